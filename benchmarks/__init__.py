@@ -1,0 +1,1 @@
+"""Rerunnable measurements: `python -m benchmarks.<name>`."""

@@ -1,0 +1,43 @@
+"""The reference data, which belongs to its publishers and is not part of the project."""
+
+import os
+from pathlib import Path
+
+import pandas as pd
+
+from forecasting.series.calendar import Day, Kind, as_day
+from forecasting.series.history import Series
+
+PANEL: dict[str, tuple[str, Kind]] = {
+    "bdi": ("bdi_daily", "index"),
+    "bdti": ("bdti_daily", "index"),
+    "bpi": ("bpi_daily", "index"),
+    "bci": ("bci_daily", "index"),
+    "brent": ("brent_daily", "index"),
+    "wti": ("wti_daily", "index"),
+    "cyprus_credit": ("cyprus_ship_credit_monthly", "flow"),
+    "deep_sea_ppi": ("us_ppi_deep_sea_freight_monthly", "index"),
+    "iron_ore": ("worldbank_iron_ore_monthly", "index"),
+}
+
+
+def reference_folder() -> Path:
+    default = Path(__file__).resolve().parents[2] / "shared" / "data"
+    folder = Path(os.environ.get("FREIGHTCAST_REFERENCE_DATA", default))
+    if not folder.is_dir():
+        raise SystemExit(f"No reference data in {folder}. Set FREIGHTCAST_REFERENCE_DATA.")
+    return folder
+
+
+def load_series(
+    file: str, kind: Kind = "index", series_id: str | None = None, start: Day = "1900-01-01"
+) -> Series:
+    frame = pd.read_csv(reference_folder() / "series" / f"{file}.csv")
+    dates = frame["date"].to_numpy().astype("datetime64[D]")
+    kept = dates >= as_day(start)
+    return Series(series_id or file, kind, dates[kept], frame["value"].to_numpy(float)[kept])
+
+
+def panel_series() -> list[Series]:
+    """The freight panel's nine series. The panel starts in 1986."""
+    return [load_series(file, kind, name, "1986-01-01") for name, (file, kind) in PANEL.items()]

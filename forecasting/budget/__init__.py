@@ -1,0 +1,1 @@
+"""Fiscal-year totals, targets, derived series and the track record."""

@@ -1,0 +1,21 @@
+"""Errors meant for users. Each message names the cause and the remedy."""
+
+
+class FreightcastError(Exception):
+    """The command failed and published nothing."""
+
+    exit_code = 1
+
+
+class SettingsError(FreightcastError):
+    """The settings or the command line are wrong."""
+
+    exit_code = 2
+
+
+class InputError(FreightcastError, ValueError):
+    """A file or frame cannot be read, or can be read in more than one way."""
+
+
+class ModelError(FreightcastError):
+    """A model cannot forecast this series. A review records the reason and goes on."""

@@ -1,0 +1,1 @@
+"""Backtests, scores, combination and calibration."""

@@ -1,0 +1,30 @@
+"""The two forecasts that any other must beat."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from forecasting.models.contract import Forecast, Model, Parameters, Task
+from forecasting.series.history import History
+
+
+class Naive(Model):
+    """A Gaussian random walk from the value one period back."""
+
+    period: ClassVar[int] = 1
+
+    def fit(self, history: History, task: Task) -> Parameters:
+        steps = history.monthly[self.period :] - history.monthly[: -self.period]
+        return {"step_sd": float(np.sqrt(np.mean(steps**2))) if len(steps) else 0.0}
+
+    def predict(self, parameters: Parameters, history: History, task: Task) -> Forecast:
+        cycles = -(-task.horizon // self.period)
+        point = np.tile(history.monthly[-self.period :], cycles)[: task.horizon]
+        steps = task.rng.standard_normal((task.n_paths, cycles, self.period))
+        walks = steps.cumsum(axis=1).reshape(task.n_paths, -1)[:, : task.horizon]
+        return Forecast(point, point + parameters["step_sd"] * walks)
+
+
+class SeasonalNaive(Naive):
+    period = 12
+    min_months = 13

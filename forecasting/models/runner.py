@@ -1,0 +1,117 @@
+"""Runs models by name: seeds them, guards their output and remembers repeated work."""
+
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from hashlib import blake2b
+from typing import Any
+
+import numpy as np
+
+from forecasting.errors import ModelError
+from forecasting.models.contract import Forecast, Model, Parameters, Task
+from forecasting.models.registry import build_model
+from forecasting.series.calendar import Dates, Floats
+from forecasting.series.history import History
+
+N_PATHS = 2000
+# The next fiscal year ends up to 18 months ahead, and data may arrive three months late.
+MIN_PATH_MONTHS = 21
+# A forecast this many times the largest value ever seen has exploded.
+_ABSURD_RATIO = 1000
+
+
+class Runner:
+    """Every forecast, in a review, a backtest or `forecast()`, is made here."""
+
+    def __init__(
+        self,
+        horizon: int = MIN_PATH_MONTHS,
+        settings: Mapping[str, Mapping[str, Any]] | None = None,
+        remembered: Mapping[str, Floats] | None = None,
+    ) -> None:
+        # Paths have one length whatever is published, so that the draws are the same.
+        self.horizon = max(horizon, MIN_PATH_MONTHS)
+        self.memory: dict[str, Floats] = {}
+        """What this runner computed or recalled; a later one can take it as `remembered`."""
+        self._remembered = remembered or {}
+        self._settings = settings or {}
+        self._context = json.dumps([self.horizon, self._settings], sort_keys=True, default=str)
+        self._models: dict[str, Model] = {}
+        self._last_fits: dict[str, tuple[str, Parameters]] = {}
+
+    def model(self, name: str) -> Model:
+        if name not in self._models:
+            self._models[name] = build_model(name, self._settings.get(name))
+        return self._models[name]
+
+    def fit(self, name: str, history: History) -> Parameters:
+        fingerprint, parameters = self._last_fits.get(name, ("", {}))
+        if fingerprint != history.fingerprint:
+            if reason := self.model(name).unsuitable(history):
+                raise ModelError(reason)
+            parameters = self.model(name).fit(history, self._task(name, history, "fit"))
+            self._last_fits[name] = (history.fingerprint, parameters)
+        return parameters
+
+    def predict(self, name: str, parameters: Parameters, history: History) -> Forecast:
+        task = self._task(name, history, "predict")
+        return _guarded(self.model(name).predict(parameters, history, task), history)
+
+    def forecast(self, name: str, history: History) -> Forecast:
+        return self.predict(name, self.fit(name, history), history)
+
+    def scenario(
+        self,
+        name: str,
+        parameters: Parameters,
+        history: History,
+        assumed: Mapping[str, tuple[Dates, Floats]],
+    ) -> Forecast:
+        task = self._task(name, history, "predict")
+        return _guarded(self.model(name).scenario(parameters, history, task, assumed), history)
+
+    def point(self, name: str, history: History) -> Floats:
+        def compute() -> Floats:
+            try:
+                parameters = self.fit(name, history)
+                task = replace(self._task(name, history, "predict"), n_paths=2)
+                return _guarded(self.model(name).predict(parameters, history, task), history).point
+            except (ModelError, ArithmeticError, np.linalg.LinAlgError):
+                return np.full(self.horizon, np.nan)
+
+        return self.remember(f"point of {name}", history, compute)
+
+    def remember(self, label: str, history: History, compute: Callable[[], Floats]) -> Floats:
+        """`compute()`, unless this label, data and settings have been seen before."""
+        key = _digest(label, self._context, history.fingerprint).hex()
+        if key not in self.memory:
+            known = self._remembered.get(key)
+            self.memory[key] = compute() if known is None else known
+        return self.memory[key]
+
+    def _task(self, name: str, history: History, step: str) -> Task:
+        seed = int.from_bytes(_digest(history.series_id, name, str(history.origin), step))
+        return Task(self.horizon, N_PATHS, np.random.default_rng(seed), self)
+
+
+def _digest(*parts: str) -> bytes:
+    return blake2b("\0".join(parts).encode(), digest_size=16).digest()
+
+
+def _guarded(forecast: Forecast, history: History) -> Forecast:
+    """Refuse a forecast that is not finite or has exploded; keep a positive series positive."""
+    daily = forecast.daily
+    arrays = [forecast.point, forecast.paths, *([daily.point, daily.paths] if daily else [])]
+    if not all(np.isfinite(array).all() for array in arrays):
+        raise ModelError("its forecast is not finite")
+    largest = max(np.abs(history.values).max(), np.abs(history.monthly).max(initial=0))
+    if largest > 0 and np.abs(forecast.point).max() > _ABSURD_RATIO * largest:
+        raise ModelError(f"its forecast exceeds {_ABSURD_RATIO} times the largest value seen")
+    if not history.positive:
+        return forecast
+    if daily:
+        daily = replace(daily, point=daily.point.clip(0), paths=daily.paths.clip(0))
+    return replace(
+        forecast, point=forecast.point.clip(0), paths=forecast.paths.clip(0), daily=daily
+    )

@@ -1,0 +1,1 @@
+"""What a run publishes: tables, the report and the workbook."""

@@ -1,0 +1,1 @@
+"""Dated values, and the cut of them that a model may see."""

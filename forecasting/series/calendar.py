@@ -1,0 +1,60 @@
+"""Days, months and the spacing of observations."""
+
+from datetime import date
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Dates = NDArray[np.datetime64]
+Day = date | str | np.datetime64
+Kind = Literal["index", "flow"]
+Frequency = Literal["daily", "weekly", "monthly"]
+
+ONE_DAY = np.timedelta64(1, "D")
+ONE_MONTH = np.timedelta64(1, "M")
+
+
+def as_day(day: Day) -> np.datetime64:
+    return np.datetime64(day).astype("datetime64[D]")
+
+
+def first_days(dates: Dates) -> Dates:
+    """The first day of each date's month."""
+    return dates.astype("datetime64[M]").astype("datetime64[D]")
+
+
+def add_months(day: np.datetime64, count: int) -> np.datetime64:
+    """The first day of the month that is `count` months after the day's own."""
+    return (day.astype("datetime64[M]") + count * ONE_MONTH).astype("datetime64[D]")
+
+
+def months_from(day: np.datetime64, count: int) -> Dates:
+    """The first days of `count` months, starting with the day's own."""
+    return first_days(day.astype("datetime64[M]") + np.arange(count) * ONE_MONTH)
+
+
+def month_numbers(dates: Dates) -> NDArray[np.int64]:
+    """Months since January 1970, so the remainder by 12 is 0 in January."""
+    return dates.astype("datetime64[M]").astype(np.int64)
+
+
+def months_between(earlier: np.datetime64, later: np.datetime64) -> int:
+    return int((later.astype("datetime64[M]") - earlier.astype("datetime64[M]")) / ONE_MONTH)
+
+
+def trading_days(start: np.datetime64, count: int) -> Dates:
+    """`count` weekdays from `start` on. Holidays differ by market and are not left out."""
+    return np.busday_offset(start, np.arange(count), roll="forward")
+
+
+def infer_frequency(dates: Dates) -> Frequency:
+    """The usual spacing of ascending, distinct dates. Anything sparser than weekly is monthly."""
+    if len(dates) < 2:
+        return "monthly"
+    usual_step = np.median(np.diff(dates) / ONE_DAY)
+    if usual_step < 5:
+        return "daily"
+    shares_a_month = np.diff(month_numbers(dates)) == 0
+    return "weekly" if usual_step < 25 and shares_a_month.any() else "monthly"

@@ -1,0 +1,1 @@
+"""Trend and spikes by the data-driven Haar-Fisz transform."""

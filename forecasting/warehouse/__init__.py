@@ -1,0 +1,1 @@
+"""DuckDB storage: loads, vintages, migrations and snapshots."""
