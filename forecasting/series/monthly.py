@@ -18,6 +18,9 @@ from forecasting.series.calendar import (
 # A weekend with a holiday on each side.
 _HOLIDAY_DAYS = 4
 _WEEK_DAYS = 7
+# Many markets close from the Friday before Christmas.
+_YEAR_END_DAYS = 12
+_DECEMBER = 11
 
 
 def by_month(dates: Dates, values: Floats, kind: Kind) -> tuple[Dates, Floats]:
@@ -38,8 +41,8 @@ def last_month_is_whole(
 ) -> bool:
     """Whether the last month has ended and its data runs as near to its end as is usual.
 
-    The Baltic indices stop before Christmas and small ledgers skip weeks, so "usual" is
-    learnt from the series' earlier months.
+    Markets keep different holidays and small ledgers skip weeks, so "usual" is learnt from
+    the series' earlier months.
     """
     if as_of < add_months(dates[-1], 1):
         return False
@@ -51,6 +54,8 @@ def last_month_is_whole(
     days_short = (next_months - dates[last]) / ONE_DAY - 1
     earlier = days_short[:-1]
     allowed = float(_WEEK_DAYS if frequency == "weekly" else _HOLIDAY_DAYS)
+    if numbers[-1] % 12 == _DECEMBER:
+        allowed = _YEAR_END_DAYS
     if kind == "flow":
         allowed = max(allowed, earlier.max(initial=0))
     elif len(same_season := earlier[numbers[last[:-1]] % 12 == numbers[-1] % 12]):

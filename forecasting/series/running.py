@@ -1,0 +1,29 @@
+"""Statistics of the months up to and including each month."""
+
+import numpy as np
+
+from forecasting.compiled import compiled
+from forecasting.series.calendar import Floats
+
+
+@compiled
+def running_median(values: Floats, window: int) -> Floats:
+    medians, ordered, count = np.empty(len(values)), np.empty(window), 0
+    for t, value in enumerate(values):
+        if count == window:
+            count -= 1
+            for i in range(np.searchsorted(ordered, values[t - window]), count):
+                ordered[i] = ordered[i + 1]
+        place = count
+        while place > 0 and ordered[place - 1] > value:
+            ordered[place] = ordered[place - 1]
+            place -= 1
+        ordered[place] = value
+        count += 1
+        medians[t] = (ordered[(count - 1) // 2] + ordered[count // 2]) / 2
+    return medians
+
+
+def running_mean(values: Floats, window: int) -> Floats:
+    sums = np.convolve(values, np.ones(window))[: len(values)]
+    return sums / np.minimum(np.arange(1, len(values) + 1), window)

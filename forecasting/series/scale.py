@@ -1,0 +1,44 @@
+"""The scale on which a series' changes are most alike: logs where they are safe."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from forecasting.series.calendar import Floats
+from forecasting.series.history import History
+
+_MOSTLY = 0.9
+# A flow with a month this far below its median would be ruled by that month's logarithm.
+_NEAR_ZERO = 0.05
+_LARGEST_EXPONENT = 100.0
+
+
+@dataclass(frozen=True)
+class Scale:
+    shape: Literal["log", "asinh", "linear"]
+    unit: float
+
+    @classmethod
+    def of(cls, history: History) -> "Scale":
+        values = history.monthly
+        lowest, typical = values.min(), float(np.median(np.abs(values)))
+        least = _NEAR_ZERO * typical if history.kind == "flow" else 0.0
+        if history.positive and lowest > least:
+            return cls("log", float(lowest))
+        if (values > 0).mean() >= _MOSTLY:
+            return cls("asinh", typical / 5)
+        return cls("linear", float(np.abs(values).mean()) or 1.0)
+
+    def forward(self, values: Floats) -> Floats:
+        ratio = values / self.unit
+        if self.shape == "log":
+            # A single day, or a model's forecast, can be negative where no month is.
+            return np.log(np.maximum(ratio, 0.2))
+        return np.arcsinh(ratio) if self.shape == "asinh" else ratio
+
+    def back(self, scaled: Floats) -> Floats:
+        if self.shape == "linear":
+            return self.unit * scaled
+        bounded = np.clip(scaled, -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
+        return self.unit * (np.exp(bounded) if self.shape == "log" else np.sinh(bounded))

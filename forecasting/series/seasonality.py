@@ -1,0 +1,58 @@
+"""The yearly pattern of a monthly series."""
+
+import numpy as np
+
+from forecasting.series.calendar import Floats
+
+PERIOD = 12
+MIN_SEASONAL_MONTHS = 2 * PERIOD
+_CENTRED_YEAR = np.r_[0.5, np.ones(PERIOD - 1), 0.5] / PERIOD
+_HALF_LIFE_MONTHS = 100
+_HARMONICS = 2 * np.pi * np.arange(1, PERIOD // 2 + 1) / PERIOD
+
+
+def seasonal_pattern(y: Floats, multiplicative: bool = False) -> Floats:
+    """Twelve effects, the first for the month of `y[0]`, with mean zero (or one)."""
+    half = PERIOD // 2
+    level = np.convolve(y, _CENTRED_YEAR, mode="valid")
+    detrended = y[half:-half] / level if multiplicative else y[half:-half] - level
+    month = np.arange(half, len(y) - half) % PERIOD
+    pattern = np.bincount(month, weights=detrended) / np.bincount(month)
+    return pattern / pattern.mean() if multiplicative else pattern - pattern.mean()
+
+
+def shrunken_effects(y: Floats, ahead: int = 0) -> Floats:
+    """An additive effect for each month of `y` and `ahead` more, shrunk by its share of noise.
+
+    Recent years count more. Noise is judged per harmonic, because a wandering series mimics
+    a slow season and a jittery one a fast season.
+    """
+    if len(y) < MIN_SEASONAL_MONTHS + 2:
+        return np.zeros(len(y) + ahead)
+    steps, month = np.diff(y), np.arange(1, len(y)) % PERIOD
+    weights = 0.5 ** (np.arange(len(steps))[::-1] / _HALF_LIFE_MONTHS)
+    totals = np.bincount(month, weights)
+    usual_steps = np.bincount(month, weights * steps) / totals
+    residuals = steps - usual_steps[month]
+    weighted = weights * residuals
+    kept = 1.0
+    if (spread := weighted @ residuals) > 0:
+        years = (totals**2 / np.bincount(month, weights**2)).mean()
+        spectrum = np.full(len(_HARMONICS), spread)
+        for lag, taper in ((1, 0.9), (2, 0.6)):
+            spectrum += 2 * taper * (weighted[lag:] @ residuals[:-lag]) * np.cos(lag * _HARMONICS)
+        noise = PERIOD * np.maximum(spectrum, 0.05 * spread) / weights.sum() / (years - 1)
+        kept = 1 - 1 / max(1.0, (np.abs(np.fft.rfft(usual_steps)[1:]) ** 2 / noise).mean())
+    pattern = np.cumsum(usual_steps - usual_steps.mean())
+    return kept * (pattern - pattern.mean())[np.arange(len(y) + ahead) % PERIOD]
+
+
+def is_seasonal(y: Floats) -> bool:
+    """The test of the M competitions: the autocorrelation at one year, at the 90% level."""
+    centred = y - y.mean()
+    if len(y) < MIN_SEASONAL_MONTHS or not centred.any():
+        return False
+    lagged = np.array([centred[lag:] @ centred[:-lag] for lag in range(1, PERIOD + 1)])
+    correlation = lagged / (centred @ centred)
+    standard_error = np.sqrt((1 + 2 * (correlation[:-1] ** 2).sum()) / len(y))
+    return bool(abs(correlation[-1]) > 1.645 * standard_error)

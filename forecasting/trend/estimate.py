@@ -1,0 +1,53 @@
+"""The trend of a monthly series, and the months that stand out from it."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from forecasting.series.calendar import Floats
+from forecasting.trend.haar_fisz import stabilise
+from forecasting.trend.spline import smooth
+
+SHIFTS = 16
+_SPIKE_DEVIATIONS = 4.0
+_NEIGHBOURS = 3
+_SCALE_MONTHS = 24
+_MIN_SPIKE_MONTHS = 8
+
+
+def ddhft_trend(values: Floats, shifts: int = SHIFTS) -> Floats:
+    """Stabilise, smooth, invert; averaged over pairings. One shift is the paper's recipe."""
+    if len(values) < 4:
+        return np.array(values, dtype=np.float64)
+    versions = [stabilise(values, shift) for shift in range(shifts)]
+    smoothed = smooth(np.array([version.deviations for version in versions]))
+    trend = np.mean([v.invert(row) for v, row in zip(versions, smoothed, strict=True)], axis=0)
+    return trend.clip(min=0) if values.min() >= 0 else trend
+
+
+def find_spikes(values: Floats, trend: Floats) -> NDArray[np.bool_]:
+    """Months far from both the trend and their neighbours, on the same side of each.
+
+    The trend bends towards a spike, so on its own it would flag the months around one too.
+    """
+    if len(values) < _MIN_SPIKE_MONTHS:
+        return np.zeros(len(values), dtype=bool)
+    neighbours = np.delete(_windows(values, _NEIGHBOURS), _NEIGHBOURS, axis=1)
+    from_neighbours = values - np.nanmedian(neighbours, axis=1)
+    from_trend = values - trend
+    return (
+        (np.abs(from_trend) > _SPIKE_DEVIATIONS / 2 * _local_scale(from_trend))
+        & (np.abs(from_neighbours) > _SPIKE_DEVIATIONS * _local_scale(from_neighbours))
+        & (from_trend * from_neighbours > 0)
+    )
+
+
+def _local_scale(residuals: Floats) -> Floats:
+    """A robust standard deviation over the surrounding years."""
+    sizes = _windows(np.abs(residuals), _SCALE_MONTHS)
+    # Where most months are equal the median is zero, and any change would be a spike.
+    return np.maximum(1.4826 * np.nanmedian(sizes, axis=1), np.nanmean(sizes, axis=1))
+
+
+def _windows(values: Floats, reach: int) -> Floats:
+    return sliding_window_view(np.pad(values, reach, constant_values=np.nan), 2 * reach + 1)

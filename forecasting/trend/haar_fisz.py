@@ -1,0 +1,93 @@
+"""The data-driven Haar-Fisz transform (Fryzlewicz, Delouille and Nason), for any length.
+
+A value without a partner at some scale passes up to the next unchanged, so nothing is padded
+or dropped. For 2^k values and no shift this is the published transform.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import isotonic_regression
+
+from forecasting.compiled import compiled
+from forecasting.series.calendar import Floats
+
+
+@dataclass(frozen=True)
+class Stabilised:
+    """The mean stands apart: added to deviations of order one, 1e12 would swallow their digits."""
+
+    mean: float
+    deviations: Floats
+    factors: Floats
+    """What each detail coefficient was divided by."""
+    shift: int
+
+    @property
+    def values(self) -> Floats:
+        return self.mean + self.deviations
+
+    def invert(self, deviations: Floats | None = None) -> Floats:
+        """Back to the data's scale, from these deviations or from a smoothed version of them."""
+        chosen = self.deviations if deviations is None else np.ascontiguousarray(deviations)
+        offset, details, _ = _analyse(chosen, self.shift)
+        return _synthesise(self.mean + offset, details * self.factors, self.shift)
+
+
+def stabilise(values: Floats, shift: int = 0) -> Stabilised:
+    """Pairs are formed as if the series began `shift` places into a dyadic block."""
+    mean, details, fathers = _analyse(np.array(values, dtype=np.float64), shift)
+    finest = (len(values) - shift % 2) // 2
+    factors = np.sqrt(_variance_at(fathers, fathers[:finest], 2 * details[:finest] ** 2))
+    return Stabilised(mean, _synthesise(0.0, details / factors, shift), factors, shift)
+
+
+def _variance_at(levels: Floats, pair_means: Floats, pair_variances: Floats) -> Floats:
+    """The increasing mean-variance relation, read at the nearest mean (the first on a tie)."""
+    if not pair_variances.any():
+        return np.ones(len(levels))
+    order = np.argsort(pair_means, kind="stable")
+    means = pair_means[order]
+    variances = isotonic_regression(pair_variances[order]).x
+    # Dividing by a zero estimate could not be undone.
+    variances = np.maximum(variances, variances[variances > 0][0])
+    above = np.searchsorted(means, levels).clip(max=len(means) - 1)
+    below = np.searchsorted(means, means[(above - 1).clip(min=0)])
+    return variances[np.where(levels - means[below] <= np.abs(means[above] - levels), below, above)]
+
+
+@compiled
+def _analyse(values: Floats, shift: int) -> tuple[float, Floats, Floats]:
+    """The coarsest mean, then the detail and father coefficients, finest first."""
+    smooth, count, done = values.copy(), len(values), 0
+    details, fathers = np.empty(count - 1), np.empty(count - 1)
+    while count > 1:
+        lone_first = shift % 2
+        pairs = (count - lone_first) // 2
+        for pair in range(pairs):
+            left, right = smooth[lone_first + 2 * pair], smooth[lone_first + 2 * pair + 1]
+            details[done + pair], fathers[done + pair] = (left - right) / 2, (left + right) / 2
+            smooth[lone_first + pair] = fathers[done + pair]
+        if (count - lone_first) % 2:
+            smooth[lone_first + pairs] = smooth[count - 1]
+        count, done, shift = count - pairs, done + pairs, shift // 2
+    return smooth[0], details, fathers
+
+
+@compiled
+def _synthesise(mean: float, details: Floats, shift: int) -> Floats:
+    counts = [len(details) + 1]
+    while counts[-1] > 1:
+        counts.append(counts[-1] - (counts[-1] - (shift >> (len(counts) - 1)) % 2) // 2)
+    smooth, left_over = np.full(counts[0], mean), len(details)
+    for scale in range(len(counts) - 2, -1, -1):
+        lone_first, count = (shift >> scale) % 2, counts[scale]
+        pairs = count - counts[scale + 1]
+        left_over -= pairs
+        if (count - lone_first) % 2:
+            smooth[count - 1] = smooth[lone_first + pairs]
+        for pair in range(pairs - 1, -1, -1):
+            father, detail = smooth[lone_first + pair], details[left_over + pair]
+            smooth[lone_first + 2 * pair] = father + detail
+            smooth[lone_first + 2 * pair + 1] = father - detail
+    return smooth
