@@ -45,7 +45,7 @@ class Forecast:
 class Peers(Protocol):
     """How a combination reaches other models, configured and seeded as when they run alone."""
 
-    def forecast(self, name: str, history: History) -> Forecast: ...
+    def model(self, name: str) -> "Model": ...
 
     def point(self, name: str, history: History) -> Floats:
         """The point forecast alone, remembered by fingerprint; NaN where the model fails."""
@@ -68,6 +68,8 @@ class Model(ABC):
     Settings: ClassVar[type[Options]] = Options
     """Its `[models.<name>]` block."""
     min_months: ClassVar[int] = 1
+    uses_days: ClassVar[bool] = False
+    """Whether it reads the observations within months, and not only whole months."""
 
     def __init__(self, settings: Any = None) -> None:
         self.settings = self.Settings() if settings is None else settings

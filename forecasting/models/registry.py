@@ -26,6 +26,9 @@ MODELS: dict[str, Entry] = {
         "models.ddhft_ets:DdhftEts", "ETS on the trend; its intervals cover the trend"
     ),
     "theta": Entry("models.theta:Theta", "The Theta method"),
+    "log_theta": Entry("models.theta:LogTheta", "Theta on logs, with shrunken seasonality"),
+    "reversion": Entry("models.reversion:Reversion", "The latest value, drawn back to its norm"),
+    "robust": Entry("models.robust:Robust", "A recent median that ignores spikes"),
     "wnn": Entry("models.wnn.model:Wnn", "Wavelet neural network on daily values"),
     "wann": Entry("models.wann.model:Wann", "Neural network on wavelet components"),
     "ann": Entry("models.wann.model:Ann", "Neural network on plain returns"),

@@ -1,0 +1,26 @@
+"""A series and its covariates side by side, by month."""
+
+import numpy as np
+
+from forecasting.series.calendar import Floats, months_between
+from forecasting.series.history import History
+from forecasting.series.scale import Scale
+
+_STALE_MONTHS = 4
+
+
+def aligned_months(history: History, least_months: int) -> tuple[list[str], Floats, list[str]]:
+    """The names, a row each on its working scale over the months all share, and cautions.
+
+    The series comes first. A covariate that is stale or would leave too few months is left out.
+    """
+    rows, cautions = {history.series_id: Scale.of(history).forward(history.monthly)}, []
+    for name, covariate in history.covariates.items():
+        values = covariate.monthly_on(history.months)
+        current = months_between(covariate.origin, history.origin) <= _STALE_MONTHS
+        if current and np.isfinite(values).sum() >= least_months:
+            rows[name] = Scale.of(covariate).forward(values)
+        else:
+            cautions.append(f"Covariate {name} is too short or stale and was not used.")
+    table = np.array(list(rows.values()))
+    return list(rows), table[:, np.isfinite(table).all(axis=0)], cautions

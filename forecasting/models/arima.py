@@ -1,0 +1,113 @@
+"""The ARIMA family, from statsmodels."""
+
+import warnings
+from itertools import product
+from typing import Annotated, Any, ClassVar
+
+import numpy as np
+from pydantic import Field
+from statsmodels.tsa.ar_model import AutoReg
+from statsmodels.tsa.arima.model import ARIMA
+from statsmodels.tsa.stattools import kpss
+
+from forecasting.models.contract import Forecast, Model, Parameters, Task
+from forecasting.models.paths import linear_errors
+from forecasting.options import Options
+from forecasting.series.calendar import Floats
+from forecasting.series.history import History
+from forecasting.series.seasonality import PERIOD
+
+Term = Annotated[int, Field(ge=0, le=12)]
+Order = tuple[Term, Term, Term]
+_NO_SEASON = (0, 0, 0)
+
+
+class ArimaSettings(Options):
+    order: Order = (1, 1, 1)
+
+
+class SarimaSettings(ArimaSettings):
+    seasonal_order: Order = (1, 0, 1)
+
+
+class Ar1(Model):
+    min_months = 6
+
+    def fit(self, history: History, task: Task) -> Parameters:
+        y, mean, unit = _standardised(history)
+        with warnings.catch_warnings(action="ignore"):
+            result = AutoReg(y, lags=1).fit()
+        constant, slope = result.params
+        return {
+            "constant": unit * constant + mean * (1 - slope),
+            "slope": slope,
+            "sd": history.monthly.std() * np.sqrt(result.sigma2),
+        }
+
+    def predict(self, parameters: Parameters, history: History, task: Task) -> Forecast:
+        powers = parameters["slope"] ** np.arange(task.horizon + 1)
+        point = powers[1:] * history.monthly[-1] + parameters["constant"] * powers[:-1].cumsum()
+        errors = linear_errors(parameters["sd"] * powers[:-1], task.n_paths, task.rng)
+        return Forecast(point, point + errors)
+
+
+class Arima(Model):
+    Settings: ClassVar[type[Options]] = ArimaSettings
+    min_months = 18
+
+    def orders(self, y: Floats) -> list[tuple[Order, Order]]:
+        """The candidates, ordinary and seasonal; BIC chooses among several."""
+        return [(self.settings.order, _NO_SEASON)]
+
+    def fit(self, history: History, task: Task) -> Parameters:
+        y, _, _ = _standardised(history)
+        with warnings.catch_warnings(action="ignore"):
+            fits = [(_model(y, *orders).fit(cov_type="none"), orders) for orders in self.orders(y)]
+        result, (order, seasonal) = min(fits, key=lambda fit: np.nan_to_num(fit[0].bic, nan=np.inf))
+        return {
+            "description": f"ARIMA{order}" + (f"{seasonal}" if any(seasonal) else ""),
+            "orders": [list(order), list(seasonal)],
+            "coefficients": np.asarray(result.params),
+        }
+
+    def predict(self, parameters: Parameters, history: History, task: Task) -> Forecast:
+        y, mean, unit = _standardised(history)
+        with warnings.catch_warnings(action="ignore"):
+            result = _model(y, *parameters["orders"]).filter(parameters["coefficients"])
+        point = mean + unit * result.forecast(task.horizon)
+        sd = history.monthly.std() * np.sqrt(parameters["coefficients"][-1])
+        responses = sd * result.impulse_responses(task.horizon - 1)
+        return Forecast(point, point + linear_errors(responses, task.n_paths, task.rng))
+
+
+class Arma(Arima):
+    Settings = Options
+
+    def orders(self, y: Floats) -> list[tuple[Order, Order]]:
+        return [((1, 0, 1), _NO_SEASON)]
+
+
+class ArimaBic(Arima):
+    Settings = Options
+
+    def orders(self, y: Floats) -> list[tuple[Order, Order]]:
+        # BIC cannot compare different differencing, so the KPSS test settles that first.
+        differences = int(y.any() and kpss(y)[1] < 0.05)
+        return [((p, differences, q), _NO_SEASON) for p, q in product(range(3), repeat=2)]
+
+
+class Sarima(Arima):
+    Settings = SarimaSettings
+    min_months = 3 * PERIOD
+
+    def orders(self, y: Floats) -> list[tuple[Order, Order]]:
+        return [(self.settings.order, self.settings.seasonal_order)]
+
+
+def _model(y: Floats, order: Order, seasonal: Order) -> Any:
+    return ARIMA(y, order=order, seasonal_order=(*seasonal, PERIOD if any(seasonal) else 0))
+
+
+def _standardised(history: History) -> tuple[Floats, float, float]:
+    mean, unit = float(history.monthly.mean()), float(history.monthly.std()) or 1.0
+    return (history.monthly - mean) / unit, mean, unit

@@ -1,0 +1,1 @@
+"""Bayesian compressed regression with drifting coefficients (Makridakis et al.)."""

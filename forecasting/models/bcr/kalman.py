@@ -1,0 +1,191 @@
+"""The Kalman filter and simulation smoother of eq. 7.
+
+    y[t] = w[t] . gamma[t] + u[t]
+    gamma[t] = gamma[t-1] + a + alpha v[t] + e[t]
+
+The state is gamma (r), a (r) and alpha (r by s), which makes the model linear and Gaussian.
+`w` and `v` have a row per month, and may run beyond `y`.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from forecasting.compiled import vectorised
+from forecasting.series.calendar import Floats
+
+# The prior variance of the first coefficients, and their variance per month, for a target
+# and regressors of unit size.
+START_VARIANCE, STEP_VARIANCE = 0.1, 1e-5
+
+
+@vectorised
+def prior_variances(r: int, s: int, drift_scale: float, driver_scale: float) -> Floats:
+    variances = np.full(r * (2 + s), driver_scale**2)
+    variances[:r], variances[r : 2 * r] = START_VARIANCE, drift_scale**2
+    return variances
+
+
+@vectorised
+def _advance(state: Floats, r: int, v: Floats) -> None:
+    for i in range(r):
+        step = state[r + i]
+        for j in range(len(v)):
+            step += state[2 * r + i * len(v) + j] * v[j]
+        state[i] += step
+
+
+@vectorised
+def run_filter(
+    y: Floats, w: Floats, v: Floats, mean: Floats, variances: Floats, steps: Floats, noise: float
+) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    """Filtered states, gains, innovations and their variances by month; the last covariance."""
+    n, r, s, m = len(y), w.shape[1], v.shape[1], len(mean)
+    states, gains = np.empty((n, m)), np.empty((n, m))
+    innovations, spreads = np.empty(n), np.empty(n)
+    state, covariance, pull = mean.copy(), np.diag(variances), np.empty(m)
+    for t in range(n):
+        _advance(state, r, v[t])
+        # T P T': only gamma's rows change, and then only their first r columns.
+        for i in range(r):
+            for k in range(m):
+                covariance[i, k] += covariance[r + i, k]
+            for j in range(s):
+                for k in range(m):
+                    covariance[i, k] += v[t, j] * covariance[2 * r + i * s + j, k]
+        for i in range(r):
+            for k in range(r):
+                change = covariance[i, r + k] + steps[i, k]
+                for j in range(s):
+                    change += covariance[i, 2 * r + k * s + j] * v[t, j]
+                covariance[i, k] += change
+        for i in range(r):
+            for k in range(i + 1, m):
+                covariance[k, i] = covariance[i, k]
+
+        pull[:] = 0.0
+        innovation, spread = y[t], noise
+        for i in range(r):
+            innovation -= w[t, i] * state[i]
+            for k in range(m):
+                pull[k] += w[t, i] * covariance[i, k]
+        for i in range(r):
+            spread += w[t, i] * pull[i]
+        for i in range(m):
+            gains[t, i] = gain = pull[i] / spread
+            state[i] += gain * innovation
+            states[t, i] = state[i]
+            for k in range(m):
+                covariance[i, k] -= gain * pull[k]
+        innovations[t], spreads[t] = innovation, spread
+    return states, gains, innovations, spreads, covariance
+
+
+def log_likelihood(innovations: Floats, spreads: Floats) -> float:
+    return float(-0.5 * (np.log(2 * np.pi * spreads) + innovations**2 / spreads).sum())
+
+
+@vectorised
+def loading(w: Floats, v: Floats, known: int, target: int, into: Floats) -> None:
+    """How the forecast for month `target` depends on the state of month `known`."""
+    r, s = w.shape[1], v.shape[1]
+    for i in range(r):
+        into[i], into[r + i] = w[target, i], w[target, i] * (target - known)
+    for j in range(s):
+        driven = 0.0
+        for t in range(known + 1, target + 1):
+            driven += v[t, j]
+        for i in range(r):
+            into[2 * r + i * s + j] = w[target, i] * driven
+
+
+@vectorised
+def filter_from_prior(
+    y: Floats, w: Floats, v: Floats, scales: tuple[float, float]
+) -> tuple[Floats, Floats]:
+    """The states by month and the last covariance, with the variances that the search assumes.
+
+    `y` is the change over as many months as `w` runs beyond it. Such targets overlap, so
+    each counts as that many times less evidence.
+    """
+    r, ahead = w.shape[1], len(w) - len(y)
+    variances = prior_variances(r, v.shape[1], scales[0], scales[1])
+    steps = STEP_VARIANCE * np.eye(r)
+    result = run_filter(y, w, v, np.zeros(len(variances)), variances, steps, float(ahead))
+    return result[0], result[4]
+
+
+@vectorised
+def holdout_error(
+    y: Floats, w: Floats, v: Floats, scales: tuple[float, float], holdout: int
+) -> float:
+    """The mean squared error over the last months, each forecast from what was known then."""
+    states = filter_from_prior(y, w, v, scales)[0]
+    ahead, weights, total = len(w) - len(y), np.empty(states.shape[1]), 0.0
+    for t in range(len(y) - holdout, len(y)):
+        loading(w, v, t - ahead, t, weights)
+        miss = y[t]
+        for k in range(len(weights)):
+            miss -= weights[k] * states[t - ahead, k]
+        total += miss * miss
+    return total / holdout
+
+
+@vectorised
+def holdout_errors(
+    y: Floats,
+    regressors: Floats,
+    ranks: NDArray[np.int64],
+    starts: NDArray[np.int64],
+    scales: tuple[float, float],
+    holdout: int,
+) -> Floats:
+    errors = np.empty(len(ranks))
+    for i in range(len(ranks)):
+        w = np.ascontiguousarray(regressors[starts[i] : starts[i] + ranks[i]].T)
+        v = np.ascontiguousarray(regressors[starts[i] + ranks[i] : starts[i + 1]].T)
+        errors[i] = holdout_error(y, w, v, scales, holdout)
+    return errors
+
+
+@vectorised
+def _roll(start: Floats, shocks: Floats, w: Floats, v: Floats) -> tuple[Floats, Floats]:
+    """The signal by month and the last state, from a first state and gamma's shocks."""
+    state, signal, r = start.copy(), np.zeros(len(shocks)), w.shape[1]
+    for t in range(len(shocks)):
+        _advance(state, r, v[t])
+        for i in range(r):
+            state[i] += shocks[t, i]
+            signal[t] += w[t, i] * state[i]
+    return signal, state
+
+
+@vectorised
+def draw_states(
+    y: Floats, w: Floats, v: Floats, variances: Floats, steps: Floats, noise: float, normals: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """One posterior draw (Durbin and Koopman, 2002): the last state, gamma's shocks, residuals.
+
+    `normals` holds m + n (r + 1) standard normal numbers.
+    """
+    n, r, s, m = len(y), w.shape[1], v.shape[1], len(variances)
+    start = np.sqrt(variances) * normals[:m]
+    shocks = normals[m + n :].reshape(n, r) @ np.linalg.cholesky(steps).T
+    simulated = _roll(start, shocks, w, v)[0] + np.sqrt(noise) * normals[m : m + n]
+    _, gains, innovations, spreads, _ = run_filter(
+        y - simulated, w, v, np.zeros(m), variances, steps, noise
+    )
+    adjoint = np.zeros(m)
+    for t in range(n - 1, -1, -1):
+        surprise = innovations[t] / spreads[t]
+        for k in range(m):
+            surprise -= gains[t, k] * adjoint[k]
+        for i in range(r):
+            adjoint[i] += w[t, i] * surprise
+        for i in range(r):
+            for k in range(r):
+                shocks[t, i] += steps[i, k] * adjoint[k]
+            adjoint[r + i] += adjoint[i]
+            for j in range(s):
+                adjoint[2 * r + i * s + j] += adjoint[i] * v[t, j]
+    signal, last = _roll(start + variances * adjoint, shocks, w, v)
+    return last, shocks, y - signal

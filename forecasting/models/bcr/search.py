@@ -1,0 +1,81 @@
+"""The random search for compressions that forecast a hold-out well."""
+
+from dataclasses import dataclass
+from itertools import product
+from typing import Self
+
+import numpy as np
+from pydantic import Field, PositiveFloat, PositiveInt, model_validator
+
+from forecasting.models.bcr import kalman
+from forecasting.models.bcr.predictors import Predictors, PredictorSet
+from forecasting.models.bcr.projection import Candidates, Seeds, draw_candidates
+from forecasting.options import Options
+from forecasting.series.calendar import Floats
+
+_BATCH = 200
+_SCALE_MULTIPLES = (0.1, 1.0, 10.0)
+
+
+class BcrSettings(Options):
+    predictors: PredictorSet = "E"
+    candidates: PositiveInt = 300
+    winners: PositiveInt = 10
+    max_rank: int = Field(6, ge=1, le=20)
+    max_driver_rank: int = Field(2, ge=1, le=10)
+    holdout: PositiveInt = 100
+    max_months: int = Field(300, ge=48)
+    drift_scale: PositiveFloat = 1e-3
+    driver_scale: PositiveFloat = 1e-3
+    """The paper's two prior scales, of a and of alpha."""
+    choose_scales: bool = True
+    """Also try a tenth and ten times each scale on the winners."""
+    gibbs: bool = False
+    gibbs_passes: PositiveInt = 15_000
+    gibbs_dropped: int = Field(5_000, ge=0)
+
+    @model_validator(mode="after")
+    def _keeps_some_passes(self) -> Self:
+        if self.gibbs_passes < self.gibbs_dropped + 100:
+            raise ValueError("gibbs_passes must exceed gibbs_dropped by at least 100")
+        return self
+
+
+@dataclass(frozen=True)
+class Winners:
+    seeds: Seeds
+    candidates: Candidates
+    scales: tuple[float, float]
+    errors: Floats
+    """Their mean squared errors on the hold-out."""
+
+
+def search(
+    predictors: Predictors, targets: list[Floats], settings: BcrSettings, rng: np.random.Generator
+) -> list[Winners]:
+    """The best candidates for each target, which is shorter than the predictors by its horizon."""
+    seeds = rng.integers(2**63, size=settings.candidates, dtype=np.uint64)
+    max_ranks = (settings.max_rank, settings.max_driver_rank)
+    given = (settings.drift_scale, settings.driver_scale)
+
+    def score(batch: Candidates, y: Floats, scales: tuple[float, float]) -> Floats:
+        ahead = predictors.terms.shape[1] - len(y)
+        holdout = min(settings.holdout, len(y) // 2, len(y) - ahead)
+        return kalman.holdout_errors(
+            y, batch.regressors, batch.ranks, batch.starts, scales, holdout
+        )
+
+    errors = np.empty((len(targets), len(seeds)))
+    for first in range(0, len(seeds), _BATCH):
+        batch = draw_candidates(seeds[first : first + _BATCH], predictors, max_ranks)
+        errors[:, first : first + _BATCH] = [score(batch, y, given) for y in targets]
+
+    multiples = _SCALE_MULTIPLES if settings.choose_scales else (1.0,)
+    trials = [(given[0] * a, given[1] * b) for a, b in product(multiples, repeat=2)]
+    found = []
+    for y, scores in zip(targets, errors, strict=True):
+        best_seeds = seeds[np.argsort(scores, kind="stable")[: settings.winners]]
+        best = draw_candidates(best_seeds, predictors, max_ranks)
+        scored = [Winners(best_seeds, best, scales, score(best, y, scales)) for scales in trials]
+        found.append(min(scored, key=lambda winners: winners.errors.mean()))
+    return found

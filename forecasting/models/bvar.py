@@ -1,0 +1,98 @@
+"""Bayesian vector autoregressions of a series and its covariates, with a Minnesota prior.
+
+The prior is conjugate, so the posterior is drawn from directly, with no Gibbs sampler.
+"""
+
+from typing import ClassVar
+
+import numpy as np
+from pydantic import Field, PositiveFloat
+from scipy.stats import invwishart
+
+from forecasting.models.aligned import aligned_months
+from forecasting.models.contract import Forecast, Model, Parameters, Task
+from forecasting.options import Options
+from forecasting.series.history import History
+from forecasting.series.scale import Scale
+
+
+class BvarSettings(Options):
+    lags: int = Field(2, ge=1, le=12)
+    tightness: PositiveFloat = 0.2
+
+
+class TvpBvarSettings(BvarSettings):
+    forgetting: float = Field(0.98, gt=0.8, le=1)
+
+
+class Bvar(Model):
+    Settings: ClassVar[type[Options]] = BvarSettings
+    min_months = 36
+
+    @property
+    def forgetting(self) -> float:
+        return 1.0
+
+    def fit(self, history: History, task: Task) -> Parameters:
+        names, variables, cautions = aligned_months(history, self.min_months)
+        lags, count = self.settings.lags, len(names)
+        # In units of a month's step, the prior needs no scaling by variable.
+        units = np.diff(variables).std(axis=1)
+        y = (variables.T - variables[:, -1]) / np.where(units > 0, units, 1)
+        earlier = [y[lags - back : -back] for back in range(1, lags + 1)]
+        x = np.column_stack([*earlier, np.ones(len(y) - lags)])
+        weights = self.forgetting ** np.arange(len(x))[::-1]
+
+        firmness = (np.repeat(np.arange(1, lags + 1), count) / self.settings.tightness) ** 2
+        prior_precision = np.diag(np.append(firmness, 1e-4))
+        random_walk = np.eye(x.shape[1], count)
+        precision = prior_precision + (x.T * weights) @ x
+        mean = np.linalg.solve(
+            precision, prior_precision @ random_walk + (x.T * weights) @ y[lags:]
+        )
+        residuals, moved = y[lags:] - x @ mean, mean - random_walk
+        scatter = (residuals.T * weights) @ residuals + moved.T @ prior_precision @ moved
+        return {
+            "description": f"{lags} lags of {', '.join(names)}",
+            "coefficients": mean,
+            "row_root": np.linalg.cholesky(np.linalg.inv(precision)),
+            "scatter": scatter + np.eye(count),
+            "degrees": weights.sum() + count + 2,
+            "recent": np.append(y[::-1][:lags], 1.0),
+            "unit": units[0],
+            "cautions": cautions,
+        }
+
+    def predict(self, parameters: Parameters, history: History, task: Task) -> Forecast:
+        mean, rng, rows = parameters["coefficients"], task.rng, task.n_paths + 1
+        count = mean.shape[1]
+        covariances = invwishart.rvs(parameters["degrees"], parameters["scatter"], rows, rng)
+        roots = np.linalg.cholesky(np.reshape(covariances, (rows, count, count))).swapaxes(1, 2)
+        roots[0] = 0.0  # The first row is the point forecast.
+
+        def posterior_noise() -> np.ndarray:
+            return parameters["row_root"] @ rng.standard_normal((rows, *mean.shape)) @ roots
+
+        coefficients = mean + posterior_noise()
+        x, course = np.tile(parameters["recent"], (rows, 1, 1)), []
+        for _ in range(task.horizon):
+            if self.forgetting < 1:
+                coefficients += np.sqrt(1 / self.forgetting - 1) * posterior_noise()
+            y = x @ coefficients + rng.standard_normal((rows, 1, count)) @ roots
+            x = np.concatenate([y, x[..., : -count - 1], x[..., -1:]], axis=2)
+            course.append(y[:, 0, 0])
+        scale = Scale.of(history)
+        values = scale.back(
+            scale.forward(history.monthly[-1:]) + parameters["unit"] * np.array(course).T
+        )
+        return Forecast(values[0], values[1:], flags=tuple(parameters["cautions"]))
+
+
+class TvpBvar(Bvar):
+    """Coefficients follow a random walk, by the forgetting factor of Koop and Korobilis (2013)."""
+
+    Settings = TvpBvarSettings
+
+    @property
+    def forgetting(self) -> float:
+        return self.settings.forgetting

@@ -1,0 +1,1 @@
+"""Exponential smoothing in state-space form (Hyndman et al., 2002)."""

@@ -1,0 +1,253 @@
+"""The ETS recursion, its likelihood with an analytic gradient, and the search, compiled.
+
+A parameter vector is alpha, beta, gamma, phi, level, slope, then the twelve seasonal states
+in the order in which they are first used. Parts that a form lacks are zero.
+"""
+
+import numpy as np
+
+from forecasting.compiled import compiled
+from forecasting.series.calendar import Floats
+
+NONE, ADDITIVE, MULTIPLICATIVE, DAMPED = 0, 1, 2, 3
+ALPHA, BETA, GAMMA, PHI, LEVEL, SLOPE, SEASON = range(7)
+PERIOD = 12
+SIZE = SEASON + PERIOD
+
+_EDGE = 1e-4
+_LOWEST_PHI, _HIGHEST_PHI = 0.8, 0.98
+_TINY = 1e-10
+_MAX_STEPS = 100
+# In units of -2 log L, where AICc charges 2 for a parameter.
+_TOLERANCE = 1e-3
+
+
+@compiled
+def _step(
+    weights: Floats, base: float, slope: float, seasonal: float, error: float, season: int
+) -> tuple[float, float, float]:
+    """The next level, slope and seasonal state. `base` is the level plus the damped slope."""
+    to_level = error / seasonal if season == MULTIPLICATIVE else error
+    to_season = error / base if season == MULTIPLICATIVE else error
+    return (
+        base + weights[ALPHA] * to_level,
+        weights[PHI] * slope + weights[BETA] * to_level,
+        seasonal + weights[GAMMA] * to_season,
+    )
+
+
+@compiled
+def run_filter(y: Floats, theta: Floats, error: int, season: int, tape: Floats) -> float:
+    """-2 log L less its constant. Row t of `tape` gets level, slope, season and fitted value."""
+    n = len(y)
+    level, slope = theta[LEVEL], theta[SLOPE]
+    tape[:PERIOD, 2] = theta[SEASON:]
+    squares, log_product, product = 0.0, 0.0, 1.0
+    for t in range(n):
+        seasonal = tape[t, 2]
+        base = level + theta[PHI] * slope
+        fitted = base * seasonal if season == MULTIPLICATIVE else base + seasonal
+        tape[t, 0], tape[t, 1], tape[t, 3] = level, slope, fitted
+        miss = y[t] - fitted
+        if error == MULTIPLICATIVE:
+            if fitted <= _TINY or base <= _TINY:
+                return np.inf
+            squares += (miss / fitted) ** 2
+            product *= fitted
+            if t % 16 == 15:  # One logarithm for many factors.
+                log_product, product = log_product + np.log(product), 1.0
+        else:
+            squares += miss * miss
+        level, slope, tape[t + PERIOD, 2] = _step(theta, base, slope, seasonal, miss, season)
+    tape[n, 0], tape[n, 1], tape[n, 3] = level, slope, squares + n * _TINY**2
+    return n * np.log(tape[n, 3]) + 2 * (log_product + np.log(product))
+
+
+@compiled
+def backward(
+    y: Floats, theta: Floats, error: int, season: int, tape: Floats, gradient: Floats
+) -> None:
+    """The gradient of `run_filter` by its parameters, from the tape that it left."""
+    n = len(y)
+    alpha, beta, gamma, phi = theta[ALPHA], theta[BETA], theta[GAMMA], theta[PHI]
+    weight = 2 * n / tape[n, 3]
+    gradient[:] = 0.0
+    d_level = d_slope = d_alpha = d_beta = d_gamma = d_phi = 0.0
+    for t in range(n - 1, -1, -1):
+        slot = SEASON + t % PERIOD
+        slope, seasonal, fitted = tape[t, 1], tape[t, 2], tape[t, 3]
+        base = tape[t, 0] + phi * slope
+        miss = y[t] - fitted
+        d_season = gradient[slot]
+        if error == MULTIPLICATIVE:
+            inverse = 1 / fitted
+            d_fitted = (2 - weight * miss * y[t] * inverse * inverse) * inverse
+        else:
+            d_fitted = -weight * miss
+        pull = alpha * d_level + beta * d_slope
+        if season == MULTIPLICATIVE:
+            per_season, per_base = 1 / seasonal, 1 / base
+            to_level, to_season = miss * per_season, miss * per_base
+            d_fitted -= pull * per_season + gamma * d_season * per_base
+            d_base = d_level + d_fitted * seasonal - gamma * d_season * to_season * per_base
+            gradient[slot] += d_fitted * base - pull * to_level * per_season
+        else:
+            to_level = to_season = miss
+            d_fitted -= pull + gamma * d_season
+            d_base = d_level + d_fitted
+            gradient[slot] += d_fitted
+        d_alpha += d_level * to_level
+        d_beta += d_slope * to_level
+        d_gamma += d_season * to_season
+        d_phi += (d_base + d_slope) * slope
+        d_level, d_slope = d_base, phi * (d_base + d_slope)
+    gradient[ALPHA], gradient[BETA], gradient[GAMMA] = d_alpha, d_beta, d_gamma
+    gradient[PHI], gradient[LEVEL], gradient[SLOPE] = d_phi, d_level, d_slope
+
+
+@compiled
+def _share(angle: float) -> float:
+    """Maps the real line onto a closed interval inside (0, 1), so the search needs no bounds."""
+    return _EDGE + (1 - 2 * _EDGE) * (1 + np.sin(angle)) / 2
+
+
+@compiled
+def _unpack(free: Floats, trend: int, season: int, theta: Floats) -> None:
+    """Keeps beta below alpha and gamma below 1 - alpha."""
+    theta[:] = free
+    theta[ALPHA] = _share(free[ALPHA])
+    theta[BETA] = theta[ALPHA] * _share(free[BETA]) if trend else 0.0
+    theta[GAMMA] = (1 - theta[ALPHA]) * _share(free[GAMMA]) if season else 0.0
+    theta[PHI] = 1.0 if trend else 0.0
+    if trend == DAMPED:
+        theta[PHI] = _LOWEST_PHI + (_HIGHEST_PHI - _LOWEST_PHI) * _share(free[PHI])
+
+
+@compiled
+def _chain(free: Floats, theta: Floats, trend: int, season: int, gradient: Floats) -> None:
+    """Turns a gradient by `theta` into one by `free` that keeps the seasonal states' sum."""
+    alpha = theta[ALPHA]
+    gradient[ALPHA] += gradient[BETA] * theta[BETA] / alpha
+    gradient[ALPHA] -= gradient[GAMMA] * theta[GAMMA] / (1 - alpha)
+    gradient[BETA] *= alpha if trend else 0.0
+    gradient[GAMMA] *= 1 - alpha if season else 0.0
+    gradient[PHI] *= _HIGHEST_PHI - _LOWEST_PHI if trend == DAMPED else 0.0
+    gradient[SLOPE] *= 1.0 if trend else 0.0
+    for i in range(LEVEL):
+        gradient[i] *= (1 - 2 * _EDGE) * np.cos(free[i]) / 2
+    mean = gradient[SEASON:].mean()
+    for i in range(SEASON, SIZE):
+        gradient[i] -= mean
+
+
+@compiled
+def _dot(left: Floats, right: Floats, size: int) -> float:
+    total = 0.0
+    for i in range(size):
+        total += left[i] * right[i]
+    return total
+
+
+@compiled
+def search(y: Floats, start: Floats, error: int, trend: int, season: int) -> tuple[Floats, float]:
+    """Maximum likelihood by BFGS. `y` is of order one."""
+    n, size = len(y), SIZE if season else SEASON
+    tape, theta = np.empty((n + PERIOD, 4)), np.empty(SIZE)
+    free, trial = start.copy(), start.copy()
+    gradient, new_gradient = np.empty(SIZE), np.empty(SIZE)
+    direction, change, bent = np.zeros(size), np.empty(size), np.empty(size)
+    _unpack(free, trend, season, theta)
+    loss = run_filter(y, theta, error, season, tape)
+    if not np.isfinite(loss):
+        return theta, np.inf
+    backward(y, theta, error, season, tape, gradient)
+    _chain(free, theta, trend, season, gradient)
+
+    variance = tape[n, 3] / n
+    inverse_hessian = np.zeros((size, size))
+    for i in range(size):
+        inverse_hessian[i, i] = 2.0 / n if i < LEVEL else variance * 6 / n
+    inverse_hessian[PHI, PHI] = 0.3
+    inverse_hessian[LEVEL, LEVEL] = variance / 4
+    inverse_hessian[SLOPE, SLOPE] = variance / 200
+
+    calm_steps = 0
+    for _ in range(_MAX_STEPS):
+        for i in range(size):
+            direction[i] = -_dot(inverse_hessian[i], gradient, size)
+        descent = _dot(direction, gradient, size)
+        if not descent < 0:
+            break
+        length = min(1.0, 0.6 / (np.abs(direction[:LEVEL]).max() + _TINY))
+        new_loss = np.inf
+        for _ in range(25):
+            for i in range(size):
+                trial[i] = free[i] + length * direction[i]
+            _unpack(trial, trend, season, theta)
+            new_loss = run_filter(y, theta, error, season, tape)
+            if new_loss <= loss + 1e-4 * length * descent:
+                break
+            length *= 0.35
+        if not new_loss < loss:
+            break
+        backward(y, theta, error, season, tape, new_gradient)
+        _chain(trial, theta, trend, season, new_gradient)
+        for i in range(size):
+            direction[i] *= length
+            change[i] = new_gradient[i] - gradient[i]
+        curvature = _dot(direction, change, size)
+        if curvature > _TINY:
+            for i in range(size):
+                bent[i] = _dot(inverse_hessian[i], change, size) / curvature
+            stretch = (1 + _dot(change, bent, size)) / curvature
+            for i in range(size):
+                for j in range(size):
+                    inverse_hessian[i, j] += (stretch * direction[i] - bent[i]) * direction[j]
+                    inverse_hessian[i, j] -= direction[i] * bent[j]
+        calm_steps = calm_steps + 1 if loss - new_loss < _TOLERANCE else 0
+        loss = new_loss
+        free[:] = trial
+        gradient[:] = new_gradient
+        if calm_steps == 2:
+            break
+    _unpack(free, trend, season, theta)
+    return theta, loss
+
+
+@compiled
+def is_admissible(theta: Floats) -> bool:
+    """Whether a seasonal form forgets its past: the Schur-Cohn test on its MA polynomial."""
+    alpha, beta, gamma, phi = theta[ALPHA], theta[BETA], theta[GAMMA], theta[PHI]
+    polynomial = np.full(PERIOD + 2, alpha + phi * (beta - alpha))
+    polynomial[0] = 1.0
+    polynomial[1] = alpha + phi * (beta - 1)
+    polynomial[PERIOD] += gamma - 1
+    polynomial[PERIOD + 1] = phi * (1 - alpha - gamma)
+    # Fixed seasons have roots on the unit circle, which are allowed.
+    polynomial *= (1 - _EDGE) ** np.arange(PERIOD + 2)
+    for order in range(PERIOD + 1, 0, -1):
+        reflection = polynomial[order] / polynomial[0]
+        if abs(reflection) >= 1:
+            return False
+        polynomial = polynomial[:order] - reflection * polynomial[order:0:-1]
+    return True
+
+
+@compiled
+def simulate(theta: Floats, error: int, season: int, shocks: Floats) -> Floats:
+    """Paths from the states in `theta`. Zero shocks give the point forecast."""
+    paths = np.empty_like(shocks)
+    seasonals = np.empty(PERIOD)
+    for path in range(shocks.shape[0]):
+        level, slope = theta[LEVEL], theta[SLOPE]
+        seasonals[:] = theta[SEASON:]
+        for t in range(shocks.shape[1]):
+            seasonal = seasonals[t % PERIOD]
+            base = level + theta[PHI] * slope
+            if season == MULTIPLICATIVE:
+                base, seasonal = max(base, _TINY), max(seasonal, _TINY)
+            mean = base * seasonal if season == MULTIPLICATIVE else base + seasonal
+            miss = shocks[path, t] * (mean if error == MULTIPLICATIVE else 1.0)
+            paths[path, t] = mean + miss
+            level, slope, seasonals[t % PERIOD] = _step(theta, base, slope, seasonal, miss, season)
+    return paths

@@ -1,0 +1,23 @@
+"""Automatic ETS behind the model contract."""
+
+from forecasting.models.contract import Forecast, Model, Parameters, Task
+from forecasting.models.ets.selection import FORMS, Fit, Form, best_fit
+from forecasting.series.calendar import Floats
+from forecasting.series.history import History
+
+
+class Ets(Model):
+    min_months = 3
+    forms = FORMS
+
+    def target(self, history: History) -> Floats:
+        return history.monthly
+
+    def fit(self, history: History, task: Task) -> Parameters:
+        fit = best_fit(self.target(history), self.forms)
+        return {"description": str(fit.form), "fit": vars(fit) | {"form": list(fit.form)}}
+
+    def predict(self, parameters: Parameters, history: History, task: Task) -> Forecast:
+        fit = Fit(**parameters["fit"] | {"form": Form(*parameters["fit"]["form"])})
+        shocks = task.rng.standard_normal((task.n_paths, task.horizon))
+        return Forecast(fit.point(task.horizon), fit.simulate(shocks))

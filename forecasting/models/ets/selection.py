@@ -1,0 +1,136 @@
+"""Fitting one ETS form, and choosing among the forms by AICc."""
+
+from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from forecasting.errors import ModelError
+from forecasting.models.ets import kernels
+from forecasting.models.ets.kernels import (
+    ADDITIVE,
+    DAMPED,
+    LEVEL,
+    MULTIPLICATIVE,
+    NONE,
+    PERIOD,
+    SEASON,
+    SIZE,
+    SLOPE,
+)
+from forecasting.series.calendar import Floats
+from forecasting.series.seasonality import MIN_SEASONAL_MONTHS, seasonal_pattern
+
+_LETTERS = {NONE: "N", ADDITIVE: "A", MULTIPLICATIVE: "M", DAMPED: "Ad"}
+# alpha, beta / alpha, gamma / (1 - alpha) and phi's place in its range, as the search's angles.
+_START_ANGLES = np.arcsin(2 * np.array([0.1, 0.05, 0.02, 0.9]) - 1)
+_START_MONTHS = 24
+_CHECKED_MONTHS = 24
+_EXPLODED_RATIO = 10
+
+
+class Form(NamedTuple):
+    error: int
+    trend: int
+    season: int
+
+    def __str__(self) -> str:
+        return f"ETS({','.join(_LETTERS[part] for part in self)})"
+
+    @property
+    def parameter_count(self) -> int:
+        """Smoothing weights, free initial states and the variance."""
+        return 3 + 2 * bool(self.trend) + (self.trend == DAMPED) + PERIOD * bool(self.season)
+
+
+# Additive errors with a multiplicative season have infinite forecast variance.
+FORMS = [
+    Form(error, trend, season)
+    for season, trend, error in product(
+        (NONE, ADDITIVE, MULTIPLICATIVE), (NONE, ADDITIVE, DAMPED), (ADDITIVE, MULTIPLICATIVE)
+    )
+    if (error, season) != (ADDITIVE, MULTIPLICATIVE)
+]
+
+
+@dataclass(frozen=True)
+class Fit:
+    """States are in units of `scale`."""
+
+    form: Form
+    scale: float
+    initial: Floats
+    final: Floats
+    sigma: float
+    log_likelihood: float
+    aicc: float
+
+    def simulate(self, standard_shocks: Floats) -> Floats:
+        shocks = self.sigma * standard_shocks
+        return self.scale * kernels.simulate(self.final, self.form.error, self.form.season, shocks)
+
+    def point(self, horizon: int) -> Floats:
+        return self.simulate(np.zeros((1, horizon)))[0]
+
+
+def evaluate(y: Floats, form: Form, theta: Floats, scale: float = 1.0) -> Fit:
+    """The fit that given parameters have. `y` and the states are in units of `scale`."""
+    n = len(y)
+    tape = np.empty((n + PERIOD, 4))
+    loss = kernels.run_filter(y, theta, form.error, form.season, tape)
+    deviance = loss + n * (np.log(2 * np.pi / n) + 1 + 2 * np.log(scale))
+    final = np.concatenate([theta[:LEVEL], tape[n, :2], tape[n:, 2]])
+    sigma = np.sqrt(tape[n, 3] / max(n - form.parameter_count + 1, 1))
+    return Fit(form, scale, theta, final, sigma, -deviance / 2, deviance + _penalty(form, n))
+
+
+def best_fit(values: Floats, forms: list[Form] = FORMS) -> Fit:
+    """The admissible form with the lowest AICc whose forecast stays of a sensible size."""
+    scale = float(np.abs(values).mean()) or 1.0
+    y = values / scale
+    usable = [form for form in forms if _is_usable(form, len(y), y.min() > 0)]
+    starts = {season: _initial_states(y, season) for season in {form.season for form in usable}}
+    ranked = []
+    for form in usable:
+        start = starts[form.season][bool(form.trend)]
+        theta, loss = kernels.search(y, start, *form)
+        if np.isfinite(loss) and (not form.season or kernels.is_admissible(theta)):
+            ranked.append((loss + _penalty(form, len(y)), form, theta))
+    for _, form, theta in sorted(ranked, key=lambda entry: entry[:2]):
+        fit = evaluate(y, form, theta, scale)
+        if np.abs(fit.point(_CHECKED_MONTHS)).max() <= _EXPLODED_RATIO * np.abs(values).max():
+            return fit
+    raise ModelError("no exponential smoothing form gave a stable fit")
+
+
+def _penalty(form: Form, n: int) -> float:
+    k = form.parameter_count
+    return 2 * k + 2 * k * (k + 1) / max(n - k - 1, 1)
+
+
+def _is_usable(form: Form, n: int, positive: bool) -> bool:
+    if MULTIPLICATIVE in (form.error, form.season) and not positive:
+        return False
+    if form.season:
+        return n >= MIN_SEASONAL_MONTHS
+    return not form.trend or n > form.parameter_count + 4
+
+
+def _initial_states(y: Floats, season: int) -> tuple[Floats, Floats]:
+    """Where the search starts, without and with a trend."""
+    flat = np.zeros(SIZE)
+    flat[:LEVEL] = _START_ANGLES
+    early = y[:_START_MONTHS]
+    if season:
+        flat[SEASON:] = seasonal_pattern(y, season == MULTIPLICATIVE)
+        effects = flat[SEASON + np.arange(len(early)) % PERIOD]
+        early = early / effects if season == MULTIPLICATIVE else early - effects
+    flat[LEVEL] = early[:PERIOD].mean()
+    sloped = flat.copy()
+    middle = (len(early) + 1) / 2
+    time = np.arange(1, len(early) + 1) - middle
+    slope = time @ early / max(time @ time, 1)
+    if (level := early.mean() - slope * middle) > 0 or y.min() <= 0:
+        sloped[LEVEL], sloped[SLOPE] = level, slope
+    return flat, sloped

@@ -1,0 +1,122 @@
+"""Fuzzy time series: Chen's method (1996), and FILF and E-FILF (Duru, 2010)."""
+
+from typing import ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from forecasting.models.contract import Forecast, Model, Parameters, Task
+from forecasting.options import Options
+from forecasting.series.calendar import Floats
+from forecasting.series.history import History
+
+_BLENDS = np.linspace(0, 1, 21)
+_LARGEST_CORRECTION = 0.5
+
+
+class FuzzySettings(Options):
+    intervals: int = Field(7, ge=2, le=100)
+
+
+class EfilfSettings(FuzzySettings):
+    error_months: int = Field(6, ge=1, le=11)
+
+
+def interval_of(values: Floats, edges: Floats) -> np.ndarray:
+    return np.searchsorted(edges[1:-1], values, side="right")
+
+
+def chen_rules(values: Floats, edges: Floats) -> Floats:
+    """For each interval, the mean midpoint of the distinct intervals that followed it, or its own."""
+    midpoints, states = (edges[:-1] + edges[1:]) / 2, interval_of(values, edges)
+    follows = np.zeros((len(midpoints), len(midpoints)))
+    follows[states[:-1], states[1:]] = 1
+    counts = follows.sum(axis=1)
+    return np.where(counts > 0, follows @ midpoints / np.maximum(counts, 1), midpoints)
+
+
+def refined_edges(values: Floats, edges: Floats) -> Floats:
+    """The fullest interval split in four, and the next fullest in three."""
+    counts = np.bincount(interval_of(values, edges), minlength=len(edges) - 1)
+    fullest = np.argsort(-counts, kind="stable")[:2]
+    inner = [
+        np.linspace(edges[i], edges[i + 1], parts + 1)[1:-1]
+        for i, parts in zip(fullest, (4, 3), strict=True)
+    ]
+    return np.sort(np.concatenate([edges, *inner]))
+
+
+class Chen(Model):
+    """Paths repeat the one-month rule, adding one of its resampled errors at each step."""
+
+    Settings: ClassVar[type[Options]] = FuzzySettings
+    min_months = 14
+
+    def learn(self, y: Floats) -> Parameters:
+        edges = np.linspace(y.min(), y.max(), self.settings.intervals + 1)
+        return {"edges": edges, "rules": chen_rules(y, edges)}
+
+    def next_value(self, rule: Parameters, past: Floats) -> Floats:
+        """The forecast that follows each row of `past`."""
+        return rule["rules"][interval_of(past[:, -1], rule["edges"])]
+
+    def fit(self, history: History, task: Task) -> Parameters:
+        y = history.monthly
+        rule = self.learn(y)
+        past = np.lib.stride_tricks.sliding_window_view(y[:-1], self.min_months - 1)
+        errors = y[self.min_months - 1 :] - self.next_value(rule, past)
+        return rule | {"errors": errors - errors.mean()}
+
+    def predict(self, parameters: Parameters, history: History, task: Task) -> Forecast:
+        shocks = task.rng.choice(parameters["errors"], (task.n_paths + 1, task.horizon))
+        shocks[0] = 0.0  # The first row is the point forecast.
+        values = np.tile(history.monthly[1 - self.min_months :], (len(shocks), 1))
+        for shock in shocks.T:
+            values = np.column_stack([values, self.next_value(parameters, values) + shock])
+        return Forecast(values[0, -task.horizon :], values[1:, -task.horizon :])
+
+
+class ChenDiff(Chen):
+    def learn(self, y: Floats) -> Parameters:
+        return super().learn(np.diff(y))
+
+    def next_value(self, rule: Parameters, past: Floats) -> Floats:
+        return past[:, -1] + super().next_value(rule, np.diff(past[:, -2:]))
+
+
+class Filf(Chen):
+    """The rule's difference is blended with the last difference, not with the last level."""
+
+    def learn(self, y: Floats) -> Parameters:
+        steps = np.diff(y)
+        edges = refined_edges(steps, super().learn(steps)["edges"])
+        rule = {"edges": edges, "rules": chen_rules(steps, edges)}
+        past, sizes = np.column_stack([y[:-2], y[1:-1]]), np.abs(y[2:])
+        per_size = np.divide(1, sizes, out=np.zeros(len(sizes)), where=sizes > 0)
+        errors = [np.abs(y[2:] - _blended(rule, blend, past)) @ per_size for blend in _BLENDS]
+        return rule | {"blend": _BLENDS[np.argmin(errors)]}
+
+    def next_value(self, rule: Parameters, past: Floats) -> Floats:
+        return _blended(rule, rule["blend"], past)
+
+
+class Efilf(Filf):
+    """FILF times one plus the mean of its last relative errors."""
+
+    Settings = EfilfSettings
+
+    def next_value(self, rule: Parameters, past: Floats) -> Floats:
+        relative = []
+        for back in range(1, self.settings.error_months + 1):
+            actual = past[:, -back]
+            error = actual - super().next_value(rule, past[:, :-back])
+            relative.append(np.divide(error, actual, out=np.zeros(len(past)), where=actual != 0))
+        correction = np.mean(relative, axis=0).clip(-_LARGEST_CORRECTION, _LARGEST_CORRECTION)
+        return super().next_value(rule, past) * (1 + correction)
+
+
+def _blended(rule: Parameters, blend: float, past: Floats) -> Floats:
+    step = past[:, -1] - past[:, -2]
+    return (
+        past[:, -1] + blend * step + (1 - blend) * rule["rules"][interval_of(step, rule["edges"])]
+    )

@@ -1,0 +1,35 @@
+"""Joint sample paths for models that know only each horizon's error size."""
+
+import numpy as np
+from scipy.linalg import toeplitz
+
+from forecasting.series.calendar import Floats
+
+
+def wandering_errors(sd: Floats, n_paths: int, rng: np.random.Generator) -> Floats:
+    """Gaussian errors with independent increments, and about the given size at each step."""
+    variances = np.maximum.accumulate(sd**2)
+    steps = np.sqrt(np.diff(variances, prepend=0.0))
+    return (rng.standard_normal((n_paths, len(sd))) * steps).cumsum(axis=1)
+
+
+def smoothing_errors(
+    sd: float, alpha: float, shape: tuple[int, int], rng: np.random.Generator
+) -> Floats:
+    """The errors of simple exponential smoothing: a share `alpha` of each shock stays."""
+    shocks = sd * rng.standard_normal(shape)
+    return shocks + alpha * (shocks.cumsum(axis=1) - shocks)
+
+
+def linear_errors(responses: Floats, n_paths: int, rng: np.random.Generator) -> Floats:
+    """The errors of a linear model, from its response to one shock over the horizon."""
+    return rng.standard_normal((n_paths, len(responses))) @ np.triu(toeplitz(responses))
+
+
+def direct_course(
+    anchors: Floats, changes: Floats, sd: Floats, steps: int
+) -> tuple[Floats, Floats]:
+    """The change and the error size at every step, from forecasts made at a few horizons."""
+    ahead, known = np.arange(1, steps + 1), np.append(0, anchors)
+    variances = np.interp(ahead, known, np.append(0, sd**2)) * np.maximum(ahead / known[-1], 1)
+    return np.interp(ahead, known, np.append(0, changes)), np.sqrt(variances)

@@ -1,0 +1,1 @@
+"""A tanh network on returns, with or without wavelet smoothing."""

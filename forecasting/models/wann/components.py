@@ -1,0 +1,38 @@
+"""Wavelet components of a series, and inputs made of them that use only the past."""
+
+import numpy as np
+import pywt
+
+from forecasting.series.calendar import Floats
+
+# A detail is kept if its R^2 with the series is at least this share of the best detail's.
+_RELATIVE_R2 = 1 / 3
+
+
+def components(values: Floats, wavelet: str, level: int) -> list[Floats]:
+    """The approximation, then the details from coarse to fine. They add up to the values."""
+    return pywt.mra(np.array(values), wavelet, level, axis=-1, transform="dwt", mode="symmetric")
+
+
+def choose_components(values: Floats, wavelet: str) -> list[bool]:
+    """Which components to keep, at level int(log10 n). The approximation always stays."""
+    _, *details = components(values, wavelet, max(1, int(np.log10(len(values)))))
+    if not np.ptp(values):
+        return [True] * (len(details) + 1)
+    r2 = np.array([np.corrcoef(detail, values)[0, 1] ** 2 for detail in details])
+    return [True, *(r2 >= _RELATIVE_R2 * r2.max()).tolist()]
+
+
+def smoothed(values: Floats, wavelet: str, kept: list[bool]) -> Floats:
+    parts = components(values, wavelet, len(kept) - 1)
+    return np.sum([part for part, keep in zip(parts, kept, strict=True) if keep], axis=0)
+
+
+def past_only_filter(wavelet: str, kept: list[bool], lags: int) -> Floats:
+    """The matrix that takes a window of returns to its smoothed last returns, newest first.
+
+    Dropping components is linear, so transforming every window is one multiplication.
+    """
+    window = 2 ** (len(kept) - 1) * pywt.Wavelet(wavelet).dec_len
+    levels_from_returns = np.triu(np.ones((window - 1, window)), k=1)
+    return np.diff(smoothed(levels_from_returns, wavelet, kept))[:, ::-1][:, :lags].copy()

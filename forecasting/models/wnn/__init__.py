@@ -1,0 +1,1 @@
+"""The wavelet neural network of Fan et al. (2013)."""
