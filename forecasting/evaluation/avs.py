@@ -1,0 +1,150 @@
+"""Combinations judged by the accuracy, variance and skewness of their cross-efficiencies."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from pydantic import Field
+from scipy.optimize import linprog, minimize
+
+from forecasting.options import Options
+from forecasting.series.calendar import Floats
+
+# Accuracy and skewness are good, variance is bad.
+_SIGNS = np.array([1.0, -1.0, 1.0])
+_CLOUD_SIZE = 400
+_STARTS = 2
+
+
+class Preferences(Options):
+    risk_aversion: float = Field(2.0, ge=0)
+    prudence: float = Field(1.0, ge=0)
+
+    @property
+    def prices(self) -> Floats:
+        return np.array([1.0, self.risk_aversion, self.prudence])
+
+
+@dataclass(frozen=True)
+class Inefficiency:
+    """Distances along the direction: overall = allocative + convexity + portfolio."""
+
+    overall: float
+    allocative: float
+    convexity: float
+    portfolio: float
+
+
+class Frontier:
+    """All combinations of the models, whose cross-efficiencies are the rows of `scores`."""
+
+    def __init__(self, scores: Floats) -> None:
+        self._means = scores.mean(axis=1)
+        self._deviations = scores - self._means[:, None]
+        self._cloud = _simplex_cloud(len(scores))
+
+    def merits(self, weights: Floats) -> Floats:
+        """Accuracy, minus variance, and skewness (the third central moment), on the last axis."""
+        mixed = weights @ self._deviations
+        moments = [weights @ self._means, (mixed**2).mean(axis=-1), (mixed**3).mean(axis=-1)]
+        return np.stack(moments, axis=-1) * _SIGNS
+
+    def best_weights(self, preferences: Preferences) -> Floats:
+        """Eq. 18. It is not concave, so the search starts from the best of many combinations."""
+        prices = preferences.prices
+        return self._maximise(
+            lambda weights: self.merits(weights) @ prices,
+            lambda start: _on_simplex(
+                lambda w: -self.merits(w) @ prices, lambda w: -prices @ self._slopes(w), start
+            ),
+        )
+
+    def inefficiency(self, model: int, best: Floats, preferences: Preferences) -> Inefficiency:
+        """How far a model stands from `best`, the result of `best_weights`.
+
+        The direction is the size of the model's own moments, as in Briec et al. (2007), so a
+        distance is the proportion by which all three could improve. NaN where all are zero.
+        """
+        own = self.merits(self._cloud[model])
+        direction = np.abs(own)
+        if not direction[0] > 0:
+            return Inefficiency(np.nan, np.nan, np.nan, np.nan)
+        direction = np.maximum(direction, 1e-9)
+        prices = preferences.prices
+        overall = max(0.0, float(prices @ (self.merits(best) - own) / (prices @ direction)))
+
+        def gains(weights: Floats) -> Floats:
+            return (self.merits(weights) - own) / direction
+
+        def polish(start: Floats) -> Floats:
+            floor = {
+                "type": "ineq",
+                "fun": lambda x: gains(x[:-1]) - x[-1],
+                "jac": lambda x: np.c_[self._slopes(x[:-1]) / direction[:, None], -np.ones(3)],
+            }
+            uphill = np.append(np.zeros(len(start)), -1.0)
+            return _on_simplex(lambda x: -x[-1], lambda _: uphill, start, floor)
+
+        nearest = self._maximise(lambda weights: gains(weights).min(axis=-1), polish)
+        portfolio = float(np.clip(gains(nearest).min(), 0, overall))
+        hull = _hull_distance(gains(np.vstack([self._cloud, nearest, best])))
+        hyper = float(np.clip(hull, portfolio, overall))
+        return Inefficiency(overall, overall - hyper, hyper - portfolio, portfolio)
+
+    def _slopes(self, weights: Floats) -> Floats:
+        mixed = weights @ self._deviations
+        higher = np.array([-2 * mixed, 3 * mixed**2]) @ self._deviations.T / len(mixed)
+        return np.vstack([self._means, higher])
+
+    def _maximise(
+        self, value: Callable[[Floats], Floats], polish: Callable[[Floats], Floats]
+    ) -> Floats:
+        starts = self._cloud[np.argsort(-value(self._cloud), kind="stable")[:_STARTS]]
+        found = np.vstack([starts, *map(polish, starts)])
+        return found[np.nanargmax(value(found))]
+
+
+def _on_simplex(
+    loss: Callable[[Floats], float],
+    gradient: Callable[[Floats], Floats],
+    start: Floats,
+    floor: dict | None = None,
+) -> Floats:
+    """Minimise over weights; with `floor`, a constraint, over one free variable too."""
+    count, extra = len(start), int(floor is not None)
+    is_weight = np.append(np.ones(count), np.zeros(extra))
+    sums_to_one = {"type": "eq", "fun": lambda x: is_weight @ x - 1, "jac": lambda _: is_weight}
+    result = minimize(
+        loss,
+        np.append(start, np.zeros(extra)),
+        jac=gradient,
+        method="SLSQP",
+        bounds=[(0, 1)] * count + [(None, None)] * extra,
+        constraints=[sums_to_one, floor] if floor else [sums_to_one],
+        options={"ftol": 1e-10, "maxiter": 50},
+    )
+    weights = result.x[:count].clip(min=0)
+    return weights / weights.sum() if weights.sum() > 0 else start
+
+
+def _hull_distance(gains: Floats) -> float:
+    """The largest gain in all three moments at once, over the convex hull of the rows."""
+    # A row that loses a million times a moment has no part in the answer, and upsets the solver.
+    gains = gains.clip(-1e6, 1e6)
+    result = linprog(
+        np.append(np.zeros(len(gains)), -1.0),
+        A_ub=np.c_[-gains.T, np.ones(3)],
+        b_ub=np.zeros(3),
+        A_eq=[np.append(np.ones(len(gains)), 0.0)],
+        b_eq=[1.0],
+        options={"presolve": False},
+    )
+    return float(result.x[-1]) if result.success else 0.0
+
+
+@cache
+def _simplex_cloud(count: int) -> Floats:
+    """Each model alone, then combinations spread over the simplex, many near its edges."""
+    spread = np.random.default_rng(0).dirichlet(np.full(count, 1.5 / count), _CLOUD_SIZE)
+    return np.vstack([np.eye(count), np.full(count, 1 / count), spread])

@@ -1,0 +1,154 @@
+"""The joint distribution of a forecast's errors, learnt from the same forecast's earlier ones.
+
+An error is today's volatility, times a size for its horizon, times a draw from one pooled
+shape. A Gaussian copula ties the horizons together. Each part leans on a prior while there
+are few errors.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy.signal import lfilter
+from scipy.special import ndtri, stdtrit
+
+from forecasting.series.calendar import Floats, Kind
+
+
+class Prior(NamedTuple):
+    growth: float
+    """Errors grow as the horizon to this power."""
+    noise: float
+    """The share of a one-month error's variance that does not carry over."""
+    responsiveness: float
+    """How far volatility follows the last few months."""
+    shape_origins: int
+    """How many origins the Student-t shape is worth."""
+    mirrored: float
+    """The share of errors counted with the opposite sign. Past bias in a price does not last."""
+    caution: float
+    """New errors run larger than the old ones that the curve and the weights were fitted to."""
+
+
+_PRIORS: dict[Kind, Prior] = {
+    "index": Prior(0.5, 0.1, 0.35, 200, 0.5, 1.04),
+    "flow": Prior(0.1, 0.8, 0.1, 12, 0.0, 1.1),
+}
+_FAST_MONTHS, _SLOW_MONTHS = 4, 90
+_HALF_LIFE_ORIGINS = 90
+_CORRELATION_ORIGINS = 24
+_CALMEST = 0.7
+_LEVELS = (np.arange(400) + 0.5) / 400
+_STUDENT = stdtrit(4, _LEVELS) / np.abs(stdtrit(4, _LEVELS)).mean()
+
+
+@dataclass(frozen=True)
+class ErrorModel:
+    sizes: Floats
+    """The expected absolute error at each horizon."""
+    shape: Floats
+    """Quantiles of an error over its size."""
+    correlation: Floats
+
+    def draw(self, n_paths: int, rng: np.random.Generator) -> Floats:
+        """Errors by path and horizon. Each horizon's quantiles are exact, whatever the seed."""
+        values, vectors = np.linalg.eigh(self.correlation)
+        root = (vectors * np.sqrt(values.clip(min=1e-3))) @ vectors.T
+        normals = root @ rng.standard_normal((len(self.sizes), n_paths))
+        errors = np.empty_like(normals)
+        ladder = np.interp((np.arange(n_paths) + 0.5) / n_paths, _LEVELS, self.shape)
+        np.put_along_axis(errors, np.argsort(normals, axis=1), ladder[None], axis=1)
+        return errors.T * self.sizes
+
+
+def calibrate(errors: Floats, usual_step: float, months: int, kind: Kind) -> ErrorModel:
+    """`errors` is (origin, horizon), for consecutive origins up to last month; NaN if unknown.
+
+    `usual_step`, the mean absolute monthly change over `months` of data, is the prior size.
+    """
+    prior = _PRIORS[kind]
+    known = np.isfinite(errors)
+    limit = outlier_limit(errors[known])
+    volatility = _volatility(errors[:, 0].clip(-limit, limit), usual_step, prior)
+    standard = np.where(known, errors, 0.0) / volatility[:-1, None]
+    weights = known * 0.5 ** (np.arange(len(errors))[::-1, None] / _HALF_LIFE_ORIGINS)
+    sizes = _sizes(np.minimum(np.abs(standard), limit / volatility[:-1, None]), weights, prior)
+    standard /= sizes
+    # What was estimated from few months is itself uncertain.
+    caution = prior.caution + 1 / months + 20 / months**2
+    return ErrorModel(
+        sizes=sizes * volatility[-1] * caution if usual_step > 0 else np.zeros(len(sizes)),
+        shape=_shape(standard[known], weights[known], len(errors), prior),
+        correlation=_correlation(standard, known, prior),
+    )
+
+
+def outlier_limit(errors: Floats) -> float:
+    """Beyond this an error shapes the tail, but does not widen every later interval."""
+    large = float(np.quantile(np.abs(errors), 0.9)) if len(errors) else 0.0
+    return 6 * large or np.inf
+
+
+def _volatility(first_errors: Floats, usual_step: float, prior: Prior) -> Floats:
+    """The size of one-month errors as known at each origin, and lastly now."""
+    known = np.append(True, np.isfinite(first_errors))
+    counts = np.append(6.0, known[1:])
+    sizes = np.append(usual_step, np.abs(np.nan_to_num(first_errors))) * counts
+
+    def fading_mean(half_life: float) -> Floats:
+        fade = [1.0, -(0.5 ** (1 / half_life))]
+        return lfilter([1.0], fade, sizes) / lfilter([1.0], fade, counts)
+
+    blend = prior.responsiveness * fading_mean(_FAST_MONTHS)
+    blend += (1 - prior.responsiveness) * fading_mean(_SLOW_MONTHS)
+    # Calm spells end, so volatility is never taken as far below its long-run mean.
+    long_run = sizes.sum() / counts.sum()
+    return np.maximum(blend, _CALMEST * long_run or 1.0)
+
+
+def _sizes(misses: Floats, weights: Floats, prior: Prior) -> Floats:
+    """A smooth curve through the mean absolute errors: quadratic in logs, never falling."""
+    ahead = np.arange(1, misses.shape[1] + 1)
+    logs, evidence = np.log(ahead), weights.sum(axis=0)
+    means = (misses * weights).sum(axis=0) / np.maximum(evidence, 1e-12)
+    departures = np.log(np.maximum(means, 0.05)) - prior.growth * logs
+    powers = np.vander(logs, 3, increasing=True)
+    # Neighbouring horizons repeat one another's evidence.
+    weighted = powers.T * evidence / ahead**1.5
+    ridge = np.diag([3.0, 20.0, 1000.0])
+    curve = powers @ np.linalg.solve(weighted @ powers + ridge, weighted @ departures)
+    return np.maximum.accumulate(np.exp(curve + prior.growth * logs))
+
+
+def _shape(standard: Floats, weights: Floats, origins: int, prior: Prior) -> Floats:
+    if not len(standard):
+        return _STUDENT
+    trust = origins / (origins + prior.shape_origins)
+    weights = trust * weights / weights.sum()
+    student = np.full(len(_STUDENT), (1 - trust) / len(_STUDENT))
+    values = np.concatenate([standard, -standard, _STUDENT])
+    shares = np.concatenate([weights * (1 - prior.mirrored), weights * prior.mirrored, student])
+    order = np.argsort(values)
+    reached = np.cumsum(shares[order]) - shares[order] / 2
+    quantiles = np.interp(_LEVELS, reached, values[order])
+    return quantiles - np.median(quantiles)
+
+
+def _correlation(standard: Floats, known: np.ndarray, prior: Prior) -> Floats:
+    ahead = np.arange(1, standard.shape[1] + 1)
+    lasting = (1 - prior.noise) * np.minimum.outer(ahead, ahead) ** (1 - prior.noise)
+    expected = _normalised(lasting + prior.noise * np.eye(len(ahead)))
+    # Normal scores, so that one spike does not decide it.
+    scores = np.zeros_like(standard)
+    ranks = np.argsort(np.argsort(standard[known], kind="stable"), kind="stable")
+    scores[known] = ndtri((ranks + 0.5) / max(len(ranks), 1))
+    seen = known.astype(float)
+    squares, pairs = (scores**2).T @ seen, seen.T @ seen
+    observed = scores.T @ scores / np.sqrt(squares * squares.T + 1e-12)
+    trust = pairs / (pairs + _CORRELATION_ORIGINS)
+    return trust * observed + (1 - trust) * expected
+
+
+def _normalised(covariance: Floats) -> Floats:
+    sd = np.sqrt(np.diag(covariance))
+    return covariance / np.outer(sd, sd)

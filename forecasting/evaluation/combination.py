@@ -1,0 +1,43 @@
+"""Weights for the members of a combination, from their earlier errors."""
+
+from typing import Literal
+
+import numpy as np
+
+from forecasting.evaluation import dea
+from forecasting.evaluation.avs import Frontier, Preferences
+from forecasting.series.calendar import Floats
+
+Weighting = Literal["equal", "errors", "avs"]
+
+_JUDGED_MONTHS = 12
+_HALF_LIFE_ORIGINS = 60
+# With this many origins, the evidence and equal weights count the same.
+_PRIOR_ORIGINS = 12
+_ERROR_POWER = 4
+
+
+def member_weights(
+    weighting: Weighting, points: Floats, actual: Floats, last: Floats, preferences: Preferences
+) -> Floats:
+    """`points` is (member, origin, horizon); `actual` is NaN where not yet known."""
+    equal = np.full(len(points), 1 / len(points))
+    points, actual = points[:, :, :_JUDGED_MONTHS], actual[:, :_JUDGED_MONTHS]
+    known = np.isfinite(actual) & np.isfinite(points).all(axis=0)
+    if weighting == "equal" or not known.any():
+        return equal
+    origin = np.nonzero(known)[0]
+    if weighting == "errors":
+        recency = 0.5 ** ((origin.max() - origin) / _HALF_LIFE_ORIGINS)
+        losses = np.abs(points[:, known] - actual[known]) @ recency + np.finfo(float).tiny
+        earned = (losses.min() / losses) ** _ERROR_POWER
+    else:
+        spent, yielded = zip(
+            *(dea.measures(actual[known], point[known], last[origin]) for point in points),
+            strict=True,
+        )
+        scores = dea.cross_efficiencies(np.array(spent), np.array(yielded))
+        earned = Frontier(scores).best_weights(preferences) if scores.any() else equal
+    origins = known.any(axis=1).sum()
+    trust = origins / (origins + _PRIOR_ORIGINS)
+    return trust * earned / earned.sum() + (1 - trust) * equal

@@ -1,0 +1,93 @@
+"""Accuracy measures, as plain functions of aligned arrays. NaN means undefined for this data."""
+
+import numpy as np
+from scipy.special import stdtr
+
+from forecasting.series.calendar import Floats
+
+
+def mae(actual: Floats, point: Floats) -> float:
+    return float(np.abs(actual - point).mean())
+
+
+def rmse(actual: Floats, point: Floats) -> float:
+    return float(np.sqrt(((actual - point) ** 2).mean()))
+
+
+def mape(actual: Floats, point: Floats) -> float:
+    """A fraction, over the cases whose actual is not zero."""
+    return _mean_ratio(np.abs(actual - point), np.abs(actual))
+
+
+def smape(actual: Floats, point: Floats) -> float:
+    """The M competitions' form, 0 to 200. Yu and Bulut's eq. 21 is this over 200."""
+    sizes = np.abs(actual) + np.abs(point)
+    return float(200 * (np.abs(actual - point) / np.where(sizes > 0, sizes, 1)).mean())
+
+
+def mase(actual: Floats, point: Floats, step_size: Floats) -> float:
+    """`step_size` is the mean absolute change in the data before each case's origin."""
+    return _mean_ratio(np.abs(actual - point), step_size)
+
+
+def mdrae(actual: Floats, point: Floats, last: Floats) -> float:
+    """Where the last value was exactly right, an exact forecast counts 1 and others infinity."""
+    own, benchmark = np.abs(actual - point), np.abs(actual - last)
+    ratios = np.divide(own, benchmark, out=np.where(own > 0, np.inf, 1.0), where=benchmark > 0)
+    median = float(np.median(ratios))
+    return median if np.isfinite(median) else np.nan
+
+
+def nrmse(actual: Floats, point: Floats) -> float:
+    return ratio(rmse(actual, point), float(np.ptp(actual)))
+
+
+def right_directions(actual: Floats, point: Floats, last: Floats) -> float:
+    """The share of moves from the last value called rightly. Calling no move scores nothing."""
+    return float((np.sign(actual - last) * np.sign(point - last) > 0).mean())
+
+
+def coverage(actual: Floats, lower: Floats, upper: Floats) -> float:
+    return float(((lower <= actual) & (actual <= upper)).mean())
+
+
+def interval_score(actual: Floats, lower: Floats, upper: Floats, level: float = 0.8) -> float:
+    """Winkler's score: the width, plus a penalty for each miss."""
+    miss = (lower - actual).clip(min=0) + (actual - upper).clip(min=0)
+    return float((upper - lower + 2 / (1 - level) * miss).mean())
+
+
+def gaussian_log_score(actual: Floats, mean: Floats, sd: Floats) -> float:
+    """The mean log density of the outcomes, with each forecast taken as normal."""
+    if not (sd > 0).all():
+        return np.nan
+    return float(-(np.log(2 * np.pi) / 2 + np.log(sd) + ((actual - mean) / sd) ** 2 / 2).mean())
+
+
+def diebold_mariano(loss_differences: Floats, overlap: int) -> tuple[float, float]:
+    """The statistic and two-sided p-value, with Harvey, Leybourne and Newbold's correction.
+
+    `overlap` is the horizon counted in steps between origins. A negative statistic means
+    that the first forecast lost less.
+    """
+    n = len(loss_differences)
+    centred = loss_differences - loss_differences.mean()
+    if n <= overlap + 1 or not centred.any():
+        return np.nan, np.nan
+    lags = np.arange(1, overlap)
+    covariances = np.array([centred[lag:] @ centred[:-lag] for lag in lags])
+    variance = centred @ centred + 2 * covariances.sum()
+    if variance <= 0:  # Bartlett's weights keep it positive.
+        variance = centred @ centred + 2 * (1 - lags / overlap) @ covariances
+    correction = np.sqrt((n + 1 - 2 * overlap + overlap * (overlap - 1) / n) / n)
+    statistic = float(correction * loss_differences.sum() / np.sqrt(variance))
+    return statistic, float(2 * stdtr(n - 1, -abs(statistic)))
+
+
+def ratio(numerator: float, denominator: float) -> float:
+    return numerator / denominator if denominator > 0 else np.nan
+
+
+def _mean_ratio(numerators: Floats, denominators: Floats) -> float:
+    defined = denominators > 0
+    return float((numerators[defined] / denominators[defined]).mean()) if defined.any() else np.nan

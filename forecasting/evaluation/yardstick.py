@@ -1,0 +1,70 @@
+"""How a forecast's errors are measured, so that those of different years are alike."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from forecasting.series.calendar import Floats
+from forecasting.series.history import History
+from forecasting.series.running import running_median
+from forecasting.series.scale import Scale
+
+_NORM_MONTHS = 36
+_RISE_POWER, _FALL_POWER = 0.5, 1.5
+_LOWEST_POSITION, _HIGHEST_POSITION = 0.5, 3.0
+_DEEPEST_FALL = 0.8
+
+
+@dataclass(frozen=True)
+class ScaleYardstick:
+    """Differences on the working scale."""
+
+    points: Floats
+    scale: Scale
+
+    def errors(self, actual: Floats) -> Floats:
+        return self.scale.forward(actual) - self.scale.forward(self.points)
+
+    def outcomes(self, errors: Floats) -> Floats:
+        return self.scale.back(self.scale.forward(self.points) + errors)
+
+
+@dataclass(frozen=True)
+class PriceYardstick:
+    """A price far above its norm has far to fall, and one far below it has little.
+
+    So a fall is measured in logs, in a unit that grows faster than the price, and a rise
+    linearly, in a unit that grows more slowly. At the norm both are relative changes.
+    """
+
+    points: Floats
+    norms: Floats
+    lowest: float
+
+    def errors(self, actual: Floats) -> Floats:
+        rise_unit, fall_unit, room = self._units()
+        change = actual - self.points
+        fall = np.log1p((change / room).clip(-_DEEPEST_FALL, 0)) * room / fall_unit
+        return np.where(change > 0, change / rise_unit, fall)
+
+    def outcomes(self, errors: Floats) -> Floats:
+        rise_unit, fall_unit, room = self._units()
+        fall = np.expm1(errors.clip(max=0) * fall_unit / room) * room
+        return self.points + np.where(errors > 0, errors * rise_unit, fall)
+
+    def _units(self) -> tuple[Floats, Floats, Floats]:
+        position = (self.points / self.norms).clip(_LOWEST_POSITION, _HIGHEST_POSITION)
+        room = np.maximum(self.points - self.lowest, self.norms / 10)
+        return self.norms * position**_RISE_POWER, self.norms * position**_FALL_POWER, room
+
+
+def yardstick(
+    history: History, points: Floats, months_known: np.ndarray
+) -> ScaleYardstick | PriceYardstick:
+    """For rows of `points`, each forecast from the first `months_known` months."""
+    scale = Scale.of(history)
+    if history.kind == "flow" or scale.shape == "linear":
+        return ScaleYardstick(points, scale)
+    norms = running_median(np.abs(history.monthly), _NORM_MONTHS)[months_known - 1]
+    lowest = min(0.0, float(history.monthly.min()))
+    return PriceYardstick(points, np.maximum(norms, scale.unit)[:, None], lowest)
