@@ -19,6 +19,8 @@ N_PATHS = 2000
 MIN_PATH_MONTHS = 21
 # A forecast this many times the largest value ever seen has exploded.
 _ABSURD_RATIO = 1000
+# What a model or its library raises on data that does not suit it. A full disk is not among them.
+MODEL_FAILURES = (ModelError, ArithmeticError, LookupError, RuntimeError, TypeError, ValueError)
 
 
 class Runner:
@@ -29,6 +31,7 @@ class Runner:
         horizon: int = MIN_PATH_MONTHS,
         settings: Mapping[str, Mapping[str, Any]] | None = None,
         remembered: Mapping[str, Floats] | None = None,
+        disabled: Mapping[str, str] | None = None,
     ) -> None:
         # Paths have one length whatever is published, so that the draws are the same.
         self.horizon = max(horizon, MIN_PATH_MONTHS)
@@ -36,7 +39,9 @@ class Runner:
         """What this runner computed or recalled; a later one can take it as `remembered`."""
         self._remembered = remembered or {}
         self._settings = settings or {}
-        self._context = json.dumps([self.horizon, self._settings], sort_keys=True, default=str)
+        self._disabled = disabled or {}
+        context = [self.horizon, self._settings, sorted(self._disabled)]
+        self._context = json.dumps(context, sort_keys=True, default=str)
         self._models: dict[str, Model] = {}
         self._last_fits: dict[str, tuple[str, Parameters]] = {}
 
@@ -48,7 +53,7 @@ class Runner:
     def fit(self, name: str, history: History) -> Parameters:
         fingerprint, parameters = self._last_fits.get(name, ("", {}))
         if fingerprint != history.fingerprint:
-            if reason := self.model(name).unsuitable(history):
+            if reason := self._disabled.get(name) or self.model(name).unsuitable(history):
                 raise ModelError(reason)
             parameters = self.model(name).fit(history, self._task(name, history, "fit"))
             self._last_fits[name] = (history.fingerprint, parameters)
@@ -77,7 +82,7 @@ class Runner:
                 parameters = self.fit(name, history)
                 task = replace(self._task(name, history, "predict"), n_paths=2)
                 return _guarded(self.model(name).predict(parameters, history, task), history).point
-            except (ModelError, ArithmeticError, np.linalg.LinAlgError):
+            except MODEL_FAILURES:
                 return np.full(self.horizon, np.nan)
 
         return self.remember(f"point of {name}", history, compute)

@@ -1,0 +1,89 @@
+"""Every file becomes batches of text cells, whatever its format."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import zip_longest
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from forecasting.errors import InputError
+
+# Starts a cell that was a number in a workbook or Parquet file, so its point is a decimal point.
+TYPED = "\x01"
+MAX_COLUMNS = 20_000
+BATCH_ROWS = 50_000
+_SHOWN_CHOICES = 12
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Trimmed text by column, with each row's number in the file. Empty cells are ''."""
+
+    rows: np.ndarray
+    columns: list[pa.Array]
+
+    @classmethod
+    def from_rows(cls, numbers: np.ndarray, rows: Sequence[Sequence[str]]) -> "Cells":
+        check_width(max(map(len, rows), default=0))
+        columns = zip_longest(*rows, fillvalue="")
+        return cls(numbers, [pc.utf8_trim_whitespace(pa.array(c, pa.string())) for c in columns])
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def column(self, index: int) -> pa.Array:
+        return self.columns[index] if index < len(self.columns) else pa.repeat("", len(self))
+
+    def row(self, position: int) -> list[str]:
+        return [column[position].as_py() for column in self.columns]
+
+    def take(self, positions: np.ndarray) -> "Cells":
+        return Cells(self.rows[positions], [column.take(positions) for column in self.columns])
+
+    def after(self, count: int) -> "Cells":
+        return Cells(self.rows[count:], [column[count:] for column in self.columns])
+
+
+def check_width(columns: int) -> None:
+    if columns > MAX_COLUMNS:
+        raise InputError(
+            f"it has {columns:,} columns and the limit is {MAX_COLUMNS:,}. Export fewer columns."
+        )
+
+
+def shown(cell: str) -> str:
+    return cell.removeprefix(TYPED)
+
+
+@lru_cache(maxsize=4096)
+def plain(text: str) -> str:
+    """A name without case, accents, spacing or punctuation, for comparing names."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", shown(text))
+    letters = unicodedata.normalize("NFKD", spaced.casefold().replace("ı", "i"))
+    unaccented = "".join(c for c in letters if not unicodedata.combining(c))
+    return " ".join(re.findall(r"[^\W_]+|[%#$€£]", unaccented))
+
+
+def same_name(one: str, other: str) -> bool:
+    return plain(one).replace(" ", "") == plain(other).replace(" ", "")
+
+
+def listed(names: Iterable[object]) -> str:
+    quoted = [f"'{shown(str(name))[:80]}'" for name in names]
+    more = len(quoted) - _SHOWN_CHOICES
+    return ", ".join(quoted[:_SHOWN_CHOICES]) + (f" and {more} more" if more > 0 else "")
+
+
+def distinct(column: pa.Array) -> tuple[list[str], np.ndarray]:
+    """A column's distinct cells, and each row's place among them, so each is parsed once."""
+    encoded = column.dictionary_encode()
+    return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
+
+
+def mask(flags: pa.Array) -> np.ndarray:
+    return flags.fill_null(False).to_numpy(zero_copy_only=False)

@@ -1,0 +1,238 @@
+"""Dates in any usual spelling. The order of day and month is decided once per column."""
+
+import re
+from collections.abc import Callable, Mapping
+from datetime import date, timedelta
+from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple
+
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from forecasting.errors import InputError
+from forecasting.ingest.cells import plain, shown
+from forecasting.ingest.options import DateOrder
+from forecasting.ingest.vocabulary import DATE_FILLERS, MONTH_NAMES
+
+ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
+_ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+# A time and zone are dropped: an observation belongs to the day that the file wrote.
+_TIME = r"(?i)(?:,?\s+|T)(?:at )?\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]\.?m\.?)?"
+_TIME += r"\s*(?:[a-z]{1,5}|[a-z]+/[a-z_]+)?\s*(?:[+-]\d\d?(?::?\d\d)?)?$"
+_FIRST_YEAR, _LAST_YEAR = 1800, 2199
+_CENTURY_PIVOT = 50
+_EXCEL_EPOCH = date(1899, 12, 30)
+_SERIALS = (10_000, 80_000)
+_UNIX_SECONDS = (3e8, 5e9)
+
+
+class Spelling(NamedTuple):
+    """What one cell could mean."""
+
+    readings: Mapping[DateOrder, date]
+    """By the order of its parts. All alike where the cell settles the matter itself."""
+    monthly: bool = False
+    numeric: bool = False
+    """It would also pass for a number."""
+    short_year: bool = False
+
+
+def without_times(column: pa.Array) -> pa.Array:
+    if not pc.any(pc.match_substring(column, ":")).as_py():
+        return column
+    return pc.replace_substring_regex(column, _TIME, "")
+
+
+@lru_cache(maxsize=65_536)
+def spell(cell: str) -> Spelling | None:
+    """None where the cell is no date in any order."""
+    text = re.sub(_TIME, "", shown(cell)).strip("'=\" ")
+    if not 4 <= len(text) <= 45:
+        return None
+    if re.fullmatch(r"\d+(\.\d+)?", text):
+        return _from_number(text)
+    if week := re.fullmatch(r"(\d{4})-?W(\d\d)", text):
+        return _settled(lambda: date.fromisocalendar(int(week[1]), int(week[2]), 1))
+    if re.fullmatch(r"[-+(].*|[\d.]*,[\d.,]*|.*[%$€£].*", text):
+        return None
+    parts = [p for p in re.findall(r"\d+|[^\W\d]+", plain(text)) if p not in DATE_FILLERS]
+    numbers = [part for part in parts if part.isdecimal()]
+    months = [month_of(part) for part in parts if not part.isdecimal()]
+    if not months:
+        return _from_numbers(numbers)
+    return (
+        _from_named(months[0], numbers, parts[0] in numbers)
+        if months[0] and len(months) == 1
+        else None
+    )
+
+
+@lru_cache(maxsize=1024)
+def month_of(word: str) -> int | None:
+    """The month of a name or an abbreviation, in any language known, if there is just one."""
+    name = plain(word)
+    found = [i for i, names in enumerate(MONTH_NAMES, 1) if any(n.startswith(name) for n in names)]
+    return found[0] if len(name) >= 3 and len(found) == 1 else None
+
+
+def read_dates(cells: Mapping[str, int], order: DateOrder | None) -> tuple[dict[str, date], str]:
+    """The date of each cell that has one, and a description. `cells` maps to a first row."""
+    spelt = {cell: spelling for cell in cells if (spelling := spell(cell))}
+    _refuse_mangled(spelt, cells)
+    open_cells = [cell for cell, s in spelt.items() if len(s.readings) < 3 or _varies(s)]
+    orders = [
+        o for o in ([order] if order else ORDERS) if all(o in s.readings for s in spelt.values())
+    ]
+    if not orders:
+        raise InputError(_no_order_fits(spelt, cells, order))
+    readings = {o: {cell: s.readings[o] for cell, s in spelt.items()} for o in orders}
+    orders = _plausible(readings)
+    for cell in open_cells:
+        if len({readings[o][cell] for o in orders}) > 1:
+            meanings = " or ".join(f"{readings[o][cell]} ({_ORDER_NAMES[o]})" for o in orders)
+            choices = " or ".join(f'"{o}"' for o in orders)
+            raise InputError(
+                f"the dates are ambiguous: '{cell}' in row {cells[cell]} is {meanings}. "
+                f"Set date_order (--date-order) to {choices}."
+            )
+    dates = readings[orders[0]]
+    _refuse_days_without_years(spelt, dates, cells)
+    return dates, _ORDER_NAMES[orders[0]] if open_cells else "unambiguous"
+
+
+def _varies(spelling: Spelling) -> bool:
+    return len(set(spelling.readings.values())) > 1
+
+
+def _plausible(readings: dict[DateOrder, dict[str, date]]) -> list[DateOrder]:
+    """Drops a reading only where it scatters what another reads as one run of dates."""
+    spans = {o: max(d.values()) - min(d.values()) for o, d in readings.items() if d}
+    orders = list(readings)
+    if len(spans) > 1 and "ymd" in spans and spans["ymd"] >= min(spans[o] for o in orders[:-1]):
+        orders.remove("ymd")
+    # More than a year of consecutive months, or else the first twelve days of each January.
+    monthly = [order for order in orders if _is_run_of_months(set(readings[order].values()))]
+    return monthly if len(monthly) == 1 else orders
+
+
+def _is_run_of_months(dates: set[date]) -> bool:
+    months = {12 * day.year + day.month for day in dates}
+    return len(dates) == len(months) > 12 and len(months) >= 0.9 * (max(months) - min(months))
+
+
+def _no_order_fits(
+    spelt: Mapping[str, Spelling], rows: Mapping[str, int], given: DateOrder | None
+) -> str:
+    def first_against(order: DateOrder) -> str:
+        cell = next(cell for cell, spelling in spelt.items() if order not in spelling.readings)
+        return f"'{cell}' in row {rows[cell]} cannot be {_ORDER_NAMES[order]}"
+
+    if given:
+        return f"{first_against(given)}. Correct the row, or change date_order."
+    return f"{first_against('dmy')}, and {first_against('mdy')}. Write all dates in one order."
+
+
+def _refuse_mangled(spelt: Mapping[str, Spelling], rows: Mapping[str, int]) -> None:
+    """A spreadsheet in another locale converts the dates that it can, swapping day and month."""
+    converted = [cell for cell in spelt if re.fullmatch(r"\d{4}-\d\d-\d\d", cell)]
+    left = [s for cell, s in spelt.items() if re.fullmatch(r"\d\d?\D\d\d?\D\d{4}", cell)]
+    could_be_swapped = len(converted) > 1 and all(int(cell[-2:]) <= 12 for cell in converted)
+    if could_be_swapped and left and all(len(spelling.readings) == 1 for spelling in left):
+        raise InputError(
+            f"a spreadsheet seems to have converted only some dates, such as {converted[0]} in row "
+            f"{rows[converted[0]]}, swapping day and month. Use the file as it was downloaded."
+        )
+
+
+def _refuse_days_without_years(
+    spelt: Mapping[str, Spelling], dates: Mapping[str, date], rows: Mapping[str, int]
+) -> None:
+    """Jan-15 is January 2015 only if its neighbour is another month, and not Jan-16."""
+    short = [cell for cell, spelling in spelt.items() if spelling.monthly and spelling.short_year]
+    same_month = sum(dates[a].month == dates[b].month for a, b in pairwise(short))
+    if same_month > len(short) / 3:
+        raise InputError(
+            f"the dates are ambiguous: '{short[0]}' in row {rows[short[0]]} may be a day without "
+            "a year. Export the dates with four-digit years."
+        )
+
+
+def _from_number(text: str) -> Spelling | None:
+    number, digits = float(text), text.removesuffix(".0")
+    if month := re.fullmatch(r"(\d{4})\.?(\d\d)", digits):
+        return _settled(lambda: date(int(month[1]), int(month[2]), 1), monthly=True, numeric=True)
+    if re.fullmatch(r"\d{8}", digits):
+        spelling = _from_numbers([digits[:4], digits[4:6], digits[6:]])
+        spelling = spelling or _from_numbers([digits[:2], digits[2:4], digits[4:]])
+        return spelling and spelling._replace(numeric=True)
+    if month := re.fullmatch(r"(0[1-9]|1[0-2])\.((?:19|20)\d\d)", text):
+        return _settled(lambda: date(int(month[2]), int(month[1]), 1), monthly=True, numeric=True)
+    if _SERIALS[0] <= number < _SERIALS[1]:
+        return _settled(lambda: _EXCEL_EPOCH + timedelta(int(number)), numeric=True)
+    for seconds in (number, number / 1000):
+        if _UNIX_SECONDS[0] <= seconds < _UNIX_SECONDS[1]:
+            day = date(1970, 1, 1) + timedelta(seconds=seconds)
+            return Spelling(dict.fromkeys(ORDERS, day), numeric=True)
+    return None
+
+
+def _from_numbers(parts: list[str]) -> Spelling | None:
+    widths = [len(part) for part in parts]
+    if len(parts) == 2 and max(widths) == 4 and min(widths) <= 2:
+        month, year = map(int, sorted(parts, key=len))
+        return _settled(lambda: date(year, month, 1), monthly=True)
+    if len(parts) != 3 or widths[1] > 2:
+        return None
+    if widths[0] == 4 and widths[2] <= 2:
+        return _settled(lambda: date(*map(int, parts)))
+    if widths[0] > 2 or widths[2] not in (2, 4):
+        return None
+    first, second, third = map(int, parts)
+    readings = {
+        "dmy": _valid(lambda: date(_year(parts[2]), second, first)),
+        "mdy": _valid(lambda: date(_year(parts[2]), first, second)),
+        "ymd": _valid(lambda: date(_year(parts[0]), second, third)) if widths[0] == 2 else None,
+    }
+    return _open(readings)
+
+
+def _from_named(month: int, numbers: list[str], number_first: bool) -> Spelling | None:
+    widths = [len(number) for number in numbers]
+    if widths in ([2], [4]):
+        year = _year(numbers[0])
+        spelling = _settled(lambda: date(year, month, 1), monthly=True)
+        return spelling and spelling._replace(short_year=widths == [2])
+    if len(numbers) != 2 or min(widths) > 2 or max(widths) not in (2, 4):
+        return None
+    day, year_text = numbers[::-1] if widths[0] == 4 else numbers
+    usual = _valid(lambda: date(_year(year_text), month, int(day)))
+    year_first = usual
+    if widths == [2, 2] and number_first:
+        year_first = _valid(lambda: date(_year(day), month, int(year_text)))
+    return _open({"dmy": usual, "mdy": usual, "ymd": year_first})
+
+
+def _year(text: str) -> int:
+    year = int(text)
+    return year if len(text) == 4 else year + (2000 if year < _CENTURY_PIVOT else 1900)
+
+
+def _valid(make: Callable[[], date]) -> date | None:
+    try:
+        day = make()
+    except (ValueError, OverflowError):
+        return None
+    return day if _FIRST_YEAR <= day.year <= _LAST_YEAR else None
+
+
+def _settled(
+    make: Callable[[], date], monthly: bool = False, numeric: bool = False
+) -> Spelling | None:
+    day = _valid(make)
+    return Spelling(dict.fromkeys(ORDERS, day), monthly, numeric) if day else None
+
+
+def _open(readings: Mapping[str, date | None]) -> Spelling | None:
+    valid = {order: day for order in ORDERS if (day := readings[order])}
+    return Spelling(valid) if valid else None

@@ -1,0 +1,206 @@
+"""Numbers in any usual spelling. The decimal mark is decided once per column."""
+
+import re
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from forecasting.errors import InputError
+from forecasting.ingest.cells import TYPED, distinct, mask, shown
+from forecasting.ingest.options import DecimalMark
+from forecasting.ingest.vocabulary import CURRENCY_SIGNS, MISSING
+
+_SPACES = " '’\u00a0\u202f\u2009"
+_PARTS = (
+    rf"^(?P<before>[^0-9]*?)(?P<digits>[.,]?[0-9](?:[0-9.,{_SPACES}]*[0-9])?(?:[eE][+-]?[0-9]+)?)"
+)
+_PARTS += r"(?P<after>[^0-9]*)$"
+_MINUS = "-−–—‐"
+_MULTIPLES = {"K": 3, "k": 3, "M": 6, "B": 9, "bn": 9, "mn": 6}
+_STATUS_FLAGS = re.compile(r"[bcdefnprsuz]{1,3}|[EPRF]|\*+|\(\w\)|\[\w\]")
+_MARKS: tuple[DecimalMark, ...] = (".", ",")
+
+
+def _pattern(mark: str) -> str:
+    groups = f"[{_SPACES}{',' if mark == '.' else '.'}]"
+    # The last alternative is Indian grouping, 12,34,567.
+    whole = (
+        rf"[0-9]*|[1-9][0-9]{{0,2}}(?:{groups}[0-9]{{3}})+|[1-9][0-9]?(?:,[0-9]{{2}})+,[0-9]{{3}}"
+    )
+    whole = whole if mark == "." else whole.rpartition("|")[0]
+    return rf"^(?:{whole})(?:[{mark}][0-9]+)?(?:[eE][+-]?[0-9]+)?$"
+
+
+_PATTERNS = {mark: _pattern(mark) for mark in _MARKS}
+
+
+class Affix(NamedTuple):
+    """What the text around the digits says."""
+
+    negative: bool = False
+    currency: str | None = None
+    side: str | None = None
+    exponent: int = 0
+    typed: bool = False
+
+
+@lru_cache(maxsize=4096)
+def read_affix(before: str, after: str) -> Affix | None:
+    """None where the text makes the cell something other than a number."""
+    if before == TYPED or before == TYPED + "-":
+        return None if after else Affix(negative=before.endswith("-"), typed=True)
+    if after in _MULTIPLES:
+        inner = read_affix(before, "")
+        return inner and inner._replace(exponent=_MULTIPLES[after])
+    after = re.sub(r"^[.,]-?(?![\w.,])", "", after)  # "12." and "12,-" are whole numbers.
+    bracketed = "(" in before and ")" in after
+    if bracketed:
+        before, after = before.replace("(", " ", 1), after.replace(")", " ", 1)
+    minuses = sum((before + after).count(sign) for sign in _MINUS)
+    if minuses + bracketed > 1:
+        return None
+    affix = Affix(negative=bool(minuses) or bracketed)
+    leading, trailing = (re.findall(rf"[^\s+%='\"{_MINUS}]+", text) for text in (before, after))
+    for word in leading + trailing:
+        if word.upper().rstrip(".") in ("CR", "DR"):
+            affix = affix._replace(side="credit" if word.upper().startswith("C") else "debit")
+        elif currency := currency_code(word):
+            affix = affix._replace(currency=currency)
+        elif word in leading or not _STATUS_FLAGS.fullmatch(word):
+            return None
+    return affix
+
+
+def currency_code(word: str) -> str | None:
+    sign = CURRENCY_SIGNS.get(word.lower().rstrip("."))
+    return sign or (word if word in _CURRENCY_CODES else None)
+
+
+_CURRENCY_CODES = frozenset(
+    re.findall(
+        r"\w+",
+        """USD EUR GBP JPY CHF CNY RMB HKD SGD AUD CAD NZD NOK SEK DKK ISK PLN CZK HUF RON BGN TRY
+        RUB UAH ILS AED SAR QAR KWD EGP ZAR NGN INR PKR BDT LKR KRW TWD THB MYR IDR PHP VND BRL MXN
+        ARS CLP COP PEN PAB CYP""",
+    )
+)
+
+
+def is_missing(cell: str) -> bool:
+    text = shown(cell).lower().strip("$€£ \u00a0")
+    return text in MISSING or bool(re.fullmatch(r": ?@?[a-z]{1,3}|#n/a .*", text))
+
+
+def looks_numeric(cell: str) -> bool:
+    parts = re.match(_PARTS, cell)
+    if not parts or not read_affix(parts["before"], parts["after"]):
+        return False
+    return any(re.match(pattern, parts["digits"]) for pattern in _PATTERNS.values())
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """A column of cells taken apart, before its decimal mark is known."""
+
+    cells: pa.Array
+    digits: pa.Array
+    affixes: list[Affix]
+    affix_index: np.ndarray
+    fits: dict[DecimalMark, np.ndarray]
+    """Which cells are numbers with each decimal mark."""
+    missing: np.ndarray
+
+    @classmethod
+    def of(cls, cells: pa.Array) -> "Numbers":
+        parts = pc.extract_regex(cells, _PARTS)
+        before, digits, after = (part.fill_null("") for part in parts.flatten())
+        texts, index = distinct(pc.binary_join_element_wise(before, after, "0"))
+        found = [read_affix(*text.split("0")) for text in texts]
+        readable = np.array([a is not None for a in found], dtype=bool)[index] & mask(
+            parts.is_valid()
+        )
+        affixes = [affix or Affix() for affix in found]
+        typed = np.array([affix.typed for affix in affixes], dtype=bool)[index]
+        fits = {
+            mark: readable & (typed | mask(pc.match_substring_regex(digits, pattern)))
+            for mark, pattern in _PATTERNS.items()
+        }
+        missing = ~readable
+        others, other_index = distinct(cells.filter(missing))
+        missing[~readable] = np.array([is_missing(cell) for cell in others], dtype=bool)[
+            other_index
+        ]
+        return cls(cells, digits, affixes, index, fits, missing)
+
+    @property
+    def present(self) -> np.ndarray:
+        return self.fits["."] | self.fits[","]
+
+    def each(self, name: str) -> pa.Array:
+        """One field of every row's affix."""
+        kind = pa.string() if name in ("currency", "side") else None
+        values = pa.array([getattr(affix, name) for affix in self.affixes], kind)
+        return values.take(self.affix_index)
+
+    def canonical(self, mark: DecimalMark) -> pa.Array:
+        """Text that a cast reads exactly, such as -1234.5; null where there is no number."""
+        digits = self.digits
+        if pc.any(pc.match_substring_regex(digits, f"[{_SPACES}]")).as_py():
+            digits = pc.replace_substring_regex(digits, f"[{_SPACES}]", "")
+        digits = pc.replace_substring(digits, "," if mark == "." else ".", "")
+        if mark == ",":
+            digits = pc.if_else(
+                self.each("typed"), self.digits, pc.replace_substring(digits, ",", ".")
+            )
+        signs = pa.array(["-" * affix.negative for affix in self.affixes]).take(self.affix_index)
+        powers = pa.array([f"e{a.exponent}" if a.exponent else "" for a in self.affixes])
+        text = pc.binary_join_element_wise(signs, digits, powers.take(self.affix_index), "")
+        return pc.if_else(self.fits[mark], text, None)
+
+
+@dataclass
+class MarkEvidence:
+    """The first cell that needs each decimal mark, and the first that reads both ways."""
+
+    needs: dict[DecimalMark, str] = field(default_factory=dict)
+    open_case: str | None = None
+
+    def add(self, numbers: Numbers, rows: np.ndarray, counted: np.ndarray) -> None:
+        def first(flags: np.ndarray) -> str:
+            at = int(flags.argmax())
+            return f"'{numbers.cells[at].as_py()}' in row {rows[at]}"
+
+        point, comma = numbers.fits["."] & counted, numbers.fits[","] & counted
+        for mark, only in zip(_MARKS, (point & ~comma, comma & ~point), strict=True):
+            if only.any():
+                self.needs.setdefault(mark, first(only))
+        if not self.needs and not self.open_case and len(rows):
+            marked = mask(pc.match_substring_regex(numbers.digits, "[.,]"))
+            if (either := point & comma & marked & ~mask(numbers.each("typed"))).any():
+                self.open_case = first(either)
+
+    def decide(self, given: DecimalMark | None, hint: DecimalMark | None = None) -> DecimalMark:
+        """`hint`, from related columns, counts only where this one leaves the matter open."""
+        if given:
+            if against := self.needs.get("," if given == "." else "."):
+                raise InputError(
+                    f'{against} does not fit decimal_mark = "{given}". Correct one of them.'
+                )
+            return given
+        if len(self.needs) == 2:
+            raise InputError(
+                f"{self.needs['.']} has a decimal point, and {self.needs[',']} a decimal comma. "
+                "Write all numbers one way."
+            )
+        if self.needs:
+            return next(iter(self.needs))
+        if self.open_case and not hint:
+            raise InputError(
+                f"the numbers are ambiguous: the mark in {self.open_case} may be a decimal or a "
+                'thousands mark. Set decimal_mark (--decimal-mark) to "." or ",".'
+            )
+        return hint or "."

@@ -1,0 +1,45 @@
+"""Parquet files as text cells under a header row, like any other table."""
+
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from forecasting.errors import InputError
+from forecasting.ingest.cells import BATCH_ROWS, TYPED, Cells, check_width
+
+
+def parquet_batches(path: Path) -> Iterator[Cells]:
+    """The header is row 0, so that data rows count from 1."""
+    try:
+        with pq.ParquetFile(path) as file:
+            names, done = file.schema_arrow.names, 0
+            check_width(len(names))
+            for batch in file.iter_batches(BATCH_ROWS):
+                columns = [_as_text(column) for column in batch.columns]
+                rows = done + 1 + np.arange(len(batch))
+                if not done:
+                    rows = np.append(0, rows)
+                    pairs = zip(names, columns, strict=True)
+                    columns = [pa.concat_arrays([pa.array([name]), cells]) for name, cells in pairs]
+                done += len(batch)
+                yield Cells(rows, columns)
+    except (pa.ArrowException, OSError) as error:
+        raise InputError(f"it is not readable Parquet ({error}). Export it again.") from None
+
+
+def _as_text(column: pa.Array) -> pa.Array:
+    if pa.types.is_dictionary(column.type):
+        column = column.dictionary_decode()
+    kind = column.type
+    if pa.types.is_nested(kind) or pa.types.is_binary(kind) or pa.types.is_null(kind):
+        return pa.repeat("", len(column))
+    if pa.types.is_timestamp(kind):
+        column = (pc.local_timestamp(column) if kind.tz else column).cast(pa.date32(), safe=False)
+    text = pc.utf8_trim_whitespace(column.cast(pa.string()))
+    if pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind):
+        text = pc.binary_join_element_wise(TYPED, text, "")
+    return text.fill_null("")

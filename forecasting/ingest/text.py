@@ -1,0 +1,140 @@
+"""Delimited text: its encoding, its separator and its rows."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterator
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+from charset_normalizer import from_bytes
+
+from forecasting.errors import InputError
+from forecasting.ingest.cells import BATCH_ROWS, MAX_COLUMNS, Cells, check_width
+from forecasting.ingest.dates import spell
+from forecasting.ingest.numbers import looks_numeric
+
+_SAMPLE_BYTES = 1 << 18
+_SAMPLE_LINES = 300
+_MAX_LINE = 4_000_000
+_BATCH_CELLS = 2_000_000
+_SEPARATORS = ",;\t| "
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_WESTERN = "cp1252"
+_OTHER_PAGES = ["cp1251", "cp1253", "cp1250", "cp1254", "cp850", "mac_roman", "cp932", "gb18030"]
+
+
+def detect_encoding(path: Path) -> str:
+    with path.open("rb") as file:
+        head = file.read(_SAMPLE_BYTES)
+        for mark, encoding in _MARKS.items():
+            if head.startswith(mark):
+                return encoding
+        if head.count(0) > len(head) / 5:
+            return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+        decoder, chunk = codecs.getincrementaldecoder("utf-8")(), head
+        try:
+            while chunk:
+                decoder.decode(chunk)
+                chunk = file.read(_SAMPLE_BYTES)
+        except UnicodeDecodeError:
+            return _code_page(chunk)
+    return "utf-8"
+
+
+def _code_page(sample: bytes) -> str:
+    """Western European, unless whole words of the sample would be accented letters."""
+    if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", sample):
+        return _WESTERN
+    words = b" ".join(re.findall(rb"[^\x00-\x3f]*[\x80-\xff][^\x00-\x3f]*", sample))
+    best = from_bytes(words, cp_isolation=[*_OTHER_PAGES, _WESTERN], threshold=0.5).best()
+    return best.encoding if best else "latin-1"
+
+
+def detect_separator(path: Path, encoding: str) -> str:
+    """The separator that leaves the most cells reading as dates and numbers."""
+    with path.open(encoding=encoding, errors="replace") as file:
+        sample = file.read(_SAMPLE_BYTES)
+    if declared := re.match(r'"?sep=(.)"?\n', sample):
+        return declared[1]
+    if "\0" in sample.rstrip("\0"):
+        raise InputError("it is not text, a workbook or Parquet. Export it as CSV or xlsx.")
+    if re.match(r"\s*(<(!doctype|html|\?xml|table)|[\[{]\s*[\[{\"])", sample, re.IGNORECASE):
+        raise InputError("it holds a web page, XML or JSON. Download or save it as CSV or xlsx.")
+    lines = sample.splitlines()[:_SAMPLE_LINES]
+
+    def score(separator: str) -> int:
+        total = 0
+        for line in lines:
+            row = next(_reader([line[:2000].replace("\0", "")], separator), [])
+            if len(cells := [cell.strip() for cell in row]) > 1:
+                total += sum(
+                    3 if (s := spell(c)) and not s.numeric else looks_numeric(c) for c in cells
+                )
+        return total
+
+    # Spaces also stand inside dates and numbers, so they separate only where nothing else does.
+    best = max(_SEPARATORS[:-1], key=score)
+    return best if score(best) or not score(" ") else " "
+
+
+def text_batches(path: Path, encoding: str, separator: str) -> Iterator[Cells]:
+    with path.open(encoding=encoding, newline="") as file:
+        reader, line = _reader(_lines(file, separator), separator), 0
+        size = BATCH_ROWS // 10
+        try:
+            while rows := list(islice(reader, size)):
+                if reader.line_num - line == len(rows):
+                    numbers = np.arange(line + 1, reader.line_num + 1)
+                else:
+                    numbers = _line_numbers(rows, line, separator)
+                line = reader.line_num
+                cells = Cells.from_rows(numbers, rows)
+                size = min(BATCH_ROWS, _BATCH_CELLS // max(len(cells.columns), 1))
+                yield cells
+        except UnicodeError:
+            raise InputError(
+                f"after row {reader.line_num} it is not valid {encoding}. Set encoding (--encoding)."
+            ) from None
+        except csv.Error as error:
+            raise InputError(
+                f"row {reader.line_num} cannot be split into cells ({error}). "
+                "Look above it for a quotation mark that is never closed."
+            ) from None
+
+
+def _reader(lines: Iterator[str] | list[str], separator: str) -> "csv._reader":
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+
+
+def _lines(file: io.TextIOWrapper, separator: str) -> Iterator[str]:
+    while line := file.readline(_MAX_LINE):
+        if len(line) > MAX_COLUMNS:
+            check_width(line.count(separator) + 1)
+            if len(line) == _MAX_LINE:
+                raise InputError(f"a line is over {_MAX_LINE:,} characters. Export it as CSV.")
+        yield line
+
+
+def _line_numbers(rows: list[list[str]], line: int, separator: str) -> np.ndarray:
+    """Where quoted cells hold line breaks. A stray quotation mark would swallow whole rows."""
+    numbers = []
+    for row in rows:
+        numbers.append(line + 1)
+        inner = [part for cell in row for part in re.split(r"\r\n|\r|\n", cell)[1:]]
+        for cells in (part.split(separator) for part in inner):
+            if len(cells) >= max(len(row), 2) and any(spell(cell.strip('" ')) for cell in cells):
+                raise InputError(
+                    f"a quotation mark in row {line + 1} is not closed and takes in the next "
+                    "rows. Close or remove it."
+                )
+        line += 1 + len(inner)
+    return np.array(numbers)

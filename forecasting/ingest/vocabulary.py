@@ -1,0 +1,163 @@
+"""The words that files use for months, columns and totals, as `cells.plain` spells them."""
+
+import re
+
+from forecasting.ingest.cells import plain
+
+
+def _words(text: str) -> frozenset[str]:
+    return frozenset(plain(word) for word in text.split(","))
+
+
+def _phrase(text: str) -> str:
+    return "(?:" + "|".join(sorted(map(re.escape, _words(text)), key=len, reverse=True)) + ")"
+
+
+def _starting(text: str) -> re.Pattern[str]:
+    return re.compile(rf"^{_phrase(text)}(?: |$)")
+
+
+def _containing(text: str) -> re.Pattern[str]:
+    return re.compile(rf"(?:^| ){_phrase(text)}(?: |$)")
+
+
+MONTH_NAMES = [
+    _words(names)
+    for names in (
+        """january, januar, jänner, janvier, enero, gennaio, janeiro, januari, ocak, styczeń,
+        stycznia, ιανουάριος, ιανουαρίου, январь, января""",
+        """february, februar, février, febrero, febbraio, fevereiro, februari, şubat, luty, lutego,
+        φεβρουάριος, φεβρουαρίου, февраль, февраля""",
+        """march, märz, maerz, mrz, mars, marzo, março, maart, mrt, marts, mart, marzec, marca,
+        μάρτιος, μαρτίου, март, марта""",
+        """april, avril, abril, aprile, nisan, kwiecień, kwietnia, απρίλιος, απριλίου, апрель,
+        апреля""",
+        "may, mai, mayo, maggio, maio, mei, maj, maja, mayıs, μάιος, μαΐου, май, мая",
+        """june, juni, juin, junio, giugno, junho, haziran, czerwiec, czerwca, ιούνιος, ιουνίου,
+        июнь, июня""",
+        """july, juli, juillet, julio, luglio, julho, temmuz, lipiec, lipca, ιούλιος, ιουλίου, июль,
+        июля""",
+        """august, août, agosto, augustus, augusti, ağustos, sierpień, sierpnia, αύγουστος,
+        αυγούστου, август, августа""",
+        """september, septembre, septiembre, setiembre, settembre, setembro, eylül, wrzesień,
+        września, σεπτέμβριος, σεπτεμβρίου, сентябрь, сентября""",
+        """october, oktober, octobre, octubre, ottobre, outubro, ekim, październik, października,
+        οκτώβριος, οκτωβρίου, октябрь, октября""",
+        """november, novembre, noviembre, novembro, kasım, listopad, listopada, νοέμβριος,
+        νοεμβρίου, ноябрь, ноября""",
+        """december, dezember, décembre, diciembre, dicembre, dezembro, desember, aralık, grudzień,
+        grudnia, δεκέμβριος, δεκεμβρίου, декабрь, декабря""",
+    )
+]
+DATE_FILLERS = _words(
+    """monday, tuesday, wednesday, thursday, friday, saturday, sunday, mon, tue, tues, wed, thu,
+    thur, thurs, fri, sat, sun, montag, dienstag, mittwoch, donnerstag, freitag, samstag, sonntag,
+    mo, di, mi, do, fr, sa, so, lundi, mardi, mercredi, jeudi, vendredi, samedi, dimanche, lunes,
+    martes, miércoles, jueves, viernes, sábado, domingo, st, nd, rd, th, er, of, de, del, m, г,
+    年, 月, 日, 년, 월, 일"""
+)
+
+_DATE = """date, dates, time period, period, time, timestamp, datetime, observation date, ds, datum,
+    fecha, data, dato, tarih, ημερομηνία, дата, 日期, 日付, periode, periodo, zeitraum"""
+_MONTH = "month, monat, mois, mes, mese, maand, måned, μήνας, месяц, 月"
+PLAIN_DATE = _words(_DATE)
+DATE = _containing(f"{_DATE}, {_MONTH}, day, week, yyyymm, yyyymmdd, buchungstag, posted")
+YEAR = _words("year, yr, jahr, année, an, año, anno, ano, jaar, år, έτος, год, 年")
+MONTH = _words(f"{_MONTH}, period, mon")
+DAY = _words("day, tag, jour, día, giorno, dag, 日")
+
+LEVEL = _starting(
+    """close, closing, last, px last, price, settle, settlement, value, obs value, último, cierre,
+    precio, valor, zuletzt, schluss, schlusskurs, kurs, preis, wert, dernier, clôture, prix,
+    valeur, chiusura, prezzo, valore, fechamento, preço, laatste, slot, waarde, ostatnio, şimdi,
+    son, τιμή, τελευταία, цена, значение, 收盘, 終値, 종가"""
+)
+BESIDE_LEVEL = _containing(
+    """open, high, low, vol, volume, change, chg, %, adj, adjusted, dividends, splits, gains, flag,
+    flags, status, id, code, decimals, unit mult, footnote, footnotes, apertura, máximo, mínimo,
+    var, eröffn, eröffnung, hoch, tief, ouv, ouverture, haut, bas, variation, massimo, abertura,
+    máxima, mínima"""
+)
+AMOUNT = _starting(
+    """amount, amt, value, sum, total, net, gross, betrag, umsatz, summe, wert, montant, importe,
+    monto, importo, valor, montante, bedrag, beløp, beløb, belopp, kwota, tutar, ποσό, сумма, 金额,
+    金額, payment amount, transaction amount, invoice amount, paid amount"""
+)
+BESIDE_AMOUNT = _containing(
+    """balance, saldo, solde, kontostand, cumulative, running, id, no, nr, num, number, #, ref,
+    reference, code, account, acct, konto, quantity, qty, rate, %, year, month, period, line, imo,
+    cost centre, cost center, beleg, belegnummer, voucher, document"""
+)
+SAME_FORMAT = _containing("open, high, low, change, %, balance, saldo, vat, apertura, hoch, tief")
+TAX = _containing("vat, tax, mwst, tva, iva")
+_CREDIT = """credit, credits, cr, paid in, money in, cash in, inflow, inflows, receipt, receipts,
+    deposit, deposits, income, revenue, received, haben, gutschrift, einnahme, einnahmen, eingang,
+    crédito, haber, abono, ingreso, ingresos, avere, entrate, πίστωση, кредит, приход"""
+_DEBIT = """debit, debits, dr, paid out, money out, cash out, outflow, outflows, payments,
+    withdrawal, withdrawals, expense, expenses, expenditure, soll, lastschrift, belastung, ausgabe,
+    ausgaben, ausgang, débito, debe, gasto, gastos, dare, uscite, debet, χρέωση, дебет,
+    расход"""
+CREDIT_COLUMN = re.compile(rf"^(?:amount )?{_phrase(_CREDIT)}(?: |$)|^in$")
+DEBIT_COLUMN = re.compile(rf"^(?:amount )?{_phrase(_DEBIT)}(?: |$)|^out$")
+CREDIT_MARKS = _words(f"{_CREDIT}, c, in, h, crdt, incoming, inbound, bij")
+DEBIT_MARKS = _words(f"{_DEBIT}, d, db, out, s, dbit, outgoing, outbound, af, payment, paid, cost")
+DIRECTION = _containing(
+    """direction, side, dr cr, cr dr, drcr, d c, c d, dc, debit credit, credit debit, in out, s h,
+    soll haben, sens, af bij, sign"""
+)
+CURRENCY = _containing("currency, ccy, cur, curr, währung, devise, moneda, divisa, moeda, νόμισμα")
+REFERENCE = _containing(
+    """reference, ref, id, transaction number, transaction no, txn, invoice, voucher, document,
+    doc no, beleg, belegnummer, belegnr, referenz, referencia"""
+)
+LABELS = (
+    _containing(
+        """supplier, vendor, payee, counterparty, customer, beneficiary, merchant, lieferant,
+        empfänger, fournisseur, proveedor, fornitore"""
+    ),
+    _containing(
+        """description, memo, narrative, details, text, particulars, buchungstext, beschreibung,
+        verwendungszweck, libellé, concepto, descripción, descrizione, omschrijving, περιγραφή"""
+    ),
+)
+SERIES_KEY = _words("series, series id, unique id, ticker, symbol, geo, ref area, indicator")
+
+_TOTALS = """total, totals, totale, totaal, sum, summe, gesamt, gesamtsumme, insgesamt, suma, somme,
+    toplam, razem, σύνολο, итого, всего, 合计, 合計"""
+_BALANCES = """subtotal, sub total, sous total, zwischensumme, grand total, opening balance,
+    closing balance, beginning balance, ending balance, brought forward, carried forward,
+    balance b f, balance c f, anfangssaldo, endsaldo, saldovortrag, saldo inicial, saldo final"""
+TOTAL = _containing(f"{_TOTALS}, {_BALANCES}, balance, saldo, net movement")
+BALANCE = re.compile(rf"^(?:balance )?{_phrase(_BALANCES)}$")
+STATISTIC = _containing(
+    """average, avg, mean, median, highest, lowest, max, min, maximum, minimum, count, change,
+    difference, annual, durchschnitt, mittelwert, moyenne, promedio, m13"""
+)
+# A cheap first look for `TOTAL`, on cells as they are written.
+TOTAL_HINT = r"(?i)tota|sum|somme|gesamt|balance|forward|saldo|toplam|razem|σύνολο|итого|всего|合"
+
+MISSING = frozenset(
+    {"", ".", "..", "...", "…", ":", "-", "--", "---", "–", "—", "−", "?", "*", "x", "w", "(na)"}
+    | {"n/a", "na", "n.a.", "n.a", "nan", "nd", "n.d.", "n/d", "k.a.", "null", "none", "missing"}
+    | {"#n/a", "#na", "#n/a n/a", "#nv", "#n/d", "#n/v", "<na>", "nat"}
+)
+CURRENCY_SIGNS = {
+    "$": "USD",
+    "us$": "USD",
+    "€": "EUR",
+    "£": "GBP",
+    "¥": "JPY",
+    "₹": "INR",
+    "₩": "KRW",
+    "₺": "TRY",
+    "₽": "RUB",
+    "r$": "BRL",
+    "s$": "SGD",
+    "a$": "AUD",
+    "c$": "CAD",
+    "hk$": "HKD",
+    "zł": "PLN",
+    "kr": "KR",
+    "fr": "CHF",
+    "euro": "EUR",
+}

@@ -1,0 +1,90 @@
+"""The sheets of xlsx, xls, xlsb and ods workbooks."""
+
+import re
+import zipfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import date, datetime
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from forecasting.errors import InputError
+from forecasting.ingest.cells import BATCH_ROWS, TYPED, Cells
+
+MAX_UNPACKED_BYTES = 1_000_000_000
+MAX_SHEET_CELLS = 50_000_000
+_FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]+)(\d+)"[^>/]*>')
+
+
+def sheet_names(path: Path) -> tuple[list[str], list[str]]:
+    """All worksheets, and those that are not hidden."""
+    with _opened(path, check=True) as book:
+        sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
+    visible = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
+    return [sheet.name for sheet in sheets], visible
+
+
+def sheet_batches(path: Path, name: str) -> Iterator[Cells]:
+    with _opened(path) as book:
+        rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+    for first in range(0, len(rows), BATCH_ROWS):
+        batch = [[_text(value) for value in row] for row in rows[first : first + BATCH_ROWS]]
+        yield Cells.from_rows(first + 1 + np.arange(len(batch)), batch)
+
+
+@contextmanager
+def _opened(path: Path, check: bool = False) -> Iterator[CalamineWorkbook]:
+    try:
+        if check and zipfile.is_zipfile(path):
+            _check_size(path)
+        # From the bytes, not the path, so that a wrong file extension does no harm.
+        with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
+            yield book
+    except (CalamineError, zipfile.BadZipFile, NotImplementedError, RuntimeError) as error:
+        raise InputError(
+            f"it is not a readable workbook ({error}). Unpack it if it is an archive, remove its "
+            "password, or save it again as xlsx or CSV."
+        ) from None
+
+
+def _check_size(path: Path) -> None:
+    with zipfile.ZipFile(path) as archive:
+        if (size := sum(member.file_size for member in archive.infolist())) > MAX_UNPACKED_BYTES:
+            raise InputError(
+                f"it unpacks to {size:,} bytes and the limit is {MAX_UNPACKED_BYTES:,}. "
+                "Save the data as CSV."
+            )
+        for name in archive.namelist():
+            if "worksheets/" in name and name.endswith(".xml"):
+                with archive.open(name) as sheet:
+                    _check_extent(sheet)
+
+
+def _check_extent(sheet: IO[bytes]) -> None:
+    """The reader fills the whole rectangle, so one cell in a far corner could exhaust memory."""
+    width = height = 0
+    while chunk := sheet.read(1 << 22):
+        if cells := _FILLED_CELL.findall(chunk):
+            letters = max({column for column, _ in cells}, key=lambda c: (len(c), c))
+            width = max(width, sum((c - 64) * 26**i for i, c in enumerate(letters[::-1])))
+            height = max(height, int(cells[-1][1]))
+        if width * height > MAX_SHEET_CELLS:
+            raise InputError(
+                f"a sheet spans {height:,} rows by {width:,} columns and the limit is "
+                f"{MAX_SHEET_CELLS:,} cells. Delete stray cells, or save the data as CSV."
+            )
+
+
+def _text(value: object) -> str:
+    if isinstance(value, str):
+        return value
+    if isinstance(value, datetime):
+        return value.date().isoformat()
+    if isinstance(value, date):
+        return value.isoformat()
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return TYPED + repr(value).removesuffix(".0")
+    return str(value)
