@@ -9,3 +9,7 @@ _PACKAGE = Path(__file__).resolve().parent
 def bundled(folder: Literal["sql", "dags", "plugins"]) -> Path:
     installed = _PACKAGE / "_bundled" / folder
     return installed if installed.is_dir() else _PACKAGE.parent / folder
+
+
+def sql(name: str) -> str:
+    return (bundled("sql") / f"{name}.sql").read_text(encoding="utf-8")

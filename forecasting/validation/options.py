@@ -1,7 +1,33 @@
-"""The settings of the data checks."""
+"""The settings of the data checks: `[checks]`, overridden by `[series.<id>.checks]`."""
+
+from typing import Literal
+
+from pydantic import Field
 
 from forecasting.options import Options
 
+Severity = Literal["error", "warning", "off"]
+
 
 class CheckOptions(Options):
-    """`[checks]`, and `[series.<id>.checks]`, whose keys override it."""
+    unreadable_files: Severity = "error"
+    conflicting_duplicates: Severity = "error"
+    unit_change: Severity = "error"
+    wild_values: Severity = "warning"
+    gaps: Severity = "warning"
+    stale: Severity = "warning"
+    future_dates: Severity = "warning"
+    flat_runs: Severity = "warning"
+    large_revisions: Severity = "warning"
+    short_history: Severity = "warning"
+
+    max_jump: float = Field(50, gt=1)
+    max_revision: float = Field(0.1, ge=0)
+    min_months: int = Field(24, ge=1)
+    # These three default by the series' frequency.
+    max_gap_days: int | None = Field(None, ge=1)
+    max_stale_days: int | None = Field(None, ge=1)
+    max_flat_run: int | None = Field(None, ge=1)
+
+    def overridden_by(self, own: "CheckOptions") -> "CheckOptions":
+        return self.model_copy(update=own.model_dump(exclude_unset=True))

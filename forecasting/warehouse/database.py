@@ -1,0 +1,122 @@
+"""Opens the warehouse and brings its format up to date."""
+
+import shutil
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import duckdb
+
+from forecasting import __version__
+from forecasting.errors import FreightcastError
+from forecasting.files import flush_to_disk, replacing
+from forecasting.progress import log
+from forecasting.resources import bundled
+from forecasting.warehouse.lock import writer_lock
+from forecasting.workspace import Workspace
+
+Connection = duckdb.DuckDBPyConnection
+_CONFIG: dict[str, Any] = {
+    "autoinstall_known_extensions": False,
+    "storage_compatibility_version": "v1.0.0",
+    # Larger work spills to disk.
+    "memory_limit": "900MB",
+}
+
+
+def connect(path: Path | str = ":memory:", read_only: bool = False) -> Connection:
+    connection = duckdb.connect(str(path), read_only=read_only, config=_CONFIG)
+    connection.execute("SET enable_progress_bar = false")
+    return connection
+
+
+def literal(text: object) -> str:
+    """For the few statements that take no parameters."""
+    return "'" + str(text).replace("'", "''") + "'"
+
+
+def one_row(connection: Connection, query: str, parameters: object = None) -> tuple[Any, ...]:
+    return connection.execute(query, parameters).fetchall()[0]
+
+
+@contextmanager
+def transaction(connection: Connection) -> Iterator[None]:
+    connection.begin()
+    try:
+        yield
+    except BaseException:
+        with suppress(duckdb.Error):
+            connection.rollback()
+        raise
+    connection.commit()
+
+
+@contextmanager
+def open_warehouse(workspace: Workspace, purpose: str, patience: float) -> Iterator[Connection]:
+    path = workspace.warehouse / "warehouse.duckdb"
+    with writer_lock(workspace, purpose, patience):
+        try:
+            migrate(path, sorted((bundled("sql") / "migrations").glob("*.sql")), patience)
+            with closing(_connect_patiently(path, patience)) as connection:
+                yield connection
+        except (duckdb.OperationalError, duckdb.FatalException) as error:
+            raise FreightcastError(
+                f"The warehouse could not be used: {error}\nWhat was loaded before is intact. Free "
+                "disk space if it is short, or restore the file from a backup if it is damaged."
+            ) from error
+
+
+def migrate(path: Path, migrations: list[Path], patience: float = 0) -> None:
+    """Migration n leads to format n. An existing file is backed up, and changes whole or not."""
+    if not path.exists():
+        with replacing(path) as temporary, closing(connect(temporary)) as connection:
+            connection.execute("CREATE TABLE format AS SELECT 0 AS version")
+            _apply(connection, migrations, 0)
+        return
+    with closing(_connect_patiently(path, patience, read_only=True)) as connection:
+        (version,) = one_row(connection, "SELECT version FROM format")
+    if version > len(migrations):
+        raise FreightcastError(
+            f"The warehouse has format {version}, from a newer freightcast; version {__version__} "
+            f"reads up to format {len(migrations)}. Upgrade freightcast. Nothing was changed."
+        )
+    if version < len(migrations):
+        with closing(_connect_patiently(path, patience)) as connection:
+            connection.execute("CHECKPOINT")
+        backup = path.with_name(f"{path.stem}.format-{version}.backup")
+        with replacing(backup) as temporary:
+            shutil.copyfile(path, temporary)
+            flush_to_disk(temporary)
+        log.info("Upgrading the warehouse from format %d; its backup is %s", version, backup)
+        with closing(_connect_patiently(path, patience)) as connection:
+            _apply(connection, migrations, version)
+
+
+def _apply(connection: Connection, migrations: list[Path], version: int) -> None:
+    with transaction(connection):
+        for migration in migrations[version:]:
+            connection.execute(migration.read_text(encoding="utf-8"))
+        connection.execute("UPDATE format SET version = ?", [len(migrations)])
+
+
+def _connect_patiently(path: Path, patience: float, read_only: bool = False) -> Connection:
+    """Another program, such as the DuckDB shell, may hold the file without taking our lock."""
+    deadline = time.monotonic() + patience
+    announced = False
+    while True:
+        try:
+            return connect(path, read_only)
+        except duckdb.IOException as error:
+            if "lock" not in str(error):
+                raise
+            if time.monotonic() >= deadline:
+                raise FreightcastError(
+                    f"Another program has the warehouse open: {error}\nClose it, and query "
+                    "published/forecasts.duckdb instead."
+                ) from None
+            if not announced:
+                announced = True
+                log.info("Waiting up to %g s for the warehouse: %s", patience, error)
+            time.sleep(0.5)

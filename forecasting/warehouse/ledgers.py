@@ -1,0 +1,108 @@
+"""A ledger's series at a vintage: one currency, split by side and category, summed by day."""
+
+from collections.abc import Mapping
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from forecasting.errors import InputError
+from forecasting.resources import sql
+from forecasting.series.calendar import month_numbers
+from forecasting.warehouse.database import Connection
+from forecasting.warehouse.options import SourceOptions
+from forecasting.warehouse.overlaps import Export, families, identity_key
+
+LARGEST_PER_MONTH = 3
+_RATE_AGE = pd.Timedelta(days=35)
+_DAYS = """SELECT part, side, currency, date, sum(amount)::DOUBLE AS value,
+    min(load_id) AS load_id, arg_min(file_row, load_id * 4294967296 + file_row) AS file_row
+    FROM ({}) GROUP BY ALL ORDER BY date, part, side, currency"""
+_LARGEST = f"""SELECT part, side, currency, unnest(largest, recursive := true) FROM (
+    SELECT part, side, currency, arg_max(
+        struct_pack(date, value := amount::DOUBLE, label, load_id, file_row),
+        abs(amount)::DOUBLE, {LARGEST_PER_MONTH}) AS largest
+    FROM ({{}}) GROUP BY part, side, currency, date_trunc('month', date))"""
+
+
+def ledger_series(
+    connection: Connection,
+    name: str,
+    source: SourceOptions,
+    exports: list[Export],
+    as_of: date,
+    rates: Mapping[str, pd.DataFrame],
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The totals by series and day, and the largest payments of each month."""
+    ids = [export.load_id for export in exports]
+    connection.register(
+        "chosen", pd.DataFrame({"load_id": ids, "family": families(connection, exports)})
+    )
+    given = {
+        "key": identity_key(exports),
+        "as_of": as_of,
+        "first_load": ids[0],
+        "last_load": ids[-1],
+    }
+    ledger, largest = (
+        connection.execute(query.format(sql("warehouse/counted_payments")), given).df()
+        for query in (_DAYS, _LARGEST)
+    )
+    days, largest = (_as_series(rows, name, source, rates) for rows in (ledger, largest))
+    days = pd.concat([days, _covering_zeros(days, ledger["date"])])
+    totals = days.groupby(["series_id", "date"], as_index=False).agg(
+        value=("value", "sum"), load_id=("load_id", "first"), file_row=("file_row", "first")
+    )
+    return totals, largest
+
+
+def series_ids(name: str | pd.Series, parts: pd.Series) -> pd.Series:
+    return name + parts.where(parts == "", "." + parts)
+
+
+def _as_series(
+    rows: pd.DataFrame, name: str, source: SourceOptions, rates: Mapping[str, pd.DataFrame]
+) -> pd.DataFrame:
+    if source.direction in ("credit", "debit"):
+        rows = rows[rows["side"] == source.direction]
+    if currency := source.unpriced(rows["currency"].dropna().unique()):
+        raise InputError(source.no_rate(currency))
+    factor = pd.Series(1.0, rows.index)
+    for currency, series in source.rates.items():
+        foreign = rows["currency"] == currency
+        factor[foreign] = _rates_on(rows["date"][foreign], rates.get(series), currency, series)
+    if source.direction != "net":
+        factor = factor.where(rows["side"] == "credit", -factor)
+    ids = series_ids(name, rows["part"].astype(str))
+    if source.direction == "both":
+        ids = ids + "." + rows["side"].astype(str)
+    converted = rows.assign(series_id=ids, value=rows["value"] * factor)
+    return converted.drop(columns=["part", "side", "currency"])
+
+
+def _rates_on(
+    days: pd.Series, known: pd.DataFrame | None, currency: str, series: str
+) -> np.ndarray:
+    """The latest rate on or before each day."""
+    rate = pd.Series(np.nan, days.index)
+    if known is not None and len(known):
+        rate = known.set_index("date")["value"].reindex(days, method="ffill", tolerance=_RATE_AGE)
+    if (lacking := ~(rate.to_numpy() > 0)).any():
+        raise InputError(
+            f"series {series} has no {currency} rate in the {_RATE_AGE.days} days up to "
+            f"{days[lacking].min():%Y-%m-%d}. Load rates that cover the ledger."
+        )
+    return rate.to_numpy()
+
+
+def _covering_zeros(days: pd.DataFrame, ledger_dates: pd.Series) -> pd.DataFrame:
+    """Zeros on the ledger's first and last day of each month, from a series' first month on.
+
+    They tell a category with no payments in a month from a ledger that stops before it.
+    """
+    by_month = ledger_dates.groupby(month_numbers(ledger_dates.to_numpy()))
+    marks = pd.DataFrame({"date": pd.concat([by_month.min(), by_month.max()]).unique()})
+    starts = days.groupby("series_id", as_index=False).agg(start=("date", "min"))
+    grid = starts.merge(marks, how="cross")
+    begun = month_numbers(grid["date"].to_numpy()) >= month_numbers(grid["start"].to_numpy())
+    return grid.loc[begun, ["series_id", "date"]].assign(value=0.0)
