@@ -1,10 +1,11 @@
 """The base of every block of settings."""
 
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import Any
 
-from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
@@ -33,3 +34,17 @@ class Options(BaseModel):
             if unknown:
                 raise ValueError(" ".join(unknown))
         return given
+
+
+def faults(error: ValidationError, *within: str) -> list[str]:
+    """A line for each wrong setting, with its place."""
+    lines = []
+    for fault in error.errors():
+        place = ".".join(map(str, (*within, *fault["loc"])))
+        message = re.sub(r"^Value error, ", "", fault["msg"]).replace(
+            "Field required", "is required"
+        )
+        if fault["type"] not in ("value_error", "missing"):
+            message += f", not {fault['input']!r}"
+        lines.append(f"{place}: {message}" if place else message)
+    return lines

@@ -1,8 +1,8 @@
 """The first pass over a table: which rows count, and how its dates and numbers are written."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
-from collections.abc import Iterator
 from typing import IO
 
 import numpy as np

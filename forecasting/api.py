@@ -1,0 +1,121 @@
+"""`forecasting.forecast`: a frame in, a frame out, with no workspace."""
+
+import warnings
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from forecasting.errors import InputError, SettingsError
+from forecasting.evaluation.summary import forecast_rows, stacked, summarise
+from forecasting.models.registry import model_class
+from forecasting.models.runner import MODEL_FAILURES, Runner
+from forecasting.reports.tables import TABLES, to_frame
+from forecasting.series.calendar import ONE_DAY, Kind, add_months, first_days, infer_frequency
+from forecasting.series.history import History, Series
+
+_LAYOUTS = (["series_id", "date", "value"], ["unique_id", "ds", "y"])
+_MAX_HORIZON = 120
+_QUARTER_DAYS = 80
+
+
+def forecast(
+    frame: pd.DataFrame, horizon: int, models: Sequence[str] = ("ets",), *, kind: Kind = "index"
+) -> pd.DataFrame:
+    """Forecast each series of a long frame, `horizon` months from its last whole month.
+
+    `frame` has the columns series_id, date and value, or unique_id, ds and y, with daily, weekly
+    or monthly dates. An index is averaged over each month and a flow is summed. The result has
+    the columns of the `forecasts` table less run_id. A model that cannot forecast a series gives
+    a warning with the reason; if nothing can be forecast, or the input is wrong, ValueError.
+    """
+    names = [models] if isinstance(models, str) else list(dict.fromkeys(models))
+    _check_arguments(horizon, names, kind)
+    parts, failures, originals = [], [], {}
+    with threadpool_limits(1):
+        for series_id, rows in _tidy(frame).groupby("series_id", sort=False, observed=True):
+            originals[str(series_id)] = series_id
+            history, runner = _history(str(series_id), rows, kind), Runner(int(horizon))
+            for name in names:
+                try:
+                    with warnings.catch_warnings(action="ignore"):
+                        result = runner.forecast(name, history)
+                except MODEL_FAILURES as error:
+                    failures.append(f"{name} cannot forecast series {series_id}: {error}")
+                    continue
+                summary = summarise(result, horizon)
+                parts.append(forecast_rows(history, name, summary, horizon, " ".join(result.flags)))
+    if not parts:
+        raise InputError("; ".join(failures[:10]) + ". Give more data, or choose another model.")
+    for failure in failures:
+        warnings.warn(failure, stacklevel=2)
+    table = to_frame(TABLES["forecasts"].build("", stacked(parts))).drop(columns="run_id")
+    return table.assign(series_id=table["series_id"].map(originals))
+
+
+def _check_arguments(horizon: Any, names: list[str], kind: str) -> None:
+    if not isinstance(horizon, Integral) or not 1 <= int(horizon) <= _MAX_HORIZON:
+        raise InputError(f"horizon must be from 1 to {_MAX_HORIZON} months, not {horizon!r}.")
+    if kind not in ("index", "flow"):
+        raise InputError(f"kind must be 'index' or 'flow', not {kind!r}.")
+    if not names:
+        raise InputError("models is empty. Name one, such as 'headline'.")
+    try:
+        for name in names:
+            model_class(name)
+    except SettingsError as error:
+        raise InputError(str(error)) from None
+
+
+def _tidy(frame: pd.DataFrame) -> pd.DataFrame:
+    columns = list(getattr(frame, "columns", []))
+    layout = next((names for names in _LAYOUTS if set(names) <= set(columns)), None)
+    if not layout:
+        raise InputError(
+            "The frame needs the columns series_id, date and value, or unique_id, ds and y. "
+            f"It has {columns}."
+        )
+    ids, dates, values = (frame[name] for name in layout)
+    if frame.empty or ids.isna().any() or dates.isna().any():
+        raise InputError(f"The frame needs rows, each with its {layout[0]} and {layout[1]}.")
+    try:
+        if pd.api.types.is_numeric_dtype(dates):
+            raise ValueError("it holds numbers")
+        if isinstance(dates.dtype, pd.PeriodDtype):
+            dates = dates.dt.to_timestamp()
+        days = pd.to_datetime(dates, format="ISO8601").dt.tz_localize(None)
+    except (ValueError, TypeError) as error:
+        reason = str(error).splitlines()[0]
+        raise InputError(f"{layout[1]} must hold dates or ISO text: {reason}") from None
+    try:
+        numbers = pd.to_numeric(values).to_numpy(float, na_value=np.nan)
+    except (ValueError, TypeError) as error:
+        raise InputError(f"{layout[2]} must hold numbers: {error}") from None
+    if np.isinf(numbers).any():
+        raise InputError(f"{layout[2]} holds infinity. Use NaN for a missing value.")
+    return pd.DataFrame({"series_id": ids.to_numpy(), "date": days.to_numpy(), "value": numbers})
+
+
+def _history(series_id: str, rows: pd.DataFrame, kind: Kind) -> History:
+    values = rows["value"].to_numpy()
+    dates, values = (
+        rows["date"].to_numpy().astype("datetime64[D]")[~np.isnan(values)],
+        values[~np.isnan(values)],
+    )
+    days, first, place = np.unique(dates, return_index=True, return_inverse=True)
+    if kind == "index" and (clash := values != values[first][place]).any():
+        raise InputError(
+            f"Series {series_id} has different values for {dates[clash.argmax()]}. Keep one, or "
+            "pass kind='flow' to add them up."
+        )
+    if kind == "index" and len(days) > 2 and np.diff(days).min() / ONE_DAY > _QUARTER_DAYS:
+        raise InputError(f"Series {series_id} is quarterly or yearly. Give monthly or finer data.")
+    daily = np.bincount(place, values) if kind == "flow" else values[first]
+    if not len(days):
+        return Series(series_id, kind, days, daily).before("1970-01-01")
+    if infer_frequency(days) == "monthly" and len(np.unique(first_days(days))) == len(days):
+        days = first_days(days)
+    return Series(series_id, kind, days, daily).before(add_months(days[-1], 1))

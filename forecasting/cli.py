@@ -1,0 +1,265 @@
+"""The `freightcast` command. Each command imports what it needs, so that --help is quick."""
+
+import logging
+import signal
+import sys
+from datetime import datetime
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+from forecasting import __version__
+from forecasting.errors import FreightcastError
+from forecasting.workspace import Workspace
+
+SOME_LEFT_OUT = 3
+
+app = typer.Typer(
+    help="Forecasts of freight indices, oil prices and payment ledgers, for budget reviews.",
+    epilog="Exit codes: 0 done, 1 failed, 2 wrong usage or settings, 3 some series left out.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+
+
+def _date_option(*names: str, help: str) -> Any:
+    return typer.Option(*names, formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help=help)
+
+
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The workspace.")]
+File = Annotated[Path, typer.Argument(metavar="FILE", exists=True, dir_okay=False)]
+Kind = Annotated[Literal["index", "flow"], typer.Option(help="A level, or payments to be summed.")]
+Sheet = Annotated[str | None, typer.Option(help="The sheet of a workbook.")]
+DateColumn = Annotated[str | None, typer.Option(help="The column of dates.")]
+ValueColumn = Annotated[str | None, typer.Option(help="The column of values or amounts.")]
+Where = Annotated[list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Keep these rows.")]
+DateOrder = Annotated[Literal["dmy", "mdy", "ymd"] | None, typer.Option(help="For 03/04/2020.")]
+DecimalMark = Annotated[Literal[".", ","] | None, typer.Option(help="For 1.234.")]
+Encoding = Annotated[str | None, typer.Option(help="The text encoding, such as cp1253.")]
+Others = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Another reading setting.")
+]
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"freightcast {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def demo(folder: Folder = Path("demo")) -> None:
+    """Make a sample workspace and review it."""
+    from forecasting.commands.demo import run_demo
+
+    _show(run_demo(Workspace.at(folder)))
+
+
+@app.command()
+def init(folder: Folder) -> None:
+    """Make an empty workspace."""
+    from forecasting.commands.initialise import initialise
+
+    print(initialise(Workspace.at(folder)))
+
+
+@app.command()
+def inspect(
+    file: File,
+    kind: Kind = "index",
+    sheet: Sheet = None,
+    date_column: DateColumn = None,
+    value_column: ValueColumn = None,
+    where: Where = None,
+    date_order: DateOrder = None,
+    decimal_mark: DecimalMark = None,
+    encoding: Encoding = None,
+    others: Others = None,
+    csv: Annotated[bool, typer.Option("--csv", help="Print only date,value.")] = False,
+) -> None:
+    """Show how a file is read, and the settings for it."""
+    given = dict(locals())
+    from forecasting.commands.reading import read_options
+    from forecasting.ingest.inspection import inspect_file
+
+    inspection = inspect_file(file, read_options(given))
+    sys.stdout.writelines(inspection.csv_lines() if csv else [inspection.description(), "\n"])
+
+
+@app.command()
+def forecast(
+    file: File,
+    output: Annotated[
+        Path | None, typer.Option(help="A folder; by default <file>-forecast.")
+    ] = None,
+    horizon: Annotated[int, typer.Option(min=1, max=60, help="Months ahead.")] = 10,
+    kind: Kind = "index",
+    sheet: Sheet = None,
+    date_column: DateColumn = None,
+    value_column: ValueColumn = None,
+    where: Where = None,
+    date_order: DateOrder = None,
+    decimal_mark: DecimalMark = None,
+    encoding: Encoding = None,
+    others: Others = None,
+) -> None:
+    """Forecast one file, with no workspace or settings."""
+    given = dict(locals())
+    from forecasting.commands.one_file import forecast_file
+    from forecasting.commands.reading import read_options
+
+    text, whole = forecast_file(file, read_options(given), horizon, output)
+    print(text)
+    raise typer.Exit(0 if whole else SOME_LEFT_OUT)
+
+
+@app.command()
+def ingest(folder: Folder) -> None:
+    """Load new and changed files."""
+    from forecasting import review
+
+    report = review.ingest(Workspace.at(folder))
+    if report.refused:
+        raise typer.Exit(SOME_LEFT_OUT if report.loaded or report.unchanged else 1)
+
+
+@app.command()
+def run(
+    folder: Folder,
+    as_of: Annotated[
+        datetime | None, _date_option(help="See data before this day; by default today.")
+    ] = None,
+) -> None:
+    """Ingest, then publish one review."""
+    from forecasting import review
+
+    _show(review.run_review(Workspace.at(folder), as_of.date() if as_of else None))
+
+
+@app.command()
+def repeat(folder: Folder, run_id: str) -> None:
+    """Review again on an earlier run's data and settings."""
+    from forecasting import review
+
+    _show(review.repeat_review(Workspace.at(folder), run_id))
+
+
+@app.command()
+def backtest(
+    folder: Folder,
+    start: Annotated[datetime, _date_option("--from", help="The earliest origin.")],
+    output: Annotated[Path, typer.Option(metavar="FILE.parquet", dir_okay=False)],
+) -> None:
+    """Ingest, then forecast from each 1 January and 1 July."""
+    from forecasting import review
+
+    rows, left_out = review.run_backtest(Workspace.at(folder), start.date(), output.resolve())
+    print(f"Wrote {rows:,} forecasts to {output}")
+    raise typer.Exit(SOME_LEFT_OUT if left_out else 0)
+
+
+@app.command()
+def status(folder: Folder) -> None:
+    """Show the published runs and the latest one's outlook."""
+    from forecasting.commands.results import workspace_status
+
+    print(workspace_status(Workspace.at(folder)))
+
+
+@app.command()
+def query(
+    folder: Folder,
+    sql: Annotated[str, typer.Argument(metavar="SQL", help="A query, or a .sql file.")],
+    csv: Annotated[bool, typer.Option("--csv", help="Print CSV.")] = False,
+) -> None:
+    """Query the published database."""
+    from forecasting.commands.results import run_query
+
+    print(run_query(Workspace.at(folder), sql, csv))
+
+
+@app.command()
+def loads(folder: Folder) -> None:
+    """List the files that were loaded or refused."""
+    from forecasting.commands.vintages import show_loads
+
+    print(show_loads(Workspace.at(folder)))
+
+
+@app.command()
+def revisions(folder: Folder) -> None:
+    """List the values that later files changed."""
+    from forecasting.commands.vintages import show_revisions
+
+    print(show_revisions(Workspace.at(folder)))
+
+
+@app.command()
+def withdraw(folder: Folder, load_id: int) -> None:
+    """Take a bad load out of later runs."""
+    from forecasting.commands.vintages import withdraw_load
+
+    print(withdraw_load(Workspace.at(folder), load_id))
+
+
+@app.command()
+def models() -> None:
+    """List the models."""
+    from forecasting.commands.results import model_list
+
+    print(model_list())
+
+
+@app.command()
+def airflow(
+    folder: Folder,
+    port: Annotated[int, typer.Option(min=1, max=65535, help="On 127.0.0.1.")] = 8080,
+) -> None:
+    """Run Airflow for this workspace, on this machine."""
+    from forecasting.scheduling.local import serve
+
+    serve(Workspace.at(folder), port)
+
+
+def _show(published: Any) -> None:
+    from forecasting.commands.results import run_summary
+
+    print(run_summary(published.folder))
+    raise typer.Exit(SOME_LEFT_OUT if published.left_out else 0)
+
+
+class _Lines(logging.Handler):
+    """Looks up stderr for each line, so that a progress bar can keep the line above itself."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = f"{record.levelname.lower()}: " if record.levelno > logging.INFO else ""
+        print(prefix + record.getMessage(), file=sys.stderr, flush=True)
+
+
+def main() -> None:
+    log = logging.getLogger("freightcast")
+    log.handlers, log.propagate = [_Lines()], False
+    log.setLevel(logging.INFO)
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        app(prog_name="freightcast")
+    except FreightcastError as error:
+        log.error("%s", error)
+        sys.exit(error.exit_code)
+    except OSError as error:
+        log.error(
+            "%s. Check the path, its permissions and the free disk space, and run again.", error
+        )
+        sys.exit(1)

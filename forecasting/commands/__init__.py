@@ -1,0 +1,1 @@
+"""The work behind the commands that are not a stage of a review."""

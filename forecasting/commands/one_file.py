@@ -1,0 +1,67 @@
+"""`freightcast forecast FILE`: a whole review of one file, in a workspace that is thrown away."""
+
+import shutil
+import tempfile
+from pathlib import Path
+
+import pandas as pd
+
+from forecasting import review
+from forecasting.commands.initialise import create_workspace
+from forecasting.commands.results import read_pack
+from forecasting.ingest.inspection import inspect_file, settings_block
+from forecasting.ingest.options import ReadOptions
+from forecasting.reports.formats import amount, csv_safe, text_table
+from forecasting.series.calendar import add_months, as_day
+from forecasting.workspace import Workspace
+
+_SHOWN_ROWS = 60
+
+
+def forecast_file(
+    path: Path, options: ReadOptions, horizon: int, output: Path | None
+) -> tuple[str, bool]:
+    """What to print, and whether every series in the file was forecast."""
+    last = inspect_file(path, options).rows["date"][-1].as_py()
+    as_of = min(review.today(), add_months(as_day(last), 1).item())
+    output = output or Path(f"{path.stem}-forecast")
+    with tempfile.TemporaryDirectory(prefix="freightcast-") as folder:
+        workspace = Workspace.at(folder)
+        name = path.name.lstrip(".~$")
+        block = settings_block(path, options, {}, f"inbox/{name}")
+        create_workspace(workspace, f"[review]\nhorizon = {horizon}\n\n{block}\n")
+        shutil.copy2(path, workspace.inbox / name)
+        published = review.run_review(workspace, as_of)
+        output.mkdir(parents=True, exist_ok=True)
+        for name in ("report.html", "budget.xlsx"):
+            shutil.copyfile(published.folder / name, output / name)
+        monthly = read_pack(published.folder).monthly
+    columns = [
+        "series_id",
+        "target_date",
+        "point",
+        "mean",
+        "lower_80",
+        "upper_80",
+        "lower_95",
+        "upper_95",
+    ]
+    csv_safe(monthly[columns]).to_csv(output / "forecast.csv", index=False)
+    written = [str(output / name) for name in ("forecast.csv", "report.html", "budget.xlsx")]
+    return "\n".join(
+        [_table(monthly.head(_SHOWN_ROWS)), "", "Wrote", *(f"  {p}" for p in written)]
+    ), not published.left_out
+
+
+def _table(monthly: pd.DataFrame) -> str:
+    rows = [
+        [
+            row.series_id,
+            f"{row.target_date:%Y-%m}",
+            *map(amount, (row.point, row.lower_80, row.upper_80)),
+        ]
+        for row in monthly.itertuples()
+    ]
+    return text_table(
+        [["series", "month", "central", "low 80%", "high 80%"], *rows], right={2, 3, 4}
+    )

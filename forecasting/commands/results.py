@@ -1,0 +1,114 @@
+"""Published results on the terminal: a run's summary, `status`, `query` and `models`."""
+
+from contextlib import closing
+from pathlib import Path
+
+import duckdb
+import pandas as pd
+import pyarrow.parquet as pq
+
+from forecasting.config import load_settings
+from forecasting.errors import FreightcastError, SettingsError
+from forecasting.models.registry import MODELS
+from forecasting.reports.catalogue import published_runs
+from forecasting.reports.formats import amount, csv_safe, text_table
+from forecasting.reports.pack import Pack, records
+from forecasting.warehouse.database import connect
+from forecasting.workspace import Workspace
+
+_SHOWN_ROWS = 20
+_DEFAULTS = dict.fromkeys(["headline", "naive", "ets", "ddhft_ets"], "every series") | {
+    "bcr": "indices",
+    "wnn": "daily indices",
+}
+
+
+def read_pack(folder: Path) -> Pack:
+    names = ("runs", "series", "budget_totals", "forecasts", "checks")
+    return Pack("", {name: pq.ParquetFile(folder / f"{name}.parquet").read() for name in names})
+
+
+def run_summary(folder: Path) -> str:
+    pack = read_pack(folder)
+    rows = [
+        [
+            row["series_id"],
+            f"{row['fiscal_year']} {'total' if row['kind'] == 'flow' else 'average'}",
+            *(amount(row[figure]) for figure in ("point", "lower_80", "upper_80")),
+            row["unit"] or "",
+        ]
+        for row in records(pack.totals.head(_SHOWN_ROWS))
+    ]
+    header = ["series", "fiscal year", "central", "low 80%", "high 80%", "unit"]
+    lines = [
+        f"\nForecasts as of {pack.run['as_of']}\n",
+        text_table([header, *rows], right={2, 3, 4}),
+    ]
+    if len(pack.totals) > _SHOWN_ROWS:
+        lines.append(f"and {len(pack.totals) - _SHOWN_ROWS} more rows")
+    out = pack.table("series").dropna(subset="left_out")
+    lines += [
+        f"\nLeft out: {row.series_id}: {row.left_out}" for row in out.head(_SHOWN_ROWS).itertuples()
+    ]
+    checks = pack.table("checks")
+    if warnings := int((~checks["passed"] & (checks["severity"] == "warning")).sum()):
+        lines.append(f"\nData warnings: {warnings}, listed in the report.")
+    paths = {
+        "Report": folder / "report.html",
+        "Workbook": folder / "budget.xlsx",
+        "Tables": folder / "*.parquet",
+        "Database": folder.parents[1] / "forecasts.duckdb",
+    }
+    return "\n".join([*lines, "", *(f"{name:<10}{path}" for name, path in paths.items())])
+
+
+def workspace_status(workspace: Workspace) -> str:
+    settings, runs = load_settings(workspace), published_runs(workspace)
+    if not runs:
+        return f"Nothing is published yet; {len(settings.series)} series are set up. Use `freightcast run`."
+    columns = ["run_id", "as_of", "status", "series_published", "series_left_out"]
+    rows = [[str(run[column]) for column in columns] for run in runs[:_SHOWN_ROWS]]
+    table = text_table([["run", "as of", "status", "published", "left out"], *rows], right={3, 4})
+    return f"{table}\n{run_summary(runs[0]['folder'])}"
+
+
+def run_query(workspace: Workspace, sql: str, as_csv: bool) -> str:
+    if not workspace.database.exists():
+        raise FreightcastError(
+            f"Nothing is published in {workspace.root}. Use `freightcast run` first."
+        )
+    if sql.endswith(".sql"):
+        sql = Path(sql).read_text(encoding="utf-8")
+    try:
+        with closing(connect(workspace.database, read_only=True)) as connection:
+            result = connection.execute(sql)
+            names = [column[0] for column in result.description or []] if result else []
+            frame = pd.DataFrame(result.fetchall() if names else [], columns=names, dtype=object)
+    except duckdb.Error as error:
+        raise SettingsError(
+            f"{error}\n`SHOW TABLES` lists the tables, and `DESCRIBE` their columns."
+        ) from None
+    return csv_safe(frame).to_csv(index=False).rstrip("\n") if as_csv else frame_as_text(frame)
+
+
+def frame_as_text(frame: pd.DataFrame) -> str:
+    def shown(cell: object) -> str:
+        if cell is None or cell is pd.NA or cell != cell:
+            return ""
+        if isinstance(cell, pd.Timestamp):
+            return f"{cell:%Y-%m-%d %H:%M}".removesuffix(" 00:00")
+        return f"{cell:.10g}" if isinstance(cell, float) else str(cell)
+
+    rows = list(frame.itertuples(index=False))
+    numeric = {
+        place for row in rows[:50] for place, cell in enumerate(row) if type(cell) in (int, float)
+    }
+    return text_table(
+        [list(frame.columns), *([shown(cell) for cell in row] for row in rows)], numeric
+    )
+
+
+def model_list() -> str:
+    rows = [[name, _DEFAULTS.get(name, ""), entry.summary] for name, entry in MODELS.items()]
+    table = text_table([["model", "runs by default on", "what it is"], *rows])
+    return f'{table}\n\nName the ones you want in a series\' block: models = ["headline", "theta"]'

@@ -1,0 +1,41 @@
+"""`loads`, `revisions` and `withdraw`."""
+
+from contextlib import AbstractContextManager
+
+from forecasting.commands.results import frame_as_text
+from forecasting.config import load_settings
+from forecasting.warehouse.database import Connection, open_warehouse
+from forecasting.warehouse.loading import current_vintage, list_loads, withdraw
+from forecasting.workspace import Workspace
+
+
+def show_loads(workspace: Workspace) -> str:
+    with _opened(workspace, "a listing of loads") as connection:
+        loads = list_loads(connection, current_vintage(connection))
+    columns = [
+        "load_id",
+        "source",
+        "file",
+        "status",
+        "loaded_at",
+        "row_count",
+        "first_date",
+        "last_date",
+        "refusal",
+    ]
+    return frame_as_text(loads[columns])
+
+
+def show_revisions(workspace: Workspace) -> str:
+    with _opened(workspace, "a listing of revisions") as connection:
+        return frame_as_text(connection.execute("FROM revisions ORDER BY load_id, part, date").df())
+
+
+def withdraw_load(workspace: Workspace, load_id: int) -> str:
+    with _opened(workspace, "a withdrawal") as connection:
+        file = withdraw(connection, load_id)
+    return f"Withdrew load {load_id}. {file} is loaded again only if its contents change."
+
+
+def _opened(workspace: Workspace, purpose: str) -> AbstractContextManager[Connection]:
+    return open_warehouse(workspace, purpose, load_settings(workspace).review.lock_timeout_seconds)

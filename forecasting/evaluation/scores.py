@@ -1,0 +1,99 @@
+"""The `model_scores` and the ranking, from a series' backtest."""
+
+from typing import Any
+
+import numpy as np
+
+from forecasting.evaluation import dea, metrics
+from forecasting.evaluation.avs import Frontier, Preferences
+from forecasting.evaluation.summary import Rows, selected
+from forecasting.series.calendar import month_numbers
+
+BENCHMARK = "ar1"
+
+
+def cases_by_model(rows: Rows) -> dict[str, Rows]:
+    """Each model's monthly forecasts with a known outcome, in order of origin and horizon."""
+    if not rows:
+        return {}
+    known = selected(rows, (rows["frequency"] == "monthly") & np.isfinite(rows["actual"]))
+    known["case"] = month_numbers(known["origin"]) * 1000 + known["horizon"]
+    return {name: selected(known, known["model"] == name) for name in dict.fromkeys(known["model"])}
+
+
+def score_model(own: Rows, ar1: Rows | None, months_apart: int = 6) -> list[dict[str, Any]]:
+    """A row over all horizons, whose horizon is None, and then a row for each."""
+    benchmark = {name: np.full(len(own["case"]), np.nan) for name in ("point", "mean", "sd")}
+    if ar1:
+        _, mine, theirs = np.intersect1d(own["case"], ar1["case"], return_indices=True)
+        for name, column in benchmark.items():
+            column[mine] = ar1[name][theirs]
+    cases = own | {f"ar1_{name}": column for name, column in benchmark.items()}
+    horizons = np.unique(own["horizon"]).tolist()
+    return [{"horizon": None} | _scores(cases, months_apart)] + [
+        {"horizon": h} | _scores(selected(cases, cases["horizon"] == h), months_apart)
+        for h in horizons
+    ]
+
+
+def _scores(cases: Rows, months_apart: int) -> dict[str, Any]:
+    actual, point, last = cases["actual"], cases["point"], cases["last"]
+    # One loss per origin, so that the test's autocorrelation runs over time alone.
+    _, origin = np.unique(cases["origin"], return_inverse=True)
+    gains = np.abs(actual - point) - np.abs(actual - last)
+    overlap = -(-int(cases["horizon"].max()) // months_apart)
+    statistic, p_value = metrics.diebold_mariano(
+        np.bincount(origin, gains) / np.bincount(origin), overlap
+    )
+    scores = {
+        "cases": len(actual),
+        "mae": metrics.mae(actual, point),
+        "relative_mae": metrics.ratio(metrics.mae(actual, point), metrics.mae(actual, last)),
+        "rmse": metrics.rmse(actual, point),
+        "mape": metrics.mape(actual, point),
+        "mase": metrics.mase(actual, point, cases["step_size"]),
+        "mdrae": metrics.mdrae(actual, point, last),
+        "smape": metrics.smape(actual, point),
+        "nrmse": metrics.nrmse(actual, point),
+        "right_directions": metrics.right_directions(actual, point, last),
+        "interval_score": metrics.interval_score(actual, cases["lower_80"], cases["upper_80"]),
+        "coverage_80": metrics.coverage(actual, cases["lower_80"], cases["upper_80"]),
+        "coverage_95": metrics.coverage(actual, cases["lower_95"], cases["upper_95"]),
+        "dm_statistic": statistic,
+        "dm_p_value": p_value,
+    }
+    if (paired := np.isfinite(cases["ar1_point"])).any():
+        both = selected(cases, paired)
+        errors = [metrics.rmse(both["actual"], both[f"{who}point"]) for who in ("", "ar1_")]
+        own, theirs = (
+            metrics.gaussian_log_score(both["actual"], both[f"{who}mean"], both[f"{who}sd"])
+            for who in ("", "ar1_")
+        )
+        scores |= {"msfe": metrics.ratio(*errors) ** 2, "alpl": own - theirs}
+    return scores
+
+
+def rank_models(cases: dict[str, Rows], preferences: Preferences) -> dict[str, dict[str, float]]:
+    """DEA cross-efficiency and the AVS combination, on the cases that every model forecast."""
+    shared = (
+        sorted(set.intersection(*(set(rows["case"]) for rows in cases.values()))) if cases else []
+    )
+    if len(cases) < 2 or not shared:
+        return {}
+    common = [selected(rows, np.isin(rows["case"], shared)) for rows in cases.values()]
+    spent, yielded = zip(
+        *(dea.measures(r["actual"], r["point"], r["last"]) for r in common), strict=True
+    )
+    scores = dea.cross_efficiencies(np.array(spent), np.array(yielded))
+    frontier, means = Frontier(scores), scores.mean(axis=1)
+    best = frontier.best_weights(preferences)
+    ranking = {}
+    for i, name in enumerate(cases):
+        distances = vars(frontier.inefficiency(i, best, preferences))
+        ranking[name] = {
+            "rank": 1 + int((means > means[i] + 1e-9).sum()),
+            "efficiency": scores[i, i],
+            "cross_efficiency": means[i],
+            "avs_weight": best[i],
+        } | {f"{kind}_inefficiency": distance for kind, distance in distances.items()}
+    return ranking

@@ -1,0 +1,70 @@
+"""From paths to the figures that are published."""
+
+import numpy as np
+
+from forecasting.models.contract import Forecast
+from forecasting.series.calendar import Dates, Floats, months_from, trading_days
+from forecasting.series.history import History
+
+FIGURES = ("point", "median", "mean", "sd", "lower_80", "upper_80", "lower_95", "upper_95")
+Rows = dict[str, np.ndarray]
+"""Part of a table, by column."""
+
+
+def figures(point: Floats, paths: Floats) -> Floats:
+    """A row per figure and a column per step. A bound gives way to a point beyond it."""
+    ordered = np.sort(paths.T, axis=1)
+    places = np.array([0.5, 0.1, 0.9, 0.025, 0.975]) * (len(paths) - 1)
+    below = places.astype(int)
+    above = np.minimum(below + 1, len(paths) - 1)
+    quantiles = ordered[:, below] + (places - below) * (ordered[:, above] - ordered[:, below])
+    median, lower_80, upper_80, lower_95, upper_95 = quantiles.T
+    return np.array(
+        [
+            point,
+            median,
+            ordered.mean(axis=1),
+            ordered.std(axis=1),
+            np.minimum(lower_80, point),
+            np.maximum(upper_80, point),
+            np.minimum(lower_95, point),
+            np.maximum(upper_95, point),
+        ]
+    )
+
+
+def summarise(forecast: Forecast, horizon: int) -> Floats:
+    """The figures of the first `horizon` months, and then those of the days, if there are any."""
+    monthly = figures(forecast.point[:horizon], forecast.paths[:, :horizon])
+    if not (daily := forecast.daily):
+        return monthly
+    return np.hstack([monthly, figures(daily.point, daily.paths)])
+
+
+def forecast_rows(
+    history: History, model: str, summary: Floats, horizon: int, note: str = ""
+) -> Rows:
+    """The columns of `forecasts`, less the run's id."""
+    days, count = summary.shape[1] - horizon, summary.shape[1]
+    months, dates = months_from(history.origin, horizon), trading_days(history.end, days)
+    origins: Dates = np.concatenate([np.repeat(months[:1], horizon), np.repeat(dates[:1], days)])
+    return {
+        "series_id": np.full(count, history.series_id, dtype=object),
+        "model": np.full(count, model, dtype=object),
+        "frequency": np.repeat(np.array(["monthly", "daily"], dtype=object), [horizon, days]),
+        "origin": origins,
+        "horizon": np.concatenate([np.arange(horizon), np.arange(days)]) + 1,
+        "target_date": np.concatenate([months, dates]),
+        **dict(zip(FIGURES, summary, strict=True)),
+        "note": np.full(count, note or None, dtype=object),
+    }
+
+
+def stacked(parts: list[Rows]) -> Rows:
+    return (
+        {name: np.concatenate([part[name] for part in parts]) for name in parts[0]} if parts else {}
+    )
+
+
+def selected(rows: Rows, which: np.ndarray) -> Rows:
+    return {name: column[which] for name, column in rows.items()}

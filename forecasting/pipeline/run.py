@@ -1,0 +1,143 @@
+"""An unfinished run: its plan, and the scratch folder that its tasks share."""
+
+import json
+import secrets
+import shutil
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass
+from datetime import UTC, date, datetime
+from functools import cached_property
+from hashlib import blake2b
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+from filelock import FileLock, Timeout
+
+from forecasting.config import Settings, parse_settings
+from forecasting.errors import FreightcastError
+from forecasting.files import UNFINISHED, replacing, write_whole
+from forecasting.reports.tables import TABLES
+from forecasting.workspace import Workspace
+
+# A scheduled run has no process between its tasks, and an operator may retry one days later.
+_ABANDONED_SECONDS = 7 * 24 * 3600
+
+
+@dataclass(frozen=True)
+class Plan:
+    """All that decides a run's results."""
+
+    as_of: str
+    vintage: int
+    settings: str
+    created_at: str
+    repeats: str | None = None
+    backtest_from: str | None = None
+    """Set where only a backtest is wanted."""
+
+
+@dataclass(frozen=True)
+class Run:
+    workspace: Workspace
+    run_id: str
+
+    @classmethod
+    def named_for(cls, workspace: Workspace, as_of: date) -> "Run":
+        return cls(workspace, f"{as_of}_{datetime.now(UTC):%Y%m%dT%H%M%S}_{secrets.token_hex(2)}")
+
+    @property
+    def folder(self) -> Path:
+        return self.workspace.scratch / self.run_id
+
+    @property
+    def snapshot(self) -> Path:
+        return self.folder / "snapshot"
+
+    @cached_property
+    def plan(self) -> Plan:
+        if (saved := self.recall("plan")) is None:
+            raise FreightcastError(
+                f"Run {self.run_id} has no working files in {self.folder}. It is published "
+                "already, or was abandoned, or this worker does not share the workspace folder. "
+                "Start a new review."
+            )
+        return Plan(**saved)
+
+    @cached_property
+    def settings(self) -> Settings:
+        return parse_settings(self.plan.settings)
+
+    def save_plan(self, plan: Plan) -> None:
+        self.note("plan", asdict(plan))
+
+    def file(self, topic: str, series_id: str, suffix: str) -> Path:
+        return self.folder / topic / f"{safe_name(series_id)}{suffix}"
+
+    def note(self, topic: str, content: Any, series_id: str = "") -> None:
+        write_whole(self.file(topic, series_id, ".json"), json.dumps(content))
+
+    def recall(self, topic: str, series_id: str = "") -> Any:
+        path = self.file(topic, series_id, ".json")
+        return json.loads(path.read_text(encoding="utf-8")) if path.exists() else None
+
+    def write_part(self, table: str, rows: Any, series_id: str = "") -> None:
+        """A retry writes the same file again, so it adds no duplicates."""
+        if len(rows):
+            with replacing(self.file(f"parts/{table}", series_id, ".parquet")) as temporary:
+                part = TABLES[table].build(self.run_id, rows)
+                pq.write_table(part, temporary, write_statistics=False, store_schema=False)
+
+    def read_parts(self, table: str, series_ids: list[str]) -> pa.Table:
+        schema = TABLES[table].schema
+        paths = (self.file(f"parts/{table}", name, ".parquet") for name in ["", *series_ids])
+        parts = [pq.ParquetFile(path).read(use_threads=False) for path in paths if path.exists()]
+        return (
+            pa.concat_tables(parts).combine_chunks().cast(schema) if parts else schema.empty_table()
+        )
+
+    @contextmanager
+    def owned(self) -> Iterator[None]:
+        """For a run within one command: its files go when the command ends, however it ends."""
+        self.folder.mkdir(parents=True)
+        try:
+            with FileLock(self.folder / "owner.lock"):
+                (self.folder / "owned").touch()
+                yield
+        finally:
+            self.discard()
+
+    def discard(self) -> None:
+        shutil.rmtree(self.folder, ignore_errors=True)
+
+
+def safe_name(series_id: str) -> str:
+    """A series' name is the user's text, so it never becomes a path."""
+    return blake2b(series_id.encode(), digest_size=10).hexdigest()
+
+
+def remove_leftovers(workspace: Workspace) -> None:
+    """What killed processes left behind. Call it while holding the writer lock."""
+
+    def age(path: Path) -> float:
+        return time.time() - path.stat().st_mtime
+
+    for folder in workspace.scratch.glob("*/"):
+        with suppress(FileNotFoundError, Timeout):
+            if (folder / "owned").exists():
+                with FileLock(folder / "owner.lock", timeout=0):
+                    shutil.rmtree(folder, ignore_errors=True)
+            elif age(folder) > _ABANDONED_SECONDS or (workspace.runs / folder.name).exists():
+                shutil.rmtree(folder, ignore_errors=True)
+    for path in (
+        *workspace.warehouse.glob(f".*{UNFINISHED}*"),
+        *workspace.published.glob(f".*{UNFINISHED}*"),
+    ):
+        shutil.rmtree(path, ignore_errors=True) if path.is_dir() else path.unlink()
+    for path in workspace.cache.glob(f".*{UNFINISHED}"):
+        with suppress(FileNotFoundError):
+            if age(path) > 3600:  # Another run's worker may be writing it now.
+                path.unlink()

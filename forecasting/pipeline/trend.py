@@ -1,0 +1,40 @@
+"""The trend stage, for one series."""
+
+import numpy as np
+
+from forecasting.evaluation.diagnostics import diagnose
+from forecasting.evaluation.summary import Rows
+from forecasting.pipeline.data import RunData
+from forecasting.pipeline.watchdog import Announce
+from forecasting.series.calendar import Dates, Floats, first_days
+from forecasting.trend.estimate import ddhft_trend, find_spikes
+from forecasting.trend.spline import smooth
+
+
+def trend_rows(series_id: str, months: Dates, monthly: Floats) -> Rows:
+    trend = ddhft_trend(monthly)
+    return {
+        "series_id": np.full(len(months), series_id, dtype=object),
+        "date": months,
+        "value": monthly,
+        "trend": trend,
+        "spline": smooth(monthly),
+        "is_spike": find_spikes(monthly, trend),
+    }
+
+
+def work(data: RunData, series_id: str, announce: Announce) -> None:
+    run, history = data.run, data.history(series_id)
+    rows = trend_rows(series_id, history.months, history.monthly)
+    rows["value"] = np.where(history.observed, history.monthly, np.nan)
+    rows["is_spike"] &= history.observed
+    run.write_part("trends", rows, series_id)
+    tests = [{"series_id": series_id} | test for test in diagnose(history.monthly)]
+    run.write_part("diagnostics", tests, series_id)
+
+    payments = data.largest_payments.get(series_id)
+    if payments is not None and rows["is_spike"].any():
+        payments = payments.assign(month=first_days(payments["date"].to_numpy()))
+        behind = payments[np.isin(payments["month"], history.months[rows["is_spike"]])]
+        largest = behind.sort_values("value", key=abs, ascending=False).groupby("month").head(3)
+        run.write_part("spike_payments", largest.sort_values("month", kind="stable"), series_id)

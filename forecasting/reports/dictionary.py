@@ -1,0 +1,35 @@
+"""The data dictionary: `python -m forecasting.reports.dictionary > docs/tables.md`."""
+
+from forecasting.reports.tables import COUNT, DAY, FLAG, MOMENT, NUMBER, TABLES, TEXT
+
+_SQL_TYPES = {
+    TEXT: "VARCHAR",
+    NUMBER: "DOUBLE",
+    COUNT: "BIGINT",
+    FLAG: "BOOLEAN",
+    DAY: "DATE",
+    MOMENT: "TIMESTAMP",
+}
+_INTRODUCTION = """# Published tables
+
+Each table is `published/runs/<run_id>/<table>.parquet`. `published/forecasts.duckdb` holds it over
+all runs, with a view `latest_<table>` for the run with the latest as-of date. Every table starts
+with `run_id`. This page is generated from `forecasting/reports/tables.py`.
+"""
+
+
+def data_dictionary() -> str:
+    lines = [_INTRODUCTION]
+    for name, table in TABLES.items():
+        lines += [
+            f"## {name}\n\n{table.meaning}\n",
+            "| column | type | meaning |",
+            "| --- | --- | --- |",
+        ]
+        lines += [f"| `{c.name}` | {_SQL_TYPES[c.type]} | {c.meaning} |" for c in table.own_columns]
+        lines.append("")
+    return "\n".join(lines)
+
+
+if __name__ == "__main__":
+    print(data_dictionary(), end="")

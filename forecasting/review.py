@@ -1,0 +1,144 @@
+"""The stages of a review. The command line and the Airflow DAGs call these same functions.
+
+ingest -> validate -> trend -> retrain -> forecast -> publish
+"""
+
+import os
+from datetime import UTC, date, datetime
+from pathlib import Path
+
+import pyarrow.parquet as pq
+
+from forecasting.config import Settings, load_settings, parse_settings, read_settings_text
+from forecasting.errors import FreightcastError, SettingsError
+from forecasting.files import replacing
+from forecasting.options import suggestion
+from forecasting.pipeline import publish as publishing
+from forecasting.pipeline import validate as validating
+from forecasting.pipeline.publish import Published
+from forecasting.pipeline.run import Plan, Run, remove_leftovers
+from forecasting.pipeline.validate import Validation
+from forecasting.pipeline.watchdog import WorkerPool
+from forecasting.progress import log
+from forecasting.reports.catalogue import published_runs
+from forecasting.warehouse.database import open_warehouse
+from forecasting.warehouse.loading import IngestReport, current_vintage, load_sources
+from forecasting.warehouse.snapshot import take_snapshot
+from forecasting.workspace import Workspace
+
+SERIES_STAGES = ("trend", "retrain", "forecast")
+
+
+def today() -> date:
+    return datetime.now(UTC).date()
+
+
+def ingest(workspace: Workspace) -> IngestReport:
+    settings = load_settings(workspace)
+    with open_warehouse(workspace, "an ingest", settings.review.lock_timeout_seconds) as connection:
+        remove_leftovers(workspace)
+        report = load_sources(connection, workspace, settings.series)
+    log.info("%s", report)
+    return report
+
+
+def validate(
+    run: Run, as_of: date, repeats: dict | None = None, backtest_from: date | None = None
+) -> Validation:
+    """Freezes the settings and the data for this run, and checks the data."""
+    text = repeats["settings"] if repeats else read_settings_text(run.workspace)
+    settings = _with_series(parse_settings(text))
+    patience = settings.review.lock_timeout_seconds
+    with open_warehouse(run.workspace, f"the snapshot of run {run.run_id}", patience) as connection:
+        vintage = current_vintage(connection)
+        if repeats and repeats["vintage"] > vintage:
+            raise FreightcastError(
+                "The warehouse lacks that run's loads. Restore it from a backup."
+            )
+        vintage = repeats["vintage"] if repeats else vintage
+        snapshot = take_snapshot(connection, settings.series, as_of, vintage)
+    snapshot.save(run.snapshot)
+    now = datetime.now(UTC).replace(tzinfo=None).isoformat()
+    repeated, start = repeats["run_id"] if repeats else None, backtest_from and str(backtest_from)
+    run.save_plan(Plan(str(as_of), vintage, text, now, repeated, start))
+    validation = validating.validate(run)
+    if not validation.to_forecast:
+        raise publishing.nothing_to_publish(validation.left_out)
+    return validation
+
+
+def batches(run: Run, series_ids: list[str], at_least: int = 4) -> list[list[str]]:
+    """Dealt out in turn, so that slow series of one kind do not share a batch."""
+    count = max(
+        min(at_least, len(series_ids)), -(-len(series_ids) // run.settings.review.batch_size)
+    )
+    return [series_ids[first::count] for first in range(count)]
+
+
+def work(
+    run: Run, stages: tuple[str, ...], series_ids: list[str], workers: int | None = None
+) -> None:
+    """Some of `SERIES_STAGES`, for a batch of series."""
+    with WorkerPool(run, workers or run.settings.review.workers or _cores()) as pool:
+        for stage in stages:
+            pool.run_stage(stage, series_ids)
+
+
+def publish(run: Run) -> Published:
+    is_out = (run.workspace.runs / run.run_id).exists()
+    settings = load_settings(run.workspace) if is_out else run.settings
+    published = publishing.publish(run, settings.review.lock_timeout_seconds)
+    log.info("Published run %s", run.run_id)
+    return published
+
+
+def run_review(workspace: Workspace, as_of: date | None = None) -> Published:
+    _with_series(load_settings(workspace))
+    ingest(workspace)
+    return _review(workspace, as_of or today())
+
+
+def repeat_review(workspace: Workspace, run_id: str) -> Published:
+    """A new run on exactly the data and settings that an earlier one had."""
+    runs = {row["run_id"]: row for row in published_runs(workspace)}
+    if run_id not in runs:
+        raise SettingsError(f"There is no run '{run_id}'. {suggestion(run_id, runs)}")
+    return _review(workspace, runs[run_id]["as_of"], runs[run_id])
+
+
+def run_backtest(workspace: Workspace, start: date, output: Path) -> tuple[int, dict[str, str]]:
+    """Writes `backtest_forecasts`, and gives its row count and the series left out."""
+    _with_series(load_settings(workspace))
+    ingest(workspace)
+    run = Run.named_for(workspace, today())
+    with run.owned():
+        validation = validate(run, today(), backtest_from=start)
+        work(run, ("retrain",), validation.to_forecast)
+        table = run.read_parts("backtest_forecasts", validation.to_forecast)
+    if not len(table):
+        raise FreightcastError(
+            f"No 1 January or 1 July from {start} has two years of data before it and a whole "
+            "month after it. Choose an earlier --from, or load more data."
+        )
+    with replacing(output) as temporary:
+        pq.write_table(table, temporary)
+    return len(table), validation.left_out
+
+
+def _review(workspace: Workspace, as_of: date, repeats: dict | None = None) -> Published:
+    run = Run.named_for(workspace, as_of)
+    with run.owned():
+        work(run, SERIES_STAGES, validate(run, as_of, repeats).to_forecast)
+        return publish(run)
+
+
+def _with_series(settings: Settings) -> Settings:
+    if not settings.series:
+        raise SettingsError(
+            "freightcast.toml names no series. `freightcast inspect FILE` prints a block to paste."
+        )
+    return settings
+
+
+def _cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
