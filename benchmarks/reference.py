@@ -41,3 +41,16 @@ def load_series(
 def panel_series() -> list[Series]:
     """The freight panel's nine series. The panel starts in 1986."""
     return [load_series(file, kind, name, "1986-01-01") for name, (file, kind) in PANEL.items()]
+
+
+def panel_workspace(folder: Path, extra_settings: str = "") -> Path:
+    """The panel as a user would set it up: a file and a least block of settings per series."""
+    (folder / "inbox").mkdir(parents=True)
+    blocks = [extra_settings]
+    for series in panel_series():
+        name = series.series_id
+        frame = pd.DataFrame({"date": series.dates, "value": series.values})
+        frame.to_csv(folder / "inbox" / f"{name}.csv", index=False)
+        blocks.append(f'[series.{name}]\nkind = "{series.kind}"\nfiles = ["inbox/{name}.csv"]\n')
+    (folder / "freightcast.toml").write_text("\n".join(blocks))
+    return folder

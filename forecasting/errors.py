@@ -7,6 +7,10 @@ class FreightcastError(Exception):
     exit_code = 1
 
 
+class NothingToPublishError(FreightcastError):
+    """Every series was left out."""
+
+
 class SettingsError(FreightcastError):
     """The settings or the command line are wrong."""
 

@@ -14,7 +14,7 @@ import pyarrow.parquet as pq
 
 from forecasting import __version__
 from forecasting.budget.track_record import track_record, with_changes
-from forecasting.errors import FreightcastError
+from forecasting.errors import FreightcastError, NothingToPublishError
 from forecasting.files import UNFINISHED, flush_to_disk
 from forecasting.pipeline.cache import code_fingerprint
 from forecasting.pipeline.data import RunData
@@ -88,10 +88,10 @@ def _stage(run: Run, folder: Path) -> None:
         flush_to_disk(path)
 
 
-def nothing_to_publish(left_out: dict[str, str]) -> FreightcastError:
+def nothing_to_publish(left_out: dict[str, str]) -> NothingToPublishError:
     reasons = [f"{name}: {reason}" for name, reason in list(left_out.items())[:20]]
     reasons = reasons or ["Every series has forecast = false. Remove that from one."]
-    return FreightcastError(
+    return NothingToPublishError(
         "\n  ".join(["No series can be forecast, so nothing was published.", *reasons])
     )
 

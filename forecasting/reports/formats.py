@@ -26,6 +26,19 @@ def amount(value: Any, signed: bool = False) -> str:
     return ("−" if value < 0 else "+" if signed and size else "") + text
 
 
+def span(lower: float, upper: float) -> str:
+    """Both ends in the larger one's unit, so that 4,500 beside 2.46m does not look the larger."""
+    size = float(f"{max(abs(lower), abs(upper)):.3g}")
+    if not _WRITTEN_OUT_BELOW <= size < 1e15:
+        return f"{amount(lower)} to {amount(upper)}"
+    unit, suffix = next(pair for pair in _UNITS if size >= pair[0])
+    ends = (
+        amount(end) if abs(end) >= max(unit, _WRITTEN_OUT_BELOW) else f"{end / unit:z.2f}{suffix}"
+        for end in (lower, upper)
+    )
+    return " to ".join(ends).replace("-", "−")
+
+
 def percent(share: Any) -> str:
     return "–" if pd.isna(share) else f"{share:.0%}"
 

@@ -28,6 +28,7 @@ def templates() -> Environment:
     )
     environment.filters |= {
         "amount": formats.amount,
+        "span": formats.span,
         "percent": formats.percent,
         "chance": formats.chance,
         "month": lambda day: f"{day:%b %Y}",

@@ -1,0 +1,33 @@
+"""Runs the command as a user does, and measures it."""
+
+import subprocess
+import sys
+import time
+from contextlib import suppress
+from typing import NamedTuple
+
+import psutil
+
+FREIGHTCAST = [sys.executable, "-m", "forecasting"]
+
+
+class Cost(NamedTuple):
+    seconds: float
+    gigabytes: float
+    """The peak of the resident memory of the command and its workers together."""
+
+    def __str__(self) -> str:
+        return f"{self.seconds:.1f} s, {self.gigabytes:.2f} GB"
+
+
+def freightcast(*arguments: object) -> Cost:
+    started, peak = time.perf_counter(), 0
+    process = psutil.Popen([*FREIGHTCAST, *map(str, arguments)], stdout=subprocess.DEVNULL)
+    while process.poll() is None:
+        with suppress(psutil.Error):
+            family = [process, *process.children(recursive=True)]
+            peak = max(peak, sum(member.memory_info().rss for member in family))
+        time.sleep(0.1)
+    if process.returncode:
+        raise SystemExit(f"freightcast {arguments[0]} exited with {process.returncode}")
+    return Cost(time.perf_counter() - started, peak / 1e9)

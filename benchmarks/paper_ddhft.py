@@ -1,0 +1,51 @@
+"""Michis and Nason: the DDHFT trend of Cyprus's credit flows, then ETS ten months ahead."""
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.reference import load_series, reference_folder
+from forecasting.evaluation import metrics
+from forecasting.evaluation.backtest import backtest
+from forecasting.evaluation.scores import cases_by_model, score_model
+from forecasting.models.ets.selection import best_fit
+from forecasting.models.runner import Runner
+from forecasting.trend.estimate import ddhft_trend, find_spikes
+from forecasting.trend.spline import smooth
+
+HORIZON = 10
+
+
+def main() -> None:
+    reference = pd.read_csv(reference_folder() / "reference" / "ddhft_cyprus_128.csv")
+    plain = ddhft_trend(reference["value"].to_numpy(float), shifts=1)
+    print(
+        f"plain trend against the authors' R code: {np.abs(plain / reference['trend_all_knots'] - 1).max():.3%}"
+    )
+
+    history = load_series("cyprus_ship_credit_monthly", "flow").before("2015-01-01")
+    y, trend = history.monthly, ddhft_trend(history.monthly)
+    print("spikes:", *history.months[find_spikes(y, trend)])
+    print(
+        f"distance from the data, DDHFT over plain spline: {metrics.mae(y, trend) / metrics.mae(y, smooth(y)):.2f}"
+    )
+
+    origins = np.arange(60, len(y) - HORIZON + 1)
+    names = ["naive", "ddhft_ets", "ets", "headline"]
+    cases = cases_by_model(
+        backtest(Runner(), history, history.months[origins], lambda _: names, HORIZON)
+    )
+    scores = pd.DataFrame({name: score_model(rows, None, 1)[0] for name, rows in cases.items()}).T
+    print(
+        f"{len(origins)} monthly origins\n{scores[['relative_mae', 'coverage_80']].astype(float).round(3)}"
+    )
+
+    # Looks ahead: the trend of the whole series, cut at each origin afterwards.
+    points = np.concatenate([best_fit(trend[:origin]).point(HORIZON) for origin in origins])
+    actual, last = cases["naive"]["actual"], cases["naive"]["last"]
+    print(
+        f"look-ahead variant, relative MAE: {metrics.mae(actual, points) / metrics.mae(actual, last):.3f}"
+    )
+
+
+if __name__ == "__main__":
+    main()

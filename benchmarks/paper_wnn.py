@@ -1,0 +1,60 @@
+"""Fan et al.: the BDTI 20 to 240 trading days ahead, in the paper's windows and its two crises."""
+
+import warnings
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from statsmodels.tsa.arima.model import ARIMA
+
+from benchmarks.reference import load_series
+from forecasting.evaluation import metrics
+from forecasting.models.runner import Runner
+from forecasting.models.wnn.training import WnnSettings, apply, train
+from forecasting.series.history import Series
+
+PAPER = {"training": "paper", "hidden": [6], "starts": 1}
+
+
+def look_ahead(series: Series, first: int, count: int) -> np.ndarray:
+    """Each test day from the real index a day before and the real covariates: no forecast at all."""
+    whole = series.before("2100-01-01")
+    covariates = [covariate.known_on(whole.dates)[1:] for covariate in whole.covariates.values()]
+    x, y = np.column_stack([whole.values[:-1], *covariates]), whole.values[1:, None]
+    lowest, span = y[: first - 1].min(), np.ptp(y[: first - 1])
+    settings = WnnSettings.model_validate(PAPER)
+    networks, _ = train(
+        x[: first - 1], (y[: first - 1] - lowest) / span, 0, settings, np.random.default_rng(0)
+    )
+    return lowest + span * apply(networks, x[first - 1 : first - 1 + count])[:, 0]
+
+
+def window(series: Series, first: int, count: int) -> dict[str, tuple[float, float]]:
+    history, actual = series.before(series.dates[first]), series.values[first : first + count]
+    points = {"last value": np.full(count, history.values[-1])}
+    with warnings.catch_warnings(action="ignore"):
+        points["ARIMA(3,2,0)"] = ARIMA(history.values, order=(3, 2, 0)).fit().forecast(count)
+    for label, settings in (("wnn", {}), ("wnn, paper's training", PAPER)):
+        daily = Runner(settings={"wnn": settings}).forecast("wnn", history).daily
+        points[label] = daily.point[:count]
+    points["look-ahead variant"] = look_ahead(series, first, count)
+    return {name: (metrics.mape(actual, p), metrics.mae(actual, p)) for name, p in points.items()}
+
+
+def main() -> None:
+    covariates = tuple(load_series(f"{name}_daily") for name in ("brent", "vix", "djia", "sp500"))
+    series = replace(load_series("bdti_daily"), covariates=covariates)
+
+    def place(day: str) -> int:
+        return int(np.searchsorted(series.dates, np.datetime64(day)))
+
+    windows = {str(days): (place("2011-02-26") - days, days) for days in (20, 60, 120, 240)}
+    windows["2004-05"] = (place("2004-09-01"), place("2005-03-01") - place("2004-09-01"))
+    windows["2007-08"] = (place("2007-11-15"), 240)
+    results = pd.DataFrame({label: window(series, *span) for label, span in windows.items()})
+    print("MAPE", results.map(lambda pair: round(pair[0], 3)), sep="\n")
+    print("MAE", results.map(lambda pair: round(pair[1])), sep="\n")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""Airflow: the tasks behind the DAGs, the Reviews page, and starting it."""

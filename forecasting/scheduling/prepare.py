@@ -1,0 +1,54 @@
+"""One-off set-up of an Airflow deployment: `python -m forecasting.scheduling.prepare STEP`."""
+
+import json
+import os
+import secrets
+import subprocess
+import sys
+import tempfile
+from collections.abc import Mapping
+from pathlib import Path
+from typing import IO
+
+from forecasting.scheduling.environment import MODEL_POOL, WRITER_POOL
+
+AIRFLOW = [sys.executable, "-m", "airflow"]
+USER = "admin"
+
+
+def prepare_database(
+    environment: Mapping[str, str], model_slots: int, output: IO[bytes] | None = None
+) -> None:
+    """Creates or upgrades Airflow's database, and makes the pools without which tasks never start."""
+    pools = {
+        WRITER_POOL: {"slots": 1, "description": "The one writer of the warehouse"},
+        MODEL_POOL: {"slots": model_slots, "description": "Model tasks, one core each"},
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        (file := Path(folder) / "pools.json").write_text(json.dumps(pools))
+        for step in (["db", "migrate"], ["pools", "import", str(file)]):
+            subprocess.run(
+                [*AIRFLOW, *step], env=environment, stdout=output, stderr=output, check=True
+            )
+
+
+def write_login(path: Path, password: str | None = None) -> str:
+    """The password that the file holds afterwards: the given one, its old one, or a new one."""
+    if not password and path.exists():
+        password = json.loads(path.read_text() or "{}").get(USER)
+    password = password or secrets.token_urlsafe(12)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.touch(mode=0o600)
+    path.write_text(json.dumps({USER: password}))
+    return password
+
+
+if __name__ == "__main__":
+    match sys.argv[1:]:
+        case ["database"]:
+            prepare_database(os.environ, int(os.environ["FREIGHTCAST_MODEL_SLOTS"]))
+        case ["login"]:
+            passwords = Path(os.environ["AIRFLOW__CORE__SIMPLE_AUTH_MANAGER_PASSWORDS_FILE"])
+            write_login(passwords, os.environ["FREIGHTCAST_ADMIN_PASSWORD"])
+        case _:
+            sys.exit("The step is `database` or `login`.")

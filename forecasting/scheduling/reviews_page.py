@@ -1,0 +1,56 @@
+"""The Reviews page. Every route needs Airflow's login and the right to see the review DAG."""
+
+from airflow.api_fastapi.core_api.security import requires_access_dag
+from fastapi import Depends, FastAPI, HTTPException
+from fastapi.responses import FileResponse, HTMLResponse
+
+from forecasting.reports.catalogue import published_runs
+from forecasting.scheduling.environment import REVIEW_DAG, scheduled_workspace
+
+_HEADERS = {"X-Content-Type-Options": "nosniff", "Cache-Control": "private, no-store"}
+
+# FastAPI's own documentation routes would bypass the login.
+app = FastAPI(
+    dependencies=[Depends(requires_access_dag("GET", param_dag_id=REVIEW_DAG))],
+    openapi_url=None,
+    redirect_slashes=False,
+)
+
+
+@app.get("/")
+def list_reviews() -> HTMLResponse:
+    import pyarrow.parquet as pq
+
+    from forecasting.reports.html import templates
+
+    runs = published_runs(scheduled_workspace())
+    for run in runs:
+        run["tables"] = sorted(path.name for path in run["folder"].glob("*.parquet"))
+        series = (
+            pq.ParquetFile(run["folder"] / "series.parquet").read().to_pylist()
+            if run["series_left_out"]
+            else []
+        )
+        run["left_out"] = [row for row in series if row["left_out"]]
+    page = templates().get_template("reviews.html").render(runs=runs, dag=REVIEW_DAG)
+    return HTMLResponse(page, headers=_HEADERS)
+
+
+@app.get("/forecasts.duckdb")
+def download_database() -> FileResponse:
+    return _published_file("forecasts.duckdb")
+
+
+@app.get("/runs/{run_id}/{name}")
+def run_file(run_id: str, name: str) -> FileResponse:
+    return _published_file("runs", run_id, name)
+
+
+def _published_file(*parts: str) -> FileResponse:
+    root = scheduled_workspace().published.resolve()
+    if not any(part.startswith(".") or not part.isprintable() or len(part) > 200 for part in parts):
+        path = root.joinpath(*parts).resolve()  # Links are followed first, so none leads outside.
+        if path.is_relative_to(root) and path.is_file():
+            shown = parts[-1] == "report.html"
+            return FileResponse(path, headers=_HEADERS, filename=None if shown else path.name)
+    raise HTTPException(404, "There is no such published file.")
