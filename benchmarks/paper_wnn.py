@@ -17,7 +17,7 @@ PAPER = {"training": "paper", "hidden": [6], "starts": 1}
 
 
 def look_ahead(series: Series, first: int, count: int) -> np.ndarray:
-    """Each test day from the real index a day before and the real covariates: no forecast at all."""
+    """Each test day from the real index a day before and the real covariates."""
     whole = series.before("2100-01-01")
     covariates = [covariate.known_on(whole.dates)[1:] for covariate in whole.covariates.values()]
     x, y = np.column_stack([whole.values[:-1], *covariates]), whole.values[1:, None]

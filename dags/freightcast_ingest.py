@@ -18,4 +18,4 @@ with DAG(
     doc_md=__doc__,
     tags={"freightcast"},
 ):
-    task(tasks.ingest, pool=WRITER_POOL)(fail_on_refusal=True)
+    task(pool=WRITER_POOL)(tasks.ingest)(fail_on_refusal=True)

@@ -16,7 +16,7 @@ as_of = Param(
     type=["null", "string"],
     format="date",
     title="As-of date",
-    description="The review sees data dated before this day. Leave it empty for the day of the run.",
+    description="The review sees data dated before this day. If empty, the day of the run.",
 )
 
 with DAG(
@@ -31,14 +31,14 @@ with DAG(
     doc_md=__doc__,
     tags={"freightcast"},
 ):
-    batches = task(tasks.validate, pool=WRITER_POOL)()
-    task(tasks.ingest, pool=WRITER_POOL)() >> batches
+    batches = task(pool=WRITER_POOL)(tasks.validate)()
+    task(pool=WRITER_POOL)(tasks.ingest)() >> batches
     trend, retrain, forecast = (
-        task(tasks.work, task_id=stage, pool=MODEL_POOL, map_index_template="{{ batch_name }}")
+        task(task_id=stage, pool=MODEL_POOL, map_index_template="{{ batch_name }}")(tasks.work)
         .partial(stage=stage)
         .expand(batch=batches)
         for stage in ("trend", "retrain", "forecast")
     )
     publish = tasks.PublishOperator(task_id="publish", batches=batches, pool=WRITER_POOL)
     trend >> retrain >> forecast >> publish
-    task(tasks.check_left_out, retries=0)(publish.output)
+    task(retries=0)(tasks.check_left_out)(publish.output)

@@ -113,7 +113,7 @@ def _history(series_id: str, rows: pd.DataFrame, kind: Kind) -> History:
         )
     if kind == "index" and len(days) > 2 and np.diff(days).min() / ONE_DAY > _QUARTER_DAYS:
         raise InputError(f"Series {series_id} is quarterly or yearly. Give monthly or finer data.")
-    daily = np.bincount(place, values) if kind == "flow" else values[first]
+    daily = np.bincount(place, values).astype(float) if kind == "flow" else values[first]
     if not len(days):
         return Series(series_id, kind, days, daily).before("1970-01-01")
     if infer_frequency(days) == "monthly" and len(np.unique(first_days(days))) == len(days):

@@ -59,7 +59,8 @@ def validate(
         snapshot = take_snapshot(connection, settings.series, as_of, vintage)
     snapshot.save(run.snapshot)
     now = datetime.now(UTC).replace(tzinfo=None).isoformat()
-    repeated, start = repeats["run_id"] if repeats else None, backtest_from and str(backtest_from)
+    repeated = repeats["run_id"] if repeats else None
+    start = str(backtest_from) if backtest_from else None
     run.save_plan(Plan(str(as_of), vintage, text, now, repeated, start))
     validation = validating.validate(run)
     if not validation.to_forecast:

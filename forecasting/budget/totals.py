@@ -13,6 +13,7 @@ from forecasting.series.calendar import (
     Floats,
     Kind,
     add_months,
+    as_date,
     month_numbers,
     months_between,
     months_from,
@@ -52,7 +53,7 @@ class Outlook:
 
 
 def fiscal_years(origin: np.datetime64, as_of: np.datetime64, first_month: int) -> dict[int, Dates]:
-    """The year in progress, and the next if it ends within 18 months, named by the year they end in.
+    """The year in progress, and the next if it ends within 18 months, by the year they end in.
 
     For a series that stopped long before the as-of date, "now" is where it stopped.
     """
@@ -63,7 +64,7 @@ def fiscal_years(origin: np.datetime64, as_of: np.datetime64, first_month: int) 
         for ahead in (0, 12)
         if ahead + 12 - gone <= _NEXT_YEAR_WITHIN_MONTHS
     ]
-    return {add_months(start, 11).item().year: months_from(start, 12) for start in starts}
+    return {as_date(add_months(start, 11)).year: months_from(start, 12) for start in starts}
 
 
 def budget_rows(

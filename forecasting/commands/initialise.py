@@ -25,6 +25,6 @@ def initialise(workspace: Workspace) -> str:
     return (
         f"Made {workspace.root}. Next:\n"
         f"  1. Put your files in {workspace.inbox}.\n"
-        f"  2. Run `freightcast inspect FILE`, and paste its block into {workspace.settings_file.name}.\n"
+        f"  2. Run `freightcast inspect FILE`, and paste its block into freightcast.toml.\n"
         f"  3. Run `freightcast run {workspace.root}`."
     )

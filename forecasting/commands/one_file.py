@@ -12,7 +12,7 @@ from forecasting.commands.results import read_pack
 from forecasting.ingest.inspection import inspect_file, settings_block
 from forecasting.ingest.options import ReadOptions
 from forecasting.reports.formats import amount, csv_safe, text_table
-from forecasting.series.calendar import add_months, as_day
+from forecasting.series.calendar import add_months, as_date, as_day
 from forecasting.workspace import Workspace
 
 _SHOWN_ROWS = 60
@@ -23,7 +23,7 @@ def forecast_file(
 ) -> tuple[str, bool]:
     """What to print, and whether every series in the file was forecast."""
     last = inspect_file(path, options).rows["date"][-1].as_py()
-    as_of = min(review.today(), add_months(as_day(last), 1).item())
+    as_of = min(review.today(), as_date(add_months(as_day(last), 1)))
     output = output or Path(f"{path.stem}-forecast")
     with tempfile.TemporaryDirectory(prefix="freightcast-") as folder:
         workspace = Workspace.at(folder)

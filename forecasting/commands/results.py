@@ -65,7 +65,9 @@ def run_summary(folder: Path) -> str:
 def workspace_status(workspace: Workspace) -> str:
     settings, runs = load_settings(workspace), published_runs(workspace)
     if not runs:
-        return f"Nothing is published yet; {len(settings.series)} series are set up. Use `freightcast run`."
+        return (
+            f"{len(settings.series)} series set up, and nothing published. Use `freightcast run`."
+        )
     columns = ["run_id", "as_of", "status", "series_published", "series_left_out"]
     rows = [[str(run[column]) for column in columns] for run in runs[:_SHOWN_ROWS]]
     table = text_table([["run", "as of", "status", "published", "left out"], *rows], right={3, 4})

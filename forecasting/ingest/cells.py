@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import zip_longest
+from itertools import chain
 
 import numpy as np
 import pyarrow as pa
@@ -29,9 +29,11 @@ class Cells:
 
     @classmethod
     def from_rows(cls, numbers: np.ndarray, rows: Sequence[Sequence[str]]) -> "Cells":
-        check_width(max(map(len, rows), default=0))
-        columns = zip_longest(*rows, fillvalue="")
-        return cls(numbers, [pc.utf8_trim_whitespace(pa.array(c, pa.string())) for c in columns])
+        check_width(width := max(map(len, rows), default=0))
+        if min(map(len, rows), default=0) < width:
+            rows = [[*row, *[""] * (width - len(row))] for row in rows]
+        flat = pc.utf8_trim_whitespace(pa.array(list(chain.from_iterable(rows)), pa.string()))
+        return cls(numbers, [flat.take(np.arange(i, len(flat), width)) for i in range(width)])
 
     def __len__(self) -> int:
         return len(self.rows)

@@ -90,8 +90,11 @@ def read_dates(cells: Mapping[str, int], order: DateOrder | None) -> tuple[dict[
     orders = _plausible(readings)
     for cell in open_cells:
         if len({readings[o][cell] for o in orders}) > 1:
-            meanings = " or ".join(f"{readings[o][cell]} ({_ORDER_NAMES[o]})" for o in orders)
-            choices = " or ".join(f'"{o}"' for o in orders)
+            rivals = {readings[o][cell]: o for o in orders[::-1]}
+            meanings = " or ".join(
+                f"{day} ({_ORDER_NAMES[o]})" for day, o in sorted(rivals.items())
+            )
+            choices = " or ".join(f'"{o}"' for o in sorted(rivals.values()))
             raise InputError(
                 f"the dates are ambiguous: '{cell}' in row {cells[cell]} is {meanings}. "
                 f"Set date_order (--date-order) to {choices}."
@@ -113,7 +116,7 @@ def _plausible(readings: dict[DateOrder, dict[str, date]]) -> list[DateOrder]:
         orders.remove("ymd")
     # More than a year of consecutive months, or else the first twelve days of each January.
     monthly = [order for order in orders if _is_run_of_months(set(readings[order].values()))]
-    return monthly if len(monthly) == 1 else orders
+    return monthly or orders
 
 
 def _is_run_of_months(dates: set[date]) -> bool:
@@ -160,14 +163,14 @@ def _refuse_days_without_years(
 
 def _from_number(text: str) -> Spelling | None:
     number, digits = float(text), text.removesuffix(".0")
-    if month := re.fullmatch(r"(\d{4})\.?(\d\d)", digits):
-        return _settled(lambda: date(int(month[1]), int(month[2]), 1), monthly=True, numeric=True)
+    month = re.fullmatch(r"(\d{4})\.?(\d\d)", digits) or re.fullmatch(r"(\d\d)\.(\d{4})", text)
+    if month:
+        spelling = _from_numbers(list(month.groups()))
+        return spelling._replace(numeric=True) if spelling else None
     if re.fullmatch(r"\d{8}", digits):
         spelling = _from_numbers([digits[:4], digits[4:6], digits[6:]])
         spelling = spelling or _from_numbers([digits[:2], digits[2:4], digits[4:]])
         return spelling and spelling._replace(numeric=True)
-    if month := re.fullmatch(r"(0[1-9]|1[0-2])\.((?:19|20)\d\d)", text):
-        return _settled(lambda: date(int(month[2]), int(month[1]), 1), monthly=True, numeric=True)
     if _SERIALS[0] <= number < _SERIALS[1]:
         return _settled(lambda: _EXCEL_EPOCH + timedelta(int(number)), numeric=True)
     for seconds in (number, number / 1000):

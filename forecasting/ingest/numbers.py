@@ -19,7 +19,9 @@ _PARTS = (
     rf"^(?P<before>[^0-9]*?)(?P<digits>[.,]?[0-9](?:[0-9.,{_SPACES}]*[0-9])?(?:[eE][+-]?[0-9]+)?)"
 )
 _PARTS += r"(?P<after>[^0-9]*)$"
+_BARE = r"^(?:-?[0-9](?:[0-9.,]*[0-9])?)?$"
 _MINUS = "-−–—‐"
+_WORD = re.compile(rf"[^\s+%='\"{re.escape(_MINUS)}]+")
 _MULTIPLES = {"K": 3, "k": 3, "M": 6, "B": 9, "bn": 9, "mn": 6}
 _STATUS_FLAGS = re.compile(r"[bcdefnprsuz]{1,3}|[EPRF]|\*+|\(\w\)|\[\w\]")
 _MARKS: tuple[DecimalMark, ...] = (".", ",")
@@ -64,7 +66,7 @@ def read_affix(before: str, after: str) -> Affix | None:
     if minuses + bracketed > 1:
         return None
     affix = Affix(negative=bool(minuses) or bracketed)
-    leading, trailing = (re.findall(rf"[^\s+%='\"{_MINUS}]+", text) for text in (before, after))
+    leading, trailing = (_WORD.findall(text) for text in (before, after))
     for word in leading + trailing:
         if word.upper().rstrip(".") in ("CR", "DR"):
             affix = affix._replace(side="credit" if word.upper().startswith("C") else "debit")
@@ -116,6 +118,8 @@ class Numbers:
 
     @classmethod
     def of(cls, cells: pa.Array) -> "Numbers":
+        if pc.all(pc.match_substring_regex(cells, _BARE)).as_py():
+            return cls._of_bare(cells)
         parts = pc.extract_regex(cells, _PARTS)
         before, digits, after = (part.fill_null("") for part in parts.flatten())
         texts, index = distinct(pc.binary_join_element_wise(before, after, "0"))
@@ -135,6 +139,15 @@ class Numbers:
             other_index
         ]
         return cls(cells, digits, affixes, index, fits, missing)
+
+    @classmethod
+    def _of_bare(cls, cells: pa.Array) -> "Numbers":
+        """Taking cells apart is slow, and most large files have only digits and a minus."""
+        digits = pc.utf8_ltrim(cells, "-")
+        fits = {m: mask(pc.match_substring_regex(digits, p)) for m, p in _PATTERNS.items()}
+        missing, index = mask(pc.equal(cells, "")), mask(pc.starts_with(cells, "-")).astype(np.int8)
+        fits = {mark: fit & ~missing for mark, fit in fits.items()}
+        return cls(cells, digits, [Affix(), Affix(negative=True)], index, fits, missing)
 
     @property
     def present(self) -> np.ndarray:

@@ -1,6 +1,5 @@
 """Tells data rows from notes, repeated headers and totals. Any other row stops the load."""
 
-import re
 from collections import Counter
 from dataclasses import dataclass, field
 
@@ -53,18 +52,16 @@ class Sorter:
                 f"row {cells.rows[wide.argmax()]} has more cells than the header, so a value may "
                 "hold the separator. Put such values in quotation marks, or name the column."
             )
-        for at in np.flatnonzero(dated & spoilt & wanted):
-            if not self._mentions(cells, at, vocabulary.TOTAL):
-                cell = next(
-                    n.cells[at].as_py() for n in numbers if not n.present[at] and not n.missing[at]
-                )
-                raise InputError(
-                    f"'{shown(cell)}' in row {cells.rows[at]} is not a number. Correct or empty the cell."
-                )
+        for at in np.flatnonzero(dated & spoilt & wanted)[:1].tolist():
+            cell = next(n.cells[at].as_py() for n in numbers if not n.present[at] | n.missing[at])
+            raise InputError(
+                f"'{shown(cell)}' in row {cells.rows[at]} is not a number. "
+                "Correct or empty the cell."
+            )
         self.skipped["without a value"] += int((dated & ~present & wanted).sum())
 
         doubts = np.zeros(len(cells), dtype=np.int8)
-        for at in np.flatnonzero(~dated & present):
+        for at in np.flatnonzero(~dated & present).tolist():
             doubts[at] = self._undated(cells, at, texts[index[at]]) if wanted[at] else TOTAL
         if self.is_ledger:
             self._doubt_dated_totals(cells, dated & present, doubts)
@@ -72,9 +69,8 @@ class Sorter:
         return date_cells, numbers, present & (doubts != TOTAL), doubts
 
     def _undated(self, cells: Cells, at: int, date_cell: str) -> int:
-        if self._mentions(
-            cells, at, vocabulary.TOTAL, only=self.roles.date.index if date_cell else None
-        ):
+        names = [date_cell] if date_cell else cells.row(at)
+        if any(vocabulary.TOTAL.search(plain(name)) for name in names):
             # A payment to a supplier called Total may have lost its date: look at the amount too.
             bare = sum(map(bool, cells.row(at))) <= len(self.roles.values) + 2
             return TOTAL if date_cell or bare or not self.is_ledger else UNDATED
@@ -90,20 +86,15 @@ class Sorter:
         for index, column in enumerate(cells.columns):
             if index in amounts or index == self.roles.date.index:
                 continue
-            hinted = np.flatnonzero(
-                mask(pc.match_substring_regex(column, vocabulary.TOTAL_HINT)) & data
-            )
+            encoded = column.dictionary_encode()
+            hints = mask(pc.match_substring_regex(encoded.dictionary, vocabulary.TOTAL_HINT))
+            hinted = np.flatnonzero(hints[encoded.indices.to_numpy()] & data)
             texts, place = distinct(column.take(hinted))
             names = [plain(text) for text in texts]
             balance = np.array([bool(vocabulary.BALANCE.match(n)) for n in names], dtype=bool)
             total = np.array([bool(vocabulary.TOTAL.search(n)) for n in names], dtype=bool)
             doubts[hinted[total[place] & (doubts[hinted] == 0)]] = SUSPECT
             doubts[hinted[balance[place]]] = TOTAL
-
-    @staticmethod
-    def _mentions(cells: Cells, at: int, words: re.Pattern[str], only: int | None = None) -> bool:
-        row = cells.row(at)
-        return any(words.search(plain(cell)) for cell in (row if only is None else [row[only]]))
 
 
 def not_a_date(cell: str, row: int) -> str:

@@ -2,17 +2,20 @@
 
 import codecs
 import csv
+import gc
 import io
 import re
 from collections.abc import Iterator
-from itertools import islice
+from contextlib import contextmanager
+from itertools import chain, islice
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from charset_normalizer import from_bytes
 
 from forecasting.errors import InputError
-from forecasting.ingest.cells import BATCH_ROWS, MAX_COLUMNS, Cells, check_width
+from forecasting.ingest.cells import BATCH_ROWS, Cells, check_width
 from forecasting.ingest.dates import spell
 from forecasting.ingest.numbers import looks_numeric
 
@@ -65,7 +68,7 @@ def detect_separator(path: Path, encoding: str) -> str:
         sample = file.read(_SAMPLE_BYTES)
     if declared := re.match(r'"?sep=(.)"?\n', sample):
         return declared[1]
-    if "\0" in sample.rstrip("\0"):
+    if len(re.findall(r"[\x00-\x08\x0e-\x19]", sample.rstrip("\0"))) > len(sample) / 50:
         raise InputError("it is not text, a workbook or Parquet. Export it as CSV or xlsx.")
     if re.match(r"\s*(<(!doctype|html|\?xml|table)|[\[{]\s*[\[{\"])", sample, re.IGNORECASE):
         raise InputError("it holds a web page, XML or JSON. Download or save it as CSV or xlsx.")
@@ -74,7 +77,7 @@ def detect_separator(path: Path, encoding: str) -> str:
     def score(separator: str) -> int:
         total = 0
         for line in lines:
-            row = next(_reader([line[:2000].replace("\0", "")], separator), [])
+            row: list[str] = next(_reader([line[:2000].replace("\0", "")], separator), [])
             if len(cells := [cell.strip() for cell in row]) > 1:
                 total += sum(
                     3 if (s := spell(c)) and not s.numeric else looks_numeric(c) for c in cells
@@ -88,21 +91,24 @@ def detect_separator(path: Path, encoding: str) -> str:
 
 def text_batches(path: Path, encoding: str, separator: str) -> Iterator[Cells]:
     with path.open(encoding=encoding, newline="") as file:
-        reader, line = _reader(_lines(file, separator), separator), 0
+        reader, line = _reader(chain.from_iterable(_blocks(file, separator)), separator), 0
         size = BATCH_ROWS // 10
         try:
-            while rows := list(islice(reader, size)):
-                if reader.line_num - line == len(rows):
-                    numbers = np.arange(line + 1, reader.line_num + 1)
-                else:
-                    numbers = _line_numbers(rows, line, separator)
-                line = reader.line_num
-                cells = Cells.from_rows(numbers, rows)
+            while True:
+                with _without_garbage_collection():
+                    if not (rows := list(islice(reader, size))):
+                        return
+                    if reader.line_num - line == len(rows):
+                        numbers = np.arange(line + 1, reader.line_num + 1)
+                    else:
+                        numbers = _line_numbers(rows, line, separator)
+                    cells, line = Cells.from_rows(numbers, rows), reader.line_num
+                    del rows
                 size = min(BATCH_ROWS, _BATCH_CELLS // max(len(cells.columns), 1))
                 yield cells
         except UnicodeError:
             raise InputError(
-                f"after row {reader.line_num} it is not valid {encoding}. Set encoding (--encoding)."
+                f"after row {reader.line_num} it is not {encoding}. Set encoding (--encoding)."
             ) from None
         except csv.Error as error:
             raise InputError(
@@ -111,17 +117,31 @@ def text_batches(path: Path, encoding: str, separator: str) -> Iterator[Cells]:
             ) from None
 
 
-def _reader(lines: Iterator[str] | list[str], separator: str) -> "csv._reader":
+@contextmanager
+def _without_garbage_collection() -> Iterator[None]:
+    """Rows hold no cycles, and scanning them for some takes most of the time of a large load."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+def _reader(lines: Iterator[str] | list[str], separator: str) -> Any:
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
 
-def _lines(file: io.TextIOWrapper, separator: str) -> Iterator[str]:
-    while line := file.readline(_MAX_LINE):
-        if len(line) > MAX_COLUMNS:
-            check_width(line.count(separator) + 1)
-            if len(line) == _MAX_LINE:
-                raise InputError(f"a line is over {_MAX_LINE:,} characters. Export it as CSV.")
-        yield line
+def _blocks(file: io.TextIOWrapper, separator: str) -> Iterator[list[str]]:
+    """Lines by the megabyte, so that no one line can take all memory."""
+    while block := file.read(1 << 20):
+        lines = io.StringIO(block + file.readline(_MAX_LINE), newline="").readlines()
+        longest = max(lines, key=len)
+        check_width(longest.count(separator) + 1)
+        if len(longest) >= _MAX_LINE:
+            raise InputError(f"a line is over {_MAX_LINE:,} characters. Export it as CSV.")
+        yield lines
 
 
 def _line_numbers(rows: list[list[str]], line: int, separator: str) -> np.ndarray:

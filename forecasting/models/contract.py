@@ -72,7 +72,7 @@ class Model(ABC):
     """Whether it reads the observations within months, and not only whole months."""
 
     def __init__(self, settings: Any = None) -> None:
-        self.settings = self.Settings() if settings is None else settings
+        self.settings: Any = self.Settings() if settings is None else settings
 
     def unsuitable(self, history: History) -> str | None:
         """Why the model does not apply to this history, if it does not."""

@@ -27,7 +27,7 @@ def interval_of(values: Floats, edges: Floats) -> np.ndarray:
 
 
 def chen_rules(values: Floats, edges: Floats) -> Floats:
-    """For each interval, the mean midpoint of the distinct intervals that followed it, or its own."""
+    """Per interval, the mean midpoint of the distinct intervals that followed it, or its own."""
     midpoints, states = (edges[:-1] + edges[1:]) / 2, interval_of(values, edges)
     follows = np.zeros((len(midpoints), len(midpoints)))
     follows[states[:-1], states[1:]] = 1

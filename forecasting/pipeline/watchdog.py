@@ -42,7 +42,8 @@ class _Worker:
         environment = os.environ | dict.fromkeys(_ONE_THREAD, "1")
         # The same code as this process, however it was found.
         package_parent = str(Path(__file__).resolve().parents[2])
-        start = f"import sys; sys.path.append({package_parent!r}); import forecasting.pipeline.worker as w; w.main()"
+        start = f"import sys; sys.path.append({package_parent!r}); "
+        start += "from forecasting.pipeline.worker import main; main()"
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-c", start, str(run.workspace.root), run.run_id],
             stdin=subprocess.PIPE,

@@ -1,4 +1,4 @@
-"""The fan chart, as inline SVG. Its colours are Okabe and Ito's, and its lines differ in style too."""
+"""The fan chart, as inline SVG, in Okabe and Ito's colours for colour-blind readers."""
 
 import io
 import re
@@ -80,7 +80,7 @@ def _tick_label(value: float, _: int) -> str:
 
 
 def _inline(svg: str, label: str, css_class: str) -> str:
-    """Without the prologue, the metadata, the fixed size and styles that would leak into the page."""
+    """Without the prologue, metadata, fixed size and styles that would leak into the page."""
     box = re.findall(r'viewBox="[^"]+"', svg)[0]
     body = re.sub(r"<style.*?</style>", "", svg.partition("</metadata>")[2], flags=re.DOTALL)
     body = re.sub(r'<g id="[^"]+"', "<g", body).replace("xlink:href", "href")

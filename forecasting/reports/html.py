@@ -136,4 +136,5 @@ def _verdict(scores: pd.DataFrame, model: str) -> str:
             f"In tests on past years, this forecast did not beat repeating the last value. {held}"
         )
     doubt = "" if score["dm_p_value"] < _SIGNIFICANT else ", a gain that could be chance"
-    return f"In tests on past years, it erred {gain:.0%} less than repeating the last value{doubt}. {held}"
+    finding = f"it erred {gain:.0%} less than repeating the last value{doubt}"
+    return f"In tests on past years, {finding}. {held}"

@@ -92,8 +92,8 @@ def write_workbook(pack: Pack, path: Path) -> None:
         "As of": f"{pack.run['as_of']}",
         "Run": pack.run["run_id"],
         "Central (median)": "As likely too high as too low. Medians do not add up.",
-        "Expected (mean)": "Adds up: a flow's Budget months sum to its year, an index's average to it.",
-        "Low and High": "The outcome should fall between them 80 or 95 times in 100. Never add them up.",
+        "Expected (mean)": "Adds up: Budget months sum to the year, or for an index average to it.",
+        "Low and High": "Outcomes fall between them 80 or 95 times in 100. Never add them up.",
     }
     book.sheet(
         "About",

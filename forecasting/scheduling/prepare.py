@@ -19,7 +19,7 @@ USER = "admin"
 def prepare_database(
     environment: Mapping[str, str], model_slots: int, output: IO[bytes] | None = None
 ) -> None:
-    """Creates or upgrades Airflow's database, and makes the pools without which tasks never start."""
+    """Migrates Airflow's database, and makes the pools without which tasks never start."""
     pools = {
         WRITER_POOL: {"slots": 1, "description": "The one writer of the warehouse"},
         MODEL_POOL: {"slots": model_slots, "description": "Model tasks, one core each"},

@@ -20,6 +20,10 @@ def as_day(day: Day) -> np.datetime64:
     return np.datetime64(day).astype("datetime64[D]")
 
 
+def as_date(day: np.datetime64) -> date:
+    return date.fromisoformat(str(as_day(day)))
+
+
 def first_days(dates: Dates) -> Dates:
     """The first day of each date's month."""
     return dates.astype("datetime64[M]").astype("datetime64[D]")

@@ -22,24 +22,25 @@ def ddhft_trend(values: Floats, shifts: int = SHIFTS) -> Floats:
     versions = [stabilise(values, shift) for shift in range(shifts)]
     smoothed = smooth(np.array([version.deviations for version in versions]))
     trend = np.mean([v.invert(row) for v, row in zip(versions, smoothed, strict=True)], axis=0)
-    return trend.clip(min=0) if values.min() >= 0 else trend
+    return trend.clip(values.min(), values.max())  # It can overshoot beside a spike.
 
 
 def find_spikes(values: Floats, trend: Floats) -> NDArray[np.bool_]:
     """Months far from both the trend and their neighbours, on the same side of each.
 
-    The trend bends towards a spike, so on its own it would flag the months around one too.
+    The trend bends towards a spike, so on its own it would flag the months around one too. At
+    the last month it follows a spike all the way, so there the size of the step decides.
     """
     if len(values) < _MIN_SPIKE_MONTHS:
         return np.zeros(len(values), dtype=bool)
     neighbours = np.delete(_windows(values, _NEIGHBOURS), _NEIGHBOURS, axis=1)
     from_neighbours = values - np.nanmedian(neighbours, axis=1)
     from_trend = values - trend
-    return (
-        (np.abs(from_trend) > _SPIKE_DEVIATIONS / 2 * _local_scale(from_trend))
-        & (np.abs(from_neighbours) > _SPIKE_DEVIATIONS * _local_scale(from_neighbours))
-        & (from_trend * from_neighbours > 0)
-    )
+    off_trend = np.abs(from_trend) > _SPIKE_DEVIATIONS / 2 * _local_scale(from_trend)
+    off_trend &= from_trend * from_neighbours > 0
+    steps = np.diff(values)
+    off_trend[-1] |= abs(steps[-1]) > _SPIKE_DEVIATIONS * _local_scale(steps)[-1]
+    return off_trend & (np.abs(from_neighbours) > _SPIKE_DEVIATIONS * _local_scale(from_neighbours))
 
 
 def _local_scale(residuals: Floats) -> Floats:

@@ -31,7 +31,9 @@ class Stabilised:
         """Back to the data's scale, from these deviations or from a smoothed version of them."""
         chosen = self.deviations if deviations is None else np.ascontiguousarray(deviations)
         offset, details, _ = _analyse(chosen, self.shift)
-        return _synthesise(self.mean + offset, details * self.factors, self.shift)
+        # Smoothing moves the mean where values went unpaired; that too is in stabilised units.
+        mean = self.mean + (offset * self.factors[-1] if len(details) else 0.0)
+        return _synthesise(mean, details * self.factors, self.shift)
 
 
 def stabilise(values: Floats, shift: int = 0) -> Stabilised:
@@ -45,7 +47,7 @@ def stabilise(values: Floats, shift: int = 0) -> Stabilised:
 def _variance_at(levels: Floats, pair_means: Floats, pair_variances: Floats) -> Floats:
     """The increasing mean-variance relation, read at the nearest mean (the first on a tie)."""
     if not pair_variances.any():
-        return np.ones(len(levels))
+        return np.full(len(levels), np.abs(levels).max(initial=0) ** 2 or 1.0)
     order = np.argsort(pair_means, kind="stable")
     means = pair_means[order]
     variances = isotonic_regression(pair_variances[order]).x

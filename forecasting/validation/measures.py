@@ -121,7 +121,8 @@ def unit_change(subject: Subject) -> Measure:
         place = subject.place(
             at if is_index else np.searchsorted(history.dates, history.months[at]).item()
         )
-        return f"the level jumps {jumps[at]:,.0f} times, from {values[at - 1]:g} to {values[at]:g}, at {place}"
+        step = f"from {values[at - 1]:g} to {values[at]:g}"
+        return f"the level jumps {jumps[at]:,.0f} times, like a change of unit, {step} at {place}"
 
     remedy = 'Export it in one unit, or set unit_change = "warning" if the jump is real.'
     return Measure(jumps - subject.options.max_jump, describe, remedy)
@@ -132,9 +133,11 @@ def wild_values(subject: Subject) -> Measure:
     values = subject.history.values
     if subject.history.kind == "flow" or len(values) < 3:
         return _each([], "")
-    padded = np.pad(np.abs(values), _WINDOW, mode="reflect")
-    usual = np.median(sliding_window_view(padded, 2 * _WINDOW + 1), axis=1)
-    ratios = np.divide(np.abs(values), usual, out=np.ones(len(values)), where=usual * values != 0)
+    windows = sliding_window_view(np.pad(values, _WINDOW, mode="reflect"), 2 * _WINDOW + 1)
+    usual = np.median(np.abs(windows), axis=1)
+    # A price on its way through zero is small for a good reason.
+    judged = (usual * values != 0) & (np.ptp(np.sign(windows), axis=1) < 2)
+    ratios = np.divide(np.abs(values), usual, out=np.ones(len(values)), where=judged)
     return Measure(
         np.maximum(ratios, 1 / ratios) - subject.options.max_jump,
         lambda i: f"{values[i]:g} on {subject.place(i)} stands among values near {usual[i]:g}",

@@ -86,7 +86,11 @@ def _rates_on(
     """The latest rate on or before each day."""
     rate = pd.Series(np.nan, days.index)
     if known is not None and len(known):
-        rate = known.set_index("date")["value"].reindex(days, method="ffill", tolerance=_RATE_AGE)
+        rate = (
+            known.set_index("date")["value"]
+            .sort_index()
+            .reindex(days, method="ffill", tolerance=_RATE_AGE)
+        )
     if (lacking := ~(rate.to_numpy() > 0)).any():
         raise InputError(
             f"series {series} has no {currency} rate in the {_RATE_AGE.days} days up to "

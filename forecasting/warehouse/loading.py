@@ -17,7 +17,8 @@ from forecasting.warehouse.overlaps import record_overlaps
 from forecasting.workspace import Workspace
 
 _SUMMARIES = {
-    "index": "SELECT count(*), min(date), max(date), NULL, NULL FROM index_values WHERE load_id = ?",
+    "index": """SELECT count(*), min(date), max(date), NULL, NULL
+        FROM index_values WHERE load_id = ?""",
     "flow": """SELECT count(*), min(date), max(date), bool_or(reference <> ''), bool_or(label <> '')
         FROM payments WHERE load_id = ?""",
 }
@@ -121,8 +122,7 @@ class _Loader:
                 self._clear_refusals([past for past in self._past if past.file == file])
                 report.unchanged.append(file)
                 return
-            rows = self._load(path, file, sha256, state)
-            log.info("%s: loaded %s rows from %s", self._name, f"{rows:,}", file)
+            log.info("%s: %s", self._name, self._load(path, file, sha256, state))
             report.loaded.append(file)
         except _StillChangingError:
             log.warning("%s is still being written, and waits for the next ingest", file)
@@ -150,7 +150,7 @@ class _Loader:
             return True
         return any((past.sha256, past.read_options) == (sha256, self._key) for past in rivals)
 
-    def _load(self, path: Path, file: str, sha256: str, state: tuple[int, int]) -> int:
+    def _load(self, path: Path, file: str, sha256: str, state: tuple[int, int]) -> str:
         connection, kind = self._connection, self._source.kind
         table = "payments" if kind == "flow" else "index_values"
         try:
@@ -187,7 +187,8 @@ class _Loader:
                 raise _StillChangingError from None
             raise
         self._past.append(_Past(load_id, file, sha256, self._key, None, None))
-        return summary[0]
+        skipped = "".join(f"; left out {count:,} {why}" for why, count in reading.skipped.items())
+        return f"loaded {summary[0]:,} rows from {file}{skipped}"
 
     def _refuse_unpriced_currencies(self, load_id: int) -> None:
         query = """SELECT currency, min(file_row) FROM payments

@@ -6,7 +6,7 @@ import pywt
 from forecasting.series.calendar import Floats
 
 # A detail is kept if its R^2 with the series is at least this share of the best detail's.
-_RELATIVE_R2 = 1 / 3
+_RELATIVE_R2 = 0.45
 
 
 def components(values: Floats, wavelet: str, level: int) -> list[Floats]:
@@ -17,10 +17,9 @@ def components(values: Floats, wavelet: str, level: int) -> list[Floats]:
 def choose_components(values: Floats, wavelet: str) -> list[bool]:
     """Which components to keep, at level int(log10 n). The approximation always stays."""
     _, *details = components(values, wavelet, max(1, int(np.log10(len(values)))))
-    if not np.ptp(values):
-        return [True] * (len(details) + 1)
-    r2 = np.array([np.corrcoef(detail, values)[0, 1] ** 2 for detail in details])
-    return [True, *(r2 >= _RELATIVE_R2 * r2.max()).tolist()]
+    # The components are orthogonal, so a detail's R^2 is its share of the variance.
+    variances = np.var(details, axis=1)
+    return [True, *(variances >= _RELATIVE_R2 * variances.max()).tolist()]
 
 
 def smoothed(values: Floats, wavelet: str, kept: list[bool]) -> Floats:

@@ -1,0 +1,112 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from forecasting.evaluation.avs import Preferences
+from forecasting.evaluation.calibration import calibrate
+from forecasting.evaluation.combination import member_weights
+from forecasting.evaluation.yardstick import PriceYardstick
+from forecasting.models.runner import Runner
+from forecasting.series.calendar import as_day
+from tests.support import daily_series, monthly_series, random_walk, whole_history
+
+
+def headline(series, as_of=None):
+    return Runner().forecast("headline", series.before(as_of) if as_of else whole_history(series))
+
+
+def walk_errors(steps):
+    walk = np.append(np.append(0, steps).cumsum(), np.full(10, np.nan))
+    return np.array([walk[t + 1 : t + 11] - walk[t] for t in range(len(steps))])
+
+
+@pytest.mark.parametrize("weighting", ["errors", "avs"])
+def test_weights_favour_the_better_member_as_evidence_grows(weighting):
+    rng = np.random.default_rng(0)
+    actual = rng.normal(size=(120, 12))
+    points = actual + rng.normal(size=(2, 120, 12)) * np.array([0.3, 2])[:, None, None]
+
+    def best_weight(origins):
+        return member_weights(
+            weighting, points[:, :origins], actual[:origins], np.zeros(origins), Preferences()
+        )[0]
+
+    assert 0.5 == best_weight(0) < best_weight(3) < 0.65 < 0.85 < best_weight(120)
+
+
+def test_calibration_recovers_a_random_walk_and_keeps_months_dependent():
+    rng = np.random.default_rng(1)
+    models = [calibrate(walk_errors(rng.normal(size=180)), 0.8, 180, "index") for _ in range(40)]
+    errors = np.vstack([model.draw(500, rng) for model in models])
+    np.testing.assert_allclose(
+        np.quantile(errors, 0.9, axis=0), 1.2816 * np.sqrt(np.arange(1, 11)), rtol=0.1
+    )
+    assert np.corrcoef(errors[:, 4], errors[:, 9])[0, 1] == pytest.approx(0.5**0.5, abs=0.06)
+
+
+def test_calibration_follows_a_change_in_volatility():
+    steps = np.random.default_rng(3).normal(size=180)
+    calm, wild = (
+        calibrate(walk_errors(steps * np.r_[np.ones(162), np.full(18, k)]), 0.8, 180, "index")
+        for k in (1, 4)
+    )
+    assert wild.sizes[0] > 2 * calm.sizes[0]
+
+
+def test_the_price_yardstick_inverts():
+    measure = PriceYardstick(np.array([[50.0, 100, 250]]), np.array([[100.0]]), 0.0)
+    actual = np.array([[20.0, 300, 90]])
+    np.testing.assert_allclose(measure.outcomes(measure.errors(actual)), actual)
+
+
+@pytest.mark.parametrize("kind", ["index", "flow"])
+def test_eighty_percent_holds_about_eighty_on_simulated_series(kind):
+    months, totals = [], []
+    for seed in range(25):
+        noise = np.random.default_rng(seed + 99).lognormal(0, 0.3 if kind == "flow" else 0.01, 100)
+        series, runner = monthly_series(random_walk(100, seed, 0.04) * noise, kind), Runner()
+        for origin in range(48, 91, 14):
+            paths = runner.forecast("headline", series.before(series.dates[origin])).paths[:, :10]
+            actual = series.values[origin : origin + 10]
+            months.append(np.abs((paths < actual).mean(axis=0) - 0.5) < 0.4)
+            totals.append(abs((paths.sum(axis=1) < actual.sum()).mean() - 0.5) < 0.4)
+    assert 0.74 < np.mean(months) < 0.88
+    assert 0.70 < np.mean(totals) < 0.90
+
+
+def test_the_days_of_an_unfinished_month_move_and_narrow_it():
+    series = daily_series(random_walk(1500, seed=4, step=0.01))
+    raised = replace(
+        series, values=series.values * np.where(series.dates >= as_day("2005-07-01"), 1.2, 1)
+    )
+    early, late, moved = (
+        headline(series, "2005-07-01"),
+        headline(series, "2005-07-22"),
+        headline(raised, "2005-07-22"),
+    )
+    assert late.paths[:, 0].std() < 0.4 * early.paths[:, 0].std()
+    assert moved.point[:2] / late.point[:2] == pytest.approx(1.2, abs=0.04)
+
+
+def test_a_quarterly_payment_is_forecast_in_its_months():
+    values = np.where(np.arange(72) % 3 == 2, random_walk(72, seed=5, step=0.02), 0)
+    forecast = headline(monthly_series(values, "flow"))
+    np.testing.assert_allclose(
+        forecast.point[:6], values[-1] * np.array([0, 0, 1] * 2), atol=0.15 * values[-1]
+    )
+    assert forecast.paths[:, :12].sum(axis=1).mean() == pytest.approx(4 * values[-1], rel=0.15)
+
+
+def test_remembered_results_equal_fresh_ones_and_a_revision_is_noticed():
+    series, first = monthly_series(random_walk(60, seed=6)), Runner()
+    expected = first.forecast("headline", whole_history(series))
+    second = Runner(remembered=first.memory)
+    np.testing.assert_array_equal(
+        second.forecast("headline", whole_history(series)).paths, expected.paths
+    )
+    assert all(second.memory[key] is value for key, value in first.memory.items())
+    revised = replace(series, values=series.values + (np.arange(60) == 5))
+    third = Runner(remembered=first.memory)
+    third.forecast("headline", whole_history(revised))
+    assert not third.memory.keys() & first.memory.keys()

@@ -1,0 +1,101 @@
+"""What must hold for every registered model."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from forecasting.errors import ModelError
+from forecasting.evaluation.summary import summarise
+from forecasting.models.parameters import from_json, to_json
+from forecasting.models.registry import MODELS
+from forecasting.models.runner import Runner
+from forecasting.series.calendar import as_day
+from tests.support import daily_series, monthly_series, random_walk, whole_history
+
+QUICK = {"ann": {"max_lags": 2}, "wann": {"max_lags": 2}, "bcr": {"candidates": 30}}
+NOISE = np.random.default_rng(0).lognormal(0, 0.2, 72)
+AWKWARD = {
+    "constant": np.full(72, 5.0),
+    "all zero": np.zeros(72),
+    "mostly zero": NOISE * (np.arange(72) % 7 == 3),
+    "negative": -100 * NOISE,
+    "changing sign": NOISE - 1,
+    "five points": NOISE[:5],
+    "one point": NOISE[:1],
+    "one huge spike": np.where(np.arange(72) == 50, 1e6, NOISE),
+    "a huge last month": np.where(np.arange(72) == 71, 1e6, NOISE),
+    "units of 1e12": 1e12 * NOISE,
+    "units of 1e-6": 1e-6 * NOISE,
+}
+
+
+def changed_from(series, day, factor=-7):
+    later = series.dates >= as_day(day)
+    values = np.where(later, factor * series.values, series.values)
+    return replace(
+        series,
+        values=values,
+        covariates=tuple(changed_from(c, day, factor) for c in series.covariates),
+    )
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_no_model_sees_the_future_and_saved_parameters_give_the_same(name):
+    oil = daily_series(random_walk(1700, seed=2, step=0.02), series_id="oil")
+    fleet = monthly_series(random_walk(80, seed=3), series_id="fleet")
+    series = daily_series(random_walk(1700, seed=1, step=0.02), covariates=(oil, fleet))
+    for as_of in ("2005-07-01", "2005-07-15"):
+        runner, history = Runner(settings=QUICK), series.before(as_of)
+        honest = runner.forecast(name, history)
+        tampered = changed_from(series, as_of).before(as_of)
+        saved = from_json(to_json(Runner(settings=QUICK).fit(name, tampered)))
+        again = runner.predict(name, saved, tampered)
+        np.testing.assert_array_equal(again.paths, honest.paths)
+        np.testing.assert_array_equal(summarise(again, 21), summarise(honest, 21))
+    assert honest.paths.shape == (2000, 21)
+    assert honest.paths.std(axis=0).min() > 0
+    earlier = changed_from(series, "2005-06-01", 1.05).before(as_of)
+    assert not np.array_equal(runner.forecast(name, earlier).paths, honest.paths)
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("name", MODELS)
+def test_awkward_series_get_a_finite_forecast_or_a_reason(name):
+    for case, values in AWKWARD.items():
+        for kind in ("index", "flow")[: 1 + (name in ("headline", "log_theta", "reversion"))]:
+            history = whole_history(monthly_series(values, kind))
+            try:
+                forecast = Runner(settings=QUICK).forecast(name, history)
+            except ModelError as error:
+                assert name not in ("headline", "naive") and str(error), case
+                continue
+            point, _, _, _, lower_80, upper_80, lower_95, upper_95 = summarise(forecast, 10)
+            assert (np.diff([lower_95, lower_80, point, upper_80, upper_95], axis=0) >= 0).all()
+            assert values.min() < 0 or lower_95.min() >= 0, case
+            if name == "headline":
+                assert np.abs(forecast.paths).max() <= 25 * np.abs(values).max(), case
+
+
+@pytest.mark.parametrize("case", ["constant", "mostly zero", "five points", "one huge spike"])
+def test_the_headline_flags_an_awkward_series(case):
+    history = whole_history(monthly_series(AWKWARD[case], "flow"))
+    assert Runner().forecast("headline", history).flags
+
+
+@pytest.mark.parametrize("kind", ["index", "flow"])
+def test_one_huge_spike_does_not_carry_the_headline_away(kind):
+    forecast = Runner().forecast(
+        "headline", whole_history(monthly_series(AWKWARD["one huge spike"], kind))
+    )
+    assert forecast.point.min() > 0.5 and forecast.point.max() < 2
+    assert np.quantile(forecast.paths[:, :10], 0.9) < 10
+
+
+@pytest.mark.parametrize("name", ["headline", "ets", "ddhft_ets", "theta", "robust"])
+def test_a_change_of_unit_only_scales_the_forecast(name):
+    small, large = (
+        Runner().forecast(name, whole_history(monthly_series(unit * NOISE))).point / unit
+        for unit in (1e-6, 1e12)
+    )
+    np.testing.assert_allclose(small, large, rtol=2e-3)

@@ -1,0 +1,95 @@
+import re
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from forecasting import review
+from forecasting.pipeline.run import Run
+from tests.support import reference_path
+from tests.workspaces import block, drop, index_file, ledger_file, make_workspace
+
+CLEAN = index_file(every="B", start="2018-01-01", step=0.01)
+AFTER = np.arange(len(CLEAN)) >= 500
+
+
+def scaled(factor):
+    return CLEAN.assign(value=(CLEAN["value"] * factor).round(4))
+
+
+def with_row(day):
+    return pd.concat([CLEAN, pd.DataFrame({"date": [pd.Timestamp(day)], "value": [7.5]})])
+
+
+CASES = {
+    "conflicting_duplicates": (with_row("2018-01-02"), r"in row 3 and 7.5 in row 786"),
+    "unit_change": (scaled(np.where(AFTER, 100, 1)), r"jumps \d+ times.* row 502"),
+    "wild_values": (scaled(np.where(np.arange(len(CLEAN)) == 500, 1000, 1)), "row 502"),
+    "gaps": (CLEAN.drop(range(100, 140)), "gap of 59 days .* row 101"),
+    "stale": (CLEAN[:-60], "row 725"),
+    "future_dates": (with_row("2120-01-02"), "row 786 is dated 2120-01-02"),
+    "flat_runs": (
+        CLEAN.assign(value=CLEAN["value"].mask(AFTER, 90)),
+        "repeats 284 times .* row 502",
+    ),
+    "large_revisions": (
+        scaled(np.where(np.arange(len(CLEAN)) == 9, 1.5, 1)),
+        "changed from .* row 11",
+    ),
+    "short_history": (CLEAN[-200:], "10 whole months"),
+    "unreadable_files": ("date,value\n2020-01-01,?!\n", "row 2"),
+    "no_data": (index_file(start="2022-01-01", end="2023-01-01"), "no whole month"),
+}
+
+
+def validated(workspace, as_of=date(2021, 1, 1)):
+    review.ingest(workspace)
+    run = Run.named_for(workspace, as_of)
+    validation, checks = review.validate(run, as_of), run.read_parts("checks", []).to_pandas()
+    return validation, checks[~checks["passed"]]
+
+
+@pytest.fixture(scope="module")
+def outcome(tmp_path_factory):
+    ledger = ledger_file().assign(amount=lambda rows: rows["amount"].abs())
+    in_cents = ledger.assign(
+        amount=(ledger["amount"] * np.where(ledger["date"] >= "2020", 100, 1)).round(2)
+    )
+    settings = "".join(map(block, CASES)) + block("clean", more='covariates = ["unit_change"]')
+    settings += block("lenient", more='checks = { unit_change = "warning" }')
+    settings += block("strict", more='checks = { gaps = "error", max_gap_days = 2 }')
+    settings += block("ledger", "flow") + block("cents", "flow")
+    files = {"clean": CLEAN, "strict": CLEAN, "large_revisions": CLEAN, "ledger": ledger}
+    workspace = make_workspace(
+        tmp_path_factory.mktemp("checks"),
+        settings,
+        **files,
+        cents=in_cents,
+        lenient=CASES["unit_change"][0],
+    )
+    review.ingest(workspace)
+    for name, (content, _) in CASES.items():
+        drop(workspace, f"{name}.csv", content)
+    return validated(workspace)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_each_check_catches_its_fault_and_names_the_rows(name, outcome):
+    (detail,) = outcome[1].query("series_id == @name and name == @name")["detail"]
+    assert re.search(CASES[name][1], detail), detail
+
+
+def test_errors_leave_out_and_warnings_do_not(outcome):
+    validation, failed = outcome
+    errors = {"conflicting_duplicates", "unit_change", "unreadable_files", "no_data"}
+    assert set(validation.left_out) == errors | {"strict", "cents"}
+    assert failed.query("series_id in ('clean', 'ledger')")["name"].tolist() == ["covariates"]
+
+
+def test_real_negative_prices_pass(tmp_path):
+    files = {
+        name: reference_path(f"series/{name}_daily.csv").read_text() for name in ("wti", "bci")
+    }
+    _, failed = validated(make_workspace(tmp_path, block("wti") + block("bci"), **files))
+    assert failed.empty

@@ -1,0 +1,109 @@
+import resource
+import signal
+import subprocess
+import time
+from datetime import date
+
+import psutil
+import pytest
+
+from forecasting import review
+from forecasting.errors import FreightcastError
+from forecasting.pipeline.run import Run
+from forecasting.warehouse.lock import writer_lock
+from tests.workspaces import (
+    COMMAND,
+    block,
+    drop,
+    freightcast,
+    index_file,
+    ledger_file,
+    make_workspace,
+    query,
+    table_of,
+)
+
+AS_OF = date(2021, 1, 1)
+QUICK = block("x", more='models = ["naive"]')
+
+
+@pytest.fixture
+def workspace(tmp_path):
+    return make_workspace(tmp_path, "[review]\nlock_timeout_seconds = 60\n" + QUICK, x=index_file())
+
+
+def start_run(workspace):
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    return psutil.Popen([*COMMAND, "run", workspace.root, "--as-of", str(AS_OF)], **quiet)
+
+
+def test_a_model_that_hangs_or_fails_is_recorded_and_the_others_go_on(tmp_path):
+    settings = "[review]\nmodel_timeout_seconds = 4\n[models.bcr]\ncandidates = 9000000\n"
+    workspace = make_workspace(
+        tmp_path, settings + block("x", more='models = ["bcr", "wnn", "naive"]'), x=index_file()
+    )
+    folder = review.run_review(workspace, AS_OF).folder
+    fits = table_of(folder, "model_fits").set_index("model")
+    assert fits["status"].to_dict() == {"bcr": "timed_out", "wnn": "failed", "naive": "ok"}
+    assert fits["reason"]["wnn"] == "needs a daily index"
+    assert set(table_of(folder, "forecasts")["model"]) == {"naive"}
+
+
+def test_retried_tasks_add_no_duplicates_and_publish_waits_for_all(workspace):
+    review.ingest(workspace)
+    run = Run.named_for(workspace, AS_OF)
+    series = review.validate(run, AS_OF).to_forecast
+    with pytest.raises(FreightcastError, match="not forecast yet"):
+        review.publish(run)
+    review.work(run, review.SERIES_STAGES, series)
+    run.file("done/forecast", "x", ".json").unlink()
+    review.work(run, review.SERIES_STAGES, series)
+    folder = review.publish(run).folder
+    workspace.database.unlink()
+    assert review.publish(Run(workspace, run.run_id)).folder == folder
+    assert len(query(workspace, "FROM forecasts")) == 10
+
+
+def test_a_kill_leaves_no_worker_and_the_next_two_runs_at_once_both_publish(workspace):
+    victim = start_run(workspace)
+    while not (workers := victim.children()) or not any(workspace.scratch.glob("*/validation")):
+        assert victim.poll() is None
+        time.sleep(0.02)
+    victim.kill()
+    victim.wait()
+    _, alive = psutil.wait_procs(workers, timeout=30)
+    assert all(worker.status() == psutil.STATUS_ZOMBIE for worker in alive)
+    assert not workspace.database.exists() and any(workspace.scratch.iterdir())
+
+    assert [process.wait() for process in (start_run(workspace), start_run(workspace))] == [0, 0]
+    assert query(workspace, "SELECT count(*) AS n FROM forecasts GROUP BY run_id")[
+        "n"
+    ].tolist() == [10, 10]
+    assert len(query(workspace, "FROM latest_loads")) == 1
+    assert not any(workspace.scratch.iterdir())
+
+
+def test_a_second_writer_waits_and_says_who_holds_the_lock(tmp_path):
+    workspace = make_workspace(tmp_path, "[review]\nlock_timeout_seconds = 0.2\n" + QUICK)
+    with writer_lock(workspace, "the first ingest", 1):
+        message = freightcast("ingest", workspace.root, expect=1).stderr
+    assert "Waiting" in message and f"the first ingest (process {psutil.Process().pid}" in message
+
+
+def test_writes_that_fail_as_on_a_full_disk_leave_everything_as_it_was(workspace):
+    def no_room():
+        signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000))
+
+    review.run_review(workspace, AS_OF)
+    before = workspace.database.read_bytes()
+    assert "disk space" in freightcast("run", workspace.root, expect=1, preexec_fn=no_room).stderr
+    workspace.settings_file.write_text(QUICK + block("big", "flow"))
+    drop(workspace, "big.csv", ledger_file(start="1960-01-01"))
+    assert (
+        "disk space" in freightcast("ingest", workspace.root, expect=1, preexec_fn=no_room).stderr
+    )
+    assert workspace.database.read_bytes() == before
+    assert {path.name for path in workspace.published.iterdir()} == {"forecasts.duckdb", "runs"}
+    assert len(list(workspace.runs.iterdir())) == 1
+    assert review.ingest(workspace).loaded == ["inbox/big.csv"]

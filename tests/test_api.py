@@ -1,0 +1,61 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import forecasting
+from forecasting.reports.tables import TABLES
+from tests.support import random_walk
+
+MONTHS = pd.date_range("2015-01-01", periods=60, freq="MS")
+FRAME = pd.DataFrame({"series_id": "a", "date": MONTHS, "value": random_walk(60, seed=1)})
+
+
+def test_gives_the_forecasts_columns_from_the_next_month():
+    result = forecasting.forecast(FRAME, 3, models=["ets", "naive"])
+    assert list(result.columns) == TABLES["forecasts"].schema.names[1:]
+    naive = result[result["model"] == "naive"]
+    assert naive["target_date"].tolist() == list(pd.date_range("2020-01-01", periods=3, freq="MS"))
+    assert naive["horizon"].tolist() == [1, 2, 3]
+    assert (naive["point"] == FRAME["value"].iloc[-1]).all()
+
+
+def test_layout_order_month_ends_and_other_series_change_nothing():
+    other = FRAME.assign(series_id="b", value=FRAME["value"] * 2)
+    both = pd.concat([other, FRAME]).sample(frac=1, random_state=0)
+    nixtla = both.assign(date=both["date"] + pd.offsets.MonthEnd()).set_axis(
+        ["unique_id", "ds", "y"], axis=1
+    )
+    result = forecasting.forecast(nixtla, 1).query("series_id == 'a'").reset_index(drop=True)
+    pd.testing.assert_frame_equal(result, forecasting.forecast(FRAME, 1), check_exact=True)
+
+
+def test_a_flow_is_summed_and_ids_keep_their_type():
+    days = pd.DataFrame(
+        {"series_id": 7, "date": pd.date_range("2020-01-01", "2020-06-30"), "value": 2}
+    )
+    result = forecasting.forecast(days, 1, ["naive"], kind="flow")
+    assert result[["series_id", "point"]].to_numpy().tolist() == [[7, 60]]
+
+
+def test_a_series_that_a_model_cannot_take_warns_and_the_rest_go_on():
+    with pytest.warns(UserWarning, match="short: needs 3 whole months"):
+        result = forecasting.forecast(pd.concat([FRAME, FRAME[:2].assign(series_id="short")]), 2)
+    assert set(result["series_id"]) == {"a"}
+
+
+@pytest.mark.parametrize(
+    ("frame", "horizon", "model", "message"),
+    [
+        (FRAME.drop(columns="value"), 3, "ets", "needs the columns"),
+        (FRAME, 0, "ets", "horizon must be"),
+        (FRAME, 3, "est", "Did you mean 'ets'"),
+        (FRAME.assign(date="03/04/2020"), 3, "ets", "dates or ISO text"),
+        (FRAME.assign(value=np.inf), 3, "ets", "infinity"),
+        (FRAME.assign(value=np.nan), 3, "ets", "has 0"),
+        (pd.concat([FRAME, FRAME.assign(value=1)]), 3, "ets", "different values"),
+        (FRAME[::3], 3, "ets", "quarterly"),
+    ],
+)
+def test_bad_input_names_its_cause(frame, horizon, model, message):
+    with pytest.raises(ValueError, match=message):
+        forecasting.forecast(frame, horizon, [model])

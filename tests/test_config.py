@@ -1,0 +1,51 @@
+import re
+
+import pytest
+
+from forecasting.commands.initialise import sample_settings
+from forecasting.config import parse_settings
+from forecasting.errors import SettingsError
+from tests.support import PROJECT
+
+BDI = '[series.bdi]\nkind = "index"\nfiles = ["inbox/bdi*.csv"]\n'
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (BDI + "covariate = []", "series.bdi: unknown key 'covariate'. Did you mean 'covariates'"),
+        ("[reveiw]", "Did you mean 'review'"),
+        ("[review]\nhorizon = 0", "review.horizon: .* not 0"),
+        ('[series.bdi]\nkind = "index"', "series.bdi.files: is required"),
+        (BDI + 'models = ["hedline"]', "Did you mean 'headline'"),
+        (BDI + 'covariates = ["brent"]', "there is no series 'brent'"),
+        (BDI + 'direction = "both"', 'need kind = "flow"'),
+        (BDI + "[targets]\nbd = { 2026 = 1 }", "Did you mean 'bdi'"),
+        (BDI + "[scenarios.x]\ncovariates = { oil = 1 }", "no series lists oil"),
+        ("[models.wnn]\nepoch = 3", "Did you mean 'epochs'"),
+        ('[models.headline]\nmembers = ["headline"]', "cannot be a member"),
+        ("[series", "not valid TOML"),
+    ],
+)
+def test_wrong_settings_name_the_place_and_the_remedy(text, message):
+    with pytest.raises(SettingsError, match=message):
+        parse_settings(text)
+
+
+def test_the_commented_template_is_valid_with_its_comments_removed():
+    text = re.sub(r"(?m)^# (?=\[|\w+ = )", "", sample_settings("empty"))
+    settings = parse_settings(text)
+    assert settings.review == parse_settings("").review
+    assert list(settings.series) == ["bdi", "brent", "ledger"]
+
+
+def test_a_series_overrides_only_the_checks_that_it_names():
+    settings = parse_settings(f'[checks]\ngaps = "error"\n{BDI}checks = {{ stale = "off" }}')
+    checks = settings.checks.overridden_by(settings.series["bdi"].checks)
+    assert (checks.gaps, checks.stale, checks.flat_runs) == ("error", "off", "warning")
+
+
+def test_the_settings_in_the_docs_are_valid():
+    pages = [PROJECT / "README.md", *(PROJECT / "docs").glob("*.md")]
+    blocks = [b for page in pages for b in re.findall(r"```toml\n(.*?)```", page.read_text(), re.S)]
+    assert len([parse_settings(block) for block in blocks]) > 3
