@@ -33,7 +33,7 @@ def backtest(
     """
     parts, seen = [], set()
     for origin in origins:
-        cut = history.before(origin)
+        cut = runner.earlier(history, origin)
         if cut.origin in seen or not len(cut.monthly):  # A long gap repeats an origin.
             continue
         seen.add(cut.origin)

@@ -108,7 +108,7 @@ def _member_points(
 
     A member that sees only whole months is moved to start from the latest daily value.
     """
-    cuts = [history.before(month) for month in history.months[first:]]
+    cuts = [task.peers.earlier(history, month) for month in history.months[first:]]
     effects = shrunken_effects(scale.forward(history.monthly), 1)
     gaps = latest_gaps(history, scale, effects)[first - 1 :]
     if len(history.month_so_far) and cuts:  # Earlier origins fell on the first of a month.

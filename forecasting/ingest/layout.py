@@ -5,12 +5,9 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import chain
 
-import numpy as np
-import pyarrow.compute as pc
-
 from forecasting.errors import InputError
 from forecasting.ingest import reshape, vocabulary
-from forecasting.ingest.cells import Cells, mask, plain, same_name, shown
+from forecasting.ingest.cells import Cells, plain, same_name, shown
 from forecasting.ingest.columns import Column, sample_of
 from forecasting.ingest.dates import spell
 from forecasting.ingest.numbers import is_missing, looks_numeric
@@ -68,7 +65,10 @@ def find_table(batches: Iterator[Cells], date_column: str | None) -> Table:
         return any(vocabulary.DATE.search(plain(name)) for name in names)
 
     numeric = _date_counts(head, numeric=True)
-    counts = written | {i: count for i, count in numeric.items() if is_named(i)}
+    named = {i: count for i, count in numeric.items() if is_named(i)}
+    # Rates in dollars a day look like Excel's dates, so numbers are the last resort.
+    has_written = max(written.values(), default=0) >= min(3, *named.values(), 3)
+    counts = written | (named if date_column else {} if has_written else dict([*named.items()][:1]))
     if max(counts.values(), default=0) < 3 and (calendar := reshape.melt_calendar(head)):
         return _down(calendar, iter(()), [0], "a row per year, a column per month")
     if not counts and (across := reshape.period_row(top, numeric=True)):
@@ -199,9 +199,3 @@ def _headers(rows: list[list[str]], width: int) -> list[tuple[str, ...]]:
             if carried and carried not in names[index]:
                 names[index].append(carried)
     return [tuple(column) for column in names]
-
-
-def overflowing(cells: Cells, width: int) -> np.ndarray:
-    """Rows with something to the right of the table's last column."""
-    extra = [mask(pc.not_equal(c, "")) for c in cells.columns[width:]]
-    return np.any(extra, axis=0) if extra else np.zeros(len(cells), dtype=bool)

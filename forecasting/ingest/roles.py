@@ -1,15 +1,15 @@
 """Which column means what. Where the file leaves that open, the error lists the choices."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
 from forecasting.ingest.cells import plain, shown
 from forecasting.ingest.columns import Column, find_column, names_of
-from forecasting.ingest.layout import NoTableError, Table
+from forecasting.ingest.layout import Table
 from forecasting.ingest.options import ReadOptions
+from forecasting.ingest.value_columns import value_columns
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ def assign_roles(table: Table, options: ReadOptions) -> Roles:
     values = given("value_column", "credit_column", "debit_column")
     if table.is_melted:
         values = values or {"value_column": columns[-1]}
-    values = values or _value_columns(free, columns, options.kind)
+    values = values or value_columns(free, columns, options.kind)
     date = _date_column(dates, next(iter(values.values())), columns)
     if options.kind == "flow":
         spare = [column for column in free if column not in values.values()]
@@ -93,60 +93,6 @@ def _date_column(candidates: list[Column], value: Column, columns: list[Column])
     )
 
 
-def _value_columns(free: list[Column], columns: list[Column], kind: str) -> dict[str, Column]:
-    numeric = [column for column in free if column.is_numeric]
-    if kind == "flow":
-        possible = [c for c in free if c.is_numeric or not c.sample]
-        credit = [c for c in possible if c.is_called(vocabulary.CREDIT_COLUMN)]
-        debit = [c for c in possible if c.is_called(vocabulary.DEBIT_COLUMN)]
-        credit, debit = (
-            [c for c in side if not c.is_called(vocabulary.BESIDE_AMOUNT)]
-            for side in (credit, debit)
-        )
-        if len(credit) == len(debit) == 1 and credit != debit:
-            return {"credit_column": credit[0], "debit_column": debit[0]}
-    preferred = vocabulary.AMOUNT if kind == "flow" else vocabulary.LEVEL
-    beside = vocabulary.BESIDE_AMOUNT if kind == "flow" else vocabulary.BESIDE_LEVEL
-
-    def is_beside(column: Column) -> bool:
-        return (
-            any(beside.search(plain(name)) for name in column.headers[-3:] if len(name) < 25)
-            or any(
-                column.is_called(part)
-                for part in (vocabulary.YEAR, vocabulary.MONTH, vocabulary.DAY)
-            )
-            or (column.counts_rows and not column.is_called(preferred))
-        )
-
-    # A column that is named as the value stays the value, however badly it is filled.
-    named = [c for c in free if c.is_called(preferred) and not is_beside(c) and c.sample]
-    named = [c for c in named if c.is_numeric] or [c for c in named if not c.holds_written_dates]
-    main = [column for column in numeric if not is_beside(column)]
-    if kind == "flow" and named:
-        main = [column for column in main if not column.is_called(vocabulary.TAX)]
-    if len(named) == 1 and (named[0].is_numeric or not main):
-        return {"value_column": named[0]}
-    if not numeric and not named:
-        filled = [column for column in free if column.sample]
-        if len(filled) == 1:
-            return {"value_column": filled[0]}
-        raise NoTableError(
-            "no column holds numbers beside the dates. Check the export, or set value_column "
-            "(--value-column)."
-        )
-    if len(choices := main or numeric) == 1 and (main or not _has_unread(free, is_beside)):
-        return {"value_column": choices[0]}
-    raise InputError(
-        f"the values could be in several columns: {names_of(numeric, columns)}. "
-        "Set value_column (--value-column) to one."
-    )
-
-
-def _has_unread(free: list[Column], is_beside: Callable[[Column], bool]) -> bool:
-    """Whether a named column that is empty or spoilt may be the one that was meant."""
-    return any(c.headers and not c.is_numeric and not is_beside(c) and not c.sample for c in free)
-
-
 def _ledger_details(
     spare: list[Column], named: list[Column], one_amount: bool, options: ReadOptions
 ) -> dict[str, Column]:
@@ -167,7 +113,8 @@ def _ledger_details(
             "cr",
             "dr",
         }
-        return both or spelt_out
+        typed = column.is_called(vocabulary.TYPE) and bool(sides) and None not in sides
+        return both or spelt_out or typed
 
     text = [column for column in spare if not column.is_numeric and not column.holds_written_dates]
     found = {

@@ -11,7 +11,6 @@ from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
 from forecasting.ingest.cells import Cells, distinct, mask, plain, shown
 from forecasting.ingest.dates import spell, without_times
-from forecasting.ingest.layout import overflowing
 from forecasting.ingest.numbers import Numbers, is_missing
 from forecasting.ingest.roles import Roles
 
@@ -47,11 +46,7 @@ class Sorter:
             if dated[at]:
                 self.date_rows.setdefault(texts[index[at]], int(cells.rows[at]))
 
-        if self.width and (wide := overflowing(cells, self.width) & dated).any():
-            raise InputError(
-                f"row {cells.rows[wide.argmax()]} has more cells than the header, so a value may "
-                "hold the separator. Put such values in quotation marks, or name the column."
-            )
+        self._refuse_wide_rows(cells, dated)
         for at in np.flatnonzero(dated & spoilt & wanted)[:1].tolist():
             cell = next(n.cells[at].as_py() for n in numbers if not n.present[at] | n.missing[at])
             raise InputError(
@@ -67,6 +62,19 @@ class Sorter:
             self._doubt_dated_totals(cells, dated & present, doubts)
         self.skipped["totals and notes"] += int(((doubts == TOTAL) & wanted).sum())
         return date_cells, numbers, present & (doubts != TOTAL), doubts
+
+    def _refuse_wide_rows(self, cells: Cells, dated: np.ndarray) -> None:
+        if not self.width:
+            return
+        # After a last column of values, words are a note and digits are the rest of the value.
+        ends_in_value = any(c.index == self.width - 1 for c in self.roles.values.values())
+        for column in cells.columns[self.width :]:
+            found = pc.match_substring_regex(column, r"^[-(]?\d" if ends_in_value else ".")
+            if (wide := mask(found) & dated).any():
+                raise InputError(
+                    f"row {cells.rows[wide.argmax()]} has more cells than the header, so a value "
+                    "may hold the separator. Put such values in quotation marks."
+                )
 
     def _undated(self, cells: Cells, at: int, date_cell: str) -> int:
         names = [date_cell] if date_cell else cells.row(at)

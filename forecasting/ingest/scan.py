@@ -43,11 +43,9 @@ class Scan:
 def scan_table(
     table: Table, roles: Roles, options: ReadOptions, spool: IO[bytes], delimited: bool
 ) -> Scan:
-    named = [column.index for column in table.columns if column.headers]
-    guarded = (
-        delimited and len(named) > 1 and max(named) >= max(c.index for c in roles.values.values())
+    sorter = Sorter(
+        roles, _header_width(table, roles) if delimited else None, options.kind == "flow"
     )
-    sorter = Sorter(roles, max(named) + 1 if guarded else None, options.kind == "flow")
     extras = roles.details | (series_keys(table, roles) if options.kind == "index" else {})
     texts = ["date", *roles.values, *extras]
     schema = pa.schema(
@@ -79,6 +77,12 @@ def scan_table(
     mark = evidence.decide(options.decimal_mark, _mark_of_related_columns(table))
     skipped = {reason: count for reason, count in sorter.skipped.items() if count}
     return Scan(spool, dates_read, order, mark, bool(debit_signs[0] > debit_signs[1]), skipped)
+
+
+def _header_width(table: Table, roles: Roles) -> int | None:
+    named = [column.index for column in table.columns if column.headers]
+    covers_values = all(column.headers for column in roles.values.values())
+    return max(named) + 1 if len(named) > 1 and covers_values else None
 
 
 def series_keys(table: Table, roles: Roles) -> dict[str, Column]:

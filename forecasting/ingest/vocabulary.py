@@ -66,18 +66,20 @@ YEAR = _words("year, yr, jahr, année, an, año, anno, ano, jaar, år, έτος,
 MONTH = _words(f"{_MONTH}, period, mon")
 DAY = _words("day, tag, jour, día, giorno, dag, 日")
 
-LEVEL = _starting(
-    """close, closing, last, px last, price, settle, settlement, value, obs value, último, cierre,
-    precio, valor, zuletzt, schluss, schlusskurs, kurs, preis, wert, dernier, clôture, prix,
-    valeur, chiusura, prezzo, valore, fechamento, preço, laatste, slot, waarde, ostatnio, şimdi,
-    son, τιμή, τελευταία, цена, значение, 收盘, 終値, 종가"""
+_LEVEL = """close, closing, last, px last, price, settle, settlement, value, obs value, último,
+    cierre, precio, valor, zuletzt, schluss, schlusskurs, kurs, preis, wert, dernier, clôture,
+    prix, valeur, chiusura, prezzo, valore, fechamento, preço, laatste, slot, waarde, ostatnio,
+    şimdi, son, τιμή, τελευταία, цена, значение, 收盘, 終値, 종가"""
+LEVEL = _starting(_LEVEL)
+JUST_LEVEL = _words(f"{_LEVEL}, close last, last price, closing price, close price")
+_BESIDE_PRICE = _phrase(
+    """open, high, low, vol, volume, adj close, adjusted close, dividends, stock splits, decimals,
+    capital gains, unit mult, id, status, obs status, %, apertura, máximo, mínimo, eröffn,
+    eröffnung, hoch, tief, ouv, ouverture, plus haut, plus bas, massimo, abertura, máxima, mínima"""
 )
-BESIDE_LEVEL = _containing(
-    """open, high, low, vol, volume, change, chg, %, adj, adjusted, dividends, splits, gains, flag,
-    flags, status, id, code, decimals, unit mult, footnote, footnotes, apertura, máximo, mínimo,
-    var, eröffn, eröffnung, hoch, tief, ouv, ouverture, haut, bas, variation, massimo, abertura,
-    máxima, mínima"""
-)
+_ABOUT_PRICE = _phrase("change, chg, var, variation, flag, flags, footnote, footnotes")
+# "Low" is no series of its own, but "Low sulphur fuel" is.
+BESIDE_LEVEL = re.compile(rf"^(?:px )?{_BESIDE_PRICE}(?: price)?$|(?:^| ){_ABOUT_PRICE}(?: |$)")
 AMOUNT = _starting(
     """amount, amt, value, sum, total, net, gross, betrag, umsatz, summe, wert, montant, importe,
     monto, importo, valor, montante, bedrag, beløp, beløb, belopp, kwota, tutar, ποσό, сумма, 金额,
@@ -89,7 +91,7 @@ BESIDE_AMOUNT = _containing(
     cost centre, cost center, beleg, belegnummer, voucher, document"""
 )
 SAME_FORMAT = _containing("open, high, low, change, %, balance, saldo, vat, apertura, hoch, tief")
-TAX = _containing("vat, tax, mwst, tva, iva")
+TYPE = _words("type, transaction type, entry type, art, typ, tipo")
 _CREDIT = """credit, credits, cr, paid in, money in, cash in, inflow, inflows, receipt, receipts,
     deposit, deposits, income, revenue, received, haben, gutschrift, einnahme, einnahmen, eingang,
     crédito, haber, abono, ingreso, ingresos, avere, entrate, πίστωση, кредит, приход"""

@@ -1,5 +1,8 @@
 """Michis and Nason's recipe: ETS on the DDHFT trend."""
 
+from dataclasses import replace
+
+from forecasting.models.contract import Forecast, Parameters, Task
 from forecasting.models.ets.model import Ets
 from forecasting.series.calendar import Floats
 from forecasting.series.history import History
@@ -7,7 +10,9 @@ from forecasting.trend.estimate import ddhft_trend
 
 
 class DdhftEts(Ets):
-    """Its intervals are about the trend, so actual months fall outside them often."""
-
     def target(self, history: History) -> Floats:
         return ddhft_trend(history.monthly)
+
+    def predict(self, parameters: Parameters, history: History, task: Task) -> Forecast:
+        caution = "These intervals are about the trend: actual months fall outside them often."
+        return replace(super().predict(parameters, history, task), flags=(caution,))

@@ -60,19 +60,24 @@ class Chen(Model):
         """The forecast that follows each row of `past`."""
         return rule["rules"][interval_of(past[:, -1], rule["edges"])]
 
+    def first_value(self, rule: Parameters, past: Floats) -> Floats:
+        """The same, where all of `past` was observed."""
+        return self.next_value(rule, past)
+
     def fit(self, history: History, task: Task) -> Parameters:
         y = history.monthly
         rule = self.learn(y)
         past = np.lib.stride_tricks.sliding_window_view(y[:-1], self.min_months - 1)
-        errors = y[self.min_months - 1 :] - self.next_value(rule, past)
+        errors = y[self.min_months - 1 :] - self.first_value(rule, past)
         return rule | {"errors": errors - errors.mean()}
 
     def predict(self, parameters: Parameters, history: History, task: Task) -> Forecast:
         shocks = task.rng.choice(parameters["errors"], (task.n_paths + 1, task.horizon))
         shocks[0] = 0.0  # The first row is the point forecast.
         values = np.tile(history.monthly[1 - self.min_months :], (len(shocks), 1))
-        for shock in shocks.T:
-            values = np.column_stack([values, self.next_value(parameters, values) + shock])
+        for step, shock in enumerate(shocks.T):
+            follow = self.next_value if step else self.first_value
+            values = np.column_stack([values, follow(parameters, values) + shock])
         return Forecast(values[0, -task.horizon :], values[1:, -task.horizon :])
 
 
@@ -101,18 +106,21 @@ class Filf(Chen):
 
 
 class Efilf(Filf):
-    """FILF times one plus the mean of its last relative errors."""
+    """FILF times one plus the mean of its last relative errors.
+
+    Only the first month is corrected: later ones would feed on errors that were never seen.
+    """
 
     Settings = EfilfSettings
 
-    def next_value(self, rule: Parameters, past: Floats) -> Floats:
+    def first_value(self, rule: Parameters, past: Floats) -> Floats:
         relative = []
         for back in range(1, self.settings.error_months + 1):
             actual = past[:, -back]
-            error = actual - super().next_value(rule, past[:, :-back])
+            error = actual - self.next_value(rule, past[:, :-back])
             relative.append(np.divide(error, actual, out=np.zeros(len(past)), where=actual != 0))
         correction = np.mean(relative, axis=0).clip(-_LARGEST_CORRECTION, _LARGEST_CORRECTION)
-        return super().next_value(rule, past) * (1 + correction)
+        return self.next_value(rule, past) * (1 + correction)
 
 
 def _blended(rule: Parameters, blend: float, past: Floats) -> Floats:

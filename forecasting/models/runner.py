@@ -43,7 +43,18 @@ class Runner:
         context = [self.horizon, self._settings, sorted(self._disabled)]
         self._context = json.dumps(context, sort_keys=True, default=str)
         self._models: dict[str, Model] = {}
+        self._cuts: dict[tuple[str, np.datetime64], History] = {}
+        self._cut_from: dict[str, str] = {}
         self._last_fits: dict[str, tuple[str, Parameters]] = {}
+
+    def earlier(self, history: History, day: np.datetime64) -> History:
+        """`history.before(day)`. A backtest's headlines all need the same cuts, so each is kept."""
+        whole = self._cut_from.get(history.fingerprint, history.fingerprint)
+        day = min(day, history.end)
+        if (whole, day) not in self._cuts:
+            self._cuts[whole, day] = cut = history.before(day)
+            self._cut_from.setdefault(cut.fingerprint, whole)
+        return self._cuts[whole, day]
 
     def model(self, name: str) -> Model:
         if name not in self._models:

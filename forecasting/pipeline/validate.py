@@ -16,6 +16,8 @@ from forecasting.validation.suite import run_checks
 from forecasting.warehouse.ledgers import series_ids
 
 _MAX_LOGGED = 30
+# Long enough to reach the next half-yearly review.
+_REVISIONS_WARN_FOR = pd.Timedelta(days=200)
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,9 @@ def validate(run: Run) -> Validation:
 
 
 def _subjects(data: RunData) -> list[Subject]:
-    run, revisions = data.run, data.frame("revisions")
+    run, revisions, loads = data.run, data.frame("revisions"), data.frame("loads")
+    recent = loads["load_id"][loads["loaded_at"] > loads["loaded_at"].max() - _REVISIONS_WARN_FOR]
+    revisions = revisions[revisions["load_id"].isin(recent)]
     revised = grouped(
         revisions, series_ids(revisions["source"].astype(str), revisions["part"].astype(str))
     )

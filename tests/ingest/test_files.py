@@ -62,8 +62,8 @@ LAYOUTS = {
         {},
     ),
     "bloomberg": (
-        "Security,BDIY Index\nStart Date,1/1/2019\nEnd Date,12/31/2020\nPeriod,M\n\nDate,PX_LAST,PX_VOLUME\n"
-        + lines("{end:%m/%d/%Y},{v},#N/A N/A"),
+        "Security,BDIY Index\nStart Date,1/1/2019\nEnd Date,12/31/2020\nPeriod,M\n\n"
+        "Date,PX_LAST,PX_VOLUME\n" + lines("{end:%m/%d/%Y},{v},#N/A N/A"),
         {},
     ),
     "blocks side by side": (
@@ -79,6 +79,7 @@ LAYOUTS = {
         ",CRUDE,IRON_ORE\n1960M01,1.6,…\n" + lines("{d:%Y}M{d:%m},50.1,{v}"),
         {"value_column": "iron ore"},
     ),
+    "a note beside one row": (CLEAN.replace("1275.0", "1275.0,revised"), {}),
     "repeated header": (CLEAN + CLEAN, {}),
     "today's quote at the end": (CLEAN + "2020-12-18,999\n", {}),
     "year and month": ("Year,Month,Value\n" + lines("{d:%Y},{d:%B},{v}"), {}),
@@ -159,6 +160,14 @@ def test_workbooks_with_a_cover_sheet_and_parquet(tmp_path):
         assert read(path) == EXPECTED, path.name
 
 
+@pytest.mark.parametrize("day", ["{d:%F}", "{serial}"])
+def test_rates_a_day_are_not_taken_for_excel_dates(day, tmp_path):
+    (path := tmp_path / "rates.csv").write_text("Date,Earnings $/day\n" + lines(day + ",2{v}"))
+    assert read(path) == [
+        (month, 20_000 + value if value >= 1000 else 2000 + value) for month, value in EXPECTED
+    ]
+
+
 def test_a_typed_number_is_never_ambiguous_and_several_sheets_are_listed(tmp_path):
     with pd.ExcelWriter(path := tmp_path / "a.xlsx") as book:
         for name in ("Dry", "Wet"):
@@ -176,6 +185,8 @@ def test_a_typed_number_is_never_ambiguous_and_several_sheets_are_listed(tmp_pat
         ("date,value\n2020-01-02,1\n2020-02-02,1\n13/02/2020,2\n", "swapping day and month"),
         ("date,value\n" + "".join(f"Jan-{n},1\n" for n in range(10, 20)), "without a year"),
         ("date;value\n2020-01-01;1.234\n", "decimal_mark"),
+        ("date,Low sulphur,Price of HFO\n2020-01-01,1.5,2\n", "several columns"),
+        ("date,price,change\n2020-01-01,,2\n", "no row has both"),
         ("date,bdi,bci\n2020-01-01,1.5,2\n", "several columns: 'bdi', 'bci'"),
         ("issued,paid,value\n2020-01-01,2020-02-03,5\n2020-01-02,2020-02-04,5\n", "date_column"),
         (LAYOUTS["long"][0], "several series, told apart by 'ticker'"),

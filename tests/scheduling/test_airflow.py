@@ -95,7 +95,8 @@ def test_the_reviews_page_opens_the_report_in_a_browser(live):
 
 
 def test_every_route_needs_a_login_and_none_leads_outside_published(live):
-    script = "from forecasting.scheduling.reviews_page import app; import json; print(json.dumps([r.path for r in app.routes]))"
+    script = "from forecasting.scheduling.reviews_page import app; import json"
+    script += "; print(json.dumps([r.path for r in app.routes]))"
     environment = os.environ | {"AIRFLOW_HOME": str(live.folder / "airflow")}
     routes = json.loads(
         subprocess.check_output([COMMAND[0], "-c", script], env=environment).splitlines()[-1]

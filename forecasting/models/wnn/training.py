@@ -83,7 +83,10 @@ def _train_one(
     if settings.training == "adam":
         return network.train_adam(start, hidden, x, y, epochs, tail_x, tail_y)
     rule = (settings.rate, settings.momentum, settings.tolerance)
-    weights = network.train_momentum(start, hidden, x, y, epochs, *rule)
+    # The paper's rate and tolerance suit targets on [0, 1], and diverge on larger ones.
+    span = float(np.nanmax(y) - np.nanmin(y)) or 1.0
+    weights = network.train_momentum(start, hidden, x, y / span, epochs, *rule)
+    weights[-hidden * y.shape[1] :] *= span
     return weights, epochs, network.loss(weights, hidden, tail_x, tail_y) if len(tail_x) else np.nan
 
 
