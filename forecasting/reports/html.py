@@ -108,6 +108,10 @@ def _detail(pack: Pack, series: dict[str, Any]) -> dict[str, Any]:
         "months": records(months),
         "has_odds": bool(months["probability_peak"].notna().any()),
         "scenarios": [records(rows) for rows in scenarios],
+        "unassumed": own("forecasts")
+        .query("frequency == 'monthly'")
+        .groupby("model")["point"]
+        .last(),
         "spikes": spikes,
         "spike_count": int(trend["is_spike"].sum()),
         "outcomes": records(
