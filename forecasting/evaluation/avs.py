@@ -56,7 +56,9 @@ class Frontier:
         return self._maximise(
             lambda weights: self.merits(weights) @ prices,
             lambda start: _on_simplex(
-                lambda w: -self.merits(w) @ prices, lambda w: -prices @ self._slopes(w), start
+                lambda w: float(-self.merits(w) @ prices),
+                lambda w: -prices @ self._slopes(w),
+                start,
             ),
         )
 
@@ -90,7 +92,7 @@ class Frontier:
         portfolio = float(np.clip(gains(nearest).min(), 0, overall))
         hull = _hull_distance(gains(np.vstack([self._cloud, nearest, best])))
         hyper = float(np.clip(hull, portfolio, overall))
-        return Inefficiency(overall, overall - hyper, hyper - portfolio, portfolio)
+        return Inefficiency(overall, overall - hyper, abs(hyper - portfolio), portfolio)
 
     def _slopes(self, weights: Floats) -> Floats:
         mixed = weights @ self._deviations

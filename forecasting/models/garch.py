@@ -38,4 +38,4 @@ def _model(history: History) -> tuple[Any, float]:
     returns = np.diff(Scale.of(history).forward(history.monthly))
     if not (unit := float(returns.std())) > 1e-12:
         raise ModelError("its monthly returns do not vary")
-    return arch_model(returns / unit, mean="AR", lags=1, rescale=False), unit
+    return arch_model(returns / unit, mean="ar", lags=1, rescale=False), unit

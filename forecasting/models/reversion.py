@@ -79,7 +79,7 @@ def _inputs(history: History, scale: Scale, scaled: Floats, effects: Floats) -> 
 
 
 @vectorised
-def _weighted_ridge(rows: Floats, target: Floats, weights: Floats, penalty: Floats) -> Floats:
+def _weighted_ridge(rows: Floats, target: Floats, weights: Floats, penalty: Floats) -> np.ndarray:
     count = len(rows)
     gram, moment = np.diag(penalty), np.zeros(count)
     for i in range(count):

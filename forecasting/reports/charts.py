@@ -3,6 +3,7 @@
 import io
 import re
 from html import escape
+from typing import Any
 
 import matplotlib as mpl
 import pandas as pd
@@ -27,7 +28,7 @@ def fan_chart(
 ) -> str:
     """A phone gets a chart of its own, because a shrunken one cannot be read."""
     past = trend.tail(30 if narrow else 72)
-    style = {
+    style: Any = {
         "svg.fonttype": "none",
         "svg.hashsalt": f"{label}{narrow}",
         "font.size": 9.5,
@@ -40,8 +41,8 @@ def fan_chart(
         months = [past["date"].iloc[-1], *forecast["target_date"]]
         last = past["value"].fillna(past["trend"]).iloc[-1]
         for level, colour in ((95, OUTER_BAND), (80, INNER_BAND)):
-            bounds = ([last, *forecast[f"{side}_{level}"]] for side in ("lower", "upper"))
-            axes.fill_between(months, *bounds, color=colour, linewidth=0)
+            lower, upper = ([last, *forecast[f"{side}_{level}"]] for side in ("lower", "upper"))
+            axes.fill_between(months, lower, upper, color=colour, linewidth=0)
         axes.plot(past["date"], past["trend"], color=ORANGE, linewidth=3)
         axes.plot(past["date"], past["value"], color=GREY, linewidth=1)
         axes.plot(months, [last, *forecast["point"]], color=BLUE, linewidth=2)

@@ -49,7 +49,7 @@ _CHART_STYLES = (
     {"color": charts.BLUE, "width": 1, "dash_type": "dash"},
     {"color": charts.BLUE, "width": 1, "dash_type": "dash"},
 )
-_CHART_MONTHS = 48
+_CHART_MONTHS, _CHART_ROWS = 48, 18
 _MAX_TEXT = 32_767
 
 
@@ -116,7 +116,9 @@ class _Book:
             "text_wrap": True,
             "valign": "top",
         }
-        self._header = self.file.add_format(look)
+        self._text_header = self.file.add_format(look | {"indent": 1})
+        self._number_header = self.file.add_format(look | {"align": "right", "indent": 2})
+        self._text = self.file.add_format({"indent": 1})
         self._formats: dict[str, Any] = {}
 
     def sheet(self, name: str, frame: pd.DataFrame, headers: dict[str, str]) -> None:
@@ -128,10 +130,13 @@ class _Book:
         sheet.repeat_rows(0)
         sheet.autofilter(0, 0, len(frame), len(headers) - 1)
         for place, (column, header) in enumerate(headers.items()):
-            sheet.write_string(0, place, header, self._header)
+            is_text = frame[column].dtype.kind == "O"
+            sheet.write_string(
+                0, place, header, self._text_header if is_text else self._number_header
+            )
             longest = max((len(self._shown(cell)) for cell in frame[column].head(200)), default=0)
             sheet.set_column(
-                place, place, min(max(longest + 2, 12), 110 if column == "detail" else 40)
+                place, place, min(max(longest + 4, 15), 110 if column == "detail" else 40)
             )
         for number, row in enumerate(records(frame[list(headers)]), start=1):
             sizes = [abs(row[key]) for key in ("upper_80", "lower_80", "value") if row.get(key)]
@@ -139,7 +144,7 @@ class _Book:
             for place, (column, cell) in enumerate(row.items()):
                 if isinstance(cell, str):
                     # Never `write`, which would take =SUM(A1) for a formula.
-                    sheet.write_string(number, place, cell[:_MAX_TEXT])
+                    sheet.write_string(number, place, cell[:_MAX_TEXT], self._text)
                 elif cell is not None:
                     write = (
                         sheet.write_datetime
@@ -174,6 +179,7 @@ def _add_charts(book: _Book, pack: Pack) -> None:
     page, blocks, first = book.file.add_worksheet("Charts"), [], 1
     page.hide_gridlines(2)
     page.fit_to_pages(1, 0)
+    page.set_h_pagebreaks([3 * _CHART_ROWS * n for n in range(1, DETAILED_SERIES // 3)])
     for place, series in enumerate(records(pack.series.head(DETAILED_SERIES))):
         past = pack.table("trends", series["series_id"]).tail(_CHART_MONTHS)
         ahead = pack.monthly[pack.monthly["series_id"] == series["series_id"]]
@@ -201,10 +207,12 @@ def _add_charts(book: _Book, pack: Pack) -> None:
                 "major_unit_type": "months",
             }
         )
-        chart.set_y_axis({"major_gridlines": {"visible": True, "line": {"color": "#e5e9ed"}}})
+        gridlines = {"visible": True, "line": {"color": "#e5e9ed"}}
+        pattern = _pattern(ahead["point"].abs().max() or 1.0)
+        chart.set_y_axis({"major_gridlines": gridlines, "num_format": pattern})
         chart.set_legend({"position": "bottom"})
         chart.set_size({"width": 860, "height": 340})
-        page.insert_chart(18 * place, 0, chart)
+        page.insert_chart(_CHART_ROWS * place, 0, chart)
         first = last + 1
     book.sheet(
         "Chart data", pd.concat(blocks), {"title": "Series", "month": "Month"} | _CHART_LINES

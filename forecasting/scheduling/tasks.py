@@ -65,7 +65,7 @@ def work(stage: str, batch: Batch) -> None:
         review.work(run, (stage,), batch["series"], workers=1)
 
 
-def check_left_out(published: dict[str, Any]) -> None:
+def check_left_out(published: Any) -> None:
     if left_out := published["left_out"]:
         reasons = [f"{name}: {reason}" for name, reason in left_out.items()]
         summary = f"Run {published['run_id']} is published, with {len(left_out)} series left out."

@@ -34,6 +34,12 @@ def add_months(day: np.datetime64, count: int) -> np.datetime64:
     return (day.astype("datetime64[M]") + count * ONE_MONTH).astype("datetime64[D]")
 
 
+def last_days(dates: Dates) -> Dates:
+    """The last day of each date's month."""
+    next_months = (month_numbers(dates) + 1).astype("datetime64[M]")
+    return (next_months.astype("datetime64[D]").astype(np.int64) - 1).astype("datetime64[D]")
+
+
 def months_from(day: np.datetime64, count: int) -> Dates:
     """The first days of `count` months, starting with the day's own."""
     return first_days(day.astype("datetime64[M]") + np.arange(count) * ONE_MONTH)

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 
 from forecasting.series.calendar import (
     ONE_DAY,
-    ONE_MONTH,
     Dates,
     Day,
     Floats,
@@ -18,8 +17,8 @@ from forecasting.series.calendar import (
     Kind,
     add_months,
     as_day,
-    first_days,
     infer_frequency,
+    last_days,
 )
 from forecasting.series.monthly import (
     by_month,
@@ -130,7 +129,7 @@ class History:
         """The latest value known at the close of each day; NaN before the first."""
         known_from = self.dates
         if self.frequency == "monthly":
-            known_from = first_days(self.dates.astype("datetime64[M]") + ONE_MONTH) - ONE_DAY
+            known_from = last_days(self.dates)
         return _carry_forward(known_from, self.values, days)
 
     def monthly_on(self, months: Dates) -> Floats:

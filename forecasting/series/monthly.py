@@ -4,13 +4,13 @@ import numpy as np
 
 from forecasting.series.calendar import (
     ONE_DAY,
-    ONE_MONTH,
     Dates,
     Floats,
     Frequency,
     Kind,
     add_months,
     first_days,
+    last_days,
     month_numbers,
     months_from,
 )
@@ -50,8 +50,7 @@ def last_month_is_whole(
         return True
     numbers = month_numbers(dates)
     last = np.append(np.flatnonzero(np.diff(numbers)), len(dates) - 1)
-    next_months = first_days(dates[last].astype("datetime64[M]") + ONE_MONTH)
-    days_short = (next_months - dates[last]) / ONE_DAY - 1
+    days_short = (last_days(dates[last]) - dates[last]) / ONE_DAY
     earlier = days_short[:-1]
     allowed = float(_WEEK_DAYS if frequency == "weekly" else _HOLIDAY_DAYS)
     if numbers[-1] % 12 == _DECEMBER:

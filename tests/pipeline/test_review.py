@@ -1,3 +1,4 @@
+import re
 import shutil
 import subprocess
 import sys
@@ -173,6 +174,31 @@ def test_a_failing_series_is_left_out_while_a_reader_holds_the_database(reviewed
         "has no forecast"
         in query(copy, "FROM latest_series WHERE series_id = 'net'")["left_out"][0]
     )
+
+
+def test_awkward_series_publish_at_horizon_one_with_an_april_year(tmp_path):
+    usual = index_file()
+    files = {
+        "constant": usual.assign(value=5),
+        "zero": usual.assign(value=0),
+        "negative": usual.assign(value=-usual["value"]),
+        "short": usual[-5:],
+        "single": usual[-1:],
+        "gapped": usual.drop(range(55, 66)),
+        "huge": usual.assign(value=usual["value"] * 1e12),
+        "tiny": usual.assign(value=usual["value"] * 1e-6),
+        "weekly": index_file(every="W"),
+    }
+    settings = "[review]\nhorizon = 1\nfiscal_year_start = 4\nbacktest_years = 1\n"
+    settings += "".join(map(block, files)) + block("empty_flow", "flow") + block("rare", "flow")
+    flows = {"empty_flow": files["zero"], "rare": ledger_file()[::97]}
+    workspace = make_workspace(tmp_path, settings, **files, **flows)
+    folder = review.run_review(workspace, date(2021, 1, 15)).folder
+    for name in ("forecasts", "budget_totals", "budget_quarters", "budget_months"):
+        rows = table_of(folder, name)
+        assert set(rows["series_id"]) == {*files, *flows}
+        assert np.isfinite(rows[FIGURES]).all(axis=None)
+    assert "nan" not in re.findall(r"\w+", (folder / "report.html").read_text().lower())
 
 
 def test_the_example_on_the_reference_data(tmp_path):

@@ -43,7 +43,7 @@ def sample(
     for _ in range(passes):
         normals = rng.standard_normal(len(variances) + n * (r + 1))
         state, shocks, residuals = kalman.draw_states(y, w, v, variances, steps, noise, normals)
-        noise = (_NOISE_SCALE + residuals @ residuals / 2) / rng.gamma(_NOISE_SHAPE + n / 2)
+        noise = (_NOISE_SCALE + float(residuals @ residuals) / 2) / rng.gamma(_NOISE_SHAPE + n / 2)
         scatter = _STEP_SCALE * np.eye(r) + shocks.T @ shocks
         steps = _inverse_wishart(scatter, n + r + _EXTRA_DEGREES, rng)
         kept.append((state, noise, steps))
@@ -58,10 +58,12 @@ def log_marginal_likelihood(
     The variances enter by their logarithm and Cholesky factor, where they are nearer normal.
     """
     r = w.shape[1]
-    diagonal, lower = np.diag_indices(r), np.tril_indices(r)
+    diagonal, (rows, columns) = np.diag_indices(r), np.tril_indices(r)
     factors = np.linalg.cholesky(posterior.steps)
-    factors[:, *diagonal] = np.log(factors[:, *diagonal])
-    draws = np.column_stack([posterior.states[:, r:], np.log(posterior.noise), factors[:, *lower]])
+    factors[:, range(r), range(r)] = np.log(factors.diagonal(axis1=1, axis2=2))
+    draws = np.column_stack(
+        [posterior.states[:, r:], np.log(posterior.noise), factors[:, rows, columns]]
+    )
 
     drifts, noise = posterior.states[:, r:].mean(axis=0), np.exp(np.log(posterior.noise).mean())
     factor = factors.mean(axis=0)

@@ -130,7 +130,7 @@ def _initial_states(y: Floats, season: int) -> tuple[Floats, Floats]:
     sloped = flat.copy()
     middle = (len(early) + 1) / 2
     time = np.arange(1, len(early) + 1) - middle
-    slope = time @ early / max(time @ time, 1)
+    slope = time @ early / max(float(time @ time), 1)
     if (level := early.mean() - slope * middle) > 0 or y.min() <= 0:
         sloped[LEVEL], sloped[SLOPE] = level, slope
     return flat, sloped
