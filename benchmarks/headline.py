@@ -82,7 +82,7 @@ def main() -> None:
             worst_error=ratios["error"].groupby("weighting").max(),
             total_coverage=cases.groupby("weighting")["total_coverage"].mean(),
         )
-        print(f"\n{title}\n{table.round(3)}")
+        print(f"\n{title}\n{table.round(3).to_string()}")
 
 
 if __name__ == "__main__":
