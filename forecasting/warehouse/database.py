@@ -22,7 +22,7 @@ _CONFIG: dict[str, Any] = {
     "autoinstall_known_extensions": False,
     "storage_compatibility_version": "v1.0.0",
     # Larger work spills to disk.
-    "memory_limit": "600MB",
+    "memory_limit": "900MB",
 }
 
 
