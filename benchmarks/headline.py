@@ -10,10 +10,10 @@ import pandas as pd
 from arch.data import core_cpi, default, nasdaq
 
 from benchmarks.reference import load_series, panel_series
-from forecasting.evaluation import metrics
 from forecasting.evaluation.backtest import half_years
-from forecasting.evaluation.summary import FIGURES, figures
 from forecasting.models.runner import Runner
+from forecasting.models.summary import FIGURES, figures
+from forecasting.scoring import metrics
 from forecasting.series.calendar import as_day
 from forecasting.series.history import Series
 

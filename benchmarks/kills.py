@@ -12,7 +12,7 @@ import pandas as pd
 
 from benchmarks.measure import FREIGHTCAST, freightcast
 from benchmarks.reviews import flows_workspace
-from forecasting.reports.tables import TABLES
+from forecasting.tables import TABLES
 
 AS_OF = "2019-01-01"
 ROWS_PER_FILE = 60_000

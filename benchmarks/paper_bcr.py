@@ -13,11 +13,11 @@ import pandas as pd
 from benchmarks.reference import load_series, reference_folder
 from forecasting.evaluation.backtest import backtest
 from forecasting.evaluation.scores import cases_by_model, score_model
-from forecasting.evaluation.summary import Rows
-from forecasting.evaluation.turning_points import turning_points
 from forecasting.ingest.inspection import inspect_file
 from forecasting.ingest.options import ReadOptions
 from forecasting.models.runner import Runner
+from forecasting.models.summary import Rows
+from forecasting.models.turning_points import turning_points
 from forecasting.series.calendar import as_day, months_from
 from forecasting.series.history import Series
 

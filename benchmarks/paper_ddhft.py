@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.reference import load_series, reference_folder
-from forecasting.evaluation import metrics
 from forecasting.evaluation.backtest import backtest
 from forecasting.evaluation.scores import cases_by_model, score_model
 from forecasting.models.ets.selection import best_fit
 from forecasting.models.runner import Runner
+from forecasting.scoring import metrics
 from forecasting.trend.estimate import ddhft_trend, find_spikes
 from forecasting.trend.spline import smooth
 

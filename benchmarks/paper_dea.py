@@ -3,12 +3,12 @@
 import pandas as pd
 
 from benchmarks.reference import load_series
-from forecasting.evaluation import metrics
-from forecasting.evaluation.avs import Preferences
 from forecasting.evaluation.backtest import backtest
 from forecasting.evaluation.diagnostics import diagnose
 from forecasting.evaluation.scores import cases_by_model, rank_models, score_model
 from forecasting.models.runner import Runner
+from forecasting.scoring import metrics
+from forecasting.scoring.avs import Preferences
 from forecasting.series.calendar import as_day
 
 MODELS = ["sarima", "holt_winters", "chen", "chen_diff", "filf", "efilf"]

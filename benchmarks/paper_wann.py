@@ -9,11 +9,11 @@ from numpy.lib.stride_tricks import sliding_window_view
 from statsmodels.tsa.arima.model import ARIMA
 
 from benchmarks.reference import load_series
-from forecasting.evaluation import metrics
 from forecasting.models.runner import Runner
 from forecasting.models.wann import network
 from forecasting.models.wann.components import choose_components, smoothed
 from forecasting.models.wann.model import search_architecture
+from forecasting.scoring import metrics
 
 LAGS = 6
 

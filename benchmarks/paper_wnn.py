@@ -8,9 +8,9 @@ import pandas as pd
 from statsmodels.tsa.arima.model import ARIMA
 
 from benchmarks.reference import load_series
-from forecasting.evaluation import metrics
 from forecasting.models.runner import Runner
 from forecasting.models.wnn.training import WnnSettings, apply, train
+from forecasting.scoring import metrics
 from forecasting.series.history import Series
 
 PAPER = {"training": "paper", "hidden": [6], "starts": 1}

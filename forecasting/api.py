@@ -10,12 +10,12 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from forecasting.errors import InputError, SettingsError
-from forecasting.evaluation.summary import forecast_rows, stacked, summarise
 from forecasting.models.registry import model_class
 from forecasting.models.runner import MODEL_FAILURES, Runner
-from forecasting.reports.tables import TABLES, to_frame
+from forecasting.models.summary import rows_of, stacked
 from forecasting.series.calendar import ONE_DAY, Kind, add_months, first_days, infer_frequency
 from forecasting.series.history import History, Series
+from forecasting.tables import TABLES, to_frame
 
 _LAYOUTS = (["series_id", "date", "value"], ["unique_id", "ds", "y"])
 _MAX_HORIZON = 120
@@ -46,8 +46,7 @@ def forecast(
                 except MODEL_FAILURES as error:
                     failures.append(f"{name} cannot forecast series {series_id}: {error}")
                     continue
-                summary = summarise(result, horizon)
-                parts.append(forecast_rows(history, name, summary, horizon, " ".join(result.flags)))
+                parts.append(rows_of(history, name, result, horizon))
     if not parts:
         raise InputError("; ".join(failures[:10]) + ". Give more data, or choose another model.")
     for failure in failures:

@@ -13,14 +13,15 @@ from forecasting.config import Settings, load_settings, parse_settings, read_set
 from forecasting.errors import FreightcastError, SettingsError
 from forecasting.files import replacing
 from forecasting.options import suggestion
-from forecasting.pipeline import publish as publishing
 from forecasting.pipeline import validate as validating
-from forecasting.pipeline.publish import Published
 from forecasting.pipeline.run import Plan, Run, remove_leftovers
 from forecasting.pipeline.validate import Validation
 from forecasting.pipeline.watchdog import WorkerPool
 from forecasting.progress import log
-from forecasting.reports.catalogue import published_runs
+from forecasting.publishing import publish as publishing
+from forecasting.publishing.catalogue import PublishedRun, published_runs
+from forecasting.publishing.gather import nothing_to_publish
+from forecasting.publishing.publish import Published
 from forecasting.warehouse.database import open_warehouse
 from forecasting.warehouse.loading import IngestReport, current_vintage, load_sources
 from forecasting.warehouse.snapshot import take_snapshot
@@ -43,7 +44,7 @@ def ingest(workspace: Workspace) -> IngestReport:
 
 
 def validate(
-    run: Run, as_of: date, repeats: dict | None = None, backtest_from: date | None = None
+    run: Run, as_of: date, repeats: PublishedRun | None = None, backtest_from: date | None = None
 ) -> Validation:
     """Freezes the settings and the data for this run, and checks the data."""
     text = repeats["settings"] if repeats else read_settings_text(run.workspace)
@@ -64,7 +65,7 @@ def validate(
     run.save_plan(Plan(str(as_of), vintage, text, now, repeated, start))
     validation = validating.validate(run)
     if not validation.to_forecast:
-        raise publishing.nothing_to_publish(validation.left_out)
+        raise nothing_to_publish(validation.left_out)
     return validation
 
 
@@ -126,7 +127,7 @@ def run_backtest(workspace: Workspace, start: date, output: Path) -> tuple[int, 
     return len(table), validation.left_out
 
 
-def _review(workspace: Workspace, as_of: date, repeats: dict | None = None) -> Published:
+def _review(workspace: Workspace, as_of: date, repeats: PublishedRun | None = None) -> Published:
     run = Run.named_for(workspace, as_of)
     with run.owned():
         work(run, SERIES_STAGES, validate(run, as_of, repeats).to_forecast)

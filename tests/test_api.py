@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import forecasting
-from forecasting.reports.tables import TABLES
+from forecasting.tables import TABLES
 from tests.support import random_walk
 
 MONTHS = pd.date_range("2015-01-01", periods=60, freq="MS")

@@ -3,7 +3,7 @@ import sys
 
 import pandas as pd
 
-from forecasting.models.registry import MODELS
+from forecasting.models.catalogue import MODELS
 from tests.workspaces import block, drop, freightcast, index_file, make_workspace
 
 

@@ -10,7 +10,9 @@ from forecasting.budget.totals import Outlook
 from forecasting.errors import ModelError
 from forecasting.series.calendar import Dates, Floats, months_between, months_from
 
+# Eight years give a correlation to about a tenth.
 _ERROR_MONTHS = 96
+# Shrinks the correlation of a short record towards none.
 _PRIOR_MONTHS = 2
 
 

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from forecasting.evaluation.summary import FIGURES, figures
+from forecasting.models.summary import PUBLISHED, figures, named
+from forecasting.rows import Record
 from forecasting.series.calendar import (
     ONE_DAY,
     Dates,
@@ -19,7 +19,9 @@ from forecasting.series.calendar import (
     months_from,
 )
 
+# So that a July review budgets the next calendar year.
 _NEXT_YEAR_WITHIN_MONTHS = 18
+# Official monthly figures come up to a quarter late.
 _MONTHS_LATE = 3
 
 
@@ -69,9 +71,9 @@ def fiscal_years(origin: np.datetime64, as_of: np.datetime64, first_month: int) 
 
 def budget_rows(
     outlook: Outlook, years: Mapping[int, Dates], targets: Mapping[int, float]
-) -> dict[str, list[dict[str, Any]]]:
+) -> dict[str, list[Record]]:
     """The rows of `budget_totals`, `budget_quarters` and `budget_months`."""
-    tables: dict[str, list[dict[str, Any]]] = {
+    tables: dict[str, list[Record]] = {
         "budget_totals": [],
         "budget_quarters": [],
         "budget_months": [],
@@ -95,7 +97,7 @@ def budget_rows(
     return tables
 
 
-def _period(outlook: Outlook, months: Dates) -> dict[str, Any]:
+def _period(outlook: Outlook, months: Dates) -> Record:
     known, _ = outlook.over(months)
     summary = figures(np.array([outlook.central(months)]), outlook.total_paths(months)[:, None])
     so_far = known.sum() if outlook.kind == "flow" else known.mean() if len(known) else None
@@ -104,4 +106,4 @@ def _period(outlook: Outlook, months: Dates) -> dict[str, Any]:
         "period_end": (add_months(months[-1], 1) - ONE_DAY).item(),
         "months_actual": len(known),
         "actual_to_date": so_far,
-    } | dict(zip(FIGURES, summary[:, 0].tolist(), strict=True))
+    } | {name: float(named(summary)[name][0]) for name in PUBLISHED}

@@ -10,7 +10,8 @@ def track_record(
 ) -> pd.DataFrame:
     """`earlier` holds published forecasts with their run's id and as-of date."""
     now = current[[*_CASE, "model", "point"]].rename(columns={"point": "current_point"})
-    rows = earlier.merge(actuals[[*_CASE, "actual"]], on=_CASE, how="left")
+    rows = earlier.drop(columns=["median", "mean", "note"])
+    rows = rows.merge(actuals[[*_CASE, "actual"]], on=_CASE, how="left")
     rows = rows.merge(now, on=[*_CASE, "model"], how="left")
     known = rows["actual"].notna()
 

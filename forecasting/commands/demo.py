@@ -8,9 +8,9 @@ import pandas as pd
 
 from forecasting import review
 from forecasting.commands.initialise import create_workspace, sample_settings
-from forecasting.pipeline.publish import Published
 from forecasting.progress import log
-from forecasting.reports.catalogue import published_runs
+from forecasting.publishing.catalogue import published_runs
+from forecasting.publishing.publish import Published
 from forecasting.workspace import Workspace
 
 # The market data ends with 2018. The first review gives the second something to compare with.

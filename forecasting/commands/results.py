@@ -9,8 +9,8 @@ import pyarrow.parquet as pq
 
 from forecasting.config import load_settings
 from forecasting.errors import FreightcastError, SettingsError
-from forecasting.models.registry import MODELS
-from forecasting.reports.catalogue import published_runs
+from forecasting.models.catalogue import MODELS
+from forecasting.publishing.catalogue import published_runs
 from forecasting.reports.formats import amount, csv_safe, text_table
 from forecasting.reports.pack import Pack, records
 from forecasting.warehouse.database import connect
@@ -69,7 +69,7 @@ def workspace_status(workspace: Workspace) -> str:
             f"{len(settings.series)} series set up, and nothing published. Use `freightcast run`."
         )
     columns = ["run_id", "as_of", "status", "series_published", "series_left_out"]
-    rows = [[str(run[column]) for column in columns] for run in runs[:_SHOWN_ROWS]]
+    rows = [[str(dict(run)[column]) for column in columns] for run in runs[:_SHOWN_ROWS]]
     table = text_table([["run", "as of", "status", "published", "left out"], *rows], right={3, 4})
     return f"{table}\n{run_summary(runs[0]['folder'])}"
 

@@ -1,1 +1,1 @@
-"""Backtests, scores, combination and calibration."""
+"""What judges forecasts: the backtest, its scores and tests of the series."""

@@ -5,12 +5,14 @@ from functools import partial
 
 import numpy as np
 
-from forecasting.evaluation.summary import FIGURES, Rows, forecast_rows, stacked, summarise
 from forecasting.models.runner import MODEL_FAILURES, Runner
+from forecasting.models.summary import FIGURES, Rows, forecast_rows, named, stacked, summarise
 from forecasting.series.calendar import Dates, Floats, month_numbers
 from forecasting.series.history import History
 
+# The least from which a season can be estimated.
 MIN_MONTHS = 24
+FOR_SCORING = ("last", "step_size", "sd")
 
 
 def half_years(history: History, start: np.datetime64) -> Dates:
@@ -27,7 +29,7 @@ def backtest(
     horizon: int,
     on_model: Callable[[str], None] = lambda name: None,
 ) -> Rows:
-    """The forecasts' columns with `actual`, and with `last` and `step_size` for scoring.
+    """The forecasts' columns with `actual`, and with those in `FOR_SCORING`.
 
     A model gets only the cut; outcomes are looked up afterwards.
     """
@@ -44,7 +46,9 @@ def backtest(
             compute = partial(_summary_or_nothing, runner, name, cut, horizon)
             summary = runner.remember(f"{horizon} months of {name}", cut, compute)
             if summary.size:
-                rows = forecast_rows(cut, name, summary.reshape(len(FIGURES), -1), horizon)
+                summary = summary.reshape(len(FIGURES), -1)
+                rows = forecast_rows(cut, name, summary, horizon) | {"sd": named(summary)["sd"]}
+                del rows["note"]
                 parts.append(rows | {k: np.full(len(rows["point"]), v) for k, v in known.items()})
     if not (rows := stacked(parts)):
         return rows

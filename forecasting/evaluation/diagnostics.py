@@ -9,19 +9,22 @@ from arch.unitroot import ADF, PhillipsPerron
 from statsmodels.stats.diagnostic import acorr_ljungbox
 
 from forecasting.models.runner import MODEL_FAILURES
+from forecasting.rows import Diagnostic
 from forecasting.series.calendar import Floats
 
+# Twice Ljung-Box's twelve lags.
 _MIN_MONTHS = 24
 
 
-def diagnose(monthly: Floats) -> list[dict[str, Any]]:
+def diagnose(monthly: Floats) -> list[Diagnostic]:
     """ADF and Phillips-Perron with a trend on the levels; Ljung-Box at 12 lags on the changes.
 
     A test that the data cannot support, as on a constant, is left out.
     """
     if len(monthly) < _MIN_MONTHS or not np.ptp(monthly):
         return []
-    y, rows = (monthly - monthly.mean()) / monthly.std(), []
+    y = (monthly - monthly.mean()) / monthly.std()
+    rows: list[Diagnostic] = []
 
     def unit_root(test: Any) -> tuple[float, float, int]:
         return test.stat, test.pvalue, test.lags

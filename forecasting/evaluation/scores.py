@@ -1,12 +1,11 @@
 """The `model_scores` and the ranking, from a series' backtest."""
 
-from typing import Any
-
 import numpy as np
 
-from forecasting.evaluation import dea, metrics
-from forecasting.evaluation.avs import Frontier, Preferences
-from forecasting.evaluation.summary import Rows, selected
+from forecasting.models.summary import Rows, selected
+from forecasting.rows import Ranking, Record
+from forecasting.scoring import dea, metrics
+from forecasting.scoring.avs import Frontier, Preferences
 from forecasting.series.calendar import month_numbers
 
 BENCHMARK = "ar1"
@@ -21,7 +20,7 @@ def cases_by_model(rows: Rows) -> dict[str, Rows]:
     return {name: selected(known, known["model"] == name) for name in dict.fromkeys(known["model"])}
 
 
-def score_model(own: Rows, ar1: Rows | None, months_apart: int = 6) -> list[dict[str, Any]]:
+def score_model(own: Rows, ar1: Rows | None, months_apart: int = 6) -> list[Record]:
     """A row over all horizons, whose horizon is None, and then a row for each."""
     benchmark = {name: np.full(len(own["case"]), np.nan) for name in ("point", "mean", "sd")}
     if ar1:
@@ -36,7 +35,7 @@ def score_model(own: Rows, ar1: Rows | None, months_apart: int = 6) -> list[dict
     ]
 
 
-def _scores(cases: Rows, months_apart: int) -> dict[str, Any]:
+def _scores(cases: Rows, months_apart: int) -> Record:
     actual, point, last = cases["actual"], cases["point"], cases["last"]
     # One loss per origin, so that the test's autocorrelation runs over time alone.
     _, origin = np.unique(cases["origin"], return_inverse=True)
@@ -45,7 +44,7 @@ def _scores(cases: Rows, months_apart: int) -> dict[str, Any]:
     statistic, p_value = metrics.diebold_mariano(
         np.bincount(origin, gains) / np.bincount(origin), overlap
     )
-    scores = {
+    scores: Record = {
         "cases": len(actual),
         "mae": metrics.mae(actual, point),
         "relative_mae": metrics.ratio(metrics.mae(actual, point), metrics.mae(actual, last)),
@@ -73,7 +72,7 @@ def _scores(cases: Rows, months_apart: int) -> dict[str, Any]:
     return scores
 
 
-def rank_models(cases: dict[str, Rows], preferences: Preferences) -> dict[str, dict[str, float]]:
+def rank_models(cases: dict[str, Rows], preferences: Preferences) -> dict[str, Ranking]:
     """DEA cross-efficiency and the AVS combination, on the cases that every model forecast."""
     shared = (
         sorted(set.intersection(*(set(rows["case"]) for rows in cases.values()))) if cases else []
@@ -89,11 +88,15 @@ def rank_models(cases: dict[str, Rows], preferences: Preferences) -> dict[str, d
     best = frontier.best_weights(preferences)
     ranking = {}
     for i, name in enumerate(cases):
-        distances = vars(frontier.inefficiency(i, best, preferences))
-        ranking[name] = {
-            "rank": 1 + int((means > means[i] + 1e-9).sum()),
-            "efficiency": scores[i, i],
-            "cross_efficiency": means[i],
-            "avs_weight": best[i],
-        } | {f"{kind}_inefficiency": distance for kind, distance in distances.items()}
+        distances = frontier.inefficiency(i, best, preferences)
+        ranking[name] = Ranking(
+            rank=1 + int((means > means[i] + 1e-9).sum()),
+            efficiency=scores[i, i],
+            cross_efficiency=means[i],
+            avs_weight=best[i],
+            overall_inefficiency=distances.overall,
+            allocative_inefficiency=distances.allocative,
+            convexity_inefficiency=distances.convexity,
+            portfolio_inefficiency=distances.portfolio,
+        )
     return ranking

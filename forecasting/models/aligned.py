@@ -6,6 +6,7 @@ from forecasting.series.calendar import Floats, months_between
 from forecasting.series.history import History
 from forecasting.series.scale import Scale
 
+# A month longer than official monthly figures run late.
 _STALE_MONTHS = 4
 
 

@@ -74,16 +74,16 @@ class Bvar(Model):
             return parameters["row_root"] @ rng.standard_normal((rows, *mean.shape)) @ roots
 
         coefficients = mean + posterior_noise()
-        x, course = np.tile(parameters["recent"], (rows, 1, 1)), []
+        x, trajectory = np.tile(parameters["recent"], (rows, 1, 1)), []
         for _ in range(task.horizon):
             if self.forgetting < 1:
                 coefficients += np.sqrt(1 / self.forgetting - 1) * posterior_noise()
             y = x @ coefficients + rng.standard_normal((rows, 1, count)) @ roots
             x = np.concatenate([y, x[..., : -count - 1], x[..., -1:]], axis=2)
-            course.append(y[:, 0, 0])
+            trajectory.append(y[:, 0, 0])
         scale = Scale.of(history)
         values = scale.back(
-            scale.forward(history.monthly[-1:]) + parameters["unit"] * np.array(course).T
+            scale.forward(history.monthly[-1:]) + parameters["unit"] * np.array(trajectory).T
         )
         return Forecast(values[0], values[1:], flags=tuple(parameters["cautions"]))
 

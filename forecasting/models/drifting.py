@@ -58,10 +58,10 @@ class Arar(Model):
             values.append((coefficients * inputs[:count]).sum(axis=0) + shock)
             inputs[1], inputs[2] = values[-1], shock
         scale = Scale.of(history)
-        course = parameters["centre"] + parameters["unit"] * np.array(values).T
+        trajectory = parameters["centre"] + parameters["unit"] * np.array(values).T
         if self.differenced:
-            course = scale.forward(history.monthly[-1:]) + course.cumsum(axis=1)
-        return Forecast(scale.back(course[0]), scale.back(course[1:]))
+            trajectory = scale.forward(history.monthly[-1:]) + trajectory.cumsum(axis=1)
+        return Forecast(scale.back(trajectory[0]), scale.back(trajectory[1:]))
 
 
 class Armaar(Arar):

@@ -26,7 +26,7 @@ def linear_errors(responses: Floats, n_paths: int, rng: np.random.Generator) -> 
     return rng.standard_normal((n_paths, len(responses))) @ np.triu(toeplitz(responses))
 
 
-def direct_course(
+def direct_trajectory(
     anchors: Floats, changes: Floats, sd: Floats, steps: int
 ) -> tuple[Floats, Floats]:
     """The change and the error size at every step, from forecasts made at a few horizons."""

@@ -25,8 +25,11 @@ _INPUTS = {
 }
 _PRIOR, _FIRMNESS = np.array(list(_INPUTS.values()), dtype=float).T.copy()
 _MONTHLY_INPUTS = 5
+# Freight indices carry their direction for a week or two.
 _MOMENTUM_DAYS = 8
+# The first months' norms rest on too few values to learn from.
 _WARM_UP = 6
+# The speed of reversion is hard to estimate, so data fades very slowly.
 _HALF_LIFE_MONTHS = 240
 # The share of a departure from the norm that has yet to act after each month.
 _PERSISTENCE = 0.85
@@ -46,14 +49,14 @@ class Reversion(Model):
             "scale": vars(scale),
             "inputs": list(_INPUTS)[: len(inputs)],
             "coefficients": coefficients,
-            "course": scaled[-1] + steps,
+            "trajectory": scaled[-1] + steps,
             "sd": sd,
         }
 
     def predict(self, parameters: Parameters, history: History, task: Task) -> Forecast:
-        scale, course = Scale(**parameters["scale"]), parameters["course"]
+        scale, trajectory = Scale(**parameters["scale"]), parameters["trajectory"]
         errors = wandering_errors(parameters["sd"], task.n_paths, task.rng)
-        point, paths = scale.back(course), scale.back(course + errors)
+        point, paths = scale.back(trajectory), scale.back(trajectory + errors)
         if has_days(history):
             point, paths = with_month_so_far(point, history), with_month_so_far(paths, history)
         return Forecast(point, paths)

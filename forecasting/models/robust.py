@@ -9,9 +9,13 @@ from forecasting.series.history import History
 from forecasting.series.running import running_median
 from forecasting.series.seasonality import PERIOD
 
+# A steady line, one that moves by the year, and one that has just changed.
 _WINDOWS = (36, 12, 6)
+# A median of five ignores two odd years.
 _SEASONAL_YEARS = 5
+# The middle of a budget year.
 _JUDGED_AHEAD = 6
+# Enough deviations for an 80% range, and none from another era.
 _DEVIATION_MONTHS = 60
 
 

@@ -14,6 +14,7 @@ from forecasting.models.registry import build_model
 from forecasting.series.calendar import Dates, Floats
 from forecasting.series.history import History
 
+# A decile of 2,000 draws is good to 4% of a standard deviation.
 N_PATHS = 2000
 # The next fiscal year ends up to 18 months ahead, and data may arrive three months late.
 MIN_PATH_MONTHS = 21

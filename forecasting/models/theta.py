@@ -10,6 +10,11 @@ from forecasting.series.history import History
 from forecasting.series.scale import Scale
 from forecasting.series.seasonality import PERIOD, is_seasonal, seasonal_pattern, shrunken_effects
 
+# The bounds of Fiorucci et al., in steps of about 0.02, finer than the data can tell apart.
+_ALPHAS = np.linspace(0.1, 0.99, 45)
+# The two errors left out at the start, and alpha, theta and the initial level.
+_DEGREES_SPENT = 5
+
 
 class Theta(Model):
     """A season that passes the usual test is divided out, or subtracted if values reach zero."""
@@ -64,37 +69,56 @@ def _extend_line(line: Parameters, task: Task) -> tuple[Floats, Floats]:
 
 
 @compiled
-def _search(y: Floats) -> tuple[float, float, float, float]:
-    """The best smoothing weight, with its first forecast, slope and error size.
-
-    Given the weight, errors are linear in the initial level and in the share of the trend
-    that is kept (1 - 1/theta), so those two come from least squares.
-    """
-    n = len(y)
-    intercepts, slopes, mean = np.full(n, y[0]), np.zeros(n), y[0]
-    for t in range(1, n):
+def _running_lines(y: Floats) -> tuple[Floats, Floats]:
+    """The intercept A_t and slope B_t of the least-squares line through each month so far."""
+    intercepts, slopes, mean = np.full(len(y), y[0]), np.zeros(len(y)), y[0]
+    for t in range(1, len(y)):
         slopes[t] = ((t - 1) * slopes[t - 1] + 6 / (t + 1) * (y[t] - mean)) / (t + 2)
         mean = (t * mean + y[t]) / (t + 1)
         intercepts[t] = mean - (t + 2) / 2 * slopes[t]
+    return intercepts, slopes
 
+
+@compiled
+def _drift(alpha: float, left: float, intercept: float, slope: float) -> float:
+    """What the line adds to simple exponential smoothing. `left` is (1 - alpha) ** t."""
+    return left * intercept + (1 - left * (1 - alpha)) / alpha * slope
+
+
+@compiled
+def _normal_equations(y: Floats, alpha: float, intercepts: Floats, slopes: Floats) -> tuple:
+    """Sums of products of the smoothing error (e), the initial level's weight (l) and the
+    drift (t); and the last level with the weight that is left on the initial one."""
+    level, left = alpha * y[0], 1 - alpha
+    ee = el = et = ll = lt = tt = 0.0
+    for t in range(1, len(y)):
+        drift = _drift(alpha, left, intercepts[t - 1], slopes[t - 1])
+        error = y[t] - level
+        if t >= 2:
+            ee, el, et = ee + error * error, el + error * left, et + error * drift
+            ll, lt, tt = ll + left * left, lt + left * drift, tt + drift * drift
+        level += alpha * error
+        left = left * (1 - alpha) if left > 1e-30 else 0.0
+    return ee, el, et, ll, lt, tt, level, left
+
+
+@compiled
+def _search(y: Floats) -> tuple[float, float, float, float]:
+    """The best smoothing weight, with its first forecast, slope and error size.
+
+    Given the weight, errors are linear in the initial level and in the share of the drift
+    that is kept (1 - 1/theta), so those two come from least squares.
+    """
+    intercepts, slopes = _running_lines(y)
     lowest, best = np.inf, (1.0, y[-1], 0.0, 0.0)
-    for alpha in np.linspace(0.1, 0.99, 45):
-        level, left = alpha * y[0], 1 - alpha
-        ee = el = et = ll = lt = tt = 0.0  # Products of error, initial level and trend.
-        for t in range(1, n):
-            trend = left * intercepts[t - 1] + (1 - left * (1 - alpha)) / alpha * slopes[t - 1]
-            error = y[t] - level
-            if t >= 2:
-                ee, el, et = ee + error * error, el + error * left, et + error * trend
-                ll, lt, tt = ll + left * left, lt + left * trend, tt + trend * trend
-            level += alpha * error
-            left = left * (1 - alpha) if left > 1e-30 else 0.0
+    for alpha in _ALPHAS:
+        ee, el, et, ll, lt, tt, level, left = _normal_equations(y, alpha, intercepts, slopes)
         share = min(1.0, max(0.0, (et - el * lt / ll) / (tt - lt * lt / ll + 1e-12)))
         initial = (el - share * lt) / ll
         squares = ee - 2 * share * et + share * share * tt - initial * initial * ll
         if squares < lowest:
-            trend = left * intercepts[-1] + (1 - left * (1 - alpha)) / alpha * slopes[-1]
-            sd = np.sqrt(max(squares, 0.0) / max(n - 5, 1))
+            drift = _drift(alpha, left, intercepts[-1], slopes[-1])
+            sd = np.sqrt(max(squares, 0.0) / max(len(y) - _DEGREES_SPENT, 1))
             lowest = squares
-            best = (alpha, level + left * initial + share * trend, share * slopes[-1], sd)
+            best = (alpha, level + left * initial + share * drift, share * slopes[-1], sd)
     return best

@@ -5,7 +5,8 @@ from functools import cached_property
 
 import pandas as pd
 
-from forecasting.config import SeriesSettings
+from forecasting.config.series import SeriesSettings
+from forecasting.pipeline.notes import VALIDATION
 from forecasting.pipeline.run import Run
 from forecasting.series.history import History, Series
 
@@ -52,7 +53,7 @@ class RunData:
 
     @cached_property
     def _valid(self) -> set[str]:
-        return set(self.run.recall("validation")["valid"])
+        return set(self.run.require(VALIDATION)["valid"])
 
 
 def grouped(frame: pd.DataFrame, key: str | pd.Series) -> dict[str, pd.DataFrame]:

@@ -4,7 +4,7 @@ import json
 import secrets
 import shutil
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
 from datetime import UTC, date, datetime
@@ -20,11 +20,13 @@ from filelock import FileLock, Timeout
 from forecasting.config import Settings, parse_settings
 from forecasting.errors import FreightcastError
 from forecasting.files import UNFINISHED, replacing, write_whole
-from forecasting.reports.tables import TABLES
+from forecasting.pipeline.notes import Shape, Topic
+from forecasting.tables import TABLES, Content
 from forecasting.workspace import Workspace
 
 # A scheduled run has no process between its tasks, and an operator may retry one days later.
 _ABANDONED_SECONDS = 7 * 24 * 3600
+_PLAN = Topic[dict[str, Any]]("plan")
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,7 @@ class Run:
 
     @cached_property
     def plan(self) -> Plan:
-        if (saved := self.recall("plan")) is None:
+        if (saved := self.recall(_PLAN)) is None:
             raise FreightcastError(
                 f"Run {self.run_id} has no working files in {self.folder}. It is published "
                 "already, or was abandoned, or this worker does not share the workspace folder. "
@@ -72,19 +74,32 @@ class Run:
         return parse_settings(self.plan.settings)
 
     def save_plan(self, plan: Plan) -> None:
-        self.note("plan", asdict(plan))
+        self.note(_PLAN, asdict(plan))
 
     def file(self, topic: str, series_id: str, suffix: str) -> Path:
         return self.folder / topic / f"{safe_name(series_id)}{suffix}"
 
-    def note(self, topic: str, content: Any, series_id: str = "") -> None:
-        write_whole(self.file(topic, series_id, ".json"), json.dumps(content))
+    def note(self, topic: Topic[Shape], content: Shape, series_id: str = "") -> None:
+        write_whole(self.file(topic.name, series_id, ".json"), json.dumps(content))
 
-    def recall(self, topic: str, series_id: str = "") -> Any:
-        path = self.file(topic, series_id, ".json")
+    def recall(self, topic: Topic[Shape], series_id: str = "") -> Shape | None:
+        path = self.file(topic.name, series_id, ".json")
         return json.loads(path.read_text(encoding="utf-8")) if path.exists() else None
 
-    def write_part(self, table: str, rows: Any, series_id: str = "") -> None:
+    def require(self, topic: Topic[Shape], series_id: str = "") -> Shape:
+        if (content := self.recall(topic, series_id)) is None:
+            raise FreightcastError(
+                f"Run {self.run_id} lacks the {topic.name} of {series_id or 'its series'}. "
+                "Retry the earlier tasks."
+            )
+        return content
+
+    def write_records(
+        self, table: str, records: Iterable[Mapping[str, object]], series_id: str
+    ) -> None:
+        self.write_part(table, [{"series_id": series_id, **row} for row in records], series_id)
+
+    def write_part(self, table: str, rows: Content, series_id: str = "") -> None:
         """A retry writes the same file again, so it adds no duplicates."""
         if len(rows):
             with replacing(self.file(f"parts/{table}", series_id, ".parquet")) as temporary:

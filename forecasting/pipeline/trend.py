@@ -3,7 +3,7 @@
 import numpy as np
 
 from forecasting.evaluation.diagnostics import diagnose
-from forecasting.evaluation.summary import Rows
+from forecasting.models.summary import Rows
 from forecasting.pipeline.data import RunData
 from forecasting.pipeline.watchdog import Announce
 from forecasting.series.calendar import Dates, Floats, first_days
@@ -29,12 +29,12 @@ def work(data: RunData, series_id: str, announce: Announce) -> None:
     rows["value"] = np.where(history.observed, history.monthly, np.nan)
     rows["is_spike"] &= history.observed
     run.write_part("trends", rows, series_id)
-    tests = [{"series_id": series_id} | test for test in diagnose(history.monthly)]
-    run.write_part("diagnostics", tests, series_id)
+    run.write_records("diagnostics", diagnose(history.monthly), series_id)
 
     payments = data.largest_payments.get(series_id)
     if payments is not None and rows["is_spike"].any():
         payments = payments.assign(month=first_days(payments["date"].to_numpy()))
         behind = payments[np.isin(payments["month"], history.months[rows["is_spike"]])]
         largest = behind.sort_values("value", key=abs, ascending=False).groupby("month").head(3)
-        run.write_part("spike_payments", largest.sort_values("month", kind="stable"), series_id)
+        ordered = largest.sort_values("month", kind="stable").drop(columns="month")
+        run.write_part("spike_payments", ordered, series_id)

@@ -1,11 +1,12 @@
 """The validate stage: checks the snapshot, and decides which series go on."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from forecasting.pipeline.data import RunData, grouped
+from forecasting.pipeline.notes import VALIDATION, Verdict
 from forecasting.pipeline.run import Run
 from forecasting.progress import log
 from forecasting.series.calendar import as_day
@@ -54,7 +55,7 @@ def validate(run: Run) -> Validation:
     for table in ("loads", "revisions"):
         run.write_part(table, data.frame(table))
     result = Validation(valid, [name for name in valid if data.settings(name).forecast], left_out)
-    run.note("validation", asdict(result))
+    run.note(VALIDATION, Verdict(valid=valid, to_forecast=result.to_forecast, left_out=left_out))
     return result
 
 
@@ -102,7 +103,7 @@ def _covariate_checks(data: RunData, valid: set[str]) -> list[pd.DataFrame]:
 def _observations(history: History, rows: pd.DataFrame) -> pd.DataFrame:
     rows = rows.iloc[: len(history.dates)]
     if history.kind == "index":
-        return rows.assign(is_complete=True)
+        return rows.drop(columns="source").assign(is_complete=True)
     months, totals = by_month(history.dates, history.values, "flow")
     traced = rows.dropna(subset="file")
     first = traced.groupby(traced["date"].to_numpy().astype("datetime64[M]"))[

@@ -17,6 +17,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from forecasting.errors import FreightcastError
+from forecasting.pipeline.notes import STOPPED, Fit, done
 from forecasting.pipeline.run import Run
 from forecasting.progress import log, progress
 
@@ -33,8 +34,8 @@ _ONE_THREAD = (
 _CRASH_SIGNALS = (-4, -6, -7, -8, -11)
 
 
-def stopped_models(run: Run, series_id: str) -> dict[str, dict[str, str]]:
-    return run.recall("stopped", series_id) or {}
+def stopped_models(run: Run, series_id: str) -> dict[str, Fit]:
+    return run.recall(STOPPED, series_id) or {}
 
 
 class _Worker:
@@ -61,9 +62,7 @@ class _Worker:
                 self._messages.put(json.loads(line))
         self._messages.put({"exit": self._process.wait()})
 
-    def attempt(
-        self, stage: str, series_id: str, patience: float
-    ) -> tuple[str, dict[str, str]] | None:
+    def attempt(self, stage: str, series_id: str, patience: float) -> tuple[str, Fit] | None:
         """None when done; else the model that had to be stopped, with its record."""
         assert self._process.stdin
         with suppress(BrokenPipeError):
@@ -118,7 +117,7 @@ class WorkerPool:
 
     def run_stage(self, stage: str, series_ids: list[str]) -> None:
         """A series that an earlier try finished is not done again."""
-        waiting = [name for name in series_ids if not self._run.recall(f"done/{stage}", name)]
+        waiting = [name for name in series_ids if not self._run.recall(done(stage), name)]
         with ThreadPoolExecutor(self._size) as threads, progress(stage, len(waiting)) as advance:
             try:
                 for job in as_completed(
@@ -140,9 +139,9 @@ class WorkerPool:
             stopped = stopped_models(run, series_id)
             if model in stopped:
                 raise FreightcastError("model_timeout_seconds is too short for any work. Raise it.")
-            run.note("stopped", stopped | {model: record}, series_id)
+            run.note(STOPPED, stopped | {model: record}, series_id)
             worker = self._take()
-        run.note(f"done/{stage}", True, series_id)
+        run.note(done(stage), True, series_id)
         self._idle.put(worker)
 
     def _take(self) -> _Worker:

@@ -1,1 +1,1 @@
-"""What a run publishes: tables, the report and the workbook."""
+"""The report, the workbook and the data dictionary."""

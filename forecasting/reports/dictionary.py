@@ -1,6 +1,7 @@
 """The data dictionary: `python -m forecasting.reports.dictionary > docs/tables.md`."""
 
-from forecasting.reports.tables import COUNT, DAY, FLAG, MOMENT, NUMBER, TABLES, TEXT
+from forecasting.tables import TABLES
+from forecasting.tables.schema import COUNT, DAY, FLAG, MOMENT, NUMBER, TEXT
 
 _SQL_TYPES = {
     TEXT: "VARCHAR",
@@ -14,7 +15,7 @@ _INTRODUCTION = """# Published tables
 
 Each table is `published/runs/<run_id>/<table>.parquet`. `published/forecasts.duckdb` holds it over
 all runs, with a view `latest_<table>` for the run with the latest as-of date. Every table starts
-with `run_id`. This page is generated from `forecasting/reports/tables.py`.
+with `run_id`. This page is generated from `forecasting/tables/`.
 """
 
 

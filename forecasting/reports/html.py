@@ -7,7 +7,7 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from forecasting.models.registry import MODELS
+from forecasting.models.catalogue import MODELS
 from forecasting.reports import charts, formats
 from forecasting.reports.attention import attention
 from forecasting.reports.pack import DETAILED_SERIES, Pack, records

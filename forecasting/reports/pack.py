@@ -8,7 +8,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from forecasting.reports.tables import to_frame
+from forecasting.tables import to_frame
 
 DETAILED_SERIES = 12
 

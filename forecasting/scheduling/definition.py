@@ -9,7 +9,7 @@ from airflow.sdk import CronTriggerTimetable
 
 from forecasting.config import Settings, load_settings, parse_settings
 from forecasting.errors import SettingsError
-from forecasting.reports.catalogue import published_runs
+from forecasting.publishing.catalogue import published_runs
 from forecasting.scheduling.environment import scheduled_workspace
 
 

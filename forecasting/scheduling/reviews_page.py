@@ -1,10 +1,12 @@
 """The Reviews page. Every route needs Airflow's login and the right to see the review DAG."""
 
+from typing import Any
+
 from airflow.api_fastapi.core_api.security import requires_access_dag
 from fastapi import Depends, FastAPI, HTTPException
 from fastapi.responses import FileResponse, HTMLResponse
 
-from forecasting.reports.catalogue import published_runs
+from forecasting.publishing.catalogue import published_runs
 from forecasting.scheduling.environment import REVIEW_DAG, scheduled_workspace
 
 _HEADERS = {"X-Content-Type-Options": "nosniff", "Cache-Control": "private, no-store"}
@@ -23,7 +25,7 @@ def list_reviews() -> HTMLResponse:
 
     from forecasting.reports.html import templates
 
-    runs = published_runs(scheduled_workspace())
+    runs: list[dict[str, Any]] = [dict(run) for run in published_runs(scheduled_workspace())]
     for run in runs:
         run["tables"] = sorted(path.name for path in run["folder"].glob("*.parquet"))
         series = (

@@ -7,6 +7,7 @@ from forecasting.series.calendar import ONE_DAY, Floats, first_days, month_numbe
 from forecasting.series.history import History
 from forecasting.series.scale import Scale
 
+# Two years show when in a month a ledger pays, and follow a change of habit.
 _SHARE_MONTHS = 24
 
 

@@ -8,9 +8,15 @@ import numpy as np
 from forecasting.series.calendar import Floats
 from forecasting.series.history import History
 
+# With a tenth of months at zero or below, changes are no longer relative ones.
 _MOSTLY = 0.9
+# asinh is like a logarithm above its unit, which so lies well under the usual month.
+_UNITS_IN_TYPICAL = 5
+# A single day, or a model's forecast, can be negative where no month is.
+_LOWEST_RATIO = 0.2
 # A flow with a month this far below its median would be ruled by that month's logarithm.
 _NEAR_ZERO = 0.05
+# Far from overflow, even when squared.
 _LARGEST_EXPONENT = 100.0
 
 
@@ -27,14 +33,13 @@ class Scale:
         if history.positive and lowest > least:
             return cls("log", float(lowest))
         if (values > 0).mean() >= _MOSTLY:
-            return cls("asinh", typical / 5)
+            return cls("asinh", typical / _UNITS_IN_TYPICAL)
         return cls("linear", float(np.abs(values).mean()) or 1.0)
 
     def forward(self, values: Floats) -> Floats:
         ratio = values / self.unit
         if self.shape == "log":
-            # A single day, or a model's forecast, can be negative where no month is.
-            return np.log(np.maximum(ratio, 0.2))
+            return np.log(np.maximum(ratio, _LOWEST_RATIO))
         return np.arcsinh(ratio) if self.shape == "asinh" else ratio
 
     def back(self, scaled: Floats) -> Floats:

@@ -7,7 +7,14 @@ from forecasting.series.calendar import Floats
 PERIOD = 12
 MIN_SEASONAL_MONTHS = 2 * PERIOD
 _CENTRED_YEAR = np.r_[0.5, np.ones(PERIOD - 1), 0.5] / PERIOD
+# Seasons drift over a decade or so.
 _HALF_LIFE_MONTHS = 100
+# A lag window for the noise's spectrum: more lags would be noise themselves.
+_LAG_TAPERS = ((1, 0.9), (2, 0.6))
+# A truncated spectrum can go negative, so it is held above this share of white noise.
+_SPECTRUM_FLOOR = 0.05
+# The normal quantile of a two-sided 90% test.
+_CRITICAL_VALUE = 1.645
 _HARMONICS = 2 * np.pi * np.arange(1, PERIOD // 2 + 1) / PERIOD
 
 
@@ -39,9 +46,11 @@ def shrunken_effects(y: Floats, ahead: int = 0) -> Floats:
     if (spread := weighted @ residuals) > 0:
         years = (totals**2 / np.bincount(month, weights**2)).mean()
         spectrum = np.full(len(_HARMONICS), spread)
-        for lag, taper in ((1, 0.9), (2, 0.6)):
+        for lag, taper in _LAG_TAPERS:
             spectrum += 2 * taper * (weighted[lag:] @ residuals[:-lag]) * np.cos(lag * _HARMONICS)
-        noise = PERIOD * np.maximum(spectrum, 0.05 * spread) / weights.sum() / (years - 1)
+        noise = (
+            PERIOD * np.maximum(spectrum, _SPECTRUM_FLOOR * spread) / weights.sum() / (years - 1)
+        )
         kept = 1 - 1 / max(1.0, (np.abs(np.fft.rfft(usual_steps)[1:]) ** 2 / noise).mean())
     pattern = np.cumsum(usual_steps - usual_steps.mean())
     return kept * (pattern - pattern.mean())[np.arange(len(y) + ahead) % PERIOD]
@@ -55,4 +64,4 @@ def is_seasonal(y: Floats) -> bool:
     lagged = np.array([centred[lag:] @ centred[:-lag] for lag in range(1, PERIOD + 1)])
     correlation = lagged / (centred @ centred)
     standard_error = np.sqrt((1 + 2 * (correlation[:-1] ** 2).sum()) / len(y))
-    return bool(abs(correlation[-1]) > 1.645 * standard_error)
+    return bool(abs(correlation[-1]) > _CRITICAL_VALUE * standard_error)

@@ -3,8 +3,8 @@ from itertools import product
 import numpy as np
 import pytest
 
-from forecasting.evaluation.avs import Frontier, Preferences
-from forecasting.evaluation.dea import cross_efficiencies
+from forecasting.scoring.avs import Frontier, Preferences
+from forecasting.scoring.dea import cross_efficiencies
 
 # Yu and Bulut's Table 2 (MASE, MdRAE, sMAPE, nRMSE, right directions) and Table 3.
 TABLE_2 = np.array(

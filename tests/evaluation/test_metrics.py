@@ -3,11 +3,11 @@ import pytest
 import statsmodels.api as sm
 from scipy import stats
 
-from forecasting.evaluation import metrics
 from forecasting.evaluation.backtest import backtest
 from forecasting.evaluation.scores import cases_by_model, score_model
-from forecasting.evaluation.turning_points import turning_points
 from forecasting.models.runner import Runner
+from forecasting.models.turning_points import turning_points
+from forecasting.scoring import metrics
 from tests.support import monthly_series, random_walk, whole_history
 
 ACTUAL, POINT, LAST = np.array([[10.0, 20, 40], [12, 20, 30], [8, 25, 20]])

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from forecasting.errors import ModelError
-from forecasting.evaluation.summary import summarise
+from forecasting.models.catalogue import MODELS
 from forecasting.models.parameters import from_json, to_json
-from forecasting.models.registry import MODELS
 from forecasting.models.runner import Runner
+from forecasting.models.summary import summarise
 from forecasting.series.calendar import as_day
 from tests.support import daily_series, monthly_series, random_walk, whole_history
 
@@ -70,9 +70,11 @@ def test_awkward_series_get_a_finite_forecast_or_a_reason(name):
             except ModelError as error:
                 assert name not in ("headline", "naive") and str(error), case
                 continue
-            point, _, _, _, lower_80, upper_80, lower_95, upper_95 = summarise(forecast, 10)
-            assert (np.diff([lower_95, lower_80, point, upper_80, upper_95], axis=0) >= 0).all()
-            assert values.min() < 0 or lower_95.min() >= 0, case
+            # From the paths themselves, since the summary widens a bound to reach the point.
+            low, high = np.quantile(forecast.paths[:, :10], [0.025, 0.975], axis=0)
+            slack, point = 1e-6 * np.abs(values).max(), forecast.point[:10]
+            assert (low - slack <= point).all() and (point <= high + slack).all(), case
+            assert values.min() < 0 or low.min() >= 0, case
             if name == "headline":
                 assert np.abs(forecast.paths).max() <= 25 * np.abs(values).max(), case
 

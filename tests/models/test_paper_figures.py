@@ -5,9 +5,9 @@ import pytest
 from numpy.lib.stride_tricks import sliding_window_view
 from statsmodels.tsa.arima.model import ARIMA
 
-from forecasting.evaluation import metrics
 from forecasting.evaluation.diagnostics import diagnose
 from forecasting.models.wann.components import past_only_filter, smoothed
+from forecasting.scoring import metrics
 from tests.support import reference_series
 
 

@@ -11,7 +11,7 @@ import pytest
 from forecasting import review
 from forecasting.pipeline import cache
 from forecasting.reports.dictionary import data_dictionary
-from forecasting.reports.tables import TABLES
+from forecasting.tables import TABLES
 from forecasting.workspace import Workspace
 from tests.support import PROJECT, reference_path
 from tests.workspaces import (

@@ -7,7 +7,7 @@ from forecasting.models.bcr import gibbs, kalman
 from forecasting.models.bcr.predictors import LAGS, Predictors, build_predictors
 from forecasting.models.bcr.search import BcrSettings, Winners, search
 from forecasting.models.contract import Forecast, Model, Parameters, Task
-from forecasting.models.paths import direct_course, wandering_errors
+from forecasting.models.paths import direct_trajectory, wandering_errors
 from forecasting.series.calendar import Floats
 from forecasting.series.history import History
 from forecasting.series.scale import Scale
@@ -47,11 +47,11 @@ class Bcr(Model):
         anchors = np.array([fit["ahead"] for fit in fits])
         changes = np.array([fit["unit"] * fit["means"].mean() for fit in fits])
         sd = np.array([f["unit"] * np.sqrt(f["variances"].mean() + f["means"].var()) for f in fits])
-        course, sd = direct_course(anchors, changes, sd, task.horizon)
-        course += scale.forward(history.monthly[-1:])
+        trajectory, sd = direct_trajectory(anchors, changes, sd, task.horizon)
+        trajectory += scale.forward(history.monthly[-1:])
         return Forecast(
-            scale.back(course),
-            scale.back(course + wandering_errors(sd, task.n_paths, task.rng)),
+            scale.back(trajectory),
+            scale.back(trajectory + wandering_errors(sd, task.n_paths, task.rng)),
             flags=tuple(parameters["cautions"]),
             importance=parameters["importance"],
         )

@@ -25,7 +25,9 @@ from forecasting.series.seasonality import MIN_SEASONAL_MONTHS, seasonal_pattern
 _LETTERS = {NONE: "N", ADDITIVE: "A", MULTIPLICATIVE: "M", DAMPED: "Ad"}
 # alpha, beta / alpha, gamma / (1 - alpha) and phi's place in its range, as the search's angles.
 _START_ANGLES = np.arcsin(2 * np.array([0.1, 0.05, 0.02, 0.9]) - 1)
+# Two seasons give a first level and slope.
 _START_MONTHS = 24
+# Ten times the record within two years is an unstable fit, and not growth.
 _CHECKED_MONTHS = 24
 _EXPLODED_RATIO = 10
 

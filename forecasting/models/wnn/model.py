@@ -8,7 +8,7 @@ import numpy as np
 from forecasting.errors import ModelError
 from forecasting.models.contract import Forecast, Model, Parameters, Task
 from forecasting.models.daily import days_ahead, from_days
-from forecasting.models.paths import direct_course, wandering_errors
+from forecasting.models.paths import direct_trajectory, wandering_errors
 from forecasting.models.wnn.inputs import WINDOW, covariates_by_day, input_rows
 from forecasting.models.wnn.training import WnnSettings, apply, train
 from forecasting.series.calendar import Dates, Floats
@@ -61,8 +61,8 @@ class Wnn(Model):
         }
 
     def predict(self, parameters: Parameters, history: History, task: Task) -> Forecast:
-        days, course, sd = self._course(parameters, history, task)
-        forecast = _forecast(Scale(**parameters["scale"]), history, days, course, sd, task)
+        days, trajectory, sd = self._trajectory(parameters, history, task)
+        forecast = _forecast(Scale(**parameters["scale"]), history, days, trajectory, sd, task)
         unused = [name for name in history.covariates if name not in parameters["covariates"]]
         flags = tuple(
             f"Covariate {name} is too short or stale and was not used." for name in unused
@@ -80,7 +80,7 @@ class Wnn(Model):
         scale, covariates = Scale(**parameters["scale"]), covariates_by_day(history)
         if missing := [name for name in assumed if name not in covariates]:
             raise ModelError(f"covariate {missing[0]} is too short or stale for a scenario")
-        days, course, sd = self._course(parameters, history, task)
+        days, trajectory, sd = self._trajectory(parameters, history, task)
         level, by_day = scale.forward(history.values), [covariates[name][1] for name in assumed]
         past = _training_days(len(level), by_day, self.settings.max_rows // 2)
         horizons = np.array(_SCENARIO_HORIZONS)
@@ -97,14 +97,14 @@ class Wnn(Model):
         effect = apply(networks, supposed) - apply(networks, np.zeros_like(supposed[:1]))
         unexplained = min(1.0, float((y - apply(networks, x)).std()))
         forecast = _forecast(
-            scale, history, days, course + unit * effect[:, 0], sd * unexplained, task
+            scale, history, days, trajectory + unit * effect[:, 0], sd * unexplained, task
         )
         if (supposed < x.min(axis=0)).any() or (supposed > x.max(axis=0)).any():
             caution = "The assumed move exceeds any on record; its effect is capped at theirs."
             return replace(forecast, flags=(caution,))
         return forecast
 
-    def _course(
+    def _trajectory(
         self, parameters: Parameters, history: History, task: Task
     ) -> tuple[Dates, Floats, Floats]:
         level = Scale(**parameters["scale"]).forward(history.values)
@@ -113,15 +113,15 @@ class Wnn(Model):
         x = input_rows(level, by_day, today, self.settings.training == "paper")
         changes = apply(parameters["networks"], x)[0] * parameters["output_units"]
         days = days_ahead(history, task.horizon)
-        course, sd = direct_course(HORIZONS, changes, parameters["sd"], len(days))
-        return days, level[-1] + course, sd
+        trajectory, sd = direct_trajectory(HORIZONS, changes, parameters["sd"], len(days))
+        return days, level[-1] + trajectory, sd
 
 
 def _forecast(
-    scale: Scale, history: History, days: Dates, course: Floats, sd: Floats, task: Task
+    scale: Scale, history: History, days: Dates, trajectory: Floats, sd: Floats, task: Task
 ) -> Forecast:
-    paths = course + wandering_errors(sd, task.n_paths, task.rng)
-    return from_days(history, days, scale.back(course), scale.back(paths))
+    paths = trajectory + wandering_errors(sd, task.n_paths, task.rng)
+    return from_days(history, days, scale.back(trajectory), scale.back(paths))
 
 
 def _training_days(count: int, covariates: list[Floats], most: int) -> np.ndarray:

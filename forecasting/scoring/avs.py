@@ -13,6 +13,7 @@ from forecasting.series.calendar import Floats
 
 # Accuracy and skewness are good, variance is bad.
 _SIGNS = np.array([1.0, -1.0, 1.0])
+# Enough trial weights that polishing the best two finds the top.
 _CLOUD_SIZE = 400
 _STARTS = 2
 

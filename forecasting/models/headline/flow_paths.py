@@ -6,8 +6,11 @@ from forecasting.series.calendar import Floats
 from forecasting.series.history import History
 from forecasting.series.running import running_mean
 
+# Three years hold each season thrice, and still describe today's line.
 _RECENT_MONTHS = 36
-_HALF_LIFE_ORIGINS = 60
+# A line's skew changes about as slowly as a member's skill.
+_EXCESS_HALF_LIFE_ORIGINS = 60
+# Under a year of errors, one spike would decide the mean.
 _MIN_ORIGINS = 12
 
 
@@ -20,7 +23,7 @@ def usual_excess(monthly: Floats, points: Floats, actual: Floats) -> float | Non
     if known.any(axis=1).sum() < _MIN_ORIGINS:
         return None
     levels = running_mean(np.abs(monthly), _RECENT_MONTHS)
-    weights = known * 0.5 ** (np.arange(len(points))[::-1, None] / _HALF_LIFE_ORIGINS)
+    weights = known * 0.5 ** (np.arange(len(points))[::-1, None] / _EXCESS_HALF_LIFE_ORIGINS)
     exposure = (weights * levels[-len(points) - 1 : -1, None]).sum()
     excess = (weights * np.nan_to_num(actual - points)).sum()
     return float(excess / exposure * levels[-1]) if exposure > 0 else None

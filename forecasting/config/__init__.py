@@ -1,92 +1,18 @@
 """freightcast.toml, checked on load."""
 
 import tomllib
-from datetime import date
-from fnmatch import fnmatchcase
 from typing import Any, Self
 
-from pydantic import (
-    Field,
-    PositiveFloat,
-    PositiveInt,
-    ValidationError,
-    field_validator,
-    model_validator,
-)
+from pydantic import ValidationError, field_validator, model_validator
 
+from forecasting.config.budget import DerivedSettings, ScenarioSettings
+from forecasting.config.review import NotifySettings, ReviewSettings
+from forecasting.config.series import SeriesSettings
 from forecasting.errors import SettingsError
-from forecasting.models.registry import MODELS, model_class
+from forecasting.models.registry import model_class
 from forecasting.options import Options, faults, suggestion
 from forecasting.validation.options import CheckOptions
-from forecasting.warehouse.options import SourceOptions
 from forecasting.workspace import Workspace
-
-_CRON = r"^(@\w+|(\S+\s+){4}\S+)$"
-
-
-class ReviewSettings(Options):
-    title: str = "Budget review"
-    horizon: int = Field(10, ge=1, le=60)
-    fiscal_year_start: int = Field(1, ge=1, le=12)
-    backtest_years: int = Field(10, ge=0)
-    workers: PositiveInt | None = None
-    """Processes for one command; by default one per core."""
-    batch_size: PositiveInt = 50
-    """The most series in one Airflow task."""
-    model_timeout_seconds: PositiveFloat = 900
-    lock_timeout_seconds: float = Field(300, ge=0)
-    schedule: str = Field("0 6 15 1,7 *", pattern=_CRON)
-    ingest_schedule: str = Field("0 5 * * *", pattern=_CRON)
-
-
-class NotifySettings(Options):
-    notifier: str = Field(pattern=r"^\w+(\.\w+)+$")
-    """The import path of an Airflow notifier."""
-    arguments: dict[str, Any] = {}
-
-
-class SeriesSettings(SourceOptions):
-    unit: str | None = None
-    models: list[str] | None = Field(None, min_length=1)
-    covariates: list[str] = []
-    forecast: bool = True
-    positive: bool | None = None
-    checks: CheckOptions = CheckOptions()
-
-    @field_validator("models")
-    @classmethod
-    def _known_models(cls, names: list[str] | None) -> list[str] | None:
-        for name in names or []:
-            if name not in MODELS:
-                raise ValueError(f"there is no model '{name}'. {suggestion(name, MODELS)}")
-        return names and list(dict.fromkeys(names))
-
-    @property
-    def is_split(self) -> bool:
-        return bool(self.split_by) or self.direction == "both"
-
-
-class DerivedSettings(Options):
-    add: list[str] = Field(min_length=1)
-    subtract: list[str] = []
-    """Series ids, in which * stands for any text."""
-    unit: str | None = None
-
-    def signs(self, series_ids: list[str]) -> dict[str, int]:
-        """Each part's sign. A pattern that matches nothing stands for itself."""
-        signs: dict[str, int] = {}
-        for sign, patterns in ((1, self.add), (-1, self.subtract)):
-            for pattern in patterns:
-                wild = pattern.replace("[", "[[]").replace("?", "[?]")
-                for name in [s for s in series_ids if fnmatchcase(s, wild)] or [pattern]:
-                    signs[name] = signs.get(name, 0) + sign
-        return signs
-
-
-class ScenarioSettings(Options):
-    description: str | None = None
-    covariates: dict[str, float | dict[date, float]] = Field(min_length=1)
-    """A level held from now on, or levels by the date from which each holds."""
 
 
 class Settings(Options):

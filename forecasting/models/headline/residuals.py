@@ -1,4 +1,4 @@
-"""How a forecast's errors are measured, so that those of different years are alike."""
+"""Scaled residuals: errors measured so that those of different years are alike."""
 
 from dataclasses import dataclass
 
@@ -9,14 +9,18 @@ from forecasting.series.history import History
 from forecasting.series.running import running_median
 from forecasting.series.scale import Scale
 
+# A price's norm is its three-year median, as in `reversion`.
 _NORM_MONTHS = 36
+# Half a power either side of a relative change, whose power is one.
 _RISE_POWER, _FALL_POWER = 0.5, 1.5
+# Few months lie outside these multiples of the norm, so the powers are not trusted there.
 _LOWEST_POSITION, _HIGHEST_POSITION = 0.5, 3.0
+# A fall to the floor itself would be infinite in logs.
 _DEEPEST_FALL = 0.8
 
 
 @dataclass(frozen=True)
-class ScaleYardstick:
+class ScaleResiduals:
     """Differences on the working scale."""
 
     points: Floats
@@ -30,7 +34,7 @@ class ScaleYardstick:
 
 
 @dataclass(frozen=True)
-class PriceYardstick:
+class PriceResiduals:
     """A price far above its norm has far to fall, and one far below it has little.
 
     So a fall is measured in logs, in a unit that grows faster than the price, and a rise
@@ -58,13 +62,13 @@ class PriceYardstick:
         return self.norms * position**_RISE_POWER, self.norms * position**_FALL_POWER, room
 
 
-def yardstick(
+def residuals_of(
     history: History, points: Floats, months_known: np.ndarray
-) -> ScaleYardstick | PriceYardstick:
+) -> ScaleResiduals | PriceResiduals:
     """For rows of `points`, each forecast from the first `months_known` months."""
     scale = Scale.of(history)
     if history.kind == "flow" or scale.shape == "linear":
-        return ScaleYardstick(points, scale)
+        return ScaleResiduals(points, scale)
     norms = running_median(np.abs(history.monthly), _NORM_MONTHS)[months_known - 1]
     lowest = min(0.0, float(history.monthly.min()))
-    return PriceYardstick(points, np.maximum(norms, scale.unit)[:, None], lowest)
+    return PriceResiduals(points, np.maximum(norms, scale.unit)[:, None], lowest)

@@ -7,6 +7,8 @@ from forecasting.series.calendar import Dates, Floats, months_from, trading_days
 from forecasting.series.history import History
 
 FIGURES = ("point", "median", "mean", "sd", "lower_80", "upper_80", "lower_95", "upper_95")
+PUBLISHED = tuple(name for name in FIGURES if name != "sd")
+"""`sd` serves only the scores."""
 Rows = dict[str, np.ndarray]
 """Part of a table, by column."""
 
@@ -33,6 +35,10 @@ def figures(point: Floats, paths: Floats) -> Floats:
     )
 
 
+def named(summary: Floats) -> Rows:
+    return dict(zip(FIGURES, summary, strict=True))
+
+
 def summarise(forecast: Forecast, horizon: int) -> Floats:
     """The figures of the first `horizon` months, and then those of the days, if there are any."""
     monthly = figures(forecast.point[:horizon], forecast.paths[:, :horizon])
@@ -55,7 +61,7 @@ def forecast_rows(
         "origin": origins,
         "horizon": np.concatenate([np.arange(horizon), np.arange(days)]) + 1,
         "target_date": np.concatenate([months, dates]),
-        **dict(zip(FIGURES, summary, strict=True)),
+        **{name: column for name, column in named(summary).items() if name in PUBLISHED},
         "note": np.full(count, note or None, dtype=object),
     }
 
@@ -68,3 +74,8 @@ def stacked(parts: list[Rows]) -> Rows:
 
 def selected(rows: Rows, which: np.ndarray) -> Rows:
     return {name: column[which] for name, column in rows.items()}
+
+
+def rows_of(history: History, model: str, forecast: Forecast, horizon: int) -> Rows:
+    summary = summarise(forecast, horizon)
+    return forecast_rows(history, model, summary, horizon, " ".join(forecast.flags))

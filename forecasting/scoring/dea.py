@@ -5,7 +5,7 @@ from scipy.linalg import block_diag
 from scipy.optimize import linprog
 
 from forecasting.errors import ModelError
-from forecasting.evaluation import metrics
+from forecasting.scoring import metrics
 from forecasting.series.calendar import Floats
 
 # A perfect model would otherwise have infinite efficiency.

@@ -4,16 +4,19 @@ from typing import Literal
 
 import numpy as np
 
-from forecasting.evaluation import dea
-from forecasting.evaluation.avs import Frontier, Preferences
+from forecasting.scoring import dea
+from forecasting.scoring.avs import Frontier, Preferences
 from forecasting.series.calendar import Floats
 
 Weighting = Literal["equal", "errors", "avs"]
 
+# A budget looks a year ahead, and longer horizons have fewer outcomes.
 _JUDGED_MONTHS = 12
-_HALF_LIFE_ORIGINS = 60
+# Which member suits a series changes with the market's cycle, some five years.
+_SKILL_HALF_LIFE_ORIGINS = 60
 # With this many origins, the evidence and equal weights count the same.
 _PRIOR_ORIGINS = 12
+# A member that errs a fifth more gets half the weight.
 _ERROR_POWER = 4
 
 
@@ -28,7 +31,7 @@ def member_weights(
         return equal
     origin = np.nonzero(known)[0]
     if weighting == "errors":
-        recency = 0.5 ** ((origin.max() - origin) / _HALF_LIFE_ORIGINS)
+        recency = 0.5 ** ((origin.max() - origin) / _SKILL_HALF_LIFE_ORIGINS)
         losses = np.abs(points[:, known] - actual[known]) @ recency + np.finfo(float).tiny
         earned = (losses.min() / losses) ** _ERROR_POWER
     else:

@@ -9,8 +9,8 @@ import pyarrow.parquet as pq
 
 from forecasting.errors import FreightcastError
 from forecasting.files import flush_to_disk
-from forecasting.reports.tables import TABLES
 from forecasting.resources import sql
+from forecasting.tables import TABLES
 from forecasting.warehouse.database import connect, literal
 
 

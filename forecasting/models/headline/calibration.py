@@ -31,15 +31,47 @@ class Prior(NamedTuple):
 
 
 _PRIORS: dict[Kind, Prior] = {
-    "index": Prior(0.5, 0.1, 0.35, 200, 0.5, 1.04),
-    "flow": Prior(0.1, 0.8, 0.1, 12, 0.0, 1.1),
+    "index": Prior(
+        growth=0.5,  # A random walk's.
+        noise=0.1,  # Nearly all of a price's move stays.
+        responsiveness=0.35,  # Volatility clusters in markets.
+        shape_origins=200,  # One market's record holds too few crises to give the tails.
+        mirrored=0.5,
+        caution=1.04,  # What brought the freight panel's coverage to 80%.
+    ),
+    "flow": Prior(
+        growth=0.1,  # Mostly noise around a slow level.
+        noise=0.8,
+        responsiveness=0.1,  # One large payment says little about the next months.
+        shape_origins=12,  # Each line has its own skew, which shows soon.
+        mirrored=0.0,
+        caution=1.1,
+    ),
 }
+# Half-lives of the two volatility estimates: a turbulent spell, and a business cycle.
 _FAST_MONTHS, _SLOW_MONTHS = 4, 90
-_HALF_LIFE_ORIGINS = 90
+# Error sizes and shapes change as slowly as the slow volatility.
+_ERROR_HALF_LIFE_ORIGINS = _SLOW_MONTHS
+# The prior correlation between horizons is worth two years of origins.
 _CORRELATION_ORIGINS = 24
+# Calm spells end, so volatility is never taken as under this share of its long-run mean.
 _CALMEST = 0.7
+# The usual monthly step is worth this many errors, so that the first few do not set the size.
+_VOLATILITY_PRIOR_ORIGINS = 6.0
+# Ridge penalties on the size curve's level, slope and bend: each needs more evidence than the last.
+_CURVE_PENALTIES = (3.0, 20.0, 1000.0)
+# Neighbouring horizons repeat one another's evidence, which so counts less by this power.
+_OVERLAP_POWER = 1.5
+# A run of exact forecasts must not take the size curve's logarithm to minus infinity.
+_SMALLEST_SIZE = 0.05
+# Six times the ninth decile is some ten standard deviations: an event, and not volatility.
+_OUTLIER_QUANTILE, _OUTLIER_MULTIPLE = 0.9, 6
+# Widens a year's history by a seventh, and five years' by under 1%.
+_SHORT_HISTORY_CAUTION = 20
+# Four degrees of freedom give the heavy tails usual in monthly returns.
+_DEGREES = 4
 _LEVELS = (np.arange(400) + 0.5) / 400
-_STUDENT = stdtrit(4, _LEVELS) / np.abs(stdtrit(4, _LEVELS)).mean()
+_STUDENT = stdtrit(_DEGREES, _LEVELS) / np.abs(stdtrit(_DEGREES, _LEVELS)).mean()
 
 
 @dataclass(frozen=True)
@@ -71,11 +103,11 @@ def calibrate(errors: Floats, usual_step: float, months: int, kind: Kind) -> Err
     limit = outlier_limit(errors[known])
     volatility = _volatility(errors[:, 0].clip(-limit, limit), usual_step, prior)
     standard = np.where(known, errors, 0.0) / volatility[:-1, None]
-    weights = known * 0.5 ** (np.arange(len(errors))[::-1, None] / _HALF_LIFE_ORIGINS)
+    weights = known * 0.5 ** (np.arange(len(errors))[::-1, None] / _ERROR_HALF_LIFE_ORIGINS)
     sizes = _sizes(np.minimum(np.abs(standard), limit / volatility[:-1, None]), weights, prior)
     standard /= sizes
     # What was estimated from few months is itself uncertain.
-    caution = prior.caution + 1 / months + 20 / months**2
+    caution = prior.caution + 1 / months + _SHORT_HISTORY_CAUTION / months**2
     return ErrorModel(
         sizes=sizes * volatility[-1] * caution if usual_step > 0 else np.zeros(len(sizes)),
         shape=_shape(standard[known], weights[known], len(errors), prior),
@@ -85,14 +117,14 @@ def calibrate(errors: Floats, usual_step: float, months: int, kind: Kind) -> Err
 
 def outlier_limit(errors: Floats) -> float:
     """Beyond this an error shapes the tail, but does not widen every later interval."""
-    large = float(np.quantile(np.abs(errors), 0.9)) if len(errors) else 0.0
-    return 6 * large or np.inf
+    large = float(np.quantile(np.abs(errors), _OUTLIER_QUANTILE)) if len(errors) else 0.0
+    return _OUTLIER_MULTIPLE * large or np.inf
 
 
 def _volatility(first_errors: Floats, usual_step: float, prior: Prior) -> Floats:
     """The size of one-month errors as known at each origin, and lastly now."""
     known = np.append(True, np.isfinite(first_errors))
-    counts = np.append(6.0, known[1:])
+    counts = np.append(_VOLATILITY_PRIOR_ORIGINS, known[1:])
     sizes = np.append(usual_step, np.abs(np.nan_to_num(first_errors))) * counts
 
     def fading_mean(half_life: float) -> Floats:
@@ -101,7 +133,6 @@ def _volatility(first_errors: Floats, usual_step: float, prior: Prior) -> Floats
 
     blend = prior.responsiveness * fading_mean(_FAST_MONTHS)
     blend += (1 - prior.responsiveness) * fading_mean(_SLOW_MONTHS)
-    # Calm spells end, so volatility is never taken as far below its long-run mean.
     long_run = sizes.sum() / counts.sum()
     return np.maximum(blend, _CALMEST * long_run or 1.0)
 
@@ -111,11 +142,10 @@ def _sizes(misses: Floats, weights: Floats, prior: Prior) -> Floats:
     ahead = np.arange(1, misses.shape[1] + 1)
     logs, evidence = np.log(ahead), weights.sum(axis=0)
     means = (misses * weights).sum(axis=0) / np.maximum(evidence, 1e-12)
-    departures = np.log(np.maximum(means, 0.05)) - prior.growth * logs
+    departures = np.log(np.maximum(means, _SMALLEST_SIZE)) - prior.growth * logs
     powers = np.vander(logs, 3, increasing=True)
-    # Neighbouring horizons repeat one another's evidence.
-    weighted = powers.T * evidence / ahead**1.5
-    ridge = np.diag([3.0, 20.0, 1000.0])
+    weighted = powers.T * evidence / ahead**_OVERLAP_POWER
+    ridge = np.diag(_CURVE_PENALTIES)
     curve = powers @ np.linalg.solve(weighted @ powers + ridge, weighted @ departures)
     return np.maximum.accumulate(np.exp(curve + prior.growth * logs))
 

@@ -1,14 +1,19 @@
 """The runs that have been published."""
 
-from typing import Any
+from pathlib import Path
 
 import pyarrow.parquet as pq
 
 from forecasting.errors import FreightcastError
+from forecasting.rows import RunRow
 from forecasting.workspace import Workspace
 
 
-def published_runs(workspace: Workspace) -> list[dict[str, Any]]:
+class PublishedRun(RunRow):
+    folder: Path
+
+
+def published_runs(workspace: Workspace) -> list[PublishedRun]:
     """Each run's row of `runs` with its `folder`, latest first, as `latest_runs` orders them."""
     rows = []
     for path in workspace.runs.glob("*/runs.parquet"):

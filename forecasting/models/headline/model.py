@@ -6,14 +6,14 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from pydantic import Field, field_validator
 
-from forecasting.evaluation.avs import Preferences
-from forecasting.evaluation.calibration import ErrorModel, calibrate, outlier_limit
-from forecasting.evaluation.combination import Weighting, member_weights
-from forecasting.evaluation.flow_paths import corrected_flow, usual_excess
-from forecasting.evaluation.yardstick import yardstick
+from forecasting.models.catalogue import HEADLINE, MODELS
 from forecasting.models.contract import Forecast, Model, Parameters, Task
-from forecasting.models.registry import HEADLINE, MODELS
+from forecasting.models.headline.calibration import ErrorModel, calibrate, outlier_limit
+from forecasting.models.headline.flow_paths import corrected_flow, usual_excess
+from forecasting.models.headline.residuals import residuals_of
+from forecasting.models.headline.weights import Weighting, member_weights
 from forecasting.options import suggestion
+from forecasting.scoring.avs import Preferences
 from forecasting.series.calendar import Floats, Kind
 from forecasting.series.history import History
 from forecasting.series.latest import has_days, latest_gaps, share_known, with_month_so_far
@@ -24,12 +24,16 @@ _MEMBERS: dict[Kind, tuple[str, ...]] = {
     "index": ("reversion", "log_theta", "ets"),
     "flow": ("reversion", "log_theta", "ets", "robust"),
 }
+# `reversion` needs a year, so no earlier origin has every member.
 _FIRST_ORIGIN = 12
+# The latest day's departure from its month's mean fades a little with each month ahead.
 _GAP_PERSISTENCE = 0.9
-# No member may stand more than this many usual steps from the members' median.
-_LEASH = 3.0
+# Members are winsorised at this many usual steps from their median, so one cannot run away.
+_WINSOR_STEPS = 3.0
 # Beyond this multiple of anything seen or expected, the tail of a log scale is only arithmetic.
 _CEILING = 5.0
+# A month this many times the median is more often a wrong entry than a real one.
+_SUSPECT_RATIO = 20
 
 
 class HeadlineSettings(Preferences):
@@ -61,7 +65,7 @@ class Headline(Model):
         members = members or ["naive"]
 
         points = _member_points(members, history, first, scale, task)
-        points = _leashed(points, _usual_size(np.diff(scaled)))
+        points = _winsorised(points, _usual_size(np.diff(scaled)))
         outcomes = np.append(
             np.where(history.observed, scaled, np.nan), np.full(task.horizon, np.nan)
         )
@@ -70,8 +74,10 @@ class Headline(Model):
             self.settings.weighting, points[:, :-1], actual, scaled[first - 1 : -1], self.settings
         )
         combined = scale.back(np.tensordot(weights, points, axes=1))
-        errors = yardstick(history, combined[:-1], np.arange(first, n)).errors(scale.back(actual))
-        steps = yardstick(history, history.monthly[:-1, None], np.arange(1, n))
+        errors = residuals_of(history, combined[:-1], np.arange(first, n)).errors(
+            scale.back(actual)
+        )
+        steps = residuals_of(history, history.monthly[:-1, None], np.arange(1, n))
         usual_step = _usual_size(steps.errors(history.monthly[1:, None]))
         return {
             "description": f"{self.settings.weighting} weights on {', '.join(members)}",
@@ -85,7 +91,7 @@ class Headline(Model):
     def predict(self, parameters: Parameters, history: History, task: Task) -> Forecast:
         point = parameters["point"]
         errors = ErrorModel(**parameters["error_model"]).draw(task.n_paths, task.rng)
-        measure = yardstick(history, point[None], np.array([len(history.monthly)]))
+        measure = residuals_of(history, point[None], np.array([len(history.monthly)]))
         paths = measure.outcomes(errors * _share_left(history, task.horizon))
         ceiling = _CEILING * np.maximum(np.abs(history.monthly).max(), np.abs(point))
         paths = paths.clip(-ceiling, ceiling)
@@ -131,9 +137,9 @@ def _usual_size(steps: Floats) -> float:
     return float(np.abs(steps).clip(max=outlier_limit(steps)).mean()) if steps.size else 0.0
 
 
-def _leashed(points: Floats, usual_step: float) -> Floats:
+def _winsorised(points: Floats, usual_step: float) -> Floats:
     middle = np.median(points, axis=0)
-    reach = _LEASH * usual_step * np.sqrt(np.arange(1, points.shape[2] + 1))
+    reach = _WINSOR_STEPS * usual_step * np.sqrt(np.arange(1, points.shape[2] + 1))
     return points.clip(middle - reach, middle + reach)
 
 
@@ -161,7 +167,7 @@ def _flags(history: History) -> tuple[str, ...]:
         flags.append("Every month so far is the same, so there is no measured range.")
     elif (recent == 0).mean() > 0.5:
         flags.append("Most months are zero: budget by the expected total, not by the median.")
-    elif np.abs(recent).max() > 20 * np.median(np.abs(recent)):
+    elif np.abs(recent).max() > _SUSPECT_RATIO * np.median(np.abs(recent)):
         flags.append("One month is over 20 times the usual size and widens the range: check it.")
     if missing := int((~history.observed[-3 * PERIOD :]).sum()):
         flags.append(f"{missing} of the last {len(recent)} months are missing and were bridged.")

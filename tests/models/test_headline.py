@@ -3,11 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from forecasting.evaluation.avs import Preferences
-from forecasting.evaluation.calibration import calibrate
-from forecasting.evaluation.combination import member_weights
-from forecasting.evaluation.yardstick import PriceYardstick
+from forecasting.models.headline.calibration import calibrate
+from forecasting.models.headline.residuals import PriceResiduals
+from forecasting.models.headline.weights import member_weights
 from forecasting.models.runner import Runner
+from forecasting.scoring.avs import Preferences
 from forecasting.series.calendar import as_day
 from tests.support import daily_series, monthly_series, random_walk, whole_history
 
@@ -54,8 +54,8 @@ def test_calibration_follows_a_change_in_volatility():
     assert wild.sizes[0] > 2 * calm.sizes[0]
 
 
-def test_the_price_yardstick_inverts():
-    measure = PriceYardstick(np.array([[50.0, 100, 250]]), np.array([[100.0]]), 0.0)
+def test_price_residuals_invert():
+    measure = PriceResiduals(np.array([[50.0, 100, 250]]), np.array([[100.0]]), 0.0)
     actual = np.array([[20.0, 300, 90]])
     np.testing.assert_allclose(measure.outcomes(measure.errors(actual)), actual)
 

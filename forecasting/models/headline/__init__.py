@@ -1,0 +1,1 @@
+"""The forecast to budget by: its members, weights and calibration."""

@@ -1,0 +1,49 @@
+"""What one stage leaves for the next in a run's scratch folder."""
+
+from dataclasses import dataclass
+from typing import Generic, Literal, NotRequired, TypedDict, TypeVar
+
+from forecasting.rows import Ranking
+
+Shape = TypeVar("Shape")
+
+
+@dataclass(frozen=True)
+class Topic(Generic[Shape]):
+    """The name of a note, with the type of its content."""
+
+    name: str
+
+
+class Fit(TypedDict):
+    """A row of `model_fits`, less the series and the model."""
+
+    status: Literal["ok", "skipped", "failed", "timed_out"]
+    reason: NotRequired[str]
+    description: NotRequired[str | None]
+    seconds: NotRequired[float]
+    parameters: NotRequired[str]
+
+
+class Outcome(TypedDict, total=False):
+    """The model behind a series' budget, or why it has none."""
+
+    model: str
+    left_out: str
+
+
+class Verdict(TypedDict):
+    valid: list[str]
+    to_forecast: list[str]
+    left_out: dict[str, str]
+
+
+VALIDATION = Topic[Verdict]("validation")
+FITS = Topic[dict[str, Fit]]("fits")
+STOPPED = Topic[dict[str, Fit]]("stopped")
+RANKING = Topic[dict[str, Ranking]]("ranking")
+OUTCOME = Topic[Outcome]("outcome")
+
+
+def done(stage: str) -> Topic[bool]:
+    return Topic(f"done/{stage}")

@@ -1,0 +1,1 @@
+"""Turns a finished run into published files, and lists those published."""

@@ -1,0 +1,103 @@
+"""A run's parts as whole tables, with those that compare it with earlier runs."""
+
+from datetime import date, datetime
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from forecasting import __version__
+from forecasting.budget.track_record import track_record, with_changes
+from forecasting.errors import FreightcastError, NothingToPublishError
+from forecasting.pipeline.cache import code_fingerprint
+from forecasting.pipeline.data import RunData
+from forecasting.pipeline.derived import write_derived
+from forecasting.pipeline.notes import OUTCOME, VALIDATION, done
+from forecasting.pipeline.run import Run
+from forecasting.publishing.catalogue import PublishedRun, published_runs
+from forecasting.rows import RunRow, SeriesRow
+from forecasting.tables import TABLES, to_frame
+
+
+def gather_tables(run: Run) -> dict[str, pa.Table]:
+    series = _series_rows(run)
+    if not any(row.get("model") for row in series.values()):
+        raise nothing_to_publish(
+            {name: reason for name, row in series.items() if (reason := row.get("left_out"))}
+        )
+    tables = {name: run.read_parts(name, list(series)) for name in TABLES}
+    tables["series"] = TABLES["series"].build(run.run_id, list(series.values()))
+    tables["runs"] = TABLES["runs"].build(run.run_id, [_run_row(run, list(series.values()))])
+    return tables | _against_earlier_runs(run, tables)
+
+
+def nothing_to_publish(left_out: dict[str, str]) -> NothingToPublishError:
+    reasons = [f"{name}: {reason}" for name, reason in list(left_out.items())[:20]]
+    reasons = reasons or ["Every series has forecast = false. Remove that from one."]
+    return NothingToPublishError(
+        "\n  ".join(["No series can be forecast, so nothing was published.", *reasons])
+    )
+
+
+def _series_rows(run: Run) -> dict[str, SeriesRow]:
+    data, validation = RunData(run), run.require(VALIDATION)
+    rows, expected = {}, set(validation["to_forecast"])
+    for name in data.series_ids:
+        settings, outcome = data.settings(name), run.recall(OUTCOME, name)
+        if name in expected and not (outcome and run.recall(done("trend"), name)):
+            raise FreightcastError(f"{name} is not forecast yet. Retry the tasks before publish.")
+        outcome = outcome or {}
+        rows[name] = SeriesRow(
+            series_id=name,
+            kind=settings.kind,
+            unit=settings.unit or settings.currency,
+            role="forecast" if settings.forecast else "covariate",
+            left_out=outcome.get("left_out") or validation["left_out"].get(name),
+            model=outcome.get("model"),
+        )
+    return rows | {name: write_derived(run, name, rows) for name in run.settings.derived}
+
+
+def _run_row(run: Run, series: list[SeriesRow]) -> RunRow:
+    left_out = sum(bool(row.get("left_out")) for row in series)
+    return RunRow(
+        run_id=run.run_id,
+        as_of=date.fromisoformat(run.plan.as_of),
+        status="partial" if left_out else "complete",
+        version=__version__,
+        code_fingerprint=code_fingerprint(),
+        created_at=datetime.fromisoformat(run.plan.created_at),
+        vintage=run.plan.vintage,
+        settings=run.plan.settings,
+        repeats=run.plan.repeats,
+        series_published=sum(bool(row.get("model")) for row in series),
+        series_left_out=left_out,
+    )
+
+
+def _against_earlier_runs(run: Run, tables: dict[str, pa.Table]) -> dict[str, pa.Table]:
+    as_of = date.fromisoformat(run.plan.as_of)
+    earlier = [
+        row for row in published_runs(run.workspace) if row["as_of"] < as_of and not row["repeats"]
+    ]
+    if not earlier:
+        return {}
+
+    def read(row: PublishedRun, table: str) -> pd.DataFrame:
+        frame = to_frame(pq.read_table(row["folder"] / f"{table}.parquet"))
+        return frame.assign(forecast_run_id=row["run_id"], forecast_as_of=row["as_of"])
+
+    outcomes = [to_frame(tables["trends"]).assign(frequency="monthly")]
+    past = pd.concat(read(row, "forecasts") for row in earlier[::-1])
+    daily = past.loc[past["frequency"] == "daily", "series_id"].unique().tolist()
+    days = tables["observations"].filter(pc.field("series_id").isin(pa.array(daily, pa.string())))
+    outcomes.append(to_frame(days).assign(frequency="daily"))
+    actuals = pd.concat(outcomes).rename(columns={"date": "target_date", "value": "actual"})
+    frames = {
+        "track_record": track_record(past, actuals, to_frame(tables["forecasts"])),
+        "budget_totals": with_changes(
+            to_frame(tables["budget_totals"]), read(earlier[0], "budget_totals")
+        ),
+    }
+    return {name: TABLES[name].build(run.run_id, frame) for name, frame in frames.items()}

@@ -1,0 +1,1 @@
+"""Measures of accuracy and efficiency, for both the headline's weights and the ranking."""

@@ -1,0 +1,134 @@
+"""What the models gave, and how well they have done."""
+
+from forecasting.tables.columns import (
+    ACTUAL,
+    CASE,
+    DATE,
+    FIGURES,
+    FILE,
+    FILE_ROW,
+    FORECAST,
+    MODEL,
+    SERIES_ID,
+)
+from forecasting.tables.schema import COUNT, DAY, FLAG, NUMBER, TEXT, Column, Table
+
+TABLES = {
+    "trends": Table(
+        "Each whole month with its trend.",
+        [
+            SERIES_ID,
+            DATE,
+            Column("value", NUMBER, "The month's mean or sum; null for a missing month."),
+            Column("trend", NUMBER, "The Haar-Fisz trend. It uses later months of the run too."),
+            Column("spline", NUMBER, "A plain smoothing spline, for comparison."),
+            Column("is_spike", FLAG, "Whether the month stands far from trend and neighbours."),
+        ],
+    ),
+    "spike_payments": Table(
+        "The largest payments of each spike month.",
+        [
+            SERIES_ID,
+            Column("date", DAY, "The day of the payment."),
+            Column("value", NUMBER, "Its amount, as it counts in the series."),
+            Column("label", TEXT, "Who or what it was for."),
+            FILE,
+            FILE_ROW,
+        ],
+    ),
+    "forecasts": Table("Each model's forecast.", FORECAST),
+    "scenarios": Table(
+        "Forecasts under assumed covariates. They are what-ifs, with no probability.",
+        [
+            Column("scenario", TEXT, "The scenario's name in the settings."),
+            Column("assumption", TEXT, "What it assumes."),
+            *FORECAST,
+        ],
+    ),
+    "backtest_forecasts": Table(
+        "What a run on each earlier 1 January and 1 July would have published.",
+        [*CASE, *FIGURES, ACTUAL],
+    ),
+    "model_fits": Table(
+        "Each model tried on each series.",
+        [
+            SERIES_ID,
+            MODEL,
+            Column("status", TEXT, "ok, skipped (it does not suit), failed or timed_out."),
+            Column("reason", TEXT, "Why it gave no forecast."),
+            Column("description", TEXT, "The form that was chosen."),
+            Column("seconds", NUMBER, "How long the fit took."),
+            Column("parameters", TEXT, "The fitted parameters, as JSON."),
+        ],
+    ),
+    "model_scores": Table(
+        "Accuracy in the backtest's monthly forecasts.",
+        [
+            SERIES_ID,
+            MODEL,
+            Column("horizon", COUNT, "Months ahead; null for all horizons together."),
+            Column("cases", COUNT, "How many forecasts were scored."),
+            Column("mae", NUMBER, "Mean absolute error."),
+            Column("relative_mae", NUMBER, "MAE over that of the last value; under 1 is better."),
+            Column("rmse", NUMBER, "Root mean squared error."),
+            Column("mape", NUMBER, "Mean absolute percentage error, as a fraction."),
+            Column("mase", NUMBER, "MAE in units of the mean monthly change before the origin."),
+            Column("mdrae", NUMBER, "Median error relative to that of the last value."),
+            Column("smape", NUMBER, "Symmetric MAPE, from 0 to 200."),
+            Column("nrmse", NUMBER, "RMSE over the range of the outcomes."),
+            Column("right_directions", NUMBER, "The share of rises and falls called rightly."),
+            Column("msfe", NUMBER, "Mean squared error over that of AR(1)."),
+            Column("alpl", NUMBER, "Mean log density less AR(1)'s, with both taken as normal."),
+            Column("interval_score", NUMBER, "Winkler's score of the 80% interval."),
+            Column("coverage_80", NUMBER, "The share of outcomes inside the 80% interval."),
+            Column("coverage_95", NUMBER, "The share of outcomes inside the 95% interval."),
+            Column("dm_statistic", NUMBER, "Diebold-Mariano against naive; negative is better."),
+            Column("dm_p_value", NUMBER, "Its two-sided p-value, corrected for overlap."),
+        ],
+    ),
+    "model_weights": Table(
+        "The headline's weights, and the DEA ranking of the backtested models.",
+        [
+            SERIES_ID,
+            MODEL,
+            Column("weight", NUMBER, "The model's weight in headline."),
+            Column("rank", COUNT, "Its place by cross-efficiency; 1 is best."),
+            Column("efficiency", NUMBER, "Its CCR efficiency, from 0 to 1."),
+            Column("cross_efficiency", NUMBER, "Its mean efficiency by all models' multipliers."),
+            Column("avs_weight", NUMBER, "Its weight in the best AVS combination."),
+            Column("overall_inefficiency", NUMBER, "OE, the sum of the next three."),
+            Column("allocative_inefficiency", NUMBER, "AE: from not suiting the preferences."),
+            Column("convexity_inefficiency", NUMBER, "CE: from the frontier not being convex."),
+            Column("portfolio_inefficiency", NUMBER, "PE: the distance to the frontier."),
+        ],
+    ),
+    "diagnostics": Table(
+        "Statistical tests of each monthly series.",
+        [
+            SERIES_ID,
+            Column("test", TEXT, "adf or phillips_perron on levels; ljung_box on changes."),
+            Column("statistic", NUMBER, "The test statistic."),
+            Column("p_value", NUMBER, "Small rejects a unit root, or uncorrelated changes."),
+            Column("lags", COUNT, "The lags used."),
+        ],
+    ),
+    "predictor_importance": Table(
+        "Which predictors matter to BCR one month ahead.",
+        [
+            SERIES_ID,
+            MODEL,
+            Column("predictor", TEXT, "The series itself, or a covariate."),
+            Column("share", NUMBER, "Its share of the forecast's variation."),
+        ],
+    ),
+    "turning_points": Table(
+        "The odds that a month tops, or is under, the three months on each side.",
+        [
+            SERIES_ID,
+            MODEL,
+            Column("target_date", DAY, "The first day of the month."),
+            Column("probability_peak", NUMBER, "The share of paths that peak in it."),
+            Column("probability_trough", NUMBER, "The share of paths that bottom out in it."),
+        ],
+    ),
+}
