@@ -40,5 +40,5 @@ with DAG(
         for stage in ("trend", "retrain", "forecast")
     )
     publish = tasks.PublishOperator(task_id="publish", batches=batches, pool=WRITER_POOL)
-    trend >> retrain >> forecast >> publish
+    trend >> retrain >> forecast >> task(tasks.budget)(batches) >> publish
     task(retries=0)(tasks.check_left_out)(publish.output)

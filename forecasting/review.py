@@ -1,6 +1,6 @@
 """The stages of a review. The command line and the Airflow DAGs call these same functions.
 
-ingest -> validate -> trend -> retrain -> forecast -> publish
+ingest -> validate -> trend -> retrain -> forecast -> budget -> publish
 """
 
 import os
@@ -86,6 +86,13 @@ def work(
             pool.run_stage(stage, series_ids)
 
 
+def budget(run: Run) -> None:
+    """One stage over all series, once each is forecast."""
+    from forecasting.pipeline.budget_stage import build_budget
+
+    build_budget(run)
+
+
 def publish(run: Run) -> Published:
     is_out = (run.workspace.runs / run.run_id).exists()
     settings = load_settings(run.workspace) if is_out else run.settings
@@ -131,6 +138,7 @@ def _review(workspace: Workspace, as_of: date, repeats: PublishedRun | None = No
     run = Run.named_for(workspace, as_of)
     with run.owned():
         work(run, SERIES_STAGES, validate(run, as_of, repeats).to_forecast)
+        budget(run)
         return publish(run)
 
 

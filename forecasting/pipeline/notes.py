@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Generic, Literal, NotRequired, TypedDict, TypeVar
 
-from forecasting.rows import Ranking
+from forecasting.rows import Ranking, SeriesRow
 
 Shape = TypeVar("Shape")
 
@@ -43,6 +43,7 @@ FITS = Topic[dict[str, Fit]]("fits")
 STOPPED = Topic[dict[str, Fit]]("stopped")
 RANKING = Topic[dict[str, Ranking]]("ranking")
 OUTCOME = Topic[Outcome]("outcome")
+SERIES = Topic[dict[str, SeriesRow]]("budget")
 
 
 def done(stage: str) -> Topic[bool]:

@@ -9,11 +9,9 @@ import pyarrow.parquet as pq
 
 from forecasting import __version__
 from forecasting.budget.track_record import track_record, with_changes
-from forecasting.errors import FreightcastError, NothingToPublishError
+from forecasting.errors import NothingToPublishError
+from forecasting.pipeline.budget_stage import build_budget
 from forecasting.pipeline.cache import code_fingerprint
-from forecasting.pipeline.data import RunData
-from forecasting.pipeline.derived import write_derived
-from forecasting.pipeline.notes import OUTCOME, VALIDATION, done
 from forecasting.pipeline.run import Run
 from forecasting.publishing.catalogue import PublishedRun, published_runs
 from forecasting.rows import RunRow, SeriesRow
@@ -21,7 +19,7 @@ from forecasting.tables import TABLES, to_frame
 
 
 def gather_tables(run: Run) -> dict[str, pa.Table]:
-    series = _series_rows(run)
+    series = build_budget(run)
     if not any(row.get("model") for row in series.values()):
         raise nothing_to_publish(
             {name: reason for name, row in series.items() if (reason := row.get("left_out"))}
@@ -38,25 +36,6 @@ def nothing_to_publish(left_out: dict[str, str]) -> NothingToPublishError:
     return NothingToPublishError(
         "\n  ".join(["No series can be forecast, so nothing was published.", *reasons])
     )
-
-
-def _series_rows(run: Run) -> dict[str, SeriesRow]:
-    data, validation = RunData(run), run.require(VALIDATION)
-    rows, expected = {}, set(validation["to_forecast"])
-    for name in data.series_ids:
-        settings, outcome = data.settings(name), run.recall(OUTCOME, name)
-        if name in expected and not (outcome and run.recall(done("trend"), name)):
-            raise FreightcastError(f"{name} is not forecast yet. Retry the tasks before publish.")
-        outcome = outcome or {}
-        rows[name] = SeriesRow(
-            series_id=name,
-            kind=settings.kind,
-            unit=settings.unit or settings.currency,
-            role="forecast" if settings.forecast else "covariate",
-            left_out=outcome.get("left_out") or validation["left_out"].get(name),
-            model=outcome.get("model"),
-        )
-    return rows | {name: write_derived(run, name, rows) for name in run.settings.derived}
 
 
 def _run_row(run: Run, series: list[SeriesRow]) -> RunRow:

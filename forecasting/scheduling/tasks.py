@@ -65,6 +65,11 @@ def work(stage: str, batch: Batch) -> None:
         review.work(run, (stage,), batch["series"], workers=1)
 
 
+def budget(batches: Any) -> None:
+    with _stages() as review:
+        review.budget(review.Run(scheduled_workspace(), batches[0]["run_id"]))
+
+
 def check_left_out(published: Any) -> None:
     if left_out := published["left_out"]:
         reasons = [f"{name}: {reason}" for name, reason in left_out.items()]
