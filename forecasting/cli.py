@@ -32,6 +32,10 @@ def _date_option(*names: str, help: str) -> Any:
 Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The workspace.")]
 File = Annotated[Path, typer.Argument(metavar="FILE", exists=True, dir_okay=False)]
 Kind = Annotated[Literal["index", "flow"], typer.Option(help="A level, or payments to be summed.")]
+AnyKind = Annotated[
+    Literal["index", "flow", "curve", "plan"],
+    typer.Option(help="A level, payments, quotes for later delivery, or values known ahead."),
+]
 Sheet = Annotated[str | None, typer.Option(help="The sheet of a workbook.")]
 DateColumn = Annotated[str | None, typer.Option(help="The column of dates.")]
 ValueColumn = Annotated[str | None, typer.Option(help="The column of values or amounts.")]
@@ -78,7 +82,7 @@ def init(folder: Folder) -> None:
 @app.command()
 def inspect(
     file: File,
-    kind: Kind = "index",
+    kind: AnyKind = "index",
     sheet: Sheet = None,
     date_column: DateColumn = None,
     value_column: ValueColumn = None,
