@@ -5,7 +5,7 @@ from contextlib import AbstractContextManager
 from forecasting.commands.results import frame_as_text
 from forecasting.config import load_settings
 from forecasting.warehouse.database import Connection, open_warehouse
-from forecasting.warehouse.loading import current_vintage, list_loads, withdraw
+from forecasting.warehouse.versions import current_vintage, list_loads, restore, withdraw
 from forecasting.workspace import Workspace
 
 
@@ -28,13 +28,21 @@ def show_loads(workspace: Workspace) -> str:
 
 def show_revisions(workspace: Workspace) -> str:
     with _opened(workspace, "a listing of revisions") as connection:
-        return frame_as_text(connection.execute("FROM revisions ORDER BY load_id, part, date").df())
+        return frame_as_text(
+            connection.execute("FROM revisions ORDER BY load_id, part, date, contract").df()
+        )
 
 
 def withdraw_load(workspace: Workspace, load_id: int) -> str:
     with _opened(workspace, "a withdrawal") as connection:
         file = withdraw(connection, load_id)
     return f"Withdrew load {load_id}. {file} is loaded again only if its contents change."
+
+
+def restore_load(workspace: Workspace, load_id: int) -> str:
+    with _opened(workspace, "the undoing of a withdrawal") as connection:
+        file = restore(connection, load_id)
+    return f"Restored load {load_id}. {file} counts again in later runs."
 
 
 def _opened(workspace: Workspace, purpose: str) -> AbstractContextManager[Connection]:

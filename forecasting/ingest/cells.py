@@ -35,6 +35,13 @@ class Cells:
         flat = pc.utf8_trim_whitespace(pa.array(list(chain.from_iterable(rows)), pa.string()))
         return cls(numbers, [flat.take(np.arange(i, len(flat), width)) for i in range(width)])
 
+    @classmethod
+    def joined(cls, batches: Iterable["Cells"]) -> "Cells":
+        parts = list(batches)
+        width = max((len(part.columns) for part in parts), default=0)
+        columns = [pa.concat_arrays([part.column(i) for part in parts]) for i in range(width)]
+        return cls(np.concatenate([np.zeros(0, int), *(part.rows for part in parts)]), columns)
+
     def __len__(self) -> int:
         return len(self.rows)
 

@@ -9,12 +9,15 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from forecasting.errors import InputError
-from forecasting.ingest.cells import listed, plain, same_name, shown
+from forecasting.ingest.cells import Cells, listed, plain, same_name, shown
 from forecasting.ingest.dates import Spelling, spell
 from forecasting.ingest.numbers import is_missing, looks_numeric
 
 _SAMPLE = 120
 _MAJORITY = 0.6
+_MAX_HEADERS = 12
+# Releases have cut the names in their errors to this length.
+_CUT_NAME = 79
 
 
 def sample_of(cells: pa.Array) -> list[str]:
@@ -68,11 +71,31 @@ class Column:
         counts = ([str(start + i) for i in range(len(first))] for start in (0, 1))
         return len(first) > 1 and first in counts
 
+    def answers_to(self, name: str) -> bool:
+        return bool(_named(name, [self]))
+
     def is_called(self, words: re.Pattern[str] | frozenset[str]) -> bool:
         names = [plain(header) for header in self.headers]
         if isinstance(words, frozenset):
             return any(name in words for name in names)
         return any(words.search(name) for name in names)
+
+
+def headed_columns(above: list[list[str]], data: Cells) -> list[Column]:
+    """A merged cell in an upper row also names the columns to its right."""
+    width = len(data.columns)
+    wide = [row for row in above[:-1] if sum(map(bool, row)) > 1 or not row[0]] + above[-1:]
+    wide = wide[-_MAX_HEADERS:]
+    names: list[list[str]] = [[] for _ in range(width)]
+    for place, row in enumerate(wide):
+        below, carried = wide[place + 1] if place + 1 < len(wide) else [""] * width, ""
+        for index, cell in enumerate(row):
+            carried = " ".join(shown(cell).split()).lstrip("\ufeff") or (
+                carried if below[index] and index > 1 else ""
+            )
+            if carried and carried not in names[index]:
+                names[index].append(carried)
+    return [Column(i, tuple(names[i]), cells) for i, cells in enumerate(data.columns)]
 
 
 def unique_name(column: Column, columns: list[Column]) -> str:
@@ -111,4 +134,7 @@ def _named(name: str, columns: list[Column]) -> list[Column]:
     exact = [column for column in columns if name.strip() in column.headers]
     if exact or not plain(name):
         return exact
-    return [c for c in columns if any(same_name(name, alias) for alias in aliases(c))]
+    found = [c for c in columns if any(same_name(name, alias) for alias in aliases(c))]
+    if found or len(name) < _CUT_NAME:
+        return found
+    return [c for c in columns if any(alias.startswith(name) for alias in aliases(c))]

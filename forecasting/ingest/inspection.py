@@ -35,13 +35,11 @@ class Inspection:
     def description(self) -> str:
         dates, count = self.rows["date"], len(self.rows)
         noun = "payments" if self.options.kind == "flow" else "observations"
-        facts = self.reading.facts | {noun: f"{count:,}, from {dates[0]} to {dates[-1]}"}
+        facts = self.reading.findings.facts | {noun: f"{count:,}, from {dates[0]} to {dates[-1]}"}
         if self.options.kind == "flow":
             facts["net total"] = _number(pc.sum(self.rows["value"]).as_py())
-        if self.reading.skipped:
-            facts["rows left out"] = ", ".join(
-                f"{n} {why}" for why, n in self.reading.skipped.items()
-            )
+        if left_out := self.reading.findings.left_out():
+            facts["rows left out"] = left_out
         ends = sorted({*range(count)[:_SHOWN_ROWS], *range(count)[-_SHOWN_ROWS:]})
         rows = [
             f"  row {row['row']:<8}{row['date']}  {_number(row['value'])}"
@@ -49,7 +47,7 @@ class Inspection:
         ]
         lines = [f"  {name:<15}{fact}" for name, fact in facts.items()]
         block = settings_block(
-            self.path, self.options, self.reading.settings, f"inbox/{self.path.name}"
+            self.path, self.options, self.reading.findings.pins, f"inbox/{self.path.name}"
         )
         return "\n".join(
             [
@@ -82,7 +80,7 @@ def inspect_file(path: Path, options: ReadOptions) -> Inspection:
             f"{path.name}: it mixes currencies: {listed(currencies.to_pylist())}. Choose one with "
             "--where, or convert them in a workspace with the settings currency and rates."
         )
-    if not is_ledger:
+    if options.kind == "index":
         frame = rows.to_pandas()
         if len(clash := frame[frame.duplicated(["part", "date"], keep=False)]):
             first = clash[clash["date"] == clash["date"].iloc[0]]

@@ -2,51 +2,24 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from itertools import chain
 
-from forecasting.errors import InputError
 from forecasting.ingest import reshape, vocabulary
 from forecasting.ingest.cells import Cells, plain, same_name, shown
-from forecasting.ingest.columns import Column, sample_of
+from forecasting.ingest.columns import headed_columns, sample_of
 from forecasting.ingest.dates import spell
 from forecasting.ingest.numbers import is_missing, looks_numeric
+from forecasting.ingest.table import HEADER_ROWS, NoTableError, Row, Shape, Table, rows_of
 
-_MAX_HEADERS = 12
 _SEARCHED_ROWS = 2000
 _SEARCHED_COLUMNS = 300
-_DOWN, _ACROSS = "a row per date", "periods across the top"
-
-
-class NoTableError(InputError):
-    """A sheet without dated numbers, such as a cover sheet."""
-
-
-@dataclass(frozen=True)
-class Table:
-    columns: list[Column]
-    dated: list[Column]
-    """The columns that could hold the dates."""
-    batches: Iterator[Cells]
-    """The rows from the first of data on. Can be read once."""
-    first_row: int
-    shape: str
-
-    @property
-    def has_own_columns(self) -> bool:
-        """False where the date and value columns were made by reshaping."""
-        return self.shape == _DOWN
-
-    @property
-    def is_melted(self) -> bool:
-        return self.shape == _ACROSS
 
 
 def find_table(batches: Iterator[Cells], date_column: str | None) -> Table:
     head = next(batches, None)
     if head is None or not head.columns:
         raise NoTableError("it is empty. Export the data again.")
-    top = reshape.rows_of(head, reshape.HEADER_ROWS)
+    top = rows_of(head, HEADER_ROWS)
     written = _date_counts(head, numeric=False)
     across = reshape.period_row(top, numeric=False)
     if across and _is_across(top, *across, written):
@@ -56,7 +29,7 @@ def find_table(batches: Iterator[Cells], date_column: str | None) -> Table:
         joined = reshape.join_date_columns(head, parts)
         if parts[0] in _date_counts(joined, numeric=False):
             rest = (reshape.join_date_columns(batch, parts) for batch in batches)
-            return _down(joined, rest, [parts[0]], "year and month in separate columns")
+            return _down(joined, rest, [parts[0]], Shape.SPLIT_DATES)
 
     def is_named(index: int) -> bool:
         names = [row[index] for _, row in top if not looks_numeric(row[index])]
@@ -70,7 +43,7 @@ def find_table(batches: Iterator[Cells], date_column: str | None) -> Table:
     has_written = max(written.values(), default=0) >= min(3, *named.values(), 3)
     counts = written | (named if date_column else {} if has_written else dict([*named.items()][:1]))
     if max(counts.values(), default=0) < 3 and (calendar := reshape.melt_calendar(head)):
-        return _down(calendar, iter(()), [0], "a row per year, a column per month")
+        return _down(calendar, iter(()), [0], Shape.CALENDAR)
     if not counts and (across := reshape.period_row(top, numeric=True)):
         return _melted(head, batches, *across)
     # Unnamed numbers are dates only in the first filled column, and in order.
@@ -101,7 +74,7 @@ def _date_counts(head: Cells, numeric: bool) -> dict[int, int]:
 
 
 def _is_across(
-    top: list[reshape.Row], place: int, periods: dict[int, str], written: dict[int, int]
+    top: list[Row], place: int, periods: dict[int, str], written: dict[int, int]
 ) -> bool:
     """Numbers stand under a row of periods; more dates stand under a payment with two dates."""
     below = [row[i] for _, row in top[place + 1 :] for i in periods if not is_missing(row[i])]
@@ -119,25 +92,18 @@ def _melted(head: Cells, batches: Iterator[Cells], place: int, periods: dict[int
     rows = [
         (number, row + [""] * (width - len(row)))
         for batch in chain([head], batches)
-        for number, row in reshape.rows_of(batch)
+        for number, row in rows_of(batch)
     ]
     long = reshape.melt_periods(rows, place, periods)
-    return _down(long, iter(()), [len(long.columns) - 2], _ACROSS)
+    return _down(long, iter(()), [len(long.columns) - 2], Shape.ACROSS)
 
 
-def _down(head: Cells, rest: Iterator[Cells], dated: list[int], shape: str = _DOWN) -> Table:
-    rows = [
-        row for _, row in reshape.rows_of(head, _SEARCHED_ROWS if len(head.columns) < 200 else 100)
-    ]
+def _down(head: Cells, rest: Iterator[Cells], dated: list[int], shape: Shape = Shape.DOWN) -> Table:
+    rows = [row for _, row in rows_of(head, _SEARCHED_ROWS if len(head.columns) < 200 else 100)]
     start = _first_data_row(rows, dated)
     above = [row for row in rows[:start] if any(row) and not _is_data(row, dated, blank=True)]
     data = head.after(start)
-    columns = [
-        Column(index, headers, cells)
-        for index, (headers, cells) in enumerate(
-            zip(_headers(above, len(head.columns)), data.columns, strict=True)
-        )
-    ]
+    columns = headed_columns(above, data)
     return Table(
         columns, [columns[i] for i in dated], chain([data], rest), int(data.rows[0]), shape
     )
@@ -150,9 +116,7 @@ def _is_data(row: list[str], dated: list[int], blank: bool = False) -> bool:
 
 
 def _first_data_row(rows: list[list[str]], dated: list[int]) -> int:
-    starts = [
-        place for place, row in enumerate(rows[: reshape.HEADER_ROWS]) if _is_data(row, dated)
-    ]
+    starts = [place for place, row in enumerate(rows[:HEADER_ROWS]) if _is_data(row, dated)]
     starts = starts or [place for place, row in enumerate(rows) if _is_data(row, dated, blank=True)]
     if not starts:
         raise NoTableError("no row has both a date and a number. Check the export.")
@@ -183,19 +147,3 @@ def _is_header(row: list[str], dated: list[int]) -> bool:
         and any(vocabulary.DATE.search(plain(row[i])) for i in dated)
         and not any(map(looks_numeric, row))
     )
-
-
-def _headers(rows: list[list[str]], width: int) -> list[tuple[str, ...]]:
-    """Each column's names. A merged cell in an upper row also names the columns to its right."""
-    wide = [row for row in rows[:-1] if sum(map(bool, row)) > 1 or not row[0]] + rows[-1:]
-    wide = wide[-_MAX_HEADERS:]
-    names: list[list[str]] = [[] for _ in range(width)]
-    for place, row in enumerate(wide):
-        below, carried = wide[place + 1] if place + 1 < len(wide) else [""] * width, ""
-        for index, cell in enumerate(row):
-            carried = " ".join(shown(cell).split()).lstrip("\ufeff") or (
-                carried if below[index] and index > 1 else ""
-            )
-            if carried and carried not in names[index]:
-                names[index].append(carried)
-    return [tuple(column) for column in names]

@@ -34,8 +34,7 @@ def ledger_records(scan: Scan, roles: Roles, options: ReadOptions) -> Iterator[p
             counts = numbers.present if setting == "value_column" else size != 0
             debit, flip = _sides(setting, batch, numbers, size, scan, options)
             is_total = running.find(size, np.where(flip, -size, size), doubts * (size != 0), rows)
-            if is_total.any():
-                scan.skipped["totals"] = scan.skipped.get("totals", 0) + int(is_total.sum())
+            scan.findings.skip("totals", rows[is_total].tolist())
             columns = [
                 batch["row"],
                 dates,

@@ -1,6 +1,7 @@
 """The settings that say how to read a file."""
 
 import codecs
+from datetime import date
 from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -9,14 +10,16 @@ from forecasting.options import Options
 
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal[".", ","]
+MissingMonths = Literal["zero", "hold"]
+Side = Literal["credit", "debit"]
 
 
 class ReadOptions(Options):
-    kind: Literal["index", "flow"]
+    kind: Literal["index", "flow", "curve", "plan"]
     sheet: str | None = None
     date_column: str | None = None
     value_column: str | None = None
-    where: dict[str, str] = {}
+    where: dict[str, str | list[str]] = {}
     frequency: Literal["daily", "weekly", "monthly"] | None = None
     split_by: str | None = None
     """A column with one series per distinct value."""
@@ -28,18 +31,40 @@ class ReadOptions(Options):
     credit_column: str | None = None
     debit_column: str | None = None
     direction_column: str | None = None
+    """Like the other details of a ledger: '' says that the file has none."""
     credit_values: list[str] = []
     debit_values: list[str] = []
     currency_column: str | None = None
     reference_column: str | None = None
     label_column: str | None = None
 
-    @field_validator("where", mode="before")
+    # The order of the fields is part of `reading_key`, so new ones go last.
+    exclude: dict[str, str | list[str]] = {}
+    member: str | None = None
+    """The file to read in an archive."""
+    stamp_day: Literal["same", "next"] | None = None
+    """The day that a late time stamp belongs to."""
+    unmarked: Side | None = None
+    """The side of a positive amount that nothing marks."""
+    check_totals: bool = True
+    missing_months: MissingMonths | None = None
+    delivery_column: str | None = None
+    quote_date: date | None = None
+
+    @property
+    def nets_sides(self) -> bool:
+        """Whether credits and debits end up in one series."""
+        return True
+
+    @field_validator("where", "exclude", mode="before")
     @classmethod
     def _numbers_as_text(cls, given: object) -> object:
-        if isinstance(given, dict):
-            return {k: str(v) if isinstance(v, int | float) else v for k, v in given.items()}
-        return given
+        def as_text(value: object) -> object:
+            if isinstance(value, list):
+                return list(map(as_text, value))
+            return str(value) if isinstance(value, int | float) else value
+
+        return {k: as_text(v) for k, v in given.items()} if isinstance(given, dict) else given
 
     @field_validator("encoding")
     @classmethod
@@ -52,8 +77,19 @@ class ReadOptions(Options):
     @model_validator(mode="after")
     def _one_source_of_amounts(self) -> Self:
         if self.credit_column or self.debit_column:
-            if self.kind == "index":
+            if self.kind != "flow":
                 raise ValueError('credit_column and debit_column need kind = "flow"')
             if self.value_column:
                 raise ValueError("give value_column, or credit_column and debit_column, not both")
+        return self
+
+    @model_validator(mode="after")
+    def _settings_fit_the_kind(self) -> Self:
+        if self.kind != "curve" and (self.delivery_column or self.quote_date):
+            raise ValueError('delivery_column and quote_date need kind = "curve"')
+        if self.kind != "flow" and self.unmarked:
+            raise ValueError('unmarked needs kind = "flow"')
+        allowed = {"plan": ("zero", "hold"), "flow": ("zero",)}.get(self.kind, ())
+        if self.missing_months and self.missing_months not in allowed:
+            raise ValueError('missing_months is for a plan, or as "zero" for a flow')
         return self

@@ -10,16 +10,22 @@ import pyarrow as pa
 
 from forecasting.errors import InputError
 from forecasting.ingest import text, workbook
-from forecasting.ingest.cells import listed, same_name
-from forecasting.ingest.columns import unique_name
+from forecasting.ingest.cells import Cells, listed, same_name
+from forecasting.ingest.curve_layout import find_curve
+from forecasting.ingest.curve_records import curve_records
+from forecasting.ingest.findings import Findings
 from forecasting.ingest.index_records import index_records
-from forecasting.ingest.layout import NoTableError, Table, find_table
+from forecasting.ingest.layout import find_table
 from forecasting.ingest.ledger_records import ledger_records
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.parquet import parquet_batches
+from forecasting.ingest.plan_records import plan_records
 from forecasting.ingest.roles import assign_roles
 from forecasting.ingest.scan import scan_table, series_keys
+from forecasting.ingest.table import NoTableError, Table
 
+# Raised when the same file and settings may give other rows, so that earlier loads are compared.
+EDITION = 1
 MAX_FILE_BYTES = 8_000_000_000
 _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _COVER_SHEET_ROWS = 4
@@ -28,43 +34,44 @@ _COVER_SHEET_ROWS = 4
 @dataclass(frozen=True)
 class Reading:
     records: Iterator[pa.RecordBatch]
-    """`INDEX_RECORDS` or `FLOW_RECORDS`. A fault late in a ledger is raised while iterating."""
-    facts: dict[str, str]
-    """What was found, for people."""
-    settings: dict[str, str]
-    """The sheet and columns that were chosen, as settings."""
-    skipped: dict[str, int]
-    """Rows left out, by reason. Complete once the records have been read."""
+    """Of the kind's schema in `records`. A fault late in a ledger is raised while iterating."""
+    findings: Findings
+    is_report: bool
 
 
 @contextmanager
-def read_file(path: Path, options: ReadOptions, scratch: Path | None = None) -> Iterator[Reading]:
+def read_file(
+    path: Path, options: ReadOptions, scratch: Path | None = None, name: str | None = None
+) -> Iterator[Reading]:
     """Raises `InputError` with the file's name, the row and the remedy."""
     try:
         table, facts = _open_table(path, options)
         roles = assign_roles(table, options)
         with tempfile.TemporaryFile(dir=scratch) as spool:
             scan = scan_table(table, roles, options, spool, delimited="separator" in facts)
-            facts |= {
+            table.findings.facts |= facts | {
                 "layout": f"{table.shape}, from row {table.first_row}",
                 "dates": scan.date_order,
                 "decimal mark": scan.decimal_mark,
             }
+            keys = series_keys(table, roles)
             if options.kind == "flow":
                 records = ledger_records(scan, roles, options)
+            elif options.kind == "curve":
+                records = iter(curve_records(scan, keys, table.columns).to_batches())
+            elif options.kind == "plan":
+                records = iter(plan_records(scan, keys, table.columns, options).to_batches())
             else:
-                keys = series_keys(table, roles)
-                index, frequency = index_records(scan, keys, table.columns, options)
-                records = iter(index.to_batches())
-                facts["frequency"] = frequency or "not known from this file alone"
-            chosen = {"date_column": roles.date} | roles.values | roles.details
-            if not table.has_own_columns:
-                chosen = roles.details
-            settings = {key: unique_name(column, table.columns) for key, column in chosen.items()}
-            sheet = {"sheet": facts["sheet"]} if "sheet" in facts else {}
-            yield Reading(records, facts, sheet | settings, scan.skipped)
+                records = iter(index_records(scan, keys, table.columns, options).to_batches())
+            yield Reading(records, table.findings, table.is_melted)
     except InputError as error:
-        raise InputError(f"{path.name}: {error}") from None
+        raise InputError(f"{name or path.name}: {error}") from None
+
+
+def _find(batches: Iterator[Cells], options: ReadOptions, path: Path) -> Table:
+    if options.kind == "curve":
+        return find_curve(batches, options, path.name)
+    return find_table(batches, options.date_column)
 
 
 def _open_table(path: Path, options: ReadOptions) -> tuple[Table, dict[str, str]]:
@@ -80,10 +87,10 @@ def _open_table(path: Path, options: ReadOptions) -> tuple[Table, dict[str, str]
         sheet, table = _choose_sheet(path, options)
         return table, {"format": "workbook", "sheet": sheet}
     if start == b"PAR1":
-        return find_table(parquet_batches(path), options.date_column), {"format": "Parquet"}
+        return _find(parquet_batches(path), options, path), {"format": "Parquet"}
     encoding = options.encoding or text.detect_encoding(path)
     separator = options.separator or text.detect_separator(path, encoding)
-    table = find_table(text.text_batches(path, encoding, separator), options.date_column)
+    table = _find(text.text_batches(path, encoding, separator), options, path)
     return table, {"format": "text", "encoding": encoding, "separator": repr(separator)}
 
 
@@ -93,12 +100,12 @@ def _choose_sheet(path: Path, options: ReadOptions) -> tuple[str, Table]:
         found = [wanted] if wanted in names else [name for name in names if same_name(name, wanted)]
         if not found:
             raise InputError(f"there is no sheet '{wanted}'. Set sheet to one of: {listed(names)}.")
-        return found[0], find_table(workbook.sheet_batches(path, found[0]), options.date_column)
+        return found[0], _find(workbook.sheet_batches(path, found[0]), options, path)
 
     tables, fitting, failure = {}, [], NoTableError("it has no sheet of data. Export it again.")
     for name in visible:
         try:
-            tables[name] = find_table(workbook.sheet_batches(path, name), options.date_column)
+            tables[name] = _find(workbook.sheet_batches(path, name), options, path)
             assign_roles(tables[name], options)
             fitting.append(name)
         except NoTableError as error:

@@ -14,6 +14,17 @@ INDEX_RECORDS = pa.schema(
     ]
 )
 
+CURVE_RECORDS = pa.schema(
+    [
+        ("row", pa.int64()),
+        ("date", pa.date32()),  # The day of the quote.
+        ("delivery", pa.date32()),  # The contract's first day.
+        ("months", pa.int32()),
+        ("value", pa.float64()),
+        ("part", pa.string()),
+    ]
+)
+
 FLOW_RECORDS = pa.schema(
     [
         ("row", pa.int64()),

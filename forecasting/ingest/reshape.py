@@ -13,16 +13,9 @@ from forecasting.ingest import vocabulary
 from forecasting.ingest.cells import Cells, plain, shown
 from forecasting.ingest.dates import month_of, spell
 from forecasting.ingest.numbers import is_missing, looks_numeric
+from forecasting.ingest.table import HEADER_ROWS, Row, rows_of
 
-HEADER_ROWS = 60
 _YEAR = re.compile(r"(18|19|20|21)\d\d")
-
-Row = tuple[int, list[str]]
-
-
-def rows_of(cells: Cells, count: int | None = None) -> list[Row]:
-    columns = (column[:count].to_pylist() for column in cells.columns)
-    return list(zip(cells.rows.tolist(), map(list, zip(*columns, strict=True)), strict=False))
 
 
 def period_row(top: list[Row], numeric: bool) -> tuple[int, dict[int, str]] | None:

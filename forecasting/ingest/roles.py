@@ -7,8 +7,8 @@ from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
 from forecasting.ingest.cells import plain, shown
 from forecasting.ingest.columns import Column, find_column, names_of
-from forecasting.ingest.layout import Table
 from forecasting.ingest.options import ReadOptions
+from forecasting.ingest.table import Table
 from forecasting.ingest.value_columns import value_columns
 
 
@@ -24,7 +24,9 @@ class Roles:
 
 def assign_roles(table: Table, options: ReadOptions) -> Roles:
     columns = table.columns
-    where = [(find_column(name, columns, "where"), value) for name, value in options.where.items()]
+    where = [
+        (find_column(name, columns, "where"), str(value)) for name, value in options.where.items()
+    ]
     if (
         table.is_melted
         and options.value_column
@@ -42,12 +44,13 @@ def assign_roles(table: Table, options: ReadOptions) -> Roles:
     details = given(
         "split_by", "direction_column", "currency_column", "reference_column", "label_column"
     )
+    details |= {key: column for key, column in table.fixed.items() if key != "value_column"}
     dates = list(given("date_column").values()) or table.dated
     taken = [*dates, *table.dated, *details.values(), *(column for column, _ in where)]
     free = [column for column in columns if column not in taken]
     values = given("value_column", "credit_column", "debit_column")
     if table.is_melted:
-        values = values or {"value_column": columns[-1]}
+        values = values or {"value_column": table.fixed.get("value_column", columns[-1])}
     values = values or value_columns(free, columns, options.kind)
     date = _date_column(dates, next(iter(values.values())), columns)
     if options.kind == "flow":
@@ -69,7 +72,7 @@ def side_of(cell: str, options: ReadOptions) -> str | None:
 
 def _named_row(table: Table, name: str) -> tuple[Column, str] | None:
     """With periods across the top, a series is a row, and value_column may name its label."""
-    for column in table.columns[:-2]:
+    for column in table.columns:
         if any(plain(cell) == plain(name) for cell in column.cells.unique().to_pylist()):
             return column, name
     return None

@@ -1,6 +1,5 @@
 """Tells data rows from notes, repeated headers and totals. Any other row stops the load."""
 
-from collections import Counter
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,6 +10,7 @@ from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
 from forecasting.ingest.cells import Cells, distinct, mask, plain, shown
 from forecasting.ingest.dates import spell, without_times
+from forecasting.ingest.findings import Findings
 from forecasting.ingest.numbers import Numbers, is_missing
 from forecasting.ingest.roles import Roles
 
@@ -25,9 +25,9 @@ class Sorter:
     width: int | None
     """The header's width, where a wider row means a separator inside a value."""
     is_ledger: bool
+    findings: Findings
     date_rows: dict[str, int] = field(default_factory=dict)
     """Each distinct date cell, with its first row."""
-    skipped: Counter[str] = field(default_factory=Counter)
 
     def sort(
         self, cells: Cells, wanted: np.ndarray
@@ -53,14 +53,14 @@ class Sorter:
                 f"'{shown(cell)}' in row {cells.rows[at]} is not a number. "
                 "Correct or empty the cell."
             )
-        self.skipped["without a value"] += int((dated & ~present & wanted).sum())
+        self.findings.skip("without a value", cells.rows[dated & ~present & wanted].tolist())
 
         doubts = np.zeros(len(cells), dtype=np.int8)
         for at in np.flatnonzero(~dated & present).tolist():
             doubts[at] = self._undated(cells, at, texts[index[at]]) if wanted[at] else TOTAL
         if self.is_ledger:
             self._doubt_dated_totals(cells, dated & present, doubts)
-        self.skipped["totals and notes"] += int(((doubts == TOTAL) & wanted).sum())
+        self.findings.skip("totals and notes", cells.rows[(doubts == TOTAL) & wanted].tolist())
         return date_cells, numbers, present & (doubts != TOTAL), doubts
 
     def _refuse_wide_rows(self, cells: Cells, dated: np.ndarray) -> None:

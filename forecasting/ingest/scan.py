@@ -14,11 +14,12 @@ from forecasting.ingest import vocabulary
 from forecasting.ingest.cells import TYPED, Cells, distinct, listed, mask, shown
 from forecasting.ingest.columns import Column
 from forecasting.ingest.dates import read_dates
-from forecasting.ingest.layout import Table
+from forecasting.ingest.findings import Findings
 from forecasting.ingest.numbers import MarkEvidence, Numbers
 from forecasting.ingest.options import DecimalMark, ReadOptions
 from forecasting.ingest.roles import Roles, side_of
 from forecasting.ingest.rows import Sorter
+from forecasting.ingest.table import Table
 
 _KEPT_CHOICES = 200
 
@@ -33,7 +34,7 @@ class Scan:
     decimal_mark: DecimalMark
     debits_are_signed: bool
     """Whether the file already writes debits as negative numbers."""
-    skipped: dict[str, int]
+    findings: Findings
 
     def batches(self) -> Iterator[pa.RecordBatch]:
         self.spool.seek(0)
@@ -44,9 +45,12 @@ def scan_table(
     table: Table, roles: Roles, options: ReadOptions, spool: IO[bytes], delimited: bool
 ) -> Scan:
     sorter = Sorter(
-        roles, _header_width(table, roles) if delimited else None, options.kind == "flow"
+        roles,
+        _header_width(table, roles) if delimited and options.kind != "curve" else None,
+        options.kind == "flow",
+        table.findings,
     )
-    extras = roles.details | (series_keys(table, roles) if options.kind == "index" else {})
+    extras = roles.details | (series_keys(table, roles) if options.kind != "flow" else {})
     texts = ["date", *roles.values, *extras]
     schema = pa.schema(
         [("row", pa.int64()), ("doubt", pa.int8()), ("wanted", pa.bool_())]
@@ -75,8 +79,9 @@ def scan_table(
         raise InputError(selection.why_empty())
     dates_read, order = read_dates(sorter.date_rows, options.date_order)
     mark = evidence.decide(options.decimal_mark, _mark_of_related_columns(table))
-    skipped = {reason: count for reason, count in sorter.skipped.items() if count}
-    return Scan(spool, dates_read, order, mark, bool(debit_signs[0] > debit_signs[1]), skipped)
+    return Scan(
+        spool, dates_read, order, mark, bool(debit_signs[0] > debit_signs[1]), table.findings
+    )
 
 
 def _header_width(table: Table, roles: Roles) -> int | None:

@@ -3,7 +3,7 @@
 from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
 from forecasting.ingest.columns import Column, names_of
-from forecasting.ingest.layout import NoTableError
+from forecasting.ingest.table import NoTableError
 
 _DATE_PARTS = vocabulary.YEAR | vocabulary.MONTH | vocabulary.DAY
 

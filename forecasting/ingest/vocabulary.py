@@ -70,8 +70,8 @@ _LEVEL = """close, closing, last, px last, price, settle, settlement, value, obs
     cierre, precio, valor, zuletzt, schluss, schlusskurs, kurs, preis, wert, dernier, clôture,
     prix, valeur, chiusura, prezzo, valore, fechamento, preço, laatste, slot, waarde, ostatnio,
     şimdi, son, τιμή, τελευταία, цена, значение, 收盘, 終値, 종가"""
-LEVEL = _starting(_LEVEL)
-JUST_LEVEL = _words(f"{_LEVEL}, close last, last price, closing price, close price")
+LEVEL = _starting(f"{_LEVEL}, route average")
+JUST_LEVEL = _words(f"{_LEVEL}, close last, route average, last price, closing price, close price")
 _BESIDE_PRICE = _phrase(
     """open, high, low, vol, volume, adj close, adjusted close, dividends, stock splits, decimals,
     capital gains, unit mult, id, status, obs status, %, apertura, máximo, mínimo, eröffn,
@@ -122,6 +122,15 @@ LABELS = (
         verwendungszweck, libellé, concepto, descripción, descrizione, omschrijving, περιγραφή"""
     ),
 )
+DELIVERY = _containing(
+    """delivery, contract, period, tenor, maturity, month, strip, prompt, term, lieferung,
+    lieferperiode, échéance, vencimiento"""
+)
+EXPIRY = _containing(
+    """expiry, expiration, expires, maturity, delivery, start, end, last trade, last trading,
+    first notice, settlement date"""
+)
+SPOT = _words("spot, cash, index, spot price, spot index, mtd, ytd, balmo")
 SERIES_KEY = _words("series, series id, unique id, ticker, symbol, geo, ref area, indicator")
 
 _TOTALS = """total, totals, totale, totaal, sum, summe, gesamt, gesamtsumme, insgesamt, suma, somme,

@@ -34,14 +34,14 @@ TABLES = {
             Column("sha256", TEXT, "The checksum of the file."),
             Column("loaded_at", MOMENT, "When it was read, in UTC."),
             Column("status", TEXT, "loaded, refused, withdrawn, reread or cleared."),
-            Column("row_count", COUNT, "The observations or payments in it."),
+            Column("row_count", COUNT, "The observations, quotes or payments in it."),
             Column("first_date", DAY, "Its earliest date."),
             Column("last_date", DAY, "Its latest date."),
-            Column("refusal", TEXT, "Why it was refused."),
+            Column("refusal", TEXT, "Why it was refused, or could not be fetched."),
         ],
     ),
     "revisions": Table(
-        "Index values, and ledger totals for a day, that a later file changed.",
+        "Index and plan values, quotes, and ledger totals for a day, that a later file changed.",
         [
             SOURCE,
             Column("part", TEXT, "The split_by value, or empty."),
@@ -52,6 +52,7 @@ TABLES = {
             Column("earlier_load_id", COUNT, "The load that gave the old value."),
             FILE,
             FILE_ROW,
+            Column("contract", TEXT, "For a curve, the contract quoted, such as 2027-Q3."),
         ],
     ),
 }

@@ -1,5 +1,6 @@
 """Opens the warehouse and brings its format up to date."""
 
+import re
 import shutil
 import time
 from collections.abc import Iterator
@@ -61,11 +62,24 @@ def open_warehouse(workspace: Workspace, purpose: str, patience: float) -> Itera
             migrate(path, sorted((bundled("sql") / "migrations").glob("*.sql")), patience)
             with closing(_connect_patiently(path, patience)) as connection:
                 yield connection
+                _checkpoint(connection)
         except (duckdb.OperationalError, duckdb.FatalException) as error:
             raise FreightcastError(
                 f"The warehouse could not be used: {error}\nWhat was loaded before is intact. Free "
                 "disk space if it is short, or restore the file from a backup if it is damaged."
             ) from error
+
+
+def _checkpoint(connection: Connection) -> None:
+    """Closing would try this too, but says nothing if it fails."""
+    try:
+        connection.execute("CHECKPOINT")
+    except duckdb.Error as error:
+        raise FreightcastError(
+            f"The latest changes could not be written into warehouse.duckdb: {error}\nThey are "
+            "safe in warehouse.duckdb.wal: keep the two files together. Free disk space, and run "
+            "`freightcast ingest` again."
+        ) from error
 
 
 def migrate(path: Path, migrations: list[Path], patience: float = 0) -> None:
@@ -109,7 +123,8 @@ def _connect_patiently(path: Path, patience: float, read_only: bool = False) -> 
         try:
             return connect(path, read_only)
         except duckdb.IOException as error:
-            if "lock" not in str(error):
+            # Windows words it otherwise.
+            if not re.search("lock|another process|already open", str(error)):
                 raise
             if time.monotonic() >= deadline:
                 raise FreightcastError(

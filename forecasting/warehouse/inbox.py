@@ -55,7 +55,9 @@ def checksum(path: Path) -> str:
 
 
 def _is_open_for_writing(path: Path) -> bool:
-    """Catches a stalled copy: Linux grants no read lease on a file that is open for writing."""
+    """Catches a stalled copy. Windows will not open it, and Linux grants no read lease on it."""
+    if sys.platform == "win32":
+        return _is_held(path)
     if sys.platform != "linux" or _on_network_share(path):
         return False
     import fcntl
@@ -70,10 +72,21 @@ def _is_open_for_writing(path: Path) -> bool:
     return False
 
 
+def _is_held(path: Path) -> bool:
+    try:
+        path.open("rb").close()
+    except OSError as error:
+        return isinstance(error, PermissionError)
+    return False
+
+
 def _on_network_share(path: Path) -> bool:
     """NFS and SMB refuse leases with the same error, whoever has the file open."""
     real = path.resolve()
-    mounts = (line.split() for line in Path("/proc/self/mounts").read_text().splitlines())
+    mounts = (
+        line.split()
+        for line in Path("/proc/self/mounts").read_text("utf-8", "replace").splitlines()
+    )
     return any(
         kind.startswith(("nfs", "cifs", "smb", "ceph", "9p")) and real.is_relative_to(folder)
         for _, folder, kind, *_ in mounts

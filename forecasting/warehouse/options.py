@@ -1,34 +1,65 @@
 """The settings that say what to load."""
 
 from collections.abc import Iterable
+from datetime import date
 from typing import Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import field_validator, model_validator
 
 from forecasting.ingest.options import ReadOptions
+from forecasting.sources.options import FetchOptions
 
 
-class SourceOptions(ReadOptions):
-    files: list[str] = Field(min_length=1)
+class SourceOptions(ReadOptions, FetchOptions):
+    files: list[str] = []
     """Glob patterns, relative to the workspace."""
+    values: float | dict[date, float] | None = None
+    """A plan that is written in the settings. The warehouse has no part in it."""
     direction: Literal["net", "credit", "debit", "both"] = "net"
     """Which side of a ledger counts. "both" gives a credit and a debit series."""
     currency: str | None = None
     rates: dict[str, str] = {}
     """For each other currency, the index series that prices one unit of it in `currency`."""
+    groups: dict[str, list[str]] = {}
+    """Series that each add up the `split_by` values that fit their patterns."""
 
     @field_validator("files", mode="before")
     @classmethod
     def _one_or_many(cls, given: object) -> object:
         return [given] if isinstance(given, str) else given
 
+    @field_validator("groups", mode="before")
+    @classmethod
+    def _patterns_as_lists(cls, given: object) -> object:
+        if not isinstance(given, dict):
+            return given
+        return {k: list(map(str, v if isinstance(v, list) else [v])) for k, v in given.items()}
+
+    @model_validator(mode="after")
+    def _one_origin(self) -> Self:
+        if self.values is not None and (self.kind != "plan" or self.split_by):
+            raise ValueError('values needs kind = "plan", and takes no split_by')
+        if self.values == {}:
+            raise ValueError("values is empty. Give a number, or { 2027-01-01 = 0.6 }")
+        origins = [self.files, self.url, self.database, self.values is not None]
+        if sum(map(bool, origins)) != 1:
+            more = ", or values" if self.kind == "plan" else ""
+            raise ValueError(f"files is required, or else url or database{more}: give just one")
+        return self
+
     @model_validator(mode="after")
     def _ledger_settings(self) -> Self:
-        if self.kind == "index" and (self.direction != "net" or self.rates):
+        if self.kind != "flow" and (self.direction != "net" or self.rates):
             raise ValueError('direction and rates need kind = "flow"')
         if self.rates and not self.currency:
             raise ValueError("rates needs currency, the one to convert into")
+        if self.groups and not (self.kind == "flow" and self.split_by):
+            raise ValueError('groups needs kind = "flow" and split_by, the column to group')
         return self
+
+    @property
+    def nets_sides(self) -> bool:
+        return self.direction == "net"
 
     def reading_key(self) -> str:
         """The settings whose change means that a file must be read again."""

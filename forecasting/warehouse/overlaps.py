@@ -19,6 +19,7 @@ class Export(NamedTuple):
     last_date: date
     has_references: bool | None
     has_labels: bool | None
+    is_report: bool
 
 
 def identity_key(exports: Iterable[Export]) -> str:
@@ -28,30 +29,41 @@ def identity_key(exports: Iterable[Export]) -> str:
 
 
 def record_overlaps(connection: Connection, load_id: int) -> None:
+    """With each other load of its source that counts, unless the two were compared before."""
     query = f"""SELECT {", ".join(Export._fields)} FROM loads
         WHERE kind = 'flow' AND refusal IS NULL AND ended_at IS NULL
-            AND source = (SELECT source FROM loads WHERE load_id = ?) ORDER BY load_id"""
-    *others, new = (Export(*row) for row in connection.execute(query, [load_id]).fetchall())
-    for old in others:
-        first, last = max(old.first_date, new.first_date), min(old.last_date, new.last_date)
-        if first > last:
-            continue
-        pair = {"earlier": old.load_id, "later": new.load_id, "key": identity_key([old, new])}
-        span = {"first": first, "last": last}
-        in_old, in_new, in_both = one_row(connection, sql("warehouse/shared_payments"), pair | span)
-        replaced: tuple[date | None, date | None] = (None, None)
-        if old.file == new.file and (first < last or in_old == old.row_count):
-            same_end = old.first_date == new.first_date or old.last_date == new.last_date
-            trimmed = same_end and old.row_count - in_old <= _DELETED_AT_AN_END
-            replaced = (old.first_date, old.last_date) if trimmed else _whole_days(old, new)
-        elif not in_both or 2 * in_both < min(in_old, in_new):
-            continue  # Separate books, such as one per vessel.
-        elif in_both < min(in_old, in_new) and 2 * in_both >= max(in_old, in_new):
-            # Mostly the same, but each has payments that the other lacks: a corrected export.
-            replaced = _whole_days(old, new)
-        connection.execute(
-            "INSERT INTO ledger_overlaps VALUES (?, ?, ?, ?)", [new.load_id, old.load_id, *replaced]
-        )
+            AND source = (SELECT source FROM loads WHERE load_id = $own)
+            AND load_id NOT IN (SELECT load_id FROM ledger_overlaps WHERE earlier_load_id = $own)
+            AND load_id NOT IN (SELECT earlier_load_id FROM ledger_overlaps WHERE load_id = $own)
+        ORDER BY load_id = $own, load_id"""
+    *others, own = (Export(*row) for row in connection.execute(query, {"own": load_id}).fetchall())
+    for other in others:
+        _record_overlap(connection, *sorted([other, own]))
+
+
+def _record_overlap(connection: Connection, old: Export, new: Export) -> None:
+    first, last = max(old.first_date, new.first_date), min(old.last_date, new.last_date)
+    if first > last:
+        return
+    pair = {"earlier": old.load_id, "later": new.load_id, "key": identity_key([old, new])}
+    span = {"first": first, "last": last}
+    in_old, in_new, in_both = one_row(connection, sql("warehouse/shared_payments"), pair | span)
+    separate = not in_both or 2 * in_both < min(in_old, in_new)
+    replaced: tuple[date | None, date | None] = (None, None)
+    if new.is_report and (old.file == new.file or not separate):
+        replaced = (first, last)  # A report's months are whole, so the newer figures stand.
+    elif old.file == new.file and (first < last or in_old == old.row_count):
+        same_end = old.first_date == new.first_date or old.last_date == new.last_date
+        trimmed = same_end and old.row_count - in_old <= _DELETED_AT_AN_END
+        replaced = (old.first_date, old.last_date) if trimmed else _whole_days(old, new)
+    elif separate:
+        return  # Separate books, such as one per vessel.
+    elif in_both < min(in_old, in_new) and 2 * in_both >= max(in_old, in_new):
+        # Mostly the same, but each has payments that the other lacks: a corrected export.
+        replaced = _whole_days(old, new)
+    connection.execute(
+        "INSERT INTO ledger_overlaps VALUES (?, ?, ?, ?)", [new.load_id, old.load_id, *replaced]
+    )
 
 
 def _whole_days(old: Export, new: Export) -> tuple[date, date]:

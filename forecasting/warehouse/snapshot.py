@@ -5,27 +5,26 @@ from dataclasses import dataclass, fields
 from datetime import date
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from forecasting.errors import InputError, SettingsError
-from forecasting.series.calendar import first_days, infer_frequency
+from forecasting.warehouse import levels
 from forecasting.warehouse.database import Connection
-from forecasting.warehouse.ledgers import ledger_series, series_ids
-from forecasting.warehouse.loading import list_loads
+from forecasting.warehouse.ledgers import ledger_series
+from forecasting.warehouse.notices import Notice, reading_notices
 from forecasting.warehouse.options import SourceOptions
 from forecasting.warehouse.overlaps import Export
+from forecasting.warehouse.versions import list_loads
 
+_OWNER = ["series_id", "source"]
 _OBSERVATIONS = ["series_id", "source", "date", "value", "file", "file_row"]
 _PAYMENTS = ["series_id", "date", "value", "label", "file", "file_row"]
-_INDEX_VALUES = """SELECT source, part, date, value, load_id, file_row
-    FROM index_values JOIN loads_at($vintage) USING (load_id)
-    WHERE date < $as_of AND source IN (SELECT unnest($sources)) ORDER BY load_id, file_row"""
 # Dated after the day of loading, in the current version of a file. A day's grace covers zones.
 _FUTURE_ROWS = """SELECT source, file, file_row, date
     FROM (SELECT load_id, file_row, date FROM index_values
-        UNION ALL SELECT load_id, file_row, date FROM payments)
-    JOIN (FROM loads_at(?) WHERE refusal IS NULL
+        UNION ALL SELECT load_id, file_row, date FROM payments
+        UNION ALL SELECT load_id, file_row, date FROM quotes)
+    JOIN (FROM loads_at(?) WHERE refusal IS NULL AND kind <> 'plan'
         QUALIFY load_id = max(load_id) OVER (PARTITION BY source, file)
             AND last_date > loaded_at::DATE + 1) USING (load_id)
     WHERE date > loaded_at::DATE + 1
@@ -36,7 +35,7 @@ _FUTURE_ROWS = """SELECT source, file, file_row, date
 @dataclass(frozen=True)
 class Snapshot:
     observations: pd.DataFrame
-    """By series and date; a flow summed by day."""
+    """By series and date; a flow summed by day. Only a plan goes on past the as-of day."""
     largest_payments: pd.DataFrame
     conflicts: pd.DataFrame
     """Rows of one file that give different values for one date."""
@@ -45,6 +44,13 @@ class Snapshot:
     """Why a source's file was refused, or its ledger cannot be totalled."""
     revisions: pd.DataFrame
     loads: pd.DataFrame
+    quotes: pd.DataFrame
+    """Of curves, by series, quote day and contract."""
+    gaps: pd.DataFrame
+    """The months inside a flow's span that no file covers."""
+    subtotals: pd.DataFrame
+    """The series that are worked out from other lines of their report."""
+    notices: pd.DataFrame
 
     def save(self, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
@@ -59,11 +65,15 @@ def take_snapshot(
     files = loads.set_index("load_id")["file"]
     refused = loads[loads["status"] == "refused"]
     faults = list(zip(refused["source"], refused["refusal"], strict=True))
-    indices, conflicts = _index_series(connection, sources, as_of, vintage)
+    indices, conflicts = levels.index_series(connection, sources, as_of, vintage)
     rate_names = {name for source in sources.values() for name in source.rates.values()}
     rates = {name: indices[indices["series_id"] == name] for name in rate_names}
 
-    observations, payments = [indices], []
+    plans, notices = levels.plan_series(connection, sources, vintage)
+    quotes = levels.curve_quotes(connection, sources, as_of, vintage)
+    notices += [*levels.spacing_notices(indices), *reading_notices(connection, as_of, vintage)]
+
+    observations, payments = [indices, *plans], []
     query = f"""SELECT source, {", ".join(Export._fields)} FROM loads_at(?)
         WHERE kind = 'flow' AND refusal IS NULL AND first_date < ? ORDER BY load_id"""
     exports: dict[str, list[Export]] = {}
@@ -86,8 +96,8 @@ def take_snapshot(
         return rows.assign(file=rows["load_id"].map(files))[columns].reset_index(drop=True)
 
     everything = joined(observations, _OBSERVATIONS)
-    _refuse_shared_names(everything)
-    query = "FROM revisions_at(?) WHERE date < ? ORDER BY load_id, part, date"
+    _refuse_shared_names(pd.concat([rows[_OWNER] for rows in (everything, quotes)]))
+    query = "FROM all_revisions_at(?) WHERE date < ? ORDER BY load_id, part, date, contract"
     return Snapshot(
         observations=everything,
         largest_payments=joined(payments, _PAYMENTS),
@@ -96,32 +106,15 @@ def take_snapshot(
         faults=pd.DataFrame(faults, columns=["source", "reason"]),
         revisions=connection.execute(query, [vintage, as_of]).df(),
         loads=loads,
+        quotes=quotes,
+        gaps=pd.DataFrame(columns=["series_id", "month"]).astype({"month": "datetime64[s]"}),
+        subtotals=pd.DataFrame(columns=["series_id"]),
+        notices=pd.DataFrame([n for n in notices if n.source in sources], columns=Notice._fields),
     )
 
 
-def _index_series(
-    connection: Connection, sources: Mapping[str, SourceOptions], as_of: date, vintage: int
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The newest load's value for each date, and the rows of that load that disagree."""
-    names = [name for name, source in sources.items() if source.kind == "index"]
-    given = {"vintage": vintage, "as_of": as_of, "sources": names or [""]}
-    rows = connection.execute(_INDEX_VALUES, given).df()
-    rows["series_id"] = series_ids(rows["source"].astype(str), rows["part"].astype(str))
-    dates = rows["date"].to_numpy().astype("datetime64[D]")
-    for (name, _), places in rows.groupby(["source", "part"]).indices.items():
-        # A file of one or two rows could not tell that its dates stand for months.
-        days = np.unique(dates[places])
-        if (sources[name].frequency or infer_frequency(days)) == "monthly" and len(days) > 2:
-            dates[places] = first_days(dates[places])
-    rows["date"] = dates
-    key = ["series_id", "date"]
-    rows = rows[rows["load_id"] == rows.groupby(key)["load_id"].transform("max")]
-    disagree = rows.groupby(key)["value"].transform("nunique") > 1
-    return rows.drop_duplicates(key, keep="last"), rows[disagree]
-
-
 def _refuse_shared_names(observations: pd.DataFrame) -> None:
-    owners = observations[["series_id", "source"]].drop_duplicates()
+    owners = observations.drop_duplicates()
     if len(clash := owners[owners.duplicated("series_id")]):
         raise SettingsError(
             f"Two blocks of settings give a series named '{clash['series_id'].iloc[0]}'. "

@@ -1,32 +1,15 @@
 import threading
 import time
-from datetime import date
 
 import pytest
 
 from forecasting import review
-from forecasting.config import load_settings
 from forecasting.warehouse.database import open_warehouse
-from forecasting.warehouse.loading import current_vintage, withdraw
-from forecasting.warehouse.snapshot import take_snapshot
+from forecasting.warehouse.versions import withdraw
+from tests.warehouse.snapshots import snapshot, totals, values
 from tests.workspaces import block, drop, ledger_file, make_workspace
 
 INDEX = "date,value\n2024-01-15,10\n2024-01-16,11\n2024-01-17,12\n"
-
-
-def snapshot(workspace, vintage=None):
-    review.ingest(workspace)
-    with open_warehouse(workspace, "a test", 5) as connection:
-        vintage = vintage or current_vintage(connection)
-        return take_snapshot(connection, load_settings(workspace).series, date(2025, 1, 1), vintage)
-
-
-def values(workspace, vintage=None):
-    return snapshot(workspace, vintage).observations["value"].tolist()
-
-
-def totals(workspace):
-    return snapshot(workspace).observations.groupby("series_id")["value"].sum().round(2).to_dict()
 
 
 def ledger(*rows):

@@ -1,0 +1,54 @@
+"""What is learnt about a file while it is read, beside its records."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+from datetime import date
+from typing import NamedTuple
+
+BLANK_AMOUNT = "with a blank amount"
+EXPIRED = "for a contract that had ended"
+# These may be data that is lacking. Totals, holidays and the like are not.
+_SUSPECT = (BLANK_AMOUNT, EXPIRED)
+
+
+class Note(NamedTuple):
+    name: str
+    harmless: bool
+    detail: str
+
+
+@dataclass
+class Findings:
+    """Complete once the records have been read."""
+
+    facts: dict[str, str] = field(default_factory=dict)
+    """For people."""
+    pins: dict[str, str] = field(default_factory=dict)
+    """Settings that this file shows, and that the next one of its kind may not."""
+    cautions: list[str] = field(default_factory=list)
+    subtotals: set[str] = field(default_factory=set)
+    """The parts that are worked out from other parts."""
+    days: Counter[date] = field(default_factory=Counter)
+    """A ledger's rows by day, whether or not `where` chose them."""
+    skipped: Counter[str] = field(default_factory=Counter)
+    """Rows left out, by reason."""
+    _first_rows: dict[str, int] = field(default_factory=dict)
+
+    def skip(self, reason: str, rows: list[int]) -> None:
+        if rows:
+            self.skipped[reason] += len(rows)
+            self._first_rows[reason] = min(self._first_rows.get(reason, rows[0]), *rows)
+
+    def left_out(self) -> str:
+        return ", ".join(
+            f"{count:,} {reason} ({'first in ' * (count > 1)}row {self._first_rows[reason]})"
+            for reason, count in self.skipped.items()
+        )
+
+    def notes(self) -> list[Note]:
+        notes = [Note("reading", False, caution) for caution in self.cautions]
+        if self.skipped:
+            harmless = not any(reason in self.skipped for reason in _SUSPECT)
+            remedy = "" if harmless else " Correct those rows if they should count."
+            notes.append(Note("skipped_rows", harmless, f"left out {self.left_out()}.{remedy}"))
+        return notes

@@ -1,0 +1,1 @@
+"""From a URL or a database to a file in the inbox."""

@@ -1,0 +1,90 @@
+"""Indices, plans and curves at a vintage. The newest load has the last word on each value."""
+
+from collections.abc import Iterator, Mapping
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from forecasting.ingest.index_records import too_sparse
+from forecasting.ingest.plan_records import SPARSE_REMEDY, every_month
+from forecasting.series.calendar import first_days, infer_frequency
+from forecasting.warehouse.database import Connection
+from forecasting.warehouse.ledgers import series_ids
+from forecasting.warehouse.notices import Notice
+from forecasting.warehouse.options import SourceOptions
+
+Sources = Mapping[str, SourceOptions]
+_CHOSEN = "source IN (SELECT unnest($sources))"
+_INDEX_VALUES = f"""SELECT source, part, date, value, load_id, file_row
+    FROM index_values JOIN loads_at($vintage) USING (load_id)
+    WHERE kind = 'index' AND date < $as_of AND {_CHOSEN} ORDER BY load_id, file_row"""
+# A new version of a file is the whole plan from its first month on, so a line can be dropped.
+_PLAN_VALUES = f"""SELECT source, part, date, value, load_id, file_row
+    FROM index_values JOIN (
+        SELECT load_id, source, min(first_date) OVER (PARTITION BY source, file ORDER BY load_id
+            ROWS BETWEEN 1 FOLLOWING AND UNBOUNDED FOLLOWING) AS replaced_from
+        FROM loads_at($vintage) WHERE kind = 'plan' AND {_CHOSEN}) USING (load_id)
+    WHERE replaced_from IS NULL OR date < replaced_from
+    QUALIFY load_id = max(load_id) OVER (PARTITION BY source, part, date)
+    ORDER BY source, part, date"""
+_QUOTES = f"""SELECT source, part, date, delivery, months, value, file, file_row
+    FROM quotes JOIN loads_at($vintage) USING (load_id)
+    WHERE date < $as_of AND {_CHOSEN}
+    QUALIFY load_id = max(load_id) OVER (PARTITION BY source, part, date, delivery, months)
+    ORDER BY source, part, date, delivery, months"""
+
+
+def index_series(
+    connection: Connection, sources: Sources, as_of: date, vintage: int
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The value for each date, and the rows of the deciding load that disagree."""
+    rows = _rows(connection, _INDEX_VALUES, sources, "index", vintage=vintage, as_of=as_of)
+    dates = rows["date"].to_numpy().astype("datetime64[D]")
+    for (name, _), places in rows.groupby(["source", "part"]).indices.items():
+        # A file of one or two rows could not tell that its dates stand for months.
+        days = np.unique(dates[places])
+        if (sources[name].frequency or infer_frequency(days)) == "monthly" and len(days) > 2:
+            dates[places] = first_days(dates[places])
+    rows["date"] = dates
+    key = ["series_id", "date"]
+    rows = rows[rows["load_id"] == rows.groupby(key)["load_id"].transform("max")]
+    disagree = rows.groupby(key)["value"].transform("nunique") > 1
+    return rows.drop_duplicates(key, keep="last"), rows[disagree]
+
+
+def spacing_notices(indices: pd.DataFrame) -> Iterator[Notice]:
+    for (source, series_id), dates in indices.groupby(["source", "series_id"])["date"]:
+        if reason := too_sparse(dates.to_numpy()):
+            yield Notice(str(source), str(series_id), "frequency", "error", reason)
+
+
+def plan_series(
+    connection: Connection, sources: Sources, vintage: int
+) -> tuple[list[pd.DataFrame], list[Notice]]:
+    """Each plan, whatever the as-of day, and those with months that fall between its files."""
+    plans, notices = [], []
+    rows = _rows(connection, _PLAN_VALUES, sources, "plan", vintage=vintage)
+    for (source, series_id), own in rows.groupby(["source", "series_id"]):
+        whole = every_month(own, sources[str(source)].missing_months)
+        if (lacking := whole["value"].isna()).any():
+            month = whole["date"][lacking].iloc[0]
+            detail = f"no file gives the plan a value for {month:%Y-%m}. {SPARSE_REMEDY}"
+            notices.append(Notice(str(source), str(series_id), "coverage", "error", detail))
+        plans.append(whole[~lacking])
+    return plans, notices
+
+
+def curve_quotes(
+    connection: Connection, sources: Sources, as_of: date, vintage: int
+) -> pd.DataFrame:
+    rows = _rows(connection, _QUOTES, sources, "curve", vintage=vintage, as_of=as_of)
+    return rows[["series_id", "source", "date", "delivery", "months", "value", "file", "file_row"]]
+
+
+def _rows(
+    connection: Connection, query: str, sources: Sources, kind: str, **given: object
+) -> pd.DataFrame:
+    names = [name for name, s in sources.items() if s.kind == kind and s.values is None]
+    rows = connection.execute(query, given | {"sources": names or [""]}).df()
+    return rows.assign(series_id=series_ids(rows["source"].astype(str), rows["part"].astype(str)))
