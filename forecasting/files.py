@@ -1,36 +1,67 @@
-"""Writing a file so that it is whole or absent, whenever the process dies."""
+"""Writing a file so that it is whole or absent, whenever the process dies, on any system."""
 
 import os
 import secrets
+import sys
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 UNFINISHED = ".unfinished"
+_PAUSES = (0.05, 0.1, 0.2, 0.4, 0.8)
+
+
+def unfinished_in(folder: Path) -> Path:
+    """A new hidden name, of the kind that is cleared away after a kill."""
+    return folder / f".{secrets.token_hex(6)}{UNFINISHED}"
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """A temporary path beside `path`, renamed over it if the block succeeds."""
     path.parent.mkdir(parents=True, exist_ok=True)
-    temporary = path.with_name(f".{secrets.token_hex(6)}{UNFINISHED}")
+    temporary = unfinished_in(path.parent)
     try:
         yield temporary
-        temporary.replace(path)
+        move(temporary, path)
     finally:
-        temporary.unlink(missing_ok=True)
+        with suppress(FileNotFoundError, PermissionError):
+            temporary.unlink()
+
+
+def move(source: Path, target: Path) -> None:
+    """Windows renames nothing that is open, and virus scanners open each new file for a moment."""
+    for pause in _PAUSES:
+        with suppress(PermissionError):
+            source.replace(target)
+            return
+        time.sleep(pause)
+    source.replace(target)
 
 
 def write_whole(path: Path, text: str) -> None:
     with replacing(path) as temporary:
-        temporary.write_text(text, encoding="utf-8")
+        temporary.write_text(text, encoding="utf-8", newline="\n")
 
 
 def flush_to_disk(path: Path) -> None:
     """So that a power cut after a rename does not leave the new name on empty contents."""
-    if path.is_file() or os.name == "posix":
-        descriptor = os.open(path, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        finally:
-            os.close(descriptor)
+    if path.is_dir():
+        with suppress(OSError):  # Windows and some shares cannot flush a folder.
+            _flush(path, os.O_RDONLY)
+    else:
+        _flush(path, os.O_RDWR)  # Windows flushes only what is open for writing.
+
+
+def _flush(path: Path, mode: int) -> None:
+    descriptor = os.open(path, mode)
+    try:
+        os.fsync(descriptor)
+        if sys.platform == "darwin":  # There, fsync stops at the drive's cache.
+            import fcntl
+
+            with suppress(OSError, AttributeError):
+                fcntl.fcntl(descriptor, fcntl.F_FULLFSYNC)
+    finally:
+        os.close(descriptor)

@@ -1,44 +1,78 @@
-"""A worker process: takes [stage, series] lines on its input, and answers in JSON lines."""
+"""A worker process: takes lines of [workspace, run, stage, series], and answers in JSON lines."""
 
+import gc
 import json
 import logging
 import os
 import queue
 import signal
-import sys
 import threading
 import traceback
 import warnings
+from contextlib import suppress
 from importlib import import_module
 
 from forecasting.errors import FreightcastError
-from forecasting.pipeline.data import RunData
-from forecasting.pipeline.run import Run
 from forecasting.progress import log
 from forecasting.workspace import Workspace
 
+_USUAL_MODELS = ("headline", "ets", "ddhft_ets", "bcr")
 
-def main() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent decides.
+
+def main(stages: tuple[str, ...]) -> None:
+    jobs, answers = take_input(), os.dup(1)
+    prepare(stages)
+    serve(jobs, answers)
+
+
+def take_input() -> int:
+    """Windows hangs if scipy loads while a thread reads the standard input, so none is left."""
+    taken, nothing = os.dup(0), os.open(os.devnull, os.O_RDONLY)
+    os.dup2(nothing, 0)
+    os.close(nothing)
+    return taken
+
+
+def prepare(stages: tuple[str, ...]) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The command decides.
     warnings.simplefilter("ignore")  # Failures are recorded by the stages.
-    # Whatever a library prints must not mix with the answers.
-    answers = os.fdopen(os.dup(sys.stdout.fileno()), "w")
-    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
+    os.dup2(2, 1)  # Whatever a library prints must not mix with the answers.
+    gc.disable()  # Imports make no garbage, and looking for it slows them.
+    with suppress(Exception):  # The first job meets the same failure, and reports it.
+        for stage in stages:
+            import_module(f"forecasting.pipeline.{stage}")
+        if "retrain" in stages or "forecast" in stages:
+            from forecasting.models.registry import model_class
+
+            for name in _USUAL_MODELS:
+                model_class(name)
+    gc.freeze()
+    gc.enable()
+
+
+def serve(jobs: int, answers: int) -> None:
+    output = os.fdopen(answers, "wb")
 
     def send(**message: object) -> None:
-        print(json.dumps(message), file=answers, flush=True)
+        with suppress(OSError):  # The command has gone, and this process is about to.
+            output.write(f"{json.dumps(message)}\n".encode())
+            output.flush()
 
     class Relay(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
             send(log=record.getMessage(), level=record.levelno)
 
     log.addHandler(Relay())
-    jobs: queue.SimpleQueue[str] = queue.SimpleQueue()
-    threading.Thread(target=_follow_parent, args=(jobs,), daemon=True).start()
+    waiting: queue.SimpleQueue[bytes] = queue.SimpleQueue()
+    threading.Thread(target=_follow_command, args=(jobs, waiting), daemon=True).start()
     try:
-        data = RunData(Run(Workspace.at(sys.argv[1]), sys.argv[2]))
+        from forecasting.pipeline.data import RunData
+        from forecasting.pipeline.run import Run
+
+        data = None
         while True:
-            stage, series_id = json.loads(jobs.get())
+            root, run_id, stage, series_id = json.loads(waiting.get())
+            data = data or RunData(Run(Workspace.at(root), run_id))  # A worker serves one run.
             work = import_module(f"forecasting.pipeline.{stage}").work
             work(data, series_id, lambda model: send(model=model))
             send(done=True)
@@ -49,8 +83,8 @@ def main() -> None:
         os._exit(1)
 
 
-def _follow_parent(jobs: "queue.SimpleQueue[str]") -> None:
-    """The input closes when the parent dies, even by SIGKILL, and then this process goes too."""
-    for line in sys.stdin:
-        jobs.put(line)
+def _follow_command(jobs: int, waiting: queue.SimpleQueue[bytes]) -> None:
+    """The pipe closes when the command dies, even by SIGKILL, and then this process goes too."""
+    for line in os.fdopen(jobs, "rb"):
+        waiting.put(line)
     os._exit(0)

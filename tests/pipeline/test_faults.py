@@ -9,6 +9,7 @@ import pytest
 
 from forecasting import review
 from forecasting.errors import FreightcastError
+from forecasting.pipeline import launcher, watchdog
 from forecasting.pipeline.run import Run
 from forecasting.warehouse.lock import writer_lock
 from tests.workspaces import (
@@ -25,6 +26,10 @@ from tests.workspaces import (
 
 AS_OF = date(2021, 1, 1)
 QUICK = block("x", more='models = ["naive"]')
+
+# With no backtest, the first fit is the one that would take hours.
+ENDLESS = "[review]\nbacktest_years = 0\nmodel_timeout_seconds = 90\n"
+ENDLESS += "[models.bcr]\ncandidates = 9000000\n" + block("x", more='models = ["bcr", "naive"]')
 
 
 @pytest.fixture
@@ -49,6 +54,39 @@ def test_a_model_that_hangs_or_fails_is_recorded_and_the_others_go_on(tmp_path):
     assert set(table_of(folder, "forecasts")["model"]) == {"naive"}
 
 
+@pytest.mark.parametrize("source", [launcher._Forking, launcher._Spawning])
+def test_a_crash_drops_the_model_and_a_kill_fails_the_stage(tmp_path, monkeypatch, source):
+    workspace = make_workspace(tmp_path, ENDLESS, x=index_file())
+    review.ingest(workspace)
+    review.validate(run := Run.named_for(workspace, AS_OF), AS_OF)
+    others = set(psutil.Process().children(recursive=True))
+    workers, signals = source(("retrain",)), [signal.SIGSEGV, signal.SIGKILL]
+
+    def start_worker_that_dies_in_bcr(stage):
+        worker = workers.start()
+        take = worker.messages.get
+
+        def get(timeout):
+            if (message := take(timeout=timeout)) == {"model": "bcr"} and signals:
+                family = set(psutil.Process().children(recursive=True)) - others
+                (youngest,) = (process for process in family if not process.children())
+                youngest.send_signal(signals.pop())
+            return message
+
+        worker.messages.get = get
+        return worker
+
+    monkeypatch.setattr(watchdog, "start_worker", start_worker_that_dies_in_bcr)
+    try:
+        with pytest.raises(FreightcastError, match="ended with code -9"):
+            review.work(run, ("retrain",), ["x"])
+        review.work(run, ("retrain",), ["x"])
+    finally:
+        workers.close()
+    assert watchdog.stopped_models(run, "x")["bcr"]["reason"] == "it crashed with signal 11"
+    assert set(psutil.Process().children(recursive=True)) <= others
+
+
 def test_retried_tasks_add_no_duplicates_and_publish_waits_for_all(workspace):
     review.ingest(workspace)
     run = Run.named_for(workspace, AS_OF)
@@ -65,10 +103,15 @@ def test_retried_tasks_add_no_duplicates_and_publish_waits_for_all(workspace):
 
 
 def test_a_kill_leaves_no_worker_and_the_next_two_runs_at_once_both_publish(workspace):
+    settings = workspace.settings_file.read_text()
+    workspace.settings_file.write_text(ENDLESS)
     victim = start_run(workspace)
-    while not (workers := victim.children()) or not any(workspace.scratch.glob("*/validation")):
+    while not any(workspace.scratch.glob("*/done/trend")):
         assert victim.poll() is None
         time.sleep(0.02)
+    workers = victim.children(recursive=True)
+    assert workers
+    workspace.settings_file.write_text(settings)
     victim.kill()
     victim.wait()
     _, alive = psutil.wait_procs(workers, timeout=30)
