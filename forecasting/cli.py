@@ -1,6 +1,7 @@
 """The `freightcast` command. Each command imports what it needs, so that --help is quick."""
 
-import logging
+import gc
+import os
 import signal
 import sys
 from datetime import datetime
@@ -11,6 +12,7 @@ import typer
 
 from forecasting import __version__
 from forecasting.errors import FreightcastError
+from forecasting.progress import log, use_terminal, write_data
 from forecasting.workspace import Workspace
 
 SOME_LEFT_OUT = 3
@@ -43,6 +45,7 @@ Where = Annotated[list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="K
 DateOrder = Annotated[Literal["dmy", "mdy", "ymd"] | None, typer.Option(help="For 03/04/2020.")]
 DecimalMark = Annotated[Literal[".", ","] | None, typer.Option(help="For 1.234.")]
 Encoding = Annotated[str | None, typer.Option(help="The text encoding, such as cp1253.")]
+Undo = Annotated[bool, typer.Option("--undo", help="Bring it back.")]
 Others = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Another reading setting.")
 ]
@@ -66,6 +69,7 @@ def _options(
 @app.command()
 def demo(folder: Folder = Path("demo")) -> None:
     """Make a sample workspace and review it."""
+    _warm_up()
     from forecasting.commands.demo import run_demo
 
     _show(run_demo(Workspace.at(folder)))
@@ -99,7 +103,10 @@ def inspect(
     from forecasting.ingest.inspection import inspect_file
 
     inspection = inspect_file(file, read_options(given))
-    sys.stdout.writelines(inspection.csv_lines() if csv else [inspection.description(), "\n"])
+    if csv:
+        write_data(inspection.csv_lines())
+    else:
+        print(inspection.description())
 
 
 @app.command()
@@ -121,6 +128,7 @@ def forecast(
 ) -> None:
     """Forecast one file, with no workspace or settings."""
     given = dict(locals())
+    _warm_up()
     from forecasting.commands.one_file import forecast_file
     from forecasting.commands.reading import read_options
 
@@ -147,6 +155,7 @@ def run(
     ] = None,
 ) -> None:
     """Ingest, then publish one review."""
+    _warm_up()
     from forecasting import review
 
     _show(review.run_review(Workspace.at(folder), as_of.date() if as_of else None))
@@ -155,6 +164,7 @@ def run(
 @app.command()
 def repeat(folder: Folder, run_id: str) -> None:
     """Review again on an earlier run's data and settings."""
+    _warm_up()
     from forecasting import review
 
     _show(review.repeat_review(Workspace.at(folder), run_id))
@@ -167,6 +177,7 @@ def backtest(
     output: Annotated[Path, typer.Option(metavar="FILE.parquet", dir_okay=False)],
 ) -> None:
     """Ingest, then forecast from each 1 January and 1 July."""
+    _warm_up("retrain")
     from forecasting import review
 
     rows, left_out = review.run_backtest(Workspace.at(folder), start.date(), output.resolve())
@@ -178,8 +189,10 @@ def backtest(
 def status(folder: Folder) -> None:
     """Show the published runs and the latest one's outlook."""
     from forecasting.commands.results import workspace_status
+    from forecasting.commands.retraction import retracted_lines
 
-    print(workspace_status(Workspace.at(folder)))
+    workspace = Workspace.at(folder)
+    print(workspace_status(workspace), *retracted_lines(workspace), sep="\n")
 
 
 @app.command()
@@ -191,7 +204,11 @@ def query(
     """Query the published database."""
     from forecasting.commands.results import run_query
 
-    print(run_query(Workspace.at(folder), sql, csv))
+    result = run_query(Workspace.at(folder), sql, csv)
+    if csv:
+        write_data([result, "\n"])
+    else:
+        print(result)
 
 
 @app.command()
@@ -219,6 +236,32 @@ def withdraw(folder: Folder, load_id: int) -> None:
 
 
 @app.command()
+def retract(folder: Folder, run_id: str, undo: Undo = False) -> None:
+    """Take a run out of the latest_ views, and keep its files."""
+    from forecasting.commands.retraction import retract_run
+
+    print(retract_run(Workspace.at(folder), run_id, undo))
+
+
+@app.command()
+def backup(
+    folder: Folder, file: Annotated[Path, typer.Argument(metavar="FILE", dir_okay=False)]
+) -> None:
+    """Write the workspace to one archive, even while it is in use."""
+    from forecasting.commands.backups import back_up
+
+    print(back_up(Workspace.at(folder), file.resolve()))
+
+
+@app.command()
+def restore(file: File, folder: Folder) -> None:
+    """Unpack a backup into a new folder."""
+    from forecasting.commands import backups
+
+    print(backups.restore(file, Workspace.at(folder)))
+
+
+@app.command()
 def models() -> None:
     """List the models."""
     from forecasting.commands.results import model_list
@@ -232,9 +275,21 @@ def airflow(
     port: Annotated[int, typer.Option(min=1, max=65535, help="On 127.0.0.1.")] = 8080,
 ) -> None:
     """Run Airflow for this workspace, on this machine."""
+    if not hasattr(os, "fork"):
+        raise FreightcastError(
+            "Airflow does not run on Windows. Start it under WSL or with docker-compose.yml, or "
+            "have Task Scheduler call `freightcast run`."
+        )
     from forecasting.scheduling.local import serve
 
     serve(Workspace.at(folder), port)
+
+
+def _warm_up(*stages: str) -> None:
+    """Called before the command's own imports, so that the workers' run beside them."""
+    from forecasting.pipeline.launcher import SERIES_STAGES, warm_up
+
+    warm_up(stages or SERIES_STAGES)
 
 
 def _show(published: Any) -> None:
@@ -244,26 +299,21 @@ def _show(published: Any) -> None:
     raise typer.Exit(SOME_LEFT_OUT if published.left_out else 0)
 
 
-class _Lines(logging.Handler):
-    """Looks up stderr for each line, so that a progress bar can keep the line above itself."""
-
-    def emit(self, record: logging.LogRecord) -> None:
-        prefix = f"{record.levelname.lower()}: " if record.levelno > logging.INFO else ""
-        print(prefix + record.getMessage(), file=sys.stderr, flush=True)
-
-
 def main() -> None:
-    log = logging.getLogger("freightcast")
-    log.handlers, log.propagate = [_Lines()], False
-    log.setLevel(logging.INFO)
+    use_terminal()
+    gc.set_threshold(100_000)  # By default, imports spend a fifth of their time seeking garbage.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
-        app(prog_name="freightcast")
+        app(sys.argv[1:], prog_name="freightcast")  # Given none, it expands * and % on Windows.
     except FreightcastError as error:
         log.error("%s", error)
         sys.exit(error.exit_code)
     except OSError as error:
         log.error(
-            "%s. Check the path, its permissions and the free disk space, and run again.", error
+            "%s. Check the path, its permissions and the free disk space, close any program that "
+            "has the file open, and run again.",
+            error,
         )
         sys.exit(1)
+    finally:
+        gc.freeze()  # Or Python would search every imported object once more as it exits.

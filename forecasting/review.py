@@ -1,33 +1,39 @@
 """The stages of a review. The command line and the Airflow DAGs call these same functions.
 
 ingest -> validate -> trend -> retrain -> forecast -> budget -> publish
+
+The last two take seconds to import, which the tasks before them must not pay.
 """
 
 import os
+import re
+from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, date, datetime
+from importlib import import_module
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import pyarrow.parquet as pq
 
 from forecasting.config import Settings, load_settings, parse_settings, read_settings_text
+from forecasting.config.review import SCHEDULES
 from forecasting.errors import FreightcastError, SettingsError
 from forecasting.files import replacing
-from forecasting.options import suggestion
 from forecasting.pipeline import validate as validating
+from forecasting.pipeline.launcher import SERIES_STAGES, warm_up
 from forecasting.pipeline.run import Plan, Run, remove_leftovers
 from forecasting.pipeline.validate import Validation
 from forecasting.pipeline.watchdog import WorkerPool
 from forecasting.progress import log
-from forecasting.publishing import publish as publishing
-from forecasting.publishing.catalogue import PublishedRun, published_runs
-from forecasting.publishing.gather import nothing_to_publish
-from forecasting.publishing.publish import Published
+from forecasting.publishing.catalogue import PublishedRun, find_run, published_runs
+from forecasting.publishing.renewal import settle_database
 from forecasting.warehouse.database import open_warehouse
 from forecasting.warehouse.loading import IngestReport, current_vintage, load_sources
 from forecasting.warehouse.snapshot import take_snapshot
 from forecasting.workspace import Workspace
 
-SERIES_STAGES = ("trend", "retrain", "forecast")
+if TYPE_CHECKING:
+    from forecasting.publishing.publish import Published
 
 
 def today() -> date:
@@ -38,6 +44,7 @@ def ingest(workspace: Workspace) -> IngestReport:
     settings = load_settings(workspace)
     with open_warehouse(workspace, "an ingest", settings.review.lock_timeout_seconds) as connection:
         remove_leftovers(workspace)
+        settle_database(workspace)
         report = load_sources(connection, workspace, settings.series)
     log.info("%s", report)
     return report
@@ -47,7 +54,34 @@ def validate(
     run: Run, as_of: date, repeats: PublishedRun | None = None, backtest_from: date | None = None
 ) -> Validation:
     """Freezes the settings and the data for this run, and checks the data."""
-    text = repeats["settings"] if repeats else read_settings_text(run.workspace)
+    if as_of > max(today(), date.today()):
+        log.warning(
+            "The as-of date %s is in the future. If it is mistyped, run again with the right one, "
+            "and take this run back with `freightcast retract`.",
+            as_of,
+        )
+    _freeze(run, as_of, repeats, backtest_from)
+    validation = validating.validate(run)
+    if not validation.to_forecast:
+        from forecasting.publishing.gather import nothing_to_publish
+
+        raise nothing_to_publish(validation.left_out)
+    return validation
+
+
+def failed_checks(workspace: Workspace) -> list[dict[str, Any]]:
+    """The rows of `checks` that a review would fail today. It publishes nothing."""
+    run = Run.named_for(workspace, today())
+    with run.owned():
+        _freeze(run, today())
+        validating.validate(run)
+        return [row for row in run.read_parts("checks", []).to_pylist() if not row["passed"]]
+
+
+def _freeze(
+    run: Run, as_of: date, repeats: PublishedRun | None = None, backtest_from: date | None = None
+) -> None:
+    text = _settings_of(repeats) if repeats else read_settings_text(run.workspace)
     settings = _with_series(parse_settings(text))
     patience = settings.review.lock_timeout_seconds
     with open_warehouse(run.workspace, f"the snapshot of run {run.run_id}", patience) as connection:
@@ -63,10 +97,15 @@ def validate(
     repeated = repeats["run_id"] if repeats else None
     start = str(backtest_from) if backtest_from else None
     run.save_plan(Plan(str(as_of), vintage, text, now, repeated, start))
-    validation = validating.validate(run)
-    if not validation.to_forecast:
-        raise nothing_to_publish(validation.left_out)
-    return validation
+
+
+def _settings_of(run: PublishedRun) -> str:
+    """Early versions stored schedules that are now refused, and a repeat needs none."""
+    try:
+        parse_settings(run["settings"])
+    except SettingsError:
+        return re.sub(rf"(?m)^(?=[ \t]*({'|'.join(SCHEDULES)})[ \t]*=)", "# ", run["settings"])
+    return run["settings"]
 
 
 def batches(run: Run, series_ids: list[str], at_least: int = 4) -> list[list[str]]:
@@ -93,7 +132,9 @@ def budget(run: Run) -> None:
     build_budget(run)
 
 
-def publish(run: Run) -> Published:
+def publish(run: Run) -> "Published":
+    from forecasting.publishing import publish as publishing
+
     is_out = (run.workspace.runs / run.run_id).exists()
     settings = load_settings(run.workspace) if is_out else run.settings
     published = publishing.publish(run, settings.review.lock_timeout_seconds)
@@ -101,18 +142,18 @@ def publish(run: Run) -> Published:
     return published
 
 
-def run_review(workspace: Workspace, as_of: date | None = None) -> Published:
+def run_review(workspace: Workspace, as_of: date | None = None) -> "Published":
     _with_series(load_settings(workspace))
+    warm_up()
     ingest(workspace)
     return _review(workspace, as_of or today())
 
 
-def repeat_review(workspace: Workspace, run_id: str) -> Published:
+def repeat_review(workspace: Workspace, run_id: str) -> "Published":
     """A new run on exactly the data and settings that an earlier one had."""
-    runs = {row["run_id"]: row for row in published_runs(workspace)}
-    if run_id not in runs:
-        raise SettingsError(f"There is no run '{run_id}'. {suggestion(run_id, runs)}")
-    return _review(workspace, runs[run_id]["as_of"], runs[run_id])
+    earlier = find_run(published_runs(workspace, with_retracted=True), run_id)
+    warm_up()
+    return _review(workspace, earlier["as_of"], earlier)
 
 
 def run_backtest(workspace: Workspace, start: date, output: Path) -> tuple[int, dict[str, str]]:
@@ -134,10 +175,13 @@ def run_backtest(workspace: Workspace, start: date, output: Path) -> tuple[int, 
     return len(table), validation.left_out
 
 
-def _review(workspace: Workspace, as_of: date, repeats: PublishedRun | None = None) -> Published:
+def _review(workspace: Workspace, as_of: date, repeats: PublishedRun | None = None) -> "Published":
     run = Run.named_for(workspace, as_of)
     with run.owned():
-        work(run, SERIES_STAGES, validate(run, as_of, repeats).to_forecast)
+        series_ids = validate(run, as_of, repeats).to_forecast
+        with ThreadPoolExecutor(1) as meanwhile:
+            meanwhile.submit(import_module, "forecasting.publishing.publish")
+            work(run, SERIES_STAGES, series_ids)
         budget(run)
         return publish(run)
 

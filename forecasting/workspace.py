@@ -1,5 +1,6 @@
 """The layout of a workspace folder."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -43,5 +44,28 @@ class Workspace:
         return self.published / "runs"
 
     @property
-    def database(self) -> Path:
+    def retractions(self) -> Path:
+        """A file for each retracted run, named after it."""
+        return self.published / "retracted"
+
+    @property
+    def usual_database(self) -> Path:
         return self.published / "forecasts.duckdb"
+
+    @property
+    def stand_in_note(self) -> Path:
+        """Names the file that stands in while Windows will not let the usual one be replaced."""
+        return self.published / "newest-database.txt"
+
+    @property
+    def database(self) -> Path:
+        """The newest published database."""
+        with suppress(OSError):
+            stand_in = self.published / Path(self.stand_in_note.read_text(encoding="utf-8")).name
+            if stand_in.is_file():
+                return stand_in
+        return self.usual_database
+
+    @property
+    def airflow(self) -> Path:
+        return self.root / "airflow"

@@ -17,7 +17,7 @@ def create_workspace(workspace: Workspace, settings: str) -> None:
         )
     for folder in (workspace.inbox, workspace.warehouse, workspace.published):
         folder.mkdir(parents=True, exist_ok=True)
-    workspace.settings_file.write_text(settings, encoding="utf-8")
+    workspace.settings_file.write_text(settings, encoding="utf-8", newline="\n")
 
 
 def initialise(workspace: Workspace) -> str:
@@ -26,5 +26,5 @@ def initialise(workspace: Workspace) -> str:
         f"Made {workspace.root}. Next:\n"
         f"  1. Put your files in {workspace.inbox}.\n"
         f"  2. Run `freightcast inspect FILE`, and paste its block into freightcast.toml.\n"
-        f"  3. Run `freightcast run {workspace.root}`."
+        f"  3. Run `freightcast check {workspace.root}`, then `freightcast run {workspace.root}`."
     )

@@ -1,12 +1,37 @@
 """The `[review]` and `[notify]` blocks."""
 
-from typing import Any
+from datetime import UTC, datetime
+from typing import Annotated, Any
 
-from pydantic import Field, PositiveFloat, PositiveInt
+from pydantic import AfterValidator, Field, PositiveFloat, PositiveInt
 
 from forecasting.options import Options
 
-_CRON = r"^(@\w+|(\S+\s+){4}\S+)$"
+SCHEDULES = ("schedule", "ingest_schedule")
+_AIRFLOW_PRESETS = {"@quarterly": "0 0 1 */3 *"}  # croniter knows its others.
+
+
+def due_time(cron: str, moment: datetime, ahead: bool) -> datetime:
+    """When the schedule next fires after `moment`, or last fired before it."""
+    from croniter import croniter  # The parser that Airflow uses.
+
+    times = croniter(_AIRFLOW_PRESETS.get(cron, cron), moment)
+    return times.get_next(datetime) if ahead else times.get_prev(datetime)
+
+
+def _fires(cron: str) -> str:
+    remedy = 'Write minute, hour, day, month and weekday, as in "0 6 15 1,7 *"'
+    if len(cron.split()) != (1 if cron.startswith("@") else 5):
+        raise ValueError(f'"{cron}" does not have five fields. {remedy}')
+    try:
+        due_time(cron, datetime.now(UTC), ahead=True)
+    except ValueError as error:
+        reason = str(error).rstrip(".")
+        raise ValueError(f'"{cron}" is no schedule that fires ({reason}). {remedy}') from None
+    return cron
+
+
+Cron = Annotated[str, AfterValidator(_fires)]
 
 
 class ReviewSettings(Options):
@@ -20,11 +45,13 @@ class ReviewSettings(Options):
     """The most series in one Airflow task."""
     model_timeout_seconds: PositiveFloat = 900
     lock_timeout_seconds: float = Field(300, ge=0)
-    schedule: str = Field("0 6 15 1,7 *", pattern=_CRON)
-    ingest_schedule: str = Field("0 5 * * *", pattern=_CRON)
+    schedule: Cron = "0 6 15 1,7 *"
+    ingest_schedule: Cron = "0 5 * * *"
 
 
 class NotifySettings(Options):
     notifier: str = Field(pattern=r"^\w+(\.\w+)+$")
     """The import path of an Airflow notifier."""
     arguments: dict[str, Any] = {}
+    published: bool | dict[str, Any] = False
+    """Whether a published review is announced too; or the arguments that differ for that."""

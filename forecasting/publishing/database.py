@@ -1,6 +1,8 @@
-"""published/forecasts.duckdb: every table over all runs, with views and comments."""
+"""The contents of published/forecasts.duckdb: every table over all runs, views and comments."""
 
+from collections.abc import Collection
 from contextlib import closing
+from hashlib import blake2b
 from pathlib import Path
 
 import duckdb
@@ -9,40 +11,34 @@ import pyarrow.parquet as pq
 
 from forecasting.errors import FreightcastError
 from forecasting.files import flush_to_disk
-from forecasting.resources import sql
+from forecasting.publishing.catalogue import PublishedRun, latest_first
 from forecasting.tables import TABLES
-from forecasting.warehouse.database import connect, literal
+from forecasting.warehouse.database import Connection, connect, literal
 
 
-def build_database(path: Path, run_folders: list[Path]) -> None:
-    """A table or column that an older run lacks is empty or null for that run."""
-    log = path.with_name(f"{path.name}.wal")
-    for stale in (path, log):
-        stale.unlink(missing_ok=True)
+def layout_digest() -> str:
+    """Changes with anything but the runs that would change the file."""
+    layout = f"{TABLES!r} {duckdb.__version__}".encode() + Path(__file__).read_bytes()
+    return blake2b(layout, digest_size=8).hexdigest()
+
+
+def fill_database(path: Path, runs: list[PublishedRun], present: Collection[str]) -> None:
+    """Makes a new file, or adds to one that has the `present` runs.
+
+    A table or column that an older run lacks is empty or null for that run.
+    """
+    is_new = not path.exists()
     try:
         with closing(connect(path)) as connection:
             connection.begin()
-            for name, table in TABLES.items():
-                connection.register("part", table.schema.empty_table())
-                connection.execute(f"CREATE TABLE {name} AS FROM part")
-                for file in (folder / f"{name}.parquet" for folder in run_folders):
-                    if file.exists():
-                        # Through Arrow, because DuckDB would take a folder's name for a pattern.
-                        connection.register("part", pq.ParquetFile(file).read())
-                        connection.execute(f"INSERT INTO {name} BY NAME FROM part")
-            connection.unregister("part")
-            connection.execute(sql("published/latest_run"))
-            for name, table in TABLES.items():
-                connection.execute(
-                    f"CREATE VIEW IF NOT EXISTS latest_{name} AS SELECT * FROM {name} "
-                    "WHERE run_id = (SELECT run_id FROM latest_runs)"
-                )
-                for kind, relation in (("TABLE", name), ("VIEW", f"latest_{name}")):
-                    comments = [f"COMMENT ON {kind} {relation} IS {literal(table.meaning)}"] + [
-                        f'COMMENT ON COLUMN {relation}."{column.name}" IS {literal(column.meaning)}'
-                        for column in table.columns
-                    ]
-                    connection.execute(";".join(comments))
+            if is_new:
+                _create_tables(connection)
+            _list_runs(connection, runs)
+            if is_new:
+                _create_views(connection)
+            for run in runs:
+                if run["run_id"] not in present:
+                    _add_run(connection, run["folder"])
             connection.commit()
             connection.execute("CHECKPOINT")
     except (duckdb.Error, pa.ArrowException) as error:
@@ -51,5 +47,56 @@ def build_database(path: Path, run_folders: list[Path]) -> None:
             "Free disk space if it is short, and run again."
         ) from error
     finally:
-        log.unlink(missing_ok=True)
+        path.with_name(f"{path.name}.wal").unlink(missing_ok=True)
     flush_to_disk(path)
+
+
+def _create_tables(connection: Connection) -> None:
+    for name, table in TABLES.items():
+        connection.from_arrow(table.schema.empty_table()).create(name)
+        _describe(connection, "TABLE", name, name)
+
+
+def _create_views(connection: Connection) -> None:
+    for name in TABLES:
+        if name != "runs":
+            connection.execute(
+                f"CREATE VIEW latest_{name} AS SELECT * FROM {name} "
+                "WHERE run_id = (SELECT run_id FROM latest_runs)"
+            )
+            _describe(connection, "VIEW", f"latest_{name}", name)
+
+
+def _list_runs(connection: Connection, runs: list[PublishedRun]) -> None:
+    """Written anew each time, because a retraction changes a run's row and which is latest."""
+    connection.execute("DELETE FROM runs")
+    _insert(connection, "runs", pa.Table.from_pylist(runs, TABLES["runs"].schema))
+    latest = next((run["run_id"] for run in latest_first(runs) if not run["retracted_at"]), "")
+    connection.execute(
+        f"CREATE OR REPLACE VIEW latest_runs AS SELECT * FROM runs WHERE run_id = {literal(latest)}"
+    )
+    _describe(connection, "VIEW", "latest_runs", "runs")
+
+
+def _add_run(connection: Connection, folder: Path) -> None:
+    for name in TABLES:
+        if name != "runs" and (path := folder / f"{name}.parquet").exists():
+            # Through Arrow, because DuckDB would take a folder's name for a pattern.
+            with pq.ParquetFile(path) as file:
+                if file.metadata.num_rows:
+                    _insert(connection, name, file.read())
+
+
+def _insert(connection: Connection, name: str, rows: pa.Table) -> None:
+    connection.register("part", rows)
+    connection.execute(f"INSERT INTO {name} BY NAME FROM part")
+    connection.unregister("part")
+
+
+def _describe(connection: Connection, kind: str, relation: str, name: str) -> None:
+    table = TABLES[name]
+    comments = [f"COMMENT ON {kind} {relation} IS {literal(table.meaning)}"] + [
+        f'COMMENT ON COLUMN {relation}."{column.name}" IS {literal(column.meaning)}'
+        for column in table.columns
+    ]
+    connection.execute(";".join(comments))

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import pyarrow.parquet as pq
 
-from forecasting.files import UNFINISHED, flush_to_disk
+from forecasting.files import flush_to_disk, move, unfinished_in
 from forecasting.pipeline.run import Run
-from forecasting.publishing.catalogue import published_runs
-from forecasting.publishing.database import build_database
+from forecasting.publishing.catalogue import published_runs, read_run
 from forecasting.publishing.gather import gather_tables
+from forecasting.publishing.renewal import renewed_database
 from forecasting.reports.html import write_report
 from forecasting.reports.pack import Pack
 from forecasting.reports.workbook import write_workbook
@@ -32,22 +32,13 @@ def publish(run: Run, patience: float) -> Published:
     if not final.exists():
         _stage(run, staged)
     with writer_lock(workspace, f"the publishing of run {run.run_id}", patience):
+        runs = published_runs(workspace, with_retracted=True)
         is_new = not final.exists()
-        folders = [row["folder"] for row in published_runs(workspace)] + [staged] * is_new
-        # Everything that needs disk space is written before anything becomes visible.
-        database = workspace.published / f".{run.run_id}{UNFINISHED}"
         workspace.runs.mkdir(parents=True, exist_ok=True)
-        try:
-            build_database(database, folders)
+        with renewed_database(workspace, [*runs, read_run(staged)] if is_new else runs):
             if is_new:
                 _move(staged, final)
                 flush_to_disk(workspace.runs)
-            # A log left by someone who opened the old file for writing would spoil the new one.
-            workspace.database.with_suffix(".duckdb.wal").unlink(missing_ok=True)
-            database.replace(workspace.database)
-        finally:
-            database.unlink(missing_ok=True)
-        flush_to_disk(workspace.published)
     run.discard()
     series = pq.read_table(final / "series.parquet").to_pylist()
     return Published(
@@ -70,13 +61,13 @@ def _stage(run: Run, folder: Path) -> None:
 
 def _move(staged: Path, final: Path) -> None:
     try:
-        staged.rename(final)
+        move(staged, final)
     except OSError as error:
         if error.errno != errno.EXDEV:
             raise
         # published/ is on another file system, so copy beside it first.
-        beside = final.parents[1] / f".{final.name}.run{UNFINISHED}"
-        shutil.copytree(staged, beside, dirs_exist_ok=True)
+        beside = unfinished_in(final.parents[1])
+        shutil.copytree(staged, beside)
         for path in beside.iterdir():
             flush_to_disk(path)
-        beside.rename(final)
+        move(beside, final)

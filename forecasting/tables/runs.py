@@ -16,6 +16,7 @@ TABLES = {
             Column("repeats", TEXT, "The run that this one repeats, if any."),
             Column("series_published", COUNT, "How many series have a forecast."),
             Column("series_left_out", COUNT, "How many were left out."),
+            Column("retracted_at", MOMENT, "When it was retracted; only in forecasts.duckdb."),
         ],
     ),
 }
