@@ -13,20 +13,35 @@ def read_options(arguments: dict[str, Any]) -> ReadOptions:
     given = {
         key: value for key, value in arguments.items() if key in ReadOptions.model_fields and value
     }
-    given["where"] = _pairs(arguments["where"], "--where COLUMN=VALUE")
-    for key, value in _pairs(arguments["others"], "--set KEY=VALUE").items():
-        given[key] = value.split(",") if key.endswith("_values") else value
+    given["where"], given["exclude"] = {}, {}
+    for column, value in _pairs(arguments["where"], "--where COLUMN=VALUE"):
+        _add_choice(given["where"], column, value)
+    others = _pairs(arguments["others"], "--set KEY=VALUE")
+    for key, value in others:
+        setting, _, column = key.partition(".")
+        if setting in ("where", "exclude") and column:
+            _add_choice(given[setting], column, value)
+        elif [name for name, _ in others].count(key) > 1:
+            raise SettingsError(f"--set gives '{key}' twice. Give each name once.")
+        else:
+            given[key] = value.split(",") if key.endswith("_values") else value
     try:
         return ReadOptions.model_validate(given)
     except ValidationError as error:
         raise SettingsError("; ".join(faults(error))) from None
 
 
-def _pairs(texts: list[str] | None, form: str) -> dict[str, str]:
-    pairs = {}
-    for text in texts or []:
-        key, equals, value = text.partition("=")
-        if not equals or key in pairs:
-            raise SettingsError(f"'{text}' does not fit {form}, with each name given once.")
-        pairs[key] = value
-    return pairs
+def _add_choice(choices: dict[str, Any], column: str, value: str) -> None:
+    """A column that is given again may hold either value."""
+    earlier = choices.get(column, [])
+    choices[column] = (
+        [*([earlier] if isinstance(earlier, str) else earlier), value] if earlier else value
+    )
+
+
+def _pairs(texts: list[str] | None, form: str) -> list[tuple[str, str]]:
+    pairs = [text.partition("=") for text in texts or []]
+    for key, equals, _ in pairs:
+        if not equals:
+            raise SettingsError(f"'{key}' does not fit {form}.")
+    return [(key, value) for key, _, value in pairs]

@@ -15,9 +15,12 @@ from forecasting.errors import InputError
 
 # Starts a cell that was a number in a workbook or Parquet file, so its point is a decimal point.
 TYPED = "\x01"
+# The index of the column that a table's headings make.
+SECTION = -1
 MAX_COLUMNS = 20_000
 BATCH_ROWS = 50_000
 _SHOWN_CHOICES = 12
+_SHOWN_LENGTH = 400
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,8 @@ class Cells:
 
     rows: np.ndarray
     columns: list[pa.Array]
+    sections: pa.Array | None = None
+    """The heading that each row stands under, in a table that has headings."""
 
     @classmethod
     def from_rows(cls, numbers: np.ndarray, rows: Sequence[Sequence[str]]) -> "Cells":
@@ -46,13 +51,17 @@ class Cells:
         return len(self.rows)
 
     def column(self, index: int) -> pa.Array:
+        if index == SECTION:
+            return self.sections
         return self.columns[index] if index < len(self.columns) else pa.repeat("", len(self))
 
     def row(self, position: int) -> list[str]:
         return [column[position].as_py() for column in self.columns]
 
     def take(self, positions: np.ndarray) -> "Cells":
-        return Cells(self.rows[positions], [column.take(positions) for column in self.columns])
+        sections = None if self.sections is None else self.sections.take(positions)
+        columns = [column.take(positions) for column in self.columns]
+        return Cells(self.rows[positions], columns, sections)
 
     def after(self, count: int) -> "Cells":
         return Cells(self.rows[count:], [column[count:] for column in self.columns])
@@ -83,7 +92,7 @@ def same_name(one: str, other: str) -> bool:
 
 
 def listed(names: Iterable[object]) -> str:
-    quoted = [f"'{shown(str(name))[:80]}'" for name in names]
+    quoted = [f"'{shown(str(name))[:_SHOWN_LENGTH]}'" for name in names]
     more = len(quoted) - _SHOWN_CHOICES
     return ", ".join(quoted[:_SHOWN_CHOICES]) + (f" and {more} more" if more > 0 else "")
 

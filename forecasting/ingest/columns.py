@@ -9,14 +9,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from forecasting.errors import InputError
-from forecasting.ingest.cells import Cells, listed, plain, same_name, shown
+from forecasting.ingest.cells import SECTION, Cells, listed, plain, same_name, shown
 from forecasting.ingest.dates import Spelling, spell
 from forecasting.ingest.numbers import is_missing, looks_numeric
 
 _SAMPLE = 120
 _MAJORITY = 0.6
 _MAX_HEADERS = 12
-# Releases have cut the names in their errors to this length.
+# The start of a name will do if it is this long, as where an error has cut it.
 _CUT_NAME = 79
 
 
@@ -42,7 +42,7 @@ class Column:
 
     @property
     def position(self) -> str:
-        return f"column {self.index + 1}"
+        return "heading" if self.index == SECTION else f"column {self.index + 1}"
 
     @cached_property
     def sample(self) -> list[str]:

@@ -22,7 +22,7 @@ from forecasting.ingest.table import HEADER_ROWS, NoTableError, Row, Shape, Tabl
 _YEAR = r"\x01?20\d\d"
 
 
-def find_curve(batches: Iterator[Cells], options: ReadOptions, file_name: str) -> Table:
+def find_curve(batches: Iterator[Cells], options: ReadOptions, file_name: str, sheet: str) -> Table:
     cells, findings = Cells.joined(batches), Findings()
     top = rows_of(cells, HEADER_ROWS)
     if across := _header_of_periods(top):
@@ -38,7 +38,7 @@ def find_curve(batches: Iterator[Cells], options: ReadOptions, file_name: str) -
     if options.date_column:
         dated = [find_column(options.date_column, columns, "date_column")]
     elif not dated:
-        titles = [cell for _, row in top[:start] for cell in row]
+        titles = [sheet, *(cell for _, row in top[:start] for cell in row)]
         titles += top[start][1][: min(across[1])] if across else []
         titles += [cell for row in _footer(cells) for cell in row]
         day = quote_day(titles, file_name, options, findings)

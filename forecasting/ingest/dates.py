@@ -20,6 +20,10 @@ _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 # A time and zone are dropped: an observation belongs to the day that the file wrote.
 _TIME = r"(?i)(?:,?\s+|T)(?:at )?\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]\.?m\.?)?"
 _TIME += r"\s*(?:[a-z]{1,5}|[a-z]+/[a-z_]+)?\s*(?:[+-]\d\d?(?::?\d\d)?)?$"
+_FOOTNOTE = re.compile(r"(?:\s*(?:\(\w\)|\[[\w ]{1,8}\]|[¹²³⁴⁵⁶⁷⁸⁹⁾*†]+)|\s+(?:\w\)|[PREpre]))+$")
+_YEAR = r"(?:18|19|20|21)\d\d"
+_PART = r"(?:[QKTHS] ?0?[1-4]|[1-4] ?[QKTHS]|(?:quarter|qtr|quartal|trimestre) ?[1-4])"
+_COARSE = re.compile(rf"(?i)(?:{_YEAR}|\d\d) ?{_PART}|{_PART} ?(?:{_YEAR}|\d\d)?|(?:fy|cy) ?\d+")
 _FIRST_YEAR, _LAST_YEAR = 1800, 2199
 _CENTURY_PIVOT = 50
 _EXCEL_EPOCH = date(1899, 12, 30)
@@ -47,11 +51,16 @@ def without_times(column: pa.Array) -> pa.Array:
 @lru_cache(maxsize=65_536)
 def spell(cell: str) -> Spelling | None:
     """None where the cell is no date in any order."""
-    text = re.sub(_TIME, "", shown(cell)).strip("'=\" ")
+    if len(cell) > 100:
+        return None
+    text = _FOOTNOTE.sub("", re.sub(_TIME, "", shown(cell)).strip("'=\" "))
     if not 4 <= len(text) <= 45:
         return None
     if re.fullmatch(r"\d+(\.\d+)?", text):
         return _from_number(text)
+    if units := re.fullmatch(r"(\d\d) ?[년年] ?(\d\d?) ?[월月](?: ?(\d\d?) ?[일日])?", text):
+        day = (_year(units[1]), int(units[2]), int(units[3] or 1))
+        return _settled(lambda: date(*day), monthly=not units[3])
     if week := re.fullmatch(r"(\d{4})-?W(\d\d)", text):
         return _settled(lambda: date.fromisocalendar(int(week[1]), int(week[2]), 1))
     if re.fullmatch(r"[-+(].*|[\d.]*,[\d.,]*|.*[%$€£].*", text):
@@ -65,6 +74,21 @@ def spell(cell: str) -> Spelling | None:
         _from_named(months[0], numbers, parts[0] in numbers)
         if months[0] and len(months) == 1
         else None
+    )
+
+
+def year_of(cell: str) -> int | None:
+    """A year alone, though it has a footnote's mark or dot leaders."""
+    text = _FOOTNOTE.sub("", shown(cell).rstrip(" .…"))
+    found = re.fullmatch(rf"({_YEAR})(?:\.0|\d\)|[a-z]| \d/| ?[年년]| ?г)?", text)
+    return int(found[1]) if found else None
+
+
+@lru_cache(maxsize=4096)
+def is_coarse(cell: str) -> bool:
+    """Whether it names a year, a half or a quarter."""
+    return len(cell) < 30 and bool(
+        year_of(cell) or _COARSE.fullmatch(plain(_FOOTNOTE.sub("", cell)))
     )
 
 

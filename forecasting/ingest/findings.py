@@ -5,10 +5,22 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import NamedTuple
 
+# Why a row is left out.
+TOTALS = "with a total"
+SUBTOTALS = "with a subtotal of other lines"
+BALANCES = "with a balance or an opening entry"
+NOTES = "with a note or a statistic"
+NO_VALUE = "without a value"
+ZERO = "with zero on both sides"
+COARSE = "for a whole year or quarter"
+NOT_BOOKED = "of zeros after the last booked month"
 BLANK_AMOUNT = "with a blank amount"
+UNNAMED_TOTALS = "with the sum of the payments above"
+COARSE_AMOUNT = "with an amount for a whole year or quarter"
+ABOVE = "above the table's header or first date"
 EXPIRED = "for a contract that had ended"
 # These may be data that is lacking. Totals, holidays and the like are not.
-_SUSPECT = (BLANK_AMOUNT, EXPIRED)
+_SUSPECT = (BLANK_AMOUNT, UNNAMED_TOTALS, COARSE_AMOUNT, ABOVE, EXPIRED)
 
 
 class Note(NamedTuple):
@@ -41,7 +53,9 @@ class Findings:
 
     def left_out(self) -> str:
         return ", ".join(
-            f"{count:,} {reason} ({'first in ' * (count > 1)}row {self._first_rows[reason]})"
+            f"{count:,} rows {reason} (from row {self._first_rows[reason]})"
+            if count > 1
+            else f"1 row {reason} (row {self._first_rows[reason]})"
             for reason, count in self.skipped.items()
         )
 

@@ -10,6 +10,7 @@ from forecasting.ingest.levels import dated_values, refuse_several_series, witho
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.records import INDEX_RECORDS
 from forecasting.ingest.scan import Scan
+from forecasting.ingest.stamps import NO_TIME
 from forecasting.series.calendar import Dates, first_days, infer_frequency, month_numbers
 
 # Fewer dates than this could as well be a daily series' latest update.
@@ -42,10 +43,11 @@ def index_records(
             if options.frequency:
                 raise InputError('it has several dates a month. Remove frequency = "monthly".')
             frequency = None
-    if frequency == "monthly":
-        frame = frame.assign(date=first_days(frame["date"].to_numpy()))
-    scan.findings.facts["frequency"] = frequency or "not known from this file alone"
     frame = without_repeats(frame, ["part", "date"], scan)
+    if frequency == "monthly":
+        frame = frame.assign(date=first_days(frame["date"].to_numpy()), time=NO_TIME)
+        frame = without_repeats(frame, ["part", "date"], scan)
+    scan.findings.facts["frequency"] = frequency or "not known from this file alone"
     return pa.Table.from_pandas(frame, INDEX_RECORDS, preserve_index=False)
 
 

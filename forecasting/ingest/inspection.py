@@ -4,102 +4,151 @@ import json
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from datetime import date
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from forecasting.errors import InputError
 from forecasting.ingest.cells import listed, plain
+from forecasting.ingest.findings import Findings
+from forecasting.ingest.index_records import too_sparse
+from forecasting.ingest.levels import first_clash
 from forecasting.ingest.options import ReadOptions
-from forecasting.ingest.reader import Reading, read_file
-from forecasting.ingest.records import FLOW_RECORDS, INDEX_RECORDS
+from forecasting.ingest.reader import read_file
 
 _SHOWN_ROWS = 3
+_SHOWN_SERIES = 60
+_NOUNS = {"index": "observations", "flow": "payments", "curve": "quotes", "plan": "values"}
+_KEPT = ("row", "date", "delivery", "months", "value", "amount", "part", "currency")
 
 
 @dataclass(frozen=True)
 class Inspection:
     path: Path
     options: ReadOptions
-    reading: Reading
+    findings: Findings
     rows: pa.Table
-    """row, date and value, ascending."""
+    """row, date, value and part, ascending; a curve's also have delivery and months."""
 
     def csv_lines(self) -> Iterator[str]:
-        yield "date,value\n"
+        names = self._shown_columns
+        yield ",".join(names) + "\n"
         for batch in self.rows.to_batches(100_000):
-            pairs = zip(batch["date"].to_pylist(), batch["value"].to_pylist(), strict=True)
-            yield "".join(f"{day},{_number(value)}\n" for day, value in pairs)
+            rows = zip(*(batch[name].to_pylist() for name in names), strict=True)
+            yield "".join(",".join(map(_text, row)) + "\n" for row in rows)
 
     def description(self) -> str:
-        dates, count = self.rows["date"], len(self.rows)
-        noun = "payments" if self.options.kind == "flow" else "observations"
-        facts = self.reading.findings.facts | {noun: f"{count:,}, from {dates[0]} to {dates[-1]}"}
-        if self.options.kind == "flow":
-            facts["net total"] = _number(pc.sum(self.rows["value"]).as_py())
-        if left_out := self.reading.findings.left_out():
+        dates, count, is_flow = self.rows["date"], len(self.rows), self.options.kind == "flow"
+        facts = dict(self.findings.facts)
+        facts[_NOUNS[self.options.kind]] = f"{count:,}, from {dates[0]} to {dates[-1]}"
+        if is_flow:
+            facts["net total"] = _text(pc.sum(self._summed["value"], min_count=0).as_py())
+        if left_out := self.findings.left_out():
             facts["rows left out"] = left_out
         ends = sorted({*range(count)[:_SHOWN_ROWS], *range(count)[-_SHOWN_ROWS:]})
         rows = [
-            f"  row {row['row']:<8}{row['date']}  {_number(row['value'])}"
+            f"row {row['row']:<8}" + "  ".join(_text(row[name]) for name in self._shown_columns)
             for row in self.rows.take(ends).to_pylist()
         ]
-        lines = [f"  {name:<15}{fact}" for name, fact in facts.items()]
-        block = settings_block(
-            self.path, self.options, self.reading.findings.pins, f"inbox/{self.path.name}"
-        )
-        return "\n".join(
-            [
-                self.path.name,
-                *lines,
-                "",
-                "First and last rows",
-                *rows,
-                "",
-                "For freightcast.toml",
-                "",
-                block,
-            ]
-        )
+        parts = {
+            self.path.name: [f"{name:<18}{fact}" for name, fact in facts.items()],
+            "Cautions": self.findings.cautions,
+            "First and last rows": rows,
+            "Series": self._series() if self.options.split_by else [],
+            "Sums by month" + ", without subtotals" * bool(self.findings.subtotals): (
+                self._months() if is_flow else []
+            ),
+        }
+        texts = ["\n  ".join([title, *lines]) for title, lines in parts.items() if lines]
+        file = f"inbox/{self.path.name}"
+        block = settings_block(self.path, self.options, self.findings.pins, file)
+        return "\n\n".join([*texts, "For freightcast.toml", block])
+
+    @property
+    def _shown_columns(self) -> list[str]:
+        return ["date", *["delivery", "months"] * (self.options.kind == "curve"), "value"]
+
+    @property
+    def _summed(self) -> pa.Table:
+        subtotals = pa.array(sorted(self.findings.subtotals), pa.string())
+        return self.rows.filter(pc.invert(pc.is_in(self.rows["part"], subtotals)))
+
+    def _series(self) -> list[str]:
+        groups = self.rows.group_by("part", use_threads=False)
+        found = groups.aggregate([("value", "sum"), ("row", "count"), ("row", "min")])
+        width = max(map(len, found["part"].to_pylist()[:_SHOWN_SERIES]))
+        lines = [
+            f"{row['part']:<{width}}{row['row_count']:>9,} rows"
+            + f"{row['value_sum']:>20,.2f}" * (self.options.kind == "flow")
+            + "  subtotal" * (row["part"] in self.findings.subtotals)
+            for row in found.sort_by("row_min")[:_SHOWN_SERIES].to_pylist()
+        ]
+        return lines + [f"and {len(found) - _SHOWN_SERIES:,} more"] * (len(found) > _SHOWN_SERIES)
+
+    def _months(self) -> list[str]:
+        rows = self._summed
+        months = rows.append_column("month", pc.floor_temporal(rows["date"], unit="month"))
+        found = months.group_by("month").aggregate([("value", "sum"), ("value", "count")])
+        lines, expected = [], None
+        for row in found.sort_by("month").to_pylist():
+            month = np.datetime64(row["month"], "M")
+            if expected is not None and month > expected:
+                until = month - np.timedelta64(1, "M")
+                lines.append(f"{expected}{f' to {until}' * bool(until > expected)}  no rows")
+            lines.append(f"{month}{row['value_sum']:>20,.2f}{row['value_count']:>11,} rows")
+            expected = month + np.timedelta64(1, "M")
+        return lines
 
 
 def inspect_file(path: Path, options: ReadOptions) -> Inspection:
-    is_ledger = options.kind == "flow"
-    kept = ["row", "date", "amount", "currency"] if is_ledger else INDEX_RECORDS.names
     with read_file(path, options) as reading:
-        schema = FLOW_RECORDS if is_ledger else INDEX_RECORDS
-        batches = [batch.select(kept) for batch in reading.records]
-        rows = pa.Table.from_batches(batches, pa.schema([schema.field(name) for name in kept]))
-    rows = rows.rename_columns(["row", "date", "value", kept[-1]])
-    rows = rows.sort_by([("date", "ascending"), ("row", "ascending")])
-    if not len(rows):
-        raise InputError(f"{path.name}: it holds no payments. Check the export.")
-    if is_ledger and len(currencies := rows["currency"].drop_null().unique()) > 1:
+        batches = [b.select([n for n in _KEPT if n in b.schema.names]) for b in reading.records]
+        if not sum(map(len, batches)):
+            raise InputError("it holds no payments. Check the export.")
+        rows = pa.Table.from_batches(batches)
+        rows = rows.rename_columns(["value" if n == "amount" else n for n in rows.column_names])
+        rows = rows.sort_by([("date", "ascending"), ("row", "ascending")])
+        if options.kind == "flow":
+            _refuse_mixed_currencies(rows)
+        elif options.kind == "index":
+            _refuse_unusable_index(rows, reading.findings)
+    return Inspection(path, options, reading.findings, rows)
+
+
+def _refuse_mixed_currencies(rows: pa.Table) -> None:
+    if len(currencies := rows["currency"].drop_null().unique()) > 1:
         raise InputError(
-            f"{path.name}: it mixes currencies: {listed(currencies.to_pylist())}. Choose one with "
+            f"it mixes currencies: {listed(currencies.to_pylist())}. Choose one with "
             "--where, or convert them in a workspace with the settings currency and rates."
         )
-    if options.kind == "index":
-        frame = rows.to_pandas()
-        if len(clash := frame[frame.duplicated(["part", "date"], keep=False)]):
-            first = clash[clash["date"] == clash["date"].iloc[0]]
-            raise InputError(
-                f"{path.name}: rows {listed(first['row'])} give conflicting duplicate values for "
-                f"{first['date'].iloc[0]}. Delete the wrong one, choose a series with --where, or "
-                "pass --kind flow if the rows are payments."
-            )
-    return Inspection(path, options, reading, rows.select(["row", "date", "value"]))
+
+
+def _refuse_unusable_index(rows: pa.Table, findings: Findings) -> None:
+    frame = rows.to_pandas(date_as_object=False)
+    if len(clash := first_clash(frame, ["part", "date"])):
+        raise InputError(
+            f"rows {listed(clash['row'])} give conflicting duplicate values for "
+            f"{clash['date'][0]:%Y-%m-%d}. Delete the wrong one, choose a series with --where, or "
+            "pass --kind flow if the rows are payments."
+        )
+    reasons = {part: too_sparse(dates.to_numpy()) for part, dates in frame.groupby("part")["date"]}
+    if all(reasons.values()):
+        raise InputError(next(iter(reasons.values())))
+    findings.cautions += [f"{part} will be left out: {why}" for part, why in reasons.items() if why]
 
 
 def series_name(path: Path) -> str:
     return "_".join(re.findall(r"[a-z0-9]+", plain(path.stem))) or "series"
 
 
-def settings_block(path: Path, options: ReadOptions, found: dict[str, str], file: str) -> str:
+def settings_block(path: Path, options: ReadOptions, pins: dict[str, str], file: str) -> str:
+    """What was detected is left out, so that a later export may rename or move its columns."""
     pattern = re.sub(r"([*?\[])", r"[\1]", file)
     given = options.model_dump(exclude_defaults=True)
-    settings = {"kind": options.kind, "files": [pattern]} | found | given
+    settings = {"kind": options.kind, "files": [pattern]} | pins | given
     lines = [f"{key} = {_toml(value)}" for key, value in settings.items()]
     return "\n".join([f"[series.{series_name(path)}]", *lines])
 
@@ -107,10 +156,10 @@ def settings_block(path: Path, options: ReadOptions, found: dict[str, str], file
 def _toml(value: object) -> str:
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{_toml(k)} = {_toml(v)}" for k, v in value.items()) + " }"
-    return json.dumps(value, ensure_ascii=False)
+    return str(value) if isinstance(value, date) else json.dumps(value, ensure_ascii=False)
 
 
-def _number(value: object) -> str:
-    if isinstance(value, float):
-        return repr(value).removesuffix(".0")
+def _text(value: object) -> str:
+    if isinstance(value, date | int | float):
+        return str(value).removesuffix(".0")
     return f"{value:f}".rstrip("0").rstrip(".")

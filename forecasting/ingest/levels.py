@@ -6,7 +6,7 @@ import pyarrow as pa
 
 from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
-from forecasting.ingest.cells import distinct, listed
+from forecasting.ingest.cells import listed
 from forecasting.ingest.columns import Column, unique_name
 from forecasting.ingest.numbers import Numbers
 from forecasting.ingest.records import part_names
@@ -24,10 +24,9 @@ def dated_values(scan: Scan) -> pd.DataFrame:
     currencies = sorted({affix.currency for affix in numbers.affixes if affix.currency})
     if len(currencies) > 1 and "split_by" not in table.schema.names:
         raise InputError(f"its values mix currencies: {listed(currencies)}. Export them in one.")
-    texts, index = distinct(table["date"])
     frame = table.to_pandas().rename(columns={"date": "written"})
     frame = frame.assign(
-        date=np.array([scan.dates[text] for text in texts], dtype="datetime64[D]")[index],
+        date=scan.days(table),
         value=values,
         part=part_names(table).to_numpy(zero_copy_only=False),
     )
@@ -52,7 +51,9 @@ def refuse_several_series(
         # A curve's tickers name its contracts.
         keyed = several and column.is_called(vocabulary.SERIES_KEY) and "months" not in identity
         # One corrected row with a note beside it is a duplicate, and not a second series.
-        if keyed or (separates and repeats > len(frame) / 10):
+        # Each of a day's timed quotes may have a number or a remark of its own.
+        is_own = frame["time"].max() > 0 and frame[name].nunique() > len(frame) / 2
+        if keyed or (separates and not is_own and repeats > len(frame) / 10):
             choices.append(f"'{unique_name(column, columns)}' ({listed(frame[name].unique())})")
     if choices:
         raise InputError(
@@ -62,8 +63,13 @@ def refuse_several_series(
 
 
 def without_repeats(frame: pd.DataFrame, identity: list[str], scan: Scan) -> pd.DataFrame:
+    """Of a day's timed values, the last stands for the day."""
+    latest = frame.groupby(identity)["time"].transform("max")
+    early = frame["time"].between(0, latest - 1)
+    scan.findings.skip("from earlier in the same day", frame["row"][early].tolist())
+    frame = frame[~early]
     repeated = frame.duplicated([*identity, "value"])
-    scan.findings.skip("that repeat an earlier row", frame["row"][repeated].tolist())
+    scan.findings.skip("repeating an earlier one", frame["row"][repeated].tolist())
     return frame[~repeated].sort_values(["date", "row"])
 
 

@@ -94,7 +94,9 @@ _CURRENCY_CODES = frozenset(
 
 def is_missing(cell: str) -> bool:
     text = shown(cell).lower().strip("$€£ \u00a0")
-    return text in MISSING or bool(re.fullmatch(r": ?@?[a-z]{1,3}|#n/a .*", text))
+    return text in MISSING or bool(
+        re.fullmatch(r": ?@?[a-z]{1,3}|#n/a .*|[*#._-]+|#[\w/]+[!?]", text)
+    )
 
 
 def looks_numeric(cell: str) -> bool:

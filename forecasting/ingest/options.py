@@ -56,6 +56,12 @@ class ReadOptions(Options):
         """Whether credits and debits end up in one series."""
         return True
 
+    @property
+    def names_sought(self) -> list[str]:
+        """Columns and values that the file is expected to hold."""
+        names = [v for k, v in self if v and (k.endswith("_column") or k == "split_by")]
+        return [*names, *self.where, *(v for v in self.where.values() if isinstance(v, str))]
+
     @field_validator("where", "exclude", mode="before")
     @classmethod
     def _numbers_as_text(cls, given: object) -> object:

@@ -3,6 +3,8 @@
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from forecasting.ingest.patterns import BLANK
+
 AMOUNT = pa.decimal128(38, 10)
 
 INDEX_RECORDS = pa.schema(
@@ -42,4 +44,4 @@ FLOW_RECORDS = pa.schema(
 def part_names(batch: pa.RecordBatch) -> pa.Array:
     if "split_by" not in batch.schema.names:
         return pa.repeat("", len(batch))
-    return pc.if_else(pc.equal(batch["split_by"], ""), "(blank)", batch["split_by"])
+    return pc.if_else(pc.equal(batch["split_by"], ""), BLANK, batch["split_by"])

@@ -1,20 +1,39 @@
 """Tells data rows from notes, repeated headers and totals. Any other row stops the load."""
 
 from dataclasses import dataclass, field
+from enum import IntEnum
+from functools import lru_cache
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from forecasting.errors import InputError
+from forecasting.ingest import findings as reasons
 from forecasting.ingest import vocabulary
 from forecasting.ingest.cells import Cells, distinct, mask, plain, shown
-from forecasting.ingest.dates import spell, without_times
+from forecasting.ingest.dates import is_coarse, spell, without_times
 from forecasting.ingest.findings import Findings
-from forecasting.ingest.numbers import Numbers, is_missing
+from forecasting.ingest.numbers import Numbers, is_missing, looks_numeric
 from forecasting.ingest.roles import Roles
+from forecasting.ingest.table import Row
 
-TOTAL, SUSPECT, UNDATED = 1, 2, 3
+# A value that holds the separator pushes the row's cells this far at most.
+_SHIFTED_CELLS = 2
+
+
+class Sort(IntEnum):
+    DATA = 0
+    NOTE = 1
+    TOTAL = 2
+    """Says that it is one, and has no date."""
+    SUSPECT = 3
+    """Dated, and a total only if its amount agrees: Total is also an oil company."""
+    UNDATED = 4
+    OPENING = 5
+    CLOSING = 6
+    CARRIED = 7
+    """An entry that opens or closes the year's accounts."""
 
 
 @dataclass
@@ -24,15 +43,15 @@ class Sorter:
     roles: Roles
     width: int | None
     """The header's width, where a wider row means a separator inside a value."""
+    kind: str
     is_ledger: bool
+    """Of single payments, among which totals and balances may hide."""
     findings: Findings
     date_rows: dict[str, int] = field(default_factory=dict)
     """Each distinct date cell, with its first row."""
 
-    def sort(
-        self, cells: Cells, wanted: np.ndarray
-    ) -> tuple[pa.Array, list[Numbers], np.ndarray, np.ndarray]:
-        """The date cells, the numbers, which rows to keep, and each row's doubt, if any.
+    def sort(self, cells: Cells, wanted: np.ndarray) -> tuple[pa.Array, list[Numbers], np.ndarray]:
+        """The date cells, the numbers, and each row's `Sort`.
 
         Rows outside `wanted` are not checked. A doubtful row is settled once amounts are known.
         """
@@ -47,94 +66,105 @@ class Sorter:
                 self.date_rows.setdefault(texts[index[at]], int(cells.rows[at]))
 
         self._refuse_wide_rows(cells, dated)
+        sorts = np.where(dated & present, Sort.DATA, Sort.NOTE).astype(np.int8)
+        named = self._named_totals(cells, dated) if self.is_ledger else np.zeros_like(sorts)
         for at in np.flatnonzero(dated & spoilt & wanted)[:1].tolist():
             cell = next(n.cells[at].as_py() for n in numbers if not n.present[at] | n.missing[at])
             raise InputError(
                 f"'{shown(cell)}' in row {cells.rows[at]} is not a number. "
                 "Correct or empty the cell."
             )
-        self.findings.skip("without a value", cells.rows[dated & ~present & wanted].tolist())
-
-        doubts = np.zeros(len(cells), dtype=np.int8)
+        sorts = np.where(dated & present, named, sorts)
+        blank, is_balance = dated & ~present & wanted, named > Sort.UNDATED
+        why = reasons.BLANK_AMOUNT if self.is_ledger else reasons.NO_VALUE
+        self.findings.skip(why, cells.rows[blank & ~is_balance].tolist())
+        self.findings.skip(reasons.BALANCES, cells.rows[blank & is_balance].tolist())
         for at in np.flatnonzero(~dated & present).tolist():
-            doubts[at] = self._undated(cells, at, texts[index[at]]) if wanted[at] else TOTAL
-        if self.is_ledger:
-            self._doubt_dated_totals(cells, dated & present, doubts)
-        self.findings.skip("totals and notes", cells.rows[(doubts == TOTAL) & wanted].tolist())
-        return date_cells, numbers, present & (doubts != TOTAL), doubts
+            sorts[at] = self._undated(cells, at, texts[index[at]], wanted[at])
+        return date_cells, numbers, sorts
+
+    def count_rows_above(self, rows: list[Row]) -> None:
+        """Those that were taken for a title or a header, though they look partly like data."""
+        for number, row in rows:
+            date_cell = row[self.roles.date.index]
+            has_value = any(looks_numeric(row[c.index]) for c in self.roles.values.values())
+            if has_value and any(map(str.isdecimal, date_cell)):
+                self.findings.skip(reasons.ABOVE, [number])
+            elif has_value:
+                self.findings.skip(reasons.NOTES, [number])
 
     def _refuse_wide_rows(self, cells: Cells, dated: np.ndarray) -> None:
         if not self.width:
             return
         # After a last column of values, words are a note and digits are the rest of the value.
         ends_in_value = any(c.index == self.width - 1 for c in self.roles.values.values())
-        for column in cells.columns[self.width :]:
-            found = pc.match_substring_regex(column, r"^[-(]?\d" if ends_in_value else ".")
+        for column in cells.columns[self.width : self.width + _SHIFTED_CELLS]:
+            found = pc.match_substring_regex(column, r"^[-(]?\d" if ends_in_value else "^[^#]")
             if (wide := mask(found) & dated).any():
                 raise InputError(
                     f"row {cells.rows[wide.argmax()]} has more cells than the header, so a value "
-                    "may hold the separator. Put such values in quotation marks."
+                    "may hold the separator. Put such values in quotation marks, or give the "
+                    "extra column a header."
                 )
 
-    def _undated(self, cells: Cells, at: int, date_cell: str) -> int:
-        names = [date_cell] if date_cell else cells.row(at)
-        if any(vocabulary.TOTAL.search(plain(name)) for name in names):
+    def _undated(self, cells: Cells, at: int, date_cell: str, is_wanted: bool) -> Sort:
+        row, number = cells.row(at), int(cells.rows[at])
+        names = [date_cell] if date_cell else row
+        reason = reasons.NOTES
+        if is_coarse(date_cell):
+            reason = reasons.COARSE if self.kind == "index" else reasons.COARSE_AMOUNT
+        elif sort := max(map(_sort_by_name, names)):
             # A payment to a supplier called Total may have lost its date: look at the amount too.
-            bare = sum(map(bool, cells.row(at))) <= len(self.roles.values) + 2
-            return TOTAL if date_cell or bare or not self.is_ledger else UNDATED
-        header = any(plain(date_cell) == plain(name) for name in self.roles.date.headers)
-        if header or vocabulary.STATISTIC.search(plain(date_cell)):
-            return TOTAL
-        if self.is_ledger and is_missing(date_cell):
-            return UNDATED
-        raise InputError(not_a_date(date_cell, int(cells.rows[at])))
+            words = sum(bool(cell) and not looks_numeric(cell) for cell in row)
+            if self.is_ledger and sort != Sort.SUSPECT:
+                return sort
+            if self.is_ledger and (date_cell or words <= 2):
+                return Sort.TOTAL
+            if self.is_ledger and is_wanted:
+                return Sort.UNDATED
+            reason = reasons.TOTALS
+        elif is_wanted and not self._is_note(date_cell):
+            if self.is_ledger and is_missing(date_cell):
+                return Sort.UNDATED
+            raise InputError(not_a_date(date_cell, number))
+        self.findings.skip(reason, [number] * bool(is_wanted))
+        return Sort.NOTE
 
-    def _doubt_dated_totals(self, cells: Cells, data: np.ndarray, doubts: np.ndarray) -> None:
-        amounts = {column.index for column in self.roles.values.values()}
-        for index, column in enumerate(cells.columns):
-            if index in amounts or index == self.roles.date.index:
-                continue
-            encoded = column.dictionary_encode()
-            hints = mask(pc.match_substring_regex(encoded.dictionary, vocabulary.TOTAL_HINT))
-            hinted = np.flatnonzero(hints[encoded.indices.to_numpy()] & data)
-            texts, place = distinct(column.take(hinted))
-            names = [plain(text) for text in texts]
-            balance = np.array([bool(vocabulary.BALANCE.match(n)) for n in names], dtype=bool)
-            total = np.array([bool(vocabulary.TOTAL.search(n)) for n in names], dtype=bool)
-            doubts[hinted[total[place] & (doubts[hinted] == 0)]] = SUSPECT
-            doubts[hinted[balance[place]]] = TOTAL
+    def _is_note(self, date_cell: str) -> bool:
+        header = any(plain(date_cell) == plain(name) for name in self.roles.date.headers)
+        return header or bool(vocabulary.STATISTIC.search(plain(date_cell)))
+
+    def _named_totals(self, cells: Cells, dated: np.ndarray) -> np.ndarray:
+        """The `Sort` that a dated row's words give it."""
+        sorts = np.zeros(len(cells), dtype=np.int8)
+        others = {self.roles.date.index, *(column.index for column in self.roles.values.values())}
+        for place, column in enumerate(cells.columns):
+            if place not in others:
+                hints = mask(pc.match_substring_regex(column, vocabulary.TOTAL_HINT))
+                hinted = np.flatnonzero(hints & dated)
+                texts, index = distinct(column.take(hinted))
+                own = np.array([_sort_by_name(text, True) for text in texts], np.int8)[index]
+                sorts[hinted] = np.maximum(sorts[hinted], own)
+        return sorts
+
+
+@lru_cache(maxsize=4096)
+def _sort_by_name(cell: str, is_dated: bool = False) -> Sort:
+    name = plain(cell)
+    for words, sort in (
+        (vocabulary.CARRIED, Sort.CARRIED),
+        (vocabulary.OPENING, Sort.OPENING),
+        (vocabulary.CLOSING, Sort.CLOSING),
+        (vocabulary.SUBTOTAL, Sort.TOTAL),
+    ):
+        if words.match(name):
+            return sort
+    if not is_dated and vocabulary.BALANCE.search(name):
+        return Sort.CARRIED  # Some balance or other, which there is no way to check.
+    return Sort.SUSPECT if vocabulary.TOTAL.search(name) else Sort.DATA
 
 
 def not_a_date(cell: str, row: int) -> str:
     if not cell:
         return f"row {row} has a value and no date. Fill in the date or delete the row."
     return f"'{shown(cell)}' in row {row} is not a date. Correct or delete the row."
-
-
-@dataclass
-class RunningTotals:
-    """Recognises a total by its amount: the sum of all payments, or of those since the last."""
-
-    sums: np.ndarray = field(default_factory=lambda: np.zeros(3))
-    at_last_total: np.ndarray = field(default_factory=lambda: np.zeros(3))
-
-    def find(
-        self, amounts: np.ndarray, signed: np.ndarray, doubts: np.ndarray, rows: np.ndarray
-    ) -> np.ndarray:
-        """Which doubtful rows are totals. `amounts` are as written, `signed` by their side."""
-        steps = np.column_stack([amounts, signed, np.ones(len(amounts))])
-        totals, done = np.zeros(len(amounts), dtype=bool), 0
-        for at in np.flatnonzero(doubts):
-            self.sums = self.sums + steps[done:at].sum(axis=0)
-            since = self.sums - self.at_last_total
-            # One payment followed by an equal one is two payments, unless the second has no date.
-            enough = 1 if doubts[at] == UNDATED else 2
-            sums = np.abs([part[:2] for part in (self.sums, since) if part[2] >= enough])
-            totals[at] = (np.abs(sums - abs(amounts[at])) <= 0.005 + 1e-11 * sums).any()
-            if totals[at]:
-                self.at_last_total = self.sums
-            elif doubts[at] == UNDATED:
-                raise InputError(not_a_date("", int(rows[at])))
-            done = at + totals[at]
-        self.sums = self.sums + steps[done:].sum(axis=0)
-        return totals

@@ -1,7 +1,8 @@
 """The first pass over a table: which rows count, and how its dates and numbers are written."""
 
+import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import IO
 
@@ -10,18 +11,23 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from forecasting.errors import InputError
-from forecasting.ingest import vocabulary
-from forecasting.ingest.cells import TYPED, Cells, distinct, listed, mask, shown
+from forecasting.ingest import stamps, vocabulary
+from forecasting.ingest.cells import TYPED, Cells, distinct
 from forecasting.ingest.columns import Column
 from forecasting.ingest.dates import read_dates
-from forecasting.ingest.findings import Findings
+from forecasting.ingest.findings import COARSE, COARSE_AMOUNT, Findings
+from forecasting.ingest.layout import TOO_COARSE
 from forecasting.ingest.numbers import MarkEvidence, Numbers
 from forecasting.ingest.options import DecimalMark, ReadOptions
-from forecasting.ingest.roles import Roles, side_of
-from forecasting.ingest.rows import Sorter
+from forecasting.ingest.reports import lines_left_out, subtotal_parts
+from forecasting.ingest.roles import Roles
+from forecasting.ingest.rows import Sort, Sorter
+from forecasting.ingest.selection import selected, why_none_selected
+from forecasting.ingest.signs import SignEvidence, marks_of
 from forecasting.ingest.table import Table
+from forecasting.series.calendar import Dates
 
-_KEPT_CHOICES = 200
+_FEW_TIMES = 3
 
 
 @dataclass(frozen=True)
@@ -30,64 +36,69 @@ class Scan:
 
     spool: IO[bytes]
     dates: dict[str, date]
-    date_order: str
     decimal_mark: DecimalMark
-    debits_are_signed: bool
-    """Whether the file already writes debits as negative numbers."""
+    signs: SignEvidence
     findings: Findings
+    next_day_from: int | None = None
+    """The time of day from which a stamp belongs to the day after."""
 
     def batches(self) -> Iterator[pa.RecordBatch]:
         self.spool.seek(0)
-        yield from pa.ipc.open_stream(self.spool)
+        yield from filter(len, pa.ipc.open_stream(self.spool))
+
+    def days(self, batch: pa.RecordBatch) -> Dates:
+        """NaT for a row without a date."""
+        texts, index = distinct(batch["date"])
+        days = np.array([self.dates.get(text) for text in texts], dtype="datetime64[D]")[index]
+        if self.next_day_from is None:
+            return days
+        return days + (batch["time"].to_numpy() >= self.next_day_from).astype("timedelta64[D]")
 
 
 def scan_table(
-    table: Table, roles: Roles, options: ReadOptions, spool: IO[bytes], delimited: bool
+    table: Table, roles: Roles, extras: dict[str, Column], options: ReadOptions, spool: IO[bytes]
 ) -> Scan:
-    sorter = Sorter(
-        roles,
-        _header_width(table, roles) if delimited and options.kind != "curve" else None,
-        options.kind == "flow",
-        table.findings,
+    """`extras` are further columns for the second pass, by the names that it knows them by."""
+    findings, is_flow = table.findings, options.kind == "flow"
+    width = (
+        _header_width(table, roles) if "separator" in findings.facts and not table.fixed else None
     )
-    extras = roles.details | (series_keys(table, roles) if options.kind != "flow" else {})
-    texts = ["date", *roles.values, *extras]
+    sorter = Sorter(roles, width, options.kind, is_flow and not table.report, findings)
+    sorter.count_rows_above(table.above)
+    subtotals = lines_left_out(table, table.report, roles) if table.report and is_flow else []
+    if table.report:
+        findings.subtotals = subtotal_parts(table.report, roles, subtotals)
+    extras = roles.details | extras
     schema = pa.schema(
-        [("row", pa.int64()), ("doubt", pa.int8()), ("wanted", pa.bool_())]
-        + [(name, pa.string()) for name in texts]
+        [("row", pa.int64()), ("sort", pa.int8()), ("wanted", pa.bool_()), ("time", pa.int32())]
+        + [(name, pa.string()) for name in ("date", *roles.values, *extras)]
     )
-    evidence, selection, debit_signs, kept = MarkEvidence(), _Selection(roles), np.zeros(2), 0
+    clock, direction = _clock(roles, options), roles.details.get("direction_column")
+    evidence, signs, kept = MarkEvidence(), SignEvidence(), 0
     with pa.ipc.new_stream(spool, schema) as writer:
-        for cells in table.batches:
-            if not len(cells):
-                continue
-            wanted = selection.matches(cells)
-            dates, numbers, keep, doubts = sorter.sort(cells, wanted)
-            for column in numbers:
-                evidence.add(column, cells.rows, keep)
-            debit_signs += _debit_signs(cells, numbers, roles, options)
-            details = [pc.utf8_ltrim(cells.column(c.index), TYPED) for c in extras.values()]
-            arrays = [cells.rows, doubts, wanted, dates, *(n.cells for n in numbers), *details]
-            # A ledger's other rows are needed to recognise its totals.
-            writer.write_batch(
-                pa.record_batch(arrays, schema=schema).filter(
-                    keep if sorter.is_ledger else keep & wanted
-                )
-            )
-            kept += int((keep & wanted).sum())
+        for cells in filter(len, table.batches):
+            wanted = selected(cells, roles.where) & ~np.isin(cells.rows, subtotals)
+            dates, numbers, sorts = sorter.sort(cells, wanted)
+            keep, is_data = sorts != Sort.NOTE, np.isin(sorts, (Sort.DATA, Sort.SUSPECT))
+            for setting, column in zip(roles.values, numbers, strict=True):
+                evidence.add(column, cells.rows, is_data)
+                if is_flow:
+                    marks = cells.column(direction.index) if direction else None
+                    signs.add(column, marks_of(setting, column, marks, options), is_data)
+            texts = [dates, *(n.cells for n in numbers)]
+            texts += [_text(cells, name, column) for name, column in extras.items()]
+            times = stamps.times_of(cells.column(clock.index)) if clock else _no_times(cells)
+            batch = pa.record_batch([cells.rows, sorts, wanted, times, *texts], schema=schema)
+            # A ledger's other rows are needed to check its totals, and show what it covers.
+            keep = keep if is_flow else keep & wanted
+            writer.write_batch(batch if keep.all() else batch.filter(keep))
+            kept += int((is_data & wanted).sum())
     if not kept:
-        raise InputError(selection.why_empty())
-    dates_read, order = read_dates(sorter.date_rows, options.date_order)
+        raise InputError(_why_empty(roles, findings))
+    dates_read, findings.facts["dates"] = read_dates(sorter.date_rows, options.date_order)
     mark = evidence.decide(options.decimal_mark, _mark_of_related_columns(table))
-    return Scan(
-        spool, dates_read, order, mark, bool(debit_signs[0] > debit_signs[1]), table.findings
-    )
-
-
-def _header_width(table: Table, roles: Roles) -> int | None:
-    named = [column.index for column in table.columns if column.headers]
-    covers_values = all(column.headers for column in roles.values.values())
-    return max(named) + 1 if len(named) > 1 and covers_values else None
+    findings.facts["decimal mark"] = mark
+    return _with_day_of_stamps(Scan(spool, dates_read, mark, signs, findings), roles, options)
 
 
 def series_keys(table: Table, roles: Roles) -> dict[str, Column]:
@@ -96,56 +107,66 @@ def series_keys(table: Table, roles: Roles) -> dict[str, Column]:
     return {
         f"key {column.index}": column
         for column in table.columns
-        if column not in used and column.sample and (not column.is_numeric or table.is_melted)
+        if column not in used
+        and column.sample
+        and (not column.is_numeric or table.is_melted)
+        and not _holds_times(column)
     }
 
 
-class _Selection:
-    """Applies `where`, and remembers what the columns held in case nothing matches."""
+def _text(cells: Cells, name: str, column: Column) -> pa.Array:
+    """A balance is a number, and keeps the mark of a typed one."""
+    own = cells.column(column.index)
+    return own if name == "balance" else pc.utf8_ltrim(own, TYPED)
 
-    def __init__(self, roles: Roles) -> None:
-        self._conditions = roles.where
-        self._seen: list[dict[str, None]] = [{} for _ in roles.where]
 
-    def matches(self, cells: Cells) -> np.ndarray:
-        wanted = np.ones(len(cells), dtype=bool)
-        for (column, value), seen in zip(self._conditions, self._seen, strict=True):
-            texts, index = distinct(cells.column(column.index))
-            hits = [_folded(text) == _folded(value) for text in texts]
-            wanted &= np.array(hits, dtype=bool)[index]
-            if len(seen) < _KEPT_CHOICES:
-                seen.update(dict.fromkeys(filter(None, texts[:_KEPT_CHOICES])))
-        return wanted
+def _why_empty(roles: Roles, findings: Findings) -> str:
+    if findings.skipped[COARSE] or findings.skipped[COARSE_AMOUNT]:
+        return TOO_COARSE
+    if roles.where:
+        return why_none_selected(roles.where)
+    return "no row has both a date and a value. Check the export and value_column."
 
-    def why_empty(self) -> str:
-        if not self._conditions:
-            return "no row has both a date and a value. Check the export and value_column."
-        held = "; ".join(
-            f"'{column.name}' holds {listed(seen)}"
-            for (column, _), seen in zip(self._conditions, self._seen, strict=True)
+
+def _header_width(table: Table, roles: Roles) -> int | None:
+    named = [c.index for c in table.columns if c.headers or c in roles.details.values()]
+    covers_values = all(column.headers for column in roles.values.values())
+    return max(named) + 1 if len(named) > 1 and covers_values else None
+
+
+def _holds_times(column: Column) -> bool:
+    return bool(column.sample) and all(re.match(r"\d\d?:\d\d", cell) for cell in column.sample)
+
+
+def _clock(roles: Roles, options: ReadOptions) -> Column | None:
+    """The column that gives the time of day, where that can matter."""
+    times = set(map(stamps.time_of, roles.date.sample))
+    if options.kind == "flow" and options.stamp_day != "next":
+        # Payments keep their day, unless all are stamped alike, as at local midnight.
+        return roles.date if len(times) <= _FEW_TIMES and max(times, default=0) > 0 else None
+    if max(times, default=0) > 0:
+        return roles.date
+    return next(filter(_holds_times, roles.spare), roles.date)
+
+
+def _no_times(cells: Cells) -> np.ndarray:
+    return np.full(len(cells), stamps.NO_TIME, dtype=np.int32)
+
+
+def _with_day_of_stamps(scan: Scan, roles: Roles, options: ReadOptions) -> Scan:
+    start = 11 * stamps.HOUR if options.stamp_day == "next" else None
+    if not options.stamp_day:
+        batch = next(scan.batches())
+        days, times = scan.days(batch), batch["time"].to_numpy()
+        start = stamps.start_of_next_day(
+            days, np.where(np.isnat(days), -1, times), roles.date.sample
         )
-        return f"no row with a value matches where (--where): {held}."
-
-
-def _folded(text: str) -> str:
-    return " ".join(shown(text).casefold().split())
-
-
-def _debit_signs(
-    cells: Cells, numbers: list[Numbers], roles: Roles, options: ReadOptions
-) -> tuple[int, int]:
-    """How many debits are written negative, and how many positive."""
-    if "debit_column" in roles.values:
-        debits = numbers[-1].present
-    elif direction := roles.details.get("direction_column"):
-        texts, index = distinct(cells.column(direction.index))
-        is_debit = np.array([side_of(text, options) == "debit" for text in texts], dtype=bool)
-        debits = numbers[-1].present & is_debit[index]
-    else:
-        return 0, 0
-    debits = debits & mask(pc.match_substring_regex(numbers[-1].digits, "[1-9]"))
-    negative = mask(numbers[-1].each("negative"))
-    return int((debits & negative).sum()), int((debits & ~negative).sum())
+    if start:
+        scan.findings.facts["time stamps"] = (
+            f"from {start // stamps.HOUR}:00 on they open the next day; stamp_day decides"
+        )
+        scan.findings.pins["stamp_day"] = "next"
+    return replace(scan, next_day_from=start)
 
 
 def _mark_of_related_columns(table: Table) -> DecimalMark | None:

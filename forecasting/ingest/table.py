@@ -4,6 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from enum import StrEnum
 
+import numpy as np
+
 from forecasting.errors import InputError
 from forecasting.ingest.cells import Cells
 from forecasting.ingest.columns import Column
@@ -28,6 +30,18 @@ class Shape(StrEnum):
 
 
 @dataclass(frozen=True)
+class Report:
+    """The lines of a table with periods across the top."""
+
+    lines: Cells
+    """Their labels, in the table's own columns."""
+    names: Column | None
+    subtotals: set[int]
+    """The rows of those that are worked out from others."""
+    values: list[np.ndarray]
+
+
+@dataclass(frozen=True)
 class Table:
     columns: list[Column]
     dated: list[Column]
@@ -39,6 +53,9 @@ class Table:
     findings: Findings = field(default_factory=Findings)
     fixed: dict[str, Column] = field(default_factory=dict)
     """By setting, the columns whose role the layout has settled."""
+    above: list[Row] = field(default_factory=list)
+    """The title and header rows."""
+    report: Report | None = None
 
     @property
     def is_melted(self) -> bool:

@@ -3,6 +3,7 @@
 from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
 from forecasting.ingest.columns import Column, names_of
+from forecasting.ingest.numbers import looks_numeric
 from forecasting.ingest.table import NoTableError
 
 _DATE_PARTS = vocabulary.YEAR | vocabulary.MONTH | vocabulary.DAY
@@ -31,7 +32,9 @@ def value_columns(free: list[Column], columns: list[Column], kind: str) -> dict[
     # A value column that is empty or spoilt must be reported, and not passed over for another.
     spoilt = [c for c in possible if c not in numeric and c.is_called(preferred) and not named]
     choices = spoilt + main or numeric or [column for column in free if column.sample]
-    if len(choices) == 1:
+    sides = [vocabulary.CREDIT_COLUMN, vocabulary.DEBIT_COLUMN]
+    has_both_sides = kind == "flow" and all(any(c.is_called(s) for c in numeric) for s in sides)
+    if len(choices) == 1 and not (has_both_sides and any(map(choices[0].is_called, sides))):
         return {"value_column": choices[0]}
     if not numeric:
         raise NoTableError(
@@ -40,7 +43,9 @@ def value_columns(free: list[Column], columns: list[Column], kind: str) -> dict[
         )
     raise InputError(
         f"the values could be in several columns: {names_of(spoilt + numeric, columns)}. "
-        "Set value_column (--value-column) to one."
+        "Set value_column (--value-column) to one"
+        + ", or credit_column and debit_column" * has_both_sides
+        + "."
     )
 
 
@@ -48,7 +53,8 @@ def _credit_and_debit(free: list[Column]) -> dict[str, Column] | None:
     possible = [
         column
         for column in free
-        if (column.is_numeric or not column.sample)
+        # A side that is partly spoilt must be reported, and not left out.
+        if (not column.sample or any(map(looks_numeric, column.sample)))
         and not column.is_called(vocabulary.BESIDE_AMOUNT)
     ]
     credit = [column for column in possible if column.is_called(vocabulary.CREDIT_COLUMN)]

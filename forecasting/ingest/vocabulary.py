@@ -58,7 +58,8 @@ DATE_FILLERS = _words(
 )
 
 _DATE = """date, dates, time period, period, time, timestamp, datetime, observation date, ds, datum,
-    fecha, data, dato, tarih, ημερομηνία, дата, 日期, 日付, periode, periodo, zeitraum"""
+    fecha, data, dato, tarih, ημερομηνία, дата, 日期, 日付, 날짜, 일자, 기준일,
+    거래일, periode, periodo, zeitraum"""
 _MONTH = "month, monat, mois, mes, mese, maand, måned, μήνας, месяц, 月"
 PLAIN_DATE = _words(_DATE)
 DATE = _containing(f"{_DATE}, {_MONTH}, day, week, yyyymm, yyyymmdd, buchungstag, posted")
@@ -69,7 +70,7 @@ DAY = _words("day, tag, jour, día, giorno, dag, 日")
 _LEVEL = """close, closing, last, px last, price, settle, settlement, value, obs value, último,
     cierre, precio, valor, zuletzt, schluss, schlusskurs, kurs, preis, wert, dernier, clôture,
     prix, valeur, chiusura, prezzo, valore, fechamento, preço, laatste, slot, waarde, ostatnio,
-    şimdi, son, τιμή, τελευταία, цена, значение, 收盘, 終値, 종가"""
+    şimdi, son, τιμή, τελευταία, цена, значение, 收盘, 終値, 종가, 가격, 价格, 価格, 價格"""
 LEVEL = _starting(f"{_LEVEL}, route average")
 JUST_LEVEL = _words(f"{_LEVEL}, close last, route average, last price, closing price, close price")
 _BESIDE_PRICE = _phrase(
@@ -83,7 +84,7 @@ BESIDE_LEVEL = re.compile(rf"^(?:px )?{_BESIDE_PRICE}(?: price)?$|(?:^| ){_ABOUT
 AMOUNT = _starting(
     """amount, amt, value, sum, total, net, gross, betrag, umsatz, summe, wert, montant, importe,
     monto, importo, valor, montante, bedrag, beløp, beløb, belopp, kwota, tutar, ποσό, сумма, 金额,
-    金額, payment amount, transaction amount, invoice amount, paid amount"""
+    金額, 금액, payment amount, transaction amount, invoice amount, paid amount"""
 )
 BESIDE_AMOUNT = _containing(
     """balance, saldo, solde, kontostand, cumulative, running, id, no, nr, num, number, #, ref,
@@ -91,21 +92,24 @@ BESIDE_AMOUNT = _containing(
     cost centre, cost center, beleg, belegnummer, voucher, document"""
 )
 SAME_FORMAT = _containing("open, high, low, change, %, balance, saldo, vat, apertura, hoch, tief")
-TYPE = _words("type, transaction type, entry type, art, typ, tipo")
+TYPE = _words("type, transaction type, entry type, art, typ, tipo, kind, flag, indicator, flow")
 _CREDIT = """credit, credits, cr, paid in, money in, cash in, inflow, inflows, receipt, receipts,
     deposit, deposits, income, revenue, received, haben, gutschrift, einnahme, einnahmen, eingang,
-    crédito, haber, abono, ingreso, ingresos, avere, entrate, πίστωση, кредит, приход"""
+    crédito, haber, abono, ingreso, ingresos, avere, entrate, πίστωση, кредит, приход,
+    kredit, alacak, 贷方, 貸方, 入金, 입금, 대변"""
 _DEBIT = """debit, debits, dr, paid out, money out, cash out, outflow, outflows, payments,
     withdrawal, withdrawals, expense, expenses, expenditure, soll, lastschrift, belastung, ausgabe,
     ausgaben, ausgang, débito, debe, gasto, gastos, dare, uscite, debet, χρέωση, дебет,
-    расход"""
+    расход, borç, 借方, 出金, 출금, 차변"""
 CREDIT_COLUMN = re.compile(rf"^(?:amount )?{_phrase(_CREDIT)}(?: |$)|^in$")
 DEBIT_COLUMN = re.compile(rf"^(?:amount )?{_phrase(_DEBIT)}(?: |$)|^out$")
-CREDIT_MARKS = _words(f"{_CREDIT}, c, in, h, crdt, incoming, inbound, bij")
-DEBIT_MARKS = _words(f"{_DEBIT}, d, db, out, s, dbit, outgoing, outbound, af, payment, paid, cost")
+CREDIT_MARKS = _words(f"{_CREDIT}, c, in, h, k, crdt, incoming, inbound, bij, ma, кт, 贷, 貸")
+DEBIT_MARKS = _words(
+    f"{_DEBIT}, d, db, out, s, dbit, outgoing, outbound, af, payment, paid, cost, wn, дт, 借"
+)
 DIRECTION = _containing(
-    """direction, side, dr cr, cr dr, drcr, d c, c d, dc, debit credit, credit debit, in out, s h,
-    soll haben, sens, af bij, sign"""
+    """direction, side, dr cr, cr dr, drcr, d c, c d, d k, d h, dc, debit credit, credit debit,
+    in out, s h, soll haben, debet kredit, sens, af bij, sign"""
 )
 CURRENCY = _containing("currency, ccy, cur, curr, währung, devise, moneda, divisa, moeda, νόμισμα")
 REFERENCE = _containing(
@@ -133,24 +137,110 @@ EXPIRY = _containing(
 SPOT = _words("spot, cash, index, spot price, spot index, mtd, ytd, balmo")
 SERIES_KEY = _words("series, series id, unique id, ticker, symbol, geo, ref area, indicator")
 
-_TOTALS = """total, totals, totale, totaal, sum, summe, gesamt, gesamtsumme, insgesamt, suma, somme,
-    toplam, razem, σύνολο, итого, всего, 合计, 合計"""
-_BALANCES = """subtotal, sub total, sous total, zwischensumme, grand total, opening balance,
-    closing balance, beginning balance, ending balance, brought forward, carried forward,
-    balance b f, balance c f, anfangssaldo, endsaldo, saldovortrag, saldo inicial, saldo final"""
-TOTAL = _containing(f"{_TOTALS}, {_BALANCES}, balance, saldo, net movement")
-BALANCE = re.compile(rf"^(?:balance )?{_phrase(_BALANCES)}$")
+ACCOUNT = _containing(
+    """account, acct, a c, n c, nominal, gl, g l, ledger, konto, sachkonto, compte, compte num,
+    cuenta, conto, conta, rekening, счет, λογαριασμός"""
+)
+_PARTIES = """supplier, vendor, payee, customer, client, counterparty, vessel, ship, imo, entity,
+    company, user, employee, created, entered, posted by, benutzer, lieferant, kunde"""
+PARTY = _containing(_PARTIES)
+OTHER_ID = re.compile(
+    rf"^{_phrase(f'{_PARTIES}, account, gl, project, tax, vat, bank, cost, batch, series')}"
+    r"(?: \w+)? (?:id|code)$|^(?:document|doc|invoice|voucher) (?:type|status|currency|total)$"
+)
+# What a column of two values is, if it is not the direction.
+DESCRIPTIVE = _containing(
+    f"""{_PARTIES}, name, department, departmental, directorate, division, body, organisation,
+    organization, area, service, category, class, group, line, item, purpose, description, memo,
+    note, notes, comment, status, state, cleared, reconciled, method, source, project, voyage,
+    port, country, region, fleet, bank, card, journal, unit, expense, expenditure, series, schiff"""
+)
+YES_NO = _words("y, n, yes, no, true, false, ja, nee, oui, non, si")
+ANY_AMOUNT = _containing(
+    "amount, amt, value, debit, credit, betrag, umsatz, montant, importe, importo, bedrag, valor"
+)
+NO_AMOUNT = _containing(
+    """balance, saldo, solde, rate, %, vat, tax, fee, date, year, month, period, quantity, qty, id,
+    number, account, konto, gegenkonto, cost centre, cost center"""
+)
+FEE = _containing("fee, fees, charge, charges, commission, gebühr, frais, tax, vat, net, gross")
+LOCAL_CURRENCY = _containing(
+    """local, loc, lc, lcy, lcurr, base, home, functional, company, co code, cocd, reporting,
+    accounting, accounted, ledger, book, hauswährung, hw, basis"""
+)
+DOCUMENT_CURRENCY = _containing(
+    """doc, document, foreign, fc, fcy, fx, original, orig, entered, source, transaction currency,
+    txn, trans, belegwährung, fremdwährung"""
+)
+PAGE = re.compile(rf"{_phrase('page, seite, página, continued, printed')}(?: \d|$)")
+
+_TOTALS = """total, totals, totale, totaal, totaux, sum, summe, gesamt, gesamtsumme, insgesamt,
+    suma, somme, toplam, razem, σύνολο, итого, всего, 合计, 合計, 합계"""
+_SUBTOTALS = "subtotal, sub total, sous total, zwischensumme, grand total"
+_OPENING = """opening balance, beginning balance, starting balance, previous balance, open balance,
+    initial balance, brought forward, b f, b fwd, b d, anfangssaldo, anfangsbestand, alter saldo,
+    saldo inicial, saldo anterior, saldo iniziale, beginsaldo, solde initial, ancien solde,
+    ingående saldo, inngående saldo"""
+_CLOSING = """closing balance, ending balance, carried forward, c f, c fwd, c d, endsaldo,
+    schlusssaldo, neuer saldo, saldo final, saldo finale, eindsaldo, solde final, nouveau solde,
+    utgående saldo"""
+_CARRIED = """opening entry, opening entries, opening balances, closing entry, closing entries,
+    balance forward, à nouveau, à nouveaux, à nouveaux détaillés, report à nouveau,
+    reports à nouveau, reports à nouveaux, solde reporté, solde à nouveau, bilan d ouverture,
+    saldovortrag, saldenvortrag, eb wert, eröffnungsbilanz, eröffnungsbuchung, asiento de apertura,
+    asiento de cierre, beginbalans, openingsbalans, ingående balans, inngående balanse"""
+
+
+def _alone(text: str) -> re.Pattern[str]:
+    """The phrase with nothing but a date or a year after it. `b f` needs `balance` before it."""
+    short = r"(?![bc] [fd]\b)"
+    return re.compile(
+        rf"^(?:bal(?:ance)? |{short}){_phrase(text)}(?: (?:as|at|of|on|au|per|\d+))*$"
+    )
+
+
+OPENING, CLOSING, CARRIED, SUBTOTAL = map(_alone, (_OPENING, _CLOSING, _CARRIED, _SUBTOTALS))
+BALANCE = _containing("balance, bal, saldo, solde, kontostand, running total, brought forward")
+_MOVEMENTS = (
+    "turnover, net movement, net change, net activity, umsätze, mouvements, оборот, обороты"
+)
+TOTAL = _containing(f"{_TOTALS}, {_SUBTOTALS}, {_MOVEMENTS}, balance, saldo")
+STARTS_TOTAL = _starting(
+    f"{_TOTALS}, {_SUBTOTALS}, {_OPENING}, {_CLOSING}, balance, net movement, net change"
+)
+BARE_TOTAL = _words(f"{_TOTALS}, {_SUBTOTALS}")
+WRITTEN_TOTAL = re.compile(rf"(?i)^{_phrase(_TOTALS)}\b(?: for\b)?|\b{_phrase(_TOTALS)}$")
+_RESULTS = """gross profit, gross margin, operating profit, operating result, net profit, net loss,
+    net income, net result, net earnings, net operating income, profit before tax,
+    profit after tax, ebit, ebitda, ebt, betriebsergebnis, jahresüberschuss, résultat net"""
+JUST_RESULT = re.compile(rf"^{_phrase(_RESULTS)}(?: loss)?$")
+RESULT = _containing(
+    f"""{_RESULTS}, net, profit, loss, result, margin, surplus, earnings, contribution, ergebnis,
+    rohertrag, résultat, resultado, risultato, resultaat, resultat"""
+)
+INCOME = _containing(
+    """income, revenue, revenues, sales, turnover, receipts, erlöse, umsatzerlöse, erträge,
+    einnahmen, produits, ingresos, ricavi"""
+)
+COST = _containing(
+    """cost, costs, expense, expenses, expenditure, opex, overheads, kosten, aufwand, aufwendungen,
+    ausgaben, charges, gastos, costi"""
+)
 STATISTIC = _containing(
     """average, avg, mean, median, highest, lowest, max, min, maximum, minimum, count, change,
     difference, annual, durchschnitt, mittelwert, moyenne, promedio, m13"""
 )
 # A cheap first look for `TOTAL`, on cells as they are written.
-TOTAL_HINT = r"(?i)tota|sum|somme|gesamt|balance|forward|saldo|toplam|razem|σύνολο|итого|всего|合"
+TOTAL_HINT = (
+    r"(?i)tota|sum|somme|gesamt|bal|bilan|forward|sald|solde|nouveau|opening|closing|turnover|"
+    r"movement|mouvement|net |ums|eb.wert|ffnungs|anfangs|asiento|toplam|razem|σύνολο|итого|"
+    r"всего|оборот|合|합계"
+)
 
 MISSING = frozenset(
     {"", ".", "..", "...", "…", ":", "-", "--", "---", "–", "—", "−", "?", "*", "x", "w", "(na)"}
     | {"n/a", "na", "n.a.", "n.a", "nan", "nd", "n.d.", "n/d", "k.a.", "null", "none", "missing"}
-    | {"#n/a", "#na", "#n/a n/a", "#nv", "#n/d", "#n/v", "<na>", "nat"}
+    | {"#n/a", "#na", "#n/a n/a", "#nv", "#error", "#n/d", "#n/v", "<na>", "nat"}
 )
 CURRENCY_SIGNS = {
     "$": "USD",

@@ -2,14 +2,19 @@
 
 from collections.abc import Mapping
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from forecasting.errors import InputError
+from forecasting.ingest.cells import listed
+from forecasting.ingest.patterns import fits
 from forecasting.resources import sql
 from forecasting.series.calendar import month_numbers
+from forecasting.warehouse.books import books_of
 from forecasting.warehouse.database import Connection
+from forecasting.warehouse.notices import Notice
 from forecasting.warehouse.options import SourceOptions
 from forecasting.warehouse.overlaps import Export, families, identity_key
 
@@ -25,6 +30,16 @@ _LARGEST = f"""SELECT part, side, currency, unnest(largest, recursive := true) F
     FROM ({{}}) GROUP BY part, side, currency, date_trunc('month', date))"""
 
 
+class Ledger(NamedTuple):
+    days: pd.DataFrame
+    """The totals by series and day."""
+    largest: pd.DataFrame
+    """The largest payments of each month."""
+    gaps: list[tuple[str, np.datetime64]]
+    currency: str | None
+    notices: list[Notice]
+
+
 def ledger_series(
     connection: Connection,
     name: str,
@@ -32,8 +47,47 @@ def ledger_series(
     exports: list[Export],
     as_of: date,
     rates: Mapping[str, pd.DataFrame],
+    subtotals: set[str],
+) -> Ledger:
+    """`subtotals` are the parts that no group may take in."""
+    ledger, largest = _counted(connection, exports, as_of)
+    if ledger.empty:  # All that lay before the day was replaced by a later export.
+        raise InputError(f"no payment before {as_of} is left. Check the as-of date.")
+    ledger["file"] = ledger["load_id"].map({export.load_id: export.file for export in exports})
+    books = books_of(connection, exports, ledger, as_of, judged=not source.missing_months)
+    warnings = [list(book.warnings(ledger)) for book in books]
+    for book in books:
+        ledger, largest = ledger[~book.strays(ledger)], largest[~book.strays(largest)]
+    groups = {part: _group_of(part, source) for part in set(ledger["part"]) - subtotals}
+    days, largest = (_as_series(rows, name, source, rates, groups) for rows in (ledger, largest))
+
+    gaps, notices = set(), []
+    for book, own_warnings in zip(books, warnings, strict=True):
+        starts = days[days["part"].isin(book.parts)].groupby("series_id")["date"].min()
+        months = np.array(book.coverage.gaps, dtype="datetime64[M]").astype("datetime64[D]")
+        gaps |= {
+            (str(id_), month) for id_, start in starts.items() for month in months[months > start]
+        }
+        whose = [None] if len(books) == 1 else starts.index.tolist()
+        notices += [
+            Notice(name, id_, "coverage", "warning", w) for w in own_warnings for id_ in whose
+        ]
+    for group in source.groups.keys() - set(groups.values()):
+        detail = f"groups.{group} fits none of {listed(sorted(groups))}. Correct its patterns."
+        notices.append(Notice(name, None, "reading", "warning", detail))
+
+    end = max(book.last_day for book in books)
+    days = pd.concat([days, _covering_zeros(days, ledger["date"], end)])
+    totals = days.groupby(["series_id", "date"], as_index=False).agg(
+        value=("value", "sum"), load_id=("load_id", "first"), file_row=("file_row", "first")
+    )
+    currency = source.currency or next(iter(ledger["currency"].dropna()), None)
+    return Ledger(totals, largest, sorted(gaps), currency, notices)
+
+
+def _counted(
+    connection: Connection, exports: list[Export], as_of: date
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The totals by series and day, and the largest payments of each month."""
     ids = [export.load_id for export in exports]
     connection.register(
         "chosen", pd.DataFrame({"load_id": ids, "family": families(connection, exports)})
@@ -44,16 +98,17 @@ def ledger_series(
         "first_load": ids[0],
         "last_load": ids[-1],
     }
-    ledger, largest = (
+    days, largest = (
         connection.execute(query.format(sql("warehouse/counted_payments")), given).df()
         for query in (_DAYS, _LARGEST)
     )
-    days, largest = (_as_series(rows, name, source, rates) for rows in (ledger, largest))
-    days = pd.concat([days, _covering_zeros(days, ledger["date"])])
-    totals = days.groupby(["series_id", "date"], as_index=False).agg(
-        value=("value", "sum"), load_id=("load_id", "first"), file_row=("file_row", "first")
-    )
-    return totals, largest
+    return days, largest
+
+
+def _group_of(part: str, source: SourceOptions) -> str:
+    """The first group that it fits; else it stays a series of its own."""
+    groups = source.groups.items()
+    return next((name for name, patterns in groups if any(fits(part, p) for p in patterns)), part)
 
 
 def series_ids(name: str | pd.Series, parts: pd.Series) -> pd.Series:
@@ -61,7 +116,11 @@ def series_ids(name: str | pd.Series, parts: pd.Series) -> pd.Series:
 
 
 def _as_series(
-    rows: pd.DataFrame, name: str, source: SourceOptions, rates: Mapping[str, pd.DataFrame]
+    rows: pd.DataFrame,
+    name: str,
+    source: SourceOptions,
+    rates: Mapping[str, pd.DataFrame],
+    groups: dict[str, str],
 ) -> pd.DataFrame:
     if source.direction in ("credit", "debit"):
         rows = rows[rows["side"] == source.direction]
@@ -73,11 +132,10 @@ def _as_series(
         factor[foreign] = _rates_on(rows["date"][foreign], rates.get(series), currency, series)
     if source.direction != "net":
         factor = factor.where(rows["side"] == "credit", -factor)
-    ids = series_ids(name, rows["part"].astype(str))
+    ids = series_ids(name, rows["part"].map(groups).fillna(rows["part"]).astype(str))
     if source.direction == "both":
         ids = ids + "." + rows["side"].astype(str)
-    converted = rows.assign(series_id=ids, value=rows["value"] * factor)
-    return converted.drop(columns=["part", "side", "currency"])
+    return rows.assign(series_id=ids, value=rows["value"] * factor)
 
 
 def _rates_on(
@@ -99,11 +157,14 @@ def _rates_on(
     return rate.to_numpy()
 
 
-def _covering_zeros(days: pd.DataFrame, ledger_dates: pd.Series) -> pd.DataFrame:
+def _covering_zeros(days: pd.DataFrame, ledger_dates: pd.Series, end: pd.Timestamp) -> pd.DataFrame:
     """Zeros on the ledger's first and last day of each month, from a series' first month on.
 
     They tell a category with no payments in a month from a ledger that stops before it.
+    `end` is the files' last day, which may hold no payment that `where` chose.
     """
+    if end.to_period("M") > ledger_dates.max().to_period("M"):
+        ledger_dates = pd.concat([ledger_dates, pd.Series([end])], ignore_index=True)
     by_month = ledger_dates.groupby(month_numbers(ledger_dates.to_numpy()))
     marks = pd.DataFrame({"date": pd.concat([by_month.min(), by_month.max()]).unique()})
     starts = days.groupby("series_id", as_index=False).agg(start=("date", "min"))

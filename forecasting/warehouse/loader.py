@@ -141,9 +141,7 @@ class Loader:
                 self._refuse_unpriced_currencies(load_id)
                 record_overlaps(connection, load_id)
             confirm()
-        self._past = (
-            self._read_past() if reread else [*self._past, _Past(load_id, file, sha256, key)]
-        )
+        self._past = self._read_past()
         left_out = reading.findings.left_out()
         log.info(
             "%s: loaded %s rows from %s%s",

@@ -1,11 +1,15 @@
-"""An ingest: offers every block's files to its loader."""
+"""An ingest: fetches what is to be fetched, and offers every block's files to its loader."""
 
+import shutil
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from forecasting.errors import InputError
+from forecasting.files import replacing
 from forecasting.progress import log, progress
+from forecasting.sources.fetching import fetched, saved_file
 from forecasting.warehouse import inbox
 from forecasting.warehouse.database import Connection
 from forecasting.warehouse.loader import Loader
@@ -41,19 +45,55 @@ def load_sources(
     connection: Connection, workspace: Workspace, sources: Mapping[str, SourceOptions]
 ) -> IngestReport:
     sources = {name: source for name, source in sources.items() if source.values is None}
+    saved = {
+        n: saved_file(workspace, n, source) for n, source in sources.items() if source.is_fetched
+    }
     files = {
-        name: inbox.matching_files(workspace, source.files) for name, source in sources.items()
+        name: [
+            path
+            for path in inbox.matching_files(workspace, source.files)
+            if path not in saved.values()
+        ]
+        for name, source in sources.items()
     }
     states = inbox.settled_states([path for paths in files.values() for path in paths])
     report = IngestReport()
-    with progress("ingest", sum(map(len, files.values()))) as advance:
+    with progress("ingest", len(saved) + sum(map(len, files.values()))) as advance:
         for name, source in sources.items():
             loader = Loader(connection, workspace, name, source)
+            if name in saved:
+                _fetch(loader, workspace, saved[name], report)
+                advance()
             for path in files[name]:
                 _offer(loader, path, states.get(path), report)
                 advance()
-            _forget_removed(loader, files[name])
+            _forget_removed(loader, [saved[name]] if name in saved else files[name])
     return report
+
+
+def _fetch(loader: Loader, workspace: Workspace, saved: Path, report: IngestReport) -> None:
+    file = loader.label(saved)
+    try:
+        with fetched(loader.source, workspace.root, saved, workspace.warehouse) as path:
+
+            def save() -> None:
+                with replacing(saved) as temporary:
+                    shutil.copyfile(path, temporary)
+
+            is_new = loader.load(path, file, inbox.checksum(path), save)
+            if not saved.exists():
+                save()
+        loader.clear_refusals(file.__eq__)
+        (report.loaded if is_new else report.unchanged).append(file)
+    except InputError as error:
+        reason = f"the fetch failed: {error}"
+        if saved.exists():
+            # The settings may have changed since it was loaded.
+            with suppress(InputError):
+                loader.load(saved, file, inbox.checksum(saved), lambda: None)
+        loader.refuse(file, "", reason)
+        (log.warning if loader.has_data else log.error)("%s: %s", loader.name, reason)
+        (report.unfetched if loader.has_data else report.refused).append(f"{loader.name}: {reason}")
 
 
 def _offer(loader: Loader, path: Path, state: tuple[int, int] | None, report: IngestReport) -> None:

@@ -14,6 +14,9 @@ _NOTES = """SELECT source, name, bool_and(harmless),
         FROM loads_at($vintage) WHERE refusal IS NULL AND (first_date < $as_of OR kind = 'plan')
         QUALIFY load_id = max(load_id) OVER (PARTITION BY source, file)) USING (load_id)
     GROUP BY source, name ORDER BY source, name"""
+_REFUSALS = """SELECT source, refusal, fetched,
+        max(loaded_at) FILTER (refusal IS NULL) OVER (PARTITION BY source)
+    FROM loads_at(?) QUALIFY refusal IS NOT NULL ORDER BY load_id"""
 
 
 class Notice(NamedTuple):
@@ -25,6 +28,18 @@ class Notice(NamedTuple):
     detail: str
     passed: bool = False
     """True where it only counts something that does no harm, such as totals left out."""
+
+
+def refusals(connection: Connection, vintage: int) -> tuple[list[tuple[str, str]], list[Notice]]:
+    """The reasons by source. A failed fetch only warns, where an earlier one has been loaded."""
+    faults, notices = [], []
+    for source, reason, fetched, last_good in connection.execute(_REFUSALS, [vintage]).fetchall():
+        if fetched and last_good:
+            detail = f"{reason} The review goes on with the load of {last_good:%Y-%m-%d}."
+            notices.append(Notice(source, None, "fetch", "warning", detail))
+        else:
+            faults.append((source, reason))
+    return faults, notices
 
 
 def reading_notices(connection: Connection, as_of: date, vintage: int) -> Iterator[Notice]:

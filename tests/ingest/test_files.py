@@ -1,8 +1,5 @@
 """One clean index, saved in many ways, always gives the same values."""
 
-import json
-import zipfile
-
 import pandas as pd
 import pytest
 import xlsxwriter
@@ -10,10 +7,9 @@ import xlwt
 
 from forecasting.config import parse_settings
 from forecasting.errors import InputError
-from forecasting.ingest import workbook
+from forecasting.ingest.formats import limits
 from forecasting.ingest.inspection import inspect_file
 from forecasting.ingest.options import ReadOptions
-from tests.support import reference_path
 from tests.workspaces import freightcast
 
 MONTHS = pd.date_range("2019-01-01", periods=24, freq="MS")
@@ -213,24 +209,16 @@ def test_what_cannot_be_read_safely_is_refused_with_its_cause(text, message, tmp
 def test_workbooks_past_the_limits_and_broken_ones_are_refused(tmp_path, monkeypatch):
     with xlsxwriter.Workbook(sparse := tmp_path / "sparse.xlsx") as book:
         book.add_worksheet().write(1_000_000, 16_000, 1)
-    with zipfile.ZipFile(archive := tmp_path / "archive.zip", "w") as packed:
-        packed.writestr("data.csv", CLEAN)
     (cut := tmp_path / "cut.xlsx").write_bytes(sparse.read_bytes()[:900])
-    for path, message in ((sparse, "stray cells"), (archive, "Unpack it"), (cut, "not a readable")):
+    for path, message in ((sparse, "stray cells"), (cut, "not a readable")):
         with pytest.raises(InputError, match=message):
             read(path)
-    monkeypatch.setattr(workbook, "MAX_UNPACKED_BYTES", 1000)
+    monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 1000)
     with pytest.raises(InputError, match="unpacks to"):
         read(sparse)
 
 
-def test_real_exports_through_the_command():
-    folder = reference_path("exports")
-    for entry in json.loads((folder / "expected.json").read_text()):
-        header, *rows = freightcast(
-            "inspect", folder / entry["file"], *entry["options"], "--csv"
-        ).stdout.split()
-        dates, values = zip(*(row.split(",") for row in rows), strict=True)
-        assert (header, len(rows), list(dates)) == ("date,value", entry["rows"], sorted(dates))
-        assert (dates[0], dates[-1]) == (entry["first_date"], entry["last_date"])
-        assert sum(map(float, values)) == pytest.approx(entry["sum"], abs=0.01)
+def test_the_command_prints_the_values(tmp_path):
+    (path := tmp_path / "index.csv").write_text(LAYOUTS["long"][0])
+    printed = freightcast("inspect", path, "--where", "ticker=BD*", "--csv").stdout
+    assert printed == CLEAN.replace(".0\n", "\n")

@@ -1,77 +1,36 @@
-"""Delimited text: its encoding, its separator and its rows."""
+"""Delimited text: its separator and its rows."""
 
-import codecs
 import csv
 import gc
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from charset_normalizer import from_bytes
 
 from forecasting.errors import InputError
 from forecasting.ingest.cells import BATCH_ROWS, Cells, check_width
 from forecasting.ingest.dates import spell
 from forecasting.ingest.numbers import looks_numeric
 
-_SAMPLE_BYTES = 1 << 18
 _SAMPLE_LINES = 300
 _MAX_LINE = 4_000_000
 _BATCH_CELLS = 2_000_000
 _SEPARATORS = ",;\t| "
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF8: "utf-8-sig",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_WESTERN = "cp1252"
-_OTHER_PAGES = ["cp1251", "cp1253", "cp1250", "cp1254", "cp850", "mac_roman", "cp932", "gb18030"]
 
 
-def detect_encoding(path: Path) -> str:
-    with path.open("rb") as file:
-        head = file.read(_SAMPLE_BYTES)
-        for mark, encoding in _MARKS.items():
-            if head.startswith(mark):
-                return encoding
-        if head.count(0) > len(head) / 5:
-            return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-        decoder, chunk = codecs.getincrementaldecoder("utf-8")(), head
-        try:
-            while chunk:
-                decoder.decode(chunk)
-                chunk = file.read(_SAMPLE_BYTES)
-        except UnicodeDecodeError:
-            return _code_page(chunk)
-    return "utf-8"
-
-
-def _code_page(sample: bytes) -> str:
-    """Western European, unless whole words of the sample would be accented letters."""
-    if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", sample):
-        return _WESTERN
-    words = b" ".join(re.findall(rb"[^\x00-\x3f]*[\x80-\xff][^\x00-\x3f]*", sample))
-    best = from_bytes(words, cp_isolation=[*_OTHER_PAGES, _WESTERN], threshold=0.5).best()
-    return best.encoding if best else "latin-1"
-
-
-def detect_separator(path: Path, encoding: str) -> str:
+def detect_separator(sample: str) -> str:
     """The separator that leaves the most cells reading as dates and numbers."""
-    with path.open(encoding=encoding, errors="replace") as file:
-        sample = file.read(_SAMPLE_BYTES)
     if declared := re.match(r'"?sep=(.)"?\n', sample):
         return declared[1]
     if len(re.findall(r"[\x00-\x08\x0e-\x19]", sample.rstrip("\0"))) > len(sample) / 50:
-        raise InputError("it is not text, a workbook or Parquet. Export it as CSV or xlsx.")
-    if re.match(r"\s*(<(!doctype|html|\?xml|table)|[\[{]\s*[\[{\"])", sample, re.IGNORECASE):
-        raise InputError("it holds a web page, XML or JSON. Download or save it as CSV or xlsx.")
+        raise InputError(
+            "it is not text, a workbook, an archive or Parquet. Export it as CSV or xlsx."
+        )
     lines = sample.splitlines()[:_SAMPLE_LINES]
 
     def score(separator: str) -> int:
@@ -89,7 +48,7 @@ def detect_separator(path: Path, encoding: str) -> str:
     return best if score(best) or not score(" ") else " "
 
 
-def text_batches(path: Path, encoding: str, separator: str) -> Iterator[Cells]:
+def text_batches(path: Path, encoding: str, separator: str) -> Generator[Cells, None, None]:
     with path.open(encoding=encoding, newline="") as file:
         reader, line = _reader(chain.from_iterable(_blocks(file, separator)), separator), 0
         size = BATCH_ROWS // 10

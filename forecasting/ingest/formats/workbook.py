@@ -13,18 +13,17 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 
 from forecasting.errors import InputError
 from forecasting.ingest.cells import BATCH_ROWS, TYPED, Cells
+from forecasting.ingest.formats.limits import check_extent, check_unpacked
 
-MAX_UNPACKED_BYTES = 1_000_000_000
-MAX_SHEET_CELLS = 50_000_000
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]+)(\d+)"[^>/]*>')
 
 
-def sheet_names(path: Path) -> tuple[list[str], list[str]]:
-    """All worksheets, and those that are not hidden."""
+def sheet_names(path: Path) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """All worksheets, and those that are hidden."""
     with _opened(path, check=True) as book:
         sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
-    visible = [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]
-    return [sheet.name for sheet in sheets], visible
+    hidden = tuple(sheet.name for sheet in sheets if sheet.visible != SheetVisibleEnum.Visible)
+    return tuple(sheet.name for sheet in sheets), hidden
 
 
 def sheet_batches(path: Path, name: str) -> Iterator[Cells]:
@@ -45,18 +44,14 @@ def _opened(path: Path, check: bool = False) -> Iterator[CalamineWorkbook]:
             yield book
     except (CalamineError, zipfile.BadZipFile, NotImplementedError, RuntimeError) as error:
         raise InputError(
-            f"it is not a readable workbook ({error}). Unpack it if it is an archive, remove its "
+            f"it is not a readable workbook or archive ({error}). Download it again, remove its "
             "password, or save it again as xlsx or CSV."
         ) from None
 
 
 def _check_size(path: Path) -> None:
     with zipfile.ZipFile(path) as archive:
-        if (size := sum(member.file_size for member in archive.infolist())) > MAX_UNPACKED_BYTES:
-            raise InputError(
-                f"it unpacks to {size:,} bytes and the limit is {MAX_UNPACKED_BYTES:,}. "
-                "Save the data as CSV."
-            )
+        check_unpacked(sum(member.file_size for member in archive.infolist()))
         for name in archive.namelist():
             if "worksheets/" in name and name.endswith(".xml"):
                 with archive.open(name) as sheet:
@@ -71,18 +66,14 @@ def _check_extent(sheet: IO[bytes]) -> None:
             letters = max({column for column, _ in cells}, key=lambda c: (len(c), c))
             width = max(width, sum((c - 64) * 26**i for i, c in enumerate(letters[::-1])))
             height = max(height, int(cells[-1][1]))
-        if width * height > MAX_SHEET_CELLS:
-            raise InputError(
-                f"a sheet spans {height:,} rows by {width:,} columns and the limit is "
-                f"{MAX_SHEET_CELLS:,} cells. Delete stray cells, or save the data as CSV."
-            )
+        check_extent(height, width)
 
 
 def _text(value: object) -> str:
     if isinstance(value, str):
         return value
     if isinstance(value, datetime):
-        return value.date().isoformat()
+        return value.isoformat(" ", "seconds").removesuffix(" 00:00:00")
     if isinstance(value, date):
         return value.isoformat()
     if isinstance(value, int | float) and not isinstance(value, bool):

@@ -38,8 +38,18 @@ def _as_text(column: pa.Array) -> pa.Array:
     if pa.types.is_nested(kind) or pa.types.is_binary(kind) or pa.types.is_null(kind):
         return pa.repeat("", len(column))
     if pa.types.is_timestamp(kind):
-        column = (pc.local_timestamp(column) if kind.tz else column).cast(pa.date32(), safe=False)
+        return _stamps(column)
     text = pc.utf8_trim_whitespace(column.cast(pa.string()))
     if pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind):
         text = pc.binary_join_element_wise(TYPED, text, "")
     return text.fill_null("")
+
+
+def _stamps(column: pa.Array) -> pa.Array:
+    """By the clock of their own zone."""
+    zone = column.type.tz
+    in_utc = zone in ("UTC", "+00:00", "Etc/UTC")
+    local = pc.local_timestamp(column) if zone and not in_utc else column
+    text = local.cast(pa.timestamp("s"), safe=False).cast(pa.string())
+    text = pc.binary_join_element_wise(text, "Z" * in_utc, "")
+    return pc.replace_substring_regex(text, " 00:00:00Z?$", "").fill_null("")

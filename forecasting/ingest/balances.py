@@ -1,0 +1,89 @@
+"""Checks a ledger's amounts and their signs against its running balance."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+_CENT = 0.0105
+# A column that follows the amounts less often is something else, such as an invoice's open sum.
+_FOLLOWING = 0.6
+
+
+class Entries(NamedTuple):
+    """The payments of a file, in its order."""
+
+    rows: np.ndarray
+    days: np.ndarray
+    amounts: np.ndarray
+    balances: np.ndarray
+    """NaN where the row shows none."""
+    accounts: np.ndarray
+    """A number that changes with the row's account or currency."""
+
+
+@dataclass(frozen=True)
+class Chain:
+    """The rows that show a balance, oldest first, each with the amounts since the one before."""
+
+    entries: Entries
+    """With those sums as its amounts."""
+    restarts: np.ndarray
+    """Where a heading, another account or an earlier date begins another run of balances."""
+
+    @classmethod
+    def of(cls, entries: Entries) -> "Chain":
+        """Statements run either way, so the balance itself says which."""
+        chains = [
+            cls._in_order(Entries(*(column[::step] for column in entries))) for step in (1, -1)
+        ]
+        return max(chains, key=lambda chain: np.count_nonzero(chain.directions))
+
+    @classmethod
+    def _in_order(cls, entries: Entries) -> "Chain":
+        shown = np.flatnonzero(~np.isnan(entries.balances))
+        restarts = np.abs(np.diff(entries.rows, prepend=-2)) > 1
+        restarts[1:] |= (np.diff(entries.accounts) != 0) | (np.diff(entries.days) < 0)
+        amounts, restarted = (
+            np.diff(column.cumsum()[shown], prepend=0) for column in (entries.amounts, restarts)
+        )
+        own = Entries(*(column[shown] for column in entries))
+        return cls(own._replace(amounts=amounts), restarted > 0)
+
+    @cached_property
+    def directions(self) -> np.ndarray:
+        """1 where the balance moves by the amount, -1 where by its opposite, else 0."""
+        amounts, moves = self.entries.amounts, np.diff(self.entries.balances, prepend=np.nan)
+        follows = (np.abs(np.abs(moves) - np.abs(amounts)) < _CENT) & (np.abs(amounts) > 2 * _CENT)
+        return np.where(follows, np.sign(moves * amounts), 0).astype(np.int8)
+
+    @property
+    def is_running(self) -> bool:
+        moving = (np.abs(self.entries.amounts) > 2 * _CENT) & ~self.restarts
+        return np.count_nonzero(self.directions) >= max(2, _FOLLOWING * moving.sum())
+
+    @cached_property
+    def turns(self) -> np.ndarray:
+        """The rows whose sign the balance contradicts.
+
+        A balance may rise with credits or with debits, but not with both in one account.
+        """
+        turned = self.directions[1:] * self.directions[:-1] < 0
+        # After a balance of zero, the next account may start without a sign of it.
+        return self.entries.rows[1:][turned & (np.abs(self.entries.balances[:-1]) > _CENT)]
+
+    @cached_property
+    def jumps(self) -> np.ndarray:
+        """The rows whose amount leads from no other row's balance, whatever a day's order."""
+        rows, days, amounts, balances, _ = self.entries
+        first_days = days[np.flatnonzero(self.restarts)[np.cumsum(self.restarts) - 1]]
+        open_places = np.flatnonzero((self.directions == 0) & (days != first_days))
+        known = np.sort(np.abs(np.append(balances, 0)))
+        linked = np.zeros(len(open_places), dtype=bool)
+        for sign in (1, -1):
+            before = np.abs(balances[open_places] + sign * amounts[open_places])
+            linked |= np.searchsorted(known, before + _CENT) > np.searchsorted(
+                known, before - _CENT
+            )
+        return rows[open_places[~linked]]

@@ -1,0 +1,106 @@
+"""Tells a file's format from its contents, and offers its sheets."""
+
+import re
+import tempfile
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass, replace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from forecasting.errors import InputError
+from forecasting.files import UNFINISHED
+from forecasting.ingest.cells import Cells
+from forecasting.ingest.formats import archive, datev, limits, text, workbook
+from forecasting.ingest.formats.encodings import SAMPLE_BYTES, detect_encoding
+from forecasting.ingest.formats.json_records import json_tables
+from forecasting.ingest.formats.markup import markup_tables
+from forecasting.ingest.formats.parquet import parquet_batches
+from forecasting.ingest.formats.unsupported import refuse_known_format
+from forecasting.ingest.options import ReadOptions
+
+_WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_JSON = re.compile(r'\s*(\[\s*[\[{\]]|\{\s*["}])')
+_MARKUP = re.compile(
+    r"(?i)\s*<(!|\?xml|(html|head|body|meta|title|style|table|div|h\d|p)\b[^,;\t]*?>)"
+)
+
+
+@dataclass(frozen=True)
+class Book:
+    facts: dict[str, str]
+    read: Callable[[str], Iterator[Cells]]
+    """A sheet's cells, by its name."""
+    sheets: tuple[str, ...] = ()
+    """None in a format that holds just one table."""
+    hidden: tuple[str, ...] = ()
+
+
+@contextmanager
+def open_book(path: Path, options: ReadOptions, scratch: Path | None) -> Iterator[Book]:
+    with ExitStack() as stack:
+        start, packing = _start_of(path), {}
+        if archive.is_archive(path, start):
+            folder = stack.enter_context(
+                tempfile.TemporaryDirectory(prefix=".", suffix=UNFINISHED, dir=scratch)
+            )
+            packed, path = path, Path(folder) / "table"
+            packing["unpacked"] = archive.unpack(packed, start, options.member, path) or packed.stem
+            if archive.is_archive(path, start := _start_of(path)):
+                raise InputError("it is an archive inside an archive. Unpack the outer one.")
+        book = _book(path, start, options)
+
+        def read(sheet: str) -> Iterator[Cells]:
+            # A refusal leaves a sheet half read, and Windows cannot move a file that is open.
+            batches: Any = book.read(sheet)
+            return stack.enter_context(closing(batches))
+
+        yield replace(book, facts=packing | book.facts, read=read)
+
+
+def _start_of(path: Path) -> bytes:
+    try:
+        limits.check_file(path.stat().st_size)
+        with path.open("rb") as file:
+            return file.read(8)
+    except OSError as error:
+        raise InputError(f"it cannot be opened ({error.strerror}). Check the path.") from None
+
+
+def _book(path: Path, start: bytes, options: ReadOptions) -> Book:
+    if start.startswith(_WORKBOOK_STARTS):
+        names, hidden = workbook.sheet_names(path)
+        if not names:
+            raise InputError("it has no sheet of data. Export it again.")
+        return Book({"format": "workbook"}, partial(workbook.sheet_batches, path), names, hidden)
+    if start.startswith(b"PAR1"):
+        return Book({"format": "Parquet"}, lambda _: parquet_batches(path))
+    encoding = options.encoding or detect_encoding(path, options.names_sought)
+    with path.open(encoding=encoding, errors="replace") as file:
+        sample = file.read(SAMPLE_BYTES).lstrip("\ufeff")
+    refuse_known_format(sample[:4000])
+    if _JSON.match(sample):
+        return _document("JSON", json_tables(_whole(path, encoding)))
+    if _MARKUP.match(sample):
+        return _document("HTML or XML", markup_tables(_whole(path, encoding)))
+    separator = options.separator or text.detect_separator(sample)
+    facts = {"format": "text", "encoding": encoding, "separator": repr(separator)}
+
+    def read(_: str) -> Iterator[Cells]:
+        with closing(text.text_batches(path, encoding, separator)) as batches:
+            yield from datev.datev_batches(batches) if datev.is_datev(sample) else batches
+
+    return Book(facts, read)
+
+
+def _whole(path: Path, encoding: str) -> str:
+    limits.check_document(path.stat().st_size)
+    try:
+        return path.read_text(encoding=encoding).lstrip("\ufeff")
+    except UnicodeError:
+        raise InputError(f"it is not {encoding}. Set encoding (--encoding).") from None
+
+
+def _document(name: str, tables: dict[str, list[list[str]]]) -> Book:
+    return Book({"format": name}, lambda sheet: limits.in_batches(tables[sheet], 0), tuple(tables))

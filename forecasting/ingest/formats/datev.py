@@ -1,0 +1,41 @@
+"""DATEV's booking batches, whose dates have no year: their first line gives the period."""
+
+import re
+from collections.abc import Iterator
+from datetime import date
+from itertools import chain
+
+import pyarrow as pa
+
+from forecasting.errors import InputError
+from forecasting.ingest.cells import Cells, distinct
+from forecasting.ingest.dates import spell
+
+_PERIOD_END = 15
+_DATE_HEADER = "Belegdatum"
+
+
+def is_datev(start: str) -> bool:
+    return bool(re.match(r'"?(EXTF|DTVF)"?;\d+;21;', start))
+
+
+def datev_batches(batches: Iterator[Cells]) -> Iterator[Cells]:
+    head = next(batches)
+    period_end = spell(head.column(_PERIOD_END)[0].as_py())
+    if len(head) < 2 or _DATE_HEADER not in head.row(1) or not period_end:
+        raise InputError(
+            f"it is a DATEV batch without its period or its column {_DATE_HEADER}. Export it again."
+        )
+    end, place = period_end.readings["ymd"], head.row(1).index(_DATE_HEADER)
+    for cells in chain([head.after(1)], batches):
+        texts, index = distinct(cells.column(place))
+        days = pa.array([_with_year(text, end) for text in texts], pa.string()).take(index)
+        yield Cells(cells.rows, [*cells.columns[:place], days, *cells.columns[place + 1 :]])
+
+
+def _with_year(cell: str, end: date) -> str:
+    """The latest such day up to the period's end. A spreadsheet drops the day's leading zero."""
+    if not re.fullmatch(r"\d{3,4}", cell):
+        return cell
+    day, month = int(cell[:-2]), int(cell[-2:])
+    return f"{end.year - ((month, day) > (end.month, end.day))}-{month:02}-{day:02}"

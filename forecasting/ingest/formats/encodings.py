@@ -1,0 +1,82 @@
+"""The encoding of a text file."""
+
+import codecs
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+from forecasting.ingest import vocabulary
+from forecasting.ingest.cells import plain
+
+SAMPLE_BYTES = 1 << 18
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF8: "utf-8-sig",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_WESTERN, _KOREAN = "cp1252", "cp949"
+_OTHER_PAGES = ["cp1251", "cp1253", "cp1250", "cp1254", "cp850", "mac_roman", "cp932", "gb18030"]
+# Chinese uses the same bytes as Korean syllables, and others too: a few characters prove nothing.
+_SYLLABLES_FOR_KOREAN = 8
+
+
+def detect_encoding(path: Path, expected: Iterable[str] = ()) -> str:
+    """`expected` are names that the settings look for in the file."""
+    with path.open("rb") as file:
+        head = file.read(SAMPLE_BYTES)
+        for mark, encoding in _MARKS.items():
+            if head.startswith(mark):
+                return encoding
+        if head.count(0) > len(head) / 5:
+            return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+        decoder, chunk = codecs.getincrementaldecoder("utf-8")(), head
+        try:
+            while chunk:
+                decoder.decode(chunk)
+                chunk = file.read(SAMPLE_BYTES)
+        except UnicodeDecodeError:
+            whole_lines = chunk.rpartition(b"\n")[0] if len(chunk) == SAMPLE_BYTES else b""
+            return _declared(head) or _code_page(whole_lines or chunk, expected)
+    return "utf-8"
+
+
+def _declared(head: bytes) -> str | None:
+    found = re.match(rb"(?is)\s*<.{0,2000}?(?:charset|encoding)=[\"']?([\w-]+)", head)
+    try:
+        name = codecs.lookup(found[1].decode()).name if found else ""
+        head[:1].decode(name)
+    except (LookupError, UnicodeError):
+        return None
+    return None if name.startswith("utf") else name
+
+
+def _code_page(sample: bytes, expected: Iterable[str]) -> str:
+    """Western European, unless whole words of the sample would be accented letters."""
+    words = b"\n".join(re.findall(rb"[^\x00-\x3f]*[\x80-\xff][^\x00-\x3f]*", sample))
+    names = [name for name in expected if not name.isascii()]
+    for page in (_WESTERN, _KOREAN, *_OTHER_PAGES, "cp950"):
+        if any(name in _decoded(sample, page) for name in names):
+            return page
+    if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", sample):
+        return _WESTERN
+    for page in (_KOREAN, "cp932", "gb18030", "cp950"):
+        known = vocabulary.PLAIN_DATE | vocabulary.JUST_LEVEL
+        if any(len(w) > 1 and plain(w) in known for w in _decoded(words, page).split()[:500]):
+            return page
+    wide = set(re.findall(r"[^\x00-\x7f]", _decoded(words, "euc_kr")))
+    if len(wide) >= _SYLLABLES_FOR_KOREAN and all("가" <= letter <= "힣" for letter in wide):
+        return _KOREAN
+    from charset_normalizer import from_bytes
+
+    pages = [*_OTHER_PAGES, _KOREAN, _WESTERN]
+    best = from_bytes(words.replace(b"\n", b" "), cp_isolation=pages, threshold=0.5).best()
+    return best.encoding if best else "latin-1"
+
+
+def _decoded(sample: bytes, page: str) -> str:
+    try:
+        return sample.decode(page)
+    except UnicodeError:
+        return ""

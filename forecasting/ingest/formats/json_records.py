@@ -1,0 +1,119 @@
+"""The tables in a JSON document, or in JSON lines. The header is row 0, so records count from 1."""
+
+import json
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any
+
+from forecasting.errors import InputError
+from forecasting.ingest.cells import TYPED
+from forecasting.ingest.dates import spell
+from forecasting.ingest.formats.limits import check_extent
+
+Rows = list[list[str]]
+_HEADER_KEYS = ("columns", "column_names", "fields", "headers", "header")
+_SEARCHED_ITEMS = 50
+
+
+def json_tables(text: str) -> dict[str, Rows]:
+    """By their path in the document, such as `response.data`."""
+    decoder = json.JSONDecoder(
+        parse_float=TYPED.__add__, parse_int=TYPED.__add__, parse_constant=lambda _: None
+    )
+    try:
+        document = _decoded(decoder, text)
+        tables = {".".join(path) or "records": rows for path, rows in _tables(document, (), None)}
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"it is JSON that is broken or cut off in line {error.lineno} ({error.msg}). "
+            "Download it again."
+        ) from None
+    except RecursionError:
+        raise InputError("it is JSON that is nested too deeply. Export it as CSV.") from None
+    if not tables:
+        raise InputError(
+            "it is JSON without a list of records, as a service's error reply is. Check the export."
+        )
+    return tables
+
+
+def _decoded(decoder: json.JSONDecoder, text: str) -> Any:
+    try:
+        return decoder.decode(text)
+    except json.JSONDecodeError as error:
+        if error.msg != "Extra data":
+            raise
+    records = []
+    for number, line in enumerate(text.split("\n"), 1):
+        try:
+            records += [decoder.decode(line)] if line.strip() else []
+        except json.JSONDecodeError as error:
+            error.lineno = number
+            raise
+    return records
+
+
+def _tables(
+    node: Any, path: tuple[str, ...], header: Any
+) -> Iterator[tuple[tuple[str, ...], Rows]]:
+    if isinstance(node, list) and node:
+        if all(isinstance(item, dict) for item in node):
+            yield path, _of_records(node)
+        elif all(isinstance(item, list) and _is_flat(item) for item in node):
+            names = [n.get("name", "") if isinstance(n, dict) else n for n in header or []]
+            yield path, [list(map(_text, row)) for row in (names, *node)]
+            return
+        for number, item in enumerate(node[:_SEARCHED_ITEMS], 1):
+            yield from _tables(item, (*path, str(number)), None)
+    elif isinstance(node, dict) and node:
+        if records := _as_records(node):
+            yield path, _of_records(records)
+            return
+        header = next((node[k] for k in _HEADER_KEYS if isinstance(node.get(k), list)), None)
+        for key, item in node.items():
+            yield from _tables(item, (*path, key), header)
+
+
+def _as_records(node: dict[str, Any]) -> list[dict[str, Any]]:
+    """An object keyed by dates, or by the names of columns."""
+    if all(spell(key) for key in islice(node, _SEARCHED_ITEMS)):
+        return [
+            {"date": day} | (item if isinstance(item, dict) else {"value": item})
+            for day, item in node.items()
+        ]
+    if all(isinstance(item, dict) and _is_flat(item.values()) for item in node.values()):
+        keys = list(next(iter(node.values())))
+        if all(list(item) == keys for item in node.values()) and keys and keys[0][:1].isdigit():
+            return [{"": key} | {name: item[key] for name, item in node.items()} for key in keys]
+    lists = {
+        key: item
+        for key, item in node.items()
+        if isinstance(item, list) and _is_flat(item) and key not in (*_HEADER_KEYS, "index")
+    }
+    if len(lists) > 1 and len(set(map(len, lists.values()))) == 1:
+        return [dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)]
+    return []
+
+
+def _of_records(records: list[dict[str, Any]]) -> Rows:
+    flat = [dict(_flattened(record, "")) for record in records]
+    names = list(dict.fromkeys(name for record in flat for name in record))
+    check_extent(len(flat), len(names))
+    return [list(map(_text, names)), *([row.get(name, "") for name in names] for row in flat)]
+
+
+def _flattened(record: dict[str, Any], prefix: str) -> Iterator[tuple[str, str]]:
+    for key, value in record.items():
+        if isinstance(value, dict):
+            yield from _flattened(value, f"{prefix}{key}.")
+        elif not isinstance(value, list):
+            yield prefix + key, _text(value)
+
+
+def _is_flat(items: Any) -> bool:
+    return not any(isinstance(item, dict | list) for item in items)
+
+
+def _text(value: object) -> str:
+    """JSON may escape half of a character, which no column of text can hold."""
+    return "" if value is None else str(value).encode(errors="replace").decode()

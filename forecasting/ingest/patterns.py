@@ -1,0 +1,26 @@
+"""Choosing values by name, by a pattern such as `51*`, or by a range such as `5000..5999`."""
+
+import re
+from functools import lru_cache
+
+from forecasting.ingest.cells import shown
+
+BLANK = "(blank)"
+
+
+def folded(text: str) -> str:
+    return " ".join(shown(text).casefold().split())
+
+
+def fits(value: str, pattern: str) -> bool:
+    """Case and spacing do not matter. A range goes by the number that the value starts with."""
+    value, pattern = folded(value), folded(pattern)
+    if span := re.fullmatch(r"(\d{1,18}) ?\.\. ?(\d{1,18})", pattern):
+        number = re.match(r"\d{1,18}(?!\d)", value)
+        return number is not None and int(span[1]) <= int(number[0]) <= int(span[2])
+    return bool(_compiled(pattern).fullmatch(value)) or (not value and pattern == BLANK)
+
+
+@lru_cache(maxsize=256)
+def _compiled(pattern: str) -> re.Pattern[str]:
+    return re.compile(re.sub(r"(\\\*)+", ".*", re.escape(pattern)).replace(r"\?", "."))

@@ -1,0 +1,92 @@
+"""Which lines of a report are worked out from the others. The figures say so, and names help."""
+
+from itertools import product
+
+import numpy as np
+
+from forecasting.ingest import vocabulary
+from forecasting.ingest.cells import plain
+
+_MAX_SIGNED_TERMS = 8
+_MAX_TERMS = 2000
+_SIGNS = [np.array(list(product((1, -1), repeat=count))) for count in range(_MAX_SIGNED_TERMS + 1)]
+
+
+def sounds_like_total(name: str) -> bool:
+    return bool(vocabulary.TOTAL.search(plain(name)) or vocabulary.RESULT.search(plain(name)))
+
+
+def rounding_unit(values: np.ndarray) -> float:
+    """The last digit that the figures show: a report in thousands adds up only to within it."""
+    for unit in (1, 0.1):
+        if np.allclose(values / unit, np.round(values / unit), rtol=0, atol=1e-6):
+            return unit
+    return 0.01
+
+
+def find_subtotals(names: list[str], values: np.ndarray) -> set[int]:
+    """`values` has a row for each name. A subtotal may stand under its lines or over them."""
+    unit, named = rounding_unit(values), list(map(sounds_like_total, names))
+    filled = [i for i, row in enumerate(values) if row.any()]
+    below = _sums_of_earlier(filled, values, named, unit, signed=True)
+    rest = [i for i in filled[::-1] if i not in below]
+    return below | _sums_of_earlier(rest, values, named, unit, signed=False)
+
+
+def _sums_of_earlier(
+    order: list[int], values: np.ndarray, named: list[bool], unit: float, signed: bool
+) -> set[int]:
+    """Each subtotal takes the place of its terms, so that the next can be built on it."""
+    found: set[int] = set()
+    open_lines: list[int] = []
+    for line in order:
+        if open_lines and (named[line] or _cannot_be_chance(values[line])):
+            latest = open_lines[: -_MAX_TERMS - 1 : -1]
+            follows_total = latest[0] in found
+            differences = signed and (named[line] or follows_total)
+            # Two vessels may well cost the same: only a total repeats a single line.
+            least = 1 if signed and (named[line] or follows_total) else 2
+            count = _count_terms(
+                values[line], values[latest], unit, named[line], least, differences
+            )
+            if count:
+                del open_lines[-count:]
+                found.add(line)
+            elif signed and _repeats_a_sum(values[line], values[sorted(found)], unit):
+                found.add(line)
+                continue
+        open_lines.append(line)
+    return found
+
+
+def _cannot_be_chance(row: np.ndarray) -> bool:
+    """Fixed fees of 100, 200 and 300 a month are three lines, and so are vessels' days."""
+    digits = [len(f"{abs(value):.2f}".replace(".", "").strip("0")) for value in set(row[:24])]
+    return sum(count - 1 for count in digits if count) >= 8 and len(digits) > 1
+
+
+def _count_terms(
+    row: np.ndarray, terms: np.ndarray, unit: float, is_named: bool, least: int, differences: bool
+) -> int:
+    """How many of `terms`, nearest first, give the row; 0 if no run of them does."""
+    counts = np.arange(1, len(terms) + 1)
+    slack = np.minimum(unit * (counts + 1) / 2, np.abs(row).max() * (0.02 if is_named else 0.001))
+    slack += 1e-9 * np.abs(row).max()
+
+    def fits(sums: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+        return np.abs(sums - row).max(axis=-1) <= allowed
+
+    sums = terms.cumsum(axis=0)
+    fitting = fits(sums, slack)
+    if differences:
+        # The farthest term less all the others, as a result is income less each cost.
+        fitting |= fits(2 * terms - sums, slack) | fits(sums - 2 * terms, slack)
+        for count in counts[1:_MAX_SIGNED_TERMS]:
+            fitting[count - 1] |= fits(_SIGNS[count] @ terms[:count], slack[count - 1]).any()
+    fitting[: least - 1] = False
+    return int(counts[fitting.argmax()]) if fitting.any() else 0
+
+
+def _repeats_a_sum(row: np.ndarray, sums: np.ndarray, unit: float) -> bool:
+    """As a summary at the foot repeats the sections' totals."""
+    return bool((np.abs(sums - row).max(axis=1) < unit / 2).any())

@@ -1,0 +1,77 @@
+"""Holds a fetch to its time, its size and its number of tries."""
+
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from dataclasses import dataclass, field
+
+from tenacity import RetryCallState, Retrying, retry_if_exception_type
+
+from forecasting.sources.errors import FetchError, PassingError
+from forecasting.sources.options import FetchOptions
+
+THREAD_NAME = "freightcast-fetch"
+_FIRST_WAIT, _LONGEST_WAIT = 0.5, 30
+# For the fetch to notice the deadline itself, and say more exactly what happened.
+_GRACE = 1.0
+
+
+@dataclass
+class Bounds:
+    options: FetchOptions
+    _started: float = field(default_factory=time.monotonic)
+
+    @property
+    def seconds_left(self) -> float:
+        return self.options.timeout_seconds - (time.monotonic() - self._started)
+
+    @property
+    def patience(self) -> float:
+        """For one silent connection: half of all the time, so that there can be a second try."""
+        share = 0.5 if self.options.retries else 1
+        return max(min(self.seconds_left, share * self.options.timeout_seconds), 0.01)
+
+    def check(self, size: int) -> None:
+        if size > self.options.max_bytes:
+            raise FetchError(
+                f"it is larger than {self.options.max_megabytes:g} MB. Ask for less, or raise "
+                "max_megabytes."
+            )
+        if self.seconds_left <= 0:
+            raise self.too_slow()
+
+    def too_slow(self) -> FetchError:
+        return FetchError(
+            f"it took longer than {self.options.timeout_seconds:g} s. Try later, or raise "
+            "timeout_seconds."
+        )
+
+    def run(self, attempt: Callable[[], None]) -> None:
+        """In a thread that can be left behind, because no client bounds every kind of stall."""
+        outcome: Future[None] = Future()
+
+        def work() -> None:
+            try:
+                outcome.set_result(self._retrying()(attempt))
+            except BaseException as error:
+                outcome.set_exception(error)
+
+        threading.Thread(target=work, name=THREAD_NAME, daemon=True).start()
+        while not outcome.done():
+            if self.seconds_left < -_GRACE:
+                raise self.too_slow()
+            wait([outcome], 0.2)  # In steps, so that Ctrl+C is seen on Windows.
+        outcome.result()
+
+    def _retrying(self) -> Retrying:
+        def pause(state: RetryCallState) -> float:
+            error = state.outcome.exception() if state.outcome else None
+            asked = error.retry_after if isinstance(error, PassingError) else 0
+            return max(asked, min(_FIRST_WAIT * 2 ** (state.attempt_number - 1), _LONGEST_WAIT))
+
+        def is_last(state: RetryCallState) -> bool:
+            return state.attempt_number > self.options.retries or pause(state) >= self.seconds_left
+
+        passing = retry_if_exception_type(PassingError)
+        return Retrying(retry=passing, wait=pause, stop=is_last, reraise=True)

@@ -1,0 +1,15 @@
+"""Why a fetch failed."""
+
+from forecasting.errors import InputError
+
+
+class FetchError(InputError):
+    """Names the cause and the remedy."""
+
+
+class PassingError(FetchError):
+    """Another try may succeed."""
+
+    def __init__(self, message: str, retry_after: float = 0) -> None:
+        super().__init__(message)
+        self.retry_after = retry_after

@@ -1,0 +1,65 @@
+"""Tries every source as an ingest would, without loading or saving anything."""
+
+from collections.abc import Mapping
+from contextlib import closing
+from pathlib import Path
+from typing import NamedTuple
+
+import duckdb
+
+from forecasting.errors import InputError
+from forecasting.ingest.reader import read_file
+from forecasting.sources.fetching import fetched, saved_file
+from forecasting.warehouse import inbox
+from forecasting.warehouse.database import connect, one_row
+from forecasting.warehouse.options import SourceOptions
+from forecasting.workspace import Workspace
+
+
+class Probe(NamedTuple):
+    source: str
+    ok: bool
+    detail: str
+
+
+def probe_sources(workspace: Workspace, sources: Mapping[str, SourceOptions]) -> list[Probe]:
+    probes = []
+    for name, source in sources.items():
+        try:
+            probes.append(Probe(name, True, _probe(workspace, name, source)))
+        except InputError as error:
+            probes.append(Probe(name, False, str(error)))
+    return probes
+
+
+def _probe(workspace: Workspace, name: str, source: SourceOptions) -> str:
+    if source.values is not None:
+        return "its values are in the settings"
+    if source.is_fetched:
+        with fetched(source, workspace.root, saved_file(workspace, name, source)) as path:
+            return f"fetched {_count_rows(path, source):,} rows"
+    if files := inbox.matching_files(workspace, source.files):
+        count = _count_rows(files[-1], source)
+        return f"{count:,} rows in {files[-1].name}" + f", the newest of {len(files)}" * (
+            len(files) > 1
+        )
+    if _was_loaded(workspace, name):
+        return "no file is in the inbox, and its earlier loads count"
+    raise InputError(f"no file matches {', '.join(source.files)}. Add one, or correct files.")
+
+
+def _count_rows(path: Path, source: SourceOptions) -> int:
+    with read_file(path, source) as reading:
+        return sum(map(len, reading.records))
+
+
+def _was_loaded(workspace: Workspace, name: str) -> bool:
+    """Files may be archived once they are loaded. A warehouse that is in use is given the doubt."""
+    if not (path := workspace.warehouse / "warehouse.duckdb").exists():
+        return False
+    query = "SELECT count(*) FROM loads WHERE source = ? AND refusal IS NULL AND ended_at IS NULL"
+    try:
+        with closing(connect(path, read_only=True)) as connection:
+            return bool(one_row(connection, query, [name])[0])
+    except duckdb.Error:
+        return True

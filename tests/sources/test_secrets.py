@@ -1,0 +1,52 @@
+"""Published settings keep their meaning and lose their secrets. Nothing here is fetched."""
+
+import tomllib
+
+import pytest
+
+from forecasting.config import parse_settings
+from forecasting.sources.secrets import without_secrets
+
+WEB = '[series.x]\nkind = "index"\nwhere = {{ key = "kept" }}\n{}\n'
+QUERY = '\nquery = "select 1"'
+NOTIFY = '[notify]\nnotifier = "a.B"\narguments = {}\n'
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        WEB.format('url = "https://user:SECRET@example.invalid/a.csv"'),
+        WEB.format("url = 'https://SECRET@example.invalid/a.csv'"),
+        WEB.format('url = "https://example.invalid/a?id=BDI&api_key=SECRET&to=a@b"'),
+        WEB.format('url = "https://example.invalid/v1/4f9aSECRET7c21e0b8d355/a.csv"'),
+        WEB.format('url = "env:A"\nheaders = { X-Own = "Bearer SECRET", Accept = "text/csv" }'),
+        WEB.format('url = "env:A"  # was https://u:SECRET@example.invalid\n# password = "SECRET"'),
+        WEB.format('database = "postgresql://erp:p@SECRET/1@example.invalid:5432/erp"' + QUERY),
+        WEB.format('database = "mssql+pyodbc:///?odbc_connect=UID%3Da%3BPWD%3DSECRET"' + QUERY),
+        WEB.format('database = "host=example.invalid password=SECRET"' + QUERY),
+        'series.x = { kind = "index", url = "http://example.invalid?token=SECRET" }',
+        NOTIFY.format('{ to = "a@example.invalid", smtp_password = "SECRET" }'),
+        NOTIFY.format(
+            '{ urls = ["https://hooks.example.invalid/T1/SECRET"], a = { token = "SECRET" } }'
+        ),
+    ],
+)
+def test_secrets_go_and_the_settings_stay_valid(text):
+    cleaned = without_secrets(text)
+    assert "SECRET" not in cleaned and without_secrets(cleaned) == cleaned
+    before, after = parse_settings(text), parse_settings(cleaned)
+    assert [s.reading_key() for s in before.series.values()] == [
+        s.reading_key() for s in after.series.values()
+    ]
+    assert tomllib.loads(text).keys() == tomllib.loads(cleaned).keys()
+
+
+def test_settings_without_secrets_stay_as_they_were_written():
+    text = (
+        WEB.format(
+            "url = 'https://example.invalid:8443/daily-prices-2024.csv?id=BDI&key=${KEY}'  # a"
+        )
+        + 'headers = { Authorization = "Bearer ${TOKEN}" }\n'
+        + NOTIFY.format('{ to = "a@example.invalid", smtp_conn_id = "mail" }')
+    ).replace("\n", "\r\n")
+    assert without_secrets(text) == text
