@@ -1,5 +1,6 @@
 """Loading simulated ledgers of one and ten million rows, and checking their totals to the cent."""
 
+import sys
 import tempfile
 from pathlib import Path
 
@@ -25,7 +26,7 @@ models = ["naive"]
 
 
 def main() -> None:
-    for rows in (1_000_000, 10_000_000):
+    for rows in [int(count) for count in sys.argv[1:]] or (1_000_000, 10_000_000):
         with tempfile.TemporaryDirectory() as name, duckdb.connect() as connection:
             folder, ledger = Path(name), connection.sql(SIMULATED.format(rows=rows))
             ledger.write_csv(str(folder / "ledger.csv"))

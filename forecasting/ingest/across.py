@@ -26,7 +26,7 @@ def table_across(
     batches: Iterator[Cells], place: int, periods: Periods, options: ReadOptions
 ) -> Table:
     rows, findings = rows_of(Cells.joined(batches)), Findings()
-    places = [i for i in range(min(periods)) if not is_coarse(rows[place][1][i])]
+    places = _label_places(rows, place, periods)
     periods, measure = _one_measure(rows, place, periods, options, findings)
     headers, lines = _lines(rows, place, places, periods, findings)
     if not any(line.cells for line in lines):
@@ -55,6 +55,16 @@ def table_across(
     report = Report(by_line, name_column, subtotals, [line.values for line in lines])
     first = lines[0].number
     return Table(columns, dated, iter([long]), first, Shape.ACROSS, findings, fixed, report=report)
+
+
+def _label_places(rows: list[Row], place: int, periods: Periods) -> list[int]:
+    """The columns before the periods, or else those after them that hold words."""
+    header = rows[place][1]
+    return [i for i in range(min(periods)) if not is_coarse(header[i])] or [
+        i
+        for i in range(max(periods) + 1, len(header))
+        if any(not is_missing(row[i]) and not looks_numeric(row[i]) for _, row in rows[place + 1 :])
+    ]
 
 
 def _one_measure(

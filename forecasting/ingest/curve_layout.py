@@ -63,20 +63,18 @@ def _header_of_periods(top: list[Row]) -> tuple[int, list[int]] | None:
     for place, (_, row) in enumerate(top):
         if sum(map(_is_period, row)) < 2:
             continue
-        priced = [i for i in range(len(row)) if _has_prices_below(top, place, i)]
+        below = [
+            [other[i] for _, other in top[place + 1 :] if not is_missing(other[i])] if cell else []
+            for i, cell in enumerate(row)
+        ]
+        # The day of the quotes may stand in the corner, over a column of names.
+        priced = [i for i, cells in enumerate(below) if not cells or any(map(looks_numeric, cells))]
         periods = [i for i in priced if _is_period(row[i])]
-        filled = any(looks_numeric(below[i]) for _, below in top[place + 1 :] for i in periods)
-        if filled and len({row[i] for i in periods}) > 1:
+        prices = [looks_numeric(cell) for i in periods for cell in below[i]]
+        if len({row[i] for i in periods}) > 1 and sum(prices) > len(prices) / 2:
             # Among contracts, a bare year is one too.
             return place, [i for i in priced if i in periods or re.fullmatch(_YEAR, row[i])]
     return None
-
-
-def _has_prices_below(top: list[Row], place: int, column: int) -> bool:
-    if not top[place][1][column]:
-        return False
-    below = [row[column] for _, row in top[place + 1 :] if not is_missing(row[column])]
-    return sum(map(looks_numeric, below)) >= 0.7 * len(below)
 
 
 def _melted(
@@ -105,13 +103,19 @@ def _melted(
 
 
 def _first_quote(top: list[Row]) -> int:
-    def prices(row: list[str]) -> set[int]:
-        return {i for i, cell in enumerate(row) if looks_numeric(cell)}
+    def shape(row: list[str]) -> set[tuple[int, bool]]:
+        prices = {(i, True) for i, cell in enumerate(row) if looks_numeric(cell)}
+        return prices | {(i, False) for i, cell in enumerate(row) if contract_of(cell)}
 
     for start, (_, row) in enumerate(top):
-        if any(contract_of(cell) and prices(row) - {i} for i, cell in enumerate(row)):
-            # Rows above with the same shape are data, whatever is wrong with their labels.
-            while start and prices(top[start - 1][1]) & prices(row):
+        cells = shape(row)
+        if any(
+            is_price and (j, False) in cells and j != i for i, is_price in cells for j, _ in cells
+        ):
+            # Rows above of the same shape are data, whatever is wrong with their label or price.
+            while (
+                start and sum(map(bool, top[start - 1][1])) > 1 and shape(top[start - 1][1]) & cells
+            ):
                 start -= 1
             return start
     raise NoTableError(

@@ -113,6 +113,8 @@ def test_a_sheet_is_dated_by_its_name(name, tmp_path):
         ("ffa 2026-11-16", "On 2026-11-17\nPeriod,Price\n" + LONG, "title says 2026-11-17 and"),
         ("ffa", dated(LONG + "Winter,5"), "'Winter' in row 4 is not a contract"),
         ("ffa", dated(LONG + "Z26,5"), "rows '1', '4' give different values"),
+        ("ffa", "date,delivery,value\n" + dated("Nov-26,tbc\n" + LONG), "'tbc' in row 2 is not"),
+        ("ffa", "Date,Z26,F27\n2026-11-16,tbc,1\n2026-11-17,2,3\n", "'tbc' in row 2 is not"),
         ("ffa", dated("M01,5\nM02,6"), "cannot be quoted on 2026-11-17"),
         ("ffa", LAYOUTS["two markets by their labels"][0], "told apart by 'market'"),
         ("ffa", "date,value\n2026-01-01,5\n2026-02-01,6\n", "no column of contracts"),

@@ -9,10 +9,12 @@ import zipfile
 
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from forecasting.errors import InputError
-from forecasting.ingest.formats import limits
-from tests.ingest.reading import amounts, pairs
+from forecasting.ingest.formats import limits, text as delimited
+from tests.ingest.reading import amounts, inspected, pairs
 
 ROWS = [(f"2025-05-{day}", day + 0.125) for day in range(12, 18)]
 FRAME = pd.DataFrame(ROWS, columns=["date", "value"])
@@ -62,6 +64,42 @@ FORMATS = {
 @pytest.mark.parametrize("name", FORMATS)
 def test_formats(name, tmp_path):
     assert pairs(tmp_path, FORMATS[name], name="export.xls") == ROWS
+
+
+CELLS = [
+    "",
+    "a",
+    " 1.5 ",
+    "NA",
+    "é",
+    '"a,b"',
+    '"a""b"',
+    '"a\nb"',
+    ' "a,b"',
+    '5" pipe',
+    '"a"b',
+    "x,y",
+    "\r",
+]
+
+
+@given(
+    st.lists(st.lists(st.sampled_from(CELLS), min_size=2, max_size=2), min_size=1, max_size=3),
+    st.sampled_from(["\n", "\r\n"]),
+)
+def test_the_quick_way_through_text_gives_the_same_cells_or_none(rows, end):
+    block = "".join(",".join(row) + end for row in rows)
+    if (quick := delimited._by_block(block, ",", 7)) is not None:
+        ((slow, _),) = delimited._by_line(io.StringIO(block, newline=""), ",", 7)
+        assert (quick.rows.tolist(), quick.columns) == (slow.rows.tolist(), slow.columns)
+
+
+@pytest.mark.parametrize("odd_row", ["2025-05-12,1", '2025-05-12,1,"two\nlines"'])
+def test_rows_keep_their_numbers_far_into_a_file(odd_row, tmp_path, monkeypatch):
+    monkeypatch.setattr(delimited, "_BLOCK", 2000)
+    content = "date,amount,note\n" + "2025-05-12,1,\n" * 6000 + odd_row + "\n2025-05-13,2,\n"
+    rows = inspected(tmp_path, content).rows
+    assert (len(rows), rows["row"][-1].as_py()) == (6002, content.count("\n"))
 
 
 def test_one_of_several_members_is_chosen_by_name(tmp_path):

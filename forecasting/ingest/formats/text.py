@@ -11,14 +11,19 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv as arrow_csv
 
 from forecasting.errors import InputError
-from forecasting.ingest.cells import BATCH_ROWS, Cells, check_width
+from forecasting.ingest.cells import BATCH_ROWS, MAX_COLUMNS, Cells, check_width
 from forecasting.ingest.dates import spell
 from forecasting.ingest.numbers import looks_numeric
 
 _SAMPLE_LINES = 300
+_LONG_LINE = MAX_COLUMNS
 _MAX_LINE = 4_000_000
+_BLOCK = 3 << 20
 _BATCH_CELLS = 2_000_000
 _SEPARATORS = ",;\t| "
 
@@ -49,31 +54,83 @@ def detect_separator(sample: str) -> str:
 
 
 def text_batches(path: Path, encoding: str, separator: str) -> Generator[Cells, None, None]:
+    line = 0
     with path.open(encoding=encoding, newline="") as file:
-        reader, line = _reader(chain.from_iterable(_blocks(file, separator)), separator), 0
-        size = BATCH_ROWS // 10
         try:
-            while True:
-                with _without_garbage_collection():
-                    if not (rows := list(islice(reader, size))):
-                        return
-                    if reader.line_num - line == len(rows):
-                        numbers = np.arange(line + 1, reader.line_num + 1)
-                    else:
-                        numbers = _line_numbers(rows, line, separator)
-                    cells, line = Cells.from_rows(numbers, rows), reader.line_num
-                    del rows
-                size = min(BATCH_ROWS, _BATCH_CELLS // max(len(cells.columns), 1))
+            for cells, last_line in _batches(file, separator):
+                line = last_line
                 yield cells
         except UnicodeError:
             raise InputError(
-                f"after row {reader.line_num} it is not {encoding}. Set encoding (--encoding)."
+                f"after row {line} it is not {encoding}. Set encoding (--encoding)."
             ) from None
-        except csv.Error as error:
-            raise InputError(
-                f"row {reader.line_num} cannot be split into cells ({error}). "
-                "Look above it for a quotation mark that is never closed."
-            ) from None
+
+
+def _batches(file: io.TextIOWrapper, separator: str) -> Iterator[tuple[Cells, int]]:
+    """The head line by line, then whole blocks while they are regular, then line by line again."""
+    head = next(_by_line(iter(lambda: file.readline(_MAX_LINE), ""), separator, 0), None)
+    if head is None:
+        return
+    yield head
+    line, blocks = head[1], iter(lambda: file.read(_BLOCK) + file.readline(_MAX_LINE), "")
+    for block in blocks:
+        if (cells := _by_block(block, separator, line)) is None:
+            texts = (io.StringIO(text, newline="") for text in chain([block], blocks))
+            yield from _by_line(chain.from_iterable(texts), separator, line)
+            return
+        line += len(cells)
+        yield cells, line
+
+
+def _by_line(lines: Iterator[str], separator: str, before: int) -> Iterator[tuple[Cells, int]]:
+    """Each batch with the number of its last line. `before` lines have been read already."""
+    reader, line, size = _reader(_checked(lines, separator), separator), before, BATCH_ROWS // 10
+    while True:
+        with _without_garbage_collection():
+            try:
+                rows = list(islice(reader, size))
+            except csv.Error as error:
+                raise InputError(
+                    f"row {before + reader.line_num} cannot be split into cells ({error}). "
+                    "Look above it for a quotation mark that is never closed."
+                ) from None
+            if not rows:
+                return
+            last = before + reader.line_num
+            if last - line == len(rows):
+                numbers = np.arange(line + 1, last + 1)
+            else:
+                numbers = _line_numbers(rows, line, separator)
+            cells, line = Cells.from_rows(numbers, rows), last
+            del rows
+        size = min(BATCH_ROWS, _BATCH_CELLS // max(len(cells.columns), 1))
+        yield cells, line
+
+
+def _by_block(block: str, separator: str, before: int) -> Cells | None:
+    """Several times quicker, but only for lines of equal width that each hold one row."""
+    first = block[: block.find("\n") + 1]
+    is_plain = (
+        separator in _SEPARATORS[:-1] and f'{separator} "' not in block and "\ufeff" not in first
+    )
+    if not is_plain or not 0 < len(first) < _LONG_LINE or block.count('"') % 2 or block[-1] != "\n":
+        return None
+    try:
+        names = [str(i) for i in range(len(next(_reader([first], separator))))]
+        table = arrow_csv.read_csv(
+            pa.py_buffer(data := block.encode()),
+            arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=len(data) + 1),
+            arrow_csv.ParseOptions(
+                delimiter=separator, ignore_empty_lines=False, newlines_in_values=True
+            ),
+            arrow_csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string())),
+        )
+    except (pa.ArrowInvalid, csv.Error):
+        return None
+    if len(table) != block.count("\n") or not names:
+        return None
+    columns = [pc.utf8_trim_whitespace(column.combine_chunks()) for column in table.columns]
+    return Cells(before + 1 + np.arange(len(table)), columns)
 
 
 @contextmanager
@@ -92,15 +149,14 @@ def _reader(lines: Iterator[str] | list[str], separator: str) -> Any:
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
 
-def _blocks(file: io.TextIOWrapper, separator: str) -> Iterator[list[str]]:
-    """Lines by the megabyte, so that no one line can take all memory."""
-    while block := file.read(1 << 20):
-        lines = io.StringIO(block + file.readline(_MAX_LINE), newline="").readlines()
-        longest = max(lines, key=len)
-        check_width(longest.count(separator) + 1)
-        if len(longest) >= _MAX_LINE:
-            raise InputError(f"a line is over {_MAX_LINE:,} characters. Export it as CSV.")
-        yield lines
+def _checked(lines: Iterator[str], separator: str) -> Iterator[str]:
+    """So that no one line can take all memory."""
+    for line in lines:
+        if len(line) >= _LONG_LINE:
+            check_width(line.count(separator) + 1)
+            if len(line) >= _MAX_LINE:
+                raise InputError(f"a line is over {_MAX_LINE:,} characters. Export it as CSV.")
+        yield line
 
 
 def _line_numbers(rows: list[list[str]], line: int, separator: str) -> np.ndarray:
