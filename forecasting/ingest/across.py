@@ -1,5 +1,6 @@
 """Periods across the top: each line of the sheet becomes a row per period."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 
@@ -7,9 +8,9 @@ import numpy as np
 import pyarrow as pa
 
 from forecasting.errors import InputError
-from forecasting.ingest.cells import Cells, listed, same_name, shown
+from forecasting.ingest.cells import Cells, listed, plain, same_name, shown
 from forecasting.ingest.columns import Column, headed_columns
-from forecasting.ingest.dates import is_coarse, spell
+from forecasting.ingest.dates import is_coarse, month_of, spell
 from forecasting.ingest.findings import NO_VALUE, Findings
 from forecasting.ingest.lines import Line, describe_lines
 from forecasting.ingest.numbers import is_missing, looks_numeric
@@ -17,7 +18,8 @@ from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.patterns import fits
 from forecasting.ingest.periods import Periods
 from forecasting.ingest.sections import section_column
-from forecasting.ingest.table import Report, Row, Shape, Table, rows_of
+from forecasting.ingest.subtotals import sounds_like_total
+from forecasting.ingest.table import NoTableError, Report, Row, Shape, Table, rows_of
 
 _MEASURE = "measure"
 
@@ -26,11 +28,12 @@ def table_across(
     batches: Iterator[Cells], place: int, periods: Periods, options: ReadOptions
 ) -> Table:
     rows, findings = rows_of(Cells.joined(batches)), Findings()
-    places = _label_places(rows, place, periods)
+    unread = _unread_periods(rows, place, periods, findings)
+    places = [i for i in _label_places(rows, place, periods) if i not in unread]
     periods, measure = _one_measure(rows, place, periods, options, findings)
     headers, lines = _lines(rows, place, places, periods, findings)
     if not any(line.cells for line in lines):
-        raise InputError("it has a header of periods, but no numbers under it.")
+        raise NoTableError("it has a header of periods, but no numbers under it.")
     headers = _unpacked(headers, lines) or _without_indentation(headers, lines)
     lines, naming, subtotals = describe_lines(lines, options.kind != "index", findings)
 
@@ -55,6 +58,26 @@ def table_across(
     report = Report(by_line, name_column, subtotals, [line.values for line in lines])
     first = lines[0].number
     return Table(columns, dated, iter([long]), first, Shape.ACROSS, findings, fixed, report=report)
+
+
+def _unread_periods(rows: list[Row], place: int, periods: Periods, findings: Findings) -> list[int]:
+    """Columns of figures whose header seems to be a month, but is mistyped or only part of one."""
+    unread = []
+    for i, cell in enumerate(rows[place][1]):
+        if not cell or i in periods or is_coarse(cell) or sounds_like_total(cell):
+            continue
+        months = {month_of(word) for word in plain(cell).split()} - {None}
+        among = min(periods) < i < max(periods) and re.search(r"\d\d", cell) and not months
+        if (len(months) == 1 or among) and any(
+            looks_numeric(row[i]) for _, row in rows[place + 1 :]
+        ):
+            unread.append(i)
+    if unread:
+        findings.cautions.append(
+            f"left out the columns {listed(rows[place][1][i] for i in unread)}, whose header is no "
+            "whole month. Write it as Jan 2024 if it is one."
+        )
+    return unread
 
 
 def _label_places(rows: list[Row], place: int, periods: Periods) -> list[int]:

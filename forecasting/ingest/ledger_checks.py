@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
@@ -57,7 +56,7 @@ class LedgerChecks:
         parts, index = distinct(part_names(batch))
         self._by_part.update(dict(zip(parts, np.bincount(index, net), strict=True)))
 
-    def finish(self, signs: SignEvidence) -> None:
+    def finish(self, signs: SignEvidence, other_result: tuple[int, float] | None) -> None:
         question = None
         is_open = self.options.direction_column is None and not self.options.unmarked
         if signs.all_look_alike and is_open and "direction_column" not in self.roles.details:
@@ -66,6 +65,23 @@ class LedgerChecks:
         if not self._check_balance(question) and question:
             raise InputError(f"all its amounts are positive, and {question}")
         self._refuse_whole_journal()
+        if not self.roles.where and "split_by" not in self.roles.details:
+            self._question_the_whole(other_result)
+
+    def _question_the_whole(self, other_result: tuple[int, float] | None) -> None:
+        """A report by account may show income and costs both as positive amounts."""
+        remedy = "Choose accounts with where, or make each a series with split_by."
+        if other_result:
+            raise InputError(
+                f"its rows add up to {sum(self._by_day.values()):,.2f}, but its result in row "
+                f"{other_result[0]} is {other_result[1]:,.2f}. {remedy} {self._accounts_held()}"
+            )
+        for column in self.table.columns:
+            if column.index == SECTION and len(names := set(column.sample)) > 1:
+                self.table.findings.cautions.append(
+                    f"its sections are all added up: {listed(sorted(names))}. {remedy} If their "
+                    f'sum is meant, set where = {{ "{column.name}" = "*" }}.'
+                )
 
     def _check_balance(self, question: str | None) -> bool:
         """Whether a running balance confirms the signs."""
@@ -117,15 +133,17 @@ class LedgerChecks:
             or self.roles.details.get("split_by") in accounts
         ):
             return
-        amounts = [*self.roles.values.values(), *self.table.dated]
-        columns = accounts or [c for c in self.roles.spare if c.sample and c not in amounts]
-        choices = "; ".join(
-            f"'{unique_name(column, self.table.columns)}' holds "
-            + listed(sorted(set(pc.unique(column.cells).to_pylist()) - {""}))
-            for column in columns[:3]
-        )
         raise InputError(
             "its credits and debits cancel on every day, as in a whole double-entry journal. "
             "Choose accounts with where (--where COLUMN=VALUE, or a pattern such as 6*), or make "
-            f"each a series with split_by. {choices or 'Export it with a column of accounts'}."
+            f"each a series with split_by. {self._accounts_held()}"
         )
+
+    def _accounts_held(self) -> str:
+        columns = _accounts(self.table) or [c for c in self.roles.spare if c.sample]
+        held = "; ".join(
+            f"'{unique_name(column, self.table.columns)}' holds "
+            + listed(sorted(set(column.cells.unique().to_pylist()) - {""}))
+            for column in columns[:3]
+        )
+        return f"{held or 'Export it with a column of accounts'}."

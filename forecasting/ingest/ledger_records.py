@@ -72,7 +72,7 @@ def ledger_records(
             records = _records(batch, days, column, signs)
             yield records if (keep := counted & filled).all() else records.filter(keep)
     if not table.report:
-        checks.finish(scan.signs)
+        checks.finish(scan.signs, totals.other_result if totals.checks else None)
         totals.finish()
     if totals.checked:
         findings.facts["totals"] = f"{totals.checked:,} agree with the payments"

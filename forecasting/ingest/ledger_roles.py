@@ -2,14 +2,15 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterator
 from itertools import pairwise
 
 import pyarrow as pa
 
 from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
-from forecasting.ingest.cells import listed, plain, shown
-from forecasting.ingest.columns import Column
+from forecasting.ingest.cells import plain, shown
+from forecasting.ingest.columns import Column, names_of
 from forecasting.ingest.numbers import currency_code
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.signs import side_of
@@ -33,6 +34,21 @@ def ledger_details(
         "label_column": [column for words in vocabulary.LABELS for column in _called(words, text)],
     }
     return {setting: columns[0] for setting, columns in found.items() if columns}
+
+
+def doubts_about(details: dict[str, Column], amount: Column) -> Iterator[str]:
+    """Of the columns that the settings name, which earlier releases may have printed there."""
+    reference, currency = details.get("reference_column"), details.get("currency_column")
+    if reference and not _identifies(reference):
+        yield (
+            f"reference_column '{reference.name}' does not tell payments apart, so equal payments "
+            "in two files may count as one. Remove the setting, or name the payment's own id."
+        )
+    if currency and (_basis(amount), _basis(currency)) == ("local", "document"):
+        yield (
+            f"'{amount.name}' seems to be converted already, and currency_column "
+            f"'{currency.name}' would convert it again. Remove the setting."
+        )
 
 
 def marks_in(column: Column) -> Counter[str]:
@@ -96,7 +112,7 @@ def _currency(amount: Column, spare: list[Column], known: list[Column]) -> list[
     if len(unqualified) == 1 or len(beside) == 1:
         return unqualified if len(unqualified) == 1 else beside
     raise InputError(
-        f"the currency of '{amount.name}' could be in {listed(c.name for c in possible)}. "
+        f"the currency of '{amount.name}' could be in {names_of(possible, [*spare, *known])}. "
         "Set currency_column (--set currency_column=NAME) to one."
     )
 

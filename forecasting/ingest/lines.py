@@ -78,7 +78,9 @@ def _read_values(lines: list[Line]) -> None:
     """Near enough to compare lines. The decimal mark is settled, or refused, later."""
     numbers = Numbers.of(pa.array([cell for line in lines for _, cell in line.cells], pa.string()))
     text = numbers.canonical("," if numbers.fits[","].sum() > numbers.fits["."].sum() else ".")
-    values = np.nan_to_num(text.cast(pa.float64()).to_numpy(zero_copy_only=False))
+    values = np.nan_to_num(
+        text.cast(pa.float64()).to_numpy(zero_copy_only=False), posinf=0, neginf=0
+    )
     width, done = max(len(line.cells) for line in lines), 0
     for line in lines:
         line.values = np.pad(values[done : done + len(line.cells)], (0, width - len(line.cells)))

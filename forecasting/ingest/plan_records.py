@@ -27,6 +27,10 @@ def plan_records(
 ) -> pa.Table:
     frame = dated_values(scan)
     frame["date"] = first_days(frame["date"].to_numpy())
+    # As a spreadsheet stores it, so that a share means the same in a workbook and in its CSV.
+    if (shares := frame["value_column"].str.contains("%")).any():
+        frame.loc[shares, "value"] /= 100
+        scan.findings.facts["percentages"] = "60% is read as 0.6"
     refuse_several_series(frame, _IDENTITY, keys, columns)
     if len(clash := first_clash(frame, _IDENTITY)):
         raise InputError(

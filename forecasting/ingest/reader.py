@@ -3,7 +3,7 @@
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pyarrow as pa
@@ -104,7 +104,7 @@ def _choose_sheet(book: Book, options: ReadOptions, file_name: str) -> Table:
     for name in (name for name in names if name not in book.hidden):
         try:
             tables[name] = table_of(name)
-            assign_roles(tables[name], options)
+            assign_roles(replace(tables[name], findings=Findings()), options)
             fitting.append(name)
         except NoTableError as error:
             tables.pop(name, None)

@@ -6,7 +6,7 @@ import numpy as np
 
 from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
-from forecasting.ingest.cells import SECTION, listed, plain
+from forecasting.ingest.cells import SECTION, Cells, listed, plain
 from forecasting.ingest.columns import unique_name
 from forecasting.ingest.findings import SUBTOTALS
 from forecasting.ingest.patterns import BLANK
@@ -21,9 +21,13 @@ def lines_left_out(table: Table, report: Report, roles: Roles) -> list[int]:
     lines, split = report.lines, roles.details.get("split_by")
     parts = lines.column(split.index).to_pylist() if split else [""] * len(lines)
     series: dict[str, list[int]] = defaultdict(list)
-    for place in np.flatnonzero(selected(lines, roles.where)).tolist():
+    for place in np.flatnonzero(_chosen(lines, roles)).tolist():
         series[parts[place]].append(place)
-    settings = {condition.setting for condition in roles.where}
+    settings = {
+        c.setting
+        for c in roles.where
+        if c.column.index < len(lines.columns) and c.column.name != "measure"
+    }
     is_chosen = settings & {"where", "exclude"} or (split and split.index == SECTION)
     left_out = []
     for places in series.values():
@@ -50,10 +54,13 @@ def subtotal_parts(report: Report, roles: Roles, left_out: list[int]) -> set[str
     if not (split := roles.details.get("split_by")):
         return set()
     lines = report.lines
-    chosen = selected(lines, roles.where) & np.isin(
-        lines.rows, list(report.subtotals - {*left_out})
-    )
+    chosen = _chosen(lines, roles) & np.isin(lines.rows, list(report.subtotals - {*left_out}))
     return {part or BLANK for part in lines.column(split.index).filter(chosen).to_pylist()}
+
+
+def _chosen(lines: Cells, roles: Roles) -> np.ndarray:
+    """A condition on the period leaves no whole line out."""
+    return selected(lines, [c for c in roles.where if c.column.index < len(lines.columns)])
 
 
 def _add_up(report: Report, lines: list[int], totals: list[int]) -> bool:

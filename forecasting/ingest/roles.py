@@ -6,7 +6,7 @@ from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
 from forecasting.ingest.cells import SECTION, listed, plain
 from forecasting.ingest.columns import Column, find_column, names_of
-from forecasting.ingest.ledger_roles import ledger_details
+from forecasting.ingest.ledger_roles import doubts_about, ledger_details
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.patterns import folded
 from forecasting.ingest.selection import Condition
@@ -63,6 +63,7 @@ def assign_roles(table: Table, options: ReadOptions) -> Roles:
     spare = [column for column in free if column not in values.values()]
     if options.kind == "flow":
         known = [*details.values(), *(condition.column for condition in where)]
+        table.findings.cautions += doubts_about(details, next(iter(values.values())))
         found = ledger_details(spare, known, values, options)
         details = {k: c for k, c in found.items() if getattr(options, k) != ""} | details
     for setting in renamed:

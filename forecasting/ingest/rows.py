@@ -23,17 +23,22 @@ _SHIFTED_CELLS = 2
 
 
 class Sort(IntEnum):
+    """Where a row's cells suggest several, the last wins."""
+
     DATA = 0
     NOTE = 1
-    TOTAL = 2
-    """Says that it is one, and has no date."""
-    SUSPECT = 3
+    SUSPECT = 2
     """Dated, and a total only if its amount agrees: Total is also an oil company."""
-    UNDATED = 4
-    OPENING = 5
-    CLOSING = 6
-    CARRIED = 7
-    """An entry that opens or closes the year's accounts."""
+    UNDATED = 3
+    TOTAL = 4
+    """Says that it is one, and has no date. It must agree with the payments above."""
+    SUBTOTAL = 5
+    """Dated, so it may be the sum of rows from all over the file."""
+    RESULT = 6
+    OPENING = 7
+    CLOSING = 8
+    CARRIED = 9
+    """An entry that opens or closes the year, or a balance that there is no way to check."""
 
 
 @dataclass
@@ -55,6 +60,7 @@ class Sorter:
 
         Rows outside `wanted` are not checked. A doubtful row is settled once amounts are known.
         """
+        is_first = not self.date_rows
         date_cells = without_times(cells.column(self.roles.date.index))
         texts, index = distinct(date_cells)
         dated = np.array([spell(text) is not None for text in texts], dtype=bool)[index]
@@ -75,7 +81,14 @@ class Sorter:
                 "Correct or empty the cell."
             )
         sorts = np.where(dated & present, named, sorts)
-        blank, is_balance = dated & ~present & wanted, named > Sort.UNDATED
+        if is_first and self.is_ledger:
+            at = int(np.argmax(dated & present))
+            # Further down, a bare "Balance" may be the rest of an invoice.
+            if sorts[at] == Sort.SUSPECT and any(
+                map(vocabulary.BARE_BALANCE.match, map(plain, cells.row(at)))
+            ):
+                sorts[at] = Sort.OPENING
+        blank, is_balance = dated & ~present & wanted, named >= Sort.OPENING
         why = reasons.BLANK_AMOUNT if self.is_ledger else reasons.NO_VALUE
         self.findings.skip(why, cells.rows[blank & ~is_balance].tolist())
         self.findings.skip(reasons.BALANCES, cells.rows[blank & is_balance].tolist())
@@ -155,12 +168,15 @@ def _sort_by_name(cell: str, is_dated: bool = False) -> Sort:
         (vocabulary.CARRIED, Sort.CARRIED),
         (vocabulary.OPENING, Sort.OPENING),
         (vocabulary.CLOSING, Sort.CLOSING),
-        (vocabulary.SUBTOTAL, Sort.TOTAL),
+        (vocabulary.JOINED_BALANCE, Sort.CARRIED),
+        (vocabulary.SUBTOTAL, Sort.SUBTOTAL if is_dated else Sort.TOTAL),
     ):
         if words.match(name):
             return sort
     if not is_dated and vocabulary.BALANCE.search(name):
-        return Sort.CARRIED  # Some balance or other, which there is no way to check.
+        return Sort.CARRIED
+    if not is_dated and vocabulary.JUST_RESULT.match(name):
+        return Sort.RESULT
     return Sort.SUSPECT if vocabulary.TOTAL.search(name) else Sort.DATA
 
 

@@ -52,7 +52,8 @@ class Scan:
         days = np.array([self.dates.get(text) for text in texts], dtype="datetime64[D]")[index]
         if self.next_day_from is None:
             return days
-        return days + (batch["time"].to_numpy() >= self.next_day_from).astype("timedelta64[D]")
+        opens = stamps.may_open_a_bar(batch["time"].to_numpy(), self.next_day_from)
+        return days + opens.astype("timedelta64[D]")
 
 
 def scan_table(
@@ -81,7 +82,7 @@ def scan_table(
             dates, numbers, sorts = sorter.sort(cells, wanted)
             keep, is_data = sorts != Sort.NOTE, np.isin(sorts, (Sort.DATA, Sort.SUSPECT))
             for setting, column in zip(roles.values, numbers, strict=True):
-                evidence.add(column, cells.rows, is_data)
+                evidence.add(column, cells.rows, is_data | (sorts == Sort.UNDATED))
                 if is_flow:
                     marks = cells.column(direction.index) if direction else None
                     signs.add(column, marks_of(setting, column, marks, options), is_data)
@@ -154,13 +155,13 @@ def _no_times(cells: Cells) -> np.ndarray:
 
 
 def _with_day_of_stamps(scan: Scan, roles: Roles, options: ReadOptions) -> Scan:
-    start = 11 * stamps.HOUR if options.stamp_day == "next" else None
-    if not options.stamp_day:
-        batch = next(scan.batches())
-        days, times = scan.days(batch), batch["time"].to_numpy()
-        start = stamps.start_of_next_day(
-            days, np.where(np.isnat(days), -1, times), roles.date.sample
-        )
+    if options.stamp_day == "same":
+        return scan
+    batch = next(scan.batches())
+    days = scan.days(batch)
+    times = np.where(np.isnat(days), stamps.NO_TIME, batch["time"].to_numpy())
+    start = stamps.start_of_next_day(days, times, roles.date.sample)
+    start = start or (stamps.EARLIEST_MIDNIGHT if options.stamp_day else None)
     if start:
         scan.findings.facts["time stamps"] = (
             f"from {start // stamps.HOUR}:00 on they open the next day; stamp_day decides"

@@ -13,6 +13,8 @@ from forecasting.series.calendar import Dates, first_days
 
 NO_TIME = -1
 HOUR = 3600
+# In UTC, that of New Zealand's summer.
+EARLIEST_MIDNIGHT = 11 * HOUR
 _NUMBER = r"^-?\d+(\.\d+)?$"
 _COMPACT = r"^((?:19|20)\d\d)(0\d|1[012])([0-3]\d)([012]\d)([0-5]\d)([0-5]\d)?$"
 _CLOCK = re.compile(r"(?i)(?:^|[\sT])(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*(?:([ap])\.?m\b)?")
@@ -73,6 +75,11 @@ def times_of(column: pa.Array) -> np.ndarray:
     return np.array([time_of(text) for text in texts], dtype=np.int32)[index]
 
 
+def may_open_a_bar(times: np.ndarray, start: int) -> np.ndarray:
+    """A live quote has any time of day, but a bar opens on the quarter hour."""
+    return (times >= start) & (times % (HOUR // 4) == 0)
+
+
 def start_of_next_day(days: Dates, times: np.ndarray, written: list[str]) -> int | None:
     """The time from which a stamp belongs to the next day, if the stamps' calendar shows one.
 
@@ -80,13 +87,13 @@ def start_of_next_day(days: Dates, times: np.ndarray, written: list[str]) -> int
     weeks run from Sunday to Thursday, and months start on the last day of the month before.
     """
     in_utc = any(_UTC.search(cell) for cell in written)
-    for hour in (11, 20) if in_utc else (17,):
-        late = (times >= hour * HOUR) & (times % 900 == 0)
+    for start in (EARLIEST_MIDNIGHT, 20 * HOUR) if in_utc else (17 * HOUR,):
+        late = may_open_a_bar(times, start)
         stamps = np.unique(days[late].astype(np.int64) * 24 * HOUR + times[late])
         late_days = np.unique(days[late])
         one_a_day = len(stamps) == len(late_days) > 1 and len(np.unique(times[late])) <= 6
         if one_a_day and _belong_to_next_day(late_days, in_utc, int(times[late].min())):
-            return hour * HOUR
+            return start
     return None
 
 

@@ -53,6 +53,8 @@ class RunningTotals:
     _contradiction: str | None = None
     _confirmed: bool = False
     checked: int = 0
+    other_result: tuple[int, float] | None = None
+    """The row and the amount of a last result line that is not the sum of all payments."""
 
     def payments(self, batch: Amounts) -> np.ndarray:
         """Which rows are payments."""
@@ -97,30 +99,49 @@ class RunningTotals:
     def _is_total(self, batch: Amounts, at: int) -> bool:
         sort, net = batch.sorts[at], batch.credits[at] - batch.debits[at]
         sizes = [abs(size) for size in (batch.credits[at], batch.debits[at]) if size]
-        if sort in (Sort.OPENING, Sort.CLOSING, Sort.CARRIED):
-            self._check_balance(sort, net, sizes, int(batch.rows[at]))
+        row, starts = int(batch.rows[at]), [*self._after_totals, *self._at_breaks]
+        if sort >= Sort.OPENING:
+            self._check_balance(sort, net, sizes, row)
             self._found_total(reasons.BALANCES, batch, at, False)
-        elif sort == Sort.SUSPECT:
-            # One payment followed by an equal one is two payments, unless each side has its row.
-            near = [i for i in (at - 1, at + 1) if 0 <= i < len(batch.rows) and batch.sorts[i]]
-            sided = len(sizes) > 1 or any(
-                bool(batch.debits[i]) != bool(batch.debits[at]) for i in near
-            )
-            starts = [self._after_totals[0], *self._after_totals[-2:], *self._at_breaks[-1:]]
-            if not sizes or not self._agrees(sizes, starts, 1 if sided else 2):
-                return False
-            self._found_total(reasons.TOTALS, batch, at, True)
-        else:
-            starts = [*self._after_totals, *self._at_breaks]
-            agrees = self._agrees(sizes, starts, 1, is_named=sort == Sort.TOTAL)
-            if sort == Sort.UNDATED and not agrees:
-                raise InputError(not_a_date("", int(batch.rows[at])))
-            if not self._sums.any():
-                self.checks = False  # Totals stand over their rows, so none closes a run.
-            elif not agrees:
-                self._contradict(f"the total in row {batch.rows[at]} is {sizes[0]:,.2f}")
-            self._found_total(reasons.TOTALS, batch, at, agrees and bool(sizes))
+            return True
+        if sort == Sort.SUSPECT:
+            return bool(sizes) and self._is_dated_total(batch, at, sizes)
+        agrees = self._agrees(sizes, starts, 1, is_named=sort != Sort.UNDATED)
+        if sort == Sort.UNDATED and not agrees:
+            raise InputError(not_a_date("", row))
+        if sort == Sort.RESULT:
+            is_sum = self._agrees(sizes, starts[:1], 1, is_named=True)
+            self.other_result = None if is_sum else (row, net)
+        elif sort == Sort.TOTAL and not agrees and self._sums.any():
+            self._contradict(f"the total in row {row} is {sizes[0]:,.2f}")
+        elif sort == Sort.TOTAL and not agrees:
+            self.checks = False  # Totals stand over their rows, so none closes a run.
+        self._found_total(reasons.TOTALS, batch, at, agrees and bool(sizes))
         return True
+
+    def _is_dated_total(self, batch: Amounts, at: int, sizes: list[float]) -> bool:
+        has_opening = self._opening and self._opening[0]
+        if has_opening and self._follows_from_opening(batch.credits[at] - batch.debits[at]):
+            self._found_total(reasons.BALANCES, batch, at, True)
+            return True
+        # One payment followed by an equal one is two payments, unless they are in a summary.
+        in_summary = len(sizes) > 1 or any(
+            batch.sorts[near] == Sort.CLOSING
+            or (batch.sorts[near] and bool(batch.debits[near]) != bool(batch.debits[at]))
+            for near in (at - 1, at + 1)
+            if 0 <= near < len(batch.rows)
+        )
+        starts = [self._after_totals[0], *self._after_totals[-2:], *self._at_breaks[-1:]]
+        if is_total := self._agrees(sizes, starts, 1 if in_summary else 2):
+            self._found_total(reasons.TOTALS, batch, at, True)
+        return is_total
+
+    def _follows_from_opening(self, balance: float) -> bool:
+        if not self._opening:
+            return False
+        opening, moved = self._opening[0], self._sums[_NET] - self._opening[1]
+        off = min(abs(abs(balance) - abs(moved + sign * opening)) for sign in (1, -1))
+        return bool(off <= 0.011 + _PRECISION * abs(balance))
 
     def _agrees(
         self, sizes: list[float], starts: list[np.ndarray], least: int, is_named: bool = False
@@ -146,8 +167,7 @@ class RunningTotals:
             self._opening = (net, self._sums[_NET]) if self._openings == 1 else None
         elif sort == Sort.CLOSING and self._opening:
             opening, moved = self._opening[0], self._sums[_NET] - self._opening[1]
-            off = min(abs(abs(net) - abs(moved + sign * opening)) for sign in (1, -1))
-            if off <= 0.011 + _PRECISION * abs(net) or self._agrees(sizes, self._after_totals, 1):
+            if self._follows_from_opening(net) or self._agrees(sizes, self._after_totals, 1):
                 self._confirmed, self.checked = True, self.checked + 1
             else:
                 self._contradict(

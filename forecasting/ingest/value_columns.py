@@ -32,9 +32,9 @@ def value_columns(free: list[Column], columns: list[Column], kind: str) -> dict[
     # A value column that is empty or spoilt must be reported, and not passed over for another.
     spoilt = [c for c in possible if c not in numeric and c.is_called(preferred) and not named]
     choices = spoilt + main or numeric or [column for column in free if column.sample]
-    sides = [vocabulary.CREDIT_COLUMN, vocabulary.DEBIT_COLUMN]
-    has_both_sides = kind == "flow" and all(any(c.is_called(s) for c in numeric) for s in sides)
-    if len(choices) == 1 and not (has_both_sides and any(map(choices[0].is_called, sides))):
+    words = [vocabulary.CREDIT_COLUMN, vocabulary.DEBIT_COLUMN]
+    has_both_sides = kind == "flow" and all(any(c.is_called(s) for c in numeric) for s in words)
+    if len(choices) == 1 and not (has_both_sides and any(map(choices[0].is_called, words))):
         return {"value_column": choices[0]}
     if not numeric:
         raise NoTableError(

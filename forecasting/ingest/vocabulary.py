@@ -165,8 +165,8 @@ NO_AMOUNT = _containing(
 )
 FEE = _containing("fee, fees, charge, charges, commission, gebühr, frais, tax, vat, net, gross")
 LOCAL_CURRENCY = _containing(
-    """local, loc, lc, lcy, lcurr, base, home, functional, company, co code, cocd, reporting,
-    accounting, accounted, ledger, book, hauswährung, hw, basis"""
+    """local, loc, lc, lcy, lcurr, base, home, functional, company code, company currency, cocd,
+    reporting, accounting, accounted, hauswährung, hw, basis"""
 )
 DOCUMENT_CURRENCY = _containing(
     """doc, document, foreign, fc, fcy, fx, original, orig, entered, source, transaction currency,
@@ -200,6 +200,9 @@ def _alone(text: str) -> re.Pattern[str]:
 
 
 OPENING, CLOSING, CARRIED, SUBTOTAL = map(_alone, (_OPENING, _CLOSING, _CARRIED, _SUBTOTALS))
+# Many languages join the word to its kind, as in Startsaldo.
+JOINED_BALANCE = re.compile(r"^[^\W\d]+saldo$")
+BARE_BALANCE = _alone("balance, saldo, solde")
 BALANCE = _containing("balance, bal, saldo, solde, kontostand, running total, brought forward")
 _MOVEMENTS = (
     "turnover, net movement, net change, net activity, umsätze, mouvements, оборот, обороты"
@@ -211,8 +214,9 @@ STARTS_TOTAL = _starting(
 BARE_TOTAL = _words(f"{_TOTALS}, {_SUBTOTALS}")
 WRITTEN_TOTAL = re.compile(rf"(?i)^{_phrase(_TOTALS)}\b(?: for\b)?|\b{_phrase(_TOTALS)}$")
 _RESULTS = """gross profit, gross margin, operating profit, operating result, net profit, net loss,
-    net income, net result, net earnings, net operating income, profit before tax,
-    profit after tax, ebit, ebitda, ebt, betriebsergebnis, jahresüberschuss, résultat net"""
+    net income, net result, net earnings, net operating income, net ordinary income,
+    net other income, profit before tax, profit after tax,
+    ebit, ebitda, ebt, betriebsergebnis, jahresüberschuss, résultat net"""
 JUST_RESULT = re.compile(rf"^{_phrase(_RESULTS)}(?: loss)?$")
 RESULT = _containing(
     f"""{_RESULTS}, net, profit, loss, result, margin, surplus, earnings, contribution, ergebnis,

@@ -13,7 +13,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from forecasting.errors import InputError
-from forecasting.ingest.formats import limits, text as delimited
+from forecasting.ingest.formats import limits
+from forecasting.ingest.formats import text as delimited
 from tests.ingest.reading import amounts, inspected, pairs
 
 ROWS = [(f"2025-05-{day}", day + 0.125) for day in range(12, 18)]

@@ -84,6 +84,16 @@ def test_accounts_in_headings_can_be_split_and_chosen(name, tmp_path):
     assert sums(tmp_path, text, exclude={"section": "6?00*"}) == {"": hire}
 
 
+def test_accounts_are_not_added_up_in_silence_nor_against_the_reports_result(tmp_path):
+    text = GENERAL_LEDGERS["headings in a column of their own"]
+    assert "all added up: '4000 Hire'" in inspected(tmp_path, text).findings.cautions[0]
+    assert not inspected(tmp_path, text, where={"section": "*"}).findings.cautions
+    text += "Net Income,,,,852.68,\n"
+    assert sums(tmp_path, text, split_by="section") == BY_ACCOUNT
+    with pytest.raises(InputError, match=r"its result in row 22 is 852.68.* holds '4000 Hire'"):
+        sums(tmp_path, text)
+
+
 JOURNAL = "Date,Entry,Account,Vessel,Debit,Credit\n" + entries(
     "{d},E{n},1200,Aster,{cr},{dr}\n{d},E{n},6100,Aster,{dr},{cr}"
 )
@@ -129,6 +139,12 @@ READINGS = {
         "Date,Text,Amount\n2025-02-01,Balance b/f,100.00\n"
         + entries("{d},x,{net}")
         + f"2025-03-31,Balance c/f,{100 + sum(NET):.2f}\n",
+        {},
+    ),
+    "a bare balance at each end": (
+        "Date,Text,Amount\n2025-02-01,Saldo,100.00\n"
+        + entries("{d},x,{net}")
+        + f"2025-03-31,Saldo,{100 + sum(NET):.2f}\n2025-03-31,Loppusaldo,1.00\n",
         {},
     ),
     "newest first": ("Date,Amount,Balance\n" + entries("{d},{net},{balance}", step=-1), {}),
@@ -221,6 +237,8 @@ def test_a_reference_is_the_payments_own_and_may_be_renamed(tmp_path):
     text = "Date,Clerk ID,Vendor ID,Voucher,Amount\n" + entries("{d},AB,V{n},{n},{net}")
     for options in ({}, {"reference_column": "Voucher number"}):
         assert inspected(tmp_path, text, **options).findings.facts["reference_column"] == "Voucher"
+    (caution,) = inspected(tmp_path, text, reference_column="Clerk ID").findings.cautions
+    assert "does not tell payments apart" in caution
     with pytest.raises(InputError, match="no column 'Voucher'"):
         amounts(tmp_path, STATEMENT, reference_column="Voucher")
 

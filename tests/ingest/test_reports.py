@@ -133,6 +133,13 @@ def test_headers_of_periods(text, options, total, tmp_path):
     assert len(rows["date"].unique()) == len(rows)
 
 
+def test_a_part_of_a_month_is_left_out_with_a_caution_and_a_plans_share_is_a_fraction(tmp_path):
+    text = 'Line,"Jan 12-31, 2025",Feb 2025,Mar 2025,Apr 2025\nCover,9%,60%,0.5,25%\n'
+    found = inspected(tmp_path, text, "plan")
+    assert found.rows["value"].to_pylist() == [0.6, 0.5, 0.25]
+    assert "'Jan 12-31, 2025'" in found.findings.cautions[0]
+
+
 def test_months_not_yet_booked_are_no_zeros(tmp_path):
     rows = [("Hire", [9, 8, 0, 0]), ("Pool", [1, 5, 0, 0]), ("Oil", [4, 0, 0, 0])]
     found = inspected(tmp_path, f"Line,{MONTHS},\n" + "".join(line(*row) for row in rows))

@@ -7,15 +7,19 @@ import duckdb
 import pytest
 
 from forecasting import review
+from forecasting.config import load_settings
 from forecasting.errors import FreightcastError
 from forecasting.models.parameters import from_json
 from forecasting.models.runner import Runner
 from forecasting.resources import bundled
 from forecasting.series.history import Series
-from forecasting.warehouse.database import migrate
+from forecasting.warehouse.database import migrate, open_warehouse
+from forecasting.warehouse.inbox import checksum
+from forecasting.warehouse.snapshot import take_snapshot
 from forecasting.workspace import Workspace
 from tests.support import PROJECT
-from tests.workspaces import query, table_of
+from tests.warehouse.snapshots import snapshot, totals
+from tests.workspaces import block, make_workspace, query, table_of
 
 MIGRATIONS = sorted((bundled("sql") / "migrations").glob("*.sql"))
 
@@ -67,6 +71,66 @@ def test_format_1_models_still_forecast_from_their_saved_parameters(format_1):
         assert point[:10] == pytest.approx(
             forecasts[forecasts["model"] == fit.model]["point"].tolist()
         )
+
+
+def test_a_format_2_warehouse_opens_whole(tmp_path):
+    """Made from simulated data, with what it gave at two vintages. Never regenerate it."""
+    with tarfile.open(PROJECT / "tests" / "warehouse" / "format_2.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    workspace, stored = Workspace.at(tmp_path), sorted((tmp_path / "expected").glob("*/*.csv"))
+    assert len(stored) == 14
+    with open_warehouse(workspace, "a test", 5) as connection:
+        sources = load_settings(workspace).series
+        seen = {
+            vintage: take_snapshot(connection, sources, date(2025, 6, 1), int(vintage))
+            for vintage in {path.parent.name for path in stored}
+        }
+    for path in stored:
+        lines = path.read_text(encoding="utf-8").splitlines()
+        frame = getattr(seen[path.parent.name], path.stem)[lines[0].split(",")]
+        assert frame.to_csv(index=False).splitlines() == lines, path
+
+
+def test_an_earlier_releases_loads_are_read_again_only_where_they_were_wrong(tmp_path):
+    header = "date,debit,credit\n2024-01-15,10,\n2024-01-16,,"
+    files = {"right": header + "4\n", "signs": header + "-4\n"}
+    files["journal"] = header + "10\n2024-01-15,,10\n2024-01-16,10,\n"
+    workspace = make_workspace(tmp_path, "".join(block(name, "flow") for name in files), **files)
+    workspace.warehouse.mkdir()
+    migrate(path := workspace.warehouse / "warehouse.duckdb", MIGRATIONS[:1])
+    as_read = {"right": [-10, 4], "signs": [-10, -4], "journal": [-10, 10]}
+    with duckdb.connect(path) as connection:
+        for load_id, (name, amounts) in enumerate(as_read.items(), 1):
+            connection.execute(
+                """INSERT INTO loads VALUES (?, ?, 'flow', ?, ?, '{"kind":"flow"}', '2024-02-01',
+                NULL, 2, '2024-01-15', '2024-01-16', NULL, NULL, NULL, NULL)""",
+                [load_id, name, f"inbox/{name}.csv", checksum(workspace.inbox / f"{name}.csv")],
+            )
+            for row, (side, amount) in enumerate(zip(("debit", "credit"), amounts, strict=True)):
+                connection.execute(
+                    "INSERT INTO payments VALUES (?, ?, ?, ?, ?, '', NULL, NULL, NULL)",
+                    [load_id, row + 2, date(2024, 1, 15 + row), amount, side],
+                )
+    assert review.ingest(workspace).loaded == ["inbox/signs.csv"]
+    found = snapshot(workspace)
+    assert found.loads["status"].tolist() == ["loaded", "reread", "loaded", "loaded"]
+    assert (totals(workspace)["signs"], totals(workspace, vintage=3)["signs"]) == (-6, -14)
+    ((source, detail),) = found.notices[["source", "detail"]].to_numpy()
+    assert source == "journal" and "still counts" in detail and "double-entry" in detail
+
+
+def test_a_change_that_stays_in_the_log_alone_is_an_error_and_is_not_lost(format_1):
+    log = format_1.warehouse / "warehouse.duckdb.wal"
+    with (
+        pytest.raises(FreightcastError, match=r"safe in warehouse\.duckdb\.wal"),
+        open_warehouse(format_1, "a test", 5) as connection,
+    ):
+        connection.execute("CREATE TABLE kept AS SELECT 7")
+        connection.execute("PRAGMA debug_checkpoint_abort = 'before_header'")
+    assert log.exists()
+    with open_warehouse(format_1, "a test", 5) as connection:
+        assert connection.execute("FROM kept").fetchall() == [(7,)]
+    assert not log.exists()
 
 
 def test_a_migration_is_backed_up_and_whole_or_nothing(format_1, tmp_path):
