@@ -19,7 +19,9 @@ def read_options(arguments: dict[str, Any]) -> ReadOptions:
     others = _pairs(arguments["others"], "--set KEY=VALUE")
     for key, value in others:
         setting, _, column = key.partition(".")
-        if setting in ("where", "exclude") and column:
+        if setting in ("where", "exclude"):
+            if not column:
+                raise SettingsError(f"Name the column too, as in --set {key}.COLUMN=VALUE.")
             _add_choice(given[setting], column, value)
         elif [name for name, _ in others].count(key) > 1:
             raise SettingsError(f"--set gives '{key}' twice. Give each name once.")

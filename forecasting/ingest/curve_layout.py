@@ -61,7 +61,8 @@ def _is_period(cell: str) -> bool:
 def _header_of_periods(top: list[Row]) -> tuple[int, list[int]] | None:
     """The place of a row of contracts, or of quote days, that has prices under it."""
     for place, (_, row) in enumerate(top):
-        if sum(map(_is_period, row)) < 2:
+        least = 1 if plain(row[0]) in vocabulary.PLAIN_DATE and not any(map(spell, row)) else 2
+        if sum(map(_is_period, row)) < least:
             continue
         below = [
             [other[i] for _, other in top[place + 1 :] if not is_missing(other[i])] if cell else []
@@ -71,7 +72,7 @@ def _header_of_periods(top: list[Row]) -> tuple[int, list[int]] | None:
         priced = [i for i, cells in enumerate(below) if not cells or any(map(looks_numeric, cells))]
         periods = [i for i in priced if _is_period(row[i])]
         prices = [looks_numeric(cell) for i in periods for cell in below[i]]
-        if len({row[i] for i in periods}) > 1 and sum(prices) > len(prices) / 2:
+        if len({row[i] for i in periods}) >= least and sum(prices) > len(prices) / 2:
             # Among contracts, a bare year is one too.
             return place, [i for i in priced if i in periods or re.fullmatch(_YEAR, row[i])]
     return None

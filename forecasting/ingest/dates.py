@@ -100,7 +100,9 @@ def month_of(word: str) -> int | None:
     return found[0] if len(name) >= 3 and len(found) == 1 else None
 
 
-def read_dates(cells: Mapping[str, int], order: DateOrder | None) -> tuple[dict[str, date], str]:
+def read_dates(
+    cells: Mapping[str, int], order: DateOrder | None, is_monthly: bool = False
+) -> tuple[dict[str, date], str]:
     """The date of each cell that has one, and a description. `cells` maps to a first row."""
     spelt = {cell: spelling for cell in cells if (spelling := spell(cell))}
     _refuse_mangled(spelt, cells)
@@ -112,6 +114,8 @@ def read_dates(cells: Mapping[str, int], order: DateOrder | None) -> tuple[dict[
         raise InputError(_no_order_fits(spelt, cells, order))
     readings = {o: {cell: s.readings[o] for cell, s in spelt.items()} for o in orders}
     orders = _plausible(readings)
+    if is_monthly:
+        orders = [o for o in orders if _one_a_month(set(readings[o].values()))] or orders
     for cell in open_cells:
         if len({readings[o][cell] for o in orders}) > 1:
             rivals = {readings[o][cell]: o for o in orders[::-1]}
@@ -141,6 +145,10 @@ def _plausible(readings: dict[DateOrder, dict[str, date]]) -> list[DateOrder]:
     # More than a year of consecutive months, or else the first twelve days of each January.
     monthly = [order for order in orders if _is_run_of_months(set(readings[order].values()))]
     return monthly or orders
+
+
+def _one_a_month(dates: set[date]) -> bool:
+    return len(dates) == len({(day.year, day.month) for day in dates})
 
 
 def _is_run_of_months(dates: set[date]) -> bool:

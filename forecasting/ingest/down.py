@@ -2,17 +2,26 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
 
 from forecasting.ingest import vocabulary
 from forecasting.ingest.cells import SECTION, Cells, plain, shown
-from forecasting.ingest.columns import Column, headed_columns
+from forecasting.ingest.columns import Column, headed_columns, sample_of
 from forecasting.ingest.dates import is_coarse, spell
 from forecasting.ingest.findings import Findings
 from forecasting.ingest.numbers import looks_numeric
-from forecasting.ingest.sections import Sections, are_dated, heading_of, section_column
+from forecasting.ingest.sections import (
+    Sections,
+    are_dated,
+    carried_down,
+    filled_down,
+    heading_of,
+    is_written_once,
+    section_column,
+)
 from forecasting.ingest.table import HEADER_ROWS, NoTableError, Shape, Table, rows_of
 
 _SEARCHED_ROWS = 2000
@@ -38,12 +47,19 @@ def table_down(
     batches: Iterator[Cells] = chain([data], rest)
     if sections := _sections(above[:end], above[end:], columns, dated, data):
         label = sections.current.label if sections.current else ""
+        # A column may hold nothing but the headings, and then lends them its name.
+        for column in columns[: dated[0]]:
+            if column.headers and not column.sample and sample_of(head.columns[column.index])[1:]:
+                label, columns[column.index] = column.name, replace(column, headers=())
+                break
         batches = sections.labelled(batches)
         first = next(batches)
-        columns.append(
-            section_column(label, columns, first.column(SECTION).filter(are_dated(first, dated)))
-        )
+        names = first.column(SECTION).filter(are_dated(first, dated))
+        columns.append(section_column(label, columns, names))
         batches = chain([first], batches)
+    for column in filter(is_written_once, columns):
+        columns[column.index] = replace(column, cells=filled_down(column.cells, ""))
+        batches = carried_down(batches, column.index)
     return Table(
         columns,
         [columns[i] for i in dated],
@@ -60,6 +76,7 @@ def _without_labels(above: list[list[str]]) -> list[list[str]]:
     titles = [
         ["" if i and cell.endswith(":") else cell for i, cell in enumerate(row)]
         for row in above[:-1]
+        if not ((heading := heading_of(row, 0)) and heading.names_account)
     ]
     return titles + above[-1:]
 
@@ -88,7 +105,7 @@ def _sections(
         [heading for row in rows if (heading := heading_of(row, dated[0]))]
         for rows in (header[:-1], under)
     )
-    accounts = [h for h in titles if vocabulary.ACCOUNT.search(plain(h.label))]
+    accounts = [h for h in titles if h.names_account]
     current = next(reversed(leading or accounts or titles), None)
     sections = Sections(columns, dated, [title for title in titles if title != current], current)
     if leading or accounts:

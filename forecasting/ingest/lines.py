@@ -111,8 +111,12 @@ def _subtotals(lines: list[Line], findings: Findings) -> set[int]:
 
 
 def _is_ratio(line: Line) -> bool:
-    return (line.text.endswith("%") and not re.search(r"\d ?%$", line.text)) or any(
-        cell.endswith("%") for _, cell in line.cells
+    """A margin, or a sum for the year so far. A workbook holds 40% as 0.4."""
+    name, largest = plain(line.text), np.abs(line.values).max()
+    return (
+        any(cell.endswith("%") for _, cell in line.cells)
+        or bool(vocabulary.RATIO.search(name) and largest <= 100)
+        or bool(vocabulary.CUMULATIVE.search(name))
     )
 
 

@@ -101,7 +101,7 @@ class Sorter:
         for number, row in rows:
             date_cell = row[self.roles.date.index]
             has_value = any(looks_numeric(row[c.index]) for c in self.roles.values.values())
-            if has_value and any(map(str.isdecimal, date_cell)):
+            if has_value and any(map(str.isdecimal, date_cell)) and not _sort_by_name(date_cell):
                 self.findings.skip(reasons.ABOVE, [number])
             elif has_value:
                 self.findings.skip(reasons.NOTES, [number])

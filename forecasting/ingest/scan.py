@@ -96,7 +96,9 @@ def scan_table(
             kept += int((is_data & wanted).sum())
     if not kept:
         raise InputError(_why_empty(roles, findings))
-    dates_read, findings.facts["dates"] = read_dates(sorter.date_rows, options.date_order)
+    dates_read, findings.facts["dates"] = read_dates(
+        sorter.date_rows, options.date_order, is_monthly=options.kind == "plan"
+    )
     mark = evidence.decide(options.decimal_mark, _mark_of_related_columns(table))
     findings.facts["decimal mark"] = mark
     return _with_day_of_stamps(Scan(spool, dates_read, mark, signs, findings), roles, options)

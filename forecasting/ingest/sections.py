@@ -24,6 +24,10 @@ class Heading:
     """What it calls itself, as in `Account: 5100 Bunkers`; often nothing."""
     name: str
 
+    @property
+    def names_account(self) -> bool:
+        return bool(vocabulary.ACCOUNT.search(plain(self.label)))
+
 
 def heading_of(row: list[str], last_place: int) -> Heading | None:
     """Of a row without a date. A heading starts at the left, no further in than `last_place`."""
@@ -93,13 +97,13 @@ class Sections:
 
     def _is_furniture(self, heading: Heading, row: list[str]) -> bool:
         """A title, a page number, the header again, or a note among labelled headings."""
-        label = self.current.label if self.current else ""
+        current = self.current
         is_header = any(row[i] in self.columns[i].headers for i in self.dated if i < len(row))
         return (
             is_header
             or heading in self.titles
             or bool(vocabulary.PAGE.match(plain(f"{heading.label} {heading.name}")))
-            or bool(vocabulary.ACCOUNT.search(plain(label)) and heading.label != label)
+            or bool(current and current.names_account and heading.label != current.label)
         )
 
     def labelled(self, batches: Iterator[Cells]) -> Iterator[Cells]:
@@ -110,8 +114,29 @@ class Sections:
             self.current = [self.current, *found.values()][-1]
             cells = replace(cells, sections=pa.array(names, pa.string()).take(index))
             # Its number or its balance may stand in the column of amounts, and is no payment.
-            sure = [at for at, h in found.items() if vocabulary.ACCOUNT.search(plain(h.label))]
+            sure = [at for at, h in found.items() if h.names_account]
             yield cells.take(np.delete(np.arange(len(cells)), sure)) if sure else cells
+
+
+def is_written_once(column: Column) -> bool:
+    """Whether it gives each account only beside its first payment."""
+    if column.index == SECTION or not column.is_called(vocabulary.ACCOUNT) or not column.sample:
+        return False
+    names = column.cells.filter(pc.not_equal(column.cells, ""))
+    starts_table = bool(column.cells[0].as_py())
+    return starts_table and 1 < len(names.unique()) == len(names) <= len(column.cells) / 2
+
+
+def filled_down(cells: pa.Array, first: str) -> pa.Array:
+    return pc.fill_null_forward(pc.if_else(pc.equal(cells, ""), None, cells)).fill_null(first)
+
+
+def carried_down(batches: Iterator[Cells], place: int) -> Iterator[Cells]:
+    last = ""
+    for cells in filter(len, batches):
+        names = filled_down(cells.column(place), last)
+        last = names[-1].as_py()
+        yield replace(cells, columns=[*cells.columns[:place], names, *cells.columns[place + 1 :]])
 
 
 def section_column(label: str, columns: list[Column], cells: pa.Array) -> Column:

@@ -13,7 +13,8 @@ _SIGNS = [np.array(list(product((1, -1), repeat=count))) for count in range(_MAX
 
 
 def sounds_like_total(name: str) -> bool:
-    return bool(vocabulary.TOTAL.search(plain(name)) or vocabulary.RESULT.search(plain(name)))
+    kinds = (vocabulary.TOTAL, vocabulary.RESULT, vocabulary.JOINED_TOTAL)
+    return any(words.search(plain(name)) for words in kinds)
 
 
 def rounding_unit(values: np.ndarray) -> float:
@@ -28,15 +29,22 @@ def find_subtotals(names: list[str], values: np.ndarray) -> set[int]:
     """`values` has a row for each name. A subtotal may stand under its lines or over them."""
     unit, named = rounding_unit(values), list(map(sounds_like_total, names))
     filled = [i for i, row in enumerate(values) if row.any()]
-    below = _sums_of_earlier(filled, values, named, unit, signed=True)
+    below, _ = _sums_of_earlier(filled, values, named, unit, signed=True)
     rest = [i for i in filled[::-1] if i not in below]
-    return below | _sums_of_earlier(rest, values, named, unit, signed=False)
+    above, outermost = _sums_of_earlier(rest, values, named, unit, signed=False)
+    results, _ = _sums_of_earlier(
+        outermost[::-1] if above else [], values, named, unit, signed=True
+    )
+    return below | above | results
 
 
 def _sums_of_earlier(
     order: list[int], values: np.ndarray, named: list[bool], unit: float, signed: bool
-) -> set[int]:
-    """Each subtotal takes the place of its terms, so that the next can be built on it."""
+) -> tuple[set[int], list[int]]:
+    """The subtotals, and the lines that are part of none.
+
+    Each subtotal takes the place of its terms, so that the next can be built on it.
+    """
     found: set[int] = set()
     open_lines: list[int] = []
     for line in order:
@@ -56,7 +64,7 @@ def _sums_of_earlier(
                 found.add(line)
                 continue
         open_lines.append(line)
-    return found
+    return found, open_lines
 
 
 def _cannot_be_chance(row: np.ndarray) -> bool:

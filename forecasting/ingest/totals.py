@@ -10,9 +10,10 @@ from forecasting.ingest.findings import Findings
 from forecasting.ingest.rows import Sort, not_a_date
 
 UNCHECKED = "If the file is right as it is read, set check_totals = false."
-# The sums that a total may be, and then the count of payments in each.
-_SUMS = 5
-_WRITTEN, _NET, _CREDITS, _DEBITS, _CHOSEN = range(_SUMS)
+# The sums that a total may be: five of payments, and three that take in opening balances too.
+# After them comes the count of rows in each.
+_SUMS, _OF_PAYMENTS = 8, 5
+_NET, _CREDITS, _DEBITS = 1, 2, 3
 _KEPT_STARTS = 500
 _CHUNK = 4096
 # A spreadsheet saves ten digits of a number.
@@ -60,6 +61,7 @@ class RunningTotals:
         """Which rows are payments."""
         net = batch.net
         sums = [batch.written, net, batch.credits, batch.debits, net * batch.wanted]
+        sums += [net, batch.credits, batch.debits]
         steps = np.array([*sums, *(column != 0 for column in sums)]).T
         self._whole_units &= bool((net == np.round(net)).all())
         breaks = np.diff(batch.rows, prepend=self._last_row) > 1
@@ -72,6 +74,10 @@ class RunningTotals:
                 is_payment[done] = not self._is_total(batch, done)
                 if is_payment[done]:
                     self._add(steps[done : done + 1], breaks[done : done + 1])
+                elif batch.sorts[done] in (Sort.OPENING, Sort.CARRIED):
+                    self._sums = self._sums + steps[done] * (
+                        np.arange(2 * _SUMS) % _SUMS >= _OF_PAYMENTS
+                    )
                 done += 1
             elif (at := self._unnamed_total(batch, steps, done, end)) is not None:
                 self._add(steps[done:at], breaks[done:at])
@@ -112,7 +118,7 @@ class RunningTotals:
         if sort == Sort.RESULT:
             is_sum = self._agrees(sizes, starts[:1], 1, is_named=True)
             self.other_result = None if is_sum else (row, net)
-        elif sort == Sort.TOTAL and not agrees and self._sums.any():
+        elif sort == Sort.TOTAL and not agrees and self._sums[:_OF_PAYMENTS].any():
             self._contradict(f"the total in row {row} is {sizes[0]:,.2f}")
         elif sort == Sort.TOTAL and not agrees:
             self.checks = False  # Totals stand over their rows, so none closes a run.
@@ -152,9 +158,6 @@ class RunningTotals:
         if is_named:  # The rows may have been rounded after they were added.
             slack = slack + (1 if self._whole_units else 0.01) * np.sqrt(counts) * (counts > 1)
         enough = counts >= least
-        if is_named and self._opening:
-            with_opening = [np.abs(sums + sign * self._opening[0]) for sign in (1, -1)]
-            sums = np.array([sums, *with_opening])
         return all(
             ((np.abs(sums - size) <= slack) & enough).any() or (is_named and size in counts[0])
             for size in sizes

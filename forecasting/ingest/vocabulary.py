@@ -153,7 +153,9 @@ DESCRIPTIVE = _containing(
     f"""{_PARTIES}, name, department, departmental, directorate, division, body, organisation,
     organization, area, service, category, class, group, line, item, purpose, description, memo,
     note, notes, comment, status, state, cleared, reconciled, method, source, project, voyage,
-    port, country, region, fleet, bank, card, journal, unit, expense, expenditure, series, schiff"""
+    port, country, region, fleet, bank, card, journal, unit, expense, expenditure, series, schiff,
+    boat, site, office, branch, location, owner, manager, agent, broker, charterer, route, cargo,
+    product, segment, fund, centre, center"""
 )
 YES_NO = _words("y, n, yes, no, true, false, ja, nee, oui, non, si")
 ANY_AMOUNT = _containing(
@@ -215,13 +217,17 @@ BARE_TOTAL = _words(f"{_TOTALS}, {_SUBTOTALS}")
 WRITTEN_TOTAL = re.compile(rf"(?i)^{_phrase(_TOTALS)}\b(?: for\b)?|\b{_phrase(_TOTALS)}$")
 _RESULTS = """gross profit, gross margin, operating profit, operating result, net profit, net loss,
     net income, net result, net earnings, net operating income, net ordinary income,
-    net other income, profit before tax, profit after tax,
-    ebit, ebitda, ebt, betriebsergebnis, jahresüberschuss, résultat net"""
+    net other income, profit before tax, profit after tax, ebit, ebitda, ebt, betriebsergebnis,
+    jahresüberschuss, résultat net"""
 JUST_RESULT = re.compile(rf"^{_phrase(_RESULTS)}(?: loss)?$")
 RESULT = _containing(
-    f"""{_RESULTS}, net, profit, loss, result, margin, surplus, earnings, contribution, ergebnis,
+    f"""{_RESULTS}, net, gross, profit, loss, result, margin, surplus, earnings, contribution, ergebnis,
     rohertrag, résultat, resultado, risultato, resultaat, resultat"""
 )
+JOINED_TOTAL = re.compile(r"gesamt|summe\b|ergebnis\b|totaal|resultaat\b|resultat\b")
+# "VAT 20%" is an account, and "Margin %" is not.
+RATIO = re.compile(rf"(?<!\d )%|\b{_phrase('margin, marge, ratio, percent, percentage')}\b")
+CUMULATIVE = _containing("ytd, year to date, cumulative, kumuliert, cumulé, acumulado")
 INCOME = _containing(
     """income, revenue, revenues, sales, turnover, receipts, erlöse, umsatzerlöse, erträge,
     einnahmen, produits, ingresos, ricavi"""

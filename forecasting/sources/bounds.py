@@ -54,8 +54,12 @@ class Bounds:
         def work() -> None:
             try:
                 outcome.set_result(self._retrying()(attempt))
-            except BaseException as error:
+            except (FetchError, OSError) as error:
                 outcome.set_exception(error)
+            except Exception as error:
+                # A driver's own fault must not stop the review, nor show a secret in a traceback.
+                cause = f"{type(error).__name__}: {error}"
+                outcome.set_exception(FetchError(f"{cause}. Check the source's settings."))
 
         threading.Thread(target=work, name=THREAD_NAME, daemon=True).start()
         while not outcome.done():

@@ -33,7 +33,8 @@ def coverage_of(files: list[pd.Series], reports: list[pd.Series], gross: pd.Seri
     usual = gross[gross.index.isin(covered)].median()
     # A month with few payments but ordinary money is no stray.
     covered |= set(gross.index[gross > _NEARLY_EMPTY * usual])
-    first, last = max(min(covered), _steady_start(gross)), max(covered)
+    last = max(covered)
+    first = max(min(covered), _steady_start(gross.loc[:last]))
     while last + 1 in rows.index:
         last += 1  # The month in progress, or a line that is running out.
     active = np.array([month for month in rows.index if month in covered and month >= first])

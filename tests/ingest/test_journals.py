@@ -60,6 +60,15 @@ GENERAL_LEDGERS = {
         ",{d},Bill,{n},{net},{balance}",
         "Total for {name},,,,{net:.2f},\n",
     ),
+    "headings in a column that is named": ledger(
+        "Section,Date,Amount\n", "{name},,\n", ",{d},{net}", "Total {name},,{net:.2f}\n"
+    ),
+    "totals that take in opening entries": ledger(
+        "Datum;Text;Betrag\n",
+        "Konto: {name}\n2025-01-01;EB-Wert;5000.00\n",
+        "{d};x;{net}",
+        ";Summe;{end:.2f}\n",
+    ),
     "headings among the dates": ledger(
         "Account Transactions\nSimulated Owner\n\nDate,Source,Debit,Credit,Running Balance\n\n",
         "{name}\nOpening Balance,,,5000.00,5000.00\n",
@@ -82,6 +91,13 @@ def test_accounts_in_headings_can_be_split_and_chosen(name, tmp_path):
     for choice in ("6*", "6000..6999", ["6100 crew", "*Stores"]):
         assert sums(tmp_path, text, where={"section": choice})[""] == pytest.approx(crew + stores)
     assert sums(tmp_path, text, exclude={"section": "6?00*"}) == {"": hire}
+
+
+def test_an_account_may_be_named_by_its_label_or_only_beside_its_first_payment(tmp_path):
+    labelled = GENERAL_LEDGERS["labelled headings, pages and repeated headers"]
+    assert sums(tmp_path, labelled, split_by="N/C") == BY_ACCOUNT
+    once = ledger("Account,Date,Amount\n", "{name}", ",{d},{net}", "")
+    assert sums(tmp_path, once, split_by="Account") == BY_ACCOUNT
 
 
 def test_accounts_are_not_added_up_in_silence_nor_against_the_reports_result(tmp_path):

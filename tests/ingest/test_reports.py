@@ -83,9 +83,16 @@ def test_a_section_is_the_sum_of_its_lines_without_their_subtotals(tmp_path):
 def test_totals_over_their_lines_and_names_indented_by_column(tmp_path):
     hire, pool, crew, oil, *_ = figures()
     rows = [("Inntekt,", hire + pool), (",Hire", hire), (",Pool", pool), ("Drift,", crew + oil)]
-    rows += [(",Crew", crew), (",Oil", oil)]
+    rows += [(",Crew", crew), (",Oil", oil), ("Result,", hire + pool - crew - oil)]
+    rows += [("Margin,", [0.41, 0.4, 0.38, 0.4]), ("Hire YTD,", hire.cumsum())]
     text = f",,{MONTHS},\n" + "".join(line(*row) for row in rows)
-    assert inspected(tmp_path, text, split_by="line").findings.subtotals == {"Inntekt", "Drift"}
+    assert inspected(tmp_path, text, split_by="line").findings.subtotals == {
+        "Inntekt",
+        "Drift",
+        "Result",
+        "Margin",
+        "Hire YTD",
+    }
 
 
 def test_a_plain_list_still_adds_up_and_round_fees_are_no_subtotal(tmp_path):

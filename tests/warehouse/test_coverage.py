@@ -5,6 +5,8 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from forecasting.series.calendar import month_numbers
 from forecasting.warehouse.coverage import coverage_of
@@ -64,6 +66,21 @@ def test_a_year_of_instalments_is_missed_and_ordinary_money_is_never_a_stray():
     file = steady(range(5)) | steady(range(5, 30), 100)
     assert judged(file) == (5, [])
     assert judged(file, money=steady(range(5), 90)) == (0, [])
+
+
+@given(
+    st.lists(
+        st.dictionaries(st.integers(0, 60), st.sampled_from([1, 2, 9, 400]), min_size=1),
+        min_size=1,
+        max_size=3,
+    )
+)
+def test_any_files_keep_most_of_their_rows_and_have_gaps_only_inside(files):
+    counts = [pd.Series(rows).sort_index() for rows in files]
+    gross = pd.concat(counts).groupby(level=0).sum().astype(float)
+    found = coverage_of(counts, [], gross)
+    assert all(found.first < month < found.last for month in found.gaps)
+    assert gross.loc[found.first : found.last].sum() > 0.6 * gross.sum()
 
 
 def book(months, vessel="Aster", amount=100):

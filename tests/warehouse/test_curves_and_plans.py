@@ -58,6 +58,12 @@ def test_a_sparse_plan_must_say_what_its_other_months_are(meaning, expected, in_
     assert values(workspace) == expected
 
 
+def test_a_plans_dates_are_months_whichever_way_they_are_written(tmp_path):
+    text = "month,days\n01/02/2027,28\n01/03/2027,31\n"
+    found = snapshot(make_workspace(tmp_path, block("p", "plan"), p=text)).observations
+    assert found["date"].dt.month.tolist() == [2, 3]
+
+
 def test_a_plan_in_the_settings_needs_no_files_and_loads_nothing(tmp_path):
     settings = '[series.cover]\nkind = "plan"\nvalues = { 2027-01-01 = 0.6 }\n'
     assert snapshot(make_workspace(tmp_path, settings)).loads.empty

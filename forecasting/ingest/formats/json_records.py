@@ -30,6 +30,7 @@ def json_tables(text: str) -> dict[str, Rows]:
         ) from None
     except RecursionError:
         raise InputError("it is JSON that is nested too deeply. Export it as CSV.") from None
+    tables = {name: rows for name, rows in tables.items() if max(map(len, rows)) > 1}
     if not tables:
         raise InputError(
             "it is JSON without a list of records, as a service's error reply is. Check the export."
