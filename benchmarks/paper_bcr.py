@@ -50,7 +50,9 @@ def bdi_with_predictors(count: int = 7) -> Series:
 def cases(job: tuple[str, dict, int]) -> Rows:
     name, settings, covariates = job
     history = bdi_with_predictors(covariates).before("2016-10-01")
-    rows = backtest(Runner(settings={name: settings}), history, ORIGINS, lambda _: [name], 12)
+    rows = backtest(
+        Runner(settings={name: settings}), history, ORIGINS, lambda _: [name], 12
+    ).forecasts
     return cases_by_model(rows)[name]
 
 

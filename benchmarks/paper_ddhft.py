@@ -30,7 +30,7 @@ def main() -> None:
     origins = np.arange(60, len(y) - HORIZON + 1)
     names = ["naive", "ddhft_ets", "ets", "headline"]
     cases = cases_by_model(
-        backtest(Runner(), history, history.months[origins], lambda _: names, HORIZON)
+        backtest(Runner(), history, history.months[origins], lambda _: names, HORIZON).forecasts
     )
     scores = pd.DataFrame({name: score_model(rows, None, 1)[0] for name, rows in cases.items()}).T
     print(len(origins), "monthly origins")

@@ -18,7 +18,9 @@ def main() -> None:
     history = load_series("bdi_monthly_mean").before("2012-01-01")
     print(pd.DataFrame(diagnose(history.monthly)).round(3))
     origins = history.months[history.months >= as_day("2007-05-01")]
-    cases = cases_by_model(backtest(Runner(), history, origins, lambda _: [*MODELS, "naive"], 1))
+    cases = cases_by_model(
+        backtest(Runner(), history, origins, lambda _: [*MODELS, "naive"], 1).forecasts
+    )
     scores = pd.DataFrame({name: score_model(rows, None, 1)[0] for name, rows in cases.items()}).T
     table = scores[["relative_mae", "mdrae", "smape", "nrmse", "right_directions"]].astype(float)
     print(table.assign(smape=table["smape"] / 200).round(3))

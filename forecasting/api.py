@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from threadpoolctl import threadpool_limits
 
 from forecasting.errors import InputError, SettingsError
@@ -23,22 +24,29 @@ _QUARTER_DAYS = 80
 
 
 def forecast(
-    frame: pd.DataFrame, horizon: int, models: Sequence[str] = ("ets",), *, kind: Kind = "index"
+    frame: Any, horizon: int, models: Sequence[str] = ("ets",), *, kind: Kind = "index"
 ) -> pd.DataFrame:
     """Forecast each series of a long frame, `horizon` months from its last whole month.
 
-    `frame` has the columns series_id, date and value, or unique_id, ds and y, with daily, weekly
-    or monthly dates. An index is averaged over each month and a flow is summed. The result has
-    the columns of the `forecasts` table less run_id. A model that cannot forecast a series gives
-    a warning with the reason; if nothing can be forecast, or the input is wrong, ValueError.
+    `frame`, of pandas, polars or Arrow, has the columns series_id, date and value, or unique_id,
+    ds and y, with daily, weekly or monthly dates. An index is averaged over each month and a flow
+    is summed; NaN is missing. The result is a pandas frame with the columns of the `forecasts`
+    table less run_id. A series that cannot be used, or that a model cannot forecast, gives a
+    warning with the reason; if nothing can be forecast, or the input is wrong, ValueError.
     """
     names = [models] if isinstance(models, str) else list(dict.fromkeys(models))
     _check_arguments(horizon, names, kind)
     parts, failures, originals = [], [], {}
     with threadpool_limits(1):
-        for series_id, rows in _tidy(frame).groupby("series_id", sort=False, observed=True):
+        for series_id, rows in _tidy(_as_pandas(frame)).groupby(
+            "series_id", sort=False, observed=True
+        ):
             originals[str(series_id)] = series_id
-            history, runner = _history(str(series_id), rows, kind), Runner(int(horizon))
+            try:
+                history, runner = _history(str(series_id), rows, kind), Runner(int(horizon))
+            except InputError as error:
+                failures.append(str(error).rstrip("."))
+                continue
             for name in names:
                 try:
                     with warnings.catch_warnings(action="ignore"):
@@ -69,8 +77,19 @@ def _check_arguments(horizon: Any, names: list[str], kind: str) -> None:
         raise InputError(str(error)) from None
 
 
+def _as_pandas(frame: Any) -> pd.DataFrame:
+    if isinstance(frame, pd.DataFrame):
+        return frame
+    frame = (
+        frame.collect() if hasattr(frame, "collect_schema") and hasattr(frame, "collect") else frame
+    )
+    if not hasattr(frame, "__arrow_c_stream__") or isinstance(frame, pd.Series):
+        raise InputError(f"Give a pandas, polars or Arrow frame, not a {type(frame).__name__}.")
+    return pa.table(frame).to_pandas()
+
+
 def _tidy(frame: pd.DataFrame) -> pd.DataFrame:
-    columns = list(getattr(frame, "columns", []))
+    columns = list(frame.columns)
     layout = next((names for names in _LAYOUTS if set(names) <= set(columns)), None)
     if not layout:
         raise InputError(
@@ -93,17 +112,17 @@ def _tidy(frame: pd.DataFrame) -> pd.DataFrame:
         numbers = pd.to_numeric(values).to_numpy(float, na_value=np.nan)
     except (ValueError, TypeError) as error:
         raise InputError(f"{layout[2]} must hold numbers: {error}") from None
-    if np.isinf(numbers).any():
-        raise InputError(f"{layout[2]} holds infinity. Use NaN for a missing value.")
     return pd.DataFrame({"series_id": ids.to_numpy(), "date": days.to_numpy(), "value": numbers})
 
 
 def _history(series_id: str, rows: pd.DataFrame, kind: Kind) -> History:
-    values = rows["value"].to_numpy()
-    dates, values = (
-        rows["date"].to_numpy().astype("datetime64[D]")[~np.isnan(values)],
-        values[~np.isnan(values)],
-    )
+    dates, values = rows["date"].to_numpy().astype("datetime64[D]"), rows["value"].to_numpy()
+    if np.isinf(values).any():
+        raise InputError(f"Series {series_id} holds infinity. Use NaN for a missing value.")
+    # A flow's month with an unknown payment is unknown, where an index's mean can do without.
+    gaps = np.unique(first_days(dates[np.isnan(values) & (kind == "flow")]))
+    known = ~np.isnan(values) & ~np.isin(first_days(dates), gaps)
+    dates, values = dates[known], values[known]
     days, first, place = np.unique(dates, return_index=True, return_inverse=True)
     if kind == "index" and (clash := values != values[first][place]).any():
         raise InputError(
@@ -117,4 +136,4 @@ def _history(series_id: str, rows: pd.DataFrame, kind: Kind) -> History:
         return Series(series_id, kind, days, daily).before("1970-01-01")
     if infer_frequency(days) == "monthly" and len(np.unique(first_days(days))) == len(days):
         days = first_days(days)
-    return Series(series_id, kind, days, daily).before(add_months(days[-1], 1))
+    return Series(series_id, kind, days, daily, gaps=tuple(gaps)).before(add_months(days[-1], 1))

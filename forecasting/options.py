@@ -25,7 +25,7 @@ class Options(BaseModel):
     @classmethod
     def _refuse_unknown_keys(cls, given: Any) -> Any:
         if isinstance(given, dict):
-            known = cls.model_fields
+            known = [field.alias or name for name, field in cls.model_fields.items()]
             unknown = [
                 f"unknown key '{key}'. {suggestion(key, known)}"
                 for key in given

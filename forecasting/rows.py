@@ -20,11 +20,15 @@ class RunRow(TypedDict):
 
 class SeriesRow(TypedDict):
     series_id: str
-    role: Literal["forecast", "covariate", "derived"]
+    role: Literal["forecast", "covariate", "derived", "plan", "curve"]
     unit: str | None
     kind: NotRequired[str]
     left_out: NotRequired[str | None]
     model: NotRequired[str | None]
+    title: NotRequired[str | None]
+    aggregation: NotRequired[str]
+    definition: NotRequired[str | None]
+    note: NotRequired[str | None]
 
 
 class CheckRow(TypedDict):
@@ -61,3 +65,19 @@ def failed_check(
     series_id: str, name: str, severity: Literal["warning", "error"], detail: str
 ) -> CheckRow:
     return CheckRow(series_id=series_id, name=name, severity=severity, passed=False, detail=detail)
+
+
+class Driver(TypedDict):
+    series_id: str
+    fiscal_year: int
+    market: str
+    change_if_up: float
+    change_if_down: float
+    share_of_range: float
+
+
+class BridgeStep(TypedDict):
+    series_id: str
+    fiscal_year: int
+    step: str
+    amount: float

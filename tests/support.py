@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from forecasting.series.calendar import add_months, as_day, months_from, trading_days
+from forecasting.series.calendar import add_months, as_day, month_numbers, months_from, trading_days
+from forecasting.series.curve import Quotes
 from forecasting.series.history import Series
 
 PROJECT = Path(__file__).resolve().parents[1]
@@ -44,3 +45,14 @@ def whole_history(series):
 
 def random_walk(count, seed, step=0.05, start=100.0):
     return start * np.exp(np.cumsum(np.random.default_rng(seed).normal(0, step, count)))
+
+
+def quotes_on(series, every=1, slope=0.01, months=12):
+    """A simulated curve that rises from each day's value, quoted over the last 500 days."""
+    days, spot = series.dates[-500::every], series.values[-500::every]
+    ahead = np.arange(1, months + 1)
+    firsts = month_numbers(days)[:, None] + ahead
+    values = spot[:, None] * (1 + slope * ahead)
+    return Quotes(
+        np.repeat(days, months), firsts.ravel(), np.ones(firsts.size, int), values.ravel()
+    )

@@ -16,7 +16,7 @@ BDI = '[series.bdi]\nkind = "index"\nfiles = ["inbox/bdi*.csv"]\n'
         (BDI + "covariate = []", "series.bdi: unknown key 'covariate'. Did you mean 'covariates'"),
         ("[reveiw]", "Did you mean 'review'"),
         ("[review]\nhorizon = 0", "review.horizon: .* not 0"),
-        ('[series.bdi]\nkind = "index"', "series.bdi.files: is required"),
+        ('[series.bdi]\nkind = "index"', "series.bdi: files is required"),
         (BDI + 'models = ["hedline"]', "Did you mean 'headline'"),
         (BDI + 'covariates = ["brent"]', "there is no series 'brent'"),
         (BDI + 'direction = "both"', 'need kind = "flow"'),

@@ -1,1 +1,1 @@
-"""Fiscal-year totals, targets, derived series and the track record."""
+"""From forecasts to a budget: the joint draw, sums, adjustments, formulas, balances and periods."""

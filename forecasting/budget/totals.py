@@ -1,109 +1,106 @@
 """Fiscal years, quarters and months: actuals so far plus forecast paths."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from datetime import timedelta
 
 import numpy as np
 
+from forecasting.budget.outlook import Outlook
+from forecasting.budget.periods import Period, first_day
 from forecasting.models.summary import PUBLISHED, figures, named
 from forecasting.rows import Record
-from forecasting.series.calendar import (
-    ONE_DAY,
-    Dates,
-    Floats,
-    Kind,
-    add_months,
-    as_date,
-    month_numbers,
-    months_between,
-    months_from,
-)
 
-# So that a July review budgets the next calendar year.
-_NEXT_YEAR_WITHIN_MONTHS = 18
-# Official monthly figures come up to a quarter late.
-_MONTHS_LATE = 3
-
-
-@dataclass(frozen=True)
-class Outlook:
-    """A series' whole months and, from `origin`, its forecast."""
-
-    kind: Kind
-    months: Dates
-    monthly: Floats
-    origin: np.datetime64
-    point: Floats
-    paths: Floats
-    past_errors: Floats | None = None
-
-    def over(self, months: Dates) -> tuple[Floats, Floats]:
-        """The known values among these months, and the paths through the rest."""
-        ahead = month_numbers(months) - month_numbers(np.array([self.origin]))
-        return self.monthly[np.isin(self.months, months)], self.paths[:, ahead[ahead >= 0]]
-
-    def total_paths(self, months: Dates) -> Floats:
-        """Summed for a flow and averaged for an index, path by path."""
-        known, paths = self.over(months)
-        totals = known.sum() + paths.sum(axis=1)
-        return totals if self.kind == "flow" else totals / (len(known) + paths.shape[1])
-
-    def central(self, months: Dates) -> float:
-        if len(months) == 1 and months[0] >= self.origin:
-            return float(self.point[months_between(self.origin, months[0])])
-        return float(np.median(self.total_paths(months)))
-
-
-def fiscal_years(origin: np.datetime64, as_of: np.datetime64, first_month: int) -> dict[int, Dates]:
-    """The year in progress, and the next if it ends within 18 months, by the year they end in.
-
-    For a series that stopped long before the as-of date, "now" is where it stopped.
-    """
-    now = as_of if months_between(origin, as_of) <= _MONTHS_LATE else origin
-    gone = int((month_numbers(np.array([now]))[0] - (first_month - 1)) % 12)
-    starts = [
-        add_months(now, ahead - gone)
-        for ahead in (0, 12)
-        if ahead + 12 - gone <= _NEXT_YEAR_WITHIN_MONTHS
-    ]
-    return {as_date(add_months(start, 11)).year: months_from(start, 12) for start in starts}
+PERIOD_TABLES = {12: "budget_totals", 3: "budget_quarters", 1: "budget_months"}
 
 
 def budget_rows(
-    outlook: Outlook, years: Mapping[int, Dates], targets: Mapping[int, float]
+    outlook: Outlook,
+    model: Outlook,
+    years: Mapping[int, Period],
+    targets: Mapping[int, float],
+    floor: float | None = None,
 ) -> dict[str, list[Record]]:
-    """The rows of `budget_totals`, `budget_quarters` and `budget_months`."""
-    tables: dict[str, list[Record]] = {
-        "budget_totals": [],
-        "budget_quarters": [],
-        "budget_months": [],
-    }
-    for year, months in years.items():
-        total = {"fiscal_year": year} | _period(outlook, months)
-        if (target := targets.get(year)) is not None:
-            chance = float((outlook.total_paths(months) > target).mean())
-            total |= {"target": target, "probability_above_target": chance}
-        last_year = outlook.monthly[
-            np.isin(outlook.months, months_from(add_months(months[0], -12), 12))
-        ]
-        if len(last_year) == 12:
-            total["year_before"] = last_year.sum() if outlook.kind == "flow" else last_year.mean()
-        tables["budget_totals"].append(total)
-        for table, size in (("budget_quarters", 3), ("budget_months", 1)):
-            for number, span in enumerate(months.reshape(-1, size), start=1):
-                if span[-1] >= outlook.months[0]:
-                    quarter = {"quarter": number} if size == 3 else {}
-                    tables[table].append({"fiscal_year": year} | quarter | _period(outlook, span))
+    """The rows of `PERIOD_TABLES`. `model` is the same series before any adjustment."""
+    cases = [
+        (name, year, period)
+        for name, year in years.items()
+        for size in PERIOD_TABLES
+        for period in year.split(size)
+        if period.end > outlook.start
+    ]
+    tables: dict[str, list[Record]] = {table: [] for table in PERIOD_TABLES.values()}
+    periods = [period for _, _, period in cases]
+    rows = _figures(outlook, periods) if periods else []
+    unadjusted = rows if model is outlook or not periods else _figures(model, periods)
+    for (name, year, period), row, own in zip(cases, rows, unadjusted, strict=True):
+        known = Period(period.first, max(0, min(period.end, outlook.origin) - period.first))
+        count = max(0, known.end - max(known.first, outlook.start))
+        row |= {
+            "fiscal_year": name,
+            "period_start": first_day(period.first),
+            "period_end": first_day(period.end) - timedelta(days=1),
+            "months_actual": count,
+            "actual_to_date": _actual(outlook, known) if count else _nothing(outlook),
+            "model_point": own["point"],
+            "model_mean": own["mean"],
+        }
+        if period.months == 12:
+            row |= odds(outlook, year, targets.get(name), floor)
+            row |= {"target": targets.get(name), "floor": floor}
+            if outlook.start <= year.first - (1 if outlook.aggregation == "end" else 12):
+                before = Period(year.first - 12, 12)
+                row["year_before"] = (
+                    _actual(outlook, before) if before.end <= outlook.origin else None
+                )
+            if floor is not None and (risk := _risk(outlook, year, floor)).size:
+                # Where no month is at risk, the one that comes nearest.
+                lows = np.quantile(outlook.values(year)[:, -risk.shape[1] :], 0.025, axis=0)
+                worst = np.lexsort((lows, -risk.mean(axis=0)))[0]
+                row["month_most_at_risk"] = first_day(year.end - risk.shape[1] + int(worst))
+        elif period.months == 3:
+            row["quarter"] = (period.first - year.first) // 3 + 1
+        elif floor is not None and period.first >= outlook.origin:
+            row["probability_below_floor"] = float(_risk(outlook, period, floor).mean())
+        tables[PERIOD_TABLES[period.months]].append(row)
     return tables
 
 
-def _period(outlook: Outlook, months: Dates) -> Record:
-    known, _ = outlook.over(months)
-    summary = figures(np.array([outlook.central(months)]), outlook.total_paths(months)[:, None])
-    so_far = known.sum() if outlook.kind == "flow" else known.mean() if len(known) else None
-    return {
-        "period_start": months[0].item(),
-        "period_end": (add_months(months[-1], 1) - ONE_DAY).item(),
-        "months_actual": len(known),
-        "actual_to_date": so_far,
-    } | {name: float(named(summary)[name][0]) for name in PUBLISHED}
+def scenario_rows(
+    outlook: Outlook, years: Mapping[int, Period], targets: Mapping[int, float], floor: float | None
+) -> list[Record]:
+    begun = {name: year for name, year in years.items() if year.end > outlook.start}
+    rows = _figures(outlook, list(begun.values())) if begun else []
+    return [
+        row | {"fiscal_year": name} | odds(outlook, year, targets.get(name), floor)
+        for row, (name, year) in zip(rows, begun.items(), strict=True)
+    ]
+
+
+def odds(outlook: Outlook, year: Period, target: float | None, floor: float | None) -> Record:
+    row: Record = {}
+    if target is not None:
+        row["probability_above_target"] = float((outlook.totals([year]) > target).mean())
+    if floor is not None:
+        row["probability_below_floor"] = float(_risk(outlook, year, floor).any(axis=1).mean())
+    return row
+
+
+def _figures(outlook: Outlook, periods: list[Period]) -> list[Record]:
+    totals = outlook.totals(periods)
+    columns = named(figures(lambda medians: outlook.centrals(periods, medians), totals))
+    by_period = zip(*(columns[name].tolist() for name in PUBLISHED), strict=True)
+    return [dict(zip(PUBLISHED, values, strict=True)) for values in by_period]
+
+
+def _risk(outlook: Outlook, period: Period, floor: float) -> np.ndarray:
+    """Whether each path is under the floor, at each of the period's month ends still to come."""
+    first = min(max(period.first, outlook.origin), period.end)
+    return outlook.values(Period(first, period.end - first)) < floor
+
+
+def _actual(outlook: Outlook, known: Period) -> float:
+    return float(outlook.totals([known])[0, 0])
+
+
+def _nothing(outlook: Outlook) -> float | None:
+    return 0.0 if outlook.aggregation == "sum" else None

@@ -3,6 +3,7 @@
 import pandas as pd
 
 _CASE = ["series_id", "frequency", "target_date"]
+_PREVIOUS = ("point", "mean", "lower_80", "upper_80")
 
 
 def track_record(
@@ -24,13 +25,27 @@ def track_record(
     )
 
 
+def adjustment_record(earlier: pd.DataFrame, actuals: pd.DataFrame) -> pd.DataFrame:
+    """Each adjustment of each earlier review, over its months that are now known."""
+    months = actuals[actuals["frequency"] == "monthly"].dropna(subset="actual")
+    rows = earlier.merge(months[["series_id", "target_date", "actual"]])
+    errors = rows.assign(
+        error_without=(rows["actual"] - rows["point_before"]).abs(),
+        error_with=(rows["actual"] - rows["point_after"]).abs(),
+    )
+    keys = ["forecast_run_id", "forecast_as_of", "adjustment", "series_id", "author", "reason"]
+    record = errors.groupby(keys, as_index=False, sort=False).agg(
+        months=("actual", "size"),
+        error_without=("error_without", "mean"),
+        error_with=("error_with", "mean"),
+    )
+    return record.assign(helped=record["error_with"] < record["error_without"])
+
+
 def with_changes(totals: pd.DataFrame, previous: pd.DataFrame) -> pd.DataFrame:
-    """Adds the last review's figure for the same series and months."""
+    """Adds the last review's figures for the same series and months."""
     key = ["series_id", "period_start"]
-    before = previous[[*key, "point", "forecast_as_of"]].rename(
-        columns={"point": "previous_point", "forecast_as_of": "previous_as_of"}
-    )
-    rows = totals.drop(columns=["previous_point", "previous_as_of"]).merge(
-        before, on=key, how="left"
-    )
+    names = {name: f"previous_{name}" for name in _PREVIOUS} | {"forecast_as_of": "previous_as_of"}
+    before = previous[[*key, *names]].rename(columns=names)
+    rows = totals.drop(columns=list(names.values())).merge(before, on=key, how="left")
     return rows.assign(change=rows["point"] - rows["previous_point"])

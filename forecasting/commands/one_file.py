@@ -46,7 +46,9 @@ def forecast_file(
         "lower_95",
         "upper_95",
     ]
-    csv_safe(monthly[columns]).to_csv(output / "forecast.csv", index=False)
+    text = csv_safe(monthly[columns]).to_csv(index=False)
+    # Excel needs the mark to read anything but ASCII.
+    (output / "forecast.csv").write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig"))
     written = [str(output / name) for name in ("forecast.csv", "report.html", "budget.xlsx")]
     return "\n".join(
         [_table(monthly.head(_SHOWN_ROWS)), "", "Wrote", *(f"  {p}" for p in written)]

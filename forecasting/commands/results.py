@@ -5,6 +5,7 @@ from pathlib import Path
 
 import duckdb
 import pandas as pd
+import pyarrow as pa
 import pyarrow.parquet as pq
 
 from forecasting.config import load_settings
@@ -20,12 +21,14 @@ _SHOWN_ROWS = 20
 _DEFAULTS = dict.fromkeys(["headline", "naive", "ets", "ddhft_ets"], "every series") | {
     "bcr": "indices",
     "wnn": "daily indices",
+    "curve": "indices with a curve",
 }
 
 
 def read_pack(folder: Path) -> Pack:
     names = ("runs", "series", "budget_totals", "forecasts", "checks")
-    return Pack("", {name: pq.ParquetFile(folder / f"{name}.parquet").read() for name in names})
+    files = {name: pa.BufferReader((folder / f"{name}.parquet").read_bytes()) for name in names}
+    return Pack("", {name: pq.read_table(file) for name, file in files.items()})
 
 
 def run_summary(folder: Path) -> str:
@@ -57,7 +60,7 @@ def run_summary(folder: Path) -> str:
         "Report": folder / "report.html",
         "Workbook": folder / "budget.xlsx",
         "Tables": folder / "*.parquet",
-        "Database": folder.parents[1] / "forecasts.duckdb",
+        "Database": Workspace(folder.parents[2]).database,
     }
     return "\n".join([*lines, "", *(f"{name:<10}{path}" for name, path in paths.items())])
 
@@ -80,7 +83,7 @@ def run_query(workspace: Workspace, sql: str, as_csv: bool) -> str:
             f"Nothing is published in {workspace.root}. Use `freightcast run` first."
         )
     if sql.endswith(".sql"):
-        sql = Path(sql).read_text(encoding="utf-8")
+        sql = Path(sql).read_text(encoding="utf-8-sig")
     try:
         with closing(connect(workspace.database, read_only=True)) as connection:
             result = connection.execute(sql)
@@ -90,7 +93,11 @@ def run_query(workspace: Workspace, sql: str, as_csv: bool) -> str:
         raise SettingsError(
             f"{error}\n`SHOW TABLES` lists the tables, and `DESCRIBE` their columns."
         ) from None
-    return csv_safe(frame).to_csv(index=False).rstrip("\n") if as_csv else frame_as_text(frame)
+    return (
+        csv_safe(frame).to_csv(index=False, lineterminator="\n").rstrip("\n")
+        if as_csv
+        else frame_as_text(frame)
+    )
 
 
 def frame_as_text(frame: pd.DataFrame) -> str:

@@ -5,12 +5,18 @@ from typing import Any, Self
 
 from pydantic import ValidationError, field_validator, model_validator
 
-from forecasting.config.budget import DerivedSettings, ScenarioSettings
+from forecasting.config.budget import (
+    AdjustmentSettings,
+    DerivedSettings,
+    OneOffSettings,
+    ScenarioSettings,
+)
+from forecasting.config.references import Names
 from forecasting.config.review import NotifySettings, ReviewSettings
 from forecasting.config.series import SeriesSettings
 from forecasting.errors import SettingsError
 from forecasting.models.registry import model_class
-from forecasting.options import Options, faults, suggestion
+from forecasting.options import Options, faults
 from forecasting.validation.options import CheckOptions
 from forecasting.workspace import Workspace
 
@@ -21,6 +27,8 @@ class Settings(Options):
     series: dict[str, SeriesSettings] = {}
     derived: dict[str, DerivedSettings] = {}
     targets: dict[str, dict[int, float]] = {}
+    adjustments: list[AdjustmentSettings] = []
+    one_offs: list[OneOffSettings] = []
     scenarios: dict[str, ScenarioSettings] = {}
     models: dict[str, dict[str, Any]] = {}
     notify: NotifySettings | None = None
@@ -37,42 +45,29 @@ class Settings(Options):
 
     @model_validator(mode="after")
     def _references_resolve(self) -> Self:
-        for name, series in self.series.items():
-            for other in series.covariates:
-                self._require(other, f"series.{name}.covariates")
-                if other == name:
-                    raise ValueError(f"series.{name}.covariates: a series cannot be its own")
-            for other in series.rates.values():
-                if self._require(other, f"series.{name}.rates").kind != "index":
-                    raise ValueError(f'series.{name}.rates: {other} must have kind = "index"')
-        for name, derived in self.derived.items():
-            if name in self.series:
-                raise ValueError(f"derived.{name}: a series has that name. Rename one")
-            named = [part for part in derived.add + derived.subtract if "*" not in part]
-            blocks = [self._require(part, f"derived.{name}") for part in named]
-            if len({block.kind for block in blocks}) > 1 or not all(b.forecast for b in blocks):
-                raise ValueError(f"derived.{name}: its parts must be forecast, and of one kind")
+        names = Names(self.series, self.derived)
+        names.check_series()
+        names.check_derived()
         for name in self.targets.keys() - self.derived.keys():
-            self._require(name, "targets")
+            names.loaded(name, "targets")
+        for number, adjustment in enumerate(self.adjustments):
+            names.budgeted(adjustment.series, f"adjustments.{number}")
+            if names.kind(adjustment.series) == "balance":
+                raise ValueError(f"adjustments.{number}: adjust one of the balance's flows instead")
+        for number, one_off in enumerate(self.one_offs):
+            kinds = ("flow", "index") if one_off.amount is None else ("flow",)
+            names.loaded(one_off.series, f"one_offs.{number}", *kinds)
         for name, scenario in self.scenarios.items():
-            if not any(
-                scenario.covariates.keys() <= set(s.covariates) for s in self.series.values()
-            ):
+            listed = (scenario.covariates.keys() <= set(s.covariates) for s in self.series.values())
+            if scenario.covariates and not any(listed):
                 raise ValueError(
                     f"scenarios.{name}: no series lists {', '.join(scenario.covariates)} under "
-                    "covariates. Add them to the series that the scenario is for"
+                    "covariates. Add them to the series that the scenario is for, or use set"
                 )
+            for other in {*scenario.set, *scenario.multiply, *scenario.add} - self.derived.keys():
+                if "*" not in other:
+                    names.loaded(other, f"scenarios.{name}", "index", "flow", "plan")
         return self
-
-    def _require(self, series_id: str, where: str) -> SeriesSettings:
-        for name, block in self.series.items():
-            if series_id.startswith(f"{name}.") if block.is_split else series_id == name:
-                return block
-        if series_id in self.series:
-            raise ValueError(f"{where}: {series_id} is split. Name one part, as {series_id}.<part>")
-        raise ValueError(
-            f"{where}: there is no series '{series_id}'. {suggestion(series_id, self.series)}"
-        )
 
 
 def read_settings_text(workspace: Workspace) -> str:

@@ -1,20 +1,32 @@
 """A `[series.<name>]` block."""
 
-from pydantic import Field, field_validator
+from typing import Literal, Self
+
+from pydantic import Field, field_validator, model_validator
 
 from forecasting.models.catalogue import MODELS
 from forecasting.options import suggestion
-from forecasting.validation.options import CheckOptions
+from forecasting.validation.options import CheckOptions, UserExpectation
 from forecasting.warehouse.options import SourceOptions
 
 
 class SeriesSettings(SourceOptions):
+    title: str | None = None
     unit: str | None = None
     models: list[str] | None = Field(None, min_length=1)
     covariates: list[str] = []
     forecast: bool = True
     positive: bool | None = None
+    spot: str | None = None
+    """For a curve, the index that it settles on."""
+    curves: list[str] = []
+    """For an index, the curves of related markets."""
+    ended: bool | None = None
+    """Whether a flow whose data stops has ended, or is late. None: judged by the others."""
+    aggregate: Literal["sum", "mean"] | None = None
+    """How a plan's months make a year."""
     checks: CheckOptions = CheckOptions()
+    expectations: list[UserExpectation] = []
 
     @field_validator("models")
     @classmethod
@@ -23,6 +35,26 @@ class SeriesSettings(SourceOptions):
             if name not in MODELS:
                 raise ValueError(f"there is no model '{name}'. {suggestion(name, MODELS)}")
         return names and list(dict.fromkeys(names))
+
+    @model_validator(mode="after")
+    def _settings_suit_the_kind(self) -> Self:
+        for key, kind in (
+            ("spot", "curve"),
+            ("curves", "index"),
+            ("ended", "flow"),
+            ("aggregate", "plan"),
+        ):
+            if getattr(self, key) not in (None, []) and self.kind != kind:
+                raise ValueError(f'{key} needs kind = "{kind}"')
+        if self.kind in ("curve", "plan") and (self.models or self.covariates or self.expectations):
+            raise ValueError(
+                f"a {self.kind} is not forecast, so it takes no models, covariates or expectations"
+            )
+        if self.spot and self.split_by:
+            raise ValueError(
+                "spot needs one curve. Choose its rows with where, in place of split_by"
+            )
+        return self
 
     @property
     def is_split(self) -> bool:

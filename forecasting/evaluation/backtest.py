@@ -2,23 +2,41 @@
 
 from collections.abc import Callable, Iterable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from forecasting.models.runner import MODEL_FAILURES, Runner
-from forecasting.models.summary import FIGURES, Rows, forecast_rows, named, stacked, summarise
-from forecasting.series.calendar import Dates, Floats, month_numbers
+from forecasting.models.summary import (
+    FIGURES,
+    PUBLISHED,
+    Rows,
+    figures,
+    forecast_rows,
+    named,
+    stacked,
+    summarise,
+)
+from forecasting.series.calendar import Dates, Floats, month_numbers, months_between
 from forecasting.series.history import History
+from forecasting.series.seasonality import PERIOD
 
 # The least from which a season can be estimated.
 MIN_MONTHS = 24
-FOR_SCORING = ("last", "step_size", "sd")
+FOR_SCORING = ("last", "benchmark", "step_size", "sd")
 
 
 def half_years(history: History, start: np.datetime64) -> Dates:
     """The origins from `start` that have two years behind them and an outcome ahead."""
     months = history.months[MIN_MONTHS:]
     return months[(month_numbers(months) % 6 == 0) & (months >= start)]
+
+
+class Backtest(NamedTuple):
+    forecasts: Rows
+    """The columns of `backtest_forecasts`, and those in `FOR_SCORING`."""
+    totals: Rows
+    """The columns of `backtest_totals`."""
 
 
 def backtest(
@@ -28,31 +46,62 @@ def backtest(
     models: Callable[[History], list[str]],
     horizon: int,
     on_model: Callable[[str], None] = lambda name: None,
-) -> Rows:
-    """The forecasts' columns with `actual`, and with those in `FOR_SCORING`.
-
-    A model gets only the cut; outcomes are looked up afterwards.
-    """
-    parts, seen = [], set()
-    for origin in origins:
-        cut = runner.earlier(history, origin)
-        if cut.origin in seen or not len(cut.monthly):  # A long gap repeats an origin.
-            continue
-        seen.add(cut.origin)
-        steps = np.abs(np.diff(cut.monthly))
-        known = {"last": cut.monthly[-1], "step_size": steps.mean() if len(steps) else np.nan}
+) -> Backtest:
+    """A model gets only the cut; outcomes are looked up afterwards."""
+    # By origin, since a long gap repeats one.
+    cuts = {
+        cut.origin: cut
+        for day in reversed(list(origins))
+        if len((cut := runner.earlier(history, day)).monthly)
+    }
+    summaries = {}
+    for cut in cuts.values():  # The latest first, whose work the earlier ones can share.
         for name in models(cut):
             on_model(name)
             compute = partial(_summary_or_nothing, runner, name, cut, horizon)
-            summary = runner.remember(f"{horizon} months of {name}", cut, compute)
-            if summary.size:
-                summary = summary.reshape(len(FIGURES), -1)
-                rows = forecast_rows(cut, name, summary, horizon) | {"sd": named(summary)["sd"]}
-                del rows["note"]
-                parts.append(rows | {k: np.full(len(rows["point"]), v) for k, v in known.items()})
-    if not (rows := stacked(parts)):
-        return rows
-    return rows | {"actual": actuals(history, rows["frequency"], rows["target_date"])}
+            summaries[cut.origin, name] = runner.remember(
+                f"{horizon} months of {name}", cut, compute
+            )
+    parts, years = [], []
+    for (origin, name), summary in sorted(summaries.items(), key=lambda item: item[0][0]):
+        if summary.size:
+            summary = summary.reshape(len(FIGURES), -1)
+            parts.append(_monthly_rows(cuts[origin], name, summary[:, :-1], horizon))
+            years.append(_year_row(history, cuts[origin], name, summary[:, -1:]))
+    if rows := stacked(parts):
+        rows["actual"] = actuals(history, rows["frequency"], rows["target_date"])
+    return Backtest(rows, stacked(years))
+
+
+def _monthly_rows(cut: History, name: str, summary: Floats, horizon: int) -> Rows:
+    rows, count = forecast_rows(cut, name, summary, horizon), summary.shape[1]
+    del rows["note"]
+    steps = np.abs(np.diff(cut.monthly))
+    return rows | {
+        "sd": named(summary)["sd"],
+        "last": np.full(count, cut.monthly[-1]),
+        "benchmark": _benchmark(cut)[np.arange(count) % PERIOD],
+        "step_size": np.full(count, steps.mean() if len(steps) else np.nan),
+    }
+
+
+def _year_row(history: History, cut: History, name: str, summary: Floats) -> Rows:
+    first = months_between(history.months[0], cut.origin)
+    months = np.where(history.observed, history.monthly, np.nan)[first : first + PERIOD]
+    total = np.sum if cut.kind == "flow" else np.mean
+    return {name: column for name, column in named(summary).items() if name in PUBLISHED} | {
+        "series_id": np.array([cut.series_id], dtype=object),
+        "model": np.array([name], dtype=object),
+        "origin": np.array([cut.origin]),
+        "actual": np.array([total(months) if len(months) == PERIOD else np.nan]),
+        "benchmark": np.array([total(_benchmark(cut))]),
+    }
+
+
+def _benchmark(cut: History) -> Floats:
+    """What anyone could write for the next twelve months: last year again, or today's price."""
+    seasonal = cut.kind == "flow" and len(cut.monthly) >= PERIOD
+    return cut.monthly[-PERIOD:] if seasonal else np.full(PERIOD, cut.monthly[-1])
 
 
 def actuals(history: History, frequency: np.ndarray, targets: Dates) -> Floats:
@@ -67,7 +116,11 @@ def actuals(history: History, frequency: np.ndarray, targets: Dates) -> Floats:
 
 
 def _summary_or_nothing(runner: Runner, name: str, cut: History, horizon: int) -> Floats:
+    """The figures of the months and days, and lastly those of the year."""
     try:
-        return summarise(runner.forecast(name, cut), horizon).ravel()
+        forecast = runner.forecast(name, cut)
     except MODEL_FAILURES:
         return np.zeros(0)
+    years = forecast.paths[:, :PERIOD].sum(axis=1) / (1 if cut.kind == "flow" else PERIOD)
+    year = figures(lambda medians: medians, years[:, None])
+    return np.hstack([summarise(forecast, horizon), year]).ravel()

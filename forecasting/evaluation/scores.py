@@ -6,7 +6,7 @@ from forecasting.models.summary import Rows, selected
 from forecasting.rows import Ranking, Record
 from forecasting.scoring import dea, metrics
 from forecasting.scoring.avs import Frontier, Preferences
-from forecasting.series.calendar import month_numbers
+from forecasting.series.calendar import Floats, month_numbers
 
 BENCHMARK = "ar1"
 
@@ -39,11 +39,13 @@ def _scores(cases: Rows, months_apart: int) -> Record:
     actual, point, last = cases["actual"], cases["point"], cases["last"]
     # One loss per origin, so that the test's autocorrelation runs over time alone.
     _, origin = np.unique(cases["origin"], return_inverse=True)
-    gains = np.abs(actual - point) - np.abs(actual - last)
     overlap = -(-int(cases["horizon"].max()) // months_apart)
-    statistic, p_value = metrics.diebold_mariano(
-        np.bincount(origin, gains) / np.bincount(origin), overlap
-    )
+
+    def tested_against(rival: Floats) -> tuple[float, float]:
+        gains = np.abs(actual - point) - np.abs(actual - rival)
+        return metrics.diebold_mariano(np.bincount(origin, gains) / np.bincount(origin), overlap)
+
+    statistic, p_value = tested_against(last)
     scores: Record = {
         "cases": len(actual),
         "mae": metrics.mae(actual, point),
@@ -60,6 +62,8 @@ def _scores(cases: Rows, months_apart: int) -> Record:
         "coverage_95": metrics.coverage(actual, cases["lower_95"], cases["upper_95"]),
         "dm_statistic": statistic,
         "dm_p_value": p_value,
+        "benchmark_relative_mae": _relative_mae(cases),
+        "benchmark_p_value": tested_against(cases["benchmark"])[1],
     }
     if (paired := np.isfinite(cases["ar1_point"])).any():
         both = selected(cases, paired)
@@ -70,6 +74,24 @@ def _scores(cases: Rows, months_apart: int) -> Record:
         )
         scores |= {"msfe": metrics.ratio(*errors) ** 2, "alpl": own - theirs}
     return scores
+
+
+def score_years(totals: Rows, model: str) -> Record:
+    cases = selected(totals, (totals["model"] == model) & np.isfinite(totals["actual"]))
+    if not len(actual := cases["actual"]):
+        return {"year_cases": 0}
+    return {
+        "year_cases": len(actual),
+        "year_relative_mae": _relative_mae(cases),
+        "year_coverage_80": metrics.coverage(actual, cases["lower_80"], cases["upper_80"]),
+        "year_bias": metrics.ratio((cases["mean"] - actual).sum(), np.abs(actual).sum()),
+    }
+
+
+def _relative_mae(cases: Rows) -> float:
+    return metrics.ratio(
+        *(metrics.mae(cases["actual"], cases[who]) for who in ("point", "benchmark"))
+    )
 
 
 def rank_models(cases: dict[str, Rows], preferences: Preferences) -> dict[str, Ranking]:

@@ -1,7 +1,7 @@
 """What every model takes and gives."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar, Protocol
 
@@ -38,8 +38,10 @@ class Forecast:
     """A combination's weight on each member."""
     importance: Mapping[str, float] = field(default_factory=dict)
     """Each predictor's share of the explanation."""
+    poolable: bool = False
+    """Whether a direct forecast of a sum that holds this flow may correct it."""
     past_errors: Floats | None = None
-    """Standardised one-month errors for the history's last months, NaN where there is none."""
+    """Standardised errors from each of the history's last months as origin; NaN for none."""
 
 
 class Peers(Protocol):
@@ -48,6 +50,8 @@ class Peers(Protocol):
     def model(self, name: str) -> "Model": ...
 
     def earlier(self, history: History, day: np.datetime64) -> History: ...
+
+    def remember(self, label: str, history: History, compute: Callable[[], Floats]) -> Floats: ...
 
     def point(self, name: str, history: History) -> Floats:
         """The point forecast alone, remembered by fingerprint; NaN where the model fails."""

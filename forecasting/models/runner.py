@@ -122,7 +122,7 @@ def _guarded(forecast: Forecast, history: History) -> Forecast:
     arrays = [forecast.point, forecast.paths, *([daily.point, daily.paths] if daily else [])]
     if not all(np.isfinite(array).all() for array in arrays):
         raise ModelError("its forecast is not finite")
-    largest = max(np.abs(history.values).max(), np.abs(history.monthly).max(initial=0))
+    largest = max(np.abs(history.values).max(initial=0), np.abs(history.monthly).max(initial=0))
     if largest > 0 and np.abs(forecast.point).max() > _ABSURD_RATIO * largest:
         raise ModelError(f"its forecast exceeds {_ABSURD_RATIO} times the largest value seen")
     if not history.positive:

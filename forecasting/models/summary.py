@@ -1,5 +1,7 @@
 """From paths to the figures that are published."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from forecasting.models.contract import Forecast
@@ -13,14 +15,18 @@ Rows = dict[str, np.ndarray]
 """Part of a table, by column."""
 
 
-def figures(point: Floats, paths: Floats) -> Floats:
-    """A row per figure and a column per step. A bound gives way to a point beyond it."""
+def figures(centre: Floats | Callable[[Floats], Floats], paths: Floats) -> Floats:
+    """A row per figure and a column per step. A bound gives way to a point beyond it.
+
+    `centre` is the point, or gives it from the medians.
+    """
     ordered = np.sort(paths.T, axis=1)
     places = np.array([0.5, 0.1, 0.9, 0.025, 0.975]) * (len(paths) - 1)
     below = places.astype(int)
     above = np.minimum(below + 1, len(paths) - 1)
     quantiles = ordered[:, below] + (places - below) * (ordered[:, above] - ordered[:, below])
     median, lower_80, upper_80, lower_95, upper_95 = quantiles.T
+    point = centre(median) if callable(centre) else centre
     return np.array(
         [
             point,

@@ -1,6 +1,9 @@
-"""Backtest results kept between runs, by series. Any change to the code empties it."""
+"""Backtest results by series, and the checks' results, kept between runs. New code empties it."""
 
+import json
 import zipfile
+from collections.abc import Sequence
+from contextlib import suppress
 from functools import cache
 from hashlib import blake2b
 from importlib.metadata import version
@@ -8,13 +11,15 @@ from itertools import islice
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
-from forecasting.files import replacing
+from forecasting.files import replacing, write_whole
 from forecasting.pipeline.run import safe_name
 from forecasting.series.calendar import Floats
+from forecasting.validation.expectations import Result, Spec, expect
 from forecasting.workspace import Workspace
 
-_LIBRARIES = ("numpy", "scipy", "numba", "statsmodels", "arch", "pywavelets")
+_LIBRARIES = ("numpy", "scipy", "numba", "statsmodels", "arch", "pywavelets", "great_expectations")
 # Entries that this run did not use may serve a run with another as-of date.
 _SPARE_ENTRIES = 2000
 
@@ -53,6 +58,22 @@ def save_cache(
             ends=np.cumsum([len(value) for value in entries.values()]),
             values=np.concatenate(list(entries.values())),
         )
+
+
+def remembered_expectations(
+    workspace: Workspace, batches: Sequence[tuple[pd.DataFrame, Sequence[Spec]]]
+) -> list[list[Result]]:
+    """The same observations and limits give the same results, without seconds of imports."""
+    digest = blake2b(code_fingerprint().encode(), digest_size=16)
+    for frame, specs in batches:
+        digest.update(repr((list(frame), specs)).encode())
+        digest.update(pd.util.hash_pandas_object(frame).to_numpy().tobytes())
+    path, key = workspace.cache / "expectations.json", digest.hexdigest()
+    with suppress(OSError, ValueError, KeyError):
+        return json.loads(path.read_text(encoding="utf-8"))[key]
+    results = expect(batches)
+    write_whole(path, json.dumps({key: results}))
+    return results
 
 
 def _path(workspace: Workspace, series_id: str) -> Path:

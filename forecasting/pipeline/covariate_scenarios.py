@@ -1,10 +1,8 @@
 """A model's forecast under assumed covariates."""
 
-from datetime import date
-
 import numpy as np
 
-from forecasting.config.budget import ScenarioSettings
+from forecasting.config.budget import dated
 from forecasting.models.contract import Model, Parameters
 from forecasting.models.runner import MODEL_FAILURES, Runner
 from forecasting.models.summary import Rows, rows_of
@@ -26,9 +24,10 @@ def scenario_rows(
     parts, problems = [], []
     able = [name for name in fitted if type(runner.model(name)).scenario is not Model.scenario]
     for label, scenario in data.run.settings.scenarios.items():
-        if not scenario.covariates.keys() <= set(data.settings(history.series_id).covariates):
+        listed = set(data.settings(history.series_id).covariates)
+        if not scenario.covariates or not scenario.covariates.keys() <= listed:
             continue
-        paths = {name: _dated(levels) for name, levels in scenario.covariates.items()}
+        paths = {name: dated(levels) for name, levels in scenario.covariates.items()}
         assumed = {
             name: (np.array(list(path), dtype="datetime64[D]"), np.array(list(path.values())))
             for name, path in paths.items()
@@ -42,23 +41,11 @@ def scenario_rows(
                 reason = failure(error)["reason"]
                 continue
             rows = rows_of(history, name, forecast, data.run.settings.review.horizon)
-            labels = {"scenario": label, "assumption": _assumption(scenario)}
+            labels = {"scenario": label, "assumption": scenario.assumption}
             parts.append(
                 rows | {k: np.full(len(rows["point"]), v, dtype=object) for k, v in labels.items()}
             )
-        if reason:
+        if reason and history.kind == "index":  # A flow follows its markets in the budget.
             detail = f"scenario {label} was not run: {reason}."
             problems.append(failed_check(history.series_id, "scenario", "warning", detail))
     return parts, problems
-
-
-def _dated(levels: float | dict[date, float]) -> dict[date, float]:
-    return dict(sorted(levels.items())) if isinstance(levels, dict) else {date.min: levels}
-
-
-def _assumption(scenario: ScenarioSettings) -> str:
-    return scenario.description or "; ".join(
-        f"{name} at {level:g}" + (f" from {day}" if day > date.min else "")
-        for name, levels in scenario.covariates.items()
-        for day, level in _dated(levels).items()
-    )

@@ -2,23 +2,38 @@
 
 from dataclasses import replace
 from functools import cached_property
+from typing import Literal
 
+import numpy as np
 import pandas as pd
 
+from forecasting.budget.periods import month_of
+from forecasting.config.budget import OneOffSettings
 from forecasting.config.series import SeriesSettings
-from forecasting.pipeline.notes import VALIDATION
+from forecasting.models.runner import MIN_PATH_MONTHS
+from forecasting.pipeline.notes import VALIDATION, Verdict
 from forecasting.pipeline.run import Run
-from forecasting.series.history import History, Series
+from forecasting.series.calendar import Dates, add_months, as_day, first_days, month_numbers
+from forecasting.series.curve import Quotes
+from forecasting.series.history import Curve, History, Series
+
+Silence = Literal["late", "quiet", "ended"]
 
 
 class RunData:
     def __init__(self, run: Run) -> None:
         self.run = run
-        self._observations = self.frame("observations")
+        self._observations, self._quotes = self.frame("observations"), self.frame("quotes")
         self._places = self._observations.groupby("series_id").indices
-        owners = self._observations.drop_duplicates("series_id")
-        self.sources: dict[str, str] = dict(zip(owners["series_id"], owners["source"], strict=True))
+        self._dates, self._values = (
+            _days(self._observations["date"]),
+            self._observations["value"].to_numpy(float),
+        )
+        self.sources: dict[str, str] = {}
         """Each series' block of settings. A block without data stands for itself."""
+        for rows in (self._observations, self._quotes):
+            owners = rows.drop_duplicates("series_id")
+            self.sources |= dict(zip(owners["series_id"], owners["source"], strict=True))
         loaded = set(self.sources.values())
         self.sources |= {name: name for name in run.settings.series if name not in loaded}
         order = {name: place for place, name in enumerate(run.settings.series)}
@@ -30,31 +45,117 @@ class RunData:
     def settings(self, series_id: str) -> SeriesSettings:
         return self.run.settings.series[self.sources[series_id]]
 
+    def of_kind(self, *kinds: str) -> list[str]:
+        return [name for name in self.series_ids if self.settings(name).kind in kinds]
+
     def rows(self, series_id: str) -> pd.DataFrame:
         return self._observations.iloc[self._places.get(series_id, [])]
 
-    def series(self, series_id: str) -> Series:
-        rows, settings = self.rows(series_id), self.settings(series_id)
-        dates = rows["date"].to_numpy().astype("datetime64[D]")
-        values = rows["value"].to_numpy(float)
-        return Series(
-            series_id, settings.kind, dates, values, settings.frequency, settings.positive
+    def quote_rows(self, series_id: str) -> pd.DataFrame:
+        rows = self._quotes[self._quotes["series_id"] == series_id]
+        return rows.sort_values("date", kind="stable")
+
+    def quotes(self, series_id: str) -> Quotes:
+        rows = self.quote_rows(series_id)
+        return Quotes(
+            _days(rows["date"]),
+            month_numbers(_days(rows["delivery"])),
+            rows["months"].to_numpy(np.int64),
+            rows["value"].to_numpy(float),
         )
 
+    def series(self, series_id: str, silence: Silence = "late") -> Series:
+        places, settings = self._places.get(series_id, []), self.settings(series_id)
+        return Series(
+            series_id,
+            "index" if settings.kind == "index" else "flow",
+            self._dates[places],
+            self._values[places],
+            settings.frequency,
+            settings.positive,
+            gaps=self._gaps.get(series_id, ()),
+            silence=silence,
+        )
+
+    def actuals(self, series_id: str) -> History:
+        """What happened, one-offs included."""
+        silence: Silence = self.verdict["silence"].get(series_id, "late")
+        return self.series(series_id, silence).before(self.run.plan.as_of)
+
     def history(self, series_id: str) -> History:
-        """With those of its covariates that passed validation."""
+        """What models learn from: no one-offs, and the covariates and curves that are valid."""
         names = [name for name in self.settings(series_id).covariates if name in self._valid]
-        covariates = tuple(map(self.series, names))
-        return replace(self.series(series_id), covariates=covariates).before(self.run.plan.as_of)
+        covariates, curves = tuple(map(self._ordinary, names)), self._curves(series_id)
+        series = replace(self._ordinary(series_id), covariates=covariates, curves=curves)
+        history = series.before(self.run.plan.as_of)
+        if self.one_offs(series_id) and history.origin != self.actuals(series_id).origin:
+            # The one-off was what made the last month whole, so it has to stay.
+            return replace(series, values=self.series(series_id).values).before(self.run.plan.as_of)
+        return history
+
+    def path_months(self, history: History) -> int:
+        """How far paths must run, which is further where the data is late."""
+        origin = month_of(history.origin)
+        needed = self.run.calendar.end(origin) - origin
+        return max(needed, self.run.settings.review.horizon, MIN_PATH_MONTHS)
+
+    def one_offs(self, series_id: str) -> list[OneOffSettings]:
+        """Those that the run can see."""
+        marked = (entry for entry in self.run.settings.one_offs if entry.series == series_id)
+        return [entry for entry in marked if str(entry.date) < self.run.plan.as_of]
+
+    def curve_ids(self, series_id: str) -> list[str]:
+        own = [name for name in self._curve_ids if self.settings(name).spot == series_id]
+        return list(dict.fromkeys(own + self.settings(series_id).curves))
 
     @cached_property
     def largest_payments(self) -> dict[str, pd.DataFrame]:
         return grouped(self.frame("largest_payments"), "series_id")
 
     @cached_property
+    def verdict(self) -> Verdict:
+        return self.run.require(VALIDATION)
+
+    def _ordinary(self, series_id: str) -> Series:
+        series = self.series(series_id, self.verdict["silence"].get(series_id, "late"))
+        for entry in self.one_offs(series_id):
+            day = as_day(entry.date)
+            month = add_months(day, 0)
+            rows = np.flatnonzero((first_days(series.dates) == month) & (series.values != 0))
+            if entry.amount is None:
+                series = replace(series, gaps=(*series.gaps, month))
+            elif len(rows):
+                values = series.values.copy()
+                nearest = rows[np.abs(series.dates[rows] - day).argmin()]
+                values[nearest] = round(values[nearest] - entry.amount, 8)
+                series = replace(series, values=values)
+        return series
+
+    def _curves(self, series_id: str) -> tuple[Curve, ...]:
+        curves = []
+        for name in (name for name in self.curve_ids(series_id) if name in self._valid):
+            spot = self.settings(name).spot
+            other = self._ordinary(spot) if spot != series_id and spot in self._valid else None
+            curves.append(Curve(name, self.quotes(name), spot == series_id, other))
+        return tuple(curves)
+
+    @cached_property
+    def _curve_ids(self) -> list[str]:
+        return self.of_kind("curve")
+
+    @cached_property
+    def _gaps(self) -> dict[str, tuple[np.datetime64, ...]]:
+        by_series = grouped(self.frame("gaps"), "series_id")
+        return {name: tuple(_days(rows["month"])) for name, rows in by_series.items()}
+
+    @cached_property
     def _valid(self) -> set[str]:
-        return set(self.run.require(VALIDATION)["valid"])
+        return set(self.verdict["valid"])
 
 
 def grouped(frame: pd.DataFrame, key: str | pd.Series) -> dict[str, pd.DataFrame]:
     return {str(name): rows for name, rows in frame.groupby(key, sort=False)}
+
+
+def _days(column: pd.Series) -> Dates:
+    return column.to_numpy().astype("datetime64[D]")

@@ -1,19 +1,17 @@
 """The forecast stage, for one series: saved parameters to forecasts."""
 
-from forecasting.budget.totals import Outlook
 from forecasting.models.catalogue import HEADLINE
 from forecasting.models.contract import Forecast
 from forecasting.models.parameters import from_json
 from forecasting.models.runner import MODEL_FAILURES, Runner
 from forecasting.models.summary import rows_of, stacked
 from forecasting.models.turning_points import turning_points
-from forecasting.pipeline.budget import write_budget
 from forecasting.pipeline.covariate_scenarios import scenario_rows
 from forecasting.pipeline.data import RunData
 from forecasting.pipeline.notes import FITS, OUTCOME, RANKING, Outcome
-from forecasting.pipeline.outlooks import save_outlook
+from forecasting.pipeline.outlooks import outlook_of, save_outlook
 from forecasting.pipeline.retrain import failure
-from forecasting.pipeline.run import Run
+from forecasting.pipeline.reuse import keep_results
 from forecasting.pipeline.watchdog import Announce, stopped_models
 from forecasting.progress import log
 from forecasting.rows import Ranking, Record, failed_check
@@ -23,7 +21,7 @@ from forecasting.series.history import History
 
 def work(data: RunData, series_id: str, announce: Announce) -> None:
     run, history = data.run, data.history(series_id)
-    runner = Runner(run.settings.review.horizon, run.settings.models)
+    runner = Runner(data.path_months(history), run.settings.models)
     fits, stopped = run.require(FITS, series_id), stopped_models(run, series_id)
     forecasts, parameters = {}, {}
     for name, fit in fits.items():
@@ -44,18 +42,19 @@ def work(data: RunData, series_id: str, announce: Announce) -> None:
     run.write_records("model_fits", ({"model": m, **fit} for m, fit in fits.items()), series_id)
     run.write_part("scenarios", stacked(scenarios), series_id)
     if forecasts:
-        run.note(OUTCOME, Outcome(model=_write_forecasts(run, history, forecasts)), series_id)
+        run.note(OUTCOME, _write_forecasts(data, history, forecasts), series_id)
     else:
         reasons = "; ".join(f"{name}: {fit['reason']}" for name, fit in fits.items())
         detail = f"no model gave a forecast ({reasons})."
         problems.append(failed_check(series_id, "forecast", "error", detail))
         run.note(OUTCOME, Outcome(left_out=detail), series_id)
     run.write_part("checks", problems, series_id)
+    if not stopped:
+        keep_results(data, history)
 
 
-def _write_forecasts(run: Run, history: History, forecasts: dict[str, Forecast]) -> str:
-    """Gives the model that the budget comes from."""
-    series_id, horizon = history.series_id, run.settings.review.horizon
+def _write_forecasts(data: RunData, history: History, forecasts: dict[str, Forecast]) -> Outcome:
+    run, series_id, horizon = data.run, history.series_id, data.run.settings.review.horizon
     chosen = (
         HEADLINE if HEADLINE in forecasts else next((m for m in forecasts if m != "naive"), "naive")
     )
@@ -71,19 +70,11 @@ def _write_forecasts(run: Run, history: History, forecasts: dict[str, Forecast])
     run.write_records("predictor_importance", importance, series_id)
     if history.kind == "index":
         run.write_records("turning_points", _turning_points(history, forecasts, horizon), series_id)
-    outlook = Outlook(
-        history.kind,
-        history.months,
-        history.monthly,
-        history.origin,
-        budget.point,
-        budget.paths,
-        budget.past_errors,
+    outlook = outlook_of(budget, history, data.actuals(series_id))
+    save_outlook(run, outlook, history)
+    return Outcome(
+        model=chosen, notes=list(budget.flags), origin=outlook.origin, poolable=budget.poolable
     )
-    write_budget(run, series_id, outlook)
-    if any(series_id in derived.signs([series_id]) for derived in run.settings.derived.values()):
-        save_outlook(run, series_id, outlook)
-    return chosen
 
 
 def _weights(ranking: dict[str, Ranking], budget: Forecast) -> list[dict[str, object]]:

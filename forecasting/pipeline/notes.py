@@ -30,18 +30,24 @@ class Outcome(TypedDict, total=False):
 
     model: str
     left_out: str
+    notes: list[str]
+    origin: int
+    poolable: bool
 
 
 class Verdict(TypedDict):
     valid: list[str]
     to_forecast: list[str]
     left_out: dict[str, str]
+    silence: dict[str, Literal["quiet", "ended"]]
+    """The flows whose time since their last row counts as zero."""
 
 
 VALIDATION = Topic[Verdict]("validation")
 FITS = Topic[dict[str, Fit]]("fits")
 STOPPED = Topic[dict[str, Fit]]("stopped")
 RANKING = Topic[dict[str, Ranking]]("ranking")
+SCENARIO_KEY = Topic[str]("scenario_key")
 OUTCOME = Topic[Outcome]("outcome")
 SERIES = Topic[dict[str, SeriesRow]]("budget")
 

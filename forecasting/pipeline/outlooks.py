@@ -1,24 +1,73 @@
-"""Each series' paths, kept in the scratch folder for what is built on them."""
+"""Each series' paths in the joint draw, kept in the scratch folder for the budget stage."""
 
 import numpy as np
 
-from forecasting.budget.totals import Outlook
+from forecasting.budget.joint import joined_by_month, joined_whole
+from forecasting.budget.outlook import Outlook
+from forecasting.budget.periods import month_of
+from forecasting.budget.reconcile import Past
 from forecasting.files import replacing
+from forecasting.models.contract import Forecast
 from forecasting.pipeline.run import Run
+from forecasting.series.history import History
 
 
-def load_outlook(run: Run, series_id: str) -> Outlook:
-    with np.load(run.file("outlooks", series_id, ".npz")) as saved:
-        return Outlook(
-            **dict(saved) | {"kind": saved["kind"].item(), "origin": saved["origin"][()]}
+def outlook_of(forecast: Forecast, learnt: History, actual: History) -> Outlook:
+    """`learnt` is the history that the model had, which lacks the one-offs."""
+    origin, is_flow = month_of(actual.origin), actual.kind == "flow"
+    errors = np.diff(learnt.monthly) if forecast.past_errors is None else forecast.past_errors
+    join = joined_whole if is_flow else joined_by_month
+    point, paths = forecast.point.copy(), join(forecast.paths, errors, origin, actual.series_id)
+    so_far = float(actual.month_so_far.sum()) if is_flow else 0.0
+    if is_flow:  # A one-off may be a part of the month in progress.
+        point[0] += so_far - learnt.month_so_far.sum()
+        paths[:, 0] += so_far - learnt.month_so_far.sum()
+    return Outlook(
+        "sum" if is_flow else "mean",
+        actual.monthly,
+        origin,
+        point,
+        paths,
+        so_far,
+        actual.positive,
+        forecast.flags,
+    )
+
+
+def known_months(history: History) -> Outlook:
+    """A series with no forecast."""
+    nothing, origin = np.zeros(0), month_of(history.origin)
+    return Outlook(
+        "sum" if history.kind == "flow" else "mean", history.monthly, origin, nothing, nothing[None]
+    )
+
+
+def save_outlook(run: Run, outlook: Outlook, learnt: History) -> None:
+    facts = [outlook.aggregation == "sum", outlook.origin, outlook.so_far, outlook.positive]
+    arrays = (facts, learnt.monthly, outlook.monthly, outlook.point, outlook.paths)
+    with replacing(run.file("outlook", learnt.series_id, ".npy")) as path, path.open("wb") as file:
+        for array in arrays:
+            np.save(file, np.ascontiguousarray(array, dtype=float))
+
+
+def load_past(run: Run, series_id: str) -> Past:
+    with run.file("outlook", series_id, ".npy").open("rb") as file:
+        facts, learnt = np.load(file), np.load(file)
+    return Past(learnt, int(facts[1]))
+
+
+def load_outlook(run: Run, series_id: str, notes: tuple[str, ...]) -> Outlook:
+    with run.file("outlook", series_id, ".npy").open("rb") as file:
+        (is_flow, origin, so_far, positive), _, monthly, point, paths = (
+            np.load(file) for _ in range(5)
         )
-
-
-def save_outlook(run: Run, series_id: str, outlook: Outlook) -> None:
-    with (
-        replacing(run.file("outlooks", series_id, ".npz")) as temporary,
-        temporary.open("wb") as file,
-    ):
-        np.savez(
-            file, **{name: value for name, value in vars(outlook).items() if value is not None}
-        )
+    return Outlook(
+        "sum" if is_flow else "mean",
+        monthly,
+        int(origin),
+        point,
+        paths,
+        so_far,
+        bool(positive),
+        notes,
+    )

@@ -5,13 +5,19 @@ import time
 import numpy as np
 
 from forecasting.errors import ModelError
-from forecasting.evaluation.backtest import FOR_SCORING, backtest, half_years
-from forecasting.evaluation.scores import BENCHMARK, cases_by_model, rank_models, score_model
+from forecasting.evaluation.backtest import FOR_SCORING, Backtest, backtest, half_years
+from forecasting.evaluation.scores import (
+    BENCHMARK,
+    cases_by_model,
+    rank_models,
+    score_model,
+    score_years,
+)
 from forecasting.models.catalogue import HEADLINE
 from forecasting.models.parameters import to_json
 from forecasting.models.registry import default_models
 from forecasting.models.runner import MODEL_FAILURES, Runner
-from forecasting.models.summary import Rows, selected
+from forecasting.models.summary import selected
 from forecasting.pipeline.cache import load_cache, save_cache
 from forecasting.pipeline.data import RunData
 from forecasting.pipeline.notes import FITS, RANKING, Fit
@@ -39,21 +45,34 @@ def work(data: RunData, series_id: str, announce: Announce) -> None:
         if only_backtest
         else add_months(history.origin, -12 * review.backtest_years)
     )
-    rows = backtest(
-        runner, history, half_years(history, start), models_at, review.horizon, announce
-    )
-    if rows:
-        shown = rows if only_backtest else selected(rows, np.isin(rows["model"], wanted))
-        published = {name: column for name, column in shown.items() if name not in FOR_SCORING}
-        run.write_part("backtest_forecasts", published, series_id)
-    if not only_backtest:
-        fits = {}
+    if not only_backtest:  # First, because the backtest's cuts can share its work.
+        months, fits = data.path_months(history), {}
+        today = (
+            runner
+            if months == runner.horizon
+            else Runner(months, run.settings.models, None, reasons)
+        )
         for name in wanted:
             announce(name)
-            fits[name] = stopped.get(name) or _fit(runner, name, history, bool(named))
-        announce(None)
+            fits[name] = stopped.get(name) or _fit(today, name, history, bool(named))
         run.note(FITS, fits, series_id)
-        _score(data, series_id, rows, wanted, runner)
+    tested = backtest(
+        runner, history, half_years(history, start), models_at, review.horizon, announce
+    )
+    announce(None)
+    for table, rows in (
+        ("backtest_forecasts", tested.forecasts),
+        ("backtest_totals", tested.totals),
+    ):
+        shown = (
+            selected(rows, np.isin(rows["model"], wanted)) if rows and not only_backtest else rows
+        )
+        hidden = FOR_SCORING if rows is tested.forecasts else ()
+        run.write_part(
+            table, {k: column for k, column in shown.items() if k not in hidden}, series_id
+        )
+    if not only_backtest:
+        _score(data, history, tested, wanted, runner)
     save_cache(run.workspace, series_id, runner.memory, earlier)
 
 
@@ -78,14 +97,17 @@ def _fit(runner: Runner, name: str, history: History, asked_for: bool) -> Fit:
     }
 
 
-def _score(data: RunData, series_id: str, rows: Rows, wanted: list[str], runner: Runner) -> None:
-    cases = cases_by_model(rows)
+def _score(
+    data: RunData, history: History, tested: Backtest, wanted: list[str], runner: Runner
+) -> None:
+    series_id, cases = history.series_id, cases_by_model(tested.forecasts)
     own = {name: cases[name] for name in wanted if name in cases}
-    scores = [
-        {"model": name, **row}
-        for name, model_cases in own.items()
-        for row in score_model(model_cases, cases.get(BENCHMARK))
-    ]
+    benchmark = "the same month last year" if history.kind == "flow" else "last month"
+    scores = []
+    for name, model_cases in own.items():
+        overall, *by_horizon = score_model(model_cases, cases.get(BENCHMARK))
+        overall |= score_years(tested.totals, name)
+        scores += [{"model": name, "benchmark": benchmark, **row} for row in (overall, *by_horizon)]
     data.run.write_records("model_scores", scores, series_id)
     try:
         ranking = rank_models(own, runner.model(HEADLINE).settings)

@@ -8,15 +8,15 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
 from datetime import UTC, date, datetime
-from functools import cached_property
+from functools import cached_property, lru_cache
 from hashlib import blake2b
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 from filelock import FileLock, Timeout
 
+from forecasting.budget.periods import Calendar, month_of
 from forecasting.config import Settings, parse_settings
 from forecasting.errors import FreightcastError
 from forecasting.files import UNFINISHED, replacing, write_whole
@@ -73,11 +73,19 @@ class Run:
     def settings(self) -> Settings:
         return parse_settings(self.plan.settings)
 
+    @cached_property
+    def calendar(self) -> Calendar:
+        return Calendar(month_of(self.plan.as_of), self.settings.review.fiscal_year_start)
+
     def save_plan(self, plan: Plan) -> None:
         self.note(_PLAN, asdict(plan))
 
+    def folder_of(self, series_id: str) -> Path:
+        """The empty id stands for the run as a whole."""
+        return self.folder / "series" / safe_name(series_id)
+
     def file(self, topic: str, series_id: str, suffix: str) -> Path:
-        return self.folder / topic / f"{safe_name(series_id)}{suffix}"
+        return self.folder_of(series_id) / f"{topic.replace('/', '.')}{suffix}"
 
     def note(self, topic: Topic[Shape], content: Shape, series_id: str = "") -> None:
         write_whole(self.file(topic.name, series_id, ".json"), json.dumps(content))
@@ -99,20 +107,31 @@ class Run:
     ) -> None:
         self.write_part(table, [{"series_id": series_id, **row} for row in records], series_id)
 
-    def write_part(self, table: str, rows: Content, series_id: str = "") -> None:
+    def write_part(self, table: str, rows: Content, owner: str = "") -> None:
         """A retry writes the same file again, so it adds no duplicates."""
-        if len(rows):
-            with replacing(self.file(f"parts/{table}", series_id, ".parquet")) as temporary:
-                part = TABLES[table].build(self.run_id, rows)
-                pq.write_table(part, temporary, write_statistics=False, store_schema=False)
+        path = self.file(table, owner, ".arrow")
+        if not len(rows):
+            path.unlink(missing_ok=True)
+            return
+        # Without the run's id, so that a later run can reuse it.
+        part = TABLES[table].build("", rows).drop_columns("run_id")
+        with (
+            replacing(path) as temporary,
+            temporary.open("wb") as file,
+            pa.ipc.new_stream(file, part.schema) as stream,
+        ):
+            stream.write_table(part)
 
-    def read_parts(self, table: str, series_ids: list[str]) -> pa.Table:
-        schema = TABLES[table].schema
-        paths = (self.file(f"parts/{table}", name, ".parquet") for name in ["", *series_ids])
-        parts = [pq.ParquetFile(path).read(use_threads=False) for path in paths if path.exists()]
-        return (
-            pa.concat_tables(parts).combine_chunks().cast(schema) if parts else schema.empty_table()
-        )
+    def read_parts(self, table: str, owners: list[str]) -> pa.Table:
+        schema, parts = TABLES[table].schema, []
+        for owner in ["", *owners]:
+            with suppress(FileNotFoundError):
+                content = self.file(table, owner, ".arrow").read_bytes()
+                parts.append(pa.ipc.open_stream(content).read_all())
+        if not parts:
+            return schema.empty_table()
+        whole = pa.concat_tables(parts).combine_chunks()
+        return pa.table([pa.repeat(self.run_id, len(whole)), *whole.columns], schema=schema)
 
     @contextmanager
     def owned(self) -> Iterator[None]:
@@ -129,6 +148,7 @@ class Run:
         shutil.rmtree(self.folder, ignore_errors=True)
 
 
+@lru_cache(maxsize=65536)
 def safe_name(series_id: str) -> str:
     """A series' name is the user's text, so it never becomes a path."""
     return blake2b(series_id.encode(), digest_size=10).hexdigest()
@@ -143,16 +163,19 @@ def remove_leftovers(workspace: Workspace) -> None:
     for folder in workspace.scratch.glob("*/"):
         with suppress(FileNotFoundError, Timeout):
             if (folder / "owned").exists():
+                # Released first, since Windows does not delete an open file.
                 with FileLock(folder / "owner.lock", timeout=0):
-                    shutil.rmtree(folder, ignore_errors=True)
+                    pass
+                shutil.rmtree(folder, ignore_errors=True)
             elif age(folder) > _ABANDONED_SECONDS or (workspace.runs / folder.name).exists():
                 shutil.rmtree(folder, ignore_errors=True)
     for path in (
         *workspace.warehouse.glob(f".*{UNFINISHED}*"),
         *workspace.published.glob(f".*{UNFINISHED}*"),
     ):
-        shutil.rmtree(path, ignore_errors=True) if path.is_dir() else path.unlink()
+        with suppress(PermissionError):
+            shutil.rmtree(path, ignore_errors=True) if path.is_dir() else path.unlink()
     for path in workspace.cache.glob(f".*{UNFINISHED}"):
-        with suppress(FileNotFoundError):
+        with suppress(FileNotFoundError, PermissionError):
             if age(path) > 3600:  # Another run's worker may be writing it now.
-                path.unlink()
+                shutil.rmtree(path) if path.is_dir() else path.unlink()

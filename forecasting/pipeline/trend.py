@@ -3,28 +3,14 @@
 import numpy as np
 
 from forecasting.evaluation.diagnostics import diagnose
-from forecasting.models.summary import Rows
 from forecasting.pipeline.data import RunData
+from forecasting.pipeline.trend_rows import trend_rows
 from forecasting.pipeline.watchdog import Announce
-from forecasting.series.calendar import Dates, Floats, first_days
-from forecasting.trend.estimate import ddhft_trend, find_spikes
-from forecasting.trend.spline import smooth
-
-
-def trend_rows(series_id: str, months: Dates, monthly: Floats) -> Rows:
-    trend = ddhft_trend(monthly)
-    return {
-        "series_id": np.full(len(months), series_id, dtype=object),
-        "date": months,
-        "value": monthly,
-        "trend": trend,
-        "spline": smooth(monthly),
-        "is_spike": find_spikes(monthly, trend),
-    }
+from forecasting.series.calendar import first_days
 
 
 def work(data: RunData, series_id: str, announce: Announce) -> None:
-    run, history = data.run, data.history(series_id)
+    run, history = data.run, data.actuals(series_id)
     rows = trend_rows(series_id, history.months, history.monthly)
     rows["value"] = np.where(history.observed, history.monthly, np.nan)
     rows["is_spike"] &= history.observed

@@ -1,19 +1,30 @@
 """The validate stage: checks the snapshot, and decides which series go on."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from forecasting.budget.periods import month_of
+from forecasting.budget.plans import shortfall
+from forecasting.models.summary import stacked
+from forecasting.pipeline.cache import remembered_expectations
 from forecasting.pipeline.data import RunData, grouped
 from forecasting.pipeline.notes import VALIDATION, Verdict
+from forecasting.pipeline.reuse import reuse_results
 from forecasting.pipeline.run import Run
+from forecasting.pipeline.silence import judge_silence
 from forecasting.progress import log
-from forecasting.series.calendar import as_day
+from forecasting.rows import CheckRow, failed_check
+from forecasting.series.calendar import add_months, as_day, first_days
 from forecasting.series.history import History
-from forecasting.series.monthly import by_month
-from forecasting.validation.measures import Subject
-from forecasting.validation.suite import run_checks
+from forecasting.validation.curves import curve_findings
+from forecasting.validation.findings import Finding, revised
+from forecasting.validation.options import CheckOptions
+from forecasting.validation.subject import Subject
+from forecasting.validation.suite import check_rows, run_checks
 from forecasting.warehouse.ledgers import series_ids
 
 _MAX_LOGGED = 30
@@ -30,89 +41,165 @@ class Validation:
 
 
 def validate(run: Run) -> Validation:
-    data = RunData(run)
-    subjects = _subjects(data)
-    checks = run_checks(subjects)
-    errors = checks[~checks["passed"] & (checks["severity"] == "error")]
-    # Checks run from cause to effect, so a series' first error is its reason.
-    left_out = errors.drop_duplicates("series_id").set_index("series_id")["detail"].to_dict()
+    data, as_of = RunData(run), run.plan.as_of
+    histories = {name: data.series(name).before(as_of) for name in data.of_kind("index", "flow")}
+    silence, silent = judge_silence(data, {name: histories[name] for name in data.of_kind("flow")})
+    histories |= {name: data.series(name, how).before(as_of) for name, how in silence.items()}
+    loaded = _Loaded(data)
+    subjects = [loaded.subject(history) for history in histories.values()]
+    checks = run_checks(subjects, partial(remembered_expectations, run.workspace))
+    checks += loaded.input_checks(histories)
+    # An error that the warehouse found is the cause of any that follow from it.
+    checks = sorted(
+        [*_notices(data), *checks, *silent, *_one_off_checks(data)],
+        key=lambda row: row["name"] != "unreadable_files",
+    )
+    left_out: dict[str, str] = {}
+    for row in checks:
+        if not row["passed"] and row["severity"] == "error":
+            left_out.setdefault(row["series_id"], row["detail"])
     valid = [name for name in data.series_ids if name not in left_out]
-    checks = pd.concat([checks, *_covariate_checks(data, set(valid))], ignore_index=True)
+    checks += _companion_checks(data, set(valid))
+    _log(checks, left_out)
 
-    warnings = checks[~checks["passed"] & ~checks["series_id"].isin(left_out)]
-    for row in warnings.head(_MAX_LOGGED).itertuples():
-        log.warning("%s: %s", row.series_id, row.detail)
+    order = {name: place for place, name in enumerate(data.series_ids)}
+    checks.sort(key=lambda row: order.get(row["series_id"], -1))
+    run.write_part("checks", checks)
+    planned = [data.rows(name).drop(columns="source") for name in data.of_kind("plan")]
+    seen = pd.DataFrame(stacked([subject.observations for subject in subjects]))
+    frames = [seen, *(rows.assign(is_complete=True) for rows in planned)]
+    run.write_part("observations", pd.concat([rows for rows in frames if len(rows)] or [seen]))
+    for table in ("loads", "revisions"):
+        run.write_part(table, data.frame(table))
+    to_forecast = [name for name in valid if name in histories and data.settings(name).forecast]
+    run.note(
+        VALIDATION,
+        Verdict(valid=valid, to_forecast=to_forecast, left_out=left_out, silence=silence),
+    )
+    for name in () if run.plan.backtest_from else to_forecast:
+        reuse_results(data, name)
+    return Validation(valid, to_forecast, left_out)
+
+
+class _Loaded:
+    """What the warehouse knows of each series' files."""
+
+    def __init__(self, data: RunData) -> None:
+        self._data, self._as_of = data, as_day(data.run.plan.as_of)
+        revisions, loads = data.frame("revisions"), data.frame("loads")
+        recent = loads["load_id"][
+            loads["loaded_at"] > loads["loaded_at"].max() - _REVISIONS_WARN_FOR
+        ]
+        revisions = revisions[revisions["load_id"].isin(recent)]
+        owners = series_ids(revisions["source"].astype(str), revisions["part"].astype(str))
+        self._revised, self._conflicts = (
+            grouped(revisions, owners),
+            grouped(data.frame("conflicts"), "series_id"),
+        )
+        self._future, self._faults = (
+            grouped(data.frame(n), "source") for n in ("future_rows", "faults")
+        )
+
+    def subject(self, history: History) -> Subject:
+        name, data = history.series_id, self._data
+        unsided = name.rpartition(".")[0] if data.settings(name).direction == "both" else name
+        return Subject(
+            history=history,
+            as_of=self._as_of,
+            options=self._options(name),
+            rows=data.rows(name),
+            conflicts=self._conflicts.get(name),
+            revisions=self._revised.get(unsided),
+            future_rows=self._future.get(data.sources[name]),
+            faults=self._faults_of(name),
+            expectations=data.settings(name).expectations,
+        )
+
+    def input_checks(self, histories: dict[str, History]) -> Iterator[CheckRow]:
+        """Of curves and plans."""
+        data = self._data
+        for name in data.of_kind("curve", "plan"):
+            settings, options = data.settings(name), self._options(name)
+            findings = {
+                "unreadable_files": Finding([f.rstrip(".") for f in self._faults_of(name)], "")
+            }
+            if settings.kind == "curve":
+                spot = histories.get(settings.spot or "")
+                findings |= curve_findings(data.quote_rows(name), spot, self._as_of, options)
+                if (rows := self._revised.get(name)) is not None:
+                    findings["large_revisions"] = revised(
+                        rows, options.max_revision * rows["old_value"].abs()
+                    )
+            elif settings.values is None:
+                dates, calendar = data.series(name).dates, data.run.calendar
+                findings["no_data"] = Finding(
+                    ["the plan has no rows"] * (not len(dates)), "Check files in the settings."
+                )
+                if len(dates) and (
+                    short := shortfall(len(dates), month_of(dates[0]), calendar.end(calendar.now))
+                ):
+                    yield failed_check(name, "plan_ends_early", "warning", short)
+            yield from check_rows(name, findings, options)
+
+    def _options(self, name: str) -> CheckOptions:
+        return self._data.run.settings.checks.overridden_by(self._data.settings(name).checks)
+
+    def _faults_of(self, name: str) -> list[str]:
+        rows = self._faults.get(self._data.sources[name])
+        return [] if rows is None else list(rows["reason"])
+
+
+def _notices(data: RunData) -> Iterator[CheckRow]:
+    for notice in data.frame("notices").itertuples():
+        names = [notice.series_id]
+        if pd.isna(notice.series_id):
+            names = [name for name in data.series_ids if data.sources[name] == notice.source]
+            # Said once of the whole file, and not again of each of its lines.
+            names = names if notice.severity == "error" or len(names) == 1 else [notice.source]
+        for name in names:
+            row = failed_check(name, notice.name, notice.severity, notice.detail)
+            yield row | {"passed": bool(notice.passed)}
+
+
+def _one_off_checks(data: RunData) -> Iterator[CheckRow]:
+    for entry in data.run.settings.one_offs:
+        if entry.series not in data.sources:
+            detail = f"one_offs names {entry.series}, which has no data. Correct its name."
+            yield failed_check(entry.series, "one_offs", "warning", detail)
+        elif entry.amount is not None and entry in data.one_offs(entry.series):
+            series = data.series(entry.series)
+            days = series.values[first_days(series.dates) == add_months(as_day(entry.date), 0)]
+            if (np.sign(entry.amount) * days).clip(min=0).sum() < 0.999 * abs(entry.amount):
+                detail = (
+                    f"{entry.date:%B %Y} holds {days.sum():g}, so no payment of {entry.amount:g}. "
+                    "Correct the one-off's date, amount or sign."
+                )
+                yield failed_check(entry.series, "one_offs", "warning", detail)
+
+
+def _companion_checks(data: RunData, valid: set[str]) -> Iterator[CheckRow]:
+    used = set()
+    for name in data.of_kind("index", "flow"):
+        curves = data.curve_ids(name)
+        used.update(curves)
+        for check, wanted in (("covariates", data.settings(name).covariates), ("curves", curves)):
+            if name in valid and wanted:
+                missing = ", ".join(other for other in wanted if other not in valid)
+                detail = (
+                    missing
+                    and f"forecast without {missing}, which failed its checks or has no data."
+                )
+                yield failed_check(name, check, "warning", detail) | {"passed": not missing}
+    for name in (name for name in data.of_kind("curve") if name not in used):
+        detail = "no series uses this curve. Give it a spot, or list it under an index's curves."
+        yield failed_check(name, "unused", "warning", detail)
+
+
+def _log(checks: list[CheckRow], left_out: dict[str, str]) -> None:
+    warnings = [row for row in checks if not row["passed"] and row["series_id"] not in left_out]
+    for row in warnings[:_MAX_LOGGED]:
+        log.warning("%s: %s", row["series_id"], row["detail"])
     if len(warnings) > _MAX_LOGGED:
         log.warning("%d more warnings are in the checks table", len(warnings) - _MAX_LOGGED)
     for name, reason in left_out.items():
         log.error("%s is left out: %s", name, reason)
-
-    run.write_part("checks", checks)
-    seen = [
-        _observations(subject.history, subject.rows) for subject in subjects if len(subject.rows)
-    ]
-    run.write_part("observations", pd.concat(seen) if seen else [])
-    for table in ("loads", "revisions"):
-        run.write_part(table, data.frame(table))
-    result = Validation(valid, [name for name in valid if data.settings(name).forecast], left_out)
-    run.note(VALIDATION, Verdict(valid=valid, to_forecast=result.to_forecast, left_out=left_out))
-    return result
-
-
-def _subjects(data: RunData) -> list[Subject]:
-    run, revisions, loads = data.run, data.frame("revisions"), data.frame("loads")
-    recent = loads["load_id"][loads["loaded_at"] > loads["loaded_at"].max() - _REVISIONS_WARN_FOR]
-    revisions = revisions[revisions["load_id"].isin(recent)]
-    revised = grouped(
-        revisions, series_ids(revisions["source"].astype(str), revisions["part"].astype(str))
-    )
-    conflicts = grouped(data.frame("conflicts"), "series_id")
-    future, faults = (grouped(data.frame(name), "source") for name in ("future_rows", "faults"))
-    subjects = []
-    for name in data.series_ids:
-        settings, source = data.settings(name), data.sources[name]
-        unsided = name.rpartition(".")[0] if settings.direction == "both" else name
-        subjects.append(
-            Subject(
-                history=data.series(name).before(run.plan.as_of),
-                as_of=as_day(run.plan.as_of),
-                options=run.settings.checks.overridden_by(settings.checks),
-                rows=data.rows(name),
-                conflicts=conflicts.get(name),
-                revisions=revised.get(unsided),
-                future_rows=future.get(source),
-                faults=list(faults[source]["reason"]) if source in faults else [],
-            )
-        )
-    return subjects
-
-
-def _covariate_checks(data: RunData, valid: set[str]) -> list[pd.DataFrame]:
-    rows = []
-    for name in data.series_ids:
-        if name in valid and (wanted := data.settings(name).covariates):
-            missing = ", ".join(other for other in wanted if other not in valid)
-            detail = (
-                missing and f"forecast without {missing}, which failed its checks or has no data."
-            )
-            rows.append((name, "covariates", "warning", not missing, detail))
-    columns = ["series_id", "name", "severity", "passed", "detail"]
-    return [pd.DataFrame(rows, columns=columns)] if rows else []
-
-
-def _observations(history: History, rows: pd.DataFrame) -> pd.DataFrame:
-    rows = rows.iloc[: len(history.dates)]
-    if history.kind == "index":
-        return rows.drop(columns="source").assign(is_complete=True)
-    months, totals = by_month(history.dates, history.values, "flow")
-    traced = rows.dropna(subset="file")
-    first = traced.groupby(traced["date"].to_numpy().astype("datetime64[M]"))[
-        ["file", "file_row"]
-    ].first()
-    return first.reindex(months.astype("datetime64[M]")).assign(
-        series_id=history.series_id,
-        date=months,
-        # Fifteen digits drop the binary noise of summing exact daily amounts.
-        value=[float(f"{total:.15g}") for total in totals],
-        is_complete=np.isin(months, history.months),
-    )

@@ -5,26 +5,26 @@ from datetime import date, datetime
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
 from forecasting import __version__
-from forecasting.budget.track_record import track_record, with_changes
+from forecasting.budget.track_record import adjustment_record, track_record, with_changes
 from forecasting.errors import NothingToPublishError
-from forecasting.pipeline.budget_stage import build_budget
+from forecasting.pipeline.budget_stage import BUDGET_PARTS, build_budget
 from forecasting.pipeline.cache import code_fingerprint
+from forecasting.pipeline.earlier import earlier_runs, earlier_table
 from forecasting.pipeline.run import Run
-from forecasting.publishing.catalogue import PublishedRun, published_runs
 from forecasting.rows import RunRow, SeriesRow
+from forecasting.sources.secrets import without_secrets
 from forecasting.tables import TABLES, to_frame
 
 
 def gather_tables(run: Run) -> dict[str, pa.Table]:
     series = build_budget(run)
-    if not any(row.get("model") for row in series.values()):
+    if not any(row.get("model") and row["role"] != "plan" for row in series.values()):
         raise nothing_to_publish(
             {name: reason for name, row in series.items() if (reason := row.get("left_out"))}
         )
-    tables = {name: run.read_parts(name, list(series)) for name in TABLES}
+    tables = {name: run.read_parts(name, [*series, BUDGET_PARTS]) for name in TABLES}
     tables["series"] = TABLES["series"].build(run.run_id, list(series.values()))
     tables["runs"] = TABLES["runs"].build(run.run_id, [_run_row(run, list(series.values()))])
     return tables | _against_earlier_runs(run, tables)
@@ -48,7 +48,7 @@ def _run_row(run: Run, series: list[SeriesRow]) -> RunRow:
         code_fingerprint=code_fingerprint(),
         created_at=datetime.fromisoformat(run.plan.created_at),
         vintage=run.plan.vintage,
-        settings=run.plan.settings,
+        settings=without_secrets(run.plan.settings),
         repeats=run.plan.repeats,
         series_published=sum(bool(row.get("model")) for row in series),
         series_left_out=left_out,
@@ -56,27 +56,22 @@ def _run_row(run: Run, series: list[SeriesRow]) -> RunRow:
 
 
 def _against_earlier_runs(run: Run, tables: dict[str, pa.Table]) -> dict[str, pa.Table]:
-    as_of = date.fromisoformat(run.plan.as_of)
-    earlier = [
-        row for row in published_runs(run.workspace) if row["as_of"] < as_of and not row["repeats"]
-    ]
-    if not earlier:
+    if not (earlier := earlier_runs(run)):
         return {}
-
-    def read(row: PublishedRun, table: str) -> pd.DataFrame:
-        frame = to_frame(pq.read_table(row["folder"] / f"{table}.parquet"))
-        return frame.assign(forecast_run_id=row["run_id"], forecast_as_of=row["as_of"])
-
     outcomes = [to_frame(tables["trends"]).assign(frequency="monthly")]
-    past = pd.concat(read(row, "forecasts") for row in earlier[::-1])
+    past = pd.concat(earlier_table(row, "forecasts") for row in earlier[::-1])
     daily = past.loc[past["frequency"] == "daily", "series_id"].unique().tolist()
     days = tables["observations"].filter(pc.field("series_id").isin(pa.array(daily, pa.string())))
     outcomes.append(to_frame(days).assign(frequency="daily"))
     actuals = pd.concat(outcomes).rename(columns={"date": "target_date", "value": "actual"})
+    # A later run with the same as-of date replaces an earlier one's views.
+    standing = {row["as_of"]: row for row in earlier[::-1]}.values()
+    views = pd.concat(earlier_table(row, "adjustments") for row in standing)
     frames = {
+        "adjustment_record": adjustment_record(views, actuals),
         "track_record": track_record(past, actuals, to_frame(tables["forecasts"])),
         "budget_totals": with_changes(
-            to_frame(tables["budget_totals"]), read(earlier[0], "budget_totals")
+            to_frame(tables["budget_totals"]), earlier_table(earlier[0], "budget_totals")
         ),
     }
     return {name: TABLES[name].build(run.run_id, frame) for name, frame in frames.items()}

@@ -48,7 +48,8 @@ def right_directions(actual: Floats, point: Floats, last: Floats) -> float:
 
 
 def coverage(actual: Floats, lower: Floats, upper: Floats) -> float:
-    return float(((lower <= actual) & (actual <= upper)).mean())
+    slack = 1e-9 * np.abs(actual)  # An exact forecast must not miss by rounding.
+    return float(((lower - slack <= actual) & (actual <= upper + slack)).mean())
 
 
 def interval_score(actual: Floats, lower: Floats, upper: Floats, level: float = 0.8) -> float:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from hashlib import blake2b
+from typing import Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,15 +18,33 @@ from forecasting.series.calendar import (
     Kind,
     add_months,
     as_day,
-    infer_frequency,
     last_days,
+    months_between,
+    months_from,
 )
+from forecasting.series.curve import Quotes
 from forecasting.series.monthly import (
     by_month,
     fill_gaps,
     first_month_is_whole,
+    frequency_of,
     last_month_is_whole,
+    next_payment_month,
 )
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    curve_id: str
+    quotes: Quotes
+    is_own: bool = True
+    """Whether it settles on the series that has it. Of a related one, only the shape counts."""
+    spot: "Series | None" = None
+    """What a related curve settles on, if that is known."""
+
+    def before(self, day: np.datetime64) -> "Curve":
+        spot = self.spot and self.spot.before(day)._source
+        return replace(self, quotes=self.quotes.before(day), spot=spot)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,29 +60,32 @@ class Series:
     positive: bool | None = None
     """Whether it cannot go below zero. None: true while no month has."""
     covariates: tuple["Series", ...] = ()
+    curves: tuple[Curve, ...] = ()
+    gaps: tuple[np.datetime64, ...] = ()
+    """Months that are unknown, whatever rows they have. Elsewhere a flow without rows is zero."""
+    silence: Literal["late", "quiet", "ended"] = "late"
+    """What the time since a flow's last row means: not yet known, zero, or zero for good."""
 
     def before(self, as_of: Day) -> "History":
         """What a run on that day would see."""
         cutoff = as_day(as_of)
         seen = self._cut(cutoff)
-        frequency = self.frequency or infer_frequency(seen.dates)
+        frequency = self.frequency or frequency_of(seen.dates, self.kind)
+        has_begun = bool(len(seen.dates))
         if frequency == "monthly":
             # Such a value stands for its whole month, so it is unknown until the month ends.
             seen = seen._cut(add_months(cutoff, 0))
-        months, monthly = by_month(seen.dates, seen.values, self.kind)
-        origin = end = add_months(cutoff, 0)
-        if len(months):
-            whole = last_month_is_whole(seen.dates, self.kind, frequency, cutoff)
-            origin = add_months(months[-1], int(whole))
-            end = origin if whole else seen.dates[-1] + ONE_DAY
-            first = 0 if first_month_is_whole(seen.dates, self.kind, frequency) else 1
-            kept = slice(first, None if whole else -1)
-            months, monthly = months[kept], monthly[kept]
-            observed = ~np.isnan(monthly)
-            monthly = fill_gaps(monthly)
-        else:
-            observed = np.zeros(0, dtype=bool)
+        months, monthly, origin, end = seen._whole_months(frequency, cutoff)
+        if self.kind == "flow" and has_begun and not len(months):
+            months, monthly = months_from(add_months(origin, -1), 1), np.zeros(1)
+        if self.gaps and len(known := np.flatnonzero(~np.isin(months, self.gaps))):
+            months, monthly = months[known[0] :], monthly[known[0] :]
+            monthly[np.isin(months, self.gaps)] = np.nan
+        observed = ~np.isnan(monthly)
+        monthly = fill_gaps(monthly, self.kind)
         covariates = {other.series_id: other.before(end) for other in self.covariates}
+        curves = tuple(c for curve in self.curves if len((c := curve.before(cutoff)).quotes.dates))
+        sources = tuple(covariate._source for covariate in covariates.values())
         monthly.flags.writeable = False
         return History(
             series_id=self.series_id,
@@ -77,16 +99,51 @@ class Series:
             origin=origin,
             end=end,
             positive=bool((monthly >= 0).all()) if self.positive is None else self.positive,
+            ended=seen.silence == "ended",
             covariates=covariates,
-            _source=replace(seen, covariates=tuple(c._source for c in covariates.values())),
+            curves=curves,
+            _source=replace(
+                seen,
+                covariates=sources,
+                curves=curves,
+                gaps=tuple(month for month in self.gaps if month < origin),
+            ),
         )
+
+    def _whole_months(
+        self, frequency: Frequency, cutoff: np.datetime64
+    ) -> tuple[Dates, Floats, np.datetime64, np.datetime64]:
+        """With the origin and the end."""
+        months, monthly = by_month(self.dates, self.values, self.kind)
+        this_month = add_months(cutoff, 0)
+        if not len(months):
+            return months, monthly, this_month, this_month
+        whole = last_month_is_whole(self.dates, self.values, self.kind, frequency, cutoff)
+        origin = add_months(months[-1], int(whole))
+        end = origin if whole else self.dates[-1] + ONE_DAY
+        if self.kind == "flow":
+            due = this_month if self.silence != "late" else next_payment_month(months, monthly)
+            if min(due, this_month) > origin:
+                origin = end = min(due, this_month)
+            # Nothing came before a line's first payment, so a new line has a month to go on.
+            first = min(months[0], add_months(origin, -1))
+            monthly = np.pad(
+                monthly, (months_between(first, months[0]), months_between(months[-1], origin))
+            )
+            months = months_from(first, len(monthly))
+        kept = slice(
+            0 if first_month_is_whole(self.dates, self.kind, frequency) else 1,
+            months_between(months[0], origin),
+        )
+        return months[kept], monthly[kept], origin, end
 
     def _cut(self, day: np.datetime64) -> "Series":
         count = np.searchsorted(self.dates, day)
         # Copies, because a view would keep the later values within reach.
         values = self.values[:count].astype(np.float64)
         values.flags.writeable = False
-        return replace(self, dates=self.dates[:count].copy(), values=values)
+        silence = self.silence if count == len(self.dates) else "late"
+        return replace(self, dates=self.dates[:count].copy(), values=values, silence=silence)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,15 +158,19 @@ class History:
     """The observations at their own frequency, those of an unfinished month included."""
     months: Dates
     monthly: Floats
-    """Whole months only, consecutive up to `origin`. An index's gaps are interpolated."""
+    """Whole months only, consecutive up to `origin`. Gaps are bridged."""
     observed: NDArray[np.bool_]
-    """False where `monthly` is interpolated."""
+    """False where `monthly` is bridged."""
     origin: np.datetime64
     """The first day of the first month to forecast, which may be under way."""
     end: np.datetime64
     """The first day not seen: `origin`, or a later day of that month."""
     positive: bool
+    ended: bool
+    """Whether the settings say that nothing more will come."""
     covariates: Mapping[str, "History"]
+    curves: tuple[Curve, ...]
+    """Those with quotes before the as-of day, which can be later than `end`."""
     _source: Series = field(repr=False)
 
     def before(self, as_of: Day) -> "History":
@@ -139,10 +200,18 @@ class History:
     @cached_property
     def fingerprint(self) -> str:
         """Equal only where every input of a forecast is equal."""
-        facts = (self.series_id, self.kind, self.frequency, self.positive, self.origin, self.end)
+        source = self._source
+        # As given, and not as inferred, since an earlier cut may infer otherwise.
+        given = (source.frequency, source.positive, source.gaps, source.silence)
+        facts = (self.series_id, self.kind, self.frequency, self.origin, self.end, *given)
         digest = blake2b("|".join(map(str, facts)).encode(), digest_size=16)
         digest.update(self.dates.tobytes())
         digest.update(self.values.tobytes())
+        for curve in self.curves:
+            digest.update(f"{curve.curve_id}|{curve.is_own}".encode())
+            spot = (curve.spot.dates, curve.spot.values) if curve.spot else ()
+            for column in (*vars(curve.quotes).values(), *spot):
+                digest.update(column.tobytes())
         for covariate in self.covariates.values():
             digest.update(covariate.fingerprint.encode())
         return digest.hexdigest()

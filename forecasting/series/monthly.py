@@ -10,6 +10,7 @@ from forecasting.series.calendar import (
     Kind,
     add_months,
     first_days,
+    infer_frequency,
     last_days,
     month_numbers,
     months_from,
@@ -21,6 +22,19 @@ _WEEK_DAYS = 7
 # Many markets close from the Friday before Christmas.
 _YEAR_END_DAYS = 12
 _DECEMBER = 11
+# Two years show when in a month a ledger pays, and follow a change of habit.
+_HABIT_MONTHS = 24
+# Days that usually bring less than this share of a month can be done without.
+_NEGLIGIBLE = 0.05
+
+
+def frequency_of(dates: Dates, kind: Kind) -> Frequency:
+    """A flow's rows are months' totals only if dated as such, however few its payments are."""
+    frequency = infer_frequency(dates)
+    if kind == "index" or frequency != "monthly":
+        return frequency
+    as_totals = (dates == first_days(dates)).all() or (dates == last_days(dates)).all()
+    return "monthly" if as_totals else "daily"
 
 
 def by_month(dates: Dates, values: Floats, kind: Kind) -> tuple[Dates, Floats]:
@@ -37,7 +51,7 @@ def by_month(dates: Dates, values: Floats, kind: Kind) -> tuple[Dates, Floats]:
 
 
 def last_month_is_whole(
-    dates: Dates, kind: Kind, frequency: Frequency, as_of: np.datetime64
+    dates: Dates, values: Floats, kind: Kind, frequency: Frequency, as_of: np.datetime64
 ) -> bool:
     """Whether the last month has ended and its data runs as near to its end as is usual.
 
@@ -53,13 +67,38 @@ def last_month_is_whole(
     days_short = (last_days(dates[last]) - dates[last]) / ONE_DAY
     earlier = days_short[:-1]
     allowed = float(_WEEK_DAYS if frequency == "weekly" else _HOLIDAY_DAYS)
+    if kind == "flow":
+        return bool(days_short[-1] <= allowed) or not _lacks_payments(dates, values, earlier)
     if numbers[-1] % 12 == _DECEMBER:
         allowed = _YEAR_END_DAYS
-    if kind == "flow":
-        allowed = max(allowed, earlier.max(initial=0))
-    elif len(same_season := earlier[numbers[last[:-1]] % 12 == numbers[-1] % 12]):
+    if len(same_season := earlier[numbers[last[:-1]] % 12 == numbers[-1] % 12]):
         allowed = max(allowed, float(np.median(same_season)) + _HOLIDAY_DAYS)
     return bool(days_short[-1] <= allowed)
+
+
+def _lacks_payments(dates: Dates, values: Floats, earlier_days_short: Floats) -> bool:
+    """Whether a ledger stops before days that usually bring money, and short of its usual sum."""
+    age = month_numbers(dates[-1:]) - month_numbers(dates)
+    recent, sizes = age <= _HABIT_MONTHS, np.abs(values)
+    day = (dates - first_days(dates)) / ONE_DAY
+    totals = np.bincount(age[recent], sizes[recent])
+    late = np.bincount(age[recent], (sizes * (day > day[-1]))[recent])
+    if not len(paid := np.flatnonzero(totals[1:]) + 1):
+        return not len(earlier_days_short)
+    share = np.mean(late[paid] / totals[paid])
+    days_short = (last_days(dates[-1:]) - dates[-1:])[0] / ONE_DAY
+    # The same month of earlier years shows a shutdown, as at Christmas.
+    closed = [years for years in (12, 24) if years in paid and not late[years]]
+    as_usual = bool(closed) or days_short <= np.quantile(earlier_days_short[-_HABIT_MONTHS:], 0.8)
+    short = totals[0] < (1 - share / 2) * np.median(totals[paid])
+    return bool(share > _NEGLIGIBLE and not as_usual and (short or share < 0.5))
+
+
+def next_payment_month(months: Dates, monthly: Floats) -> np.datetime64:
+    """When a flow that skips months would next be paid. Until then, silence is no lateness."""
+    paid = np.flatnonzero(monthly)[-7:]
+    gap = int(np.median(np.diff(paid))) if len(paid) > 1 else 1
+    return add_months(months[paid[-1]], gap) if gap > 1 else months[-1]
 
 
 def first_month_is_whole(dates: Dates, kind: Kind, frequency: Frequency) -> bool:
@@ -71,9 +110,18 @@ def first_month_is_whole(dates: Dates, kind: Kind, frequency: Frequency) -> bool
     return len(first) < 6 or bool(days_late[0] <= days_late[1:].max() + _WEEK_DAYS)
 
 
-def fill_gaps(monthly: Floats) -> Floats:
-    """Bridge missing months with straight lines."""
-    known = np.flatnonzero(~np.isnan(monthly))
-    if len(known) == len(monthly):
+def fill_gaps(monthly: Floats, kind: Kind) -> Floats:
+    """An index is bridged with straight lines. A flow takes the median of its neighbours
+    and of the same month in other years, so that a spike is not copied and a season not lost."""
+    missing = np.isnan(monthly)
+    if not missing.any():
         return monthly
-    return np.interp(np.arange(len(monthly)), known, monthly[known])
+    known = np.flatnonzero(~missing)
+    if kind == "index":
+        return np.interp(np.arange(len(monthly)), known, monthly[known])
+    filled = monthly.copy()
+    for month in np.flatnonzero(missing):
+        distance = np.abs(known - month)
+        nearest = np.median(monthly[known[np.argsort(distance, kind="stable")[:6]]])
+        filled[month] = np.median([*monthly[known[np.isin(distance, (12, 24))]], nearest])
+    return filled

@@ -27,3 +27,17 @@ def running_median(values: Floats, window: int) -> Floats:
 def running_mean(values: Floats, window: int) -> Floats:
     sums = np.convolve(values, np.ones(window))[: len(values)]
     return sums / np.minimum(np.arange(1, len(values) + 1), window)
+
+
+def fading_sum(values: Floats, half_life: float) -> Floats:
+    """Along the first axis, each earlier value counting half as much for each half-life."""
+    sums = np.array(values, dtype=float, order="C").reshape(len(values), -1)
+    _fade(sums, 0.5 ** (1 / half_life))
+    return sums.reshape(values.shape)
+
+
+@compiled
+def _fade(rows: Floats, kept: float) -> None:
+    for t in range(1, rows.shape[0]):
+        for i in range(rows.shape[1]):
+            rows[t, i] += kept * rows[t - 1, i]

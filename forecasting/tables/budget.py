@@ -1,41 +1,183 @@
 """The series, their budget figures and the record of earlier ones."""
 
-from forecasting.tables.columns import ACTUAL, BOUNDS, CASE, FISCAL_YEAR, PERIOD, POINT, SERIES_ID
+from forecasting.tables.columns import (
+    ACTUAL,
+    BOUNDS,
+    CASE,
+    DATE,
+    FIGURES,
+    FISCAL_YEAR,
+    PERIOD,
+    POINT,
+    SERIES_ID,
+)
 from forecasting.tables.schema import COUNT, DAY, FLAG, NUMBER, TEXT, Column, Table
+
+UNADJUSTED = [
+    Column("model_point", NUMBER, "The point before any adjustment, here or in its inputs."),
+    Column("model_mean", NUMBER, "The expected value before them."),
+]
+ABOVE_TARGET = Column(
+    "probability_above_target", NUMBER, "The share of paths that pass the target."
+)
+BELOW_FLOOR = Column(
+    "probability_below_floor",
+    NUMBER,
+    "The share of a balance's paths under its floor at any of the period's month ends to come.",
+)
+MARKET = Column("market", TEXT, "The index.")
+ADJUSTMENT = [
+    Column("adjustment", COUNT, "Its place in that run's settings, from 1."),
+    SERIES_ID,
+    Column("author", TEXT, "Whose view it is: `by` in the settings."),
+    Column("reason", TEXT, "Why."),
+]
 
 TABLES = {
     "series": Table(
         "Every series of the run, and what became of it.",
         [
             SERIES_ID,
-            Column("kind", TEXT, "index (averaged over a period) or flow (summed)."),
+            Column("kind", TEXT, "index, flow, balance, plan or curve."),
             Column("unit", TEXT, "The unit from the settings."),
-            Column("role", TEXT, "forecast, covariate or derived."),
+            Column("role", TEXT, "forecast, covariate, derived, plan or curve."),
             Column("left_out", TEXT, "Why it was left out; null if it was not."),
-            Column("model", TEXT, "The model behind its budget figures."),
+            Column("model", TEXT, "The model behind its budget figures; plan for a plan."),
+            Column("title", TEXT, "Its title from the settings, or else one made from its id."),
+            Column("aggregation", TEXT, "How its months make a period: sum, mean or end."),
+            Column("definition", TEXT, "A derived series' formula, or what it adds and subtracts."),
+            Column("note", TEXT, "What was recognised or assumed in it, or in its parts."),
+        ],
+    ),
+    "series_parts": Table(
+        "What each derived series is built on.",
+        [
+            SERIES_ID,
+            Column("part", TEXT, "A series that it uses."),
+            Column("sign", COUNT, "1 if added, -1 if subtracted; null in a formula."),
         ],
     ),
     "budget_totals": Table(
-        "Fiscal years: actuals so far plus forecast, summed for flows and averaged for indices.",
+        "Fiscal years: actuals so far plus forecast, summed for flows, averaged for indices, and "
+        "at "
+        "the year's end for balances.",
         [
             SERIES_ID,
             FISCAL_YEAR,
             *PERIOD,
             Column("year_before", NUMBER, "The actual for the twelve months before, if known."),
             Column("target", NUMBER, "The budget target from the settings."),
-            Column("probability_above_target", NUMBER, "The share of paths that pass it."),
+            ABOVE_TARGET,
             Column("previous_as_of", DAY, "The as-of date of the last review."),
             Column("previous_point", NUMBER, "That review's point for this year."),
             Column("change", NUMBER, "point less previous_point."),
+            Column("previous_mean", NUMBER, "That review's expected value."),
+            Column("previous_lower_80", NUMBER, "The low end of that review's 80% range."),
+            Column("previous_upper_80", NUMBER, "The high end of it."),
+            *UNADJUSTED,
+            Column("floor", NUMBER, "A balance's floor from the settings."),
+            BELOW_FLOOR,
+            Column("month_most_at_risk", DAY, "The month whose end is likeliest to be under it."),
         ],
     ),
     "budget_quarters": Table(
         "The quarters of those fiscal years.",
-        [SERIES_ID, FISCAL_YEAR, Column("quarter", COUNT, "The fiscal quarter, 1 to 4."), *PERIOD],
+        [
+            SERIES_ID,
+            FISCAL_YEAR,
+            Column("quarter", COUNT, "The fiscal quarter, 1 to 4."),
+            *PERIOD,
+            *UNADJUSTED,
+        ],
     ),
     "budget_months": Table(
         "The months of those fiscal years. Their means add up to the year's mean.",
-        [SERIES_ID, FISCAL_YEAR, *PERIOD],
+        [SERIES_ID, FISCAL_YEAR, *PERIOD, *UNADJUSTED, BELOW_FLOOR],
+    ),
+    "budget_scenarios": Table(
+        "Every series' fiscal years under each scenario. They are what-ifs, with no probability.",
+        [
+            Column("scenario", TEXT, "The scenario's name in the settings."),
+            Column("assumption", TEXT, "What it assumes."),
+            SERIES_ID,
+            FISCAL_YEAR,
+            *FIGURES,
+            ABOVE_TARGET,
+            BELOW_FLOOR,
+        ],
+    ),
+    "budget_drivers": Table(
+        "What each market does to each derived series, and to each series with a target.",
+        [
+            SERIES_ID,
+            FISCAL_YEAR,
+            MARKET,
+            Column("change_if_up", NUMBER, "In the mean, if that market alone is 10% higher."),
+            Column("change_if_down", NUMBER, "The same for 10% lower."),
+            Column("share_of_range", NUMBER, "Its share of the variance; negative if it offsets."),
+        ],
+    ),
+    "budget_bridge": Table(
+        "The change in each year's mean since the last review. The steps add up to it exactly.",
+        [
+            SERIES_ID,
+            FISCAL_YEAR,
+            Column(
+                "step",
+                TEXT,
+                "actuals (against their forecast), markets, forecasts (of ledger lines), plan "
+                "(and formulas) or adjustments.",
+            ),
+            Column("amount", NUMBER, "What it added."),
+        ],
+    ),
+    "adjustments": Table(
+        "Each adjustment, by the months that it changes.",
+        [
+            *ADJUSTMENT,
+            Column("action", TEXT, "set, add or multiply."),
+            Column("amount", NUMBER, "The number in the settings."),
+            FISCAL_YEAR,
+            Column("target_date", DAY, "The first day of the month."),
+            Column("point_before", NUMBER, "The month's point without it."),
+            Column("point_after", NUMBER, "The month's point with it."),
+            Column("effect", NUMBER, "What it adds to the month's expected value."),
+        ],
+    ),
+    "adjustment_record": Table(
+        "Each adjustment of an earlier review, against what then happened.",
+        [
+            Column("forecast_run_id", TEXT, "The run that had the adjustment."),
+            Column("forecast_as_of", DAY, "That run's as-of date."),
+            *ADJUSTMENT,
+            Column("months", COUNT, "How many of its months are known."),
+            Column("error_without", NUMBER, "Their mean absolute error without it."),
+            Column("error_with", NUMBER, "And with it."),
+            Column("helped", FLAG, "Whether it made the error smaller."),
+        ],
+    ),
+    "formula_fits": Table(
+        "Formulas that have `actuals`, against them, in each past month.",
+        [
+            SERIES_ID,
+            DATE,
+            Column("formula", NUMBER, "What the formula gives on what is now known."),
+            ACTUAL,
+        ],
+    ),
+    "responses": Table(
+        "How each flow has moved with its covariates, which is how it follows them in a scenario.",
+        [
+            SERIES_ID,
+            MARKET,
+            Column("lag_months", COUNT, "How long after the market the flow moves."),
+            Column("window_months", COUNT, "It follows the market's mean over this many months."),
+            Column("is_elasticity", FLAG, "Whether the slope is percent per percent, or in units."),
+            Column("slope", NUMBER, "The flow's move for each of the market's."),
+            Column("lower_80", NUMBER, "The low end of the slope's 80% interval."),
+            Column("upper_80", NUMBER, "The high end of it."),
+            Column("months", COUNT, "How many months it was estimated from."),
+        ],
     ),
     "track_record": Table(
         "Every forecast published with an earlier as-of date, against what then happened.",

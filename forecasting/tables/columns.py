@@ -3,7 +3,11 @@
 from forecasting.tables.schema import COUNT, DAY, NUMBER, TEXT, Column
 
 SERIES_ID = Column("series_id", TEXT, "The series: its block's name, then any part of a split.")
-MODEL = Column("model", TEXT, "The model's name; headline is the one to budget by.")
+MODEL = Column(
+    "model",
+    TEXT,
+    "The model's name; headline is the one to budget by, and adjusted is it with the adjustments.",
+)
 DATE = Column("date", DAY, "The day, or the first day of the month.")
 FILE = Column("file", TEXT, "The file that it came from, relative to the workspace.")
 FILE_ROW = Column("file_row", COUNT, "The line or sheet row in that file.")
@@ -17,8 +21,8 @@ BOUNDS = [
 POINT = Column(
     "point",
     NUMBER,
-    "The central forecast: a median for headline and for totals, and for a derived series the "
-    "sum of its parts' points.",
+    "The central forecast: a median for headline, for totals and for formulas, and for a sum of "
+    "series the sum of its parts' points.",
 )
 FIGURES = [
     POINT,
@@ -40,7 +44,11 @@ PERIOD = [
     Column("period_start", DAY, "The period's first day."),
     Column("period_end", DAY, "The period's last day."),
     Column("months_actual", COUNT, "How many of its months are whole and known."),
-    Column("actual_to_date", NUMBER, "Those months' sum for a flow, or mean for an index."),
+    Column(
+        "actual_to_date",
+        NUMBER,
+        "Those months' sum for a flow, mean for an index, or last for a balance.",
+    ),
     *FIGURES,
 ]
 LOAD_ID = Column("load_id", COUNT, "The load's number, which `freightcast withdraw` takes.")

@@ -49,6 +49,28 @@ TABLES = {
         "What a run on each earlier 1 January and 1 July would have published.",
         [*CASE, *FIGURES, ACTUAL],
     ),
+    "backtest_totals": Table(
+        "The backtest's twelve months from each origin, summed for a flow and averaged for an "
+        "index.",
+        [
+            SERIES_ID,
+            MODEL,
+            Column("origin", DAY, "The first day of the twelve months."),
+            *FIGURES,
+            ACTUAL,
+            Column("benchmark", NUMBER, "A flow's twelve months before, or an index's last month."),
+        ],
+    ),
+    "curve_strips": Table(
+        "Each curve's latest quotes, as a price for each month that keeps every contract's mean.",
+        [
+            SERIES_ID,
+            Column("spot", TEXT, "The index that it settles on, if any."),
+            Column("quoted_on", DAY, "The day of the quotes."),
+            Column("target_date", DAY, "The first day of the month of delivery."),
+            Column("value", NUMBER, "The price."),
+        ],
+    ),
     "model_fits": Table(
         "Each model tried on each series.",
         [
@@ -84,6 +106,23 @@ TABLES = {
             Column("coverage_95", NUMBER, "The share of outcomes inside the 95% interval."),
             Column("dm_statistic", NUMBER, "Diebold-Mariano against naive; negative is better."),
             Column("dm_p_value", NUMBER, "Its two-sided p-value, corrected for overlap."),
+            Column(
+                "benchmark", TEXT, "last month for an index; the same month last year for a flow."
+            ),
+            Column(
+                "benchmark_relative_mae", NUMBER, "MAE over that benchmark's; under 1 is better."
+            ),
+            Column(
+                "benchmark_p_value", NUMBER, "Diebold-Mariano's p-value against that benchmark."
+            ),
+            Column(
+                "year_cases", COUNT, "How many twelve-month totals were scored; overall row only."
+            ),
+            Column("year_relative_mae", NUMBER, "Their MAE over the benchmark's."),
+            Column("year_coverage_80", NUMBER, "The share of them inside their 80% interval."),
+            Column(
+                "year_bias", NUMBER, "By what share their expected values ran over the outcomes."
+            ),
         ],
     ),
     "model_weights": Table(

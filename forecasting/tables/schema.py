@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
 
 import pandas as pd
@@ -32,7 +33,7 @@ class Table:
     def columns(self) -> list[Column]:
         return [RUN_ID, *self.own_columns]
 
-    @property
+    @cached_property
     def schema(self) -> pa.Schema:
         return pa.schema(
             pa.field(c.name, c.type, metadata={"description": c.meaning}) for c in self.columns

@@ -1,16 +1,13 @@
-"""What each check measures. A positive excess over the series' limit is a failure."""
+"""The checks on observations. Each sets limits beside them, for an expectation to hold them to."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 from numpy.lib.stride_tricks import sliding_window_view
 
-from forecasting.series.calendar import ONE_DAY, Floats
-from forecasting.series.history import History
-from forecasting.validation.options import CheckOptions
+from forecasting.series.calendar import ONE_DAY
+from forecasting.validation.subject import Columns, Subject
 
 _GAP_DAYS = {"daily": 14, "weekly": 21, "monthly": 31}
 _STALE_DAYS = {"daily": 21, "weekly": 35, "monthly": 110}
@@ -20,92 +17,63 @@ _WINDOW = 5
 _ALIKE = {"index": 3.0, "flow": 6.0}
 
 
-class Measure(NamedTuple):
-    excess: Floats
+class Limits(NamedTuple):
+    columns: Columns
+    """A value for each observation. A limit that is null does not apply."""
     describe: Callable[[int], str]
     remedy: str
 
 
-@dataclass(frozen=True)
-class Subject:
-    """One series and what the warehouse knows of it."""
-
-    history: History
-    as_of: np.datetime64
-    options: CheckOptions
-    rows: pd.DataFrame
-    conflicts: pd.DataFrame | None
-    revisions: pd.DataFrame | None
-    future_rows: pd.DataFrame | None
-    faults: list[str]
-
-    def place(self, position: int) -> str:
-        row = self.rows.iloc[position]
-        origin = f" ({row['file']} row {row['file_row']:.0f})" if pd.notna(row["file"]) else ""
-        return f"{row['date']:%Y-%m-%d}{origin}"
+class Check(NamedTuple):
+    limits: Callable[[Subject], Limits | None]
+    orders: list[tuple[str, str]]
+    """Pairs of columns, the first expected to be at most the second."""
 
 
-def _each(messages: list[str], remedy: str) -> Measure:
-    return Measure(np.ones(len(messages)), messages.__getitem__, remedy)
-
-
-def unreadable_files(subject: Subject) -> Measure:
-    return _each([fault.rstrip(".") for fault in subject.faults], "")
-
-
-def no_data(subject: Subject) -> Measure:
-    return Measure(
-        np.array([1.0 - len(subject.history.monthly)]),
-        lambda _: f"there is no whole month of data before {subject.as_of}",
-        "Check files in the settings, and the as-of date.",
-    )
-
-
-def conflicting_duplicates(subject: Subject) -> Measure:
-    messages = [
-        f"{day:%Y-%m-%d} is "
-        + " and ".join(f"{r.value:g} in row {r.file_row}" for r in rows.itertuples())
-        + f" of {rows['file'].iloc[0]}"
-        for day, rows in (() if subject.conflicts is None else subject.conflicts.groupby("date"))
-    ]
-    return _each(messages, "Delete the wrong row.")
-
-
-def future_dates(subject: Subject) -> Measure:
-    rows = () if subject.future_rows is None else subject.future_rows.itertuples()
-    messages = [f"{r.file} row {r.file_row} is dated {r.date:%Y-%m-%d}" for r in rows]
-    return _each(messages, "That was in the future when it was loaded: check the date.")
-
-
-def gaps(subject: Subject) -> Measure:
-    history = subject.history
-    days = np.diff(history.dates if history.kind == "index" else history.dates[:0]) / ONE_DAY
-    return Measure(
-        days - (subject.options.max_gap_days or _GAP_DAYS[history.frequency]),
-        lambda i: f"a gap of {days[i]:.0f} days from {subject.place(i)} to {history.dates[i + 1]}",
+def gaps(subject: Subject) -> Limits | None:
+    history, dates = subject.history, subject.observations["date"]
+    if history.kind == "flow":
+        return None
+    longest = (subject.options.max_gap_days or _GAP_DAYS[history.frequency]) * ONE_DAY
+    return Limits(
+        {"due_by": np.append(dates[:1], dates[:-1] + longest)},
+        lambda i: (
+            f"a gap of {(dates[i] - dates[i - 1]) / ONE_DAY:.0f} days from {subject.place(i - 1)} "
+            f"to {dates[i]}"
+        ),
         "Missing months are bridged; load them if you can.",
     )
 
 
-def stale(subject: Subject) -> Measure:
-    history = subject.history
-    age = (subject.as_of - history.dates[-1:]) / ONE_DAY
-    # A ledger may be closed and exported once a month.
-    usual = _STALE_DAYS["monthly" if history.kind == "flow" else history.frequency]
-    return Measure(
-        age - (subject.options.max_stale_days or usual),
-        lambda _: (
-            f"the data ends {age[0]:.0f} days ago, on {subject.place(len(history.dates) - 1)}"
-        ),
-        "Load a newer file: the forecast starts where the data ends.",
+def stale(subject: Subject) -> Limits:
+    history, dates = subject.history, subject.observations["date"]
+    is_flow = history.kind == "flow"
+    # A ledger may be closed and exported once a month, and a premium is not late until it is due.
+    usual = _STALE_DAYS["monthly" if is_flow else history.frequency]
+    last = history.dates[-1]
+    if is_flow and history.origin > np.datetime64(last, "M") + 1:
+        last = history.origin
+    fresh_from = subject.as_of - (subject.options.max_stale_days or usual) * ONE_DAY
+    remedy = "Load a newer file: the forecast starts where the data ends."
+    if is_flow:
+        remedy += " The file is taken as late; if the line has ended, set ended = true."
+    age = (subject.as_of - history.dates[-1]) / ONE_DAY
+    return Limits(
+        {
+            "known_until": np.append(dates[:-1], last),
+            "fresh_from": _on_last(len(dates), fresh_from),
+        },
+        lambda i: f"the data ends {age:.0f} days ago, at {subject.place(i)}",
+        remedy,
     )
 
 
-def unit_change(subject: Subject) -> Measure:
+def unit_change(subject: Subject) -> Limits:
     """A jump between two steady levels. In an index, the second may be one last value."""
-    history = subject.history
+    history, rows = subject.history, subject.observations
     is_index = history.kind == "index"
-    values = history.values if is_index else history.monthly
+    whole = np.flatnonzero(rows["is_complete"])
+    values = rows["value"][whole]
     sizes = np.abs(values)
     ratios = np.ones(len(values))
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -115,92 +83,77 @@ def unit_change(subject: Subject) -> Measure:
         steady = all(side.max() < _ALIKE[history.kind] * side.min() for side in (before, after))
         if steady and (is_index or min(len(before), len(after)) >= 3):
             ratios[at] = np.median(after) / np.median(before)
-    jumps = np.maximum(ratios, 1 / ratios)
+    jumps = np.ones(len(rows["value"]))
+    jumps[whole] = np.maximum(ratios, 1 / ratios)
 
     def describe(at: int) -> str:
-        place = subject.place(
-            at if is_index else np.searchsorted(history.dates, history.months[at]).item()
+        step = f"from {values[np.searchsorted(whole, at) - 1]:g} to {rows['value'][at]:g}"
+        return (
+            f"the level jumps {jumps[at]:,.0f} times, like a change of unit, {step} at "
+            f"{subject.place(at)}"
         )
-        step = f"from {values[at - 1]:g} to {values[at]:g}"
-        return f"the level jumps {jumps[at]:,.0f} times, like a change of unit, {step} at {place}"
 
     remedy = 'Export it in one unit, or set unit_change = "warning" if the jump is real.'
-    return Measure(jumps - subject.options.max_jump, describe, remedy)
+    largest = np.full(len(jumps), subject.options.max_jump)
+    return Limits({"level_jump": jumps, "largest_jump": largest}, describe, remedy)
 
 
-def wild_values(subject: Subject) -> Measure:
+def wild_values(subject: Subject) -> Limits | None:
     """A few values of an index in another unit, or with a slipped decimal mark."""
-    values = subject.history.values
+    values, factor = subject.observations["value"], subject.options.max_jump
     if subject.history.kind == "flow" or len(values) < 3:
-        return _each([], "")
+        return None
     windows = sliding_window_view(np.pad(values, _WINDOW, mode="reflect"), 2 * _WINDOW + 1)
     usual = np.median(np.abs(windows), axis=1)
     # A price on its way through zero is small for a good reason.
     judged = (usual * values != 0) & (np.ptp(np.sign(windows), axis=1) < 2)
-    ratios = np.divide(np.abs(values), usual, out=np.ones(len(values)), where=judged)
-    return Measure(
-        np.maximum(ratios, 1 / ratios) - subject.options.max_jump,
+    typical = np.where(judged, np.sign(values) * usual, np.nan)
+    lowest, highest = np.sort([typical / factor, typical * factor], axis=0)
+    return Limits(
+        {"lowest": lowest, "highest": highest},
         lambda i: f"{values[i]:g} on {subject.place(i)} stands among values near {usual[i]:g}",
         "Check its unit and decimal mark.",
     )
 
 
-def flat_runs(subject: Subject) -> Measure:
-    history = subject.history
-    values = history.values if history.kind == "index" else history.values[:0]
-    starts = np.flatnonzero(np.diff(values, prepend=np.nan))
-    lengths = np.diff(starts, append=len(values))
-    return Measure(
-        lengths - float(subject.options.max_flat_run or _FLAT_RUN[history.frequency]),
-        lambda i: (
-            f"{values[starts[i]]:g} repeats {lengths[i]} times from {subject.place(starts[i])}"
-        ),
+def flat_runs(subject: Subject) -> Limits | None:
+    history, values = subject.history, subject.observations["value"]
+    if history.kind == "flow":
+        return None
+    starts, repeats = np.flatnonzero(np.diff(values, prepend=np.nan)), np.zeros(len(values))
+    repeats[starts] = np.diff(starts, append=len(values))
+    most = float(subject.options.max_flat_run or _FLAT_RUN[history.frequency])
+    return Limits(
+        {"repeats": repeats, "most_repeats": np.full(len(values), most)},
+        lambda i: f"{values[i]:g} repeats {repeats[i]:.0f} times from {subject.place(i)}",
         "Check that the feed was not stuck.",
     )
 
 
-def large_revisions(subject: Subject) -> Measure:
-    rows, history = subject.revisions, subject.history
-    if rows is None or not len(history.monthly):
-        return _each([], "")
-    old, new = rows["old_value"].to_numpy(), rows["new_value"].to_numpy()
-    # A ledger's day matters by its share of a month.
-    size = np.abs(old) if history.kind == "index" else np.abs(history.monthly[-12:]).mean()
-
-    def describe(i: int) -> str:
-        row = rows.iloc[i]
-        where = f" row {row['file_row']:.0f}" if pd.notna(row["file_row"]) else ""
-        return (
-            f"{row['date']:%Y-%m-%d} changed from {old[i]:g} to {new[i]:g} in load "
-            f"{row['load_id']} ({row['file']}{where})"
-        )
-
-    remedy = "If the load is wrong, run `freightcast withdraw`."
-    return Measure(np.abs(new - old) - subject.options.max_revision * size, describe, remedy)
-
-
-def short_history(subject: Subject) -> Measure:
+def short_history(subject: Subject) -> Limits:
     months, wanted = int(subject.history.observed.sum()), subject.options.min_months
-    return Measure(
-        np.array([float(wanted - months)]),
+    count = len(subject.observations["date"])
+    return Limits(
+        {
+            "whole_months": np.full(count, float(months)),
+            "least_months": _on_last(count, np.float64(wanted)),
+        },
         lambda _: f"there are {months} whole months of history, fewer than {wanted}",
         "Load earlier data for a surer range.",
     )
 
 
-CHECKS: dict[str, Callable[[Subject], Measure]] = {
-    check.__name__: check
-    for check in (
-        unreadable_files,
-        no_data,
-        conflicting_duplicates,
-        unit_change,
-        wild_values,
-        gaps,
-        stale,
-        future_dates,
-        flat_runs,
-        large_revisions,
-        short_history,
-    )
+def _on_last(count: int, limit: np.generic) -> np.ndarray:
+    column = np.full(count, None, dtype=limit.dtype)
+    column[-1] = limit
+    return column
+
+
+CHECKS = {
+    "unit_change": Check(unit_change, [("level_jump", "largest_jump")]),
+    "wild_values": Check(wild_values, [("lowest", "value"), ("value", "highest")]),
+    "gaps": Check(gaps, [("date", "due_by")]),
+    "stale": Check(stale, [("fresh_from", "known_until")]),
+    "flat_runs": Check(flat_runs, [("repeats", "most_repeats")]),
+    "short_history": Check(short_history, [("least_months", "whole_months")]),
 }

@@ -45,7 +45,9 @@ def test_diebold_mariano_agrees_with_a_t_test_and_with_a_hac_regression():
 
 def test_scores_of_the_benchmarks_against_themselves():
     history = whole_history(monthly_series(random_walk(80, seed=1)))
-    rows = backtest(Runner(), history, history.months[30::6], lambda _: ["naive", "ar1"], 3)
+    rows = backtest(
+        Runner(), history, history.months[30::6], lambda _: ["naive", "ar1"], 3
+    ).forecasts
     cases = cases_by_model(rows)
     naive, ar1 = (score_model(cases[name], cases["ar1"]) for name in ("naive", "ar1"))
     assert [row["horizon"] for row in naive] == [None, 1, 2, 3]

@@ -11,7 +11,8 @@ from forecasting.models.parameters import from_json, to_json
 from forecasting.models.runner import Runner
 from forecasting.models.summary import summarise
 from forecasting.series.calendar import as_day
-from tests.support import daily_series, monthly_series, random_walk, whole_history
+from forecasting.series.history import Curve
+from tests.support import daily_series, monthly_series, quotes_on, random_walk, whole_history
 
 QUICK = {"ann": {"max_lags": 2}, "wann": {"max_lags": 2}, "bcr": {"candidates": 30}}
 NOISE = np.random.default_rng(0).lognormal(0, 0.2, 72)
@@ -37,7 +38,15 @@ def changed_from(series, day, factor=-7):
         series,
         values=values,
         covariates=tuple(changed_from(c, day, factor) for c in series.covariates),
+        curves=tuple(changed_curve(curve, day, factor) for curve in series.curves),
     )
+
+
+def changed_curve(curve, day, factor):
+    quotes = curve.quotes
+    values = np.where(quotes.dates >= as_day(day), factor * quotes.values, quotes.values)
+    spot = curve.spot and changed_from(curve.spot, day, factor)
+    return replace(curve, quotes=replace(quotes, values=values), spot=spot)
 
 
 @pytest.mark.parametrize("name", MODELS)
@@ -45,6 +54,8 @@ def test_no_model_sees_the_future_and_saved_parameters_give_the_same(name):
     oil = daily_series(random_walk(1700, seed=2, step=0.02), series_id="oil")
     fleet = monthly_series(random_walk(80, seed=3), series_id="fleet")
     series = daily_series(random_walk(1700, seed=1, step=0.02), covariates=(oil, fleet))
+    own, related = Curve("own", quotes_on(series)), Curve("related", quotes_on(oil), False, oil)
+    series = replace(series, curves=(own, related))
     for as_of in ("2005-07-01", "2005-07-15"):
         runner, history = Runner(settings=QUICK), series.before(as_of)
         honest = runner.forecast(name, history)

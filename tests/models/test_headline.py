@@ -37,7 +37,7 @@ def test_weights_favour_the_better_member_as_evidence_grows(weighting):
 
 def test_calibration_recovers_a_random_walk_and_keeps_months_dependent():
     rng = np.random.default_rng(1)
-    models = [calibrate(walk_errors(rng.normal(size=180)), 0.8, 180, "index") for _ in range(40)]
+    models = [calibrate(walk_errors(rng.normal(size=180)), 0.8, 180) for _ in range(40)]
     errors = np.vstack([model.draw(500, rng) for model in models])
     np.testing.assert_allclose(
         np.quantile(errors, 0.9, axis=0), 1.2816 * np.sqrt(np.arange(1, 11)), rtol=0.1
@@ -48,7 +48,7 @@ def test_calibration_recovers_a_random_walk_and_keeps_months_dependent():
 def test_calibration_follows_a_change_in_volatility():
     steps = np.random.default_rng(3).normal(size=180)
     calm, wild = (
-        calibrate(walk_errors(steps * np.r_[np.ones(162), np.full(18, k)]), 0.8, 180, "index")
+        calibrate(walk_errors(steps * np.r_[np.ones(162), np.full(18, k)]), 0.8, 180)
         for k in (1, 4)
     )
     assert wild.sizes[0] > 2 * calm.sizes[0]

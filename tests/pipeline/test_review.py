@@ -39,6 +39,7 @@ FILES = {
     "ledger": ledger_file(),
 }
 FIGURES = ["point", "median", "mean", "lower_80", "upper_80", "lower_95", "upper_95"]
+NEED_A_BUDGET = {"adjustments", "adjustment_record", "formula_fits", "responses", "budget_drivers"}
 CASE = ["series_id", "model", "frequency", "origin", "horizon", "target_date"]
 
 
@@ -67,7 +68,7 @@ def test_default_models_give_finite_ordered_forecasts(reviewed):
 def test_every_table_is_filled_commented_and_in_the_dictionary(reviewed):
     workspace = reviewed[0]
     empty = {name for name in TABLES if query(workspace, f"FROM latest_{name}").empty}
-    assert empty <= {"revisions", "spike_payments"}
+    assert empty <= {"revisions", "spike_payments", "curve_strips"} | NEED_A_BUDGET
     assert query(workspace, "FROM duckdb_columns() WHERE NOT internal AND comment IS NULL").empty
     assert (PROJECT / "docs" / "tables.md").read_text() == data_dictionary()
     weights = query(workspace, "FROM latest_model_weights").groupby("series_id")

@@ -1,4 +1,4 @@
-"""The joint distribution of a forecast's errors, learnt from the same forecast's earlier ones.
+"""The joint distribution of a price forecast's errors, learnt from its earlier ones.
 
 An error is today's volatility, times a size for its horizon, times a draw from one pooled
 shape. A Gaussian copula ties the horizons together. Each part leans on a prior while there
@@ -6,48 +6,23 @@ are few errors.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import lfilter
 from scipy.special import ndtri, stdtrit
 
-from forecasting.series.calendar import Floats, Kind
+from forecasting.series.calendar import Floats
+from forecasting.series.running import fading_sum
 
-
-class Prior(NamedTuple):
-    growth: float
-    """Errors grow as the horizon to this power."""
-    noise: float
-    """The share of a one-month error's variance that does not carry over."""
-    responsiveness: float
-    """How far volatility follows the last few months."""
-    shape_origins: int
-    """How many origins the Student-t shape is worth."""
-    mirrored: float
-    """The share of errors counted with the opposite sign. Past bias in a price does not last."""
-    caution: float
-    """New errors run larger than the old ones that the curve and the weights were fitted to."""
-
-
-_PRIORS: dict[Kind, Prior] = {
-    "index": Prior(
-        growth=0.5,  # A random walk's.
-        noise=0.1,  # Nearly all of a price's move stays.
-        responsiveness=0.35,  # Volatility clusters in markets.
-        shape_origins=200,  # One market's record holds too few crises to give the tails.
-        mirrored=0.5,
-        caution=1.04,  # What brought the freight panel's coverage to 80%.
-    ),
-    "flow": Prior(
-        growth=0.1,  # Mostly noise around a slow level.
-        noise=0.8,
-        responsiveness=0.1,  # One large payment says little about the next months.
-        shape_origins=12,  # Each line has its own skew, which shows soon.
-        mirrored=0.0,
-        caution=1.1,
-    ),
-}
+# Errors grow as the horizon to this power, a random walk's.
+_PRIOR_GROWTH = 0.5
+# The share of a one-month error's variance that does not carry over: nearly all of a move stays.
+_PRIOR_NOISE = 0.1
+# How far volatility follows the last few months. It clusters in markets.
+_RESPONSIVENESS = 0.35
+# The Student shape is worth this many origins, since one record holds too few crises.
+_SHAPE_ORIGINS = 200
+# New errors run larger than the old ones that the weights were fitted to.
+_CAUTION = 1.04
 # Half-lives of the two volatility estimates: a turbulent spell, and a business cycle.
 _FAST_MONTHS, _SLOW_MONTHS = 4, 90
 # Error sizes and shapes change as slowly as the slow volatility.
@@ -93,25 +68,24 @@ class ErrorModel:
         return errors.T * self.sizes
 
 
-def calibrate(errors: Floats, usual_step: float, months: int, kind: Kind) -> ErrorModel:
+def calibrate(errors: Floats, usual_step: float, months: int) -> ErrorModel:
     """`errors` is (origin, horizon), for consecutive origins up to last month; NaN if unknown.
 
     `usual_step`, the mean absolute monthly change over `months` of data, is the prior size.
     """
-    prior = _PRIORS[kind]
     known = np.isfinite(errors)
     limit = outlier_limit(errors[known])
-    volatility = _volatility(errors[:, 0].clip(-limit, limit), usual_step, prior)
+    volatility = _volatility(errors[:, 0].clip(-limit, limit), usual_step)
     standard = np.where(known, errors, 0.0) / volatility[:-1, None]
     weights = known * 0.5 ** (np.arange(len(errors))[::-1, None] / _ERROR_HALF_LIFE_ORIGINS)
-    sizes = _sizes(np.minimum(np.abs(standard), limit / volatility[:-1, None]), weights, prior)
+    sizes = _sizes(np.minimum(np.abs(standard), limit / volatility[:-1, None]), weights)
     standard /= sizes
     # What was estimated from few months is itself uncertain.
-    caution = prior.caution + 1 / months + _SHORT_HISTORY_CAUTION / months**2
+    caution = _CAUTION + 1 / months + _SHORT_HISTORY_CAUTION / months**2
     return ErrorModel(
         sizes=sizes * volatility[-1] * caution if usual_step > 0 else np.zeros(len(sizes)),
-        shape=_shape(standard[known], weights[known], len(errors), prior),
-        correlation=_correlation(standard, known, prior),
+        shape=_shape(standard[known], weights[known], len(errors)),
+        correlation=_correlation(standard, known),
     )
 
 
@@ -121,53 +95,53 @@ def outlier_limit(errors: Floats) -> float:
     return _OUTLIER_MULTIPLE * large or np.inf
 
 
-def _volatility(first_errors: Floats, usual_step: float, prior: Prior) -> Floats:
+def _volatility(first_errors: Floats, usual_step: float) -> Floats:
     """The size of one-month errors as known at each origin, and lastly now."""
     known = np.append(True, np.isfinite(first_errors))
     counts = np.append(_VOLATILITY_PRIOR_ORIGINS, known[1:])
     sizes = np.append(usual_step, np.abs(np.nan_to_num(first_errors))) * counts
 
     def fading_mean(half_life: float) -> Floats:
-        fade = [1.0, -(0.5 ** (1 / half_life))]
-        return lfilter([1.0], fade, sizes) / lfilter([1.0], fade, counts)
+        return fading_sum(sizes, half_life) / fading_sum(counts, half_life)
 
-    blend = prior.responsiveness * fading_mean(_FAST_MONTHS)
-    blend += (1 - prior.responsiveness) * fading_mean(_SLOW_MONTHS)
+    blend = _RESPONSIVENESS * fading_mean(_FAST_MONTHS)
+    blend += (1 - _RESPONSIVENESS) * fading_mean(_SLOW_MONTHS)
     long_run = sizes.sum() / counts.sum()
     return np.maximum(blend, _CALMEST * long_run or 1.0)
 
 
-def _sizes(misses: Floats, weights: Floats, prior: Prior) -> Floats:
+def _sizes(misses: Floats, weights: Floats) -> Floats:
     """A smooth curve through the mean absolute errors: quadratic in logs, never falling."""
     ahead = np.arange(1, misses.shape[1] + 1)
     logs, evidence = np.log(ahead), weights.sum(axis=0)
     means = (misses * weights).sum(axis=0) / np.maximum(evidence, 1e-12)
-    departures = np.log(np.maximum(means, _SMALLEST_SIZE)) - prior.growth * logs
+    departures = np.log(np.maximum(means, _SMALLEST_SIZE)) - _PRIOR_GROWTH * logs
     powers = np.vander(logs, 3, increasing=True)
     weighted = powers.T * evidence / ahead**_OVERLAP_POWER
     ridge = np.diag(_CURVE_PENALTIES)
     curve = powers @ np.linalg.solve(weighted @ powers + ridge, weighted @ departures)
-    return np.maximum.accumulate(np.exp(curve + prior.growth * logs))
+    return np.maximum.accumulate(np.exp(curve + _PRIOR_GROWTH * logs))
 
 
-def _shape(standard: Floats, weights: Floats, origins: int, prior: Prior) -> Floats:
+def _shape(standard: Floats, weights: Floats, origins: int) -> Floats:
     if not len(standard):
         return _STUDENT
-    trust = origins / (origins + prior.shape_origins)
+    trust = origins / (origins + _SHAPE_ORIGINS)
     weights = trust * weights / weights.sum()
     student = np.full(len(_STUDENT), (1 - trust) / len(_STUDENT))
     values = np.concatenate([standard, -standard, _STUDENT])
-    shares = np.concatenate([weights * (1 - prior.mirrored), weights * prior.mirrored, student])
+    # Each error counts with both signs, because past bias in a price does not last.
+    shares = np.concatenate([weights / 2, weights / 2, student])
     order = np.argsort(values)
     reached = np.cumsum(shares[order]) - shares[order] / 2
     quantiles = np.interp(_LEVELS, reached, values[order])
     return quantiles - np.median(quantiles)
 
 
-def _correlation(standard: Floats, known: np.ndarray, prior: Prior) -> Floats:
+def _correlation(standard: Floats, known: np.ndarray) -> Floats:
     ahead = np.arange(1, standard.shape[1] + 1)
-    lasting = (1 - prior.noise) * np.minimum.outer(ahead, ahead) ** (1 - prior.noise)
-    expected = _normalised(lasting + prior.noise * np.eye(len(ahead)))
+    lasting = (1 - _PRIOR_NOISE) * np.minimum.outer(ahead, ahead) ** (1 - _PRIOR_NOISE)
+    expected = _normalised(lasting + _PRIOR_NOISE * np.eye(len(ahead)))
     # Normal scores, so that one spike does not decide it.
     scores = np.zeros_like(standard)
     ranks = np.argsort(np.argsort(standard[known], kind="stable"), kind="stable")

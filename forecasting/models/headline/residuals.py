@@ -67,7 +67,7 @@ def residuals_of(
 ) -> ScaleResiduals | PriceResiduals:
     """For rows of `points`, each forecast from the first `months_known` months."""
     scale = Scale.of(history)
-    if history.kind == "flow" or scale.shape == "linear":
+    if scale.shape == "linear":
         return ScaleResiduals(points, scale)
     norms = running_median(np.abs(history.monthly), _NORM_MONTHS)[months_known - 1]
     lowest = min(0.0, float(history.monthly.min()))

@@ -1,0 +1,119 @@
+"""The money panel, by the protocol of docs/accuracy.md: real revenue and cost lines in reviews.
+
+`python -m benchmarks.money [SOURCE ...]`. It builds each budget in this process, from the parts
+that a review uses, and leaves out only the files.
+"""
+
+import sys
+from concurrent.futures import ProcessPoolExecutor
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from benchmarks.reference import reference_folder
+from forecasting.budget.outlook import Outlook
+from forecasting.budget.periods import Calendar, month_of
+from forecasting.budget.recipes import Sum
+from forecasting.budget.reconcile import Past, agree
+from forecasting.budget.totals import budget_rows
+from forecasting.models.runner import Runner
+from forecasting.pipeline.agreement import total_history
+from forecasting.pipeline.outlooks import outlook_of
+from forecasting.series.history import Series
+
+YEARS, LEAST_MONTHS = 8, 36
+FIGURES = ["point", "mean", "lower_80", "upper_80"]
+TOTAL = "total"
+
+
+def budgets(group: pd.DataFrame, years: list[int]) -> dict[tuple[int, str], np.ndarray]:
+    """For each year and line, the figures of the year and then of its months."""
+    forecasts, found = {}, {}
+    for name, line in group.items():
+        dates = line.dropna().index.to_numpy().astype("datetime64[D]")
+        series = Series(name, "flow", dates, line.dropna().to_numpy())
+        for year in years[::-1]:
+            history = series.before(f"{year}-01-01")
+            forecast = Runner().forecast("headline", history)
+            forecasts[year, name] = outlook_of(forecast, history, history), forecast.poolable
+    for year in years:
+        calendar = Calendar(month_of(f"{year}-01-01"), 1)
+        lines = reconciled({name: forecasts[year, name] for name in group}, calendar)
+        lines[TOTAL] = Sum(dict.fromkeys(group, 1.0), "sum").build(lines.__getitem__, calendar)
+        for name, line in lines.items():
+            tables = budget_rows(line, line, calendar.years(line.origin), {})
+            rows = tables["budget_totals"] + tables["budget_months"]
+            found[year, name] = np.array([[row[figure] for figure in FIGURES] for row in rows])
+    return found
+
+
+def reconciled(forecasts: dict[str, tuple[Outlook, bool]], calendar: Calendar) -> dict:
+    def direct(monthly: np.ndarray, origin: int) -> tuple[np.ndarray, np.ndarray]:
+        forecast = Runner().forecast("headline", total_history(monthly, origin))
+        return forecast.point, forecast.paths
+
+    lines = {name: line for name, (line, _) in forecasts.items()}
+    pool = {name: Past(line.monthly, line.origin) for name, (line, ok) in forecasts.items() if ok}
+    periods = calendar.longer_periods(calendar.now)
+    agreement = agree(dict.fromkeys(pool, 1.0), lines.__getitem__, pool, periods, direct)
+    return lines | {name: agreement.applied(name, lines[name]) for name in pool if agreement}
+
+
+def cases(source: str) -> pd.DataFrame:
+    frame = pd.read_csv(reference_folder() / "money" / f"{source}.csv", parse_dates=["date"])
+    wide = frame.pivot(index="date", columns="series_id", values="value")
+    months = wide.dropna().index[LEAST_MONTHS:-11]
+    years, parts = [day.year for day in months if day.month == 1][-YEARS:], []
+    for _, group in wide.T.groupby(lambda name: name.split(".")[0]):
+        with threadpool_limits(1):
+            found = budgets(group.T, years)
+        for name, line in group.T.assign(**{TOTAL: group.sum(min_count=1)}).items():
+            scale = line[str(years[0] - 3) : str(years[-1])].abs().mean()
+            for year in (year for year in years if line[str(year - 3) : str(year - 1)].any()):
+                actual, before = (
+                    np.append(v.sum(), v) for v in (line[str(year)], line[str(year - 1)])
+                )
+                rows = np.column_stack([found[year, name], actual, before]) / scale
+                level = (
+                    ["total", *["total_month"] * 12] if name == TOTAL else ["year", *["month"] * 12]
+                )
+                parts.append(
+                    pd.DataFrame(rows, columns=[*FIGURES, "actual", "before"]).assign(level=level)
+                )
+    return pd.concat(parts).assign(source=source)
+
+
+def scores(rows: pd.DataFrame) -> pd.DataFrame:
+    miss = (rows.lower_80 - rows.actual).clip(lower=0) + (rows.actual - rows.upper_80).clip(lower=0)
+    losses = rows.assign(
+        error=(rows.point - rows.actual).abs(),
+        naive=(rows.before - rows.actual).abs(),
+        interval=rows.upper_80 - rows.lower_80 + 10 * miss,
+        coverage=miss == 0,
+    )
+    means = losses.groupby(["level", "source"]).mean()
+    table = pd.DataFrame(
+        {
+            f"{level} {name}": means.loc[level, name]
+            / (1 if name == "coverage" else means.loc[level, "naive"])
+            for name in ("error", "interval", "coverage")
+            for level in ("month", "year", "total")
+        }
+    )
+    table["expected"] = means.loc["year", "mean"] / means.loc["year", "actual"]
+    overall = np.exp(np.log(table).mean())
+    overall.update(table.filter(like="coverage").mean())
+    return pd.concat([table, overall.to_frame("all").T])
+
+
+def main() -> None:
+    sources = sys.argv[1:] or sorted(
+        path.stem for path in (reference_folder() / "money").glob("*.csv")
+    )
+    with ProcessPoolExecutor() as pool:
+        print(scores(pd.concat(pool.map(cases, sources))).round(3).to_string())
+
+
+if __name__ == "__main__":
+    main()

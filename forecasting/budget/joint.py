@@ -1,0 +1,80 @@
+"""The joint draw: each series' paths are reordered so that path k is one future for all.
+
+Every calendar month of the past has its own column of shared normal draws. A series mixes those
+columns by its own error in that month, so two series correlate as their errors did. No series needs
+another, there is no matrix of pairs, and the result is the same on any worker.
+"""
+
+from functools import lru_cache
+from hashlib import blake2b
+
+import numpy as np
+from scipy.special import ndtri
+
+from forecasting.series.calendar import Floats
+
+# Ten years give a correlation to about a tenth, and are still of today's markets.
+_ERROR_MONTHS = 120
+# A record of this many months is believed by half, and one of ten years to 99%.
+_PRIOR_MONTHS = 12
+# A flow's paths are ordered by their total over this many months.
+_YEAR = 12
+
+
+def joined_by_month(paths: Floats, errors: Floats, origin: int, series_id: str) -> Floats:
+    """For a price: the same values in each month, moving with other prices month by month."""
+    count, horizon = paths.shape
+    loadings, rng = _loadings(errors, origin), _own_rng(series_id)
+    shocks = np.array([loadings @ _shared(origin + ahead, count) for ahead in range(horizon)])
+    shocks = shocks + np.sqrt(1 - loadings @ loadings) * rng.standard_normal(shocks.shape)
+    by_month = np.ascontiguousarray(paths.T)
+    order, scores = np.argsort(by_month, axis=1), np.empty_like(by_month)
+    np.put_along_axis(scores, order, ndtri((np.arange(count) + 0.5) / count)[None], axis=1)
+    # The series' own persistence from month to month is kept.
+    persistence = scores @ scores.T / count + 1e-6 * np.eye(horizon)
+    wanted = np.argsort(np.linalg.cholesky(persistence) @ shocks, axis=1)
+    np.put_along_axis(scores, wanted, np.take_along_axis(by_month, order, axis=1), axis=1)
+    return np.ascontiguousarray(scores.T)
+
+
+def joined_whole(paths: Floats, errors: Floats, origin: int, series_id: str) -> Floats:
+    """For money: whole paths change places, so that a payment still comes once and when due."""
+    loadings, rng = _loadings(errors, origin), _own_rng(series_id)
+    shocks = loadings @ _shared_year(origin, len(paths))
+    shocks = shocks + np.sqrt(1 - loadings @ loadings) * rng.standard_normal(len(paths))
+    shuffled = rng.permutation(len(paths))
+    rows = np.empty_like(shuffled)
+    rows[np.argsort(shocks)] = shuffled[np.argsort(paths[shuffled, :_YEAR].sum(1), kind="stable")]
+    return paths[rows]
+
+
+def _loadings(errors: Floats, origin: int) -> Floats:
+    """Normal scores of the errors, so scaled that two series' product is their correlation."""
+    errors = errors[-_ERROR_MONTHS:].round(9)
+    known, loadings = np.isfinite(errors), np.zeros(_ERROR_MONTHS)
+    ordered, count = np.sort(errors[known]), int(known.sum())
+    ranks = sum(np.searchsorted(ordered, errors[known], side) for side in ("left", "right")) / 2
+    scores = ndtri(ranks / max(count, 1))
+    if scores.any():
+        trust = count**2 / (count**2 + _PRIOR_MONTHS**2)
+        months = np.arange(origin - len(errors), origin)[known]
+        loadings[months % _ERROR_MONTHS] = scores * np.sqrt(trust / (scores @ scores))
+    return loadings
+
+
+@lru_cache(maxsize=32)
+def _shared(month: int, count: int) -> Floats:
+    """(month of the past, path): the shocks of one month to come."""
+    return np.random.default_rng(month % 2**32).standard_normal((_ERROR_MONTHS, count))
+
+
+@lru_cache(maxsize=16)
+def _shared_year(origin: int, count: int) -> Floats:
+    """What those shocks add to the year's total, in which an early one acts for longer."""
+    weights = np.arange(_YEAR, 0, -1.0)
+    weights /= np.linalg.norm(weights)
+    return sum((w * _shared(origin + ahead, count) for ahead, w in enumerate(weights)), np.zeros(1))
+
+
+def _own_rng(series_id: str) -> np.random.Generator:
+    return np.random.default_rng(int.from_bytes(blake2b(series_id.encode()).digest()[:16]))

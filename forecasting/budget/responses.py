@@ -1,0 +1,110 @@
+"""How a flow has moved with a market, and so how it follows a changed view of that market."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+from scipy.special import ndtri
+
+from forecasting.budget.changes import shifted
+from forecasting.budget.outlook import Outlook
+from forecasting.budget.periods import Period
+from forecasting.series.calendar import Floats
+
+# Voyages are paid within months of their fixing, and charters run for up to a year.
+_LAGS, _WINDOWS = range(7), (1, 3, 6, 12)
+_AUTOCORRELATIONS = (0.0, 0.3, 0.5, 0.7, 0.8, 0.9, 0.97, 0.999)
+LEAST_MONTHS = 24
+# Older months are of another fleet and other contracts.
+_MOST_MONTHS = 144
+# With four years, each calendar month's effect can be told from the market's.
+_SEASONAL_MONTHS = 48
+# In log likelihood. Spreading the response over months must earn more than choosing a lag does.
+_WINDOW_COST = 1.0
+# The best of many lags looks surer than it is, so its standard error is widened.
+_CHOICE = 1.3
+
+
+@dataclass(frozen=True)
+class Response:
+    market: str
+    lag: int
+    window: int
+    """The flow follows the market's mean over this many months, ending `lag` months earlier."""
+    slope: float
+    standard_error: float
+    relative: bool
+    """Whether both are in logs, which makes the slope an elasticity."""
+    months: int
+
+    def applied(self, flow: Outlook, before: Outlook, after: Outlook, by_path: bool) -> Outlook:
+        """The flow keeps its own range, which the doubt about the slope widens."""
+        span = Period(flow.origin, len(flow.point))
+        old, new = (
+            _driver(market, span, self.lag, self.window, self.relative, by_path)
+            for market in (before, after)
+        )
+        if not (moves := np.nan_to_num(new - old)).any():
+            return flow
+        count = len(flow.paths)
+        doubt = np.random.default_rng(self.lag).permutation(ndtri((np.arange(count) + 0.5) / count))
+        slopes = self.slope + self.standard_error * doubt[:, None]
+        return shifted(flow, slopes * moves, self.relative)
+
+
+def estimate(flow: Outlook, markets: Mapping[str, Outlook]) -> list[Response]:
+    """A regression on trend, season and markets with AR(1) errors, its lags chosen in turn."""
+    markets = {n: m for n, m in markets.items() if len(m.monthly) >= LEAST_MONTHS + max(_LAGS)}
+    if not markets:
+        return []
+    end = min(flow.origin, *(market.origin for market in markets.values()))
+    known = max(market.start for market in markets.values()) + max(_LAGS)
+    first = max(flow.start, known, end - _MOST_MONTHS)
+    if (span := Period(first, end - first)).months < LEAST_MONTHS:
+        return []
+    y = flow.centre(span)
+    relative = bool((y > 0).all()) and all((m.monthly > 0).all() for m in markets.values())
+    y = np.log(y) if relative else y
+    time = np.arange(span.months)
+    season = np.eye(12)[time % 12] if span.months >= _SEASONAL_MONTHS else np.ones((span.months, 1))
+    design, shapes = np.column_stack([season, time / 12]), []
+    for market in markets.values():
+        trials = {
+            shape: np.column_stack([design, _driver(market, span, *shape, relative, False)[0]])
+            for shape in product(_LAGS, _WINDOWS)
+        }
+        shapes.append(min(trials, key=lambda s: _fit(y, trials[s])[0] + _WINDOW_COST * (s[1] > 1)))
+        design = trials[shapes[-1]]
+    _, slopes, errors = _fit(y, design)
+    found = zip(markets, shapes, slopes[-len(markets) :], errors[-len(markets) :], strict=True)
+    return [
+        Response(name, lag, window, float(slope), _CHOICE * float(error), relative, span.months)
+        for name, (lag, window), slope, error in found
+    ]
+
+
+def _driver(
+    market: Outlook, span: Period, lag: int, window: int, relative: bool, by_path: bool
+) -> Floats:
+    """The market's trailing mean. Where its months run out, the nearest one stands in."""
+    known = Period(market.start, market.end - market.start)
+    first = max(known.first, min(span.first - lag - window, known.end - 1))
+    needed = Period(first, known.end - first)
+    values = market.values(needed) if by_path else market.centre(needed)[None]
+    months = np.arange(span.first, span.end)[:, None] - lag - np.arange(window)
+    means = values[:, (months - first).clip(0, needed.months - 1)].mean(axis=2)
+    return np.log(np.maximum(means, 1e-3 * np.abs(market.monthly).mean())) if relative else means
+
+
+def _fit(y: Floats, design: Floats) -> tuple[float, Floats, Floats]:
+    """Prais and Winsten's estimate: minus the log likelihood, coefficients and their errors."""
+    table, fits = np.column_stack([design, y]), []
+    for rho in _AUTOCORRELATIONS:
+        rows = np.vstack([np.sqrt(1 - rho**2) * table[:1], table[1:] - rho * table[:-1]])
+        inverse = np.linalg.pinv(rows[:, :-1], rcond=1e-10)
+        coefficients = inverse @ rows[:, -1]
+        squares = float(((rows[:, -1] - rows[:, :-1] @ coefficients) ** 2).sum()) + 1e-300
+        errors = np.sqrt((inverse**2).sum(axis=1) * squares / (len(y) - design.shape[1]))
+        fits.append(((len(y) * np.log(squares) - np.log(1 - rho**2)) / 2, coefficients, errors))
+    return min(fits, key=lambda fit: fit[0])

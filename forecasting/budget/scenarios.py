@@ -1,0 +1,69 @@
+"""A scenario: some series are changed, and the markets that move with them follow."""
+
+from collections.abc import Iterable, Mapping
+from functools import partial
+
+import numpy as np
+
+from forecasting.budget.book import Book, Edit
+from forecasting.budget.changes import shifted
+from forecasting.budget.outlook import Outlook
+from forecasting.budget.periods import Period
+from forecasting.series.calendar import Floats
+
+# Ten years of errors show a correlation of this size by chance about one time in ten.
+_CHANCE_CORRELATION = 0.25
+# Keeps two markets that move as one, both set, from pulling a third in opposite directions.
+_RIDGE = 0.01
+
+
+def scenario(
+    model: Book, budget: Book, edits: Mapping[str, list[Edit]], markets: Iterable[str]
+) -> Book:
+    """`model` is the budget before adjustments, whose paths show how the markets move together."""
+    markets = list(markets)
+    direct = budget.with_edits(edits)
+    leaders = [(model.get(n), budget.get(n), direct.get(n)) for n in markets if n in edits]
+    following: dict[str, list[Edit]] = {}
+    for name in markets if leaders else ():
+        if name not in edits:
+            follower = model.get(name)
+            if (moves := _conditional_moves(follower, leaders)).any():
+                following[name] = [partial(shifted, by=moves, relative=_in_logs(follower))]
+    return budget.with_edits({**edits, **following})
+
+
+def _conditional_moves(
+    follower: Outlook, leaders: list[tuple[Outlook, Outlook, Outlook]]
+) -> Floats:
+    """Each path moves by its regression on the leaders: the conditional distribution."""
+    moves = np.zeros_like(follower.paths)
+    first = max(follower.origin, *(leader.origin for leader, _, _ in leaders))
+    span = Period(first, min(follower.end, *(leader.end for leader, _, _ in leaders)) - first)
+    if span.months < 1 or len(follower.paths) == 1:
+        return moves
+    own = _scaled(follower, follower, span)
+    own, drivers, steps = own - own.mean(axis=0), [], []
+    for leader, before, after in leaders:
+        driver = _scaled(leader, leader, span)
+        driver = driver - driver.mean(axis=0)
+        size = np.sqrt((driver**2).sum() * (own**2).sum())
+        if abs((driver * own).sum()) > _CHANCE_CORRELATION * size:
+            drivers.append(driver)
+            steps.append(_scaled(after, leader, span) - _scaled(before, leader, span))
+    for month in range(span.months if drivers else 0):
+        x = np.array([driver[:, month] for driver in drivers])
+        gram = x @ x.T
+        gram += np.diag(_RIDGE * np.diag(gram) * (len(x) > 1) + 1e-12)
+        slopes = np.linalg.solve(gram, x @ own[:, month])
+        moves[:, first - follower.origin + month] = slopes @ [step[:, month] for step in steps]
+    return moves
+
+
+def _in_logs(market: Outlook) -> bool:
+    return market.positive and bool((market.point > 0).all())
+
+
+def _scaled(outlook: Outlook, like: Outlook, span: Period) -> Floats:
+    values = outlook.values(span)
+    return np.log(np.maximum(values, 0.01 * like.centre(span))) if _in_logs(like) else values

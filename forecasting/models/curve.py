@@ -1,0 +1,153 @@
+"""The forward curve as a forecast, moved by what spot has done since it was quoted."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from forecasting.errors import ModelError
+from forecasting.models.contract import Forecast, Model, Parameters, Task
+from forecasting.models.paths import wandering_errors
+from forecasting.series.calendar import ONE_DAY, Floats, add_months, month_numbers
+from forecasting.series.curve import Strip
+from forecasting.series.history import Curve, History
+from forecasting.series.latest import has_days, with_month_so_far
+from forecasting.series.scale import Scale
+
+# A curve this old says less than the models do.
+_OLDEST_DAYS = 370
+# The age at which a quote is trusted half as much.
+_TRUST_HALF_LIFE_DAYS = 120
+# A related market's shape misses the spread between the two.
+_RELATED_TRUST = 0.8
+# Months past the last contract keep its price, and this much of the trust for each.
+_BEYOND = 0.9
+# Later contracts move less than spot (Samuelson's effect): this share of a move lasts each month.
+_PERSISTENCE = 0.93
+# A related market is taken to move one for one, and that is worth this many months of data.
+_PRIOR_MONTHS = 12
+_COMPARED_MONTHS = 120
+
+
+class Reading(NamedTuple):
+    point: Floats
+    trust: Floats
+    """For each month ahead, 1 for a fresh quote of the series' own curve, and else less."""
+    notes: list[str]
+
+
+class ForwardCurve(Model):
+    uses_days = True
+
+    def unsuitable(self, history: History) -> str | None:
+        if not history.curves:
+            return (
+                "needs a curve with quotes: name this series as its spot, or list it under curves"
+            )
+        return super().unsuitable(history)
+
+    def fit(self, history: History, task: Task) -> Parameters:
+        if not (reading := read_curves(history, task.horizon)):
+            raise ModelError(
+                "its curves' quotes are over a year old, or their contracts have ended"
+            )
+        steps = np.diff(Scale.of(history).forward(history.monthly))
+        return {
+            "description": ", ".join(curve.curve_id for curve in history.curves),
+            "point": reading.point,
+            "step_sd": float(steps.std()) if len(steps) else 0.0,
+            "notes": reading.notes,
+        }
+
+    def predict(self, parameters: Parameters, history: History, task: Task) -> Forecast:
+        scale, point = Scale.of(history), parameters["point"]
+        sd = parameters["step_sd"] * np.sqrt(
+            np.arange(task.horizon) + 1 - history.share_of_month_seen
+        )
+        centre = scale.forward(point)
+        paths = point + scale.back(centre + wandering_errors(sd, task.n_paths, task.rng))
+        return Forecast(point, paths - scale.back(centre), flags=tuple(parameters["notes"]))
+
+
+def read_curves(history: History, horizon: int) -> Reading | None:
+    """All of the series' curves as one forecast, each by its trust. Its own outweighs the rest."""
+    found = [(c, r) for c in history.curves if (r := _read(c, history, horizon))]
+    if not found:
+        return None
+    trusts = np.array([reading.trust for _, reading in found])
+    weights = trusts**8 + 1e-300
+    point = (weights * [reading.point for _, reading in found]).sum(axis=0) / weights.sum(axis=0)
+    if has_days(history):
+        point = with_month_so_far(point, history)
+    return Reading(point, trusts.max(axis=0), [note for _, r in found for note in r.notes])
+
+
+def _read(curve: Curve, history: History, horizon: int) -> Reading | None:
+    spot = history if curve.is_own else curve.spot and curve.spot.before(history.end)
+    spot = spot if spot and len(spot.monthly) else None
+    months = month_numbers(spot.months).tolist() if spot else []
+    strip = curve.quotes.strip(dict(zip(months, spot.monthly, strict=True)) if spot else None)
+    if not strip or (age := max((history.end - strip.quoted_on) / ONE_DAY - 1, 0)) > _OLDEST_DAYS:
+        return None
+    ahead = month_numbers(np.array([history.origin])) + np.arange(horizon)
+    then, now = _spot_then_and_now(spot, strip) if spot else (np.nan, np.nan)
+    prices = _prices(strip, ahead, then)
+    if np.isfinite(then):
+        lasting = _PERSISTENCE ** (np.arange(horizon) + 0.5)
+        in_logs = min(then, now, prices.min()) > 0
+        prices = prices * (now / then) ** lasting if in_logs else prices + (now - then) * lasting
+    trust = 0.5 ** (age / _TRUST_HALF_LIFE_DAYS)
+    trust *= _BEYOND ** (ahead - strip.first - len(strip.values) + 1).clip(min=0)
+    if not curve.is_own:
+        base, latest = (
+            now if np.isfinite(then) else _prices(strip, ahead, then)[0],
+            history.values[-1],
+        )
+        if min(base, latest, prices.min()) <= 0:
+            return None
+        slope, kinship = _kinship(history, spot)
+        prices, trust = latest * (prices / base) ** slope, trust * _RELATED_TRUST * kinship
+    note = f"{curve.curve_id} was last quoted on {strip.quoted_on}, so it counts for less."
+    return Reading(prices, trust, [note] * (age > _TRUST_HALF_LIFE_DAYS / 6))
+
+
+def _prices(strip: Strip, months: np.ndarray, spot: float) -> Floats:
+    """Months before the first contract lie on a line from spot to it."""
+    known, values = strip.first + np.arange(len(strip.values)) + 0.5, strip.values
+    start, day = add_months(strip.quoted_on, 0), strip.quoted_on
+    quoted = month_numbers(np.array([day]))[0] + (day - start + ONE_DAY) / (
+        add_months(day, 1) - start
+    )
+    if np.isfinite(spot) and quoted < strip.first + 1e-9:
+        known, values = np.append(quoted, known), np.append(spot, values)
+    return np.interp(months + 0.5, known, values)
+
+
+def _spot_then_and_now(spot: History, strip: Strip) -> tuple[float, float]:
+    """At the close of the quote's day, and the latest. NaN where spot cannot say."""
+    if strip.quoted_on >= spot.end + 7 * ONE_DAY:
+        return np.nan, np.nan
+    if spot.frequency != "monthly":
+        return float(spot.known_on(np.array([strip.quoted_on]))[0]), float(spot.values[-1])
+    # A month's mean stands at its middle.
+    middles = spot.months.astype(np.int64) + 15
+    then = np.interp(strip.quoted_on.astype(np.int64), middles, spot.monthly, left=np.nan)
+    return float(then), float(spot.monthly[-1])
+
+
+def _kinship(history: History, spot: History | None) -> tuple[float, float]:
+    """How far the series has followed the related market over a quarter, and how closely."""
+    if spot is None:
+        return 1.0, 1.0
+    months = history.months[-_COMPARED_MONTHS:]
+    levels = np.array([history.monthly[-len(months) :], spot.monthly_on(months)])
+    logs = np.log(np.where(levels > 0, levels, np.nan))
+    changes = logs[:, 3:] - logs[:, :-3]
+    own, other = changes[:, np.isfinite(changes).all(axis=0)]
+    if not (own.any() and other.any()):
+        return 1.0, 1.0
+    evidence = len(own) / (len(own) + _PRIOR_MONTHS)
+    slope = own @ other / (other @ other)
+    correlation = own @ other / np.sqrt((own @ own) * (other @ other))
+    return float(1 + evidence * (slope - 1)), float(
+        1 + evidence * (min(1, 1.25 * abs(correlation)) - 1)
+    )

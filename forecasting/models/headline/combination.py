@@ -1,0 +1,99 @@
+"""Named models combined, at this origin and at each earlier one."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from forecasting.models.contract import Task
+from forecasting.models.headline.calibration import outlier_limit
+from forecasting.models.headline.settings import HeadlineSettings
+from forecasting.models.headline.weights import member_weights
+from forecasting.series.calendar import Floats, Kind
+from forecasting.series.history import History
+from forecasting.series.latest import has_days, latest_gaps, with_month_so_far
+from forecasting.series.scale import Scale
+from forecasting.series.seasonality import shrunken_effects
+
+_MEMBERS: dict[Kind, tuple[str, ...]] = {
+    "index": ("reversion", "log_theta", "ets"),
+    "flow": ("reversion", "log_theta", "ets", "robust"),
+}
+# `reversion` needs a year, so no earlier origin has every member.
+_FIRST_ORIGIN = 12
+# The latest day's departure from its month's mean fades a little with each month ahead.
+_GAP_PERSISTENCE = 0.9
+# Members are winsorised at this many usual steps from their median, so one cannot run away.
+_WINSOR_STEPS = 3.0
+# A quarter's mean error leaves out most timing noise, and keeps enough separate cases.
+_LASTING_MONTHS = 3
+
+
+def combine(
+    history: History, task: Task, settings: HeadlineSettings
+) -> tuple[Floats, dict[str, float]]:
+    """A row for each earlier origin and lastly now, and the members' weights."""
+    scale, n = Scale.of(history), len(history.monthly)
+    scaled = scale.forward(history.monthly)
+    first = min(n, max(_FIRST_ORIGIN, n - settings.error_months))
+    wanted = settings.members or _MEMBERS[history.kind]
+    members = [m for m in wanted if np.isfinite(task.peers.point(m, history)).all()]
+    members = members or ["naive"]
+    points = _member_points(members, history, first, scale, task)
+    points = _winsorised(points, usual_size(np.diff(scaled)))
+    actual = scale.forward(outcomes(history, n - first, task.horizon))
+    weights = member_weights(
+        settings.weighting, points[:, :-1], actual, scaled[first - 1 : -1], settings
+    )
+    combined = scale.back(np.tensordot(weights, points, axes=1))
+    return combined, dict(zip(members, weights.tolist(), strict=True))
+
+
+def outcomes(history: History, origins: int, horizon: int) -> Floats:
+    """(origin, horizon) for the last months as origins; NaN where missing or still to come."""
+    values = np.append(np.where(history.observed, history.monthly, np.nan), [np.nan] * horizon)
+    count = len(history.monthly)
+    return sliding_window_view(values, horizon)[count - origins : count]
+
+
+def lasting_errors(errors: Floats) -> Floats:
+    """For each origin, the mean error of its first months, as far as they are known."""
+    first = errors[:, :_LASTING_MONTHS]
+    known = np.isfinite(first).sum(axis=1)
+    return np.nansum(first, axis=1) / np.where(known, known, np.nan)
+
+
+def _member_points(
+    members: list[str], history: History, first: int, scale: Scale, task: Task
+) -> Floats:
+    """(member, origin, horizon) on the working scale: each month from `first`, and lastly now.
+
+    A member that sees only whole months is moved to start from the latest daily value.
+    """
+    cuts = [task.peers.earlier(history, month) for month in history.months[first:]]
+    effects = shrunken_effects(scale.forward(history.monthly), 1)
+    gaps = latest_gaps(history, scale, effects)[first - 1 :]
+    if len(history.month_so_far) and cuts:  # Earlier origins fell on the first of a month.
+        at_month_ends = latest_gaps(replace(history, end=history.origin), scale, effects)
+        gaps[:-1] = at_month_ends[first - 1 : -1]
+    points = np.full((len(members), len(cuts) + 1, task.horizon), np.nan)
+    for rows, member in zip(points, members, strict=True):
+        for row, cut, month in zip(rows, cuts, history.months[first:], strict=False):
+            if cut.origin == month:
+                row[:] = task.peers.point(member, cut)
+        rows[-1] = task.peers.point(member, history)
+        rows[:] = scale.forward(rows)
+        if has_days(history) and not task.peers.model(member).uses_days:
+            rows += gaps[:, None] * _GAP_PERSISTENCE ** np.arange(task.horizon)
+            rows[-1] = scale.forward(with_month_so_far(scale.back(rows[-1]), history))
+    return points
+
+
+def usual_size(steps: Floats) -> float:
+    return float(np.abs(steps).clip(max=outlier_limit(steps)).mean()) if steps.size else 0.0
+
+
+def _winsorised(points: Floats, usual_step: float) -> Floats:
+    middle = np.median(points, axis=0)
+    reach = _WINSOR_STEPS * usual_step * np.sqrt(np.arange(1, points.shape[2] + 1))
+    return points.clip(middle - reach, middle + reach)

@@ -1,0 +1,1 @@
+"""The headline for money: lines that start, stop, step, slip and fall due."""

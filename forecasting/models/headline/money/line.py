@@ -1,0 +1,187 @@
+"""A line as it runs today: from its start, with slips, lay-ups and steps taken out."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from forecasting.models.headline.money.cleaning import QUIET_FACTOR, seasonal_levels
+from forecasting.models.headline.money.seasons import WINDOW, windows
+from forecasting.models.headline.money.words import figure, month_name
+from forecasting.series.calendar import Dates, Floats
+from forecasting.series.seasonality import PERIOD
+
+# Two empty months can be a docking or a late payer.
+_SHORTEST_PAUSE = 3
+# After two years, or at under half or over twice the level, it is other business.
+_LONGEST_LAY_UP, _ALIKE = 2 * PERIOD, 2.0
+# Amounts this close are the same amount, bank charges aside.
+_SAME = 0.005
+# A fixed amount repeats this often even with a slip, a repair and a step in each year.
+_FIXED_SHARE = 0.55
+# The furthest that a fixed payment is looked for from the month that lacks it.
+_SLIP_MONTHS = 6
+# A step is judged by this many months on each side, of which the nearest give the levels.
+_SIDE_MONTHS, _LEVEL_MONTHS = 9, 5
+# On real ledgers, a jump of under eight times the scatter is better left to the smoothing.
+_STEP_CLARITY = 8.0
+# Below this a change is growth, unless the amounts are fixed.
+_SMALLEST_STEP = 0.15
+# Older steps have left the levels and most of the growth.
+_STEP_MONTHS = 4 * PERIOD
+
+
+@dataclass(frozen=True)
+class Line:
+    values: Floats
+    """What to learn from."""
+    outcomes: Floats
+    """What to measure errors against: the same, but with payments in the months that they came."""
+    notes: tuple[str, ...]
+
+    @property
+    def is_fixed(self) -> bool:
+        return _mostly(_repeats(self.values))
+
+
+def empty_runs(values: Floats) -> tuple[np.ndarray, np.ndarray]:
+    """The start and length of each run of months without money."""
+    edges = np.diff(np.r_[0, values == 0, 0])
+    starts = np.flatnonzero(edges == 1)
+    return starts, np.flatnonzero(edges == -1) - starts
+
+
+def is_unusual_pause(length: int, others: np.ndarray) -> bool:
+    """Over twice as long as the line's other pauses, of which one may be a lay-up."""
+    usual = np.sort(np.r_[0, 0, others])[-2]
+    return bool(length >= max(_SHORTEST_PAUSE, 2 * usual + 2))
+
+
+def without_lay_ups(values: Floats, months: Dates) -> tuple[Floats, list[str]]:
+    """A long pause between two like spells of trading is filled from the months before it.
+
+    After a longer one, or at another level, the line has begun anew, and only that is kept.
+    """
+    starts, lengths = empty_runs(values)
+    filled, first, notes = values.copy(), 0, []
+    for place, (start, length) in enumerate(zip(starts, lengths, strict=True)):
+        end, others = start + length, np.delete(lengths, place)
+        before, after = values[max(0, start - 3) : start], values[end : end + 3]
+        yearly = (np.abs(np.abs(starts - start) - PERIOD) <= 1) & (lengths < PERIOD)
+        trading = len(before) == 3 and len(after) and before.all() and after.all()
+        if trading and is_unusual_pause(length, others) and not yearly.any():
+            alike = 1 / _ALIKE < _middle(after) / (_middle(before) or np.inf) < _ALIKE
+            if length > _LONGEST_LAY_UP or (length >= PERIOD // 2 and not alike):
+                first = end
+            filled[start:end] = np.resize(filled[max(0, start - PERIOD) : start], length)
+            if len(values) - end < 2 * PERIOD:
+                span = f"{month_name(months[start])} to {month_name(months[end - 1])}"
+                notes = [f"Nothing from {span}: taken as a pause that is over."]
+    return filled[first:], notes
+
+
+def as_it_runs(values: Floats, months: Dates) -> Line:
+    on_time, outcomes, notes = _retimed(values), values.copy(), []
+    steps = _steps(on_time)
+    for at, before, after in steps:
+        on_time[:at] *= after / before
+        outcomes[:at] *= after / before
+    if steps and len(values) - (latest := max(steps))[0] <= PERIOD:
+        at, before, after = latest
+        change = f"from {figure(before)} to {figure(after)} a month"
+        notes.append(f"Stepped {change} in {month_name(months[at])}.")
+    return Line(on_time, outcomes, tuple(notes))
+
+
+def _retimed(values: Floats) -> Floats:
+    """Where a fixed amount came twice in one month, one goes to the nearest empty month."""
+    moved = values.copy()
+    empty = set(np.flatnonzero(values == 0).tolist())
+    for at in sorted({t + d for t in empty for d in range(-_SLIP_MONTHS, _SLIP_MONTHS + 1)}):
+        if not 0 <= at < len(values) or not values[at]:
+            continue
+        near = values[max(0, at - _SLIP_MONTHS) : at + _SLIP_MONTHS + 1]
+        for times in (2, 3):
+            amount = values[at] / times
+            if (np.abs(near - amount) <= _SAME * abs(amount)).sum() >= 2:
+                lacking = [t for t in empty if abs(t - at) <= _SLIP_MONTHS]
+                for month in sorted(lacking, key=lambda t: (t > at, abs(t - at)))[: times - 1]:
+                    moved[month], moved[at] = amount, moved[at] - amount
+                    empty.remove(month)
+                break
+    return moved
+
+
+def _steps(values: Floats) -> list[tuple[int, float, float]]:
+    """The month of each abrupt and lasting change, with the levels before and after it.
+
+    Small steps that come in the same month each year are indexation, and are left in.
+    """
+    count, sign = len(values), -1.0 if values.sum() < 0 else 1.0
+    size = np.abs(values).mean()
+    ends = np.array([count])
+    factors, adjusted = seasonal_levels(windows(sign * values / size, ends), ends)
+    shown = min(count, WINDOW)
+    busy = np.flatnonzero(factors[0, -shown:] > QUIET_FACTOR)
+    first = count - shown
+    found = _changes_of_amount(sign * values[first:] / size)
+    found = found or _clearest_jump(adjusted[0, -shown:][busy], busy)
+    months = {at for at, _, _ in found}
+    return [
+        (first + at, sign * size * before, sign * size * after)
+        for at, before, after in found
+        if abs(after / before - 1) > _SMALLEST_STEP or not months & {at - PERIOD, at + PERIOD}
+    ]
+
+
+def _clearest_jump(levels: Floats, places: np.ndarray) -> list[tuple[int, float, float]]:
+    moves = np.abs(np.diff(levels))
+    best, found = _STEP_CLARITY, []
+    large = moves > np.maximum(_SMALLEST_STEP / 2 * levels[1:], 3 * np.median(np.append(moves, 0)))
+    for at in np.flatnonzero(large) + 1:
+        if at < max(3, len(levels) - _STEP_MONTHS) or at > len(levels) - 2:
+            continue
+        earlier, later = levels[max(0, at - _SIDE_MONTHS) : at], levels[at : at + _SIDE_MONTHS]
+        before, after = _middle(earlier[-_LEVEL_MONTHS:]), _middle(later[:_LEVEL_MONTHS])
+        jump = abs(after - before)
+        abrupt = max(abs(levels[at] - after), abs(levels[at - 1] - before)) < jump / 2
+        if abrupt and min(before, after) > 0 and jump > _SMALLEST_STEP * max(before, after):
+            scatter = max(_upper_quartile(earlier - before), _upper_quartile(later - after))
+            confirmed = min(1.0, (len(later) - 1) / (_LEVEL_MONTHS - 1))
+            if (clarity := confirmed * jump / (scatter + 1e-3 * jump)) > best:
+                best, found = clarity, [(int(places[at]), before, after)]
+    return found
+
+
+def _repeats(values: Floats) -> np.ndarray:
+    """For each month but the last, whether the next has the same amount."""
+    return (np.abs(np.diff(values)) <= _SAME * np.abs(values[1:])) & (values[1:] != 0)
+
+
+def _mostly(repeats: np.ndarray) -> bool:
+    recent = repeats[-2 * PERIOD :]
+    return bool(recent.sum() >= max(2, _FIXED_SHARE * len(recent)))
+
+
+def _changes_of_amount(levels: Floats) -> list[tuple[int, float, float]]:
+    """Where most months repeat the last, a new amount counts once it has come twice."""
+    if not _mostly(still := _repeats(levels)):
+        return []
+    confirmed = np.flatnonzero(still & (levels[1:] > 0))
+    amounts = levels[confirmed]
+    changed = np.flatnonzero(np.abs(np.diff(amounts)) > _SAME * amounts[1:])
+    steps = [(int(confirmed[i + 1]), float(amounts[i]), float(amounts[i + 1])) for i in changed]
+    if steps and len(levels) - steps[-1][0] < _LEVEL_MONTHS:
+        at, before, after = steps[-1]
+        excursions = (levels[max(0, at - 3 * PERIOD) : at] - before) / (after - before) > 0.5
+        # A line that has often been this far up and come back must hold it for longer.
+        return steps[: -1 if excursions.sum() > 1 and after > before else None]
+    return steps
+
+
+def _middle(values: Floats) -> float:
+    ordered = sorted(values.tolist())
+    return (ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2
+
+
+def _upper_quartile(misses: Floats) -> float:
+    return sorted(np.abs(misses).tolist())[round(0.75 * (len(misses) - 1))]

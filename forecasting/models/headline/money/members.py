@@ -1,0 +1,77 @@
+"""A bank of simple forecasts, each a level times a season times growth, from many origins."""
+
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from forecasting.models.headline.money import seasons
+from forecasting.models.headline.money.cleaning import cleaned
+from forecasting.models.headline.money.seasons import TINY, WINDOW, YEARS
+from forecasting.series.calendar import Floats
+from forecasting.series.seasonality import PERIOD
+
+SEASONS = ("no_season", "stable_season", "recent_season")
+# Smoothing weights with half-lives of about two weeks, six weeks and four months.
+_ALPHAS = np.array([0.7, 0.35, 0.16])
+_LEVEL_MONTHS = 3 * PERIOD
+_SMOOTHERS = _ALPHAS[:, None] * (1 - _ALPHAS[:, None]) ** np.arange(_LEVEL_MONTHS)[::-1]
+# After a quiet season a fast level rests on little money, and leans this much on the year's.
+_QUIET_RIDGE = 0.1
+# Most lines do grow, so a member without growth has to earn its place.
+_FLAT_PRIOR = 0.3
+# A line whose net is under this share of its turnover changes sign: its season adds.
+_ONE_SIDED = 0.6
+# Lifted by this many times its size, such a line's factors act as additive effects.
+_LIFT = 3.0
+
+_FORMS = list(product(("usual", "habitual"), (False, True), SEASONS, range(len(_ALPHAS) + 1)))
+PRIOR = np.array([1.0 if grows else _FLAT_PRIOR for _, grows, _, _ in _FORMS])
+SEASON_OF = np.array([season for _, _, season, _ in _FORMS])
+
+
+class Bank(NamedTuple):
+    points: Floats
+    """(origin, horizon, member)."""
+    odd: Floats
+    """(origin, month of its window): see `Cleaned.odd`."""
+
+
+def forecasts(values: Floats, ends: np.ndarray, horizon: int) -> Bank:
+    """From the first `end` months of `values`, for each of `ends`."""
+    rows = seasons.windows(values, ends)
+    recent = rows[:, -_LEVEL_MONTHS:]
+    net, size = recent.mean(axis=1), np.abs(recent).mean(axis=1)
+    unit = (np.where(net < 0, -1.0, 1.0) * np.where(size > 0, size, 1.0))[:, None]
+    lift = _LIFT * (np.abs(net) < _ONE_SIDED * size)[:, None]
+    usual, habitual, odd = cleaned(rows / unit + lift, ends)
+    points = np.concatenate(
+        [_extended(clean, ends // PERIOD, lift[:, 0] == 0, horizon) for clean in (usual, habitual)],
+        axis=2,
+    )
+    return Bank((points - lift[:, :, None]) * unit[:, :, None], odd * unit)
+
+
+def _extended(rows: Floats, years: np.ndarray, may_grow: np.ndarray, horizon: int) -> Floats:
+    monthly_growth = (seasons.yearly_growth(rows, years) * may_grow / PERIOD)[:, None]
+    trend = np.exp(monthly_growth * np.arange(1 - WINDOW, horizon + 1))
+    ratios = seasons.seasonal_ratios(rows / trend[:, :WINDOW])
+    factors = np.stack(
+        [
+            np.ones((len(rows), PERIOD)),
+            seasons.stable_factors(ratios, years),
+            seasons.recent_factors(ratios, years),
+        ],
+        axis=1,
+    )
+    repeated = np.tile(factors, YEARS + 1 + horizon // PERIOD)[:, :, : WINDOW + horizon]
+    shapes = np.concatenate([repeated, repeated * trend[:, None]], axis=1)
+    past, recent = shapes[:, :, WINDOW - _LEVEL_MONTHS : WINDOW], rows[:, -_LEVEL_MONTHS:]
+    # A level is a ratio of sums, which a factor near zero cannot upset.
+    year = (recent[:, None, -PERIOD:].sum(axis=2) / past[:, :, -PERIOD:].sum(axis=2))[:, :, None]
+    paid = (recent[:, None] * _SMOOTHERS).sum(axis=2)[:, None]
+    expected = (past[:, :, None] * _SMOOTHERS).sum(axis=3)
+    ridge = _QUIET_RIDGE * (1 - expected).clip(min=0) + TINY
+    levels = np.concatenate([(paid + ridge * year) / (expected + ridge), year], axis=2)
+    points = levels[:, :, :, None] * shapes[:, :, None, WINDOW:]
+    return points.reshape(len(rows), -1, horizon).transpose(0, 2, 1)

@@ -1,0 +1,147 @@
+"""Paths for a line that is paid in most months, calibrated on its months and on its year.
+
+Months are drawn from the line's own earlier errors. Each path is then scaled to a total drawn from
+the errors of earlier years, since timing noise cancels within a year and a changed level does not.
+"""
+
+from functools import lru_cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy.special import stdtrit
+
+from forecasting.models.contract import Parameters
+from forecasting.series.calendar import Floats
+from forecasting.series.running import running_mean
+from forecasting.series.seasonality import PERIOD
+
+_LEVELS = (np.arange(200) + 0.5) / 200
+# Scaled to a mean absolute value of one. Money's errors have heavier tails than prices'.
+_STUDENT = stdtrit(3, _LEVELS) / np.abs(stdtrit(3, _LEVELS)).mean()
+# A quiet month errs less than a busy one, but not in proportion.
+_QUIET_MONTH = 0.5
+# A line's noise changes as fast as its habits do.
+_MONTH_HALF_LIFE, _YEAR_HALF_LIFE = 15, 24
+# The Student shape and the prior size are worth this many origins.
+_PRIOR_ORIGINS = 4
+# A line that has shown nothing yet errs by a fifth in a month.
+_PRIOR_MONTH_ERROR = 0.2
+# Even a steady line's year errs by this share, as contracts and prices change.
+_PRIOR_YEAR_ERROR = 0.015
+# A year's relative error is about half of its months', as their noise cancels.
+_YEAR_TO_MONTH = 0.5
+# That belief is worth this many years of the line's own errors.
+_PRIOR_YEARS = 3.0
+# What brought coverage to 80% on the lines used for tuning.
+_MONTH_CAUTION, _YEAR_CAUTION = 1.05, 1.22
+# One disaster shapes the tail, but must not widen every later range.
+_WORST_MONTH, _WORST_YEAR = 2.0, 0.6
+# Three times the error that one month in ten exceeds is no longer noise.
+_SPIKE = 3.0
+# Each later year adds this many times the first's variance. A random walk would add three.
+_LATER_VARIANCE = 1.5
+# The share of a month's error that stays, before the year's total sets the rest.
+_LASTING = 0.06
+
+
+def calibrate(
+    outcomes: Floats, months: Floats, years: Floats, origins: int
+) -> tuple[Parameters, Floats]:
+    """Rows of `months` and `years` are forecasts from each origin, the last of them from now.
+
+    Gives the ranges, and the last `origins` errors by horizon, which are NaN where unknown.
+    """
+    level = running_mean(np.abs(outcomes), PERIOD)[-len(months) :]
+    level = np.maximum(level, 1e-3 * np.abs(outcomes).mean())
+    units = np.abs(months) + _QUIET_MONTH * level[:, None]
+    totals = (np.abs(months[:, :PERIOD]).sum(axis=1) + PERIOD * level) / 2
+    ahead = sliding_window_view(np.r_[outcomes[1:], np.full(PERIOD, np.nan)], PERIOD)
+    judged = slice(max(0, len(months) - 1 - origins), -1)
+    actual = ahead[-len(months) :][judged]
+    errors = (actual - months[judged, :PERIOD]) / units[judged, :PERIOD]
+    ages = np.arange(len(errors))[::-1]
+
+    sizes, shape = _month_errors(errors, ages, months.shape[1])
+    month_error = (sizes * units[-1])[:PERIOD].sum() / totals[-1]
+    year_errors = np.abs(actual.sum(axis=1) - years[judged]) / totals[judged]
+    year_error = _year_error(year_errors, ages, month_error)
+    ranges = {
+        "month_sizes": _MONTH_CAUTION * sizes * units[-1],
+        "shape": shape,
+        "year": float(years[-1]),
+        "year_size": _YEAR_CAUTION * year_error * float(totals[-1]),
+    }
+    return ranges, errors
+
+
+def draw(point: Floats, ranges: Parameters, count: int, one_sided: bool) -> Floats:
+    """The seed plays no part: each line gets the same ranks, and the joint draw shuffles them."""
+    ladder = (np.arange(count) + 0.5) / count
+    errors = np.interp(ladder, _LEVELS, ranges["shape"])[_ranks(count, len(point))]
+    paths = point + errors * ranges["month_sizes"]
+    if one_sided:
+        paths = paths.clip(min=0)
+    misses = np.interp(ladder, _LEVELS, _STUDENT) * ranges["year_size"]
+    # What the year has beyond its months' medians: the spikes that come in some month or other.
+    spikes = (ranges["year"] - point[:PERIOD].sum()) / PERIOD
+    usual = point + _SPIKE * np.interp(0.9, _LEVELS, ranges["shape"]) * ranges["month_sizes"]
+    for years_before, first in enumerate(range(0, len(point), PERIOD)):
+        months = paths[:, first : first + PERIOD]
+        count, sums = months.shape[1], months.sum(axis=1)
+        centre = point[first : first + PERIOD].sum() + spikes * count
+        totals = centre + misses * count / PERIOD * np.sqrt(1 + _LATER_VARIANCE * years_before)
+        wanted = np.empty_like(sums)
+        wanted[np.argsort(sums)] = totals.clip(min=0) if one_sided else totals
+        # A spike that the year has no room for gives way before the other months do.
+        beyond = (months - usual[first : first + PERIOD]).clip(min=0)
+        room = beyond.sum(axis=1)
+        given = np.minimum((sums - wanted).clip(min=0), room)
+        months -= beyond * (given / np.where(room > 0, room, 1))[:, None]
+        sums -= given
+        # A change of level builds up through the first year.
+        build_up = 1.0 if years_before else np.sqrt(np.arange(1, count + 1))
+        shares = (np.abs(months) + 1e-9 * ranges["year_size"] + 1e-300) * build_up
+        months += (wanted - sums)[:, None] * shares / shares.sum(axis=1, keepdims=True)
+    return paths.clip(min=0) if one_sided else paths
+
+
+def _month_errors(errors: Floats, ages: np.ndarray, horizon: int) -> tuple[Floats, Floats]:
+    """Their size at each horizon, as a noise plus a random walk, and their pooled quantiles."""
+    known = np.isfinite(errors)
+    if not known.any():
+        return np.full(horizon, _PRIOR_MONTH_ERROR), _STUDENT
+    weights = known * 0.5 ** ((ages[:, None] - np.arange(PERIOD)) / _MONTH_HALF_LIFE)
+    errors = np.where(known, errors, 0).clip(-_WORST_MONTH, _WORST_MONTH)
+    origins = known[:, 0].sum()
+    near, far = (
+        (np.abs(errors) * weights)[:, part].sum() / max(weights[:, part].sum(), 1e-12)
+        for part in (slice(0, 3), slice(6, PERIOD))
+    )
+    far = max(far, near)
+    # The two means stand at 2 and 9.5 months ahead.
+    variances = near**2 + (far**2 - near**2) * (np.arange(1, horizon + 1) - 2) / 7.5
+    sizes = np.sqrt(variances.clip(min=near**2 / 2)) + 1e-12
+    standard = (errors / sizes[:PERIOD])[known]
+    order = np.argsort(standard)
+    reached = weights[known][order].cumsum()
+    own = standard[order][np.searchsorted(reached, _LEVELS * reached[-1])]
+    trust = origins / (origins + _PRIOR_ORIGINS)
+    shape = trust * (own - own[len(own) // 2]) + (1 - trust) * _STUDENT
+    unproven = _PRIOR_MONTH_ERROR / (1 + origins) ** 2
+    return sizes * (1 + 1 / origins) + unproven * (origins < PERIOD), shape
+
+
+def _year_error(errors: Floats, ages: np.ndarray, month_error: float) -> float:
+    known = np.isfinite(errors)
+    weights = 0.5 ** ((ages[known] - PERIOD + 1) / _YEAR_HALF_LIFE) / PERIOD
+    prior = np.hypot(_PRIOR_YEAR_ERROR, _YEAR_TO_MONTH * month_error)
+    own = weights @ errors[known].clip(max=_WORST_YEAR)
+    return float((own + _PRIOR_YEARS * prior) / (weights.sum() + _PRIOR_YEARS))
+
+
+@lru_cache(maxsize=8)
+def _ranks(count: int, horizon: int) -> np.ndarray:
+    rng = np.random.default_rng(0)
+    steps, noise = rng.standard_normal((2, count, horizon))
+    normals = np.sqrt(_LASTING) * steps.cumsum(axis=1) + noise
+    return normals.argsort(axis=0).argsort(axis=0)

@@ -1,0 +1,206 @@
+"""Payments that fall due on a cycle: instalments, premiums, dockings."""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from forecasting.models.headline.money.words import figure
+from forecasting.series.calendar import Floats, add_months, as_date
+from forecasting.series.seasonality import PERIOD
+
+# Cycles that contracts and class surveys use. Two payments are enough to suggest one of these.
+_CUSTOMARY = (3, 4, 6, 12, 24, 30, 36, 60)
+# Every second month is the densest schedule.
+_SPARSE = 0.55
+# Beside the line's real payments, less than this share is a fee or a correction.
+_MINOR = 0.15
+# A payment a month off its turn counts as this much of one that is missing.
+_SLIP_COST = 0.3
+# One missed or extra payment in six still leaves a schedule.
+_WORST_FIT = 0.31
+_REMEMBERED_TURNS = 6
+# Before its amounts have shown their scatter, a payment is taken to vary by this much in logs.
+_PRIOR_SCATTER = 0.08
+# One payment in twenty slips, until the line's record says otherwise.
+_PRIOR_SLIPS, _PRIOR_TURNS = 0.1, 2.0
+# In logs, a year. Nobody would budget on a faster rise going on.
+_FASTEST_GROWTH = 0.2
+# Amounts further apart than this ratio are not a renewal of one another.
+_RENEWAL = 1.6
+
+
+class Turn(NamedTuple):
+    """One payment of the cycle."""
+
+    due: int
+    """Months from the origin. It is negative while the payment is overdue."""
+    amount: float
+    growth: float
+    """In logs, from one payment to the next."""
+    scatter: float
+    slips: float
+    """The chance that it comes in a month next to its own."""
+
+
+class Schedule(NamedTuple):
+    period: int
+    turns: list[Turn]
+    """Empty where the payments have stopped."""
+    extras: Floats
+    """Recent months' amounts outside the schedule."""
+
+
+def find_schedule(values: Floats, so_far: float) -> Schedule | None:
+    """`values` runs from the line's first payment, and `so_far` is the month in progress."""
+    amounts, now = np.append(values, so_far), len(values)
+    paid = _payments(amounts)
+    if len(paid) < 2 or not (period := _period(paid)):
+        return None
+    chains = [chain for chain in _chains(paid, period) if len(chain) > 1]
+    changes = [abs(np.log(amounts[b] / amounts[a])) for c in chains for a, b in pairwise(c[-5:])]
+    if not changes or np.median(changes) > np.log(_RENEWAL):
+        return None
+    turns = [_turn(chain, amounts[chain], period, now) for chain in chains]
+    extras = amounts.copy()
+    extras[paid] = 0
+    # One missed instalment is an accident; a missed premium, or a second instalment, is the end.
+    if period < PERIOD:
+        turns = [t._replace(due=t.due + period * (t.due < -_grace(period))) for t in turns]
+    alive = [turn for turn in turns if turn.due >= -_grace(period)]
+    if not alive and amounts[max(chain[-1] for chain in chains) + _grace(period) :].any():
+        return None
+    return Schedule(period, alive, extras[:-1][-3 * PERIOD :])
+
+
+def scheduled_paths(
+    schedule: Schedule, shape: tuple[int, int], rng: np.random.Generator
+) -> tuple[Floats, Floats]:
+    """The point and paths of the payments still to come."""
+    count, horizon = shape
+    point, paths = np.zeros(horizon), rng.choice(schedule.extras, shape)
+    for turn in schedule.turns:
+        drift = np.zeros(count)
+        for number, due in enumerate(range(turn.due, horizon, schedule.period)):
+            # Antithetic draws, so that the median of a total is the scheduled amount.
+            shocks = rng.standard_normal((count + 1) // 2)
+            share = min(1.0, schedule.period / PERIOD) if number else 1.0
+            drift += turn.scatter * np.sqrt(share) * np.r_[shocks, -shocks][:count]
+            amount, month = turn.amount * np.exp(turn.growth * number), max(due, 0)
+            moved = rng.choice(
+                [-1, 0, 1], count, p=[turn.slips / 2, 1 - turn.slips, turn.slips / 2]
+            )
+            months = (month + moved).clip(0, horizon - 1)
+            paths[np.arange(count), months] += amount * (1 + drift.clip(-0.95, 0.95))
+            point[month] += amount
+    return point, paths
+
+
+def described(schedule: Schedule, origin: np.datetime64) -> str:
+    turns, period = sorted(schedule.turns), schedule.period
+    if period == PERIOD:
+        names = [f"{as_date(add_months(origin, turn.due)):%B}" for turn in turns]
+        rhythm = "each " + " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+    else:
+        rhythm = f"every {period} months" if len(turns) == 1 else f"on a {period}-month cycle"
+    first = turns[0]
+    when = f"{as_date(add_months(origin, first.due)):%B %Y}"
+    next_one = f"was due in {when} and is still expected" if first.due < 0 else f"is due in {when}"
+    return f"Paid {rhythm}: the next, about {figure(first.amount)}, {next_one}."
+
+
+def _payments(amounts: Floats) -> np.ndarray:
+    """The months with a real payment; none if the line has money in most months."""
+    sizes = np.abs(amounts)
+    if np.count_nonzero(sizes[-3 * PERIOD :]) > _SPARSE * min(len(sizes) + 1, 3 * PERIOD):
+        return np.zeros(0, dtype=int)
+    latest = np.flatnonzero(sizes)[-PERIOD:]
+    ordered = np.sort(sizes[latest])
+    typical = np.median(ordered[(len(ordered) - 1) // 2 :])
+    real = (sizes >= _MINOR * typical) & (amounts * amounts.sum() > 0)
+    explained = (sizes * real)[latest].sum() >= (1 - _MINOR / 2) * sizes[latest].sum()
+    return np.flatnonzero(real & explained)
+
+
+def _period(paid: np.ndarray) -> int | None:
+    """The usual gap if that fits, or else a customary cycle with several payments in it."""
+    gap = round(float(np.median(np.diff(paid[-_REMEMBERED_TURNS - 1 :]))))
+    near = min(_CUSTOMARY, key=lambda period: abs(period - gap))
+    single = [near] * (abs(near - gap) <= _tolerance(near) - (near < PERIOD))
+    single += [gap] * (len(paid) > 3 and gap > 1)
+    fits = {period: _misfit(paid, period, _tolerance(period)) for period in single}
+    if fits and min(fits.values()) <= _WORST_FIT:
+        return min(fits, key=lambda period: fits[period])
+    # With several payments a cycle, chance finds near misses, so the fit must be closer.
+    longer = [period for period in _CUSTOMARY if period > gap and period >= PERIOD]
+    alone = np.diff(paid).min() > 1 or len(paid) >= 8
+    return next((p for p in longer if alone and _misfit(paid, p, 1) <= _WORST_FIT / 3), None)
+
+
+def _tolerance(period: int) -> int:
+    """By how many months a payment can miss its turn: a survey has a window of three."""
+    return 0 if period < 3 else 1 if period <= PERIOD else 3
+
+
+def _grace(period: int) -> int:
+    return 2 * max(1, _tolerance(period))
+
+
+def _misfit(paid: np.ndarray, period: int, tolerance: int) -> float:
+    """From 0 to 1: how often a payment lacks its partner one period earlier or later."""
+    judged = paid[paid >= paid[-1] - max(3 * period, 2 * PERIOD)]
+    earlier, later = judged - period, judged + period
+    wanted = np.r_[earlier[earlier >= paid[0] - tolerance], later[later <= paid[-1] + tolerance]]
+    # A cycle must have been seen to repeat, and not only to end where it began.
+    if len(wanted) < len(judged):
+        return 1.0
+    distance = np.abs(wanted[:, None] - paid).min(axis=1)
+    return float(np.where(distance > tolerance, 1.0, _SLIP_COST * (distance > 0)).mean())
+
+
+def _chains(paid: np.ndarray, period: int) -> list[list[int]]:
+    """The payments, strung together with those a period after them."""
+    chains: list[list[int]] = []
+    for month in paid.tolist():
+        offsets = [
+            min(abs(month - _next_due(c, period) - k * period) for k in (0, 1)) for c in chains
+        ]
+        if offsets and min(offsets) <= _tolerance(period):
+            chains[offsets.index(min(offsets))].append(month)
+        else:
+            chains.append([month])
+    return chains
+
+
+def _next_due(chain: list[int], period: int) -> int:
+    """By the median of the last three payments' places in the cycle, so that a slip is ignored."""
+    dues = [month + period * (1 + round((chain[-1] - month) / period)) for month in chain[-3:]]
+    return sorted(dues)[1] if len(dues) == 3 else dues[-1]
+
+
+def _turn(chain: list[int], amounts: Floats, period: int, now: int) -> Turn:
+    due, logs = _next_due(chain, period), np.log(np.abs(amounts[-_REMEMBERED_TURNS:]))
+    changes = np.diff(logs)
+    usual = float(np.median(changes))
+    noise = float(np.mean((changes - usual) ** 2)) if len(changes) > 1 else _PRIOR_SCATTER**2
+    growth = usual * usual**2 / (usual**2 + 2 * noise / len(changes) + 1e-12)
+    growth = float(
+        np.clip(growth, *np.multiply((-1, 1), _FASTEST_GROWTH * min(1, period / PERIOD)))
+    )
+    misses = changes - growth
+    # A new amount after fixed ones is a renewal. Among noisy ones it is one more draw.
+    if not misses[:-1].round(2).any() and abs(misses[-1]) < np.log(_RENEWAL):
+        level = logs[-1]
+    else:
+        moved = logs[-3:] + growth * np.arange(len(logs[-3:]))[::-1]
+        level = logs[-1] if abs(misses[-1]) < 0.005 else float(np.median(moved))
+    prior = _PRIOR_SCATTER**2 * min(1.0, period / PERIOD)
+    scatter = np.sqrt((np.minimum(misses**2, 0.25).sum() / 2 + prior) / (len(misses) + 1))
+    slipped = sum((due - month) % period != 0 for month in chain[-_REMEMBERED_TURNS:])
+    return Turn(
+        due=due - now,
+        amount=float(amounts[-1] * np.exp(level - logs[-1] + growth)),
+        growth=growth,
+        scatter=float(scatter),
+        slips=min(0.45, (slipped + _PRIOR_SLIPS) / (len(logs) + _PRIOR_TURNS)),
+    )

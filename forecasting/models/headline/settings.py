@@ -1,0 +1,24 @@
+"""The `[models.headline]` block."""
+
+from pydantic import Field, field_validator
+
+from forecasting.models.catalogue import HEADLINE, MODELS
+from forecasting.models.headline.weights import Weighting
+from forecasting.options import suggestion
+from forecasting.scoring.avs import Preferences
+
+
+class HeadlineSettings(Preferences):
+    weighting: Weighting = "errors"
+    members: list[str] | None = Field(None, min_length=1)
+    error_months: int = Field(180, ge=1)
+    """How many earlier origins, a month apart, weights and intervals learn from."""
+
+    @field_validator("members")
+    @classmethod
+    def _known_models(cls, names: list[str] | None) -> list[str] | None:
+        allowed = MODELS.keys() - {HEADLINE}
+        for name in names or []:
+            if name not in allowed:
+                raise ValueError(f"'{name}' cannot be a member. {suggestion(name, allowed)}")
+        return names and list(dict.fromkeys(names))

@@ -1,0 +1,51 @@
+"""Whether a flow whose data stops has ended, or its file is only late."""
+
+from typing import Literal
+
+from forecasting.budget.periods import month_of, name_of
+from forecasting.config.budget import matching
+from forecasting.pipeline.data import RunData
+from forecasting.rows import CheckRow, failed_check
+from forecasting.series.history import History
+
+# A ledger is closed within a quarter. One month behind the others is not worth a word.
+_LATE_MONTHS, _UNREMARKABLE_MONTHS = 3, 1
+# Data that stopped earlier than this, and is part of nothing, is history to be forecast as such.
+_HISTORY_MONTHS = 24
+
+
+def judge_silence(
+    data: RunData, flows: dict[str, History]
+) -> tuple[dict[str, Literal["quiet", "ended"]], list[CheckRow]]:
+    """A silence is zero if the settings say so, or if other flows run on well beyond it."""
+    origins = {name: month_of(flow.origin) for name, flow in flows.items() if len(flow.dates)}
+    if data.run.plan.backtest_from or not origins:
+        return {}, []
+    newest = max(origins.values())
+    patterns = [part for derived in data.run.settings.derived.values() for part in derived.named]
+    verdicts: dict[str, Literal["quiet", "ended"]] = {}
+    warnings = []
+    for name, origin in origins.items():
+        behind, ended = newest - origin, data.settings(name).ended
+        if ended:
+            verdicts[name] = "ended"
+        elif ended is None and behind > _UNREMARKABLE_MONTHS:
+            is_part = any(matching(pattern, [name]) == [name] for pattern in patterns)
+            stops = (
+                f"its rows stop in {name_of(month_of(flows[name].dates[-1]))} while other flows "
+                "go on"
+            )
+            block = f"[series.{data.sources[name]}]"
+            if behind > _LATE_MONTHS and (is_part or behind <= _HISTORY_MONTHS):
+                verdicts[name] = "quiet"
+                detail = (
+                    f"{stops}, so it is taken as ended, and the months since as zero. If its file "
+                    f"is only late, load it or set ended = false in {block}; ended = true confirms."
+                )
+            else:
+                detail = (
+                    f"{stops}, so its file is taken as late, and the months since are forecast. "
+                    f"If the line has ended, set ended = true in {block}."
+                )
+            warnings.append(failed_check(name, "silence", "warning", detail))
+    return verdicts, warnings

@@ -1,0 +1,20 @@
+"""A series' rows of `trends`."""
+
+import numpy as np
+
+from forecasting.models.summary import Rows
+from forecasting.series.calendar import Dates, Floats
+from forecasting.trend.estimate import ddhft_trend, find_spikes
+from forecasting.trend.spline import smooth
+
+
+def trend_rows(series_id: str, months: Dates, monthly: Floats) -> Rows:
+    trend = ddhft_trend(monthly)
+    return {
+        "series_id": np.full(len(months), series_id, dtype=object),
+        "date": months,
+        "value": monthly,
+        "trend": trend,
+        "spline": smooth(monthly),
+        "is_spike": find_spikes(monthly, trend),
+    }

@@ -1,0 +1,70 @@
+"""The checks that concern files and loads, and so have no observation to be expected of."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from forecasting.series.calendar import add_months, as_date
+from forecasting.validation.subject import Subject
+
+
+class Finding(NamedTuple):
+    cases: list[str]
+    remedy: str
+
+
+def unreadable_files(subject: Subject) -> Finding:
+    return Finding([fault.rstrip(".") for fault in subject.faults], "")
+
+
+def no_data(subject: Subject) -> Finding:
+    lacking = not len(subject.history.monthly)
+    cases = [f"there is no whole month of data before {subject.as_of}"] * lacking
+    return Finding(cases, "Check files in the settings, and the as-of date.")
+
+
+def unfinished_month(subject: Subject) -> Finding:
+    history = subject.history
+    is_over = history.end > history.origin and add_months(history.origin, 1) <= subject.as_of
+    if history.kind != "flow" or not is_over:
+        return Finding([], "")
+    month, last = as_date(history.origin), as_date(history.dates[-1])
+    case = (
+        f"{month:%B %Y} is unfinished: the data stops on {last}, before days that usually bring "
+        "money"
+    )
+    return Finding([case], "The rest of that month is forecast; load a later export.")
+
+
+def future_dates(subject: Subject) -> Finding:
+    rows = () if subject.future_rows is None else subject.future_rows.itertuples()
+    cases = [f"{r.file} row {r.file_row} is dated {r.date:%Y-%m-%d}" for r in rows]
+    return Finding(cases, "That was in the future when it was loaded: check the date.")
+
+
+def large_revisions(subject: Subject) -> Finding:
+    rows, history = subject.revisions, subject.history
+    if rows is None or not len(history.monthly):
+        return Finding([], "")
+    # A ledger's day matters by its share of a month.
+    size = (
+        rows["old_value"].abs() if history.kind == "index" else np.abs(history.monthly[-12:]).mean()
+    )
+    return revised(rows, subject.options.max_revision * size)
+
+
+def revised(rows: pd.DataFrame, allowed: pd.Series | float) -> Finding:
+    cases = [
+        f"{r.date:%Y-%m-%d} changed from {r.old_value:g} to {r.new_value:g} in load {r.load_id} "
+        f"({r.file}{f' row {r.file_row:.0f}' if pd.notna(r.file_row) else ''})"
+        for r in rows[(rows["new_value"] - rows["old_value"]).abs() > allowed].itertuples()
+    ]
+    return Finding(cases, "If the load is wrong, run `freightcast withdraw`.")
+
+
+FINDINGS: dict[str, Callable[[Subject], Finding]] = {
+    check.__name__: check
+    for check in (unreadable_files, no_data, unfinished_month, future_dates, large_revisions)
+}

@@ -1,0 +1,62 @@
+"""One series as its checks see it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from forecasting.series.calendar import first_days
+from forecasting.series.history import History
+from forecasting.series.monthly import by_month
+from forecasting.validation.options import CheckOptions, UserExpectation
+
+Columns = dict[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Subject:
+    """One series and what the warehouse knows of it."""
+
+    history: History
+    as_of: np.datetime64
+    options: CheckOptions
+    rows: pd.DataFrame
+    conflicts: pd.DataFrame | None
+    revisions: pd.DataFrame | None
+    future_rows: pd.DataFrame | None
+    faults: list[str]
+    expectations: list[UserExpectation]
+
+    @cached_property
+    def observations(self) -> Columns:
+        """Its rows of the published table: an index's values, or a flow's monthly totals."""
+        history, count = self.history, len(self.history.dates)
+        files, lines = (self.rows[name].to_numpy()[:count] for name in ("file", "file_row"))
+        dates, values, is_complete = history.dates, history.values, np.ones(count, bool)
+        if history.kind == "flow":
+            dates, totals = by_month(history.dates, history.values, "flow")
+            # Fifteen digits drop the binary noise of summing exact daily amounts.
+            values = np.array([float(f"{total:.15g}") for total in totals])
+            is_complete = np.isin(dates, history.months[history.observed])
+            traced = np.flatnonzero(pd.notna(files))
+            months, firsts = np.unique(first_days(history.dates[traced]), return_index=True)
+            places = np.full(len(dates), -1)
+            places[np.searchsorted(dates, months)] = traced[firsts]
+            files, lines = (
+                np.append(files, np.array([None]))[places],
+                np.append(lines, np.nan)[places],
+            )
+        return {
+            "series_id": np.full(len(dates), history.series_id, dtype=object),
+            "date": dates,
+            "value": values,
+            "is_complete": is_complete,
+            "file": files.astype(object),
+            "file_row": lines.astype(float),
+        }
+
+    def place(self, position: int) -> str:
+        rows = self.observations
+        file, line = rows["file"][position], rows["file_row"][position]
+        return f"{rows['date'][position]}" + (f" ({file} row {line:.0f})" if pd.notna(file) else "")
