@@ -1,20 +1,27 @@
-"""Kills ingests and reviews at random moments, and checks what is left: `kills [COUNT]`."""
+"""Kills reviews at random moments of each stage, and checks what is left: `kills [COUNT]`."""
 
 import subprocess
 import sys
 import tempfile
 import time
+from collections import Counter
+from contextlib import suppress
+from itertools import cycle
 from pathlib import Path
 
 import duckdb
 import numpy as np
 import pandas as pd
+import psutil
 
 from benchmarks.measure import FREIGHTCAST, freightcast
 from benchmarks.reviews import flows_workspace
+from forecasting.pipeline.notes import SERIES, VALIDATION
 from forecasting.tables import TABLES
 
 AS_OF = "2019-01-01"
+FLOWS = 3
+STAGES = ("ingest", "validate", "models", "budget", "publish")
 ROWS_PER_FILE = 60_000
 WHOLE_RUN = {f"{table}.parquet" for table in TABLES} | {"report.html", "budget.xlsx"}
 
@@ -30,23 +37,27 @@ def add_file(folder: Path, number: int) -> None:
     pd.DataFrame(rows).to_csv(folder / "inbox" / f"late_{number}.csv", index=False)
 
 
-def forecasts(run: Path) -> pd.DataFrame:
-    return pd.read_parquet(run / "forecasts.parquet").drop(columns="run_id")
+def results(run: Path) -> dict[str, pd.DataFrame]:
+    return {
+        table: pd.read_parquet(run / f"{table}.parquet").drop(columns="run_id")
+        for table in ("forecasts", "budget_totals", "budget_months")
+    }
 
 
-def check(folder: Path, expected: pd.DataFrame, seen: set[str]) -> int:
+def check(folder: Path, expected: dict[str, pd.DataFrame], seen: set[str]) -> int:
     """Gives the number of files that the warehouse holds."""
     runs = {run.name: run for run in (folder / "published" / "runs").iterdir()}
     assert seen <= runs.keys(), "a published run was lost"
     for name in runs.keys() - seen:
         assert {path.name for path in runs[name].iterdir()} == WHOLE_RUN, "a partial run appeared"
-        pd.testing.assert_frame_equal(forecasts(runs[name]), expected, check_exact=True)
+        for table, rows in results(runs[name]).items():
+            pd.testing.assert_frame_equal(rows, expected[table], check_exact=True)
     seen.update(runs)
     with duckdb.connect(folder / "published" / "forecasts.duckdb", read_only=True) as published:
         counts = dict(
             published.sql("SELECT run_id, count(*) FROM forecasts GROUP BY ALL").fetchall()
         )
-        assert counts.keys() <= seen and set(counts.values()) == {len(expected)}
+        assert counts.keys() <= seen and set(counts.values()) == {len(expected["forecasts"])}
     with duckdb.connect(folder / "warehouse" / "warehouse.duckdb", read_only=True) as warehouse:
         stored = warehouse.sql(
             "SELECT load_id, count(*) FROM payments GROUP BY ALL ORDER BY 1"
@@ -57,46 +68,88 @@ def check(folder: Path, expected: pd.DataFrame, seen: set[str]) -> int:
     return len(loads)
 
 
+def start(command: list) -> psutil.Popen:
+    return psutil.Popen(
+        [*FREIGHTCAST, *command], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
+    )
+
+
+def stage_of(folder: Path, earlier: set[Path]) -> str:
+    """How far the newest run got, from the files that each stage leaves."""
+    for run in set((folder / "warehouse" / "scratch").glob("*")) - earlier:
+        if (run / SERIES.name).exists():
+            return "publish"
+        if len(list(run.glob("done/forecast/*.json"))) == FLOWS:
+            return "budget"
+        return "models" if (run / VALIDATION.name).exists() else "validate"
+    return "ingest"
+
+
+def wait_for_stage(process: psutil.Popen, folder: Path, earlier: set[Path], stage: str) -> None:
+    reached = STAGES[STAGES.index(stage) :]
+    while process.poll() is None and stage_of(folder, earlier) not in reached:
+        time.sleep(0.005)
+
+
+def stage_seconds(command: list, folder: Path) -> dict[str, float]:
+    process, moments = start(command), []
+    for stage in STAGES:
+        wait_for_stage(process, folder, set(), stage)
+        moments.append(time.perf_counter())
+    assert process.wait() == 0
+    return dict(zip(STAGES, np.diff([*moments, time.perf_counter()]), strict=True))
+
+
+def kill(process: psutil.Popen) -> bool:
+    """False if it had ended already."""
+    family = []
+    with suppress(psutil.NoSuchProcess):
+        family = process.children(recursive=True)
+        process.kill()
+    assert process.wait() in (0, -9)
+    for member in psutil.wait_procs(family, timeout=30)[1]:
+        assert member.status() == psutil.STATUS_ZOMBIE, "a worker outlived its command"
+    return process.returncode == -9
+
+
 def main(kills: int) -> None:
     rng = np.random.default_rng(0)
     with tempfile.TemporaryDirectory() as name:
-        folder = flows_workspace(Path(name), count=3, months=48)
+        folder = flows_workspace(Path(name), count=FLOWS, months=48)
         with (folder / "freightcast.toml").open("a") as settings:
             settings.write(
                 '[series.late]\nkind = "flow"\nfiles = ["inbox/late_*.csv"]\nforecast = false\n'
             )
             settings.write('[series.late.checks]\nshort_history = "off"\n')
+            settings.write('[derived.total]\nadd = ["cost.*"]\n')
         (folder / "inbox" / "late_first.csv").write_text(
             "date,reference,amount\n2018-01-31,a,1.5\n"
         )
-        commands = [["ingest", folder], ["run", folder, "--as-of", AS_OF]]
-        usual = []
-        for number, command in enumerate(commands):
-            add_file(folder, number)
-            usual.append(freightcast(*command).seconds)
-        expected, seen = forecasts(next((folder / "published" / "runs").iterdir())), set()
-        files, killed = len(commands), 0
-        while killed < kills:
+        review, files = ["run", folder, "--as-of", AS_OF], 0
+        freightcast(*review)
+        expected, seen = results(next((folder / "published" / "runs").iterdir())), set()
+        add_file(folder, files)
+        seconds, killed = stage_seconds(review, folder), Counter[str]()
+        # Each stage in turn, or the short ones would hardly ever be hit.
+        for aim in cycle(STAGES):
+            if killed.total() == kills:
+                break
             add_file(folder, files := files + 1)
-            which = int(rng.random() < 0.7)
-            process = subprocess.Popen(
-                [*FREIGHTCAST, *commands[which]],
-                stdout=subprocess.DEVNULL,
-                stderr=subprocess.DEVNULL,
-            )
-            time.sleep(rng.uniform(0.1, 1.05) * usual[which])
-            process.kill()
-            killed += process.wait() == -9
-            assert process.returncode in (0, -9)
+            earlier, process = set((folder / "warehouse" / "scratch").glob("*")), start(review)
+            wait_for_stage(process, folder, earlier, aim)
+            time.sleep(rng.uniform(0, seconds[aim]))
+            stage = stage_of(folder, earlier)
+            killed[stage] += kill(process)
             check(folder, expected, seen)
-        freightcast(*commands[1])
+        freightcast(*review)
         assert check(folder, expected, seen) == len(list((folder / "inbox").iterdir()))
         leftovers = [
             *(folder / "warehouse" / "scratch").iterdir(),
             *(folder / "published").glob(".*"),
         ]
         assert not leftovers, leftovers
-        print(f"{killed} kills: {len(seen)} whole runs, every file loaded once, nothing left over")
+        print("Killed in", ", ".join(f"{stage}: {killed[stage]}" for stage in STAGES))
+        print(f"{kills} kills: {len(seen)} whole runs, every file loaded once, nothing left over")
 
 
 if __name__ == "__main__":
