@@ -2,8 +2,9 @@
 # See docs/operations.md.
 
 x-airflow: &airflow
-  build: .
+  # Only `init` builds it: services that build one tag at once can fail.
   image: freightcast:local
+  pull_policy: never
   user: "${FREIGHTCAST_UID:?run make .env}:0"
   init: true
   restart: unless-stopped
@@ -16,8 +17,7 @@ x-airflow: &airflow
     AIRFLOW__CORE__PARALLELISM: "256"
     AIRFLOW__CORE__EXECUTION_API_SERVER_URL: http://api-server:8080/execution/
     AIRFLOW__CORE__FERNET_KEY: ${AIRFLOW_FERNET_KEY:?run make .env}
-    AIRFLOW__CORE__SIMPLE_AUTH_MANAGER_USERS: admin:admin
-    AIRFLOW__CORE__SIMPLE_AUTH_MANAGER_PASSWORDS_FILE: /airflow/passwords.json
+    AIRFLOW__CORE__AUTH_MANAGER: airflow.providers.fab.auth_manager.fab_auth_manager.FabAuthManager
     AIRFLOW__API__BASE_URL: http://localhost:${FREIGHTCAST_PORT:-8080}
     AIRFLOW__API__SECRET_KEY: ${AIRFLOW_SECRET_KEY:?run make .env}
     AIRFLOW__API_AUTH__JWT_SECRET: ${AIRFLOW_JWT_SECRET:?run make .env}
@@ -25,6 +25,7 @@ x-airflow: &airflow
     AIRFLOW__CELERY__RESULT_BACKEND: db+postgresql+psycopg2://airflow:${POSTGRES_PASSWORD:?run make .env}@postgres:5432/airflow
     AIRFLOW__CELERY__BROKER_URL: redis://:${REDIS_PASSWORD:?run make .env}@redis:6379/0
     AIRFLOW__CELERY__WORKER_CONCURRENCY: "${FREIGHTCAST_WORKER_CORES:-2}"
+    AIRFLOW_CONN_SMTP_DEFAULT: ${AIRFLOW_CONN_SMTP_DEFAULT:-}
     AIRFLOW__LOGGING__BASE_LOG_FOLDER: /workspace/airflow/logs
     # A lost worker's tasks are retried after one minute, and not five.
     AIRFLOW__SCHEDULER__TASK_INSTANCE_HEARTBEAT_TIMEOUT: "60"
@@ -66,11 +67,16 @@ services:
 
   init:
     <<: *airflow
+    build: .
+    pull_policy: build
     restart: "no"
-    command: python -m forecasting.scheduling.prepare database
+    command: >-
+      sh -c "python -m forecasting.scheduling.prepare database
+      && python -m forecasting.scheduling.prepare accounts"
     environment:
       <<: *environment
       FREIGHTCAST_MODEL_SLOTS: "${FREIGHTCAST_MODEL_SLOTS:-4}"
+      FREIGHTCAST_ADMIN_PASSWORD: ${FREIGHTCAST_ADMIN_PASSWORD:?run make .env}
     depends_on:
       postgres:
         condition: service_healthy
@@ -79,10 +85,7 @@ services:
 
   api-server:
     <<: *airflow
-    command: sh -c "python -m forecasting.scheduling.prepare login && exec airflow api-server"
-    environment:
-      <<: *environment
-      FREIGHTCAST_ADMIN_PASSWORD: ${FREIGHTCAST_ADMIN_PASSWORD:?run make .env}
+    command: airflow api-server
     ports:
       - "127.0.0.1:${FREIGHTCAST_PORT:-8080}:8080"
     healthcheck:

@@ -32,6 +32,24 @@ def prepare_database(
             )
 
 
+def prepare_accounts(password: str) -> None:
+    """For the FAB auth manager: the first account, and a Viewer who can find the Reviews page."""
+    from airflow.providers.fab.auth_manager.cli_commands.utils import get_application_builder
+    from airflow.providers_manager import ProvidersManager
+
+    ProvidersManager().initialize_providers_configuration()
+    with get_application_builder() as builder:
+        accounts = builder.sm
+        # The navigation lists a plugin's pages only for those who may read the plugins.
+        may_read_plugins = accounts.create_permission("can_read", "Plugins")
+        accounts.add_permission_to_role(accounts.find_role("Viewer"), may_read_plugins)
+        if accounts.count_users():
+            return  # A changed password stays, and a deleted admin does not come back.
+        role = accounts.find_role("Admin")
+        if not accounts.add_user(USER, "Freightcast", "Admin", "admin@localhost", role, password):
+            sys.exit("The first account could not be made. See the lines above.")
+
+
 def write_login(path: Path, password: str | None = None) -> str:
     """The password that the file holds afterwards: the given one, its old one, or a new one."""
     if not password and path.exists():
@@ -47,8 +65,10 @@ if __name__ == "__main__":
     match sys.argv[1:]:
         case ["database"]:
             prepare_database(os.environ, int(os.environ["FREIGHTCAST_MODEL_SLOTS"]))
-        case ["login"]:
+        case ["accounts"]:
+            prepare_accounts(os.environ["FREIGHTCAST_ADMIN_PASSWORD"])
+        case ["login"]:  # For a deployment that keeps SimpleAuthManager.
             passwords = Path(os.environ["AIRFLOW__CORE__SIMPLE_AUTH_MANAGER_PASSWORDS_FILE"])
             write_login(passwords, os.environ["FREIGHTCAST_ADMIN_PASSWORD"])
         case _:
-            sys.exit("The step is `database` or `login`.")
+            sys.exit("The step is `database`, `accounts` or `login`.")
