@@ -22,12 +22,14 @@ test: $(INSTALLED)
 	$(BIN)/pytest --numprocesses 2 --dist loadfile
 
 test-cluster: $(INSTALLED)
-	$(BIN)/pytest -m cluster tests/scheduling
+	$(BIN)/pytest -m cluster
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
+	$(BIN)/mypy --platform darwin --cache-dir .mypy_cache/darwin
 	$(BIN)/lint-imports
 
 airflow: $(INSTALLED)
@@ -48,4 +50,4 @@ lock: $(INSTALLED)
 	echo "FREIGHTCAST_UID=$$(id -u)"; \
 	echo "FREIGHTCAST_WORKSPACE=$(abspath $(DIR))"; \
 	} > $@
-	@echo "Wrote .env. The UI's user is admin; its password is FREIGHTCAST_ADMIN_PASSWORD there."
+	@echo "Wrote .env. The UI's user is admin; its first password is FREIGHTCAST_ADMIN_PASSWORD there."

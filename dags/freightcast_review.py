@@ -1,16 +1,22 @@
 """The half-yearly budget review. Trigger it by hand to choose an as-of date.
 
 A failed `check_left_out` means that the review is published without some series: its log names
-them. The Reviews page has the reports.
+them. Clear `validate` and its downstream tasks to take up mended files. The Reviews page
+has the reports.
 """
 
 from airflow.sdk import DAG, Param, task
 
 from forecasting.scheduling import tasks
-from forecasting.scheduling.definition import dag_settings, task_defaults, timetable
-from forecasting.scheduling.environment import MODEL_POOL, REVIEW_DAG, WRITER_POOL
+from forecasting.scheduling.definition import dag_arguments
+from forecasting.scheduling.environment import (
+    MODEL_POOL,
+    REVIEW_DAG,
+    WRITER_POOL,
+    scheduled_workspace,
+)
+from forecasting.scheduling.orders import standing_orders
 
-settings = dag_settings()
 as_of = Param(
     None,
     type=["null", "string"],
@@ -21,20 +27,21 @@ as_of = Param(
 
 with DAG(
     REVIEW_DAG,
-    schedule=timetable(settings.review.schedule),
-    catchup=False,
-    is_paused_upon_creation=False,
-    max_active_runs=1,
     max_active_tasks=256,
     params={"as_of": as_of},
-    default_args=task_defaults(settings),
     doc_md=__doc__,
-    tags={"freightcast"},
+    **dag_arguments(standing_orders(scheduled_workspace()).schedule),
 ):
     batches = task(pool=WRITER_POOL)(tasks.validate)()
     task(pool=WRITER_POOL)(tasks.ingest)() >> batches
     trend, retrain, forecast = (
-        task(task_id=stage, pool=MODEL_POOL, map_index_template="{{ batch_name }}")(tasks.work)
+        task(
+            task_id=stage,
+            pool=MODEL_POOL,
+            map_index_template="{{ batch_name }}",
+            # Under all_success, a run cleared into fewer batches loses tasks that it needs.
+            trigger_rule="none_failed",
+        )(tasks.work)
         .partial(stage=stage)
         .expand(batch=batches)
         for stage in ("trend", "retrain", "forecast")
@@ -42,3 +49,4 @@ with DAG(
     publish = tasks.PublishOperator(task_id="publish", batches=batches, pool=WRITER_POOL)
     trend >> retrain >> forecast >> task(tasks.budget)(batches) >> publish
     task(retries=0)(tasks.check_left_out)(publish.output)
+    task(tasks.announce)(publish.output)

@@ -6,12 +6,28 @@ import signal
 import sys
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import typer
 
 from forecasting import __version__
-from forecasting.errors import FreightcastError
+from forecasting.commands.arguments import (
+    AnyKind,
+    DateColumn,
+    DateOrder,
+    DecimalMark,
+    Encoding,
+    File,
+    Folder,
+    Kind,
+    Others,
+    Sheet,
+    Undo,
+    ValueColumn,
+    Where,
+    date_option,
+)
+from forecasting.errors import FreightcastError, SettingsError
 from forecasting.progress import log, use_terminal, write_data
 from forecasting.workspace import Workspace
 
@@ -25,30 +41,6 @@ app = typer.Typer(
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
 )
-
-
-def _date_option(*names: str, help: str) -> Any:
-    return typer.Option(*names, formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help=help)
-
-
-Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The workspace.")]
-File = Annotated[Path, typer.Argument(metavar="FILE", exists=True, dir_okay=False)]
-Kind = Annotated[Literal["index", "flow"], typer.Option(help="A level, or payments to be summed.")]
-AnyKind = Annotated[
-    Literal["index", "flow", "curve", "plan"],
-    typer.Option(help="A level, payments, quotes for later delivery, or values known ahead."),
-]
-Sheet = Annotated[str | None, typer.Option(help="The sheet of a workbook.")]
-DateColumn = Annotated[str | None, typer.Option(help="The column of dates.")]
-ValueColumn = Annotated[str | None, typer.Option(help="The column of values or amounts.")]
-Where = Annotated[list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Keep these rows.")]
-DateOrder = Annotated[Literal["dmy", "mdy", "ymd"] | None, typer.Option(help="For 03/04/2020.")]
-DecimalMark = Annotated[Literal[".", ","] | None, typer.Option(help="For 1.234.")]
-Encoding = Annotated[str | None, typer.Option(help="The text encoding, such as cp1253.")]
-Undo = Annotated[bool, typer.Option("--undo", help="Bring it back.")]
-Others = Annotated[
-    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Another reading setting.")
-]
 
 
 def _print_version(wanted: bool) -> None:
@@ -138,6 +130,22 @@ def forecast(
 
 
 @app.command()
+def check(
+    folder: Folder,
+    send_alert: Annotated[bool, typer.Option("--send-alert", help="Send a test alert.")] = False,
+) -> None:
+    """Check the settings, schedules, sources and notifier."""
+    from forecasting.scheduling.preflight import check_workspace
+
+    faults = 0
+    for finding in check_workspace(Workspace.at(folder), send_alert):
+        print(finding, flush=True)
+        faults += finding.verdict == "FAULT"
+    if faults:
+        raise SettingsError(f"Faults found: {faults}. Mend them, and check again.")
+
+
+@app.command()
 def ingest(folder: Folder) -> None:
     """Load new and changed files."""
     from forecasting import review
@@ -151,7 +159,7 @@ def ingest(folder: Folder) -> None:
 def run(
     folder: Folder,
     as_of: Annotated[
-        datetime | None, _date_option(help="See data before this day; by default today.")
+        datetime | None, date_option(help="See data before this day; by default today.")
     ] = None,
 ) -> None:
     """Ingest, then publish one review."""
@@ -173,7 +181,7 @@ def repeat(folder: Folder, run_id: str) -> None:
 @app.command()
 def backtest(
     folder: Folder,
-    start: Annotated[datetime, _date_option("--from", help="The earliest origin.")],
+    start: Annotated[datetime, date_option("--from", help="The earliest origin.")],
     output: Annotated[Path, typer.Option(metavar="FILE.parquet", dir_okay=False)],
 ) -> None:
     """Ingest, then forecast from each 1 January and 1 July."""
@@ -228,11 +236,11 @@ def revisions(folder: Folder) -> None:
 
 
 @app.command()
-def withdraw(folder: Folder, load_id: int) -> None:
+def withdraw(folder: Folder, load_id: int, undo: Undo = False) -> None:
     """Take a bad load out of later runs."""
-    from forecasting.commands.vintages import withdraw_load
+    from forecasting.commands.vintages import restore_load, withdraw_load
 
-    print(withdraw_load(Workspace.at(folder), load_id))
+    print((restore_load if undo else withdraw_load)(Workspace.at(folder), load_id))
 
 
 @app.command()

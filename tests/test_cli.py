@@ -41,6 +41,8 @@ def test_loads_revisions_and_withdraw(tmp_path):
     assert "already withdrawn" in freightcast("withdraw", tmp_path, 2, expect=2).stderr
     statuses = [line.split()[3] for line in freightcast("loads", tmp_path).stdout.splitlines()[2:]]
     assert statuses == ["loaded", "withdrawn", "refused"]
+    freightcast("withdraw", tmp_path, 2, "--undo")
+    assert "withdrawn" not in freightcast("loads", tmp_path).stdout
 
 
 def test_models_lists_every_model():

@@ -1,4 +1,4 @@
-"""The wheel holds everything that the product reads at run time."""
+"""The package as it is installed elsewhere. Each test compiles the models anew, so is slow."""
 
 import os
 import subprocess
@@ -6,8 +6,49 @@ import sys
 import zipfile
 
 import pandas as pd
+import pytest
 
 from tests.support import PROJECT
+from tests.workspaces import block, index_file, ledger_file
+
+pytestmark = pytest.mark.cluster
+
+
+def test_the_oldest_versions_that_pyproject_allows_run_the_commands(tmp_path):
+    uv, python = [sys.executable, "-m", "uv", "--quiet"], tmp_path / "venv" / "bin" / "python"
+    subprocess.run([*uv, "venv", "--python", sys.executable, python.parents[1]], check=True)
+    install = [*uv, "pip", "install", "--python", python]
+    oldest = ["--resolution", "lowest-direct", "--requirements", PROJECT / "pyproject.toml"]
+    subprocess.run([*install, *oldest], check=True)
+    environment = os.environ | {
+        "PYTHONPATH": str(PROJECT),
+        "NUMBA_CACHE_DIR": str(tmp_path / "compiled"),
+    }
+
+    def freightcast(*arguments):
+        command = [python, "-m", "forecasting", *arguments]
+        done = subprocess.run(
+            command, env=environment, cwd=tmp_path, capture_output=True, text=True
+        )
+        assert done.returncode == 0, done.stderr
+        return done.stdout
+
+    assert "backup" in freightcast("--help")
+    freightcast("init", "work")
+    index_file(start="2017-01-01").to_excel(tmp_path / "work/inbox/index.xlsx", index=False)
+    ledger_file(start="2018-01-01").to_csv(tmp_path / "work/inbox/ledger.csv", index=False)
+    assert "monthly" in freightcast("inspect", "work/inbox/index.xlsx", "--kind", "index")
+    settings = '[review]\nbacktest_years = 1\nschedule = "0 6 1 3 *"\n'
+    settings += block("index") + block("ledger", "flow", 'direction = "both"')
+    settings += '[derived.net]\nadd = ["ledger.credit"]\nsubtract = ["ledger.debit"]\n'
+    (tmp_path / "work" / "freightcast.toml").write_text(settings)
+    freightcast("check", "work")
+    for as_of in ("2020-07-15", "2021-01-01"):
+        freightcast("run", "work", "--as-of", as_of)
+    freightcast("backup", "work", "backup.zip")
+    freightcast("restore", "backup.zip", "copy")
+    statuses = freightcast("query", "copy", "SELECT DISTINCT status FROM model_fits", "--csv")
+    assert statuses.split() == ["status", "ok"]
 
 
 def test_the_wheel_runs_the_demo_outside_the_checkout_where_it_cannot_write(tmp_path):

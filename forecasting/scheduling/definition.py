@@ -1,44 +1,31 @@
-"""The settings that shape the DAGs: their timetables and what happens on failure."""
+"""What the two DAGs have in common."""
 
-from contextlib import suppress
 from datetime import timedelta
-from pkgutil import resolve_name
 from typing import Any
 
 from airflow.sdk import CronTriggerTimetable
 
-from forecasting.config import Settings, load_settings, parse_settings
-from forecasting.errors import SettingsError
-from forecasting.publishing.catalogue import published_runs
-from forecasting.scheduling.environment import scheduled_workspace
+from forecasting.scheduling.alerts import report_failure
+from forecasting.scheduling.orders import GRACE, Schedule
 
 
-def dag_settings() -> Settings:
-    """A typing error must not take the DAGs out of the schedule; their first task reports it."""
-    workspace = scheduled_workspace()
-    with suppress(SettingsError):
-        return load_settings(workspace)
-    runs = published_runs(workspace)
-    return parse_settings(runs[0]["settings"]) if runs else Settings()
-
-
-def timetable(cron: str) -> CronTriggerTimetable:
-    """With no start date and little grace, a first start does not fire the last missed run."""
-    return CronTriggerTimetable(cron, timezone="UTC", run_immediately=timedelta(minutes=10))
-
-
-def task_defaults(settings: Settings) -> dict[str, Any]:
-    defaults: dict[str, Any] = {
-        "owner": "freightcast",
-        "retries": 2,
-        "retry_delay": timedelta(seconds=20),
+def dag_arguments(schedule: Schedule) -> dict[str, Any]:
+    # Until a DAG has one scheduled run, each parse decides anew whether the last time due still
+    # counts. It does if the schedule stood by then, however late. A start date would say the
+    # same, but would leave a run triggered for an earlier date with no tasks.
+    timetable = CronTriggerTimetable(
+        schedule.cron, timezone="UTC", run_immediately=schedule.has_come_due() or GRACE
+    )
+    return {
+        "schedule": timetable,
+        "catchup": False,
+        "is_paused_upon_creation": False,
+        "max_active_runs": 1,
+        "tags": {"freightcast"},
+        "default_args": {
+            "owner": "freightcast",
+            "retries": 2,
+            "retry_delay": timedelta(seconds=20),
+            "on_failure_callback": report_failure,
+        },
     }
-    if notify := settings.notify:
-        try:
-            defaults["on_failure_callback"] = resolve_name(notify.notifier)(**notify.arguments)
-        except (ImportError, AttributeError, TypeError) as error:
-            raise SettingsError(
-                f"notify: {notify.notifier} cannot be made ({error}). Install its provider, and "
-                "check its arguments."
-            ) from None
-    return defaults

@@ -14,6 +14,7 @@ import subprocess
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
+from datetime import UTC, datetime
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -24,6 +25,7 @@ from forecasting.errors import FreightcastError
 from forecasting.progress import log
 from forecasting.resources import bundled
 from forecasting.scheduling.environment import INGEST_DAG, REVIEW_DAG, WORKSPACE_VARIABLE
+from forecasting.scheduling.home import follow_move
 from forecasting.scheduling.prepare import AIRFLOW, USER, prepare_database, write_login
 from forecasting.workspace import Workspace
 
@@ -34,7 +36,9 @@ _COMPONENTS = {
     "dag-processor": [],
     "triggerer": ["--skip-serve-logs"],
 }
-_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+_STOP_SIGNALS = [
+    number for number in signal.Signals if number.name in ("SIGINT", "SIGTERM", "SIGHUP")
+]
 _START_SECONDS, _STOP_SECONDS = 300, 10
 
 
@@ -44,7 +48,7 @@ def serve(workspace: Workspace, port: int) -> None:
         raise FreightcastError(
             'Airflow is not installed. Install freightcast with its "[airflow]" extra.'
         )
-    home = workspace.root / "airflow"
+    home = workspace.airflow
     home.mkdir(mode=0o700, exist_ok=True)
     try:
         lock = FileLock(home / "running.lock").acquire(timeout=0)
@@ -54,6 +58,7 @@ def serve(workspace: Workspace, port: int) -> None:
         ) from None
     with lock, suppress(KeyboardInterrupt), _leaving_no_process():
         _require_free(port)
+        follow_move(home)
         password = write_login(home / "passwords.json")
         environment = _environment(workspace, home, port, slots)
         log.info("Starting Airflow. Its logs are in %s", home)
@@ -62,9 +67,10 @@ def serve(workspace: Workspace, port: int) -> None:
                 prepare_database(environment, slots, output)
             except subprocess.CalledProcessError:
                 raise FreightcastError(f"Airflow's set-up failed. See {output.name}.") from None
+        started = f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S}"
         components = {name: _start(name, environment, home) for name in _COMPONENTS}
         deadline = time.monotonic() + _START_SECONDS
-        while not (_answers(port) and _has_dags(home)):
+        while not (_answers(port) and _has_dags(home, started)):
             _watch(components, home)
             if time.monotonic() > deadline:
                 raise FreightcastError(f"Airflow did not start in time. See the logs in {home}.")
@@ -147,15 +153,17 @@ def _answers(port: int) -> bool:
     return False
 
 
-def _has_dags(home: Path) -> bool:
+def _has_dags(home: Path, since: str) -> bool:
+    """What an earlier start parsed, or failed to, does not count."""
     with (
         suppress(sqlite3.OperationalError),
         closing(sqlite3.connect(home / "airflow.db")) as database,
     ):
-        known = {dag_id for (dag_id,) in database.execute("SELECT dag_id FROM serialized_dag")}
-        if known >= {REVIEW_DAG, INGEST_DAG}:
+        parsed = database.execute("SELECT dag_id FROM dag WHERE last_parsed_time >= ?", [since])
+        if {dag_id for (dag_id,) in parsed} >= {REVIEW_DAG, INGEST_DAG}:
             return True
-        for (trace,) in database.execute("SELECT stacktrace FROM import_error"):
+        errors = "SELECT stacktrace FROM import_error WHERE timestamp >= ?"
+        for (trace,) in database.execute(errors, [since]):
             raise FreightcastError(
                 f"Airflow cannot read the DAGs: {trace.strip().splitlines()[-1]}"
             )

@@ -1,10 +1,13 @@
 """The Reviews page. Every route needs Airflow's login and the right to see the review DAG."""
 
 from typing import Any
+from urllib.parse import quote, urlencode
 
+from airflow.api_fastapi.app import get_auth_manager
 from airflow.api_fastapi.core_api.security import requires_access_dag
-from fastapi import Depends, FastAPI, HTTPException
-from fastapi.responses import FileResponse, HTMLResponse
+from fastapi import Depends, FastAPI, HTTPException, Request, Response
+from fastapi.exception_handlers import http_exception_handler
+from fastapi.responses import FileResponse, HTMLResponse, PlainTextResponse, RedirectResponse
 
 from forecasting.publishing.catalogue import published_runs
 from forecasting.scheduling.environment import REVIEW_DAG, scheduled_workspace
@@ -19,13 +22,29 @@ app = FastAPI(
 )
 
 
+@app.exception_handler(HTTPException)
+async def guide_people(request: Request, error: HTTPException) -> Response:
+    """A browser is led to the login and back, and a program gets the status."""
+    if "text/html" not in request.headers.get("accept", ""):
+        return await http_exception_handler(request, error)
+    if error.status_code == 401 or error.detail == "Invalid JWT token":
+        back = urlencode({"next": quote(request.url.path)})
+        return RedirectResponse(f"{get_auth_manager().get_url_login()}?{back}", headers=_HEADERS)
+    refusal = f"Your account may not see {REVIEW_DAG}. Ask an administrator for the Viewer role."
+    text = refusal if error.status_code == 403 else error.detail
+    return PlainTextResponse(text, error.status_code, _HEADERS)
+
+
 @app.get("/")
 def list_reviews() -> HTMLResponse:
     import pyarrow.parquet as pq
 
     from forecasting.reports.html import templates
 
-    runs: list[dict[str, Any]] = [dict(run) for run in published_runs(scheduled_workspace())]
+    runs: list[dict[str, Any]] = [
+        dict(run) for run in published_runs(scheduled_workspace(), with_retracted=True)
+    ]
+    runs.sort(key=lambda run: bool(run["retracted_at"]))
     for run in runs:
         run["tables"] = sorted(path.name for path in run["folder"].glob("*.parquet"))
         series = (
@@ -40,7 +59,7 @@ def list_reviews() -> HTMLResponse:
 
 @app.get("/forecasts.duckdb")
 def download_database() -> FileResponse:
-    return _published_file("forecasts.duckdb")
+    return _published_file(scheduled_workspace().database.name)
 
 
 @app.get("/runs/{run_id}/{name}")

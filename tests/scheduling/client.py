@@ -1,11 +1,21 @@
 """Drives a real Airflow on loopback through its REST API."""
 
+import os
 import socket
+import subprocess
 import time
+from contextlib import contextmanager
+from datetime import UTC, datetime, timedelta
 
 import httpx
+import psutil
 
-REVIEW = "/api/v2/dags/freightcast_review"
+from tests.support import PROJECT
+from tests.workspaces import COMMAND
+
+REVIEW, DAILY = "/api/v2/dags/freightcast_review", "/api/v2/dags/freightcast_ingest"
+# Half a year away, so that it fires during no test.
+DISTANT = f"0 5 1 {datetime.now(UTC) + timedelta(days=182):%m} *"
 
 
 def free_port():
@@ -17,32 +27,80 @@ def wait_for(condition, what, seconds=400):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
-        time.sleep(0.3)
+        time.sleep(0.5)
     return result
 
 
+@contextmanager
+def local_airflow(folder, **variables):
+    command = [*COMMAND, "airflow", folder, "--port", str(free_port())]
+    environment = os.environ | {"PYTHONPATH": str(PROJECT)} | variables
+    process = psutil.Popen(command, stdout=subprocess.PIPE, text=True, env=environment)
+    try:
+        address, _, password = (process.stdout.readline().split()[-1] for _ in range(3))
+        airflow = Airflow(address, password)
+        airflow.process = process
+        yield airflow
+    finally:
+        if process.poll() is None:
+            process.terminate()
+            process.wait()
+
+
+def log_in(page, password, user="admin"):
+    page.fill("input[name=username]", user)
+    page.fill("input[name=password]", password)
+    page.press("input[name=password]", "Enter")
+
+
 class Airflow:
-    def __init__(self, address, password):
+    def __init__(self, address, password, user="admin"):
         self.address, self.password = address, password
-        self.anonymous = httpx.Client(base_url=address, timeout=60, trust_env=False)
-        login = self.anonymous.post("/auth/token", json={"username": "admin", "password": password})
+        # A connection that is kept alive can be closed by the server just as it is reused.
+        options = {"base_url": address, "timeout": 120, "trust_env": False}
+        options["limits"] = httpx.Limits(max_keepalive_connections=0)
+        self.anonymous = httpx.Client(**options)
+        login = self.anonymous.post("/auth/token", json={"username": user, "password": password})
         self.anonymous.cookies.clear()
-        headers = {"Authorization": f"Bearer {login.json()['access_token']}"}
-        self.http = httpx.Client(base_url=address, timeout=60, trust_env=False, headers=headers)
+        token = login.raise_for_status().json()["access_token"]
+        self.http = httpx.Client(headers={"Authorization": f"Bearer {token}"}, **options)
 
     def get(self, path):
         return self.http.get(path).raise_for_status().json()
 
-    def trigger(self, dag=REVIEW, **conf):
-        started = self.http.post(f"{dag}/dagRuns", json={"logical_date": None, "conf": conf})
-        return f"{dag}/dagRuns/{started.raise_for_status().json()['dag_run_id']}"
+    def trigger(self, dag=REVIEW, logical_date=None, **conf):
+        body = {"logical_date": logical_date, "conf": conf}
+        started = self.http.post(f"{dag}/dagRuns", json=body).raise_for_status()
+        return f"{dag}/dagRuns/{started.json()['dag_run_id']}"
+
+    def runs(self, prefix):
+        ids = (run["dag_run_id"] for run in self.get(f"{REVIEW}/dagRuns")["dag_runs"])
+        return [f"{REVIEW}/dagRuns/{run_id}" for run_id in ids if run_id.startswith(prefix)]
 
     def finish(self, run):
         wait_for(lambda: self.get(run)["state"] in ("success", "failed"), "the DAG run")
         return self.get(run)["state"]
 
+    def clear(self, run, task_ids, downstream):
+        dag, _, run_id = run.partition("/dagRuns/")
+        body = {"dag_run_id": run_id, "task_ids": task_ids, "include_downstream": downstream}
+        body |= {"dry_run": False, "only_failed": False}
+        self.http.post(f"{dag}/clearTaskInstances", json=body).raise_for_status()
+
+    def parse_again(self, dag):
+        """Gives the DAG as it is after a parse that began after this call."""
+        for _ in range(2):
+            before = self.get(dag)
+            self.http.put(f"/api/v2/parseDagFile/{before['file_token']}")
+            last = before["last_parsed_time"]
+            wait_for(lambda last=last: self.get(dag)["last_parsed_time"] != last, "a parse", 150)
+        return self.get(dag)
+
     def tasks(self, run):
         return self.get(f"{run}/taskInstances")["task_instances"]
+
+    def states(self, run):
+        return {task["task_id"]: task["state"] for task in self.tasks(run)}
 
     def log(self, run, task):
         return self.http.get(f"{run}/taskInstances/{task}/logs/1").raise_for_status().text

@@ -1,8 +1,7 @@
-"""The real scheduler, API server and browser. The tests share one Airflow, and run in order."""
+"""The real scheduler, API server, browser and mail. The tests share them, and run in order."""
 
 import json
-import os
-import subprocess
+from contextlib import suppress
 from datetime import date
 from types import SimpleNamespace
 
@@ -11,41 +10,31 @@ import psutil
 import pytest
 
 from forecasting import review
+from forecasting.commands.retraction import retract_run
+from forecasting.reports.formats import amount
 from tests.browser import chromium_page
-from tests.scheduling.client import REVIEW, Airflow, free_port, wait_for
-from tests.support import PROJECT
-from tests.workspaces import COMMAND, block, index_file, ledger_file, make_workspace, table_of
+from tests.scheduling.client import DAILY, DISTANT, REVIEW, local_airflow, log_in
+from tests.scheduling.mail import DOCUMENTED_NOTIFY, mail_server
+from tests.workspaces import block, freightcast, index_file, make_workspace, table_of
 
-SETTINGS = (
-    "[review]\nbacktest_years = 1\n" + block("freight") + block("ledger", "flow") + block("bad")
-)
-FILES = {
-    "freight": index_file(every="B", step=0.01),
-    "ledger": ledger_file(),
-    "bad": "date,value\n2020-01-01,oops\n",
-}
+SETTINGS = f'[review]\nbacktest_years = 1\ningest_schedule = "{DISTANT}"\n'
+SETTINGS += block("freight", more='models = ["naive"]') + block("bad")
+FILES = {"freight": index_file(every="B", step=0.01), "bad": "date,value\n2020-01-01,oops\n"}
 
 
 @pytest.fixture(scope="module")
 def live(tmp_path_factory):
-    folder, port = tmp_path_factory.mktemp("airflow"), free_port()
-    notify = '[notify]\nnotifier = "tests.scheduling.notifier.FileNotifier"\n'
-    notify += f'arguments = {{ path = "{folder}/notice", text = "{{{{ exception }}}}" }}\n'
-    workspace = make_workspace(folder, SETTINGS + notify, **FILES)
-    command = [*COMMAND, "airflow", folder, "--port", str(port)]
-    environment = os.environ | {"PYTHONPATH": str(PROJECT)}
-    process = psutil.Popen(command, stdout=subprocess.PIPE, text=True, env=environment)
-    try:
-        address, _, password = (process.stdout.readline().split()[-1] for _ in range(3))
-        airflow = Airflow(address, password)
-        run = airflow.trigger(as_of="2020-07-15")
+    folder = tmp_path_factory.mktemp("airflow")
+    workspace = make_workspace(folder, SETTINGS + DOCUMENTED_NOTIFY, **FILES)
+    with mail_server() as mailbox, local_airflow(folder) as airflow:
+        connection = {"connection_id": "smtp_default", "conn_type": "smtp", "host": "127.0.0.1"}
+        connection["port"] = mailbox.port
+        connection["extra"] = json.dumps({"disable_ssl": True, "disable_tls": True})
+        airflow.http.post("/api/v2/connections", json=connection).raise_for_status()
+        run = airflow.trigger(logical_date="2020-07-15T06:00:00Z")
         state = airflow.finish(run)
         (published,) = workspace.runs.glob("2020-07-15*")
         yield SimpleNamespace(**locals())
-    finally:
-        if process.poll() is None:
-            process.terminate()
-            process.wait()
 
 
 def test_the_dag_publishes_the_same_forecasts_as_the_command(live, tmp_path):
@@ -56,66 +45,116 @@ def test_the_dag_publishes_the_same_forecasts_as_the_command(live, tmp_path):
         )
 
 
-def test_a_series_left_out_turns_the_run_red_and_notifies(live):
-    states = {(task["task_id"], task["state"]) for task in live.airflow.tasks(live.run)}
-    stages = ("ingest", "validate", "trend", "retrain", "forecast", "publish")
-    assert states == {(stage, "success") for stage in stages} | {("check_left_out", "failed")}
-    assert live.state == "failed"
+def test_a_series_left_out_turns_the_run_red_and_the_mail_says_why(live):
+    stages = ("ingest", "validate", "trend", "retrain", "forecast", "budget", "publish", "announce")
+    expected = dict.fromkeys(stages, "success") | {"check_left_out": "failed"}
+    assert (live.state, live.airflow.states(live.run)) == ("failed", expected)
     assert "'oops' in row 2" in live.airflow.log(live.run, "check_left_out")
-    assert "bad: bad.csv" in wait_for(
-        lambda: (live.folder / "notice").exists() and (live.folder / "notice").read_text(),
-        "a notice",
-        30,
-    )
+    mail = live.mailbox.take("check_left_out failed")
+    assert mail.to == "operations@example.com"
+    assert "'oops' in row 2" in mail.body and f"{live.airflow.address}/dags/" in mail.body
 
 
-def test_the_schedules_and_the_daily_ingest(live):
+def test_a_published_review_is_announced_with_its_figures_and_link(live):
+    mail = live.mailbox.take("as of 2020-07-15 is published")
+    assert mail.to == "finance@example.com"
+    assert amount(table_of(live.published, "budget_totals")["point"][0]) in mail.body
+    assert f"{live.airflow.address}/freightcast/runs/{live.published.name}/report.html" in mail.body
+
+
+def test_check_sends_an_alert_through_the_stored_connection(live):
+    printed = freightcast("check", live.folder, "--send-alert", expect=2).stdout
+    assert [line.split()[1] for line in printed.splitlines() if "FAULT" in line] == ["series.bad:"]
+    assert live.mailbox.take("a test alert").to == "operations@example.com"
+
+
+def test_clearing_tasks_of_a_published_run_changes_nothing(live):
+    cleared = ["retrain", "budget"]
+    live.airflow.clear(live.run, cleared, downstream=False)
+    live.airflow.finish(live.run)
+    tasks = [task for task in live.airflow.tasks(live.run) if task["task_id"] in cleared]
+    assert [(task["state"], task["try_number"]) for task in tasks] == [("success", 2)] * 2
+    assert list(live.workspace.runs.iterdir()) == [live.published]
+
+
+def test_the_daily_dag_finds_a_stale_feed_and_owes_no_review_from_before_its_time(live):
     assert live.airflow.get(REVIEW)["next_dagrun_run_after"][5:16] in ("01-15T06:00", "07-15T06:00")
-    (live.workspace.inbox / "bad.csv").write_text("date,value\n2020-01-01,1\n")
-    assert live.airflow.finish(live.airflow.trigger("/api/v2/dags/freightcast_ingest")) == "success"
+    assert live.airflow.finish(run := live.airflow.trigger(DAILY)) == "failed"
+    assert live.airflow.states(run) == {
+        "ingest": "failed",
+        "all_loaded": "upstream_failed",
+        "check_data": "failed",
+        "check_notifier": "success",
+        "start_missed_review": "skipped",
+        "report_missed_review": "skipped",
+    }
+    assert "'oops' in row 2" in live.mailbox.take("ingest failed").body
+    assert "freight: the data ends" in live.mailbox.take("check_data failed").body
 
 
-def test_the_reviews_page_opens_the_report_in_a_browser(live):
+@pytest.mark.parametrize(
+    ("typo", "reason"),
+    [('schedule = "0 6 15 1;7 *"', "1;7"), ("horizn = 12", "Did you mean 'horizon'")],
+)
+def test_typing_errors_remove_no_dag_and_the_newest_notifier_reports_them(live, typo, reason):
+    notify = DOCUMENTED_NOTIFY.replace("operations@", "newer@")
+    if "horizn" in typo:  # By now Airflow has seen the newer one.
+        notify = notify.replace("SmtpNotifier", "SmtpNotifer")
+    text = SETTINGS.replace("[review]", f"[review]\n{typo}") + notify
+    live.workspace.settings_file.write_text(text)
+    dag = live.airflow.parse_again(REVIEW)
+    assert not dag["is_stale"] and dag["timetable_summary"] == "0 6 15 1,7 *"
+    assert live.airflow.get("/api/v2/importErrors")["total_entries"] == 0
+    assert live.airflow.finish(live.airflow.trigger()) == "failed"
+    mail = live.mailbox.take("ingest failed in freightcast_review")
+    assert mail.to == "newer@example.com" and reason in mail.body
+
+
+def test_reviews_open_under_either_name_of_this_machine_and_after_a_login(live):
+    live.workspace.settings_file.write_text(SETTINGS)
+    retracted = review.run_review(live.workspace, date(2021, 1, 1)).run_id
+    retract_run(live.workspace, retracted, undo=False)
     links = live.airflow.get(f"{live.run}/taskInstances/publish/links")["extra_links"]
     with chromium_page() as page:
-        page.goto(live.address)
-        page.fill("input[name=username]", "admin")
-        page.fill("input[name=password]", live.password)
-        page.click("button[type=submit]")
+        page.goto(live.airflow.address.replace("127.0.0.1", "localhost"))
+        log_in(page, live.airflow.password)
         page.get_by_role("link", name="Reviews").click()
         reviews = page.frame_locator("iframe")
-        assert "1 left out" in reviews.locator("tbody").inner_text()
+        first, second = (reviews.locator("tbody tr").nth(place) for place in (0, 1))
+        assert all(text in first.inner_text() for text in ("Latest", "July 2020", "1 left out"))
+        assert "Retracted" in second.inner_text() and "Latest" not in second.inner_text()
         with page.expect_download() as download:
-            reviews.get_by_role("link", name="budget.xlsx").click()
+            first.get_by_role("link", name="budget.xlsx").click()
         assert download.value.path().read_bytes() == (live.published / "budget.xlsx").read_bytes()
-        reviews.get_by_role("link", name="Report", exact=True).click()
-        assert "freight" in reviews.locator(".outlook").first.inner_text()
+        first.get_by_role("link", name="Report", exact=True).click()
+        reviews.get_by_text("freight").first.wait_for()
+
+        page.context.clear_cookies()
         page.goto(links["Report"])
+        log_in(page, live.airflow.password)
+        page.wait_for_url(links["Report"])
         assert "15 July 2020" in page.inner_text("header")
 
 
 def test_every_route_needs_a_login_and_none_leads_outside_published(live):
-    script = "from forecasting.scheduling.reviews_page import app; import json"
-    script += "; print(json.dumps([r.path for r in app.routes]))"
-    environment = os.environ | {"AIRFLOW_HOME": str(live.folder / "airflow")}
-    routes = json.loads(
-        subprocess.check_output([COMMAND[0], "-c", script], env=environment).splitlines()[-1]
-    )
-    assert len(routes) == 3
-    for route in routes:
-        path = "/freightcast" + route.format(run_id=live.published.name, name="report.html")
-        assert live.airflow.anonymous.get(path).status_code == 401
-        assert live.airflow.http.get(path).status_code == 200
+    for route in ("", "forecasts.duckdb", f"runs/{live.published.name}/report.html"):
+        assert live.airflow.anonymous.get(f"/freightcast/{route}").status_code == 401
+        assert live.airflow.http.get(f"/freightcast/{route}").status_code == 200
+    for route in ("docs", "redoc", "openapi.json"):  # FastAPI's own would need none.
+        assert live.airflow.anonymous.get(f"/freightcast/{route}").status_code == 404
     (live.published / "link.txt").symlink_to(live.workspace.settings_file)
     for path in (f"{live.published.name}/link.txt", "%2e%2e/%2e%2e%2ffreightcast.toml", "a/%00"):
         assert live.airflow.http.get(f"/freightcast/runs/{path}").status_code == 404
 
 
 def test_it_listens_on_loopback_only_and_sigterm_leaves_no_process(live):
-    family = live.process.children(recursive=True)
-    sockets = [s for process in family if process.is_running() for s in process.net_connections()]
-    assert {s.laddr.ip for s in sockets if s.status == psutil.CONN_LISTEN} == {"127.0.0.1"}
+    process, listening = live.airflow.process, set()
+    family = process.children(recursive=True)
+    for member in family:
+        with suppress(psutil.NoSuchProcess):
+            listening |= {s.laddr.ip for s in member.net_connections() if s.status == "LISTEN"}
+    assert listening == {"127.0.0.1"}
     assert (live.folder / "airflow" / "passwords.json").stat().st_mode & 0o077 == 0
-    live.process.terminate()
-    assert live.process.wait() == 0
-    assert not [process for process in family if process.is_running()]
+    process.terminate()
+    assert process.wait() == 0
+    assert not [member for member in family if member.is_running()]

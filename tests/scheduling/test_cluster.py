@@ -16,7 +16,8 @@ import pytest
 import yaml
 
 from forecasting import review
-from tests.scheduling.client import REVIEW, Airflow, free_port, wait_for
+from tests.browser import chromium_page
+from tests.scheduling.client import REVIEW, Airflow, free_port, log_in, wait_for
 from tests.support import PROJECT
 from tests.workspaces import block, index_file, make_workspace, table_of
 
@@ -47,6 +48,7 @@ def test_compose_needs_its_secrets_and_opens_one_port_on_localhost(services, tmp
     ports = [port for service in services.values() for port in service.get("ports", [])]
     assert len(ports) == 1 and "127.0.0.1" in str(ports[0])
     assert [name for name, service in services.items() if "healthcheck" not in service] == ["init"]
+    assert [name for name, service in services.items() if "build" in service] == ["init"]
     (tmp_path / ".env").write_text("")
     assert "make .env" in compose_config(tmp_path).stderr
 
@@ -105,7 +107,6 @@ class Cluster:
             "redis:6379": f"127.0.0.1:{self.ports['redis']}",
             "http://api-server:8080": self.address,
             "http://localhost:8080": self.address,
-            "/airflow/passwords": f"{home}/passwords",
             "/workspace": str(self.workspace.root),
         }
         environment = dict(self.services[service]["environment"])
@@ -146,6 +147,25 @@ def kill_with_children(process):
     process.wait()
 
 
+def a_viewer_reads_the_report_and_starts_nothing(cluster, admin, run):
+    account = {"username": "reader", "password": "a test's password", "email": "r@example.com"}
+    account |= {"first_name": "Simulated", "last_name": "Reader", "roles": [{"name": "Viewer"}]}
+    admin.http.post("/auth/fab/v1/users", json=account).raise_for_status()
+    viewer = Airflow(cluster.address, account["password"], "reader")
+    assert viewer.http.post(f"{REVIEW}/dagRuns", json={"logical_date": None}).status_code == 403
+    with pytest.raises(httpx.HTTPStatusError, match="403"):
+        viewer.clear(run, ["publish"], downstream=False)
+    report = admin.get(f"{run}/taskInstances/publish/links")["extra_links"]["Report"]
+    with chromium_page() as page:
+        page.goto(report)
+        log_in(page, account["password"], "reader")
+        page.wait_for_url(report)
+        assert "15 July 2020" in page.inner_text("header")
+        page.goto(cluster.address)
+        page.get_by_role("link", name="Reviews").click()
+        assert "Latest" in page.frame_locator("iframe").locator("tbody").inner_text()
+
+
 def test_two_workers_publish_the_commands_forecasts_although_one_is_killed(services, tmp_path):
     expected = review.run_review(
         make_workspace(tmp_path / "alone", SETTINGS, **FILES), date(2020, 7, 15)
@@ -161,7 +181,7 @@ def test_two_workers_publish_the_commands_forecasts_although_one_is_killed(servi
             victim, _ = (cluster.start("worker", name) for name in ("first", "second"))
             wait_for(cluster.is_up, "the API server")
             airflow = Airflow(
-                cluster.address, services["api-server"]["environment"]["FREIGHTCAST_ADMIN_PASSWORD"]
+                cluster.address, services["init"]["environment"]["FREIGHTCAST_ADMIN_PASSWORD"]
             )
             wait_for(lambda: airflow.http.get(REVIEW).is_success, "the DAG")
             run = airflow.trigger(as_of="2020-07-15")
@@ -179,6 +199,8 @@ def test_two_workers_publish_the_commands_forecasts_although_one_is_killed(servi
             kill_with_children(victim)
             assert airflow.finish(run) == "success"
             assert max(task["try_number"] for task in airflow.tasks(run)) > 1
+            a_viewer_reads_the_report_and_starts_nothing(cluster, airflow, run)
+            assert cluster.start("init").wait() == 0  # As at every later `up`.
             for service in ("scheduler", "dag-processor"):
                 assert (
                     cluster.start(service, command=services[service]["healthcheck"]["test"]).wait()

@@ -1,0 +1,30 @@
+"""The arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+
+def date_option(*names: str, help: str) -> Any:
+    return typer.Option(*names, formats=["%Y-%m-%d"], metavar="YYYY-MM-DD", help=help)
+
+
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The workspace.")]
+File = Annotated[Path, typer.Argument(metavar="FILE", exists=True, dir_okay=False)]
+Kind = Annotated[Literal["index", "flow"], typer.Option(help="A level, or payments to be summed.")]
+AnyKind = Annotated[
+    Literal["index", "flow", "curve", "plan"],
+    typer.Option(help="A level, payments, quotes for later delivery, or values known ahead."),
+]
+Sheet = Annotated[str | None, typer.Option(help="The sheet of a workbook.")]
+DateColumn = Annotated[str | None, typer.Option(help="The column of dates.")]
+ValueColumn = Annotated[str | None, typer.Option(help="The column of values or amounts.")]
+Where = Annotated[list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="Keep these rows.")]
+DateOrder = Annotated[Literal["dmy", "mdy", "ymd"] | None, typer.Option(help="For 03/04/2020.")]
+DecimalMark = Annotated[Literal[".", ","] | None, typer.Option(help="For 1.234.")]
+Encoding = Annotated[str | None, typer.Option(help="The text encoding, such as cp1253.")]
+Undo = Annotated[bool, typer.Option("--undo", help="Bring it back.")]
+Others = Annotated[
+    list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Another reading setting.")
+]

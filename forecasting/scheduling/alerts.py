@@ -1,0 +1,136 @@
+"""Sends through the notifier, and tests it. Each alert but an announcement is a failed task.
+
+`python -m forecasting.scheduling.alerts check|send FILE` serves `freightcast check`.
+"""
+
+import sys
+from datetime import UTC, datetime
+from pathlib import Path
+from types import SimpleNamespace
+from typing import Any
+
+from airflow.sdk import DAG, Connection
+from airflow.sdk.exceptions import AirflowNotFoundException
+from jinja2 import ChainableUndefined
+
+from forecasting.config import load_settings
+from forecasting.config.review import NotifySettings
+from forecasting.errors import FreightcastError, SettingsError
+from forecasting.scheduling.environment import REVIEW_DAG, scheduled_workspace
+from forecasting.scheduling.notifiers import Alert, for_announcing, make_notifier, without_wording
+from forecasting.scheduling.orders import standing_orders
+
+_ANNOUNCED_ROWS = 12
+
+
+def send(notify: NotifySettings, alert: Alert, context: Any) -> None:
+    exception = context.get("exception") or alert.detail
+    make_notifier(notify, alert)({**context, "alert": alert, "exception": exception})
+
+
+def report_failure(context: Any) -> None:
+    """The notifier is looked up now, so the newest is used even by a run that began earlier."""
+    if not (notify := standing_orders(scheduled_workspace()).notify):
+        return
+    task = context["ti"]
+    reason = context.get("exception") or "Its process was lost, or it was stopped by hand."
+    alert = Alert(f"freightcast: {task.task_id} failed in {task.dag_id}", str(reason), task.log_url)
+    try:
+        send(notify, alert, context)
+    except Exception:
+        if without_wording(notify) == notify:
+            raise
+        send(without_wording(notify), alert, context)  # The fault may be in a template.
+
+
+def announcement(folder: Path, title: str, link: str) -> Alert:
+    import pyarrow.parquet as pq
+
+    from forecasting.reports.formats import amount, span, text_table
+    from forecasting.reports.pack import Pack, records
+
+    pack = Pack(title, {path.stem: pq.read_table(path) for path in folder.glob("*.parquet")})
+    rows = [
+        [
+            row["series_id"],
+            str(row["fiscal_year"]),
+            amount(row["point"]),
+            span(row["lower_80"], row["upper_80"]),
+            row["unit"] or "",
+        ]
+        for row in records(pack.totals.head(_ANNOUNCED_ROWS))
+    ]
+    lines = [text_table([["series", "fiscal year", "central", "80% range", "unit"], *rows], {2})]
+    if len(pack.totals) > _ANNOUNCED_ROWS:
+        lines.append(f"The report has {len(pack.totals) - _ANNOUNCED_ROWS} more.")
+    if left_out := pack.run["series_left_out"]:
+        lines.append(f"Series left out: {left_out}. The report says why.")
+    return Alert(f"{title} as of {pack.run['as_of']} is published", "\n\n".join(lines), link)
+
+
+def verify(notify: NotifySettings) -> None:
+    """As far as it can be without sending."""
+    for settings in [notify, *([for_announcing(notify)] if notify.published else [])]:
+        notifier = make_notifier(settings)
+        for key, name in getattr(notifier, "__dict__", {}).items():
+            if key.endswith("conn_id") and isinstance(name, str) and "{{" not in name:
+                _require_connection(name)
+        if hasattr(notifier, "smtp_conn_id"):
+            _log_in_to_mail(notifier)
+
+
+def _require_connection(name: str) -> None:
+    try:
+        Connection.get(name)
+    except AirflowNotFoundException:
+        raise SettingsError(
+            f"notify: Airflow has no connection '{name}'. Add it under Admin > Connections, or "
+            f"set AIRFLOW_CONN_{name.upper()}; docs/operations.md has an example."
+        ) from None
+
+
+def _log_in_to_mail(notifier: Any) -> None:
+    try:
+        with notifier.hook as server:
+            sender = notifier.from_email or server.from_email
+    except Exception as error:
+        raise SettingsError(
+            f"notify: the mail server of '{notifier.smtp_conn_id}' cannot be used ({error}). Check "
+            "that connection's host, port and login, and its disable_ssl and disable_tls."
+        ) from None
+    if not sender:
+        raise SettingsError("notify: mail needs a sender. Add from_email to the arguments.")
+
+
+def _send_test(notify: NotifySettings) -> None:
+    alert = Alert("freightcast: a test alert", "Nothing is wrong. `freightcast check` sent this.")
+    task = SimpleNamespace(dag_id=REVIEW_DAG, task_id="test", run_id="test", log_url="")
+    context = {
+        # What only a real task has is left blank.
+        "dag": DAG(REVIEW_DAG, jinja_environment_kwargs={"undefined": ChainableUndefined}),
+        "ti": task,
+        "task_instance": task,
+        "ts": datetime.now(UTC).isoformat(),
+    }
+    try:
+        send(notify, alert, context)
+    except Exception as error:
+        raise SettingsError(
+            f"notify: the test alert was not sent ({error}). Check the arguments and the "
+            "connection."
+        ) from None
+
+
+def _main(action: str, fault_file: Path) -> None:
+    try:
+        if notify := load_settings(scheduled_workspace()).notify:
+            verify(notify)
+            if action == "send":
+                _send_test(notify)
+    except FreightcastError as error:
+        fault_file.write_text(str(error), encoding="utf-8")  # Airflow logs to both streams.
+        sys.exit(error.exit_code)
+
+
+if __name__ == "__main__":
+    _main(sys.argv[1], Path(sys.argv[2]))

@@ -1,0 +1,92 @@
+"""The bodies of the daily DAG's tasks. Each fails, and so alerts, when it finds something."""
+
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from airflow.providers.standard.operators.trigger_dagrun import TriggerDagRunOperator
+from airflow.sdk import get_current_context
+from airflow.sdk.exceptions import AirflowFailException, AirflowSkipException
+
+from forecasting.config import Settings, load_settings
+from forecasting.errors import SettingsError
+from forecasting.scheduling.alerts import verify
+from forecasting.scheduling.environment import REVIEW_DAG, scheduled_workspace
+from forecasting.scheduling.orders import standing_orders
+from forecasting.scheduling.tasks import fail_with, stages
+
+START_TASK = "start_missed_review"
+_LONGEST_REVIEW = timedelta(hours=12)
+
+
+def ingest() -> str:
+    with stages() as review:
+        report = review.ingest(scheduled_workspace())
+    if faults := [*report.refused, *report.unfetched]:
+        context: Any = get_current_context()
+        context["ti"].xcom_push("refused", report.refused)
+        fail_with(f"{report}. All but these are loaded:", faults)
+    return str(report)
+
+
+def check_data() -> None:
+    from forecasting.scheduling.watch import findings
+
+    if not _sound_settings().series:
+        raise AirflowSkipException("There are no series yet.")
+    with stages() as review:
+        failed = review.failed_checks(workspace := scheduled_workspace())
+    context: Any = get_current_context()
+    if context["ti"].xcom_pull(task_ids="ingest", key="refused"):  # It has alerted already.
+        failed = [row for row in failed if row["name"] != "unreadable_files"]
+    if found := findings(workspace, failed):
+        fail_with("The data needs attention before the next review:", found)
+
+
+def check_notifier() -> None:
+    if notify := _sound_settings().notify:
+        try:
+            verify(notify)
+        except SettingsError as error:
+            raise AirflowFailException(str(error)) from None
+
+
+def _sound_settings() -> Settings:
+    try:
+        return load_settings(scheduled_workspace())
+    except SettingsError:
+        raise AirflowSkipException("The settings are wrong, as `ingest` reports.") from None
+
+
+class StartMissedReview(TriggerDagRunOperator):
+    """Skipped on every day when no review is owed."""
+
+    def __init__(self, **arguments: Any) -> None:
+        super().__init__(**{"trigger_dag_id": REVIEW_DAG, "logical_date": None} | arguments)
+
+    def execute(self, context: Any) -> None:
+        from forecasting.scheduling.watch import missed_review
+
+        workspace, task, now = scheduled_workspace(), context["ti"], datetime.now(UTC)
+        # Asked first, or a review that ends in between would seem both absent and unpublished.
+        is_active = task.get_dr_count(REVIEW_DAG, states=["queued", "running"])
+        if not (due := missed_review(workspace, standing_orders(workspace).schedule)):
+            raise AirflowSkipException("No review is owed.")
+        missed = f"The review that was due on {due:%Y-%m-%d at %H:%M} UTC is not published."
+        if is_paused := task.get_dag(REVIEW_DAG).is_paused:
+            state = f"It is queued, and waits because {REVIEW_DAG} is paused. Unpause it."
+        elif is_active:
+            state = f"A run of {REVIEW_DAG} has not ended. See what its tasks wait for."
+        else:
+            state = f"It has been started now. If an earlier run of {REVIEW_DAG} failed, see why."
+        if is_active and not is_paused and now - due < _LONGEST_REVIEW:
+            raise AirflowSkipException("The review is under way.")
+        task.xcom_push("missed", f"{missed} {state}")
+        if not is_active:
+            self.trigger_run_id = f"missed__{due:%Y-%m-%d}__{now:%Y%m%dT%H%M%S}"
+            self.conf = {"as_of": str(due.date())}
+            super().execute(context)
+
+
+def report_missed_review() -> None:
+    context: Any = get_current_context()
+    raise AirflowFailException(context["ti"].xcom_pull(task_ids=START_TASK, key="missed"))

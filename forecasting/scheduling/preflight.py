@@ -1,0 +1,87 @@
+"""`freightcast check`: what would stop or silence a scheduled review, found without running one."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from forecasting.config import Settings, load_settings
+from forecasting.config.review import SCHEDULES, due_time
+from forecasting.scheduling.environment import WORKSPACE_VARIABLE
+from forecasting.scheduling.home import follow_move
+from forecasting.workspace import Workspace
+
+_NOTIFIER_SECONDS = 300
+
+
+class Finding(NamedTuple):
+    verdict: Literal["ok", "note", "FAULT"]
+    subject: str
+    detail: str
+
+    def __str__(self) -> str:
+        return f"{self.verdict:<7}{self.subject}: {self.detail}"
+
+
+def check_workspace(workspace: Workspace, send_alert: bool) -> Iterator[Finding]:
+    settings = load_settings(workspace)
+    if settings.series:
+        yield Finding("ok", "settings", f"{len(settings.series)} series")
+    else:
+        remedy = "`freightcast inspect FILE` prints a block to paste."
+        yield Finding("FAULT", "settings", f"there are no series. {remedy}")
+    for key in SCHEDULES:
+        cron = getattr(settings.review, key)
+        first = due_time(cron, datetime.now(UTC), ahead=True)
+        times = (f"{time:%Y-%m-%d %H:%M}" for time in (first, due_time(cron, first, ahead=True)))
+        yield Finding("ok", key, f'"{cron}" is next due at {" and ".join(times)} UTC')
+
+    from forecasting.warehouse.probing import probe_sources
+
+    for probe in probe_sources(workspace, settings.series):
+        yield Finding("ok" if probe.ok else "FAULT", f"series.{probe.source}", probe.detail)
+    yield _notifier(workspace, settings, send_alert)
+
+
+def _notifier(workspace: Workspace, settings: Settings, send_alert: bool) -> Finding:
+    untried: Literal["note", "FAULT"] = "FAULT" if send_alert else "note"
+    if not settings.notify:
+        return Finding(untried, "notify", "nobody is told of a failure. Add a [notify] block.")
+    if not find_spec("airflow") or not hasattr(os, "fork"):
+        return Finding(untried, "notify", "not checked. Run this where Airflow runs.")
+    if fault := _ask_airflow(workspace, "send" if send_alert else "check"):
+        return Finding("FAULT", "notify", fault.removeprefix("notify: "))
+    done = "sent a test alert" if send_alert else "is ready; --send-alert tries it"
+    return Finding("ok", "notify", f"{settings.notify.notifier.rpartition('.')[2]} {done}")
+
+
+def _ask_airflow(workspace: Workspace, action: str) -> str | None:
+    """In a process of its own, because importing Airflow takes over the logging."""
+    with tempfile.TemporaryDirectory() as folder:
+        environment = {"AIRFLOW_HOME": folder, **os.environ}
+        if (workspace.airflow / "airflow.db").exists():
+            follow_move(workspace.airflow)
+            environment["AIRFLOW_HOME"] = str(workspace.airflow)
+        environment[WORKSPACE_VARIABLE] = str(workspace.root)
+        environment["_AIRFLOW_PROCESS_CONTEXT"] = "server"  # So that it reads stored connections.
+        fault = Path(folder) / "fault.txt"
+        try:
+            done = subprocess.run(
+                [sys.executable, "-P", "-m", "forecasting.scheduling.alerts", action, fault],
+                env=environment,
+                capture_output=True,
+                timeout=_NOTIFIER_SECONDS,
+            )
+        except subprocess.TimeoutExpired:
+            return f"there was no answer in {_NOTIFIER_SECONDS} s. Check its connection."
+        if fault.exists():
+            return fault.read_text(encoding="utf-8")
+    if done.returncode:
+        last_line = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        return f"Airflow failed ({last_line}). Check its installation."
+    return None
