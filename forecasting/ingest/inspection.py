@@ -41,11 +41,13 @@ class Inspection:
             yield "".join(",".join(map(_text, row)) + "\n" for row in rows)
 
     def description(self) -> str:
-        dates, count, is_flow = self.rows["date"], len(self.rows), self.options.kind == "flow"
+        dates, count = self.rows["date"], len(self.rows)
+        # The lines of a report with subtotals have no sum that means anything.
+        adds_up = self.options.kind == "flow" and not self.findings.subtotals
         facts = dict(self.findings.facts)
         facts[_NOUNS[self.options.kind]] = f"{count:,}, from {dates[0]} to {dates[-1]}"
-        if is_flow:
-            facts["net total"] = _text(pc.sum(self._summed["value"], min_count=0).as_py())
+        if adds_up:
+            facts["net total"] = _text(pc.sum(self.rows["value"]).as_py())
         if left_out := self.findings.left_out():
             facts["rows left out"] = left_out
         ends = sorted({*range(count)[:_SHOWN_ROWS], *range(count)[-_SHOWN_ROWS:]})
@@ -58,9 +60,7 @@ class Inspection:
             "Cautions": self.findings.cautions,
             "First and last rows": rows,
             "Series": self._series() if self.options.split_by else [],
-            "Sums by month" + ", without subtotals" * bool(self.findings.subtotals): (
-                self._months() if is_flow else []
-            ),
+            "Sums by month": self._months() if adds_up else [],
         }
         texts = ["\n  ".join([title, *lines]) for title, lines in parts.items() if lines]
         file = f"inbox/{self.path.name}"
@@ -70,11 +70,6 @@ class Inspection:
     @property
     def _shown_columns(self) -> list[str]:
         return ["date", *["delivery", "months"] * (self.options.kind == "curve"), "value"]
-
-    @property
-    def _summed(self) -> pa.Table:
-        subtotals = pa.array(sorted(self.findings.subtotals), pa.string())
-        return self.rows.filter(pc.invert(pc.is_in(self.rows["part"], subtotals)))
 
     def _series(self) -> list[str]:
         groups = self.rows.group_by("part", use_threads=False)
@@ -89,7 +84,7 @@ class Inspection:
         return lines + [f"and {len(found) - _SHOWN_SERIES:,} more"] * (len(found) > _SHOWN_SERIES)
 
     def _months(self) -> list[str]:
-        rows = self._summed
+        rows = self.rows
         months = rows.append_column("month", pc.floor_temporal(rows["date"], unit="month"))
         found = months.group_by("month").aggregate([("value", "sum"), ("value", "count")])
         lines, expected = [], None

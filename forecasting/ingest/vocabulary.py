@@ -221,8 +221,8 @@ _RESULTS = """gross profit, gross margin, operating profit, operating result, ne
     jahresüberschuss, résultat net"""
 JUST_RESULT = re.compile(rf"^{_phrase(_RESULTS)}(?: loss)?$")
 RESULT = _containing(
-    f"""{_RESULTS}, net, gross, profit, loss, result, margin, surplus, earnings, contribution, ergebnis,
-    rohertrag, résultat, resultado, risultato, resultaat, resultat"""
+    f"""{_RESULTS}, net, gross, profit, loss, result, margin, surplus, earnings, contribution,
+    ergebnis, rohertrag, résultat, resultado, risultato, resultaat, resultat"""
 )
 JOINED_TOTAL = re.compile(r"gesamt|summe\b|ergebnis\b|totaal|resultaat\b|resultat\b")
 # "VAT 20%" is an account, and "Margin %" is not.

@@ -29,6 +29,9 @@ _CONTENTS = {
 class _SameRowsError(Exception):
     """Rolls back a load that says nothing new."""
 
+    def __init__(self, notes: list[Note]) -> None:
+        self.notes = [note for note in notes if not note.harmless]
+
 
 @dataclass(frozen=True)
 class _Past:
@@ -49,7 +52,7 @@ class Loader:
     ) -> None:
         self.name, self.source = name, source
         self._connection, self._workspace, self._table = connection, workspace, _TABLES[source.kind]
-        self._past = self._read_past()
+        self._past, self._has_reread = self._read_past(), False
 
     @property
     def has_data(self) -> bool:
@@ -66,19 +69,21 @@ class Loader:
         known = self._known(file, sha256, key)
         if known and (known.edition == EDITION or known.end_reason or known.file != file):
             return False
-        current = [p for p in self._past if p.file == file and not p.refusal][-1:]
-        # A fetch may differ only in its order of rows or in a time stamp.
-        refetched = [p for p in current if self.source.is_fetched and p.read_options == key]
         try:
-            self._store(path, file, sha256, known or next(iter(refetched), None), confirm)
-        except _SameRowsError:
-            self._mark_compared(known)
+            self._store(path, file, sha256, known, confirm)
+        except _SameRowsError as same:
+            self._mark_compared(known, same.notes)
             return False
         except InputError as error:
             if not known:
                 raise
-            self._mark_compared(known, str(error))
+            detail = (
+                f"load {known.load_id} was made by an earlier release and still counts, but may "
+                f"be wrong. Today it would be refused: {error}"
+            )
+            self._mark_compared(known, [Note("reading", False, detail)])
             return False
+        self._has_reread |= known is not None
         return True
 
     def refuse(self, file: str, sha256: str, reason: str) -> None:
@@ -116,7 +121,12 @@ class Loader:
         return None
 
     def _store(
-        self, path: Path, file: str, sha256: str, rival: _Past | None, confirm: Callable[[], None]
+        self,
+        path: Path,
+        file: str,
+        sha256: str,
+        outdated: _Past | None,
+        confirm: Callable[[], None],
     ) -> None:
         connection, key = self._connection, self._key(file)
         with (
@@ -128,14 +138,15 @@ class Loader:
                 past.load_id
                 for past in self._past
                 if (past.file, past.sha256, past.refusal) == (file, sha256, None)
-                and (past.read_options != key or past == rival)
+                and (past.read_options != key or past == outdated)
             ]
             end_loads(connection, reread, "reread")
             load_id = current_vintage(connection) + 1
             for records in reading.records:
                 self._insert(self._table, load_id, records)
+            rival = self._rival(file, key, outdated, reading)
             if rival and self._fingerprint(load_id) == self._fingerprint(rival.load_id):
-                raise _SameRowsError
+                raise _SameRowsError(reading.findings.notes())
             count = self._describe(load_id, file, sha256, reading)
             if self.source.kind == "flow":
                 self._refuse_unpriced_currencies(load_id)
@@ -143,10 +154,17 @@ class Loader:
             confirm()
         self._past = self._read_past()
         left_out = reading.findings.left_out()
-        log.info(
-            "%s: loaded %s rows from %s%s",
-            *(self.name, f"{count:,}", file, left_out and f"; left out {left_out}"),
-        )
+        outcome = f"{count:,} rows from {file}" + (left_out and f"; left out {left_out}")
+        log.info("%s: loaded %s", self.name, outcome)
+
+    def _rival(self, file: str, key: str, outdated: _Past | None, reading: Reading) -> _Past | None:
+        """The load that makes a new one needless, if their rows are the same."""
+        if outdated:
+            # Once one file is loaded again, the later ones must be too, to keep the last word.
+            return None if self._has_reread or reading.findings.subtotals else outdated
+        # A fetch may differ only in its order of rows or in a time stamp.
+        latest = [past for past in self._past if past.file == file and not past.refusal][-1:]
+        return next((p for p in latest if self.source.is_fetched and p.read_options == key), None)
 
     def _insert(self, table: str, load_id: int, rows: pa.RecordBatch | pa.Table) -> None:
         if len(rows):
@@ -180,18 +198,13 @@ class Loader:
     def _note(self, load_id: int, notes: list[Note]) -> None:
         self._insert("load_notes", load_id, pa.Table.from_pylist([n._asdict() for n in notes]))
 
-    def _mark_compared(self, load: _Past | None, objection: str | None = None) -> None:
-        """An earlier release's load goes on counting, even where today's rules would refuse it."""
+    def _mark_compared(self, load: _Past | None, notes: list[Note]) -> None:
+        """An earlier edition's load goes on counting, with what today's rules have to say."""
         if load:
             with transaction(self._connection):
                 query = "UPDATE loads SET edition = ? WHERE load_id = ?"
                 self._connection.execute(query, [EDITION, load.load_id])
-                if objection:
-                    detail = (
-                        f"load {load.load_id} was made by an earlier release and still counts, "
-                        f"but may be wrong. Today it would be refused: {objection}"
-                    )
-                    self._note(load.load_id, [Note("reading", False, detail)])
+                self._note(load.load_id, notes)
 
     def _refuse_unpriced_currencies(self, load_id: int) -> None:
         query = """SELECT currency, min(file_row) FROM payments

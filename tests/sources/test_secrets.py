@@ -24,6 +24,10 @@ NOTIFY = '[notify]\nnotifier = "a.B"\narguments = {}\n'
         WEB.format('database = "postgresql://erp:p@SECRET/1@example.invalid:5432/erp"' + QUERY),
         WEB.format('database = "mssql+pyodbc:///?odbc_connect=UID%3Da%3BPWD%3DSECRET"' + QUERY),
         WEB.format('database = "host=example.invalid password=SECRET"' + QUERY),
+        WEB.format(
+            'url = "http://u:SECRET@example.invalid"\n[review]\n[series.x.headers]\nA = "SECRET"'
+        )
+        + '[notify.arguments]\ntoken = "SECRET"\n[checks]\n[notify]\nnotifier = "a.B"\n',
         'series.x = { kind = "index", url = "http://example.invalid?token=SECRET" }',
         NOTIFY.format('{ to = "a@example.invalid", smtp_password = "SECRET" }'),
         NOTIFY.format(
