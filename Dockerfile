@@ -1,13 +1,9 @@
 FROM python:3.11-slim
 
 WORKDIR /opt/freightcast
-COPY requirements.txt .
 RUN pip install --no-cache-dir uv
-COPY pyproject.toml README.md ./
-COPY forecasting forecasting
-COPY sql sql
-COPY dags dags
-COPY plugins plugins
+# .dockerignore lists what goes in.
+COPY . .
 RUN uv pip install --system --no-cache --compile-bytecode --constraint requirements.txt ".[cluster]" \
     && install -d -m 0770 -o 50000 -g 0 /airflow
 

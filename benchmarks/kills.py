@@ -1,5 +1,6 @@
 """Kills reviews at random moments of each stage, and checks what is left: `kills [COUNT]`."""
 
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -77,11 +78,11 @@ def start(command: list) -> psutil.Popen:
 def stage_of(folder: Path, earlier: set[Path]) -> str:
     """How far the newest run got, from the files that each stage leaves."""
     for run in set((folder / "warehouse" / "scratch").glob("*")) - earlier:
-        if (run / SERIES.name).exists():
+        if any(run.glob(f"series/*/{SERIES.name}.json")):
             return "publish"
-        if len(list(run.glob("done/forecast/*.json"))) == FLOWS:
+        if len(list(run.glob("series/*/done.forecast.json"))) == FLOWS:
             return "budget"
-        return "models" if (run / VALIDATION.name).exists() else "validate"
+        return "models" if any(run.glob(f"series/*/{VALIDATION.name}.json")) else "validate"
     return "ingest"
 
 
@@ -129,12 +130,15 @@ def main(kills: int) -> None:
         freightcast(*review)
         expected, seen = results(next((folder / "published" / "runs").iterdir())), set()
         add_file(folder, files)
+        shutil.rmtree(cache := folder / "warehouse" / "cache")
         seconds, killed = stage_seconds(review, folder), Counter[str]()
         # Each stage in turn, or the short ones would hardly ever be hit.
         for aim in cycle(STAGES):
             if killed.total() == kills:
                 break
             add_file(folder, files := files + 1)
+            if aim in ("validate", "models"):  # Or they would be skipped, as nothing has changed.
+                shutil.rmtree(cache, ignore_errors=True)
             earlier, process = set((folder / "warehouse" / "scratch").glob("*")), start(review)
             wait_for_stage(process, folder, earlier, aim)
             time.sleep(rng.uniform(0, seconds[aim]))

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 
 import pyarrow.parquet as pq
 
+from forecasting.catalogue import PublishedRun, find_run, published_runs
 from forecasting.config import Settings, load_settings, parse_settings, read_settings_text
 from forecasting.config.review import SCHEDULES
 from forecasting.errors import FreightcastError, SettingsError
@@ -25,7 +26,6 @@ from forecasting.pipeline.run import Plan, Run, remove_leftovers
 from forecasting.pipeline.validate import Validation
 from forecasting.pipeline.watchdog import WorkerPool
 from forecasting.progress import log
-from forecasting.publishing.catalogue import PublishedRun, find_run, published_runs
 from forecasting.publishing.renewal import settle_database
 from forecasting.warehouse.database import open_warehouse
 from forecasting.warehouse.loading import IngestReport, current_vintage, load_sources

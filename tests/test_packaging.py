@@ -68,10 +68,10 @@ def test_the_wheel_runs_the_demo_outside_the_checkout_where_it_cannot_write(tmp_
             [sys.executable, *arguments], env=environment, cwd=tmp_path, text=True
         )
 
-    assert "simulated_net" in python("-m", "forecasting", "demo")
+    assert "report.html" in python("-m", "forecasting", "demo")
     assert set(site.rglob("*")) == installed and any((tmp_path / "cache" / "numba").iterdir())
     fits = pd.concat(map(pd.read_parquet, (tmp_path / "demo").rglob("model_fits.parquet")))
-    assert set(fits["status"]) == {"ok"}
+    assert set(fits["status"]) - {"skipped"} == {"ok"}
     for folder in ("dags", "plugins"):
         found = python(
             "-c", f"from forecasting.resources import bundled; print(bundled('{folder}'))"

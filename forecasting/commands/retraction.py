@@ -2,10 +2,10 @@
 
 from datetime import UTC, datetime
 
+from forecasting.catalogue import find_run, published_runs
 from forecasting.config import load_settings
 from forecasting.errors import SettingsError
 from forecasting.files import write_whole
-from forecasting.publishing.catalogue import find_run, published_runs
 from forecasting.publishing.renewal import renewed_database
 from forecasting.warehouse.lock import writer_lock
 from forecasting.workspace import Workspace

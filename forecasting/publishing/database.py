@@ -9,9 +9,9 @@ import duckdb
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from forecasting.catalogue import PublishedRun, latest_first
 from forecasting.errors import FreightcastError
 from forecasting.files import flush_to_disk
-from forecasting.publishing.catalogue import PublishedRun, latest_first
 from forecasting.tables import TABLES
 from forecasting.warehouse.database import Connection, connect, literal
 

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import pyarrow.parquet as pq
 
+from forecasting.catalogue import published_runs, read_run
 from forecasting.files import flush_to_disk, move, unfinished_in
 from forecasting.pipeline.run import Run
-from forecasting.publishing.catalogue import published_runs, read_run
 from forecasting.publishing.gather import gather_tables
 from forecasting.publishing.renewal import renewed_database
 from forecasting.reports.html import write_report

@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from forecasting.catalogue import PublishedRun
 from forecasting.files import flush_to_disk, move, unfinished_in, write_whole
 from forecasting.progress import log
-from forecasting.publishing.catalogue import PublishedRun
 from forecasting.publishing.database import fill_database, layout_digest
 from forecasting.workspace import Workspace
 

@@ -49,12 +49,15 @@ def announcement(folder: Path, title: str, link: str) -> Alert:
     from forecasting.reports.formats import amount, span, text_table
     from forecasting.reports.pack import Pack, records
 
-    pack = Pack(title, {path.stem: pq.read_table(path) for path in folder.glob("*.parquet")})
+    names = ("runs", "series", "budget_totals")
+    tables = {name: pq.ParquetFile(folder / f"{name}.parquet").read() for name in names}
+    pack = Pack(title, tables)
+    titles = {row["series_id"]: row.get("title") for row in tables["series"].to_pylist()}
     rows = [
         [
-            row["series_id"],
+            titles[row["series_id"]] or row["series_id"],
             str(row["fiscal_year"]),
-            amount(row["point"]),
+            amount(row["point" if row["kind"] == "index" else "mean"]),  # Money has to add up.
             span(row["lower_80"], row["upper_80"]),
             row["unit"] or "",
         ]

@@ -79,7 +79,7 @@ def _versions(workspace: Workspace, remembered: Blocks) -> Iterator[Blocks]:
         with suppress(FreightcastError, OSError):
             yield _readable_blocks(read_settings_text(workspace))
     yield remembered
-    from forecasting.publishing.catalogue import published_runs  # Too slow for every parse.
+    from forecasting.catalogue import published_runs  # Too slow for every parse.
 
     with suppress(FreightcastError):
         yield from (_readable_blocks(run["settings"]) for run in published_runs(workspace)[:1])

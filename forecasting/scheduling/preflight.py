@@ -12,6 +12,7 @@ from typing import Literal, NamedTuple
 
 from forecasting.config import Settings, load_settings
 from forecasting.config.review import SCHEDULES, due_time
+from forecasting.errors import SettingsError
 from forecasting.scheduling.environment import WORKSPACE_VARIABLE
 from forecasting.scheduling.home import follow_move
 from forecasting.workspace import Workspace
@@ -45,7 +46,19 @@ def check_workspace(workspace: Workspace, send_alert: bool) -> Iterator[Finding]
 
     for probe in probe_sources(workspace, settings.series):
         yield Finding("ok" if probe.ok else "FAULT", f"series.{probe.source}", probe.detail)
+    yield from _wrong_expectations(settings)
     yield _notifier(workspace, settings, send_alert)
+
+
+def _wrong_expectations(settings: Settings) -> Iterator[Finding]:
+    from forecasting.validation.expectations import built
+
+    for name, series in settings.series.items():
+        for expectation in series.expectations:
+            try:
+                built(expectation.spec)
+            except SettingsError as error:
+                yield Finding("FAULT", f"series.{name}", str(error))
 
 
 def _notifier(workspace: Workspace, settings: Settings, send_alert: bool) -> Finding:

@@ -9,7 +9,7 @@ from fastapi import Depends, FastAPI, HTTPException, Request, Response
 from fastapi.exception_handlers import http_exception_handler
 from fastapi.responses import FileResponse, HTMLResponse, PlainTextResponse, RedirectResponse
 
-from forecasting.publishing.catalogue import published_runs
+from forecasting.catalogue import published_runs
 from forecasting.scheduling.environment import REVIEW_DAG, scheduled_workspace
 
 _HEADERS = {"X-Content-Type-Options": "nosniff", "Cache-Control": "private, no-store"}

@@ -3,7 +3,7 @@
 from datetime import datetime, timedelta
 from typing import Any
 
-from forecasting.publishing.catalogue import published_runs
+from forecasting.catalogue import published_runs
 from forecasting.scheduling.orders import Schedule, recall, remember
 from forecasting.workspace import Workspace
 

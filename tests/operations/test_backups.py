@@ -10,11 +10,11 @@ import duckdb
 import pytest
 
 from forecasting import review
+from forecasting.catalogue import published_runs
 from forecasting.commands.backups import back_up, restore
 from forecasting.commands.retraction import retract_run
 from forecasting.commands.vintages import show_loads
 from forecasting.errors import FreightcastError, SettingsError
-from forecasting.publishing.catalogue import published_runs
 from forecasting.workspace import Workspace
 from tests.support import PROJECT
 from tests.workspaces import COMMAND, block, drop, freightcast, ledger_file, query, table_of

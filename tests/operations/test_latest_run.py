@@ -10,9 +10,9 @@ import pyarrow.parquet as pq
 import pytest
 
 from forecasting import review
+from forecasting.catalogue import latest_first, published_runs
 from forecasting.commands.retraction import retract_run
 from forecasting.errors import SettingsError
-from forecasting.publishing.catalogue import latest_first, published_runs
 from forecasting.tables import TABLES
 from tests.workspaces import freightcast, query, table_of
 

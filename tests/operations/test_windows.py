@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from forecasting.publishing.catalogue import published_runs
+from forecasting.catalogue import published_runs
 from tests.support import PROJECT
 from tests.workspaces import freightcast, index_file, ledger_file, query
 

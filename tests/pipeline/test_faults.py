@@ -106,7 +106,7 @@ def test_a_kill_leaves_no_worker_and_the_next_two_runs_at_once_both_publish(work
     settings = workspace.settings_file.read_text()
     workspace.settings_file.write_text(ENDLESS)
     victim = start_run(workspace)
-    while not any(workspace.scratch.glob("*/done/trend")):
+    while not any(workspace.scratch.glob("*/series/*/done.trend.json")):
         assert victim.poll() is None
         time.sleep(0.02)
     workers = victim.children(recursive=True)

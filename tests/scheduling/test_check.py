@@ -29,8 +29,9 @@ def test_a_sound_workspace_passes_and_nothing_is_loaded(tmp_path):
         (DOCUMENTED_NOTIFY.replace("Notifier", "Notifer"), "Did you mean 'SmtpNotifier'"),
         ('[review]\nschedule = "0 6 15 1;7 *"', "review.schedule"),
         (block("absent"), "series.absent"),
+        ('expectations = [{ type = "expect_column_values_to_be_betwen" }]', "Did you mean"),
     ],
-    ids=["connection", "notifier", "schedule", "source"],
+    ids=["connection", "notifier", "schedule", "source", "expectation"],
 )
 def test_a_fault_is_named_and_exits_with_2(tmp_path, settings, reason):
     make_workspace(tmp_path, block("x") + settings, x=index_file())

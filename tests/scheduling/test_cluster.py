@@ -147,6 +147,22 @@ def kill_with_children(process):
     process.wait()
 
 
+def frozen_within_a_task(worker):
+    """Frozen before it is judged, so that its task cannot end in between."""
+    family = [worker, *worker.children(recursive=True)]
+    try:
+        for member in family:
+            member.suspend()
+        if any("forecasting.pipeline" in " ".join(member.cmdline()) for member in family):
+            return True
+    except psutil.NoSuchProcess:
+        pass
+    for member in family:
+        with suppress(psutil.NoSuchProcess):
+            member.resume()
+    return False
+
+
 def a_viewer_reads_the_report_and_starts_nothing(cluster, admin, run):
     account = {"username": "reader", "password": "a test's password", "email": "r@example.com"}
     account |= {"first_name": "Simulated", "last_name": "Reader", "roles": [{"name": "Viewer"}]}
@@ -196,6 +212,7 @@ def test_two_workers_publish_the_commands_forecasts_although_one_is_killed(servi
                 )
 
             wait_for(both_retrain, "a retrain task on each worker")
+            wait_for(lambda: frozen_within_a_task(victim), "a model task on the first worker")
             kill_with_children(victim)
             assert airflow.finish(run) == "success"
             assert max(task["try_number"] for task in airflow.tasks(run)) > 1

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from forecasting.publishing.catalogue import published_runs
+from forecasting.catalogue import published_runs
 from forecasting.scheduling.orders import recall, remember
 from forecasting.warehouse.lock import writer_lock
 from tests.scheduling.client import DAILY, DISTANT, REVIEW, local_airflow, wait_for

@@ -1,0 +1,68 @@
+"""The runs that have been published, and which of them is the latest."""
+
+from datetime import date, datetime
+from pathlib import Path
+
+import pyarrow.parquet as pq
+
+from forecasting.errors import FreightcastError, SettingsError
+from forecasting.options import suggestion
+from forecasting.rows import RunRow
+from forecasting.workspace import Workspace
+
+
+class PublishedRun(RunRow):
+    folder: Path
+    retracted_at: datetime | None
+
+
+def published_runs(workspace: Workspace, with_retracted: bool = False) -> list[PublishedRun]:
+    """Each run's row of `runs` with its `folder`, latest first."""
+    runs = [read_run(path.parent) for path in workspace.runs.glob("*/runs.parquet")]
+    for run in runs:
+        run["retracted_at"] = _retracted_at(workspace.retractions / run["run_id"])
+    return [run for run in latest_first(runs) if with_retracted or not run["retracted_at"]]
+
+
+def find_run(runs: list[PublishedRun], run_id: str) -> PublishedRun:
+    by_id = {run["run_id"]: run for run in runs}
+    if run_id not in by_id:
+        raise SettingsError(f"There is no run '{run_id}'. {suggestion(run_id, by_id)}")
+    return by_id[run_id]
+
+
+def read_run(folder: Path) -> PublishedRun:
+    path = folder / "runs.parquet"
+    try:
+        with pq.ParquetFile(path) as file:
+            return file.read().to_pylist()[0] | {"folder": folder, "retracted_at": None}
+    except (OSError, ValueError) as error:
+        raise FreightcastError(
+            f"{path} is damaged ({error}). Restore that run from a backup, or move its folder "
+            "out of published/runs."
+        ) from None
+
+
+def latest_first(runs: list[PublishedRun]) -> list[PublishedRun]:
+    """By how recent their data can be. A repeat does not displace an ordinary run."""
+    days: dict[str, date] = {}
+    for run in sorted(runs, key=lambda run: run["created_at"]):
+        # An as-of date in the future shows a run nothing more than the day it ran.
+        own = min(run["as_of"], run["created_at"].date())
+        days[run["run_id"]] = days.get(run["repeats"] or "", own)
+    return sorted(
+        runs,
+        key=lambda run: (days[run["run_id"]], not run["repeats"], run["created_at"], run["run_id"]),
+        reverse=True,
+    )
+
+
+def _retracted_at(note: Path) -> datetime | None:
+    try:
+        return datetime.fromisoformat(note.read_text(encoding="utf-8").strip())
+    except FileNotFoundError:
+        return None
+    except ValueError:
+        raise FreightcastError(
+            f"{note} is damaged. Delete it, and retract that run again."
+        ) from None
