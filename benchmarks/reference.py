@@ -3,9 +3,11 @@
 import os
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from forecasting.series.calendar import Day, Kind, as_day
+from forecasting.series.curve import Quotes
 from forecasting.series.history import Series
 
 PANEL: dict[str, tuple[str, Kind]] = {
@@ -36,6 +38,29 @@ def load_series(
     dates = frame["date"].to_numpy().astype("datetime64[D]")
     kept = dates >= as_day(start)
     return Series(series_id or file, kind, dates[kept], frame["value"].to_numpy(float)[kept])
+
+
+def load_quotes(file: str) -> Quotes:
+    """Its contracts are labelled as 2027-03-01, 2027-Q3 or Cal27."""
+    frame = pd.read_csv(reference_folder() / "curves" / f"{file}.csv").sort_values(
+        "date", kind="stable"
+    )
+
+    def contract(label: str) -> tuple[int, int]:
+        if label.startswith("Cal"):
+            return 12 * (int(label[3:]) + 30), 12
+        first = 12 * (int(label[:4]) - 1970)
+        return (
+            (first + 3 * int(label[6]) - 3, 3) if "Q" in label else (first + int(label[5:7]) - 1, 1)
+        )
+
+    firsts, lengths = np.array(list(map(contract, frame["delivery"]))).T.copy()
+    return Quotes(
+        frame["date"].to_numpy().astype("datetime64[D]"),
+        firsts,
+        lengths,
+        frame["value"].to_numpy(float),
+    )
 
 
 def panel_series() -> list[Series]:

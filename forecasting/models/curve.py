@@ -26,6 +26,10 @@ _PERSISTENCE = 0.93
 # A related market is taken to move one for one, and that is worth this many months of data.
 _PRIOR_MONTHS = 12
 _COMPARED_MONTHS = 120
+# Markets that correlate this well get the full trust of a related one.
+_CLOSE = 0.8
+# A spread closes this much of its distance from its three-year median, as a price does.
+_SPREAD_REVERSION, _SPREAD_MONTHS = 0.7, 36
 
 
 class Reading(NamedTuple):
@@ -91,23 +95,23 @@ def _read(curve: Curve, history: History, horizon: int) -> Reading | None:
     ahead = month_numbers(np.array([history.origin])) + np.arange(horizon)
     then, now = _spot_then_and_now(spot, strip) if spot else (np.nan, np.nan)
     prices = _prices(strip, ahead, then)
+    lasting = _PERSISTENCE ** (np.arange(horizon) + 0.5)
     if np.isfinite(then):
-        lasting = _PERSISTENCE ** (np.arange(horizon) + 0.5)
         in_logs = min(then, now, prices.min()) > 0
         prices = prices * (now / then) ** lasting if in_logs else prices + (now - then) * lasting
     trust = 0.5 ** (age / _TRUST_HALF_LIFE_DAYS)
     trust *= _BEYOND ** (ahead - strip.first - len(strip.values) + 1).clip(min=0)
     if not curve.is_own:
-        base, latest = (
-            now if np.isfinite(then) else _prices(strip, ahead, then)[0],
-            history.values[-1],
-        )
+        base, latest = now if np.isfinite(then) else prices[0], history.values[-1]
         if min(base, latest, prices.min()) <= 0:
             return None
-        slope, kinship = _kinship(history, spot)
-        prices, trust = latest * (prices / base) ** slope, trust * _RELATED_TRUST * kinship
+        slope, closeness, usual_spread = _kinship(history, spot)
+        spread = np.log(latest) - slope * np.log(base)
+        closing = _SPREAD_REVERSION * (1 - lasting) * np.nan_to_num(usual_spread - spread)
+        prices = latest * (prices / base) ** slope * np.exp(closing)
+        trust *= _RELATED_TRUST * closeness
     note = f"{curve.curve_id} was last quoted on {strip.quoted_on}, so it counts for less."
-    return Reading(prices, trust, [note] * (age > _TRUST_HALF_LIFE_DAYS / 6))
+    return Reading(prices, trust, [note] * bool(age > _TRUST_HALF_LIFE_DAYS / 6))
 
 
 def _prices(strip: Strip, months: np.ndarray, spot: float) -> Floats:
@@ -134,20 +138,20 @@ def _spot_then_and_now(spot: History, strip: Strip) -> tuple[float, float]:
     return float(then), float(spot.monthly[-1])
 
 
-def _kinship(history: History, spot: History | None) -> tuple[float, float]:
-    """How far the series has followed the related market over a quarter, and how closely."""
+def _kinship(history: History, spot: History | None) -> tuple[float, float, float]:
+    """How far the series has followed the related market over a quarter, how closely, and the
+    usual spread between them in logs."""
+    unknown = 1.0, 1.0, np.nan
     if spot is None:
-        return 1.0, 1.0
+        return unknown
     months = history.months[-_COMPARED_MONTHS:]
     levels = np.array([history.monthly[-len(months) :], spot.monthly_on(months)])
-    logs = np.log(np.where(levels > 0, levels, np.nan))
-    changes = logs[:, 3:] - logs[:, :-3]
-    own, other = changes[:, np.isfinite(changes).all(axis=0)]
+    logs = np.log(levels[:, (levels > 0).all(axis=0)])
+    own, other = logs[:, 3:] - logs[:, :-3]
     if not (own.any() and other.any()):
-        return 1.0, 1.0
+        return unknown
     evidence = len(own) / (len(own) + _PRIOR_MONTHS)
-    slope = own @ other / (other @ other)
-    correlation = own @ other / np.sqrt((own @ own) * (other @ other))
-    return float(1 + evidence * (slope - 1)), float(
-        1 + evidence * (min(1, 1.25 * abs(correlation)) - 1)
-    )
+    slope = 1 + evidence * (own @ other / (other @ other) - 1)
+    correlation = abs(own @ other) / np.sqrt((own @ own) * (other @ other))
+    closeness = 1 + evidence * (min(1, correlation / _CLOSE) - 1)
+    return slope, closeness, float(np.median((logs[0] - slope * logs[1])[-_SPREAD_MONTHS:]))

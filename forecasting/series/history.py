@@ -177,6 +177,11 @@ class History:
         """An earlier cut, the same as a run on that day had."""
         return self._source.before(min(as_day(as_of), self.end))
 
+    def without_curves(self) -> "History":
+        if not self.curves:
+            return self
+        return replace(self, curves=(), _source=replace(self._source, curves=()))
+
     @property
     def month_so_far(self) -> Floats:
         """The observations of the unfinished month, if any."""

@@ -149,6 +149,19 @@ def _dot(left: Floats, right: Floats, size: int) -> float:
 
 
 @compiled
+def best_start(y: Floats, starts: Floats, error: int, trend: int, season: int) -> tuple[int, float]:
+    """The row of `starts` with the highest likelihood, and its loss."""
+    tape, theta = np.empty((len(y) + PERIOD, 4)), np.empty(SIZE)
+    best, lowest = 0, np.inf
+    for row in range(len(starts)):
+        _unpack(starts[row], trend, season, theta)
+        loss = run_filter(y, theta, error, season, tape)
+        if loss < lowest:
+            best, lowest = row, loss
+    return best, lowest
+
+
+@compiled
 def search(y: Floats, start: Floats, error: int, trend: int, season: int) -> tuple[Floats, float]:
     """Maximum likelihood by BFGS. `y` is of order one."""
     n, size = len(y), SIZE if season else SEASON
@@ -170,6 +183,10 @@ def search(y: Floats, start: Floats, error: int, trend: int, season: int) -> tup
     inverse_hessian[PHI, PHI] = 0.3
     inverse_hessian[LEVEL, LEVEL] = variance / 4
     inverse_hessian[SLOPE, SLOPE] = variance / 200
+    if error == MULTIPLICATIVE:
+        # Errors are relative, and a series that grew manyfold starts far below its mean.
+        for i in range(LEVEL, SEASON if season == MULTIPLICATIVE else size):
+            inverse_hessian[i, i] *= y[:PERIOD].mean() ** 2
 
     calm_steps = 0
     for _ in range(_MAX_STEPS):

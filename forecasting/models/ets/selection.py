@@ -24,7 +24,15 @@ from forecasting.series.seasonality import MIN_SEASONAL_MONTHS, seasonal_pattern
 
 _LETTERS = {NONE: "N", ADDITIVE: "A", MULTIPLICATIVE: "M", DAMPED: "Ad"}
 # alpha, beta / alpha, gamma / (1 - alpha) and phi's place in its range, as the search's angles.
-_START_ANGLES = np.arcsin(2 * np.array([0.1, 0.05, 0.02, 0.9]) - 1)
+# The level is slow, middling or fast, and the season fixed or moving.
+_FIXED_SEASON, _MOVING_SEASON = (
+    np.arcsin(2 * np.array([[alpha, 0.05, gamma, 0.9] for alpha in (0.1, 0.35, 0.8)]) - 1)
+    for gamma in (0.02, 0.35)
+)
+# A moving season starts from the pattern of this many first months.
+_FIRST_SEASON_MONTHS = 48
+# In AICc. A form that starts this far behind a finished one almost never catches up with it.
+_HOPELESS = 80
 # Two seasons give a first level and slope.
 _START_MONTHS = 24
 # Ten times the record within two years is an unstable fit, and not growth.
@@ -92,13 +100,20 @@ def best_fit(values: Floats, forms: list[Form] = FORMS) -> Fit:
     scale = float(np.abs(values).mean()) or 1.0
     y = values / scale
     usable = [form for form in forms if _is_usable(form, len(y), y.min() > 0)]
-    starts = {season: _initial_states(y, season) for season in {form.season for form in usable}}
-    ranked = []
+    starts = {season: _starts(y, season) for season in {form.season for form in usable}}
+    trials = []
     for form in usable:
-        start = starts[form.season][bool(form.trend)]
+        candidates = starts[form.season][int(bool(form.trend))]
+        row, loss = kernels.best_start(y, candidates, *form)
+        trials.append((loss + _penalty(form, len(y)), form, candidates[row]))
+    ranked, lowest = [], np.inf
+    for first_score, form, start in sorted(trials, key=lambda trial: trial[:2]):
+        if first_score > lowest + _HOPELESS + 2 * form.parameter_count:
+            continue
         theta, loss = kernels.search(y, start, *form)
         if np.isfinite(loss) and (not form.season or kernels.is_admissible(theta)):
             ranked.append((loss + _penalty(form, len(y)), form, theta))
+            lowest = min(lowest, ranked[-1][0])
     for _, form, theta in sorted(ranked, key=lambda entry: entry[:2]):
         fit = evaluate(y, form, theta, scale)
         if np.abs(fit.point(_CHECKED_MONTHS)).max() <= _EXPLODED_RATIO * np.abs(values).max():
@@ -119,20 +134,28 @@ def _is_usable(form: Form, n: int, positive: bool) -> bool:
     return not form.trend or n > form.parameter_count + 4
 
 
-def _initial_states(y: Floats, season: int) -> tuple[Floats, Floats]:
-    """Where the search starts, without and with a trend."""
-    flat = np.zeros(SIZE)
-    flat[:LEVEL] = _START_ANGLES
-    early = y[:_START_MONTHS]
+def _starts(y: Floats, season: int) -> Floats:
+    """Where the search can start, as (without or with a trend, start, parameter)."""
+    patterns = [(_FIXED_SEASON, y)] + [(_MOVING_SEASON, y[:_FIRST_SEASON_MONTHS])] * bool(season)
+    groups = []
+    for angles, months in patterns:
+        states = np.repeat(_initial_states(y, months, season)[:, None], len(angles), axis=1)
+        states[:, :, :LEVEL] = angles
+        groups.append(states)
+    return np.concatenate(groups, axis=1)
+
+
+def _initial_states(y: Floats, seasonal_months: Floats, season: int) -> Floats:
+    """A row without a trend, and one with."""
+    states, early = np.zeros((2, SIZE)), y[:_START_MONTHS]
     if season:
-        flat[SEASON:] = seasonal_pattern(y, season == MULTIPLICATIVE)
-        effects = flat[SEASON + np.arange(len(early)) % PERIOD]
+        states[:, SEASON:] = pattern = seasonal_pattern(seasonal_months, season == MULTIPLICATIVE)
+        effects = pattern[np.arange(len(early)) % PERIOD]
         early = early / effects if season == MULTIPLICATIVE else early - effects
-    flat[LEVEL] = early[:PERIOD].mean()
-    sloped = flat.copy()
+    states[:, LEVEL] = early[:PERIOD].mean()
     middle = (len(early) + 1) / 2
     time = np.arange(1, len(early) + 1) - middle
     slope = time @ early / max(float(time @ time), 1)
     if (level := early.mean() - slope * middle) > 0 or y.min() <= 0:
-        sloped[LEVEL], sloped[SLOPE] = level, slope
-    return flat, sloped
+        states[1, LEVEL], states[1, SLOPE] = level, slope
+    return states

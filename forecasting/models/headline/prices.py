@@ -16,7 +16,10 @@ _CEILING = 5.0
 
 
 def fit(history: History, task: Task, settings: HeadlineSettings) -> Parameters:
-    combined, weights = combine(history, task, settings)
+    # The usual members read no curve, so a new sheet leaves their cached results standing.
+    combined, weights = combine(
+        history if settings.members else history.without_curves(), task, settings
+    )
     notes: list[str] = []
     if history.curves and not settings.members:
         combined, share, notes = with_curve(combined, history, task)

@@ -20,6 +20,8 @@ _MIN_DAYS = 400
 _MIN_TRAINING_DAYS = 100
 _GAP_DAYS = 120
 _SCENARIO_HORIZONS = (20, 60, 120, 240)
+# A forecast that moves less than this share of its own error says nothing.
+_NO_MOVE = 0.05
 
 
 class Wnn(Model):
@@ -67,6 +69,10 @@ class Wnn(Model):
         flags = tuple(
             f"Covariate {name} is too short or stale and was not used." for name in unused
         )
+        if np.ptp(trajectory) < _NO_MOVE * sd[-1]:
+            flags += (
+                "The network showed no skill on recent data, so this is about the last value.",
+            )
         return replace(forecast, flags=flags)
 
     def scenario(
