@@ -1,6 +1,6 @@
 """Whether the 80% range of a difference of two markets holds, drawn jointly and independently.
 
-From each quarter's first day, with five years before it: the mean of the next twelve months.
+From each quarter's first day, with three years before it: the mean of the next twelve months.
 """
 
 from concurrent.futures import ProcessPoolExecutor
@@ -28,7 +28,7 @@ def score(title: str) -> dict:
     for origin in months_from(as_day("2007-01-01"), 240)[::3]:
         year = months_from(origin, 12)
         wholes = [series.before(months_from(origin, 13)[-1]) for series, _, _ in parts]
-        if any(len(whole.monthly) < 72 or whole.months[-1] != year[-1] for whole in wholes):
+        if any(len(whole.monthly) < 48 or whole.months[-1] != year[-1] for whole in wholes):
             continue
         actual = sum(
             w * whole.monthly[-12:].mean() for (_, w, _), whole in zip(parts, wholes, strict=True)

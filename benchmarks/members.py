@@ -1,7 +1,7 @@
 """Whether wnn and bcr, refitted twice a year, would improve the headline on the freight panel.
 
-Each is blended in logs with the headline: by a fixed tenth or quarter, and as a fourth member by the
-headline's own rule, from its errors at earlier origins.
+Each is blended in logs with the headline: by a fixed tenth or quarter, and as a fourth member by
+the headline's own rule, from its errors at earlier origins.
 """
 
 from concurrent.futures import ProcessPoolExecutor

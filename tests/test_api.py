@@ -1,5 +1,7 @@
 import numpy as np
 import pandas as pd
+import polars as pl
+import pyarrow as pa
 import pytest
 
 import forecasting
@@ -59,3 +61,33 @@ def test_a_series_that_a_model_cannot_take_warns_and_the_rest_go_on():
 def test_bad_input_names_its_cause(frame, horizon, model, message):
     with pytest.raises(ValueError, match=message):
         forecasting.forecast(frame, horizon, [model])
+
+
+def flow_frame(values, name="a"):
+    dates = pd.date_range("2020-01-01", periods=len(values), freq="MS")
+    return pd.DataFrame({"series_id": name, "date": dates, "value": values})
+
+
+def test_nan_in_a_flow_is_missing_and_not_zero():
+    values = np.where(np.isin(np.arange(48), [20, 43, 44, 45, 46]), np.nan, 300.0)
+    found = forecasting.forecast(flow_frame(values), 3, ["headline", "ets"], kind="flow")
+    np.testing.assert_allclose(found["point"], 300)
+    assert "5 of the last 36 months are missing" in found["note"][0]
+
+
+def test_polars_and_arrow_frames_give_what_pandas_does():
+    frame = flow_frame(np.arange(1.0, 31))
+    wanted = forecasting.forecast(frame, 3, ["naive"])
+    dated = pl.from_pandas(frame).with_columns(pl.col("date").dt.date())
+    for other in (dated, dated.lazy(), pa.table(frame), pa.record_batch(frame)):
+        pd.testing.assert_frame_equal(forecasting.forecast(other, 3, ["naive"]), wanted)
+    with pytest.raises(ValueError, match="not a list"):
+        forecasting.forecast([1, 2], 3)
+
+
+def test_one_unusable_series_warns_and_the_rest_are_forecast():
+    good = flow_frame(np.arange(1.0, 31))
+    bad = [good[::3].assign(series_id="quarterly"), good.assign(series_id="endless", value=np.inf)]
+    with pytest.warns(UserWarning) as caught:
+        found = forecasting.forecast(pd.concat([*bad, good]), 3, ["naive"])
+    assert set(found["series_id"]) == {"a"} and len(caught) == 2

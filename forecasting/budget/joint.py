@@ -13,10 +13,12 @@ from scipy.special import ndtri
 
 from forecasting.series.calendar import Floats
 
-# Ten years give a correlation to about a tenth, and are still of today's markets.
+# Ten years hold a cycle or two, and are still of today's markets.
 _ERROR_MONTHS = 120
 # A record of this many months is believed by half, and one of ten years to 99%.
 _PRIOR_MONTHS = 12
+# In standard deviations. Crises are when markets move together, so they count, but not alone.
+_WILDEST = 3.0
 # A flow's paths are ordered by their total over this many months.
 _YEAR = 12
 
@@ -49,13 +51,13 @@ def joined_whole(paths: Floats, errors: Floats, origin: int, series_id: str) -> 
 
 
 def _loadings(errors: Floats, origin: int) -> Floats:
-    """Normal scores of the errors, so scaled that two series' product is their correlation."""
-    errors = errors[-_ERROR_MONTHS:].round(9)
+    """The errors, so scaled that two series' product is their correlation."""
+    errors = errors[-_ERROR_MONTHS:]
     known, loadings = np.isfinite(errors), np.zeros(_ERROR_MONTHS)
-    ordered, count = np.sort(errors[known]), int(known.sum())
-    ranks = sum(np.searchsorted(ordered, errors[known], side) for side in ("left", "right")) / 2
-    scores = ndtri(ranks / max(count, 1))
-    if scores.any():
+    if (count := int(known.sum())) and (spread := errors[known].std()) > 1e-9 * (
+        1 + np.abs(errors[known]).max()
+    ):
+        scores = (errors[known] - errors[known].mean()).clip(-_WILDEST * spread, _WILDEST * spread)
         trust = count**2 / (count**2 + _PRIOR_MONTHS**2)
         months = np.arange(origin - len(errors), origin)[known]
         loadings[months % _ERROR_MONTHS] = scores * np.sqrt(trust / (scores @ scores))

@@ -11,8 +11,8 @@ from forecasting.budget.outlook import Outlook
 from forecasting.budget.periods import Period
 from forecasting.series.calendar import Floats
 
-# Ten years of errors show a correlation of this size by chance about one time in ten.
-_CHANCE_CORRELATION = 0.25
+# In standard errors. Unrelated markets' monthly changes correlate this much one time in fifty.
+_CHANCE, _COMPARED_MONTHS = 2.3, 120
 # Keeps two markets that move as one, both set, from pulling a third in opposite directions.
 _RIDGE = 0.01
 
@@ -45,11 +45,9 @@ def _conditional_moves(
     own = _scaled(follower, follower, span)
     own, drivers, steps = own - own.mean(axis=0), [], []
     for leader, before, after in leaders:
-        driver = _scaled(leader, leader, span)
-        driver = driver - driver.mean(axis=0)
-        size = np.sqrt((driver**2).sum() * (own**2).sum())
-        if abs((driver * own).sum()) > _CHANCE_CORRELATION * size:
-            drivers.append(driver)
+        if _have_moved_together(follower, leader):
+            driver = _scaled(leader, leader, span)
+            drivers.append(driver - driver.mean(axis=0))
             steps.append(_scaled(after, leader, span) - _scaled(before, leader, span))
     for month in range(span.months if drivers else 0):
         x = np.array([driver[:, month] for driver in drivers])
@@ -58,6 +56,18 @@ def _conditional_moves(
         slopes = np.linalg.solve(gram, x @ own[:, month])
         moves[:, first - follower.origin + month] = slopes @ [step[:, month] for step in steps]
     return moves
+
+
+def _have_moved_together(one: Outlook, other: Outlook) -> bool:
+    """The joint draw keeps a chance correlation, but a scenario should not be built on one."""
+    end = min(one.origin, other.origin)
+    first = max(one.start, other.start, end - _COMPARED_MONTHS)
+    if end - first < 3:
+        return False
+    levels = np.array([market.centre(Period(first, end - first)) for market in (one, other)])
+    changes = np.diff(np.log(levels) if (levels > 0).all() else levels)
+    own, others = changes - changes.mean(axis=1, keepdims=True)
+    return bool((own @ others) ** 2 * len(own) > _CHANCE**2 * (own @ own) * (others @ others))
 
 
 def _in_logs(market: Outlook) -> bool:

@@ -8,10 +8,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from forecasting.budget.bridge import EarlierReview
+from forecasting.catalogue import PublishedRun, published_runs
 from forecasting.config import parse_settings
 from forecasting.errors import SettingsError
 from forecasting.pipeline.run import Run
-from forecasting.publishing.catalogue import PublishedRun, published_runs
 from forecasting.series.calendar import month_numbers
 from forecasting.tables import TABLES, to_frame
 

@@ -49,7 +49,7 @@ def work(data: RunData, series_id: str, announce: Announce) -> None:
         problems.append(failed_check(series_id, "forecast", "error", detail))
         run.note(OUTCOME, Outcome(left_out=detail), series_id)
     run.write_part("checks", problems, series_id)
-    if not stopped:
+    if not stopped:  # A timeout on a busy machine must not outlive the run.
         keep_results(data, history)
 
 

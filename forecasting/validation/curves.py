@@ -28,7 +28,7 @@ def curve_findings(
     latest = quotes[quotes["date"] == day].sort_values(["delivery", "months"])
     front, age = latest.iloc[0], (as_of - day) / ONE_DAY
     place = f"{day} ({front['file']} row {front['file_row']:.0f})"
-    is_old = age > (options.max_stale_days or _STALE_DAYS)
+    is_old = bool(age > (options.max_stale_days or _STALE_DAYS))
     far = []
     if spot and len(spot.dates) and (day - spot.dates[-1]) / ONE_DAY < _SPOT_DAYS:
         recent = np.abs(spot.values[spot.dates <= day][-5:])

@@ -105,3 +105,13 @@ def test_admissibility_agrees_with_the_eigenvalues_of_the_discount_matrix():
 def test_selection_finds_a_season_only_where_there_is_one():
     assert best_fit(Y).form.season
     assert not best_fit(random_walk(96, seed=5)).form.season
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_series_that_grows_manyfold_with_a_changing_season_finds_its_optimum(seed):
+    rng, time = np.random.default_rng(seed), np.arange(240)
+    season = np.exp(0.5 * np.sin(time * np.pi / 6 + time / 60))
+    y = 50 * np.exp(time / 55) * season * rng.lognormal(0, 0.08, len(time))
+    fit = best_fit(y[:-12])
+    assert fit.initial[kernels.GAMMA] > 0.2
+    assert np.abs(np.log(fit.point(12) / y[-12:])).mean() < 0.25

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 from forecasting import review
+from forecasting.errors import SettingsError
 from forecasting.pipeline.run import Run
 from tests.support import reference_path
 from tests.workspaces import block, drop, index_file, ledger_file, make_workspace
@@ -93,3 +94,30 @@ def test_real_negative_prices_pass(tmp_path):
     }
     _, failed = validated(make_workspace(tmp_path, block("wti") + block("bci"), **files))
     assert failed.empty
+
+
+EXPECTATIONS = """expectations = [
+  { type = "expect_column_values_to_be_between", max_value = 500, name = "plausible" },
+  { type = "ExpectTableRowCountToBeBetween", min_value = 900, severity = "error" },
+  { type = "expect_column_mean_to_be_between", min_value = 1 },
+  { type = "expect_column_values_to_not_be_null", column = "price" },
+]"""
+
+
+def test_users_add_any_expectation_and_a_rerun_gives_the_same(tmp_path):
+    spiked = scaled(np.where(np.arange(len(CLEAN)) == 500, 20, 1))
+    workspace = make_workspace(
+        tmp_path, block("own", more=EXPECTATIONS) + block("clean"), own=spiked, clean=CLEAN
+    )
+    validation, failed = validated(workspace)
+    details = failed.set_index("name")["detail"]
+    assert re.search(r"on 2019-12-02 .*row 502.*max_value = 500", details["plausible"])
+    assert "found 784" in validation.left_out["own"]
+    assert "could not be tried" in details["expect_column_values_to_not_be_null"]
+    assert len(details) == 3
+    assert validated(workspace)[1]["detail"].tolist() == details.tolist()
+    workspace.settings_file.write_text(
+        block("own", more=EXPECTATIONS.replace("mean_to", "maen_to"))
+    )
+    with pytest.raises(SettingsError, match="Did you mean 'expect_column_mean_to_be_between'"):
+        validated(workspace)

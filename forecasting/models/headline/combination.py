@@ -13,7 +13,7 @@ from forecasting.series.calendar import Floats, Kind
 from forecasting.series.history import History
 from forecasting.series.latest import has_days, latest_gaps, with_month_so_far
 from forecasting.series.scale import Scale
-from forecasting.series.seasonality import shrunken_effects
+from forecasting.series.seasonality import PERIOD, shrunken_effects
 
 _MEMBERS: dict[Kind, tuple[str, ...]] = {
     "index": ("reversion", "log_theta", "ets"),
@@ -25,8 +25,9 @@ _FIRST_ORIGIN = 12
 _GAP_PERSISTENCE = 0.9
 # Members are winsorised at this many usual steps from their median, so one cannot run away.
 _WINSOR_STEPS = 3.0
-# A quarter's mean error leaves out most timing noise, and keeps enough separate cases.
-_LASTING_MONTHS = 3
+# Markets part for a month and agree over a year, so errors are summed over up to a year: as many
+# months as still leave this many separate cases.
+_SEPARATE_CASES = 15
 
 
 def combine(
@@ -57,10 +58,9 @@ def outcomes(history: History, origins: int, horizon: int) -> Floats:
 
 
 def lasting_errors(errors: Floats) -> Floats:
-    """For each origin, the mean error of its first months, as far as they are known."""
-    first = errors[:, :_LASTING_MONTHS]
-    known = np.isfinite(first).sum(axis=1)
-    return np.nansum(first, axis=1) / np.where(known, known, np.nan)
+    """For each origin, the sum of its first months' errors, as far as they are known."""
+    first = errors[:, : min(max(len(errors) // _SEPARATE_CASES, 1), PERIOD)]
+    return np.where(np.isfinite(first).any(axis=1), np.nansum(first, axis=1), np.nan)
 
 
 def _member_points(
