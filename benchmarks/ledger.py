@@ -1,5 +1,6 @@
 """Loading simulated ledgers of one and ten million rows, and checking their totals to the cent."""
 
+import os
 import sys
 import tempfile
 from pathlib import Path
@@ -25,6 +26,12 @@ models = ["naive"]
 """
 
 
+def _cost(*arguments: object) -> str:
+    """With the CPU time, which a busy machine changes less."""
+    before, cost, after = os.times(), freightcast(*arguments), os.times()
+    return f"{cost}, {sum(after[2:4]) - sum(before[2:4]):.1f} s of CPU"
+
+
 def main() -> None:
     for rows in [int(count) for count in sys.argv[1:]] or (1_000_000, 10_000_000):
         with tempfile.TemporaryDirectory() as name, duckdb.connect() as connection:
@@ -34,11 +41,9 @@ def main() -> None:
             expected = ledger.sum(
                 "CASE Direction WHEN 'CR' THEN Amount ELSE -Amount END"
             ).fetchall()
-            print(f"{rows:,} rows, ingest:", freightcast("ingest", folder), flush=True)
+            print(f"{rows:,} rows, ingest:", _cost("ingest", folder), flush=True)
             print(
-                f"{rows:,} rows, review:",
-                freightcast("run", folder, "--as-of", "2025-01-01"),
-                flush=True,
+                f"{rows:,} rows, review:", _cost("run", folder, "--as-of", "2025-01-01"), flush=True
             )
             with duckdb.connect(
                 folder / "warehouse" / "warehouse.duckdb", read_only=True

@@ -40,9 +40,16 @@ class Reading:
 
 @contextmanager
 def read_file(
-    path: Path, options: ReadOptions, scratch: Path | None = None, name: str | None = None
+    path: Path,
+    options: ReadOptions,
+    scratch: Path | None = None,
+    name: str | None = None,
+    may_choose_none: bool = False,
 ) -> Iterator[Reading]:
-    """Raises `InputError` with the file's name, the row and the remedy."""
+    """Raises `InputError` with the file's name, the row and the remedy.
+
+    With `may_choose_none`, `where` may match no payment, as in a month when a vessel lay idle.
+    """
     name = name or path.name
     try:
         with (
@@ -56,7 +63,7 @@ def read_file(
             extras = (
                 evidence_columns(table, roles, options) if is_flow else series_keys(table, roles)
             )
-            scan = scan_table(table, roles, extras, options, spool)
+            scan = scan_table(table, roles, extras, options, spool, may_choose_none)
             if is_flow:
                 records = ledger_records(table, scan, roles, options)
             elif options.kind == "curve":

@@ -57,7 +57,12 @@ class Scan:
 
 
 def scan_table(
-    table: Table, roles: Roles, extras: dict[str, Column], options: ReadOptions, spool: IO[bytes]
+    table: Table,
+    roles: Roles,
+    extras: dict[str, Column],
+    options: ReadOptions,
+    spool: IO[bytes],
+    may_choose_none: bool,
 ) -> Scan:
     """`extras` are further columns for the second pass, by the names that it knows them by."""
     findings, is_flow = table.findings, options.kind == "flow"
@@ -95,7 +100,12 @@ def scan_table(
             writer.write_batch(batch if keep.all() else batch.filter(keep))
             kept += int((is_data & wanted).sum())
     if not kept:
-        raise InputError(_why_empty(roles, findings))
+        if not (may_choose_none and sorter.is_ledger and roles.where and sorter.date_rows):
+            raise InputError(_why_empty(roles, findings))
+        findings.cautions.append(
+            f"{why_none_selected(roles.where)} Its months count as zero: "
+            "check that nothing was renamed."
+        )
     dates_read, findings.facts["dates"] = read_dates(
         sorter.date_rows, options.date_order, is_monthly=options.kind == "plan"
     )
@@ -157,9 +167,8 @@ def _no_times(cells: Cells) -> np.ndarray:
 
 
 def _with_day_of_stamps(scan: Scan, roles: Roles, options: ReadOptions) -> Scan:
-    if options.stamp_day == "same":
+    if options.stamp_day == "same" or (batch := next(scan.batches(), None)) is None:
         return scan
-    batch = next(scan.batches())
     days = scan.days(batch)
     times = np.where(np.isnat(days), stamps.NO_TIME, batch["time"].to_numpy())
     start = stamps.start_of_next_day(days, times, roles.date.sample)

@@ -129,9 +129,13 @@ class Loader:
         confirm: Callable[[], None],
     ) -> None:
         connection, key = self._connection, self._key(file)
+        # Once these settings have chosen rows from some file, they hold no typing error.
+        is_proven = any(p.read_options == key and not p.refusal for p in self._past)
         with (
             transaction(connection),
-            read_file(path, self.source, self._workspace.warehouse, Path(file).name) as reading,
+            read_file(
+                path, self.source, self._workspace.warehouse, Path(file).name, is_proven
+            ) as reading,
         ):
             self.clear_refusals(file.__eq__)
             reread = [
@@ -168,9 +172,8 @@ class Loader:
 
     def _insert(self, table: str, load_id: int, rows: pa.RecordBatch | pa.Table) -> None:
         if len(rows):
-            self._connection.register("records", rows)
-            self._connection.execute(f"INSERT INTO {table} SELECT ?, * FROM records", [load_id])
-            self._connection.unregister("records")
+            # Not as a registered view, which would keep every batch in memory until the commit.
+            self._connection.from_arrow(rows).project(f"{load_id}, *").insert_into(table)
 
     def _fingerprint(self, load_id: int) -> tuple[object, ...]:
         query = f"""SELECT count(*), sum(hash({_CONTENTS[self._table]})::HUGEINT)
@@ -185,10 +188,14 @@ class Loader:
             measures["has_labels"] = "bool_or(label <> '')"
         query = f"SELECT {', '.join(measures.values())} FROM {self._table} WHERE load_id = ?"
         summary = dict(zip(measures, one_row(self._connection, query, [load_id]), strict=True))
-        if not summary["row_count"]:
-            raise InputError("it holds no payments. Check the export.")
-        self._record(load_id, file, sha256, is_report=reading.is_report, **summary)
         found = reading.findings
+        if not summary["row_count"]:
+            if not (found.days and self.source.where):
+                raise InputError("it holds no payments. Check the export.")
+            # With no payments to tell apart, it must not lower the other files' key.
+            summary |= {"has_references": True, "has_labels": True}
+            summary |= {"first_date": min(found.days), "last_date": max(found.days)}
+        self._record(load_id, file, sha256, is_report=reading.is_report, **summary)
         days = pa.table({"date": list(found.days), "rows": list(found.days.values())})
         self._insert("ledger_days", load_id, days)
         self._insert("subtotals", load_id, pa.table({"part": sorted(found.subtotals)}))

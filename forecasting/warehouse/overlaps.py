@@ -47,7 +47,8 @@ def _record_overlap(connection: Connection, old: Export, new: Export) -> None:
         return
     pair = {"earlier": old.load_id, "later": new.load_id, "key": identity_key([old, new])}
     span = {"first": first, "last": last}
-    in_old, in_new, in_both = one_row(connection, sql("warehouse/shared_payments"), pair | span)
+    counts = one_row(connection, sql("warehouse/shared_payments"), pair | span)
+    in_old, in_new, in_both = (count or 0 for count in counts)
     separate = not in_both or 2 * in_both < min(in_old, in_new)
     replaced: tuple[date | None, date | None] = (None, None)
     if new.is_report and (old.file == new.file or not separate):

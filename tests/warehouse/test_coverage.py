@@ -127,6 +127,18 @@ def test_rows_that_where_leaves_out_still_show_what_a_file_covers(tmp_path):
     assert found.gaps.empty and f"{found.observations['date'].max():%F}" == "2024-12-27"
 
 
+def test_an_export_without_the_chosen_vessel_is_zeros_but_a_wrong_name_is_refused(tmp_path):
+    files = {"x1": book(MONTHS[:6]), "x2": book(MONTHS[6:8], "Birch"), "x3": book(MONTHS[8:])}
+    workspace = make_workspace(
+        tmp_path, block("x", "flow", 'where = { vessel = "Aster" }'), **files
+    )
+    found = snapshot(workspace)
+    assert found.faults.empty and found.gaps.empty and found.observations["value"].sum() == 22 * 600
+    assert "x2.csv: no row with a value matches" in found.notices["detail"][0]
+    workspace.settings_file.write_text(block("x", "flow", 'where = { vessel = "Astor" }'))
+    assert len(snapshot(workspace).faults) == 3
+
+
 def test_subtotals_groups_currencies_and_skipped_rows_reach_the_snapshot(tmp_path):
     settings = block("p", "flow", 'split_by = "line"\ngroups = { pool = "*pool", sum = "Total*" }')
     text = "date,ccy,amount\n2025-01-15,USD,5\n2025-01-16,USD,\n"
