@@ -8,14 +8,15 @@ import pandas as pd
 
 from forecasting import review
 from forecasting.commands.initialise import create_workspace
-from forecasting.commands.results import read_pack
 from forecasting.ingest.inspection import inspect_file, settings_block
 from forecasting.ingest.options import ReadOptions
 from forecasting.reports.formats import amount, csv_safe, text_table
+from forecasting.reports.pack import Pack
 from forecasting.series.calendar import add_months, as_date, as_day
 from forecasting.workspace import Workspace
 
 _SHOWN_ROWS = 60
+_TABLES = ("runs", "series", "budget_totals", "forecasts")
 
 
 def forecast_file(
@@ -35,7 +36,7 @@ def forecast_file(
         output.mkdir(parents=True, exist_ok=True)
         for name in ("report.html", "budget.xlsx"):
             shutil.copyfile(published.folder / name, output / name)
-        monthly = read_pack(published.folder).monthly
+        monthly = Pack.read(published.folder, names=_TABLES).monthly
     columns = [
         "series_id",
         "target_date",
@@ -58,12 +59,12 @@ def forecast_file(
 def _table(monthly: pd.DataFrame) -> str:
     rows = [
         [
-            row.series_id,
+            row.title,
             f"{row.target_date:%Y-%m}",
-            *map(amount, (row.point, row.lower_80, row.upper_80)),
+            *map(amount, (row.mean, row.lower_80, row.upper_80)),
         ]
         for row in monthly.itertuples()
     ]
     return text_table(
-        [["series", "month", "central", "low 80%", "high 80%"], *rows], right={2, 3, 4}
+        [["line", "month", "expected", "low 80%", "high 80%"], *rows], right={2, 3, 4}
     )

@@ -5,15 +5,14 @@ from pathlib import Path
 
 import duckdb
 import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as pq
 
+from forecasting.catalogue import published_runs
 from forecasting.config import load_settings
 from forecasting.errors import FreightcastError, SettingsError
 from forecasting.models.catalogue import MODELS
-from forecasting.publishing.catalogue import published_runs
-from forecasting.reports.formats import amount, csv_safe, text_table
-from forecasting.reports.pack import Pack, records
+from forecasting.reports.formats import amount, chance, csv_safe, text_table, year_name
+from forecasting.reports.lines import Row
+from forecasting.reports.pack import Pack
 from forecasting.warehouse.database import connect
 from forecasting.workspace import Workspace
 
@@ -25,36 +24,31 @@ _DEFAULTS = dict.fromkeys(["headline", "naive", "ets", "ddhft_ets"], "every seri
 }
 
 
-def read_pack(folder: Path) -> Pack:
-    names = ("runs", "series", "budget_totals", "forecasts", "checks")
-    files = {name: pa.BufferReader((folder / f"{name}.parquet").read_bytes()) for name in names}
-    return Pack("", {name: pq.read_table(file) for name, file in files.items()})
-
-
 def run_summary(folder: Path) -> str:
-    pack = read_pack(folder)
+    pack = Pack.read(folder, names=("runs", "series", "series_parts", "budget_totals", "checks"))
+    shown = [line for line in pack.lines.values() if not line.is_planned] or [pack.lead]
+    years = [(line, total) for line in shown for total in line.years.values()]
     rows = [
         [
-            row["series_id"],
-            f"{row['fiscal_year']} {'total' if row['kind'] == 'flow' else 'average'}",
-            *(amount(row[figure]) for figure in ("point", "lower_80", "upper_80")),
-            row["unit"] or "",
+            line.title,
+            f"{year_name(total)} {line.basis}",
+            *(amount(total[figure]) for figure in ("mean", "lower_80", "upper_80")),
+            line.unit or "",
+            _odds(total),
         ]
-        for row in records(pack.totals.head(_SHOWN_ROWS))
+        for line, total in years[:_SHOWN_ROWS]
     ]
-    header = ["series", "fiscal year", "central", "low 80%", "high 80%", "unit"]
+    odds = "chance" if any(row[-1] for row in rows) else ""
+    header = ["line", "fiscal year", "expected", "low 80%", "high 80%", "unit", odds]
     lines = [
         f"\nForecasts as of {pack.run['as_of']}\n",
         text_table([header, *rows], right={2, 3, 4}),
     ]
-    if len(pack.totals) > _SHOWN_ROWS:
-        lines.append(f"and {len(pack.totals) - _SHOWN_ROWS} more rows")
-    out = pack.table("series").dropna(subset="left_out")
-    lines += [
-        f"\nLeft out: {row.series_id}: {row.left_out}" for row in out.head(_SHOWN_ROWS).itertuples()
-    ]
-    checks = pack.table("checks")
-    if warnings := int((~checks["passed"] & (checks["severity"] == "warning")).sum()):
+    if len(years) > _SHOWN_ROWS:
+        lines.append(f"and {len(years) - _SHOWN_ROWS} more rows")
+    out = [row for row in pack.rows("series") if row["left_out"]]
+    lines += [f"\nLeft out: {row['series_id']}: {row['left_out']}" for row in out[:_SHOWN_ROWS]]
+    if warnings := len(pack.where("checks", passed=False, severity="warning")):
         lines.append(f"\nData warnings: {warnings}, listed in the report.")
     paths = {
         "Report": folder / "report.html",
@@ -63,6 +57,14 @@ def run_summary(folder: Path) -> str:
         "Database": Workspace(folder.parents[2]).database,
     }
     return "\n".join([*lines, "", *(f"{name:<10}{path}" for name, path in paths.items())])
+
+
+def _odds(total: Row) -> str:
+    if total["target"] is not None:
+        return f"{chance(total['probability_above_target'])} to exceed {amount(total['target'])}"
+    if total["floor"] is not None:
+        return f"{chance(total['probability_below_floor'])} to fall below {amount(total['floor'])}"
+    return ""
 
 
 def workspace_status(workspace: Workspace) -> str:

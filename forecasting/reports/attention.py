@@ -1,13 +1,14 @@
-"""What a reader should look at before trusting the figures, most serious first."""
+"""What needs a decision, and what to know about the data, each with the most serious first."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
-import pandas as pd
-
-from forecasting.reports.formats import amount
+from forecasting.reports.formats import amount, chance, has_range, span, with_unit, year_name
+from forecasting.reports.lines import Line, Row
 from forecasting.reports.pack import Pack
 
 _RECENT_MONTHS = 6
+_FLOOR_RISK, _SERIOUS_FLOOR_RISK = 0.05, 0.25
 _PLAIN_CHECKS = {
     "stale": "Out-of-date data",
     "gaps": "Gaps in the data",
@@ -16,7 +17,10 @@ _PLAIN_CHECKS = {
     "short_history": "Short history",
     "future_dates": "Dates in the future",
     "wild_values": "Doubtful values",
+    "plan_ends_early": "A plan ends early",
 }
+# These change what a figure means, so the board sees them.
+_FOR_THE_BOARD = ("stale", "plan_ends_early")
 
 
 class Item(NamedTuple):
@@ -26,50 +30,100 @@ class Item(NamedTuple):
     serious: bool = False
 
 
-def attention(pack: Pack) -> list[Item]:
-    series, checks = pack.table("series"), pack.table("checks")
-    out = series.dropna(subset="left_out")
-    items = [Item("Left out", row.series_id, row.left_out, True) for row in out.itertuples()]
+def decisions(pack: Pack) -> list[Item]:
+    series = pack.rows("series")
+    items = [Item("Left out", r["series_id"], r["left_out"], True) for r in series if r["left_out"]]
+    lines = pack.lines.values()
+    items += [item for line in lines if line.has_floor for item in _floor_risk(pack, line)]
+    items += [item for line in lines for item in _distant_targets(line)]
+    items += [_check(row) for row in _warnings(pack) if row["name"] in _FOR_THE_BOARD]
+    return items + [item for line in lines for item in _large_change(line)]
 
-    failed = checks[~checks["passed"].astype(bool) & ~checks["series_id"].isin(out["series_id"])]
-    failed = failed.sort_values("name", key=lambda names: names != "stale", kind="stable")
-    warnings = [
-        Item(_PLAIN_CHECKS.get(row.name, "Data check"), row.series_id, row.detail)
-        for row in failed.itertuples()
-    ]
-    moved = pack.totals[
-        (pack.totals["previous_point"] < pack.totals["lower_80"])
-        | (pack.totals["previous_point"] > pack.totals["upper_80"])
-    ]
-    changes = [
-        Item(
-            "Large change",
-            row.series_id,
-            f"{row.fiscal_year} is now {amount(row.point)}; the last review's "
-            f"{amount(row.previous_point)} is outside today's range.",
-        )
-        for row in moved.itertuples()
-    ]
-    noted = pack.monthly.dropna(subset="note").drop_duplicates("series_id")
-    cautions = [Item("Caution", row.series_id, row.note) for row in noted.itertuples()]
 
-    recent = pack.table("trends").groupby("series_id").tail(_RECENT_MONTHS)
-    spikes = [
-        Item("Unusual month", row.series_id, f"{row.date:%B %Y} was {amount(row.value)}.")
-        for row in recent[recent["is_spike"].astype(bool)].itertuples()
-    ]
-    fits = pack.table("model_fits")
-    models = [
-        Item("Model failed", row.series_id, f"{row.model}: {row.reason}.")
-        for row in fits[fits["status"].isin(["failed", "timed_out"])].itertuples()
-    ]
-    place = pd.Series(pack.series.index, pack.series["series_id"])
-    for group in (warnings, changes, cautions, spikes, models):
-        items += sorted(
-            group,
-            key=lambda item: (
-                item.label != _PLAIN_CHECKS["stale"],
-                place.get(item.series_id, len(place)),
-            ),
-        )
+def data_notes(pack: Pack) -> list[Item]:
+    items = [_check(row) for row in _warnings(pack) if row["name"] not in _FOR_THE_BOARD]
+    for status in ("failed", "timed_out"):
+        items += [
+            Item("Model failed", row["series_id"], f"{row['model']}: {row['reason']}.")
+            for row in pack.rows("model_fits", status=status)
+        ]
+    as_of = pack.run["as_of"]
+    for row in pack.rows("trends", is_spike=True):
+        line, day = pack.lines.get(row["series_id"]), row["date"]
+        age = 12 * (as_of.year - day.year) + as_of.month - day.month
+        if line and line.role != "derived" and age <= _RECENT_MONTHS:
+            text = f"{day:%B %Y} was {with_unit(row['value'], line.unit)}."
+            items.append(Item("Unusual month", line.series_id, text))
     return items
+
+
+def _warnings(pack: Pack) -> list[Row]:
+    """A series that is left out has its reason already."""
+    place = {name: number for number, name in enumerate(pack.lines)}
+    kept = set(pack.where("series", left_out=None)["series_id"].to_pylist())
+    rows = pack.rows("checks", passed=False)
+    rows = [row for row in rows if row["series_id"] in kept or row["series_id"] not in pack.titles]
+    return sorted(rows, key=lambda row: place.get(row["series_id"], len(place)))
+
+
+def _check(row: Row) -> Item:
+    return Item(_PLAIN_CHECKS.get(row["name"], "Data check"), row["series_id"], row["detail"] or "")
+
+
+def _floor_risk(pack: Pack, line: Line) -> Iterator[Item]:
+    floor = with_unit(line.now["floor"], line.unit)
+    risky = [t for t in line.years.values() if (t["probability_below_floor"] or 0) >= _FLOOR_RISK]
+    if risky:
+        worst = max(risky, key=lambda total: total["probability_below_floor"])
+        odds = " and ".join(
+            f"{chance(total['probability_below_floor'])} in {year_name(total)}" for total in risky
+        )
+        text = (
+            f"The chance of falling below {floor} is {odds}; "
+            f"{worst['month_most_at_risk']:%B %Y} is most at risk."
+        )
+        is_serious = worst["probability_below_floor"] >= _SERIOUS_FLOOR_RISK
+        yield Item("Floor at risk", line.series_id, text, is_serious)
+    breaches: dict[str, str] = {}
+    for row in pack.rows("budget_scenarios", series_id=line.series_id):
+        total, stressed = line.years[row["fiscal_year"]], row["probability_below_floor"] or 0
+        if stressed >= 0.5 > total["probability_below_floor"]:
+            title = scenario_title(row["scenario"])
+            breaches.setdefault(title, f"{chance(stressed)} in {year_name(total)} with “{title}”")
+    if breaches:
+        text = f"The chance of falling below the floor is {', and '.join(breaches.values())}."
+        yield Item("Under stress", line.series_id, text)
+
+
+def scenario_title(name: str) -> str:
+    return name[:1].upper() + name[1:].replace("_", " ")
+
+
+def _distant_targets(line: Line) -> Iterator[Item]:
+    for total in line.years.values():
+        target = total["target"]
+        if target is not None and not total["lower_80"] <= target <= total["upper_80"]:
+            side = "above" if target < total["lower_80"] else "below"
+            text = (
+                f"{year_name(total)} is very likely to end {side} its target of "
+                f"{with_unit(target, line.unit)}: {amount(total['mean'])} is expected."
+            )
+            yield Item(f"Well {side} target", line.series_id, text)
+
+
+def _large_change(line: Line) -> Iterator[Item]:
+    """Today's figure against the last review's range: ranges narrow as a year goes by."""
+    for total in line.years.values():
+        low, high = total["previous_lower_80"], total["previous_upper_80"]
+        if low is None or line.role == "plan":
+            continue
+        # A fixed amount has next to no range, and a small change in it is no news.
+        slack = 0.02 * abs(total["mean"])
+        if all(not low - slack <= total[figure] <= high + slack for figure in ("mean", "point")):
+            had_range = has_range({"lower_80": low, "upper_80": high})
+            was = f"likely range was {span(low, high)}" if had_range else f"was {amount(low)}"
+            text = (
+                f"{year_name(total)} is now {with_unit(total['mean'], line.unit)}; "
+                f"the last review’s {was}."
+            )
+            yield Item("Large change", line.series_id, text)

@@ -1,89 +1,151 @@
-"""The fan chart, as inline SVG, in Okabe and Ito's colours for colour-blind readers."""
+"""Where a chart's marks go, in percent of its box, so that one drawing suits any width."""
 
-import io
-import re
-from html import escape
-from typing import Any
+import math
+from collections.abc import Iterable, Sequence
+from datetime import date
+from typing import NamedTuple
 
-import matplotlib as mpl
-import pandas as pd
-from matplotlib import dates as chart_dates
-from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
+from forecasting.reports.formats import amount, has_range, span
+from forecasting.reports.lines import Row
 
-from forecasting.reports.formats import amount
-
-BLUE, ORANGE, VERMILION, GREY = "#0072B2", "#E69F00", "#D55E00", "#3d4852"
-OUTER_BAND, INNER_BAND = "#dcebf5", "#a6cde6"
-SCENARIO_COLOURS = ("#009E73", "#CC79A7", "#000000")
-_SCENARIO_DASHES = ((4, 2), (1, 1.5), (6, 2, 1, 2))
+# The workbook's charts use these too; style.css has them for the page.
+INK, BLUE, AMBER, RULE = "#16283c", "#1f63a8", "#b45309", "#e2e7ec"
+_MOST_MONTH_LABELS = 6
 
 
-def fan_chart(
-    label: str,
-    trend: pd.DataFrame,
-    forecast: pd.DataFrame,
-    scenarios: list[pd.DataFrame],
-    narrow: bool,
-) -> str:
-    """A phone gets a chart of its own, because a shrunken one cannot be read."""
-    past = trend.tail(30 if narrow else 72)
-    style: Any = {
-        "svg.fonttype": "none",
-        "svg.hashsalt": f"{label}{narrow}",
-        "font.size": 9.5,
-        "text.parse_math": False,
-    }
-    with mpl.rc_context(style):
-        figure = Figure(figsize=(3.7, 2.7) if narrow else (9.6, 3.1), layout="constrained")
-        axes = figure.subplots()
-        # Bands and lines start from the last month, so that a horizon of one shows too.
-        months = [past["date"].iloc[-1], *forecast["target_date"]]
-        last = past["value"].fillna(past["trend"]).iloc[-1]
-        for level, colour in ((95, OUTER_BAND), (80, INNER_BAND)):
-            lower, upper = ([last, *forecast[f"{side}_{level}"]] for side in ("lower", "upper"))
-            axes.fill_between(months, lower, upper, color=colour, linewidth=0)
-        axes.plot(past["date"], past["trend"], color=ORANGE, linewidth=3)
-        axes.plot(past["date"], past["value"], color=GREY, linewidth=1)
-        axes.plot(months, [last, *forecast["point"]], color=BLUE, linewidth=2)
-        spikes = past[past["is_spike"]]
-        axes.plot(spikes["date"], spikes["value"], "D", color=VERMILION, markersize=5)
-        for rows, colour, dashes in zip(
-            scenarios, SCENARIO_COLOURS, _SCENARIO_DASHES, strict=False
-        ):
-            axes.plot(
-                rows["target_date"], rows["point"], color=colour, dashes=dashes, linewidth=1.6
+class Axis(NamedTuple):
+    low: float
+    high: float
+
+    @classmethod
+    def around(cls, values: Iterable[float | None], margin: float = 0.06) -> "Axis":
+        known = [value for value in values if value is not None] or [0.0]
+        low, high = min(known), max(known)
+        if math.isclose(low, high, rel_tol=1e-6):
+            room = abs(high) / 10 or 1.0
+        else:
+            room = margin * (high - low)
+        return cls(low - room, high + room)
+
+    def across(self, value: float) -> float:
+        return round(100 * (value - self.low) / (self.high - self.low), 2)
+
+    def down(self, value: float) -> float:
+        return round(100 - self.across(value), 2)
+
+    def bar(self, start: float, end: float) -> "Bar":
+        left, right = sorted((self.across(start), self.across(end)))
+        return Bar(left, round(max(right - left, 0.4), 2))
+
+    def ticks(self) -> list[tuple[float, str]]:
+        """Round values, with their places down the box, all written in one unit."""
+        least = (self.high - self.low) / 6.5
+        power = 10.0 ** math.floor(math.log10(least))
+        step = next(power * times for times in (1, 2, 5, 10) if power * times >= least)
+        size = max(abs(self.low), abs(self.high))
+        units = ((1e12, "tn"), (1e9, "bn"), (1e6, "m"), (1e3, "k"))
+        unit, suffix = next((pair for pair in units if size >= max(pair[0], 1e4)), (1, ""))
+        decimals = max(0, -math.floor(math.log10(step / unit) + 1e-9))
+        steps = range(math.ceil(self.low / step), math.floor(self.high / step) + 1)
+        labels = {n: f"{n * step / unit:,.{decimals}f}{suffix}" if n else "0" for n in steps}
+        return [(self.down(n * step), label.replace("-", "−")) for n, label in labels.items()]
+
+
+class Bar(NamedTuple):
+    left: float
+    width: float
+
+
+class Overlay(NamedTuple):
+    """Another line on a fan chart."""
+
+    label: str
+    values: dict[date, float]
+
+
+class Spot(NamedTuple):
+    """A month's place, and what hovering over it shows."""
+
+    x: float
+    y: float
+    text: str
+    is_spike: bool
+
+
+class Fan:
+    """Actual months as a line, then the expected value inside its ranges, the widest first.
+
+    A month has `date` and `mean`; one still to come has its bounds too, and `is_actual` false.
+    """
+
+    def __init__(
+        self,
+        label: str,
+        months: Sequence[Row],
+        overlay: Overlay | None = None,
+        floor: float | None = None,
+        levels: Sequence[int] = (95, 80),
+    ) -> None:
+        self.label, self.floor = label, floor
+        self._x = {row["date"]: 100 * (n + 0.5) / len(months) for n, row in enumerate(months)}
+        self.month_width = round(100 / len(months), 2)
+        other = {d: v for d, v in (overlay.values if overlay else {}).items() if d in self._x}
+        self.overlay_label = overlay.label if overlay and other else None
+        drawn = ("mean", f"lower_{levels[0]}", f"upper_{levels[0]}")
+        figures = (row.get(key) for row in months for key in drawn)
+        self.axis = Axis.around([*figures, *other.values(), floor])
+
+        past = [row for row in months if row["is_actual"]]
+        ahead = [row for row in months if not row["is_actual"]]
+        joint = [(row["date"], row["mean"]) for row in past[-1:] if row["mean"] is not None]
+
+        def edge(figure: str) -> list[tuple[date, float | None]]:
+            return [*joint, *((row["date"], row[figure]) for row in ahead)]
+
+        self.actual = self._path((row["date"], row["mean"]) for row in past)
+        self.expected = self._path(edge("mean"))
+        self.overlay = self._path(other.items())
+        self.bands = {
+            level: self._path([*edge(f"upper_{level}"), *edge(f"lower_{level}")[::-1]]) + "Z"
+            for level in levels
+            if any(map(has_range, ahead))
+        }
+        self.spots = [
+            Spot(
+                round(self._x[row["date"]], 2),
+                self.axis.down(row["mean"]),
+                self._reading(row, other.get(row["date"])),
+                bool(row.get("is_spike")),
             )
+            for row in months
+            if row["mean"] is not None
+        ]
 
-        locator = chart_dates.AutoDateLocator(minticks=2, maxticks=5 if narrow else 9)
-        axes.xaxis.set_major_locator(locator)
-        axes.xaxis.set_major_formatter(FuncFormatter(_month_label))
-        axes.yaxis.set_major_locator(MaxNLocator(5))
-        axes.yaxis.set_major_formatter(FuncFormatter(_tick_label))
-        axes.grid(axis="y", color="#e5e9ed")
-        axes.set_axisbelow(True)
-        axes.margins(x=0.01)
-        axes.spines[["top", "right", "left"]].set_visible(False)
-        axes.spines["bottom"].set_color("#9aa5b1")
-        axes.tick_params(length=0, colors=GREY, pad=5)
-        drawing = io.StringIO()
-        figure.savefig(drawing, format="svg")
-    return _inline(drawing.getvalue(), label, "narrow" if narrow else "wide")
+    @property
+    def month_labels(self) -> list[tuple[float, str]]:
+        every = next(
+            (n for n in (1, 2, 3, 6, 12) if len(self._x) <= n * _MOST_MONTH_LABELS),
+            24,
+        )
+        return [
+            (round(x, 2), f"{day:%Y}" if day.month == 1 else f"{day:%b}")
+            for day, x in self._x.items()
+            if (12 * day.year + day.month - 1) % every == 0
+        ]
 
+    def _reading(self, row: Row, other: float | None) -> str:
+        text = f"{row['date']:%b %Y}: {amount(row['mean'])}"
+        if row["is_actual"]:
+            return f"{text} actual"
+        text += f" ({span(row['lower_80'], row['upper_80'])})" if has_range(row) else " expected"
+        return text if other is None else f"{text}, curve {amount(other)}"
 
-def _month_label(value: float, _: int) -> str:
-    day = chart_dates.num2date(value)
-    return f"{day:%Y}" if day.month == 1 else f"{day:%b %y}"
-
-
-def _tick_label(value: float, _: int) -> str:
-    return re.sub(r"\.0+(?=\D|$)|(?<=\.\d)0+(?=\D|$)", "", amount(value))
-
-
-def _inline(svg: str, label: str, css_class: str) -> str:
-    """Without the prologue, metadata, fixed size and styles that would leak into the page."""
-    box = re.findall(r'viewBox="[^"]+"', svg)[0]
-    body = re.sub(r"<style.*?</style>", "", svg.partition("</metadata>")[2], flags=re.DOTALL)
-    body = re.sub(r'<g id="[^"]+"', "<g", body).replace("xlink:href", "href")
-    body = re.sub(r"font-family: [^;\"]+;?", "", body)
-    return f'<svg class="{css_class}" role="img" {box}><title>{escape(label)}</title>{body}'
+    def _path(self, points: Iterable[tuple[date, float | None]]) -> str:
+        """A missing month breaks the line."""
+        steps, is_drawing = [], False
+        for day, value in points:
+            if value is not None:
+                place = f"{self._x[day]:.2f} {self.axis.down(value)}"
+                steps.append(f"L{place}" if is_drawing else f"M{place}h0")
+            is_drawing = value is not None
+        return "".join(steps)

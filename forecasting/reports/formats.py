@@ -1,18 +1,19 @@
 """Numbers as a reader wants them, and text that stays text."""
 
 import math
-from typing import Any
+from datetime import date
+from typing import Any, NamedTuple
 
 import pandas as pd
 
 _UNITS = ((1e12, "tn"), (1e9, "bn"), (1e6, "m"), (1e3, "k"))
-_WRITTEN_OUT_BELOW = 10_000
+_WRITTEN_OUT_BELOW = 100_000
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def amount(value: Any, signed: bool = False) -> str:
-    """Three significant digits, or whole numbers from 100 to 9,999."""
-    if pd.isna(value):
+    """Three significant digits, or whole numbers from 100 to 99,999."""
+    if value is None or not math.isfinite(value):
         return "–"
     size = abs(value)
     rounded = float(f"{size:.3g}")
@@ -39,8 +40,81 @@ def span(lower: float, upper: float) -> str:
     return " to ".join(ends).replace("-", "−")
 
 
+class Scale(NamedTuple):
+    """One unit and one precision for a column that the reader will add up."""
+
+    divisor: float
+    word: str
+    decimals: int
+
+    @classmethod
+    def for_size(cls, largest: float) -> "Scale":
+        for divisor, word in ((1e9, "billions"), (1e6, "millions"), (1e3, "thousands")):
+            if largest >= 1000 * divisor:
+                return cls(divisor, word, 0)
+        return cls.in_full(largest)
+
+    @classmethod
+    def in_full(cls, largest: float) -> "Scale":
+        decimals = 2 - math.floor(math.log10(largest)) if largest else 0
+        return cls(1, "", min(max(decimals, 0), 8))
+
+    def amount(self, value: float | None, signed: bool = False) -> str:
+        if value is None:
+            return "–"
+        text = f"{abs(value) / self.divisor:,.{self.decimals}f}"
+        if not text.strip("0."):
+            return text
+        return ("−" if value < 0 else "+" if signed else "") + text
+
+    def span(self, lower: float, upper: float) -> str:
+        return f"{self.amount(lower)} to {self.amount(upper)}"
+
+
+def step(value: float, largest: float) -> str:
+    """A change, signed, in the unit and precision of the largest beside it."""
+    if largest < _WRITTEN_OUT_BELOW:
+        return Scale.in_full(largest).amount(value, signed=True)
+    unit, suffix = next(pair for pair in _UNITS if largest >= pair[0])
+    return Scale.in_full(largest / unit).amount(value / unit, signed=True) + suffix
+
+
+def with_unit(value: float, unit: str | None, signed: bool = False) -> str:
+    """A currency's code goes first, as in "USD 14,200 a day"."""
+    text = amount(value, signed)
+    if not unit:
+        return text
+    code, _, rest = unit.partition(" ")
+    is_code = len(code) == 3 and code.isalpha() and code.isupper()
+    return f"{code}\u00a0{text} {rest}".rstrip() if is_code else f"{text} {unit}"
+
+
+def year_name(total: dict[str, Any]) -> str:
+    """Of a row of `budget_totals`: 2027, or 2026/27 where it spans two calendar years."""
+    first, last = total["period_start"].year, total["period_end"].year
+    return str(last) if first == last else f"{first}/{last % 100:02}"
+
+
+def month_span(first: date, last: date) -> str:
+    if (first.year, first.month) == (last.year, last.month):
+        return f"{last:%b %Y}"
+    return f"{first:%b}{'' if first.year == last.year else f' {first.year}'} to {last:%b %Y}"
+
+
+def has_range(row: dict[str, Any]) -> bool:
+    lower, upper = row.get("lower_80"), row.get("upper_80")
+    return lower is not None and upper is not None and not math.isclose(lower, upper, rel_tol=1e-6)
+
+
+def change(total: dict[str, Any]) -> float | None:
+    """In the expected value since the last review, without the noise of floating point."""
+    if (before := total["previous_mean"]) is None:
+        return total.get("change")  # A run of an earlier version compared only its points.
+    return 0.0 if math.isclose(total["mean"], before, rel_tol=1e-6) else total["mean"] - before
+
+
 def percent(share: Any) -> str:
-    return "–" if pd.isna(share) else f"{share:.0%}"
+    return "–" if pd.isna(share) else f"{share:z.0%}".replace("-", "−")
 
 
 def chance(probability: Any) -> str:

@@ -1,70 +1,116 @@
 """A run's tables, arranged for the report and the workbook. Neither computes a forecast."""
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+import pyarrow.parquet as pq
 
-from forecasting.tables import to_frame
-
-DETAILED_SERIES = 12
+from forecasting.reports.lines import Line, Row, lines_by_importance
+from forecasting.tables import TABLES, to_frame
 
 
 class Pack:
+    """A table or column that is not given, as in a run of an earlier version, is empty."""
+
     def __init__(self, title: str, tables: Mapping[str, pa.Table]) -> None:
         self.title = title
-        self._tables = tables
-        self.run: dict[str, Any] = tables["runs"].to_pylist()[0]
+        self._tables = {name: _complete(name, tables.get(name)) for name in TABLES}
+        self.run: Row = self.rows("runs")[0]
 
-    def table(self, name: str, series_id: str | None = None) -> pd.DataFrame:
+    @classmethod
+    def read(cls, folder: Path, title: str = "", names: Iterable[str] = TABLES) -> "Pack":
+        paths = {name: folder / f"{name}.parquet" for name in names}
+        # From memory, so that Windows is left with no open file.
+        tables = {
+            name: pq.ParquetFile(pa.BufferReader(path.read_bytes())).read()
+            for name, path in paths.items()
+            if path.exists()
+        }
+        return cls(title, tables)
+
+    def where(self, name: str, **equal: object) -> pa.Table:
+        """The rows whose columns have these values. None asks for nulls."""
         table = self._tables[name]
-        if series_id is not None:
-            table = table.filter(pc.field("series_id") == series_id)
-        return to_frame(table)
+        for column, value in equal.items():
+            cells = table[column]
+            table = table.filter(cells.is_null() if value is None else pc.equal(cells, value))
+        return table
+
+    def rows(self, name: str, **equal: object) -> list[Row]:
+        return self.where(name, **equal).to_pylist()
+
+    def table(self, name: str) -> pd.DataFrame:
+        return to_frame(self._tables[name])
 
     @cached_property
-    def series(self) -> pd.DataFrame:
-        """Those with a forecast, the ones that matter most first.
-
-        Series with a target lead, then derived ones; flows go by size, and indices keep the
-        order of the settings, ahead of the smaller flows.
-        """
-        series = self.table("series").dropna(subset="model")
-        totals = self.table("budget_totals").groupby("series_id")
-        is_flow = series["kind"] == "flow"
-        size = series["series_id"].map(totals["mean"].first().abs()).where(is_flow)
-        place = size.rank(ascending=False, method="first").fillna(DETAILED_SERIES / 2)
-        ranked = series.assign(
-            targeted=series["series_id"].map(totals["target"].count()) > 0,
-            derived=series["role"] == "derived",
-            place=place,
-        ).sort_values(
-            ["targeted", "derived", "place"], ascending=[False, False, True], kind="stable"
+    def lines(self) -> dict[str, Line]:
+        """The series that have a budget, those that matter most first."""
+        return lines_by_importance(
+            self.rows("series"),
+            self.rows("budget_totals"),
+            self.rows("series_parts"),
+            self.run["settings"] or "",
         )
-        return ranked[["series_id", "kind", "unit", "role", "model"]].reset_index(drop=True)
+
+    @property
+    def lead(self) -> Line:
+        return next(iter(self.lines.values()))
+
+    @cached_property
+    def titles(self) -> dict[str, str]:
+        """Of every series, with a budget or not."""
+        series = self._tables["series"]
+        pairs = zip(series["series_id"].to_pylist(), series["title"].to_pylist(), strict=True)
+        return {name: title or name for name, title in pairs}
 
     def in_order(self, name: str) -> pd.DataFrame:
-        """A table with each series' kind and unit, in the order of `series`."""
-        rows = self.table(name)
+        """A table with each series' title, kind and unit, in the order of `lines`."""
+        rows = self.table(name).drop(columns="run_id")
         keys = ["series_id", "model"] if "model" in rows else ["series_id"]
-        return self.series.merge(rows, on=keys, sort=False)
+        return self._described.merge(rows, on=keys, sort=False)
 
     @cached_property
     def totals(self) -> pd.DataFrame:
-        totals = self.in_order("budget_totals")
-        first = totals.groupby("series_id")["fiscal_year"].transform("min")
-        return totals.assign(is_next_year=totals["fiscal_year"] > first)
+        return self.in_order("budget_totals")
 
     @cached_property
     def monthly(self) -> pd.DataFrame:
-        """The forecasts of each series' budget model."""
+        """The forecasts of each series' budget model, before reconciliation and adjustments."""
         forecasts = self.in_order("forecasts")
         return forecasts[forecasts["frequency"] == "monthly"]
 
+    @cached_property
+    def _described(self) -> pd.DataFrame:
+        columns = ["series_id", "title", "kind", "unit", "role", "model", "aggregation"]
+        cells = {name: [getattr(line, name) for line in self.lines.values()] for name in columns}
+        return to_frame(pa.table({name: pa.array(cells[name], pa.string()) for name in columns}))
 
-def records(frame: pd.DataFrame) -> list[dict[str, Any]]:
+
+def grouped(rows: Iterable[Row], *columns: str) -> dict[Any, list[Row]]:
+    """By one column's value, or by a tuple of several."""
+    groups = defaultdict(list)
+    for row in rows:
+        key = tuple(row[column] for column in columns)
+        groups[key if len(key) > 1 else key[0]].append(row)
+    return dict(groups)
+
+
+def records(frame: pd.DataFrame) -> list[Row]:
     """Rows with None for every kind of missing value."""
     return frame.astype(object).where(frame.notna(), None).to_dict("records")
+
+
+def _complete(name: str, table: pa.Table | None) -> pa.Table:
+    schema = TABLES[name].schema
+    if table is None:
+        return schema.empty_table()
+    for field in schema:
+        if field.name not in table.column_names:
+            table = table.append_column(field, pa.nulls(len(table), field.type))
+    return table

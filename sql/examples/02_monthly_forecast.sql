@@ -1,4 +1,4 @@
--- The months ahead. Add up `mean`, never `point` or the bounds.
+-- The months ahead as the models gave them, before adjustments. Never add up `point` or the bounds.
 SELECT series_id, target_date, point, mean, lower_80, upper_80
 FROM latest_forecasts
 WHERE model = 'headline' AND frequency = 'monthly'

@@ -1,0 +1,99 @@
+"""All that the report shows of one line, when the reader opens it."""
+
+from functools import cached_property
+
+from forecasting.reports import summary, trust
+from forecasting.reports.charts import Fan
+from forecasting.reports.formats import Scale
+from forecasting.reports.lines import Line, Row
+from forecasting.reports.months import fan_of, months_of
+from forecasting.reports.pack import Pack, grouped
+
+_DETAILED_LINES, _MARKETS = 24, 8
+_SHOWN_SPIKES = 5
+_HISTORY_YEARS = 4
+
+
+def detailed_lines(pack: Pack) -> list[Line]:
+    """The first markets are among them however many totals there are."""
+    lines = [line for line in pack.lines.values() if not line.is_planned]
+    markets = [line for line in lines if line.is_market][:_MARKETS]
+    return list(dict.fromkeys([*summary.key_lines(pack), *lines[:_DETAILED_LINES], *markets]))
+
+
+class Detail:
+    def __init__(self, pack: Pack, line: Line) -> None:
+        self._pack, self.line = pack, line
+        self.months = months_of(pack, line)
+        self.bridge, self.drivers = summary.bridge(pack, line), summary.drivers(pack, line)
+        self.outcomes = trust.outcomes_of(pack, line)
+        scores = trust.scores_of(pack, line)
+        self.trust = trust.trust_of(line, scores, self.outcomes)
+        self.verdict = trust.verdict(self.trust)
+        self.ranking = trust.ranking(pack, line, scores)
+
+    def rows(self, table: str, **equal: object) -> list[Row]:
+        return self._pack.rows(table, series_id=self.line.series_id, **equal)
+
+    def fan(self, years_before: int) -> Fan:
+        return fan_of(self._pack, self.line, self.months, years_before)
+
+    def history_fan(self) -> Fan:
+        # Further back, a total may lack some of its parts.
+        years = 1 if self.line.role == "derived" else _HISTORY_YEARS
+        return fan_of(self._pack, self.line, self.months, years, in_detail=True)
+
+    @cached_property
+    def scale(self) -> Scale:
+        largest = max(abs(row["mean"] or 0) for row in (*self.shown_months, self.line.now))
+        return Scale.for_size(largest)
+
+    @cached_property
+    def note(self) -> str | None:
+        """A part's note names it by its title."""
+        cautions = (row.get("note") for row in self.rows("forecasts", model=self.line.model))
+        note = self.line.note or next(filter(None, cautions), None)
+        if not note or self.line.role != "derived":
+            return note
+        titles, pieces = self._pack.titles, note.split(": ")
+        text = ""
+        for piece, following in zip(pieces, [*pieces[1:], None], strict=True):
+            start, stop, name = piece.rpartition(". ")
+            if name in titles and following in titles:  # A total between this line and the part.
+                text += start + stop
+            else:
+                text += start + stop + titles.get(name, name) + (": " if following else "")
+        return text
+
+    @cached_property
+    def shown_months(self) -> list[Row]:
+        """From the start of the fiscal year, with the odds of a turn where the model gives them."""
+        turns = grouped(self.rows("turning_points", model=self.line.model), "target_date")
+        return [
+            row | {"turn": turns.get(row["date"], [None])[0]}
+            for row in self.months
+            if row["date"] >= self.line.now["period_start"]
+        ]
+
+    @property
+    def spikes(self) -> list[Row]:
+        """The latest first, each with its largest payments."""
+        if self.line.role == "derived":
+            return []
+        payments = [
+            row | {"month": row["date"].replace(day=1)} for row in self.rows("spike_payments")
+        ]
+        by_month = grouped(payments, "month")
+        return [
+            row | {"payments": by_month.get(row["date"], [])}
+            for row in self.rows("trends", is_spike=True)[::-1][:_SHOWN_SPIKES]
+        ]
+
+    @property
+    def covariate_scenarios(self) -> list[tuple[Row, Row | None]]:
+        """Each one's last month, beside the same model's forecast without the assumption."""
+        pairs = []
+        for rows in grouped(self.rows("scenarios", frequency="monthly"), "scenario").values():
+            plain = self.rows("forecasts", model=rows[-1]["model"], frequency="monthly")
+            pairs.append((rows[-1], plain[-1] if plain else None))
+        return pairs

@@ -1,0 +1,128 @@
+"""A series as the reader meets it: its title, its years and its parts, and how much it matters."""
+
+import tomllib
+from dataclasses import dataclass, field
+from typing import Any
+
+from forecasting.reports.formats import has_range
+
+Row = dict[str, Any]
+
+# Markets come after this many of the largest flows, and ahead of the rest.
+_LARGEST_FLOWS = 8
+
+
+@dataclass(eq=False)
+class Line:
+    series_id: str
+    title: str
+    kind: str
+    unit: str | None
+    role: str
+    model: str
+    aggregation: str
+    definition: str | None
+    note: str | None
+    years: dict[int, Row] = field(default_factory=dict)
+    """Its rows of `budget_totals`."""
+    parts: list[tuple[int, "Line"]] = field(default_factory=list)
+    """What a sum or a balance adds and subtracts, each with its sign."""
+    is_used: bool = False
+    """Whether a sum or a formula is built on it."""
+
+    @property
+    def now(self) -> Row:
+        """The fiscal year in progress."""
+        return self.years[min(self.years)]
+
+    @property
+    def next(self) -> Row | None:
+        return self.years.get(min(self.years) + 1)
+
+    @property
+    def size(self) -> float:
+        return abs(self.now["mean"] or 0.0)
+
+    @property
+    def has_target(self) -> bool:
+        return any(row["target"] is not None for row in self.years.values())
+
+    @property
+    def has_floor(self) -> bool:
+        return self.now["floor"] is not None
+
+    @property
+    def is_sum(self) -> bool:
+        """Whether it equals its parts in each month, as a running balance does not."""
+        runs = self.kind == "balance" and all(part.kind != "balance" for _, part in self.parts)
+        return bool(self.parts) and not runs
+
+    @property
+    def is_market(self) -> bool:
+        return self.kind == "index" and self.role != "derived"
+
+    @property
+    def is_planned(self) -> bool:
+        """Whether it is known ahead, and has no target that would make it worth a second look."""
+        is_certain = self.role != "forecast" and not any(map(has_range, self.years.values()))
+        return is_certain and not self.has_target and not self.has_floor
+
+    @property
+    def basis(self) -> str:
+        return {"sum": "total", "mean": "average", "end": "year end"}[self.aggregation]
+
+
+def lines_by_importance(
+    series: list[Row], totals: list[Row], parts: list[Row], settings: str
+) -> dict[str, Line]:
+    """Targets in the order of the settings, floors, other derived lines, flows, markets, plans."""
+    lines = {row["series_id"]: _line(row) for row in series if row["model"]}
+    for row in totals:
+        if row["series_id"] in lines:
+            lines[row["series_id"]].years[row["fiscal_year"]] = row
+    lines = {name: line for name, line in lines.items() if line.years}
+    for row in parts:
+        if (whole := lines.get(row["series_id"])) and (part := lines.get(row["part"])):
+            part.is_used = True
+            if row["sign"]:
+                whole.parts.append((row["sign"], part))
+
+    targets = {name: place for place, name in enumerate(_targeted(settings))}
+    flows = [line for line in lines.values() if line.kind == "flow" and line.role != "derived"]
+    largest = set(sorted(flows, key=lambda line: -line.size)[:_LARGEST_FLOWS])
+
+    def place(line: Line) -> tuple[int, float]:
+        if line.has_target:
+            return 0, targets.get(line.series_id, len(targets))
+        if line.has_floor:
+            return 1, 0
+        if line.is_planned:
+            return 8, -line.size
+        if line.role == "derived":
+            return (2 if not line.is_used else 3 if line.is_sum else 4), -line.size
+        if line.is_market:
+            return 6, 0
+        return (5 if line in largest else 7), -line.size
+
+    return {line.series_id: line for line in sorted(lines.values(), key=place)}
+
+
+def _line(row: Row) -> Line:
+    return Line(
+        row["series_id"],
+        row["title"] or row["series_id"],
+        row["kind"],
+        row["unit"],
+        row["role"],
+        row["model"],
+        row["aggregation"] or ("sum" if row["kind"] == "flow" else "mean"),
+        row["definition"],
+        row["note"],
+    )
+
+
+def _targeted(settings: str) -> list[str]:
+    try:
+        return list(tomllib.loads(settings).get("targets", {}))
+    except tomllib.TOMLDecodeError:
+        return []

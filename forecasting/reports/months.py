@@ -1,0 +1,42 @@
+"""One line's months from its past to the end of its forecast, and their chart."""
+
+from forecasting.reports.charts import Fan, Overlay
+from forecasting.reports.lines import Line, Row
+from forecasting.reports.pack import Pack
+
+
+def months_of(pack: Pack, line: Line) -> list[Row]:
+    """History, then the budget's months, then any that the horizon reaches beyond them."""
+    name = line.series_id
+    months = {
+        row["date"]: row | {"mean": row["value"], "is_actual": True}
+        for row in pack.rows("trends", series_id=name)
+    }
+    for model in (line.model, "adjusted"):
+        for row in pack.rows("forecasts", series_id=name, model=model, frequency="monthly"):
+            months[row["target_date"]] = row | {"date": row["target_date"], "is_actual": False}
+    for row in pack.rows("budget_months", series_id=name):
+        day, is_actual = row["period_start"], bool(row["months_actual"])
+        history = months.get(day, {}) if is_actual else {}
+        months[day] = history | row | {"date": day, "is_actual": is_actual}
+    return [months[day] for day in sorted(months)]
+
+
+def fan_of(
+    pack: Pack, line: Line, months: list[Row], years_before: int, in_detail: bool = False
+) -> Fan:
+    """The budget's years after some earlier ones. A market shows its forward curve."""
+    start = line.now["period_start"]
+    shown = [row for row in months if row["date"] >= start.replace(year=start.year - years_before)]
+    overlay = None
+    if strips := pack.rows("curve_strips", spot=line.series_id):
+        strip = [row for row in strips if row["series_id"] == strips[0]["series_id"]]
+        day = strip[0]["quoted_on"]
+        quotes = {row["target_date"]: row["value"] for row in strip}
+        overlay = Overlay(f"Forward curve of {day.day} {day:%b %Y}", quotes)
+    elif in_detail and line.kind == "flow" and line.role != "derived":
+        overlay = Overlay("Trend", {r["date"]: r["trend"] for r in shown if r.get("trend")})
+    if not in_detail or line.role == "derived":
+        shown = [row | {"is_spike": False} for row in shown]
+    levels = (95, 80) if in_detail else (80,)
+    return Fan(f"{line.title} by month", shown, overlay, line.now["floor"], levels)

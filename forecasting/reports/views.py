@@ -1,0 +1,75 @@
+"""People's views in the budget: scenarios, adjustments, and how earlier adjustments did."""
+
+from typing import NamedTuple
+
+from forecasting.reports.attention import scenario_title
+from forecasting.reports.formats import amount, month_span, with_unit, year_name
+from forecasting.reports.lines import Line, Row
+from forecasting.reports.pack import Pack, grouped
+from forecasting.reports.statement import yearly_effect
+
+
+class Scenarios(NamedTuple):
+    assumptions: dict[str, str]
+    """By title."""
+    rows: list[tuple[Line, Row, dict[str, Row]]]
+    """A line, one of its years in the budget, and that year by scenario."""
+
+
+class Adjustment(NamedTuple):
+    author: str
+    reason: str
+    series_ids: list[str]
+    what: str
+    sizes: dict[str, str]
+    """By the year's name."""
+
+
+def scenarios(pack: Pack, lines: list[Line]) -> Scenarios | None:
+    """For the first line, and the others that some scenario moves."""
+    found = Scenarios({}, [])
+    for line in lines:
+        own = grouped(pack.rows("budget_scenarios", series_id=line.series_id), "fiscal_year")
+        moves = (row["mean"] - line.years[year]["mean"] for year in own for row in own[year])
+        if line is not lines[0] and all(abs(move) <= 1e-6 * line.size for move in moves):
+            continue
+        for year, rows in own.items():
+            by_title = {scenario_title(row["scenario"]): row for row in rows}
+            found.assumptions.update({title: row["assumption"] for title, row in by_title.items()})
+            found.rows.append((line, line.years[year], by_title))
+    return found if found.rows else None
+
+
+def adjustments(pack: Pack) -> list[Adjustment]:
+    rows = [row for row in pack.rows("adjustments") if row["series_id"] in pack.lines]
+    numbered = grouped(rows, "adjustment")
+    return [_adjustment(pack, numbered[number]) for number in sorted(numbered)]
+
+
+def _adjustment(pack: Pack, rows: list[Row]) -> Adjustment:
+    """One on several lines has a size only if they can be added up."""
+    first, names = rows[0], list(grouped(rows, "series_id"))
+    line, size = pack.lines[names[0]], first["amount"]
+    monthly = " a month" if line.aggregation == "sum" else ""
+    action = {
+        "set": f"Set to {with_unit(size, line.unit)}{monthly}",
+        "add": f"{'Up' if size >= 0 else 'Down'} by {with_unit(abs(size), line.unit)}{monthly}",
+        "multiply": f"{'Up' if size >= 1 else 'Down'} by {100 * abs(size - 1):.4g}%",
+    }[first["action"]]
+    days = [row["target_date"] for row in rows]
+    kinds = {(pack.lines[name].unit, pack.lines[name].aggregation) for name in names}
+    adds_up = len(names) == 1 or kinds == {(line.unit, "sum")}
+    sizes = {
+        f"{year_name(line.years[year])} {line.basis}": amount(yearly_effect(line, own), True)
+        for year, own in grouped(rows, "fiscal_year").items()
+        if adds_up and year in line.years
+    }
+    what = f"{action}, {month_span(min(days), max(days))}"
+    return Adjustment(first["author"], first["reason"], names, what, sizes)
+
+
+def adjustment_record(pack: Pack) -> list[Row]:
+    """The latest review's first."""
+    return sorted(
+        pack.rows("adjustment_record"), key=lambda row: row["forecast_as_of"], reverse=True
+    )

@@ -1,0 +1,140 @@
+"""The sheet that finance expects: lines down, months across."""
+
+import math
+from datetime import datetime, time
+
+import xlsxwriter
+
+from forecasting.reports.charts import BLUE, RULE
+from forecasting.reports.formats import has_range
+from forecasting.reports.pack import Pack
+from forecasting.reports.statement import Entry, Section, statement
+from forecasting.reports.workbook.grid import (
+    FIRST_ROW,
+    YEAR_BEFORE_COLUMN,
+    YEAR_COLUMNS,
+    Cell,
+    Grid,
+)
+from forecasting.reports.workbook.styles import MAX_TEXT, MONTH, Styles, number_pattern
+
+_ACTUAL, _YEAR, _SOFT = "#eceff2", "#e2edf7", "#5a6877"
+_DEEPEST_OUTLINE = 7
+
+
+def add_budget_sheet(book: xlsxwriter.Workbook, styles: Styles, pack: Pack) -> None:
+    sections = statement(pack)
+    sheet = _BudgetSheet(book, styles, Grid(pack, sections))
+    sheet.heading(pack)
+    sheet.lay_out(pack)
+    for section in sections:
+        sheet.section(section)
+
+
+class _BudgetSheet:
+    def __init__(self, book: xlsxwriter.Workbook, styles: Styles, grid: Grid) -> None:
+        self._sheet, self._styles, self._grid = book.add_worksheet("Budget"), styles, grid
+        self._id_column = grid.years[-1].column + YEAR_COLUMNS
+
+    def heading(self, pack: Pack) -> None:
+        sheet, styles, as_of = self._sheet, self._styles, pack.run["as_of"]
+        sheet.write_string(0, 0, pack.title[:MAX_TEXT], styles(bold=True, font_size=14))
+        about = f"Expected values as of {as_of.day} {as_of:%B %Y}. Actuals are shaded grey."
+        sheet.write_string(1, 0, about, styles(font_color=_SOFT))
+        top, row = FIRST_ROW - 2, FIRST_ROW - 1
+        left, right = styles.header(), styles.header(align="right")
+        for column, text in ((0, "Line"), (1, "Unit"), (self._id_column, "Series")):
+            sheet.write_string(row, column, text, styles.header(indent=1) if column > 1 else left)
+        sheet.write_string(row, YEAR_BEFORE_COLUMN, "Year before", right)
+        lead = next(entry for entry in self._grid.rows if entry.line is pack.lead)
+        known = self._grid.months(lead)
+        for year in self._grid.years:
+            for place, text in enumerate((year.name, "Low 80%", "High 80%", "Target")):
+                sheet.write_string(row, year.column + place, text, right)
+            dated = styles.header(align="right", num_format=MONTH)
+            for column, day in year.months.items():
+                sheet.write_datetime(row, column, datetime.combine(day, time()), dated)
+                if cell := known.get(column):
+                    look = {"bg_color": _ACTUAL} if cell.is_actual else {"font_color": BLUE}
+                    status = "Actual" if cell.is_actual else "Forecast"
+                    sheet.write_string(top, column, status, styles(align="right", **look))
+            for quarter, column in enumerate(year.quarters, 1):
+                sheet.write_string(row, column, f"Q{quarter} {year.name}", right)
+
+    def lay_out(self, pack: Pack) -> None:
+        sheet, lines = self._sheet, pack.lines.values()
+        labels = min(max(max(len(line.title) for line in lines) + 8, 24), 48)
+        figures = max(len(f"{max(line.size for line in lines):,.0f}") + 2, 11)
+        sheet.set_column(0, 0, labels)
+        sheet.set_column(1, 1, 12)
+        sheet.set_column(YEAR_BEFORE_COLUMN, self._id_column - 1, figures)
+        sheet.set_column(self._id_column, self._id_column, 30)
+        sheet.freeze_panes(FIRST_ROW, 1)
+        sheet.hide_gridlines(2)
+        sheet.outline_settings(symbols_below=False)
+        # A year to a page.
+        sheet.set_landscape()
+        sheet.set_paper(9)
+        sheet.set_margins(0.4, 0.4, 0.5, 0.5)
+        sheet.print_area(0, 0, max(self._grid.rows.values()), self._id_column - 1)
+        sheet.repeat_rows(FIRST_ROW - 2, FIRST_ROW - 1)
+        sheet.repeat_columns(0, 1)
+        sheet.set_v_pagebreaks([year.column for year in self._grid.years[1:]])
+        sheet.fit_to_pages(len(self._grid.years), 0)
+
+    def section(self, section: Section) -> None:
+        name = (section.unit or "Totals") if section.is_summed else "Rates and prices, averaged"
+        look = self._styles(bold=True, font_color=BLUE, bottom=1)
+        heading = self._grid.rows[section.entries[0]] - 1
+        self._sheet.set_row(heading, 24, look)
+        self._sheet.write_string(heading, 0, name[:MAX_TEXT], look)
+        for top in section.entries:
+            pattern = number_pattern(max(entry.size for _, entry in top.walk()))
+            for depth, entry in top.walk():
+                self._labels(entry, depth)
+                self._figures(entry, "sum" if section.is_summed else "mean", pattern)
+
+    def _labels(self, entry: Entry, depth: int) -> None:
+        sheet, styles, row = self._sheet, self._styles, self._grid.rows[entry]
+        if depth:
+            sheet.set_row(row, None, None, {"level": min(depth, _DEEPEST_OUTLINE)})
+        label = f"less {entry.label}" if entry.sign < 0 else entry.label
+        look = styles(indent=min(depth, 15), bold=bool(entry.children))
+        # Never `write`, which would take a title such as =SUM(A1) for a formula.
+        sheet.write_string(row, 0, label[:MAX_TEXT], look)
+        if line := entry.line:
+            sheet.write_string(row, 1, line.unit or "", styles(font_color=_SOFT))
+            sheet.write_string(
+                row, self._id_column, line.series_id, styles(font_color=_SOFT, indent=1)
+            )
+
+    def _figures(self, entry: Entry, aggregation: str, pattern: str) -> None:
+        grid, line, row = self._grid, entry.line, self._grid.rows[entry]
+        aggregation = line.aggregation if line else aggregation
+        look = {"num_format": pattern, "bold": bool(entry.children)}
+        plain, actual = self._styles(**look), self._styles(bg_color=_ACTUAL, **look)
+        yearly = self._styles(bg_color=_YEAR, left=1, left_color=RULE, **look)
+        aside = self._styles(num_format=pattern, font_color=_SOFT)
+
+        def write(column: int, cell: Cell | None, style: object = None) -> None:
+            if cell and math.isfinite(cell.value):
+                style = style or (actual if cell.is_actual else plain)
+                if cell.formula:
+                    self._sheet.write_formula(row, column, cell.formula, style, cell.value)
+                else:
+                    self._sheet.write_number(row, column, cell.value, style)
+
+        if line and line.now["year_before"] is not None:
+            write(YEAR_BEFORE_COLUMN, Cell(line.now["year_before"], is_actual=True))
+        for column, cell in grid.months(entry).items():
+            write(column, cell)
+        for year in (year for year in grid.years if year.number in entry.years):
+            total = entry.years[year.number]
+            for column, months in year.quarters.items():
+                write(column, grid.period(entry, months, aggregation))
+            write(year.column, grid.period(entry, list(year.months), aggregation), yearly)
+            if has_range(total):
+                write(year.column + 1, Cell(total["lower_80"]), aside)
+                write(year.column + 2, Cell(total["upper_80"]), aside)
+            if total.get("target") is not None:
+                write(year.column + 3, Cell(total["target"]), aside)

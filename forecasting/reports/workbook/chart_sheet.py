@@ -1,0 +1,78 @@
+"""Native charts of the leading lines, and the sheet of values that they draw."""
+
+from datetime import datetime, time
+from typing import Any
+
+import xlsxwriter
+
+from forecasting.reports.charts import AMBER, BLUE, INK, RULE
+from forecasting.reports.lines import Row
+from forecasting.reports.months import months_of
+from forecasting.reports.pack import Pack
+from forecasting.reports.workbook.styles import MAX_TEXT, MONTH, Styles, number_pattern
+
+_DATA = "Chart data"
+_CHARTS, _PAST_MONTHS, _ROWS_EACH, _TO_A_PAGE = 12, 48, 18, 3
+_BOUND = {"color": BLUE, "width": 0.75, "dash_type": "dash"}
+# A header, its figure, whether that is of actual months, and its line if it is drawn.
+_COLUMNS = (
+    ("Actual", "mean", True, {"color": INK, "width": 1.5}),
+    ("Trend", "trend", True, {"color": AMBER, "width": 1}),
+    ("Central", "point", False, None),
+    ("Low 80%", "lower_80", False, _BOUND),
+    ("High 80%", "upper_80", False, _BOUND),
+    ("Expected", "mean", False, {"color": BLUE, "width": 2.25}),
+)
+
+
+def add_chart_sheets(book: xlsxwriter.Workbook, styles: Styles, pack: Pack) -> None:
+    page, data = book.add_worksheet("Charts"), book.add_worksheet(_DATA)
+    lines = [line for line in pack.lines.values() if not line.is_planned][:_CHARTS]
+    page.hide_gridlines(2)
+    page.fit_to_pages(1, 0)
+    page.set_h_pagebreaks([_ROWS_EACH * n for n in range(_TO_A_PAGE, len(lines), _TO_A_PAGE)])
+    data.freeze_panes(1, 1)
+    data.fit_to_pages(1, 0)
+    data.set_column(0, 0, 36)
+    data.set_column(1, len(_COLUMNS) + 1, 15)
+    data.write_string(0, 0, "Series", styles.header())
+    data.write_row(0, 1, ["Month", *(c[0] for c in _COLUMNS)], styles.header(align="right"))
+    first = 1
+    for place, line in enumerate(lines):
+        months = months_of(pack, line)
+        months = months[max(sum(month["is_actual"] for month in months) - _PAST_MONTHS, 0) :]
+        title = (line.title + (f" ({line.unit})" if line.unit else ""))[:MAX_TEXT]
+        pattern = number_pattern(max(abs(month["mean"] or 0) for month in months))
+        for row, month in enumerate(months, first):
+            data.write_string(row, 0, title)
+            day = datetime.combine(month["date"], time())
+            data.write_datetime(row, 1, day, styles(num_format=MONTH))
+            _write_figures(data, row, month, styles(num_format=pattern))
+        page.insert_chart(_ROWS_EACH * place, 0, _chart(book, first, len(months), pattern))
+        first += len(months)
+
+
+def _write_figures(data: Any, row: int, month: Row, style: object) -> None:
+    for column, (_, figure, is_actual, _) in enumerate(_COLUMNS, 2):
+        if month["is_actual"] == is_actual and month.get(figure) is not None:
+            data.write_number(row, column, month[figure], style)
+
+
+def _chart(book: xlsxwriter.Workbook, first: int, count: int, pattern: str) -> Any:
+    chart, last = book.add_chart({"type": "line"}), first + count - 1
+    for column, (*_, line) in enumerate(_COLUMNS, 2):
+        if line:
+            cells = {
+                "categories": [_DATA, first, 1, last, 1],
+                "values": [_DATA, first, column, last, column],
+            }
+            chart.add_series(cells | {"name": [_DATA, 0, column], "line": line})
+    # By reference, because a title given as text could be taken for a formula.
+    chart.set_title({"name": [_DATA, first, 0], "name_font": {"size": 12}})
+    months = {"major_unit": 6, "major_unit_type": "months", "num_format": "mmm yy"}
+    chart.set_x_axis({"date_axis": True, "label_position": "low"} | months)
+    gridlines = {"visible": True, "line": {"color": RULE}}
+    chart.set_y_axis({"major_gridlines": gridlines, "num_format": pattern})
+    chart.set_legend({"position": "bottom"})
+    chart.set_size({"width": 860, "height": 340})
+    return chart

@@ -1,0 +1,104 @@
+"""Which lists the workbook holds, and their columns. New columns go last, for those who link."""
+
+from collections.abc import Iterator
+
+import pandas as pd
+
+from forecasting.reports.pack import Pack
+from forecasting.reports.summary import STEPS
+from forecasting.reports.workbook.lists import Listing
+
+_WHO = {"series_id": "Series", "unit": "Unit"}
+_TITLE = {"title": "Title"}
+_YEAR = {"fiscal_year": "Fiscal year"}
+_FIGURES = {
+    "point": "Central (median)",
+    "lower_80": "Low 80%",
+    "upper_80": "High 80%",
+    "mean": "Expected (mean)",
+}
+_WIDE = {"lower_95": "Low 95%", "upper_95": "High 95%"}
+_PERIOD = {"period": "Period", "period_start": "From", "period_end": "To"}
+_SO_FAR = {"months_actual": "Months known", "actual_to_date": "Actual so far"}
+_ABOVE = {"probability_above_target": "Chance above target"}
+_BELOW = {"probability_below_floor": "Chance below floor"}
+_EARLIER = {"previous_point": "Last review", "change": "Change", "year_before": "Year before"}
+_MEANINGS = {
+    "Budget": "Expected values. Totals, quarters and years are formulas; other months are values.",
+    "Expected (mean)": "Adds up: Budget months sum to the year, or for an index average to it.",
+    "Central (median)": "As likely too high as too low. Medians do not add up.",
+    "Low and High": "Outcomes fall between them 80 or 95 times in 100. Never add them up.",
+    "Last review, Change": "On the Summary sheet, these compare the central figures.",
+    "Monthly": "The models' own forecasts, before they are reconciled or adjusted.",
+}
+
+
+def listings(pack: Pack) -> Iterator[Listing]:
+    bases = {name: line.basis for name, line in pack.lines.items()}
+    against = {"target": "Target"} | _ABOVE | _EARLIER | _TITLE
+    if any(line.has_floor for line in pack.lines.values()):
+        against |= {"floor": "Floor"} | _BELOW
+    yield Listing(
+        "Summary",
+        pack.totals.assign(basis=pack.totals["series_id"].map(bases)),
+        _WHO | _YEAR | {"basis": "Basis"} | _FIGURES | against,
+    )
+    yield from (listing for listing in _explanations(pack) if len(listing.frame))
+    about_model = {"model": "Model", "note": "Note"}
+    yield Listing(
+        "Monthly", pack.monthly, _WHO | {"target_date": "Month"} | _FIGURES | _WIDE | about_model
+    )
+    yield Listing("Totals", _periods(pack), _WHO | _YEAR | _PERIOD | _SO_FAR | _FIGURES | _WIDE)
+    months = pack.in_order("budget_months").rename(columns={"period_start": "month"})
+    months["status"] = months["months_actual"].map({0: "forecast", 1: "actual"})
+    yield Listing(
+        "Budget months", months, _WHO | _YEAR | {"month": "Month", "status": "Status"} | _FIGURES
+    )
+    checks = pack.table("checks").sort_values(["passed", "severity"], kind="stable")
+    checks["result"] = checks["severity"].where(~checks["passed"].astype(bool), "passed")
+    yield Listing(
+        "Checks",
+        checks,
+        {"series_id": "Series", "name": "Check", "result": "Result", "detail": "Detail"},
+    )
+
+
+def about(pack: Pack) -> Listing:
+    run = {"Review": pack.title, "As of": f"{pack.run['as_of']}", "Run": pack.run["run_id"]}
+    frame = pd.DataFrame((run | _MEANINGS).items(), columns=["item", "detail"])
+    return Listing("About", frame, {"item": "Item", "detail": "Meaning"})
+
+
+def _periods(pack: Pack) -> pd.DataFrame:
+    quarters = pack.in_order("budget_quarters")
+    quarters["period"] = [f"Q{quarter}" for quarter in quarters["quarter"]]
+    periods = pd.concat([quarters, pack.totals.assign(period="Year")], ignore_index=True)
+    periods["place"] = periods["series_id"].map({name: n for n, name in enumerate(pack.lines)})
+    return periods.sort_values(["place", "fiscal_year", "period"])
+
+
+def _explanations(pack: Pack) -> Iterator[Listing]:
+    who = _TITLE | _WHO | _YEAR
+    yield Listing(
+        "Scenarios",
+        pack.in_order("budget_scenarios"),
+        who | {"scenario": "Scenario"} | _FIGURES | _ABOVE | _BELOW | {"assumption": "Assumption"},
+    )
+    steps = pack.in_order("budget_bridge")
+    yield Listing(
+        "Bridge",
+        steps.assign(step=steps["step"].map(STEPS)),
+        who | {"step": "Since the last review", "amount": "Change in expected value"},
+    )
+    moves = {"change_if_up": "If 10% higher", "change_if_down": "If 10% lower"}
+    yield Listing(
+        "Drivers",
+        pack.in_order("budget_drivers"),
+        who | {"market": "Market"} | moves | {"share_of_range": "Risk share"},
+    )
+    effects = {"point_before": "Central without", "point_after": "Central with", "effect": "Effect"}
+    yield Listing(
+        "Adjustments",
+        pack.in_order("adjustments"),
+        who | {"target_date": "Month"} | effects | {"author": "By", "reason": "Reason"},
+    )

@@ -1,0 +1,147 @@
+"""Sheets that are plain lists.
+
+Ten thousand lines make five million cells, which XlsxWriter would take minutes over. So it makes
+each sheet with its header and one row of empty, formatted cells, and the real rows, built a column
+at a time by Arrow, then take that row's place in the file.
+"""
+
+import re
+import zipfile
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import IO, NamedTuple
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import xlsxwriter
+from xlsxwriter.utility import xl_col_to_name, xl_range
+
+from forecasting.reports.workbook.styles import DAY, MAX_TEXT, MONTH, NUMBER_PATTERNS, Styles
+
+_MAX_ROWS, _ROWS_AT_ONCE = 1_048_575, 20_000
+_EXCELS_DAY_ZERO = pd.Timestamp("1899-12-30")
+_TEXT = "@"
+_PATTERNS = [_TEXT, MONTH, DAY, "0", "0%", *NUMBER_PATTERNS.values()]
+_FIXED_PATTERNS = (
+    dict.fromkeys(["probability_above_target", "probability_below_floor", "share_of_range"], "0%")
+    | dict.fromkeys(["target_date", "month"], MONTH)
+    | dict.fromkeys(["period_start", "period_end"], DAY)
+    | dict.fromkeys(["fiscal_year", "months_actual"], "0")
+)
+_ESCAPES = {
+    "&": "&amp;",
+    "<": "&lt;",
+    ">": "&gt;",
+    r"[\x00-\x08\x0b\x0c\x0e-\x1f\x{fffe}\x{ffff}]": " ",
+    "(_x[0-9A-Fa-f]{4}_)": r"_x005F\1",  # Excel would read it as one character's code.
+}
+
+
+class Listing(NamedTuple):
+    name: str
+    frame: pd.DataFrame
+    headers: dict[str, str]
+    """By column."""
+
+
+class ListSheets:
+    def __init__(self, book: xlsxwriter.Workbook, styles: Styles) -> None:
+        self._book, self._styles = book, styles
+        self._waiting: dict[str, pd.DataFrame] = {}
+
+    def add(self, listing: Listing) -> None:
+        frame = listing.frame[list(listing.headers)].head(_MAX_ROWS)
+        sheet = self._book.add_worksheet(listing.name)
+        self._waiting[f"xl/worksheets/sheet{len(self._book.worksheets())}.xml"] = frame
+        sheet.freeze_panes(1, 1)
+        sheet.set_row(0, 32)
+        sheet.set_landscape()
+        sheet.fit_to_pages(1, 0)
+        sheet.repeat_rows(0)
+        sheet.autofilter(0, 0, len(frame), frame.shape[1] - 1)
+        for place, (column, header) in enumerate(listing.headers.items()):
+            is_text = frame[column].dtype.kind == "O"
+            side = {"indent": 1} if is_text else {"align": "right", "indent": 2}
+            sheet.write_string(0, place, header, self._styles.header(text_wrap=True, **side))
+            longest = max((len(_shown(cell)) for cell in frame[column].head(200)), default=0)
+            widest = 110 if column in ("detail", "reason") else 40
+            sheet.set_column(place, place, min(max(longest + 4, 15), widest))
+        for place, pattern in enumerate(_PATTERNS):
+            look = {"indent": 1} if pattern == _TEXT else {"num_format": pattern}
+            sheet.write_blank(1, place, None, self._styles(**look))
+
+    def fill(self, draft: IO[bytes], path: Path) -> None:
+        """Copies the closed workbook to `path`, with the lists' rows."""
+        with (
+            zipfile.ZipFile(draft) as source,
+            zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as target,
+        ):
+            for name in source.namelist():
+                if name not in self._waiting:
+                    target.writestr(name, source.read(name))
+                    continue
+                with target.open(name, "w") as part:
+                    for text in _sheet(source.read(name).decode(), self._waiting[name]):
+                        part.write(text.encode())
+
+
+def _shown(cell: object) -> str:
+    return f"{cell:,.0f}" if isinstance(cell, float) else cell if isinstance(cell, str) else ""
+
+
+def _sheet(draft: str, frame: pd.DataFrame) -> Iterator[str]:
+    head, specimen, tail = re.split(r'(<row r="2".*?</row>)', draft)
+    style_ids = dict(zip(_PATTERNS, re.findall(r' s="(\d+)"', specimen), strict=True))
+    extent = xl_range(0, 0, len(frame), frame.shape[1] - 1)
+    head = re.sub(r'<dimension ref="[^"]*"', f'<dimension ref="{extent}"', head)
+    yield re.sub(r' spans="[^"]*"', "", head)
+    for first in range(0, len(frame), _ROWS_AT_ONCE):
+        yield _rows(frame.iloc[first : first + _ROWS_AT_ONCE], first + 2, style_ids)
+    yield tail
+
+
+def _rows(frame: pd.DataFrame, first: int, style_ids: Mapping[str, str]) -> str:
+    numbers = pa.array(np.arange(first, first + len(frame))).cast(pa.string())
+    by_size = _styles_by_size(frame, style_ids)
+    cells = []
+    for place, (column, values) in enumerate(frame.items()):
+        start = (f'<c r="{xl_col_to_name(place)}', numbers, '" s="')
+        if values.dtype.kind == "O":
+            opening = '" t="inlineStr"><is><t xml:space="preserve">'
+            cell = _joined(*start, style_ids[_TEXT], opening, _texts(values), "</t></is></c>")
+        else:
+            style = style_ids[_FIXED_PATTERNS[column]] if column in _FIXED_PATTERNS else by_size
+            cell = _joined(*start, style, '"><v>', _numbers(values), "</v></c>")
+        cells.append(cell.fill_null(""))
+    return "".join(_joined('<row r="', numbers, '">', *cells, "</row>").to_pylist())
+
+
+def _styles_by_size(frame: pd.DataFrame, style_ids: Mapping[str, str]) -> pa.Array:
+    """A row's amounts share one pattern, that of the largest."""
+    amounts = frame.drop(columns=list(_FIXED_PATTERNS), errors="ignore").select_dtypes("number")
+    sizes = np.abs(np.nan_to_num(amounts.to_numpy(float))).max(axis=1, initial=0)
+    sizes[sizes == 0] = np.inf
+    ids = [style_ids[pattern] for pattern in NUMBER_PATTERNS.values()]
+    return pa.array(np.select([sizes >= least for least in NUMBER_PATTERNS], ids, ""), pa.string())
+
+
+def _texts(values: pd.Series) -> pa.Array:
+    texts = pa.array(values.to_numpy(object), pa.string(), from_pandas=True).dictionary_encode()
+    distinct = pc.utf8_slice_codeunits(texts.dictionary, 0, MAX_TEXT)
+    for pattern, replacement in _ESCAPES.items():
+        distinct = pc.replace_substring_regex(distinct, pattern, replacement)
+    return distinct.take(texts.indices)
+
+
+def _numbers(values: pd.Series) -> pa.Array:
+    if values.dtype.kind == "M":
+        values = (values - _EXCELS_DAY_ZERO).dt.days
+    numbers = values.to_numpy(float)
+    return pa.array(numbers, mask=~np.isfinite(numbers)).cast(pa.string())
+
+
+def _joined(*pieces: str | pa.Array) -> pa.Array:
+    """Null where any piece is."""
+    return pc.binary_join_element_wise(*pieces, "")
