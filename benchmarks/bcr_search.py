@@ -15,7 +15,7 @@ def main() -> None:
     search(predictors, [target], BcrSettings(candidates=20), rng)
     started = time.perf_counter()
     search(predictors, [target], BcrSettings(candidates=1_000_000), rng)
-    print(f"{predictors.count} terms, one core: {time.perf_counter() - started:.0f} s")
+    print(f"{predictors.count} terms, all cores: {time.perf_counter() - started:.0f} s")
 
 
 if __name__ == "__main__":

@@ -26,8 +26,11 @@ class Outlook:
     """What a flow has brought in its origin's month, which the paths include."""
     positive: bool = False
     notes: tuple[str, ...] = ()
+    """The cautions that pass up to what is built on it, the largest line's first."""
     points: Mapping[Period, float] = field(default_factory=dict)
     """A longer period's point, where it is not the median of its paths."""
+    has_earlier_past: bool = False
+    """Whether it had values before `start` that are unknown, where a ledger line had none."""
 
     @property
     def start(self) -> int:

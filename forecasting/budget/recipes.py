@@ -11,7 +11,6 @@ from forecasting.budget.periods import Calendar, Period, name_of
 from forecasting.errors import ModelError
 
 Lookup = Callable[[str], Outlook]
-_NAMED_NOTES = 3
 # A formula of plans alone has this much past, for last year's figure and a comparison.
 _PLAIN_PAST = 36
 _FURTHEST = 120
@@ -30,7 +29,7 @@ class Sum:
     def build(self, get: Lookup, calendar: Calendar) -> Outlook:
         """Its points are the sums of its parts', so that a statement adds up."""
         extent = _Extent(self.parts, self.plans, get, calendar)
-        start = extent.earliest if self.aggregation == "sum" else extent.latest
+        start = max(extent.earliest, extent.known_from)
         past, ahead = Period(start, extent.origin - start), extent.ahead
         if past.months < 0:
             raise ModelError("its parts share no whole month. Load more history")
@@ -61,6 +60,7 @@ class Sum:
             False,
             extent.notes,
             by_period,
+            extent.has_earlier_past,
         )
 
 
@@ -115,7 +115,15 @@ class Formula:
         undefined = np.flatnonzero(~np.isfinite(monthly))
         monthly = monthly[undefined[-1] + 1 :] if len(undefined) else monthly
         point = np.median(paths, axis=0)
-        return Outlook(self.aggregation, monthly, extent.origin, point, paths, notes=extent.notes)
+        return Outlook(
+            self.aggregation,
+            monthly,
+            extent.origin,
+            point,
+            paths,
+            notes=extent.notes,
+            has_earlier_past=True,
+        )
 
     def given_from(self, get: Lookup) -> int:
         """The first month that the loaded inputs all cover."""
@@ -182,10 +190,10 @@ class _Extent:
             else:  # An adjustment or a scenario can give a plan a range.
                 origins += [part.origin + min(delays)] * (len(part.paths) > 1)
             starts.append((name in plans, part.start + max(delays)))
-            if part.aggregation != "sum" and name not in plans:
+            if (part.aggregation != "sum" or part.has_earlier_past) and name not in plans:
                 known.append(part.start + max(delays))
-            if part.notes:
-                noted.append((-float(np.abs(part.paths[:50]).mean()), name, part.notes[0]))
+            size = float(np.abs(part.paths[:50]).mean()) if part.notes else 0.0
+            noted += [(-size, note) for note in part.notes]
         self.origin = min([*origins, calendar.now])
         end = min([*ends.values(), self.origin + _FURTHEST])
         # Where all of the parts stopped long ago, they are budgeted from there together.
@@ -198,7 +206,5 @@ class _Extent:
         own = [start for is_plan, start in starts if not is_plan] or [self.origin - _PLAIN_PAST]
         self.earliest, self.latest = min(own), max([*own, *(start for _, start in starts)])
         self.known_from = max(known, default=self.earliest - _FURTHEST)
-        noted.sort()
-        named = [f"{name}: {note}" for _, name, note in noted]
-        more = [f"{len(named) - _NAMED_NOTES} more parts have notes."] * (len(named) > _NAMED_NOTES)
-        self.notes = (*named[:_NAMED_NOTES], *more)
+        self.has_earlier_past = bool(known)
+        self.notes = tuple(dict.fromkeys(note for _, note in sorted(noted, key=lambda n: n[0])))

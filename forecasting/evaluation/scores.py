@@ -27,7 +27,8 @@ def score_model(own: Rows, ar1: Rows | None, months_apart: int = 6) -> list[Reco
         _, mine, theirs = np.intersect1d(own["case"], ar1["case"], return_indices=True)
         for name, column in benchmark.items():
             column[mine] = ar1[name][theirs]
-    cases = own | {f"ar1_{name}": column for name, column in benchmark.items()}
+    numbers = {name: column for name, column in own.items() if column.dtype != object}
+    cases = numbers | {f"ar1_{name}": column for name, column in benchmark.items()}
     horizons = np.unique(own["horizon"]).tolist()
     return [{"horizon": None} | _scores(cases, months_apart)] + [
         {"horizon": h} | _scores(selected(cases, cases["horizon"] == h), months_apart)
@@ -46,10 +47,11 @@ def _scores(cases: Rows, months_apart: int) -> Record:
         return metrics.diebold_mariano(np.bincount(origin, gains) / np.bincount(origin), overlap)
 
     statistic, p_value = tested_against(last)
+    mae = metrics.mae(actual, point)
     scores: Record = {
         "cases": len(actual),
-        "mae": metrics.mae(actual, point),
-        "relative_mae": metrics.ratio(metrics.mae(actual, point), metrics.mae(actual, last)),
+        "mae": mae,
+        "relative_mae": metrics.ratio(mae, metrics.mae(actual, last)),
         "rmse": metrics.rmse(actual, point),
         "mape": metrics.mape(actual, point),
         "mase": metrics.mase(actual, point, cases["step_size"]),

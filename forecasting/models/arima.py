@@ -6,12 +6,11 @@ from typing import Annotated, Any, ClassVar
 
 import numpy as np
 from pydantic import Field
-from statsmodels.tsa.ar_model import AutoReg
 from statsmodels.tsa.arima.model import ARIMA
 from statsmodels.tsa.stattools import kpss
 
 from forecasting.models.contract import Forecast, Model, Parameters, Task
-from forecasting.models.paths import linear_errors
+from forecasting.models.paths import linear_errors, standard_shocks
 from forecasting.options import Options
 from forecasting.series.calendar import Floats
 from forecasting.series.history import History
@@ -28,27 +27,6 @@ class ArimaSettings(Options):
 
 class SarimaSettings(ArimaSettings):
     seasonal_order: Order = (1, 0, 1)
-
-
-class Ar1(Model):
-    min_months = 6
-
-    def fit(self, history: History, task: Task) -> Parameters:
-        y, mean, unit = _standardised(history)
-        with warnings.catch_warnings(action="ignore"):
-            result = AutoReg(y, lags=1).fit()
-        constant, slope = result.params
-        return {
-            "constant": unit * constant + mean * (1 - slope),
-            "slope": slope,
-            "sd": history.monthly.std() * np.sqrt(result.sigma2),
-        }
-
-    def predict(self, parameters: Parameters, history: History, task: Task) -> Forecast:
-        powers = parameters["slope"] ** np.arange(task.horizon + 1)
-        point = powers[1:] * history.monthly[-1] + parameters["constant"] * powers[:-1].cumsum()
-        errors = linear_errors(parameters["sd"] * powers[:-1], task.n_paths, task.rng)
-        return Forecast(point, point + errors)
 
 
 class Arima(Model):
@@ -77,7 +55,9 @@ class Arima(Model):
         point = mean + unit * result.forecast(task.horizon)
         sd = history.monthly.std() * np.sqrt(parameters["coefficients"][-1])
         responses = sd * result.impulse_responses(task.horizon - 1)
-        return Forecast(point, point + linear_errors(responses, task.n_paths, task.rng))
+        return Forecast(
+            point, point + linear_errors(responses, standard_shocks(task.n_paths, task.horizon))
+        )
 
 
 class Arma(Arima):

@@ -25,7 +25,7 @@ MODELS: dict[str, Entry] = {
     "wann": Entry("wann.model:Wann", "Neural network on wavelet components"),
     "ann": Entry("wann.model:Ann", "Neural network on plain returns"),
     "bcr": Entry("bcr.model:Bcr", "Bayesian compressed regression"),
-    "ar1": Entry("arima:Ar1", "First-order autoregression"),
+    "ar1": Entry("ar1:Ar1", "First-order autoregression"),
     "arma": Entry("arima:Arma", "ARMA(1,1)"),
     "arima": Entry("arima:Arima", "ARIMA of a fixed order"),
     "arima_bic": Entry("arima:ArimaBic", "ARIMA with its order chosen by BIC"),

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
@@ -34,6 +35,8 @@ class Forecast:
     daily: DailyForecast | None = None
     flags: tuple[str, ...] = ()
     """Cautions for the reader, in plain words."""
+    remarks: tuple[str, ...] = ()
+    """What was recognised and needs no caution, such as when a payment falls due."""
     weights: Mapping[str, float] = field(default_factory=dict)
     """A combination's weight on each member."""
     importance: Mapping[str, float] = field(default_factory=dict)
@@ -63,9 +66,13 @@ class Task:
     horizon: int
     """Months to forecast."""
     n_paths: int
-    rng: np.random.Generator
-    """The only source of chance, seeded by series, model, origin and step."""
+    seed: int
+    """From the series, the model, the origin and the step."""
     peers: Peers
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        return np.random.default_rng(self.seed)
 
 
 class Model(ABC):

@@ -6,7 +6,7 @@ import numpy as np
 from statsmodels.tsa.holtwinters import ExponentialSmoothing
 
 from forecasting.models.contract import Forecast, Model, Parameters, Task
-from forecasting.models.paths import linear_errors
+from forecasting.models.paths import linear_errors, standard_shocks
 from forecasting.series.history import History
 from forecasting.series.seasonality import MIN_SEASONAL_MONTHS, PERIOD
 
@@ -31,5 +31,7 @@ class HoltWinters(Model):
         responses = parameters["level"] * (1 + lag * parameters["trend"])
         responses += parameters["seasonal"] * (lag % PERIOD == 0)
         responses[0] = 1.0
-        errors = linear_errors(parameters["sd"] * responses, task.n_paths, task.rng)
+        errors = linear_errors(
+            parameters["sd"] * responses, standard_shocks(task.n_paths, task.horizon)
+        )
         return Forecast(parameters["point"], parameters["point"] + errors)

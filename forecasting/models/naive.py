@@ -1,10 +1,13 @@
 """The two forecasts that any other must beat."""
 
+from functools import lru_cache
 from typing import ClassVar
 
 import numpy as np
 
 from forecasting.models.contract import Forecast, Model, Parameters, Task
+from forecasting.models.paths import standard_shocks
+from forecasting.series.calendar import Floats
 from forecasting.series.history import History
 
 
@@ -20,11 +23,16 @@ class Naive(Model):
     def predict(self, parameters: Parameters, history: History, task: Task) -> Forecast:
         cycles = -(-task.horizon // self.period)
         point = np.tile(history.monthly[-self.period :], cycles)[: task.horizon]
-        steps = task.rng.standard_normal((task.n_paths, cycles, self.period))
-        walks = steps.cumsum(axis=1).reshape(task.n_paths, -1)[:, : task.horizon]
+        walks = _walks(task.n_paths, cycles, self.period)[:, : task.horizon]
         return Forecast(point, point + parameters["step_sd"] * walks)
 
 
 class SeasonalNaive(Naive):
     period = 12
     min_months = 13
+
+
+@lru_cache(maxsize=8)
+def _walks(n_paths: int, cycles: int, period: int) -> Floats:
+    steps = standard_shocks(n_paths, cycles * period).reshape(n_paths, cycles, period)
+    return steps.cumsum(axis=1).reshape(n_paths, -1)

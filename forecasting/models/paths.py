@@ -1,9 +1,24 @@
 """Joint sample paths for models that know only each horizon's error size."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.linalg import toeplitz
 
 from forecasting.series.calendar import Floats
+
+
+@lru_cache(maxsize=8)
+def standard_shocks(n_paths: int, horizon: int) -> Floats:
+    """Common random numbers: drawing them anew took longer than the simple models' fits.
+
+    Series do not become alike by sharing them, since the joint draw reorders every series' paths.
+    """
+    shocks = np.random.default_rng(0).standard_normal(((n_paths + 1) // 2, horizon))
+    shocks = np.vstack([shocks, -shocks])[:n_paths]
+    shocks /= np.sqrt((shocks**2).mean(axis=0))
+    shocks.flags.writeable = False
+    return shocks
 
 
 def wandering_errors(sd: Floats, n_paths: int, rng: np.random.Generator) -> Floats:
@@ -21,9 +36,9 @@ def smoothing_errors(
     return shocks + alpha * (shocks.cumsum(axis=1) - shocks)
 
 
-def linear_errors(responses: Floats, n_paths: int, rng: np.random.Generator) -> Floats:
+def linear_errors(responses: Floats, shocks: Floats) -> Floats:
     """The errors of a linear model, from its response to one shock over the horizon."""
-    return rng.standard_normal((n_paths, len(responses))) @ np.triu(toeplitz(responses))
+    return shocks @ np.triu(toeplitz(responses))
 
 
 def direct_trajectory(

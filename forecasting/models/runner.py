@@ -109,7 +109,7 @@ class Runner:
 
     def _task(self, name: str, history: History, step: str) -> Task:
         seed = int.from_bytes(_digest(history.series_id, name, str(history.origin), step))
-        return Task(self.horizon, N_PATHS, np.random.default_rng(seed), self)
+        return Task(self.horizon, N_PATHS, seed, self)
 
 
 def _digest(*parts: str) -> bytes:

@@ -20,19 +20,22 @@ def figures(centre: Floats | Callable[[Floats], Floats], paths: Floats) -> Float
 
     `centre` is the point, or gives it from the medians.
     """
-    ordered = np.sort(paths.T, axis=1)
+    ordered = np.array(paths.T, order="C")
+    ordered.sort(axis=1)
     places = np.array([0.5, 0.1, 0.9, 0.025, 0.975]) * (len(paths) - 1)
     below = places.astype(int)
     above = np.minimum(below + 1, len(paths) - 1)
     quantiles = ordered[:, below] + (places - below) * (ordered[:, above] - ordered[:, below])
     median, lower_80, upper_80, lower_95, upper_95 = quantiles.T
     point = centre(median) if callable(centre) else centre
+    mean = ordered.mean(axis=1)
+    ordered -= mean[:, None]
     return np.array(
         [
             point,
             median,
-            ordered.mean(axis=1),
-            ordered.std(axis=1),
+            mean,
+            np.sqrt(np.einsum("ij,ij->i", ordered, ordered) / len(paths)),
             np.minimum(lower_80, point),
             np.maximum(upper_80, point),
             np.minimum(lower_95, point),
@@ -84,4 +87,6 @@ def selected(rows: Rows, which: np.ndarray) -> Rows:
 
 def rows_of(history: History, model: str, forecast: Forecast, horizon: int) -> Rows:
     summary = summarise(forecast, horizon)
-    return forecast_rows(history, model, summary, horizon, " ".join(forecast.flags))
+    return forecast_rows(
+        history, model, summary, horizon, " ".join([*forecast.remarks, *forecast.flags])
+    )

@@ -72,7 +72,8 @@ class BudgetInputs:
             return self._made.setdefault(name, self._plan(name))
         if not self._has_paths(name):
             raise ModelError(self.faults.get(name, f"{name} has no forecast"))
-        return load_outlook(self._run, name, tuple(self.outcomes[name]["notes"]))
+        cautions = self.outcomes[name]["cautions"][:1]
+        return load_outlook(self._run, name, tuple(f"{name}: {text}" for text in cautions))
 
     def expanded(self, pattern: str) -> list[str]:
         """A line whose first payment is still to come is in no total yet."""

@@ -83,8 +83,7 @@ class _Stage:
         row = described.derived_row(self.inputs, name)
         try:
             # `headline` stays as the models gave it, for a derived series too.
-            line, notes = self.unreconciled.get(name), self.budget.get(name).notes
-            self.model.get(name)
+            line, *_ = [book.get(name) for book in (self.unreconciled, self.model, self.budget)]
         except ModelError as error:
             reason = str(error) if str(error).endswith("?") else f"{error}."
             log.error("%s is left out: %s", name, reason)
@@ -95,7 +94,7 @@ class _Stage:
         self._add("series_parts", name, described.part_rows(self.inputs.structure, name))
         fits = described.formula_fit(self.unreconciled, name)
         self._add("formula_fits", name, fits)
-        note = " ".join([*described.fit_in_words(fits), *notes]) or None
+        note = " ".join([*described.fit_in_words(fits), *described.cautions(line)]) or None
         return row | {"model": HEADLINE, "aggregation": line.aggregation, "note": note}
 
     def _periods(self, name: str) -> None:

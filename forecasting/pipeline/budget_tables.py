@@ -19,6 +19,7 @@ from forecasting.rows import Record, SeriesRow
 from forecasting.series.calendar import as_day, month_numbers, months_from
 
 _FIT_MONTHS = 12
+_NAMED_CAUTIONS = 3
 
 
 def series_row(inputs: BudgetInputs, name: str) -> SeriesRow:
@@ -34,7 +35,10 @@ def series_row(inputs: BudgetInputs, name: str) -> SeriesRow:
         model=outcome.get("model"),
         title=title if name == block else f"{title}: {name[len(block) + 1 :].replace('_', ' ')}",
         aggregation=settings.aggregate or ("sum" if settings.kind in ("flow", "plan") else "mean"),
-        note=" ".join([*outcome.get("notes", []), *_one_offs(data, name)]) or None,
+        note=" ".join(
+            [*outcome.get("remarks", []), *outcome.get("cautions", []), *_one_offs(data, name)]
+        )
+        or None,
     )
     if settings.kind == "plan" or settings.kind == "curve":
         row["role"] = settings.kind
@@ -82,9 +86,17 @@ def forecast_rows(run: Run, model: str, line: Outlook) -> Iterator[Record]:
             "origin": first_day(line.origin),
             "horizon": ahead + 1,
             "target_date": first_day(line.origin + ahead),
-            "note": " ".join(line.notes) or None,
+            "note": " ".join(cautions(line)) or None,
             **{figure: columns[figure][ahead] for figure in PUBLISHED},
         }
+
+
+def cautions(line: Outlook) -> list[str]:
+    more = len(line.notes) - _NAMED_CAUTIONS
+    return [
+        *line.notes[:_NAMED_CAUTIONS],
+        *[f"{more} more of its lines have a caution."] * (more > 0),
+    ]
 
 
 def formula_fit(book: Book, name: str) -> list[Record]:

@@ -73,7 +73,11 @@ def _write_forecasts(data: RunData, history: History, forecasts: dict[str, Forec
     outlook = outlook_of(budget, history, data.actuals(series_id))
     save_outlook(run, outlook, history)
     return Outcome(
-        model=chosen, notes=list(budget.flags), origin=outlook.origin, poolable=budget.poolable
+        model=chosen,
+        remarks=list(budget.remarks),
+        cautions=list(budget.flags),
+        origin=outlook.origin,
+        poolable=budget.poolable,
     )
 
 

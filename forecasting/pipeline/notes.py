@@ -30,7 +30,8 @@ class Outcome(TypedDict, total=False):
 
     model: str
     left_out: str
-    notes: list[str]
+    remarks: list[str]
+    cautions: list[str]
     origin: int
     poolable: bool
 

@@ -9,6 +9,7 @@ from forecasting.budget.reconcile import Past
 from forecasting.files import replacing
 from forecasting.models.contract import Forecast
 from forecasting.pipeline.run import Run
+from forecasting.series.calendar import Floats
 from forecasting.series.history import History
 
 
@@ -30,7 +31,6 @@ def outlook_of(forecast: Forecast, learnt: History, actual: History) -> Outlook:
         paths,
         so_far,
         actual.positive,
-        forecast.flags,
     )
 
 
@@ -43,24 +43,17 @@ def known_months(history: History) -> Outlook:
 
 
 def save_outlook(run: Run, outlook: Outlook, learnt: History) -> None:
+    """As plain numbers, since the budget reads each line several times and headers are slow."""
     facts = [outlook.aggregation == "sum", outlook.origin, outlook.so_far, outlook.positive]
-    arrays = (facts, learnt.monthly, outlook.monthly, outlook.point, outlook.paths)
-    with replacing(run.file("outlook", learnt.series_id, ".npy")) as path, path.open("wb") as file:
-        for array in arrays:
-            np.save(file, np.ascontiguousarray(array, dtype=float))
-
-
-def load_past(run: Run, series_id: str) -> Past:
-    with run.file("outlook", series_id, ".npy").open("rb") as file:
-        facts, learnt = np.load(file), np.load(file)
-    return Past(learnt, int(facts[1]))
+    sizes = [len(learnt.monthly), len(outlook.monthly), len(outlook.point)]
+    arrays = (facts, sizes, learnt.monthly, outlook.monthly, outlook.point, outlook.paths.ravel())
+    with replacing(run.file("outlook", learnt.series_id, ".bin")) as path:
+        path.write_bytes(np.concatenate(arrays, dtype="<f8").tobytes())
 
 
 def load_outlook(run: Run, series_id: str, notes: tuple[str, ...]) -> Outlook:
-    with run.file("outlook", series_id, ".npy").open("rb") as file:
-        (is_flow, origin, so_far, positive), _, monthly, point, paths = (
-            np.load(file) for _ in range(5)
-        )
+    (is_flow, origin, so_far, positive), _, monthly, point, paths = _read(run, series_id)
+    paths = paths.reshape(-1, len(point))
     return Outlook(
         "sum" if is_flow else "mean",
         monthly,
@@ -71,3 +64,13 @@ def load_outlook(run: Run, series_id: str, notes: tuple[str, ...]) -> Outlook:
         bool(positive),
         notes,
     )
+
+
+def load_past(run: Run, series_id: str) -> Past:
+    facts, learnt, *_ = _read(run, series_id)
+    return Past(learnt.copy(), int(facts[1]))
+
+
+def _read(run: Run, series_id: str) -> list[Floats]:
+    numbers = np.frombuffer(run.file("outlook", series_id, ".bin").read_bytes(), "<f8")
+    return [numbers[:4], *np.split(numbers[7:], numbers[4:7].astype(int).cumsum())]

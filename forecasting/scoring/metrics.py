@@ -7,11 +7,11 @@ from forecasting.series.calendar import Floats
 
 
 def mae(actual: Floats, point: Floats) -> float:
-    return float(np.abs(actual - point).mean())
+    return _mean(np.abs(actual - point))
 
 
 def rmse(actual: Floats, point: Floats) -> float:
-    return float(np.sqrt(((actual - point) ** 2).mean()))
+    return _mean((actual - point) ** 2) ** 0.5
 
 
 def mape(actual: Floats, point: Floats) -> float:
@@ -22,7 +22,7 @@ def mape(actual: Floats, point: Floats) -> float:
 def smape(actual: Floats, point: Floats) -> float:
     """The M competitions' form, 0 to 200. Yu and Bulut's eq. 21 is this over 200."""
     sizes = np.abs(actual) + np.abs(point)
-    return float(200 * (np.abs(actual - point) / np.where(sizes > 0, sizes, 1)).mean())
+    return 200 * _mean(np.abs(actual - point) / np.where(sizes > 0, sizes, 1))
 
 
 def mase(actual: Floats, point: Floats, step_size: Floats) -> float:
@@ -34,7 +34,8 @@ def mdrae(actual: Floats, point: Floats, last: Floats) -> float:
     """Where the last value was exactly right, an exact forecast counts 1 and others infinity."""
     own, benchmark = np.abs(actual - point), np.abs(actual - last)
     ratios = np.divide(own, benchmark, out=np.where(own > 0, np.inf, 1.0), where=benchmark > 0)
-    median = float(np.median(ratios))
+    ratios.sort()
+    median = float(ratios[(len(ratios) - 1) // 2] + ratios[len(ratios) // 2]) / 2
     return median if np.isfinite(median) else np.nan
 
 
@@ -44,25 +45,25 @@ def nrmse(actual: Floats, point: Floats) -> float:
 
 def right_directions(actual: Floats, point: Floats, last: Floats) -> float:
     """The share of moves from the last value called rightly. Calling no move scores nothing."""
-    return float((np.sign(actual - last) * np.sign(point - last) > 0).mean())
+    return _mean(np.sign(actual - last) * np.sign(point - last) > 0)
 
 
 def coverage(actual: Floats, lower: Floats, upper: Floats) -> float:
     slack = 1e-9 * np.abs(actual)  # An exact forecast must not miss by rounding.
-    return float(((lower - slack <= actual) & (actual <= upper + slack)).mean())
+    return _mean((lower - slack <= actual) & (actual <= upper + slack))
 
 
 def interval_score(actual: Floats, lower: Floats, upper: Floats, level: float = 0.8) -> float:
     """Winkler's score: the width, plus a penalty for each miss."""
-    miss = (lower - actual).clip(min=0) + (actual - upper).clip(min=0)
-    return float((upper - lower + 2 / (1 - level) * miss).mean())
+    miss = np.maximum(lower - actual, 0) + np.maximum(actual - upper, 0)
+    return _mean(upper - lower + 2 / (1 - level) * miss)
 
 
 def gaussian_log_score(actual: Floats, mean: Floats, sd: Floats) -> float:
     """The mean log density of the outcomes, with each forecast taken as normal."""
     if not (sd > 0).all():
         return np.nan
-    return float(-(np.log(2 * np.pi) / 2 + np.log(sd) + ((actual - mean) / sd) ** 2 / 2).mean())
+    return -_mean(np.log(2 * np.pi) / 2 + np.log(sd) + ((actual - mean) / sd) ** 2 / 2)
 
 
 def diebold_mariano(loss_differences: Floats, overlap: int) -> tuple[float, float]:
@@ -72,7 +73,7 @@ def diebold_mariano(loss_differences: Floats, overlap: int) -> tuple[float, floa
     that the first forecast lost less.
     """
     n = len(loss_differences)
-    centred = loss_differences - loss_differences.mean()
+    centred = loss_differences - _mean(loss_differences)
     if n <= overlap + 1 or not centred.any():
         return np.nan, np.nan
     lags = np.arange(1, overlap)
@@ -91,4 +92,9 @@ def ratio(numerator: float, denominator: float) -> float:
 
 def _mean_ratio(numerators: Floats, denominators: Floats) -> float:
     defined = denominators > 0
-    return float((numerators[defined] / denominators[defined]).mean()) if defined.any() else np.nan
+    return _mean(numerators[defined] / denominators[defined]) if defined.any() else np.nan
+
+
+def _mean(values: np.ndarray) -> float:
+    """A third of the cost of `ndarray.mean` on a backtest's short arrays."""
+    return float(np.add.reduce(values, axis=None)) / values.size if values.size else np.nan

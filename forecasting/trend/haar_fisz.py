@@ -7,7 +7,6 @@ or dropped. For 2^k values and no shift this is the published transform.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import isotonic_regression
 
 from forecasting.compiled import compiled
 from forecasting.series.calendar import Floats
@@ -40,22 +39,49 @@ def stabilise(values: Floats, shift: int = 0) -> Stabilised:
     """Pairs are formed as if the series began `shift` places into a dyadic block."""
     mean, details, fathers = _analyse(np.array(values, dtype=np.float64), shift)
     finest = (len(values) - shift % 2) // 2
-    factors = np.sqrt(_variance_at(fathers, fathers[:finest], 2 * details[:finest] ** 2))
+    order = fathers[:finest].argsort(kind="stable")
+    factors = np.sqrt(_variance_at(fathers, fathers[order], 2 * details[order] ** 2))
     return Stabilised(mean, _synthesise(0.0, details / factors, shift), factors, shift)
 
 
-def _variance_at(levels: Floats, pair_means: Floats, pair_variances: Floats) -> Floats:
+@compiled
+def _variance_at(levels: Floats, means: Floats, pair_variances: Floats) -> Floats:
     """The increasing mean-variance relation, read at the nearest mean (the first on a tie)."""
-    if not pair_variances.any():
-        return np.full(len(levels), np.abs(levels).max(initial=0) ** 2 or 1.0)
-    order = np.argsort(pair_means, kind="stable")
-    means = pair_means[order]
-    variances = isotonic_regression(pair_variances[order]).x
-    # Dividing by a zero estimate could not be undone.
-    variances = np.maximum(variances, variances[variances > 0][0])
-    above = np.searchsorted(means, levels).clip(max=len(means) - 1)
-    below = np.searchsorted(means, means[(above - 1).clip(min=0)])
-    return variances[np.where(levels - means[below] <= np.abs(means[above] - levels), below, above)]
+    variances, found = _isotonic(pair_variances), np.empty(len(levels))
+    least = largest_level = 0.0
+    for variance in variances:
+        least = least or variance
+    for level in levels:
+        largest_level = max(largest_level, abs(level))
+    for i in range(len(levels)):
+        nearest = 0
+        for j in range(1, len(means)):
+            if abs(means[j] - levels[i]) < abs(means[nearest] - levels[i]):
+                nearest = j
+        # Dividing by a zero estimate could not be undone.
+        found[i] = max(variances[nearest], least) if least else largest_level**2 or 1.0
+    return found
+
+
+@compiled
+def _isotonic(values: Floats) -> Floats:
+    """Pools adjacent violators. scipy's call costs more than the whole transform does."""
+    fitted, sizes, blocks = np.empty(len(values)), np.empty(len(values)), 0
+    for value in values:
+        fitted[blocks], sizes[blocks] = value, 1.0
+        while blocks and fitted[blocks - 1] > fitted[blocks]:
+            blocks -= 1
+            total = fitted[blocks] * sizes[blocks] + fitted[blocks + 1] * sizes[blocks + 1]
+            sizes[blocks] += sizes[blocks + 1]
+            fitted[blocks] = total / sizes[blocks]
+        blocks += 1
+    end = len(values)
+    for block in range(blocks - 1, -1, -1):
+        value, start = fitted[block], end - int(sizes[block])
+        for i in range(start, end):
+            fitted[i] = value
+        end = start
+    return fitted
 
 
 @compiled

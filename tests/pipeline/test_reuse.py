@@ -122,5 +122,5 @@ def test_a_changed_budget_fits_no_model_and_equals_a_run_from_an_empty_cache(wor
     for name in TABLES.keys() - {"runs"}:
         tables = (table_of(f, name).drop(columns="seconds", errors="ignore") for f in (quick, slow))
         pd.testing.assert_frame_equal(*tables, check_exact=True)
-    next(workspace.cache.glob("*/outlook.npy")).write_bytes(b"")
+    next(workspace.cache.glob("*/outlook.bin")).write_bytes(b"")
     assert len(reused(workspace, settings)) == 1

@@ -1,11 +1,14 @@
 """The random search for compressions that forecast a hold-out well."""
 
+import os
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from itertools import product
 from typing import Self
 
 import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
+from threadpoolctl import threadpool_limits
 
 from forecasting.models.bcr import kalman
 from forecasting.models.bcr.predictors import Predictors, PredictorSet
@@ -14,6 +17,8 @@ from forecasting.options import Options
 from forecasting.series.calendar import Floats
 
 _BATCH = 200
+# A smaller search is over in seconds, and leaves the other cores to other series.
+_WORTH_THREADS = 10_000
 _SCALE_MULTIPLES = (0.1, 1.0, 10.0)
 
 
@@ -65,10 +70,16 @@ def search(
             y, batch.regressors, batch.ranks, batch.starts, scales, holdout
         )
 
-    errors = np.empty((len(targets), len(seeds)))
-    for first in range(0, len(seeds), _BATCH):
+    def score_batch(first: int) -> Floats:
         batch = draw_candidates(seeds[first : first + _BATCH], predictors, max_ranks)
-        errors[:, first : first + _BATCH] = [score(batch, y, given) for y in targets]
+        return np.array([score(batch, y, given) for y in targets])
+
+    firsts = range(0, len(seeds), _BATCH)
+    if len(seeds) < _WORTH_THREADS:
+        errors = np.hstack(list(map(score_batch, firsts)))
+    else:
+        with threadpool_limits(1), ThreadPoolExecutor(os.cpu_count()) as threads:
+            errors = np.hstack(list(threads.map(score_batch, firsts)))
 
     multiples = _SCALE_MULTIPLES if settings.choose_scales else (1.0,)
     trials = [(given[0] * a, given[1] * b) for a, b in product(multiples, repeat=2)]

@@ -2,6 +2,7 @@
 
 from forecasting.models.contract import Forecast, Model, Parameters, Task
 from forecasting.models.ets.selection import FORMS, Fit, Form, best_fit
+from forecasting.models.paths import standard_shocks
 from forecasting.series.calendar import Floats
 from forecasting.series.history import History
 
@@ -19,5 +20,5 @@ class Ets(Model):
 
     def predict(self, parameters: Parameters, history: History, task: Task) -> Forecast:
         fit = Fit(**parameters["fit"] | {"form": Form(*parameters["fit"]["form"])})
-        shocks = task.rng.standard_normal((task.n_paths, task.horizon))
+        shocks = standard_shocks(task.n_paths, task.horizon)
         return Forecast(fit.point(task.horizon), fit.simulate(shocks))

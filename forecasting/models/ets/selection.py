@@ -25,10 +25,10 @@ from forecasting.series.seasonality import MIN_SEASONAL_MONTHS, seasonal_pattern
 _LETTERS = {NONE: "N", ADDITIVE: "A", MULTIPLICATIVE: "M", DAMPED: "Ad"}
 # alpha, beta / alpha, gamma / (1 - alpha) and phi's place in its range, as the search's angles.
 # The level is slow, middling or fast, and the season fixed or moving.
-_FIXED_SEASON, _MOVING_SEASON = (
-    np.arcsin(2 * np.array([[alpha, 0.05, gamma, 0.9] for alpha in (0.1, 0.35, 0.8)]) - 1)
-    for gamma in (0.02, 0.35)
-)
+_START_SHARES = [
+    [(alpha, 0.05, gamma, 0.9) for alpha in (0.1, 0.35, 0.8)] for gamma in (0.02, 0.35)
+]
+_START_ANGLES = np.arcsin(2 * np.array(_START_SHARES) - 1)
 # A moving season starts from the pattern of this many first months.
 _FIRST_SEASON_MONTHS = 48
 # In AICc. A form that starts this far behind a finished one almost never catches up with it.
@@ -136,26 +136,21 @@ def _is_usable(form: Form, n: int, positive: bool) -> bool:
 
 def _starts(y: Floats, season: int) -> Floats:
     """Where the search can start, as (without or with a trend, start, parameter)."""
-    patterns = [(_FIXED_SEASON, y)] + [(_MOVING_SEASON, y[:_FIRST_SEASON_MONTHS])] * bool(season)
-    groups = []
-    for angles, months in patterns:
-        states = np.repeat(_initial_states(y, months, season)[:, None], len(angles), axis=1)
-        states[:, :, :LEVEL] = angles
-        groups.append(states)
-    return np.concatenate(groups, axis=1)
-
-
-def _initial_states(y: Floats, seasonal_months: Floats, season: int) -> Floats:
-    """A row without a trend, and one with."""
-    states, early = np.zeros((2, SIZE)), y[:_START_MONTHS]
+    angles = _START_ANGLES[: 1 + bool(season)]
+    starts, early = np.zeros((2, *angles.shape[:2], SIZE)), y[None, :_START_MONTHS]
+    starts[..., :LEVEL] = angles
     if season:
-        states[:, SEASON:] = pattern = seasonal_pattern(seasonal_months, season == MULTIPLICATIVE)
-        effects = pattern[np.arange(len(early)) % PERIOD]
+        spans = (y, y[:_FIRST_SEASON_MONTHS])
+        patterns = np.array([seasonal_pattern(span, season == MULTIPLICATIVE) for span in spans])
+        starts[..., SEASON:] = patterns[:, None]
+        effects = patterns[:, np.arange(early.shape[1]) % PERIOD]
         early = early / effects if season == MULTIPLICATIVE else early - effects
-    states[:, LEVEL] = early[:PERIOD].mean()
-    middle = (len(early) + 1) / 2
-    time = np.arange(1, len(early) + 1) - middle
-    slope = time @ early / max(float(time @ time), 1)
-    if (level := early.mean() - slope * middle) > 0 or y.min() <= 0:
-        states[1, LEVEL], states[1, SLOPE] = level, slope
-    return states
+    first_year, middle = early[:, :PERIOD], (early.shape[1] + 1) / 2
+    starts[..., LEVEL] = first_year.sum(axis=1, keepdims=True) / first_year.shape[1]
+    time = np.arange(1, early.shape[1] + 1) - middle
+    slopes = early @ time / max(float(time @ time), 1)
+    levels = early.sum(axis=1) / early.shape[1] - slopes * middle
+    for group, level, slope in zip(starts[1], levels, slopes, strict=True):
+        if level > 0 or y.min() <= 0:
+            group[:, LEVEL], group[:, SLOPE] = level, slope
+    return starts.reshape(2, -1, SIZE)

@@ -27,12 +27,15 @@ _LIFT = 3.0
 
 _FORMS = list(product(("usual", "habitual"), (False, True), SEASONS, range(len(_ALPHAS) + 1)))
 PRIOR = np.array([1.0 if grows else _FLAT_PRIOR for _, grows, _, _ in _FORMS])
+_IS_USUAL = np.array([cleaning == "usual" for cleaning, _, _, _ in _FORMS])
 SEASON_OF = np.array([season for _, _, season, _ in _FORMS])
 
 
 class Bank(NamedTuple):
     points: Floats
     """(origin, horizon, member)."""
+    spikes: Floats
+    """(origin, member): a month's share of the spikes that its points leave out of a year."""
     odd: Floats
     """(origin, month of its window): see `Cleaned.odd`."""
 
@@ -49,7 +52,10 @@ def forecasts(values: Floats, ends: np.ndarray, horizon: int) -> Bank:
         [_extended(clean, ends // PERIOD, lift[:, 0] == 0, horizon) for clean in (usual, habitual)],
         axis=2,
     )
-    return Bank((points - lift[:, :, None]) * unit[:, :, None], odd * unit)
+    # The median of three years, so that spikes count only where most years have them.
+    left_out = (habitual - usual)[:, -_LEVEL_MONTHS:].reshape(len(rows), -1, PERIOD).mean(axis=2)
+    spikes = np.median(left_out, axis=1, keepdims=True) * (ends[:, None] >= 2 * PERIOD) * _IS_USUAL
+    return Bank((points - lift[:, :, None]) * unit[:, :, None], spikes * unit, odd * unit)
 
 
 def _extended(rows: Floats, years: np.ndarray, may_grow: np.ndarray, horizon: int) -> Floats:

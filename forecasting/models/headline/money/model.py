@@ -54,7 +54,10 @@ def fit(history: History, task: Task, settings: HeadlineSettings) -> Parameters:
             return _ended(history.months[paid])
         turns = [list(turn) for turn in schedule.turns]
         saved = {"period": schedule.period, "turns": turns, "extras": schedule.extras}
-        return _as("schedule", [described(schedule, history.origin)]) | saved
+        words = [described(schedule, history.origin)]
+        if min(schedule.turns).due < 0:
+            return _as("schedule", words) | saved
+        return _as("schedule", []) | saved | {"remarks": words}
     if not so_far and _has_ended(values):
         return _ended(history.months[paid])
     if (values != 0).sum() < _ESTABLISHED_MONTHS or not _is_regular(values):
@@ -92,6 +95,7 @@ def predict(parameters: Parameters, history: History, task: Task) -> Forecast:
         point,
         paths,
         flags=tuple(parameters["notes"]),
+        remarks=tuple(parameters.get("remarks", ())),
         weights=parameters["weights"],
         poolable=parameters.get("poolable", False),
         past_errors=parameters.get("past_errors", np.zeros(0)),

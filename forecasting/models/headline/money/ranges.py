@@ -77,32 +77,33 @@ def calibrate(
 def draw(point: Floats, ranges: Parameters, count: int, one_sided: bool) -> Floats:
     """The seed plays no part: each line gets the same ranks, and the joint draw shuffles them."""
     ladder = (np.arange(count) + 0.5) / count
-    errors = np.interp(ladder, _LEVELS, ranges["shape"])[_ranks(count, len(point))]
-    paths = point + errors * ranges["month_sizes"]
-    if one_sided:
-        paths = paths.clip(min=0)
+    # By month and then path, so that each step runs over long rows.
+    paths = np.interp(ladder, _LEVELS, ranges["shape"]).take(_ranks(count, len(point)))
+    paths *= ranges["month_sizes"][:, None]
+    paths += point[:, None]
+    lowest = 0.0 if one_sided else -np.inf
+    np.maximum(paths, lowest, out=paths)
     misses = np.interp(ladder, _LEVELS, _STUDENT) * ranges["year_size"]
     # What the year has beyond its months' medians: the spikes that come in some month or other.
     spikes = (ranges["year"] - point[:PERIOD].sum()) / PERIOD
     usual = point + _SPIKE * np.interp(0.9, _LEVELS, ranges["shape"]) * ranges["month_sizes"]
     for years_before, first in enumerate(range(0, len(point), PERIOD)):
-        months = paths[:, first : first + PERIOD]
-        count, sums = months.shape[1], months.sum(axis=1)
-        centre = point[first : first + PERIOD].sum() + spikes * count
-        totals = centre + misses * count / PERIOD * np.sqrt(1 + _LATER_VARIANCE * years_before)
-        wanted = np.empty_like(sums)
-        wanted[np.argsort(sums)] = totals.clip(min=0) if one_sided else totals
+        year = slice(first, first + PERIOD)
+        months = paths[year]
+        totals = misses * len(months) / PERIOD * np.sqrt(1 + _LATER_VARIANCE * years_before)
+        totals += point[year].sum() + spikes * len(months)
+        gaps = -months.sum(axis=0)
+        gaps[np.argsort(-gaps)] += np.maximum(totals, lowest)
         # A spike that the year has no room for gives way before the other months do.
-        beyond = (months - usual[first : first + PERIOD]).clip(min=0)
-        room = beyond.sum(axis=1)
-        given = np.minimum((sums - wanted).clip(min=0), room)
-        months -= beyond * (given / np.where(room > 0, room, 1))[:, None]
-        sums -= given
-        # A change of level builds up through the first year.
-        build_up = 1.0 if years_before else np.sqrt(np.arange(1, count + 1))
-        shares = (np.abs(months) + 1e-9 * ranges["year_size"] + 1e-300) * build_up
-        months += (wanted - sums)[:, None] * shares / shares.sum(axis=1, keepdims=True)
-    return paths.clip(min=0) if one_sided else paths
+        beyond = np.maximum(months - usual[year, None], 0)
+        room = beyond.sum(axis=0)
+        given = np.minimum(np.maximum(-gaps, 0), room)
+        months -= beyond * (given / np.where(room > 0, room, 1))
+        shares = np.abs(months) + (1e-9 * ranges["year_size"] + 1e-300)
+        if not years_before:  # A change of level builds up through the first year.
+            shares *= np.sqrt(np.arange(1, len(months) + 1))[:, None]
+        months += shares / shares.sum(axis=0) * (gaps + given)
+    return np.maximum(paths, lowest, out=paths).T
 
 
 def _month_errors(errors: Floats, ages: np.ndarray, horizon: int) -> tuple[Floats, Floats]:
@@ -144,4 +145,4 @@ def _ranks(count: int, horizon: int) -> np.ndarray:
     rng = np.random.default_rng(0)
     steps, noise = rng.standard_normal((2, count, horizon))
     normals = np.sqrt(_LASTING) * steps.cumsum(axis=1) + noise
-    return normals.argsort(axis=0).argsort(axis=0)
+    return np.ascontiguousarray(normals.argsort(axis=0).argsort(axis=0).T)

@@ -45,14 +45,14 @@ def replay(values: Floats, horizon: int, by_skill: bool = True) -> Replay:
         alike = was_by_skill == by_skill and known.months.shape[1] == horizon
         if alike and np.array_equal(longer[:count], values):
             return Replay(*(part[:count] for part in known))
-    points, odd = members.forecasts(values, np.arange(1, count + 1), horizon)
-    month, near, year = (skill**by_skill for skill in _skills(values, points))
+    points, spikes, odd = members.forecasts(values, np.arange(1, count + 1), horizon)
+    month, near, year = (skill**by_skill for skill in _skills(values, points, spikes))
     nearness = _NEAR_FADE ** np.arange(horizon)[:, None]
     logs = np.log(month)[:, None] * (1 - nearness) + np.log(near)[:, None] * nearness
     year_weights = members.PRIOR * np.sqrt(month * year) ** _YEAR_POWER
     result = Replay(
         trimmed_mean(points, members.PRIOR * np.exp(_MONTH_POWER * logs)),
-        trimmed_mean(points[:, :PERIOD].sum(axis=1), year_weights),
+        trimmed_mean(points[:, :PERIOD].sum(axis=1) + PERIOD * spikes, year_weights),
         year_weights / year_weights.sum(axis=1, keepdims=True),
         odd,
     )
@@ -69,7 +69,7 @@ def trimmed_mean(points: Floats, weights: Floats) -> Floats:
     return (np.take_along_axis(points, order, axis=-1) * shares).sum(axis=-1) / (2 * _KEPT)
 
 
-def _skills(values: Floats, points: Floats) -> Floats:
+def _skills(values: Floats, points: Floats, spikes: Floats) -> Floats:
     """For all months, the near ones and running totals: the least loss over each member's."""
     count = len(values)
     losses = np.zeros((3, count, points.shape[2]))
@@ -82,7 +82,7 @@ def _skills(values: Floats, points: Floats) -> Floats:
         size = ((sizes[ends + ahead + 1] - sizes[starts]) / (ends + ahead + 1 - starts))[:, None]
         size[size == 0] = np.inf
         errors = values[targets, None] - points[origins, ahead]
-        running[origins] += errors
+        running[origins] += errors - spikes[origins]
         losses[: 1 + (ahead < _NEAR_MONTHS), targets] += np.abs(errors) / size
         losses[2, targets] += np.abs(running[origins]) / size
     faded = fading_sum(losses.swapaxes(0, 1), _SKILL_HALF_LIFE_MONTHS).swapaxes(0, 1) + 1e-6

@@ -70,6 +70,10 @@ def find_schedule(values: Floats, so_far: float) -> Schedule | None:
     alive = [turn for turn in turns if turn.due >= -_grace(period)]
     if not alive and amounts[max(chain[-1] for chain in chains) + _grace(period) :].any():
         return None
+    if len(alive) == 1 and alive[0].due >= 0 and _changes_by_the_year(amounts[chains[-1]], period):
+        period, chain = PERIOD, np.array(chains[-1])
+        alive = [_turn(c, amounts[c], PERIOD, now) for c in _chains(chain, PERIOD) if len(c) > 1]
+        alive = [turn._replace(due=turn.due + PERIOD * (turn.due < 0)) for turn in alive]
     return Schedule(period, alive, extras[:-1][-3 * PERIOD :])
 
 
@@ -135,6 +139,18 @@ def _period(paid: np.ndarray) -> int | None:
     longer = [period for period in _CUSTOMARY if period > gap and period >= PERIOD]
     alone = np.diff(paid).min() > 1 or len(paid) >= 8
     return next((p for p in longer if alone and _misfit(paid, p, 1) <= _WORST_FIT / 3), None)
+
+
+def _changes_by_the_year(amounts: Floats, period: int) -> bool:
+    """Whether an instalment is more like last year's than like the last, as when it is indexed."""
+    turns, logs = PERIOD // period, np.log(np.abs(amounts[-5 * PERIOD // period :]))
+    if PERIOD % period or turns < 2 or len(logs) < 3 * turns:
+        return False
+    by_turn, by_year = (
+        np.abs(changes - np.median(changes)).mean()
+        for changes in (np.diff(logs), logs[turns:] - logs[:-turns])
+    )
+    return bool(by_year < by_turn / 2 - 1e-4)
 
 
 def _tolerance(period: int) -> int:

@@ -1,0 +1,27 @@
+"""AR(1) by least squares. Every backtest fits it, and statsmodels took a sixth of their time."""
+
+import numpy as np
+
+from forecasting.models.contract import Forecast, Model, Parameters, Task
+from forecasting.models.paths import linear_errors, standard_shocks
+from forecasting.series.history import History
+
+
+class Ar1(Model):
+    min_months = 6
+
+    def fit(self, history: History, task: Task) -> Parameters:
+        earlier, later = history.monthly[:-1], history.monthly[1:]
+        x, y = earlier - earlier.mean(), later - later.mean()
+        slope = float(x @ y / (x @ x)) if np.ptp(earlier) else 0.0
+        return {
+            "constant": later.mean() - slope * earlier.mean(),
+            "slope": slope,
+            "sd": np.sqrt(np.mean((y - slope * x) ** 2)),
+        }
+
+    def predict(self, parameters: Parameters, history: History, task: Task) -> Forecast:
+        powers = parameters["slope"] ** np.arange(task.horizon + 1)
+        point = powers[1:] * history.monthly[-1] + parameters["constant"] * powers[:-1].cumsum()
+        shocks = standard_shocks(task.n_paths, task.horizon)
+        return Forecast(point, point + linear_errors(parameters["sd"] * powers[:-1], shocks))
