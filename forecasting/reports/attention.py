@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from forecasting.reports.formats import amount, chance, has_range, span, with_unit, year_name
 from forecasting.reports.lines import Line, Row
-from forecasting.reports.pack import Pack
+from forecasting.reports.pack import Pack, grouped
 
 _RECENT_MONTHS = 6
 _FLOOR_RISK, _SERIOUS_FLOOR_RISK = 0.05, 0.25
@@ -47,13 +47,17 @@ def data_notes(pack: Pack) -> list[Item]:
             Item("Model failed", row["series_id"], f"{row['model']}: {row['reason']}.")
             for row in pack.rows("model_fits", status=status)
         ]
-    as_of = pack.run["as_of"]
-    for row in pack.rows("trends", is_spike=True):
-        line, day = pack.lines.get(row["series_id"]), row["date"]
-        age = 12 * (as_of.year - day.year) + as_of.month - day.month
-        if line and line.role != "derived" and age <= _RECENT_MONTHS:
-            text = f"{day:%B %Y} was {with_unit(row['value'], line.unit)}."
-            items.append(Item("Unusual month", line.series_id, text))
+    as_of, spikes = pack.run["as_of"], grouped(pack.rows("trends", is_spike=True), "series_id")
+    for name, line in pack.lines.items():
+        if line.role == "derived":
+            continue
+        if line.note and line is not pack.lead:  # The leading line's is under its chart.
+            items.append(Item("Recognised", name, line.note))
+        for row in spikes.get(name, []):
+            day = row["date"]
+            if 12 * (as_of.year - day.year) + as_of.month - day.month <= _RECENT_MONTHS:
+                text = f"{day:%B %Y} was {with_unit(row['value'], line.unit)}."
+                items.append(Item("Unusual month", name, text))
     return items
 
 

@@ -84,9 +84,11 @@ class Detail:
             row | {"month": row["date"].replace(day=1)} for row in self.rows("spike_payments")
         ]
         by_month = grouped(payments, "month")
+        since = self.line.now["period_start"].year - _HISTORY_YEARS
         return [
             row | {"payments": by_month.get(row["date"], [])}
             for row in self.rows("trends", is_spike=True)[::-1][:_SHOWN_SPIKES]
+            if row["date"].year >= since
         ]
 
     @property

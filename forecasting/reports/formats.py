@@ -109,7 +109,7 @@ def has_range(row: dict[str, Any]) -> bool:
 def change(total: dict[str, Any]) -> float | None:
     """In the expected value since the last review, without the noise of floating point."""
     if (before := total["previous_mean"]) is None:
-        return total.get("change")  # A run of an earlier version compared only its points.
+        return None
     return 0.0 if math.isclose(total["mean"], before, rel_tol=1e-6) else total["mean"] - before
 
 

@@ -59,8 +59,12 @@ class Drivers(NamedTuple):
 
 
 def key_lines(pack: Pack) -> list[Line]:
-    """A floor keeps its place however many targets there are."""
+    """A floor keeps its place however many targets there are, and totals stand for their lines."""
     lines = [line for line in pack.lines.values() if not line.is_planned] or [pack.lead]
+    if sum(line.role == "derived" for line in lines) >= _CARDS - 1:
+        lines = [
+            line for line in lines if line.has_target or line.role == "derived" or line.is_market
+        ]
     floored = next((line for line in lines if line.has_floor), None)
     chosen = lines[:_CARDS]
     return [*chosen[:-1], floored] if floored and floored not in chosen else chosen

@@ -154,5 +154,5 @@ def test_a_run_without_the_newer_tables_and_columns_makes_a_clean_pack(folder, t
     write_report(pack, tmp_path / "report.html")
     write_workbook(pack, tmp_path / "budget.xlsx")
     text = (tmp_path / "report.html").read_text(encoding="utf-8").partition("<body>")[2]
-    assert "<h1>result is expected" in text and "last month</td>" in text
+    assert "<h1>We expect result to" in text and "last month</td>" in text
     assert not re.search(r"\b(None|nan)\b|Scenarios|Adjustments|What changed", text)
