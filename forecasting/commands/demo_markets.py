@@ -52,7 +52,7 @@ def _wander(days: pd.DatetimeIndex, step: float, rng: np.random.Generator) -> pd
 
 def _season(days: pd.DatetimeIndex) -> np.ndarray:
     """Weakest in February."""
-    return -0.1 * np.cos(2 * np.pi * (days.dayofyear.to_numpy() - 40) / 365)
+    return -0.1 * np.cos(2 * np.pi * (days.day_of_year.to_numpy() - 40) / 365)
 
 
 def _curve(cycle: pd.Series, rng: np.random.Generator) -> pd.DataFrame:
