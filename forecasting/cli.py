@@ -309,7 +309,7 @@ def _show(published: Any) -> None:
 
 def main() -> None:
     use_terminal()
-    gc.set_threshold(100_000)  # By default, imports spend a fifth of their time seeking garbage.
+    gc.set_threshold(100_000)  # Imports make no garbage, and looking for it slows them.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
     try:
         app(sys.argv[1:], prog_name="freightcast")  # Given none, it expands * and % on Windows.

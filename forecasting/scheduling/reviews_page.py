@@ -3,7 +3,7 @@
 from typing import Any
 from urllib.parse import quote, urlencode
 
-from airflow.api_fastapi.app import get_auth_manager
+from airflow.api_fastapi.app import get_auth_manager, get_cookie_path
 from airflow.api_fastapi.core_api.security import requires_access_dag
 from fastapi import Depends, FastAPI, HTTPException, Request, Response
 from fastapi.exception_handlers import http_exception_handler
@@ -29,7 +29,10 @@ async def guide_people(request: Request, error: HTTPException) -> Response:
         return await http_exception_handler(request, error)
     if error.status_code == 401 or error.detail == "Invalid JWT token":
         back = urlencode({"next": quote(request.url.path)})
-        return RedirectResponse(f"{get_auth_manager().get_url_login()}?{back}", headers=_HEADERS)
+        login = RedirectResponse(f"{get_auth_manager().get_url_login()}?{back}", headers=_HEADERS)
+        # FAB's session outlasts Airflow's token, and with one it leads to the home page instead.
+        login.delete_cookie("session", path=get_cookie_path())
+        return login
     refusal = f"Your account may not see {REVIEW_DAG}. Ask an administrator for the Viewer role."
     text = refusal if error.status_code == 403 else error.detail
     return PlainTextResponse(text, error.status_code, _HEADERS)

@@ -173,10 +173,12 @@ def a_viewer_reads_the_report_and_starts_nothing(cluster, admin, run):
         viewer.clear(run, ["publish"], downstream=False)
     report = admin.get(f"{run}/taskInstances/publish/links")["extra_links"]["Report"]
     with chromium_page() as page:
-        page.goto(report)
-        log_in(page, account["password"], "reader")
-        page.wait_for_url(report)
-        assert "15 July 2020" in page.inner_text("header")
+        for _ in ("logged out", "with a token that has expired"):
+            page.context.clear_cookies(name="_token")
+            page.goto(report)
+            log_in(page, account["password"], "reader")
+            page.wait_for_url(report)
+            assert "15 July 2020" in page.inner_text("header")
         page.goto(cluster.address)
         page.get_by_role("link", name="Reviews").click()
         assert "Latest" in page.frame_locator("iframe").locator("tbody").inner_text()
