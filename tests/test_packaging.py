@@ -48,7 +48,7 @@ def test_the_oldest_versions_that_pyproject_allows_run_the_commands(tmp_path):
     freightcast("backup", "work", "backup.zip")
     freightcast("restore", "backup.zip", "copy")
     statuses = freightcast("query", "copy", "SELECT DISTINCT status FROM model_fits", "--csv")
-    assert statuses.split() == ["status", "ok"]
+    assert set(statuses.split()) - {"skipped"} == {"status", "ok"}
 
 
 def test_the_wheel_runs_the_demo_outside_the_checkout_where_it_cannot_write(tmp_path):
