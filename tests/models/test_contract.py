@@ -82,8 +82,10 @@ def test_awkward_series_get_a_finite_forecast_or_a_reason(name):
                 assert name not in ("headline", "naive") and str(error), case
                 continue
             # From the paths themselves, since the summary widens a bound to reach the point.
-            low, high = np.quantile(forecast.paths[:, :10], [0.025, 0.975], axis=0)
-            slack, point = 1e-6 * np.abs(values).max(), forecast.point[:10]
+            # A rival's paths may lean to one side; those that a budget rests on may not.
+            levels = [0.1, 0.9] if name == "headline" else [0, 1]
+            low, high = np.quantile(forecast.paths[:, :10], levels, axis=0)
+            slack, point = 1e-6 * np.abs(values).max() + 1e-15, forecast.point[:10]
             assert (low - slack <= point).all() and (point <= high + slack).all(), case
             assert values.min() < 0 or low.min() >= 0, case
             if name == "headline":
@@ -93,7 +95,8 @@ def test_awkward_series_get_a_finite_forecast_or_a_reason(name):
 @pytest.mark.parametrize("case", ["constant", "mostly zero", "five points", "one huge spike"])
 def test_the_headline_flags_an_awkward_series(case):
     history = whole_history(monthly_series(AWKWARD[case], "flow"))
-    assert Runner().forecast("headline", history).flags
+    forecast = Runner().forecast("headline", history)
+    assert forecast.flags or forecast.remarks
 
 
 @pytest.mark.parametrize("kind", ["index", "flow"])

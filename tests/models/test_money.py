@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from forecasting.models.headline.money import replay
+from forecasting.models.headline.money import members, replay, seasons
 from forecasting.models.runner import Runner
 from forecasting.series.calendar import as_day
 from forecasting.series.history import Series
@@ -198,3 +198,52 @@ def test_a_flow_sees_no_later_payment():
         Runner().forecast("headline", s.before("2026-01-15")) for s in (series, tampered)
     )
     np.testing.assert_array_equal(honest.paths, other.paths)
+
+
+def test_a_stable_season_is_shrunk_by_its_share_of_noise():
+    ratios = seasons.seasonal_ratios(np.array([noise(0.3), SEASON * noise(0.03)]))
+    chance, real = seasons.stable_factors(ratios, np.array([6, 6]))
+    assert chance.std() < 0.06 and real == pytest.approx(SEASON[:12], abs=0.05)
+
+
+def test_a_trickle_in_the_quiet_season_sets_no_members_level():
+    values = np.where(TIME % 12 < 4, 1000, 1e-3 * noise(1))
+    values[[59, 71]] = 1.5, 3
+    assert members.forecasts(values, np.array([72]), 12).points.sum(axis=1).max() < 4400
+
+
+def test_the_next_month_is_weighted_by_near_errors_and_later_ones_by_all():
+    values = 100 + 25 * np.sin(np.arange(90) * np.pi / 8)[:85]
+    point = headline(values).point
+    assert point[0] > 120 and point[8:12].mean() < 113
+
+
+def test_a_new_fixed_amount_counts_once_it_has_come_twice():
+    assert year(headline(np.where(TIME < 70, 300, 330))) == pytest.approx(3960)
+    assert year(headline(np.where(TIME < 71, 300, 330))) == pytest.approx(3600)
+    often_up = np.where(np.isin(TIME, [41, 49, 57, 70, 71]), 900, 300)
+    assert year(headline(often_up)) < 6000
+
+
+def test_a_line_that_has_begun_anew_has_one_payment_to_go_on():
+    forecast = headline(np.r_[1000 * noise(0.1, count=30), np.zeros(30), [20]])
+    assert years(forecast).mean() < 200
+
+
+def test_a_new_lines_payment_is_all_of_its_month():
+    paths = from_payments([(pd.Timestamp("2026-01-08"), 400)]).paths
+    assert (paths[:, 0] == 400).all() and paths[:, 1].any()
+
+
+def test_one_repair_does_not_lower_the_months_after_it_and_a_later_year_is_less_sure():
+    paths = headline(300 + 1500.0 * (TIME == 71)).paths
+    assert np.median(paths[:, 6:18].sum(axis=1)) == pytest.approx(3600, rel=0.02)
+    paths = headline(random_walk(72, 3)).paths
+    assert paths[:, 12:21].sum(axis=1).std() > 1.4 * paths[:, :9].sum(axis=1).std()
+
+
+def test_several_payments_in_a_cycle_and_one_that_often_slips():
+    uneven = headline(1500.0 * np.isin(TIME % 30, [1, 4, 14, 18, 22, 27]))
+    assert np.flatnonzero(uneven.point[:12]).tolist() == [2, 6, 10]
+    paths = headline(1200.0 * np.isin(TIME, [2, 15, 26, 38, 49, 62])).paths[:, :12]
+    assert ((paths > 0).sum(axis=1) == 1).all() and 0.5 < (paths[:, 2] > 0).mean() < 0.85

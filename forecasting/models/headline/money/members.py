@@ -16,8 +16,6 @@ SEASONS = ("no_season", "stable_season", "recent_season")
 _ALPHAS = np.array([0.7, 0.35, 0.16])
 _LEVEL_MONTHS = 3 * PERIOD
 _SMOOTHERS = _ALPHAS[:, None] * (1 - _ALPHAS[:, None]) ** np.arange(_LEVEL_MONTHS)[::-1]
-# After a quiet season a fast level rests on little money, and leans this much on the year's.
-_QUIET_RIDGE = 0.1
 # Most lines do grow, so a member without growth has to earn its place.
 _FLAT_PRIOR = 0.3
 # A line whose net is under this share of its turnover changes sign: its season adds.
@@ -77,7 +75,6 @@ def _extended(rows: Floats, years: np.ndarray, may_grow: np.ndarray, horizon: in
     year = (recent[:, None, -PERIOD:].sum(axis=2) / past[:, :, -PERIOD:].sum(axis=2))[:, :, None]
     paid = (recent[:, None] * _SMOOTHERS).sum(axis=2)[:, None]
     expected = (past[:, :, None] * _SMOOTHERS).sum(axis=3)
-    ridge = _QUIET_RIDGE * (1 - expected).clip(min=0) + TINY
-    levels = np.concatenate([(paid + ridge * year) / (expected + ridge), year], axis=2)
+    levels = np.concatenate([(paid + TINY * year) / (expected + TINY), year], axis=2)
     points = levels[:, :, :, None] * shapes[:, :, None, WINDOW:]
     return points.reshape(len(rows), -1, horizon).transpose(0, 2, 1)

@@ -21,7 +21,7 @@ from forecasting.models.headline.money.schedule import (
     find_schedule,
     scheduled_paths,
 )
-from forecasting.models.headline.money.words import month_name
+from forecasting.models.headline.money.words import figure, month_name
 from forecasting.models.headline.settings import HeadlineSettings
 from forecasting.series.calendar import Dates, Floats
 from forecasting.series.history import History
@@ -149,6 +149,7 @@ def _fit_regular(
     spread, errors = ranges.calibrate(outcomes, points, years, settings.error_months)
     sign = -1.0 if years[-1] < 0 else 1.0
     last = odd[-1, -1]
+    is_steady = line.is_fixed and not line.notes
     owed = -last if sign * last < 0 and not odd[-1, -2] else 0.0
     if abs(last) > _WORTH_A_NOTE * abs(years[-1]):
         month = month_name(months[-1])
@@ -157,6 +158,7 @@ def _fit_regular(
     return {
         "description": f"{settings.weighting} weights on {', '.join(shares)}",
         "notes": [*notes, *line.notes],
+        "remarks": [f"A fixed amount, now {figure(points[-1, 0])} a month."] * is_steady,
         "weights": shares,
         # A forecast of the total would not know what was recognised in this line alone.
         "poolable": len(values) >= 2 * PERIOD and not (notes or line.notes or line.is_fixed),

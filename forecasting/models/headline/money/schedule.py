@@ -133,12 +133,13 @@ def _period(paid: np.ndarray) -> int | None:
     single = [near] * (abs(near - gap) <= _tolerance(near) - (near < PERIOD))
     single += [gap] * (len(paid) > 3 and gap > 1)
     fits = {period: _misfit(paid, period, _tolerance(period)) for period in single}
-    if fits and min(fits.values()) <= _WORST_FIT:
-        return min(fits, key=lambda period: fits[period])
+    fits = {period: misfit for period, misfit in fits.items() if misfit <= _WORST_FIT}
     # With several payments a cycle, chance finds near misses, so the fit must be closer.
-    longer = [period for period in _CUSTOMARY if period > gap and period >= PERIOD]
-    alone = np.diff(paid).min() > 1 or len(paid) >= 8
-    return next((p for p in longer if alone and _misfit(paid, p, 1) <= _WORST_FIT / 3), None)
+    if np.diff(paid).min() > 1 or len(paid) >= 8:
+        for period in (p for p in _CUSTOMARY if p > gap and p >= PERIOD and p not in single):
+            if (misfit := _misfit(paid, period, 1)) <= _WORST_FIT / 3:
+                fits[period] = misfit + _WORST_FIT / 2
+    return min(fits, key=lambda period: fits[period], default=None)
 
 
 def _changes_by_the_year(amounts: Floats, period: int) -> bool:
