@@ -24,7 +24,9 @@ _FIRST_ORIGIN = 12
 # The latest day's departure from its month's mean fades a little with each month ahead.
 _GAP_PERSISTENCE = 0.9
 # Members are winsorised at this many usual steps from their median, so one cannot run away.
-_WINSOR_STEPS = 3.0
+_WINSOR_STEPS = 2.0
+# Of a daily price, a member that reads the days starts with twice the weight of one that does not.
+_DAILY_PRIOR = 2.0
 # Markets part for a month and agree over a year, so errors are summed over up to a year: as many
 # months as still leave this many separate cases.
 _SEPARATE_CASES = 15
@@ -43,8 +45,10 @@ def combine(
     points = _member_points(members, history, first, scale, task)
     points = _winsorised(points, usual_size(np.diff(scaled)))
     actual = scale.forward(outcomes(history, n - first, task.horizon))
+    reads_days = [has_days(history) and task.peers.model(m).uses_days for m in members]
+    prior = np.where(reads_days, _DAILY_PRIOR, 1.0)
     weights = member_weights(
-        settings.weighting, points[:, :-1], actual, scaled[first - 1 : -1], settings
+        settings.weighting, points[:, :-1], actual, scaled[first - 1 : -1], settings, prior
     )
     combined = scale.back(np.tensordot(weights, points, axes=1))
     return combined, dict(zip(members, weights.tolist(), strict=True))

@@ -14,26 +14,32 @@ Weighting = Literal["equal", "errors", "avs"]
 _JUDGED_MONTHS = 12
 # Which member suits a series changes with the market's cycle, some five years.
 _SKILL_HALF_LIFE_ORIGINS = 60
-# With this many origins, the evidence and equal weights count the same.
+# With this many origins, the evidence and the prior count the same.
 _PRIOR_ORIGINS = 12
 # A member that errs a fifth more gets half the weight.
 _ERROR_POWER = 4
 
 
 def member_weights(
-    weighting: Weighting, points: Floats, actual: Floats, last: Floats, preferences: Preferences
+    weighting: Weighting,
+    points: Floats,
+    actual: Floats,
+    last: Floats,
+    preferences: Preferences,
+    prior: Floats | None = None,
 ) -> Floats:
     """`points` is (member, origin, horizon); `actual` is NaN where not yet known."""
     equal = np.full(len(points), 1 / len(points))
+    start = prior / prior.sum() if prior is not None and weighting == "errors" else equal
     points, actual = points[:, :, :_JUDGED_MONTHS], actual[:, :_JUDGED_MONTHS]
     known = np.isfinite(actual) & np.isfinite(points).all(axis=0)
     if weighting == "equal" or not known.any():
-        return equal
+        return start
     origin = np.nonzero(known)[0]
     if weighting == "errors":
         recency = 0.5 ** ((origin.max() - origin) / _SKILL_HALF_LIFE_ORIGINS)
         losses = np.abs(points[:, known] - actual[known]) @ recency + np.finfo(float).tiny
-        earned = (losses.min() / losses) ** _ERROR_POWER
+        earned = start * (losses.min() / losses) ** _ERROR_POWER
     else:
         spent, yielded = zip(
             *(dea.measures(actual[known], point[known], last[origin]) for point in points),
@@ -43,4 +49,4 @@ def member_weights(
         earned = Frontier(scores).best_weights(preferences) if scores.any() else equal
     origins = known.any(axis=1).sum()
     trust = origins / (origins + _PRIOR_ORIGINS)
-    return trust * earned / earned.sum() + (1 - trust) * equal
+    return trust * earned / earned.sum() + (1 - trust) * start

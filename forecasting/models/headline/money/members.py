@@ -12,8 +12,8 @@ from forecasting.series.calendar import Floats
 from forecasting.series.seasonality import PERIOD
 
 SEASONS = ("no_season", "stable_season", "recent_season")
-# Smoothing weights with half-lives of about two weeks, six weeks and four months.
-_ALPHAS = np.array([0.7, 0.35, 0.16])
+# Smoothing weights with half-lives of about two weeks, two months, five months and a year.
+_ALPHAS = np.array([0.7, 0.3, 0.12, 0.05])
 _LEVEL_MONTHS = 3 * PERIOD
 _SMOOTHERS = _ALPHAS[:, None] * (1 - _ALPHAS[:, None]) ** np.arange(_LEVEL_MONTHS)[::-1]
 # Most lines do grow, so a member without growth has to earn its place.
@@ -22,8 +22,12 @@ _FLAT_PRIOR = 0.3
 _ONE_SIDED = 0.6
 # Lifted by this many times its size, such a line's factors act as additive effects.
 _LIFT = 3.0
+# Near the logarithm, but safe at zero. On it a skewed line's level is near its usual month.
+_ROOT = 0.25
 
-_FORMS = list(product(("usual", "habitual"), (False, True), SEASONS, range(len(_ALPHAS) + 1)))
+_FORMS = list(
+    product(("usual", "habitual", "root"), (False, True), SEASONS, range(len(_ALPHAS) + 1))
+)
 PRIOR = np.array([1.0 if grows else _FLAT_PRIOR for _, grows, _, _ in _FORMS])
 _IS_USUAL = np.array([cleaning == "usual" for cleaning, _, _, _ in _FORMS])
 SEASON_OF = np.array([season for _, _, season, _ in _FORMS])
@@ -46,19 +50,19 @@ def forecasts(values: Floats, ends: np.ndarray, horizon: int) -> Bank:
     unit = (np.where(net < 0, -1.0, 1.0) * np.where(size > 0, size, 1.0))[:, None]
     lift = _LIFT * (np.abs(net) < _ONE_SIDED * size)[:, None]
     usual, habitual, odd = cleaned(rows / unit + lift, ends)
-    points = np.concatenate(
-        [_extended(clean, ends // PERIOD, lift[:, 0] == 0, horizon) for clean in (usual, habitual)],
-        axis=2,
-    )
+    years, parts = ends // PERIOD, []
+    for clean, power in ((usual, 1.0), (habitual, 1.0), (habitual.clip(min=0), _ROOT)):
+        growth = seasons.yearly_growth(clean, years) * (lift[:, 0] == 0)
+        parts.append(_extended(clean**power, years, power * growth, horizon) ** (1 / power))
+    points = np.concatenate(parts, axis=2)
     # The median of three years, so that spikes count only where most years have them.
     left_out = (habitual - usual)[:, -_LEVEL_MONTHS:].reshape(len(rows), -1, PERIOD).mean(axis=2)
     spikes = np.median(left_out, axis=1, keepdims=True) * (ends[:, None] >= 2 * PERIOD) * _IS_USUAL
     return Bank((points - lift[:, :, None]) * unit[:, :, None], spikes * unit, odd * unit)
 
 
-def _extended(rows: Floats, years: np.ndarray, may_grow: np.ndarray, horizon: int) -> Floats:
-    monthly_growth = (seasons.yearly_growth(rows, years) * may_grow / PERIOD)[:, None]
-    trend = np.exp(monthly_growth * np.arange(1 - WINDOW, horizon + 1))
+def _extended(rows: Floats, years: np.ndarray, growth: Floats, horizon: int) -> Floats:
+    trend = np.exp(growth[:, None] / PERIOD * np.arange(1 - WINDOW, horizon + 1))
     ratios = seasons.seasonal_ratios(rows / trend[:, :WINDOW])
     factors = np.stack(
         [

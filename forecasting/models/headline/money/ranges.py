@@ -33,7 +33,7 @@ _YEAR_TO_MONTH = 0.5
 # That belief is worth this many years of the line's own errors.
 _PRIOR_YEARS = 3.0
 # What brought coverage to 80% on the lines used for tuning.
-_MONTH_CAUTION, _YEAR_CAUTION = 1.05, 1.22
+_MONTH_CAUTION, _YEAR_CAUTION = 1.07, 1.24
 # One disaster shapes the tail, but must not widen every later range.
 _WORST_MONTH, _WORST_YEAR = 2.0, 0.6
 # Three times the error that one month in ten exceeds is no longer noise.
@@ -41,7 +41,7 @@ _SPIKE = 3.0
 # Each later year adds this many times the first's variance. A random walk would add three.
 _LATER_VARIANCE = 1.5
 # The share of a month's error that stays, before the year's total sets the rest.
-_LASTING = 0.06
+_LASTING = 0.04
 
 
 def calibrate(

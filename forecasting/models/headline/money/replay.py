@@ -11,7 +11,7 @@ from forecasting.series.running import fading_sum
 from forecasting.series.seasonality import PERIOD
 
 # A ledger line changes its habits within a year or two.
-_SKILL_HALF_LIFE_MONTHS = 15
+_SKILL_HALF_LIFE_MONTHS = 20
 # Members are so alike that a tenth more error must cost much: here, three fifths of the weight.
 _MONTH_POWER = 10
 # A year's errors are fewer and noisier than a month's, so they are trusted half as much.
