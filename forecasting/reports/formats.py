@@ -79,6 +79,14 @@ def step(value: float, largest: float) -> str:
     return Scale.in_full(largest / unit).amount(value / unit, signed=True) + suffix
 
 
+def level(value: float) -> str:
+    """With a fourth digit, so that small steps between two levels can be seen to add up."""
+    if abs(value) < _WRITTEN_OUT_BELOW:
+        return amount(value)
+    unit, suffix = next(pair for pair in _UNITS if abs(value) >= pair[0])
+    return Scale.in_full(abs(value) / unit / 10).amount(value / unit) + suffix
+
+
 def with_unit(value: float, unit: str | None, signed: bool = False) -> str:
     """A currency's code goes first, as in "USD 14,200 a day"."""
     text = amount(value, signed)

@@ -1,6 +1,7 @@
 """report.html: one file that needs no script and makes no request to the network."""
 
 from base64 import b64encode
+from functools import partial
 from hashlib import sha256
 from importlib.resources import files
 from pathlib import Path
@@ -30,6 +31,7 @@ def templates() -> Environment:
         "amount": formats.amount,
         "span": formats.span,
         "step": formats.step,
+        "level": formats.level,
         "with_unit": formats.with_unit,
         "percent": formats.percent,
         "chance": formats.chance,
@@ -37,7 +39,6 @@ def templates() -> Environment:
         "year": formats.year_name,
         "month_span": formats.month_span,
         "against_yardstick": trust.against_yardstick,
-        "still_to_come": still_to_come,
         "first_or_none": lambda items: next(iter(items), None),
         "lookup": lambda key, mapping: mapping.get(key),
         "count": lambda number, noun: f"{number:,} {noun}{'' if number == 1 else 's'}",
@@ -68,6 +69,7 @@ def write_report(pack: Pack, path: Path) -> None:
             cards=summary.cards(key_lines),
             key=[details[line] for line in key_lines],
             decisions=attention.decisions(pack),
+            still_to_come=partial(still_to_come, pack),
             sections=sections if len(pack.lines) > 1 else [],
             scenarios=views.scenarios(pack, key_lines),
             markets=[d for line, d in details.items() if line.is_market and line is not pack.lead],

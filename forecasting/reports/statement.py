@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from statistics import fmean
 from typing import NamedTuple
 
 from forecasting.reports.formats import Scale
@@ -94,14 +95,17 @@ def on_one_page(sections: list[Section]) -> list[Section]:
     return cut
 
 
-def still_to_come(total: Row | None, aggregation: str) -> float | None:
+def still_to_come(pack: Pack, entry: Entry, year: int) -> float | None:
     """The sum, or the average, of a year's months that are forecast."""
-    if not total or aggregation == "end":
+    total, line = entry.years.get(year), entry.line
+    if not total or (line and line.aggregation == "end"):
         return None
-    known, actual = total.get("months_actual", 0), total["actual_to_date"] or 0.0
-    if aggregation == "sum":
-        return total["mean"] - actual
-    return (12 * total["mean"] - known * actual) / (12 - known) if known < 12 else None
+    if line and line.aggregation == "mean":
+        rows = pack.rows(
+            "budget_months", series_id=line.series_id, fiscal_year=year, months_actual=0
+        )
+        return fmean(row["mean"] for row in rows) if rows else None
+    return total["mean"] - (total["actual_to_date"] or 0.0)
 
 
 def _cut(entry: Entry, most: int, levels: int) -> Entry:
@@ -152,4 +156,5 @@ def _shorten_labels(siblings: list[Entry]) -> None:
     ]
     blocks = {entry.label.rpartition(": ")[0] for entry in split}
     for entry in split if len(blocks) == 1 else []:
-        entry.label = entry.label.rpartition(": ")[2]
+        name = entry.label.rpartition(": ")[2]
+        entry.label = name if name not in ("credit", "debit") else entry.label
