@@ -6,12 +6,11 @@ from forecasting.reports import summary, trust
 from forecasting.reports.charts import Fan
 from forecasting.reports.formats import Scale
 from forecasting.reports.lines import Line, Row
-from forecasting.reports.months import fan_of, months_of
+from forecasting.reports.months import fan_of, history_years, months_of, since
 from forecasting.reports.pack import Pack, grouped
 
 _DETAILED_LINES, _MARKETS = 24, 8
 _SHOWN_SPIKES = 5
-_HISTORY_YEARS = 4
 
 
 def detailed_lines(pack: Pack) -> list[Line]:
@@ -39,9 +38,7 @@ class Detail:
         return fan_of(self._pack, self.line, self.months, years_before)
 
     def history_fan(self) -> Fan:
-        # Further back, a total may lack some of its parts.
-        years = 1 if self.line.role == "derived" else _HISTORY_YEARS
-        return fan_of(self._pack, self.line, self.months, years, in_detail=True)
+        return fan_of(self._pack, self.line, self.months, history_years(self.line), in_detail=True)
 
     @cached_property
     def scale(self) -> Scale:
@@ -71,8 +68,7 @@ class Detail:
         turns = grouped(self.rows("turning_points", model=self.line.model), "target_date")
         return [
             row | {"turn": turns.get(row["date"], [None])[0]}
-            for row in self.months
-            if row["date"] >= self.line.now["period_start"]
+            for row in since(self.months, self.line, 0)
         ]
 
     @property
@@ -84,11 +80,10 @@ class Detail:
             row | {"month": row["date"].replace(day=1)} for row in self.rows("spike_payments")
         ]
         by_month = grouped(payments, "month")
-        since = self.line.now["period_start"].year - _HISTORY_YEARS
+        recent = since(self.rows("trends", is_spike=True), self.line, history_years(self.line))
         return [
             row | {"payments": by_month.get(row["date"], [])}
-            for row in self.rows("trends", is_spike=True)[::-1][:_SHOWN_SPIKES]
-            if row["date"].year >= since
+            for row in recent[::-1][:_SHOWN_SPIKES]
         ]
 
     @property

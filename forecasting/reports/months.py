@@ -22,13 +22,21 @@ def months_of(pack: Pack, line: Line) -> list[Row]:
     return [months[day] for day in sorted(months)]
 
 
+def history_years(line: Line) -> int:
+    """To show before the budget's. Further back, a total may lack some of its parts."""
+    return 1 if line.role == "derived" else 4
+
+
+def since(months: list[Row], line: Line, years_before: int) -> list[Row]:
+    start = line.now["period_start"]
+    return [row for row in months if row["date"] >= start.replace(year=start.year - years_before)]
+
+
 def fan_of(
     pack: Pack, line: Line, months: list[Row], years_before: int, in_detail: bool = False
 ) -> Fan:
     """The budget's years after some earlier ones. A market shows its forward curve."""
-    start = line.now["period_start"]
-    shown = [row for row in months if row["date"] >= start.replace(year=start.year - years_before)]
-    overlay = None
+    shown, overlay = since(months, line, years_before), None
     if strips := pack.rows("curve_strips", spot=line.series_id):
         strip = [row for row in strips if row["series_id"] == strips[0]["series_id"]]
         day = strip[0]["quoted_on"]

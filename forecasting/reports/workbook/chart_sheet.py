@@ -7,12 +7,12 @@ import xlsxwriter
 
 from forecasting.reports.charts import AMBER, BLUE, INK, RULE
 from forecasting.reports.lines import Row
-from forecasting.reports.months import months_of
+from forecasting.reports.months import history_years, months_of, since
 from forecasting.reports.pack import Pack
 from forecasting.reports.workbook.styles import MAX_TEXT, MONTH, Styles, number_pattern
 
 _DATA = "Chart data"
-_CHARTS, _PAST_MONTHS, _ROWS_EACH, _TO_A_PAGE = 12, 48, 18, 3
+_CHARTS, _ROWS_EACH, _TO_A_PAGE = 12, 18, 3
 _BOUND = {"color": BLUE, "width": 0.75, "dash_type": "dash"}
 # A header, its figure, whether that is of actual months, and its line if it is drawn.
 _COLUMNS = (
@@ -39,8 +39,7 @@ def add_chart_sheets(book: xlsxwriter.Workbook, styles: Styles, pack: Pack) -> N
     data.write_row(0, 1, ["Month", *(c[0] for c in _COLUMNS)], styles.header(align="right"))
     first = 1
     for place, line in enumerate(lines):
-        months = months_of(pack, line)
-        months = months[max(sum(month["is_actual"] for month in months) - _PAST_MONTHS, 0) :]
+        months = since(months_of(pack, line), line, history_years(line))
         title = (line.title + (f" ({line.unit})" if line.unit else ""))[:MAX_TEXT]
         pattern = number_pattern(max(abs(month["mean"] or 0) for month in months))
         for row, month in enumerate(months, first):

@@ -85,10 +85,12 @@ def _explanations(pack: Pack) -> Iterator[Listing]:
         who | {"scenario": "Scenario"} | _FIGURES | _ABOVE | _BELOW | {"assumption": "Assumption"},
     )
     steps = pack.in_order("budget_bridge")
+    sizes = steps["series_id"].map({name: line.size for name, line in pack.lines.items()})
+    steps = steps[steps["amount"].abs() > 1e-9 * sizes.astype(float)]  # Less is rounding.
     yield Listing(
         "Bridge",
         steps.assign(step=steps["step"].map(STEPS)),
-        who | {"step": "Since the last review", "amount": "Change in expected value"},
+        who | {"step": "Since the last review", "amount": "Change in expected"},
     )
     moves = {"change_if_up": "If 10% higher", "change_if_down": "If 10% lower"}
     yield Listing(
