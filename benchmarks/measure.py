@@ -21,13 +21,18 @@ class Cost(NamedTuple):
 
 
 def freightcast(*arguments: object) -> Cost:
+    return timed([*FREIGHTCAST, *arguments])
+
+
+def timed(command: list) -> Cost:
     started, peak = time.perf_counter(), 0
-    process = psutil.Popen([*FREIGHTCAST, *map(str, arguments)], stdout=subprocess.DEVNULL)
+    process = psutil.Popen(list(map(str, command)), stdout=subprocess.DEVNULL)
     while process.poll() is None:
         with suppress(psutil.Error):
             family = [process, *process.children(recursive=True)]
             peak = max(peak, sum(member.memory_info().rss for member in family))
-        time.sleep(0.1)
+        with suppress(psutil.TimeoutExpired):
+            process.wait(0.25)
     if process.returncode:
-        raise SystemExit(f"freightcast {arguments[0]} exited with {process.returncode}")
+        raise SystemExit(f"{command} exited with {process.returncode}")
     return Cost(time.perf_counter() - started, peak / 1e9)

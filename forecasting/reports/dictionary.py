@@ -14,7 +14,7 @@ _SQL_TYPES = {
 _INTRODUCTION = """# Published tables
 
 Each table is `published/runs/<run_id>/<table>.parquet`. `published/forecasts.duckdb` holds it over
-all runs, with a view `latest_<table>` for the run with the latest as-of date. Every table starts
+all runs, with a view `latest_<table>` for the latest run. Every table starts
 with `run_id`. This page is generated from `forecasting/tables/`.
 """
 

@@ -110,3 +110,54 @@ def test_remembered_results_equal_fresh_ones_and_a_revision_is_noticed():
     third = Runner(remembered=first.memory)
     third.forecast("headline", whole_history(revised))
     assert not third.memory.keys() & first.memory.keys()
+
+
+def sizes_of(errors, months=180):
+    return calibrate(errors, 0.8, months).sizes
+
+
+def test_a_calm_spell_and_a_short_history_do_not_give_a_narrow_range():
+    steps = np.random.default_rng(3).normal(size=180)
+    assert sizes_of(walk_errors(steps * np.r_[np.ones(150), np.full(30, 0.05)]))[0] > 0.37
+    errors = walk_errors(steps[:12])
+    assert sizes_of(errors, months=12)[0] > 1.15 * sizes_of(errors, months=600)[0]
+
+
+def test_errors_that_do_not_build_up_give_a_flat_curve_and_independent_months():
+    noise = np.random.default_rng(4).normal(size=190)
+    model = calibrate(np.array([noise[t : t + 10] for t in range(180)]), 0.8, 180)
+    assert model.sizes[9] < 1.6 * model.sizes[0]
+    assert abs(model.correlation[4, 5]) < 0.25
+
+
+def test_the_errors_own_shape_counts_as_they_grow_in_number():
+    coin = np.random.default_rng(5).choice([-1.0, 1.0], (600, 1))
+    few, many = (calibrate(coin[:count], 1, 180).shape[-5] for count in (10, 600))
+    assert many < 0.7 * few
+
+
+def test_a_price_far_above_its_norm_has_further_to_fall_than_to_rise():
+    high = PriceResiduals(np.array([[250.0]]), np.array([[100.0]]), 0.0)
+    fall, rise = np.abs(high.outcomes(np.array([[-0.2], [0.2]])) - 250)
+    assert fall > 1.5 * rise
+
+
+def test_one_member_cannot_run_away_and_no_path_passes_the_ceiling():
+    values = random_walk(72, seed=7, step=0.01) * np.where(np.arange(72) < 66, 1, 3)
+    members = {"headline": {"members": ["naive", "theta", "seasonal_naive"], "weighting": "equal"}}
+    point = Runner(settings=members).point("headline", whole_history(monthly_series(values)))
+    assert point[0] > 0.95 * values[-1]
+    wild = random_walk(14, seed=5, step=1.5)
+    forecast = headline(monthly_series(wild))
+    assert forecast.paths.max() == pytest.approx(
+        5 * max(wild.max(), forecast.point.max()), rel=0.01
+    )
+
+
+def test_a_member_that_sees_only_months_is_given_the_days_so_far():
+    values = np.full(1455, 100.0) + np.random.default_rng(9).normal(0, 0.1, 1455)
+    series = daily_series(values)
+    spiked = (series.dates >= as_day("2005-07-01")) & (series.dates < as_day("2005-07-16"))
+    history = replace(series, values=values + 50 * spiked).before("2005-07-29")
+    point = Runner(settings={"headline": {"members": ["naive"]}}).point("headline", history)
+    assert point[0] == pytest.approx(history.month_so_far.mean(), rel=0.03)
