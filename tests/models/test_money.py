@@ -247,3 +247,27 @@ def test_several_payments_in_a_cycle_and_one_that_often_slips():
     assert np.flatnonzero(uneven.point[:12]).tolist() == [2, 6, 10]
     paths = headline(1200.0 * np.isin(TIME, [2, 15, 26, 38, 49, 62])).paths[:, :12]
     assert ((paths > 0).sum(axis=1) == 1).all() and 0.5 < (paths[:, 2] > 0).mean() < 0.85
+
+
+def test_a_bill_in_two_parts_and_a_credit_note_are_one_offs():
+    for odd in (3000.0 * (TIME > 69), -2000.0 * (TIME == 71)):
+        for usual in (300, 300 * noise(0.05)):
+            assert year(headline(usual + odd)) == pytest.approx(3600, rel=0.05)
+
+
+def test_a_line_that_has_fallen_to_a_trickle_stays_there():
+    assert year(headline(np.where(TIME < 64, 300, 4) * noise(0.2))) == pytest.approx(48, rel=0.2)
+
+
+def test_two_empty_months_are_a_pause_that_may_be_the_end():
+    forecast = headline(300 * noise(0.03) * (TIME < 70))
+    assert (
+        year(forecast) == pytest.approx(3600, rel=0.04) and np.quantile(years(forecast), 0.1) == 0
+    )
+    assert "may have ended" in forecast.flags[0]
+
+
+def test_a_young_line_is_not_held_down_by_its_first_days_and_a_young_step_is_doubted():
+    assert year(headline([100, 290, 300])) == pytest.approx(3550, rel=0.05)
+    young, old = (years(headline(np.where(at > TIME, 300, 400))).std() for at in (70, 61))
+    assert young > 3 * old

@@ -54,8 +54,10 @@ def cleaned(rows: Floats, months: np.ndarray) -> Cleaned:
     habit = np.sort(np.abs(misses * real)[:, -_JUDGED_MONTHS:])[:, [_HABIT_RANK]]
     wide = _ONE_OFF_MULTIPLE * np.maximum(tight, habit)
     seasonal = _recurs_yearly(misses * real)
+    # A month this far out says nothing of the level, not even its direction.
+    kept = np.where(np.abs(misses) > _ONE_OFF_MULTIPLE * wide, 0, misses)
     usual, habitual = (
-        np.where(seasonal, rows, fit + misses.clip(-limit, limit) * unit) for limit in (tight, wide)
+        np.where(seasonal, rows, fit + kept.clip(-limit, limit) * unit) for limit in (tight, wide)
     )
     is_odd = (np.abs(misses) > tight + 1e-9) & ~seasonal & real
     return Cleaned(usual, habitual, (rows - fit) * is_odd)

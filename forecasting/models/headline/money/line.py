@@ -37,6 +37,8 @@ class Line:
     outcomes: Floats
     """What to measure errors against: the same, but with payments in the months that they came."""
     notes: tuple[str, ...]
+    doubt: float
+    """The size of a year's error that a recent step adds, since it may not hold."""
 
     @property
     def is_fixed(self) -> bool:
@@ -81,6 +83,9 @@ def without_lay_ups(values: Floats, months: Dates) -> tuple[Floats, list[str]]:
 
 def as_it_runs(values: Floats, months: Dates) -> Line:
     on_time, outcomes, notes = _retimed(values), values.copy(), []
+    doubt = 0.0
+    if len(values) > 2 and 0 < on_time[0] / (on_time[1] or np.inf) < 1 / _ALIKE:
+        on_time[0] = outcomes[0] = on_time[1]  # A line seldom begins on the first of a month.
     steps = _steps(on_time)
     for at, before, after in steps:
         on_time[:at] *= after / before
@@ -89,7 +94,8 @@ def as_it_runs(values: Floats, months: Dates) -> Line:
         at, before, after = latest
         change = f"from {figure(before)} to {figure(after)} a month"
         notes.append(f"Stepped {change} in {month_name(months[at])}.")
-    return Line(on_time, outcomes, tuple(notes))
+        doubt = PERIOD * abs(after - before) / (len(values) - at) ** 2
+    return Line(on_time, outcomes, tuple(notes), doubt)
 
 
 def _retimed(values: Floats) -> Floats:
@@ -142,10 +148,14 @@ def _clearest_jump(levels: Floats, places: np.ndarray) -> list[tuple[int, float,
             continue
         earlier, later = levels[max(0, at - _SIDE_MONTHS) : at], levels[at : at + _SIDE_MONTHS]
         before, after = _middle(earlier[-_LEVEL_MONTHS:]), _middle(later[:_LEVEL_MONTHS])
-        jump = abs(after - before)
-        abrupt = max(abs(levels[at] - after), abs(levels[at - 1] - before)) < jump / 2
-        if abrupt and min(before, after) > 0 and jump > _SMALLEST_STEP * max(before, after):
-            scatter = max(_upper_quartile(earlier - before), _upper_quartile(later - after))
+        if min(before, after) <= 0 or len(later) < _months_to_confirm(before, after):
+            continue
+        jump = abs(np.log(after / before))
+        abrupt = (
+            max(abs(levels[at] - after), abs(levels[at - 1] - before)) < abs(after - before) / 2
+        )
+        if abrupt and jump > _SMALLEST_STEP:
+            scatter = max(_upper_quartile(earlier / before - 1), _upper_quartile(later / after - 1))
             confirmed = min(1.0, (len(later) - 1) / (_LEVEL_MONTHS - 1))
             if (clarity := confirmed * jump / (scatter + 1e-3 * jump)) > best:
                 best, found = clarity, [(int(places[at]), before, after)]
@@ -174,8 +184,16 @@ def _changes_of_amount(levels: Floats) -> list[tuple[int, float, float]]:
         at, before, after = steps[-1]
         excursions = (levels[max(0, at - 3 * PERIOD) : at] - before) / (after - before) > 0.5
         # A line that has often been this far up and come back must hold it for longer.
-        return steps[: -1 if excursions.sum() > 1 and after > before else None]
+        is_habit = excursions.sum() > 1 and after > before
+        return steps[
+            : -1 if is_habit or len(levels) - at < _months_to_confirm(before, after) else None
+        ]
     return steps
+
+
+def _months_to_confirm(before: float, after: float) -> int:
+    """A large bill can come in two or three parts, so a line must stay doubled for longer."""
+    return 4 if after > _ALIKE * before else 2
 
 
 def _middle(values: Floats) -> float:

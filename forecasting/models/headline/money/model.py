@@ -31,6 +31,8 @@ from forecasting.series.seasonality import PERIOD
 _ESTABLISHED_MONTHS = 3
 # A line with money in fewer of its last three years' months has no monthly level.
 _REGULAR_SHARE, _RECENT_MONTHS = 0.4, 3 * PERIOD
+# Of a line that is paid in nine months of ten, two empty ones are the end about one time in seven.
+_UNBROKEN_SHARE, _ENDED_CHANCE = 0.9, 0.15
 # Half a century would add time, and no weight.
 _LONGEST_MONTHS = 50 * PERIOD
 # Before the line's record says otherwise, this share of short months is made up in the next.
@@ -69,7 +71,14 @@ def fit(history: History, task: Task, settings: HeadlineSettings) -> Parameters:
             | fit_occasional(seen)
             | {"poolable": len(values) >= 2 * PERIOD}
         )
-    return _fit_regular(values, months, notes, history, task, settings)
+    if so_far or values[-2:].any() or (values[-2 * PERIOD : -2] != 0).mean() < _UNBROKEN_SHARE:
+        return _fit_regular(values, months, notes, history, task, settings)
+    notes.append(
+        f"Nothing since {month_name(history.months[paid[-1]])}: taken as a pause, though it may "
+        "have ended."
+    )
+    values[-2:] = np.median(values[-2 - PERIOD // 2 : -2])
+    return _fit_regular(values, months, notes, history, task, settings) | {"may_have_ended": True}
 
 
 def predict(parameters: Parameters, history: History, task: Task) -> Forecast:
@@ -147,10 +156,14 @@ def _fit_regular(
         points, shares = combine(history, task, settings)
         outcomes, years = history.monthly, points[:, :PERIOD].sum(axis=1)
     spread, errors = ranges.calibrate(outcomes, points, years, settings.error_months)
+    spread["year_size"] = float(np.hypot(spread["year_size"], line.doubt))
     sign = -1.0 if years[-1] < 0 else 1.0
     last = odd[-1, -1]
-    is_steady = line.is_fixed and not line.notes
-    owed = -last if sign * last < 0 and not odd[-1, -2] else 0.0
+    is_steady = (
+        not line.notes and bool(np.ptp(points[-1]) < 1e-6 * abs(years[-1])) and line.is_fixed
+    )
+    # A month that went the other way is a refund, and not a payment that is late.
+    owed = -last if sign * last < 0 <= sign * values[-1] and not odd[-1, -2] else 0.0
     if abs(last) > _WORTH_A_NOTE * abs(years[-1]):
         month = month_name(months[-1])
         late = f"{month} fell short: taken as paid late, not as a lower level."
@@ -190,4 +203,6 @@ def _regular_paths(parameters: Parameters, history: History, task: Task) -> tupl
         point[0], paths[:, 0] = rest[0], rest[1:]
     paths[task.rng.random(task.n_paths) < parameters["made_up"], 0] += owed
     point[0] += owed * (parameters["made_up"] > 0.5)
+    if parameters.get("may_have_ended"):
+        paths[task.rng.random(task.n_paths) < _ENDED_CHANCE] = 0
     return point, paths

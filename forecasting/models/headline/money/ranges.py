@@ -28,6 +28,8 @@ _PRIOR_ORIGINS = 4
 _PRIOR_MONTH_ERROR = 0.2
 # Even a steady line's year errs by this share, as contracts and prices change.
 _PRIOR_YEAR_ERROR = 0.015
+# And a new line's by this share over its months, since it has hardly settled.
+_NEW_LINE_ERROR = 0.6
 # A year's relative error is about half of its months', as their noise cancels.
 _YEAR_TO_MONTH = 0.5
 # That belief is worth this many years of the line's own errors.
@@ -135,7 +137,10 @@ def _month_errors(errors: Floats, ages: np.ndarray, horizon: int) -> tuple[Float
 def _year_error(errors: Floats, ages: np.ndarray, month_error: float) -> float:
     known = np.isfinite(errors)
     weights = 0.5 ** ((ages[known] - PERIOD + 1) / _YEAR_HALF_LIFE) / PERIOD
-    prior = np.hypot(_PRIOR_YEAR_ERROR, _YEAR_TO_MONTH * month_error)
+    prior = np.hypot(
+        max(_PRIOR_YEAR_ERROR, _NEW_LINE_ERROR / (len(ages) + 1)),
+        _YEAR_TO_MONTH * min(month_error, _WORST_YEAR),
+    )
     own = weights @ errors[known].clip(max=_WORST_YEAR)
     return float((own + _PRIOR_YEARS * prior) / (weights.sum() + _PRIOR_YEARS))
 

@@ -200,7 +200,7 @@ def _turn(chain: list[int], amounts: Floats, period: int, now: int) -> Turn:
     changes = np.diff(logs)
     usual = float(np.median(changes))
     noise = float(np.mean((changes - usual) ** 2)) if len(changes) > 1 else _PRIOR_SCATTER**2
-    growth = usual * usual**2 / (usual**2 + 2 * noise / len(changes) + 1e-12)
+    growth = usual * usual**2 / (usual**2 + 4 * noise / len(changes) + 1e-12)
     growth = float(
         np.clip(growth, *np.multiply((-1, 1), _FASTEST_GROWTH * min(1, period / PERIOD)))
     )
@@ -212,7 +212,7 @@ def _turn(chain: list[int], amounts: Floats, period: int, now: int) -> Turn:
         moved = logs[-3:] + growth * np.arange(len(logs[-3:]))[::-1]
         level = logs[-1] if abs(misses[-1]) < 0.005 else float(np.median(moved))
     prior = _PRIOR_SCATTER**2 * min(1.0, period / PERIOD)
-    scatter = np.sqrt((np.minimum(misses**2, 0.25).sum() / 2 + prior) / (len(misses) + 1))
+    scatter = np.sqrt((np.minimum(misses**2, 0.25).sum() + prior) / (len(misses) + 1))
     slipped = sum((due - month) % period != 0 for month in chain[-_REMEMBERED_TURNS:])
     return Turn(
         due=due - now,
