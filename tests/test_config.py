@@ -46,6 +46,7 @@ def test_a_series_overrides_only_the_checks_that_it_names():
 
 
 def test_the_settings_in_the_docs_are_valid():
-    pages = [PROJECT / "README.md", *(PROJECT / "docs").glob("*.md")]
+    # The guide's snippets build on one another, and tests/examples holds them to the example.
+    pages = {PROJECT / "README.md", *(PROJECT / "docs").glob("*.md")} - {PROJECT / "docs/budget.md"}
     blocks = [b for page in pages for b in re.findall(r"```toml\n(.*?)```", page.read_text(), re.S)]
     assert len([parse_settings(block) for block in blocks]) > 3
