@@ -3,12 +3,14 @@
 import time
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from forecasting.models.bcr.predictors import build_predictors
 from forecasting.models.bcr.search import BcrSettings, search
 
 
 def main() -> None:
+    threadpool_limits(1)  # As in a worker.
     rng = np.random.default_rng(0)
     variables = rng.normal(size=(1 + 9, 204)).cumsum(axis=1)
     predictors, target = build_predictors(variables, "E"), np.diff(variables[0, 3:])

@@ -7,12 +7,15 @@ The last two take seconds to import, which the tasks before them must not pay.
 
 import os
 import re
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from datetime import UTC, date, datetime
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import pyarrow as pa
 import pyarrow.parquet as pq
 
 from forecasting.catalogue import PublishedRun, find_run, published_runs
@@ -175,7 +178,25 @@ def run_backtest(workspace: Workspace, start: date, output: Path) -> tuple[int, 
     return len(table), validation.left_out
 
 
+def preview(workspace: Workspace, as_of: date) -> dict[str, pa.Table]:
+    """A review's tables, with nothing published."""
+    warm_up()
+    ingest(workspace)
+    with _budgeted(workspace, as_of) as run:
+        from forecasting.publishing.gather import gather_tables
+
+        return gather_tables(run)
+
+
 def _review(workspace: Workspace, as_of: date, repeats: PublishedRun | None = None) -> "Published":
+    with _budgeted(workspace, as_of, repeats) as run:
+        return publish(run)
+
+
+@contextmanager
+def _budgeted(
+    workspace: Workspace, as_of: date, repeats: PublishedRun | None = None
+) -> Iterator[Run]:
     run = Run.named_for(workspace, as_of)
     with run.owned():
         series_ids = validate(run, as_of, repeats).to_forecast
@@ -183,7 +204,7 @@ def _review(workspace: Workspace, as_of: date, repeats: PublishedRun | None = No
             meanwhile.submit(import_module, "forecasting.publishing.publish")
             work(run, SERIES_STAGES, series_ids)
         budget(run)
-        return publish(run)
+        yield run
 
 
 def _with_series(settings: Settings) -> Settings:

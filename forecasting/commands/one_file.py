@@ -8,15 +8,17 @@ import pandas as pd
 
 from forecasting import review
 from forecasting.commands.initialise import create_workspace
+from forecasting.config.review import ReviewSettings
 from forecasting.ingest.inspection import inspect_file, settings_block
 from forecasting.ingest.options import ReadOptions
 from forecasting.reports.formats import amount, csv_safe, text_table
+from forecasting.reports.html import write_report
 from forecasting.reports.pack import Pack
+from forecasting.reports.workbook import write_workbook
 from forecasting.series.calendar import add_months, as_date, as_day
 from forecasting.workspace import Workspace
 
 _SHOWN_ROWS = 60
-_TABLES = ("runs", "series", "budget_totals", "forecasts")
 
 
 def forecast_file(
@@ -32,11 +34,12 @@ def forecast_file(
         block = settings_block(path, options, {}, f"inbox/{name}")
         create_workspace(workspace, f"[review]\nhorizon = {horizon}\n\n{block}\n")
         shutil.copy2(path, workspace.inbox / name)
-        published = review.run_review(workspace, as_of)
-        output.mkdir(parents=True, exist_ok=True)
-        for name in ("report.html", "budget.xlsx"):
-            shutil.copyfile(published.folder / name, output / name)
-        monthly = Pack.read(published.folder, names=_TABLES).monthly
+        tables = review.preview(workspace, as_of)
+    pack = Pack(ReviewSettings().title, tables)
+    output.mkdir(parents=True, exist_ok=True)
+    write_report(pack, output / "report.html")
+    write_workbook(pack, output / "budget.xlsx")
+    monthly = pack.monthly
     columns = [
         "series_id",
         "target_date",
@@ -53,7 +56,7 @@ def forecast_file(
     written = [str(output / name) for name in ("forecast.csv", "report.html", "budget.xlsx")]
     return "\n".join(
         [_table(monthly.head(_SHOWN_ROWS)), "", "Wrote", *(f"  {p}" for p in written)]
-    ), not published.left_out
+    ), not pack.run["series_left_out"]
 
 
 def _table(monthly: pd.DataFrame) -> str:

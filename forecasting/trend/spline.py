@@ -55,10 +55,17 @@ def _parabola_minimum(x: Floats, y: Floats) -> Floats:
 @lru_cache(maxsize=48)
 def _eigenbasis(n: int) -> tuple[Floats, Floats]:
     """Demmler and Reinsch's basis, in which the integrated squared curvature is diagonal."""
-    second_differences = np.diff(np.eye(n), 2, axis=0)
     bands = np.array([np.full(n - 2, 1 / 6), np.full(n - 2, 2 / 3)])
-    roughness, basis = np.linalg.eigh(
-        second_differences.T @ solveh_banded(bands, second_differences)
-    )
-    roughness[:2] = 0.0  # Straight lines, up to rounding.
-    return roughness, basis
+    half, parts = n // 2, []
+    # Reversing time leaves the penalty as it is, so even and odd shapes are two smaller problems.
+    for sign, count in ((1, n - half), (-1, half)):
+        shapes = np.eye(n, count)
+        shapes = shapes + sign * shapes[::-1]
+        norms = np.linalg.norm(shapes, axis=0)
+        curvature = np.diff(shapes / norms, 2, axis=0)
+        roughness, mixes = np.linalg.eigh(curvature.T @ solveh_banded(bands, curvature))
+        roughness[0] = 0.0  # A level, or a slope, up to rounding.
+        basis = np.zeros((n, count))
+        basis[:count] = mixes / norms[:, None]
+        parts.append((roughness, basis + sign * basis[::-1]))
+    return np.concatenate([part[0] for part in parts]), np.hstack([part[1] for part in parts])

@@ -8,7 +8,6 @@ from typing import Self
 
 import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
-from threadpoolctl import threadpool_limits
 
 from forecasting.models.bcr import kalman
 from forecasting.models.bcr.predictors import Predictors, PredictorSet
@@ -16,9 +15,8 @@ from forecasting.models.bcr.projection import Candidates, Seeds, draw_candidates
 from forecasting.options import Options
 from forecasting.series.calendar import Floats
 
-_BATCH = 200
-# A smaller search is over in seconds, and leaves the other cores to other series.
-_WORTH_THREADS = 10_000
+# Half of a default search, and still enough for one matrix product to pay.
+_BATCH = 150
 _SCALE_MULTIPLES = (0.1, 1.0, 10.0)
 
 
@@ -74,19 +72,15 @@ def search(
         batch = draw_candidates(seeds[first : first + _BATCH], predictors, max_ranks)
         return np.array([score(batch, y, given) for y in targets])
 
-    firsts = range(0, len(seeds), _BATCH)
-    if len(seeds) < _WORTH_THREADS:
-        errors = np.hstack(list(map(score_batch, firsts)))
-    else:
-        with threadpool_limits(1), ThreadPoolExecutor(os.cpu_count()) as threads:
-            errors = np.hstack(list(threads.map(score_batch, firsts)))
-
-    multiples = _SCALE_MULTIPLES if settings.choose_scales else (1.0,)
-    trials = [(given[0] * a, given[1] * b) for a, b in product(multiples, repeat=2)]
-    found = []
-    for y, scores in zip(targets, errors, strict=True):
+    def winners_of(y: Floats, scores: Floats) -> Winners:
         best_seeds = seeds[np.argsort(scores, kind="stable")[: settings.winners]]
         best = draw_candidates(best_seeds, predictors, max_ranks)
         scored = [Winners(best_seeds, best, scales, score(best, y, scales)) for scales in trials]
-        found.append(min(scored, key=lambda winners: winners.errors.mean()))
-    return found
+        return min(scored, key=lambda winners: winners.errors.mean())
+
+    multiples = _SCALE_MULTIPLES if settings.choose_scales else (1.0,)
+    trials = [(given[0] * a, given[1] * b) for a, b in product(multiples, repeat=2)]
+    # The kernels release the interpreter, so a search takes up cores that other series leave idle.
+    with ThreadPoolExecutor(os.cpu_count()) as threads:
+        errors = np.hstack(list(threads.map(score_batch, range(0, len(seeds), _BATCH))))
+        return list(threads.map(winners_of, targets, errors))
