@@ -187,8 +187,6 @@ class _Extent:
             ends[name] = part.end + min(delays)
             if name not in plans:
                 origins.append(part.origin + min(delays))
-            else:  # An adjustment or a scenario can give a plan a range.
-                origins += [part.origin + min(delays)] * (len(part.paths) > 1)
             starts.append((name in plans, part.start + max(delays)))
             if (part.aggregation != "sum" or part.has_earlier_past) and name not in plans:
                 known.append(part.start + max(delays))

@@ -49,12 +49,12 @@ class Reversion(Model):
             "scale": vars(scale),
             "inputs": list(_INPUTS)[: len(inputs)],
             "coefficients": coefficients,
-            "trajectory": scaled[-1] + steps,
+            "course": scaled[-1] + steps,  # The trajectory, under the name that saved fits have.
             "sd": sd,
         }
 
     def predict(self, parameters: Parameters, history: History, task: Task) -> Forecast:
-        scale, trajectory = Scale(**parameters["scale"]), parameters["trajectory"]
+        scale, trajectory = Scale(**parameters["scale"]), parameters["course"]
         errors = wandering_errors(parameters["sd"], task.n_paths, task.rng)
         point, paths = scale.back(trajectory), scale.back(trajectory + errors)
         if has_days(history):

@@ -73,6 +73,23 @@ def test_format_1_models_still_forecast_from_their_saved_parameters(format_1):
         )
 
 
+def test_a_format_1_headline_of_a_flow_still_gives_its_points_and_ranges(format_1):
+    (old,) = format_1.runs.iterdir()
+    name = (
+        table_of(old, "series").query("kind == 'flow' and role == 'forecast'")["series_id"].iloc[0]
+    )
+    rows = table_of(old, "observations").query("series_id == @name and is_complete")
+    series = Series(
+        name, "flow", rows["date"].to_numpy().astype("datetime64[D]"), rows["value"].to_numpy()
+    )
+    own = "series_id == @name and model == 'headline'"
+    (saved,) = table_of(old, "model_fits").query(own)["parameters"]
+    forecast = Runner().predict("headline", from_json(saved), series.before("2020-07-01"))
+    published = table_of(old, "forecasts").query(own)
+    assert forecast.point[:10] == pytest.approx(published["point"].tolist())
+    assert forecast.paths[:, :10].mean(axis=0) == pytest.approx(published["mean"].tolist())
+
+
 def test_a_format_2_warehouse_opens_whole(tmp_path):
     """Made from simulated data, with what it gave at two vintages. Never regenerate it."""
     with tarfile.open(PROJECT / "tests" / "warehouse" / "format_2.tar.xz") as archive:

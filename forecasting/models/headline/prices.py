@@ -51,7 +51,7 @@ def predict(parameters: Parameters, history: History, task: Task) -> Forecast:
     return Forecast(
         point,
         paths.clip(-ceiling, ceiling),
-        flags=tuple(parameters["notes"]),
+        flags=tuple(parameters.get("notes", ())),
         weights=parameters["weights"],
         past_errors=parameters["past_errors"],
     )
