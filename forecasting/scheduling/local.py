@@ -100,7 +100,8 @@ def _environment(workspace: Workspace, home: Path, port: int, slots: int) -> dic
         "CORE__SIMPLE_AUTH_MANAGER_ALL_ADMINS": False,
         "CORE__SIMPLE_AUTH_MANAGER_USERS": f"{USER}:admin",
         "CORE__SIMPLE_AUTH_MANAGER_PASSWORDS_FILE": home / "passwords.json",
-        "DATABASE__SQL_ALCHEMY_CONN": f"sqlite:///{home / 'airflow.db'}",
+        # On a busy machine a writer can hold SQLite for longer than the 5 s that others would wait.
+        "DATABASE__SQL_ALCHEMY_CONN": f"sqlite:///{home / 'airflow.db'}?timeout=60",
         "SCHEDULER__ENABLE_HEALTH_CHECK": False,
     }
     own = {"AIRFLOW_HOME": str(home), WORKSPACE_VARIABLE: str(workspace.root)}
