@@ -122,7 +122,6 @@ def main(kills: int) -> None:
                 '[series.late]\nkind = "flow"\nfiles = ["inbox/late_*.csv"]\nforecast = false\n'
             )
             settings.write('[series.late.checks]\nshort_history = "off"\n')
-            settings.write('[derived.total]\nadd = ["cost.*"]\n')
         (folder / "inbox" / "late_first.csv").write_text(
             "date,reference,amount\n2018-01-31,a,1.5\n"
         )
