@@ -13,13 +13,14 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.reference import reference_folder
 from forecasting.budget.outlook import Outlook
-from forecasting.budget.periods import Calendar, month_of
+from forecasting.budget.periods import Calendar
 from forecasting.budget.recipes import Sum
 from forecasting.budget.reconcile import Past, agree
 from forecasting.budget.totals import budget_rows
 from forecasting.models.runner import Runner
 from forecasting.pipeline.agreement import total_history
 from forecasting.pipeline.outlooks import outlook_of
+from forecasting.series.calendar import month_of
 from forecasting.series.history import Series
 
 YEARS, LEAST_MONTHS = 8, 36

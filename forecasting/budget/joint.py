@@ -11,6 +11,7 @@ from hashlib import blake2b
 import numpy as np
 from scipy.special import ndtri
 
+from forecasting.models.paths import even_levels
 from forecasting.series.calendar import Floats
 
 # Ten years hold a cycle or two, and are still of today's markets.
@@ -31,7 +32,7 @@ def joined_by_month(paths: Floats, errors: Floats, origin: int, series_id: str) 
     shocks = shocks + np.sqrt(1 - loadings @ loadings) * rng.standard_normal(shocks.shape)
     by_month = np.ascontiguousarray(paths.T)
     order, scores = np.argsort(by_month, axis=1), np.empty_like(by_month)
-    np.put_along_axis(scores, order, ndtri((np.arange(count) + 0.5) / count)[None], axis=1)
+    np.put_along_axis(scores, order, ndtri(even_levels(count))[None], axis=1)
     # The series' own persistence from month to month is kept.
     persistence = scores @ scores.T / count + 1e-6 * np.eye(horizon)
     wanted = np.argsort(np.linalg.cholesky(persistence) @ shocks, axis=1)

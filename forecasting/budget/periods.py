@@ -4,10 +4,6 @@ from collections.abc import Mapping
 from datetime import date
 from typing import NamedTuple
 
-import numpy as np
-
-from forecasting.series.calendar import Day, as_day
-
 # So that a July review budgets the next calendar year.
 _NEXT_YEAR_WITHIN_MONTHS = 18
 # Data that is older than this is history, and is budgeted from where it stopped.
@@ -48,12 +44,11 @@ class Calendar(NamedTuple):
         """The years and their quarters."""
         return [part for year in self.years(origin).values() for part in (year, *year.split(3))]
 
+    def start(self, origin: int) -> int:
+        return min(year.first for year in self.years(origin).values())
+
     def end(self, origin: int) -> int:
         return max(year.end for year in self.years(origin).values())
-
-
-def month_of(day: Day) -> int:
-    return int(as_day(day).astype("datetime64[M]").astype(np.int64))
 
 
 def first_day(month: int) -> date:

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 
 from forecasting.budget.outlook import Aggregation, Outlook
-from forecasting.budget.periods import Period, first_day
+from forecasting.budget.periods import Period, name_of
 from forecasting.series.calendar import Floats
 
 # A plan in the settings holds for any month that a formula could ask about.
@@ -51,8 +51,8 @@ def shortfall(count: int, start: int, end: int) -> str | None:
         return None
     taken = "repeat its last twelve months" if count >= 12 else "hold its last value"
     return (
-        f"the plan ends in {first_day(start + count - 1):%B %Y} and the budget in "
-        f"{first_day(end - 1):%B %Y}, so later months {taken}. Extend it, with zeros if it stops."
+        f"the plan ends in {name_of(start + count - 1)} and the budget in "
+        f"{name_of(end - 1)}, so later months {taken}. Extend it, with zeros if it stops."
     )
 
 

@@ -82,7 +82,7 @@ class Formula:
         if not (ledger := self.actuals) or not len(ledger.monthly):
             return own
         origin, start = max(own.origin, ledger.origin), ledger.start
-        first_year = min(year.first for year in calendar.years(origin).values())
+        first_year = calendar.start(origin)
         start = min(start, max(own.start, first_year))
         monthly = own.values(Period(start, origin - start)).mean(axis=0)
         monthly[ledger.start - start : ledger.origin - start] = ledger.monthly
@@ -98,7 +98,7 @@ class Formula:
     def unaided(self, get: Lookup, calendar: Calendar) -> Outlook:
         """By the formula alone, in the past too."""
         extent = _Extent(self.parts, self.plans, get, calendar, self._lags)
-        first_year = min(year.first for year in calendar.years(extent.origin).values())
+        first_year = calendar.start(extent.origin)
         start = min(max(min(extent.latest, first_year), extent.known_from), extent.origin)
         strict_from = max(first_year, self.actuals.origin if self.actuals else first_year)
 

@@ -10,6 +10,7 @@ from scipy.special import ndtri
 from forecasting.budget.changes import shifted
 from forecasting.budget.outlook import Outlook
 from forecasting.budget.periods import Period
+from forecasting.models.paths import even_levels
 from forecasting.series.calendar import Floats
 
 # Voyages are paid within months of their fixing, and charters run for up to a year.
@@ -48,7 +49,7 @@ class Response:
         if not (moves := np.nan_to_num(new - old)).any():
             return flow
         count = len(flow.paths)
-        doubt = np.random.default_rng(self.lag).permutation(ndtri((np.arange(count) + 0.5) / count))
+        doubt = np.random.default_rng(self.lag).permutation(ndtri(even_levels(count)))
         slopes = self.slope + self.standard_error * doubt[:, None]
         return shifted(flow, slopes * moves, self.relative)
 

@@ -7,7 +7,7 @@ import numpy as np
 from forecasting.errors import ModelError
 from forecasting.models.contract import Forecast, Model, Parameters, Task
 from forecasting.models.paths import wandering_errors
-from forecasting.series.calendar import ONE_DAY, Floats, add_months, month_numbers
+from forecasting.series.calendar import ONE_DAY, Floats, add_months, month_of
 from forecasting.series.curve import Strip
 from forecasting.series.history import Curve, History
 from forecasting.series.latest import has_days, with_month_so_far
@@ -88,11 +88,10 @@ def read_curves(history: History, horizon: int) -> Reading | None:
 def _read(curve: Curve, history: History, horizon: int) -> Reading | None:
     spot = history if curve.is_own else curve.spot and curve.spot.before(history.end)
     spot = spot if spot and len(spot.monthly) else None
-    months = month_numbers(spot.months).tolist() if spot else []
-    strip = curve.quotes.strip(dict(zip(months, spot.monthly, strict=True)) if spot else None)
+    strip = curve.quotes.strip(spot.by_month_number() if spot else None)
     if not strip or (age := max((history.end - strip.quoted_on) / ONE_DAY - 1, 0)) > _OLDEST_DAYS:
         return None
-    ahead = month_numbers(np.array([history.origin])) + np.arange(horizon)
+    ahead = month_of(history.origin) + np.arange(horizon)
     then, now = _spot_then_and_now(spot, strip) if spot else (np.nan, np.nan)
     prices = _prices(strip, ahead, then)
     lasting = _PERSISTENCE ** (np.arange(horizon) + 0.5)
@@ -118,9 +117,7 @@ def _prices(strip: Strip, months: np.ndarray, spot: float) -> Floats:
     """Months before the first contract lie on a line from spot to it."""
     known, values = strip.first + np.arange(len(strip.values)) + 0.5, strip.values
     start, day = add_months(strip.quoted_on, 0), strip.quoted_on
-    quoted = month_numbers(np.array([day]))[0] + (day - start + ONE_DAY) / (
-        add_months(day, 1) - start
-    )
+    quoted = month_of(day) + (day - start + ONE_DAY) / (add_months(day, 1) - start)
     if np.isfinite(spot) and quoted < strip.first + 1e-9:
         known, values = np.append(quoted, known), np.append(spot, values)
     return np.interp(months + 0.5, known, values)

@@ -21,6 +21,11 @@ def standard_shocks(n_paths: int, horizon: int) -> Floats:
     return shocks
 
 
+def even_levels(count: int) -> Floats:
+    """Probabilities evenly spread over (0, 1), for draws whose quantiles are exact."""
+    return (np.arange(count) + 0.5) / count
+
+
 def wandering_errors(sd: Floats, n_paths: int, rng: np.random.Generator) -> Floats:
     """Gaussian errors with independent increments, and about the given size at each step."""
     variances = np.maximum.accumulate(sd**2)

@@ -11,7 +11,6 @@ import numpy as np
 from forecasting.budget.book import Structure
 from forecasting.budget.formulas import parse, references
 from forecasting.budget.outlook import Aggregation, Outlook
-from forecasting.budget.periods import month_of
 from forecasting.budget.plans import loaded_plan, written_plan
 from forecasting.budget.recipes import Balance, Formula, Recipe, Sum
 from forecasting.budget.responses import LEAST_MONTHS, Response, estimate
@@ -24,7 +23,7 @@ from forecasting.pipeline.data import RunData
 from forecasting.pipeline.notes import OUTCOME, Outcome, done
 from forecasting.pipeline.outlooks import known_months, load_outlook, outlook_of
 from forecasting.rows import CheckRow, failed_check
-from forecasting.series.calendar import as_day
+from forecasting.series.calendar import as_day, month_of
 
 _SYMBOLS = {"$": "USD", "€": "EUR", "£": "GBP", "¥": "JPY"}
 _CURRENCIES = (

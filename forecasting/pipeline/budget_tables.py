@@ -16,7 +16,7 @@ from forecasting.pipeline.data import RunData
 from forecasting.pipeline.run import Run
 from forecasting.pipeline.trend_rows import trend_rows
 from forecasting.rows import Record, SeriesRow
-from forecasting.series.calendar import as_day, month_numbers, months_from
+from forecasting.series.calendar import as_day, months_from
 
 _FIT_MONTHS = 12
 _NAMED_CAUTIONS = 3
@@ -148,12 +148,8 @@ def response_rows(structure: Structure) -> Iterator[Record]:
 def strip_rows(data: RunData) -> Iterator[Record]:
     valid = set(data.verdict["valid"])
     for name in (name for name in data.of_kind("curve") if name in valid):
-        spot, settled = data.settings(name).spot, None
-        if spot in valid:
-            history = data.actuals(spot)
-            settled = dict(
-                zip(month_numbers(history.months).tolist(), history.monthly, strict=True)
-            )
+        spot = data.settings(name).spot
+        settled = data.actuals(spot).by_month_number() if spot in valid else None
         if strip := data.quotes(name).strip(settled):
             for ahead, value in enumerate(strip.values.tolist()):
                 yield {

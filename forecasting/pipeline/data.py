@@ -7,13 +7,19 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from forecasting.budget.periods import month_of
 from forecasting.config.budget import OneOffSettings
 from forecasting.config.series import SeriesSettings
 from forecasting.models.runner import MIN_PATH_MONTHS
 from forecasting.pipeline.notes import VALIDATION, Verdict
 from forecasting.pipeline.run import Run
-from forecasting.series.calendar import Dates, add_months, as_day, first_days, month_numbers
+from forecasting.series.calendar import (
+    Dates,
+    add_months,
+    as_day,
+    first_days,
+    month_numbers,
+    month_of,
+)
 from forecasting.series.curve import Quotes
 from forecasting.series.history import Curve, History, Series
 

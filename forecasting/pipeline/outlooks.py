@@ -4,12 +4,11 @@ import numpy as np
 
 from forecasting.budget.joint import joined_by_month, joined_whole
 from forecasting.budget.outlook import Outlook
-from forecasting.budget.periods import month_of
 from forecasting.budget.reconcile import Past
 from forecasting.files import replacing
 from forecasting.models.contract import Forecast
 from forecasting.pipeline.run import Run
-from forecasting.series.calendar import Floats
+from forecasting.series.calendar import Floats, month_of
 from forecasting.series.history import History
 
 

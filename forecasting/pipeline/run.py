@@ -16,11 +16,12 @@ from typing import Any
 import pyarrow as pa
 from filelock import FileLock, Timeout
 
-from forecasting.budget.periods import Calendar, month_of
+from forecasting.budget.periods import Calendar
 from forecasting.config import Settings, parse_settings
 from forecasting.errors import FreightcastError
 from forecasting.files import UNFINISHED, replacing, write_whole
 from forecasting.pipeline.notes import Shape, Topic
+from forecasting.series.calendar import month_of
 from forecasting.tables import TABLES, Content
 from forecasting.workspace import Workspace
 

@@ -2,10 +2,11 @@
 
 from typing import Literal
 
-from forecasting.budget.periods import month_of, name_of
+from forecasting.budget.periods import name_of
 from forecasting.config.budget import matching
 from forecasting.pipeline.data import RunData
 from forecasting.rows import CheckRow, failed_check
+from forecasting.series.calendar import month_of
 from forecasting.series.history import History
 
 # A ledger is closed within a quarter. One month behind the others is not worth a word.

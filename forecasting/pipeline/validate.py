@@ -7,7 +7,6 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from forecasting.budget.periods import month_of
 from forecasting.budget.plans import shortfall
 from forecasting.models.summary import stacked
 from forecasting.pipeline.cache import remembered_expectations
@@ -18,7 +17,7 @@ from forecasting.pipeline.run import Run
 from forecasting.pipeline.silence import judge_silence
 from forecasting.progress import log
 from forecasting.rows import CheckRow, failed_check
-from forecasting.series.calendar import add_months, as_day, first_days
+from forecasting.series.calendar import add_months, as_day, first_days, month_of
 from forecasting.series.history import History
 from forecasting.validation.curves import curve_findings
 from forecasting.validation.findings import Finding, revised

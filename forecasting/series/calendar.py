@@ -50,6 +50,10 @@ def month_numbers(dates: Dates) -> NDArray[np.int64]:
     return dates.astype("datetime64[M]").astype(np.int64)
 
 
+def month_of(day: Day) -> int:
+    return int(month_numbers(np.array([as_day(day)]))[0])
+
+
 def months_between(earlier: np.datetime64, later: np.datetime64) -> int:
     return int((later.astype("datetime64[M]") - earlier.astype("datetime64[M]")) / ONE_MONTH)
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forecasting.series.calendar import Dates, Floats
+from forecasting.series.calendar import Dates, Floats, month_of
 
 # A contract that was not quoted on the latest day still counts if it was within this time.
 _SAME_SHEET = np.timedelta64(6, "D")
@@ -43,7 +43,7 @@ class Quotes:
         if not len(self.dates):
             return None
         day = self.dates[-1]
-        now = int(day.astype("datetime64[M]").astype(np.int64))
+        now = month_of(day)
         latest = slice(np.searchsorted(self.dates, day - _SAME_SHEET), None)
         rows = zip(self.lengths[latest].tolist(), self.firsts[latest].tolist(), strict=True)
         prices = dict(zip(rows, self.values[latest].tolist(), strict=True))

@@ -19,6 +19,7 @@ from forecasting.series.calendar import (
     add_months,
     as_day,
     last_days,
+    month_numbers,
     months_between,
     months_from,
 )
@@ -190,6 +191,9 @@ class History:
     @property
     def share_of_month_seen(self) -> float:
         return float((self.end - self.origin) / (add_months(self.origin, 1) - self.origin))
+
+    def by_month_number(self) -> dict[int, float]:
+        return dict(zip(month_numbers(self.months).tolist(), self.monthly.tolist(), strict=True))
 
     def known_on(self, days: Dates) -> Floats:
         """The latest value known at the close of each day; NaN before the first."""

@@ -6,12 +6,13 @@ import pytest
 from forecasting.budget.changes import Change
 from forecasting.budget.joint import joined_by_month, joined_whole
 from forecasting.budget.outlook import Outlook
-from forecasting.budget.periods import Calendar, Period, month_of
+from forecasting.budget.periods import Calendar, Period
 from forecasting.budget.recipes import Sum
 from forecasting.budget.reconcile import Past, agree
 from forecasting.budget.responses import estimate
 from forecasting.models.runner import Runner
 from forecasting.pipeline.agreement import total_history
+from forecasting.series.calendar import month_of
 from tests.support import random_walk
 
 NOW = month_of("2026-01-01")

@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 
 from forecasting.budget.outlook import Outlook
-from forecasting.budget.periods import Calendar, first_day, month_of
+from forecasting.budget.periods import Calendar, first_day
 from forecasting.budget.recipes import Sum
 from forecasting.budget.totals import budget_rows
 from forecasting.errors import ModelError
+from forecasting.series.calendar import month_of
 
 JULY = month_of("2024-07-01")
 CALENDAR = Calendar(JULY, 1)

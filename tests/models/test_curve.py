@@ -10,9 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from forecasting import review
-from forecasting.budget.periods import month_of
 from forecasting.models.runner import Runner
-from forecasting.series.calendar import as_day
+from forecasting.series.calendar import as_day, month_of
 from forecasting.series.curve import Quotes
 from forecasting.series.history import Curve
 from tests.support import daily_series, quotes_on, random_walk

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
+from forecasting.models.paths import even_levels
 from forecasting.series.calendar import Floats
 from forecasting.series.running import fading_sum
 
@@ -45,7 +46,7 @@ _OUTLIER_QUANTILE, _OUTLIER_MULTIPLE = 0.9, 6
 _SHORT_HISTORY_CAUTION = 20
 # Four degrees of freedom give the heavy tails usual in monthly returns.
 _DEGREES = 4
-_LEVELS = (np.arange(400) + 0.5) / 400
+_LEVELS = even_levels(400)
 _STUDENT = stdtrit(_DEGREES, _LEVELS) / np.abs(stdtrit(_DEGREES, _LEVELS)).mean()
 
 
@@ -63,7 +64,7 @@ class ErrorModel:
         root = (vectors * np.sqrt(values.clip(min=1e-3))) @ vectors.T
         normals = root @ rng.standard_normal((len(self.sizes), n_paths))
         errors = np.empty_like(normals)
-        ladder = np.interp((np.arange(n_paths) + 0.5) / n_paths, _LEVELS, self.shape)
+        ladder = np.interp(even_levels(n_paths), _LEVELS, self.shape)
         np.put_along_axis(errors, np.argsort(normals, axis=1), ladder[None], axis=1)
         return errors.T * self.sizes
 

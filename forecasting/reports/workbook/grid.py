@@ -7,11 +7,12 @@ from typing import NamedTuple
 
 from xlsxwriter.utility import xl_col_to_name
 
-from forecasting.budget.periods import first_day, month_of
+from forecasting.budget.periods import first_day
 from forecasting.reports.formats import year_name
 from forecasting.reports.lines import Line
 from forecasting.reports.pack import Pack
 from forecasting.reports.statement import Entry, Section
+from forecasting.series.calendar import month_of
 
 YEAR_BEFORE_COLUMN, FIRST_ROW = 2, 5
 YEAR_COLUMNS = 20

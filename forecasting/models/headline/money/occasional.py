@@ -3,6 +3,7 @@
 import numpy as np
 
 from forecasting.models.contract import Parameters
+from forecasting.models.paths import even_levels
 from forecasting.series.calendar import Floats
 from forecasting.series.seasonality import PERIOD
 
@@ -48,7 +49,7 @@ def fit_occasional(values: Floats) -> Parameters:
 def occasional_paths(
     parameters: Parameters, shape: tuple[int, int], rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    rates = _RATES[np.searchsorted(parameters["rates"].cumsum(), _ladder(shape[0]))]
+    rates = _RATES[np.searchsorted(parameters["rates"].cumsum(), even_levels(shape[0]))]
     paid, paths, scatter = (
         rng.random(shape) < rates[:, None],
         np.zeros(shape),
@@ -64,7 +65,3 @@ def occasional_paths(
         paths[repeats] = years[chosen].reshape(len(chosen), -1)[:, : shape[1]]
     paths *= np.exp(scatter * rng.standard_normal((shape[0], 1)) - scatter**2 / 2)
     return np.median(paths, axis=0), paths
-
-
-def _ladder(count: int) -> Floats:
-    return (np.arange(count) + 0.5) / count

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from forecasting.series.calendar import ONE_DAY, Floats, first_days, month_numbers
+from forecasting.series.calendar import ONE_DAY, Floats, first_days, month_numbers, month_of
 from forecasting.series.history import History
 
 # Two years show when in a month a ledger pays, and follow a change of habit.
@@ -47,7 +47,7 @@ def _offset(history: History, prior: float) -> float:
 
 def _earlier_months(history: History) -> tuple[Floats, Floats]:
     """What each recent month brought before today's day of the month, and from it on."""
-    age = month_numbers(np.array([history.origin])) - month_numbers(history.dates)
+    age = month_of(history.origin) - month_numbers(history.dates)
     count = min(_HABIT_MONTHS, len(history.months))
     recent = (age > 0) & (age <= count)
     dates, values, month = history.dates[recent], history.values[recent], age[recent] - 1

@@ -11,11 +11,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import stdtrit
 
 from forecasting.models.contract import Parameters
+from forecasting.models.paths import even_levels
 from forecasting.series.calendar import Floats
 from forecasting.series.running import running_mean
 from forecasting.series.seasonality import PERIOD
 
-_LEVELS = (np.arange(200) + 0.5) / 200
+_LEVELS = even_levels(200)
 # Scaled to a mean absolute value of one. Money's errors have heavier tails than prices'.
 _STUDENT = stdtrit(3, _LEVELS) / np.abs(stdtrit(3, _LEVELS)).mean()
 # A quiet month errs less than a busy one, but not in proportion.
@@ -78,7 +79,7 @@ def calibrate(
 
 def draw(point: Floats, ranges: Parameters, count: int, one_sided: bool) -> Floats:
     """The seed plays no part: each line gets the same ranks, and the joint draw shuffles them."""
-    ladder = (np.arange(count) + 0.5) / count
+    ladder = even_levels(count)
     # By month and then path, so that each step runs over long rows.
     paths = np.interp(ladder, _LEVELS, ranges["shape"]).take(_ranks(count, len(point)))
     paths *= ranges["month_sizes"][:, None]
