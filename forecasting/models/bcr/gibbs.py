@@ -7,7 +7,7 @@ barely move, so weak inverse-gamma and inverse-Wishart priors stand in for them.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import stats
+import scipy  # It loads `stats` on first use, so a search without Gibbs is spared that.
 
 from forecasting.models.bcr import kalman
 from forecasting.series.calendar import Floats
@@ -71,9 +71,9 @@ def log_marginal_likelihood(
     steps = factor @ factor.T
     variances = kalman.prior_variances(r, v.shape[1], *scales)
     log_prior = (
-        stats.norm.logpdf(drifts, scale=np.sqrt(variances[r:])).sum()
-        + stats.invgamma.logpdf(noise, _NOISE_SHAPE, scale=_NOISE_SCALE)
-        + stats.invwishart.logpdf(steps, r + _EXTRA_DEGREES, _STEP_SCALE * np.eye(r))
+        scipy.stats.norm.logpdf(drifts, scale=np.sqrt(variances[r:])).sum()
+        + scipy.stats.invgamma.logpdf(noise, _NOISE_SHAPE, scale=_NOISE_SCALE)
+        + scipy.stats.invwishart.logpdf(steps, r + _EXTRA_DEGREES, _STEP_SCALE * np.eye(r))
     )
     log_jacobian = (
         np.log(noise) + r * np.log(2) + np.arange(r + 1, 1, -1) @ np.log(factor[diagonal])

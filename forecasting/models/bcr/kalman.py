@@ -8,7 +8,6 @@ The state is gamma (r), a (r) and alpha (r by s), which makes the model linear a
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from forecasting.compiled import vectorised
 from forecasting.series.calendar import Floats
@@ -112,39 +111,6 @@ def filter_from_prior(
     steps = STEP_VARIANCE * np.eye(r)
     result = run_filter(y, w, v, np.zeros(len(variances)), variances, steps, float(ahead))
     return result[0], result[4]
-
-
-@vectorised
-def holdout_error(
-    y: Floats, w: Floats, v: Floats, scales: tuple[float, float], holdout: int
-) -> float:
-    """The mean squared error over the last months, each forecast from what was known then."""
-    states = filter_from_prior(y, w, v, scales)[0]
-    ahead, weights, total = len(w) - len(y), np.empty(states.shape[1]), 0.0
-    for t in range(len(y) - holdout, len(y)):
-        loading(w, v, t - ahead, t, weights)
-        miss = y[t]
-        for k in range(len(weights)):
-            miss -= weights[k] * states[t - ahead, k]
-        total += miss * miss
-    return total / holdout
-
-
-@vectorised
-def holdout_errors(
-    y: Floats,
-    regressors: Floats,
-    ranks: NDArray[np.int64],
-    starts: NDArray[np.int64],
-    scales: tuple[float, float],
-    holdout: int,
-) -> Floats:
-    errors = np.empty(len(ranks))
-    for i in range(len(ranks)):
-        w = np.ascontiguousarray(regressors[starts[i] : starts[i] + ranks[i]].T)
-        v = np.ascontiguousarray(regressors[starts[i] + ranks[i] : starts[i + 1]].T)
-        errors[i] = holdout_error(y, w, v, scales, holdout)
-    return errors
 
 
 @vectorised

@@ -9,14 +9,14 @@ from typing import Self
 import numpy as np
 from pydantic import Field, PositiveFloat, PositiveInt, model_validator
 
-from forecasting.models.bcr import kalman
+from forecasting.models.bcr.holdout import holdout_errors
 from forecasting.models.bcr.predictors import Predictors, PredictorSet
 from forecasting.models.bcr.projection import Candidates, Seeds, draw_candidates
 from forecasting.options import Options
 from forecasting.series.calendar import Floats
 
-# Half of a default search, and still enough for one matrix product to pay.
-_BATCH = 150
+# Half of a default search, and a whole number of lanes.
+_BATCH = 160
 _SCALE_MULTIPLES = (0.1, 1.0, 10.0)
 
 
@@ -61,22 +61,16 @@ def search(
     max_ranks = (settings.max_rank, settings.max_driver_rank)
     given = (settings.drift_scale, settings.driver_scale)
 
-    def score(batch: Candidates, y: Floats, scales: tuple[float, float]) -> Floats:
-        ahead = predictors.terms.shape[1] - len(y)
-        holdout = min(settings.holdout, len(y) // 2, len(y) - ahead)
-        return kalman.holdout_errors(
-            y, batch.regressors, batch.ranks, batch.starts, scales, holdout
-        )
-
     def score_batch(first: int) -> Floats:
         batch = draw_candidates(seeds[first : first + _BATCH], predictors, max_ranks)
-        return np.array([score(batch, y, given) for y in targets])
+        return holdout_errors(batch, targets, [given], settings.holdout)[:, :, 0]
 
     def winners_of(y: Floats, scores: Floats) -> Winners:
         best_seeds = seeds[np.argsort(scores, kind="stable")[: settings.winners]]
         best = draw_candidates(best_seeds, predictors, max_ranks)
-        scored = [Winners(best_seeds, best, scales, score(best, y, scales)) for scales in trials]
-        return min(scored, key=lambda winners: winners.errors.mean())
+        errors = holdout_errors(best, [y], trials, settings.holdout)[0].T
+        trial = errors.mean(axis=1).argmin()
+        return Winners(best_seeds, best, trials[trial], errors[trial])
 
     multiples = _SCALE_MULTIPLES if settings.choose_scales else (1.0,)
     trials = [(given[0] * a, given[1] * b) for a, b in product(multiples, repeat=2)]
