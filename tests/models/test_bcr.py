@@ -5,6 +5,7 @@ from scipy.stats import invgamma
 from statsmodels.tsa.statespace.kalman_smoother import KalmanSmoother
 
 from forecasting.models.bcr import gibbs, kalman
+from forecasting.models.bcr.holdout import holdout_errors
 from forecasting.models.bcr.predictors import build_predictors
 from forecasting.models.bcr.projection import draw_candidates
 from forecasting.models.runner import Runner
@@ -101,6 +102,26 @@ def test_predictor_sets_and_orthonormal_projections(chosen, count):
     for first, rank in zip(batch.starts, batch.ranks, strict=False):
         rows = batch.projections[first : first + rank]
         np.testing.assert_allclose(rows @ rows.T, np.diag(rows.any(axis=1)), atol=1e-4)
+
+
+def test_candidates_scored_side_by_side_err_as_each_does_on_its_own_past():
+    rng, trials = np.random.default_rng(8), [(1e-3, 1e-3), (1e-2, 1e-4), (1e-4, 0.1)]
+    predictors = build_predictors(rng.normal(size=(2, 43)).cumsum(axis=1), "E")
+    batch = draw_candidates(np.arange(13, dtype=np.uint64), predictors, (6, 3))
+    targets = [rng.normal(size=40 - ahead) for ahead in (1, 6)]
+
+    def alone(y, candidate, scales):
+        (w, v), ahead, misses = batch.of(candidate), 40 - len(y), []
+        for month in range(len(y) - 9, len(y)):
+            known = month - ahead + 1
+            state = kalman.filter_from_prior(y[:known], w[: month + 1], v, scales)[0][-1]
+            weights = np.empty(len(state))
+            kalman.loading(w, v, known - 1, month, weights)
+            misses.append(y[month] - weights @ state)
+        return np.mean(np.square(misses))
+
+    expected = [[[alone(y, i, scales) for scales in trials] for i in range(13)] for y in targets]
+    np.testing.assert_allclose(holdout_errors(batch, targets, trials, 9), expected, rtol=1e-9)
 
 
 def test_importance_finds_the_covariate_that_drives_the_series():
