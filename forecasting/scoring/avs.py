@@ -135,6 +135,9 @@ def _hull_distance(gains: Floats) -> float:
     """The largest gain in all three moments at once, over the convex hull of the rows."""
     # A row that loses a million times a moment has no part in the answer, and upsets the solver.
     gains = gains.clip(-1e6, 1e6)
+    # Nor has one that another beats in all three, and the solver's cost is by the row.
+    first, second, third = (column[:, None] < column for column in gains.T)
+    gains = gains[~(first & second & third).any(axis=1)]
     result = linprog(
         np.append(np.zeros(len(gains)), -1.0),
         A_ub=np.c_[-gains.T, np.ones(3)],

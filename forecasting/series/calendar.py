@@ -58,6 +58,14 @@ def months_between(earlier: np.datetime64, later: np.datetime64) -> int:
     return int((later.astype("datetime64[M]") - earlier.astype("datetime64[M]")) / ONE_MONTH)
 
 
+def month_starts(dates: Dates) -> NDArray[np.int64]:
+    """Where each month of their span begins among ascending dates, and lastly their count.
+
+    It is quicker than finding each date's month.
+    """
+    return np.searchsorted(dates, months_from(dates[0], months_between(dates[0], dates[-1]) + 2))
+
+
 def trading_days(start: np.datetime64, count: int) -> Dates:
     """`count` weekdays from `start` on. Holidays differ by market and are not left out."""
     return np.busday_offset(start, np.arange(count), roll="forward")
@@ -67,8 +75,9 @@ def infer_frequency(dates: Dates) -> Frequency:
     """The usual spacing of ascending, distinct dates. Anything sparser than weekly is monthly."""
     if len(dates) < 2:
         return "monthly"
-    usual_step = np.median(np.diff(dates) / ONE_DAY)
-    if usual_step < 5:
+    steps = np.diff(dates).astype(np.int64)
+    # Counting spares a daily series the median, which is slow among thousands of ties.
+    if 2 * np.count_nonzero(steps < 5) > len(steps) or (usual_step := np.median(steps)) < 5:
         return "daily"
     shares_a_month = np.diff(month_numbers(dates)) == 0
     return "weekly" if usual_step < 25 and shares_a_month.any() else "monthly"

@@ -13,6 +13,7 @@ from forecasting.series.calendar import (
     infer_frequency,
     last_days,
     month_numbers,
+    month_starts,
     months_from,
 )
 
@@ -41,12 +42,11 @@ def by_month(dates: Dates, values: Floats, kind: Kind) -> tuple[Dates, Floats]:
     """Every month of the span with its sum (flow) or its mean (index, NaN where missing)."""
     if not len(dates):
         return dates, values
-    position = month_numbers(dates) - month_numbers(dates[:1])
-    sums = np.bincount(position, weights=values).astype(np.float64)
+    counts = np.diff(month_starts(dates))
+    sums = np.bincount(np.repeat(np.arange(len(counts)), counts), values).astype(np.float64)
     months = months_from(dates[0], len(sums))
     if kind == "flow":
         return months, sums
-    counts = np.bincount(position)
     return months, np.divide(sums, counts, out=np.full(len(sums), np.nan), where=counts > 0)
 
 
@@ -62,16 +62,15 @@ def last_month_is_whole(
         return False
     if frequency == "monthly":
         return True
-    numbers = month_numbers(dates)
-    last = np.append(np.flatnonzero(np.diff(numbers)), len(dates) - 1)
-    days_short = (last_days(dates[last]) - dates[last]) / ONE_DAY
+    last = dates[np.unique(month_starts(dates))[1:] - 1]
+    days_short, numbers = (last_days(last) - last) / ONE_DAY, month_numbers(last)
     earlier = days_short[:-1]
     allowed = float(_WEEK_DAYS if frequency == "weekly" else _HOLIDAY_DAYS)
     if kind == "flow":
         return bool(days_short[-1] <= allowed) or not _lacks_payments(dates, values, earlier)
     if numbers[-1] % 12 == _DECEMBER:
         allowed = _YEAR_END_DAYS
-    if len(same_season := earlier[numbers[last[:-1]] % 12 == numbers[-1] % 12]):
+    if len(same_season := earlier[numbers[:-1] % 12 == numbers[-1] % 12]):
         allowed = max(allowed, float(np.median(same_season)) + _HOLIDAY_DAYS)
     return bool(days_short[-1] <= allowed)
 
@@ -105,7 +104,7 @@ def first_month_is_whole(dates: Dates, kind: Kind, frequency: Frequency) -> bool
     """False for a ledger that opens far later in its first month than in any other."""
     if kind == "index" or frequency == "monthly":
         return True
-    first = dates[np.insert(np.flatnonzero(np.diff(month_numbers(dates))) + 1, 0, 0)]
+    first = dates[np.unique(month_starts(dates))[:-1]]
     days_late = (first - first_days(first)) / ONE_DAY
     return len(first) < 6 or bool(days_late[0] <= days_late[1:].max() + _WEEK_DAYS)
 
