@@ -6,6 +6,8 @@ suggest. The two forecasts are blended, and the difference is shared out among t
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import add
 from typing import NamedTuple
 
 import numpy as np
@@ -43,14 +45,14 @@ class Agreement:
     points: Floats
 
     def applied(self, name: str, line: Outlook) -> Outlook:
-        sign, weights = self.signs[name], _weights(line, self.span, self.periods)
+        sign, own = self.signs[name], _terms(line, self.span, self.periods)
         months = slice(self.span.first - line.origin, self.span.end - line.origin)
         point, paths = line.point.copy(), line.paths.copy()
-        point[months] += sign * weights.months * self.months
-        paths[:, months] += sign * weights.paths * self.paths
-        points = weights.centrals + sign * weights.points * self.points
+        point[months] += sign * own.month_weights * self.months
+        paths[:, months] += sign * own.path_weights * self.paths
+        points = own.points + sign * own.point_weights * self.points
         if line.positive:
-            floors = line.totals(self.periods).min(axis=0).clip(max=weights.centrals)
+            floors = own.totals.min(axis=0).clip(max=own.points)
             point, paths, points = point.clip(min=0), paths.clip(min=0), np.maximum(points, floors)
         by_period = dict(zip(self.periods, points.tolist(), strict=True))
         return replace(line, point=point, paths=paths, points=by_period)
@@ -80,51 +82,62 @@ def agree(
     span = Period(first, min(max(p.end for p in periods), origin + len(point)) - first)
     if span.months < 1:
         return None
-    sums: list[Floats] = []
-    for name, sign in signs.items():
-        line = line_of(name)
-        weights = _weights(line, span, periods)
-        terms = [sign * line.values(span), sign * line.centre(span), sign * line.totals(periods)]
-        terms += [sign * weights.centrals, *(sign**2 * part for part in weights[:3])]
-        terms.append(np.array(float(line.so_far != 0 and line.origin == first)))
-        sums = [total + term for total, term in zip(sums, terms, strict=True)] if sums else terms
-    bottom_up, month_points, totals, centrals, *capacity, under_way = sums
+    lines = (_terms(line_of(name), span, periods, sign) for name, sign in signs.items())
+    summed = reduce(lambda total, own: _Terms(*map(add, total, own)), lines)
 
     ahead = slice(first - origin, span.end - origin)
-    free = slice(int(under_way > 0), None)
-    gaps, month_gaps = np.zeros_like(bottom_up), np.zeros(span.months)
-    if bottom_up[:, free].size:
-        blended, weight = _blended(bottom_up[:, free], paths[:, ahead][:, free])
-        gaps[:, free] = blended - bottom_up[:, free]
-        centre = (1 - weight) * np.median(bottom_up, axis=0) + weight * point[ahead]
-        month_gaps[free] = (centre - month_points)[free]
+    free = slice(int(summed.under_way > 0), None)
+    gaps, month_gaps = np.zeros_like(summed.paths), np.zeros(span.months)
+    if (bottom_up := summed.paths[:, free]).size:
+        blended, weight = _blended(bottom_up, paths[:, ahead][:, free])
+        gaps[:, free] = blended - bottom_up
+        centre = (1 - weight) * np.median(summed.paths, axis=0) + weight * point[ahead]
+        month_gaps[free] = (centre - summed.months)[free]
     moved = Outlook("sum", np.zeros(0), first, month_gaps, gaps)
-    point_gaps = np.median(totals + moved.totals(periods), axis=0) - centrals
-    shares = (
-        np.divide(gap, room, out=np.zeros_like(gap), where=room > 0)
-        for gap, room in zip((gaps, month_gaps, point_gaps), capacity, strict=True)
+    point_gaps = np.median(summed.totals + moved.totals(periods), axis=0) - summed.points
+    return Agreement(
+        signs,
+        span,
+        periods,
+        _per_weight(gaps, summed.path_weights),
+        _per_weight(month_gaps, summed.month_weights),
+        _per_weight(point_gaps, summed.point_weights),
     )
-    return Agreement(signs, span, periods, *shares)
 
 
-class _Weights(NamedTuple):
+class _Terms(NamedTuple):
+    """A line's figures, and its weights in sharing out a difference. Those of lines add up."""
+
     paths: Floats
     months: Floats
+    totals: Floats
     points: Floats
-    centrals: Floats
+    path_weights: Floats
+    month_weights: Floats
+    point_weights: Floats
+    under_way: int
+    """How many lines have had money in the span's first month already."""
 
 
-def _weights(line: Outlook, span: Period, periods: list[Period]) -> _Weights:
-    """By variance, as in weighted least squares. A path's empty month stays empty."""
+def _terms(line: Outlook, span: Period, periods: list[Period], sign: float = 1.0) -> _Terms:
+    """Weights go by variance, as in weighted least squares. A path's empty month stays empty."""
     values, totals = line.values(span), line.totals(periods)
     sizes = np.abs(values)
     variance, size = values.sum(axis=1).var(), sizes.sum(axis=1).mean()
-    return _Weights(
-        sizes * (variance / size if size else 0.0),
-        values.var(axis=0),
-        totals.var(axis=0),
-        line.centrals(periods, np.median(totals, axis=0)),
+    return _Terms(
+        paths=sign * values,
+        months=sign * line.centre(span),
+        totals=sign * totals,
+        points=sign * line.centrals(periods, np.median(totals, axis=0)),
+        path_weights=sizes * (sign**2 * variance / size if size else 0.0),
+        month_weights=sign**2 * values.var(axis=0),
+        point_weights=sign**2 * totals.var(axis=0),
+        under_way=int(line.so_far != 0 and line.origin == span.first),
     )
+
+
+def _per_weight(gaps: Floats, weights: Floats) -> Floats:
+    return np.divide(gaps, weights, out=np.zeros_like(gaps), where=weights > 0)
 
 
 def _blended(bottom_up: Floats, direct: Floats) -> tuple[Floats, float]:
