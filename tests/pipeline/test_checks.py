@@ -1,4 +1,6 @@
 import re
+import subprocess
+import sys
 from datetime import date
 
 import numpy as np
@@ -121,3 +123,24 @@ def test_users_add_any_expectation_and_a_rerun_gives_the_same(tmp_path):
     )
     with pytest.raises(SettingsError, match="Did you mean 'expect_column_mean_to_be_between'"):
         validated(workspace)
+
+
+IN_A_NEW_PROCESS = """
+import sys
+import pandas as pd
+from forecasting.validation.expectations import expect
+
+def passed(**spec):
+    return expect([(pd.DataFrame({"value": [1, 1, 1, 2]}), [spec])])[0][0]["passed"]
+
+print(passed(type="expect_column_max_to_be_between", max_value=2), "scipy.stats" in sys.modules)
+for weights in ([0.75, 0.25], [0.25, 0.75]):
+    shares = {"values": [1, 2], "weights": weights}
+    kind = "expect_column_kl_divergence_to_be_less_than"
+    print(passed(type=kind, partition_object=shares, threshold=0.1), "scipy.stats" in sys.modules)
+"""
+
+
+def test_scipy_stats_is_loaded_only_by_an_expectation_that_needs_it():
+    printed = subprocess.check_output([sys.executable, "-c", IN_A_NEW_PROCESS], text=True)
+    assert printed.splitlines() == ["True False", "True True", "False True"]
