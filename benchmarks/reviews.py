@@ -2,7 +2,8 @@
 
     python -m benchmarks.reviews [CASE ...] [--beside COMMIT]
 
-Each side is installed in a new environment from its own lock, and each case runs on both in turn.
+Each side is installed in a new environment from its own lock. The sides take turns, run by run, so
+that a machine whose speed drifts treats them alike, and a repeated run is given by its median.
 """
 
 import argparse
@@ -10,8 +11,10 @@ import shutil
 import subprocess
 import sys
 import tempfile
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from statistics import median_high
 
 import numpy as np
 import pandas as pd
@@ -20,6 +23,8 @@ from benchmarks.measure import Cost, timed
 from benchmarks.reference import panel_workspace, reference_folder
 
 PROJECT = Path(__file__).resolve().parents[1]
+REPEATS = 5
+MONTHLY_FILES = ("worldbank_iron_ore_monthly", "bdi_monthly_mean")
 Command = Callable[..., Cost]
 Timings = Iterator[tuple[str, Cost]]
 
@@ -44,21 +49,33 @@ def flows_workspace(folder: Path, count: int, months: int = 120) -> Path:
     return folder
 
 
-def median_of(count: int, run: Callable[[], Cost]) -> Cost:
-    return sorted(run() for _ in range(count))[count // 2]
+def monthly_file(name: str) -> Path:
+    return reference_folder() / "series" / f"{name}.csv"
+
+
+def first_runs(freightcast: Command, folder: Path) -> Timings:
+    """With nothing compiled."""
+    forecast = ("forecast", monthly_file(MONTHLY_FILES[0]), "--output")
+    for command in (forecast, ("demo",)):
+        for path in list(folder.parent.glob("venv/**/*.nb[ic]")):
+            path.unlink()
+        yield f"{command[0]} after the install", freightcast(*command, folder / command[0])
 
 
 def one_file(freightcast: Command, folder: Path) -> Timings:
-    file = reference_folder() / "series" / "worldbank_iron_ore_monthly.csv"
-    arguments = ("forecast", file, "--output", folder)
-    yield "one monthly file, first run after the install", freightcast(*arguments)
-    yield "one monthly file", median_of(3, lambda: freightcast(*arguments))
-    yield "--help", median_of(5, lambda: freightcast("--help"))
+    for _ in range(REPEATS):
+        for name in MONTHLY_FILES:
+            yield (
+                f"forecast {name}",
+                freightcast("forecast", monthly_file(name), "--output", folder),
+            )
+        yield "--help", freightcast("--help")
 
 
 def demo(freightcast: Command, folder: Path) -> Timings:
     yield "demo", freightcast("demo", folder)
-    yield "demo again", median_of(3, lambda: freightcast("demo", folder))
+    for _ in range(REPEATS):
+        yield "demo again", freightcast("demo", folder)
 
 
 def fleet(freightcast: Command, folder: Path) -> Timings:
@@ -72,19 +89,18 @@ def fleet(freightcast: Command, folder: Path) -> Timings:
     settings.write_text(text)
     freightcast("run", folder, "--as-of", "2024-01-15")
     yield "examples/fleet", freightcast("run", folder, "--as-of", "2024-07-15")
-    levels = iter(range(9001, 9009))
-
-    def changed() -> Cost:
-        settings.write_text(f"{text}\n[scenarios.trial]\nset = {{ panamax = {next(levels)} }}\n")
-        return freightcast("run", folder, "--as-of", "2024-07-15")
-
-    yield "examples/fleet after a change of scenario", median_of(3, changed)
+    for level in range(9001, 9001 + REPEATS):
+        settings.write_text(f"{text}\n[scenarios.trial]\nset = {{ panamax = {level} }}\n")
+        cost = freightcast("run", folder, "--as-of", "2024-07-15")
+        yield "examples/fleet after a change of scenario", cost
 
 
 def panel(freightcast: Command, folder: Path) -> Timings:
-    panel_workspace(folder)
-    for title, as_of in (("first", "2023-01-15"), ("next", "2023-07-15")):
-        yield f"panel, {title} review", freightcast("run", folder, "--as-of", as_of)
+    panel_workspace(first := folder / "first")
+    yield "panel, first review", freightcast("run", first, "--as-of", "2023-01-15")
+    for number in range(REPEATS):
+        copy = shutil.copytree(first, folder / str(number))
+        yield "panel, next review", freightcast("run", copy, "--as-of", "2023-07-15")
 
 
 def flows(count: int) -> Callable[[Command, Path], Timings]:
@@ -97,7 +113,7 @@ def flows(count: int) -> Callable[[Command, Path], Timings]:
     return case
 
 
-CASES = {"one_file": one_file, "demo": demo, "fleet": fleet, "panel": panel}
+CASES = {case.__name__: case for case in (first_runs, one_file, demo, fleet, panel)}
 CASES |= {str(count): flows(count) for count in (1000, 10_000)}
 # An earlier commit lacks the fleet, or would take hours.
 ONLY_TODAY = ("fleet", "10000")
@@ -119,7 +135,23 @@ def installed(commit: str, folder: Path) -> Command:
         source / "requirements.txt",
     ]
     subprocess.run([*uv, *install, source], check=True)
-    return lambda *arguments: timed([python.with_name("freightcast"), *arguments])
+    command = python.with_name("freightcast")
+    timed([command, "demo", folder / "compiling"])
+    return lambda *arguments: timed([command, *arguments])
+
+
+def compare(sides: dict[str, Timings]) -> None:
+    """Prints each figure, with its share of the last side's time."""
+    runs: dict[str, dict[str, list[Cost]]] = defaultdict(lambda: defaultdict(list))
+    for turn in zip(*sides.values(), strict=True):
+        for commit, (title, cost) in zip(sides, turn, strict=True):
+            runs[title][commit].append(cost)
+    for title, costs in runs.items():
+        medians = {commit: median_high(own) for commit, own in costs.items()}
+        new, *old = medians.values()
+        figures = [f"{commit} {cost}" for commit, cost in medians.items()]
+        figures += [f"{new.seconds / cost.seconds:.0%}" for cost in old]
+        print(f"{title}: {'; '.join(figures)}", flush=True)
 
 
 def main() -> None:
@@ -131,9 +163,8 @@ def main() -> None:
         commits = ["HEAD", *filter(None, [arguments.beside])]
         sides = {commit: installed(commit, Path(scratch) / commit) for commit in commits}
         for case in arguments.cases or CASES:
-            for commit in commits[: 1 if case in ONLY_TODAY else None]:
-                for title, cost in CASES[case](sides[commit], Path(scratch) / commit / case):
-                    print(f"{commit:8} {title}: {cost}", flush=True)
+            timed_sides = commits[: 1 if case in ONLY_TODAY else None]
+            compare({c: CASES[case](sides[c], Path(scratch) / c / case) for c in timed_sides})
 
 
 if __name__ == "__main__":
