@@ -16,8 +16,8 @@ from forecasting.evaluation.scores import cases_by_model, score_model
 from forecasting.ingest.inspection import inspect_file
 from forecasting.ingest.options import ReadOptions
 from forecasting.models.runner import Runner
-from forecasting.models.summary import Rows
 from forecasting.models.turning_points import turning_points
+from forecasting.rows import Rows
 from forecasting.series.calendar import as_day, months_from
 from forecasting.series.history import Series
 

@@ -13,7 +13,8 @@ from threadpoolctl import threadpool_limits
 from forecasting.errors import InputError, SettingsError
 from forecasting.models.registry import model_class
 from forecasting.models.runner import MODEL_FAILURES, Runner
-from forecasting.models.summary import rows_of, stacked
+from forecasting.models.summary import rows_of
+from forecasting.rows import stacked
 from forecasting.series.calendar import ONE_DAY, Kind, add_months, first_days, infer_frequency
 from forecasting.series.history import History, Series
 from forecasting.tables import TABLES, to_frame

@@ -3,6 +3,11 @@
 from datetime import date, datetime
 from typing import Literal, NotRequired, TypedDict
 
+import numpy as np
+
+Rows = dict[str, np.ndarray]
+"""Part of a table, by column."""
+
 
 class RunRow(TypedDict):
     run_id: str
@@ -81,3 +86,13 @@ class BridgeStep(TypedDict):
     fiscal_year: int
     step: str
     amount: float
+
+
+def stacked(parts: list[Rows]) -> Rows:
+    return (
+        {name: np.concatenate([part[name] for part in parts]) for name in parts[0]} if parts else {}
+    )
+
+
+def selected(rows: Rows, which: np.ndarray) -> Rows:
+    return {name: column[which] for name, column in rows.items()}

@@ -7,16 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from forecasting.models.runner import MODEL_FAILURES, Runner
-from forecasting.models.summary import (
-    FIGURES,
-    PUBLISHED,
-    Rows,
-    figures,
-    forecast_rows,
-    named,
-    stacked,
-    summarise,
-)
+from forecasting.models.summary import FIGURES, PUBLISHED, figures, forecast_rows, named, summarise
+from forecasting.rows import Rows, stacked
 from forecasting.series.calendar import Dates, Floats, month_numbers, months_between
 from forecasting.series.history import History
 from forecasting.series.seasonality import PERIOD

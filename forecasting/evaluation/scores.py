@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from forecasting.models.summary import Rows, selected
-from forecasting.rows import Ranking, Record
+from forecasting.rows import Ranking, Record, Rows, selected
 from forecasting.scoring import dea, metrics
 from forecasting.scoring.avs import Frontier, Preferences
 from forecasting.series.calendar import Floats, month_numbers

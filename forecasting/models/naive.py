@@ -35,4 +35,4 @@ class SeasonalNaive(Naive):
 @lru_cache(maxsize=8)
 def _walks(n_paths: int, cycles: int, period: int) -> Floats:
     steps = standard_shocks(n_paths, cycles * period).reshape(n_paths, cycles, period)
-    return steps.cumsum(axis=1).reshape(n_paths, -1)
+    return np.asfortranarray(steps.cumsum(axis=1).reshape(n_paths, -1))

@@ -17,6 +17,7 @@ def standard_shocks(n_paths: int, horizon: int) -> Floats:
     shocks = np.random.default_rng(0).standard_normal(((n_paths + 1) // 2, horizon))
     shocks = np.vstack([shocks, -shocks])[:n_paths]
     shocks /= np.sqrt((shocks**2).mean(axis=0))
+    shocks = np.asfortranarray(shocks)  # Most work on paths runs along one month of them all.
     shocks.flags.writeable = False
     return shocks
 
@@ -43,7 +44,7 @@ def smoothing_errors(
 
 def linear_errors(responses: Floats, shocks: Floats) -> Floats:
     """The errors of a linear model, from its response to one shock over the horizon."""
-    return shocks @ np.triu(toeplitz(responses))
+    return (np.tril(toeplitz(responses)) @ shocks.T).T
 
 
 def direct_trajectory(

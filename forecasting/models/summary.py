@@ -5,14 +5,15 @@ from collections.abc import Callable
 import numpy as np
 
 from forecasting.models.contract import Forecast
+from forecasting.models.quantiles import described
+from forecasting.rows import Rows
 from forecasting.series.calendar import Dates, Floats, months_from, trading_days
 from forecasting.series.history import History
 
 FIGURES = ("point", "median", "mean", "sd", "lower_80", "upper_80", "lower_95", "upper_95")
 PUBLISHED = tuple(name for name in FIGURES if name != "sd")
 """`sd` serves only the scores."""
-Rows = dict[str, np.ndarray]
-"""Part of a table, by column."""
+_LEVELS = np.array([0.5, 0.1, 0.9, 0.025, 0.975])
 
 
 def figures(centre: Floats | Callable[[Floats], Floats], paths: Floats) -> Floats:
@@ -20,22 +21,15 @@ def figures(centre: Floats | Callable[[Floats], Floats], paths: Floats) -> Float
 
     `centre` is the point, or gives it from the medians.
     """
-    ordered = np.array(paths.T, order="C")
-    ordered.sort(axis=1)
-    places = np.array([0.5, 0.1, 0.9, 0.025, 0.975]) * (len(paths) - 1)
-    below = places.astype(int)
-    above = np.minimum(below + 1, len(paths) - 1)
-    quantiles = ordered[:, below] + (places - below) * (ordered[:, above] - ordered[:, below])
-    median, lower_80, upper_80, lower_95, upper_95 = quantiles.T
+    draws = np.require(paths.T, float, ("C", "W"))
+    mean, sd, median, lower_80, upper_80, lower_95, upper_95 = described(draws, _LEVELS)
     point = centre(median) if callable(centre) else centre
-    mean = ordered.mean(axis=1)
-    ordered -= mean[:, None]
     return np.array(
         [
             point,
             median,
             mean,
-            np.sqrt(np.einsum("ij,ij->i", ordered, ordered) / len(paths)),
+            sd,
             np.minimum(lower_80, point),
             np.maximum(upper_80, point),
             np.minimum(lower_95, point),
@@ -73,16 +67,6 @@ def forecast_rows(
         **{name: column for name, column in named(summary).items() if name in PUBLISHED},
         "note": np.full(count, note or None, dtype=object),
     }
-
-
-def stacked(parts: list[Rows]) -> Rows:
-    return (
-        {name: np.concatenate([part[name] for part in parts]) for name in parts[0]} if parts else {}
-    )
-
-
-def selected(rows: Rows, which: np.ndarray) -> Rows:
-    return {name: column[which] for name, column in rows.items()}
 
 
 def rows_of(history: History, model: str, forecast: Forecast, horizon: int) -> Rows:

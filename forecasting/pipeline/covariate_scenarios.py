@@ -5,11 +5,11 @@ import numpy as np
 from forecasting.config.budget import dated
 from forecasting.models.contract import Model, Parameters
 from forecasting.models.runner import MODEL_FAILURES, Runner
-from forecasting.models.summary import Rows, rows_of
+from forecasting.models.summary import rows_of
 from forecasting.pipeline.data import RunData
 from forecasting.pipeline.retrain import failure
 from forecasting.pipeline.watchdog import Announce
-from forecasting.rows import CheckRow, failed_check
+from forecasting.rows import CheckRow, Rows, failed_check
 from forecasting.series.history import History
 
 

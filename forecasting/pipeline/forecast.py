@@ -4,7 +4,7 @@ from forecasting.models.catalogue import HEADLINE
 from forecasting.models.contract import Forecast
 from forecasting.models.parameters import from_json
 from forecasting.models.runner import MODEL_FAILURES, Runner
-from forecasting.models.summary import rows_of, stacked
+from forecasting.models.summary import rows_of
 from forecasting.models.turning_points import turning_points
 from forecasting.pipeline.covariate_scenarios import scenario_rows
 from forecasting.pipeline.data import RunData
@@ -14,7 +14,7 @@ from forecasting.pipeline.retrain import failure
 from forecasting.pipeline.reuse import keep_results
 from forecasting.pipeline.watchdog import Announce, stopped_models
 from forecasting.progress import log
-from forecasting.rows import Ranking, Record, failed_check
+from forecasting.rows import Ranking, Record, failed_check, stacked
 from forecasting.series.calendar import months_from
 from forecasting.series.history import History
 

@@ -17,12 +17,12 @@ from forecasting.models.catalogue import HEADLINE
 from forecasting.models.parameters import to_json
 from forecasting.models.registry import default_models
 from forecasting.models.runner import MODEL_FAILURES, Runner
-from forecasting.models.summary import selected
 from forecasting.pipeline.cache import load_cache, save_cache
 from forecasting.pipeline.data import RunData
 from forecasting.pipeline.notes import FITS, RANKING, Fit
 from forecasting.pipeline.watchdog import Announce, stopped_models
 from forecasting.progress import log
+from forecasting.rows import selected
 from forecasting.series.calendar import add_months, as_day
 from forecasting.series.history import History
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from forecasting.models.summary import Rows
+from forecasting.rows import Rows
 from forecasting.series.calendar import Dates, Floats
 from forecasting.trend.estimate import ddhft_trend, find_spikes
 from forecasting.trend.spline import smooth

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from forecasting.budget.plans import shortfall
-from forecasting.models.summary import stacked
 from forecasting.pipeline.cache import remembered_expectations
 from forecasting.pipeline.data import RunData, grouped
 from forecasting.pipeline.notes import VALIDATION, Verdict
@@ -16,7 +15,7 @@ from forecasting.pipeline.reuse import reuse_results
 from forecasting.pipeline.run import Run
 from forecasting.pipeline.silence import judge_silence
 from forecasting.progress import log
-from forecasting.rows import CheckRow, failed_check
+from forecasting.rows import CheckRow, failed_check, stacked
 from forecasting.series.calendar import add_months, as_day, first_days, month_of
 from forecasting.series.history import History
 from forecasting.validation.curves import curve_findings

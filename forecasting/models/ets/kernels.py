@@ -252,19 +252,23 @@ def is_admissible(theta: Floats) -> bool:
 
 @compiled
 def simulate(theta: Floats, error: int, season: int, shocks: Floats) -> Floats:
-    """Paths from the states in `theta`. Zero shocks give the point forecast."""
-    paths = np.empty_like(shocks)
-    seasonals = np.empty(PERIOD)
-    for path in range(shocks.shape[0]):
-        level, slope = theta[LEVEL], theta[SLOPE]
-        seasonals[:] = theta[SEASON:]
-        for t in range(shocks.shape[1]):
-            seasonal = seasonals[t % PERIOD]
-            base = level + theta[PHI] * slope
+    """Paths by month, from the states in `theta`. Zero shocks give the point forecast."""
+    months, count = shocks.shape
+    paths, seasonals = np.empty_like(shocks), np.empty((PERIOD, count))
+    levels, slopes = np.full(count, theta[LEVEL]), np.full(count, theta[SLOPE])
+    for t in range(PERIOD):
+        seasonals[t] = theta[SEASON + t]
+    for t in range(months):
+        month = seasonals[t % PERIOD]
+        for path in range(count):
+            slope, seasonal = slopes[path], month[path]
+            base = levels[path] + theta[PHI] * slope
             if season == MULTIPLICATIVE:
                 base, seasonal = max(base, _TINY), max(seasonal, _TINY)
             mean = base * seasonal if season == MULTIPLICATIVE else base + seasonal
-            miss = shocks[path, t] * (mean if error == MULTIPLICATIVE else 1.0)
-            paths[path, t] = mean + miss
-            level, slope, seasonals[t % PERIOD] = _step(theta, base, slope, seasonal, miss, season)
+            miss = shocks[t, path] * (mean if error == MULTIPLICATIVE else 1.0)
+            paths[t, path] = mean + miss
+            levels[path], slopes[path], month[path] = _step(
+                theta, base, slope, seasonal, miss, season
+            )
     return paths

@@ -77,8 +77,10 @@ class Fit:
     aicc: float
 
     def simulate(self, standard_shocks: Floats) -> Floats:
-        shocks = self.sigma * standard_shocks
-        return self.scale * kernels.simulate(self.final, self.form.error, self.form.season, shocks)
+        by_month = np.multiply(self.sigma, standard_shocks.T, order="C")
+        paths = kernels.simulate(self.final, self.form.error, self.form.season, by_month)
+        paths *= self.scale
+        return paths.T
 
     def point(self, horizon: int) -> Floats:
         return self.simulate(np.zeros((1, horizon)))[0]
