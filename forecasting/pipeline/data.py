@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 
 from forecasting.config.budget import OneOffSettings
 from forecasting.config.series import SeriesSettings
@@ -46,7 +47,9 @@ class RunData:
         self.series_ids = sorted(self.sources, key=lambda name: (order[self.sources[name]], name))
 
     def frame(self, name: str) -> pd.DataFrame:
-        return pd.read_parquet(self.run.snapshot / f"{name}.parquet")
+        with pq.ParquetFile(self.run.snapshot / f"{name}.parquet") as file:
+            # In one piece, or each choice of rows would first join all of a text column's pieces.
+            return file.read().combine_chunks().to_pandas()
 
     def settings(self, series_id: str) -> SeriesSettings:
         return self.run.settings.series[self.sources[series_id]]

@@ -27,6 +27,7 @@ from forecasting.workspace import Workspace
 
 # A scheduled run has no process between its tasks, and an operator may retry one days later.
 _ABANDONED_SECONDS = 7 * 24 * 3600
+_OWNERS_AT_ONCE = 200
 _PLAN = Topic[dict[str, Any]]("plan")
 
 
@@ -124,15 +125,20 @@ class Run:
             stream.write_table(part)
 
     def read_parts(self, table: str, owners: list[str]) -> pa.Table:
-        schema, parts = TABLES[table].schema, []
-        for owner in ["", *owners]:
-            with suppress(FileNotFoundError):
-                content = self.file(table, owner, ".arrow").read_bytes()
-                parts.append(pa.ipc.open_stream(content).read_all())
-        if not parts:
-            return schema.empty_table()
-        whole = pa.concat_tables(parts).combine_chunks()
-        return pa.table([pa.repeat(self.run_id, len(whole)), *whole.columns], schema=schema)
+        return pa.Table.from_batches(self.stream_parts(table, owners), TABLES[table].schema)
+
+    def stream_parts(self, table: str, owners: list[str]) -> Iterator[pa.RecordBatch]:
+        """The run's own rows and then the owners', some hundred owners at a time."""
+        owners = ["", *owners]
+        for first in range(0, len(owners), _OWNERS_AT_ONCE):
+            parts = []
+            for owner in owners[first : first + _OWNERS_AT_ONCE]:
+                with suppress(FileNotFoundError):
+                    content = self.file(table, owner, ".arrow").read_bytes()
+                    parts.append(pa.ipc.open_stream(content).read_all())
+            for rows in pa.concat_tables(parts).combine_chunks().to_batches() if parts else ():
+                run_ids = pa.repeat(self.run_id, len(rows))
+                yield pa.record_batch([run_ids, *rows.columns], schema=TABLES[table].schema)
 
     @contextmanager
     def owned(self) -> Iterator[None]:

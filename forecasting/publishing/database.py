@@ -83,8 +83,8 @@ def _add_run(connection: Connection, folder: Path) -> None:
         if name != "runs" and (path := folder / f"{name}.parquet").exists():
             # Through Arrow, because DuckDB would take a folder's name for a pattern.
             with pq.ParquetFile(path) as file:
-                if file.metadata.num_rows:
-                    _insert(connection, name, file.read())
+                for group in range(file.num_row_groups if file.metadata.num_rows else 0):
+                    _insert(connection, name, file.read_row_group(group))
 
 
 def _insert(connection: Connection, name: str, rows: pa.Table) -> None:

@@ -17,14 +17,19 @@ from forecasting.rows import RunRow, SeriesRow
 from forecasting.sources.secrets import without_secrets
 from forecasting.tables import TABLES, to_frame
 
+# Larger than the other tables together, and in no report, so it is never held whole.
+STREAMED = "backtest_forecasts"
+
 
 def gather_tables(run: Run) -> dict[str, pa.Table]:
+    """All but `STREAMED`."""
     series = build_budget(run)
     if not any(row.get("model") and row["role"] != "plan" for row in series.values()):
         raise nothing_to_publish(
             {name: reason for name, row in series.items() if (reason := row.get("left_out"))}
         )
-    tables = {name: run.read_parts(name, [*series, BUDGET_PARTS]) for name in TABLES}
+    owners = [*series, BUDGET_PARTS]
+    tables = {name: run.read_parts(name, owners) for name in TABLES if name != STREAMED}
     tables["series"] = TABLES["series"].build(run.run_id, list(series.values()))
     tables["runs"] = TABLES["runs"].build(run.run_id, [_run_row(run, list(series.values()))])
     return tables | _against_earlier_runs(run, tables)

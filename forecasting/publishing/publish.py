@@ -10,11 +10,12 @@ import pyarrow.parquet as pq
 from forecasting.catalogue import published_runs, read_run
 from forecasting.files import flush_to_disk, move, unfinished_in
 from forecasting.pipeline.run import Run
-from forecasting.publishing.gather import gather_tables
+from forecasting.publishing.gather import STREAMED, gather_tables
 from forecasting.publishing.renewal import renewed_database
 from forecasting.reports.html import write_report
 from forecasting.reports.pack import Pack
 from forecasting.reports.workbook import write_workbook
+from forecasting.tables import TABLES
 from forecasting.warehouse.lock import writer_lock
 
 
@@ -52,6 +53,10 @@ def _stage(run: Run, folder: Path) -> None:
     folder.mkdir()
     for name, table in tables.items():
         pq.write_table(table, folder / f"{name}.parquet", compression="zstd")
+    schema, owners = TABLES[STREAMED].schema, tables["series"]["series_id"].to_pylist()
+    with pq.ParquetWriter(folder / f"{STREAMED}.parquet", schema, compression="zstd") as file:
+        for rows in run.stream_parts(STREAMED, owners):
+            file.write_batch(rows)
     pack = Pack(run.settings.review.title, tables)
     write_report(pack, folder / "report.html")
     write_workbook(pack, folder / "budget.xlsx")
