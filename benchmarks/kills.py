@@ -17,7 +17,7 @@ import psutil
 
 from benchmarks.measure import FREIGHTCAST, freightcast
 from benchmarks.reviews import flows_workspace
-from forecasting.pipeline.notes import SERIES, VALIDATION
+from forecasting.pipeline.notes import SERIES
 from forecasting.tables import TABLES
 
 AS_OF = "2019-01-01"
@@ -82,7 +82,7 @@ def stage_of(folder: Path, earlier: set[Path]) -> str:
             return "publish"
         if len(list(run.glob("series/*/done.forecast.json"))) == FLOWS:
             return "budget"
-        return "models" if any(run.glob(f"series/*/{VALIDATION.name}.json")) else "validate"
+        return "models" if any(run.glob("series/*/observations.arrow")) else "validate"
     return "ingest"
 
 

@@ -28,3 +28,13 @@ def compiled(function: Function) -> Function:
 def vectorised(function: Function) -> Function:
     """Like `compiled`, but sums may be reordered to use SIMD. NaN and infinity keep working."""
     return _compile(function, fastmath={"reassoc", "contract", "arcp"})
+
+
+def load_compiler() -> None:
+    """A process's first kernel takes half a second, even from the cache. This spends it now."""
+    _first_kernel()
+
+
+@compiled
+def _first_kernel() -> None:
+    pass

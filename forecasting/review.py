@@ -8,7 +8,6 @@ The last two take seconds to import, which the tasks before them must not pay.
 import os
 import re
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from datetime import UTC, date, datetime
 from importlib import import_module
@@ -24,7 +23,9 @@ from forecasting.config.review import SCHEDULES
 from forecasting.errors import FreightcastError, SettingsError
 from forecasting.files import replacing
 from forecasting.pipeline import validate as validating
-from forecasting.pipeline.launcher import SERIES_STAGES, warm_up
+from forecasting.pipeline.head_start import check_and_forecast
+from forecasting.pipeline.launcher import SERIES_STAGES as SERIES_STAGES
+from forecasting.pipeline.launcher import warm_up
 from forecasting.pipeline.run import Plan, Run, remove_leftovers
 from forecasting.pipeline.validate import Validation
 from forecasting.pipeline.watchdog import WorkerPool
@@ -57,19 +58,17 @@ def validate(
     run: Run, as_of: date, repeats: PublishedRun | None = None, backtest_from: date | None = None
 ) -> Validation:
     """Freezes the settings and the data for this run, and checks the data."""
-    if as_of > max(today(), date.today()):
-        log.warning(
-            "The as-of date %s is in the future. If it is mistyped, run again with the right one, "
-            "and take this run back with `freightcast retract`.",
-            as_of,
-        )
     _freeze(run, as_of, repeats, backtest_from)
     validation = validating.validate(run)
-    if not validation.to_forecast:
+    _require_some(validation.to_forecast, validation.left_out)
+    return validation
+
+
+def _require_some(to_forecast: list[str], left_out: dict[str, str]) -> None:
+    if not to_forecast:
         from forecasting.publishing.gather import nothing_to_publish
 
-        raise nothing_to_publish(validation.left_out)
-    return validation
+        raise nothing_to_publish(left_out)
 
 
 def failed_checks(workspace: Workspace) -> list[dict[str, Any]]:
@@ -84,6 +83,12 @@ def failed_checks(workspace: Workspace) -> list[dict[str, Any]]:
 def _freeze(
     run: Run, as_of: date, repeats: PublishedRun | None = None, backtest_from: date | None = None
 ) -> None:
+    if as_of > max(today(), date.today()):
+        log.warning(
+            "The as-of date %s is in the future. If it is mistyped, run again with the right one, "
+            "and take this run back with `freightcast retract`.",
+            as_of,
+        )
     text = _settings_of(repeats) if repeats else read_settings_text(run.workspace)
     settings = _with_series(parse_settings(text))
     patience = settings.review.lock_timeout_seconds
@@ -123,9 +128,9 @@ def work(
     run: Run, stages: tuple[str, ...], series_ids: list[str], workers: int | None = None
 ) -> None:
     """Some of `SERIES_STAGES`, for a batch of series."""
-    with WorkerPool(run, workers or run.settings.review.workers or _cores()) as pool:
-        for stage in stages:
-            pool.run_stage(stage, series_ids)
+    with WorkerPool(run, workers or _workers(run)) as pool:
+        pool.start(stages, series_ids)
+        pool.finish()
 
 
 def budget(run: Run) -> None:
@@ -179,7 +184,7 @@ def run_backtest(workspace: Workspace, start: date, output: Path) -> tuple[int, 
 
 
 def preview(workspace: Workspace, as_of: date) -> dict[str, pa.Table]:
-    """A review's tables, with nothing published."""
+    """The tables that a review's report needs, with nothing published."""
     warm_up()
     ingest(workspace)
     with _budgeted(workspace, as_of) as run:
@@ -199,10 +204,9 @@ def _budgeted(
 ) -> Iterator[Run]:
     run = Run.named_for(workspace, as_of)
     with run.owned():
-        series_ids = validate(run, as_of, repeats).to_forecast
-        with ThreadPoolExecutor(1) as meanwhile:
-            meanwhile.submit(import_module, "forecasting.publishing.publish")
-            work(run, SERIES_STAGES, series_ids)
+        _freeze(run, as_of, repeats)
+        verdict = check_and_forecast(run, _workers(run), _prepare_last_stages)
+        _require_some(verdict["to_forecast"], verdict["left_out"])
         budget(run)
         yield run
 
@@ -215,5 +219,12 @@ def _with_series(settings: Settings) -> Settings:
     return settings
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+def _prepare_last_stages() -> None:
+    import_module("forecasting.publishing.publish")
+    import_module("forecasting.compiled").load_compiler()
+    import_module("forecasting.reports.html").compile_templates()
+
+
+def _workers(run: Run) -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return run.settings.review.workers or cores or 1

@@ -39,44 +39,71 @@ class Validation:
 
 
 def validate(run: Run) -> Validation:
-    data, as_of = RunData(run), run.plan.as_of
-    histories = {name: data.series(name).before(as_of) for name in data.of_kind("index", "flow")}
-    silence, silent = judge_silence(data, {name: histories[name] for name in data.of_kind("flow")})
-    histories |= {name: data.series(name, how).before(as_of) for name, how in silence.items()}
-    loaded = _Loaded(data)
-    subjects = [loaded.subject(history) for history in histories.values()]
-    checks = run_checks(subjects, partial(remembered_expectations, run.workspace))
-    checks += loaded.input_checks(histories)
-    # An error that the warehouse found is the cause of any that follow from it.
-    checks = sorted(
-        [*_notices(data), *checks, *silent, *_one_off_checks(data)],
-        key=lambda row: row["name"] != "unreadable_files",
-    )
-    left_out: dict[str, str] = {}
-    for row in checks:
-        if not row["passed"] and row["severity"] == "error":
-            left_out.setdefault(row["series_id"], row["detail"])
-    valid = [name for name in data.series_ids if name not in left_out]
-    checks += _companion_checks(data, set(valid))
-    _log(checks, left_out)
+    data = RunData(run)
+    verdict = Checks(data).verdict()
+    adopt(data, verdict)
+    return Validation(verdict["valid"], verdict["to_forecast"], verdict["left_out"])
 
-    order = {name: place for place, name in enumerate(data.series_ids)}
-    checks.sort(key=lambda row: order.get(row["series_id"], -1))
-    run.write_part("checks", checks)
+
+def adopt(data: RunData, verdict: Verdict) -> None:
+    """Readies the run for the series' stages."""
+    data.run.note(VALIDATION, verdict)
+    for name in () if data.run.plan.backtest_from else verdict["to_forecast"]:
+        reuse_results(data, name)
+
+
+class Checks:
+    def __init__(self, data: RunData) -> None:
+        self._data, as_of = data, data.run.plan.as_of
+        seen = {name: data.series(name).before(as_of) for name in data.of_kind("index", "flow")}
+        flows = {name: seen[name] for name in data.of_kind("flow")}
+        self._silence, self._silent = judge_silence(data, flows)
+        self._histories = seen | {
+            name: data.series(name, how).before(as_of) for name, how in self._silence.items()
+        }
+
+    def hope(self) -> Verdict:
+        """The verdict if every series passes that has anything to forecast from."""
+        empty = (name for name, history in self._histories.items() if not len(history.monthly))
+        return self._leaving_out(dict.fromkeys(empty, ""))
+
+    def verdict(self) -> Verdict:
+        """Also logs what failed, and writes the tables of the data and its checks."""
+        data, loaded = self._data, _Loaded(self._data)
+        subjects = [loaded.subject(history) for history in self._histories.values()]
+        checks = run_checks(subjects, partial(remembered_expectations, data.run.workspace))
+        checks += loaded.input_checks(self._histories)
+        # An error that the warehouse found is the cause of any that follow from it.
+        checks = sorted(
+            [*_notices(data), *checks, *self._silent, *_one_off_checks(data)],
+            key=lambda row: row["name"] != "unreadable_files",
+        )
+        left_out: dict[str, str] = {}
+        for row in checks:
+            if not row["passed"] and row["severity"] == "error":
+                left_out.setdefault(row["series_id"], row["detail"])
+        verdict = self._leaving_out(left_out)
+        checks += _companion_checks(data, set(verdict["valid"]))
+        _log(checks, left_out)
+        _write_tables(data, checks, subjects)
+        return verdict
+
+    def _leaving_out(self, reasons: dict[str, str]) -> Verdict:
+        valid = [name for name in self._data.series_ids if name not in reasons]
+        wanted = [n for n in valid if n in self._histories and self._data.settings(n).forecast]
+        return Verdict(valid=valid, to_forecast=wanted, left_out=reasons, silence=self._silence)
+
+
+def _write_tables(data: RunData, checks: list[CheckRow], subjects: list[Subject]) -> None:
+    run, order = data.run, {name: place for place, name in enumerate(data.series_ids)}
+    ordered = sorted(checks, key=lambda row: order.get(row["series_id"], -1))
+    run.write_part("checks", ordered)
     planned = [data.rows(name).drop(columns="source") for name in data.of_kind("plan")]
     seen = pd.DataFrame(stacked([subject.observations for subject in subjects]))
     frames = [seen, *(rows.assign(is_complete=True) for rows in planned)]
     run.write_part("observations", pd.concat([rows for rows in frames if len(rows)] or [seen]))
     for table in ("loads", "revisions"):
         run.write_part(table, data.frame(table))
-    to_forecast = [name for name in valid if name in histories and data.settings(name).forecast]
-    run.note(
-        VALIDATION,
-        Verdict(valid=valid, to_forecast=to_forecast, left_out=left_out, silence=silence),
-    )
-    for name in () if run.plan.backtest_from else to_forecast:
-        reuse_results(data, name)
-    return Validation(valid, to_forecast, left_out)
 
 
 class _Loaded:

@@ -8,7 +8,7 @@ import queue
 import signal
 import threading
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, as_completed
 from contextlib import suppress
 from typing import Self
 
@@ -76,45 +76,69 @@ class WorkerPool:
         self._idle: queue.SimpleQueue[Worker] = queue.SimpleQueue()
         self._started: list[Worker] = []
         self._lock = threading.Lock()
+        self._cores = threading.Semaphore(size - 1)
+        self._stages = ThreadPoolExecutor(1)
+        self._outcome: queue.Queue[Future[None]] = queue.Queue()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
+        self._stop()
+        self._stages.shutdown()
+
+    def start(self, stages: tuple[str, ...], series_ids: list[str]) -> None:
+        """Runs the stages in the background, leaving the caller a core until it calls `finish`."""
+
+        def run_stages() -> None:
+            for stage in stages:
+                self._run_stage(stage, series_ids)
+
+        self._stages.submit(run_stages).add_done_callback(self._outcome.put)
+
+    def finish(self) -> None:
+        """Waits for the stages, and raises what they raised."""
+        self._cores.release()
+        while True:
+            with suppress(queue.Empty):  # On Windows, Ctrl-C does not end a wait.
+                return self._outcome.get(timeout=0.5).result()
+
+    def _stop(self) -> None:
         with self._lock:
             self._closed = True
+            self._cores.release()
             for worker in self._started:
                 worker.stop()
 
-    def run_stage(self, stage: str, series_ids: list[str]) -> None:
+    def _run_stage(self, stage: str, series_ids: list[str]) -> None:
         """A series that an earlier try finished is not done again."""
         waiting = [name for name in series_ids if not self._run.recall(done(stage), name)]
-        finished: queue.Queue[Future[None]] = queue.Queue()
         with ThreadPoolExecutor(self._size) as threads, progress(stage, len(waiting)) as advance:
             try:
-                for name in waiting:
-                    threads.submit(self._do, stage, name).add_done_callback(finished.put)
-                for _ in waiting:
-                    _next_of(finished).result()
+                for job in as_completed([threads.submit(self._do, stage, n) for n in waiting]):
+                    job.result()
                     advance()
             except BaseException:
                 threads.shutdown(wait=False, cancel_futures=True)
-                self.__exit__()
+                self._stop()
                 raise
 
     def _do(self, stage: str, series_id: str) -> None:
-        run, worker = self._run, self._take(stage)
-        while stop := _attempt(worker, run, stage, series_id):
-            worker.stop()
-            model, record = stop
-            log.warning("%s: %s was stopped: %s", series_id, model, record["reason"])
-            stopped = stopped_models(run, series_id)
-            if model in stopped:
-                raise FreightcastError("model_timeout_seconds is too short for any work. Raise it.")
-            run.note(STOPPED, stopped | {model: record}, series_id)
-            worker = self._take(stage)
-        run.note(done(stage), True, series_id)
-        self._idle.put(worker)
+        with self._cores:
+            run, worker = self._run, self._take(stage)
+            while stop := _attempt(worker, run, stage, series_id):
+                worker.stop()
+                model, record = stop
+                log.warning("%s: %s was stopped: %s", series_id, model, record["reason"])
+                stopped = stopped_models(run, series_id)
+                if model in stopped:
+                    raise FreightcastError(
+                        "model_timeout_seconds is too short for any work. Raise it."
+                    )
+                run.note(STOPPED, stopped | {model: record}, series_id)
+                worker = self._take(stage)
+            run.note(done(stage), True, series_id)
+            self._idle.put(worker)
 
     def _take(self, stage: str) -> Worker:
         with self._lock:
@@ -124,9 +148,3 @@ class WorkerPool:
                 return self._idle.get()
             self._started.append(start_worker(stage))
             return self._started[-1]
-
-
-def _next_of(finished: queue.Queue[Future[None]]) -> Future[None]:
-    while True:
-        with suppress(queue.Empty):  # On Windows, Ctrl-C does not end a wait.
-            return finished.get(timeout=0.5)

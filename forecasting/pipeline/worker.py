@@ -46,6 +46,7 @@ def prepare(stages: tuple[str, ...]) -> None:
 
             for name in _USUAL_MODELS:
                 model_class(name)
+        import_module("forecasting.compiled").load_compiler()
     gc.freeze()
     gc.enable()
 

@@ -1,7 +1,7 @@
 """report.html: one file that needs no script and makes no request to the network."""
 
 from base64 import b64encode
-from functools import partial
+from functools import cache, partial
 from hashlib import sha256
 from importlib.resources import files
 from pathlib import Path
@@ -19,6 +19,7 @@ from forecasting.reports.statement import on_one_page, statement, still_to_come
 _OPENERS = frozenset({"a", "the", "there", "its", "it", "no", "forecast", "scenario", "series"})
 
 
+@cache
 def templates() -> Environment:
     environment = Environment(
         loader=PackageLoader("forecasting.reports"),
@@ -51,6 +52,12 @@ def templates() -> Environment:
     environment.globals["Scale"] = formats.Scale
     environment.tests["ranged"] = formats.has_range
     return environment
+
+
+def compile_templates() -> None:
+    """It takes longer than filling them, and can be done before there are figures."""
+    for name in templates().list_templates(["html"]):
+        templates().get_template(name)
 
 
 def write_report(pack: Pack, path: Path) -> None:

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from forecasting import review
+from forecasting.pipeline.watchdog import WorkerPool
 from forecasting.workspace import Workspace
 from tests.budget.ledgers import as_ledger, each_month
 from tests.support import random_walk
@@ -253,8 +254,11 @@ def test_a_repeat_on_one_worker_without_cache_equals_the_run(runs, tmp_path, mon
     shutil.rmtree(copy.cache)
     (copy.inbox / "days.csv").write_text(FILES["days"].assign(value=1).to_csv(index=False))
     review.ingest(copy)
-    work = review.work
-    monkeypatch.setattr(review, "work", lambda run, stages, ids: work(run, stages, ids[::-1], 1))
+    start = WorkerPool.start
+    monkeypatch.setattr(review, "_workers", lambda run: 1)
+    monkeypatch.setattr(
+        WorkerPool, "start", lambda pool, stages, ids: start(pool, stages, ids[::-1])
+    )
     again = review.repeat_review(copy, runs[1].run_id).folder
     for name in ("budget_totals", "budget_months", "budget_scenarios", "budget_drivers"):
         pd.testing.assert_frame_equal(
