@@ -22,7 +22,8 @@ from forecasting.tables import TABLES
 
 AS_OF = "2019-01-01"
 FLOWS = 3
-STAGES = ("ingest", "validate", "models", "budget", "publish")
+# The checks begin beside the models, and so few models finish first.
+STAGES = ("ingest", "snapshot", "models", "checks", "budget", "publish")
 ROWS_PER_FILE = 60_000
 WHOLE_RUN = {f"{table}.parquet" for table in TABLES} | {"report.html", "budget.xlsx"}
 
@@ -81,8 +82,8 @@ def stage_of(folder: Path, earlier: set[Path]) -> str:
         if any(run.glob(f"series/*/{SERIES.name}.json")):
             return "publish"
         if len(list(run.glob("series/*/done.forecast.json"))) == FLOWS:
-            return "budget"
-        return "models" if any(run.glob("series/*/observations.arrow")) else "validate"
+            return "budget" if any(run.glob("series/*/observations.arrow")) else "checks"
+        return "models" if any(run.glob("series/*/done.trend.json")) else "snapshot"
     return "ingest"
 
 
@@ -136,7 +137,7 @@ def main(kills: int) -> None:
             if killed.total() == kills:
                 break
             add_file(folder, files := files + 1)
-            if aim in ("validate", "models"):  # Or they would be skipped, as nothing has changed.
+            if aim in ("models", "checks"):  # Or they would be skipped, as nothing has changed.
                 shutil.rmtree(cache, ignore_errors=True)
             earlier, process = set((folder / "warehouse" / "scratch").glob("*")), start(review)
             wait_for_stage(process, folder, earlier, aim)
