@@ -83,11 +83,13 @@ def _add_run(connection: Connection, folder: Path) -> None:
         if name != "runs" and (path := folder / f"{name}.parquet").exists():
             # Through Arrow, because DuckDB would take a folder's name for a pattern.
             with pq.ParquetFile(path) as file:
-                for group in range(file.num_row_groups if file.metadata.num_rows else 0):
-                    _insert(connection, name, file.read_row_group(group))
+                if file.metadata.num_rows:
+                    # As one stream, since the transaction holds on to all that it was given.
+                    rows = pa.RecordBatchReader.from_batches(file.schema_arrow, file.iter_batches())
+                    _insert(connection, name, rows)
 
 
-def _insert(connection: Connection, name: str, rows: pa.Table) -> None:
+def _insert(connection: Connection, name: str, rows: pa.Table | pa.RecordBatchReader) -> None:
     connection.register("part", rows)
     connection.execute(f"INSERT INTO {name} BY NAME FROM part")
     connection.unregister("part")
