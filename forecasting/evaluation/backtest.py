@@ -46,16 +46,19 @@ def backtest(
         for day in reversed(list(origins))
         if len((cut := runner.earlier(history, day)).monthly)
     }
-    summaries = {}
-    for cut in cuts.values():  # The latest first, whose work the earlier ones can share.
-        for name in models(cut):
-            on_model(name)
-            compute = partial(_summary_or_nothing, runner, name, cut, horizon)
-            summaries[cut.origin, name] = runner.remember(
-                f"{horizon} months of {name}", cut, compute
-            )
+    summaries: dict[tuple[np.datetime64, str], Floats] = {
+        (origin, name): np.zeros(0) for origin in sorted(cuts) for name in models(cuts[origin])
+    }
+    for name in dict.fromkeys(name for _, name in summaries):
+        for origin, cut in cuts.items():  # The latest first, whose work the earlier ones can share.
+            if (origin, name) in summaries:
+                on_model(name)
+                compute = partial(_summary_or_nothing, runner, name, cut, horizon)
+                summaries[origin, name] = runner.remember(
+                    f"{horizon} months of {name}", cut, compute
+                )
     parts, years = [], []
-    for (origin, name), summary in sorted(summaries.items(), key=lambda item: item[0][0]):
+    for (origin, name), summary in summaries.items():
         if summary.size:
             summary = summary.reshape(len(FIGURES), -1)
             parts.append(_monthly_rows(cuts[origin], name, summary[:, :-1], horizon))

@@ -25,6 +25,8 @@ _ONE_THREAD = (
     "MKL_NUM_THREADS",
     "VECLIB_MAXIMUM_THREADS",
 )
+# glibc would hand each freed array of paths back to the system, and fault the next one in again.
+_KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(16 << 20), "MALLOC_TRIM_THRESHOLD_": str(64 << 20)}
 _STOP_SECONDS = 30
 
 
@@ -66,7 +68,7 @@ def _python(entry: str, stages: tuple[str, ...], **streams: Any) -> subprocess.P
     package_parent = str(Path(__file__).resolve().parents[2])
     start = f"import sys; sys.path.append({package_parent!r}); "
     start += f"from forecasting.pipeline.{entry} import main; main({stages!r})"
-    environment = os.environ | dict.fromkeys(_ONE_THREAD, "1")
+    environment = _KEEP_MEMORY | dict(os.environ) | dict.fromkeys(_ONE_THREAD, "1")
     return subprocess.Popen([sys.executable, "-P", "-c", start], env=environment, **streams)
 
 

@@ -7,8 +7,10 @@ import os
 import queue
 import signal
 import threading
+import time
 import traceback
 import warnings
+from collections.abc import Callable
 from contextlib import suppress
 from importlib import import_module
 
@@ -17,6 +19,8 @@ from forecasting.progress import log
 from forecasting.workspace import Workspace
 
 _USUAL_MODELS = ("headline", "ets", "ddhft_ets", "bcr")
+# A fit may be stopped this much before its time is up.
+_SHARED_SECONDS = 0.1
 
 
 def main(stages: tuple[str, ...]) -> None:
@@ -75,13 +79,26 @@ def serve(jobs: int, answers: int) -> None:
             root, run_id, stage, series_id = json.loads(waiting.get())
             data = data or RunData(Run(Workspace.at(root), run_id))  # A worker serves one run.
             work = import_module(f"forecasting.pipeline.{stage}").work
-            work(data, series_id, lambda model: send(model=model))
+            work(data, series_id, _announcer(send))
             send(done=True)
     except Exception as error:
         if not isinstance(error, OSError | MemoryError | FreightcastError):
             send(log=traceback.format_exc(), level=logging.ERROR)
         send(error=f"{type(error).__name__}: {error}")
         os._exit(1)
+
+
+def _announcer(send: Callable[..., None]) -> Callable[[str | None], None]:
+    """Each message wakes the command, so one model's quick fits in a row share one."""
+    last_model, last_time = None, 0.0
+
+    def announce(model: str | None) -> None:
+        nonlocal last_model, last_time
+        if model != last_model or time.monotonic() - last_time > _SHARED_SECONDS:
+            last_model, last_time = model, time.monotonic()
+            send(model=model)
+
+    return announce
 
 
 def _follow_command(jobs: int, waiting: queue.SimpleQueue[bytes]) -> None:
