@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 from pydantic import Field
-from scipy.optimize import linprog, minimize
+from scipy.optimize import milp, minimize
 
 from forecasting.options import Options
 from forecasting.series.calendar import Floats
@@ -138,12 +138,11 @@ def _hull_distance(gains: Floats) -> float:
     # Nor has one that another beats in all three, and the solver's cost is by the row.
     first, second, third = (column[:, None] < column for column in gains.T)
     gains = gains[~(first & second & third).any(axis=1)]
-    result = linprog(
+    # The last variable is the gain; the rows' shares add up to one, and reach it in each moment.
+    limits = np.r_[np.c_[gains.T, -np.ones(3)], [np.append(np.ones(len(gains)), 0.0)]]
+    result = milp(
         np.append(np.zeros(len(gains)), -1.0),
-        A_ub=np.c_[-gains.T, np.ones(3)],
-        b_ub=np.zeros(3),
-        A_eq=[np.append(np.ones(len(gains)), 0.0)],
-        b_eq=[1.0],
+        constraints=(limits, [0, 0, 0, 1], [np.inf, np.inf, np.inf, 1]),
         options={"presolve": False},
     )
     return float(result.x[-1]) if result.success else 0.0
