@@ -39,14 +39,19 @@ def stabilise(values: Floats, shift: int = 0) -> Stabilised:
     """Pairs are formed as if the series began `shift` places into a dyadic block."""
     mean, details, fathers = _analyse(np.array(values, dtype=np.float64), shift)
     finest = (len(values) - shift % 2) // 2
-    order = fathers[:finest].argsort(kind="stable")
-    factors = np.sqrt(_variance_at(fathers, fathers[order], 2 * details[order] ** 2))
+    factors = _factors(details, fathers, fathers[:finest].argsort(kind="stable"))
     return Stabilised(mean, _synthesise(0.0, details / factors, shift), factors, shift)
 
 
 @compiled
-def _variance_at(levels: Floats, means: Floats, pair_variances: Floats) -> Floats:
-    """The increasing mean-variance relation, read at the nearest mean (the first on a tie)."""
+def _factors(details: Floats, levels: Floats, order: np.ndarray) -> Floats:
+    """Roots of the increasing mean-variance relation, at the nearest mean (the first on a tie).
+
+    `order` is that of the finest pairs by their means.
+    """
+    means, pair_variances = np.empty(len(order)), np.empty(len(order))
+    for i, pair in enumerate(order):
+        means[i], pair_variances[i] = levels[pair], 2 * details[pair] ** 2
     variances, found = _isotonic(pair_variances), np.empty(len(levels))
     least = largest_level = 0.0
     for variance in variances:
@@ -54,12 +59,14 @@ def _variance_at(levels: Floats, means: Floats, pair_variances: Floats) -> Float
     for level in levels:
         largest_level = max(largest_level, abs(level))
     for i in range(len(levels)):
-        nearest = 0
-        for j in range(1, len(means)):
-            if abs(means[j] - levels[i]) < abs(means[nearest] - levels[i]):
-                nearest = j
+        nearest, least_gap = 0, np.inf
+        for j in range(len(means)):
+            gap = abs(means[j] - levels[i])
+            if gap < least_gap:
+                nearest, least_gap = j, gap
         # Dividing by a zero estimate could not be undone.
-        found[i] = max(variances[nearest], least) if least else largest_level**2 or 1.0
+        variance = max(variances[nearest], least) if least else largest_level**2 or 1.0
+        found[i] = np.sqrt(variance)
     return found
 
 

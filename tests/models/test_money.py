@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from forecasting.models.headline.money import members, replay, seasons
+from forecasting.models.headline.money.replay import trimmed_mean
 from forecasting.models.runner import Runner
 from forecasting.series.calendar import as_day
 from forecasting.series.history import Series
@@ -271,3 +272,12 @@ def test_a_young_line_is_not_held_down_by_its_first_days_and_a_young_step_is_dou
     assert year(headline([100, 290, 300])) == pytest.approx(3550, rel=0.05)
     young, old = (years(headline(np.where(at > TIME, 300, 400))).std() for at in (70, 61))
     assert young > 3 * old
+
+
+def test_the_trimmed_mean_is_that_of_the_middle_votes_whatever_rows_came_before():
+    rng = np.random.default_rng(3)
+    points, votes = rng.normal(size=(40, 9)).round(1), rng.multinomial(100, [1 / 9] * 9, 40)
+    ballots = [np.sort(np.repeat(row, counts)) for row, counts in zip(points, votes, strict=True)]
+    found = trimmed_mean(points, votes / 7)
+    np.testing.assert_allclose(found, np.mean(np.array(ballots)[:, 30:70], axis=1), atol=1e-12)
+    np.testing.assert_array_equal(trimmed_mean(points[::-1], votes[::-1] / 7)[::-1], found)

@@ -22,8 +22,9 @@ _FLAT_PRIOR = 0.3
 _ONE_SIDED = 0.6
 # Lifted by this many times its size, such a line's factors act as additive effects.
 _LIFT = 3.0
-# Near the logarithm, but safe at zero. On it a skewed line's level is near its usual month.
-_ROOT = 0.25
+# The fourth root is near the logarithm, but safe at zero. On it a skewed line's level is near its
+# usual month.
+_SQUARE_ROOTS = 2
 
 _FORMS = list(
     product(("usual", "habitual", "root"), (False, True), SEASONS, range(len(_ALPHAS) + 1))
@@ -51,9 +52,11 @@ def forecasts(values: Floats, ends: np.ndarray, horizon: int) -> Bank:
     lift = _LIFT * (np.abs(net) < _ONE_SIDED * size)[:, None]
     usual, habitual, odd = cleaned(rows / unit + lift, ends)
     years, parts = ends // PERIOD, []
-    for clean, power in ((usual, 1.0), (habitual, 1.0), (habitual.clip(min=0), _ROOT)):
+    for clean, roots in ((usual, 0), (habitual, 0), (habitual.clip(min=0), _SQUARE_ROOTS)):
         growth = seasons.yearly_growth(clean, years) * (lift[:, 0] == 0)
-        parts.append(_extended(clean**power, years, power * growth, horizon) ** (1 / power))
+        parts.append(_extended(clean ** (0.5**roots), years, growth / 2**roots, horizon))
+        for _ in range(roots):  # Far quicker than a power.
+            parts[-1] *= parts[-1]
     points = np.concatenate(parts, axis=2)
     # The median of three years, so that spikes count only where most years have them.
     left_out = (habitual - usual)[:, -_LEVEL_MONTHS:].reshape(len(rows), -1, PERIOD).mean(axis=2)

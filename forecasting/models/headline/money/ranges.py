@@ -10,6 +10,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import stdtrit
 
+from forecasting.compiled import compiled
 from forecasting.models.contract import Parameters
 from forecasting.models.paths import even_levels
 from forecasting.series.calendar import Floats
@@ -97,16 +98,35 @@ def draw(point: Floats, ranges: Parameters, count: int, one_sided: bool) -> Floa
         totals += point[year].sum() + spikes * len(months)
         gaps = -months.sum(axis=0)
         gaps[np.argsort(-gaps)] += np.maximum(totals, lowest)
-        # A spike that the year has no room for gives way before the other months do.
-        beyond = np.maximum(months - usual[year, None], 0)
-        room = beyond.sum(axis=0)
-        given = np.minimum(np.maximum(-gaps, 0), room)
-        months -= beyond * (given / np.where(room > 0, room, 1))
-        shares = np.abs(months) + (1e-9 * ranges["year_size"] + 1e-300)
-        if not years_before:  # A change of level builds up through the first year.
-            shares *= np.sqrt(np.arange(1, len(months) + 1))[:, None]
-        months += shares / shares.sum(axis=0) * (gaps + given)
+        # A change of level builds up through the first year.
+        ramp = np.sqrt(np.arange(1, len(months) + 1)) ** (not years_before)
+        _share_out(gaps, months, usual[year], ramp, 1e-9 * ranges["year_size"] + 1e-300)
     return np.maximum(paths, lowest, out=paths).T
+
+
+@compiled
+def _share_out(gaps: Floats, months: Floats, usual: Floats, ramp: Floats, least: float) -> None:
+    """Adds each path's gap to its months, by their size times `ramp`.
+
+    A spike that the year has no room for gives way before the other months do.
+    """
+    count = len(gaps)
+    room, cut, sizes, rest = np.zeros(count), np.empty(count), np.zeros(count), np.empty(count)
+    for month in range(len(months)):
+        for path in range(count):
+            room[path] += max(months[month, path] - usual[month], 0.0)
+    for path in range(count):
+        given = min(max(-gaps[path], 0.0), room[path])
+        cut[path], rest[path] = given / room[path] if room[path] > 0 else 0.0, gaps[path] + given
+    for month in range(len(months)):
+        row, limit, weight = months[month], usual[month], ramp[month]
+        for path in range(count):
+            row[path] -= max(row[path] - limit, 0.0) * cut[path]
+            sizes[path] += (abs(row[path]) + least) * weight
+    for month in range(len(months)):
+        row, weight = months[month], ramp[month]
+        for path in range(count):
+            row[path] += (abs(row[path]) + least) * weight / sizes[path] * rest[path]
 
 
 def _month_errors(errors: Floats, ages: np.ndarray, horizon: int) -> tuple[Floats, Floats]:

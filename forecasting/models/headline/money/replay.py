@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from forecasting.compiled import compiled
 from forecasting.models.headline.money import members
 from forecasting.series.calendar import Floats
 from forecasting.series.running import fading_sum
@@ -62,11 +63,31 @@ def replay(values: Floats, horizon: int, by_skill: bool = True) -> Replay:
 
 def trimmed_mean(points: Floats, weights: Floats) -> Floats:
     """Over the last axis, of the middle of the weight."""
-    order = np.argsort(points, axis=-1)
-    reached = np.take_along_axis(weights, order, axis=-1).cumsum(axis=-1)
-    reached = (reached / reached[..., -1:]).clip(0.5 - _KEPT, 0.5 + _KEPT)
-    shares = np.diff(reached, axis=-1, prepend=0.5 - _KEPT)
-    return (np.take_along_axis(points, order, axis=-1) * shares).sum(axis=-1) / (2 * _KEPT)
+    rows = (np.ascontiguousarray(part).reshape(-1, points.shape[-1]) for part in (points, weights))
+    return _trimmed_means(*rows).reshape(points.shape[:-1])
+
+
+@compiled
+def _trimmed_means(points: Floats, weights: Floats) -> Floats:
+    """Members keep nearly the order of the row before, which an insertion sort starts from."""
+    means, order = np.zeros(len(points)), np.arange(points.shape[1])
+    for row in range(len(points)):
+        own, total = points[row], 0.0
+        for i in range(len(order)):
+            member, place = order[i], i
+            # Ties go by member, so that no row's rounding depends on the rows before it.
+            while place and (own[order[place - 1]], order[place - 1]) > (own[member], member):
+                order[place] = order[place - 1]
+                place -= 1
+            order[place] = member
+            total += weights[row, i]
+        reached, counted = 0.0, 0.5 - _KEPT
+        for member in order:
+            reached += weights[row, member] / total
+            share = min(max(reached, counted), 0.5 + _KEPT) - counted
+            means[row] += own[member] * share / (2 * _KEPT)
+            counted += share
+    return means
 
 
 def _skills(values: Floats, points: Floats, spikes: Floats) -> Floats:
