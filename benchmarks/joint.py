@@ -10,9 +10,9 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from benchmarks.reference import load_series
+from forecasting.budget.forecasts import outlook_of
 from forecasting.budget.periods import Period
 from forecasting.models.runner import Runner
-from forecasting.pipeline.outlooks import outlook_of
 from forecasting.series.calendar import as_day, months_from
 
 # A Panamax burns some 25 tonnes a day at sea.

@@ -17,7 +17,7 @@ import psutil
 
 from benchmarks.measure import FREIGHTCAST, freightcast
 from benchmarks.reviews import flows_workspace
-from forecasting.pipeline.notes import SERIES
+from forecasting.execution.topics import SERIES
 from forecasting.tables import TABLES
 
 AS_OF = "2019-01-01"
@@ -79,10 +79,10 @@ def start(command: list) -> psutil.Popen:
 def stage_of(folder: Path, earlier: set[Path]) -> str:
     """How far the newest run got, from the files that each stage leaves."""
     for run in set((folder / "warehouse" / "scratch").glob("*")) - earlier:
-        if any(run.glob(f"series/*/{SERIES.name}.json")):
+        if any(run.glob(f"budget/{SERIES.name}.json")):
             return "publish"
         if len(list(run.glob("series/*/done.forecast.json"))) == FLOWS:
-            return "budget" if any(run.glob("series/*/observations.arrow")) else "checks"
+            return "budget" if any(run.glob("observations.arrow")) else "checks"
         return "models" if any(run.glob("series/*/done.trend.json")) else "snapshot"
     return "ingest"
 

@@ -12,14 +12,13 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from benchmarks.reference import reference_folder
-from forecasting.budget.outlook import Outlook
+from forecasting.budget.build import build_budget
+from forecasting.budget.forecasts import outlook_of
+from forecasting.budget.inputs import Inputs, LoadedSeries
 from forecasting.budget.periods import Calendar
-from forecasting.budget.recipes import Sum
-from forecasting.budget.reconcile import Past, agree
-from forecasting.budget.totals import budget_rows
+from forecasting.budget.settings import BudgetSettings
 from forecasting.models.runner import Runner
-from forecasting.pipeline.agreement import total_history
-from forecasting.pipeline.outlooks import outlook_of
+from forecasting.pipeline.budget import total_forecaster
 from forecasting.series.calendar import month_of
 from forecasting.series.history import Series
 
@@ -37,28 +36,16 @@ def budgets(group: pd.DataFrame, years: list[int]) -> dict[tuple[int, str], np.n
         for year in years[::-1]:
             history = series.before(f"{year}-01-01")
             forecast = Runner().forecast("headline", history)
-            forecasts[year, name] = outlook_of(forecast, history, history), forecast.poolable
+            forecasts[year, name] = outlook_of(forecast, history, history)
+    settings = BudgetSettings.model_validate({"derived": {TOTAL: {"add": ["*"]}}})
+    series = {name: LoadedSeries("ledger", "flow", {"line": name}) for name in group}
     for year in years:
-        calendar = Calendar(month_of(f"{year}-01-01"), 1)
-        lines = reconciled({name: forecasts[year, name] for name in group}, calendar)
-        lines[TOTAL] = Sum(dict.fromkeys(group, 1.0), "sum").build(lines.__getitem__, calendar)
-        for name, line in lines.items():
-            tables = budget_rows(line, line, calendar.years(line.origin), {})
-            rows = tables["budget_totals"] + tables["budget_months"]
-            found[year, name] = np.array([[row[figure] for figure in FIGURES] for row in rows])
+        outlooks = {name: forecasts[year, name] for name in group}
+        inputs = Inputs(series, outlooks, total_forecaster(Runner()))
+        tables = build_budget(settings, inputs, Calendar(month_of(f"{year}-01-01"), 1)).tables
+        rows = pd.concat(pd.DataFrame(tables[t]) for t in ("budget_totals", "budget_months"))
+        found |= {(year, name): own[FIGURES].to_numpy() for name, own in rows.groupby("series_id")}
     return found
-
-
-def reconciled(forecasts: dict[str, tuple[Outlook, bool]], calendar: Calendar) -> dict:
-    def direct(monthly: np.ndarray, origin: int) -> tuple[np.ndarray, np.ndarray]:
-        forecast = Runner().forecast("headline", total_history(monthly, origin))
-        return forecast.point, forecast.paths
-
-    lines = {name: line for name, (line, _) in forecasts.items()}
-    pool = {name: Past(line.monthly, line.origin) for name, (line, ok) in forecasts.items() if ok}
-    periods = calendar.longer_periods(calendar.now)
-    agreement = agree(dict.fromkeys(pool, 1.0), lines.__getitem__, pool, periods, direct)
-    return lines | {name: agreement.applied(name, lines[name]) for name in pool if agreement}
 
 
 def cases(source: str) -> pd.DataFrame:

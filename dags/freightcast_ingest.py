@@ -13,9 +13,9 @@ from airflow.sdk import DAG, task
 from forecasting.scheduling import daily
 from forecasting.scheduling.definition import dag_arguments
 from forecasting.scheduling.environment import INGEST_DAG, WRITER_POOL, scheduled_workspace
-from forecasting.scheduling.orders import standing_orders
+from forecasting.scheduling.standing_settings import standing_settings
 
-schedule = standing_orders(scheduled_workspace()).ingest_schedule
+schedule = standing_settings(scheduled_workspace()).ingest_schedule
 
 with DAG(INGEST_DAG, doc_md=__doc__, **dag_arguments(schedule)):
     ingest = task(pool=WRITER_POOL)(daily.ingest)()

@@ -15,7 +15,7 @@ from forecasting.scheduling.environment import (
     WRITER_POOL,
     scheduled_workspace,
 )
-from forecasting.scheduling.orders import standing_orders
+from forecasting.scheduling.standing_settings import standing_settings
 
 as_of = Param(
     None,
@@ -30,7 +30,7 @@ with DAG(
     max_active_tasks=256,
     params={"as_of": as_of},
     doc_md=__doc__,
-    **dag_arguments(standing_orders(scheduled_workspace()).schedule),
+    **dag_arguments(standing_settings(scheduled_workspace()).schedule),
 ):
     batches = task(pool=WRITER_POOL)(tasks.validate)()
     task(pool=WRITER_POOL)(tasks.ingest)() >> batches

@@ -185,7 +185,7 @@ def backtest(
     output: Annotated[Path, typer.Option(metavar="FILE.parquet", dir_okay=False)],
 ) -> None:
     """Ingest, then forecast from each 1 January and 1 July."""
-    _warm_up("retrain")
+    _warm_up()
     from forecasting import review
 
     rows, left_out = review.run_backtest(Workspace.at(folder), start.date(), output.resolve())
@@ -293,11 +293,11 @@ def airflow(
     serve(Workspace.at(folder), port)
 
 
-def _warm_up(*stages: str) -> None:
+def _warm_up() -> None:
     """Called before the command's own imports, so that the workers' run beside them."""
-    from forecasting.pipeline.launcher import SERIES_STAGES, warm_up
+    from forecasting.execution.launcher import warm_up
 
-    warm_up(stages or SERIES_STAGES)
+    warm_up()
 
 
 def _show(published: Any) -> None:

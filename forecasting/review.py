@@ -7,6 +7,7 @@ The last two take seconds to import, which the tasks before them must not pay.
 
 import os
 import re
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, date, datetime
@@ -21,14 +22,14 @@ from forecasting.catalogue import PublishedRun, find_run, published_runs
 from forecasting.config import Settings, load_settings, parse_settings, read_settings_text
 from forecasting.config.review import SCHEDULES
 from forecasting.errors import FreightcastError, SettingsError
+from forecasting.execution.launcher import SERIES_STAGES as SERIES_STAGES
+from forecasting.execution.launcher import warm_up
+from forecasting.execution.pool import WorkerPool
+from forecasting.execution.run import Run, RunSpec, remove_leftovers
+from forecasting.execution.topics import Verdict
 from forecasting.files import replacing
 from forecasting.pipeline import validate as validating
-from forecasting.pipeline.head_start import check_and_forecast
-from forecasting.pipeline.launcher import SERIES_STAGES as SERIES_STAGES
-from forecasting.pipeline.launcher import warm_up
-from forecasting.pipeline.run import Plan, Run, remove_leftovers
-from forecasting.pipeline.validate import Validation
-from forecasting.pipeline.watchdog import WorkerPool
+from forecasting.pipeline.data import RunData
 from forecasting.progress import log
 from forecasting.publishing.renewal import settle_database
 from forecasting.warehouse.database import open_warehouse
@@ -56,19 +57,18 @@ def ingest(workspace: Workspace) -> IngestReport:
 
 def validate(
     run: Run, as_of: date, repeats: PublishedRun | None = None, backtest_from: date | None = None
-) -> Validation:
+) -> Verdict:
     """Freezes the settings and the data for this run, and checks the data."""
     _freeze(run, as_of, repeats, backtest_from)
-    validation = validating.validate(run)
-    _require_some(validation.to_forecast, validation.left_out)
-    return validation
+    return _with_forecasts(validating.work(run))
 
 
-def _require_some(to_forecast: list[str], left_out: dict[str, str]) -> None:
-    if not to_forecast:
+def _with_forecasts(verdict: Verdict) -> Verdict:
+    if not verdict["to_forecast"]:
         from forecasting.publishing.gather import nothing_to_publish
 
-        raise nothing_to_publish(left_out)
+        raise nothing_to_publish(verdict["left_out"])
+    return verdict
 
 
 def failed_checks(workspace: Workspace) -> list[dict[str, Any]]:
@@ -76,7 +76,7 @@ def failed_checks(workspace: Workspace) -> list[dict[str, Any]]:
     run = Run.named_for(workspace, today())
     with run.owned():
         _freeze(run, today())
-        validating.validate(run)
+        validating.work(run)
         return [row for row in run.read_parts("checks", []).to_pylist() if not row["passed"]]
 
 
@@ -104,7 +104,7 @@ def _freeze(
     now = datetime.now(UTC).replace(tzinfo=None).isoformat()
     repeated = repeats["run_id"] if repeats else None
     start = str(backtest_from) if backtest_from else None
-    run.save_plan(Plan(str(as_of), vintage, text, now, repeated, start))
+    run.save_spec(RunSpec(str(as_of), vintage, text, now, repeated, start))
 
 
 def _settings_of(run: PublishedRun) -> str:
@@ -129,15 +129,14 @@ def work(
 ) -> None:
     """Some of `SERIES_STAGES`, for a batch of series."""
     with WorkerPool(run, workers or _workers(run)) as pool:
-        pool.start(stages, series_ids)
-        pool.finish()
+        pool.run(stages, series_ids)
 
 
 def budget(run: Run) -> None:
     """One stage over all series, once each is forecast."""
-    from forecasting.pipeline.budget_stage import build_budget
+    from forecasting.pipeline import budget as budgeting
 
-    build_budget(run)
+    budgeting.work(run)
 
 
 def publish(run: Run) -> "Published":
@@ -170,9 +169,9 @@ def run_backtest(workspace: Workspace, start: date, output: Path) -> tuple[int, 
     ingest(workspace)
     run = Run.named_for(workspace, today())
     with run.owned():
-        validation = validate(run, today(), backtest_from=start)
-        work(run, ("retrain",), validation.to_forecast)
-        table = run.read_parts("backtest_forecasts", validation.to_forecast)
+        verdict = validate(run, today(), backtest_from=start)
+        work(run, ("retrain",), verdict["to_forecast"])
+        table = run.read_parts("backtest_forecasts", verdict["to_forecast"])
     if not len(table):
         raise FreightcastError(
             f"No 1 January or 1 July from {start} has two years of data before it and a whole "
@@ -180,7 +179,7 @@ def run_backtest(workspace: Workspace, start: date, output: Path) -> tuple[int, 
         )
     with replacing(output) as temporary:
         pq.write_table(table, temporary)
-    return len(table), validation.left_out
+    return len(table), verdict["left_out"]
 
 
 def preview(workspace: Workspace, as_of: date) -> dict[str, pa.Table]:
@@ -205,10 +204,30 @@ def _budgeted(
     run = Run.named_for(workspace, as_of)
     with run.owned():
         _freeze(run, as_of, repeats)
-        verdict = check_and_forecast(run, _workers(run), _prepare_last_stages)
-        _require_some(verdict["to_forecast"], verdict["left_out"])
+        _check_and_forecast(run)
         budget(run)
         yield run
+
+
+def _check_and_forecast(run: Run) -> None:
+    """The models start beside the checks, and their work is thrown away if a series fails."""
+    checks = validating.Checks(data := RunData(run))
+    validating.adopt(data, verdict := checks.hope())
+    hope = verdict
+
+    def passes() -> bool:
+        nonlocal verdict
+        verdict = checks.verdict()
+        _prepare_last_stages()
+        return verdict == hope
+
+    with WorkerPool(run, _workers(run)) as pool:
+        pool.run(SERIES_STAGES, hope["to_forecast"], passes)
+    if _with_forecasts(verdict) != hope:
+        for name in hope["to_forecast"]:
+            shutil.rmtree(run.store_of(name).folder, ignore_errors=True)
+        validating.adopt(RunData(run), verdict)
+        work(run, SERIES_STAGES, verdict["to_forecast"])
 
 
 def _with_series(settings: Settings) -> Settings:
@@ -219,10 +238,11 @@ def _with_series(settings: Settings) -> Settings:
     return settings
 
 
-def _prepare_last_stages() -> None:
+def _prepare_last_stages() -> bool:
     import_module("forecasting.publishing.publish")
     import_module("forecasting.compiled").load_compiler()
     import_module("forecasting.reports.html").compile_templates()
+    return True
 
 
 def _workers(run: Run) -> int:

@@ -7,9 +7,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from forecasting.budget.book import Book
 from forecasting.budget.outlook import Outlook
 from forecasting.budget.periods import Period
+from forecasting.budget.variant import Variant
 from forecasting.errors import ModelError
 from forecasting.rows import BridgeStep
 from forecasting.series.calendar import Floats
@@ -26,8 +26,8 @@ class EarlierReview:
 
 
 def bridge(
-    model: Book,
-    budget: Book,
+    model: Variant,
+    budget: Variant,
     names: Iterable[str],
     kinds: Mapping[str, str],
     earlier: EarlierReview,
@@ -37,13 +37,13 @@ def bridge(
     What then still differs comes from a changed definition, which counts as plan, or from changed
     ranges passing through a formula, which counts as markets.
     """
-    books = [model]
+    variants = [model]
     for kind in ("index", "flow", "plan"):
         inputs = [name for name in kinds if kinds[name] == kind]
         edits = {
             n: [partial(_as_before, means=earlier.model_means.get(n), kind=kind)] for n in inputs
         }
-        books.append(books[-1].with_edits(edits))
+        variants.append(variants[-1].with_edits(edits))
     for name in (name for name in names if name in earlier.means):
         line, upstream = budget.get(name), model.structure.upstream(name)
         for fiscal_year, year in model.structure.calendar.years(line.origin).items():
@@ -53,7 +53,7 @@ def bridge(
             span = Period(months[0], len(months))
             try:
                 now, *stages = (
-                    book.get(name).values(span).mean(axis=0) for book in (budget, *books)
+                    variant.get(name).values(span).mean(axis=0) for variant in (budget, *variants)
                 )
             except ModelError:  # An earlier input makes today's formula divide by zero.
                 continue

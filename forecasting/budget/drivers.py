@@ -4,16 +4,16 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from forecasting.budget.book import Book
 from forecasting.budget.changes import Change
 from forecasting.budget.outlook import Outlook
+from forecasting.budget.variant import Variant
 from forecasting.errors import ModelError
 from forecasting.rows import Driver
 
 _MOVE = 0.1
 
 
-def drivers(budget: Book, figures: Iterable[str], markets: Iterable[str]) -> Iterator[Driver]:
+def drivers(budget: Variant, figures: Iterable[str], markets: Iterable[str]) -> Iterator[Driver]:
     """Each market moves alone. Its share is the covariance of its effect with the figure, over the
     figure's variance, so shares add up, and a market that offsets another has a negative one."""
     figures, calendar = list(figures), budget.structure.calendar
@@ -26,8 +26,8 @@ def drivers(budget: Book, figures: Iterable[str], markets: Iterable[str]) -> Ite
             years = calendar.years(budget.get(name).origin)
             try:
                 base, higher, lower, calm = (
-                    book.get(name).totals(list(years.values()))
-                    for book in (budget, up, down, still)
+                    variant.get(name).totals(list(years.values()))
+                    for variant in (budget, up, down, still)
                 )
             except ModelError:  # The move makes a formula divide by zero.
                 continue

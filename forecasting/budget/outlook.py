@@ -31,6 +31,10 @@ class Outlook:
     """A longer period's point, where it is not the median of its paths."""
     has_earlier_past: bool = False
     """Whether it had values before `start` that are unknown, where a ledger line had none."""
+    learnt: Floats = field(default_factory=lambda: np.zeros(0))
+    """The months that its model learnt from, which lack the one-offs."""
+    poolable: bool = False
+    """Whether a direct forecast of a sum that holds it may correct it."""
 
     @property
     def start(self) -> int:

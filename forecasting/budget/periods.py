@@ -28,6 +28,8 @@ class Calendar(NamedTuple):
     """The month of the as-of date."""
     first_month: int
     """Of the fiscal year, from 1 for January."""
+    horizon: int = 10
+    """The months in `forecasts`."""
 
     def years(self, origin: int) -> Mapping[int, Period]:
         """The year in progress, and the next if it ends within 18 months, by their last years."""

@@ -1,6 +1,5 @@
 """What is known ahead, as an outlook with no range."""
 
-from collections.abc import Mapping
 from datetime import date
 
 import numpy as np
@@ -13,13 +12,13 @@ from forecasting.series.calendar import Floats
 _REACH = 1200
 _AHEAD = 240
 
-Levels = float | Mapping[date, float]
+Levels = float | dict[date, float]
 """One number, or numbers that each hold from their date until the next."""
 
 
 def by_month(levels: Levels, span: Period, until: date | None = None) -> tuple[Floats, Floats]:
     """For each month, the share of its days on which a level holds, and their mean level."""
-    dated = sorted(levels.items()) if isinstance(levels, Mapping) else [(date.min, levels)]
+    dated = sorted(levels.items()) if isinstance(levels, dict) else [(date.min, levels)]
     edges = np.arange(span.first, span.end + 1).astype("datetime64[M]").astype("datetime64[D]")
     days = edges.astype(np.int64)
     starts = np.array([day for day, _ in dated], dtype="datetime64[D]").astype(np.int64)

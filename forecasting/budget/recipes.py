@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from forecasting.budget.formulas import Node, evaluate, references
+from forecasting.budget.formulas.evaluation import evaluate
+from forecasting.budget.formulas.parsing import Node, references
 from forecasting.budget.outlook import Aggregation, Outlook
 from forecasting.budget.periods import Calendar, Period, name_of
 from forecasting.errors import ModelError

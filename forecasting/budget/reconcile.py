@@ -1,19 +1,23 @@
-"""Brings the lines of a sum into agreement with a direct forecast of that sum.
+"""Reconciles the lines of a sum with a direct forecast of that sum.
 
 Lumpy lines can have a smooth total, and lines that grow together a wider one than their parts
 suggest. The two forecasts are blended, and the difference is shared out among the lines.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cache, reduce
 from operator import add
 from typing import NamedTuple
 
 import numpy as np
 
+from forecasting.budget.inputs import Inputs, TotalForecaster
 from forecasting.budget.outlook import Outlook
 from forecasting.budget.periods import Period
+from forecasting.budget.recipes import Lookup, Sum
+from forecasting.budget.structure import Structure
+from forecasting.models.quantiles import medians
 from forecasting.series.calendar import Floats
 
 _YEAR = 12
@@ -21,20 +25,50 @@ _YEAR = 12
 _LEAST_WEIGHT, _MOST_WEIGHT = 0.6, 0.9
 # The direct forecast needs two years that all of the lines share.
 _LEAST_MONTHS = 2 * _YEAR
+# A line that is later than this says little about today's total.
+_LATEST_MONTHS = 3
 
-Direct = Callable[[Floats, int], tuple[Floats, Floats]]
-"""The point and paths of a flow with these months before this origin."""
 
+def reconciled(inputs: Inputs, structure: Structure) -> Lookup:
+    """The forecasts, with the lines of each sum reconciled, the smallest sum first."""
+    recipes, calendar = structure.recipes, structure.calendar
+    corrections: dict[str, list[Correction]] = {}
 
-class Past(NamedTuple):
-    """The months that a line's model learnt from."""
+    def line_of(name: str) -> Outlook:
+        line = inputs.outlook(name)
+        for correction in corrections.get(name, ()):
+            line = correction.applied(name, line)
+        return line
 
-    monthly: Floats
-    origin: int
+    @cache
+    def pool(name: str) -> dict[str, float]:
+        """The lines under a sum that its direct forecast may correct, with their signs."""
+        if not isinstance(recipe := recipes.get(name), Sum):
+            line = inputs.outlooks.get(name)
+            is_current = line and line.poolable and calendar.now - line.origin <= _LATEST_MONTHS
+            return {name: 1.0} if is_current else {}
+        signs: dict[str, float] = {}
+        for part, sign in recipe.signs.items():
+            for line_name, own in pool(part).items():
+                signs[line_name] = signs.get(line_name, 0.0) + sign * own
+        return {line_name: sign for line_name, sign in sorted(signs.items()) if sign}
+
+    # Two sums of the same lines, even with opposite signs, are one piece of evidence.
+    pools = {
+        tuple((line, sign * next(iter(signs.values()))) for line, sign in signs.items())
+        for name, recipe in recipes.items()
+        if isinstance(recipe, Sum) and len(signs := pool(name)) > 1
+    }
+    periods = calendar.longer_periods(calendar.now)
+    for lines in sorted(pools, key=lambda lines: (len(lines), lines)):
+        if correction := correction_for(dict(lines), line_of, periods, inputs.forecast_total):
+            for line, _ in lines:
+                corrections.setdefault(line, []).append(correction)
+    return line_of
 
 
 @dataclass(frozen=True)
-class Agreement:
+class Correction:
     """What each unit of a line's weight must take on."""
 
     signs: Mapping[str, float]
@@ -58,32 +92,24 @@ class Agreement:
         return replace(line, point=point, paths=paths, points=by_period)
 
 
-def agree(
-    signs: Mapping[str, float],
-    line_of: Callable[[str], Outlook],
-    pasts: Mapping[str, Past],
-    periods: list[Period],
-    direct: Direct,
-) -> Agreement | None:
+def correction_for(
+    signs: Mapping[str, float], line_of: Lookup, periods: list[Period], direct: TotalForecaster
+) -> Correction | None:
     """Lines are read one at a time, so that ten thousand need no more memory than two."""
-    if len(signs) < 2:
+    pasts = {name: ((line := line_of(name)).learnt.copy(), line.origin) for name in signs}
+    origins = [origin for _, origin in pasts.values()]
+    origin = min(origins)
+    months = [signs[n] * own[: len(own) - (end - origin)] for n, (own, end) in pasts.items()]
+    if (shared := min(map(len, months))) < _LEAST_MONTHS:
         return None
-    origin = min(pasts[name].origin for name in signs)
-    shared = min(len(pasts[n].monthly) - (pasts[n].origin - origin) for n in signs)
-    if shared < _LEAST_MONTHS:
-        return None
-    history = sum(
-        sign * pasts[n].monthly[: len(pasts[n].monthly) - (pasts[n].origin - origin)][-shared:]
-        for n, sign in signs.items()
-    )
-    point, paths = direct(np.asarray(history), origin)
+    point, paths = direct(np.asarray(sum(own[-shared:] for own in months)), origin)
     # Months that any line knows in whole or in part are better known from the lines.
-    first = max(pasts[name].origin for name in signs)
+    first = max(origins)
     span = Period(first, min(max(p.end for p in periods), origin + len(point)) - first)
     if span.months < 1:
         return None
-    lines = (_terms(line_of(name), span, periods, sign) for name, sign in signs.items())
-    summed = reduce(lambda total, own: _Terms(*map(add, total, own)), lines)
+    terms = (_terms(line_of(name), span, periods, sign) for name, sign in signs.items())
+    summed = reduce(lambda total, own: _Terms(*map(add, total, own)), terms)
 
     ahead = slice(first - origin, span.end - origin)
     free = slice(int(summed.under_way > 0), None)
@@ -91,11 +117,11 @@ def agree(
     if (bottom_up := summed.paths[:, free]).size:
         blended, weight = _blended(bottom_up, paths[:, ahead][:, free])
         gaps[:, free] = blended - bottom_up
-        centre = (1 - weight) * np.median(summed.paths, axis=0) + weight * point[ahead]
+        centre = (1 - weight) * medians(summed.paths) + weight * point[ahead]
         month_gaps[free] = (centre - summed.months)[free]
     moved = Outlook("sum", np.zeros(0), first, month_gaps, gaps)
-    point_gaps = np.median(summed.totals + moved.totals(periods), axis=0) - summed.points
-    return Agreement(
+    point_gaps = medians(summed.totals + moved.totals(periods)) - summed.points
+    return Correction(
         signs,
         span,
         periods,
@@ -125,10 +151,10 @@ def _terms(line: Outlook, span: Period, periods: list[Period], sign: float = 1.0
     sizes = np.abs(values)
     variance, size = values.sum(axis=1).var(), sizes.sum(axis=1).mean()
     return _Terms(
-        paths=sign * values,
+        paths=values if sign == 1 else sign * values,
         months=sign * line.centre(span),
-        totals=sign * totals,
-        points=sign * line.centrals(periods, np.median(totals, axis=0)),
+        totals=totals if sign == 1 else sign * totals,
+        points=sign * line.centrals(periods, medians(totals)),
         path_weights=sizes * (sign**2 * variance / size if size else 0.0),
         month_weights=sign**2 * values.var(axis=0),
         point_weights=sign**2 * totals.var(axis=0),

@@ -5,10 +5,10 @@ from functools import partial
 
 import numpy as np
 
-from forecasting.budget.book import Book, Edit
 from forecasting.budget.changes import shifted
 from forecasting.budget.outlook import Outlook
 from forecasting.budget.periods import Period
+from forecasting.budget.variant import Edit, Variant
 from forecasting.series.calendar import Floats
 
 # In standard errors. Unrelated markets' monthly changes correlate this much one time in fifty.
@@ -18,8 +18,8 @@ _RIDGE = 0.01
 
 
 def scenario(
-    model: Book, budget: Book, edits: Mapping[str, list[Edit]], markets: Iterable[str]
-) -> Book:
+    model: Variant, budget: Variant, edits: Mapping[str, list[Edit]], markets: Iterable[str]
+) -> Variant:
     """`model` is the budget before adjustments, whose paths show how the markets move together."""
     markets = list(markets)
     direct = budget.with_edits(edits)

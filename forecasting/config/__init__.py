@@ -5,31 +5,22 @@ from typing import Any, Self
 
 from pydantic import ValidationError, field_validator, model_validator
 
-from forecasting.config.budget import (
-    AdjustmentSettings,
-    DerivedSettings,
-    OneOffSettings,
-    ScenarioSettings,
-)
+from forecasting.budget.settings import BudgetSettings
 from forecasting.config.references import Names
 from forecasting.config.review import NotifySettings, ReviewSettings
-from forecasting.config.series import SeriesSettings
+from forecasting.config.series import OneOffSettings, SeriesSettings
 from forecasting.errors import SettingsError
 from forecasting.models.registry import model_class
-from forecasting.options import Options, faults
+from forecasting.options import faults
 from forecasting.validation.options import CheckOptions
 from forecasting.workspace import Workspace
 
 
-class Settings(Options):
+class Settings(BudgetSettings):
     review: ReviewSettings = ReviewSettings()
     checks: CheckOptions = CheckOptions()
     series: dict[str, SeriesSettings] = {}
-    derived: dict[str, DerivedSettings] = {}
-    targets: dict[str, dict[int, float]] = {}
-    adjustments: list[AdjustmentSettings] = []
     one_offs: list[OneOffSettings] = []
-    scenarios: dict[str, ScenarioSettings] = {}
     models: dict[str, dict[str, Any]] = {}
     notify: NotifySettings | None = None
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from graphlib import CycleError, TopologicalSorter
 
-from forecasting.config.budget import DerivedSettings
+from forecasting.budget.settings import DerivedSettings
 from forecasting.config.series import SeriesSettings
 from forecasting.options import suggestion
 
@@ -65,7 +65,7 @@ class Names:
 
     def check_derived(self) -> None:
         for name, derived in self.derived.items():
-            where = f"derived.{name}" + ".formula" * bool(derived.formula)
+            where = f"derived.{name}.formula" if derived.formula else f"derived.{name}"
             if name in self.series:
                 raise ValueError(f"derived.{name}: a series has that name. Rename one")
             for part in derived.named:

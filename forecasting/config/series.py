@@ -1,11 +1,12 @@
-"""A `[series.<name>]` block."""
+"""The `[series.<name>]` and `[[one_offs]]` blocks."""
 
+from datetime import date
 from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from forecasting.models.catalogue import MODELS
-from forecasting.options import suggestion
+from forecasting.options import Options, suggestion
 from forecasting.validation.options import CheckOptions, UserExpectation
 from forecasting.warehouse.options import SourceOptions
 
@@ -59,3 +60,11 @@ class SeriesSettings(SourceOptions):
     @property
     def is_split(self) -> bool:
         return bool(self.split_by) or self.direction == "both"
+
+
+class OneOffSettings(Options):
+    series: str
+    date: date
+    amount: float | None = None
+    """One payment, as it counts in the series. Without it, the whole month."""
+    reason: str = Field(pattern=r"\S")

@@ -110,7 +110,7 @@ def _read(curve: Curve, history: History, horizon: int) -> Reading | None:
         prices = latest * (prices / base) ** slope * np.exp(closing)
         trust *= _RELATED_TRUST * closeness
     note = f"{curve.curve_id} was last quoted on {strip.quoted_on}, so it counts for less."
-    return Reading(prices, trust, [note] * bool(age > _TRUST_HALF_LIFE_DAYS / 6))
+    return Reading(prices, trust, [note] if age > _TRUST_HALF_LIFE_DAYS / 6 else [])
 
 
 def _prices(strip: Strip, months: np.ndarray, spot: float) -> Floats:

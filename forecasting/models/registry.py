@@ -27,7 +27,7 @@ def default_models(history: History) -> list[str]:
     """The models that a review tries on a series that names none."""
     names = ["naive", "ets", "ddhft_ets"]
     if history.kind == "index":
-        names += ["curve"] * bool(history.curves) + ["bcr"]
+        names += ["curve", "bcr"] if history.curves else ["bcr"]
         if history.frequency == "daily":
             names.append("wnn")
     return [*names, HEADLINE]

@@ -1,1 +1,1 @@
-"""The work behind each stage of a review."""
+"""The stages of a review, a file each, and the data that they read."""

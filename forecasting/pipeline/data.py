@@ -8,11 +8,15 @@ import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
 
-from forecasting.config.budget import OneOffSettings
-from forecasting.config.series import SeriesSettings
+from forecasting.budget.inputs import LoadedSeries
+from forecasting.budget.outlook import Outlook
+from forecasting.budget.plans import loaded_plan, written_plan
+from forecasting.config.series import OneOffSettings, SeriesSettings
+from forecasting.execution.cache import code_fingerprint, digest
+from forecasting.execution.reuse import ResultKeys
+from forecasting.execution.run import Run
+from forecasting.execution.topics import VALIDATION, Verdict
 from forecasting.models.runner import MIN_PATH_MONTHS
-from forecasting.pipeline.notes import VALIDATION, Verdict
-from forecasting.pipeline.run import Run
 from forecasting.series.calendar import (
     Dates,
     add_months,
@@ -23,6 +27,18 @@ from forecasting.series.calendar import (
 )
 from forecasting.series.curve import Quotes
 from forecasting.series.history import Curve, History, Series
+
+# Each series keeps half a megabyte, so a larger workspace relies on the backtest's cache alone.
+_MOST_KEPT_SERIES = 2000
+# These decide when and where a review runs, or how it is titled, and never a series' results.
+_NO_RESULTS = {
+    "title",
+    "workers",
+    "batch_size",
+    "lock_timeout_seconds",
+    "schedule",
+    "ingest_schedule",
+}
 
 Silence = Literal["late", "quiet", "ended"]
 
@@ -88,18 +104,18 @@ class RunData:
 
     def actuals(self, series_id: str) -> History:
         """What happened, one-offs included."""
-        silence: Silence = self.verdict["silence"].get(series_id, "late")
-        return self.series(series_id, silence).before(self.run.plan.as_of)
+        silence: Silence = self.verdict["stopped_flows"].get(series_id, "late")
+        return self.series(series_id, silence).before(self.run.spec.as_of)
 
     def history(self, series_id: str) -> History:
         """What models learn from: no one-offs, and the covariates and curves that are valid."""
-        names = [name for name in self.settings(series_id).covariates if name in self._valid]
+        names = [name for name in self.settings(series_id).covariates if name in self.valid]
         covariates, curves = tuple(map(self._ordinary, names)), self._curves(series_id)
         series = replace(self._ordinary(series_id), covariates=covariates, curves=curves)
-        history = series.before(self.run.plan.as_of)
+        history = series.before(self.run.spec.as_of)
         if self.one_offs(series_id) and history.origin != self.actuals(series_id).origin:
             # The one-off was what made the last month whole, so it has to stay.
-            return replace(series, values=self.series(series_id).values).before(self.run.plan.as_of)
+            return replace(series, values=self.series(series_id).values).before(self.run.spec.as_of)
         return history
 
     def path_months(self, history: History) -> int:
@@ -108,10 +124,71 @@ class RunData:
         needed = self.run.calendar.end(origin) - origin
         return max(needed, self.run.settings.review.horizon, MIN_PATH_MONTHS)
 
+    def result_keys(self, history: History) -> ResultKeys | None:
+        """None where the series' results are not to be kept."""
+        if len(self.series_ids) > _MOST_KEPT_SERIES:
+            return None
+        settings, name = self.run.settings, history.series_id
+        payments, listed = self.largest_payments.get(name), set(self.settings(name).covariates)
+        inputs = (
+            code_fingerprint(),
+            history.fingerprint,
+            self.actuals(name).fingerprint,
+            self.path_months(history),
+            self.settings(name).model_dump(include={"models", "covariates"}),
+            settings.review.model_dump(exclude=_NO_RESULTS),
+            settings.models,
+            None if payments is None else payments.to_numpy().tolist(),
+        )
+        scenarios = [(n, s) for n, s in settings.scenarios.items() if listed & s.covariates.keys()]
+        return ResultKeys(digest(inputs), digest(scenarios))
+
+    def loaded_series(self) -> dict[str, LoadedSeries]:
+        subtotals, not_begun = set(self.frame("subtotals")["series_id"]), self._not_begun()
+        currencies = dict(self.frame("currencies").to_numpy())
+        return {
+            name: LoadedSeries(
+                block=self.sources[name],
+                kind=(own := self.settings(name)).kind,
+                keys={"part": name[len(self.sources[name]) + 1 :]}
+                if name != self.sources[name]
+                else {},
+                unit=own.unit,
+                currency=own.currency or currencies.get(name),
+                covariates=tuple(own.covariates),
+                is_budgeted=own.kind == "plan" or (own.forecast and own.kind != "curve"),
+                in_totals=own.forecast and own.kind != "curve" and name not in subtotals,
+                has_begun=name not in not_begun,
+                is_left_out=name not in self.valid,
+            )
+            for name in self.series_ids
+        }
+
+    def plans(self) -> dict[str, Outlook]:
+        plans, now = {}, self.run.calendar.now
+        for name in (name for name in self.of_kind("plan") if name in self.valid):
+            written, aggregation = (
+                self.settings(name).values,
+                self.settings(name).aggregate or "sum",
+            )
+            if written is not None:
+                plans[name] = written_plan(written, now, aggregation)
+            else:
+                rows = self.series(name)
+                plans[name] = loaded_plan(rows.values, month_of(rows.dates[0]), now, aggregation)
+        return plans
+
+    def _not_begun(self) -> set[str]:
+        loads = self.frame("loads")
+        current = loads[loads["status"].isin(["loaded", "refused"])]
+        is_later = current["first_date"] >= as_day(self.run.spec.as_of)
+        later = is_later.groupby(current["source"]).all()
+        return set(later.index[later]) & set(self.of_kind("flow"))
+
     def one_offs(self, series_id: str) -> list[OneOffSettings]:
         """Those that the run can see."""
         marked = (entry for entry in self.run.settings.one_offs if entry.series == series_id)
-        return [entry for entry in marked if str(entry.date) < self.run.plan.as_of]
+        return [entry for entry in marked if str(entry.date) < self.run.spec.as_of]
 
     def curve_ids(self, series_id: str) -> list[str]:
         own = [name for name in self._curve_ids if self.settings(name).spot == series_id]
@@ -123,10 +200,10 @@ class RunData:
 
     @cached_property
     def verdict(self) -> Verdict:
-        return self.run.require(VALIDATION)
+        return self.run.store.require(VALIDATION)
 
     def _ordinary(self, series_id: str) -> Series:
-        series = self.series(series_id, self.verdict["silence"].get(series_id, "late"))
+        series = self.series(series_id, self.verdict["stopped_flows"].get(series_id, "late"))
         for entry in self.one_offs(series_id):
             day = as_day(entry.date)
             month = add_months(day, 0)
@@ -142,9 +219,9 @@ class RunData:
 
     def _curves(self, series_id: str) -> tuple[Curve, ...]:
         curves = []
-        for name in (name for name in self.curve_ids(series_id) if name in self._valid):
+        for name in (name for name in self.curve_ids(series_id) if name in self.valid):
             spot = self.settings(name).spot
-            other = self._ordinary(spot) if spot != series_id and spot in self._valid else None
+            other = self._ordinary(spot) if spot != series_id and spot in self.valid else None
             curves.append(Curve(name, self.quotes(name), spot == series_id, other))
         return tuple(curves)
 
@@ -158,7 +235,7 @@ class RunData:
         return {name: tuple(_days(rows["month"])) for name, rows in by_series.items()}
 
     @cached_property
-    def _valid(self) -> set[str]:
+    def valid(self) -> set[str]:
         return set(self.verdict["valid"])
 
 

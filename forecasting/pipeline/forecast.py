@@ -1,28 +1,32 @@
 """The forecast stage, for one series: saved parameters to forecasts."""
 
+import numpy as np
+
+from forecasting.budget.forecasts import outlook_of
+from forecasting.budget.settings import dated
+from forecasting.execution.outlooks import save_outlook
+from forecasting.execution.pool import stopped_models
+from forecasting.execution.reuse import keep_results
+from forecasting.execution.topics import FITS, OUTCOME, RANKING, Outcome
+from forecasting.execution.worker import Announce
 from forecasting.models.catalogue import HEADLINE
-from forecasting.models.contract import Forecast
+from forecasting.models.contract import Forecast, Model, Parameters
 from forecasting.models.parameters import from_json
 from forecasting.models.runner import MODEL_FAILURES, Runner
 from forecasting.models.summary import rows_of
 from forecasting.models.turning_points import turning_points
-from forecasting.pipeline.covariate_scenarios import scenario_rows
 from forecasting.pipeline.data import RunData
-from forecasting.pipeline.notes import FITS, OUTCOME, RANKING, Outcome
-from forecasting.pipeline.outlooks import outlook_of, save_outlook
 from forecasting.pipeline.retrain import failure
-from forecasting.pipeline.reuse import keep_results
-from forecasting.pipeline.watchdog import Announce, stopped_models
 from forecasting.progress import log
-from forecasting.rows import Ranking, Record, failed_check, stacked
+from forecasting.rows import CheckRow, Ranking, Record, Rows, failed_check, stacked
 from forecasting.series.calendar import months_from
 from forecasting.series.history import History
 
 
 def work(data: RunData, series_id: str, announce: Announce) -> None:
-    run, history = data.run, data.history(series_id)
+    run, store, history = data.run, data.run.store_of(series_id), data.history(series_id)
     runner = Runner(data.path_months(history), run.settings.models)
-    fits, stopped = run.require(FITS, series_id), stopped_models(run, series_id)
+    fits, stopped = store.require(FITS), stopped_models(run, series_id)
     forecasts, parameters = {}, {}
     for name, fit in fits.items():
         if name in stopped:
@@ -36,48 +40,47 @@ def work(data: RunData, series_id: str, announce: Announce) -> None:
                 fit.update(failure(error))
         if fit["status"] not in ("ok", "skipped"):
             log.warning("%s: %s gave no forecast: %s", series_id, name, fit["reason"])
-    scenarios, problems = scenario_rows(data, runner, history, parameters, announce)
+    scenarios, problems = _scenario_rows(data, runner, history, parameters, announce)
     announce(None)
 
-    run.write_records("model_fits", ({"model": m, **fit} for m, fit in fits.items()), series_id)
-    run.write_part("scenarios", stacked(scenarios), series_id)
+    store.write_records("model_fits", ({"model": m, **fit} for m, fit in fits.items()))
+    store.write_part("scenarios", stacked(scenarios))
     if forecasts:
-        run.note(OUTCOME, _write_forecasts(data, history, forecasts), series_id)
+        store.note(OUTCOME, _write_forecasts(data, history, forecasts))
     else:
         reasons = "; ".join(f"{name}: {fit['reason']}" for name, fit in fits.items())
         detail = f"no model gave a forecast ({reasons})."
         problems.append(failed_check(series_id, "forecast", "error", detail))
-        run.note(OUTCOME, Outcome(left_out=detail), series_id)
-    run.write_part("checks", problems, series_id)
+        store.note(OUTCOME, Outcome(left_out=detail))
+    store.write_part("checks", problems)
     if not stopped:  # A timeout on a busy machine must not outlive the run.
-        keep_results(data, history)
+        keep_results(run, series_id, data.result_keys(history))
 
 
 def _write_forecasts(data: RunData, history: History, forecasts: dict[str, Forecast]) -> Outcome:
-    run, series_id, horizon = data.run, history.series_id, data.run.settings.review.horizon
+    series_id, horizon = history.series_id, data.run.settings.review.horizon
+    store = data.run.store_of(series_id)
     chosen = (
         HEADLINE if HEADLINE in forecasts else next((m for m in forecasts if m != "naive"), "naive")
     )
     budget = forecasts[chosen]
     rows = [rows_of(history, name, forecast, horizon) for name, forecast in forecasts.items()]
-    run.write_part("forecasts", stacked(rows), series_id)
-    run.write_records("model_weights", _weights(run.require(RANKING, series_id), budget), series_id)
+    store.write_part("forecasts", stacked(rows))
+    store.write_records("model_weights", _weights(store.require(RANKING), budget))
     importance = [
         {"model": name, "predictor": predictor, "share": share}
         for name, forecast in forecasts.items()
         for predictor, share in forecast.importance.items()
     ]
-    run.write_records("predictor_importance", importance, series_id)
+    store.write_records("predictor_importance", importance)
     if history.kind == "index":
-        run.write_records("turning_points", _turning_points(history, forecasts, horizon), series_id)
+        store.write_records("turning_points", _turning_points(history, forecasts, horizon))
     outlook = outlook_of(budget, history, data.actuals(series_id))
-    save_outlook(run, outlook, history)
+    save_outlook(store, outlook)
     return Outcome(
         model=chosen,
         remarks=list(budget.remarks),
         cautions=list(budget.flags),
-        origin=outlook.origin,
-        poolable=budget.poolable,
     )
 
 
@@ -104,3 +107,41 @@ def _turning_points(history: History, forecasts: dict[str, Forecast], horizon: i
             months, *turning_points(history.monthly, forecasts[name].paths), strict=False
         )
     ]
+
+
+def _scenario_rows(
+    data: RunData,
+    runner: Runner,
+    history: History,
+    fitted: dict[str, Parameters],
+    announce: Announce,
+) -> tuple[list[Rows], list[CheckRow]]:
+    """The rows of each scenario on this series' covariates, and a warning for any without."""
+    parts, problems = [], []
+    able = [name for name in fitted if type(runner.model(name)).scenario is not Model.scenario]
+    for label, scenario in data.run.settings.scenarios.items():
+        listed = set(data.settings(history.series_id).covariates)
+        if not scenario.covariates or not scenario.covariates.keys() <= listed:
+            continue
+        paths = {name: dated(levels) for name, levels in scenario.covariates.items()}
+        assumed = {
+            name: (np.array(list(path), dtype="datetime64[D]"), np.array(list(path.values())))
+            for name, path in paths.items()
+        }
+        reason = None if able else "only wnn takes scenarios, and it gave no forecast here"
+        for name in able:
+            announce(name)
+            try:
+                forecast = runner.scenario(name, fitted[name], history, assumed)
+            except MODEL_FAILURES as error:
+                reason = failure(error)["reason"]
+                continue
+            rows = rows_of(history, name, forecast, data.run.settings.review.horizon)
+            labels = {"scenario": label, "assumption": scenario.assumption}
+            parts.append(
+                rows | {k: np.full(len(rows["point"]), v, dtype=object) for k, v in labels.items()}
+            )
+        if reason and history.kind == "index":  # A flow follows its markets in the budget.
+            detail = f"scenario {label} was not run: {reason}."
+            problems.append(failed_check(history.series_id, "scenario", "warning", detail))
+    return parts, problems

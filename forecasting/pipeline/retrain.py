@@ -13,14 +13,15 @@ from forecasting.evaluation.scores import (
     score_model,
     score_years,
 )
+from forecasting.execution.cache import backtests_path, load_cache, save_cache
+from forecasting.execution.pool import stopped_models
+from forecasting.execution.topics import FITS, RANKING, Fit
+from forecasting.execution.worker import Announce
 from forecasting.models.catalogue import HEADLINE
 from forecasting.models.parameters import to_json
 from forecasting.models.registry import default_models
 from forecasting.models.runner import MODEL_FAILURES, Runner
-from forecasting.pipeline.cache import load_cache, save_cache
 from forecasting.pipeline.data import RunData
-from forecasting.pipeline.notes import FITS, RANKING, Fit
-from forecasting.pipeline.watchdog import Announce, stopped_models
 from forecasting.progress import log
 from forecasting.rows import selected
 from forecasting.series.calendar import add_months, as_day
@@ -30,10 +31,11 @@ from forecasting.series.history import History
 def work(data: RunData, series_id: str, announce: Announce) -> None:
     run, history = data.run, data.history(series_id)
     review, named = run.settings.review, data.settings(series_id).models
-    stopped, earlier = stopped_models(run, series_id), load_cache(run.workspace, series_id)
+    store, cache = run.store_of(series_id), backtests_path(run.workspace, series_id)
+    stopped, earlier = stopped_models(run, series_id), load_cache(cache)
     reasons = {name: record["reason"] for name, record in stopped.items()}
     runner = Runner(review.horizon, run.settings.models, earlier, reasons)
-    only_backtest = run.plan.backtest_from
+    only_backtest = run.spec.backtest_from
     wanted = named or default_models(history)
 
     def models_at(cut: History) -> list[str]:
@@ -55,7 +57,7 @@ def work(data: RunData, series_id: str, announce: Announce) -> None:
         for name in wanted:
             announce(name)
             fits[name] = stopped.get(name) or _fit(today, name, history, bool(named))
-        run.note(FITS, fits, series_id)
+        store.note(FITS, fits)
     tested = backtest(
         runner, history, half_years(history, start), models_at, review.horizon, announce
     )
@@ -68,12 +70,10 @@ def work(data: RunData, series_id: str, announce: Announce) -> None:
             selected(rows, np.isin(rows["model"], wanted)) if rows and not only_backtest else rows
         )
         hidden = FOR_SCORING if rows is tested.forecasts else ()
-        run.write_part(
-            table, {k: column for k, column in shown.items() if k not in hidden}, series_id
-        )
+        store.write_part(table, {k: column for k, column in shown.items() if k not in hidden})
     if not only_backtest:
         _score(data, history, tested, wanted, runner)
-    save_cache(run.workspace, series_id, runner.memory, earlier)
+    save_cache(cache, runner.memory, earlier)
 
 
 def failure(error: Exception) -> Fit:
@@ -101,6 +101,7 @@ def _score(
     data: RunData, history: History, tested: Backtest, wanted: list[str], runner: Runner
 ) -> None:
     series_id, cases = history.series_id, cases_by_model(tested.forecasts)
+    store = data.run.store_of(series_id)
     own = {name: cases[name] for name in wanted if name in cases}
     benchmark = "the same month last year" if history.kind == "flow" else "last month"
     scores = []
@@ -108,10 +109,10 @@ def _score(
         overall, *by_horizon = score_model(model_cases, cases.get(BENCHMARK))
         overall |= score_years(tested.totals, name)
         scores += [{"model": name, "benchmark": benchmark, **row} for row in (overall, *by_horizon)]
-    data.run.write_records("model_scores", scores, series_id)
+    store.write_records("model_scores", scores)
     try:
         ranking = rank_models(own, runner.model(HEADLINE).settings)
     except ModelError as error:
         log.warning("%s has no model ranking: %s", series_id, error)
         ranking = {}
-    data.run.note(RANKING, ranking, series_id)
+    store.note(RANKING, ranking)

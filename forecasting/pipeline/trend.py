@@ -3,19 +3,19 @@
 import numpy as np
 
 from forecasting.evaluation.diagnostics import diagnose
+from forecasting.execution.worker import Announce
 from forecasting.pipeline.data import RunData
-from forecasting.pipeline.trend_rows import trend_rows
-from forecasting.pipeline.watchdog import Announce
 from forecasting.series.calendar import first_days
+from forecasting.trend.rows import trend_rows
 
 
 def work(data: RunData, series_id: str, announce: Announce) -> None:
-    run, history = data.run, data.actuals(series_id)
+    store, history = data.run.store_of(series_id), data.actuals(series_id)
     rows = trend_rows(series_id, history.months, history.monthly)
     rows["value"] = np.where(history.observed, history.monthly, np.nan)
     rows["is_spike"] &= history.observed
-    run.write_part("trends", rows, series_id)
-    run.write_records("diagnostics", diagnose(history.monthly), series_id)
+    store.write_part("trends", rows)
+    store.write_records("diagnostics", diagnose(history.monthly))
 
     payments = data.largest_payments.get(series_id)
     if payments is not None and rows["is_spike"].any():
@@ -23,4 +23,4 @@ def work(data: RunData, series_id: str, announce: Announce) -> None:
         behind = payments[np.isin(payments["month"], history.months[rows["is_spike"]])]
         largest = behind.sort_values("value", key=abs, ascending=False).groupby("month").head(3)
         ordered = largest.sort_values("month", kind="stable").drop(columns="month")
-        run.write_part("spike_payments", ordered, series_id)
+        store.write_part("spike_payments", ordered)

@@ -1,19 +1,18 @@
 """The validate stage: checks the snapshot, and decides which series go on."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from forecasting.budget.plans import shortfall
-from forecasting.pipeline.cache import remembered_expectations
+from forecasting.execution.cache import remembered_expectations
+from forecasting.execution.reuse import reuse_results
+from forecasting.execution.run import Run
+from forecasting.execution.topics import VALIDATION, Verdict
 from forecasting.pipeline.data import RunData, grouped
-from forecasting.pipeline.notes import VALIDATION, Verdict
-from forecasting.pipeline.reuse import reuse_results
-from forecasting.pipeline.run import Run
-from forecasting.pipeline.silence import judge_silence
+from forecasting.pipeline.stopped_flows import judge_stopped_flows
 from forecasting.progress import log
 from forecasting.rows import CheckRow, failed_check, stacked
 from forecasting.series.calendar import add_months, as_day, first_days, month_of
@@ -30,36 +29,27 @@ _MAX_LOGGED = 30
 _REVISIONS_WARN_FOR = pd.Timedelta(days=200)
 
 
-@dataclass(frozen=True)
-class Validation:
-    valid: list[str]
-    to_forecast: list[str]
-    left_out: dict[str, str]
-    """The reason, by series."""
-
-
-def validate(run: Run) -> Validation:
+def work(run: Run) -> Verdict:
     data = RunData(run)
-    verdict = Checks(data).verdict()
-    adopt(data, verdict)
-    return Validation(verdict["valid"], verdict["to_forecast"], verdict["left_out"])
+    adopt(data, verdict := Checks(data).verdict())
+    return verdict
 
 
 def adopt(data: RunData, verdict: Verdict) -> None:
     """Readies the run for the series' stages."""
-    data.run.note(VALIDATION, verdict)
-    for name in () if data.run.plan.backtest_from else verdict["to_forecast"]:
-        reuse_results(data, name)
+    data.run.store.note(VALIDATION, verdict)
+    for name in () if data.run.spec.backtest_from else verdict["to_forecast"]:
+        reuse_results(data.run, name, lambda name=name: data.result_keys(data.history(name)))  # type: ignore[misc]
 
 
 class Checks:
     def __init__(self, data: RunData) -> None:
-        self._data, as_of = data, data.run.plan.as_of
+        self._data, as_of = data, data.run.spec.as_of
         seen = {name: data.series(name).before(as_of) for name in data.of_kind("index", "flow")}
         flows = {name: seen[name] for name in data.of_kind("flow")}
-        self._silence, self._silent = judge_silence(data, flows)
+        self._stopped, self._stop_warnings = judge_stopped_flows(data, flows)
         self._histories = seen | {
-            name: data.series(name, how).before(as_of) for name, how in self._silence.items()
+            name: data.series(name, how).before(as_of) for name, how in self._stopped.items()
         }
 
     def hope(self) -> Verdict:
@@ -75,7 +65,7 @@ class Checks:
         checks += loaded.input_checks(self._histories)
         # An error that the warehouse found is the cause of any that follow from it.
         checks = sorted(
-            [*_notices(data), *checks, *self._silent, *_one_off_checks(data)],
+            [*_notices(data), *checks, *self._stop_warnings, *_one_off_checks(data)],
             key=lambda row: row["name"] != "unreadable_files",
         )
         left_out: dict[str, str] = {}
@@ -91,26 +81,30 @@ class Checks:
     def _leaving_out(self, reasons: dict[str, str]) -> Verdict:
         valid = [name for name in self._data.series_ids if name not in reasons]
         wanted = [n for n in valid if n in self._histories and self._data.settings(n).forecast]
-        return Verdict(valid=valid, to_forecast=wanted, left_out=reasons, silence=self._silence)
+        return Verdict(
+            valid=valid, to_forecast=wanted, left_out=reasons, stopped_flows=self._stopped
+        )
 
 
 def _write_tables(data: RunData, checks: list[CheckRow], subjects: list[Subject]) -> None:
     run, order = data.run, {name: place for place, name in enumerate(data.series_ids)}
     ordered = sorted(checks, key=lambda row: order.get(row["series_id"], -1))
-    run.write_part("checks", ordered)
+    run.store.write_part("checks", ordered)
     planned = [data.rows(name).drop(columns="source") for name in data.of_kind("plan")]
     seen = pd.DataFrame(stacked([subject.observations for subject in subjects]))
     frames = [seen, *(rows.assign(is_complete=True) for rows in planned)]
-    run.write_part("observations", pd.concat([rows for rows in frames if len(rows)] or [seen]))
+    run.store.write_part(
+        "observations", pd.concat([rows for rows in frames if len(rows)] or [seen])
+    )
     for table in ("loads", "revisions"):
-        run.write_part(table, data.frame(table))
+        run.store.write_part(table, data.frame(table))
 
 
 class _Loaded:
     """What the warehouse knows of each series' files."""
 
     def __init__(self, data: RunData) -> None:
-        self._data, self._as_of = data, as_day(data.run.plan.as_of)
+        self._data, self._as_of = data, as_day(data.run.spec.as_of)
         revisions, loads = data.frame("revisions"), data.frame("loads")
         recent = loads["load_id"][
             loads["loaded_at"] > loads["loaded_at"].max() - _REVISIONS_WARN_FOR
@@ -158,7 +152,7 @@ class _Loaded:
             elif settings.values is None:
                 dates, calendar = data.series(name).dates, data.run.calendar
                 findings["no_data"] = Finding(
-                    ["the plan has no rows"] * (not len(dates)), "Check files in the settings."
+                    [] if len(dates) else ["the plan has no rows"], "Check files in the settings."
                 )
                 if len(dates) and (
                     short := shortfall(len(dates), month_of(dates[0]), calendar.end(calendar.now))

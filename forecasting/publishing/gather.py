@@ -9,10 +9,10 @@ import pyarrow.compute as pc
 from forecasting import __version__
 from forecasting.budget.track_record import adjustment_record, track_record, with_changes
 from forecasting.errors import NothingToPublishError
-from forecasting.pipeline.budget_stage import BUDGET_PARTS, build_budget
-from forecasting.pipeline.cache import code_fingerprint
-from forecasting.pipeline.earlier import earlier_runs, earlier_table
-from forecasting.pipeline.run import Run
+from forecasting.execution.cache import code_fingerprint
+from forecasting.execution.run import Run
+from forecasting.pipeline import budget
+from forecasting.pipeline.earlier_reviews import earlier_runs, earlier_table
 from forecasting.rows import RunRow, SeriesRow
 from forecasting.sources.secrets import without_secrets
 from forecasting.tables import TABLES, to_frame
@@ -23,13 +23,12 @@ STREAMED = "backtest_forecasts"
 
 def gather_tables(run: Run) -> dict[str, pa.Table]:
     """All but `STREAMED`."""
-    series = build_budget(run)
+    series = budget.work(run)
     if not any(row.get("model") and row["role"] != "plan" for row in series.values()):
         raise nothing_to_publish(
             {name: reason for name, row in series.items() if (reason := row.get("left_out"))}
         )
-    owners = [*series, BUDGET_PARTS]
-    tables = {name: run.read_parts(name, owners) for name in TABLES if name != STREAMED}
+    tables = {name: run.read_parts(name, list(series)) for name in TABLES if name != STREAMED}
     tables["series"] = TABLES["series"].build(run.run_id, list(series.values()))
     tables["runs"] = TABLES["runs"].build(run.run_id, [_run_row(run, list(series.values()))])
     return tables | _against_earlier_runs(run, tables)
@@ -47,14 +46,14 @@ def _run_row(run: Run, series: list[SeriesRow]) -> RunRow:
     left_out = sum(bool(row.get("left_out")) for row in series)
     return RunRow(
         run_id=run.run_id,
-        as_of=date.fromisoformat(run.plan.as_of),
+        as_of=date.fromisoformat(run.spec.as_of),
         status="partial" if left_out else "complete",
         version=__version__,
         code_fingerprint=code_fingerprint(),
-        created_at=datetime.fromisoformat(run.plan.created_at),
-        vintage=run.plan.vintage,
-        settings=without_secrets(run.plan.settings),
-        repeats=run.plan.repeats,
+        created_at=datetime.fromisoformat(run.spec.created_at),
+        vintage=run.spec.vintage,
+        settings=without_secrets(run.spec.settings),
+        repeats=run.spec.repeats,
         series_published=sum(bool(row.get("model")) for row in series),
         series_left_out=left_out,
     )
@@ -69,11 +68,11 @@ def _against_earlier_runs(run: Run, tables: dict[str, pa.Table]) -> dict[str, pa
     days = tables["observations"].filter(pc.field("series_id").isin(pa.array(daily, pa.string())))
     outcomes.append(to_frame(days).assign(frequency="daily"))
     actuals = pd.concat(outcomes).rename(columns={"date": "target_date", "value": "actual"})
-    # A later run with the same as-of date replaces an earlier one's views.
+    # A later run with the same as-of date replaces an earlier one's adjustments.
     standing = {row["as_of"]: row for row in earlier[::-1]}.values()
-    views = pd.concat(earlier_table(row, "adjustments") for row in standing)
+    adjustments = pd.concat(earlier_table(row, "adjustments") for row in standing)
     frames = {
-        "adjustment_record": adjustment_record(views, actuals),
+        "adjustment_record": adjustment_record(adjustments, actuals),
         "track_record": track_record(past, actuals, to_frame(tables["forecasts"])),
         "budget_totals": with_changes(
             to_frame(tables["budget_totals"]), earlier_table(earlier[0], "budget_totals")

@@ -8,8 +8,8 @@ from pathlib import Path
 import pyarrow.parquet as pq
 
 from forecasting.catalogue import published_runs, read_run
+from forecasting.execution.run import Run
 from forecasting.files import flush_to_disk, move, unfinished_in
-from forecasting.pipeline.run import Run
 from forecasting.publishing.gather import STREAMED, gather_tables
 from forecasting.publishing.renewal import renewed_database
 from forecasting.reports.html import write_report

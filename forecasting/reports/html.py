@@ -10,7 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from forecasting.models.catalogue import MODELS
-from forecasting.reports import attention, formats, summary, trust, views
+from forecasting.reports import attention, formats, summary, trust, what_ifs
 from forecasting.reports.detail import Detail, detailed_lines
 from forecasting.reports.pack import Pack
 from forecasting.reports.statement import on_one_page, statement, still_to_come
@@ -78,10 +78,10 @@ def write_report(pack: Pack, path: Path) -> None:
             decisions=attention.decisions(pack),
             still_to_come=partial(still_to_come, pack),
             sections=sections if len(pack.lines) > 1 else [],
-            scenarios=views.scenarios(pack, key_lines),
+            scenarios=what_ifs.scenarios(pack, key_lines),
             markets=[d for line, d in details.items() if line.is_market and line is not pack.lead],
-            adjustments=views.adjustments(pack),
-            record=views.adjustment_record(pack),
+            adjustments=what_ifs.adjustments(pack),
+            record=what_ifs.adjustment_record(pack),
             trusted=trust.worth_showing([detail.trust for detail in details.values()]),
             overall_trust=trust.overall_trust(pack),
             data_notes=attention.data_notes(pack),

@@ -18,7 +18,7 @@ from forecasting.config.review import NotifySettings
 from forecasting.errors import FreightcastError, SettingsError
 from forecasting.scheduling.environment import REVIEW_DAG, scheduled_workspace
 from forecasting.scheduling.notifiers import Alert, for_announcing, make_notifier, without_wording
-from forecasting.scheduling.orders import standing_orders
+from forecasting.scheduling.standing_settings import standing_settings
 
 _ANNOUNCED_ROWS = 12
 
@@ -30,7 +30,7 @@ def send(notify: NotifySettings, alert: Alert, context: Any) -> None:
 
 def report_failure(context: Any) -> None:
     """The notifier is looked up now, so the newest is used even by a run that began earlier."""
-    if not (notify := standing_orders(scheduled_workspace()).notify):
+    if not (notify := standing_settings(scheduled_workspace()).notify):
         return
     task = context["ti"]
     reason = context.get("exception") or "Its process was lost, or it was stopped by hand."

@@ -11,7 +11,7 @@ from forecasting.config import Settings, load_settings
 from forecasting.errors import SettingsError
 from forecasting.scheduling.alerts import verify
 from forecasting.scheduling.environment import REVIEW_DAG, scheduled_workspace
-from forecasting.scheduling.orders import standing_orders
+from forecasting.scheduling.standing_settings import standing_settings
 from forecasting.scheduling.tasks import fail_with, stages
 
 START_TASK = "start_missed_review"
@@ -69,7 +69,7 @@ class StartMissedReview(TriggerDagRunOperator):
         workspace, task, now = scheduled_workspace(), context["ti"], datetime.now(UTC)
         # Asked first, or a review that ends in between would seem both absent and unpublished.
         is_active = task.get_dr_count(REVIEW_DAG, states=["queued", "running"])
-        if not (due := missed_review(workspace, standing_orders(workspace).schedule)):
+        if not (due := missed_review(workspace, standing_settings(workspace).schedule)):
             raise AirflowSkipException("No review is owed.")
         missed = f"The review that was due on {due:%Y-%m-%d at %H:%M} UTC is not published."
         if is_paused := task.get_dag(REVIEW_DAG).is_paused:

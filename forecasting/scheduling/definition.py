@@ -6,7 +6,7 @@ from typing import Any
 from airflow.sdk import CronTriggerTimetable
 
 from forecasting.scheduling.alerts import report_failure
-from forecasting.scheduling.orders import GRACE, Schedule
+from forecasting.scheduling.standing_settings import GRACE, Schedule
 
 
 def dag_arguments(schedule: Schedule) -> dict[str, Any]:

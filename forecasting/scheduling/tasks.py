@@ -15,7 +15,7 @@ from airflow.sdk.exceptions import AirflowFailException
 
 from forecasting.config import load_settings
 from forecasting.errors import NothingToPublishError, SettingsError
-from forecasting.pipeline.launcher import SERIES_STAGES
+from forecasting.execution.launcher import SERIES_STAGES
 from forecasting.progress import log
 from forecasting.scheduling import alerts
 from forecasting.scheduling.environment import URL_PREFIX, scheduled_workspace
@@ -38,7 +38,7 @@ def stages() -> Iterator[Any]:
 
 
 def fail_with(summary: str, reasons: list[str]) -> NoReturn:
-    more = [f"and {len(reasons) - _LISTED_REASONS} more"] * (len(reasons) > _LISTED_REASONS)
+    more = [f"and {len(reasons) - _LISTED_REASONS} more"] if len(reasons) > _LISTED_REASONS else []
     raise AirflowFailException("\n".join([summary, *reasons[:_LISTED_REASONS], *more]))
 
 
@@ -58,7 +58,7 @@ def validate() -> list[Batch]:
             review.ingest(scheduled_workspace())
         run = review.Run.named_for(scheduled_workspace(), as_of)
         try:
-            series_ids = review.validate(run, as_of).to_forecast
+            series_ids = review.validate(run, as_of)["to_forecast"]
         except BaseException:
             run.discard()
             raise

@@ -4,7 +4,7 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from forecasting.catalogue import published_runs
-from forecasting.scheduling.orders import Schedule, recall, remember
+from forecasting.scheduling.standing_settings import Schedule, recall, remember
 from forecasting.workspace import Workspace
 
 _YEAR = timedelta(days=366)

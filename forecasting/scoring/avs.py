@@ -135,9 +135,6 @@ def _hull_distance(gains: Floats) -> float:
     """The largest gain in all three moments at once, over the convex hull of the rows."""
     # A row that loses a million times a moment has no part in the answer, and upsets the solver.
     gains = gains.clip(-1e6, 1e6)
-    # Nor has one that another beats in all three, and the solver's cost is by the row.
-    first, second, third = (column[:, None] < column for column in gains.T)
-    gains = gains[~(first & second & third).any(axis=1)]
     # The last variable is the gain; the rows' shares add up to one, and reach it in each moment.
     limits = np.r_[np.c_[gains.T, -np.ones(3)], [np.append(np.ones(len(gains)), 0.0)]]
     result = milp(

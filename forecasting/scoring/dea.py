@@ -59,7 +59,7 @@ def _solve_each(goals: Floats, limits: list[Floats], normalisers: Floats) -> Flo
         np.r_[np.full(len(bounded), -np.inf), ones],
         np.r_[np.zeros(len(bounded)), ones],
     )
-    # With no integers this is `linprog`, at half of its cost per call.
+    # With no integers this is `linprog`, without its checks of the input.
     result = milp(
         -goals.ravel(), constraints=(np.r_[bounded, block_diag(*normalisers)], lowest, highest)
     )

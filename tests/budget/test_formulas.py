@@ -3,7 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from forecasting.budget.formulas import evaluate, parse
+from forecasting.budget.formulas.evaluation import evaluate
+from forecasting.budget.formulas.parsing import parse
 from forecasting.budget.periods import Period
 from forecasting.config import parse_settings
 from forecasting.errors import SettingsError

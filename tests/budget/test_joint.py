@@ -4,14 +4,14 @@ import numpy as np
 import pytest
 
 from forecasting.budget.changes import Change
+from forecasting.budget.forecasts import total_history
 from forecasting.budget.joint import joined_by_month, joined_whole
 from forecasting.budget.outlook import Outlook
 from forecasting.budget.periods import Calendar, Period
 from forecasting.budget.recipes import Sum
-from forecasting.budget.reconcile import Past, agree
+from forecasting.budget.reconcile import correction_for
 from forecasting.budget.responses import estimate
 from forecasting.models.runner import Runner
-from forecasting.pipeline.agreement import total_history
 from forecasting.series.calendar import month_of
 from tests.support import random_walk
 
@@ -62,10 +62,12 @@ def test_lumpy_parts_of_a_smooth_total_are_drawn_to_it_and_still_add_up():
     for number, monthly in enumerate(shares):
         point, paths = forecast_of(monthly, NOW)
         paths = joined_whole(paths, np.zeros(0), NOW, str(number))
-        lines[str(number)] = Outlook("sum", monthly, NOW, point, paths, positive=True)
-    signs, pasts = dict.fromkeys(lines, 1.0), {n: Past(x.monthly, NOW) for n, x in lines.items()}
-    agreement = agree(signs, lines.__getitem__, pasts, CALENDAR.longer_periods(NOW), forecast_of)
-    agreed = {name: agreement.applied(name, line) for name, line in lines.items()}
+        lines[str(number)] = Outlook(
+            "sum", monthly, NOW, point, paths, positive=True, learnt=monthly
+        )
+    signs = dict.fromkeys(lines, 1.0)
+    correction = correction_for(signs, lines.__getitem__, CALENDAR.longer_periods(NOW), forecast_of)
+    agreed = {name: correction.applied(name, line) for name, line in lines.items()}
     alone, together = (Sum(signs, "sum").build(x.__getitem__, CALENDAR) for x in (lines, agreed))
     assert together.point[:12] == pytest.approx(np.full(12, 1000), rel=0.05)
     assert together.centrals([YEAR])[0] == pytest.approx(12_000, rel=0.03)

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from forecasting import review
-from forecasting.pipeline.watchdog import WorkerPool
+from forecasting.execution.pool import WorkerPool
 from forecasting.workspace import Workspace
 from tests.budget.ledgers import as_ledger, each_month
 from tests.support import random_walk
@@ -254,10 +254,10 @@ def test_a_repeat_on_one_worker_without_cache_equals_the_run(runs, tmp_path, mon
     shutil.rmtree(copy.cache)
     (copy.inbox / "days.csv").write_text(FILES["days"].assign(value=1).to_csv(index=False))
     review.ingest(copy)
-    start = WorkerPool.start
+    run = WorkerPool.run
     monkeypatch.setattr(review, "_workers", lambda run: 1)
     monkeypatch.setattr(
-        WorkerPool, "start", lambda pool, stages, ids: start(pool, stages, ids[::-1])
+        WorkerPool, "run", lambda pool, stages, ids, *more: run(pool, stages, ids[::-1], *more)
     )
     again = review.repeat_review(copy, runs[1].run_id).folder
     for name in ("budget_totals", "budget_months", "budget_scenarios", "budget_drivers"):

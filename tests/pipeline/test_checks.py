@@ -9,7 +9,7 @@ import pytest
 
 from forecasting import review
 from forecasting.errors import SettingsError
-from forecasting.pipeline.run import Run
+from forecasting.execution.run import Run
 from tests.support import reference_path
 from tests.workspaces import block, drop, index_file, ledger_file, make_workspace
 
@@ -86,7 +86,7 @@ def test_each_check_catches_its_fault_and_names_the_rows(name, outcome):
 def test_errors_leave_out_and_warnings_do_not(outcome):
     validation, failed = outcome
     errors = {"conflicting_duplicates", "unit_change", "unreadable_files", "no_data"}
-    assert set(validation.left_out) == errors | {"strict", "cents"}
+    assert set(validation["left_out"]) == errors | {"strict", "cents"}
     assert failed.query("series_id in ('clean', 'ledger')")["name"].tolist() == ["covariates"]
 
 
@@ -114,7 +114,7 @@ def test_users_add_any_expectation_and_a_rerun_gives_the_same(tmp_path):
     validation, failed = validated(workspace)
     details = failed.set_index("name")["detail"]
     assert re.search(r"on 2019-12-02 .*row 502.*max_value = 500", details["plausible"])
-    assert "found 784" in validation.left_out["own"]
+    assert "found 784" in validation["left_out"]["own"]
     assert "could not be tried" in details["expect_column_values_to_not_be_null"]
     assert len(details) == 3
     assert validated(workspace)[1]["detail"].tolist() == details.tolist()

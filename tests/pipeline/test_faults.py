@@ -1,6 +1,10 @@
+import multiprocessing
+import os
 import resource
+import shutil
 import signal
 import subprocess
+import sys
 import time
 from datetime import date
 
@@ -9,9 +13,10 @@ import pytest
 
 from forecasting import review
 from forecasting.errors import FreightcastError
-from forecasting.pipeline import launcher, watchdog
-from forecasting.pipeline.run import Run
+from forecasting.execution import launcher, pool
+from forecasting.execution.run import Run
 from forecasting.warehouse.lock import writer_lock
+from tests.support import PROJECT
 from tests.workspaces import (
     COMMAND,
     block,
@@ -54,47 +59,47 @@ def test_a_model_that_hangs_or_fails_is_recorded_and_the_others_go_on(tmp_path):
     assert set(table_of(folder, "forecasts")["model"]) == {"naive"}
 
 
-@pytest.mark.parametrize("source", [launcher._Forking, launcher._Spawning])
-def test_a_crash_drops_the_model_and_a_kill_fails_the_stage(tmp_path, monkeypatch, source):
+@pytest.mark.parametrize("can_fork", [True, False])
+def test_a_crash_drops_the_model_and_a_kill_fails_the_stage(tmp_path, monkeypatch, can_fork):
     workspace = make_workspace(tmp_path, ENDLESS, x=index_file())
     review.ingest(workspace)
     review.validate(run := Run.named_for(workspace, AS_OF), AS_OF)
-    others = set(psutil.Process().children(recursive=True))
-    workers, signals = source(("retrain",)), [signal.SIGSEGV, signal.SIGKILL]
+    signals, receive = [signal.SIGSEGV, signal.SIGKILL], launcher.Worker.receive
 
-    def start_worker_that_dies_in_bcr(stage):
-        worker = workers.start()
-        take = worker.messages.get
+    def die_in_bcr(worker, timeout):
+        if (message := receive(worker, timeout)) == {"model": "bcr"} and signals:
+            os.kill(worker.process.pid, signals.pop())
+        return message
 
-        def get(timeout):
-            if (message := take(timeout=timeout)) == {"model": "bcr"} and signals:
-                family = set(psutil.Process().children(recursive=True)) - others
-                (youngest,) = (process for process in family if not process.children())
-                youngest.send_signal(signals.pop())
-            return message
-
-        worker.messages.get = get
-        return worker
-
-    monkeypatch.setattr(watchdog, "start_worker", start_worker_that_dies_in_bcr)
-    try:
-        with pytest.raises(FreightcastError, match="ended with code -9"):
-            review.work(run, ("retrain",), ["x"])
+    monkeypatch.setattr(launcher, "CAN_FORK", can_fork)
+    monkeypatch.setattr(launcher.Worker, "receive", die_in_bcr)
+    with pytest.raises(FreightcastError, match="ended with code -9"):
         review.work(run, ("retrain",), ["x"])
-    finally:
-        workers.close()
-    assert watchdog.stopped_models(run, "x")["bcr"]["reason"] == "it crashed with signal 11"
-    assert set(psutil.Process().children(recursive=True)) <= others
+    review.work(run, ("retrain",), ["x"])
+    assert pool.stopped_models(run, "x")["bcr"]["reason"] == "it crashed with signal 11"
+    assert not multiprocessing.active_children()
+
+
+def test_workers_import_the_checkout_that_the_command_has_and_not_its_script(workspace, tmp_path):
+    copy = shutil.copytree(PROJECT / "forecasting", tmp_path / "checkout" / "forecasting")
+    shutil.copytree(PROJECT / "sql", copy.parent / "sql")
+    stage = copy / "pipeline" / "trend.py"
+    stage.write_text(f"{stage.read_text()}\ndef work(*_): raise OSError('from the copy')\n")
+    script = copy.parent / "unguarded.py"
+    script.write_text("print('started')\nfrom forecasting.cli import main\nmain()\n")
+    command = [sys.executable, script, "run", workspace.root, "--as-of", str(AS_OF)]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=PROJECT)
+    assert "from the copy" in done.stderr and (done.stdout + done.stderr).count("started") == 1
 
 
 def test_retried_tasks_add_no_duplicates_and_publish_waits_for_all(workspace):
     review.ingest(workspace)
     run = Run.named_for(workspace, AS_OF)
-    series = review.validate(run, AS_OF).to_forecast
+    series = review.validate(run, AS_OF)["to_forecast"]
     with pytest.raises(FreightcastError, match="not forecast yet"):
         review.publish(run)
     review.work(run, review.SERIES_STAGES, series)
-    run.file("done/forecast", "x", ".json").unlink()
+    (run.store_of("x").folder / "done.forecast.json").unlink()
     review.work(run, review.SERIES_STAGES, series)
     folder = review.publish(run).folder
     workspace.database.unlink()

@@ -7,9 +7,9 @@ import psutil
 import pytest
 
 from forecasting import review
-from forecasting.pipeline import run as runs
-from forecasting.pipeline.launcher import SERIES_STAGES, warm_up
-from forecasting.pipeline.run import Run
+from forecasting.execution import run as runs
+from forecasting.execution.launcher import SERIES_STAGES, warm_up
+from forecasting.execution.run import Run
 from forecasting.pipeline.validate import Checks
 from forecasting.tables import TABLES
 from tests.workspaces import block, index_file, make_workspace, query, table_of
@@ -39,12 +39,12 @@ def test_models_that_finish_before_the_checks_publish_what_they_would_after(
     in_turn = workspace_with(tmp_path / "in turn", oil_unit)
     review.ingest(in_turn)
     run = Run.named_for(in_turn, AS_OF)
-    review.work(run, SERIES_STAGES, review.validate(run, AS_OF).to_forecast)
+    review.work(run, SERIES_STAGES, review.validate(run, AS_OF)["to_forecast"])
     expected = review.publish(run).folder
 
     workspace, verdict = workspace_with(tmp_path / "early", oil_unit), Checks.verdict
     monkeypatch.setattr(Checks, "verdict", lambda c: wait_for_forecasts(workspace) or verdict(c))
-    monkeypatch.setattr(runs, "_OWNERS_AT_ONCE", 1)
+    monkeypatch.setattr(runs, "_STORES_AT_ONCE", 1)
     published = review.run_review(workspace, AS_OF)
     assert list(published.left_out) == left_out
     for name in TABLES.keys() - {"runs", "loads", "model_fits"}:

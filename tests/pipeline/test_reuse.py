@@ -12,8 +12,8 @@ from forecasting import review
 from forecasting.config import Settings
 from forecasting.config.review import ReviewSettings
 from forecasting.config.series import SeriesSettings
-from forecasting.pipeline.notes import done
-from forecasting.pipeline.run import Run
+from forecasting.execution.run import Run
+from forecasting.execution.topics import done
 from forecasting.series.calendar import as_day
 from forecasting.series.history import Curve, Series
 from forecasting.tables import TABLES
@@ -78,8 +78,8 @@ def reused(workspace, settings):
     workspace.settings_file.write_text(settings)
     run = Run.named_for(workspace, AS_OF)
     with run.owned():
-        names = review.validate(run, AS_OF).to_forecast
-        return {name for name in names if run.recall(done("forecast"), name)}
+        names = review.validate(run, AS_OF)["to_forecast"]
+        return {name for name in names if run.store_of(name).recall(done("forecast"))}
 
 
 def test_every_setting_is_known_to_change_results_or_not():
@@ -122,5 +122,5 @@ def test_a_changed_budget_fits_no_model_and_equals_a_run_from_an_empty_cache(wor
     for name in TABLES.keys() - {"runs"}:
         tables = (table_of(f, name).drop(columns="seconds", errors="ignore") for f in (quick, slow))
         pd.testing.assert_frame_equal(*tables, check_exact=True)
-    next(workspace.cache.glob("*/outlook.bin")).write_bytes(b"")
+    next(workspace.cache.glob("*/outlook.arrow")).write_bytes(b"")
     assert len(reused(workspace, settings)) == 1

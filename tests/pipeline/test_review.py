@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from forecasting import review
-from forecasting.pipeline import cache
+from forecasting.execution import cache
 from forecasting.reports.dictionary import data_dictionary
 from forecasting.tables import TABLES
 from forecasting.workspace import Workspace
@@ -111,7 +111,7 @@ def test_a_backtest_row_is_what_a_run_on_files_cut_that_day_publishes(reviewed, 
 
 def test_a_repeat_without_cache_equals_the_run_despite_new_data_and_settings(reviewed, tmp_path):
     copy = Workspace.at(shutil.copytree(reviewed[0].root, tmp_path / "copy"))
-    assert cache.load_cache(copy, "freight")
+    assert cache.load_cache(cache.backtests_path(copy, "freight"))
     shutil.rmtree(copy.cache)
     drop(copy, "freight.csv", index_file(9, every="B"))
     copy.settings_file.write_text(SETTINGS.replace("[review]", "[review]\nhorizon = 3"))
@@ -131,15 +131,15 @@ def test_a_repeat_without_cache_equals_the_run_despite_new_data_and_settings(rev
 
 
 def test_new_code_or_a_damaged_file_empties_the_cache(tmp_path, monkeypatch):
-    workspace = Workspace.at(tmp_path)
-    cache.save_cache(workspace, "x", {"key": np.ones(3)}, {})
-    assert cache.load_cache(workspace, "x")["key"].tolist() == [1, 1, 1]
+    path = cache.backtests_path(workspace := Workspace.at(tmp_path), "x")
+    cache.save_cache(path, {"key": np.ones(3)}, {})
+    assert cache.load_cache(path)["key"].tolist() == [1, 1, 1]
     with monkeypatch.context() as patch:
         patch.setattr(cache, "code_fingerprint", lambda: "newer")
-        assert not cache.load_cache(workspace, "x")
+        assert not cache.load_cache(path)
     (file,) = workspace.cache.iterdir()
     file.write_bytes(file.read_bytes()[:200])
-    assert not cache.load_cache(workspace, "x")
+    assert not cache.load_cache(path)
 
 
 def test_example_queries_status_and_a_read_only_query(reviewed):

@@ -1,9 +1,9 @@
 import time
 
-from forecasting.pipeline import worker
+from forecasting.execution import worker
 
 
-def test_the_watchdog_hears_of_every_change_of_model_and_of_a_fit_after_a_slow_one(monkeypatch):
+def test_the_pool_hears_of_every_change_of_model_and_of_a_fit_after_a_slow_one(monkeypatch):
     heard, now = [], 100.0
     monkeypatch.setattr(time, "monotonic", lambda: now)
     announce = worker._announcer(lambda model: heard.append(model))

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 
 from forecasting.catalogue import published_runs
-from forecasting.scheduling.orders import recall, remember
+from forecasting.scheduling.standing_settings import REMEMBERED, recall, remember
 from forecasting.warehouse.lock import writer_lock
 from tests.scheduling.client import DAILY, DISTANT, REVIEW, local_airflow, wait_for
 from tests.scheduling.mail import DOCUMENTED_NOTIFY, mail_server
@@ -56,9 +56,9 @@ def test_the_first_scheduled_review_waits_out_a_manual_run_however_long(live):
         workspace.settings_file.write_text(settings("a", f"{live.due:%M %H %d %m} *"))
         airflow.parse_again(REVIEW)
         # As if that had been 20 minutes ago, and the review had fallen due meanwhile.
-        orders = recall(workspace, "orders")
-        orders["since"]["schedule"] = (live.due - timedelta(minutes=5)).isoformat()
-        remember(workspace, "orders", orders)
+        standing = recall(workspace, REMEMBERED)
+        standing["since"]["schedule"] = (live.due - timedelta(minutes=5)).isoformat()
+        remember(workspace, REMEMBERED, standing)
         airflow.parse_again(REVIEW)
         assert not airflow.runs("scheduled")
 

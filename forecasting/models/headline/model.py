@@ -31,7 +31,7 @@ def _cautions(history: History) -> list[str]:
     count, cautions = len(history.monthly), []
     recent = np.abs(history.monthly[-3 * PERIOD :])
     if count < 2 * PERIOD:
-        months = f"{count} month{'s' * (count != 1)}"
+        months = "1 month" if count == 1 else f"{count} months"
         cautions.append(f"Only {months} of history: the range is a rough guide.")
     others = np.sort(recent[recent > 0])[:-1]
     # A large month that comes each year is no surprise.

@@ -31,7 +31,7 @@ _STEP_MONTHS = 4 * PERIOD
 
 
 @dataclass(frozen=True)
-class Line:
+class Restated:
     values: Floats
     """What to learn from."""
     outcomes: Floats
@@ -81,7 +81,7 @@ def without_lay_ups(values: Floats, months: Dates) -> tuple[Floats, list[str]]:
     return filled[first:], notes
 
 
-def as_it_runs(values: Floats, months: Dates) -> Line:
+def as_it_runs(values: Floats, months: Dates) -> Restated:
     on_time, outcomes, notes = _retimed(values), values.copy(), []
     doubt = 0.0
     if len(values) > 2 and 0 < on_time[0] / (on_time[1] or np.inf) < 1 / _ALIKE:
@@ -95,7 +95,7 @@ def as_it_runs(values: Floats, months: Dates) -> Line:
         change = f"from {figure(before)} to {figure(after)} a month"
         notes.append(f"Stepped {change} in {month_name(months[at])}.")
         doubt = PERIOD * abs(after - before) / (len(values) - at) ** 2
-    return Line(on_time, outcomes, tuple(notes), doubt)
+    return Restated(on_time, outcomes, tuple(notes), doubt)
 
 
 def _retimed(values: Floats) -> Floats:

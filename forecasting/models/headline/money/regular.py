@@ -60,7 +60,7 @@ def fit_regular(
     return {
         "description": f"{settings.weighting} weights on {', '.join(shares)}",
         "notes": [*notes, *line.notes],
-        "remarks": [f"A fixed amount, now {figure(points[-1, 0])} a month."] * is_steady,
+        "remarks": [f"A fixed amount, now {figure(points[-1, 0])} a month."] if is_steady else [],
         "weights": shares,
         # A forecast of the total would not know what was recognised in this line alone.
         "poolable": len(values) >= 2 * PERIOD and not (notes or line.notes or line.is_fixed),

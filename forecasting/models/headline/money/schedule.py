@@ -130,8 +130,9 @@ def _period(paid: np.ndarray) -> int | None:
     """The usual gap if that fits, or else a customary cycle with several payments in it."""
     gap = round(float(np.median(np.diff(paid[-_REMEMBERED_TURNS - 1 :]))))
     near = min(_CUSTOMARY, key=lambda period: abs(period - gap))
-    single = [near] * (abs(near - gap) <= _tolerance(near) - (near < PERIOD))
-    single += [gap] * (len(paid) > 3 and gap > 1)
+    single = [near] if abs(near - gap) <= _tolerance(near) - (near < PERIOD) else []
+    if len(paid) > 3 and gap > 1:
+        single.append(gap)
     fits = {period: _misfit(paid, period, _tolerance(period)) for period in single}
     fits = {period: misfit for period, misfit in fits.items() if misfit <= _WORST_FIT}
     # With several payments a cycle, chance finds near misses, so the fit must be closer.

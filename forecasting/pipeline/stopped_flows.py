@@ -3,7 +3,7 @@
 from typing import Literal
 
 from forecasting.budget.periods import name_of
-from forecasting.config.budget import matching
+from forecasting.budget.settings import matching
 from forecasting.pipeline.data import RunData
 from forecasting.rows import CheckRow, failed_check
 from forecasting.series.calendar import month_of
@@ -15,12 +15,12 @@ _LATE_MONTHS, _UNREMARKABLE_MONTHS = 3, 1
 _HISTORY_MONTHS = 24
 
 
-def judge_silence(
+def judge_stopped_flows(
     data: RunData, flows: dict[str, History]
 ) -> tuple[dict[str, Literal["quiet", "ended"]], list[CheckRow]]:
-    """A silence is zero if the settings say so, or if other flows run on well beyond it."""
+    """The time since a last row is zero if the settings say so, or other flows run well past it."""
     origins = {name: month_of(flow.origin) for name, flow in flows.items() if len(flow.dates)}
-    if data.run.plan.backtest_from or not origins:
+    if data.run.spec.backtest_from or not origins:
         return {}, []
     newest = max(origins.values())
     patterns = [part for derived in data.run.settings.derived.values() for part in derived.named]

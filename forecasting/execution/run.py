@@ -1,10 +1,9 @@
-"""An unfinished run: its plan, and the scratch folder that its tasks share."""
+"""An unfinished run: what it was asked, and the scratch folder that its tasks share."""
 
-import json
 import secrets
 import shutil
 import time
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass
 from datetime import UTC, date, datetime
@@ -19,20 +18,21 @@ from filelock import FileLock, Timeout
 from forecasting.budget.periods import Calendar
 from forecasting.config import Settings, parse_settings
 from forecasting.errors import FreightcastError
-from forecasting.files import UNFINISHED, replacing, write_whole
-from forecasting.pipeline.notes import Shape, Topic
+from forecasting.execution.store import Store
+from forecasting.execution.topics import Topic
+from forecasting.files import UNFINISHED
 from forecasting.series.calendar import month_of
-from forecasting.tables import TABLES, Content
+from forecasting.tables import TABLES
 from forecasting.workspace import Workspace
 
 # A scheduled run has no process between its tasks, and an operator may retry one days later.
 _ABANDONED_SECONDS = 7 * 24 * 3600
-_OWNERS_AT_ONCE = 200
-_PLAN = Topic[dict[str, Any]]("plan")
+_STORES_AT_ONCE = 200
+_SPEC = Topic[dict[str, Any]]("spec")
 
 
 @dataclass(frozen=True)
-class Plan:
+class RunSpec:
     """All that decides a run's results."""
 
     as_of: str
@@ -62,80 +62,50 @@ class Run:
         return self.folder / "snapshot"
 
     @cached_property
-    def plan(self) -> Plan:
-        if (saved := self.recall(_PLAN)) is None:
+    def spec(self) -> RunSpec:
+        if (saved := self.store.recall(_SPEC)) is None:
             raise FreightcastError(
                 f"Run {self.run_id} has no working files in {self.folder}. It is published "
                 "already, or was abandoned, or this worker does not share the workspace folder. "
                 "Start a new review."
             )
-        return Plan(**saved)
+        return RunSpec(**saved)
 
     @cached_property
     def settings(self) -> Settings:
-        return parse_settings(self.plan.settings)
+        return parse_settings(self.spec.settings)
 
     @cached_property
     def calendar(self) -> Calendar:
-        return Calendar(month_of(self.plan.as_of), self.settings.review.fiscal_year_start)
+        review = self.settings.review
+        return Calendar(month_of(self.spec.as_of), review.fiscal_year_start, review.horizon)
 
-    def save_plan(self, plan: Plan) -> None:
-        self.note(_PLAN, asdict(plan))
+    def save_spec(self, spec: RunSpec) -> None:
+        self.store.note(_SPEC, asdict(spec))
 
-    def folder_of(self, series_id: str) -> Path:
-        """The empty id stands for the run as a whole."""
-        return self.folder / "series" / safe_name(series_id)
+    @property
+    def store(self) -> Store:
+        """For what concerns the run as a whole."""
+        return Store(self.folder)
 
-    def file(self, topic: str, series_id: str, suffix: str) -> Path:
-        return self.folder_of(series_id) / f"{topic.replace('/', '.')}{suffix}"
+    @property
+    def budget_store(self) -> Store:
+        return Store(self.folder / "budget")
 
-    def note(self, topic: Topic[Shape], content: Shape, series_id: str = "") -> None:
-        write_whole(self.file(topic.name, series_id, ".json"), json.dumps(content))
+    def store_of(self, series_id: str) -> Store:
+        return Store(self.folder / "series" / safe_name(series_id), series_id)
 
-    def recall(self, topic: Topic[Shape], series_id: str = "") -> Shape | None:
-        path = self.file(topic.name, series_id, ".json")
-        return json.loads(path.read_text(encoding="utf-8")) if path.exists() else None
+    def read_parts(self, table: str, series_ids: list[str]) -> pa.Table:
+        return pa.Table.from_batches(self.stream_parts(table, series_ids), TABLES[table].schema)
 
-    def require(self, topic: Topic[Shape], series_id: str = "") -> Shape:
-        if (content := self.recall(topic, series_id)) is None:
-            raise FreightcastError(
-                f"Run {self.run_id} lacks the {topic.name} of {series_id or 'its series'}. "
-                "Retry the earlier tasks."
-            )
-        return content
-
-    def write_records(
-        self, table: str, records: Iterable[Mapping[str, object]], series_id: str
-    ) -> None:
-        self.write_part(table, [{"series_id": series_id, **row} for row in records], series_id)
-
-    def write_part(self, table: str, rows: Content, owner: str = "") -> None:
-        """A retry writes the same file again, so it adds no duplicates."""
-        path = self.file(table, owner, ".arrow")
-        if not len(rows):
-            path.unlink(missing_ok=True)
-            return
-        # Without the run's id, so that a later run can reuse it.
-        part = TABLES[table].build("", rows).drop_columns("run_id")
-        with (
-            replacing(path) as temporary,
-            temporary.open("wb") as file,
-            pa.ipc.new_stream(file, part.schema) as stream,
-        ):
-            stream.write_table(part)
-
-    def read_parts(self, table: str, owners: list[str]) -> pa.Table:
-        return pa.Table.from_batches(self.stream_parts(table, owners), TABLES[table].schema)
-
-    def stream_parts(self, table: str, owners: list[str]) -> Iterator[pa.RecordBatch]:
-        """The run's own rows and then the owners', some hundred owners at a time."""
-        owners = ["", *owners]
-        for first in range(0, len(owners), _OWNERS_AT_ONCE):
+    def stream_parts(self, table: str, series_ids: list[str]) -> Iterator[pa.RecordBatch]:
+        """The run's own rows, the series' and the budget's, some hundred stores at a time."""
+        stores = [self.store, *map(self.store_of, series_ids), self.budget_store]
+        for first in range(0, len(stores), _STORES_AT_ONCE):
             parts = []
-            for owner in owners[first : first + _OWNERS_AT_ONCE]:
+            for store in stores[first : first + _STORES_AT_ONCE]:
                 with suppress(FileNotFoundError):
-                    content = self.file(table, owner, ".arrow").read_bytes()
-                    parts.append(pa.ipc.open_stream(content).read_all())
+                    parts.append(store.read_part(table))
             for rows in pa.concat_tables(parts).combine_chunks().to_batches() if parts else ():
                 run_ids = pa.repeat(self.run_id, len(rows))
                 yield pa.record_batch([run_ids, *rows.columns], schema=TABLES[table].schema)

@@ -8,18 +8,14 @@ import queue
 import signal
 import threading
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor, as_completed
-from contextlib import suppress
+from concurrent.futures import ThreadPoolExecutor, as_completed, wait
 from typing import Self
 
 from forecasting.errors import FreightcastError
-from forecasting.pipeline.launcher import Worker, start_worker
-from forecasting.pipeline.notes import STOPPED, Fit, done
-from forecasting.pipeline.run import Run
+from forecasting.execution.launcher import Worker
+from forecasting.execution.run import Run
+from forecasting.execution.topics import STOPPED, Fit, done
 from forecasting.progress import log, progress
-
-Announce = Callable[[str | None], None]
-"""Tells the watchdog which model starts a fit now, or None when none is at work."""
 
 _CRASH_SIGNALS = ("SIGILL", "SIGABRT", "SIGBUS", "SIGFPE", "SIGSEGV")
 _CRASHES = {
@@ -37,17 +33,17 @@ _CRASHES = {
 
 
 def stopped_models(run: Run, series_id: str) -> dict[str, Fit]:
-    return run.recall(STOPPED, series_id) or {}
+    return run.store_of(series_id).recall(STOPPED) or {}
 
 
 def _attempt(worker: Worker, run: Run, stage: str, series_id: str) -> tuple[str, Fit] | None:
     """None when done; else the model that had to be stopped, with its record."""
-    worker.send([str(run.workspace.root), run.run_id, stage, series_id])
+    worker.send((str(run.workspace.root), run.run_id, stage, series_id))
     model, patience = None, run.settings.review.model_timeout_seconds
     while True:
         try:
-            message = worker.messages.get(timeout=patience if model else None)
-        except queue.Empty:
+            message = worker.receive(patience if model else None)
+        except TimeoutError:
             assert model
             reason = f"it ran for over {patience:g} s (model_timeout_seconds)"
             return model, {"status": "timed_out", "reason": reason}
@@ -78,7 +74,6 @@ class WorkerPool:
         self._lock = threading.Lock()
         self._cores = threading.Semaphore(size - 1)
         self._stages = ThreadPoolExecutor(1)
-        self._outcome: queue.Queue[Future[None]] = queue.Queue()
 
     def __enter__(self) -> Self:
         return self
@@ -87,21 +82,23 @@ class WorkerPool:
         self._stop()
         self._stages.shutdown()
 
-    def start(self, stages: tuple[str, ...], series_ids: list[str]) -> None:
-        """Runs the stages in the background, leaving the caller a core until it calls `finish`."""
+    def run(
+        self,
+        stages: tuple[str, ...],
+        series_ids: list[str],
+        meanwhile: Callable[[], bool] = lambda: True,
+    ) -> None:
+        """`meanwhile` has a core of its own. If it gives False, the stages are abandoned."""
+        outcome = self._stages.submit(self._run_stages, stages, series_ids)
+        if meanwhile():
+            self._cores.release()
+            while not wait([outcome], timeout=0.5).done:  # On Windows, Ctrl-C does not end a wait.
+                pass
+            outcome.result()
 
-        def run_stages() -> None:
-            for stage in stages:
-                self._run_stage(stage, series_ids)
-
-        self._stages.submit(run_stages).add_done_callback(self._outcome.put)
-
-    def finish(self) -> None:
-        """Waits for the stages, and raises what they raised."""
-        self._cores.release()
-        while True:
-            with suppress(queue.Empty):  # On Windows, Ctrl-C does not end a wait.
-                return self._outcome.get(timeout=0.5).result()
+    def _run_stages(self, stages: tuple[str, ...], series_ids: list[str]) -> None:
+        for stage in stages:
+            self._run_stage(stage, series_ids)
 
     def _stop(self) -> None:
         with self._lock:
@@ -112,7 +109,7 @@ class WorkerPool:
 
     def _run_stage(self, stage: str, series_ids: list[str]) -> None:
         """A series that an earlier try finished is not done again."""
-        waiting = [name for name in series_ids if not self._run.recall(done(stage), name)]
+        waiting = [name for name in series_ids if not self._run.store_of(name).recall(done(stage))]
         with ThreadPoolExecutor(self._size) as threads, progress(stage, len(waiting)) as advance:
             try:
                 for job in as_completed([threads.submit(self._do, stage, n) for n in waiting]):
@@ -125,7 +122,7 @@ class WorkerPool:
 
     def _do(self, stage: str, series_id: str) -> None:
         with self._cores:
-            run, worker = self._run, self._take(stage)
+            run, worker = self._run, self._take()
             while stop := _attempt(worker, run, stage, series_id):
                 worker.stop()
                 model, record = stop
@@ -135,16 +132,16 @@ class WorkerPool:
                     raise FreightcastError(
                         "model_timeout_seconds is too short for any work. Raise it."
                     )
-                run.note(STOPPED, stopped | {model: record}, series_id)
-                worker = self._take(stage)
-            run.note(done(stage), True, series_id)
+                run.store_of(series_id).note(STOPPED, stopped | {model: record})
+                worker = self._take()
+            run.store_of(series_id).note(done(stage), True)
             self._idle.put(worker)
 
-    def _take(self, stage: str) -> Worker:
+    def _take(self) -> Worker:
         with self._lock:
             if self._closed:
                 raise FreightcastError("The run was stopped.")
             if not self._idle.empty():
                 return self._idle.get()
-            self._started.append(start_worker(stage))
+            self._started.append(Worker())
             return self._started[-1]

@@ -21,6 +21,8 @@ from forecasting.scheduling.notifiers import make_notifier
 from forecasting.workspace import Workspace
 
 GRACE = timedelta(minutes=10)
+# The name of their file, as existing workspaces have it.
+REMEMBERED = "orders"
 Blocks = dict[str, Any]
 
 
@@ -38,15 +40,15 @@ class Schedule:
 
 
 @dataclass(frozen=True)
-class Orders:
+class StandingSettings:
     schedule: Schedule
     ingest_schedule: Schedule
     notify: NotifySettings | None
 
 
-def standing_orders(workspace: Workspace) -> Orders:
+def standing_settings(workspace: Workspace) -> StandingSettings:
     """Also remembers them, beside Airflow's own files."""
-    before = recall(workspace, "orders") or {}
+    before = recall(workspace, REMEMBERED) or {}
     crons, since = {}, {}
     for key in SCHEDULES:
         crons[key] = next(_crons(key, _versions(workspace, before)))
@@ -55,9 +57,9 @@ def standing_orders(workspace: Workspace) -> Orders:
     notify = next(_notifiers(_versions(workspace, before)), None)
     now = {"review": crons, "since": since, "notify": notify and notify.model_dump(mode="json")}
     if now != before:
-        remember(workspace, "orders", now)
+        remember(workspace, REMEMBERED, now)
     schedules = {key: Schedule(crons[key], datetime.fromisoformat(since[key])) for key in crons}
-    return Orders(**schedules, notify=notify)
+    return StandingSettings(**schedules, notify=notify)
 
 
 def recall(workspace: Workspace, topic: str) -> Any:

@@ -8,11 +8,9 @@ from typing import Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from forecasting.budget.formulas import parse, references
+from forecasting.budget.formulas.parsing import parse, references
+from forecasting.budget.plans import Levels
 from forecasting.options import Options
-
-Levels = float | dict[date, float]
-"""A level held from now on, or levels by the date from which each holds."""
 
 
 def matching(pattern: str, series_ids: Iterable[str]) -> list[str]:
@@ -116,14 +114,6 @@ class AdjustmentSettings(Options):
         return self.to
 
 
-class OneOffSettings(Options):
-    series: str
-    date: date
-    amount: float | None = None
-    """One payment, as it counts in the series. Without it, the whole month."""
-    reason: str = Field(pattern=r"\S")
-
-
 class ScenarioSettings(Options):
     description: str | None = None
     covariates: dict[str, Levels] = {}
@@ -167,6 +157,13 @@ class ScenarioSettings(Options):
             for name, levels in changes.items()
             for day, level in dated(levels).items()
         )
+
+
+class BudgetSettings(Options):
+    derived: dict[str, DerivedSettings] = {}
+    targets: dict[str, dict[int, float]] = {}
+    adjustments: list[AdjustmentSettings] = []
+    scenarios: dict[str, ScenarioSettings] = {}
 
 
 def dated(levels: Levels, start: date = date.min) -> dict[date, float]:

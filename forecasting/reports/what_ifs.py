@@ -1,4 +1,4 @@
-"""People's views in the budget: scenarios, adjustments, and how earlier adjustments did."""
+"""Scenarios, adjustments, and how earlier adjustments did."""
 
 from typing import NamedTuple
 

@@ -32,15 +32,14 @@ class Outcome(TypedDict, total=False):
     left_out: str
     remarks: list[str]
     cautions: list[str]
-    origin: int
-    poolable: bool
 
 
 class Verdict(TypedDict):
     valid: list[str]
     to_forecast: list[str]
     left_out: dict[str, str]
-    silence: dict[str, Literal["quiet", "ended"]]
+    """The reason, by series."""
+    stopped_flows: dict[str, Literal["quiet", "ended"]]
     """The flows whose time since their last row counts as zero."""
 
 
@@ -48,10 +47,9 @@ VALIDATION = Topic[Verdict]("validation")
 FITS = Topic[dict[str, Fit]]("fits")
 STOPPED = Topic[dict[str, Fit]]("stopped")
 RANKING = Topic[dict[str, Ranking]]("ranking")
-SCENARIO_KEY = Topic[str]("scenario_key")
 OUTCOME = Topic[Outcome]("outcome")
 SERIES = Topic[dict[str, SeriesRow]]("budget")
 
 
 def done(stage: str) -> Topic[bool]:
-    return Topic(f"done/{stage}")
+    return Topic(f"done.{stage}")

@@ -1,24 +1,12 @@
-"""The formula language. A formula is parsed into a small tree, and never run as code."""
+"""A formula's text as a tree."""
 
 import ast
-from collections.abc import Callable, Iterator
-from functools import reduce
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from forecasting.budget.periods import Period, name_of
-from forecasting.errors import ModelError
-from forecasting.series.calendar import Floats
-
 _SYMBOLS = {ast.Add: "+", ast.Sub: "-", ast.Mult: "*", ast.Div: "/"}
-_OPERATIONS = {
-    "+": np.add,
-    "-": np.subtract,
-    "*": np.multiply,
-    "min": np.minimum,
-    "max": np.maximum,
-}
 _ALLOWED = (
     "A formula has numbers, series, + - * /, brackets, min, max, lag(series, months) and "
     'sum("id.*")'
@@ -61,32 +49,6 @@ def references(node: Node, lag: int = 0) -> Iterator[Reference]:
         yield Reference(node.text, node.action == "sum", lag)
     for argument in node.arguments:
         yield from references(argument, lag + int(node.number) * (node.action == "lag"))
-
-
-def evaluate(
-    node: Node, span: Period, values: Callable[[Node, Period], Floats], strict_from: int
-) -> Floats:
-    """(path, month). A division by zero is an error from month `strict_from`, and NaN before."""
-    if node.action == "number":
-        return np.full((1, span.months), node.number)
-    if node.action in ("series", "sum"):
-        return values(node, span)
-    if node.action == "lag":
-        lag = int(node.number)
-        earlier = Period(span.first - lag, span.months)
-        return evaluate(node.arguments[0], earlier, values, strict_from - lag)
-    arguments = [evaluate(argument, span, values, strict_from) for argument in node.arguments]
-    if node.action != "/":
-        return reduce(_OPERATIONS[node.action], arguments)
-    zero = arguments[1] == 0
-    months = span.first + np.flatnonzero(zero.any(axis=0))
-    if len(months := months[months >= strict_from]):
-        divisor = node.arguments[1].text
-        raise ModelError(
-            f"its formula divides by zero: {divisor} can be 0 in {name_of(int(months[0]))}. "
-            f"Change that input, or divide by max({divisor}, 1)"
-        )
-    return arguments[0] / np.where(zero, np.nan, arguments[1])
 
 
 def _node(tree: ast.expr, source: str, depth: int) -> Node:

@@ -7,7 +7,7 @@ import pytest
 from forecasting.config import parse_settings
 from forecasting.errors import SettingsError
 from forecasting.scheduling.notifiers import Alert, for_announcing, make_notifier
-from forecasting.scheduling.orders import Schedule, standing_orders
+from forecasting.scheduling.standing_settings import Schedule, standing_settings
 from forecasting.scheduling.watch import findings, missed_review
 from tests.workspaces import make_workspace
 
@@ -54,11 +54,14 @@ def test_airflows_forms_of_schedule_are_taken(cron):
 )
 def test_each_order_is_the_newest_that_is_sound(tmp_path, text, to, cron):
     workspace = make_workspace(tmp_path, settings("old", "@daily", PAGER))
-    before = standing_orders(workspace)
+    before = standing_settings(workspace)
     workspace.settings_file.write_text(text)
-    orders = standing_orders(workspace)
-    assert (orders.notify and orders.notify.arguments["to"], orders.schedule.cron) == (to, cron)
-    assert (orders.schedule.since == before.schedule.since) == (cron == "@daily")
+    standing = standing_settings(workspace)
+    assert (standing.notify and standing.notify.arguments["to"], standing.schedule.cron) == (
+        to,
+        cron,
+    )
+    assert (standing.schedule.since == before.schedule.since) == (cron == "@daily")
 
 
 def test_an_announcement_does_not_borrow_the_wording_for_failures():

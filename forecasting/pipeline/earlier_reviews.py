@@ -11,7 +11,7 @@ from forecasting.budget.bridge import EarlierReview
 from forecasting.catalogue import PublishedRun, published_runs
 from forecasting.config import parse_settings
 from forecasting.errors import SettingsError
-from forecasting.pipeline.run import Run
+from forecasting.execution.run import Run
 from forecasting.series.calendar import month_numbers
 from forecasting.tables import TABLES, to_frame
 
@@ -20,7 +20,7 @@ _RECIPE = {"kind", "add", "subtract", "formula", "opening"}
 
 def earlier_runs(run: Run) -> list[PublishedRun]:
     """The latest first."""
-    as_of = date.fromisoformat(run.plan.as_of)
+    as_of = date.fromisoformat(run.spec.as_of)
     return [
         row for row in published_runs(run.workspace) if row["as_of"] < as_of and not row["repeats"]
     ]

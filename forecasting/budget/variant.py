@@ -1,13 +1,11 @@
-"""One version of the budget: the forecasts, some edits to them, and all that is built on both."""
+"""One variant of the budget: the forecasts, some edits to them, and all that is built on both."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
-from functools import cached_property, lru_cache
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
 
 from forecasting.budget.outlook import Outlook
-from forecasting.budget.periods import Calendar
-from forecasting.budget.recipes import Lookup, Recipe
-from forecasting.budget.responses import Response
+from forecasting.budget.recipes import Lookup
+from forecasting.budget.structure import Structure
 from forecasting.errors import ModelError
 
 Edit = Callable[[Outlook], Outlook]
@@ -16,58 +14,28 @@ Edits = Mapping[str, Sequence[Edit]]
 _KEPT_LINES = 64
 
 
-@dataclass(frozen=True)
-class Structure:
-    """What is built on what."""
-
-    calendar: Calendar
-    recipes: Mapping[str, Recipe]
-    responses: Mapping[str, Sequence[Response]] = field(default_factory=dict)
-
-    def inputs(self, name: str) -> list[str]:
-        if name in self.recipes:
-            return self.recipes[name].parts
-        return [response.market for response in self.responses.get(name, ())]
-
-    def upstream(self, name: str) -> set[str]:
-        """With the series itself."""
-        return _reached([name], self.inputs)
-
-    def downstream(self, names: Iterable[str]) -> set[str]:
-        """With the series themselves."""
-        return _reached(names, lambda name: self._users.get(name, []))
-
-    @cached_property
-    def _users(self) -> dict[str, list[str]]:
-        users: dict[str, list[str]] = {}
-        for name in (*self.recipes, *self.responses):
-            for part in self.inputs(name):
-                users.setdefault(part, []).append(name)
-        return users
-
-
-class Book:
+class Variant:
     """Lines are worked out when asked for. One that cannot be raises `ModelError`."""
 
     def __init__(self, structure: Structure, forecast_of: Lookup) -> None:
         self.structure, self._forecast_of = structure, forecast_of
         self._edits: Edits = {}
-        self._parent: Book | None = None
+        self._parent: Variant | None = None
         self._by_path = False
         self.changed: set[str] = set()
-        """The series that may differ from those of the book that this one was made from."""
+        """The series that may differ from those of the variant that this one was made from."""
         self._derived: dict[str, Outlook | ModelError] = {}
         self._line = lru_cache(_KEPT_LINES)(self._edited)
 
-    def with_edits(self, edits: Edits, by_path: bool = False) -> "Book":
+    def with_edits(self, edits: Edits, by_path: bool = False) -> "Variant":
         """`by_path`: flows follow each path of a market, and not only its centre."""
-        book = Book(self.structure, self._forecast_of)
-        book._parent, book._by_path = self, by_path
-        book._edits = {
+        variant = Variant(self.structure, self._forecast_of)
+        variant._parent, variant._by_path = self, by_path
+        variant._edits = {
             n: [*self._edits.get(n, ()), *edits.get(n, ())] for n in {*self._edits, *edits}
         }
-        book.changed = self.structure.downstream(edits)
-        return book
+        variant.changed = self.structure.downstream(edits)
+        return variant
 
     def get(self, name: str) -> Outlook:
         if self._parent and name not in self.changed:
@@ -105,12 +73,3 @@ class Book:
         for edit in self._edits.get(name, ()):
             line = edit(line)
         return line
-
-
-def _reached(names: Iterable[str], onward: Callable[[str], list[str]]) -> set[str]:
-    found, waiting = set(), list(names)
-    while waiting:
-        if (name := waiting.pop()) not in found:
-            found.add(name)
-            waiting += onward(name)
-    return found

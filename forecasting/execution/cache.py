@@ -13,8 +13,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from forecasting.execution.run import safe_name
 from forecasting.files import replacing, write_whole
-from forecasting.pipeline.run import safe_name
 from forecasting.series.calendar import Floats
 from forecasting.validation.expectations import Result, Spec, expect
 from forecasting.workspace import Workspace
@@ -26,15 +26,28 @@ _SPARE_ENTRIES = 2000
 
 @cache
 def code_fingerprint() -> str:
-    digest = blake2b(" ".join(map(version, _LIBRARIES)).encode(), digest_size=8)
+    running = blake2b(" ".join(map(version, _LIBRARIES)).encode(), digest_size=8)
     for path in sorted(Path(__file__).parents[1].rglob("*.py")):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()
+        running.update(path.read_bytes())
+    return running.hexdigest()
 
 
-def load_cache(workspace: Workspace, series_id: str) -> dict[str, Floats]:
+def digest(content: object) -> str:
+    return blake2b(repr(content).encode(), digest_size=16).hexdigest()
+
+
+def backtests_path(workspace: Workspace, series_id: str) -> Path:
+    return workspace.cache / f"{safe_name(series_id)}.npz"
+
+
+def totals_path(workspace: Workspace) -> Path:
+    """For the direct forecasts of the sums that are reconciled."""
+    return workspace.cache / "totals.npz"
+
+
+def load_cache(path: Path) -> dict[str, Floats]:
     try:
-        with _path(workspace, series_id).open("rb") as file, np.load(file) as saved:
+        with path.open("rb") as file, np.load(file) as saved:
             if saved["code"] != code_fingerprint():
                 return {}
             values = np.split(saved["values"], saved["ends"][:-1])
@@ -43,14 +56,12 @@ def load_cache(workspace: Workspace, series_id: str) -> dict[str, Floats]:
         return {}
 
 
-def save_cache(
-    workspace: Workspace, series_id: str, used: dict[str, Floats], earlier: dict[str, Floats]
-) -> None:
+def save_cache(path: Path, used: dict[str, Floats], earlier: dict[str, Floats]) -> None:
     if used.keys() <= earlier.keys():
         return
     spare = ((key, value) for key, value in earlier.items() if key not in used)
     entries = used | dict(islice(spare, _SPARE_ENTRIES))
-    with replacing(_path(workspace, series_id)) as temporary, temporary.open("wb") as file:
+    with replacing(path) as temporary, temporary.open("wb") as file:
         np.savez(
             file,
             code=code_fingerprint(),
@@ -64,17 +75,13 @@ def remembered_expectations(
     workspace: Workspace, batches: Sequence[tuple[pd.DataFrame, Sequence[Spec]]]
 ) -> list[list[Result]]:
     """The same observations and limits give the same results, without seconds of imports."""
-    digest = blake2b(code_fingerprint().encode(), digest_size=16)
+    running = blake2b(code_fingerprint().encode(), digest_size=16)
     for frame, specs in batches:
-        digest.update(repr((list(frame), specs)).encode())
-        digest.update(pd.util.hash_pandas_object(frame).to_numpy().tobytes())
-    path, key = workspace.cache / "expectations.json", digest.hexdigest()
+        running.update(repr((list(frame), specs)).encode())
+        running.update(pd.util.hash_pandas_object(frame).to_numpy().tobytes())
+    path, key = workspace.cache / "expectations.json", running.hexdigest()
     with suppress(OSError, ValueError, KeyError):
         return json.loads(path.read_text(encoding="utf-8"))[key]
     results = expect(batches)
     write_whole(path, json.dumps({key: results}))
     return results
-
-
-def _path(workspace: Workspace, series_id: str) -> Path:
-    return workspace.cache / f"{safe_name(series_id)}.npz"

@@ -1,0 +1,77 @@
+"""A series' finished stages, kept so that a run that changes only the budget fits no model."""
+
+import json
+import os
+import secrets
+import shutil
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from forecasting.execution.run import Run, safe_name
+from forecasting.execution.topics import done
+from forecasting.files import UNFINISHED
+
+_CONTENTS = "contents.json"
+
+
+class ResultKeys(NamedTuple):
+    """Digests of all that a series' stages depend on."""
+
+    inputs: str
+    scenarios: str
+    """What only the forecast stage depends on."""
+
+
+def keep_results(run: Run, series_id: str, keys: ResultKeys | None) -> None:
+    """Replaces what was kept for the series. A failure to keep them costs only time."""
+    store, folder = run.store_of(series_id), _folder(run, series_id)
+    if not keys or not store.recall(done("trend")):
+        return
+    staged = folder.with_name(f".{secrets.token_hex(6)}{UNFINISHED}")
+    with suppress(OSError):
+        contents = keys._asdict() | {"sizes": _link_all(store.folder, staged)}
+        (staged / _CONTENTS).write_text(json.dumps(contents), encoding="utf-8")
+        shutil.rmtree(folder, ignore_errors=True)
+        staged.rename(folder)
+    shutil.rmtree(staged, ignore_errors=True)
+
+
+def reuse_results(run: Run, series_id: str, keys: Callable[[], ResultKeys | None]) -> None:
+    """Marks the stages done whose inputs are all as they were."""
+    store, folder = run.store_of(series_id), _folder(run, series_id)
+    try:
+        contents = json.loads((folder / _CONTENTS).read_bytes())
+        if not (today := keys()) or contents["inputs"] != today.inputs:
+            return
+        # Another run may have replaced them meanwhile, or a power cut have emptied one.
+        is_whole = _link_all(folder, store.folder) == contents["sizes"]
+        is_whole &= contents == json.loads((folder / _CONTENTS).read_bytes())
+    except (OSError, ValueError, KeyError):
+        is_whole = False
+    if not is_whole:
+        shutil.rmtree(store.folder, ignore_errors=True)
+        return
+    for stage in ("trend", "retrain"):
+        store.note(done(stage), True)
+    if today and contents["scenarios"] == today.scenarios:
+        store.note(done("forecast"), True)
+
+
+def _folder(run: Run, series_id: str) -> Path:
+    return run.workspace.cache / safe_name(series_id)
+
+
+def _link_all(source: Path, target: Path) -> dict[str, int]:
+    """Files are only ever replaced and never changed, so two folders can share them."""
+    target.mkdir(parents=True, exist_ok=True)
+    sizes = {}
+    for entry in os.scandir(source):
+        if entry.name != _CONTENTS and not entry.name.startswith((".", "done.")):
+            try:
+                os.link(entry.path, target / entry.name)
+            except OSError:
+                shutil.copyfile(entry.path, target / entry.name)
+            sizes[entry.name] = (target / entry.name).stat().st_size
+    return sizes

@@ -1,0 +1,73 @@
+"""A folder in which one stage leaves its results for the next: notes, table parts and arrays."""
+
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import pyarrow as pa
+
+from forecasting.errors import FreightcastError
+from forecasting.execution.topics import Shape, Topic
+from forecasting.files import replacing, write_whole
+from forecasting.series.calendar import Floats
+from forecasting.tables import TABLES, Content
+
+
+@dataclass(frozen=True)
+class Store:
+    """A retry writes the same files again, so it adds no duplicates."""
+
+    folder: Path
+    series_id: str | None = None
+    """Whose results it holds, if they are one series'."""
+
+    def note(self, topic: Topic[Shape], content: Shape) -> None:
+        write_whole(self.folder / f"{topic.name}.json", json.dumps(content))
+
+    def recall(self, topic: Topic[Shape]) -> Shape | None:
+        try:
+            return json.loads((self.folder / f"{topic.name}.json").read_bytes())
+        except FileNotFoundError:
+            return None
+
+    def require(self, topic: Topic[Shape]) -> Shape:
+        if (content := self.recall(topic)) is None:
+            raise FreightcastError(
+                f"The run lacks the {topic.name} of {self.series_id or 'its series'}. "
+                "Retry the earlier tasks."
+            )
+        return content
+
+    def write_records(self, table: str, records: Iterable[Mapping[str, object]]) -> None:
+        self.write_part(table, [{"series_id": self.series_id, **row} for row in records])
+
+    def write_part(self, table: str, rows: Content) -> None:
+        if len(rows):  # Without the run's id, so that a later run can reuse it.
+            self._write(table, TABLES[table].build("", rows).drop_columns("run_id"))
+        else:
+            (self.folder / f"{table}.arrow").unlink(missing_ok=True)
+
+    def read_part(self, name: str) -> pa.Table:
+        """Raises `FileNotFoundError` where there are no rows."""
+        return pa.ipc.open_stream((self.folder / f"{name}.arrow").read_bytes()).read_all()
+
+    def write_arrays(self, name: str, arrays: Mapping[str, Floats]) -> None:
+        """Each is flattened."""
+        cells = {
+            key: pa.ListArray.from_arrays([0, values.size], values.ravel())
+            for key, values in arrays.items()
+        }
+        self._write(name, pa.table(cells))
+
+    def read_arrays(self, name: str) -> dict[str, Floats]:
+        row = self.read_part(name)
+        return {key: row[key].chunk(0).values.to_numpy() for key in row.column_names}
+
+    def _write(self, name: str, rows: pa.Table) -> None:
+        with (
+            replacing(self.folder / f"{name}.arrow") as temporary,
+            temporary.open("wb") as file,
+            pa.ipc.new_stream(file, rows.schema) as stream,
+        ):
+            stream.write_table(rows)

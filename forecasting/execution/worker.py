@@ -1,0 +1,70 @@
+"""A worker process: takes jobs of workspace, run, stage and series, and reports on each."""
+
+import logging
+import multiprocessing
+import os
+import signal
+import threading
+import time
+import traceback
+import warnings
+from collections.abc import Callable
+from contextlib import suppress
+from importlib import import_module
+from multiprocessing.connection import Connection
+
+from forecasting.errors import FreightcastError
+from forecasting.progress import log
+
+STAGES_MODULE = "forecasting.pipeline.series_stages"
+Announce = Callable[[str | None], None]
+"""Tells the pool which model starts a fit now, or None when none is at work."""
+
+# A fit may be stopped this much before its time is up.
+_SHARED_SECONDS = 0.1
+
+
+def serve(pipe: Connection) -> None:
+    def send(**message: object) -> None:
+        with suppress(OSError):  # The command has gone, and this process is about to.
+            pipe.send(message)
+
+    class Relay(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            send(log=record.getMessage(), level=record.levelno)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The command decides.
+    warnings.simplefilter("ignore")  # Failures are recorded by the stages.
+    os.dup2(2, 1)  # Whatever a library prints must not mix with the command's results.
+    log.addHandler(Relay())
+    threading.Thread(target=_end_with_command, daemon=True).start()
+    try:
+        run_stage = import_module(STAGES_MODULE).run_stage
+        while True:
+            run_stage(*pipe.recv(), _announcer(send))
+            send(done=True)
+    except Exception as error:
+        if not isinstance(error, OSError | MemoryError | FreightcastError):
+            send(log=traceback.format_exc(), level=logging.ERROR)
+        send(error=f"{type(error).__name__}: {error}")
+        os._exit(1)
+
+
+def _announcer(send: Callable[..., None]) -> Announce:
+    """Each message wakes the command, so one model's quick fits in a row share one."""
+    last_model, last_time = None, 0.0
+
+    def announce(model: str | None) -> None:
+        nonlocal last_model, last_time
+        if model != last_model or time.monotonic() - last_time > _SHARED_SECONDS:
+            last_model, last_time = model, time.monotonic()
+            send(model=model)
+
+    return announce
+
+
+def _end_with_command() -> None:
+    """However the command dies, even by SIGKILL."""
+    if command := multiprocessing.parent_process():
+        command.join()
+        os._exit(0)

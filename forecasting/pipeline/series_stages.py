@@ -1,0 +1,29 @@
+"""The stages that work on one series at a time, as a worker process calls them."""
+
+from functools import lru_cache
+
+from forecasting.compiled import load_compiler
+from forecasting.execution.run import Run
+from forecasting.execution.worker import Announce
+from forecasting.models.registry import model_class
+from forecasting.pipeline import forecast, retrain, trend
+from forecasting.pipeline.data import RunData
+from forecasting.workspace import Workspace
+
+_STAGES = {"trend": trend.work, "retrain": retrain.work, "forecast": forecast.work}
+_USUAL_MODELS = ("headline", "ets", "ddhft_ets", "bcr")
+
+
+def run_stage(root: str, run_id: str, stage: str, series_id: str, announce: Announce) -> None:
+    _STAGES[stage](_data_of(root, run_id), series_id, announce)
+
+
+def load_usual_models() -> None:
+    for name in _USUAL_MODELS:
+        model_class(name)
+    load_compiler()
+
+
+@lru_cache(maxsize=1)
+def _data_of(root: str, run_id: str) -> RunData:
+    return RunData(Run(Workspace.at(root), run_id))
