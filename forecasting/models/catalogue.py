@@ -19,6 +19,7 @@ MODELS: dict[str, Entry] = {
     "theta": Entry("theta:Theta", "The Theta method"),
     "log_theta": Entry("theta:LogTheta", "Theta on logs, with shrunken seasonality"),
     "reversion": Entry("reversion:Reversion", "The latest value, drawn back to its norm"),
+    "momentum": Entry("momentum:Momentum", "The last months' direction, fading"),
     "curve": Entry("curve:ForwardCurve", "The forward curve, moved by spot since its quote"),
     "robust": Entry("robust:Robust", "A recent median that ignores spikes"),
     "wnn": Entry("wnn.model:Wnn", "Wavelet neural network on daily values"),

@@ -43,6 +43,8 @@ class Forecast:
     """Each predictor's share of the explanation."""
     poolable: bool = False
     """Whether a direct forecast of a sum that holds this flow may correct it."""
+    is_quoted: bool = False
+    """Whether a fresh forward curve sets its mean."""
     past_errors: Floats | None = None
     """Standardised errors from each of the history's last months as origin; NaN for none."""
 

@@ -10,9 +10,19 @@ from forecasting.series.calendar import Floats
 _BINS, _REACH = 512, 3.0
 
 
+def summarised(paths: Floats, levels: Floats) -> Floats:
+    """`described` for each column, of the paths that have a value in it."""
+    draws = np.require(paths.T, float, ("C", "W"))
+    result = described(draws, levels)
+    for step in np.flatnonzero(np.isnan(result[0])):
+        if len(own := draws[step][np.isfinite(draws[step])]):
+            result[:, step] = described(own[None], levels)[:, 0]
+    return result
+
+
 def medians(paths: Floats) -> Floats:
-    """Of each column, in a third of numpy's time."""
-    return described(np.require(paths.T, float, ("C", "W")), np.array([0.5]))[2]
+    """Of each column, several times as fast as numpy's."""
+    return paths[0].copy() if len(paths) == 1 else summarised(paths, np.array([0.5]))[2]
 
 
 @vectorised

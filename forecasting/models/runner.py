@@ -17,7 +17,8 @@ from forecasting.series.history import History
 # A decile of 2,000 draws is good to 4% of a standard deviation.
 N_PATHS = 2000
 # The next fiscal year ends up to 18 months ahead, and data may arrive three months late.
-MIN_PATH_MONTHS = 21
+LATE_MONTHS = 3
+MIN_PATH_MONTHS = 18 + LATE_MONTHS
 # A forecast this many times the largest value ever seen has exploded.
 _ABSURD_RATIO = 1000
 # What a model or its library raises on data that does not suit it. A full disk is not among them.

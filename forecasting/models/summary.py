@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from forecasting.models.contract import Forecast
-from forecasting.models.quantiles import described
+from forecasting.models.quantiles import summarised
 from forecasting.rows import Rows
 from forecasting.series.calendar import Dates, Floats, months_from, trading_days
 from forecasting.series.history import History
@@ -21,8 +21,7 @@ def figures(centre: Floats | Callable[[Floats], Floats], paths: Floats) -> Float
 
     `centre` is the point, or gives it from the medians.
     """
-    draws = np.require(paths.T, float, ("C", "W"))
-    mean, sd, median, lower_80, upper_80, lower_95, upper_95 = described(draws, _LEVELS)
+    mean, sd, median, lower_80, upper_80, lower_95, upper_95 = summarised(paths, _LEVELS)
     point = centre(median) if callable(centre) else centre
     return np.array(
         [

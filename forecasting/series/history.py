@@ -66,6 +66,8 @@ class Series:
     """Months that are unknown, whatever rows they have. Elsewhere a flow without rows is zero."""
     silence: Literal["late", "quiet", "ended"] = "late"
     """What the time since a flow's last row means: not yet known, zero, or zero for good."""
+    is_like_monthly_lines: bool = False
+    """Whether a flow that has only just begun looks like its ledger's lines that pay each month."""
 
     def before(self, as_of: Day) -> "History":
         """What a run on that day would see."""
@@ -184,6 +186,10 @@ class History:
         return replace(self, curves=(), _source=replace(self._source, curves=()))
 
     @property
+    def is_like_monthly_lines(self) -> bool:
+        return self._source.is_like_monthly_lines
+
+    @property
     def month_so_far(self) -> Floats:
         """The observations of the unfinished month, if any."""
         return self.values[np.searchsorted(self.dates, self.origin) :]
@@ -211,7 +217,13 @@ class History:
         """Equal only where every input of a forecast is equal."""
         source = self._source
         # As given, and not as inferred, since an earlier cut may infer otherwise.
-        given = (source.frequency, source.positive, source.gaps, source.silence)
+        given = (
+            source.frequency,
+            source.positive,
+            source.gaps,
+            source.silence,
+            source.is_like_monthly_lines,
+        )
         facts = (self.series_id, self.kind, self.frequency, self.origin, self.end, *given)
         digest = blake2b("|".join(map(str, facts)).encode(), digest_size=16)
         digest.update(self.dates.tobytes())

@@ -16,6 +16,10 @@ _UNITS_IN_TYPICAL = 5
 _LOWEST_RATIO = 0.2
 # A flow with a month this far below its median would be ruled by that month's logarithm.
 _NEAR_ZERO = 0.05
+# A tenth of months under this share of its highs is a spell near zero, as interest rates have.
+_RESTING, _JUDGED_MONTHS = 0.08, 240
+# Ranges in logs that score this much better than ranges in levels show growth, not such a spell.
+_CLEARLY_BETTER = 0.85
 # Far from overflow, even when squared.
 _LARGEST_EXPONENT = 100.0
 
@@ -29,6 +33,8 @@ class Scale:
     def of(cls, history: History) -> "Scale":
         values = history.monthly
         lowest, typical = values.min(), float(np.median(np.abs(values)))
+        if history.kind == "index" and _has_rested_near_zero(values[-_JUDGED_MONTHS:]):
+            return cls("linear", float(np.abs(values).mean()))
         least = _NEAR_ZERO * typical if history.kind == "flow" else 0.0
         if history.positive and lowest > least:
             return cls("log", float(lowest))
@@ -47,3 +53,25 @@ class Scale:
             return self.unit * scaled
         bounded = np.clip(scaled, -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
         return self.unit * (np.exp(bounded) if self.shape == "log" else np.sinh(bounded))
+
+
+def _has_rested_near_zero(values: Floats) -> bool:
+    """In logs, its steps from near zero would look like moves that could recur at any level."""
+    if len(values) < 24 or values.min() > _RESTING * values.max():
+        return False
+    low, high = np.quantile(values, [0.1, 0.95])
+    if low > _RESTING * high or high <= 0:
+        return False
+    if values.min() <= 0:
+        return True
+    before, after = values[:-12], values[12:]
+    factor, amount = (np.quantile(np.abs(c), 0.8) for c in (np.log(after / before), after - before))
+
+    def score(lower: Floats, upper: Floats) -> float:
+        """Winkler's, of the 80% range a year ahead."""
+        return float(
+            (upper - lower + 10 * np.maximum(lower - after, after - upper).clip(min=0)).mean()
+        )
+
+    in_logs = score(before / np.exp(factor), before * np.exp(factor))
+    return in_logs > _CLEARLY_BETTER * score((before - amount).clip(min=0), before + amount)

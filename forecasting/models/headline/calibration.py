@@ -11,11 +11,16 @@ import numpy as np
 from scipy.special import ndtri, stdtrit
 
 from forecasting.models.paths import even_levels
+from forecasting.models.runner import MIN_PATH_MONTHS
 from forecasting.series.calendar import Floats
 from forecasting.series.running import fading_sum
 
 # Errors grow as the horizon to this power, a random walk's.
 _PRIOR_GROWTH = 0.5
+# Sizes and shape are learnt from these months, so that a longer budget changes none of them.
+_NEAR_MONTHS = MIN_PATH_MONTHS
+# After them errors grow by this power, a belief that is worth five years of origins.
+_FAR_GROWTH, _FAR_ORIGINS = 0.3, 60
 # The share of a one-month error's variance that does not carry over: nearly all of a move stays.
 _PRIOR_NOISE = 0.1
 # How far volatility follows the last few months. It clusters in markets.
@@ -75,17 +80,19 @@ def calibrate(errors: Floats, usual_step: float, months: int) -> ErrorModel:
     `usual_step`, the mean absolute monthly change over `months` of data, is the prior size.
     """
     known = np.isfinite(errors)
-    limit = outlier_limit(errors[known])
+    near = known & (np.arange(errors.shape[1]) < _NEAR_MONTHS)
+    limit = outlier_limit(errors[near])
     volatility = _volatility(errors[:, 0].clip(-limit, limit), usual_step)
     standard = np.where(known, errors, 0.0) / volatility[:-1, None]
     weights = known * 0.5 ** (np.arange(len(errors))[::-1, None] / _ERROR_HALF_LIFE_ORIGINS)
-    sizes = _sizes(np.minimum(np.abs(standard), limit / volatility[:-1, None]), weights)
+    misses = np.minimum(np.abs(standard), limit / volatility[:-1, None])
+    sizes = _extended(_sizes(misses[:, :_NEAR_MONTHS], weights[:, :_NEAR_MONTHS]), misses, weights)
     standard /= sizes
     # What was estimated from few months is itself uncertain.
     caution = _CAUTION + 1 / months + _SHORT_HISTORY_CAUTION / months**2
     return ErrorModel(
         sizes=sizes * volatility[-1] * caution if usual_step > 0 else np.zeros(len(sizes)),
-        shape=_shape(standard[known], weights[known], len(errors)),
+        shape=_shape(standard[near], weights[near], len(errors)),
         correlation=_correlation(standard, known),
     )
 
@@ -122,6 +129,21 @@ def _sizes(misses: Floats, weights: Floats) -> Floats:
     ridge = np.diag(_CURVE_PENALTIES)
     curve = powers @ np.linalg.solve(weighted @ powers + ridge, weighted @ departures)
     return np.maximum.accumulate(np.exp(curve + _PRIOR_GROWTH * logs))
+
+
+def _extended(sizes: Floats, misses: Floats, weights: Floats) -> Floats:
+    """Further ahead, a market that returns to its norm errs little more, as its record shows."""
+    if misses.shape[1] <= _NEAR_MONTHS:
+        return sizes
+    logs = np.log(np.arange(1, misses.shape[1] + 1) / _NEAR_MONTHS)
+    growth, evidence = _FAR_GROWTH, weights[:, _NEAR_MONTHS:].sum(axis=0)
+    if evidence.any():
+        far = (misses * weights)[:, _NEAR_MONTHS:].sum() / evidence.sum()
+        own = np.log(max(far, _SMALLEST_SIZE) / sizes[-1]) / np.average(
+            logs[_NEAR_MONTHS:], weights=evidence
+        )
+        growth += (own - growth) * evidence.mean() / (evidence.mean() + _FAR_ORIGINS)
+    return np.append(sizes, sizes[-1] * np.exp(np.clip(growth, 0, 1) * logs[_NEAR_MONTHS:]))
 
 
 def _shape(standard: Floats, weights: Floats, origins: int) -> Floats:

@@ -19,6 +19,9 @@ _MEMBERS: dict[Kind, tuple[str, ...]] = {
     "index": ("reversion", "log_theta", "ets"),
     "flow": ("reversion", "log_theta", "ets", "robust"),
 }
+# The share of a year's steps that is left as its net move: 0.3 in a random walk, and under 0.5 in
+# freight and oil.
+_ONE_WAY, _JUDGED_MONTHS = 0.6, 240
 # `reversion` needs a year, so no earlier origin has every member.
 _FIRST_ORIGIN = 12
 # The latest day's departure from its month's mean fades a little with each month ahead.
@@ -39,7 +42,7 @@ def combine(
     scale, n = Scale.of(history), len(history.monthly)
     scaled = scale.forward(history.monthly)
     first = min(n, max(_FIRST_ORIGIN, n - settings.error_months))
-    wanted = settings.members or _MEMBERS[history.kind]
+    wanted = settings.members or _usual_members(history)
     members = [m for m in wanted if np.isfinite(task.peers.point(m, history)).all()]
     members = members or ["naive"]
     points = _member_points(members, history, first, scale, task)
@@ -52,6 +55,21 @@ def combine(
     )
     combined = scale.back(np.tensordot(weights, points, axes=1))
     return combined, dict(zip(members, weights.tolist(), strict=True))
+
+
+def _usual_members(history: History) -> tuple[str, ...]:
+    """A rate that a committee sets moves one way for years, and has no norm to return to."""
+    months = history.monthly[-_JUDGED_MONTHS:]
+    if history.kind == "index" and len(months) > 2 * PERIOD:
+        steps = np.diff(months) - np.median(np.diff(months))
+        years = np.convolve(steps, np.ones(PERIOD), "valid")
+        if (
+            np.abs(years).mean()
+            > _ONE_WAY * PERIOD * np.abs(steps).mean()
+            > 1e-9 * np.abs(months).mean()
+        ):
+            return ("momentum",)
+    return _MEMBERS[history.kind]
 
 
 def outcomes(history: History, origins: int, horizon: int) -> Floats:

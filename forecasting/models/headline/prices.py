@@ -5,14 +5,17 @@ import numpy as np
 from forecasting.models.contract import Forecast, Parameters, Task
 from forecasting.models.headline.calibration import ErrorModel, calibrate
 from forecasting.models.headline.combination import combine, lasting_errors, outcomes, usual_size
-from forecasting.models.headline.curves import with_curve
+from forecasting.models.headline.curves import quoted_mean, with_curve
 from forecasting.models.headline.residuals import residuals_of
 from forecasting.models.headline.settings import HeadlineSettings
 from forecasting.series.calendar import Floats
 from forecasting.series.history import History
+from forecasting.series.seasonality import PERIOD
 
 # Beyond this multiple of anything seen or expected, the tail of a log scale is only arithmetic.
 _CEILING = 5.0
+# A mean may always lie this share above the point.
+_HARMLESS_PREMIUM = 0.1
 
 
 def fit(history: History, task: Task, settings: HeadlineSettings) -> Parameters:
@@ -21,8 +24,10 @@ def fit(history: History, task: Task, settings: HeadlineSettings) -> Parameters:
         history if settings.members else history.without_curves(), task, settings
     )
     notes: list[str] = []
+    quoted = None
     if history.curves and not settings.members:
         combined, share, notes = with_curve(combined, history, task)
+        quoted = quoted_mean(history, task.horizon)
         if share:
             weights = {name: w * (1 - share) for name, w in weights.items()} | {"curve": share}
     if np.ptp(history.monthly) <= 1e-12 * np.abs(history.monthly).max():
@@ -37,6 +42,7 @@ def fit(history: History, task: Task, settings: HeadlineSettings) -> Parameters:
         "weights": weights,
         "notes": notes,
         "point": combined[-1],
+        "quoted": quoted and list(quoted),
         "error_model": vars(calibrate(errors, usual_step, n)),
         "past_errors": lasting_errors(errors),
     }
@@ -48,13 +54,41 @@ def predict(parameters: Parameters, history: History, task: Task) -> Forecast:
     residuals = residuals_of(history, point[None], np.array([len(history.monthly)]))
     paths = residuals.outcomes(errors * _share_left(history, task.horizon))
     ceiling = _CEILING * np.maximum(np.abs(history.monthly).max(), np.abs(point))
+    paths = _without_drift(paths.clip(-ceiling, ceiling), point)
+    if quoted := parameters.get("quoted"):
+        paths = _centred_on(quoted[0], quoted[1], paths, history.positive)
     return Forecast(
         point,
-        paths.clip(-ceiling, ceiling),
+        paths,
+        is_quoted=bool(quoted and quoted[1].max() > 0.5),
         flags=tuple(parameters.get("notes", ())),
         weights=parameters["weights"],
         past_errors=parameters["past_errors"],
     )
+
+
+def _without_drift(paths: Floats, point: Floats) -> Floats:
+    """A price can rise further than it can fall, so a wider range would lift its mean without end.
+
+    After the first year, rises are scaled so that the mean gets no further above the point.
+    """
+    if paths.shape[1] <= PERIOD or point.min() <= 0:
+        return paths
+    rises, premiums = np.maximum(paths - point, 0), paths.mean(axis=0) / point - 1
+    excess = (premiums - max(premiums[PERIOD - 1], _HARMLESS_PREMIUM)).clip(min=0) * point
+    excess[:PERIOD] = 0
+    return paths - rises * excess / np.maximum(rises.mean(axis=0), 1e-300)
+
+
+def _centred_on(prices: Floats, pull: Floats, paths: Floats, positive: bool) -> Floats:
+    """With the curve as their mean, a sale at the market's own price neither gains nor loses.
+
+    The point stays: on real curves it errs a twentieth less than these paths' median.
+    """
+    mean = (paths.clip(min=0) if positive else paths).mean(axis=0)
+    wanted = mean + pull * (prices - mean)
+    scalable = positive & (mean > 0) & (wanted > 0)
+    return np.where(scalable, paths * wanted / np.where(scalable, mean, 1), paths + wanted - mean)
 
 
 def _share_left(history: History, horizon: int) -> Floats:

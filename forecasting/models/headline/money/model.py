@@ -1,9 +1,11 @@
 """Finds what kind of line this is, and forecasts it as that kind."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from forecasting.models.contract import Forecast, Parameters, Task
-from forecasting.models.headline.money import format_1
+from forecasting.models.headline.money import format_1, ranges
 from forecasting.models.headline.money.line import (
     empty_runs,
     is_unusual_pause,
@@ -20,7 +22,7 @@ from forecasting.models.headline.money.schedule import (
 )
 from forecasting.models.headline.money.words import month_name
 from forecasting.models.headline.settings import HeadlineSettings
-from forecasting.series.calendar import Dates, Floats
+from forecasting.series.calendar import Dates, Floats, month_of
 from forecasting.series.history import History
 from forecasting.series.seasonality import PERIOD
 
@@ -53,7 +55,10 @@ def fit(history: History, task: Task, settings: HeadlineSettings) -> Parameters:
         return _as("schedule", []) | saved | {"remarks": words}
     if not so_far and _has_ended(values):
         return _ended(history.months[paid])
-    if (values != 0).sum() < _ESTABLISHED_MONTHS or not _is_regular(values):
+    is_new = (values != 0).sum() < _ESTABLISHED_MONTHS
+    if is_new and history.is_like_monthly_lines and values.all():
+        return _going_on(np.append(values, so_far), task.horizon)
+    if is_new or not _is_regular(values):
         seen = np.append(values, so_far) if so_far else values
         note = "Paid only now and then" if len(seen) > PERIOD else "A new line, which may not recur"
         notes.append(f"{note}: budget by the expected total, not by the median.")
@@ -68,6 +73,8 @@ def fit(history: History, task: Task, settings: HeadlineSettings) -> Parameters:
 def predict(parameters: Parameters, history: History, task: Task) -> Forecast:
     if "error_model" in parameters:
         return format_1.predict(parameters, history, task)
+    # The same draws for every line, so that a name changes no figure. The joint draw shuffles them.
+    task = replace(task, seed=month_of(history.origin) % 2**32)
     shape, so_far = (task.n_paths, task.horizon), float(history.month_so_far.sum())
     match parameters["description"]:
         case "ended":
@@ -99,6 +106,19 @@ def predict(parameters: Parameters, history: History, task: Task) -> Forecast:
 
 def _as(kind: str, notes: list[str]) -> Parameters:
     return {"description": kind, "notes": notes, "weights": {kind: 1.0}}
+
+
+def _going_on(months: Floats, horizon: int) -> Parameters:
+    """A first month is seldom a whole one, nor is the one in progress: the largest stands."""
+    level = float(months[np.abs(months).argmax()])
+    note = "A new line, taken to go on each month as the ledger's others do."
+    return _as("new", [note]) | {
+        "point": np.full(horizon, level),
+        "ranges": ranges.unproven(level, horizon),
+        "may_have_ended": False,
+        "owed": 0.0,
+        "made_up": 0.0,
+    }
 
 
 def _ended(paid_months: Dates) -> Parameters:

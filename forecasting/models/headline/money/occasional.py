@@ -1,6 +1,7 @@
 """Lines that are paid now and then, or are too new to tell: a chance each month, and a size."""
 
 import numpy as np
+from scipy.special import ndtri
 
 from forecasting.models.contract import Parameters
 from forecasting.models.paths import even_levels
@@ -49,19 +50,25 @@ def fit_occasional(values: Floats) -> Parameters:
 def occasional_paths(
     parameters: Parameters, shape: tuple[int, int], rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    rates = _RATES[np.searchsorted(parameters["rates"].cumsum(), even_levels(shape[0]))]
-    paid, paths, scatter = (
-        rng.random(shape) < rates[:, None],
-        np.zeros(shape),
-        parameters["scatter"],
-    )
-    paths[paid] = rng.choice(parameters["sizes"], paid.sum(), p=parameters["chances"])
-    if len(years := parameters["years"]) > 1:
-        recency = _YEAR_DECAY ** np.arange(len(years))[::-1]
-        repeats = rng.random(shape[0]) < _REPEATED
-        chosen = rng.choice(
-            len(years), (repeats.sum(), shape[1] // PERIOD + 1), p=recency / recency.sum()
-        )
-        paths[repeats] = years[chosen].reshape(len(chosen), -1)[:, : shape[1]]
-    paths *= np.exp(scatter * rng.standard_normal((shape[0], 1)) - scatter**2 / 2)
+    """Draws are spread evenly over their odds, since one large payment would sway random ones."""
+
+    def evenly(chances: np.ndarray, count: int) -> np.ndarray:
+        places = np.searchsorted(chances.cumsum(), even_levels(count) * chances.sum())
+        return rng.permutation(places)
+
+    count, horizon = shape
+    years, scatter = parameters["years"], parameters["scatter"]
+    repeated = round(_REPEATED * count) if len(years) > 1 else 0
+    rates = _RATES[evenly(parameters["rates"], count - repeated)]
+    paths = np.zeros(shape)
+    for month in paths[repeated:].T:
+        # The paths whose own odds were beaten by the most, as many as the odds add up to.
+        paid = np.argsort(rng.random(len(rates)) - rates)[: round(rates.sum())]
+        month[paid] = parameters["sizes"][evenly(parameters["chances"], len(paid))]
+    for first in range(0, horizon if repeated else 0, PERIOD):
+        chosen = evenly(_YEAR_DECAY ** np.arange(len(years))[::-1], repeated)
+        paths[:repeated, first : first + PERIOD] = years[chosen, : horizon - first]
+    expected = np.abs(paths).sum()
+    paths *= np.exp(scatter * rng.permutation(ndtri(even_levels(count))))[:, None]
+    paths *= expected / (np.abs(paths).sum() or 1.0)
     return np.median(paths, axis=0), paths

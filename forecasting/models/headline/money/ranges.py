@@ -23,7 +23,7 @@ _STUDENT = stdtrit(3, _LEVELS) / np.abs(stdtrit(3, _LEVELS)).mean()
 # A quiet month errs less than a busy one, but not in proportion.
 _QUIET_MONTH = 0.5
 # A line's noise changes as fast as its habits do.
-_MONTH_HALF_LIFE, _YEAR_HALF_LIFE = 15, 24
+_MONTH_HALF_LIFE, _YEAR_HALF_LIFE = 10, 24
 # The Student shape and the prior size are worth this many origins.
 _PRIOR_ORIGINS = 4
 # A line that has shown nothing yet errs by a fifth in a month.
@@ -32,20 +32,28 @@ _PRIOR_MONTH_ERROR = 0.2
 _PRIOR_YEAR_ERROR = 0.015
 # And a new line's by this share over its months, since it has hardly settled.
 _NEW_LINE_ERROR = 0.6
+# Where its ledger's other lines vouch for it, its level is still this far off.
+_UNPROVEN_ERROR = 0.1
 # A year's relative error is about half of its months', as their noise cancels.
 _YEAR_TO_MONTH = 0.5
 # That belief is worth this many years of the line's own errors.
 _PRIOR_YEARS = 3.0
 # What brought coverage to 80% on the lines used for tuning.
-_MONTH_CAUTION, _YEAR_CAUTION = 1.07, 1.24
+_YEAR_CAUTION = 1.24
+# The same for months. A smooth line's ranges held too often, and those of one that errs by a
+# quarter too seldom.
+_MONTH_ERRORS, _MONTH_CAUTIONS = (0.0, 0.25), (0.935, 1.185)
 # One disaster shapes the tail, but must not widen every later range.
 _WORST_MONTH, _WORST_YEAR = 2.0, 0.6
 # Three times the error that one month in ten exceeds is no longer noise.
 _SPIKE = 3.0
-# Each later year adds this many times the first's variance. A random walk would add three.
-_LATER_VARIANCE = 1.5
+# The second year adds this many times the first's variance. A random walk would add three. Later
+# ones add more, as an error in growth builds up.
+_LATER_VARIANCE, _DRIFT_POWER = 1.5, 1.6
 # The share of a month's error that stays, before the year's total sets the rest.
 _LASTING = 0.04
+# A month takes a share of its year's miss that grows as its horizon to this power.
+_BUILD_UP = 0.25
 
 
 def calibrate(
@@ -70,12 +78,22 @@ def calibrate(
     year_errors = np.abs(actual.sum(axis=1) - years[judged]) / totals[judged]
     year_error = _year_error(year_errors, ages, month_error)
     ranges = {
-        "month_sizes": _MONTH_CAUTION * sizes * units[-1],
+        "month_sizes": np.interp(month_error, _MONTH_ERRORS, _MONTH_CAUTIONS) * sizes * units[-1],
         "shape": shape,
         "year": float(years[-1]),
         "year_size": _YEAR_CAUTION * year_error * float(totals[-1]),
     }
     return ranges, errors
+
+
+def unproven(level: float, horizon: int) -> Parameters:
+    """For a line that has no errors yet, and is taken to be paid each month."""
+    return {
+        "month_sizes": np.full(horizon, _UNPROVEN_ERROR * abs(level)),
+        "shape": _STUDENT,
+        "year": PERIOD * level,
+        "year_size": _UNPROVEN_ERROR * PERIOD * abs(level),
+    }
 
 
 def draw(point: Floats, ranges: Parameters, count: int, one_sided: bool) -> Floats:
@@ -94,12 +112,17 @@ def draw(point: Floats, ranges: Parameters, count: int, one_sided: bool) -> Floa
     for years_before, first in enumerate(range(0, len(point), PERIOD)):
         year = slice(first, first + PERIOD)
         months = paths[year]
-        totals = misses * len(months) / PERIOD * np.sqrt(1 + _LATER_VARIANCE * years_before)
+        totals = (
+            misses
+            * len(months)
+            / PERIOD
+            * np.sqrt(1 + _LATER_VARIANCE * years_before**_DRIFT_POWER)
+        )
         totals += point[year].sum() + spikes * len(months)
         gaps = -months.sum(axis=0)
         gaps[np.argsort(-gaps)] += np.maximum(totals, lowest)
         # A change of level builds up through the first year.
-        ramp = np.sqrt(np.arange(1, len(months) + 1)) ** (not years_before)
+        ramp = np.arange(1.0, len(months) + 1) ** (0.0 if years_before else _BUILD_UP)
         _share_out(gaps, months, usual[year], ramp, 1e-9 * ranges["year_size"] + 1e-300)
     return np.maximum(paths, lowest, out=paths).T
 
