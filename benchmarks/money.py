@@ -18,7 +18,7 @@ from forecasting.budget.inputs import Inputs, LoadedSeries
 from forecasting.budget.periods import Calendar
 from forecasting.budget.settings import BudgetSettings
 from forecasting.models.runner import Runner
-from forecasting.pipeline.budget import total_forecaster
+from forecasting.pipeline.inputs import total_forecaster
 from forecasting.series.calendar import month_of
 from forecasting.series.history import Series
 

@@ -23,3 +23,7 @@ class InputError(FreightcastError, ValueError):
 
 class ModelError(FreightcastError):
     """A model cannot forecast this series. A review records the reason and goes on."""
+
+    @property
+    def sentence(self) -> str:
+        return str(self) if str(self).endswith(("?", ".")) else f"{self}."

@@ -1,12 +1,16 @@
 """Types of the published rows. They need no Arrow, so the numerical core can make them too."""
 
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from datetime import date, datetime
-from typing import Literal, NotRequired, TypedDict
+from typing import Any, Literal, NotRequired, TypedDict
 
 import numpy as np
 
 Rows = dict[str, np.ndarray]
 """Part of a table, by column."""
+Columns = dict[str, list[Any]]
+"""The same as plain lists, which are quicker for a few rows. None and NaN are null."""
 
 
 class RunRow(TypedDict):
@@ -34,6 +38,9 @@ class SeriesRow(TypedDict):
     aggregation: NotRequired[str]
     definition: NotRequired[str | None]
     note: NotRequired[str | None]
+    block: NotRequired[str]
+    is_ratio: NotRequired[bool]
+    backtest_note: NotRequired[str]
 
 
 class CheckRow(TypedDict):
@@ -86,6 +93,33 @@ class BridgeStep(TypedDict):
     fiscal_year: int
     step: str
     amount: float
+
+
+class TableRows(defaultdict[str, Columns]):
+    """Rows gathered for several tables. A column that some rows lack is null in those."""
+
+    def __init__(self) -> None:
+        super().__init__(dict)
+
+    def add(self, table: str, rows: Columns, **same: object) -> None:
+        """`same` has the columns that hold one value for all of these rows."""
+        columns, count = self[table], len(next(iter(rows.values()), ()))
+        before = len(next(iter(columns.values()), ()))
+        for name, cells in (rows | {name: [value] * count for name, value in same.items()}).items():
+            if name not in columns:
+                columns[name] = [None] * before
+            columns[name] += cells
+        for name in columns.keys() - rows.keys() - same.keys():
+            columns[name] += [None] * count
+
+    def extend(self, table: str, records: Iterable[Mapping[str, object]]) -> None:
+        records = list(records)
+        names = dict.fromkeys(name for record in records for name in record)
+        self.add(table, {name: [record.get(name) for record in records] for name in names})
+
+    def records(self, table: str) -> list[dict[str, Any]]:
+        columns = self[table]
+        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
 def stacked(parts: list[Rows]) -> Rows:

@@ -16,11 +16,7 @@ from forecasting.rows import Record
 class Adjustment(NamedTuple):
     number: int
     settings: AdjustmentSettings
-
-    @property
-    def change(self) -> Change:
-        own = self.settings
-        return Change(own.action, {own.start: own.amount}, own.last_day)
+    change: Change
 
 
 def adjustment_rows(budget: Variant, name: str, applied: list[Adjustment]) -> Iterator[Record]:
@@ -29,10 +25,9 @@ def adjustment_rows(budget: Variant, name: str, applied: list[Adjustment]) -> It
     except ModelError:
         return
     years = budget.structure.calendar.years(line.origin)
-    for adjustment in applied:
-        (number, settings), change = adjustment, adjustment.change
+    for number, settings, change in applied:
         before, line = line, change(line)
-        effects = line.paths.mean(axis=0) - before.paths.mean(axis=0)
+        effects = line.expected(months := line.ahead.split(1)) - before.expected(months)
         for ahead in np.flatnonzero(change.shares(before)).tolist():
             for fiscal_year, year in years.items():
                 if year.first <= line.origin + ahead < year.end:

@@ -1,38 +1,35 @@
 """The budget, as one function of settings, outlooks and calendar."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
-import pandas as pd
-
-from forecasting.budget import descriptions
-from forecasting.budget.adjustments import Adjustment, adjustment_rows
+from forecasting.budget import covenants, descriptions
+from forecasting.budget.adjustments import adjustment_rows
 from forecasting.budget.bridge import EarlierReview, bridge
-from forecasting.budget.changes import Change
-from forecasting.budget.definitions import Definitions
 from forecasting.budget.drivers import drivers
 from forecasting.budget.inputs import Inputs
-from forecasting.budget.periods import Calendar, first_day
-from forecasting.budget.reconcile import reconciled
-from forecasting.budget.responses import LEAST_MONTHS, Response, estimate
-from forecasting.budget.scenarios import scenario
-from forecasting.budget.settings import BudgetSettings, dated
-from forecasting.budget.structure import Structure
-from forecasting.budget.totals import budget_rows, scenario_rows
-from forecasting.budget.variant import Edit, Variant
+from forecasting.budget.periods import Calendar, name_of
+from forecasting.budget.settings import BudgetSettings
+from forecasting.budget.totals import Goals, budget_rows, scenario_rows
+from forecasting.budget.variant import Variant
+from forecasting.budget.workings import Workings
 from forecasting.errors import ModelError
 from forecasting.models.catalogue import HEADLINE
-from forecasting.rows import SeriesRow, failed_check
+from forecasting.models.summary import PUBLISHED
+from forecasting.rows import Columns, SeriesRow, TableRows, failed_check
 
 ADJUSTED = "adjusted"
+_IN_SCENARIOS = ("fiscal_year", *PUBLISHED, "probability_above_target", "probability_below_floor")
 
 
 @dataclass
 class Budget:
-    derived: dict[str, SeriesRow] = field(default_factory=dict)
-    """The rows of `series`."""
-    tables: dict[str, list[Mapping[str, object]]] = field(default_factory=lambda: defaultdict(list))
+    workings: Workings
+    """The paths behind the tables."""
+    series: dict[str, SeriesRow] = field(default_factory=dict)
+    """The rows of `series` for the lines that the budget makes."""
+    remarks: dict[str, str] = field(default_factory=dict)
+    """What it did to a loaded line, in words."""
+    tables: TableRows = field(default_factory=TableRows)
 
 
 def build_budget(
@@ -42,128 +39,139 @@ def build_budget(
     earlier: EarlierReview | None = None,
 ) -> Budget:
     """Reconciliation, adjustments, formulas and balances, then years, quarters and months."""
-    return _Builder(settings, inputs, calendar).build(earlier)
+    workings = Workings(settings, inputs, calendar)
+    budget, definitions = Budget(workings), workings.definitions
+    tables, made = budget.tables, workings.derived
+    budget.series = {
+        name: descriptions.borrowed_row(name, definitions)
+        for name in definitions.ledger_lines.borrowed
+    }
+    budget.series |= {name: _derived(budget, name) for name in made}
+    loaded = [n for n, own in inputs.series.items() if own.is_budgeted and n in inputs.outlooks]
+    budgeted = [*loaded, *(name for name, row in budget.series.items() if row.get("model"))]
+    years = {name: _periods(budget, name) for name in budgeted}
+    tests = _covenants(budget)
+    for label in settings.scenarios:
+        _scenario(budget, label, years, tests)
+    for name, applied in workings.adjustments.items():
+        tables.extend("adjustments", adjustment_rows(workings.budget, name, applied))
+    totals = set(made) - definitions.families.of_line.keys()
+    figures = [name for name in budgeted if name in workings.targets or name in totals]
+    tables.extend("budget_drivers", drivers(workings.budget, figures, workings.markets))
+    if earlier:
+        tables.extend("budget_bridge", bridge(workings, budgeted, earlier))
+    tables.extend("responses", descriptions.response_rows(workings.structure))
+    tables.extend(
+        "series_keys", descriptions.key_rows(definitions, [*inputs.series, *budget.series])
+    )
+    tables.extend("series_cells", descriptions.cell_rows(workings, budgeted))
+    tables.extend("checks", workings.warnings)
+    budget.remarks = workings.related.remarks() | definitions.ledger_lines.remarks
+    return budget
 
 
-class _Builder:
-    def __init__(self, settings: BudgetSettings, inputs: Inputs, calendar: Calendar) -> None:
-        self.settings, self.inputs, self.calendar = settings, inputs, calendar
-        self.result, self.markets = Budget(), inputs.forecast_of_kind("index")
-        self.definitions = Definitions(settings, inputs, calendar)
-        self.structure = Structure(calendar, self.definitions.recipes, self._responses())
-        self.adjustments: dict[str, list[Adjustment]] = {}
-        for number, own in enumerate(settings.adjustments, start=1):
-            for name in self._matched(own.series, "adjustment", f"adjustment {number}"):
-                self.adjustments.setdefault(name, []).append(Adjustment(number, own))
-        self.unreconciled = Variant(self.structure, inputs.outlook)
-        self.model = Variant(self.structure, reconciled(inputs, self.structure))
-        self.budget = self.model.with_edits(
-            {name: [a.change for a in applied] for name, applied in self.adjustments.items()}
-        )
-        self.scenarios = {
-            label: scenario(self.model, self.budget, self._scenario_edits(label), self.markets)
-            for label in settings.scenarios
-        }
-
-    def build(self, earlier: EarlierReview | None) -> Budget:
-        settings, tables = self.settings, self.result.tables
-        self.result.derived = {name: self._derived(name) for name in settings.derived}
-        budgeted = [
-            n for n, s in self.inputs.series.items() if s.is_budgeted and n in self.inputs.outlooks
+def _derived(budget: Budget, name: str) -> SeriesRow:
+    workings, tables = budget.workings, budget.tables
+    row = descriptions.derived_row(name, workings.definitions)
+    try:
+        if fault := workings.definitions.faults.get(name):
+            raise ModelError(fault)
+        # `headline` stays as the models gave it, for a derived series too.
+        line, *_ = [
+            own.get(name) for own in (workings.unreconciled, workings.model, workings.budget)
         ]
-        budgeted += [name for name, row in self.result.derived.items() if row.get("model")]
-        for name in budgeted:
-            self._periods(name)
-        for name, applied in self.adjustments.items():
-            tables["adjustments"] += adjustment_rows(self.budget, name, applied)
-        figures = [n for n in budgeted if n in settings.targets or n in settings.derived]
-        tables["budget_drivers"] += drivers(self.budget, figures, self.markets)
-        if earlier:
-            kinds = {name: series.kind for name, series in self.inputs.series.items()}
-            tables["budget_bridge"] += bridge(self.model, self.budget, budgeted, kinds, earlier)
-        tables["responses"] += descriptions.response_rows(self.structure)
-        return self.result
+    except ModelError as error:
+        tables.extend("checks", [failed_check(name, "parts", "error", error.sentence)])
+        return row | {"left_out": error.sentence}
+    is_items = name in workings.definitions.families.of_line
+    for table, rows in descriptions.history_rows(name, line, not is_items).items():
+        tables.add(table, rows)
+    horizon = workings.structure.calendar.horizon
+    tables.add(
+        "forecasts", descriptions.forecast_rows(line, horizon), series_id=name, model=HEADLINE
+    )
+    tables.extend("series_parts", descriptions.part_rows(workings, name))
+    fits, fit_in_words = descriptions.formula_fit(workings.unreconciled, name)
+    tables.add("formula_fits", fits, series_id=name)
+    note = " ".join([*fit_in_words, *descriptions.cautions(line)]) or None
+    return row | {"model": HEADLINE, "aggregation": line.aggregation, "note": note}
 
-    def _responses(self) -> dict[str, list[Response]]:
-        responses = {}
-        for name in self.inputs.forecast_of_kind("flow"):
-            if wanted := [m for m in self.inputs.series[name].covariates if m in self.markets]:
-                flow = self.inputs.outlook(name)
-                markets = {market: self.inputs.outlook(market) for market in wanted}
-                responses[name] = estimate(replace(flow, monthly=flow.learnt), markets)
-                if not responses[name]:
-                    detail = (
-                        f"it shares under {LEAST_MONTHS} months with {', '.join(wanted)}, so it "
-                        "follows no scenario. Load more history, or give it a formula."
-                    )
-                    self._warn(name, "response", detail)
-        return responses
 
-    def _scenario_edits(self, label: str) -> dict[str, list[Edit]]:
-        """A level without a date holds from the month of the review."""
-        edits: dict[str, list[Edit]] = {}
-        now = self.calendar.now
-        for action, changes in self.settings.scenarios[label].actions.items():
-            for pattern, levels in changes.items():
-                for name in self._matched(pattern, "scenario", f"scenario {label}"):
-                    line = self.inputs.outlooks.get(name)
-                    start = line.origin if line and self.calendar.end(line.origin) <= now else now
-                    edits.setdefault(name, []).append(
-                        Change(action, dated(levels, first_day(start)))
-                    )
-        return edits
+def _periods(budget: Budget, name: str) -> Columns:
+    """Gives its years, as a scenario that leaves it alone has them."""
+    workings, calendar = budget.workings, budget.workings.structure.calendar
+    line, model = workings.budget.get(name), workings.model.get(name)
+    rows = budget_rows(line, model, calendar.years(line.origin), workings.goals(name))
+    for table, columns in rows.items():
+        budget.tables.add(table, columns, series_id=name)
+    if name in workings.budget.changed and workings.definitions.kinds[name] != "plan":
+        months = descriptions.forecast_rows(line, calendar.horizon)
+        budget.tables.add("forecasts", months, series_id=name, model=ADJUSTED)
+    return {column: rows["budget_totals"][column] for column in _IN_SCENARIOS}
 
-    def _matched(self, pattern: str, check: str, label: str) -> list[str]:
-        names = [n for n in self.definitions.expanded(pattern) if n in self.definitions.kinds]
-        if not names:
-            detail = f"{label} names {pattern}, which matches no series and so changes nothing."
-            self._warn(pattern, check, f"{detail} Correct it.")
-        return names
 
-    def _derived(self, name: str) -> SeriesRow:
-        row = descriptions.derived_row(name, self.settings.derived[name], self.definitions)
+def _covenants(budget: Budget) -> dict[str, list[int]]:
+    """Gives the months in which each is tested."""
+    workings, tested = budget.workings, {}
+    for name, settings in workings.settings.covenants.items():
+        months = covenants.test_months(settings, workings.structure.calendar)
         try:
-            if fault := self.definitions.faults.get(name):
-                raise ModelError(fault)
-            # `headline` stays as the models gave it, for a derived series too.
-            line, *_ = [own.get(name) for own in (self.unreconciled, self.model, self.budget)]
+            sides = workings.sides_of(name)
+            first = covenants.first_known(workings.budget, sides)
+            if months and months[0] < first:
+                workings.warn(
+                    name,
+                    "covenant",
+                    f"it is not tested before {name_of(first)}, as that would need months from "
+                    "before its series begin. Load more history.",
+                )
+            if months := [month for month in months if month >= first]:
+                rows = covenants.covenant_rows(workings.budget, sides, settings, months)
+                budget.tables.add(
+                    "covenant_tests",
+                    rows,
+                    covenant=name,
+                    **descriptions.about_covenant(name, settings),
+                )
+                tested[name] = months
         except ModelError as error:
-            reason = str(error) if str(error).endswith("?") else f"{error}."
-            self.result.tables["checks"].append(failed_check(name, "parts", "error", reason))
-            return row | {"left_out": reason}
-        if len(line.monthly):
-            for table, rows in descriptions.history_rows(name, line).items():
-                self.result.tables[table] += pd.DataFrame(rows).to_dict("records")
-        self._add(
-            "forecasts", name, descriptions.forecast_rows(HEADLINE, line, self.calendar.horizon)
-        )
-        self._add("series_parts", name, descriptions.part_rows(self.structure, name))
-        fits = descriptions.formula_fit(self.unreconciled, name)
-        self._add("formula_fits", name, fits)
-        note = " ".join([*descriptions.fit_in_words(fits), *descriptions.cautions(line)]) or None
-        return row | {"model": HEADLINE, "aggregation": line.aggregation, "note": note}
+            reason = f"the covenant cannot be tested: {error.sentence}"
+            budget.tables.extend("checks", [failed_check(name, "covenant", "error", reason)])
+            budget.series.setdefault(name, descriptions.covenant_row(name, settings, reason))
+    return tested
 
-    def _periods(self, name: str) -> None:
-        line, targets = self.budget.get(name), self.settings.targets.get(name, {})
-        years = self.calendar.years(line.origin)
-        floor = derived.floor if (derived := self.settings.derived.get(name)) else None
-        for table, rows in budget_rows(line, self.model.get(name), years, targets, floor).items():
-            self._add(table, name, rows)
-        if name in self.budget.changed and self.definitions.kinds[name] != "plan":
-            self._add(
-                "forecasts", name, descriptions.forecast_rows(ADJUSTED, line, self.calendar.horizon)
+
+def _scenario(
+    budget: Budget, label: str, years: dict[str, Columns], tests: dict[str, list[int]]
+) -> None:
+    workings, tables = budget.workings, budget.tables
+    try:
+        variant, sides = workings.scenario(label)
+    except ModelError as error:
+        workings.warn(label, "scenario", f"scenario {label} was not run: {error.sentence}")
+        return
+    labels = {"scenario": label, "assumption": workings.settings.scenarios[label].assumption}
+    for name, rows in years.items():
+        try:
+            if variant.differs(name, workings.budget):
+                rows = _scenario_years(variant, name, workings.goals(name))
+            tables.add("budget_scenarios", rows, series_id=name, **labels)
+        except ModelError as error:
+            workings.warn(
+                name, "scenario", f"it has no figure in scenario {label}: {error.sentence}"
             )
-        for label, variant in self.scenarios.items():
-            labels = {"scenario": label, "assumption": self.settings.scenarios[label].assumption}
-            try:
-                rows = scenario_rows(variant.get(name), years, targets, floor)
-            except ModelError as error:
-                self._warn(name, "scenario", f"it has no figure in scenario {label}: {error}.")
-            else:
-                self._add("budget_scenarios", name, ({**row, **labels} for row in rows))
+    for name, months in tests.items():
+        try:
+            rows = covenants.covenant_rows(
+                variant, sides[name], workings.settings.covenants[name], months
+            )
+            tables.add("covenant_scenarios", rows, covenant=name, **labels)
+        except ModelError as error:
+            workings.warn(
+                name, "scenario", f"it is not tested in scenario {label}: {error.sentence}"
+            )
 
-    def _add(self, table: str, name: str, rows: Iterable[Mapping[str, object]]) -> None:
-        self.result.tables[table] += ({"series_id": name, **row} for row in rows)
 
-    def _warn(self, name: str, check: str, detail: str) -> None:
-        self.result.tables["checks"].append(failed_check(name, check, "warning", detail))
+def _scenario_years(variant: Variant, name: str, goals: Goals) -> Columns:
+    line = variant.get(name)
+    return scenario_rows(line, variant.structure.calendar.years(line.origin), goals)

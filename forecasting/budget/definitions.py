@@ -1,103 +1,312 @@
-"""The settings' derived series, as recipes on the series that the data holds."""
+"""The settings' derived series, as recipes on the series and items that the data holds."""
 
-from datetime import timedelta
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import replace
 
-from forecasting.budget.currencies import currency_in, require_one_currency
-from forecasting.budget.formulas.parsing import parse, references
+import numpy as np
+
+from forecasting.budget.currencies import require_one_currency
+from forecasting.budget.declarations import Declarations
+from forecasting.budget.families import Family, Selection
+from forecasting.budget.formulas.binding import Binding, CellsUsed
+from forecasting.budget.formulas.parsing import Node, constant, parse
+from forecasting.budget.formulas.ratios import has_flow, split_ratio
 from forecasting.budget.inputs import Inputs
-from forecasting.budget.outlook import Aggregation
-from forecasting.budget.periods import Calendar
-from forecasting.budget.recipes import Balance, Formula, Recipe, Sum
-from forecasting.budget.settings import BudgetSettings, DerivedSettings, matching
+from forecasting.budget.lists.items import ItemList
+from forecasting.budget.lists.ledger_lines import ItemLine
+from forecasting.budget.outlook import Outlook
+from forecasting.budget.periods import Calendar, Period
+from forecasting.budget.recipes import Balance, Formula, PooledRatio, Recipe, Sum
+from forecasting.budget.settings import BudgetSettings, DerivedSettings
+from forecasting.budget.structure import Structure
 from forecasting.errors import ModelError
-from forecasting.options import suggestion
-from forecasting.series.calendar import month_of
+from forecasting.names import line_id, plain_item
+from forecasting.rows import failed_check
+
+_MIXED_PLANS = {("plan", "sum"), ("plan", "mean")}
 
 
-class Definitions:
-    def __init__(self, settings: BudgetSettings, inputs: Inputs, calendar: Calendar) -> None:
-        self._derived, self._inputs, self._calendar = settings.derived, inputs, calendar
-        self.kinds = {name: series.kind for name, series in inputs.series.items()}
+class Definitions(Declarations):
+    def __init__(
+        self,
+        settings: BudgetSettings,
+        inputs: Inputs,
+        lists: Iterable[ItemList],
+        calendar: Calendar,
+    ) -> None:
+        super().__init__(settings, inputs, lists, calendar)
         self.recipes: dict[str, Recipe] = {}
-        self.faults: dict[str, str] = {}
-        """Why a derived series cannot be built."""
+        self.cells: dict[str, CellsUsed] = {}
+        """What each line reads from the lists."""
+        self.selections: dict[str, Selection] = {}
+        """The lines that add up some of a family's, because a setting names them."""
+        self._unnamed: dict[object, str] = {}
+        self._ratios: set[str] = set()
+        self._without_total: set[str] = set()
+        self.warnings = [*self.ledger_lines.warnings]
         self._plans = frozenset(inputs.forecast_of_kind("plan"))
-        self._candidates = [n for n, s in inputs.series.items() if s.in_totals]
-        self._not_begun = {name for name, series in inputs.series.items() if not series.has_begun}
-        for name in settings.derived:
-            self._define(name)
+        for name in (name for name in self.order if name not in self.faults):
+            try:
+                self._define(name, settings.derived[name])
+            except ModelError as error:
+                self.faults[name] = str(error)
+        self.targets: dict[str, dict[int, float]] = {}
+        for name, targets in settings.targets.items():
+            self._add_targets(name, targets)
+        self.covenants = {n: self._sides(n, own.formula) for n, own in settings.covenants.items()}
+        """Each one's unpublished lines, or why it has none."""
+        for name, rule in self.ledger_lines.rules.items():
+            self.cells[name] = self._dates_of(name, rule)
 
-    def expanded(self, pattern: str) -> list[str]:
-        """A line whose first payment is still to come is in no total yet."""
-        return [n for n in matching(pattern, self._candidates) if n not in self._not_begun]
+    def structure(self) -> Structure:
+        opened = [recipe.opened for recipe in self.recipes.values() if isinstance(recipe, Balance)]
+        calendar = self.calendar._replace(opened=min(opened, default=self.calendar.now))
+        unnamed = frozenset(self._unnamed.values())
+        return Structure(calendar, self.recipes, self.ledger_lines.rules, unnamed)
 
-    def unit(self, name: str) -> str | None:
-        if derived := self._derived.get(name):
-            parts = self.recipes[name].parts if name in self.recipes and not derived.formula else []
-            return derived.unit or next(filter(None, map(self.unit, parts)), None)
-        series = self._inputs.series.get(name)
-        return (series.unit or series.currency) if series else None
+    def named(self, name: str) -> str:
+        """A name for several lines, such as opex.Crew, gets a line that adds them up."""
+        self.require_sound(name)
+        if name in self._without_total:
+            raise _no_total(name, name)
+        if name in self.kinds or not (chosen := self.families.select(name)):
+            return self.known(name)
+        if len(chosen.lines) == 1 and plain_item(chosen.lines[0]) == plain_item(name):
+            return chosen.lines[0]
+        self.recipes[name] = self._total_of(name, chosen.lines, chosen.family, has_points=True)
+        self.kinds[name] = self.kind_of(chosen.family)
+        self.aggregations[name], self.selections[name] = chosen.family.aggregation, chosen
+        self.units[name] = self.units.get(next(iter(chosen.family.lines)))
+        return name
 
-    def _define(self, name: str) -> None:
-        settings = self._derived[name]
-        if name in self.recipes or name in self.faults:
-            return
-        for part in self._derived.keys() & settings.named:
-            self._define(part)
-        self.kinds[name] = settings.kind or "flow"
-        try:
-            self.recipes[name] = (
-                self._formula(settings) if settings.formula else self._sum(name, settings)
+    def together(self, lines: list[str], family: Family | None, text: str) -> Node:
+        if family:
+            self.require_sound(family.name)
+        if not lines and (not family or family.aggregation != "mean"):
+            return Node("nothing", text)
+        signs = self.signs(lines) if family else dict.fromkeys(lines, 1)
+        if list(signs.values()) == [1]:
+            return Node("series", lines[0])
+        self._require_one_currency(lines, None)
+        is_money = all(self.kinds[name] == "flow" for name in lines)
+        if not is_money and (not family or self.kind_of(family) == "flow"):
+            terms = (
+                Node("*", "", arguments=(constant(s), Node("series", n))) for n, s in signs.items()
             )
+            return Node("+", text, arguments=tuple(terms))
+        if (same := tuple(signs.items())) not in self._unnamed:
+            name = f"{text} ({len(self._unnamed)})"
+            total = (
+                self._total_of(name, lines, family)
+                if family
+                else Sum(signs, "sum", has_points=False)
+            )
+            self._add_unnamed(same, name, total)
+        return Node("series", self._unnamed[same])
+
+    def over_items(self, key: str, tree: Node) -> Node:
+        if (key, tree) not in self._unnamed:
+            name, bindings = (
+                f"total({tree.text}) ({len(self._unnamed)})",
+                [Binding(self, key, item) for item in self.items_of(key)],
+            )
+            terms = (constant(0), *(binding.bound(tree) for binding in bindings))
+            whole = Formula(Node("+", name, arguments=terms), "sum", self._plans)
+            self._add_unnamed((key, tree), name, whole)
+            self.cells[name] = {k: v for binding in bindings for k, v in binding.cells.items()}
+            if not has_flow(whole.tree, self._is_flow):
+                self.aggregations[name] = "mean"
+        return Node("series", self._unnamed[key, tree])
+
+    def is_ratio(self, name: str) -> bool:
+        return name in self._ratios
+
+    def accounts_of(self, name: str) -> dict[str, float] | None:
+        """A total of sums over items, as a statement shows it: by its parts' totals."""
+        settings, family = self.settings.derived.get(name), self.families.by_name.get(name)
+        if not settings or not family or settings.formula or settings.kind == "balance":
+            return None
+        totals = [self.families.by_name.get(part) for part in settings.named]
+        if not all(
+            own and family.own_keys[0] in own.keys and own.name in self.recipes for own in totals
+        ):
+            return None
+        signs = Counter(settings.add)
+        signs.subtract(settings.subtract)
+        return dict(signs)
+
+    def _add_targets(self, name: str, targets: dict[int, float]) -> None:
+        try:
+            self.targets[self.named(name)] = targets
         except ModelError as error:
-            self.faults[name] = str(error)
+            if name not in self.faults:
+                detail = f"its target is not used: {error.sentence}"
+                self.warnings.append(failed_check(name, "target", "warning", detail))
 
-    def _formula(self, settings: DerivedSettings) -> Formula:
-        tree, actuals = parse(settings.formula or ""), None
-        found = list(references(tree))
-        matches = {r.name: self.expanded(r.name) for r in found if r.is_pattern}
-        for parts in matches.values():
-            self._require_one_currency(parts, None)
-        self._require_known(
-            [r.name for r in found if not r.is_pattern] + [n for ns in matches.values() for n in ns]
-        )
-        if settings.actuals and settings.actuals not in self._not_begun:
-            if settings.actuals not in self._inputs.actuals:
-                raise ModelError(
-                    f"its actuals, {settings.actuals}, have no usable data. Mend that series first"
-                )
-            actuals = self._inputs.actuals[settings.actuals]
-        aggregation: Aggregation = "sum" if settings.kind == "flow" else "mean"
-        return Formula(tree, aggregation, matches, self._plans, actuals)
+    def _sides(self, name: str, formula: str) -> list[str] | str:
+        """Lines for a quotient's two sides, or one for any other formula."""
+        try:
+            tree = Binding(self).bound(parse(formula))
+        except ModelError as error:
+            return str(error)
+        split = split_ratio(tree, lambda _: True, lambda _: False)
+        sides = split.terms if split and split.is_quotient else (tree,)
+        for place, side in enumerate(sides):
+            self._add_unnamed(
+                (name, place), f"{name} ({place})", Formula(side, "mean", self._plans)
+            )
+        return [self._unnamed[name, place] for place in range(len(sides))]
 
-    def _sum(self, name: str, settings: DerivedSettings) -> Sum | Balance:
-        every = settings.signs(self._candidates)
-        signs = {part: sign for part, sign in every.items() if part not in self._not_begun} or every
-        self._require_known(list(signs))
-        kinds = {self.kinds[part] for part in signs} - {"plan"}
-        if len(kinds) > 1 or (settings.kind == "balance" and kinds - {"flow"}):
-            raise ModelError("its parts mix kinds. Use parts of one kind, or a formula")
+    def _dates_of(self, name: str, rule: ItemLine) -> CellsUsed:
+        keys, found = self.families.keys, CellsUsed()
+        for key, item_name in self.families.items_of(name).items():
+            if item := keys.item(key, item_name):
+                own = keys.lists[key]
+                for column in (own.start, own.end) if rule.peers else (own.end,):
+                    if cell := item.cells.get(column):
+                        found[own.name, item.name, own.headers.get(column, column)] = item, cell
+        return found
+
+    def _add_unnamed(self, identity: object, name: str, recipe: Recipe) -> None:
+        self._unnamed[identity], self.recipes[name] = name, recipe
+        self.aggregations[name] = recipe.aggregation
+        self.kinds[name] = {"sum": "flow", "mean": "index", "end": "balance"}[recipe.aggregation]
+        parts = (self.units.get(part) for part in recipe.parts if not isinstance(recipe, Formula))
+        self.units[name] = next(filter(None, parts), None)
+
+    def _define(self, name: str, settings: DerivedSettings) -> None:
+        if not (family := self.families.by_name.get(name)) or not settings.each:
+            self.recipes[name] = self._recipe(name, settings, Binding(self))
+            return
+        (key,), recipes = family.own_keys, {}
+        for line, items in family.lines.items():
+            recipes[line] = self._recipe(line, settings, Binding(self, key, items[key]))
+        self.recipes |= recipes
+        self._ratios |= {name} if self._ratios & recipes.keys() else set()
+        if family.aggregation != "mean" or name in self._ratios:
+            self.recipes[name] = self._total_of(name, list(family.lines), family, has_points=True)
+        else:
+            self._without_total.add(name)
+        # So that a statement can show a ledger's total.
+        for part in settings.add + settings.subtract:
+            if part in self.families.by_name and self.families.by_name[part].aggregation == "sum":
+                self.named(part)
+        self.units[name] = settings.unit or next(filter(None, map(self.units.get, recipes)), None)
+
+    def _recipe(self, name: str, settings: DerivedSettings, binding: Binding) -> Recipe:
+        self.cells[name], self.units[name] = binding.cells, settings.unit
+        if settings.formula:
+            return self._formula(name, settings, binding)
+        signs = self._parts(settings, binding, name in self.unlisted)
         self._require_one_currency(list(signs), settings.unit)
-        kind = self.kinds[name] = settings.kind or next(iter(kinds), "flow")
-        aggregations: dict[str, Aggregation] = {"index": "mean", "balance": "end"}
+        self.units[name] = settings.unit or next(filter(None, map(self.units.get, signs)), None)
+        if (
+            not settings.kind
+            and {(self.kinds[n], self.aggregations[n]) for n in signs} == _MIXED_PLANS
+        ):
+            detail = (
+                "some of its plans are averaged over a year and others summed, and it is summed. "
+                'Set kind = "index" to average it, or "flow" to confirm.'
+            )
+            self.warnings.append(failed_check(name, "parts", "warning", detail))
         if settings.kind != "balance":
-            return Sum(signs, aggregations.get(kind, "sum"), self._plans)
-        # A first of the month means the end of the month before.
-        openings = {month_of(day + timedelta(days=1)) - 1: v for day, v in settings.opening.items()}
-        opened = max((m for m in openings if m < self._calendar.now), default=min(openings))
-        return Balance(Sum(signs, "sum", self._plans), opened, openings[opened])
+            self._ratios |= {name} if self._ratios & signs.keys() else set()
+            return Sum(signs, self.aggregations[name], self._plans)
+        openings = settings.openings_by_month
+        opened = max((m for m in openings if m < self.calendar.now), default=min(openings))
+        amount = 0.0 if name in self.unlisted else openings[opened]
+        amount = binding.number(amount) if isinstance(amount, str) else amount
+        return Balance(Sum(signs, "sum", self._plans, has_points=False), opened, amount)
 
-    def _require_known(self, parts: list[str]) -> None:
-        for part in (part for part in parts if part not in self.kinds):
-            # A block that gave no data stands for itself, and its lines are not known.
-            failed = (name for name, series in self._inputs.series.items() if series.is_left_out)
-            if any(part.startswith(f"{block}.") for block in failed):
-                raise ModelError(f"its part {part} has no forecast. Mend that series first")
-            offer = suggestion(part, self._candidates)
-            raise ModelError(f"no series matches '{part}'. {offer}".rstrip("."))
+    def _formula(self, name: str, settings: DerivedSettings, binding: Binding) -> Formula:
+        written = parse(settings.formula or "")
+        tree, split = binding.bound(written), None
+        if settings.kind == "index":
+            if split := split_ratio(tree, self._is_flow, self.is_ratio):
+                self._ratios.add(name)
+        elif name in self.unlisted:  # Only what its lines add, and no fee that each item pays.
+            without = Binding(self, *next(iter(binding.items.items())), has_lines=False)
+            tree = Node("-", tree.text, arguments=(tree, without.bound(written)))
+        actuals = self._actuals(settings.actuals, binding) if settings.actuals else None
+        return Formula(tree, self.aggregations[name], self._plans, split, actuals, settings.misfit)
+
+    def _actuals(self, name: str, binding: Binding) -> Outlook | None:
+        lines = (binding.lines_for(name) or ([name], None))[0]
+        signs = self.signs(
+            [n for n in lines if self.has_begun(n) and n not in self.ledger_lines.borrowed]
+        )
+        if lacking := [line for line in signs if line not in self.inputs.actuals]:
+            raise ModelError(
+                f"its actuals, {lacking[0]}, have no usable data. Mend that series first"
+            )
+        known = [(sign, self.inputs.actuals[line]) for line, sign in signs.items()]
+        if len(known) < 2:
+            return known[0][1] if known else None
+        start, origin = min(own.start for _, own in known), min(own.origin for _, own in known)
+        monthly = np.sum(
+            [sign * own.centre(Period(start, origin - start)) for sign, own in known], axis=0
+        )
+        so_far = sum(sign * own.so_far for sign, own in known if own.origin == origin)
+        return replace(known[0][1], monthly=monthly, origin=origin, so_far=np.asarray(so_far))
+
+    def _parts(
+        self, settings: DerivedSettings, binding: Binding, is_unlisted: bool
+    ) -> dict[str, float]:
+        """A line counts once however many patterns match it, unless it is itself named twice."""
+        signs: dict[str, float] = {}
+        for sign, names in ((1, settings.add), (-1, settings.subtract)):
+            side: dict[str, float] = {}
+            matched: dict[str, float] = {}
+            for name in names:
+                found = binding.lines_for(name) if settings.each or "*" in name else None
+                if found is None and not is_unlisted:
+                    line = self.named(name)
+                    side[line] = side.get(line, 0) + 1
+                elif found:
+                    self.require_sound(found[1].name if found[1] else name)
+                    own = [n for n in found[0] if not is_unlisted or self._shares_key(n, binding)]
+                    matched |= self.signs(own) if found[1] else dict.fromkeys(own, 1)
+            for line, times in ({**matched, **side} if matched else side).items():
+                signs[line] = signs.get(line, 0) + sign * times
+        if len({self.kinds[part] for part in signs} - {"plan"}) > 1 or (
+            settings.kind == "balance" and {self.kinds[part] for part in signs} - {"flow", "plan"}
+        ):
+            raise ModelError("its parts mix kinds. Use parts of one kind, or a formula")
+        return {part: sign for part, sign in signs.items() if self.has_begun(part)} or signs
+
+    def _shares_key(self, line: str, binding: Binding) -> bool:
+        family = self.families.of_line.get(line)
+        return bool(family and next(iter(binding.items)) in family.keys)
+
+    def _total_of(
+        self, name: str, lines: list[str], family: Family, has_points: bool = False
+    ) -> Recipe:
+        self._require_one_currency(lines, None)
+        if family.aggregation != "mean":
+            return Sum(self.signs(lines), family.aggregation, self._plans, has_points)
+        if lines and family.name in self._ratios:
+            self._ratios.add(name)
+            return PooledRatio(tuple(lines))
+        if len(lines) == 1:
+            return Sum({lines[0]: 1}, "mean", self._plans)
+        raise _no_total(name.rpartition(" (")[0] or name, family.name)
+
+    def signs(self, lines: list[str]) -> dict[str, float]:
+        """A ledger's debits are positive, so beside its credits they are taken off."""
+        sides = {name: self.families.items_of(name).get("direction") for name in lines}
+        has_both = {"credit", "debit"} <= set(sides.values())
+        return {name: -1 if has_both and side == "debit" else 1 for name, side in sides.items()}
+
+    def _is_flow(self, name: str) -> bool:
+        return self.aggregations[name] == "sum"
 
     def _require_one_currency(self, parts: list[str], own_unit: str | None) -> None:
-        stated = {part: (s := self._inputs.series.get(part)) and s.currency for part in parts}
-        require_one_currency(
-            {part: code or currency_in(self.unit(part)) for part, code in stated.items()}, own_unit
-        )
+        require_one_currency({part: self.currency(part) for part in parts}, own_unit)
+
+
+def _no_total(name: str, block: str) -> ModelError:
+    return ModelError(
+        f"{name} is not one line, and an index has no total. Name one, as in "
+        f"{line_id(block, '<item>')}, or divide one flow by another"
+    )

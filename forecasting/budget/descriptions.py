@@ -1,20 +1,22 @@
-"""The rows that describe the derived series: what they are, and how well they fit."""
+"""The rows that describe the budget's series: what they are, what they use, and how they fit."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from scipy.special import ndtri
 
 from forecasting.budget.definitions import Definitions
+from forecasting.budget.misfit import misfit_of
 from forecasting.budget.outlook import Outlook
 from forecasting.budget.periods import Period, first_day
-from forecasting.budget.recipes import Balance, Formula
-from forecasting.budget.settings import DerivedSettings
+from forecasting.budget.recipes import Balance, Formula, Sum
+from forecasting.budget.settings import CovenantSettings
 from forecasting.budget.structure import Structure
+from forecasting.budget.totals import period_figures
 from forecasting.budget.variant import Variant
-from forecasting.errors import ModelError
-from forecasting.models.summary import PUBLISHED, figures, named
-from forecasting.rows import Record, Rows, SeriesRow
+from forecasting.budget.workings import Workings
+from forecasting.models.catalogue import HEADLINE
+from forecasting.rows import Columns, Record, SeriesRow
 from forecasting.series.calendar import as_day, months_from
 from forecasting.trend.rows import trend_rows
 
@@ -22,46 +24,153 @@ _FIT_MONTHS = 12
 _NAMED_CAUTIONS = 3
 
 
-def derived_row(name: str, settings: DerivedSettings, definitions: Definitions) -> SeriesRow:
-    terms = " - ".join([" + ".join(settings.add), *settings.subtract]).strip()
+def title_of(block: str, title: str | None = None, items: Iterable[str] = ()) -> str:
+    words = block.replace("_", " ")
+    whole, part = title or words[:1].upper() + words[1:], ", ".join(filter(None, items))
+    return f"{whole}: {part.replace('_', ' ')}" if part else whole
+
+
+def derived_row(name: str, definitions: Definitions) -> SeriesRow:
+    family, items = definitions.families.of_line.get(name), []
+    block, definition = family.name if family else name, None
+    if family:
+        items = [family.lines[name][family.own_keys[0]]]
+    elif chosen := definitions.selections.get(name):
+        block, items = chosen.family.name, list(chosen.items.values())
+        definition = f"the lines of {block}" + (f" for {', '.join(items)}" if items else "")
+    settings = definitions.settings.derived.get(block)
+    if settings and not definition:
+        terms = " - ".join([" + ".join(settings.add), *settings.subtract]).strip()
+        definition = " ".join(settings.formula.split()) if settings.formula else terms
+    title = (
+        settings.title
+        if settings
+        else next(s.title for s in definitions.loaded.values() if s.block == block)
+    )
     return SeriesRow(
         series_id=name,
         role="derived",
         kind=definitions.kinds[name],
-        unit=definitions.unit(name),
-        title=settings.title or title_of(name),
-        definition=" ".join(settings.formula.split()) if settings.formula else terms,
+        unit=definitions.units.get(name),
+        title=title_of(block, title, items),
+        definition=definition,
+        block=block,
+        is_ratio=definitions.is_ratio(name),
     )
 
 
-def part_rows(structure: Structure, name: str) -> list[Record]:
-    recipe = structure.recipes[name]
-    if isinstance(recipe, Formula):
-        return [{"part": part} for part in recipe.parts]
-    signs = recipe.flows.signs if isinstance(recipe, Balance) else recipe.signs
-    return [{"part": part, "sign": int(sign)} for part, sign in signs.items()]
+def borrowed_row(name: str, definitions: Definitions) -> SeriesRow:
+    series = definitions.loaded[name]
+    return SeriesRow(
+        series_id=name,
+        role="forecast",
+        kind="flow",
+        unit=definitions.units[name],
+        title=title_of(series.block, series.title, series.keys.values()),
+        block=series.block,
+        model=HEADLINE,
+        aggregation="sum",
+        note=definitions.ledger_lines.remarks[name],
+    )
 
 
-def history_rows(name: str, line: Outlook) -> dict[str, Rows]:
-    months = months_from(as_day(first_day(line.start)), len(line.monthly))
-    trend = trend_rows(name, months, line.monthly)
-    seen = {column: trend[column] for column in ("series_id", "date", "value")}
-    return {"trends": trend, "observations": seen | {"is_complete": np.ones(len(months), bool)}}
+def about_covenant(name: str, settings: CovenantSettings) -> dict[str, str]:
+    return {"title": title_of(name, settings.title), "formula": " ".join(settings.formula.split())}
 
 
-def forecast_rows(model: str, line: Outlook, horizon: int) -> Iterator[Record]:
-    horizon = min(horizon, len(line.point))
-    columns = named(figures(line.point[:horizon], line.paths[:, :horizon]))
-    for ahead in range(horizon):
-        yield {
-            "model": model,
-            "frequency": "monthly",
-            "origin": first_day(line.origin),
-            "horizon": ahead + 1,
-            "target_date": first_day(line.origin + ahead),
-            "note": " ".join(cautions(line)) or None,
-            **{figure: columns[figure][ahead] for figure in PUBLISHED},
-        }
+def covenant_row(name: str, settings: CovenantSettings, reason: str) -> SeriesRow:
+    """For one that cannot be tested, which is reported like a series that is left out."""
+    title = title_of(name, settings.title)
+    return SeriesRow(
+        series_id=name, role="derived", kind="covenant", unit=None, title=title, left_out=reason
+    )
+
+
+def part_rows(workings: Workings, name: str) -> list[Record]:
+    recipe = workings.structure.recipes[name]
+    if isinstance(sums := recipe.flows if isinstance(recipe, Balance) else recipe, Sum):
+        signs = workings.definitions.accounts_of(name) or sums.signs
+        return [{"series_id": name, "part": part, "sign": int(n)} for part, n in signs.items()]
+    structure = workings.structure
+    parts = (part for part in _through_unnamed(structure, name) if part not in structure.unnamed)
+    return [{"series_id": name, "part": part} for part in parts]
+
+
+def _through_unnamed(structure: Structure, name: str) -> dict[str, None]:
+    """Its parts, and those of any part that is not published."""
+    found: dict[str, None] = {}
+    for part in structure.recipes[name].parts if name in structure.recipes else ():
+        found |= {part: None} | (
+            _through_unnamed(structure, part) if part in structure.unnamed else {}
+        )
+    return found
+
+
+def key_rows(definitions: Definitions, names: Iterable[str]) -> Iterator[Record]:
+    keys = definitions.families.keys
+    for name in names:
+        own = definitions.loaded[name].keys if name in definitions.loaded else {}
+        items = definitions.families.items_of(name) or keys.belongings(own)
+        if chosen := definitions.selections.get(name):
+            items = keys.belongings(chosen.items)
+        family = definitions.families.of_line.get(name)
+        splits = family.own_keys if family else tuple(map(keys.key, own))
+        for key, item in items.items():
+            label = definitions.families.label(key)
+            yield {"series_id": name, "key": label, "item": item, "is_own": key in splits}
+
+
+def cell_rows(workings: Workings, names: Iterable[str]) -> Iterator[Record]:
+    structure, cells = workings.structure, workings.definitions.cells
+    for name in names:
+        steps = [name, *(n for n in _through_unnamed(structure, name) if n in structure.unnamed)]
+        used = {place: found for step in steps for place, found in cells.get(step, {}).items()}
+        for (list_name, _, column), (item, cell) in used.items():
+            yield {
+                "series_id": name,
+                "list": list_name,
+                "item": item.name,
+                "column": column,
+                "value": cell.text,
+                "file": item.file,
+                "file_row": item.row,
+                "load_id": item.load_id,
+            }
+
+
+def history_rows(name: str, line: Outlook, with_trend: bool) -> dict[str, Columns]:
+    if not (known := np.isfinite(line.monthly)).any():
+        return {}
+    months, values = (
+        months_from(as_day(first_day(line.start)), len(line.monthly))[known],
+        line.monthly[known],
+    )
+    seen: Columns = {
+        "series_id": [name] * len(months),
+        "date": months.tolist(),
+        "value": values.tolist(),
+    }
+    trend = (
+        {column: own.tolist() for column, own in trend_rows(name, months, values).items()}
+        if with_trend
+        else seen
+    )
+    return {"trends": trend, "observations": seen | {"is_complete": [True] * len(months)}}
+
+
+def forecast_rows(line: Outlook, horizon: int) -> Columns:
+    months = Period(line.origin, min(horizon, len(line.point))).split(1)
+    same = {
+        "frequency": "monthly",
+        "origin": first_day(line.origin),
+        "note": " ".join(cautions(line)) or None,
+    }
+    return {
+        **{column: [value] * len(months) for column, value in same.items()},
+        "horizon": list(range(1, len(months) + 1)),
+        "target_date": [first_day(month.first) for month in months],
+        **period_figures(line, months),
+    }
 
 
 def cautions(line: Outlook) -> list[str]:
@@ -70,33 +179,36 @@ def cautions(line: Outlook) -> list[str]:
     return [*named, f"{more} more of its lines have a caution."] if more > 0 else named
 
 
-def formula_fit(variant: Variant, name: str) -> list[Record]:
+def formula_fit(variant: Variant, name: str) -> tuple[Columns, list[str]]:
+    """Its rows of `formula_fits`, and the same in words."""
     recipe = variant.structure.recipes[name]
-    if not isinstance(recipe, Formula) or not (ledger := recipe.actuals):
-        return []
-    try:
-        own = recipe.unaided(variant.part, variant.structure.calendar)
-    except ModelError:
-        return []
-    first = max(own.start, ledger.start, recipe.given_from(variant.part))
-    span = Period(first, max(min(own.origin, ledger.origin) - first, 0))
-    pairs = zip(own.centre(span).tolist(), ledger.centre(span).tolist(), strict=True)
-    return [
-        {"date": first_day(first + place), "formula": formula, "actual": actual}
-        for place, (formula, actual) in enumerate(pairs)
-    ]
-
-
-def fit_in_words(rows: list[Record]) -> list[str]:
-    recent = np.array([[row["formula"], row["actual"]] for row in rows[-_FIT_MONTHS:]], dtype=float)
-    if not len(recent) or not (size := np.abs(recent[:, 1]).sum()):
-        return []
-    misses = recent[:, 0] - recent[:, 1]
-    side = "above" if misses.sum() > 0 else "below"
-    return [
-        f"Over the last {len(recent)} months the formula was {abs(misses.sum()) / size:.1%} {side} "
-        f"the actuals in all, and {np.abs(misses).sum() / size:.1%} off in an average month."
-    ]
+    if not isinstance(recipe, Formula) or not recipe.actuals:
+        return {}, []
+    own = recipe.unaided(variant.part, variant.structure.calendar)
+    span = recipe.compared_months(own, variant.part)
+    formula, actual = own.centre(span), recipe.actuals.centre(span)
+    rows: Columns = {
+        "date": [first_day(month.first) for month in span.split(1)],
+        "formula": formula.tolist(),
+        "actual": actual.tolist(),
+    }
+    misses, words = np.nan_to_num(formula - actual)[-_FIT_MONTHS:], []
+    if size := np.abs(actual[-_FIT_MONTHS:]).sum():
+        side = "above" if misses.sum() > 0 else "below"
+        words.append(
+            f"Over the last {len(misses)} months the formula was {abs(misses.sum()) / size:.1%} "
+            f"{side} the actuals in all, and {np.abs(misses).sum() / size:.1%} off in an average "
+            "month."
+        )
+    if misfit := misfit_of(formula, actual):
+        side = "over" if misfit.level > 0 else "under"
+        words.append(
+            f"So the budget is {abs(misfit.level):.1%} {side} the formula, and its range holds "
+            "such misses."
+            if recipe.corrects_misfit
+            else "The budget leaves that misfit out, as the settings ask."
+        )
+    return rows, words
 
 
 def response_rows(structure: Structure) -> Iterator[Record]:
@@ -114,8 +226,3 @@ def response_rows(structure: Structure) -> Iterator[Record]:
                 "upper_80": response.slope + reach,
                 "months": response.months,
             }
-
-
-def title_of(name: str) -> str:
-    words = name.replace("_", " ")
-    return words[:1].upper() + words[1:]

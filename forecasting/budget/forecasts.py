@@ -1,13 +1,16 @@
 """A model's forecast as an outlook, with its paths in the joint draw."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from forecasting.budget.joint import joined_by_month, joined_whole
-from forecasting.budget.outlook import Outlook
+from forecasting.budget.outlook import Aggregation, Outlook
 from forecasting.budget.periods import first_day
 from forecasting.models.contract import Forecast
 from forecasting.series.calendar import Floats, as_day, month_of, months_from
 from forecasting.series.history import History, Series
+from forecasting.series.latest import has_days
 
 
 def outlook_of(forecast: Forecast, learnt: History, actual: History) -> Outlook:
@@ -16,29 +19,31 @@ def outlook_of(forecast: Forecast, learnt: History, actual: History) -> Outlook:
     errors = np.diff(learnt.monthly) if forecast.past_errors is None else forecast.past_errors
     join = joined_whole if is_flow else joined_by_month
     point, paths = forecast.point.copy(), join(forecast.paths, errors, origin, actual.series_id)
-    so_far = float(actual.month_so_far.sum()) if is_flow else 0.0
     if is_flow:  # A one-off may be a part of the month in progress.
-        point[0] += so_far - learnt.month_so_far.sum()
-        paths[:, 0] += so_far - learnt.month_so_far.sum()
-    return Outlook(
-        "sum" if is_flow else "mean",
-        actual.monthly,
-        origin,
-        point,
-        paths,
-        so_far,
-        actual.positive,
+        one_offs = actual.month_so_far.sum() - learnt.month_so_far.sum()
+        point[0], paths[:, 0] = point[0] + one_offs, paths[:, 0] + one_offs
+    return replace(
+        known_months(actual),
+        point=point,
+        paths=paths,
+        positive=actual.positive,
         notes=tuple(f"{actual.series_id}: {text}" for text in forecast.flags[:1]),
         learnt=np.asarray(learnt.monthly),
+        errors=errors,
         poolable=forecast.poolable,
+        is_quoted=forecast.is_quoted,
+        has_days=has_days(actual),
     )
 
 
 def known_months(history: History) -> Outlook:
     """A series with no forecast."""
-    nothing, origin = np.zeros(0), month_of(history.origin)
+    nothing, origin, days = np.zeros(0), month_of(history.origin), history.month_so_far
+    seen, is_flow = history.share_of_month_seen if len(days) else 0.0, history.kind == "flow"
+    so_far = days.sum() if is_flow or not len(days) else seen * days.mean()
+    aggregation: Aggregation = "sum" if is_flow else "mean"
     return Outlook(
-        "sum" if history.kind == "flow" else "mean", history.monthly, origin, nothing, nothing[None]
+        aggregation, history.monthly, origin, nothing, nothing[None], np.array([so_far]), seen
     )
 
 

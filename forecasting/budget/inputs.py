@@ -1,9 +1,10 @@
 """What a budget is built from, beside its settings and its calendar."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from forecasting.budget.outlook import Outlook
+from forecasting.budget.lists.items import ItemList
+from forecasting.budget.outlook import Aggregation, Outlook
 from forecasting.errors import ModelError
 from forecasting.series.calendar import Floats
 
@@ -20,6 +21,11 @@ class LoadedSeries:
     kind: str
     keys: Mapping[str, str] = field(default_factory=dict)
     """Its item of each key that the block is split by."""
+    aggregation: Aggregation = "sum"
+    months: int = 0
+    """From its first month to the review's."""
+    title: str | None = None
+    """Its block's."""
     unit: str | None = None
     currency: str | None = None
     covariates: tuple[str, ...] = ()
@@ -32,14 +38,36 @@ class LoadedSeries:
     is_left_out: bool = False
 
 
+class LazyOutlooks(Mapping[str, Outlook]):
+    """Each is made when it is asked for, since ten thousand would not fit in memory."""
+
+    def __init__(self, names: Collection[str], make: Callable[[str], Outlook]) -> None:
+        self._names, self._make = names, make
+
+    def __getitem__(self, name: str) -> Outlook:
+        if name not in self._names:
+            raise KeyError(name)
+        return self._make(name)
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._names
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+
 @dataclass(frozen=True)
 class Inputs:
     series: Mapping[str, LoadedSeries]
     outlooks: Mapping[str, Outlook]
-    """Of each plan, and of each series that has a forecast. It may read them when asked."""
+    """Of each plan, and of each series that has a forecast."""
     forecast_total: TotalForecaster
     actuals: Mapping[str, Outlook] = field(default_factory=dict)
     """The known months of the series that formulas name as their `actuals`."""
+    lists: Sequence[ItemList] = ()
 
     def outlook(self, name: str) -> Outlook:
         if name not in self.outlooks:

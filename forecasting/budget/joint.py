@@ -24,31 +24,58 @@ _WILDEST = 3.0
 _YEAR = 12
 
 
-def joined_by_month(paths: Floats, errors: Floats, origin: int, series_id: str) -> Floats:
+Record = tuple[Floats, int]
+"""Errors, and the origin that follows the last of them."""
+
+
+def joined_by_month(
+    paths: Floats, errors: Floats, origin: int, seed: str, apart_from: Record | None = None
+) -> Floats:
     """For a price: the same values in each month, moving with other prices month by month."""
     count, horizon = paths.shape
-    loadings, rng = _loadings(errors, origin), _own_rng(series_id)
+    loadings, rng = _own_loadings(errors, origin, apart_from), _own_rng(seed)
     shocks = np.array([loadings @ _shared(origin + ahead, count) for ahead in range(horizon)])
     shocks = shocks + np.sqrt(1 - loadings @ loadings) * rng.standard_normal(shocks.shape)
-    by_month = np.ascontiguousarray(paths.T)
-    order, scores = np.argsort(by_month, axis=1), np.empty_like(by_month)
-    np.put_along_axis(scores, order, ndtri(even_levels(count))[None], axis=1)
     # The series' own persistence from month to month is kept.
-    persistence = scores @ scores.T / count + 1e-6 * np.eye(horizon)
-    wanted = np.argsort(np.linalg.cholesky(persistence) @ shocks, axis=1)
-    np.put_along_axis(scores, wanted, np.take_along_axis(by_month, order, axis=1), axis=1)
-    return np.ascontiguousarray(scores.T)
+    scores = normal_scores(paths)
+    persistence = scores.T @ scores / count + 1e-6 * np.eye(horizon)
+    return in_order_of((np.linalg.cholesky(persistence) @ shocks).T, paths)
 
 
-def joined_whole(paths: Floats, errors: Floats, origin: int, series_id: str) -> Floats:
+def joined_whole(
+    paths: Floats, errors: Floats, origin: int, seed: str, apart_from: Record | None = None
+) -> Floats:
     """For money: whole paths change places, so that a payment still comes once and when due."""
-    loadings, rng = _loadings(errors, origin), _own_rng(series_id)
+    loadings, rng = _own_loadings(errors, origin, apart_from), _own_rng(seed)
     shocks = loadings @ _shared_year(origin, len(paths))
     shocks = shocks + np.sqrt(1 - loadings @ loadings) * rng.standard_normal(len(paths))
     shuffled = rng.permutation(len(paths))
     rows = np.empty_like(shuffled)
     rows[np.argsort(shocks)] = shuffled[np.argsort(paths[shuffled, :_YEAR].sum(1), kind="stable")]
     return paths[rows]
+
+
+def in_order_of(guide: Floats, values: Floats) -> Floats:
+    """Each column's values, placed so that they rank as the guide's do."""
+    by_month, ordered = np.ascontiguousarray(guide.T), np.empty(guide.T.shape)
+    np.put_along_axis(ordered, by_month.argsort(), np.sort(np.ascontiguousarray(values.T)), axis=-1)
+    return np.ascontiguousarray(ordered.T)
+
+
+def normal_scores(paths: Floats) -> Floats:
+    """Each column's ranks, on a normal scale; zero in one that has no range."""
+    ladder = ndtri(even_levels(len(paths)))
+    scores = in_order_of(paths, np.broadcast_to(ladder, paths.T.shape).T)
+    return scores * (np.ptp(paths, axis=0) > 0)
+
+
+def _own_loadings(errors: Floats, origin: int, apart_from: Record | None) -> Floats:
+    """Less what they share with another series', which is then tied in more closely."""
+    loadings = _loadings(errors, origin)
+    if apart_from is None or not (other := _loadings(*apart_from) * (loadings != 0)).any():
+        return loadings
+    own = loadings - other * (loadings @ other) / (other @ other)
+    return own * np.sqrt((loadings @ loadings) / max(own @ own, 1e-6))
 
 
 def _loadings(errors: Floats, origin: int) -> Floats:
@@ -65,7 +92,7 @@ def _loadings(errors: Floats, origin: int) -> Floats:
     return loadings
 
 
-@lru_cache(maxsize=32)
+@lru_cache(maxsize=80)
 def _shared(month: int, count: int) -> Floats:
     """(month of the past, path): the shocks of one month to come."""
     return np.random.default_rng(month % 2**32).standard_normal((_ERROR_MONTHS, count))
@@ -79,5 +106,5 @@ def _shared_year(origin: int, count: int) -> Floats:
     return sum((w * _shared(origin + ahead, count) for ahead, w in enumerate(weights)), np.zeros(1))
 
 
-def _own_rng(series_id: str) -> np.random.Generator:
-    return np.random.default_rng(int.from_bytes(blake2b(series_id.encode()).digest()[:16]))
+def _own_rng(seed: str) -> np.random.Generator:
+    return np.random.default_rng(int.from_bytes(blake2b(seed.encode()).digest()[:16]))

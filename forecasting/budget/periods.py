@@ -4,6 +4,10 @@ from collections.abc import Mapping
 from datetime import date
 from typing import NamedTuple
 
+import numpy as np
+
+from forecasting.series.calendar import Floats
+
 # So that a July review budgets the next calendar year.
 _NEXT_YEAR_WITHIN_MONTHS = 18
 # Data that is older than this is history, and is budgeted from where it stopped.
@@ -30,16 +34,19 @@ class Calendar(NamedTuple):
     """Of the fiscal year, from 1 for January."""
     horizon: int = 10
     """The months in `forecasts`."""
+    year_count: int | None = None
+    opened: int = 10**6
+    """The month of the earliest opening balance, which the past of any plan must reach."""
 
     def years(self, origin: int) -> Mapping[int, Period]:
-        """The year in progress, and the next if it ends within 18 months, by their last years."""
+        """By their last years. Without a count: this one, and the next if it ends in 18 months."""
         now = self.now if self.now - origin <= LATEST_MONTHS else origin
         start = now - (now - self.first_month + 1) % 12
-        years = (Period(start, 12), Period(start + 12, 12))
+        years = Period(start, 12 * (self.year_count or 2)).split(12)
         return {
             first_day(year.end - 1).year: year
             for year in years
-            if year.end - now <= _NEXT_YEAR_WITHIN_MONTHS
+            if self.year_count or year.end - now <= _NEXT_YEAR_WITHIN_MONTHS
         }
 
     def longer_periods(self, origin: int) -> list[Period]:
@@ -55,6 +62,30 @@ class Calendar(NamedTuple):
 
 def first_day(month: int) -> date:
     return date(1970 + month // 12, month % 12 + 1, 1)
+
+
+def day_numbers(span: Period) -> np.ndarray:
+    """The first day of each month and of the one after, counted from 1970."""
+    return (
+        np.arange(span.first, span.end + 1)
+        .astype("datetime64[M]")
+        .astype("datetime64[D]")
+        .view(int)
+    )
+
+
+def day_number(day: date) -> int:
+    return (day - date(1970, 1, 1)).days
+
+
+def days_in(span: Period) -> Floats:
+    return np.diff(day_numbers(span)).astype(float)
+
+
+def days_between(first: date, last: date, span: Period) -> Floats:
+    """Each month's days from `first` to `last`, both counted."""
+    end = max(day_number(last) + 1, day_number(first))
+    return np.diff(day_numbers(span).clip(day_number(first), end)).astype(float)
 
 
 def name_of(month: int) -> str:

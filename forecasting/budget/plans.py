@@ -5,7 +5,7 @@ from datetime import date
 import numpy as np
 
 from forecasting.budget.outlook import Aggregation, Outlook
-from forecasting.budget.periods import Period, name_of
+from forecasting.budget.periods import Period, day_number, day_numbers, name_of
 from forecasting.series.calendar import Floats
 
 # A plan in the settings holds for any month that a formula could ask about.
@@ -16,13 +16,13 @@ Levels = float | dict[date, float]
 """One number, or numbers that each hold from their date until the next."""
 
 
-def by_month(levels: Levels, span: Period, until: date | None = None) -> tuple[Floats, Floats]:
+def by_month(
+    levels: Levels, span: Period, until: date | None = None, since: date = date.min
+) -> tuple[Floats, Floats]:
     """For each month, the share of its days on which a level holds, and their mean level."""
     dated = sorted(levels.items()) if isinstance(levels, dict) else [(date.min, levels)]
-    edges = np.arange(span.first, span.end + 1).astype("datetime64[M]").astype("datetime64[D]")
-    days = edges.astype(np.int64)
-    starts = np.array([day for day, _ in dated], dtype="datetime64[D]").astype(np.int64)
-    last = np.datetime64(until or date.max, "D").astype(np.int64)
+    days, last = day_numbers(span), day_number(until or date.max)
+    starts = np.array([day_number(max(day, since)) for day, _ in dated])
     ends = np.minimum(np.append(starts[1:], last + 1), last + 1)
     held = (np.minimum.outer(days[1:], ends) - np.maximum.outer(days[:-1], starts)).clip(min=0)
     weights = held / np.maximum(held.sum(axis=1, keepdims=True), 1)

@@ -4,7 +4,8 @@ Lumpy lines can have a smooth total, and lines that grow together a wider one th
 suggest. The two forecasts are blended, and the difference is shared out among the lines.
 """
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cache, reduce
 from operator import add
@@ -13,10 +14,12 @@ from typing import NamedTuple
 import numpy as np
 
 from forecasting.budget.inputs import Inputs, TotalForecaster
-from forecasting.budget.outlook import Outlook
+from forecasting.budget.joint import in_order_of
+from forecasting.budget.outlook import Lookup, Outlook
 from forecasting.budget.periods import Period
-from forecasting.budget.recipes import Lookup, Sum
+from forecasting.budget.recipes import Sum
 from forecasting.budget.structure import Structure
+from forecasting.budget.variant import Variant
 from forecasting.models.quantiles import medians
 from forecasting.series.calendar import Floats
 
@@ -29,42 +32,65 @@ _LEAST_MONTHS = 2 * _YEAR
 _LATEST_MONTHS = 3
 
 
-def reconciled(inputs: Inputs, structure: Structure) -> Lookup:
-    """The forecasts, with the lines of each sum reconciled, the smallest sum first."""
-    recipes, calendar = structure.recipes, structure.calendar
-    corrections: dict[str, list[Correction]] = {}
+def reconciled(forecasts: Variant, inputs: Inputs, choices: Mapping[str, bool | None]) -> Variant:
+    """`choices` has each sum's `reconcile` setting. Smaller sums go first."""
+    structure, corrections = forecasts.structure, defaultdict[str, list[Correction]](list)
 
     def line_of(name: str) -> Outlook:
-        line = inputs.outlook(name)
+        line = forecasts.forecast_of(name)
         for correction in corrections.get(name, ()):
             line = correction.applied(name, line)
         return line
 
     @cache
-    def pool(name: str) -> dict[str, float]:
-        """The lines under a sum that its direct forecast may correct, with their signs."""
-        if not isinstance(recipe := recipes.get(name), Sum):
-            line = inputs.outlooks.get(name)
-            is_current = line and line.poolable and calendar.now - line.origin <= _LATEST_MONTHS
-            return {name: 1.0} if is_current else {}
-        signs: dict[str, float] = {}
-        for part, sign in recipe.signs.items():
-            for line_name, own in pool(part).items():
-                signs[line_name] = signs.get(line_name, 0.0) + sign * own
-        return {line_name: sign for line_name, sign in sorted(signs.items()) if sign}
+    def is_poolable(name: str) -> bool:
+        line = inputs.outlooks.get(name)
+        return bool(
+            line and line.poolable and structure.calendar.now - line.origin <= _LATEST_MONTHS
+        )
 
-    # Two sums of the same lines, even with opposite signs, are one piece of evidence.
-    pools = {
-        tuple((line, sign * next(iter(signs.values()))) for line, sign in signs.items())
-        for name, recipe in recipes.items()
-        if isinstance(recipe, Sum) and len(signs := pool(name)) > 1
+    pools = set()
+    for signs in _chosen_sums(structure, inputs, choices):
+        lines = sorted((name, sign) for name, sign in signs.items() if is_poolable(name))
+        if len(lines) > 1:  # Two sums of the same lines, even with opposite signs, count once.
+            pools.add(tuple((name, sign * lines[0][1]) for name, sign in lines))
+    periods = structure.calendar.longer_periods(structure.calendar.now)
+    for pool in sorted(pools, key=lambda pool: (len(pool), pool)):
+        if correction := correction_for(dict(pool), line_of, periods, inputs.forecast_total):
+            for name, _ in pool:
+                corrections[name].append(correction)
+    borrowers = [
+        name for name, own in structure.item_lines.items() if corrections.keys() & own.peers
+    ]
+    return forecasts.with_forecasts(line_of, [*corrections, *borrowers])
+
+
+def _chosen_sums(
+    structure: Structure, inputs: Inputs, choices: Mapping[str, bool | None]
+) -> Iterator[dict[str, float]]:
+    """Those asked for, and each ledger that some sum holds whole. So a subtotal moves no line."""
+
+    @cache
+    def lines_of(name: str) -> dict[str, float]:
+        if not isinstance(recipe := structure.recipes.get(name), Sum):
+            return {name: 1.0}
+        signs = defaultdict[str, float](float)
+        for part, sign in recipe.signs.items():
+            for line, own in lines_of(part).items():
+                signs[line] += sign * own
+        return {line: sign for line, sign in signs.items() if sign}
+
+    yield from (lines_of(name) for name, choice in choices.items() if choice)
+    spared = {
+        line for name, choice in choices.items() if choice is False for line in lines_of(name)
     }
-    periods = calendar.longer_periods(calendar.now)
-    for lines in sorted(pools, key=lambda lines: (len(lines), lines)):
-        if correction := correction_for(dict(lines), line_of, periods, inputs.forecast_total):
-            for line, _ in lines:
-                corrections.setdefault(line, []).append(correction)
-    return line_of
+    ledgers = defaultdict[str, set[str]](set)
+    for name in inputs.forecast_of_kind("flow"):
+        if (series := inputs.series[name]).in_totals:
+            ledgers[series.block if series.keys else ""].add(name)  # Unsplit flows make one.
+    for ledger in ledgers.values():
+        if whole := next((own for own in map(lines_of, choices) if own.keys() >= ledger), None):
+            yield {line: whole[line] for line in ledger - spared}
 
 
 @dataclass(frozen=True)
@@ -158,7 +184,7 @@ def _terms(line: Outlook, span: Period, periods: list[Period], sign: float = 1.0
         path_weights=sizes * (sign**2 * variance / size if size else 0.0),
         month_weights=sign**2 * values.var(axis=0),
         point_weights=sign**2 * totals.var(axis=0),
-        under_way=int(line.so_far != 0 and line.origin == span.first),
+        under_way=int(line.so_far.any() and line.origin == span.first),
     )
 
 
@@ -172,14 +198,8 @@ def _blended(bottom_up: Floats, direct: Floats) -> tuple[Floats, float]:
     own_range, other_range = (np.ptp(np.quantile(total, [0.1, 0.9])) for total in (own, other))
     weight = own_range**2 / (own_range**2 + other_range**2) if own_range else 0.0
     weight = float(np.clip(weight, _LEAST_WEIGHT, _MOST_WEIGHT))
-    blended = (1 - weight) * bottom_up + weight * _in_order_of(bottom_up, direct)
-    year = (1 - weight) * own + weight * _in_order_of(own, other)
+    blended = (1 - weight) * bottom_up + weight * in_order_of(bottom_up, direct)
+    year = (1 - weight) * own + weight * in_order_of(own, other)
     shares = np.abs(blended).mean(axis=0)
     shares /= shares[:_YEAR].sum() or 1.0
     return blended + (year - blended[:, :_YEAR].sum(axis=1))[:, None] * shares, weight
-
-
-def _in_order_of(guide: Floats, values: Floats) -> Floats:
-    ordered = np.empty_like(values)
-    np.put_along_axis(ordered, np.argsort(guide, axis=0), np.sort(values, axis=0), axis=0)
-    return ordered

@@ -17,7 +17,7 @@ _CHANCE, _COMPARED_MONTHS = 2.3, 120
 _RIDGE = 0.01
 
 
-def scenario(
+def with_followers(
     model: Variant, budget: Variant, edits: Mapping[str, list[Edit]], markets: Iterable[str]
 ) -> Variant:
     """`model` is the budget before adjustments, whose paths show how the markets move together."""

@@ -1,106 +1,147 @@
 """Fiscal years, quarters and months: actuals so far plus forecast paths."""
 
-from collections.abc import Mapping
-from datetime import timedelta
+from collections.abc import Mapping, Sequence
+from datetime import date, timedelta
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from forecasting.budget.outlook import Outlook
 from forecasting.budget.periods import Period, first_day
 from forecasting.models.summary import PUBLISHED, figures, named
-from forecasting.rows import Record
+from forecasting.rows import Columns
 
 PERIOD_TABLES = {12: "budget_totals", 3: "budget_quarters", 1: "budget_months"}
+Years = Mapping[int, Period]
 
 
-def budget_rows(
-    outlook: Outlook,
-    model: Outlook,
-    years: Mapping[int, Period],
-    targets: Mapping[int, float],
-    floor: float | None = None,
-) -> dict[str, list[Record]]:
+class Goals(NamedTuple):
+    targets: Mapping[int, float] = {}
+    floor: float | None = None
+
+
+def period_figures(outlook: Outlook, periods: Sequence[Period]) -> Columns:
+    if not periods:
+        return {name: [] for name in PUBLISHED}
+    summary = named(
+        figures(lambda middles: outlook.centrals(periods, middles), outlook.totals(periods))
+    )
+    if outlook.ratio:
+        summary["mean"] = outlook.expected(periods)
+    return {name: summary[name].tolist() for name in PUBLISHED}
+
+
+def budget_rows(outlook: Outlook, model: Outlook, years: Years, goals: Goals) -> dict[str, Columns]:
     """The rows of `PERIOD_TABLES`. `model` is the same series before any adjustment."""
-    cases = [
-        (name, year, period)
-        for name, year in years.items()
-        for size in PERIOD_TABLES
-        for period in year.split(size)
-        if period.end > outlook.start
-    ]
-    tables: dict[str, list[Record]] = {table: [] for table in PERIOD_TABLES.values()}
-    periods = [period for _, _, period in cases]
-    rows = _figures(outlook, periods) if periods else []
-    unadjusted = rows if model is outlook or not periods else _figures(model, periods)
-    for (name, year, period), row, own in zip(cases, rows, unadjusted, strict=True):
-        known = Period(period.first, max(0, min(period.end, outlook.origin) - period.first))
-        count = max(0, known.end - max(known.first, outlook.start))
-        row |= {
-            "fiscal_year": name,
-            "period_start": first_day(period.first),
-            "period_end": first_day(period.end) - timedelta(days=1),
-            "months_actual": count,
-            "actual_to_date": _actual(outlook, known) if count else _nothing(outlook),
-            "model_point": own["point"],
-            "model_mean": own["mean"],
+    start = max(outlook.start, min(year.first for year in years.values()))
+    layouts = [_layout(tuple(years.items()), size, start, outlook.origin) for size in PERIOD_TABLES]
+    periods = [period for own, _ in layouts for period in own]
+    found = period_figures(outlook, periods)
+    unadjusted = found if model is outlook else period_figures(model, periods)
+    found |= {"model_point": unadjusted["point"], "model_mean": unadjusted["mean"]}
+    found["actual_to_date"] = _actuals_to_date(outlook, periods)
+    tables, first = {}, 0
+    for table, (own, labels) in zip(PERIOD_TABLES.values(), layouts, strict=True):
+        tables[table] = labels | {
+            name: cells[first : first + len(own)] for name, cells in found.items()
         }
-        if period.months == 12:
-            row |= odds(outlook, year, targets.get(name), floor)
-            row |= {"target": targets.get(name), "floor": floor}
-            if outlook.start <= year.first - (1 if outlook.aggregation == "end" else 12):
-                before = Period(year.first - 12, 12)
-                row["year_before"] = (
-                    _actual(outlook, before) if before.end <= outlook.origin else None
-                )
-            if floor is not None and (risk := _risk(outlook, year, floor)).size:
-                # Where no month is at risk, the one that comes nearest.
-                lows = np.quantile(outlook.values(year)[:, -risk.shape[1] :], 0.025, axis=0)
-                worst = np.lexsort((lows, -risk.mean(axis=0)))[0]
-                row["month_most_at_risk"] = first_day(year.end - risk.shape[1] + int(worst))
-        elif period.months == 3:
-            row["quarter"] = (period.first - year.first) // 3 + 1
-        elif floor is not None and period.first >= outlook.origin:
-            row["probability_below_floor"] = float(_risk(outlook, period, floor).mean())
-        tables[PERIOD_TABLES[period.months]].append(row)
+        first += len(own)
+    begun = {name: year for name, year in years.items() if year.end > start}
+    tables["budget_totals"] |= _odds(outlook, begun, goals) | {
+        "target": [goals.targets.get(name) for name in begun],
+        "floor": [goals.floor] * len(begun),
+        "year_before": [_year_before(outlook, year) for year in begun.values()],
+    }
+    if (floor := goals.floor) is not None:
+        tables["budget_totals"]["month_most_at_risk"] = [
+            _most_at_risk(outlook, year, floor) for year in begun.values()
+        ]
+        tables["budget_months"]["probability_below_floor"] = [
+            floor_odds(outlook, month, floor) if month.first >= outlook.origin else None
+            for month in layouts[-1][0]
+        ]
     return tables
 
 
-def scenario_rows(
-    outlook: Outlook, years: Mapping[int, Period], targets: Mapping[int, float], floor: float | None
-) -> list[Record]:
+def scenario_rows(outlook: Outlook, years: Years, goals: Goals) -> Columns:
     begun = {name: year for name, year in years.items() if year.end > outlook.start}
-    rows = _figures(outlook, list(begun.values())) if begun else []
+    found = period_figures(outlook, list(begun.values()))
+    return {"fiscal_year": list(begun)} | found | _odds(outlook, begun, goals)
+
+
+def floor_odds(outlook: Outlook, period: Period, floor: float) -> float:
+    return float((_to_come(outlook, period) < floor).any(axis=1).mean())
+
+
+@lru_cache(maxsize=256)
+def _layout(
+    years: tuple[tuple[int, Period], ...], size: int, start: int, origin: int
+) -> tuple[list[Period], Columns]:
+    """The periods of one size that a series has, and their labels. Most series share them."""
+    cases = [
+        (name, year, own) for name, year in years for own in year.split(size) if own.end > start
+    ]
+    periods = [period for _, _, period in cases]
+    labels: Columns = {
+        "fiscal_year": [name for name, _, _ in cases],
+        "period_start": [first_day(period.first) for period in periods],
+        "period_end": [first_day(period.end) - timedelta(days=1) for period in periods],
+        "months_actual": [max(0, min(p.end, origin) - max(p.first, start)) for p in periods],
+    }
+    if size == 3:
+        labels["quarter"] = [(own.first - year.first) // 3 + 1 for _, year, own in cases]
+    return periods, labels
+
+
+def _actuals_to_date(outlook: Outlook, periods: list[Period]) -> list[float | None]:
+    known = {
+        period: Period(period.first, min(period.end, outlook.origin) - period.first)
+        for period in periods
+        if min(period.end, outlook.origin) > max(period.first, outlook.start)
+    }
+    actuals = (
+        dict(zip(known, outlook.totals(list(known.values()))[0].tolist(), strict=True))
+        if known
+        else {}
+    )
     return [
-        row | {"fiscal_year": name} | odds(outlook, year, targets.get(name), floor)
-        for row, (name, year) in zip(rows, begun.items(), strict=True)
+        actuals.get(period, 0.0 if outlook.aggregation == "sum" else None) for period in periods
     ]
 
 
-def odds(outlook: Outlook, year: Period, target: float | None, floor: float | None) -> Record:
-    row: Record = {}
-    if target is not None:
-        row["probability_above_target"] = float((outlook.totals([year]) > target).mean())
-    if floor is not None:
-        row["probability_below_floor"] = float(_risk(outlook, year, floor).any(axis=1).mean())
-    return row
+def _year_before(outlook: Outlook, year: Period) -> float | None:
+    is_known = outlook.start <= year.first - (1 if outlook.aggregation == "end" else 12)
+    if is_known and year.first <= outlook.origin:
+        return float(outlook.totals([Period(year.first - 12, 12)])[0, 0])
+    return None
 
 
-def _figures(outlook: Outlook, periods: list[Period]) -> list[Record]:
-    totals = outlook.totals(periods)
-    columns = named(figures(lambda medians: outlook.centrals(periods, medians), totals))
-    by_period = zip(*(columns[name].tolist() for name in PUBLISHED), strict=True)
-    return [dict(zip(PUBLISHED, values, strict=True)) for values in by_period]
+def _odds(outlook: Outlook, years: Years, goals: Goals) -> Columns:
+    def above(year: Period, target: float | None) -> float | None:
+        if target is None or not (has_value := np.isfinite(totals := outlook.totals([year]))).any():
+            return None
+        return float((totals[has_value] > target).mean())
+
+    floor = goals.floor
+    return {
+        "probability_above_target": [
+            above(year, goals.targets.get(n)) for n, year in years.items()
+        ],
+        "probability_below_floor": [
+            None if floor is None else floor_odds(outlook, year, floor) for year in years.values()
+        ],
+    }
 
 
-def _risk(outlook: Outlook, period: Period, floor: float) -> np.ndarray:
-    """Whether each path is under the floor, at each of the period's month ends still to come."""
+def _most_at_risk(outlook: Outlook, year: Period, floor: float) -> date | None:
+    """Where no month is at risk, the one that comes nearest."""
+    if not (values := _to_come(outlook, year)).size:
+        return None
+    worst = np.lexsort((np.quantile(values, 0.025, axis=0), -(values < floor).mean(axis=0)))[0]
+    return first_day(year.end - values.shape[1] + int(worst))
+
+
+def _to_come(outlook: Outlook, period: Period) -> np.ndarray:
     first = min(max(period.first, outlook.origin), period.end)
-    return outlook.values(Period(first, period.end - first)) < floor
-
-
-def _actual(outlook: Outlook, known: Period) -> float:
-    return float(outlook.totals([known])[0, 0])
-
-
-def _nothing(outlook: Outlook) -> float | None:
-    return 0.0 if outlook.aggregation == "sum" else None
+    return outlook.values(Period(first, period.end - first))

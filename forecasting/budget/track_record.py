@@ -48,4 +48,7 @@ def with_changes(totals: pd.DataFrame, previous: pd.DataFrame) -> pd.DataFrame:
     names = {name: f"previous_{name}" for name in _PREVIOUS} | {"forecast_as_of": "previous_as_of"}
     before = previous[[*key, *names]].rename(columns=names)
     rows = totals.drop(columns=list(names.values())).merge(before, on=key, how="left")
-    return rows.assign(change=rows["point"] - rows["previous_point"])
+    return rows.assign(
+        change=rows["point"] - rows["previous_point"],
+        mean_change=rows["mean"] - rows["previous_mean"],
+    )

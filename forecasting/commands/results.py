@@ -10,6 +10,7 @@ from forecasting.catalogue import published_runs
 from forecasting.config import load_settings
 from forecasting.errors import FreightcastError, SettingsError
 from forecasting.models.catalogue import MODELS
+from forecasting.reports.covenants import covenants, limit_in_words
 from forecasting.reports.formats import amount, chance, csv_safe, text_table, year_name
 from forecasting.reports.lines import Row
 from forecasting.reports.pack import Pack
@@ -17,6 +18,15 @@ from forecasting.warehouse.database import connect
 from forecasting.workspace import Workspace
 
 _SHOWN_ROWS = 20
+_SUMMARISED = (
+    "runs",
+    "series",
+    "series_parts",
+    "series_keys",
+    "budget_totals",
+    "checks",
+    "covenant_tests",
+)
 _DEFAULTS = dict.fromkeys(["headline", "naive", "ets", "ddhft_ets"], "every series") | {
     "bcr": "indices",
     "wnn": "daily indices",
@@ -25,7 +35,7 @@ _DEFAULTS = dict.fromkeys(["headline", "naive", "ets", "ddhft_ets"], "every seri
 
 
 def run_summary(folder: Path) -> str:
-    pack = Pack.read(folder, names=("runs", "series", "series_parts", "budget_totals", "checks"))
+    pack = Pack.read(folder, names=_SUMMARISED)
     shown = [line for line in pack.lines.values() if not line.is_planned] or [pack.lead]
     years = [(line, total) for line in shown for total in line.years.values()]
     rows = [
@@ -46,6 +56,11 @@ def run_summary(folder: Path) -> str:
     ]
     if len(years) > _SHOWN_ROWS:
         lines.append(f"and {len(years) - _SHOWN_ROWS} more rows")
+    lines += [
+        f"\n{own.title}, {limit_in_words(own.tightest)}: {chance(own.any_breach)} chance of a "
+        f"breach by {own.tests[-1]['test_date']}"
+        for own in covenants(pack)
+    ]
     out = [row for row in pack.rows("series") if row["left_out"]]
     lines += [f"\nLeft out: {row['series_id']}: {row['left_out']}" for row in out[:_SHOWN_ROWS]]
     if warnings := len(pack.where("checks", passed=False, severity="warning")):

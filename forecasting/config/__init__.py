@@ -8,7 +8,7 @@ from pydantic import ValidationError, field_validator, model_validator
 from forecasting.budget.settings import BudgetSettings
 from forecasting.config.references import Names
 from forecasting.config.review import NotifySettings, ReviewSettings
-from forecasting.config.series import OneOffSettings, SeriesSettings
+from forecasting.config.series import ListSettings, OneOffSettings, SeriesSettings
 from forecasting.errors import SettingsError
 from forecasting.models.registry import model_class
 from forecasting.options import faults
@@ -20,6 +20,7 @@ class Settings(BudgetSettings):
     review: ReviewSettings = ReviewSettings()
     checks: CheckOptions = CheckOptions()
     series: dict[str, SeriesSettings] = {}
+    lists: dict[str, ListSettings] = {}
     one_offs: list[OneOffSettings] = []
     models: dict[str, dict[str, Any]] = {}
     notify: NotifySettings | None = None
@@ -36,28 +37,14 @@ class Settings(BudgetSettings):
 
     @model_validator(mode="after")
     def _references_resolve(self) -> Self:
-        names = Names(self.series, self.derived)
+        names = Names(self.series, self.lists, self)
         names.check_series()
         names.check_derived()
-        for name in self.targets.keys() - self.derived.keys():
-            names.loaded(name, "targets")
-        for number, adjustment in enumerate(self.adjustments):
-            names.budgeted(adjustment.series, f"adjustments.{number}")
-            if names.kind(adjustment.series) == "balance":
-                raise ValueError(f"adjustments.{number}: adjust one of the balance's flows instead")
+        names.check_goals()
+        names.check_changes()
         for number, one_off in enumerate(self.one_offs):
             kinds = ("flow", "index") if one_off.amount is None else ("flow",)
             names.loaded(one_off.series, f"one_offs.{number}", *kinds)
-        for name, scenario in self.scenarios.items():
-            listed = (scenario.covariates.keys() <= set(s.covariates) for s in self.series.values())
-            if scenario.covariates and not any(listed):
-                raise ValueError(
-                    f"scenarios.{name}: no series lists {', '.join(scenario.covariates)} under "
-                    "covariates. Add them to the series that the scenario is for, or use set"
-                )
-            for other in {*scenario.set, *scenario.multiply, *scenario.add} - self.derived.keys():
-                if "*" not in other:
-                    names.loaded(other, f"scenarios.{name}", "index", "flow", "plan")
         return self
 
 

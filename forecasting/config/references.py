@@ -1,51 +1,64 @@
 """Checks that every name in the settings stands for something, and for the right kind of thing."""
 
 from collections.abc import Mapping
+from datetime import date
 from graphlib import CycleError, TopologicalSorter
 
-from forecasting.budget.settings import DerivedSettings
-from forecasting.config.series import SeriesSettings
+from forecasting.budget.settings import BudgetSettings
+from forecasting.config.series import ListSettings, SeriesSettings
+from forecasting.names import plain_column
 from forecasting.options import suggestion
 
 
 class Names:
+    """What only the data can tell, such as a list's columns, is judged later."""
+
     def __init__(
-        self, series: Mapping[str, SeriesSettings], derived: Mapping[str, DerivedSettings]
+        self,
+        series: Mapping[str, SeriesSettings],
+        lists: Mapping[str, ListSettings],
+        budget: BudgetSettings,
     ) -> None:
-        self.series, self.derived = series, derived
+        self.series, self.lists, self.budget, self.derived = series, lists, budget, budget.derived
 
     def block(self, series_id: str) -> SeriesSettings | None:
-        """The block of settings that loads this series."""
+        """The block of settings that loads this series, or these lines."""
         owners = [
             name
             for name, block in self.series.items()
-            if (series_id.startswith(f"{name}.") if block.is_split else series_id == name)
+            if series_id == name or (block.is_split and series_id.startswith(f"{name}."))
         ]
         return self.series[max(owners, key=len)] if owners else None
 
     def loaded(self, series_id: str, where: str, *kinds: str) -> SeriesSettings:
         if not (block := self.block(series_id)):
-            if series_id in self.series:
-                raise ValueError(
-                    f"{where}: {series_id} is split. Name one part, as {series_id}.<part>"
-                )
-            offer = suggestion(series_id, [*self.series, *self.derived])
+            offer = suggestion(series_id, [*self.series, *self.derived, *self.lists])
             raise ValueError(f"{where}: there is no series '{series_id}'. {offer}")
         if kinds and block.kind not in kinds:
             wanted = " or ".join(f'"{kind}"' for kind in kinds)
             raise ValueError(f"{where}: {series_id} must have kind = {wanted}")
         return block
 
+    def single(self, series_id: str, where: str, *kinds: str) -> None:
+        if self.loaded(series_id, where, *kinds).is_split and series_id in self.series:
+            raise ValueError(f"{where}: {series_id} is split. Name one part, as {series_id}.<part>")
+
+    def is_cell(self, name: str) -> bool:
+        head, _, rest = name.partition(".")
+        known = {
+            plain_column(own) for n, block in self.lists.items() for own in (n, block.key or n)
+        }
+        return bool(rest) and plain_column(head) in known and not self.block(name)
+
     def budgeted(self, series_id: str, where: str) -> None:
-        """A pattern is judged when the data is known."""
-        if series_id in self.derived or "*" in series_id:
+        if self.budget.block_of(series_id) or "*" in series_id:
             return
         if not self.loaded(series_id, where, "index", "flow", "plan").forecast:
             raise ValueError(f"{where}: {series_id} must be forecast. Remove forecast = false")
 
     def kind(self, series_id: str) -> str | None:
         """None for a plan, which fits any sum, and where only the data can tell."""
-        if derived := self.derived.get(series_id):
+        if derived := self.derived.get(self.budget.block_of(series_id) or ""):
             return derived.kind or next(filter(None, map(self.kind, derived.named)), None)
         block = self.block(series_id)
         return block.kind if block and block.kind != "plan" else None
@@ -53,15 +66,22 @@ class Names:
     def check_series(self) -> None:
         for name, series in self.series.items():
             for other in series.covariates:
-                self.loaded(other, f"series.{name}.covariates", "index", "flow")
+                self.single(other, f"series.{name}.covariates", "index", "flow")
                 if other == name:
                     raise ValueError(f"series.{name}.covariates: a series cannot be its own")
             for other in series.rates.values():
-                self.loaded(other, f"series.{name}.rates", "index")
+                self.single(other, f"series.{name}.rates", "index")
             for other in series.curves:
-                self.loaded(other, f"series.{name}.curves", "curve")
+                self.single(other, f"series.{name}.curves", "curve")
             if series.spot:
-                self.loaded(series.spot, f"series.{name}.spot", "index")
+                self.single(series.spot, f"series.{name}.spot", "index")
+        taken = set(map(plain_column, [*self.series, *self.derived]))
+        for name in self.lists:
+            if plain_column(name) in taken:
+                raise ValueError(
+                    f"lists.{name}: a series or another list has that name. Rename one"
+                )
+            taken.add(plain_column(name))
 
     def check_derived(self) -> None:
         for name, derived in self.derived.items():
@@ -69,16 +89,22 @@ class Names:
             if name in self.series:
                 raise ValueError(f"derived.{name}: a series has that name. Rename one")
             for part in derived.named:
-                self.budgeted(part, where)
+                if not (derived.formula and self.is_cell(part)):
+                    self.budgeted(part, where)
             if derived.actuals:
                 self.loaded(derived.actuals, f"derived.{name}.actuals", derived.kind or "")
+            for cell in (own for own in derived.opening.values() if isinstance(own, str)):
+                if not self.is_cell(cell):
+                    raise ValueError(
+                        f"derived.{name}.opening: '{cell}' is no number, and no list's column"
+                    )
         try:
-            TopologicalSorter({name: d.named for name, d in self.derived.items()}).prepare()
+            TopologicalSorter(self.budget.same_month_parts()).prepare()
         except CycleError as error:
             circle = error.args[1][::-1]
             raise ValueError(
                 f"derived.{circle[0]} is built on itself, in a circle: {' -> '.join(circle)}. "
-                "Take one of them out of the next"
+                "Take one of them out of the next, or read its month before with lag(series, 1)"
             ) from None
         for name, derived in self.derived.items():
             kinds: set[str | None] = {"flow" if derived.kind == "balance" else derived.kind}
@@ -86,6 +112,34 @@ class Names:
             if len(kinds - {None}) > 1:
                 raise ValueError(
                     f"derived.{name}: its parts must be of one kind, and a balance's must be "
-                    "flows. "
-                    "A formula can mix them"
+                    "flows. A formula can mix them"
                 )
+
+    def check_goals(self) -> None:
+        for name in self.budget.targets:
+            if not self.budget.block_of(name):
+                self.loaded(name, "targets")
+        for name, covenant in self.budget.covenants.items():
+            for part in (part for part in covenant.named if not self.is_cell(part)):
+                self.budgeted(part, f"covenants.{name}.formula")
+
+    def check_changes(self) -> None:
+        for number, adjustment in enumerate(self.budget.adjustments):
+            self.budgeted(adjustment.series, f"adjustments.{number}")
+            if self.kind(adjustment.series) == "balance":
+                raise ValueError(f"adjustments.{number}: adjust one of the balance's flows instead")
+        for name, scenario in self.budget.scenarios.items():
+            listed = (scenario.covariates.keys() <= set(s.covariates) for s in self.series.values())
+            if scenario.covariates and not any(listed):
+                raise ValueError(
+                    f"scenarios.{name}: no series lists {', '.join(scenario.covariates)} under "
+                    "covariates. Add them to the series that the scenario is for, or use set"
+                )
+            changes = [*scenario.set.items(), *scenario.multiply.items(), *scenario.add.items()]
+            for other, value in (change for change in changes if not self.is_cell(change[0])):
+                if "*" not in other and not self.budget.block_of(other):
+                    self.loaded(other, f"scenarios.{name}", "index", "flow", "plan")
+                if isinstance(value, date | str):
+                    raise ValueError(
+                        f"scenarios.{name}: {other} takes a number, or numbers by date"
+                    )

@@ -38,6 +38,8 @@ class ReviewSettings(Options):
     title: str = "Budget review"
     horizon: int = Field(10, ge=1, le=60)
     fiscal_year_start: int = Field(1, ge=1, le=12)
+    years: int | None = Field(None, ge=1, le=5)
+    """Fiscal years in the budget. None: this one, and the next if it ends within 18 months."""
     backtest_years: int = Field(10, ge=0)
     workers: PositiveInt | None = None
     """Processes for one command; by default one per core."""

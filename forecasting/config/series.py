@@ -1,7 +1,7 @@
-"""The `[series.<name>]` and `[[one_offs]]` blocks."""
+"""The `[series.<name>]`, `[lists.<name>]` and `[[one_offs]]` blocks."""
 
 from datetime import date
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
@@ -60,6 +60,15 @@ class SeriesSettings(SourceOptions):
     @property
     def is_split(self) -> bool:
         return bool(self.split_by) or self.direction == "both"
+
+
+class ListSettings(Options):
+    key: str | None = None
+    like: str | None = None
+    """The column by which an item with little or no ledger borrows from others."""
+    defaults: dict[str, Annotated[float | date | str, Field(union_mode="smart")]] = {}
+    may_overlap: bool = False
+    """Whether its items may overlap or outlast what they belong to, as loans do."""
 
 
 class OneOffSettings(Options):

@@ -8,6 +8,8 @@ from forecasting.scoring.avs import Frontier, Preferences
 from forecasting.series.calendar import Floats, month_numbers
 
 BENCHMARK = "ar1"
+YARDSTICKS = {True: "the same month last year", False: "last month"}
+"""By whether the series is money."""
 
 
 def cases_by_model(rows: Rows) -> dict[str, Rows]:

@@ -9,6 +9,7 @@ from hashlib import blake2b
 from importlib.metadata import version
 from itertools import islice
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -40,9 +41,9 @@ def backtests_path(workspace: Workspace, series_id: str) -> Path:
     return workspace.cache / f"{safe_name(series_id)}.npz"
 
 
-def totals_path(workspace: Workspace) -> Path:
-    """For the direct forecasts of the sums that are reconciled."""
-    return workspace.cache / "totals.npz"
+def budget_path(workspace: Workspace, topic: Literal["totals", "backtest"]) -> Path:
+    """For the direct forecasts of the sums that are reconciled, or the derived lines' backtest."""
+    return workspace.cache / f"{topic}.npz"
 
 
 def load_cache(path: Path) -> dict[str, Floats]:

@@ -1,11 +1,12 @@
 """Each series' outlook, kept in its store for the budget stage."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import fields
 from typing import Any
 
 import numpy as np
 
+from forecasting.budget.inputs import LazyOutlooks
 from forecasting.budget.outlook import Outlook
 from forecasting.execution.store import Store
 from forecasting.execution.topics import Topic
@@ -20,23 +21,12 @@ def save_outlook(store: Store, outlook: Outlook) -> None:
     store.note(_FACTS, {name: value for name, value in own.items() if name not in arrays})
 
 
-class StoredOutlooks(Mapping[str, Outlook]):
-    """Read when asked for, since ten thousand would not fit in memory."""
+def stored_outlooks(stores: Mapping[str, Store]) -> LazyOutlooks:
+    facts = {name: store.require(_FACTS) for name, store in stores.items()}
 
-    def __init__(self, stores: Mapping[str, Store]) -> None:
-        self._stores = stores
-        self._facts = {name: store.require(_FACTS) for name, store in stores.items()}
-
-    def __getitem__(self, name: str) -> Outlook:
-        own = self._facts[name] | self._stores[name].read_arrays(_FACTS.name)
+    def read(name: str) -> Outlook:
+        own = facts[name] | stores[name].read_arrays(_FACTS.name)
         paths = own["paths"].reshape(-1, len(own["point"]))
         return Outlook(**own | {"paths": paths, "notes": tuple(own["notes"])})
 
-    def __contains__(self, name: object) -> bool:
-        return name in self._stores
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._stores)
-
-    def __len__(self) -> int:
-        return len(self._stores)
+    return LazyOutlooks(stores, read)

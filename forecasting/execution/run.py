@@ -5,14 +5,16 @@ import shutil
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from datetime import UTC, date, datetime
 from functools import cached_property, lru_cache
 from hashlib import blake2b
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import pyarrow as pa
+import pyarrow.parquet as pq
 from filelock import FileLock, Timeout
 
 from forecasting.budget.periods import Calendar
@@ -21,6 +23,7 @@ from forecasting.errors import FreightcastError
 from forecasting.execution.store import Store
 from forecasting.execution.topics import Topic
 from forecasting.files import UNFINISHED
+from forecasting.models.runner import LATE_MONTHS, MIN_PATH_MONTHS
 from forecasting.series.calendar import month_of
 from forecasting.tables import TABLES
 from forecasting.workspace import Workspace
@@ -48,6 +51,7 @@ class RunSpec:
 class Run:
     workspace: Workspace
     run_id: str
+    _frames: dict[str, pd.DataFrame] = field(default_factory=dict, compare=False, repr=False)
 
     @classmethod
     def named_for(cls, workspace: Workspace, as_of: date) -> "Run":
@@ -78,7 +82,23 @@ class Run:
     @cached_property
     def calendar(self) -> Calendar:
         review = self.settings.review
-        return Calendar(month_of(self.spec.as_of), review.fiscal_year_start, review.horizon)
+        return Calendar(
+            month_of(self.spec.as_of), review.fiscal_year_start, review.horizon, review.years
+        )
+
+    @property
+    def path_months(self) -> int:
+        """How far paths run, today and in the backtest, unless the data is later than usual."""
+        review = self.settings.review
+        return max(review.horizon, MIN_PATH_MONTHS, 12 * (review.years or 0) + LATE_MONTHS)
+
+    def frame(self, name: str) -> pd.DataFrame:
+        """A part of its snapshot, which callers share and must not change."""
+        if name not in self._frames:
+            with pq.ParquetFile(self.snapshot / f"{name}.parquet") as file:
+                # In one piece, or each choice of rows would first join a text column's pieces.
+                self._frames[name] = file.read().combine_chunks().to_pandas()
+        return self._frames[name]
 
     def save_spec(self, spec: RunSpec) -> None:
         self.store.note(_SPEC, asdict(spec))

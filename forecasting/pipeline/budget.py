@@ -4,27 +4,29 @@ from collections import ChainMap
 from collections.abc import Iterator
 from contextlib import suppress
 
-import numpy as np
 from threadpoolctl import threadpool_limits
 
 from forecasting.budget.build import build_budget
 from forecasting.budget.descriptions import title_of
-from forecasting.budget.forecasts import known_months, outlook_of, total_history
-from forecasting.budget.inputs import Inputs, LoadedSeries, TotalForecaster
+from forecasting.budget.forecasts import outlook_of
+from forecasting.budget.inputs import LoadedSeries
 from forecasting.budget.outlook import Outlook
 from forecasting.budget.periods import first_day
 from forecasting.errors import FreightcastError
-from forecasting.execution.cache import load_cache, save_cache, totals_path
-from forecasting.execution.outlooks import StoredOutlooks
+from forecasting.execution.cache import budget_path, load_cache, save_cache
+from forecasting.execution.outlooks import stored_outlooks
 from forecasting.execution.run import Run
 from forecasting.execution.topics import OUTCOME, SERIES, Outcome, done
 from forecasting.models.catalogue import HEADLINE
 from forecasting.models.runner import MODEL_FAILURES, Runner
+from forecasting.pipeline.budget_backtest import add_backtest
 from forecasting.pipeline.data import RunData
 from forecasting.pipeline.earlier_reviews import last_review
+from forecasting.pipeline.inputs import budget_inputs
 from forecasting.progress import log
 from forecasting.rows import Record, SeriesRow
-from forecasting.series.calendar import Floats
+
+_MOST_LOGGED = 30
 
 
 def work(run: Run) -> dict[str, SeriesRow]:
@@ -39,28 +41,27 @@ def work(run: Run) -> dict[str, SeriesRow]:
 def _build(data: RunData) -> dict[str, SeriesRow]:
     run, settings = data.run, data.run.settings
     outcomes = {name: _outcome(run, name) for name in data.verdict["to_forecast"]}
-    stored = StoredOutlooks({n: run.store_of(n) for n, own in outcomes.items() if "model" in own})
-    cached = load_cache(totals_path(run.workspace))
-    runner = Runner(settings.review.horizon, settings.models, cached)
-    named = (derived.actuals for derived in settings.derived.values())
-    inputs = Inputs(
-        data.loaded_series(),
-        ChainMap(data.plans() | _side_markets(data), stored),  # type: ignore[arg-type]
-        total_forecaster(runner),
-        {name: known_months(data.actuals(name)) for name in named if name and name in data.valid},
-    )
+    stored = stored_outlooks({n: run.store_of(n) for n, own in outcomes.items() if "model" in own})
+    cached = load_cache(path := budget_path(run.workspace, "totals"))
+    totals = Runner(run.path_months, settings.models, cached)
+    inputs = budget_inputs(data, ChainMap(_side_markets(data), stored), totals)  # type: ignore[arg-type]
     budget = build_budget(settings, inputs, run.calendar, last_review(run))
-    if not runner.memory.keys() <= cached.keys():
-        save_cache(totals_path(run.workspace), runner.memory, {})
-    for table, content in (budget.tables | {"curve_strips": list(_strip_rows(data))}).items():
-        run.budget_store.write_part(table, content)
-    for check in budget.tables["checks"]:
+    if not totals.memory.keys() <= cached.keys():
+        save_cache(path, totals.memory, {})
+    add_backtest(budget, data, {n: own["model"] for n, own in outcomes.items() if "model" in own})
+    budget.tables.extend("curve_strips", _strip_rows(data))
+    for table, columns in budget.tables.items():
+        run.budget_store.write_part(table, columns)
+    for check in budget.tables.records("checks")[:_MOST_LOGGED]:
         if check["severity"] == "error":
             log.error("%s is left out: %s", check["series_id"], check["detail"])
         else:
             log.warning("%s: %s", check["series_id"], check["detail"])
-    loaded = {n: _series_row(data, n, s, outcomes.get(n, {})) for n, s in inputs.series.items()}
-    return loaded | budget.derived
+    loaded = {
+        name: _series_row(data, name, series, outcomes.get(name, {}), budget.remarks.get(name))
+        for name, series in inputs.series.items()
+    }
+    return loaded | budget.series
 
 
 def _outcome(run: Run, name: str) -> Outcome:
@@ -68,20 +69,6 @@ def _outcome(run: Run, name: str) -> Outcome:
     if not (outcome := store.recall(OUTCOME)) or not store.recall(done("trend")):
         raise FreightcastError(f"{name} is not forecast yet. Retry the tasks before budget.")
     return outcome
-
-
-def total_forecaster(runner: Runner) -> TotalForecaster:
-    def direct(monthly: Floats, origin: int) -> tuple[Floats, Floats]:
-        history = total_history(monthly, origin)
-
-        def compute() -> Floats:
-            forecast = runner.forecast(HEADLINE, history)
-            return np.vstack([forecast.point, forecast.paths]).ravel()
-
-        rows = runner.remember("total", history, compute).reshape(-1, runner.horizon)
-        return rows[0], rows[1:]
-
-    return direct
 
 
 def _side_markets(data: RunData) -> dict[str, Outlook]:
@@ -98,11 +85,10 @@ def _side_markets(data: RunData) -> dict[str, Outlook]:
     return made
 
 
-def _series_row(data: RunData, name: str, series: LoadedSeries, outcome: Outcome) -> SeriesRow:
+def _series_row(
+    data: RunData, name: str, series: LoadedSeries, outcome: Outcome, remark: str | None
+) -> SeriesRow:
     settings = data.settings(name)
-    title = settings.title or title_of(series.block)
-    if series.keys:
-        title += f": {'.'.join(series.keys.values()).replace('_', ' ')}"
     notes = [*outcome.get("remarks", []), *outcome.get("cautions", []), *_one_offs(data, name)]
     row = SeriesRow(
         series_id=name,
@@ -111,9 +97,10 @@ def _series_row(data: RunData, name: str, series: LoadedSeries, outcome: Outcome
         role="forecast" if settings.forecast else "covariate",
         left_out=outcome.get("left_out") or data.verdict["left_out"].get(name),
         model=outcome.get("model"),
-        title=title,
-        aggregation=settings.aggregate or ("sum" if settings.kind in ("flow", "plan") else "mean"),
-        note=" ".join(notes) or None,
+        title=title_of(series.block, series.title, series.keys.values()),
+        block=series.block,
+        aggregation=series.aggregation,
+        note=" ".join([remark, *notes] if remark else notes) or None,
     )
     if settings.kind == "plan" or settings.kind == "curve":
         row["role"] = settings.kind

@@ -1,22 +1,18 @@
 """A run's snapshot as series and histories."""
 
 from dataclasses import replace
+from datetime import date
 from functools import cached_property
 from typing import Literal
 
 import numpy as np
 import pandas as pd
-import pyarrow.parquet as pq
 
-from forecasting.budget.inputs import LoadedSeries
-from forecasting.budget.outlook import Outlook
-from forecasting.budget.plans import loaded_plan, written_plan
 from forecasting.config.series import OneOffSettings, SeriesSettings
 from forecasting.execution.cache import code_fingerprint, digest
 from forecasting.execution.reuse import ResultKeys
 from forecasting.execution.run import Run
 from forecasting.execution.topics import VALIDATION, Verdict
-from forecasting.models.runner import MIN_PATH_MONTHS
 from forecasting.series.calendar import (
     Dates,
     add_months,
@@ -27,6 +23,7 @@ from forecasting.series.calendar import (
 )
 from forecasting.series.curve import Quotes
 from forecasting.series.history import Curve, History, Series
+from forecasting.series.new_lines import Payments, new_monthly_lines
 
 # Each series keeps half a megabyte, so a larger workspace relies on the backtest's cache alone.
 _MOST_KEPT_SERIES = 2000
@@ -44,9 +41,17 @@ Silence = Literal["late", "quiet", "ended"]
 
 
 class RunData:
-    def __init__(self, run: Run) -> None:
-        self.run = run
+    def __init__(self, run: Run, earlier_day: date | None = None) -> None:
+        """With `earlier_day`, what a run on that day had of it. The caller gives the verdict."""
+        self.run, self.as_of = run, str(earlier_day or run.spec.as_of)
+        self.calendar = run.calendar._replace(now=month_of(self.as_of))
         self._observations, self._quotes = self.frame("observations"), self.frame("quotes")
+        if earlier_day:
+            plans = [name for name, own in run.settings.series.items() if own.kind == "plan"]
+            self._observations, self._quotes = (
+                rows[(_days(rows["date"]) < as_day(earlier_day)) | rows["source"].isin(plans)]
+                for rows in (self._observations, self._quotes)
+            )
         self._places = self._observations.groupby("series_id").indices
         self._dates, self._values = (
             _days(self._observations["date"]),
@@ -63,9 +68,14 @@ class RunData:
         self.series_ids = sorted(self.sources, key=lambda name: (order[self.sources[name]], name))
 
     def frame(self, name: str) -> pd.DataFrame:
-        with pq.ParquetFile(self.run.snapshot / f"{name}.parquet") as file:
-            # In one piece, or each choice of rows would first join all of a text column's pieces.
-            return file.read().combine_chunks().to_pandas()
+        return self.run.frame(name)
+
+    def first_month(self, series_id: str) -> int | None:
+        return (
+            month_of(self._dates[places[0]])
+            if len(places := self._places.get(series_id, ()))
+            else None
+        )
 
     def settings(self, series_id: str) -> SeriesSettings:
         return self.run.settings.series[self.sources[series_id]]
@@ -100,29 +110,29 @@ class RunData:
             settings.positive,
             gaps=self._gaps.get(series_id, ()),
             silence=silence,
+            is_like_monthly_lines=series_id in self._new_monthly_lines,
         )
 
     def actuals(self, series_id: str) -> History:
         """What happened, one-offs included."""
         silence: Silence = self.verdict["stopped_flows"].get(series_id, "late")
-        return self.series(series_id, silence).before(self.run.spec.as_of)
+        return self.series(series_id, silence).before(self.as_of)
 
     def history(self, series_id: str) -> History:
         """What models learn from: no one-offs, and the covariates and curves that are valid."""
         names = [name for name in self.settings(series_id).covariates if name in self.valid]
         covariates, curves = tuple(map(self._ordinary, names)), self._curves(series_id)
         series = replace(self._ordinary(series_id), covariates=covariates, curves=curves)
-        history = series.before(self.run.spec.as_of)
+        history = series.before(self.as_of)
         if self.one_offs(series_id) and history.origin != self.actuals(series_id).origin:
             # The one-off was what made the last month whole, so it has to stay.
-            return replace(series, values=self.series(series_id).values).before(self.run.spec.as_of)
+            return replace(series, values=self.series(series_id).values).before(self.as_of)
         return history
 
     def path_months(self, history: History) -> int:
         """How far paths must run, which is further where the data is late."""
         origin = month_of(history.origin)
-        needed = self.run.calendar.end(origin) - origin
-        return max(needed, self.run.settings.review.horizon, MIN_PATH_MONTHS)
+        return max(self.calendar.end(origin) - origin, self.run.path_months)
 
     def result_keys(self, history: History) -> ResultKeys | None:
         """None where the series' results are not to be kept."""
@@ -143,52 +153,10 @@ class RunData:
         scenarios = [(n, s) for n, s in settings.scenarios.items() if listed & s.covariates.keys()]
         return ResultKeys(digest(inputs), digest(scenarios))
 
-    def loaded_series(self) -> dict[str, LoadedSeries]:
-        subtotals, not_begun = set(self.frame("subtotals")["series_id"]), self._not_begun()
-        currencies = dict(self.frame("currencies").to_numpy())
-        return {
-            name: LoadedSeries(
-                block=self.sources[name],
-                kind=(own := self.settings(name)).kind,
-                keys={"part": name[len(self.sources[name]) + 1 :]}
-                if name != self.sources[name]
-                else {},
-                unit=own.unit,
-                currency=own.currency or currencies.get(name),
-                covariates=tuple(own.covariates),
-                is_budgeted=own.kind == "plan" or (own.forecast and own.kind != "curve"),
-                in_totals=own.forecast and own.kind != "curve" and name not in subtotals,
-                has_begun=name not in not_begun,
-                is_left_out=name not in self.valid,
-            )
-            for name in self.series_ids
-        }
-
-    def plans(self) -> dict[str, Outlook]:
-        plans, now = {}, self.run.calendar.now
-        for name in (name for name in self.of_kind("plan") if name in self.valid):
-            written, aggregation = (
-                self.settings(name).values,
-                self.settings(name).aggregate or "sum",
-            )
-            if written is not None:
-                plans[name] = written_plan(written, now, aggregation)
-            else:
-                rows = self.series(name)
-                plans[name] = loaded_plan(rows.values, month_of(rows.dates[0]), now, aggregation)
-        return plans
-
-    def _not_begun(self) -> set[str]:
-        loads = self.frame("loads")
-        current = loads[loads["status"].isin(["loaded", "refused"])]
-        is_later = current["first_date"] >= as_day(self.run.spec.as_of)
-        later = is_later.groupby(current["source"]).all()
-        return set(later.index[later]) & set(self.of_kind("flow"))
-
     def one_offs(self, series_id: str) -> list[OneOffSettings]:
         """Those that the run can see."""
         marked = (entry for entry in self.run.settings.one_offs if entry.series == series_id)
-        return [entry for entry in marked if str(entry.date) < self.run.spec.as_of]
+        return [entry for entry in marked if str(entry.date) < self.as_of]
 
     def curve_ids(self, series_id: str) -> list[str]:
         own = [name for name in self._curve_ids if self.settings(name).spot == series_id]
@@ -197,6 +165,11 @@ class RunData:
     @cached_property
     def largest_payments(self) -> dict[str, pd.DataFrame]:
         return grouped(self.frame("largest_payments"), "series_id")
+
+    @cached_property
+    def keys(self) -> dict[str, dict[str, str]]:
+        """Each split series' item of each key."""
+        return {n: {"part": n[len(b) + 1 :]} for n, b in self.sources.items() if n != b}
 
     @cached_property
     def verdict(self) -> Verdict:
@@ -224,6 +197,17 @@ class RunData:
             other = self._ordinary(spot) if spot != series_id and spot in self.valid else None
             curves.append(Curve(name, self.quotes(name), spot == series_id, other))
         return tuple(curves)
+
+    @cached_property
+    def _new_monthly_lines(self) -> set[str]:
+        ledgers: dict[str, dict[str, Payments]] = {}
+        for name in (name for name in self.of_kind("flow") if name in self.keys):
+            places = self._places.get(name, [])
+            own = Payments(
+                self._dates[places], self._values[places], tuple(self.keys[name].values())
+            )
+            ledgers.setdefault(self.sources[name], {})[name] = own
+        return {name for lines in ledgers.values() for name in new_monthly_lines(lines)}
 
     @cached_property
     def _curve_ids(self) -> list[str]:

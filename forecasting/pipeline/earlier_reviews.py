@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from forecasting.budget.bridge import EarlierReview
+from forecasting.budget.bridge import EarlierReview, Means
 from forecasting.catalogue import PublishedRun, published_runs
 from forecasting.config import parse_settings
 from forecasting.errors import SettingsError
@@ -15,7 +15,7 @@ from forecasting.execution.run import Run
 from forecasting.series.calendar import month_numbers
 from forecasting.tables import TABLES, to_frame
 
-_RECIPE = {"kind", "add", "subtract", "formula", "opening"}
+_RECIPE = {"kind", "add", "subtract", "formula", "opening", "each", "actuals", "misfit"}
 
 
 def earlier_runs(run: Run) -> list[PublishedRun]:
@@ -40,15 +40,13 @@ def earlier_table(row: PublishedRun, table: str) -> pd.DataFrame:
 def last_review(run: Run) -> EarlierReview | None:
     if not (runs := earlier_runs(run)):
         return None
-    rows = earlier_table(runs[0], "budget_months")
-    months = month_numbers(rows["period_start"].to_numpy())
-    places = rows.groupby("series_id").indices
-    means, model_means = (
-        {
-            name: dict(zip(months[own].tolist(), values[own].tolist(), strict=True))
-            for name, own in places.items()
-        }
-        for values in (rows["mean"].to_numpy(), rows["model_mean"].fillna(rows["mean"]).to_numpy())
+    months, years = (earlier_table(runs[0], table) for table in ("budget_months", "budget_totals"))
+    cells, parts = (
+        set(map(tuple, earlier_table(runs[0], table)[columns].to_numpy()))
+        for table, columns in (
+            ("series_cells", ["series_id", "list", "item", "column", "value"]),
+            ("series_parts", ["series_id", "part"]),
+        )
     )
     before = {}
     with suppress(SettingsError):
@@ -59,4 +57,18 @@ def last_review(run: Run) -> EarlierReview | None:
         if name not in before
         or now.model_dump(include=_RECIPE) != before[name].model_dump(include=_RECIPE)
     ]
-    return EarlierReview(means, model_means, redefined)
+    return EarlierReview(*_means(months), *_means(years), redefined, cells, parts)
+
+
+def _means(rows: pd.DataFrame) -> tuple[Means, Means]:
+    """With the adjustments, and without."""
+    months = month_numbers(rows["period_start"].to_numpy())
+    places = rows.groupby("series_id").indices
+    with_them, without = [
+        {
+            str(name): dict(zip(months[own].tolist(), values[own].tolist(), strict=True))
+            for name, own in places.items()
+        }
+        for values in (rows["mean"].to_numpy(), rows["model_mean"].fillna(rows["mean"]).to_numpy())
+    ]
+    return with_them, without

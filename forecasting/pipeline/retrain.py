@@ -8,6 +8,7 @@ from forecasting.errors import ModelError
 from forecasting.evaluation.backtest import FOR_SCORING, Backtest, backtest, half_years
 from forecasting.evaluation.scores import (
     BENCHMARK,
+    YARDSTICKS,
     cases_by_model,
     rank_models,
     score_model,
@@ -34,7 +35,7 @@ def work(data: RunData, series_id: str, announce: Announce) -> None:
     store, cache = run.store_of(series_id), backtests_path(run.workspace, series_id)
     stopped, earlier = stopped_models(run, series_id), load_cache(cache)
     reasons = {name: record["reason"] for name, record in stopped.items()}
-    runner = Runner(review.horizon, run.settings.models, earlier, reasons)
+    runner = Runner(run.path_months, run.settings.models, earlier, reasons)
     only_backtest = run.spec.backtest_from
     wanted = named or default_models(history)
 
@@ -103,7 +104,7 @@ def _score(
     series_id, cases = history.series_id, cases_by_model(tested.forecasts)
     store = data.run.store_of(series_id)
     own = {name: cases[name] for name in wanted if name in cases}
-    benchmark = "the same month last year" if history.kind == "flow" else "last month"
+    benchmark = YARDSTICKS[history.kind == "flow"]
     scores = []
     for name, model_cases in own.items():
         overall, *by_horizon = score_model(model_cases, cases.get(BENCHMARK))

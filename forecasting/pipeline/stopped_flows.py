@@ -24,6 +24,7 @@ def judge_stopped_flows(
         return {}, []
     newest = max(origins.values())
     patterns = [part for derived in data.run.settings.derived.values() for part in derived.named]
+    patterns += [f"{part}.*" for part in patterns]
     verdicts: dict[str, Literal["quiet", "ended"]] = {}
     warnings = []
     for name, origin in origins.items():

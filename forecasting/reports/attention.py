@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from forecasting.reports.covenants import Covenant, covenants, limit_in_words
 from forecasting.reports.formats import amount, chance, has_range, span, with_unit, year_name
 from forecasting.reports.lines import Line, Row
 from forecasting.reports.pack import Pack, grouped
@@ -18,9 +19,12 @@ _PLAIN_CHECKS = {
     "future_dates": "Dates in the future",
     "wild_values": "Doubtful values",
     "plan_ends_early": "A plan ends early",
+    "list_dates": "Dates that clash",
+    "unlisted": "Not in the list",
+    "no_ledger": "No costs budgeted",
 }
 # These change what a figure means, so the board sees them.
-_FOR_THE_BOARD = ("stale", "plan_ends_early")
+_FOR_THE_BOARD = ("stale", "plan_ends_early", "no_ledger")
 
 
 class Item(NamedTuple):
@@ -35,9 +39,11 @@ def decisions(pack: Pack) -> list[Item]:
     items = [Item("Left out", r["series_id"], r["left_out"], True) for r in series if r["left_out"]]
     lines = pack.lines.values()
     items += [item for line in lines if line.has_floor for item in _floor_risk(pack, line)]
+    items += [item for covenant in covenants(pack) for item in _covenant_risk(covenant)]
+    items.sort(key=lambda item: (item.label == "Under stress", not item.serious))
     items += [item for line in lines for item in _distant_targets(line)]
     items += [_check(row) for row in _warnings(pack) if row["name"] in _FOR_THE_BOARD]
-    return items + [item for line in lines for item in _large_change(line)]
+    return items + [item for line in lines if not line.is_detail for item in _large_change(line)]
 
 
 def data_notes(pack: Pack) -> list[Item]:
@@ -64,9 +70,9 @@ def data_notes(pack: Pack) -> list[Item]:
 def _warnings(pack: Pack) -> list[Row]:
     """A series that is left out has its reason already."""
     place = {name: number for number, name in enumerate(pack.lines)}
-    kept = set(pack.where("series", left_out=None)["series_id"].to_pylist())
+    left_out = {row["series_id"] for row in pack.rows("series") if row["left_out"]}
     rows = pack.rows("checks", passed=False)
-    rows = [row for row in rows if row["series_id"] in kept or row["series_id"] not in pack.titles]
+    rows = [row for row in rows if row["series_id"] not in left_out]
     return sorted(rows, key=lambda row: place.get(row["series_id"], len(place)))
 
 
@@ -99,6 +105,28 @@ def _floor_risk(pack: Pack, line: Line) -> Iterator[Item]:
         yield Item("Under stress", line.series_id, text)
 
 
+def _covenant_risk(covenant: Covenant) -> Iterator[Item]:
+    until, tightest = covenant.tests[-1]["test_date"], covenant.tightest
+    if covenant.any_breach >= _FLOOR_RISK:
+        text = (
+            f"The chance of a breach by {until:%B %Y} is {chance(covenant.any_breach)}. "
+            f"{tightest['test_date']:%B %Y} is most at risk, with {amount(tightest['mean'])} "
+            f"expected against {limit_in_words(tightest)}."
+        )
+        yield Item(
+            "Covenant at risk", covenant.name, text, covenant.any_breach >= _SERIOUS_FLOOR_RISK
+        )
+    breaches = [
+        f"{chance(odds)} with “{scenario_title(name)}”"
+        for name, test in covenant.stressed.items()
+        if (odds := test["probability_of_any_breach"]) >= 0.5 > covenant.any_breach
+    ]
+    if breaches:
+        yield Item(
+            "Under stress", covenant.name, f"The chance of a breach is {', and '.join(breaches)}."
+        )
+
+
 def scenario_title(name: str) -> str:
     return name[:1].upper() + name[1:].replace("_", " ")
 
@@ -106,7 +134,11 @@ def scenario_title(name: str) -> str:
 def _distant_targets(line: Line) -> Iterator[Item]:
     for total in line.years.values():
         target = total["target"]
-        if target is not None and not total["lower_80"] <= target <= total["upper_80"]:
+        if (
+            target is not None
+            and total["mean"] is not None
+            and not total["lower_80"] <= target <= total["upper_80"]
+        ):
             side = "above" if target < total["lower_80"] else "below"
             text = (
                 f"{year_name(total)} is very likely to end {side} its target of "
@@ -119,7 +151,7 @@ def _large_change(line: Line) -> Iterator[Item]:
     """Today's figure against the last review's range: ranges narrow as a year goes by."""
     for total in line.years.values():
         low, high = total["previous_lower_80"], total["previous_upper_80"]
-        if low is None or line.role == "plan":
+        if low is None or total["mean"] is None or line.role == "plan":
             continue
         # A fixed amount has next to no range, and a small change in it is no news.
         slack = 0.02 * abs(total["mean"])

@@ -15,7 +15,7 @@ _SHOWN_SPIKES = 5
 
 def detailed_lines(pack: Pack) -> list[Line]:
     """The first markets are among them however many totals there are."""
-    lines = [line for line in pack.lines.values() if not line.is_planned]
+    lines = [line for line in pack.lines.values() if not line.is_planned and not line.is_detail]
     markets = [line for line in lines if line.is_market][:_MARKETS]
     return list(dict.fromkeys([*summary.key_lines(pack), *lines[:_DETAILED_LINES], *markets]))
 

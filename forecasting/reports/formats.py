@@ -116,7 +116,7 @@ def has_range(row: dict[str, Any]) -> bool:
 
 def change(total: dict[str, Any]) -> float | None:
     """In the expected value since the last review, without the noise of floating point."""
-    if (before := total["previous_mean"]) is None:
+    if (before := total["previous_mean"]) is None or total["mean"] is None:
         return None
     return 0.0 if math.isclose(total["mean"], before, rel_tol=1e-6) else total["mean"] - before
 

@@ -10,7 +10,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from forecasting.models.catalogue import MODELS
-from forecasting.reports import attention, formats, summary, trust, what_ifs
+from forecasting.reports import attention, covenants, formats, summary, trust, what_ifs
+from forecasting.reports.breakdowns import breakdowns
 from forecasting.reports.detail import Detail, detailed_lines
 from forecasting.reports.pack import Pack
 from forecasting.reports.statement import on_one_page, statement, still_to_come
@@ -40,6 +41,8 @@ def templates() -> Environment:
         "year": formats.year_name,
         "month_span": formats.month_span,
         "against_yardstick": trust.against_yardstick,
+        "limit": covenants.limit_in_words,
+        "scenario_title": attention.scenario_title,
         "first_or_none": lambda items: next(iter(items), None),
         "lookup": lambda key, mapping: mapping.get(key),
         "count": lambda number, noun: f"{number:,} {noun}{'' if number == 1 else 's'}",
@@ -63,7 +66,7 @@ def compile_templates() -> None:
 def write_report(pack: Pack, path: Path) -> None:
     details = {line: Detail(pack, line) for line in detailed_lines(pack)}
     key_lines = summary.key_lines(pack)
-    sections = on_one_page(statement(pack))
+    sections = on_one_page(statement(pack, in_detail=False))
     in_statement = {entry.line for section in sections for _, entry in section.rows}
     is_cut = not in_statement.issuperset(pack.lines.values())
     search = (files("forecasting.reports") / "templates" / "search.js").read_text(encoding="utf-8")
@@ -79,10 +82,14 @@ def write_report(pack: Pack, path: Path) -> None:
             still_to_come=partial(still_to_come, pack),
             sections=sections if len(pack.lines) > 1 else [],
             scenarios=what_ifs.scenarios(pack, key_lines),
+            covenants=covenants.covenants(pack),
+            breakdowns=breakdowns(pack),
             markets=[d for line, d in details.items() if line.is_market and line is not pack.lead],
             adjustments=what_ifs.adjustments(pack),
             record=what_ifs.adjustment_record(pack),
             trusted=trust.worth_showing([detail.trust for detail in details.values()]),
+            untested=trust.untested(pack),
+            floor_records=trust.floor_records(pack),
             overall_trust=trust.overall_trust(pack),
             data_notes=attention.data_notes(pack),
             details=list(details.values()),

@@ -4,6 +4,7 @@ import tomllib
 from dataclasses import dataclass, field
 from typing import Any
 
+from forecasting.budget.settings import BudgetSettings
 from forecasting.reports.formats import has_range
 
 Row = dict[str, Any]
@@ -23,6 +24,13 @@ class Line:
     aggregation: str
     definition: str | None
     note: str | None
+    block: str
+    is_ratio: bool
+    backtest_note: str | None
+    keys: dict[str, str] = field(default_factory=dict)
+    """Its item of each key that its block is split by."""
+    is_detail: bool = False
+    """Whether it is one item's line, or a ledger line that only counts through one."""
     years: dict[int, Row] = field(default_factory=dict)
     """Its rows of `budget_totals`."""
     parts: list[tuple[int, "Line"]] = field(default_factory=list)
@@ -38,6 +46,18 @@ class Line:
     @property
     def next(self) -> Row | None:
         return self.years.get(min(self.years) + 1)
+
+    @property
+    def later(self) -> list[Row]:
+        return [row for year, row in sorted(self.years.items()) if year > min(self.years)]
+
+    @property
+    def block_title(self) -> str:
+        return (
+            self.title.rsplit(": ", 1 + sum(": " in item for item in self.keys.values()))[0]
+            if self.keys
+            else self.title
+        )
 
     @property
     def size(self) -> float:
@@ -69,26 +89,37 @@ class Line:
 
     @property
     def basis(self) -> str:
+        if self.is_ratio:
+            return "overall"
         return {"sum": "total", "mean": "average", "end": "year end"}[self.aggregation]
 
 
 def lines_by_importance(
-    series: list[Row], totals: list[Row], parts: list[Row], settings: str
+    series: list[Row], totals: list[Row], parts: list[Row], keys: list[Row], settings: str
 ) -> dict[str, Line]:
-    """Targets in the order of the settings, floors, other derived lines, flows, markets, plans."""
+    """Targets in the settings' order, floors, other derived lines, flows, markets, the rest."""
     lines = {row["series_id"]: _line(row) for row in series if row["model"]}
     for row in totals:
         if row["series_id"] in lines:
             lines[row["series_id"]].years[row["fiscal_year"]] = row
     lines = {name: line for name, line in lines.items() if line.years}
+    for row in keys:
+        if line := lines.get(row["series_id"]):
+            line.keys[row["key"]] = row["item"]
+            line.is_detail = line.role == "derived"
     for row in parts:
         if (whole := lines.get(row["series_id"])) and (part := lines.get(row["part"])):
             part.is_used = True
+            part.is_detail |= whole.is_detail and bool(part.keys) and part.kind != "index"
             if row["sign"]:
                 whole.parts.append((row["sign"], part))
 
     targets = {name: place for place, name in enumerate(_targeted(settings))}
-    flows = [line for line in lines.values() if line.kind == "flow" and line.role != "derived"]
+    flows = [
+        line
+        for line in lines.values()
+        if line.kind == "flow" and line.role != "derived" and not line.is_detail
+    ]
     largest = set(sorted(flows, key=lambda line: -line.size)[:_LARGEST_FLOWS])
 
     def place(line: Line) -> tuple[int, float]:
@@ -96,6 +127,8 @@ def lines_by_importance(
             return 0, targets.get(line.series_id, len(targets))
         if line.has_floor:
             return 1, 0
+        if line.is_detail:
+            return 9, -line.size
         if line.is_planned:
             return 8, -line.size
         if line.role == "derived":
@@ -118,11 +151,14 @@ def _line(row: Row) -> Line:
         row["aggregation"] or ("sum" if row["kind"] == "flow" else "mean"),
         row["definition"],
         row["note"],
+        row["block"] or row["series_id"],
+        bool(row["is_ratio"]),
+        row["backtest_note"],
     )
 
 
 def _targeted(settings: str) -> list[str]:
     try:
-        return list(tomllib.loads(settings).get("targets", {}))
-    except tomllib.TOMLDecodeError:
+        return list(BudgetSettings(targets=tomllib.loads(settings).get("targets", {})).targets)
+    except ValueError:
         return []

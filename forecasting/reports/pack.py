@@ -55,6 +55,7 @@ class Pack:
             self.rows("series"),
             self.rows("budget_totals"),
             self.rows("series_parts"),
+            self.rows("series_keys", is_own=True),
             self.run["settings"] or "",
         )
 
@@ -64,10 +65,11 @@ class Pack:
 
     @cached_property
     def titles(self) -> dict[str, str]:
-        """Of every series, with a budget or not."""
+        """Of every series, with a budget or not, and of every covenant."""
         series = self._tables["series"]
         pairs = zip(series["series_id"].to_pylist(), series["title"].to_pylist(), strict=True)
-        return {name: title or name for name, title in pairs}
+        covenants = {row["covenant"]: row["title"] for row in self.rows("covenant_tests")}
+        return covenants | {name: title or name for name, title in pairs}
 
     def in_order(self, name: str) -> pd.DataFrame:
         """A table with each series' title, kind and unit, in the order of `lines`."""

@@ -53,23 +53,33 @@ class Section(NamedTuple):
         return Scale.for_size(max(entry.size for _, entry in self.rows)) if self.is_summed else None
 
 
-def statement(pack: Pack) -> list[Section]:
-    """Every line. One that is in two totals stands under both, with its own parts once."""
+def statement(pack: Pack, in_detail: bool) -> list[Section]:
+    """One that is in two totals stands under both, with its own parts once.
+
+    Unless `in_detail`, items' lines are left to the tables by key.
+    """
     adjustments = grouped(pack.rows("adjustments"), "series_id")
     opened: set[Line] = set()
 
     def entry_of(line: Line, sign: int = 1) -> Entry:
         entry = Entry(line.title, line.years, line, sign)
-        if line.is_sum and line not in opened:
+        is_shown = in_detail or not any(part.is_detail for _, part in line.parts)
+        if line.is_sum and line not in opened and is_shown:
             opened.add(line)
             entry.children = [entry_of(part, sign) for sign, part in line.parts]
             _shorten_labels(entry.children)
-            own = grouped(adjustments.get(line.series_id, []), "adjustment")
+            own = grouped(_unexplained(pack, line, adjustments), "adjustment")
             entry.children += [_adjustment(line, rows) for rows in own.values()]
         return entry
 
-    lines = pack.lines.values()
-    placed = {part for line in lines if line.is_sum for _, part in line.parts}
+    lines = [own for own in pack.lines.values() if in_detail or not own.is_detail or own.has_target]
+    placed = {
+        part
+        for line in lines
+        if line.is_sum
+        for _, part in line.parts
+        if in_detail or not part.is_detail
+    }
     sections: dict[tuple[int, str | None, bool], list[Entry]] = {}
     for line in sorted(lines, key=lambda line: not line.is_sum):
         if line not in placed:
@@ -98,7 +108,7 @@ def on_one_page(sections: list[Section]) -> list[Section]:
 def still_to_come(pack: Pack, entry: Entry, year: int) -> float | None:
     """The sum, or the average, of a year's months that are forecast."""
     total, line = entry.years.get(year), entry.line
-    if not total or (line and line.aggregation == "end"):
+    if not total or (line and (line.aggregation == "end" or line.is_ratio)):
         return None
     if line and line.aggregation == "mean":
         rows = pack.rows(
@@ -135,6 +145,18 @@ def _together(entries: list[Entry], sign: int) -> Entry:
     return Entry(f"{len(entries):,} other lines", years, sign=sign)
 
 
+def _unexplained(pack: Pack, line: Line, adjustments: dict[str, list[Row]]) -> list[Row]:
+    """The adjustments that its parts lack: its own, and those of items that are not its parts."""
+    parts = {part for _, part in line.parts}
+    items = (pack.lines.get(name) for name in adjustments if name != line.series_id)
+    apart = [
+        own.series_id
+        for own in items
+        if own and own.block == line.series_id and own.role == "derived" and own not in parts
+    ]
+    return [row for name in (line.series_id, *apart) for row in adjustments.get(name, [])]
+
+
 def _adjustment(line: Line, rows: list[Row]) -> Entry:
     years = {
         year: dict.fromkeys(_ADDITIVE) | {"mean": yearly_effect(line, own)}
@@ -144,17 +166,13 @@ def _adjustment(line: Line, rows: list[Row]) -> Entry:
 
 
 def yearly_effect(line: Line, months: list[Row]) -> float:
-    return sum(row["effect"] for row in months) / (12 if line.aggregation == "mean" else 1)
+    return sum(row["effect"] or 0.0 for row in months) / (12 if line.aggregation == "mean" else 1)
 
 
 def _shorten_labels(siblings: list[Entry]) -> None:
     """Under a total, "Ledger: Crew" is "Crew", unless another ledger's lines stand beside it."""
-    split = [
-        entry
-        for entry in siblings
-        if entry.line and entry.line.role != "derived" and "." in entry.line.series_id
-    ]
-    blocks = {entry.label.rpartition(": ")[0] for entry in split}
-    for entry in split if len(blocks) == 1 else []:
-        name = entry.label.rpartition(": ")[2]
-        entry.label = name if name not in ("credit", "debit") else entry.label
+    split = [entry for entry in siblings if entry.line and entry.line.keys]
+    if len({entry.line.block for entry in split if entry.line}) == 1:
+        for entry in split:
+            if entry.line and list(entry.line.keys) != ["direction"]:
+                entry.label = entry.label.removeprefix(f"{entry.line.block_title}: ")

@@ -21,14 +21,14 @@ STEPS = {
 class Card(NamedTuple):
     line: Line
     total: Row
-    following: Row | None
-    """The year after, where it has no card of its own."""
+    following: list[Row]
+    """The later years, where they have no cards of their own."""
 
     @property
     def change(self) -> str:
         """With no more decimals than the figure itself."""
         size = change(self.total) or 0.0
-        return step(size, max(abs(size), min(abs(self.total["mean"]), 100)))
+        return step(size, max(abs(size), min(abs(self.total["mean"] or 0), 100)))
 
     @property
     def axis(self) -> Axis:
@@ -61,6 +61,7 @@ class Drivers(NamedTuple):
 def key_lines(pack: Pack) -> list[Line]:
     """A floor keeps its place however many targets there are, and totals stand for their lines."""
     lines = [line for line in pack.lines.values() if not line.is_planned] or [pack.lead]
+    lines = [own for own in lines if not own.is_detail or own.has_target or own.has_floor] or lines
     if sum(line.role == "derived" for line in lines) >= _CARDS - 1:
         lines = [
             line for line in lines if line.has_target or line.role == "derived" or line.is_market
@@ -71,9 +72,9 @@ def key_lines(pack: Pack) -> list[Line]:
 
 
 def cards(lines: list[Line]) -> list[Card]:
-    if 2 * len(lines) <= _CARDS:
-        return [Card(line, total, None) for line in lines for total in line.years.values()]
-    return [Card(line, line.now, line.next) for line in lines]
+    if sum(max(len(line.years), 2) for line in lines) <= _CARDS:
+        return [Card(line, total, []) for line in lines for total in line.years.values()]
+    return [Card(line, line.now, line.later) for line in lines]
 
 
 def bridge(pack: Pack, line: Line) -> Bridge | None:

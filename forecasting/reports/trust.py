@@ -1,5 +1,6 @@
 """How far the forecasts have earned trust, in tests on past years and in earlier reviews."""
 
+from statistics import fmean
 from typing import NamedTuple
 
 from forecasting.reports.lines import Line, Row
@@ -60,7 +61,7 @@ def trust_of(line: Line, scores: list[Row], outcomes: list[Row]) -> Trust:
 
 
 def worth_showing(lines: list[Trust]) -> list[Trust]:
-    """Totals are not tested on past years, and the first stands for them all."""
+    """A total without a target or a floor is not tested on past years; the first stands for all."""
     return [
         trust
         for place, trust in enumerate(lines)
@@ -68,11 +69,36 @@ def worth_showing(lines: list[Trust]) -> list[Trust]:
     ]
 
 
+def untested(pack: Pack) -> dict[str, list[Line]]:
+    """The lines whose tests start late or are absent, by the reason."""
+    found: dict[str, list[Line]] = {}
+    for line in pack.lines.values():
+        if line.backtest_note:
+            found.setdefault(line.backtest_note, []).append(line)
+    return found
+
+
+def floor_records(pack: Pack) -> dict[str, tuple[int, float, int]]:
+    """By balance: its tests, their mean odds of a fall below its floor, and how many it fell in."""
+    tests = pack.where("backtest_totals")
+    judged = tests.filter(tests["fell_below_floor"].is_valid()).to_pylist()
+    return {
+        name: (
+            len(rows),
+            fmean(r["probability_below_floor"] for r in rows),
+            sum(r["fell_below_floor"] for r in rows),
+        )
+        for name, rows in grouped(judged, "series_id").items()
+    }
+
+
 def overall_trust(pack: Pack) -> Trust:
     rows = [
         row
         for row in pack.rows("model_scores", horizon=None)
-        if (line := pack.lines.get(row["series_id"])) and line.model == row["model"]
+        if (line := pack.lines.get(row["series_id"]))
+        and line.model == row["model"]
+        and line.role != "derived"
     ]
     return Trust(None, None, *_coverage(rows), None)
 

@@ -30,7 +30,12 @@ def scenarios(pack: Pack, lines: list[Line]) -> Scenarios | None:
     found = Scenarios({}, [])
     for line in lines:
         own = grouped(pack.rows("budget_scenarios", series_id=line.series_id), "fiscal_year")
-        moves = (row["mean"] - line.years[year]["mean"] for year in own for row in own[year])
+        moves = (
+            row["mean"] - line.years[year]["mean"]
+            for year in own
+            for row in own[year]
+            if None not in (row["mean"], line.years[year]["mean"])
+        )
         if line is not lines[0] and all(abs(move) <= 1e-6 * line.size for move in moves):
             continue
         for year, rows in own.items():
@@ -62,7 +67,7 @@ def _adjustment(pack: Pack, rows: list[Row]) -> Adjustment:
     sizes = {
         f"{year_name(line.years[year])} {line.basis}": amount(yearly_effect(line, own), True)
         for year, own in grouped(rows, "fiscal_year").items()
-        if adds_up and year in line.years
+        if adds_up and year in line.years and not line.is_ratio
     }
     what = f"{action}, {month_span(min(days), max(days))}"
     return Adjustment(first["author"], first["reason"], names, what, sizes)

@@ -6,9 +6,13 @@ from forecasting.tables.columns import (
     CASE,
     DATE,
     FIGURES,
+    FILE,
+    FILE_ROW,
     FISCAL_YEAR,
+    LOAD_ID,
     PERIOD,
     POINT,
+    SCENARIO,
     SERIES_ID,
 )
 from forecasting.tables.schema import COUNT, DAY, FLAG, NUMBER, TEXT, Column, Table
@@ -25,6 +29,17 @@ BELOW_FLOOR = Column(
     NUMBER,
     "The share of a balance's paths under its floor at any of the period's month ends to come.",
 )
+COVENANT = Column("covenant", TEXT, "Its name in the settings.")
+COVENANT_TEST = [
+    Column("test_date", DAY, "The last day of the fiscal period."),
+    Column("point", NUMBER, "The median. A figure is null where its divisor is zero or less."),
+    *BOUNDS[:2],
+    Column("mean", NUMBER, "The expected value; for a ratio, that of the expected totals."),
+    Column("at_least", NUMBER, "The limit on that date, if it is a lower one."),
+    Column("at_most", NUMBER, "The limit on that date, if it is an upper one."),
+    Column("probability_of_breach", NUMBER, "The share of paths beyond the limit on that date."),
+    Column("probability_of_any_breach", NUMBER, "The same on that date or any test before it."),
+]
 MARKET = Column("market", TEXT, "The index.")
 ADJUSTMENT = [
     Column("adjustment", COUNT, "Its place in that run's settings, from 1."),
@@ -38,7 +53,11 @@ TABLES = {
         "Every series of the run, and what became of it.",
         [
             SERIES_ID,
-            Column("kind", TEXT, "index, flow, balance, plan or curve."),
+            Column(
+                "kind",
+                TEXT,
+                "index, flow, balance, plan or curve; or covenant, if one is left out.",
+            ),
             Column("unit", TEXT, "The unit from the settings."),
             Column("role", TEXT, "forecast, covariate, derived, plan or curve."),
             Column("left_out", TEXT, "Why it was left out; null if it was not."),
@@ -47,6 +66,11 @@ TABLES = {
             Column("aggregation", TEXT, "How its months make a period: sum, mean or end."),
             Column("definition", TEXT, "A derived series' formula, or what it adds and subtracts."),
             Column("note", TEXT, "What was recognised or assumed in it, or in its parts."),
+            Column("block", TEXT, "The name of the block of settings that gives it."),
+            Column("is_ratio", FLAG, "Whether its periods are ratios of totals, and not means."),
+            Column(
+                "backtest_note", TEXT, "Why a derived line's backtest starts late, or is absent."
+            ),
         ],
     ),
     "series_parts": Table(
@@ -55,6 +79,28 @@ TABLES = {
             SERIES_ID,
             Column("part", TEXT, "A series that it uses."),
             Column("sign", COUNT, "1 if added, -1 if subtracted; null in a formula."),
+        ],
+    ),
+    "series_keys": Table(
+        "What each line belongs to: its vessel and account, and that vessel's segment.",
+        [
+            SERIES_ID,
+            Column("key", TEXT, "A list, a text column of a list, or a split_by column."),
+            Column("item", TEXT, "The line's item of that key."),
+            Column("is_own", FLAG, "Whether it is split by that key, and not only belongs to it."),
+        ],
+    ),
+    "series_cells": Table(
+        "The cells of lists that each line was worked out with.",
+        [
+            SERIES_ID,
+            Column("list", TEXT, "The list."),
+            Column("item", TEXT, "The item whose row it is."),
+            Column("column", TEXT, "The column's header."),
+            Column("value", TEXT, "The cell, or the default that stood in for it."),
+            FILE,
+            FILE_ROW,
+            LOAD_ID,
         ],
     ),
     "budget_totals": Table(
@@ -78,6 +124,7 @@ TABLES = {
             Column("floor", NUMBER, "A balance's floor from the settings."),
             BELOW_FLOOR,
             Column("month_most_at_risk", DAY, "The month whose end is likeliest to be under it."),
+            Column("mean_change", NUMBER, "mean less previous_mean: the change that reports show."),
         ],
     ),
     "budget_quarters": Table(
@@ -97,8 +144,7 @@ TABLES = {
     "budget_scenarios": Table(
         "Every series' fiscal years under each scenario. They are what-ifs, with no probability.",
         [
-            Column("scenario", TEXT, "The scenario's name in the settings."),
-            Column("assumption", TEXT, "What it assumes."),
+            *SCENARIO,
             SERIES_ID,
             FISCAL_YEAR,
             *FIGURES,
@@ -106,8 +152,20 @@ TABLES = {
             BELOW_FLOOR,
         ],
     ),
+    "covenant_tests": Table(
+        "Each covenant at its test dates to come.",
+        [
+            COVENANT,
+            *COVENANT_TEST,
+            Column("title", TEXT, "Its title from the settings, or else one made from its name."),
+            Column("formula", TEXT, "Its formula."),
+        ],
+    ),
+    "covenant_scenarios": Table(
+        "The same under each scenario.", [*SCENARIO, COVENANT, *COVENANT_TEST]
+    ),
     "budget_drivers": Table(
-        "What each market does to each derived series, and to each series with a target.",
+        "What each market does to each derived series but an item's, and to each with a target.",
         [
             SERIES_ID,
             FISCAL_YEAR,

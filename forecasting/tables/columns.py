@@ -22,13 +22,18 @@ POINT = Column(
     "point",
     NUMBER,
     "The central forecast: a median for headline, for totals and for formulas, and for a sum of "
-    "series the sum of its parts' points.",
+    "series the sum of its parts' points. With a curve, a month's blends it with the models.",
 )
 FIGURES = [
     POINT,
     *BOUNDS,
     Column("median", NUMBER, "The median of the sample paths. Medians do not add up."),
-    Column("mean", NUMBER, "The expected value: the mean of the sample paths. Means add up."),
+    Column(
+        "mean",
+        NUMBER,
+        "The expected value: the mean of the sample paths. Means add up; a ratio's is the ratio "
+        "of the expected totals.",
+    ),
 ]
 CASE = [
     SERIES_ID,
@@ -50,6 +55,10 @@ PERIOD = [
         "Those months' sum for a flow, mean for an index, or last for a balance.",
     ),
     *FIGURES,
+]
+SCENARIO = [
+    Column("scenario", TEXT, "The scenario's name in the settings."),
+    Column("assumption", TEXT, "What it assumes."),
 ]
 LOAD_ID = Column("load_id", COUNT, "The load's number, which `freightcast withdraw` takes.")
 SOURCE = Column("source", TEXT, "The name of the block of settings that read the file.")

@@ -9,13 +9,14 @@ from forecasting.tables.columns import (
     FILE_ROW,
     FORECAST,
     MODEL,
+    SCENARIO,
     SERIES_ID,
 )
 from forecasting.tables.schema import COUNT, DAY, FLAG, NUMBER, TEXT, Column, Table
 
 TABLES = {
     "trends": Table(
-        "Each whole month with its trend.",
+        "Each whole month with its trend. The lines that `each` makes have only their values.",
         [
             SERIES_ID,
             DATE,
@@ -40,8 +41,7 @@ TABLES = {
     "scenarios": Table(
         "Forecasts under assumed covariates. They are what-ifs, with no probability.",
         [
-            Column("scenario", TEXT, "The scenario's name in the settings."),
-            Column("assumption", TEXT, "What it assumes."),
+            *SCENARIO,
             *FORECAST,
         ],
     ),
@@ -59,6 +59,8 @@ TABLES = {
             *FIGURES,
             ACTUAL,
             Column("benchmark", NUMBER, "A flow's twelve months before, or an index's last month."),
+            Column("probability_below_floor", NUMBER, "A balance's odds of falling below it then."),
+            Column("fell_below_floor", FLAG, "Whether it did, at any of those months' ends."),
         ],
     ),
     "curve_strips": Table(

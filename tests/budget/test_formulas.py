@@ -26,7 +26,7 @@ EXPRESSIONS = st.recursive(
 
 @given(EXPRESSIONS)
 def test_a_formula_equals_pythons_own_arithmetic(text):
-    found = evaluate(parse(text), Period(0, 1), lambda node, _: np.array([[VALUES[node.text]]]), 0)
+    found = evaluate(parse(text), Period(0, 1), lambda name, _: np.array([[VALUES[name]]]))
     assert found[0, 0] == pytest.approx(eval(text, dict(VALUES)))
 
 
@@ -49,8 +49,21 @@ def formula(name, text):
         (formula("x", "1e999"), "too large"),
         (formula("x", "+".join("a" * 5000)), "too long"),
         (formula("x", "2 * aa"), r"derived\.x\.formula: there is no series 'aa'. Did you mean 'a'"),
-        (formula("x", "book"), "book is split"),
-        (formula("x", "y") + formula("y", "lag(x, 1)"), "circle: x -> y -> x"),
+        (formula("x", "y") + formula("y", "trailing(x, 2)"), "circle: x -> y -> x"),
+        (formula("x", "trailing(a, 0)"), "trailing takes a series, and 1 to 120"),
+        (formula("x", "lag(a, 121)"), "lag takes a series"),
+        (formula("x", "lag(a, 1.5)"), "lag takes a series"),
+        (formula("x", "if(a = 1, 2, 3)"), "equality is =="),
+        (formula("x", "if(a > 1, 2)"), "is not allowed"),
+        (formula("x", "sum(book, x = y)"), "value in quotes"),
+        (formula("x", "ship.rate"), "there is no series 'ship.rate'"),
+        (formula("x", "a") + "reconcile = true", "reconcile needs a sum"),
+        (formula("x", "a") + "misfit = false", "misfit needs actuals"),
+        ("[covenants.c]\nformula = 'a'", "give at_least or else at_most"),
+        ("[covenants.c]\nformula = 'aa'\nat_most = 1", r"covenants\.c\.formula: there is no"),
+        ("[scenarios.s]\nset = { a = 2027-01-01 }", "a takes a number"),
+        ("[scenarios.s]\nset = { a = {} }", "a is empty"),
+        ("[review]\nyears = 6", "years"),
         ("[derived.x]\nformula = 'a'", "needs kind"),
         ("[derived.x]\nkind = 'balance'\nadd = ['book.x']", "needs opening"),
         (

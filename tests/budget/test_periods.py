@@ -1,10 +1,11 @@
 import numpy as np
+import pandas as pd
 import pytest
 
 from forecasting.budget.outlook import Outlook
 from forecasting.budget.periods import Calendar, first_day
 from forecasting.budget.recipes import Sum
-from forecasting.budget.totals import budget_rows
+from forecasting.budget.totals import Goals, budget_rows
 from forecasting.errors import ModelError
 from forecasting.series.calendar import month_of
 
@@ -16,6 +17,11 @@ YEARS = CALENDAR.years(JULY)
 def outlook(aggregation="sum", seed=0, origin=JULY):
     paths = np.random.default_rng(seed).lognormal(2, 0.8, (2000, 21))
     return Outlook(aggregation, np.arange(30.0), origin, np.median(paths, axis=0), paths)
+
+
+def rows_of(line, targets=None):
+    tables = budget_rows(line, line, YEARS, Goals(targets or {}))
+    return {name: pd.DataFrame(columns).to_dict("records") for name, columns in tables.items()}
 
 
 def added(signs, *parts):
@@ -42,7 +48,7 @@ def test_which_fiscal_years_are_budgeted(origin, as_of, first_month, starts):
 def test_a_year_is_actuals_plus_paths_and_its_means_add_up(aggregation, divisor):
     given = outlook(aggregation)
     by_hand = (sum(range(24, 30)) + given.paths[:, :6].sum(axis=1)) / divisor
-    tables = budget_rows(given, given, YEARS, {2024: np.quantile(by_hand, 0.7)})
+    tables = rows_of(given, {2024: np.quantile(by_hand, 0.7)})
     year = tables["budget_totals"][0]
     found = [year[name] for name in ("lower_95", "lower_80", "point", "upper_80", "upper_95")]
     np.testing.assert_allclose(found, np.quantile(by_hand, [0.025, 0.1, 0.5, 0.9, 0.975]))
@@ -55,9 +61,15 @@ def test_a_year_is_actuals_plus_paths_and_its_means_add_up(aggregation, divisor)
     assert sum(month["upper_80"] for month in months) / divisor > year["upper_80"]
 
 
+def test_a_count_of_years_is_budgeted_whenever_the_review_is():
+    for now in (JULY, JULY - 6, JULY + 5):
+        assert list(Calendar(now, 1, year_count=3).years(now)) == [2024, 2025, 2026]
+    assert list(Calendar(JULY, 1, year_count=1).years(JULY)) == [2024]
+
+
 def test_a_derived_series_adds_up_exactly():
     credit, debit = outlook(seed=1), outlook(seed=2)
-    tables = [budget_rows(s, s, YEARS, {}) for s in (added((1, -1), credit, debit), credit, debit)]
+    tables = [rows_of(s) for s in (added((1, -1), credit, debit), credit, debit)]
     for table in tables[0]:
         for whole, plus, minus in zip(*(rows[table] for rows in tables), strict=True):
             for figure in ("point", "mean", "actual_to_date"):

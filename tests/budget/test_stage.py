@@ -72,7 +72,7 @@ hire = { kind = "flow", formula = "days * (cover * 21000 + (1 - cover) * rate)" 
 booked = { kind = "flow", formula = "30 * rate", actuals = "book.hire" }
 by_sister = { kind = "flow", formula = "sister" }
 result = { kind = "flow", formula = "hire - book.opex - sum('book.s*')" }
-broken = { kind = "index", formula = "rate / (days - 20)" }
+broken = { kind = "flow", formula = "rate / (days - 20)" }
 on_broken = { kind = "index", formula = "2 * broken" }
 [derived.cash]
 kind = "balance"
@@ -177,7 +177,7 @@ def test_adjustments_change_the_budget_and_leave_the_headline(runs):
     assert year["model_point"]["book.sold"] == pytest.approx(37_200, rel=0.001)
     assert year["mean"]["result"] - year["model_mean"]["result"] == pytest.approx(30_000, rel=0.01)
     june = months.loc["by_sister"].iloc[5]
-    assert june["lower_80"] < june["point"] == pytest.approx(90_000, rel=0.001)
+    assert june["lower_80"] < june["mean"] == pytest.approx(90_000)
     forecasts = table_of(runs[1].folder, "forecasts").query(
         "series_id == 'sister' and horizon == 1"
     )

@@ -47,6 +47,7 @@ CHANGES = {
     "horizon": ("#review", "horizon = 3", "rate"),
     "backtest_years": ("backtest_years = 1", "backtest_years = 2", "rate"),
     "fiscal_year_start": ("#review", "fiscal_year_start = 4", "rate"),
+    "years": ("#review", "years = 3", "rate"),
     "model_timeout_seconds": ("#review", "model_timeout_seconds = 800", "rate"),
     "models": ("#end", "[models.headline]\nweighting = 'equal'", "rate"),
     "series.models": ('["headline"]', '["headline", "naive"]', "rate"),
@@ -62,6 +63,7 @@ NO_RESULTS = {
     *("title", "workers", "batch_size", "lock_timeout_seconds", "schedule", "ingest_schedule"),
     *("unit", "forecast", "aggregate", "checks", "expectations", *SourceOptions.model_fields),
     *("review", "series", "derived", "targets", "adjustments", "scenarios", "notify"),
+    *("lists", "covenants"),
 }
 
 
@@ -107,6 +109,7 @@ def test_every_field_of_a_series_is_in_its_fingerprint():
         "curves": (Curve("c", quotes_on(series)),),
         "gaps": (as_day("2001-01-01"),),
         "silence": "ended",
+        "is_like_monthly_lines": True,
     }
     assert changed.keys() == {field.name for field in fields(Series)}
     variants = [series, *(replace(series, **{name: value}) for name, value in changed.items())]

@@ -40,6 +40,7 @@ FILES = {
 }
 FIGURES = ["point", "median", "mean", "lower_80", "upper_80", "lower_95", "upper_95"]
 NEED_A_BUDGET = {"adjustments", "adjustment_record", "formula_fits", "responses", "budget_drivers"}
+NEED_A_BUDGET |= {"covenant_tests", "covenant_scenarios", "series_cells"}
 CASE = ["series_id", "model", "frequency", "origin", "horizon", "target_date"]
 
 
@@ -96,17 +97,17 @@ def test_a_backtest_row_is_what_a_run_on_files_cut_that_day_publishes(reviewed, 
     files = {name: rows[rows["date"] < "2019-07-01"] for name, rows in FILES.items()}
     cut = make_workspace(tmp_path, SETTINGS.replace("[review]", "[review]\nworkers = 1"), **files)
     published = table_of(review.run_review(cut, date(2019, 7, 1)).folder, "forecasts")
-    published = published.query("series_id != 'net'")[CASE + FIGURES].sort_values(
-        CASE, ignore_index=True
-    )
+    published = published[CASE + FIGURES].sort_values(CASE, ignore_index=True)
     freightcast(
         "backtest", reviewed[0].root, "--from", "2019-07-01", "--output", tmp_path / "b.parquet"
     )
-    for rows in (table_of(tmp_path, "b"), table_of(reviewed[2], "backtest_forecasts")):
+    loaded = published.query("series_id != 'net'").reset_index(drop=True)
+    tested = (table_of(tmp_path, "b"), table_of(reviewed[2], "backtest_forecasts"))
+    for rows, wanted in zip(tested, (loaded, published), strict=True):
         rows = rows[rows["origin"] == date(2019, 7, 1)][CASE + FIGURES].sort_values(
             CASE, ignore_index=True
         )
-        pd.testing.assert_frame_equal(rows, published, check_exact=True)
+        pd.testing.assert_frame_equal(rows, wanted, check_exact=True)
 
 
 def test_a_repeat_without_cache_equals_the_run_despite_new_data_and_settings(reviewed, tmp_path):

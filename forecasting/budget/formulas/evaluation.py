@@ -1,4 +1,4 @@
-"""A formula's value in each month of each path."""
+"""A formula's value in each month of each path. NaN stands for no value."""
 
 from collections.abc import Callable
 from functools import reduce
@@ -6,40 +6,88 @@ from functools import reduce
 import numpy as np
 
 from forecasting.budget.formulas.parsing import Node
-from forecasting.budget.periods import Period, name_of
-from forecasting.errors import ModelError
+from forecasting.budget.periods import Period, days_between, name_of
 from forecasting.series.calendar import Floats
 
-_OPERATIONS = {
+Values = Callable[[str, Period], Floats]
+"""A series' (path, month), or one row for all paths."""
+
+
+def _times(one: Floats, other: Floats) -> Floats:
+    """No days at no rate is no money."""
+    product = one * other
+    return np.where((one == 0) | (other == 0), 0.0, product) if np.isnan(product.sum()) else product
+
+
+def _test(holds: np.ufunc) -> Callable[[Floats, Floats], Floats]:
+    return lambda one, other: np.where(np.isnan(one + other), np.nan, holds(one, other))
+
+
+OPERATIONS: dict[str, Callable[[Floats, Floats], Floats]] = {
     "+": np.add,
     "-": np.subtract,
-    "*": np.multiply,
+    "*": _times,
+    "/": lambda above, below: above / np.where(below == 0, np.nan, below),
     "min": np.minimum,
     "max": np.maximum,
+    ">": _test(np.greater),
+    ">=": _test(np.greater_equal),
+    "<": _test(np.less),
+    "<=": _test(np.less_equal),
+    "==": _test(np.equal),
+    "!=": _test(np.not_equal),
+    "and": lambda one, other: np.sign(np.abs(_times(one, other))),
+    "or": _test(np.logical_or),
 }
 
 
-def evaluate(
-    node: Node, span: Period, values: Callable[[Node, Period], Floats], strict_from: int
-) -> Floats:
-    """(path, month). A division by zero is an error from month `strict_from`, and NaN before."""
-    if node.action == "number":
-        return np.full((1, span.months), node.number)
-    if node.action in ("series", "sum"):
-        return values(node, span)
-    if node.action == "lag":
-        lag = int(node.number)
-        earlier = Period(span.first - lag, span.months)
-        return evaluate(node.arguments[0], earlier, values, strict_from - lag)
-    arguments = [evaluate(argument, span, values, strict_from) for argument in node.arguments]
-    if node.action != "/":
-        return reduce(_OPERATIONS[node.action], arguments)
-    zero = arguments[1] == 0
-    months = span.first + np.flatnonzero(zero.any(axis=0))
-    if len(months := months[months >= strict_from]):
+@np.errstate(over="ignore", invalid="ignore")
+def evaluate(node: Node, span: Period, values: Values) -> Floats:
+    """(path, month), or one row for all paths."""
+    match node.action:
+        case "number" | "nothing":
+            return np.full((1, span.months), node.number)
+        case "series":
+            return values(node.text, span)
+        case "days":
+            return days_between(*node.dates, span)[None]
+        case "lag":
+            return evaluate(node.arguments[0], _read_by(node, span), values)
+        case "trailing":
+            months = evaluate(node.arguments[0], _read_by(node, span), values)
+            windows = (months[:, back : back + span.months] for back in range(int(node.number)))
+            return reduce(np.add, windows)
+    arguments = [evaluate(argument, span, values) for argument in node.arguments]
+    if node.action == "if":
+        test, then, otherwise = arguments
+        return np.where(test == 0, otherwise, then) + 0 * test
+    return reduce(OPERATIONS[node.action], arguments)
+
+
+def why_undefined(node: Node, span: Period, values: Values) -> str | None:
+    """The innermost part that has no value in some month, with the remedy."""
+    lacking = np.flatnonzero(~np.isfinite(evaluate(node, span, values)).all(axis=0))
+    if not len(lacking):
+        return None
+    month = Period(span.first + int(lacking[0]), 1)
+    for argument in node.arguments:
+        if reason := why_undefined(argument, _read_by(node, month), values):
+            return reason
+    if node.action == "/":
         divisor = node.arguments[1].text
-        raise ModelError(
-            f"its formula divides by zero: {divisor} can be 0 in {name_of(int(months[0]))}. "
-            f"Change that input, or divide by max({divisor}, 1)"
+        return (
+            f"its formula divides by zero: {divisor} can be 0 in {name_of(month.first)}. "
+            f"Change that input, or write if({divisor} == 0, 0, {node.text})"
         )
-    return arguments[0] / np.where(zero, np.nan, arguments[1])
+    return (
+        f"its formula has no finite value: {node.text} has none in {name_of(month.first)}. "
+        "Check its lags and its numbers"
+    )
+
+
+def _read_by(node: Node, span: Period) -> Period:
+    """The months of its arguments that it needs for these of its own."""
+    back = int(node.number)
+    if node.action == "trailing":
+        return Period(span.first - back + 1, span.months + back - 1)
+    return Period(span.first - back, span.months) if node.action == "lag" else span

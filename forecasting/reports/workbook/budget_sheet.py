@@ -23,7 +23,7 @@ _DEEPEST_OUTLINE = 7
 
 
 def add_budget_sheet(book: xlsxwriter.Workbook, styles: Styles, pack: Pack) -> None:
-    sections = statement(pack)
+    sections = statement(pack, in_detail=True)
     sheet = _BudgetSheet(book, styles, Grid(pack, sections))
     sheet.heading(pack)
     sheet.lay_out(pack)
@@ -83,7 +83,7 @@ class _BudgetSheet:
         sheet.fit_to_pages(len(self._grid.years), 0)
 
     def section(self, section: Section) -> None:
-        name = (section.unit or "Totals") if section.is_summed else "Rates and prices, averaged"
+        name = (section.unit or "Totals") if section.is_summed else "Rates, prices and ratios"
         look = self._styles(bold=True, font_color=BLUE, bottom=1)
         heading = self._grid.rows[section.entries[0]] - 1
         self._sheet.set_row(heading, 24, look)

@@ -27,7 +27,9 @@ _COLUMNS = (
 
 def add_chart_sheets(book: xlsxwriter.Workbook, styles: Styles, pack: Pack) -> None:
     page, data = book.add_worksheet("Charts"), book.add_worksheet(_DATA)
-    lines = [line for line in pack.lines.values() if not line.is_planned][:_CHARTS]
+    lines = [line for line in pack.lines.values() if not line.is_planned and not line.is_detail][
+        :_CHARTS
+    ]
     page.hide_gridlines(2)
     page.fit_to_pages(1, 0)
     page.set_h_pagebreaks([_ROWS_EACH * n for n in range(_TO_A_PAGE, len(lines), _TO_A_PAGE)])

@@ -22,13 +22,23 @@ _PERIOD = {"period": "Period", "period_start": "From", "period_end": "To"}
 _SO_FAR = {"months_actual": "Months known", "actual_to_date": "Actual so far"}
 _ABOVE = {"probability_above_target": "Chance above target"}
 _BELOW = {"probability_below_floor": "Chance below floor"}
-_EARLIER = {"previous_point": "Last review", "change": "Change", "year_before": "Year before"}
+_EARLIER = {"previous_mean": "Last review", "mean_change": "Change", "year_before": "Year before"}
+_COVENANTS = {"title": "Covenant", "scenario": "Scenario", "test_date": "Test date"} | _FIGURES
+_COVENANTS |= {
+    "at_least": "At least",
+    "at_most": "At most",
+    "probability_of_breach": "Chance of a breach",
+}
+_COVENANTS |= {"probability_of_any_breach": "Chance of any by then"}
 _MEANINGS = {
     "Budget": "Expected values. Totals, quarters and years are formulas; other months are values.",
+    "Ratios": "A ratio's quarters and years are ratios of totals, so they are values too.",
     "Expected (mean)": "Adds up: Budget months sum to the year, or for an index average to it.",
     "Central (median)": "As likely too high as too low. Medians do not add up.",
     "Low and High": "Outcomes fall between them 80 or 95 times in 100. Never add them up.",
-    "Last review, Change": "On the Summary sheet, these compare the central figures.",
+    "Last review, Change": (
+        "On the Summary sheet, these compare expected values, as the report does."
+    ),
     "Monthly": "The models' own forecasts, before they are reconciled or adjusted.",
 }
 
@@ -84,6 +94,15 @@ def _explanations(pack: Pack) -> Iterator[Listing]:
         pack.in_order("budget_scenarios"),
         who | {"scenario": "Scenario"} | _FIGURES | _ABOVE | _BELOW | {"assumption": "Assumption"},
     )
+    tests = pd.concat(
+        [
+            pack.table("covenant_tests").assign(scenario="The budget"),
+            pack.table("covenant_scenarios"),
+        ]
+    )
+    yield Listing("Covenants", tests.assign(title=tests["covenant"].map(pack.titles)), _COVENANTS)
+    keys = pack.in_order("series_keys")
+    yield Listing("Keys", keys, {"series_id": "Series"} | _TITLE | {"key": "Key", "item": "Item"})
     steps = pack.in_order("budget_bridge")
     sizes = steps["series_id"].map({name: line.size for name, line in pack.lines.items()})
     steps = steps[steps["amount"].abs() > 1e-9 * sizes.astype(float)]  # Less is rounding.

@@ -10,7 +10,7 @@ from xlsxwriter.utility import xl_col_to_name
 from forecasting.budget.periods import first_day
 from forecasting.reports.formats import year_name
 from forecasting.reports.lines import Line
-from forecasting.reports.pack import Pack
+from forecasting.reports.pack import Pack, grouped
 from forecasting.reports.statement import Entry, Section
 from forecasting.series.calendar import month_of
 
@@ -65,6 +65,12 @@ class Grid:
         for name, day, mean, known in zip(*(table[f].to_pylist() for f in figures), strict=True):
             if mean is not None and day in self._columns:
                 self._published[name][self._columns[day]] = Cell(mean, bool(known))
+        self._ratios = {
+            (name, self._columns.get(row["period_start"]), months): row["mean"]
+            for name in (name for name, line in pack.lines.items() if line.is_ratio)
+            for table, months in (("budget_quarters", 3), ("budget_totals", 12))
+            for row in pack.rows(table, series_id=name)
+        }
         self._months: dict[Entry, dict[int, Cell]] = {}
 
     def months(self, entry: Entry) -> dict[int, Cell]:
@@ -80,6 +86,9 @@ class Grid:
             return None
         first, last = (f"{xl_col_to_name(columns[end])}{row}" for end in (0, -1))
         total, is_actual = sum(cell.value for cell in cells), all(c.is_actual for c in cells)
+        if entry.line and entry.line.is_ratio:  # No average of its months would give it.
+            figure = self._ratios.get((entry.line.series_id, columns[0], len(columns)))
+            return None if figure is None else Cell(figure, is_actual)
         if aggregation == "end":
             return Cell(cells[-1].value, is_actual, last)
         if aggregation == "mean":
@@ -88,7 +97,10 @@ class Grid:
 
     def _worked_out(self, entry: Entry) -> dict[int, Cell]:
         if not (line := entry.line):
-            return {self._columns[row["target_date"]]: Cell(row["effect"]) for row in entry.effects}
+            return {
+                self._columns[day]: Cell(sum(row["effect"] or 0.0 for row in rows))
+                for day, rows in grouped(entry.effects, "target_date").items()
+            }
         cells = dict(self._published[line.series_id])
         if self._home[line] is not entry:
             terms = [(1, self._home[line])]

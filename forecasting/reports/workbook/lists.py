@@ -26,8 +26,9 @@ _TEXT = "@"
 _PATTERNS = [_TEXT, MONTH, DAY, "0", "0%", *NUMBER_PATTERNS.values()]
 _FIXED_PATTERNS = (
     dict.fromkeys(["probability_above_target", "probability_below_floor", "share_of_range"], "0%")
+    | dict.fromkeys(["probability_of_breach", "probability_of_any_breach"], "0%")
     | dict.fromkeys(["target_date", "month"], MONTH)
-    | dict.fromkeys(["period_start", "period_end"], DAY)
+    | dict.fromkeys(["period_start", "period_end", "test_date"], DAY)
     | dict.fromkeys(["fiscal_year", "months_actual"], "0")
 )
 _ESCAPES = {

@@ -1,0 +1,84 @@
+"""How far a formula has missed its actuals, carried into the months to come."""
+
+from hashlib import blake2b
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import stdtrit
+
+from forecasting.budget.joint import joined_whole
+from forecasting.budget.outlook import Outlook
+from forecasting.models.paths import even_levels
+from forecasting.models.quantiles import medians
+from forecasting.models.runner import N_PATHS
+from forecasting.series.calendar import Floats
+from forecasting.series.running import fading_sum
+
+_YEAR = 12
+_LEAST_MONTHS, _MOST_MONTHS = 3, 72
+# Commissions, off-hire and contracts change within a year or two.
+_HALF_LIFE_MONTHS = 12
+# What the months' scatter says of a year's error is worth this many years of measured ones.
+_PRIOR_YEARS = 1.0
+# A few years hold too few surprises, so a year's error has heavy tails.
+_DEGREES = 5
+# And they understate how far the level can drift.
+_CAUTION = 1.2
+_SETTLING_MONTHS = 4
+
+
+class Misfit(NamedTuple):
+    """As shares of the formula's figure."""
+
+    level: float
+    year_error: float
+    months: Floats
+    """What each past month missed by, beside the level."""
+
+
+def misfit_of(formula: Floats, actual: Floats) -> Misfit | None:
+    """None where there are too few months to tell, or the formula has been exact."""
+    known = np.isfinite(formula) & np.logical_or.accumulate(np.nan_to_num(formula) != 0)
+    formula, actual = formula[known][-_MOST_MONTHS:], actual[known][-_MOST_MONTHS:]
+    misses, sizes = actual - formula, np.abs(formula)
+    if np.count_nonzero(sizes) < _LEAST_MONTHS or np.abs(misses).sum() <= 1e-6 * sizes.sum():
+        return None
+    weights = fading_sum(sizes, _HALF_LIFE_MONTHS)
+    levels = fading_sum(misses, _HALF_LIFE_MONTHS) / np.where(weights > 0, weights, np.inf)
+    usual = sizes[sizes > 0].mean()
+    months = ((misses - levels[-1] * sizes) / np.maximum(sizes, usual / 2))[sizes > 0]
+    errors = [
+        misses[t + 1 : t + 1 + _YEAR].sum() / size - levels[t]
+        for t in range(_LEAST_MONTHS - 1, len(sizes) - _YEAR)
+        if (size := sizes[t + 1 : t + 1 + _YEAR].sum()) > usual
+    ]
+    # The noise of the twelve months to come, and of those that the level was measured on. It is
+    # taken over several months, within which a late payment cancels.
+    reach = min(_SETTLING_MONTHS, len(months) // _LEAST_MONTHS)
+    noise = np.convolve(months, np.ones(reach), "valid").var(ddof=1) / reach
+    prior = noise * (1 / _YEAR + 1 / min(len(months), 2 * _YEAR))
+    variance = (np.square(errors).sum() / _YEAR + _PRIOR_YEARS * prior) / (
+        len(errors) / _YEAR + _PRIOR_YEARS
+    )
+    return Misfit(float(levels[-1]), _CAUTION * float(np.sqrt(variance)), months - months.mean())
+
+
+def with_misfit(line: Outlook, formula: Floats, actual: Floats, compared_until: int) -> Outlook:
+    if not (misfit := misfit_of(formula, actual)):
+        return line
+    # Seeded by the record, so that a line's name changes no figure.
+    seed = blake2b(actual.tobytes(), digest_size=8).hexdigest()
+    rng, horizon = np.random.default_rng(int(seed, 16)), len(line.point)
+    ladder = stdtrit(_DEGREES, even_levels(N_PATHS))
+    years: list[Floats] = []
+    for _ in range(0, horizon, _YEAR):
+        # Months miss by their own noise, which cancels within a year, as when a hire is late.
+        noise = rng.choice(misfit.months, (N_PATHS, _YEAR))
+        noise -= noise.mean(axis=0)
+        level = rng.permutation(ladder / ladder.std()) * misfit.year_error
+        earlier = years[-1].mean(axis=1) / 2 if years else 0.0
+        years.append(noise + (level + earlier - noise.mean(axis=1))[:, None])
+    errors = np.append(misfit.months, np.full(line.origin - compared_until, np.nan))
+    shares = misfit.level + joined_whole(np.hstack(years)[:, :horizon], errors, line.origin, seed)
+    paths = line.paths + np.abs(line.paths) * shares
+    return line.moved(medians(paths), paths)

@@ -1,0 +1,8 @@
+"""How a derived series is made from others: a sum, a formula, a balance or a pooled ratio."""
+
+from forecasting.budget.recipes.formula import Formula
+from forecasting.budget.recipes.sums import Balance, PooledRatio, Sum
+
+__all__ = ["Balance", "Formula", "PooledRatio", "Recipe", "Sum"]
+
+Recipe = Sum | Formula | Balance | PooledRatio

@@ -1,0 +1,63 @@
+"""The covenants: each one's tests to come, in the budget and under each scenario."""
+
+from typing import NamedTuple
+
+from forecasting.reports.formats import amount
+from forecasting.reports.lines import Row
+from forecasting.reports.pack import Pack, grouped
+
+_SHOWN_TESTS = 12
+
+
+class Covenant(NamedTuple):
+    name: str
+    tests: list[Row]
+    stressed: dict[str, Row]
+    """Each scenario's last test."""
+
+    @property
+    def title(self) -> str:
+        return self.tests[0]["title"]
+
+    @property
+    def any_breach(self) -> float:
+        return self.tests[-1]["probability_of_any_breach"]
+
+    @property
+    def tightest(self) -> Row:
+        """The test that is likeliest to fail, or else the one whose range comes nearest."""
+
+        def nearness(test: Row) -> tuple[float, float]:
+            is_floor = test["at_least"] is not None
+            edge = test["lower_80" if is_floor else "upper_80"]
+            room = (
+                float("inf") if edge is None else (edge - limit_of(test)) * (1 if is_floor else -1)
+            )
+            return test["probability_of_breach"], -room
+
+        return max(self.tests, key=nearness)
+
+    @property
+    def shown(self) -> list[Row]:
+        """Of many monthly tests: some at even steps, and the tightest."""
+        step = -(-len(self.tests) // _SHOWN_TESTS)
+        kept = [*self.tests[::-step], self.tightest]
+        return [test for test in self.tests if test in kept]
+
+
+def limit_of(test: Row) -> float:
+    return test["at_most"] if test["at_least"] is None else test["at_least"]
+
+
+def limit_in_words(test: Row) -> str:
+    return f"at {'most' if test['at_least'] is None else 'least'} {amount(limit_of(test))}"
+
+
+def covenants(pack: Pack) -> list[Covenant]:
+    """The likeliest to be breached first."""
+    stressed = grouped(pack.rows("covenant_scenarios"), "covenant")
+    found = [
+        Covenant(name, tests, {row["scenario"]: row for row in stressed.get(name, [])})
+        for name, tests in grouped(pack.rows("covenant_tests"), "covenant").items()
+    ]
+    return sorted(found, key=lambda covenant: -covenant.any_breach)

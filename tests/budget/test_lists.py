@@ -1,0 +1,549 @@
+"""Lists and keys, on a simulated fleet."""
+
+from datetime import date
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from pytest import approx
+
+from forecasting.budget.lists.checks import list_faults, list_warnings
+from forecasting.budget.lists.keys import Keys
+from forecasting.errors import SettingsError
+from tests.budget.books import (
+    Book,
+    adjustment,
+    flow,
+    formula,
+    market,
+    plan,
+    sheet,
+    split,
+)
+
+FLEET = """vessel, Segment, Premium (x), start, end, market, price
+Alder, Cape, 1.5, 2020-01-01, , capesize, 900
+Birch, Pmx, 1, 2020-01-01, 2026-03-10, Panamax, 500
+Cedar, Pmx, 2, 2020-01-01, , panamax, 700"""
+CHARTERS = """charter, Vessel, start, end, rate
+TC1, ALDER , 2025-06-01, 2026-01-31, 300
+TC2, Alder, 2026-02-11, 2026-02-20,
+TC3, Cedar, 2026-12-22, , 50"""
+COSTS = {
+    "Alder.Crew": 60,
+    "Alder.Stores": 20,
+    "Birch.Crew": 31,
+    "cedar.Crew": 40,
+    "cedar.Stores": 10,
+}
+
+
+def each(name, key, text, kind="flow", more=""):
+    return formula(name, text, kind, f"each = '{key}'\n{more}")
+
+
+SETTINGS = (
+    each("owned", "vessel", "vessel.days")
+    + each("fixed", "charter", "charter.days")
+    + each("hire", "charter", "fixed * if(charter.rate > 0, charter.rate, vessel.market)")
+    + each("spot", "Vessel", "(owned - fixed) * vessel.market * vessel.premium_x")
+    + each("costs", "vessel", "opex + office * owned / total(owned)")
+    + "[derived.result]\neach = 'vessel'\nadd = ['hire', 'spot']\nsubtract = ['costs']\n"
+    + each("daily", "vessel", "(hire + spot) / owned", "index")
+)
+
+
+def lists_of(fleet=FLEET, charters=CHARTERS, **more):
+    return [sheet("vessel", fleet, **more), sheet("charter", charters, {"rate": 0})]
+
+
+def series_of(costs=COSTS):
+    lines = {name: own if isinstance(own, tuple) else flow(own) for name, own in costs.items()}
+    markets = {"capesize": market(200, seed=1), "panamax": market(100, seed=2), "office": plan(0.0)}
+    return split("opex", ["vessel", "account"], lines) | markets
+
+
+def book_of(
+    more="", costs=COSTS, fleet=FLEET, charters=CHARTERS, like=None, series=None, **options
+):
+    return Book(
+        SETTINGS + more,
+        series_of(costs) | (series or {}),
+        lists_of(fleet, charters, like=like),
+        **options,
+    )
+
+
+@pytest.fixture(scope="module")
+def book():
+    return book_of()
+
+
+def test_each_item_gets_its_own_lines_and_they_add_up(book):
+    wanted = {
+        "owned.Birch": 69,
+        "fixed.TC2": 10,
+        "hire.TC1": 31 * 300,
+        "hire.TC2": 10 * 200,
+        "hire.TC3": 10 * 50,
+        "spot.Alder": 324 * 300,
+        "spot.Birch": 6900,
+        "spot.Cedar": 355 * 200,
+        "costs.Alder": 960,
+        "costs.Birch": 72,
+        "costs.Cedar": 600,
+        "result.Alder": 11_300 + 97_200 - 960,
+        "result": 11_800 + 175_100 - 1632,
+        "daily.Birch": 100,
+        "daily": 186_900 / 799,
+    }
+    assert {name: book.means()[name] for name in wanted} == approx(wanted)
+    assert not book.left_out and not book.warnings()
+
+
+def test_a_line_has_its_keys_its_cells_and_its_parts(book):
+    keys = (
+        book.table("series_keys")
+        .groupby("series_id")[["key", "item"]]
+        .apply(lambda r: dict(r.to_numpy()))
+    )
+    assert keys["hire.TC1"] == {
+        "charter": "TC1",
+        "vessel": "Alder",
+        "Segment": "Cape",
+        "market": "capesize",
+    }
+    assert keys["opex.cedar.Crew"] == {
+        "vessel": "Cedar",
+        "account": "Crew",
+        "Segment": "Pmx",
+        "market": "panamax",
+    }
+    assert set(book.table("series_keys").query("is_own")["key"]) == {"vessel", "account", "charter"}
+    cells = book.table("series_cells").set_index("series_id")
+    assert cells.loc["hire.TC2"].to_numpy().tolist() == [
+        ["charter", "TC2", "rate", "0", "charter.csv", 3, 7],
+        ["vessel", "Alder", "market", "capesize", "vessel.csv", 2, 7],
+    ]
+    assert cells.loc["opex.Birch.Crew", ["column", "value"]].tolist() == ["end", "2026-03-10"]
+    parts = book.table("series_parts").groupby("series_id")["part"].agg(list)
+    assert parts["costs.Alder"] == [
+        "opex.Alder.Crew",
+        "opex.Alder.Stores",
+        "office",
+        "owned.Alder",
+        "owned",
+    ]
+    assert parts["result"] == ["hire", "spot", "costs"] and parts["spot"] == [
+        "spot.Alder",
+        "spot.Birch",
+        "spot.Cedar",
+    ]
+    assert book.budget.series["spot.Alder"]["title"] == "Spot: Alder"
+    assert book.budget.remarks["opex.Birch.Crew"] == "Nothing after 10 March 2026, when Birch ends."
+
+
+@pytest.mark.parametrize(
+    ("key", "text", "line", "year"),
+    [
+        ("segment", "result", "Pmx", 6900 + 71_500 - 672),
+        ("segment", "vessel.days + charter.days", "Pmx", 444),
+        ("account", "opex", "Crew", 1272),
+        ("charter", "opex", "TC3", 600),
+        ("charter", "owned * vessel.price", "TC1", 365 * 900),
+        ("vessel", "sum(opex, account = 'crew')", "Cedar", 480),
+        ("vessel", "sum(opex, account = ['St*', 'Crew'], segment = 'Cape')", "Cedar", 0),
+        ("vessel", "opex.Stores", "Birch", 0),
+        ("vessel", "sum('opex.*.Crew')", "Alder", 720),
+        ("vessel", "opex.Alder + owned.Birch", "Cedar", 1029),
+        (
+            "vessel",
+            "1600 * vessel.price / total(vessel.price * (vessel.price != 500))",
+            "Alder",
+            12 * 900,
+        ),
+        ("vessel", "total(opex * 2)", "Alder", 3264),
+        ("vessel", "vessel.end * vessel.price", "Birch", 500),
+        ("vessel", "vessel.end + vessel.start", "Alder", 0),
+        ("vessel", "if(vessel.segment == 'cape', 1, 2)", "Alder", 12),
+        ("vessel", "if(vessel.vessel != 'Cedar', 1, 2)", "Cedar", 24),
+    ],
+)
+def test_what_a_name_means_in_a_formula_for_one_item(key, text, line, year):
+    assert book_of(each("x", key, text)).means()[f"x.{line}"] == approx(year)
+
+
+@pytest.mark.parametrize(
+    ("text", "year"),
+    [
+        ("opex", 1632),
+        ("sum(opex, account = 'Crew')", 1272),
+        ("opex.Pmx.Crew", 552),
+        ("opex.segment.Pmx", 672),
+        ("hire.Alder + spot.alder", 108_500),
+        ("vessel.days", 799),
+        ("total(vessel.days * vessel.premium_x)", 547.5 + 69 + 730),
+    ],
+)
+def test_what_a_name_means_outside_each(text, year):
+    assert book_of(formula("x", text)).means()["x"] == approx(year)
+
+
+def test_an_overhead_is_shared_out_in_full():
+    means = book_of(series={"office": plan(900.0)}).means()
+    assert means["costs"] == approx(1632 + 10_800) and means["costs.Birch"] == approx(
+        72 + 600 + 900 * 10 / 72
+    )
+
+
+def test_a_ratio_over_items_is_the_ratio_of_their_totals():
+    more = each("by_segment", "segment", "daily", "index") + "[targets]\ndaily.Pmx = { 2026 = 1 }\n"
+    book = book_of(more + each("premium", "vessel", "vessel.premium_x", "index"), years=2)
+    assert book.means()["by_segment.Pmx"] == book.means()["daily.Pmx"] == approx(78_400 / 434)
+    earned, owned = book.paths("hire") + book.paths("spot"), book.paths("owned")
+    np.testing.assert_allclose(book.paths("daily"), earned / owned)
+    assert book.year()["upper_80"]["daily"] == approx(np.quantile(earned.sum(axis=1) / 799, 0.9))
+    assert np.isnan(book.means(2027)["daily.Birch"]) and "premium" not in book.means()
+
+
+def test_a_balance_for_each_item_opens_at_its_cell():
+    debt = (
+        "[derived.debt]\neach = 'vessel'\nkind = 'balance'\n"
+        "opening = { 2025-12-31 = 'vessel.price' }\n"
+    )
+    book = book_of(
+        debt
+        + "subtract = ['repaid']\nfloor = 200\n"
+        + each("repaid", "vessel", "lag(debt, 1) / 10")
+    )
+    assert (book.means()["debt.Birch"], book.means()["debt"]) == approx(
+        (500 * 0.9**12, 2100 * 0.9**12)
+    )
+    odds = book.year()["probability_below_floor"]
+    assert (odds["debt.Birch"], odds["debt.Alder"]) == (1, 0) and np.isnan(odds["debt"])
+
+
+@pytest.mark.parametrize(
+    ("more", "fleet", "reason"),
+    [
+        (
+            "",
+            FLEET.replace("capesize", "capsize"),
+            "vessel.csv row 2 (Alder): its market is no number, and no series matches 'capsize'. "
+            "Did you mean 'capesize'?",
+        ),
+        (
+            "",
+            FLEET.replace("Cape, 1.5", "Cape, "),
+            "vessel.csv row 2 (Alder): its Premium (x) is empty",
+        ),
+        (
+            "",
+            FLEET.replace("1.5, 2020-01-01", "1.5, "),
+            "vessel.csv row 2 (Alder): its start is empty",
+        ),
+        (
+            each("x", "segment", "opex"),
+            FLEET.replace("Cape", ""),
+            "vessel.csv row 2 (Alder): its Segment is empty",
+        ),
+        (each("x", "vessel", "vessel.prize"), FLEET, "no column 'prize'. Did you mean 'price'?"),
+        (each("x", "vesel", "1"), FLEET, "no list or key 'vesel'. Did you mean 'vessel'?"),
+        (formula("x", "vessel.price"), FLEET, 'Add each = "vessel"'),
+        (
+            formula("x", "sum(opex, acount = 'Crew')"),
+            FLEET,
+            "no key 'acount'. Did you mean 'account'?",
+        ),
+        (
+            formula("x", "sum(opex, account = 'Crow')"),
+            FLEET,
+            "no line has the account 'Crow'. Did you mean 'Crew'?",
+        ),
+        (formula("x", "sum(office, account = 'Crew')"), FLEET, "office has no keys"),
+        (formula("x", "spot.Aldr"), FLEET, "Did you mean 'spot.Alder'?"),
+        (each("p", "vessel", "1", "index") + formula("x", "p"), FLEET, "an index has no total"),
+        (each("x", "vessel", "vessel.market"), FLEET.replace("capesize", "x"), "in a circle"),
+    ],
+)
+def test_a_fault_names_the_file_row_and_item_and_the_near_name(more, fleet, reason):
+    assert any(reason in text for text in book_of(more, fleet=fleet).left_out.values())
+
+
+def test_a_cell_that_is_not_in_use_may_be_empty():
+    charters = (
+        "charter, vessel, start, end, rate, floor\nTC1, Alder, 2026-01-01, , 300,\n"
+        "TC2, Cedar, 2026-01-01, , , 7"
+    )
+    book = book_of(
+        each("x", "charter", "if(charter.rate > 0, 1, charter.floor)"), charters=charters
+    )
+    assert book.means()["x"] == 96
+
+
+def test_too_many_lines_are_refused_with_the_limit():
+    many = "charter, vessel\n" + "\n".join(f"TC{number}, Alder" for number in range(5000))
+    with pytest.raises(
+        SettingsError, match=r"10,015 lines, and the limit is 10,000. charter has 5,000"
+    ):
+        book_of(charters=many)
+
+
+def test_what_is_wrong_between_lists_is_named():
+    charters = CHARTERS + "\nTC4, Aldar, 2026-01-01, , 1"
+    assert list(list_faults(Keys(lists_of(charters=charters, like="segmnt")))) == [
+        "lists.vessel.like: the list has no column 'segmnt'. Did you mean 'Segment'?",
+        "charter.csv row 5 (TC4): there is no vessel 'Aldar'. Did you mean 'Alder'?",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("row", "warning"),
+    [
+        (
+            "Alder, 2026-02-20, 2026-03-01",
+            "row 5 (TC4) overlaps charter.csv row 3 (TC2) on Alder, from 2026-02-20",
+        ),
+        ("Birch, 2026-01-01, 2026-03-11", "row 5 (TC4) outlasts Birch, which ends on 2026-03-10"),
+        ("Birch, 2026-01-01, ", "outlasts Birch"),
+        ("Birch, 2026-01-01, 2026-03-10", None),
+        ("Alder, 2026-02-21, 2026-03-01", None),
+        ("Alder, 2025-01-01, 2025-12-31", None),
+    ],
+)
+def test_charters_that_overlap_or_outlast_their_ship_warn(row, warning):
+    vessels, charters = lists_of(charters=f"{CHARTERS}\nTC4, {row}, 1")
+    found = [
+        own["detail"] for own in list_warnings(Keys([vessels, charters]), {}, date(2026, 1, 1))
+    ]
+    assert len(found) == bool(warning) and all(warning in detail for detail in found)
+    allowed = sheet("charter", f"{CHARTERS}\nTC4, {row}, 1", may_overlap=True)
+    assert not list(list_warnings(Keys([vessels, allowed]), {}, date(2026, 1, 1)))
+
+
+def test_the_money_of_a_vessel_that_the_list_lacks_counts_in_every_total():
+    more = each("fees", "vessel", "opex * vessel.premium_x / vessel.premium_x + 1000") + each(
+        "part", "segment", "costs"
+    )
+    costs = COSTS | {"Aldar.Crew": 5}
+    plain, means = book_of(more).means(), book_of(more, costs).means()
+    changes = {
+        name: means[name] - plain[name]
+        for name in ("costs", "result", "fees", "part", "spot", "owned")
+    }
+    assert changes == approx(
+        {"costs": 60, "result": -60, "fees": 60, "part": 60, "spot": 0, "owned": 0}
+    )
+    assert means["result.Aldar"] == -means["part.Unlisted"] == approx(-60)
+    series = {name: own for name, (own, _) in series_of(costs).items()}
+    (warning,) = list_warnings(Keys(lists_of()), series, date(2026, 1, 1))
+    assert (
+        "vessel 'Aldar', which the list lacks" in warning["detail"]
+        and "'Alder'?" in warning["detail"]
+    )
+
+
+NEW = (
+    FLEET.replace("2026-03-10", "2025-12-31")
+    + "\nElm, Pmx, 1, 2020-01-01, , panamax, 0\nFir, Pmx, 1, {}, , panamax, 0"
+)
+WITH_ELM = COSTS | {"Elm.Crew": flow(80, 0.02)}
+
+
+def test_a_newbuilding_borrows_its_segments_costs_from_its_delivery():
+    book = book_of(costs=WITH_ELM, fleet=NEW.format("2026-06-21"), like="segment")
+    assert book.months("opex.Fir.Crew") == approx([0] * 5 + [20] + [60] * 6)
+    assert book.means()["costs.Fir"] == approx(65 * (6 + 1 / 3))
+    assert book.months("opex.Fir.Crew", "lower_80")[-1] == approx(40, rel=0.02)
+    assert (
+        "100% of this is borrowed from the 2 others of its segment"
+        in book.budget.series["opex.Fir.Crew"]["note"]
+    )
+
+
+def test_a_ship_with_a_little_ledger_borrows_in_part_and_one_with_a_year_not_at_all():
+    for start, months, crew, stores in (
+        ("2025-11-01", 2, 80, 5),
+        ("2025-10-20", 3, 80, 5),
+        ("2025-01-01", 12, 100, 0),
+    ):
+        costs = WITH_ELM | {"Fir.Crew": flow(100, past=months)}
+        book = book_of(costs=costs, fleet=NEW.format(start), like="segment")
+        assert book.months("costs.Fir") == approx([crew + stores] * 12)
+
+
+def test_a_ship_that_has_no_costs_and_none_to_borrow_warns():
+    for like, segment, remedy in (
+        (None, "Pmx", "Set like"),
+        ("segment", "Handy", "No other vessel of its segment"),
+    ):
+        fleet = NEW.format("2026-06-21").replace("Fir, Pmx", f"Fir, {segment}")
+        (warning,) = book_of(costs=WITH_ELM, fleet=fleet, like=like).warnings()
+        assert "opex: vessel.csv row 6 (Fir) has no line in it" in warning and remedy in warning
+
+
+def test_a_sold_ship_keeps_what_it_has_paid_this_month():
+    costs = COSTS | {"Birch.Crew": flow(31, so_far=25.0, seen=10 / 31)}
+    for end, january in (("2025-12-31", 25), ("2026-01-17", 27), ("2026-01-31", 31)):
+        book = book_of(costs=costs, fleet=FLEET.replace("2026-03-10", end))
+        assert book.months("opex.Birch.Crew")[:2] == approx([january, 0])
+
+
+@pytest.mark.parametrize(
+    ("series", "change", "effects"),
+    [
+        ("spot.Cedar", "add = 10", {"result.Cedar": 120, "result": 120}),
+        ("opex.Alder", "add = 8", {"opex.Alder.Crew": 72, "opex.Alder.Stores": 24, "result": -96}),
+        ("opex.Stores", "multiply = 2", {"costs.Alder": 240, "costs.Cedar": 120, "result": -360}),
+        ("opex.Cape", "set = 0", {"costs": -960}),
+        ("costs", "add = 1", {"costs": 12, "result": -12}),
+        ("hire.Alder", "multiply = 0", {"hire.TC1": -9300, "result": -11_300}),
+    ],
+)
+def test_an_adjustment_may_name_an_item_or_a_keys_value(book, series, change, effects):
+    means = book_of(adjustment(series, change)).means()
+    assert {name: means[name] - book.means()[name] for name in effects} == approx(effects)
+
+
+def test_a_target_may_name_an_item_or_a_keys_value():
+    book = book_of(
+        "[targets]\nresult.alder = { 2026 = 1 }\n'opex.Crew' = { 2026 = 2000 }\n"
+        "spot.Oak = { 2026 = 1 }"
+    )
+    odds = book.year()["probability_above_target"].dropna().to_dict()
+    assert odds == {"result.Alder": 1, "opex.Crew": 0}
+    assert "spot.Oak: its target is not used: no series matches" in book.warnings()[0]
+
+
+@pytest.mark.parametrize(
+    ("change", "fleet", "charters"),
+    [
+        (
+            "set = { vessel.Alder.end = 2026-01-20 }",
+            ("2020-01-01, , capesize", "2020-01-01, 2026-01-20, capesize"),
+            (
+                "2026-01-31, 300\nTC2, Alder, 2026-02-11, 2026-02-20,",
+                "2026-01-20, 300\nTC2, Alder, 2020-01-01, 2020-01-01,",
+            ),
+        ),
+        ("add = { vessel.Fir.start = '3 months' }", ("2026-05-31", "2026-08-31"), ("", "")),
+        ("add = { 'vessel.Fir.start' = '-2 weeks' }", ("2026-05-31", "2026-05-17"), ("", "")),
+        ("set = { vessel.Pmx.market = 'capesize' }", ("anamax", "anamax_"), ("", "")),
+        ("multiply = { 'charter.*.rate' = 2 }", ("", ""), (", 300\n", ", 600\n", ", 50", ", 100")),
+        ("add = { charter.TC1.rate = 5 }", ("", ""), ("300", "305")),
+    ],
+)
+def test_a_scenario_that_changes_a_cell_equals_a_budget_of_the_changed_sheet(
+    change, fleet, charters
+):
+    def edited(text, pairs):
+        for old, new in zip(pairs[::2], pairs[1::2], strict=True):
+            text = text.replace(old, new)
+        return text.replace("Panamax_", "capesize").replace("panamax_", "capesize")
+
+    options = {"costs": WITH_ELM, "like": "segment", "series": {"office": plan(90.0)}}
+    sheet_text = NEW.format("2026-05-31")
+    book = book_of(f"[scenarios.s]\n{change}", fleet=sheet_text, **options)
+    wanted = book_of(
+        fleet=edited(sheet_text, fleet), charters=edited(CHARTERS, charters), **options
+    ).means()
+    assert (
+        book.scenario("s")["mean"].to_dict() == approx(wanted, nan_ok=True)
+        and wanted["result"] != book.means()["result"]
+    )
+
+
+@pytest.mark.parametrize(
+    ("change", "reason"),
+    [
+        ("set = { vessel.Aldr.end = 2026-01-20 }", "no vessel 'Aldr'. Did you mean 'Alder'?"),
+        ("set = { vessel.Alder.ned = 2026-01-20 }", "no column 'ned'"),
+        ("set = { vessel.Alder.end = 'March' }", "takes a date"),
+        ("add = { vessel.Alder.end = '1 month' }", "holds nothing"),
+        ("set = { vessel.Alder.market = 'handy' }", "no series matches 'handy'"),
+    ],
+)
+def test_a_scenario_with_a_wrong_cell_is_not_run(change, reason):
+    book = book_of(f"[scenarios.s]\n{change}")
+    assert reason in book.warnings("scenario")[0] and book.table("budget_scenarios").empty
+
+
+def test_a_changed_list_is_plan_in_the_bridge(book):
+    changed = book_of(
+        fleet=FLEET.replace("2026-03-10", "2026-01-31"),
+        charters=CHARTERS.rpartition("\n")[0],
+        earlier=book.as_earlier(),
+    )
+    steps = changed.table("budget_bridge").query("abs(amount) > 1e-6")
+    assert set(steps["step"]) == {"plan"}
+    assert steps.set_index("series_id")["amount"]["result"] == approx(-3800 + 41 + 1500)
+
+
+SHIPS = st.lists(
+    st.tuples(
+        st.sampled_from("PQ"),
+        st.integers(0, 300),
+        st.lists(st.tuples(st.integers(0, 400), st.integers(0, 3)), max_size=2),
+        st.sets(st.sampled_from("xy")),
+    ),
+    min_size=1,
+    max_size=4,
+)
+
+
+@settings(max_examples=25)
+@given(SHIPS)
+def test_a_book_with_each_equals_the_same_book_written_out(ships):
+    def day(number):
+        return date.fromordinal(date(2026, 1, 1).toordinal() + number)
+
+    def days_from(first):
+        return plan({day(first): 1.0}, "mean")
+
+    series = {"P": market(100, seed=1), "Q": market(50, 0.1, seed=2), "office": flow(70, 0.05, 3)}
+    fleet, charters, lines, written = (
+        ["vessel, segment, start, size"],
+        ["charter, vessel, start, floor"],
+        {"other.x": flow(0)},
+        "",
+    )
+    for n, (segment, start, own, accounts) in enumerate([("P", 0, [], set()), *ships]):
+        fleet.append(f"S{n}, {segment}, {day(start)}, {n + 1}")
+        series[f"in_{n}"] = days_from(start)
+        lines |= {
+            f"S{n}.{account}": flow(n + 1, 0.05, 10 * n + ord(account)) for account in accounts
+        }
+        for c, (begins, floor) in enumerate(own):
+            charters.append(f"C{n}{c}, S{n}, {day(begins)}, {40 * floor}")
+            series[f"in_{n}{c}"] = days_from(begins)
+            written += formula(
+                f"hire_{n}{c}",
+                f"in_{n}{c} * days_in_month() * max({segment}, {40 * floor}) * {n + 1}",
+            )
+        hire = " + ".join(["0", *(f"hire_{n}{c}" for c in range(len(own)))])
+        opex = " + ".join(["0", *(f"opex.S{n}.{account}" for account in sorted(accounts))])
+        written += formula(f"owned_{n}", f"in_{n} * days_in_month()")
+        written += formula(
+            f"net_{n}", f"{hire} - ({opex}) - office * owned_{n} / all_days + lag({segment}, 1)"
+        )
+    written += f"[derived.all_days]\nadd = {[f'owned_{n}' for n in range(len(ships) + 1)]}\n"
+    series |= split("opex", ["vessel", "account"], lines)
+    keyed = (
+        each("owned", "vessel", "vessel.days")
+        + each("hire", "charter", "charter.days * max(vessel.segment, charter.floor) * vessel.size")
+        + each(
+            "net", "vessel", "hire - opex - office * owned / total(owned) + lag(vessel.segment, 1)"
+        )
+        + "".join(each(f"by_{key}", key, "net") for key in ("vessel", "segment"))
+        + each("by_account", "account", "opex")
+        + formula("all_opex", "opex")
+    )
+    lists = [sheet("vessel", "\n".join(fleet)), sheet("charter", "\n".join(charters))]
+    book, plain = Book(keyed, series, lists), Book(written, series)
+    nets = [plain.paths(f"net_{n}") for n in range(len(ships) + 1)]
+    for n, net in enumerate(nets):
+        np.testing.assert_allclose(book.paths(f"net.S{n}"), net, atol=1e-8)
+    for total in ("net", "by_vessel", "by_segment"):
+        np.testing.assert_allclose(book.paths(total), sum(nets), atol=1e-7)
+    np.testing.assert_allclose(book.paths("by_account"), book.paths("all_opex"), atol=1e-8)
