@@ -1,9 +1,11 @@
 """Whether the 80% range of a difference of two markets holds, drawn jointly and independently.
 
-From each quarter's first day, with three years before it: the mean of the next twelve months.
+From each quarter's first day, with three years before it: the mean of the next twelve months. In
+some pairs the first market is given only its last three years, as a new route would have.
 """
 
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,41 +13,62 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.reference import load_series
 from forecasting.budget.forecasts import outlook_of
+from forecasting.budget.inputs import Inputs, LoadedSeries
 from forecasting.budget.periods import Period
+from forecasting.budget.related_markets import RelatedMarkets
 from forecasting.models.runner import Runner
-from forecasting.series.calendar import as_day, months_from
+from forecasting.pipeline.inputs import total_forecaster
+from forecasting.series.calendar import add_months, as_day, month_of, months_from
+from forecasting.series.history import Series
 
-# A Panamax burns some 25 tonnes a day at sea.
+# The two markets, the second's weight, and the first's months. Without a weight, the second is
+# sized to the first's last year. A Panamax burns some 25 tonnes a day at sea.
 PAIRS = {
-    "Brent less WTI": {"brent_daily": 1.0, "wti_daily": -1.0},
-    "Panamax less bunkers": {"panamax_4tc_daily": 1.0, "bunker_ifo380_rotterdam_daily": -25.0},
+    "Brent less WTI": ("brent_daily", "wti_daily", 1.0, None),
+    "Panamax less bunkers": ("panamax_4tc_daily", "bunker_ifo380_rotterdam_daily", 25.0, None),
+    "three years of Brent less WTI": ("brent_daily", "wti_daily", 1.0, 36),
+    "three years of BCI less BDI": ("bci_daily", "bdi_daily", None, 36),
+    "three years of BPI less BDI": ("bpi_daily", "bdi_daily", None, 36),
+    "three years of bunkers less Brent": ("bunker_ifo380_rotterdam_daily", "brent_daily", None, 36),
 }
 
 
+def since(series: Series, day: np.datetime64) -> Series:
+    return replace(
+        series, dates=series.dates[series.dates >= day], values=series.values[series.dates >= day]
+    )
+
+
 def score(title: str) -> dict:
-    parts = [(load_series(file), weight, Runner()) for file, weight in PAIRS[title].items()]
-    rng, rows = np.random.default_rng(0), []
+    *files, weight, months = PAIRS[title]
+    pair, rng, rows = [load_series(file) for file in files], np.random.default_rng(0), []
+    runner, markets = Runner(), dict.fromkeys(files, LoadedSeries("", "index"))
     for origin in months_from(as_day("2007-01-01"), 240)[::3]:
-        year = months_from(origin, 12)
-        wholes = [series.before(months_from(origin, 13)[-1]) for series, _, _ in parts]
-        if any(len(whole.monthly) < 48 or whole.months[-1] != year[-1] for whole in wholes):
-            continue
-        actual = sum(
-            w * whole.monthly[-12:].mean() for (_, w, _), whole in zip(parts, wholes, strict=True)
-        )
-        years = []
-        for series, weight, runner in parts:
-            history = runner.earlier(series.before("2100-01-01"), origin)
-            with threadpool_limits(1):
-                outlook = outlook_of(runner.forecast("headline", history), history, history)
-            years.append(weight * outlook.totals([Period(outlook.origin, 12)])[:, 0])
-        row = {}
-        for draw, total in (
-            ("joint", sum(years)),
-            ("independent", years[0] + rng.permutation(years[1])),
+        wholes = [series.before(add_months(origin, 12)) for series in pair]
+        if any(
+            len(whole.monthly) < 48 or whole.origin != add_months(origin, 12) for whole in wholes
         ):
-            low, high = np.quantile(total, [0.1, 0.9])
-            row |= {f"{draw} held": low <= actual <= high, f"{draw} width": high - low}
+            continue
+        histories = [runner.earlier(series.before("2100-01-01"), origin) for series in pair]
+        if months:
+            histories[0] = since(pair[0], add_months(origin, -months)).before(origin)
+        with threadpool_limits(1):
+            alone = {
+                h.series_id: outlook_of(runner.forecast("headline", h), h, h) for h in histories
+            }
+        related = RelatedMarkets(Inputs(markets, alone, total_forecaster(runner)), month_of(origin))
+        year = [Period(month_of(origin), 12)]
+        first, second = (related.outlook(file).totals(year)[:, 0] for file in files)
+        own = alone[files[0]].totals(year)[:, 0]
+        size = weight or np.divide(*(history.monthly[-12:].mean() for history in histories))
+        came, other = (whole.monthly[-12:].mean() for whole in wholes)
+        row = {
+            "error tied": abs(np.median(first) - came),
+            "error alone": abs(np.median(own) - came),
+        }
+        for draw, paths in (("joint", first), ("independent", rng.permutation(own))):
+            low, high = np.quantile(paths - size * second, [0.1, 0.9])
+            row |= {f"{draw} held": low <= came - size * other <= high, f"{draw} width": high - low}
         rows.append(row)
     return {"origins": len(rows)} | pd.DataFrame(rows).mean().to_dict()
 

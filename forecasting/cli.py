@@ -204,6 +204,25 @@ def status(folder: Folder) -> None:
 
 
 @app.command()
+def explain(
+    folder: Folder,
+    series: Annotated[str, typer.Argument(metavar="SERIES", help="A series' id, or a covenant.")],
+    year: Annotated[
+        int | None,
+        typer.Option(help="The fiscal year, by its end; by default the one in progress."),
+    ] = None,
+    depth: Annotated[
+        int | None, typer.Option(min=0, help="Levels of parts; by default all.")
+    ] = None,
+    run_id: Annotated[str | None, typer.Option("--run", help="By default the latest.")] = None,
+) -> None:
+    """Show a figure, its formula and its parts, down to files and rows."""
+    from forecasting.commands import explain as explaining
+
+    print(explaining.explain(Workspace.at(folder), series, year, depth, run_id))
+
+
+@app.command()
 def query(
     folder: Folder,
     sql: Annotated[str, typer.Argument(metavar="SQL", help="A query, or a .sql file.")],

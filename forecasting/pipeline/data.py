@@ -26,7 +26,7 @@ from forecasting.series.history import Curve, History, Series
 from forecasting.series.new_lines import Payments, new_monthly_lines
 
 # Each series keeps half a megabyte, so a larger workspace relies on the backtest's cache alone.
-_MOST_KEPT_SERIES = 2000
+_MOST_KEPT_SERIES = 5000
 # These decide when and where a review runs, or how it is titled, and never a series' results.
 _NO_RESULTS = {
     "title",

@@ -1,0 +1,180 @@
+"""`freightcast explain`: a published figure, its formula and its parts, down to files and rows."""
+
+from collections.abc import Iterator
+
+import pyarrow.compute as pc
+
+from forecasting.catalogue import find_run, published_runs
+from forecasting.errors import FreightcastError, SettingsError
+from forecasting.names import near_name, plain_item
+from forecasting.reports.covenants import limit_in_words
+from forecasting.reports.formats import chance, has_range, month_span, year_name
+from forecasting.reports.lines import Line, Row
+from forecasting.reports.pack import Pack, grouped
+from forecasting.workspace import Workspace
+
+_MOST_PARTS, _MOST_ROWS = 40, 12
+_TABLES = (
+    *("runs", "series", "series_parts", "series_keys", "series_cells", "budget_totals"),
+    *("observations", "adjustments", "curve_strips", "covenant_tests"),
+)
+
+
+def explain(
+    workspace: Workspace, name: str, year: int | None, depth: int | None, run_id: str | None
+) -> str:
+    if not (runs := published_runs(workspace, with_retracted=bool(run_id))):
+        raise FreightcastError(
+            f"Nothing is published in {workspace.root}. Use `freightcast run` first."
+        )
+    pack = Pack.read((find_run(runs, run_id) if run_id else runs[0])["folder"], names=_TABLES)
+    heading = f"Expected values as of {pack.run['as_of']}, from run {pack.run['run_id']}\n"
+    if name not in pack.lines and (tests := pack.rows("covenant_tests", covenant=name)):
+        return "\n".join([heading, *_covenant(tests)])
+    lines = _lines_named(pack, name)
+    if (year := year or min(lines[0].years)) not in lines[0].years:
+        known = ", ".join(map(str, lines[0].years))
+        raise SettingsError(
+            f"{name} has no budget for the year that ends in {year}. Choose from: {known}."
+        )
+    explanation = _Explanation(pack, year)
+    return "\n".join([heading, *explanation.of_parts([(None, line) for line in lines], depth)])
+
+
+def _lines_named(pack: Pack, name: str) -> list[Line]:
+    """One line, or all of a split block."""
+    exact = [pack.lines[name]] if name in pack.lines else []
+    alike = [line for line in pack.lines.values() if plain_item(line.series_id) == plain_item(name)]
+    if lines := exact or alike[:1] or [line for line in pack.lines.values() if line.block == name]:
+        return lines
+    for row in pack.rows("series", series_id=name):
+        raise FreightcastError(f"{name} has no budget: {row['left_out'] or 'it is not forecast.'}")
+    raise SettingsError(f"There is no series '{name}'. {near_name(name, pack.titles)}")
+
+
+def _covenant(tests: list[Row]) -> Iterator[str]:
+    yield f"{tests[0]['covenant']} = {tests[0]['formula']}"
+    for test in tests:
+        yield (
+            f"  {test['test_date']}: {_figure(test['mean'])}, against {limit_in_words(test)}; "
+            f"{chance(test['probability_of_breach'])} chance of a breach"
+        )
+
+
+class _Explanation:
+    def __init__(self, pack: Pack, year: int) -> None:
+        self._pack, self._year, self._explained = pack, year, set[str]()
+        self._parts, self._cells = (
+            grouped(pack.rows(t), "series_id") for t in ("series_parts", "series_cells")
+        )
+
+    def of_parts(self, parts: list[tuple[int | None, Line]], depth: int | None) -> Iterator[str]:
+        """`depth` levels below these, or all."""
+        if len(parts) > _MOST_PARTS:
+            parts = sorted(parts, key=lambda part: -abs(self._total(part[1]).get("mean") or 0))
+        for sign, line in parts[:_MOST_PARTS]:
+            mark = "" if sign is None else {1: "+ ", -1: "- "}.get(sign, f"{sign:+} x ")
+            if line.series_id in self._explained:
+                yield f"{mark}{self._headline(line)}, as above"
+                continue
+            yield f"{mark}{self._headline(line)}"
+            if depth != 0:
+                self._explained.add(line.series_id)
+            yield from (f"    {text}" for text in self._grounds(line, depth))
+        if len(parts) > _MOST_PARTS:
+            yield f"and {len(parts) - _MOST_PARTS:,} smaller lines, which can each be named"
+
+    def _total(self, line: Line) -> Row:
+        return line.years.get(self._year, {})
+
+    def _headline(self, line: Line) -> str:
+        if not (total := self._total(line)):
+            return f"{line.series_id}: no figure for that year"
+        text = f"{line.series_id}: {_figure(total['mean'])} {line.unit or ''}".rstrip()
+        likely = (
+            f", likely {_figure(total['lower_80'])} to {_figure(total['upper_80'])}"
+            if has_range(total)
+            else ""
+        )
+        return f"{text} ({year_name(total)} {line.basis}{likely})"
+
+    def _grounds(self, line: Line, depth: int | None) -> Iterator[str]:
+        total, pack = self._total(line), self._pack
+        if line.definition:
+            is_running = line.kind == "balance" and not line.is_sum
+            over = (
+                ", over all its items"
+                if any(self._is_item_of(line, row) for row in self._parts.get(line.series_id, []))
+                else ""
+            )
+            yield f"= {'the opening, and each month ' if is_running else ''}{line.definition}{over}"
+        if line.is_ratio:
+            yield "a ratio of the year's totals"
+        if total.get("months_actual") and line.role != "plan":
+            yield f"{total['months_actual']} months are known: {_figure(total['actual_to_date'])}"
+        if line.aggregation == "end" and total.get("year_before") is not None:
+            yield f"it stood at {_figure(total['year_before'])} when the year began"
+        if line.note and (line.role != "derived" or "formula" in line.note):
+            yield line.note
+        adjusted = pack.rows("adjustments", series_id=line.series_id, fiscal_year=self._year)
+        for rows in grouped(adjusted, "adjustment").values():
+            own = rows[0]
+            change = f"{own['action']} {own['amount']:,.12g}"
+            yield f"adjusted by {own['author']} ({change}) in {len(rows)} months: {own['reason']}"
+        for (name, item), cells in list(
+            grouped(self._cells.get(line.series_id, []), "list", "item").items()
+        )[:_MOST_ROWS]:
+            values = ", ".join(f"{cell['column']} = {cell['value']}" for cell in cells)
+            yield f"{name} {item}: {values} ({_place(cells[0], [cells[0]['file_row']])})"
+        if line.role != "derived":
+            yield from self._sources(line, total)
+        elif depth != 0:
+            used = self._parts.get(line.series_id, [])
+            parts = [
+                (row["sign"], pack.lines[row["part"]]) for row in used if row["part"] in pack.lines
+            ]
+            yield from self.of_parts(parts, depth if depth is None else depth - 1)
+
+    def _is_item_of(self, line: Line, row: Row) -> bool:
+        part = self._pack.lines.get(row["part"])
+        return bool(part and part.block == line.series_id and part.role == "derived")
+
+    def _sources(self, line: Line, total: Row) -> Iterator[str]:
+        seen = self._pack.where("observations", series_id=line.series_id)
+        rows = seen.filter(pc.field("file").is_valid()).to_pylist()
+        if line.role == "plan" and not rows:
+            yield "written in freightcast.toml"
+        own = [
+            row
+            for row in rows
+            if total and total["period_start"] <= row["date"] <= total["period_end"]
+        ]
+        if line.role != "plan" and rows:
+            yield f"forecast by {line.model} from {month_span(rows[0]['date'], rows[-1]['date'])}"
+        for shown, what in (
+            (own, "this year"),
+            (rows if not own or line.role != "plan" else [], "in all"),
+        ):
+            for found in list(grouped(shown, "file", "load_id").values())[-_MOST_ROWS:]:
+                first = ", each month's first payment" if line.kind == "flow" else ""
+                yield f"{what}: {_place(found[0], [row['file_row'] for row in found])}{first}"
+        for strip in self._pack.rows("curve_strips", spot=line.series_id)[:1]:
+            yield f"with the curve {strip['series_id']} of {strip['quoted_on']}"
+
+
+def _place(row: Row, numbers: list[int]) -> str:
+    numbers = sorted(set(numbers))
+    listed = (
+        ", ".join(map(str, numbers))
+        if len(numbers) <= _MOST_ROWS
+        else f"{numbers[0]} to {numbers[-1]}"
+    )
+    load = f", load {row['load_id']}" if row["load_id"] is not None else ""
+    return f"{row['file']}{load}, row{'s' if len(numbers) > 1 else ''} {listed}"
+
+
+def _figure(value: float | None) -> str:
+    """In full, so that the parts can be added up."""
+    return (
+        "no value" if value is None else f"{value:z,.0f}" if abs(value) >= 1000 else f"{value:z.4g}"
+    )
