@@ -60,7 +60,7 @@ class Definitions(Declarations):
             self.cells[name] = self._dates_of(name, rule)
 
     def structure(self) -> Structure:
-        opened = [recipe.opened for recipe in self.recipes.values() if isinstance(recipe, Balance)]
+        opened = [own.first_opening[0] for own in self.recipes.values() if isinstance(own, Balance)]
         calendar = self.calendar._replace(opened=min(opened, default=self.calendar.now))
         unnamed = frozenset(self._unnamed.values())
         return Structure(calendar, self.recipes, self.ledger_lines.rules, unnamed)
@@ -215,9 +215,17 @@ class Definitions(Declarations):
             return Sum(signs, self.aggregations[name], self._plans)
         openings = settings.openings_by_month
         opened = max((m for m in openings if m < self.calendar.now), default=min(openings))
-        amount = 0.0 if name in self.unlisted else openings[opened]
-        amount = binding.number(amount) if isinstance(amount, str) else amount
-        return Balance(Sum(signs, "sum", self._plans, has_points=False), opened, amount)
+        amounts = {
+            month: 0.0
+            if name in self.unlisted
+            else binding.number(own)
+            if isinstance(own, str)
+            else own
+            for month, own in sorted(openings.items())
+            if month <= opened
+        }
+        flows = Sum(signs, "sum", self._plans, has_points=False)
+        return Balance(flows, opened, amounts.pop(opened), tuple(amounts.items()))
 
     def _formula(self, name: str, settings: DerivedSettings, binding: Binding) -> Formula:
         written = parse(settings.formula or "")

@@ -56,7 +56,7 @@ def solve(
 def _guess(recipe: Recipe, calendar: Calendar) -> Outlook:
     start, level = calendar.now - _GUESSED_MONTHS, 0.0
     if isinstance(recipe, Balance):
-        start, level = min(recipe.opened, calendar.now - 1), recipe.opening
+        start, level = min(recipe.first_opening, (calendar.now - 1, recipe.opening))
     monthly, point = np.full(calendar.now - start, level), np.full(_GUESSED_MONTHS, level)
     return Outlook(recipe.aggregation, monthly, calendar.now, point, point[None])
 

@@ -1,7 +1,8 @@
 """What adds its parts up: a sum, a running balance, and a ratio over several items."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -81,7 +82,13 @@ class Balance:
     opened: int
     """The month at whose end it stood at `opening`."""
     opening: float
+    earlier: tuple[tuple[int, float], ...] = ()
+    """The openings before that one, by month, which give its past."""
     aggregation: Aggregation = "end"
+
+    @property
+    def first_opening(self) -> tuple[int, float]:
+        return min((*self.earlier, (self.opened, self.opening)))
 
     @property
     def parts(self) -> Lags:
@@ -98,8 +105,14 @@ class Balance:
             )
         if first > calendar.end(flows.origin) or first >= flows.end:
             raise ModelError("it opens after the budget's years. Add an earlier opening")
-        known = flows.centre(Period(first, origin - first))
-        monthly = self.opening + np.append(0, known).cumsum()
+        openings = [own for own in self.earlier if own[0] + 1 >= flows.start]
+        openings += [(self.opened, self.opening), (origin, np.nan)]
+        monthly = np.concatenate(
+            [
+                amount + np.append(0, flows.centre(Period(month + 1, until - month - 1))).cumsum()
+                for (month, amount), (until, _) in pairwise(openings)
+            ]
+        )
         paths = monthly[-1] + flows.values(Period(origin, flows.end - origin)).cumsum(axis=1)
         return Outlook("end", monthly, origin, medians(paths), paths, notes=flows.notes)
 
@@ -130,7 +143,10 @@ def _pooled(lines: Mapping[str, Outlook], calendar: Calendar) -> Outlook:
         raise ModelError("its items are not all the same ratio. Divide one total by another")
     columns = ({name: r.terms[place] for name, r in ratios.items()} for place in range(len(terms)))
     ratio = Ratio(outer, tuple(_pooled(column, calendar) for column in columns))
-    values: Callable[[Period], Floats] = lambda span: ratio.of(lambda own: own.values(span))  # noqa: E731
+
+    def values(span: Period) -> Floats:
+        return ratio.of(lambda own: own.values(span))
+
     monthly, paths = values(Period(whole.start, len(whole.monthly)))[0], values(whole.ahead)
     return replace(whole, monthly=monthly, point=medians(paths), paths=paths, ratio=ratio)
 
