@@ -31,9 +31,10 @@ def forecast(
 
     `frame`, of pandas, polars or Arrow, has the columns series_id, date and value, or unique_id,
     ds and y, with daily, weekly or monthly dates. An index is averaged over each month and a flow
-    is summed; NaN is missing. The result is a pandas frame with the columns of the `forecasts`
-    table less run_id. A series that cannot be used, or that a model cannot forecast, gives a
-    warning with the reason; if nothing can be forecast, or the input is wrong, ValueError.
+    is summed. NaN is no value, or no payment; a flow's month with nothing but NaN is missing, and
+    gives a warning. The result is a pandas frame with the columns of the `forecasts` table less
+    run_id. A series that cannot be used, or that a model cannot forecast, gives a warning with the
+    reason; if nothing can be forecast, or the input is wrong, ValueError.
     """
     names = [models] if isinstance(models, str) else list(dict.fromkeys(models))
     _check_arguments(horizon, names, kind)
@@ -120,9 +121,15 @@ def _history(series_id: str, rows: pd.DataFrame, kind: Kind) -> History:
     dates, values = rows["date"].to_numpy().astype("datetime64[D]"), rows["value"].to_numpy()
     if np.isinf(values).any():
         raise InputError(f"Series {series_id} holds infinity. Use NaN for a missing value.")
-    # A flow's month with an unknown payment is unknown, where an index's mean can do without.
-    gaps = np.unique(first_days(dates[np.isnan(values) & (kind == "flow")]))
-    known = ~np.isnan(values) & ~np.isin(first_days(dates), gaps)
+    known = ~np.isnan(values)
+    gaps = np.setdiff1d(first_days(dates), first_days(dates[known])) if kind == "flow" else ()
+    if len(gaps) and known.any():
+        warnings.warn(
+            f"Series {series_id} has nothing but NaN in "
+            f"{', '.join(str(month)[:7] for month in gaps)}, which is taken as missing. Give 0 "
+            "where nothing was paid.",
+            stacklevel=3,
+        )
     dates, values = dates[known], values[known]
     days, first, place = np.unique(dates, return_index=True, return_inverse=True)
     if kind == "index" and (clash := values != values[first][place]).any():

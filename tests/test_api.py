@@ -68,11 +68,21 @@ def flow_frame(values, name="a"):
     return pd.DataFrame({"series_id": name, "date": dates, "value": values})
 
 
-def test_nan_in_a_flow_is_missing_and_not_zero():
+def test_a_flows_month_of_nothing_but_nan_is_missing_with_a_warning():
     values = np.where(np.isin(np.arange(48), [20, 43, 44, 45, 46]), np.nan, 300.0)
-    found = forecasting.forecast(flow_frame(values), 3, ["headline", "ets"], kind="flow")
+    with pytest.warns(UserWarning, match="nothing but NaN in 2021-09, 2023-08, "):
+        found = forecasting.forecast(flow_frame(values), 3, ["headline", "ets"], kind="flow")
     np.testing.assert_allclose(found["point"], 300)
     assert "5 of the last 36 months are missing" in found["note"][0]
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_a_nan_day_among_payments_is_no_payment():
+    days = pd.date_range("2020-01-01", "2021-12-31")
+    values = np.where((days.weekday > 4) | (days == "2020-12-25"), np.nan, days.day)
+    frame = pd.DataFrame({"series_id": "a", "date": days, "value": values})
+    found, wanted = (forecasting.forecast(f, 3, kind="flow") for f in (frame, frame.dropna()))
+    pd.testing.assert_frame_equal(found, wanted)
 
 
 def test_polars_and_arrow_frames_give_what_pandas_does():
