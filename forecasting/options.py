@@ -1,11 +1,13 @@
 """The base of every block of settings."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from difflib import get_close_matches
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
+
+_MAY_HOLD_SECRETS = {"url", "headers", "database", "notify"}
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
@@ -44,7 +46,14 @@ def faults(error: ValidationError, *within: str) -> list[str]:
         message = re.sub(r"^Value error, ", "", fault["msg"]).replace(
             "Field required", "is required"
         )
-        if fault["type"] not in ("value_error", "missing"):
+        if fault["type"] not in ("value_error", "missing") and _may_be_shown(fault):
             message += f", not {fault['input']!r}"
         lines.append(f"{place}: {message}" if place else message)
     return lines
+
+
+def _may_be_shown(fault: Mapping[str, Any]) -> bool:
+    """The error is mailed, and a whole block or an address may hold a secret."""
+    given = fault["input"]
+    is_private = not _MAY_HOLD_SECRETS.isdisjoint(fault["loc"])
+    return not is_private and not re.search(r"://|[{]", repr(given))

@@ -53,7 +53,7 @@ class Bounds:
 
         def work() -> None:
             try:
-                outcome.set_result(self._retrying()(attempt))
+                outcome.set_result(self.retrying()(attempt))
             except (FetchError, OSError) as error:
                 outcome.set_exception(error)
             except Exception as error:
@@ -68,7 +68,7 @@ class Bounds:
             wait([outcome], 0.2)  # In steps, so that Ctrl+C is seen on Windows.
         outcome.result()
 
-    def _retrying(self) -> Retrying:
+    def retrying(self) -> Retrying:
         def pause(state: RetryCallState) -> float:
             error = state.outcome.exception() if state.outcome else None
             asked = error.retry_after if isinstance(error, PassingError) else 0
@@ -77,5 +77,9 @@ class Bounds:
         def is_last(state: RetryCallState) -> bool:
             return state.attempt_number > self.options.retries or pause(state) >= self.seconds_left
 
+        def give_up(state: RetryCallState) -> None:
+            """As an error that no outer retrying tries again."""
+            raise FetchError(str(state.outcome and state.outcome.exception()))
+
         passing = retry_if_exception_type(PassingError)
-        return Retrying(retry=passing, wait=pause, stop=is_last, reraise=True)
+        return Retrying(retry=passing, wait=pause, stop=is_last, retry_error_callback=give_up)

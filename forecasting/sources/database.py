@@ -9,6 +9,8 @@ from datetime import datetime
 from decimal import Decimal
 from importlib.util import find_spec
 from pathlib import Path
+from urllib.parse import urlsplit
+from urllib.request import url2pathname
 
 import sqlalchemy
 from sqlalchemy import URL, Connection, exc
@@ -17,7 +19,16 @@ from forecasting.sources.bounds import Bounds
 from forecasting.sources.errors import FetchError, PassingError
 
 _BATCH_ROWS = 5000
-_QUOTED = re.compile(r"""(?s)--[^\n]*|/\*.*?\*/|'(?:[^']|'')*'|"[^"]*"|\$(\w*)\$.*?\$\1\$""")
+_QUOTED = r"""--[^\n]*|/\*.*?\*/|'[^']*'|"[^"]*"|`[^`]*`"""
+_ESCAPED = r"""'(?:[^'\\]|\\.|'')*'"""
+# In PostgreSQL brackets hold an array's index, and elsewhere a name.
+_OWN_QUOTES = {
+    "postgresql": rf"(?<![\w$])(?:[eE]{_ESCAPED}|\$(\w*)\$.*?\$\1\$)",
+    "sqlite": r"\[[^\]]*\]",
+    "mssql": r"\[(?:[^\]]|\]\])*\]",
+    "mysql": _ESCAPED,
+    "mariadb": _ESCAPED,
+}
 # Others have no such statement, and rely on a transaction that is never committed.
 _READ_ONLY = {
     "postgresql": ["SET TRANSACTION READ ONLY", "SET LOCAL statement_timeout = {milliseconds}"],
@@ -30,10 +41,12 @@ _READ_ONLY = {
 
 def export(address: str, query: str, root: Path, target: Path, bounds: Bounds) -> None:
     """`root` is the folder that a SQLite path is relative to."""
-    bare = _QUOTED.sub(" ", query).strip().rstrip("; \t\r\n")
+    url = _url(address, root)
+    own = _OWN_QUOTES.get(url.get_backend_name(), _OWN_QUOTES["postgresql"])
+    bare = re.sub(f"(?s){own}|{_QUOTED}", " ", query).strip().rstrip("; \t\r\n")
     if ";" in bare or not re.match(r"(?i)[(\s]*(select|with|from|values|table)\b", bare):
         raise FetchError("query must be one statement that reads, such as a select. Correct it.")
-    with _connected(_url(address, root), bounds) as connection:
+    with _connected(url, bounds) as connection:
         try:
             for statement in _READ_ONLY.get(connection.dialect.name, []):
                 milliseconds = max(math.ceil(1000 * bounds.seconds_left), 1)
@@ -67,12 +80,16 @@ def _url(address: str, root: Path) -> URL:
     if url.drivername in ("postgres", "postgresql"):
         driver = "psycopg2" if find_spec("psycopg2") and not find_spec("psycopg") else "psycopg"
         return url.set(drivername=f"postgresql+{driver}")
-    if url.get_backend_name() == "sqlite" and "uri" not in url.query:
-        # Connecting would create it.
-        if not (path := root / (url.database or "")).is_file():
-            raise FetchError(f"there is no SQLite file {path}. Check database.")
-        return url.set(database=str(path))
-    return url
+    return _sqlite_url(url, root) if url.get_backend_name() == "sqlite" else url
+
+
+def _sqlite_url(url: URL, root: Path) -> URL:
+    name = url.database or ""
+    is_uri = "uri" in url.query and name.startswith("file:")
+    path = root / (url2pathname(urlsplit(name).path) if is_uri else name)
+    if not path.is_file():  # Connecting would create it.
+        raise FetchError(f"there is no SQLite file {path}. Check database.")
+    return url.set(database=path.as_uri() if is_uri else str(path))
 
 
 @contextmanager

@@ -7,6 +7,10 @@ class FetchError(InputError):
     """Names the cause and the remedy."""
 
 
+class NotFoundError(FetchError):
+    """Status 404, which after the last page may be no fault."""
+
+
 class PassingError(FetchError):
     """Another try may succeed."""
 

@@ -46,9 +46,11 @@ def fetched(
                 from forecasting.sources.web import download
 
                 url = secrets.resolve("url", source.url)
-                headers = {k: secrets.resolve("headers", v) for k, v in source.headers.items()}
+                headers = {k: secrets.resolve_header(k, v) for k, v in source.headers.items()}
                 bounds.run(lambda: download(url, headers, target, bounds))
-                _compare_with_saved(target, saved)
+                for path in (target, saved):
+                    secrets.scrub_file(path)
+                _compare_with_saved(target, saved, source.may_lose)
             else:
                 from forecasting.sources.database import export
 
@@ -59,7 +61,7 @@ def fetched(
             raise FetchError(secrets.scrub(str(error))) from None
 
 
-def _compare_with_saved(new: Path, saved: Path) -> None:
+def _compare_with_saved(new: Path, saved: Path, may_lose: float) -> None:
     """A server may send half a file, or a page about maintenance, and call it a success."""
     if not saved.is_file():
         return
@@ -70,7 +72,8 @@ def _compare_with_saved(new: Path, saved: Path) -> None:
         raise FetchError(f"the reply is a web page, such as a login, and not data. {remedy}")
     is_table = not any(is_page) and not re.match(rb"\s*[\[{]|PK|PAR1|\x1f\x8b|\xd0\xcf", new_start)
     stops_in_a_line = is_table and old_end.endswith(b"\n") and not new_end.endswith(b"\n")
-    if stops_in_a_line or _is_start_of(new, saved):
+    is_shorter = new.stat().st_size < (1 - may_lose) * saved.stat().st_size
+    if stops_in_a_line or (is_shorter and _is_start_of(new, saved)):
         raise FetchError(f"the reply seems to be cut off: it stops early. {remedy}")
 
 

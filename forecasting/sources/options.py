@@ -18,6 +18,11 @@ class FetchOptions(Options):
     """For a whole fetch, with its retries."""
     retries: int = Field(3, ge=0, le=10)
     max_megabytes: float = Field(1000, gt=0, le=8000)
+    page_parameter: str | None = None
+    offset_parameter: str | None = None
+    cursor_parameter: str | None = None
+    cursor_field: str | None = None
+    """Where a reply gives the cursor, if that is not detected."""
 
     @model_validator(mode="after")
     def _whole_source(self) -> Self:
@@ -28,6 +33,31 @@ class FetchOptions(Options):
         if self.url and not self.url.lower().startswith(("http://", "https://", "env:", "${")):
             raise ValueError("url must start with http:// or https://. For a path, use files")
         return self
+
+    @model_validator(mode="after")
+    def _one_way_of_paging(self) -> Self:
+        ways = [self.page_parameter, self.offset_parameter, self.cursor_parameter]
+        if sum(map(bool, ways)) > bool(self.url):
+            raise ValueError(
+                "page_parameter, offset_parameter and cursor_parameter need url: give just one"
+            )
+        if self.cursor_field and not self.cursor_parameter:
+            raise ValueError("cursor_field needs cursor_parameter, which sends the cursor back")
+        return self
+
+    @property
+    def paging_parameter(self) -> str | None:
+        return self.page_parameter or self.offset_parameter or self.cursor_parameter
+
+    @property
+    def checks_counts(self) -> bool:
+        """Whether a reply must have as many rows as it says."""
+        return True
+
+    @property
+    def may_lose(self) -> float:
+        """The share of the saved file that a reply may lack at its end, and not be cut off."""
+        return 0
 
     @property
     def is_fetched(self) -> bool:

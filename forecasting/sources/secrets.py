@@ -1,18 +1,22 @@
 """Secrets come from the environment, and are kept out of whatever is logged or published."""
 
+import json
 import os
 import re
-from collections.abc import MutableMapping, MutableSequence
+from collections.abc import Iterator, MutableMapping, MutableSequence
+from pathlib import Path
 from typing import Any
 from urllib.parse import quote, unquote
 
+from forecasting.files import replacing
 from forecasting.sources.errors import FetchError
+from forecasting.sources.replies import is_binary
 
 HIDDEN = "***"
 _VARIABLE = re.compile(r"\$\{(\w+)\}")
 _WORDS = (
     r"pass|pwd|secret|token|key|auth|credential|signature|bearer|cookie|session|webhook|"
-    r"odbc_connect|(?<![a-z])(?:sig|sas|pin|jwt|dsn|code)(?![a-z])"
+    r"odbc_connect|app[_-]?id|(?<![a-z])(?:sig|sas|pin|jwt|dsn|code)(?![a-z])"
 )
 _SECRET_NAME = re.compile(_WORDS, re.IGNORECASE)
 _URL = re.compile(r"[a-z][\w+.-]*://[^\s\"']+", re.IGNORECASE)
@@ -23,6 +27,7 @@ _RANDOM = re.compile(r"(?<![\w${-])(?=[\w-]*\d[a-zA-Z][\w-]*\d[a-zA-Z])[\w-]{20,
 _HARMLESS_HEADERS = ("accept", "accept-language", "content-type", "user-agent")
 # Shorter texts would be found in any message.
 _SHORTEST = 3
+_SHORTEST_CREDENTIAL = 6
 
 
 class Secrets:
@@ -30,6 +35,8 @@ class Secrets:
 
     def __init__(self) -> None:
         self._known: set[str] = set()
+        self._echoes: dict[str, str] = {}
+        """What no saved reply may hold, with what takes its place."""
 
     def resolve(self, setting: str, text: str) -> str:
         def variable(name: str) -> str:
@@ -40,23 +47,76 @@ class Secrets:
                     "where freightcast or Airflow runs."
                 )
             self._known.add(value)
+            self._note_credential(name, value)
             return value
 
         if text.startswith("env:"):
             value = variable(text.removeprefix("env:").strip())
         else:
             value = _VARIABLE.sub(lambda found: variable(found[1]), text)
-        if setting == "headers":
-            self._known |= {value, value.rpartition(" ")[2]}
-        self._known |= {value[start:end] for start, end in _secret_spans(value)}
+        for start, end in _secret_spans(value):
+            self._known.add(value[start:end])
+            # A series' code or key is also found among the data.
+            if not re.search(r"(?i)[?&;](code|key)=$", value[:start]) or _is_random(
+                value[start:end]
+            ):
+                self._note_credential("secret", value[start:end])
+        for name, given in _PARAMETER.findall(value):
+            if given in self._known:
+                self._echoes[f"{name}={given}"] = f"{name}={HIDDEN}"
+        return value
+
+    def resolve_header(self, name: str, text: str) -> str:
+        value = self.resolve("headers", text)
+        token = value.rpartition(" ")[2]
+        self._known |= {value, token}
+        self._note_credential(name, token)
         return value
 
     def scrub(self, message: str) -> str:
-        forms = {form for s in self._known for form in (s, unquote(s), quote(s, safe=""))}
+        forms = {form for secret in self._known for form in _spellings(secret)}
         for secret in sorted(forms, key=len, reverse=True):
             if len(secret) >= _SHORTEST:
                 message = message.replace(secret, HIDDEN)
         return message
+
+    def scrub_file(self, path: Path) -> None:
+        """A server may repeat a key, as in the address of its next page."""
+        if not self._echoes or not path.is_file() or is_binary(path):
+            return
+        pairs = {
+            form.encode(): stars.encode()
+            for echo, stars in sorted(self._echoes.items(), key=lambda pair: -len(pair[0]))
+            for form in _spellings(echo)
+        }
+        if any(echo in block for block in _blocks(path) for echo in pairs):
+            with replacing(path) as temporary, temporary.open("wb") as file:
+                for block in _blocks(path):
+                    for echo, stars in pairs.items():
+                        block = block.replace(echo, stars)
+                    file.write(block)
+
+    def _note_credential(self, name: str, value: str) -> None:
+        """A year, a vessel or an account may come from the environment too, and is data."""
+        is_named = _SECRET_NAME.search(name) and len(value) >= _SHORTEST_CREDENTIAL
+        if _is_random(value) or (is_named and not re.fullmatch(r"[\d.,/-]{1,11}", value)):
+            self._echoes[value] = HIDDEN
+
+
+def _is_random(text: str) -> bool:
+    return bool(re.fullmatch(r"(?=.*\d[a-zA-Z].*\d[a-zA-Z])[\w+/=-]{16,}", text))
+
+
+def _spellings(secret: str) -> set[str]:
+    """As an address or JSON may write it."""
+    bare = unquote(secret)
+    forms = {secret, bare, *(quote(bare, safe=safe) for safe in ("", "/", "=", "/="))}
+    return forms | {json.dumps(form)[1:-1].replace("/", r"\/") for form in forms}
+
+
+def _blocks(path: Path) -> Iterator[bytes]:
+    with path.open("rb") as file:
+        yield from iter(lambda: file.read(1 << 20) + file.readline(), b"")
 
 
 def without_secrets(settings_text: str) -> str:

@@ -5,6 +5,7 @@ import tomllib
 import pytest
 
 from forecasting.config import parse_settings
+from forecasting.errors import SettingsError
 from forecasting.sources.secrets import without_secrets
 
 WEB = '[series.x]\nkind = "index"\nwhere = {{ key = "kept" }}\n{}\n'
@@ -18,6 +19,7 @@ NOTIFY = '[notify]\nnotifier = "a.B"\narguments = {}\n'
         WEB.format('url = "https://user:SECRET@example.invalid/a.csv"'),
         WEB.format("url = 'https://SECRET@example.invalid/a.csv'"),
         WEB.format('url = "https://example.invalid/a?id=BDI&api_key=SECRET&to=a@b"'),
+        WEB.format('url = "https://example.invalid/a?appid=SECRET&app_id=SECRET"'),
         WEB.format('url = "https://example.invalid/v1/4f9aSECRET7c21e0b8d355/a.csv"'),
         WEB.format('url = "env:A"\nheaders = { X-Own = "Bearer SECRET", Accept = "text/csv" }'),
         WEB.format('url = "env:A"  # was https://u:SECRET@example.invalid\n# password = "SECRET"'),
@@ -54,3 +56,20 @@ def test_settings_without_secrets_stay_as_they_were_written():
         + NOTIFY.format('{ to = "a@example.invalid", smtp_conn_id = "mail" }')
     ).replace("\n", "\r\n")
     assert without_secrets(text) == text
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        WEB.format('url = "env:A"\nheaders = "Bearer SECRET"'),
+        WEB.format('url = "env:A"\nheaders = { A = ["SECRET"] }'),
+        WEB.format('database = ["host=a password=SECRET"]' + QUERY),
+        '[[series]]\nkind = "index"\nheaders = { A = "SECRET" }',
+        'series.x = "https://example.invalid?token=SECRET"',
+        NOTIFY.format('"SECRET"'),
+    ],
+)
+def test_an_error_in_the_settings_shows_no_secret(text):
+    with pytest.raises(SettingsError, match="Input should be") as caught:
+        parse_settings(text)
+    assert "SECRET" not in str(caught.value)

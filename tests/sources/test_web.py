@@ -1,9 +1,6 @@
 """Fetching from a loopback HTTP server that also fails, stalls and redirects."""
 
 import logging
-import threading
-import time
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
@@ -11,50 +8,12 @@ from forecasting import review
 from forecasting.config import load_settings, parse_settings
 from forecasting.errors import SettingsError
 from forecasting.warehouse.probing import probe_sources
+from tests.servers import Server, reply
 from tests.warehouse.snapshots import snapshot, values
 from tests.workspaces import make_workspace
 
 GOOD = "date,value\n2024-01-15,10\n2024-01-16,11\n2024-01-17,1234\n"
 TOKEN = "simulated-token"
-
-
-class Server(ThreadingHTTPServer):
-    """Gives its `replies` in turn, and then the last again. Each is a function of the handler."""
-
-    def __init__(self):
-        super().__init__(("127.0.0.1", 0), Handler)
-        self.replies, self.requests, self.closing = [reply(GOOD)], [], threading.Event()
-        self.url = f"http://127.0.0.1:{self.server_port}/prices.csv"
-        threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
-
-    def handle_error(self, request, address):
-        """A client that gives up is expected."""
-
-    def __exit__(self, *error):
-        self.closing.set()
-        self.shutdown()
-        self.server_close()
-
-
-class Handler(BaseHTTPRequestHandler):
-    def do_GET(self):
-        self.server.requests.append((self.path, self.headers, time.monotonic()))
-        replies = self.server.replies
-        (replies.pop(0) if len(replies) > 1 else replies[0])(self)
-
-    def log_message(self, *arguments):
-        pass
-
-
-def reply(body="", status=200, **headers):
-    def send(handler):
-        handler.send_response(status)
-        for name, value in headers.items():
-            handler.send_header(name.replace("_", "-"), str(value))
-        handler.end_headers()
-        handler.wfile.write(body.encode())
-
-    return send
 
 
 def stall(handler):
@@ -70,7 +29,7 @@ def drip(handler):
 
 @pytest.fixture
 def server():
-    with Server() as started:
+    with Server(reply(GOOD)) as started:
         yield started
 
 
@@ -149,7 +108,7 @@ def test_a_redirect_is_followed_and_a_key_stays_with_its_server(server, tmp_path
     workspace = workspace_for(tmp_path, server.url, 'headers = { X-Key = "env:SIMULATED_KEY" }')
     assert "SIMULATED_KEY, which headers needs, is not set" in review.ingest(workspace).refused[0]
     monkeypatch.setenv("SIMULATED_KEY", TOKEN)
-    with Server() as other:
+    with Server(reply(GOOD)) as other:
         server.replies = [reply("", 301, Location="/moved"), reply("", 302, Location=other.url)]
         assert review.ingest(workspace).loaded
     keys = [headers["X-Key"] for _, headers, _ in server.requests + other.requests]
