@@ -5,6 +5,7 @@ from contextlib import AbstractContextManager
 from forecasting.commands.results import frame_as_text
 from forecasting.config import load_settings
 from forecasting.warehouse.database import Connection, open_warehouse
+from forecasting.warehouse.snapshot import list_revisions
 from forecasting.warehouse.versions import current_vintage, list_loads, restore, withdraw
 from forecasting.workspace import Workspace
 
@@ -28,9 +29,8 @@ def show_loads(workspace: Workspace) -> str:
 
 def show_revisions(workspace: Workspace) -> str:
     with _opened(workspace, "a listing of revisions") as connection:
-        return frame_as_text(
-            connection.execute("FROM revisions ORDER BY load_id, part, date, contract").df()
-        )
+        sources = load_settings(workspace).series
+        return frame_as_text(list_revisions(connection, sources, current_vintage(connection)))
 
 
 def withdraw_load(workspace: Workspace, load_id: int) -> str:

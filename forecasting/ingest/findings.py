@@ -42,6 +42,8 @@ class Findings:
     """The parts that are worked out from other parts."""
     days: Counter[date] = field(default_factory=Counter)
     """A ledger's rows by day, whether or not `where` chose them."""
+    zone_months: set[str] = field(default_factory=set)
+    """Between which payments would move, if their stamps are not in the ledger's time zone."""
     skipped: Counter[str] = field(default_factory=Counter)
     """Rows left out, by reason."""
     _first_rows: dict[str, int] = field(default_factory=dict)
@@ -61,6 +63,13 @@ class Findings:
 
     def notes(self) -> list[Note]:
         notes = [Note("reading", False, caution) for caution in self.cautions]
+        if self.zone_months:
+            detail = (
+                "its stamps may be in another time zone than the ledger's, which would move "
+                f"payments between months: check {', '.join(sorted(self.zone_months))}. Set "
+                'time_zone to the ledger\'s own, such as "Europe/Athens" or "UTC".'
+            )
+            notes.append(Note("time_zone", False, detail))
         if self.skipped:
             harmless = not any(reason in self.skipped for reason in _SUSPECT)
             remedy = "" if harmless else " Correct those rows if they should count."

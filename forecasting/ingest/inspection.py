@@ -15,6 +15,7 @@ from forecasting.errors import InputError
 from forecasting.ingest.cells import listed, plain
 from forecasting.ingest.findings import Findings
 from forecasting.ingest.index_records import too_sparse
+from forecasting.ingest.ledger_period import described, own_period
 from forecasting.ingest.levels import first_clash
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.reader import read_file
@@ -46,6 +47,8 @@ class Inspection:
         adds_up = self.options.kind == "flow" and not self.findings.subtotals
         facts = dict(self.findings.facts)
         facts[_NOUNS[self.options.kind]] = f"{count:,}, from {dates[0]} to {dates[-1]}"
+        if self.options.kind == "flow":
+            facts["covers"] = self._coverage()
         if adds_up:
             facts["net total"] = _text(pc.sum(self.rows["value"]).as_py())
         if left_out := self.findings.left_out():
@@ -57,7 +60,7 @@ class Inspection:
         ]
         parts = {
             self.path.name: [f"{name:<18}{fact}" for name, fact in facts.items()],
-            "Cautions": self.findings.cautions,
+            "Cautions": [n.detail for n in self.findings.notes() if n.name != "skipped_rows"],
             "First and last rows": rows,
             "Series": self._series() if self.options.split_by else [],
             "Sums by month": self._months() if adds_up else [],
@@ -70,6 +73,15 @@ class Inspection:
     @property
     def _shown_columns(self) -> list[str]:
         return ["date", *["delivery", "months"] * (self.options.kind == "curve"), "value"]
+
+    def _coverage(self) -> str:
+        days, stated = self.findings.days, self.options.covers
+        period = own_period(days)
+        text = described(stated or "period", period, is_stated=bool(stated))
+        outside = sum(rows for day, rows in days.items() if not period.first <= day <= period.last)
+        if outside and stated in (None, "period"):
+            text += f"; rows dated outside it, which remove nothing: {outside:,}"
+        return text if stated else f"{text}. An ingest also compares it with what is booked"
 
     def _series(self) -> list[str]:
         groups = self.rows.group_by("part", use_threads=False)

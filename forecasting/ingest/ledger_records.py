@@ -23,6 +23,7 @@ from forecasting.ingest.rows import Sort
 from forecasting.ingest.scan import Scan
 from forecasting.ingest.signs import CREDIT, DEBIT, UNKNOWN, UNMARKED, Signs, marks_of
 from forecasting.ingest.table import Table
+from forecasting.ingest.time_zones import months_in_doubt
 from forecasting.ingest.totals import Amounts, RunningTotals
 from forecasting.series.calendar import Dates
 
@@ -63,6 +64,11 @@ def ledger_records(
         own_days, counts = np.unique(days[is_payment], return_counts=True)
         findings.days.update(dict(zip(own_days.tolist(), counts.tolist(), strict=True)))
         counted = is_payment & wanted
+        if "stamp" in batch.schema.names and not (options.time_zone or options.stamp_day):
+            written = replace(scan, next_day_from=None).days(batch)[counted]
+            findings.zone_months |= months_in_doubt(
+                written, batch["stamp"].filter(counted), options
+            )
         if "value_column" not in roles.values:
             findings.skip(reasons.ZERO, amounts.rows[counted & ~_any_filled(columns)].tolist())
         for column in columns:

@@ -20,6 +20,7 @@ _PARTS = (
 )
 _PARTS += r"(?P<after>[^0-9]*)$"
 _BARE = r"^(?:-?[0-9](?:[0-9.,]*[0-9])?)?$"
+_CENTS = r"^(?:-?[0-9]+\.[0-9][0-9])?$"
 _MINUS = "-−–—‐"
 _WORD = re.compile(rf"[^\s+%='\"{re.escape(_MINUS)}]+")
 _MULTIPLES = {"K": 3, "k": 3, "M": 6, "B": 9, "bn": 9, "mn": 6}
@@ -106,6 +107,10 @@ def looks_numeric(cell: str) -> bool:
     return any(re.match(pattern, parts["digits"]) for pattern in _PATTERNS.values())
 
 
+def _all_match(cells: pa.Array, pattern: str) -> bool:
+    return all(pc.all(pc.match_substring_regex(c, pattern)).as_py() for c in (cells[:100], cells))
+
+
 @dataclass(frozen=True)
 class Numbers:
     """A column of cells taken apart, before its decimal mark is known."""
@@ -120,8 +125,8 @@ class Numbers:
 
     @classmethod
     def of(cls, cells: pa.Array) -> "Numbers":
-        if pc.all(pc.match_substring_regex(cells, _BARE)).as_py():
-            return cls._of_bare(cells)
+        if (are_cents := _all_match(cells, _CENTS)) or _all_match(cells, _BARE):
+            return cls._of_bare(cells, are_cents)
         parts = pc.extract_regex(cells, _PARTS)
         before, digits, after = (part.fill_null("") for part in parts.flatten())
         texts, index = distinct(pc.binary_join_element_wise(before, after, "0"))
@@ -143,13 +148,16 @@ class Numbers:
         return cls(cells, digits, affixes, index, fits, missing)
 
     @classmethod
-    def _of_bare(cls, cells: pa.Array) -> "Numbers":
+    def _of_bare(cls, cells: pa.Array, are_cents: bool) -> "Numbers":
         """Taking cells apart is slow, and most large files have only digits and a minus."""
         digits = pc.utf8_ltrim(cells, "-")
-        fits = {m: mask(pc.match_substring_regex(digits, p)) for m, p in _PATTERNS.items()}
+        fits = {
+            mark: mark == "." if are_cents else mask(pc.match_substring_regex(digits, pattern))
+            for mark, pattern in _PATTERNS.items()
+        }
         missing, index = mask(pc.equal(cells, "")), mask(pc.starts_with(cells, "-")).astype(np.int8)
-        fits = {mark: fit & ~missing for mark, fit in fits.items()}
-        return cls(cells, digits, [Affix(), Affix(negative=True)], index, fits, missing)
+        filled = {mark: ~missing & fit for mark, fit in fits.items()}
+        return cls(cells, digits, [Affix(), Affix(negative=True)], index, filled, missing)
 
     @property
     def present(self) -> np.ndarray:

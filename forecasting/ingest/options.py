@@ -3,11 +3,13 @@
 import codecs
 from datetime import date
 from typing import Literal, Self
+from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_validator, model_validator
 
 from forecasting.options import Options
 
+Covers = Literal["everything", "period", "changes"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal[".", ","]
 MissingMonths = Literal["zero", "hold"]
@@ -50,10 +52,19 @@ class ReadOptions(Options):
     missing_months: MissingMonths | None = None
     delivery_column: str | None = None
     quote_date: date | None = None
+    time_zone: str | None = None
+    """The ledger's own, for stamps that are written in another."""
+    covers: Covers | None = None
+    """What each load of a ledger stands for. None: detected."""
 
     @property
     def nets_sides(self) -> bool:
         """Whether credits and debits end up in one series."""
+        return True
+
+    @property
+    def trusts_offsets(self) -> bool:
+        """Whether a stamp's offset, unless it is UTC, may be taken for the ledger's own."""
         return True
 
     @property
@@ -80,6 +91,14 @@ class ReadOptions(Options):
         except LookupError:
             raise ValueError(f"'{name}' is no encoding. Try 'utf-8' or 'cp1252'.") from None
 
+    @field_validator("time_zone")
+    @classmethod
+    def _known_zone(cls, name: str | None) -> str | None:
+        try:
+            return name and ZoneInfo(name).key
+        except (LookupError, ValueError, OSError):
+            raise ValueError(f"'{name}' is no time zone. Try 'Europe/Athens' or 'UTC'.") from None
+
     @model_validator(mode="after")
     def _one_source_of_amounts(self) -> Self:
         if self.credit_column or self.debit_column:
@@ -93,8 +112,9 @@ class ReadOptions(Options):
     def _settings_fit_the_kind(self) -> Self:
         if self.kind != "curve" and (self.delivery_column or self.quote_date):
             raise ValueError('delivery_column and quote_date need kind = "curve"')
-        if self.kind != "flow" and self.unmarked:
-            raise ValueError('unmarked needs kind = "flow"')
+        for key in ("unmarked", "time_zone", "covers"):
+            if self.kind != "flow" and getattr(self, key):
+                raise ValueError(f'{key} needs kind = "flow"')
         allowed = {"plan": ("zero", "hold"), "flow": ("zero",)}.get(self.kind, ())
         if self.missing_months and self.missing_months not in allowed:
             raise ValueError('missing_months is for a plan, or as "zero" for a flow')

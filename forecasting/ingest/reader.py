@@ -26,7 +26,7 @@ from forecasting.ingest.scan import scan_table, series_keys
 from forecasting.ingest.table import NoTableError, Table
 
 # Raised when the same file and settings may give other rows, so that earlier loads are compared.
-EDITION = 2
+EDITION = 3
 _COVER_SHEET_ROWS = 4
 
 

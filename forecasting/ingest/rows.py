@@ -152,13 +152,19 @@ class Sorter:
         sorts = np.zeros(len(cells), dtype=np.int8)
         others = {self.roles.date.index, *(column.index for column in self.roles.values.values())}
         for place, column in enumerate(cells.columns):
-            if place not in others:
+            if place not in others and _has_anywhere(column, vocabulary.TOTAL_HINT):
                 hints = mask(pc.match_substring_regex(column, vocabulary.TOTAL_HINT))
                 hinted = np.flatnonzero(hints & dated)
                 texts, index = distinct(column.take(hinted))
                 own = np.array([_sort_by_name(text, True) for text in texts], np.int8)[index]
                 sorts[hinted] = np.maximum(sorts[hinted], own)
         return sorts
+
+
+def _has_anywhere(column: pa.Array, pattern: str) -> bool:
+    """One search of all its text is several times quicker than one of each cell."""
+    text = pc.binary_join(pa.ListArray.from_arrays([0, len(column)], column), "\n")
+    return pc.match_substring_regex(text, pattern)[0].as_py()
 
 
 @lru_cache(maxsize=4096)

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from forecasting.errors import InputError
-from forecasting.ingest import stamps, vocabulary
+from forecasting.ingest import stamps, time_zones, vocabulary
 from forecasting.ingest.cells import TYPED, Cells, distinct
 from forecasting.ingest.columns import Column
 from forecasting.ingest.dates import read_dates
@@ -41,6 +41,8 @@ class Scan:
     findings: Findings
     next_day_from: int | None = None
     """The time of day from which a stamp belongs to the day after."""
+    time_zone: str | None = None
+    """The zone to move a ledger's stamps to, where they are written with one."""
 
     def batches(self) -> Iterator[pa.RecordBatch]:
         self.spool.seek(0)
@@ -50,6 +52,8 @@ class Scan:
         """NaT for a row without a date."""
         texts, index = distinct(batch["date"])
         days = np.array([self.dates.get(text) for text in texts], dtype="datetime64[D]")[index]
+        if self.time_zone:
+            return time_zones.local_days(days, batch["stamp"], self.time_zone)
         if self.next_day_from is None:
             return days
         opens = stamps.may_open_a_bar(batch["time"].to_numpy(), self.next_day_from)
@@ -75,6 +79,8 @@ def scan_table(
     if table.report:
         findings.subtotals = subtotal_parts(table.report, roles, subtotals)
     extras = roles.details | extras
+    if is_flow and time_zones.has_zones(roles.date.sample):
+        extras["stamp"] = roles.date
     schema = pa.schema(
         [("row", pa.int64()), ("sort", pa.int8()), ("wanted", pa.bool_()), ("time", pa.int32())]
         + [(name, pa.string()) for name in ("date", *roles.values, *extras)]
@@ -167,7 +173,12 @@ def _no_times(cells: Cells) -> np.ndarray:
 
 
 def _with_day_of_stamps(scan: Scan, roles: Roles, options: ReadOptions) -> Scan:
-    if options.stamp_day == "same" or (batch := next(scan.batches(), None)) is None:
+    if (batch := next(scan.batches(), None)) is None:
+        return scan
+    if options.time_zone and "stamp" in batch.schema.names:
+        scan.findings.facts["time stamps"] = f"moved to {options.time_zone}"
+        return replace(scan, time_zone=options.time_zone)
+    if options.stamp_day == "same":
         return scan
     days = scan.days(batch)
     times = np.where(np.isnat(days), stamps.NO_TIME, batch["time"].to_numpy())

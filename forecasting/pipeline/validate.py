@@ -23,7 +23,6 @@ from forecasting.validation.findings import Finding, revised
 from forecasting.validation.options import CheckOptions
 from forecasting.validation.subject import Subject
 from forecasting.validation.suite import check_rows, run_checks
-from forecasting.warehouse.ledgers import series_ids
 
 _MAX_LOGGED = 30
 # Long enough to reach the next half-yearly review.
@@ -111,14 +110,13 @@ class _Loaded:
 
     def __init__(self, data: RunData) -> None:
         self._data, self._as_of = data, as_day(data.run.plan.as_of)
-        revisions, loads = data.frame("revisions"), data.frame("loads")
+        revisions, loads = data.frame("series_revisions"), data.frame("loads")
         recent = loads["load_id"][
             loads["loaded_at"] > loads["loaded_at"].max() - _REVISIONS_WARN_FOR
         ]
         revisions = revisions[revisions["load_id"].isin(recent)]
-        owners = series_ids(revisions["source"].astype(str), revisions["part"].astype(str))
         self._revised, self._conflicts = (
-            grouped(revisions, owners),
+            grouped(revisions, "series_id"),
             grouped(data.frame("conflicts"), "series_id"),
         )
         self._future, self._faults = (
@@ -127,14 +125,13 @@ class _Loaded:
 
     def subject(self, history: History) -> Subject:
         name, data = history.series_id, self._data
-        unsided = name.rpartition(".")[0] if data.settings(name).direction == "both" else name
         return Subject(
             history=history,
             as_of=self._as_of,
             options=self._options(name),
             rows=data.rows(name),
             conflicts=self._conflicts.get(name),
-            revisions=self._revised.get(unsided),
+            revisions=self._revised.get(name),
             future_rows=self._future.get(data.sources[name]),
             faults=self._faults_of(name),
             expectations=data.settings(name).expectations,

@@ -9,6 +9,8 @@ import pandas as pd
 from forecasting.series.calendar import add_months, as_date
 from forecasting.validation.subject import Subject
 
+_WITHDRAW = "If the load is wrong, run `freightcast withdraw`."
+
 
 class Finding(NamedTuple):
     cases: list[str]
@@ -48,20 +50,26 @@ def large_revisions(subject: Subject) -> Finding:
     rows, history = subject.revisions, subject.history
     if rows is None or not len(history.monthly):
         return Finding([], "")
-    # A ledger's day matters by its share of a month.
-    size = (
-        rows["old_value"].abs() if history.kind == "index" else np.abs(history.monthly[-12:]).mean()
-    )
-    return revised(rows, subject.options.max_revision * size)
-
-
-def revised(rows: pd.DataFrame, allowed: pd.Series | float) -> Finding:
+    if history.kind == "index":
+        return revised(rows, subject.options.max_revision * rows["old_value"].abs())
+    allowed = subject.options.max_revision * np.abs(history.monthly[-12:]).mean()
+    by_load = rows[rows["change"].abs() > allowed].groupby(["load_id", "file"])
     cases = [
-        f"{r.date:%Y-%m-%d} changed from {r.old_value:g} to {r.new_value:g} in load {r.load_id} "
-        f"({r.file}{f' row {r.file_row:.0f}' if pd.notna(r.file_row) else ''})"
-        for r in rows[(rows["new_value"] - rows["old_value"]).abs() > allowed].itertuples()
+        f"load {load_id} ({file}) changed "
+        + ", ".join(f"{r.date:%Y-%m} by {r.change:+,.2f}" for r in months.itertuples())
+        for (load_id, file), months in by_load
     ]
-    return Finding(cases, "If the load is wrong, run `freightcast withdraw`.")
+    return Finding(cases, _WITHDRAW)
+
+
+def revised(rows: pd.DataFrame, allowed: pd.Series) -> Finding:
+    """Of an index or a curve."""
+    cases = [
+        f"{r.date:%Y-%m-%d} changed from {r.old_value:g} to {r.old_value + r.change:g} in load "
+        f"{r.load_id} ({r.file} row {r.file_row:.0f})"
+        for r in rows[rows["change"].abs() > allowed].itertuples()
+    ]
+    return Finding(cases, _WITHDRAW)
 
 
 FINDINGS: dict[str, Callable[[Subject], Finding]] = {

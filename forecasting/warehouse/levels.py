@@ -10,7 +10,7 @@ from forecasting.ingest.index_records import too_sparse
 from forecasting.ingest.plan_records import SPARSE_REMEDY, every_month
 from forecasting.series.calendar import first_days, infer_frequency
 from forecasting.warehouse.database import Connection
-from forecasting.warehouse.ledgers import series_ids
+from forecasting.warehouse.ledgers.series import series_ids
 from forecasting.warehouse.notices import Notice
 from forecasting.warehouse.options import SourceOptions
 

@@ -14,7 +14,6 @@ from forecasting.ingest.reader import EDITION, Reading, read_file
 from forecasting.progress import log
 from forecasting.warehouse.database import Connection, one_row, transaction
 from forecasting.warehouse.options import SourceOptions
-from forecasting.warehouse.overlaps import record_overlaps
 from forecasting.warehouse.versions import current_vintage, end_loads
 from forecasting.workspace import Workspace
 
@@ -154,7 +153,6 @@ class Loader:
             count = self._describe(load_id, file, sha256, reading)
             if self.source.kind == "flow":
                 self._refuse_unpriced_currencies(load_id)
-                record_overlaps(connection, load_id)
             confirm()
         self._past = self._read_past()
         left_out = reading.findings.left_out()
@@ -165,7 +163,8 @@ class Loader:
         """The load that makes a new one needless, if their rows are the same."""
         if outdated:
             # Once one file is loaded again, the later ones must be too, to keep the last word.
-            return None if self._has_reread or reading.findings.subtotals else outdated
+            lacks_subtotals = outdated.edition == 1 and reading.findings.subtotals
+            return None if self._has_reread or lacks_subtotals else outdated
         # A fetch may differ only in its order of rows or in a time stamp.
         latest = [past for past in self._past if past.file == file and not past.refusal][-1:]
         return next((p for p in latest if self.source.is_fetched and p.read_options == key), None)
@@ -211,7 +210,9 @@ class Loader:
             with transaction(self._connection):
                 query = "UPDATE loads SET edition = ? WHERE load_id = ?"
                 self._connection.execute(query, [EDITION, load.load_id])
-                self._note(load.load_id, notes)
+                query = "SELECT name, harmless, detail FROM load_notes WHERE load_id = ?"
+                said = self._connection.execute(query, [load.load_id]).fetchall()
+                self._note(load.load_id, [note for note in notes if note not in said])
 
     def _refuse_unpriced_currencies(self, load_id: int) -> None:
         query = """SELECT currency, min(file_row) FROM payments

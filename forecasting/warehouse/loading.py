@@ -8,10 +8,12 @@ from pathlib import Path
 
 from forecasting.errors import InputError
 from forecasting.files import replacing
+from forecasting.ingest.ledger_period import described
 from forecasting.progress import log, progress
 from forecasting.sources.fetching import fetched, saved_file
 from forecasting.warehouse import inbox
 from forecasting.warehouse.database import Connection
+from forecasting.warehouse.ledgers.comparisons import ledger_history
 from forecasting.warehouse.loader import Loader
 from forecasting.warehouse.options import SourceOptions
 from forecasting.warehouse.versions import current_vintage, withdraw
@@ -57,7 +59,7 @@ def load_sources(
         for name, source in sources.items()
     }
     states = inbox.settled_states([path for paths in files.values() for path in paths])
-    report = IngestReport()
+    report, vintage = IngestReport(), current_vintage(connection)
     with progress("ingest", len(saved) + sum(map(len, files.values()))) as advance:
         for name, source in sources.items():
             loader = Loader(connection, workspace, name, source)
@@ -68,7 +70,19 @@ def load_sources(
                 _offer(loader, path, states.get(path), report)
                 advance()
             _forget_removed(loader, [saved[name]] if name in saved else files[name])
+            if source.kind == "flow":
+                _log_coverage(connection, name, source, vintage)
     return report
+
+
+def _log_coverage(connection: Connection, name: str, source: SourceOptions, since: int) -> None:
+    """Of the loads after that vintage."""
+    if (vintage := current_vintage(connection)) == since:
+        return
+    for comparison in ledger_history(connection, name, source.covers, vintage).comparisons:
+        if (load := comparison.load).load_id > since:
+            text = described(comparison.covers, comparison.period, is_stated=bool(source.covers))
+            log.info("%s: %s (load %d) covers %s", name, load.file, load.load_id, text)
 
 
 def _fetch(loader: Loader, workspace: Workspace, saved: Path, report: IngestReport) -> None:

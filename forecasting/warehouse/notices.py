@@ -7,12 +7,15 @@ from typing import Literal, NamedTuple
 from forecasting.warehouse.database import Connection
 
 _SHOWN_FILES = 5
-# Of each file's current version, where it has rows that the run can see.
+# Of each file's current version, where it has rows that the run can see. Payments in the wrong
+# month stay there for as long as their load counts.
 _NOTES = """SELECT source, name, bool_and(harmless),
         list(file || ': ' || detail ORDER BY harmless, load_id DESC, detail)
     FROM load_notes JOIN (
+        SELECT *, load_id = max(load_id) OVER (PARTITION BY source, file) AS is_current
         FROM loads_at($vintage) WHERE refusal IS NULL AND (first_date < $as_of OR kind = 'plan')
-        QUALIFY load_id = max(load_id) OVER (PARTITION BY source, file)) USING (load_id)
+    ) USING (load_id)
+    WHERE if(name = 'time_zone', list_contains($counted, load_id), is_current)
     GROUP BY source, name ORDER BY source, name"""
 _REFUSALS = """SELECT source, refusal, fetched,
         max(loaded_at) FILTER (refusal IS NULL) OVER (PARTITION BY source)
@@ -42,8 +45,12 @@ def refusals(connection: Connection, vintage: int) -> tuple[list[tuple[str, str]
     return faults, notices
 
 
-def reading_notices(connection: Connection, as_of: date, vintage: int) -> Iterator[Notice]:
-    found = connection.execute(_NOTES, {"vintage": vintage, "as_of": as_of}).fetchall()
+def reading_notices(
+    connection: Connection, as_of: date, vintage: int, counted: list[int]
+) -> Iterator[Notice]:
+    """`counted` are the ledgers' loads that still have payments."""
+    given = {"vintage": vintage, "as_of": as_of, "counted": counted}
+    found = connection.execute(_NOTES, given).fetchall()
     for source, name, harmless, details in found:
         more = len(details) - _SHOWN_FILES
         detail = " ".join(details[:_SHOWN_FILES]) + (f" And {more} more." if more > 0 else "")

@@ -61,9 +61,24 @@ class SourceOptions(ReadOptions, FetchOptions):
     def nets_sides(self) -> bool:
         return self.direction == "net"
 
+    @property
+    def trusts_offsets(self) -> bool:
+        """A database writes every stamp in its own zone."""
+        return not self.database
+
+    @property
+    def checks_counts(self) -> bool:
+        return self.check_totals
+
+    @property
+    def may_lose(self) -> float:
+        """A ledger's last payments may have been deleted. Its loads are compared for that."""
+        return 1 if self.covers == "everything" else 0.1 if self.kind == "flow" else 0
+
     def reading_key(self) -> str:
         """The settings whose change means that a file must be read again."""
-        return self.model_dump_json(include=set(ReadOptions.model_fields), exclude_defaults=True)
+        reading = set(ReadOptions.model_fields) - {"covers"}
+        return self.model_dump_json(include=reading, exclude_defaults=True)
 
     def unpriced(self, currencies: Iterable[str]) -> str | None:
         """The first currency that can be neither taken as it is nor converted."""

@@ -10,14 +10,16 @@ import pandas as pd
 from forecasting.errors import InputError, SettingsError
 from forecasting.warehouse import levels
 from forecasting.warehouse.database import Connection
-from forecasting.warehouse.ledgers import Ledger, ledger_series
+from forecasting.warehouse.ledgers.comparisons import LedgerHistory, ledger_history
+from forecasting.warehouse.ledgers.revisions import revised_days
+from forecasting.warehouse.ledgers.series import Ledger, ledger_series, series_ids
 from forecasting.warehouse.notices import Notice, reading_notices, refusals
 from forecasting.warehouse.options import SourceOptions
-from forecasting.warehouse.overlaps import Export
 from forecasting.warehouse.versions import list_loads
 
 _OBSERVATIONS = ["series_id", "source", "date", "value", "file", "file_row"]
 _PAYMENTS = ["series_id", "date", "value", "label", "file", "file_row"]
+_CHANGES = ["series_id", "date", "old_value", "change", "load_id", "file", "file_row"]
 _SUBTOTALS = """SELECT source, list(DISTINCT part)
     FROM subtotals JOIN loads_at(?) USING (load_id) GROUP BY source"""
 # Dated after the day of loading, in the current version of a file. A day's grace covers zones.
@@ -44,6 +46,9 @@ class Snapshot:
     faults: pd.DataFrame
     """Why a source's file was refused, or its ledger cannot be totalled."""
     revisions: pd.DataFrame
+    """As they are published: by source, `split_by` value and day."""
+    series_revisions: pd.DataFrame
+    """By series, for the checks. A flow's are by month, and have only their `change`."""
     loads: pd.DataFrame
     quotes: pd.DataFrame
     """Of curves, by series, quote day and contract."""
@@ -75,17 +80,22 @@ def take_snapshot(
     rates = {name: indices[indices["series_id"] == name] for name in rate_names}
 
     ledgers: dict[str, Ledger] = {}
-    for name, exports in _exports(connection, sources, as_of, vintage).items():
+    histories = _histories(connection, sources, vintage)
+    for name, history in histories.items():
+        has_begun = any(c.load.first_date < as_of for c in history.comparisons)
+        if name not in sources or sources[name].kind != "flow" or not has_begun:
+            continue
         try:
             own = set(subtotals.get(name, []))
             ledgers[name] = ledger_series(
-                connection, name, sources[name], exports, as_of, rates, own
+                connection, name, sources[name], history, as_of, rates, own
             )
         except InputError as error:
             faults.append((name, str(error)))
     notices += [*plan_notices, *levels.spacing_notices(indices)]
     notices += [notice for ledger in ledgers.values() for notice in ledger.notices]
-    notices += reading_notices(connection, as_of, vintage)
+    counted = [load_id for history in histories.values() for load_id in history.live]
+    notices += reading_notices(connection, as_of, vintage, counted)
 
     def joined(frames: list[pd.DataFrame], columns: list[str]) -> pd.DataFrame:
         if not (filled := [frame for frame in frames if len(frame)]):
@@ -100,14 +110,15 @@ def take_snapshot(
     )
     _refuse_shared_names(owners)
     gaps = [gap for ledger in ledgers.values() for gap in ledger.gaps]
-    query = "FROM all_revisions_at(?) WHERE date < ? ORDER BY load_id, part, date, contract"
+    revisions = _revisions(connection, histories, as_of, vintage)
     return Snapshot(
         observations=everything,
         largest_payments=joined([ledger.largest for ledger in ledgers.values()], _PAYMENTS),
         conflicts=joined([conflicts], _OBSERVATIONS),
         future_rows=connection.execute(_FUTURE_ROWS, [vintage]).df(),
         faults=pd.DataFrame(faults, columns=["source", "reason"]),
-        revisions=connection.execute(query, [vintage, as_of]).df(),
+        revisions=revisions,
+        series_revisions=_by_series(revisions[~revisions["source"].isin(ledgers)], ledgers),
         loads=loads,
         quotes=quotes,
         gaps=pd.DataFrame(gaps, columns=["series_id", "month"]).astype({"month": "datetime64[s]"}),
@@ -117,16 +128,41 @@ def take_snapshot(
     )
 
 
-def _exports(
-    connection: Connection, sources: Mapping[str, SourceOptions], as_of: date, vintage: int
-) -> dict[str, list[Export]]:
-    query = f"""SELECT source, {", ".join(Export._fields)} FROM loads_at(?)
-        WHERE kind = 'flow' AND refusal IS NULL AND first_date < ? ORDER BY load_id"""
-    exports: dict[str, list[Export]] = {}
-    for name, *row in connection.execute(query, [vintage, as_of]).fetchall():
-        if name in sources and sources[name].kind == "flow":
-            exports.setdefault(name, []).append(Export(*row))
-    return exports
+def list_revisions(
+    connection: Connection, sources: Mapping[str, SourceOptions], vintage: int
+) -> pd.DataFrame:
+    return _revisions(connection, _histories(connection, sources, vintage), date.max, vintage)
+
+
+def _histories(
+    connection: Connection, sources: Mapping[str, SourceOptions], vintage: int
+) -> dict[str, LedgerHistory]:
+    query = """SELECT source FROM loads_at(?) WHERE kind = 'flow' AND refusal IS NULL
+        GROUP BY source ORDER BY min(load_id)"""
+    return {
+        name: ledger_history(
+            connection, name, sources[name].covers if name in sources else None, vintage
+        )
+        for (name,) in connection.execute(query, [vintage]).fetchall()
+    }
+
+
+def _revisions(
+    connection: Connection, histories: dict[str, LedgerHistory], as_of: date, vintage: int
+) -> pd.DataFrame:
+    ids = [comparison_id for history in histories.values() for comparison_id in history.ids]
+    query = f"""FROM (FROM all_revisions_at($vintage) UNION ALL {revised_days(ids)})
+        WHERE date < $as_of ORDER BY load_id, part, date, contract"""
+    return connection.execute(query, {"vintage": vintage, "as_of": as_of}).df()
+
+
+def _by_series(of_levels: pd.DataFrame, ledgers: dict[str, Ledger]) -> pd.DataFrame:
+    of_levels = of_levels.assign(
+        series_id=series_ids(of_levels["source"].astype(str), of_levels["part"].astype(str)),
+        change=of_levels["new_value"] - of_levels["old_value"],
+    )
+    of_flows = [ledger.changes for ledger in ledgers.values() if len(ledger.changes)]
+    return pd.concat([of_levels, *of_flows], ignore_index=True)[_CHANGES]
 
 
 def _subtotal_series(owners: pd.DataFrame, parts: dict[str, list[str]]) -> pd.DataFrame:

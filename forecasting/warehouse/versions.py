@@ -4,7 +4,6 @@ import pandas as pd
 
 from forecasting.errors import SettingsError
 from forecasting.warehouse.database import Connection, one_row, transaction
-from forecasting.warehouse.overlaps import record_overlaps
 
 
 def current_vintage(connection: Connection) -> int:
@@ -32,7 +31,7 @@ def end_loads(connection: Connection, load_ids: list[int], reason: str) -> None:
 
 def withdraw(connection: Connection, load_id: int) -> str:
     """Takes a load out of later runs. Its rows stay, so earlier runs can still be repeated."""
-    file, _, state = _find(connection, load_id)
+    file, state = _find(connection, load_id)
     if state:
         raise _not_possible(load_id, f"is already {state}")
     end_loads(connection, [load_id], "withdrawn")
@@ -41,7 +40,7 @@ def withdraw(connection: Connection, load_id: int) -> str:
 
 def restore(connection: Connection, load_id: int) -> str:
     """Undoes a withdrawal for later runs. Runs made in between still repeat without the load."""
-    file, kind, state = _find(connection, load_id)
+    file, state = _find(connection, load_id)
     if state != "withdrawn":
         raise _not_possible(load_id, "is not withdrawn")
     with transaction(connection):
@@ -50,16 +49,14 @@ def restore(connection: Connection, load_id: int) -> str:
         connection.execute(query, [current_vintage(connection) + 1, load_id])
         query = "UPDATE loads SET ended_at = NULL, end_reason = NULL WHERE load_id = ?"
         connection.execute(query, [load_id])
-        if kind == "flow":
-            record_overlaps(connection, load_id)
     return file
 
 
-def _find(connection: Connection, load_id: int) -> tuple[str, str, str | None]:
-    query = "SELECT file, kind, end_reason FROM loads WHERE load_id = ? AND refusal IS NULL"
+def _find(connection: Connection, load_id: int) -> tuple[str, str | None]:
+    query = "SELECT file, end_reason FROM loads WHERE load_id = ? AND refusal IS NULL"
     if not (found := connection.execute(query, [load_id]).fetchone()):
         raise _not_possible(load_id, "does not exist")
-    return found[0], found[1], found[2]
+    return found[0], found[1]
 
 
 def _not_possible(load_id: int, why: str) -> SettingsError:

@@ -90,6 +90,43 @@ def test_a_query_is_versioned_and_another_order_of_rows_is_no_new_load(erp):
     assert (totals(workspace), totals(workspace, vintage=1)) == (TOTALS | {"x.Aster": 7}, TOTALS)
 
 
+def test_the_rows_of_the_last_day_go_when_they_are_deleted(erp):
+    workspace, execute = erp
+    review.ingest(workspace)
+    execute("DELETE FROM payments WHERE booked = '2024-01-16'")
+    assert totals(workspace) == {"x.Aster": 1.12} and snapshot(workspace).notices.empty
+
+
+def test_each_databases_own_quotes_hide_no_statement_and_make_none(erp):
+    workspace, _ = erp
+    is_sqlite = os.environ["SIMULATED_URL"].startswith("sqlite")
+    quoted = "1 as [it's]" if is_sqlite else r"E'it\\'s' as a, (array['x]'])[1] as b"
+    query = f"select booked, vessel, amount, {quoted} from payments where vessel <> ';'"
+    workspace.settings_file.write_text(settings(query))
+    assert totals(workspace) == TOTALS
+    assert "one statement" in failure(workspace, f"select {quoted}; select 'a'")
+
+
+def test_a_sqlite_uri_is_relative_to_the_workspace(tmp_path, monkeypatch):
+    workspace = make_workspace(tmp_path / "50% #1", settings(QUERY))
+    with closing(sqlite3.connect(workspace.root / "erp.db")) as connection:
+        connection.executescript(TABLE)
+    monkeypatch.setenv("SIMULATED_URL", "sqlite:///file:erp.db?mode=ro&uri=true")
+    assert totals(workspace) == TOTALS
+
+
+@pytest.mark.cluster
+def test_a_server_on_utc_gives_the_ledgers_own_month_or_a_warning(postgres, tmp_path, monkeypatch):
+    monkeypatch.setenv("SIMULATED_URL", postgres + "?options=-c%20TimeZone%3DUTC")
+    query = "select timestamptz '2024-01-01 00:00+02' as booked, 'Aster' as vessel, 5 as amount"
+    workspace = make_workspace(tmp_path, settings(query))
+    (warning,) = snapshot(workspace).notices["detail"]
+    assert "check 2023-12, 2024-01. Set time_zone" in warning
+    workspace.settings_file.write_text(settings(query, 'time_zone = "Europe/Athens"'))
+    found = snapshot(workspace)
+    assert found.notices.empty and set(found.observations["date"].astype(str)) == {"2024-01-01"}
+
+
 def test_a_query_cannot_write_and_a_failed_one_keeps_the_last_load(erp):
     workspace, _ = erp
     review.ingest(workspace)

@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from forecasting.series.calendar import month_numbers
-from forecasting.warehouse.coverage import coverage_of
+from forecasting.warehouse.ledgers.months import coverage_of
 from tests.ingest.test_reports import SUBTOTALS, nested
 from tests.support import reference_path
 from tests.warehouse.snapshots import snapshot, totals

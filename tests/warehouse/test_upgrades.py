@@ -4,6 +4,7 @@ import tarfile
 from datetime import date
 
 import duckdb
+import numpy as np
 import pytest
 
 from forecasting import review
@@ -24,12 +25,16 @@ from tests.workspaces import block, make_workspace, query, table_of
 MIGRATIONS = sorted((bundled("sql") / "migrations").glob("*.sql"))
 
 
+def unpacked(name, folder):
+    with tarfile.open(PROJECT / "tests" / "warehouse" / f"{name}.tar.xz") as archive:
+        archive.extractall(folder, filter="data")
+    return Workspace.at(folder)
+
+
 @pytest.fixture
 def format_1(tmp_path):
     """Made by version 0.1.0 from simulated data, with its inbox emptied. Never regenerate it."""
-    with tarfile.open(PROJECT / "tests" / "warehouse" / "format_1.tar.xz") as archive:
-        archive.extractall(tmp_path, filter="data")
-    return Workspace.at(tmp_path)
+    return unpacked("format_1", tmp_path)
 
 
 def version_of(path):
@@ -92,9 +97,8 @@ def test_a_format_1_headline_of_a_flow_still_gives_its_points_and_ranges(format_
 
 def test_a_format_2_warehouse_opens_whole(tmp_path):
     """Made from simulated data, with what it gave at two vintages. Never regenerate it."""
-    with tarfile.open(PROJECT / "tests" / "warehouse" / "format_2.tar.xz") as archive:
-        archive.extractall(tmp_path, filter="data")
-    workspace, stored = Workspace.at(tmp_path), sorted((tmp_path / "expected").glob("*/*.csv"))
+    workspace = unpacked("format_2", tmp_path)
+    stored = sorted((tmp_path / "expected").glob("*/*.csv"))
     assert len(stored) == 14
     with open_warehouse(workspace, "a test", 5) as connection:
         sources = load_settings(workspace).series
@@ -106,6 +110,35 @@ def test_a_format_2_warehouse_opens_whole(tmp_path):
         lines = path.read_text(encoding="utf-8").splitlines()
         frame = getattr(seen[path.parent.name], path.stem)[lines[0].split(",")]
         assert frame.to_csv(index=False).splitlines() == lines, path
+
+
+def test_a_format_2_workspace_gets_back_the_payments_that_it_lost(tmp_path):
+    """Made by commit ab7a309 from simulated data, with its inbox emptied. Never regenerate it."""
+    workspace = unpacked("format_2_lost_payments", tmp_path)
+    (old,) = workspace.runs.iterdir()
+    repeated = review.repeat_review(workspace, old.name).folder
+    before, after = (table_of(f, "observations").groupby("series_id") for f in (old, repeated))
+    assert np.array_equal(*(rows.get_group("simulated_whole") for rows in (before, after)))
+    revisions = (
+        table_of(f, "revisions").query("source == 'simulated_whole'") for f in (old, repeated)
+    )
+    assert np.array_equal(*(rows.astype(str).fillna("") for rows in revisions))
+    paid = sum(100 + day % 7 for day in range(1065)) + 50
+    assert before["value"].sum()["simulated_window"] < paid - 10_000
+    assert after["value"].sum()["simulated_window"] == paid
+    assert table_of(repeated, "checks").query("name == 'coverage'").empty
+
+
+def test_a_format_3_workspace_opens_whole(tmp_path):
+    """Made from simulated data, with a run before and after a withdrawal. Never regenerate it."""
+    workspace = unpacked("format_3", tmp_path)
+    runs = list(workspace.runs.iterdir())
+    assert len(runs) == 2
+    for old in runs:
+        repeated = review.repeat_review(workspace, old.name).folder
+        for table in ("observations", "loads", "revisions"):
+            stored = table_of(old, table)
+            assert len(stored) and table_of(repeated, table)[stored.columns].equals(stored)
 
 
 def test_an_earlier_releases_loads_are_read_again_only_where_they_were_wrong(tmp_path):

@@ -75,7 +75,7 @@ def _book(path: Path, start: bytes, options: ReadOptions) -> Book:
             raise InputError("it has no sheet of data. Export it again.")
         return Book({"format": "workbook"}, partial(workbook.sheet_batches, path), names, hidden)
     if start.startswith(b"PAR1"):
-        return Book({"format": "Parquet"}, lambda _: parquet_batches(path))
+        return Book({"format": "Parquet"}, lambda _: parquet_batches(path, options.time_zone))
     encoding = options.encoding or detect_encoding(path, options.names_sought)
     with path.open(encoding=encoding, errors="replace") as file:
         sample = file.read(SAMPLE_BYTES).lstrip("\ufeff")

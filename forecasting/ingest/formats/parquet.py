@@ -12,14 +12,14 @@ from forecasting.errors import InputError
 from forecasting.ingest.cells import BATCH_ROWS, TYPED, Cells, check_width
 
 
-def parquet_batches(path: Path) -> Iterator[Cells]:
+def parquet_batches(path: Path, time_zone: str | None) -> Iterator[Cells]:
     """The header is row 0, so that data rows count from 1."""
     try:
         with pq.ParquetFile(path) as file:
             names, done = file.schema_arrow.names, 0
             check_width(len(names))
             for batch in file.iter_batches(BATCH_ROWS):
-                columns = [_as_text(column) for column in batch.columns]
+                columns = [_as_text(column, time_zone) for column in batch.columns]
                 rows = done + 1 + np.arange(len(batch))
                 if not done:
                     rows = np.append(0, rows)
@@ -31,14 +31,15 @@ def parquet_batches(path: Path) -> Iterator[Cells]:
         raise InputError(f"it is not readable Parquet ({error}). Export it again.") from None
 
 
-def _as_text(column: pa.Array) -> pa.Array:
+def _as_text(column: pa.Array, time_zone: str | None) -> pa.Array:
     if pa.types.is_dictionary(column.type):
         column = column.dictionary_decode()
     kind = column.type
     if pa.types.is_nested(kind) or pa.types.is_binary(kind) or pa.types.is_null(kind):
         return pa.repeat("", len(column))
     if pa.types.is_timestamp(kind):
-        return _stamps(column)
+        is_moved = time_zone and kind.tz
+        return _stamps(column.cast(pa.timestamp(kind.unit, time_zone)) if is_moved else column)
     text = pc.utf8_trim_whitespace(column.cast(pa.string()))
     if pa.types.is_integer(kind) or pa.types.is_floating(kind) or pa.types.is_decimal(kind):
         text = pc.binary_join_element_wise(TYPED, text, "")

@@ -10,13 +10,14 @@ import pandas as pd
 from forecasting.errors import InputError
 from forecasting.ingest.cells import listed
 from forecasting.ingest.patterns import fits
-from forecasting.resources import sql
-from forecasting.series.calendar import month_numbers
-from forecasting.warehouse.books import books_of
+from forecasting.series.calendar import first_days, month_numbers
 from forecasting.warehouse.database import Connection
+from forecasting.warehouse.ledgers.comparisons import LedgerHistory
+from forecasting.warehouse.ledgers.doubts import open_doubts
+from forecasting.warehouse.ledgers.revisions import changes_by_side
+from forecasting.warehouse.ledgers.sub_ledgers import sub_ledgers
 from forecasting.warehouse.notices import Notice
 from forecasting.warehouse.options import SourceOptions
-from forecasting.warehouse.overlaps import Export, families, identity_key
 
 LARGEST_PER_MONTH = 3
 _RATE_AGE = pd.Timedelta(days=35)
@@ -35,6 +36,8 @@ class Ledger(NamedTuple):
     """The totals by series and day."""
     largest: pd.DataFrame
     """The largest payments of each month."""
+    changes: pd.DataFrame
+    """By how much each load changed a booked month of each series."""
     gaps: list[tuple[str, np.datetime64]]
     currency: str | None
     notices: list[Notice]
@@ -44,31 +47,47 @@ def ledger_series(
     connection: Connection,
     name: str,
     source: SourceOptions,
-    exports: list[Export],
+    history: LedgerHistory,
     as_of: date,
     rates: Mapping[str, pd.DataFrame],
     subtotals: set[str],
 ) -> Ledger:
     """`subtotals` are the parts that no group may take in."""
-    ledger, largest = _counted(connection, exports, as_of)
+    counted = f"FROM ({history.counted_payments()}) WHERE date < ?"
+    ledger, largest = (
+        connection.execute(query.format(counted), [as_of]).df() for query in (_DAYS, _LARGEST)
+    )
     if ledger.empty:  # All that lay before the day was replaced by a later export.
         raise InputError(f"no payment before {as_of} is left. Check the as-of date.")
-    ledger["file"] = ledger["load_id"].map({export.load_id: export.file for export in exports})
-    books = books_of(connection, exports, ledger, as_of, judged=not source.missing_months)
-    warnings = [list(book.warnings(ledger)) for book in books]
-    for book in books:
-        ledger, largest = ledger[~book.strays(ledger)], largest[~book.strays(largest)]
+    ledger["file"] = ledger["load_id"].map({i: load.file for i, load in history.live.items()})
+    subs = sub_ledgers(connection, history, ledger, source, as_of)
+    warnings = [list(sub.warnings(ledger)) for sub in subs]
+    for sub in subs:
+        ledger, largest = ledger[~sub.strays(ledger)], largest[~sub.strays(largest)]
     groups = {part: _group_of(part, source) for part in set(ledger["part"]) - subtotals}
-    days, largest = (_as_series(rows, name, source, rates, groups) for rows in (ledger, largest))
+    days, largest = (
+        _as_series(_converted(_on_own_side(rows, source), source, rates), name, source, groups)
+        for rows in (ledger, largest)
+    )
+    changed = _on_own_side(changes_by_side(connection, history.ids, as_of), source)
+    changes = _as_series(_roughly_converted(changed, source, rates), name, source, groups)
+    changes["date"] = first_days(changes["date"].to_numpy())
+    changes = changes.groupby(["series_id", "load_id", "file", "date"], as_index=False).agg(
+        change=("value", "sum")
+    )
 
-    gaps, notices = set(), []
-    for book, own_warnings in zip(books, warnings, strict=True):
-        starts = days[days["part"].isin(book.parts)].groupby("series_id")["date"].min()
-        months = np.array(book.coverage.gaps, dtype="datetime64[M]").astype("datetime64[D]")
+    gaps = set()
+    notices = [
+        Notice(name, None, "coverage", "warning", doubt)
+        for doubt in open_doubts(connection, history, as_of)
+    ]
+    for sub, own_warnings in zip(subs, warnings, strict=True):
+        starts = days[days["part"].isin(sub.parts)].groupby("series_id")["date"].min()
+        months = np.array(sub.coverage.gaps, dtype="datetime64[M]").astype("datetime64[D]")
         gaps |= {
             (str(id_), month) for id_, start in starts.items() for month in months[months > start]
         }
-        whose = [None] if len(books) == 1 else starts.index.tolist()
+        whose = [None] if len(subs) == 1 else starts.index.tolist()
         notices += [
             Notice(name, id_, "coverage", "warning", w) for w in own_warnings for id_ in whose
         ]
@@ -76,33 +95,13 @@ def ledger_series(
         detail = f"groups.{group} fits none of {listed(sorted(groups))}. Correct its patterns."
         notices.append(Notice(name, None, "reading", "warning", detail))
 
-    end = max(book.last_day for book in books)
+    end = max(sub.last_day for sub in subs)
     days = pd.concat([days, _covering_zeros(days, ledger["date"], end)])
     totals = days.groupby(["series_id", "date"], as_index=False).agg(
         value=("value", "sum"), load_id=("load_id", "first"), file_row=("file_row", "first")
     )
     currency = source.currency or next(iter(ledger["currency"].dropna()), None)
-    return Ledger(totals, largest, sorted(gaps), currency, notices)
-
-
-def _counted(
-    connection: Connection, exports: list[Export], as_of: date
-) -> tuple[pd.DataFrame, pd.DataFrame]:
-    ids = [export.load_id for export in exports]
-    connection.register(
-        "chosen", pd.DataFrame({"load_id": ids, "family": families(connection, exports)})
-    )
-    given = {
-        "key": identity_key(exports),
-        "as_of": as_of,
-        "first_load": ids[0],
-        "last_load": ids[-1],
-    }
-    days, largest = (
-        connection.execute(query.format(sql("warehouse/counted_payments")), given).df()
-        for query in (_DAYS, _LARGEST)
-    )
-    return days, largest
+    return Ledger(totals, largest, changes, sorted(gaps), currency, notices)
 
 
 def _group_of(part: str, source: SourceOptions) -> str:
@@ -115,27 +114,41 @@ def series_ids(name: str | pd.Series, parts: pd.Series) -> pd.Series:
     return name + parts.where(parts == "", "." + parts)
 
 
+def _on_own_side(rows: pd.DataFrame, source: SourceOptions) -> pd.DataFrame:
+    is_one_side = source.direction in ("credit", "debit")
+    return rows[rows["side"] == source.direction] if is_one_side else rows
+
+
 def _as_series(
-    rows: pd.DataFrame,
-    name: str,
-    source: SourceOptions,
-    rates: Mapping[str, pd.DataFrame],
-    groups: dict[str, str],
+    rows: pd.DataFrame, name: str, source: SourceOptions, groups: dict[str, str]
 ) -> pd.DataFrame:
-    if source.direction in ("credit", "debit"):
-        rows = rows[rows["side"] == source.direction]
+    values = rows["value"]
+    if source.direction != "net":
+        values = values.where(rows["side"] == "credit", -values)
+    ids = series_ids(name, rows["part"].map(groups).fillna(rows["part"]).astype(str))
+    if source.direction == "both":
+        ids = ids + "." + rows["side"].astype(str)
+    return rows.assign(series_id=ids, value=values)
+
+
+def _converted(
+    rows: pd.DataFrame, source: SourceOptions, rates: Mapping[str, pd.DataFrame]
+) -> pd.DataFrame:
     if currency := source.unpriced(rows["currency"].dropna().unique()):
         raise InputError(source.no_rate(currency))
     factor = pd.Series(1.0, rows.index)
     for currency, series in source.rates.items():
         foreign = rows["currency"] == currency
         factor[foreign] = _rates_on(rows["date"][foreign], rates.get(series), currency, series)
-    if source.direction != "net":
-        factor = factor.where(rows["side"] == "credit", -factor)
-    ids = series_ids(name, rows["part"].map(groups).fillna(rows["part"]).astype(str))
-    if source.direction == "both":
-        ids = ids + "." + rows["side"].astype(str)
-    return rows.assign(series_id=ids, value=rows["value"] * factor)
+    return rows.assign(value=rows["value"] * factor)
+
+
+def _roughly_converted(
+    rows: pd.DataFrame, source: SourceOptions, rates: Mapping[str, pd.DataFrame]
+) -> pd.DataFrame:
+    """A payment that counts no more needs no rate for its own day."""
+    usual = {code: rates[name]["value"].tail(12).mean() for code, name in source.rates.items()}
+    return rows.assign(value=rows["value"] * rows["currency"].map(usual).astype(float).fillna(1))
 
 
 def _rates_on(

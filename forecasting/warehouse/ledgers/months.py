@@ -1,5 +1,6 @@
 """Which months a ledger's files cover. Months are numbers, as `month_numbers` gives them."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from itertools import groupby
 
@@ -113,3 +114,13 @@ def _thin(rows: pd.Series, first: int, last: int) -> list[int]:
     usual = whole.rolling(7, center=True, min_periods=3).median()
     thin = whole.index[(usual >= _BUSY_ROWS) & (whole <= usual / 20)].tolist()
     return [month for run in runs(thin) if len(run) <= 2 for month in run]
+
+
+def listed_months(months: Iterable[int]) -> str:
+    """Each by its name, up to a year of them."""
+    ordered = sorted(set(months))
+    groups = runs(ordered) if len(ordered) > 12 else [[month] for month in ordered]
+    return ", ".join(
+        " to ".join(str(np.datetime64(int(month), "M")) for month in sorted({run[0], run[-1]}))
+        for run in groups
+    )

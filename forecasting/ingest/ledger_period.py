@@ -1,0 +1,56 @@
+"""The days that a ledger file is about, as against the few payments that it dates elsewhere."""
+
+from collections.abc import Mapping
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+
+from forecasting.ingest.options import Covers
+
+# Payments that come this many times less often than the file's others are outside its period.
+_SPARSER = 4
+
+
+class Period(NamedTuple):
+    first: date
+    last: date
+
+    @property
+    def days(self) -> int:
+        return (self.last - self.first).days + 1
+
+
+def described(covers: Covers, period: Period, is_stated: bool) -> str:
+    text = {
+        "everything": "everything",
+        "period": f"the period {period.first} to {period.last}",
+        "changes": "changes only",
+    }[covers]
+    return f"{text}, as {'set' if is_stated else 'detected'}"
+
+
+def own_period(rows_by_day: Mapping[date, int]) -> Period:
+    dates = sorted(rows_by_day)
+    days, rows = np.array([(day.toordinal(), rows_by_day[day]) for day in dates]).T
+    if len(days) < 3:
+        return Period(dates[0], dates[-1])
+    steps, weights = np.diff(days), np.minimum(rows[1:], rows[:-1])
+    usual = np.quantile(steps, 0.5, weights=weights, method="inverted_cdf")
+    fullness = np.minimum(weights / np.quantile(weights, 0.75), 1)
+    first, last = best_run(fullness - steps / (_SPARSER * usual))
+    inside = rows[first : last + 1].sum()
+    if 2 * inside <= rows.sum():
+        return Period(dates[0], dates[-1])
+    sparse = inside / (days[last] - days[first] + usual) / _SPARSER
+    has_early = rows[:first].sum() <= sparse * (days[first] - days[0])
+    has_late = rows[last + 1 :].sum() <= sparse * (days[-1] - days[last])
+    return Period(dates[first if has_early else 0], dates[last if has_late else -1])
+
+
+def best_run(scores: np.ndarray) -> tuple[int, int]:
+    """The start and the stop of the longest slice that has the largest sum."""
+    sums = np.append(0, np.cumsum(scores))
+    gains = sums - np.minimum.accumulate(sums)
+    stop = len(gains) - 1 - int(gains[::-1].argmax())
+    return int(sums[: stop + 1].argmin()), stop

@@ -1,0 +1,160 @@
+"""Compares each load of a ledger with what the loads before it left, and keeps the outcome.
+
+An outcome depends only on those loads and on `covers`. So it is worked out once, and again after
+a withdrawal or a change of that setting. No payment is ever deleted from the warehouse.
+"""
+
+from dataclasses import dataclass, field
+from datetime import date
+
+import pandas as pd
+
+from forecasting.ingest.ledger_period import Period
+from forecasting.ingest.options import Covers
+from forecasting.resources import sql
+from forecasting.warehouse.database import Connection, one_row, transaction
+from forecasting.warehouse.ledgers import stated
+from forecasting.warehouse.ledgers.detected import replace_restated_days
+from forecasting.warehouse.ledgers.loads import Load, ledger_loads
+from forecasting.warehouse.ledgers.matching import (
+    FEW,
+    Match,
+    Matching,
+    SharedReferences,
+    counted_payments,
+    match_load,
+)
+from forecasting.warehouse.ledgers.same_payments import judge_payments
+from forecasting.warehouse.ledgers.verdict import Doubt, Verdict
+
+_STORED = """SELECT previous_id, load_id, premise,
+    comparison_id, covers, restates_from, restates_to, moves_on, emptied FROM ledger_comparisons
+    WHERE load_id IN (SELECT load_id FROM loads WHERE source = ?)"""
+
+
+@dataclass(frozen=True)
+class Comparison:
+    load: Load
+    comparison_id: int
+    covers: Covers
+    restates_from: date | None
+    restates_to: date | None
+    moves_on: bool
+    emptied: list[int]
+
+    @property
+    def period(self) -> Period:
+        """The days that it has the payments of."""
+        first, last = self.load.period
+        return Period(min(first, self.restates_from or first), max(last, self.restates_to or last))
+
+
+@dataclass
+class LedgerHistory:
+    comparisons: list[Comparison] = field(default_factory=list)
+    live: dict[int, Load] = field(default_factory=dict)
+    """The loads of which some payments may still count."""
+
+    @property
+    def ids(self) -> list[int]:
+        return [comparison.comparison_id for comparison in self.comparisons]
+
+    def counted_payments(self) -> str:
+        """A query."""
+        return counted_payments(list(self.live), self.ids)
+
+    def add(self, comparison: Comparison) -> None:
+        self.comparisons.append(comparison)
+        for load_id in comparison.emptied:
+            del self.live[load_id]
+        if comparison.load.row_count and not comparison.load.was_reread:
+            self.live[comparison.load.load_id] = comparison.load
+
+
+def ledger_history(
+    connection: Connection, source: str, covers: Covers | None, vintage: int
+) -> LedgerHistory:
+    stored = {tuple(r[:3]): r[3:] for r in connection.execute(_STORED, [source]).fetchall()}
+    history, loads = LedgerHistory(), ledger_loads(connection, source, vintage)
+    references = None
+    for place, load in enumerate(loads):
+        premise = f"{covers or 'detected'}{', reread' if load.was_reread else ''}"
+        key = (history.ids[-1] if history.ids else 0, load.load_id, premise)
+        if key not in stored:
+            booked = list(history.live.values())
+            references = references or SharedReferences(connection, booked, loads[place:])
+            with transaction(connection):
+                stored[key] = _compare(connection, load, covers, history, references)
+                query = "INSERT INTO ledger_comparisons VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)"
+                connection.execute(query, [stored[key][0], *key, *stored[key][1:]])
+        history.add(Comparison(load, *stored[key]))
+    return history
+
+
+def _compare(
+    connection: Connection,
+    load: Load,
+    covers: Covers | None,
+    history: LedgerHistory,
+    references: SharedReferences,
+) -> tuple:
+    """The fields of a `Comparison` after its load."""
+    query = "SELECT coalesce(max(comparison_id), 0) + 1 FROM ledger_comparisons"
+    (comparison_id,) = one_row(connection, query)
+    live = [
+        old
+        for old in history.live.values()
+        if not load.was_reread or old.read_options == load.read_options
+    ]
+    matching = match_load(connection, load, covers, live, history.ids, references)
+    if matching is None or matching.booked.empty:
+        return comparison_id, covers or "period", None, None, False, []
+    verdict = _judge(matching)
+    _record(connection, comparison_id, matching, verdict)
+    has_ended = verdict.ends.groupby(matching.booked["load_id"]).all()
+    emptied = has_ended.index[has_ended].tolist()
+    if not covers and verdict.restates:
+        covers = "everything" if len(emptied) == len(live) else "period"
+    elif not covers:
+        is_new = matching.is_followed | verdict.is_separate
+        covers = "period" if is_new.all() and not verdict.ends.any() else "changes"
+    first, last = verdict.restates or (None, None)
+    return comparison_id, covers, first, last, verdict.moves_on, emptied
+
+
+def _judge(m: Matching) -> Verdict:
+    verdict = judge_payments(m)
+    if m.covers == "everything":
+        stated.replace_everything(m, verdict)
+    elif m.load.is_report:
+        stated.replace_months(m, verdict)
+    elif m.covers == "changes":
+        stated.doubt_a_full_export(m, verdict)
+    else:
+        is_booked = m.load.period.last <= m.booked_until
+        if m.covers and (is_booked or not (m.is_identical & verdict.ends).any()):
+            stated.replace_period(m, verdict)
+        else:
+            replace_restated_days(m, verdict)
+    if not verdict.restates and m.count(m.is_identical) < min(m.load.row_count, FEW + 1):
+        # Alone among new payments, one that equals a booked one may be a second of its kind.
+        verdict.end(m.matches(Match.EQUAL) & verdict.ends, Doubt.REPLACED)
+    return verdict
+
+
+def _record(connection: Connection, comparison_id: int, m: Matching, verdict: Verdict) -> None:
+    columns = {name: getattr(verdict, name) for name in ("ends", "is_same_ledger")}
+    doubts = verdict.doubt.map(str)
+    connection.register(
+        "verdict", pd.DataFrame(columns).assign(place=m.booked["place"], doubt=doubts)
+    )
+    by_day = verdict.ends.groupby([m.booked["load_id"], m.booked["date"]])
+    first, last = verdict.restates or (date.max, date.min)
+    script = sql("warehouse/record_verdict").format(
+        comparison_id=comparison_id,
+        ends_single_payments=(by_day.any() & ~by_day.all()).any(),
+        restates_from=f"DATE '{first}'",
+        restates_to=f"DATE '{min(last, m.booked['date'].max().date())}'",
+    )
+    connection.execute(script)
+    connection.unregister("verdict")

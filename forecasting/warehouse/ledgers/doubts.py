@@ -1,0 +1,92 @@
+"""The warnings of a ledger's comparisons that no later load has settled."""
+
+from collections.abc import Iterator
+from datetime import date
+
+import pandas as pd
+
+from forecasting.series.calendar import month_numbers
+from forecasting.warehouse.database import Connection
+from forecasting.warehouse.ledgers.comparisons import Comparison, LedgerHistory
+from forecasting.warehouse.ledgers.loads import listed_ids
+from forecasting.warehouse.ledgers.months import listed_months
+from forecasting.warehouse.ledgers.verdict import Doubt
+
+_DOUBTS = """SELECT d.*, r.date IS NOT NULL AS is_replaced FROM ledger_doubts AS d
+    LEFT JOIN (FROM replaced_payments WHERE comparison_id IN ({0}) AND file_row IS NULL) AS r
+        USING (load_id, date)
+    WHERE d.comparison_id IN ({0}) AND date < ? ORDER BY d.comparison_id, date"""
+_KEPT = (Doubt.LACKING, Doubt.DROPPED, Doubt.TWICE)
+_LACKING = (
+    "lacks {payments}, but does not clearly stand for those days, so they still count. If they "
+    'were deleted, set covers = "everything" or "period", or withdraw {loads}. If they are right, '
+    'set covers = "changes", or "period" for a window that moves on.'
+)
+_TEXTS = {
+    Doubt.LACKING: _LACKING,
+    Doubt.DROPPED: _LACKING,
+    Doubt.TWICE: (
+        "may correct {payments}, or add to them, so both count. Load a whole export of those "
+        "months, or set covers and a reference_column that gives each payment its own id."
+    ),
+    Doubt.REPLACED: (
+        "takes the place of {payments}, which may be other payments than its own. Load a whole "
+        "export of those months, or check covers and reference_column. If the files are separate "
+        "ledgers, give each a block of its own."
+    ),
+    Doubt.OLDER: (
+        "may be older than {loads}, and bring back deleted payments of {months}. Withdraw it, or "
+        "load a new export."
+    ),
+}
+
+
+def open_doubts(connection: Connection, history: LedgerHistory, as_of: date) -> Iterator[str]:
+    doubts = connection.execute(_DOUBTS.format(listed_ids(history.ids)), [as_of]).df()
+    # A doubt about payments that were kept lasts as long as they count.
+    is_gone = doubts["is_replaced"] | ~doubts["load_id"].isin(list(history.live))
+    doubts = doubts[~(doubts["reason"].isin(_KEPT) & is_gone)]
+    places = {comparison_id: place for place, comparison_id in enumerate(history.ids)}
+    doubts = doubts.drop_duplicates(["load_id", "date", "reason"], keep="last")
+    for (comparison_id, reason), rows in doubts.groupby(["comparison_id", "reason"]):
+        place = places[comparison_id]
+        if reason == Doubt.DROPPED and _is_window(history.comparisons[place], history.comparisons):
+            continue
+        if reason not in _KEPT:
+            rows = _not_restated(rows, history.comparisons[place + 1 :])
+        if len(rows):
+            load = history.comparisons[place].load
+            yield f"{load.file} (load {load.load_id}) {_described(Doubt(reason), rows)}"
+
+
+def _is_window(own: Comparison, comparisons: list[Comparison]) -> bool:
+    """Whether it is one of three loads of about one length that have dropped their first days."""
+    first, last = own.period
+    alike = {
+        other.period
+        for other in comparisons
+        if other.moves_on and 2 / 3 <= other.period.days / own.period.days <= 3 / 2
+    }
+    slides = any(
+        other.first != first and other.first <= last and first <= other.last for other in alike
+    )
+    return own.moves_on and slides and len(alike) >= 3
+
+
+def _not_restated(rows: pd.DataFrame, later: list[Comparison]) -> pd.DataFrame:
+    for other in later:
+        if other.restates_from and not other.load.was_reread:
+            first, last = map(pd.Timestamp, (other.restates_from, other.restates_to))
+            rows = rows[~rows["date"].between(first, last)]
+    return rows
+
+
+def _described(reason: Doubt, rows: pd.DataFrame) -> str:
+    months = listed_months(month_numbers(rows["date"].to_numpy()))
+    count, ids = rows["payments"].sum(), sorted(set(rows["load_id"]))
+    noun = "payment" if count == 1 else "payments"
+    return _TEXTS[reason].format(
+        payments=f"{count:,} booked {noun} of {months} ({rows['amount'].sum():,.2f} in all)",
+        loads=f"load {listed_ids(ids[:5])}{' and others' if len(ids) > 5 else ''}",
+        months=months,
+    )

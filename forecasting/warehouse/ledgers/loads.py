@@ -1,0 +1,52 @@
+"""The loads of a ledger, in the order in which they count."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date
+
+from forecasting.ingest.ledger_period import Period, own_period
+from forecasting.warehouse.database import Connection
+
+# A load that was read again with other settings still shows what its file had replaced.
+_LOADS = """
+    WITH RECURSIVE chosen AS (
+        SELECT *, false AS was_reread FROM loads_at($vintage)
+        WHERE source = $source AND kind = 'flow' AND refusal IS NULL
+        UNION ALL
+        SELECT loads.*, true FROM loads JOIN chosen ON loads.ended_at + 1 = chosen.load_id
+        WHERE loads.end_reason = 'reread' AND loads.kind = 'flow'
+    )
+    SELECT load_id, file, chosen.row_count, first_date, last_date, has_references, has_labels,
+        is_report, read_options, was_reread, list(date), list(ledger_days.row_count)
+    FROM chosen JOIN ledger_days USING (load_id) GROUP BY ALL ORDER BY load_id"""
+
+
+@dataclass(frozen=True)
+class Load:
+    load_id: int
+    file: str
+    row_count: int
+    first_date: date
+    last_date: date
+    has_references: bool | None
+    has_labels: bool | None
+    is_report: bool
+    read_options: str
+    was_reread: bool
+    """Then it replaces what it had replaced, and its own payments do not count."""
+    period: Period
+    """Of its file, whatever `where` chose from it."""
+
+
+def ledger_loads(connection: Connection, source: str, vintage: int) -> list[Load]:
+    loads = []
+    found = connection.execute(_LOADS, {"source": source, "vintage": vintage}).fetchall()
+    for *row, days, counts in found:
+        period = own_period(dict(zip(days, counts, strict=True)))
+        loads.append(Load(*row, period=period))  # type: ignore[misc]
+    return loads
+
+
+def listed_ids(ids: Iterable[int]) -> str:
+    """For `IN (...)`. DuckDB skips whole blocks of a table for numbers, and not for a parameter."""
+    return ", ".join(map(str, ids)) or "0"

@@ -1,0 +1,64 @@
+-- What each load of a ledger does to the payments before it. All of it is worked out from the
+-- loads when it is first needed, so an older warehouse gets back any payments that it had dropped.
+
+-- A load, compared with what the chain of comparisons before it left.
+CREATE TABLE ledger_comparisons (
+    comparison_id BIGINT NOT NULL,
+    previous_id BIGINT NOT NULL,  -- 0 for a ledger's first load.
+    load_id BIGINT NOT NULL,
+    premise VARCHAR NOT NULL,  -- The setting `covers`, and whether the load was read again since.
+    covers VARCHAR NOT NULL,  -- everything, period or changes.
+    restates_from DATE,  -- The booked days that it stands for, if any.
+    restates_to DATE,
+    moves_on BOOLEAN NOT NULL,  -- It starts within an earlier load and ends after it.
+    emptied BIGINT[] NOT NULL  -- The earlier loads of which nothing counts any more.
+);
+
+-- The other payments that count no more. Without a row and a side, all of that load's day.
+CREATE TABLE replaced_payments (
+    comparison_id BIGINT NOT NULL,
+    load_id BIGINT NOT NULL,
+    date DATE NOT NULL,
+    file_row BIGINT,
+    side VARCHAR
+);
+
+-- Payments of a load and a day that a comparison kept or replaced without being sure.
+CREATE TABLE ledger_doubts (
+    comparison_id BIGINT NOT NULL,
+    load_id BIGINT NOT NULL,
+    date DATE NOT NULL,
+    reason VARCHAR NOT NULL,
+    payments BIGINT NOT NULL,
+    amount DOUBLE NOT NULL
+);
+
+-- The totals of each booked day that a comparison changed.
+CREATE TABLE ledger_revisions (
+    comparison_id BIGINT NOT NULL,
+    part VARCHAR NOT NULL,
+    side VARCHAR NOT NULL,
+    currency VARCHAR,
+    date DATE NOT NULL,
+    old_value DECIMAL(38, 10) NOT NULL,
+    new_value DECIMAL(38, 10) NOT NULL,
+    earlier_load_id BIGINT,
+    file_row BIGINT
+);
+
+-- An index value that a later load changed.
+CREATE OR REPLACE MACRO revisions_at(vintage) AS TABLE
+SELECT
+    source, part, date, lag(value) OVER versions AS old_value, value AS new_value,
+    load_id, lag(load_id) OVER versions AS earlier_load_id, file, file_row
+FROM (
+    SELECT load_id, part, date, arg_max(value, file_row) AS value, max(file_row) AS file_row
+    FROM index_values
+    GROUP BY ALL
+)
+JOIN loads_at(vintage) USING (load_id)
+WINDOW versions AS (PARTITION BY source, part, date ORDER BY load_id)
+QUALIFY old_value <> new_value;
+
+DROP VIEW revisions;
+DROP TABLE ledger_overlaps;
