@@ -11,7 +11,8 @@ CREATE TABLE ledger_comparisons (
     restates_from DATE,  -- The booked days that it stands for, if any.
     restates_to DATE,
     moves_on BOOLEAN NOT NULL,  -- It starts within an earlier load and ends after it.
-    emptied BIGINT[] NOT NULL  -- The earlier loads of which nothing counts any more.
+    related BIGINT[] NOT NULL,  -- The earlier loads that are exports of the same ledger.
+    emptied BIGINT[] NOT NULL  -- Those of which nothing counts any more.
 );
 
 -- The other payments that count no more. Without a row and a side, all of that load's day.

@@ -52,12 +52,12 @@ LEFT JOIN surplus USING (load_id, file_row, date, side);
 CREATE OR REPLACE TEMP MACRO clues(name) AS TABLE
 SELECT
     *,
-    if(has_reference, hash(reference, date, part, side), NULL) AS changed,
+    if(has_reference, hash(reference, date, part, abs(amount)), NULL) AS reversed,
+    if(has_reference, hash(reference, date, part), NULL) AS changed,
     if(has_reference, hash(reference, side, amount), NULL) AS moved,
     if(has_reference, hash(reference, side), NULL) AS reused,
-    if(has_reference, hash(reference, date, part), NULL) AS reversed,
     if(is_identified, NULL, hash(date, part, side, {label})) AS alike,
-    hash(date, part, amount) AS renamed,
+    hash(date, amount) AS renamed,
     if(is_identified, NULL, hash(part, amount, {label})) AS redated
 FROM query_table(name);
 

@@ -218,14 +218,37 @@ def test_one_vessels_export_under_the_fleets_name_keeps_the_others(tmp_path):
     assert not wrong and len(named_months(warnings)) == 11
 
 
-def test_a_changed_reading_setting_does_not_double_the_earlier_versions(feed):
+@pytest.mark.parametrize("columns", [("reference", "vessel"), ("vessel",)])
+def test_a_renamed_vessel_does_not_count_twice(columns, feed):
+    ledger = booked(columns)
+    feed.set('split_by = "vessel"')
+    feed.gives(ledger)
+    ledger.book_month()
+    ledger.rows["vessel"] = ledger.rows["vessel"].replace("Aster", "MV Aster")
+    assert feed.gives(ledger) == RIGHT
+
+
+@pytest.mark.parametrize("has_grown", [False, True])
+def test_a_changed_reading_setting_does_not_double_the_earlier_versions(has_grown, feed):
     ledger = booked(("vessel",), "2023-03-31")
     for _ in range(3):
         ledger.book_month()
         feed.gives(ledger)
     for setting in ('split_by = "vessel"', 'split_by = "vessel"\ndecimal_mark = "."', ""):
         feed.set(setting)
+        if has_grown:
+            ledger.book_month()
         assert feed.gives(ledger) == RIGHT
+
+
+def test_a_narrower_choice_of_rows_replaces_the_earlier_version(tmp_path):
+    ledger = booked(("vessel",))
+    workspace = workspace_with(tmp_path, ledger)
+    ledger.book_month()
+    drop(workspace, "x.csv", ledger.export())
+    workspace.settings_file.write_text(block("x", "flow", 'where = { vessel = "Aster" }'))
+    ledger.rows = ledger.rows.query("vessel == 'Aster'")
+    assert outcome(workspace, ledger) == RIGHT
 
 
 def test_a_withdrawal_brings_back_what_the_load_removed_and_earlier_runs_repeat(tmp_path):

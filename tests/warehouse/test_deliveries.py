@@ -55,7 +55,7 @@ def last_rows(ledger, rng):
     late_from = ledger.today + pd.Timedelta(days=1 if days > 30 else -200)
     new = ledger.book_until(ledger.today + pd.Timedelta(days=days), late_from)
     if len(new) < size / 2:
-        ledger.edit(ledger.rows[-size // 2 :], 1, 1)
+        ledger.edit(ledger.rows[-size // 2 :].nlargest(size // 3, "date"), 1, 1)
     rows = ledger.rows[-size:]
     return rows if rng.random() < 0.5 else rows.sort_values("date")
 

@@ -17,19 +17,17 @@ from forecasting.warehouse.ledgers import stated
 from forecasting.warehouse.ledgers.detected import replace_restated_days
 from forecasting.warehouse.ledgers.loads import Load, ledger_loads
 from forecasting.warehouse.ledgers.matching import (
-    FEW,
-    Match,
     Matching,
     SharedReferences,
     counted_payments,
     match_load,
 )
-from forecasting.warehouse.ledgers.same_payments import judge_payments
-from forecasting.warehouse.ledgers.verdict import Doubt, Verdict
+from forecasting.warehouse.ledgers.same_payments import doubt_equal_strays, judge_payments
+from forecasting.warehouse.ledgers.verdict import Verdict
 
 _STORED = """SELECT previous_id, load_id, premise,
-    comparison_id, covers, restates_from, restates_to, moves_on, emptied FROM ledger_comparisons
-    WHERE load_id IN (SELECT load_id FROM loads WHERE source = ?)"""
+    comparison_id, covers, restates_from, restates_to, moves_on, related, emptied
+    FROM ledger_comparisons WHERE load_id IN (SELECT load_id FROM loads WHERE source = ?)"""
 
 
 @dataclass(frozen=True)
@@ -40,6 +38,7 @@ class Comparison:
     restates_from: date | None
     restates_to: date | None
     moves_on: bool
+    related: list[int]
     emptied: list[int]
 
     @property
@@ -54,6 +53,8 @@ class LedgerHistory:
     comparisons: list[Comparison] = field(default_factory=list)
     live: dict[int, Load] = field(default_factory=dict)
     """The loads of which some payments may still count."""
+    families: dict[int, int] = field(default_factory=dict)
+    """A number for each load, which the exports of one ledger share."""
 
     @property
     def ids(self) -> list[int]:
@@ -65,6 +66,9 @@ class LedgerHistory:
 
     def add(self, comparison: Comparison) -> None:
         self.comparisons.append(comparison)
+        own, joined = comparison.load.load_id, {self.families[i] for i in comparison.related}
+        self.families |= {i: own for i, family in self.families.items() if family in joined}
+        self.families[own] = own
         for load_id in comparison.emptied:
             del self.live[load_id]
         if comparison.load.row_count and not comparison.load.was_reread:
@@ -85,7 +89,7 @@ def ledger_history(
             references = references or SharedReferences(connection, booked, loads[place:])
             with transaction(connection):
                 stored[key] = _compare(connection, load, covers, history, references)
-                query = "INSERT INTO ledger_comparisons VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)"
+                query = "INSERT INTO ledger_comparisons VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, ?)"
                 connection.execute(query, [stored[key][0], *key, *stored[key][1:]])
         history.add(Comparison(load, *stored[key]))
     return history
@@ -108,8 +112,8 @@ def _compare(
     ]
     matching = match_load(connection, load, covers, live, history.ids, references)
     if matching is None or matching.booked.empty:
-        return comparison_id, covers or "period", None, None, False, []
-    verdict = _judge(matching)
+        return comparison_id, covers or "period", None, None, False, [], []
+    verdict = _judge(matching, history.families)
     _record(connection, comparison_id, matching, verdict)
     has_ended = verdict.ends.groupby(matching.booked["load_id"]).all()
     emptied = has_ended.index[has_ended].tolist()
@@ -119,27 +123,33 @@ def _compare(
         is_new = matching.is_followed | verdict.is_separate
         covers = "period" if is_new.all() and not verdict.ends.any() else "changes"
     first, last = verdict.restates or (None, None)
-    return comparison_id, covers, first, last, verdict.moves_on, emptied
+    related = matching.booked["load_id"][verdict.is_same_ledger].unique().tolist()
+    return comparison_id, covers, first, last, verdict.moves_on, related, emptied
 
 
-def _judge(m: Matching) -> Verdict:
-    verdict = judge_payments(m)
+def _judge(m: Matching, families: dict[int, int]) -> Verdict:
+    verdict = judge_payments(m, families)
     if m.covers == "everything":
         stated.replace_everything(m, verdict)
     elif m.load.is_report:
         stated.replace_months(m, verdict)
     elif m.covers == "changes":
         stated.doubt_a_full_export(m, verdict)
+    elif m.covers == "period" and not _may_be_a_window(m, verdict):
+        stated.replace_period(m, verdict)
     else:
-        is_booked = m.load.period.last <= m.booked_until
-        if m.covers and (is_booked or not (m.is_identical & verdict.ends).any()):
-            stated.replace_period(m, verdict)
-        else:
-            replace_restated_days(m, verdict)
-    if not verdict.restates and m.count(m.is_identical) < min(m.load.row_count, FEW + 1):
-        # Alone among new payments, one that equals a booked one may be a second of its kind.
-        verdict.end(m.matches(Match.EQUAL) & verdict.ends, Doubt.REPLACED)
+        replace_restated_days(m, verdict)
+    if m.covers in (None, "period"):
+        stated.replace_other_readings(m, verdict)
+    doubt_equal_strays(m, verdict)
     return verdict
+
+
+def _may_be_a_window(m: Matching, verdict: Verdict) -> bool:
+    """Then its own dates do not show where it starts."""
+    repeated = m.booked["load_id"][m.is_identical & verdict.ends].unique()
+    is_as_long = any(m.earlier[i].row_count == m.load.row_count for i in repeated)
+    return is_as_long or (len(repeated) > 0 and m.load.period.last > m.booked_until)
 
 
 def _record(connection: Connection, comparison_id: int, m: Matching, verdict: Verdict) -> None:

@@ -22,7 +22,12 @@ _WEEK, _FORTNIGHT = pd.Timedelta(days=7), pd.Timedelta(days=14)
 
 def replace_restated_days(m: Matching, verdict: Verdict) -> None:
     corrects = m.matches(Match.CHANGED, Match.REVERSED, Match.ALIKE, Match.RENAMED)
-    held = verdict.is_same_ledger & (m.is_identical | (corrects & m.booked["is_paired"]))
+    corrects &= m.booked["is_paired"]
+    # A `split_by` value that the load lacks has been renamed only if nearly all of it is there.
+    is_renamed = m.count_by("part", corrects) >= 0.8 * m.count_by("part", m.has_month)
+    held = verdict.is_same_ledger & (
+        m.is_identical | (corrects & (is_renamed | ~m.is_filtered_out))
+    )
     # A payment that has moved says nothing about the day that it was on.
     lacking = verdict.is_same_ledger & ~held & ~verdict.ends
     signs = np.select([held, lacking & m.has_part], [1, -1])
@@ -99,9 +104,9 @@ class _Run:
             )
         else:
             # Else it may be a part of the ledger, or another vessel's with the same fees.
-            changed = gone + m.count(corrected)
             has_news = m.load.row_count > m.count(m.is_identical)
-            is_clear = has_news and 3 * gone <= held and changed <= max(FEW, held / 4)
+            is_little = gone <= max(FEW, held / 10) and m.count(corrected) <= max(FEW, held / 4)
+            is_clear = has_news and is_little and 3 * gone <= held
         is_clear = is_clear and self.is_proven and not self._may_be_older
         held_by_day = m.booked["payments"].where(self.held, 0).groupby(self._dates).sum()
         is_deep = self._dates.map(held_by_day.cumsum() - held_by_day) >= _ROWS_INTO_A_WINDOW
@@ -174,9 +179,7 @@ class _Run:
     def _starts_whole(self) -> bool:
         """Whether the run starts with the ledger or with a month, and not as a window does."""
         m, month = self.m, self.first.to_period("M")
-        middle = self.first + (self.last_held - self.first) / 2
-        runs_beside = m.of_loads_with(self.verdict.is_separate & (self._dates > middle))
-        before = self._head | (m.has_part & ~runs_beside & (self._dates < self.first))
+        before = self._head | (m.has_part & ~self.verdict.is_separate & (self._dates < self.first))
         if month == pd.Period(m.booked_from, "M") and m.count(before) <= FEW:
             return True
         return not (before & ((m.months == month) | m.is_identical)).any()

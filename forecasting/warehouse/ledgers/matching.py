@@ -20,9 +20,8 @@ _ARRIVED = "SELECT date, part, sum(payments)::BIGINT AS payments FROM arrived_da
 _RECURRING = """SELECT count(*) FILTER (places > 1) / greatest(count(*), 1) FROM (
     SELECT count(DISTINCT (date, part)) AS places FROM payments
     WHERE load_id IN ({}) AND reference <> '' GROUP BY load_id, reference)"""
-_RARE_LABELS = """SELECT DISTINCT load_id, date FROM matched SEMI JOIN (
-    SELECT label FROM booked GROUP BY label HAVING count(*) = 1) USING (label)
-    WHERE match = 'alike'"""
+_BY_COUNT = """SELECT DISTINCT load_id, date FROM matched SEMI JOIN (
+    SELECT {0} FROM booked GROUP BY {0} HAVING count(*) {1}) USING ({0}) WHERE match = ?"""
 
 
 class Match(StrEnum):
@@ -32,18 +31,18 @@ class Match(StrEnum):
     """The same date, amount, `split_by` value and reference."""
     EQUAL = "equal"
     """The same, where there is no reference to be sure by."""
+    REVERSED = "reversed"
+    """Its reference, day and size, on the other side."""
     CHANGED = "changed"
     """Its reference and day, with another amount."""
     MOVED = "moved"
     """Its reference and amount, on another day or under another `split_by` value."""
     REUSED = "reused"
     """Its reference alone."""
-    REVERSED = "reversed"
-    """Its reference and day, on the other side."""
     ALIKE = "alike"
     """No reference, and its day and label with another amount."""
     RENAMED = "renamed"
-    """Its day and amount, with another reference or label."""
+    """Its day and amount, with another reference, label or `split_by` value."""
     REDATED = "redated"
     """No reference, and its amount and label on another booked day."""
     LACKING = "lacking"
@@ -122,9 +121,16 @@ class Matching:
 
     def has_rare_label(self) -> pd.Series:
         """Whether a payment that is `ALIKE` has a label that no other has."""
-        rare = self._connection.execute(_RARE_LABELS).df()
+        return self._on_days_of(Match.ALIKE, _BY_COUNT.format("label", "= 1"))
+
+    def has_common_amount(self) -> pd.Series:
+        """Whether a payment that is `EQUAL` has an amount that comes again and again."""
+        return self._on_days_of(Match.EQUAL, _BY_COUNT.format("amount", f"> {FEW}"))
+
+    def _on_days_of(self, match: Match, query: str) -> pd.Series:
+        found = pd.MultiIndex.from_frame(self._connection.execute(query, [str(match)]).df())
         places = pd.MultiIndex.from_frame(self.booked[["load_id", "date"]])
-        return self.matches(Match.ALIKE) & places.isin(pd.MultiIndex.from_frame(rare))
+        return self.matches(match) & places.isin(found)
 
     def matches(self, *matches: Match) -> pd.Series:
         return self.booked["match"].isin(matches)

@@ -1,6 +1,6 @@
 """Ends the booked payments that a load repeats or corrects, one by one."""
 
-from datetime import timedelta
+from datetime import date, timedelta
 
 import pandas as pd
 
@@ -12,14 +12,17 @@ from forecasting.warehouse.ledgers.verdict import Doubt, Verdict
 _YEAR = pd.Timedelta(days=300)
 
 
-def judge_payments(matching: Matching) -> Verdict:
-    m, index = matching, matching.booked.index
+def judge_payments(m: Matching, families: dict[int, int]) -> Verdict:
+    index = m.booked.index
     restarted = _numbers_restart(m)
     is_changed = m.matches(Match.CHANGED) & m.booked["is_paired"] & ~restarted
     same, separate = pd.Series(False, index), pd.Series(False, index)
     for load_id, rows in m.booked.groupby("load_id"):
         relation = _relation(m, m.earlier[load_id], rows, is_changed[rows.index])
         same[rows.index], separate[rows.index] = relation
+    family = m.booked["load_id"].map(families)
+    same = family.isin(set(family[same]))
+    separate &= ~same
     verdict = Verdict(same, separate, pd.Series(False, index), pd.Series("", index, dtype=object))
 
     verdict.end(m.matches(Match.REPEATED) | (m.matches(Match.EQUAL) & same))
@@ -27,6 +30,14 @@ def judge_payments(matching: Matching) -> Verdict:
     _judge_references(m, verdict, restarted)
     _doubt_lookalikes(m, verdict)
     return verdict
+
+
+def doubt_equal_strays(m: Matching, verdict: Verdict) -> None:
+    """Outside the days that a load restates, an equal payment may be a second of its kind."""
+    first, last = map(pd.Timestamp, verdict.restates or (date.max, date.min))
+    strays = m.matches(Match.EQUAL) & verdict.ends & ~m.booked["date"].between(first, last)
+    if strays.any() and m.count(strays) < m.load.row_count:
+        verdict.end(strays & m.has_common_amount(), Doubt.REPLACED)
 
 
 def _relation(m: Matching, old: Load, rows: pd.DataFrame, changed: pd.Series) -> tuple[bool, bool]:
@@ -51,13 +62,17 @@ def _relation(m: Matching, old: Load, rows: pd.DataFrame, changed: pd.Series) ->
 def _numbers_restart(m: Matching) -> pd.Series:
     """The rows whose references the load uses anew, as in a new year or another vessel's file."""
     by_reference = m.matches(Match.CHANGED, Match.MOVED, Match.REUSED, Match.REVERSED)
-    elsewhere = m.matches(Match.MOVED, Match.REUSED) & ~m.is_identical
+    elsewhere = m.matches(Match.MOVED, Match.REUSED) & (m.booked["new_date"] != m.booked["date"])
     if m.covers == "changes":
-        elsewhere &= _is_a_year_apart(m)
+        elsewhere &= _is_a_year_apart(m) & ~_is_back_dated(m)
     added = m.load.row_count - m.count(m.is_identical)
     is_most = 2 * m.count(elsewhere) >= min(added, m.count(~m.is_identical))
     is_many = m.count(elsewhere & m.matches(Match.REUSED)) >= FEW or m.count(elsewhere) > 3 * FEW
     return by_reference & (is_most and is_many)
+
+
+def _is_back_dated(m: Matching) -> pd.Series:
+    return m.booked["new_date"] <= pd.Timestamp(m.booked_until)
 
 
 def _is_a_year_apart(m: Matching) -> pd.Series:
@@ -82,14 +97,14 @@ def _judge_references(m: Matching, verdict: Verdict, restarted: pd.Series) -> No
     elsewhere = m.matches(Match.MOVED, Match.REUSED) & in_question
     if not elsewhere.any():
         return
-    is_back_dated = m.booked["new_date"] <= pd.Timestamp(m.booked_until)
-    may_correct = is_stated | is_back_dated | bool(verdict.ends.any())
+    may_correct = is_stated | _is_back_dated(m) | bool(verdict.ends.any())
     if m.references_recur:
         may_have_moved = is_stated | (m.matches(Match.MOVED) & may_correct)
-        verdict.keep(elsewhere & may_have_moved, Doubt.TWICE)
+        verdict.keep(elsewhere & may_have_moved & ~_is_a_year_apart(m), Doubt.TWICE)
         return
-    is_near = m.matches(Match.MOVED) | ~_is_a_year_apart(m)
-    verdict.end(elsewhere & trusted & may_correct & is_near, "" if is_stated else Doubt.REPLACED)
+    has_moved = elsewhere & trusted & may_correct
+    is_renumbered = _is_a_year_apart(m) & ~_is_back_dated(m)
+    verdict.end(has_moved & ~is_renumbered, "" if is_stated else Doubt.REPLACED)
     verdict.keep(elsewhere, Doubt.TWICE)
 
 

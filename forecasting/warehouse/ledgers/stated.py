@@ -6,7 +6,7 @@ from forecasting.ingest.ledger_period import Period
 from forecasting.warehouse.ledgers.matching import FEW, Matching
 from forecasting.warehouse.ledgers.verdict import Doubt, Verdict
 
-_WEEK = pd.Timedelta(days=7)
+_DAY, _WEEK = pd.Timedelta(days=1), pd.Timedelta(days=7)
 
 
 def replace_everything(m: Matching, verdict: Verdict) -> None:
@@ -47,6 +47,17 @@ def replace_period(m: Matching, verdict: Verdict) -> None:
     rows = (rows | beyond) & ~is_thin & ~is_absent & ~m.is_other_vessels
     _replace(m, verdict, rows, beyond | _is_unheard_of(m, verdict, rows))
     verdict.restates = verdict.restates or m.load.period
+
+
+def replace_other_readings(m: Matching, verdict: Verdict) -> None:
+    """Earlier versions of the file that other settings have read, and that so look different."""
+    dates, (first, last) = m.booked["date"], map(pd.Timestamp, m.load.period)
+    others = [i for i, old in m.earlier.items() if old.read_options != m.load.read_options]
+    own = m.booked["load_id"].isin(others) & m.is_namesake & ~m.is_followed
+    # A time zone moves the first and the last day by one.
+    is_whole = ~m.of_loads_with(~dates.between(first - _DAY, last + _DAY))
+    is_cut = (dates == first) & m.is_identical.any()
+    _replace(m, verdict, own & (is_whole | (dates.between(first, last) & ~is_cut)), ~is_whole)
 
 
 def doubt_a_full_export(m: Matching, verdict: Verdict) -> None:
