@@ -79,7 +79,7 @@ def test_a_flows_month_of_nothing_but_nan_is_missing_with_a_warning():
 @pytest.mark.filterwarnings("error::UserWarning")
 def test_a_nan_day_among_payments_is_no_payment():
     days = pd.date_range("2020-01-01", "2021-12-31")
-    values = np.where((days.weekday > 4) | (days == "2020-12-25"), np.nan, days.day)
+    values = np.where((days.day_of_week > 4) | (days == "2020-12-25"), np.nan, days.day)
     frame = pd.DataFrame({"series_id": "a", "date": days, "value": values})
     found, wanted = (forecasting.forecast(f, 3, kind="flow") for f in (frame, frame.dropna()))
     pd.testing.assert_frame_equal(found, wanted)

@@ -32,11 +32,11 @@ result = forecasting.forecast(frame, horizon=10, models=["naive", "ets"], kind="
 assert list(result.query("model == 'naive'")["point"]) == [walk.iloc[-1]] * 10
 assert (result["lower_95"] <= result["lower_80"]).all() and result["horizon"].max() == 10
 weekdays = pd.DataFrame({"series_id": "a", "date": days, "value": 5.0})
-weekdays.loc[days.weekday > 4, "value"] = np.nan
+weekdays.loc[days.day_of_week > 4, "value"] = np.nan
 assert forecasting.forecast(weekdays, 1, ["naive"], kind="flow")["point"][0] == 20 * 5
 
 Path("inbox").mkdir()
-trading = days[days.weekday < 5]
+trading = days[days.day_of_week < 5]
 index = pd.Series(900 * np.exp(rng.normal(0, 0.01, len(trading)).cumsum()), trading).round(2)
 index.rename_axis("date").to_csv("inbox/bdti.csv", header=["value"])
 oil = (index / 10 + rng.normal(0, 1, len(index))).round(2).rename_axis("Date")
