@@ -14,11 +14,11 @@ import pyarrow.compute as pc
 from forecasting.errors import InputError
 from forecasting.ingest.cells import listed, plain
 from forecasting.ingest.findings import Findings
-from forecasting.ingest.index_records import too_sparse
-from forecasting.ingest.ledger_period import described, own_period
-from forecasting.ingest.levels import first_clash
+from forecasting.ingest.indices.records import too_sparse
+from forecasting.ingest.ledgers.period import described, own_period
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.reader import read_file
+from forecasting.ingest.values.levels import first_clash
 
 _SHOWN_ROWS = 3
 _SHOWN_SERIES = 60

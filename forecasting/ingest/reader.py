@@ -10,20 +10,20 @@ import pyarrow as pa
 
 from forecasting.errors import InputError
 from forecasting.ingest.cells import SECTION, listed, same_name
-from forecasting.ingest.columns import unique_name
-from forecasting.ingest.curve_layout import find_curve
-from forecasting.ingest.curve_records import curve_records
+from forecasting.ingest.curves.layout import find_curve
+from forecasting.ingest.curves.records import curve_records
 from forecasting.ingest.findings import Findings
-from forecasting.ingest.formats.book import Book, open_book
-from forecasting.ingest.index_records import index_records
-from forecasting.ingest.layout import find_table
-from forecasting.ingest.ledger_checks import evidence_columns
-from forecasting.ingest.ledger_records import ledger_records
+from forecasting.ingest.formats.sheets import Book, open_book
+from forecasting.ingest.indices.records import index_records
+from forecasting.ingest.layout.columns import unique_name
+from forecasting.ingest.layout.find import find_table
+from forecasting.ingest.layout.roles import Roles, assign_roles
+from forecasting.ingest.layout.table import NoTableError, Table
+from forecasting.ingest.ledgers.checks import evidence_columns
+from forecasting.ingest.ledgers.records import ledger_records
 from forecasting.ingest.options import ReadOptions
-from forecasting.ingest.plan_records import plan_records
-from forecasting.ingest.roles import Roles, assign_roles
-from forecasting.ingest.scan import scan_table, series_keys
-from forecasting.ingest.table import NoTableError, Table
+from forecasting.ingest.plans.records import plan_records
+from forecasting.ingest.values.scan import scan_table, series_keys
 
 # Raised when the same file and settings may give other rows, so that earlier loads are compared.
 EDITION = 3

@@ -3,7 +3,7 @@
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from forecasting.ingest.patterns import BLANK
+from forecasting.ingest.values.patterns import BLANK
 
 AMOUNT = pa.decimal128(38, 10)
 

@@ -6,8 +6,8 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from forecasting.ingest.index_records import too_sparse
-from forecasting.ingest.plan_records import SPARSE_REMEDY, every_month
+from forecasting.ingest.indices.records import too_sparse
+from forecasting.ingest.plans.records import SPARSE_REMEDY, every_month
 from forecasting.series.calendar import first_days, infer_frequency
 from forecasting.warehouse.database import Connection
 from forecasting.warehouse.ledgers.series import series_ids

@@ -8,8 +8,8 @@ from pathlib import Path
 import pyarrow as pa
 
 from forecasting.errors import InputError
+from forecasting.ingest.curves.quote_day import days_in
 from forecasting.ingest.findings import Note
-from forecasting.ingest.quote_day import days_in
 from forecasting.ingest.reader import EDITION, Reading, read_file
 from forecasting.progress import log
 from forecasting.warehouse.database import Connection, one_row, transaction

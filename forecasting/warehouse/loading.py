@@ -8,7 +8,7 @@ from pathlib import Path
 
 from forecasting.errors import InputError
 from forecasting.files import replacing
-from forecasting.ingest.ledger_period import described
+from forecasting.ingest.ledgers.period import described
 from forecasting.progress import log, progress
 from forecasting.sources.fetching import fetched, saved_file
 from forecasting.warehouse import inbox

@@ -10,8 +10,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from forecasting.errors import InputError
-from forecasting.ingest.dates import read_dates, spell
-from forecasting.ingest.numbers import MarkEvidence, Numbers, looks_numeric
+from forecasting.ingest.values.dates import read_dates, spell
+from forecasting.ingest.values.numbers import MarkEvidence, Numbers, looks_numeric
 
 DAYS = st.lists(st.dates(date(1955, 1, 1), date(2045, 1, 1)), min_size=1, max_size=15)
 AMOUNTS = st.lists(st.decimals(-(10**12), 10**12, places=2), min_size=1, max_size=10)

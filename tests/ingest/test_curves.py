@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from forecasting.errors import InputError
-from forecasting.ingest.contracts import contract_of
+from forecasting.ingest.curves.contracts import contract_of
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.reader import read_file
 from tests.support import reference_path

@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from forecasting.errors import InputError
 from forecasting.ingest.cells import Cells, distinct
-from forecasting.ingest.dates import spell
+from forecasting.ingest.values.dates import spell
 
 _PERIOD_END = 15
 _DATE_HEADER = "Belegdatum"

@@ -7,8 +7,8 @@ from typing import Any
 
 from forecasting.errors import InputError
 from forecasting.ingest.cells import TYPED
-from forecasting.ingest.dates import spell
 from forecasting.ingest.formats.limits import check_extent
+from forecasting.ingest.values.dates import spell
 
 Rows = list[list[str]]
 _HEADER_KEYS = ("columns", "column_names", "fields", "headers", "header")

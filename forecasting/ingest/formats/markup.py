@@ -6,7 +6,7 @@ from html.parser import HTMLParser
 from forecasting.errors import InputError
 from forecasting.ingest.cells import TYPED
 from forecasting.ingest.formats.limits import check_extent
-from forecasting.ingest.numbers import looks_numeric
+from forecasting.ingest.values.numbers import looks_numeric
 
 _ROWS, _CELLS = ("tr", "row"), ("td", "th", "cell")
 _TITLES = ("h1", "h2", "h3", "caption")

@@ -17,8 +17,8 @@ from pyarrow import csv as arrow_csv
 
 from forecasting.errors import InputError
 from forecasting.ingest.cells import BATCH_ROWS, MAX_COLUMNS, Cells, check_width
-from forecasting.ingest.dates import spell
-from forecasting.ingest.numbers import looks_numeric
+from forecasting.ingest.values.dates import spell
+from forecasting.ingest.values.numbers import looks_numeric
 
 _SAMPLE_LINES = 300
 _LONG_LINE = MAX_COLUMNS

@@ -9,7 +9,7 @@ from datetime import date
 
 import pandas as pd
 
-from forecasting.ingest.ledger_period import Period
+from forecasting.ingest.ledgers.period import Period
 from forecasting.ingest.options import Covers
 from forecasting.resources import sql
 from forecasting.warehouse.database import Connection, one_row, transaction

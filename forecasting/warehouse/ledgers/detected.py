@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from forecasting.ingest.ledger_period import Period, best_run
+from forecasting.ingest.ledgers.period import Period, best_run
 from forecasting.warehouse.ledgers.loads import Load
 from forecasting.warehouse.ledgers.matching import FEW, Match, Matching
 from forecasting.warehouse.ledgers.verdict import Doubt, Verdict

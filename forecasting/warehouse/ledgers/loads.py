@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 
-from forecasting.ingest.ledger_period import Period, own_period
+from forecasting.ingest.ledgers.period import Period, own_period
 from forecasting.warehouse.database import Connection
 
 # A load that was read again with other settings still shows what its file had replaced.

@@ -9,7 +9,7 @@ import pandas as pd
 
 from forecasting.errors import InputError
 from forecasting.ingest.cells import listed
-from forecasting.ingest.patterns import fits
+from forecasting.ingest.values.patterns import fits
 from forecasting.series.calendar import first_days, month_numbers
 from forecasting.warehouse.database import Connection
 from forecasting.warehouse.ledgers.comparisons import LedgerHistory

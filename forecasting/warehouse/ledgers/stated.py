@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from forecasting.ingest.ledger_period import Period
+from forecasting.ingest.ledgers.period import Period
 from forecasting.warehouse.ledgers.matching import FEW, Matching
 from forecasting.warehouse.ledgers.verdict import Doubt, Verdict
 

@@ -5,7 +5,7 @@ from enum import StrEnum
 
 import pandas as pd
 
-from forecasting.ingest.ledger_period import Period
+from forecasting.ingest.ledgers.period import Period
 
 
 class Doubt(StrEnum):

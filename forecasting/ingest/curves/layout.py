@@ -1,0 +1,180 @@
+"""Finds a curve's table, long or wide, and gives it a column each of dates and contracts."""
+
+import re
+from collections.abc import Iterator
+from datetime import date
+from statistics import median_low
+
+import numpy as np
+import pyarrow as pa
+
+from forecasting.ingest import vocabulary
+from forecasting.ingest.cells import Cells, distinct, plain
+from forecasting.ingest.curves.contracts import contract_of
+from forecasting.ingest.curves.quote_day import quote_day
+from forecasting.ingest.findings import Findings
+from forecasting.ingest.layout.columns import Column, find_column, headed_columns, names_of
+from forecasting.ingest.layout.table import HEADER_ROWS, NoTableError, Row, Shape, Table, rows_of
+from forecasting.ingest.options import ReadOptions
+from forecasting.ingest.values.dates import spell
+from forecasting.ingest.values.numbers import is_missing, looks_numeric
+
+_YEAR = r"\x01?20\d\d"
+
+
+def find_curve(batches: Iterator[Cells], options: ReadOptions, file_name: str, sheet: str) -> Table:
+    cells, findings = Cells.joined(batches), Findings()
+    top = rows_of(cells, HEADER_ROWS)
+    if across := _header_of_periods(top):
+        start, periods = across
+        columns, rows = _melted(cells, start, periods, findings)
+    else:
+        start = _first_quote(top)
+        above = [row for _, row in top[:start] if any(row)]
+        columns, rows = headed_columns(above, cells.after(start)), cells.rows[start:]
+    delivery = _delivery_column(columns[:-1] if across else columns, options)
+    fixed = {"delivery_column": delivery} | ({"value_column": columns[-1]} if across else {})
+    dated = [c for c in columns if c not in fixed.values() and _holds_quote_days(c, delivery)]
+    if options.date_column:
+        dated = [find_column(options.date_column, columns, "date_column")]
+    elif not dated:
+        titles = [sheet, *(cell for _, row in top[:start] for cell in row)]
+        titles += top[start][1][: min(across[1])] if across else []
+        titles += [cell for row in _footer(cells) for cell in row]
+        day = quote_day(titles, file_name, options, findings)
+        dated = [Column(len(columns), ("quote date",), pa.repeat(str(day), len(rows)))]
+        columns += dated
+    labels, index = distinct(delivery.cells)
+    markets = [contract.market if (contract := contract_of(label)) else "" for label in labels]
+    if len(set(markets) - {""}) > 1:
+        name = "code" if any(c.is_called(frozenset({"market"})) for c in columns) else "market"
+        columns.append(Column(len(columns), (name,), pa.array(markets).take(index)))
+    data = iter([Cells(rows, [column.cells for column in columns])])
+    shape = Shape.CONTRACTS if across else Shape.QUOTES
+    return Table(columns, dated, data, int(rows[0]), shape, findings, fixed)
+
+
+def _is_period(cell: str) -> bool:
+    return not looks_numeric(cell) and bool(contract_of(cell) or spell(cell))
+
+
+def _header_of_periods(top: list[Row]) -> tuple[int, list[int]] | None:
+    """The place of a row of contracts, or of quote days, that has prices under it."""
+    for place, (_, row) in enumerate(top):
+        least = 1 if plain(row[0]) in vocabulary.PLAIN_DATE and not any(map(spell, row)) else 2
+        if sum(map(_is_period, row)) < least:
+            continue
+        below = [
+            [other[i] for _, other in top[place + 1 :] if not is_missing(other[i])] if cell else []
+            for i, cell in enumerate(row)
+        ]
+        # The day of the quotes may stand in the corner, over a column of names.
+        priced = [i for i, cells in enumerate(below) if not cells or any(map(looks_numeric, cells))]
+        periods = [i for i in priced if _is_period(row[i])]
+        prices = [looks_numeric(cell) for i in periods for cell in below[i]]
+        if len({row[i] for i in periods}) >= least and sum(prices) > len(prices) / 2:
+            # Among contracts, a bare year is one too.
+            return place, [i for i in priced if i in periods or re.fullmatch(_YEAR, row[i])]
+    return None
+
+
+def _melted(
+    cells: Cells, place: int, periods: list[int], findings: Findings
+) -> tuple[list[Column], np.ndarray]:
+    header, body = cells.row(place), cells.after(place + 1)
+    grid = np.column_stack([body.columns[i].to_numpy(zero_copy_only=False) for i in periods])
+    # A repeated header holds no quotes.
+    lines, across = np.nonzero((grid != "") & (grid != np.array([header[i] for i in periods])))
+    columns: list[Column] = []
+    for column in headed_columns([header], body):
+        if column.index in periods or not column.sample:
+            continue
+        if column.is_numeric and not column.is_called(vocabulary.DATE):
+            if plain(column.name) not in vocabulary.SPOT and column.index > periods[0]:
+                findings.cautions.append(
+                    f"column '{column.name}' was left out, because it names no contract. "
+                    "Rename it if it is one."
+                )
+        else:
+            columns.append(Column(len(columns), column.headers, column.cells.take(lines)))
+    labels = pa.array([header[i] for i in periods]).take(across)
+    columns.append(Column(len(columns), ("header",), labels))
+    columns.append(Column(len(columns), ("value",), pa.array(grid[lines, across], pa.string())))
+    return columns, body.rows[lines]
+
+
+def _first_quote(top: list[Row]) -> int:
+    def shape(row: list[str]) -> set[tuple[int, bool]]:
+        prices = {(i, True) for i, cell in enumerate(row) if looks_numeric(cell)}
+        return prices | {(i, False) for i, cell in enumerate(row) if contract_of(cell)}
+
+    for start, (_, row) in enumerate(top):
+        cells = shape(row)
+        if any(
+            is_price and (j, False) in cells and j != i for i, is_price in cells for j, _ in cells
+        ):
+            # Rows above of the same shape are data, whatever is wrong with their label or price.
+            while (
+                start and sum(map(bool, top[start - 1][1])) > 1 and shape(top[start - 1][1]) & cells
+            ):
+                start -= 1
+            return start
+    raise NoTableError(
+        "no contracts with prices were found. A curve needs labels such as 2027-03-01, Mar-27, "
+        "H27, Q3 27, Cal27 or +1MON, in a column or across the top."
+    )
+
+
+def _delivery_column(columns: list[Column], options: ReadOptions) -> Column:
+    if options.delivery_column:
+        return find_column(options.delivery_column, columns, "delivery_column")
+    possible = [
+        column
+        for column in columns
+        if sum(contract_of(cell) is not None for cell in column.sample) > len(column.sample) / 2
+        and (not column.is_numeric or column.is_called(vocabulary.DELIVERY))
+        and not (options.date_column and column.answers_to(options.date_column))
+    ]
+    labelled = [column for column in possible if not _holds_days(column)]
+    named = [c for c in labelled or possible if c.is_called(vocabulary.DELIVERY)]
+    if choices := named or labelled:
+        return choices[0]
+    # Of two columns of days, the later is the delivery. One alone would be a history of prices.
+    days = [column for column in columns if _holds_days(column)]
+    latest = max(days, key=_middle_day, default=None)
+    alone = len(days) == 1 and days[0].is_called(vocabulary.PLAIN_DATE)
+    if latest and latest in possible and not latest.is_constant and not alone:
+        return latest
+    raise NoTableError(
+        "no column of contracts was found. Set delivery_column to one of: "
+        f"{names_of(columns, columns)}. A day names a month only as its first or last."
+    )
+
+
+def _holds_days(column: Column) -> bool:
+    days = sum(not spelling.monthly for spelling in column.spellings)
+    written = column.holds_written_dates or column.is_called(vocabulary.DATE)
+    return written and days > len(column.sample) / 2
+
+
+def _middle_day(column: Column) -> date:
+    return median_low(min(spelling.readings.values()) for spelling in column.spellings)
+
+
+def _holds_quote_days(column: Column, delivery: Column) -> bool:
+    """Not a column of expiries, where each contract has a day of its own."""
+    if not _holds_days(column) or column.is_called(vocabulary.EXPIRY):
+        return False
+    pairs = set(zip(column.cells.to_pylist(), delivery.cells.to_pylist(), strict=True))
+    days, contracts = (len({pair[side] for pair in pairs if all(pair)}) for side in (0, 1))
+    one_each = days == contracts == sum(map(all, pairs)) > 1
+    return not one_each or column.is_called(vocabulary.PLAIN_DATE)
+
+
+def _footer(cells: Cells) -> Iterator[list[str]]:
+    """The notes under the last price."""
+    for place in range(len(cells) - 1, -1, -1):
+        if any(map(looks_numeric, row := cells.row(place))):
+            return
+        if not any(contract_of(cell) for cell in row):
+            yield row

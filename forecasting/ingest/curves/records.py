@@ -1,0 +1,82 @@
+"""The second pass for a curve: one value per quote day and contract."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from forecasting.errors import InputError
+from forecasting.ingest import vocabulary
+from forecasting.ingest.cells import listed, plain
+from forecasting.ingest.curves.contracts import contract_of
+from forecasting.ingest.findings import EXPIRED
+from forecasting.ingest.layout.columns import Column
+from forecasting.ingest.records import CURVE_RECORDS
+from forecasting.ingest.values.levels import (
+    dated_values,
+    first_clash,
+    refuse_several_series,
+    without_repeats,
+)
+from forecasting.ingest.values.scan import Scan
+from forecasting.series.calendar import month_numbers
+
+_IDENTITY = ["part", "date", "delivery", "months"]
+_FARTHEST_YEARS = 30
+
+
+def curve_records(scan: Scan, keys: dict[str, Column], columns: list[Column]) -> pa.Table:
+    frame = _with_contracts(dated_values(scan), scan)
+    ahead = month_numbers(frame["delivery"].to_numpy()) - month_numbers(frame["date"].to_numpy())
+    # A month's final settlement is published in the next.
+    expired = ahead + frame["months"].to_numpy() < 0
+    if (odd := (ahead > 12 * _FARTHEST_YEARS) | expired.all()).any():
+        row = frame.iloc[odd.argmax()]
+        raise InputError(
+            f"'{row['delivery_column']}' in row {row['row']} reads as delivery from "
+            f"{row['delivery']:%Y-%m-%d}, which cannot be quoted on {row['date']:%Y-%m-%d}. "
+            "Correct the date, or write the contract as Mar-27 or +1MON."
+        )
+    scan.findings.skip(EXPIRED, frame["row"][expired].tolist())
+    frame = frame[~expired]
+    refuse_several_series(frame, _IDENTITY, keys, columns)
+    _refuse_several_markets(frame, keys)
+    frame = without_repeats(frame, _IDENTITY, scan)
+    if len(clash := first_clash(frame, _IDENTITY)):
+        raise InputError(
+            f"rows {listed(clash['row'])} give different values for "
+            f"'{clash['delivery_column'][0]}' on {clash['date'][0]:%Y-%m-%d}. Delete the wrong "
+            "one, or choose one curve with where (--where COLUMN=VALUE)."
+        )
+    return pa.Table.from_pandas(frame, CURVE_RECORDS, preserve_index=False)
+
+
+def _with_contracts(frame: pd.DataFrame, scan: Scan) -> pd.DataFrame:
+    spot = frame["delivery_column"].map(plain).isin(vocabulary.SPOT)
+    scan.findings.skip("for the spot price", frame["row"][spot].tolist())
+    frame, deliveries, lengths, markets = frame[~spot], [], [], []
+    days = frame["date"].dt.date
+    for label, day, row in zip(frame["delivery_column"], days, frame["row"], strict=True):
+        if not (contract := contract_of(label)):
+            raise InputError(
+                f"'{label}' in row {row} is not a contract. Write it as 2027-03-01, Mar-27, H27, "
+                "Q3 27, Cal27 or +1MON, or leave it out with exclude (--set exclude.COLUMN=VALUE)."
+            )
+        deliveries.append(contract.first_day(day))
+        lengths.append(contract.months)
+        markets.append(contract.market)
+    if not deliveries:
+        raise InputError('it holds only spot prices. Read it with kind = "index".')
+    return frame.assign(
+        delivery=np.array(deliveries, dtype="datetime64[D]"), months=lengths, market=markets
+    )
+
+
+def _refuse_several_markets(frame: pd.DataFrame, keys: dict[str, Column]) -> None:
+    """Labels of two markets need not clash, and would then pass for one curve."""
+    named = frame[frame["market"] != ""]
+    if keys and (named.groupby(["part", "date", "months"])["market"].nunique() > 1).any():
+        raise InputError(
+            f"it holds several curves, told apart by '{[*keys.values()][-1].name}' "
+            f"({listed(named['market'].unique())}). Choose one with where (--where COLUMN=VALUE), "
+            "or take them all with split_by."
+        )

@@ -1,0 +1,1 @@
+"""Single payments: their sides, and the totals and balances that bear them out."""

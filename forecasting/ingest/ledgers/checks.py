@@ -1,0 +1,149 @@
+"""What a whole ledger must bear out before its reading is trusted."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+
+from forecasting.errors import InputError
+from forecasting.ingest import vocabulary
+from forecasting.ingest.cells import SECTION, distinct, listed
+from forecasting.ingest.layout.columns import Column, unique_name
+from forecasting.ingest.layout.roles import Roles
+from forecasting.ingest.layout.table import Table
+from forecasting.ingest.ledgers.balances import Chain, Entries
+from forecasting.ingest.ledgers.roles import possible_direction
+from forecasting.ingest.ledgers.signs import SignEvidence
+from forecasting.ingest.ledgers.totals import UNCHECKED
+from forecasting.ingest.options import ReadOptions
+from forecasting.ingest.records import part_names
+
+
+def evidence_columns(table: Table, roles: Roles, options: ReadOptions) -> dict[str, Column]:
+    """The running balance, and the columns that may tell whose balance it is."""
+    balances = [c for c in roles.spare if c.is_called(vocabulary.BALANCE) and c.is_numeric]
+    if not balances or not options.check_totals or table.report:
+        return {}
+    owners = [*_accounts(table), *(condition.column for condition in roles.where)]
+    owners += [
+        roles.details[key] for key in ("split_by", "currency_column") if key in roles.details
+    ]
+    return {"balance": balances[0]} | {f"account {n}": column for n, column in enumerate(owners)}
+
+
+def _accounts(table: Table) -> list[Column]:
+    named = [c for c in table.columns if c.is_called(vocabulary.ACCOUNT) and c.sample]
+    named = [column for column in named if not column.is_called(vocabulary.BALANCE)]
+    return [column for column in table.columns if column.index == SECTION] + named
+
+
+@dataclass
+class LedgerChecks:
+    table: Table
+    roles: Roles
+    options: ReadOptions
+    entries: list[Entries] = field(default_factory=list)
+    _by_day: Counter[int] = field(default_factory=Counter)
+    _by_part: Counter[str] = field(default_factory=Counter)
+    _count: int = 0
+
+    def add(self, batch: pa.RecordBatch, days: np.ndarray, net: np.ndarray) -> None:
+        """`net` is zero for the rows that do not count."""
+        self._count += int(np.count_nonzero(net))
+        own_days, index = np.unique(days[net != 0].astype(np.int64), return_inverse=True)
+        self._by_day.update(dict(zip(own_days, np.bincount(index, net[net != 0]), strict=True)))
+        parts, index = distinct(part_names(batch))
+        self._by_part.update(dict(zip(parts, np.bincount(index, net), strict=True)))
+
+    def finish(self, signs: SignEvidence, other_result: tuple[int, float] | None) -> None:
+        question = None
+        is_open = self.options.direction_column is None and not self.options.unmarked
+        if signs.all_look_alike and is_open and "direction_column" not in self.roles.details:
+            amounts = self.roles.values.get("value_column")
+            question = possible_direction(self.roles.spare, amounts.cells) if amounts else None
+        if not self._check_balance(question) and question:
+            raise InputError(f"all its amounts are positive, and {question}")
+        self._refuse_whole_journal()
+        if not self.roles.where and "split_by" not in self.roles.details:
+            self._question_the_whole(other_result)
+
+    def _question_the_whole(self, other_result: tuple[int, float] | None) -> None:
+        """A report by account may show income and costs both as positive amounts."""
+        remedy = "Choose accounts with where, or make each a series with split_by."
+        if other_result:
+            raise InputError(
+                f"its rows add up to {sum(self._by_day.values()):,.2f}, but its result in row "
+                f"{other_result[0]} is {other_result[1]:,.2f}. {remedy} {self._accounts_held()}"
+            )
+        for column in self.table.columns:
+            if column.index == SECTION and len(names := set(column.sample)) > 1:
+                self.table.findings.cautions.append(
+                    f"its sections are all added up: {listed(sorted(names))}. {remedy} If their "
+                    f'sum is meant, set where = {{ "{column.name}" = "*" }}.'
+                )
+
+    def _check_balance(self, question: str | None) -> bool:
+        """Whether a running balance confirms the signs."""
+        if not self.entries:
+            return False
+        facts = self.table.findings.facts
+        chain = Chain.of(Entries(*map(np.concatenate, zip(*self.entries, strict=True))))
+        if not chain.is_running:
+            facts["balance"] = "does not follow the amounts, so it checks nothing"
+            return False
+        if len(chain.turns):
+            remedy = question or (
+                "Set direction_column, or credit_column and debit_column, to what marks the sides. "
+                + UNCHECKED
+            )
+            raise InputError(
+                f"its running balance contradicts the signs: by the balance, row {chain.turns[0]} "
+                f"and the one before it cannot both be as they are read. {remedy}"
+            )
+        facts["balance"] = "agrees with the amounts"
+        if len(chain.jumps):
+            facts["balance"] = fault = (
+                f"its running balance jumps in {len(chain.jumps):,} places, first in row "
+                f"{chain.jumps.min()}, by other than the amount"
+            )
+            remedy = f"Look for a missing or changed row, and check value_column. {UNCHECKED}"
+            # Fees in a column of their own, or an account that starts unseen, would explain it.
+            has_fees = any(c.is_numeric and c.is_called(vocabulary.FEE) for c in self.roles.spare)
+            if chain.restarts.sum() == 1 and not has_fees:
+                raise InputError(f"{fault}. {remedy}")
+            self.table.findings.cautions.append(f"{fault}. {remedy}")
+        return True
+
+    def _refuse_whole_journal(self) -> None:
+        """Every entry has its counter-entry, but for one that the export's ends may have cut."""
+        days = sorted(self._by_day)
+        open_days = [day for day in days if abs(self._by_day[day]) > 0.011]
+        cut_off = len(days) > 5 and set(open_days) <= {days[0], days[-1]}
+        accounts = _accounts(self.table)
+        chosen = [
+            condition.column for condition in self.roles.where if condition.setting == "where"
+        ]
+        if (
+            not self.options.nets_sides
+            or self._count < 4
+            or (open_days and not cut_off)
+            or any(column in accounts for column in chosen)
+            or sum(abs(total) > 0.011 for total in self._by_part.values()) > cut_off
+            or self.roles.details.get("split_by") in accounts
+        ):
+            return
+        raise InputError(
+            "its credits and debits cancel on every day, as in a whole double-entry journal. "
+            "Choose accounts with where (--where COLUMN=VALUE, or a pattern such as 6*), or make "
+            f"each a series with split_by. {self._accounts_held()}"
+        )
+
+    def _accounts_held(self) -> str:
+        columns = _accounts(self.table) or [c for c in self.roles.spare if c.sample]
+        held = "; ".join(
+            f"'{unique_name(column, self.table.columns)}' holds "
+            + listed(sorted(set(column.cells.unique().to_pylist()) - {""}))
+            for column in columns[:3]
+        )
+        return f"{held or 'Export it with a column of accounts'}."

@@ -1,0 +1,226 @@
+"""The second pass for a flow: exact amounts, each a credit or a debit."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from zlib import crc32
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from forecasting.errors import InputError
+from forecasting.ingest import findings as reasons
+from forecasting.ingest.cells import distinct, mask
+from forecasting.ingest.indices.records import too_sparse
+from forecasting.ingest.layout.roles import Roles
+from forecasting.ingest.layout.table import Table
+from forecasting.ingest.ledgers.balances import Chain, Entries
+from forecasting.ingest.ledgers.checks import LedgerChecks
+from forecasting.ingest.ledgers.signs import CREDIT, DEBIT, UNKNOWN, UNMARKED, Signs, marks_of
+from forecasting.ingest.ledgers.totals import Amounts, RunningTotals
+from forecasting.ingest.options import ReadOptions
+from forecasting.ingest.records import AMOUNT, FLOW_RECORDS, part_names
+from forecasting.ingest.values.numbers import Numbers, currency_code
+from forecasting.ingest.values.rows import Sort
+from forecasting.ingest.values.scan import Scan
+from forecasting.ingest.values.time_zones import months_in_doubt
+from forecasting.series.calendar import Dates
+
+_LARGEST = 1e24
+
+
+@dataclass(frozen=True)
+class _Column:
+    """A batch's column of amounts, as it is written."""
+
+    numbers: Numbers
+    exact: pa.Array
+    written: np.ndarray
+    marks: np.ndarray
+
+
+def ledger_records(
+    table: Table, scan: Scan, roles: Roles, options: ReadOptions
+) -> Iterator[pa.RecordBatch]:
+    findings, checks = scan.findings, LedgerChecks(table, roles, options)
+    currency = roles.details.get("currency_column")
+    in_one_currency = not currency or len(set(currency.sample)) < 2
+    totals = RunningTotals(findings, options.check_totals and in_one_currency)
+    signs = None
+    for batch in scan.batches():
+        days, wanted = scan.days(batch), mask(batch["wanted"])
+        columns = [_read(batch, setting, scan, options) for setting in roles.values]
+        signs = signs or _choose_signs(batch, days, columns, scan, options)
+        amounts = _amounts(batch, columns, signs)
+        if table.report:
+            is_payment = _booked(scan, amounts, days, options)
+        else:
+            _refuse_unknown_marks(batch, columns[0], signs, scan)
+            is_payment = totals.payments(amounts)
+            checks.add(batch, days, amounts.net * (is_payment & wanted))
+            if "balance" in batch.schema.names:
+                checks.entries.append(_entries(batch, days, amounts, is_payment, scan))
+        own_days, counts = np.unique(days[is_payment], return_counts=True)
+        findings.days.update(dict(zip(own_days.tolist(), counts.tolist(), strict=True)))
+        counted = is_payment & wanted
+        if "stamp" in batch.schema.names and not (options.time_zone or options.stamp_day):
+            written = replace(scan, next_day_from=None).days(batch)[counted]
+            findings.zone_months |= months_in_doubt(
+                written, batch["stamp"].filter(counted), options
+            )
+        if "value_column" not in roles.values:
+            findings.skip(reasons.ZERO, amounts.rows[counted & ~_any_filled(columns)].tolist())
+        for column in columns:
+            filled = (
+                column.numbers.present if "value_column" in roles.values else column.written != 0
+            )
+            records = _records(batch, days, column, signs)
+            yield records if (keep := counted & filled).all() else records.filter(keep)
+    if not table.report:
+        checks.finish(scan.signs, totals.other_result if totals.checks else None)
+        totals.finish()
+    if totals.checked:
+        findings.facts["totals"] = f"{totals.checked:,} agree with the payments"
+
+
+def _read(batch: pa.RecordBatch, setting: str, scan: Scan, options: ReadOptions) -> _Column:
+    numbers = Numbers.of(batch[setting])
+    text = numbers.canonical(scan.decimal_mark)
+    written = np.nan_to_num(text.cast(pa.float64()).to_numpy(zero_copy_only=False))
+    if (sizes := np.abs(written)).max() >= _LARGEST:
+        row = batch["row"][int(sizes.argmax())]
+        raise InputError(f"the amount in row {row} is too large to be real. Correct it.")
+    try:
+        exact = text.cast(AMOUNT)
+    except pa.ArrowInvalid:  # Binary floats have more decimals than money has.
+        cells = [cell and Decimal(f"{Decimal(cell):.{AMOUNT.scale}f}") for cell in text.to_pylist()]
+        exact = pa.array(cells, AMOUNT)
+    direction = batch["direction_column"] if "direction_column" in batch.schema.names else None
+    return _Column(numbers, exact, written, marks_of(setting, numbers, direction, options))
+
+
+def _any_filled(columns: list[_Column]) -> np.ndarray:
+    return np.any([column.written != 0 for column in columns], axis=0)
+
+
+def _amounts(batch: pa.RecordBatch, columns: list[_Column], signs: Signs) -> Amounts:
+    written, credits, debits = np.zeros((3, len(batch)))
+    for column in columns:
+        is_debit, flip = signs.apply(column.marks, column.written)
+        net = np.where(flip, -column.written, column.written)
+        written += column.written
+        credits += net * ~is_debit
+        debits -= net * is_debit
+    # With split_by, a line that is the sum of others is a series that was asked for.
+    is_split = "split_by" in batch.schema.names
+    unnamed = mask(pc.equal(batch["split_by"], "")) if is_split else np.ones(len(batch), bool)
+    rows, sorts, wanted = batch["row"].to_numpy(), batch["sort"].to_numpy(), mask(batch["wanted"])
+    return Amounts(rows, sorts, wanted, written, credits, debits, unnamed)
+
+
+def _choose_signs(
+    batch: pa.RecordBatch, days: Dates, columns: list[_Column], scan: Scan, options: ReadOptions
+) -> Signs:
+    """A side's few negative amounts may all be reversals. A running balance knows."""
+    signs = scan.signs.decide(options.unmarked)
+    if signs.written_negative and "balance" in batch.schema.names:
+        is_data = batch["sort"].to_numpy() == Sort.DATA
+
+        def turns(choice: Signs) -> int:
+            amounts = _amounts(batch, columns, choice)
+            return len(Chain.of(_entries(batch, days, amounts, is_data, scan)).turns)
+
+        others = [signs.written_negative - {side} for side in (CREDIT, DEBIT)]
+        signs = min([signs, *(replace(signs, written_negative=o) for o in others)], key=turns)
+    names = {CREDIT: "credit", DEBIT: "debit"}
+    if negative := " and ".join(f"{names[side]}s" for side in sorted(signs.written_negative)):
+        scan.findings.facts["signs"] = f"{negative} are written negative"
+    if signs.unmarked and not options.unmarked:
+        side = scan.findings.pins["unmarked"] = names[signs.unmarked]
+        scan.findings.facts["unmarked"] = f"amounts without a mark are {side}s"
+        if signs.unmarked == DEBIT and not options.direction_column:
+            scan.findings.cautions.append(
+                "only credits are marked, so the rest were taken as debits. Set unmarked = "
+                '"debit", or a file without any credit will be read as all credits.'
+            )
+    return signs
+
+
+def _refuse_unknown_marks(batch: pa.RecordBatch, column: _Column, signs: Signs, scan: Scan) -> None:
+    if "direction_column" not in batch.schema.names:
+        return
+    unknown = column.marks == UNKNOWN
+    if not signs.unmarked and not scan.signs.is_mostly_negative(UNMARKED):
+        unknown |= column.marks == UNMARKED
+    unknown &= (column.written != 0) & mask(batch["wanted"]) & (batch["sort"].to_numpy() == 0)
+    if unknown.any():
+        at = int(unknown.argmax())
+        raise InputError(
+            f"'{batch['direction_column'][at]}' in row {batch['row'][at]} is neither a credit nor "
+            "a debit. Correct it, or list the words in credit_values and debit_values; unmarked "
+            "gives the side of an empty cell."
+        )
+
+
+def _booked(scan: Scan, amounts: Amounts, days: Dates, options: ReadOptions) -> np.ndarray:
+    """A report for the whole year shows zeros for the months that have not been booked yet."""
+    if (reason := too_sparse(days)) and not options.missing_months:
+        raise InputError(f'{reason} If nothing is paid in between, set missing_months = "zero".')
+    filled = amounts.written != 0
+    # A line or two that fall to zero may have ended.
+    if len(np.unique(amounts.rows[filled])) < 3 or options.missing_months:
+        return np.ones(len(days), dtype=bool)
+    booked = days <= days[filled].max()
+    scan.findings.skip(reasons.NOT_BOOKED, amounts.rows[~booked & amounts.wanted].tolist())
+    return booked
+
+
+def _entries(
+    batch: pa.RecordBatch, days: Dates, amounts: Amounts, chosen: np.ndarray, scan: Scan
+) -> Entries:
+    numbers = Numbers.of(batch["balance"])
+    shown = numbers.canonical(scan.decimal_mark).cast(pa.float64()).to_numpy(zero_copy_only=False)
+    balances = np.where(mask(pc.equal(numbers.each("side"), "debit")), -np.abs(shown), shown)
+    accounts = np.zeros(len(batch), dtype=np.uint32)
+    for name in batch.schema.names:
+        if name.startswith("account "):
+            texts, index = distinct(batch[name])
+            accounts = (
+                31 * accounts + np.array([crc32(t.encode()) for t in texts], np.uint32)[index]
+            )
+    columns = (
+        amounts.rows.astype(np.int32),
+        days.astype(np.int32),
+        amounts.net,
+        balances,
+        accounts,
+    )
+    return Entries(*(column[chosen] for column in columns))
+
+
+def _records(batch: pa.RecordBatch, days: Dates, column: _Column, signs: Signs) -> pa.RecordBatch:
+    is_debit, flip = signs.apply(column.marks, column.written)
+    columns = [
+        batch["row"],
+        pa.array(days, pa.date32()),
+        pc.if_else(flip, pc.negate(column.exact), column.exact),
+        pc.if_else(is_debit, "debit", "credit"),
+        part_names(batch),
+        _currencies(batch, column.numbers),
+        _text(batch, "reference_column"),
+        _text(batch, "label_column"),
+    ]
+    return pa.record_batch(columns, schema=FLOW_RECORDS)
+
+
+def _currencies(batch: pa.RecordBatch, numbers: Numbers) -> pa.Array:
+    if "currency_column" not in batch.schema.names:
+        return numbers.each("currency")
+    texts, index = distinct(batch["currency_column"])
+    codes = pa.array([currency_code(text) or text.upper() or None for text in texts], pa.string())
+    return pc.coalesce(codes.take(index), numbers.each("currency"))
+
+
+def _text(batch: pa.RecordBatch, setting: str) -> pa.Array:
+    return batch[setting] if setting in batch.schema.names else pa.nulls(len(batch), pa.string())

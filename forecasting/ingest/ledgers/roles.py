@@ -1,0 +1,166 @@
+"""Finds a ledger's direction, currency, reference and label, by their names and their contents."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from itertools import pairwise
+
+import pyarrow as pa
+
+from forecasting.errors import InputError
+from forecasting.ingest import vocabulary
+from forecasting.ingest.cells import plain, shown
+from forecasting.ingest.layout.columns import Column, names_of
+from forecasting.ingest.ledgers.signs import side_of
+from forecasting.ingest.options import ReadOptions
+from forecasting.ingest.values.numbers import currency_code
+
+_MOST_MARKS = 50
+
+
+def ledger_details(
+    spare: list[Column], known: list[Column], values: dict[str, Column], options: ReadOptions
+) -> dict[str, Column]:
+    """By setting. `known` are the columns that the settings have given another role."""
+    text = [column for column in spare if not column.is_numeric and not column.holds_written_dates]
+    directions = [c for c in text if "value_column" in values and _gives_direction(c, options)]
+    amount = next(iter(values.values()))
+    found = {
+        "direction_column": directions,
+        "currency_column": []
+        if options.currency_column is not None
+        else _currency(amount, spare, known),
+        "reference_column": list(filter(_identifies, _called(vocabulary.REFERENCE, spare))),
+        "label_column": [column for words in vocabulary.LABELS for column in _called(words, text)],
+    }
+    return {setting: columns[0] for setting, columns in found.items() if columns}
+
+
+def doubts_about(details: dict[str, Column], amount: Column) -> Iterator[str]:
+    """Of the columns that the settings name, which earlier releases may have printed there."""
+    reference, currency = details.get("reference_column"), details.get("currency_column")
+    if reference and not _identifies(reference):
+        yield (
+            f"reference_column '{reference.name}' does not tell payments apart, so equal payments "
+            "in two files may count as one. Remove the setting, or name the payment's own id."
+        )
+    if currency and (_basis(amount), _basis(currency)) == ("local", "document"):
+        yield (
+            f"'{amount.name}' seems to be converted already, and currency_column "
+            f"'{currency.name}' would convert it again. Remove the setting."
+        )
+
+
+def marks_in(column: Column) -> Counter[str]:
+    """How often each cell occurs, blank ones too; nothing if there are many different ones."""
+    counts = column.cells.value_counts()
+    if len(counts) > _MOST_MARKS:
+        return Counter()
+    marks: Counter[str] = Counter()
+    for count in counts.to_pylist():
+        marks[shown(count["values"])] += count["counts"]
+    return marks
+
+
+def _called(words: re.Pattern[str], among: list[Column]) -> list[Column]:
+    return [c for c in among if c.is_called(words) and c.sample and not c.counts_rows]
+
+
+def _gives_direction(column: Column, options: ReadOptions) -> bool:
+    marks = marks_in(column)
+    del marks[""]
+    if column.is_called(vocabulary.DIRECTION):
+        return bool(marks or column.sample)
+    sides: Counter[str | None] = Counter()
+    for mark, count in marks.items():
+        sides[side_of(mark, options)] += count
+    both = sides["credit"] and sides["debit"] and sides[None] <= sides.total() / 50
+    spelt_out = {plain(mark) for mark in marks} <= {"credit", "debit", "cr", "dr"}
+    expected = column.is_called(vocabulary.TYPE) or options.credit_values or options.debit_values
+    return bool(marks and (both or spelt_out or (expected and not sides[None])))
+
+
+def _identifies(column: Column) -> bool:
+    """A payment's id is its own, or its entry's. A user's or a supplier's comes again and again."""
+    if column.is_called(vocabulary.OTHER_ID):
+        return False
+    cells = [cell for cell in column.cells.to_pylist() if cell]
+    runs = 1 + sum(one != other for one, other in pairwise(cells))
+    different = len(set(cells))
+    # An entry's lines stand together, or once under each of its accounts.
+    return len(cells) < 3 or (different > max(1, len(cells) / 50) and different >= 0.3 * runs)
+
+
+def _currency(amount: Column, spare: list[Column], known: list[Column]) -> list[Column]:
+    """The column that goes with this amount. An export may give each payment in two currencies."""
+    named = _called(vocabulary.CURRENCY, [c for c in (*spare, *known) if not c.is_numeric])
+    rivals = [c for c in spare if c.is_numeric and _is_amount(c)]
+    own = _basis(amount)
+    if not own and rivals:
+        opposites = {"local": "document", "document": "local"}
+        own = next((opposites[basis] for rival in rivals if (basis := _basis(rival))), "")
+    if same := [column for column in named if own and _basis(column) == own]:
+        return same
+    # With no word for it, a currency column is the document's.
+    possible = [column for column in named if not own or not _basis(column)]
+    if own == "local" and (rivals or any(len(set(column.sample)) > 1 for column in possible)):
+        return [column for column in possible if len(set(column.sample)) == 1 < len(possible)]
+    if len({tuple(column.sample) for column in possible}) < 2:
+        return possible
+    beside = [column for column in possible if abs(column.index - amount.index) == 1]
+    unqualified = [column for column in possible if not _basis(column)]
+    if len(unqualified) == 1 or len(beside) == 1:
+        return unqualified if len(unqualified) == 1 else beside
+    raise InputError(
+        f"the currency of '{amount.name}' could be in {names_of(possible, [*spare, *known])}. "
+        "Set currency_column (--set currency_column=NAME) to one."
+    )
+
+
+def _is_amount(column: Column) -> bool:
+    return column.is_called(vocabulary.ANY_AMOUNT) and not column.is_called(vocabulary.NO_AMOUNT)
+
+
+def _basis(column: Column) -> str:
+    """Whether its name says the books' own currency, as `Amount (EUR)` does, or the document's."""
+    if column.is_called(vocabulary.DOCUMENT_CURRENCY):
+        return "document"
+    codes = re.findall(r"\b[A-Z]{3}\b|[€£$]", column.name.replace("_", " "))
+    is_local = column.is_called(vocabulary.LOCAL_CURRENCY) or any(map(currency_code, codes))
+    return "local" if is_local else ""
+
+
+def possible_direction(spare: list[Column], amounts: pa.Array) -> str | None:
+    """A question about a column of two values that nothing explains, if there is one."""
+    for column in spare:
+        marks = Counter(
+            shown(cell)
+            for cell, amount in zip(column.cells.to_pylist(), amounts.to_pylist(), strict=True)
+            if amount
+        )
+        if len(marks) == 2 and _may_be_sides(column, marks):
+            one, other = sorted(marks, reverse=True)
+            return (
+                f"'{column.name}' has just two values, '{one}' and "
+                + (f"'{other}'" if other else "none")
+                + f'. If they tell credits from debits, set direction_column = "{column.name}", '
+                'credit_values and debit_values. If not, set direction_column = "" '
+                "(--set direction_column=)."
+            )
+    return None
+
+
+def _may_be_sides(column: Column, marks: Counter[str]) -> bool:
+    filled = [mark for mark in marks if mark]
+    if any(side_of(mark) for mark in filled) and not column.is_called(vocabulary.PARTY):
+        return marks.total() > 2
+    if column.is_called(vocabulary.DESCRIPTIVE) or column.is_called(vocabulary.NO_AMOUNT):
+        return False
+    if any(map(currency_code, filled)) or column.holds_written_dates or _is_amount(column):
+        return False
+    if all(len(mark) <= 3 for mark in filled):
+        return marks.total() > 3 and not all(plain(mark) in vocabulary.YES_NO for mark in filled)
+    # Longer words name a vessel or a supplier more often, unless the header calls them a type.
+    are_words = len(filled) == 2 and all(mark.isalpha() for mark in filled)
+    is_type = column.is_called(vocabulary.TYPE) and len(filled) == 2
+    return marks.total() > 4 and (is_type or are_words)

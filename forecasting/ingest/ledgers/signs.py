@@ -1,0 +1,105 @@
+"""Which side each amount is on, and whether the file writes that side negative."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from forecasting.ingest import vocabulary
+from forecasting.ingest.cells import distinct, mask, plain, shown
+from forecasting.ingest.options import ReadOptions, Side
+from forecasting.ingest.values.numbers import Numbers
+
+CREDIT, DEBIT, UNMARKED, UNKNOWN = 1, -1, 0, 2
+_CODES = {"credit": CREDIT, "debit": DEBIT, None: UNKNOWN}
+
+
+def side_of(cell: str, options: ReadOptions | None = None) -> Side | None:
+    """A side whose words the settings give has no others."""
+    word = _word(cell)
+    given: dict[Side, list[str]] = {"credit": [], "debit": []}
+    if options:
+        given = {"credit": options.credit_values, "debit": options.debit_values}
+    usual = {"credit": vocabulary.CREDIT_MARKS | {"+"}, "debit": vocabulary.DEBIT_MARKS | {"-"}}
+    for side, marks in given.items():
+        if word in map(_word, marks):
+            return side
+    return next((side for side, marks in given.items() if not marks and word in usual[side]), None)
+
+
+def _word(cell: str) -> str:
+    """1 and -1 are two marks."""
+    text = shown(cell).strip()
+    return text if text.lstrip("+-").isdecimal() else plain(text) or text
+
+
+def marks_of(
+    setting: str, numbers: Numbers, direction: pa.Array | None, options: ReadOptions
+) -> np.ndarray:
+    """Each row's side: by its column, by the direction column, or by a CR or DR beside it."""
+    if setting != "value_column":
+        return np.full(len(numbers.cells), DEBIT if setting == "debit_column" else CREDIT)
+    if direction is None:
+        codes = [_CODES[affix.side] if affix.side else UNMARKED for affix in numbers.affixes]
+        return np.array(codes)[numbers.affix_index]
+    texts, index = distinct(direction)
+    sides = [side_of(text, options) for text in texts]
+    codes = [
+        _CODES[side] if side or text else UNMARKED for text, side in zip(texts, sides, strict=True)
+    ]
+    return np.array(codes)[index]
+
+
+@dataclass(frozen=True)
+class Signs:
+    written_negative: frozenset[int] = frozenset()
+    """The sides whose ordinary amounts have a minus. The others' negative ones are reversals."""
+    unmarked: int = UNMARKED
+    """The side of an amount without a mark; else its sign decides."""
+
+    def apply(self, marks: np.ndarray, written: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Which rows are debits, and which must change sign to be credit less debit."""
+        flip = (marks == DEBIT) != np.isin(marks, list(self.written_negative))
+        blank = marks == UNMARKED
+        if self.unmarked == DEBIT:
+            return (marks == DEBIT) | blank, flip | blank
+        return (marks == DEBIT) | (blank & (written < 0) & (self.unmarked == UNMARKED)), flip
+
+
+@dataclass
+class SignEvidence:
+    counts: Counter[tuple[int, bool]] = field(default_factory=Counter)
+    """Of amounts other than zero, by their mark and whether they are negative."""
+
+    def add(self, numbers: Numbers, marks: np.ndarray, counted: np.ndarray) -> None:
+        counted = (
+            counted & numbers.present & mask(pc.match_substring_regex(numbers.digits, "[1-9]"))
+        )
+        negative = mask(numbers.each("negative"))
+        for mark in (CREDIT, DEBIT, UNMARKED):
+            own = counted & (marks == mark)
+            self.counts[mark, True] += int((own & negative).sum())
+            self.counts[mark, False] += int((own & ~negative).sum())
+
+    def has(self, mark: int) -> bool:
+        return bool(self.counts[mark, True] or self.counts[mark, False])
+
+    def is_mostly_negative(self, mark: int) -> bool:
+        return self.counts[mark, True] > self.counts[mark, False]
+
+    @property
+    def all_look_alike(self) -> bool:
+        """Nothing tells a credit from a debit."""
+        return not (self.has(CREDIT) or self.has(DEBIT) or self.counts[UNMARKED, True])
+
+    def decide(self, unmarked: Side | None) -> Signs:
+        negative = frozenset(filter(self.is_mostly_negative, (CREDIT, DEBIT)))
+        if unmarked:
+            return Signs(negative, _CODES[unmarked])
+        # A card statement marks only its credits, so the rest are debits.
+        one_sided = self.has(CREDIT) != self.has(DEBIT) and self.has(UNMARKED)
+        if one_sided and not self.is_mostly_negative(UNMARKED):
+            return Signs(negative, DEBIT if self.has(CREDIT) else CREDIT)
+        return Signs(negative)

@@ -1,0 +1,66 @@
+"""The second pass for a plan: a value for every month of its span."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from forecasting.errors import InputError
+from forecasting.ingest.cells import listed
+from forecasting.ingest.layout.columns import Column
+from forecasting.ingest.options import MissingMonths, ReadOptions
+from forecasting.ingest.records import INDEX_RECORDS
+from forecasting.ingest.values.levels import dated_values, first_clash, refuse_several_series
+from forecasting.ingest.values.scan import Scan
+from forecasting.series.calendar import first_days
+
+_IDENTITY = ["part", "date"]
+SPARSE_REMEDY = (
+    'Give every month a value, or set missing_months to "zero", or to "hold" if each value '
+    "holds until the next."
+)
+
+
+def plan_records(
+    scan: Scan, keys: dict[str, Column], columns: list[Column], options: ReadOptions
+) -> pa.Table:
+    frame = dated_values(scan)
+    frame["date"] = first_days(frame["date"].to_numpy())
+    # As a spreadsheet stores it, so that a share means the same in a workbook and in its CSV.
+    if (shares := frame["value_column"].str.contains("%")).any():
+        frame.loc[shares, "value"] /= 100
+        scan.findings.facts["percentages"] = "60% is read as 0.6"
+    refuse_several_series(frame, _IDENTITY, keys, columns)
+    if len(clash := first_clash(frame, _IDENTITY)):
+        raise InputError(
+            f"rows {listed(clash['row'])} are all in {clash['date'][0]:%Y-%m}, and a plan has one "
+            "value a month. Add them up, or tell them apart with split_by."
+        )
+    # Blank months at the end are part of the plan only where a setting says what they mean.
+    end = max(scan.dates.values()) if options.missing_months else None
+    parts = []
+    for part, rows in frame.groupby("part", sort=False):
+        whole = every_month(rows[INDEX_RECORDS.names], options.missing_months, end)
+        if (lacking := whole["value"].isna()).any():
+            whose = f"'{part}'" if part else "it"
+            month = whole["date"][lacking].iloc[0]
+            raise InputError(f"{whose} has no value for {month:%Y-%m}. {SPARSE_REMEDY}")
+        parts.append(whole)
+    joined = pd.concat(parts).sort_values(["date", "row"])
+    return pa.Table.from_pandas(joined, INDEX_RECORDS, preserve_index=False)
+
+
+def every_month(
+    rows: pd.DataFrame, missing: MissingMonths | None, end: date | None = None
+) -> pd.DataFrame:
+    """One series from its first month on. An added month is traced to the row before it."""
+    dates = rows["date"].to_numpy().astype("datetime64[M]")
+    last = max(dates.max(), np.datetime64(end, "M")) if end else dates.max()
+    months = np.arange(dates.min(), last + np.timedelta64(1, "M"))
+    order = dates.argsort()
+    latest = order[np.searchsorted(dates[order], months, side="right") - 1]
+    whole = rows.iloc[latest].assign(date=months.astype("datetime64[D]")).reset_index(drop=True)
+    if missing != "hold":
+        whole.loc[dates[latest] != months, "value"] = 0.0 if missing else np.nan
+    return whole

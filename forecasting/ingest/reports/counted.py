@@ -1,0 +1,105 @@
+"""Which lines of a report count, so that no series adds a subtotal to its own lines."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from forecasting.errors import InputError
+from forecasting.ingest import vocabulary
+from forecasting.ingest.cells import SECTION, Cells, listed, plain
+from forecasting.ingest.findings import SUBTOTALS
+from forecasting.ingest.layout.columns import unique_name
+from forecasting.ingest.layout.roles import Roles
+from forecasting.ingest.layout.table import Report, Table
+from forecasting.ingest.reports.subtotals import rounding_unit
+from forecasting.ingest.values.patterns import BLANK
+from forecasting.ingest.values.selection import selected
+
+
+def lines_left_out(table: Table, report: Report, roles: Roles) -> list[int]:
+    """The rows of the subtotals that share a series with other lines."""
+    lines, split = report.lines, roles.details.get("split_by")
+    parts = lines.column(split.index).to_pylist() if split else [""] * len(lines)
+    series: dict[str, list[int]] = defaultdict(list)
+    for place in np.flatnonzero(_chosen(lines, roles)).tolist():
+        series[parts[place]].append(place)
+    settings = {
+        c.setting
+        for c in roles.where
+        if c.column.index < len(lines.columns) and c.column.name != "measure"
+    }
+    is_chosen = settings & {"where", "exclude"} or (split and split.index == SECTION)
+    left_out = []
+    for places in series.values():
+        totals = [place for place in places if lines.rows[place] in report.subtotals]
+        others = [place for place in places if place not in totals]
+        if len(places) == 1:
+            continue
+        if "value_column" in settings:
+            raise InputError(
+                f"value_column names several rows: {listed(lines.rows[places])}. Choose one with "
+                "where (--where COLUMN=VALUE), or name them in where alone to add them up."
+            )
+        if (not others and not split) or (
+            others and not is_chosen and not _add_up(report, others, totals)
+        ):
+            raise InputError(_which_line(table, report, places))
+        left_out += lines.rows[totals].tolist()
+    table.findings.skip(SUBTOTALS, left_out)
+    return left_out
+
+
+def subtotal_parts(report: Report, roles: Roles, left_out: list[int]) -> set[str]:
+    """The `split_by` values that name a subtotal."""
+    if not (split := roles.details.get("split_by")):
+        return set()
+    lines = report.lines
+    chosen = _chosen(lines, roles) & np.isin(lines.rows, list(report.subtotals - {*left_out}))
+    return {part or BLANK for part in lines.column(split.index).filter(chosen).to_pylist()}
+
+
+def _chosen(lines: Cells, roles: Roles) -> np.ndarray:
+    """A condition on the period leaves no whole line out."""
+    return selected(lines, [c for c in roles.where if c.column.index < len(lines.columns)])
+
+
+def _add_up(report: Report, lines: list[int], totals: list[int]) -> bool:
+    """Whether the lines are one list: the file itself sums them, or nothing sets them apart."""
+    values = np.array([report.values[place] for place in lines])
+    if totals:
+        slack = rounding_unit(values) * len(lines)
+        sums = values.sum(axis=0)
+        return (len(totals) == 1 and _is_foot(report, totals[0], lines)) or any(
+            np.abs(report.values[place] - sums).max() <= slack for place in totals
+        )
+    if (values.sum(axis=1) < 0).any():
+        return True  # Costs are negative, so the sum is the result.
+    names = [plain(name) for name in _names(report, lines)]
+    sections = set(report.lines.column(SECTION).take(lines).to_pylist())
+    earns = [bool(vocabulary.INCOME.search(n) and not vocabulary.COST.search(n)) for n in names]
+    return len(sections) == 1 and not (any(earns) and any(map(vocabulary.COST.search, names)))
+
+
+def _is_foot(report: Report, total: int, lines: list[int]) -> bool:
+    """A total under all the lines that differs from their sum has had its caution."""
+    return total > max(lines) and plain(_names(report, [total])[0]) in vocabulary.BARE_TOTAL
+
+
+def _names(report: Report, places: list[int]) -> list[str]:
+    if not report.names:
+        return [""] * len(places)
+    return report.lines.column(report.names.index).take(places).to_pylist()
+
+
+def _which_line(table: Table, report: Report, places: list[int]) -> str:
+    names = _names(report, places)
+    totals = [
+        n for n, p in zip(names, places, strict=True) if report.lines.rows[p] in report.subtotals
+    ]
+    column = unique_name(report.names, table.columns) if report.names else "column 1"
+    return (
+        f"it is a report whose lines cannot all be added up: {listed(filter(None, names))}"
+        + f", with the subtotals {listed(filter(None, totals))}" * any(totals)
+        + f'. Name one with value_column (--value-column), or set split_by = "{column}" to make '
+        "each line a series."
+    )

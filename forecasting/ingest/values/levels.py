@@ -1,0 +1,79 @@
+"""The start of the second pass for an index, a curve or a plan: a frame of dated values."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from forecasting.errors import InputError
+from forecasting.ingest import vocabulary
+from forecasting.ingest.cells import listed
+from forecasting.ingest.layout.columns import Column, unique_name
+from forecasting.ingest.records import part_names
+from forecasting.ingest.values.numbers import Numbers
+from forecasting.ingest.values.scan import Scan
+
+
+def dated_values(scan: Scan) -> pd.DataFrame:
+    """row, date, value and part, beside the scan's other columns; `written` is the date's cell."""
+    table = pa.Table.from_batches(list(scan.batches())).combine_chunks().to_batches()[0]
+    numbers = Numbers.of(table["value_column"])
+    values = numbers.canonical(scan.decimal_mark).cast(pa.float64()).to_numpy(zero_copy_only=False)
+    if not np.isfinite(values).all():
+        row = table["row"][int(np.isfinite(values).argmin())]
+        raise InputError(f"the value in row {row} is too large to be real. Correct the cell.")
+    currencies = sorted({affix.currency for affix in numbers.affixes if affix.currency})
+    if len(currencies) > 1 and "split_by" not in table.schema.names:
+        raise InputError(f"its values mix currencies: {listed(currencies)}. Export them in one.")
+    frame = table.to_pandas().rename(columns={"date": "written"})
+    frame = frame.assign(
+        date=scan.days(table),
+        value=values,
+        part=part_names(table).to_numpy(zero_copy_only=False),
+    )
+    if len(currencies) > 1:
+        by_part = numbers.each("currency").to_pandas().groupby(frame["part"])
+        if (counts := by_part.nunique()).max() > 1:
+            raise InputError(
+                f"the values of '{counts.idxmax()}' mix currencies. Export them in one."
+            )
+    return frame
+
+
+def refuse_several_series(
+    frame: pd.DataFrame, identity: list[str], keys: dict[str, Column], columns: list[Column]
+) -> None:
+    """`identity` names the columns in which one series never repeats itself."""
+    repeats = frame.duplicated(identity).sum()
+    choices = []
+    for name, column in keys.items():
+        separates = frame.duplicated([*identity, name]).sum() < repeats
+        several = frame.groupby("part", dropna=False)[name].nunique().max() > 1
+        # A curve's tickers name its contracts.
+        keyed = several and column.is_called(vocabulary.SERIES_KEY) and "months" not in identity
+        # One corrected row with a note beside it is a duplicate, and not a second series.
+        # Each of a day's timed quotes may have a number or a remark of its own.
+        is_own = frame["time"].max() > 0 and frame[name].nunique() > len(frame) / 2
+        if keyed or (separates and not is_own and repeats > len(frame) / 10):
+            choices.append(f"'{unique_name(column, columns)}' ({listed(frame[name].unique())})")
+    if choices:
+        raise InputError(
+            f"it holds several series, told apart by {' and '.join(choices[:5])}. Choose one with "
+            "where (--where COLUMN=VALUE), or take them all with split_by."
+        )
+
+
+def without_repeats(frame: pd.DataFrame, identity: list[str], scan: Scan) -> pd.DataFrame:
+    """Of a day's timed values, the last stands for the day."""
+    latest = frame.groupby(identity)["time"].transform("max")
+    early = frame["time"].between(0, latest - 1)
+    scan.findings.skip("from earlier in the same day", frame["row"][early].tolist())
+    frame = frame[~early]
+    repeated = frame.duplicated([*identity, "value"])
+    scan.findings.skip("repeating an earlier one", frame["row"][repeated].tolist())
+    return frame[~repeated].sort_values(["date", "row"])
+
+
+def first_clash(frame: pd.DataFrame, identity: list[str]) -> pd.DataFrame:
+    """The first rows that agree in `identity`; none if all differ."""
+    clashing = frame[frame.duplicated(identity, keep=False)]
+    return clashing.merge(clashing[identity].head(1))

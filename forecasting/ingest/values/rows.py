@@ -1,0 +1,192 @@
+"""Tells data rows from notes, repeated headers and totals. Any other row stops the load."""
+
+from dataclasses import dataclass, field
+from enum import IntEnum
+from functools import lru_cache
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from forecasting.errors import InputError
+from forecasting.ingest import findings as reasons
+from forecasting.ingest import vocabulary
+from forecasting.ingest.cells import Cells, distinct, mask, plain, shown
+from forecasting.ingest.findings import Findings
+from forecasting.ingest.layout.roles import Roles
+from forecasting.ingest.layout.table import Row
+from forecasting.ingest.values.dates import is_coarse, spell, without_times
+from forecasting.ingest.values.numbers import Numbers, is_missing, looks_numeric
+
+# A value that holds the separator pushes the row's cells this far at most.
+_SHIFTED_CELLS = 2
+
+
+class Sort(IntEnum):
+    """Where a row's cells suggest several, the last wins."""
+
+    DATA = 0
+    NOTE = 1
+    SUSPECT = 2
+    """Dated, and a total only if its amount agrees: Total is also an oil company."""
+    UNDATED = 3
+    TOTAL = 4
+    """Says that it is one, and has no date. It must agree with the payments above."""
+    SUBTOTAL = 5
+    """Dated, so it may be the sum of rows from all over the file."""
+    RESULT = 6
+    OPENING = 7
+    CLOSING = 8
+    CARRIED = 9
+    """An entry that opens or closes the year, or a balance that there is no way to check."""
+
+
+@dataclass
+class Sorter:
+    """Goes through the batches in order and keeps the rows that have a date and a number."""
+
+    roles: Roles
+    width: int | None
+    """The header's width, where a wider row means a separator inside a value."""
+    kind: str
+    is_ledger: bool
+    """Of single payments, among which totals and balances may hide."""
+    findings: Findings
+    date_rows: dict[str, int] = field(default_factory=dict)
+    """Each distinct date cell, with its first row."""
+
+    def sort(self, cells: Cells, wanted: np.ndarray) -> tuple[pa.Array, list[Numbers], np.ndarray]:
+        """The date cells, the numbers, and each row's `Sort`.
+
+        Rows outside `wanted` are not checked. A doubtful row is settled once amounts are known.
+        """
+        is_first = not self.date_rows
+        date_cells = without_times(cells.column(self.roles.date.index))
+        texts, index = distinct(date_cells)
+        dated = np.array([spell(text) is not None for text in texts], dtype=bool)[index]
+        numbers = [Numbers.of(cells.column(c.index)) for c in self.roles.values.values()]
+        present = np.any([column.present for column in numbers], axis=0)
+        spoilt = np.any([~column.present & ~column.missing for column in numbers], axis=0)
+        for at in np.unique(index, return_index=True)[1]:
+            if dated[at]:
+                self.date_rows.setdefault(texts[index[at]], int(cells.rows[at]))
+
+        self._refuse_wide_rows(cells, dated)
+        sorts = np.where(dated & present, Sort.DATA, Sort.NOTE).astype(np.int8)
+        named = self._named_totals(cells, dated) if self.is_ledger else np.zeros_like(sorts)
+        for at in np.flatnonzero(dated & spoilt & wanted)[:1].tolist():
+            cell = next(n.cells[at].as_py() for n in numbers if not n.present[at] | n.missing[at])
+            raise InputError(
+                f"'{shown(cell)}' in row {cells.rows[at]} is not a number. "
+                "Correct or empty the cell."
+            )
+        sorts = np.where(dated & present, named, sorts)
+        if is_first and self.is_ledger:
+            at = int(np.argmax(dated & present))
+            # Further down, a bare "Balance" may be the rest of an invoice.
+            if sorts[at] == Sort.SUSPECT and any(
+                map(vocabulary.BARE_BALANCE.match, map(plain, cells.row(at)))
+            ):
+                sorts[at] = Sort.OPENING
+        blank, is_balance = dated & ~present & wanted, named >= Sort.OPENING
+        why = reasons.BLANK_AMOUNT if self.is_ledger else reasons.NO_VALUE
+        self.findings.skip(why, cells.rows[blank & ~is_balance].tolist())
+        self.findings.skip(reasons.BALANCES, cells.rows[blank & is_balance].tolist())
+        for at in np.flatnonzero(~dated & present).tolist():
+            sorts[at] = self._undated(cells, at, texts[index[at]], wanted[at])
+        return date_cells, numbers, sorts
+
+    def count_rows_above(self, rows: list[Row]) -> None:
+        """Those that were taken for a title or a header, though they look partly like data."""
+        for number, row in rows:
+            date_cell = row[self.roles.date.index]
+            has_value = any(looks_numeric(row[c.index]) for c in self.roles.values.values())
+            if has_value and any(map(str.isdecimal, date_cell)) and not _sort_by_name(date_cell):
+                self.findings.skip(reasons.ABOVE, [number])
+            elif has_value:
+                self.findings.skip(reasons.NOTES, [number])
+
+    def _refuse_wide_rows(self, cells: Cells, dated: np.ndarray) -> None:
+        if not self.width:
+            return
+        # After a last column of values, words are a note and digits are the rest of the value.
+        ends_in_value = any(c.index == self.width - 1 for c in self.roles.values.values())
+        for column in cells.columns[self.width : self.width + _SHIFTED_CELLS]:
+            found = pc.match_substring_regex(column, r"^[-(]?\d" if ends_in_value else "^[^#]")
+            if (wide := mask(found) & dated).any():
+                raise InputError(
+                    f"row {cells.rows[wide.argmax()]} has more cells than the header, so a value "
+                    "may hold the separator. Put such values in quotation marks, or give the "
+                    "extra column a header."
+                )
+
+    def _undated(self, cells: Cells, at: int, date_cell: str, is_wanted: bool) -> Sort:
+        row, number = cells.row(at), int(cells.rows[at])
+        names = [date_cell] if date_cell else row
+        reason = reasons.NOTES
+        if is_coarse(date_cell):
+            reason = reasons.COARSE if self.kind == "index" else reasons.COARSE_AMOUNT
+        elif sort := max(map(_sort_by_name, names)):
+            # A payment to a supplier called Total may have lost its date: look at the amount too.
+            words = sum(bool(cell) and not looks_numeric(cell) for cell in row)
+            if self.is_ledger and sort != Sort.SUSPECT:
+                return sort
+            if self.is_ledger and (date_cell or words <= 2):
+                return Sort.TOTAL
+            if self.is_ledger and is_wanted:
+                return Sort.UNDATED
+            reason = reasons.TOTALS
+        elif is_wanted and not self._is_note(date_cell):
+            if self.is_ledger and is_missing(date_cell):
+                return Sort.UNDATED
+            raise InputError(not_a_date(date_cell, number))
+        self.findings.skip(reason, [number] * bool(is_wanted))
+        return Sort.NOTE
+
+    def _is_note(self, date_cell: str) -> bool:
+        header = any(plain(date_cell) == plain(name) for name in self.roles.date.headers)
+        return header or bool(vocabulary.STATISTIC.search(plain(date_cell)))
+
+    def _named_totals(self, cells: Cells, dated: np.ndarray) -> np.ndarray:
+        """The `Sort` that a dated row's words give it."""
+        sorts = np.zeros(len(cells), dtype=np.int8)
+        others = {self.roles.date.index, *(column.index for column in self.roles.values.values())}
+        for place, column in enumerate(cells.columns):
+            if place not in others and _has_anywhere(column, vocabulary.TOTAL_HINT):
+                hints = mask(pc.match_substring_regex(column, vocabulary.TOTAL_HINT))
+                hinted = np.flatnonzero(hints & dated)
+                texts, index = distinct(column.take(hinted))
+                own = np.array([_sort_by_name(text, True) for text in texts], np.int8)[index]
+                sorts[hinted] = np.maximum(sorts[hinted], own)
+        return sorts
+
+
+def _has_anywhere(column: pa.Array, pattern: str) -> bool:
+    """One search of all its text is several times quicker than one of each cell."""
+    text = pc.binary_join(pa.ListArray.from_arrays([0, len(column)], column), "\n")
+    return pc.match_substring_regex(text, pattern)[0].as_py()
+
+
+@lru_cache(maxsize=4096)
+def _sort_by_name(cell: str, is_dated: bool = False) -> Sort:
+    name = plain(cell)
+    for words, sort in (
+        (vocabulary.CARRIED, Sort.CARRIED),
+        (vocabulary.OPENING, Sort.OPENING),
+        (vocabulary.CLOSING, Sort.CLOSING),
+        (vocabulary.JOINED_BALANCE, Sort.CARRIED),
+        (vocabulary.SUBTOTAL, Sort.SUBTOTAL if is_dated else Sort.TOTAL),
+    ):
+        if words.match(name):
+            return sort
+    if not is_dated and vocabulary.BALANCE.search(name):
+        return Sort.CARRIED
+    if not is_dated and vocabulary.JUST_RESULT.match(name):
+        return Sort.RESULT
+    return Sort.SUSPECT if vocabulary.TOTAL.search(name) else Sort.DATA
+
+
+def not_a_date(cell: str, row: int) -> str:
+    if not cell:
+        return f"row {row} has a value and no date. Fill in the date or delete the row."
+    return f"'{shown(cell)}' in row {row} is not a date. Correct or delete the row."

@@ -1,0 +1,205 @@
+"""The first pass over a table: which rows count, and how its dates and numbers are written."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import IO
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from forecasting.errors import InputError
+from forecasting.ingest import vocabulary
+from forecasting.ingest.cells import TYPED, Cells, distinct
+from forecasting.ingest.findings import COARSE, COARSE_AMOUNT, Findings
+from forecasting.ingest.layout.columns import Column
+from forecasting.ingest.layout.find import TOO_COARSE
+from forecasting.ingest.layout.roles import Roles
+from forecasting.ingest.layout.table import Table
+from forecasting.ingest.ledgers.signs import SignEvidence, marks_of
+from forecasting.ingest.options import DecimalMark, ReadOptions
+from forecasting.ingest.reports.counted import lines_left_out, subtotal_parts
+from forecasting.ingest.values import stamps, time_zones
+from forecasting.ingest.values.dates import read_dates
+from forecasting.ingest.values.numbers import MarkEvidence, Numbers
+from forecasting.ingest.values.rows import Sort, Sorter
+from forecasting.ingest.values.selection import selected, why_none_selected
+from forecasting.series.calendar import Dates
+
+_FEW_TIMES = 3
+
+
+@dataclass(frozen=True)
+class Scan:
+    """Formats are decided from all values, so the rows wait in a file until they are known."""
+
+    spool: IO[bytes]
+    dates: dict[str, date]
+    decimal_mark: DecimalMark
+    signs: SignEvidence
+    findings: Findings
+    next_day_from: int | None = None
+    """The time of day from which a stamp belongs to the day after."""
+    time_zone: str | None = None
+    """The zone to move a ledger's stamps to, where they are written with one."""
+
+    def batches(self) -> Iterator[pa.RecordBatch]:
+        self.spool.seek(0)
+        yield from filter(len, pa.ipc.open_stream(self.spool))
+
+    def days(self, batch: pa.RecordBatch) -> Dates:
+        """NaT for a row without a date."""
+        texts, index = distinct(batch["date"])
+        days = np.array([self.dates.get(text) for text in texts], dtype="datetime64[D]")[index]
+        if self.time_zone:
+            return time_zones.local_days(days, batch["stamp"], self.time_zone)
+        if self.next_day_from is None:
+            return days
+        opens = stamps.may_open_a_bar(batch["time"].to_numpy(), self.next_day_from)
+        return days + opens.astype("timedelta64[D]")
+
+
+def scan_table(
+    table: Table,
+    roles: Roles,
+    extras: dict[str, Column],
+    options: ReadOptions,
+    spool: IO[bytes],
+    may_choose_none: bool,
+) -> Scan:
+    """`extras` are further columns for the second pass, by the names that it knows them by."""
+    findings, is_flow = table.findings, options.kind == "flow"
+    width = (
+        _header_width(table, roles) if "separator" in findings.facts and not table.fixed else None
+    )
+    sorter = Sorter(roles, width, options.kind, is_flow and not table.report, findings)
+    sorter.count_rows_above(table.above)
+    subtotals = lines_left_out(table, table.report, roles) if table.report and is_flow else []
+    if table.report:
+        findings.subtotals = subtotal_parts(table.report, roles, subtotals)
+    extras = roles.details | extras
+    if is_flow and time_zones.has_zones(roles.date.sample):
+        extras["stamp"] = roles.date
+    schema = pa.schema(
+        [("row", pa.int64()), ("sort", pa.int8()), ("wanted", pa.bool_()), ("time", pa.int32())]
+        + [(name, pa.string()) for name in ("date", *roles.values, *extras)]
+    )
+    clock, direction = _clock(roles, options), roles.details.get("direction_column")
+    evidence, signs, kept = MarkEvidence(), SignEvidence(), 0
+    with pa.ipc.new_stream(spool, schema) as writer:
+        for cells in filter(len, table.batches):
+            wanted = selected(cells, roles.where) & ~np.isin(cells.rows, subtotals)
+            dates, numbers, sorts = sorter.sort(cells, wanted)
+            keep, is_data = sorts != Sort.NOTE, np.isin(sorts, (Sort.DATA, Sort.SUSPECT))
+            for setting, column in zip(roles.values, numbers, strict=True):
+                evidence.add(column, cells.rows, is_data | (sorts == Sort.UNDATED))
+                if is_flow:
+                    marks = cells.column(direction.index) if direction else None
+                    signs.add(column, marks_of(setting, column, marks, options), is_data)
+            texts = [dates, *(n.cells for n in numbers)]
+            texts += [_text(cells, name, column) for name, column in extras.items()]
+            times = stamps.times_of(cells.column(clock.index)) if clock else _no_times(cells)
+            batch = pa.record_batch([cells.rows, sorts, wanted, times, *texts], schema=schema)
+            # A ledger's other rows are needed to check its totals, and show what it covers.
+            keep = keep if is_flow else keep & wanted
+            writer.write_batch(batch if keep.all() else batch.filter(keep))
+            kept += int((is_data & wanted).sum())
+    if not kept:
+        if not (may_choose_none and sorter.is_ledger and roles.where and sorter.date_rows):
+            raise InputError(_why_empty(roles, findings))
+        findings.cautions.append(
+            f"{why_none_selected(roles.where)} Its months count as zero: "
+            "check that nothing was renamed."
+        )
+    dates_read, findings.facts["dates"] = read_dates(
+        sorter.date_rows, options.date_order, is_monthly=options.kind == "plan"
+    )
+    mark = evidence.decide(options.decimal_mark, _mark_of_related_columns(table))
+    findings.facts["decimal mark"] = mark
+    return _with_day_of_stamps(Scan(spool, dates_read, mark, signs, findings), roles, options)
+
+
+def series_keys(table: Table, roles: Roles) -> dict[str, Column]:
+    """Columns that might tell several series apart, by a name that no setting has."""
+    used = [roles.date, *roles.values.values(), *roles.details.values(), *table.dated]
+    return {
+        f"key {column.index}": column
+        for column in table.columns
+        if column not in used
+        and column.sample
+        and (not column.is_numeric or table.is_melted)
+        and not _holds_times(column)
+    }
+
+
+def _text(cells: Cells, name: str, column: Column) -> pa.Array:
+    """A balance is a number, and keeps the mark of a typed one."""
+    own = cells.column(column.index)
+    return own if name == "balance" else pc.utf8_ltrim(own, TYPED)
+
+
+def _why_empty(roles: Roles, findings: Findings) -> str:
+    if findings.skipped[COARSE] or findings.skipped[COARSE_AMOUNT]:
+        return TOO_COARSE
+    if roles.where:
+        return why_none_selected(roles.where)
+    return "no row has both a date and a value. Check the export and value_column."
+
+
+def _header_width(table: Table, roles: Roles) -> int | None:
+    named = [c.index for c in table.columns if c.headers or c in roles.details.values()]
+    covers_values = all(column.headers for column in roles.values.values())
+    return max(named) + 1 if len(named) > 1 and covers_values else None
+
+
+def _holds_times(column: Column) -> bool:
+    return bool(column.sample) and all(re.match(r"\d\d?:\d\d", cell) for cell in column.sample)
+
+
+def _clock(roles: Roles, options: ReadOptions) -> Column | None:
+    """The column that gives the time of day, where that can matter."""
+    times = set(map(stamps.time_of, roles.date.sample))
+    if options.kind == "flow" and options.stamp_day != "next":
+        # Payments keep their day, unless all are stamped alike, as at local midnight.
+        return roles.date if len(times) <= _FEW_TIMES and max(times, default=0) > 0 else None
+    if max(times, default=0) > 0:
+        return roles.date
+    return next(filter(_holds_times, roles.spare), roles.date)
+
+
+def _no_times(cells: Cells) -> np.ndarray:
+    return np.full(len(cells), stamps.NO_TIME, dtype=np.int32)
+
+
+def _with_day_of_stamps(scan: Scan, roles: Roles, options: ReadOptions) -> Scan:
+    if (batch := next(scan.batches(), None)) is None:
+        return scan
+    if options.time_zone and "stamp" in batch.schema.names:
+        scan.findings.facts["time stamps"] = f"moved to {options.time_zone}"
+        return replace(scan, time_zone=options.time_zone)
+    if options.stamp_day == "same":
+        return scan
+    days = scan.days(batch)
+    times = np.where(np.isnat(days), stamps.NO_TIME, batch["time"].to_numpy())
+    start = stamps.start_of_next_day(days, times, roles.date.sample)
+    start = start or (stamps.EARLIEST_MIDNIGHT if options.stamp_day else None)
+    if start:
+        scan.findings.facts["time stamps"] = (
+            f"from {start // stamps.HOUR}:00 on they open the next day; stamp_day decides"
+        )
+        scan.findings.pins["stamp_day"] = "next"
+    return replace(scan, next_day_from=start)
+
+
+def _mark_of_related_columns(table: Table) -> DecimalMark | None:
+    """A price's high, low or change, or a ledger's balance, is written as the value is."""
+    evidence = MarkEvidence()
+    for column in table.columns:
+        if column.is_called(vocabulary.SAME_FORMAT) and column.is_numeric:
+            everywhere = np.ones(len(column.sample), dtype=bool)
+            evidence.add(
+                Numbers.of(pa.array(column.sample)), np.arange(len(everywhere)), everywhere
+            )
+    return next(iter(evidence.needs)) if len(evidence.needs) == 1 else None
