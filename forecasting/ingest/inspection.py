@@ -72,7 +72,8 @@ class Inspection:
 
     @property
     def _shown_columns(self) -> list[str]:
-        return ["date", *["delivery", "months"] * (self.options.kind == "curve"), "value"]
+        is_curve = self.options.kind == "curve"
+        return ["date", "delivery", "months", "value"] if is_curve else ["date", "value"]
 
     def _coverage(self) -> str:
         days, stated = self.findings.days, self.options.covers
@@ -89,11 +90,12 @@ class Inspection:
         width = max(map(len, found["part"].to_pylist()[:_SHOWN_SERIES]))
         lines = [
             f"{row['part']:<{width}}{row['row_count']:>9,} rows"
-            + f"{row['value_sum']:>20,.2f}" * (self.options.kind == "flow")
-            + "  subtotal" * (row["part"] in self.findings.subtotals)
+            + (f"{row['value_sum']:>20,.2f}" if self.options.kind == "flow" else "")
+            + ("  subtotal" if row["part"] in self.findings.subtotals else "")
             for row in found.sort_by("row_min")[:_SHOWN_SERIES].to_pylist()
         ]
-        return lines + [f"and {len(found) - _SHOWN_SERIES:,} more"] * (len(found) > _SHOWN_SERIES)
+        more = len(found) - _SHOWN_SERIES
+        return [*lines, f"and {more:,} more"] if more > 0 else lines
 
     def _months(self) -> list[str]:
         rows = self.rows
@@ -104,7 +106,8 @@ class Inspection:
             month = np.datetime64(row["month"], "M")
             if expected is not None and month > expected:
                 until = month - np.timedelta64(1, "M")
-                lines.append(f"{expected}{f' to {until}' * bool(until > expected)}  no rows")
+                span = f"{expected} to {until}" if until > expected else str(expected)
+                lines.append(f"{span}  no rows")
             lines.append(f"{month}{row['value_sum']:>20,.2f}{row['value_count']:>11,} rows")
             expected = month + np.timedelta64(1, "M")
         return lines

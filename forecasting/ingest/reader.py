@@ -1,7 +1,7 @@
 """Reads a file as it is: `with read_file(path, options) as reading`."""
 
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -13,7 +13,7 @@ from forecasting.ingest.cells import SECTION, listed, same_name
 from forecasting.ingest.curves.layout import find_curve
 from forecasting.ingest.curves.records import curve_records
 from forecasting.ingest.findings import Findings
-from forecasting.ingest.formats.sheets import Book, open_book
+from forecasting.ingest.formats.sheets import Sheets, open_sheets
 from forecasting.ingest.indices.records import index_records
 from forecasting.ingest.layout.columns import unique_name
 from forecasting.ingest.layout.find import find_table
@@ -53,12 +53,12 @@ def read_file(
     name = name or path.name
     try:
         with (
-            open_book(path, options, scratch) as book,
+            open_sheets(path, options, scratch) as sheets,
             tempfile.TemporaryFile(dir=scratch) as spool,
         ):
-            table = _choose_sheet(book, options, f"{name} {book.facts.get('unpacked', '')}")
+            table = _choose_sheet(sheets, options, f"{name} {sheets.facts.get('unpacked', '')}")
             roles = assign_roles(table, options)
-            _describe(book, table, roles)
+            _describe(sheets, table, roles)
             is_flow = options.kind == "flow"
             extras = (
                 evidence_columns(table, roles, options) if is_flow else series_keys(table, roles)
@@ -77,8 +77,8 @@ def read_file(
         raise InputError(f"{name}: {error}") from None
 
 
-def _describe(book: Book, table: Table, roles: Roles) -> None:
-    facts = book.facts | {"layout": f"{table.shape}, from row {table.first_row}"}
+def _describe(sheets: Sheets, table: Table, roles: Roles) -> None:
+    facts = sheets.facts | {"layout": f"{table.shape}, from row {table.first_row}"}
     chosen = {"date_column": roles.date} | roles.values if not table.is_melted else {}
     for setting, column in (chosen | roles.details).items():
         facts[setting] = unique_name(column, table.columns)
@@ -89,16 +89,16 @@ def _describe(book: Book, table: Table, roles: Roles) -> None:
     table.findings.facts = facts | table.findings.facts
 
 
-def _choose_sheet(book: Book, options: ReadOptions, file_name: str) -> Table:
+def _choose_sheet(sheets: Sheets, options: ReadOptions, file_name: str) -> Table:
     def table_of(sheet: str) -> Table:
         if options.kind == "curve":
-            table = find_curve(book.read(sheet), options, file_name, sheet)
+            table = find_curve(sheets.read(sheet), options, file_name, sheet)
         else:
-            table = find_table(book.read(sheet), options)
+            table = find_table(sheets.read(sheet), options)
         table.findings.facts |= {"sheet": sheet} if sheet else {}
         return table
 
-    if not (names := book.sheets):
+    if not (names := sheets.names):
         return table_of("")
     if wanted := options.sheet:
         found = [wanted] if wanted in names else [name for name in names if same_name(name, wanted)]
@@ -106,29 +106,37 @@ def _choose_sheet(book: Book, options: ReadOptions, file_name: str) -> Table:
             raise InputError(f"there is no sheet '{wanted}'. Set sheet to one of: {listed(names)}.")
         return table_of(found[0])
 
-    tables, fitting, refused = {}, [], {}
+    return _sheet_of_data(sheets, table_of, options)
+
+
+def _sheet_of_data(sheets: Sheets, table_of: Callable[[str], Table], options: ReadOptions) -> Table:
+    """The one sheet that is no cover sheet, or that fits the settings."""
+    tables, refused = {}, {}
     failure = NoTableError("it has no sheet of data. Export it again.")
-    for name in (name for name in names if name not in book.hidden):
+    for name in (name for name in sheets.names if name not in sheets.hidden):
         try:
             tables[name] = table_of(name)
             assign_roles(replace(tables[name], findings=Findings()), options)
-            fitting.append(name)
         except NoTableError as error:
             tables.pop(name, None)
             failure = error
         except InputError as error:
             refused[name] = error  # Raised below, or by the caller, if this sheet is the one.
     if not tables:
-        if not refused and book.facts["format"].startswith("HTML"):
+        if not refused and sheets.facts["format"].startswith("HTML"):
             raise InputError(f"it is a web page without a table of data: {failure}")
         raise next(iter(refused.values()), failure)
+    return tables[_only_choice(tables, list(refused), options)]
+
+
+def _only_choice(tables: dict[str, Table], refused: list[str], options: ReadOptions) -> str:
     sizes = {name: max(len(c.spellings) for c in table.dated) for name, table in tables.items()}
     choices = [name for name in tables if sizes[name] > _COVER_SHEET_ROWS] or list(tables)
     choices += [name for name in refused if name not in tables]
     if options.value_column or options.where:
-        choices = [name for name in choices if name in fitting] or choices
+        choices = [name for name in choices if name not in refused] or choices
     if len(choices) > 1:
         raise InputError(
             f"several sheets hold data: {listed(choices)}. Set sheet (--sheet) to one."
         )
-    return tables[choices[0]]
+    return choices[0]

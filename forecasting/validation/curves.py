@@ -44,7 +44,7 @@ def curve_findings(
             far, "Quote it in the same unit, or list it under curves if it is another market's."
         ),
         "stale": Finding(
-            [f"its last quote is {age:.0f} days old, from {place}"] * is_old,
+            [f"its last quote is {age:.0f} days old, from {place}"] if is_old else [],
             "It is moved by spot and trusted less; load today's sheet.",
         ),
     }

@@ -23,7 +23,7 @@ def unreadable_files(subject: Subject) -> Finding:
 
 def no_data(subject: Subject) -> Finding:
     lacking = not len(subject.history.monthly)
-    cases = [f"there is no whole month of data before {subject.as_of}"] * lacking
+    cases = [f"there is no whole month of data before {subject.as_of}"] if lacking else []
     return Finding(cases, "Check files in the settings, and the as-of date.")
 
 

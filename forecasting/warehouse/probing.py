@@ -40,9 +40,8 @@ def _probe(workspace: Workspace, name: str, source: SourceOptions) -> str:
             return f"fetched {_count_rows(path, source):,} rows"
     if files := inbox.matching_files(workspace, source.files):
         count = _count_rows(files[-1], source)
-        return f"{count:,} rows in {files[-1].name}" + f", the newest of {len(files)}" * (
-            len(files) > 1
-        )
+        among = f", the newest of {len(files)}" if len(files) > 1 else ""
+        return f"{count:,} rows in {files[-1].name}{among}"
     if _was_loaded(workspace, name):
         return "no file is in the inbox, and its earlier loads count"
     raise InputError(f"no file matches {', '.join(source.files)}. Add one, or correct files.")

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from datetime import date
+from itertools import chain
 from statistics import median_low
 
 import numpy as np
@@ -38,20 +39,25 @@ def find_curve(batches: Iterator[Cells], options: ReadOptions, file_name: str, s
     if options.date_column:
         dated = [find_column(options.date_column, columns, "date_column")]
     elif not dated:
-        titles = [sheet, *(cell for _, row in top[:start] for cell in row)]
-        titles += top[start][1][: min(across[1])] if across else []
-        titles += [cell for row in _footer(cells) for cell in row]
-        day = quote_day(titles, file_name, options, findings)
+        corner = top[start][1][: min(across[1])] if across else []
+        titles = [sheet, *(cell for _, row in top[:start] for cell in row), *corner]
+        day = quote_day([*titles, *chain(*_footer(cells))], file_name, options, findings)
         dated = [Column(len(columns), ("quote date",), pa.repeat(str(day), len(rows)))]
         columns += dated
-    labels, index = distinct(delivery.cells)
-    markets = [contract.market if (contract := contract_of(label)) else "" for label in labels]
-    if len(set(markets) - {""}) > 1:
-        name = "code" if any(c.is_called(frozenset({"market"})) for c in columns) else "market"
-        columns.append(Column(len(columns), (name,), pa.array(markets).take(index)))
+    columns += _market_column(columns, delivery)
     data = iter([Cells(rows, [column.cells for column in columns])])
     shape = Shape.CONTRACTS if across else Shape.QUOTES
     return Table(columns, dated, data, int(rows[0]), shape, findings, fixed)
+
+
+def _market_column(columns: list[Column], delivery: Column) -> list[Column]:
+    """One more, where the contracts' labels name several markets."""
+    labels, index = distinct(delivery.cells)
+    markets = [contract.market if (contract := contract_of(label)) else "" for label in labels]
+    if len(set(markets) - {""}) < 2:
+        return []
+    name = "code" if any(c.is_called(frozenset({"market"})) for c in columns) else "market"
+    return [Column(len(columns), (name,), pa.array(markets).take(index))]
 
 
 def _is_period(cell: str) -> bool:
@@ -139,7 +145,11 @@ def _delivery_column(columns: list[Column], options: ReadOptions) -> Column:
     named = [c for c in labelled or possible if c.is_called(vocabulary.DELIVERY)]
     if choices := named or labelled:
         return choices[0]
-    # Of two columns of days, the later is the delivery. One alone would be a history of prices.
+    return _later_days(columns, possible)
+
+
+def _later_days(columns: list[Column], possible: list[Column]) -> Column:
+    """Of two columns of days, the later is the delivery. One alone would be a history of prices."""
     days = [column for column in columns if _holds_days(column)]
     latest = max(days, key=_middle_day, default=None)
     alone = len(days) == 1 and days[0].is_called(vocabulary.PLAIN_DATE)

@@ -52,8 +52,9 @@ def quote_day(titles: list[str], file_name: str, options: ReadOptions, findings:
             )
         return day
     if len(agreed) != 1:
+        why = f": {said}" if said else ""
         raise InputError(
-            f"the day of its quotes is not known{': ' * bool(said)}{said}. Add a column of dates, "
+            f"the day of its quotes is not known{why}. Add a column of dates, "
             "or put the day in the file's name as 2026-12-18, or set quote_date "
             "(--set quote_date=2026-12-18)."
         )

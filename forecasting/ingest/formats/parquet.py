@@ -52,5 +52,5 @@ def _stamps(column: pa.Array) -> pa.Array:
     in_utc = zone in ("UTC", "+00:00", "Etc/UTC")
     local = pc.local_timestamp(column) if zone and not in_utc else column
     text = local.cast(pa.timestamp("s"), safe=False).cast(pa.string())
-    text = pc.binary_join_element_wise(text, "Z" * in_utc, "")
+    text = pc.binary_join_element_wise(text, "Z" if in_utc else "", "")
     return pc.replace_substring_regex(text, " 00:00:00Z?$", "").fill_null("")

@@ -28,17 +28,17 @@ _MARKUP = re.compile(
 
 
 @dataclass(frozen=True)
-class Book:
+class Sheets:
     facts: dict[str, str]
     read: Callable[[str], Iterator[Cells]]
     """A sheet's cells, by its name."""
-    sheets: tuple[str, ...] = ()
+    names: tuple[str, ...] = ()
     """None in a format that holds just one table."""
     hidden: tuple[str, ...] = ()
 
 
 @contextmanager
-def open_book(path: Path, options: ReadOptions, scratch: Path | None) -> Iterator[Book]:
+def open_sheets(path: Path, options: ReadOptions, scratch: Path | None) -> Iterator[Sheets]:
     with ExitStack() as stack:
         start, packing = _start_of(path), {}
         if archive.is_archive(path, start):
@@ -49,14 +49,14 @@ def open_book(path: Path, options: ReadOptions, scratch: Path | None) -> Iterato
             packing["unpacked"] = archive.unpack(packed, start, options.member, path) or packed.stem
             if archive.is_archive(path, start := _start_of(path)):
                 raise InputError("it is an archive inside an archive. Unpack the outer one.")
-        book = _book(path, start, options)
+        sheets = _by_format(path, start, options)
 
         def read(sheet: str) -> Iterator[Cells]:
             # A refusal leaves a sheet half read, and Windows cannot move a file that is open.
-            batches: Any = book.read(sheet)
+            batches: Any = sheets.read(sheet)
             return stack.enter_context(closing(batches))
 
-        yield replace(book, facts=packing | book.facts, read=read)
+        yield replace(sheets, facts=packing | sheets.facts, read=read)
 
 
 def _start_of(path: Path) -> bytes:
@@ -68,14 +68,14 @@ def _start_of(path: Path) -> bytes:
         raise InputError(f"it cannot be opened ({error.strerror}). Check the path.") from None
 
 
-def _book(path: Path, start: bytes, options: ReadOptions) -> Book:
+def _by_format(path: Path, start: bytes, options: ReadOptions) -> Sheets:
     if start.startswith(_WORKBOOK_STARTS):
         names, hidden = workbook.sheet_names(path)
         if not names:
             raise InputError("it has no sheet of data. Export it again.")
-        return Book({"format": "workbook"}, partial(workbook.sheet_batches, path), names, hidden)
+        return Sheets({"format": "workbook"}, partial(workbook.sheet_batches, path), names, hidden)
     if start.startswith(b"PAR1"):
-        return Book({"format": "Parquet"}, lambda _: parquet_batches(path, options.time_zone))
+        return Sheets({"format": "Parquet"}, lambda _: parquet_batches(path, options.time_zone))
     encoding = options.encoding or detect_encoding(path, options.names_sought)
     with path.open(encoding=encoding, errors="replace") as file:
         sample = file.read(SAMPLE_BYTES).lstrip("\ufeff")
@@ -91,7 +91,7 @@ def _book(path: Path, start: bytes, options: ReadOptions) -> Book:
         with closing(text.text_batches(path, encoding, separator)) as batches:
             yield from datev.datev_batches(batches) if datev.is_datev(sample) else batches
 
-    return Book(facts, read)
+    return Sheets(facts, read)
 
 
 def _whole(path: Path, encoding: str) -> str:
@@ -102,5 +102,7 @@ def _whole(path: Path, encoding: str) -> str:
         raise InputError(f"it is not {encoding}. Set encoding (--encoding).") from None
 
 
-def _document(name: str, tables: dict[str, list[list[str]]]) -> Book:
-    return Book({"format": name}, lambda sheet: limits.in_batches(tables[sheet], 0), tuple(tables))
+def _document(name: str, tables: dict[str, list[list[str]]]) -> Sheets:
+    return Sheets(
+        {"format": name}, lambda sheet: limits.in_batches(tables[sheet], 0), tuple(tables)
+    )

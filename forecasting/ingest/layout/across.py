@@ -15,7 +15,7 @@ from forecasting.ingest.layout.periods import Periods
 from forecasting.ingest.layout.sections import section_column
 from forecasting.ingest.layout.table import NoTableError, Report, Row, Shape, Table, rows_of
 from forecasting.ingest.options import ReadOptions
-from forecasting.ingest.reports.lines import Line, describe_lines
+from forecasting.ingest.reports.lines import SheetLine, describe_lines
 from forecasting.ingest.reports.subtotals import sounds_like_total
 from forecasting.ingest.values.dates import is_coarse, month_of, spell
 from forecasting.ingest.values.numbers import is_missing, looks_numeric
@@ -37,17 +37,10 @@ def table_across(
     headers = _unpacked(headers, lines) or _without_indentation(headers, lines)
     lines, naming, subtotals = describe_lines(lines, options.kind != "index", findings)
 
-    labels = [pa.array(cells) for cells in zip(*(line.labels for line in lines), strict=True)]
+    by_line = _labels_of(lines, measure)
+    long = _a_row_per_period(by_line, lines)
     if measure:
-        labels.append(pa.repeat(measure, len(lines)))
         headers = [[*header, _MEASURE] for header in headers]
-    sections = pa.array([line.path[0] if line.path else "" for line in lines])
-    by_line = Cells(np.array([line.number for line in lines]), labels, sections)
-    long = by_line.take(np.repeat(np.arange(len(lines)), [len(line.cells) for line in lines]))
-    pairs = [pair for line in lines for pair in line.cells]
-    dates, values = (pa.array(cells, pa.string()) for cells in zip(*pairs, strict=True))
-    long = Cells(long.rows, [*long.columns, dates, values], long.sections)
-
     if naming is not None and not any(header[naming] for header in headers):
         headers[-1][naming] = "line"
     columns = headed_columns([[*header, "period", "value"] for header in headers], long)
@@ -58,6 +51,21 @@ def table_across(
     report = Report(by_line, name_column, subtotals, [line.values for line in lines])
     first = lines[0].number
     return Table(columns, dated, iter([long]), first, Shape.ACROSS, findings, fixed, report=report)
+
+
+def _labels_of(lines: list[SheetLine], measure: str) -> Cells:
+    labels = [pa.array(cells) for cells in zip(*(line.labels for line in lines), strict=True)]
+    if measure:
+        labels.append(pa.repeat(measure, len(lines)))
+    sections = pa.array([line.path[0] if line.path else "" for line in lines])
+    return Cells(np.array([line.number for line in lines]), labels, sections)
+
+
+def _a_row_per_period(by_line: Cells, lines: list[SheetLine]) -> Cells:
+    long = by_line.take(np.repeat(np.arange(len(lines)), [len(line.cells) for line in lines]))
+    pairs = [pair for line in lines for pair in line.cells]
+    dates, values = (pa.array(cells, pa.string()) for cells in zip(*pairs, strict=True))
+    return Cells(long.rows, [*long.columns, dates, values], long.sections)
 
 
 def _unread_periods(rows: list[Row], place: int, periods: Periods, findings: Findings) -> list[int]:
@@ -94,15 +102,8 @@ def _one_measure(
     rows: list[Row], place: int, periods: Periods, options: ReadOptions, findings: Findings
 ) -> tuple[Periods, str]:
     """Actual and Budget may stand side by side under each month, and only one can count."""
-    header = rows[place][1]
     for _, row in rows[place + 1 : place + 2] + rows[max(place - 1, 0) : place]:
-        if any(not row[i] or looks_numeric(row[i]) or spell(row[i]) for i in periods):
-            continue
-        spread, period = {}, ""
-        for i, cell in enumerate(header):
-            period = periods.get(i, "" if cell else period)
-            if period and not is_missing(row[i]) and not is_coarse(row[i]):
-                spread[i] = period
+        spread = _periods_of_measures(rows[place][1], row, periods)
         measures = list(dict.fromkeys(row[i] for i in spread))
         if len(measures) < 2 or len(measures) == len(spread):
             continue
@@ -121,15 +122,27 @@ def _one_measure(
     return periods, ""
 
 
+def _periods_of_measures(header: list[str], row: list[str], periods: Periods) -> Periods:
+    """If the row names measures, the period of each, whose own header may be empty."""
+    if any(not row[i] or looks_numeric(row[i]) or spell(row[i]) for i in periods):
+        return {}
+    spread, period = {}, ""
+    for i, cell in enumerate(header):
+        period = periods.get(i, "" if cell else period)
+        if period and not is_missing(row[i]) and not is_coarse(row[i]):
+            spread[i] = period
+    return spread
+
+
 def _lines(
     rows: list[Row], place: int, places: list[int], periods: Periods, findings: Findings
-) -> tuple[list[list[str]], list[Line]]:
+) -> tuple[list[list[str]], list[SheetLine]]:
     """The header rows of the labels, and the lines. A line without cells may be a heading."""
-    headers, lines = [[rows[place][1][i] for i in places]], list[Line]()
+    headers, lines = [[rows[place][1][i] for i in places]], list[SheetLine]()
     for number, row in rows[place + 1 :]:
         labels, cells = [shown(row[i]) for i in places], [row[i] for i in periods]
         if any(map(looks_numeric, cells)):
-            lines.append(Line(number, labels, list(zip(periods.values(), cells, strict=True))))
+            lines.append(SheetLine(number, labels, list(zip(periods.values(), cells, strict=True))))
         elif sum(spell(cell) is not None for cell in cells) > 1:
             # Another year's block, with a header of its own.
             periods = {i: cell for i, cell in enumerate(row) if i >= min(periods) and spell(cell)}
@@ -138,16 +151,16 @@ def _lines(
         elif not lines and len(headers) == 1 and sum(map(bool, labels)) > (not any(cells)):
             headers.append(labels)
         elif any(labels) and not any(cells):
-            lines.append(Line(number, labels, []))
+            lines.append(SheetLine(number, labels, []))
         elif lines and any(labels) and labels not in headers:
             # Words in place of figures: the scan says which cell.
             is_note = sum(map(bool, cells)) < len(cells) / 2
             pairs = list(zip(periods.values(), cells, strict=True))
-            lines += [] if is_note else [Line(number, labels, pairs)]
+            lines += [] if is_note else [SheetLine(number, labels, pairs)]
     return headers, lines
 
 
-def _unpacked(headers: list[list[str]], lines: list[Line]) -> list[list[str]] | None:
+def _unpacked(headers: list[list[str]], lines: list[SheetLine]) -> list[list[str]] | None:
     """Eurostat packs its labels into one cell: `freq,unit,geo\\TIME_PERIOD`."""
     if len(headers[0]) != 1 or "," not in headers[0][0] or "\\" not in headers[0][0]:
         return None
@@ -157,7 +170,7 @@ def _unpacked(headers: list[list[str]], lines: list[Line]) -> list[list[str]] | 
     return [names]
 
 
-def _without_indentation(headers: list[list[str]], lines: list[Line]) -> list[list[str]]:
+def _without_indentation(headers: list[list[str]], lines: list[SheetLine]) -> list[list[str]]:
     """Some reports indent a line by moving its name a column to the right."""
     headers = [[name.partition("\\")[0] for name in header] for header in headers]
     names = [name for header in headers for name in header if name]

@@ -135,7 +135,11 @@ def _first_data_row(rows: list[list[str]], dated: list[int]) -> int:
         for place in range(start + 1, starts[2]):
             if _is_header(rows[place], dated):
                 start = next(later for later in starts if later > place)
-    # Earlier rows whose date or value is mistyped are data too, and must not pass as a header.
+    return _with_mistyped_rows(rows, start, dated)
+
+
+def _with_mistyped_rows(rows: list[list[str]], start: int, dated: list[int]) -> int:
+    """Earlier rows whose date or value is mistyped are data too, and must not pass as a header."""
     header = next((i for i, row in enumerate(rows[:start]) if _is_header(row, dated)), start)
     for place in range(start - 1, -1, -1):
         row = rows[place]

@@ -1,7 +1,9 @@
 """Finds the table in a sheet: which way its dates run, and in which columns."""
 
 from collections.abc import Iterator
-from itertools import chain
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain, islice
 
 from forecasting.ingest import vocabulary
 from forecasting.ingest.cells import Cells, plain, same_name
@@ -17,73 +19,168 @@ from forecasting.ingest.values.dates import is_coarse, spell
 from forecasting.ingest.values.numbers import is_missing, looks_numeric
 
 _SEARCHED_COLUMNS = 300
+_FEW_DATES = 3
 TOO_COARSE = (
     "its dates are years or quarters, and quarterly and yearly data cannot be used. Export a "
     "value for every month, week or day."
 )
 
 
-def find_table(batches: Iterator[Cells], options: ReadOptions) -> Table:
-    head, date_column = next(batches, None), options.date_column
-    if head is None or not head.columns:
-        raise NoTableError("it is empty. Export the data again.")
-    top = rows_of(head, HEADER_ROWS)
-    written = _date_counts(head, numeric=False)
-    periods = period_row(top, numeric=False)
-    if periods and _is_across(top, *periods, written):
-        return across.table_across(chain([head], batches), *periods, options)
-    parts = reshape.split_date_columns(top)
-    if parts and not date_column and max(written.values(), default=0) < 3:
-        joined = reshape.join_date_columns(chain([head], batches), parts)
-        if parts[0] in _date_counts(first := next(joined), numeric=False):
-            return table_down(first, joined, [parts[0]], Shape.SPLIT_DATES)
+@dataclass(frozen=True)
+class _Sheet:
+    """A sheet's first rows, and what they show of its dates."""
 
-    def is_named(index: int) -> bool:
-        names = [row[index] for _, row in top if not looks_numeric(row[index])]
-        if date_column:
-            return any(same_name(name, date_column) for name in [*names, f"column {index + 1}"])
+    head: Cells
+    rest: Iterator[Cells]
+    options: ReadOptions
+
+    @property
+    def batches(self) -> Iterator[Cells]:
+        """Only the layout that fits may read past the first."""
+        return chain([self.head], self.rest)
+
+    @cached_property
+    def top(self) -> list[Row]:
+        return rows_of(self.head, HEADER_ROWS)
+
+    @cached_property
+    def first_filled(self) -> int:
+        return next((i for i, column in enumerate(self.head.columns) if sample_of(column)), 0)
+
+    @cached_property
+    def named_places(self) -> list[int]:
+        """The columns that `date_column` names, or else that are called a date."""
+        return list(filter(self._is_named, range(min(len(self.head.columns), _SEARCHED_COLUMNS))))
+
+    @cached_property
+    def written_dates(self) -> dict[int, int]:
+        return _date_counts(self.head, numeric=False)
+
+    @cached_property
+    def numeric_dates(self) -> dict[int, int]:
+        """With those that would also pass for numbers."""
+        return _date_counts(self.head, numeric=True)
+
+    @cached_property
+    def dates(self) -> dict[int, int]:
+        """Rates in dollars a day look like Excel's dates, so numbers are the last resort."""
+        named = {i: count for i, count in self.numeric_dates.items() if i in self.named_places}
+        if self.options.date_column:
+            return self.written_dates | named
+        if max(self.written_dates.values(), default=0) >= min([_FEW_DATES, *named.values()]):
+            return self.written_dates
+        return self.written_dates | dict(islice(named.items(), 1))
+
+    def _is_named(self, place: int) -> bool:
+        names = [row[place] for _, row in self.top if not looks_numeric(row[place])]
+        if wanted := self.options.date_column:
+            return any(same_name(name, wanted) for name in [*names, f"column {place + 1}"])
         return any(vocabulary.DATE.search(plain(name)) for name in names)
 
-    first_filled = next((i for i, column in enumerate(head.columns) if sample_of(column)), 0)
-    named_places = list(filter(is_named, range(min(len(head.columns), _SEARCHED_COLUMNS))))
-    if date_column or max(written.values(), default=0) < 3:
-        for place in named_places[:1] or [first_filled] * (not written):
-            if (scale := stamps.unix_scale(head.columns[place], bool(named_places))) is not None:
-                timed = _with_written_times(chain([head], batches), place, scale)
-                return table_down(next(timed), timed, [place])
 
-    numeric = _date_counts(head, numeric=True)
-    named = {i: count for i, count in numeric.items() if i in named_places}
-    # Rates in dollars a day look like Excel's dates, so numbers are the last resort.
-    has_written = max(written.values(), default=0) >= min(3, *named.values(), 3)
-    counts = written | (named if date_column else {} if has_written else dict([*named.items()][:1]))
-    if max(counts.values(), default=0) < 3:
-        if periods := under_a_titled_year(top):
-            return across.table_across(chain([head], batches), *periods, options)
-        if calendar := reshape.melt_calendar(head, findings := Findings()):
-            return table_down(calendar, iter(()), [0], Shape.CALENDAR, findings)
-    if not counts and (periods := period_row(top, numeric=True)):
-        return across.table_across(chain([head], batches), *periods, options)
-    # Unnamed numbers are dates only in the first filled column, and in order.
-    if not counts and first_filled in numeric and _is_ordered(head, first_filled):
-        counts = {first_filled: numeric[first_filled]}
-    if not counts:
-        lines = [*(row for _, row in top), sample_of(head.columns[first_filled])]
-        if any(sum(map(is_coarse, line)) > max(1, sum(map(bool, line)) / 2) for line in lines):
-            raise NoTableError(TOO_COARSE)
-        raise NoTableError(
-            "no column or header row of dates was found. Dates need a day or a month, and a year, "
-            "such as 2024-05-31 or May 2024; quarterly and yearly data cannot be used."
-            + " If the dates are plain numbers, set date_column (--date-column)."
-            * (not date_column)
-        )
+def _periods_across_the_top(sheet: _Sheet) -> Table | None:
+    periods = period_row(sheet.top, numeric=False)
+    if not periods or not _is_across(sheet.top, *periods, sheet.written_dates):
+        return None
+    return across.table_across(sheet.batches, *periods, sheet.options)
+
+
+def _year_and_month_columns(sheet: _Sheet) -> Table | None:
+    parts = reshape.split_date_columns(sheet.top)
+    if not parts or sheet.options.date_column or _has_a_column(sheet.written_dates):
+        return None
+    joined = reshape.join_date_columns(sheet.batches, parts)
+    if parts[0] not in _date_counts(first := next(joined), numeric=False):
+        return None
+    return table_down(first, joined, [parts[0]], Shape.SPLIT_DATES)
+
+
+def _unix_times(sheet: _Sheet) -> Table | None:
+    is_named = bool(sheet.named_places)
+    if _has_a_column(sheet.written_dates) and not sheet.options.date_column:
+        return None
+    if sheet.written_dates and not is_named:
+        return None
+    place = sheet.named_places[0] if is_named else sheet.first_filled
+    if (scale := stamps.unix_scale(sheet.head.columns[place], is_named)) is None:
+        return None
+    timed = (stamps.with_written_times(cells, place, scale) for cells in sheet.batches)
+    return table_down(next(timed), timed, [place])
+
+
+def _months_under_a_titled_year(sheet: _Sheet) -> Table | None:
+    if _has_a_column(sheet.dates) or not (periods := under_a_titled_year(sheet.top)):
+        return None
+    return across.table_across(sheet.batches, *periods, sheet.options)
+
+
+def _a_row_per_year(sheet: _Sheet) -> Table | None:
+    findings = Findings()
+    if _has_a_column(sheet.dates) or not (calendar := reshape.melt_calendar(sheet.head, findings)):
+        return None
+    return table_down(calendar, iter(()), [0], Shape.CALENDAR, findings)
+
+
+def _a_row_per_date(sheet: _Sheet) -> Table | None:
+    if not sheet.dates:
+        return None
     # A date or two in a title block is no date column.
-    most = max(counts.values())
-    return table_down(head, batches, sorted(i for i, n in counts.items() if n >= 3 or n == most))
+    enough = min(_FEW_DATES, max(sheet.dates.values()))
+    places = sorted(place for place, count in sheet.dates.items() if count >= enough)
+    return table_down(sheet.head, sheet.rest, places)
 
 
-def _with_written_times(batches: Iterator[Cells], place: int, scale: float) -> Iterator[Cells]:
-    return (stamps.with_written_times(cells, place, scale) for cells in batches)
+def _numbers_across_the_top(sheet: _Sheet) -> Table | None:
+    periods = period_row(sheet.top, numeric=True)
+    return across.table_across(sheet.batches, *periods, sheet.options) if periods else None
+
+
+def _numbers_down_the_first_column(sheet: _Sheet) -> Table | None:
+    """Unnamed numbers are dates only there, and in order."""
+    place = sheet.first_filled
+    if place not in sheet.numeric_dates or not _is_ordered(sheet.head, place):
+        return None
+    return table_down(sheet.head, sheet.rest, [place])
+
+
+# The first that fits is taken.
+_LAYOUTS = (
+    _periods_across_the_top,
+    _year_and_month_columns,
+    _unix_times,
+    _months_under_a_titled_year,
+    _a_row_per_year,
+    _a_row_per_date,
+    _numbers_across_the_top,
+    _numbers_down_the_first_column,
+)
+
+
+def find_table(batches: Iterator[Cells], options: ReadOptions) -> Table:
+    head = next(batches, None)
+    if head is None or not head.columns:
+        raise NoTableError("it is empty. Export the data again.")
+    sheet = _Sheet(head, batches, options)
+    for layout in _LAYOUTS:
+        if table := layout(sheet):
+            return table
+    raise NoTableError(_why_none_fits(sheet))
+
+
+def _why_none_fits(sheet: _Sheet) -> str:
+    lines = [*(row for _, row in sheet.top), sample_of(sheet.head.columns[sheet.first_filled])]
+    if any(sum(map(is_coarse, line)) > max(1, sum(map(bool, line)) / 2) for line in lines):
+        return TOO_COARSE
+    remedy = " If the dates are plain numbers, set date_column (--date-column)."
+    return (
+        "no column or header row of dates was found. Dates need a day or a month, and a year, "
+        "such as 2024-05-31 or May 2024; quarterly and yearly data cannot be used."
+        + ("" if sheet.options.date_column else remedy)
+    )
+
+
+def _has_a_column(date_counts: dict[int, int]) -> bool:
+    return max(date_counts.values(), default=0) >= _FEW_DATES
 
 
 def _date_counts(head: Cells, numeric: bool) -> dict[int, int]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from datetime import date
 from itertools import pairwise
 
 from forecasting.ingest.curves.quote_day import days_in
@@ -32,19 +33,23 @@ def _rows_of_periods(top: list[Row], numeric: bool) -> Iterator[tuple[int, Perio
     for place, (_, row) in enumerate(top):
         spelt = {i: s for i, cell in enumerate(row) if (s := spell(cell)) and s.numeric == numeric}
         periods = {i: row[i] for i in spelt}
-        if numeric:
-            days = [min(spelling.readings.values()) for spelling in spelt.values()]
-            steps = [(b - a).days for a, b in pairwise(days)]
-            if not steps or not all(28 <= abs(step) <= 31 for step in steps):
-                continue
+        if numeric and not _are_months([min(s.readings.values()) for s in spelt.values()]):
+            continue
         for _, above in top[max(place - _STACKED_ROWS, 0) : place][::-1]:
             periods = periods or _months_under_years(above, row)
-        if len(set(periods.values())) >= 2:
-            others = [c for i, c in enumerate(row) if i > min(periods) and i not in periods and c]
-            # Year, Total, Average and Change are four columns, however few the months.
-            stray = sum(not is_coarse(cell) for cell in others)
-            if len(periods) >= 1.5 * stray or (stray <= 4 and not any(map(looks_numeric, others))):
-                yield place, periods
+        if len(set(periods.values())) >= 2 and _is_mostly(periods, row):
+            yield place, periods
+
+
+def _are_months(days: list[date]) -> bool:
+    return len(days) > 1 and all(28 <= abs((b - a).days) <= 31 for a, b in pairwise(days))
+
+
+def _is_mostly(periods: Periods, row: list[str]) -> bool:
+    others = [cell for i, cell in enumerate(row) if i > min(periods) and i not in periods and cell]
+    # Year, Total, Average and Change are four columns, however few the months.
+    stray = sum(not is_coarse(cell) for cell in others)
+    return len(periods) >= 1.5 * stray or (stray <= 4 and not any(map(looks_numeric, others)))
 
 
 def _months_under_years(years: list[str], months: list[str]) -> Periods:

@@ -31,45 +31,60 @@ class Roles:
 
 
 def assign_roles(table: Table, options: ReadOptions) -> Roles:
-    columns = table.columns
-    where = [
-        Condition(find_column(name, columns, key), [v] if isinstance(v, str) else v, key)
-        for key in ("where", "exclude")
-        for name, v in getattr(options, key).items()
-    ]
-    if table.is_melted and (name := options.value_column):
-        where += _named_row(table, name)
+    columns, where = table.columns, _conditions(table, options)
+    if table.is_melted:  # There, value_column names a row.
         options = options.model_copy(update={"value_column": None})
+    renamed = _renamed(columns, options)
+    details = _given(columns, options, "split_by", *(s for s in _DETAILS if s not in renamed))
+    details |= {key: column for key, column in table.fixed.items() if key != "value_column"}
+    dates = list(_given(columns, options, "date_column").values()) or table.dated
+    known = [*details.values(), *(condition.column for condition in where)]
+    free = [c for c in columns if c not in (*dates, *table.dated, *known) and c.index != SECTION]
+    values = _values(table, free, options)
+    amount = next(iter(values.values()))
+    date = _date_column(dates, amount, columns)
+    spare = [column for column in free if column not in values.values()]
+    if options.kind == "flow":
+        table.findings.cautions += doubts_about(details, amount)
+        found = ledger_details(spare, known, values, options)
+        details = {k: c for k, c in found.items() if getattr(options, k) != ""} | details
+    for setting in renamed:
+        if setting not in details:
+            details |= _given(columns, options, setting)
+        table.findings.facts["not in this file"] = getattr(options, setting)
+    return Roles(date, values, where, details, [c for c in spare if c not in details.values()])
 
-    def given(*settings: str) -> dict[str, Column]:
-        names = {setting: getattr(options, setting) for setting in settings}
-        return {key: find_column(name, columns, key) for key, name in names.items() if name}
 
-    renamed = [
+def _given(columns: list[Column], options: ReadOptions, *settings: str) -> dict[str, Column]:
+    names = {setting: getattr(options, setting) for setting in settings}
+    return {key: find_column(name, columns, key) for key, name in names.items() if name}
+
+
+def _renamed(columns: list[Column], options: ReadOptions) -> list[str]:
+    return [
         setting
         for setting in _MAY_BE_RENAMED
         if (name := getattr(options, setting)) and not any(c.answers_to(name) for c in columns)
     ]
-    details = given("split_by", *(setting for setting in _DETAILS if setting not in renamed))
-    details |= {key: column for key, column in table.fixed.items() if key != "value_column"}
-    dates = list(given("date_column").values()) or table.dated
-    taken = [*dates, *table.dated, *details.values(), *(condition.column for condition in where)]
-    free = [column for column in columns if column not in taken and column.index != SECTION]
-    values = given("value_column", "credit_column", "debit_column")
+
+
+def _values(table: Table, free: list[Column], options: ReadOptions) -> dict[str, Column]:
+    if given := _given(table.columns, options, "value_column", "credit_column", "debit_column"):
+        return given
     if table.is_melted:
-        values = values or {"value_column": table.fixed["value_column"]}
-    values = values or value_columns(free, columns, options.kind)
-    date = _date_column(dates, next(iter(values.values())), columns)
-    spare = [column for column in free if column not in values.values()]
-    if options.kind == "flow":
-        known = [*details.values(), *(condition.column for condition in where)]
-        table.findings.cautions += doubts_about(details, next(iter(values.values())))
-        found = ledger_details(spare, known, values, options)
-        details = {k: c for k, c in found.items() if getattr(options, k) != ""} | details
-    for setting in renamed:
-        details |= {} if setting in details else given(setting)
-        table.findings.facts["not in this file"] = getattr(options, setting)
-    return Roles(date, values, where, details, [c for c in spare if c not in details.values()])
+        return {"value_column": table.fixed["value_column"]}
+    return value_columns(free, table.columns, options.kind)
+
+
+def _conditions(table: Table, options: ReadOptions) -> list[Condition]:
+    conditions = [
+        Condition(find_column(name, table.columns, key), [v] if isinstance(v, str) else v, key)
+        for key in ("where", "exclude")
+        for name, v in getattr(options, key).items()
+    ]
+    if table.is_melted and options.value_column:
+        conditions += _named_row(table, options.value_column)
+    return conditions
 
 
 def _named_row(table: Table, name: str) -> list[Condition]:

@@ -41,9 +41,7 @@ def heading_of(row: list[str], last_place: int) -> Heading | None:
     cells = cells[: min(ends, default=len(cells))]
     labelled = _LABELLED.fullmatch(cells[0])
     if labelled and vocabulary.ACCOUNT.search(plain(labelled[1])):
-        names = [cell for cell in (labelled[2], *cells[1:]) if cell and not cell.endswith(":")]
-        names = names[:1] + [name for name in names[1:] if not _is_amount(name)]
-        return Heading(labelled[1].strip(), " ".join(names)) if names else None
+        return _account_heading(labelled[1].strip(), [labelled[2], *cells[1:]])
     names = [cell for i, cell in enumerate(cells) if not i or not looks_numeric(cell)]
     if (
         len(names) > _MOST_CELLS
@@ -54,6 +52,12 @@ def heading_of(row: list[str], last_place: int) -> Heading | None:
     if labelled and labelled[2]:
         return Heading(labelled[1].strip(), " ".join([labelled[2], *names[1:]]))
     return Heading("", " ".join(names).rstrip(":"))
+
+
+def _account_heading(label: str, cells: list[str]) -> Heading | None:
+    names = [cell for cell in cells if cell and not cell.endswith(":")]
+    names = names[:1] + [name for name in names[1:] if not _is_amount(name)]
+    return Heading(label, " ".join(names)) if names else None
 
 
 def _is_amount(cell: str) -> bool:

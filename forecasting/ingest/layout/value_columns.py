@@ -22,30 +22,34 @@ def value_columns(free: list[Column], columns: list[Column], kind: str) -> dict[
         and not column.is_called(_DATE_PARTS)
         and (column.is_called(preferred) or not column.counts_rows)
     ]
-    numeric = [column for column in free if column.is_numeric]
-    main = [column for column in possible if column in numeric]
+    main = [column for column in possible if column.is_numeric]
     named = [column for column in main if column.is_called(preferred)]
     # "Close" is the value whatever stands beside it; "Price of Brent" may have a "WTI" there.
     if len(named) == 1 and (kind == "flow" or named[0].is_called(vocabulary.JUST_LEVEL)):
         return {"value_column": named[0]}
-
     # A value column that is empty or spoilt must be reported, and not passed over for another.
-    spoilt = [c for c in possible if c not in numeric and c.is_called(preferred) and not named]
+    spoilt = [] if named else [column for column in possible if column.is_called(preferred)]
+    return {"value_column": _only_choice(spoilt, main, free, columns, kind)}
+
+
+def _only_choice(
+    spoilt: list[Column], main: list[Column], free: list[Column], columns: list[Column], kind: str
+) -> Column:
+    numeric = [column for column in free if column.is_numeric]
     choices = spoilt + main or numeric or [column for column in free if column.sample]
     words = [vocabulary.CREDIT_COLUMN, vocabulary.DEBIT_COLUMN]
     has_both_sides = kind == "flow" and all(any(c.is_called(s) for c in numeric) for s in words)
     if len(choices) == 1 and not (has_both_sides and any(map(choices[0].is_called, words))):
-        return {"value_column": choices[0]}
+        return choices[0]
     if not numeric:
         raise NoTableError(
             "no column holds numbers beside the dates. Check the export, or set value_column "
             "(--value-column)."
         )
+    or_sides = ", or credit_column and debit_column" if has_both_sides else ""
     raise InputError(
         f"the values could be in several columns: {names_of(spoilt + numeric, columns)}. "
-        "Set value_column (--value-column) to one"
-        + ", or credit_column and debit_column" * has_both_sides
-        + "."
+        f"Set value_column (--value-column) to one{or_sides}."
     )
 
 

@@ -95,10 +95,7 @@ def _currency(amount: Column, spare: list[Column], known: list[Column]) -> list[
     """The column that goes with this amount. An export may give each payment in two currencies."""
     named = _called(vocabulary.CURRENCY, [c for c in (*spare, *known) if not c.is_numeric])
     rivals = [c for c in spare if c.is_numeric and _is_amount(c)]
-    own = _basis(amount)
-    if not own and rivals:
-        opposites = {"local": "document", "document": "local"}
-        own = next((opposites[basis] for rival in rivals if (basis := _basis(rival))), "")
+    own = _basis(amount) or _opposite_basis(rivals)
     if same := [column for column in named if own and _basis(column) == own]:
         return same
     # With no word for it, a currency column is the document's.
@@ -107,12 +104,21 @@ def _currency(amount: Column, spare: list[Column], known: list[Column]) -> list[
         return [column for column in possible if len(set(column.sample)) == 1 < len(possible)]
     if len({tuple(column.sample) for column in possible}) < 2:
         return possible
+    return _nearest_currency(amount, possible, [*spare, *known])
+
+
+def _opposite_basis(rivals: list[Column]) -> str:
+    opposites = {"local": "document", "document": "local"}
+    return next((opposites[basis] for rival in rivals if (basis := _basis(rival))), "")
+
+
+def _nearest_currency(amount: Column, possible: list[Column], among: list[Column]) -> list[Column]:
     beside = [column for column in possible if abs(column.index - amount.index) == 1]
     unqualified = [column for column in possible if not _basis(column)]
     if len(unqualified) == 1 or len(beside) == 1:
         return unqualified if len(unqualified) == 1 else beside
     raise InputError(
-        f"the currency of '{amount.name}' could be in {names_of(possible, [*spare, *known])}. "
+        f"the currency of '{amount.name}' could be in {names_of(possible, among)}. "
         "Set currency_column (--set currency_column=NAME) to one."
     )
 

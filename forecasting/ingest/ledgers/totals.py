@@ -188,7 +188,8 @@ class RunningTotals:
 
     def _found_total(self, reason: str, batch: Amounts, at: int, confirms: bool) -> None:
         self._confirmed, self.checked = self._confirmed or confirms, self.checked + confirms
-        self.findings.skip(reason, [int(batch.rows[at])] * bool(batch.wanted[at]))
+        if batch.wanted[at]:
+            self.findings.skip(reason, [int(batch.rows[at])])
         if (self._sums != self._after_totals[-1]).any():
             del self._after_totals[1 : 1 - _KEPT_STARTS]
             self._after_totals.append(self._sums)

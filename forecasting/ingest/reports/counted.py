@@ -99,7 +99,7 @@ def _which_line(table: Table, report: Report, places: list[int]) -> str:
     column = unique_name(report.names, table.columns) if report.names else "column 1"
     return (
         f"it is a report whose lines cannot all be added up: {listed(filter(None, names))}"
-        + f", with the subtotals {listed(filter(None, totals))}" * any(totals)
+        + (f", with the subtotals {listed(filter(None, totals))}" if any(totals) else "")
         + f'. Name one with value_column (--value-column), or set split_by = "{column}" to make '
         "each line a series."
     )

@@ -15,7 +15,7 @@ from forecasting.ingest.values.numbers import Numbers, looks_numeric
 
 
 @dataclass(eq=False)
-class Line:
+class SheetLine:
     number: int
     labels: list[str]
     cells: list[tuple[str, str]]
@@ -30,8 +30,8 @@ class Line:
 
 
 def describe_lines(
-    rows: list[Line], adds_up: bool, findings: Findings
-) -> tuple[list[Line], int | None, set[int]]:
+    rows: list[SheetLine], adds_up: bool, findings: Findings
+) -> tuple[list[SheetLine], int | None, set[int]]:
     """The lines with figures, the place of the label that names them, and the subtotals' rows."""
     _place_under_headings(rows)
     lines = [line for line in rows if line.cells]
@@ -51,7 +51,7 @@ def _closed_section(text: str) -> str:
     return rest if rest != name else ""
 
 
-def _place_under_headings(rows: list[Line]) -> None:
+def _place_under_headings(rows: list[SheetLine]) -> None:
     """An account without figures looks like a heading. Where totals name theirs, they decide."""
     closed = {_closed_section(line.text) for line in rows if line.cells}
     headings = {plain(line.text) for line in rows if not line.cells}
@@ -66,7 +66,7 @@ def _place_under_headings(rows: list[Line]) -> None:
             path = path[: names.index(name)]
 
 
-def _naming_label(lines: list[Line]) -> int | None:
+def _naming_label(lines: list[SheetLine]) -> int | None:
     """The label with the most different words. A code tells lines apart, but does not name them."""
     columns = zip(*(line.labels for line in lines), strict=True)
     names = [set(filter(None, column)) for column in columns]
@@ -74,7 +74,7 @@ def _naming_label(lines: list[Line]) -> int | None:
     return max(ranks)[2] if ranks else None
 
 
-def _read_values(lines: list[Line]) -> None:
+def _read_values(lines: list[SheetLine]) -> None:
     """Near enough to compare lines. The decimal mark is settled, or refused, later."""
     numbers = Numbers.of(pa.array([cell for line in lines for _, cell in line.cells], pa.string()))
     text = numbers.canonical("," if numbers.fits[","].sum() > numbers.fits["."].sum() else ".")
@@ -87,7 +87,7 @@ def _read_values(lines: list[Line]) -> None:
         done += len(line.cells)
 
 
-def _subtotals(lines: list[Line], findings: Findings) -> set[int]:
+def _subtotals(lines: list[SheetLine], findings: Findings) -> set[int]:
     """With margins and other ratios, which are no amounts either."""
     ratios = [line for line in lines if _is_ratio(line)]
     amounts = [line for line in lines if line not in ratios]
@@ -110,7 +110,7 @@ def _subtotals(lines: list[Line], findings: Findings) -> set[int]:
     return {line.number for line in (*found, *ratios)}
 
 
-def _is_ratio(line: Line) -> bool:
+def _is_ratio(line: SheetLine) -> bool:
     """A margin, or a sum for the year so far. A workbook holds 40% as 0.4."""
     name, largest = plain(line.text), np.abs(line.values).max()
     return (
@@ -120,7 +120,7 @@ def _is_ratio(line: Line) -> bool:
     )
 
 
-def _carry_down_labels(lines: list[Line], naming: int) -> None:
+def _carry_down_labels(lines: list[SheetLine], naming: int) -> None:
     """A pivot table writes a vessel or a section once, beside its first line."""
     for place in range(naming):
         given = [line.labels[place] for line in lines if line.labels[place]]
@@ -136,9 +136,9 @@ def _carry_down_labels(lines: list[Line], naming: int) -> None:
                 line.path = line.path or tuple(filter(None, line.labels[place : place + 1]))
 
 
-def _qualify_repeated_names(lines: list[Line], naming: int, subtotals: set[int]) -> None:
+def _qualify_repeated_names(lines: list[SheetLine], naming: int, subtotals: set[int]) -> None:
     """`Lashing` under both Income and Costs becomes `Income.Lashing` and `Costs.Lashing`."""
-    by_name: dict[str, list[tuple[Line, str]]] = defaultdict(list)
+    by_name: dict[str, list[tuple[SheetLine, str]]] = defaultdict(list)
     next_total = ""
     for line in lines[::-1]:
         if line.number in subtotals:

@@ -117,19 +117,20 @@ def read_dates(
     if is_monthly:
         orders = [o for o in orders if _one_a_month(set(readings[o].values()))] or orders
     for cell in open_cells:
-        if len({readings[o][cell] for o in orders}) > 1:
-            rivals = {readings[o][cell]: o for o in orders[::-1]}
-            meanings = " or ".join(
-                f"{day} ({_ORDER_NAMES[o]})" for day, o in sorted(rivals.items())
-            )
-            choices = " or ".join(f'"{o}"' for o in sorted(rivals.values()))
-            raise InputError(
-                f"the dates are ambiguous: '{cell}' in row {cells[cell]} is {meanings}. "
-                f"Set date_order (--date-order) to {choices}."
-            )
+        if len(rivals := {readings[o][cell]: o for o in orders[::-1]}) > 1:
+            raise InputError(_ambiguous(cell, cells[cell], rivals))
     dates = readings[orders[0]]
     _refuse_days_without_years(spelt, dates, cells)
     return dates, _ORDER_NAMES[orders[0]] if open_cells else "unambiguous"
+
+
+def _ambiguous(cell: str, row: int, rivals: dict[date, DateOrder]) -> str:
+    meanings = " or ".join(f"{day} ({_ORDER_NAMES[o]})" for day, o in sorted(rivals.items()))
+    choices = " or ".join(f'"{o}"' for o in sorted(rivals.values()))
+    return (
+        f"the dates are ambiguous: '{cell}' in row {row} is {meanings}. "
+        f"Set date_order (--date-order) to {choices}."
+    )
 
 
 def _varies(spelling: Spelling) -> bool:

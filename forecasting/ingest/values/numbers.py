@@ -179,7 +179,7 @@ class Numbers:
             digits = pc.if_else(
                 self.each("typed"), self.digits, pc.replace_substring(digits, ",", ".")
             )
-        signs = pa.array(["-" * affix.negative for affix in self.affixes]).take(self.affix_index)
+        signs = pa.array(["-" if a.negative else "" for a in self.affixes]).take(self.affix_index)
         powers = pa.array([f"e{a.exponent}" if a.exponent else "" for a in self.affixes])
         text = pc.binary_join_element_wise(signs, digits, powers.take(self.affix_index), "")
         return pc.if_else(self.fits[mark], text, None)

@@ -140,7 +140,8 @@ class Sorter:
             if self.is_ledger and is_missing(date_cell):
                 return Sort.UNDATED
             raise InputError(not_a_date(date_cell, number))
-        self.findings.skip(reason, [number] * bool(is_wanted))
+        if is_wanted:
+            self.findings.skip(reason, [number])
         return Sort.NOTE
 
     def _is_note(self, date_cell: str) -> bool:

@@ -45,5 +45,6 @@ def selected(cells: Cells, conditions: list[Condition]) -> np.ndarray:
 
 def why_none_selected(conditions: list[Condition]) -> str:
     held = "; ".join(f"'{each.column.name}' holds {listed(each.seen)}" for each in conditions)
-    excluding = " and escapes exclude" * any(each.setting == "exclude" for each in conditions)
+    excludes = any(each.setting == "exclude" for each in conditions)
+    excluding = " and escapes exclude" if excludes else ""
     return f"no row with a value matches where (--where){excluding}: {held}."
