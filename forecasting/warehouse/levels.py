@@ -10,7 +10,7 @@ from forecasting.ingest.indices.records import too_sparse
 from forecasting.ingest.plans.records import SPARSE_REMEDY, every_month
 from forecasting.series.calendar import first_days, infer_frequency
 from forecasting.warehouse.database import Connection
-from forecasting.warehouse.ledgers.series import series_ids
+from forecasting.warehouse.keys import with_series_ids
 from forecasting.warehouse.notices import Notice
 from forecasting.warehouse.options import SourceOptions
 
@@ -78,8 +78,7 @@ def plan_series(
 def curve_quotes(
     connection: Connection, sources: Sources, as_of: date, vintage: int
 ) -> pd.DataFrame:
-    rows = _rows(connection, _QUOTES, sources, "curve", vintage=vintage, as_of=as_of)
-    return rows[["series_id", "source", "date", "delivery", "months", "value", "file", "file_row"]]
+    return _rows(connection, _QUOTES, sources, "curve", vintage=vintage, as_of=as_of)
 
 
 def _rows(
@@ -87,4 +86,4 @@ def _rows(
 ) -> pd.DataFrame:
     names = [name for name, s in sources.items() if s.kind == kind and s.values is None]
     rows = connection.execute(query, given | {"sources": names or [""]}).df()
-    return rows.assign(series_id=series_ids(rows["source"].astype(str), rows["part"].astype(str)))
+    return with_series_ids(rows)

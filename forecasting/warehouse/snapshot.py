@@ -10,15 +10,17 @@ import pandas as pd
 from forecasting.errors import InputError, SettingsError
 from forecasting.warehouse import levels
 from forecasting.warehouse.database import Connection
+from forecasting.warehouse.keys import SERIES_COLUMNS, keys_of, with_series_ids
 from forecasting.warehouse.ledgers.comparisons import LedgerHistory, ledger_history
 from forecasting.warehouse.ledgers.revisions import revised_days
-from forecasting.warehouse.ledgers.series import Ledger, ledger_series, series_ids
+from forecasting.warehouse.ledgers.series import Ledger, ledger_series
 from forecasting.warehouse.notices import Notice, reading_notices, refusals
 from forecasting.warehouse.options import SourceOptions
 from forecasting.warehouse.versions import list_loads
 
 _OBSERVATIONS = ["series_id", "source", "date", "value", "file", "file_row"]
 _PAYMENTS = ["series_id", "date", "value", "label", "file", "file_row"]
+_QUOTES = ["series_id", "source", "date", "delivery", "months", "value", "file", "file_row"]
 _CHANGES = ["series_id", "date", "old_value", "change", "load_id", "file", "file_row"]
 _SUBTOTALS = """SELECT source, list(DISTINCT part)
     FROM subtotals JOIN loads_at(?) USING (load_id) GROUP BY source"""
@@ -39,6 +41,8 @@ _FUTURE_ROWS = """SELECT source, file, file_row, date
 class Snapshot:
     observations: pd.DataFrame
     """By series and date; a flow summed by day. Only a plan goes on past the as-of day."""
+    keys: pd.DataFrame
+    """series_id, source, key and item: a row for each key of a split series, in its id's order."""
     largest_payments: pd.DataFrame
     conflicts: pd.DataFrame
     """Rows of one file that give different values for one date."""
@@ -76,53 +80,30 @@ def take_snapshot(
     plans, plan_notices = levels.plan_series(connection, sources, vintage)
     quotes = levels.curve_quotes(connection, sources, as_of, vintage)
     subtotals = dict(connection.execute(_SUBTOTALS, [vintage]).fetchall())
-    rate_names = {name for source in sources.values() for name in source.rates.values()}
-    rates = {name: indices[indices["series_id"] == name] for name in rate_names}
-
-    ledgers: dict[str, Ledger] = {}
     histories = _histories(connection, sources, vintage)
-    for name, history in histories.items():
-        has_begun = any(c.load.first_date < as_of for c in history.comparisons)
-        if name not in sources or sources[name].kind != "flow" or not has_begun:
-            continue
-        try:
-            own = set(subtotals.get(name, []))
-            ledgers[name] = ledger_series(
-                connection, name, sources[name], history, as_of, rates, own
-            )
-        except InputError as error:
-            faults.append((name, str(error)))
+    ledgers, ledger_faults = _ledgers(connection, sources, histories, as_of, indices, subtotals)
     notices += [*plan_notices, *levels.spacing_notices(indices)]
     notices += [notice for ledger in ledgers.values() for notice in ledger.notices]
     counted = [load_id for history in histories.values() for load_id in history.live]
     notices += reading_notices(connection, as_of, vintage, counted)
 
-    def joined(frames: list[pd.DataFrame], columns: list[str]) -> pd.DataFrame:
-        if not (filled := [frame for frame in frames if len(frame)]):
-            return pd.DataFrame(columns=columns).astype({"date": "datetime64[s]", "value": float})
-        rows = pd.concat(filled).sort_values(["series_id", "date"], kind="stable")
-        return rows.assign(file=rows["load_id"].map(files))[columns].reset_index(drop=True)
-
     flows = [ledger.days.assign(source=name) for name, ledger in ledgers.items()]
-    everything = joined([indices, *plans, *flows], _OBSERVATIONS)
-    owners = pd.concat(
-        [rows[["series_id", "source"]].drop_duplicates() for rows in (everything, quotes)]
-    )
-    _refuse_shared_names(owners)
+    series = _series([indices, *plans, quotes, *(ledger.series for ledger in ledgers.values())])
     gaps = [gap for ledger in ledgers.values() for gap in ledger.gaps]
     revisions = _revisions(connection, histories, as_of, vintage)
     return Snapshot(
-        observations=everything,
-        largest_payments=joined([ledger.largest for ledger in ledgers.values()], _PAYMENTS),
-        conflicts=joined([conflicts], _OBSERVATIONS),
+        observations=_joined([indices, *plans, *flows], _OBSERVATIONS, files),
+        keys=keys_of(series, sources),
+        largest_payments=_joined([own.largest for own in ledgers.values()], _PAYMENTS, files),
+        conflicts=_joined([conflicts], _OBSERVATIONS, files),
         future_rows=connection.execute(_FUTURE_ROWS, [vintage]).df(),
-        faults=pd.DataFrame(faults, columns=["source", "reason"]),
+        faults=pd.DataFrame(faults + ledger_faults, columns=["source", "reason"]),
         revisions=revisions,
         series_revisions=_by_series(revisions[~revisions["source"].isin(ledgers)], ledgers),
         loads=loads,
-        quotes=quotes,
+        quotes=quotes[_QUOTES],
         gaps=pd.DataFrame(gaps, columns=["series_id", "month"]).astype({"month": "datetime64[s]"}),
-        subtotals=_subtotal_series(owners, subtotals),
+        subtotals=_subtotal_series(series, subtotals),
         notices=pd.DataFrame([n for n in notices if n.source in sources], columns=Notice._fields),
         currencies=_currencies(ledgers),
     )
@@ -147,6 +128,46 @@ def _histories(
     }
 
 
+def _ledgers(
+    connection: Connection,
+    sources: Mapping[str, SourceOptions],
+    histories: dict[str, LedgerHistory],
+    as_of: date,
+    indices: pd.DataFrame,
+    subtotals: dict[str, list[str]],
+) -> tuple[dict[str, Ledger], list[tuple[str, str]]]:
+    """Those that have begun, and why any of them cannot be totalled."""
+    ledgers, faults = {}, []
+    for name, history in histories.items():
+        has_begun = any(c.load.first_date < as_of for c in history.comparisons)
+        if (source := sources.get(name)) and source.kind == "flow" and has_begun:
+            rates = {id_: indices[indices["series_id"] == id_] for id_ in source.rates.values()}
+            own = set(subtotals.get(name, []))
+            try:
+                ledgers[name] = ledger_series(connection, name, source, history, as_of, rates, own)
+            except InputError as error:
+                faults.append((name, str(error)))
+    return ledgers, faults
+
+
+def _joined(frames: list[pd.DataFrame], columns: list[str], files: pd.Series) -> pd.DataFrame:
+    if not (filled := [frame for frame in frames if len(frame)]):
+        return pd.DataFrame(columns=columns).astype({"date": "datetime64[s]", "value": float})
+    rows = pd.concat(filled).sort_values(["series_id", "date"], kind="stable")
+    return rows.assign(file=rows["load_id"].map(files))[columns].reset_index(drop=True)
+
+
+def _series(frames: list[pd.DataFrame]) -> pd.DataFrame:
+    """A row for each, with its keys."""
+    series = pd.concat([rows.drop_duplicates(["series_id", "source"]) for rows in frames])
+    if len(clash := series[series.duplicated("series_id")]):
+        raise SettingsError(
+            f"Two blocks of settings give a series named '{clash['series_id'].iloc[0]}'. "
+            "Rename one of them."
+        )
+    return series[SERIES_COLUMNS].sort_values("series_id", ignore_index=True)
+
+
 def _revisions(
     connection: Connection, histories: dict[str, LedgerHistory], as_of: date, vintage: int
 ) -> pd.DataFrame:
@@ -157,18 +178,15 @@ def _revisions(
 
 
 def _by_series(of_levels: pd.DataFrame, ledgers: dict[str, Ledger]) -> pd.DataFrame:
-    of_levels = of_levels.assign(
-        series_id=series_ids(of_levels["source"].astype(str), of_levels["part"].astype(str)),
-        change=of_levels["new_value"] - of_levels["old_value"],
-    )
+    change = of_levels["new_value"] - of_levels["old_value"]
+    of_levels = with_series_ids(of_levels).assign(change=change)
     of_flows = [ledger.changes for ledger in ledgers.values() if len(ledger.changes)]
     return pd.concat([of_levels, *of_flows], ignore_index=True)[_CHANGES]
 
 
-def _subtotal_series(owners: pd.DataFrame, parts: dict[str, list[str]]) -> pd.DataFrame:
-    sides = ("", ".credit", ".debit")
-    ids = {f"{name}.{part}{side}" for name, own in parts.items() for part in own for side in sides}
-    return owners.loc[owners["series_id"].isin(ids), ["series_id"]]
+def _subtotal_series(series: pd.DataFrame, parts: dict[str, list[str]]) -> pd.DataFrame:
+    own = [(source, part) for source, names in parts.items() for part in names]
+    return series.loc[series.set_index(["source", "part"]).index.isin(own), ["series_id"]]
 
 
 def _currencies(ledgers: dict[str, Ledger]) -> pd.DataFrame:
@@ -176,14 +194,6 @@ def _currencies(ledgers: dict[str, Ledger]) -> pd.DataFrame:
         (series_id, ledger.currency)
         for ledger in ledgers.values()
         if ledger.currency
-        for series_id in ledger.days["series_id"].unique()
+        for series_id in ledger.series["series_id"]
     ]
     return pd.DataFrame(rows, columns=["series_id", "currency"])
-
-
-def _refuse_shared_names(owners: pd.DataFrame) -> None:
-    if len(clash := owners[owners.duplicated("series_id")]):
-        raise SettingsError(
-            f"Two blocks of settings give a series named '{clash['series_id'].iloc[0]}'. "
-            "Rename one of them."
-        )

@@ -12,10 +12,11 @@ from forecasting.ingest.cells import listed
 from forecasting.ingest.values.patterns import fits
 from forecasting.series.calendar import first_days, month_numbers
 from forecasting.warehouse.database import Connection
+from forecasting.warehouse.keys import SERIES_COLUMNS, with_series_ids
 from forecasting.warehouse.ledgers.comparisons import LedgerHistory
 from forecasting.warehouse.ledgers.doubts import open_doubts
 from forecasting.warehouse.ledgers.revisions import changes_by_side
-from forecasting.warehouse.ledgers.sub_ledgers import sub_ledgers
+from forecasting.warehouse.ledgers.sub_ledgers import SubLedger, sub_ledgers
 from forecasting.warehouse.notices import Notice
 from forecasting.warehouse.options import SourceOptions
 
@@ -32,6 +33,8 @@ _LARGEST = f"""SELECT part, side, currency, unnest(largest, recursive := true) F
 
 
 class Ledger(NamedTuple):
+    series: pd.DataFrame
+    """A row for each, with its keys."""
     days: pd.DataFrame
     """The totals by series and day."""
     largest: pd.DataFrame
@@ -71,10 +74,6 @@ def ledger_series(
     )
     changed = _on_own_side(changes_by_side(connection, history.ids, as_of), source)
     changes = _as_series(_roughly_converted(changed, source, rates), name, source, groups)
-    changes["date"] = first_days(changes["date"].to_numpy())
-    changes = changes.groupby(["series_id", "load_id", "file", "date"], as_index=False).agg(
-        change=("value", "sum")
-    )
 
     gaps = set()
     notices = [
@@ -82,11 +81,8 @@ def ledger_series(
         for doubt in open_doubts(connection, history, as_of)
     ]
     for sub, own_warnings in zip(subs, warnings, strict=True):
-        starts = days[days["part"].isin(sub.parts)].groupby("series_id")["date"].min()
-        months = np.array(sub.coverage.gaps, dtype="datetime64[M]").astype("datetime64[D]")
-        gaps |= {
-            (str(id_), month) for id_, start in starts.items() for month in months[months > start]
-        }
+        starts = days[ledger["part"][days.index].isin(sub.parts)].groupby("series_id")["date"].min()
+        gaps |= _gaps(sub, starts)
         whose = [None] if len(subs) == 1 else starts.index.tolist()
         notices += [
             Notice(name, id_, "coverage", "warning", w) for w in own_warnings for id_ in whose
@@ -95,23 +91,32 @@ def ledger_series(
         detail = f"groups.{group} fits none of {listed(sorted(groups))}. Correct its patterns."
         notices.append(Notice(name, None, "reading", "warning", detail))
 
+    series = days.drop_duplicates("series_id")[SERIES_COLUMNS]
     end = max(sub.last_day for sub in subs)
     days = pd.concat([days, _covering_zeros(days, ledger["date"], end)])
     totals = days.groupby(["series_id", "date"], as_index=False).agg(
         value=("value", "sum"), load_id=("load_id", "first"), file_row=("file_row", "first")
     )
     currency = source.currency or next(iter(ledger["currency"].dropna()), None)
-    return Ledger(totals, largest, changes, sorted(gaps), currency, notices)
+    return Ledger(series, totals, largest, _by_month(changes), sorted(gaps), currency, notices)
+
+
+def _gaps(sub: SubLedger, starts: pd.Series) -> set[tuple[str, np.datetime64]]:
+    """`starts` has the first day of each of its series."""
+    months = np.array(sub.coverage.gaps, dtype="datetime64[M]").astype("datetime64[D]")
+    return {(str(id_), month) for id_, start in starts.items() for month in months[months > start]}
+
+
+def _by_month(changes: pd.DataFrame) -> pd.DataFrame:
+    monthly = changes.assign(date=first_days(changes["date"].to_numpy()))
+    groups = monthly.groupby(["series_id", "load_id", "file", "date"], as_index=False)
+    return groups.agg(change=("value", "sum"))
 
 
 def _group_of(part: str, source: SourceOptions) -> str:
     """The first group that it fits; else it stays a series of its own."""
     groups = source.groups.items()
     return next((name for name, patterns in groups if any(fits(part, p) for p in patterns)), part)
-
-
-def series_ids(name: str | pd.Series, parts: pd.Series) -> pd.Series:
-    return name + parts.where(parts == "", "." + parts)
 
 
 def _on_own_side(rows: pd.DataFrame, source: SourceOptions) -> pd.DataFrame:
@@ -125,10 +130,9 @@ def _as_series(
     values = rows["value"]
     if source.direction != "net":
         values = values.where(rows["side"] == "credit", -values)
-    ids = series_ids(name, rows["part"].map(groups).fillna(rows["part"]).astype(str))
-    if source.direction == "both":
-        ids = ids + "." + rows["side"].astype(str)
-    return rows.assign(series_id=ids, value=values)
+    parts = rows["part"].map(groups).fillna(rows["part"])
+    direction = rows["side"] if source.direction == "both" else ""
+    return with_series_ids(rows.assign(source=name, part=parts, direction=direction, value=values))
 
 
 def _converted(
