@@ -1,4 +1,7 @@
-"""Loading simulated ledgers of one and ten million rows, and checking their totals to the cent."""
+"""Loading simulated ledgers of one and ten million rows, and checking their totals to the cent.
+
+Each is then exported again, with one payment in a thousand corrected and as many deleted.
+"""
 
 import os
 import sys
@@ -18,6 +21,8 @@ SELECT
     CASE hash(i, 3) % 3 WHEN 0 THEN 'CR' ELSE 'DR' END AS "Direction",
     (hash(i, 4) % 10000000 * 0.01)::DECIMAL(18, 2) AS "Amount"
 FROM range({rows}) AS t(i)"""
+CORRECTED = """SELECT * REPLACE (Amount + (hash(Reference) % 1000 = 0)::INTEGER AS Amount)
+FROM ledger WHERE hash(Reference) % 1000 <> 1 OR Date = '01/01/2015'"""
 SETTINGS = """[series.ledger]
 kind = "flow"
 files = ["ledger.csv"]
@@ -32,23 +37,25 @@ def _cost(*arguments: object) -> str:
     return f"{cost}, {sum(after[2:4]) - sum(before[2:4]):.1f} s of CPU"
 
 
+def _check_total(export: duckdb.DuckDBPyRelation, folder: Path) -> None:
+    expected = export.sum("CASE Direction WHEN 'CR' THEN Amount ELSE -Amount END").fetchall()
+    with duckdb.connect(folder / "published" / "forecasts.duckdb", read_only=True) as published:
+        query = "SELECT sum(value::DECIMAL(38, 2)) FROM latest_observations"
+        assert published.sql(query).fetchall() == expected
+
+
 def main() -> None:
     for rows in [int(count) for count in sys.argv[1:]] or (1_000_000, 10_000_000):
-        with tempfile.TemporaryDirectory() as name, duckdb.connect() as connection:
-            folder, ledger = Path(name), connection.sql(SIMULATED.format(rows=rows))
-            ledger.write_csv(str(folder / "ledger.csv"))
+        with tempfile.TemporaryDirectory() as path, duckdb.connect() as connection:
+            folder, ledger = Path(path), connection.sql(SIMULATED.format(rows=rows))
             (folder / "freightcast.toml").write_text(SETTINGS)
-            expected = ledger.sum(
-                "CASE Direction WHEN 'CR' THEN Amount ELSE -Amount END"
-            ).fetchall()
-            print(f"{rows:,} rows, ingest:", _cost("ingest", folder), flush=True)
-            print(
-                f"{rows:,} rows, review:", _cost("run", folder, "--as-of", "2025-01-01"), flush=True
-            )
-            with duckdb.connect(
-                folder / "warehouse" / "warehouse.duckdb", read_only=True
-            ) as stored:
-                assert stored.sql("SELECT sum(amount) FROM payments").fetchall() == expected
+            exports = {"ingest": ledger, "corrected ingest": ledger.query("ledger", CORRECTED)}
+            for name, export in exports.items():
+                export.write_csv(str(folder / "ledger.csv"))
+                print(f"{rows:,} rows, {name}:", _cost("ingest", folder), flush=True)
+                review = _cost("run", folder, "--as-of", "2025-01-01")
+                print(f"{rows:,} rows, review:", review, flush=True)
+                _check_total(export, folder)
 
 
 if __name__ == "__main__":

@@ -20,6 +20,11 @@ _REMEDY = "Set page_parameter, offset_parameter or cursor_parameter, or ask for 
 
 
 def save_all_pages(get: Get, url: httpx.URL, target: Path, options: FetchOptions) -> None:
+    if options.page_parameter and not url.params.get(options.page_parameter, "").isdecimal():
+        raise FetchError(
+            f"url does not number its first page. Add {options.page_parameter}=1 to it, or "
+            f"{options.page_parameter}=0 if the server counts from 0."
+        )
     pages = _follow(get, url, target, options)
     whole = join_pages(pages, target) if len(pages) > 1 else pages[0]
     if options.checks_counts:
@@ -29,46 +34,51 @@ def save_all_pages(get: Get, url: httpx.URL, target: Path, options: FetchOptions
 
 
 def _follow(get: Get, first: httpx.URL, target: Path, options: FetchOptions) -> list[Reply]:
-    if options.page_parameter and not first.params.get(options.page_parameter, "").isdecimal():
-        raise FetchError(
-            f"url does not number its first page. Add {options.page_parameter}=1 to it, or "
-            f"{options.page_parameter}=0 if the server counts from 0."
-        )
     pages: list[Reply] = []
-    url, seen, rows, has_more = first, set[object](), 0, None
-    while True:
+    url: httpx.URL | None = first
+    seen, rows = set[object](), 0
+    while url:
         try:
             page, found_at = get(url, target.with_name(f"page-{len(pages)}"))
         except NotFoundError:
-            if pages and not has_more:  # We counted past the last page.
-                return pages
-            raise
+            if not pages or options.cursor_parameter or pages[-1].says_more(len(pages))[0]:
+                raise
+            break  # We counted past the last page.
         pages.append(page)
-        has_more, sign = page.says_more(len(pages))
-        if len(pages) == 1 and not has_more and not options.paging_parameter:
-            return pages
+        if len(pages) == 1 and not page.says_more(1)[0] and not options.paging_parameter:
+            break
         if not page.is_text:
             raise FetchError("it comes in pages that are not JSON or text. Ask for one of those.")
-        rows += len(page.rows)
-        contents = hash(str(page.rows)) if page.rows else url
-        if contents in seen:
+        if (contents := hash(str(page.rows)) if page.rows else url) in seen:
             raise _loop(len(pages), options)
-        if has_more is False:
-            return pages
-        if address := page.next_address:
-            following: httpx.URL | None = found_at.join(address)
-        else:
-            is_counted = len(pages) > 1 and rows in page.counts.values()
-            following = None if is_counted else _by_parameter(first, pages, rows, options)
-        if following is None or (following == url and not page.rows):
-            if has_more and page.rows and not (page.cursor(None) and rows in page.counts.values()):
-                raise FetchError(
-                    f"it says that more rows follow ({sign}), but not where they are. {_REMEDY}"
-                )
-            return pages
         seen |= {contents, url}
-        if (url := following) in seen:
+        rows += len(page.rows)
+        following = _next_url(first, found_at, pages, rows, options)
+        # Some servers answer the last address with no rows, and the same address again.
+        url = None if following == url and not page.rows else following
+        if url in seen:
             raise _loop(len(pages) + 1, options)
+    return pages
+
+
+def _next_url(
+    first: httpx.URL, last: httpx.URL, pages: list[Reply], rows: int, options: FetchOptions
+) -> httpx.URL | None:
+    """`rows` is their number in all pages so far."""
+    page = pages[-1]
+    has_more, sign = page.says_more(len(pages))
+    if has_more is False:
+        return None
+    if address := page.next_address:
+        return last.join(address)
+    if len(pages) > 1 and rows in page.counts.values():
+        return None
+    following = _by_parameter(first, pages, rows, options)
+    # A cursor may stand on the last page too, for the rows of tomorrow.
+    is_last = page.cursor(None) and not page.rows
+    if has_more and not following and not is_last:
+        raise FetchError(f"it says that more rows follow ({sign}), but not where. {_REMEDY}")
+    return following
 
 
 def _by_parameter(

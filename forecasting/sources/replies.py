@@ -94,6 +94,8 @@ class Reply:
         """Of its longest table: JSON values, or the cells of text under its header."""
         if self.document is not None:
             return max(tables_in(self.document), key=len, default=[])
+        if not self.is_text:
+            return []
         with self.path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
             rows = list(filter(any, csv.reader(file)))
         return rows if rows and rows[0][0].startswith("{") else rows[1:]
@@ -127,6 +129,8 @@ class Reply:
 
     def says_more(self, pages_so_far: int) -> tuple[bool | None, str]:
         """Whether a page follows, if the reply says, and the field that says so."""
+        if self.next_address and self.rows:
+            return True, "next"
         for name, value in self._facts:
             flag = {"true": True, "false": False}.get(str(value).lower())
             if flag is not None and _MORE.fullmatch(letters(name)):

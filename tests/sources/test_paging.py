@@ -51,6 +51,7 @@ FOLLOWED = {
     "Link and text": (lambda rows, at: (as_csv(rows), link(at) | {"X_Total_Count": 25}), ""),
     "next": (lambda rows, at: {"count": 25, "next": address(at), "results": rows}, ""),
     "a page's own count": (lambda r, at: {"count": len(r), "next": address(at), "data": r}, ""),
+    "another flag": (lambda r, at: {"truncated": False, "next": address(at), "data": r}, ""),
     "OData": (lambda rows, at: {"@odata.nextLink": address(at), "value": rows}, ""),
     "OData 2": (lambda r, at: {"d": {"__count": "25", "results": r, "__next": address(at)}}, ""),
     "links": (lambda rows, at: {"data": rows, "_links": {"next": {"href": address(at)}}}, ""),
@@ -82,6 +83,11 @@ FOLLOWED = {
 }
 REFUSED = {
     "has_more": lambda rows, _: {"has_more": True, "data": rows},
+    "more rows follow (more)": lambda r, at: {
+        "data": r if at else [],
+        "more": True,
+        "next": address(at),
+    },
     "next_cursor": lambda rows, _: {"data": rows, "meta": {"next_cursor": "abc"}},
     "total_pages": lambda rows, _: {"data": rows, "total_pages": 3},
     "count is 25, and 10 rows": lambda rows, _: {"count": 25, "data": rows},

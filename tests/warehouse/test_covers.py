@@ -113,6 +113,13 @@ def test_a_full_export_without_its_last_day_deletes_that_day(columns, feed):
     assert feed.gives(ledger) == RIGHT
 
 
+def test_a_months_export_leaves_the_day_after_it_alone(feed):
+    ledger = booked(until="2023-06-01")
+    feed.gives(ledger)
+    assert not feed.gives(ledger, ledger.rows.query("date.dt.month == 5"))[0]
+    assert ledger.months()["2023-06"]
+
+
 @EITHER
 @pytest.mark.parametrize(
     ("kept", "months"),

@@ -192,13 +192,18 @@ class _Run:
         is_short = m.is_few(tail) and days.max() - days.min() <= _FORTNIGHT
         counts = {m.earlier[i].row_count for i in m.booked["load_id"][tail]}
         # As many rows as before is a limit on the rows.
-        return tail & m.is_namesake & (is_short and m.load.row_count not in counts)
+        is_same = self._starts_alike and m.load.row_count not in counts
+        return tail & m.is_namesake & (is_short and is_same)
 
     @cached_property
     def _may_be_older(self) -> bool:
-        """It starts where an earlier load does, and stops well before it."""
+        return self._starts_alike and not self.m.is_few(self._tail)
+
+    @cached_property
+    def _starts_alike(self) -> bool:
+        """Whether it starts about where the loads that it restates do."""
         start = min(load.period.first for load in self._restated_loads)
-        return self.first - pd.Timestamp(start) < _WEEK and not self.m.is_few(self._tail)
+        return self.first - pd.Timestamp(start) < _WEEK
 
     @cached_property
     def _is_left_out(self) -> pd.Series:
