@@ -19,8 +19,8 @@ _DOUBTS = """SELECT d.*, r.date IS NOT NULL AS is_replaced FROM ledger_doubts AS
 _KEPT = (Doubt.LACKING, Doubt.DROPPED, Doubt.TWICE)
 _LACKING = (
     "lacks {payments}, but does not clearly stand for those days, so they still count. If they "
-    'were deleted, set covers = "everything" or "period", or withdraw {loads}. If they are right, '
-    'set covers = "changes", or "period" for a window that moves on.'
+    'were deleted, set covers to "everything" for full exports, or else to "period". If they are '
+    'right, set it to "changes", or to "period" for a window that moves on.'
 )
 _TEXTS = {
     Doubt.LACKING: _LACKING,
@@ -50,12 +50,14 @@ def open_doubts(connection: Connection, history: LedgerHistory, as_of: date) -> 
     doubts = doubts.drop_duplicates(["load_id", "date", "reason"], keep="last")
     for (comparison_id, reason), rows in doubts.groupby(["comparison_id", "reason"]):
         place = places[comparison_id]
+        load = history.comparisons[place].load
         if reason == Doubt.DROPPED and _is_window(history.comparisons[place], history.comparisons):
             continue
         if reason not in _KEPT:
-            rows = _not_restated(rows, history.comparisons[place + 1 :])
+            family, later = history.families[load.load_id], history.comparisons[place + 1 :]
+            own = [c for c in later if history.families[c.load.load_id] == family]
+            rows = _not_restated(rows, own)
         if len(rows):
-            load = history.comparisons[place].load
             yield f"{load.file} (load {load.load_id}) {_described(Doubt(reason), rows)}"
 
 

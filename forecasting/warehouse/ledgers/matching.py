@@ -167,7 +167,7 @@ def match_load(
     references: "SharedReferences",
 ) -> Matching | None:
     """None if it concerns no booked payment. It leaves its tables for record_verdict.sql."""
-    near = [old for old in live if covers == "everything" or _share_a_month(old, load)]
+    near = live if covers == "everything" else _in_its_months(load, live)
     earlier = [*near, *references.sharing(load, [old for old in live if old not in near])]
     if not earlier:
         return None
@@ -190,9 +190,14 @@ def match_load(
     return Matching(load, covers, by_id, booked, arrived, booked_from, booked_until, connection)
 
 
-def _share_a_month(one: Load, other: Load) -> bool:
-    first, last = max(one.first_date, other.first_date), min(one.last_date, other.last_date)
-    return first.replace(day=1) <= last
+def _in_its_months(load: Load, others: list[Load]) -> list[Load]:
+    """A load that shares no day with any other concerns none of them."""
+    spans = [(max(o.first_date, load.first_date), min(o.last_date, load.last_date)) for o in others]
+    if all(first > last for first, last in spans):
+        return []
+    return [
+        o for o, (first, last) in zip(others, spans, strict=True) if first.replace(day=1) <= last
+    ]
 
 
 @dataclass

@@ -75,13 +75,13 @@ def ledger_series(
     changed = _on_own_side(changes_by_side(connection, history.ids, as_of), source)
     changes = _as_series(_roughly_converted(changed, source, rates), name, source, groups)
 
-    gaps = set()
+    gaps, parts = set(), ledger["part"][days.index]  # As they were before any grouping.
     notices = [
         Notice(name, None, "coverage", "warning", doubt)
         for doubt in open_doubts(connection, history, as_of)
     ]
     for sub, own_warnings in zip(subs, warnings, strict=True):
-        starts = days[ledger["part"][days.index].isin(sub.parts)].groupby("series_id")["date"].min()
+        starts = days[parts.isin(sub.parts)].groupby("series_id")["date"].min()
         gaps |= _gaps(sub, starts)
         whose = [None] if len(subs) == 1 else starts.index.tolist()
         notices += [
