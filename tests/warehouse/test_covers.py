@@ -96,6 +96,16 @@ def test_windows_that_do_not_meet_warn_until_a_load_fills_the_hole(columns, feed
     assert feed.gives(ledger, ledger.rows[-120:]) == RIGHT
 
 
+def test_scattered_corrections_do_not_hide_a_hole(feed):
+    ledger = booked(until="2023-10-31")
+    feed.gives(ledger)
+    ledger.book_until("2023-11-30")
+    feed.gives(ledger, ledger.rows[-45:])
+    changed = pd.concat([ledger.edit(ledger.rows[:500], 3, 0), ledger.edit(ledger.rows[-9:], 2, 0)])
+    wrong, warnings = feed.gives(ledger, changed)
+    assert wrong.keys() == {"2023-11"} <= named_months(warnings)
+
+
 def test_windows_that_miss_each_other_by_one_row_warn(feed):
     ledger = booked(until="2023-01-20")
     feed.gives(ledger, ledger.rows[:25])

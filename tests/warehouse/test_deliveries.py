@@ -99,6 +99,8 @@ def deliver(folder, delivery, seed, covers=None, renames=False):
     yield outcome(workspace, ledger)
     for number in range(LOADS):
         rows = delivery(ledger, ledger.rng)
+        if rows.empty:  # Such a file is refused.
+            return
         drop(workspace, f"x{number}.csv" if renames else "x.csv", ledger.export(rows))
         yield outcome(workspace, ledger)
 

@@ -43,9 +43,9 @@ class Comparison:
 
     @property
     def period(self) -> Period:
-        """The days that it has the payments of."""
+        """Its own, with any last days whose payments it has deleted."""
         first, last = self.load.period
-        return Period(min(first, self.restates_from or first), max(last, self.restates_to or last))
+        return Period(first, max(last, self.restates_to or last))
 
 
 @dataclass

@@ -182,7 +182,8 @@ class _Run:
         before = self._head | (m.has_part & ~self.verdict.is_separate & (self._dates < self.first))
         if month == pd.Period(m.booked_from, "M") and m.count(before) <= FEW:
             return True
-        return not (before & ((m.months == month) | m.is_identical)).any()
+        starts_with_strays = self.first < pd.Timestamp(m.load.period.first)
+        return not (starts_with_strays or (before & ((m.months == month) | m.is_identical)).any())
 
     @cached_property
     def _deleted_tail(self) -> pd.Series:

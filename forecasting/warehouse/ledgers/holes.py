@@ -22,7 +22,8 @@ def holes(
     comparisons: list[Comparison], days: Dates, gaps: list[int], covers: Covers | None
 ) -> Iterator[str]:
     """`days` are those with a row in any file, and `gaps` the months that are known to lack one."""
-    ordered = sorted(comparisons, key=lambda c: (c.period.first, c.load.load_id))
+    dense = [c for c in comparisons if not _is_scattered(c, days)] or comparisons
+    ordered = sorted(dense, key=lambda c: (c.period.first, c.load.load_id))
     before = ordered[0]
     for after in (c for c in ordered[1:] if as_day(c.period.first) <= days[-1]):
         end, start = before.period.last, after.period.first
@@ -30,7 +31,9 @@ def holes(
         ending = (c for c in ordered if end - _WEEK <= c.period.last <= end)
         if _are_apart(before, after) and (
             any(_is_cut(c, after, end, covers) for c in ending)
-            or _is_unlikely(_empty_days(end, after, days, gaps), _chance(end, after), ordered, days)
+            or _is_unlikely(
+                _empty_days(end, start, comparisons, days, gaps), _chance(end, after), ordered, days
+            )
         ):
             # Its first payments may be late ones, from before it really starts.
             dates = (end, start, min(start + _WEEK, after.period.last))
@@ -43,6 +46,12 @@ def holes(
                 '"changes", or missing_months = "zero" for a long pause.'
             )
         before = max(before, after, key=lambda c: (c.period.last, c.load.load_id))
+
+
+def _is_scattered(comparison: Comparison, days: Dates) -> bool:
+    """Corrections from all over the year cover none of its days."""
+    first, last = np.searchsorted(days, [as_day(day) for day in comparison.period])
+    return comparison.covers == "changes" and 4 * comparison.load.row_count < last - first
 
 
 def _are_apart(before: Comparison, after: Comparison) -> bool:
@@ -69,12 +78,14 @@ def _is_cut(before: Comparison, after: Comparison, end: date, covers: Covers | N
     return before.moves_on or sum(signs) >= 2
 
 
-def _empty_days(end: date, after: Comparison, days: Dates, gaps: list[int]) -> pd.DatetimeIndex:
+def _empty_days(
+    end: date, start: date, comparisons: list[Comparison], days: Dates, gaps: list[int]
+) -> pd.DatetimeIndex:
     """Whole months between two files are judged as gaps, unless a late payment hides them."""
-    start = after.period.first
     between = pd.date_range(end, start, inclusive="neither").difference(pd.DatetimeIndex(days))
     months = month_numbers(between.to_numpy())
-    is_hidden = (between > pd.Timestamp(after.load.first_date)) & ~np.isin(months, gaps)
+    is_spanned = any(c.load.first_date <= end and start <= c.load.last_date for c in comparisons)
+    is_hidden = is_spanned & ~np.isin(months, gaps)
     # Many offices close from 20 December to 6 January.
     is_holiday = (between + pd.Timedelta(days=12)).day_of_year <= 18
     return between[(np.isin(months, [month_of(end), month_of(start)]) | is_hidden) & ~is_holiday]
