@@ -14,10 +14,11 @@ import pyarrow.compute as pc
 from forecasting.errors import InputError
 from forecasting.ingest.cells import listed, plain
 from forecasting.ingest.findings import Findings
-from forecasting.ingest.index_records import too_sparse
-from forecasting.ingest.levels import first_clash
+from forecasting.ingest.indices.records import too_sparse
+from forecasting.ingest.ledgers.period import described, own_period
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.reader import read_file
+from forecasting.ingest.values.levels import first_clash
 
 _SHOWN_ROWS = 3
 _SHOWN_SERIES = 60
@@ -46,6 +47,8 @@ class Inspection:
         adds_up = self.options.kind == "flow" and not self.findings.subtotals
         facts = dict(self.findings.facts)
         facts[_NOUNS[self.options.kind]] = f"{count:,}, from {dates[0]} to {dates[-1]}"
+        if self.options.kind == "flow":
+            facts["covers"] = self._coverage()
         if adds_up:
             facts["net total"] = _text(pc.sum(self.rows["value"]).as_py())
         if left_out := self.findings.left_out():
@@ -57,7 +60,7 @@ class Inspection:
         ]
         parts = {
             self.path.name: [f"{name:<18}{fact}" for name, fact in facts.items()],
-            "Cautions": self.findings.cautions,
+            "Cautions": [n.detail for n in self.findings.notes() if n.name != "skipped_rows"],
             "First and last rows": rows,
             "Series": self._series() if self.options.split_by else [],
             "Sums by month": self._months() if adds_up else [],
@@ -69,7 +72,17 @@ class Inspection:
 
     @property
     def _shown_columns(self) -> list[str]:
-        return ["date", *["delivery", "months"] * (self.options.kind == "curve"), "value"]
+        is_curve = self.options.kind == "curve"
+        return ["date", "delivery", "months", "value"] if is_curve else ["date", "value"]
+
+    def _coverage(self) -> str:
+        days, stated = self.findings.days, self.options.covers
+        period = own_period(days)
+        text = described(stated or "period", period, is_stated=bool(stated))
+        outside = sum(rows for day, rows in days.items() if not period.first <= day <= period.last)
+        if outside and stated in (None, "period"):
+            text += f"; rows dated outside it, which remove nothing: {outside:,}"
+        return text if stated else f"{text}. An ingest also compares it with what is booked"
 
     def _series(self) -> list[str]:
         groups = self.rows.group_by("part", use_threads=False)
@@ -77,11 +90,12 @@ class Inspection:
         width = max(map(len, found["part"].to_pylist()[:_SHOWN_SERIES]))
         lines = [
             f"{row['part']:<{width}}{row['row_count']:>9,} rows"
-            + f"{row['value_sum']:>20,.2f}" * (self.options.kind == "flow")
-            + "  subtotal" * (row["part"] in self.findings.subtotals)
+            + (f"{row['value_sum']:>20,.2f}" if self.options.kind == "flow" else "")
+            + ("  subtotal" if row["part"] in self.findings.subtotals else "")
             for row in found.sort_by("row_min")[:_SHOWN_SERIES].to_pylist()
         ]
-        return lines + [f"and {len(found) - _SHOWN_SERIES:,} more"] * (len(found) > _SHOWN_SERIES)
+        more = len(found) - _SHOWN_SERIES
+        return [*lines, f"and {more:,} more"] if more > 0 else lines
 
     def _months(self) -> list[str]:
         rows = self.rows
@@ -92,7 +106,8 @@ class Inspection:
             month = np.datetime64(row["month"], "M")
             if expected is not None and month > expected:
                 until = month - np.timedelta64(1, "M")
-                lines.append(f"{expected}{f' to {until}' * bool(until > expected)}  no rows")
+                span = f"{expected} to {until}" if until > expected else str(expected)
+                lines.append(f"{span}  no rows")
             lines.append(f"{month}{row['value_sum']:>20,.2f}{row['value_count']:>11,} rows")
             expected = month + np.timedelta64(1, "M")
         return lines

@@ -1,0 +1,210 @@
+"""Finds the table in a sheet: which way its dates run, and in which columns."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import chain, islice
+
+from forecasting.ingest import vocabulary
+from forecasting.ingest.cells import Cells, plain, same_name
+from forecasting.ingest.findings import Findings
+from forecasting.ingest.layout import across, reshape
+from forecasting.ingest.layout.columns import sample_of
+from forecasting.ingest.layout.down import table_down
+from forecasting.ingest.layout.periods import period_row, under_a_titled_year
+from forecasting.ingest.layout.table import HEADER_ROWS, NoTableError, Row, Shape, Table, rows_of
+from forecasting.ingest.options import ReadOptions
+from forecasting.ingest.values import stamps
+from forecasting.ingest.values.dates import is_coarse, spell
+from forecasting.ingest.values.numbers import is_missing, looks_numeric
+
+_SEARCHED_COLUMNS = 300
+_FEW_DATES = 3
+TOO_COARSE = (
+    "its dates are years or quarters, and quarterly and yearly data cannot be used. Export a "
+    "value for every month, week or day."
+)
+
+
+@dataclass(frozen=True)
+class _Sheet:
+    """A sheet's first rows, and what they show of its dates."""
+
+    head: Cells
+    rest: Iterator[Cells]
+    options: ReadOptions
+
+    @property
+    def batches(self) -> Iterator[Cells]:
+        """Only the layout that fits may read past the first."""
+        return chain([self.head], self.rest)
+
+    @cached_property
+    def top(self) -> list[Row]:
+        return rows_of(self.head, HEADER_ROWS)
+
+    @cached_property
+    def first_filled(self) -> int:
+        return next((i for i, column in enumerate(self.head.columns) if sample_of(column)), 0)
+
+    @cached_property
+    def named_places(self) -> list[int]:
+        """The columns that `date_column` names, or else that are called a date."""
+        return list(filter(self._is_named, range(min(len(self.head.columns), _SEARCHED_COLUMNS))))
+
+    @cached_property
+    def written_dates(self) -> dict[int, int]:
+        return _date_counts(self.head, numeric=False)
+
+    @cached_property
+    def numeric_dates(self) -> dict[int, int]:
+        """With those that would also pass for numbers."""
+        return _date_counts(self.head, numeric=True)
+
+    @cached_property
+    def dates(self) -> dict[int, int]:
+        """Rates in dollars a day look like Excel's dates, so numbers are the last resort."""
+        named = {i: count for i, count in self.numeric_dates.items() if i in self.named_places}
+        if self.options.date_column:
+            return self.written_dates | named
+        if max(self.written_dates.values(), default=0) >= min([_FEW_DATES, *named.values()]):
+            return self.written_dates
+        return self.written_dates | dict(islice(named.items(), 1))
+
+    def _is_named(self, place: int) -> bool:
+        names = [row[place] for _, row in self.top if not looks_numeric(row[place])]
+        if wanted := self.options.date_column:
+            return any(same_name(name, wanted) for name in [*names, f"column {place + 1}"])
+        return any(vocabulary.DATE.search(plain(name)) for name in names)
+
+
+def _periods_across_the_top(sheet: _Sheet) -> Table | None:
+    periods = period_row(sheet.top, numeric=False)
+    if not periods or not _is_across(sheet.top, *periods, sheet.written_dates):
+        return None
+    return across.table_across(sheet.batches, *periods, sheet.options)
+
+
+def _year_and_month_columns(sheet: _Sheet) -> Table | None:
+    parts = reshape.split_date_columns(sheet.top)
+    if not parts or sheet.options.date_column or _has_a_column(sheet.written_dates):
+        return None
+    joined = reshape.join_date_columns(sheet.batches, parts)
+    if parts[0] not in _date_counts(first := next(joined), numeric=False):
+        return None
+    return table_down(first, joined, [parts[0]], Shape.SPLIT_DATES)
+
+
+def _unix_times(sheet: _Sheet) -> Table | None:
+    is_named = bool(sheet.named_places)
+    if _has_a_column(sheet.written_dates) and not sheet.options.date_column:
+        return None
+    if sheet.written_dates and not is_named:
+        return None
+    place = sheet.named_places[0] if is_named else sheet.first_filled
+    if (scale := stamps.unix_scale(sheet.head.columns[place], is_named)) is None:
+        return None
+    timed = (stamps.with_written_times(cells, place, scale) for cells in sheet.batches)
+    return table_down(next(timed), timed, [place])
+
+
+def _months_under_a_titled_year(sheet: _Sheet) -> Table | None:
+    if _has_a_column(sheet.dates) or not (periods := under_a_titled_year(sheet.top)):
+        return None
+    return across.table_across(sheet.batches, *periods, sheet.options)
+
+
+def _a_row_per_year(sheet: _Sheet) -> Table | None:
+    findings = Findings()
+    if _has_a_column(sheet.dates) or not (calendar := reshape.melt_calendar(sheet.head, findings)):
+        return None
+    return table_down(calendar, iter(()), [0], Shape.CALENDAR, findings)
+
+
+def _a_row_per_date(sheet: _Sheet) -> Table | None:
+    if not sheet.dates:
+        return None
+    # A date or two in a title block is no date column.
+    enough = min(_FEW_DATES, max(sheet.dates.values()))
+    places = sorted(place for place, count in sheet.dates.items() if count >= enough)
+    return table_down(sheet.head, sheet.rest, places)
+
+
+def _numbers_across_the_top(sheet: _Sheet) -> Table | None:
+    periods = period_row(sheet.top, numeric=True)
+    return across.table_across(sheet.batches, *periods, sheet.options) if periods else None
+
+
+def _numbers_down_the_first_column(sheet: _Sheet) -> Table | None:
+    """Unnamed numbers are dates only there, and in order."""
+    place = sheet.first_filled
+    if place not in sheet.numeric_dates or not _is_ordered(sheet.head, place):
+        return None
+    return table_down(sheet.head, sheet.rest, [place])
+
+
+# The first that fits is taken.
+_LAYOUTS = (
+    _periods_across_the_top,
+    _year_and_month_columns,
+    _unix_times,
+    _months_under_a_titled_year,
+    _a_row_per_year,
+    _a_row_per_date,
+    _numbers_across_the_top,
+    _numbers_down_the_first_column,
+)
+
+
+def find_table(batches: Iterator[Cells], options: ReadOptions) -> Table:
+    head = next(batches, None)
+    if head is None or not head.columns:
+        raise NoTableError("it is empty. Export the data again.")
+    sheet = _Sheet(head, batches, options)
+    for layout in _LAYOUTS:
+        if table := layout(sheet):
+            return table
+    raise NoTableError(_why_none_fits(sheet))
+
+
+def _why_none_fits(sheet: _Sheet) -> str:
+    lines = [*(row for _, row in sheet.top), sample_of(sheet.head.columns[sheet.first_filled])]
+    if any(sum(map(is_coarse, line)) > max(1, sum(map(bool, line)) / 2) for line in lines):
+        return TOO_COARSE
+    remedy = " If the dates are plain numbers, set date_column (--date-column)."
+    return (
+        "no column or header row of dates was found. Dates need a day or a month, and a year, "
+        "such as 2024-05-31 or May 2024; quarterly and yearly data cannot be used."
+        + ("" if sheet.options.date_column else remedy)
+    )
+
+
+def _has_a_column(date_counts: dict[int, int]) -> bool:
+    return max(date_counts.values(), default=0) >= _FEW_DATES
+
+
+def _date_counts(head: Cells, numeric: bool) -> dict[int, int]:
+    """For each column that is mostly dates from its first date on, how many were sampled."""
+    counts = {}
+    for index, column in enumerate(head.columns[:_SEARCHED_COLUMNS]):
+        found = [bool((s := spell(c)) and (numeric or not s.numeric)) for c in sample_of(column)]
+        if any(found) and sum(found) >= 0.3 * len(found[found.index(True) :]):
+            counts[index] = sum(found)
+    return counts
+
+
+def _is_across(
+    top: list[Row], place: int, periods: dict[int, str], written: dict[int, int]
+) -> bool:
+    """Numbers stand under a row of periods; more dates stand under a payment with two dates."""
+    below = [row[i] for _, row in top[place + 1 :] for i in periods if not is_missing(row[i])]
+    down = max((count for i, count in written.items() if i not in periods), default=0)
+    return sum(map(looks_numeric, below)) >= len(below) / 2 > 0 and (
+        down < 3 or down < len(periods)
+    )
+
+
+def _is_ordered(head: Cells, place: int) -> bool:
+    spellings = map(spell, sample_of(head.columns[place]))
+    days = [min(spelling.readings.values()) for spelling in spellings if spelling]
+    return len(set(days)) > 1 and sorted(days) in (days, days[::-1])

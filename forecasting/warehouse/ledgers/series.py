@@ -1,0 +1,190 @@
+"""A ledger's series at a vintage: one currency, split by side and category, summed by day."""
+
+from collections.abc import Mapping
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from forecasting.errors import InputError
+from forecasting.ingest.cells import listed
+from forecasting.ingest.values.patterns import fits
+from forecasting.series.calendar import first_days, month_numbers
+from forecasting.warehouse.database import Connection
+from forecasting.warehouse.keys import SERIES_COLUMNS, with_series_ids
+from forecasting.warehouse.ledgers.comparisons import LedgerHistory
+from forecasting.warehouse.ledgers.doubts import open_doubts
+from forecasting.warehouse.ledgers.revisions import changes_by_side
+from forecasting.warehouse.ledgers.sub_ledgers import SubLedger, sub_ledgers
+from forecasting.warehouse.notices import Notice
+from forecasting.warehouse.options import SourceOptions
+
+LARGEST_PER_MONTH = 3
+_RATE_AGE = pd.Timedelta(days=35)
+_DAYS = """SELECT part, side, currency, date, sum(amount)::DOUBLE AS value,
+    min(load_id) AS load_id, arg_min(file_row, load_id * 4294967296 + file_row) AS file_row
+    FROM ({}) GROUP BY ALL ORDER BY date, part, side, currency"""
+_LARGEST = f"""SELECT part, side, currency, unnest(largest, recursive := true) FROM (
+    SELECT part, side, currency, arg_max(
+        struct_pack(date, value := amount::DOUBLE, label, load_id, file_row),
+        abs(amount)::DOUBLE, {LARGEST_PER_MONTH}) AS largest
+    FROM ({{}}) GROUP BY part, side, currency, date_trunc('month', date))"""
+
+
+class Ledger(NamedTuple):
+    series: pd.DataFrame
+    """A row for each, with its keys."""
+    days: pd.DataFrame
+    """The totals by series and day."""
+    largest: pd.DataFrame
+    """The largest payments of each month."""
+    changes: pd.DataFrame
+    """By how much each load changed a booked month of each series."""
+    gaps: list[tuple[str, np.datetime64]]
+    currency: str | None
+    notices: list[Notice]
+
+
+def ledger_series(
+    connection: Connection,
+    name: str,
+    source: SourceOptions,
+    history: LedgerHistory,
+    as_of: date,
+    rates: Mapping[str, pd.DataFrame],
+    subtotals: set[str],
+) -> Ledger:
+    """`subtotals` are the parts that no group may take in."""
+    counted = f"FROM ({history.counted_payments()}) WHERE date < ?"
+    ledger, largest = (
+        connection.execute(query.format(counted), [as_of]).df() for query in (_DAYS, _LARGEST)
+    )
+    if ledger.empty:  # All that lay before the day was replaced by a later export.
+        raise InputError(f"no payment before {as_of} is left. Check the as-of date.")
+    ledger["file"] = ledger["load_id"].map({i: load.file for i, load in history.live.items()})
+    subs = sub_ledgers(connection, history, ledger, source, as_of)
+    warnings = [list(sub.warnings(ledger)) for sub in subs]
+    for sub in subs:
+        ledger, largest = ledger[~sub.strays(ledger)], largest[~sub.strays(largest)]
+    groups = {part: _group_of(part, source) for part in set(ledger["part"]) - subtotals}
+    days, largest = (
+        _as_series(_converted(_on_own_side(rows, source), source, rates), name, source, groups)
+        for rows in (ledger, largest)
+    )
+    changed = _on_own_side(changes_by_side(connection, history.ids, as_of), source)
+    changes = _as_series(_roughly_converted(changed, source, rates), name, source, groups)
+
+    gaps, parts = set(), ledger["part"][days.index]  # As they were before any grouping.
+    notices = [
+        Notice(name, None, "coverage", "warning", doubt)
+        for doubt in open_doubts(connection, history, as_of)
+    ]
+    for sub, own_warnings in zip(subs, warnings, strict=True):
+        starts = days[parts.isin(sub.parts)].groupby("series_id")["date"].min()
+        gaps |= _gaps(sub, starts)
+        whose = [None] if len(subs) == 1 else starts.index.tolist()
+        notices += [
+            Notice(name, id_, "coverage", "warning", w) for w in own_warnings for id_ in whose
+        ]
+    for group in source.groups.keys() - set(groups.values()):
+        detail = f"groups.{group} fits none of {listed(sorted(groups))}. Correct its patterns."
+        notices.append(Notice(name, None, "reading", "warning", detail))
+
+    series = days.drop_duplicates("series_id")[SERIES_COLUMNS]
+    end = max(sub.last_day for sub in subs)
+    days = pd.concat([days, _covering_zeros(days, ledger["date"], end)])
+    totals = days.groupby(["series_id", "date"], as_index=False).agg(
+        value=("value", "sum"), load_id=("load_id", "first"), file_row=("file_row", "first")
+    )
+    currency = source.currency or next(iter(ledger["currency"].dropna()), None)
+    return Ledger(series, totals, largest, _by_month(changes), sorted(gaps), currency, notices)
+
+
+def _gaps(sub: SubLedger, starts: pd.Series) -> set[tuple[str, np.datetime64]]:
+    """`starts` has the first day of each of its series."""
+    months = np.array(sub.coverage.gaps, dtype="datetime64[M]").astype("datetime64[D]")
+    return {(str(id_), month) for id_, start in starts.items() for month in months[months > start]}
+
+
+def _by_month(changes: pd.DataFrame) -> pd.DataFrame:
+    monthly = changes.assign(date=first_days(changes["date"].to_numpy()))
+    groups = monthly.groupby(["series_id", "load_id", "file", "date"], as_index=False)
+    return groups.agg(change=("value", "sum"))
+
+
+def _group_of(part: str, source: SourceOptions) -> str:
+    """The first group that it fits; else it stays a series of its own."""
+    groups = source.groups.items()
+    return next((name for name, patterns in groups if any(fits(part, p) for p in patterns)), part)
+
+
+def _on_own_side(rows: pd.DataFrame, source: SourceOptions) -> pd.DataFrame:
+    is_one_side = source.direction in ("credit", "debit")
+    return rows[rows["side"] == source.direction] if is_one_side else rows
+
+
+def _as_series(
+    rows: pd.DataFrame, name: str, source: SourceOptions, groups: dict[str, str]
+) -> pd.DataFrame:
+    values = rows["value"]
+    if source.direction != "net":
+        values = values.where(rows["side"] == "credit", -values)
+    parts = rows["part"].map(groups).fillna(rows["part"])
+    direction = rows["side"] if source.direction == "both" else ""
+    return with_series_ids(rows.assign(source=name, part=parts, direction=direction, value=values))
+
+
+def _converted(
+    rows: pd.DataFrame, source: SourceOptions, rates: Mapping[str, pd.DataFrame]
+) -> pd.DataFrame:
+    if currency := source.unpriced(rows["currency"].dropna().unique()):
+        raise InputError(source.no_rate(currency))
+    factor = pd.Series(1.0, rows.index)
+    for currency, series in source.rates.items():
+        foreign = rows["currency"] == currency
+        factor[foreign] = _rates_on(rows["date"][foreign], rates.get(series), currency, series)
+    return rows.assign(value=rows["value"] * factor)
+
+
+def _roughly_converted(
+    rows: pd.DataFrame, source: SourceOptions, rates: Mapping[str, pd.DataFrame]
+) -> pd.DataFrame:
+    """A payment that counts no more needs no rate for its own day."""
+    usual = {code: rates[name]["value"].tail(12).mean() for code, name in source.rates.items()}
+    return rows.assign(value=rows["value"] * rows["currency"].map(usual).astype(float).fillna(1))
+
+
+def _rates_on(
+    days: pd.Series, known: pd.DataFrame | None, currency: str, series: str
+) -> np.ndarray:
+    """The latest rate on or before each day."""
+    rate = pd.Series(np.nan, days.index)
+    if known is not None and len(known):
+        rate = (
+            known.set_index("date")["value"]
+            .sort_index()
+            .reindex(days, method="ffill", tolerance=_RATE_AGE)
+        )
+    if (lacking := ~(rate.to_numpy() > 0)).any():
+        raise InputError(
+            f"series {series} has no {currency} rate in the {_RATE_AGE.days} days up to "
+            f"{days[lacking].min():%Y-%m-%d}. Load rates that cover the ledger."
+        )
+    return rate.to_numpy()
+
+
+def _covering_zeros(days: pd.DataFrame, ledger_dates: pd.Series, end: pd.Timestamp) -> pd.DataFrame:
+    """Zeros on the ledger's first and last day of each month, from a series' first month on.
+
+    They tell a category with no payments in a month from a ledger that stops before it.
+    `end` is the files' last day, which may hold no payment that `where` chose.
+    """
+    if end.to_period("M") > ledger_dates.max().to_period("M"):
+        ledger_dates = pd.concat([ledger_dates, pd.Series([end])], ignore_index=True)
+    by_month = ledger_dates.groupby(month_numbers(ledger_dates.to_numpy()))
+    marks = pd.DataFrame({"date": pd.concat([by_month.min(), by_month.max()]).unique()})
+    starts = days.groupby("series_id", as_index=False).agg(start=("date", "min"))
+    grid = starts.merge(marks, how="cross")
+    begun = month_numbers(grid["date"].to_numpy()) >= month_numbers(grid["start"].to_numpy())
+    return grid.loc[begun, ["series_id", "date"]].assign(value=0.0)
