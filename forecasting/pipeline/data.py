@@ -169,7 +169,10 @@ class RunData:
     @cached_property
     def keys(self) -> dict[str, dict[str, str]]:
         """Each split series' item of each key."""
-        return {n: {"part": n[len(b) + 1 :]} for n, b in self.sources.items() if n != b}
+        keys: dict[str, dict[str, str]] = {}
+        for name, key, item in self.frame("keys")[["series_id", "key", "item"]].to_numpy():
+            keys.setdefault(name, {})[key] = item
+        return keys
 
     @cached_property
     def verdict(self) -> Verdict:
