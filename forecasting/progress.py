@@ -40,6 +40,16 @@ def _plainer(error: UnicodeError) -> tuple[str, int]:
     return _PLAINER.get(character, escape), error.start + 1
 
 
+@contextmanager
+def muted() -> Iterator[None]:
+    """For work on a copy, whose loads the user must not take for real ones."""
+    log.disabled = True
+    try:
+        yield
+    finally:
+        log.disabled = False
+
+
 def write_data(pieces: Iterable[str]) -> None:
     """CSV is for programs, so it is UTF-8 everywhere, and keeps the line ends that it has."""
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -8,6 +8,7 @@ The last two take seconds to import, which the tasks before them must not pay.
 import os
 import re
 import shutil
+import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, date, datetime
@@ -32,10 +33,13 @@ from forecasting.pipeline import validate as validating
 from forecasting.pipeline.data import RunData
 from forecasting.progress import log
 from forecasting.publishing.renewal import settle_database
+from forecasting.rows import CheckRow
 from forecasting.warehouse.database import open_warehouse
 from forecasting.warehouse.loading import IngestReport, current_vintage, load_sources
+from forecasting.warehouse.lock import writer_lock
 from forecasting.warehouse.snapshot import take_snapshot
-from forecasting.workspace import Workspace
+from forecasting.warehouse.versions import list_loads
+from forecasting.workspace import TrialWorkspace, Workspace
 
 if TYPE_CHECKING:
     from forecasting.publishing.publish import Published
@@ -78,6 +82,32 @@ def failed_checks(workspace: Workspace) -> list[dict[str, Any]]:
         _freeze(run, today())
         validating.work(run)
         return [row for row in run.read_parts("checks", []).to_pylist() if not row["passed"]]
+
+
+def rehearse_budget(workspace: Workspace) -> list[CheckRow] | None:
+    """What a review today would say of the budget's names and lists, on a copy of the warehouse.
+
+    It fetches nothing, and gives None where a URL or a database has no load yet.
+    """
+    settings = load_settings(workspace)
+    with tempfile.TemporaryDirectory(prefix="freightcast-") as folder:
+        trial = TrialWorkspace(workspace.root, Path(folder))
+        if (workspace.warehouse / "warehouse.duckdb").exists():
+            with writer_lock(workspace, "a check", settings.review.lock_timeout_seconds):
+                for path in workspace.warehouse.glob("warehouse.duckdb*"):
+                    shutil.copyfile(path, trial.warehouse / path.name)
+        with open_warehouse(trial, "a check", 0) as connection:
+            in_files = {name: own for name, own in settings.series.items() if not own.is_fetched}
+            load_sources(connection, trial, in_files)
+            loads = list_loads(connection, current_vintage(connection))
+        if (
+            settings.series.keys()
+            - in_files.keys()
+            - set(loads["source"][loads["status"] == "loaded"])
+        ):
+            return None
+        _freeze(run := Run.named_for(trial, today()), today())
+        return validating.Checks(RunData(run)).budget.rehearsal()
 
 
 def _freeze(

@@ -69,3 +69,14 @@ class Workspace:
     @property
     def airflow(self) -> Path:
         return self.root / "airflow"
+
+
+@dataclass(frozen=True)
+class TrialWorkspace(Workspace):
+    """The same settings and inbox, with a warehouse that is thrown away."""
+
+    trial_warehouse: Path
+
+    @property
+    def warehouse(self) -> Path:
+        return self.trial_warehouse

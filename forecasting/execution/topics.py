@@ -41,6 +41,8 @@ class Verdict(TypedDict):
     """The reason, by series."""
     stopped_flows: dict[str, Literal["quiet", "ended"]]
     """The flows whose time since their last row counts as zero."""
+    one_offs: dict[str, list[int]]
+    """For each series, the places in the settings of those that fall on it."""
 
 
 VALIDATION = Topic[Verdict]("validation")

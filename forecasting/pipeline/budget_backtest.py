@@ -15,7 +15,6 @@ from forecasting.budget.workings import Workings
 from forecasting.evaluation.backtest import FOR_SCORING, MIN_MONTHS
 from forecasting.evaluation.scores import YARDSTICKS, cases_by_model, score_model, score_years
 from forecasting.execution.cache import backtests_path, budget_path, digest, load_cache, save_cache
-from forecasting.execution.topics import Verdict
 from forecasting.models.catalogue import HEADLINE
 from forecasting.models.runner import MODEL_FAILURES, Runner
 from forecasting.pipeline.data import RunData
@@ -127,7 +126,7 @@ def _data_on(today: RunData, month: int) -> RunData:
     left_out |= today.verdict["left_out"]
     stopped, _ = judge_stopped_flows(data, {name: seen[name] for name in data.of_kind("flow")})
     valid = [name for name in data.series_ids if name not in left_out]
-    data.verdict = Verdict(valid=valid, to_forecast=[], left_out=left_out, stopped_flows=stopped)
+    data.verdict = today.verdict | {"valid": valid, "left_out": left_out, "stopped_flows": stopped}
     return data
 
 

@@ -37,7 +37,7 @@ _NO_RESULTS = {
     "ingest_schedule",
 }
 
-Silence = Literal["late", "quiet", "ended"]
+SinceLastRow = Literal["late", "quiet", "ended"]
 
 
 class RunData:
@@ -99,7 +99,7 @@ class RunData:
             rows["value"].to_numpy(float),
         )
 
-    def series(self, series_id: str, silence: Silence = "late") -> Series:
+    def series(self, series_id: str, since_last_row: SinceLastRow = "late") -> Series:
         places, settings = self._places.get(series_id, []), self.settings(series_id)
         return Series(
             series_id,
@@ -109,14 +109,14 @@ class RunData:
             settings.frequency,
             settings.positive,
             gaps=self._gaps.get(series_id, ()),
-            silence=silence,
+            since_last_row=since_last_row,
             is_like_monthly_lines=series_id in self._new_monthly_lines,
         )
 
     def actuals(self, series_id: str) -> History:
         """What happened, one-offs included."""
-        silence: Silence = self.verdict["stopped_flows"].get(series_id, "late")
-        return self.series(series_id, silence).before(self.as_of)
+        since: SinceLastRow = self.verdict["stopped_flows"].get(series_id, "late")
+        return self.series(series_id, since).before(self.as_of)
 
     def history(self, series_id: str) -> History:
         """What models learn from: no one-offs, and the covariates and curves that are valid."""
@@ -155,7 +155,9 @@ class RunData:
 
     def one_offs(self, series_id: str) -> list[OneOffSettings]:
         """Those that the run can see."""
-        marked = (entry for entry in self.run.settings.one_offs if entry.series == series_id)
+        marked = (
+            self.run.settings.one_offs[n] for n in self.verdict["one_offs"].get(series_id, ())
+        )
         return [entry for entry in marked if str(entry.date) < self.as_of]
 
     def curve_ids(self, series_id: str) -> list[str]:

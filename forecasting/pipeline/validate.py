@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from functools import partial
 
-import numpy as np
 import pandas as pd
 
 from forecasting.budget.plans import shortfall
@@ -11,11 +10,12 @@ from forecasting.execution.cache import remembered_expectations
 from forecasting.execution.reuse import reuse_results
 from forecasting.execution.run import Run
 from forecasting.execution.topics import VALIDATION, Verdict
+from forecasting.pipeline.budget_checks import BudgetChecks
 from forecasting.pipeline.data import RunData, grouped
 from forecasting.pipeline.stopped_flows import judge_stopped_flows
 from forecasting.progress import log
 from forecasting.rows import CheckRow, failed_check, stacked
-from forecasting.series.calendar import add_months, as_day, first_days, month_of
+from forecasting.series.calendar import as_day, month_of
 from forecasting.series.history import History
 from forecasting.validation.curves import curve_findings
 from forecasting.validation.findings import Finding, revised
@@ -50,6 +50,9 @@ class Checks:
         self._histories = seen | {
             name: data.series(name, how).before(as_of) for name, how in self._stopped.items()
         }
+        self._one_offs: dict[str, list[int]] = {}
+        self.budget = BudgetChecks(data.run, self.hope())
+        self._one_offs = self.budget.one_offs
 
     def hope(self) -> Verdict:
         """The verdict if every series passes that has anything to forecast from."""
@@ -64,7 +67,7 @@ class Checks:
         checks += loaded.input_checks(self._histories)
         # An error that the warehouse found is the cause of any that follow from it.
         checks = sorted(
-            [*_notices(data), *checks, *self._stop_warnings, *_one_off_checks(data)],
+            [*_notices(data), *checks, *self._stop_warnings, *self.budget.rows],
             key=lambda row: row["name"] != "unreadable_files",
         )
         left_out: dict[str, str] = {}
@@ -81,7 +84,11 @@ class Checks:
         valid = [name for name in self._data.series_ids if name not in reasons]
         wanted = [n for n in valid if n in self._histories and self._data.settings(n).forecast]
         return Verdict(
-            valid=valid, to_forecast=wanted, left_out=reasons, stopped_flows=self._stopped
+            valid=valid,
+            to_forecast=wanted,
+            left_out=reasons,
+            stopped_flows=self._stopped,
+            one_offs=self._one_offs,
         )
 
 
@@ -177,22 +184,6 @@ def _notices(data: RunData) -> Iterator[CheckRow]:
             yield row | {"passed": bool(notice.passed)}
 
 
-def _one_off_checks(data: RunData) -> Iterator[CheckRow]:
-    for entry in data.run.settings.one_offs:
-        if entry.series not in data.sources:
-            detail = f"one_offs names {entry.series}, which has no data. Correct its name."
-            yield failed_check(entry.series, "one_offs", "warning", detail)
-        elif entry.amount is not None and entry in data.one_offs(entry.series):
-            series = data.series(entry.series)
-            days = series.values[first_days(series.dates) == add_months(as_day(entry.date), 0)]
-            if (np.sign(entry.amount) * days).clip(min=0).sum() < 0.999 * abs(entry.amount):
-                detail = (
-                    f"{entry.date:%B %Y} holds {days.sum():g}, so no payment of {entry.amount:g}. "
-                    "Correct the one-off's date, amount or sign."
-                )
-                yield failed_check(entry.series, "one_offs", "warning", detail)
-
-
 def _companion_checks(data: RunData, valid: set[str]) -> Iterator[CheckRow]:
     used = set()
     for name in data.of_kind("index", "flow"):
@@ -217,5 +208,7 @@ def _log(checks: list[CheckRow], left_out: dict[str, str]) -> None:
         log.warning("%s: %s", row["series_id"], row["detail"])
     if len(warnings) > _MAX_LOGGED:
         log.warning("%d more warnings are in the checks table", len(warnings) - _MAX_LOGGED)
+    for row in (row for row in checks if row["name"] == "target"):
+        log.info("%s: %s", row["series_id"], row["detail"])
     for name, reason in left_out.items():
         log.error("%s is left out: %s", name, reason)

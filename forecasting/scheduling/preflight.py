@@ -10,9 +10,11 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Literal, NamedTuple
 
+from forecasting.budget.settings import BudgetSettings
 from forecasting.config import Settings, load_settings
 from forecasting.config.review import SCHEDULES, due_time
-from forecasting.errors import SettingsError
+from forecasting.errors import FreightcastError, SettingsError
+from forecasting.progress import muted
 from forecasting.scheduling.environment import WORKSPACE_VARIABLE
 from forecasting.scheduling.home import follow_move
 from forecasting.workspace import Workspace
@@ -47,7 +49,30 @@ def check_workspace(workspace: Workspace, send_alert: bool) -> Iterator[Finding]
     for probe in probe_sources(workspace, settings.series):
         yield Finding("ok" if probe.ok else "FAULT", f"series.{probe.source}", probe.detail)
     yield from _wrong_expectations(settings)
+    if any(
+        getattr(settings, block) for block in (*BudgetSettings.model_fields, "lists", "one_offs")
+    ):
+        yield from _budget(workspace)
     yield _notifier(workspace, settings, send_alert)
+
+
+def _budget(workspace: Workspace) -> Iterator[Finding]:
+    from forecasting.review import rehearse_budget
+
+    try:
+        with muted():
+            rows = rehearse_budget(workspace)
+    except FreightcastError as error:
+        yield Finding("FAULT", "budget", str(error).replace(" Nothing was published.", ""))
+        return
+    if rows is None:
+        yield Finding("note", "budget", "not checked until every source has a load. Run ingest.")
+    elif not rows:
+        yield Finding("ok", "budget", "every name in it stands for a series, an item or a cell")
+    for row in rows or ():
+        yield Finding(
+            "FAULT" if row["severity"] == "error" else "note", row["series_id"], row["detail"]
+        )
 
 
 def _wrong_expectations(settings: Settings) -> Iterator[Finding]:

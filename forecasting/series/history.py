@@ -64,7 +64,7 @@ class Series:
     curves: tuple[Curve, ...] = ()
     gaps: tuple[np.datetime64, ...] = ()
     """Months that are unknown, whatever rows they have. Elsewhere a flow without rows is zero."""
-    silence: Literal["late", "quiet", "ended"] = "late"
+    since_last_row: Literal["late", "quiet", "ended"] = "late"
     """What the time since a flow's last row means: not yet known, zero, or zero for good."""
     is_like_monthly_lines: bool = False
     """Whether a flow that has only just begun looks like its ledger's lines that pay each month."""
@@ -102,7 +102,7 @@ class Series:
             origin=origin,
             end=end,
             positive=bool((monthly >= 0).all()) if self.positive is None else self.positive,
-            ended=seen.silence == "ended",
+            ended=seen.since_last_row == "ended",
             covariates=covariates,
             curves=curves,
             _source=replace(
@@ -125,7 +125,9 @@ class Series:
         origin = add_months(months[-1], int(whole))
         end = origin if whole else self.dates[-1] + ONE_DAY
         if self.kind == "flow":
-            due = this_month if self.silence != "late" else next_payment_month(months, monthly)
+            due = (
+                this_month if self.since_last_row != "late" else next_payment_month(months, monthly)
+            )
             if min(due, this_month) > origin:
                 origin = end = min(due, this_month)
             # Nothing came before a line's first payment, so a new line has a month to go on.
@@ -145,8 +147,8 @@ class Series:
         # Copies, because a view would keep the later values within reach.
         values = self.values[:count].astype(np.float64)
         values.flags.writeable = False
-        silence = self.silence if count == len(self.dates) else "late"
-        return replace(self, dates=self.dates[:count].copy(), values=values, silence=silence)
+        since = self.since_last_row if count == len(self.dates) else "late"
+        return replace(self, dates=self.dates[:count].copy(), values=values, since_last_row=since)
 
 
 @dataclass(frozen=True, eq=False)
@@ -221,7 +223,7 @@ class History:
             source.frequency,
             source.positive,
             source.gaps,
-            source.silence,
+            source.since_last_row,
             source.is_like_monthly_lines,
         )
         facts = (self.series_id, self.kind, self.frequency, self.origin, self.end, *given)

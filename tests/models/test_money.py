@@ -34,7 +34,7 @@ def from_payments(payments, as_of="2026-01-15"):
         .sum()
     )
     dates = days.index.to_numpy().astype("datetime64[D]")
-    series = Series("simulated", "flow", dates, days.to_numpy(float), silence="quiet")
+    series = Series("simulated", "flow", dates, days.to_numpy(float), since_last_row="quiet")
     return Runner().forecast("headline", series.before(as_of))
 
 

@@ -108,7 +108,7 @@ def test_every_field_of_a_series_is_in_its_fingerprint():
         "covariates": (series,),
         "curves": (Curve("c", quotes_on(series)),),
         "gaps": (as_day("2001-01-01"),),
-        "silence": "ended",
+        "since_last_row": "ended",
         "is_like_monthly_lines": True,
     }
     assert changed.keys() == {field.name for field in fields(Series)}

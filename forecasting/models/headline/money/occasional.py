@@ -26,11 +26,11 @@ def fit_occasional(values: Floats) -> Parameters:
     """The first payment only shows that the line exists, so it is no evidence of the rate."""
     paid, recency = values != 0, 0.5 ** (np.arange(len(values))[::-1] / _HALF_LIFE_MONTHS)
     last = np.flatnonzero(paid)[-1]
-    silence, known = len(values) - 1 - last, recency[1 : last + 1] / recency[last]
+    unpaid_months, known = len(values) - 1 - last, recency[1 : last + 1] / recency[last]
     hits, misses = known @ paid[1 : last + 1], known @ ~paid[1 : last + 1]
     before = _PRIOR * _RATES**hits * (1 - _RATES) ** misses
     # Each payment may be the last, as in Fader and Hardie's BG/NBD model.
-    posterior = (1 - _DROPOUT) * before * (1 - _RATES) ** silence
+    posterior = (1 - _DROPOUT) * before * (1 - _RATES) ** unpaid_months
     posterior[0] += _DROPOUT * before.sum()
     weights = np.sqrt(recency[paid]) * 0.5 ** (
         np.arange(paid.sum())[::-1] / _SIZE_HALF_LIFE_PAYMENTS

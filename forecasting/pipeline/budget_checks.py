@@ -1,0 +1,138 @@
+"""What can be judged of the budget's settings from the data alone, before any model is fitted."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from forecasting.budget.declarations import Declarations
+from forecasting.budget.families import Families
+from forecasting.budget.forecasts import known_months
+from forecasting.budget.inputs import Inputs, LazyOutlooks
+from forecasting.budget.lists.checks import list_faults, list_warnings
+from forecasting.budget.lists.keys import Keys
+from forecasting.budget.outlook import Outlook
+from forecasting.budget.periods import first_day
+from forecasting.budget.workings import Workings
+from forecasting.config.series import OneOffSettings
+from forecasting.errors import InputError, ModelError
+from forecasting.execution.run import Run
+from forecasting.execution.topics import Verdict
+from forecasting.models.runner import Runner
+from forecasting.pipeline.data import RunData
+from forecasting.pipeline.inputs import budget_inputs
+from forecasting.rows import CheckRow, failed_check
+from forecasting.series.calendar import add_months, as_day, first_days
+
+_MOST_FAULTS = 30
+
+
+class BudgetChecks:
+    """Raises where the lists or the names are so wrong that no budget could be trusted."""
+
+    def __init__(self, run: Run, verdict: Verdict) -> None:
+        self._data = data = RunData(run)
+        data.verdict = verdict
+        flat = LazyOutlooks(dict.fromkeys(verdict["to_forecast"]), self._flat)
+        self._inputs: Inputs = budget_inputs(data, flat, Runner())
+        if faults := list(list_faults(Keys(self._inputs.lists))):
+            listed = faults[:_MOST_FAULTS]
+            raise InputError("\n  ".join(["Correct the lists. Nothing was published.", *listed]))
+        families = Declarations(
+            run.settings, self._inputs, self._inputs.lists, data.calendar
+        ).families
+        self.one_offs: dict[str, list[int]] = {}
+        """For each series, the places in the settings of those that fall on it."""
+        self.rows = [*self._unbudgeted_targets()]
+        since = first_day(data.calendar.start(data.calendar.now))
+        self.rows += list_warnings(families.keys, self._inputs.series, since)
+        for place, entry in enumerate(run.settings.one_offs):
+            try:
+                for name in self._lines_of(entry, families):
+                    self.one_offs.setdefault(name, []).append(place)
+            except ModelError as error:
+                self.rows.append(failed_check(entry.series, "one_offs", "warning", error.sentence))
+
+    def rehearsal(self) -> list[CheckRow]:
+        """What the budget stage would say of its names. Its figures are not worked out."""
+        settings = self._data.run.settings
+        workings = Workings(settings, self._inputs, self._data.calendar)
+        faults = dict(workings.definitions.faults)
+        faults |= {
+            name: own
+            for name, own in workings.definitions.covenants.items()
+            if isinstance(own, str)
+        }
+        for label in settings.scenarios:
+            try:
+                workings.scenario(label)
+            except ModelError as error:
+                faults[f"scenario {label}"] = str(error)
+        errors = [
+            failed_check(name, "parts", "error", ModelError(own).sentence)
+            for name, own in faults.items()
+        ]
+        return [*errors, *workings.warnings, *self.rows]
+
+    def _flat(self, name: str) -> Outlook:
+        history = self._data.actuals(name)
+        point = np.full(self._data.path_months(history), history.monthly.mean())
+        return replace(
+            known_months(history), point=point, paths=point[None], learnt=history.monthly
+        )
+
+    def _unbudgeted_targets(self) -> Iterator[CheckRow]:
+        """Next year's target is often set early, so these are noted and do not fail."""
+        years = list(self._data.calendar.years(self._data.calendar.now))
+        for name, targets in self._data.run.settings.targets.items():
+            for year in sorted(targets.keys() - set(years)):
+                count = year - years[0] + 1
+                reason = (
+                    "That year is over."
+                    if count < 1
+                    else f"To budget it, set years = {count} in [review]."
+                )
+                reason = "At most five years can be budgeted." if count > 5 else reason
+                detail = (
+                    f"its target for {year} is not used, as a review on {self._data.as_of} budgets "
+                    f"{' and '.join(map(str, years))}. {reason}"
+                )
+                yield failed_check(name, "target", "warning", detail) | {"passed": True}
+
+    def _lines_of(self, entry: OneOffSettings, families: Families) -> list[str]:
+        """A whole month falls on every line that is named; one payment, on the line that has it."""
+        data = self._data
+        chosen = None if entry.series in data.sources else families.select(entry.series)
+        lines = [
+            name for name in (chosen.lines if chosen else [entry.series]) if name in data.sources
+        ]
+        if not lines:
+            raise ModelError(f"one_offs names {entry.series}, which has no data. Correct its name")
+        if entry.amount is None or str(entry.date) >= data.as_of:
+            return lines
+        amount, day = entry.amount, as_day(entry.date)
+
+        def holds(name: str, on_the_day: bool) -> bool:
+            series = data.series(name)
+            kept = (
+                series.dates == day
+                if on_the_day
+                else first_days(series.dates) == add_months(day, 0)
+            )
+            return bool(
+                (np.sign(amount) * series.values[kept]).clip(min=0).sum() >= 0.999 * abs(amount)
+            )
+
+        holding = [name for name in lines if holds(name, on_the_day=False)]
+        if len(holding) > 1:
+            holding = [name for name in holding if holds(name, on_the_day=True)] or holding
+        if len(holding) > 1:
+            raise ModelError(
+                f"the one-off could be in {' or '.join(holding[:5])}. Name one of them"
+            )
+        if not holding:
+            raise ModelError(
+                f"{entry.date:%B %Y} holds no payment of {amount:g}. Correct the one-off's date, "
+                "amount or sign"
+            )
+        return holding
