@@ -27,10 +27,13 @@ def judge_stopped_flows(
     patterns += [f"{part}.*" for part in patterns]
     verdicts: dict[str, Literal["quiet", "ended"]] = {}
     warnings = []
+    up_to_date = {data.sources[name] for name, own in origins.items() if own == data.calendar.now}
     for name, origin in origins.items():
         behind, ended = newest - origin, data.settings(name).ended
         if ended:
             verdicts[name] = "ended"
+        elif data.sources[name] in up_to_date and _is_in_first_month(flows[name], data):
+            verdicts[name] = "quiet"
         elif ended is None and behind > _UNREMARKABLE_MONTHS:
             is_part = any(matching(pattern, [name]) == [name] for pattern in patterns)
             stops = (
@@ -51,3 +54,8 @@ def judge_stopped_flows(
                 )
             warnings.append(failed_check(name, "silence", "warning", detail))
     return verdicts, warnings
+
+
+def _is_in_first_month(flow: History, data: RunData) -> bool:
+    """Such a line has no habit that would show last month to be whole, so its ledger's counts."""
+    return month_of(flow.dates[0]) == month_of(flow.origin) == data.calendar.now - 1

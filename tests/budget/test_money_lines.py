@@ -178,3 +178,27 @@ def test_one_payment_is_not_taken_for_a_monthly_one(fleet):
 
 def test_parts_in_different_currencies_are_refused_with_the_remedy(fleet):
     assert all(word in fleet.left_out["mixed"] for word in ("USD", "EUR", "rates"))
+
+
+@pytest.mark.parametrize(("months", "size"), [(1, 1), (2, 1), (2, 730.5)])
+def test_a_new_ships_pay_goes_on_like_that_of_the_others_and_a_fine_does_not(
+    tmp_path, months, size
+):
+    lines = {f"ship_{n}": each_month("2023-01", "2025-12", size * (90 + 5 * n)) for n in range(4)}
+    lines["new"] = each_month("2025-01", "2025-12", size * 100)[-months:]
+    lines["fine"] = each_month("2025-12", "2025-12", size * 4000)
+    settings = block("book", "flow", SPLIT) + '[derived.all]\nadd = ["book.*"]\n'
+    year = year_of(published(tmp_path, settings, book=as_ledger(lines)))
+    assert year["mean"]["book.new"] == pytest.approx(1200 * size, rel=0.02)
+    assert year["mean"]["book.fine"] < 6 * 4000 * size
+    assert year["year_before"]["all"] == pytest.approx(size * (4680 + 100 * months + 4000))
+
+
+def test_an_occasional_line_has_one_budget_under_any_name(tmp_path):
+    paid = each_month("2021-01", "2025-12", 1)
+    amounts = {2: 9_000, 11: 240_000, 19: 31_000, 33: 12_000, 47: 75_000, 54: 20_000}
+    line = [(paid[month][0], amount) for month, amount in amounts.items()]
+    ledger = as_ledger(dict.fromkeys("abcdefgh", line) | {"rent": paid})
+    means = year_of(published(tmp_path, block("book", "flow", SPLIT), book=ledger))["mean"]
+    assert means["book.a"] > 30_000
+    np.testing.assert_allclose(means.drop("book.rent"), means["book.a"], rtol=0.02)

@@ -128,3 +128,22 @@ def test_a_review_reads_checks_and_uses_a_sheet(tmp_path):
     assert strip[-12:].mean() == pytest.approx(level + 30)
     points = table_of(run.folder, "forecasts").query("model == 'curve'")["point"]
     assert points[3:6].mean() == pytest.approx(level + 10, rel=0.02)
+
+
+@pytest.mark.parametrize(("step", "premium"), [(0.005, 1.0), (0.03, 0.7), (0.05, 1.5)])
+def test_a_sale_at_a_fresh_curves_price_neither_gains_nor_loses(step, premium):
+    spot = daily_series(random_walk(1436, seed=2, step=step))
+    price = premium * spot.before(AS_OF).values[-1]
+    paths = forecast("headline", Curve("c", flat(price)), spot=spot).paths[:, 1:18]
+    np.testing.assert_allclose(paths.mean(axis=0), price, rtol=1e-9)
+    lower, median, upper = np.quantile(paths[:, 11], [0.1, 0.5, 0.9])
+    assert lower < price < upper and (step < 0.03 or upper - median > median - lower)
+
+
+def test_a_stale_or_borrowed_curve_does_not_set_the_mean():
+    price = 2 * SPOT.before(AS_OF).values[-1]
+    stale = forecast("headline", Curve("c", flat(price, "2005-01-31")))
+    other = replace(SPOT, series_id="other")
+    borrowed = forecast("headline", Curve("c", quotes_on(other), False, other))
+    assert not stale.is_quoted and not borrowed.is_quoted
+    assert stale.paths[:, 11].mean() < 0.9 * price

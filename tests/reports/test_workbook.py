@@ -109,3 +109,13 @@ def test_the_lists_equal_the_tables_and_text_stays_text(folder):
         charts = [archive.read(n).decode() for n in archive.namelist() if "/charts/chart" in n]
     sources = {f.partition("!")[0] for chart in charts for f in re.findall("<c:f>(.*?)<", chart)}
     assert (len(charts), sources) == (7, {"'Chart data'"})
+
+
+def test_the_change_since_the_last_review_is_of_means_as_in_the_report(folder):
+    keys = {"Series": "series_id", "Fiscal year": "fiscal_year"}
+    summary = pd.read_excel(folder / "budget.xlsx", "Summary", engine="calamine")
+    both = summary.rename(columns=keys).merge(
+        table_of(folder, "budget_totals").dropna(subset="change")
+    )
+    assert both["Change"].tolist() == pytest.approx((both["mean"] - both["previous_mean"]).tolist())
+    assert both["Change"].tolist() != pytest.approx(both["change"].tolist(), rel=1e-3)

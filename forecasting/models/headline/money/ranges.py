@@ -112,15 +112,15 @@ def draw(point: Floats, ranges: Parameters, count: int, one_sided: bool) -> Floa
     for years_before, first in enumerate(range(0, len(point), PERIOD)):
         year = slice(first, first + PERIOD)
         months = paths[year]
-        totals = (
-            misses
-            * len(months)
-            / PERIOD
-            * np.sqrt(1 + _LATER_VARIANCE * years_before**_DRIFT_POWER)
-        )
-        totals += point[year].sum() + spikes * len(months)
+        centre = point[year].sum() + spikes * len(months)
+        near = misses * len(months) / PERIOD
+        widening = np.sqrt(1 + _LATER_VARIANCE * years_before**_DRIFT_POWER)
+        totals = np.maximum(centre + widening * near, lowest)
+        if one_sided and years_before and totals.any():
+            # Cut off at zero, a wider range would lift the mean year after year.
+            totals *= np.maximum(centre + near, 0).mean() / totals.mean()
         gaps = -months.sum(axis=0)
-        gaps[np.argsort(-gaps)] += np.maximum(totals, lowest)
+        gaps[np.argsort(-gaps)] += totals
         # A change of level builds up through the first year.
         ramp = np.arange(1.0, len(months) + 1) ** (0.0 if years_before else _BUILD_UP)
         _share_out(gaps, months, usual[year], ramp, 1e-9 * ranges["year_size"] + 1e-300)
