@@ -87,14 +87,18 @@ def inspect(
     decimal_mark: DecimalMark = None,
     encoding: Encoding = None,
     others: Others = None,
-    csv: Annotated[bool, typer.Option("--csv", help="Print only date,value.")] = False,
+    csv: Annotated[
+        bool, typer.Option("--csv", help="Print only date,value, or a list's items.")
+    ] = False,
 ) -> None:
     """Show how a file is read, and the settings for it."""
     given = dict(locals())
     from forecasting.commands.reading import read_options
     from forecasting.ingest.inspection import inspect_file
+    from forecasting.ingest.lists.inspection import inspect_list
 
-    inspection = inspect_file(file, read_options(given))
+    options = read_options(given)
+    inspection = inspect_list(file, options) if kind == "list" else inspect_file(file, options)
     if csv:
         write_data(inspection.csv_lines())
     else:

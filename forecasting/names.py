@@ -19,6 +19,11 @@ def plain_column(name: str) -> str:
     return re.sub(r"\W+", "", plain_item(name))
 
 
+def without_unit(header: str) -> str:
+    """`Rate` of `Rate (USD a day)`, `Rate [USD]` or `Rate $`."""
+    return re.sub(r"\s*(\(.*\)|\[.*\]|[%$€£].*)$", "", header) or header
+
+
 def near_name(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest of `known`, or some of them where none is near."""
     spelled = {plain_item(other): other for other in known}

@@ -30,6 +30,7 @@ from forecasting.execution.topics import Verdict
 from forecasting.files import replacing
 from forecasting.pipeline import validate as validating
 from forecasting.pipeline.data import RunData
+from forecasting.pipeline.lists import require_lists
 from forecasting.progress import log
 from forecasting.publishing.renewal import settle_database
 from forecasting.warehouse.database import open_warehouse
@@ -50,7 +51,7 @@ def ingest(workspace: Workspace) -> IngestReport:
     with open_warehouse(workspace, "an ingest", settings.review.lock_timeout_seconds) as connection:
         remove_leftovers(workspace)
         settle_database(workspace)
-        report = load_sources(connection, workspace, settings.series)
+        report = load_sources(connection, workspace, settings.sources)
     log.info("%s", report)
     return report
 
@@ -60,6 +61,7 @@ def validate(
 ) -> Verdict:
     """Freezes the settings and the data for this run, and checks the data."""
     _freeze(run, as_of, repeats, backtest_from)
+    require_lists(run)
     return _with_forecasts(validating.work(run))
 
 
@@ -99,7 +101,7 @@ def _freeze(
                 "The warehouse lacks that run's loads. Restore it from a backup."
             )
         vintage = repeats["vintage"] if repeats else vintage
-        snapshot = take_snapshot(connection, settings.series, as_of, vintage)
+        snapshot = take_snapshot(connection, settings.sources, as_of, vintage)
     snapshot.save(run.snapshot)
     now = datetime.now(UTC).replace(tzinfo=None).isoformat()
     repeated = repeats["run_id"] if repeats else None
@@ -204,6 +206,7 @@ def _budgeted(
     run = Run.named_for(workspace, as_of)
     with run.owned():
         _freeze(run, as_of, repeats)
+        require_lists(run)
         _check_and_forecast(run)
         budget(run)
         yield run

@@ -14,8 +14,8 @@ Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The workspace.")]
 File = Annotated[Path, typer.Argument(metavar="FILE", exists=True, dir_okay=False)]
 Kind = Annotated[Literal["index", "flow"], typer.Option(help="A level, or payments to be summed.")]
 AnyKind = Annotated[
-    Literal["index", "flow", "curve", "plan"],
-    typer.Option(help="A level, payments, quotes for later delivery, or values known ahead."),
+    Literal["index", "flow", "curve", "plan", "list"],
+    typer.Option(help="A level, payments, forward quotes, values known ahead, or items."),
 ]
 Sheet = Annotated[str | None, typer.Option(help="The sheet of a workbook.")]
 DateColumn = Annotated[str | None, typer.Option(help="The column of dates.")]

@@ -114,7 +114,7 @@ def _changing_files(workspace: Workspace) -> dict[str, Path]:
 
 
 def _input_files(workspace: Workspace, settings: Settings) -> set[Path]:
-    patterns = [pattern for series in settings.series.values() for pattern in series.files]
+    patterns = [pattern for source in settings.sources.values() for pattern in source.files]
     named = (Path(os.path.normpath(path)) for path in inbox.matching_files(workspace, patterns))
     return {*_files_in(workspace.inbox), *(p for p in named if p.is_relative_to(workspace.root))}
 

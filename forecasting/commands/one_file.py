@@ -31,7 +31,7 @@ def forecast_file(
     with tempfile.TemporaryDirectory(prefix="freightcast-") as folder:
         workspace = Workspace.at(folder)
         name = path.name.lstrip(".~$")
-        block = settings_block(path, options, {}, f"inbox/{name}")
+        block = settings_block(path.stem, options, {}, f"inbox/{name}")
         create_workspace(workspace, f"[review]\nhorizon = {horizon}\n\n{block}\n")
         shutil.copy2(path, workspace.inbox / name)
         tables = review.preview(workspace, as_of)

@@ -23,6 +23,8 @@ def read_options(arguments: dict[str, Any]) -> ReadOptions:
             if not column:
                 raise SettingsError(f"Name the column too, as in --set {key}.COLUMN=VALUE.")
             _add_choice(given[setting], column, value)
+        elif key == "split_by":
+            given[key] = [*given.get(key, []), value] if value else []
         elif [name for name, _ in others].count(key) > 1:
             raise SettingsError(f"--set gives '{key}' twice. Give each name once.")
         else:

@@ -29,7 +29,7 @@ def show_loads(workspace: Workspace) -> str:
 
 def show_revisions(workspace: Workspace) -> str:
     with _opened(workspace, "a listing of revisions") as connection:
-        sources = load_settings(workspace).series
+        sources = load_settings(workspace).sources
         return frame_as_text(list_revisions(connection, sources, current_vintage(connection)))
 
 

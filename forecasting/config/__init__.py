@@ -9,10 +9,12 @@ from forecasting.budget.settings import BudgetSettings
 from forecasting.config.references import Names
 from forecasting.config.review import NotifySettings, ReviewSettings
 from forecasting.config.series import ListSettings, OneOffSettings, SeriesSettings
+from forecasting.config.sources import linked_sources
 from forecasting.errors import SettingsError
 from forecasting.models.registry import model_class
 from forecasting.options import faults
 from forecasting.validation.options import CheckOptions
+from forecasting.warehouse.options import SourceOptions
 from forecasting.workspace import Workspace
 
 
@@ -24,6 +26,10 @@ class Settings(BudgetSettings):
     one_offs: list[OneOffSettings] = []
     models: dict[str, dict[str, Any]] = {}
     notify: NotifySettings | None = None
+
+    @property
+    def sources(self) -> dict[str, SourceOptions]:
+        return linked_sources(self.series, self.lists)
 
     @field_validator("models")
     @classmethod

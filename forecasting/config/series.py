@@ -6,12 +6,14 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from forecasting.models.catalogue import MODELS
+from forecasting.names import plain_column
 from forecasting.options import Options, suggestion
 from forecasting.validation.options import CheckOptions, UserExpectation
 from forecasting.warehouse.options import SourceOptions
 
 
 class SeriesSettings(SourceOptions):
+    kind: Literal["index", "flow", "curve", "plan"]
     title: str | None = None
     unit: str | None = None
     models: list[str] | None = Field(None, min_length=1)
@@ -62,13 +64,33 @@ class SeriesSettings(SourceOptions):
         return bool(self.split_by) or self.direction == "both"
 
 
-class ListSettings(Options):
-    key: str | None = None
+class ListSettings(SourceOptions):
+    kind: Literal["list"] = "list"
     like: str | None = None
     """The column by which an item with little or no ledger borrows from others."""
     defaults: dict[str, Annotated[float | date | str, Field(union_mode="smart")]] = {}
     may_overlap: bool = False
     """Whether its items may overlap or outlast what they belong to, as loans do."""
+
+    @model_validator(mode="after")
+    def _settings_suit_a_list(self) -> Self:
+        if self.currency:
+            raise ValueError("currency is for a series, and not for a list. Remove it")
+        for column, value in self.defaults.items():
+            if plain_column(column) in self.date_columns and not isinstance(value, date):
+                raise ValueError(
+                    f"defaults.{column} takes a date, such as 2027-03-31, with no quotes"
+                )
+        return self
+
+    @property
+    def date_columns(self) -> tuple[str, str]:
+        """The plain names of its start and its end. One that it has not is no column's."""
+        start, end = (
+            side if name is None else plain_column(name) or f"no {side}"
+            for side, name in (("start", self.start), ("end", self.end))
+        )
+        return start, end
 
 
 class OneOffSettings(Options):

@@ -12,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from forecasting.errors import InputError
+from forecasting.names import without_unit
 
 # Starts a cell that was a number in a workbook or Parquet file, so its point is a decimal point.
 TYPED = "\x01"
@@ -89,6 +90,11 @@ def plain(text: str) -> str:
 
 def same_name(one: str, other: str) -> bool:
     return plain(one).replace(" ", "") == plain(other).replace(" ", "")
+
+
+def is_header_of(cell: str, name: str) -> bool:
+    """With or without its unit."""
+    return same_name(cell, name) or same_name(without_unit(cell), name)
 
 
 def listed(names: Iterable[object]) -> str:

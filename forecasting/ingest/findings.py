@@ -18,9 +18,10 @@ BLANK_AMOUNT = "with a blank amount"
 UNNAMED_TOTALS = "with the sum of the payments above"
 COARSE_AMOUNT = "with an amount for a whole year or quarter"
 ABOVE = "above the table's header or first date"
+NAME_ALONE = "with a single cell, apart from the items"
 EXPIRED = "for a contract that had ended"
 # These may be data that is lacking. Totals, holidays and the like are not.
-_SUSPECT = (BLANK_AMOUNT, UNNAMED_TOTALS, COARSE_AMOUNT, ABOVE, EXPIRED)
+_SUSPECT = (BLANK_AMOUNT, UNNAMED_TOTALS, COARSE_AMOUNT, ABOVE, EXPIRED, NAME_ALONE)
 
 
 class Note(NamedTuple):
@@ -40,6 +41,8 @@ class Findings:
     cautions: list[str] = field(default_factory=list)
     subtotals: set[str] = field(default_factory=set)
     """The parts that are worked out from other parts."""
+    headers: dict[str, str] = field(default_factory=dict)
+    """A list's columns as its sheet spells them, by their plain names."""
     days: Counter[date] = field(default_factory=Counter)
     """A ledger's rows by day, whether or not `where` chose them."""
     zone_months: set[str] = field(default_factory=set)

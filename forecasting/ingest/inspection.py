@@ -17,6 +17,7 @@ from forecasting.ingest.findings import Findings
 from forecasting.ingest.indices.records import too_sparse
 from forecasting.ingest.ledgers.period import described, own_period
 from forecasting.ingest.options import ReadOptions
+from forecasting.ingest.parts import shown_part
 from forecasting.ingest.reader import read_file
 from forecasting.ingest.values.levels import first_clash
 
@@ -51,24 +52,19 @@ class Inspection:
             facts["covers"] = self._coverage()
         if adds_up:
             facts["net total"] = _text(pc.sum(self.rows["value"]).as_py())
-        if left_out := self.findings.left_out():
-            facts["rows left out"] = left_out
         ends = sorted({*range(count)[:_SHOWN_ROWS], *range(count)[-_SHOWN_ROWS:]})
         rows = [
             f"row {row['row']:<8}" + "  ".join(_text(row[name]) for name in self._shown_columns)
             for row in self.rows.take(ends).to_pylist()
         ]
         parts = {
-            self.path.name: [f"{name:<18}{fact}" for name, fact in facts.items()],
-            "Cautions": [n.detail for n in self.findings.notes() if n.name != "skipped_rows"],
             "First and last rows": rows,
             "Series": self._series() if self.options.split_by else [],
             "Sums by month": self._months() if adds_up else [],
         }
-        texts = ["\n  ".join([title, *lines]) for title, lines in parts.items() if lines]
         file = f"inbox/{self.path.name}"
-        block = settings_block(self.path, self.options, self.findings.pins, file)
-        return "\n\n".join([*texts, "For freightcast.toml", block])
+        block = settings_block(self.path.stem, self.options, self.findings.pins, file)
+        return described_file(self.path, facts, self.findings, parts, block)
 
     @property
     def _shown_columns(self) -> list[str]:
@@ -89,7 +85,7 @@ class Inspection:
         found = groups.aggregate([("value", "sum"), ("row", "count"), ("row", "min")])
         width = max(map(len, found["part"].to_pylist()[:_SHOWN_SERIES]))
         lines = [
-            f"{row['part']:<{width}}{row['row_count']:>9,} rows"
+            f"{shown_part(row['part']):<{width}}{row['row_count']:>9,} rows"
             + (f"{row['value_sum']:>20,.2f}" if self.options.kind == "flow" else "")
             + ("  subtotal" if row["part"] in self.findings.subtotals else "")
             for row in found.sort_by("row_min")[:_SHOWN_SERIES].to_pylist()
@@ -147,20 +143,38 @@ def _refuse_unusable_index(rows: pa.Table, findings: Findings) -> None:
     reasons = {part: too_sparse(dates.to_numpy()) for part, dates in frame.groupby("part")["date"]}
     if all(reasons.values()):
         raise InputError(next(iter(reasons.values())))
-    findings.cautions += [f"{part} will be left out: {why}" for part, why in reasons.items() if why]
+    findings.cautions += [
+        f"{shown_part(str(part))} will be left out: {why}" for part, why in reasons.items() if why
+    ]
 
 
-def series_name(path: Path) -> str:
-    return "_".join(re.findall(r"[a-z0-9]+", plain(path.stem))) or "series"
+def described_file(
+    path: Path, facts: dict[str, str], findings: Findings, parts: dict[str, list[str]], block: str
+) -> str:
+    """`parts` has further lines, by their title."""
+    if left_out := findings.left_out():
+        facts = facts | {"rows left out": left_out}
+    parts = {
+        path.name: [f"{name:<18}{fact}" for name, fact in facts.items()],
+        "Cautions": [note.detail for note in findings.notes() if note.name != "skipped_rows"],
+    } | parts
+    texts = ["\n  ".join([title, *lines]) for title, lines in parts.items() if lines]
+    return "\n\n".join([*texts, "For freightcast.toml", block])
 
 
-def settings_block(path: Path, options: ReadOptions, pins: dict[str, str], file: str) -> str:
+def block_name(words: str) -> str:
+    return "_".join(re.findall(r"[a-z0-9]+", plain(words))) or "series"
+
+
+def settings_block(name: str, options: ReadOptions, pins: dict[str, str], file: str) -> str:
     """What was detected is left out, so that a later export may rename or move its columns."""
     pattern = re.sub(r"([*?\[])", r"[\1]", file)
     given = options.model_dump(exclude_defaults=True)
     settings = {"kind": options.kind, "files": [pattern]} | pins | given
+    if is_list := options.kind == "list":
+        del settings["kind"]
     lines = [f"{key} = {_toml(value)}" for key, value in settings.items()]
-    return "\n".join([f"[series.{series_name(path)}]", *lines])
+    return "\n".join([f"[{'lists' if is_list else 'series'}.{block_name(name)}]", *lines])
 
 
 def _toml(value: object) -> str:

@@ -5,11 +5,12 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import IO
 
 import pyarrow as pa
 
 from forecasting.errors import InputError
-from forecasting.ingest.cells import SECTION, listed, same_name
+from forecasting.ingest.cells import SECTION, listed
 from forecasting.ingest.curves.layout import find_curve
 from forecasting.ingest.curves.records import curve_records
 from forecasting.ingest.findings import Findings
@@ -21,6 +22,8 @@ from forecasting.ingest.layout.roles import Roles, assign_roles
 from forecasting.ingest.layout.table import NoTableError, Table
 from forecasting.ingest.ledgers.checks import evidence_columns
 from forecasting.ingest.ledgers.records import ledger_records
+from forecasting.ingest.lists.header import find_list
+from forecasting.ingest.lists.records import list_records
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.plans.records import plan_records
 from forecasting.ingest.values.scan import scan_table, series_keys
@@ -56,25 +59,34 @@ def read_file(
             open_sheets(path, options, scratch) as sheets,
             tempfile.TemporaryFile(dir=scratch) as spool,
         ):
-            table = _choose_sheet(sheets, options, f"{name} {sheets.facts.get('unpacked', '')}")
-            roles = assign_roles(table, options)
-            _describe(sheets, table, roles)
-            is_flow = options.kind == "flow"
-            extras = (
-                evidence_columns(table, roles, options) if is_flow else series_keys(table, roles)
-            )
-            scan = scan_table(table, roles, extras, options, spool, may_choose_none)
-            if is_flow:
-                records = ledger_records(table, scan, roles, options)
-            elif options.kind == "curve":
-                records = iter(curve_records(scan, extras, table.columns).to_batches())
-            elif options.kind == "plan":
-                records = iter(plan_records(scan, extras, table.columns, options).to_batches())
+            if options.kind == "list":
+                table = find_list(sheets, options)
+                items = list_records(table, options, may_choose_none)
+                yield Reading(iter(items.to_batches()), table.findings, is_report=False)
             else:
-                records = iter(index_records(scan, extras, table.columns, options).to_batches())
-            yield Reading(records, table.findings, table.report is not None)
+                yield _read_series(sheets, options, name, spool, may_choose_none)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
+
+
+def _read_series(
+    sheets: Sheets, options: ReadOptions, name: str, spool: IO[bytes], may_choose_none: bool
+) -> Reading:
+    table = _choose_sheet(sheets, options, f"{name} {sheets.facts.get('unpacked', '')}")
+    roles = assign_roles(table, options)
+    _describe(sheets, table, roles)
+    is_flow = options.kind == "flow"
+    extras = evidence_columns(table, roles, options) if is_flow else series_keys(table, roles)
+    scan = scan_table(table, roles, extras, options, spool, may_choose_none)
+    if is_flow:
+        records = ledger_records(table, scan, roles, options)
+    elif options.kind == "curve":
+        records = iter(curve_records(scan, extras, table.columns).to_batches())
+    elif options.kind == "plan":
+        records = iter(plan_records(scan, extras, table.columns, options).to_batches())
+    else:
+        records = iter(index_records(scan, extras, table.columns, options).to_batches())
+    return Reading(records, table.findings, table.report is not None)
 
 
 def _describe(sheets: Sheets, table: Table, roles: Roles) -> None:
@@ -98,14 +110,10 @@ def _choose_sheet(sheets: Sheets, options: ReadOptions, file_name: str) -> Table
         table.findings.facts |= {"sheet": sheet} if sheet else {}
         return table
 
-    if not (names := sheets.names):
+    if not sheets.names:
         return table_of("")
-    if wanted := options.sheet:
-        found = [wanted] if wanted in names else [name for name in names if same_name(name, wanted)]
-        if not found:
-            raise InputError(f"there is no sheet '{wanted}'. Set sheet to one of: {listed(names)}.")
-        return table_of(found[0])
-
+    if options.sheet:
+        return table_of(sheets.named(options.sheet))
     return _sheet_of_data(sheets, table_of, options)
 
 

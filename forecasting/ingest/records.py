@@ -1,9 +1,6 @@
 """The rows that a file is read into, and that the warehouse loads."""
 
 import pyarrow as pa
-import pyarrow.compute as pc
-
-from forecasting.ingest.values.patterns import BLANK
 
 AMOUNT = pa.decimal128(38, 10)
 
@@ -12,7 +9,7 @@ INDEX_RECORDS = pa.schema(
         ("row", pa.int64()),  # The line or sheet row in the file, from 1.
         ("date", pa.date32()),  # A month is dated by its first day.
         ("value", pa.float64()),
-        ("part", pa.string()),  # The `split_by` value, or '' without that setting.
+        ("part", pa.string()),  # The `split_by` values, as `parts` joins them, or ''.
     ]
 )
 
@@ -40,8 +37,16 @@ FLOW_RECORDS = pa.schema(
     ]
 )
 
-
-def part_names(batch: pa.RecordBatch) -> pa.Array:
-    if "split_by" not in batch.schema.names:
-        return pa.repeat("", len(batch))
-    return pc.if_else(pc.equal(batch["split_by"], ""), BLANK, batch["split_by"])
+_CELL = [
+    ("name", pa.string()),  # Its column's plain name.
+    ("text", pa.string()),
+    ("number", pa.float64()),
+    ("day", pa.date32()),
+]
+LIST_RECORDS = pa.schema(
+    [
+        ("row", pa.int64()),
+        ("item", pa.string()),
+        ("cells", pa.list_(pa.struct(_CELL))),  # Those that are filled.
+    ]
+)

@@ -240,6 +240,19 @@ STATISTIC = _containing(
     """average, avg, mean, median, highest, lowest, max, min, maximum, minimum, count, change,
     difference, annual, durchschnitt, mittelwert, moyenne, promedio, m13"""
 )
+# What stands under a list's items.
+FOOT = re.compile(
+    rf"^{_phrase(f'{_TOTALS}, {_SUBTOTALS}, average, avg')}(?: |$)"
+    rf"| {_phrase(f'{_TOTALS}, {_SUBTOTALS}, average')}$"
+)
+START = _containing(
+    """start, starts, begin, begins, from, since, commencement, delivered, delivery, acquired,
+    bought, beginn, von, début, inicio"""
+)
+END = _containing(
+    """end, ends, to, until, till, sold, redelivered, redelivery, expiry, expires, maturity, ende,
+    bis, fin"""
+)
 # A cheap first look for `TOTAL`, on cells as they are written.
 TOTAL_HINT = (
     r"(?i)tota|sum|somme|gesamt|bal|bilan|forward|sald|solde|nouveau|opening|closing|turnover|"

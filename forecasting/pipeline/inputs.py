@@ -13,6 +13,7 @@ from forecasting.budget.plans import loaded_plan, written_plan
 from forecasting.models.catalogue import HEADLINE
 from forecasting.models.runner import Runner
 from forecasting.pipeline.data import RunData
+from forecasting.pipeline.lists import lists_of
 from forecasting.series.calendar import Floats, as_day, month_of
 
 
@@ -69,7 +70,7 @@ def loaded_series(data: RunData) -> dict[str, LoadedSeries]:
 
 
 def item_lists(data: RunData) -> list[ItemList]:
-    return []
+    return list(lists_of(data.run))
 
 
 def _plans(data: RunData) -> dict[str, Outlook]:

@@ -12,6 +12,7 @@ from forecasting.execution.reuse import reuse_results
 from forecasting.execution.run import Run
 from forecasting.execution.topics import VALIDATION, Verdict
 from forecasting.pipeline.data import RunData, grouped
+from forecasting.pipeline.lists import default_checks
 from forecasting.pipeline.stopped_flows import judge_stopped_flows
 from forecasting.progress import log
 from forecasting.rows import CheckRow, failed_check, stacked
@@ -62,6 +63,7 @@ class Checks:
         subjects = [loaded.subject(history) for history in self._histories.values()]
         checks = run_checks(subjects, partial(remembered_expectations, data.run.workspace))
         checks += loaded.input_checks(self._histories)
+        checks += default_checks(data.run)
         # An error that the warehouse found is the cause of any that follow from it.
         checks = sorted(
             [*_notices(data), *checks, *self._stop_warnings, *_one_off_checks(data)],

@@ -44,8 +44,9 @@ def check_workspace(workspace: Workspace, send_alert: bool) -> Iterator[Finding]
 
     from forecasting.warehouse.probing import probe_sources
 
-    for probe in probe_sources(workspace, settings.series):
-        yield Finding("ok" if probe.ok else "FAULT", f"series.{probe.source}", probe.detail)
+    for probe in probe_sources(workspace, settings.sources):
+        block = "lists" if probe.source in settings.lists else "series"
+        yield Finding("ok" if probe.ok else "FAULT", f"{block}.{probe.source}", probe.detail)
     yield from _wrong_expectations(settings)
     yield _notifier(workspace, settings, send_alert)
 

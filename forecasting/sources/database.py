@@ -39,7 +39,9 @@ _READ_ONLY = {
 }
 
 
-def export(address: str, query: str, root: Path, target: Path, bounds: Bounds) -> None:
+def export(
+    address: str, query: str, root: Path, target: Path, bounds: Bounds, may_be_empty: bool = False
+) -> None:
     """`root` is the folder that a SQLite path is relative to."""
     url = _url(address, root)
     own = _OWN_QUOTES.get(url.get_backend_name(), _OWN_QUOTES["postgresql"])
@@ -60,7 +62,8 @@ def export(address: str, query: str, root: Path, target: Path, bounds: Bounds) -
                 "no_parameters": True,
             }
             with connection.exec_driver_sql(query, execution_options=streaming) as result:
-                _save(result, target, bounds)
+                if not _save(result, target, bounds) and not may_be_empty:
+                    raise FetchError("the query gave no rows. Check it, and the database.")
         except exc.SQLAlchemyError as error:
             bounds.check(0)
             if getattr(error, "connection_invalidated", False):
@@ -112,7 +115,8 @@ def _connected(url: URL, bounds: Bounds) -> Iterator[Connection]:
         yield connection
 
 
-def _save(result: sqlalchemy.CursorResult, target: Path, bounds: Bounds) -> None:
+def _save(result: sqlalchemy.CursorResult, target: Path, bounds: Bounds) -> int:
+    """Gives the count of rows."""
     count = 0
     with target.open("w", encoding="utf-8", errors="replace", newline="") as file:
         writer = csv.writer(file)
@@ -121,8 +125,7 @@ def _save(result: sqlalchemy.CursorResult, target: Path, bounds: Bounds) -> None
             writer.writerows(map(_cell, row) for row in rows)
             bounds.check(file.tell())
             count += len(rows)
-    if not count:
-        raise FetchError("the query gave no rows. Check it, and the database.")
+    return count
 
 
 def _cell(value: object) -> object:

@@ -55,7 +55,8 @@ def fetched(
                 from forecasting.sources.database import export
 
                 address = secrets.resolve("database", source.database or "")
-                bounds.run(lambda: export(address, source.query or "", root, target, bounds))
+                query, may_be_empty = source.query or "", source.may_be_empty
+                bounds.run(lambda: export(address, query, root, target, bounds, may_be_empty))
             yield target
         except InputError as error:
             raise FetchError(secrets.scrub(str(error))) from None

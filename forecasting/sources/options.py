@@ -60,6 +60,11 @@ class FetchOptions(Options):
         return 0
 
     @property
+    def may_be_empty(self) -> bool:
+        """Whether a query without rows is an answer."""
+        return False
+
+    @property
     def is_fetched(self) -> bool:
         return bool(self.url or self.database)
 

@@ -13,6 +13,7 @@ TABLES = {
             Column("is_complete", FLAG, "False for a flow's total of only part of a month."),
             FILE,
             Column("file_row", COUNT, "Its line or sheet row; for a flow, the first payment's."),
+            LOAD_ID,
         ],
     ),
     "checks": Table(
@@ -34,7 +35,7 @@ TABLES = {
             Column("sha256", TEXT, "The checksum of the file."),
             Column("loaded_at", MOMENT, "When it was read, in UTC."),
             Column("status", TEXT, "loaded, refused, withdrawn, reread or cleared."),
-            Column("row_count", COUNT, "The observations, quotes or payments in it."),
+            Column("row_count", COUNT, "The observations, quotes, payments or items in it."),
             Column("first_date", DAY, "Its earliest date."),
             Column("last_date", DAY, "Its latest date."),
             Column("refusal", TEXT, "Why it was refused, or could not be fetched."),
@@ -44,7 +45,7 @@ TABLES = {
         "Index and plan values, quotes, and ledger totals for a day, that a later file changed.",
         [
             SOURCE,
-            Column("part", TEXT, "The split_by value, or empty."),
+            Column("part", TEXT, "The split_by values, as in the series' id, or empty."),
             DATE,
             Column("old_value", NUMBER, "The value before."),
             Column("new_value", NUMBER, "The value after."),

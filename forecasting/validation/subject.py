@@ -32,7 +32,8 @@ class Subject:
     def observations(self) -> Columns:
         """Its rows of the published table: an index's values, or a flow's monthly totals."""
         history, count = self.history, len(self.history.dates)
-        files, lines = (self.rows[name].to_numpy()[:count] for name in ("file", "file_row"))
+        origins = ("file", "file_row", "load_id")
+        files, lines, loads = (self.rows[name].to_numpy()[:count] for name in origins)
         dates, values, is_complete = history.dates, history.values, np.ones(count, bool)
         if history.kind == "flow":
             dates, totals = by_month(history.dates, history.values, "flow")
@@ -43,10 +44,8 @@ class Subject:
             months, firsts = np.unique(first_days(history.dates[traced]), return_index=True)
             places = np.full(len(dates), -1)
             places[np.searchsorted(dates, months)] = traced[firsts]
-            files, lines = (
-                np.append(files, np.array([None]))[places],
-                np.append(lines, np.nan)[places],
-            )
+            files = np.append(files, np.array([None]))[places]
+            lines, loads = (np.append(numbers, np.nan)[places] for numbers in (lines, loads))
         return {
             "series_id": np.full(len(dates), history.series_id, dtype=object),
             "date": dates,
@@ -54,6 +53,7 @@ class Subject:
             "is_complete": is_complete,
             "file": files.astype(object),
             "file_row": lines.astype(float),
+            "load_id": loads.astype(float),
         }
 
     def place(self, position: int) -> str:

@@ -1,38 +1,52 @@
-"""A series carries its keys, such as its vessel. Its id is made from them here, and never parsed.
+"""A series carries its keys, such as its vessel. Its id is made from them, and never parsed.
 
-Rows name their series by `source` and by a column for each key. An empty cell is no key.
+Rows name their series by `source`, `part` and `direction`. An empty one is no key.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
+from forecasting.errors import SettingsError
+from forecasting.ingest.cells import listed
+from forecasting.ingest.parts import items_of
+from forecasting.names import line_id
 from forecasting.warehouse.options import SourceOptions
 
-# In the order of the id.
-_KEY_COLUMNS = ["part", "direction"]
-SERIES_COLUMNS = ["series_id", "source", *_KEY_COLUMNS]
+_NAMING = ["source", "part", "direction"]
+SERIES_COLUMNS = ["series_id", *_NAMING]
 
 
 def with_series_ids(rows: pd.DataFrame) -> pd.DataFrame:
-    rows = rows.assign(**{column: "" for column in _KEY_COLUMNS if column not in rows})
-    ids = rows["source"].astype(str)
-    for items in (rows[column].astype(str) for column in _KEY_COLUMNS):
-        ids = ids + items.where(items == "", "." + items)
-    return rows.assign(series_id=ids)
+    rows = rows.assign(**{column: "" for column in _NAMING if column not in rows})
+    places = rows.groupby(_NAMING, sort=False).ngroup().to_numpy()
+    series = rows[_NAMING].drop_duplicates().to_numpy()
+    ids = [line_id(source, *items_of(part), direction) for source, part, direction in series]
+    return rows.assign(series_id=pd.Series(ids, dtype=str).array.take(places))
+
+
+def distinct_series(frames: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """A row for each, in `SERIES_COLUMNS`."""
+    series = pd.concat([rows[SERIES_COLUMNS].drop_duplicates() for rows in frames])
+    for name, rows in series[series.duplicated("series_id", keep=False)].groupby("series_id"):
+        if rows["source"].nunique() > 1:
+            raise SettingsError(
+                f"Two blocks of settings give a series named '{name}'. Rename one of them."
+            )
+        values = " and ".join(f"({listed(items_of(part))})" for part in rows["part"])
+        raise SettingsError(
+            f"The split_by values {values} would both make a series named '{name}'. Rename one of "
+            "them in its file, and withdraw the loads that have it."
+        )
+    return series.sort_values("series_id", ignore_index=True)
 
 
 def keys_of(series: pd.DataFrame, sources: Mapping[str, SourceOptions]) -> pd.DataFrame:
-    """From a row for each series, in `SERIES_COLUMNS`, to a row for each of its keys."""
-    rows = [
-        (series_id, source, key, item)
-        for series_id, source, *items in series[SERIES_COLUMNS].itertuples(index=False)
-        for key, item in zip(_key_names(sources[source]), items, strict=True)
-        if item
-    ]
+    """From `distinct_series` to a row for each key."""
+    rows = []
+    for series_id, source, part, direction in series[SERIES_COLUMNS].itertuples(index=False):
+        # A load from before `split_by` was removed keeps its values, under the warehouse's name.
+        names = sources[source].split_keys or ["part"]
+        own = [*zip(names, items_of(part), strict=False), ("direction", direction)]
+        rows += [(series_id, source, key, item) for key, item in own if item]
     return pd.DataFrame(rows, columns=["series_id", "source", "key", "item"], dtype=str)
-
-
-def _key_names(source: SourceOptions) -> list[str]:
-    """A load from before `split_by` was removed keeps its values, under the warehouse's name."""
-    return [source.split_by or "part", "direction"]

@@ -17,17 +17,17 @@ from forecasting.warehouse.options import SourceOptions
 Sources = Mapping[str, SourceOptions]
 _CHOSEN = "source IN (SELECT unnest($sources))"
 _INDEX_VALUES = f"""SELECT source, part, date, value, load_id, file_row
-    FROM index_values JOIN loads_at($vintage) USING (load_id)
+    FROM keyed_index_values JOIN loads_at($vintage) USING (load_id)
     WHERE kind = 'index' AND date < $as_of AND {_CHOSEN} ORDER BY load_id, file_row"""
 # A new version of a file is the whole plan from its first month on, so a line can be dropped.
 _PLAN_VALUES = f"""SELECT source, part, date, value, load_id, file_row
-    FROM index_values JOIN (
+    FROM keyed_index_values JOIN (
         SELECT load_id, source, min(first_date) OVER (PARTITION BY source, file ORDER BY load_id
             ROWS BETWEEN 1 FOLLOWING AND UNBOUNDED FOLLOWING) AS replaced_from
         FROM loads_at($vintage) WHERE kind = 'plan' AND {_CHOSEN}) USING (load_id)
     WHERE replaced_from IS NULL OR date < replaced_from
     QUALIFY load_id = max(load_id) OVER (PARTITION BY source, part, date)
-    ORDER BY source, part, date"""
+    ORDER BY source, part, date, file_row"""
 _QUOTES = f"""SELECT source, part, date, delivery, months, value, file, file_row
     FROM quotes JOIN loads_at($vintage) USING (load_id)
     WHERE date < $as_of AND {_CHOSEN}
@@ -47,7 +47,7 @@ def index_series(
         if (sources[name].frequency or infer_frequency(days)) == "monthly" and len(days) > 2:
             dates[places] = first_days(dates[places])
     rows["date"] = dates
-    key = ["series_id", "date"]
+    key = ["source", "part", "date"]
     rows = rows[rows["load_id"] == rows.groupby(key)["load_id"].transform("max")]
     disagree = rows.groupby(key)["value"].transform("nunique") > 1
     return rows.drop_duplicates(key, keep="last"), rows[disagree]
@@ -65,7 +65,14 @@ def plan_series(
     """Each plan, whatever the as-of day, and those with months that fall between its files."""
     plans, notices = [], []
     rows = _rows(connection, _PLAN_VALUES, sources, "plan", vintage=vintage)
-    for (source, series_id), own in rows.groupby(["source", "series_id"]):
+    for (source, series_id, _), own in rows.groupby(["source", "series_id", "part"]):
+        if len(twice := own[own.duplicated("date", keep=False)]):
+            first = twice.iloc[0]
+            detail = (
+                f"load {first['load_id']} gives it several values for {first['date']:%Y-%m}, from "
+                "rows that were read as separate lines. Save its file again, with one a month."
+            )
+            notices.append(Notice(str(source), str(series_id), "coverage", "error", detail))
         whole = every_month(own, sources[str(source)].missing_months)
         if (lacking := whole["value"].isna()).any():
             month = whole["date"][lacking].iloc[0]

@@ -17,11 +17,19 @@ from forecasting.warehouse.options import SourceOptions
 from forecasting.warehouse.versions import current_vintage, end_loads
 from forecasting.workspace import Workspace
 
-_TABLES = {"index": "index_values", "plan": "index_values", "curve": "quotes", "flow": "payments"}
+_TABLES = {
+    "index": "index_values",
+    "plan": "index_values",
+    "curve": "quotes",
+    "flow": "payments",
+    "list": "list_items",
+}
 _CONTENTS = {
     "index_values": "date, value, part",
     "quotes": "date, delivery, months, value, part",
     "payments": "date, amount, side, part, currency, reference, label",
+    "list_items": "item, cells",
+    "list_columns": "name, header",
 }
 
 
@@ -44,7 +52,7 @@ class _Past:
 
 
 class Loader:
-    """The loads of one `[series.<name>]` block."""
+    """The loads of one `[series.<name>]` or `[lists.<name>]` block."""
 
     def __init__(
         self, connection: Connection, workspace: Workspace, name: str, source: SourceOptions
@@ -115,7 +123,9 @@ class Loader:
         for past in latest or [past for past in loaded if past.end_reason != "reread"]:
             same_day = past.read_options.rpartition("}")[2] == key.rpartition("}")[2]
             withdrawn = past.end_reason == "withdrawn" and same_day
-            if past.sha256 == sha256 and (withdrawn or past.read_options == key):
+            # A list's files take each other's place, so there a new name is news.
+            is_read = past.read_options == key and bool(latest or self.source.kind != "list")
+            if past.sha256 == sha256 and (withdrawn or is_read):
                 return past
         return None
 
@@ -147,6 +157,13 @@ class Loader:
             load_id = current_vintage(connection) + 1
             for records in reading.records:
                 self._insert(self._table, load_id, records)
+            headers = reading.findings.headers
+            columns = {
+                "place": range(len(headers)),
+                "name": [*headers],
+                "header": [*headers.values()],
+            }
+            self._insert("list_columns", load_id, pa.table(columns))
             rival = self._rival(file, key, outdated, reading)
             if rival and self._fingerprint(load_id) == self._fingerprint(rival.load_id):
                 raise _SameRowsError(reading.findings.notes())
@@ -174,21 +191,25 @@ class Loader:
             # Not as a registered view, which would keep every batch in memory until the commit.
             self._connection.from_arrow(rows).project(f"{load_id}, *").insert_into(table)
 
-    def _fingerprint(self, load_id: int) -> tuple[object, ...]:
-        query = f"""SELECT count(*), sum(hash({_CONTENTS[self._table]})::HUGEINT)
-            FROM {self._table} WHERE load_id = ?"""
-        return one_row(self._connection, query, [load_id])
+    def _fingerprint(self, load_id: int) -> list[tuple[object, ...]]:
+        query = "SELECT count(*), sum(hash({})::HUGEINT) FROM {} WHERE load_id = ?"
+        return [
+            one_row(self._connection, query.format(_CONTENTS[table], table), [load_id])
+            for table in (self._table, "list_columns")
+        ]
 
     def _describe(self, load_id: int, file: str, sha256: str, reading: Reading) -> int:
         """Records the load with its findings, and gives its count of rows."""
-        measures = {"row_count": "count(*)", "first_date": "min(date)", "last_date": "max(date)"}
+        measures, is_list = {"row_count": "count(*)"}, self.source.kind == "list"
+        if not is_list:
+            measures |= {"first_date": "min(date)", "last_date": "max(date)"}
         if self.source.kind == "flow":
             measures["has_references"] = "bool_or(reference <> '')"
             measures["has_labels"] = "bool_or(label <> '')"
         query = f"SELECT {', '.join(measures.values())} FROM {self._table} WHERE load_id = ?"
         summary = dict(zip(measures, one_row(self._connection, query, [load_id]), strict=True))
         found = reading.findings
-        if not summary["row_count"]:
+        if not summary["row_count"] and not is_list:
             if not (found.days and self.source.where):
                 raise InputError("it holds no payments. Check the export.")
             # With no payments to tell apart, it must not lower the other files' key.

@@ -14,8 +14,10 @@ from forecasting.sources.fetching import fetched, saved_file
 from forecasting.warehouse import inbox
 from forecasting.warehouse.database import Connection
 from forecasting.warehouse.ledgers.comparisons import ledger_history
+from forecasting.warehouse.lists import note_absent_files
 from forecasting.warehouse.loader import Loader
 from forecasting.warehouse.options import SourceOptions
+from forecasting.warehouse.parts import keyed_parts
 from forecasting.warehouse.versions import current_vintage, withdraw
 from forecasting.workspace import Workspace
 
@@ -72,6 +74,8 @@ def load_sources(
             _forget_removed(loader, [saved[name]] if name in saved else files[name])
             if source.kind == "flow":
                 _log_coverage(connection, name, source, vintage)
+            elif source.kind == "list":
+                note_absent_files(connection, name, list(map(loader.label, files[name])))
     return report
 
 
@@ -79,7 +83,8 @@ def _log_coverage(connection: Connection, name: str, source: SourceOptions, sinc
     """Of the loads after that vintage."""
     if (vintage := current_vintage(connection)) == since:
         return
-    for comparison in ledger_history(connection, name, source.covers, vintage).comparisons:
+    keying = keyed_parts(connection, {name: source}, {}, vintage)[name].description
+    for comparison in ledger_history(connection, name, source.covers, keying, vintage).comparisons:
         if (load := comparison.load).load_id > since:
             text = described(comparison.covers, comparison.period, is_stated=bool(source.covers))
             log.info("%s: %s (load %d) covers %s", name, load.file, load.load_id, text)

@@ -13,9 +13,10 @@ _NOTES = """SELECT source, name, bool_and(harmless),
         list(file || ': ' || detail ORDER BY harmless, load_id DESC, detail)
     FROM load_notes JOIN (
         SELECT *, load_id = max(load_id) OVER (PARTITION BY source, file) AS is_current
-        FROM loads_at($vintage) WHERE refusal IS NULL AND (first_date < $as_of OR kind = 'plan')
+        FROM loads_at($vintage)
+        WHERE refusal IS NULL AND (first_date < $as_of OR kind IN ('plan', 'list'))
     ) USING (load_id)
-    WHERE if(name = 'time_zone', list_contains($counted, load_id), is_current)
+    WHERE if(name = 'time_zone' OR kind = 'list', list_contains($counted, load_id), is_current)
     GROUP BY source, name ORDER BY source, name"""
 _REFUSALS = """SELECT source, refusal, fetched,
         max(loaded_at) FILTER (refusal IS NULL) OVER (PARTITION BY source)
@@ -48,7 +49,7 @@ def refusals(connection: Connection, vintage: int) -> tuple[list[tuple[str, str]
 def reading_notices(
     connection: Connection, as_of: date, vintage: int, counted: list[int]
 ) -> Iterator[Notice]:
-    """`counted` are the ledgers' loads that still have payments."""
+    """`counted` are the loads of ledgers and lists that still have payments or items."""
     given = {"vintage": vintage, "as_of": as_of, "counted": counted}
     found = connection.execute(_NOTES, given).fetchall()
     for source, name, harmless, details in found:

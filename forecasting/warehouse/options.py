@@ -21,7 +21,7 @@ class SourceOptions(ReadOptions, FetchOptions):
     rates: dict[str, str] = {}
     """For each other currency, the index series that prices one unit of it in `currency`."""
     groups: dict[str, list[str]] = {}
-    """Series that each add up the `split_by` values that fit their patterns."""
+    """Series that each add up the values of the last `split_by` column that fit their patterns."""
 
     @field_validator("files", mode="before")
     @classmethod
@@ -73,7 +73,12 @@ class SourceOptions(ReadOptions, FetchOptions):
     @property
     def may_lose(self) -> float:
         """A ledger's last payments may have been deleted. Its loads are compared for that."""
-        return 1 if self.covers == "everything" else 0.1 if self.kind == "flow" else 0
+        is_whole = self.covers == "everything" or self.kind == "list"
+        return 1 if is_whole else 0.1 if self.kind == "flow" else 0
+
+    @property
+    def may_be_empty(self) -> bool:
+        return self.kind == "list"
 
     def reading_key(self) -> str:
         """The settings whose change means that a file must be read again."""

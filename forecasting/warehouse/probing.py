@@ -39,7 +39,10 @@ def _probe(workspace: Workspace, name: str, source: SourceOptions) -> str:
         with fetched(source, workspace.root, saved_file(workspace, name, source)) as path:
             return f"fetched {_count_rows(path, source):,} rows"
     if files := inbox.matching_files(workspace, source.files):
-        count = _count_rows(files[-1], source)
+        # Any refused file of a list stops a review.
+        *_, count = (
+            _count_rows(p, source) for p in (files if source.kind == "list" else files[-1:])
+        )
         among = f", the newest of {len(files)}" if len(files) > 1 else ""
         return f"{count:,} rows in {files[-1].name}{among}"
     if _was_loaded(workspace, name):

@@ -1,29 +1,33 @@
 """The data as it stood at a vintage, before a day. Model tasks see nothing else."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, fields
 from datetime import date
 from pathlib import Path
 
 import pandas as pd
 
-from forecasting.errors import InputError, SettingsError
+from forecasting.errors import InputError
+from forecasting.ingest.parts import shown_part
+from forecasting.resources import sql
 from forecasting.warehouse import levels
 from forecasting.warehouse.database import Connection
-from forecasting.warehouse.keys import SERIES_COLUMNS, keys_of, with_series_ids
+from forecasting.warehouse.keys import distinct_series, keys_of, with_series_ids
 from forecasting.warehouse.ledgers.comparisons import LedgerHistory, ledger_history
 from forecasting.warehouse.ledgers.revisions import revised_days
 from forecasting.warehouse.ledgers.series import Ledger, ledger_series
+from forecasting.warehouse.lists import lists_at
 from forecasting.warehouse.notices import Notice, reading_notices, refusals
 from forecasting.warehouse.options import SourceOptions
+from forecasting.warehouse.parts import Keying, keyed_parts
 from forecasting.warehouse.versions import list_loads
 
-_OBSERVATIONS = ["series_id", "source", "date", "value", "file", "file_row"]
+_OBSERVATIONS = ["series_id", "source", "date", "value", "file", "file_row", "load_id"]
 _PAYMENTS = ["series_id", "date", "value", "label", "file", "file_row"]
 _QUOTES = ["series_id", "source", "date", "delivery", "months", "value", "file", "file_row"]
 _CHANGES = ["series_id", "date", "old_value", "change", "load_id", "file", "file_row"]
 _SUBTOTALS = """SELECT source, list(DISTINCT part)
-    FROM subtotals JOIN loads_at(?) USING (load_id) GROUP BY source"""
+    FROM keyed_subtotals JOIN loads_at(?) USING (load_id) GROUP BY source"""
 # Dated after the day of loading, in the current version of a file. A day's grace covers zones.
 _FUTURE_ROWS = """SELECT source, file, file_row, date
     FROM (SELECT load_id, file_row, date FROM index_values
@@ -48,7 +52,7 @@ class Snapshot:
     """Rows of one file that give different values for one date."""
     future_rows: pd.DataFrame
     faults: pd.DataFrame
-    """Why a source's file was refused, or its ledger cannot be totalled."""
+    """Why a source's file was refused, its ledger cannot be totalled, or its list be used."""
     revisions: pd.DataFrame
     """As they are published: by source, `split_by` value and day."""
     series_revisions: pd.DataFrame
@@ -63,6 +67,10 @@ class Snapshot:
     notices: pd.DataFrame
     currencies: pd.DataFrame
     """Of each flow whose file or settings name one."""
+    list_columns: pd.DataFrame
+    """source, name and header."""
+    list_cells: pd.DataFrame
+    """A row for each filled cell of each item, and one without a name for an item with none."""
 
     def save(self, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
@@ -76,29 +84,39 @@ def take_snapshot(
     loads = list_loads(connection, vintage)
     files = loads.set_index("load_id")["file"]
     faults, notices = refusals(connection, vintage)
+    lists = lists_at(connection, sources, vintage, refused={source for source, _ in faults})
+    keyings = keyed_parts(connection, sources, lists.names, vintage)
     indices, conflicts = levels.index_series(connection, sources, as_of, vintage)
     plans, plan_notices = levels.plan_series(connection, sources, vintage)
     quotes = levels.curve_quotes(connection, sources, as_of, vintage)
     subtotals = dict(connection.execute(_SUBTOTALS, [vintage]).fetchall())
-    histories = _histories(connection, sources, vintage)
-    ledgers, ledger_faults = _ledgers(connection, sources, histories, as_of, indices, subtotals)
+    histories = _histories(connection, sources, keyings, vintage)
+    ledgers, ledger_faults = _ledgers(
+        connection, sources, keyings, histories, as_of, indices, subtotals
+    )
+    faults += [*ledger_faults, *lists.faults]
     notices += [*plan_notices, *levels.spacing_notices(indices)]
     notices += [notice for ledger in ledgers.values() for notice in ledger.notices]
     counted = [load_id for history in histories.values() for load_id in history.live]
-    notices += reading_notices(connection, as_of, vintage, counted)
+    notices += reading_notices(connection, as_of, vintage, counted + lists.loads)
+    notices += [*lists.notices, *_list_errors(sources, faults)]
 
     flows = [ledger.days.assign(source=name) for name, ledger in ledgers.items()]
-    series = _series([indices, *plans, quotes, *(ledger.series for ledger in ledgers.values())])
+    series = distinct_series(
+        [indices, *plans, quotes, *(ledger.series for ledger in ledgers.values())]
+    )
     gaps = [gap for ledger in ledgers.values() for gap in ledger.gaps]
-    revisions = _revisions(connection, histories, as_of, vintage)
+    revisions = _revisions(connection, histories, keyings, as_of, vintage)
+    observations = _joined([indices, *plans, *flows], _OBSERVATIONS, files)
+    notices += _keyless_loads(observations, keyings)
     return Snapshot(
-        observations=_joined([indices, *plans, *flows], _OBSERVATIONS, files),
+        observations=observations,
         keys=keys_of(series, sources),
         largest_payments=_joined([own.largest for own in ledgers.values()], _PAYMENTS, files),
         conflicts=_joined([conflicts], _OBSERVATIONS, files),
         future_rows=connection.execute(_FUTURE_ROWS, [vintage]).df(),
-        faults=pd.DataFrame(faults + ledger_faults, columns=["source", "reason"]),
-        revisions=revisions,
+        faults=pd.DataFrame(faults, columns=["source", "reason"]),
+        revisions=_as_published(revisions),
         series_revisions=_by_series(revisions[~revisions["source"].isin(ledgers)], ledgers),
         loads=loads,
         quotes=quotes[_QUOTES],
@@ -106,23 +124,36 @@ def take_snapshot(
         subtotals=_subtotal_series(series, subtotals),
         notices=pd.DataFrame([n for n in notices if n.source in sources], columns=Notice._fields),
         currencies=_currencies(ledgers),
+        list_columns=lists.columns,
+        list_cells=lists.cells,
     )
 
 
 def list_revisions(
     connection: Connection, sources: Mapping[str, SourceOptions], vintage: int
 ) -> pd.DataFrame:
-    return _revisions(connection, _histories(connection, sources, vintage), date.max, vintage)
+    keyings = keyed_parts(
+        connection, sources, lists_at(connection, sources, vintage).names, vintage
+    )
+    histories = _histories(connection, sources, keyings, vintage)
+    return _as_published(_revisions(connection, histories, keyings, date.max, vintage))
 
 
 def _histories(
-    connection: Connection, sources: Mapping[str, SourceOptions], vintage: int
+    connection: Connection,
+    sources: Mapping[str, SourceOptions],
+    keyings: dict[str, Keying],
+    vintage: int,
 ) -> dict[str, LedgerHistory]:
     query = """SELECT source FROM loads_at(?) WHERE kind = 'flow' AND refusal IS NULL
         GROUP BY source ORDER BY min(load_id)"""
     return {
         name: ledger_history(
-            connection, name, sources[name].covers if name in sources else None, vintage
+            connection,
+            name,
+            sources[name].covers if name in sources else None,
+            keyings[name].description if name in keyings else "",
+            vintage,
         )
         for (name,) in connection.execute(query, [vintage]).fetchall()
     }
@@ -131,6 +162,7 @@ def _histories(
 def _ledgers(
     connection: Connection,
     sources: Mapping[str, SourceOptions],
+    keyings: dict[str, Keying],
     histories: dict[str, LedgerHistory],
     as_of: date,
     indices: pd.DataFrame,
@@ -144,7 +176,9 @@ def _ledgers(
             rates = {id_: indices[indices["series_id"] == id_] for id_ in source.rates.values()}
             own = set(subtotals.get(name, []))
             try:
-                ledgers[name] = ledger_series(connection, name, source, history, as_of, rates, own)
+                ledgers[name] = ledger_series(
+                    connection, name, source, history, as_of, rates, own, keyings[name].spellings
+                )
             except InputError as error:
                 faults.append((name, str(error)))
     return ledgers, faults
@@ -157,24 +191,47 @@ def _joined(frames: list[pd.DataFrame], columns: list[str], files: pd.Series) ->
     return rows.assign(file=rows["load_id"].map(files))[columns].reset_index(drop=True)
 
 
-def _series(frames: list[pd.DataFrame]) -> pd.DataFrame:
-    """A row for each, with its keys."""
-    series = pd.concat([rows.drop_duplicates(["series_id", "source"]) for rows in frames])
-    if len(clash := series[series.duplicated("series_id")]):
-        raise SettingsError(
-            f"Two blocks of settings give a series named '{clash['series_id'].iloc[0]}'. "
-            "Rename one of them."
-        )
-    return series[SERIES_COLUMNS].sort_values("series_id", ignore_index=True)
+def _list_errors(
+    sources: Mapping[str, SourceOptions], faults: list[tuple[str, str]]
+) -> Iterator[Notice]:
+    for name, reason in faults:
+        if name in sources and sources[name].kind == "list":
+            yield Notice(name, name, "unreadable_files", "error", reason)
+
+
+def _keyless_loads(observations: pd.DataFrame, keyings: dict[str, Keying]) -> Iterator[Notice]:
+    for name, keying in keyings.items():
+        if keying.lacking and len(
+            rows := observations[observations["load_id"].isin(keying.lacking)]
+        ):
+            detail = (
+                f"load {rows['load_id'].iloc[0]:.0f} ({rows['file'].iloc[0]}) was read before "
+                "split_by had all of its columns. It counts under (blank), also where a later file "
+                "has the same rows. Put the file back into the inbox, or withdraw the load."
+            )
+            yield Notice(name, None, "reading", "warning", detail)
 
 
 def _revisions(
-    connection: Connection, histories: dict[str, LedgerHistory], as_of: date, vintage: int
+    connection: Connection,
+    histories: dict[str, LedgerHistory],
+    keyings: dict[str, Keying],
+    as_of: date,
+    vintage: int,
 ) -> pd.DataFrame:
     ids = [comparison_id for history in histories.values() for comparison_id in history.ids]
-    query = f"""FROM (FROM all_revisions_at($vintage) UNION ALL {revised_days(ids)})
+    query = f"""FROM (({sql("warehouse/revised_values")}) UNION ALL {revised_days(ids)})
         WHERE date < $as_of ORDER BY load_id, part, date, contract"""
-    return connection.execute(query, {"vintage": vintage, "as_of": as_of}).df()
+    rows = connection.execute(query, {"vintage": vintage, "as_of": as_of}).df()
+    # A comparison keeps the spelling of its day.
+    for name, own in rows.groupby("source")["part"]:
+        if name in keyings and keyings[name].description:
+            rows.loc[own.index, "part"] = own.map(keyings[name].spellings.of)
+    return rows
+
+
+def _as_published(revisions: pd.DataFrame) -> pd.DataFrame:
+    return revisions.assign(part=revisions["part"].map(shown_part).astype(str))
 
 
 def _by_series(of_levels: pd.DataFrame, ledgers: dict[str, Ledger]) -> pd.DataFrame:

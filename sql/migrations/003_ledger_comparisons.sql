@@ -1,12 +1,13 @@
 -- What each load of a ledger does to the payments before it. All of it is worked out from the
 -- loads when it is first needed, so an older warehouse gets back any payments that it had dropped.
+-- Lists come at the end.
 
 -- A load, compared with what the chain of comparisons before it left.
 CREATE TABLE ledger_comparisons (
     comparison_id BIGINT NOT NULL,
     previous_id BIGINT NOT NULL,  -- 0 for a ledger's first load.
     load_id BIGINT NOT NULL,
-    premise VARCHAR NOT NULL,  -- The setting `covers`, and whether the load was read again since.
+    premise VARCHAR NOT NULL,  -- `covers`, the keys, and whether the load was read again since.
     covers VARCHAR NOT NULL,  -- everything, period or changes.
     restates_from DATE,  -- The booked days that it stands for, if any.
     restates_to DATE,
@@ -47,19 +48,23 @@ CREATE TABLE ledger_revisions (
     file_row BIGINT
 );
 
--- An index value that a later load changed.
-CREATE OR REPLACE MACRO revisions_at(vintage) AS TABLE
-SELECT
-    source, part, date, lag(value) OVER versions AS old_value, value AS new_value,
-    load_id, lag(load_id) OVER versions AS earlier_load_id, file, file_row
-FROM (
-    SELECT load_id, part, date, arg_max(value, file_row) AS value, max(file_row) AS file_row
-    FROM index_values
-    GROUP BY ALL
-)
-JOIN loads_at(vintage) USING (load_id)
-WINDOW versions AS (PARTITION BY source, part, date ORDER BY load_id)
-QUALIFY old_value <> new_value;
+-- The rows of a load of kind 'list'. Only the cells that are filled are kept.
+CREATE TABLE list_items (
+    load_id BIGINT NOT NULL,
+    file_row BIGINT NOT NULL,
+    item VARCHAR NOT NULL,
+    cells STRUCT(name VARCHAR, text VARCHAR, number DOUBLE, day DATE)[] NOT NULL
+);
+
+-- Its columns, but for the one of the items' names.
+CREATE TABLE list_columns (
+    load_id BIGINT NOT NULL,
+    place INTEGER NOT NULL,
+    name VARCHAR NOT NULL,  -- Without case, spaces or punctuation.
+    header VARCHAR NOT NULL
+);
 
 DROP VIEW revisions;
+DROP MACRO all_revisions_at;
+DROP MACRO revisions_at;
 DROP TABLE ledger_overlaps;

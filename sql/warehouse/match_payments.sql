@@ -8,7 +8,7 @@ SELECT
 FROM query_table(name);
 
 CREATE OR REPLACE TEMP VIEW booked AS {booked};
-CREATE OR REPLACE TEMP VIEW arrived AS FROM payments WHERE load_id = {load_id};
+CREATE OR REPLACE TEMP VIEW arrived AS FROM keyed_payments WHERE load_id = {load_id};
 
 CREATE OR REPLACE TEMP TABLE arrived_days AS
 SELECT

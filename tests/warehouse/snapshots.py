@@ -13,7 +13,7 @@ def snapshot(workspace, vintage=None, as_of=date(2025, 1, 1)):
     review.ingest(workspace)
     with open_warehouse(workspace, "a test", 5) as connection:
         vintage = vintage or current_vintage(connection)
-        return take_snapshot(connection, load_settings(workspace).series, as_of, vintage)
+        return take_snapshot(connection, load_settings(workspace).sources, as_of, vintage)
 
 
 def values(workspace, vintage=None):

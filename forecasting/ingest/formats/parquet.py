@@ -27,6 +27,8 @@ def parquet_batches(path: Path, time_zone: str | None) -> Iterator[Cells]:
                     columns = [pa.concat_arrays([pa.array([name]), cells]) for name, cells in pairs]
                 done += len(batch)
                 yield Cells(rows, columns)
+            if not done:
+                yield Cells.from_rows(np.zeros(1, int), [names])
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"it is not readable Parquet ({error}). Export it again.") from None
 

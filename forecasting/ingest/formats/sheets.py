@@ -11,7 +11,7 @@ from typing import Any
 
 from forecasting.errors import InputError
 from forecasting.files import UNFINISHED
-from forecasting.ingest.cells import Cells
+from forecasting.ingest.cells import Cells, listed, same_name
 from forecasting.ingest.formats import archive, datev, limits, text, workbook
 from forecasting.ingest.formats.encodings import SAMPLE_BYTES, detect_encoding
 from forecasting.ingest.formats.json_records import json_tables
@@ -35,6 +35,15 @@ class Sheets:
     names: tuple[str, ...] = ()
     """None in a format that holds just one table."""
     hidden: tuple[str, ...] = ()
+    separator: str | None = None
+
+    def named(self, wanted: str) -> str:
+        found = [name for name in self.names if same_name(name, wanted)]
+        if not found:
+            raise InputError(
+                f"there is no sheet '{wanted}'. Set sheet to one of: {listed(self.names)}."
+            )
+        return wanted if wanted in found else found[0]
 
 
 @contextmanager
@@ -84,14 +93,14 @@ def _by_format(path: Path, start: bytes, options: ReadOptions) -> Sheets:
         return _document("JSON", json_tables(_whole(path, encoding)))
     if _MARKUP.match(sample):
         return _document("HTML or XML", markup_tables(_whole(path, encoding)))
-    separator = options.separator or text.detect_separator(sample)
+    separator = options.separator or text.detect_separator(sample, options)
     facts = {"format": "text", "encoding": encoding, "separator": repr(separator)}
 
     def read(_: str) -> Iterator[Cells]:
         with closing(text.text_batches(path, encoding, separator)) as batches:
             yield from datev.datev_batches(batches) if datev.is_datev(sample) else batches
 
-    return Sheets(facts, read)
+    return Sheets(facts, read, separator=separator)
 
 
 def _whole(path: Path, encoding: str) -> str:

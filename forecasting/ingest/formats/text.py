@@ -4,6 +4,7 @@ import csv
 import gc
 import io
 import re
+from collections import Counter
 from collections.abc import Generator, Iterator
 from contextlib import contextmanager
 from itertools import chain, islice
@@ -16,7 +17,8 @@ import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
 from forecasting.errors import InputError
-from forecasting.ingest.cells import BATCH_ROWS, MAX_COLUMNS, Cells, check_width
+from forecasting.ingest.cells import BATCH_ROWS, MAX_COLUMNS, Cells, check_width, is_header_of
+from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.values.dates import spell
 from forecasting.ingest.values.numbers import looks_numeric
 
@@ -28,8 +30,7 @@ _BATCH_CELLS = 2_000_000
 _SEPARATORS = ",;\t| "
 
 
-def detect_separator(sample: str) -> str:
-    """The separator that leaves the most cells reading as dates and numbers."""
+def detect_separator(sample: str, options: ReadOptions) -> str:
     if declared := re.match(r'"?sep=(.)"?\n', sample):
         return declared[1]
     if len(re.findall(r"[\x00-\x08\x0e-\x19]", sample.rstrip("\0"))) > len(sample) / 50:
@@ -37,16 +38,32 @@ def detect_separator(sample: str) -> str:
             "it is not text, a workbook, an archive or Parquet. Export it as CSV or xlsx."
         )
     lines = sample.splitlines()[:_SAMPLE_LINES]
+    return _of_a_list(lines, options.key) if options.kind == "list" else _of_a_series(lines)
+
+
+def _split(lines: list[str], separator: str) -> list[list[str]]:
+    """The lines that it parts."""
+    rows = (next(_reader([line[:2000].replace("\0", "")], separator), ()) for line in lines)
+    return [[cell.strip() for cell in row] for row in rows if len(row) > 1]
+
+
+def _of_a_list(lines: list[str], key: str | None) -> str:
+    """The separator that sets the key's header apart, or else makes the most rows of one width."""
+
+    def score(separator: str) -> tuple[bool, int]:
+        rows = _split(lines, separator)
+        has_key = any(is_header_of(cell, key) for row in rows for cell in row) if key else False
+        return has_key, max(Counter(map(len, rows)).values(), default=0)
+
+    return max(_SEPARATORS[:-1], key=score)
+
+
+def _of_a_series(lines: list[str]) -> str:
+    """The separator that leaves the most cells reading as dates and numbers."""
 
     def score(separator: str) -> int:
-        total = 0
-        for line in lines:
-            row: list[str] = next(_reader([line[:2000].replace("\0", "")], separator), [])
-            if len(cells := [cell.strip() for cell in row]) > 1:
-                total += sum(
-                    3 if (s := spell(c)) and not s.numeric else looks_numeric(c) for c in cells
-                )
-        return total
+        cells = chain.from_iterable(_split(lines, separator))
+        return sum(3 if (s := spell(c)) and not s.numeric else looks_numeric(c) for c in cells)
 
     # Spaces also stand inside dates and numbers, so they separate only where nothing else does.
     best = max(_SEPARATORS[:-1], key=score)

@@ -35,7 +35,7 @@ def table_across(
     if not any(line.cells for line in lines):
         raise NoTableError("it has a header of periods, but no numbers under it.")
     headers = _unpacked(headers, lines) or _without_indentation(headers, lines)
-    lines, naming, subtotals = describe_lines(lines, options.kind != "index", findings)
+    lines, naming, subtotals = describe_lines(lines, options, findings)
 
     by_line = _labels_of(lines, measure)
     long = _a_row_per_period(by_line, lines)

@@ -11,7 +11,7 @@ from forecasting.ingest.layout.value_columns import value_columns
 from forecasting.ingest.ledgers.roles import doubts_about, ledger_details
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.values.patterns import folded
-from forecasting.ingest.values.selection import Condition
+from forecasting.ingest.values.selection import Condition, conditions_of
 
 _DETAILS = ("direction_column", "currency_column", "reference_column", "label_column")
 # They only help to tell payments apart, so a file that has renamed one is still read.
@@ -29,13 +29,21 @@ class Roles:
     spare: list[Column] = field(default_factory=list)
     """The file's columns that have no role."""
 
+    @property
+    def splits(self) -> list[Column]:
+        return [column for key, column in self.details.items() if key.startswith("split_by")]
+
 
 def assign_roles(table: Table, options: ReadOptions) -> Roles:
     columns, where = table.columns, _conditions(table, options)
     if table.is_melted:  # There, value_column names a row.
         options = options.model_copy(update={"value_column": None})
     renamed = _renamed(columns, options)
-    details = _given(columns, options, "split_by", *(s for s in _DETAILS if s not in renamed))
+    details = {
+        f"split_by {place + 1}" if place else "split_by": find_column(name, columns, "split_by")
+        for place, name in enumerate(options.split_keys)
+    }
+    details |= _given(columns, options, *(s for s in _DETAILS if s not in renamed))
     details |= {key: column for key, column in table.fixed.items() if key != "value_column"}
     dates = list(_given(columns, options, "date_column").values()) or table.dated
     known = [*details.values(), *(condition.column for condition in where)]
@@ -77,11 +85,7 @@ def _values(table: Table, free: list[Column], options: ReadOptions) -> dict[str,
 
 
 def _conditions(table: Table, options: ReadOptions) -> list[Condition]:
-    conditions = [
-        Condition(find_column(name, table.columns, key), [v] if isinstance(v, str) else v, key)
-        for key in ("where", "exclude")
-        for name, v in getattr(options, key).items()
-    ]
+    conditions = conditions_of(table.columns, options)
     if table.is_melted and options.value_column:
         conditions += _named_row(table, options.value_column)
     return conditions

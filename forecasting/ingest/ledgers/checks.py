@@ -17,7 +17,7 @@ from forecasting.ingest.ledgers.roles import possible_direction
 from forecasting.ingest.ledgers.signs import SignEvidence
 from forecasting.ingest.ledgers.totals import UNCHECKED
 from forecasting.ingest.options import ReadOptions
-from forecasting.ingest.records import part_names
+from forecasting.ingest.parts import part_names
 
 
 def evidence_columns(table: Table, roles: Roles, options: ReadOptions) -> dict[str, Column]:
@@ -26,9 +26,7 @@ def evidence_columns(table: Table, roles: Roles, options: ReadOptions) -> dict[s
     if not balances or not options.check_totals or table.report:
         return {}
     owners = [*_accounts(table), *(condition.column for condition in roles.where)]
-    owners += [
-        roles.details[key] for key in ("split_by", "currency_column") if key in roles.details
-    ]
+    owners += filter(None, (*roles.splits, roles.details.get("currency_column")))
     return {"balance": balances[0]} | {f"account {n}": column for n, column in enumerate(owners)}
 
 
@@ -65,7 +63,7 @@ class LedgerChecks:
         if not self._check_balance(question) and question:
             raise InputError(f"all its amounts are positive, and {question}")
         self._refuse_whole_journal()
-        if not self.roles.where and "split_by" not in self.roles.details:
+        if not self.roles.where and not self.roles.splits:
             self._question_the_whole(other_result)
 
     def _question_the_whole(self, other_result: tuple[int, float] | None) -> None:
@@ -130,7 +128,7 @@ class LedgerChecks:
             or (open_days and not cut_off)
             or any(column in accounts for column in chosen)
             or sum(abs(total) > 0.011 for total in self._by_part.values()) > cut_off
-            or self.roles.details.get("split_by") in accounts
+            or any(column in accounts for column in self.roles.splits)
         ):
             return
         raise InputError(

@@ -20,7 +20,8 @@ from forecasting.ingest.ledgers.checks import LedgerChecks
 from forecasting.ingest.ledgers.signs import CREDIT, DEBIT, UNKNOWN, UNMARKED, Signs, marks_of
 from forecasting.ingest.ledgers.totals import Amounts, RunningTotals
 from forecasting.ingest.options import ReadOptions
-from forecasting.ingest.records import AMOUNT, FLOW_RECORDS, part_names
+from forecasting.ingest.parts import part_names, split_columns
+from forecasting.ingest.records import AMOUNT, FLOW_RECORDS
 from forecasting.ingest.values.numbers import Numbers, currency_code
 from forecasting.ingest.values.rows import Sort
 from forecasting.ingest.values.scan import Scan
@@ -113,8 +114,8 @@ def _amounts(batch: pa.RecordBatch, columns: list[_Column], signs: Signs) -> Amo
         credits += net * ~is_debit
         debits -= net * is_debit
     # With split_by, a line that is the sum of others is a series that was asked for.
-    is_split = "split_by" in batch.schema.names
-    unnamed = mask(pc.equal(batch["split_by"], "")) if is_split else np.ones(len(batch), bool)
+    blanks = [mask(pc.equal(column, "")) for column in split_columns(batch)]
+    unnamed = np.any(blanks, axis=0) if blanks else np.ones(len(batch), bool)
     rows, sorts, wanted = batch["row"].to_numpy(), batch["sort"].to_numpy(), mask(batch["wanted"])
     return Amounts(rows, sorts, wanted, written, credits, debits, unnamed)
 

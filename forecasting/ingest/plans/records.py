@@ -10,6 +10,7 @@ from forecasting.errors import InputError
 from forecasting.ingest.cells import listed
 from forecasting.ingest.layout.columns import Column
 from forecasting.ingest.options import MissingMonths, ReadOptions
+from forecasting.ingest.parts import Spellings, shown_part
 from forecasting.ingest.records import INDEX_RECORDS
 from forecasting.ingest.values.levels import dated_values, first_clash, refuse_several_series
 from forecasting.ingest.values.scan import Scan
@@ -27,6 +28,9 @@ def plan_records(
 ) -> pa.Table:
     frame = dated_values(scan)
     frame["date"] = first_days(frame["date"].to_numpy())
+    # Two spellings of one ship would each seem to lack the other's months.
+    spellings = Spellings([() if name else None for name in options.split_lists])
+    frame["part"] = frame["part"].map({part: spellings.of(part) for part in frame["part"].unique()})
     # As a spreadsheet stores it, so that a share means the same in a workbook and in its CSV.
     if (shares := frame["value_column"].str.contains("%")).any():
         frame.loc[shares, "value"] /= 100
@@ -43,7 +47,7 @@ def plan_records(
     for part, rows in frame.groupby("part", sort=False):
         whole = every_month(rows[INDEX_RECORDS.names], options.missing_months, end)
         if (lacking := whole["value"].isna()).any():
-            whose = f"'{part}'" if part else "it"
+            whose = f"'{shown_part(str(part))}'" if part else "it"
             month = whole["date"][lacking].iloc[0]
             raise InputError(f"{whose} has no value for {month:%Y-%m}. {SPARSE_REMEDY}")
         parts.append(whole)

@@ -1,6 +1,7 @@
 """Which lines of a report count, so that no series adds a subtotal to its own lines."""
 
 from collections import defaultdict
+from itertools import compress
 
 import numpy as np
 
@@ -11,15 +12,15 @@ from forecasting.ingest.findings import SUBTOTALS
 from forecasting.ingest.layout.columns import unique_name
 from forecasting.ingest.layout.roles import Roles
 from forecasting.ingest.layout.table import Report, Table
+from forecasting.ingest.parts import parts_from
 from forecasting.ingest.reports.subtotals import rounding_unit
-from forecasting.ingest.values.patterns import BLANK
 from forecasting.ingest.values.selection import selected
 
 
 def lines_left_out(table: Table, report: Report, roles: Roles) -> list[int]:
     """The rows of the subtotals that share a series with other lines."""
-    lines, split = report.lines, roles.details.get("split_by")
-    parts = lines.column(split.index).to_pylist() if split else [""] * len(lines)
+    lines, split = report.lines, roles.splits
+    parts = _parts(lines, roles)
     series: dict[str, list[int]] = defaultdict(list)
     for place in np.flatnonzero(_chosen(lines, roles)).tolist():
         series[parts[place]].append(place)
@@ -28,7 +29,7 @@ def lines_left_out(table: Table, report: Report, roles: Roles) -> list[int]:
         for c in roles.where
         if c.column.index < len(lines.columns) and c.column.name != "measure"
     }
-    is_chosen = settings & {"where", "exclude"} or (split and split.index == SECTION)
+    is_chosen = settings & {"where", "exclude"} or any(column.index == SECTION for column in split)
     left_out = []
     for places in series.values():
         totals = [place for place in places if lines.rows[place] in report.subtotals]
@@ -51,11 +52,14 @@ def lines_left_out(table: Table, report: Report, roles: Roles) -> list[int]:
 
 def subtotal_parts(report: Report, roles: Roles, left_out: list[int]) -> set[str]:
     """The `split_by` values that name a subtotal."""
-    if not (split := roles.details.get("split_by")):
-        return set()
     lines = report.lines
     chosen = _chosen(lines, roles) & np.isin(lines.rows, list(report.subtotals - {*left_out}))
-    return {part or BLANK for part in lines.column(split.index).filter(chosen).to_pylist()}
+    return set(compress(_parts(lines, roles), chosen)) - {""}
+
+
+def _parts(lines: Cells, roles: Roles) -> list[str]:
+    columns = [lines.column(column.index) for column in roles.splits]
+    return parts_from(columns).to_pylist() if columns else [""] * len(lines)
 
 
 def _chosen(lines: Cells, roles: Roles) -> np.ndarray:

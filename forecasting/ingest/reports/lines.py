@@ -8,8 +8,9 @@ import numpy as np
 import pyarrow as pa
 
 from forecasting.ingest import vocabulary
-from forecasting.ingest.cells import plain
+from forecasting.ingest.cells import plain, same_name
 from forecasting.ingest.findings import Findings
+from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.reports.subtotals import find_subtotals, sounds_like_total
 from forecasting.ingest.values.numbers import Numbers, looks_numeric
 
@@ -30,17 +31,19 @@ class SheetLine:
 
 
 def describe_lines(
-    rows: list[SheetLine], adds_up: bool, findings: Findings
+    rows: list[SheetLine], options: ReadOptions, findings: Findings
 ) -> tuple[list[SheetLine], int | None, set[int]]:
     """The lines with figures, the place of the label that names them, and the subtotals' rows."""
     _place_under_headings(rows)
     lines = [line for line in rows if line.cells]
     naming = _naming_label(lines)
     _read_values(lines)
-    subtotals = _subtotals(lines, findings) if adds_up else set()
+    subtotals = _subtotals(lines, findings) if options.kind != "index" else set()
     if naming is not None:
         _carry_down_labels(lines, naming)
-        _qualify_repeated_names(lines, naming, subtotals)
+        keys = options.split_keys
+        is_by_section = len(keys) > 1 and any(same_name(key, "section") for key in keys)
+        _qualify_repeated_names(lines, naming, subtotals, is_by_section)
     return lines, naming, subtotals
 
 
@@ -136,9 +139,14 @@ def _carry_down_labels(lines: list[SheetLine], naming: int) -> None:
                 line.path = line.path or tuple(filter(None, line.labels[place : place + 1]))
 
 
-def _qualify_repeated_names(lines: list[SheetLine], naming: int, subtotals: set[int]) -> None:
-    """`Lashing` under both Income and Costs becomes `Income.Lashing` and `Costs.Lashing`."""
-    by_name: dict[str, list[tuple[SheetLine, str]]] = defaultdict(list)
+def _qualify_repeated_names(
+    lines: list[SheetLine], naming: int, subtotals: set[int], is_by_section: bool
+) -> None:
+    """`Lashing` under both Income and Costs becomes `Income.Lashing` and `Costs.Lashing`.
+
+    Where the section is a key of its own, only the headings under it are needed.
+    """
+    by_name: dict[tuple[str, str], list[tuple[SheetLine, str]]] = defaultdict(list)
     next_total = ""
     for line in lines[::-1]:
         if line.number in subtotals:
@@ -146,8 +154,10 @@ def _qualify_repeated_names(lines: list[SheetLine], naming: int, subtotals: set[
         # Lines that differ in another label, such as the vessel, are told apart by that.
         others = any(not looks_numeric(c) for i, c in enumerate(line.labels) if c and i != naming)
         section = ".".join(line.path) or ("" if others else next_total)
-        by_name[plain(line.labels[naming])].append((line, section))
-    for name, namesakes in by_name.items():
+        outer = line.path[0] if is_by_section and line.path else ""
+        section = ".".join(line.path[1:]) if outer else section
+        by_name[outer, plain(line.labels[naming])].append((line, section))
+    for (_, name), namesakes in by_name.items():
         if name and len({section for _, section in namesakes}) > 1:
             for line, section in namesakes:
                 line.labels[naming] = ".".join(filter(None, (section, line.labels[naming])))

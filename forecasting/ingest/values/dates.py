@@ -1,7 +1,7 @@
 """Dates in any usual spelling. The order of day and month is decided once per column."""
 
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from datetime import date, timedelta
 from functools import lru_cache
 from itertools import pairwise
@@ -105,7 +105,21 @@ def read_dates(
 ) -> tuple[dict[str, date], str]:
     """The date of each cell that has one, and a description. `cells` maps to a first row."""
     spelt = {cell: spelling for cell in cells if (spelling := spell(cell))}
-    _refuse_mangled(spelt, cells)
+    if swapped := swapped_date(spelt):
+        raise InputError(
+            f"a spreadsheet seems to have converted only some dates, such as {swapped} in row "
+            f"{cells[swapped]}, swapping day and month. Use the file as it was downloaded."
+        )
+    dates, description = in_one_order(cells, order, is_monthly)
+    _refuse_days_without_years(spelt, dates, cells)
+    return dates, description
+
+
+def in_one_order(
+    cells: Mapping[str, int], order: DateOrder | None, is_monthly: bool = False
+) -> tuple[dict[str, date], str]:
+    """As `read_dates`, for cells that need not be a series."""
+    spelt = {cell: spelling for cell in cells if (spelling := spell(cell))}
     open_cells = [cell for cell, s in spelt.items() if len(s.readings) < 3 or _varies(s)]
     orders = [
         o for o in ([order] if order else ORDERS) if all(o in s.readings for s in spelt.values())
@@ -119,9 +133,7 @@ def read_dates(
     for cell in open_cells:
         if len(rivals := {readings[o][cell]: o for o in orders[::-1]}) > 1:
             raise InputError(_ambiguous(cell, cells[cell], rivals))
-    dates = readings[orders[0]]
-    _refuse_days_without_years(spelt, dates, cells)
-    return dates, _ORDER_NAMES[orders[0]] if open_cells else "unambiguous"
+    return readings[orders[0]], _ORDER_NAMES[orders[0]] if open_cells else "unambiguous"
 
 
 def _ambiguous(cell: str, row: int, rivals: dict[date, DateOrder]) -> str:
@@ -169,16 +181,14 @@ def _no_order_fits(
     return f"{first_against('dmy')}, and {first_against('mdy')}. Write all dates in one order."
 
 
-def _refuse_mangled(spelt: Mapping[str, Spelling], rows: Mapping[str, int]) -> None:
+def swapped_date(cells: Iterable[str]) -> str | None:
     """A spreadsheet in another locale converts the dates that it can, swapping day and month."""
+    spelt = {cell: spelling for cell in cells if (spelling := spell(cell))}
     converted = [cell for cell in spelt if re.fullmatch(r"\d{4}-\d\d-\d\d", cell)]
     left = [s for cell, s in spelt.items() if re.fullmatch(r"\d\d?\D\d\d?\D\d{4}", cell)]
     could_be_swapped = len(converted) > 1 and all(int(cell[-2:]) <= 12 for cell in converted)
-    if could_be_swapped and left and all(len(spelling.readings) == 1 for spelling in left):
-        raise InputError(
-            f"a spreadsheet seems to have converted only some dates, such as {converted[0]} in row "
-            f"{rows[converted[0]]}, swapping day and month. Use the file as it was downloaded."
-        )
+    are_the_rest = left and all(len(spelling.readings) == 1 for spelling in left)
+    return converted[0] if could_be_swapped and are_the_rest else None
 
 
 def _refuse_days_without_years(

@@ -8,7 +8,7 @@ from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
 from forecasting.ingest.cells import listed
 from forecasting.ingest.layout.columns import Column, unique_name
-from forecasting.ingest.records import part_names
+from forecasting.ingest.parts import part_names, shown_part
 from forecasting.ingest.values.numbers import Numbers
 from forecasting.ingest.values.scan import Scan
 
@@ -33,9 +33,8 @@ def dated_values(scan: Scan) -> pd.DataFrame:
     if len(currencies) > 1:
         by_part = numbers.each("currency").to_pandas().groupby(frame["part"])
         if (counts := by_part.nunique()).max() > 1:
-            raise InputError(
-                f"the values of '{counts.idxmax()}' mix currencies. Export them in one."
-            )
+            part = shown_part(str(counts.idxmax()))
+            raise InputError(f"the values of '{part}' mix currencies. Export them in one.")
     return frame
 
 

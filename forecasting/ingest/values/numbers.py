@@ -49,6 +49,8 @@ class Affix(NamedTuple):
     side: str | None = None
     exponent: int = 0
     typed: bool = False
+    is_flagged: bool = False
+    """Letters follow it, which in statistics say that it is provisional or the like."""
 
 
 @lru_cache(maxsize=4096)
@@ -75,6 +77,8 @@ def read_affix(before: str, after: str) -> Affix | None:
             affix = affix._replace(currency=currency)
         elif word in leading or not _STATUS_FLAGS.fullmatch(word):
             return None
+        elif word.isalpha():
+            affix = affix._replace(is_flagged=True)
     return affix
 
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from forecasting.ingest.cells import Cells, distinct, listed
-from forecasting.ingest.layout.columns import Column
+from forecasting.ingest.layout.columns import Column, find_column
+from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.values.patterns import fits, folded
 
 _KEPT_CHOICES = 200
@@ -34,6 +35,14 @@ class Condition:
             for text in texts
         ]
         return np.array(hits, dtype=bool)[index] != (self.setting == "exclude")
+
+
+def conditions_of(columns: list[Column], options: ReadOptions) -> list[Condition]:
+    return [
+        Condition(find_column(name, columns, key), [v] if isinstance(v, str) else v, key)
+        for key in ("where", "exclude")
+        for name, v in getattr(options, key).items()
+    ]
 
 
 def selected(cells: Cells, conditions: list[Condition]) -> np.ndarray:

@@ -1,7 +1,7 @@
 """Compares each load of a ledger with what the loads before it left, and keeps the outcome.
 
-An outcome depends only on those loads and on `covers`. So it is worked out once, and again after
-a withdrawal or a change of that setting. No payment is ever deleted from the warehouse.
+An outcome depends only on those loads, on `covers` and on the keys. So it is worked out once, and
+again after a withdrawal or a change of those. No payment is ever deleted from the warehouse.
 """
 
 from dataclasses import dataclass, field
@@ -76,13 +76,14 @@ class LedgerHistory:
 
 
 def ledger_history(
-    connection: Connection, source: str, covers: Covers | None, vintage: int
+    connection: Connection, source: str, covers: Covers | None, keying: str, vintage: int
 ) -> LedgerHistory:
+    """`keying` is that of `keyed_parts`, which must have been called."""
     stored = {tuple(r[:3]): r[3:] for r in connection.execute(_STORED, [source]).fetchall()}
     history, loads = LedgerHistory(), ledger_loads(connection, source, vintage)
     references = None
     for place, load in enumerate(loads):
-        premise = f"{covers or 'detected'}{', reread' if load.was_reread else ''}"
+        premise = f"{covers or 'detected'}{', reread' if load.was_reread else ''}{keying}"
         key = (history.ids[-1] if history.ids else 0, load.load_id, premise)
         if key not in stored:
             booked = list(history.live.values())

@@ -24,7 +24,8 @@ def replace_restated_days(m: Matching, verdict: Verdict) -> None:
     corrects = m.matches(Match.CHANGED, Match.REVERSED, Match.ALIKE, Match.RENAMED)
     corrects &= m.booked["is_paired"]
     # A `split_by` value that the load lacks has been renamed only if nearly all of it is there.
-    is_renamed = m.count_by("part", corrects) >= 0.8 * m.count_by("part", m.has_month)
+    value = m.lacking_value
+    is_renamed = m.count_by(value, corrects) >= 0.8 * m.count_by(value, m.has_month)
     held = verdict.is_same_ledger & (
         m.is_identical | (corrects & (is_renamed | ~m.is_filtered_out))
     )

@@ -8,6 +8,7 @@ from functools import cached_property
 import pandas as pd
 
 from forecasting.ingest.options import Covers
+from forecasting.ingest.parts import items_of
 from forecasting.resources import sql
 from forecasting.series.calendar import month_of
 from forecasting.warehouse.database import Connection, one_row
@@ -18,7 +19,7 @@ FEW = 3
 _TALLY = """SELECT * EXCLUDE (side, currency, amount) FROM tally ORDER BY date, place"""
 _ARRIVED = "SELECT date, part, sum(payments)::BIGINT AS payments FROM arrived_days GROUP BY ALL"
 _RECURRING = """SELECT count(*) FILTER (places > 1) / greatest(count(*), 1) FROM (
-    SELECT count(DISTINCT (date, part)) AS places FROM payments
+    SELECT count(DISTINCT (date, part)) AS places FROM keyed_payments
     WHERE load_id IN ({}) AND reference <> '' GROUP BY load_id, reference)"""
 _BY_COUNT = """SELECT DISTINCT load_id, date FROM matched SEMI JOIN (
     SELECT {0} FROM booked GROUP BY {0} HAVING count(*) {1}) USING ({0}) WHERE match = ?"""
@@ -84,15 +85,36 @@ class Matching:
         return self.booked["part"].isin(set(self.arrived["part"]))
 
     @cached_property
+    def lacking_value(self) -> pd.Series:
+        """Their part, or the widest of its values that the load lacks, such as the whole vessel."""
+        widest, size = self.booked["part"], self.count_by("part", ~self.has_part)
+        for place, (theirs, own) in enumerate(self._by_key):
+            count = self.count_by(theirs, ~theirs.isin(own))
+            widest, size = widest.where(count <= size, f"{place} " + theirs), size.clip(lower=count)
+        return widest
+
+    @cached_property
+    def _by_key(self) -> list[tuple[pd.Series, set[str]]]:
+        """For each `split_by` column, the booked rows' values and those that the load has."""
+        items = {part: items_of(part) for part in {*self.booked["part"], *self.arrived["part"]}}
+        found = []
+        for place in range(max(map(len, items.values()))):
+            values = {part: "".join(own[place : place + 1]) for part, own in items.items()}
+            found.append((self.booked["part"].map(values), set(self.arrived["part"].map(values))))
+        return found
+
+    @cached_property
     def is_filtered_out(self) -> pd.Series:
         """The load has nothing of their `split_by` value, which has more than a few payments."""
-        return self.count_by("part", ~self.has_part) > FEW
+        return self.count_by(self.lacking_value, ~self.has_part) > FEW
 
     @cached_property
     def is_other_vessels(self) -> pd.Series:
         """The load is a file for one `split_by` value, and these are of the others."""
-        is_for_one = self.arrived["part"].nunique() == 1
-        return self.is_filtered_out & ~self.is_namesake & is_for_one
+        is_other = pd.Series(False, self.booked.index)
+        for theirs, own in self._by_key:
+            is_other |= ~theirs.isin(own) & (len(own) == 1)
+        return self.is_filtered_out & ~self.is_namesake & is_other
 
     @cached_property
     def months(self) -> pd.Series:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from forecasting.errors import InputError
 from forecasting.ingest.cells import listed
+from forecasting.ingest.parts import Spellings, items_of, part_of
 from forecasting.ingest.values.patterns import fits
 from forecasting.series.calendar import first_days, month_numbers
 from forecasting.warehouse.database import Connection
@@ -54,6 +55,7 @@ def ledger_series(
     as_of: date,
     rates: Mapping[str, pd.DataFrame],
     subtotals: set[str],
+    spellings: Spellings,
 ) -> Ledger:
     """`subtotals` are the parts that no group may take in."""
     counted = f"FROM ({history.counted_payments()}) WHERE date < ?"
@@ -73,6 +75,7 @@ def ledger_series(
         for rows in (ledger, largest)
     )
     changed = _on_own_side(changes_by_side(connection, history.ids, as_of), source)
+    changed = changed.assign(part=changed["part"].map(spellings.of))
     changes = _as_series(_roughly_converted(changed, source, rates), name, source, groups)
 
     gaps, parts = set(), ledger["part"][days.index]  # As they were before any grouping.
@@ -87,11 +90,14 @@ def ledger_series(
         notices += [
             Notice(name, id_, "coverage", "warning", w) for w in own_warnings for id_ in whose
         ]
-    for group in source.groups.keys() - set(groups.values()):
-        detail = f"groups.{group} fits none of {listed(sorted(groups))}. Correct its patterns."
+    values, grouped = (
+        {i for p in own for i in items_of(p)[-1:]} for own in (groups, groups.values())
+    )
+    for group in source.groups.keys() - grouped:
+        detail = f"groups.{group} fits none of {listed(sorted(values))}. Correct its patterns."
         notices.append(Notice(name, None, "reading", "warning", detail))
 
-    series = days.drop_duplicates("series_id")[SERIES_COLUMNS]
+    series = days[SERIES_COLUMNS].drop_duplicates()
     end = max(sub.last_day for sub in subs)
     days = pd.concat([days, _covering_zeros(days, ledger["date"], end)])
     totals = days.groupby(["series_id", "date"], as_index=False).agg(
@@ -114,9 +120,10 @@ def _by_month(changes: pd.DataFrame) -> pd.DataFrame:
 
 
 def _group_of(part: str, source: SourceOptions) -> str:
-    """The first group that it fits; else it stays a series of its own."""
-    groups = source.groups.items()
-    return next((name for name, patterns in groups if any(fits(part, p) for p in patterns)), part)
+    """With the first group that its last value fits; else it stays a series of its own."""
+    *others, last = items_of(part) or [""]
+    found = (name for name, own in source.groups.items() if any(fits(last, p) for p in own))
+    return part_of([*others, next(found, last)])
 
 
 def _on_own_side(rows: pd.DataFrame, source: SourceOptions) -> pd.DataFrame:

@@ -42,7 +42,7 @@ def replace_period(m: Matching, verdict: Verdict) -> None:
     # A few payments that are dated far back do not stand for the months between.
     arrived = m.arrived.groupby(m.arrived["date"].dt.to_period("M"))["payments"].sum()
     is_thin = 5 * m.months.map(arrived).fillna(0) < m.count_by(m.months, rows)
-    is_absent = m.is_filtered_out & (m.count_by("part", rows) > FEW)
+    is_absent = m.is_filtered_out & (m.count_by(m.lacking_value, rows) > FEW)
     verdict.keep(rows & (is_thin | is_absent) & ~m.is_other_vessels, Doubt.LACKING)
     rows = (rows | beyond) & ~is_thin & ~is_absent & ~m.is_other_vessels
     _replace(m, verdict, rows, beyond | _is_unheard_of(m, verdict, rows))
@@ -72,7 +72,7 @@ def _is_unheard_of(m: Matching, verdict: Verdict, rows: pd.Series) -> pd.Series:
     """Whole files, `split_by` values and months, of which the load has nothing."""
     return (
         (~verdict.is_same_ledger & (verdict.is_separate | (not verdict.ends.any())))
-        | (m.count_by("part", rows & ~m.has_part) > FEW)
+        | (m.count_by(m.lacking_value, rows & ~m.has_part) > FEW)
         | (m.count_by(m.months, rows & ~m.has_month) > FEW)
     )
 

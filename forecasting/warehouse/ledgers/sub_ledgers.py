@@ -114,7 +114,7 @@ def _linked_by_parts(
     """Files that share a `split_by` value go together: each speaks for the others' values too."""
     if len(ids) == 1 or ledger["part"].nunique() == 1:
         return [(set(ids), set(ledger["part"]))]
-    query = """SELECT load_id, list(DISTINCT part) FROM payments
+    query = """SELECT load_id, list(DISTINCT part) FROM keyed_payments
         WHERE load_id IN (SELECT unnest(?)) AND date < ? GROUP BY load_id ORDER BY load_id"""
     groups: list[tuple[set[int], set[str]]] = []
     for load_id, names in connection.execute(query, [ids, as_of]).fetchall():

@@ -1,0 +1,1 @@
+"""Lists of items, such as ships or charters: a row for each, under a header."""

@@ -1,0 +1,213 @@
+"""Lists at a vintage: which loads hold their items, and what is wrong between their files."""
+
+import re
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field
+from fnmatch import fnmatch
+from itertools import combinations
+from pathlib import PurePath
+
+import pandas as pd
+
+from forecasting.ingest.cells import listed, plain
+from forecasting.ingest.curves.quote_day import days_in
+from forecasting.ingest.values.dates import month_of
+from forecasting.names import plain_item
+from forecasting.warehouse.database import Connection, transaction
+from forecasting.warehouse.ledgers.loads import listed_ids
+from forecasting.warehouse.notices import Notice
+from forecasting.warehouse.options import SourceOptions
+
+_LOADS = """SELECT load_id, file, fetched, read_options,
+        (SELECT list((item, file_row) ORDER BY file_row) FROM list_items WHERE load_id = l.load_id),
+        (SELECT list((name, header) ORDER BY place) FROM list_columns WHERE load_id = l.load_id)
+    FROM loads_at(?) AS l WHERE source = ? AND kind = 'list' AND refusal IS NULL ORDER BY load_id"""
+_COLUMNS = """SELECT source, name, arg_max(header, load_id) AS header
+    FROM list_columns JOIN loads USING (load_id) WHERE load_id IN ({})
+    GROUP BY source, name ORDER BY min((load_id, place))"""
+_CELLS = """SELECT source, item, file, file_row, load_id, cell.*
+    FROM (SELECT *, unnest(if(len(cells) > 0, cells, [NULL])) AS cell FROM list_items)
+    JOIN loads USING (load_id) WHERE load_id IN ({}) ORDER BY load_id, file_row, cell.name"""
+_ABSENT = (
+    "it has left the list's other files, and its items still count. Put it back, or if they are "
+    "gone, leave it out of files in the settings, or withdraw its loads."
+)
+# What a copy's name may gain, beside a date or a number.
+_VERSION_WORDS = frozenset(("v", "q", "rev", "version", "copy", "of", "new", "old", "final"))
+
+
+@dataclass(frozen=True)
+class Lists:
+    columns: pd.DataFrame
+    cells: pd.DataFrame
+    names: dict[str, list[str]]
+    """Each list's items."""
+    loads: list[int]
+    faults: list[tuple[str, str]]
+    notices: list[Notice]
+
+
+@dataclass(frozen=True)
+class _Load:
+    load_id: int
+    file: str
+    read_options: str
+    items: dict[str, tuple[str, int]]
+    """Each with its row, by its plain name."""
+    headers: dict[str, str]
+    replaced: list["_Load"] = field(default_factory=list)
+    """The other files of which it is a newer copy."""
+
+    def __str__(self) -> str:
+        return f"{self.file} (load {self.load_id})"
+
+
+def lists_at(
+    connection: Connection,
+    sources: Mapping[str, SourceOptions],
+    vintage: int,
+    refused: Collection[str] = (),
+) -> Lists:
+    """`refused` are those that have their fault already."""
+    counted, faults, notices = {}, list[tuple[str, str]](), list[Notice]()
+    for name, source in sources.items():
+        if source.kind == "list":
+            counted[name] = loads = _counted(_loads(connection, name, source, vintage), source)
+            faults += [(name, fault) for fault in _faults(loads, source) if name not in refused]
+            notices += [
+                Notice(name, None, "list_files", "warning", detail, passed)
+                for detail, passed in _remarks(loads, source)
+            ]
+    ids = [load.load_id for loads in counted.values() for load in loads]
+    columns, cells = (
+        connection.execute(q.format(listed_ids(ids))).df() for q in (_COLUMNS, _CELLS)
+    )
+    names = {
+        name: [item for load in loads for item, _ in load.items.values()]
+        for name, loads in counted.items()
+    }
+    return Lists(columns, cells, names, ids, faults, notices)
+
+
+def note_absent_files(connection: Connection, name: str, present: list[str]) -> None:
+    """A loaded file may be archived. But beside others that stay, it may have been meant to go."""
+    loads = "SELECT load_id FROM loads WHERE source = $name"
+    given = {"name": name, "detail": _ABSENT}
+    with transaction(connection):
+        query = f"DELETE FROM load_notes WHERE detail = $detail AND load_id IN ({loads})"
+        connection.execute(query, given)
+        if present:
+            query = f"""INSERT INTO load_notes SELECT load_id, 'list_files', false, $detail
+                FROM ({loads} AND NOT list_contains($present, file))"""
+            connection.execute(query, given | {"present": present})
+
+
+def _loads(connection: Connection, name: str, source: SourceOptions, vintage: int) -> list[_Load]:
+    """Those from where the settings now say."""
+    loads = [
+        _Load(
+            load_id, file, key, {plain_item(i): (i, row) for i, row in items or ()}, dict(own or ())
+        )
+        for load_id, file, fetched, key, items, own in connection.execute(
+            _LOADS, [vintage, name]
+        ).fetchall()
+        if fetched == source.is_fetched and (fetched or _is_among(file, source.files))
+    ]
+    return loads[-1:] if source.is_fetched else loads
+
+
+def _is_among(file: str, patterns: list[str]) -> bool:
+    """A file in the workspace is stored by its path from there, whatever found it."""
+    return any(
+        fnmatch(file, pattern)
+        or (PurePath(pattern).is_absolute() and not PurePath(file).is_absolute())
+        for pattern in (PurePath(own).as_posix().replace("**/", "*") for own in patterns)
+    )
+
+
+def _counted(loads: list[_Load], source: SourceOptions) -> list[_Load]:
+    """A load takes the place of its file's last version, and of any file that it is a copy of."""
+    current: list[_Load] = []
+    for load in loads:
+        others = [old for old in current if old.file != load.file]
+        load.replaced.extend(old for old in others if _is_copy(load, old, source))
+        current = [*(old for old in others if old not in load.replaced), load]
+    return current
+
+
+def _is_copy(new: _Load, old: _Load, source: SourceOptions) -> bool:
+    shared, sizes = len(new.items.keys() & old.items.keys()), (len(new.items), len(old.items))
+    if not shared or _are_named_apart(new, old, source):
+        return False
+    return 2 * shared > max(sizes) or (_stem(new) == _stem(old) and 2 * shared >= min(sizes))
+
+
+def _are_named_apart(one: _Load, other: _Load, source: SourceOptions) -> bool:
+    return {one.file, other.file} <= {PurePath(pattern).as_posix() for pattern in source.files}
+
+
+def _stem(load: _Load) -> list[str]:
+    """Its name without a date or a version."""
+    words = re.findall(r"[^\W\d]+", plain(PurePath(load.file).stem))
+    return [word for word in words if word not in _VERSION_WORDS and not month_of(word)]
+
+
+def _edition(load: _Load) -> tuple[list[object], list[int]]:
+    """Later for the later of two names with one stem."""
+    name = PurePath(load.file).stem
+    numbers = list(map(int, re.findall(r"\d+", name)))
+    months = [month for word in re.findall(r"[^\W\d_]+", name) if (month := month_of(word))]
+    years = [number for number in numbers if number > 1900]
+    return [*sorted(days_in(name))[:1]], [*years, *months, *numbers]
+
+
+def _faults(loads: list[_Load], source: SourceOptions) -> Iterator[str]:
+    if not loads and source.is_fetched:
+        yield "it has no load. Correct its url or database, and run `freightcast ingest`."
+    elif not loads:
+        yield (
+            f"it has no load from {', '.join(source.files)}. Add that file, correct files, or undo "
+            "its withdrawal."
+        )
+    for load in (load for load in loads if load.read_options != source.reading_key()):
+        yield f"{load} was read with other settings. Put the file back into the inbox."
+    for one, other in combinations(loads, 2):
+        for name in [name for name in other.items if name in one.items][:1]:
+            (item, row), (_, first) = other.items[name], one.items[name]
+            yield (
+                f"{other.file} row {row} ({item}) repeats the item of {one.file} row {first}. Keep "
+                f"it in one of them. If {one.file} is outdated, withdraw load {one.load_id}."
+            )
+
+
+def _remarks(loads: list[_Load], source: SourceOptions) -> Iterator[tuple[str, bool]]:
+    """Each with whether it is harmless."""
+    for load in loads:
+        for old in load.replaced:
+            gone = [item for name, (item, _) in old.items.items() if name not in load.items]
+            said = f"{load} takes the place of {old}" + (
+                f", without {listed(gone)}." if gone else "."
+            )
+            if _stem(load) == _stem(old) and _edition(load) < _edition(old):
+                yield f"{said} Its name seems older. If it is, withdraw load {load.load_id}.", False
+            elif _stem(load) != _stem(old) and gone:
+                yield f"{said} If both should count, keep each item in just one of them.", False
+            else:
+                yield said, True
+    for one, other in combinations(loads, 2):
+        if _stem(one) == _stem(other) and not _are_named_apart(one, other, source):
+            detail = (
+                f"{one} and {other} both count, though their names are alike. If the first is "
+                "outdated, withdraw it. If both are meant, name each of them in files."
+            )
+            yield detail, False
+        own, theirs = (
+            [h for n, h in a.headers.items() if n not in b.headers]
+            for a, b in ((one, other), (other, one))
+        )
+        if own and theirs:
+            detail = (
+                f"only {one.file} has {listed(own)}, and only {other.file} has {listed(theirs)}. "
+                "The other file's items are empty there. Give both the same columns."
+            )
+            yield detail, False

@@ -1,0 +1,105 @@
+"""Stored parts as today's settings have them: by today's keys, and spelled as their lists are.
+
+A load keeps what its file said. Whatever tells series apart reads the views `keyed_<table>`.
+"""
+
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import pyarrow as pa
+
+from forecasting.ingest.options import ReadOptions
+from forecasting.ingest.parts import Spellings, items_of, part_of
+from forecasting.ingest.values.patterns import BLANK
+from forecasting.names import plain_column
+from forecasting.warehouse.database import Connection
+from forecasting.warehouse.ledgers.loads import listed_ids
+from forecasting.warehouse.options import SourceOptions
+
+_TABLES = {"flow": "payments", "index": "index_values", "plan": "index_values"}
+_LOADS = """SELECT load_id, read_options FROM loads
+    WHERE source = ? AND kind = ? AND refusal IS NULL AND load_id <= ?"""
+# The newest load that counts comes first, since it spells what no list has.
+_PARTS = """SELECT part, list(load_id) FROM (
+        SELECT load_id, part, min(file_row) AS file_row FROM {table}
+        WHERE load_id IN ({loads}) GROUP BY ALL)
+    LEFT JOIN (SELECT load_id, true AS counts FROM loads_at(?)) USING (load_id)
+    GROUP BY part ORDER BY max((counts IS NOT NULL, load_id, -file_row)) DESC, part"""
+_RESPELLED = """CREATE OR REPLACE TEMP TABLE respelled AS
+    SELECT unnest(loads) AS load_id, part, keyed FROM changed_parts"""
+_KEYED = """SELECT own.* REPLACE (coalesce(keyed, part) AS part)
+    FROM {} AS own LEFT JOIN respelled USING (load_id, part)"""
+_CHANGES = pa.schema([("loads", pa.list_(pa.int64())), ("part", "string"), ("keyed", "string")])
+
+
+@dataclass(frozen=True)
+class Keying:
+    spellings: Spellings
+    description: str = ""
+    """All that decides which stored parts are one series. Empty where they stay as they are."""
+    lacking: frozenset[int] = frozenset()
+    """The loads that were read without one of today's keys."""
+
+
+def keyed_parts(
+    connection: Connection,
+    sources: Mapping[str, SourceOptions],
+    items: Mapping[str, Iterable[str]],
+    vintage: int,
+) -> dict[str, Keying]:
+    """Makes the views. `items` has each list's names."""
+    keyings, changes = {}, list[dict[str, object]]()
+    for name, source in sources.items():
+        if source.kind in _TABLES:
+            keyings[name], own = _keying(connection, name, source, items, vintage)
+            changes += own
+    connection.register("changed_parts", pa.Table.from_pylist(changes, _CHANGES))
+    connection.execute(_RESPELLED)
+    connection.unregister("changed_parts")
+    for table in ("payments", "index_values", "subtotals"):
+        query = _KEYED.format(table) if changes else f"FROM {table}"
+        connection.execute(f"CREATE OR REPLACE TEMP VIEW keyed_{table} AS {query}")
+    return keyings
+
+
+def _keying(
+    connection: Connection,
+    name: str,
+    source: SourceOptions,
+    items: Mapping[str, Iterable[str]],
+    vintage: int,
+) -> tuple[Keying, list[dict[str, object]]]:
+    keys = list(map(plain_column, source.split_keys))
+    spellings = Spellings([items.get(own, ()) if own else None for own in source.split_lists])
+    read_by = {
+        load_id: _keys_in(options)
+        for load_id, options in connection.execute(_LOADS, [name, source.kind, vintage]).fetchall()
+    }
+    # A lone column may just have been renamed.
+    others = {i: own for i, own in read_by.items() if own != keys and max(len(own), len(keys)) > 1}
+    if not others and not any(source.split_lists):
+        return Keying(spellings, f", by {keys}" if len(keys) > 1 else ""), []
+    changes: list[dict[str, object]] = []
+    query = _PARTS.format(table=_TABLES[source.kind], loads=listed_ids(read_by))
+    for part, loads in connection.execute(query, [vintage]).fetchall():
+        by_layout: dict[str, list[int]] = {}
+        for load_id in loads:
+            own = _rearranged(part, others[load_id], keys) if load_id in others else part
+            by_layout.setdefault(own, []).append(load_id)
+        for own, ids in by_layout.items():
+            if (keyed := spellings.of(own)) != part:
+                changes.append({"loads": ids, "part": part, "keyed": keyed})
+    lacking = frozenset(load_id for load_id, own in others.items() if set(keys) - set(own))
+    description = f", by {keys} of the lists {source.split_lists}"
+    return Keying(spellings, description, lacking), changes
+
+
+def _keys_in(read_options: str) -> list[str]:
+    given = {"kind": "flow", "split_by": json.loads(read_options).get("split_by")}
+    return list(map(plain_column, ReadOptions.model_validate(given).split_keys))
+
+
+def _rearranged(part: str, read_by: list[str], keys: list[str]) -> str:
+    items = dict(zip(read_by, items_of(part), strict=False))
+    return part_of(items.get(key, BLANK) for key in keys)
