@@ -6,7 +6,7 @@ import signal
 import sys
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -68,11 +68,18 @@ def demo(folder: Folder = Path("demo")) -> None:
 
 
 @app.command()
-def init(folder: Folder) -> None:
-    """Make an empty workspace."""
-    from forecasting.commands.initialise import initialise
+def init(
+    folder: Folder,
+    example: Annotated[
+        Literal["fleet", "shipper"] | None,
+        typer.Option(help="Start from it, with simulated workbooks."),
+    ] = None,
+) -> None:
+    """Make a workspace, empty or from an example."""
+    from forecasting.commands.initialise import initialise, start_from_example
 
-    print(initialise(Workspace.at(folder)))
+    workspace = Workspace.at(folder)
+    print(start_from_example(workspace, example) if example else initialise(workspace))
 
 
 @app.command()

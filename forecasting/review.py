@@ -99,16 +99,13 @@ def rehearse_budget(workspace: Workspace) -> list[CheckRow] | None:
                 for path in workspace.warehouse.glob("warehouse.duckdb*"):
                     shutil.copyfile(path, trial.warehouse / path.name)
         with open_warehouse(trial, "a check", 0) as connection:
-            in_files = {name: own for name, own in settings.series.items() if not own.is_fetched}
+            in_files = {name: own for name, own in settings.sources.items() if not own.is_fetched}
             load_sources(connection, trial, in_files)
             loads = list_loads(connection, current_vintage(connection))
-        if (
-            settings.series.keys()
-            - in_files.keys()
-            - set(loads["source"][loads["status"] == "loaded"])
-        ):
+        if settings.sources.keys() - {*in_files, *loads["source"][loads["status"] == "loaded"]}:
             return None
         _freeze(run := Run.named_for(trial, today()), today())
+        require_lists(run)
         return validating.Checks(RunData(run)).budget.rehearsal()
 
 

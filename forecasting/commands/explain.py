@@ -13,7 +13,7 @@ from forecasting.reports.lines import Line, Row
 from forecasting.reports.pack import Pack, grouped
 from forecasting.workspace import Workspace
 
-_MOST_PARTS, _MOST_ROWS = 40, 12
+_MOST_PARTS, _MOST_ROWS, _MOST_IDLE = 40, 12, 2
 _TABLES = (
     *("runs", "series", "series_parts", "series_keys", "series_cells", "budget_totals"),
     *("observations", "adjustments", "curve_strips", "covenant_tests"),
@@ -70,6 +70,11 @@ class _Explanation:
 
     def of_parts(self, parts: list[tuple[int | None, Line]], depth: int | None) -> Iterator[str]:
         """`depth` levels below these, or all."""
+        idle = [p for p in parts if p[0] and p[1].keys and self._total(p[1]).get("mean") == 0]
+        if len(idle) > _MOST_IDLE:
+            yield from self.of_parts([part for part in parts if part not in idle], depth)
+            yield f"and {len(idle):,} lines that are zero in that year"
+            return
         if len(parts) > _MOST_PARTS:
             parts = sorted(parts, key=lambda part: -abs(self._total(part[1]).get("mean") or 0))
         for sign, line in parts[:_MOST_PARTS]:
@@ -156,7 +161,7 @@ class _Explanation:
             (rows if not own or line.role != "plan" else [], "in all"),
         ):
             for found in list(grouped(shown, "file", "load_id").values())[-_MOST_ROWS:]:
-                first = ", each month's first payment" if line.kind == "flow" else ""
+                first = " (each month's first row)" if line.kind == "flow" else ""
                 yield f"{what}: {_place(found[0], [row['file_row'] for row in found])}{first}"
         for strip in self._pack.rows("curve_strips", spot=line.series_id)[:1]:
             yield f"with the curve {strip['series_id']} of {strip['quoted_on']}"

@@ -1,9 +1,15 @@
 """`freightcast init`."""
 
+from datetime import date
 from importlib.resources import files
 
 from forecasting.errors import SettingsError
 from forecasting.workspace import Workspace
+
+_EXAMPLE_HEADER = """\
+# Started from an example by `freightcast init`. Every workbook and market in inbox/ is simulated.
+# Once they are your own, delete warehouse/ and published/, which still hold the simulated figures.
+"""
 
 
 def sample_settings(name: str) -> str:
@@ -27,4 +33,25 @@ def initialise(workspace: Workspace) -> str:
         f"  1. Put your files in {workspace.inbox}.\n"
         f"  2. Run `freightcast inspect FILE`, and paste its block into freightcast.toml.\n"
         f"  3. Run `freightcast check {workspace.root}`, then `freightcast run {workspace.root}`."
+    )
+
+
+def start_from_example(workspace: Workspace, name: str) -> str:
+    """With its dates moved to this year, so that it can be reviewed at once."""
+    import tomlkit
+
+    from forecasting.commands.examples import Example
+
+    example = Example(name, date.today().year, date.today())
+    create_workspace(workspace, f"{_EXAMPLE_HEADER}{tomlkit.dumps(example.settings())}")
+    example.write_inputs(workspace.inbox)
+    workbooks = ", ".join(sorted(path.name for path in workspace.inbox.glob("*.xlsx")))
+    return (
+        f"Made {workspace.root}, with simulated data. Next:\n"
+        f"  1. See it work with `freightcast run {workspace.root}`.\n"
+        f"  2. In {workspace.inbox}, overwrite the rows of {workbooks}.\n"
+        "  3. In freightcast.toml, name your own market files in place of the simulated ones, and\n"
+        "     give your own title, plans, opening balances, targets and scenarios.\n"
+        "  4. Delete the folders warehouse and published, which hold the simulated figures.\n"
+        f"  5. Run `freightcast check {workspace.root}`, and the review again."
     )

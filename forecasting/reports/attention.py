@@ -61,7 +61,9 @@ def data_notes(pack: Pack) -> list[Item]:
             items.append(Item("Recognised", name, line.note))
         for row in spikes.get(name, []):
             day = row["date"]
-            if 12 * (as_of.year - day.year) + as_of.month - day.month <= _RECENT_MONTHS:
+            is_recent = 12 * (as_of.year - day.year) + as_of.month - day.month <= _RECENT_MONTHS
+            # On a fixed amount even a yearly rise counts as a spike.
+            if is_recent and abs(row["value"] - row["trend"]) > 0.1 * abs(row["trend"]):
                 text = f"{day:%B %Y} was {with_unit(row['value'], line.unit)}."
                 items.append(Item("Unusual month", name, text))
     return items
@@ -106,12 +108,14 @@ def _floor_risk(pack: Pack, line: Line) -> Iterator[Item]:
 
 
 def _covenant_risk(covenant: Covenant) -> Iterator[Item]:
-    until, tightest = covenant.tests[-1]["test_date"], covenant.tightest
+    until = covenant.tests[-1]["test_date"]
     if covenant.any_breach >= _FLOOR_RISK:
+        failing = covenant.first_expected_breach
+        named = failing or covenant.tightest
         text = (
             f"The chance of a breach by {until:%B %Y} is {chance(covenant.any_breach)}. "
-            f"{tightest['test_date']:%B %Y} is most at risk, with {amount(tightest['mean'])} "
-            f"expected against {limit_in_words(tightest)}."
+            f"{named['test_date']:%B %Y} is {'the first to fail' if failing else 'most at risk'}, "
+            f"with {covenant.figure(named['mean'])} expected against {limit_in_words(named)}."
         )
         yield Item(
             "Covenant at risk", covenant.name, text, covenant.any_breach >= _SERIOUS_FLOOR_RISK

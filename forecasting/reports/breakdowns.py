@@ -52,7 +52,8 @@ def breakdowns(pack: Pack) -> list[Breakdown]:
             tables.append(
                 Breakdown(key, columns, items[:_MOST_ITEMS], max(len(items) - _MOST_ITEMS, 0))
             )
-    return sorted(tables, key=lambda table: -len(table.columns))[:_MOST_KEYS]
+    tables.sort(key=lambda table: (-len(table.columns), -abs(table.columns[0].total or 0)))
+    return tables[:_MOST_KEYS]
 
 
 def _column(pack: Pack, block: str, lines: list[tuple[str, Line]]) -> Column | None:

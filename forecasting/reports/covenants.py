@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from forecasting.reports.formats import amount
+from forecasting.reports.formats import Scale, amount
 from forecasting.reports.lines import Row
 from forecasting.reports.pack import Pack, grouped
 
@@ -36,6 +36,20 @@ class Covenant(NamedTuple):
             return test["probability_of_breach"], -room
 
         return max(self.tests, key=nearness)
+
+    @property
+    def first_expected_breach(self) -> Row | None:
+        def is_beyond(test: Row) -> bool:
+            side = 1 if test["at_least"] is None else -1
+            return test["mean"] is None or side * (test["mean"] - limit_of(test)) > 0
+
+        likely = (test for test in self.tests if test["probability_of_breach"] >= 0.5)
+        return next(filter(is_beyond, likely), None)
+
+    def figure(self, value: float | None) -> str:
+        """A ratio has the decimals of its limit."""
+        limit = abs(limit_of(self.tests[0]))
+        return Scale.in_full(limit).amount(value) if 0 < limit < 1000 else amount(value)
 
     @property
     def shown(self) -> list[Row]:

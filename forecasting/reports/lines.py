@@ -1,6 +1,7 @@
 """A series as the reader meets it: its title, its years and its parts, and how much it matters."""
 
 import tomllib
+from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -36,7 +37,7 @@ class Line:
     parts: list[tuple[int, "Line"]] = field(default_factory=list)
     """What a sum or a balance adds and subtracts, each with its sign."""
     is_used: bool = False
-    """Whether a sum or a formula is built on it."""
+    """Whether a flow is built on it."""
 
     @property
     def now(self) -> Row:
@@ -107,9 +108,11 @@ def lines_by_importance(
         if line := lines.get(row["series_id"]):
             line.keys[row["key"]] = row["item"]
             line.is_detail = line.role == "derived"
+    uses: dict[str, set[str]] = defaultdict(set)
     for row in parts:
         if (whole := lines.get(row["series_id"])) and (part := lines.get(row["part"])):
-            part.is_used = True
+            part.is_used |= whole.kind == "flow" or whole.block == part.block
+            uses[whole.block].add(part.block)
             part.is_detail |= whole.is_detail and bool(part.keys) and part.kind != "index"
             if row["sign"]:
                 whole.parts.append((row["sign"], part))
@@ -122,7 +125,9 @@ def lines_by_importance(
     ]
     largest = set(sorted(flows, key=lambda line: -line.size)[:_LARGEST_FLOWS])
 
-    def place(line: Line) -> tuple[int, float]:
+    flow_blocks = {line.block for line in lines.values() if line.kind == "flow"}
+
+    def place(line: Line) -> tuple[float, ...]:
         if line.has_target:
             return 0, targets.get(line.series_id, len(targets))
         if line.has_floor:
@@ -131,13 +136,28 @@ def lines_by_importance(
             return 9, -line.size
         if line.is_planned:
             return 8, -line.size
+        if line.role == "derived" and (line.kind == "balance" or not line.is_used):
+            return 2, -_breadth(line.block, uses, flow_blocks), line.kind != "flow", -line.size
         if line.role == "derived":
-            return (2 if not line.is_used else 3 if line.is_sum else 4), -line.size
+            return (3 if line.is_sum else 4), -line.size
         if line.is_market:
             return 6, 0
         return (5 if line in largest else 7), -line.size
 
     return {line.series_id: line for line in sorted(lines.values(), key=place)}
+
+
+def _breadth(block: str, uses: dict[str, set[str]], flows: set[str]) -> int:
+    """How many blocks a flow is built on: a result has more than a memo line, however large.
+
+    A balance or a ratio counts as the broadest flow that it uses.
+    """
+    if block not in flows:
+        return max((_breadth(part, uses, flows) for part in uses[block] & flows), default=0)
+    found, new = {block}, {block}
+    while new := {part for own in new & flows for part in uses[own]} - found:
+        found |= new
+    return len(found)
 
 
 def _line(row: Row) -> Line:

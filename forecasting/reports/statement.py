@@ -12,6 +12,7 @@ from forecasting.reports.pack import Pack, grouped
 _ROWS_ON_A_PAGE = 44
 # The most lines under one total, and the most levels: the first pair that fits a page is taken.
 _CUTS = ((_ROWS_ON_A_PAGE, 9), (20, 9), (12, 9), (8, 9), (5, 9), (8, 2), (5, 2), (8, 1), (8, 0))
+_APART = 2000
 _ADDITIVE = ("mean", "actual_to_date", "year_before", "previous_mean")
 
 
@@ -80,15 +81,23 @@ def statement(pack: Pack, in_detail: bool) -> list[Section]:
         for _, part in line.parts
         if in_detail or not part.is_detail
     }
-    sections: dict[tuple[int, str | None, bool], list[Entry]] = {}
+    sections: dict[tuple[int, str | None, bool, bool], list[Entry]] = {}
+    largest = max((line.size for line in lines if line.unit is None), default=0)
     for line in sorted(lines, key=lambda line: not line.is_sum):
         if line not in placed:
             is_summed = line.aggregation != "mean"
-            key = (min(line.years), line.unit if is_summed else None, is_summed)
-            sections.setdefault(key, []).append(entry_of(line))
+            entry = entry_of(line)
+            # Days that have no unit must not be rounded like the money beside them.
+            size = max(own.size for _, own in entry.walk())
+            is_count = is_summed and line.unit is None and 0 < size * _APART < largest
+            key = (min(line.years), line.unit if is_summed else None, is_summed, is_count)
+            sections.setdefault(key, []).append(entry)
     lead = pack.lead
     return sorted(
-        (Section(*key, entries) for key, entries in sections.items()),
+        (
+            Section(*key[:3], entries)
+            for key, entries in sorted(sections.items(), key=lambda s: s[0][3])
+        ),
         key=lambda s: (s.year != min(lead.years), -s.year, not s.is_summed, s.unit != lead.unit),
     )
 

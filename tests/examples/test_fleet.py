@@ -1,29 +1,27 @@
 """examples/fleet, its guide, and the demo that is made from it."""
 
 import re
-import shutil
 import tomllib
 from datetime import date
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from forecasting import review
+from forecasting.budget.periods import Period
 from forecasting.commands.demo import demo_settings, run_demo
 from forecasting.commands.initialise import create_workspace
 from forecasting.commands.results import run_summary
+from forecasting.pipeline import budget
+from forecasting.series.calendar import month_of
 from forecasting.workspace import Workspace
-from tests.support import PROJECT, reference_path
+from tests.examples.running import on_real_markets, quick
+from tests.support import PROJECT
 from tests.workspaces import block, index_file, make_workspace, table_of
 
 FLEET = PROJECT / "examples" / "fleet"
 SETTINGS = (FLEET / "freightcast.toml").read_text(encoding="utf-8")
-
-
-def quick(settings):
-    """The budget does not depend on the backtest, or on the models beside the headline."""
-    settings = settings.replace("backtest_years = 6", "backtest_years = 0")
-    return settings.replace("[series.panamax]\n", '[series.panamax]\nmodels = ["headline"]\n')
 
 
 def leaves(value, path=()):
@@ -39,46 +37,89 @@ def test_the_guides_snippets_add_up_to_the_example():
     whole = leaves(tomllib.loads(SETTINGS))
     assert shown.items() <= whole.items()
     unshown = {path[:2] for path in whole.keys() - shown.keys() if path[0] != "review"}
-    assert unshown == {("series", name) for name in ("fuel_price", "carbon_price", "euro")}
+    assert unshown == {("series", name) for name in ("fuel_price", "base_rate")}
 
 
-def test_the_fleet_on_real_markets_equals_a_budget_worked_out_from_its_files(tmp_path):
-    rates = pd.read_csv(reference_path("series/panamax_4tc_daily.csv"), index_col="date")["value"]
-    data = reference_path("series").parent.resolve().as_posix()
-    workspace = Workspace.at(tmp_path)
-    create_workspace(workspace, quick(SETTINGS).replace("../../../shared/data", data))
-    shutil.copytree(FLEET / "inbox", workspace.inbox, dirs_exist_ok=True)
-    run = review.run_review(workspace, date(2024, 7, 15))
+def sheet(name):
+    rows = pd.read_csv(FLEET / "inbox" / f"simulated_{name}.csv", index_col=0)
+    rows.columns = rows.columns.str.replace(" ", "_")
+    shares = rows.filter(["premium", "margin", "profit_share"])
+    return rows.assign(**shares.map(lambda text: float(str(text).rstrip("%")) / 100))
+
+
+def days_of(start, end):
+    """By month of the budget, counted day by day."""
+    days = pd.date_range("2024-01-01", "2026-12-31").to_series()
+    return days.between(start, "2099" if pd.isna(end) else end).resample("MS").sum().to_numpy()
+
+
+@pytest.fixture(scope="module")
+def reviewed(tmp_path_factory):
+    """The run, and every line's paths for the three years."""
+    workspace = on_real_markets(FLEET, tmp_path_factory.mktemp("fleet"))
+    budgets, build = [], budget.build_budget
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(budget, "build_budget", lambda *a: budgets.append(build(*a)) or budgets[0])
+        run = review.run_review(workspace, date(2024, 1, 15))
+    years = Period(month_of("2024-01-01"), 36)
+    return run, lambda name: budgets[0].workings.budget.get(name).values(years)
+
+
+def test_the_fleet_on_real_markets_equals_a_separate_calculation_on_the_same_paths(reviewed):
+    run, paths = reviewed
     assert not run.left_out and table_of(run.folder, "checks")["passed"].all()
+    rate, fuel, base = map(paths, ("panamax", "fuel_price", "base_rate"))
+    ships, month_days = sheet("fleet"), days_of("2000", None)
+    ebitda = -paths("opex") - np.repeat([95_000, 105_000], [12, 24])
+    for name, ship in ships.iterrows():
+        spare = days_of(ship["delivered"], ship["sold"]).copy()
+        for dock in sheet("docks").query(f"vessel == {name!r}").itertuples():
+            spare -= days_of(dock.start, dock.end)
+        for charter in sheet("charters").query(f"vessel == {name!r}").itertuples():
+            spare -= (days := days_of(charter.start, charter.end))
+            above = np.maximum(rate * ship["premium"] - charter.floor, 0)
+            shared = charter.floor + charter.profit_share * above
+            ebitda = ebitda + days * (shared if pd.isna(charter.rate) else charter.rate)
+        ebitda = ebitda + spare * (rate * ship["premium"] - 1.5 * fuel)
+    for _, (start, end, days, price) in sheet("ffas").iterrows():
+        ebitda = ebitda + days * (days_of(start, end) > 0) * (price - rate)
+    np.testing.assert_allclose(paths("ebitda"), ebitda, atol=5)
 
-    months = table_of(run.folder, "budget_months").query("fiscal_year == 2024")
-    means = {name: rows["mean"].to_numpy() for name, rows in months.groupby("series_id")}
-    assert means["panamax"][2] == pytest.approx(rates["2024-03":"2024-04"].mean())
-    days = pd.read_csv(FLEET / "inbox" / "simulated_days.csv").filter(like="2024").sum().to_numpy()
-    rate = means["panamax"]
-    earnings = 0.4 * days * 14_200 + (0.6 * days - 28) * 1.05 * rate + 28 * 26_500
-    earnings += 20 * (13_300 - rate) - 650 * means["fuel_price"]
-    earnings -= 650 * 3.114 * 0.5 * 0.4 * means["carbon_price"] * means["euro"]
-    assert means["net_earnings"] == pytest.approx(earnings, rel=1e-3)
-    due = pd.read_csv(FLEET / "inbox" / "simulated_due.csv").filter(like="2024").sum().sum()
-    assert means["cash"][-1] == pytest.approx(5e6 + means["ebitda"].sum() - due)
-    assert 5000 < means["running_costs"].sum() / (5 * 366) < 7000  # A Panamax's day costs this.
+    service = np.zeros(rate.shape)
+    for _, (_, start, end, amount, instalment, margin) in sheet("loans").iterrows():
+        age = month_of("2024-01-01") + np.arange(36) - month_of(start)
+        runs = (age > 0) & (age <= month_of(end) - month_of(start))
+        owed = amount - instalment * (age - 1)
+        service += runs * (instalment + owed * (base / 100 + margin) * month_days / 360)
+    ends = range(12, 37, 6)
+    covers = np.array([ebitda[:, e - 12 : e].sum(1) / service[:, e - 12 : e].sum(1) for e in ends])
+    tests = table_of(run.folder, "covenant_tests")[1:]
+    assert 0.1 < tests["probability_of_breach"].max() < 0.9
+    np.testing.assert_allclose(tests["probability_of_breach"], (covers < 1).mean(1), atol=1e-3)
+    np.testing.assert_allclose(tests["upper_80"], np.quantile(covers, 0.9, axis=1), rtol=1e-3)
 
-    cash = table_of(run.folder, "budget_scenarios").query("series_id == 'cash'")
-    at_the_end = cash.groupby("scenario")["mean"].first()
-    assert at_the_end["freight_slump"] < at_the_end["dear_fuel"] < means["cash"][-1]
+
+def test_the_fleets_first_screen_is_that_of_a_real_owner(reviewed):
+    totals = table_of(reviewed[0].folder, "budget_totals").set_index(["series_id", "fiscal_year"])
+    means = totals["mean"]
+    assert means["owned_days"].tolist() == [4 * 366 + 289, 4 * 365 + 275, 5 * 365]
+    assert means["daily_costs"].between(6000, 8000).all()  # A Panamax's day costs this.
+    assert 6000 < means["daily_costs.Willow"][2026] < 8000 and means["opex.Rowan.Crew"][2025] == 0
+    assert means["cash"][2024] == pytest.approx(7e6 + means["net_cash_flow"][2024])
+    assert means["debt"][2024] == 52e6 - 59 * 360_000
 
 
 def test_the_demo_is_that_fleet_reviewed_twice_with_its_simulated_markets_labelled(tmp_path):
-    demo, fleet = tomllib.loads(demo_settings()), tomllib.loads(SETTINGS)
-    assert demo["derived"].pop("cash")["opening"] == {"2017-12-31": 5_000_000}
-    assert demo["derived"] | {"cash": fleet["derived"]["cash"]} == fleet["derived"]
+    demo, fleet = (tomllib.loads(text)["derived"] for text in (demo_settings(), SETTINGS))
+    assert demo["cash"]["opening"] == {"2017-12-31": 7_000_000}
+    assert demo | {name: fleet[name] for name in ("cash", "debt")} == fleet
     workspace = Workspace.at(tmp_path)
     create_workspace(workspace, quick(demo_settings()))
     run = run_demo(workspace)
     assert not run.left_out and table_of(run.folder, "checks")["passed"].all()
     assert len(table_of(run.folder, "adjustment_record")) == 1
-    assert "What changed since" in (run.folder / "report.html").read_text(encoding="utf-8")
+    report = (run.folder / "report.html").read_text(encoding="utf-8")
+    assert "What changed since" in report and "By vessel" in report and "By account" in report
     markets = table_of(run.folder, "series").query(
         "role != 'derived' and kind in ('index', 'curve')"
     )

@@ -1,46 +1,43 @@
-"""The demo's markets: real oil from the arch package, and the others simulated."""
+"""Simulated markets for the examples, where the real ones are not at hand. Oil may be real."""
 
-from typing import NamedTuple
+from datetime import date
 
 import numpy as np
 import pandas as pd
 
-
-class Market(NamedTuple):
-    title: str
-    file: str
-
-
-MARKETS = {
-    "panamax": Market("Panamax rate (simulated)", "simulated_panamax.csv"),
-    "panamax_ffa": Market("Panamax FFA curve (simulated)", "simulated_panamax_ffa.csv"),
-    "fuel_price": Market("Fuel price (real WTI crude)", "wti_per_tonne.csv"),
-    "carbon_price": Market("Carbon price (simulated)", "simulated_carbon.csv"),
-    "euro": Market("Euro (simulated)", "simulated_euro.csv"),
-}
 _SEED = 1
+_YEARS = 13
 _BARRELS_A_TONNE = 7.5
 _USUAL_RATE = 13_500
 # What is left of a departure from the usual level after one trading day.
 _PERSISTENCE = 0.994
 _TRADING_DAYS_A_YEAR = 252
-_CURVE_MONTHS = 24
+_CURVE_MONTHS, _CURVE_YEARS = 36, 9
 
 
-def market_tables() -> dict[str, pd.DataFrame]:
-    from arch.data import wti
-
-    oil = wti.load().iloc[:, 0].dropna()["2006":"2018"]
-    days, rng = oil.index, np.random.default_rng(_SEED)
+def market_tables(end: date, real_oil: bool) -> dict[str, pd.DataFrame]:
+    """By series, before `end`. The real oil is WTI from the arch package, which ends with 2018."""
+    days = pd.bdate_range(date(end.year - _YEARS, 1, 1), end, inclusive="left")
+    rng = np.random.default_rng(_SEED)
     cycle = _wander(days, 0.021, rng)
+    fuel = (480 * np.exp(_wander(days, 0.016, rng))).round(2)
+    if real_oil:
+        from arch.data import wti
+
+        fuel = (wti.load().iloc[:, 0].dropna()[days[0] : days[-1]] * _BARRELS_A_TONNE).round(2)
     levels = {
         "panamax": (_USUAL_RATE * np.exp(cycle + _season(days))).round(),
-        "fuel_price": (oil * _BARRELS_A_TONNE).round(2),
+        "fuel_price": fuel,
         "carbon_price": (70 * np.exp(_wander(days, 0.02, rng))).round(2),
-        "euro": (1.12 * np.exp(_wander(days, 0.005, rng))).resample("MS").mean().round(4),
+        "euro": _monthly(1.12 * np.exp(_wander(days, 0.005, rng)), end).round(4),
+        "base_rate": _monthly(4 * np.exp(_wander(days, 0.012, rng)), end).round(2),
     }
     tables = {name: s.rename_axis("date").reset_index(name="value") for name, s in levels.items()}
-    return tables | {"panamax_ffa": _curve(cycle["2010":], rng)}
+    return tables | {"panamax_ffa": _curve(cycle[str(end.year - _CURVE_YEARS) :], rng)}
+
+
+def _monthly(daily: pd.Series, end: date) -> pd.Series:
+    return daily[daily.index < pd.Timestamp(end.replace(day=1))].resample("MS").mean()
 
 
 def _wander(days: pd.DatetimeIndex, step: float, rng: np.random.Generator) -> pd.Series:

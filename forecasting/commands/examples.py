@@ -1,0 +1,109 @@
+"""A workspace made from one of examples/, with its dates moved and its markets simulated."""
+
+import csv
+import re
+from datetime import date
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import tomlkit
+import xlsxwriter
+
+from forecasting.commands.example_markets import market_tables
+from forecasting.files import replacing
+from forecasting.resources import bundled
+
+WRITTEN_FOR = 2024
+"""The year in which the examples are reviewed."""
+_YEAR = re.compile(r"\b20[0-3]\d\b")
+_NOTICE = "Simulated rows. Overwrite them with your own, and keep the headers."
+
+
+class Example(NamedTuple):
+    name: str
+    year: int
+    """The year in which it is to be reviewed."""
+    end: date
+    """Its ledger and its markets stop before this day."""
+    real_oil: bool = False
+
+    def settings(self) -> Any:
+        text = self._moved(self._folder / "freightcast.toml")
+        settings: Any = tomlkit.parse(text[text.index("[review]") :])
+        for name, block in (*settings["series"].items(), *settings["lists"].items()):
+            if files := block.get("files"):
+                own = (
+                    _workbook_of(Path(files[0]))
+                    if files[0].startswith("inbox")
+                    else self._market_file(name)
+                )
+                block["files"] = [f"inbox/{own}"]
+        return settings
+
+    def write_inputs(self, inbox: Path) -> None:
+        """A file that is there already is the user's, and is left alone."""
+        inbox.mkdir(parents=True, exist_ok=True)
+        for path in (self._folder / "inbox").glob("simulated_*.csv"):
+            headers, *rows = csv.reader(self._moved(path).splitlines())
+            rows = [row for row in rows if headers[0] != "date" or row[0] < str(self.end)]
+            if not (target := inbox / _workbook_of(path)).exists():
+                _write_workbook(target, headers, rows)
+        wanted = {
+            block["files"][0] for block in self.settings()["series"].values() if "files" in block
+        }
+        if not all((inbox.parent / file).exists() for file in wanted):
+            for name, table in market_tables(self.end, self.real_oil).items():
+                if (
+                    f"inbox/{(file := self._market_file(name))}" in wanted
+                    and not (inbox / file).exists()
+                ):
+                    with replacing(inbox / file) as temporary:
+                        table.to_csv(temporary, index=False, lineterminator="\n")
+
+    @property
+    def _folder(self) -> Path:
+        return bundled("examples") / self.name
+
+    def _market_file(self, series: str) -> str:
+        return (
+            "wti_per_tonne.csv"
+            if self.real_oil and series == "fuel_price"
+            else f"simulated_{series}.csv"
+        )
+
+    def _moved(self, path: Path) -> str:
+        text = path.read_text(encoding="utf-8")
+        moved = _YEAR.sub(lambda year: str(int(year[0]) + self.year - WRITTEN_FOR), text)
+        return re.sub(
+            r"(?<=Cal)\d\d|(?<=Q\d-)\d\d",
+            lambda year: f"{int(year[0]) + self.year - WRITTEN_FOR:02}",
+            moved,
+        )
+
+
+def _workbook_of(path: Path) -> str:
+    return f"{path.stem.removeprefix('simulated_')}.xlsx"
+
+
+def _write_workbook(path: Path, headers: list[str], rows: list[list[str]]) -> None:
+    with replacing(path) as temporary, xlsxwriter.Workbook(temporary, {"in_memory": True}) as book:
+        sheet = book.add_worksheet(path.stem.capitalize())
+        day, share, whole = (
+            book.add_format({"num_format": f}) for f in ("yyyy-mm-dd", "0.0%", "#,##0")
+        )
+        sheet.write_string(0, 0, _NOTICE, book.add_format({"italic": True}))
+        sheet.write_row(2, 0, headers, book.add_format({"bold": True, "bottom": 1}))
+        sheet.freeze_panes(3, 1)
+        sheet.set_column(0, len(headers) - 1, 22)
+        for number, row in enumerate(rows, start=3):
+            for column, text in enumerate(row):
+                if re.fullmatch(r"\d{4}-\d\d-\d\d", text):
+                    sheet.write_datetime(number, column, date.fromisoformat(text), day)
+                elif re.fullmatch(r"[\d.]+%", text):
+                    sheet.write_number(number, column, round(float(text[:-1]) / 100, 6), share)
+                elif re.fullmatch(r"[\d.]+", text):
+                    sheet.write_number(
+                        number, column, float(text), whole if text.isdigit() else None
+                    )
+                elif text:
+                    sheet.write_string(number, column, text)
