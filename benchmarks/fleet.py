@@ -135,7 +135,7 @@ def charters(ships: np.ndarray, rng: np.random.Generator) -> pd.DataFrame:
 
 def write(table: pd.DataFrame, path: Path) -> None:
     """Dated a minute ago, so that ingest need not wait for it."""
-    table.round(2).to_csv(path, index=False)
+    table.to_csv(path, index=False, float_format="%.2f")
     os.utime(path, (path.stat().st_mtime - 60,) * 2)
 
 

@@ -83,7 +83,8 @@ def failed_checks(workspace: Workspace) -> list[dict[str, Any]]:
     with run.owned():
         _freeze(run, today())
         validating.work(run)
-        return [row for row in run.read_parts("checks", []).to_pylist() if not row["passed"]]
+        rows = run.read_parts("checks", run.stores_by_table()["checks"]).to_pylist()
+        return [row for row in rows if not row["passed"]]
 
 
 def rehearse_budget(workspace: Workspace) -> list[CheckRow] | None:
@@ -200,7 +201,8 @@ def run_backtest(workspace: Workspace, start: date, output: Path) -> tuple[int, 
     with run.owned():
         verdict = validate(run, today(), backtest_from=start)
         work(run, ("retrain",), verdict["to_forecast"])
-        table = run.read_parts("backtest_forecasts", verdict["to_forecast"])
+        stores = run.stores_by_table(verdict["to_forecast"])["backtest_forecasts"]
+        table = run.read_parts("backtest_forecasts", stores)
     if not len(table):
         raise FreightcastError(
             f"No 1 January or 1 July from {start} has two years of data before it and a whole "
@@ -218,7 +220,7 @@ def preview(workspace: Workspace, as_of: date) -> dict[str, pa.Table]:
     with _budgeted(workspace, as_of) as run:
         from forecasting.publishing.gather import gather_tables
 
-        return gather_tables(run)
+        return gather_tables(run)[0]
 
 
 def _review(workspace: Workspace, as_of: date, repeats: PublishedRun | None = None) -> "Published":

@@ -19,7 +19,7 @@ _MOVE = 0.1
 def drivers(budget: Variant, figures: Iterable[str], markets: Iterable[str]) -> Iterator[Driver]:
     """Each market moves alone. Its share is the covariance of its effect with the figure, over the
     figure's variance, so shares add up, and a market that offsets another has a negative one."""
-    figures = list(figures)
+    figures, budget = list(figures), budget.with_points_for()
     for market in markets:
         reached = budget.structure.downstream([market])
         yield from _of_market(budget, [name for name in figures if name in reached], market)

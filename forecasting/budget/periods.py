@@ -37,6 +37,8 @@ class Calendar(NamedTuple):
     year_count: int | None = None
     opened: int = 10**6
     """The month of the earliest opening balance, which the past of any plan must reach."""
+    pointed: tuple[int, ...] = (12, 3)
+    """The lengths of the periods for which a sum works out its central forecast."""
 
     def years(self, origin: int) -> Mapping[int, Period]:
         """By their last years. Without a count: this one, and the next if it ends in 18 months."""
@@ -50,8 +52,8 @@ class Calendar(NamedTuple):
         }
 
     def longer_periods(self, origin: int) -> list[Period]:
-        """The years and their quarters."""
-        return [part for year in self.years(origin).values() for part in (year, *year.split(3))]
+        years = self.years(origin).values()
+        return [part for year in years for length in self.pointed for part in year.split(length)]
 
     def start(self, origin: int) -> int:
         return min(year.first for year in self.years(origin).values())

@@ -25,6 +25,8 @@ class Variant:
     edits: Edits = field(default_factory=dict)
     by_path: bool = False
     """Whether flows follow each path of a market, and not only its centre."""
+    pointed: tuple[int, ...] = (12, 3)
+    """As in `Calendar`. Medians that nobody reads would be a third of a large fleet's budget."""
     parent: "Variant | None" = None
     changed: set[str] = field(default_factory=set)
     """The series that may differ from the parent's."""
@@ -42,6 +44,10 @@ class Variant:
     def with_edits(self, edits: Edits, by_path: bool = False) -> "Variant":
         both = {n: [*self.edits.get(n, ()), *edits.get(n, ())] for n in {*self.edits, *edits}}
         return self._child(edits, edits=both, by_path=by_path)
+
+    def with_points_for(self, *lengths: int) -> "Variant":
+        """For the variants that are made from it."""
+        return self._child((), pointed=lengths)
 
     def differs(self, name: str, ancestor: "Variant") -> bool:
         if self is ancestor or not self.parent:
@@ -93,7 +99,7 @@ class Variant:
 
     def _work_out(self, names: list[str]) -> None:
         """One series, or those of one loop."""
-        calendar = self.structure.calendar
+        calendar = self.structure.calendar._replace(pointed=self.pointed)
         recipes = {name: self.structure.recipes[name] for name in names}
 
         def build(name: str, get: Lookup) -> Outlook:

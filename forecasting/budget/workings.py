@@ -83,7 +83,8 @@ class Workings:
 
     def scenario(self, label: str) -> tuple[Variant, dict[str, list[str]]]:
         """With each covenant's lines in it. A level with no date holds from the review's month."""
-        definitions, variant, calendar = self.definitions, self.budget, self.structure.calendar
+        definitions, calendar = self.definitions, self.structure.calendar
+        variant = self.budget.with_points_for(12)
         changes = [
             (action, name, value)
             for action, own in self.settings.scenarios[label].actions.items()

@@ -17,7 +17,8 @@ _FACTS = Topic[dict[str, Any]]("outlook")
 def save_outlook(store: Store, outlook: Outlook) -> None:
     own = {field.name: getattr(outlook, field.name) for field in fields(outlook)}
     arrays = {name: value for name, value in own.items() if isinstance(value, np.ndarray)}
-    store.write_arrays(_FACTS.name, arrays)
+    # Month by month, as the budget reads them.
+    store.write_arrays(_FACTS.name, arrays | {"paths": outlook.paths.T})
     store.note(_FACTS, {name: value for name, value in own.items() if name not in arrays})
 
 
@@ -26,7 +27,7 @@ def stored_outlooks(stores: Mapping[str, Store]) -> LazyOutlooks:
 
     def read(name: str) -> Outlook:
         own = facts[name] | stores[name].read_arrays(_FACTS.name)
-        paths = own["paths"].reshape(-1, len(own["point"]))
+        paths = own["paths"].reshape(len(own["point"]), -1).T
         return Outlook(**own | {"paths": paths, "notes": tuple(own["notes"])})
 
     return LazyOutlooks(stores, read)

@@ -3,7 +3,7 @@
 import secrets
 import shutil
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field
 from datetime import UTC, date, datetime
@@ -57,7 +57,7 @@ class Run:
     def named_for(cls, workspace: Workspace, as_of: date) -> "Run":
         return cls(workspace, f"{as_of}_{datetime.now(UTC):%Y%m%dT%H%M%S}_{secrets.token_hex(2)}")
 
-    @property
+    @cached_property
     def folder(self) -> Path:
         return self.workspace.scratch / self.run_id
 
@@ -115,18 +115,21 @@ class Run:
     def store_of(self, series_id: str) -> Store:
         return Store(self.folder / "series" / safe_name(series_id), series_id)
 
-    def read_parts(self, table: str, series_ids: list[str]) -> pa.Table:
-        return pa.Table.from_batches(self.stream_parts(table, series_ids), TABLES[table].schema)
+    def stores_by_table(self, series_ids: Iterable[str] = ()) -> dict[str, list[Store]]:
+        """Those that hold rows of each: the run's own, the series' and the budget's."""
+        found: dict[str, list[Store]] = {name: [] for name in TABLES}
+        for store in (self.store, *map(self.store_of, series_ids), self.budget_store):
+            for name in store.tables():
+                found[name].append(store)
+        return found
 
-    def stream_parts(self, table: str, series_ids: list[str]) -> Iterator[pa.RecordBatch]:
-        """The run's own rows, the series' and the budget's, some hundred stores at a time."""
-        stores = [self.store, *map(self.store_of, series_ids), self.budget_store]
+    def read_parts(self, table: str, stores: list[Store]) -> pa.Table:
+        return pa.Table.from_batches(self.stream_parts(table, stores), TABLES[table].schema)
+
+    def stream_parts(self, table: str, stores: list[Store]) -> Iterator[pa.RecordBatch]:
         for first in range(0, len(stores), _STORES_AT_ONCE):
-            parts = []
-            for store in stores[first : first + _STORES_AT_ONCE]:
-                with suppress(FileNotFoundError):
-                    parts.append(store.read_part(table))
-            for rows in pa.concat_tables(parts).combine_chunks().to_batches() if parts else ():
+            parts = [store.read_part(table) for store in stores[first : first + _STORES_AT_ONCE]]
+            for rows in pa.concat_tables(parts).combine_chunks().to_batches():
                 run_ids = pa.repeat(self.run_id, len(rows))
                 yield pa.record_batch([run_ids, *rows.columns], schema=TABLES[table].schema)
 

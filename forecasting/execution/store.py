@@ -1,6 +1,7 @@
 """A folder in which one stage leaves its results for the next: notes, table parts and arrays."""
 
 import json
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -48,8 +49,15 @@ class Store:
         else:
             (self.folder / f"{table}.arrow").unlink(missing_ok=True)
 
+    def tables(self) -> list[str]:
+        """Those of which it holds rows."""
+        try:
+            files = (entry.name.rpartition(".") for entry in os.scandir(self.folder))
+            return [name for name, _, ending in files if ending == "arrow" and name in TABLES]
+        except FileNotFoundError:
+            return []
+
     def read_part(self, name: str) -> pa.Table:
-        """Raises `FileNotFoundError` where there are no rows."""
         return pa.ipc.open_stream((self.folder / f"{name}.arrow").read_bytes()).read_all()
 
     def write_arrays(self, name: str, arrays: Mapping[str, Floats]) -> None:

@@ -121,7 +121,7 @@ def _figures(
 
 def _data_on(today: RunData, month: int) -> RunData:
     data = RunData(today.run, first_day(month))
-    seen = {name: data.series(name).before(data.as_of) for name in data.of_kind("index", "flow")}
+    seen = {name: data.seen(name) for name in data.of_kind("index", "flow")}
     left_out = {name: "no data" for name, history in seen.items() if not len(history.monthly)}
     left_out |= today.verdict["left_out"]
     stopped, _ = judge_stopped_flows(data, {name: seen[name] for name in data.of_kind("flow")})

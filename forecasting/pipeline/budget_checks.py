@@ -1,6 +1,7 @@
 """What can be judged of the budget's settings from the data alone, before any model is fitted."""
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +17,6 @@ from forecasting.budget.periods import first_day
 from forecasting.budget.workings import Workings
 from forecasting.config.series import OneOffSettings
 from forecasting.errors import InputError, ModelError
-from forecasting.execution.run import Run
 from forecasting.execution.topics import Verdict
 from forecasting.models.runner import Runner
 from forecasting.pipeline.data import RunData
@@ -30,9 +30,9 @@ _MOST_FAULTS = 30
 class BudgetChecks:
     """Raises where the lists or the names are so wrong that no budget could be trusted."""
 
-    def __init__(self, run: Run, verdict: Verdict) -> None:
-        self._data = data = RunData(run)
-        data.verdict = verdict
+    def __init__(self, data: RunData, verdict: Verdict) -> None:
+        self._data = data = copy(data)
+        data.verdict, run = verdict, data.run
         flat = LazyOutlooks(dict.fromkeys(verdict["to_forecast"]), self._flat)
         self._inputs: Inputs = budget_inputs(data, flat, Runner())
         if faults := list(list_faults(Keys(self._inputs.lists))):

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from datetime import date
 from functools import cached_property
+from hashlib import blake2b
 from typing import Literal
 
 import numpy as np
@@ -57,6 +58,7 @@ class RunData:
             _days(self._observations["date"]),
             self._observations["value"].to_numpy(float),
         )
+        self._seen: dict[tuple[str, SinceLastRow], History] = {}
         self.sources: dict[str, str] = {}
         """Each series' block of settings. A block without data stands for itself."""
         for rows in (self._observations, self._quotes):
@@ -86,6 +88,10 @@ class RunData:
     def rows(self, series_id: str) -> pd.DataFrame:
         return self._observations.iloc[self._places.get(series_id, [])]
 
+    def origins(self, series_id: str) -> list[np.ndarray]:
+        """The file, row and load of each of its rows."""
+        return [column[self._places.get(series_id, [])] for column in self._origins]
+
     def quote_rows(self, series_id: str) -> pd.DataFrame:
         rows = self._quotes[self._quotes["series_id"] == series_id]
         return rows.sort_values("date", kind="stable")
@@ -113,15 +119,21 @@ class RunData:
             is_like_monthly_lines=series_id in self._new_monthly_lines,
         )
 
+    def seen(self, series_id: str, since_last_row: SinceLastRow = "late") -> History:
+        if (key := (series_id, since_last_row)) not in self._seen:
+            self._seen[key] = self.series(*key).before(self.as_of)
+        return self._seen[key]
+
     def actuals(self, series_id: str) -> History:
         """What happened, one-offs included."""
-        since: SinceLastRow = self.verdict["stopped_flows"].get(series_id, "late")
-        return self.series(series_id, since).before(self.as_of)
+        return self.seen(series_id, self.verdict["stopped_flows"].get(series_id, "late"))
 
     def history(self, series_id: str) -> History:
         """What models learn from: no one-offs, and the covariates and curves that are valid."""
         names = [name for name in self.settings(series_id).covariates if name in self.valid]
         covariates, curves = tuple(map(self._ordinary, names)), self._curves(series_id)
+        if not (covariates or curves or self.one_offs(series_id)):
+            return self.actuals(series_id)
         series = replace(self._ordinary(series_id), covariates=covariates, curves=curves)
         history = series.before(self.as_of)
         if self.one_offs(series_id) and history.origin != self.actuals(series_id).origin:
@@ -139,16 +151,16 @@ class RunData:
         if len(self.series_ids) > _MOST_KEPT_SERIES:
             return None
         settings, name = self.run.settings, history.series_id
-        payments, listed = self.largest_payments.get(name), set(self.settings(name).covariates)
+        listed = set(self.settings(name).covariates)
         inputs = (
             code_fingerprint(),
             history.fingerprint,
             self.actuals(name).fingerprint,
             self.path_months(history),
-            self.settings(name).model_dump(include={"models", "covariates"}),
-            settings.review.model_dump(exclude=_NO_RESULTS),
-            settings.models,
-            None if payments is None else payments.to_numpy().tolist(),
+            self.settings(name).models,
+            self.settings(name).covariates,
+            self._shared_settings,
+            self._payment_digests.get(name),
         )
         scenarios = [(n, s) for n, s in settings.scenarios.items() if listed & s.covariates.keys()]
         return ResultKeys(digest(inputs), digest(scenarios))
@@ -213,6 +225,22 @@ class RunData:
             )
             ledgers.setdefault(self.sources[name], {})[name] = own
         return {name for lines in ledgers.values() for name in new_monthly_lines(lines)}
+
+    @cached_property
+    def _shared_settings(self) -> str:
+        settings = self.run.settings
+        return digest((settings.review.model_dump(exclude=_NO_RESULTS), settings.models))
+
+    @cached_property
+    def _payment_digests(self) -> dict[str, bytes]:
+        rows = self.frame("largest_payments")
+        hashes = pd.util.hash_pandas_object(rows, index=False).to_numpy()
+        places = rows.groupby("series_id").indices
+        return {str(name): blake2b(hashes[own]).digest() for name, own in places.items()}
+
+    @cached_property
+    def _origins(self) -> list[np.ndarray]:
+        return [self._observations[name].to_numpy() for name in ("file", "file_row", "load_id")]
 
     @cached_property
     def _curve_ids(self) -> list[str]:

@@ -44,15 +44,13 @@ def adopt(data: RunData, verdict: Verdict) -> None:
 
 class Checks:
     def __init__(self, data: RunData) -> None:
-        self._data, as_of = data, data.run.spec.as_of
-        seen = {name: data.series(name).before(as_of) for name in data.of_kind("index", "flow")}
+        self._data = data
+        seen = {name: data.seen(name) for name in data.of_kind("index", "flow")}
         flows = {name: seen[name] for name in data.of_kind("flow")}
         self._stopped, self._stop_warnings = judge_stopped_flows(data, flows)
-        self._histories = seen | {
-            name: data.series(name, how).before(as_of) for name, how in self._stopped.items()
-        }
+        self._histories = seen | {name: data.seen(name, how) for name, how in self._stopped.items()}
         self._one_offs: dict[str, list[int]] = {}
-        self.budget = BudgetChecks(data.run, self.hope())
+        self.budget = BudgetChecks(data, self.hope())
         self._one_offs = self.budget.one_offs
 
     def hope(self) -> Verdict:
@@ -132,7 +130,7 @@ class _Loaded:
             history=history,
             as_of=self._as_of,
             options=self._options(name),
-            rows=data.rows(name),
+            origins=data.origins(name),
             conflicts=self._conflicts.get(name),
             revisions=self._revised.get(name),
             future_rows=self._future.get(data.sources[name]),

@@ -1,5 +1,6 @@
 """A run's parts as whole tables, with those that compare it with earlier runs."""
 
+from collections.abc import Iterator
 from datetime import date, datetime
 
 import pandas as pd
@@ -21,17 +22,19 @@ from forecasting.tables import TABLES, to_frame
 STREAMED = "backtest_forecasts"
 
 
-def gather_tables(run: Run) -> dict[str, pa.Table]:
-    """All but `STREAMED`."""
+def gather_tables(run: Run) -> tuple[dict[str, pa.Table], Iterator[pa.RecordBatch]]:
+    """All but `STREAMED`, and its rows."""
     series = budget.work(run)
     if not any(row.get("model") and row["role"] != "plan" for row in series.values()):
         raise nothing_to_publish(
             {name: reason for name, row in series.items() if (reason := row.get("left_out"))}
         )
-    tables = {name: run.read_parts(name, list(series)) for name in TABLES if name != STREAMED}
+    stores = run.stores_by_table(series)
+    streamed = run.stream_parts(STREAMED, stores.pop(STREAMED))
+    tables = {name: run.read_parts(name, own) for name, own in stores.items()}
     tables["series"] = TABLES["series"].build(run.run_id, list(series.values()))
     tables["runs"] = TABLES["runs"].build(run.run_id, [_run_row(run, list(series.values()))])
-    return tables | _against_earlier_runs(run, tables)
+    return tables | _against_earlier_runs(run, tables), streamed
 
 
 def nothing_to_publish(left_out: dict[str, str]) -> NothingToPublishError:

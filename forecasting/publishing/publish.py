@@ -2,6 +2,7 @@
 
 import errno
 import shutil
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -30,16 +31,20 @@ def publish(run: Run, patience: float) -> Published:
     """Safe to retry: a run that has appeared already only gets the database rebuilt."""
     workspace = run.workspace
     final, staged = workspace.runs / run.run_id, run.folder / "staged"
-    if not final.exists():
-        _stage(run, staged)
-    with writer_lock(workspace, f"the publishing of run {run.run_id}", patience):
-        runs = published_runs(workspace, with_retracted=True)
-        is_new = not final.exists()
-        workspace.runs.mkdir(parents=True, exist_ok=True)
-        with renewed_database(workspace, [*runs, read_run(staged)] if is_new else runs):
-            if is_new:
-                _move(staged, final)
-                flush_to_disk(workspace.runs)
+    # DuckDB needs no interpreter, so it loads the tables while the documents are written.
+    with ThreadPoolExecutor(1) as beside:
+        documents = None if final.exists() else _stage(run, staged, beside)
+        with writer_lock(workspace, f"the publishing of run {run.run_id}", patience):
+            runs = published_runs(workspace, with_retracted=True)
+            is_new = not final.exists()
+            workspace.runs.mkdir(parents=True, exist_ok=True)
+            with renewed_database(workspace, [*runs, read_run(staged)] if is_new else runs):
+                if is_new and documents:
+                    documents.result()
+                    for path in (*staged.iterdir(), staged):
+                        flush_to_disk(path)
+                    _move(staged, final)
+                    flush_to_disk(workspace.runs)
     run.discard()
     series = pq.read_table(final / "series.parquet").to_pylist()
     return Published(
@@ -47,21 +52,24 @@ def publish(run: Run, patience: float) -> Published:
     )
 
 
-def _stage(run: Run, folder: Path) -> None:
-    tables = gather_tables(run)
+def _stage(run: Run, folder: Path, beside: Executor) -> Future[None]:
+    """Writes the tables, and starts on the report and the workbook."""
+    tables, streamed = gather_tables(run)
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir()
+    schema = TABLES[STREAMED].schema
+    with pq.ParquetWriter(folder / f"{STREAMED}.parquet", schema, compression="zstd") as file:
+        for rows in streamed:
+            file.write_batch(rows)
+    documents = beside.submit(_write_documents, Pack(run.settings.review.title, tables), folder)
     for name, table in tables.items():
         pq.write_table(table, folder / f"{name}.parquet", compression="zstd")
-    schema, owners = TABLES[STREAMED].schema, tables["series"]["series_id"].to_pylist()
-    with pq.ParquetWriter(folder / f"{STREAMED}.parquet", schema, compression="zstd") as file:
-        for rows in run.stream_parts(STREAMED, owners):
-            file.write_batch(rows)
-    pack = Pack(run.settings.review.title, tables)
+    return documents
+
+
+def _write_documents(pack: Pack, folder: Path) -> None:
     write_report(pack, folder / "report.html")
     write_workbook(pack, folder / "budget.xlsx")
-    for path in (*folder.iterdir(), folder):
-        flush_to_disk(path)
 
 
 def _move(staged: Path, final: Path) -> None:

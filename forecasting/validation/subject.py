@@ -21,7 +21,8 @@ class Subject:
     history: History
     as_of: np.datetime64
     options: CheckOptions
-    rows: pd.DataFrame
+    origins: list[np.ndarray]
+    """The file, row and load of each of its values."""
     conflicts: pd.DataFrame | None
     revisions: pd.DataFrame | None
     future_rows: pd.DataFrame | None
@@ -32,8 +33,7 @@ class Subject:
     def observations(self) -> Columns:
         """Its rows of the published table: an index's values, or a flow's monthly totals."""
         history, count = self.history, len(self.history.dates)
-        origins = ("file", "file_row", "load_id")
-        files, lines, loads = (self.rows[name].to_numpy()[:count] for name in origins)
+        files, lines, loads = (column[:count] for column in self.origins)
         dates, values, is_complete = history.dates, history.values, np.ones(count, bool)
         if history.kind == "flow":
             dates, totals = by_month(history.dates, history.values, "flow")

@@ -49,7 +49,8 @@ CASES = {
 def validated(workspace, as_of=date(2021, 1, 1)):
     review.ingest(workspace)
     run = Run.named_for(workspace, as_of)
-    validation, checks = review.validate(run, as_of), run.read_parts("checks", []).to_pandas()
+    validation = review.validate(run, as_of)
+    checks = run.read_parts("checks", [run.store]).to_pandas()
     return validation, checks[~checks["passed"]]
 
 
