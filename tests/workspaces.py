@@ -37,6 +37,10 @@ def block(name, kind="index", more=""):
     return f'[series.{name}]\nkind = "{kind}"\nfiles = ["inbox/{name}*"]\n{more}\n'
 
 
+def list_block(name, more="", files=None):
+    return f'[lists.{name}]\nfiles = ["inbox/{files or name}*"]\n{more}\n'
+
+
 def index_file(seed=0, start="2015-01-01", end="2020-12-31", every="MS", step=0.05):
     dates = pd.date_range(start, end, freq=every)
     return pd.DataFrame({"date": dates, "value": random_walk(len(dates), seed, step).round(2)})

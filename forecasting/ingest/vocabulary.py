@@ -241,10 +241,9 @@ STATISTIC = _containing(
     difference, annual, durchschnitt, mittelwert, moyenne, promedio, m13"""
 )
 # What stands under a list's items.
-FOOT = re.compile(
-    rf"^{_phrase(f'{_TOTALS}, {_SUBTOTALS}, average, avg')}(?: |$)"
-    rf"| {_phrase(f'{_TOTALS}, {_SUBTOTALS}, average')}$"
-)
+_FOOT = _phrase(f"{_TOTALS}, {_SUBTOTALS}, average, avg")
+FOOT = re.compile(rf"^{_FOOT}(?: |$)| {_FOOT}$")
+BARE_FOOT = re.compile(rf"^{_FOOT}(?: \d|$)|average| {_FOOT}$")
 START = _containing(
     """start, starts, begin, begins, from, since, commencement, delivered, delivery, acquired,
     bought, beginn, von, début, inicio"""

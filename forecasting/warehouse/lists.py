@@ -170,7 +170,10 @@ def _faults(loads: list[_Load], source: SourceOptions) -> Iterator[str]:
             "its withdrawal."
         )
     for load in (load for load in loads if load.read_options != source.reading_key()):
-        yield f"{load} was read with other settings. Put the file back into the inbox."
+        yield (
+            f"{load} was read with other settings than these. Put the file back into the inbox, "
+            "and run `freightcast ingest`."
+        )
     for one, other in combinations(loads, 2):
         for name in [name for name in other.items if name in one.items][:1]:
             (item, row), (_, first) = other.items[name], one.items[name]
@@ -188,8 +191,9 @@ def _remarks(loads: list[_Load], source: SourceOptions) -> Iterator[tuple[str, b
             said = f"{load} takes the place of {old}" + (
                 f", without {listed(gone)}." if gone else "."
             )
-            if _stem(load) == _stem(old) and _edition(load) < _edition(old):
-                yield f"{said} Its name seems older. If it is, withdraw load {load.load_id}.", False
+            if _stem(load) == _stem(old) and _edition(load) <= _edition(old):
+                doubt = "Its name does not show that it is newer. Withdraw the older of the two."
+                yield f"{said} {doubt}", False
             elif _stem(load) != _stem(old) and gone:
                 yield f"{said} If both should count, keep each item in just one of them.", False
             else:

@@ -117,7 +117,9 @@ def test_a_format_2_workspace_gets_back_the_payments_that_it_lost(tmp_path):
     workspace = unpacked("format_2_lost_payments", tmp_path)
     (old,) = workspace.runs.iterdir()
     repeated = review.repeat_review(workspace, old.name).folder
-    before, after = (table_of(f, "observations").groupby("series_id") for f in (old, repeated))
+    stored = table_of(old, "observations")
+    again = table_of(repeated, "observations")[stored.columns]
+    before, after = stored.groupby("series_id"), again.groupby("series_id")
     assert np.array_equal(*(rows.get_group("simulated_whole") for rows in (before, after)))
     revisions = (
         table_of(f, "revisions").query("source == 'simulated_whole'") for f in (old, repeated)
@@ -130,15 +132,18 @@ def test_a_format_2_workspace_gets_back_the_payments_that_it_lost(tmp_path):
 
 
 def test_a_format_3_workspace_opens_whole(tmp_path):
-    """Made from simulated data, with a run before and after a withdrawal. Never regenerate it."""
+    """Made from simulated data, with a run before and after withdrawals. Never regenerate it."""
     workspace = unpacked("format_3", tmp_path)
     runs = list(workspace.runs.iterdir())
     assert len(runs) == 2
     for old in runs:
         repeated = review.repeat_review(workspace, old.name).folder
-        for table in ("observations", "loads", "revisions"):
+        for table in ("observations", "loads", "revisions", "series_cells"):
             stored = table_of(old, table)
             assert len(stored) and table_of(repeated, table)[stored.columns].equals(stored)
+        days = "series_id == 'simulated_days'"
+        stored, again = (table_of(f, "budget_totals").query(days)["mean"] for f in (old, repeated))
+        assert stored.sum() > 0 and again.tolist() == stored.tolist()
 
 
 def test_an_earlier_releases_loads_are_read_again_only_where_they_were_wrong(tmp_path):

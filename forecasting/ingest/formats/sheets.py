@@ -82,7 +82,8 @@ def _by_format(path: Path, start: bytes, options: ReadOptions) -> Sheets:
         names, hidden = workbook.sheet_names(path)
         if not names:
             raise InputError("it has no sheet of data. Export it again.")
-        return Sheets({"format": "workbook"}, partial(workbook.sheet_batches, path), names, hidden)
+        cells = partial(workbook.sheet_batches, path, blanks_matter=options.kind == "list")
+        return Sheets({"format": "workbook"}, cells, names, hidden)
     if start.startswith(b"PAR1"):
         return Sheets({"format": "Parquet"}, lambda _: parquet_batches(path, options.time_zone))
     encoding = options.encoding or detect_encoding(path, options.names_sought)

@@ -7,12 +7,14 @@ from contextlib import contextmanager
 from datetime import date, datetime
 from pathlib import Path
 from typing import IO
+from xml.etree.ElementTree import ParseError
 
 import numpy as np
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from forecasting.errors import InputError
 from forecasting.ingest.cells import BATCH_ROWS, TYPED, Cells
+from forecasting.ingest.formats.false_blanks import fill_false_blanks
 from forecasting.ingest.formats.limits import check_extent, check_unpacked
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]+)(\d+)"[^>/]*>')
@@ -26,9 +28,12 @@ def sheet_names(path: Path) -> tuple[tuple[str, ...], tuple[str, ...]]:
     return tuple(sheet.name for sheet in sheets), hidden
 
 
-def sheet_batches(path: Path, name: str) -> Iterator[Cells]:
+def sheet_batches(path: Path, name: str, blanks_matter: bool = False) -> Iterator[Cells]:
+    """`blanks_matter` where an empty cell takes a default."""
     with _opened(path) as book:
         rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
+        if blanks_matter:
+            fill_false_blanks(path, name, rows)
     for first in range(0, len(rows), BATCH_ROWS):
         batch = [[_text(value) for value in row] for row in rows[first : first + BATCH_ROWS]]
         yield Cells.from_rows(first + 1 + np.arange(len(batch)), batch)
@@ -42,7 +47,13 @@ def _opened(path: Path, check: bool = False) -> Iterator[CalamineWorkbook]:
         # From the bytes, not the path, so that a wrong file extension does no harm.
         with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
             yield book
-    except (CalamineError, zipfile.BadZipFile, NotImplementedError, RuntimeError) as error:
+    except (
+        CalamineError,
+        zipfile.BadZipFile,
+        ParseError,
+        NotImplementedError,
+        RuntimeError,
+    ) as error:
         raise InputError(
             f"it is not a readable workbook or archive ({error}). Download it again, remove its "
             "password, or save it again as xlsx or CSV."

@@ -12,8 +12,9 @@ from forecasting.ingest.findings import ABOVE, Findings
 from forecasting.ingest.formats.sheets import Sheets
 from forecasting.ingest.layout.columns import Column, find_column
 from forecasting.ingest.layout.table import HEADER_ROWS, NoTableError, Row, rows_of
-from forecasting.ingest.lists.values import is_empty, is_figure
+from forecasting.ingest.lists.values import is_date, is_empty, is_figure, names_a_month
 from forecasting.ingest.options import ReadOptions
+from forecasting.ingest.values.dates import is_coarse
 from forecasting.names import plain_column, without_unit
 
 _MOST_CELLS = 5_000_000
@@ -86,7 +87,8 @@ def _header_place(cells: Cells, key: str | None) -> int:
     top = [row for _, row in rows_of(cells, HEADER_ROWS)]
     if not any(map(any, top)):
         raise NoTableError("it is empty. A list needs a header row, even if it has no items.")
-    worded = [at for at, row in enumerate(top) if 2 * sum(map(is_figure, row)) <= _filled(row)]
+    figures = [sum(is_figure(cell) and not _is_period(cell) for cell in row) for row in top]
+    worded = [at for at, row in enumerate(top) if 2 * figures[at] <= _filled(row)]
     if not key:  # An item may be fuller than the header, by a remark beside it.
         enough = max(map(_filled, top)) / 2
         worded = [at for at in worded if _filled(top[at]) > enough][:1] or worded
@@ -107,8 +109,8 @@ def _table(
     names, body = [" ".join(shown(cell).split()) for cell in header[1]], cells.after(place + 1)
     columns = _columns(names, body)
     own = find_column(key, columns, "key") if key else _first_with_names(columns)
-    if _has_units(body, own.index):
-        pairs = zip(names, map(shown, body.row(0)), strict=True)
+    if units := _units(header[1], body, own.index):
+        pairs = zip(names, units, strict=True)
         names = [f"{a} ({b.strip('()[]')})" if a and b else a or b for a, b in pairs]
         columns = _columns(names, body := body.after(1))
     plain_names = Counter(plain_column(name) for name in names)
@@ -117,7 +119,7 @@ def _table(
     ]:
         raise InputError(f"the columns {listed(twice)} share a name. Give each its own.")
     for number, row in above:
-        if row[own.index] and _filled(row) >= _filled(names) > 2:
+        if row[own.index] and _filled(row) >= _filled(names) > 1 + any(map(is_figure, row)):
             findings.skip(ABOVE, [number])
     findings.facts["layout"] = f"a row per item, under the header in row {header[0]}"
     if unnamed := [
@@ -141,17 +143,23 @@ def _columns(names: list[str], body: Cells) -> list[Column]:
 
 def _first_with_names(columns: list[Column]) -> Column:
     named = list(filter(_is_named, columns)) or columns
-    counted = (c for c in named if not c.counts_rows and not c.holds_written_dates)
-    return next(counted, named[0])
+    numbering = [c for c in named if list(map(shown, c.sample[:2])) in (["1", "2"], ["0", "1"])]
+    return next((c for c in named if c not in numbering and not c.holds_written_dates), named[0])
 
 
-def _has_units(body: Cells, key: int) -> bool:
-    """Whether the first row has no name, and only words over columns of figures."""
-    if not len(body) or (row := body.row(0))[key] or any(map(is_figure, row)):
-        return False
+def _units(header: list[str], body: Cells, key: int) -> list[str]:
+    """The first row, if it has no name, and only words over columns of figures."""
+    pairs = zip(body.row(0), header, strict=True) if len(body) else ()
+    row = ["" if cell == above else shown(cell) for cell, above in pairs]
+    if not any(row) or row[key] or any(map(is_figure, row)):
+        return []
     below = body.take(np.arange(1, min(len(body), HEADER_ROWS)))
     under = [below.column(i).to_pylist() for i, cell in enumerate(row) if cell]
-    return bool(under) and all(any(map(is_figure, c)) or all(map(is_empty, c)) for c in under)
+    return row if all(any(map(is_figure, c)) or all(map(is_empty, c)) for c in under) else []
+
+
+def _is_period(cell: str) -> bool:
+    return is_coarse(cell) or (is_date(cell) and names_a_month(cell))
 
 
 def _is_named(column: Column) -> bool:

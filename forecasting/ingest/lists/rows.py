@@ -48,6 +48,7 @@ class _Sorter:
         self._full = [
             r for r in self._rows if len(r.cells) > 1 and not _OPENS_A_NOTE.match(r.first)
         ]
+        self._full_or_all = self._full or self._rows
 
     def items(self) -> list[int]:
         items: list[_Row] = []
@@ -56,7 +57,7 @@ class _Sorter:
             if self._is_note(row, are_notes):
                 self._findings.skip(reasons.NOTES, [row.number])
                 are_notes = self._is_underneath(row)
-            elif self._finds_totals and self._is_total(row, items, items[since_total:]):
+            elif self._finds_totals and self._is_total(row, [items, items[since_total:]]):
                 self._findings.skip(reasons.TOTALS, [row.number])
                 since_total, are_notes = len(items), self._is_underneath(row)
             elif self._full and self._stands_apart(row):
@@ -67,50 +68,66 @@ class _Sorter:
         for row in [row for row in items if self._is_odd(row)][:3]:
             self._findings.cautions.append(
                 f"row {row.number} ({shown(row.cells[self._key])}) is taken as an item, but is "
-                "unlike the others. Fill in its cells, or if it is a heading or a note, delete it "
-                "or name it in exclude."
+                "unlike the others. Fill in its cells, or if it is a heading or a note, delete it."
             )
         return [row.position for row in items]
 
     def _is_note(self, row: _Row, follows_notes: bool) -> bool:
+        if not any(self._table.columns[place].headers for place in row.cells):
+            return True
         if len(row.cells) > 1:
             has_figures = any(map(is_figure, row.cells.values()))
             return bool(_OPENS_A_NOTE.match(row.first)) and not has_figures
         if _OPENS_A_NOTE.match(row.first) or _IS_A_NOTE.match(row.first):
             return True
-        is_prose = self._is_wordy(row.first) or (follows_notes and self._key not in row.cells)
-        return is_prose and (follows_notes or self._stands_apart(row))
+        if self._full and follows_notes:
+            return self._key not in row.cells or self._is_wordy(row.first, at_least=3)
+        is_after_the_items = self._is_underneath(row) and bool(self._usual or row.follows_gap)
+        return is_after_the_items and self._is_wordy(row.first)
 
-    def _is_total(self, row: _Row, *groups: list[_Row]) -> bool:
-        """Total is also an oil company, which has dates or words of its own."""
+    def _is_total(self, row: _Row, groups: list[list[_Row]]) -> bool:
+        """Total is also an oil company, so the numbers must bear it out, or there is a caution."""
+        name = row.cells.get(self._key, "")
         words = [cell for cell in row.cells.values() if not looks_numeric(cell)]
         labels = [cell for cell in words if vocabulary.FOOT.search(plain(cell))]
-        if any(is_date(cell) or not re.search(r"\d", cell) for cell in words if cell not in labels):
+        is_labelled = name in labels if name else bool(labels)
+        if name and not is_labelled and row is not self._full_or_all[-1]:
             return False
-        name = row.cells.get(self._key)
-        if name and name not in labels:
-            return False
-        numbered = [place for place, cell in row.cells.items() if cell not in words]
-        agrees = [self._agrees(place, row, groups, bool(labels)) for place in numbered]
-        if not labels:
-            return bool(agrees) and all(agrees)
-        if not any(agrees) and (agrees or plain(labels[0]) not in vocabulary.BARE_TOTAL):
-            self._findings.cautions.append(
-                f"'{labels[0]}' in row {row.number} is left out as a total, but the rows above do "
-                "not add up to it. Check them, or set check_totals = false if it is an item."
-            )
-        return True
+        own = [cell for cell in words if cell != name and cell not in labels]
+        is_dated = any(map(is_date, own))
+        is_like_an_item = is_dated or not all(re.search(r"\d", cell) for cell in own)
+        is_bare = is_labelled and bool(vocabulary.BARE_FOOT.search(plain(name or labels[0])))
+        agrees = [
+            self._agrees(place, row, groups, is_loose=is_bare and not is_like_an_item)
+            for place, cell in row.cells.items()
+            if cell not in words and place != self._key
+        ]
+        is_just_a_label = is_bare and bool(self._full) and not (agrees or is_like_an_item)
+        if is_just_a_label or (is_labelled and any(agrees) and not is_dated):
+            return True
+        if is_labelled and not is_like_an_item:
+            self._doubt(row, labels[0], "is left out as a total, but is not that of the rows above")
+            return True
+        is_a_sum = bool(agrees) and all(agrees) and not is_like_an_item
+        if name and (is_a_sum or is_bare or (is_labelled and any(agrees))):
+            self._doubt(row, name, "is taken as an item, but looks like a total")
+        return is_a_sum and not name
 
-    def _agrees(self, place: int, row: _Row, groups: tuple[list[_Row], ...], named: bool) -> bool:
-        """Whether the cell is a group's sum, or under a total's name its mean or count."""
+    def _doubt(self, row: _Row, name: str, doubt: str) -> None:
+        self._findings.cautions.append(
+            f"row {row.number} ({shown(name)}) {doubt}. If it is an item, set check_totals = "
+            "false. If not, correct or delete it."
+        )
+
+    def _agrees(self, place: int, row: _Row, groups: list[list[_Row]], is_loose: bool) -> bool:
+        """Whether the cell is the sum of several rows, or loosely of one, or a mean or a count."""
         for values in self._values(place):
             for group in filter(None, groups):
                 own = values[[item.position for item in group]]
-                total, count = np.nansum(own), int((~np.isnan(own)).sum())
-                fits = (
-                    [total, total / max(count, 1), len(group)] if named else [total] * (count > 1)
-                )
-                if np.isclose(fits, values[row.position], _ROUNDING * named + 1e-9, 0).any():
+                total, count = np.nansum(own), int((np.abs(own) > 0).sum())
+                fits = [total] * (count > 1 or is_loose)
+                fits += [total / max(count, 1), len(group)] * is_loose
+                if np.isclose(fits, values[row.position], _ROUNDING if is_loose else 1e-6, 0).any():
                     return True
         return False
 
@@ -134,12 +151,12 @@ class _Sorter:
         is_alone = len(row.cells) == 1 and (self._key in row.cells or not is_figure(row.first))
         return is_alone and row.follows_gap and self._is_underneath(row)
 
-    def _is_wordy(self, text: str) -> bool:
-        return len(text.split()) >= max(4, self._usual_words + 2)
+    def _is_wordy(self, text: str, at_least: int = 4) -> bool:
+        return len(text.split()) >= max(at_least, self._usual_words + 2)
 
     @cached_property
     def _usual_words(self) -> float:
-        names = [row.cells.get(self._key, "") for row in self._full or self._rows]
+        names = [row.cells.get(self._key, "") for row in self._full_or_all]
         return median(len(name.split()) for name in names)
 
     @cached_property

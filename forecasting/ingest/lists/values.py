@@ -70,6 +70,9 @@ def read_days(
                     f"as {swapped}, and swapped day and month. Check them, and set date_order."
                 )
     first_rows = {cell: int(rows.rows[at]) for (_, at), cell in reversed(dated.items())}
+    readings = [spelling.readings for spelling in map(_spelt, first_rows) if spelling]
+    if not order and all("dmy" in own and own["dmy"] == own.get("mdy") for own in readings):
+        order = "dmy"  # 01-Mar-27, as Excel shows a date, is not of 2001.
     days, how = in_one_order(dict(reversed(first_rows.items())), order)
     if how == "year first" and not order:  # One impossible day, such as 31/02/27, looks the same.
         raise InputError(
