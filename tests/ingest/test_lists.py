@@ -58,7 +58,7 @@ def workbook(merged=(), **sheets):
         FLEET + "Total,,,,300\n\nPrepared by the fleet department\nAll in USD\n",
         FLEET + "Total fleet,USD,,,300\nAverage,,,,150\nNote:,rates are net\n* not audited\n",
         FLEET + ",,,,300\nAll figures are in US dollars\n",
-        FLEET + "Total,2 ships,,,\n",
+        FLEET + "Total,2 ships,,,\n=====\n",
         FLEET.replace("\nBirch", "\nPanamax total,,,,100\n,,,,\n" + HEADER + "Birch"),
         "".join(f",{line.replace(',', ',,', 1)},\n" for line in FLEET.splitlines()),
         FLEET.replace(",", ";").replace(";100", ";100,00"),
@@ -100,6 +100,7 @@ def test_a_cell_keeps_its_text_beside_its_number_or_day(read):
         (HEADER, HEADER),
         ("vessel\nAlder\nHull 12\n\nSource: the yard\n", "vessel\nAlder\nHull 12\n"),
         ("vessel;segment\nHull 12;Panamax\n", "vessel,segment\nHull 12,Panamax\n"),
+        ('vessel,segment\n"Hull\n12",Panamax\n', "vessel,segment\nHull 12,Panamax\n"),
         ("vessel;premium\nAlder;1,12\n", "vessel,premium\nAlder,1.12\n"),
         ("vessel,2024,2025\nAlder,45000,46000\n", "vessel,2024,2025\nAlder,45000,46000\n"),
         ("vessel,rate\n,USD a day\nAlder,5\n", "vessel,rate (USD a day)\nAlder,5\n"),
@@ -164,6 +165,15 @@ def test_a_doubt_warns(read, text, count, warning):
     found = read(text)
     assert len(found.items) == count
     assert warning in warnings_of(found)
+
+
+def test_a_guessed_code_page_warns_until_it_is_set(read):
+    def write(path):
+        path.write_bytes("vessel\nÉrable\n".encode("cp1252"))
+
+    assert "set encoding" in warnings_of(read(write))
+    found = read(write, encoding="cp1252")
+    assert (found.items[0]["item"], warnings_of(found)) == ("Érable", "")
 
 
 def test_settings_settle_what_is_open(read):

@@ -68,7 +68,14 @@ def find_list(sheets: Sheets, options: ReadOptions) -> ListTable:
             f"several sheets could hold the list: {listed(choices)}. Set sheet (--sheet) to one."
         )
     facts = sheets.facts | ({"sheet": choices[0]} if choices[0] else {})
-    return _table(*found[choices[0]], options.key, sheets.separator, Findings(facts))
+    findings = Findings(facts)
+    if not options.encoding and not facts.get("encoding", "utf").startswith("utf"):
+        # A few names are too little text to be sure by.
+        findings.cautions.append(
+            f"its text was taken as {facts['encoding']}. If its names are right, set encoding = "
+            f'"{facts["encoding"]}". If not, save it as UTF-8.'
+        )
+    return _table(*found[choices[0]], options.key, sheets.separator, findings)
 
 
 def _whole(batches: Iterator[Cells]) -> Cells:

@@ -17,8 +17,8 @@ from forecasting.ingest.lists.header import ListTable
 from forecasting.ingest.lists.values import is_date, is_empty, is_figure
 from forecasting.ingest.values.numbers import Numbers, looks_numeric
 
-_OPENS_A_NOTE = re.compile(r"(?i)(?:notes?|sources?|remarks?|n\.?b\.?) ?\d*(?::|$)|[*†¹²³]+ ")
-_IS_A_NOTE = re.compile(r"[*†¹²³]|# |\(?\d\) |.*:(?: |$)|(?:\S+ +){3}.*\.$")
+_OPENS_A_NOTE = re.compile(r"(?i)(?:notes?|sources?|remarks?|n\.?b\.?) ?\d*(?::|$)")
+_IS_A_NOTE = re.compile(r"\W+$|[*†¹²³]|# |\(?\d\) |.*:(?: |$)|(?:\S+ +){3}.*\.$")
 _ROUNDING = 0.005
 
 
@@ -187,9 +187,8 @@ def _refuse_broken_row(table: ListTable, row: _Row) -> None:
             f"row {row.number} has more cells than the header, so a value may hold the separator. "
             "Put such values in quotation marks, or give the extra column a header."
         )
-    for place, cell in row.cells.items():
-        hidden = 0 if place == table.key.index else width - 1
-        if any(line.count(separator) >= hidden for line in cell.splitlines()[1:]):
+    for cell in row.cells.values():
+        if any(line.count(separator) >= width - 1 for line in cell.splitlines()[1:]):
             raise InputError(
                 f"a quotation mark in row {row.number} is not closed and takes in the next rows. "
                 "Close or remove it."

@@ -69,7 +69,7 @@ def ledger_series(
     warnings = [list(sub.warnings(ledger)) for sub in subs]
     for sub in subs:
         ledger, largest = ledger[~sub.strays(ledger)], largest[~sub.strays(largest)]
-    groups = {part: _group_of(part, source) for part in set(ledger["part"]) - subtotals}
+    groups = {part: _group_of(part, source) for part in set(ledger["part"].unique()) - subtotals}
     days, largest = (
         _as_series(_converted(_on_own_side(rows, source), source, rates), name, source, groups)
         for rows in (ledger, largest)

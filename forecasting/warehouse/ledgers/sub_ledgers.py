@@ -72,6 +72,7 @@ def sub_ledgers(
     query = "FROM ledger_days WHERE load_id IN (SELECT unnest(?)) AND date < ? ORDER BY date"
     days = connection.execute(query, [list(current), as_of]).df()
     days["month"] = month_numbers(days["date"].to_numpy())
+    booked = set(ledger["part"].unique())
     return [
         _sub_ledger(
             [current[load_id] for load_id in loads],
@@ -80,7 +81,7 @@ def sub_ledgers(
             source,
         )
         for loads, parts in _linked_by_parts(connection, list(current), ledger, as_of)
-        if not parts.isdisjoint(ledger["part"])
+        if not parts.isdisjoint(booked)
     ]
 
 
@@ -105,7 +106,7 @@ def _sub_ledger(
     # An export may open in the last days of the month before.
     opening = pd.Timestamp(np.datetime64(int(coverage.first), "M"))
     start = dates.min() if (opening - dates.min()).days <= _LAST_DAYS else opening
-    return SubLedger(set(paid["part"]), coverage, start, dates.max(), between)
+    return SubLedger(set(paid["part"].unique()), coverage, start, dates.max(), between)
 
 
 def _linked_by_parts(
@@ -113,7 +114,7 @@ def _linked_by_parts(
 ) -> list[tuple[set[int], set[str]]]:
     """Files that share a `split_by` value go together: each speaks for the others' values too."""
     if len(ids) == 1 or ledger["part"].nunique() == 1:
-        return [(set(ids), set(ledger["part"]))]
+        return [(set(ids), set(ledger["part"].unique()))]
     query = """SELECT load_id, list(DISTINCT part) FROM keyed_payments
         WHERE load_id IN (SELECT unnest(?)) AND date < ? GROUP BY load_id ORDER BY load_id"""
     groups: list[tuple[set[int], set[str]]] = []
