@@ -40,7 +40,8 @@ def default_checks(run: Run) -> Iterator[CheckRow]:
             if near:
                 detail = (
                     f"defaults names '{column}', which is no column, so it holds for every item. "
-                    f"If '{own.headers[near[0]]}' is meant, call it that in the settings."
+                    f"If '{own.headers[near[0]]}' is meant, use that name there and in the "
+                    "formulas."
                 )
                 yield failed_check(own.name, "list_defaults", "warning", detail)
 

@@ -17,6 +17,7 @@ from forecasting.warehouse.database import Connection, transaction
 from forecasting.warehouse.ledgers.loads import listed_ids
 from forecasting.warehouse.notices import Notice
 from forecasting.warehouse.options import SourceOptions
+from forecasting.warehouse.versions import current_vintage
 
 _LOADS = """SELECT load_id, file, fetched, read_options,
         (SELECT list((item, file_row) ORDER BY file_row) FROM list_items WHERE load_id = l.load_id),
@@ -89,30 +90,27 @@ def lists_at(
     return Lists(columns, cells, names, ids, faults, notices)
 
 
-def note_absent_files(connection: Connection, name: str, present: list[str]) -> None:
+def note_absent_files(
+    connection: Connection, name: str, source: SourceOptions, present: list[str]
+) -> None:
     """A loaded file may be archived. But beside others that stay, it may have been meant to go."""
-    loads = "SELECT load_id FROM loads WHERE source = $name"
-    given = {"name": name, "detail": _ABSENT}
+    loads = _counted(_loads(connection, name, source, current_vintage(connection)), source)
     with transaction(connection):
-        query = f"DELETE FROM load_notes WHERE detail = $detail AND load_id IN ({loads})"
-        connection.execute(query, given)
-        if present:
-            query = f"""INSERT INTO load_notes SELECT load_id, 'list_files', false, $detail
-                FROM ({loads} AND NOT list_contains($present, file))"""
-            connection.execute(query, given | {"present": present})
+        query = """DELETE FROM load_notes
+            WHERE detail = ? AND load_id IN (SELECT load_id FROM loads WHERE source = ?)"""
+        connection.execute(query, [_ABSENT, name])
+        for load in (load for load in loads if present and load.file not in present):
+            query = "INSERT INTO load_notes VALUES (?, 'list_files', false, ?)"
+            connection.execute(query, [load.load_id, _ABSENT])
 
 
 def _loads(connection: Connection, name: str, source: SourceOptions, vintage: int) -> list[_Load]:
     """Those from where the settings now say."""
-    loads = [
-        _Load(
-            load_id, file, key, {plain_item(i): (i, row) for i, row in items or ()}, dict(own or ())
-        )
-        for load_id, file, fetched, key, items, own in connection.execute(
-            _LOADS, [vintage, name]
-        ).fetchall()
-        if fetched == source.is_fetched and (fetched or _is_among(file, source.files))
-    ]
+    loads, found = [], connection.execute(_LOADS, [vintage, name]).fetchall()
+    for load_id, file, fetched, read_options, rows, headers in found:
+        if fetched == source.is_fetched and (fetched or _is_among(file, source.files)):
+            items = {plain_item(item): (item, row) for item, row in rows or ()}
+            loads.append(_Load(load_id, file, read_options, items, dict(headers or ())))
     return loads[-1:] if source.is_fetched else loads
 
 
@@ -188,9 +186,8 @@ def _remarks(loads: list[_Load], source: SourceOptions) -> Iterator[tuple[str, b
     for load in loads:
         for old in load.replaced:
             gone = [item for name, (item, _) in old.items.items() if name not in load.items]
-            said = f"{load} takes the place of {old}" + (
-                f", without {listed(gone)}." if gone else "."
-            )
+            without = f", without {listed(gone)}" if gone else ""
+            said = f"{load} takes the place of {old}{without}."
             if _stem(load) == _stem(old) and _edition(load) <= _edition(old):
                 doubt = "Its name does not show that it is newer. Withdraw the older of the two."
                 yield f"{said} {doubt}", False

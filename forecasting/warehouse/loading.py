@@ -75,7 +75,7 @@ def load_sources(
             if source.kind == "flow":
                 _log_coverage(connection, name, source, vintage)
             elif source.kind == "list":
-                note_absent_files(connection, name, list(map(loader.label, files[name])))
+                note_absent_files(connection, name, source, list(map(loader.label, files[name])))
     return report
 
 

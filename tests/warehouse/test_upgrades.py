@@ -50,6 +50,7 @@ def test_a_format_1_workspace_opens_whole(format_1):
         assert len(stored) and table_of(repeated, table)[stored.columns].equals(stored)
     review.run_review(format_1, date(2021, 1, 1))
     assert len(query(format_1, "FROM runs")) == 3
+    assert query(format_1, "FROM latest_observations")["load_id"].notna().any()
     assert query(format_1, "FROM latest_track_record")["actual"].notna().any()
 
 

@@ -84,7 +84,8 @@ def _whole(batches: Iterator[Cells]) -> Cells:
         parts.append(cells)
         if (size := size + len(cells) * len(cells.columns)) > _MOST_CELLS:
             raise InputError(
-                f"it has over {_MOST_CELLS:,} cells, the limit for a list. Shorten it."
+                f"a sheet has over {_MOST_CELLS:,} cells, the limit for a list. Shorten it, or "
+                "set sheet to another."
             )
     return Cells.joined(parts)
 
