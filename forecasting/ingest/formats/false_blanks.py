@@ -21,10 +21,10 @@ def fill_false_blanks(path: Path, sheet: str, rows: list[list[Any]]) -> None:
             for _, element in ElementTree.iterparse(file):
                 tag = element.tag.rpartition("}")[2]
                 if tag == "c" and element.get("t") == "e" and element.get("r"):
-                    row, column = _place(element.get("r"))
+                    row, column = _place(element.attrib["r"])
                     _put(rows[row : row + 1], column, element.findtext("{*}v", ""))
                 elif tag == "mergeCell":
-                    first, _, last = element.get("ref").partition(":")
+                    first, _, last = element.get("ref", "A1").partition(":")
                     (top, column), (bottom, _) = _place(first), _place(last or first)
                     # A row with nothing of its own only makes the one above it taller.
                     if below := [own for own in rows[top + 1 : bottom + 1] if any(own)]:
