@@ -66,11 +66,12 @@ def validate(
     """Freezes the settings and the data for this run, and checks the data."""
     _freeze(run, as_of, repeats, backtest_from)
     require_lists(run)
-    return _with_forecasts(validating.work(run))
+    return _with_figures(run, validating.work(run))
 
 
-def _with_forecasts(verdict: Verdict) -> Verdict:
-    if not verdict["to_forecast"]:
+def _with_figures(run: Run, verdict: Verdict) -> Verdict:
+    """A budget may rest on lists and plans alone, but not on what is left of failed series."""
+    if not verdict["to_forecast"] and (verdict["left_out"] or not run.settings.derived):
         from forecasting.publishing.gather import nothing_to_publish
 
         raise nothing_to_publish(verdict["left_out"])
@@ -148,9 +149,8 @@ def _settings_of(run: PublishedRun) -> str:
 
 def batches(run: Run, series_ids: list[str], at_least: int = 4) -> list[list[str]]:
     """Dealt out in turn, so that slow series of one kind do not share a batch."""
-    count = max(
-        min(at_least, len(series_ids)), -(-len(series_ids) // run.settings.review.batch_size)
-    )
+    needed = -(-len(series_ids) // run.settings.review.batch_size)
+    count = max(min(at_least, len(series_ids)), needed, 1)  # One batch carries the run's id.
     return [series_ids[first::count] for first in range(count)]
 
 
@@ -255,7 +255,7 @@ def _check_and_forecast(run: Run) -> None:
 
     with WorkerPool(run, _workers(run)) as pool:
         pool.run(SERIES_STAGES, hope["to_forecast"], passes)
-    if _with_forecasts(verdict) != hope:
+    if _with_figures(run, verdict) != hope:
         for name in hope["to_forecast"]:
             shutil.rmtree(run.store_of(name).folder, ignore_errors=True)
         validating.adopt(RunData(run), verdict)
@@ -263,7 +263,7 @@ def _check_and_forecast(run: Run) -> None:
 
 
 def _with_series(settings: Settings) -> Settings:
-    if not settings.series:
+    if not settings.series and not settings.derived:
         raise SettingsError(
             "freightcast.toml names no series. `freightcast inspect FILE` prints a block to paste."
         )

@@ -20,24 +20,16 @@ from forecasting.execution.worker import serve
 
 SERIES_STAGES = ("trend", "retrain", "forecast")
 CAN_FORK = sys.platform == "linux" and hasattr(os, "fork")
-# One thread per worker keeps the cores from being oversubscribed, and sums in one order.
-_ONE_THREAD = (
-    "OPENBLAS_NUM_THREADS",
-    "OMP_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-)
 _KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(16 << 20), "MALLOC_TRIM_THRESHOLD_": str(64 << 20)}
 _starting = threading.Lock()
 
 
 class Worker:
     def __init__(self) -> None:
-        warm_up()
         context: Any = multiprocessing.get_context("forkserver" if CAN_FORK else "spawn")
         self._pipe, theirs = context.Pipe()
         self.process = context.Process(target=serve, args=(theirs,), daemon=True)
-        with theirs, _starting_python():
+        with theirs, _without_the_callers_script():
             self.process.start()
 
     def send(self, job: tuple[str, ...]) -> None:
@@ -60,32 +52,36 @@ class Worker:
 
 
 def warm_up() -> None:
-    """Has the models imported in the background, unless they are already."""
-    if CAN_FORK:
-        from multiprocessing import forkserver
+    """Has the models imported in the background, unless they are already.
 
-        forkserver.set_forkserver_preload(["forecasting.execution.preload"])
-        with _starting_python():
+    It changes the environment for a moment, so it is called before any thread that reads it.
+    """
+    if not CAN_FORK:
+        return
+    from multiprocessing import forkserver
+
+    forkserver.set_forkserver_preload(["forecasting.execution.preload"])
+    # The fork server ignores its parent's sys.path, and would look in the working folder first.
+    paths = os.pathsep.join(path or str(Path.cwd()) for path in sys.path)
+    wanted = {"PYTHONPATH": paths, "PYTHONSAFEPATH": "1"} | _KEEP_MEMORY
+    with _without_the_callers_script():
+        before = {name: os.environ[name] for name in wanted if name in os.environ}
+        os.environ.update(wanted)
+        try:
             forkserver.ensure_running()
+        finally:
+            for name in wanted.keys() - before.keys():
+                del os.environ[name]
+            os.environ.update(before)
 
 
 @contextmanager
-def _starting_python() -> Iterator[None]:
-    """A Python started in the block imports this very package, and not the caller's script."""
-    # The fork server ignores its parent's sys.path, and would look in the working folder first.
-    paths = os.pathsep.join(path or str(Path.cwd()) for path in sys.path)
-    wanted = {"PYTHONPATH": paths, "PYTHONSAFEPATH": "1"}
-    wanted |= _KEEP_MEMORY | dict.fromkeys(_ONE_THREAD, "1")
+def _without_the_callers_script() -> Iterator[None]:
+    """Or a new process would run it again, and few scripts guard against that."""
     with _starting:
-        main, before = sys.modules["__main__"], {name: os.environ.get(name) for name in wanted}
+        main = sys.modules["__main__"]
         spec, main.__spec__ = main.__spec__, ModuleSpec("__main__", None)
-        os.environ.update(wanted)
         try:
             yield
         finally:
             main.__spec__ = spec
-            for name, value in before.items():
-                if value is None:
-                    del os.environ[name]
-                else:
-                    os.environ[name] = value

@@ -12,7 +12,7 @@ from concurrent.futures import ThreadPoolExecutor, as_completed, wait
 from typing import Self
 
 from forecasting.errors import FreightcastError
-from forecasting.execution.launcher import Worker
+from forecasting.execution.launcher import Worker, warm_up
 from forecasting.execution.run import Run
 from forecasting.execution.topics import STOPPED, Fit, done
 from forecasting.progress import log, progress
@@ -76,6 +76,7 @@ class WorkerPool:
         self._stages = ThreadPoolExecutor(1)
 
     def __enter__(self) -> Self:
+        warm_up()
         return self
 
     def __exit__(self, *_: object) -> None:

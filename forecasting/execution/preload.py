@@ -6,15 +6,14 @@ import os
 import signal
 import warnings
 from contextlib import suppress
-from importlib import import_module
 
-from forecasting.execution.worker import STAGES_MODULE
+from forecasting.execution.worker import import_stages
 
 signal.signal(signal.SIGINT, signal.SIG_IGN)  # The command decides.
 warnings.simplefilter("ignore")
 gc.disable()
 with suppress(Exception):  # The first job meets the same failure, and reports it.
-    import_module(STAGES_MODULE).load_usual_models()
+    import_stages().load_usual_models()
 gc.freeze()
 gc.enable()
 # It holds the command's output open, so whoever reads that would wait for its clean-up.

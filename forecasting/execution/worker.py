@@ -12,16 +12,28 @@ from collections.abc import Callable
 from contextlib import suppress
 from importlib import import_module
 from multiprocessing.connection import Connection
+from types import ModuleType
 
 from forecasting.errors import FreightcastError
 from forecasting.progress import log
 
-STAGES_MODULE = "forecasting.pipeline.series_stages"
 Announce = Callable[[str | None], None]
 """Tells the pool which model starts a fit now, or None when none is at work."""
 
 # A fit may be stopped this much before its time is up.
 _SHARED_SECONDS = 0.1
+_THREAD_LIMITS = (
+    "OPENBLAS_NUM_THREADS",
+    "OMP_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+)
+
+
+def import_stages() -> ModuleType:
+    """One thread a worker keeps the cores from being oversubscribed, and sums in one order."""
+    os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
+    return import_module("forecasting.pipeline.series_stages")
 
 
 def serve(pipe: Connection) -> None:
@@ -39,7 +51,7 @@ def serve(pipe: Connection) -> None:
     log.addHandler(Relay())
     threading.Thread(target=_end_with_command, daemon=True).start()
     try:
-        run_stage = import_module(STAGES_MODULE).run_stage
+        run_stage = import_stages().run_stage
         while True:
             run_stage(*pipe.recv(), _announcer(send))
             send(done=True)

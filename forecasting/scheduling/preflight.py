@@ -33,7 +33,7 @@ class Finding(NamedTuple):
 
 def check_workspace(workspace: Workspace, send_alert: bool) -> Iterator[Finding]:
     settings = load_settings(workspace)
-    if settings.series:
+    if settings.series or settings.derived:
         yield Finding("ok", "settings", f"{len(settings.series)} series")
     else:
         remedy = "`freightcast inspect FILE` prints a block to paste."

@@ -68,7 +68,7 @@ def validate() -> list[Batch]:
 
 
 def work(stage: str, batch: Batch) -> None:
-    first, *others = batch["series"]
+    first, *others = batch["series"] or ["nothing to forecast"]
     context: Any = get_current_context()
     context["batch_name"] = first[:100] + (f" and {len(others)} more" if others else "")
     with stages() as review:

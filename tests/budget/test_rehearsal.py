@@ -48,7 +48,7 @@ def findings(folder, settings):
         ),
         ("[derived.crew]\nadd = ['opex.Aldr']", "FAULT", "crew", "opex.Alder"),
         (formula('"opex.Alder.Crew"', "2"), "FAULT", "budget", "opex.Alder.Crew"),
-        ("[scenarios.dear]\nmultiply = { 'opex.Cedar' = 2 }", "FAULT", "scenario dear", "Cedar"),
+        ("[scenarios.dear]\nmultiply = { 'opex.Cedar' = 2 }", "note", "opex.Cedar", "nothing"),
         ("[derived.crew]\nadd = ['opex.*.Crew']", "ok", "budget", "every name"),
     ],
     ids=["later", "earlier", "formulas", "misspelt", "clash", "scenario", "sound"],

@@ -100,13 +100,23 @@ def test_a_list_without_a_load_or_with_a_refused_file_stops_the_review(tmp_path)
     assert (row["name"], row["severity"]) == ("unreadable_files", "error")
 
 
+@pytest.mark.parametrize("plan", ["", '[series.office]\nkind = "plan"\nvalues = 100\n'])
+def test_a_budget_may_rest_on_lists_and_plans_alone(tmp_path, plan):
+    workspace = make_workspace(tmp_path, plan + HIRE + list_block("vessel"), vessel=FLEET)
+    totals = table_of(review.run_review(workspace, AS_OF).folder, "budget_totals")
+    hire = totals.query("series_id == 'hire' and fiscal_year == 2021")["mean"]
+    assert hire.item() == 365 * 10 + 31 * 20
+    run = Run.named_for(workspace, AS_OF)
+    assert review.batches(run, review.validate(run, AS_OF)["to_forecast"]) == [[]]
+
+
 def test_a_lists_doubts_reach_the_checks(tmp_path):
     text = "vessel,daily rate,sold\nAlder,10,2021-05-01\nBirch,20,\nTotal,30,\n"
     workspace = fleet_workspace(tmp_path, "defaults = { rate = 0 }", vessel=text)
     review.ingest(workspace)
     review.validate(run := Run.named_for(workspace, AS_OF), AS_OF)
-    rows = (row for row in run.read_parts("checks", []).to_pylist() if row["series_id"] == "vessel")
-    assert {row["name"]: row["passed"] for row in rows} == {
+    rows = run.read_parts("checks", [run.store]).to_pylist()
+    assert {row["name"]: row["passed"] for row in rows if row["series_id"] == "vessel"} == {
         "reading": False,
         "skipped_rows": True,
         "list_defaults": False,
