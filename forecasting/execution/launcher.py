@@ -20,7 +20,6 @@ from forecasting.execution.worker import serve
 
 SERIES_STAGES = ("trend", "retrain", "forecast")
 CAN_FORK = sys.platform == "linux" and hasattr(os, "fork")
-_KEEP_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(16 << 20), "MALLOC_TRIM_THRESHOLD_": str(64 << 20)}
 _starting = threading.Lock()
 
 
@@ -63,7 +62,7 @@ def warm_up() -> None:
     forkserver.set_forkserver_preload(["forecasting.execution.preload"])
     # The fork server ignores its parent's sys.path, and would look in the working folder first.
     paths = os.pathsep.join(path or str(Path.cwd()) for path in sys.path)
-    wanted = {"PYTHONPATH": paths, "PYTHONSAFEPATH": "1"} | _KEEP_MEMORY
+    wanted = {"PYTHONPATH": paths, "PYTHONSAFEPATH": "1"}
     with _without_the_callers_script():
         before = {name: os.environ[name] for name in wanted if name in os.environ}
         os.environ.update(wanted)

@@ -11,7 +11,7 @@ from forecasting.execution.worker import import_stages
 
 signal.signal(signal.SIGINT, signal.SIG_IGN)  # The command decides.
 warnings.simplefilter("ignore")
-gc.disable()
+gc.disable()  # cli.main gives the gain.
 with suppress(Exception):  # The first job meets the same failure, and reports it.
     import_stages().load_usual_models()
 gc.freeze()

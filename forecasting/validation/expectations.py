@@ -9,7 +9,6 @@ import pandas as pd
 
 from forecasting.errors import SettingsError
 from forecasting.options import suggestion
-from forecasting.validation.deferred import deferred
 
 Spec = Mapping[str, Any]
 """An expectation's `type` and its arguments."""
@@ -64,9 +63,7 @@ def built(spec: Spec, place: int = 0) -> Any:
 def _library() -> Any:
     os.environ["GX_ANALYTICS_ENABLED"] = "false"
     logging.getLogger("great_expectations").setLevel(logging.ERROR)
-    # A third of its import is these two, which only its tests of distributions use.
-    with deferred("scipy.stats", "altair"):
-        import great_expectations as gx
+    import great_expectations as gx
 
     return gx
 
