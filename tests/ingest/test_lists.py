@@ -207,6 +207,11 @@ def test_a_workbook_with_a_cover_a_title_and_typed_cells(read):
     assert [item["row"] for item in found.items] == [4, 5]
 
 
+def test_a_formula_that_was_saved_without_its_value_is_no_empty_cell(read):
+    rows = [["Vessel", "Rate", "Age"], ["Alder", 5, 1], ["Birch", "=B2*2", 2]]
+    assert as_csv(read(workbook(Fleet=rows))).splitlines()[-1] == "Birch,#UNCALCULATED,2"
+
+
 def test_of_several_sheets_the_one_that_is_named_or_has_the_key_is_read(read):
     fleet, charters = [["vessel", "age"], ["Alder", 5]], [["charter", "vessel"], ["TC1", "Birch"]]
     both = workbook(Fleet=fleet, Charters=charters)

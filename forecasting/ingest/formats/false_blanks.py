@@ -11,7 +11,10 @@ _BOOK, _LINKS = "xl/workbook.xml", "xl/_rels/workbook.xml.rels"
 
 
 def fill_false_blanks(path: Path, sheet: str, rows: list[list[Any]]) -> None:
-    """An error such as #REF! gets its text, and a cell that is merged downwards fills its rows."""
+    """An error such as #REF! gets its text, as does a formula that was saved without its value.
+
+    A cell that is merged downwards fills its rows.
+    """
     if not zipfile.is_zipfile(path):
         return
     with zipfile.ZipFile(path) as archive:
@@ -20,9 +23,9 @@ def fill_false_blanks(path: Path, sheet: str, rows: list[list[Any]]) -> None:
         with archive.open(_sheet_file(archive, sheet)) as file:
             for _, element in ElementTree.iterparse(file):
                 tag = element.tag.rpartition("}")[2]
-                if tag == "c" and element.get("t") == "e" and element.get("r"):
+                if tag == "c" and element.get("r") and (text := _unread_text(element)):
                     row, column = _place(element.attrib["r"])
-                    _put(rows[row : row + 1], column, element.findtext("{*}v", ""))
+                    _put(rows[row : row + 1], column, text)
                 elif tag == "mergeCell":
                     first, _, last = element.get("ref", "A1").partition(":")
                     (top, column), (bottom, _) = _place(first), _place(last or first)
@@ -31,6 +34,15 @@ def fill_false_blanks(path: Path, sheet: str, rows: list[list[Any]]) -> None:
                         _put(below, column, rows[top][min(column, len(rows[top]) - 1)])
                 elif tag == "row":
                     element.clear()
+
+
+def _unread_text(cell: ElementTree.Element) -> str | None:
+    if cell.get("t") == "e":
+        return cell.findtext("{*}v")
+    # A formula that gives "" is marked as text, and is truly empty.
+    if cell.find("{*}f") is not None and cell.get("t", "n") == "n" and not cell.findtext("{*}v"):
+        return "#UNCALCULATED"
+    return None
 
 
 def _sheet_file(archive: zipfile.ZipFile, name: str) -> str:
