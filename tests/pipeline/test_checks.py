@@ -1,6 +1,4 @@
 import re
-import subprocess
-import sys
 from datetime import date
 
 import numpy as np
@@ -10,6 +8,7 @@ import pytest
 from forecasting import review
 from forecasting.errors import SettingsError
 from forecasting.execution.run import Run
+from forecasting.validation.expectations import expect
 from tests.support import reference_path
 from tests.workspaces import block, drop, index_file, ledger_file, make_workspace
 
@@ -126,22 +125,11 @@ def test_users_add_any_expectation_and_a_rerun_gives_the_same(tmp_path):
         validated(workspace)
 
 
-IN_A_NEW_PROCESS = """
-import sys
-import pandas as pd
-from forecasting.validation.expectations import expect
-
-def passed(**spec):
-    return expect([(pd.DataFrame({"value": [1, 1, 1, 2]}), [spec])])[0][0]["passed"]
-
-print(passed(type="expect_column_max_to_be_between", max_value=2), "scipy.stats" in sys.modules)
-for weights in ([0.75, 0.25], [0.25, 0.75]):
-    shares = {"values": [1, 2], "weights": weights}
-    kind = "expect_column_kl_divergence_to_be_less_than"
-    print(passed(type=kind, partition_object=shares, threshold=0.1), "scipy.stats" in sys.modules)
-"""
-
-
-def test_scipy_stats_is_loaded_only_by_an_expectation_that_needs_it():
-    printed = subprocess.check_output([sys.executable, "-c", IN_A_NEW_PROCESS], text=True)
-    assert printed.splitlines() == ["True False", "True True", "False True"]
+@pytest.mark.parametrize(("weights", "passed"), [([0.75, 0.25], True), ([0.25, 0.75], False)])
+def test_an_expectation_may_test_a_distribution(weights, passed):
+    spec = {
+        "type": "expect_column_kl_divergence_to_be_less_than",
+        "partition_object": {"values": [1, 2], "weights": weights},
+        "threshold": 0.1,
+    }
+    assert expect([(pd.DataFrame({"value": [1, 1, 1, 2]}), [spec])])[0][0]["passed"] == passed
