@@ -27,8 +27,8 @@ class Worker:
     def __init__(self) -> None:
         context: Any = multiprocessing.get_context("forkserver" if CAN_FORK else "spawn")
         self._pipe, theirs = context.Pipe()
-        self.process = context.Process(target=serve, args=(theirs,), daemon=True)
-        with theirs, _without_the_callers_script():
+        with theirs, _without_the_callers_script(), _as_an_ordinary_parent():
+            self.process = context.Process(target=serve, args=(theirs,), daemon=True)
             self.process.start()
 
     def send(self, job: tuple[str, ...]) -> None:
@@ -84,3 +84,18 @@ def _without_the_callers_script() -> Iterator[None]:
             yield
         finally:
             main.__spec__ = spec
+
+
+@contextmanager
+def _as_an_ordinary_parent() -> Iterator[None]:
+    """A Celery task's process is a daemon, which may have no children, and cannot pass on its key.
+
+    That rule is against orphans, and our workers end with their parent.
+    """
+    config = multiprocessing.current_process()._config  # type: ignore[attr-defined]
+    before = {"daemon": config.get("daemon", False), "authkey": config["authkey"]}
+    config.update(daemon=False, authkey=bytes(before["authkey"]))
+    try:
+        yield
+    finally:
+        config.update(before)

@@ -80,6 +80,26 @@ def test_a_crash_drops_the_model_and_a_kill_fails_the_stage(tmp_path, monkeypatc
     assert not multiprocessing.active_children()
 
 
+IN_A_CELERY_WORKER = """
+import sys, datetime, billiard
+from forecasting import review, workspace
+
+def task():
+    review.run_review(workspace.Workspace.at(sys.argv[1]), datetime.date(2021, 1, 1))
+
+process = billiard.Process(target=task, daemon=True)
+process.start()
+process.join()
+sys.exit(process.exitcode)
+"""
+
+
+def test_a_celery_workers_daemon_may_start_workers(tmp_path):
+    workspace = make_workspace(tmp_path, block("x", more='models = ["naive"]'), x=index_file())
+    subprocess.run([sys.executable, "-c", IN_A_CELERY_WORKER, tmp_path], check=True)
+    assert len(list(workspace.runs.iterdir())) == 1
+
+
 def test_workers_import_the_checkout_that_the_command_has_and_not_its_script(workspace, tmp_path):
     copy = shutil.copytree(PROJECT / "forecasting", tmp_path / "checkout" / "forecasting")
     shutil.copytree(PROJECT / "sql", copy.parent / "sql")
