@@ -273,11 +273,10 @@ def _with_series(settings: Settings) -> Settings:
     return settings
 
 
-def _prepare_last_stages() -> bool:
+def _prepare_last_stages() -> None:
     import_module("forecasting.publishing.publish")
     import_module("forecasting.compiled").load_compiler()
     import_module("forecasting.reports.html").compile_templates()
-    return True
 
 
 def _workers(run: Run) -> int:

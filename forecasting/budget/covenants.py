@@ -5,8 +5,8 @@ from datetime import timedelta
 import numpy as np
 
 from forecasting.budget.periods import Calendar, Period, first_day, name_of
-from forecasting.budget.plans import by_month
-from forecasting.budget.settings import CovenantSettings, dated
+from forecasting.budget.plans import by_month, dated
+from forecasting.budget.settings import CovenantSettings
 from forecasting.budget.variant import Variant
 from forecasting.errors import ModelError
 from forecasting.rows import Columns

@@ -16,17 +16,21 @@ Levels = float | dict[date, float]
 """One number, or numbers that each hold from their date until the next."""
 
 
+def dated(levels: Levels, start: date = date.min) -> dict[date, float]:
+    return dict(sorted(levels.items())) if isinstance(levels, dict) else {start: levels}
+
+
 def by_month(
     levels: Levels, span: Period, until: date | None = None, since: date = date.min
 ) -> tuple[Floats, Floats]:
     """For each month, the share of its days on which a level holds, and their mean level."""
-    dated = sorted(levels.items()) if isinstance(levels, dict) else [(date.min, levels)]
+    steps = dated(levels)
     days, last = day_numbers(span), day_number(until or date.max)
-    starts = np.array([day_number(max(day, since)) for day, _ in dated])
+    starts = np.array([day_number(max(day, since)) for day in steps])
     ends = np.minimum(np.append(starts[1:], last + 1), last + 1)
     held = (np.minimum.outer(days[1:], ends) - np.maximum.outer(days[:-1], starts)).clip(min=0)
     weights = held / np.maximum(held.sum(axis=1, keepdims=True), 1)
-    return held.sum(axis=1) / np.diff(days), weights @ np.array([level for _, level in dated])
+    return held.sum(axis=1) / np.diff(days), weights @ np.array(list(steps.values()))
 
 
 def written_plan(levels: Levels, now: int, aggregation: Aggregation) -> Outlook:

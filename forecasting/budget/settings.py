@@ -9,7 +9,7 @@ from typing import Annotated, Literal, Self, cast
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from forecasting.budget.formulas.parsing import Reference, parse, references
-from forecasting.budget.plans import Levels
+from forecasting.budget.plans import Levels, dated
 from forecasting.options import Options
 from forecasting.series.calendar import month_of
 
@@ -211,10 +211,6 @@ class BudgetSettings(Options):
             name: [b for part, lags in own.references if not lags[0] and (b := self.block_of(part))]
             for name, own in self.derived.items()
         }
-
-
-def dated(levels: Levels, start: date = date.min) -> dict[date, float]:
-    return dict(sorted(levels.items())) if isinstance(levels, dict) else {start: levels}
 
 
 def _in_words(value: Levels | date | str) -> list[str]:

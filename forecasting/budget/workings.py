@@ -12,11 +12,12 @@ from forecasting.budget.inputs import Inputs
 from forecasting.budget.lists.changes import changed_lists
 from forecasting.budget.outlook import Outlook
 from forecasting.budget.periods import Calendar, first_day
+from forecasting.budget.plans import dated
 from forecasting.budget.reconcile import reconciled
 from forecasting.budget.related_markets import RelatedMarkets
 from forecasting.budget.responses import LEAST_MONTHS, Response, estimate
 from forecasting.budget.scenarios import with_followers
-from forecasting.budget.settings import BudgetSettings, dated
+from forecasting.budget.settings import BudgetSettings
 from forecasting.budget.totals import Goals
 from forecasting.budget.variant import Edit, Variant
 from forecasting.errors import ModelError

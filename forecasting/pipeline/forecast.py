@@ -3,7 +3,7 @@
 import numpy as np
 
 from forecasting.budget.forecasts import outlook_of
-from forecasting.budget.settings import dated
+from forecasting.budget.plans import dated
 from forecasting.execution.outlooks import save_outlook
 from forecasting.execution.pool import stopped_models
 from forecasting.execution.reuse import keep_results

@@ -36,6 +36,11 @@ def fill_false_blanks(path: Path, sheet: str, rows: list[list[Any]]) -> None:
                     element.clear()
 
 
+def column_number(letters: str) -> int:
+    """1 for A, and 27 for AA."""
+    return sum((ord(c) - 64) * 26**i for i, c in enumerate(letters[::-1]))
+
+
 def _unread_text(cell: ElementTree.Element) -> str | None:
     if cell.get("t") == "e":
         return cell.findtext("{*}v")
@@ -56,7 +61,7 @@ def _sheet_file(archive: zipfile.ZipFile, name: str) -> str:
 def _place(reference: str) -> tuple[int, int]:
     """The row and the column of B7, from 0."""
     letters, row = re.sub(r"[^A-Z]", "", reference), re.sub(r"\D", "", reference)
-    return int(row) - 1, sum((ord(c) - 64) * 26**i for i, c in enumerate(letters[::-1])) - 1
+    return int(row) - 1, column_number(letters) - 1
 
 
 def _put(rows: list[list[Any]], column: int, value: object) -> None:

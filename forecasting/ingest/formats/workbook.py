@@ -14,7 +14,7 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 
 from forecasting.errors import InputError
 from forecasting.ingest.cells import BATCH_ROWS, TYPED, Cells
-from forecasting.ingest.formats.false_blanks import fill_false_blanks
+from forecasting.ingest.formats.false_blanks import column_number, fill_false_blanks
 from forecasting.ingest.formats.limits import check_extent, check_unpacked
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]+)(\d+)"[^>/]*>')
@@ -75,7 +75,7 @@ def _check_extent(sheet: IO[bytes]) -> None:
     while chunk := sheet.read(1 << 22):
         if cells := _FILLED_CELL.findall(chunk):
             letters = max({column for column, _ in cells}, key=lambda c: (len(c), c))
-            width = max(width, sum((c - 64) * 26**i for i, c in enumerate(letters[::-1])))
+            width = max(width, column_number(letters.decode()))
             height = max(height, int(cells[-1][1]))
         check_extent(height, width)
 

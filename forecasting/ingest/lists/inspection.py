@@ -34,7 +34,9 @@ class ListInspection:
         shown = self.items[:_SHOWN_ITEMS]
         places = ["", *(f"row {item['row']}" for item in shown)]
         rows = [[place, *row] for place, row in zip(places, self._table(shown), strict=True)]
-        more = [f"and {len(self.items) - len(shown):,} more"] * (len(self.items) > len(shown))
+        more = (
+            [f"and {len(self.items) - len(shown):,} more"] if len(self.items) > len(shown) else []
+        )
         parts = {"Columns": _aligned(list(self._columns())), "Items": _aligned(rows) + more}
         facts = self.findings.facts | {"items": f"{len(self.items):,}"}
         return described_file(self.path, facts, self.findings, parts, self._block())

@@ -125,8 +125,8 @@ class _Sorter:
             for group in filter(None, groups):
                 own = values[[item.position for item in group]]
                 total, count = np.nansum(own), int((np.abs(own) > 0).sum())
-                fits = [total] * (count > 1 or is_loose)
-                fits += [total / max(count, 1), len(group)] * is_loose
+                fits = [total] if count > 1 or is_loose else []
+                fits += [total / max(count, 1), len(group)] if is_loose else []
                 if np.isclose(fits, values[row.position], _ROUNDING if is_loose else 1e-6, 0).any():
                     return True
         return False
