@@ -40,6 +40,8 @@ class ReviewSettings(Options):
     fiscal_year_start: int = Field(1, ge=1, le=12)
     years: int | None = Field(None, ge=1, le=5)
     """Fiscal years in the budget. None: this one, and the next if it ends within 18 months."""
+    lead_year: int | None = None
+    """The fiscal year that the report leads with. None: the next, in a year's last four months."""
     backtest_years: int = Field(10, ge=0)
     workers: PositiveInt | None = None
     """Processes for one command; by default one per core."""

@@ -63,7 +63,7 @@ NO_RESULTS = {
     *("title", "workers", "batch_size", "lock_timeout_seconds", "schedule", "ingest_schedule"),
     *("unit", "forecast", "aggregate", "checks", "expectations", *SourceOptions.model_fields),
     *("review", "series", "derived", "targets", "adjustments", "scenarios", "notify"),
-    *("lists", "covenants"),
+    *("lists", "covenants", "lead_year"),
 }
 
 
