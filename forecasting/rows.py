@@ -25,6 +25,7 @@ class RunRow(TypedDict):
     repeats: str | None
     series_published: int
     series_left_out: int
+    lead_year: int
 
 
 class SeriesRow(TypedDict):
@@ -41,6 +42,8 @@ class SeriesRow(TypedDict):
     block: NotRequired[str]
     is_ratio: NotRequired[bool]
     backtest_note: NotRequired[str]
+    favourable: NotRequired[str | None]
+    is_actuals_only: NotRequired[bool]
 
 
 class CheckRow(TypedDict):
@@ -86,6 +89,8 @@ class Driver(TypedDict):
     change_if_up: float
     change_if_down: float
     share_of_range: float
+    step: float | None
+    change_per_step: float | None
 
 
 class BridgeStep(TypedDict):

@@ -1,8 +1,8 @@
 """Why a year's expected value changed between two reviews, in steps that add up exactly."""
 
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 
@@ -11,32 +11,15 @@ import numpy as np
 from forecasting.budget.descriptions import cell_rows, part_rows
 from forecasting.budget.outlook import Outlook
 from forecasting.budget.periods import Period
+from forecasting.budget.review_figures import CELL, ReviewFigures
 from forecasting.budget.variant import Variant
 from forecasting.budget.workings import Workings
 from forecasting.errors import ModelError
 from forecasting.rows import BridgeStep
 from forecasting.series.calendar import Floats
 
-Means = Mapping[str, Mapping[int, float]]
-"""Expected values by series, and by the period's first month."""
 
-
-@dataclass(frozen=True)
-class EarlierReview:
-    months: Means
-    model_months: Means
-    """The same before its adjustments."""
-    years: Means
-    model_years: Means
-    redefined: Collection[str] = ()
-    """The blocks of derived settings that it had otherwise."""
-    cells: Collection[tuple[str, ...]] = ()
-    """The series, list, item, column and value of each cell that it read."""
-    parts: Collection[tuple[str, ...]] = ()
-    """Each derived series with each of its parts."""
-
-
-def bridge(workings: Workings, names: list[str], earlier: EarlierReview) -> Iterator[BridgeStep]:
+def bridge(workings: Workings, names: list[str], earlier: ReviewFigures) -> Iterator[BridgeStep]:
     """Today's markets, lines and plans are put back to the earlier review's, one kind at a time.
 
     What then still differs comes from a changed formula or list, which counts as plan, or from
@@ -81,14 +64,11 @@ def bridge(workings: Workings, names: list[str], earlier: EarlierReview) -> Iter
                     )
 
 
-def _replanned(workings: Workings, names: list[str], earlier: EarlierReview) -> set[str]:
-    cells = {
-        tuple(str(row[column]) for column in ("series_id", "list", "item", "column", "value"))
-        for row in cell_rows(workings, names)
-    }
+def _replanned(workings: Workings, names: list[str], earlier: ReviewFigures) -> set[str]:
+    cells = {tuple(str(row[column]) for column in CELL) for row in cell_rows(workings, names)}
     changed = {cell[0] for cell in cells.symmetric_difference(earlier.cells)}
     families = workings.definitions.families
-    for block in earlier.redefined:
+    for block in (*earlier.redefined, *earlier.reopened):
         changed |= {block, *(families.by_name[block].lines if block in families.by_name else ())}
     # A line that has gained or lost an item, such as a charter, reads no other cell for it.
     derived = (name for name in names if name in workings.structure.recipes)
@@ -97,7 +77,7 @@ def _replanned(workings: Workings, names: list[str], earlier: EarlierReview) -> 
     return changed | {name for name, part in differing if workings.settings.block_of(part)}
 
 
-def _compared_years(workings: Workings, name: str, earlier: EarlierReview) -> dict[int, Period]:
+def _compared_years(workings: Workings, name: str, earlier: ReviewFigures) -> dict[int, Period]:
     line = workings.budget.get(name)
     years = workings.structure.calendar.years(line.origin).items()
     return {
@@ -120,7 +100,7 @@ def _expected(
     return found
 
 
-def _adjusted(line: Outlook, year: Period, name: str, earlier: EarlierReview) -> float:
+def _adjusted(line: Outlook, year: Period, name: str, earlier: ReviewFigures) -> float:
     """What the earlier review's adjustments added through the months that are still to come."""
     whole = earlier.years[name][year.first] - earlier.model_years[name][year.first]
     added = {

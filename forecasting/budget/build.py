@@ -1,15 +1,22 @@
 """The budget, as one function of settings, outlooks and calendar."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from forecasting.budget import covenants, descriptions
 from forecasting.budget.adjustments import adjustment_rows
-from forecasting.budget.bridge import EarlierReview, bridge
+from forecasting.budget.bridge import bridge
+from forecasting.budget.directions import directions
 from forecasting.budget.drivers import drivers
 from forecasting.budget.inputs import Inputs
 from forecasting.budget.periods import Calendar, name_of
+from forecasting.budget.review_figures import ReviewFigures, review_figures
 from forecasting.budget.settings import BudgetSettings
+from forecasting.budget.solving import solve
 from forecasting.budget.totals import Goals, budget_rows, scenario_rows
+from forecasting.budget.variance.figures import ApprovedYear
+from forecasting.budget.variance.lists import item_rows
+from forecasting.budget.variance.rows import add_variance
 from forecasting.budget.variant import Variant
 from forecasting.budget.workings import Workings
 from forecasting.errors import ModelError
@@ -29,16 +36,33 @@ class Budget:
     """The rows of `series` for the lines that the budget makes."""
     remarks: dict[str, str] = field(default_factory=dict)
     """What it did to a loaded line, in words."""
+    directions: dict[str, int] = field(default_factory=dict)
+    """1 for a line of which more is good news, and -1 where less is."""
     tables: TableRows = field(default_factory=TableRows)
+
+    def figures(self) -> ReviewFigures:
+        """As a later review will read them from its tables."""
+        inputs, series = self.workings.inputs, TableRows()
+        loaded = (
+            {"series_id": name, "block": own.block, "aggregation": own.aggregation}
+            | {"left_out": own.is_budgeted and name not in inputs.outlooks}
+            for name, own in inputs.series.items()
+            if own.has_begun
+        )
+        series.extend("series", [*loaded, *self.series.values()])
+        return review_figures({**self.tables, **series})
 
 
 def build_budget(
     settings: BudgetSettings,
     inputs: Inputs,
     calendar: Calendar,
-    earlier: EarlierReview | None = None,
+    earlier: ReviewFigures | None = None,
+    approved: Sequence[ApprovedYear] = (),
 ) -> Budget:
     """Reconciliation, adjustments, formulas and balances, then years, quarters and months."""
+    tracked = (calendar.year(own.fiscal_year).first for own in approved)
+    calendar = calendar._replace(tracked=min(tracked, default=calendar.tracked))
     workings = Workings(settings, inputs, calendar)
     budget, definitions = Budget(workings), workings.definitions
     tables, made = budget.tables, workings.derived
@@ -57,7 +81,7 @@ def build_budget(
         tables.extend("adjustments", adjustment_rows(workings.budget, name, applied))
     totals = set(made) - definitions.families.of_line.keys()
     figures = [name for name in budgeted if name in workings.targets or name in totals]
-    tables.extend("budget_drivers", drivers(workings.budget, figures, workings.markets))
+    tables.extend("budget_drivers", drivers(workings, figures))
     if earlier:
         tables.extend("budget_bridge", bridge(workings, budgeted, earlier))
     tables.extend("responses", descriptions.response_rows(workings.structure))
@@ -65,6 +89,20 @@ def build_budget(
         "series_keys", descriptions.key_rows(definitions, [*inputs.series, *budget.series])
     )
     tables.extend("series_cells", descriptions.cell_rows(workings, budgeted))
+    tables.extend("list_items", item_rows(inputs.lists))
+    budget.directions = directions(workings, budgeted)
+    for name in settings.solve:
+        _solution(budget, name)
+    if approved:
+        today = budget.figures()
+        for year in approved:
+            add_variance(tables, workings, today, year, budget.directions)
+    if calendar.lead not in (None, calendar.lead_year):
+        detail = (
+            f"lead_year is {calendar.lead}, which is not budgeted, so the report leads with "
+            f"{calendar.lead_year}. Change or remove it in [review]."
+        )
+        workings.warn("review", "lead_year", detail)
     tables.extend("checks", workings.warnings)
     budget.remarks = workings.related.remarks() | definitions.ledger_lines.remarks
     return budget
@@ -170,6 +208,16 @@ def _scenario(
             workings.warn(
                 name, "scenario", f"it is not tested in scenario {label}: {error.sentence}"
             )
+
+
+def _solution(budget: Budget, name: str) -> None:
+    try:
+        row, levels = solve(budget.workings, name, budget.directions)
+    except ModelError as error:
+        budget.workings.warn(name, "solve", f"solve.{name} has no answer: {error.sentence}")
+        return
+    budget.tables.extend("solutions", [row])
+    budget.tables.extend("solution_levels", levels)
 
 
 def _scenario_years(variant: Variant, name: str, goals: Goals) -> Columns:

@@ -54,15 +54,15 @@ def covenant_rows(
         ]
     )
     margin = 1e-9 * np.abs(limits)  # A figure that meets its limit exactly is no breach.
-    breached = (
-        values < limits - margin if settings.at_least is not None else values > limits + margin
-    )
+    side = 1 if settings.at_least is not None else -1
+    breached = side * (values - limits) < -margin
     figures = np.vstack([np.quantile(values, [0.5, 0.1, 0.9], axis=0), expected])
     figures[np.abs(figures) > _BOUNDLESS / 1e100] = np.nan
     return {
         "test_date": days,
         **dict(zip(("point", "lower_80", "upper_80", "mean"), figures.tolist(), strict=True)),
-        "at_least" if settings.at_least is not None else "at_most": limits.tolist(),
+        "at_least" if side > 0 else "at_most": limits.tolist(),
+        "headroom": (side * (figures[-1] - limits)).tolist(),
         "probability_of_breach": breached.mean(axis=0).tolist(),
         "probability_of_any_breach": np.logical_or.accumulate(breached, axis=1)
         .mean(axis=0)

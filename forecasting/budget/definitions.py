@@ -54,6 +54,9 @@ class Definitions(Declarations):
         self.targets: dict[str, dict[int, float]] = {}
         for name, targets in settings.targets.items():
             self._add_targets(name, targets)
+        shown = (name for rows in settings.report.statements.values() for name in rows)
+        for name in (*shown, *(own.series for own in settings.solve.values() if own.series)):
+            self._add_named(name)
         self.covenants = {n: self._sides(n, own.formula) for n, own in settings.covenants.items()}
         """Each one's unpublished lines, or why it has none."""
         for name, rule in self.ledger_lines.rules.items():
@@ -143,6 +146,14 @@ class Definitions(Declarations):
             if name not in self.faults:
                 detail = f"its target is not used: {error.sentence}"
                 self.warnings.append(failed_check(name, "target", "warning", detail))
+
+    def _add_named(self, name: str) -> None:
+        try:
+            self.named(name)
+        except ModelError as error:
+            if name not in self.faults:
+                detail = f"a statement or a solution names it in vain: {error.sentence}"
+                self.warnings.append(failed_check(name, "report", "warning", detail))
 
     def _sides(self, name: str, formula: str) -> list[str] | str:
         """Lines for a quotient's two sides, or one for any other formula."""

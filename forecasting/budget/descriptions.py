@@ -1,6 +1,7 @@
 """The rows that describe the budget's series: what they are, what they use, and how they fit."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 
 import numpy as np
 from scipy.special import ndtri
@@ -10,11 +11,12 @@ from forecasting.budget.misfit import misfit_of
 from forecasting.budget.outlook import Outlook
 from forecasting.budget.periods import Period, first_day
 from forecasting.budget.recipes import Balance, Formula, Sum
-from forecasting.budget.settings import CovenantSettings
+from forecasting.budget.settings import CovenantSettings, matching
 from forecasting.budget.structure import Structure
 from forecasting.budget.totals import period_figures
 from forecasting.budget.variant import Variant
 from forecasting.budget.workings import Workings
+from forecasting.errors import ModelError
 from forecasting.models.catalogue import HEADLINE
 from forecasting.rows import Columns, Record, SeriesRow
 from forecasting.series.calendar import as_day, months_from
@@ -84,6 +86,18 @@ def covenant_row(name: str, settings: CovenantSettings, reason: str) -> SeriesRo
     return SeriesRow(
         series_id=name, role="derived", kind="covenant", unit=None, title=title, left_out=reason
     )
+
+
+def actuals_only(workings: Workings) -> list[str]:
+    """The ledger lines that give a formula its booked months, and have no other use."""
+    definitions, structure = workings.definitions, workings.structure
+    wanted = structure.upstream([*structure.recipes, *workings.targets])
+    named = {own.actuals for own in workings.settings.derived.values() if own.actuals}
+    lines = {line for name in named for line in matching(name, definitions.loaded)}
+    for name in named - definitions.loaded.keys():
+        with suppress(ModelError):
+            lines.update(chosen.lines if (chosen := definitions.families.select(name)) else ())
+    return [name for name in definitions.loaded if name in lines and name not in wanted]
 
 
 def part_rows(workings: Workings, name: str) -> list[Record]:

@@ -1,41 +1,87 @@
-"""What each market does to a figure: a tenth up or down, and its share of the range."""
+"""What each market or volume does to a figure: a move up or down, and its share of the range."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+from math import log10
 
 import numpy as np
 
 from forecasting.budget.changes import Change
+from forecasting.budget.formulas.parsing import Node, references
 from forecasting.budget.outlook import Outlook
 from forecasting.budget.periods import Period
+from forecasting.budget.recipes import Formula
 from forecasting.budget.variant import Edit, Variant
+from forecasting.budget.workings import Workings
 from forecasting.errors import ModelError
 from forecasting.rows import Driver
 from forecasting.series.calendar import Floats
 
 _MOVE = 0.1
+# The round number nearest to this share of a price is the move that its trade talks in.
+_USUAL_STEP = 0.07
 
 
-def drivers(budget: Variant, figures: Iterable[str], markets: Iterable[str]) -> Iterator[Driver]:
-    """Each market moves alone. Its share is the covariance of its effect with the figure, over the
+def drivers(workings: Workings, figures: Iterable[str]) -> Iterator[Driver]:
+    """Each moves alone. Its share is the covariance of its effect with the figure, over the
     figure's variance, so shares add up, and a market that offsets another has a negative one."""
-    figures, budget = list(figures), budget.with_points_for()
-    for market in markets:
-        reached = budget.structure.downstream([market])
-        yield from _of_market(budget, [name for name in figures if name in reached], market)
+    figures, budget = list(figures), workings.budget.with_points_for()
+    for driver, lines in ({name: [name] for name in workings.markets} | _volumes(workings)).items():
+        reached = budget.structure.downstream(lines)
+        step = _step(workings, driver) if driver in workings.markets else None
+        yield from _of_driver(budget, [n for n in figures if n in reached], driver, lines, step)
 
 
-def _of_market(budget: Variant, names: list[str], market: str) -> Iterator[Driver]:
+def _volumes(workings: Workings) -> dict[str, list[str]]:
+    """The lines of each forecast ledger that is not money, and that a formula multiplies."""
+    structure, definitions = workings.structure, workings.definitions
+    formulas = (own.tree for own in structure.recipes.values() if isinstance(own, Formula))
+
+    def is_volume(name: str) -> bool:
+        return definitions.kinds[name] == "flow" and not definitions.currency(name)
+
+    factors = structure.upstream(n for tree in formulas for n in _factors(tree) if is_volume(n))
+    found = defaultdict(list)
+    for name, series in definitions.loaded.items():
+        if name in factors and is_volume(name):
+            found[series.block].append(name)
+    return found
+
+
+def _factors(node: Node) -> Iterator[str]:
+    """The series that are multiplied by another."""
+    sides = [[name for name, _ in references(own)] for own in node.arguments]
+    if node.action == "*" and all(sides):
+        yield from (name for side in sides for name in side)
+    else:
+        yield from (name for argument in node.arguments for name in _factors(argument))
+
+
+def _step(workings: Workings, market: str) -> float | None:
+    if stated := workings.settings.report.steps.get(market):
+        return stated
+    if (workings.definitions.units.get(market) or "").startswith("%"):
+        return 1.0
+    level = float(np.abs(workings.budget.get(market).point[:12]).mean())
+    return 10.0 ** round(log10(_USUAL_STEP * level)) if level else None
+
+
+def _of_driver(
+    budget: Variant, names: list[str], driver: str, lines: list[str], step: float | None
+) -> Iterator[Driver]:
     years = {name: budget.structure.calendar.years(budget.get(name).origin) for name in names}
 
     def under(edit: Edit, figure: Callable[[Outlook, list[Period]], Floats]) -> dict[str, Floats]:
         """One variant at a time, since each can hold a fleet's paths."""
-        variant, found = budget.with_edits({market: [edit]}, by_path=edit is _without_range), {}
+        edits, found = dict.fromkeys(lines, (edit,)), {}
+        variant = budget.with_edits(edits, by_path=edit is _without_range)
         for name in names:
             with suppress(ModelError):  # The move makes a formula divide by zero.
                 found[name] = figure(variant.get(name), list(years[name].values()))
         return found
 
+    stepped = under(Change("add", step), Outlook.expected) if step else {}
     higher, lower = (under(Change("multiply", 1 + m), Outlook.expected) for m in (_MOVE, -_MOVE))
     calm = under(_without_range, Outlook.totals)
     for name in (name for name in higher if name in lower and name in calm):
@@ -50,12 +96,16 @@ def _of_market(budget: Variant, names: list[str], market: str) -> Iterator[Drive
                 yield Driver(
                     series_id=name,
                     fiscal_year=year,
-                    market=market,
+                    market=driver,
                     change_if_up=float(higher[name][place] - expected[place]),
                     change_if_down=float(lower[name][place] - expected[place]),
+                    step=step,
+                    change_per_step=float(stepped[name][place] - expected[place])
+                    if name in stepped
+                    else None,
                     share_of_range=float(np.nan_to_num(shares[place])),
                 )
 
 
-def _without_range(market: Outlook) -> Outlook:
-    return market.moved(market.point, market.paths.mean(axis=0, keepdims=True))
+def _without_range(line: Outlook) -> Outlook:
+    return line.moved(line.point, line.paths.mean(axis=0, keepdims=True))

@@ -12,6 +12,7 @@ from forecasting.series.calendar import Floats
 _NEXT_YEAR_WITHIN_MONTHS = 18
 # Data that is older than this is history, and is budgeted from where it stopped.
 LATEST_MONTHS = 12
+_BUDGET_SEASON_MONTHS = 4
 
 
 class Period(NamedTuple):
@@ -39,6 +40,21 @@ class Calendar(NamedTuple):
     """The month of the earliest opening balance, which the past of any plan must reach."""
     pointed: tuple[int, ...] = (12, 3)
     """The lengths of the periods for which a sum works out its central forecast."""
+    lead: int | None = None
+    """The fiscal year that the settings lead with."""
+    tracked: int = 10**6
+    """The first month of a closed year that has an approved budget, which formulas must reach."""
+
+    @property
+    def lead_year(self) -> int:
+        """By default the next, in a year's last four months."""
+        this, *later = years = self.years(self.now)
+        if self.lead is not None and self.lead in years:
+            return self.lead
+        return later[0] if later and years[this].end - self.now <= _BUDGET_SEASON_MONTHS else this
+
+    def year(self, number: int) -> Period:
+        return Period(12 * (number - 1970) + (self.first_month - 2) % 12 - 11, 12)
 
     def years(self, origin: int) -> Mapping[int, Period]:
         """By their last years. Without a count: this one, and the next if it ends in 18 months."""

@@ -6,7 +6,7 @@ from datetime import date, timedelta
 from fnmatch import fnmatchcase
 from typing import Annotated, Literal, Self, cast
 
-from pydantic import AfterValidator, Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, PositiveFloat, field_validator, model_validator
 
 from forecasting.budget.formulas.parsing import Reference, parse, references
 from forecasting.budget.plans import Levels, dated
@@ -188,12 +188,52 @@ class CovenantSettings(Options):
         return cast(Levels, self.at_most if self.at_least is None else self.at_least)
 
 
+class SolveSettings(Options):
+    vary: str
+    """A plan, a market or a list's cell, held at one level from the review's month."""
+    between: tuple[float, float]
+    series: str | None = None
+    covenant: str | None = None
+    fiscal_year: int | None = None
+    """None: the leading year, or for a covenant all of its tests."""
+    breach_at_most: float | None = Field(None, ge=0, lt=1)
+    expected: float | None = None
+    title: str | None = None
+
+    @model_validator(mode="after")
+    def _one_question(self) -> Self:
+        if (self.series is None) == (self.covenant is None):
+            raise ValueError("give series, or else covenant")
+        if (self.breach_at_most is None) == (self.expected is None):
+            raise ValueError("give breach_at_most, such as 0.05, or else expected")
+        if self.between[0] >= self.between[1]:
+            raise ValueError("between takes the lower level first, as in [0, 300]")
+        return self
+
+
+class ReportSettings(Options):
+    statements: dict[str, list[str]] = {}
+    """Each statement's title, with its rows from the top down."""
+    items: list[str] = []
+    """The columns of the table of items."""
+    steps: dict[str, PositiveFloat] = {}
+    """The move in each market whose effect is shown, in its own unit."""
+
+
 class BudgetSettings(Options):
     derived: dict[str, DerivedSettings] = {}
     targets: dict[str, dict[int, float]] = {}
     covenants: dict[str, CovenantSettings] = {}
     adjustments: list[AdjustmentSettings] = []
     scenarios: dict[str, ScenarioSettings] = {}
+    solve: dict[str, SolveSettings] = {}
+    favourable: dict[str, Literal["higher", "lower", "neither"]] = {}
+    report: ReportSettings = ReportSettings()
+
+    @field_validator("favourable", mode="before")
+    @classmethod
+    def _dotted_names(cls, given: object) -> object:
+        return _flattened(given, lambda key, value: False)
 
     @field_validator("targets", mode="before")
     @classmethod

@@ -3,6 +3,7 @@
 from dataclasses import replace
 from datetime import date
 from functools import cache
+from typing import Literal
 
 from forecasting.budget.adjustments import Adjustment
 from forecasting.budget.changes import Change
@@ -17,11 +18,13 @@ from forecasting.budget.reconcile import reconciled
 from forecasting.budget.related_markets import RelatedMarkets
 from forecasting.budget.responses import LEAST_MONTHS, Response, estimate
 from forecasting.budget.scenarios import with_followers
-from forecasting.budget.settings import BudgetSettings
+from forecasting.budget.settings import BudgetSettings, NewValue
 from forecasting.budget.totals import Goals
 from forecasting.budget.variant import Edit, Variant
 from forecasting.errors import ModelError
 from forecasting.rows import CheckRow, failed_check
+
+Action = Literal["fix", "multiply", "add"]
 
 
 class Workings:
@@ -82,15 +85,28 @@ class Workings:
             raise ModelError(sides)
         return sides
 
+    @property
+    def sides(self) -> dict[str, list[str]]:
+        """The lines of each covenant that can be tested."""
+        return _testable(self.definitions)
+
+    def lines_of(self, name: str) -> list[str]:
+        """Those that a change to this name would change; none for a list's cell."""
+        if self.definitions.cell_name(name):
+            return []
+        return list(changes_for(name, Change("multiply", 1), self.definitions, self.model))
+
     def scenario(self, label: str) -> tuple[Variant, dict[str, list[str]]]:
+        actions = self.settings.scenarios[label].actions.items()
+        changes = [(action, *change) for action, own in actions for change in own.items()]
+        return self.changed(changes, f"scenario {label}")
+
+    def changed(
+        self, changes: list[tuple[Action, str, NewValue]], label: str, means_only: bool = False
+    ) -> tuple[Variant, dict[str, list[str]]]:
         """With each covenant's lines in it. A level with no date holds from the review's month."""
         definitions, calendar = self.definitions, self.structure.calendar
-        variant = self.budget.with_points_for(12)
-        changes = [
-            (action, name, value)
-            for action, own in self.settings.scenarios[label].actions.items()
-            for name, value in own.items()
-        ]
+        variant = self.budget.with_points_for(*(() if means_only else (12,)))
         if cells := [change for change in changes if definitions.cell_name(change[1])]:
             lists = changed_lists(definitions.families.keys, cells)
             definitions = Definitions(self.settings, self.inputs, lists, calendar)
@@ -105,14 +121,11 @@ class Workings:
         for action, name, levels in (change for change in changes if change not in cells):
             assert not isinstance(levels, date | str)
             change = Change(action, levels)
-            for line, own in self._changes(
-                name, change, f"scenario {label}", definitions, variant
-            ).items():
+            for line, own in self._changes(name, change, label, definitions, variant).items():
                 edits.setdefault(line, []).append(
                     replace(own, levels=dated(levels, self._first_day(line)))
                 )
-        sides = {name: own for name, own in definitions.covenants.items() if isinstance(own, list)}
-        return with_followers(self.model, variant, edits, self.markets), sides
+        return with_followers(self.model, variant, edits, self.markets), _testable(definitions)
 
     def warn(self, name: str, check: str, detail: str) -> None:
         self.warnings.append(failed_check(name, check, "warning", detail))
@@ -160,3 +173,7 @@ class Workings:
                     )
                     self.warn(name, "response", detail)
         return responses
+
+
+def _testable(definitions: Definitions) -> dict[str, list[str]]:
+    return {name: own for name, own in definitions.covenants.items() if isinstance(own, list)}

@@ -13,6 +13,7 @@ from pathlib import Path
 import duckdb
 
 from forecasting import __version__
+from forecasting.catalogue.approvals import approvals_file
 from forecasting.config import Settings, load_settings, read_settings_text
 from forecasting.errors import FreightcastError, SettingsError
 from forecasting.files import UNFINISHED, flush_to_disk, move, replacing, unfinished_in
@@ -108,6 +109,7 @@ def _changing_files(workspace: Workspace) -> dict[str, Path]:
                 "that has it open, and run again."
             ) from None
     paths = [workspace.settings_file, database, database.with_suffix(".duckdb.wal")]
+    paths.append(approvals_file(workspace))
     files = {_name(workspace, path): path for path in (*paths, *_files_in(workspace.retractions))}
     files[_name(workspace, workspace.usual_database)] = workspace.database
     return {name: path for name, path in files.items() if path.exists()}

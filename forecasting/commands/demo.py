@@ -1,4 +1,4 @@
-"""`freightcast demo`: the fleet of examples/fleet, on markets that need no reference data."""
+"""`freightcast demo`: a budget year of examples/fleet, on markets that need no reference data."""
 
 from datetime import date
 
@@ -7,6 +7,7 @@ import tomlkit
 from forecasting import review
 from forecasting.budget.descriptions import title_of
 from forecasting.catalogue import published_runs
+from forecasting.commands.approval import approve
 from forecasting.commands.examples import Example
 from forecasting.commands.initialise import create_workspace
 from forecasting.progress import log
@@ -15,8 +16,9 @@ from forecasting.workspace import Workspace
 
 # The real oil prices end with 2018, so the fleet's dates all move back to meet them.
 _FLEET = Example("fleet", 2018, date(2019, 1, 1), real_oil=True)
-# The first review gives the second something to compare with.
-EARLIER_REVIEW, REVIEW = date(2018, 1, 15), date(2018, 7, 15)
+AUTUMN, REVIEW = date(2017, 11, 15), date(2018, 7, 15)
+_BOARD = "the simulated board"
+_SIGNED_LATER = ("TC-107",)
 _HEADER = """\
 # The demo of a fleet and its lists, made by `freightcast demo`. No such owner exists.
 # The fuel price is real: WTI crude, from the US EIA through the arch package's sample data.
@@ -29,13 +31,20 @@ def run_demo(workspace: Workspace) -> Published:
     present = workspace.settings_file.read_bytes() if workspace.settings_file.exists() else b""
     if present.startswith(_EARLIER_HEADERS):
         log.info("This folder keeps its earlier demo. For today's, name a new folder.")
-    else:
-        if not present.startswith(_HEADER.encode()[:40]):
-            create_workspace(workspace, demo_settings())
-        _FLEET.write_inputs(workspace.inbox)
+    elif not present.startswith(_HEADER.encode()[:40]):
+        create_workspace(workspace, demo_settings())
+    is_ours = not present.startswith(_EARLIER_HEADERS)
     if not published_runs(workspace):
-        log.info("Reviewing as of %s. A first run also compiles the models.", EARLIER_REVIEW)
-        review.run_review(workspace, EARLIER_REVIEW)
+        unsigned = _FLEET.write_inputs(workspace.inbox, without=_SIGNED_LATER) if is_ours else []
+        log.info("Budgeting as of %s. A first run also compiles the models.", AUTUMN)
+        try:
+            budget = review.run_review(workspace, AUTUMN)
+        finally:
+            for path in unsigned:
+                path.unlink()
+        log.info("%s", approve(workspace, budget.run_id, REVIEW.year, _BOARD).partition("\n")[0])
+    if is_ours:
+        _FLEET.write_inputs(workspace.inbox)
     log.info("Reviewing as of %s", REVIEW)
     return review.run_review(workspace, REVIEW)
 

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections.abc import Collection
 from datetime import date
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -40,14 +41,19 @@ class Example(NamedTuple):
                 block["files"] = [f"inbox/{own}"]
         return settings
 
-    def write_inputs(self, inbox: Path) -> None:
-        """A file that is there already is the user's, and is left alone."""
+    def write_inputs(self, inbox: Path, without: Collection[str] = ()) -> list[Path]:
+        """A file that is there already is the user's, and is left alone.
+
+        Gives the workbooks that it wrote without some items.
+        """
+        shortened = []
         inbox.mkdir(parents=True, exist_ok=True)
         for path in (self._folder / "inbox").glob("simulated_*.csv"):
             headers, *rows = csv.reader(self._moved(path).splitlines())
             rows = [row for row in rows if headers[0] != "date" or row[0] < str(self.end)]
             if not (target := inbox / _workbook_of(path)).exists():
-                _write_workbook(target, headers, rows)
+                _write_workbook(target, headers, [row for row in rows if row[0] not in without])
+                shortened += [target] if any(row[0] in without for row in rows) else []
         wanted = {
             block["files"][0] for block in self.settings()["series"].values() if "files" in block
         }
@@ -59,6 +65,7 @@ class Example(NamedTuple):
                 ):
                     with replacing(inbox / file) as temporary:
                         table.to_csv(temporary, index=False, lineterminator="\n")
+        return shortened
 
     @property
     def _folder(self) -> Path:

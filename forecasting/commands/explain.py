@@ -32,7 +32,7 @@ def explain(
     if name not in pack.lines and (tests := pack.rows("covenant_tests", covenant=name)):
         return "\n".join([heading, *_covenant(tests)])
     lines = _lines_named(pack, name)
-    if (year := year or min(lines[0].years)) not in lines[0].years:
+    if (year := year or lines[0].year) not in lines[0].years:
         known = ", ".join(map(str, lines[0].years))
         raise SettingsError(
             f"{name} has no budget for the year that ends in {year}. Choose from: {known}."

@@ -11,21 +11,20 @@ from forecasting.config import load_settings
 from forecasting.errors import FreightcastError, SettingsError
 from forecasting.models.catalogue import MODELS
 from forecasting.reports.covenants import covenants, limit_in_words
-from forecasting.reports.formats import amount, chance, csv_safe, text_table, year_name
-from forecasting.reports.lines import Row
-from forecasting.reports.pack import Pack
+from forecasting.reports.formats import amount, chance, csv_safe, shortened, text_table, year_name
+from forecasting.reports.lines import COMPARED, Row
+from forecasting.reports.pack import OUTLINE, Pack
+from forecasting.reports.solutions import solutions
+from forecasting.reports.summary import key_lines
+from forecasting.reports.variance import cause_table
 from forecasting.warehouse.database import connect
 from forecasting.workspace import Workspace
 
 _SHOWN_ROWS = 20
 _SUMMARISED = (
-    "runs",
-    "series",
-    "series_parts",
-    "series_keys",
-    "budget_totals",
-    "checks",
-    "covenant_tests",
+    *OUTLINE,
+    *("checks", "covenant_tests", "approvals", "budget_variance", "variance_causes"),
+    *("solutions", "solution_levels"),
 )
 _DEFAULTS = dict.fromkeys(["headline", "naive", "ets", "ddhft_ets"], "every series") | {
     "bcr": "indices",
@@ -36,11 +35,15 @@ _DEFAULTS = dict.fromkeys(["headline", "naive", "ets", "ddhft_ets"], "every seri
 
 def run_summary(folder: Path) -> str:
     pack = Pack.read(folder, names=_SUMMARISED)
-    shown = [line for line in pack.lines.values() if not line.is_planned] or [pack.lead]
-    years = [(line, total) for line in shown for total in line.years.values()]
+    shown = [own for own in pack.lines.values() if own.is_shown and not own.is_planned]
+    years = [
+        (line, total)
+        for line in shown or [pack.lead]
+        for total in (line.leading, *line.other_years)
+    ]
     rows = [
         [
-            line.title,
+            shortened(line.title),
             f"{year_name(total)} {line.basis}",
             *(amount(total[figure]) for figure in ("mean", "lower_80", "upper_80")),
             line.unit or "",
@@ -56,6 +59,8 @@ def run_summary(folder: Path) -> str:
     ]
     if len(years) > _SHOWN_ROWS:
         lines.append(f"and {len(years) - _SHOWN_ROWS} more rows")
+    lines += [_against_budget(pack, year) for year in pack.approvals]
+    lines += [f"\n{own.title}: {own.answer}" for own in solutions(pack)]
     lines += [
         f"\n{own.title}, {limit_in_words(own.tightest)}: {chance(own.any_breach)} chance of a "
         f"breach by {own.tests[-1]['test_date']}"
@@ -72,6 +77,28 @@ def run_summary(folder: Path) -> str:
         "Database": Workspace(folder.parents[2]).database,
     }
     return "\n".join([*lines, "", *(f"{name:<10}{path}" for name, path in paths.items())])
+
+
+def _against_budget(pack: Pack, year: int) -> str:
+    approval, lines = pack.approvals[year], [own for own in key_lines(pack) if own.compared(year)]
+    rows = [
+        [
+            shortened(line.title),
+            *(amount(own[figure], figure == "variance") for figure in COMPARED),
+            {True: "favourable", False: "adverse", None: ""}[own["is_favourable"]],
+        ]
+        for line in lines
+        if (own := line.compared(year))
+    ]
+    said = [
+        f"\n{year_name(pack.lead.against[year])} against the budget of "
+        f"{approval['approved_as_of']}, approved by {approval['approved_by']}\n",
+        text_table([["line", *COMPARED, ""], *rows], right={1, 2, 3}),
+    ]
+    if table := cause_table(pack, lines[:1], year):
+        causes = (f"{own.title} {amount(own.rows[0]['amount'], True)}" for own in table.causes)
+        said.append(f"\nCauses in {lines[0].title}: {'; '.join(causes)}")
+    return "\n".join(said)
 
 
 def _odds(total: Row) -> str:

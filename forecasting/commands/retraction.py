@@ -3,6 +3,7 @@
 from datetime import UTC, datetime
 
 from forecasting.catalogue import find_run, published_runs
+from forecasting.commands.approval import refuse_if_approved
 from forecasting.config import load_settings
 from forecasting.errors import SettingsError
 from forecasting.files import write_whole
@@ -16,6 +17,8 @@ def retract_run(workspace: Workspace, run_id: str, undo: bool) -> str:
     with writer_lock(workspace, f"the retraction of run {run_id}", patience):
         runs = published_runs(workspace, with_retracted=True)
         run, note = find_run(runs, run_id), workspace.retractions / run_id
+        if not undo:
+            refuse_if_approved(workspace, run_id)
         was_retracted = run["retracted_at"]
         moment = was_retracted or datetime.now(UTC).replace(tzinfo=None)
         run["retracted_at"] = None if undo else moment

@@ -48,6 +48,8 @@ class Settings(BudgetSettings):
         names.check_derived()
         names.check_goals()
         names.check_changes()
+        names.check_questions()
+        names.check_report()
         for number, one_off in enumerate(self.one_offs):
             kinds = ("flow", "index") if one_off.amount is None else ("flow",)
             names.loaded(one_off.series, f"one_offs.{number}", *kinds)

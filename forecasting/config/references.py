@@ -123,6 +123,31 @@ class Names:
             for part in (part for part in covenant.named if not self.is_cell(part)):
                 self.budgeted(part, f"covenants.{name}.formula")
 
+    def check_questions(self) -> None:
+        for name, own in self.budget.solve.items():
+            if not self.is_cell(own.vary):
+                if self.budget.block_of(own.vary):
+                    raise ValueError(f"solve.{name}.vary: name a plan, a market or a list's cell")
+                self.loaded(own.vary, f"solve.{name}.vary", "plan", "index")
+                self.budgeted(own.vary, f"solve.{name}.vary")
+            if own.series:
+                self.budgeted(own.series, f"solve.{name}.series")
+            elif own.covenant not in self.budget.covenants:
+                offer = suggestion(own.covenant or "", self.budget.covenants)
+                raise ValueError(f"solve.{name}: there is no covenant '{own.covenant}'. {offer}")
+
+    def check_report(self) -> None:
+        report = self.budget.report
+        for name in self.budget.favourable:
+            self.budgeted(name, "favourable")
+        for title, rows in report.statements.items():
+            for name in rows:
+                self.budgeted(name, f"report.statements.{title}")
+        for name in report.items:
+            self.budgeted(name, "report.items")
+        for name in report.steps:
+            self.loaded(name, "report.steps", "index")
+
     def check_changes(self) -> None:
         for number, adjustment in enumerate(self.budget.adjustments):
             self.budgeted(adjustment.series, f"adjustments.{number}")

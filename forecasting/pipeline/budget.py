@@ -7,11 +7,12 @@ from contextlib import suppress
 from threadpoolctl import threadpool_limits
 
 from forecasting.budget.build import build_budget
-from forecasting.budget.descriptions import title_of
+from forecasting.budget.descriptions import actuals_only, title_of
 from forecasting.budget.forecasts import outlook_of
 from forecasting.budget.inputs import LoadedSeries
 from forecasting.budget.outlook import Outlook
-from forecasting.budget.periods import first_day
+from forecasting.budget.periods import Calendar, first_day
+from forecasting.catalogue.approvals import Approval
 from forecasting.errors import FreightcastError
 from forecasting.execution.cache import budget_path, load_cache, save_cache
 from forecasting.execution.outlooks import stored_outlooks
@@ -21,7 +22,7 @@ from forecasting.models.catalogue import HEADLINE
 from forecasting.models.runner import MODEL_FAILURES, Runner
 from forecasting.pipeline.budget_backtest import add_backtest
 from forecasting.pipeline.data import RunData
-from forecasting.pipeline.earlier_reviews import last_review
+from forecasting.pipeline.earlier_reviews import approvals_of, approved_year, last_review
 from forecasting.pipeline.inputs import budget_inputs
 from forecasting.progress import log
 from forecasting.rows import Record, SeriesRow
@@ -45,7 +46,10 @@ def _build(data: RunData) -> dict[str, SeriesRow]:
     cached = load_cache(path := budget_path(run.workspace, "totals"))
     totals = Runner(run.path_months, settings.models, cached)
     inputs = budget_inputs(data, ChainMap(_side_markets(data), stored), totals)  # type: ignore[arg-type]
-    budget = build_budget(settings, inputs, run.calendar, last_review(run))
+    approvals = approvals_of(run)
+    approved = [approved_year(run, own) for own in approvals]
+    budget = build_budget(settings, inputs, calendar_of(run), last_review(run), approved)
+    budget.tables.extend("approvals", map(_approval_row, approvals))
     if not totals.memory.keys() <= cached.keys():
         save_cache(path, totals.memory, {})
     add_backtest(budget, data, {n: own["model"] for n, own in outcomes.items() if "model" in own})
@@ -61,7 +65,26 @@ def _build(data: RunData) -> dict[str, SeriesRow]:
         name: _series_row(data, name, series, outcomes.get(name, {}), budget.remarks.get(name))
         for name, series in inputs.series.items()
     }
-    return loaded | budget.series
+    rows, words = loaded | budget.series, {1: "higher", -1: "lower"}
+    for name in budget.directions.keys() & rows.keys():
+        rows[name]["favourable"] = words.get(budget.directions[name])
+    for name in actuals_only(budget.workings):
+        rows[name]["is_actuals_only"] = True
+    return rows
+
+
+def calendar_of(run: Run) -> Calendar:
+    return run.calendar._replace(lead=run.settings.review.lead_year)
+
+
+def _approval_row(approval: Approval) -> dict[str, object]:
+    return {
+        "fiscal_year": approval.fiscal_year,
+        "approved_run_id": approval.run_id,
+        "approved_as_of": approval.as_of,
+        "approved_by": approval.approved_by,
+        "approved_at": approval.approved_at,
+    }
 
 
 def _outcome(run: Run, name: str) -> Outcome:

@@ -7,6 +7,7 @@ from forecasting.reports.covenants import Covenant, covenants, limit_in_words
 from forecasting.reports.formats import amount, chance, has_range, span, with_unit, year_name
 from forecasting.reports.lines import Line, Row
 from forecasting.reports.pack import Pack, grouped
+from forecasting.reports.solutions import solutions
 
 _RECENT_MONTHS = 6
 _FLOOR_RISK, _SERIOUS_FLOOR_RISK = 0.05, 0.25
@@ -22,9 +23,14 @@ _PLAIN_CHECKS = {
     "list_dates": "Dates that clash",
     "unlisted": "Not in the list",
     "no_ledger": "No costs budgeted",
+    "approval": "Not compared",
+    "solve": "No answer",
+    "lead_year": "Setting not used",
+    "report": "Setting not used",
 }
-# These change what a figure means, so the board sees them.
-_FOR_THE_BOARD = ("stale", "plan_ends_early", "no_ledger")
+_CHANGE_THE_FIGURES = ("stale", "plan_ends_early", "no_ledger", "approval")
+# A fixed amount has next to no range, and a small change in it is no news.
+_SLACK = 0.02
 
 
 class Item(NamedTuple):
@@ -35,19 +41,26 @@ class Item(NamedTuple):
 
 
 def decisions(pack: Pack) -> list[Item]:
-    series = pack.rows("series")
-    items = [Item("Left out", r["series_id"], r["left_out"], True) for r in series if r["left_out"]]
+    """What the board can act on."""
     lines = pack.lines.values()
-    items += [item for line in lines if line.has_floor for item in _floor_risk(pack, line)]
+    items = [item for line in lines if line.has_floor for item in _floor_risk(pack, line)]
     items += [item for covenant in covenants(pack) for item in _covenant_risk(covenant)]
+    items += _off_budget(pack.lead)
+    items += [Item("One way out", own.name, own.answer) for own in solutions(pack) if own.is_remedy]
     items.sort(key=lambda item: (item.label == "Under stress", not item.serious))
     items += [item for line in lines for item in _distant_targets(line)]
-    items += [_check(row) for row in _warnings(pack) if row["name"] in _FOR_THE_BOARD]
-    return items + [item for line in lines if not line.is_detail for item in _large_change(line)]
+    return items + [item for line in lines if line.is_shown for item in _large_change(line)]
+
+
+def faults(pack: Pack) -> list[Item]:
+    """What finance must mend, as it changes what the figures mean."""
+    series = pack.rows("series")
+    items = [Item("Left out", r["series_id"], r["left_out"], True) for r in series if r["left_out"]]
+    return items + [_check(row) for row in _warnings(pack) if row["name"] in _CHANGE_THE_FIGURES]
 
 
 def data_notes(pack: Pack) -> list[Item]:
-    items = [_check(row) for row in _warnings(pack) if row["name"] not in _FOR_THE_BOARD]
+    items = [_check(row) for row in _warnings(pack) if row["name"] not in _CHANGE_THE_FIGURES]
     for status in ("failed", "timed_out"):
         items += [
             Item("Model failed", row["series_id"], f"{row['model']}: {row['reason']}.")
@@ -55,7 +68,7 @@ def data_notes(pack: Pack) -> list[Item]:
         ]
     as_of, spikes = pack.run["as_of"], grouped(pack.rows("trends", is_spike=True), "series_id")
     for name, line in pack.lines.items():
-        if line.role == "derived":
+        if line.role == "derived" or line.is_actuals_only:
             continue
         if line.note and line is not pack.lead:  # The leading line's is under its chart.
             items.append(Item("Recognised", name, line.note))
@@ -83,7 +96,7 @@ def _check(row: Row) -> Item:
 
 
 def _floor_risk(pack: Pack, line: Line) -> Iterator[Item]:
-    floor = with_unit(line.now["floor"], line.unit)
+    floor = with_unit(line.first["floor"], line.unit)
     risky = [t for t in line.years.values() if (t["probability_below_floor"] or 0) >= _FLOOR_RISK]
     if risky:
         worst = max(risky, key=lambda total: total["probability_below_floor"])
@@ -143,6 +156,8 @@ def _distant_targets(line: Line) -> Iterator[Item]:
             and total["mean"] is not None
             and not total["lower_80"] <= target <= total["upper_80"]
         ):
+            if line.mood(total["mean"] - target) == "good":
+                continue
             side = "above" if target < total["lower_80"] else "below"
             text = (
                 f"{year_name(total)} is very likely to end {side} its target of "
@@ -151,14 +166,28 @@ def _distant_targets(line: Line) -> Iterator[Item]:
             yield Item(f"Well {side} target", line.series_id, text)
 
 
+def _off_budget(line: Line) -> Iterator[Item]:
+    for year, own in line.against.items():
+        if not (total := line.years.get(year)) or line.mood(own["variance"]) != "bad":
+            continue
+        is_in_reach = total["lower_80"] <= own["approved"] <= total["upper_80"]
+        if not is_in_reach and abs(own["variance"]) > _SLACK * abs(own["approved"]):
+            text = (
+                f"{year_name(total)} is very likely to miss the approved "
+                f"{with_unit(own['approved'], line.unit)}: {amount(total['mean'])} is expected."
+            )
+            yield Item("Off budget", line.series_id, text, True)
+
+
 def _large_change(line: Line) -> Iterator[Item]:
     """Today's figure against the last review's range: ranges narrow as a year goes by."""
     for total in line.years.values():
         low, high = total["previous_lower_80"], total["previous_upper_80"]
         if low is None or total["mean"] is None or line.role == "plan":
             continue
-        # A fixed amount has next to no range, and a small change in it is no news.
-        slack = 0.02 * abs(total["mean"])
+        if total["fiscal_year"] in line.against or line.mood(total["mean_change"]) == "good":
+            continue
+        slack = _SLACK * abs(total["mean"])
         if all(not low - slack <= total[figure] <= high + slack for figure in ("mean", "point")):
             had_range = has_range({"lower_80": low, "upper_80": high})
             was = f"likely range was {span(low, high)}" if had_range else f"was {amount(low)}"

@@ -9,7 +9,7 @@ from forecasting.reports.formats import amount, has_range, span
 from forecasting.reports.lines import Row
 
 # The workbook's charts use these too; style.css has them for the page.
-INK, BLUE, AMBER, RULE = "#16283c", "#1f63a8", "#b45309", "#e2e7ec"
+INK, BLUE, AMBER, GREEN, RULE = "#16283c", "#1f63a8", "#b45309", "#1a7346", "#e2e7ec"
 _MOST_MONTH_LABELS = 6
 
 
@@ -61,6 +61,8 @@ class Overlay(NamedTuple):
 
     label: str
     values: dict[date, float]
+    word: str
+    """For a month's reading, and for its style."""
 
 
 class Spot(NamedTuple):
@@ -91,6 +93,7 @@ class Fan:
         self.month_width = round(100 / len(months), 2)
         other = {d: v for d, v in (overlay.values if overlay else {}).items() if d in self._x}
         self.overlay_label = overlay.label if overlay and other else None
+        self.overlay_word = overlay.word if overlay else ""
         drawn = ("mean", f"lower_{levels[0]}", f"upper_{levels[0]}")
         figures = (row.get(key) for row in months for key in drawn)
         self.axis = Axis.around([*figures, *other.values(), floor])
@@ -136,9 +139,12 @@ class Fan:
     def _reading(self, row: Row, other: float | None) -> str:
         text = f"{row['date']:%b %Y}: {amount(row['mean'])}"
         if row["is_actual"]:
-            return f"{text} actual"
-        text += f" ({span(row['lower_80'], row['upper_80'])})" if has_range(row) else " expected"
-        return text if other is None else f"{text}, curve {amount(other)}"
+            text += " actual"
+        else:
+            text += (
+                f" ({span(row['lower_80'], row['upper_80'])})" if has_range(row) else " expected"
+            )
+        return text if other is None else f"{text}, {self.overlay_word} {amount(other)}"
 
     def _path(self, points: Iterable[tuple[date, float | None]]) -> str:
         """A missing month breaks the line."""

@@ -46,10 +46,10 @@ class Covenant(NamedTuple):
         likely = (test for test in self.tests if test["probability_of_breach"] >= 0.5)
         return next(filter(is_beyond, likely), None)
 
-    def figure(self, value: float | None) -> str:
+    def figure(self, value: float | None, signed: bool = False) -> str:
         """A ratio has the decimals of its limit."""
         limit = abs(limit_of(self.tests[0]))
-        return Scale.in_full(limit).amount(value) if 0 < limit < 1000 else amount(value)
+        return (Scale.in_full(limit).amount if 0 < limit < 1000 else amount)(value, signed)
 
     @property
     def shown(self) -> list[Row]:

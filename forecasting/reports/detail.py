@@ -2,7 +2,7 @@
 
 from functools import cached_property
 
-from forecasting.reports import summary, trust
+from forecasting.reports import summary, trust, variance
 from forecasting.reports.charts import Fan
 from forecasting.reports.formats import Scale
 from forecasting.reports.lines import Line, Row
@@ -15,7 +15,7 @@ _SHOWN_SPIKES = 5
 
 def detailed_lines(pack: Pack) -> list[Line]:
     """The first markets are among them however many totals there are."""
-    lines = [line for line in pack.lines.values() if not line.is_planned and not line.is_detail]
+    lines = [line for line in pack.lines.values() if line.is_shown and not line.is_planned]
     markets = [line for line in lines if line.is_market][:_MARKETS]
     return list(dict.fromkeys([*summary.key_lines(pack), *lines[:_DETAILED_LINES], *markets]))
 
@@ -25,6 +25,7 @@ class Detail:
         self._pack, self.line = pack, line
         self.months = months_of(pack, line)
         self.bridge, self.drivers = summary.bridge(pack, line), summary.drivers(pack, line)
+        self.causes = variance.causes(pack, line)
         self.outcomes = trust.outcomes_of(pack, line)
         scores = trust.scores_of(pack, line)
         self.trust = trust.trust_of(line, scores, self.outcomes)
@@ -42,7 +43,7 @@ class Detail:
 
     @cached_property
     def scale(self) -> Scale:
-        largest = max(abs(row["mean"] or 0) for row in (*self.shown_months, self.line.now))
+        largest = max(abs(row["mean"] or 0) for row in (*self.shown_months, self.line.leading))
         return Scale.for_size(largest)
 
     @cached_property

@@ -8,6 +8,7 @@ import pandas as pd
 
 _UNITS = ((1e12, "tn"), (1e9, "bn"), (1e6, "m"), (1e3, "k"))
 _WRITTEN_OUT_BELOW = 100_000
+_LONGEST_NAME = 44
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -89,12 +90,29 @@ def level(value: float) -> str:
 
 def with_unit(value: float, unit: str | None, signed: bool = False) -> str:
     """A currency's code goes first, as in "USD 14,200 a day"."""
-    text = amount(value, signed)
+    return _beside_unit(amount(value, signed), unit)
+
+
+def step_in_words(size: float, unit: str | None) -> str:
+    """A round move, such as "USD 1,000 a day"."""
+    if (unit or "").startswith("%"):
+        return f"{size:g} point{'' if size == 1 else 's'}"
+    return _beside_unit(f"{size:,.12g}", unit)
+
+
+def _beside_unit(text: str, unit: str | None) -> str:
     if not unit:
         return text
     code, _, rest = unit.partition(" ")
     is_code = len(code) == 3 and code.isalpha() and code.isupper()
     return f"{code}\u00a0{text} {rest}".rstrip() if is_code else f"{text} {unit}"
+
+
+def shortened(name: str, most: int = _LONGEST_NAME) -> str:
+    """From the middle, since names of one kind differ at their ends."""
+    if len(name) <= most:
+        return name
+    return f"{name[: most * 3 // 5].rstrip()}…{name[-(most * 2 // 5 - 1) :].lstrip()}"
 
 
 def year_name(total: dict[str, Any]) -> str:

@@ -10,11 +10,20 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from forecasting.models.catalogue import MODELS
-from forecasting.reports import attention, covenants, formats, summary, trust, what_ifs
-from forecasting.reports.breakdowns import breakdowns
+from forecasting.reports import (
+    attention,
+    covenants,
+    formats,
+    solutions,
+    summary,
+    trust,
+    variance,
+    what_ifs,
+)
+from forecasting.reports.breakdowns import breakdowns, years_by_group
 from forecasting.reports.detail import Detail, detailed_lines
 from forecasting.reports.pack import Pack
-from forecasting.reports.statement import on_one_page, statement, still_to_come
+from forecasting.reports.statement import board_statements, still_to_come
 
 # Our own first words. Any other may be a file's or a series' name, which keeps its case.
 _OPENERS = frozenset({"a", "the", "there", "its", "it", "no", "forecast", "scenario", "series"})
@@ -39,6 +48,9 @@ def templates() -> Environment:
         "chance": formats.chance,
         "change": formats.change,
         "year": formats.year_name,
+        "at": lambda mapping, key: mapping.get(key),
+        "variance_scale": variance.scale_of,
+        "short": formats.shortened,
         "month_span": formats.month_span,
         "against_yardstick": trust.against_yardstick,
         "limit": covenants.limit_in_words,
@@ -66,7 +78,7 @@ def compile_templates() -> None:
 def write_report(pack: Pack, path: Path) -> None:
     details = {line: Detail(pack, line) for line in detailed_lines(pack)}
     key_lines = summary.key_lines(pack)
-    sections = on_one_page(statement(pack, in_detail=False))
+    sections = board_statements(pack)
     in_statement = {entry.line for section in sections for _, entry in section.rows}
     is_cut = not in_statement.issuperset(pack.lines.values())
     search = (files("forecasting.reports") / "templates" / "search.js").read_text(encoding="utf-8")
@@ -79,11 +91,16 @@ def write_report(pack: Pack, path: Path) -> None:
             cards=summary.cards(key_lines),
             key=[details[line] for line in key_lines],
             decisions=attention.decisions(pack),
+            faults=attention.faults(pack),
+            cause_tables=partial(variance.cause_table, pack, key_lines),
+            booked_months=variance.booked_months,
+            solutions=solutions.solutions(pack),
+            groups=years_by_group(pack),
             still_to_come=partial(still_to_come, pack),
             sections=sections if len(pack.lines) > 1 else [],
             scenarios=what_ifs.scenarios(pack, key_lines),
             covenants=covenants.covenants(pack),
-            breakdowns=breakdowns(pack),
+            breakdowns=breakdowns(pack, sections),
             markets=[d for line, d in details.items() if line.is_market and line is not pack.lead],
             adjustments=what_ifs.adjustments(pack),
             record=what_ifs.adjustment_record(pack),

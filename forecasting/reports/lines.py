@@ -3,6 +3,7 @@
 import tomllib
 from collections import defaultdict
 from dataclasses import dataclass, field
+from datetime import timedelta
 from typing import Any
 
 from forecasting.budget.settings import BudgetSettings
@@ -12,6 +13,7 @@ Row = dict[str, Any]
 
 # Markets come after this many of the largest flows, and ahead of the rest.
 _LARGEST_FLOWS = 8
+COMPARED = ("approved", "latest", "variance")
 
 
 @dataclass(eq=False)
@@ -28,29 +30,53 @@ class Line:
     block: str
     is_ratio: bool
     backtest_note: str | None
+    direction: int
+    """1 if more of it is good news, -1 if less is, and otherwise 0."""
+    is_actuals_only: bool
+    lead_year: int | None
     keys: dict[str, str] = field(default_factory=dict)
     """Its item of each key that its block is split by."""
     is_detail: bool = False
     """Whether it is one item's line, or a ledger line that only counts through one."""
     years: dict[int, Row] = field(default_factory=dict)
     """Its rows of `budget_totals`."""
+    against: dict[int, Row] = field(default_factory=dict)
+    """Each approved year's row of `budget_variance`, with the year to date's figures in it."""
     parts: list[tuple[int, "Line"]] = field(default_factory=list)
     """What a sum or a balance adds and subtracts, each with its sign."""
     is_used: bool = False
     """Whether a flow is built on it."""
 
     @property
-    def now(self) -> Row:
+    def first(self) -> Row:
         """The fiscal year in progress."""
         return self.years[min(self.years)]
 
     @property
-    def next(self) -> Row | None:
-        return self.years.get(min(self.years) + 1)
+    def year(self) -> int:
+        """The one that the report leads with, unless the line stopped before it."""
+        return self.lead_year if self.lead_year in self.years else min(self.years)
 
     @property
-    def later(self) -> list[Row]:
-        return [row for year, row in sorted(self.years.items()) if year > min(self.years)]
+    def leading(self) -> Row:
+        return self.years[self.year]
+
+    @property
+    def other_years(self) -> list[Row]:
+        return [row for year, row in sorted(self.years.items()) if year != self.year]
+
+    def compared(self, year: int) -> Row | None:
+        """That year against its approved budget, if both have a figure."""
+        own = self.against.get(year)
+        return own if own and own["variance"] is not None else None
+
+    def mood(self, change: float | None) -> str:
+        """As a class of the page."""
+        return {1: "good", -1: "bad", 0: ""}[self.direction * ((change or 0) > 0 or -bool(change))]
+
+    @property
+    def next(self) -> Row | None:
+        return self.years.get(self.year + 1)
 
     @property
     def block_title(self) -> str:
@@ -62,7 +88,7 @@ class Line:
 
     @property
     def size(self) -> float:
-        return abs(self.now["mean"] or 0.0)
+        return abs(self.leading["mean"] or 0.0)
 
     @property
     def has_target(self) -> bool:
@@ -70,7 +96,7 @@ class Line:
 
     @property
     def has_floor(self) -> bool:
-        return self.now["floor"] is not None
+        return self.first["floor"] is not None
 
     @property
     def is_sum(self) -> bool:
@@ -89,6 +115,11 @@ class Line:
         return is_certain and not self.has_target and not self.has_floor
 
     @property
+    def is_shown(self) -> bool:
+        """Whether it stands in the statement on its own, and not only in a table by key."""
+        return not (self.is_detail or self.is_actuals_only) or self.has_target or self.has_floor
+
+    @property
     def basis(self) -> str:
         if self.is_ratio:
             return "overall"
@@ -96,10 +127,10 @@ class Line:
 
 
 def lines_by_importance(
-    series: list[Row], totals: list[Row], parts: list[Row], keys: list[Row], settings: str
+    series: list[Row], totals: list[Row], parts: list[Row], keys: list[Row], run: Row
 ) -> dict[str, Line]:
     """Targets in the settings' order, floors, other derived lines, flows, markets, the rest."""
-    lines = {row["series_id"]: _line(row) for row in series if row["model"]}
+    lines = {row["series_id"]: _line(row, run["lead_year"]) for row in series if row["model"]}
     for row in totals:
         if row["series_id"] in lines:
             lines[row["series_id"]].years[row["fiscal_year"]] = row
@@ -117,11 +148,11 @@ def lines_by_importance(
             if row["sign"]:
                 whole.parts.append((row["sign"], part))
 
-    targets = {name: place for place, name in enumerate(_targeted(settings))}
+    targets = {name: place for place, name in enumerate(_targeted(run["settings"] or ""))}
     flows = [
         line
         for line in lines.values()
-        if line.kind == "flow" and line.role != "derived" and not line.is_detail
+        if line.kind == "flow" and line.role != "derived" and line.is_shown
     ]
     largest = set(sorted(flows, key=lambda line: -line.size)[:_LARGEST_FLOWS])
 
@@ -132,7 +163,7 @@ def lines_by_importance(
             return 0, targets.get(line.series_id, len(targets))
         if line.has_floor:
             return 1, 0
-        if line.is_detail:
+        if line.is_detail or line.is_actuals_only:
             return 9, -line.size
         if line.is_planned:
             return 8, -line.size
@@ -145,6 +176,15 @@ def lines_by_importance(
         return (5 if line in largest else 7), -line.size
 
     return {line.series_id: line for line in sorted(lines.values(), key=place)}
+
+
+def add_variances(lines: dict[str, Line], years: list[Row], to_date: list[Row]) -> None:
+    so_far = {(row["series_id"], row["fiscal_year"]): row for row in to_date}
+    for row in (row for row in years if row["series_id"] in lines):
+        own, start = so_far.get((row["series_id"], row["fiscal_year"]), {}), row["period_start"]
+        row |= {f"{figure}_to_date": own.get(figure) for figure in COMPARED}
+        row["period_end"] = start.replace(year=start.year + 1) - timedelta(days=1)
+        lines[row["series_id"]].against[row["fiscal_year"]] = row
 
 
 def _breadth(block: str, uses: dict[str, set[str]], flows: set[str]) -> int:
@@ -160,7 +200,7 @@ def _breadth(block: str, uses: dict[str, set[str]], flows: set[str]) -> int:
     return len(found)
 
 
-def _line(row: Row) -> Line:
+def _line(row: Row, lead_year: int | None) -> Line:
     return Line(
         row["series_id"],
         row["title"] or row["series_id"],
@@ -174,6 +214,9 @@ def _line(row: Row) -> Line:
         row["block"] or row["series_id"],
         bool(row["is_ratio"]),
         row["backtest_note"],
+        {"higher": 1, "lower": -1}.get(row["favourable"], 0),
+        bool(row["is_actuals_only"]),
+        lead_year,
     )
 
 

@@ -1,5 +1,7 @@
 """One line's months from its past to the end of its forecast, and their chart."""
 
+from datetime import date
+
 from forecasting.reports.charts import Fan, Overlay
 from forecasting.reports.lines import Line, Row
 from forecasting.reports.pack import Pack
@@ -28,7 +30,7 @@ def history_years(line: Line) -> int:
 
 
 def since(months: list[Row], line: Line, years_before: int) -> list[Row]:
-    start = line.now["period_start"]
+    start = line.first["period_start"]
     return [row for row in months if row["date"] >= start.replace(year=start.year - years_before)]
 
 
@@ -41,10 +43,20 @@ def fan_of(
         strip = [row for row in strips if row["series_id"] == strips[0]["series_id"]]
         day = strip[0]["quoted_on"]
         quotes = {row["target_date"]: row["value"] for row in strip}
-        overlay = Overlay(f"Forward curve of {day.day} {day:%b %Y}", quotes)
-    elif in_detail and line.kind == "flow" and line.role != "derived":
-        overlay = Overlay("Trend", {r["date"]: r["trend"] for r in shown if r.get("trend")})
+        overlay = Overlay(f"Forward curve of {day.day} {day:%b %Y}", quotes, "curve")
+    elif in_detail and not line.against and line.kind == "flow" and line.role != "derived":
+        overlay = Overlay(
+            "Trend", {r["date"]: r["trend"] for r in shown if r.get("trend")}, "trend"
+        )
+    elif approved := _approved_months(pack, line):
+        overlay = Overlay("Approved budget", approved, "budget")
     if not in_detail or line.role == "derived":
         shown = [row | {"is_spike": False} for row in shown]
     levels = (95, 80) if in_detail else (80,)
-    return Fan(f"{line.title} by month", shown, overlay, line.now["floor"], levels)
+    return Fan(f"{line.title} by month", shown, overlay, line.first["floor"], levels)
+
+
+def _approved_months(pack: Pack, line: Line) -> dict[date, float]:
+    rows = pack.rows("budget_variance", series_id=line.series_id, period="month")
+    months = {row["period_start"]: row["approved"] for row in rows if row["approved"] is not None}
+    return dict(sorted(months.items()))

@@ -1,7 +1,9 @@
 """A run's tables, arranged for the report and the workbook. Neither computes a forecast."""
 
+import tomllib
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from datetime import date
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -11,8 +13,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from forecasting.reports.lines import Line, Row, lines_by_importance
+from forecasting.budget.settings import ReportSettings
+from forecasting.reports.lines import Line, Row, add_variances, lines_by_importance
 from forecasting.tables import TABLES, to_frame
+
+OUTLINE = ("runs", "series", "series_parts", "series_keys", "budget_totals")
+"""The tables that give a pack its lines."""
+_CLOSING_DAYS = 180
 
 
 class Pack:
@@ -51,13 +58,40 @@ class Pack:
     @cached_property
     def lines(self) -> dict[str, Line]:
         """The series that have a budget, those that matter most first."""
-        return lines_by_importance(
+        lines = lines_by_importance(
             self.rows("series"),
             self.rows("budget_totals"),
             self.rows("series_parts"),
             self.rows("series_keys", is_own=True),
-            self.run["settings"] or "",
+            self.run,
         )
+        periods = ("year", "year_to_date")
+        add_variances(lines, *(self.rows("budget_variance", period=own) for own in periods))
+        return lines
+
+    @cached_property
+    def settings(self) -> ReportSettings:
+        try:
+            return ReportSettings(**tomllib.loads(self.run["settings"] or "").get("report", {}))
+        except ValueError:
+            return ReportSettings()
+
+    @cached_property
+    def approvals(self) -> dict[int, Row]:
+        """The approved years to show, the leading one first.
+
+        A closed year is shown in the first review after it, and for half a year while its last
+        invoices come in.
+        """
+        lead, found = self.lead, {}
+        for row in sorted(self.rows("approvals"), key=lambda row: -row["fiscal_year"]):
+            if not (own := lead.against.get(row["fiscal_year"])):
+                continue
+            before = lead.first["previous_as_of"] or date.min
+            is_recent = (self.run["as_of"] - own["period_end"]).days <= _CLOSING_DAYS
+            if is_recent or before <= own["period_end"]:
+                found[row["fiscal_year"]] = row
+        return dict(sorted(found.items(), key=lambda own: own[0] != lead.year))
 
     @property
     def lead(self) -> Line:
@@ -65,11 +99,14 @@ class Pack:
 
     @cached_property
     def titles(self) -> dict[str, str]:
-        """Of every series, with a budget or not, and of every covenant."""
+        """Of every series, with a budget or not, and of every block, covenant and solution."""
         series = self._tables["series"]
         pairs = zip(series["series_id"].to_pylist(), series["title"].to_pylist(), strict=True)
         covenants = {row["covenant"]: row["title"] for row in self.rows("covenant_tests")}
-        return covenants | {name: title or name for name, title in pairs}
+        titles = {name: title or name for name, title in pairs}
+        blocks = {line.block: line.block_title for line in self.lines.values()}
+        questions = {row["name"]: row["title"] for row in self.rows("solutions")}
+        return questions | covenants | blocks | titles
 
     def in_order(self, name: str) -> pd.DataFrame:
         """A table with each series' title, kind and unit, in the order of `lines`."""

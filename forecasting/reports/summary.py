@@ -1,9 +1,10 @@
 """The first page: the few figures that matter, why they changed, and what moves them."""
 
+from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from forecasting.reports.charts import Axis, Bar
-from forecasting.reports.formats import change, step
+from forecasting.reports.formats import change, step, step_in_words
 from forecasting.reports.lines import Line, Row
 from forecasting.reports.pack import Pack
 
@@ -22,7 +23,7 @@ class Card(NamedTuple):
     line: Line
     total: Row
     following: list[Row]
-    """The later years, where they have no cards of their own."""
+    """The other years, where they have no cards of their own."""
 
     @property
     def change(self) -> str:
@@ -32,8 +33,9 @@ class Card(NamedTuple):
 
     @property
     def axis(self) -> Axis:
-        marks = ("lower_95", "upper_95", "mean", "target", "floor")
-        return Axis.around([self.total[mark] for mark in marks], 0.04)
+        marks = [self.total[mark] for mark in ("lower_95", "upper_95", "mean", "target", "floor")]
+        approved = self.line.against.get(self.total["fiscal_year"], {}).get("approved")
+        return Axis.around([*marks, approved], 0.04)
 
 
 class Step(NamedTuple):
@@ -43,9 +45,29 @@ class Step(NamedTuple):
 
 
 class Bridge(NamedTuple):
+    """From one figure for a line's year to another."""
+
     line: Line
+    year: Row
+    ends: tuple[tuple[str, float], tuple[str, float]]
+    """Each with its label."""
     steps: list[Step]
     axis: Axis
+
+    @classmethod
+    def of(
+        cls,
+        line: Line,
+        year: Row,
+        start: tuple[str, float],
+        moves: list[tuple[str, float]],
+        end: str,
+    ) -> "Bridge":
+        levels = list(accumulate((size for _, size in moves), initial=start[1]))
+        axis = Axis.around(levels)
+        bars = (axis.bar(*pair) for pair in pairwise(levels))
+        steps = [Step(*move, bar) for move, bar in zip(moves, bars, strict=True)]
+        return cls(line, year, (start, (end, levels[-1])), steps, axis)
 
     @property
     def largest(self) -> float:
@@ -61,7 +83,7 @@ class Drivers(NamedTuple):
 def key_lines(pack: Pack) -> list[Line]:
     """A floor keeps its place however many targets there are, and totals stand for their lines."""
     lines = [line for line in pack.lines.values() if not line.is_planned] or [pack.lead]
-    lines = [own for own in lines if not own.is_detail or own.has_target or own.has_floor] or lines
+    lines = [own for own in lines if own.is_shown] or lines
     if sum(line.role == "derived" for line in lines) >= _CARDS - 1:
         lines = [
             line for line in lines if line.has_target or line.role == "derived" or line.is_market
@@ -73,32 +95,36 @@ def key_lines(pack: Pack) -> list[Line]:
 
 def cards(lines: list[Line]) -> list[Card]:
     if sum(max(len(line.years), 2) for line in lines) <= _CARDS:
-        return [Card(line, total, []) for line in lines for total in line.years.values()]
-    return [Card(line, line.now, line.later) for line in lines]
+        return [
+            Card(line, total, []) for line in lines for total in (line.leading, *line.other_years)
+        ]
+    return [Card(line, line.leading, line.other_years) for line in lines]
 
 
 def bridge(pack: Pack, line: Line) -> Bridge | None:
     """Steps that are nothing beside the others are left out."""
-    rows = pack.rows("budget_bridge", series_id=line.series_id, fiscal_year=min(line.years))
-    if not any(row["amount"] for row in rows) or not change(line.now):
+    rows, year = (
+        pack.rows("budget_bridge", series_id=line.series_id, fiscal_year=line.year),
+        line.leading,
+    )
+    if not any(row["amount"] for row in rows) or not change(year):
         return None
-    levels, moves = [line.now["previous_mean"]], []
     least = 1e-4 * max(abs(row["amount"]) for row in rows)
-    for row in (row for row in rows if abs(row["amount"]) > least):
-        moves.append((STEPS[row["step"]], row["amount"], levels[-1]))
-        levels.append(levels[-1] + row["amount"])
-    axis = Axis.around(levels)
-    steps = [Step(label, size, axis.bar(start, start + size)) for label, size, start in moves]
-    return Bridge(line, steps, axis)
+    moves = [(STEPS[row["step"]], row["amount"]) for row in rows if abs(row["amount"]) > least]
+    start = f"Expected in {year['previous_as_of']:%b %Y}", year["previous_mean"]
+    return Bridge.of(line, year, start, moves, "Expected now")
 
 
 def drivers(pack: Pack, line: Line) -> Drivers | None:
     def reach(row: Row) -> float:
         return max(abs(row["change_if_up"]), abs(row["change_if_down"]))
 
-    rows = pack.rows("budget_drivers", series_id=line.series_id, fiscal_year=min(line.years))
+    rows = pack.rows("budget_drivers", series_id=line.series_id, fiscal_year=line.year)
     rows = [r for r in rows if r["market"] != line.series_id and reach(r) > 1e-6 * line.size]
     if not rows:
         return None
     rows.sort(key=reach, reverse=True)
+    for row in rows:
+        unit = own.unit if (own := pack.lines.get(row["market"])) else None
+        row["move"] = row["step"] and step_in_words(row["step"], unit)
     return Drivers(line, rows[:_MARKETS], Axis.around([-reach(rows[0]), reach(rows[0])], 0.01))

@@ -6,7 +6,6 @@ from forecasting.reports.attention import scenario_title
 from forecasting.reports.formats import amount, month_span, with_unit, year_name
 from forecasting.reports.lines import Line, Row
 from forecasting.reports.pack import Pack, grouped
-from forecasting.reports.statement import yearly_effect
 
 
 class Scenarios(NamedTuple):
@@ -65,7 +64,7 @@ def _adjustment(pack: Pack, rows: list[Row]) -> Adjustment:
     kinds = {(pack.lines[name].unit, pack.lines[name].aggregation) for name in names}
     adds_up = len(names) == 1 or kinds == {(line.unit, "sum")}
     sizes = {
-        f"{year_name(line.years[year])} {line.basis}": amount(yearly_effect(line, own), True)
+        f"{year_name(line.years[year])} {line.basis}": amount(_yearly_effect(line, own), True)
         for year, own in grouped(rows, "fiscal_year").items()
         if adds_up and year in line.years and not line.is_ratio
     }
@@ -78,3 +77,7 @@ def adjustment_record(pack: Pack) -> list[Row]:
     return sorted(
         pack.rows("adjustment_record"), key=lambda row: row["forecast_as_of"], reverse=True
     )
+
+
+def _yearly_effect(line: Line, months: list[Row]) -> float:
+    return sum(row["effect"] or 0.0 for row in months) / (12 if line.aggregation == "mean" else 1)

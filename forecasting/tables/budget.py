@@ -39,6 +39,7 @@ COVENANT_TEST = [
     Column("at_most", NUMBER, "The limit on that date, if it is an upper one."),
     Column("probability_of_breach", NUMBER, "The share of paths beyond the limit on that date."),
     Column("probability_of_any_breach", NUMBER, "The same on that date or any test before it."),
+    Column("headroom", NUMBER, "How far the mean is inside the limit; negative if beyond it."),
 ]
 MARKET = Column("market", TEXT, "The index.")
 ADJUSTMENT = [
@@ -71,6 +72,8 @@ TABLES = {
             Column(
                 "backtest_note", TEXT, "Why a derived line's backtest starts late, or is absent."
             ),
+            Column("favourable", TEXT, "Which is good news, higher or lower; null if neither."),
+            Column("is_actuals_only", FLAG, "True if it only gives a formula its booked months."),
         ],
     ),
     "series_parts": Table(
@@ -103,10 +106,20 @@ TABLES = {
             LOAD_ID,
         ],
     ),
+    "list_items": Table(
+        "The lists as the run had them, cell by cell.",
+        [
+            Column("list", TEXT, "The list."),
+            Column("item", TEXT, "The item whose row it is."),
+            Column("column", TEXT, "The column, in lower case and without spaces or signs."),
+            Column("value", TEXT, "The cell, or the default that stood in for it; null if empty."),
+            Column("number", NUMBER, "The same, if it is a number."),
+            Column("day", DAY, "The same, if it is a date."),
+        ],
+    ),
     "budget_totals": Table(
         "Fiscal years: actuals so far plus forecast, summed for flows, averaged for indices, and "
-        "at "
-        "the year's end for balances.",
+        "at the year's end for balances.",
         [
             SERIES_ID,
             FISCAL_YEAR,
@@ -165,14 +178,17 @@ TABLES = {
         "The same under each scenario.", [*SCENARIO, COVENANT, *COVENANT_TEST]
     ),
     "budget_drivers": Table(
-        "What each market does to each derived series but an item's, and to each with a target.",
+        "What each market and forecast volume does to each derived series but an item's, and to "
+        "each with a target.",
         [
             SERIES_ID,
             FISCAL_YEAR,
-            MARKET,
+            Column("market", TEXT, "The index, or the block of a forecast volume."),
             Column("change_if_up", NUMBER, "In the mean, if that market alone is 10% higher."),
             Column("change_if_down", NUMBER, "The same for 10% lower."),
             Column("share_of_range", NUMBER, "Its share of the variance; negative if it offsets."),
+            Column("step", NUMBER, "A round move in a market's own unit, such as 1,000 a day."),
+            Column("change_per_step", NUMBER, "In the mean, if that market is one step higher."),
         ],
     ),
     "budget_bridge": Table(

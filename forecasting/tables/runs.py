@@ -17,6 +17,7 @@ TABLES = {
             Column("series_published", COUNT, "How many series have a forecast."),
             Column("series_left_out", COUNT, "How many were left out."),
             Column("retracted_at", MOMENT, "When it was retracted; only in forecasts.duckdb."),
+            Column("lead_year", COUNT, "The fiscal year that its report leads with."),
         ],
     ),
 }

@@ -7,7 +7,6 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
-from forecasting.budget.bridge import EarlierReview
 from forecasting.budget.build import build_budget
 from forecasting.budget.inputs import Inputs, LoadedSeries
 from forecasting.budget.lists.items import Cell, Item, ItemList
@@ -15,6 +14,8 @@ from forecasting.budget.outlook import Outlook
 from forecasting.budget.periods import Calendar, Period
 from forecasting.budget.plans import loaded_plan, written_plan
 from forecasting.budget.settings import BudgetSettings
+from forecasting.budget.variance.figures import ApprovedYear
+from forecasting.budget.variance.lists import items_in
 from forecasting.models.runner import N_PATHS
 from forecasting.names import plain_column, plain_item
 from forecasting.series.calendar import month_of
@@ -109,13 +110,16 @@ class Book:
         first_month=1,
         earlier=None,
         total=no_total,
+        approved=None,
     ):
         series = series or {}
         loaded = {name: replace(own, block=own.block or name) for name, (own, _) in series.items()}
         outlooks = {name: line for name, (_, line) in series.items() if line}
         inputs = Inputs(loaded, outlooks, total, outlooks, lists)
         parsed = BudgetSettings.model_validate(tomllib.loads(settings))
-        self.budget = build_budget(parsed, inputs, Calendar(now, first_month, 10, years), earlier)
+        budgets = [book.as_approved(year, parsed) for year, book in (approved or {}).items()]
+        calendar = Calendar(now, first_month, 10, years)
+        self.budget = build_budget(parsed, inputs, calendar, earlier, budgets)
         self.left_out = {
             name: row["left_out"] for name, row in self.budget.series.items() if "left_out" in row
         }
@@ -147,24 +151,24 @@ class Book:
         ]
 
     def as_earlier(self, redefined=()):
-        def means(table, column):
-            groups = self.table(table).groupby("series_id")
-            return {
-                n: dict(zip(map(month_of, r["period_start"]), r[column], strict=True))
-                for n, r in groups
-            }
+        return replace(self.budget.figures(), redefined=redefined)
 
-        columns = ("series_id", "list", "item", "column", "value")
-        cells = {
-            tuple(row[c] for c in columns) for row in self.budget.tables.records("series_cells")
-        }
-        found = (
-            means(t, c) for t in ("budget_months", "budget_totals") for c in ("mean", "model_mean")
-        )
-        parts = {
-            (row["series_id"], row["part"]) for row in self.budget.tables.records("series_parts")
-        }
-        return EarlierReview(*found, redefined, cells, parts)
+    def as_approved(self, year, settings):
+        now, then = settings.derived, self.budget.workings.settings.derived
+        redefined = [
+            name
+            for name, own in now.items()
+            if name not in then or own != then[name].model_copy(update={"opening": own.opening})
+        ]
+        items = items_in(self.budget.tables.records("list_items"))
+        return ApprovedYear(year, self.as_earlier(redefined), items)
+
+    def variance(self, period="year", year=2026):
+        return self.year(year, "budget_variance").query("period == @period")
+
+    def causes(self, name, column="amount", year=2026):
+        rows = self.year(year, "variance_causes")
+        return rows[rows.index == name].set_index("cause")[column].to_dict()
 
 
 def formula(name, text, kind="flow", more=""):

@@ -79,9 +79,11 @@ def why_undefined(node: Node, span: Period, values: Values) -> str | None:
             f"its formula divides by zero: {divisor} can be 0 in {name_of(month.first)}. "
             f"Change that input, or write if({divisor} == 0, 0, {node.text})"
         )
+    remedy = "Check its lags and its numbers"
+    if node.action == "series":
+        remedy += ", or if that is a balance, give it an earlier opening"
     return (
-        f"its formula has no finite value: {node.text} has none in {name_of(month.first)}. "
-        "Check its lags and its numbers"
+        f"its formula has no finite value: {node.text} has none in {name_of(month.first)}. {remedy}"
     )
 
 

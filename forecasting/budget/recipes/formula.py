@@ -45,7 +45,7 @@ class Formula:
             compared = self.compared_months(own, get)
             own = with_misfit(own, own.centre(compared), ledger.centre(compared), compared.end)
         origin = max(own.origin, ledger.origin)
-        start = min(ledger.start, max(own.start, calendar.start(origin)))
+        start = min(ledger.start, max(own.start, _first_needed(calendar, origin)))
         monthly = own.values(Period(start, origin - start)).mean(axis=0)
         monthly[ledger.start - start : ledger.origin - start] = ledger.monthly
         skipped = slice(origin - own.origin, None)
@@ -63,7 +63,9 @@ class Formula:
         """By the formula alone, in the past too."""
         parts, extent = self._read(get, calendar)
         origin, values = extent.origin, _values_of(parts)
-        start = min(max(min(extent.latest, calendar.start(origin)), extent.known_from), origin)
+        start = min(
+            max(min(extent.latest, _first_needed(calendar, origin)), extent.known_from), origin
+        )
         past, ahead = Period(start, origin - start), extent.ahead
         terms = self.split.terms if self.split else (self.tree,)
         for tree in (tree for tree in terms if not self._is_ratio(tree, parts)):
@@ -144,6 +146,10 @@ class Formula:
             for name, part in parts.items()
             if name not in self.plans and part.start + self.parts[name][1] > origin >= part.start
         ]
+
+
+def _first_needed(calendar: Calendar, origin: int) -> int:
+    return min(calendar.start(origin), calendar.tracked)
 
 
 def _values_of(parts: dict[str, Outlook]) -> Values:

@@ -7,6 +7,7 @@ import xlsxwriter
 
 from forecasting.reports.pack import Pack
 from forecasting.reports.workbook import contents
+from forecasting.reports.workbook.board_sheets import add_board_sheets
 from forecasting.reports.workbook.budget_sheet import add_budget_sheet
 from forecasting.reports.workbook.chart_sheet import add_chart_sheets
 from forecasting.reports.workbook.lists import ListSheets
@@ -19,8 +20,9 @@ def write_workbook(pack: Pack, path: Path) -> None:
         styles = Styles(book)
         lists = ListSheets(book, styles)
         add_budget_sheet(book, styles, pack)
+        add_board_sheets(book, styles, pack)
         for listing in contents.listings(pack):
             lists.add(listing)
         add_chart_sheets(book, styles, pack)
-        lists.add(contents.about(pack))
+        lists.add(contents.about(pack, lists.cut))
     lists.fill(draft, path)

@@ -71,7 +71,6 @@ class _BudgetSheet:
         sheet.set_column(self._id_column, self._id_column, 30)
         sheet.freeze_panes(FIRST_ROW, 1)
         sheet.hide_gridlines(2)
-        sheet.outline_settings(symbols_below=False)
         # A year to a page.
         sheet.set_landscape()
         sheet.set_paper(9)
@@ -85,7 +84,7 @@ class _BudgetSheet:
     def section(self, section: Section) -> None:
         name = (section.unit or "Totals") if section.is_summed else "Rates, prices and ratios"
         look = self._styles(bold=True, font_color=BLUE, bottom=1)
-        heading = self._grid.rows[section.entries[0]] - 1
+        heading = self._grid.rows[section.rows[0][1]] - 1
         self._sheet.set_row(heading, 24, look)
         self._sheet.write_string(heading, 0, name[:MAX_TEXT], look)
         for top in section.entries:
@@ -124,8 +123,8 @@ class _BudgetSheet:
                 else:
                     self._sheet.write_number(row, column, cell.value, style)
 
-        if line and line.now["year_before"] is not None:
-            write(YEAR_BEFORE_COLUMN, Cell(line.now["year_before"], is_actual=True))
+        if line and line.first["year_before"] is not None:
+            write(YEAR_BEFORE_COLUMN, Cell(line.first["year_before"], is_actual=True))
         for column, cell in grid.months(entry).items():
             write(column, cell)
         for year in (year for year in grid.years if year.number in entry.years):

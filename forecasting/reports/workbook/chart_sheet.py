@@ -27,7 +27,7 @@ _COLUMNS = (
 
 def add_chart_sheets(book: xlsxwriter.Workbook, styles: Styles, pack: Pack) -> None:
     page, data = book.add_worksheet("Charts"), book.add_worksheet(_DATA)
-    lines = [line for line in pack.lines.values() if not line.is_planned and not line.is_detail][
+    lines = [line for line in pack.lines.values() if line.is_shown and not line.is_planned][
         :_CHARTS
     ]
     page.hide_gridlines(2)

@@ -29,9 +29,23 @@ _COVENANTS |= {
     "at_most": "At most",
     "probability_of_breach": "Chance of a breach",
 }
-_COVENANTS |= {"probability_of_any_breach": "Chance of any by then"}
+_COVENANTS |= {"probability_of_any_breach": "Chance of any by then", "headroom": "Headroom"}
+_SOLUTIONS = {"title": "Question", "vary": "Varied", "value": "Level"} | _YEAR
+_SOLUTIONS |= {
+    "breach_at_most": "Chance asked for",
+    "probability_of_breach": "Chance at that level",
+    "budget_probability_of_breach": "Chance in the budget",
+    "expected": "Expected at that level",
+    "budget_expected": "Expected in the budget",
+    "result_mean": "Result at that level",
+    "budget_result_mean": "Result in the budget",
+}
+_VARIANCE = {"period": "Period", "period_start": "From", "approved": "Budget"}
+_VARIANCE |= {"latest": "Latest", "variance": "Variance"}
+_CAUSES = {"cause": "Cause", "kind": "Kind", "amount_to_date": "To date", "amount": "Full year"}
 _MEANINGS = {
     "Budget": "Expected values. Totals, quarters and years are formulas; other months are values.",
+    "Variance": "The latest figure less the approved budget. Totals and variances are formulas.",
     "Ratios": "A ratio's quarters and years are ratios of totals, so they are values too.",
     "Expected (mean)": "Adds up: Budget months sum to the year, or for an index average to it.",
     "Central (median)": "As likely too high as too low. Medians do not add up.",
@@ -73,9 +87,12 @@ def listings(pack: Pack) -> Iterator[Listing]:
     )
 
 
-def about(pack: Pack) -> Listing:
+def about(pack: Pack, cut: dict[str, str]) -> Listing:
     run = {"Review": pack.title, "As of": f"{pack.run['as_of']}", "Run": pack.run["run_id"]}
-    frame = pd.DataFrame((run | _MEANINGS).items(), columns=["item", "detail"])
+    frame = pd.DataFrame(
+        (run | {f"Sheet {name}": text for name, text in cut.items()} | _MEANINGS).items(),
+        columns=["item", "detail"],
+    )
     return Listing("About", frame, {"item": "Item", "detail": "Meaning"})
 
 
@@ -112,11 +129,20 @@ def _explanations(pack: Pack) -> Iterator[Listing]:
         who | {"step": "Since the last review", "amount": "Change in expected"},
     )
     moves = {"change_if_up": "If 10% higher", "change_if_down": "If 10% lower"}
+    per_step = {"step": "Step", "change_per_step": "If a step higher"}
     yield Listing(
         "Drivers",
         pack.in_order("budget_drivers"),
-        who | {"market": "Market"} | moves | {"share_of_range": "Risk share"},
+        who | {"market": "Market"} | moves | {"share_of_range": "Risk share"} | per_step,
     )
+    yield Listing("Solutions", pack.table("solutions"), _SOLUTIONS)
+    for name, table, headers in (
+        ("Variance list", "budget_variance", _VARIANCE),
+        ("Causes", "variance_causes", _CAUSES),
+    ):
+        rows = pack.table(table)  # With the lines that have gone since.
+        titled = rows.assign(title=rows["series_id"].map(pack.titles))
+        yield Listing(name, titled, {"series_id": "Series"} | _TITLE | _YEAR | headers)
     effects = {"point_before": "Central without", "point_after": "Central with", "effect": "Effect"}
     yield Listing(
         "Adjustments",

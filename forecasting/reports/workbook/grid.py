@@ -1,7 +1,7 @@
 """The Budget sheet's cells: where each goes, its value, and its formula if it has one."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date
 from typing import NamedTuple
 
@@ -108,10 +108,10 @@ class Grid:
             terms = [(child.sign, child) for child in entry.children]
         else:
             terms = [(sign, self._home[part]) for sign, part in line.parts]
-        if not terms or len(pattern := self._sum_of(terms)) > _LONGEST_FORMULA:
+        if not terms or not (pattern := sum_of((n, self.rows[term]) for n, term in terms)):
             return cells
         is_running = self._home[line] is entry and not line.is_sum
-        before = YEAR_BEFORE_COLUMN, line.now["year_before"]
+        before = YEAR_BEFORE_COLUMN, line.first["year_before"]
         for column, cell in cells.items():
             found = ((sign, self.months(term).get(column)) for sign, term in terms)
             values = [sign * part.value for sign, part in found if part]
@@ -119,26 +119,31 @@ class Grid:
             if is_running:
                 values.append(before[1] or 0.0)
                 formula = f"{xl_col_to_name(before[0])}{self.rows[entry] + 1}{formula}"
-            if abs(sum(values) - cell.value) <= _ROUNDING * sum(map(abs, values)):
+            if adds_up(values, cell.value):
                 cells[column] = Cell(sum(values), cell.is_actual, formula.removeprefix("+"))
             before = column, cells[column].value
         return cells
 
-    def _sum_of(self, terms: list[tuple[int, Entry]]) -> str:
-        """With @ for the column. Neighbouring rows of one sign make a range."""
-        runs: list[list[int]] = []
-        for sign, entry in terms:
-            row = self.rows[entry] + 1
-            if runs and runs[-1][0] == sign and runs[-1][2] == row - 1:
-                runs[-1][2] = row
-            else:
-                runs.append([sign, row, row])
-        return "".join(
-            ("+" if sign > 0 else "-")
-            + (f"{abs(sign)}*" if abs(sign) > 1 else "")
-            + (f"SUM(@{first}:@{last})" if last > first else f"@{first}")
-            for sign, first, last in runs
-        )
+
+def sum_of(terms: Iterable[tuple[int, int]]) -> str | None:
+    """From signs and rows, with @ for the column. None if it would be too long for Excel."""
+    runs: list[list[int]] = []
+    for sign, row in terms:
+        if runs and runs[-1][0] == sign and runs[-1][2] == row:
+            runs[-1][2] = row + 1
+        else:
+            runs.append([sign, row + 1, row + 1])
+    formula = "".join(
+        ("+" if sign > 0 else "-")
+        + (f"{abs(sign)}*" if abs(sign) > 1 else "")
+        + (f"SUM(@{first}:@{last})" if last > first else f"@{first}")
+        for sign, first, last in runs
+    )
+    return formula if len(formula) <= _LONGEST_FORMULA else None
+
+
+def adds_up(parts: Sequence[float], total: float) -> bool:
+    return abs(sum(parts) - total) <= _ROUNDING * sum(map(abs, parts))
 
 
 def _years(pack: Pack) -> list[Year]:

@@ -27,6 +27,7 @@ _PATTERNS = [_TEXT, MONTH, DAY, "0", "0%", *NUMBER_PATTERNS.values()]
 _FIXED_PATTERNS = (
     dict.fromkeys(["probability_above_target", "probability_below_floor", "share_of_range"], "0%")
     | dict.fromkeys(["probability_of_breach", "probability_of_any_breach"], "0%")
+    | dict.fromkeys(["breach_at_most", "budget_probability_of_breach"], "0%")
     | dict.fromkeys(["target_date", "month"], MONTH)
     | dict.fromkeys(["period_start", "period_end", "test_date"], DAY)
     | dict.fromkeys(["fiscal_year", "months_actual"], "0")
@@ -50,10 +51,19 @@ class Listing(NamedTuple):
 class ListSheets:
     def __init__(self, book: xlsxwriter.Workbook, styles: Styles) -> None:
         self._book, self._styles = book, styles
+        self.cut: dict[str, str] = {}
+        """What to say of each list that did not fit."""
         self._waiting: dict[str, pd.DataFrame] = {}
 
     def add(self, listing: Listing) -> None:
-        frame = listing.frame[list(listing.headers)].head(_MAX_ROWS)
+        frame = listing.frame[list(listing.headers)]
+        if len(frame) > _MAX_ROWS:
+            self.cut[listing.name] = notice = (
+                f"Cut at Excel's last row: {len(frame) - _MAX_ROWS + 1:,} more rows are in the "
+                "run's Parquet tables."
+            )
+            last = pd.DataFrame({frame.columns[0]: [notice]})
+            frame = pd.concat([frame.head(_MAX_ROWS - 1), last], ignore_index=True)
         sheet = self._book.add_worksheet(listing.name)
         self._waiting[f"xl/worksheets/sheet{len(self._book.worksheets())}.xml"] = frame
         sheet.freeze_panes(1, 1)

@@ -1,0 +1,1 @@
+"""Each approved year against today's figures, and why they differ."""

@@ -1,0 +1,62 @@
+"""Which run is each fiscal year's approved budget. No approval is erased: it is marked undone."""
+
+from collections.abc import Sequence
+from datetime import date, datetime
+from pathlib import Path
+
+from pydantic import BaseModel, TypeAdapter, ValidationError
+
+from forecasting.errors import FreightcastError
+from forecasting.files import flush_to_disk, replacing
+from forecasting.workspace import Workspace
+
+
+class Approval(BaseModel):
+    """Times are in UTC."""
+
+    fiscal_year: int
+    run_id: str
+    as_of: date
+    approved_by: str
+    approved_at: datetime
+    undone_by: str | None = None
+    undone_at: datetime | None = None
+
+
+_FILE = TypeAdapter(list[Approval])
+
+
+def approvals_file(workspace: Workspace) -> Path:
+    return workspace.published / "approvals.json"
+
+
+def read_approvals(workspace: Workspace) -> list[Approval]:
+    """The oldest first."""
+    try:
+        return _FILE.validate_json((path := approvals_file(workspace)).read_bytes())
+    except FileNotFoundError:
+        return []
+    except ValidationError:
+        raise FreightcastError(
+            f"{path} is damaged. Restore it from a backup, or delete it and approve each budget "
+            "again."
+        ) from None
+
+
+def write_approvals(workspace: Workspace, approvals: list[Approval]) -> None:
+    """Call it with the writer lock held."""
+    with replacing(approvals_file(workspace)) as temporary:
+        temporary.write_bytes(_FILE.dump_json(approvals, indent=2))
+        flush_to_disk(temporary)
+
+
+def standing(
+    approvals: Sequence[Approval], moment: datetime = datetime.max, as_of: date = date.max
+) -> dict[int, Approval]:
+    """Each year's last approval at that moment. A review sees no budget from after its own day."""
+    return {
+        own.fiscal_year: own
+        for own in approvals
+        if own.approved_at <= moment and own.as_of <= as_of
+        if own.undone_at is None or own.undone_at > moment
+    }

@@ -1,0 +1,151 @@
+"""The report's own tables as sheets with live totals: the variance, and the items of a key."""
+
+import xlsxwriter
+from xlsxwriter.utility import xl_col_to_name
+
+from forecasting.reports.breakdowns import Breakdown, GroupYears, breakdowns, years_by_group
+from forecasting.reports.charts import AMBER, BLUE, GREEN
+from forecasting.reports.formats import year_name
+from forecasting.reports.lines import COMPARED, Line
+from forecasting.reports.pack import Pack
+from forecasting.reports.statement import Entry, Section, board_statements
+from forecasting.reports.variance import booked_months
+from forecasting.reports.workbook.grid import adds_up, sum_of
+from forecasting.reports.workbook.styles import MAX_TEXT, Styles, number_pattern
+
+_FIGURES = [f"{figure}{period}" for period in ("_to_date", "") for figure in COMPARED]
+_FIRST_FIGURE = 2
+
+
+def add_board_sheets(book: xlsxwriter.Workbook, styles: Styles, pack: Pack) -> None:
+    sections = board_statements(pack)
+    if pack.approvals:
+        sheet = _Sheet(book, styles, "Variance")
+        for year in pack.approvals:
+            sheet.variance(pack, year, [own for own in sections if own.year == pack.lead.year])
+    tables, groups = breakdowns(pack, sections), years_by_group(pack)
+    if tables or groups:
+        sheet = _Sheet(book, styles, "Items")
+        for table in tables[:1]:
+            sheet.items(table, year_name(pack.lead.leading))
+        for group in groups:
+            sheet.group(group)
+        for table in tables[1:]:
+            sheet.items(table, year_name(pack.lead.leading))
+
+
+class _Sheet:
+    """Tables one under another."""
+
+    def __init__(self, book: xlsxwriter.Workbook, styles: Styles, name: str) -> None:
+        self._sheet, self._styles, self._row = book.add_worksheet(name), styles, -2
+        self._sheet.set_column(0, 0, 40)
+        self._sheet.set_column(1, 40, 16)
+        self._sheet.freeze_panes(0, 1)
+        self._sheet.hide_gridlines(2)
+        self._sheet.set_landscape()
+        self._sheet.fit_to_pages(1, 0)
+
+    def variance(self, pack: Pack, year: int, sections: list[Section]) -> None:
+        own, approval = pack.lead.against[year], pack.approvals[year]
+        booked = booked_months(own) if own["months_actual"] else "to date"
+        self._heading(
+            f"{year_name(own)} against the review of {approval['approved_as_of']}, approved by "
+            f"{approval['approved_by']}",
+            [
+                *("Line", "Unit"),
+                *(f"{word}\n{booked}" for word in ("Budget", "Actual", "Variance")),
+                *(f"{word}\n{year_name(own)}" for word in ("Budget", "Latest", "Variance")),
+                "Series",
+            ],
+        )
+        for section in sections:
+            name = section.title or section.unit or ("Totals" if section.is_summed else "Rates")
+            self._label(name, bold=True, font_color=BLUE)
+            rows: dict[Entry, int] = {}
+            for depth, entry in section.rows:
+                label = f"less {entry.label}" if entry.sign < 0 else entry.label
+                rows[entry] = self._label(label, indent=min(depth, 15), bold=bool(entry.children))
+                self._against(entry, year, sum_of((c.sign, rows[c]) for c in entry.children))
+
+    def items(self, table: Breakdown, year: str) -> None:
+        titles = [f"{column.title}\n{column.unit or ''}".strip() for column in table.columns]
+        self._heading(f"By {table.key.lower()}, expected {year}", [table.key.capitalize(), *titles])
+        rows = {item: self._label(item) for item in table.items}
+        last = self._label("All", bold=True, top=1)
+        for place, column in enumerate(table.columns, 1):
+            figures = {
+                item: figure for item, figure in column.figures.items() if figure is not None
+            }
+            pattern = number_pattern(max(map(abs, figures.values())))
+            for item, figure in figures.items():
+                self._figure(rows[item], place, figure, None, num_format=pattern)
+            total = sum_of((1, row) for row in rows.values())
+            is_sum = column.line.aggregation != "mean"
+            look = {"num_format": pattern, "bold": True, "top": 1}
+            self._figure(last, place, column.total, total if is_sum else None, **look)
+
+    def group(self, group: GroupYears) -> None:
+        titles = [
+            f"{own.line.block_title}\n{year}" for own in group.columns for year in group.years
+        ]
+        self._heading(f"By {group.key.lower()} and year", [group.key.capitalize(), *titles])
+        rows = {item: self._label(item or "All", bold=not item) for item in group.items}
+        for number, own in enumerate(group.columns):
+            look = {"num_format": "0%" if own.is_share else number_pattern(own.size)}
+            total = sum_of((1, row) for item, row in rows.items() if item)
+            for item, figures in own.figures.items():
+                formula = total if not item and own.line.aggregation != "mean" else None
+                for place, figure in enumerate(figures, 1 + number * len(group.years)):
+                    self._figure(rows[item], place, figure, formula, bold=not item, **look)
+
+    def _against(self, entry: Entry, year: int, total: str | None) -> None:
+        row, own = self._row, entry.against.get(year, {})
+        if line := entry.line:
+            self._sheet.write_string(row, 1, line.unit or "")
+            series = _FIRST_FIGURE + len(_FIGURES)
+            self._sheet.write_string(row, series, line.series_id, self._styles(indent=1))
+        look = {"num_format": number_pattern(entry.size), "bold": bool(entry.children)}
+        for column, name in enumerate(_FIGURES, _FIRST_FIGURE):
+            if (figure := own.get(name)) is None:
+                continue
+            if name.startswith("variance"):
+                latest, approved = (f"{xl_col_to_name(column - n)}{row + 1}" for n in (1, 2))
+                self._figure(row, column, figure, f"{latest}-{approved}", **look)
+                self._colour(row, column, line)
+            else:
+                parts = [c.sign * (c.against.get(year, {}).get(name) or 0) for c in entry.children]
+                self._figure(row, column, figure, total if adds_up(parts, figure) else None, **look)
+
+    def _colour(self, row: int, column: int, line: Line | None) -> None:
+        """By a rule, so that it follows an edit."""
+        for side, criteria in ((1, ">"), (-1, "<")) if line and line.direction else ():
+            colour = GREEN if line and line.direction == side else AMBER
+            rule = {"type": "cell", "criteria": criteria, "value": side * 1e-6}
+            style = self._styles(font_color=colour)
+            self._sheet.conditional_format(row, column, row, column, rule | {"format": style})
+
+    def _heading(self, title: str, headers: list[str]) -> None:
+        self._row += 1
+        self._label(title, bold=True, font_size=13)
+        self._row += 1
+        self._sheet.set_row(self._row, 32)
+        for column, text in enumerate(headers):
+            side = "left" if text in (headers[0], "Unit", "Series") else "right"
+            style = self._styles.header(text_wrap=True, align=side, indent=int(text == "Series"))
+            self._sheet.write_string(self._row, column, text[:MAX_TEXT], style)
+
+    def _label(self, text: str, **look: object) -> int:
+        """On a new row, whose number it gives."""
+        self._row += 1
+        self._sheet.write_string(self._row, 0, text[:MAX_TEXT], self._styles(**look))
+        return self._row
+
+    def _figure(
+        self, row: int, column: int, figure: float | None, formula: str | None, **look: object
+    ) -> None:
+        if figure is not None and formula:
+            formula = formula.replace("@", xl_col_to_name(column)).removeprefix("+")
+            self._sheet.write_formula(row, column, formula, self._styles(**look), figure)
+        elif figure is not None:
+            self._sheet.write_number(row, column, figure, self._styles(**look))

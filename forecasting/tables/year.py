@@ -1,0 +1,100 @@
+"""The budget year: what was approved, how the year stands against it, and what to do."""
+
+from forecasting.tables.columns import FISCAL_YEAR, SERIES_ID
+from forecasting.tables.schema import COUNT, DAY, FLAG, MOMENT, NUMBER, TEXT, Column, Table
+
+NAME = Column("name", TEXT, "The question's name under `solve` in the settings.")
+AT_A_LEVEL = [
+    Column(
+        "probability_of_breach",
+        NUMBER,
+        "The chance that the series breaks its floor or misses its target in that year, or that "
+        "the covenant fails any test up to that year's end.",
+    ),
+    Column("expected", NUMBER, "The series' expected year, or the covenant's last test in it."),
+    Column("result_mean", NUMBER, "The expected year of the result."),
+    Column("result_lower_80", NUMBER, "The low end of the result's 80% range."),
+    Column("result_upper_80", NUMBER, "The high end of it."),
+]
+
+TABLES = {
+    "approvals": Table(
+        "The approved budget that the run compares each fiscal year with.",
+        [
+            FISCAL_YEAR,
+            Column("approved_run_id", TEXT, "The run that was approved."),
+            Column("approved_as_of", DAY, "That run's as-of date."),
+            Column("approved_by", TEXT, "Who approved it."),
+            Column("approved_at", MOMENT, "When, in UTC."),
+        ],
+    ),
+    "budget_variance": Table(
+        "Expected values against the approved budget, for each budgeted year that has one and "
+        "for the year just closed. Money that only one side has is zero on the other.",
+        [
+            SERIES_ID,
+            FISCAL_YEAR,
+            Column("period", TEXT, "month, year_to_date or year."),
+            Column("period_start", DAY, "The period's first day."),
+            Column("approved", NUMBER, "The approved figure; null if that run left it out."),
+            Column("latest", NUMBER, "Actuals, and then today's forecast; null if left out."),
+            Column("variance", NUMBER, "latest less approved."),
+            Column("is_favourable", FLAG, "Whether that is good news; null if nil or neither."),
+            Column(
+                "months_actual",
+                COUNT,
+                "How many of its months are booked, for it and for every line that it meets in a "
+                "figure. These make the year to date.",
+            ),
+        ],
+    ),
+    "variance_causes": Table(
+        "Why each year differs from its approved budget. The causes add up to its variance.",
+        [
+            SERIES_ID,
+            FISCAL_YEAR,
+            Column(
+                "cause",
+                TEXT,
+                "The name of a market, plan, list or ledger; or adjustments, formulas or opening.",
+            ),
+            Column("amount", NUMBER, "What it adds to the year."),
+            Column("amount_to_date", NUMBER, "What it adds to the year to date."),
+            Column(
+                "kind",
+                TEXT,
+                "market, plan, list, ledger, actuals (what a formula does not explain of that "
+                "ledger), adjustments, formulas or opening (a balance that was restated).",
+            ),
+        ],
+    ),
+    "solutions": Table(
+        "The answer to each question under `solve`, with its figures at that level.",
+        [
+            NAME,
+            Column("value", NUMBER, "The level; null if none lies between the bounds."),
+            Column("holds_until", NUMBER, "The level above which the odds are too high again."),
+            Column("title", TEXT, "Its title from the settings, or else one made from its name."),
+            Column("vary", TEXT, "What is held at that level, from the review's month on."),
+            Column("series_id", TEXT, "The series that it asks about, if no covenant."),
+            Column("covenant", TEXT, "The covenant that it asks about, if no series."),
+            FISCAL_YEAR,
+            Column("breach_at_most", NUMBER, "The odds that were asked for."),
+            Column("expected_wanted", NUMBER, "Or the expected value that was asked for."),
+            Column(
+                "result_id",
+                TEXT,
+                "The result: the first derived flow that has a target, or else the series.",
+            ),
+            *AT_A_LEVEL,
+            *(
+                Column(f"budget_{own.name}", NUMBER, f"{own.name} in the budget as it stands.")
+                for own in AT_A_LEVEL
+            ),
+        ],
+    ),
+    "solution_levels": Table(
+        "Each level that was tried on the way to a solution.",
+        [NAME, Column("level", NUMBER, "The level."), *AT_A_LEVEL],
+    ),
+}
