@@ -107,12 +107,10 @@ class _Tracing:
         """What raises it decides, so a cost a day is a cost whatever the days are."""
         if name not in self._inherited:
             self._inherited[name] = 0  # A loop comes back to it.
-            for side in (1, -1):
-                parts = (part for part, slope in self.slopes(name).items() if side * slope > 0)
-                signs = {self.signs.get(part) or self.from_parts(part) for part in parts} - {0}
-                if signs:
-                    self._inherited[name] = side * sum(signs)
-                    break
+            side = 1 if any(slope > 0 for slope in self.slopes(name).values()) else -1
+            parts = (part for part, slope in self.slopes(name).items() if side * slope > 0)
+            signs = {self.signs.get(part) or self.from_parts(part) for part in parts}
+            self._inherited[name] = side * sum(signs)
         return self._inherited[name]
 
     def by_name(self, name: str) -> int:

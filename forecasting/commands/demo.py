@@ -52,6 +52,10 @@ def run_demo(workspace: Workspace) -> Published:
 def demo_settings() -> str:
     settings = _FLEET.settings()
     settings["review"]["title"] = "Demo budget review: a simulated fleet and markets, on real oil"
+    # The simulated market pays better than the real one did, so the year before adds more cash.
+    settings["derived"]["cash"]["opening"].update(
+        {"2016-12-31": 3_200_000, "2017-12-31": 8_000_000}
+    )
     for name, block in settings["series"].items():
         if block["kind"] in ("index", "curve"):
             origin = "real WTI crude" if name == "fuel_price" else "simulated"

@@ -11,7 +11,15 @@ from forecasting.config import load_settings
 from forecasting.errors import FreightcastError, SettingsError
 from forecasting.models.catalogue import MODELS
 from forecasting.reports.covenants import covenants, limit_in_words
-from forecasting.reports.formats import amount, chance, csv_safe, shortened, text_table, year_name
+from forecasting.reports.formats import (
+    amount,
+    chance,
+    csv_safe,
+    shortened,
+    step,
+    text_table,
+    year_name,
+)
 from forecasting.reports.lines import COMPARED, Row
 from forecasting.reports.pack import OUTLINE, Pack
 from forecasting.reports.solutions import solutions
@@ -96,7 +104,8 @@ def _against_budget(pack: Pack, year: int) -> str:
         text_table([["line", *COMPARED, ""], *rows], right={1, 2, 3}),
     ]
     if table := cause_table(pack, lines[:1], year):
-        causes = (f"{own.title} {amount(own.rows[0]['amount'], True)}" for own in table.causes)
+        sizes = [(own.title, own.rows[0]["amount"]) for own in table.causes]
+        causes = (f"{title} {step(size, abs(sizes[0][1]))}" for title, size in sizes)
         said.append(f"\nCauses in {lines[0].title}: {'; '.join(causes)}")
     return "\n".join(said)
 

@@ -8,6 +8,7 @@ from forecasting.reports.formats import amount, chance, has_range, span, with_un
 from forecasting.reports.lines import Line, Row
 from forecasting.reports.pack import Pack, grouped
 from forecasting.reports.solutions import solutions
+from forecasting.reports.summary import key_lines
 
 _RECENT_MONTHS = 6
 _FLOOR_RISK, _SERIOUS_FLOOR_RISK = 0.05, 0.25
@@ -49,7 +50,8 @@ def decisions(pack: Pack) -> list[Item]:
     items += [Item("One way out", own.name, own.answer) for own in solutions(pack) if own.is_remedy]
     items.sort(key=lambda item: (item.label == "Under stress", not item.serious))
     items += [item for line in lines for item in _distant_targets(line)]
-    return items + [item for line in lines if line.is_shown for item in _large_change(line)]
+    watched = (*key_lines(pack), *(own for own in lines if own.is_shown and own.role == "forecast"))
+    return items + [item for line in dict.fromkeys(watched) for item in _large_change(line)]
 
 
 def faults(pack: Pack) -> list[Item]:

@@ -9,7 +9,7 @@ from forecasting.reports.lines import Line, Row
 from forecasting.reports.pack import Pack
 from forecasting.reports.statement import Section
 
-_MOST_KEYS, _MOST_COLUMNS, _MOST_GROUPS = 4, 8, 12
+_MOST_KEYS, _MOST_COLUMNS, _MOST_GROUPS = 4, 9, 12
 
 Blocks = dict[str, list[tuple[str, Line]]]
 """Each block's lines, with their items."""
@@ -55,12 +55,8 @@ class GroupColumn(NamedTuple):
     def size(self) -> float:
         return max(abs(figure or 0) for years in self.figures.values() for figure in years)
 
-    @property
-    def is_share(self) -> bool:
-        return self.line.is_ratio and not self.line.unit and self.size <= 1 + 1e-6
-
     def shown(self, figure: float | None) -> str:
-        return percent(figure) if self.is_share else Scale.in_full(self.size).amount(figure)
+        return percent(figure) if self.line.is_share else Scale.in_full(self.size).amount(figure)
 
 
 class GroupYears(NamedTuple):
@@ -108,6 +104,10 @@ def _by_key(pack: Pack) -> dict[str, Blocks]:
     for line in (own for own in pack.lines.values() if own.is_detail and not own.is_actuals_only):
         for key, item in line.keys.items():
             found[key][line.block].append((item, line))
+            # A ship's hire is that of its charters.
+            for part in (own for _, own in line.parts if own.keys and key not in own.keys):
+                if (item, part) not in found[key][part.block]:
+                    found[key][part.block].append((item, part))
     return found
 
 
@@ -119,7 +119,8 @@ def _groups(pack: Pack) -> dict[str, Blocks]:
         key: {
             block: blocks[block]
             for block in sorted(blocks, key=lambda block: places[blocks[block][0][1].series_id])
-            if blocks[block][0][1].role == "derived" and len(blocks[block]) <= _MOST_GROUPS
+            if (first := blocks[block][0][1]).role == "derived" and key in first.keys
+            if len(blocks[block]) <= _MOST_GROUPS
         }
         for key, blocks in _by_key(pack).items()
         if key in above and plain_column(key) not in lists
@@ -141,10 +142,13 @@ def _breakdown(pack: Pack, key: str, blocks: Blocks, order: list[str]) -> Breakd
     if not found:
         return Breakdown(key, [], [])
     # The result is the sum that no other column is built on; ratios say more than plain lines.
-    ranked = sorted(found, key=lambda b: (not found[b].line.is_sum, not found[b].line.is_ratio))
+    used = {part.block for own in made.values() for _, line in own for _, part in line.parts}
+    lines = {block: column.line for block, column in found.items()}
+    ranked = sorted(
+        found, key=lambda b: (not lines[b].is_sum, not lines[b].is_ratio, b not in used)
+    )
     kept = ranked if pack.settings.items else ranked[:_MOST_COLUMNS]
     kept.sort(key=lambda block: order.index(block) if block in order else len(order))
-    used = {part.block for block in kept for _, part in found[block].line.parts}
     main = next((block for block in ranked if block not in used), ranked[0])
     columns = [found[block] for block in kept]
     if year in pack.approvals and (own := _column(pack, main, blocks[main], "against", year)):
@@ -162,18 +166,19 @@ def _column(
         return row.get("mean" if rows == "years" else "variance")
 
     first, means = lines[0][1], [(item, figure(line)) for item, line in lines]
-    if first.role == "derived":
-        total = figure(pack.lines[block]) if block in pack.lines else None
+    total = figure(pack.lines[block]) if block in pack.lines else None
+    if first.role == "derived" and first.aggregation == "mean":
         figures = {item: mean for item, mean in means if mean}
-    elif first.aggregation == "sum" and "direction" not in first.keys:
+    elif first.aggregation != "mean" and "direction" not in first.keys:
         names, sums = {plain_item(item): item for item, _ in means}, defaultdict[str, float](float)
         for item, mean in means:
             sums[names[plain_item(item)]] += mean or 0.0
-        figures, total = dict(sums), sum(sums.values())
+        figures = {item: size for item, size in sums.items() if size}
+        total = sum(sums.values()) if total is None else total
     else:
         return None
     if total is not None and first.aggregation != "mean":
         rest = total - sum(figures.values())
         if abs(rest) > 1e-5 * max(first.size, *map(abs, figures.values()), abs(total)):
-            figures["Removed or adjusted"] = rest
+            figures["Other"] = rest
     return Column(first.block_title, first.unit, dict(figures), total, first) if figures else None

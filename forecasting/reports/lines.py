@@ -115,6 +115,12 @@ class Line:
         return is_certain and not self.has_target and not self.has_floor
 
     @property
+    def is_share(self) -> bool:
+        """Whether it reads best in percent, as cover does."""
+        means = (total["mean"] or 0 for total in self.years.values())
+        return self.is_ratio and not self.unit and all(0 <= mean <= 1 + 1e-6 for mean in means)
+
+    @property
     def is_shown(self) -> bool:
         """Whether it stands in the statement on its own, and not only in a table by key."""
         return not (self.is_detail or self.is_actuals_only) or self.has_target or self.has_floor

@@ -42,6 +42,13 @@ class Entry:
         return max((abs(figure or 0) for figure in (*means, *approved)), default=0)
 
     @property
+    def scale(self) -> Scale:
+        """Where it shares none with the rows around it."""
+        return (
+            Scale(0.01, "%", 1) if self.line and self.line.is_share else Scale.for_size(self.size)
+        )
+
+    @property
     def subtotal(self) -> "Entry | None":
         """The total that it runs on from, as net cash flow does from EBITDA."""
         first = self.children[0] if self.children else None

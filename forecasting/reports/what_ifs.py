@@ -25,10 +25,11 @@ class Adjustment(NamedTuple):
 
 
 def scenarios(pack: Pack, lines: list[Line]) -> Scenarios | None:
-    """For the first line, and the others that some scenario moves."""
+    """For the first line, and the others that some scenario moves, from the leading year on."""
     found = Scenarios({}, [])
     for line in lines:
-        own = grouped(pack.rows("budget_scenarios", series_id=line.series_id), "fiscal_year")
+        cases = pack.rows("budget_scenarios", series_id=line.series_id)
+        own = grouped((row for row in cases if row["fiscal_year"] >= line.year), "fiscal_year")
         moves = (
             row["mean"] - line.years[year]["mean"]
             for year in own

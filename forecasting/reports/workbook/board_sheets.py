@@ -92,7 +92,7 @@ class _Sheet:
         self._heading(f"By {group.key.lower()} and year", [group.key.capitalize(), *titles])
         rows = {item: self._label(item or "All", bold=not item) for item in group.items}
         for number, own in enumerate(group.columns):
-            look = {"num_format": "0%" if own.is_share else number_pattern(own.size)}
+            look = {"num_format": "0%" if own.line.is_share else number_pattern(own.size)}
             total = sum_of((1, row) for item, row in rows.items() if item)
             for item, figures in own.figures.items():
                 formula = total if not item and own.line.aggregation != "mean" else None
