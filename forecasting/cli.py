@@ -21,6 +21,7 @@ from forecasting.commands.arguments import (
     Folder,
     Kind,
     Others,
+    Select,
     Sheet,
     Undo,
     ValueColumn,
@@ -97,15 +98,16 @@ def inspect(
     csv: Annotated[
         bool, typer.Option("--csv", help="Print only date,value, or a list's items.")
     ] = False,
+    select: Select = None,
+    cells: Annotated[
+        bool, typer.Option("--cells", help="Show the cells that --select sees; all with --csv.")
+    ] = False,
 ) -> None:
     """Show how a file is read, and the settings for it."""
     given = dict(locals())
-    from forecasting.commands.reading import read_options
-    from forecasting.ingest.inspection import inspect_file
-    from forecasting.ingest.lists.inspection import inspect_list
+    from forecasting.commands.reading import inspected, read_options
 
-    options = read_options(given)
-    inspection = inspect_list(file, options) if kind == "list" else inspect_file(file, options)
+    inspection = inspected(file, read_options(given), cells)
     if csv:
         write_data(inspection.csv_lines())
     else:
@@ -128,6 +130,7 @@ def forecast(
     decimal_mark: DecimalMark = None,
     encoding: Encoding = None,
     others: Others = None,
+    select: Select = None,
 ) -> None:
     """Forecast one file, with no workspace or settings."""
     given = dict(locals())

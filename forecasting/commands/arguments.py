@@ -24,6 +24,9 @@ Where = Annotated[list[str] | None, typer.Option(metavar="COLUMN=VALUE", help="K
 DateOrder = Annotated[Literal["dmy", "mdy", "ymd"] | None, typer.Option(help="For 03/04/2020.")]
 DecimalMark = Annotated[Literal[".", ","] | None, typer.Option(help="For 1.234.")]
 Encoding = Annotated[str | None, typer.Option(help="The text encoding, such as cp1253.")]
+Select = Annotated[
+    str | None, typer.Option(metavar="SQL", help="A query that makes a table of the cells.")
+]
 Undo = Annotated[bool, typer.Option("--undo", help="Bring it back.")]
 Others = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Another reading setting.")

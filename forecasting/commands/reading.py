@@ -1,12 +1,24 @@
 """From command-line options to the settings that read a file."""
 
+from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
 from forecasting.errors import SettingsError
+from forecasting.ingest.cell_view import CellView, inspect_cells
+from forecasting.ingest.inspection import Inspection, inspect_file
+from forecasting.ingest.lists.inspection import ListInspection, inspect_list
 from forecasting.ingest.options import ReadOptions
 from forecasting.options import faults
+
+
+def inspected(
+    path: Path, options: ReadOptions, cells: bool
+) -> Inspection | ListInspection | CellView:
+    if cells:
+        return inspect_cells(path, options)
+    return inspect_list(path, options) if options.kind == "list" else inspect_file(path, options)
 
 
 def read_options(arguments: dict[str, Any]) -> ReadOptions:

@@ -18,7 +18,7 @@ MissingMonths = Literal["zero", "hold"]
 Side = Literal["credit", "debit"]
 _LISTS_OWN = ("key", "start", "end")
 _FOR_LISTS = {"kind", "sheet", "member", "where", "exclude", "check_totals", *_LISTS_OWN}
-_FOR_LISTS |= {"date_order", "decimal_mark", "encoding", "separator"}
+_FOR_LISTS |= {"date_order", "decimal_mark", "encoding", "separator", "select"}
 
 
 class ReadOptions(Options):
@@ -66,6 +66,8 @@ class ReadOptions(Options):
     start: str | None = None
     end: str | None = None
     """The columns of its items' first and last days. '' says that the file has none."""
+    select: str | None = Field(None, pattern=r"\S")
+    """A DuckDB query over the sheet's cells, whose result is read in their place."""
     _lists: Mapping[str, str] = PrivateAttr({})
 
     @property

@@ -12,6 +12,8 @@ MAX_UNPACKED_BYTES = 1_000_000_000
 # JSON and HTML are parsed whole, and take many times their size in memory.
 MAX_DOCUMENT_BYTES = 100_000_000
 MAX_SHEET_CELLS = 50_000_000
+MAX_QUERY_SECONDS = 30
+MAX_QUERY_BYTES = 1_000_000_000
 
 
 def check_file(size: int) -> None:

@@ -17,6 +17,7 @@ from forecasting.ingest.formats.encodings import SAMPLE_BYTES, detect_encoding
 from forecasting.ingest.formats.json_records import json_tables
 from forecasting.ingest.formats.markup import markup_tables
 from forecasting.ingest.formats.parquet import parquet_batches
+from forecasting.ingest.formats.query import selected
 from forecasting.ingest.formats.unsupported import refuse_known_format
 from forecasting.ingest.options import ReadOptions
 
@@ -63,6 +64,9 @@ def open_sheets(path: Path, options: ReadOptions, scratch: Path | None) -> Itera
         def read(sheet: str) -> Iterator[Cells]:
             # A refusal leaves a sheet half read, and Windows cannot move a file that is open.
             batches: Any = sheets.read(sheet)
+            if options.select:
+                with closing(batches):
+                    return iter([selected(batches, options, sheet, scratch)])
             return stack.enter_context(closing(batches))
 
         yield replace(sheets, facts=packing | sheets.facts, read=read)

@@ -1,0 +1,64 @@
+"""`freightcast inspect --cells`: a file's cells, as `select` sees them."""
+
+import csv
+import io
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import pyarrow as pa
+
+from forecasting.errors import InputError
+from forecasting.ingest.cells import Cells, listed
+from forecasting.ingest.formats.query import cells_table
+from forecasting.ingest.formats.sheets import open_sheets
+from forecasting.ingest.options import ReadOptions
+
+_FIRST_ROWS, _LAST_ROWS = 40, 10
+_SHOWN_WIDTH = 40
+
+
+@dataclass(frozen=True)
+class CellView:
+    title: str
+    table: pa.Table
+
+    def csv_lines(self) -> Iterator[str]:
+        yield ",".join(self.table.column_names) + "\n"
+        for batch in self.table.to_batches(100_000):
+            text = io.StringIO()
+            rows = zip(*(column.to_pylist() for column in batch.columns), strict=True)
+            csv.writer(text, lineterminator="\n").writerows(rows)
+            yield text.getvalue()
+
+    def description(self) -> str:
+        count = len(self.table)
+        places = sorted({*range(count)[:_FIRST_ROWS], *range(count)[-_LAST_ROWS:]})
+        found = self.table.take(pa.array(places, pa.int64())).to_pylist()
+        rows = [self.table.column_names, *([_short(c) for c in row.values()] for row in found)]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        if more := count - len(places):
+            lines.insert(1 + _FIRST_ROWS, f"and {more:,} more rows; --csv prints them all")
+        example = 'select = "select row, c1 as date, c2 as value from cells where row > 1"'
+        return "\n".join([self.title, "", *lines, "", f"A query over them: {example}"])
+
+
+def inspect_cells(path: Path, options: ReadOptions) -> CellView:
+    """With `select`, its result."""
+    try:
+        with open_sheets(path, options, None) as sheets:
+            visible = [name for name in sheets.names if name not in sheets.hidden]
+            sheet = sheets.named(options.sheet) if options.sheet else next(iter(visible), "")
+            table = cells_table(Cells.joined(sheets.read(sheet)))
+    except InputError as error:
+        raise InputError(f"{path.name}: {error}") from None
+    title = f"{path.name}, sheet '{sheet}'" if sheet else path.name
+    if others := [name for name in sheets.names if name != sheet]:
+        title += f". --sheet shows another: {listed(others)}"
+    return CellView(title, table)
+
+
+def _short(cell: object) -> str:
+    text = "".join(c if c.isprintable() else " " for c in ("" if cell is None else str(cell)))
+    return text if len(text) <= _SHOWN_WIDTH else f"{text[: _SHOWN_WIDTH - 3]}..."
