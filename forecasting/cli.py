@@ -61,7 +61,7 @@ def _options(
 
 @app.command()
 def demo(folder: Folder = Path("demo")) -> None:
-    """Make a sample workspace and review it."""
+    """Make a sample workspace, approve its budget, and review it half a year on."""
     _warm_up()
     from forecasting.commands.demo import run_demo
 
@@ -211,10 +211,22 @@ def backtest(
 def status(folder: Folder) -> None:
     """Show the published runs and the latest one's outlook."""
     from forecasting.commands.results import workspace_status
-    from forecasting.commands.retraction import retracted_lines
 
-    workspace = Workspace.at(folder)
-    print(workspace_status(workspace), *retracted_lines(workspace), sep="\n")
+    print(workspace_status(Workspace.at(folder)))
+
+
+@app.command()
+def approve(
+    folder: Folder,
+    run_id: str,
+    year: Annotated[int, typer.Option(help="The fiscal year, by its end.")],
+    by: Annotated[str | None, typer.Option(help="Who approves; by default this login.")] = None,
+    undo: Annotated[bool, typer.Option("--undo", help="Take that approval back.")] = False,
+) -> None:
+    """Make a run's year the budget that later reviews are compared with."""
+    from forecasting.commands import approval
+
+    print(approval.approve(Workspace.at(folder), run_id, year, by, undo))
 
 
 @app.command()
@@ -223,7 +235,7 @@ def explain(
     series: Annotated[str, typer.Argument(metavar="SERIES", help="A series' id, or a covenant.")],
     year: Annotated[
         int | None,
-        typer.Option(help="The fiscal year, by its end; by default the one in progress."),
+        typer.Option(help="The fiscal year, by its end; by default the leading one."),
     ] = None,
     depth: Annotated[
         int | None, typer.Option(min=0, help="Levels of parts; by default all.")

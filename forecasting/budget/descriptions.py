@@ -1,6 +1,6 @@
 """The rows that describe the budget's series: what they are, what they use, and how they fit."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -88,11 +88,15 @@ def covenant_row(name: str, settings: CovenantSettings, reason: str) -> SeriesRo
     )
 
 
-def actuals_only(workings: Workings) -> list[str]:
+def actuals_only(workings: Workings, published: Container[str]) -> list[str]:
     """The ledger lines that give a formula its booked months, and have no other use."""
     definitions, structure = workings.definitions, workings.structure
     wanted = structure.upstream([*structure.recipes, *workings.targets])
-    named = {own.actuals for own in workings.settings.derived.values() if own.actuals}
+    named = {
+        own.actuals
+        for n, own in workings.settings.derived.items()
+        if own.actuals and n in published
+    }
     lines = {line for name in named for line in matching(name, definitions.loaded)}
     for name in named - definitions.loaded.keys():
         with suppress(ModelError):

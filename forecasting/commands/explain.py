@@ -48,7 +48,12 @@ def _lines_named(pack: Pack, name: str) -> list[Line]:
     if lines := exact or alike[:1] or [line for line in pack.lines.values() if line.block == name]:
         return lines
     for row in pack.rows("series", series_id=name):
-        raise FreightcastError(f"{name} has no budget: {row['left_out'] or 'it is not forecast.'}")
+        why = (
+            "it only gives a formula its actuals"
+            if row["is_actuals_only"]
+            else "it is not forecast"
+        )
+        raise FreightcastError(f"{name} has no budget: {row['left_out'] or f'{why}.'}")
     raise SettingsError(f"There is no series '{name}'. {near_name(name, pack.titles)}")
 
 

@@ -7,6 +7,8 @@ import duckdb
 import pandas as pd
 
 from forecasting.catalogue import published_runs
+from forecasting.commands.approval import approval_lines
+from forecasting.commands.retraction import retracted_lines
 from forecasting.config import load_settings
 from forecasting.errors import FreightcastError, SettingsError
 from forecasting.models.catalogue import MODELS
@@ -120,14 +122,16 @@ def _odds(total: Row) -> str:
 
 def workspace_status(workspace: Workspace) -> str:
     settings, runs = load_settings(workspace), published_runs(workspace)
+    remarks = [*approval_lines(workspace), *retracted_lines(workspace)]
     if not runs:
-        return (
-            f"{len(settings.series)} series set up, and nothing published. Use `freightcast run`."
+        count = len(settings.series)
+        return "\n".join(
+            [f"{count} series set up, and nothing published. Use `freightcast run`.", *remarks]
         )
     columns = ["run_id", "as_of", "status", "series_published", "series_left_out"]
     rows = [[str(dict(run)[column]) for column in columns] for run in runs[:_SHOWN_ROWS]]
     table = text_table([["run", "as of", "status", "published", "left out"], *rows], right={3, 4})
-    return f"{table}\n{run_summary(runs[0]['folder'])}"
+    return "\n".join([table, run_summary(runs[0]["folder"]), *remarks])
 
 
 def run_query(workspace: Workspace, sql: str, as_csv: bool) -> str:

@@ -68,7 +68,7 @@ def _build(data: RunData) -> dict[str, SeriesRow]:
     rows, words = loaded | budget.series, {1: "higher", -1: "lower"}
     for name in budget.directions.keys() & rows.keys():
         rows[name]["favourable"] = words.get(budget.directions[name])
-    for name in actuals_only(budget.workings):
+    for name in actuals_only(budget.workings, {n for n, row in rows.items() if row.get("model")}):
         rows[name]["is_actuals_only"] = True
     return rows
 

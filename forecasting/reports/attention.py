@@ -70,7 +70,7 @@ def data_notes(pack: Pack) -> list[Item]:
         ]
     as_of, spikes = pack.run["as_of"], grouped(pack.rows("trends", is_spike=True), "series_id")
     for name, line in pack.lines.items():
-        if line.role == "derived" or line.is_actuals_only:
+        if line.role == "derived":
             continue
         if line.note and line is not pack.lead:  # The leading line's is under its chart.
             items.append(Item("Recognised", name, line.note))

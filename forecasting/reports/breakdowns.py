@@ -101,7 +101,7 @@ def years_by_group(pack: Pack) -> list[GroupYears]:
 
 def _by_key(pack: Pack) -> dict[str, Blocks]:
     found: dict[str, Blocks] = defaultdict(lambda: defaultdict(list))
-    for line in (own for own in pack.lines.values() if own.is_detail and not own.is_actuals_only):
+    for line in (own for own in pack.lines.values() if own.is_detail):
         for key, item in line.keys.items():
             found[key][line.block].append((item, line))
             # A ship's hire is that of its charters.

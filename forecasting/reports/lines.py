@@ -32,7 +32,6 @@ class Line:
     backtest_note: str | None
     direction: int
     """1 if more of it is good news, -1 if less is, and otherwise 0."""
-    is_actuals_only: bool
     lead_year: int | None
     keys: dict[str, str] = field(default_factory=dict)
     """Its item of each key that its block is split by."""
@@ -123,7 +122,7 @@ class Line:
     @property
     def is_shown(self) -> bool:
         """Whether it stands in the statement on its own, and not only in a table by key."""
-        return not (self.is_detail or self.is_actuals_only) or self.has_target or self.has_floor
+        return not self.is_detail or self.has_target or self.has_floor
 
     @property
     def basis(self) -> str:
@@ -136,7 +135,11 @@ def lines_by_importance(
     series: list[Row], totals: list[Row], parts: list[Row], keys: list[Row], run: Row
 ) -> dict[str, Line]:
     """Targets in the settings' order, floors, other derived lines, flows, markets, the rest."""
-    lines = {row["series_id"]: _line(row, run["lead_year"]) for row in series if row["model"]}
+    lines = {
+        row["series_id"]: _line(row, run["lead_year"])
+        for row in series
+        if row["model"] and not row["is_actuals_only"]
+    }
     for row in totals:
         if row["series_id"] in lines:
             lines[row["series_id"]].years[row["fiscal_year"]] = row
@@ -158,18 +161,18 @@ def lines_by_importance(
     flows = [
         line
         for line in lines.values()
-        if line.kind == "flow" and line.role != "derived" and line.is_shown
+        if line.kind == "flow" and line.role != "derived" and not line.is_detail
     ]
     largest = set(sorted(flows, key=lambda line: -line.size)[:_LARGEST_FLOWS])
 
     flow_blocks = {line.block for line in lines.values() if line.kind == "flow"}
 
     def place(line: Line) -> tuple[float, ...]:
-        if line.has_target:
+        if line.has_target or line.series_id in targets:  # Or it would lose its place each January.
             return 0, targets.get(line.series_id, len(targets))
         if line.has_floor:
             return 1, 0
-        if line.is_detail or line.is_actuals_only:
+        if line.is_detail:
             return 9, -line.size
         if line.is_planned:
             return 8, -line.size
@@ -221,7 +224,6 @@ def _line(row: Row, lead_year: int | None) -> Line:
         bool(row["is_ratio"]),
         row["backtest_note"],
         {"higher": 1, "lower": -1}.get(row["favourable"], 0),
-        bool(row["is_actuals_only"]),
         lead_year,
     )
 

@@ -27,6 +27,7 @@ class Solution:
         self._goal = row["breach_at_most" if self.is_of_odds else "expected_wanted"]
         self.varied = pack.titles.get(row["vary"], row["vary"])
         self.unit = own.unit if (own := pack.lines.get(row["vary"])) else None
+        self._since = " from now on" if row["vary"] in pack.titles else ""  # A cell has no months.
         name = row["covenant"] or row["series_id"]
         self._subject, self._line = pack.titles.get(name, name), pack.lines.get(row["series_id"])
         self._year = year_name(pack.lead.years.get(row["fiscal_year"]) or pack.lead.leading)
@@ -61,7 +62,7 @@ class Solution:
         now = shown(self._row[f"budget_{self._figure}"])
         then = shown(self._row[self._figure]) if self.is_of_odds else goal
         return (
-            f"With {self.varied} at {self._level(self.value)} from now on, {self.measure} is "
+            f"With {self.varied} at {self._level(self.value)}{self._since}, {self.measure} is "
             f"{then}, against {now} in the budget."
         )
 

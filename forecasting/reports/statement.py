@@ -78,10 +78,11 @@ class Section(NamedTuple):
         return Scale.for_size(max(sizes)) if sizes else None
 
     def shares_scale(self, entry: Entry) -> bool:
-        line = entry.line
-        return self.is_summed and (
-            not line or (line.aggregation != "mean" and line.unit == self.unit)
-        )
+        """A statement that the settings name may have days and rates among its money."""
+        if not self.title or not (line := entry.line):
+            return self.is_summed
+        is_count = not line.unit and entry.size * _APART < max(own.size for own in self.entries)
+        return line.aggregation != "mean" and line.unit in (self.unit, None) and not is_count
 
 
 def board_statements(pack: Pack) -> list[Section]:
@@ -95,7 +96,7 @@ def statement(pack: Pack, in_detail: bool) -> list[Section]:
 
     Unless `in_detail`, items' lines are left to the tables by key.
     """
-    lines = [own for own in pack.lines.values() if in_detail or own.is_shown]
+    lines = [own for own in pack.lines.values() if in_detail or own.is_shown] or [pack.lead]
     totals = _totals(lines, in_detail)
     placed, opened = {part for line in totals for _, part in line.parts}, set[Line]()
     adjustments = grouped(pack.rows("adjustments"), "series_id")
@@ -111,10 +112,16 @@ def statement(pack: Pack, in_detail: bool) -> list[Section]:
                 entry.children += _rest(entry, effects)
         return entry
 
+    def holds_lead(line: Line | None) -> bool:
+        parts = line.parts if line in totals else []
+        return line is pack.lead or any(holds_lead(part) for _, part in parts)
+
     sections: dict[tuple[int, str | None, bool, bool], list[Entry]] = {}
     largest = max((line.size for line in lines if line.unit is None), default=0)
     # A result comes before the cash that it goes into, and what a formula uses before the formula.
-    order = sorted(lines, key=lambda own: (own not in totals, own.kind == "balance"))
+    order = sorted(
+        lines, key=lambda own: (not holds_lead(own), own not in totals, own.kind == "balance")
+    )
     if not pack.lead.parts:
         order.sort(key=lambda own: not own.is_used)
     for line in (line for line in order if line not in placed):
@@ -124,13 +131,11 @@ def statement(pack: Pack, in_detail: bool) -> list[Section]:
         is_count = is_summed and line.unit is None and 0 < size * _APART < largest
         key = (line.year, line.unit if is_summed else None, is_summed, is_count)
         sections.setdefault(key, []).append(entry)
-    lead = pack.lead
+    found = [Section(*key[:3], entries) for key, entries in sections.items()]
+    main = next((own for own in found if any(holds_lead(e.line) for e in own.entries)), found[0])
     return sorted(
-        (
-            Section(*key[:3], entries)
-            for key, entries in sorted(sections.items(), key=lambda s: s[0][3])
-        ),
-        key=lambda s: (s.year != lead.year, -s.year, not s.is_summed, s.unit != lead.unit),
+        found,
+        key=lambda s: (s.year != main.year, -s.year, not s.is_summed, s is not main, not s.unit),
     )
 
 

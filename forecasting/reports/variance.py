@@ -13,7 +13,7 @@ from forecasting.reports.summary import Bridge
 from forecasting.series.calendar import month_of
 
 _IN_A_CHART, _IN_A_TABLE, _NAMED = 6, 12, 3
-_NEXT_TO_NOTHING = 1e-5
+_NEXT_TO_NOTHING, _SIDE_EFFECT = 1e-5, 0.02
 _OWN_TITLES = {
     "adjustments": "Adjustments",
     "formulas": "Changed formulas",
@@ -105,7 +105,7 @@ def _detail(pack: Pack, cause: Row, year: int) -> str:
     whole = pack.lines.get(name)
     if whole and not whole.parts and (own := whole.against.get(year)):
         return f"{with_unit(own['latest'], whole.unit)}, against {amount(own['approved'])}"
-    moved: dict[str, float] = {}
+    moved, unit = dict[str, float](), None
     for row in pack.rows("variance_causes", cause=name, fiscal_year=year):
         if not (line := pack.lines.get(row["series_id"])):
             continue
@@ -115,10 +115,13 @@ def _detail(pack: Pack, cause: Row, year: int) -> str:
             ):
                 moved[item] = max(moved.get(item, 0), abs(row["amount"]))
         elif line.block == name and line.role != "derived":
-            moved[line.title.removeprefix(f"{line.block_title}: ")] = row["amount"]
+            moved[line.title.removeprefix(f"{line.block_title}: ")], unit = row["amount"], line.unit
     largest = sorted(moved, key=lambda label: -abs(moved[label]))
+    if cause["kind"] == "list":  # The others only bear another share of some cost.
+        largest = [item for item in largest if moved[item] > _SIDE_EFFECT * moved[largest[0]]]
     named = [
-        shortened(label) + ("" if cause["kind"] == "list" else f" {amount(moved[label], True)}")
+        shortened(label)
+        + ("" if cause["kind"] == "list" else f": {with_unit(moved[label], unit, True)}")
         for label in largest[:_NAMED]
     ]
     return "; ".join([*named, f"{len(largest) - _NAMED:,} more"] if largest[_NAMED:] else named)

@@ -16,7 +16,9 @@ from forecasting.commands.results import run_summary
 from forecasting.pipeline import budget
 from forecasting.series.calendar import month_of
 from forecasting.workspace import Workspace
+from tests.browser import chromium_page
 from tests.examples.running import on_real_markets, quick
+from tests.reports.reading import printed_pages
 from tests.support import PROJECT
 from tests.workspaces import block, index_file, make_workspace, table_of
 
@@ -109,9 +111,9 @@ def test_the_fleets_first_screen_is_that_of_a_real_owner(reviewed):
     assert means["debt"][2024] == 52e6 - 59 * 360_000
 
 
-def test_the_demo_is_that_fleet_reviewed_twice_with_its_simulated_markets_labelled(tmp_path):
+def test_the_demo_is_a_budget_year_of_that_fleet_with_its_simulated_markets_labelled(tmp_path):
     demo, fleet = (tomllib.loads(text)["derived"] for text in (demo_settings(), SETTINGS))
-    assert demo["cash"]["opening"] == {"2017-12-31": 7_000_000}
+    assert list(demo["cash"]["opening"]) == ["2016-12-31", "2017-12-31"]
     assert demo | {name: fleet[name] for name in ("cash", "debt")} == fleet
     workspace = Workspace.at(tmp_path)
     create_workspace(workspace, quick(demo_settings()))
@@ -119,7 +121,17 @@ def test_the_demo_is_that_fleet_reviewed_twice_with_its_simulated_markets_labell
     assert not run.left_out and table_of(run.folder, "checks")["passed"].all()
     assert len(table_of(run.folder, "adjustment_record")) == 1
     report = (run.folder / "report.html").read_text(encoding="utf-8")
-    assert "What changed since" in report and "By vessel" in report and "By account" in report
+    assert "the approved budget</span></h1>" in report and "By account" in report
+    causes = table_of(run.folder, "variance_causes").query("series_id == 'ebitda'")
+    assert set(causes["cause"]) == {"panamax", "fuel_price", "opex", "charter", "adjustments"}
+    for folder in workspace.runs.iterdir():  # The autumn's and July's.
+        with chromium_page() as page:
+            page.goto((folder / "report.html").as_uri())
+            page.pdf(path=tmp_path / "board.pdf", prefer_css_page_size=True)
+        text = "".join(pages := printed_pages(tmp_path / "board.pdf"))
+        assert len(pages) <= 6 and "in 2018" in pages[0]
+        wanted = ("Net cash flow", "Debt", "By segment and year", "Headroom", "What would it take")
+        assert all(words in text for words in (*wanted, *sheet("fleet").index[:5]))
     markets = table_of(run.folder, "series").query(
         "role != 'derived' and kind in ('index', 'curve')"
     )

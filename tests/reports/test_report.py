@@ -1,6 +1,4 @@
 import re
-import shutil
-import subprocess
 
 import pytest
 
@@ -10,7 +8,7 @@ from forecasting.reports.pack import Pack
 from forecasting.reports.workbook import write_workbook
 from tests.browser import chromium_page
 from tests.reports.awkward import REASON, SUPPLIER, TITLES, frames_of, pack_of, with_many_lines
-from tests.reports.reading import number
+from tests.reports.reading import number, printed_pages
 from tests.workspaces import table_of
 
 ROUNDED = 0.006
@@ -49,19 +47,23 @@ def test_the_first_screen_equals_the_tables(page, folder):
         [year_of(folder, "budget_drivers")["change_if_up"]["result"]], ROUNDED
     )
     told = page.locator("#decisions").inner_text()
-    assert "Left out: Lost" in told and "Floor at risk: Cash" in told
+    assert "Left out" not in told and "Floor at risk: Cash" in told
+    assert "Left out: Lost" in page.locator("#faults").inner_text()
     assert page.locator("#summary .panel").last.bounding_box()["y"] < 700
 
 
 def test_the_statement_equals_the_tables_and_adds_up_with_its_adjustment(page, folder):
     totals, shown = year_of(folder), {}
     assert "EUR, thousands" in page.locator(".statement .section").first.inner_text()
-    for row in page.locator(".statement tbody").first.locator("tr:not(.section)").all():
+    for row in page.locator(".statement tbody").first.locator("tr:has(th + td)").all():
         name = row.get_attribute("data-series") or row.locator("th").inner_text()
         shown[name] = 1000 * number(row.locator(".main").first.inner_text())
     assert shown.pop("Adjustment by Finance desk") in (7000, 8000)
+    assert shown.pop("At the start") == 50_000
     assert shown == pytest.approx(totals["mean"].drop("rate").to_dict(), abs=501)
-    assert list(shown)[:5] == ["result", "hire", "ledger.credit", "costs", "ledger.debit"]
+    assert list(shown) == [
+        *("hire", "ledger.credit", "ledger.debit", "rent", "costs", "result", "cash", "overheads")
+    ]
 
     months = figures(page, ".line[data-series=costs] .months td:nth-of-type(1)")
     published = table_of(folder, "budget_months").query("series_id == 'costs'")["mean"]
@@ -109,33 +111,36 @@ def test_a_chart_shows_a_months_value_on_hover(page, folder):
     assert number(shown) == pytest.approx(december, ROUNDED)
 
 
-def test_any_of_a_thousand_lines_is_found_and_two_printed_pages_stand_alone(folder, tmp_path):
+def test_any_of_a_thousand_lines_is_found_and_the_annex_prints_if_asked(folder, tmp_path):
     write_report(with_many_lines(folder, 1000), tmp_path / "report.html")
     with chromium_page() as page:
         page.goto((tmp_path / "report.html").as_uri())
-        rest = page.locator(".statement tr", has_text="other lines")
+        rest = page.locator(".statement tr", has_text="other lines").first
         count = int(rest.locator("th").inner_text().split()[0])
         debit = year_of(folder)["mean"]["ledger.debit"]
         shown = 1000 * number(rest.locator(".main").first.inner_text())
         assert count > 950 and shown == pytest.approx(debit * count / 1000, abs=501)
-        page.pdf(path=tmp_path / "report.pdf", prefer_css_page_size=True, page_ranges="1-5")
+        page.pdf(path=tmp_path / "report.pdf", prefer_css_page_size=True)
+        page.check("#print-annex")
+        page.pdf(path=tmp_path / "annex.pdf", prefer_css_page_size=True, page_ranges="1-8")
         page.fill("#search", "VESSEL 0777")
         (found,) = page.locator("#every-line tbody tr:visible").all()
         assert number(found.locator("b").inner_text()) == pytest.approx(debit / 1000, ROUNDED)
-    if not shutil.which("pdftotext"):
-        pytest.skip("pdftotext is not installed")
-    text = subprocess.check_output(["pdftotext", tmp_path / "report.pdf", "-"], encoding="utf-8")
-    first, second, third, *later = text.split("\f")
+    first, second, *later = printed_pages(tmp_path / "report.pdf")
     assert "What needs a decision" in first and "other lines" not in first
-    assert "other lines" in second and "Slump" in second and third.startswith("Markets")
-    assert "By quarter and year" in "".join(later)
+    assert "other lines" in second and "Slump" in "".join(later) and len(later) <= 3
+    assert "By quarter and year" not in "".join(later)
+    assert "By quarter and year" in "".join(printed_pages(tmp_path / "annex.pdf"))
 
 
-@pytest.mark.parametrize(("earlier", "flagged"), [((0.5, 1.5), False), ((0.8, 0.9), True)])
-def test_a_change_is_large_if_it_leaves_the_earlier_range(folder, earlier, flagged):
+@pytest.mark.parametrize(
+    ("earlier", "flagged"), [((0.5, 1.9), False), ((1.1, 1.2), True), ((0.8, 0.9), False)]
+)
+def test_a_change_is_large_if_it_leaves_the_earlier_range_on_the_bad_side(folder, earlier, flagged):
     frames = frames_of(folder)
     totals = frames["budget_totals"]
-    totals["previous_point"] = totals["previous_mean"] = 0.85 * totals["mean"]
+    totals["previous_point"] = totals["previous_mean"] = sum(earlier) / 2 * totals["mean"]
+    totals["mean_change"] = totals["mean"] - totals["previous_mean"]
     totals["previous_lower_80"], totals["previous_upper_80"] = (x * totals["mean"] for x in earlier)
     labels = {item.label for item in decisions(pack_of(frames)) if item.series_id == "rate"}
     assert ("Large change" in labels) == flagged

@@ -1,6 +1,4 @@
 import re
-import shutil
-import subprocess
 import zipfile
 from datetime import datetime
 
@@ -10,6 +8,7 @@ import pytest
 
 from forecasting.reports.workbook import write_workbook
 from tests.reports.awkward import REASON, TITLES, with_many_lines
+from tests.reports.reading import recalculated
 from tests.workspaces import table_of
 
 HEADER_ROW = 5
@@ -23,17 +22,6 @@ def budget_cells(sheet):
         for header, cell in zip(headers, row, strict=True):
             cells.setdefault((row[-1].value or row[0].value, header.value), cell)
     return cells
-
-
-def recalculated(book, tmp_path):
-    """openpyxl saves formulas without their values, so LibreOffice has to work them all out."""
-    if not shutil.which("soffice"):
-        pytest.skip("LibreOffice is not installed")
-    book.save(tmp_path / "bare.xlsx")
-    profile = f"-env:UserInstallation={(tmp_path / 'profile').as_uri()}"
-    convert = ["--headless", "--convert-to", "xlsx", "--outdir", tmp_path / "out"]
-    subprocess.run(["soffice", profile, *convert, tmp_path / "bare.xlsx"], check=True)
-    return openpyxl.load_workbook(tmp_path / "out" / "bare.xlsx", read_only=True, data_only=True)
 
 
 def test_it_opens_on_the_budget_whose_stored_figures_equal_the_tables(folder):
@@ -77,7 +65,7 @@ def test_totals_are_formulas_that_libreoffice_confirms_and_that_follow_an_edit(f
 def test_a_total_of_many_lines_is_still_a_formula(folder, tmp_path):
     write_workbook(with_many_lines(folder, 100), tmp_path / "budget.xlsx")
     cells = budget_cells(openpyxl.load_workbook(tmp_path / "budget.xlsx")["Budget"])
-    assert cells["costs", datetime(2020, 9, 1)].value == "=SUM(P11:P112)"
+    assert cells["costs", datetime(2020, 9, 1)].value == "=SUM(P9:P110)"
 
 
 def test_the_lists_equal_the_tables_and_text_stays_text(folder):
