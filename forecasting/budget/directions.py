@@ -4,7 +4,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Collection
 from contextlib import suppress
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -16,9 +16,9 @@ from forecasting.errors import ModelError
 from forecasting.series.calendar import Floats
 
 SIGNS = {"higher": 1, "lower": -1, "neither": 0}
-# Only for a line that enters nothing, where no arithmetic can tell a bill from an income.
+# No arithmetic can tell a bill from an income, so a line that enters nothing goes by its name.
 _WORDS = {
-    -1: re.compile(r"\b(costs?|bills?|expenses?|expenditure|spend(ing)?|opex|capex|debit)\b"),
+    -1: re.compile(r"\b(costs?|bills?|expenses?|expenditure|spend(ing)?|opex|capex|debit|debt)\b"),
     1: re.compile(
         r"\b(revenues?|earnings|income|sales|result|profit|margin|ebitda?|cash|credit|receipts)\b"
     ),
@@ -39,14 +39,12 @@ def directions(workings: Workings, names: Collection[str]) -> dict[str, int]:
     totals = [n for n in names if n in structure.recipes and n not in definitions.families.of_line]
     breadth = {name: len(structure.upstream([name])) for name in totals}
 
-    def precedence(name: str) -> tuple:
-        has_floor = workings.goals(name).floor is not None
-        is_sum = isinstance(structure.recipes[name], Sum)
-        return not has_floor, definitions.kinds[name] != "flow", -breadth[name], not is_sum, name
-
-    for name in sorted(totals, key=precedence):
-        if name not in tracing.signs and (sign := lines.get(name) or tracing.on_its_own(name)):
-            tracing.pass_down(name, sign, lines)
+    totals.sort(key=lambda name: (-breadth[name], name))
+    # Results go first, and the lines that enter none are then judged one by one.
+    for judge in (tracing.as_a_result, tracing.on_its_own):
+        for name in totals:
+            if name not in tracing.signs and (sign := lines.get(name) or judge(name)):
+                tracing.pass_down(name, sign, lines)
     found = {name: tracing.signs.get(name) or tracing.from_parts(name) for name in names}
     votes: Counter[str] = Counter()
     for name, sign in found.items():
@@ -93,15 +91,36 @@ class _Tracing:
             for part, slope in self.slopes(name).items():
                 effects[part] += effect * slope
 
-    def on_its_own(self, name: str) -> int:
-        """For a line that enters no result."""
+    def as_a_result(self, name: str) -> int:
+        """A balance with a floor, a named total, or a flow from which another is taken."""
         if self._workings.goals(name).floor is not None:
             return 1
-        if (sign := self.from_parts(name)) or self._kinds[name] != "flow":
-            return sign
-        slopes = (self.slopes(own).items() for own in self._workings.structure.upstream([name]))
-        is_net = any(s < 0 and self._kinds[part] != "index" for own in slopes for part, s in own)
-        return self.by_name(name) or int(is_net)
+        if name in self._subtracted or self._kinds[name] == "index":
+            return 0
+        block = self._workings.settings.derived.get(name)
+        if (sign := self.by_name(name)) < 0 and block and (block.formula or block.opening):
+            return 0  # A bonus grows with the result, and does not make the result a cost.
+        return sign or int(self._is_net(name))
+
+    def on_its_own(self, name: str) -> int:
+        """Nothing follows from a ratio: more earnings a day are no reason to want fewer days."""
+        return 0 if self._kinds[name] == "index" else self.by_name(name) or self.from_parts(name)
+
+    def _is_net(self, name: str) -> bool:
+        slopes = self.slopes(name) if self._kinds[name] == "flow" else {}
+        if any(
+            slope < 0 and self._kinds[part] in ("flow", "plan") for part, slope in slopes.items()
+        ):
+            return True
+        return isinstance(self._recipes.get(name), Sum) and any(map(self._is_net, slopes))
+
+    @cached_property
+    def _subtracted(self) -> set[str]:
+        """The blocks and lines, other than balances, that lower some flow or balance."""
+        users = (name for name in self._recipes if self._kinds[name] != "index")
+        parts = {part for name in users for part, slope in self.slopes(name).items() if slope < 0}
+        parts = {part for part in parts if self._kinds[part] != "balance"}
+        return parts | {_block(self._workings, part) for part in parts}
 
     def from_parts(self, name: str) -> int:
         """What raises it decides, so a cost a day is a cost whatever the days are."""
@@ -114,7 +133,7 @@ class _Tracing:
         return self._inherited[name]
 
     def by_name(self, name: str) -> int:
-        if self._kinds[name] != "flow":
+        if self._kinds[name] not in ("flow", "balance"):
             return 0
         words = re.sub(r"[\W_]+", " ", name.lower())
         signs = [sign for sign, pattern in _WORDS.items() if pattern.search(words)]

@@ -97,7 +97,7 @@ def write_report(pack: Pack, path: Path) -> None:
             solutions=solutions.solutions(pack),
             groups=years_by_group(pack),
             still_to_come=partial(still_to_come, pack),
-            sections=sections if len(pack.lines) > 1 else [],
+            sections=sections if len(pack.lines) > 1 or pack.approvals else [],
             scenarios=what_ifs.scenarios(pack, key_lines),
             covenants=covenants.covenants(pack),
             breakdowns=breakdowns(pack, sections),

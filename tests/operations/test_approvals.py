@@ -2,6 +2,7 @@
 
 import getpass
 import shutil
+import tarfile
 from datetime import UTC, date, datetime
 
 import pytest
@@ -13,6 +14,7 @@ from forecasting.commands.backups import back_up, restore
 from forecasting.commands.retraction import retract_run
 from forecasting.errors import FreightcastError, SettingsError
 from forecasting.workspace import Workspace
+from tests.support import PROJECT
 from tests.workspaces import freightcast, make_workspace, query, table_of
 
 SETTINGS = """[review]
@@ -108,6 +110,21 @@ def test_what_cannot_be_approved_or_retracted_is_refused_with_the_remedy(workspa
     approvals_file(workspace).write_text("[{")
     with pytest.raises(FreightcastError, match="is damaged"):
         reviewed(workspace, date(2027, 1, 15))
+
+
+def test_a_run_of_the_first_release_can_be_approved(tmp_path):
+    with tarfile.open(PROJECT / "tests" / "warehouse" / "format_1.tar.xz") as archive:
+        archive.extractall(tmp_path, filter="data")
+    (folder,) = (workspace := Workspace.at(tmp_path)).runs.iterdir()
+    approve(workspace, folder.name, 2020)
+    later = review.run_review(workspace, date(2020, 11, 15)).folder
+    years = table_of(later, "budget_variance").query("period == 'year'").set_index("series_id")
+    means = table_of(folder, "budget_totals").query("fiscal_year == 2020").set_index("series_id")
+    assert years["approved"].to_dict() == means["mean"].to_dict()
+    assert set(table_of(later, "variance_causes")["cause"]) == {
+        "simulated_index",
+        "simulated_ledger",
+    }
 
 
 @pytest.mark.parametrize(
