@@ -12,6 +12,7 @@ from forecasting.commands.retraction import retracted_lines
 from forecasting.config import load_settings
 from forecasting.errors import FreightcastError, SettingsError
 from forecasting.models.catalogue import MODELS
+from forecasting.publishing.renewal import upgrade_database
 from forecasting.reports.covenants import covenants, limit_in_words
 from forecasting.reports.formats import (
     amount,
@@ -139,6 +140,7 @@ def run_query(workspace: Workspace, sql: str, as_csv: bool) -> str:
         raise FreightcastError(
             f"Nothing is published in {workspace.root}. Use `freightcast run` first."
         )
+    upgrade_database(workspace)
     if sql.endswith(".sql"):
         sql = Path(sql).read_text(encoding="utf-8-sig")
     try:

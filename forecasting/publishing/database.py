@@ -22,6 +22,18 @@ def layout_digest() -> str:
     return blake2b(layout, digest_size=8).hexdigest()
 
 
+def lacks_columns(path: Path) -> bool:
+    """As a file does that an earlier release built. One that cannot be read is not judged."""
+    try:
+        with closing(connect()) as connection:
+            connection.execute(f"ATTACH {literal(path)} AS published (READ_ONLY)")
+            listed = connection.execute("SELECT table_name, column_name FROM duckdb_columns")
+            present = set(listed.fetchall())
+    except duckdb.Error:
+        return False
+    return any((name, c) not in present for name, own in TABLES.items() for c in own.schema.names)
+
+
 def fill_database(path: Path, runs: list[PublishedRun], present: Collection[str]) -> None:
     """Makes a new file, or adds to one that has the `present` runs.
 

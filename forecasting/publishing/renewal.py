@@ -1,4 +1,4 @@
-"""Puts a new forecasts.duckdb in the old one's place. Call these with the writer lock held."""
+"""Puts a new forecasts.duckdb in the old one's place. Writers hold the writer lock."""
 
 import json
 import secrets
@@ -7,13 +7,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from forecasting.catalogue import PublishedRun
+from forecasting.catalogue import PublishedRun, published_runs
+from forecasting.errors import FreightcastError
 from forecasting.files import flush_to_disk, move, unfinished_in, write_whole
 from forecasting.progress import log
-from forecasting.publishing.database import fill_database, layout_digest
+from forecasting.publishing.database import fill_database, lacks_columns, layout_digest
+from forecasting.warehouse.lock import writer_lock
 from forecasting.workspace import Workspace
 
 _STAND_IN = "forecasts.stand-in-{}.duckdb"
+_READERS_WAIT = 30
 
 
 @contextmanager
@@ -41,10 +44,36 @@ def renewed_database(workspace: Workspace, runs: list[PublishedRun]) -> Iterator
 
 
 def settle_database(workspace: Workspace) -> None:
-    """Gives a stand-in the usual name, if no program has either open any more."""
+    """Gives a stand-in the usual name once it can, and an older release's file today's columns."""
     if workspace.database != workspace.usual_database:
         _replace_usual(workspace, workspace.database)
     _remove_old_stand_ins(workspace)
+    if is_outdated(workspace):
+        log.info("Rebuilding %s with this release's tables", workspace.usual_database.name)
+        with renewed_database(workspace, published_runs(workspace, with_retracted=True)):
+            pass
+
+
+def is_outdated(workspace: Workspace) -> bool:
+    """It needs no lock. The receipt spares opening a file that this release built."""
+    if not workspace.database.exists() or _runs_as_built(workspace) is not None:
+        return False
+    return lacks_columns(workspace.database)
+
+
+def upgrade_database(workspace: Workspace) -> None:
+    """For a reader, which takes the lock only if the file is outdated."""
+    if is_outdated(workspace):
+        try:
+            with writer_lock(workspace, "the upgrade of the published database", _READERS_WAIT):
+                settle_database(workspace)
+        except (OSError, FreightcastError) as error:
+            log.warning(
+                "%s lacks this release's newer columns until the next ingest, as it could not be "
+                "rebuilt now: %s",
+                workspace.database.name,
+                error,
+            )
 
 
 def _replace_usual(workspace: Workspace, new: Path) -> bool:
@@ -69,13 +98,20 @@ def _start_from_last(workspace: Workspace, new: Path, run_ids: list[str]) -> lis
 
     Loading every run again would make each review slower than the one before.
     """
-    with suppress(OSError, ValueError, KeyError):
-        receipt = json.loads(_receipt(workspace).read_text(encoding="utf-8"))
-        if receipt["file"] == _identity(workspace.database) and {*receipt["runs"]} <= {*run_ids}:
+    if (present := _runs_as_built(workspace)) is not None and {*present} <= {*run_ids}:
+        with suppress(OSError):
             shutil.copyfile(workspace.database, new)
-            return receipt["runs"]
+            return present
     new.unlink(missing_ok=True)
     return []
+
+
+def _runs_as_built(workspace: Workspace) -> list[str] | None:
+    with suppress(OSError, ValueError, KeyError):
+        receipt = json.loads(_receipt(workspace).read_text(encoding="utf-8"))
+        if receipt["file"] == _identity(workspace.database):
+            return receipt["runs"]
+    return None
 
 
 def _receipt(workspace: Workspace) -> Path:

@@ -14,6 +14,8 @@ from forecasting.catalogue import latest_first, published_runs
 from forecasting.commands.retraction import retract_run
 from forecasting.errors import SettingsError
 from forecasting.tables import TABLES
+from tests.support import PROJECT
+from tests.warehouse.test_upgrades import unpacked
 from tests.workspaces import freightcast, query, table_of
 
 
@@ -108,3 +110,17 @@ def test_a_run_stored_with_a_schedule_that_is_now_refused_can_be_repeated(review
     pq.write_table(table.set_column(place, "settings", pa.array([text])), path)
     repeated = review.repeat_review(reviewed, run["run_id"]).folder
     assert table_of(repeated, "forecasts").equals(table_of(run["folder"], "forecasts"))
+
+
+@pytest.mark.parametrize("first", ["query", "ingest"])
+def test_the_example_queries_work_straight_after_an_upgrade(tmp_path, first):
+    workspace, examples = unpacked("format_1", tmp_path), PROJECT / "sql" / "examples"
+    budget = examples / "01_budget.sql"
+    with pytest.raises(duckdb.BinderException):
+        query(workspace, budget.read_text())
+    if first == "query":
+        assert "simulated_index" in freightcast("query", tmp_path, budget).stdout
+    else:
+        review.ingest(workspace)
+    answers = {path: query(workspace, path.read_text()) for path in examples.glob("*.sql")}
+    assert len(answers[budget]) == len(query(workspace, "FROM latest_budget_totals")) > 0

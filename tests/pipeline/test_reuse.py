@@ -64,6 +64,8 @@ NO_RESULTS = {
     *("unit", "forecast", "aggregate", "checks", "expectations", *SourceOptions.model_fields),
     *("review", "series", "derived", "targets", "adjustments", "scenarios", "notify"),
     *("lists", "covenants", "lead_year"),
+    *("solve", "report", "favourable"),
+    *("store", "store_timeout_seconds", "copy_to_store", "daily_timeout_seconds", "log_days"),
 }
 
 
