@@ -77,14 +77,20 @@ def _budget(workspace: Workspace) -> Iterator[Finding]:
 
 
 def _wrong_expectations(settings: Settings) -> Iterator[Finding]:
-    from forecasting.validation.expectations import built
+    from forecasting.validation.expectations import try_out
 
     for name, series in settings.series.items():
         for expectation in series.expectations:
             try:
-                built(expectation.spec)
+                failure = try_out(expectation.spec)
             except SettingsError as error:
                 yield Finding("FAULT", f"series.{name}", str(error))
+                continue
+            if failure:
+                detail = f"{expectation.type} cannot be tried: {failure.rstrip('.')}."
+                yield Finding(
+                    "FAULT", f"series.{name}", f"{detail} The columns are date and value."
+                )
 
 
 def _notifier(workspace: Workspace, settings: Settings, send_alert: bool) -> Finding:

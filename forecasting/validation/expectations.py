@@ -3,6 +3,8 @@
 import logging
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from datetime import date, datetime
 from typing import Any, TypedDict
 
 import pandas as pd
@@ -12,6 +14,7 @@ from forecasting.options import suggestion
 
 Spec = Mapping[str, Any]
 """An expectation's `type` and its arguments."""
+_COMPARED = ("value_set", "min_value", "max_value")
 
 
 class Result(TypedDict):
@@ -36,8 +39,15 @@ def expect(batches: Sequence[tuple[pd.DataFrame, Sequence[Spec]]]) -> list[list[
         suite.expectations = [built(spec, place) for place, spec in enumerate(specs)]
         found = definition.get_batch({"dataframe": frame}).validate(suite, result_format="COMPLETE")
         ordered = sorted(found.results, key=lambda r: r.expectation_config.meta["place"])
-        results.append([_result(outcome) for outcome in ordered])
+        results.append([_result(*pair) for pair in zip(ordered, specs, strict=True)])
     return results
+
+
+def try_out(spec: Spec) -> str | None:
+    """Why it cannot be tried on a series' rows, if so. It sees simulated ones."""
+    days = pd.date_range("2020-01-01", periods=24, freq="MS", unit="s")
+    frame = pd.DataFrame({"date": days, "value": days.month.astype(float)})
+    return expect([(frame, [spec])])[0][0]["failure"]
 
 
 def built(spec: Spec, place: int = 0) -> Any:
@@ -54,10 +64,33 @@ def built(spec: Spec, place: int = 0) -> Any:
     family = getattr(gx.expectations, name)
     if "column" in family.__fields__:
         arguments.setdefault("column", "value")
+    if arguments.get("column") == "date":
+        arguments |= {key: _with_times(arguments[key]) for key in _COMPARED if key in arguments}
     try:
         return family(**arguments, meta={"place": place})
     except (TypeError, ValueError) as error:
         raise SettingsError(f"expectations: {kind}: {' '.join(str(error).split())}") from None
+
+
+def _with_times(given: Any) -> Any:
+    """The column holds times, which equal no date and no text."""
+    if isinstance(given, list):
+        return list(map(_with_times, given))
+    if isinstance(given, date | str):
+        with suppress(ValueError):
+            return datetime.fromisoformat(str(given)).replace(tzinfo=None)
+    return given
+
+
+def _mismatch(spec: Spec) -> str | None:
+    """A set of the wrong type matches no row, so `not_be_in_set` would pass whatever the data."""
+    is_on_dates, members = spec.get("column") == "date", spec.get("value_set")
+    for member in members if isinstance(members, list) else ():
+        if isinstance(_with_times(member), datetime) != is_on_dates:
+            if is_on_dates:
+                return f"{member} in value_set is no date. Write it as in 2020-01-31"
+            return f'{member} in value_set is a date. Add column = "date"'
+    return None
 
 
 def _library() -> Any:
@@ -68,13 +101,14 @@ def _library() -> Any:
     return gx
 
 
-def _result(outcome: Any) -> Result:
+def _result(outcome: Any, spec: Spec) -> Result:
     info = outcome.exception_info or {}
     causes = [info] if "exception_message" in info else list(info.values())
     failure = next((m for cause in causes if (m := cause["exception_message"])), None)
+    failure = _mismatch(spec) or failure
     observed = outcome.result.get("observed_value")
     return Result(
-        passed=bool(outcome.success),
+        passed=bool(outcome.success) and not failure,
         rows=[int(row) for row in outcome.result.get("unexpected_index_list") or []],
         observed=None if observed is None else str(observed)[:200],
         failure=failure and str(failure).splitlines()[0],

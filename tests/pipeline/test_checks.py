@@ -133,3 +133,27 @@ def test_an_expectation_may_test_a_distribution(weights, passed):
         "threshold": 0.1,
     }
     assert expect([(pd.DataFrame({"value": [1, 1, 1, 2]}), [spec])])[0][0]["passed"] == passed
+
+
+def test_expectations_on_dates_take_dates_and_text_and_refuse_what_could_never_match(tmp_path):
+    cases = {
+        "listed": ("values_to_not_be_in_set", "value_set = [2018-01-02]", "on 2018-01-02"),
+        "as_text": ("values_to_not_be_in_set", 'value_set = ["2018-01-02"]', "on 2018-01-02"),
+        "absent": ("values_to_not_be_in_set", "value_set = [2018-01-06]", None),
+        "early": ("values_to_be_between", "min_value = 2018-01-02", "on 2018-01-01"),
+        "within": ("values_to_be_between", "min_value = 2018-01-01, max_value = 2020-12-31", None),
+        "ends": ("max_to_be_between", 'min_value = "2021-01-01"', "found 2020-12-31"),
+        "counted": ("unique_value_count_to_be_between", "min_value = 784", None),
+        "no_date": ("values_to_not_be_in_set", 'value_set = ["2/1/2018"]', "is no date"),
+    }
+    listed = [
+        f'{{ name = "{name}", type = "expect_column_{kind}", column = "date", {arguments} }}'
+        for name, (kind, arguments, _) in cases.items()
+    ]
+    listed.append('{ type = "expect_column_values_to_not_be_in_set", value_set = [2018-01-02] }')
+    settings = block("own", more=f"expectations = [{', '.join(listed)}]")
+    failed = validated(make_workspace(tmp_path, settings, own=CLEAN))[1]
+    details = dict(zip(failed["name"], failed["detail"], strict=True))
+    assert 'Add column = "date"' in details.pop("expect_column_values_to_not_be_in_set")
+    assert details.keys() == {name for name, (*_, said) in cases.items() if said}
+    assert all(cases[name][2] in detail for name, detail in details.items())

@@ -30,8 +30,13 @@ def test_a_sound_workspace_passes_and_nothing_is_loaded(tmp_path):
         ('[review]\nschedule = "0 6 15 1;7 *"', "review.schedule"),
         (block("absent"), "series.absent"),
         ('expectations = [{ type = "expect_column_values_to_be_betwen" }]', "Did you mean"),
+        (
+            'expectations = [{ type = "expect_column_values_to_be_between", column = "date", '
+            "min_value = 2020 }]",
+            "expect_column_values_to_be_between cannot be tried",
+        ),
     ],
-    ids=["connection", "notifier", "schedule", "source", "expectation"],
+    ids=["connection", "notifier", "schedule", "source", "expectation", "trial"],
 )
 def test_a_fault_is_named_and_exits_with_2(tmp_path, settings, reason):
     make_workspace(tmp_path, block("x") + settings, x=index_file())
