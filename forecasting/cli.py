@@ -149,8 +149,10 @@ def check(
     send_alert: Annotated[bool, typer.Option("--send-alert", help="Send a test alert.")] = False,
 ) -> None:
     """Check the settings, schedules, sources and notifier."""
+    from forecasting.commands.initialise import renew_schema
     from forecasting.scheduling.preflight import check_workspace
 
+    renew_schema(Workspace.at(folder))
     faults = 0
     for finding in check_workspace(Workspace.at(folder), send_alert):
         print(finding, flush=True)

@@ -39,10 +39,11 @@ class Options(BaseModel):
 
 
 def faults(error: ValidationError, *within: str) -> list[str]:
-    """A line for each wrong setting, with its place."""
+    """A line for each wrong setting, with its place. A list's entries count from 1."""
     lines = []
     for fault in error.errors():
-        place = ".".join(map(str, (*within, *fault["loc"])))
+        steps = (step + 1 if isinstance(step, int) else step for step in (*within, *fault["loc"]))
+        place = ".".join(map(str, steps))
         message = re.sub(r"^Value error, ", "", fault["msg"]).replace(
             "Field required", "is required"
         )

@@ -50,3 +50,54 @@ def test_the_settings_in_the_docs_are_valid():
     pages = {PROJECT / "README.md", *(PROJECT / "docs").glob("*.md")} - {PROJECT / "docs/budget.md"}
     blocks = [b for page in pages for b in re.findall(r"```toml\n(.*?)```", page.read_text(), re.S)]
     assert len([parse_settings(block) for block in blocks]) > 3
+
+
+LONG = f"""# A comment
+{BDI}
+[derived.twice]
+kind = "index"
+formula = '''2 *
+  bdi'''
+[[adjustments]]
+series = "bdi"
+from = 2027-01-01
+add = 1
+by = "Desk"
+reason = "Simulated"
+
+[[adjustments]]
+series = "twice"
+from = 2027-02-01
+add = 2
+by = "Desk"
+reason = "Simulated"
+[targets]
+twice = {{ 2027 = 5 }}
+"opex.a.b" = {{ 2027 = 5 }}
+[series.opex]
+kind = "flow"
+files = ["opex.csv"]
+split_by = ["vessel", "account"]
+[models.wnn]
+starts = 2
+"""
+
+
+@pytest.mark.parametrize(
+    ("right", "wrong", "said"),
+    [
+        ('files = ["inbox', 'fils = ["inbox', "line 4: series.bdi: unknown key 'fils'"),
+        ("  bdi'''", "  bdj'''", "line 8: derived.twice.formula: there is no series"),
+        ("add = 2", "add = 'two'", "line 20: adjustments.2.add: "),
+        ('series = "twice"', 'series = "thrice"', "line 17: adjustments.2: there is no series"),
+        ("twice = {", "twise = {", "line 24: targets: there is no series 'twise'"),
+        ('b" = { 2027 = 5', "b\" = { 2027 = 'x'", "line 25: targets.opex.a.b.2027: "),
+        ('kind = "flow"', "", "line 26: series.opex.kind: is required"),
+        ("starts = 2", "strats = 2", "line 31: models: wnn: unknown key 'strats'"),
+        ("[targets]", "[tragets]", "line 23: unknown key 'tragets'"),
+    ],
+)
+@pytest.mark.parametrize("ending", ["\n", "\r\n"])
+def test_a_fault_gives_its_line_and_counts_adjustments_from_one(right, wrong, said, ending):
+    with pytest.raises(SettingsError, match=re.escape(said)):
+        parse_settings(LONG.replace(right, wrong).replace("\n", ending))

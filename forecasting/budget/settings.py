@@ -32,21 +32,31 @@ def _readable(formula: str) -> str:
 
 class DerivedSettings(Options):
     kind: Literal["flow", "index", "balance"] | None = None
-    """A sum takes the kind of its parts."""
+    """How months make a year: a flow is summed, an index is averaged, and a balance is taken at the
+    end. A formula needs it; a sum takes the kind of its parts."""
     each: str | None = None
+    """A list or a key. The block then makes one line for each item, and one for their total."""
     add: list[str] = []
+    """The series to add. In a name, `*` stands for any text."""
     subtract: list[str] = []
+    """The series to subtract."""
     formula: Annotated[str, AfterValidator(_readable)] | None = None
+    """The arithmetic for one month, in place of `add` and `subtract`."""
     actuals: str | None = None
+    """A ledger from which a formula takes its booked months."""
     misfit: bool = True
-    """Whether the formula's past misses of its actuals go into its paths."""
+    """Whether the formula's past misses of its `actuals` correct the budget and widen its range."""
     reconcile: bool | None = None
-    """None: only as a whole ledger."""
+    """Whether a sum is also forecast directly, and its lines moved towards that forecast. By
+    default only a whole ledger is."""
     opening: dict[date, Annotated[float | str, Field(union_mode="left_to_right")]] = {}
-    """An amount, or with `each` the name of a cell."""
+    """A balance's amount at one or more month ends. With `each`, it may name a list's cell."""
     floor: float | None = None
+    """The least that a balance should be. The report gives the chance of falling below it."""
     unit: str | None = None
+    """Shown beside its figures. A sum takes that of its parts."""
     title: str | None = None
+    """Its name in the report and the workbook. By default it is made from the block's name."""
 
     @field_validator("opening")
     @classmethod
@@ -96,13 +106,22 @@ class DerivedSettings(Options):
 
 class AdjustmentSettings(Options):
     series: str
+    """The series to change, or a name for several lines."""
     start: date = Field(alias="from")
+    """The first day that it changes."""
     to: date | None = None
+    """The last day. A first of the month covers that whole month. Without it, the change has no
+    end."""
     set: float | None = None
+    """Each month's new amount, or an index's new expected value."""
     add: float | None = None
+    """An amount to add in each month."""
     multiply: float | None = None
+    """A factor, such as 1.05 for 5% more."""
     by: str = Field(pattern=r"\S")
+    """Whose view it is."""
     reason: str = Field(pattern=r"\S")
+    """Why, for the report."""
 
     @model_validator(mode="after")
     def _one_action(self) -> Self:
@@ -130,10 +149,17 @@ class AdjustmentSettings(Options):
 
 class ScenarioSettings(Options):
     description: str | None = None
+    """What it assumes, in words for the report."""
     covariates: dict[str, Levels] = {}
+    """Like `set`, and it also runs the `wnn` model's own what-if on each series that has these
+    covariates."""
     set: dict[str, NewValue] = {}
+    """New levels by series or list cell: a number, or numbers by date. A cell also takes a date or
+    a word."""
     add: dict[str, NewValue] = {}
+    """Amounts to add, in the same form. A date in a list takes a time, such as "3 months"."""
     multiply: dict[str, Levels] = {}
+    """Factors, in the same form."""
 
     @field_validator("covariates", "set", "add", "multiply", mode="before")
     @classmethod
@@ -168,10 +194,15 @@ class ScenarioSettings(Options):
 
 class CovenantSettings(Options):
     formula: Annotated[str, AfterValidator(_readable)]
+    """The figure that the lender tests."""
     at_least: Levels | None = None
+    """Its lower limit: a number, or numbers that each hold from a date."""
     at_most: Levels | None = None
+    """Its upper limit, in place of `at_least`."""
     every: Literal["month", "quarter", "half", "year"] = "quarter"
+    """It is tested at the end of each of these fiscal periods."""
     title: str | None = None
+    """Its name in the report and the workbook. By default it is made from the block's name."""
 
     @model_validator(mode="after")
     def _one_limit(self) -> Self:
@@ -190,15 +221,21 @@ class CovenantSettings(Options):
 
 class SolveSettings(Options):
     vary: str
-    """A plan, a market or a list's cell, held at one level from the review's month."""
+    """The plan or market to hold at one level from the review's month on, or a list's cell."""
     between: tuple[float, float]
+    """The lowest and the highest level to try."""
     series: str | None = None
+    """The series that the question is about."""
     covenant: str | None = None
+    """The covenant that it is about, in place of `series`."""
     fiscal_year: int | None = None
-    """None: the leading year, or for a covenant all of its tests."""
+    """The year to judge. By default it is the leading year, or for a covenant the last."""
     breach_at_most: float | None = Field(None, ge=0, lt=1)
+    """Find the least level at which the chance of a breach is no higher than this, such as 0.05."""
     expected: float | None = None
+    """Find the level that gives this expected value, in place of `breach_at_most`."""
     title: str | None = None
+    """Its name in the report and the workbook. By default it is made from the block's name."""
 
     @model_validator(mode="after")
     def _one_question(self) -> Self:
@@ -213,22 +250,33 @@ class SolveSettings(Options):
 
 class ReportSettings(Options):
     statements: dict[str, list[str]] = {}
-    """Each statement's title, with its rows from the top down."""
+    """Each statement's title, with the series of its rows from the top down. By default the
+    statement follows the sums."""
     items: list[str] = []
-    """The columns of the table of items."""
+    """The series that are the columns of the table of items."""
     steps: dict[str, PositiveFloat] = {}
-    """The move in each market whose effect is shown, in its own unit."""
+    """For each market, the move whose effect is shown, in its own unit. By default it is a round
+    number near 7% of its level."""
 
 
 class BudgetSettings(Options):
     derived: dict[str, DerivedSettings] = {}
+    """Lines that are worked out from other series: sums, formulas and balances."""
     targets: dict[str, dict[int, float]] = {}
+    """For each series, its target by fiscal year. The first series leads the report."""
     covenants: dict[str, CovenantSettings] = {}
+    """A lender's tests, each of which gets its odds of a breach."""
     adjustments: list[AdjustmentSettings] = []
+    """People's views, laid over the forecasts. They act in the order written."""
     scenarios: dict[str, ScenarioSettings] = {}
+    """What-ifs, which stand beside the budget and do not change it."""
     solve: dict[str, SolveSettings] = {}
+    """Questions: the level of a plan or a market that gives some odds or some figure."""
     favourable: dict[str, Literal["higher", "lower", "neither"]] = {}
+    """For each series, which way is good news. By default this follows from how it enters the
+    result."""
     report: ReportSettings = ReportSettings()
+    """The layout of the report and the workbook."""
 
     @field_validator("favourable", mode="before")
     @classmethod

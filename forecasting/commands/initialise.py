@@ -1,11 +1,15 @@
 """`freightcast init`."""
 
+from contextlib import suppress
 from datetime import date
 from importlib.resources import files
 
 from forecasting.errors import SettingsError
+from forecasting.files import write_whole
 from forecasting.workspace import Workspace
 
+SCHEMA = "freightcast.schema.json"
+_FOR_EDITORS = f"#:schema ./{SCHEMA}\n"
 _EXAMPLE_HEADER = """\
 # Started from an example by `freightcast init`. Every workbook and market in inbox/ is simulated.
 # Once they are your own, delete warehouse/ and published/, which still hold the simulated figures.
@@ -26,8 +30,17 @@ def create_workspace(workspace: Workspace, settings: str) -> None:
     workspace.settings_file.write_text(settings, encoding="utf-8", newline="\n")
 
 
+def renew_schema(workspace: Workspace) -> None:
+    """For settings that point an editor to it. An upgrade or a restore leaves it old or absent."""
+    with suppress(OSError):
+        if _FOR_EDITORS.strip().encode() in workspace.settings_file.read_bytes():
+            schema = files("forecasting") / "samples" / SCHEMA
+            write_whole(workspace.root / SCHEMA, schema.read_text(encoding="utf-8"))
+
+
 def initialise(workspace: Workspace) -> str:
-    create_workspace(workspace, sample_settings("empty"))
+    create_workspace(workspace, f"{_FOR_EDITORS}{sample_settings('empty')}")
+    renew_schema(workspace)
     return (
         f"Made {workspace.root}. Next:\n"
         f"  1. Put your files in {workspace.inbox}.\n"
@@ -43,7 +56,10 @@ def start_from_example(workspace: Workspace, name: str) -> str:
     from forecasting.commands.examples import Example
 
     example = Example(name, date.today().year, date.today())
-    create_workspace(workspace, f"{_EXAMPLE_HEADER}{tomlkit.dumps(example.settings())}")
+    create_workspace(
+        workspace, f"{_FOR_EDITORS}{_EXAMPLE_HEADER}{tomlkit.dumps(example.settings())}"
+    )
+    renew_schema(workspace)
     example.write_inputs(workspace.inbox)
     workbooks = ", ".join(sorted(path.name for path in workspace.inbox.glob("*.xlsx")))
     return (

@@ -6,6 +6,7 @@ from typing import Any, Self
 from pydantic import ValidationError, field_validator, model_validator
 
 from forecasting.budget.settings import BudgetSettings
+from forecasting.config.places import with_line
 from forecasting.config.references import Names
 from forecasting.config.review import NotifySettings, ReviewSettings
 from forecasting.config.series import ListSettings, OneOffSettings, SeriesSettings
@@ -20,12 +21,19 @@ from forecasting.workspace import Workspace
 
 class Settings(BudgetSettings):
     review: ReviewSettings = ReviewSettings()
+    """The fiscal years, the schedule, and how the work is run."""
     checks: CheckOptions = CheckOptions()
+    """How strict the data checks are, for every series."""
     series: dict[str, SeriesSettings] = {}
+    """The data to load: prices, ledgers, forward curves and plans."""
     lists: dict[str, ListSettings] = {}
+    """The company's own sheets, with a row for each ship, charter or loan."""
     one_offs: list[OneOffSettings] = []
+    """Payments and months that the models should not learn from."""
     models: dict[str, dict[str, Any]] = {}
+    """Each model's own settings."""
     notify: NotifySettings | None = None
+    """Where alerts go, under Airflow."""
 
     @property
     def sources(self) -> dict[str, SourceOptions]:
@@ -50,7 +58,7 @@ class Settings(BudgetSettings):
         names.check_changes()
         names.check_questions()
         names.check_report()
-        for number, one_off in enumerate(self.one_offs):
+        for number, one_off in enumerate(self.one_offs, start=1):
             kinds = ("flow", "index") if one_off.amount is None else ("flow",)
             names.loaded(one_off.series, f"one_offs.{number}", *kinds)
         return self
@@ -76,7 +84,8 @@ def parse_settings(text: str) -> Settings:
     except tomllib.TOMLDecodeError as error:
         raise SettingsError(f"freightcast.toml is not valid TOML: {error}.") from None
     except ValidationError as error:
-        raise SettingsError("\n  ".join(["Correct freightcast.toml:", *faults(error)])) from None
+        found = (with_line(fault, text) for fault in faults(error))
+        raise SettingsError("\n  ".join(["Correct freightcast.toml:", *found])) from None
 
 
 def load_settings(workspace: Workspace) -> Settings:

@@ -149,7 +149,7 @@ class Names:
             self.loaded(name, "report.steps", "index")
 
     def check_changes(self) -> None:
-        for number, adjustment in enumerate(self.budget.adjustments):
+        for number, adjustment in enumerate(self.budget.adjustments, start=1):
             self.budgeted(adjustment.series, f"adjustments.{number}")
             if self.kind(adjustment.series) == "balance":
                 raise ValueError(f"adjustments.{number}: adjust one of the balance's flows instead")

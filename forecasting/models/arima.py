@@ -23,10 +23,12 @@ _NO_SEASON = (0, 0, 0)
 
 class ArimaSettings(Options):
     order: Order = (1, 1, 1)
+    """The orders p, d and q."""
 
 
 class SarimaSettings(ArimaSettings):
     seasonal_order: Order = (1, 0, 1)
+    """The seasonal orders P, D and Q, for a season of twelve months."""
 
 
 class Arima(Model):

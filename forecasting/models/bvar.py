@@ -18,11 +18,14 @@ from forecasting.series.scale import Scale
 
 class BvarSettings(Options):
     lags: int = Field(2, ge=1, le=12)
+    """How many earlier months it uses."""
     tightness: PositiveFloat = 0.2
+    """The Minnesota prior's width. Less keeps it nearer to a random walk."""
 
 
 class TvpBvarSettings(BvarSettings):
     forgetting: float = Field(0.98, gt=0.8, le=1)
+    """The weight of each month, relative to the month after it."""
 
 
 class Bvar(Model):

@@ -16,10 +16,12 @@ _LARGEST_CORRECTION = 0.5
 
 class FuzzySettings(Options):
     intervals: int = Field(7, ge=2, le=100)
+    """How many intervals the range of values is cut into."""
 
 
 class EfilfSettings(FuzzySettings):
     error_months: int = Field(6, ge=1, le=11)
+    """How many recent months' errors correct the first forecast month."""
 
 
 def interval_of(values: Floats, edges: Floats) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The data dictionary: `python -m forecasting.reports.dictionary > docs/tables.md`."""
+"""The data dictionary, which `make docs` writes to docs/tables.md."""
 
 from forecasting.tables import TABLES
 from forecasting.tables.schema import COUNT, DAY, FLAG, MOMENT, NUMBER, TEXT
@@ -30,7 +30,3 @@ def data_dictionary() -> str:
         lines += [f"| `{c.name}` | {_SQL_TYPES[c.type]} | {c.meaning} |" for c in table.own_columns]
         lines.append("")
     return "\n".join(lines)
-
-
-if __name__ == "__main__":
-    print(data_dictionary(), end="")

@@ -20,7 +20,9 @@ _STARTS = 2
 
 class Preferences(Options):
     risk_aversion: float = Field(2.0, ge=0)
+    """How much the AVS ranking dislikes a model whose scores vary."""
     prudence: float = Field(1.0, ge=0)
+    """How much it likes a model whose surprises are good ones."""
 
     @property
     def prices(self) -> Floats:

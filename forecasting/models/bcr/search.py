@@ -22,20 +22,33 @@ _SCALE_MULTIPLES = (0.1, 1.0, 10.0)
 
 class BcrSettings(Options):
     predictors: PredictorSet = "E"
+    """The paper's set: A has lags; B adds powers and interactions; C is B with Fourier terms; D is
+    B with transitions; E has all."""
     candidates: PositiveInt = 300
+    """How many random projections are tried."""
     winners: PositiveInt = 10
+    """How many of the best are averaged."""
     max_rank: int = Field(6, ge=1, le=20)
+    """The most dimensions that the predictors are compressed to."""
     max_driver_rank: int = Field(2, ge=1, le=10)
+    """The same for the predictors that drive the coefficients' drift."""
     holdout: PositiveInt = 100
+    """The months on which candidates are scored; never more than half of the history."""
     max_months: int = Field(300, ge=48)
+    """The most history that it uses."""
     drift_scale: PositiveFloat = 1e-3
+    """The paper's prior scale of a, the coefficients' drift."""
     driver_scale: PositiveFloat = 1e-3
-    """The paper's two prior scales, of a and of alpha."""
+    """The paper's prior scale of alpha, the drivers' effect on it."""
     choose_scales: bool = True
-    """Also try a tenth and ten times each scale on the winners."""
+    """Whether a tenth and ten times each scale are also tried on the winners."""
     gibbs: bool = False
+    """Whether the winners' posterior is sampled, and their marginal likelihood saved. It takes
+    seconds for each winner and horizon, so set `backtest_years = 0` or few winners."""
     gibbs_passes: PositiveInt = 15_000
+    """The sampler's passes."""
     gibbs_dropped: int = Field(5_000, ge=0)
+    """How many of the first passes are dropped."""
 
     @model_validator(mode="after")
     def _keeps_some_passes(self) -> Self:

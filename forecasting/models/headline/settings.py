@@ -10,9 +10,12 @@ from forecasting.scoring.avs import Preferences
 
 class HeadlineSettings(Preferences):
     weighting: Weighting = "errors"
+    """How the members are weighted: by their earlier errors, equally, or by the AVS ranking."""
     members: list[str] | None = Field(None, min_length=1)
+    """Models to combine in place of the usual ones. A curve then counts only if `curve` is named. A
+    slow model is refitted at every earlier origin."""
     error_months: int = Field(180, ge=1)
-    """How many earlier origins, a month apart, weights and intervals learn from."""
+    """How many earlier months' errors set the weights and the ranges."""
 
     @field_validator("members")
     @classmethod

@@ -22,12 +22,16 @@ _POINT_PATHS = 200
 
 class AnnSettings(Options):
     max_lags: int = Field(6, ge=1, le=12)
+    """The most earlier returns that it uses."""
     epochs: PositiveInt = 1000
+    """The most training steps."""
     max_rows: int = Field(4000, ge=50)
+    """How many of the latest observations it trains on."""
 
 
 class WannSettings(AnnSettings):
     wavelet: str = Field("db5", pattern=r"^db[1-8]$")
+    """The Daubechies wavelet, from db1 to db8."""
 
 
 def search_architecture(

@@ -16,16 +16,24 @@ _PARTICLES, _SWARM_STEPS = 20, 30
 
 class WnnSettings(Options):
     training: Literal["adam", "paper"] = "adam"
+    """"paper" trains as the paper does: on levels, a step for each sample, and with no scaling
+    down."""
     initialisation: Literal["multistart", "swarm"] = "multistart"
+    """How the first weights are found: by several random starts, or by a particle swarm."""
     starts: PositiveInt = 3
+    """How many networks are averaged."""
     hidden: list[PositiveInt] = Field([2, 4, 8], min_length=1)
+    """The numbers of hidden units to try."""
     epochs: PositiveInt = 800
+    """The most passes over the data."""
     rate: float = Field(0.01, gt=0)
+    """The learning rate, in the paper's training."""
     momentum: float = Field(0.5, ge=0, lt=1)
+    """The momentum, in the paper's training."""
     tolerance: float = Field(0.001, ge=0)
-    """Rate, momentum and tolerance belong to the paper's training."""
+    """The error at which the paper's training stops."""
     max_rows: int = Field(800, ge=50)
-    """Neighbouring days say nearly the same, so longer histories are thinned to this many."""
+    """Neighbouring days say nearly the same, so a longer history is thinned to this many."""
 
 
 def train(
