@@ -81,7 +81,7 @@ TABLES = {
         [
             SERIES_ID,
             Column("part", TEXT, "A series that it uses."),
-            Column("sign", COUNT, "1 if added, -1 if subtracted; null in a formula."),
+            Column("sign", COUNT, "How many times it is added, or if negative subtracted; null in a formula."),
         ],
     ),
     "series_keys": Table(
