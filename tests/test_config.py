@@ -5,7 +5,6 @@ import pytest
 from forecasting.commands.initialise import sample_settings
 from forecasting.config import parse_settings
 from forecasting.errors import SettingsError
-from tests.support import PROJECT
 
 BDI = '[series.bdi]\nkind = "index"\nfiles = ["inbox/bdi*.csv"]\n'
 
@@ -43,13 +42,6 @@ def test_a_series_overrides_only_the_checks_that_it_names():
     settings = parse_settings(f'[checks]\ngaps = "error"\n{BDI}checks = {{ stale = "off" }}')
     checks = settings.checks.overridden_by(settings.series["bdi"].checks)
     assert (checks.gaps, checks.stale, checks.flat_runs) == ("error", "off", "warning")
-
-
-def test_the_settings_in_the_docs_are_valid():
-    # The guide's snippets build on one another, and tests/examples holds them to the example.
-    pages = {PROJECT / "README.md", *(PROJECT / "docs").glob("*.md")} - {PROJECT / "docs/budget.md"}
-    blocks = [b for page in pages for b in re.findall(r"```toml\n(.*?)```", page.read_text(), re.S)]
-    assert len([parse_settings(block) for block in blocks]) > 3
 
 
 LONG = f"""# A comment

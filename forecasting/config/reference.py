@@ -39,8 +39,6 @@ _SHARED: dict[type[BaseModel], str] = {
     FetchOptions: "A URL or a database",
     ReadOptions: "Reading a file",
 }
-# TOML reads { opex.Crew = 1 } as a table within a table, which no schema of one level allows.
-_WITH_DOTTED_KEYS = {"targets", "favourable"}
 _WORDS = {"string": "text", "integer": "whole number", "boolean": "true or false"}
 
 
@@ -53,9 +51,6 @@ def json_schema() -> Schema:
             name: own.model_json_schema(schema_generator=_Described) for name, own in models.items()
         },
     }
-    scenario = schema["$defs"]["ScenarioSettings"]["properties"].values()
-    for own in (*scenario, *(schema["properties"][name] for name in _WITH_DOTTED_KEYS)):
-        own.pop("additionalProperties", None)
     return {"$schema": "http://json-schema.org/draft-07/schema#", **schema, "title": "freightcast"}
 
 
@@ -118,8 +113,16 @@ class _Described(GenerateJsonSchema):
     def model_schema(self, schema: Any) -> Schema:
         made, model = super().model_schema(schema), schema["cls"]
         made.pop("description", None)
+        validators = (own.info for own in model.__pydantic_decorators__.field_validators.values())
+        reshaped = {name for own in validators if own.mode == "before" for name in own.fields}
         for name, field in model.model_fields.items():
             own = made["properties"][field.alias or name]
+            if name in reshaped:  # It takes more than its type says, such as one file for a list.
+                own.pop("additionalProperties", None)
+                if "items" in own:
+                    own["anyOf"] = [own["items"], {key: own.pop(key) for key in ("type", "items")}]
+            if "(?" in own.get("pattern", ""):  # Editors' patterns have no flags.
+                del own["pattern"]
             own["description"] = meanings(model).get(name, "")
             if own.get("default", 0) is None or (isinstance(own.get("default"), dict)):
                 del own["default"]

@@ -81,7 +81,11 @@ TABLES = {
         [
             SERIES_ID,
             Column("part", TEXT, "A series that it uses."),
-            Column("sign", COUNT, "How many times it is added, or if negative subtracted; null in a formula."),
+            Column(
+                "sign",
+                COUNT,
+                "How many times it is added, or if negative subtracted; null in a formula.",
+            ),
         ],
     ),
     "series_keys": Table(
