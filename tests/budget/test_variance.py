@@ -81,22 +81,23 @@ def test_three_factors_share_what_they_do_together_whatever_their_order():
         assert book.causes("hire") == pytest.approx(wanted)
 
 
-@pytest.mark.parametrize("most", [3, 6])
-def test_mixes_give_the_mean_effect_over_all_orders(most):
+@pytest.mark.parametrize("idle", [0, 6])
+def test_mixes_give_the_mean_effect_over_all_orders(idle):
     rng, names = np.random.default_rng(0), list("abcde")
     weights = np.triu(rng.normal(size=(5, 5)))
-    triple = 4.0 * (most > 5)  # The short way is exact while no three act together.
+    triple = 0.0 if idle else 4.0  # With many causes, it is exact while no three act together.
 
-    def figure(present):
-        has = np.array([name in present for name in names], float)
+    def figure(has):
         return has @ weights @ has + triple * has[:3].prod()
 
-    wanted = dict.fromkeys(names, 0.0)
+    wanted = dict.fromkeys([*names, *"uvwxyz"[:idle]], 0.0)
     for order in permutations(names):
         for place, name in enumerate(order):
-            wanted[name] += (figure(order[: place + 1]) - figure(order[:place])) / 120
-    mixes = Mixes(names, most)
-    found = mixes.effects(np.array([[figure(mixes.todays(n))] for n in range(len(mixes))]))
+            before, after = (np.isin(names, order[:n]) * 1.0 for n in (place, place + 1))
+            wanted[name] += (figure(after) - figure(before)) / 120
+    mixes = Mixes(wanted)
+    rows = np.hstack([mixes.share_today([name]) for name in names])
+    found = mixes.effects(np.array([[figure(has)] for has in rows]))
     assert {name: own[0] for name, own in found.items()} == pytest.approx(wanted)
 
 
@@ -137,6 +138,12 @@ def test_each_list_is_a_cause_at_the_approved_rate_and_the_market_acts_on_the_da
     so_far = book.variance("year_to_date").loc["daily"]
     assert [so_far.approved, so_far.latest] == pytest.approx([approved, latest])
     assert book.causes("daily")["rate"] == pytest.approx(-10 * open_days / (2 * 365 - 61))
+
+
+def test_a_new_ships_charter_counts_only_for_what_it_earns_over_the_market():
+    today = fleet("\nCedar, 2026-12-01,", "B, Cedar, 2026-12-01, 2026-12-10, 130")
+    book = cycle(FLEET, fleet_inputs(AUTUMN), fleet_inputs(JULY), lists=(fleet(), today))
+    assert book.causes("result") == pytest.approx({"vessel": 31 * 100, "charter": 10 * 30})
 
 
 def test_lines_that_were_added_or_removed_still_add_up():

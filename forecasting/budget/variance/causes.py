@@ -22,8 +22,6 @@ from forecasting.errors import ModelError, SettingsError
 from forecasting.series.calendar import Floats
 
 ADJUSTMENTS, FORMULAS, OPENING = "adjustments", "formulas", "opening"
-# A mix of lists costs a whole budget, and a mix of other causes only a row.
-_MOST_LISTS, _MOST_OTHERS = 3, 8
 # Paths are kept in single precision.
 _ROUNDING = 1e-6
 
@@ -38,11 +36,11 @@ class Causes:
         self._by_lists, self.owners = cache(lists.on_ledger_line), cache(self._owners)
         self._unexplained: dict[str, Floats] = {}
         """What each line's approved months held beyond what its approved parts give."""
-        self._list_mixes = Mixes(lists.approved, _MOST_LISTS)
-        earlier = range(max(len(self._list_mixes) - 1, 1))
-        self._flexed = [self._on_lists(self._list_mixes.todays(mix), not mix) for mix in earlier]
+        changed = list(lists.approved)
+        self._flexed = [self._on_lists(set(changed[:n])) for n in range(max(len(changed), 1))]
+        """On the approved lists, and then with one after another as it is today."""
         self._lost = self._lost_ledger_lines()
-        self._mixes = Mixes(self._acting(), _MOST_OTHERS)
+        self._mixes = Mixes(self._acting())
         self._today = replay(comparison, self._definitions, self._mixed, self._moved)
 
     def of(self, name: str, periods: list[Period], variances: Floats) -> Amounts:
@@ -85,12 +83,12 @@ class Causes:
     def _of_derived(self, name: str, periods: list[Period]) -> Iterator[tuple[str, Floats]]:
         today = self._figures(self._today, name, periods)
         yield from self._mixes.effects(today).items()
-        if self._lists.approved and np.isfinite(today[0, 0]):
-            flexed = np.vstack([*(self._figures(v, name, periods) for v in self._flexed), today[0]])
-            # A mix can be no budget at all, as where it has a charter and not its ship.
-            between = np.array([len(self._list_mixes.todays(n)) for n in range(len(flexed))])
-            even = flexed[0] + np.outer(between / between[-1], flexed[-1] - flexed[0])
-            yield from self._list_mixes.effects(np.where(np.isnan(flexed), even, flexed)).items()
+        figures = [*(self._figures(own, name, periods)[0] for own in self._flexed), today[0]]
+        before = figures[0]
+        for cause, after in zip(self._lists.approved, figures[1:], strict=False):
+            if np.isfinite(after[0]):  # Or the next list must come with it to make a budget.
+                yield cause, after - before
+                before = after
 
     def _figures(self, variant: Variant | None, name: str, periods: list[Period]) -> Floats:
         """(mix, period). A line of money is zero where the lists do not make it."""
@@ -101,11 +99,11 @@ class Causes:
             return np.zeros((1, len(periods)))
         return np.full((1, len(periods)), np.nan)
 
-    def _on_lists(self, todays: set[str], is_approved: bool) -> Variant | None:
+    def _on_lists(self, todays: set[str]) -> Variant | None:
         """The approved figures, on these lists as they are today."""
 
         def unexplained(name: str, rows: Floats) -> Floats:
-            if is_approved and name in self._comparison.then.months:
+            if not todays and name in self._comparison.then.months:
                 self._unexplained[name] = _carried(self._comparison.approved(name) - rows[0])
             return rows + self._unexplained.get(name, 0.0)
 
@@ -116,7 +114,7 @@ class Causes:
         variant = replay(
             self._comparison, definitions, lambda n: self._flexed_line(n, todays)[None], unexplained
         )
-        for name in definitions.recipes if is_approved else ():
+        for name in () if todays else definitions.recipes:
             with suppress(ModelError):
                 variant.get(name)
         return variant

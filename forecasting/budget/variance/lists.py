@@ -47,8 +47,14 @@ class ChangedLists:
         self._comparison, self._workings = comparison, comparison.workings
         self._today = {own.name: own for own in self._workings.inputs.lists}
         earlier = {n: _as_approved(own, then[n]) for n, own in self._today.items() if n in then}
-        self.approved = {n: own for n, own in earlier.items() if _differ(own, self._today[n])}
-        """Those that differ from today's."""
+        keys = self._workings.definitions.families.keys
+
+        def depth(name: str) -> int:
+            return len(keys.with_coarser([keys.key(name)]) & keys.lists.keys())
+
+        changed = (name for name, own in earlier.items() if _differ(own, self._today[name]))
+        self.approved = {n: earlier[n] for n in sorted(changed, key=lambda n: (depth(n), n))}
+        """Those that differ from today's. Ships come before charters, which need their ships."""
 
     def definitions(self, todays: Collection[str]) -> Definitions:
         """Today's formulas, on these lists as they are today and the others as they were."""

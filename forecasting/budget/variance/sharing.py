@@ -7,19 +7,21 @@ import numpy as np
 
 from forecasting.series.calendar import Floats
 
+_ALL_MIXES_UP_TO = 8
+
 
 class Mixes:
     """Ways to have some causes as they are today, and the others as they were approved.
 
-    The first mix has none of today's, and the last has all. Up to `most` causes get every mix,
+    The first mix has none of today's, and the last has all. A few causes get every mix,
     and so their mean effect over all orders. More get the mean of going first and going last,
     which is the same unless three act together.
     """
 
-    def __init__(self, causes: Iterable[str], most: int) -> None:
+    def __init__(self, causes: Iterable[str]) -> None:
         self.causes = sorted(set(causes))
         count = len(self.causes)
-        self._is_whole = count <= most
+        self._is_whole = count <= _ALL_MIXES_UP_TO
         if self._is_whole:
             self._has = np.arange(2**count)[:, None] >> np.arange(count) & 1
         else:
@@ -29,12 +31,6 @@ class Mixes:
         orders = np.array([count * comb(count - 1, n) for n in range(count)], float)
         self._weights = ((2 * self._has - 1) / orders[others]).T if self._is_whole else np.zeros(0)
         self._places = {cause: place for place, cause in enumerate(self.causes)}
-
-    def __len__(self) -> int:
-        return len(self._has)
-
-    def todays(self, mix: int) -> set[str]:
-        return {cause for cause, has in zip(self.causes, self._has[mix], strict=True) if has}
 
     def share_today(self, causes: Iterable[str]) -> Floats:
         """(mix, 1): the share of these causes that are as today."""
