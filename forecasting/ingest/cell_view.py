@@ -49,7 +49,7 @@ def inspect_cells(path: Path, options: ReadOptions) -> CellView:
     try:
         with open_sheets(path, options, None) as sheets:
             visible = [name for name in sheets.names if name not in sheets.hidden]
-            sheet = sheets.named(options.sheet) if options.sheet else next(iter(visible), "")
+            sheet = sheets.fitting(options.sheet)[0] if options.sheet else next(iter(visible), "")
             table = cells_table(Cells.joined(sheets.read(sheet)))
     except InputError as error:
         raise InputError(f"{path.name}: {error}") from None

@@ -20,6 +20,9 @@ TYPED = "\x01"
 SECTION = -1
 MAX_COLUMNS = 20_000
 BATCH_ROWS = 50_000
+_FULL_WIDTH = "[\uff10-\uff19]"
+# Names are left as they are, since they may be keys.
+_FULL_WIDTH_FIGURE = r"^[^\pL]*(?:[年月日円元][^\pL]*)*$"
 _SHOWN_CHOICES = 12
 _SHOWN_LENGTH = 400
 
@@ -73,6 +76,18 @@ def check_width(columns: int) -> None:
         raise InputError(
             f"it has {columns:,} columns and the limit is {MAX_COLUMNS:,}. Export fewer columns."
         )
+
+
+def with_plain_digits(cells: Cells) -> Cells:
+    """East Asian text has digits, signs and marks of its own, as wide as its letters."""
+    columns = list(cells.columns)
+    for place, column in enumerate(columns):
+        if pc.all(pc.string_is_ascii(column)).as_py():
+            continue
+        if (is_wide := mask(pc.match_substring_regex(column, _FULL_WIDTH))).any():
+            is_wide = is_wide & mask(pc.match_substring_regex(column, _FULL_WIDTH_FIGURE))
+            columns[place] = pc.if_else(is_wide, pc.utf8_normalize(column, "NFKC"), column)
+    return Cells(cells.rows, columns)
 
 
 def shown(cell: str) -> str:

@@ -1,6 +1,7 @@
 """What is learnt about a file while it is read, beside its records."""
 
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import date
 from typing import NamedTuple
@@ -12,6 +13,7 @@ BALANCES = "with a balance or an opening entry"
 NOTES = "with a note or a statistic"
 NO_VALUE = "without a value"
 ZERO = "with zero on both sides"
+SPARE = "with zeros and no date"
 COARSE = "for a whole year or quarter"
 NOT_BOOKED = "of zeros after the last booked month"
 BLANK_AMOUNT = "with a blank amount"
@@ -49,20 +51,50 @@ class Findings:
     """Between which payments would move, if their stamps are not in the ledger's time zone."""
     skipped: Counter[str] = field(default_factory=Counter)
     """Rows left out, by reason."""
+    reading: dict[str, str] = field(default_factory=dict)
+    """What was detected, by aspect, for comparing with the block's other files."""
     _first_rows: dict[str, int] = field(default_factory=dict)
+    _money: dict[tuple[str, bool], float] = field(default_factory=lambda: defaultdict(float))
+    """By reason, and by whether it is positive: an entry's two sides would cancel."""
 
-    def skip(self, reason: str, rows: list[int]) -> None:
+    def skip(self, reason: str, rows: list[int], amounts: Iterable[float] = ()) -> None:
         if rows:
             self.skipped[reason] += len(rows)
             self._first_rows[reason] = min(self._first_rows.get(reason, rows[0]), *rows)
+        for amount in amounts:
+            self._money[reason, amount > 0] += amount
+
+    def include(self, other: "Findings", sheet: str) -> None:
+        """Takes in what another sheet of the file showed."""
+        self.cautions += [f"in the sheet '{sheet}', {caution}" for caution in other.cautions]
+        self.facts, self.pins = other.facts | self.facts, other.pins | self.pins
+        self.reading = other.reading | self.reading
+        self._first_rows = other._first_rows | self._first_rows
+        self.subtotals |= other.subtotals
+        self.zone_months |= other.zone_months
+        self.days.update(other.days)
+        self.skipped.update(other.skipped)
+        for key, amount in other._money.items():
+            self._money[key] += amount
+
+    def changes_from(self, earlier: dict[str, str]) -> dict[str, str]:
+        """Of another `reading`. A file that leaves an aspect open changes nothing."""
+        return {
+            aspect: choice
+            for aspect, choice in self.reading.items()
+            if earlier.get(aspect, choice).casefold() != choice.casefold()
+        }
 
     def left_out(self) -> str:
-        return ", ".join(
-            f"{count:,} rows {reason} (from row {self._first_rows[reason]})"
-            if count > 1
-            else f"1 row {reason} (row {self._first_rows[reason]})"
-            for reason, count in self.skipped.items()
-        )
+        texts = []
+        for reason, count in self.skipped.items():
+            row = self._first_rows[reason]
+            text = f"{count:,} rows {reason} (from row {row})"
+            sums = (self._money[reason, is_positive] for is_positive in (True, False))
+            money = " and ".join(f"{total:,.2f}" for total in sums if total)
+            texts.append(text if count > 1 else f"1 row {reason} (row {row})")
+            texts[-1] += money and f" worth {money}"
+        return ", ".join(texts)
 
     def notes(self) -> list[Note]:
         notes = [Note("reading", False, caution) for caution in self.cautions]

@@ -68,6 +68,8 @@ class ReadOptions(Options):
     """The columns of its items' first and last days. '' says that the file has none."""
     select: str | None = Field(None, pattern=r"\S")
     """A DuckDB query over the sheet's cells, whose result is read in their place."""
+    spread: Literal["days", "hold"] | None = None
+    """What a plan's value for a quarter or a year gives its months."""
     _lists: Mapping[str, str] = PrivateAttr({})
 
     @property
@@ -166,6 +168,8 @@ class ReadOptions(Options):
         for key in ("unmarked", "time_zone", "covers"):
             if self.kind != "flow" and getattr(self, key):
                 raise ValueError(f'{key} needs kind = "flow"')
+        if self.spread and self.kind != "plan":
+            raise ValueError('spread needs kind = "plan"')
         allowed = {"plan": ("zero", "hold"), "flow": ("zero",)}.get(self.kind, ())
         if self.missing_months and self.missing_months not in allowed:
             raise ValueError('missing_months is for a plan, or as "zero" for a flow')

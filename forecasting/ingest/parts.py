@@ -1,10 +1,13 @@
 """A row's part: its `split_by` values in one text, which only this file joins or takes apart."""
 
+import re
 from collections.abc import Iterable, Sequence
+from unicodedata import normalize
 
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from forecasting.ingest.cells import distinct
 from forecasting.ingest.values.patterns import BLANK
 from forecasting.names import plain_item
 
@@ -22,9 +25,17 @@ def items_of(part: str) -> list[str]:
 
 def parts_from(columns: Sequence[pa.Array]) -> pa.Array:
     """From the cells of each key."""
-    cells = (pc.replace_substring(column, _BETWEEN, " ") for column in columns)
-    items = [pc.if_else(pc.equal(column, ""), BLANK, column) for column in cells]
+    items = [
+        pa.array(list(map(_item, texts)), pa.string()).take(index)
+        for texts, index in map(distinct, columns)
+    ]
     return pc.binary_join_element_wise(*items, _BETWEEN)
+
+
+def _item(cell: str) -> str:
+    """Names that look alike are one, though a space is a no-break one or an accent stands apart."""
+    seen = re.sub("[\u00ad\u200b\u200e\u200f\u2060\ufeff]", "", normalize("NFC", cell))
+    return re.sub(f"[{_BETWEEN}\u00a0\u2000-\u200a\u202f]", " ", seen).strip() or BLANK
 
 
 def split_columns(batch: pa.RecordBatch) -> list[pa.Array]:

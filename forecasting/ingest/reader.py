@@ -2,43 +2,40 @@
 
 import tempfile
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import IO
 
 import pyarrow as pa
 
 from forecasting.errors import InputError
-from forecasting.ingest.cells import SECTION, listed
+from forecasting.ingest.cells import listed
+from forecasting.ingest.choices import describe
 from forecasting.ingest.curves.layout import find_curve
 from forecasting.ingest.curves.records import curve_records
 from forecasting.ingest.findings import Findings
 from forecasting.ingest.formats.sheets import Sheets, open_sheets
 from forecasting.ingest.indices.records import index_records
-from forecasting.ingest.layout.columns import unique_name
 from forecasting.ingest.layout.find import find_table
-from forecasting.ingest.layout.roles import Roles, assign_roles
+from forecasting.ingest.layout.labels import question_labels
+from forecasting.ingest.layout.roles import assign_roles
 from forecasting.ingest.layout.table import NoTableError, Table
 from forecasting.ingest.ledgers.checks import evidence_columns
 from forecasting.ingest.ledgers.records import ledger_records
 from forecasting.ingest.lists.header import find_list
 from forecasting.ingest.lists.records import list_records
 from forecasting.ingest.options import ReadOptions
+from forecasting.ingest.plans.periods import with_long_periods
 from forecasting.ingest.plans.records import plan_records
+from forecasting.ingest.records import Reading
+from forecasting.ingest.several_sheets import one_history, pattern_for
 from forecasting.ingest.values.scan import scan_table, series_keys
 
 # Raised when the same file and settings may give other rows, so that earlier loads are compared.
 EDITION = 3
 _COVER_SHEET_ROWS = 4
-
-
-@dataclass(frozen=True)
-class Reading:
-    records: Iterator[pa.RecordBatch]
-    """Of the kind's schema in `records`. A fault late in a ledger is raised while iterating."""
-    findings: Findings
-    is_report: bool
+_WAY_OUT = "If nothing else helps, select can rearrange the cells that `inspect --cells` shows."
 
 
 @contextmanager
@@ -55,18 +52,39 @@ def read_file(
     """
     name = name or path.name
     try:
-        with (
-            open_sheets(path, options, scratch) as sheets,
-            tempfile.TemporaryFile(dir=scratch) as spool,
-        ):
-            if options.kind == "list":
-                table = find_list(sheets, options)
-                items = list_records(table, options, may_choose_none)
-                yield Reading(iter(items.to_batches()), table.findings, is_report=False)
-            else:
-                yield _read_series(sheets, options, name, spool, may_choose_none)
+        with open_sheets(path, options, scratch) as sheets, ExitStack() as spools:
+
+            def read(sheet: str | None) -> Reading:
+                spool = spools.enter_context(tempfile.TemporaryFile(dir=scratch))
+                own = options.model_copy(update={"sheet": sheet})
+                return _read_series(sheets, own, name, spool, may_choose_none)
+
+            names = sheets.fitting(options.sheet) if options.sheet and sheets.names else []
+            with _with_a_way_out(options):
+                if options.kind == "list":
+                    table = find_list(sheets, options)
+                    items = list_records(table, options, may_choose_none)
+                    reading = Reading(iter(items.to_batches()), table.findings, is_report=False)
+                elif len(names) > 1:
+                    reading = one_history(names, read, options)
+                else:
+                    reading = read(next(iter(names), None))
+            yield replace(reading, records=_watched(reading.records, options))
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
+
+
+@contextmanager
+def _with_a_way_out(options: ReadOptions) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise error if options.select else InputError(f"{error} {_WAY_OUT}") from None
+
+
+def _watched(records: Iterator[pa.RecordBatch], options: ReadOptions) -> Iterator[pa.RecordBatch]:
+    with _with_a_way_out(options):
+        yield from records
 
 
 def _read_series(
@@ -74,9 +92,11 @@ def _read_series(
 ) -> Reading:
     table = _choose_sheet(sheets, options, f"{name} {sheets.facts.get('unpacked', '')}")
     roles = assign_roles(table, options)
-    _describe(sheets, table, roles)
     is_flow = options.kind == "flow"
     extras = evidence_columns(table, roles, options) if is_flow else series_keys(table, roles)
+    describe(sheets.facts, table, roles, extras.get("balance"), options)
+    if is_flow:
+        question_labels(table, roles)
     scan = scan_table(table, roles, extras, options, spool, may_choose_none)
     if is_flow:
         records = ledger_records(table, scan, roles, options)
@@ -89,24 +109,15 @@ def _read_series(
     return Reading(records, table.findings, table.report is not None)
 
 
-def _describe(sheets: Sheets, table: Table, roles: Roles) -> None:
-    facts = sheets.facts | {"layout": f"{table.shape}, from row {table.first_row}"}
-    chosen = {"date_column": roles.date} | roles.values if not table.is_melted else {}
-    for setting, column in (chosen | roles.details).items():
-        facts[setting] = unique_name(column, table.columns)
-    for column in table.columns:
-        if column.index == SECTION:
-            names = filter(None, column.cells.unique().to_pylist())
-            facts["sections"] = f"{listed(names)}; where and split_by know them as {column.name}"
-    table.findings.facts = facts | table.findings.facts
-
-
 def _choose_sheet(sheets: Sheets, options: ReadOptions, file_name: str) -> Table:
     def table_of(sheet: str) -> Table:
         if options.kind == "curve":
             table = find_curve(sheets.read(sheet), options, file_name, sheet)
         else:
-            table = find_table(sheets.read(sheet), options)
+            cells = sheets.read(sheet)
+            table = find_table(
+                with_long_periods(cells) if options.spread else cells, options, sheet
+            )
         table.findings.facts |= {"sheet": sheet} if sheet else {}
         return table
 
@@ -140,11 +151,17 @@ def _sheet_of_data(sheets: Sheets, table_of: Callable[[str], Table], options: Re
 def _only_choice(tables: dict[str, Table], refused: list[str], options: ReadOptions) -> str:
     sizes = {name: max(len(c.spellings) for c in table.dated) for name, table in tables.items()}
     choices = [name for name in tables if sizes[name] > _COVER_SHEET_ROWS] or list(tables)
+    # The sheet of a year that has just begun is short, but has the others' columns.
+    headers = {name: [c.headers for c in table.columns] for name, table in tables.items()}
+    full = [headers[name] for name in choices if any(headers[name])]
+    choices = [name for name in tables if name in choices or headers[name] in full]
     choices += [name for name in refused if name not in tables]
     if options.value_column or options.where:
         choices = [name for name in choices if name not in refused] or choices
     if len(choices) > 1:
+        pattern = pattern_for(choices)
         raise InputError(
-            f"several sheets hold data: {listed(choices)}. Set sheet (--sheet) to one."
+            f"several sheets hold data: {listed(choices)}. Set sheet (--sheet) to one"
+            + (f', or to "{pattern}" to read them as one history.' if pattern else ".")
         )
     return choices[0]

@@ -1,6 +1,11 @@
 """The rows that a file is read into, and that the warehouse loads."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass
+
 import pyarrow as pa
+
+from forecasting.ingest.findings import Findings
 
 AMOUNT = pa.decimal128(38, 10)
 
@@ -50,3 +55,11 @@ LIST_RECORDS = pa.schema(
         ("cells", pa.list_(pa.struct(_CELL))),  # Those that are filled.
     ]
 )
+
+
+@dataclass(frozen=True)
+class Reading:
+    records: Iterator[pa.RecordBatch]
+    """Of the kind's schema. A fault late in a ledger is raised while iterating."""
+    findings: Findings
+    is_report: bool

@@ -4,6 +4,10 @@ import re
 
 from forecasting.ingest.cells import plain
 
+# Chinese and Japanese put no space between words.
+_WORD_START = r"(?:^| |(?<=[\u3040-\u9fff]))"
+_WORD_END = r"(?: |$|(?=[\u3040-\u9fff]))"
+
 
 def _words(text: str) -> frozenset[str]:
     return frozenset(plain(word) for word in text.split(","))
@@ -14,11 +18,11 @@ def _phrase(text: str) -> str:
 
 
 def _starting(text: str) -> re.Pattern[str]:
-    return re.compile(rf"^{_phrase(text)}(?: |$)")
+    return re.compile(rf"^{_phrase(text)}{_WORD_END}")
 
 
 def _containing(text: str) -> re.Pattern[str]:
-    return re.compile(rf"(?:^| ){_phrase(text)}(?: |$)")
+    return re.compile(rf"{_WORD_START}{_phrase(text)}{_WORD_END}")
 
 
 MONTH_NAMES = [
@@ -65,6 +69,7 @@ PLAIN_DATE = _words(_DATE)
 DATE = _containing(f"{_DATE}, {_MONTH}, day, week, yyyymm, yyyymmdd, buchungstag, posted")
 YEAR = _words("year, yr, jahr, année, an, año, anno, ano, jaar, år, έτος, год, 年")
 MONTH = _words(f"{_MONTH}, period, mon")
+MONTH_COLUMN = _containing(_MONTH)
 DAY = _words("day, tag, jour, día, giorno, dag, 日")
 
 _LEVEL = """close, closing, last, px last, price, settle, settlement, value, obs value, último,
@@ -96,16 +101,18 @@ TYPE = _words("type, transaction type, entry type, art, typ, tipo, kind, flag, i
 _CREDIT = """credit, credits, cr, paid in, money in, cash in, inflow, inflows, receipt, receipts,
     deposit, deposits, income, revenue, received, haben, gutschrift, einnahme, einnahmen, eingang,
     crédito, haber, abono, ingreso, ingresos, avere, entrate, πίστωση, кредит, приход,
-    kredit, alacak, 贷方, 貸方, 入金, 입금, 대변"""
+    kredit, alacak, 贷方, 貸方, 入金, 입금, 대변, 收入, entrada, entradas, inn, innskudd,
+    indsat, insättning, bij, ontvangsten, recettes"""
 _DEBIT = """debit, debits, dr, paid out, money out, cash out, outflow, outflows, payments,
     withdrawal, withdrawals, expense, expenses, expenditure, soll, lastschrift, belastung, ausgabe,
     ausgaben, ausgang, débito, debe, gasto, gastos, dare, uscite, debet, χρέωση, дебет,
-    расход, borç, 借方, 出金, 출금, 차변"""
+    расход, borç, 借方, 出金, 출금, 차변, 支出, salida, salidas, saída, saídas, ut, uttak,
+    hævet, uttag, af, uitgaven, dépenses"""
 CREDIT_COLUMN = re.compile(rf"^(?:amount )?{_phrase(_CREDIT)}(?: |$)|^in$")
 DEBIT_COLUMN = re.compile(rf"^(?:amount )?{_phrase(_DEBIT)}(?: |$)|^out$")
-CREDIT_MARKS = _words(f"{_CREDIT}, c, in, h, k, crdt, incoming, inbound, bij, ma, кт, 贷, 貸")
+CREDIT_MARKS = _words(f"{_CREDIT}, c, in, h, k, crdt, incoming, inbound, ma, кт, 贷, 貸")
 DEBIT_MARKS = _words(
-    f"{_DEBIT}, d, db, out, s, dbit, outgoing, outbound, af, payment, paid, cost, wn, дт, 借"
+    f"{_DEBIT}, d, db, out, s, dbit, outgoing, outbound, payment, paid, cost, wn, дт, 借"
 )
 DIRECTION = _containing(
     """direction, side, dr cr, cr dr, drcr, d c, c d, d k, d h, dc, debit credit, credit debit,
@@ -134,6 +141,16 @@ EXPIRY = _containing(
     """expiry, expiration, expires, maturity, delivery, start, end, last trade, last trading,
     first notice, settlement date"""
 )
+CONTRACT_LENGTHS = {
+    word: months
+    for months, words in {
+        1: "m, month, months, monthly, monat",
+        3: "q, quarter, quarters, quarterly, qtr, quartal",
+        6: "season, half, half year",
+        12: "y, year, years, yearly, cal, calendar, annual, jahr",
+    }.items()
+    for word in _words(words)
+}
 SPOT = _words("spot, cash, index, spot price, spot index, mtd, ytd, balmo")
 SERIES_KEY = _words("series, series id, unique id, ticker, symbol, geo, ref area, indicator")
 
@@ -157,6 +174,16 @@ DESCRIPTIVE = _containing(
     boat, site, office, branch, location, owner, manager, agent, broker, charterer, route, cargo,
     product, segment, fund, centre, center"""
 )
+LEGAL_FORM = _containing("ltd, limited, llc, llp, inc, corp, co, plc, gmbh, ag, sa, as, ab, bv, oy")
+_SCENARIOS = """actual, actuals, budget, budgeted, forecast, plan, planned, estimate, outlook,
+    variance, prior year, last year, ist, prognose, vorjahr, réel, réalisé, prévision, real,
+    presupuesto, consuntivo, realisatie, begroting, budsjett, faktisk, utfall"""
+SCENARIO = re.compile(rf"^(?:\w+ )?({_phrase(_SCENARIOS)})(?: \w{{0,2}}\d+)*$")
+NOT_PAID = _words(
+    """pending, declined, denied, failed, rejected, cancelled, canceled, reverted, void, voided,
+    deleted, draft, storniert, vorgemerkt, umsatz vorgemerkt"""
+)
+SCENARIO_COLUMN = _containing("scenario, szenario, escenario")
 YES_NO = _words("y, n, yes, no, true, false, ja, nee, oui, non, si")
 ANY_AMOUNT = _containing(
     "amount, amt, value, debit, credit, betrag, umsatz, montant, importe, importo, bedrag, valor"

@@ -9,11 +9,13 @@ import pyarrow as pa
 
 from forecasting.errors import InputError
 from forecasting.ingest.curves.quote_day import days_in
-from forecasting.ingest.findings import Note
-from forecasting.ingest.reader import EDITION, Reading, read_file
+from forecasting.ingest.findings import Findings, Note
+from forecasting.ingest.reader import EDITION, read_file
+from forecasting.ingest.records import Reading
 from forecasting.progress import log
 from forecasting.warehouse.database import Connection, one_row, transaction
 from forecasting.warehouse.options import SourceOptions
+from forecasting.warehouse.readings import changes_of_mind, record_of
 from forecasting.warehouse.versions import current_vintage, end_loads
 from forecasting.workspace import Workspace
 
@@ -36,8 +38,8 @@ _CONTENTS = {
 class _SameRowsError(Exception):
     """Rolls back a load that says nothing new."""
 
-    def __init__(self, notes: list[Note]) -> None:
-        self.notes = [note for note in notes if not note.harmless]
+    def __init__(self, findings: Findings) -> None:
+        self.notes = [note for note in findings.notes() if not note.harmless] + record_of(findings)
 
 
 @dataclass(frozen=True)
@@ -166,7 +168,10 @@ class Loader:
             self._insert("list_columns", load_id, pa.table(columns))
             rival = self._rival(file, key, outdated, reading)
             if rival and self._fingerprint(load_id) == self._fingerprint(rival.load_id):
-                raise _SameRowsError(reading.findings.notes())
+                raise _SameRowsError(reading.findings)
+            settings, found = self.source.reading_key(), reading.findings
+            changes = changes_of_mind(connection, self.name, settings, file, found)
+            found.cautions += changes
             count = self._describe(load_id, file, sha256, reading)
             if self.source.kind == "flow":
                 self._refuse_unpriced_currencies(load_id)
@@ -175,6 +180,8 @@ class Loader:
         left_out = reading.findings.left_out()
         outcome = f"{count:,} rows from {file}" + (left_out and f"; left out {left_out}")
         log.info("%s: loaded %s", self.name, outcome)
+        for change in changes:
+            log.warning("%s: %s: %s", self.name, file, change)
 
     def _rival(self, file: str, key: str, outdated: _Past | None, reading: Reading) -> _Past | None:
         """The load that makes a new one needless, if their rows are the same."""
@@ -219,7 +226,7 @@ class Loader:
         days = pa.table({"date": list(found.days), "rows": list(found.days.values())})
         self._insert("ledger_days", load_id, days)
         self._insert("subtotals", load_id, pa.table({"part": sorted(found.subtotals)}))
-        self._note(load_id, found.notes())
+        self._note(load_id, found.notes() + record_of(found))
         return summary["row_count"]
 
     def _note(self, load_id: int, notes: list[Note]) -> None:

@@ -5,18 +5,20 @@ from datetime import date
 from typing import Literal, NamedTuple
 
 from forecasting.warehouse.database import Connection
+from forecasting.warehouse.readings import READ_AS
 
 _SHOWN_FILES = 5
 # Of each file's current version, where it has rows that the run can see. Payments in the wrong
 # month stay there for as long as their load counts.
-_NOTES = """SELECT source, name, bool_and(harmless),
+_NOTES = f"""SELECT source, name, bool_and(harmless),
         list(file || ': ' || detail ORDER BY harmless, load_id DESC, detail)
     FROM load_notes JOIN (
         SELECT *, load_id = max(load_id) OVER (PARTITION BY source, file) AS is_current
         FROM loads_at($vintage)
         WHERE refusal IS NULL AND (first_date < $as_of OR kind IN ('plan', 'list'))
     ) USING (load_id)
-    WHERE if(name = 'time_zone' OR kind = 'list', list_contains($counted, load_id), is_current)
+    WHERE name <> '{READ_AS}'
+        AND if(name = 'time_zone' OR kind = 'list', list_contains($counted, load_id), is_current)
     GROUP BY source, name ORDER BY source, name"""
 _REFUSALS = """SELECT source, refusal, fetched,
         max(loaded_at) FILTER (refusal IS NULL) OVER (PARTITION BY source)

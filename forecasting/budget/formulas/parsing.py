@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 from datetime import date
 from functools import lru_cache
+from itertools import accumulate
 from math import isfinite
 from typing import NamedTuple
 
@@ -30,10 +31,16 @@ _ALLOWED = (
 _LONGEST_LAG = 120
 # Far beyond any real formula, and within Python's own limit when the tree is walked.
 _DEEPEST = 150
+_LONGEST = 20_000
+_TOO_DEEP = (
+    f"is too long: the limit is {_DEEPEST} brackets inside each other, or operations that each "
+    'build on the last. Split it up, or add many series with sum("id.*")'
+)
 # Python's parser would take these for its own words: if(...), vessel.class and class = "A".
 _KEYWORD = "|".join(keyword.kwlist)
+_QUOTED = r"""("[^"]*"|'[^']*')"""
 _RESERVED = re.compile(
-    r"""("[^"]*"|'[^']*')|\bif(?= ?\()"""
+    rf"""{_QUOTED}|\bif(?= ?\()"""
     rf"""|(?<=[^\W\d]\.)(?:{_KEYWORD})\b|\b(?:{_KEYWORD})(?= ?=[^=])"""
 )
 
@@ -65,6 +72,7 @@ def constant(number: float) -> Node:
 def parse(formula: str) -> Node:
     """Raises ValueError with the place."""
     source = " ".join(formula.split())
+    _check_size(source)
     masked = _RESERVED.sub(lambda found: found[1] or found[0].upper(), source)
     try:
         return _node(ast.parse(masked, mode="eval").body, source, 0)
@@ -72,8 +80,21 @@ def parse(formula: str) -> Node:
         place = source[max(0, (error.offset or 1) - 1) :][:30] or "its end"
         hint = "An id that is no plain name goes in quotes, and equality is =="
         raise ValueError(f"cannot be read at '{place}'. {_ALLOWED}. {hint}") from None
-    except (RecursionError, MemoryError, OverflowError):
-        raise ValueError("is too long, or holds too large a number. Split it up") from None
+    except (RecursionError, MemoryError):
+        raise ValueError(_TOO_DEEP) from None
+    except OverflowError:
+        raise ValueError("holds too large a number. Correct it") from None
+
+
+def _check_size(source: str) -> None:
+    if len(source) > _LONGEST:
+        raise ValueError(
+            f"is too long: it has {len(source):,} characters and the limit is {_LONGEST:,}. "
+            "Split it up"
+        )
+    steps = ({"(": 1, ")": -1}.get(token, 0) for token in re.findall(rf"{_QUOTED}|[()]", source))
+    if max(accumulate(steps), default=0) > _DEEPEST:
+        raise ValueError(_TOO_DEEP)
 
 
 def references(node: Node, lags: tuple[int, int] = (0, 0)) -> Iterator[Reference]:

@@ -30,6 +30,8 @@ _PART_OF_YEAR = [
 ]
 _NAMED_MONTH = re.compile(rf"{_ROOT}(?P<name>[^\W\d_]{{3,}}){_GAP}{_YEAR}")
 _FUTURE = re.compile(rf"(?P<root>[A-Z0-9]{{0,4}}?)\s?(?P<code>[{_FUTURES_MONTHS}]){_YEAR}")
+# A terminal marks a delayed or an expired quote after its name.
+_TRAILING_MARK = re.compile(r"(?<=\d) ?(?:/[A-Z]|\^\d|\*+)$")
 _CENTURY_PIVOT = 70
 
 
@@ -51,7 +53,7 @@ class Contract(NamedTuple):
 
 @lru_cache(maxsize=16_384)
 def contract_of(cell: str) -> Contract | None:
-    label = " ".join(shown(cell).upper().split())
+    label = _TRAILING_MARK.sub("", " ".join(shown(cell).upper().split()))
     if not 2 < len(label) <= 60:
         return None
     if spelling := spell(cell):
@@ -63,7 +65,7 @@ def contract_of(cell: str) -> Contract | None:
         starts = starts or {day.replace(day=1) for day in days if (day + timedelta(1)).day == 1}
         if len(starts) > 1:
             starts &= {spelling.readings.get("dmy"), spelling.readings.get("mdy")}
-        return Contract(1, starts.pop()) if len(starts) == 1 else None
+        return Contract(spelling.months, starts.pop()) if len(starts) == 1 else None
     if re.fullmatch(r"(19|20)\d\d", label):
         return Contract(12, date(int(label), 1, 1))
     return _labelled(label)

@@ -2,9 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from datetime import date
 from itertools import chain
-from statistics import median_low
 
 import numpy as np
 import pyarrow as pa
@@ -12,9 +10,10 @@ import pyarrow as pa
 from forecasting.ingest import vocabulary
 from forecasting.ingest.cells import Cells, distinct, plain
 from forecasting.ingest.curves.contracts import contract_of
+from forecasting.ingest.curves.delivery import delivery_columns, holds_days
 from forecasting.ingest.curves.quote_day import quote_day
 from forecasting.ingest.findings import Findings
-from forecasting.ingest.layout.columns import Column, find_column, headed_columns, names_of
+from forecasting.ingest.layout.columns import Column, find_column, headed_columns
 from forecasting.ingest.layout.table import HEADER_ROWS, NoTableError, Row, Shape, Table, rows_of
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.values.dates import spell
@@ -33,8 +32,10 @@ def find_curve(batches: Iterator[Cells], options: ReadOptions, file_name: str, s
         start = _first_quote(top)
         above = [row for _, row in top[:start] if any(row)]
         columns, rows = headed_columns(above, cells.after(start)), cells.rows[start:]
-    delivery = _delivery_column(columns[:-1] if across else columns, options)
-    fixed = {"delivery_column": delivery} | ({"value_column": columns[-1]} if across else {})
+    fixed = {"value_column": columns[-1]} if across else {}
+    fixed |= delivery_columns(columns, list(fixed.values()), options, findings)
+    if (delivery := fixed["delivery_column"]) not in columns:
+        columns.append(delivery)
     dated = [c for c in columns if c not in fixed.values() and _holds_quote_days(c, delivery)]
     if options.date_column:
         dated = [find_column(options.date_column, columns, "date_column")]
@@ -131,49 +132,9 @@ def _first_quote(top: list[Row]) -> int:
     )
 
 
-def _delivery_column(columns: list[Column], options: ReadOptions) -> Column:
-    if options.delivery_column:
-        return find_column(options.delivery_column, columns, "delivery_column")
-    possible = [
-        column
-        for column in columns
-        if sum(contract_of(cell) is not None for cell in column.sample) > len(column.sample) / 2
-        and (not column.is_numeric or column.is_called(vocabulary.DELIVERY))
-        and not (options.date_column and column.answers_to(options.date_column))
-    ]
-    labelled = [column for column in possible if not _holds_days(column)]
-    named = [c for c in labelled or possible if c.is_called(vocabulary.DELIVERY)]
-    if choices := named or labelled:
-        return choices[0]
-    return _later_days(columns, possible)
-
-
-def _later_days(columns: list[Column], possible: list[Column]) -> Column:
-    """Of two columns of days, the later is the delivery. One alone would be a history of prices."""
-    days = [column for column in columns if _holds_days(column)]
-    latest = max(days, key=_middle_day, default=None)
-    alone = len(days) == 1 and days[0].is_called(vocabulary.PLAIN_DATE)
-    if latest and latest in possible and not latest.is_constant and not alone:
-        return latest
-    raise NoTableError(
-        "no column of contracts was found. Set delivery_column to one of: "
-        f"{names_of(columns, columns)}. A day names a month only as its first or last."
-    )
-
-
-def _holds_days(column: Column) -> bool:
-    days = sum(not spelling.monthly for spelling in column.spellings)
-    written = column.holds_written_dates or column.is_called(vocabulary.DATE)
-    return written and days > len(column.sample) / 2
-
-
-def _middle_day(column: Column) -> date:
-    return median_low(min(spelling.readings.values()) for spelling in column.spellings)
-
-
 def _holds_quote_days(column: Column, delivery: Column) -> bool:
     """Not a column of expiries, where each contract has a day of its own."""
-    if not _holds_days(column) or column.is_called(vocabulary.EXPIRY):
+    if not holds_days(column) or column.is_called(vocabulary.EXPIRY):
         return False
     pairs = set(zip(column.cells.to_pylist(), delivery.cells.to_pylist(), strict=True))
     days, contracts = (len({pair[side] for pair in pairs if all(pair)}) for side in (0, 1))

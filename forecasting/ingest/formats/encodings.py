@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable
 from pathlib import Path
 
+from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
 from forecasting.ingest.cells import plain
 
@@ -18,6 +19,7 @@ _MARKS = {
 }
 _WESTERN, _KOREAN = "cp1252", "cp949"
 _OTHER_PAGES = ["cp1251", "cp1253", "cp1250", "cp1254", "cp850", "mac_roman", "cp932", "gb18030"]
+_DATE_UNITS = {_KOREAN: {*"년월"}} | {page: {*"年月"} for page in ("cp932", "gb18030", "cp950")}
 # Chinese uses the same bytes as Korean syllables, and others too: a few characters prove nothing.
 _SYLLABLES_FOR_KOREAN = 8
 
@@ -37,9 +39,26 @@ def detect_encoding(path: Path, expected: Iterable[str] = ()) -> str:
                 decoder.decode(chunk)
                 chunk = file.read(SAMPLE_BYTES)
         except UnicodeDecodeError:
+            _refuse_spoilt_utf8(path, chunk)
             whole_lines = chunk.rpartition(b"\n")[0] if len(chunk) == SAMPLE_BYTES else b""
             return _declared(head) or _code_page(whole_lines or chunk, expected)
     return "utf-8"
+
+
+def _refuse_spoilt_utf8(path: Path, chunk: bytes) -> None:
+    """In any code page, its other letters would be garbled."""
+    text = chunk.decode(errors="replace")
+    strays = text.count("\ufffd")
+    if len(re.findall(r"[^\x00-\x7f]", text)) - strays < max(2 * strays, 2):
+        return
+    with path.open("rb") as file:
+        spoilt = (
+            n for n, line in enumerate(file, 1) if line.decode(errors="ignore").encode() != line
+        )
+        raise InputError(
+            f"it is UTF-8 text, but row {next(spoilt)} has a byte that is not. Correct that row, "
+            "or set encoding (--encoding) if it is another."
+        )
 
 
 def _declared(head: bytes) -> str | None:
@@ -61,9 +80,10 @@ def _code_page(sample: bytes, expected: Iterable[str]) -> str:
             return page
     if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", sample):
         return _WESTERN
-    for page in (_KOREAN, "cp932", "gb18030", "cp950"):
+    for page in _DATE_UNITS:
         known = vocabulary.PLAIN_DATE | vocabulary.JUST_LEVEL
-        if any(len(w) > 1 and plain(w) in known for w in _decoded(words, page).split()[:500]):
+        found = _decoded(words, page).split()[:500]
+        if any(len(w) > 1 and plain(w) in known for w in found) or {*found} >= _DATE_UNITS[page]:
             return page
     wide = set(re.findall(r"[^\x00-\x7f]", _decoded(words, "euc_kr")))
     if len(wide) >= _SYLLABLES_FOR_KOREAN and all("가" <= letter <= "힣" for letter in wide):

@@ -1,13 +1,17 @@
-"""The cells of an xlsx sheet that are read as empty, though Excel shows something in them."""
+"""The cells of a sheet that are read as empty, though the spreadsheet shows something in them."""
 
 import posixpath
 import re
 import zipfile
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
+from forecasting.ingest.formats.xls_records import Mark, xls_marks
+
 _BOOK, _LINKS = "xl/workbook.xml", "xl/_rels/workbook.xml.rels"
+_ODS = "content.xml"
 
 
 def fill_false_blanks(path: Path, sheet: str, rows: list[list[Any]]) -> None:
@@ -15,25 +19,74 @@ def fill_false_blanks(path: Path, sheet: str, rows: list[list[Any]]) -> None:
 
     A cell that is merged downwards fills its rows.
     """
+    marks = list(_marks(path, sheet, len(rows), max(map(len, rows), default=0)))
+    for top, bottom, column, text in marks:
+        if text:
+            _put(rows[top : bottom + 1], column, text)
+    for top, bottom, column, text in marks:
+        # A row with nothing of its own only makes the one above it taller.
+        if not text and (below := [own for own in rows[top + 1 : bottom + 1] if any(own)]):
+            _put(below, column, rows[top][min(column, len(rows[top]) - 1)])
+
+
+def hides_blanks(path: Path) -> bool:
+    """Whether it is xlsb, whose errors and merged cells are not found."""
     if not zipfile.is_zipfile(path):
+        return False
+    with zipfile.ZipFile(path) as archive:
+        return "xl/workbook.bin" in archive.namelist()
+
+
+def _marks(path: Path, sheet: str, height: int, width: int) -> Iterator[Mark]:
+    if not zipfile.is_zipfile(path):
+        yield from xls_marks(path.read_bytes(), sheet)
         return
     with zipfile.ZipFile(path) as archive:
-        if _LINKS not in archive.namelist():
-            return
-        with archive.open(_sheet_file(archive, sheet)) as file:
-            for _, element in ElementTree.iterparse(file):
-                tag = element.tag.rpartition("}")[2]
-                if tag == "c" and element.get("r") and (text := _unread_text(element)):
-                    row, column = _place(element.attrib["r"])
-                    _put(rows[row : row + 1], column, text)
-                elif tag == "mergeCell":
-                    first, _, last = element.get("ref", "A1").partition(":")
-                    (top, column), (bottom, _) = _place(first), _place(last or first)
-                    # A row with nothing of its own only makes the one above it taller.
-                    if below := [own for own in rows[top + 1 : bottom + 1] if any(own)]:
-                        _put(below, column, rows[top][min(column, len(rows[top]) - 1)])
-                elif tag == "row":
-                    element.clear()
+        if _LINKS in archive.namelist():
+            yield from _xlsx_marks(archive, sheet)
+        elif _ODS in archive.namelist():
+            tables = ElementTree.fromstring(archive.read(_ODS)).iterfind(".//{*}table")
+            yield from _ods_marks(
+                next(t for t in tables if _own(t, "name") == sheet), height, width
+            )
+
+
+def _xlsx_marks(archive: zipfile.ZipFile, sheet: str) -> Iterator[Mark]:
+    with archive.open(_sheet_file(archive, sheet)) as file:
+        for _, element in ElementTree.iterparse(file):
+            tag = element.tag.rpartition("}")[2]
+            if tag == "c" and element.get("r") and (text := _unread_text(element)):
+                row, column = _place(element.attrib["r"])
+                yield Mark(row, row, column, text)
+            elif tag == "mergeCell":
+                first, _, last = element.get("ref", "A1").partition(":")
+                (top, column), (bottom, _) = _place(first), _place(last or first)
+                yield Mark(top, bottom, column)
+            elif tag == "row":
+                element.clear()
+
+
+def _ods_marks(table: ElementTree.Element, height: int, width: int) -> Iterator[Mark]:
+    top = 0
+    for row in table.iterfind(".//{*}table-row"):
+        column, rows = 0, int(_own(row, "number-rows-repeated") or 1)
+        for cell in row if top < height else []:
+            end = column + int(_own(cell, "number-columns-repeated") or 1)
+            types = [value for name, value in cell.items() if name.endswith("}value-type")]
+            if "error" in types:
+                text = cell.findtext("{*}p") or ""
+                error = text if text.startswith("#") else "#VALUE!"
+                yield from (
+                    Mark(top, top + rows - 1, own, error) for own in range(column, min(end, width))
+                )
+            if spanned := _own(cell, "number-rows-spanned"):
+                yield Mark(top, top + int(spanned) - 1, column)
+            column = end
+        top += rows
+
+
+def _own(element: ElementTree.Element, attribute: str) -> str | None:
+    return next((value for name, value in element.items() if name.endswith(f"}}{attribute}")), None)
 
 
 def column_number(letters: str) -> int:

@@ -2,12 +2,12 @@
 
 import json
 from collections.abc import Iterator
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
 from forecasting.errors import InputError
 from forecasting.ingest.cells import TYPED
-from forecasting.ingest.formats.limits import check_extent
+from forecasting.ingest.formats.limits import MAX_JSON_DEPTH, check_extent
 from forecasting.ingest.values.dates import spell
 
 Rows = list[list[str]]
@@ -21,7 +21,7 @@ def json_tables(text: str) -> dict[str, Rows]:
         parse_float=TYPED.__add__, parse_int=TYPED.__add__, parse_constant=lambda _: None
     )
     try:
-        document = _decoded(decoder, text)
+        _check_depth(document := _decoded(decoder, text))
         tables = {".".join(path) or "records": rows for path, rows in _tables(document, (), None)}
     except json.JSONDecodeError as error:
         raise InputError(
@@ -29,7 +29,10 @@ def json_tables(text: str) -> dict[str, Rows]:
             "Download it again."
         ) from None
     except RecursionError:
-        raise InputError("it is JSON that is nested too deeply. Export it as CSV.") from None
+        raise InputError(
+            f"it is JSON that is nested too deeply: the limit is {MAX_JSON_DEPTH} levels. "
+            "Export it as CSV."
+        ) from None
     tables = {name: rows for name, rows in tables.items() if max(map(len, rows)) > 1}
     if not tables:
         raise InputError(
@@ -52,6 +55,16 @@ def _decoded(decoder: json.JSONDecoder, text: str) -> Any:
             error.lineno = number
             raise
     return records
+
+
+def _check_depth(document: Any) -> None:
+    level = [document]
+    for _ in range(MAX_JSON_DEPTH + 1):
+        nested = (node for node in level if isinstance(node, dict | list))
+        if not (found := [node.values() if isinstance(node, dict) else node for node in nested]):
+            return
+        level = list(chain.from_iterable(found))
+    raise RecursionError
 
 
 def _tables(

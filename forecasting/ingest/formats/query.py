@@ -7,13 +7,14 @@ import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from forecasting.errors import InputError
 from forecasting.files import UNFINISHED
-from forecasting.ingest.cells import TYPED, Cells
+from forecasting.ingest.cells import TYPED, Cells, mask
 from forecasting.ingest.formats import limits
 from forecasting.ingest.formats.parquet import parquet_batches
 from forecasting.ingest.options import ReadOptions
@@ -45,8 +46,13 @@ def selected(
     rows, columns = table.rows, []
     for column in table.columns:
         texts = pc.utf8_ltrim(column[1:], TYPED)
-        if column[0].as_py() == "row" and pc.all(pc.utf8_is_decimal(texts)).as_py():
-            rows = pa.concat_arrays([pa.array([0]), texts.cast(pa.int64())]).to_numpy()
+        if (
+            column[0].as_py() == "row"
+            and mask(pc.match_substring_regex(texts, "^[0-9]{1,9}$")).all()
+        ):
+            # The warehouse tells a file's payments apart by their rows.
+            own = np.append(0, texts.cast(pa.int64()).to_numpy())
+            rows = own if len(np.unique(own)) == len(own) else rows
         else:
             typed = pc.binary_join_element_wise(TYPED, column, "")
             columns.append(pc.if_else(pc.is_in(column, numbers), typed, column))

@@ -11,16 +11,19 @@ from typing import Any
 
 from forecasting.errors import InputError
 from forecasting.files import UNFINISHED
-from forecasting.ingest.cells import Cells, listed, same_name
+from forecasting.ingest.cells import Cells, listed, same_name, with_plain_digits
 from forecasting.ingest.formats import archive, datev, limits, text, workbook
 from forecasting.ingest.formats.encodings import SAMPLE_BYTES, detect_encoding
+from forecasting.ingest.formats.false_blanks import hides_blanks
 from forecasting.ingest.formats.json_records import json_tables
 from forecasting.ingest.formats.markup import markup_tables
 from forecasting.ingest.formats.parquet import parquet_batches
 from forecasting.ingest.formats.query import selected
 from forecasting.ingest.formats.unsupported import refuse_known_format
 from forecasting.ingest.options import ReadOptions
+from forecasting.ingest.values.patterns import fits
 
+XLSB = "binary workbook"
 _WORKBOOK_STARTS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _JSON = re.compile(r'\s*(\[\s*[\[{\]]|\{\s*["}])')
 _MARKUP = re.compile(
@@ -37,6 +40,11 @@ class Sheets:
     """None in a format that holds just one table."""
     hidden: tuple[str, ...] = ()
     separator: str | None = None
+
+    def fitting(self, wanted: str) -> list[str]:
+        """The sheet of that name, or the visible ones that fit a pattern such as `202*`."""
+        found = [name for name in self.names if name not in self.hidden and fits(name, wanted)]
+        return found if found and wanted not in self.names else [self.named(wanted)]
 
     def named(self, wanted: str) -> str:
         found = [name for name in self.names if same_name(name, wanted)]
@@ -64,10 +72,8 @@ def open_sheets(path: Path, options: ReadOptions, scratch: Path | None) -> Itera
         def read(sheet: str) -> Iterator[Cells]:
             # A refusal leaves a sheet half read, and Windows cannot move a file that is open.
             batches: Any = sheets.read(sheet)
-            if options.select:
-                with closing(batches):
-                    return iter([selected(batches, options, sheet, scratch)])
-            return stack.enter_context(closing(batches))
+            cells = map(with_plain_digits, stack.enter_context(closing(batches)))
+            return iter([selected(cells, options, sheet, scratch)]) if options.select else cells
 
         yield replace(sheets, facts=packing | sheets.facts, read=read)
 
@@ -87,7 +93,7 @@ def _by_format(path: Path, start: bytes, options: ReadOptions) -> Sheets:
         if not names:
             raise InputError("it has no sheet of data. Export it again.")
         cells = partial(workbook.sheet_batches, path, blanks_matter=options.kind == "list")
-        return Sheets({"format": "workbook"}, cells, names, hidden)
+        return Sheets({"format": XLSB if hides_blanks(path) else "workbook"}, cells, names, hidden)
     if start.startswith(b"PAR1"):
         return Sheets({"format": "Parquet"}, lambda _: parquet_batches(path, options.time_zone))
     encoding = options.encoding or detect_encoding(path, options.names_sought)

@@ -6,6 +6,7 @@ from forecasting.errors import InputError
 
 _BANK = "Export the account's transactions from the bank as CSV or xlsx."
 _TABLE = "Export the data as CSV or xlsx."
+_BOOKS = "Export the general ledger from the accounting system as CSV or xlsx."
 _FORMATS = [
     (r"(?ms)^:20:.*^:(60[FM]|61):", "an MT940 bank statement", _BANK),
     (r"(?i)OFXHEADER|<OFX>", "an OFX bank statement", _BANK),
@@ -13,6 +14,8 @@ _FORMATS = [
     (r"camt\.054|<(\w+:)?BkToCstmrDbtCdtNtfctn", "a camt.054 bank notification", _BANK),
     (r"camt\.053|<(\w+:)?BkToCstmrStmt", "a camt.053 bank statement", _BANK),
     (r"\A!(Type:|Account|Option:)", "a QIF bank statement", _BANK),
+    (r"(?m)\A\s*#FLAGGA\s|^#SIETYP\s|\A\s*<(?s:.*?)<Sie[\s>]", "an SIE accounting file", _BOOKS),
+    (r"(?si)\A\s*<(?:.*<)?(\w+:)?AuditFile[\s>]", "a SAF-T audit file", _BOOKS),
     (r"\A%PDF-", "a PDF document", _TABLE),
     (r"(?s)\A.{200,257}ustar[\0 ]", "a tar archive", "Unpack it."),
 ]

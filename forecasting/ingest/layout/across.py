@@ -12,12 +12,13 @@ from forecasting.ingest.cells import Cells, listed, plain, same_name, shown
 from forecasting.ingest.findings import NO_VALUE, Findings
 from forecasting.ingest.layout.columns import Column, headed_columns
 from forecasting.ingest.layout.periods import Periods
+from forecasting.ingest.layout.reshape import skip_without_year
 from forecasting.ingest.layout.sections import section_column
 from forecasting.ingest.layout.table import NoTableError, Report, Row, Shape, Table, rows_of
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.reports.lines import SheetLine, describe_lines
 from forecasting.ingest.reports.subtotals import sounds_like_total
-from forecasting.ingest.values.dates import is_coarse, month_of, spell
+from forecasting.ingest.values.dates import is_coarse, month_of, spell, year_of
 from forecasting.ingest.values.numbers import is_missing, looks_numeric
 from forecasting.ingest.values.patterns import fits
 
@@ -25,13 +26,22 @@ _MEASURE = "measure"
 
 
 def table_across(
-    batches: Iterator[Cells], place: int, periods: Periods, options: ReadOptions
+    batches: Iterator[Cells],
+    place: int,
+    periods: Periods,
+    options: ReadOptions,
+    years: int | None = None,
 ) -> Table:
+    """With `years`, that column gives each line's year, and the periods are its months."""
     rows, findings = rows_of(Cells.joined(batches)), Findings()
     unread = _unread_periods(rows, place, periods, findings)
     places = [i for i in _label_places(rows, place, periods) if i not in unread]
     periods, measure = _one_measure(rows, place, periods, options, findings)
+    if options.kind == "plan" and not options.spread:
+        findings.cautions += _years_left_out(rows[place][1], periods)
     headers, lines = _lines(rows, place, places, periods, findings)
+    if years is not None:
+        lines = list(_in_their_years(lines, places.index(years), findings))
     if not any(line.cells for line in lines):
         raise NoTableError("it has a header of periods, but no numbers under it.")
     headers = _unpacked(headers, lines) or _without_indentation(headers, lines)
@@ -48,9 +58,23 @@ def table_across(
     name_column: Column | None = None if naming is None else columns[naming]
     if any(line.path for line in lines):
         columns.append(section_column("section", columns, long.sections))
-    report = Report(by_line, name_column, subtotals, [line.values for line in lines])
+    values, of_lines = [line.values for line in lines], [line.periods for line in lines]
+    report = Report(by_line, name_column, subtotals, values, of_lines)
     first = lines[0].number
     return Table(columns, dated, iter([long]), first, Shape.ACROSS, findings, fixed, report=report)
+
+
+def _in_their_years(lines: list[SheetLine], place: int, findings: Findings) -> Iterator[SheetLine]:
+    given = [year for line in lines if (year := year_of(line.labels[place]))]
+    is_written_once, year = len(set(given)) == len(given), None
+    for line in lines:
+        own = year_of(line.labels[place])
+        year = own or (year if is_written_once and not line.labels[place] else None)
+        if line.cells and not year:
+            skip_without_year(line.number, line.text, findings)
+        elif line.cells or not own:
+            line.cells = [(f"{year}-{month}", cell) for month, cell in line.cells]
+            yield line
 
 
 def _labels_of(lines: list[SheetLine], measure: str) -> Cells:
@@ -88,14 +112,29 @@ def _unread_periods(rows: list[Row], place: int, periods: Periods, findings: Fin
     return unread
 
 
+def _years_left_out(header: list[str], periods: Periods) -> list[str]:
+    """A plan may go on by quarter or year where its months end."""
+    last = max(
+        (max(s.readings.values()).year for c in periods.values() if (s := spell(c))), default=9999
+    )
+    years = {cell: re.search(r"20\d\d|\d\d", cell) for cell in header if is_coarse(cell)}
+    later = [cell for cell, year in years.items() if year and 2000 + int(year[0]) % 100 > last]
+    remedy = 'Set spread to "days" or "hold" if they should count.'
+    return [f"left out the columns {listed(later)}, which are no months. {remedy}"] if later else []
+
+
 def _label_places(rows: list[Row], place: int, periods: Periods) -> list[int]:
-    """The columns before the periods, or else those after them that hold words."""
+    """The columns before the periods, and words after them where those do not name each line."""
     header = rows[place][1]
-    return [i for i in range(min(periods)) if not is_coarse(header[i])] or [
-        i
+    lines = [row for _, row in rows[place + 1 :] if any(looks_numeric(row[i]) for i in periods)]
+    before = [i for i in range(min(periods)) if not is_coarse(header[i])]
+    if before and len({tuple(row[i] for i in before) for row in lines}) == len(lines):
+        return before
+    worded = {
+        i: sum(not is_missing(row[i]) and not looks_numeric(row[i]) for row in lines)
         for i in range(max(periods) + 1, len(header))
-        if any(not is_missing(row[i]) and not looks_numeric(row[i]) for _, row in rows[place + 1 :])
-    ]
+    }
+    return before + [i for i, count in worded.items() if count > bool(before) * len(lines) / 2]
 
 
 def _one_measure(

@@ -11,11 +11,12 @@ import pyarrow.compute as pc
 from forecasting.errors import InputError
 from forecasting.ingest.cells import SECTION, Cells, listed, plain, same_name, shown
 from forecasting.ingest.values.dates import Spelling, spell
-from forecasting.ingest.values.numbers import is_missing, looks_numeric
+from forecasting.ingest.values.numbers import is_missing, looks_numeric, rough_values
 
 _SAMPLE = 120
 _MAJORITY = 0.6
 _MAX_HEADERS = 12
+_LONG_CODE = 8
 # The start of a name will do if it is this long, as where an error has cut it.
 _CUT_NAME = 79
 
@@ -56,6 +57,11 @@ class Column:
     def is_numeric(self) -> bool:
         return sum(map(looks_numeric, self.sample)) >= _MAJORITY * len(self.sample) > 0
 
+    @cached_property
+    def figures(self) -> np.ndarray:
+        """Roughly, with 0 where there is none."""
+        return rough_values(self.cells)
+
     @property
     def holds_written_dates(self) -> bool:
         written = sum(not spelling.numeric for spelling in self.spellings)
@@ -70,6 +76,14 @@ class Column:
         first = [shown(cell) for cell in self.cells[:_SAMPLE].to_pylist() if cell]
         counts = ([str(start + i) for i in range(len(first))] for start in (0, 1))
         return len(first) > 1 and first in counts
+
+    @property
+    def holds_codes(self) -> bool:
+        """Digits alone, padded with zeros or all of one great length, as no amounts are."""
+        cells = list(map(shown, self.sample))
+        is_long = len(widths := set(map(len, cells))) == 1 and min(widths) >= _LONG_CODE
+        is_padded = any(len(cell) > 1 and cell.startswith("0") for cell in cells)
+        return all(map(str.isdecimal, cells)) and (is_long or is_padded)
 
     def answers_to(self, name: str) -> bool:
         return bool(_named(name, [self]))

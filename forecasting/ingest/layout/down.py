@@ -11,6 +11,7 @@ from forecasting.ingest import vocabulary
 from forecasting.ingest.cells import SECTION, Cells, plain, shown
 from forecasting.ingest.findings import Findings
 from forecasting.ingest.layout.columns import Column, headed_columns, sample_of
+from forecasting.ingest.layout.entries import with_dated_lines
 from forecasting.ingest.layout.sections import (
     Sections,
     are_dated,
@@ -21,7 +22,7 @@ from forecasting.ingest.layout.sections import (
     section_column,
 )
 from forecasting.ingest.layout.table import HEADER_ROWS, NoTableError, Shape, Table, rows_of
-from forecasting.ingest.values.dates import is_coarse, spell
+from forecasting.ingest.values.dates import MISTYPED_DATE, is_coarse, spell
 from forecasting.ingest.values.numbers import looks_numeric
 
 _SEARCHED_ROWS = 2000
@@ -34,6 +35,7 @@ def table_down(
     shape: Shape = Shape.DOWN,
     findings: Findings | None = None,
 ) -> Table:
+    head, rest = with_dated_lines(head, rest, dated)
     top = rows_of(head, _SEARCHED_ROWS if len(head.columns) < 200 else 100)
     rows = [row for _, row in top]
     start = _first_data_row(rows, dated)
@@ -82,14 +84,14 @@ def _without_labels(above: list[list[str]]) -> list[list[str]]:
 
 
 def _end_of_header(above: list[list[str]], dated: list[int]) -> int:
-    """The first section's heading and its opening balance may stand under the header."""
-    named = [place for place, row in enumerate(above) if _is_header(row, dated)]
+    """A first heading, an opening balance or a pending payment may stand under the header."""
+    named = [place for place, row in enumerate(above) if is_header(row, dated)]
     for place in range(named[-1] + 1 if named else len(above), len(above)):
         row = above[place]
         is_lone = sum(map(bool, row)) <= min(2, sum(map(bool, above[named[-1]])) / 2)
-        if (is_lone and heading_of(row, dated[0])) or any(
-            vocabulary.OPENING.match(plain(cell)) for cell in row
-        ):
+        opens = any(vocabulary.OPENING.match(plain(cell)) for cell in row)
+        has_cents = any(re.search(r"\d[.,]\d\d$", cell) and looks_numeric(cell) for cell in row)
+        if (is_lone and heading_of(row, dated[0])) or opens or has_cents:
             return place
     return len(above)
 
@@ -131,20 +133,20 @@ def _first_data_row(rows: list[list[str]], dated: list[int]) -> int:
         raise NoTableError("no row has both a date and a number. Check the export.")
     start = starts[0]
     # A dated line in a title block can stand above the real header.
-    if len(starts) > 2 and not any(_is_header(row, dated) for row in rows[:start]):
+    if len(starts) > 2 and not any(is_header(row, dated) for row in rows[:start]):
         for place in range(start + 1, starts[2]):
-            if _is_header(rows[place], dated):
+            if is_header(rows[place], dated):
                 start = next(later for later in starts if later > place)
     return _with_mistyped_rows(rows, start, dated)
 
 
 def _with_mistyped_rows(rows: list[list[str]], start: int, dated: list[int]) -> int:
     """Earlier rows whose date or value is mistyped are data too, and must not pass as a header."""
-    header = next((i for i, row in enumerate(rows[:start]) if _is_header(row, dated)), start)
+    header = next((i for i, row in enumerate(rows[:start]) if is_header(row, dated)), start)
     for place in range(start - 1, -1, -1):
         row = rows[place]
         undated = not any(row[i] for i in dated) and header < place and not heading_of(row, 0)
-        mistyped = any(re.match(r"\d+\W+\w*\d", shown(row[i])) for i in dated)
+        mistyped = any(re.match(MISTYPED_DATE, shown(row[i])) for i in dated)
         coarse = any(is_coarse(row[i]) for i in dated)
         if (_has_number(row, dated) and (mistyped or undated or coarse)) or (
             sum(map(bool, row)) > 1 and _is_data(row, dated, blank=True)
@@ -155,7 +157,7 @@ def _with_mistyped_rows(rows: list[list[str]], start: int, dated: list[int]) -> 
     return start
 
 
-def _is_header(row: list[str], dated: list[int]) -> bool:
+def is_header(row: list[str], dated: list[int]) -> bool:
     return (
         sum(map(bool, row)) > 1
         and any(vocabulary.DATE.search(plain(row[i])) for i in dated)

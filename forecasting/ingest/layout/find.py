@@ -1,12 +1,13 @@
 """Finds the table in a sheet: which way its dates run, and in which columns."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, islice
 
 from forecasting.ingest import vocabulary
-from forecasting.ingest.cells import Cells, plain, same_name
+from forecasting.ingest.cells import Cells, plain, same_name, shown
 from forecasting.ingest.findings import Findings
 from forecasting.ingest.layout import across, reshape
 from forecasting.ingest.layout.columns import sample_of
@@ -20,10 +21,20 @@ from forecasting.ingest.values.numbers import is_missing, looks_numeric
 
 _SEARCHED_COLUMNS = 300
 _FEW_DATES = 3
-TOO_COARSE = (
-    "its dates are years or quarters, and quarterly and yearly data cannot be used. Export a "
-    "value for every month, week or day."
+SPREAD_REMEDY = (
+    'For values by quarter or year, set spread to "days" to share each among its months, or to '
+    '"hold" to give it to every one (--set spread=days).'
 )
+
+
+def too_coarse(options: ReadOptions) -> str:
+    if options.kind != "plan":
+        return (
+            "its dates are years or quarters, and quarterly and yearly data cannot be used. "
+            "Export a value for every month, week or day."
+        )
+    remedy = "Write them as Q1 2027, H1 2027 or 2027, by the calendar year."
+    return f"its dates are years or quarters. {remedy if options.spread else SPREAD_REMEDY}"
 
 
 @dataclass(frozen=True)
@@ -33,6 +44,7 @@ class _Sheet:
     head: Cells
     rest: Iterator[Cells]
     options: ReadOptions
+    name: str
 
     @property
     def batches(self) -> Iterator[Cells]:
@@ -109,16 +121,19 @@ def _unix_times(sheet: _Sheet) -> Table | None:
 
 
 def _months_under_a_titled_year(sheet: _Sheet) -> Table | None:
-    if _has_a_column(sheet.dates) or not (periods := under_a_titled_year(sheet.top)):
+    if _has_a_column(sheet.dates) or not (periods := under_a_titled_year(sheet.top, sheet.name)):
         return None
     return across.table_across(sheet.batches, *periods, sheet.options)
 
 
 def _a_row_per_year(sheet: _Sheet) -> Table | None:
-    findings = Findings()
-    if _has_a_column(sheet.dates) or not (calendar := reshape.melt_calendar(sheet.head, findings)):
+    if _has_a_column(sheet.dates) or not (calendar := reshape.find_calendar(sheet.head)):
         return None
-    return table_down(calendar, iter(()), [0], Shape.CALENDAR, findings)
+    if (years := calendar.labelled_years) is not None:
+        months = {i: f"{month:02}" for i, month in calendar.months.items()}
+        return across.table_across(sheet.batches, calendar.place, months, sheet.options, years)
+    findings = Findings()
+    return table_down(calendar.melted(findings), iter(()), [0], Shape.CALENDAR, findings)
 
 
 def _a_row_per_date(sheet: _Sheet) -> Table | None:
@@ -143,6 +158,20 @@ def _numbers_down_the_first_column(sheet: _Sheet) -> Table | None:
     return table_down(sheet.head, sheet.rest, [place])
 
 
+def _eight_digits(sheet: _Sheet) -> Table | None:
+    """Few other numbers would all be days of these years."""
+    places = [
+        place
+        for place in sheet.numeric_dates
+        if all(
+            re.fullmatch(r"20[0-4]\d{5}", shown(cell)) and spell(cell)
+            for cell in sample_of(sheet.head.columns[place])
+            if looks_numeric(cell)
+        )
+    ]
+    return table_down(sheet.head, sheet.rest, places) if places else None
+
+
 # The first that fits is taken.
 _LAYOUTS = (
     _periods_across_the_top,
@@ -153,14 +182,15 @@ _LAYOUTS = (
     _a_row_per_date,
     _numbers_across_the_top,
     _numbers_down_the_first_column,
+    _eight_digits,
 )
 
 
-def find_table(batches: Iterator[Cells], options: ReadOptions) -> Table:
+def find_table(batches: Iterator[Cells], options: ReadOptions, name: str = "") -> Table:
     head = next(batches, None)
     if head is None or not head.columns:
         raise NoTableError("it is empty. Export the data again.")
-    sheet = _Sheet(head, batches, options)
+    sheet = _Sheet(head, batches, options, name)
     for layout in _LAYOUTS:
         if table := layout(sheet):
             return table
@@ -169,8 +199,9 @@ def find_table(batches: Iterator[Cells], options: ReadOptions) -> Table:
 
 def _why_none_fits(sheet: _Sheet) -> str:
     lines = [*(row for _, row in sheet.top), sample_of(sheet.head.columns[sheet.first_filled])]
+    lines += [sample_of(column) for column in sheet.head.columns[:_FEW_DATES]]
     if any(sum(map(is_coarse, line)) > max(1, sum(map(bool, line)) / 2) for line in lines):
-        return TOO_COARSE
+        return too_coarse(sheet.options)
     remedy = " If the dates are plain numbers, set date_column (--date-column)."
     return (
         "no column or header row of dates was found. Dates need a day or a month, and a year, "

@@ -14,6 +14,7 @@ Periods = dict[int, str]
 """By column."""
 # A pivot table has a row of years, and one of quarters, over its months.
 _STACKED_ROWS = 3
+_YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d(?:[-/]\d+)?(?!\d)")
 
 
 def period_row(top: list[Row], numeric: bool) -> tuple[int, Periods] | None:
@@ -64,15 +65,17 @@ def _months_under_years(years: list[str], months: list[str]) -> Periods:
     return periods
 
 
-def under_a_titled_year(top: list[Row]) -> tuple[int, Periods] | None:
-    """Months alone, from January on, under a title that names one year."""
+def under_a_titled_year(top: list[Row], sheet: str) -> tuple[int, Periods] | None:
+    """Months alone, from January on, under a title or in a sheet that names one year."""
     for place, (_, row) in enumerate(top):
         months = {i: month for i, cell in enumerate(row) if (month := month_of(cell))}
         if len(months) < 3 or list(months.values()) != list(range(1, len(months) + 1)):
             continue
         # The day of printing is not the year of the figures.
         titles = [cell for _, above in top[: place + 1] for cell in above if not days_in(cell)]
-        years = set(re.findall(r"(?<!\d)(?:19|20)\d\d(?:[-/]\d+)?(?!\d)", " ".join(titles)))
+        years = set(
+            _YEAR.findall(" ".join(titles)) or _YEAR.findall("" if days_in(sheet) else sheet)
+        )
         labels = [cell for _, below in top[place + 1 :] for cell in below[: min(months)]]
         if len(years) == 1 and (year := years.pop()).isdecimal() and not any(map(year_of, labels)):
             return place, {i: f"{year}-{month:02}" for i, month in months.items()}

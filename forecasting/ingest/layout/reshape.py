@@ -1,6 +1,8 @@
 """Layouts that keep the year apart from the month, rewritten with one column of dates."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -15,36 +17,62 @@ from forecasting.ingest.values.dates import month_of, year_of
 from forecasting.ingest.values.numbers import is_missing, looks_numeric
 
 
-def melt_calendar(cells: Cells, findings: Findings) -> Cells | None:
+@dataclass(frozen=True)
+class Calendar:
     """A row per year with a column per month, as statistics offices print them."""
+
+    rows: list[Row]
+    place: int
+    """Of the header."""
+    months: dict[int, int]
+    """By column."""
+
+    @cached_property
+    def labelled_years(self) -> int | None:
+        """The column of years, if other labels stand beside it, such as a vessel or a scenario."""
+        body = [row for _, row in self.rows[self.place + 1 :]]
+        labels = range(min(self.months))
+        years = max(labels, key=lambda i: sum(bool(year_of(row[i])) for row in body), default=None)
+        if years is None or not (lines := [row for row in body if year_of(row[years])]):
+            return None
+        repeats = len({row[years] for row in lines}) < len(lines)
+        is_named = any(all(row[i] for row in lines) for i in labels if i != years)
+        return years if repeats or is_named else None
+
+    def melted(self, findings: Findings) -> Cells:
+        rows = [(self.rows[self.place][0], ["period", "value"])]
+        for number, row in self.rows[self.place + 1 :]:
+            labels = row[: min(self.months)]
+            if year := next(filter(None, map(year_of, labels)), None):
+                filled = (i for i in self.months if not is_missing(row[i]))
+                rows += [(number, [f"{year}-{self.months[i]:02}", row[i]]) for i in filled]
+            elif any(looks_numeric(row[i]) for i in self.months):
+                skip_without_year(number, " ".join(map(shown, filter(None, labels))), findings)
+        if len(rows) == 1:
+            raise InputError("it has a header of months, but no years with numbers under it.")
+        return Cells.from_rows(np.array([n for n, _ in rows]), [row for _, row in rows])
+
+
+def find_calendar(cells: Cells) -> Calendar | None:
     for place, (number, header) in enumerate(rows_of(cells, HEADER_ROWS)):
         months = {i: month for i, cell in enumerate(header) if (month := month_of(cell))}
-        if len(set(months.values())) == len(months) >= 6:
-            rows = list(_calendar_rows(rows_of(cells)[place + 1 :], months, findings))
-            if not rows:
-                raise InputError("it has a header of months, but no years with numbers under it.")
-            rows.insert(0, (number, ["period", "value"]))
-            return Cells.from_rows(np.array([n for n, _ in rows]), [row for _, row in rows])
+        if len(set(order := list(months.values()))) == len(months) >= 6:
+            if sorted(order) not in (order, order[::-1]):
+                raise InputError(
+                    f"the months in row {number} run into a second year, so the year of each is "
+                    "not known. Write them as Apr 2024."
+                )
+            return Calendar(rows_of(cells), place, months)
     return None
 
 
-def _calendar_rows(rows: list[Row], months: dict[int, int], findings: Findings) -> Iterator[Row]:
-    for number, row in rows:
-        labels = row[: min(months)]
-        label = " ".join(shown(cell) for cell in labels if cell)
-        if year := next(filter(None, map(year_of, labels)), None):
-            for i, month in months.items():
-                if not is_missing(row[i]):
-                    yield number, [f"{year}-{month:02}", row[i]]
-        elif not any(looks_numeric(row[i]) for i in months):
-            continue
-        elif vocabulary.STATISTIC.search(plain(label)) or vocabulary.TOTAL.search(plain(label)):
-            findings.skip(TOTALS, [number])
-        else:
-            raise InputError(
-                f"row {number} has a value for each month, but '{label}' is not a year. Write the "
-                "year there or in the header, as Jan 2024, or delete the row."
-            )
+def skip_without_year(number: int, label: str, findings: Findings) -> None:
+    if not (vocabulary.STATISTIC.search(plain(label)) or vocabulary.TOTAL.search(plain(label))):
+        raise InputError(
+            f"row {number} has a value for each month, but '{label}' is not a year. Write the "
+            "year there or in the header, as Jan 2024, or delete the row."
+        )
+    findings.skip(TOTALS, [number])
 
 
 def split_date_columns(top: list[Row]) -> list[int]:

@@ -9,6 +9,7 @@ from forecasting.ingest.layout.columns import Column, find_column, names_of
 from forecasting.ingest.layout.table import Table
 from forecasting.ingest.layout.value_columns import value_columns
 from forecasting.ingest.ledgers.roles import doubts_about, ledger_details
+from forecasting.ingest.ledgers.sides import doubts_about_one_column
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.values.patterns import folded
 from forecasting.ingest.values.selection import Condition, conditions_of
@@ -54,6 +55,8 @@ def assign_roles(table: Table, options: ReadOptions) -> Roles:
     spare = [column for column in free if column not in values.values()]
     if options.kind == "flow":
         table.findings.cautions += doubts_about(details, amount)
+        if "value_column" in values and not table.is_melted:
+            table.findings.cautions += doubts_about_one_column(amount, spare, columns)
         found = ledger_details(spare, known, values, options)
         details = {k: c for k, c in found.items() if getattr(options, k) != ""} | details
     for setting in renamed:
@@ -81,7 +84,7 @@ def _values(table: Table, free: list[Column], options: ReadOptions) -> dict[str,
         return given
     if table.is_melted:
         return {"value_column": table.fixed["value_column"]}
-    return value_columns(free, table.columns, options.kind)
+    return value_columns(free, table.columns, options.kind, table.findings.cautions)
 
 
 def _conditions(table: Table, options: ReadOptions) -> list[Condition]:

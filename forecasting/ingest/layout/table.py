@@ -39,6 +39,8 @@ class Report:
     subtotals: set[int]
     """The rows of those that are worked out from others."""
     values: list[np.ndarray]
+    periods: list[tuple[str, ...]]
+    """Of each line. Those of another year's block are never added to it."""
 
 
 @dataclass(frozen=True)

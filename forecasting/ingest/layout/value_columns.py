@@ -1,68 +1,102 @@
 """Finds the column of values, or a ledger's credit and debit columns, when no setting names it."""
 
+from itertools import chain
+from re import Pattern
+
 from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
 from forecasting.ingest.layout.columns import Column, names_of
 from forecasting.ingest.layout.table import NoTableError
-from forecasting.ingest.values.numbers import looks_numeric
+from forecasting.ingest.ledgers.sides import (
+    BOTH_SIDES,
+    exclusive_pairs,
+    named_sides,
+    side_named,
+    sides_of,
+)
+from forecasting.ingest.values.running import cumulates
 
 _DATE_PARTS = vocabulary.YEAR | vocabulary.MONTH | vocabulary.DAY
+_COMPARED_COLUMNS = 20
 
 
-def value_columns(free: list[Column], columns: list[Column], kind: str) -> dict[str, Column]:
+def value_columns(
+    free: list[Column], columns: list[Column], kind: str, cautions: list[str]
+) -> dict[str, Column]:
     """By setting. `free` are the columns that have no other role."""
-    if kind == "flow" and (sides := _credit_and_debit(free)):
-        return sides
-    preferred = vocabulary.AMOUNT if kind == "flow" else vocabulary.LEVEL
-    beside = vocabulary.BESIDE_AMOUNT if kind == "flow" else vocabulary.BESIDE_LEVEL
-    possible = [
+    if kind == "flow":
+        return _amounts(free, columns, cautions)
+    possible = _possible(free, vocabulary.LEVEL, vocabulary.BESIDE_LEVEL)
+    main = [column for column in possible if column.is_numeric]
+    named = [column for column in main if column.is_called(vocabulary.LEVEL)]
+    # "Close" is the value whatever stands beside it; "Price of Brent" may have a "WTI" there.
+    if len(named) == 1 and named[0].is_called(vocabulary.JUST_LEVEL):
+        return {"value_column": named[0]}
+    spoilt = [] if named else [column for column in possible if column.is_called(vocabulary.LEVEL)]
+    numeric = [column for column in free if column.is_numeric]
+    return _only_choice(spoilt + main, spoilt + numeric, free, columns)
+
+
+def _possible(free: list[Column], words: Pattern[str], beside: Pattern[str]) -> list[Column]:
+    return [
         column
         for column in free
         if not column.is_called(beside)
         and not column.is_called(_DATE_PARTS)
-        and (column.is_called(preferred) or not column.counts_rows)
+        and (column.is_called(words) or not column.counts_rows)
     ]
-    main = [column for column in possible if column.is_numeric]
-    named = [column for column in main if column.is_called(preferred)]
-    # "Close" is the value whatever stands beside it; "Price of Brent" may have a "WTI" there.
-    if len(named) == 1 and (kind == "flow" or named[0].is_called(vocabulary.JUST_LEVEL)):
+
+
+def _amounts(free: list[Column], columns: list[Column], cautions: list[str]) -> dict[str, Column]:
+    sides = named_sides(free)
+    if all(len(own) == 1 for own in sides.values()):
+        return {setting: own[0] for setting, own in sides.items()}
+    possible = _possible(free, vocabulary.AMOUNT, vocabulary.BESIDE_AMOUNT)
+    main = _without_codes([column for column in possible if column.is_numeric])
+    # `Inn på konto` names an account, and is a side all the same.
+    pairs = exclusive_pairs([c for c in free if c in main or (c.is_numeric and side_named(c))])
+    halves = [column for pair in pairs for column in pair]
+    named = [column for column in main if column.is_called(vocabulary.AMOUNT)]
+    if len(named) == 1 and not (named[0] in halves and all(c.figures.any() for c in halves)):
         return {"value_column": named[0]}
-    # A value column that is empty or spoilt must be reported, and not passed over for another.
-    spoilt = [] if named else [column for column in possible if column.is_called(preferred)]
-    return {"value_column": _only_choice(spoilt, main, free, columns, kind)}
+    if len(pairs) == 1 and set(named) <= set(halves) and not all(sides.values()):
+        return sides_of(pairs[0], columns, cautions)
+    if len(main) <= _COMPARED_COLUMNS:
+        main = [
+            c for c in main if not any(cumulates(c.figures, o.figures) for o in main if o is not c)
+        ]
+    if halves := [*chain(*sides.values())] if all(sides.values()) else halves:
+        others = names_of([column for column in main if column not in halves], columns)
+        raise InputError(
+            f"its two sides could be in {names_of([c for c in free if c in halves], columns)}. "
+            f"Set {BOTH_SIDES}{others and f', or else value_column to one of {others}'}."
+        )
+    spoilt = [] if named else [column for column in possible if column.is_called(vocabulary.AMOUNT)]
+    offered = spoilt + main or [column for column in free if column.is_numeric]
+    return _only_choice(spoilt + main, offered, free, columns)
+
+
+def _without_codes(numeric: list[Column]) -> list[Column]:
+    """Where some column has cents, an account's or a voucher's number is no rival."""
+    if not any((column.figures % 1).any() or column.figures.min() < 0 for column in numeric):
+        return numeric
+    return [c for c in numeric if not c.holds_codes or c.is_called(vocabulary.AMOUNT)]
 
 
 def _only_choice(
-    spoilt: list[Column], main: list[Column], free: list[Column], columns: list[Column], kind: str
-) -> Column:
+    likely: list[Column], offered: list[Column], free: list[Column], columns: list[Column]
+) -> dict[str, Column]:
+    """A value column that is empty or spoilt is likely too: it must not be passed over."""
     numeric = [column for column in free if column.is_numeric]
-    choices = spoilt + main or numeric or [column for column in free if column.sample]
-    words = [vocabulary.CREDIT_COLUMN, vocabulary.DEBIT_COLUMN]
-    has_both_sides = kind == "flow" and all(any(c.is_called(s) for c in numeric) for s in words)
-    if len(choices) == 1 and not (has_both_sides and any(map(choices[0].is_called, words))):
-        return choices[0]
+    choices = likely or numeric or [column for column in free if column.sample]
+    if len(choices) == 1:
+        return {"value_column": choices[0]}
     if not numeric:
         raise NoTableError(
             "no column holds numbers beside the dates. Check the export, or set value_column "
             "(--value-column)."
         )
-    or_sides = ", or credit_column and debit_column" if has_both_sides else ""
     raise InputError(
-        f"the values could be in several columns: {names_of(spoilt + numeric, columns)}. "
-        f"Set value_column (--value-column) to one{or_sides}."
+        f"the values could be in several columns: {names_of(offered, columns)}. "
+        "Set value_column (--value-column) to one."
     )
-
-
-def _credit_and_debit(free: list[Column]) -> dict[str, Column] | None:
-    possible = [
-        column
-        for column in free
-        # A side that is partly spoilt must be reported, and not left out.
-        if (not column.sample or any(map(looks_numeric, column.sample)))
-        and not column.is_called(vocabulary.BESIDE_AMOUNT)
-    ]
-    credit = [column for column in possible if column.is_called(vocabulary.CREDIT_COLUMN)]
-    debit = [column for column in possible if column.is_called(vocabulary.DEBIT_COLUMN)]
-    if len(credit) == len(debit) == 1 and credit != debit:
-        return {"credit_column": credit[0], "debit_column": debit[0]}
-    return None

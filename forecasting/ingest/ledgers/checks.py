@@ -15,15 +15,21 @@ from forecasting.ingest.layout.table import Table
 from forecasting.ingest.ledgers.balances import Chain, Entries
 from forecasting.ingest.ledgers.roles import possible_direction
 from forecasting.ingest.ledgers.signs import SignEvidence
+from forecasting.ingest.ledgers.structure import mostly_cancel
 from forecasting.ingest.ledgers.totals import UNCHECKED
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.parts import part_names
+from forecasting.ingest.values.running import cumulates
 
 
 def evidence_columns(table: Table, roles: Roles, options: ReadOptions) -> dict[str, Column]:
     """The running balance, and the columns that may tell whose balance it is."""
-    balances = [c for c in roles.spare if c.is_called(vocabulary.BALANCE) and c.is_numeric]
-    if not balances or not options.check_totals or table.report:
+    if not options.check_totals or table.report:
+        return {}
+    numeric = [column for column in roles.spare if column.is_numeric]
+    sizes = np.sum([np.abs(column.figures) for column in roles.values.values()], axis=0)
+    balances = [c for c in numeric if c.is_called(vocabulary.BALANCE)]
+    if not (balances := balances or [c for c in numeric if cumulates(c.figures, sizes)]):
         return {}
     owners = [*_accounts(table), *(condition.column for condition in roles.where)]
     owners += filter(None, (*roles.splits, roles.details.get("currency_column")))
@@ -59,10 +65,10 @@ class LedgerChecks:
         is_open = self.options.direction_column is None and not self.options.unmarked
         if signs.all_look_alike and is_open and "direction_column" not in self.roles.details:
             amounts = self.roles.values.get("value_column")
-            question = possible_direction(self.roles.spare, amounts.cells) if amounts else None
-        if not self._check_balance(question) and question:
-            raise InputError(f"all its amounts are positive, and {question}")
-        self._refuse_whole_journal()
+            question = possible_direction(self.roles.spare, amounts) if amounts else None
+        if not (is_confirmed := self._check_balance(question)) and question:
+            raise InputError(f"all or nearly all its amounts are positive, and {question}")
+        self._refuse_whole_journal(may_have_slips=self.options.check_totals and not is_confirmed)
         if not self.roles.where and not self.roles.splits:
             self._question_the_whole(other_result)
 
@@ -113,11 +119,12 @@ class LedgerChecks:
             self.table.findings.cautions.append(f"{fault}. {remedy}")
         return True
 
-    def _refuse_whole_journal(self) -> None:
-        """Every entry has its counter-entry, but for one that the export's ends may have cut."""
+    def _refuse_whole_journal(self, may_have_slips: bool) -> None:
+        """Every entry has its counter-entry, but for a slip, or one that the export's ends cut."""
         days = sorted(self._by_day)
         open_days = [day for day in days if abs(self._by_day[day]) > 0.011]
         cut_off = len(days) > 5 and set(open_days) <= {days[0], days[-1]}
+        cut_off |= may_have_slips and bool(open_days) and mostly_cancel(list(self._by_day.values()))
         accounts = _accounts(self.table)
         chosen = [
             condition.column for condition in self.roles.where if condition.setting == "where"

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from decimal import Decimal
+from itertools import chain, pairwise
 from zlib import crc32
 
 import numpy as np
@@ -18,6 +19,7 @@ from forecasting.ingest.layout.table import Table
 from forecasting.ingest.ledgers.balances import Chain, Entries
 from forecasting.ingest.ledgers.checks import LedgerChecks
 from forecasting.ingest.ledgers.signs import CREDIT, DEBIT, UNKNOWN, UNMARKED, Signs, marks_of
+from forecasting.ingest.ledgers.structure import Structure
 from forecasting.ingest.ledgers.totals import Amounts, RunningTotals
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.parts import part_names, split_columns
@@ -48,8 +50,9 @@ def ledger_records(
     currency = roles.details.get("currency_column")
     in_one_currency = not currency or len(set(currency.sample)) < 2
     totals = RunningTotals(findings, options.check_totals and in_one_currency)
-    signs = None
-    for batch in scan.batches():
+    signs, structure = None, Structure(findings)
+    for batch, following in pairwise(chain(scan.batches(), [None])):
+        assert batch is not None
         days, wanted = scan.days(batch), mask(batch["wanted"])
         columns = [_read(batch, setting, scan, options) for setting in roles.values]
         signs = signs or _choose_signs(batch, days, columns, scan, options)
@@ -58,8 +61,12 @@ def ledger_records(
             is_payment = _booked(scan, amounts, days, options)
         else:
             _refuse_unknown_marks(batch, columns[0], signs, scan)
+            amounts = replace(amounts, ends_file=following is None)
+            amounts = structure.settled(amounts, days, _balances(batch, scan))
             is_payment = totals.payments(amounts)
-            checks.add(batch, days, amounts.net * (is_payment & wanted))
+            # An opening entry that is left out must not hide that the journal is whole.
+            opens = (amounts.sorts >= Sort.OPENING) & ~np.isnat(days) & bool(structure.is_journal)
+            checks.add(batch, days, amounts.net * ((is_payment | opens) & wanted))
             if "balance" in batch.schema.names:
                 checks.entries.append(_entries(batch, days, amounts, is_payment, scan))
         own_days, counts = np.unique(days[is_payment], return_counts=True)
@@ -117,7 +124,7 @@ def _amounts(batch: pa.RecordBatch, columns: list[_Column], signs: Signs) -> Amo
     blanks = [mask(pc.equal(column, "")) for column in split_columns(batch)]
     unnamed = np.any(blanks, axis=0) if blanks else np.ones(len(batch), bool)
     rows, sorts, wanted = batch["row"].to_numpy(), batch["sort"].to_numpy(), mask(batch["wanted"])
-    return Amounts(rows, sorts, wanted, written, credits, debits, unnamed)
+    return Amounts(rows, sorts, wanted, written, credits, debits, unnamed, batch["date"])
 
 
 def _choose_signs(
@@ -137,6 +144,14 @@ def _choose_signs(
     names = {CREDIT: "credit", DEBIT: "debit"}
     if negative := " and ".join(f"{names[side]}s" for side in sorted(signs.written_negative)):
         scan.findings.facts["signs"] = f"{negative} are written negative"
+    written = {side: "negative" if side in signs.written_negative else "positive" for side in names}
+    scan.findings.reading |= {
+        f"Sign of {names[s]}s": written[s] for s in names if scan.signs.has(s)
+    }
+    if prevailing := scan.signs.prevailing:
+        scan.findings.reading["Sign of nearly all amounts"] = prevailing
+    if scan.signs.has(UNMARKED):
+        scan.findings.reading["Side of unmarked amounts"] = names.get(signs.unmarked, "by sign")
     if signs.unmarked and not options.unmarked:
         side = scan.findings.pins["unmarked"] = names[signs.unmarked]
         scan.findings.facts["unmarked"] = f"amounts without a mark are {side}s"
@@ -177,12 +192,18 @@ def _booked(scan: Scan, amounts: Amounts, days: Dates, options: ReadOptions) -> 
     return booked
 
 
+def _balances(batch: pa.RecordBatch, scan: Scan) -> np.ndarray:
+    """NaN where a row shows none."""
+    if "balance" not in batch.schema.names:
+        return np.full(len(batch), np.nan)
+    numbers = Numbers.of(batch["balance"])
+    shown = numbers.canonical(scan.decimal_mark).cast(pa.float64()).to_numpy(zero_copy_only=False)
+    return np.where(mask(pc.equal(numbers.each("side"), "debit")), -np.abs(shown), shown)
+
+
 def _entries(
     batch: pa.RecordBatch, days: Dates, amounts: Amounts, chosen: np.ndarray, scan: Scan
 ) -> Entries:
-    numbers = Numbers.of(batch["balance"])
-    shown = numbers.canonical(scan.decimal_mark).cast(pa.float64()).to_numpy(zero_copy_only=False)
-    balances = np.where(mask(pc.equal(numbers.each("side"), "debit")), -np.abs(shown), shown)
     accounts = np.zeros(len(batch), dtype=np.uint32)
     for name in batch.schema.names:
         if name.startswith("account "):
@@ -194,7 +215,7 @@ def _entries(
         amounts.rows.astype(np.int32),
         days.astype(np.int32),
         amounts.net,
-        balances,
+        _balances(batch, scan),
         accounts,
     )
     return Entries(*(column[chosen] for column in columns))

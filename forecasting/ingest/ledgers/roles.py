@@ -5,17 +5,17 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise
 
-import pyarrow as pa
-
 from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
-from forecasting.ingest.cells import plain, shown
+from forecasting.ingest.cells import listed, plain, shown
 from forecasting.ingest.layout.columns import Column, names_of
 from forecasting.ingest.ledgers.signs import side_of
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.values.numbers import currency_code
 
 _MOST_MARKS = 50
+_FEW_MARKS = 8
+_SHORT_MARK = 3
 
 
 def ledger_details(
@@ -33,6 +33,8 @@ def ledger_details(
         "reference_column": list(filter(_identifies, _called(vocabulary.REFERENCE, spare))),
         "label_column": [column for words in vocabulary.LABELS for column in _called(words, text)],
     }
+    if not found["currency_column"] and options.currency_column is None:
+        _question_currencies(amount, text)
     return {setting: columns[0] for setting, columns in found.items() if columns}
 
 
@@ -107,6 +109,19 @@ def _currency(amount: Column, spare: list[Column], known: list[Column]) -> list[
     return _nearest_currency(amount, possible, [*spare, *known])
 
 
+def _question_currencies(amount: Column, text: list[Column]) -> None:
+    """Codes of several currencies show what a column is, under a header in any language."""
+    for column in text if _basis(amount) != "local" else []:
+        codes = set(column.sample)
+        is_known = column.is_called(vocabulary.CURRENCY) or _basis(column)
+        if len(codes) > 1 and all(map(currency_code, codes)) and not is_known:
+            raise InputError(
+                f"'{column.name}' holds several currencies: {listed(sorted(codes))}. If they are "
+                f"those of '{amount.name}', set currency_column = \"{column.name}\". If not, set "
+                'currency_column = "" (--set currency_column=).'
+            )
+
+
 def _opposite_basis(rivals: list[Column]) -> str:
     opposites = {"local": "document", "document": "local"}
     return next((opposites[basis] for rival in rivals if (basis := _basis(rival))), "")
@@ -136,37 +151,54 @@ def _basis(column: Column) -> str:
     return "local" if is_local else ""
 
 
-def possible_direction(spare: list[Column], amounts: pa.Array) -> str | None:
-    """A question about a column of two values that nothing explains, if there is one."""
+def possible_direction(spare: list[Column], amounts: Column) -> str | None:
+    """A question about a column that may tell credits from debits, if nothing explains one."""
+    filled, is_negative = amounts.figures != 0, amounts.figures < 0
     for column in spare:
-        marks = Counter(
-            shown(cell)
-            for cell, amount in zip(column.cells.to_pylist(), amounts.to_pylist(), strict=True)
-            if amount
+        marks = Counter(map(shown, column.cells.filter(filled).to_pylist()))
+        negative, positive = (
+            set(column.cells.filter(own).unique().to_pylist())
+            for own in (is_negative, filled & ~is_negative)
         )
-        if len(marks) == 2 and _may_be_sides(column, marks):
-            one, other = sorted(marks, reverse=True)
-            return (
-                f"'{column.name}' has just two values, '{one}' and "
-                + (f"'{other}'" if other else "none")
-                + f'. If they tell credits from debits, set direction_column = "{column.name}", '
-                'credit_values and debit_values. If not, set direction_column = "" '
-                "(--set direction_column=)."
-            )
+        # Where the negative amounts have a mark of their own, the signs say it all.
+        if (negative and not negative & positive) or not _may_be_sides(column, marks):
+            continue
+        *most, last = (f"'{mark}'" if mark else "none" for mark in sorted(marks, reverse=True))
+        count = "two" if len(marks) == 2 else "a few"
+        return (
+            f"'{column.name}' has just {count} values, {', '.join(most)} and {last}. If they tell "
+            f'credits from debits, set direction_column = "{column.name}", credit_values and '
+            "debit_values. If only some count, choose them with where. If all are to be added, "
+            'set direction_column = "" (--set direction_column=).'
+        )
     return None
 
 
 def _may_be_sides(column: Column, marks: Counter[str]) -> bool:
+    """Two values are, until their header or they themselves say what else they are."""
     filled = [mark for mark in marks if mark]
-    if any(side_of(mark) for mark in filled) and not column.is_called(vocabulary.PARTY):
-        return marks.total() > 2
-    if column.is_called(vocabulary.DESCRIPTIVE) or column.is_called(vocabulary.NO_AMOUNT):
+    if not 2 <= len(marks) <= _FEW_MARKS or marks.total() < 3 or column.is_called(vocabulary.PARTY):
         return False
-    if any(map(currency_code, filled)) or column.holds_written_dates or _is_amount(column):
-        return False
-    if all(len(mark) <= 3 for mark in filled):
-        return marks.total() > 3 and not all(plain(mark) in vocabulary.YES_NO for mark in filled)
-    # Longer words name a vessel or a supplier more often, unless the header calls them a type.
-    are_words = len(filled) == 2 and all(mark.isalpha() for mark in filled)
-    is_type = column.is_called(vocabulary.TYPE) and len(filled) == 2
-    return marks.total() > 4 and (is_type or are_words)
+    sides = {side_of(mark) for mark in filled if len(mark) > 1 or len(marks) == 2} - {None}
+    if len(sides) > 1 or (sides and (len(marks) == 2 or column.is_called(vocabulary.TYPE))):
+        return True
+    # A few stray values do not make the main two any less of a pair.
+    first, second = (count for _, count in marks.most_common(2))
+    is_pair = marks.total() - first - second < second / 2
+    # A remark beside a payment or two is no mark.
+    is_remark = len(filled) == 1 and len(filled[0]) > _SHORT_MARK
+    is_remark = is_remark and (" " in filled[0] or marks[filled[0]] < 2)
+    return is_pair and not is_remark and not _is_explained(column, filled)
+
+
+def _is_explained(column: Column, marks: list[str]) -> bool:
+    headers = (vocabulary.DESCRIPTIVE, vocabulary.NO_AMOUNT, vocabulary.ACCOUNT)
+    return (
+        any(map(column.is_called, headers))
+        or column.holds_written_dates
+        or _is_amount(column)
+        or (column.is_numeric and max(map(len, marks)) > _SHORT_MARK)
+        or all(map(currency_code, marks))
+        or any(vocabulary.LEGAL_FORM.search(plain(mark).partition(" ")[2]) for mark in marks)
+        or all(plain(mark) in vocabulary.YES_NO for mark in marks)
+    )

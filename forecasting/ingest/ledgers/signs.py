@@ -13,6 +13,7 @@ from forecasting.ingest.options import ReadOptions, Side
 from forecasting.ingest.values.numbers import Numbers
 
 CREDIT, DEBIT, UNMARKED, UNKNOWN = 1, -1, 0, 2
+_REVERSALS = 0.2
 _CODES = {"credit": CREDIT, "debit": DEBIT, None: UNKNOWN}
 
 
@@ -26,7 +27,10 @@ def side_of(cell: str, options: ReadOptions | None = None) -> Side | None:
     for side, marks in given.items():
         if word in map(_word, marks):
             return side
-    return next((side for side, marks in given.items() if not marks and word in usual[side]), None)
+    # A mark may be given in two languages, as `借 Dr` is.
+    spellings = ({word}, set(word.split()) or {word})
+    sides = (side for side, marks in given.items() if not marks)
+    return next((side for side in sides if any(own <= usual[side] for own in spellings)), None)
 
 
 def _word(cell: str) -> str:
@@ -91,8 +95,17 @@ class SignEvidence:
 
     @property
     def all_look_alike(self) -> bool:
-        """Nothing tells a credit from a debit."""
-        return not (self.has(CREDIT) or self.has(DEBIT) or self.counts[UNMARKED, True])
+        """Nothing tells a credit from a debit. A few negative amounts may be reversals."""
+        is_signed = self.counts[UNMARKED, True] > _REVERSALS * self.counts[UNMARKED, False]
+        return not (self.has(CREDIT) or self.has(DEBIT) or is_signed)
+
+    @property
+    def prevailing(self) -> str | None:
+        """The sign of nearly all unmarked amounts, if there are enough to tell."""
+        negative, positive = (self.counts[UNMARKED, is_negative] for is_negative in (True, False))
+        if abs(positive - negative) < max(5, 0.8 * (positive + negative)):
+            return None
+        return "positive" if positive > negative else "negative"
 
     def decide(self, unmarked: Side | None) -> Signs:
         negative = frozenset(filter(self.is_mostly_negative, (CREDIT, DEBIT)))

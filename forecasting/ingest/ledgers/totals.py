@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 import numpy as np
+import pyarrow as pa
 
 from forecasting.errors import InputError
 from forecasting.ingest import findings as reasons
@@ -14,6 +15,8 @@ UNCHECKED = "If the file is right as it is read, set check_totals = false."
 # After them comes the count of rows in each.
 _SUMS, _OF_PAYMENTS = 8, 5
 _NET, _CREDITS, _DEBITS = 1, 2, 3
+# What makes each of them credit less debit. The first is as written, and has no side.
+_SIGNS = np.array([0, 1, 1, -1, 1, 1, 1, -1])
 _KEPT_STARTS = 500
 _CHUNK = 4096
 # A spreadsheet saves ten digits of a number.
@@ -32,6 +35,8 @@ class Amounts:
     debits: np.ndarray
     """Positive, but for reversals."""
     may_be_unnamed_total: np.ndarray
+    date_cells: pa.Array
+    ends_file: bool = False
 
     @property
     def net(self) -> np.ndarray:
@@ -114,7 +119,7 @@ class RunningTotals:
             return bool(sizes) and self._is_dated_total(batch, at, sizes)
         agrees = self._agrees(sizes, starts, 1, is_named=sort != Sort.UNDATED)
         if sort == Sort.UNDATED and not agrees:
-            raise InputError(not_a_date("", row))
+            raise InputError(not_a_date(batch.date_cells[at].as_py(), row))
         if sort == Sort.RESULT:
             is_sum = self._agrees(sizes, starts[:1], 1, is_named=True)
             self.other_result = None if is_sum else (row, net)
@@ -138,9 +143,18 @@ class RunningTotals:
             if 0 <= near < len(batch.rows)
         )
         starts = [self._after_totals[0], *self._after_totals[-2:], *self._at_breaks[-1:]]
-        if is_total := self._agrees(sizes, starts, 1 if in_summary else 2):
+        is_total = self._agrees(sizes, starts, 1 if in_summary else 2)
+        # A payment that settles the invoices above it is their sum too, but on the other side.
+        stands_alone = np.count_nonzero(batch.sorts[max(at - 1, 0) : at + 2]) == len(sizes) == 1
+        if is_total and stands_alone:
+            is_total = self._is_on_own_side(batch.credits[at] - batch.debits[at], starts)
+        if is_total:
             self._found_total(reasons.TOTALS, batch, at, True)
         return is_total
+
+    def _is_on_own_side(self, net: float, starts: list[np.ndarray]) -> bool:
+        sums = (self._sums - np.array(starts))[:, :_SUMS] * _SIGNS
+        return bool((np.abs(sums - net) <= 0.0051 + _PRECISION * abs(net)).any())
 
     def _follows_from_opening(self, balance: float) -> bool:
         if not self._opening:
@@ -189,17 +203,19 @@ class RunningTotals:
     def _found_total(self, reason: str, batch: Amounts, at: int, confirms: bool) -> None:
         self._confirmed, self.checked = self._confirmed or confirms, self.checked + confirms
         if batch.wanted[at]:
-            self.findings.skip(reason, [int(batch.rows[at])])
+            self.findings.skip(
+                reason, [int(batch.rows[at])], (batch.credits[at], -batch.debits[at])
+            )
         if (self._sums != self._after_totals[-1]).any():
             del self._after_totals[1 : 1 - _KEPT_STARTS]
             self._after_totals.append(self._sums)
 
     def _unnamed_total(self, batch: Amounts, steps: np.ndarray, start: int, end: int) -> int | None:
-        """The first row that is, beyond chance, the sum of its own side since a total."""
+        """The first row that is, beyond chance, the sum since a total: of all, or its side."""
         if not self.checks:
             return None
         found = []
-        for side in (_CREDITS, _DEBITS):
+        for side in (_CREDITS, _DEBITS, _NET):
             amounts = steps[start:end, side]
             before = self._sums[side] + amounts.cumsum() - amounts
             for base in (self._after_totals[0], *self._after_totals[1:][-2:]):
@@ -207,10 +223,11 @@ class RunningTotals:
                 for at in np.flatnonzero(equal & batch.may_be_unnamed_total[start:end]):
                     count = (self._sums - base)[_SUMS + side] + np.count_nonzero(amounts[:at])
                     digits = len(f"{abs(amounts[at]):.2f}".replace(".", "").strip("0"))
+                    is_last = batch.ends_file and start + at == len(steps) - 1
                     # Three equal instalments may be followed by three paid at once.
                     if (
                         count > 2
-                        and digits > 4
+                        and (digits > 4 or is_last)
                         and not np.isclose(amounts, amounts[at] / count).any()
                     ):
                         found.append(start + int(at))

@@ -9,7 +9,7 @@ import numpy as np
 from forecasting.errors import InputError
 from forecasting.ingest.cells import Cells, is_header_of, listed, same_name, shown
 from forecasting.ingest.findings import ABOVE, Findings
-from forecasting.ingest.formats.sheets import Sheets
+from forecasting.ingest.formats.sheets import XLSB, Sheets
 from forecasting.ingest.layout.columns import Column, find_column
 from forecasting.ingest.layout.table import HEADER_ROWS, NoTableError, Row, rows_of
 from forecasting.ingest.lists.values import is_date, is_empty, is_figure, names_a_month
@@ -75,6 +75,8 @@ def find_list(sheets: Sheets, options: ReadOptions) -> ListTable:
             f"its text was taken as {facts['encoding']}. If its names are right, set encoding = "
             f'"{facts["encoding"]}". If not, save it as UTF-8.'
         )
+    if facts["format"] == XLSB:
+        findings.cautions.append("in xlsb, errors and merged cells read as empty. Save it as xlsx.")
     return _table(*found[choices[0]], options.key, sheets.separator, findings)
 
 

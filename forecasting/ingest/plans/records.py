@@ -8,9 +8,12 @@ import pyarrow as pa
 
 from forecasting.errors import InputError
 from forecasting.ingest.cells import listed
+from forecasting.ingest.indices.records import too_sparse
 from forecasting.ingest.layout.columns import Column
+from forecasting.ingest.layout.find import SPREAD_REMEDY
 from forecasting.ingest.options import MissingMonths, ReadOptions
 from forecasting.ingest.parts import Spellings, shown_part
+from forecasting.ingest.plans.periods import by_month
 from forecasting.ingest.records import INDEX_RECORDS
 from forecasting.ingest.values.levels import dated_values, first_clash, refuse_several_series
 from forecasting.ingest.values.scan import Scan
@@ -27,6 +30,8 @@ def plan_records(
     scan: Scan, keys: dict[str, Column], columns: list[Column], options: ReadOptions
 ) -> pa.Table:
     frame = dated_values(scan)
+    if options.spread:
+        frame = by_month(frame, options.spread, scan.findings)
     frame["date"] = first_days(frame["date"].to_numpy())
     # Two spellings of one ship would each seem to lack the other's months.
     spellings = Spellings([() if name else None for name in options.split_lists])
@@ -49,7 +54,9 @@ def plan_records(
         if (lacking := whole["value"].isna()).any():
             whose = f"'{shown_part(str(part))}'" if part else "it"
             month = whole["date"][lacking].iloc[0]
-            raise InputError(f"{whose} has no value for {month:%Y-%m}. {SPARSE_REMEDY}")
+            is_coarse = not options.spread and too_sparse(rows["date"].to_numpy())
+            remedy = f"{SPARSE_REMEDY} {SPREAD_REMEDY}" if is_coarse else SPARSE_REMEDY
+            raise InputError(f"{whose} has no value for {month:%Y-%m}. {remedy}")
         parts.append(whole)
     joined = pd.concat(parts).sort_values(["date", "row"])
     return pa.Table.from_pandas(joined, INDEX_RECORDS, preserve_index=False)

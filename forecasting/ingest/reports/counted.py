@@ -14,6 +14,7 @@ from forecasting.ingest.layout.roles import Roles
 from forecasting.ingest.layout.table import Report, Table
 from forecasting.ingest.parts import parts_from
 from forecasting.ingest.reports.subtotals import rounding_unit
+from forecasting.ingest.values.running import cumulates
 from forecasting.ingest.values.selection import selected
 
 
@@ -21,16 +22,16 @@ def lines_left_out(table: Table, report: Report, roles: Roles) -> list[int]:
     """The rows of the subtotals that share a series with other lines."""
     lines, split = report.lines, roles.splits
     parts = _parts(lines, roles)
-    series: dict[str, list[int]] = defaultdict(list)
+    series: dict[tuple[str, ...], list[int]] = defaultdict(list)
     for place in np.flatnonzero(_chosen(lines, roles)).tolist():
-        series[parts[place]].append(place)
+        series[parts[place], *report.periods[place]].append(place)
     settings = {
         c.setting
         for c in roles.where
         if c.column.index < len(lines.columns) and c.column.name != "measure"
     }
     is_chosen = settings & {"where", "exclude"} or any(column.index == SECTION for column in split)
-    left_out = []
+    left_out: list[int] = []
     for places in series.values():
         totals = [place for place in places if lines.rows[place] in report.subtotals]
         others = [place for place in places if place not in totals]
@@ -45,9 +46,20 @@ def lines_left_out(table: Table, report: Report, roles: Roles) -> list[int]:
             others and not is_chosen and not _add_up(report, others, totals)
         ):
             raise InputError(_which_line(table, report, places))
-        left_out += lines.rows[totals].tolist()
-    table.findings.skip(SUBTOTALS, left_out)
-    return left_out
+        left_out += totals
+    rows = lines.rows[left_out].tolist()
+    table.findings.skip(SUBTOTALS, rows, (report.values[place].sum() for place in left_out))
+    return rows
+
+
+def has_grand_total(report: Report) -> bool:
+    """Whether the file itself adds up all its lines."""
+    blocks: dict[tuple[str, ...], tuple[list[int], list[int]]] = defaultdict(lambda: ([], []))
+    for place, row in enumerate(report.lines.rows):
+        blocks[report.periods[place]][row in report.subtotals].append(place)
+    return all(
+        lines and totals and _add_up(report, lines, totals) for lines, totals in blocks.values()
+    )
 
 
 def subtotal_parts(report: Report, roles: Roles, left_out: list[int]) -> set[str]:
@@ -74,7 +86,9 @@ def _add_up(report: Report, lines: list[int], totals: list[int]) -> bool:
         slack = rounding_unit(values) * len(lines)
         sums = values.sum(axis=0)
         return (len(totals) == 1 and _is_foot(report, totals[0], lines)) or any(
-            np.abs(report.values[place] - sums).max() <= slack for place in totals
+            np.allclose(report.values[place], sums, rtol=0, atol=slack)
+            or cumulates(report.values[place], sums)
+            for place in totals
         )
     if (values.sum(axis=1) < 0).any():
         return True  # Costs are negative, so the sum is the result.
@@ -102,8 +116,12 @@ def _which_line(table: Table, report: Report, places: list[int]) -> str:
     ]
     column = unique_name(report.names, table.columns) if report.names else "column 1"
     return (
-        f"it is a report whose lines cannot all be added up: {listed(filter(None, names))}"
-        + (f", with the subtotals {listed(filter(None, totals))}" if any(totals) else "")
+        f"it is a report whose lines cannot all be added up: {listed(dict.fromkeys(filter(None, names)))}"
+        + (
+            f", with the subtotals {listed(dict.fromkeys(filter(None, totals)))}"
+            if any(totals)
+            else ""
+        )
         + f'. Name one with value_column (--value-column), or set split_by = "{column}" to make '
         "each line a series."
     )

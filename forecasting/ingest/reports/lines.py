@@ -11,8 +11,12 @@ from forecasting.ingest import vocabulary
 from forecasting.ingest.cells import plain, same_name
 from forecasting.ingest.findings import Findings
 from forecasting.ingest.options import ReadOptions
-from forecasting.ingest.reports.subtotals import find_subtotals, sounds_like_total
-from forecasting.ingest.values.numbers import Numbers, looks_numeric
+from forecasting.ingest.reports.subtotals import (
+    find_running_totals,
+    find_subtotals,
+    sounds_like_total,
+)
+from forecasting.ingest.values.numbers import looks_numeric, rough_values
 
 
 @dataclass(eq=False)
@@ -24,6 +28,10 @@ class SheetLine:
     path: tuple[str, ...] = ()
     """The headings that it stands under, outermost first."""
     values: np.ndarray = field(default_factory=lambda: np.zeros(0))
+
+    @property
+    def periods(self) -> tuple[str, ...]:
+        return tuple(period for period, _ in self.cells)
 
     @property
     def text(self) -> str:
@@ -38,7 +46,11 @@ def describe_lines(
     lines = [line for line in rows if line.cells]
     naming = _naming_label(lines)
     _read_values(lines)
-    subtotals = _subtotals(lines, findings) if options.kind != "index" else set()
+    blocks, subtotals = defaultdict(list), set[int]()
+    for line in lines if options.kind != "index" else []:
+        blocks[line.periods].append(line)
+    for block in blocks.values():
+        subtotals |= _subtotals(block, findings)
     if naming is not None:
         _carry_down_labels(lines, naming)
         keys = options.split_keys
@@ -78,22 +90,18 @@ def _naming_label(lines: list[SheetLine]) -> int | None:
 
 
 def _read_values(lines: list[SheetLine]) -> None:
-    """Near enough to compare lines. The decimal mark is settled, or refused, later."""
-    numbers = Numbers.of(pa.array([cell for line in lines for _, cell in line.cells], pa.string()))
-    text = numbers.canonical("," if numbers.fits[","].sum() > numbers.fits["."].sum() else ".")
-    values = np.nan_to_num(
-        text.cast(pa.float64()).to_numpy(zero_copy_only=False), posinf=0, neginf=0
-    )
-    width, done = max(len(line.cells) for line in lines), 0
-    for line in lines:
-        line.values = np.pad(values[done : done + len(line.cells)], (0, width - len(line.cells)))
-        done += len(line.cells)
+    values = rough_values(pa.array([cell for line in lines for _, cell in line.cells], pa.string()))
+    ends = np.cumsum([len(line.cells) for line in lines])
+    for line, own in zip(lines, np.split(values, ends[:-1]), strict=True):
+        line.values = own
 
 
 def _subtotals(lines: list[SheetLine], findings: Findings) -> set[int]:
-    """With margins and other ratios, which are no amounts either."""
+    """With margins and running totals, which are no amounts either."""
     ratios = [line for line in lines if _is_ratio(line)]
     amounts = [line for line in lines if line not in ratios]
+    ratios += [amounts[i] for i in find_running_totals(np.array([line.values for line in amounts]))]
+    amounts = [line for line in amounts if line not in ratios]
     if len(amounts) < 2:
         return {line.number for line in ratios} if amounts else set()
     values = np.array([line.values for line in amounts])

@@ -9,6 +9,8 @@ from forecasting.ingest.cells import plain
 
 _MAX_SIGNED_TERMS = 8
 _MAX_TERMS = 2000
+_MONTHS_OF_PROOF = 3
+_NEAR = 100
 _SIGNS = [np.array(list(product((1, -1), repeat=count))) for count in range(_MAX_SIGNED_TERMS + 1)]
 
 
@@ -29,6 +31,8 @@ def find_subtotals(names: list[str], values: np.ndarray) -> set[int]:
     """`values` has a row for each name. A subtotal may stand under its lines or over them."""
     unit, named = rounding_unit(values), list(map(sounds_like_total, names))
     filled = [i for i, row in enumerate(values) if row.any()]
+    if len(filled) > 2 and _is_sum_of_all(values[filled[-1]], values[filled[:-1]]):
+        named[filled[-1]] = True
     below, _ = _sums_of_earlier(filled, values, named, unit, signed=True)
     rest = [i for i in filled[::-1] if i not in below]
     above, outermost = _sums_of_earlier(rest, values, named, unit, signed=False)
@@ -36,6 +40,56 @@ def find_subtotals(names: list[str], values: np.ndarray) -> set[int]:
         outermost[::-1] if above else [], values, named, unit, signed=True
     )
     return below | above | results
+
+
+def _is_sum_of_all(last: np.ndarray, others: np.ndarray) -> bool:
+    """A last line needs no name, unless it is a fixed fee that two others happen to make."""
+    return np.allclose(others.sum(axis=0), last, rtol=0) and (len(others) > 2 or len(set(last)) > 1)
+
+
+def find_running_totals(values: np.ndarray) -> list[int]:
+    """The lines that move, month by month, by another line or by a run of the lines above."""
+    booked = (
+        values[:, : np.flatnonzero(values.any(axis=0)).max(initial=0) + 1]
+        if len(values)
+        else values
+    )
+    if len(values) < 2 or booked.shape[1] < _MONTHS_OF_PROOF:
+        return []
+    unit, found = rounding_unit(values), list[int]()
+    for line, row in enumerate(booked):
+        near = [
+            i
+            for i in range(max(line - _NEAR, 0), min(line + _NEAR, len(booked)))
+            if i != line and i not in found
+        ]
+        if near and row.any() and _cumulates(row, booked[near], sum(i < line for i in near), unit):
+            found.append(line)
+    return found
+
+
+def _cumulates(row: np.ndarray, others: np.ndarray, above: int, unit: float) -> bool:
+    earlier, moves = others[:above][::-1], np.diff(row)
+    runs = earlier.cumsum(axis=0)
+    sums = np.vstack([others, runs, 2 * earlier - runs, others[above:].cumsum(axis=0)])
+    slack = (
+        min(unit * np.sqrt(len(others) + 2), 0.001 * np.abs(row).max()) + 1e-9 * np.abs(row).max()
+    )
+    follows = np.abs(sums[:, 1:] - moves) <= slack
+    restarts = np.abs(sums - row) <= slack
+    # From nothing, and perhaps anew each year.
+    counts = (follows & (moves != 0)).sum(axis=1)
+    if (
+        (follows | restarts[:, 1:]).all(axis=1)
+        & restarts.any(axis=1)
+        & (counts >= max(2, len(row) / 2))
+    ).any():
+        return True
+    # A balance starts anywhere, may fall by its line, and may be that of the month's start.
+    steps = (sign * own for own in (sums[:, 1:], sums[:, :-1]) for sign in (1, -1))
+    return _cannot_be_chance(moves) and any(
+        (np.abs(own - moves) <= slack).all(axis=1).any() for own in steps
+    )
 
 
 def _sums_of_earlier(

@@ -16,6 +16,7 @@ from forecasting.ingest.options import DateOrder
 from forecasting.ingest.vocabulary import DATE_FILLERS, MONTH_NAMES
 
 ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
+MISTYPED_DATE = r"\d+\W+\w*\d"
 _ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 # A time and zone are dropped: an observation belongs to the day that the file wrote.
 _TIME = r"(?i)(?:,?\s+|T)(?:at )?\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]\.?m\.?)?"
@@ -40,6 +41,8 @@ class Spelling(NamedTuple):
     numeric: bool = False
     """It would also pass for a number."""
     short_year: bool = False
+    months: int = 1
+    """More for a plan's quarter or year, which is dated by its first month."""
 
 
 def without_times(column: pa.Array) -> pa.Array:
@@ -61,9 +64,12 @@ def spell(cell: str) -> Spelling | None:
     if units := re.fullmatch(r"(\d\d) ?[년年] ?(\d\d?) ?[월月](?: ?(\d\d?) ?[일日])?", text):
         day = (_year(units[1]), int(units[2]), int(units[3] or 1))
         return _settled(lambda: date(*day), monthly=not units[3])
+    if span := re.fullmatch(r"(\d{4})-(\d\d)/P(\d\d?)M", text):
+        spelling = _from_numbers([span[1], span[2]])
+        return spelling and spelling._replace(months=int(span[3]))
     if week := re.fullmatch(r"(\d{4})-?W(\d\d)", text):
         return _settled(lambda: date.fromisocalendar(int(week[1]), int(week[2]), 1))
-    if re.fullmatch(r"[-+(].*|[\d.]*,[\d.,]*|.*[%$€£].*", text):
+    if re.fullmatch(r"[-+(].*|[\d:]+|[\d.]*,[\d.,]*|.*[%$€£].*", text):
         return None
     parts = [p for p in re.findall(r"\d+|[^\W\d]+", plain(text)) if p not in DATE_FILLERS]
     numbers = [part for part in parts if part.isdecimal()]
@@ -75,6 +81,11 @@ def spell(cell: str) -> Spelling | None:
         if months[0] and len(months) == 1
         else None
     )
+
+
+def span_cell(first: date, months: int) -> str:
+    """Several months as ISO 8601 writes them, which `spell` reads."""
+    return f"{first:%Y-%m}/P{months}M"
 
 
 def year_of(cell: str) -> int | None:

@@ -7,9 +7,12 @@ import pyarrow as pa
 from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
 from forecasting.ingest.cells import listed
+from forecasting.ingest.findings import TOTALS
 from forecasting.ingest.layout.columns import Column, unique_name
 from forecasting.ingest.parts import part_names, shown_part
+from forecasting.ingest.reports.subtotals import rounding_unit
 from forecasting.ingest.values.numbers import Numbers
+from forecasting.ingest.values.rows import Sort, not_a_date
 from forecasting.ingest.values.scan import Scan
 
 
@@ -35,7 +38,25 @@ def dated_values(scan: Scan) -> pd.DataFrame:
         if (counts := by_part.nunique()).max() > 1:
             part = shown_part(str(counts.idxmax()))
             raise InputError(f"the values of '{part}' mix currencies. Export them in one.")
-    return frame
+    return _without_totals(frame, scan)
+
+
+def _without_totals(frame: pd.DataFrame, scan: Scan) -> pd.DataFrame:
+    """A row without a date must be the sum of those above: of all, or since an earlier total."""
+    undated = (frame["sort"] == Sort.UNDATED).to_numpy()
+    if not undated.any():
+        return frame
+    sums, counts = frame["value"].mask(undated, 0).cumsum().to_numpy(), (~undated).cumsum()
+    places, slack = np.flatnonzero(undated), rounding_unit(frame["value"].to_numpy())
+    for done, at in enumerate(places):
+        row = frame.iloc[at]
+        since = sums[at] - np.append(0, sums[places[:done]])
+        terms = counts[at] - np.append(0, counts[places[:done]])
+        allowed = np.minimum(slack * np.sqrt(terms), 0.001 * np.abs(since))
+        if not ((np.abs(since - row["value"]) <= allowed) & (terms > 1)).any():
+            raise InputError(not_a_date(row["written"], row["row"]))
+    scan.findings.skip(TOTALS, frame["row"][undated].tolist())
+    return frame[~undated].reset_index(drop=True)
 
 
 def refuse_several_series(

@@ -25,6 +25,7 @@ _MINUS = "-−–—‐"
 _WORD = re.compile(rf"[^\s+%='\"{re.escape(_MINUS)}]+")
 _MULTIPLES = {"K": 3, "k": 3, "M": 6, "B": 9, "bn": 9, "mn": 6}
 _STATUS_FLAGS = re.compile(r"[bcdefnprsuz]{1,3}|[EPRF]|\*+|\(\w\)|\[\w\]")
+_LARGEST_ROUGH = 1e30
 _MARKS: tuple[DecimalMark, ...] = (".", ",")
 
 
@@ -58,6 +59,7 @@ def read_affix(before: str, after: str) -> Affix | None:
     """None where the text makes the cell something other than a number."""
     if before == TYPED or before == TYPED + "-":
         return None if after else Affix(negative=before.endswith("-"), typed=True)
+    before = before.removeprefix("|")  # A statistical office's mark for a break in the series.
     if after in _MULTIPLES:
         inner = read_affix(before, "")
         return inner and inner._replace(exponent=_MULTIPLES[after])
@@ -187,6 +189,16 @@ class Numbers:
         powers = pa.array([f"e{a.exponent}" if a.exponent else "" for a in self.affixes])
         text = pc.binary_join_element_wise(signs, digits, powers.take(self.affix_index), "")
         return pc.if_else(self.fits[mark], text, None)
+
+
+def rough_values(cells: pa.Array) -> np.ndarray:
+    """Near enough to compare cells, with 0 for no number. The decimal mark is settled later."""
+    if not len(cells):
+        return np.zeros(0)
+    numbers = Numbers.of(cells)
+    text = numbers.canonical("," if numbers.fits[","].sum() > numbers.fits["."].sum() else ".")
+    values = text.cast(pa.float64()).to_numpy(zero_copy_only=False)
+    return np.where(np.abs(values) < _LARGEST_ROUGH, values, 0)
 
 
 @dataclass

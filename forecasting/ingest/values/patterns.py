@@ -2,6 +2,7 @@
 
 import re
 from functools import lru_cache
+from unicodedata import normalize
 
 from forecasting.ingest.cells import shown
 
@@ -9,7 +10,7 @@ BLANK = "(blank)"
 
 
 def folded(text: str) -> str:
-    return " ".join(shown(text).casefold().split())
+    return " ".join(normalize("NFC", shown(text)).casefold().split())
 
 
 def fits(value: str, pattern: str) -> bool:

@@ -1,5 +1,6 @@
 """Tells data rows from notes, repeated headers and totals. Any other row stops the load."""
 
+import re
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import lru_cache
@@ -13,10 +14,11 @@ from forecasting.ingest import findings as reasons
 from forecasting.ingest import vocabulary
 from forecasting.ingest.cells import Cells, distinct, mask, plain, shown
 from forecasting.ingest.findings import Findings
+from forecasting.ingest.layout.down import is_header
 from forecasting.ingest.layout.roles import Roles
 from forecasting.ingest.layout.table import Row
-from forecasting.ingest.values.dates import is_coarse, spell, without_times
-from forecasting.ingest.values.numbers import Numbers, is_missing, looks_numeric
+from forecasting.ingest.values.dates import MISTYPED_DATE, is_coarse, spell, without_times
+from forecasting.ingest.values.numbers import Numbers, is_missing, looks_numeric, rough_values
 
 # A value that holds the separator pushes the row's cells this far at most.
 _SHIFTED_CELLS = 2
@@ -30,6 +32,7 @@ class Sort(IntEnum):
     SUSPECT = 2
     """Dated, and a total only if its amount agrees: Total is also an oil company."""
     UNDATED = 3
+    """A total in any language if its amount agrees, and otherwise a fault."""
     TOTAL = 4
     """Says that it is one, and has no date. It must agree with the payments above."""
     SUBTOTAL = 5
@@ -92,19 +95,40 @@ class Sorter:
         why = reasons.BLANK_AMOUNT if self.is_ledger else reasons.NO_VALUE
         self.findings.skip(why, cells.rows[blank & ~is_balance].tolist())
         self.findings.skip(reasons.BALANCES, cells.rows[blank & is_balance].tolist())
-        for at in np.flatnonzero(~dated & present).tolist():
-            sorts[at] = self._undated(cells, at, texts[index[at]], wanted[at])
+        undated = np.flatnonzero(~dated & present)
+        for at, worth in zip(undated.tolist(), self._worth(cells.take(undated)), strict=True):
+            sorts[at] = self._undated(cells, at, texts[index[at]], wanted[at], worth)
         return date_cells, numbers, sorts
 
     def count_rows_above(self, rows: list[Row]) -> None:
         """Those that were taken for a title or a header, though they look partly like data."""
+        follows_header = False
         for number, row in rows:
             date_cell = row[self.roles.date.index]
-            has_value = any(looks_numeric(row[c.index]) for c in self.roles.values.values())
-            if has_value and any(map(str.isdecimal, date_cell)) and not _sort_by_name(date_cell):
-                self.findings.skip(reasons.ABOVE, [number])
-            elif has_value:
-                self.findings.skip(reasons.NOTES, [number])
+            follows_header |= is_header(row, [self.roles.date.index])
+            if any(looks_numeric(row[c.index]) for c in self.roles.values.values()):
+                is_full = (
+                    self.is_ledger and sum(map(bool, row)) > 2 and not any(map(_sort_by_name, row))
+                )
+                is_dated = any(map(str.isdecimal, date_cell)) and not _sort_by_name(date_cell)
+                (worth,) = self._worth(Cells.from_rows(np.array([number]), [row]))
+                self._skip(
+                    reasons.ABOVE if is_dated or (is_full and follows_header) else reasons.NOTES,
+                    number,
+                    worth,
+                )
+
+    def _worth(self, cells: Cells) -> np.ndarray:
+        """Each row's values, roughly, with a column of debits negative."""
+        return np.transpose(
+            [
+                rough_values(cells.column(column.index)) * (-1 if key == "debit_column" else 1)
+                for key, column in self.roles.values.items()
+            ]
+        )
+
+    def _skip(self, reason: str, row: int, worth: np.ndarray) -> None:
+        self.findings.skip(reason, [row], worth if self.kind == "flow" else ())
 
     def _refuse_wide_rows(self, cells: Cells, dated: np.ndarray) -> None:
         if not self.width:
@@ -120,7 +144,9 @@ class Sorter:
                     "extra column a header."
                 )
 
-    def _undated(self, cells: Cells, at: int, date_cell: str, is_wanted: bool) -> Sort:
+    def _undated(
+        self, cells: Cells, at: int, date_cell: str, is_wanted: bool, worth: np.ndarray
+    ) -> Sort:
         row, number = cells.row(at), int(cells.rows[at])
         names = [date_cell] if date_cell else row
         reason = reasons.NOTES
@@ -136,12 +162,14 @@ class Sorter:
             if self.is_ledger and is_wanted:
                 return Sort.UNDATED
             reason = reasons.TOTALS
+        elif not worth.any() and not re.search("[1-9]", date_cell):
+            reason = reasons.SPARE
         elif is_wanted and not self._is_note(date_cell):
-            if self.is_ledger and is_missing(date_cell):
-                return Sort.UNDATED
-            raise InputError(not_a_date(date_cell, number))
+            if re.match(MISTYPED_DATE, shown(date_cell)):
+                raise InputError(not_a_date(date_cell, number))
+            return Sort.UNDATED
         if is_wanted:
-            self.findings.skip(reason, [number])
+            self._skip(reason, number, worth)
         return Sort.NOTE
 
     def _is_note(self, date_cell: str) -> bool:
@@ -188,6 +216,6 @@ def _sort_by_name(cell: str, is_dated: bool = False) -> Sort:
 
 
 def not_a_date(cell: str, row: int) -> str:
-    if not cell:
+    if is_missing(cell):
         return f"row {row} has a value and no date. Fill in the date or delete the row."
     return f"'{shown(cell)}' in row {row} is not a date. Correct or delete the row."

@@ -15,7 +15,7 @@ from forecasting.ingest import vocabulary
 from forecasting.ingest.cells import TYPED, Cells, distinct
 from forecasting.ingest.findings import COARSE, COARSE_AMOUNT, Findings
 from forecasting.ingest.layout.columns import Column
-from forecasting.ingest.layout.find import TOO_COARSE
+from forecasting.ingest.layout.find import too_coarse
 from forecasting.ingest.layout.roles import Roles
 from forecasting.ingest.layout.table import Table
 from forecasting.ingest.ledgers.signs import SignEvidence, marks_of
@@ -108,7 +108,7 @@ def scan_table(
             kept += int((is_data & wanted).sum())
     if not kept:
         if not (may_choose_none and sorter.is_ledger and roles.where and sorter.date_rows):
-            raise InputError(_why_empty(roles, findings))
+            raise InputError(_why_empty(roles, findings, options))
         findings.cautions.append(
             f"{why_none_selected(roles.where)} Its months count as zero: "
             "check that nothing was renamed."
@@ -118,6 +118,10 @@ def scan_table(
     )
     mark = evidence.decide(options.decimal_mark, _mark_of_related_columns(table))
     findings.facts["decimal mark"] = mark
+    if findings.facts["dates"] != "unambiguous":
+        findings.reading["Date order"] = findings.facts["dates"]
+    if evidence.needs or evidence.open_case:
+        findings.reading["Decimal mark"] = f"'{mark}'"
     return _with_day_of_stamps(Scan(spool, dates_read, mark, signs, findings), roles, options)
 
 
@@ -140,9 +144,9 @@ def _text(cells: Cells, name: str, column: Column) -> pa.Array:
     return own if name == "balance" else pc.utf8_ltrim(own, TYPED)
 
 
-def _why_empty(roles: Roles, findings: Findings) -> str:
+def _why_empty(roles: Roles, findings: Findings, options: ReadOptions) -> str:
     if findings.skipped[COARSE] or findings.skipped[COARSE_AMOUNT]:
-        return TOO_COARSE
+        return too_coarse(options)
     if roles.where:
         return why_none_selected(roles.where)
     return "no row has both a date and a value. Check the export and value_column."

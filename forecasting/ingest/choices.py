@@ -1,0 +1,57 @@
+"""Accounts for every column of a table: what it was used for, or that it was not."""
+
+from forecasting.ingest.cells import SECTION, listed
+from forecasting.ingest.layout.columns import Column, names_of, unique_name
+from forecasting.ingest.layout.roles import Roles
+from forecasting.ingest.layout.table import Table
+from forecasting.ingest.options import ReadOptions
+
+
+def describe(
+    file_facts: dict[str, str],
+    table: Table,
+    roles: Roles,
+    balance: Column | None,
+    options: ReadOptions,
+) -> None:
+    findings, columns = table.findings, table.columns
+    facts = file_facts | {"layout": f"{table.shape}, from row {table.first_row}"}
+    chosen = {"date_column": roles.date} | roles.values if not table.is_melted else {}
+    for setting, column in (chosen | roles.details).items():
+        facts[setting] = unique_name(column, columns)
+    used = [roles.date, balance, *roles.values.values(), *roles.details.values()]
+    used += [condition.column for condition in roles.where]
+    if ignored := [c for c in columns if c not in used and c.index != SECTION and c.sample]:
+        facts["columns ignored"] = names_of(ignored, columns)
+    for column in columns:
+        if column.index == SECTION:
+            names = filter(None, column.cells.unique().to_pylist())
+            facts["sections"] = f"{listed(names)}; where and split_by know them as {column.name}"
+    findings.facts = facts | findings.facts
+    if chosen:
+        findings.reading |= _columns_read(facts, roles)
+    findings.cautions += _doubted_names(facts, roles, options)
+
+
+def _columns_read(facts: dict[str, str], roles: Roles) -> dict[str, str]:
+    amounts = " less ".join(f"'{facts[setting]}'" for setting in roles.values)
+    if "direction_column" in facts:
+        amounts += f" signed by '{facts['direction_column']}'"
+    reading = {"Dates": f"'{facts['date_column']}'", "Values": amounts}
+    if "delivery_column" in facts:
+        reading["Contracts"] = f"'{facts['delivery_column']}'"
+    return reading
+
+
+def _doubted_names(facts: dict[str, str], roles: Roles, options: ReadOptions) -> list[str]:
+    """A code page is a guess. It matters where a name becomes a series, or chooses rows."""
+    encoding = facts.get("encoding", "utf")
+    keys = [*roles.splits, *(each.column for each in roles.where)]
+    names = sorted({cell for column in keys for cell in column.sample if not cell.isascii()})
+    sought = [name for name in options.names_sought if not name.isascii()]
+    if options.encoding or encoding.startswith("utf") or sought or not names:
+        return []
+    return [
+        f"its text was taken as {encoding}, which gives the names {listed(names[:3])}. If they "
+        f'are right, set encoding = "{encoding}". If not, save it as UTF-8.'
+    ]

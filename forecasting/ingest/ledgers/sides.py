@@ -1,0 +1,100 @@
+"""A ledger's two columns of amounts: known by their names, or by never being both filled."""
+
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+
+from forecasting.errors import InputError
+from forecasting.ingest import vocabulary
+from forecasting.ingest.cells import plain
+from forecasting.ingest.layout.columns import Column, names_of, unique_name
+from forecasting.ingest.values.numbers import looks_numeric
+
+_WORDS = {"credit_column": vocabulary.CREDIT_COLUMN, "debit_column": vocabulary.DEBIT_COLUMN}
+_SEARCHED_COLUMNS = 40
+_FILLED_ROWS = 0.8
+BOTH_SIDES = (
+    "credit_column to the one for money in and debit_column to the one for money out "
+    "(--set credit_column=NAME --set debit_column=NAME)"
+)
+
+
+def named_sides(free: list[Column]) -> dict[str, list[Column]]:
+    """By setting, the columns whose names say that side."""
+    # A side that is partly spoilt must be reported, and not left out.
+    possible = [c for c in free if not c.sample or any(map(looks_numeric, c.sample))]
+    sides = {}
+    for setting, words in _WORDS.items():
+        named = [c for c in possible if side_named(c) == setting]
+        plainly = [c for c in named if not c.is_called(vocabulary.BESIDE_AMOUNT)]
+        # A second header row may be for other rows, as `Qty in` under `Debit` is for stock lines.
+        sides[setting] = plainly or [
+            c
+            for c in named
+            if words.search(top := plain(c.headers[0])) and not vocabulary.BESIDE_AMOUNT.search(top)
+        ]
+    return sides
+
+
+def side_named(column: Column) -> str | None:
+    """The lowest header counts, as in `Receipts and payments` over `Debit`."""
+    names = map(plain, column.headers[::-1])
+    return next(
+        (key for name in names for key, words in _WORDS.items() if words.search(name)), None
+    )
+
+
+def exclusive_pairs(numeric: list[Column]) -> list[tuple[Column, Column]]:
+    """Those that share the rows between them. A column of zeros may be a side if it is the only."""
+    filled = {column: column.figures != 0 for column in numeric[:_SEARCHED_COLUMNS]}
+    pairs = []
+    for one, other in combinations(filled, 2):
+        both = (filled[one] & filled[other]).sum()
+        fewer, more = sorted(filled[own].sum() - both for own in (one, other))
+        # A total under any name fills both.
+        is_shared = both <= (fewer + more) / 8 and fewer + more >= _FILLED_ROWS * len(one.cells)
+        if is_shared and (fewer > both or (len(numeric) == 2 and not both)):
+            pairs.append((one, other))
+    return pairs
+
+
+def sides_of(
+    pair: tuple[Column, Column], columns: list[Column], cautions: list[str]
+) -> dict[str, Column]:
+    """One name that is known settles both. A balance would not: some rise with debits."""
+    said = list(map(side_named, pair))
+    found = f"{names_of(list(pair), columns).replace(', ', ' and ', 1)} are never both filled"
+    if said[0] == said[1]:
+        raise InputError(
+            f"{found}, as the two sides of a ledger are, but their names do not say which is "
+            f"which. Set {BOTH_SIDES}."
+        )
+    credit, debit = pair if said[0] == "credit_column" or said[1] == "debit_column" else pair[::-1]
+    cautions.append(
+        f"{found}, so '{credit.name}' was taken as credits and '{debit.name}' as debits. "
+        "Set credit_column and debit_column to confirm or correct that."
+    )
+    return {"credit_column": credit, "debit_column": debit}
+
+
+def doubts_about_one_column(
+    amount: Column, spare: list[Column], columns: list[Column]
+) -> Iterator[str]:
+    """Where it may be just one side, or no amount at all."""
+    name, others = unique_name(amount, columns), [c for c in spare if c.is_numeric]
+    for other in (c for c in others if c.figures.any() and exclusive_pairs([amount, c])):
+        yield (
+            f"only '{name}' counts, and not the rows that fill '{unique_name(other, columns)}' "
+            f"instead, worth {np.abs(other.figures).sum():,.2f}. If they are two sides, remove "
+            f"value_column, and set {BOTH_SIDES}."
+        )
+    is_known = amount.is_called(vocabulary.AMOUNT) or (amount.figures < 0).any()
+    for other in spare:
+        is_beside = abs(other.index - amount.index) == 1 and not other.sample
+        is_beside &= bool(other.headers or (not amount.headers and other is not columns[-1]))
+        if is_beside and not is_known and not other.is_called(vocabulary.DESCRIPTIVE):
+            yield (
+                f"'{name}' counts as money in, and '{other.name}' beside it is empty. If they are "
+                f"two sides, set {BOTH_SIDES}."
+            )

@@ -1,0 +1,34 @@
+"""How each load was read, so that a scheduled one cannot change its mind unseen."""
+
+import json
+
+from forecasting.ingest.findings import Findings, Note
+from forecasting.warehouse.database import Connection
+
+# The name of the note that holds a load's choices. It is kept for comparing, and is no check.
+READ_AS = "read_as"
+# A file's own last version counts first: a block may hold a file from each of several systems.
+_EARLIER = """SELECT file, load_id, detail FROM load_notes JOIN loads USING (load_id)
+    WHERE name = ? AND source = ? AND starts_with(read_options, ?) AND ended_at IS NULL
+    ORDER BY file = ?, load_id"""
+
+
+def record_of(findings: Findings) -> list[Note]:
+    return [Note(READ_AS, True, json.dumps(findings.reading))] if findings.reading else []
+
+
+def changes_of_mind(
+    connection: Connection, source: str, settings: str, file: str, findings: Findings
+) -> list[str]:
+    """Against the last load with the same settings that showed each aspect."""
+    choices, loads = dict[str, str](), dict[str, str]()
+    found = connection.execute(_EARLIER, [READ_AS, source, settings, file]).fetchall()
+    for name, load_id, detail in found:
+        choices |= (own := json.loads(detail))
+        loads |= dict.fromkeys(own, f"{name} (load {load_id})")
+    return [
+        f"it is read otherwise than {loads[aspect]}. {aspect}: {choice} now, {choices[aspect]} "
+        "then. Compare the two with `freightcast inspect`. If this reading is wrong, withdraw "
+        "the load, and state the right one in the settings."
+        for aspect, choice in findings.changes_from(choices).items()
+    ]

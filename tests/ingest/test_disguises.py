@@ -1,0 +1,43 @@
+"""However a known table is written, it is read rightly or refused, and the advice is sound."""
+
+from collections import Counter
+from random import Random
+
+import pytest
+
+from forecasting.errors import InputError
+from forecasting.ingest.inspection import inspect_file
+from forecasting.ingest.options import ReadOptions
+from tests.ingest import disguises
+
+
+def reading(path, kind, options):
+    found = Counter()
+    for row in inspect_file(path, ReadOptions(kind=kind, **options)).rows.to_pylist():
+        key = (row["date"], row["delivery"], row["months"]) if kind == "curve" else row["date"]
+        found[key] += float(row["value"])
+    return found
+
+
+def outcome(made, folder):
+    """Answers each question as the file's owner would, for as long as a message has one."""
+    path, options = made.write(folder), dict(made.options)
+    while True:
+        try:
+            found = reading(path, made.kind, options)
+        except InputError as error:
+            asked = [words for words in made.answers if words in str(error)]
+            if not asked:
+                return "refused"
+            options |= made.answers.pop(asked[0])
+        else:
+            is_right = found == pytest.approx(made.truth, abs=0.001)
+            return "wrong" if not is_right else "right" if options == made.options else "asked"
+
+
+@pytest.mark.parametrize("write", [disguises.ledger, disguises.report, disguises.curve])
+def test_each_reading_is_right_or_a_refusal(write, tmp_path):
+    outcomes = {seed: outcome(write(Random(seed)), tmp_path) for seed in range(150)}
+    assert [seed for seed, found in outcomes.items() if found == "wrong"] == []
+    counts = Counter(outcomes.values())
+    assert counts["right"] >= 15 and counts["refused"] <= 30, counts
