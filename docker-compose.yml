@@ -1,6 +1,37 @@
 # Airflow with CeleryExecutor, PostgreSQL and Redis. `make .env` generates the secrets.
 # See docs/operations.md.
 
+x-logging: &logging
+  driver: json-file
+  options:
+    max-size: ${FREIGHTCAST_LOG_SIZE:-10m}
+    max-file: "3"
+
+# All that a model worker needs, here or on another host: the broker, the API and the store.
+x-any-worker: &any-worker
+  AIRFLOW__CORE__EXECUTOR: CeleryExecutor
+  AIRFLOW__CORE__LOAD_EXAMPLES: "false"
+  AIRFLOW__CORE__EXECUTION_API_SERVER_URL: ${FREIGHTCAST_API:-http://api-server:8080}/execution/
+  AIRFLOW__CELERY__BROKER_URL: redis://:${REDIS_PASSWORD:?run make .env}@${FREIGHTCAST_BROKER:-redis:6379}/0
+  AIRFLOW__CELERY__RESULT_BACKEND: redis://:${REDIS_PASSWORD:?run make .env}@${FREIGHTCAST_BROKER:-redis:6379}/1
+  AIRFLOW__CELERY__WORKER_CONCURRENCY: "${FREIGHTCAST_WORKER_CORES:-2}"
+  # A task waits some minutes for the API, as after a reboot, which starts all services at once.
+  AIRFLOW__WORKERS__EXECUTION_API_RETRIES: "10"
+  AIRFLOW__WORKERS__EXECUTION_API_TIMEOUT: "30"
+  AIRFLOW__LOGGING__LOGGING_CONFIG_CLASS: forecasting.scheduling.store_logs.LOGGING_CONFIG
+  # Each is passed on only if .env sets it.
+  FREIGHTCAST_STORE:
+  AWS_ACCESS_KEY_ID:
+  AWS_SECRET_ACCESS_KEY:
+  AWS_ENDPOINT_URL:
+  AWS_DEFAULT_REGION:
+
+x-after-the-api: &after-the-api
+  # `down` goes in the reverse order, so the API outlasts the tasks that report to it.
+  depends_on:
+    api-server:
+      condition: service_healthy
+
 x-airflow: &airflow
   # Only `init` builds it: services that build one tag at once can fail.
   image: freightcast:local
@@ -10,23 +41,20 @@ x-airflow: &airflow
   restart: unless-stopped
   volumes:
     - "${FREIGHTCAST_WORKSPACE:?run make .env}:/workspace"
+  logging: *logging
   environment: &environment
+    <<: *any-worker
     FREIGHTCAST_WORKSPACE: /workspace
-    AIRFLOW__CORE__EXECUTOR: CeleryExecutor
-    AIRFLOW__CORE__LOAD_EXAMPLES: "false"
     AIRFLOW__CORE__PARALLELISM: "256"
-    AIRFLOW__CORE__EXECUTION_API_SERVER_URL: http://api-server:8080/execution/
     AIRFLOW__CORE__FERNET_KEY: ${AIRFLOW_FERNET_KEY:?run make .env}
     AIRFLOW__CORE__AUTH_MANAGER: airflow.providers.fab.auth_manager.fab_auth_manager.FabAuthManager
     AIRFLOW__API__BASE_URL: http://localhost:${FREIGHTCAST_PORT:-8080}
     AIRFLOW__API__SECRET_KEY: ${AIRFLOW_SECRET_KEY:?run make .env}
     AIRFLOW__API_AUTH__JWT_SECRET: ${AIRFLOW_JWT_SECRET:?run make .env}
     AIRFLOW__DATABASE__SQL_ALCHEMY_CONN: postgresql+psycopg2://airflow:${POSTGRES_PASSWORD:?run make .env}@postgres:5432/airflow
-    AIRFLOW__CELERY__RESULT_BACKEND: db+postgresql+psycopg2://airflow:${POSTGRES_PASSWORD:?run make .env}@postgres:5432/airflow
-    AIRFLOW__CELERY__BROKER_URL: redis://:${REDIS_PASSWORD:?run make .env}@redis:6379/0
-    AIRFLOW__CELERY__WORKER_CONCURRENCY: "${FREIGHTCAST_WORKER_CORES:-2}"
     AIRFLOW_CONN_SMTP_DEFAULT: ${AIRFLOW_CONN_SMTP_DEFAULT:-}
     AIRFLOW__LOGGING__BASE_LOG_FOLDER: /workspace/airflow/logs
+    AIRFLOW__LOGGING__DAG_PROCESSOR_CHILD_PROCESS_LOG_DIRECTORY: /workspace/airflow/logs/dag_processor
     # A lost worker's tasks are retried after one minute, and not five.
     AIRFLOW__SCHEDULER__TASK_INSTANCE_HEARTBEAT_TIMEOUT: "60"
   depends_on:
@@ -42,6 +70,7 @@ x-timing: &timing
 services:
   postgres:
     image: postgres:15
+    logging: *logging
     restart: unless-stopped
     environment:
       POSTGRES_USER: airflow
@@ -56,6 +85,7 @@ services:
 
   redis:
     image: redis:7.2
+    logging: *logging
     restart: unless-stopped
     environment:
       REDISCLI_AUTH: ${REDIS_PASSWORD:?run make .env}
@@ -93,7 +123,7 @@ services:
       test: python -c "import urllib.request as r; r.urlopen('http://127.0.0.1:8080/api/v2/monitor/health')"
 
   scheduler:
-    <<: *airflow
+    <<: [*after-the-api, *airflow]
     command: airflow scheduler --skip-serve-logs
     healthcheck:
       <<: *timing
@@ -106,14 +136,25 @@ services:
       <<: *timing
       test: airflow jobs check --job-type DagProcessorJob --local
 
-  worker:
-    <<: *airflow
-    command: airflow celery worker --skip-serve-logs
+  worker: &worker
+    <<: [*after-the-api, *airflow]
+    command: airflow celery worker --skip-serve-logs --queues default,freightcast_models
+    # It takes no new task, and has this long to finish those that it has.
+    stop_grace_period: ${FREIGHTCAST_GRACE:-15m}
     deploy:
       replicas: ${FREIGHTCAST_WORKERS:-2}
     healthcheck:
       <<: *timing
       test: celery --app airflow.providers.celery.executors.celery_executor.app inspect ping --destination "celery@$$(hostname)"
+
+  # It sees no workspace, so it can run on any host. It gets tasks only if there is a store.
+  model-worker:
+    <<: *worker
+    command: airflow celery worker --skip-serve-logs --queues freightcast_models
+    volumes: []
+    environment: *any-worker
+    deploy:
+      replicas: ${FREIGHTCAST_MODEL_WORKERS:-0}
 
 volumes:
   airflow-database:

@@ -8,14 +8,8 @@ has the reports.
 from airflow.sdk import DAG, Param, task
 
 from forecasting.scheduling import tasks
-from forecasting.scheduling.definition import dag_arguments
-from forecasting.scheduling.environment import (
-    MODEL_POOL,
-    REVIEW_DAG,
-    WRITER_POOL,
-    scheduled_workspace,
-)
-from forecasting.scheduling.standing_settings import standing_settings
+from forecasting.scheduling.definition import dag_arguments, model_task_arguments
+from forecasting.scheduling.environment import REVIEW_DAG, WRITER_POOL
 
 as_of = Param(
     None,
@@ -26,21 +20,17 @@ as_of = Param(
 )
 
 with DAG(
-    REVIEW_DAG,
-    max_active_tasks=256,
-    params={"as_of": as_of},
-    doc_md=__doc__,
-    **dag_arguments(standing_settings(scheduled_workspace()).schedule),
+    max_active_tasks=256, params={"as_of": as_of}, doc_md=__doc__, **dag_arguments(REVIEW_DAG)
 ):
     batches = task(pool=WRITER_POOL)(tasks.validate)()
     task(pool=WRITER_POOL)(tasks.ingest)() >> batches
     trend, retrain, forecast = (
         task(
             task_id=stage,
-            pool=MODEL_POOL,
             map_index_template="{{ batch_name }}",
             # Under all_success, a run cleared into fewer batches loses tasks that it needs.
             trigger_rule="none_failed",
+            **model_task_arguments(),
         )(tasks.work)
         .partial(stage=stage)
         .expand(batch=batches)

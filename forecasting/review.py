@@ -147,9 +147,11 @@ def _settings_of(run: PublishedRun) -> str:
     return run["settings"]
 
 
-def batches(run: Run, series_ids: list[str], at_least: int = 4) -> list[list[str]]:
+def batches(
+    run: Run, series_ids: list[str], at_least: int = 4, at_most: int = 1024
+) -> list[list[str]]:
     """Dealt out in turn, so that slow series of one kind do not share a batch."""
-    needed = -(-len(series_ids) // run.settings.review.batch_size)
+    needed = min(-(-len(series_ids) // run.settings.review.batch_size), at_most)
     count = max(min(at_least, len(series_ids)), needed, 1)  # One batch carries the run's id.
     return [series_ids[first::count] for first in range(count)]
 
@@ -158,8 +160,9 @@ def work(
     run: Run, stages: tuple[str, ...], series_ids: list[str], workers: int | None = None
 ) -> None:
     """Some of `SERIES_STAGES`, for a batch of series."""
-    with WorkerPool(run, workers or _workers(run)) as pool:
-        pool.run(stages, series_ids)
+    if any(run.unfinished(stage, series_ids) for stage in stages):
+        with WorkerPool(run, workers or _workers(run)) as pool:
+            pool.run(stages, series_ids)
 
 
 def budget(run: Run) -> None:
@@ -174,9 +177,22 @@ def publish(run: Run) -> "Published":
 
     is_out = (run.workspace.runs / run.run_id).exists()
     settings = load_settings(run.workspace) if is_out else run.settings
+    run_is_a_repeat = not is_out and run.spec.repeats
     published = publishing.publish(run, settings.review.lock_timeout_seconds)
     log.info("Published run %s", run.run_id)
+    # A repeat has an earlier run's settings, which may name a store that is no longer meant.
+    if not run_is_a_repeat:
+        _copy_to_store(run.workspace, settings)
     return published
+
+
+def _copy_to_store(workspace: Workspace, settings: Settings) -> None:
+    from forecasting.publishing.copies import copy_runs
+
+    try:
+        copy_runs(workspace, settings.review)
+    except (FreightcastError, OSError) as error:
+        log.warning("The run has no copy in the store until the next review or watch. %s", error)
 
 
 def run_review(workspace: Workspace, as_of: date | None = None) -> "Published":

@@ -1,9 +1,14 @@
-"""An HTTP server on loopback."""
+"""An HTTP server and an S3 server, on loopback."""
 
 import json
+import secrets
+import socket
+import subprocess
+import sys
 import threading
 import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from pathlib import Path
 from urllib.parse import parse_qsl, urlsplit
 
 
@@ -55,3 +60,44 @@ def paged(page_of):
         reply(body if isinstance(body, str) else json.dumps(body), **headers)(handler)
 
     return send
+
+
+class S3:
+    """rclone's, with one bucket. A client given `variables` looks nowhere else."""
+
+    store = "s3://bucket/freightcast"
+
+    def __init__(self, folder):
+        self.folder, self.objects = folder, folder / "bucket" / "freightcast"
+        self.objects.parent.mkdir(parents=True)
+        self.keys = [secrets.token_hex(10), secrets.token_hex(20)]
+        with socket.create_server(("127.0.0.1", 0)) as free:
+            self.port = free.getsockname()[1]
+        self.variables = {
+            "AWS_ACCESS_KEY_ID": self.keys[0],
+            "AWS_SECRET_ACCESS_KEY": self.keys[1],
+            "AWS_ENDPOINT_URL": f"http://127.0.0.1:{self.port}",
+            "AWS_EC2_METADATA_DISABLED": "true",
+        }
+
+    def start(self):
+        command = [Path(sys.executable).with_name("rclone"), "serve", "s3", self.folder, "--quiet"]
+        command += ["--addr", f"127.0.0.1:{self.port}", "--auth-key", ",".join(self.keys)]
+        # With no memory of the folder, so that a test can change its files.
+        self._process = subprocess.Popen([*command, "--config", "", "--dir-cache-time", "0s"])
+        while self._process.poll() is None:
+            with socket.socket() as probe:
+                if probe.connect_ex(("127.0.0.1", self.port)) == 0:
+                    return self
+            time.sleep(0.05)
+        raise AssertionError("rclone did not start")
+
+    def stop(self, *error):
+        self._process.kill()
+        self._process.wait()
+
+    def names(self, folder):
+        files = (path for path in (self.objects / folder).rglob("*") if path.is_file())
+        return sorted(str(path.relative_to(self.objects / folder)) for path in files)
+
+    __enter__, __exit__ = start, stop

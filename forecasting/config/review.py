@@ -1,9 +1,11 @@
 """The `[review]` and `[notify]` blocks."""
 
+import re
 from datetime import UTC, datetime
-from typing import Annotated, Any
+from pathlib import PurePosixPath, PureWindowsPath
+from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, Field, PositiveFloat, PositiveInt
+from pydantic import AfterValidator, Field, PositiveFloat, PositiveInt, model_validator
 
 from forecasting.options import Options
 
@@ -31,6 +33,17 @@ def _fires(cron: str) -> str:
     return cron
 
 
+def _is_store(address: str) -> str:
+    """The message does not repeat it, as it may hold a key."""
+    is_folder = any(kind(address).is_absolute() for kind in (PurePosixPath, PureWindowsPath))
+    if not is_folder and not re.fullmatch(r"s3://[\w.-]+(/[\w.=-]+)*/?", address):
+        raise ValueError(
+            'write "s3://bucket/folder", or a folder\'s whole path. Keys go in the environment, '
+            "as AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY"
+        )
+    return address
+
+
 Cron = Annotated[str, AfterValidator(_fires)]
 
 
@@ -51,6 +64,20 @@ class ReviewSettings(Options):
     lock_timeout_seconds: float = Field(300, ge=0)
     schedule: Cron = "0 6 15 1,7 *"
     ingest_schedule: Cron = "0 5 * * *"
+    daily_timeout_seconds: PositiveFloat = 4 * 3600
+    """For the whole of the daily watch."""
+    log_days: PositiveInt = 30
+    store: Annotated[str, AfterValidator(_is_store)] | None = None
+    """Where Airflow's model tasks find and leave their work, if not in the workspace."""
+    store_timeout_seconds: float = Field(600, ge=0)
+    copy_to_store: bool = False
+    """Whether each published run goes there too."""
+
+    @model_validator(mode="after")
+    def _copies_have_a_store(self) -> Self:
+        if self.copy_to_store and not self.store:
+            raise ValueError('copy_to_store needs a store, as in store = "s3://bucket/folder"')
+        return self
 
 
 class NotifySettings(Options):
@@ -59,3 +86,5 @@ class NotifySettings(Options):
     arguments: dict[str, Any] = {}
     published: bool | dict[str, Any] = False
     """Whether a published review is announced too; or the arguments that differ for that."""
+    heartbeat: str | None = Field(None, pattern=r"^(https?://|env:|\$\{)")
+    """A URL that the daily watch calls, for a monitor that alerts when the calls stop."""

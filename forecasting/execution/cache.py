@@ -32,8 +32,10 @@ _SPARE_ENTRIES = 2000
 @cache
 def code_fingerprint() -> str:
     running = blake2b(" ".join(map(version, _LIBRARIES)).encode(), digest_size=8)
-    for path in sorted(Path(__file__).parents[1].rglob("*.py")):
-        running.update(path.read_bytes())
+    package = Path(__file__).parents[1]
+    for path in sorted(package.rglob("*.py")):
+        if not path.is_relative_to(package / "_bundled"):  # So that a wheel equals its checkout.
+            running.update(path.read_bytes())
     return running.hexdigest()
 
 

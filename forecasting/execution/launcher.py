@@ -8,6 +8,7 @@ for itself.
 import multiprocessing
 import os
 import sys
+import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -72,6 +73,20 @@ def warm_up() -> None:
             for name in wanted.keys() - before.keys():
                 del os.environ[name]
             os.environ.update(before)
+
+
+@contextmanager
+def leaving_no_socket() -> Iterator[None]:
+    """For an Airflow task, which ends without the clean-up that removes the fork server's."""
+    from multiprocessing import forkserver
+
+    config = multiprocessing.current_process()._config  # type: ignore[attr-defined]
+    with tempfile.TemporaryDirectory(prefix="pymp-") as config["tempdir"]:
+        try:
+            yield
+        finally:
+            forkserver._forkserver._stop()  # type: ignore[attr-defined]
+            del config["tempdir"]
 
 
 @contextmanager

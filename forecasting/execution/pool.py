@@ -110,7 +110,7 @@ class WorkerPool:
 
     def _run_stage(self, stage: str, series_ids: list[str]) -> None:
         """A series that an earlier try finished is not done again."""
-        waiting = [name for name in series_ids if not self._run.store_of(name).recall(done(stage))]
+        waiting = self._run.unfinished(stage, series_ids)
         with ThreadPoolExecutor(self._size) as threads, progress(stage, len(waiting)) as advance:
             try:
                 for job in as_completed([threads.submit(self._do, stage, n) for n in waiting]):

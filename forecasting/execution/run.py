@@ -6,7 +6,7 @@ import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 from functools import cached_property, lru_cache
 from hashlib import blake2b
 from pathlib import Path
@@ -21,7 +21,7 @@ from forecasting.budget.periods import Calendar
 from forecasting.config import Settings, parse_settings
 from forecasting.errors import FreightcastError
 from forecasting.execution.store import Store
-from forecasting.execution.topics import Topic
+from forecasting.execution.topics import Topic, done
 from forecasting.files import UNFINISHED
 from forecasting.models.runner import LATE_MONTHS, MIN_PATH_MONTHS
 from forecasting.series.calendar import month_of
@@ -29,7 +29,7 @@ from forecasting.tables import TABLES
 from forecasting.workspace import Workspace
 
 # A scheduled run has no process between its tasks, and an operator may retry one days later.
-_ABANDONED_SECONDS = 7 * 24 * 3600
+ABANDONED_AFTER = timedelta(days=7)
 _STORES_AT_ONCE = 200
 _SPEC = Topic[dict[str, Any]]("spec")
 
@@ -100,6 +100,13 @@ class Run:
                 self._frames[name] = file.read().combine_chunks().to_pandas()
         return self._frames[name]
 
+    def save_frame(self, name: str, rows: pd.DataFrame) -> None:
+        self.snapshot.mkdir(parents=True, exist_ok=True)
+        rows.to_parquet(self.snapshot / f"{name}.parquet", index=False)
+
+    def unfinished(self, stage: str, series_ids: Iterable[str]) -> list[str]:
+        return [name for name in series_ids if not self.store_of(name).recall(done(stage))]
+
     def save_spec(self, spec: RunSpec) -> None:
         self.store.note(_SPEC, asdict(spec))
 
@@ -160,6 +167,7 @@ def remove_leftovers(workspace: Workspace) -> None:
     def age(path: Path) -> float:
         return time.time() - path.stat().st_mtime
 
+    abandoned = ABANDONED_AFTER.total_seconds()
     for folder in workspace.scratch.glob("*/"):
         with suppress(FileNotFoundError, Timeout):
             if (folder / "owned").exists():
@@ -167,7 +175,7 @@ def remove_leftovers(workspace: Workspace) -> None:
                 with FileLock(folder / "owner.lock", timeout=0):
                     pass
                 shutil.rmtree(folder, ignore_errors=True)
-            elif age(folder) > _ABANDONED_SECONDS or (workspace.runs / folder.name).exists():
+            elif age(folder) > abandoned or (workspace.runs / folder.name).exists():
                 shutil.rmtree(folder, ignore_errors=True)
     for path in (
         *workspace.warehouse.glob(f".*{UNFINISHED}*"),

@@ -1,5 +1,6 @@
 """A run's snapshot as series and histories."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
 from functools import cached_property
@@ -13,7 +14,7 @@ from forecasting.config.series import OneOffSettings, SeriesSettings
 from forecasting.execution.cache import code_fingerprint, digest
 from forecasting.execution.reuse import ResultKeys
 from forecasting.execution.run import Run
-from forecasting.execution.topics import VALIDATION, Verdict
+from forecasting.execution.topics import VALIDATION, Topic, Verdict
 from forecasting.series.calendar import (
     Dates,
     add_months,
@@ -36,7 +37,16 @@ _NO_RESULTS = {
     "lock_timeout_seconds",
     "schedule",
     "ingest_schedule",
+    "daily_timeout_seconds",
+    "log_days",
+    "store",
+    "store_timeout_seconds",
+    "copy_to_store",
 }
+# What the series' stages read of the snapshot, besides the observations.
+_BY_SERIES = ("quotes", "gaps", "keys", "largest_payments")
+# It is judged from a whole ledger, which a part of the snapshot lacks.
+_NEW_MONTHLY_LINES = Topic[list[str]]("new_monthly_lines")
 
 SinceLastRow = Literal["late", "quiet", "ended"]
 
@@ -165,6 +175,28 @@ class RunData:
         scenarios = [(n, s) for n, s in settings.scenarios.items() if listed & s.covariates.keys()]
         return ResultKeys(digest(inputs), digest(scenarios))
 
+    def save_part(self, part: Run, series_ids: Sequence[str]) -> None:
+        """Gives `part` all that the stages of these series read, and little else."""
+        needed = set(series_ids)
+        needed |= {other for name in series_ids for other in self.settings(name).covariates}
+        curves = {curve for name in series_ids for curve in self.curve_ids(name)} & self.valid
+        needed |= curves | {spot for name in curves if (spot := self.settings(name).spot)}
+        places = [self._places[name] for name in needed if name in self._places]
+        part.save_frame("observations", self._observations.iloc[np.sort(np.concatenate(places))])
+        for name in _BY_SERIES:
+            part.save_frame(name, (rows := self.frame(name))[rows["series_id"].isin(needed)])
+        part.save_spec(self.run.spec)
+        part.store.note(_NEW_MONTHLY_LINES, sorted(self._new_monthly_lines & needed))
+        stopped, one_offs = self.verdict["stopped_flows"], self.verdict["one_offs"]
+        verdict = Verdict(
+            valid=sorted(needed & self.valid),
+            to_forecast=list(series_ids),
+            left_out={},
+            stopped_flows={name: stopped[name] for name in needed & stopped.keys()},
+            one_offs={name: one_offs[name] for name in needed & one_offs.keys()},
+        )
+        part.store.note(VALIDATION, verdict)
+
     def one_offs(self, series_id: str) -> list[OneOffSettings]:
         """Those that the run can see."""
         marked = (
@@ -217,6 +249,8 @@ class RunData:
 
     @cached_property
     def _new_monthly_lines(self) -> set[str]:
+        if (judged := self.run.store.recall(_NEW_MONTHLY_LINES)) is not None:
+            return set(judged)
         ledgers: dict[str, dict[str, Payments]] = {}
         for name in (name for name in self.of_kind("flow") if name in self.keys):
             places = self._places.get(name, [])

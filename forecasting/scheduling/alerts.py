@@ -11,16 +11,23 @@ from typing import Any
 
 from airflow.sdk import DAG, Connection
 from airflow.sdk.exceptions import AirflowNotFoundException
+from airflow.sdk.execution_time.xcom import XCom
 from jinja2 import ChainableUndefined
 
 from forecasting.config import load_settings
 from forecasting.config.review import NotifySettings
 from forecasting.errors import FreightcastError, SettingsError
-from forecasting.scheduling.environment import REVIEW_DAG, scheduled_workspace
+from forecasting.scheduling.environment import REVIEW_DAG, scheduled_workspace, visible_workspace
 from forecasting.scheduling.notifiers import Alert, for_announcing, make_notifier, without_wording
 from forecasting.scheduling.standing_settings import standing_settings
+from forecasting.workspace import Workspace
 
 _ANNOUNCED_ROWS = 12
+_FAILURE = "failure"
+_LOST = (
+    "Its process was killed, as when memory runs out, or its worker was lost. See the end of its "
+    "log and that host's memory, then clear the task."
+)
 
 
 def send(notify: NotifySettings, alert: Alert, context: Any) -> None:
@@ -29,12 +36,66 @@ def send(notify: NotifySettings, alert: Alert, context: Any) -> None:
 
 
 def report_failure(context: Any) -> None:
-    """The notifier is looked up now, so the newest is used even by a run that began earlier."""
-    if not (notify := standing_settings(scheduled_workspace()).notify):
+    """A task's callback. What it cannot send, it leaves to `report_failed_run`."""
+    if not (error := context.get("exception")):  # Airflow calls it for some lost tasks too.
         return
-    task = context["ti"]
-    reason = context.get("exception") or "Its process was lost, or it was stopped by hand."
-    alert = Alert(f"freightcast: {task.task_id} failed in {task.dag_id}", str(reason), task.log_url)
+    task, is_sent = context["ti"], False
+    try:
+        if workspace := visible_workspace():
+            _send_failure(workspace, _failed(task), str(error), context)
+            is_sent = True
+    finally:
+        task.xcom_push(_FAILURE, {"reason": str(error), "is_sent": is_sent})
+
+
+def report_failed_run(context: Any) -> None:
+    """A DAG's callback, which the DAG processor runs, so it comes however a task has ended.
+
+    It tells of the tasks that have not told of themselves, with one alert for a task's batches.
+    """
+    workspace, dag, last = scheduled_workspace(), context["dag"], context.get("ti")
+    if last is None:
+        return
+    for task_id, reasons in _untold(dag, last).items():
+        task = last.model_copy(update={"task_id": task_id, "map_index": min(reasons)})
+        task.try_number = 0  # Unknown here, and the link then leads to the last.
+        detail = "\n".join(dict.fromkeys(reasons.values()))
+        own = {**context, "ti": task, "task_instance": task}
+        _send_failure(workspace, _failed(task), detail, own)
+    if context["reason"] == "timed_out":
+        detail = (
+            f"The run was stopped after {dag.dagrun_timeout.total_seconds():g} s, and its "
+            "unfinished tasks are marked as skipped. See in their logs what they waited for, or "
+            "raise daily_timeout_seconds under [review]."
+        )
+        link = last.log_url.partition("/tasks/")[0]
+        _send_failure(workspace, f"{dag.dag_id} ran out of time", detail, context, link)
+
+
+def _untold(dag: DAG, last: Any) -> dict[str, dict[int, str]]:
+    """The reason for each failure, by task and batch."""
+    untold: dict[str, dict[int, str]] = {}
+    run = {"dag_id": dag.dag_id, "run_id": last.run_id}
+    for name, state in last.get_task_states(dag.dag_id, run_ids=[last.run_id])[last.run_id].items():
+        if state == "failed":
+            task_id, _, place = (name, "", "-1") if name in dag.task_ids else name.rpartition("_")
+            left = XCom.get_one(key=_FAILURE, task_id=task_id, map_index=int(place), **run)
+            if not left or not left["is_sent"]:
+                untold.setdefault(task_id, {})[int(place)] = left["reason"] if left else _LOST
+    return untold
+
+
+def _failed(task: Any) -> str:
+    return f"{task.task_id} failed in {task.dag_id}"
+
+
+def _send_failure(
+    workspace: Workspace, subject: str, reason: str, context: Any, link: str | None = None
+) -> None:
+    """The notifier is looked up now, so the newest is used even by a run that began earlier."""
+    if not (notify := standing_settings(workspace).notify):
+        return
+    alert = Alert(f"freightcast: {subject}", reason, link or context["ti"].log_url)
     try:
         send(notify, alert, context)
     except Exception:

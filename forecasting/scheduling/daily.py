@@ -1,5 +1,6 @@
 """The bodies of the daily DAG's tasks. Each fails, and so alerts, when it finds something."""
 
+import logging
 from datetime import UTC, datetime, timedelta
 from typing import Any
 
@@ -8,11 +9,12 @@ from airflow.sdk import get_current_context
 from airflow.sdk.exceptions import AirflowFailException, AirflowSkipException
 
 from forecasting.config import Settings, load_settings
-from forecasting.errors import SettingsError
+from forecasting.errors import FreightcastError, SettingsError
 from forecasting.scheduling.alerts import verify
 from forecasting.scheduling.environment import REVIEW_DAG, scheduled_workspace
 from forecasting.scheduling.standing_settings import standing_settings
 from forecasting.scheduling.tasks import fail_with, stages
+from forecasting.scheduling.watch import findings, missed_review
 
 START_TASK = "start_missed_review"
 _LONGEST_REVIEW = timedelta(hours=12)
@@ -28,9 +30,21 @@ def ingest() -> str:
     return str(report)
 
 
-def check_data() -> None:
-    from forecasting.scheduling.watch import findings
+def tidy() -> None:
+    from forecasting.execution.run import ABANDONED_AFTER
+    from forecasting.execution.shared_store import SharedStore
+    from forecasting.pipeline.parcels import SCRATCH
+    from forecasting.publishing.copies import copy_runs
+    from forecasting.scheduling.logs import trim_logs
 
+    trim_logs(workspace := scheduled_workspace(), standing_settings(workspace).log_days)
+    review = _sound_settings().review
+    if store := SharedStore.of(review):
+        store.remove_older(SCRATCH, ABANDONED_AFTER)
+        copy_runs(workspace, review)
+
+
+def check_data() -> None:
     if not _sound_settings().series:
         raise AirflowSkipException("There are no series yet.")
     with stages() as review:
@@ -48,6 +62,25 @@ def check_notifier() -> None:
             verify(notify)
         except SettingsError as error:
             raise AirflowFailException(str(error)) from None
+        if notify.heartbeat:  # After that, so that the monitor also tells of a broken notifier.
+            _call_heartbeat(notify.heartbeat)
+
+
+def _call_heartbeat(setting: str) -> None:
+    """No message has the address, whose path is its secret."""
+    import httpx
+
+    from forecasting.sources.secrets import Secrets
+
+    logging.getLogger("httpx").setLevel(logging.WARNING)
+    url = Secrets().resolve("notify.heartbeat", setting)
+    try:
+        reply = httpx.get(url, timeout=30, follow_redirects=True)
+        fault = None if reply.is_success else f"status {reply.status_code}"
+    except (httpx.HTTPError, httpx.InvalidURL) as error:
+        fault = type(error).__name__
+    if fault:
+        raise FreightcastError(f"notify.heartbeat could not be called ({fault}). Check the URL.")
 
 
 def _sound_settings() -> Settings:
@@ -64,8 +97,6 @@ class StartMissedReview(TriggerDagRunOperator):
         super().__init__(**{"trigger_dag_id": REVIEW_DAG, "logical_date": None} | arguments)
 
     def execute(self, context: Any) -> None:
-        from forecasting.scheduling.watch import missed_review
-
         workspace, task, now = scheduled_workspace(), context["ti"], datetime.now(UTC)
         # Asked first, or a review that ends in between would seem both absent and unpublished.
         is_active = task.get_dr_count(REVIEW_DAG, states=["queued", "running"])
@@ -84,6 +115,9 @@ class StartMissedReview(TriggerDagRunOperator):
         if not is_active:
             self.trigger_run_id = f"missed__{due:%Y-%m-%d}__{now:%Y%m%dT%H%M%S}"
             self.conf = {"as_of": str(due.date())}
+            # With the due time for its date, the scheduler adds no run of its own on unpausing.
+            if not task.get_dr_count(REVIEW_DAG, logical_dates=[due]):
+                self.logical_date, self.skip_when_already_exists = due, True
             super().execute(context)
 
 

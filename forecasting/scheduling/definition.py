@@ -3,25 +3,28 @@
 from datetime import timedelta
 from typing import Any
 
-from airflow.sdk import CronTriggerTimetable
+from airflow.sdk import get_parsing_context
 
-from forecasting.scheduling.alerts import report_failure
-from forecasting.scheduling.standing_settings import GRACE, Schedule
+from forecasting.scheduling.alerts import report_failed_run, report_failure
+from forecasting.scheduling.environment import (
+    INGEST_DAG,
+    MODEL_POOL,
+    MODEL_QUEUE,
+    scheduled_workspace,
+)
+from forecasting.scheduling.standing_settings import standing_settings
+from forecasting.scheduling.timetable import CronSince
+from forecasting.scheduling.watch import next_owed_from
 
 
-def dag_arguments(schedule: Schedule) -> dict[str, Any]:
-    # Until a DAG has one scheduled run, each parse decides anew whether the last time due still
-    # counts. It does if the schedule stood by then, however late. A start date would say the
-    # same, but would leave a run triggered for an earlier date with no tasks.
-    timetable = CronTriggerTimetable(
-        schedule.cron, timezone="UTC", run_immediately=schedule.has_come_due() or GRACE
-    )
-    return {
-        "schedule": timetable,
+def dag_arguments(dag_id: str) -> dict[str, Any]:
+    arguments = {
+        "dag_id": dag_id,
         "catchup": False,
         "is_paused_upon_creation": False,
         "max_active_runs": 1,
         "tags": {"freightcast"},
+        "on_failure_callback": report_failed_run,
         "default_args": {
             "owner": "freightcast",
             "retries": 2,
@@ -29,3 +32,25 @@ def dag_arguments(schedule: Schedule) -> dict[str, Any]:
             "on_failure_callback": report_failure,
         },
     }
+    if _is_for_a_task():
+        return arguments
+    standing = standing_settings(workspace := scheduled_workspace())
+    if dag_id == INGEST_DAG:
+        return arguments | {
+            "schedule": CronSince(standing.ingest_schedule.cron, standing.ingest_schedule.since),
+            # The scheduler keeps this one. A task's own limit cannot interrupt compiled code.
+            "dagrun_timeout": timedelta(seconds=standing.daily_timeout_seconds),
+        }
+    since = next_owed_from(workspace, standing.schedule)
+    return arguments | {"schedule": CronSince(standing.schedule.cron, since)}
+
+
+def model_task_arguments() -> dict[str, Any]:
+    """Without a store they need the workspace, so they stay in the default queue with the rest."""
+    has_store = not _is_for_a_task() and standing_settings(scheduled_workspace()).store
+    return {"pool": MODEL_POOL} | ({"queue": MODEL_QUEUE} if has_store else {})
+
+
+def _is_for_a_task() -> bool:
+    """A worker reads the DAG only for the task's code, and may have no workspace."""
+    return get_parsing_context().task_id is not None

@@ -8,7 +8,16 @@ from forecasting.workspace import Workspace
 WORKSPACE_VARIABLE = "FREIGHTCAST_WORKSPACE"
 REVIEW_DAG, INGEST_DAG = "freightcast_review", "freightcast_ingest"
 WRITER_POOL, MODEL_POOL = "freightcast_writer", "freightcast_models"
+MODEL_QUEUE = "freightcast_models"
 URL_PREFIX = "/freightcast"
+STORE_VARIABLE, LOGS_IN_STORE = "FREIGHTCAST_STORE", "logs"
+# Of `freightcast airflow`, with their flags.
+COMPONENTS = {
+    "api-server": [],
+    "dag-processor": [],
+    "scheduler": ["--skip-serve-logs"],
+    "triggerer": ["--skip-serve-logs"],
+}
 
 
 def scheduled_workspace() -> Workspace:
@@ -17,6 +26,20 @@ def scheduled_workspace() -> Workspace:
             f"Set {WORKSPACE_VARIABLE} to the workspace folder, for all of Airflow."
         )
     return Workspace.at(folder)
+
+
+def visible_workspace() -> Workspace | None:
+    """None on a model worker."""
+    if os.environ.get(WORKSPACE_VARIABLE):
+        workspace = scheduled_workspace()
+        if workspace.settings_file.exists() or workspace.warehouse.exists():
+            return workspace
+    return None
+
+
+def store_for_logs() -> str | None:
+    """Not from the settings, because a worker that fails before it reads them needs it most."""
+    return os.environ.get(STORE_VARIABLE, "").rstrip("/") or None
 
 
 def loopback_name() -> str:

@@ -24,18 +24,17 @@ from forecasting.config import load_settings
 from forecasting.errors import FreightcastError
 from forecasting.progress import log
 from forecasting.resources import bundled
-from forecasting.scheduling.environment import INGEST_DAG, REVIEW_DAG, WORKSPACE_VARIABLE
+from forecasting.scheduling.environment import (
+    COMPONENTS,
+    INGEST_DAG,
+    REVIEW_DAG,
+    WORKSPACE_VARIABLE,
+)
 from forecasting.scheduling.home import follow_move
 from forecasting.scheduling.prepare import AIRFLOW, USER, prepare_database, write_login
 from forecasting.workspace import Workspace
 
 HOST = "127.0.0.1"
-_COMPONENTS = {
-    "api-server": [],
-    "scheduler": ["--skip-serve-logs"],
-    "dag-processor": [],
-    "triggerer": ["--skip-serve-logs"],
-}
 _STOP_SIGNALS = [
     number for number in signal.Signals if number.name in ("SIGINT", "SIGTERM", "SIGHUP")
 ]
@@ -68,12 +67,14 @@ def serve(workspace: Workspace, port: int) -> None:
             except subprocess.CalledProcessError:
                 raise FreightcastError(f"Airflow's set-up failed. See {output.name}.") from None
         started = f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S}"
-        components = {name: _start(name, environment, home) for name in _COMPONENTS}
+        components = {n: _start(n, environment, home) for n in COMPONENTS if n != "scheduler"}
         deadline = time.monotonic() + _START_SECONDS
         while not (_answers(port) and _has_dags(home, started)):
             _watch(components, home)
             if time.monotonic() > deadline:
                 raise FreightcastError(f"Airflow did not start in time. See the logs in {home}.")
+        # Last, or a task that is due would lose a try to the API, or follow an outdated schedule.
+        components["scheduler"] = _start("scheduler", environment, home)
         print(
             f"Airflow is ready at http://{HOST}:{port}\nUser: {USER}\nPassword: {password}",
             flush=True,
@@ -118,9 +119,9 @@ def _environment(workspace: Workspace, home: Path, port: int, slots: int) -> dic
 
 
 def _start(name: str, environment: dict[str, str], home: Path) -> subprocess.Popen[bytes]:
-    with (home / f"{name}.log").open("wb") as output:
+    with (home / f"{name}.log").open("ab") as output:
         return subprocess.Popen(
-            [*AIRFLOW, name, *_COMPONENTS[name]],
+            [*AIRFLOW, name, *COMPONENTS[name]],
             env=environment,
             cwd=home,
             stdin=subprocess.DEVNULL,

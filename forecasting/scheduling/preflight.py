@@ -1,6 +1,7 @@
 """`freightcast check`: what would stop or silence a scheduled review, found without running one."""
 
 import os
+import secrets
 import subprocess
 import sys
 import tempfile
@@ -54,7 +55,27 @@ def check_workspace(workspace: Workspace, send_alert: bool) -> Iterator[Finding]
         getattr(settings, block) for block in (*BudgetSettings.model_fields, "lists", "one_offs")
     ):
         yield from _budget(workspace)
+    if settings.review.store:
+        yield _store(settings.review.store)
     yield _notifier(workspace, settings, send_alert)
+
+
+def _store(address: str) -> Finding:
+    from forecasting.execution.shared_store import SharedStore
+    from forecasting.pipeline.parcels import SCRATCH
+
+    store, name = SharedStore(address, 0), f"{SCRATCH}/check-{secrets.token_hex(4)}"
+    with tempfile.TemporaryDirectory() as folder:
+        (file := Path(folder) / "check").write_text(name)
+        try:
+            store.put(name, file)
+            is_kept = store.get(name, file) and name in store.listing(SCRATCH)
+            store.remove(name)
+        except FreightcastError as error:
+            return Finding("FAULT", "store", str(error))
+    if not is_kept:
+        return Finding("FAULT", "store", f"{address} lost what was just written. Use another.")
+    return Finding("ok", "store", f"{address} can be written, read and listed")
 
 
 def _budget(workspace: Workspace) -> Iterator[Finding]:

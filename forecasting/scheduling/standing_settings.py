@@ -1,4 +1,4 @@
-"""The schedules and the notifier, which must outlast any typing error in freightcast.toml.
+"""The settings of Airflow's own work, which must outlast any typing error in freightcast.toml.
 
 Each is taken on its own: from the file if it is sound there, else as Airflow last saw it, else
 from the latest published run. The tasks report the error itself.
@@ -20,9 +20,11 @@ from forecasting.files import write_whole
 from forecasting.scheduling.notifiers import make_notifier
 from forecasting.workspace import Workspace
 
-GRACE = timedelta(minutes=10)
+# Airflow may take this long to start, or to read an edit.
+_GRACE = timedelta(minutes=10)
 # The name of their file, as existing workspaces have it.
 REMEMBERED = "orders"
+_OTHERS = ("daily_timeout_seconds", "log_days", "store")
 Blocks = dict[str, Any]
 
 
@@ -30,13 +32,14 @@ Blocks = dict[str, Any]
 class Schedule:
     cron: str
     since: datetime
-    """When Airflow first saw it."""
+    """When it took effect."""
+    replaces_another: bool = False
 
     def last_due(self) -> datetime:
         return due_time(self.cron, datetime.now(UTC), ahead=False)
 
     def has_come_due(self) -> bool:
-        return self.last_due() >= self.since - GRACE
+        return self.last_due() >= self.since
 
 
 @dataclass(frozen=True)
@@ -44,22 +47,39 @@ class StandingSettings:
     schedule: Schedule
     ingest_schedule: Schedule
     notify: NotifySettings | None
+    daily_timeout_seconds: float
+    log_days: int
+    store: str | None
 
 
 def standing_settings(workspace: Workspace) -> StandingSettings:
     """Also remembers them, beside Airflow's own files."""
     before = recall(workspace, REMEMBERED) or {}
-    crons, since = {}, {}
-    for key in SCHEDULES:
-        crons[key] = next(_crons(key, _versions(workspace, before)))
-        is_known = crons[key] == before.get("review", {}).get(key)
-        since[key] = before["since"][key] if is_known else datetime.now(UTC).isoformat()
+    review = {k: next(_values(k, _versions(workspace, before))) for k in (*SCHEDULES, *_OTHERS)}
+    schedules = {key: _schedule(workspace, key, review[key], before) for key in SCHEDULES}
     notify = next(_notifiers(_versions(workspace, before)), None)
-    now = {"review": crons, "since": since, "notify": notify and notify.model_dump(mode="json")}
+    now = {
+        "review": review,
+        "since": {key: own.since.isoformat() for key, own in schedules.items()},
+        "edited": [key for key, own in schedules.items() if own.replaces_another],
+        "notify": notify and notify.model_dump(mode="json"),
+    }
     if now != before:
         remember(workspace, REMEMBERED, now)
-    schedules = {key: Schedule(crons[key], datetime.fromisoformat(since[key])) for key in crons}
-    return StandingSettings(**schedules, notify=notify)
+    return StandingSettings(**review | schedules, notify=notify)
+
+
+def _schedule(workspace: Workspace, key: str, cron: str, before: Blocks) -> Schedule:
+    if cron == (last := before.get("review", {}).get(key)):
+        since = datetime.fromisoformat(before["since"][key])
+        return Schedule(cron, since, key in before.get("edited", ()))
+    now = datetime.now(UTC)
+    if last is None:
+        return Schedule(cron, now - _GRACE)
+    saved = now
+    with suppress(OSError):
+        saved = datetime.fromtimestamp(workspace.settings_file.stat().st_mtime, UTC)
+    return Schedule(cron, min(max(saved, now - _GRACE), now), replaces_another=True)
 
 
 def recall(workspace: Workspace, topic: str) -> Any:
@@ -100,7 +120,7 @@ def _readable_blocks(text: str) -> Blocks:
     return blocks
 
 
-def _crons(key: str, versions: Iterator[Blocks]) -> Iterator[str]:
+def _values(key: str, versions: Iterator[Blocks]) -> Iterator[Any]:
     for blocks in versions:
         with suppress(KeyError, TypeError, ValueError):
             yield getattr(ReviewSettings.model_validate({key: blocks["review"][key]}), key)

@@ -6,20 +6,33 @@ what the tasks before it left undone: Airflow may drop some when the number of b
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import asdict
 from datetime import date
-from typing import Any, NoReturn
+from functools import cache
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NoReturn
 
-from airflow.configuration import conf
+from airflow.configuration import AIRFLOW_HOME, conf
 from airflow.sdk import BaseOperator, BaseOperatorLink, get_current_context
 from airflow.sdk.exceptions import AirflowFailException
 
 from forecasting.config import load_settings
 from forecasting.errors import NothingToPublishError, SettingsError
-from forecasting.execution.launcher import SERIES_STAGES
+from forecasting.execution.launcher import SERIES_STAGES, leaving_no_socket
+from forecasting.execution.topics import VALIDATION
 from forecasting.progress import log
 from forecasting.scheduling import alerts
-from forecasting.scheduling.environment import URL_PREFIX, scheduled_workspace
+from forecasting.scheduling.environment import (
+    MODEL_QUEUE,
+    URL_PREFIX,
+    WORKSPACE_VARIABLE,
+    scheduled_workspace,
+    visible_workspace,
+)
 from forecasting.scheduling.notifiers import for_announcing, make_notifier
+
+if TYPE_CHECKING:
+    from forecasting.pipeline.parcels import Parcel
 
 Batch = dict[str, Any]
 _LISTED_REASONS = 50
@@ -59,12 +72,33 @@ def validate() -> list[Batch]:
         run = review.Run.named_for(scheduled_workspace(), as_of)
         try:
             series_ids = review.validate(run, as_of)["to_forecast"]
+            dealt = review.batches(run, series_ids, at_most=conf.getint("core", "max_map_length"))
+            return _sent(run, [{"run_id": run.run_id, "series": own} for own in dealt])
         except BaseException:
             run.discard()
             raise
-        return [
-            {"run_id": run.run_id, "series": batch} for batch in review.batches(run, series_ids)
-        ]
+
+
+def _sent(run: Any, batches: list[Batch]) -> list[Batch]:
+    """With a store, each says where its parcel is. One whose results are all reused has none."""
+    from forecasting.execution.shared_store import SharedStore
+    from forecasting.pipeline.data import RunData
+
+    if store := SharedStore.of(run.settings.review):
+        data = RunData(run)
+        for number, batch in enumerate(batches):
+            waiting = run.unfinished(SERIES_STAGES[-1], batch["series"])
+            batch |= {"store": asdict(store), "parcel": number if waiting else None}
+            if waiting:
+                _parcel(batch).send(data, waiting)
+    return batches
+
+
+def _parcel(batch: Batch) -> "Parcel":
+    from forecasting.execution.shared_store import SharedStore
+    from forecasting.pipeline.parcels import Parcel
+
+    return Parcel(SharedStore(**batch["store"]), batch["run_id"], batch["parcel"])
 
 
 def work(stage: str, batch: Batch) -> None:
@@ -72,7 +106,17 @@ def work(stage: str, batch: Batch) -> None:
     context: Any = get_current_context()
     context["batch_name"] = first[:100] + (f" and {len(others)} more" if others else "")
     with stages() as review:
-        _work_through(review, stage, [batch])
+        if "store" not in batch:
+            _work_through(review, stage, [batch])
+        elif batch["parcel"] is not None and not _is_published(context["ti"], batch):
+            with _parcel(batch).opened(stage, Path(AIRFLOW_HOME) / "parcels") as run:
+                _work_up_to(review, stage, run, run.store.require(VALIDATION)["to_forecast"])
+
+
+def _is_published(task: Any, batch: Batch) -> bool:
+    """As a worker can tell that has no workspace."""
+    published = task.xcom_pull(task_ids="publish")
+    return bool(published and published["run_id"] == batch["run_id"])
 
 
 def budget(batches: Any) -> None:
@@ -82,8 +126,16 @@ def budget(batches: Any) -> None:
 
 
 def _work_through(review: Any, stage: str, batches: list[Batch]) -> Any:
-    """Gives the run, or None if it is published."""
-    run = review.Run(scheduled_workspace(), batches[0]["run_id"])
+    """In the workspace. Gives the run, or None if it is published."""
+    from forecasting.pipeline.data import RunData
+
+    if not (workspace := visible_workspace()):
+        raise AirflowFailException(
+            f"This worker cannot see the workspace. Check its {WORKSPACE_VARIABLE}, or have it "
+            f"serve only the queue {MODEL_QUEUE}. If `store` was set after this run began, clear "
+            "`validate` with its downstream tasks."
+        )
+    run = review.Run(workspace, batches[0]["run_id"])
     if (run.workspace.runs / run.run_id).exists():
         log.info("Run %s is published. To review again, clear `validate`.", run.run_id)
         return None
@@ -92,9 +144,17 @@ def _work_through(review: Any, stage: str, batches: list[Batch]) -> Any:
             f"Run {run.run_id} has no working files in {run.folder}. If it was left for a week, "
             "clear `validate` with its downstream tasks. If not, this worker lacks the workspace."
         )
-    series_ids = [name for batch in batches for name in batch["series"]]
-    review.work(run, SERIES_STAGES[: SERIES_STAGES.index(stage) + 1], series_ids, workers=1)
+    data = cache(lambda: RunData(run))
+    for batch in (batch for batch in batches if batch.get("parcel") is not None):
+        if waiting := run.unfinished(stage, batch["series"]):
+            _parcel(batch).collect(data(), waiting)
+    _work_up_to(review, stage, run, [name for batch in batches for name in batch["series"]])
     return run
+
+
+def _work_up_to(review: Any, stage: str, run: Any, series_ids: list[str]) -> None:
+    with leaving_no_socket():
+        review.work(run, SERIES_STAGES[: SERIES_STAGES.index(stage) + 1], series_ids, workers=1)
 
 
 def check_left_out(published: Any) -> None:
@@ -147,5 +207,7 @@ class PublishOperator(BaseOperator):
         with stages() as review:
             _work_through(review, SERIES_STAGES[-1], self.batches)
             published = review.publish(review.Run(scheduled_workspace(), self.batches[0]["run_id"]))
+        if sent := [batch for batch in self.batches if batch.get("parcel") is not None]:
+            _parcel(sent[0]).remove_all()
         self.report_path = _report_path(published.run_id)
         return {"run_id": published.run_id, "left_out": published.left_out}

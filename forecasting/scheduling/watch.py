@@ -1,9 +1,10 @@
 """What the daily DAG looks out for: a review that never came, and data that has gone wrong."""
 
-from datetime import datetime, timedelta
+from contextlib import suppress
+from datetime import UTC, date, datetime, timedelta
 from typing import Any
 
-from forecasting.catalogue import published_runs
+from forecasting.errors import FreightcastError
 from forecasting.scheduling.standing_settings import Schedule, recall, remember
 from forecasting.workspace import Workspace
 
@@ -13,17 +14,36 @@ _YEAR = timedelta(days=366)
 def missed_review(workspace: Workspace, schedule: Schedule) -> datetime | None:
     """When the last review was due, if it is not published.
 
-    A new workspace owes none. One that was in use does, even if this Airflow is newer than that.
+    A new workspace owes none, and nor does an edited schedule. A workspace that was in use does,
+    even if this Airflow is newer than that.
     """
-    due = schedule.last_due()
-    moment, runs = due.replace(tzinfo=None), published_runs(workspace, with_retracted=True)
-    reviews = [run for run in runs if not run["repeats"]]
-    if any(run["as_of"] >= due.date() and run["created_at"] >= moment for run in reviews):
+    due, reviews = schedule.last_due(), _reviews(workspace)
+    if _answers(reviews, due):
         return None
-    was_in_use = any(
-        run["created_at"] < moment or run["as_of"] >= due.date() - _YEAR for run in reviews
+    was_in_use = not schedule.replaces_another and any(
+        made < due or as_of >= due.date() - _YEAR for as_of, made in reviews
     )
     return due if was_in_use or schedule.has_come_due() else None
+
+
+def next_owed_from(workspace: Workspace, schedule: Schedule) -> datetime:
+    """The scheduler makes up for the last time due, unless that review has come another way."""
+    with suppress(FreightcastError):  # A damaged run must not take the DAG away.
+        if schedule.has_come_due() and _answers(_reviews(workspace), due := schedule.last_due()):
+            return due + timedelta(seconds=1)
+    return schedule.since
+
+
+def _reviews(workspace: Workspace) -> list[tuple[date, datetime]]:
+    """The as-of date of each, and when it was made."""
+    from forecasting.catalogue import published_runs  # Too slow for every task's start.
+
+    runs = published_runs(workspace, with_retracted=True)
+    return [(r["as_of"], r["created_at"].replace(tzinfo=UTC)) for r in runs if not r["repeats"]]
+
+
+def _answers(reviews: list[tuple[date, datetime]], due: datetime) -> bool:
+    return any(as_of >= due.date() and made >= due for as_of, made in reviews)
 
 
 def findings(workspace: Workspace, failed: list[dict[str, Any]]) -> list[str]:

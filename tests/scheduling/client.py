@@ -73,9 +73,9 @@ class Airflow:
         started = self.http.post(f"{dag}/dagRuns", json=body).raise_for_status()
         return f"{dag}/dagRuns/{started.json()['dag_run_id']}"
 
-    def runs(self, prefix):
-        ids = (run["dag_run_id"] for run in self.get(f"{REVIEW}/dagRuns")["dag_runs"])
-        return [f"{REVIEW}/dagRuns/{run_id}" for run_id in ids if run_id.startswith(prefix)]
+    def runs(self, prefix, dag=REVIEW):
+        ids = (run["dag_run_id"] for run in self.get(f"{dag}/dagRuns")["dag_runs"])
+        return [f"{dag}/dagRuns/{run_id}" for run_id in ids if run_id.startswith(prefix)]
 
     def finish(self, run):
         wait_for(lambda: self.get(run)["state"] in ("success", "failed"), "the DAG run")

@@ -85,6 +85,7 @@ def test_the_daily_dag_finds_a_stale_feed_and_owes_no_review_from_before_its_tim
         "all_loaded": "upstream_failed",
         "check_data": "failed",
         "check_notifier": "success",
+        "tidy": "success",
         "start_missed_review": "skipped",
         "report_missed_review": "skipped",
     }

@@ -1,47 +1,30 @@
-"""docker-compose.yml's topology as plain processes on loopback, with its settings and commands."""
+"""The cluster, with two model workers that see no workspace. The tests run in order."""
 
-import os
 import shutil
-import subprocess
-import sys
-import tempfile
 from contextlib import suppress
-from datetime import date
-from pathlib import Path
+from types import SimpleNamespace
 
+import duckdb
 import httpx
 import pandas as pd
 import psutil
 import pytest
-import yaml
 
 from forecasting import review
+from forecasting.workspace import Workspace
 from tests.browser import chromium_page
-from tests.scheduling.client import REVIEW, Airflow, free_port, log_in, wait_for
-from tests.support import PROJECT
-from tests.workspaces import block, index_file, make_workspace, table_of
+from tests.scheduling.client import DISTANT, REVIEW, Airflow, log_in, wait_for
+from tests.scheduling.cluster import cluster, compose_config, compose_services, kill_with_children
+from tests.scheduling.mail import DOCUMENTED_NOTIFY, mail_server
+from tests.workspaces import freightcast, table_of
 
 pytestmark = pytest.mark.cluster
-NAMES = [f"index{number}" for number in range(4)]
-SETTINGS = "[review]\nbacktest_years = 1\n" + "".join(map(block, NAMES))
-FILES = {name: index_file(seed) for seed, name in enumerate(NAMES)}
-
-
-def compose_config(folder):
-    command = [
-        "docker-compose",
-        "--file",
-        PROJECT / "docker-compose.yml",
-        "--env-file",
-        folder / ".env",
-    ]
-    return subprocess.run([*command, "config"], capture_output=True, text=True)
+TODAY = review.today()
 
 
 @pytest.fixture
 def services(tmp_path):
-    subprocess.run(["make", "--file", PROJECT / "Makefile", ".env"], cwd=tmp_path, check=True)
-    return yaml.safe_load(compose_config(tmp_path).stdout)["services"]
+    return compose_services(tmp_path)
 
 
 def test_compose_needs_its_secrets_and_opens_one_port_on_localhost(services, tmp_path):
@@ -53,98 +36,19 @@ def test_compose_needs_its_secrets_and_opens_one_port_on_localhost(services, tmp
     assert "make .env" in compose_config(tmp_path).stderr
 
 
-class Cluster:
-    def __init__(self, services, folder, workspace):
-        self.services, self.folder, self.workspace, self.processes = services, folder, workspace, []
-        self.ports = {name: free_port() for name in ("postgres", "redis", "api")}
-        self.address = f"http://127.0.0.1:{self.ports['api']}"
-
-    def start_stores(self, data):
-        binaries = max(Path("/usr/lib/postgresql").glob("*/bin"))
-        owner = {"user": "postgres"} if os.geteuid() == 0 else {}
-        (secret := data / "password").write_text(
-            self.services["postgres"]["environment"]["POSTGRES_PASSWORD"]
-        )
-        if owner:
-            shutil.chown(data, "postgres")
-        creation = [
-            binaries / "initdb",
-            "-D",
-            data / "db",
-            "-U",
-            "airflow",
-            "-A",
-            "scram-sha-256",
-            "-E",
-            "UTF8",
-        ]
-        assert self.spawn("initdb", [*creation, "--pwfile", secret], cwd=data, **owner).wait() == 0
-        address = ["-h", "127.0.0.1", "-p", str(self.ports["postgres"])]
-        self.spawn(
-            "postgres",
-            [binaries / "postgres", "-D", data / "db", "-k", "", *address],
-            cwd=data,
-            **owner,
-        )
-        login = os.environ | {"PGPASSWORD": secret.read_text()}
-        create = [binaries / "createdb", *address, "-U", "airflow", "airflow"]
-        wait_for(lambda: self.spawn("createdb", create, env=login).wait() == 0, "PostgreSQL", 60)
-        redis = [
-            *self.services["redis"]["command"],
-            "--bind",
-            "127.0.0.1",
-            "--port",
-            str(self.ports["redis"]),
-        ]
-        self.spawn("redis", redis, cwd=self.folder)
-
-    def start(self, service, name=None, command=None):
-        """Each service has a home of its own, so that they share only the workspace."""
-        name = name or service
-        (home := self.folder / name).mkdir(exist_ok=True)
-        places = {
-            "postgres:5432": f"127.0.0.1:{self.ports['postgres']}",
-            "redis:6379": f"127.0.0.1:{self.ports['redis']}",
-            "http://api-server:8080": self.address,
-            "http://localhost:8080": self.address,
-            "/workspace": str(self.workspace.root),
-        }
-        environment = dict(self.services[service]["environment"])
-        for inside, here in places.items():
-            environment = {key: value.replace(inside, here) for key, value in environment.items()}
-        environment |= {
-            "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}",
-            "AIRFLOW_HOME": str(home),
-            "AIRFLOW__API__HOST": "127.0.0.1",
-            "AIRFLOW__API__PORT": str(self.ports["api"]),
-            "AIRFLOW__CORE__DAGS_FOLDER": str(PROJECT / "dags"),
-            "AIRFLOW__CORE__PLUGINS_FOLDER": str(PROJECT / "plugins"),
-            "AIRFLOW__CORE__HOSTNAME_CALLABLE": "forecasting.scheduling.environment.loopback_name",
-            "AIRFLOW__CELERY__WORKER_CONCURRENCY": "1",
-            "AIRFLOW__SCHEDULER__TASK_INSTANCE_HEARTBEAT_TIMEOUT": "30",
-        }
-        line = command or self.services[service]["command"]
-        line += f" --celery-hostname {name}@localhost" * (service == "worker")
-        return self.spawn(
-            name, ["sh", "-c", f"exec {line}"], env=os.environ | environment, cwd=home
-        )
-
-    def spawn(self, name, command, **options):
-        with (self.folder / f"{name}.log").open("ab") as log:
-            self.processes.append(psutil.Popen(command, stdout=log, stderr=log, **options))
-        return self.processes[-1]
-
-    def is_up(self):
-        with suppress(httpx.TransportError):
-            return httpx.get(f"{self.address}/api/v2/monitor/health", trust_env=False).is_success
+def test_compose_starts_tasks_after_the_api_lets_them_end_and_bounds_its_logs(services):
+    for name in ("scheduler", "worker", "model-worker"):
+        assert services[name]["depends_on"] == {"api-server": {"condition": "service_healthy"}}
+    assert {services[name]["stop_grace_period"] for name in ("worker", "model-worker")} == {"15m"}
+    assert {own["logging"]["options"]["max-size"] for own in services.values()} == {"10m"}
 
 
-def kill_with_children(process):
-    with suppress(psutil.NoSuchProcess):
-        for member in [process, *process.children(recursive=True)]:
-            with suppress(psutil.NoSuchProcess):
-                member.kill()
-    process.wait()
+def test_a_model_worker_is_given_no_volume_and_no_way_into_the_database(services):
+    worker, password = (
+        services["model-worker"],
+        services["postgres"]["environment"]["POSTGRES_PASSWORD"],
+    )
+    assert not worker.get("volumes") and password not in str(worker)
 
 
 def frozen_within_a_task(worker):
@@ -178,58 +82,122 @@ def a_viewer_reads_the_report_and_starts_nothing(cluster, admin, run):
             page.goto(report)
             log_in(page, account["password"], "reader")
             page.wait_for_url(report)
-            assert "15 July 2020" in page.inner_text("header")
+            assert f"{TODAY.day} {TODAY:%B %Y}" in page.inner_text("header")
         page.goto(cluster.address)
         page.get_by_role("link", name="Reviews").click()
         assert "Latest" in page.frame_locator("iframe").locator("tbody").inner_text()
 
 
-def test_two_workers_publish_the_commands_forecasts_although_one_is_killed(services, tmp_path):
-    expected = review.run_review(
-        make_workspace(tmp_path / "alone", SETTINGS, **FILES), date(2020, 7, 15)
-    )
-    workspace = make_workspace(tmp_path / "shared", SETTINGS, **FILES)
-    cluster = Cluster(services, tmp_path, workspace)
-    with tempfile.TemporaryDirectory() as data:
-        try:
-            cluster.start_stores(Path(data))
-            assert cluster.start("init").wait() == 0
-            for service in ("api-server", "scheduler", "dag-processor"):
-                cluster.start(service)
-            victim, _ = (cluster.start("worker", name) for name in ("first", "second"))
-            wait_for(cluster.is_up, "the API server")
-            airflow = Airflow(
-                cluster.address, services["init"]["environment"]["FREIGHTCAST_ADMIN_PASSWORD"]
-            )
-            wait_for(lambda: airflow.http.get(REVIEW).is_success, "the DAG")
-            run = airflow.trigger(as_of="2020-07-15")
+def task_logs(folder):
+    text = ""
+    for path in folder.rglob("attempt=*.log"):
+        with suppress(FileNotFoundError):
+            text += path.read_text()
+    return text
 
-            def both_retrain():
-                return (
-                    sum(
-                        (t["task_id"], t["state"]) == ("retrain", "running")
-                        for t in airflow.tasks(run)
-                    )
-                    == 2
-                )
 
-            wait_for(both_retrain, "a retrain task on each worker")
-            wait_for(lambda: frozen_within_a_task(victim), "a model task on the first worker")
-            kill_with_children(victim)
-            assert airflow.finish(run) == "success"
-            assert max(task["try_number"] for task in airflow.tasks(run)) > 1
-            a_viewer_reads_the_report_and_starts_nothing(cluster, airflow, run)
-            assert cluster.start("init").wait() == 0  # As at every later `up`.
-            for service in ("scheduler", "dag-processor"):
-                assert (
-                    cluster.start(service, command=services[service]["healthcheck"]["test"]).wait()
-                    == 0
-                )
-        finally:
-            for process in cluster.processes[::-1]:
-                kill_with_children(process)
-    (published,) = workspace.runs.iterdir()
-    for table in ("forecasts", "backtest_forecasts", "budget_totals"):
+@pytest.fixture(scope="module")
+def live(tmp_path_factory):
+    """The example fleet's review, during which a worker is killed and then the store is down."""
+    with (
+        mail_server() as mailbox,
+        cluster(
+            AIRFLOW_CONN_SMTP_DEFAULT=mailbox.uri,
+            AIRFLOW__SCHEDULER__TASK_INSTANCE_HEARTBEAT_TIMEOUT="30",
+        ) as own,
+    ):
+        workspace = own.workspace
+        freightcast("init", workspace.root, "--example", "fleet")
+        alone = Workspace.at(shutil.copytree(workspace.root, tmp_path_factory.mktemp("a") / "b"))
+        added = f'[review]\nstore = "{own.s3.store}"\ncopy_to_store = true\n'
+        added += f'schedule = "{DISTANT}"\ningest_schedule = "{DISTANT}"'
+        settings = workspace.settings_file.read_text().replace("[review]", added, 1)
+        workspace.settings_file.write_text(f"{settings}\n{DOCUMENTED_NOTIFY}")
+        expected = review.run_review(alone, TODAY).folder
+        airflow = own.start_host()
+        victim, survivor = (own.start("model-worker", name) for name in ("first", "second"))
+        run = airflow.trigger(as_of=str(TODAY))
+
+        def count(task_id, state):
+            states = [(task["task_id"], task["state"]) for task in airflow.tasks(run)]
+            assert "failed" not in dict(states).values(), task_logs(own.folder)
+            return states.count((task_id, state))
+
+        wait_for(lambda: count("validate", "success"), "the parcels")
+        wait_for(lambda: count("retrain", "running") == 2, "a retrain task on each worker")
+        wait_for(lambda: frozen_within_a_task(victim), "a model task on the first worker")
+        in_sight = [{p.name for p in own.seen_by(w).iterdir()} for w in (victim, survivor)]
+        kill_with_children(victim)
+        own.s3.stop()
+        wait_for(lambda: "Waiting for the store" in task_logs(own.seen_by(survivor)), "a wait")
+        own.s3.start()
+        assert airflow.finish(run) == "success"
+        (published,) = workspace.runs.iterdir()
+        yield SimpleNamespace(**locals())
+
+
+def test_workers_that_share_no_file_publish_the_commands_forecasts_through_both_faults(live):
+    assert live.in_sight == [{"first"}, {"second"}]
+    assert max(task["try_number"] for task in live.airflow.tasks(live.run)) > 1
+    for table in ("forecasts", "backtest_forecasts", "budget_totals", "covenant_tests", "checks"):
         pd.testing.assert_frame_equal(
-            table_of(published, table), table_of(expected.folder, table), check_exact=True
+            table_of(live.published, table), table_of(live.expected, table), check_exact=True
         )
+    assert [mail.to for mail in live.mailbox.received] == ["finance@example.com"]
+
+
+def test_a_model_workers_log_reaches_the_ui_and_the_worker_keeps_nothing(live):
+    wait_for(lambda: not task_logs(live.own.seen_by(live.survivor)), "the last upload")
+    for batch in range(4):
+        path = f"{live.run}/taskInstances/forecast/logs/1?map_index={batch}"
+        assert "forecast: " in live.airflow.http.get(path).raise_for_status().text
+    home = live.own.seen_by(live.survivor) / "second"
+    assert not [*home.glob("tmp/pymp-*"), *home.glob("parcels/*/*/*")]
+
+
+def test_the_store_keeps_one_object_for_the_run_which_duckdb_queries(live):
+    s3, name = live.own.s3, f"{live.published.name}.duckdb"
+    assert (s3.names("scratch"), s3.names("published")) == ([], [name])
+    with duckdb.connect(s3.objects / "published" / name, read_only=True) as copy:
+        (rows,) = copy.sql("SELECT count(*) FROM latest_forecasts").fetchone()
+    assert rows == len(table_of(live.published, "forecasts"))
+
+
+def test_clearing_a_model_task_of_a_published_run_changes_nothing(live):
+    live.airflow.clear(live.run, [["forecast", 0]], downstream=False)
+    assert live.airflow.finish(live.run) == "success"
+    assert not live.own.s3.names("scratch")
+
+
+def test_a_viewer_reads_the_report_and_the_services_are_healthy(live):
+    own = live.own
+    a_viewer_reads_the_report_and_starts_nothing(own, live.airflow, live.run)
+    assert own.start("init").wait() == 0  # As at every later `up`.
+    for service in ("scheduler", "dag-processor"):
+        assert own.start(service, command=own.services[service]["healthcheck"]["test"]).wait() == 0
+
+
+def test_a_model_task_that_fails_far_from_the_settings_still_alerts_with_its_reason(live):
+    live.mailbox.received.clear()
+    shutil.rmtree(live.workspace.cache)
+    live.survivor.terminate()  # As `down` does.
+    assert live.survivor.wait(300) == 0
+    run = live.airflow.trigger(as_of=str(TODAY))
+    wait_for(lambda: live.airflow.states(run)["validate"] == "success", "the parcels")
+    assert len(live.own.s3.names("scratch")) == 4
+    shutil.rmtree(live.own.s3.objects / "scratch")
+    live.own.start("model-worker", "third")
+    assert live.airflow.finish(run) == "failed"
+    assert "has no work of run" in live.mailbox.take("trend failed in freightcast_review").body
+    live.airflow.parse_again(REVIEW)
+    assert not live.mailbox.received
+
+
+def test_the_stores_keys_are_in_no_log_and_no_published_file(live):
+    folder = live.own.folder
+    files = [*folder.rglob("*.log"), *live.workspace.published.rglob("*.*")]
+    contents = [path.read_bytes() for path in (*files, *live.own.s3.objects.glob("published/*"))]
+    tables = map(pd.read_parquet, live.published.glob("*.parquet"))
+    contents += [table.to_csv().encode() for table in tables]
+    assert any(b"Waiting for the store" in content for content in contents)
+    assert not [key for key in live.own.s3.keys for own in contents if key.encode() in own]

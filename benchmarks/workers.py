@@ -1,0 +1,73 @@
+"""A review of simulated flows on one and on two Celery workers, each held to one core.
+
+    python -m benchmarks.workers [--flows 1000] [--batch-size 250]
+
+It runs the cluster of `make test-cluster`, with its S3 server, and each review starts from an empty
+cache. The model stages last from the first model task's start to the last one's end. The other
+services share the same cores, so they are told to read the DAG files only once.
+"""
+
+import argparse
+import os
+import shutil
+import time
+from datetime import datetime
+
+from benchmarks.reviews import flows_workspace
+from forecasting.execution.launcher import SERIES_STAGES
+from tests.scheduling.client import DISTANT, wait_for
+from tests.scheduling.cluster import cluster
+
+_LONGEST_SECONDS = 4 * 3600
+
+
+def moment(record: dict, edge: str) -> float:
+    return datetime.fromisoformat(record[f"{edge}_date"]).timestamp()
+
+
+def timed_review(own, airflow, workers: int) -> float:
+    """Prints its times, and gives that of the model stages."""
+    shutil.rmtree(own.workspace.cache, ignore_errors=True)
+    run, deadline = airflow.trigger(as_of="2025-01-15"), time.monotonic() + _LONGEST_SECONDS
+    while (record := airflow.get(run))["state"] != "success":
+        if record["state"] == "failed" or time.monotonic() > deadline:
+            raise SystemExit(f"The review did not succeed: {airflow.states(run)}")
+        time.sleep(5)
+    tasks = airflow.get(f"{run}/taskInstances?limit=100")["task_instances"]
+    models = [task for task in tasks if task["task_id"] in SERIES_STAGES]
+    span = max(moment(t, "end") for t in models) - min(moment(t, "start") for t in models)
+    whole = moment(record, "end") - moment(record, "start")
+    seconds = dict.fromkeys(("ingest", "validate", *SERIES_STAGES, "budget", "publish"), 0.0)
+    for task in (task for task in tasks if task["task_id"] in seconds):
+        seconds[task["task_id"]] += task["duration"]
+    print(
+        f"{workers} worker(s): {whole:.0f} s, of which the model stages {span:.0f} s and the rest "
+        f"{whole - span:.0f} s ({1 - span / whole:.0%}). Seconds in tasks: "
+        + ", ".join(f"{name} {took:.0f}" for name, took in seconds.items()),
+        flush=True,
+    )
+    return span
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--flows", type=int, default=1000)
+    parser.add_argument("--batch-size", type=int, default=250)
+    arguments = parser.parse_args()
+    with cluster(AIRFLOW__DAG_PROCESSOR__MIN_FILE_PROCESS_INTERVAL=str(_LONGEST_SECONDS)) as own:
+        settings = flows_workspace(own.workspace.root, arguments.flows) / "freightcast.toml"
+        settings.write_text(
+            f'[review]\nstore = "{own.s3.store}"\nbatch_size = {arguments.batch_size}\n'
+            f'schedule = "{DISTANT}"\ningest_schedule = "{DISTANT}"\n{settings.read_text()}'
+        )
+        airflow, spans = own.start_host(), []
+        for count, core in enumerate(sorted(os.sched_getaffinity(0))[:2], start=1):
+            own.start("model-worker", f"worker{count}", core=core)
+            log = own.folder / f"worker{count}.log"
+            wait_for(lambda log=log: " ready." in log.read_text(), "the worker")
+            spans.append(timed_review(own, airflow, count))
+    print(f"Two are {spans[0] / spans[1]:.2f} times as fast at the model stages.")
+
+
+if __name__ == "__main__":
+    main()

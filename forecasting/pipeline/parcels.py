@@ -1,0 +1,147 @@
+"""A batch of series as one object in the store, for a worker that cannot see the workspace.
+
+A parcel is a small workspace in a zip archive: the batch's part of the snapshot, its cached
+backtests and its finished stages. A task unpacks the furthest, runs the usual stage on it, and
+leaves a new one. So each is whole in itself, and one that is cut short or missing only costs time.
+"""
+
+import shutil
+import zipfile
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from datetime import timedelta
+from pathlib import Path
+
+from forecasting.errors import SettingsError
+from forecasting.execution.cache import backtests_path, code_fingerprint
+from forecasting.execution.launcher import SERIES_STAGES
+from forecasting.execution.pool import stopped_models
+from forecasting.execution.reuse import keep_results
+from forecasting.execution.run import Run, remove_leftovers
+from forecasting.execution.shared_store import SharedStore, StoreError
+from forecasting.execution.topics import Topic, done
+from forecasting.files import move, unfinished_in
+from forecasting.pipeline.data import RunData
+from forecasting.progress import log
+from forecasting.workspace import Workspace
+
+SCRATCH = "scratch"
+_STEPS = ("validate", *SERIES_STAGES)
+_CODE = Topic[str]("code")
+_HISTORIES = Topic[dict[str, str]]("histories")
+
+
+@dataclass(frozen=True)
+class Parcel:
+    store: SharedStore
+    run_id: str
+    number: int
+
+    def send(self, data: RunData, series_ids: Sequence[str]) -> None:
+        """From the warehouse's host, for the first stage."""
+        home = data.run
+        with self._within(unfinished_in(home.folder)) as run:
+            data.save_part(run, series_ids)
+            run.store.note(_CODE, code_fingerprint())
+            run.store.note(_HISTORIES, _fingerprints(data, series_ids))
+            for name in series_ids:
+                for source, target in zip(_files(home, name), _files(run, name), strict=True):
+                    with suppress(FileNotFoundError):
+                        target.parent.mkdir(parents=True, exist_ok=True)
+                        (shutil.copytree if source.is_dir() else shutil.copyfile)(source, target)
+            self._pack(run, _STEPS[0])
+
+    @contextmanager
+    def opened(self, stage: str, folder: Path) -> Iterator[Run]:
+        """On any worker, below its own `folder`. It is sent on when the block has done `stage`."""
+        remove_leftovers(room := Workspace(folder))
+        holder = Run(room, unfinished_in(folder).name.strip("."))
+        with holder.owned(), self._within(holder.folder / "parcel") as run:
+            if not (step := self._unpack(run)):
+                raise SettingsError(
+                    f"The store {self.store.address} has no work of run {self.run_id}. If that is "
+                    "published, there is nothing to do, and if it was left for a week, clear "
+                    "`validate` with its downstream tasks. If not, this worker reaches another "
+                    "store: check its AWS_ENDPOINT_URL."
+                )
+            _require_same_work(run)
+            yield run
+            if _STEPS.index(step) < _STEPS.index(stage):
+                self._pack(run, stage)
+
+    def collect(self, data: RunData, series_ids: Sequence[str]) -> None:
+        """Back on the warehouse's host, where the run is then as if it had been worked there."""
+        home = data.run
+        with self._within(unfinished_in(home.folder)) as run:
+            if not self._unpack(run):
+                return
+            for name in series_ids:
+                for source, target in zip(_files(run, name), _files(home, name), strict=True):
+                    if source.exists():
+                        shutil.rmtree(target, ignore_errors=True)
+                        target.parent.mkdir(parents=True, exist_ok=True)
+                        move(source, target)
+                if home.store_of(name).recall(done(_STEPS[-1])) and not stopped_models(home, name):
+                    keep_results(home, name, data.result_keys(data.history(name)))
+
+    def remove_all(self) -> None:
+        """Every parcel of its run, once that is published. This is not worth waiting for."""
+        try:
+            replace(self.store, patience=0).remove_older(f"{SCRATCH}/{self.run_id}", timedelta.min)
+        except StoreError as error:
+            log.warning("The run's working files stay for a week. %s", error)
+
+    @contextmanager
+    def _within(self, folder: Path) -> Iterator[Run]:
+        folder.mkdir()
+        try:
+            yield Run(Workspace(folder), self.run_id)
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
+
+    def _name(self, step: str) -> str:
+        return f"{SCRATCH}/{self.run_id}/{self.number}.{step}.zip"
+
+    def _pack(self, run: Run, step: str) -> None:
+        root = run.workspace.root
+        with zipfile.ZipFile(file := root / "parcel.zip", "w", strict_timestamps=False) as archive:
+            for path in (*run.folder.rglob("*"), *run.workspace.cache.glob("*.npz")):
+                if path.is_file():
+                    archive.write(path, path.relative_to(root))
+        self.store.put(self._name(step), file)
+
+    def _unpack(self, run: Run) -> str | None:
+        """Gives the step after which it was packed."""
+        root = run.workspace.root
+        for step in reversed(_STEPS):
+            if self.store.get(self._name(step), file := root / "parcel.zip"):
+                try:
+                    with zipfile.ZipFile(file) as archive:
+                        archive.extractall(root)
+                    return step
+                except zipfile.BadZipFile:
+                    log.warning("%s is damaged, so its work is done again", self._name(step))
+                    shutil.rmtree(run.workspace.warehouse, ignore_errors=True)
+        return None
+
+
+def _files(run: Run, series_id: str) -> tuple[Path, Path]:
+    """Its results last, since they say that it is done."""
+    return backtests_path(run.workspace, series_id), run.store_of(series_id).folder
+
+
+def _fingerprints(data: RunData, series_ids: Sequence[str]) -> dict[str, str]:
+    return {n: data.history(n).fingerprint + data.actuals(n).fingerprint for n in series_ids}
+
+
+def _require_same_work(run: Run) -> None:
+    """Other code or other inputs would give other numbers, and nothing would show it."""
+    histories = run.store.require(_HISTORIES)
+    is_same_code = run.store.require(_CODE) == code_fingerprint()
+    if not is_same_code or _fingerprints(RunData(run), list(histories)) != histories:
+        raise SettingsError(
+            f"This worker would not forecast as the host that began run {run.run_id} does. Install "
+            "the same freightcast and requirements.txt on every host. If they were all upgraded "
+            "since it began, clear `validate` with its downstream tasks."
+        )

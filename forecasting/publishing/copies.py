@@ -1,0 +1,29 @@
+"""Each published run as one DuckDB file in the store. One object cannot be seen in part."""
+
+import tempfile
+from pathlib import Path
+
+from forecasting.catalogue import published_runs
+from forecasting.config.review import ReviewSettings
+from forecasting.execution.shared_store import SharedStore
+from forecasting.progress import log
+from forecasting.publishing.database import fill_database
+from forecasting.workspace import Workspace
+
+_FOLDER = "published"
+
+
+def copy_runs(workspace: Workspace, review: ReviewSettings) -> None:
+    """Adds those that the store lacks, and removes those that are retracted."""
+    if not review.copy_to_store or not (store := SharedStore.of(review)):
+        return
+    present = store.listing(_FOLDER)
+    for run in published_runs(workspace, with_retracted=True):
+        name = f"{_FOLDER}/{run['run_id']}.duckdb"
+        if run["retracted_at"] and name in present:
+            store.remove(name)
+        elif not run["retracted_at"] and name not in present:
+            with tempfile.TemporaryDirectory(prefix="freightcast-") as folder:
+                fill_database(file := Path(folder) / "run.duckdb", [run], ())
+                store.put(name, file)
+            log.info("Copied run %s to %s", run["run_id"], store.address)

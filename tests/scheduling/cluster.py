@@ -1,0 +1,158 @@
+"""docker-compose.yml's services as plain processes on loopback, with its settings and commands."""
+
+import os
+import shlex
+import shutil
+import subprocess
+import sys
+import tempfile
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import httpx
+import psutil
+import yaml
+
+from forecasting.workspace import Workspace
+from tests.scheduling.client import REVIEW, Airflow, free_port, wait_for
+from tests.servers import S3
+from tests.support import PROJECT
+
+
+def compose_config(folder):
+    files = ["--file", PROJECT / "docker-compose.yml", "--env-file", folder / ".env"]
+    environment = {"PATH": os.environ["PATH"]}  # Or the caller's own keys would be passed on.
+    return subprocess.run(
+        ["docker-compose", *files, "config"], capture_output=True, text=True, env=environment
+    )
+
+
+def compose_services(folder, **variables):
+    make = ["make", "--file", PROJECT / "Makefile", ".env"]
+    subprocess.run(make, cwd=folder, check=True, stdout=subprocess.DEVNULL)
+    with (folder / ".env").open("a") as file:
+        file.writelines(f"{name}={value}\n" for name, value in variables.items())
+    return yaml.safe_load(compose_config(folder).stdout)["services"]
+
+
+@contextmanager
+def cluster(**variables):
+    """Its folder has a short path, as a socket's must be."""
+    with tempfile.TemporaryDirectory() as name, S3(Path(name) / "s3") as s3:
+        own = Cluster(Path(name), s3, variables)
+        try:
+            yield own
+        except BaseException:
+            for log in own.folder.glob("*.log"):
+                print(f"--- {log.name}\n{log.read_text(errors='replace')[-3000:]}")
+            raise
+        finally:
+            for process in own.processes[::-1]:
+                kill_with_children(process)
+
+
+class Cluster:
+    def __init__(self, folder, s3, variables):
+        self.folder, self.s3, self.variables, self.processes = folder, s3, variables, []
+        self.workspace = Workspace.at(folder / "workspace")
+        self.services = compose_services(folder, FREIGHTCAST_STORE=s3.store, **s3.variables)
+        self.ports = {name: free_port() for name in ("postgres", "redis", "api")}
+        self.address = f"http://127.0.0.1:{self.ports['api']}"
+
+    def start_host(self):
+        """All but the model workers. The warehouse's worker takes none of their tasks."""
+        self._start_databases()
+        assert self.start("init").wait() == 0
+        for service in ("api-server", "dag-processor"):
+            self.start(service)
+        wait_for(self._answers, "the API server")
+        self.start("scheduler")
+        command = self.services["worker"]["command"].replace(",freightcast_models", "")
+        self.start("worker", command=command)
+        password = self.services["init"]["environment"]["FREIGHTCAST_ADMIN_PASSWORD"]
+        airflow = Airflow(self.address, password)
+        wait_for(lambda: airflow.http.get(REVIEW).is_success, "the DAG")
+        return airflow
+
+    def _start_databases(self):
+        binaries = max(Path("/usr/lib/postgresql").glob("*/bin"))
+        (data := self.folder / "postgres").mkdir()
+        owner = {"user": "postgres"} if os.geteuid() == 0 else {}
+        password = self.services["postgres"]["environment"]["POSTGRES_PASSWORD"]
+        (data / "password").write_text(password)
+        if owner:
+            self.folder.chmod(0o711)
+            shutil.chown(data, "postgres")
+        creation = [binaries / "initdb", *shlex.split("-D db -U airflow -A scram-sha-256 -E UTF8")]
+        creation += ["--pwfile", "password"]
+        assert self.spawn("initdb", creation, cwd=data, **owner).wait() == 0
+        address = ["-h", "127.0.0.1", "-p", str(self.ports["postgres"])]
+        server = [binaries / "postgres", "-D", "db", "-k", "", *address]
+        self.spawn("postgres", server, cwd=data, **owner)
+        login = os.environ | {"PGPASSWORD": password}
+        create = [binaries / "createdb", *address, "-U", "airflow", "airflow"]
+        wait_for(lambda: self.spawn("createdb", create, env=login).wait() == 0, "PostgreSQL", 60)
+        place = ["--bind", "127.0.0.1", "--port", str(self.ports["redis"])]
+        self.spawn("redis", [*self.services["redis"]["command"], *place], cwd=self.folder)
+
+    def start(self, service, name=None, command=None, core=None):
+        """Each has a home of its own. One that mounts no volume sees none of the others' files."""
+        name, own = name or service, self.services[service]
+        home, line = self.folder / name, command or own["command"]
+        if service.endswith("worker"):
+            line += f" --celery-hostname {name}@localhost"
+        line = f"mkdir -p {home}/tmp && cd {home} && exec {line}"
+        prefix = [] if core is None else ["taskset", "--cpu-list", str(core)]
+        if not own.get("volumes"):
+            line = f"mount -t tmpfs none {self.folder} && {line}"
+            prefix += ["unshare", "--mount", *(["--map-root-user"] if os.geteuid() else [])]
+        environment = self._environment(own["environment"], home)
+        return self.spawn(name, [*prefix, "sh", "-c", line], env=environment)
+
+    def _environment(self, given, home):
+        places = {
+            "postgres:5432": f"127.0.0.1:{self.ports['postgres']}",
+            "redis:6379": f"127.0.0.1:{self.ports['redis']}",
+            "http://api-server:8080": self.address,
+            "http://localhost:8080": self.address,
+            "/workspace": str(self.workspace.root),
+        }
+        environment = {key: value for key, value in given.items() if value is not None}
+        for inside, here in places.items():
+            environment = {key: value.replace(inside, here) for key, value in environment.items()}
+        environment |= {
+            "PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}",
+            "TMPDIR": str(home / "tmp"),
+            "AWS_EC2_METADATA_DISABLED": "true",
+            "AIRFLOW_HOME": str(home),
+            "AIRFLOW__API__HOST": "127.0.0.1",
+            "AIRFLOW__API__PORT": str(self.ports["api"]),
+            "AIRFLOW__CORE__DAGS_FOLDER": str(PROJECT / "dags"),
+            "AIRFLOW__CORE__PLUGINS_FOLDER": str(PROJECT / "plugins"),
+            "AIRFLOW__CORE__HOSTNAME_CALLABLE": "forecasting.scheduling.environment.loopback_name",
+            "AIRFLOW__CELERY__WORKER_CONCURRENCY": "1",
+            # Where the API would ask a worker for a log. The workers serve none.
+            "AIRFLOW__LOGGING__WORKER_LOG_SERVER_PORT": str(self.ports["api"]),
+        }
+        return os.environ | environment | self.variables
+
+    def spawn(self, name, command, **options):
+        with (self.folder / f"{name}.log").open("ab") as log:
+            self.processes.append(psutil.Popen(command, stdout=log, stderr=log, **options))
+        return self.processes[-1]
+
+    def seen_by(self, process):
+        """The cluster's folder as that process sees it."""
+        return Path(f"/proc/{process.pid}/root{self.folder}")
+
+    def _answers(self):
+        with suppress(httpx.TransportError):
+            return httpx.get(f"{self.address}/api/v2/monitor/health", trust_env=False).is_success
+
+
+def kill_with_children(process):
+    with suppress(psutil.NoSuchProcess):
+        for member in [process, *process.children(recursive=True)]:
+            with suppress(psutil.NoSuchProcess):
+                member.kill()
+    process.wait()
