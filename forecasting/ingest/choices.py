@@ -22,7 +22,8 @@ def describe(
     used = [roles.date, balance, *roles.values.values(), *roles.details.values()]
     used += [condition.column for condition in roles.where]
     if ignored := [c for c in columns if c not in used and c.index != SECTION and c.sample]:
-        facts["columns ignored"] = names_of(ignored, columns)
+        is_summed = table.report and options.kind == "flow"
+        facts["added up over" if is_summed else "columns ignored"] = names_of(ignored, columns)
     for column in columns:
         if column.index == SECTION:
             names = filter(None, column.cells.unique().to_pylist())

@@ -34,7 +34,7 @@ def parts_from(columns: Sequence[pa.Array]) -> pa.Array:
 
 def _item(cell: str) -> str:
     """Names that look alike are one, though a space is a no-break one or an accent stands apart."""
-    seen = re.sub("[\u00ad\u200b\u200e\u200f\u2060\ufeff]", "", normalize("NFC", cell))
+    seen = re.sub("[\0\u00ad\u200b\u200e\u200f\u2060\ufeff]", "", normalize("NFC", cell))
     return re.sub(f"[{_BETWEEN}\u00a0\u2000-\u200a\u202f]", " ", seen).strip() or BLANK
 
 

@@ -92,8 +92,8 @@ def _check_size(source: str) -> None:
             f"is too long: it has {len(source):,} characters and the limit is {_LONGEST:,}. "
             "Split it up"
         )
-    steps = ({"(": 1, ")": -1}.get(token, 0) for token in re.findall(rf"{_QUOTED}|[()]", source))
-    if max(accumulate(steps), default=0) > _DEEPEST:
+    brackets = re.findall(r"[()]", re.sub(_QUOTED, "", source))
+    if max(accumulate(1 if bracket == "(" else -1 for bracket in brackets), default=0) > _DEEPEST:
         raise ValueError(_TOO_DEEP)
 
 

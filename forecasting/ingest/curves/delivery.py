@@ -30,26 +30,21 @@ def delivery_columns(
     columns: list[Column], taken: list[Column], options: ReadOptions, findings: Findings
 ) -> dict[str, Column]:
     """By role. Where two columns make the labels, `delivery_column` is a new one, to go last."""
-    named = options.date_column
-    free = [
-        c for c in columns if c not in taken and c.sample and not (named and c.answers_to(named))
-    ]
-    given = options.delivery_column and find_column(
-        options.delivery_column, columns, "delivery_column"
-    )
+    days, name = options.date_column, options.delivery_column
+    free = [c for c in columns if c.sample and c not in taken and not (days and c.answers_to(days))]
+    given = find_column(name, columns, "delivery_column") if name else None
     periods = [column for column in free if _holds_contracts(column)]
     years = [column for column in free if _holds_years(column)]
-    spans = _start_and_end(periods)
-    both = spans or _year_and_month(years, free)
+    spans = _start_and_end(periods, free, bool(days))
+    both = spans or _year_and_month(years, free, given)
     labelled = [c for c in periods if not holds_days(c) and c not in (*years, *(spans or ())[:2])]
     if both and (given in both[:2] if given else not labelled):
         return _joined(both, columns)
     if given:
         delivery = given
     elif labelled:
-        delivery = _agreed(
-            labelled + ([_joined(spans, columns)["delivery_column"]] if spans else []), columns
-        )
+        joined = [_joined(spans, columns)["delivery_column"]] if spans else []
+        delivery = _agreed(labelled + joined, columns)
     else:
         delivery = _unlabelled(free, periods, years, columns)
     if lengths := _start_and_length(delivery, free):
@@ -92,11 +87,18 @@ def _joined(both: Joined, columns: list[Column]) -> dict[str, Column]:
     return {"delivery_column": joined, "delivery from": first, "and from": second}
 
 
-def _start_and_end(periods: list[Column]) -> Joined | None:
-    dated = [c for c in periods if c.holds_written_dates and not c.is_called(vocabulary.PLAIN_DATE)]
+def _start_and_end(periods: list[Column], free: list[Column], has_days: bool) -> Joined | None:
+    """`has_days` where a setting names the column of the quotes' days."""
+    days = sorted((column for column in free if column.holds_written_dates), key=_middle_day)
+    dated = [c for c in periods if c in days and not c.is_called(vocabulary.PLAIN_DATE)]
     for start, end in permutations(dated, 2):
         is_named = start.is_called(vocabulary.START) and end.is_called(vocabulary.END)
-        if labels := _spans(_pairs(start, end), is_named):
+        pairs = _pairs(start, end)
+        # The earliest days may be those of the quotes, which have many contracts each.
+        has_many = start.is_called(vocabulary.DATE) or len(pairs) >= 2 * len(dict(pairs))
+        if start is days[0] and has_many and not (is_named or has_days):
+            continue
+        if labels := _spans(pairs, is_named):
             return start, end, labels
     return None
 
@@ -109,8 +111,7 @@ def _spans(pairs: list[Pair], is_named: bool) -> dict[Pair, str]:
         if _is_first(start) and (first := _month(start)) and (last := _month(end))
     }
     starts, ends = ({pair[side] for pair in months} for side in (0, 1))
-    # One day beside several months is the day of their quotes.
-    if len(months) <= len(pairs) / 2 or (len(starts) == 1 and not is_named):
+    if len(months) <= len(pairs) / 2:
         return {}
     gaps = np.array([12 * (b.year - a.year) + b.month - a.month for a, b in months.values()])
     on_last_days = not any(map(_is_first, ends))
@@ -130,9 +131,9 @@ def _is_first(cell: str) -> bool:
     return bool((spelling := spell(cell)) and any(d.day == 1 for d in spelling.readings.values()))
 
 
-def _year_and_month(years: list[Column], free: list[Column]) -> Joined | None:
+def _year_and_month(years: list[Column], free: list[Column], given: Column | None) -> Joined | None:
     for year, part in ((year, part) for year in years for part in free if part is not year):
-        are_months = part.is_called(vocabulary.MONTH_COLUMN)
+        are_months = part is given or part.is_called(vocabulary.MONTH_COLUMN)
         labels = {}
         for pair in (pairs := _pairs(year, part)):
             own, cell = year_of(pair[0]), shown(pair[1])
@@ -178,13 +179,16 @@ def _agreed(labelled: list[Column], columns: list[Column]) -> Column:
         ):
             continue
         pairs = [tuple(map(contract_of, pair)) for pair in _pairs(chosen, other)]
-        same = [a[:2] == b[:2] for a, b in pairs if a and b and a.start and b.start]
+        same = [a.start == b.start for a, b in pairs if a and b and a.start and b.start]
         if sum(same) < _MOST * len(same):
             raise InputError(
                 "its columns of periods disagree, so the contracts could be in "
                 f"{names_of([c for c in labelled if c in columns], columns)}. Set delivery_column "
                 "(--set delivery_column=NAME) to one."
             )
+        # A quarter's first month may stand beside it.
+        if same and other in columns and any(a and b and b.months > a.months for a, b in pairs):
+            chosen = other
     return chosen
 
 
@@ -203,17 +207,18 @@ def _unlabelled(
                 "Q3 27 or Cal27, or set delivery_column to one that gives its only month."
             )
         return latest
+    if years and (parts := [column for column in free if _may_number_months(column)]):
+        raise InputError(
+            f"'{years[0].name}' holds years, and {names_of(parts, columns)} may hold their months. "
+            "If so, set delivery_column to the months' column. If the contracts are whole years, "
+            "set it to the years'. Write quarters as Q3 27."
+        )
     if named := [column for column in years if column in periods]:
-        if any(_may_number_months(column) for column in free):
-            raise InputError(
-                f"'{named[0].name}' holds years, and another column may hold their months or "
-                "quarters. Write each contract as Mar-27 or Q3 27, or set delivery_column if "
-                "they are whole years."
-            )
         return named[0]
     raise NoTableError(
         "no column of contracts was found. Set delivery_column to one of: "
-        f"{names_of(periods or free, columns)}. A day names a month only as its first or last."
+        f"{names_of([c for c in free if c in (*periods, *years)] or free, columns)}. "
+        "A day names a month only as its first or last."
     )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from forecasting.errors import InputError
+from forecasting.ingest import vocabulary
 from forecasting.ingest.cells import Cells, listed, plain, same_name, shown
 from forecasting.ingest.findings import NO_VALUE, Findings
 from forecasting.ingest.layout.columns import Column, headed_columns
@@ -124,17 +125,18 @@ def _years_left_out(header: list[str], periods: Periods) -> list[str]:
 
 
 def _label_places(rows: list[Row], place: int, periods: Periods) -> list[int]:
-    """The columns before the periods, and words after them where those do not name each line."""
+    """The columns before the periods, and those after them whose words tell the lines apart."""
     header = rows[place][1]
     lines = [row for _, row in rows[place + 1 :] if any(looks_numeric(row[i]) for i in periods)]
     before = [i for i in range(min(periods)) if not is_coarse(header[i])]
-    if before and len({tuple(row[i] for i in before) for row in lines}) == len(lines):
-        return before
-    worded = {
-        i: sum(not is_missing(row[i]) and not looks_numeric(row[i]) for row in lines)
-        for i in range(max(periods) + 1, len(header))
-    }
-    return before + [i for i, count in worded.items() if count > bool(before) * len(lines) / 2]
+    name_each = before and len({tuple(row[i] for i in before) for row in lines}) == len(lines)
+    after = []
+    for i in range(max(periods) + 1, len(header)):
+        words = [row[i] for row in lines if not is_missing(row[i]) and not looks_numeric(row[i])]
+        if name_each:
+            words = [word for word in words if vocabulary.SCENARIO.match(plain(word))]
+        after += [i] if len(words) > bool(before) * len(lines) / 2 else []
+    return before + after
 
 
 def _one_measure(

@@ -17,6 +17,7 @@ from forecasting.ingest.values.running import cumulates
 
 _SEARCHED_ROWS, _SEARCHED_COLUMNS = 2000, 60
 _CENT = 0.011
+_MOST = 0.8
 
 
 def with_dated_lines(
@@ -67,25 +68,25 @@ class _Entries:
         """The rows that take a date. A total keeps none, so that it is checked as one."""
         lines = self.under_a_date & self.figures.any(axis=1) & (self.filled.sum(axis=1) > 1)
         lines &= ~np.any([_tested(column, _names_a_total) for column in self.cells.columns], axis=0)
+        return lines & ~self._sums_among(lines)
+
+    def _sums_among(self, lines: np.ndarray) -> np.ndarray:
+        """The totals of entries, and a last one of all. They have a name at most."""
+        words = np.sum([_tested(column, _has_letters) for column in self.cells.columns], axis=0)
         counted = lines | (self.is_dated & self.figures.any(axis=1))
-        above = np.column_stack([self.figures, counted]) * counted[:, None]
-        above = above.cumsum(axis=0) - above
+        # The last column counts the rows.
+        steps = np.column_stack([self.figures, counted]) * counted[:, None]
+        above = steps.cumsum(axis=0) - steps
         in_entry = above - above[self.opens]
-        # An entry's total has a name at most. One that repeats a lone line must be the rule.
-        words = np.sum(
-            [_tested(c, lambda cell: any(map(str.isalpha, cell))) for c in self.cells.columns],
-            axis=0,
-        )
-        is_sum = lines & (words <= 1) & self._equal(in_entry)
-        is_rule = is_sum.sum() > 0.8 * len(np.unique(self.opens[lines]))
-        has_two_sides = (np.count_nonzero(self.figures, axis=1) > 1) & (in_entry[:, -1] > 1)
-        is_sum &= has_two_sides | (is_rule and (in_entry[is_sum, -1] > 1).any())
-        of_all = (self._equal(above) | self._equal(above / 2)) & (above[:, -1] > 3) & (words <= 1)
-        return (
-            lines
-            & ~is_sum
-            & ~(of_all & (np.arange(len(lines)) == np.flatnonzero(lines).max(initial=0)))
-        )
+        of_entry, of_several = lines & (words <= 1) & self._equal(in_entry), in_entry[:, -1] > 1
+        # One line may repeat another by chance, unless nearly every entry ends so.
+        is_rule = of_entry.sum() > _MOST * len(np.unique(self.opens[lines]))
+        if not (is_rule and (of_entry & of_several).any()):
+            of_entry &= of_several & (np.count_nonzero(self.figures, axis=1) > 1)
+        is_last = np.arange(len(lines)) == np.flatnonzero(lines).max(initial=0)
+        # The entries' own totals double the sum above.
+        of_all = (self._equal(above) | self._equal(above / 2)) & (above[:, -1] > 3)
+        return of_entry | (of_all & is_last & (words <= 1))
 
     def _equal(self, sums: np.ndarray) -> np.ndarray:
         return ((np.abs(self.figures - sums[:, :-1]) < _CENT) | (self.figures == 0)).all(axis=1)
@@ -121,7 +122,7 @@ class _Entries:
             for a, b in combinations(sides, 2)
             if not (figures[:, a] * figures[:, b]).any()
         ]
-        if any((np.abs(gap) < _CENT).mean() > 0.8 for gap in gaps):
+        if any((np.abs(gap) < _CENT).mean() > _MOST for gap in gaps):
             return True
         amounts = [figures[:, i] for i in places]
         amounts += [
@@ -155,10 +156,14 @@ def _are_no_amounts(figures: np.ndarray) -> bool:
     steps = np.diff(figures := figures[figures != 0])
     is_count = (
         len(steps) > 0
-        and max((steps > 0).mean(), (steps < 0).mean()) > 0.8
+        and max((steps > 0).mean(), (steps < 0).mean()) > _MOST
         and np.median(np.abs(steps)) < 10
     )
     return not len(figures) or bool(is_count and (figures == np.round(figures)).all())
+
+
+def _has_letters(cell: str) -> bool:
+    return any(map(str.isalpha, cell))
 
 
 def _names_a_total(cell: str) -> bool:

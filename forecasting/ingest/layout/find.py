@@ -202,11 +202,12 @@ def _why_none_fits(sheet: _Sheet) -> str:
     lines += [sample_of(column) for column in sheet.head.columns[:_FEW_DATES]]
     if any(sum(map(is_coarse, line)) > max(1, sum(map(bool, line)) / 2) for line in lines):
         return too_coarse(sheet.options)
+    is_plan = sheet.options.kind == "plan"
+    coarse = SPREAD_REMEDY if is_plan else "Quarterly and yearly data cannot be used."
     remedy = " If the dates are plain numbers, set date_column (--date-column)."
     return (
         "no column or header row of dates was found. Dates need a day or a month, and a year, "
-        "such as 2024-05-31 or May 2024; quarterly and yearly data cannot be used."
-        + ("" if sheet.options.date_column else remedy)
+        f"such as 2024-05-31 or May 2024. {coarse}" + ("" if sheet.options.date_column else remedy)
     )
 
 

@@ -15,11 +15,20 @@ from forecasting.ingest.layout.roles import Roles
 from forecasting.ingest.layout.table import Table
 from forecasting.ingest.ledgers.roles import marks_in
 from forecasting.ingest.reports.counted import has_grand_total
+from forecasting.ingest.reports.subtotals import sounds_like_total
+from forecasting.ingest.values.patterns import BLANK
 from forecasting.ingest.values.selection import selected
 
 # Things whose amounts can be added: ships, accounts, suppliers.
-_ADDABLE = (vocabulary.DESCRIPTIVE, vocabulary.ACCOUNT, *vocabulary.LABELS)
+_ADDABLE = (
+    vocabulary.DESCRIPTIVE,
+    vocabulary.ACCOUNT,
+    *vocabulary.LABELS,
+    vocabulary.COST,
+    vocabulary.INCOME,
+)
 _COMPARED_LABELS = 12
+_FEW_VIEWS = 3
 
 
 def question_labels(table: Table, roles: Roles) -> None:
@@ -36,8 +45,11 @@ def question_labels(table: Table, roles: Roles) -> None:
         table.findings.cautions += _unpaid_rows(table, roles, open_labels, chosen)
     doubtful = [column for column in open_labels if _holds_scenarios(column, chosen)]
     if not doubtful and _is_by_month(table, roles):
-        unknown = [c for c in open_labels if not any(map(c.is_called, _ADDABLE))]
-        doubtful = [c for c in _dimensions(table, roles, labels, chosen) if c in unknown]
+        if not table.report and "direction_column" not in roles.details:
+            _refuse_a_line_of_totals(table, roles, open_labels, chosen)
+        if _may_hide_scenarios(table, roles):
+            unknown = [c for c in open_labels if not any(map(c.is_called, _ADDABLE))]
+            doubtful = [c for c in _dimensions(table, roles, labels, chosen) if c in unknown]
     if doubtful:
         names = {unique_name(c, table.columns): c.cells.filter(chosen).unique() for c in doubtful}
         told = " and ".join(f"'{n}' ({listed(own.to_pylist())})" for n, own in names.items())
@@ -84,9 +96,8 @@ def _holds_scenarios(column: Column, chosen: np.ndarray) -> bool:
 
 
 def _is_by_month(table: Table, roles: Roles) -> bool:
-    """A report, in either direction, that has no total to vouch for the sum of its lines."""
     if table.report:
-        return not has_grand_total(table.report)
+        return True
     months = [
         s.monthly or any(d.day == 1 for d in s.readings.values()) for s in roles.date.spellings
     ]
@@ -96,12 +107,49 @@ def _is_by_month(table: Table, roles: Roles) -> bool:
     return all(months) or all(ends)
 
 
+def _may_hide_scenarios(table: Table, roles: Roles) -> bool:
+    """Not where a total vouches for the sum, nor in a language whose words would show them."""
+    if table.report:
+        return not has_grand_total(table.report)
+    amount = roles.values.get("value_column")
+    has_known_amount = not amount or amount.is_called(vocabulary.AMOUNT)
+    return not (has_known_amount and roles.date.is_called(vocabulary.DATE))
+
+
+def _refuse_a_line_of_totals(
+    table: Table, roles: Roles, labels: list[Column], chosen: np.ndarray
+) -> None:
+    """A report with a row for each month and line may have a line that is the sum of the rest."""
+    if not (amount := roles.values.get("value_column")):
+        return
+    values, months = pd.Series(amount.figures[chosen]), distinct(roles.date.cells)[1][chosen]
+    for column in labels[:_COMPARED_LABELS]:
+        names, index = distinct(column.cells.filter(chosen))
+        sums = values.groupby([index, months]).sum().unstack(fill_value=0)
+        if len(names) < 3 or sums.shape[1] < 2:
+            continue
+        for line in sums.index[
+            ((2 * sums - sums.sum()).abs() < 0.011).all(axis=1) & sums.all(axis=1)
+        ]:
+            # Under each month's lines, a total that is named as one is left out later.
+            if (
+                not sounds_like_total(names[line])
+                or np.diff(np.flatnonzero(index == line)).max() == 1
+            ):
+                name = unique_name(column, table.columns)
+                raise InputError(
+                    f"in '{name}', '{names[line]}' is the sum of the others in every month. Leave "
+                    f'it out with exclude = {{ "{name}" = "{names[line] or BLANK}" }}, or choose '
+                    "the lines with where."
+                )
+
+
 def _dimensions(
     table: Table, roles: Roles, labels: list[Column], chosen: np.ndarray
 ) -> list[Column]:
     """Those whose values would be added up, where it takes several labels to name a row.
 
-    One label alone makes a plain list.
+    One label alone makes a plain list, unless it has as few values as there are views of a budget.
     """
     labels = labels[:_COMPARED_LABELS]
     codes = pd.DataFrame({c.index: distinct(c.cells)[1] for c in [roles.date, *labels]})
@@ -113,7 +161,8 @@ def _dimensions(
         rest = [other.index for other in (roles.date, *needed) if other is not column]
         if codes.duplicated(rest).sum() == codes.duplicated([*rest, column.index]).sum():
             needed.remove(column)
-    if len(needed) < 2 or (not table.report and codes.duplicated().any()):
+    is_a_list = len(needed) == 1 and codes[needed[0].index].nunique() > _FEW_VIEWS
+    if is_a_list or (not table.report and codes.duplicated().any()):
         return []
     series = codes[chosen].groupby(
         [c.index for c in (roles.date, *roles.splits) if c.index in codes]

@@ -3,12 +3,15 @@
 from itertools import chain
 from re import Pattern
 
+import numpy as np
+
 from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
 from forecasting.ingest.layout.columns import Column, names_of
 from forecasting.ingest.layout.table import NoTableError
 from forecasting.ingest.ledgers.sides import (
     BOTH_SIDES,
+    entry_accounts,
     exclusive_pairs,
     named_sides,
     side_named,
@@ -49,6 +52,9 @@ def _possible(free: list[Column], words: Pattern[str], beside: Pattern[str]) -> 
 
 def _amounts(free: list[Column], columns: list[Column], cautions: list[str]) -> dict[str, Column]:
     sides = named_sides(free)
+    if entry_accounts(free):
+        sides = {setting: [] for setting in sides}
+        free = [column for column in free if not side_named(column)]
     if all(len(own) == 1 for own in sides.values()):
         return {setting: own[0] for setting, own in sides.items()}
     possible = _possible(free, vocabulary.AMOUNT, vocabulary.BESIDE_AMOUNT)
@@ -57,7 +63,7 @@ def _amounts(free: list[Column], columns: list[Column], cautions: list[str]) -> 
     pairs = exclusive_pairs([c for c in free if c in main or (c.is_numeric and side_named(c))])
     halves = [column for pair in pairs for column in pair]
     named = [column for column in main if column.is_called(vocabulary.AMOUNT)]
-    if len(named) == 1 and not (named[0] in halves and all(c.figures.any() for c in halves)):
+    if len(named) == 1 and not any(_is_split(named[0], pair) for pair in pairs):
         return {"value_column": named[0]}
     if len(pairs) == 1 and set(named) <= set(halves) and not all(sides.values()):
         return sides_of(pairs[0], columns, cautions)
@@ -74,6 +80,13 @@ def _amounts(free: list[Column], columns: list[Column], cautions: list[str]) -> 
     spoilt = [] if named else [column for column in possible if column.is_called(vocabulary.AMOUNT)]
     offered = spoilt + main or [column for column in free if column.is_numeric]
     return _only_choice(spoilt + main, offered, free, columns)
+
+
+def _is_split(amount: Column, pair: tuple[Column, Column]) -> bool:
+    """Whether it is one of the two, or only their size, which says nothing of the side."""
+    sizes = np.abs(pair[0].figures) + np.abs(pair[1].figures)
+    is_theirs = amount in pair or np.allclose(amount.figures, sizes)
+    return is_theirs and all(column.figures.any() for column in pair)
 
 
 def _without_codes(numeric: list[Column]) -> list[Column]:

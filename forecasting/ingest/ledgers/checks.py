@@ -42,6 +42,17 @@ def _accounts(table: Table) -> list[Column]:
     return [column for column in table.columns if column.index == SECTION] + named
 
 
+def _unnamed_opening(chain: Chain) -> list[str]:
+    row, day, amount, balance, _ = (column[0] for column in chain.entries)
+    opens_month = np.datetime64(int(day), "D").item().day == 1
+    if not (opens_month and abs(amount) == abs(balance) > 0 and chain.restarts.sum() == 1):
+        return []
+    return [
+        f"row {row} counts as a payment of {amount:,.2f}, which is also its whole balance. If it "
+        "is the opening balance, leave it out with exclude."
+    ]
+
+
 @dataclass
 class LedgerChecks:
     table: Table
@@ -106,6 +117,8 @@ class LedgerChecks:
                 f"and the one before it cannot both be as they are read. {remedy}"
             )
         facts["balance"] = "agrees with the amounts"
+        if not self.table.findings.skipped:
+            self.table.findings.cautions += _unnamed_opening(chain)
         if len(chain.jumps):
             facts["balance"] = fault = (
                 f"its running balance jumps in {len(chain.jumps):,} places, first in row "

@@ -45,6 +45,28 @@ def side_named(column: Column) -> str | None:
     )
 
 
+def entry_accounts(free: list[Column]) -> list[Column]:
+    """Beside one amount, Debit and Credit may hold the two accounts of each entry."""
+    named = [c for c in free if side_named(c) and _names_an_account(c)]
+    amounts = [
+        c for c in free if c.is_called(vocabulary.AMOUNT) and c.is_numeric and c not in named
+    ]
+    if len(set(map(side_named, named))) < 2 or not amounts:
+        return []
+    # Two sides in whole units would give the amount as their difference.
+    difference = np.abs(named[0].figures - named[-1].figures)
+    return [] if any(np.allclose(np.abs(c.figures), difference) for c in amounts) else named
+
+
+def _names_an_account(column: Column) -> bool:
+    """On nearly every row, by a word or a whole number."""
+    if not column.is_numeric:
+        return sum(map(bool, column.cells.to_pylist())) > _FILLED_ROWS * len(column.cells) and bool(
+            column.sample
+        )
+    return (column.figures != 0).mean() > _FILLED_ROWS and not (column.figures % 1).any()
+
+
 def exclusive_pairs(numeric: list[Column]) -> list[tuple[Column, Column]]:
     """Those that share the rows between them. A column of zeros may be a side if it is the only."""
     filled = {column: column.figures != 0 for column in numeric[:_SEARCHED_COLUMNS]}
@@ -88,6 +110,11 @@ def doubts_about_one_column(
             f"only '{name}' counts, and not the rows that fill '{unique_name(other, columns)}' "
             f"instead, worth {np.abs(other.figures).sum():,.2f}. If they are two sides, remove "
             f"value_column, and set {BOTH_SIDES}."
+        )
+    if accounts := entry_accounts([amount, *spare]):
+        yield (
+            f"each row is an entry between the accounts in {names_of(accounts, columns)}, and all "
+            "are added up. Choose an account on one side with where."
         )
     is_known = amount.is_called(vocabulary.AMOUNT) or (amount.figures < 0).any()
     for other in spare:

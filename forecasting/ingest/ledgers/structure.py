@@ -51,8 +51,20 @@ class Structure:
         # A closing balance is also the sum of all above it, if they start with the opening one.
         is_open = ~moves_balance & (at_foot | ~in_entry) & (np.abs(balances) != np.abs(net))
         return replace(
-            batch, sorts=sorts, may_be_unnamed_total=batch.may_be_unnamed_total & is_open
+            batch,
+            sorts=sorts,
+            may_be_unnamed_total=batch.may_be_unnamed_total & is_open,
+            ends_file=batch.ends_file and _closes(days[dated]),
         )
+
+
+def _closes(days: Dates) -> bool:
+    """Whether the last row is dated as a total would be: on no new day, or at a month's turn."""
+    return len(days) > 1 and (days[-1] in days[:-1] or _is_turn_of_month(days[-1]))
+
+
+def _is_turn_of_month(day: np.datetime64) -> bool:
+    return len(set((day + np.array([-1, 1], "m8[D]")).astype("M8[M]"))) > 1
 
 
 def _entries_balance(days: Dates, net: np.ndarray) -> bool:
@@ -76,12 +88,11 @@ def _among_payments(batch: Amounts, days: Dates) -> np.ndarray:
     ends = (np.nanmin(days), np.nanmax(days))
     for at in named[~(np.append(follows, False) | np.append(False, follows))].tolist():
         if 0 < at < len(days) - 1 and days[at] not in ends:
-            is_turn = len(set((days[at] + np.array([-1, 0, 1], "m8[D]")).astype("M8[M]"))) > 1
             in_order = (days[at - 1] <= days[at]) == (days[at] <= days[at + 1]) or days[at] in days[
                 [at - 1, at + 1]
             ]
             in_a_run = (
                 batch.rows[at + 1] - batch.rows[at - 1] == 2 and not sorts[[at - 1, at + 1]].any()
             )
-            stray[at] = in_order and in_a_run and not is_turn
+            stray[at] = in_order and in_a_run and not _is_turn_of_month(days[at])
     return stray

@@ -40,7 +40,7 @@ def is_date(cell: str) -> bool:
 
 def as_text(cell: str) -> str:
     """Digits that name something lose the `.0` that an export gave them."""
-    return re.sub(r"^(\d+)\.0$", r"\1", " ".join(shown(cell).split()))
+    return re.sub(r"^(\d+)\.0$", r"\1", " ".join(shown(cell).replace("\0", "").split()))
 
 
 def filled_cells(rows: Cells, column: Column) -> dict[int, str]:

@@ -116,12 +116,12 @@ def _which_line(table: Table, report: Report, places: list[int]) -> str:
     ]
     column = unique_name(report.names, table.columns) if report.names else "column 1"
     return (
-        f"it is a report whose lines cannot all be added up: {listed(dict.fromkeys(filter(None, names)))}"
-        + (
-            f", with the subtotals {listed(dict.fromkeys(filter(None, totals)))}"
-            if any(totals)
-            else ""
-        )
+        f"it is a report whose lines cannot all be added up: {_each_once(names)}"
+        + (f", with the subtotals {_each_once(totals)}" if any(totals) else "")
         + f'. Name one with value_column (--value-column), or set split_by = "{column}" to make '
         "each line a series."
     )
+
+
+def _each_once(names: list[str]) -> str:
+    return listed(dict.fromkeys(filter(None, names)))

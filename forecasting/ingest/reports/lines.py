@@ -50,7 +50,7 @@ def describe_lines(
     for line in lines if options.kind != "index" else []:
         blocks[line.periods].append(line)
     for block in blocks.values():
-        subtotals |= _subtotals(block, findings)
+        subtotals |= _subtotals(block, naming, findings)
     if naming is not None:
         _carry_down_labels(lines, naming)
         keys = options.split_keys
@@ -96,7 +96,7 @@ def _read_values(lines: list[SheetLine]) -> None:
         line.values = own
 
 
-def _subtotals(lines: list[SheetLine], findings: Findings) -> set[int]:
+def _subtotals(lines: list[SheetLine], naming: int | None, findings: Findings) -> set[int]:
     """With margins and running totals, which are no amounts either."""
     ratios = [line for line in lines if _is_ratio(line)]
     amounts = [line for line in lines if line not in ratios]
@@ -108,8 +108,9 @@ def _subtotals(lines: list[SheetLine], findings: Findings) -> set[int]:
     found = {amounts[i] for i in find_subtotals([line.text for line in amounts], values)}
     for line in amounts:
         closes = _closed_section(line.text) in map(plain, line.path)
-        is_last = line is amounts[-1] and plain(line.text) in vocabulary.BARE_TOTAL
-        is_result = bool(found) and vocabulary.JUST_RESULT.match(plain(line.text))
+        name = plain("" if naming is None else line.labels[naming]) or plain(line.text)
+        is_last = line is amounts[-1] and name in vocabulary.BARE_TOTAL
+        is_result = bool(found) and vocabulary.JUST_RESULT.match(name)
         is_empty = not line.values.any() and sounds_like_total(line.text)
         if line not in found and (closes or is_last or is_result or is_empty):
             found.add(line)
@@ -142,7 +143,10 @@ def _carry_down_labels(lines: list[SheetLine], naming: int) -> None:
                 line.labels[place] = last
         # Income and Costs in a column of their own are sections too.
         words = list(map(plain, given))
-        if any(map(vocabulary.INCOME.search, words)) and any(map(vocabulary.COST.search, words)):
+        has_both = all(
+            any(map(side.search, words)) for side in (vocabulary.INCOME, vocabulary.COST)
+        )
+        if has_both and len(set(words)) < len(lines):
             for line in lines:
                 line.path = line.path or tuple(filter(None, line.labels[place : place + 1]))
 
