@@ -70,6 +70,7 @@ DATE = _containing(f"{_DATE}, {_MONTH}, day, week, yyyymm, yyyymmdd, buchungstag
 YEAR = _words("year, yr, jahr, année, an, año, anno, ano, jaar, år, έτος, год, 年")
 MONTH = _words(f"{_MONTH}, period, mon")
 MONTH_COLUMN = _containing(_MONTH)
+QUARTER_COLUMN = _containing("quarter, qtr, quartal, trimestre, kwartaal, kvartal")
 DAY = _words("day, tag, jour, día, giorno, dag, 日")
 
 _LEVEL = """close, closing, last, px last, price, settle, settlement, value, obs value, último,

@@ -180,6 +180,7 @@ def test_a_contracts_length_may_stand_beside_its_start(tmp_path):
     ("text", "options", "contracts"),
     [
         ("Siku,Mwanzo,Mwisho,Bei\n2026-11-16,2027-01-01,2028-01-01,5.5\n", {}, [("2027-01", 12)]),
+        ("Date,Year,Quarter,Price\n2026-11-16,2027,2,5\n", {}, [("2027-04", 3)]),
         ("Date,Delivery month,Name,Price\n2026-11-16,Apr-27,Q2 27,5\n", {}, [("2027-04", 3)]),
         (
             "Date,Mwezi,Mwaka,Price\n2026-11-16,12,2026,5\n2026-11-16,1,2027,6\n",

@@ -25,6 +25,7 @@ _PART_OF_YEAR = [
         rf"(?P<unit>[QH])(?P<number>[1-4]){_GAP}{_YEAR}",
         rf"(?P<number>[1-4])(?P<unit>[QH]){_GAP}{_YEAR}",
         rf"{_YEAR}{_GAP}(?P<unit>[QH])(?P<number>[1-4])",
+        rf"(?P<year>20\d\d){_GAP}(?:Y|YR|CAL)",
         rf"(?:CAL(?:ENDAR)?|CY|YR|YEAR){_GAP}{_YEAR}",
     )
 ]

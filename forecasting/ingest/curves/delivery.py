@@ -1,5 +1,6 @@
 """Finds what names a curve's contracts: a column, or two that do so together."""
 
+import re
 from dataclasses import replace
 from datetime import date
 from itertools import permutations
@@ -16,7 +17,7 @@ from forecasting.ingest.findings import Findings
 from forecasting.ingest.layout.columns import Column, find_column, names_of
 from forecasting.ingest.layout.table import NoTableError
 from forecasting.ingest.options import ReadOptions
-from forecasting.ingest.values.dates import is_coarse, month_of, span_cell, spell, year_of
+from forecasting.ingest.values.dates import month_of, span_cell, spell, year_of
 
 _USUAL_LENGTHS = (1, 3, 6, 12)
 _MOST = 0.8
@@ -133,23 +134,25 @@ def _is_first(cell: str) -> bool:
 
 def _year_and_month(years: list[Column], free: list[Column], given: Column | None) -> Joined | None:
     for year, part in ((year, part) for year in years for part in free if part is not year):
-        are_months = part is given or part.is_called(vocabulary.MONTH_COLUMN)
-        labels = {}
-        for pair in (pairs := _pairs(year, part)):
-            own, cell = year_of(pair[0]), shown(pair[1])
-            month = month_of(cell) or (int(cell) if are_months and cell.isdecimal() else 0)
-            if own and 1 <= month <= 12:
-                labels[pair] = f"{own}-{month:02}"
-            elif (
-                own
-                and not year_of(cell)
-                and (is_coarse(cell) or plain(cell) == "cal")
-                and len(cell) < 4
-            ):
-                labels[pair] = f"{cell} {own}"
+        pairs = _pairs(year, part)
+        labels = {
+            pair: f"{name} {own}"
+            for pair in pairs
+            if (own := year_of(pair[0])) and (name := _part_of_year(shown(pair[1]), part, given))
+        }
         if len(labels) > len(pairs) / 2:
             return year, part, labels
     return None
+
+
+def _part_of_year(cell: str, column: Column, given: Column | None) -> str | None:
+    """A bare number is a month or a quarter only where a header or a setting says so."""
+    if not cell.isdecimal():
+        return cell if month_of(cell) or re.fullmatch("(?i)[QH][1-4]|cal", cell) else None
+    if column.is_called(vocabulary.QUARTER_COLUMN):
+        return f"Q{cell}" if int(cell) <= 4 else None
+    is_month = column is given or column.is_called(vocabulary.MONTH_COLUMN)
+    return cell if is_month and int(cell) <= 12 else None
 
 
 def _start_and_length(start: Column, free: list[Column]) -> Joined | None:

@@ -31,14 +31,20 @@ def fill_false_blanks(path: Path, sheet: str, rows: list[list[Any]]) -> None:
 
 def hides_blanks(path: Path) -> bool:
     """Whether it is xlsb, whose errors and merged cells are not found."""
-    if not zipfile.is_zipfile(path):
+    if _is_xls(path):
         return False
     with zipfile.ZipFile(path) as archive:
         return "xl/workbook.bin" in archive.namelist()
 
 
+def _is_xls(path: Path) -> bool:
+    """By its start, since Excel keeps a zip of the theme inside it."""
+    with path.open("rb") as file:
+        return file.read(2) != b"PK"
+
+
 def _marks(path: Path, sheet: str, height: int, width: int) -> Iterator[Mark]:
-    if not zipfile.is_zipfile(path):
+    if _is_xls(path):
         yield from xls_marks(path.read_bytes(), sheet)
         return
     with zipfile.ZipFile(path) as archive:
