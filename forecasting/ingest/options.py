@@ -23,53 +23,88 @@ _FOR_LISTS |= {"date_order", "decimal_mark", "encoding", "separator", "select"}
 
 class ReadOptions(Options):
     kind: Literal["index", "flow", "curve", "plan", "list"]
+    """What the file holds: prices, payments, forward quotes, values known ahead, or items."""
     sheet: str | None = None
+    """The sheet of a workbook, or the table in a JSON or HTML file. A pattern such as `"20*"` reads
+    a sheet for each year as one history."""
     date_column: str | None = None
+    """The column of dates, by its header or as `"column 3"`. Set it where a file has several."""
     value_column: str | None = None
+    """The column of prices or amounts. With months across the top, it may name a row instead."""
     where: dict[str, str | list[str]] = {}
+    """Which rows count, as in `{ Account = "51*" }`. Give each column a value, a pattern, a range
+    such as `"5000..5999"`, or a list of them."""
     frequency: Literal["daily", "weekly", "monthly"] | None = None
+    """How often an index has a value. Set it where the file's dates do not show it."""
     split_by: str | list[str] | None = None
-    """A column with one series per distinct value, or several with one per combination."""
+    """A column whose values each become a series, such as one for each vessel. Several columns make
+    a series for each combination."""
     date_order: DateOrder | None = None
+    """The order of day, month and year. Set it where a date such as 01/02/2026 could be either."""
     decimal_mark: DecimalMark | None = None
+    """The mark before the decimals. Set it where a number such as 1.234 could be read both ways."""
     encoding: str | None = None
+    """A text file's character set, such as `"cp1252"`. Set it if names show the wrong letters."""
     separator: str | None = Field(None, min_length=1, max_length=1)
+    """The character between a text file's columns. By default it is detected."""
 
     credit_column: str | None = None
+    """The column of money in, where a ledger has one column of amounts for each side."""
     debit_column: str | None = None
+    """The column of money out, where a ledger has one column of amounts for each side."""
     direction_column: str | None = None
-    """Like the other details of a ledger: '' says that the file has none."""
+    """The column that says whether a payment is a credit or a debit. `""` says that there is
+    none."""
     credit_values: list[str] = []
+    """The words in `direction_column` that mean money in."""
     debit_values: list[str] = []
+    """The words in `direction_column` that mean money out."""
     currency_column: str | None = None
+    """The column that gives each payment's currency. `""` says that there is none."""
     reference_column: str | None = None
+    """The column of each payment's own id, by which a later export finds the same payment. `""`
+    says that there is none."""
     label_column: str | None = None
+    """The column that describes a payment. It helps to match payments that have no id, and `""`
+    says that there is none."""
 
     # The order of the fields is part of `reading_key`, so new ones go last.
     exclude: dict[str, str | list[str]] = {}
+    """Which rows to leave out, in the same form as `where`."""
     member: str | None = None
-    """The file to read in an archive."""
+    """The file to read in a zip archive that holds several, by its name or a pattern."""
     stamp_day: Literal["same", "next"] | None = None
-    """The day that a late time stamp belongs to."""
+    """The day that a late time stamp belongs to. `"next"` moves stamps on the quarter hour from
+    11:00 on to the next day, for prices that are stamped on the evening before."""
     unmarked: Side | None = None
-    """The side of a positive amount that nothing marks."""
+    """The side of a positive amount that nothing marks. `"debit"` suits a list of costs."""
     check_totals: bool = True
+    """Whether a file is refused when its own totals or balances contradict its rows."""
     missing_months: MissingMonths | None = None
+    """What a month without a value is: zero, or in a plan also the value before it (`"hold"`). For
+    a ledger, `"zero"` says that a month which no file covers had no payments."""
     delivery_column: str | None = None
+    """The column that names a curve's contracts, such as Mar-27 or Cal28."""
     quote_date: date | None = None
+    """The day of a curve's quotes, for a sheet that has no column of dates."""
     time_zone: str | None = None
-    """The ledger's own, for stamps that are written in another."""
+    """The zone in which a ledger's days are counted, such as `"Europe/Athens"`. A stamp that is
+    written in another zone takes its day in this one."""
     covers: Covers | None = None
-    """What each load of a ledger stands for. None: detected."""
+    """Whether each of a ledger's files holds all its payments, those of a period, or only new and
+    corrected ones. By default it is detected for each file."""
     key: str | None = Field(None, min_length=1)
-    """A list's column of names."""
+    """The column that names a list's items. By default it is the one called like the list."""
     start: str | None = None
+    """The column of each item's first day, by default `start`. `""` says that there is none."""
     end: str | None = None
-    """The columns of its items' first and last days. '' says that the file has none."""
+    """The column of each item's last day, by default `end`. `""` says that there is none."""
     select: str | None = Field(None, pattern=r"\S")
-    """A DuckDB query over the sheet's cells, whose result is read in their place."""
+    """A DuckDB query that makes a plain table out of the sheet's cells, for a layout that no other
+    key describes. Its result is read in place of the sheet."""
     spread: Literal["days", "hold"] | None = None
-    """What a plan's value for a quarter or a year gives its months."""
+    """How a plan's value for a quarter or a year reaches its months. `"days"` shares an amount
+    among them by their days, and `"hold"` gives each the same value, as suits a rate."""
     _lists: Mapping[str, str] = PrivateAttr({})
 
     @property
