@@ -82,3 +82,8 @@ def test_errors_and_merged_cells_are_seen_in_other_workbooks_too(suffix, tmp_pat
     (cells,) = sheet_batches(tmp_path / f"simulated.{suffix}", "Flåte", blanks_matter=True)
     assert cells.column(1).to_pylist() == ["segment", "Panamax", "Panamax", ""]
     assert cells.column(2).to_pylist()[:3] == ["rate", "#DIV/0!", ""]
+
+
+def test_a_time_is_no_date_and_a_day_of_value_does_not_spoil_one(tmp_path):
+    text = "a,b,amount\n09/16/2020 as of 09/15/2020,19:12:59,-5\n09/17/2020,20:11:30,6\n"
+    assert pairs(tmp_path, text, kind="flow") == [("2020-09-16", -5), ("2020-09-17", 6)]

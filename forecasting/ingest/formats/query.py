@@ -35,6 +35,8 @@ def selected(
 ) -> Cells:
     """The result, under its column names. A column `row` numbers its rows in messages."""
     cells = Cells.joined(batches)
+    if not cells.columns:
+        return cells
     numbers = _workbook_numbers(cells)
     with tempfile.TemporaryDirectory(prefix=".", suffix=UNFINISHED, dir=scratch) as folder:
         source, result = Path(folder, "cells").absolute(), Path(folder, "result").absolute()

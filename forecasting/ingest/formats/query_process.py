@@ -6,17 +6,12 @@ It reads a request from standard input, and imports nothing of the package, so i
 import json
 import sys
 from contextlib import suppress
+from pathlib import Path
 
 import duckdb
 
 
 def run(query: str, cells: str, result: str, sheet: str, memory: int) -> None:
-    if sys.platform == "linux":
-        import resource
-
-        # DuckDB's own limit does not count what a function such as repeat() takes.
-        with suppress(ValueError):
-            resource.setrlimit(resource.RLIMIT_DATA, (2 * memory, 2 * memory))
     database = duckdb.connect(
         config={
             "memory_limit": f"{memory}B",
@@ -33,12 +28,24 @@ def run(query: str, cells: str, result: str, sheet: str, memory: int) -> None:
     database.execute("set enable_progress_bar = false")
     database.execute("set enable_external_access = false")
     database.execute("set lock_configuration = true")
+    _limit_growth(memory)
     statements = database.extract_statements(query)
     if [statement.type for statement in statements] != [duckdb.StatementType.SELECT]:
         sys.exit("it must be one query that starts with select, from or with")
     # Held in memory first, so that the limit also bounds what is handed back.
     database.sql(query).to_table("result")
     database.table("result").write_parquet(result)
+
+
+def _limit_growth(memory: int) -> None:
+    """DuckDB's own limit does not count what a function such as repeat() takes."""
+    if sys.platform == "linux":
+        import resource
+
+        with suppress(ValueError, OSError):
+            pages = int(Path("/proc/self/statm").read_text(encoding="ascii").split()[5])
+            most = pages * resource.getpagesize() + memory
+            resource.setrlimit(resource.RLIMIT_DATA, (most, most))
 
 
 if __name__ == "__main__":

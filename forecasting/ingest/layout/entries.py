@@ -13,10 +13,9 @@ from forecasting.ingest import vocabulary
 from forecasting.ingest.cells import Cells, distinct, mask, plain
 from forecasting.ingest.layout.sections import are_dated
 from forecasting.ingest.values.numbers import is_missing, rough_values
-from forecasting.ingest.values.running import cumulates
+from forecasting.ingest.values.running import CENT, cumulates
 
 _SEARCHED_ROWS, _SEARCHED_COLUMNS = 2000, 60
-_CENT = 0.011
 _MOST = 0.8
 
 
@@ -89,7 +88,7 @@ class _Entries:
         return of_entry | (of_all & is_last & (words <= 1))
 
     def _equal(self, sums: np.ndarray) -> np.ndarray:
-        return ((np.abs(self.figures - sums[:, :-1]) < _CENT) | (self.figures == 0)).all(axis=1)
+        return ((np.abs(self.figures - sums[:, :-1]) < CENT) | (self.figures == 0)).all(axis=1)
 
     @cached_property
     def firsts(self) -> np.ndarray:
@@ -122,7 +121,7 @@ class _Entries:
             for a, b in combinations(sides, 2)
             if not (figures[:, a] * figures[:, b]).any()
         ]
-        if any((np.abs(gap) < _CENT).mean() > _MOST for gap in gaps):
+        if any((np.abs(gap) < CENT).mean() > _MOST for gap in gaps):
             return True
         amounts = [figures[:, i] for i in places]
         amounts += [

@@ -17,6 +17,7 @@ from forecasting.ingest.ledgers.roles import marks_in
 from forecasting.ingest.reports.counted import has_grand_total
 from forecasting.ingest.reports.subtotals import sounds_like_total
 from forecasting.ingest.values.patterns import BLANK
+from forecasting.ingest.values.running import CENT
 from forecasting.ingest.values.selection import selected
 
 # Things whose amounts can be added: ships, accounts, suppliers.
@@ -129,7 +130,7 @@ def _refuse_a_line_of_totals(
         if len(names) < 3 or sums.shape[1] < 2:
             continue
         for line in sums.index[
-            ((2 * sums - sums.sum()).abs() < 0.011).all(axis=1) & sums.all(axis=1)
+            ((2 * sums - sums.sum()).abs() < CENT).all(axis=1) & sums.all(axis=1)
         ]:
             # Under each month's lines, a total that is named as one is left out later.
             if (

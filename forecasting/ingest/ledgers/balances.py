@@ -6,9 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-_CENT = 0.0105
-# A column that follows the amounts less often is something else, such as an invoice's open sum.
-_FOLLOWING = 0.6
+from forecasting.ingest.values.running import CENT, FOLLOWING
 
 
 class Entries(NamedTuple):
@@ -55,13 +53,13 @@ class Chain:
     def directions(self) -> np.ndarray:
         """1 where the balance moves by the amount, -1 where by its opposite, else 0."""
         amounts, moves = self.entries.amounts, np.diff(self.entries.balances, prepend=np.nan)
-        follows = (np.abs(np.abs(moves) - np.abs(amounts)) < _CENT) & (np.abs(amounts) > 2 * _CENT)
+        follows = (np.abs(np.abs(moves) - np.abs(amounts)) < CENT) & (np.abs(amounts) > 2 * CENT)
         return np.where(follows, np.sign(moves * amounts), 0).astype(np.int8)
 
     @property
     def is_running(self) -> bool:
-        moving = (np.abs(self.entries.amounts) > 2 * _CENT) & ~self.restarts
-        return np.count_nonzero(self.directions) >= max(2, _FOLLOWING * moving.sum())
+        moving = (np.abs(self.entries.amounts) > 2 * CENT) & ~self.restarts
+        return np.count_nonzero(self.directions) >= max(2, FOLLOWING * moving.sum())
 
     @cached_property
     def turns(self) -> np.ndarray:
@@ -71,7 +69,7 @@ class Chain:
         """
         turned = self.directions[1:] * self.directions[:-1] < 0
         # After a balance of zero, the next account may start without a sign of it.
-        return self.entries.rows[1:][turned & (np.abs(self.entries.balances[:-1]) > _CENT)]
+        return self.entries.rows[1:][turned & (np.abs(self.entries.balances[:-1]) > CENT)]
 
     @cached_property
     def jumps(self) -> np.ndarray:
@@ -83,7 +81,5 @@ class Chain:
         linked = np.zeros(len(open_places), dtype=bool)
         for sign in (1, -1):
             before = np.abs(balances[open_places] + sign * amounts[open_places])
-            linked |= np.searchsorted(known, before + _CENT) > np.searchsorted(
-                known, before - _CENT
-            )
+            linked |= np.searchsorted(known, before + CENT) > np.searchsorted(known, before - CENT)
         return rows[open_places[~linked]]

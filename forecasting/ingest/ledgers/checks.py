@@ -45,7 +45,9 @@ def _accounts(table: Table) -> list[Column]:
 def _unnamed_opening(chain: Chain) -> list[str]:
     row, day, amount, balance, _ = (column[0] for column in chain.entries)
     opens_month = np.datetime64(int(day), "D").item().day == 1
-    if not (opens_month and abs(amount) == abs(balance) > 0 and chain.restarts.sum() == 1):
+    # An account that comes back to zero may well have started there.
+    is_one_run = chain.restarts.sum() == 1 and chain.entries.balances.all()
+    if not (opens_month and is_one_run and abs(amount) == abs(balance)):
         return []
     return [
         f"row {row} counts as a payment of {amount:,.2f}, which is also its whole balance. If it "

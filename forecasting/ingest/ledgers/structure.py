@@ -8,17 +8,16 @@ from numpy.typing import ArrayLike
 from forecasting.ingest.findings import Findings
 from forecasting.ingest.ledgers.totals import Amounts
 from forecasting.ingest.values.rows import Sort
-from forecasting.ingest.values.running import moves_by
+from forecasting.ingest.values.running import CENT, moves_by
 from forecasting.series.calendar import Dates
 
-_CENT = 0.011
 _MOST = 0.8
 # A summary at the foot may give each side a row.
 _FOOT_ROWS = 2
 
 
 def mostly_cancel(sums_by_day: ArrayLike) -> bool:
-    return bool((np.abs(sums_by_day) < _CENT).mean() >= _MOST)
+    return bool((np.abs(sums_by_day) < CENT).mean() >= _MOST)
 
 
 @dataclass
@@ -72,7 +71,7 @@ def _entries_balance(days: Dates, net: np.ndarray) -> bool:
     if np.count_nonzero(net) < 3:
         return False
     _, index = np.unique(days, return_inverse=True)
-    back_at_zero = np.count_nonzero((np.abs(net.cumsum()) < _CENT) & (net != 0))
+    back_at_zero = np.count_nonzero((np.abs(net.cumsum()) < CENT) & (net != 0))
     return mostly_cancel(np.bincount(index, net)) or int(back_at_zero) >= max(2, len(net) / 20)
 
 
@@ -84,7 +83,7 @@ def _among_payments(batch: Amounts, days: Dates) -> np.ndarray:
         return stray
     # A statement may give its balance after each day, and then one leads to the next.
     moved = np.diff((batch.net * (sorts <= Sort.SUSPECT)).cumsum()[named])
-    follows = np.abs(np.abs(np.diff(batch.net[named])) - np.abs(moved)) < _CENT
+    follows = np.abs(np.abs(np.diff(batch.net[named])) - np.abs(moved)) < CENT
     ends = (np.nanmin(days), np.nanmax(days))
     for at in named[~(np.append(follows, False) | np.append(False, follows))].tolist():
         if 0 < at < len(days) - 1 and days[at] not in ends:

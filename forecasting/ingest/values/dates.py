@@ -57,6 +57,7 @@ def spell(cell: str) -> Spelling | None:
     if len(cell) > 100:
         return None
     text = _FOOTNOTE.sub("", re.sub(_TIME, "", shown(cell)).strip("'=\" "))
+    text = text.partition(" as of ")[0]  # A broker adds the day of value to that of booking.
     if not 4 <= len(text) <= 45:
         return None
     if re.fullmatch(r"\d+(\.\d+)?", text):
