@@ -4,7 +4,7 @@ PORT ?= 8080
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: install demo test test-cluster lint airflow lock
+.PHONY: install demo test test-cluster lint docs airflow lock
 
 install: $(INSTALLED)
 
@@ -31,6 +31,10 @@ lint: $(INSTALLED)
 	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
 	$(BIN)/mypy --platform darwin --cache-dir .mypy_cache/darwin
 	$(BIN)/lint-imports
+
+docs: $(INSTALLED)
+	$(BIN)/python -m forecasting.commands.generated
+	$(BIN)/mkdocs build --strict --quiet
 
 airflow: $(INSTALLED)
 	test -f "$(DIR)/freightcast.toml" || $(BIN)/freightcast demo "$(DIR)"

@@ -1,5 +1,5 @@
 # Airflow with CeleryExecutor, PostgreSQL and Redis. `make .env` generates the secrets.
-# See docs/operations.md.
+# See docs/cluster.md.
 
 x-logging: &logging
   driver: json-file

@@ -15,7 +15,7 @@ validation:
 nav:
   - Overview: index.md
   - first-hour.md
-  - How to: [year.md, budget.md, unreadable.md, operations.md]
+  - How to: [year.md, budget.md, unreadable.md, operations.md, cluster.md]
   - Reference:
       - settings.md
       - reviews.md

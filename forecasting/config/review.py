@@ -49,29 +49,43 @@ Cron = Annotated[str, AfterValidator(_fires)]
 
 class ReviewSettings(Options):
     title: str = "Budget review"
+    """The report's heading."""
     horizon: int = Field(10, ge=1, le=60)
+    """The months in the `forecasts` table and the backtest. The budget looks as far ahead as its
+    years need."""
     fiscal_year_start: int = Field(1, ge=1, le=12)
+    """The month in which your year begins, from 1 for January."""
     years: int | None = Field(None, ge=1, le=5)
-    """Fiscal years in the budget. None: this one, and the next if it ends within 18 months."""
+    """The fiscal years in the budget. By default this one, and the next if it ends within 18
+    months."""
     lead_year: int | None = None
-    """The fiscal year that the report leads with. None: the next, in a year's last four months."""
+    """The fiscal year that the report leads with. By default this one, and in its last four months
+    the next."""
     backtest_years: int = Field(10, ge=0)
+    """How many past years the models are tried on. With 0, none is backtested."""
     workers: PositiveInt | None = None
-    """Processes for one command; by default one per core."""
+    """The processes of one command. By default one for each core."""
     batch_size: PositiveInt = 50
     """The most series in one Airflow task."""
     model_timeout_seconds: PositiveFloat = 900
+    """A model that takes longer on one series is dropped for that series."""
     lock_timeout_seconds: float = Field(300, ge=0)
+    """How long a command waits for another one that is writing to the workspace."""
     schedule: Cron = "0 6 15 1,7 *"
+    """When Airflow starts a review, as a cron line in UTC. By default 15 January and 15 July."""
     ingest_schedule: Cron = "0 5 * * *"
+    """When Airflow loads new files and runs the daily watch, as a cron line in UTC."""
     daily_timeout_seconds: PositiveFloat = 4 * 3600
-    """For the whole of the daily watch."""
+    """A daily watch that takes longer is stopped, with an alert."""
     log_days: PositiveInt = 30
+    """Airflow's logs are removed after this many days."""
     store: Annotated[str, AfterValidator(_is_store)] | None = None
-    """Where Airflow's model tasks find and leave their work, if not in the workspace."""
+    """`s3://bucket/folder`, or a shared folder's whole path. Model tasks find and leave their work
+    there, so their workers need no workspace."""
     store_timeout_seconds: float = Field(600, ge=0)
+    """How long a task waits for a store that is down."""
     copy_to_store: bool = False
-    """Whether each published run goes there too."""
+    """Whether each published run is also copied to the store, as one DuckDB file."""
 
     @model_validator(mode="after")
     def _copies_have_a_store(self) -> Self:
@@ -82,9 +96,12 @@ class ReviewSettings(Options):
 
 class NotifySettings(Options):
     notifier: str = Field(pattern=r"^\w+(\.\w+)+$")
-    """The import path of an Airflow notifier."""
+    """The import path of an Airflow notifier, which sends the alerts."""
     arguments: dict[str, Any] = {}
+    """What that notifier needs, such as the address to write to."""
     published: bool | dict[str, Any] = False
-    """Whether a published review is announced too; or the arguments that differ for that."""
+    """Whether each published review is announced too. A table gives the arguments that differ for
+    that, such as another address."""
     heartbeat: str | None = Field(None, pattern=r"^(https?://|env:|\$\{)")
-    """A URL that the daily watch calls, for a monitor that alerts when the calls stop."""
+    """A URL that the daily watch calls, for a monitor that alerts when the calls stop. It may be
+    `env:NAME`."""

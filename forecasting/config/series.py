@@ -14,22 +14,34 @@ from forecasting.warehouse.options import SourceOptions
 
 class SeriesSettings(SourceOptions):
     kind: Literal["index", "flow", "curve", "plan"]
+    """An index is a price or a rate, whose months are averages. A flow is money or a volume, whose
+    months are sums. A curve holds forward quotes, and a plan your own figures for the future."""
     title: str | None = None
+    """Its name in the report and the workbook."""
     unit: str | None = None
+    """What it is measured in, such as `USD` or `USD/day`."""
     models: list[str] | None = Field(None, min_length=1)
+    """The models to run on it, in place of the usual ones for its kind."""
     covariates: list[str] = []
+    """Other series that may help to forecast it. A flow also follows them in scenarios."""
     forecast: bool = True
+    """With false, it is loaded for other series and formulas, and gets no forecast or budget of its
+    own."""
     positive: bool | None = None
+    """Whether it can never be below zero. By default, so if no month has been."""
     spot: str | None = None
     """For a curve, the index that it settles on."""
     curves: list[str] = []
-    """For an index, the curves of related markets."""
+    """For an index with no curve of its own, the curves of related markets."""
     ended: bool | None = None
-    """Whether a flow whose data stops has ended, or is late. None: judged by the others."""
+    """Whether a flow whose data stops has ended, or is only late. By default the other flows show
+    which."""
     aggregate: Literal["sum", "mean"] | None = None
-    """How a plan's months make a year."""
+    """Whether a plan's months are added up to make a year, or averaged."""
     checks: CheckOptions = CheckOptions()
+    """Any key of `[checks]`, for this series alone."""
     expectations: list[UserExpectation] = []
+    """Your own checks of its values."""
 
     @field_validator("models")
     @classmethod
@@ -67,8 +79,11 @@ class SeriesSettings(SourceOptions):
 class ListSettings(SourceOptions):
     kind: Literal["list"] = "list"
     like: str | None = None
-    """The column by which an item with little or no ledger borrows from others."""
+    """The column by which an item with little or no ledger borrows from others, such as
+    `segment`."""
     defaults: dict[str, Annotated[float | date | str, Field(union_mode="smart")]] = {}
+    """A value for the empty cells of each column named. Without one, a formula that needs an empty
+    cell fails."""
     may_overlap: bool = False
     """Whether its items may overlap or outlast what they belong to, as loans do."""
 
@@ -95,7 +110,10 @@ class ListSettings(SourceOptions):
 
 class OneOffSettings(Options):
     series: str
+    """The flow that had the one-off."""
     date: date
+    """The day of the payment, or any day of the month."""
     amount: float | None = None
-    """One payment, as it counts in the series. Without it, the whole month."""
+    """That one payment, as it counts in the series. Without it, the whole month is a one-off."""
     reason: str = Field(pattern=r"\S")
+    """Why it will not come again, for the record."""

@@ -11,18 +11,30 @@ class FetchOptions(Options):
     """`url`, `database` and a header may be `env:NAME`, or hold `${NAME}`."""
 
     url: str | None = Field(None, repr=False)
+    """An http or https address to fetch at each ingest, in place of `files`."""
     headers: dict[str, str] = Field({}, repr=False)
+    """Headers for that request, such as `{ Authorization = "Bearer ${TOKEN}" }`."""
     database: str | None = Field(None, repr=False)
+    """A SQLAlchemy URL to query at each ingest, in place of `files`."""
     query: str | None = None
+    """One SQL statement that reads from `database`."""
     timeout_seconds: float = Field(300, gt=0, le=86_400)
-    """For a whole fetch, with its retries."""
+    """The time for a whole fetch, with its pages and retries."""
     retries: int = Field(3, ge=0, le=10)
+    """Further tries after a lost connection, a stall, an empty reply, or the status 408, 425, 429,
+    500 or 502 to 504."""
     max_megabytes: float = Field(1000, gt=0, le=8000)
+    """The largest download, over all its pages, or the largest result of a query."""
     page_parameter: str | None = None
+    """The parameter that goes up by one for each page. Put its first value in `url`, as in
+    `?page=1`."""
     offset_parameter: str | None = None
+    """The parameter that goes up by the rows of each page."""
     cursor_parameter: str | None = None
+    """The parameter that sends back the last reply's cursor, such as its `next_cursor`."""
     cursor_field: str | None = None
-    """Where a reply gives the cursor, if that is not detected."""
+    """The field that holds the cursor, such as `meta.resume`, or a column of the last row. Give it
+    if the cursor is not found."""
 
     @model_validator(mode="after")
     def _whole_source(self) -> Self:

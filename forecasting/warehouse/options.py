@@ -12,16 +12,19 @@ from forecasting.sources.options import FetchOptions
 
 class SourceOptions(ReadOptions, FetchOptions):
     files: list[str] = []
-    """Glob patterns, relative to the workspace."""
+    """Its files, by their paths within the workspace. A `*` stands for any letters."""
     values: float | dict[date, float] | None = None
-    """A plan that is written in the settings. The warehouse has no part in it."""
+    """A plan that is written here: one number, or one from each date on, as in `{ 2027-01-01 = 0.6
+    }`."""
     direction: Literal["net", "credit", "debit", "both"] = "net"
-    """Which side of a ledger counts. "both" gives a credit and a debit series."""
+    """Which side of a ledger counts. With both, there is a credit series and a debit series."""
     currency: str | None = None
+    """The currency to budget a ledger in."""
     rates: dict[str, str] = {}
-    """For each other currency, the index series that prices one unit of it in `currency`."""
+    """For each other currency, the index that prices one unit of it in `currency`."""
     groups: dict[str, list[str]] = {}
-    """Series that each add up the values of the last `split_by` column that fit their patterns."""
+    """Lines that each add up several values of the last `split_by` column, as in `{ crew = ["41*"]
+    }`."""
 
     @field_validator("files", mode="before")
     @classmethod
