@@ -263,7 +263,8 @@ class BudgetSettings(Options):
     derived: dict[str, DerivedSettings] = {}
     """Lines that are worked out from other series: sums, formulas and balances."""
     targets: dict[str, dict[int, float]] = {}
-    """For each series, its target by fiscal year. The first series leads the report."""
+    """For each series, its target by fiscal year, as in `result = { 2027 = 5_000_000 }`. The first
+    series leads the report."""
     covenants: dict[str, CovenantSettings] = {}
     """A lender's tests, each of which gets its odds of a breach."""
     adjustments: list[AdjustmentSettings] = []
@@ -273,8 +274,8 @@ class BudgetSettings(Options):
     solve: dict[str, SolveSettings] = {}
     """Questions: the level of a plan or a market that gives some odds or some figure."""
     favourable: dict[str, Literal["higher", "lower", "neither"]] = {}
-    """For each series, which way is good news. By default this follows from how it enters the
-    result."""
+    """For each series, which way is good news: `"higher"`, `"lower"` or `"neither"`. By default
+    this follows from how it enters the result."""
     report: ReportSettings = ReportSettings()
     """The layout of the report and the workbook."""
 

@@ -39,6 +39,7 @@ _SHARED: dict[type[BaseModel], str] = {
     FetchOptions: "A URL or a database",
     ReadOptions: "Reading a file",
 }
+_FIRST, _LAST = ("review", "series", "lists"), ("notify", "models")
 _WORDS = {"string": "text", "integer": "whole number", "boolean": "true or false"}
 
 
@@ -71,8 +72,8 @@ def reference_page() -> str:
                 cells = f"`{key}`", _type(properties[key]), default, meanings(model)[name]
                 yield f"| {' | '.join(cells)} |"
 
-    for name, field in Settings.model_fields.items():
-        model, header = _block(name, field.annotation)
+    for name in (*_FIRST, *(n for n in Settings.model_fields if n not in _FIRST + _LAST), *_LAST):
+        model, header = _block(name, Settings.model_fields[name].annotation)
         sections += [f"## `{header}`\n\n{meanings(Settings)[name]}\n"]
         if model:
             sections += [*table(model, tuple(_SHARED)), ""]

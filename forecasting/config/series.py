@@ -28,7 +28,8 @@ class SeriesSettings(SourceOptions):
     """With false, it is loaded for other series and formulas, and gets no forecast or budget of its
     own."""
     positive: bool | None = None
-    """Whether it can never be below zero. By default, so if no month has been."""
+    """Whether its forecast must stay at zero or above. By default it must, unless an earlier month
+    was negative."""
     spot: str | None = None
     """For a curve, the index that it settles on."""
     curves: list[str] = []
