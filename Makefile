@@ -34,7 +34,7 @@ lint: $(INSTALLED)
 
 docs: $(INSTALLED)
 	$(BIN)/python -m forecasting.commands.generated
-	$(BIN)/mkdocs build --strict --quiet
+	$(BIN)/zensical build --strict --clean
 
 airflow: $(INSTALLED)
 	test -f "$(DIR)/freightcast.toml" || $(BIN)/freightcast demo "$(DIR)"

@@ -7,11 +7,6 @@ plugins: [search]
 markdown_extensions:
   - pymdownx.superfences
   - toc: { permalink: true }
-validation:
-  omitted_files: warn
-  absolute_links: warn
-  unrecognized_links: warn
-  anchors: warn
 nav:
   - Overview: index.md
   - first-hour.md
