@@ -24,6 +24,10 @@ BDI = '[series.bdi]\nkind = "index"\nfiles = ["inbox/bdi*.csv"]\n'
         ("[models.wnn]\nepoch = 3", "Did you mean 'epochs'"),
         ('[models.headline]\nmembers = ["headline"]', "cannot be a member"),
         ("[series", "not valid TOML"),
+        ("[derived.cash]\nfloor = 4,000,000", "line 2.* Write a number as 4_000_000"),
+        ("[derived.cash]\nfloor = 0,5", "Write a number as"),
+        ("[derived.cash]\nopening = { 31.03.2026 = 6 }", "line 2.* Write a date as 2026-03-31"),
+        ("[solve.a]\nbreach_at_most = 5%", "Write a share as 0.05"),
     ],
 )
 def test_wrong_settings_name_the_place_and_the_remedy(text, message):

@@ -92,6 +92,11 @@ def _summary(run: PublishedRun, year: int, before: Approval | None) -> str:
         f"Approved run {run_id} as the budget for {year_name(total)}: {lead.title} "
         f"{with_unit(total['mean'], lead.unit)}."
     ]
+    if year < lead.year:
+        said.append(
+            "Note that a year goes by the calendar year in which it ends. That run leads with "
+            f"{year_name(lead.leading)}, which is --year {lead.year}."
+        )
     if before:
         said.append(f"It revises the budget of run {before.run_id}.")
     if run["series_left_out"]:

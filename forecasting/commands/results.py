@@ -142,6 +142,8 @@ def run_query(workspace: Workspace, sql: str, as_csv: bool) -> str:
         )
     upgrade_database(workspace)
     if sql.endswith(".sql"):
+        if not Path(sql).is_file():
+            raise SettingsError(f"There is no file {Path(sql).absolute()}. Give its whole path.")
         sql = Path(sql).read_text(encoding="utf-8-sig")
     try:
         with closing(connect(workspace.database, read_only=True)) as connection:

@@ -6,7 +6,7 @@ from typing import Any, Self
 from pydantic import ValidationError, field_validator, model_validator
 
 from forecasting.budget.settings import BudgetSettings
-from forecasting.config.places import with_line
+from forecasting.config.places import with_line, with_spelling
 from forecasting.config.references import Names
 from forecasting.config.review import NotifySettings, ReviewSettings
 from forecasting.config.series import ListSettings, OneOffSettings, SeriesSettings
@@ -82,9 +82,10 @@ def parse_settings(text: str) -> Settings:
     try:
         return Settings.model_validate(tomllib.loads(text))
     except tomllib.TOMLDecodeError as error:
-        raise SettingsError(f"freightcast.toml is not valid TOML: {error}.") from None
+        fault = f"freightcast.toml is not valid TOML: {error}."
+        raise SettingsError(with_spelling(fault, text)) from None
     except ValidationError as error:
-        found = (with_line(fault, text) for fault in faults(error))
+        found = (with_spelling(with_line(fault, text), text) for fault in faults(error))
         raise SettingsError("\n  ".join(["Correct freightcast.toml:", *found])) from None
 
 

@@ -9,6 +9,21 @@ from typing import Any
 Path = list[Any]
 """Keys, and places in lists."""
 
+# As people write them, and TOML does not.
+_SPELLINGS = {
+    r"\b\d\d?[./]\d\d?[./]\d{4}\b": "Write a date as 2026-03-31, with no quotes.",
+    r"= *-?\d+(?:[,.' ]\d{3}){2}|= *-?\d+[,' ]\d": "Write a number as 4_000_000, or 0.5.",
+    r"= *-?[\d.]+ ?%": "Write a share as 0.05, with no percent sign.",
+}
+
+
+def with_spelling(fault: str, text: str) -> str:
+    """Adds a remedy if the line that `fault` names has such a date or number."""
+    number = re.search(r"\bline (\d+)", fault)
+    line = "".join(text.split("\n")[int(number[1]) - 1 : int(number[1])]) if number else ""
+    found = (remedy for pattern, remedy in _SPELLINGS.items() if re.search(pattern, line))
+    return f"{fault.rstrip('.')}. {remedy}" if (remedy := next(found, None)) else fault
+
 
 def with_line(fault: str, text: str) -> str:
     """`fault` begins with its place, such as series.bdi.kind."""

@@ -61,6 +61,8 @@ def _build(data: RunData) -> dict[str, SeriesRow]:
             log.error("%s is left out: %s", check["series_id"], check["detail"])
         else:
             log.warning("%s: %s", check["series_id"], check["detail"])
+    for name in budget.workings.definitions.ledger_lines.ended & outcomes.keys():
+        outcomes[name] |= {"remarks": [], "cautions": []}
     loaded = {
         name: _series_row(data, name, series, outcomes.get(name, {}), budget.remarks.get(name))
         for name, series in inputs.series.items()

@@ -1,6 +1,7 @@
 """What can be judged of the budget's settings from the data alone, before any model is fitted."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from copy import copy
 from dataclasses import replace
 
@@ -14,6 +15,7 @@ from forecasting.budget.lists.checks import list_faults, list_warnings
 from forecasting.budget.lists.keys import Keys
 from forecasting.budget.outlook import Outlook
 from forecasting.budget.periods import first_day
+from forecasting.budget.settings import matching
 from forecasting.budget.workings import Workings
 from forecasting.config.series import OneOffSettings
 from forecasting.errors import InputError, ModelError
@@ -25,6 +27,7 @@ from forecasting.rows import CheckRow, failed_check
 from forecasting.series.calendar import add_months, as_day, first_days
 
 _MOST_FAULTS = 30
+_MOSTLY = 0.8
 
 
 class BudgetChecks:
@@ -46,6 +49,7 @@ class BudgetChecks:
         self.rows = [*self._unbudgeted_targets()]
         since = first_day(data.calendar.start(data.calendar.now))
         self.rows += list_warnings(families.keys, self._inputs.series, since)
+        self.rows += self._negative_costs(families)
         for place, entry in enumerate(run.settings.one_offs):
             try:
                 for name in self._lines_of(entry, families):
@@ -59,15 +63,22 @@ class BudgetChecks:
         workings = Workings(settings, self._inputs, self._data.calendar)
         faults = dict(workings.definitions.faults)
         faults |= {
-            name: own
-            for name, own in workings.definitions.covenants.items()
-            if isinstance(own, str)
+            name: why
+            for name, why in workings.definitions.covenants.items()
+            if isinstance(why, str)
         }
         for label in settings.scenarios:
             try:
                 workings.scenario(label)
             except ModelError as error:
                 faults[f"scenario {label}"] = str(error)
+        years = list(self._data.calendar.years(self._data.calendar.now))
+        for name, own in settings.solve.items():
+            if own.fiscal_year not in (None, *years):
+                detail = (
+                    f"{own.fiscal_year} is not budgeted. Correct it, or raise years in [review]."
+                )
+                workings.warn(f"solve.{name}", "solve", detail)
         errors = [
             failed_check(name, "parts", "error", ModelError(own).sentence)
             for name, own in faults.items()
@@ -98,6 +109,32 @@ class BudgetChecks:
                     f"{' and '.join(map(str, years))}. {reason}"
                 )
                 yield failed_check(name, "target", "warning", detail) | {"passed": True}
+
+    def _negative_costs(self, families: Families) -> Iterator[CheckRow]:
+        """A ledger of debits is negative already, and subtracting it raises the result."""
+        flows, derived = set(self._inputs.forecast_of_kind("flow")), self._data.run.settings.derived
+
+        def ledger_lines(name: str) -> Iterator[str]:
+            if (own := derived.get(name)) and not own.subtract and own.kind != "balance":
+                yield from (line for part in own.add for line in ledger_lines(part))
+            elif "*" in name or name in flows:
+                yield from flows.intersection(matching(name, flows))
+            else:
+                with suppress(ModelError):
+                    yield from flows.intersection(c.lines) if (c := families.select(name)) else ()
+
+        def is_negative(name: str) -> bool:
+            values = (self._data.series(line).values for line in ledger_lines(name))
+            amounts = np.concatenate([[0], *values])
+            return bool(amounts.sum() < -_MOSTLY * np.abs(amounts).sum())
+
+        for name, own in derived.items():
+            if own.add and own.subtract and all(map(is_negative, own.subtract)):
+                detail = (
+                    f"it subtracts {', '.join(own.subtract)}, whose amounts are negative, so they "
+                    "raise it. If they are costs, move them to add."
+                )
+                yield failed_check(name, "negative_costs", "warning", detail)
 
     def _lines_of(self, entry: OneOffSettings, families: Families) -> list[str]:
         """A whole month falls on every line that is named; one payment, on the line that has it."""

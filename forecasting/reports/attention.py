@@ -23,13 +23,17 @@ _PLAIN_CHECKS = {
     "plan_ends_early": "A plan ends early",
     "list_dates": "Dates that clash",
     "unlisted": "Not in the list",
+    "unlinked": "Not tied to its list",
+    "undated": "A list has no dates",
+    "negative_costs": "Costs that raise the result",
     "no_ledger": "No costs budgeted",
     "approval": "Not compared",
     "solve": "No answer",
     "lead_year": "Setting not used",
     "report": "Setting not used",
 }
-_CHANGE_THE_FIGURES = ("stale", "plan_ends_early", "no_ledger", "approval")
+_CHANGE_THE_FIGURES = {"stale", "plan_ends_early", "no_ledger", "approval"}
+_CHANGE_THE_FIGURES |= {"unlinked", "undated", "negative_costs"}
 # A fixed amount has next to no range, and a small change in it is no news.
 _SLACK = 0.02
 
@@ -99,6 +103,14 @@ def _check(row: Row) -> Item:
 
 def _floor_risk(pack: Pack, line: Line) -> Iterator[Item]:
     floor = with_unit(line.first["floor"], line.unit)
+    booked = pack.rows("budget_months", series_id=line.series_id, months_actual=1)
+    if under := [r for r in booked if r["mean"] is not None and r["mean"] < line.first["floor"]]:
+        lowest = min(under, key=lambda row: row["mean"])
+        text = (
+            f"It has ended {len(under)} of the booked months below {floor}. The lowest was "
+            f"{amount(lowest['mean'])}, in {lowest['period_start']:%B %Y}."
+        )
+        yield Item("Floor broken", line.series_id, text, True)
     risky = [t for t in line.years.values() if (t["probability_below_floor"] or 0) >= _FLOOR_RISK]
     if risky:
         worst = max(risky, key=lambda total: total["probability_below_floor"])
@@ -127,10 +139,11 @@ def _covenant_risk(covenant: Covenant) -> Iterator[Item]:
     if covenant.any_breach >= _FLOOR_RISK:
         failing = covenant.first_expected_breach
         named = failing or covenant.tightest
+        role = "the first test that even the expected figure fails" if failing else "most at risk"
         text = (
             f"The chance of a breach by {until:%B %Y} is {chance(covenant.any_breach)}. "
-            f"{named['test_date']:%B %Y} is {'the first to fail' if failing else 'most at risk'}, "
-            f"with {covenant.figure(named['mean'])} expected against {limit_in_words(named)}."
+            f"{named['test_date']:%B %Y} is {role}: "
+            f"{covenant.figure(named['mean'])} is expected, against {limit_in_words(named)}."
         )
         yield Item(
             "Covenant at risk", covenant.name, text, covenant.any_breach >= _SERIOUS_FLOOR_RISK

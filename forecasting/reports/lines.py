@@ -65,9 +65,9 @@ class Line:
         return [row for year, row in sorted(self.years.items()) if year != self.year]
 
     def compared(self, year: int) -> Row | None:
-        """That year against its approved budget, if both have a figure."""
+        """That year against its approved budget, if both have a figure. A new line has none."""
         own = self.against.get(year)
-        return own if own and own["variance"] is not None else None
+        return own if own and own["approved"] and own["variance"] is not None else None
 
     def mood(self, change: float | None) -> str:
         """As a class of the page."""

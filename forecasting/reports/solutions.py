@@ -27,6 +27,7 @@ class Solution:
         self._goal = row["breach_at_most" if self.is_of_odds else "expected_wanted"]
         self.varied = pack.titles.get(row["vary"], row["vary"])
         self.unit = own.unit if (own := pack.lines.get(row["vary"])) else None
+        self._is_market = bool(own and own.is_market)
         self._since = " from now on" if row["vary"] in pack.titles else ""  # A cell has no months.
         name = row["covenant"] or row["series_id"]
         self._subject, self._line = pack.titles.get(name, name), pack.lines.get(row["series_id"])
@@ -59,11 +60,13 @@ class Solution:
                 f"{self._level(self._levels[-1]['level'])} brings {self.measure} to {goal}. The "
                 f"nearest is {shown(best[self._figure])}, at {self._level(best['level'])}."
             )
+        # A market's level lowers the odds also because it is then certain.
+        held = "locked in at" if self._is_market and self.is_of_odds else "at"
         now = shown(self._row[f"budget_{self._figure}"])
         then = shown(self._row[self._figure]) if self.is_of_odds else goal
         return (
-            f"With {self.varied} at {self._level(self.value)}{self._since}, {self.measure} is "
-            f"{then}, against {now} in the budget."
+            f"With {self.varied} {held} {self._level(self.value)}{self._since}, {self.measure} is "
+            f"{then}, against {now} as things stand."
         )
 
     @property

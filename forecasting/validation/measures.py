@@ -139,7 +139,7 @@ def short_history(subject: Subject) -> Limits:
             "least_months": _on_last(count, np.float64(wanted)),
         },
         lambda _: f"there are {months} whole months of history, fewer than {wanted}",
-        "Load earlier data for a surer range.",
+        "Its range is less sure for that. If there is earlier data, load it.",
     )
 
 

@@ -208,7 +208,19 @@ def test_adjustments_and_changed_formulas_are_causes_and_a_mere_new_subtotal_is_
     subtotal = RESULT.replace("['cost']", "['costs']") + "[derived.costs]\nadd = ['cost']\n"
     book = cycle(RESULT, inputs(AUTUMN), inputs(JULY, cost=1100), settings_now=subtotal)
     assert book.causes("result") == pytest.approx({"cost": -1200})
-    assert book.causes("costs") == pytest.approx({"cost": 1200, "formulas": 12_000})
+    assert book.causes("costs") == pytest.approx({"cost": 1200})
+    for period, months in (("year", 12), ("year_to_date", 6)):
+        assert book.variance(period).loc["costs", "approved"] == pytest.approx(1000 * months)
+
+
+def test_cash_that_was_added_after_the_approval_has_no_budget():
+    cash = "[derived.cash]\nkind = 'balance'\nopening = { 2025-12-31 = 500 }\nadd = ['result']\n"
+    book = cycle(RESULT, inputs(AUTUMN), inputs(JULY, cost=1100), settings_now=RESULT + cash)
+    for period in ("year", "year_to_date", "month"):
+        rows = book.variance(period).loc[["cash"]]
+        assert rows[["approved", "variance", "is_favourable"]].isna().all(axis=None)
+    assert book.variance().loc["cash", "latest"] == pytest.approx(500 + 12 * 1900)
+    assert not book.causes("cash") and book.causes("result") == pytest.approx({"cost": -1200})
 
 
 def test_a_booked_month_is_set_against_the_rate_as_it_was_approved():

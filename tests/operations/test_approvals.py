@@ -66,6 +66,12 @@ def test_an_approval_is_recorded_with_who_and_when_and_survives_a_backup(workspa
     assert "undone by Finance" in freightcast("status", restored.root).stdout
 
 
+def test_approving_the_year_that_is_ending_says_how_years_are_numbered(workspace):
+    run = reviewed(workspace, date(2026, 1, 15), more="fiscal_year_start = 4")
+    assert "leads with 2026/27, which is --year 2027" in approve(workspace, run.run_id, 2026)
+    assert "leads with" not in approve(workspace, run.run_id, 2027)
+
+
 def test_a_revision_stands_until_it_is_undone_and_no_review_sees_a_later_budget(workspace):
     autumn, spring = (
         reviewed(workspace, date(2026, 11, 15)),

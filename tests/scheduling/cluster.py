@@ -43,8 +43,10 @@ def cluster(**variables):
         try:
             yield own
         except BaseException:
-            for log in own.folder.glob("*.log"):
-                print(f"--- {log.name}\n{log.read_text(errors='replace')[-3000:]}")
+            for log in (*own.folder.glob("*.log"), *own.workspace.airflow.rglob("attempt=*.log")):
+                print(
+                    f"--- {log.relative_to(own.folder)}\n{log.read_text(errors='replace')[-3000:]}"
+                )
             raise
         finally:
             for process in own.processes[::-1]:

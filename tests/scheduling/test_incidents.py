@@ -172,6 +172,12 @@ def test_a_daily_task_that_hangs_is_stopped_with_one_alert(live):
     workspace.settings_file.write_text(settings("a"))
     assert not subjects(live)
 
+    def is_lifted():  # Airflow stores a changed DAG at most twice a minute.
+        airflow.parse_again(DAILY)
+        return airflow.get(f"{DAILY}/details")["dag_run_timeout"] == "PT4H"
+
+    wait_for(is_lifted, "the usual limit")
+
 
 def test_the_watch_goes_on_calls_the_heartbeat_and_removes_only_its_own_old_logs(live):
     airflow, home = live.airflow, live.workspace.airflow

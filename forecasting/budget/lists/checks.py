@@ -7,7 +7,7 @@ from datetime import date
 from forecasting.budget.inputs import LoadedSeries
 from forecasting.budget.lists.items import Item, ItemList
 from forecasting.budget.lists.keys import Keys
-from forecasting.names import near_name
+from forecasting.names import near_name, plain_column, plain_item
 from forecasting.rows import CheckRow, failed_check
 
 
@@ -47,6 +47,8 @@ def list_warnings(
             if last > until:
                 until, latest = last, item
     yield from _unlisted(keys, series)
+    yield from _unlinked(keys, series)
+    yield from filter(None, map(_undated, keys.lists.values()))
 
 
 def _links(keys: Keys) -> Iterator[tuple[ItemList, Item, ItemList, str]]:
@@ -78,3 +80,45 @@ def _unlisted(keys: Keys, series: Mapping[str, LoadedSeries]) -> Iterator[CheckR
             f"list, or correct its name. {near_name(name, keys.items(key))}"
         )
         yield failed_check(block, "unlisted", "warning", detail)
+
+
+def _unlinked(keys: Keys, series: Mapping[str, LoadedSeries]) -> Iterator[CheckRow]:
+    """A column with a list's items under another name. Each item would get the others' money."""
+    columns: dict[str, dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
+    for line in series.values():
+        for column, name in line.keys.items():
+            columns[line.block][column].add(plain_item(name))
+    for own in keys.lists.values():
+        columns[own.name][own.name] = set()
+        for column, header in own.headers.items():
+            cells = filter(None, (own.cell(item, column) for item in own.items.values()))
+            columns[own.name][header] = {plain_item(cell.text) for cell in cells if cell.is_text}
+    for block, held in columns.items():
+        linked = keys.with_coarser(map(keys.key, held))
+        for own in (own for key, own in keys.lists.items() if key not in linked):
+            for column, names in held.items():
+                is_free = keys.key(column) not in keys.lists
+                if is_free and 2 * len(names & own.items.keys()) > len(names):
+                    detail = (
+                        f"its column '{column}' holds the names in [lists.{own.name}], but is not "
+                        "tied to that list, so a formula for one item takes the total of all. "
+                        f"Call the list [lists.{plain_column(column)}], in the formulas too, and "
+                        "set its key to the header over its names."
+                    )
+                    yield failed_check(block, "unlinked", "warning", detail)
+
+
+def _undated(own: ItemList) -> CheckRow | None:
+    dated = [header for column, header in own.headers.items() if own.holds_dates(column)]
+    if (
+        len(dated) < 2
+        or (own.start, own.end) != ("start", "end")
+        or {"start", "end"} & {*own.columns}
+    ):
+        return None
+    detail = (
+        "it has no columns start and end, so every item counts on every day. If its dates say when "
+        f'an item counts, name them in [lists.{own.name}], as in start = "{dated[0]}" and end = '
+        f'"{dated[1]}". If not, set start = "".'
+    )
+    return failed_check(own.name, "undated", "warning", detail)

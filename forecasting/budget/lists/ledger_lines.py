@@ -54,6 +54,7 @@ class ItemLine:
         kept[0] = max(kept[0] - own.seen, 0) / max(1 - own.seen, 1e-9)
         if not usual and kept.all() and kept.min() > 1 - 1e-12:
             return own
+        own = own if kept.any() else replace(own, notes=())
         return own.moved(paid + (point - paid) * kept, paid + (paths - paid) * kept)
 
 
@@ -87,6 +88,8 @@ class LedgerLines:
     borrowed: dict[str, LoadedSeries] = field(default_factory=dict)
     """The lines that the ledger itself lacks."""
     remarks: dict[str, str] = field(default_factory=dict)
+    ended: set[str] = field(default_factory=set)
+    """Those whose item is gone, so that nothing a model says of their future holds."""
     warnings: list[CheckRow] = field(default_factory=list)
 
 
@@ -100,6 +103,8 @@ def ledger_lines(keys: Keys, inputs: Inputs, calendar: Calendar) -> LedgerLines:
         ends = [(keys.lists[key].lifetime(item)[1], item.name) for key, item in items if item]
         if ends and (end := min(ends))[0] < date.max:
             found.rules[name] = replace(found.rules.get(name, ItemLine()), last=end[0])
+            if month_of(end[0]) < calendar.now:
+                found.ended.add(name)
             if month_of(end[0]) < calendar.end(calendar.now):
                 ending = f"Nothing after {end[0].day} {end[0]:%B %Y}, when {end[1]} ends."
                 found.remarks[name] = f"{found.remarks.get(name, '')} {ending}".strip()

@@ -9,6 +9,7 @@ import numpy as np
 from forecasting.budget.lists.items import Item
 from forecasting.budget.outlook import Aggregation
 from forecasting.budget.periods import Period
+from forecasting.budget.recipes import Sum
 from forecasting.budget.review_figures import Described, ReviewFigures
 from forecasting.budget.workings import Workings
 from forecasting.series.calendar import Floats
@@ -34,6 +35,7 @@ class Comparison:
         self.names = [name for name in self.described if self._has_the_year(name)]
         self._approved_from = min(min(own) for own in self.then.years.values())
         self.latest = cache(self._latest)
+        self._blocks_then = {own.block for own in self.then.series.values()}
 
     def aggregation(self, name: str) -> Aggregation:
         if name in self.described:
@@ -42,11 +44,15 @@ class Comparison:
 
     def approved(self, name: str) -> Floats:
         """What the approved review knew already is taken as it is known today."""
+        if signs := self._new_total(name):
+            return np.sum([sign * self.approved(part) for part, sign in signs.items()], axis=0)
         months = np.arange(self.span.first, self.span.end)
         own = self._in_span(self.then.months, name, self._lacking(name, self.then))
         return np.where(months < self._approved_from, self.latest(name), own)
 
     def approved_year(self, name: str) -> float:
+        if signs := self._new_total(name):
+            return sum(sign * self.approved_year(part) for part, sign in signs.items())
         return self._year(name, self.then, self._lacking(name, self.then))
 
     def latest_year(self, name: str) -> float:
@@ -95,10 +101,22 @@ class Comparison:
             return max(self.today.years[name]) >= self.year.first
         return self.year.first in self.then.years.get(name, ())
 
+    def _new_total(self, name: str) -> Mapping[str, float] | None:
+        """A sum that was written after the approval has the budget of its parts."""
+        recipe = self.workings.structure.recipes.get(name)
+        is_new = self._block(name) not in self._blocks_then
+        is_summed = is_new and self.aggregation(name) == "sum"
+        return recipe.signs if is_summed and isinstance(recipe, Sum) else None
+
     def _lacking(self, name: str, review: ReviewFigures) -> float:
-        """A line of money that a review had not is zero in it, unless it was left out."""
-        is_left_out = name in review.left_out or self._block(name) in review.left_out
-        return np.nan if is_left_out or self.aggregation(name) == "mean" else 0.0
+        """A line of money that a review had not is zero in it, unless it was left out.
+
+        So is a new loan's debt. Cash that is new as a whole was there, and was not budgeted.
+        """
+        block, how = self._block(name), self.aggregation(name)
+        is_left_out = name in review.left_out or block in review.left_out
+        is_new_balance = how == "end" and block not in review.series
+        return np.nan if is_left_out or is_new_balance or how == "mean" else 0.0
 
     def _block(self, name: str) -> str:
         return self.described[name].block if name in self.described else name

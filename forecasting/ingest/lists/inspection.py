@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -58,7 +59,7 @@ class ListInspection:
 
     def _block(self) -> str:
         key = self.findings.facts["key"]
-        name = block_name(key)
+        name = block_name(re.sub(r"(?i)(?<=\w)[ _]name$", "", key))  # A ledger says "Ship".
         own = self.options.model_copy(
             update={"key": None if plain_column(name) == plain_column(key) else key}
         )
