@@ -20,6 +20,7 @@ from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.parts import shown_part
 from forecasting.ingest.reader import read_file
 from forecasting.ingest.values.levels import first_clash
+from forecasting.progress import log
 
 _SHOWN_ROWS = 3
 _SHOWN_SERIES = 60
@@ -36,6 +37,7 @@ class Inspection:
     """row, date, value and part, ascending; a curve's also have delivery and months."""
 
     def csv_lines(self) -> Iterator[str]:
+        log_doubts(self.path, self.findings)
         names = self._shown_columns
         yield ",".join(names) + "\n"
         for batch in self.rows.to_batches(100_000):
@@ -146,6 +148,13 @@ def _refuse_unusable_index(rows: pa.Table, findings: Findings) -> None:
     findings.cautions += [
         f"{shown_part(str(part))} will be left out: {why}" for part, why in reasons.items() if why
     ]
+
+
+def log_doubts(path: Path, findings: Findings) -> None:
+    """Bare rows have no room for them, and must not pass for a sure reading."""
+    for note in findings.notes():
+        if not note.harmless:
+            log.warning("%s: %s", path.name, note.detail)
 
 
 def described_file(

@@ -222,3 +222,11 @@ def test_the_command_prints_the_values(tmp_path):
     (path := tmp_path / "index.csv").write_text(LAYOUTS["long"][0])
     printed = freightcast("inspect", path, "--where", "ticker=BD*", "--csv").stdout
     assert printed == CLEAN.replace(".0\n", "\n")
+
+
+@pytest.mark.parametrize("kind", ["flow", "list"])
+def test_the_bare_values_come_with_their_warnings(kind, tmp_path):
+    text = "name,date,amount,sold\nAlder,2025-01-15,-1,2030-01-15\nBirch,2025-01-16,,2030-01-16\n"
+    (path := tmp_path / "simulated.csv").write_text(text)
+    done = freightcast("inspect", path, "--kind", kind, "--csv")
+    assert "warning: simulated.csv: " in done.stderr and "warning" not in done.stdout

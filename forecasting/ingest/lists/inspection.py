@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from forecasting.ingest.findings import Findings
-from forecasting.ingest.inspection import block_name, described_file, settings_block
+from forecasting.ingest.inspection import block_name, described_file, log_doubts, settings_block
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.reader import read_file
 from forecasting.names import plain_column
@@ -27,6 +27,7 @@ class ListInspection:
     """As `LIST_RECORDS`."""
 
     def csv_lines(self) -> Iterator[str]:
+        log_doubts(self.path, self.findings)
         text = io.StringIO()
         csv.writer(text, lineterminator="\n").writerows(self._table(self.items))
         yield text.getvalue()
