@@ -130,7 +130,9 @@ def _refuse_mixed_currencies(rows: pa.Table) -> None:
     if len(currencies := rows["currency"].drop_null().unique()) > 1:
         raise InputError(
             f"it mixes currencies: {listed(currencies.to_pylist())}. Choose one with "
-            "--where, or convert them in a workspace with the settings currency and rates."
+            "--where, or convert them in a workspace with the settings currency and rates. "
+            'If its amounts are converted already, set currency_column = "" '
+            "(--set currency_column=)."
         )
 
 

@@ -97,5 +97,6 @@ class SourceOptions(ReadOptions, FetchOptions):
     def no_rate(self, currency: str) -> str:
         return (
             f"the ledger mixes currencies, and {currency} has no rate. Set currency to the one to "
-            f'budget in, and rates = {{ {currency} = "<a series>" }} for each of the others.'
+            f'budget in, and rates = {{ {currency} = "<a series>" }} for each of the others. '
+            'If its amounts are converted already, set currency_column = "".'
         )

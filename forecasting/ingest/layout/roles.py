@@ -115,6 +115,8 @@ def _named_row(table: Table, name: str) -> list[Condition]:
 
 
 def _date_column(candidates: list[Column], value: Column, columns: list[Column]) -> Column:
+    # A column may have dates only in the title block above it.
+    candidates = [column for column in candidates if column.spellings] or candidates
     candidates = [column for column in candidates if not column.is_constant] or candidates
     if len({plain(column.name) for column in candidates}) == 1:
         # Blocks side by side, each with dates of its own.

@@ -12,6 +12,7 @@ from forecasting.ingest.cells import SECTION, distinct, listed
 from forecasting.ingest.layout.columns import Column, unique_name
 from forecasting.ingest.layout.roles import Roles
 from forecasting.ingest.layout.table import Table
+from forecasting.ingest.ledgers import frame
 from forecasting.ingest.ledgers.balances import Chain, Entries
 from forecasting.ingest.ledgers.roles import possible_direction
 from forecasting.ingest.ledgers.signs import SignEvidence
@@ -23,9 +24,15 @@ from forecasting.ingest.values.running import cumulates
 
 
 def evidence_columns(table: Table, roles: Roles, options: ReadOptions) -> dict[str, Column]:
-    """The running balance, and the columns that may tell whose balance it is."""
+    """By the names that the second pass knows them by."""
     if not options.check_totals or table.report:
         return {}
+    ids = frame.inner_ids(table, roles)
+    return _balance_columns(table, roles) | ({frame.IDS: ids} if ids else {})
+
+
+def _balance_columns(table: Table, roles: Roles) -> dict[str, Column]:
+    """The running balance, and the columns that may tell whose balance it is."""
     numeric = [column for column in roles.spare if column.is_numeric]
     sizes = np.sum([np.abs(column.figures) for column in roles.values.values()], axis=0)
     balances = [c for c in numeric if c.is_called(vocabulary.BALANCE)]
@@ -64,9 +71,12 @@ class LedgerChecks:
     _by_day: Counter[int] = field(default_factory=Counter)
     _by_part: Counter[str] = field(default_factory=Counter)
     _count: int = 0
+    _without_ids: dict[int, float] = field(default_factory=dict)
 
     def add(self, batch: pa.RecordBatch, days: np.ndarray, net: np.ndarray) -> None:
         """`net` is zero for the rows that do not count."""
+        if frame.IDS in batch.schema.names:
+            self._without_ids |= frame.rows_without_ids(batch, net)
         self._count += int(np.count_nonzero(net))
         own_days, index = np.unique(days[net != 0].astype(np.int64), return_inverse=True)
         self._by_day.update(dict(zip(own_days, np.bincount(index, net[net != 0]), strict=True)))
@@ -81,6 +91,8 @@ class LedgerChecks:
             question = possible_direction(self.roles.spare, amounts) if amounts else None
         if not (is_confirmed := self._check_balance(question)) and question:
             raise InputError(f"all or nearly all its amounts are positive, and {question}")
+        if self._without_ids and not is_confirmed:
+            self.table.findings.cautions += frame.doubts(self.table, self.roles, self._without_ids)
         self._refuse_whole_journal(may_have_slips=self.options.check_totals and not is_confirmed)
         if not self.roles.where and not self.roles.splits:
             self._question_the_whole(other_result)

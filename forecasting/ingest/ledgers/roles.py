@@ -5,13 +5,16 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise
 
+import numpy as np
+
 from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
-from forecasting.ingest.cells import listed, plain, shown
+from forecasting.ingest.cells import distinct, listed, plain, shown
 from forecasting.ingest.layout.columns import Column, names_of
 from forecasting.ingest.ledgers.signs import side_of
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.values.numbers import currency_code
+from forecasting.ingest.values.running import CENT, cumulates
 
 _MOST_MARKS = 50
 _FEW_MARKS = 8
@@ -29,12 +32,14 @@ def ledger_details(
         "direction_column": directions,
         "currency_column": []
         if options.currency_column is not None
-        else _currency(amount, spare, known),
+        else [
+            c for c in _currency(amount, spare, known) if not _shares_a_balance(c, values, spare)
+        ],
         "reference_column": list(filter(_identifies, _called(vocabulary.REFERENCE, spare))),
         "label_column": [column for words in vocabulary.LABELS for column in _called(words, text)],
     }
     if not found["currency_column"] and options.currency_column is None:
-        _question_currencies(amount, text)
+        _question_currencies(amount, [c for c in text if not _shares_a_balance(c, values, spare)])
     return {setting: columns[0] for setting, columns in found.items() if columns}
 
 
@@ -109,12 +114,36 @@ def _currency(amount: Column, spare: list[Column], known: list[Column]) -> list[
     return _nearest_currency(amount, possible, [*spare, *known])
 
 
+def _shares_a_balance(currency: Column, values: dict[str, Column], spare: list[Column]) -> bool:
+    """If one balance runs on where the currency changes, the amounts are converted already."""
+    if not _holds_currencies(currency):
+        return False
+    codes = distinct(currency.cells)[1]
+    sizes = np.sum([np.abs(column.figures) for column in values.values()], axis=0)
+    for totals in (column.figures for column in spare if column.is_numeric):
+        # From zero, another currency's own balance would move by the amount too.
+        changes = (np.diff(codes) != 0) & (totals[1:] * totals[:-1] != 0)
+        moves = np.abs(np.diff(totals))[changes]
+        fits = (np.abs(moves - own[changes]) < CENT for own in (sizes[1:], sizes[:-1]))
+        if moves.any() and cumulates(totals, sizes) and any(map(np.all, fits)):
+            return True
+    return False
+
+
+def _holds_currencies(column: Column) -> bool:
+    """Several. Not every code is known, and some people's initials are one."""
+    codes = set(column.sample)
+    unknown = [code for code in codes if not currency_code(code)]
+    are_alike = all(re.fullmatch("[A-Z]{3}", code) for code in unknown)
+    return len(codes) > 1 and are_alike and len(unknown) <= len(codes) / 2
+
+
 def _question_currencies(amount: Column, text: list[Column]) -> None:
     """Codes of several currencies show what a column is, under a header in any language."""
     for column in text if _basis(amount) != "local" else []:
-        codes = set(column.sample)
         is_known = column.is_called(vocabulary.CURRENCY) or _basis(column)
-        if len(codes) > 1 and all(map(currency_code, codes)) and not is_known:
+        if _holds_currencies(column) and not is_known:
+            codes = set(column.sample)
             raise InputError(
                 f"'{column.name}' holds several currencies: {listed(sorted(codes))}. If they are "
                 f"those of '{amount.name}', set currency_column = \"{column.name}\". If not, set "

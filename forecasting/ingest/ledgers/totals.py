@@ -76,7 +76,8 @@ class RunningTotals:
         while done < len(net):
             end = min(doubtful[np.searchsorted(doubtful, done)], done + _CHUNK)
             if end == done:
-                is_payment[done] = not self._is_total(batch, done)
+                after_namesake = done > 0 and is_payment[done - 1] and batch.sorts[done - 1]
+                is_payment[done] = not self._is_total(batch, done, bool(after_namesake))
                 if is_payment[done]:
                     self._add(steps[done : done + 1], breaks[done : done + 1])
                 elif batch.sorts[done] in (Sort.OPENING, Sort.CARRIED):
@@ -107,7 +108,8 @@ class RunningTotals:
                 self._at_breaks = [*self._at_breaks, *before][-_KEPT_STARTS:]
             self._sums = self._sums + steps.sum(axis=0)
 
-    def _is_total(self, batch: Amounts, at: int) -> bool:
+    def _is_total(self, batch: Amounts, at: int, after_namesake: bool) -> bool:
+        """`after_namesake`: the row above also sounds like a total, and proved a payment."""
         sort, net = batch.sorts[at], batch.credits[at] - batch.debits[at]
         sizes = [abs(size) for size in (batch.credits[at], batch.debits[at]) if size]
         row, starts = int(batch.rows[at]), [*self._after_totals, *self._at_breaks]
@@ -116,7 +118,7 @@ class RunningTotals:
             self._found_total(reasons.BALANCES, batch, at, False)
             return True
         if sort == Sort.SUSPECT:
-            return bool(sizes) and self._is_dated_total(batch, at, sizes)
+            return bool(sizes) and self._is_dated_total(batch, at, sizes, after_namesake)
         agrees = self._agrees(sizes, starts, 1, is_named=sort != Sort.UNDATED)
         if sort == Sort.UNDATED and not agrees:
             raise InputError(not_a_date(batch.date_cells[at].as_py(), row))
@@ -130,7 +132,9 @@ class RunningTotals:
         self._found_total(reasons.TOTALS, batch, at, agrees and bool(sizes))
         return True
 
-    def _is_dated_total(self, batch: Amounts, at: int, sizes: list[float]) -> bool:
+    def _is_dated_total(
+        self, batch: Amounts, at: int, sizes: list[float], after_namesake: bool
+    ) -> bool:
         has_opening = self._opening and self._opening[0]
         if has_opening and self._follows_from_opening(batch.credits[at] - batch.debits[at]):
             self._found_total(reasons.BALANCES, batch, at, True)
@@ -143,7 +147,7 @@ class RunningTotals:
             if 0 <= near < len(batch.rows)
         )
         starts = [self._after_totals[0], *self._after_totals[-2:], *self._at_breaks[-1:]]
-        is_total = self._agrees(sizes, starts, 1 if in_summary else 2)
+        is_total = self._agrees(sizes, starts, 1 if in_summary and not after_namesake else 2)
         # A payment that settles the invoices above it is their sum too, but on the other side.
         stands_alone = np.count_nonzero(batch.sorts[max(at - 1, 0) : at + 2]) == len(sizes) == 1
         if is_total and stands_alone:

@@ -70,7 +70,7 @@ def spell(cell: str) -> Spelling | None:
         return spelling and spelling._replace(months=int(span[3]))
     if week := re.fullmatch(r"(\d{4})-?W(\d\d)", text):
         return _settled(lambda: date.fromisocalendar(int(week[1]), int(week[2]), 1))
-    if re.fullmatch(r"[-+(].*|[\d:]+|[\d.]*,[\d.,]*|.*[%$€£].*", text):
+    if re.fullmatch(r"[-+(].*|(?!\d{4}:\d\d:\d\d$)[\d:]+|[\d.]*,[\d.,]*|.*[%$€£].*", text):
         return None
     parts = [p for p in re.findall(r"\d+|[^\W\d]+", plain(text)) if p not in DATE_FILLERS]
     numbers = [part for part in parts if part.isdecimal()]

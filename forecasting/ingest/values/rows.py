@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import lru_cache
+from itertools import compress
 
 import numpy as np
 import pyarrow as pa
@@ -22,6 +23,7 @@ from forecasting.ingest.values.numbers import Numbers, is_missing, looks_numeric
 
 # A value that holds the separator pushes the row's cells this far at most.
 _SHIFTED_CELLS = 2
+_NEARLY_ALL = 0.8
 
 
 class Sort(IntEnum):
@@ -57,6 +59,8 @@ class Sorter:
     findings: Findings
     date_rows: dict[str, int] = field(default_factory=dict)
     """Each distinct date cell, with its first row."""
+    _common: set[str] = field(default_factory=set)
+    """Words for a total that stand beside nearly every payment, and so mark none."""
 
     def sort(self, cells: Cells, wanted: np.ndarray) -> tuple[pa.Array, list[Numbers], np.ndarray]:
         """The date cells, the numbers, and each row's `Sort`.
@@ -76,7 +80,9 @@ class Sorter:
 
         self._refuse_wide_rows(cells, dated)
         sorts = np.where(dated & present, Sort.DATA, Sort.NOTE).astype(np.int8)
-        named = self._named_totals(cells, dated) if self.is_ledger else np.zeros_like(sorts)
+        named = np.zeros_like(sorts)
+        if self.is_ledger:
+            named = self._named_totals(cells, dated, is_first)
         for at in np.flatnonzero(dated & spoilt & wanted)[:1].tolist():
             cell = next(n.cells[at].as_py() for n in numbers if not n.present[at] | n.missing[at])
             raise InputError(
@@ -176,7 +182,7 @@ class Sorter:
         header = any(plain(date_cell) == plain(name) for name in self.roles.date.headers)
         return header or bool(vocabulary.STATISTIC.search(plain(date_cell)))
 
-    def _named_totals(self, cells: Cells, dated: np.ndarray) -> np.ndarray:
+    def _named_totals(self, cells: Cells, dated: np.ndarray, is_first: bool) -> np.ndarray:
         """The `Sort` that a dated row's words give it."""
         sorts = np.zeros(len(cells), dtype=np.int8)
         others = {self.roles.date.index, *(column.index for column in self.roles.values.values())}
@@ -185,8 +191,12 @@ class Sorter:
                 hints = mask(pc.match_substring_regex(column, vocabulary.TOTAL_HINT))
                 hinted = np.flatnonzero(hints & dated)
                 texts, index = distinct(column.take(hinted))
-                own = np.array([_sort_by_name(text, True) for text in texts], np.int8)[index]
-                sorts[hinted] = np.maximum(sorts[hinted], own)
+                own = np.array([_sort_by_name(text, True) for text in texts], np.int8)
+                if is_first:
+                    is_common = np.bincount(index) > max(1, _NEARLY_ALL * dated.sum())
+                    self._common |= set(compress(texts, is_common & (own == Sort.SUSPECT)))
+                own[[text in self._common for text in texts]] = Sort.DATA
+                sorts[hinted] = np.maximum(sorts[hinted], own[index])
         return sorts
 
 
