@@ -108,5 +108,7 @@ class Findings:
         if self.skipped:
             harmless = not any(reason in self.skipped for reason in _SUSPECT)
             remedy = "" if harmless else " Correct those rows if they should count."
+            if UNNAMED_TOTALS in self.skipped:
+                remedy += " If that sum is a closing balance, exclude the opening one."
             notes.append(Note("skipped_rows", harmless, f"left out {self.left_out()}.{remedy}"))
         return notes

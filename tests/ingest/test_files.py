@@ -179,6 +179,7 @@ def test_a_typed_number_is_never_ambiguous_and_several_sheets_are_listed(tmp_pat
         ("date,value\n03/04/2020,1\n04/04/2020,2\n", "'03/04/2020' in row 2 is .* date_order"),
         ("date,value\n13/04/2020,1\n04/14/2020,2\n", "one order"),
         ("date,value\n2020-01-02,1\n2020-02-02,1\n13/02/2020,2\n", "swapping day and month"),
+        ("date,value\n2020-01-02,1\n2020-02-02,1\n13/02/20,2\n", "swapping day and month"),
         ("date,value\n" + "".join(f"Jan-{n},1\n" for n in range(10, 20)), "without a year"),
         ("date;value\n2020-01-01;1.234\n", "decimal_mark"),
         ("date,Low sulphur,Price of HFO\n2020-01-01,1.5,2\n", "several columns"),

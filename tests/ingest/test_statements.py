@@ -1,10 +1,13 @@
 """Simulated bank and card statements, whose habits mislead a reader that goes by words."""
 
+import re
+
+import numpy as np
 import pytest
 
 from forecasting.errors import InputError
 from tests.ingest.reading import amounts, inspected, pairs
-from tests.ingest.test_journals import NET, entries
+from tests.ingest.test_journals import DAYS, NET, entries, marked
 from tests.ingest.test_structure import cautions
 
 
@@ -61,3 +64,76 @@ def test_dates_in_a_title_block_make_no_column_of_dates(tmp_path):
 def test_colons_may_part_a_date_that_starts_with_its_year(tmp_path):
     text = "Date,Time,Amount\n2025:03:01,10:03:01,-7.5\n2025:03:06,11:03:06,5\n"
     assert pairs(tmp_path, text, kind="flow") == [("2025-03-01", -7.5), ("2025-03-06", 5)]
+
+
+def test_a_total_on_top_is_refused_until_it_is_left_out(tmp_path):
+    text = f"Date,Text,Amount\n{DAYS[7]},Jumla,{sum(NET):.2f}\n" + entries("{d},x,{net}")
+    with pytest.raises(InputError, match="in row 2 is the sum of all the payments under it"):
+        amounts(tmp_path, text)
+    assert amounts(tmp_path, text, exclude={"Text": "Jumla"}) == NET
+    assert len(amounts(tmp_path, text, check_totals=False)) == len(NET) + 1
+
+
+def test_a_header_may_come_again_but_not_with_other_values(tmp_path):
+    first = "Date,Debit,Credit\n" + entries("{d},{dr},{cr}")
+    assert len(amounts(tmp_path, first + first.replace("2025", "2026"))) == 2 * len(NET)
+    assert amounts(tmp_path, first + "Date,Limit,Rate\n") == NET
+    text = first + "Date,Credit,Debit\n2025-04-01,70.10,\n"
+    with pytest.raises(InputError, match="row 10 starts another table") as refusal:
+        amounts(tmp_path, text)
+    (query,) = re.findall(r'select = "(.*)"', str(refusal.value))
+    assert amounts(tmp_path, text, select=query) == NET
+
+
+@pytest.mark.parametrize(
+    ("header", "cell"),
+    [("Total", "{balance}"), ("Value", "2025030{n}")],
+    ids=["running total", "day of value"],
+)
+def test_a_column_is_not_the_amount_for_its_name_alone(header, cell, tmp_path):
+    rows = entries(lambda d, net, n, **own: f"{d},{net},{cell.format(n=n - 699, **own)}")
+    assert amounts(tmp_path, f"Date,Kiasi,{header}\n{rows}") == NET
+
+
+def test_an_invoices_total_on_each_of_its_lines_is_doubted(tmp_path):
+    totals = np.repeat(np.reshape(NET, (-1, 2)).sum(axis=1), 2)
+    text = "Date,Kiasi,Total\n" + entries(lambda d, n, net, **_: f"{d},{net},{totals[n - 700]:.2f}")
+    assert 'Set value_column = "Kiasi"' in cautions(tmp_path, text)
+    assert amounts(tmp_path, text, value_column="Kiasi") == NET
+    assert not cautions(tmp_path, text, value_column="Kiasi")
+
+
+def test_yes_and_no_may_be_the_side(tmp_path):
+    assert not cautions(tmp_path, marked("Approved", "Y", "N"))
+    with pytest.raises(InputError, match='direction_column = "IsCredit"'):
+        amounts(tmp_path, text := marked("IsCredit", "Y", "N"))
+    sides = {"direction_column": "IsCredit", "credit_values": ["Y"], "debit_values": ["N"]}
+    assert amounts(tmp_path, text, **sides) == NET
+
+
+def test_amounts_without_a_sign_are_doubted_beside_several_types(tmp_path):
+    text = "Date,Type,Amount\n" + entries(
+        lambda d, n, size, side, **_: f"{d},{side('Sale', ['Fee', 'Purchase'][n % 2])},{size}"
+    )
+    assert "whatever their 'Type'" in cautions(tmp_path, text)
+    sides = {"credit_values": ["Sale"], "debit_values": ["Fee", "Purchase"]}
+    assert amounts(tmp_path, text, direction_column="Type", **sides) == NET
+    assert not cautions(tmp_path, text, direction_column="")
+
+
+@pytest.mark.parametrize("owner", ["Owner", "1200"])
+def test_an_owner_who_is_now_payer_and_now_payee_shows_two_sides(owner, tmp_path):
+    text = "Date,Kutoka,Kwa,Amount\n" + entries(
+        lambda d, n, size, side, **_: f"{d},{side(f'6{n},{owner}', f'{owner},6{n}')},{size}"
+    )
+    assert f"'{owner}' stands now in one of 'Kutoka', 'Kwa'" in cautions(tmp_path, text)
+    money_in, money_out = {"where": {"Kwa": owner}}, {"where": {"Kutoka": owner}}
+    found = amounts(tmp_path, text, **money_in)
+    assert sorted(found + amounts(tmp_path, text, unmarked="debit", **money_out)) == sorted(NET)
+    assert not cautions(tmp_path, text, **money_in)
+
+
+def test_two_accounts_with_the_same_entries_do_not_contradict_their_balances(tmp_path):
+    rows = "2025-01-13,270.10,950.10\n2025-01-13,270.10,1220.20\n"
+    text = "Date,Amount,Balance\n" + "".join(f"Account: {n}\n{rows}" for n in (2410, 2420))
+    assert amounts(tmp_path, text, where={"Account": "2420"}) == [270.1, 270.1]

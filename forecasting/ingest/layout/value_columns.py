@@ -7,6 +7,7 @@ import numpy as np
 
 from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
+from forecasting.ingest.cells import shown
 from forecasting.ingest.layout.columns import Column, names_of
 from forecasting.ingest.layout.table import NoTableError
 from forecasting.ingest.ledgers.sides import (
@@ -59,6 +60,10 @@ def _amounts(free: list[Column], columns: list[Column], cautions: list[str]) -> 
         return {setting: own[0] for setting, own in sides.items()}
     possible = _possible(free, vocabulary.AMOUNT, vocabulary.BESIDE_AMOUNT)
     main = _without_codes([column for column in possible if column.is_numeric])
+    if len(main) <= _COMPARED_COLUMNS:
+        main = [
+            c for c in main if not any(cumulates(c.figures, o.figures) for o in main if o is not c)
+        ]
     # `Inn på konto` names an account, and is a side all the same.
     pairs = exclusive_pairs([c for c in free if c in main or (c.is_numeric and side_named(c))])
     halves = [column for pair in pairs for column in pair]
@@ -67,17 +72,13 @@ def _amounts(free: list[Column], columns: list[Column], cautions: list[str]) -> 
         return {"value_column": named[0]}
     if len(pairs) == 1 and set(named) <= set(halves) and not all(sides.values()):
         return sides_of(pairs[0], columns, cautions)
-    if len(main) <= _COMPARED_COLUMNS:
-        main = [
-            c for c in main if not any(cumulates(c.figures, o.figures) for o in main if o is not c)
-        ]
     if halves := [*chain(*sides.values())] if all(sides.values()) else halves:
         others = names_of([column for column in main if column not in halves], columns)
         raise InputError(
             f"its two sides could be in {names_of([c for c in free if c in halves], columns)}. "
             f"Set {BOTH_SIDES}{others and f', or else value_column to one of {others}'}."
         )
-    spoilt = [] if named else [column for column in possible if column.is_called(vocabulary.AMOUNT)]
+    spoilt = [c for c in possible if c.is_called(vocabulary.AMOUNT) and not (named or c.is_numeric)]
     offered = spoilt + main or [column for column in free if column.is_numeric]
     return _only_choice(spoilt + main, offered, free, columns)
 
@@ -93,7 +94,19 @@ def _without_codes(numeric: list[Column]) -> list[Column]:
     """Where some column has cents, an account's or a voucher's number is no rival."""
     if not any((column.figures % 1).any() or column.figures.min() < 0 for column in numeric):
         return numeric
-    return [c for c in numeric if not c.holds_codes or c.is_called(vocabulary.AMOUNT)]
+    return [
+        column
+        for column in numeric
+        if not column.holds_codes
+        # `Value` may be the day of value, as in 20250313.
+        or (column.is_called(vocabulary.AMOUNT) and not _holds_days(column))
+    ]
+
+
+def _holds_days(column: Column) -> bool:
+    return len(column.spellings) == len(column.sample) and {
+        *map(len, map(shown, column.sample))
+    } == {8}
 
 
 def _only_choice(

@@ -54,6 +54,9 @@ class Chain:
         """1 where the balance moves by the amount, -1 where by its opposite, else 0."""
         amounts, moves = self.entries.amounts, np.diff(self.entries.balances, prepend=np.nan)
         follows = (np.abs(np.abs(moves) - np.abs(amounts)) < CENT) & (np.abs(amounts) > 2 * CENT)
+        # Under another account's heading, it can only do so by chance.
+        rows, accounts = self.entries.rows, self.entries.accounts
+        follows[1:] &= (np.abs(np.diff(rows)) == 1) | (np.diff(accounts) == 0)
         return np.where(follows, np.sign(moves * amounts), 0).astype(np.int8)
 
     @property

@@ -14,13 +14,14 @@ from forecasting.ingest.layout.roles import Roles
 from forecasting.ingest.layout.table import Table
 from forecasting.ingest.ledgers import frame
 from forecasting.ingest.ledgers.balances import Chain, Entries
-from forecasting.ingest.ledgers.roles import possible_direction
+from forecasting.ingest.ledgers.roles import doubts_about_types, possible_direction
+from forecasting.ingest.ledgers.sides import doubts_about_parties
 from forecasting.ingest.ledgers.signs import SignEvidence
 from forecasting.ingest.ledgers.structure import mostly_cancel
-from forecasting.ingest.ledgers.totals import UNCHECKED
+from forecasting.ingest.ledgers.totals import UNCHECKED, is_beyond_chance
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.parts import part_names
-from forecasting.ingest.values.running import cumulates
+from forecasting.ingest.values.running import CENT, cumulates
 
 
 def evidence_columns(table: Table, roles: Roles, options: ReadOptions) -> dict[str, Column]:
@@ -71,12 +72,17 @@ class LedgerChecks:
     _by_day: Counter[int] = field(default_factory=Counter)
     _by_part: Counter[str] = field(default_factory=Counter)
     _count: int = 0
+    _first: tuple[int, float] = (0, 0)
+    """The row and the amount of the first payment."""
     _without_ids: dict[int, float] = field(default_factory=dict)
 
     def add(self, batch: pa.RecordBatch, days: np.ndarray, net: np.ndarray) -> None:
         """`net` is zero for the rows that do not count."""
         if frame.IDS in batch.schema.names:
             self._without_ids |= frame.rows_without_ids(batch, net)
+        if not self._count and net.any():
+            at = int(np.flatnonzero(net)[0])
+            self._first = (batch["row"][at].as_py(), float(net[at]))
         self._count += int(np.count_nonzero(net))
         own_days, index = np.unique(days[net != 0].astype(np.int64), return_inverse=True)
         self._by_day.update(dict(zip(own_days, np.bincount(index, net[net != 0]), strict=True)))
@@ -84,18 +90,34 @@ class LedgerChecks:
         self._by_part.update(dict(zip(parts, np.bincount(index, net), strict=True)))
 
     def finish(self, signs: SignEvidence, other_result: tuple[int, float] | None) -> None:
-        question = None
         is_open = self.options.direction_column is None and not self.options.unmarked
-        if signs.all_look_alike and is_open and "direction_column" not in self.roles.details:
-            amounts = self.roles.values.get("value_column")
-            question = possible_direction(self.roles.spare, amounts) if amounts else None
+        is_open &= signs.all_look_alike and "direction_column" not in self.roles.details
+        unsigned = self.roles.values.get("value_column") if is_open else None
+        question = possible_direction(self.roles.spare, unsigned) if unsigned else None
         if not (is_confirmed := self._check_balance(question)) and question:
             raise InputError(f"all or nearly all its amounts are positive, and {question}")
+        if unsigned and not is_confirmed:
+            self.table.findings.cautions += doubts_about_types(self.roles.spare)
+            self.table.findings.cautions += doubts_about_parties(
+                self.roles.spare, self.table.columns
+            )
+        if self.options.check_totals and not is_confirmed:
+            self._refuse_a_total_on_top()
         if self._without_ids and not is_confirmed:
             self.table.findings.cautions += frame.doubts(self.table, self.roles, self._without_ids)
         self._refuse_whole_journal(may_have_slips=self.options.check_totals and not is_confirmed)
         if not self.roles.where and not self.roles.splits:
             self._question_the_whole(other_result)
+
+    def _refuse_a_total_on_top(self) -> None:
+        row, amount = self._first
+        is_sum = abs(sum(self._by_day.values()) - 2 * amount) < CENT
+        if is_sum and self._count > 3 and is_beyond_chance(amount) and not self.roles.splits:
+            raise InputError(
+                f"the {amount:,.2f} in row {row} is the sum of all the payments under it. If it "
+                "is their total, leave it out with exclude. If it is a closing balance, leave out "
+                f"the opening one too. {UNCHECKED}"
+            )
 
     def _question_the_whole(self, other_result: tuple[int, float] | None) -> None:
         """A report by account may show income and costs both as positive amounts."""
@@ -149,7 +171,7 @@ class LedgerChecks:
     def _refuse_whole_journal(self, may_have_slips: bool) -> None:
         """Every entry has its counter-entry, but for a slip, or one that the export's ends cut."""
         days = sorted(self._by_day)
-        open_days = [day for day in days if abs(self._by_day[day]) > 0.011]
+        open_days = [day for day in days if abs(self._by_day[day]) > CENT]
         cut_off = len(days) > 5 and set(open_days) <= {days[0], days[-1]}
         cut_off |= may_have_slips and bool(open_days) and mostly_cancel(list(self._by_day.values()))
         accounts = _accounts(self.table)
@@ -161,7 +183,7 @@ class LedgerChecks:
             or self._count < 4
             or (open_days and not cut_off)
             or any(column in accounts for column in chosen)
-            or sum(abs(total) > 0.011 for total in self._by_part.values()) > cut_off
+            or sum(abs(total) > CENT for total in self._by_part.values()) > cut_off
             or any(column in accounts for column in self.roles.splits)
         ):
             return

@@ -203,6 +203,19 @@ def possible_direction(spare: list[Column], amounts: Column) -> str | None:
     return None
 
 
+def doubts_about_types(spare: list[Column]) -> Iterator[str]:
+    """Beside amounts without a sign, a sale, a purchase and a fee differ only by their type."""
+    for column in spare:
+        types = sorted(filter(None, marks_in(column)))
+        if column.is_called(vocabulary.TYPE) and len(types) > 2:
+            yield (
+                f"all or nearly all its amounts are positive, and are added up whatever their "
+                f"'{column.name}': {listed(types)}. If some are money out, set direction_column = "
+                f'"{column.name}", credit_values and debit_values. If not, set '
+                'direction_column = "" (--set direction_column=).'
+            )
+
+
 def _may_be_sides(column: Column, marks: Counter[str]) -> bool:
     """Two values are, until their header or they themselves say what else they are."""
     filled = [mark for mark in marks if mark]
@@ -222,6 +235,8 @@ def _may_be_sides(column: Column, marks: Counter[str]) -> bool:
 
 def _is_explained(column: Column, marks: list[str]) -> bool:
     headers = (vocabulary.DESCRIPTIVE, vocabulary.NO_AMOUNT, vocabulary.ACCOUNT)
+    if all(plain(mark) in vocabulary.YES_NO for mark in marks):
+        return {"credit", "debit"}.isdisjoint(plain(column.name).split())
     return (
         any(map(column.is_called, headers))
         or column.holds_written_dates
@@ -229,5 +244,4 @@ def _is_explained(column: Column, marks: list[str]) -> bool:
         or (column.is_numeric and max(map(len, marks)) > _SHORT_MARK)
         or all(map(currency_code, marks))
         or any(vocabulary.LEGAL_FORM.search(plain(mark).partition(" ")[2]) for mark in marks)
-        or all(plain(mark) in vocabulary.YES_NO for mark in marks)
     )

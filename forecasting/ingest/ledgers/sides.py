@@ -1,15 +1,20 @@
 """A ledger's two columns of amounts: known by their names, or by never being both filled."""
 
+import re
+from collections import Counter
 from collections.abc import Iterator
 from itertools import combinations
 
 import numpy as np
+import pyarrow.compute as pc
 
 from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
-from forecasting.ingest.cells import plain
+from forecasting.ingest.cells import mask, plain, shown
 from forecasting.ingest.layout.columns import Column, names_of, unique_name
+from forecasting.ingest.values.dates import spell
 from forecasting.ingest.values.numbers import looks_numeric
+from forecasting.ingest.values.running import CENT, FOLLOWING
 
 _WORDS = {"credit_column": vocabulary.CREDIT_COLUMN, "debit_column": vocabulary.DEBIT_COLUMN}
 _SEARCHED_COLUMNS = 40
@@ -67,6 +72,34 @@ def _names_an_account(column: Column) -> bool:
     return (column.figures != 0).mean() > _FILLED_ROWS and not (column.figures % 1).any()
 
 
+def doubts_about_parties(spare: list[Column], columns: list[Column]) -> Iterator[str]:
+    """Beside amounts without a sign, the side may be whether the owner pays or is paid."""
+    named = [column for column in spare[:_SEARCHED_COLUMNS] if len(column.sample) > 3]
+    commonest = {column: Counter(column.sample).most_common(1)[0][0] for column in named}
+    for pair in combinations(named, 2):
+        for owner in filter(_is_a_name, map(commonest.__getitem__, pair)):
+            if all(owner in column.sample for column in pair) and _changes_sides(owner, pair):
+                yield (
+                    f"'{shown(owner)}' stands now in one of {names_of(list(pair), columns)} and "
+                    "now in the other, as payer or as payee, but all amounts are added up. Read "
+                    "each side in a block of its own, with where, and give money out "
+                    'unmarked = "debit". If the sum is meant, set direction_column = "".'
+                )
+                return
+
+
+def _is_a_name(cell: str) -> bool:
+    """An account's number is one too."""
+    if looks_numeric(cell):
+        return bool(re.fullmatch(r"[1-9]\d{3,}", shown(cell)))
+    return len(cell) > 1 and plain(cell) not in vocabulary.YES_NO and not spell(cell)
+
+
+def _changes_sides(owner: str, pair: tuple[Column, Column]) -> bool:
+    here, there = (mask(pc.equal(column.cells, owner)) for column in pair)
+    return bool((here != there).mean() > _FILLED_ROWS)
+
+
 def exclusive_pairs(numeric: list[Column]) -> list[tuple[Column, Column]]:
     """Those that share the rows between them. A column of zeros may be a side if it is the only."""
     filled = {column: column.figures != 0 for column in numeric[:_SEARCHED_COLUMNS]}
@@ -100,6 +133,15 @@ def sides_of(
     return {"credit_column": credit, "debit_column": debit}
 
 
+def _repeats_the_sum_of(amount: Column, lines: Column) -> bool:
+    """As an invoice's total does, in an export with a row for each of its items."""
+    starts = np.flatnonzero(np.diff(amount.figures, prepend=np.nan) != 0)
+    totals, sums = amount.figures[starts], np.add.reduceat(lines.figures, starts)
+    are_long = (np.diff(starts, append=len(lines.cells)) > 1) & (totals != 0)
+    agreeing = np.count_nonzero(np.abs(sums - totals)[are_long] < CENT)
+    return bool(agreeing >= max(2, FOLLOWING * are_long.sum()))
+
+
 def doubts_about_one_column(
     amount: Column, spare: list[Column], columns: list[Column]
 ) -> Iterator[str]:
@@ -110,6 +152,12 @@ def doubts_about_one_column(
             f"only '{name}' counts, and not the rows that fill '{unique_name(other, columns)}' "
             f"instead, worth {np.abs(other.figures).sum():,.2f}. If they are two sides, remove "
             f"value_column, and set {BOTH_SIDES}."
+        )
+    for other in (c for c in others if _repeats_the_sum_of(amount, c)):
+        lines = unique_name(other, columns)
+        yield (
+            f"'{name}' repeats the sum of '{lines}' on each line of an entry, so it counts several "
+            f'times. Set value_column = "{lines}".'
         )
     if accounts := entry_accounts([amount, *spare]):
         yield (

@@ -23,6 +23,11 @@ _CHUNK = 4096
 _PRECISION = 5.1e-10
 
 
+def is_beyond_chance(amount: float) -> bool:
+    """Whether it has too many digits to equal a sum by accident."""
+    return len(f"{abs(amount):.2f}".replace(".", "").strip("0")) > 4
+
+
 @dataclass(frozen=True)
 class Amounts:
     """A batch of a ledger's rows, as floats. With two columns of amounts a row may fill both."""
@@ -226,12 +231,11 @@ class RunningTotals:
                 equal = (np.abs(before - base[side] - amounts) < 0.005) & (amounts != 0)
                 for at in np.flatnonzero(equal & batch.may_be_unnamed_total[start:end]):
                     count = (self._sums - base)[_SUMS + side] + np.count_nonzero(amounts[:at])
-                    digits = len(f"{abs(amounts[at]):.2f}".replace(".", "").strip("0"))
                     is_last = batch.ends_file and start + at == len(steps) - 1
                     # Three equal instalments may be followed by three paid at once.
                     if (
                         count > 2
-                        and (digits > 4 or is_last)
+                        and (is_beyond_chance(amounts[at]) or is_last)
                         and not np.isclose(amounts, amounts[at] / count).any()
                     ):
                         found.append(start + int(at))

@@ -197,9 +197,9 @@ def swapped_date(cells: Iterable[str]) -> str | None:
     """A spreadsheet in another locale converts the dates that it can, swapping day and month."""
     spelt = {cell: spelling for cell in cells if (spelling := spell(cell))}
     converted = [cell for cell in spelt if re.fullmatch(r"\d{4}-\d\d-\d\d", cell)]
-    left = [s for cell, s in spelt.items() if re.fullmatch(r"\d\d?\D\d\d?\D\d{4}", cell)]
+    left = [s for cell, s in spelt.items() if re.fullmatch(r"\d\d?\D\d\d?\D(\d\d){1,2}", cell)]
     could_be_swapped = len(converted) > 1 and all(int(cell[-2:]) <= 12 for cell in converted)
-    are_the_rest = left and all(len(spelling.readings) == 1 for spelling in left)
+    are_the_rest = left and not any({"dmy", "mdy"} <= set(s.readings) for s in left)
     return converted[0] if could_be_swapped and are_the_rest else None
 
 

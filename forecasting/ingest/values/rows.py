@@ -59,6 +59,8 @@ class Sorter:
     findings: Findings
     date_rows: dict[str, int] = field(default_factory=dict)
     """Each distinct date cell, with its first row."""
+    _other_header: str | None = None
+    """What is wrong with the last header, should any data follow it."""
     _common: set[str] = field(default_factory=set)
     """Words for a total that stand beside nearly every payment, and so mark none."""
 
@@ -79,6 +81,8 @@ class Sorter:
                 self.date_rows.setdefault(texts[index[at]], int(cells.rows[at]))
 
         self._refuse_wide_rows(cells, dated)
+        headers = np.array([not spell(t) and self._is_date_header(t) for t in texts], bool)[index]
+        self._refuse_another_table(cells, headers & ~present, dated & present & wanted)
         sorts = np.where(dated & present, Sort.DATA, Sort.NOTE).astype(np.int8)
         named = np.zeros_like(sorts)
         if self.is_ledger:
@@ -150,6 +154,28 @@ class Sorter:
                     "extra column a header."
                 )
 
+    def _refuse_another_table(self, cells: Cells, headers: np.ndarray, data: np.ndarray) -> None:
+        """A header may come again on each page, but must name the same values."""
+        for rows in np.split(np.arange(len(cells)), np.flatnonzero(headers)):
+            if len(rows) and headers[rows[0]]:
+                self._other_header = self._changed_header(cells, int(rows[0]))
+            if self._other_header and data[rows].any():
+                raise InputError(self._other_header)
+
+    def _changed_header(self, cells: Cells, at: int) -> str | None:
+        def words(name: str) -> str:
+            return re.sub(r"[\d ]", "", plain(name))  # Each year's block may name its year.
+
+        for column in self.roles.values.values():
+            name = shown(cells.column(column.index)[at].as_py())
+            if name and column.headers and words(name) not in map(words, column.headers):
+                return (
+                    f"row {cells.rows[at]} starts another table, which has '{name}' in the place "
+                    f"of '{column.name}'. Save each table as a file of its own, or keep the first "
+                    f'with select = "from cells where row < {cells.rows[at]}".'
+                )
+        return None
+
     def _undated(
         self, cells: Cells, at: int, date_cell: str, is_wanted: bool, worth: np.ndarray
     ) -> Sort:
@@ -179,8 +205,11 @@ class Sorter:
         return Sort.NOTE
 
     def _is_note(self, date_cell: str) -> bool:
-        header = any(plain(date_cell) == plain(name) for name in self.roles.date.headers)
-        return header or bool(vocabulary.STATISTIC.search(plain(date_cell)))
+        is_statistic = bool(vocabulary.STATISTIC.search(plain(date_cell)))
+        return is_statistic or self._is_date_header(date_cell)
+
+    def _is_date_header(self, cell: str) -> bool:
+        return any(plain(cell) == plain(name) for name in self.roles.date.headers)
 
     def _named_totals(self, cells: Cells, dated: np.ndarray, is_first: bool) -> np.ndarray:
         """The `Sort` that a dated row's words give it."""
