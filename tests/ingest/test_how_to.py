@@ -1,0 +1,35 @@
+"""The manual's page on a file that will not read shows what its files really give."""
+
+import re
+import tomllib
+
+import pytest
+
+from forecasting.errors import InputError
+from forecasting.ingest.cell_view import inspect_cells
+from forecasting.ingest.options import ReadOptions
+from tests.ingest.reading import inspected, sums
+from tests.support import PROJECT
+
+PAGE = (PROJECT / "docs" / "unreadable.md").read_text(encoding="utf-8")
+
+
+def blocks(language):
+    return re.findall(rf"(?ms)^```{language}\n(.*?)^```", PAGE)
+
+
+def test_the_first_file_gives_the_lines_shown(tmp_path):
+    printed = inspected(tmp_path, blocks("csv")[0]).description().splitlines()
+    assert set(blocks("text")[0].splitlines()) <= set(printed)
+
+
+def test_the_worked_example_gives_the_cells_shown(tmp_path):
+    text, (_, _, cells, result, _) = blocks("csv")[1], blocks("text")
+    with pytest.raises(InputError, match="no column or header row of dates"):
+        inspected(tmp_path, text)
+    settings = tomllib.loads(blocks("toml")[0])["series"]["odd"]
+    del settings["files"]
+    assert sums(tmp_path, text, **settings) == {"Alder": 2030.5, "Birch": 200}
+    for shown, options in ((cells, {"kind": "flow"}), (result, settings)):
+        view = inspect_cells(tmp_path / "simulated.csv", ReadOptions(**options))
+        assert shown in view.description()
