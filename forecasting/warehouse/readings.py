@@ -28,7 +28,8 @@ def changes_of_mind(
         loads |= dict.fromkeys(own, f"{name} (load {load_id})")
     return [
         f"it is read otherwise than {loads[aspect]}. {aspect}: {choice} now, {choices[aspect]} "
-        "then. Compare the two with `freightcast inspect`. If this reading is wrong, withdraw "
-        "the load, and state the right one in the settings."
+        "then. Compare the two with `freightcast inspect`. If this reading is wrong, state the "
+        "right one in the settings, and the inbox is read again. If the export is wrong, "
+        "withdraw the load."
         for aspect, choice in findings.changes_from(choices).items()
     ]

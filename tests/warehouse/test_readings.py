@@ -41,3 +41,16 @@ def test_moved_columns_and_open_questions_change_nothing_and_hide_nothing(tmp_pa
     assert not warnings(tmp_path / "one", plain)
     found = warnings(tmp_path / "two", plain, ledger(3, row="{month}/{day}/2024;-5"))
     assert "x3.csv: it is read otherwise than inbox/x.csv" in found
+
+
+def test_the_setting_that_the_warning_asks_for_mends_the_load(tmp_path):
+    workspace = make_workspace(tmp_path, block("x", "flow"), x=ledger(1, "Posted;Amount"))
+    snapshot(workspace)
+    drop(workspace, "x2.csv", ledger(2, "Date;Posted;Amount", "{day}/3/2024;{day}/2/2024;-1"))
+    assert "state the right one" in " ".join(snapshot(workspace).notices["detail"])
+    with workspace.settings_file.open("a", encoding="utf-8") as settings:
+        settings.write('\ndate_column = "Posted"\n')
+    mended = snapshot(workspace)
+    assert "read otherwise" not in " ".join(mended.notices["detail"])
+    rows = mended.observations
+    assert rows.groupby(rows["date"].dt.month)["value"].sum().to_dict() == {1: -96, 2: -6}
