@@ -83,8 +83,8 @@ class S3:
     def start(self):
         command = [Path(sys.executable).with_name("rclone"), "serve", "s3", self.folder, "--quiet"]
         command += ["--addr", f"127.0.0.1:{self.port}", "--auth-key", ",".join(self.keys)]
-        # With no memory of the folder, so that a test can change its files.
-        self._process = subprocess.Popen([*command, "--config", "", "--dir-cache-time", "0s"])
+        # It soon forgets the folder, so that a test can change its files. With 0s, it can spin.
+        self._process = subprocess.Popen([*command, "--config", "", "--dir-cache-time", "2ms"])
         while self._process.poll() is None:
             with socket.socket() as probe:
                 if probe.connect_ex(("127.0.0.1", self.port)) == 0:
