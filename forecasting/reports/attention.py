@@ -24,7 +24,6 @@ _PLAIN_CHECKS = {
     "list_dates": "Dates that clash",
     "unlisted": "Not in the list",
     "unlinked": "Not tied to its list",
-    "undated": "A list has no dates",
     "negative_costs": "Costs that raise the result",
     "no_ledger": "No costs budgeted",
     "approval": "Not compared",
@@ -32,8 +31,14 @@ _PLAIN_CHECKS = {
     "lead_year": "Setting not used",
     "report": "Setting not used",
 }
-_CHANGE_THE_FIGURES = {"stale", "plan_ends_early", "no_ledger", "approval"}
-_CHANGE_THE_FIGURES |= {"unlinked", "undated", "negative_costs"}
+_CHANGE_THE_FIGURES = (
+    "stale",
+    "plan_ends_early",
+    "no_ledger",
+    "approval",
+    "unlinked",
+    "negative_costs",
+)
 # A fixed amount has next to no range, and a small change in it is no news.
 _SLACK = 0.02
 

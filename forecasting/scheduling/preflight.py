@@ -50,6 +50,7 @@ def check_workspace(workspace: Workspace, send_alert: bool) -> Iterator[Finding]
     for probe in probe_sources(workspace, settings.sources):
         block = "lists" if probe.source in settings.lists else "series"
         yield Finding("ok" if probe.ok else "FAULT", f"{block}.{probe.source}", probe.detail)
+        yield from (Finding("note", f"{block}.{probe.source}", own) for own in probe.doubts)
     yield from _wrong_expectations(settings)
     if any(
         getattr(settings, block) for block in (*BudgetSettings.model_fields, "lists", "one_offs")

@@ -20,28 +20,31 @@ class Probe(NamedTuple):
     source: str
     ok: bool
     detail: str
+    doubts: tuple[str, ...] = ()
+    """What a review would warn of in the reading."""
 
 
 def probe_sources(workspace: Workspace, sources: Mapping[str, SourceOptions]) -> list[Probe]:
     probes = []
     for name, source in sources.items():
+        doubts: list[str] = []
         try:
-            probes.append(Probe(name, True, _probe(workspace, name, source)))
+            probes.append(Probe(name, True, _probe(workspace, name, source, doubts), tuple(doubts)))
         except InputError as error:
             probes.append(Probe(name, False, str(error)))
     return probes
 
 
-def _probe(workspace: Workspace, name: str, source: SourceOptions) -> str:
+def _probe(workspace: Workspace, name: str, source: SourceOptions, doubts: list[str]) -> str:
     if source.values is not None:
         return "its values are in the settings"
     if source.is_fetched:
         with fetched(source, workspace.root, saved_file(workspace, name, source)) as path:
-            return f"fetched {_count_rows(path, source):,} rows"
+            return f"fetched {_count_rows(path, source, doubts):,} rows"
     if files := inbox.matching_files(workspace, source.files):
         # Any refused file of a list stops a review.
         *_, count = (
-            _count_rows(p, source) for p in (files if source.kind == "list" else files[-1:])
+            _count_rows(p, source, doubts) for p in (files if source.kind == "list" else files[-1:])
         )
         among = f", the newest of {len(files)}" if len(files) > 1 else ""
         return f"{count:,} rows in {files[-1].name}{among}"
@@ -50,9 +53,11 @@ def _probe(workspace: Workspace, name: str, source: SourceOptions) -> str:
     raise InputError(f"no file matches {', '.join(source.files)}. Add one, or correct files.")
 
 
-def _count_rows(path: Path, source: SourceOptions) -> int:
+def _count_rows(path: Path, source: SourceOptions, doubts: list[str]) -> int:
     with read_file(path, source) as reading:
-        return sum(map(len, reading.records))
+        count = sum(map(len, reading.records))
+    doubts += (f"{path.name}: {n.detail}" for n in reading.findings.notes() if not n.harmless)
+    return count
 
 
 def _was_loaded(workspace: Workspace, name: str) -> bool:

@@ -37,8 +37,6 @@ SOLVE = "[solve.a]\nvary = 'ship.Alder.rate'\nbetween = [0, 9]\nseries = 'result
     [
         ({}, None, None),
         ({"name": "vessel"}, "unlinked", "Call the list [lists.ship]"),
-        ({"keys": 'key = "Ship name"'}, "undated", 'start = "Delivered" and end = "Sold"'),
-        ({"keys": 'key = "Ship name"\nstart = ""'}, None, None),
         ({"sign": -1}, "negative_costs", "move them to add"),
         ({"sign": -1, "costs": "costs"}, "negative_costs", "it subtracts costs"),
         ({"more": f"{SOLVE}fiscal_year = 2099"}, "solve", "2099 is not budgeted"),
@@ -48,6 +46,12 @@ def test_check_names_the_slip_and_its_remedy(slip, check, remedy, tmp_path):
     rows = review.rehearse_budget(workspace_of(tmp_path, **slip))
     assert [row["name"] for row in rows] == [check] * bool(check)
     assert not rows or remedy in rows[0]["detail"]
+
+
+def test_check_prints_a_doubt_about_the_reading(tmp_path):
+    workspace_of(tmp_path, keys='key = "Ship name"')
+    (line,) = (own for own in freightcast("check", tmp_path).stdout.split("\n") if "Sold" in own)
+    assert line.startswith("note   lists.ship: ships.csv:") and 'Set end = "Sold"' in line
 
 
 def test_inspect_names_a_list_as_a_ledger_would(tmp_path):

@@ -48,7 +48,6 @@ def list_warnings(
                 until, latest = last, item
     yield from _unlisted(keys, series)
     yield from _unlinked(keys, series)
-    yield from filter(None, map(_undated, keys.lists.values()))
 
 
 def _links(keys: Keys) -> Iterator[tuple[ItemList, Item, ItemList, str]]:
@@ -106,19 +105,3 @@ def _unlinked(keys: Keys, series: Mapping[str, LoadedSeries]) -> Iterator[CheckR
                         "set its key to the header over its names."
                     )
                     yield failed_check(block, "unlinked", "warning", detail)
-
-
-def _undated(own: ItemList) -> CheckRow | None:
-    dated = [header for column, header in own.headers.items() if own.holds_dates(column)]
-    if (
-        len(dated) < 2
-        or (own.start, own.end) != ("start", "end")
-        or {"start", "end"} & {*own.columns}
-    ):
-        return None
-    detail = (
-        "it has no columns start and end, so every item counts on every day. If its dates say when "
-        f'an item counts, name them in [lists.{own.name}], as in start = "{dated[0]}" and end = '
-        f'"{dated[1]}". If not, set start = "".'
-    )
-    return failed_check(own.name, "undated", "warning", detail)
