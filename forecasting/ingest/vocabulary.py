@@ -256,6 +256,7 @@ JOINED_TOTAL = re.compile(r"gesamt|summe\b|ergebnis\b|totaal|resultaat\b|resulta
 # "VAT 20%" is an account, and "Margin %" is not.
 RATIO = re.compile(rf"(?<!\d )%|\b{_phrase('margin, marge, ratio, percent, percentage')}\b")
 CUMULATIVE = _containing("ytd, year to date, cumulative, kumuliert, cumulé, acumulado")
+OF_WHICH = _starting("of which, thereof, davon, dont, di cui, waarvan, varav, herav, heraf")
 INCOME = _containing(
     """income, revenue, revenues, sales, turnover, receipts, erlöse, umsatzerlöse, erträge,
     einnahmen, produits, ingresos, ricavi"""

@@ -220,3 +220,27 @@ def test_debit_and_credit_may_be_accounts_and_an_amount_only_the_size_of_two_sid
 def test_a_first_row_that_is_the_whole_balance_may_be_the_opening_one(tmp_path):
     text = "Tarehe,Kiasi,Salio\n2025-02-01,5000.00,5000.00\n" + entries("{d},{net},{balance}")
     assert "If it is the opening balance" in cautions(tmp_path, text)
+
+
+QUARTER = "Line,Unit,Jan 2025,Feb 2025,Mar 2025\nCrew,USD,110,220,130\nStores,USD,11,25,37\n"
+
+
+def test_a_line_in_another_unit_is_not_added_to_money(tmp_path):
+    text = QUARTER + "On hire,days,31,28,31\nLubes,USD,1,2,4\n"
+    with pytest.raises(InputError, match=r"told apart by 'Unit'"):
+        amounts(tmp_path, text)
+    assert sum(amounts(tmp_path, text, where={"Unit": "USD"})) == 540
+    assert sums(tmp_path, text, split_by="Line")["On hire"] == 90
+
+
+def test_a_part_of_a_line_is_not_added_to_it(tmp_path):
+    text = QUARTER + "of which paint,USD,5,6,8\n"
+    with pytest.raises(InputError, match="with the subtotals 'of which paint'"):
+        amounts(tmp_path, text)
+    assert inspected(tmp_path, text, split_by="Line").findings.subtotals == {"of which paint"}
+    assert sum(amounts(tmp_path, text + "Total,USD,121,245,167\n")) == 533
+
+
+def test_columns_for_the_year_so_far_are_doubted(tmp_path):
+    assert "sums for the year so far" in cautions(tmp_path, ",,YTD,YTD,YTD\n" + QUARTER)
+    assert not cautions(tmp_path, "Year to date,,,,\n" + QUARTER)

@@ -40,6 +40,8 @@ def table_across(
     periods, measure = _one_measure(rows, place, periods, options, findings)
     if options.kind == "plan" and not options.spread:
         findings.cautions += _years_left_out(rows[place][1], periods)
+    if options.kind != "index":
+        findings.cautions += _sums_so_far(rows, place, periods)
     headers, lines = _lines(rows, place, places, periods, findings)
     if years is not None:
         lines = list(_in_their_years(lines, places.index(years), findings))
@@ -111,6 +113,15 @@ def _unread_periods(rows: list[Row], place: int, periods: Periods, findings: Fin
             "whole month. Write it as Jan 2024 if it is one."
         )
     return unread
+
+
+def _sums_so_far(rows: list[Row], place: int, periods: Periods) -> list[str]:
+    return [
+        f"row {number} says that its figures are sums for the year so far, and each is read as "
+        "its month's own. Export the figures by month."
+        for number, row in rows[max(place - 1, 0) : place + 2]
+        if all(vocabulary.CUMULATIVE.search(plain(row[i])) for i in periods)
+    ]
 
 
 def _years_left_out(header: list[str], periods: Periods) -> list[str]:

@@ -16,6 +16,7 @@ from forecasting.ingest.layout.table import Table
 from forecasting.ingest.ledgers.roles import marks_in
 from forecasting.ingest.reports.counted import has_grand_total
 from forecasting.ingest.reports.subtotals import sounds_like_total
+from forecasting.ingest.values.numbers import currency_code
 from forecasting.ingest.values.patterns import BLANK
 from forecasting.ingest.values.running import CENT
 from forecasting.ingest.values.selection import selected
@@ -45,6 +46,8 @@ def question_labels(table: Table, roles: Roles) -> None:
     if not table.report:
         table.findings.cautions += _unpaid_rows(table, roles, open_labels, chosen)
     doubtful = [column for column in open_labels if _holds_scenarios(column, chosen)]
+    if table.report and not roles.splits:
+        doubtful = doubtful or [column for column in open_labels if _holds_units(column, chosen)]
     if not doubtful and _is_by_month(table, roles):
         if not table.report and "direction_column" not in roles.details:
             _refuse_a_line_of_totals(table, roles, open_labels, chosen)
@@ -94,6 +97,12 @@ def _holds_scenarios(column: Column, chosen: np.ndarray) -> bool:
         return False
     words = [found[1] if (found := vocabulary.SCENARIO.match(plain(t))) else "" for t in texts]
     return len(set(words) - {""}) > 1 and (np.array(words)[index] != "").mean() >= 0.5
+
+
+def _holds_units(column: Column, chosen: np.ndarray) -> bool:
+    """Where most lines are in a currency, the others may be in days or tonnes."""
+    units = [cell for cell in column.cells.filter(chosen).to_pylist() if cell]
+    return len(units) / 2 <= sum(bool(currency_code(unit)) for unit in units) < len(units)
 
 
 def _is_by_month(table: Table, roles: Roles) -> bool:

@@ -123,12 +123,13 @@ def _subtotals(lines: list[SheetLine], naming: int | None, findings: Findings) -
 
 
 def _is_ratio(line: SheetLine) -> bool:
-    """A margin, or a sum for the year so far. A workbook holds 40% as 0.4."""
+    """A margin, a sum for the year so far, or part of a line. A workbook holds 40% as 0.4."""
     name, largest = plain(line.text), np.abs(line.values).max()
     return (
         any(cell.endswith("%") for _, cell in line.cells)
         or bool(vocabulary.RATIO.search(name) and largest <= 100)
         or bool(vocabulary.CUMULATIVE.search(name))
+        or any(vocabulary.OF_WHICH.match(plain(label)) for label in line.labels)
     )
 
 
