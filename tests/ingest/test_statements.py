@@ -137,3 +137,10 @@ def test_two_accounts_with_the_same_entries_do_not_contradict_their_balances(tmp
     rows = "2025-01-13,270.10,950.10\n2025-01-13,270.10,1220.20\n"
     text = "Date,Amount,Balance\n" + "".join(f"Account: {n}\n{rows}" for n in (2410, 2420))
     assert amounts(tmp_path, text, where={"Account": "2420"}) == [270.1, 270.1]
+
+
+def test_a_first_heading_with_a_round_balance_is_no_header(tmp_path):
+    rows = entries(",,{d},{net},{balance},Dr")
+    headings = ("1060,Bank,,,5000,Dr\n", "1200,Debtors,,,5000,Dr\n")
+    text = ",,Date,Amount,Balance,\n" + "".join(heading + rows for heading in headings)
+    assert amounts(tmp_path, text, where={"section": "1060*"}) == NET

@@ -91,7 +91,9 @@ def _end_of_header(above: list[list[str]], dated: list[int]) -> int:
         is_lone = sum(map(bool, row)) <= min(2, sum(map(bool, above[named[-1]])) / 2)
         opens = any(vocabulary.OPENING.match(plain(cell)) for cell in row)
         has_cents = any(re.search(r"\d[.,]\d\d$", cell) and looks_numeric(cell) for cell in row)
-        if (is_lone and heading_of(row, dated[0])) or opens or has_cents:
+        # An account's number and name may have its opening balance beside them.
+        is_account = dated[0] > 0 and shown(row[0]).isdecimal() and not row[dated[0]]
+        if ((is_lone or is_account) and heading_of(row, dated[0])) or opens or has_cents:
             return place
     return len(above)
 
