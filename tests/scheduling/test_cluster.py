@@ -152,7 +152,8 @@ def test_a_model_workers_log_reaches_the_ui_and_the_worker_keeps_nothing(live):
         path = f"{live.run}/taskInstances/forecast/logs/1?map_index={batch}"
         assert "forecast: " in live.airflow.http.get(path).raise_for_status().text
     home = live.own.seen_by(live.survivor) / "second"
-    assert not [*home.glob("tmp/pymp-*"), *home.glob("parcels/*/*/*")]
+    assert not [*home.glob("parcels/*/*/*")]
+    assert len([*home.glob("tmp/pymp-*")]) <= 1  # Celery's own, and none for each of the tasks.
 
 
 def test_the_store_keeps_one_object_for_the_run_which_duckdb_queries(live):
