@@ -160,7 +160,7 @@ def test_the_store_keeps_one_object_for_the_run_which_duckdb_queries(live):
     s3, name = live.own.s3, f"{live.published.name}.duckdb"
     assert (s3.names("scratch"), s3.names("published")) == ([], [name])
     with duckdb.connect(s3.objects / "published" / name, read_only=True) as copy:
-        (rows,) = copy.sql("SELECT count(*) FROM latest_forecasts").fetchone()
+        [(rows,)] = copy.sql("SELECT count(*) FROM latest_forecasts").fetchall()
     assert rows == len(table_of(live.published, "forecasts"))
 
 
