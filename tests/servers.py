@@ -2,14 +2,15 @@
 
 import json
 import secrets
+import shutil
 import socket
 import subprocess
-import sys
 import threading
 import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from pathlib import Path
 from urllib.parse import parse_qsl, urlsplit
+
+import pytest
 
 
 class Server(ThreadingHTTPServer):
@@ -62,12 +63,22 @@ def paged(page_of):
     return send
 
 
+def _rclone_serves_s3():
+    asked = ["rclone", "serve", "s3", "--help"]
+    return (
+        shutil.which("rclone")
+        and b"--auth-key" in subprocess.run(asked, capture_output=True, check=False).stdout
+    )
+
+
 class S3:
     """rclone's, with one bucket. A client given `variables` looks nowhere else."""
 
     store = "s3://bucket/freightcast"
 
     def __init__(self, folder):
+        if not _rclone_serves_s3():
+            pytest.skip("needs rclone 1.65 or later on the path")
         self.folder, self.objects = folder, folder / "bucket" / "freightcast"
         self.objects.parent.mkdir(parents=True)
         self.keys = [secrets.token_hex(10), secrets.token_hex(20)]
@@ -81,7 +92,7 @@ class S3:
         }
 
     def start(self):
-        command = [Path(sys.executable).with_name("rclone"), "serve", "s3", self.folder, "--quiet"]
+        command = ["rclone", "serve", "s3", self.folder, "--quiet"]
         command += ["--addr", f"127.0.0.1:{self.port}", "--auth-key", ",".join(self.keys)]
         # It soon forgets the folder, so that a test can change its files. With 0s, it can spin.
         self._process = subprocess.Popen([*command, "--config", "", "--dir-cache-time", "2ms"])
