@@ -144,3 +144,35 @@ def test_a_first_heading_with_a_round_balance_is_no_header(tmp_path):
     headings = ("1060,Bank,,,5000,Dr\n", "1200,Debtors,,,5000,Dr\n")
     text = ",,Date,Amount,Balance,\n" + "".join(heading + rows for heading in headings)
     assert amounts(tmp_path, text, where={"section": "1060*"}) == NET
+
+
+def with_fees(header, fee_sign=1, newest_first=False):
+    """Five payments and their fees of 14.35, which the balance takes too."""
+    rows, balance = [], 900.0
+    payments = [(-310.4, 3.1), (1250, 6.25), (-75.9, 0.8), (-420.15, 4.2), (60, 0)]
+    for day, (amount, fee) in enumerate(payments, 13):
+        balance += amount - fee
+        rows.append(f"2025-01-{day},{amount},{fee_sign * fee},{balance:.2f}\n")
+    return f"{header}\n" + "".join(rows[::-1] if newest_first else rows)
+
+
+@pytest.mark.parametrize("newest_first", [False, True])
+@pytest.mark.parametrize("fee_sign", [1, -1])
+@pytest.mark.parametrize(("fee", "balance"), [("Fee", "Balance"), ("Ada", "Salio")])
+def test_a_second_column_that_moves_the_balance_is_named(
+    tmp_path, fee, balance, fee_sign, newest_first
+):
+    text = with_fees(f"Date,Amount,{fee},{balance}", fee_sign, newest_first)
+    warning = cautions(tmp_path, text)
+    assert f"the balance in '{balance}' also moves by '{fee}'" in warning
+
+    advised = dict(re.findall(r'(\w+) = "(.*?)"', warning))
+    assert sum(amounts(tmp_path, text, **advised)) == pytest.approx(-14.35)
+    assert not cautions(tmp_path, text, **advised)
+    assert not cautions(tmp_path, text, check_totals=False)
+
+
+def test_a_fee_that_the_amount_includes_draws_no_warning(tmp_path):
+    rows = ["13,-310.4,3.1,589.6", "14,1250,6.25,1839.6", "15,-75.9,0.8,1763.7", "16,-20,1,1743.7"]
+    text = "Date,Amount,Fee,Balance\n" + "".join(f"2025-01-{row}\n" for row in rows)
+    assert not cautions(tmp_path, text)

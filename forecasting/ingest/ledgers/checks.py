@@ -15,7 +15,7 @@ from forecasting.ingest.layout.table import Table
 from forecasting.ingest.ledgers import frame
 from forecasting.ingest.ledgers.balances import Chain, Entries
 from forecasting.ingest.ledgers.roles import doubts_about_types, possible_direction
-from forecasting.ingest.ledgers.sides import doubts_about_parties
+from forecasting.ingest.ledgers.sides import doubts_about_fees, doubts_about_parties
 from forecasting.ingest.ledgers.signs import SignEvidence
 from forecasting.ingest.ledgers.structure import mostly_cancel
 from forecasting.ingest.ledgers.totals import UNCHECKED, is_beyond_chance
@@ -103,6 +103,9 @@ class LedgerChecks:
             )
         if self.options.check_totals and not is_confirmed:
             self._refuse_a_total_on_top()
+            self.table.findings.cautions += doubts_about_fees(
+                list(self.roles.values.values()), self.roles.spare, self.table.columns
+            )
         if self._without_ids and not is_confirmed:
             self.table.findings.cautions += frame.doubts(self.table, self.roles, self._without_ids)
         self._refuse_whole_journal(may_have_slips=self.options.check_totals and not is_confirmed)

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
-from itertools import combinations
+from itertools import combinations, permutations
 
 import numpy as np
 import pyarrow.compute as pc
@@ -14,10 +14,11 @@ from forecasting.ingest.cells import mask, plain, shown
 from forecasting.ingest.layout.columns import Column, names_of, unique_name
 from forecasting.ingest.values.dates import spell
 from forecasting.ingest.values.numbers import looks_numeric
-from forecasting.ingest.values.running import CENT, FOLLOWING
+from forecasting.ingest.values.running import CENT, FOLLOWING, moves_by
 
 _WORDS = {"credit_column": vocabulary.CREDIT_COLUMN, "debit_column": vocabulary.DEBIT_COLUMN}
 _SEARCHED_COLUMNS = 40
+_COMPARED_COLUMNS = 12
 _FILLED_ROWS = 0.8
 BOTH_SIDES = (
     "credit_column to the one for money in and debit_column to the one for money out "
@@ -173,3 +174,35 @@ def doubts_about_one_column(
                 f"'{name}' counts as money in, and '{other.name}' beside it is empty. If they are "
                 f"two sides, set {BOTH_SIDES}."
             )
+
+
+def doubts_about_fees(
+    amounts: list[Column], spare: list[Column], columns: list[Column]
+) -> Iterator[str]:
+    """A balance may move by the amount and a second, smaller column, whose money would be lost."""
+    sizes = np.sum([np.abs(column.figures) for column in amounts], axis=0)
+    numeric = [column for column in spare if column.is_numeric and column.figures.any()]
+    numeric.sort(key=lambda column: not column.is_called(vocabulary.BALANCE))
+    for balance, fee in permutations(numeric[:_COMPARED_COLUMNS], 2):
+        if not _also_moves(balance.figures, sizes, np.abs(fee.figures)):
+            continue
+        name = unique_name(fee, columns)
+        side = ', unmarked = "debit"' if fee.figures.sum() > 0 else ""
+        yield (
+            f"the balance in '{unique_name(balance, columns)}' also moves by '{name}', which is "
+            "not counted. If a column holds the net amounts, set value_column to it. If not, set "
+            f"check_totals = false. If '{name}' is money out, also read it in a second block, with "
+            f'value_column = "{name}"{side} and direction_column = "".'
+        )
+        return
+
+
+def _also_moves(balances: np.ndarray, sizes: np.ndarray, fees: np.ndarray) -> bool:
+    """A fee adds to a payment and takes from a receipt."""
+    charged = (fees > 2 * CENT) & (sizes > 0)
+    if charged.sum() < 2 or fees.sum() >= sizes.sum():
+        return False
+    fitting = moves_by(balances, sizes + fees) | moves_by(balances, sizes - fees)
+    fitting &= charged & ~moves_by(balances, sizes)
+    # The oldest row has no balance before it.
+    return bool(fitting.sum() >= max(2, FOLLOWING * (charged.sum() - 1)))
