@@ -39,7 +39,10 @@ def gather_tables(run: Run) -> tuple[dict[str, pa.Table], Iterator[pa.RecordBatc
 
 def nothing_to_publish(left_out: dict[str, str]) -> NothingToPublishError:
     reasons = [f"{name}: {reason}" for name, reason in list(left_out.items())[:20]]
-    reasons = reasons or ["Every series has forecast = false. Remove that from one."]
+    reasons = reasons or [
+        "Every series is a plan or has forecast = false. "
+        "Add a ledger, a market or a derived line, or remove that setting from one."
+    ]
     return NothingToPublishError(
         "\n  ".join(["No series can be forecast, so nothing was published.", *reasons])
     )

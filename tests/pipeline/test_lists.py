@@ -139,3 +139,9 @@ def test_the_reference_owner_gives_its_expected_figures(tmp_path):
     assert tests["test_date"].astype(str).tolist() == wanted["test_date"].tolist()
     # A test's point is the median of its paths, which hold forecast costs.
     assert tests["point"].tolist() == pytest.approx(wanted["point"].tolist(), abs=1e-3)
+
+
+def test_plans_alone_are_refused_with_the_advice_to_add_a_line(tmp_path):
+    workspace = make_workspace(tmp_path, block("days", "plan"), days=index_file(end="2030-12-31"))
+    with pytest.raises(NothingToPublishError, match=r"is a plan .* or a derived line"):
+        review.run_review(workspace, AS_OF)
