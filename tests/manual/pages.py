@@ -1,0 +1,32 @@
+"""The manual's pages, and the commands and snippets in them."""
+
+import re
+import shlex
+
+from tests.support import PROJECT
+
+PAGES = {
+    path.name: path.read_text(encoding="utf-8")
+    for path in (PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md")))
+}
+# These pages build up one file. tests/examples holds the fleet's to its example, and runs that.
+IN_STEPS = {"budget.md", "first-hour.md"}
+_STEP = re.compile(r"^```(\w+)\n(.*?)^```|^    (\S[^\n]*)|`([^`\n]+)`", re.DOTALL | re.MULTILINE)
+
+
+def steps(page):
+    """In order: ("command", its words), or a snippet's language and its text."""
+    for language, snippet, shown, inline in _STEP.findall(PAGES[page]):
+        if language:
+            yield language, snippet
+        elif re.match(r"(freightcast|make|python -m) \S", shown or inline):
+            yield "command", shlex.split(shown or inline, comments=True)
+
+
+def snippets(language):
+    return [(page, text) for page in PAGES for kind, text in steps(page) if kind == language]
+
+
+def commands(program):
+    found = ((page, words) for page in PAGES for kind, words in steps(page) if kind == "command")
+    return [(page, words[1:]) for page, words in found if words[0] == program]

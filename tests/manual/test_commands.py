@@ -1,0 +1,142 @@
+"""The manual's commands, typed as a reader would, on simulated files like those that it shows."""
+
+import io
+import re
+import shutil
+import subprocess
+from contextlib import chdir
+from datetime import date
+from importlib import import_module
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+from forecasting.catalogue import published_runs
+from forecasting.cli import app
+from forecasting.workspace import Workspace
+from tests.manual.pages import PAGES, commands, snippets, steps
+from tests.support import PROJECT
+from tests.workspaces import drop, index_file, ledger_file, table_of
+
+FIRST_HOUR = "first-hour.md"
+# They start servers or need one, and tests/scheduling runs them. tests/examples runs the demo.
+RUN_ELSEWHERE = {"airflow", "demo", "--send-alert"}
+FILES = {
+    "index": index_file(start="2018-01-01"),
+    "flow": ledger_file(start="2020-01-01"),
+    "plan": index_file(),
+    "curve": pd.DataFrame({"date": "2026-01-05", "delivery": ["Mar 2026", "Cal27"], "value": 9}),
+    "list": pd.DataFrame({"vessel": ["Alder", "Birch"], "premium": [1.1, 0.9]}),
+}
+
+
+def typed(words):
+    """Fills in what the manual leaves to the reader."""
+    words = ["myco" if word == "DIR" else word for word in words]
+    if "FILE" in words:
+        kind = words[words.index("--kind") + 1] if "--kind" in words else "index"
+        FILES[kind].to_csv(file := f"{kind}.csv", index=False)
+        words[words.index("FILE")] = file
+    if "RUN_ID" in words:
+        words[words.index("RUN_ID")] = published_runs(Workspace.at(words[1]))[0]["run_id"]
+    words = ["1" if word == "LOAD_ID" else word for word in words]
+    if len(words) == 1 or RUN_ELSEWHERE & set(words):  # Only its options are tried.
+        words.append("--help")
+    done = CliRunner().invoke(app, words, catch_exceptions=False)
+    assert done.exit_code == 0, (words, done.output)
+    return done.output
+
+
+def with_history(sample):
+    """The page's rows of the ledger, for each month up to June 2026."""
+    rows, months = pd.read_csv(io.StringIO(sample)), pd.date_range("2022-01", "2026-06", freq="MS")
+    noise = (index_file(n, months[0], months[-1], step=0.02)["value"] / 100 for n in rows.index)
+    return pd.concat(
+        pd.DataFrame(
+            dict(row) | {"Date": months + pd.Timedelta(days=24), "Amount": row.Amount * own}
+        )
+        for (_, row), own in zip(rows.iterrows(), noise, strict=True)
+    ).round({"Amount": 2})
+
+
+@pytest.fixture(scope="module")
+def first_hour(tmp_path_factory):
+    """The folder that the page leaves, and what its commands printed."""
+    folder, printed = tmp_path_factory.mktemp("manual"), []
+    workspace = Workspace.at(folder / "myco")
+    files = iter(re.findall(r"as\s`myco/inbox/(\S+)`", PAGES[FIRST_HOUR]))
+    with chdir(folder):
+        for kind, step in steps(FIRST_HOUR):
+            if kind == "csv":
+                drop(workspace, next(files), with_history(step) if "Amount" in step else step)
+            elif kind == "toml":
+                with workspace.settings_file.open("a", encoding="utf-8") as settings:
+                    settings.write(f"\n{step}")
+            elif step[0] == "freightcast":
+                printed.append(typed(step[1:]))
+    return folder, "\n".join(printed)
+
+
+def test_the_first_hour_ends_with_an_approved_budget_and_its_variance(first_hour):
+    folder, printed = first_hour
+    for page, block in snippets("toml"):
+        if page == FIRST_HOUR and "files" in block:  # It is the block that `inspect` printed.
+            assert block.partition("title")[0].strip() in printed
+    july, autumn = (run["folder"] for run in published_runs(Workspace.at(folder / "myco")))
+    assert table_of(july, "checks")["passed"].all()
+    approved = table_of(autumn, "budget_totals").query("fiscal_year == 2026").set_index("series_id")
+    assert approved["mean"]["earnings"] == 365 * (15_800 + 16_400)
+    rows = table_of(july, "budget_variance").query("series_id == 'result'").set_index("period")
+    costs = pd.read_csv(folder / "myco/inbox/ledger.csv").query("Date >= '2026'")["Amount"].sum()
+    assert rows["latest"]["year_to_date"] == pytest.approx(181 * (15_800 + 16_400) - costs)
+    assert rows["approved"]["year"] == approved["mean"]["result"]
+    cause, amount = printed.split()[-2:]
+    assert (cause, float(amount)) == ("ledger", pytest.approx(rows["variance"]["year"]))
+
+
+@pytest.fixture(scope="module")
+def fleet(tmp_path_factory):
+    """As the fleet's guide leaves it."""
+    with chdir(folder := tmp_path_factory.mktemp("fleet")):
+        for words in (words for page, words in commands("freightcast") if page == "budget.md"):
+            typed(words)
+    return folder / "myfleet"
+
+
+@pytest.mark.parametrize(
+    "page", sorted({p for p, _ in commands("freightcast")} - {FIRST_HOUR, "budget.md"})
+)
+def test_each_other_pages_commands_run_in_order(page, first_hour, fleet, tmp_path, monkeypatch):
+    own = [words for name, words in commands("freightcast") if name == page]
+    shutil.copytree(first_hour[0] / "myco", tmp_path / "myco")
+    shutil.copytree(PROJECT / "sql", tmp_path / "sql")
+    if not any(words[:2] == ["init", "myfleet"] for words in own):
+        shutil.copytree(fleet, tmp_path / "myfleet")
+    monkeypatch.chdir(tmp_path)
+    FILES["index"].to_csv("bdi.csv", index=False)
+    for words in own:
+        # The fleet is written for today.
+        year = str(date.today().year + 1)
+        typed([year if word == "2027" and "myfleet" in words else word for word in words])
+
+
+def test_each_command_is_in_the_table_of_commands():
+    table = PAGES["reviews.md"].partition("## Commands")[2].partition("Exit codes")[0]
+    named = {words.split()[0] for words in re.findall(r"`([^`]+)`", table)}
+    assert {own.callback.__name__ for own in app.registered_commands} <= named
+
+
+def test_each_make_target_and_python_module_is_there():
+    for _, (target, *variables) in commands("make"):
+        subprocess.run(["make", "--dry-run", target, *variables], cwd=PROJECT, check=True)
+    for _, (_, module, *_) in commands("python"):
+        if not module.endswith("."):
+            assert "__main__" in Path(import_module(module).__file__).read_text(encoding="utf-8")
+
+
+def test_the_python_example_runs():
+    ((_, code),) = snippets("python")
+    exec(code, names := {})
+    assert names["forecasts"]["point"].between(150, 175).tolist() == [True] * 10

@@ -1,0 +1,98 @@
+"""Each snippet of settings, as a whole review on simulated files of the kinds that it names."""
+
+import sqlite3
+import tomllib
+from contextlib import closing
+from datetime import date
+
+import pandas as pd
+import pytest
+import tomlkit
+
+from forecasting import review
+from forecasting.config import parse_settings
+from tests.manual.pages import IN_STEPS, snippets
+from tests.servers import S3, Server, reply
+from tests.workspaces import drop, index_file, make_workspace, table_of
+
+AS_OF, FIRST, LAST = date(2026, 7, 15), "2023-01-01", "2026-06-30"
+SHIPS, ACCOUNTS = ["Alder", "Birch"], ["Crew", "Insurance", "Repairs", "5100", "6100"]
+LISTS = {
+    "vessel": pd.DataFrame(
+        {"vessel": [*SHIPS, "Willow"], "segment": "Panamax", "premium": 1.1, "sold": None}
+    ).assign(delivered=["2020-01-01", "2020-01-01", "2027-02-01"]),
+    "charter": pd.DataFrame({"charter": ["TC 1", "TC 2"], "vessel": SHIPS, "floor": [9000, None]}),
+}
+
+
+def simulated(name, source):
+    if source.kind == "list":
+        names = {"delivered": source.start or "start", "sold": source.end or "end"}
+        return LISTS[name].rename(columns=names)
+    if source.kind == "curve":
+        return pd.DataFrame({"date": "2026-07-14", "delivery": ["Aug 2026", "Cal27"], "value": 1e4})
+    if source.spread:
+        return pd.DataFrame({"period": ["2026", "2027"], "value": [365, 730]})
+    last = "2027-12-31" if source.kind == "plan" else LAST
+    rows = index_file(len(name), FIRST, last, "D" if source.kind == "index" else "MS", step=0.005)
+    rows["value"] *= 100
+    for column in source.split_keys:
+        items = SHIPS if column.lower() == "vessel" else ACCOUNTS
+        rows = pd.DataFrame({column: items}).merge(rows, how="cross")
+    if source.select:  # As its page shows the file.
+        days, cents = rows["date"].dt.strftime("D%Y%m%d"), (100 * rows["value"]).astype(int)
+        return pd.DataFrame({"day": days, "ship": rows["vessel"], "cents": cents})
+    if source.kind == "flow":  # Sums that agree by chance would look like subtotals.
+        rows["value"] += rows.index + 150_000 * (rows["date"] == "2026-03-01")  # For a one-off.
+    rows = rows.rename(columns={"value": source.value_column or "value"})
+    if source.kind == "index":
+        rows = rows.assign(**source.where)
+    return rows.assign(currency="USD") if source.rates else rows
+
+
+@pytest.fixture
+def s3(tmp_path, monkeypatch):
+    with S3(tmp_path / "s3") as server:
+        for name, value in server.variables.items():
+            monkeypatch.setenv(name, value)
+        yield server
+
+
+@pytest.mark.parametrize(
+    "text",
+    [pytest.param(text, id=page) for page, text in snippets("toml") if page not in IN_STEPS],
+)
+def test_a_snippet_gives_a_review_that_leaves_nothing_out(text, tmp_path, monkeypatch, request):
+    if parse_settings(text).review.store:
+        request.getfixturevalue("s3")
+    settings = tomllib.loads(text)
+    settings.setdefault("series", {})["other"] = {"kind": "index", "files": ["inbox/other.csv"]}
+    settings["review"] = settings.get("review", {}) | {"backtest_years": 0, "workers": 1}
+    for own in (own for own in settings["series"].values() if own["kind"] in ("index", "flow")):
+        own.setdefault("models", ["naive"])  # For speed.
+    workspace = make_workspace(tmp_path / "workspace", "")
+    monkeypatch.setenv("BDI_KEY", "a simulated key")
+    monkeypatch.setenv("ERP_URL", f"sqlite:///{tmp_path / 'erp.db'}")
+    with Server(reply()) as server:
+        for name, source in parse_settings(tomlkit.dumps(settings)).sources.items():
+            rows = simulated(name, source)
+            if source.url:
+                pages = [rows.to_csv(index=False), rows[:0].to_csv(index=False)]
+                server.replies[:] = map(reply, pages if source.page_parameter else pages[:1])
+                address = server.url.removesuffix("/prices.csv")
+                settings["series"][name]["url"] = source.url.replace("https://example.com", address)
+            elif source.database:
+                with closing(sqlite3.connect(tmp_path / "erp.db")) as database:
+                    names = {"date": "booked", "value": "amount"}
+                    rows.rename(columns=names).to_sql("payments", database)
+            elif source.files:
+                file = drop(
+                    workspace, source.files[0].removeprefix("inbox/").replace("*", ""), rows
+                )
+                if file.suffix == ".xlsx":
+                    rows.to_excel(file, sheet_name="2026", index=False)
+        workspace.settings_file.write_text(tomlkit.dumps(settings), encoding="utf-8")
+        published = review.run_review(workspace, AS_OF)
+    assert not published.left_out and len(table_of(published.folder, "budget_totals"))
+    failed = table_of(published.folder, "checks").query("not passed")
+    assert set(failed["name"]) <= {"no_ledger", "unlisted"}, failed.to_dict("records")
