@@ -110,8 +110,9 @@ def test_a_parcel_cut_short_is_done_again_and_a_whole_one_is_not(s3, small, tmp_
     run, made = sent(small, S3.store if kind == "s3" else str(s3.objects))
     ((parcel, names),) = made.items()
     assert [work(parcel, names, "trend", tmp_path)[0] for _ in range(2)] == [names, []]
-    file = s3.objects / "scratch" / run.run_id / "0.trend.zip"
-    file.write_bytes(file.read_bytes()[:-100])
+    name = f"scratch/{run.run_id}/0.trend.zip"
+    (short := tmp_path / "short").write_bytes((s3.objects / name).read_bytes()[:-100])
+    parcel.store.put(name, short)
     assert work(parcel, names, "trend", tmp_path)[0] == names
     parcel.store.remove_older("scratch", timedelta(days=1))
     assert len(s3.names("scratch")) == 2

@@ -282,7 +282,8 @@ def test_a_list_that_is_cut_at_excels_last_row_says_so(runs, tmp_path, monkeypat
     monkeypatch.setattr(lists, "_MAX_ROWS", 100)
     write_workbook(Pack.read(runs[1]), tmp_path / "budget.xlsx")
     sheets = pd.read_excel(tmp_path / "budget.xlsx", None, engine="calamine")
-    lacking = len(table_of(runs[1], "budget_months")) - 99
+    # The ledger of fees only supplies actuals, so the workbook does not list it.
+    lacking = len(table_of(runs[1], "budget_months").query("series_id != 'fees'")) - 99
     notice = sheets["Budget months"].iloc[-1, 0]
     assert len(sheets["Budget months"]) == 100 and f"{lacking:,} more rows" in notice
     assert sheets["About"].set_index("Item")["Meaning"]["Sheet Budget months"] == notice

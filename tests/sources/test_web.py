@@ -40,7 +40,7 @@ def workspace_for(folder, url, more="retries = 0"):
 def test_a_fetch_is_a_version_of_a_saved_file_and_unchanged_data_is_none(server, tmp_path):
     workspace = workspace_for(tmp_path, server.url)
     assert probe_sources(workspace, load_settings(workspace).series) == [
-        ("x", True, "fetched 3 rows")
+        ("x", True, "fetched 3 rows", ())
     ]
     assert not list(workspace.inbox.iterdir()) and not workspace.warehouse.exists()
     assert snapshot(workspace).observations["file"][0] == "inbox/fetched/x.csv"
