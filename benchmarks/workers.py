@@ -16,7 +16,7 @@ from datetime import datetime
 from benchmarks.reviews import flows_workspace
 from forecasting.execution.launcher import SERIES_STAGES
 from tests.scheduling.client import DISTANT, wait_for
-from tests.scheduling.cluster import cluster
+from tests.scheduling.cluster import cluster, kill_with_children
 
 _LONGEST_SECONDS = 4 * 3600
 
@@ -60,13 +60,16 @@ def main() -> None:
             f'[review]\nstore = "{own.s3.store}"\nbatch_size = {arguments.batch_size}\n'
             f'schedule = "{DISTANT}"\ningest_schedule = "{DISTANT}"\n{settings.read_text()}'
         )
-        airflow, spans = own.start_host(), []
-        for count, core in enumerate(sorted(os.sched_getaffinity(0))[:2], start=1):
-            own.start("model-worker", f"worker{count}", core=core)
-            log = own.folder / f"worker{count}.log"
+        airflow, workers = own.start_host(), []
+        for core in sorted(os.sched_getaffinity(0))[:2]:
+            workers.append(own.start("model-worker", f"worker{core}", core=core))
+            log = own.folder / f"worker{core}.log"
             wait_for(lambda log=log: " ready." in log.read_text(), "the worker")
-            spans.append(timed_review(own, airflow, count))
-    print(f"Two are {spans[0] / spans[1]:.2f} times as fast at the model stages.")
+        # Two go first, so that a cold start counts against their gain and not for it.
+        two = timed_review(own, airflow, 2)
+        kill_with_children(workers.pop())
+        one = timed_review(own, airflow, 1)
+    print(f"Two are {one / two:.2f} times as fast at the model stages.")
 
 
 if __name__ == "__main__":
