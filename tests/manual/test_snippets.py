@@ -12,7 +12,7 @@ import tomlkit
 from forecasting import review
 from forecasting.config import parse_settings
 from tests.manual.pages import IN_STEPS, snippets
-from tests.servers import S3, Server, reply
+from tests.servers import Server, reply
 from tests.workspaces import drop, index_file, make_workspace, table_of
 
 AS_OF, FIRST, LAST = date(2026, 7, 15), "2023-01-01", "2026-06-30"
@@ -48,14 +48,6 @@ def simulated(name, source):
     if source.kind == "index":
         rows = rows.assign(**source.where)
     return rows.assign(currency="USD") if source.rates else rows
-
-
-@pytest.fixture
-def s3(tmp_path, monkeypatch):
-    with S3(tmp_path / "s3") as server:
-        for name, value in server.variables.items():
-            monkeypatch.setenv(name, value)
-        yield server
 
 
 @pytest.mark.parametrize(

@@ -52,14 +52,6 @@ FILES = {name: index_file(seed) for seed, name in enumerate(("rate", "oil", "spo
 
 
 @pytest.fixture
-def s3(tmp_path, monkeypatch):
-    with S3(tmp_path / "s3") as server:
-        for name, value in server.variables.items():
-            monkeypatch.setenv(name, value)
-        yield server
-
-
-@pytest.fixture
 def small(tmp_path):
     return make_workspace(tmp_path / "small", SMALL, rate=FILES["rate"])
 
