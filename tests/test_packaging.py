@@ -1,6 +1,7 @@
 """The package as it is installed elsewhere. Each test compiles the models anew, so is slow."""
 
 import os
+import shutil
 import subprocess
 import sys
 import zipfile
@@ -51,9 +52,24 @@ def test_the_oldest_versions_that_pyproject_allows_run_the_commands(tmp_path):
     assert set(statuses.split()) - {"skipped"} == {"status", "ok"}
 
 
+def docker_context(folder):
+    """Only what .dockerignore lets into the image."""
+    lines = (PROJECT / ".dockerignore").read_text().splitlines()
+    folder.mkdir()
+    for name in (line[1:] for line in lines if line.startswith("!")):
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        if (PROJECT / name).is_dir():
+            ignored = shutil.ignore_patterns("__pycache__")
+            shutil.copytree(PROJECT / name, folder / name, ignore=ignored)
+        else:
+            shutil.copy(PROJECT / name, folder / name)
+    return folder
+
+
 def test_the_wheel_runs_the_demo_outside_the_checkout_where_it_cannot_write(tmp_path):
     build = [sys.executable, "-m", "uv", "build", "--quiet", "--wheel", "--out-dir", tmp_path]
-    subprocess.run([*build, "--python", sys.executable, PROJECT], check=True)
+    source = docker_context(tmp_path / "context")
+    subprocess.run([*build, "--python", sys.executable, source], check=True)
     site = tmp_path / "site"
     with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
         wheel.extractall(site)

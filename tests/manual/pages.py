@@ -12,15 +12,21 @@ PAGES = {
 # These pages build up one file. tests/examples holds the fleet's to its example, and runs that.
 IN_STEPS = {"budget.md", "first-hour.md"}
 _STEP = re.compile(r"^```(\w+)\n(.*?)^```|^    (\S[^\n]*)|`([^`\n]+)`", re.DOTALL | re.MULTILINE)
+_COMMAND = re.compile(r"(freightcast|make|python -m|pip|source|docker|airflow celery) \S")
+_VARIABLE = re.compile(r"[A-Z_]+=")
 
 
 def steps(page):
-    """In order: ("command", its words), or a snippet's language and its text."""
+    """In order: ("command", its words), or a kind of snippet and its text."""
     for language, snippet, shown, inline in _STEP.findall(PAGES[page]):
         if language:
             yield language, snippet
-        elif re.match(r"(freightcast|make|python -m) \S", shown or inline):
+        elif _COMMAND.match(shown or inline):
             yield "command", shlex.split(shown or inline, comments=True)
+        elif _VARIABLE.match(shown or inline) and (shown or " " in inline):
+            yield "variable", shown or inline
+        elif shown:
+            yield "other", shown
 
 
 def snippets(language):
@@ -30,3 +36,9 @@ def snippets(language):
 def commands(program):
     found = ((page, words) for page in PAGES for kind, words in steps(page) if kind == "command")
     return [(page, words[1:]) for page, words in found if words[0] == program]
+
+
+def phrases(pattern, pages=PAGES):
+    """Code within a sentence or a table."""
+    found = (inline for page in pages for *_, inline in _STEP.findall(PAGES[page]))
+    return sorted({inline for inline in found if re.fullmatch(pattern, inline)})

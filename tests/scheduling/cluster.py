@@ -1,5 +1,6 @@
 """docker-compose.yml's services as plain processes on loopback, with its settings and commands."""
 
+import json
 import os
 import shlex
 import shutil
@@ -11,28 +12,33 @@ from pathlib import Path
 
 import httpx
 import psutil
-import yaml
 
 from forecasting.workspace import Workspace
 from tests.scheduling.client import REVIEW, Airflow, free_port, wait_for
 from tests.servers import S3
 from tests.support import PROJECT
 
+NO_ENGINE = "absent.sock"
 
-def compose_config(folder):
-    files = ["--file", PROJECT / "docker-compose.yml", "--env-file", folder / ".env"]
-    environment = {"PATH": os.environ["PATH"]}  # Or the caller's own keys would be passed on.
+
+def compose(folder, *arguments):
+    """With none of the caller's own keys, and no engine in reach."""
+    environment = {"PATH": os.environ["PATH"], "HOME": str(folder)}
+    environment["DOCKER_HOST"] = f"unix://{folder}/{NO_ENGINE}"
     return subprocess.run(
-        ["docker-compose", *files, "config"], capture_output=True, text=True, env=environment
+        ["docker-compose", *arguments], cwd=folder, capture_output=True, text=True, env=environment
     )
 
 
-def compose_services(folder, **variables):
-    make = ["make", "--file", PROJECT / "Makefile", ".env"]
-    subprocess.run(make, cwd=folder, check=True, stdout=subprocess.DEVNULL)
+def compose_services(folder, *added_lines):
+    for name in ("Makefile", "Dockerfile", "docker-compose.yml"):
+        shutil.copy(PROJECT / name, folder)
+    subprocess.run(["make", ".env"], cwd=folder, check=True, stdout=subprocess.DEVNULL)
     with (folder / ".env").open("a") as file:
-        file.writelines(f"{name}={value}\n" for name, value in variables.items())
-    return yaml.safe_load(compose_config(folder).stdout)["services"]
+        file.writelines(f"{line}\n" for line in added_lines)
+    done = compose(folder, "config", "--format", "json")
+    assert done.returncode == 0, done.stderr
+    return json.loads(done.stdout)["services"]
 
 
 @contextmanager
@@ -57,7 +63,8 @@ class Cluster:
     def __init__(self, folder, s3, variables):
         self.folder, self.s3, self.variables, self.processes = folder, s3, variables, []
         self.workspace = Workspace.at(folder / "workspace")
-        self.services = compose_services(folder, FREIGHTCAST_STORE=s3.store, **s3.variables)
+        store = {"FREIGHTCAST_STORE": s3.store} | s3.variables
+        self.services = compose_services(folder, *map("=".join, store.items()))
         self.ports = {name: free_port() for name in ("postgres", "redis", "api")}
         self.address = f"http://127.0.0.1:{self.ports['api']}"
 
@@ -69,7 +76,7 @@ class Cluster:
             self.start(service)
         wait_for(self._answers, "the API server")
         self.start("scheduler")
-        command = self.services["worker"]["command"].replace(",freightcast_models", "")
+        command = shlex.join(self.services["worker"]["command"]).replace(",freightcast_models", "")
         self.start("worker", command=command)
         password = self.services["init"]["environment"]["FREIGHTCAST_ADMIN_PASSWORD"]
         airflow = Airflow(self.address, password)
@@ -100,8 +107,8 @@ class Cluster:
     def start(self, service, name=None, command=None, core=None):
         """Each has a home of its own. One that mounts no volume sees none of the others' files."""
         name, own = name or service, self.services[service]
-        home, line = self.folder / name, command or own["command"]
-        if service.endswith("worker"):
+        home, line = self.folder / name, command or shlex.join(own["command"])
+        if "celery worker" in line:
             line += f" --celery-hostname {name}@localhost"
         line = f"mkdir -p {home}/tmp && cd {home} && exec {line}"
         prefix = [] if core is None else ["taskset", "--cpu-list", str(core)]

@@ -1,5 +1,6 @@
 """The cluster, with two model workers that see no workspace. The tests run in order."""
 
+import shlex
 import shutil
 from contextlib import suppress
 from types import SimpleNamespace
@@ -13,8 +14,9 @@ import pytest
 from forecasting import review
 from forecasting.workspace import Workspace
 from tests.browser import chromium_page
+from tests.manual.pages import commands
 from tests.scheduling.client import DISTANT, REVIEW, Airflow, log_in, wait_for
-from tests.scheduling.cluster import cluster, compose_config, compose_services, kill_with_children
+from tests.scheduling.cluster import cluster, compose, compose_services, kill_with_children
 from tests.scheduling.mail import DOCUMENTED_NOTIFY, mail_server
 from tests.workspaces import freightcast, table_of
 
@@ -33,13 +35,15 @@ def test_compose_needs_its_secrets_and_opens_one_port_on_localhost(services, tmp
     assert [name for name, service in services.items() if "healthcheck" not in service] == ["init"]
     assert [name for name, service in services.items() if "build" in service] == ["init"]
     (tmp_path / ".env").write_text("")
-    assert "make .env" in compose_config(tmp_path).stderr
+    assert "make .env" in compose(tmp_path, "config").stderr
 
 
 def test_compose_starts_tasks_after_the_api_lets_them_end_and_bounds_its_logs(services):
     for name in ("scheduler", "worker", "model-worker"):
-        assert services[name]["depends_on"] == {"api-server": {"condition": "service_healthy"}}
-    assert {services[name]["stop_grace_period"] for name in ("worker", "model-worker")} == {"15m"}
+        ((needed, how),) = services[name]["depends_on"].items()
+        assert (needed, how["condition"]) == ("api-server", "service_healthy")
+    for name in ("worker", "model-worker"):
+        assert services[name]["stop_grace_period"] == "15m0s"
     assert {own["logging"]["options"]["max-size"] for own in services.values()} == {"10m"}
 
 
@@ -175,7 +179,17 @@ def test_a_viewer_reads_the_report_and_the_services_are_healthy(live):
     a_viewer_reads_the_report_and_starts_nothing(own, live.airflow, live.run)
     assert own.start("init").wait() == 0  # As at every later `up`.
     for service in ("scheduler", "dag-processor"):
-        assert own.start(service, command=own.services[service]["healthcheck"]["test"]).wait() == 0
+        _, line = own.services[service]["healthcheck"]["test"]
+        assert own.start(service, command=line).wait() == 0
+
+
+def test_the_manuals_check_in_a_worker_tries_the_store_and_the_mail(live):
+    inside = {tuple(words[2:]) for _, words in commands("docker") if words[1] == "exec"}
+    ((service, *words),) = inside
+    line = shlex.join(words).replace("/workspace", str(live.workspace.root))
+    assert live.own.start(service, "check", line).wait() == 0
+    printed = (live.own.folder / "check.log").read_text()
+    assert live.own.s3.store in printed and "SmtpNotifier is ready" in printed
 
 
 def test_a_model_task_that_fails_far_from_the_settings_still_alerts_with_its_reason(live):
