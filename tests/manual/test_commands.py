@@ -3,14 +3,12 @@
 import io
 import re
 import shutil
-import subprocess
 from contextlib import chdir
 from datetime import date
-from importlib import import_module
-from pathlib import Path
 
 import pandas as pd
 import pytest
+from typer.main import get_command
 from typer.testing import CliRunner
 
 from forecasting.catalogue import published_runs
@@ -21,8 +19,7 @@ from tests.support import PROJECT
 from tests.workspaces import drop, index_file, ledger_file, table_of
 
 FIRST_HOUR = "first-hour.md"
-# They start servers or need one, and tests/scheduling runs them. tests/examples runs the demo.
-RUN_ELSEWHERE = {"airflow", "demo", "--send-alert"}
+RUN_ELSEWHERE = {"airflow", "demo", "--send-alert"}  # By test_installing.py and test_mail.py.
 FILES = {
     "index": index_file(start="2018-01-01"),
     "flow": ledger_file(start="2020-01-01"),
@@ -42,7 +39,7 @@ def typed(words):
     if "RUN_ID" in words:
         words[words.index("RUN_ID")] = published_runs(Workspace.at(words[1]))[0]["run_id"]
     words = ["1" if word == "LOAD_ID" else word for word in words]
-    if len(words) == 1 or RUN_ELSEWHERE & set(words):  # Only its options are tried.
+    if len(words) == 1 or RUN_ELSEWHERE & set(words):  # One word only names a command.
         words.append("--help")
     done = CliRunner().invoke(app, words, catch_exceptions=False)
     assert done.exit_code == 0, (words, done.output)
@@ -122,18 +119,24 @@ def test_each_other_pages_commands_run_in_order(page, first_hour, fleet, tmp_pat
         typed([year if word == "2027" and "myfleet" in words else word for word in words])
 
 
-def test_each_command_is_in_the_table_of_commands():
+def test_the_table_of_commands_has_each_command_and_only_options_that_it_takes():
     table = PAGES["reviews.md"].partition("## Commands")[2].partition("Exit codes")[0]
-    named = {words.split()[0] for words in re.findall(r"`([^`]+)`", table)}
-    assert {own.callback.__name__ for own in app.registered_commands} <= named
+    usages = re.findall(
+        r"`(\w+)([^`]*)`", "".join(re.findall(r"^\| `.*?` \|", table, re.MULTILINE))
+    )
+    known = get_command(app).commands
+    assert {name for name, _ in usages} == known.keys()
+    for name, rest in usages:
+        taken = {flag for option in known[name].params for flag in option.opts}
+        assert set(re.findall(r"--[\w-]+", rest)) <= taken, name
 
 
-def test_each_make_target_and_python_module_is_there():
-    for _, (target, *variables) in commands("make"):
-        subprocess.run(["make", "--dry-run", target, *variables], cwd=PROJECT, check=True)
-    for _, (_, module, *_) in commands("python"):
-        if not module.endswith("."):
-            assert "__main__" in Path(import_module(module).__file__).read_text(encoding="utf-8")
+def test_the_manual_shows_nothing_of_a_kind_that_no_test_runs():
+    kinds = {kind for page in PAGES for kind, _ in steps(page)}
+    assert kinds == {"command", "variable", "toml", "yaml", "sql", "python", "csv", "text", "other"}
+    # The README's two lines for Windows, and the diagram of the stages.
+    starts = [line.split()[0] for _, line in snippets("other")]
+    assert starts == ["py", r".venv\Scripts\activate", "sources"]
 
 
 def test_the_python_example_runs():

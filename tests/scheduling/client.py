@@ -6,6 +6,7 @@ import subprocess
 import time
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
+from itertools import dropwhile, islice
 
 import httpx
 import psutil
@@ -37,14 +38,20 @@ def local_airflow(folder, **variables):
     environment = os.environ | {"PYTHONPATH": str(PROJECT)} | variables
     process = psutil.Popen(command, stdout=subprocess.PIPE, text=True, env=environment)
     try:
-        address, _, password = (process.stdout.readline().split()[-1] for _ in range(3))
-        airflow = Airflow(address, password)
-        airflow.process = process
-        yield airflow
+        yield announced_by(process)
     finally:
         if process.poll() is None:
             process.terminate()
             process.wait()
+
+
+def announced_by(process):
+    """Logs in with what `freightcast airflow` prints."""
+    lines = dropwhile(lambda line: "is ready" not in line, process.stdout)
+    address, _, password = (line.split()[-1] for line in islice(lines, 3))
+    airflow = Airflow(address, password)
+    airflow.process = process
+    return airflow
 
 
 def log_in(page, password, user="admin"):

@@ -41,10 +41,10 @@ class Mailbox:
 
 
 @contextmanager
-def mail_server():
+def mail_server(**options):
     mailbox = Mailbox()
     server = Controller(
-        mailbox, "127.0.0.1", mailbox.port, server_hostname="localhost", ready_timeout=60
+        mailbox, "127.0.0.1", mailbox.port, server_hostname="localhost", ready_timeout=60, **options
     )
     server.start()
     try:
