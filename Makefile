@@ -4,7 +4,7 @@ PORT ?= 8080
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: install demo test test-cluster lint docs airflow lock
+.PHONY: install demo test test-cluster test-figures lint docs airflow lock
 
 install: $(INSTALLED)
 
@@ -23,6 +23,9 @@ test: $(INSTALLED)
 
 test-cluster: $(INSTALLED)
 	$(BIN)/pytest -m cluster
+
+test-figures: $(INSTALLED)
+	$(BIN)/pytest -m figures
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
