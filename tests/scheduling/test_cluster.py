@@ -40,8 +40,8 @@ def test_compose_needs_its_secrets_and_opens_one_port_on_localhost(services, tmp
 
 def test_compose_starts_tasks_after_the_api_lets_them_end_and_bounds_its_logs(services):
     for name in ("scheduler", "worker", "model-worker"):
-        ((needed, how),) = services[name]["depends_on"].items()
-        assert (needed, how["condition"]) == ("api-server", "service_healthy")
+        healthy = {"condition": "service_healthy", "required": True}
+        assert services[name]["depends_on"] == {"api-server": healthy}
     for name in ("worker", "model-worker"):
         assert services[name]["stop_grace_period"] == "15m0s"
     assert {own["logging"]["options"]["max-size"] for own in services.values()} == {"10m"}
