@@ -18,6 +18,7 @@ from forecasting.series.calendar import month_of
 from forecasting.workspace import Workspace
 from tests.browser import chromium_page
 from tests.examples.running import on_real_markets, quick
+from tests.manual.pages import snippets_on
 from tests.reports.reading import printed_pages
 from tests.support import PROJECT
 from tests.workspaces import block, index_file, make_workspace, table_of
@@ -33,8 +34,8 @@ def leaves(value, path=()):
 
 
 def test_the_guides_snippets_add_up_to_the_example():
-    guide, shown = (PROJECT / "docs" / "budget.md").read_text(encoding="utf-8"), {}
-    for snippet in re.findall(r"```toml\n(.*?)```", guide, re.DOTALL):
+    shown = {}
+    for snippet in snippets_on("budget.md", "toml"):
         shown |= leaves(tomllib.loads(snippet))
     whole = leaves(tomllib.loads(SETTINGS))
     assert shown.items() <= whole.items()

@@ -1,6 +1,5 @@
 """The manual's page on a file that will not read shows what its files really give."""
 
-import re
 import tomllib
 
 import pytest
@@ -9,13 +8,11 @@ from forecasting.errors import InputError
 from forecasting.ingest.cell_view import inspect_cells
 from forecasting.ingest.options import ReadOptions
 from tests.ingest.reading import inspected, sums
-from tests.support import PROJECT
-
-PAGE = (PROJECT / "docs" / "unreadable.md").read_text(encoding="utf-8")
+from tests.manual.pages import snippets_on
 
 
 def blocks(language):
-    return re.findall(rf"(?ms)^```{language}\n(.*?)^```", PAGE)
+    return snippets_on("unreadable.md", language)
 
 
 def test_the_first_file_gives_the_lines_shown(tmp_path):

@@ -29,8 +29,12 @@ def steps(page):
             yield "other", shown
 
 
+def snippets_on(page, language):
+    return [text for kind, text in steps(page) if kind == language]
+
+
 def snippets(language):
-    return [(page, text) for page in PAGES for kind, text in steps(page) if kind == language]
+    return [(page, text) for page in PAGES for text in snippets_on(page, language)]
 
 
 def commands(program):

@@ -13,14 +13,14 @@ from datetime import date
 import pytest
 
 from forecasting import review
-from tests.manual.pages import PAGES, commands, snippets
+from tests.manual.pages import PAGES, commands, snippets, snippets_on
 from tests.scheduling.cluster import NO_ENGINE, compose, compose_services
 from tests.support import PROJECT
 from tests.workspaces import block, index_file, make_workspace, table_of
 
 pytestmark = pytest.mark.cluster
 PAGE = "cluster.md"
-ADDED_TO_ENV = [line for page, line in snippets("variable") if page == PAGE]
+ADDED_TO_ENV = snippets_on(PAGE, "variable")
 
 
 def test_compose_takes_each_command_and_would_refuse_a_mistyped_one(tmp_path):
@@ -73,11 +73,11 @@ def test_the_overrides_add_to_the_services_and_take_nothing_away(tmp_path):
 
 @pytest.mark.skipif(not shutil.which("duckdb"), reason="needs duckdb, with httpfs, on the path")
 def test_duckdb_queries_a_run_in_the_store(s3, tmp_path):
-    (settings,) = (text for page, text in snippets("toml") if "copy_to_store" in text)
+    (settings,) = (text for text in snippets_on(PAGE, "toml") if "copy_to_store" in text)
     settings += "backtest_years = 0\n" + block("rate", more='models = ["naive"]')
     workspace = make_workspace(tmp_path / "myco", settings, rate=index_file())
     run = review.run_review(workspace, date(2021, 1, 15))
-    (script,) = (text for page, text in snippets("sql") if page == PAGE)
+    (script,) = snippets_on(PAGE, "sql")
     filled = {"<key id>": s3.keys[0], "<secret>": s3.keys[1], "<run id>": run.run_id}
     filled["'s3.example.com'"] = f"'127.0.0.1:{s3.port}', USE_SSL false"
     for placeholder, value in filled.items():

@@ -1,37 +1,15 @@
-"""The settings, options and formulas that stand within the manual's sentences and tables."""
+"""The options and formulas that stand within the manual's sentences and tables."""
 
 import io
-import json
 import shlex
-import tomllib
 
-import jsonschema
 import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
 from forecasting.cli import app
-from forecasting.config.reference import json_schema
 from tests.budget.books import Book, flow, formula, sheet, split
 from tests.manual.pages import phrases
-
-# The first is an expectation's argument, the second a line's target, and the third no value.
-NOT_KEYS = {'column = "date"', "result = { 2027 = 5_000_000 }", "curves = [...]"}
-
-
-def suits_a_block(text):
-    ((key, value),) = json.loads(json.dumps(tomllib.loads(text), default=str)).items()
-    schema = json_schema()
-    validator = jsonschema.Draft7Validator(schema)
-    tables = schema["$defs"] | schema["properties"]["models"]["properties"]
-    blocks = [own.get("properties", {}) for own in tables.values()]
-    return any(validator.evolve(schema=own[key]).is_valid(value) for own in blocks if key in own)
-
-
-def test_each_setting_is_a_key_of_some_block_with_a_value_that_it_takes():
-    shown = set(phrases(r"\w+ = .+"))
-    assert shown > NOT_KEYS and [text for text in shown - NOT_KEYS if not suits_a_block(text)] == []
-    assert not suits_a_block('cover = "changes"') and not suits_a_block('covers = "change"')
 
 
 def two_days(header, *rows):

@@ -13,20 +13,36 @@ from forecasting.config import Settings, load_settings, parse_settings
 from forecasting.config.reference import json_schema, meanings
 from forecasting.options import Options
 from forecasting.workspace import Workspace
-from tests.manual.pages import IN_STEPS, PAGES, snippets
+from tests.manual.pages import IN_STEPS, PAGES, phrases, snippets
 from tests.support import PROJECT
 
 TEXTS = [text for page, text in snippets("toml") if page not in IN_STEPS]
 TEXTS += [path.read_text(encoding="utf-8") for path in PROJECT.glob("examples/*/freightcast.toml")]
-
-
+# The first is an expectation's argument, the second a line's target, and the third no value.
+NOT_KEYS = {'column = "date"', "result = { 2027 = 5_000_000 }", "curves = [...]"}
 VALIDATOR = jsonschema.Draft7Validator(json_schema())
 
 
+def as_an_editor_sees(text):
+    """A date is text."""
+    return json.loads(json.dumps(tomllib.loads(text), default=str))
+
+
 def schema_faults(text):
-    """An editor sees a date as text."""
-    settings = json.loads(json.dumps(tomllib.loads(text), default=str))
-    return [own.message for own in VALIDATOR.iter_errors(settings)]
+    return [own.message for own in VALIDATOR.iter_errors(as_an_editor_sees(text))]
+
+
+def suits_a_block(text):
+    ((key, value),) = as_an_editor_sees(text).items()
+    tables = VALIDATOR.schema["$defs"] | VALIDATOR.schema["properties"]["models"]["properties"]
+    blocks = [own.get("properties", {}) for own in tables.values()]
+    return any(VALIDATOR.evolve(schema=own[key]).is_valid(value) for own in blocks if key in own)
+
+
+def test_each_setting_in_a_sentence_is_a_key_of_some_block_with_a_value_that_it_takes():
+    shown = set(phrases(r"\w+ = .+"))
+    assert shown > NOT_KEYS and [text for text in shown - NOT_KEYS if not suits_a_block(text)] == []
+    assert not suits_a_block('cover = "changes"') and not suits_a_block('covers = "change"')
 
 
 @pytest.mark.parametrize("text", TEXTS, ids=lambda text: text.split()[0])

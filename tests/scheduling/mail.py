@@ -3,17 +3,17 @@
 import email
 import email.policy
 import html
-import re
 from contextlib import contextmanager
 from typing import NamedTuple
 
 from aiosmtpd.controller import Controller
 
+from tests.manual.pages import snippets_on
 from tests.scheduling.client import free_port, wait_for
-from tests.support import PROJECT
 
-_MANUAL = (PROJECT / "docs" / "operations.md").read_text(encoding="utf-8")
-DOCUMENTED_NOTIFY = re.search(r"```toml\n(\[notify].*?)```", _MANUAL, re.DOTALL)[1]
+DOCUMENTED_NOTIFY = next(
+    text for text in snippets_on("operations.md", "toml") if text.startswith("[notify]")
+)
 
 
 class Mail(NamedTuple):
