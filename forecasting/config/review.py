@@ -1,7 +1,7 @@
 """The `[review]` and `[notify]` blocks."""
 
 import re
-from datetime import UTC, datetime
+from datetime import UTC, date, datetime
 from pathlib import PurePosixPath, PureWindowsPath
 from typing import Annotated, Any, Self
 
@@ -50,6 +50,9 @@ Cron = Annotated[str, AfterValidator(_fires)]
 class ReviewSettings(Options):
     title: str = "Budget review"
     """The report's heading."""
+    today: date | None = None
+    """The day that it always is in a workspace of history, such as the demo. Reviews and the daily
+    watch then use it in place of the clock. Leave it out for a company that goes on."""
     horizon: int = Field(10, ge=1, le=60)
     """The months in the `forecasts` table and the backtest. The budget looks as far ahead as its
     years need."""
@@ -86,6 +89,10 @@ class ReviewSettings(Options):
     """How long a task waits for a store that is down."""
     copy_to_store: bool = False
     """Whether each published run is also copied to the store, as one DuckDB file."""
+
+    def current_day(self) -> date:
+        """Returns the workspace's `today` if it has one, and else the clock's day in UTC."""
+        return self.today or datetime.now(UTC).date()
 
     @model_validator(mode="after")
     def _copies_have_a_store(self) -> Self:

@@ -63,7 +63,7 @@ NO_RESULTS = {
     *("title", "workers", "batch_size", "lock_timeout_seconds", "schedule", "ingest_schedule"),
     *("unit", "forecast", "aggregate", "checks", "expectations", *SourceOptions.model_fields),
     *("review", "series", "derived", "targets", "adjustments", "scenarios", "notify"),
-    *("lists", "covenants", "lead_year"),
+    *("lists", "covenants", "lead_year", "today"),
     *("solve", "report", "favourable"),
     *("store", "store_timeout_seconds", "copy_to_store", "daily_timeout_seconds", "log_days"),
 }
