@@ -16,7 +16,10 @@ as_of = Param(
     type=["null", "string"],
     format="date",
     title="As-of date",
-    description="The review sees data dated before this day. If empty, the day of the run.",
+    description=(
+        "The review sees data dated before this day. If empty, the day of the run, or the "
+        "workspace's `today` if it sets one."
+    ),
 )
 
 with DAG(

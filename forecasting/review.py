@@ -50,6 +50,13 @@ def today() -> date:
     return datetime.now(UTC).date()
 
 
+def current_day(workspace: Workspace, clock_day: date | None = None) -> date:
+    """Returns the day that a review is as of, unless it is given one."""
+    if fixed_day := load_settings(workspace).review.today:
+        log.info("It is %s in this workspace, as `today` under [review] says.", fixed_day)
+    return fixed_day or clock_day or today()
+
+
 def ingest(workspace: Workspace) -> IngestReport:
     settings = load_settings(workspace)
     with open_warehouse(workspace, "an ingest", settings.review.lock_timeout_seconds) as connection:
@@ -80,9 +87,9 @@ def _with_figures(run: Run, verdict: Verdict) -> Verdict:
 
 def failed_checks(workspace: Workspace) -> list[dict[str, Any]]:
     """The rows of `checks` that a review would fail today. It publishes nothing."""
-    run = Run.named_for(workspace, today())
+    run = Run.named_for(workspace, as_of := current_day(workspace))
     with run.owned():
-        _freeze(run, today())
+        _freeze(run, as_of)
         validating.work(run)
         rows = run.read_parts("checks", run.stores_by_table()["checks"]).to_pylist()
         return [row for row in rows if not row["passed"]]
@@ -106,7 +113,8 @@ def rehearse_budget(workspace: Workspace) -> list[CheckRow] | None:
             loads = list_loads(connection, current_vintage(connection))
         if settings.sources.keys() - {*in_files, *loads["source"][loads["status"] == "loaded"]}:
             return None
-        _freeze(run := Run.named_for(trial, today()), today())
+        as_of = current_day(workspace)
+        _freeze(run := Run.named_for(trial, as_of), as_of)
         require_lists(run)
         return validating.Checks(RunData(run)).budget.rehearsal()
 
@@ -199,7 +207,7 @@ def run_review(workspace: Workspace, as_of: date | None = None) -> "Published":
     _with_series(load_settings(workspace))
     warm_up()
     ingest(workspace)
-    return _review(workspace, as_of or today())
+    return _review(workspace, as_of or current_day(workspace))
 
 
 def repeat_review(workspace: Workspace, run_id: str) -> "Published":
@@ -213,9 +221,9 @@ def run_backtest(workspace: Workspace, start: date, output: Path) -> tuple[int, 
     """Writes `backtest_forecasts`, and gives its row count and the series left out."""
     _with_series(load_settings(workspace))
     ingest(workspace)
-    run = Run.named_for(workspace, today())
+    run = Run.named_for(workspace, as_of := current_day(workspace))
     with run.owned():
-        verdict = validate(run, today(), backtest_from=start)
+        verdict = validate(run, as_of, backtest_from=start)
         work(run, ("retrain",), verdict["to_forecast"])
         stores = run.stores_by_table(verdict["to_forecast"])["backtest_forecasts"]
         table = run.read_parts("backtest_forecasts", stores)

@@ -52,6 +52,8 @@ def run_demo(workspace: Workspace) -> Published:
 def demo_settings() -> str:
     settings = _FLEET.settings()
     settings["review"]["title"] = "Demo budget review: a simulated fleet and markets, on real oil"
+    settings["review"]["today"] = REVIEW
+    settings["review"].item("today").comment("The data is history. Remove this for a live company.")
     # The simulated market pays better than the real one did, so the year before adds more cash.
     settings["derived"]["cash"]["opening"].update(
         {"2016-12-31": 3_200_000, "2017-12-31": 8_000_000}

@@ -16,7 +16,9 @@ from forecasting.resources import bundled
 
 WRITTEN_FOR = 2024
 """The year in which the examples are reviewed."""
-_YEAR = re.compile(r"\b20[0-3]\d\b")
+# A year in full, or in a contract's name such as Cal24 or Q1-25.
+_YEAR = re.compile(r"\b20[0-3]\d\b|(?<=Cal)\d\d|(?<=Q\d-)\d\d")
+_SET_BY_LAW = "# By law."
 _NOTICE = "Simulated rows. Overwrite them with your own, and keep the headers."
 
 
@@ -79,12 +81,14 @@ class Example(NamedTuple):
         )
 
     def _moved(self, path: Path) -> str:
-        text = path.read_text(encoding="utf-8")
-        moved = _YEAR.sub(lambda year: str(int(year[0]) + self.year - WRITTEN_FOR), text)
-        return re.sub(
-            r"(?<=Cal)\d\d|(?<=Q\d-)\d\d",
-            lambda year: f"{int(year[0]) + self.year - WRITTEN_FOR:02}",
-            moved,
+        """Returns the file's text with the company's years moved. The law's dates stay."""
+
+        def moved_year(written: re.Match[str]) -> str:
+            return f"{int(written[0]) + self.year - WRITTEN_FOR:02}"
+
+        return "".join(
+            line if line.startswith("#") or _SET_BY_LAW in line else _YEAR.sub(moved_year, line)
+            for line in path.read_text(encoding="utf-8").splitlines(keepends=True)
         )
 
 

@@ -90,10 +90,6 @@ class ReviewSettings(Options):
     copy_to_store: bool = False
     """Whether each published run is also copied to the store, as one DuckDB file."""
 
-    def current_day(self) -> date:
-        """Returns the workspace's `today` if it has one, and else the clock's day in UTC."""
-        return self.today or datetime.now(UTC).date()
-
     @model_validator(mode="after")
     def _copies_have_a_store(self) -> Self:
         if self.copy_to_store and not self.store:

@@ -1,6 +1,5 @@
 """The Reviews page. Every route needs Airflow's login and the right to see the review DAG."""
 
-from typing import Any
 from urllib.parse import quote, urlencode
 
 from airflow.api_fastapi.app import get_auth_manager, get_cookie_path
@@ -25,7 +24,7 @@ app = FastAPI(
 @app.exception_handler(HTTPException)
 async def guide_people(request: Request, error: HTTPException) -> Response:
     """A browser is led to the login and back, and a program gets the status."""
-    if "text/html" not in request.headers.get("accept", ""):
+    if not _is_from_a_browser(request):
         return await http_exception_handler(request, error)
     if error.status_code == 401 or error.detail == "Invalid JWT token":
         back = urlencode({"next": quote(request.url.path)})
@@ -40,24 +39,9 @@ async def guide_people(request: Request, error: HTTPException) -> Response:
 
 @app.get("/")
 def list_reviews() -> HTMLResponse:
-    import pyarrow.parquet as pq
+    from forecasting.reports.run_list import run_list_page
 
-    from forecasting.reports.html import templates
-
-    runs: list[dict[str, Any]] = [
-        dict(run) for run in published_runs(scheduled_workspace(), with_retracted=True)
-    ]
-    runs.sort(key=lambda run: bool(run["retracted_at"]))
-    for run in runs:
-        run["tables"] = sorted(path.name for path in run["folder"].glob("*.parquet"))
-        series = (
-            pq.ParquetFile(run["folder"] / "series.parquet").read().to_pylist()
-            if run["series_left_out"]
-            else []
-        )
-        run["left_out"] = [row for row in series if row["left_out"]]
-    page = templates().get_template("reviews.html").render(runs=runs, dag=REVIEW_DAG)
-    return HTMLResponse(page, headers=_HEADERS)
+    return HTMLResponse(run_list_page(scheduled_workspace(), REVIEW_DAG, "../"), headers=_HEADERS)
 
 
 @app.get("/forecasts.duckdb")
@@ -65,9 +49,25 @@ def download_database() -> FileResponse:
     return _published_file(scheduled_workspace().database.name)
 
 
+@app.get("/runs/{run_id}/report.html")
+def show_report(run_id: str, request: Request) -> Response:
+    """A program gets the file as it was published, unless the run has since been retracted."""
+    from forecasting.reports.run_list import report_with_bar
+
+    file, workspace = _published_file("runs", run_id, "report.html"), scheduled_workspace()
+    for run in published_runs(workspace, with_retracted=True):
+        if run["run_id"] == run_id and (run["retracted_at"] or _is_from_a_browser(request)):
+            return HTMLResponse(report_with_bar(workspace, run), headers=_HEADERS)
+    return file
+
+
 @app.get("/runs/{run_id}/{name}")
 def run_file(run_id: str, name: str) -> FileResponse:
     return _published_file("runs", run_id, name)
+
+
+def _is_from_a_browser(request: Request) -> bool:
+    return "text/html" in request.headers.get("accept", "")
 
 
 def _published_file(*parts: str) -> FileResponse:

@@ -63,10 +63,12 @@ def ingest() -> str:
 def validate() -> list[Batch]:
     context = get_current_context()
     chosen, dag_run = context["params"].get("as_of"), context["dag_run"]
-    as_of = (
-        date.fromisoformat(chosen) if chosen else (dag_run.logical_date or dag_run.run_after).date()
-    )
+    day_of_run = (dag_run.logical_date or dag_run.run_after).date()
     with stages() as review:
+        if chosen:
+            as_of = date.fromisoformat(chosen)
+        else:
+            as_of = review.current_day(scheduled_workspace(), day_of_run)
         if context["ti"].try_number > 1:  # Cleared, most likely for the sake of a mended file.
             review.ingest(scheduled_workspace())
         run = review.Run.named_for(scheduled_workspace(), as_of)

@@ -4,6 +4,7 @@ from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta
 from typing import Any
 
+from forecasting.config import load_settings
 from forecasting.errors import FreightcastError
 from forecasting.scheduling.standing_settings import Schedule, recall, remember
 from forecasting.workspace import Workspace
@@ -15,10 +16,10 @@ def missed_review(workspace: Workspace, schedule: Schedule) -> datetime | None:
     """When the last review was due, if it is not published.
 
     A new workspace owes none, and nor does an edited schedule. A workspace that was in use does,
-    even if this Airflow is newer than that.
+    even if this Airflow is newer than that. No time passes in a workspace that sets `today`.
     """
     due, reviews = schedule.last_due(), _reviews(workspace)
-    if _answers(reviews, due):
+    if _answers(reviews, due) or _has_fixed_day(workspace):
         return None
     was_in_use = not schedule.replaces_another and any(
         made < due or as_of >= due.date() - _YEAR for as_of, made in reviews
@@ -32,6 +33,12 @@ def next_owed_from(workspace: Workspace, schedule: Schedule) -> datetime:
         if schedule.has_come_due() and _answers(_reviews(workspace), due := schedule.last_due()):
             return due + timedelta(seconds=1)
     return schedule.since
+
+
+def _has_fixed_day(workspace: Workspace) -> bool:
+    with suppress(FreightcastError):  # `ingest` reports wrong settings.
+        return load_settings(workspace).review.today is not None
+    return False
 
 
 def _reviews(workspace: Workspace) -> list[tuple[date, datetime]]:

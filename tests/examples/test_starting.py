@@ -101,7 +101,10 @@ def test_the_shipper_starts_and_an_existing_workspace_is_left_alone(tmp_path):
     workspace = started(tmp_path / "shipper", "shipper")
     run = review.run_review(workspace, date.today())
     assert not run.left_out and 15 < means(run)["cost_a_tonne"] < 45
+    assert means(run, date.today().year)["carbon_phase_in"] == pytest.approx(1)
     settings = workspace.settings_file.read_text()
+    assert "2024-01-01 = 0.4, 2025-01-01 = 0.7, 2026-01-01 = 1 }" in settings
+    assert "methane and nitrous oxide, which the EU also counts from 2026" in settings
     freightcast("init", workspace.root, "--example", "fleet", expect=2)
     assert workspace.settings_file.read_text() == settings
     assert not (workspace.inbox / "fleet.xlsx").exists()

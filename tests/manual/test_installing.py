@@ -7,13 +7,17 @@ import shutil
 import signal
 import subprocess
 import sys
+from contextlib import contextmanager
+from datetime import date
 from pathlib import Path
 
 import pytest
 
+from tests.browser import chromium_page
 from tests.manual.pages import PAGES, commands, snippets, steps
-from tests.scheduling.client import DAILY, REVIEW, announced_by, free_port
+from tests.scheduling.client import DAILY, REVIEW, announced_by, free_port, log_in, open_reviews
 from tests.support import PROJECT
+from tests.workspaces import table_of
 
 pytestmark = pytest.mark.cluster
 ACTIVATE = "source .venv/bin/activate"
@@ -50,11 +54,13 @@ def names_a_report(folder, printed):
     return (folder / re.findall(r"\S+report\.html", printed)[-1]).is_file()
 
 
-def serves_the_dags_until_ctrl_c(folder, line, workspace):
+@contextmanager
+def airflow_until_ctrl_c(folder, line, days_on=0):
     port = free_port()  # Never the default, which the machine may be using.
     line = documented(line) + (f" PORT={port}" if line.startswith("make") else f" --port {port}")
+    clock = ["faketime", "--exclude-monotonic", "-m", "-f", f"+{days_on}d"] if days_on else []
     with subprocess.Popen(
-        ["bash", "-e", "-c", f"{ACTIVATE}\n{line}"],
+        [*clock, "bash", "-e", "-c", f"{ACTIVATE}\n{line}"],
         cwd=folder,
         env=ENVIRONMENT,
         stdout=subprocess.PIPE,
@@ -62,10 +68,15 @@ def serves_the_dags_until_ctrl_c(folder, line, workspace):
         start_new_session=True,
     ) as process:
         try:
-            airflow = announced_by(process)
-            assert all(airflow.http.get(dag).is_success for dag in (REVIEW, DAILY))
+            yield announced_by(process)
         finally:
             os.killpg(process.pid, signal.SIGINT)
+            process.stdout.read()  # It ends when every process has.
+
+
+def serves_the_dags_until_ctrl_c(folder, line, workspace):
+    with airflow_until_ctrl_c(folder, line) as airflow:
+        assert all(airflow.http.get(dag).is_success for dag in (REVIEW, DAILY))
     assert (folder / workspace / "airflow" / "airflow.db").is_file()
 
 
@@ -77,9 +88,32 @@ def made(tmp_path_factory):
     return folder
 
 
-def test_make_demo_prints_its_report_and_make_airflow_serves_its_workspace(made):
+def test_make_demo_prints_its_report(made):
     assert names_a_report(made, shell(made, "make demo"))
-    serves_the_dags_until_ctrl_c(made, "make airflow", "demo")
+
+
+@pytest.mark.parametrize("days_on", [0, 245])
+def test_both_dags_go_green_on_the_demo_today_and_eight_months_on(made, days_on):
+    # A faked clock also moves the files' times, which would not move in life.
+    for path in (made / "demo").rglob("*"):
+        if path.exists():
+            os.utime(path, (path.stat().st_mtime - days_on * 86400,) * 2)
+    with airflow_until_ctrl_c(made, "make airflow", days_on) as airflow, chromium_page() as page:
+        earlier_runs = set((made / "demo" / "published" / "runs").iterdir())
+        triggered = [airflow.trigger(dag) for dag in (DAILY, REVIEW)]
+        scheduled = [run for dag in (DAILY, REVIEW) for run in airflow.runs("scheduled", dag)]
+        assert {airflow.finish(run) for run in (*triggered, *scheduled)} == {"success"}
+        newest = max(set((made / "demo" / "published" / "runs").iterdir()) - earlier_runs)
+        run = table_of(newest, "runs").iloc[0]
+        assert run["as_of"] == date(2018, 7, 15) and run["series_left_out"] == 0
+        assert abs((run["created_at"].date() - date.today()).days - days_on) <= 1
+
+        page.goto(airflow.address)
+        log_in(page, airflow.password)
+        reviews = open_reviews(page)
+        reviews.get_by_role("link", name="Report", exact=True).first.click()
+        assert newest.name in reviews.inner_text("footer")
+        assert re.search("EBITDA .* in 2018, .* the approved budget", reviews.inner_text("h1"))
 
 
 def test_make_airflow_serves_a_readers_own_workspace(made):

@@ -60,6 +60,13 @@ def log_in(page, password, user="admin"):
     page.press("input[name=password]", "Enter")
 
 
+def open_reviews(page):
+    """Follows the navigation's link, which opens a tab."""
+    with page.context.expect_page() as opened:
+        page.get_by_role("link", name="Reviews").click()
+    return opened.value
+
+
 class Airflow:
     def __init__(self, address, password, user="admin"):
         self.address, self.password = address, password

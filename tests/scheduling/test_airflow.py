@@ -10,10 +10,12 @@ import psutil
 import pytest
 
 from forecasting import review
+from forecasting.commands.approval import approve
 from forecasting.commands.retraction import retract_run
 from forecasting.reports.formats import amount
 from tests.browser import chromium_page
-from tests.scheduling.client import DAILY, DISTANT, REVIEW, local_airflow, log_in
+from tests.reports.reading import printed_pages
+from tests.scheduling.client import DAILY, DISTANT, REVIEW, local_airflow, log_in, open_reviews
 from tests.scheduling.mail import DOCUMENTED_NOTIFY, mail_server
 from tests.workspaces import block, freightcast, index_file, make_workspace, table_of
 
@@ -111,24 +113,37 @@ def test_typing_errors_remove_no_dag_and_the_newest_notifier_reports_them(live, 
     assert mail.to == "newer@example.com" and reason in mail.body
 
 
-def test_reviews_open_under_either_name_of_this_machine_and_after_a_login(live):
+def test_reviews_open_under_either_name_of_this_machine_and_after_a_login(live, tmp_path):
     live.workspace.settings_file.write_text(SETTINGS)
+    approve(live.workspace, live.published.name, 2020, "The board")
     retracted = review.run_review(live.workspace, date(2021, 1, 1)).run_id
     retract_run(live.workspace, retracted, undo=False)
     links = live.airflow.get(f"{live.run}/taskInstances/publish/links")["extra_links"]
     with chromium_page() as page:
         page.goto(live.airflow.address.replace("127.0.0.1", "localhost"))
         log_in(page, live.airflow.password)
-        page.get_by_role("link", name="Reviews").click()
-        reviews = page.frame_locator("iframe")
+        reviews = open_reviews(page)
         first, second = (reviews.locator("tbody tr").nth(place) for place in (0, 1))
-        assert all(text in first.inner_text() for text in ("Latest", "July 2020", "1 left out"))
+        figure = amount(table_of(live.published, "budget_totals")["mean"][0])
+        made = f"{table_of(live.published, 'runs')['created_at'][0]:%H:%M} UTC"
+        wanted = ("Latest", "July 2020", "1 left out", figure, made, "for 2020, by The board")
+        assert [words for words in wanted if words not in first.inner_text()] == []
+        assert live.published.name not in first.inner_text()
         assert "Retracted" in second.inner_text() and "Latest" not in second.inner_text()
-        with page.expect_download() as download:
+        with reviews.expect_download() as download:
             first.get_by_role("link", name="budget.xlsx").click()
         assert download.value.path().read_bytes() == (live.published / "budget.xlsx").read_bytes()
         first.get_by_role("link", name="Report", exact=True).click()
-        reviews.get_by_text("freight").first.wait_for()
+        assert "approved by The board" in reviews.inner_text("#standing")
+        reviews.get_by_role("link", name="All reviews").click()
+        reviews.set_viewport_size({"width": 360, "height": 740})
+        assert first.locator("th b").bounding_box()["height"] < 25
+        assert reviews.evaluate("document.documentElement.scrollWidth") == 360
+        second.get_by_role("link", name="Report", exact=True).click()
+        reviews.get_by_text("was retracted").wait_for()
+        reviews.pdf(path=tmp_path / "report.pdf")
+        printed = printed_pages(tmp_path / "report.pdf")
+        assert "was retracted" in printed[0] and retracted in printed[-1] and len(printed) > 1
 
         page.context.clear_cookies()
         page.goto(links["Report"])
@@ -141,6 +156,8 @@ def test_every_route_needs_a_login_and_none_leads_outside_published(live):
     for route in ("", "forecasts.duckdb", f"runs/{live.published.name}/report.html"):
         assert live.airflow.anonymous.get(f"/freightcast/{route}").status_code == 401
         assert live.airflow.http.get(f"/freightcast/{route}").status_code == 200
+    report = live.airflow.http.get(f"/freightcast/runs/{live.published.name}/report.html")
+    assert report.content == (live.published / "report.html").read_bytes()
     for route in ("docs", "redoc", "openapi.json"):  # FastAPI's own would need none.
         assert live.airflow.anonymous.get(f"/freightcast/{route}").status_code == 404
     (live.published / "link.txt").symlink_to(live.workspace.settings_file)

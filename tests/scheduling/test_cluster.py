@@ -15,7 +15,7 @@ from forecasting import review
 from forecasting.workspace import Workspace
 from tests.browser import chromium_page
 from tests.manual.pages import commands
-from tests.scheduling.client import DISTANT, REVIEW, Airflow, log_in, wait_for
+from tests.scheduling.client import DISTANT, REVIEW, Airflow, log_in, open_reviews, wait_for
 from tests.scheduling.cluster import cluster, compose, compose_services, kill_with_children
 from tests.scheduling.mail import DOCUMENTED_NOTIFY, mail_server
 from tests.workspaces import freightcast, table_of
@@ -88,8 +88,7 @@ def a_viewer_reads_the_report_and_starts_nothing(cluster, admin, run):
             page.wait_for_url(report)
             assert f"{TODAY.day} {TODAY:%B %Y}" in page.inner_text("header")
         page.goto(cluster.address)
-        page.get_by_role("link", name="Reviews").click()
-        assert "Latest" in page.frame_locator("iframe").locator("tbody").inner_text()
+        assert "Latest" in open_reviews(page).inner_text("tbody")
 
 
 def task_logs(folder):

@@ -78,6 +78,8 @@ def test_a_new_workspace_owes_only_reviews_due_since_it_was_scheduled(tmp_path):
     cron = f"{due:%M %H %d %m} *"
     assert missed_review(workspace, Schedule(cron, since=now)) is None
     assert missed_review(workspace, Schedule(cron, since=due - timedelta(days=1))) == due
+    workspace.settings_file.write_text("[review]\ntoday = 2018-07-15")
+    assert missed_review(workspace, Schedule(cron, since=due - timedelta(days=1))) is None
 
 
 def test_stale_data_alerts_daily_and_another_warning_only_when_new(tmp_path):
