@@ -29,7 +29,7 @@ from forecasting.commands.arguments import (
     date_option,
 )
 from forecasting.errors import FreightcastError, SettingsError
-from forecasting.progress import log, use_terminal, write_data
+from forecasting.progress import as_message, log, one_line, show, use_terminal, write_data
 from forecasting.workspace import Workspace
 
 SOME_LEFT_OUT = 3
@@ -46,7 +46,7 @@ app = typer.Typer(
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        print(f"freightcast {__version__}")
+        show(f"freightcast {__version__}")
         raise typer.Exit
 
 
@@ -65,7 +65,7 @@ def demo(folder: Folder = Path("demo")) -> None:
     _warm_up()
     from forecasting.commands.demo import run_demo
 
-    _show(run_demo(Workspace.at(folder)))
+    _finish_review(run_demo(Workspace.at(folder)))
 
 
 @app.command()
@@ -80,7 +80,8 @@ def init(
     from forecasting.commands.initialise import initialise, start_from_example
 
     workspace = Workspace.at(folder)
-    print(start_from_example(workspace, example) if example else initialise(workspace))
+    said = start_from_example(workspace, example) if example else initialise(workspace)
+    show(_with_path_on_one_line(said, workspace.root))
 
 
 @app.command()
@@ -111,7 +112,7 @@ def inspect(
     if csv:
         write_data(inspection.csv_lines())
     else:
-        print(inspection.description())
+        show(inspection.description())
 
 
 @app.command()
@@ -139,7 +140,7 @@ def forecast(
     from forecasting.commands.reading import read_options
 
     text, whole = forecast_file(file, read_options(given), horizon, output)
-    print(text)
+    show(_with_path_on_one_line(text, output or file.stem))
     raise typer.Exit(0 if whole else SOME_LEFT_OUT)
 
 
@@ -155,7 +156,7 @@ def check(
     renew_schema(Workspace.at(folder))
     faults = 0
     for finding in check_workspace(Workspace.at(folder), send_alert):
-        print(finding, flush=True)
+        show(as_message(finding))
         faults += finding.verdict == "FAULT"
     if faults:
         raise SettingsError(f"Faults found: {faults}. Mend them, and check again.")
@@ -182,7 +183,7 @@ def run(
     _warm_up()
     from forecasting import review
 
-    _show(review.run_review(Workspace.at(folder), as_of.date() if as_of else None))
+    _finish_review(review.run_review(Workspace.at(folder), as_of.date() if as_of else None))
 
 
 @app.command()
@@ -191,7 +192,7 @@ def repeat(folder: Folder, run_id: str) -> None:
     _warm_up()
     from forecasting import review
 
-    _show(review.repeat_review(Workspace.at(folder), run_id))
+    _finish_review(review.repeat_review(Workspace.at(folder), run_id))
 
 
 @app.command()
@@ -205,7 +206,7 @@ def backtest(
     from forecasting import review
 
     rows, left_out = review.run_backtest(Workspace.at(folder), start.date(), output.resolve())
-    print(f"Wrote {rows:,} forecasts to {output}")
+    show(f"Wrote {rows:,} forecasts to {one_line(output)}")
     raise typer.Exit(SOME_LEFT_OUT if left_out else 0)
 
 
@@ -214,7 +215,7 @@ def status(folder: Folder) -> None:
     """Show the published runs and the latest one's outlook."""
     from forecasting.commands.results import workspace_status
 
-    print(workspace_status(Workspace.at(folder)))
+    show(workspace_status(Workspace.at(folder)))
 
 
 @app.command()
@@ -228,7 +229,7 @@ def approve(
     """Make a run's year the budget that later reviews are compared with."""
     from forecasting.commands import approval
 
-    print(approval.approve(Workspace.at(folder), run_id, year, by, undo))
+    show(approval.approve(Workspace.at(folder), run_id, year, by, undo))
 
 
 @app.command()
@@ -247,7 +248,7 @@ def explain(
     """Show a figure, its formula and its parts, down to files and rows."""
     from forecasting.commands import explain as explaining
 
-    print(explaining.explain(Workspace.at(folder), series, year, depth, run_id))
+    show(explaining.explain(Workspace.at(folder), series, year, depth, run_id))
 
 
 @app.command()
@@ -263,7 +264,7 @@ def query(
     if csv:
         write_data([result, "\n"])
     else:
-        print(result)
+        show(result)
 
 
 @app.command()
@@ -271,7 +272,7 @@ def loads(folder: Folder) -> None:
     """List the files that were loaded or refused."""
     from forecasting.commands.vintages import show_loads
 
-    print(show_loads(Workspace.at(folder)))
+    show(show_loads(Workspace.at(folder)))
 
 
 @app.command()
@@ -279,7 +280,7 @@ def revisions(folder: Folder) -> None:
     """List the values that later files changed."""
     from forecasting.commands.vintages import show_revisions
 
-    print(show_revisions(Workspace.at(folder)))
+    show(show_revisions(Workspace.at(folder)))
 
 
 @app.command()
@@ -287,7 +288,7 @@ def withdraw(folder: Folder, load_id: int, undo: Undo = False) -> None:
     """Take a bad load out of later runs."""
     from forecasting.commands.vintages import restore_load, withdraw_load
 
-    print((restore_load if undo else withdraw_load)(Workspace.at(folder), load_id))
+    show(one_line((restore_load if undo else withdraw_load)(Workspace.at(folder), load_id)))
 
 
 @app.command()
@@ -295,7 +296,7 @@ def retract(folder: Folder, run_id: str, undo: Undo = False) -> None:
     """Take a run out of the latest_ views, and keep its files."""
     from forecasting.commands.retraction import retract_run
 
-    print(retract_run(Workspace.at(folder), run_id, undo))
+    show(retract_run(Workspace.at(folder), run_id, undo))
 
 
 @app.command()
@@ -305,7 +306,7 @@ def backup(
     """Write the workspace to one archive, even while it is in use."""
     from forecasting.commands.backups import back_up
 
-    print(back_up(Workspace.at(folder), file.resolve()))
+    show(one_line(back_up(Workspace.at(folder), file.resolve())))
 
 
 @app.command()
@@ -313,7 +314,7 @@ def restore(file: File, folder: Folder) -> None:
     """Unpack a backup into a new folder."""
     from forecasting.commands import backups
 
-    print(backups.restore(file, Workspace.at(folder)))
+    show(one_line(backups.restore(file, Workspace.at(folder))))
 
 
 @app.command()
@@ -321,7 +322,7 @@ def models() -> None:
     """List the models."""
     from forecasting.commands.results import model_list
 
-    print(model_list())
+    show(model_list())
 
 
 @app.command()
@@ -347,10 +348,14 @@ def _warm_up() -> None:
     warm_up()
 
 
-def _show(published: Any) -> None:
+def _with_path_on_one_line(text: str, path: Path | str) -> str:
+    return text.replace(str(path), one_line(path))
+
+
+def _finish_review(published: Any) -> None:
     from forecasting.commands.results import run_summary
 
-    print(run_summary(published.folder))
+    show(run_summary(published.folder))
     raise typer.Exit(SOME_LEFT_OUT if published.left_out else 0)
 
 

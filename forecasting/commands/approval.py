@@ -7,6 +7,7 @@ from forecasting.catalogue import PublishedRun, find_run, published_runs
 from forecasting.catalogue.approvals import Approval, read_approvals, standing, write_approvals
 from forecasting.config import load_settings
 from forecasting.errors import SettingsError
+from forecasting.progress import as_lines
 from forecasting.reports.formats import with_unit, year_name
 from forecasting.reports.pack import OUTLINE, Pack
 from forecasting.warehouse.lock import writer_lock
@@ -64,8 +65,9 @@ def refuse_if_approved(workspace: Workspace, run_id: str) -> None:
 
 
 def _who(by: str | None) -> str:
+    """Returns the approver's name. A byte that is no letter cannot be stored, and becomes `?`."""
     try:
-        return (by or "").strip() or getpass.getuser()
+        return (by or "").strip().encode(errors="replace").decode() or getpass.getuser()
     except (KeyError, OSError):  # A container's user may have no name.
         raise SettingsError("This login has no name. Say who approves with --by NAME.") from None
 
@@ -101,7 +103,7 @@ def _summary(run: PublishedRun, year: int, before: Approval | None) -> str:
         said.append(f"It revises the budget of run {before.run_id}.")
     if run["series_left_out"]:
         said.append(f"It left out {run['series_left_out']} series, which will have no variance.")
-    return "\n".join(said)
+    return as_lines(said)
 
 
 def _undo(approvals: list[Approval], run_id: str, year: int, who: str, now: datetime) -> str:

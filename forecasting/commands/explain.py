@@ -7,6 +7,7 @@ import pyarrow.compute as pc
 from forecasting.catalogue import find_run, published_runs
 from forecasting.errors import FreightcastError, SettingsError
 from forecasting.names import near_name, plain_item
+from forecasting.progress import as_lines
 from forecasting.reports.covenants import limit_in_words
 from forecasting.reports.formats import chance, has_range, month_span, year_name
 from forecasting.reports.lines import Line, Row
@@ -28,9 +29,9 @@ def explain(
             f"Nothing is published in {workspace.root}. Use `freightcast run` first."
         )
     pack = Pack.read((find_run(runs, run_id) if run_id else runs[0])["folder"], names=_TABLES)
-    heading = f"Expected values as of {pack.run['as_of']}, from run {pack.run['run_id']}\n"
+    heading = f"Expected values as of {pack.run['as_of']}, from run {pack.run['run_id']}"
     if name not in pack.lines and (tests := pack.rows("covenant_tests", covenant=name)):
-        return "\n".join([heading, *_covenant(tests)])
+        return as_lines([heading, "", *_covenant(tests)])
     lines = _lines_named(pack, name)
     if (year := year or lines[0].year) not in lines[0].years:
         known = ", ".join(map(str, lines[0].years))
@@ -38,7 +39,7 @@ def explain(
             f"{name} has no budget for the year that ends in {year}. Choose from: {known}."
         )
     explanation = _Explanation(pack, year)
-    return "\n".join([heading, *explanation.of_parts([(None, line) for line in lines], depth)])
+    return as_lines([heading, "", *explanation.of_parts([(None, line) for line in lines], depth)])
 
 
 def _lines_named(pack: Pack, name: str) -> list[Line]:

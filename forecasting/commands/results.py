@@ -1,5 +1,6 @@
 """Published results on the terminal: a run's summary, `status`, `query` and `models`."""
 
+from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from forecasting.commands.retraction import retracted_lines
 from forecasting.config import load_settings
 from forecasting.errors import FreightcastError, SettingsError
 from forecasting.models.catalogue import MODELS
+from forecasting.progress import as_lines, one_line
 from forecasting.publishing.renewal import upgrade_database
 from forecasting.reports.covenants import covenants, limit_in_words
 from forecasting.reports.formats import (
@@ -65,32 +67,40 @@ def run_summary(folder: Path) -> str:
     odds = "chance" if any(row[-1] for row in rows) else ""
     header = ["line", "fiscal year", "expected", "low 80%", "high 80%", "unit", odds]
     lines = [
-        f"\nForecasts as of {pack.run['as_of']}\n",
-        text_table([header, *rows], right={2, 3, 4}),
+        *("", f"Forecasts as of {pack.run['as_of']}", ""),
+        *text_table([header, *rows], right={2, 3, 4}).splitlines(),
     ]
     if len(years) > _SHOWN_ROWS:
         lines.append(f"and {len(years) - _SHOWN_ROWS} more rows")
-    lines += [_against_budget(pack, year) for year in pack.approvals]
-    lines += [f"\n{own.title}: {own.answer}" for own in solutions(pack)]
-    lines += [
-        f"\n{own.title}, {limit_in_words(own.tightest)}: {chance(own.any_breach)} chance of a "
-        f"breach by {own.tests[-1]['test_date']}"
-        for own in covenants(pack)
-    ]
-    out = [row for row in pack.rows("series") if row["left_out"]]
-    lines += [f"\nLeft out: {row['series_id']}: {row['left_out']}" for row in out[:_SHOWN_ROWS]]
-    if warnings := len(pack.where("checks", passed=False, severity="warning")):
-        lines.append(f"\nData warnings: {warnings}, listed in the report.")
+    for year in pack.approvals:
+        lines += ["", *_against_budget(pack, year)]
+    for remark in _remarks(pack):
+        lines += ["", remark]
     paths = {
         "Report": folder / "report.html",
         "Workbook": folder / "budget.xlsx",
         "Tables": folder / "*.parquet",
         "Database": Workspace(folder.parents[2]).database,
     }
-    return "\n".join([*lines, "", *(f"{name:<10}{path}" for name, path in paths.items())])
+    return as_lines([*lines, "", *(f"{name:<10}{path}" for name, path in paths.items())])
 
 
-def _against_budget(pack: Pack, year: int) -> str:
+def _remarks(pack: Pack) -> Iterator[str]:
+    """Yields a line for each solution, covenant and left-out series, and one for the warnings."""
+    for solution in solutions(pack):
+        yield f"{solution.title}: {solution.answer}"
+    for covenant in covenants(pack):
+        yield (
+            f"{covenant.title}, {limit_in_words(covenant.tightest)}: {chance(covenant.any_breach)} "
+            f"chance of a breach by {covenant.tests[-1]['test_date']}"
+        )
+    for row in [row for row in pack.rows("series") if row["left_out"]][:_SHOWN_ROWS]:
+        yield f"Left out: {row['series_id']}: {row['left_out']}"
+    if warnings := len(pack.where("checks", passed=False, severity="warning")):
+        yield f"Data warnings: {warnings}, listed in the report."
+
+
+def _against_budget(pack: Pack, year: int) -> list[str]:
     approval, lines = pack.approvals[year], [own for own in key_lines(pack) if own.compared(year)]
     rows = [
         [
@@ -102,15 +112,16 @@ def _against_budget(pack: Pack, year: int) -> str:
         if (own := line.compared(year))
     ]
     said = [
-        f"\n{year_name(pack.lead.against[year])} against the budget of "
-        f"{approval['approved_as_of']}, approved by {approval['approved_by']}\n",
-        text_table([["line", *COMPARED, ""], *rows], right={1, 2, 3}),
+        f"{year_name(pack.lead.against[year])} against the budget of "
+        f"{approval['approved_as_of']}, approved by {approval['approved_by']}",
+        "",
+        *text_table([["line", *COMPARED, ""], *rows], right={1, 2, 3}).splitlines(),
     ]
     if table := cause_table(pack, lines[:1], year):
         sizes = [(own.title, own.rows[0]["amount"]) for own in table.causes]
         causes = (f"{title} {step(size, abs(sizes[0][1]))}" for title, size in sizes)
-        said.append(f"\nCauses in {lines[0].title}: {'; '.join(causes)}")
-    return "\n".join(said)
+        said += ["", f"Causes in {lines[0].title}: {'; '.join(causes)}"]
+    return said
 
 
 def _odds(total: Row) -> str:
@@ -123,7 +134,7 @@ def _odds(total: Row) -> str:
 
 def workspace_status(workspace: Workspace) -> str:
     settings, runs = load_settings(workspace), published_runs(workspace)
-    remarks = [*approval_lines(workspace), *retracted_lines(workspace)]
+    remarks = map(one_line, [*approval_lines(workspace), *retracted_lines(workspace)])
     if not runs:
         count = len(settings.series)
         return "\n".join(
@@ -151,9 +162,8 @@ def run_query(workspace: Workspace, sql: str, as_csv: bool) -> str:
             names = [column[0] for column in result.description or []] if result else []
             frame = pd.DataFrame(result.fetchall() if names else [], columns=names, dtype=object)
     except duckdb.Error as error:
-        raise SettingsError(
-            f"{error}\n`SHOW TABLES` lists the tables, and `DESCRIBE` their columns."
-        ) from None
+        remedy = "`SHOW TABLES` lists the tables, and `DESCRIBE` their columns."
+        raise SettingsError("\n  ".join([*filter(None, str(error).split("\n")), remedy])) from None
     return (
         csv_safe(frame).to_csv(index=False, lineterminator="\n").rstrip("\n")
         if as_csv

@@ -13,6 +13,7 @@ from forecasting.ingest.cells import Cells, listed
 from forecasting.ingest.formats.query import cells_table
 from forecasting.ingest.formats.sheets import open_sheets
 from forecasting.ingest.options import ReadOptions
+from forecasting.progress import as_lines, one_line
 
 _FIRST_ROWS, _LAST_ROWS = 40, 10
 _SHOWN_WIDTH = 40
@@ -41,7 +42,7 @@ class CellView:
         if more := count - len(places):
             lines.insert(1 + _FIRST_ROWS, f"and {more:,} more rows; --csv prints them all")
         example = 'select = "select row, c1 as date, c2 as value from cells where row > 1"'
-        return "\n".join([self.title, "", *lines, "", f"A query over them: {example}"])
+        return as_lines([self.title, "", *lines, "", f"A query over them: {example}"])
 
 
 def inspect_cells(path: Path, options: ReadOptions) -> CellView:
@@ -60,5 +61,5 @@ def inspect_cells(path: Path, options: ReadOptions) -> CellView:
 
 
 def _short(cell: object) -> str:
-    text = "".join(c if c.isprintable() else " " for c in ("" if cell is None else str(cell)))
+    text = "" if cell is None else one_line(cell)
     return text if len(text) <= _SHOWN_WIDTH else f"{text[: _SHOWN_WIDTH - 3]}..."

@@ -20,7 +20,7 @@ from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.parts import shown_part
 from forecasting.ingest.reader import read_file
 from forecasting.ingest.values.levels import first_clash
-from forecasting.progress import log
+from forecasting.progress import log, one_line
 
 _SHOWN_ROWS = 3
 _SHOWN_SERIES = 60
@@ -169,7 +169,7 @@ def described_file(
         path.name: [f"{name:<18}{fact}" for name, fact in facts.items()],
         "Cautions": [note.detail for note in findings.notes() if note.name != "skipped_rows"],
     } | parts
-    texts = ["\n  ".join([title, *lines]) for title, lines in parts.items() if lines]
+    texts = ["\n  ".join(map(one_line, [title, *lines])) for title, lines in parts.items() if lines]
     return "\n\n".join([*texts, "For freightcast.toml", block])
 
 

@@ -6,9 +6,12 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from forecasting.progress import one_line
+
 _UNITS = ((1e12, "tn"), (1e9, "bn"), (1e6, "m"), (1e3, "k"))
 _WRITTEN_OUT_BELOW = 100_000
 _LONGEST_NAME = 44
+_LONGEST_RULE = 100
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -175,9 +178,9 @@ def csv_safe(frame: pd.DataFrame) -> pd.DataFrame:
 
 def text_table(rows: list[list[str]], right: set[int] | None = None) -> str:
     """Aligned columns under a rule. The first row is the header."""
-    cells = [["".join(c if c.isprintable() else " " for c in cell) for cell in row] for row in rows]
+    cells = [list(map(one_line, row)) for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    cells.insert(1, ["-" * width for width in widths])
+    cells.insert(1, ["-" * min(width, _LONGEST_RULE) for width in widths])
     return "\n".join(
         "  ".join(
             cell.rjust(width) if place in (right or ()) else cell.ljust(width)

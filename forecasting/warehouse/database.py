@@ -65,8 +65,9 @@ def open_warehouse(workspace: Workspace, purpose: str, patience: float) -> Itera
                 _checkpoint(connection)
         except (duckdb.OperationalError, duckdb.FatalException) as error:
             raise FreightcastError(
-                f"The warehouse could not be used: {error}\nWhat was loaded before is intact. Free "
-                "disk space if it is short, or restore the file from a backup if it is damaged."
+                f"The warehouse could not be used: {error}\n  What was loaded before is intact. "
+                "Free disk space if it is short, or restore the file from a backup if it is "
+                "damaged."
             ) from error
 
 
@@ -76,7 +77,7 @@ def _checkpoint(connection: Connection) -> None:
         connection.execute("CHECKPOINT")
     except duckdb.Error as error:
         raise FreightcastError(
-            f"The latest changes could not be written into warehouse.duckdb: {error}\nThey are "
+            f"The latest changes could not be written into warehouse.duckdb: {error}\n  They are "
             "safe in warehouse.duckdb.wal: keep the two files together. Free disk space, and run "
             "`freightcast ingest` again."
         ) from error
@@ -128,7 +129,7 @@ def _connect_patiently(path: Path, patience: float, read_only: bool = False) -> 
                 raise
             if time.monotonic() >= deadline:
                 raise FreightcastError(
-                    f"Another program has the warehouse open: {error}\nClose it, and query "
+                    f"Another program has the warehouse open: {error}\n  Close it, and query "
                     "published/forecasts.duckdb instead."
                 ) from None
             if not announced:

@@ -9,7 +9,7 @@ from pathlib import Path
 from forecasting.errors import InputError
 from forecasting.files import replacing
 from forecasting.ingest.ledgers.period import described
-from forecasting.progress import log, progress
+from forecasting.progress import as_message, log, progress
 from forecasting.sources.fetching import fetched, saved_file
 from forecasting.warehouse import inbox
 from forecasting.warehouse.database import Connection
@@ -112,7 +112,9 @@ def _fetch(loader: Loader, workspace: Workspace, saved: Path, report: IngestRepo
                 loader.load(saved, file, inbox.checksum(saved), lambda: None)
         loader.refuse(file, "", reason)
         (log.warning if loader.has_data else log.error)("%s: %s", loader.name, reason)
-        (report.unfetched if loader.has_data else report.refused).append(f"{loader.name}: {reason}")
+        (report.unfetched if loader.has_data else report.refused).append(
+            as_message(f"{loader.name}: {reason}")
+        )
 
 
 def _offer(loader: Loader, path: Path, state: tuple[int, int] | None, report: IngestReport) -> None:
@@ -137,7 +139,7 @@ def _offer(loader: Loader, path: Path, state: tuple[int, int] | None, report: In
     except InputError as error:
         loader.refuse(file, sha256, str(error))
         log.error("%s: %s", loader.name, error)
-        report.refused.append(f"{loader.name}: {error}")
+        report.refused.append(as_message(f"{loader.name}: {error}"))
 
 
 def _forget_removed(loader: Loader, files: list[Path]) -> None:

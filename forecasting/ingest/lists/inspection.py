@@ -14,6 +14,7 @@ from forecasting.ingest.inspection import block_name, described_file, log_doubts
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.reader import read_file
 from forecasting.names import plain_column
+from forecasting.progress import one_line
 
 _SHOWN_ITEMS = 60
 
@@ -84,5 +85,6 @@ def _as_read(cell: dict[str, Any]) -> str:
 
 
 def _aligned(rows: list[list[str]]) -> list[str]:
+    rows = [list(map(one_line, row)) for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
