@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable, Mapping
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, timedelta, timezone
 from functools import lru_cache
 from itertools import pairwise
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from forecasting.ingest.vocabulary import DATE_FILLERS, MONTH_NAMES
 
 ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
 MISTYPED_DATE = r"\d+\W+\w*\d"
-_ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 # A time and zone are dropped: an observation belongs to the day that the file wrote.
 _TIME = r"(?i)(?:,?\s+|T)(?:at )?\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]\.?m\.?)?"
 _TIME += r"\s*(?:[a-z]{1,5}|[a-z]+/[a-z_]+)?\s*(?:[+-]\d\d?(?::?\d\d)?)?$"
@@ -30,6 +30,7 @@ _CENTURY_PIVOT = 50
 _EXCEL_EPOCH = date(1899, 12, 30)
 _SERIALS = (10_000, 80_000)
 _UNIX_SECONDS = (3e8, 5e9)
+_DOTNET = re.compile(r"\\?/Date\((-?\d{1,15})(?:([+-])([01]\d):?([0-5]\d))?\)\\?/")
 
 
 class Spelling(NamedTuple):
@@ -51,12 +52,31 @@ def without_times(column: pa.Array) -> pa.Array:
     return pc.replace_substring_regex(column, _TIME, "")
 
 
+def from_dotnet(cell: str) -> str:
+    """Returns a stamp such as `/Date(1539993600000+0000)/` in ISO 8601, and other cells as they are.
+
+    The number is milliseconds since 1970 in UTC, and the offset gives the zone of the clock.
+    Midnight becomes a plain date, because that is how these services write one.
+    """
+    if not cell.endswith("/") or not (found := _DOTNET.fullmatch(cell)):
+        return cell
+    offset = timedelta(hours=int(found[3] or 0), minutes=int(found[4] or 0))
+    zone = timezone(-offset if found[2] == "-" else offset)
+    try:
+        since_1970 = timedelta(milliseconds=int(found[1]))
+        moment = (datetime(1970, 1, 1, tzinfo=UTC) + since_1970).astimezone(zone)
+    except OverflowError:
+        return cell
+    is_date = moment.time() == datetime.min.time()
+    return moment.date().isoformat() if is_date else moment.isoformat(timespec="seconds")
+
+
 @lru_cache(maxsize=65_536)
 def spell(cell: str) -> Spelling | None:
     """None where the cell is no date in any order."""
     if len(cell) > 100:
         return None
-    text = _FOOTNOTE.sub("", re.sub(_TIME, "", shown(cell)).strip("'=\" "))
+    text = _FOOTNOTE.sub("", re.sub(_TIME, "", from_dotnet(shown(cell))).strip("'=\" "))
     text = text.partition(" as of ")[0]  # A broker adds the day of value to that of booking.
     if not 4 <= len(text) <= 45:
         return None
@@ -145,11 +165,11 @@ def in_one_order(
     for cell in open_cells:
         if len(rivals := {readings[o][cell]: o for o in orders[::-1]}) > 1:
             raise InputError(_ambiguous(cell, cells[cell], rivals))
-    return readings[orders[0]], _ORDER_NAMES[orders[0]] if open_cells else "unambiguous"
+    return readings[orders[0]], ORDER_NAMES[orders[0]] if open_cells else "unambiguous"
 
 
 def _ambiguous(cell: str, row: int, rivals: dict[date, DateOrder]) -> str:
-    meanings = " or ".join(f"{day} ({_ORDER_NAMES[o]})" for day, o in sorted(rivals.items()))
+    meanings = " or ".join(f"{day} ({ORDER_NAMES[o]})" for day, o in sorted(rivals.items()))
     choices = " or ".join(f'"{o}"' for o in sorted(rivals.values()))
     return (
         f"the dates are ambiguous: '{cell}' in row {row} is {meanings}. "
@@ -186,7 +206,7 @@ def _no_order_fits(
 ) -> str:
     def first_against(order: DateOrder) -> str:
         cell = next(cell for cell, spelling in spelt.items() if order not in spelling.readings)
-        return f"'{cell}' in row {rows[cell]} cannot be {_ORDER_NAMES[order]}"
+        return f"'{cell}' in row {rows[cell]} cannot be {ORDER_NAMES[order]}"
 
     if given:
         return f"{first_against(given)}. Correct the row, or change date_order."
