@@ -17,7 +17,7 @@ class FreightcastPlugin(AirflowPlugin):
             "name": "Reviews",
             # With no host, because a login holds only for the name that the user typed.
             "href": urlsplit(plugin_url()).path,
-            # With no url_route it opens as a page of its own. In a frame, a report prints clipped.
             "destination": "nav",
+            "url_route": "reviews",
         }
     ]

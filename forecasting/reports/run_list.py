@@ -20,14 +20,14 @@ class RunOutline(NamedTuple):
     table_files: list[str]
 
 
-def run_list_page(workspace: Workspace, review_dag: str, airflow_url: str) -> str:
+def run_list_page(workspace: Workspace, review_dag: str) -> str:
     """Returns the Reviews page: the latest run first, and retracted ones last."""
     runs = published_runs(workspace, with_retracted=True)
     runs.sort(key=lambda run: bool(run["retracted_at"]))
     approvals = list(standing(read_approvals(workspace)).values())
     rows = [(run, _outline(run["folder"]), _approvals_of(run, approvals)) for run in runs]
     page = templates().get_template("reviews.html")
-    return page.render(rows=rows, dag=review_dag, airflow_url=airflow_url)
+    return page.render(rows=rows, dag=review_dag)
 
 
 def report_with_bar(workspace: Workspace, run: PublishedRun) -> str:

@@ -41,7 +41,7 @@ async def guide_people(request: Request, error: HTTPException) -> Response:
 def list_reviews() -> HTMLResponse:
     from forecasting.reports.run_list import run_list_page
 
-    return HTMLResponse(run_list_page(scheduled_workspace(), REVIEW_DAG, "../"), headers=_HEADERS)
+    return HTMLResponse(run_list_page(scheduled_workspace(), REVIEW_DAG), headers=_HEADERS)
 
 
 @app.get("/forecasts.duckdb")

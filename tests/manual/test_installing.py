@@ -110,10 +110,9 @@ def test_both_dags_go_green_on_the_demo_today_and_eight_months_on(made, days_on)
 
         page.goto(airflow.address)
         log_in(page, airflow.password)
-        reviews = open_reviews(page)
-        reviews.get_by_role("link", name="Report", exact=True).first.click()
-        assert newest.name in reviews.inner_text("footer")
-        assert re.search("EBITDA .* in 2018, .* the approved budget", reviews.inner_text("h1"))
+        open_reviews(page).get_by_role("link", name="Report", exact=True).first.click()
+        page.wait_for_url(f"**/{newest.name}/report.html")
+        assert re.search("EBITDA .* in 2018, .* the approved budget", page.inner_text("h1"))
 
 
 def test_make_airflow_serves_a_readers_own_workspace(made):

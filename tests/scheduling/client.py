@@ -61,10 +61,9 @@ def log_in(page, password, user="admin"):
 
 
 def open_reviews(page):
-    """Follows the navigation's link, which opens a tab."""
-    with page.context.expect_page() as opened:
-        page.get_by_role("link", name="Reviews").click()
-    return opened.value
+    """Follows the navigation's link, and returns the frame that lists the runs."""
+    page.get_by_role("link", name="Reviews").click()
+    return page.frame_locator("iframe")
 
 
 class Airflow:

@@ -130,18 +130,18 @@ def test_reviews_open_under_either_name_of_this_machine_and_after_a_login(live, 
         assert [words for words in wanted if words not in first.inner_text()] == []
         assert live.published.name not in first.inner_text()
         assert "Retracted" in second.inner_text() and "Latest" not in second.inner_text()
-        with reviews.expect_download() as download:
+        with page.expect_download() as download:
             first.get_by_role("link", name="budget.xlsx").click()
         assert download.value.path().read_bytes() == (live.published / "budget.xlsx").read_bytes()
         first.get_by_role("link", name="Report", exact=True).click()
-        assert "approved by The board" in reviews.inner_text("#standing")
-        reviews.get_by_role("link", name="All reviews").click()
-        reviews.set_viewport_size({"width": 360, "height": 740})
-        assert first.locator("th b").bounding_box()["height"] < 25
-        assert reviews.evaluate("document.documentElement.scrollWidth") == 360
-        second.get_by_role("link", name="Report", exact=True).click()
-        reviews.get_by_text("was retracted").wait_for()
-        reviews.pdf(path=tmp_path / "report.pdf")
+        assert "approved by The board" in page.inner_text("#standing")  # Outside the frame.
+        page.get_by_role("link", name="All reviews").click()
+        page.set_viewport_size({"width": 360, "height": 740})
+        assert page.locator("tbody th b").first.bounding_box()["height"] < 25
+        assert page.evaluate("document.documentElement.scrollWidth") == 360
+        page.get_by_role("link", name="Report", exact=True).last.click()
+        page.get_by_text("was retracted").wait_for()
+        page.pdf(path=tmp_path / "report.pdf")
         printed = printed_pages(tmp_path / "report.pdf")
         assert "was retracted" in printed[0] and retracted in printed[-1] and len(printed) > 1
 

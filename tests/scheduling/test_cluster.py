@@ -88,7 +88,7 @@ def a_viewer_reads_the_report_and_starts_nothing(cluster, admin, run):
             page.wait_for_url(report)
             assert f"{TODAY.day} {TODAY:%B %Y}" in page.inner_text("header")
         page.goto(cluster.address)
-        assert "Latest" in open_reviews(page).inner_text("tbody")
+        assert "Latest" in open_reviews(page).locator("tbody").inner_text()
 
 
 def task_logs(folder):
