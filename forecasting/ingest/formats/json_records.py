@@ -1,28 +1,34 @@
 """The tables in a JSON document, or in JSON lines. The header is row 0, so records count from 1."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from itertools import chain, islice
 from typing import Any
 
 from forecasting.errors import InputError
 from forecasting.ingest.cells import TYPED
 from forecasting.ingest.formats.limits import MAX_JSON_DEPTH, check_extent
-from forecasting.ingest.values.dates import spell
+from forecasting.ingest.formats.nested_lines import line_tables
+from forecasting.ingest.values.dates import from_dotnet, spell
 
 Rows = list[list[str]]
 _HEADER_KEYS = ("columns", "column_names", "fields", "headers", "header")
 _SEARCHED_ITEMS = 50
 
 
-def json_tables(text: str) -> dict[str, Rows]:
-    """By their path in the document, such as `response.data`."""
+def json_tables(text: str, asked: Collection[str] = ()) -> dict[str, Rows]:
+    """Returns the tables by their path in the document, such as `response.data`.
+
+    `asked` are the sheet and columns that the settings name. They can choose the lines of records
+    that have amounts of their own.
+    """
     decoder = json.JSONDecoder(
         parse_float=TYPED.__add__, parse_int=TYPED.__add__, parse_constant=lambda _: None
     )
     try:
         _check_depth(document := _decoded(decoder, text))
-        tables = {".".join(path) or "records": rows for path, rows in _tables(document, (), None)}
+        found = _tables(document, (), None, asked)
+        tables = {".".join(path) or "records": rows for path, rows in found}
     except json.JSONDecodeError as error:
         raise InputError(
             f"it is JSON that is broken or cut off in line {error.lineno} ({error.msg}). "
@@ -68,24 +74,32 @@ def _check_depth(document: Any) -> None:
 
 
 def _tables(
-    node: Any, path: tuple[str, ...], header: Any
+    node: Any, path: tuple[str, ...], header: Any, asked: Collection[str]
 ) -> Iterator[tuple[tuple[str, ...], Rows]]:
     if isinstance(node, list) and node:
         if all(isinstance(item, dict) for item in node):
-            yield path, _of_records(node)
+            nested = list(line_tables(node, path, asked))
+            if not any(lines.replace_entries for lines in nested):
+                yield path, _of_records(node)
+            yield from ((lines.path, _of_records(lines.records)) for lines in nested)
+            # One entry's lines would pass for all of them.
+            if any(lines.replace_entries for lines in nested) or (
+                nested and len(node) > _SEARCHED_ITEMS
+            ):
+                return
         elif all(isinstance(item, list) and _is_flat(item) for item in node):
             names = [n.get("name", "") if isinstance(n, dict) else n for n in header or []]
             yield path, [list(map(_text, row)) for row in (names, *node)]
             return
         for number, item in enumerate(node[:_SEARCHED_ITEMS], 1):
-            yield from _tables(item, (*path, str(number)), None)
+            yield from _tables(item, (*path, str(number)), None, asked)
     elif isinstance(node, dict) and node:
         if records := _as_records(node):
             yield path, _of_records(records)
             return
         header = next((node[k] for k in _HEADER_KEYS if isinstance(node.get(k), list)), None)
         for key, item in node.items():
-            yield from _tables(item, (*path, key), header)
+            yield from _tables(item, (*path, key), header, asked)
 
 
 def _as_records(node: dict[str, Any]) -> list[dict[str, Any]]:
@@ -129,5 +143,5 @@ def _is_flat(items: Any) -> bool:
 
 
 def _text(value: object) -> str:
-    """JSON may escape half of a character, which no column of text can hold."""
-    return "" if value is None else str(value).encode(errors="replace").decode()
+    """Returns a value as a cell. JSON may escape half of a character, which no cell can hold."""
+    return "" if value is None else from_dotnet(str(value)).encode(errors="replace").decode()

@@ -53,7 +53,7 @@ def without_times(column: pa.Array) -> pa.Array:
 
 
 def from_dotnet(cell: str) -> str:
-    """Returns a stamp such as `/Date(1539993600000+0000)/` in ISO 8601, and other cells as they are.
+    """Returns a stamp such as `/Date(1539993600000+0000)/` in ISO 8601, and another cell as it is.
 
     The number is milliseconds since 1970 in UTC, and the offset gives the zone of the clock.
     Midnight becomes a plain date, because that is how these services write one.

@@ -9,6 +9,7 @@ import pyarrow.compute as pc
 
 from forecasting.ingest.cells import TYPED, Cells, distinct, mask, shown
 from forecasting.ingest.layout.columns import sample_of
+from forecasting.ingest.values.dates import from_dotnet, spell
 from forecasting.series.calendar import Dates, first_days
 
 NO_TIME = -1
@@ -66,6 +67,17 @@ def time_of(cell: str) -> int:
         return NO_TIME
     hour = int(clock[1]) % 12 + 12 * (clock[4] in "pP") if clock[4] else int(clock[1])
     return hour * HOUR + int(clock[2]) * 60 + int(clock[3] or 0)
+
+
+def moment_of(cell: str) -> float | None:
+    """Returns a stamp's seconds since 1970 by its own clock, or None if it has no time of day."""
+    if unix := re.fullmatch(r"(\d{10})(?:\d{3}){0,3}(?:\.\d+)?", cell):
+        return float(unix[1])
+    cell = from_dotnet(cell)
+    if ":" not in cell or (time := time_of(cell)) == NO_TIME or not (spelling := spell(cell)):
+        return None
+    day = np.datetime64(min(spelling.readings.values()), "s")
+    return float(day.astype(np.int64) + time)
 
 
 def times_of(column: pa.Array) -> np.ndarray:
