@@ -8,7 +8,11 @@ class FetchError(InputError):
 
 
 class NotFoundError(FetchError):
-    """Status 404, which after the last page may be no fault."""
+    """Status 404 or 416, which after the last page may be no fault."""
+
+    def __init__(self, message: str, status: int) -> None:
+        super().__init__(message)
+        self.status = status
 
 
 class PassingError(FetchError):

@@ -45,9 +45,7 @@ def fetched(
             if source.url:
                 from forecasting.sources.web import download
 
-                url = secrets.resolve("url", source.url)
-                headers = {k: secrets.resolve_header(k, v) for k, v in source.headers.items()}
-                bounds.run(lambda: download(url, headers, target, bounds))
+                bounds.run(lambda: download(target, bounds, secrets))
                 for path in (target, saved):
                     secrets.scrub_file(path)
                 _compare_with_saved(target, saved, source.may_lose)

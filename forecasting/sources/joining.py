@@ -1,22 +1,27 @@
 """Joins the pages of a reply into one file, as if the server had sent it whole."""
 
-import csv
 import json
-import re
 from collections.abc import Iterator
-from itertools import pairwise, takewhile
 from pathlib import Path
 from typing import Any
 
 from forecasting.sources.errors import FetchError
-from forecasting.sources.replies import Number, Reply, holds_rows, is_wrapper, letters, tables_in
+from forecasting.sources.repeats import repeated_rows
+from forecasting.sources.replies import Number, Reply
+from forecasting.sources.tables import HEADER_NAMES, holds_rows, is_wrapper, letters
 
-_OWN_ID = re.compile(r"(payment|transaction|entry)?(id|uuid|guid|ref|reference)")
 
+def join_pages(pages: list[Reply], target: Path, is_strict: bool) -> Reply:
+    """Writes the pages to `target`, and returns that as one reply.
 
-def join_pages(pages: list[Reply], target: Path) -> Reply:
-    """A row with an id counts once, though new rows have pushed it onto the next page too."""
-    first, *later = (page for page in pages if page is pages[0] or page.rows or _is_error(page))
+    A row with an id counts once. With `is_strict`, it must not have changed between two pages.
+    """
+    if is_strict and any(page.is_stray_text for page in pages):
+        raise FetchError(
+            "one of its pages is cut off, or is a message and not rows. Try later. If the server "
+            "ends its pages with a message, set check_totals = false."
+        )
+    first, *later = (page for page in pages if page is pages[0] or page.rows or page.is_error)
     if any(
         not page.is_text or (page.document is None) != (first.document is None) for page in later
     ):
@@ -24,43 +29,52 @@ def join_pages(pages: list[Reply], target: Path) -> Reply:
             "its pages are not all JSON or all delimited text, and cannot be joined. Try later, or "
             "ask for one of those formats."
         )
+    if any(page.is_error for page in later):
+        raise FetchError("one of its pages is an error and not a list of rows. Try later.")
     if first.document is None:
-        target.write_bytes(b"".join(_joined_text([first, *later])))
+        target.write_bytes(b"".join(_joined_text([first, *later], is_strict)))
     else:
-        if any(not list(tables_in(page.document)) for page in later):
-            raise FetchError("one of its pages is an error and not a list of rows. Try later.")
-        document = _joined_json([page.document for page in (first, *later)])
+        document = _joined_json([page.document for page in (first, *later)], [], is_strict)
         target.write_text(_as_json(document), encoding="utf-8")
-    return Reply(target, {}, None)
+    return Reply(target, {})
 
 
-def _is_error(page: Reply) -> bool:
-    """An empty last page is a header alone, an empty list, or nothing at all."""
-    return bool(page.document) and not list(tables_in(page.document))
-
-
-def _joined_json(nodes: list[Any]) -> Any:
+def _joined_json(nodes: list[Any], header: list[Any], is_strict: bool) -> Any:
+    """Returns one value for what each page has at one place. `header` names a row's cells."""
     kind = next((type(node) for node in nodes if isinstance(node, dict | list)), None)
     alike: list[Any] = [node for node in nodes if type(node) is kind]
     if kind is dict:
         keys = dict.fromkeys(key for node in alike for key in node)
-        own = {key: [node[key] for node in alike if key in node] for key in keys}
-        return {key: _joined_json(own[key]) if holds_rows(key) else own[key][0] for key in keys}
+        values = {key: [node[key] for node in alike if key in node] for key in keys}
+        headers = (values[key][0] for key in keys if HEADER_NAMES.fullmatch(letters(key)))
+        header = next((names for names in headers if isinstance(names, list)), [])
+        return {
+            key: _joined_json(found, header, is_strict) if holds_rows(key) else found[0]
+            for key, found in values.items()
+        }
     if kind is None:
         return nodes[0]
     if is_wrapper(alike[0]):
-        return [alike[0][0], _joined_json([node[-1] for node in alike])]
-    rows = list(alike[0])
-    for before, page in pairwise(alike):
-        known = {_json_id(row): row for row in before}
-        is_id = None not in known and len(known) == len(before)
-        rows += [row for row in page if not is_id or known.get(_json_id(row)) != row]
-    return rows
+        return [alike[0][0], _joined_json([node[-1] for node in alike], header, is_strict)]
+    names = [str(name.get("name") if isinstance(name, dict) else name) for name in header]
+    records = [
+        [dict(zip(names, row, strict=False)) if isinstance(row, list) else row for row in rows]
+        for rows in alike
+    ]
+    return _without_repeats(alike, records, is_strict)
 
 
-def _json_id(row: Any) -> str | None:
-    fields = row.items() if isinstance(row, dict) else ()
-    return next((str(cell) for name, cell in fields if _OWN_ID.fullmatch(letters(name))), None)
+def _without_repeats(
+    pages: list[list[Any]], records: list[list[Any]], is_strict: bool
+) -> list[Any]:
+    """Returns all the pages' rows, each once. `records` are the same rows, with named cells."""
+    repeats = repeated_rows(records, is_strict)
+    return [
+        row
+        for rows, places in zip(pages, repeats, strict=True)
+        for place, row in enumerate(rows)
+        if place not in places
+    ]
 
 
 def _as_json(node: Any) -> str:
@@ -71,23 +85,10 @@ def _as_json(node: Any) -> str:
     return node if isinstance(node, Number) else json.dumps(node)
 
 
-def _joined_text(pages: list[Reply]) -> Iterator[bytes]:
-    top = before = pages[0].path.read_bytes().splitlines()
-    has_ids = _has_ids(top)
-    yield from (line + b"\n" for line in top)
-    for page in pages[1:]:
-        lines = page.path.read_bytes().splitlines()
-        header = takewhile(lambda pair: pair[0] == pair[1], zip(top, lines, strict=False))
-        known = set(before if has_ids else ())
-        yield from (line + b"\n" for line in lines[len(list(header)) :] if line not in known)
-        before = lines
-
-
-def _has_ids(lines: list[bytes]) -> bool:
-    texts = [line.decode(errors="replace") for line in lines if line] or [""]
-    header, *rows = csv.reader(texts, delimiter=max(",;\t|", key=texts[0].count))
-    return any(
-        len({row[place] for row in rows if len(row) == len(header)} - {""}) == len(rows)
-        for place, name in enumerate(header)
-        if _OWN_ID.fullmatch(letters(name))
-    )
+def _joined_text(pages: list[Reply], is_strict: bool) -> Iterator[bytes]:
+    """Yields the first page's heading, and then the rows of every page."""
+    first = pages[0].text
+    bodies = [page.text.body for page in pages]
+    records = [[dict(zip(first.header, r.cells, strict=False)) for r in rows] for rows in bodies]
+    for row in (*first.heading, *_without_repeats(bodies, records, is_strict)):
+        yield row.written

@@ -1,19 +1,53 @@
 """The settings that say where to fetch a series from."""
 
-from typing import Self
+from typing import Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from forecasting.options import Options
+from forecasting.options import Options, suggestion
+
+_ADDRESS_STARTS = ("http://", "https://", "env:", "${")
+
+
+class OAuth(BaseModel):
+    """The four keys of `oauth`. Its errors never show a value, since any may be the secret."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    token_url: str = Field(repr=False)
+    """The address at which the service gives out tokens."""
+    client_id: str = Field(repr=False)
+    """The id that the service gave this client."""
+    client_secret: str = Field(repr=False)
+    """The client's secret, best as `env:NAME`."""
+    scope: str = ""
+    """What the token is to allow. Several scopes are parted by spaces."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _check_keys(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            raise ValueError("give a table of token_url, client_id, client_secret and any scope")
+        for key, value in given.items():
+            if key not in cls.model_fields:
+                raise ValueError(f"unknown key '{key}'. {suggestion(key, cls.model_fields)}")
+            if not isinstance(value, str) or not (value.strip() or key == "scope"):
+                raise ValueError(f"{key} must be text in quotes, and not empty")
+        if "token_url" in given and not given["token_url"].lower().startswith(_ADDRESS_STARTS):
+            raise ValueError("token_url must start with http:// or https://")
+        return given
 
 
 class FetchOptions(Options):
-    """`url`, `database` and a header may be `env:NAME`, or hold `${NAME}`."""
+    """`url`, `database`, a header and a key of `oauth` may be `env:NAME`, or hold `${NAME}`."""
 
     url: str | None = Field(None, repr=False)
     """An http or https address to fetch at each ingest, in place of `files`."""
     headers: dict[str, str] = Field({}, repr=False)
     """Headers for that request, such as `{ Authorization = "Bearer ${TOKEN}" }`."""
+    oauth: OAuth | None = Field(None, repr=False)
+    """A login by OAuth 2 client credentials: `token_url`, `client_id`, `client_secret`, and `scope`
+    if the service wants one. Give the secret as `env:NAME`."""
     database: str | None = Field(None, repr=False)
     """A SQLAlchemy URL to query at each ingest, in place of `files`."""
     query: str | None = None
@@ -42,7 +76,11 @@ class FetchOptions(Options):
             raise ValueError("database and query go together: give both")
         if self.headers and not self.url:
             raise ValueError("headers needs url")
-        if self.url and not self.url.lower().startswith(("http://", "https://", "env:", "${")):
+        if self.oauth and not self.url:
+            raise ValueError("oauth needs url")
+        if self.oauth and "authorization" in map(str.lower, self.headers):
+            raise ValueError("oauth makes the header Authorization itself. Remove it from headers")
+        if self.url and not self.url.lower().startswith(_ADDRESS_STARTS):
             raise ValueError("url must start with http:// or https://. For a path, use files")
         return self
 

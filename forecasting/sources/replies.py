@@ -1,6 +1,5 @@
 """What one reply holds, and what its headers and body say about further pages."""
 
-import csv
 import json
 import re
 from collections.abc import Iterator, Mapping
@@ -9,12 +8,22 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+from forecasting.sources.headers import ContentRange, content_range, next_link
+from forecasting.sources.tables import (
+    ABOUT_PAGES,
+    Place,
+    is_wrapper,
+    letters,
+    main_table,
+    rows_at,
+    tables_in,
+)
+from forecasting.sources.text_pages import TextPage, text_page
+
 # Larger JSON is refused when it is read.
 _LARGEST_JSON = 100_000_000
 _BINARY = (b"PK\x03\x04", b"PAR1", b"\x1f\x8b", b"\xd0\xcf", b"BZh9", b"\xfd7zXZ")
 # Names are compared in lower case, without anything but letters.
-_ABOUT_PAGES = re.compile(r"(response)?meta(data)?|pag(e|es|ing|ination|einfo)|links|info|cursors?")
-_NOT_ROWS = re.compile(r"links|columns|columnnames|fields|headers?|schema|errors|warnings")
 _NEXT = re.compile(
     r"(odata)?next(page|records)?(link|url|uri|href|cursor|token|offset|number)?|"
     r"continuation(token)?|(end)?cursor"
@@ -26,6 +35,7 @@ _MORE = re.compile(
     r"exceededtransferlimit"
 )
 _DONE = re.compile(r"done|(is)?last(page)?")
+_ERROR = re.compile(r"errors?|fault")
 _PAGES = re.compile(r"(total|num)?pages|pagecount|lastpage")
 _COUNT = re.compile(
     r"(odata|record|row|result)?count|total(count|results|items|records|rows|size|elements|entries)?"
@@ -36,69 +46,93 @@ class Number(str):
     """A JSON number as it was written, so that no digit of an amount is lost."""
 
 
+def _decoded(content: bytes) -> Any:
+    return json.loads(content, parse_float=Number, parse_int=Number)
+
+
 def is_binary(path: Path) -> bool:
     with path.open("rb") as file:
         return file.read(8).startswith(_BINARY)
-
-
-def letters(name: str) -> str:
-    return re.sub("[^a-z]", "", name.lower())
-
-
-def holds_rows(name: str) -> bool:
-    return not _NOT_ROWS.fullmatch(letters(name)) and not _ABOUT_PAGES.fullmatch(letters(name))
-
-
-def is_wrapper(node: list[Any]) -> bool:
-    """Such as the World Bank's: a description, and then the list of rows."""
-    return len(node) == 2 and isinstance(node[0], dict) and not isinstance(node[1], dict)
-
-
-def tables_in(node: Any) -> Iterator[list[Any]]:
-    """Each list of rows, and the rows of each object that is keyed by dates."""
-    if isinstance(node, list):
-        if not is_wrapper(node):
-            yield node
-        for item in node if len(node) <= 2 else ():
-            # A row of cells is no table.
-            yield from tables_in(item) if isinstance(item, dict) or is_wrapper(node) else ()
-    elif isinstance(node, dict):
-        if node and all(key[:1].isdigit() for key in node):
-            yield list(node.values())
-        else:
-            for key in filter(holds_rows, node):
-                yield from tables_in(node[key])
 
 
 @dataclass(frozen=True)
 class Reply:
     path: Path
     headers: Mapping[str, str]
-    link: str | None
-    """The next page, by the `Link` header."""
+    status: int = 200
+    model: "Reply | None" = None
+    """The first earlier page that had rows, which shows where this one has them."""
 
     @cached_property
     def document(self) -> Any:
-        """None unless it is JSON."""
+        """Returns the JSON that it holds, or None. JSON lines make a list."""
         with self.path.open("rb") as file:
             start = file.read(512).lstrip(b"\xef\xbb\xbf \t\r\n")
         if not start.startswith((b"{", b"[")) or self.path.stat().st_size > _LARGEST_JSON:
             return None
         try:
-            return json.loads(self.path.read_bytes(), parse_float=Number, parse_int=Number)
+            content = self.path.read_bytes()
+            if not self._is_json_lines:
+                return _decoded(content)
+            return [_decoded(line) for line in content.splitlines() if line.strip()]
         except (ValueError, RecursionError):
             return None
 
     @cached_property
+    def _is_json_lines(self) -> bool:
+        """Returns whether each line is a record. One line alone does not show it."""
+        if self.model:
+            return self.model._is_json_lines
+        return bool(re.match(rb"\W*\{[^\n]*\}\s*\n\s*\{", self.path.read_bytes()))
+
+    @cached_property
+    def table_place(self) -> Place | None:
+        """Returns the place of the rows in its JSON, which is the same on every page."""
+        return self.model.table_place if self.model else main_table(self.document)
+
+    @cached_property
     def rows(self) -> list[Any]:
-        """Of its longest table: JSON values, or the cells of text under its header."""
+        """Returns the JSON values of its main table, or the cells of text under its header."""
         if self.document is not None:
-            return max(tables_in(self.document), key=len, default=[])
-        if not self.is_text:
+            return self._json_rows or []
+        if not self.is_text or self.is_stray_text:
             return []
-        with self.path.open(encoding="utf-8-sig", errors="replace", newline="") as file:
-            rows = list(filter(any, csv.reader(file)))
-        return rows if rows and rows[0][0].startswith("{") else rows[1:]
+        return [row.cells for row in self.text.body]
+
+    @cached_property
+    def text(self) -> TextPage:
+        return text_page(self.path.read_bytes(), self.model.text if self.model else None)
+
+    @cached_property
+    def is_stray_text(self) -> bool:
+        """Returns whether a later page has text that is no rows, such as a message or half JSON."""
+        if not self.model or self.document is not None or not self.is_text:
+            return False
+        if self.model.document is not None:
+            return self.path.read_bytes().strip() not in (b"", b"null")
+        widths = {len(row.cells) for row in self.text.body}
+        return widths == {1} and len(self.model.text.body[0].cells) > 1
+
+    @property
+    def _json_rows(self) -> list[Any] | None:
+        return None if self.table_place is None else rows_at(self.document, self.table_place)
+
+    @property
+    def is_error(self) -> bool:
+        """Returns whether a page has a complaint, or anything else, in place of its rows."""
+        if not self.document:
+            return not self.is_text
+        complains = any(value for name, value in self._facts if _ERROR.fullmatch(letters(name)))
+        return self._json_rows is None or (complains and not self.rows)
+
+    @cached_property
+    def range(self) -> ContentRange | None:
+        return content_range(self.headers.get("Content-Range", ""))
+
+    @property
+    def row_range(self) -> ContentRange | None:
+        """Returns its `Content-Range`, if that counts rows which can be counted here too."""
+        return self.range if self.range and not self.range.is_in_bytes and self.is_text else None
 
     @property
     def is_text(self) -> bool:
@@ -114,7 +148,7 @@ class Reply:
             if re.search("link|ur[li]|href", letters(name))
             or (_ADDRESS.match(value) and not re.search("token|cursor", letters(name)))
         )
-        return self.link or next(found, None)
+        return next_link(self.headers.get("Link", "")) or next(found, None)
 
     def cursor(self, field: str | None) -> str | None:
         """`field` is a path such as meta.next, or a column whose last value is the cursor."""
@@ -148,8 +182,8 @@ class Reply:
     def counts(self) -> dict[str, int]:
         """Of rows: this page's, or all pages'."""
         found = self._numbers(_COUNT)
-        if ranged := re.fullmatch(r"(items )?[\d*-]+/(\d+)", self.headers.get("Content-Range", "")):
-            found["Content-Range"] = int(ranged[2])
+        if self.row_range and self.row_range.total is not None:
+            found["Content-Range"] = self.row_range.total
         return found if found and self.is_text else {}
 
     def _numbers(self, names: re.Pattern[str]) -> dict[str, int]:
@@ -187,7 +221,7 @@ def _beside_rows(node: Any) -> Iterator[tuple[str, Any]]:
     for name, value in node.items() if isinstance(node, dict) else ():
         yield name, value
         if isinstance(value, dict):
-            if _ABOUT_PAGES.fullmatch(letters(name)) or any(tables_in(value)):
+            if ABOUT_PAGES.fullmatch(letters(name)) or any(tables_in(value)):
                 yield from _beside_rows(value)
         elif isinstance(value, list) and letters(name) == "links":
             yield from ((str(link.get("rel")), link) for link in value if isinstance(link, dict))

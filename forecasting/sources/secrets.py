@@ -73,6 +73,11 @@ class Secrets:
         self._note_credential(name, token)
         return value
 
+    def hide(self, credential: str) -> None:
+        """Keeps a token or a client's secret out of every message and saved reply."""
+        self._known.add(credential)
+        self._note_credential("secret", credential)
+
     def scrub(self, message: str) -> str:
         forms = {form for secret in self._known for form in _spellings(secret)}
         for secret in sorted(forms, key=len, reverse=True):
@@ -126,19 +131,30 @@ def without_secrets(settings_text: str) -> str:
     import tomlkit
 
     document: Any = tomlkit.parse(settings_text)
-    for block in document.get("series", {}).values():
-        for key in ("url", "database"):
-            if isinstance(text := block.get(key), str):
-                is_address = "://" in text or _is_reference(text) or text.startswith("${")
-                _replace(block, key, _masked_url(text) if is_address else HIDDEN)
-        for name, value in list(block.get("headers", {}).items()):
-            if name.lower() not in _HARMLESS_HEADERS and not _is_reference(value):
-                block["headers"][name] = HIDDEN
+    for kind in ("series", "lists"):
+        for block in document.get(kind, {}).values():
+            _mask_source(block)
     _mask_arguments(document.get("notify", {}), is_secret=False)
     return re.sub(r"(?m)(?:^|(?<=\s))#[^\r\n]*", _masked_comment, tomlkit.dumps(document))
 
 
-def _is_reference(text: str) -> bool:
+def _mask_source(block: Any) -> None:
+    """Stars out the secrets in the block of one series or list."""
+    oauth = block.get("oauth", {})
+    for table, key in ((block, "url"), (block, "database"), (oauth, "token_url")):
+        if isinstance(text := table.get(key), str):
+            is_address = "://" in text or is_reference(text) or text.startswith("${")
+            _replace(table, key, _masked_url(text) if is_address else HIDDEN)
+    for name, value in list(block.get("headers", {}).items()):
+        if name.lower() not in _HARMLESS_HEADERS and not is_reference(value):
+            block["headers"][name] = HIDDEN
+    for key in ("client_id", "client_secret"):
+        if key in oauth and not is_reference(oauth[key]):
+            oauth[key] = HIDDEN
+
+
+def is_reference(text: str) -> bool:
+    """Returns whether a setting only names a variable of the environment."""
     return bool(re.fullmatch(r"env: ?\w+|(\w+ )?\$\{\w+\}", text))
 
 
@@ -157,7 +173,7 @@ def _secret_spans(url: str) -> list[tuple[int, int]]:
 def _masked_url(url: str) -> str:
     letters = list(url)
     for start, end in _secret_spans(url):
-        if not _is_reference(url[start:end]):
+        if not is_reference(url[start:end]):
             letters[start:end] = "\0" * (end - start)
     return re.sub("\0+", HIDDEN, "".join(letters))
 
@@ -169,7 +185,7 @@ def _mask_arguments(node: Any, is_secret: bool) -> None:
         secret = is_secret or bool(_SECRET_NAME.search(name) and not name.endswith("conn_id"))
         if isinstance(value, MutableMapping | MutableSequence):
             _mask_arguments(value, secret or name == "headers")
-        elif secret and not isinstance(value, bool) and not _is_reference(str(value)):
+        elif secret and not isinstance(value, bool) and not is_reference(str(value)):
             node[key] = HIDDEN
         elif isinstance(value, str):
             hooked = re.sub(

@@ -1,6 +1,6 @@
 """Tries every source as an ingest would, without loading or saving anything."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import closing
 from pathlib import Path
 from typing import NamedTuple
@@ -10,6 +10,7 @@ import duckdb
 from forecasting.errors import InputError
 from forecasting.ingest.reader import read_file
 from forecasting.sources.fetching import fetched, saved_file
+from forecasting.sources.secrets import is_reference
 from forecasting.warehouse import inbox
 from forecasting.warehouse.database import connect, one_row
 from forecasting.warehouse.options import SourceOptions
@@ -21,18 +22,26 @@ class Probe(NamedTuple):
     ok: bool
     detail: str
     doubts: tuple[str, ...] = ()
-    """What a review would warn of in the reading."""
+    """What is unwise in its settings, and what a review would warn of in the reading."""
 
 
 def probe_sources(workspace: Workspace, sources: Mapping[str, SourceOptions]) -> list[Probe]:
     probes = []
     for name, source in sources.items():
-        doubts: list[str] = []
+        doubts = list(_doubts_about_settings(source))
         try:
             probes.append(Probe(name, True, _probe(workspace, name, source, doubts), tuple(doubts)))
         except InputError as error:
             probes.append(Probe(name, False, str(error)))
     return probes
+
+
+def _doubts_about_settings(source: SourceOptions) -> Iterator[str]:
+    if source.oauth and not is_reference(source.oauth.client_secret):
+        yield (
+            "its client_secret is written in freightcast.toml, and so goes into every backup. Put "
+            'it in a variable of the environment, and set client_secret = "env:NAME".'
+        )
 
 
 def _probe(workspace: Workspace, name: str, source: SourceOptions, doubts: list[str]) -> str:

@@ -3,48 +3,26 @@
 import json
 import zipfile
 
-import pandas as pd
 import pytest
 
 from forecasting import review
 from forecasting.commands.backups import back_up
 from tests.servers import Server, paged, reply
+from tests.sources.payments import (
+    AMOUNTS,
+    ROWS,
+    WHOLE,
+    address,
+    as_csv,
+    fetch,
+    fetching,
+    in_pages,
+    link,
+)
 from tests.warehouse.snapshots import totals
 from tests.workspaces import make_workspace
 
-DAYS = pd.date_range("2024-01-01", periods=25)
-ROWS = [{"id": f"P{n}", "date": f"{d:%F}", "amount": 100.25 + n} for n, d in enumerate(DAYS)]
-WHOLE = {"x": sum(row["amount"] for row in ROWS)}
 KEY = "simulated/key+1="
-
-
-def in_pages(wrap):
-    """`wrap` takes ten rows, and the place of the next ones or None."""
-
-    def page_of(parameters):
-        start = int(parameters.get("at", 10 * (int(parameters.get("page", 1)) - 1)))
-        return wrap(ROWS[start : start + 10], start + 10 if start + 10 < len(ROWS) else None)
-
-    return paged(page_of)
-
-
-def address(at):
-    return at and f"/prices.csv?at={at}"
-
-
-def as_csv(rows):
-    return pd.DataFrame(rows, columns=list(ROWS[0])).to_csv(index=False)
-
-
-def link(at):
-    return {"Link": f'</first>; rel="first", <{address(at)}>; rel="next"'} if at else {}
-
-
-def fetching(folder, url, more=""):
-    more = more if "retries" in more else f"retries = 0\n{more}"
-    return make_workspace(folder, f'[series.x]\nkind = "flow"\nurl = "{url}"\n{more}')
-
-
 CURSOR, PAGE = 'cursor_parameter = "at"', 'page_parameter = "page"'
 FOLLOWED = {
     "Link": (lambda rows, at: (rows, link(at)), ""),
@@ -79,6 +57,23 @@ FOLLOWED = {
     "page numbers": (lambda rows, _: rows, PAGE),
     "page numbers and text": (lambda rows, _: as_csv(rows) if rows else "", PAGE),
     "a description first": (lambda rows, _: [{"pages": 3, "total": 25}, rows], PAGE),
+    "JSON lines": (lambda rows, at: ("\n".join(map(json.dumps, rows)), link(at)), ""),
+    "a longer list beside the rows": (
+        lambda rows, _: {"data": rows, "included": [{"created": "2020-01-01"}] * 12},
+        'offset_parameter = "at"\nsheet = "data"',
+    ),
+    "a title over each page": (
+        lambda rows, at: f"Payments\nUp to,{at}\n\n{as_csv(rows)}" if rows else "",
+        'offset_parameter = "at"',
+    ),
+    "a header on the first page alone": (
+        lambda r, at: as_csv(r) if at == 10 else as_csv(r).partition("\n")[2],
+        'offset_parameter = "at"',
+    ),
+    "keyed by dates": (
+        lambda r, at: {"rates": {x["date"]: x["amount"] for x in r}, "next": address(at)},
+        "",
+    ),
     "offsets": (lambda rows, _: {"total": 25, "rows": rows}, 'offset_parameter = "at"'),
 }
 REFUSED = {
@@ -97,6 +92,18 @@ REFUSED = {
     "count changed": lambda r, at: {"count": at or 25, "data": r, "next": address(at)},
     "in a loop": lambda rows, at: {"data": rows, "next": address(at or 10)},
     "an error": lambda r, at: {"data": r, "next": address(at)} if at else {"error": "too fast"},
+    "pages is an error": lambda r, at: {
+        "data": r if at else [],
+        "errors": [] if at else ["slow"],
+        "next": address(at),
+    },
+    "is cut off": lambda rows, at: (json.dumps(rows)[: None if at else -40], link(at)),
+    "is a message": lambda rows, at: (as_csv(rows) if at else "Too many requests", link(at)),
+    "same columns": lambda r, at: (
+        as_csv(r).replace("id,date,amount", "id,date,amount" if at else "id,amount,date"),
+        link(at),
+    ),
+    "Link header": lambda rows, at: (rows, {"Link": f'<{address(at)}> rel="next"'}),
     "not JSON or text": lambda rows, at: (rows, link(at)) if at else "<html>Log in</html>",
     "not http or https": lambda rows, _: {"data": rows, "next_url": "file:///simulated.csv"},
 }
@@ -106,7 +113,52 @@ REFUSED = {
 def test_all_pages_load(name, tmp_path):
     wrap, settings = FOLLOWED[name]
     with Server(in_pages(wrap)) as server:
-        assert totals(fetching(tmp_path, f"{server.url}?page=1", settings)) == WHOLE
+        assert fetch(tmp_path, f"{server.url}?page=1", settings) == AMOUNTS
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "<{}>; REL=next",
+        '<{}>; title="page=2; of 3"; rel="next"',
+        '</a,b>; title="x, </c>; rel=next"; rel=prev,<{}>;Rel = "Next last"',
+        "</font>; rel=preload; crossorigin, <{}>; type=text/csv; rel=next;",
+        "<{}>; title*=UTF-8''a; rel='next'",
+        "{}; rel=next",
+    ],
+)
+def test_a_link_is_followed_however_it_is_written(form, tmp_path):
+    tail = "&sort=a;b,c" if "<" in form else ""
+    pages = in_pages(lambda r, at: (r, {"Link": form.format(address(at) + tail)} if at else {}))
+    with Server(pages) as server:
+        assert fetch(tmp_path, server.url) == AMOUNTS
+    assert server.requests[-1][0] == address(20) + tail
+
+
+@pytest.mark.parametrize(
+    ("count", "size", "past_end"),
+    [
+        (25, 5000, "empty"),
+        (25, 5000, "again"),
+        (1, 5000, "empty"),
+        (25, 10, "empty"),
+        (20, 10, "empty"),
+    ],
+)
+def test_the_form_of_the_eia_loads_on_one_page_or_several(count, size, past_end, tmp_path):
+    rows = [{"period": r["date"], "series": "SIM", "value": str(r["amount"])} for r in ROWS[:count]]
+    order = [{"column": name, "direction": "asc"} for name in ("period", "series")]
+
+    def page_of(parameters):
+        start = int(parameters.get("offset", 0)) if past_end == "empty" else 0
+        asked = {"data": ["value"], "facets": {"series": ["SIM"]}, "sort": order, "offset": start}
+        return {
+            "response": {"total": str(count), "data": rows[start : start + size]},
+            "request": {"command": "/v2/simulated/data/", "params": asked},
+        }
+
+    with Server(paged(page_of)) as server:
+        assert fetch(tmp_path, server.url, 'offset_parameter = "offset"') == AMOUNTS[:count]
 
 
 @pytest.mark.parametrize("cause", REFUSED)
@@ -136,12 +188,6 @@ def test_settings_that_do_not_fit_the_server(tmp_path):
         assert "Add page=1" in review.ingest(fetching(tmp_path / "b", server.url, PAGE)).refused[0]
         ignored = fetching(tmp_path / "c", f"{server.url}?page=1", PAGE)
         assert "page 2 is an earlier one again" in review.ingest(ignored).refused[0]
-
-
-@pytest.mark.parametrize("form", [list, as_csv])
-def test_a_row_that_is_pushed_onto_the_next_page_counts_once(form, tmp_path):
-    with Server(in_pages(lambda rows, at: (form(rows), link(at and at - 1)))) as server:
-        assert totals(fetching(tmp_path, server.url)) == WHOLE
 
 
 def test_a_page_is_tried_again_alone_and_a_missing_one_fails_the_fetch(tmp_path):

@@ -10,6 +10,10 @@ from forecasting.sources.secrets import without_secrets
 
 WEB = '[series.x]\nkind = "index"\nwhere = {{ key = "kept" }}\n{}\n'
 QUERY = '\nquery = "select 1"'
+OAUTH = (
+    'url = "env:A"\n'
+    'oauth = {{ token_url = "https://example.invalid/token", client_id = "a", client_secret = {} }}'
+)
 NOTIFY = '[notify]\nnotifier = "a.B"\narguments = {}\n'
 
 
@@ -31,6 +35,9 @@ NOTIFY = '[notify]\nnotifier = "a.B"\narguments = {}\n'
         )
         + '[notify.arguments]\ntoken = "SECRET"\n[checks]\n[notify]\nnotifier = "a.B"\n',
         'series.x = { kind = "index", url = "http://example.invalid?token=SECRET" }',
+        '[lists.x]\nurl = "http://example.invalid?token=SECRET"\nheaders = { A = "SECRET" }',
+        '[lists.x]\ndatabase = "postgresql://erp:SECRET@example.invalid/erp"' + QUERY,
+        WEB.format(OAUTH.format('"SECRET"').replace("/token", "/token?key=SECRET")),
         NOTIFY.format('{ to = "a@example.invalid", smtp_password = "SECRET" }'),
         NOTIFY.format(
             '{ urls = ["https://hooks.example.invalid/T1/SECRET"], a = { token = "SECRET" } }'
@@ -72,4 +79,22 @@ def test_settings_without_secrets_stay_as_they_were_written():
 def test_an_error_in_the_settings_shows_no_secret(text):
     with pytest.raises(SettingsError, match="Input should be") as caught:
         parse_settings(text)
+    assert "SECRET" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("block", "message"),
+    [
+        (OAUTH.format('["SECRET"]'), "client_secret must be text"),
+        (OAUTH.format('"SECRET", scopes = "SECRET"'), "Did you mean 'scope'"),
+        (OAUTH.format('"SECRET"').replace('client_id = "a", ', ""), "client_id: is required"),
+        (OAUTH.format('"SECRET"').replace("https://", ""), "token_url must start"),
+        (OAUTH.format('"SECRET"').replace('url = "env:A"', 'files = "a"'), "oauth needs url"),
+        (OAUTH.format('"SECRET"') + '\nheaders = { authorization = "SECRET" }', "Remove it"),
+        ('url = "env:A"\noauth = "SECRET"', "give a table"),
+    ],
+)
+def test_a_mistake_in_oauth_is_named_without_the_secret(block, message):
+    with pytest.raises(SettingsError, match=message) as caught:
+        parse_settings(WEB.format(block))
     assert "SECRET" not in str(caught.value)
