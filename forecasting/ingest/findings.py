@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import NamedTuple
 
+from forecasting.ingest.bad_cells import BadCells
+
 # Why a row is left out.
 TOTALS = "with a total"
 SUBTOTALS = "with a subtotal of other lines"
@@ -53,6 +55,8 @@ class Findings:
     """Rows left out, by reason."""
     reading: dict[str, str] = field(default_factory=dict)
     """What was detected, by aspect, for comparing with the block's other files."""
+    bad_cells: BadCells = field(default_factory=BadCells)
+    """Any one of them refuses the file."""
     _first_rows: dict[str, int] = field(default_factory=dict)
     _money: dict[tuple[str, bool], float] = field(default_factory=lambda: defaultdict(float))
     """By reason, and by whether it is positive: an entry's two sides would cancel."""

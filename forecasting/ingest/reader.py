@@ -10,6 +10,7 @@ from typing import IO
 import pyarrow as pa
 
 from forecasting.errors import InputError
+from forecasting.ingest.bad_cells import BadCellsError
 from forecasting.ingest.cells import listed
 from forecasting.ingest.choices import describe
 from forecasting.ingest.curves.layout import find_curve
@@ -31,6 +32,7 @@ from forecasting.ingest.plans.records import plan_records
 from forecasting.ingest.records import Reading
 from forecasting.ingest.several_sheets import one_history, pattern_for
 from forecasting.ingest.values.scan import scan_table, series_keys
+from forecasting.progress import one_line
 
 # Raised when the same file and settings may give other rows, so that earlier loads are compared.
 EDITION = 3
@@ -63,7 +65,9 @@ def read_file(
             with _with_a_way_out(options):
                 if options.kind == "list":
                     table = find_list(sheets, options)
-                    items = list_records(table, options, may_choose_none)
+                    with _naming_bad_cells(table.findings):
+                        items = list_records(table, options, may_choose_none)
+                        table.findings.bad_cells.refuse()
                     reading = Reading(iter(items.to_batches()), table.findings, is_report=False)
                 elif len(names) > 1:
                     reading = one_history(names, read, options)
@@ -71,13 +75,15 @@ def read_file(
                     reading = read(next(iter(names), None))
             yield replace(reading, records=_watched(reading.records, options))
     except InputError as error:
-        raise InputError(f"{name}: {error}") from None
+        raise InputError(f"{one_line(name)}: {error}") from None
 
 
 @contextmanager
 def _with_a_way_out(options: ReadOptions) -> Iterator[None]:
     try:
         yield
+    except BadCellsError:
+        raise  # They have a plainer remedy.
     except InputError as error:
         raise error if options.select else InputError(f"{error} {_WAY_OUT}") from None
 
@@ -91,6 +97,32 @@ def _read_series(
     sheets: Sheets, options: ReadOptions, name: str, spool: IO[bytes], may_choose_none: bool
 ) -> Reading:
     table = _choose_sheet(sheets, options, f"{name} {sheets.facts.get('unpacked', '')}")
+    with _naming_bad_cells(table.findings):
+        records = _records(table, sheets, options, spool, may_choose_none)
+
+    def checked() -> Iterator[pa.RecordBatch]:
+        with _naming_bad_cells(table.findings):
+            yield from records
+
+    return Reading(checked(), table.findings, table.report is not None)
+
+
+@contextmanager
+def _naming_bad_cells(findings: Findings) -> Iterator[None]:
+    """Raises a sheet's bad cells in place of any later fault, such as a total that they upset."""
+    try:
+        yield
+    except InputError:
+        if not findings.bad_cells:
+            raise
+        sheet = findings.facts.get("sheet", "")
+        raise BadCellsError([cell._replace(sheet=sheet) for cell in findings.bad_cells]) from None
+
+
+def _records(
+    table: Table, sheets: Sheets, options: ReadOptions, spool: IO[bytes], may_choose_none: bool
+) -> Iterator[pa.RecordBatch]:
+    """Returns the table's records. A ledger's are read, and may be refused, as they are taken."""
     roles = assign_roles(table, options)
     is_flow = options.kind == "flow"
     extras = evidence_columns(table, roles, options) if is_flow else series_keys(table, roles)
@@ -99,14 +131,15 @@ def _read_series(
         question_labels(table, roles)
     scan = scan_table(table, roles, extras, options, spool, may_choose_none)
     if is_flow:
-        records = ledger_records(table, scan, roles, options)
-    elif options.kind == "curve":
-        records = iter(curve_records(scan, extras, table.columns).to_batches())
+        return ledger_records(table, scan, roles, options)
+    if options.kind == "curve":
+        records = curve_records(scan, extras, table.columns)
     elif options.kind == "plan":
-        records = iter(plan_records(scan, extras, table.columns, options).to_batches())
+        records = plan_records(scan, extras, table.columns, options)
     else:
-        records = iter(index_records(scan, extras, table.columns, options).to_batches())
-    return Reading(records, table.findings, table.report is not None)
+        records = index_records(scan, extras, table.columns, options)
+    table.findings.bad_cells.refuse()
+    return iter(records.to_batches())
 
 
 def _choose_sheet(sheets: Sheets, options: ReadOptions, file_name: str) -> Table:
@@ -135,7 +168,9 @@ def _sheet_of_data(sheets: Sheets, table_of: Callable[[str], Table], options: Re
     for name in (name for name in sheets.names if name not in sheets.hidden):
         try:
             tables[name] = table_of(name)
-            assign_roles(replace(tables[name], findings=Findings()), options)
+            with _naming_bad_cells(tables[name].findings):
+                assign_roles(replace(tables[name], findings=Findings()), options)
+                tables[name].findings.bad_cells.refuse()
         except NoTableError as error:
             tables.pop(name, None)
             failure = error

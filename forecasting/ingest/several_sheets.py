@@ -7,6 +7,7 @@ from contextlib import contextmanager
 import pyarrow as pa
 
 from forecasting.errors import InputError
+from forecasting.ingest.bad_cells import BadCells, BadCellsError
 from forecasting.ingest.cells import listed
 from forecasting.ingest.findings import Findings
 from forecasting.ingest.options import ReadOptions
@@ -26,7 +27,7 @@ def one_history(names: list[str], read: Callable[[str], Reading], options: ReadO
     """Each sheet is read by itself, so their columns may differ in order."""
     readings, findings = {}, Findings()
     for name in names:
-        with _in_sheet(name):
+        with _in_sheet(name, findings.bad_cells):
             readings[name] = read(name)
 
     def records() -> Iterator[pa.RecordBatch]:
@@ -35,7 +36,7 @@ def one_history(names: list[str], read: Callable[[str], Reading], options: ReadO
         identity = ["date"] if options.kind == "flow" else ["date", "part"]
         identity += ["delivery", "months"] if options.kind == "curve" else []
         for name, reading in readings.items():
-            with _in_sheet(name):
+            with _in_sheet(name, findings.bad_cells):
                 for batch in reading.records:
                     keys = pa.table(batch.select(identity)).group_by(identity).aggregate([])
                     for key in zip(*(column.to_pylist() for column in keys.columns), strict=True):
@@ -44,15 +45,19 @@ def one_history(names: list[str], read: Callable[[str], Reading], options: ReadO
                     yield batch
             findings.cautions += _differences(name, reading.findings, findings)
             findings.include(reading.findings, name)
+        findings.bad_cells.refuse()
         findings.facts["sheet"] = listed(names)
 
     return Reading(records(), findings, all(each.is_report for each in readings.values()))
 
 
 @contextmanager
-def _in_sheet(name: str) -> Iterator[None]:
+def _in_sheet(name: str, bad_cells: BadCells) -> Iterator[None]:
+    """Names the sheet in a refusal. Its bad cells wait in `bad_cells` for the other sheets'."""
     try:
         yield
+    except BadCellsError as error:
+        bad_cells.extend(error.cells)
     except InputError as error:
         raise InputError(f"in the sheet '{name}', {error}") from None
 

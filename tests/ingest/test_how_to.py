@@ -20,8 +20,14 @@ def test_the_first_file_gives_the_lines_shown(tmp_path):
     assert set(blocks("text")[0].splitlines()) <= set(printed)
 
 
+def test_the_bad_cells_are_named_as_shown(tmp_path):
+    with pytest.raises(InputError) as refused:
+        inspected(tmp_path, blocks("csv")[2], name="costs.csv")
+    assert str(refused.value) == blocks("text")[4].strip()
+
+
 def test_the_worked_example_gives_the_cells_shown(tmp_path):
-    text, (_, _, cells, result, _) = blocks("csv")[1], blocks("text")
+    text, (_, _, cells, result, *_) = blocks("csv")[1], blocks("text")
     with pytest.raises(InputError, match="no column or header row of dates"):
         inspected(tmp_path, text)
     settings = tomllib.loads(blocks("toml")[0])["series"]["odd"]

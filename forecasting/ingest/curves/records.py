@@ -6,6 +6,7 @@ import pyarrow as pa
 
 from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
+from forecasting.ingest.bad_cells import quoted
 from forecasting.ingest.cells import listed, plain
 from forecasting.ingest.curves.contracts import contract_of
 from forecasting.ingest.findings import EXPIRED
@@ -22,6 +23,10 @@ from forecasting.series.calendar import month_numbers
 
 _IDENTITY = ["part", "date", "delivery", "months"]
 _FARTHEST_YEARS = 30
+_CONTRACT_REMEDY = (
+    "Write a contract as 2027-03-01, Mar-27, H27, Q3 27, Cal27 or +1MON, or leave it out with "
+    "exclude (--set exclude.COLUMN=VALUE)."
+)
 
 
 def curve_records(scan: Scan, keys: dict[str, Column], columns: list[Column]) -> pa.Table:
@@ -29,13 +34,16 @@ def curve_records(scan: Scan, keys: dict[str, Column], columns: list[Column]) ->
     ahead = month_numbers(frame["delivery"].to_numpy()) - month_numbers(frame["date"].to_numpy())
     # A month's final settlement is published in the next.
     expired = ahead + frame["months"].to_numpy() < 0
-    if (odd := (ahead > 12 * _FARTHEST_YEARS) | expired.all()).any():
-        row = frame.iloc[odd.argmax()]
-        raise InputError(
-            f"'{row['delivery_column']}' in row {row['row']} reads as delivery from "
-            f"{row['delivery']:%Y-%m-%d}, which cannot be quoted on {row['date']:%Y-%m-%d}. "
-            "Correct the date, or write the contract as Mar-27 or +1MON."
+    for row in frame[(ahead > 12 * _FARTHEST_YEARS) | expired.all()].to_dict("records"):
+        _add_bad_contract(
+            scan,
+            row["row"],
+            row["delivery_column"],
+            f"reads as delivery from {row['delivery']:%Y-%m-%d}, which cannot be quoted on "
+            f"{row['date']:%Y-%m-%d}",
+            "Correct the date, or write the contract as Mar-27 or +1MON.",
         )
+    scan.findings.bad_cells.refuse()
     scan.findings.skip(EXPIRED, frame["row"][expired].tolist())
     frame = frame[~expired]
     refuse_several_series(frame, _IDENTITY, keys, columns)
@@ -51,24 +59,32 @@ def curve_records(scan: Scan, keys: dict[str, Column], columns: list[Column]) ->
 
 
 def _with_contracts(frame: pd.DataFrame, scan: Scan) -> pd.DataFrame:
+    """Returns the rows that name a contract, with its delivery, months and market."""
     spot = frame["delivery_column"].map(plain).isin(vocabulary.SPOT)
     scan.findings.skip("for the spot price", frame["row"][spot].tolist())
     frame, deliveries, lengths, markets = frame[~spot], [], [], []
-    days = frame["date"].dt.date
-    for label, day, row in zip(frame["delivery_column"], days, frame["row"], strict=True):
-        if not (contract := contract_of(label)):
-            raise InputError(
-                f"'{label}' in row {row} is not a contract. Write it as 2027-03-01, Mar-27, H27, "
-                "Q3 27, Cal27 or +1MON, or leave it out with exclude (--set exclude.COLUMN=VALUE)."
-            )
-        deliveries.append(contract.first_day(day))
-        lengths.append(contract.months)
-        markets.append(contract.market)
+    days, is_contract = frame["date"].dt.date, np.zeros(len(frame), dtype=bool)
+    for at, (label, day) in enumerate(zip(frame["delivery_column"], days, strict=True)):
+        if contract := contract_of(label):
+            is_contract[at] = True
+            deliveries.append(contract.first_day(day))
+            lengths.append(contract.months)
+            markets.append(contract.market)
+        else:
+            row = frame["row"].iloc[at]
+            _add_bad_contract(scan, row, label, "is not a contract", _CONTRACT_REMEDY)
     if not deliveries:
         raise InputError('it holds only spot prices. Read it with kind = "index".')
-    return frame.assign(
+    return frame[is_contract].assign(
         delivery=np.array(deliveries, dtype="datetime64[D]"), months=lengths, market=markets
     )
+
+
+def _add_bad_contract(scan: Scan, row: int, label: str, fault: str, remedy: str) -> None:
+    """Adds a bad label to the bad cells. In a grid it may be a header, with no column's name."""
+    column = scan.roles.details["delivery_column"]
+    name = "" if column.headers == ("header",) else column.name
+    scan.findings.bad_cells.add(row, name, f"{quoted(label)} in row {row} {fault}", remedy)
 
 
 def _refuse_several_markets(frame: pd.DataFrame, keys: dict[str, Column]) -> None:

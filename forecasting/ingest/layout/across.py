@@ -46,6 +46,7 @@ def table_across(
     if years is not None:
         lines = list(_in_their_years(lines, places.index(years), findings))
     if not any(line.cells for line in lines):
+        findings.bad_cells.refuse()
         raise NoTableError("it has a header of periods, but no numbers under it.")
     headers = _unpacked(headers, lines) or _without_indentation(headers, lines)
     lines, naming, subtotals = describe_lines(lines, options, findings)

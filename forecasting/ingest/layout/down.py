@@ -22,6 +22,7 @@ from forecasting.ingest.layout.sections import (
     section_column,
 )
 from forecasting.ingest.layout.table import HEADER_ROWS, NoTableError, Shape, Table, rows_of
+from forecasting.ingest.values.bad_dates import is_spoilt_date
 from forecasting.ingest.values.dates import MISTYPED_DATE, is_coarse, spell
 from forecasting.ingest.values.numbers import looks_numeric
 
@@ -150,8 +151,9 @@ def _with_mistyped_rows(rows: list[list[str]], start: int, dated: list[int]) -> 
         undated = not any(row[i] for i in dated) and header < place and not heading_of(row, 0)
         mistyped = any(re.match(MISTYPED_DATE, shown(row[i])) for i in dated)
         coarse = any(is_coarse(row[i]) for i in dated)
+        spoilt = header < place and any(is_spoilt_date(row[i]) for i in dated)
         if (_has_number(row, dated) and (mistyped or undated or coarse)) or (
-            sum(map(bool, row)) > 1 and _is_data(row, dated, blank=True)
+            sum(map(bool, row)) > 1 and (spoilt or _is_data(row, dated, blank=True))
         ):
             start = place
         elif any(row) and not _is_data(row, dated, blank=True) and not coarse:

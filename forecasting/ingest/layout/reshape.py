@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
+from forecasting.ingest.bad_cells import quoted
 from forecasting.ingest.cells import TYPED, Cells, distinct, plain, shown
 from forecasting.ingest.findings import TOTALS, Findings
 from forecasting.ingest.layout.table import HEADER_ROWS, Row, rows_of
@@ -49,6 +50,7 @@ class Calendar:
             elif any(looks_numeric(row[i]) for i in self.months):
                 skip_without_year(number, " ".join(map(shown, filter(None, labels))), findings)
         if len(rows) == 1:
+            findings.bad_cells.refuse()
             raise InputError("it has a header of months, but no years with numbers under it.")
         return Cells.from_rows(np.array([n for n, _ in rows]), [row for _, row in rows])
 
@@ -68,9 +70,11 @@ def find_calendar(cells: Cells) -> Calendar | None:
 
 def skip_without_year(number: int, label: str, findings: Findings) -> None:
     if not (vocabulary.STATISTIC.search(plain(label)) or vocabulary.TOTAL.search(plain(label))):
-        raise InputError(
-            f"row {number} has a value for each month, but '{label}' is not a year. Write the "
-            "year there or in the header, as Jan 2024, or delete the row."
+        findings.bad_cells.add(
+            number,
+            "",
+            f"row {number} has a value for each month, but {quoted(label)} is not a year",
+            "Write the year there or in the header, as Jan 2024, or delete the row.",
         )
     findings.skip(TOTALS, [number])
 

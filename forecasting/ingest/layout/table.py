@@ -64,6 +64,13 @@ class Table:
         """Whether each row of the file became a row per period."""
         return self.shape in (Shape.ACROSS, Shape.CONTRACTS)
 
+    @property
+    def value_headers(self) -> Column | None:
+        """Returns the column with the header that each value stood under, if they had several."""
+        if self.shape == Shape.CALENDAR:
+            return self.dated[0]
+        return self.columns[self.fixed["value_column"].index - 1] if self.is_melted else None
+
 
 def rows_of(cells: Cells, count: int | None = None) -> list[Row]:
     columns = (column[:count].to_pylist() for column in cells.columns)

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 
 from forecasting.errors import InputError
 from forecasting.ingest import findings as reasons
+from forecasting.ingest.bad_cells import quoted, too_large
 from forecasting.ingest.cells import distinct, mask
 from forecasting.ingest.indices.records import too_sparse
 from forecasting.ingest.layout.roles import Roles
@@ -49,7 +50,7 @@ def ledger_records(
     findings, checks = scan.findings, LedgerChecks(table, roles, options)
     currency = roles.details.get("currency_column")
     in_one_currency = not currency or len(set(currency.sample)) < 2
-    totals = RunningTotals(findings, options.check_totals and in_one_currency)
+    totals = RunningTotals(findings, options.check_totals and in_one_currency, roles.date.name)
     signs, structure = None, Structure(findings)
     for batch, following in pairwise(chain(scan.batches(), [None])):
         assert batch is not None
@@ -58,12 +59,15 @@ def ledger_records(
         signs = signs or _choose_signs(batch, days, columns, scan, options)
         amounts = _amounts(batch, columns, signs)
         if table.report:
+            findings.bad_cells.refuse()
             is_payment = _booked(scan, amounts, days, options)
         else:
-            _refuse_unknown_marks(batch, columns[0], signs, scan)
+            _add_unknown_marks(batch, columns[0], signs, scan)
             amounts = replace(amounts, ends_file=following is None)
             amounts = structure.settled(amounts, days, _balances(batch, scan))
             is_payment = totals.payments(amounts)
+            if findings.bad_cells:  # Only to find more of them is the rest read.
+                continue
             # An opening entry that is left out must not hide that the journal is whole.
             opens = (amounts.sorts >= Sort.OPENING) & ~np.isnat(days) & bool(structure.is_journal)
             checks.add(batch, days, amounts.net * ((is_payment | opens) & wanted))
@@ -85,6 +89,7 @@ def ledger_records(
             )
             records = _records(batch, days, column, signs)
             yield records if (keep := counted & filled).all() else records.filter(keep)
+    findings.bad_cells.refuse()
     if not table.report:
         checks.finish(scan.signs, totals.other_result if totals.checks else None)
         totals.finish()
@@ -96,9 +101,11 @@ def _read(batch: pa.RecordBatch, setting: str, scan: Scan, options: ReadOptions)
     numbers = Numbers.of(batch[setting])
     text = numbers.canonical(scan.decimal_mark)
     written = np.nan_to_num(text.cast(pa.float64()).to_numpy(zero_copy_only=False))
-    if (sizes := np.abs(written)).max() >= _LARGEST:
-        row = batch["row"][int(sizes.argmax())]
-        raise InputError(f"the amount in row {row} is too large to be real. Correct it.")
+    if (is_too_large := np.abs(written) >= _LARGEST).any():
+        for at in np.flatnonzero(is_too_large).tolist():
+            row, name = batch["row"][at].as_py(), scan.column_at(batch, setting, at)
+            scan.findings.bad_cells.extend([too_large(row, name, numbers.cells[at].as_py())])
+        text, written = pc.if_else(is_too_large, None, text), np.where(is_too_large, 0, written)
     try:
         exact = text.cast(AMOUNT)
     except pa.ArrowInvalid:  # Binary floats have more decimals than money has.
@@ -163,19 +170,23 @@ def _choose_signs(
     return signs
 
 
-def _refuse_unknown_marks(batch: pa.RecordBatch, column: _Column, signs: Signs, scan: Scan) -> None:
+def _add_unknown_marks(batch: pa.RecordBatch, column: _Column, signs: Signs, scan: Scan) -> None:
+    """Adds the payments' marks that name no side to the bad cells."""
     if "direction_column" not in batch.schema.names:
         return
     unknown = column.marks == UNKNOWN
     if not signs.unmarked and not scan.signs.is_mostly_negative(UNMARKED):
         unknown |= column.marks == UNMARKED
-    unknown &= (column.written != 0) & mask(batch["wanted"]) & (batch["sort"].to_numpy() == 0)
-    if unknown.any():
-        at = int(unknown.argmax())
-        raise InputError(
-            f"'{batch['direction_column'][at]}' in row {batch['row'][at]} is neither a credit nor "
-            "a debit. Correct it, or list the words in credit_values and debit_values; unmarked "
-            "gives the side of an empty cell."
+    is_spoilt = ~column.numbers.present & ~column.numbers.missing
+    unknown &= ((column.written != 0) | is_spoilt) & mask(batch["wanted"])
+    for at in np.flatnonzero(unknown & (batch["sort"].to_numpy() == Sort.DATA)).tolist():
+        row, cell = batch["row"][at].as_py(), batch["direction_column"][at].as_py()
+        scan.findings.bad_cells.add(
+            row,
+            scan.roles.details["direction_column"].name,
+            f"{quoted(cell)} in row {row} is neither a credit nor a debit",
+            "Correct the side, or list the words in credit_values and debit_values; unmarked "
+            "gives the side of an empty cell.",
         )
 
 

@@ -8,7 +8,8 @@ import pyarrow as pa
 from forecasting.errors import InputError
 from forecasting.ingest import findings as reasons
 from forecasting.ingest.findings import Findings
-from forecasting.ingest.values.rows import Sort, not_a_date
+from forecasting.ingest.values.bad_dates import add_undated
+from forecasting.ingest.values.rows import Sort
 
 UNCHECKED = "If the file is right as it is read, set check_totals = false."
 # The sums that a total may be: five of payments, and three that take in opening balances too.
@@ -52,6 +53,7 @@ class Amounts:
 class RunningTotals:
     findings: Findings
     checks: bool
+    date_column: str
     _sums: np.ndarray = field(default_factory=lambda: np.zeros(2 * _SUMS))
     _after_totals: list[np.ndarray] = field(default_factory=lambda: [np.zeros(2 * _SUMS)])
     """The sums as they stood at the start, and at each total."""
@@ -101,7 +103,12 @@ class RunningTotals:
 
     def finish(self) -> None:
         """Of several totals in a row, one must agree: the others may count something else."""
-        if self._contradiction and not self._confirmed and self.checks:
+        if (
+            self._contradiction
+            and not self._confirmed
+            and self.checks
+            and not self.findings.bad_cells
+        ):
             raise InputError(self._contradiction)
         self._contradiction, self._confirmed, self._openings = None, False, 0
 
@@ -126,7 +133,10 @@ class RunningTotals:
             return bool(sizes) and self._is_dated_total(batch, at, sizes, after_namesake)
         agrees = self._agrees(sizes, starts, 1, is_named=sort != Sort.UNDATED)
         if sort == Sort.UNDATED and not agrees:
-            raise InputError(not_a_date(batch.date_cells[at].as_py(), row))
+            add_undated(
+                self.findings.bad_cells, row, self.date_column, batch.date_cells[at].as_py()
+            )
+            return False
         if sort == Sort.RESULT:
             is_sum = self._agrees(sizes, starts[:1], 1, is_named=True)
             self.other_result = None if is_sum else (row, net)

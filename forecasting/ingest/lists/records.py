@@ -9,7 +9,8 @@ import pyarrow as pa
 
 from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
-from forecasting.ingest.cells import Cells, shown
+from forecasting.ingest.bad_cells import BadCell, quoted
+from forecasting.ingest.cells import Cells
 from forecasting.ingest.layout.columns import Column
 from forecasting.ingest.lists.header import ListTable
 from forecasting.ingest.lists.rows import item_positions
@@ -37,13 +38,16 @@ def list_records(table: ListTable, options: ReadOptions, may_choose_none: bool) 
     items = _named_items(table, rows, _chosen(table, rows, options, may_choose_none))
     ends = [column for column in (start, end) if column]
     days = read_days(rows, others, ends, options.date_order, findings)
-    rest = [column for column in others if column not in ends]
-    numbers = read_numbers(rows, rest, days, options.decimal_mark, findings)
     cells = {column: filled_cells(rows, column) for column in others}
     if end and end is not start:
         for at in (at for at, cell in cells[end].items() if names_a_month(cell)):
             first = days[end.index, at]
             days[end.index, at] = first.replace(day=monthrange(first.year, first.month)[1])
+
+    for at, item in items.items():
+        findings.bad_cells.extend(_bad_dates(int(rows.rows[at]), item, at, ends, cells, days))
+    rest = [column for column in others if column not in ends]
+    numbers = read_numbers(rows, rest, days, options.decimal_mark, findings)
 
     names = {column: plain_column(column.name) for column in others}
     findings.facts["key"] = table.key.headers[0]
@@ -57,7 +61,6 @@ def list_records(table: ListTable, options: ReadOptions, may_choose_none: bool) 
 
     records = []
     for at, item in items.items():
-        _check_dates(f"row {rows.rows[at]} ({item})", at, ends, cells, days)
         own = [
             (names[c], as_text(cells[c][at]), numbers.get((c.index, at)), days.get((c.index, at)))
             for c in others
@@ -80,44 +83,44 @@ def _chosen(table: ListTable, rows: Cells, options: ReadOptions, may_be_none: bo
 
 
 def _named_items(table: ListTable, rows: Cells, chosen: list[int]) -> dict[int, str]:
-    cells, items = rows.column(table.key.index).to_pylist(), {}
+    """Returns each chosen row's name by its position. One that lacks or repeats it is bad."""
+    cells, bad_cells = rows.column(table.key.index).to_pylist(), table.findings.bad_cells
+    items = {at: as_text(cells[at]) for at in chosen}
     first_rows: dict[str, int] = {}
-    for at in chosen:
-        name, row = as_text(cells[at]), rows.rows[at]
+    for at, name in items.items():
+        row = rows.rows[at]
         if is_empty(name):
-            held = next(shown(cell) for cell in rows.row(at) if not is_empty(cell))
-            raise InputError(
-                f"row {row} has '{held}', but no name under '{table.key.name}'. Name the item, or "
-                "delete the row."
+            held = next(cell for cell in rows.row(at) if not is_empty(cell))
+            fault = f"row {row} has {quoted(held)}, but no name under '{table.key.name}'"
+            bad_cells.add(row, "", fault, "Name the item, or delete the row.")
+        elif (first := first_rows.setdefault(plain_item(name), row)) != row:
+            bad_cells.add(
+                row,
+                "",
+                f"row {row} ({name}) repeats the item of row {first}",
+                "Give each item one row and a name of its own, or set key to another column.",
             )
-        if plain_item(name) in first_rows:
-            raise InputError(
-                f"row {row} ({name}) repeats the item of row {first_rows[plain_item(name)]}. Give "
-                "each item one row and a name of its own, or set key to another column."
-            )
-        first_rows[plain_item(name)], items[at] = row, name
     return items
 
 
-def _check_dates(
-    place: str,
+def _bad_dates(
+    row: int,
+    item: str,
     at: int,
     ends: list[Column],
     cells: dict[Column, dict[int, str]],
     days: dict[Place, date],
-) -> None:
+) -> Iterator[BadCell]:
+    """Yields the faults of an item's start and end."""
+    place = f"row {row} ({item})" if item else f"row {row}"
     for column in ends:
         if at in cells[column] and (column.index, at) not in days:
-            raise InputError(
-                f"{place}: its {column.name}, '{shown(cells[column][at])}', is not a date. Write "
-                "one such as 2027-03-31, or empty the cell."
-            )
-    known = [days[column.index, at] for column in ends if at in cells[column]]
+            fault = f"{place}: its {column.name}, {quoted(cells[column][at])}, is not a date"
+            yield BadCell(row, "", fault, "Write a date, such as 2027-03-31, or empty the cell.")
+    known = [days[column.index, at] for column in ends if (column.index, at) in days]
     if known != sorted(known):
-        raise InputError(
-            f"{place} ends on {known[1]}, before its start on {known[0]}. Correct its "
-            f"{ends[0].name} or its {ends[1].name}."
-        )
+        fault = f"{place} ends on {known[1]}, before its start on {known[0]}"
+        yield BadCell(row, "", fault, f"Correct its {ends[0].name} or its {ends[1].name}.")
 
 
 def _unused_dates(

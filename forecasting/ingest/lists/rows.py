@@ -8,9 +8,9 @@ from statistics import median
 import numpy as np
 import pyarrow as pa
 
-from forecasting.errors import InputError
 from forecasting.ingest import findings as reasons
 from forecasting.ingest import vocabulary
+from forecasting.ingest.bad_cells import BadCell, too_wide
 from forecasting.ingest.cells import plain, shown
 from forecasting.ingest.layout.table import rows_of
 from forecasting.ingest.lists.header import ListTable
@@ -62,8 +62,9 @@ class _Sorter:
                 since_total, are_notes = len(items), self._is_underneath(row)
             elif self._full and self._stands_apart(row):
                 self._findings.skip(reasons.NAME_ALONE, [row.number])
+            elif fault := _broken_row(self._table, row):
+                self._findings.bad_cells.extend([fault])
             else:
-                _refuse_broken_row(self._table, row)
                 items.append(row)
         for row in [row for row in items if self._is_odd(row)][:3]:
             self._findings.cautions.append(
@@ -177,19 +178,15 @@ def _filled_rows(table: ListTable) -> list[_Row]:
     return rows
 
 
-def _refuse_broken_row(table: ListTable, row: _Row) -> None:
-    """In delimited text, a stray separator moves cells, and a stray quotation mark hides rows."""
+def _broken_row(table: ListTable, row: _Row) -> BadCell | None:
+    """Returns the fault of a row of delimited text with a stray separator or quotation mark."""
     if not (separator := table.separator):
-        return
+        return None
     width = max(column.index for column in table.columns if column.headers) + 1
     if max(row.cells) >= width:
-        raise InputError(
-            f"row {row.number} has more cells than the header, so a value may hold the separator. "
-            "Put such values in quotation marks, or give the extra column a header."
-        )
+        return too_wide(row.number)
     for cell in row.cells.values():
         if any(line.count(separator) >= width - 1 for line in cell.splitlines()[1:]):
-            raise InputError(
-                f"a quotation mark in row {row.number} is not closed and takes in the next rows. "
-                "Close or remove it."
-            )
+            fault = f"a quotation mark in row {row.number} is not closed and takes in the next rows"
+            return BadCell(row.number, "", fault, "Close or remove the quotation mark.")
+    return None

@@ -9,10 +9,12 @@ from decimal import Decimal
 import numpy as np
 
 from forecasting.errors import InputError
+from forecasting.ingest.bad_cells import too_large
 from forecasting.ingest.cells import TYPED, Cells, listed, shown
 from forecasting.ingest.findings import Findings
 from forecasting.ingest.layout.columns import Column
 from forecasting.ingest.options import DateOrder, DecimalMark
+from forecasting.ingest.values.bad_dates import OutOfOrder
 from forecasting.ingest.values.dates import Spelling, in_one_order, spell, swapped_date
 from forecasting.ingest.values.numbers import MarkEvidence, Numbers, looks_numeric
 
@@ -73,7 +75,16 @@ def read_days(
     readings = [spelling.readings for spelling in map(_spelt, first_rows) if spelling]
     if not order and all("dmy" in own and own["dmy"] == own.get("mdy") for own in readings):
         order = "dmy"  # 01-Mar-27, as Excel shows a date, is not of 2001.
-    days, how = in_one_order(dict(reversed(first_rows.items())), order)
+    first_rows = dict(reversed(first_rows.items()))
+    misfits, names = OutOfOrder.among(first_rows, order), {c.index: c.name for c in columns}
+    findings.bad_cells.extend(
+        misfits.fault(rows.rows[at], names[index], cell)
+        for (index, at), cell in dated.items()
+        if cell in misfits.dates
+    )
+    fitting = {cell: row for cell, row in first_rows.items() if cell not in misfits.dates}
+    days, how = in_one_order(fitting, order)
+    days |= misfits.dates
     if how == "year first" and not order:  # One impossible day, such as 31/02/27, looks the same.
         raise InputError(
             "its dates can all be read only with the year first. Correct any impossible date, or "
@@ -102,16 +113,18 @@ def read_numbers(
         are_plain = np.array([not (a.is_flagged or a.side) for a in numbers.affixes], dtype=bool)
         counted = numbers.present & are_plain[numbers.affix_index]
         counted &= np.array([(column.index, at) not in days for at in range(len(rows))], dtype=bool)
-        evidence.add(numbers, rows.rows, counted)
+        evidence.add(numbers, rows.rows, counted, ([column.name] * len(rows)).__getitem__)
         found += [(column, numbers, counted, evidence)] if counted.any() else []
     marks = {mark for *_, evidence in found for mark in evidence.needs}
     values: dict[Place, float] = {}
     for column, numbers, counted, evidence in found:
-        mark = evidence.decide(given, next(iter(marks)) if len(marks) == 1 else None)
+        hint = next(iter(marks)) if len(marks) == 1 else None
+        mark = evidence.decide(given, hint, findings.bad_cells)
+        counted = counted & numbers.fits[mark]
         digits, cells = numbers.canonical(mark).to_pylist(), numbers.cells.to_pylist()
         own = {at: _number(digits[at], cells[at]) for at in np.flatnonzero(counted).tolist()}
         for at in (at for at, value in own.items() if not math.isfinite(value)):
-            raise InputError(f"the number in row {rows.rows[at]} is too large. Correct the cell.")
+            findings.bad_cells.extend([too_large(rows.rows[at], column.name, cells[at])])
         findings.cautions += _doubts(column, numbers, {cells[at]: own[at] for at in own})
         values |= {(column.index, at): value for at, value in own.items()}
     if mark_used := given or " and ".join(sorted(marks)):

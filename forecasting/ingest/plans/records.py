@@ -7,6 +7,7 @@ import pandas as pd
 import pyarrow as pa
 
 from forecasting.errors import InputError
+from forecasting.ingest.bad_cells import MOST_NAMED
 from forecasting.ingest.cells import listed
 from forecasting.ingest.indices.records import too_sparse
 from forecasting.ingest.layout.columns import Column
@@ -48,18 +49,26 @@ def plan_records(
         )
     # Blank months at the end are part of the plan only where a setting says what they mean.
     end = max(scan.dates.values()) if options.missing_months else None
+    # A row whose date or whose cells cannot be read leaves a gap that is no fault of its own.
     parts = []
+    has_all_dates = all(c.column not in ("", scan.roles.date.name) for c in scan.findings.bad_cells)
     for part, rows in frame.groupby("part", sort=False):
         whole = every_month(rows[INDEX_RECORDS.names], options.missing_months, end)
-        if (lacking := whole["value"].isna()).any():
+        if len(lacking := whole[whole["value"].isna()]) and has_all_dates:
             whose = f"'{shown_part(str(part))}'" if part else "it"
-            month = whole["date"][lacking].iloc[0]
             is_coarse = not options.spread and too_sparse(rows["date"].to_numpy())
             remedy = f"{SPARSE_REMEDY} {SPREAD_REMEDY}" if is_coarse else SPARSE_REMEDY
-            raise InputError(f"{whose} has no value for {month:%Y-%m}. {remedy}")
+            fault = f"{whose} has no value for {_months_named(lacking['date'])}"
+            scan.findings.bad_cells.add(lacking["row"].iloc[0], "", fault, remedy)
         parts.append(whole)
     joined = pd.concat(parts).sort_values(["date", "row"])
     return pa.Table.from_pandas(joined, INDEX_RECORDS, preserve_index=False)
+
+
+def _months_named(months: pd.Series) -> str:
+    named = ", ".join(f"{month:%Y-%m}" for month in months[:MOST_NAMED])
+    more = len(months) - MOST_NAMED
+    return f"{named} and {more:,} more months" if more > 0 else named
 
 
 def every_month(

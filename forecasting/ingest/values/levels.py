@@ -6,13 +6,15 @@ import pyarrow as pa
 
 from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
+from forecasting.ingest.bad_cells import too_large
 from forecasting.ingest.cells import listed
 from forecasting.ingest.findings import TOTALS
 from forecasting.ingest.layout.columns import Column, unique_name
 from forecasting.ingest.parts import part_names, shown_part
 from forecasting.ingest.reports.subtotals import rounding_unit
+from forecasting.ingest.values.bad_dates import add_undated
 from forecasting.ingest.values.numbers import Numbers
-from forecasting.ingest.values.rows import Sort, not_a_date
+from forecasting.ingest.values.rows import Sort
 from forecasting.ingest.values.scan import Scan
 
 
@@ -21,9 +23,11 @@ def dated_values(scan: Scan) -> pd.DataFrame:
     table = pa.Table.from_batches(list(scan.batches())).combine_chunks().to_batches()[0]
     numbers = Numbers.of(table["value_column"])
     values = numbers.canonical(scan.decimal_mark).cast(pa.float64()).to_numpy(zero_copy_only=False)
-    if not np.isfinite(values).all():
-        row = table["row"][int(np.isfinite(values).argmin())]
-        raise InputError(f"the value in row {row} is too large to be real. Correct the cell.")
+    for at in np.flatnonzero(np.isinf(values)).tolist():
+        row, column = table["row"][at].as_py(), scan.column_at(table, "value_column", at)
+        scan.findings.bad_cells.extend([too_large(row, column, numbers.cells[at].as_py())])
+    if scan.findings.bad_cells:  # The file will be refused, once its other cells have been seen.
+        values = np.where(np.isfinite(values), values, 0)
     currencies = sorted({affix.currency for affix in numbers.affixes if affix.currency})
     if len(currencies) > 1 and "split_by" not in table.schema.names:
         raise InputError(f"its values mix currencies: {listed(currencies)}. Export them in one.")
@@ -46,15 +50,20 @@ def _without_totals(frame: pd.DataFrame, scan: Scan) -> pd.DataFrame:
     undated = (frame["sort"] == Sort.UNDATED).to_numpy()
     if not undated.any():
         return frame
-    sums, counts = frame["value"].mask(undated, 0).cumsum().to_numpy(), (~undated).cumsum()
-    places, slack = np.flatnonzero(undated), rounding_unit(frame["value"].to_numpy())
-    for done, at in enumerate(places):
-        row = frame.iloc[at]
-        since = sums[at] - np.append(0, sums[places[:done]])
-        terms = counts[at] - np.append(0, counts[places[:done]])
+    values = frame["value"].to_numpy()
+    sums, counts = np.where(undated, 0, values).cumsum(), (~undated).cumsum()
+    totals, slack = list[int](), rounding_unit(values)
+    for at in np.flatnonzero(undated).tolist():
+        since = sums[at] - np.append(0, sums[totals])
+        terms = counts[at] - np.append(0, counts[totals])
         allowed = np.minimum(slack * np.sqrt(terms), 0.001 * np.abs(since))
-        if not ((np.abs(since - row["value"]) <= allowed) & (terms > 1)).any():
-            raise InputError(not_a_date(row["written"], row["row"]))
+        if ((np.abs(since - values[at]) <= allowed) & (terms > 1)).any():
+            totals.append(at)
+        else:
+            row = frame.iloc[at]
+            add_undated(scan.findings.bad_cells, row["row"], scan.roles.date.name, row["written"])
+            sums[at:] += values[at]
+            counts[at:] += 1
     scan.findings.skip(TOTALS, frame["row"][undated].tolist())
     return frame[~undated].reset_index(drop=True)
 

@@ -1,6 +1,8 @@
 """Numbers in any usual spelling. The decimal mark is decided once per column."""
 
 import re
+from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import NamedTuple
@@ -10,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from forecasting.errors import InputError
+from forecasting.ingest.bad_cells import MOST_COUNTED, BadCell, BadCells, BadCellsError, quoted
 from forecasting.ingest.cells import TYPED, distinct, mask, shown
 from forecasting.ingest.options import DecimalMark
 from forecasting.ingest.vocabulary import CURRENCY_SIGNS, MISSING
@@ -27,6 +30,7 @@ _MULTIPLES = {"K": 3, "k": 3, "M": 6, "B": 9, "bn": 9, "mn": 6}
 _STATUS_FLAGS = re.compile(r"[bcdefnprsuz]{1,3}|[EPRF]|\*+|\(\w\)|\[\w\]")
 _LARGEST_ROUGH = 1e30
 _MARKS: tuple[DecimalMark, ...] = (".", ",")
+_MARK_NAMES = {".": "point", ",": "comma"}
 
 
 def _pattern(mark: str) -> str:
@@ -203,43 +207,74 @@ def rough_values(cells: pa.Array) -> np.ndarray:
 
 @dataclass
 class MarkEvidence:
-    """The first cell that needs each decimal mark, and the first that reads both ways."""
+    """The cells that need each decimal mark, and the first that reads both ways."""
 
-    needs: dict[DecimalMark, str] = field(default_factory=dict)
+    needs: Counter[DecimalMark] = field(default_factory=Counter)
     open_case: str | None = None
+    _first_cells: dict[DecimalMark, list[tuple[int, str, str]]] = field(default_factory=dict)
+    """The row, column and text of those that need each mark, as many as a refusal would count."""
 
-    def add(self, numbers: Numbers, rows: np.ndarray, counted: np.ndarray) -> None:
-        def first(flags: np.ndarray) -> str:
-            at = int(flags.argmax())
-            return f"'{numbers.cells[at].as_py()}' in row {rows[at]}"
-
+    def add(
+        self,
+        numbers: Numbers,
+        rows: np.ndarray,
+        counted: np.ndarray,
+        column_at: Callable[[int], str] = lambda _: "",
+    ) -> None:
+        """Takes in the counted cells. `column_at` names a cell's column by its position."""
         point, comma = numbers.fits["."] & counted, numbers.fits[","] & counted
         for mark, only in zip(_MARKS, (point & ~comma, comma & ~point), strict=True):
-            if only.any():
-                self.needs.setdefault(mark, first(only))
+            if len(places := np.flatnonzero(only)):
+                self.needs[mark] += len(places)
+                kept = self._first_cells.setdefault(mark, [])
+                places = places[: MOST_COUNTED + 1 - len(kept)]
+                columns, cells = (
+                    map(column_at, places.tolist()),
+                    numbers.cells.take(places).to_pylist(),
+                )
+                kept += zip(rows[places].tolist(), columns, cells, strict=True)
         if not self.needs and not self.open_case and len(rows):
             marked = mask(pc.match_substring_regex(numbers.digits, "[.,]"))
             if (either := point & comma & marked & ~mask(numbers.each("typed"))).any():
-                self.open_case = first(either)
+                at = int(either.argmax())
+                self.open_case = f"'{numbers.cells[at].as_py()}' in row {rows[at]}"
 
-    def decide(self, given: DecimalMark | None, hint: DecimalMark | None = None) -> DecimalMark:
-        """`hint`, from related columns, counts only where this one leaves the matter open."""
-        if given:
-            if against := self.needs.get("," if given == "." else "."):
-                raise InputError(
-                    f'{against} does not fit decimal_mark = "{given}". Correct one of them.'
-                )
-            return given
-        if len(self.needs) == 2:
-            raise InputError(
-                f"{self.needs['.']} has a decimal point, and {self.needs[',']} a decimal comma. "
-                "Write all numbers one way."
-            )
-        if self.needs:
-            return next(iter(self.needs))
-        if self.open_case and not hint:
+    def decide(
+        self,
+        given: DecimalMark | None,
+        hint: DecimalMark | None = None,
+        bad_cells: BadCells | None = None,
+    ) -> DecimalMark:
+        """Returns the mark that is set, or else the commoner. `hint` settles an open case.
+
+        Cells with the other mark are added to `bad_cells`, or without it are refused at once.
+        """
+        if not (given or self.needs or hint) and self.open_case:
             raise InputError(
                 f"the numbers are ambiguous: the mark in {self.open_case} may be a decimal or a "
                 'thousands mark. Set decimal_mark (--decimal-mark) to "." or ",".'
             )
-        return hint or "."
+        commonest = self.needs.most_common(1)[0][0] if self.needs else None
+        mark = given or commonest or hint or "."
+        misfits = self._misfits(mark, is_given=bool(given))
+        if bad_cells is not None:
+            bad_cells.extend(misfits)
+        elif misfits:
+            raise BadCellsError(misfits)
+        return mark
+
+    def _misfits(self, mark: DecimalMark, is_given: bool) -> list[BadCell]:
+        other: DecimalMark = "," if mark == "." else "."
+        if not self.needs[other]:
+            return []
+        if is_given:
+            fault = f'does not fit decimal_mark = "{mark}"'
+            remedy = "Correct the numbers' marks, or change decimal_mark."
+        else:
+            row, _, cell = self._first_cells[mark][0]
+            fault = f"has a decimal {_MARK_NAMES[other]}, and {quoted(cell)} in row {row} a "
+            fault, remedy = fault + _MARK_NAMES[mark], "Write all numbers one way."
+        return [
+            BadCell(row, column, f"{quoted(cell)} in row {row} {fault}", remedy)
+            for row, column, cell in self._first_cells[other]
+        ]

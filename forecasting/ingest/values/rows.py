@@ -1,4 +1,4 @@
-"""Tells data rows from notes, repeated headers and totals. Any other row stops the load."""
+"""Tells data rows from notes, repeated headers and totals. Any other row has a bad cell."""
 
 import re
 from dataclasses import dataclass, field
@@ -13,13 +13,16 @@ import pyarrow.compute as pc
 from forecasting.errors import InputError
 from forecasting.ingest import findings as reasons
 from forecasting.ingest import vocabulary
+from forecasting.ingest.bad_cells import quoted, too_wide
 from forecasting.ingest.cells import Cells, distinct, mask, plain, shown
 from forecasting.ingest.findings import Findings
+from forecasting.ingest.layout.columns import Column
 from forecasting.ingest.layout.down import is_header
 from forecasting.ingest.layout.roles import Roles
 from forecasting.ingest.layout.table import Row
+from forecasting.ingest.values.bad_dates import is_spoilt_date, no_date
 from forecasting.ingest.values.dates import MISTYPED_DATE, is_coarse, spell, without_times
-from forecasting.ingest.values.numbers import Numbers, is_missing, looks_numeric, rough_values
+from forecasting.ingest.values.numbers import Numbers, looks_numeric, rough_values
 
 # A value that holds the separator pushes the row's cells this far at most.
 _SHIFTED_CELLS = 2
@@ -57,6 +60,8 @@ class Sorter:
     is_ledger: bool
     """Of single payments, among which totals and balances may hide."""
     findings: Findings
+    value_headers: Column | None
+    """As `Table.value_headers`."""
     date_rows: dict[str, int] = field(default_factory=dict)
     """Each distinct date cell, with its first row."""
     _other_header: str | None = None
@@ -80,19 +85,18 @@ class Sorter:
             if dated[at]:
                 self.date_rows.setdefault(texts[index[at]], int(cells.rows[at]))
 
-        self._refuse_wide_rows(cells, dated)
+        wide = self._wide_rows(cells, dated)
         headers = np.array([not spell(t) and self._is_date_header(t) for t in texts], bool)[index]
         self._refuse_another_table(cells, headers & ~present, dated & present & wanted)
+        mistyped = np.array(list(map(is_spoilt_date, texts)), bool)
+        spoilt &= (dated | mistyped[index]) & wanted & ~wide
+        self._add_spoilt_values(cells, numbers, spoilt)
+        # A row with a bad value goes on, so that its other cells are looked at too.
+        present = (present | spoilt) & ~wide
         sorts = np.where(dated & present, Sort.DATA, Sort.NOTE).astype(np.int8)
         named = np.zeros_like(sorts)
         if self.is_ledger:
             named = self._named_totals(cells, dated, is_first)
-        for at in np.flatnonzero(dated & spoilt & wanted)[:1].tolist():
-            cell = next(n.cells[at].as_py() for n in numbers if not n.present[at] | n.missing[at])
-            raise InputError(
-                f"'{shown(cell)}' in row {cells.rows[at]} is not a number. "
-                "Correct or empty the cell."
-            )
         sorts = np.where(dated & present, named, sorts)
         if is_first and self.is_ledger:
             at = int(np.argmax(dated & present))
@@ -140,18 +144,35 @@ class Sorter:
     def _skip(self, reason: str, row: int, worth: np.ndarray) -> None:
         self.findings.skip(reason, [row], worth if self.kind == "flow" else ())
 
-    def _refuse_wide_rows(self, cells: Cells, dated: np.ndarray) -> None:
+    def column_at(self, cells: Cells, column: Column, at: int) -> str:
+        """Returns the name of the file's column in which the value at that position stood."""
+        if self.value_headers is None:
+            return column.name
+        return header_as_written(cells.column(self.value_headers.index)[at].as_py())
+
+    def _wide_rows(self, cells: Cells, dated: np.ndarray) -> np.ndarray:
+        """Returns which rows run past the header, and adds them to the bad cells."""
+        wide = np.zeros(len(cells), dtype=bool)
         if not self.width:
-            return
+            return wide
         # After a last column of values, words are a note and digits are the rest of the value.
         ends_in_value = any(c.index == self.width - 1 for c in self.roles.values.values())
         for column in cells.columns[self.width : self.width + _SHIFTED_CELLS]:
             found = pc.match_substring_regex(column, r"^[-(]?\d" if ends_in_value else "^[^#]")
-            if (wide := mask(found) & dated).any():
-                raise InputError(
-                    f"row {cells.rows[wide.argmax()]} has more cells than the header, so a value "
-                    "may hold the separator. Put such values in quotation marks, or give the "
-                    "extra column a header."
+            wide |= mask(found) & dated
+        self.findings.bad_cells.extend(map(too_wide, cells.rows[wide]))
+        return wide
+
+    def _add_spoilt_values(self, cells: Cells, numbers: list[Numbers], checked: np.ndarray) -> None:
+        """Adds the checked rows' values that are neither numbers nor empty to the bad cells."""
+        for column, values in zip(self.roles.values.values(), numbers, strict=True):
+            for at in np.flatnonzero(checked & ~values.present & ~values.missing).tolist():
+                row, cell = cells.rows[at], values.cells[at].as_py()
+                self.findings.bad_cells.add(
+                    row,
+                    self.column_at(cells, column, at),
+                    f"{quoted(cell)} in row {row} is not a number",
+                    "Write a number, such as 1250, or empty the cell.",
                 )
 
     def _refuse_another_table(self, cells: Cells, headers: np.ndarray, data: np.ndarray) -> None:
@@ -197,8 +218,8 @@ class Sorter:
         elif not worth.any() and not re.search("[1-9]", date_cell):
             reason = reasons.SPARE
         elif is_wanted and not self._is_note(date_cell):
-            if re.match(MISTYPED_DATE, shown(date_cell)):
-                raise InputError(not_a_date(date_cell, number))
+            if re.match(MISTYPED_DATE, shown(date_cell)) or is_spoilt_date(date_cell):
+                self.findings.bad_cells.extend([no_date(number, self.roles.date.name, date_cell)])
             return Sort.UNDATED
         if is_wanted:
             self._skip(reason, number, worth)
@@ -229,6 +250,11 @@ class Sorter:
         return sorts
 
 
+def header_as_written(cell: str) -> str:
+    """Returns a period's header, with a plan's quarter or year in words and not as a span."""
+    return re.sub(r"^(\d{4}-\d\d)/P(\d+)M$", r"\2 months from \1", shown(cell))
+
+
 def _has_anywhere(column: pa.Array, pattern: str) -> bool:
     """One search of all its text is several times quicker than one of each cell."""
     text = pc.binary_join(pa.ListArray.from_arrays([0, len(column)], column), "\n")
@@ -252,9 +278,3 @@ def _sort_by_name(cell: str, is_dated: bool = False) -> Sort:
     if not is_dated and vocabulary.JUST_RESULT.match(name):
         return Sort.RESULT
     return Sort.SUSPECT if vocabulary.TOTAL.search(name) else Sort.DATA
-
-
-def not_a_date(cell: str, row: int) -> str:
-    if is_missing(cell):
-        return f"row {row} has a value and no date. Fill in the date or delete the row."
-    return f"'{shown(cell)}' in row {row} is not a date. Correct or delete the row."

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import partial
 from typing import IO
 
 import numpy as np
@@ -22,13 +23,15 @@ from forecasting.ingest.ledgers.signs import SignEvidence, marks_of
 from forecasting.ingest.options import DecimalMark, ReadOptions
 from forecasting.ingest.reports.counted import lines_left_out, subtotal_parts
 from forecasting.ingest.values import stamps, time_zones
+from forecasting.ingest.values.bad_dates import OutOfOrder
 from forecasting.ingest.values.dates import read_dates
 from forecasting.ingest.values.numbers import MarkEvidence, Numbers
-from forecasting.ingest.values.rows import Sort, Sorter
+from forecasting.ingest.values.rows import Sort, Sorter, header_as_written
 from forecasting.ingest.values.selection import selected, why_none_selected
 from forecasting.series.calendar import Dates
 
 _FEW_TIMES = 3
+_VALUE_HEADER = "value header"
 
 
 @dataclass(frozen=True)
@@ -40,14 +43,20 @@ class Scan:
     decimal_mark: DecimalMark
     signs: SignEvidence
     findings: Findings
+    roles: Roles
     next_day_from: int | None = None
     """The time of day from which a stamp belongs to the day after."""
     time_zone: str | None = None
     """The zone to move a ledger's stamps to, where they are written with one."""
 
     def batches(self) -> Iterator[pa.RecordBatch]:
-        self.spool.seek(0)
-        yield from filter(len, pa.ipc.open_stream(self.spool))
+        return _batches(self.spool)
+
+    def column_at(self, batch: pa.RecordBatch, setting: str, at: int) -> str:
+        """Returns the name of the file's column in which the value at that position stood."""
+        if _VALUE_HEADER in batch.schema.names:
+            return header_as_written(batch[_VALUE_HEADER][at].as_py())
+        return self.roles.values[setting].name
 
     def days(self, batch: pa.RecordBatch) -> Dates:
         """NaT for a row without a date."""
@@ -74,12 +83,15 @@ def scan_table(
     width = (
         _header_width(table, roles) if "separator" in findings.facts and not table.fixed else None
     )
-    sorter = Sorter(roles, width, options.kind, is_flow and not table.report, findings)
+    is_ledger = is_flow and not table.report
+    sorter = Sorter(roles, width, options.kind, is_ledger, findings, table.value_headers)
     sorter.count_rows_above(table.above)
     subtotals = lines_left_out(table, table.report, roles) if table.report and is_flow else []
     if table.report:
         findings.subtotals = subtotal_parts(table.report, roles, subtotals)
     extras = roles.details | extras
+    if table.value_headers:
+        extras[_VALUE_HEADER] = table.value_headers
     if is_flow and time_zones.has_zones(roles.date.sample):
         extras["stamp"] = roles.date
     schema = pa.schema(
@@ -94,7 +106,8 @@ def scan_table(
             dates, numbers, sorts = sorter.sort(cells, wanted)
             keep, is_data = sorts != Sort.NOTE, np.isin(sorts, (Sort.DATA, Sort.SUSPECT))
             for setting, column in zip(roles.values, numbers, strict=True):
-                evidence.add(column, cells.rows, is_data | (sorts == Sort.UNDATED))
+                column_at = partial(sorter.column_at, cells, roles.values[setting])
+                evidence.add(column, cells.rows, is_data | (sorts == Sort.UNDATED), column_at)
                 if is_flow:
                     marks = cells.column(direction.index) if direction else None
                     signs.add(column, marks_of(setting, column, marks, options), is_data)
@@ -113,16 +126,38 @@ def scan_table(
             f"{why_none_selected(roles.where)} Its months count as zero: "
             "check that nothing was renamed."
         )
-    dates_read, findings.facts["dates"] = read_dates(
-        sorter.date_rows, options.date_order, is_monthly=options.kind == "plan"
+    dates_read = _dates_of(sorter, spool, options)
+    mark = evidence.decide(
+        options.decimal_mark, _mark_of_related_columns(table), findings.bad_cells
     )
-    mark = evidence.decide(options.decimal_mark, _mark_of_related_columns(table))
     findings.facts["decimal mark"] = mark
     if findings.facts["dates"] != "unambiguous":
         findings.reading["Date order"] = findings.facts["dates"]
     if evidence.needs or evidence.open_case:
         findings.reading["Decimal mark"] = f"'{mark}'"
-    return _with_day_of_stamps(Scan(spool, dates_read, mark, signs, findings), roles, options)
+    return _with_day_of_stamps(Scan(spool, dates_read, mark, signs, findings, roles), options)
+
+
+def _dates_of(sorter: Sorter, spool: IO[bytes], options: ReadOptions) -> dict[str, date]:
+    """Returns each date cell's day. Those in another order than the rest are bad cells."""
+    first_rows, findings = sorter.date_rows, sorter.findings
+    misfits, column = OutOfOrder.among(first_rows, options.date_order), sorter.roles.date.name
+    findings.bad_cells.extend(
+        misfits.fault(first_rows[cell], column, cell) for cell in misfits.dates
+    )
+    for batch in _batches(spool) if misfits.dates else ():
+        for row in batch.filter(pc.is_in(batch["date"], pa.array(misfits.dates))).to_pylist():
+            findings.bad_cells.extend([misfits.fault(row["row"], column, row["date"])])
+    fitting = {cell: row for cell, row in first_rows.items() if cell not in misfits.dates}
+    dates, findings.facts["dates"] = read_dates(
+        fitting, options.date_order, is_monthly=options.kind == "plan"
+    )
+    return dates | misfits.dates
+
+
+def _batches(spool: IO[bytes]) -> Iterator[pa.RecordBatch]:
+    spool.seek(0)
+    yield from filter(len, pa.ipc.open_stream(spool))
 
 
 def series_keys(table: Table, roles: Roles) -> dict[str, Column]:
@@ -177,7 +212,7 @@ def _no_times(cells: Cells) -> np.ndarray:
     return np.full(len(cells), stamps.NO_TIME, dtype=np.int32)
 
 
-def _with_day_of_stamps(scan: Scan, roles: Roles, options: ReadOptions) -> Scan:
+def _with_day_of_stamps(scan: Scan, options: ReadOptions) -> Scan:
     if (batch := next(scan.batches(), None)) is None:
         return scan
     if options.time_zone and "stamp" in batch.schema.names:
@@ -187,7 +222,7 @@ def _with_day_of_stamps(scan: Scan, roles: Roles, options: ReadOptions) -> Scan:
         return scan
     days = scan.days(batch)
     times = np.where(np.isnat(days), stamps.NO_TIME, batch["time"].to_numpy())
-    start = stamps.start_of_next_day(days, times, roles.date.sample)
+    start = stamps.start_of_next_day(days, times, scan.roles.date.sample)
     start = start or (stamps.EARLIEST_MIDNIGHT if options.stamp_day else None)
     if start:
         scan.findings.facts["time stamps"] = (

@@ -1,0 +1,96 @@
+"""A file's bad cells, gathered as it is read so that one refusal names them all."""
+
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from forecasting.errors import InputError
+from forecasting.ingest.cells import shown
+from forecasting.progress import one_line
+
+MOST_NAMED = 20
+# Beyond this a column or a setting is wrong, and reading on would only take time.
+MOST_COUNTED = 1000
+_LONGEST_CELL = 60
+
+
+class BadCell(NamedTuple):
+    row: int
+    column: str
+    """Its column's name, or '' where the fault names that itself or lies in the whole row."""
+    fault: str
+    """What the cell holds and why that will not do, with the row's number."""
+    remedy: str
+    sheet: str = ""
+
+
+class BadCellsError(InputError):
+    def __init__(self, cells: list[BadCell]) -> None:
+        super().__init__(cells)
+        self.cells = cells
+
+    def __str__(self) -> str:
+        sheets = list(dict.fromkeys(cell.sheet for cell in self.cells))
+        named = sorted(self.cells, key=lambda cell: (sheets.index(cell.sheet), cell.row))
+        count, named = len(named), named[:MOST_NAMED]
+        remedies = dict.fromkeys(cell.remedy for cell in named)
+        if count == 1:
+            return one_line(f"{_described(named[0], with_sheet=True)} {named[0].remedy}")
+        heading = f"over {MOST_COUNTED:,}" if count > MOST_COUNTED else f"{count:,}"
+        heading = f"there are {heading} faults to correct"
+        heading += f" in the sheet '{sheets[0]}'" if len(sheets) == 1 and sheets[0] else ""
+        heading += f". Here are {MOST_NAMED} of them:" if count > MOST_NAMED else ":"
+        lines = [_described(cell, with_sheet=len(sheets) > 1) for cell in named]
+        return "\n  ".join(map(one_line, [heading, *lines, *remedies]))
+
+
+class BadCells:
+    """A step that meets a bad cell adds it here and reads on, and the reader then refuses."""
+
+    def __init__(self) -> None:
+        self._cells: dict[tuple[str, int, str], BadCell] = {}
+
+    def __iter__(self) -> Iterator[BadCell]:
+        return iter(self._cells.values())
+
+    def __len__(self) -> int:
+        return len(self._cells)
+
+    def add(self, row: int, column: str, fault: str, remedy: str) -> None:
+        self.extend([BadCell(int(row), column, fault, remedy)])
+
+    def extend(self, cells: Iterable[BadCell]) -> None:
+        """Keeps each cell's first fault, and stops the reading once there are too many."""
+        for cell in cells:
+            self._cells.setdefault((cell.sheet, cell.row, cell.column or cell.fault), cell)
+            if len(self) > MOST_COUNTED:
+                self.refuse()
+
+    def refuse(self) -> None:
+        """Raises `BadCellsError` if there is any bad cell."""
+        if self:
+            raise BadCellsError(list(self))
+
+
+def quoted(cell: str) -> str:
+    """Returns the cell in quotation marks, cut short if it is long."""
+    text = shown(cell)
+    return f"'{text}'" if len(text) <= _LONGEST_CELL else f"'{text[:_LONGEST_CELL]}...'"
+
+
+def too_wide(row: int) -> BadCell:
+    """Returns the fault of a row of delimited text that runs past its header."""
+    fault = f"row {row} has more cells than the header, so a value may hold the separator"
+    remedy = "Put such values in quotation marks, or give the extra column a header."
+    return BadCell(int(row), "", fault, remedy)
+
+
+def too_large(row: int, column: str, cell: str) -> BadCell:
+    """Returns the fault of a number that no real price or amount could be."""
+    fault = f"{quoted(cell)} in row {row} is too large to be real"
+    return BadCell(int(row), column, fault, "Correct a number that is too large.")
+
+
+def _described(cell: BadCell, with_sheet: bool) -> str:
+    sheet = f"in the sheet '{cell.sheet}', " if with_sheet and cell.sheet else ""
+    column = f"under {quoted(cell.column)}, " if cell.column else ""
+    return f"{sheet}{column}{cell.fault}."

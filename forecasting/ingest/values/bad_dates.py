@@ -1,0 +1,68 @@
+"""The faults of a date's cell: empty, no date, or in another order than the rest."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+
+from forecasting.ingest.bad_cells import BadCell, BadCells, quoted
+from forecasting.ingest.options import DateOrder
+from forecasting.ingest.values.dates import ORDER_NAMES, ORDERS, month_of, spell
+from forecasting.ingest.values.numbers import is_missing
+
+_THREE_PARTS = re.compile(r"(?=.*[1-9])\d{1,4}(?P<mark>[-./ ])(?P<month>\w{1,9})[-./ ]\d{2,4}")
+_REMEDY = "Give each row a date, such as 2027-03-31, or delete the row."
+# The sum above is not known there, so a total cannot be told from a row that has lost its date.
+_REMEDY_BELOW_A_BAD_VALUE = (
+    "Fill in the date, or delete the row. If it is the total of the rows above, it may stay."
+)
+
+
+def is_spoilt_date(cell: str) -> bool:
+    """Returns whether the cell has the three parts of a date, so is no note, and yet is no date."""
+    parts = _THREE_PARTS.fullmatch(cell)
+    return bool(parts and (parts["mark"] != " " or month_of(parts["month"])) and not spell(cell))
+
+
+def no_date(row: int, column: str, cell: str) -> BadCell:
+    """Returns the fault of a row that has a value, and no date that can be read."""
+    if is_missing(cell):
+        return BadCell(int(row), column, f"row {row} has a value and no date", _REMEDY)
+    return BadCell(int(row), column, f"{quoted(cell)} in row {row} is not a date", _REMEDY)
+
+
+def add_undated(bad_cells: BadCells, row: int, column: str, cell: str) -> None:
+    """Adds a row that has no date and is not the sum of those above, as a total would be."""
+    fault = no_date(row, column, cell)
+    if any(other.row < row and other.column != column for other in bad_cells):
+        fault = fault._replace(remedy=_REMEDY_BELOW_A_BAD_VALUE)
+    bad_cells.extend([fault])
+
+
+@dataclass(frozen=True)
+class OutOfOrder:
+    """The dates that do not fit the order of day and month that is set, or else the commonest."""
+
+    dates: dict[str, date]
+    """By their cells, each read in an order that does fit it."""
+    reason: str
+    remedy: str
+
+    @classmethod
+    def among(cls, first_rows: Mapping[str, int], given: DateOrder | None) -> "OutOfOrder":
+        """Returns those among the cells, which are the keys of `first_rows`."""
+        readings = {cell: spelt.readings for cell in first_rows if (spelt := spell(cell))}
+        commonest = max(ORDERS, key=lambda o: sum(o in days for days in readings.values()))
+        order = given or commonest
+        dates = {cell: min(days.values()) for cell, days in readings.items() if order not in days}
+        reason = f"cannot be {ORDER_NAMES[order]}"
+        if given or not dates:
+            return cls(dates, reason, "Correct the dates' order, or change date_order.")
+        proof = min(
+            (cell for cell in readings if cell not in dates), key=lambda c: len(readings[c])
+        )
+        reason += f", as {quoted(proof)} in row {first_rows[proof]} is"
+        return cls(dates, reason, "Write all dates in one order.")
+
+    def fault(self, row: int, column: str, cell: str) -> BadCell:
+        return BadCell(int(row), column, f"{quoted(cell)} in row {row} {self.reason}", self.remedy)
