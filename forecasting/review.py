@@ -39,6 +39,7 @@ from forecasting.warehouse.database import open_warehouse
 from forecasting.warehouse.loading import IngestReport, current_vintage, load_sources
 from forecasting.warehouse.lock import writer_lock
 from forecasting.warehouse.snapshot import take_snapshot
+from forecasting.warehouse.unread_files import log_unread_files
 from forecasting.warehouse.versions import list_loads
 from forecasting.workspace import TrialWorkspace, Workspace
 
@@ -63,6 +64,7 @@ def ingest(workspace: Workspace) -> IngestReport:
         remove_leftovers(workspace)
         settle_database(workspace)
         report = load_sources(connection, workspace, settings.sources)
+        log_unread_files(connection, workspace, settings.sources)
     log.info("%s", report)
     return report
 
