@@ -151,13 +151,17 @@ def check(
 ) -> None:
     """Check the settings, schedules, sources and notifier."""
     from forecasting.commands.initialise import renew_schema
-    from forecasting.scheduling.preflight import check_workspace
+    from forecasting.config import load_settings
+    from forecasting.scheduling.preflight import Finding, check_workspace
+    from forecasting.warehouse.unread_files import unread_notices
 
-    renew_schema(Workspace.at(folder))
+    renew_schema(workspace := Workspace.at(folder))
     faults = 0
-    for finding in check_workspace(Workspace.at(folder), send_alert):
+    for finding in check_workspace(workspace, send_alert):
         show(as_message(finding))
         faults += finding.verdict == "FAULT"
+    for notice in unread_notices(workspace, load_settings(workspace).sources):
+        show(one_line(Finding("note", "inbox", notice)))
     if faults:
         raise SettingsError(f"Faults found: {faults}. Mend them, and check again.")
 

@@ -39,8 +39,10 @@ def test_loads_revisions_and_withdraw(tmp_path):
     assert "77" in freightcast("revisions", tmp_path).stdout
     freightcast("withdraw", tmp_path, 2)
     assert "already withdrawn" in freightcast("withdraw", tmp_path, 2, expect=2).stderr
-    statuses = [line.split()[3] for line in freightcast("loads", tmp_path).stdout.splitlines()[2:]]
+    listing = freightcast("loads", tmp_path).stdout
+    statuses = [line.split()[3] for line in listing.splitlines()[2:]]
     assert statuses == ["loaded", "withdrawn", "refused"]
+    assert "last_date   refusal\n" in listing
     freightcast("withdraw", tmp_path, 2, "--undo")
     assert "withdrawn" not in freightcast("loads", tmp_path).stdout
 

@@ -181,7 +181,10 @@ def frame_as_text(frame: pd.DataFrame) -> str:
 
     rows = list(frame.itertuples(index=False))
     numeric = {
-        place for row in rows[:50] for place, cell in enumerate(row) if type(cell) in (int, float)
+        place
+        for row in rows[:50]
+        for place, cell in enumerate(row)
+        if type(cell) in (int, float) and shown(cell)  # A missing text is a NaN.
     }
     return text_table(
         [list(frame.columns), *([shown(cell) for cell in row] for row in rows)], numeric

@@ -78,7 +78,7 @@ def test_a_bad_file_loads_nothing_and_stops_no_other(tmp_path):
     report = review.ingest(workspace)
     assert (
         report.loaded == ["inbox/x_good.csv"]
-        and "x_bad.csv: the amount in row" in report.refused[0]
+        and "x_bad.csv: under 'amount', '1e30' in row" in report.refused[0]
     )
     assert totals(workspace) == {"x": 5}
     (workspace.inbox / "x_bad.csv").unlink()
