@@ -9,6 +9,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 UNFINISHED = ".unfinished"
+# The names from `unfinished_in` and from `tempfile`, and what DuckDB puts beside such a file.
+UNFINISHED_NAME = r"\.([0-9a-f]{12}|[a-z0-9_]{8})\.unfinished(\.wal|\.tmp)?"
 _PAUSES = (0.05, 0.1, 0.2, 0.4, 0.8)
 
 

@@ -1,12 +1,15 @@
-"""An HTTP server and an S3 server, on loopback."""
+"""An HTTP server, an S3 server and a proxy for TLS, on loopback."""
 
+import http.client
 import json
+import os
 import secrets
 import shutil
 import socket
 import subprocess
 import threading
 import time
+from contextlib import closing, contextmanager
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, urlsplit
 
@@ -36,6 +39,8 @@ class Handler(BaseHTTPRequestHandler):
         self.server.requests.append((self.path, self.headers, time.monotonic()))
         replies = self.server.replies
         (replies.pop(0) if len(replies) > 1 else replies[0])(self)
+
+    do_PUT = do_HEAD = do_DELETE = do_GET
 
     def log_message(self, *arguments):
         pass
@@ -112,3 +117,55 @@ class S3:
         return sorted(str(path.relative_to(self.objects / folder)) for path in files)
 
     __enter__, __exit__ = start, stop
+
+
+def s3_gate(s3, rule):
+    """Returns a server in front of `s3`, for the refusals that rclone has no setting for.
+
+    `rule` takes the request's handler, and gives a status, a code and a message, or None to let
+    the request through.
+    """
+
+    def send(handler):
+        if handler.headers.get("Expect"):
+            handler.wfile.write(b"HTTP/1.1 100 Continue\r\n\r\n")
+        body = handler.rfile.read(int(handler.headers.get("Content-Length", 0)))
+        if refusal := rule(handler):
+            status, code, message = refusal
+            error = f"<Error><Code>{code}</Code><Message>{message}</Message></Error>"
+            return reply("" if handler.command == "HEAD" else error, status)(handler)
+        with closing(http.client.HTTPConnection("127.0.0.1", s3.port)) as behind:
+            behind.request(handler.command, handler.path, body, dict(handler.headers))
+            answer = behind.getresponse()
+            handler.send_response_only(answer.status)
+            for name, value in answer.getheaders():
+                if name != "Transfer-Encoding":
+                    handler.send_header(name, value)
+            handler.end_headers()
+            return handler.wfile.write(answer.read())
+
+    return Server(send)
+
+
+@contextmanager
+def nginx(folder, server_block):
+    """Runs it with a new certificate, which the block finds as tls.crt and tls.key in `folder`."""
+    program = shutil.which("nginx", path=f"{os.environ['PATH']}:/usr/sbin")
+    assert program, "needs nginx"
+    request = "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=localhost"
+    files = ["-keyout", "tls.key", "-out", "tls.crt"]
+    subprocess.run([*request.split(), *files], cwd=folder, check=True, capture_output=True)
+    kinds = ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
+    temporary = "".join(f"{kind}_temp_path {kind};" for kind in kinds)
+    (settings := folder / "nginx.conf").write_text(
+        "daemon off; master_process off; pid nginx.pid; events {}\n"
+        f"http {{ access_log off; {temporary}\n{server_block} }}"
+    )
+    with subprocess.Popen([program, "-p", folder, "-c", settings, "-e", "stderr"]) as process:
+        try:
+            while not (folder / "nginx.pid").exists():
+                assert process.poll() is None, "nginx did not start"
+                time.sleep(0.05)
+            yield
+        finally:
+            process.terminate()

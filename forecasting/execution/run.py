@@ -1,5 +1,6 @@
 """An unfinished run: what it was asked, and the scratch folder that its tasks share."""
 
+import re
 import secrets
 import shutil
 import time
@@ -22,7 +23,7 @@ from forecasting.config import Settings, parse_settings
 from forecasting.errors import FreightcastError
 from forecasting.execution.store import Store
 from forecasting.execution.topics import Topic, done
-from forecasting.files import UNFINISHED
+from forecasting.files import UNFINISHED_NAME
 from forecasting.models.runner import LATE_MONTHS, MIN_PATH_MONTHS
 from forecasting.series.calendar import month_of
 from forecasting.tables import TABLES
@@ -30,6 +31,7 @@ from forecasting.workspace import Workspace
 
 # A scheduled run has no process between its tasks, and an operator may retry one days later.
 ABANDONED_AFTER = timedelta(days=7)
+RUN_ID = r"\d{4}-\d\d-\d\d_\d{8}T\d{6}_[0-9a-f]{4}"
 _STORES_AT_ONCE = 200
 _SPEC = Topic[dict[str, Any]]("spec")
 
@@ -162,13 +164,16 @@ def safe_name(series_id: str) -> str:
 
 
 def remove_leftovers(workspace: Workspace) -> None:
-    """What killed processes left behind. Call it while holding the writer lock."""
+    """Removes what killed processes left behind. Call it while holding the writer lock."""
+
+    def named(folder: Path, pattern: str) -> list[Path]:
+        return [path for path in folder.glob("*") if re.fullmatch(pattern, path.name)]
 
     def age(path: Path) -> float:
         return time.time() - path.stat().st_mtime
 
     abandoned = ABANDONED_AFTER.total_seconds()
-    for folder in workspace.scratch.glob("*/"):
+    for folder in named(workspace.scratch, f"{RUN_ID}|{UNFINISHED_NAME}"):
         with suppress(FileNotFoundError, Timeout):
             if (folder / "owned").exists():
                 # Released first, since Windows does not delete an open file.
@@ -178,12 +183,12 @@ def remove_leftovers(workspace: Workspace) -> None:
             elif age(folder) > abandoned or (workspace.runs / folder.name).exists():
                 shutil.rmtree(folder, ignore_errors=True)
     for path in (
-        *workspace.warehouse.glob(f".*{UNFINISHED}*"),
-        *workspace.published.glob(f".*{UNFINISHED}*"),
+        *named(workspace.warehouse, UNFINISHED_NAME),
+        *named(workspace.published, UNFINISHED_NAME),
     ):
         with suppress(PermissionError):
             shutil.rmtree(path, ignore_errors=True) if path.is_dir() else path.unlink()
-    for path in workspace.cache.glob(f".*{UNFINISHED}"):
+    for path in named(workspace.cache, UNFINISHED_NAME):
         with suppress(FileNotFoundError, PermissionError):
             if age(path) > 3600:  # Another run's worker may be writing it now.
                 shutil.rmtree(path) if path.is_dir() else path.unlink()

@@ -4,7 +4,7 @@ Nothing here renames or locks in S3. Its keys come from the environment, and no 
 """
 
 import logging
-import os
+import re
 import shutil
 from collections.abc import Callable
 from contextlib import suppress
@@ -17,17 +17,12 @@ from typing import Any, Self, TypeVar
 from tenacity import Retrying, retry_if_exception, stop_after_delay, wait_exponential
 
 from forecasting.config.review import ReviewSettings
-from forecasting.errors import FreightcastError, SettingsError
+from forecasting.errors import SettingsError
+from forecasting.execution.store_faults import Action, explained, is_refusal, reason, s3_answer
 from forecasting.files import replacing
 from forecasting.progress import log
 
 Answer = TypeVar("Answer")
-_KEYS = ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "AWS_SESSION_TOKEN")
-_NO_KEYS = ("NoCredentialsError", "PartialCredentialsError")
-
-
-class StoreError(FreightcastError):
-    """The store is down, or refuses."""
 
 
 @dataclass(frozen=True)
@@ -50,27 +45,30 @@ class SharedStore:
                 with replacing(Path(self._path(name))) as temporary:
                     shutil.copyfile(file, temporary)
 
-        self._patiently(write)
+        self._patiently("write", write)
 
     def get(self, name: str, file: Path) -> bool:
         """False if there is no such object."""
 
         def read() -> bool:
-            with suppress(FileNotFoundError):
+            try:
                 self._files.get_file(self._path(name), str(file))
-                return True
-            return False
+            except FileNotFoundError as error:
+                if (answer := s3_answer(error)) and answer[1] == "NoSuchBucket":
+                    raise
+                return False
+            return True
 
-        return self._patiently(read)
+        return self._patiently("read", read)
 
     def listing(self, folder: str) -> dict[str, datetime]:
         """Every object below it, with the time when it was written."""
-        found = self._patiently(lambda: self._files.find(self._path(folder), detail=True))
+        found = self._patiently("list", lambda: self._files.find(self._path(folder), detail=True))
         return {
             path.removeprefix(self._path("")): (
-                own.get("LastModified") or datetime.fromtimestamp(own["mtime"], UTC)
+                entry.get("LastModified") or datetime.fromtimestamp(entry["mtime"], UTC)
             )
-            for path, own in found.items()
+            for path, entry in found.items()
         }
 
     def remove(self, name: str) -> None:
@@ -78,11 +76,13 @@ class SharedStore:
             with suppress(FileNotFoundError):
                 self._files.rm_file(self._path(name))
 
-        self._patiently(delete)
+        self._patiently("remove", delete)
 
-    def remove_older(self, folder: str, age: timedelta) -> None:
+    def remove_older(self, folder: str, pattern: str, age: timedelta) -> None:
+        """Removes the objects of that age whose names below the folder match the pattern."""
         for name, written in self.listing(folder).items():
-            if datetime.now(UTC) - written >= age:
+            is_meant = re.fullmatch(pattern, name.removeprefix(f"{folder}/"))
+            if is_meant and datetime.now(UTC) - written >= age:
                 self.remove(name)
 
     @property
@@ -116,40 +116,19 @@ class SharedStore:
         files.retries = 1  # `patience` decides.
         return files
 
-    def _patiently(self, action: Callable[[], Answer]) -> Answer:
+    def _patiently(self, action: Action, request: Callable[[], Answer]) -> Answer:
         def say(attempt: Any) -> None:
-            reason = _without_keys(attempt.outcome.exception())
-            log.warning("Waiting for the store %s (%s)", self.address, reason)
+            error = attempt.outcome.exception()
+            log.warning("Waiting for the store %s (%s)", self.address, reason(error))
 
         self._files  # noqa: B018  A missing package is no fault of the store.
         try:
             return Retrying(
-                retry=retry_if_exception(lambda e: isinstance(e, Exception) and not _is_refusal(e)),
+                retry=retry_if_exception(lambda e: isinstance(e, Exception) and not is_refusal(e)),
                 stop=stop_after_delay(self.patience),
                 wait=wait_exponential(max=15),
                 before_sleep=say,
                 reraise=True,
-            )(action)
+            )(request)
         except Exception as error:  # fsspec passes on whatever its clients raise.
-            if not self._is_s3:
-                remedy = "Check that this host can write to that folder."
-            elif _is_refusal(error):
-                remedy = f"Check that the bucket exists, and this host's {_KEYS[0]} and {_KEYS[1]}."
-            else:
-                remedy = "Check that it is up, and this host's AWS_ENDPOINT_URL."
-            raise StoreError(
-                f"The store {self.address} cannot be used ({_without_keys(error)}). {remedy}"
-            ) from None
-
-
-def _is_refusal(error: BaseException) -> bool:
-    """No waiting would mend it."""
-    lasting = PermissionError | FileNotFoundError | FileExistsError | NotADirectoryError
-    return isinstance(error, lasting | ValueError) or type(error).__name__ in _NO_KEYS
-
-
-def _without_keys(error: BaseException) -> str:
-    text = f"{type(error).__name__}: {error}"
-    for key in filter(None, map(os.environ.get, _KEYS)):
-        text = text.replace(key, "***")
-    return text
+            raise explained(error, self.address, action) from None

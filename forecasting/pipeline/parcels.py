@@ -18,16 +18,20 @@ from forecasting.execution.cache import backtests_path, code_fingerprint
 from forecasting.execution.launcher import SERIES_STAGES
 from forecasting.execution.pool import stopped_models
 from forecasting.execution.reuse import keep_results
-from forecasting.execution.run import Run, remove_leftovers
-from forecasting.execution.shared_store import SharedStore, StoreError
+from forecasting.execution.run import ABANDONED_AFTER, RUN_ID, Run, remove_leftovers
+from forecasting.execution.shared_store import SharedStore
+from forecasting.execution.store_faults import StoreError
 from forecasting.execution.topics import Topic, done
-from forecasting.files import move, unfinished_in
+from forecasting.execution.workspace_id import workspace_id
+from forecasting.files import UNFINISHED_NAME, move, unfinished_in
 from forecasting.pipeline.data import RunData
 from forecasting.progress import log
 from forecasting.workspace import Workspace
 
 SCRATCH = "scratch"
 _STEPS = ("validate", *SERIES_STAGES)
+# In a folder, a killed writer can also leave an unfinished file.
+_PARCEL_NAME = rf"(\d+\.({'|'.join(_STEPS)})\.zip|{UNFINISHED_NAME})"
 _CODE = Topic[str]("code")
 _HISTORIES = Topic[dict[str, str]]("histories")
 
@@ -35,6 +39,7 @@ _HISTORIES = Topic[dict[str, str]]("histories")
 @dataclass(frozen=True)
 class Parcel:
     store: SharedStore
+    workspace_id: str
     run_id: str
     number: int
 
@@ -56,14 +61,14 @@ class Parcel:
     def opened(self, stage: str, folder: Path) -> Iterator[Run]:
         """On any worker, below its own `folder`. It is sent on when the block has done `stage`."""
         remove_leftovers(room := Workspace(folder))
-        holder = Run(room, unfinished_in(folder).name.strip("."))
+        holder = Run(room, unfinished_in(folder).name)
         with holder.owned(), self._within(holder.folder / "parcel") as run:
             if not (step := self._unpack(run)):
                 raise SettingsError(
                     f"The store {self.store.address} has no work of run {self.run_id}. If that is "
                     "published, there is nothing to do, and if it was left for a week, clear "
                     "`validate` with its downstream tasks. If not, this worker reaches another "
-                    "store: check its AWS_ENDPOINT_URL."
+                    "store: check its AWS_ENDPOINT_URL, or that it mounts the store's folder."
                 )
             _require_same_work(run)
             yield run
@@ -88,7 +93,7 @@ class Parcel:
     def remove_all(self) -> None:
         """Every parcel of its run, once that is published. This is not worth waiting for."""
         try:
-            replace(self.store, patience=0).remove_older(f"{SCRATCH}/{self.run_id}", timedelta.min)
+            replace(self.store, patience=0).remove_older(self._folder, _PARCEL_NAME, timedelta.min)
         except StoreError as error:
             log.warning("The run's working files stay for a week. %s", error)
 
@@ -100,8 +105,12 @@ class Parcel:
         finally:
             shutil.rmtree(folder, ignore_errors=True)
 
+    @property
+    def _folder(self) -> str:
+        return f"{SCRATCH}/{self.workspace_id}/{self.run_id}"
+
     def _name(self, step: str) -> str:
-        return f"{SCRATCH}/{self.run_id}/{self.number}.{step}.zip"
+        return f"{self._folder}/{self.number}.{step}.zip"
 
     def _pack(self, run: Run, step: str) -> None:
         root = run.workspace.root
@@ -124,6 +133,12 @@ class Parcel:
                     log.warning("%s is damaged, so its work is done again", self._name(step))
                     shutil.rmtree(run.workspace.warehouse, ignore_errors=True)
         return None
+
+
+def remove_abandoned(workspace: Workspace, store: SharedStore) -> None:
+    """Removes the parcels of this workspace's runs that were left unfinished for a week."""
+    folder = f"{SCRATCH}/{workspace_id(workspace)}"
+    store.remove_older(folder, f"{RUN_ID}/{_PARCEL_NAME}", ABANDONED_AFTER)
 
 
 def _files(run: Run, series_id: str) -> tuple[Path, Path]:

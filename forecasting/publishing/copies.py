@@ -10,16 +10,16 @@ from forecasting.progress import log
 from forecasting.publishing.database import fill_database
 from forecasting.workspace import Workspace
 
-_FOLDER = "published"
+COPIES = "published"
 
 
 def copy_runs(workspace: Workspace, review: ReviewSettings) -> None:
     """Adds those that the store lacks, and removes those that are retracted."""
     if not review.copy_to_store or not (store := SharedStore.of(review)):
         return
-    present = store.listing(_FOLDER)
+    present = store.listing(COPIES)
     for run in published_runs(workspace, with_retracted=True):
-        name = f"{_FOLDER}/{run['run_id']}.duckdb"
+        name = f"{COPIES}/{run['run_id']}.duckdb"
         if run["retracted_at"] and name in present:
             store.remove(name)
         elif not run["retracted_at"] and name not in present:

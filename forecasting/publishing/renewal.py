@@ -88,7 +88,8 @@ def _replace_usual(workspace: Workspace, new: Path) -> bool:
 
 
 def _remove_old_stand_ins(workspace: Workspace) -> None:
-    for path in set(workspace.published.glob(_STAND_IN.format("*"))) - {workspace.database}:
+    stand_ins = workspace.published.glob(_STAND_IN.format("[0-9a-f]" * 6))
+    for path in set(stand_ins) - {workspace.database}:
         with suppress(PermissionError):
             path.unlink()
 

@@ -31,17 +31,19 @@ def ingest() -> str:
 
 
 def tidy() -> None:
-    from forecasting.execution.run import ABANDONED_AFTER
     from forecasting.execution.shared_store import SharedStore
-    from forecasting.pipeline.parcels import SCRATCH
+    from forecasting.pipeline.parcels import remove_abandoned
     from forecasting.publishing.copies import copy_runs
     from forecasting.scheduling.logs import trim_logs
 
-    trim_logs(workspace := scheduled_workspace(), standing_settings(workspace).log_days)
-    review = _sound_settings().review
-    if store := SharedStore.of(review):
-        store.remove_older(SCRATCH, ABANDONED_AFTER)
-        copy_runs(workspace, review)
+    try:
+        trim_logs(workspace := scheduled_workspace(), standing_settings(workspace).log_days)
+        review = _sound_settings().review
+        if store := SharedStore.of(review):
+            remove_abandoned(workspace, store)
+            copy_runs(workspace, review)
+    except SettingsError as error:
+        raise AirflowFailException(str(error)) from None  # No retry would mend it.
 
 
 def check_data() -> None:

@@ -37,6 +37,13 @@ def visible_workspace() -> Workspace | None:
     return None
 
 
+def worker_room() -> Workspace:
+    """Returns the folder in which this worker unpacks its batches, laid out like a workspace."""
+    from airflow.configuration import AIRFLOW_HOME
+
+    return Workspace.at(f"{AIRFLOW_HOME}/parcels")
+
+
 def store_for_logs() -> str | None:
     """Not from the settings, because a worker that fails before it reads them needs it most."""
     return os.environ.get(STORE_VARIABLE, "").rstrip("/") or None

@@ -1,5 +1,6 @@
 """Keeps Airflow's logs to `log_days`. In an Airflow with other DAGs, theirs are left alone."""
 
+import re
 import shutil
 import time
 from contextlib import suppress
@@ -9,8 +10,18 @@ from pathlib import Path
 from airflow.configuration import conf
 
 from forecasting.execution.shared_store import SharedStore
-from forecasting.scheduling.environment import COMPONENTS, LOGS_IN_STORE, store_for_logs
+from forecasting.execution.workspace_id import workspace_id
+from forecasting.scheduling.environment import (
+    COMPONENTS,
+    INGEST_DAG,
+    LOGS_IN_STORE,
+    REVIEW_DAG,
+    store_for_logs,
+)
 from forecasting.workspace import Workspace
+
+_DAG, _DAY = f"({REVIEW_DAG}|{INGEST_DAG})", r"\d{4}-\d\d-\d\d"
+_TASK_LOG = rf"dag_id={_DAG}/run_id=.+/attempt=\d+\.log"
 
 
 def trim_logs(workspace: Workspace, days: int) -> None:
@@ -20,19 +31,22 @@ def trim_logs(workspace: Workspace, days: int) -> None:
         Path(conf.get_mandatory_value("logging", key)).expanduser()
         for key in ("base_log_folder", "dag_processor_child_process_log_directory")
     )
-    for root, pattern in (
-        (tasks, "dag_id=freightcast_*/**/*.log"),
-        (parsing, "????-??-??/**/freightcast_*.log"),
-        (components, "*.log"),
+    for root, candidates, pattern in (
+        (tasks, "dag_id=freightcast_*/**/*.log", _TASK_LOG),
+        (parsing, "????-??-??/**/*.log", rf"{_DAY}/(.+/)?{_DAG}\.py\.log"),
+        (components, "*.log", rf"{_DAY}-({'|'.join(COMPONENTS)})\.log"),
     ):
-        for path in list(root.glob(pattern)):
+        for path in list(root.glob(candidates)):
+            if not re.fullmatch(pattern, path.relative_to(root).as_posix()):
+                continue
             with suppress(OSError):  # Which ends at the first folder that is not empty.
                 if time.time() - path.stat().st_mtime > age.total_seconds():
                     path.unlink()
                     for folder in path.relative_to(root).parents[:-1]:
                         (root / folder).rmdir()
     if address := store_for_logs():
-        SharedStore(address, 0).remove_older(LOGS_IN_STORE, age)
+        stored = f"{LOGS_IN_STORE}/{workspace_id(workspace)}"
+        SharedStore(address, 0).remove_older(stored, _TASK_LOG, age)
 
 
 def _set_aside(home: Path, folder: Path) -> None:

@@ -13,14 +13,17 @@ from typing import Literal, NamedTuple
 
 from forecasting.budget.settings import BudgetSettings
 from forecasting.config import Settings, load_settings
-from forecasting.config.review import SCHEDULES, due_time
+from forecasting.config.review import SCHEDULES, ReviewSettings, due_time
 from forecasting.errors import FreightcastError, SettingsError
+from forecasting.execution.shared_store import SharedStore
 from forecasting.progress import muted
-from forecasting.scheduling.environment import WORKSPACE_VARIABLE
+from forecasting.scheduling.environment import LOGS_IN_STORE, WORKSPACE_VARIABLE, store_for_logs
 from forecasting.scheduling.home import follow_move
 from forecasting.workspace import Workspace
 
 _NOTIFIER_SECONDS = 300
+# Some services keep the checksum's framing as a part of the object.
+_IF_GARBLED = "For S3, try AWS_REQUEST_CHECKSUM_CALCULATION=when_required. Or use another store."
 
 
 class Finding(NamedTuple):
@@ -56,27 +59,48 @@ def check_workspace(workspace: Workspace, send_alert: bool) -> Iterator[Finding]
         getattr(settings, block) for block in (*BudgetSettings.model_fields, "lists", "one_offs")
     ):
         yield from _budget(workspace)
-    if settings.review.store:
-        yield _store(settings.review.store)
+    yield from _stores(settings.review)
     yield _notifier(workspace, settings, send_alert)
 
 
-def _store(address: str) -> Finding:
-    from forecasting.execution.shared_store import SharedStore
+def _stores(review: ReviewSettings) -> Iterator[Finding]:
+    """Tries each folder that the tasks would use, in the store and in that for the logs."""
     from forecasting.pipeline.parcels import SCRATCH
+    from forecasting.publishing.copies import COPIES
 
-    store, name = SharedStore(address, 0), f"{SCRATCH}/check-{secrets.token_hex(4)}"
-    with tempfile.TemporaryDirectory() as folder:
-        (file := Path(folder) / "check").write_text(name)
+    folders: dict[str, list[str]] = {}
+    if review.store:
+        folders[review.store.rstrip("/")] = [SCRATCH, *([COPIES] if review.copy_to_store else [])]
+    if address := store_for_logs():
+        folders.setdefault(address, []).append(LOGS_IN_STORE)
+    for address, used in folders.items():
+        store = SharedStore(address, 0)
+        if fault := next(filter(None, (_store_fault(store, folder) for folder in used)), None):
+            yield Finding("FAULT", "store", fault)
+        else:
+            yield Finding("ok", "store", f"{address} can be written, read, listed and tidied")
+
+
+def _store_fault(store: SharedStore, folder: str) -> str | None:
+    """Makes each request that a task makes, and returns what went wrong."""
+    address, name = store.address, f"{folder}/check-{secrets.token_hex(4)}"
+    with tempfile.TemporaryDirectory() as local:
+        (sent := Path(local) / "sent").write_text(name)
         try:
-            store.put(name, file)
-            is_kept = store.get(name, file) and name in store.listing(SCRATCH)
-            store.remove(name)
+            store.put(name, sent)
+            try:
+                is_read = store.get(name, back := Path(local) / "back")
+                is_kept = is_read and back.read_bytes() == sent.read_bytes()
+                is_kept &= name in store.listing(folder)
+            finally:
+                store.remove(name)
+            # Each model task first asks for objects that are not there yet.
+            is_removed = not store.get(name, back) and not store.listing(name)
         except FreightcastError as error:
-            return Finding("FAULT", "store", str(error))
+            return str(error)
     if not is_kept:
-        return Finding("FAULT", "store", f"{address} lost what was just written. Use another.")
-    return Finding("ok", "store", f"{address} can be written, read and listed")
+        return f"{address} lost or changed what was just written. {_IF_GARBLED}"
+    return None if is_removed else f"{address} kept what was just removed. Use another."
 
 
 def _budget(workspace: Workspace) -> Iterator[Finding]:

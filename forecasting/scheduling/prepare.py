@@ -52,12 +52,11 @@ def prepare_accounts(password: str) -> None:
 
 def write_login(path: Path, password: str | None = None) -> str:
     """The password that the file holds afterwards: the given one, its old one, or a new one."""
-    if not password and path.exists():
-        password = json.loads(path.read_text() or "{}").get(USER)
-    password = password or secrets.token_urlsafe(12)
+    logins = json.loads(path.read_text() or "{}") if path.exists() else {}
+    password = password or logins.get(USER) or secrets.token_urlsafe(12)
     path.parent.mkdir(parents=True, exist_ok=True)
     path.touch(mode=0o600)
-    path.write_text(json.dumps({USER: password}))
+    path.write_text(json.dumps(logins | {USER: password}))
     return password
 
 

@@ -11,7 +11,12 @@ from typing import Any
 
 from airflow.config_templates.airflow_local_settings import BASE_LOG_FOLDER, DEFAULT_LOGGING_CONFIG
 
-from forecasting.scheduling.environment import LOGS_IN_STORE, store_for_logs, visible_workspace
+from forecasting.scheduling.environment import (
+    LOGS_IN_STORE,
+    store_for_logs,
+    visible_workspace,
+    worker_room,
+)
 
 LOGGING_CONFIG = DEFAULT_LOGGING_CONFIG
 _UPLOAD_SECONDS = 600
@@ -26,29 +31,43 @@ class StoreLogs:
     def upload(self, path: os.PathLike[str] | str, ti: Any = None) -> None:
         """When a try has ended. A log that is written in the workspace is read from there."""
         from forecasting.execution.shared_store import SharedStore
+        from forecasting.execution.workspace_id import recorded_id, workspace_id
 
         root, workspace = Path(BASE_LOG_FOLDER), visible_workspace()
         if workspace and root.resolve().is_relative_to(workspace.root):
             return
-        name = (file := root / path).relative_to(root)
-        SharedStore(self._address, _UPLOAD_SECONDS).put(f"{LOGS_IN_STORE}/{name}", file)
+        owner = workspace_id(workspace) if workspace else recorded_id(worker_room())
+        name = _stored_name(owner, (file := root / path).relative_to(root).as_posix())
+        SharedStore(self._address, _UPLOAD_SECONDS).put(name, file)
         file.unlink()
         with suppress(OSError):
             file.parent.rmdir()
 
     def read(self, relative_path: str, ti: Any) -> tuple[list[str], list[str] | None]:
-        from forecasting.execution.shared_store import SharedStore, StoreError
+        from forecasting.execution.shared_store import SharedStore
+        from forecasting.execution.store_faults import StoreError
+        from forecasting.execution.workspace_id import recorded_id
 
-        name = f"{LOGS_IN_STORE}/{relative_path}"
         if Path(BASE_LOG_FOLDER, relative_path).exists():
             return [], None
+        workspace = visible_workspace()
+        owners = dict.fromkeys([recorded_id(workspace) if workspace else None, None])
         with tempfile.TemporaryDirectory() as folder:
             try:
-                if SharedStore(self._address, 0).get(name, file := Path(folder) / "log"):
-                    return [f"{self._address}/{name}"], [file.read_text("utf-8", "replace")]
+                for name in (_stored_name(owner, relative_path) for owner in owners):
+                    if SharedStore(self._address, 0).get(name, file := Path(folder) / "log"):
+                        return [f"{self._address}/{name}"], [file.read_text("utf-8", "replace")]
             except StoreError as error:
                 return [str(error)], None
         return ["A model worker's log reaches the store when its try ends."], None
+
+
+def _stored_name(owner: str | None, relative_path: str) -> str:
+    """Returns a log's name in the store.
+
+    It lacks the workspace's id if an earlier release wrote it, or a worker that had read no batch.
+    """
+    return "/".join(filter(None, (LOGS_IN_STORE, owner, relative_path)))
 
 
 REMOTE_TASK_LOG = StoreLogs(address) if (address := store_for_logs()) else None

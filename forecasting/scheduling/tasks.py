@@ -9,10 +9,9 @@ from contextlib import contextmanager
 from dataclasses import asdict
 from datetime import date
 from functools import cache
-from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn
 
-from airflow.configuration import AIRFLOW_HOME, conf
+from airflow.configuration import conf
 from airflow.sdk import BaseOperator, BaseOperatorLink, get_current_context
 from airflow.sdk.exceptions import AirflowFailException
 
@@ -20,6 +19,7 @@ from forecasting.config import load_settings
 from forecasting.errors import NothingToPublishError, SettingsError
 from forecasting.execution.launcher import SERIES_STAGES, leaving_no_socket
 from forecasting.execution.topics import VALIDATION
+from forecasting.execution.workspace_id import record_id, workspace_id
 from forecasting.progress import log
 from forecasting.scheduling import alerts
 from forecasting.scheduling.environment import (
@@ -28,6 +28,7 @@ from forecasting.scheduling.environment import (
     WORKSPACE_VARIABLE,
     scheduled_workspace,
     visible_workspace,
+    worker_room,
 )
 from forecasting.scheduling.notifiers import for_announcing, make_notifier
 
@@ -88,9 +89,10 @@ def _sent(run: Any, batches: list[Batch]) -> list[Batch]:
 
     if store := SharedStore.of(run.settings.review):
         data = RunData(run)
+        place = {"store": asdict(store), "workspace_id": workspace_id(run.workspace)}
         for number, batch in enumerate(batches):
             waiting = run.unfinished(SERIES_STAGES[-1], batch["series"])
-            batch |= {"store": asdict(store), "parcel": number if waiting else None}
+            batch |= place | {"parcel": number if waiting else None}
             if waiting:
                 _parcel(batch).send(data, waiting)
     return batches
@@ -100,18 +102,21 @@ def _parcel(batch: Batch) -> "Parcel":
     from forecasting.execution.shared_store import SharedStore
     from forecasting.pipeline.parcels import Parcel
 
-    return Parcel(SharedStore(**batch["store"]), batch["run_id"], batch["parcel"])
+    owner = batch.get("workspace_id", "unknown")  # An earlier release's batch has none.
+    return Parcel(SharedStore(**batch["store"]), owner, batch["run_id"], batch["parcel"])
 
 
 def work(stage: str, batch: Batch) -> None:
     first, *others = batch["series"] or ["nothing to forecast"]
     context: Any = get_current_context()
     context["batch_name"] = first[:100] + (f" and {len(others)} more" if others else "")
+    if "workspace_id" in batch:  # So that this task's log is stored as that workspace's.
+        record_id(worker_room(), batch["workspace_id"])
     with stages() as review:
         if "store" not in batch:
             _work_through(review, stage, [batch])
         elif batch["parcel"] is not None and not _is_published(context["ti"], batch):
-            with _parcel(batch).opened(stage, Path(AIRFLOW_HOME) / "parcels") as run:
+            with _parcel(batch).opened(stage, worker_room().root) as run:
                 _work_up_to(review, stage, run, run.store.require(VALIDATION)["to_forecast"])
 
 

@@ -1,9 +1,11 @@
 """A review whose batches go through a real S3 server, without Airflow."""
 
 import logging
+import os
 import shutil
 import threading
-from datetime import date, timedelta
+from datetime import date
+from pathlib import Path
 
 import duckdb
 import pandas as pd
@@ -15,14 +17,17 @@ from forecasting.config import load_settings, parse_settings
 from forecasting.errors import SettingsError
 from forecasting.execution.launcher import SERIES_STAGES
 from forecasting.execution.run import Run
-from forecasting.execution.shared_store import SharedStore, StoreError
+from forecasting.execution.shared_store import SharedStore
+from forecasting.execution.store_faults import StoreError
+from forecasting.execution.workspace_id import workspace_id
 from forecasting.pipeline import parcels
 from forecasting.pipeline.data import RunData
-from forecasting.pipeline.parcels import Parcel
+from forecasting.pipeline.parcels import Parcel, remove_abandoned
 from forecasting.progress import log
 from forecasting.publishing.copies import copy_runs
 from forecasting.scheduling.preflight import check_workspace
 from forecasting.tables import TABLES
+from forecasting.workspace import Workspace
 from tests.servers import S3
 from tests.workspaces import block, index_file, make_workspace, table_of
 
@@ -60,7 +65,8 @@ def sent(workspace, address=S3.store):
     review.ingest(workspace)
     run = Run.named_for(workspace, AS_OF)
     batches = review.batches(run, review.validate(run, AS_OF)["to_forecast"])
-    made = {Parcel(SharedStore(address, 0), run.run_id, n): own for n, own in enumerate(batches)}
+    store, owner = SharedStore(address, 0), workspace_id(workspace)
+    made = {Parcel(store, owner, run.run_id, n): own for n, own in enumerate(batches)}
     for parcel, names in made.items():
         parcel.send(RunData(run), names)
     return run, made
@@ -102,15 +108,35 @@ def test_a_parcel_cut_short_is_done_again_and_a_whole_one_is_not(s3, small, tmp_
     run, made = sent(small, S3.store if kind == "s3" else str(s3.objects))
     ((parcel, names),) = made.items()
     assert [work(parcel, names, "trend", tmp_path)[0] for _ in range(2)] == [names, []]
-    name = f"scratch/{run.run_id}/0.trend.zip"
+    name = f"scratch/{parcel.workspace_id}/{run.run_id}/0.trend.zip"
     (short := tmp_path / "short").write_bytes((s3.objects / name).read_bytes()[:-100])
     parcel.store.put(name, short)
     assert work(parcel, names, "trend", tmp_path)[0] == names
-    parcel.store.remove_older("scratch", timedelta(days=1))
+    remove_abandoned(small, parcel.store)
     assert len(s3.names("scratch")) == 2
     parcel.remove_all()
     with pytest.raises(SettingsError, match="has no work of run"):
         work(parcel, names, "trend", tmp_path)
+
+
+@pytest.mark.parametrize("kind", ["s3", "folder"])
+def test_abandoned_parcels_go_and_nothing_of_a_person_or_of_another_workspace(s3, small, kind):
+    address = S3.store if kind == "s3" else str(s3.objects)
+    ((parcel, _),) = sent(small, address)[1].items()
+    (abandoned,) = s3.names("")
+    copy = Workspace.at(shutil.copytree(small.root, small.root.with_name("copy")))
+    sent(copy, address)
+    for folder in Path(abandoned).parents:
+        (s3.objects / folder / "Anna's budget.xlsx").write_text("a week's work")
+    before = s3.names("")
+    for name in before:
+        os.utime(s3.objects / name, (0, 0))
+    moved = Workspace.at(small.root.rename(small.root.with_name("moved")))
+    remove_abandoned(moved, parcel.store)
+    assert len(before) == 6 and s3.names("") == [name for name in before if name != abandoned]
+    remove_abandoned(copy, parcel.store)
+    parcel.remove_all()
+    assert s3.names("") == [name for name in before if name.endswith(".xlsx")]
 
 
 @pytest.mark.parametrize("other", ["code", "inputs"])

@@ -181,8 +181,17 @@ def test_a_daily_task_that_hangs_is_stopped_with_one_alert(live):
 
 def test_the_watch_goes_on_calls_the_heartbeat_and_removes_only_its_own_old_logs(live):
     airflow, home = live.airflow, live.workspace.airflow
-    old = ["dag_id=freightcast_review/run_id=a/task_id=b/1.log", "components/2020-01-01-a.log"]
-    old += ["dag_processor/2020-01-01/dags-folder/freightcast_review.py.log", "dag_id=other/1.log"]
+    others = [
+        "dag_id=freightcast_export/run_id=a/task_id=b/attempt=1.log",
+        "dag_processor/2020-01-02/dags-folder/freightcast_export.py.log",
+        "components/notes.log",
+    ]
+    old = [
+        "dag_id=freightcast_review/run_id=a/task_id=b/attempt=1.log",
+        "dag_processor/2020-01-01/dags-folder/freightcast_review.py.log",
+        "components/2020-01-01-scheduler.log",
+        *others,
+    ]
     for path in (home / "logs" / name for name in old):
         path.parent.mkdir(parents=True, exist_ok=True)
         path.touch()
@@ -194,7 +203,7 @@ def test_the_watch_goes_on_calls_the_heartbeat_and_removes_only_its_own_old_logs
         assert airflow.finish(run := airflow.trigger(DAILY)) == "success"
     assert len(monitor.requests) == 1 and monitor.url not in airflow.log(run, "check_notifier")
     assert airflow.get("/api/v2/monitor/health")["scheduler"]["status"] == "healthy"
-    assert [name for name in old if (home / "logs" / name).exists()] == old[-1:]
+    assert [name for name in old if (home / "logs" / name).exists()] == others
     assert not (home / "logs" / "dag_processor" / "2020-01-01").exists()
     assert printed in b"".join(map(Path.read_bytes, sorted(home.glob("logs/*/*-scheduler.log"))))
     assert not (home / "scheduler.log").read_bytes().startswith((printed, b"\0"))
