@@ -19,7 +19,7 @@ with DAG(doc_md=__doc__, **dag_arguments(INGEST_DAG)):
     ingest = task(pool=WRITER_POOL)(daily.ingest)()
     ingest >> task(pool=WRITER_POOL, trigger_rule="all_done")(daily.check_data)()
     # A run takes its colour from its last tasks, and `check_data` follows even a failed ingest.
-    ingest >> EmptyOperator(task_id="all_loaded")
+    ingest >> EmptyOperator(task_id="all_loaded", on_execute_callback=[])
     task(daily.check_notifier)()
     task(daily.tidy)()
     daily.StartMissedReview(task_id=daily.START_TASK) >> task(daily.report_missed_review)()

@@ -20,6 +20,7 @@ from forecasting.errors import FreightcastError, SettingsError
 from forecasting.scheduling.environment import REVIEW_DAG, scheduled_workspace, visible_workspace
 from forecasting.scheduling.notifiers import Alert, for_announcing, make_notifier, without_wording
 from forecasting.scheduling.standing_settings import standing_settings
+from forecasting.scheduling.unstarted import note_if_unstarted, why_unstarted
 from forecasting.workspace import Workspace
 
 _ANNOUNCED_ROWS = 12
@@ -37,7 +38,8 @@ def send(notify: NotifySettings, alert: Alert, context: Any) -> None:
 
 def report_failure(context: Any) -> None:
     """A task's callback. What it cannot send, it leaves to `report_failed_run`."""
-    if not (error := context.get("exception")):  # Airflow calls it for some lost tasks too.
+    if not (error := context.get("exception")):
+        note_if_unstarted(context["ti"])  # The DAG processor calls it for lost and stuck tasks.
         return
     task, is_sent = context["ti"], False
     try:
@@ -80,7 +82,9 @@ def _untold(dag: DAG, last: Any) -> dict[str, dict[int, str]]:
         if state == "failed":
             task_id, _, place = (name, "", "-1") if name in dag.task_ids else name.rpartition("_")
             left = XCom.get_one(key=_FAILURE, task_id=task_id, map_index=int(place), **run)
-            if not left or not left["is_sent"]:
+            if reason := why_unstarted(dag, last.run_id, task_id, int(place)):
+                untold.setdefault(task_id, {})[int(place)] = reason
+            elif not left or not left["is_sent"]:
                 untold.setdefault(task_id, {})[int(place)] = left["reason"] if left else _LOST
     return untold
 

@@ -14,6 +14,7 @@ from forecasting.scheduling.environment import (
 )
 from forecasting.scheduling.standing_settings import standing_settings
 from forecasting.scheduling.timetable import CronSince
+from forecasting.scheduling.unstarted import note_start
 from forecasting.scheduling.watch import next_owed_from
 
 
@@ -29,6 +30,7 @@ def dag_arguments(dag_id: str) -> dict[str, Any]:
             "owner": "freightcast",
             "retries": 2,
             "retry_delay": timedelta(seconds=20),
+            "on_execute_callback": note_start,
             "on_failure_callback": report_failure,
         },
     }
