@@ -1,14 +1,21 @@
-PYTHON ?= $(shell command -v python3.11 || command -v python3)
+IS_SUPPORTED := -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 15))' 2>/dev/null
+PYTHON ?= $(shell for name in python3.11 python3 python3.14 python3.13 python3.12; do \
+	$$name $(IS_SUPPORTED) && command -v $$name && break; done)
+REQUIRE_PYTHON = $(or $(PYTHON),false) $(IS_SUPPORTED) || { \
+	echo "freightcast needs Python 3.11 to 3.14. Install one, or name it with PYTHON=." >&2; exit 1; }
 DIR ?= demo
 PORT ?= 8080
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: install demo test test-cluster test-figures lint docs airflow lock
+.PHONY: install demo test test-cluster test-figures lint docs airflow lock .env
 
 install: $(INSTALLED)
 
 $(INSTALLED): requirements.txt pyproject.toml
+	@test "$$(uname -sm)" != "Darwin x86_64" || { \
+		echo "The pinned libraries have no builds for an Intel Mac. See the README." >&2; exit 1; }
+	@test -x $(BIN)/python || $(REQUIRE_PYTHON)
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.txt uv
 	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -r requirements.txt -e . \
@@ -47,14 +54,8 @@ lock: $(INSTALLED)
 	$(BIN)/uv pip compile --quiet pyproject.toml --all-extras --universal --python-version 3.11 \
 		--no-header --no-annotate --output-file requirements.txt
 
-# Secrets for docker-compose.yml. Made once, and never overwritten.
+# Readies the workspace for docker-compose.yml. Secrets that .env has already are kept.
+.env: export CHOSEN_DIR := $(if $(filter file,$(origin DIR)),,$(value DIR))
 .env:
-	@umask 077; { \
-	for name in POSTGRES_PASSWORD REDIS_PASSWORD AIRFLOW_SECRET_KEY AIRFLOW_JWT_SECRET FREIGHTCAST_ADMIN_PASSWORD; do \
-		echo "$$name=$$($(PYTHON) -c 'import secrets; print(secrets.token_hex(32))')"; \
-	done; \
-	echo "AIRFLOW_FERNET_KEY=$$($(PYTHON) -c 'import secrets; print(secrets.token_urlsafe(32))')="; \
-	echo "FREIGHTCAST_UID=$$(id -u)"; \
-	echo "FREIGHTCAST_WORKSPACE=$(abspath $(DIR))"; \
-	} > $@
-	@echo "Wrote .env. The UI's user is admin; its first password is FREIGHTCAST_ADMIN_PASSWORD there."
+	@$(REQUIRE_PYTHON)
+	@$(PYTHON) -B -m forecasting.commands.compose_env "$$CHOSEN_DIR"

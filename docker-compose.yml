@@ -1,4 +1,4 @@
-# Airflow with CeleryExecutor, PostgreSQL and Redis. `make .env` generates the secrets.
+# Airflow with CeleryExecutor, PostgreSQL and Redis. `make .env` readies the workspace and the secrets.
 # See docs/cluster.md.
 
 x-logging: &logging
@@ -23,8 +23,19 @@ x-any-worker: &any-worker
   FREIGHTCAST_STORE:
   AWS_ACCESS_KEY_ID:
   AWS_SECRET_ACCESS_KEY:
+  AWS_SESSION_TOKEN:
   AWS_ENDPOINT_URL:
   AWS_DEFAULT_REGION:
+  AWS_REQUEST_CHECKSUM_CALCULATION:
+  AWS_CA_BUNDLE:
+
+# A store that is a folder has the same path in every service. Without one, this mounts nothing.
+x-store-folder: &store-folder
+  type: bind
+  source: ${FREIGHTCAST_STORE_FOLDER:-/dev/null}
+  target: ${FREIGHTCAST_STORE_FOLDER:-/mnt/no-store}
+  bind:
+    create_host_path: false
 
 x-after-the-api: &after-the-api
   # `down` goes in the reverse order, so the API outlasts the tasks that report to it.
@@ -40,7 +51,12 @@ x-airflow: &airflow
   init: true
   restart: unless-stopped
   volumes:
-    - "${FREIGHTCAST_WORKSPACE:?run make .env}:/workspace"
+    - type: bind
+      source: ${FREIGHTCAST_WORKSPACE:?run make .env}
+      target: /workspace
+      bind:
+        create_host_path: false  # Docker would make it for root alone.
+    - *store-folder
   logging: *logging
   environment: &environment
     <<: *any-worker
@@ -115,7 +131,14 @@ services:
 
   api-server:
     <<: *airflow
-    command: airflow api-server
+    # Airflow makes its own cookie Secure on https, but that of the login form only if told to.
+    command: >-
+      sh -c 'case "$$AIRFLOW__API__BASE_URL" in https:*) export AIRFLOW__FAB__COOKIE_SECURE=true;; esac;
+      exec airflow api-server --proxy-headers'
+    environment:
+      <<: *environment
+      # Whose X-Forwarded headers count. A proxy on the host comes from Docker's private network.
+      FORWARDED_ALLOW_IPS: 127.0.0.0/8,10.0.0.0/8,172.16.0.0/12,192.168.0.0/16
     ports:
       - "127.0.0.1:${FREIGHTCAST_PORT:-8080}:8080"
     healthcheck:
@@ -151,7 +174,7 @@ services:
   model-worker:
     <<: *worker
     command: airflow celery worker --skip-serve-logs --queues freightcast_models
-    volumes: []
+    volumes: [*store-folder]
     environment: *any-worker
     deploy:
       replicas: ${FREIGHTCAST_MODEL_WORKERS:-0}

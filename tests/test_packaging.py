@@ -4,15 +4,45 @@ import os
 import shutil
 import subprocess
 import sys
+import tomllib
 import zipfile
+from importlib.metadata import distributions
 
 import pandas as pd
 import pytest
+from packaging.specifiers import SpecifierSet
 
 from tests.support import PROJECT
 from tests.workspaces import block, index_file, ledger_file
 
 pytestmark = pytest.mark.cluster
+
+
+def test_the_pythons_that_are_promised_are_those_that_every_library_takes():
+    """uv overlooks a library's upper bound on Python, so a resolution would not show this."""
+    project = tomllib.loads((PROJECT / "pyproject.toml").read_text())["project"]
+    demands = [SpecifierSet(d.metadata.get("Requires-Python", "")) for d in distributions()]
+    pythons = [f"3.{minor}" for minor in range(11, 20)]
+    taken = [python for python in pythons if all(f"{python}.9" in d for d in demands)]
+    assert list(SpecifierSet(project["requires-python"]).filter(pythons)) == taken
+    for name in ("README.md", "Makefile", "docs/first-hour.md"):
+        assert f"Python {taken[0]} to {taken[-1]}" in (PROJECT / name).read_text(encoding="utf-8")
+
+
+@pytest.mark.parametrize(
+    ("platform", "python", "is_pinned", "resolves"),
+    [
+        ("aarch64-apple-darwin", "3.14", True, True),
+        ("x86_64-apple-darwin", "3.11", True, False),
+        ("x86_64-apple-darwin", "3.13", False, True),
+    ],
+)
+def test_the_libraries_have_builds_where_the_readme_says(platform, python, is_pinned, resolves):
+    command = [sys.executable, "-m", "uv", "pip", "compile", "pyproject.toml", "--no-build"]
+    command += ["--python-platform", platform, "--python-version", python]
+    command += ["--constraints", "requirements.txt"] * is_pinned
+    done = subprocess.run(command, cwd=PROJECT, capture_output=True, text=True)
+    assert done.returncode == 0 if resolves else "no usable wheels" in done.stderr, done.stderr
 
 
 def test_the_oldest_versions_that_pyproject_allows_run_the_commands(tmp_path):

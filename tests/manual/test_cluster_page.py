@@ -36,6 +36,7 @@ def test_compose_takes_each_command_and_would_refuse_a_mistyped_one(tmp_path):
 
 
 def test_the_lines_for_another_host_start_one_worker_that_finds_the_first_host(tmp_path):
+    make_workspace(tmp_path / "workspace", snippets_on(PAGE, "toml")[0])
     worker = compose_services(tmp_path, *ADDED_TO_ENV)["model-worker"]
     given = worker["environment"]
     assert worker["deploy"]["replicas"] == 1

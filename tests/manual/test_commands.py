@@ -133,7 +133,8 @@ def test_the_table_of_commands_has_each_command_and_only_options_that_it_takes()
 
 def test_the_manual_shows_nothing_of_a_kind_that_no_test_runs():
     kinds = {kind for page in PAGES for kind, _ in steps(page)}
-    assert kinds == {"command", "variable", "toml", "yaml", "sql", "python", "csv", "text", "other"}
+    languages = {"toml", "yaml", "nginx", "sql", "python", "csv", "text"}
+    assert kinds == {"command", "variable", "other", *languages}
     # The README's two lines for Windows, and the diagram of the stages.
     starts = [line.split()[0] for _, line in snippets("other")]
     assert starts == ["py", r".venv\Scripts\activate", "sources"]

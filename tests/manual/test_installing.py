@@ -130,10 +130,10 @@ def test_the_line_for_a_readers_own_airflow_makes_the_pools(made, tmp_path):
 
 
 def test_make_env_keeps_its_secrets_and_shows_them_to_nobody_else(made):
-    shell(made, line := "make .env DIR=/srv/workspace")
+    shell(made, line := "make .env DIR=myco")
     first = (made / ".env").read_text()
     shell(made, line)
-    assert (made / ".env").read_text() == first and "WORKSPACE=/srv/workspace\n" in first
+    assert (made / ".env").read_text() == first and f"WORKSPACE={made}/myco\n" in first
     assert (made / ".env").stat().st_mode & 0o077 == 0
 
 

@@ -30,15 +30,29 @@ def compose(folder, *arguments):
     )
 
 
-def compose_services(folder, *added_lines):
+def make_env(folder, *arguments):
+    """Runs `make .env` in a stand-in for the checkout, with a Python that sees no packages."""
     for name in ("Makefile", "Dockerfile", "docker-compose.yml"):
         shutil.copy(PROJECT / name, folder)
-    subprocess.run(["make", ".env"], cwd=folder, check=True, stdout=subprocess.DEVNULL)
+    environment = {"PATH": os.environ["PATH"], "HOME": str(folder), "PYTHONPATH": str(PROJECT)}
+    command = ["make", ".env", f"PYTHON={sys.executable} -S", *arguments]
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True, env=environment)
+
+
+def compose_services(folder, *added_lines):
+    made = make_env(folder)
+    assert made.returncode == 0, made.stderr
     with (folder / ".env").open("a") as file:
         file.writelines(f"{line}\n" for line in added_lines)
     done = compose(folder, "config", "--format", "json")
     assert done.returncode == 0, done.stderr
-    return json.loads(done.stdout)["services"]
+    return json.loads(done.stdout.replace("$$", "$"))["services"]  # As the engine gets it.
+
+
+def mounts(service):
+    """Returns the host's path for each path in the service, less the mount of nothing."""
+    found = {volume["target"]: volume["source"] for volume in service["volumes"]}
+    return {target: source for target, source in found.items() if source != "/dev/null"}
 
 
 @contextmanager
@@ -62,7 +76,7 @@ def cluster(**variables):
 class Cluster:
     def __init__(self, folder, s3, variables):
         self.folder, self.s3, self.variables, self.processes = folder, s3, variables, []
-        self.workspace = Workspace.at(folder / "workspace")
+        self.workspace = Workspace.at(folder / "myco")
         store = {"FREIGHTCAST_STORE": s3.store} | s3.variables
         self.services = compose_services(folder, *map("=".join, store.items()))
         self.ports = {name: free_port() for name in ("postgres", "redis", "api")}
@@ -74,8 +88,8 @@ class Cluster:
         assert self.start("init").wait() == 0
         for service in ("api-server", "dag-processor"):
             self.start(service)
-        wait_for(self._answers, "the API server")
-        self.start("scheduler")
+        wait_for(lambda: answers(self.address), "the API server")
+        self.scheduler = self.start("scheduler")
         command = shlex.join(self.services["worker"]["command"]).replace(",freightcast_models", "")
         self.start("worker", command=command)
         password = self.services["init"]["environment"]["FREIGHTCAST_ADMIN_PASSWORD"]
@@ -104,18 +118,18 @@ class Cluster:
         place = ["--bind", "127.0.0.1", "--port", str(self.ports["redis"])]
         self.spawn("redis", [*self.services["redis"]["command"], *place], cwd=self.folder)
 
-    def start(self, service, name=None, command=None, core=None):
-        """Each has a home of its own. One that mounts no volume sees none of the others' files."""
+    def start(self, service, name=None, command=None, core=None, **variables):
+        """Each has a home of its own. One without the workspace sees none of the others' files."""
         name, own = name or service, self.services[service]
         home, line = self.folder / name, command or shlex.join(own["command"])
         if "celery worker" in line:
             line += f" --celery-hostname {name}@localhost"
         line = f"mkdir -p {home}/tmp && cd {home} && exec {line}"
         prefix = [] if core is None else ["taskset", "--cpu-list", str(core)]
-        if not own.get("volumes"):
+        if "/workspace" not in mounts(own):
             line = f"mount -t tmpfs none {self.folder} && {line}"
             prefix += ["unshare", "--mount", *(["--map-root-user"] if os.geteuid() else [])]
-        environment = self._environment(own["environment"], home)
+        environment = self._environment(own["environment"], home) | variables
         return self.spawn(name, [*prefix, "sh", "-c", line], env=environment)
 
     def _environment(self, given, home):
@@ -154,9 +168,10 @@ class Cluster:
         """The cluster's folder as that process sees it."""
         return Path(f"/proc/{process.pid}/root{self.folder}")
 
-    def _answers(self):
-        with suppress(httpx.TransportError):
-            return httpx.get(f"{self.address}/api/v2/monitor/health", trust_env=False).is_success
+
+def answers(address):
+    with suppress(httpx.TransportError):
+        return httpx.get(f"{address}/api/v2/monitor/health", trust_env=False).is_success
 
 
 def kill_with_children(process):

@@ -1,5 +1,6 @@
 """The cluster, with two model workers that see no workspace. The tests run in order."""
 
+import os
 import shlex
 import shutil
 from contextlib import suppress
@@ -14,10 +15,27 @@ import pytest
 from forecasting import review
 from forecasting.workspace import Workspace
 from tests.browser import chromium_page
-from tests.manual.pages import commands
-from tests.scheduling.client import DISTANT, REVIEW, Airflow, log_in, open_reviews, wait_for
-from tests.scheduling.cluster import cluster, compose, compose_services, kill_with_children
+from tests.manual.pages import commands, snippets_on
+from tests.scheduling.client import (
+    DAILY,
+    DISTANT,
+    REVIEW,
+    Airflow,
+    free_port,
+    log_in,
+    open_reviews,
+    wait_for,
+)
+from tests.scheduling.cluster import (
+    answers,
+    cluster,
+    compose,
+    compose_services,
+    kill_with_children,
+    mounts,
+)
 from tests.scheduling.mail import DOCUMENTED_NOTIFY, mail_server
+from tests.servers import nginx
 from tests.workspaces import freightcast, table_of
 
 pytestmark = pytest.mark.cluster
@@ -52,7 +70,7 @@ def test_a_model_worker_is_given_no_volume_and_no_way_into_the_database(services
         services["model-worker"],
         services["postgres"]["environment"]["POSTGRES_PASSWORD"],
     )
-    assert not worker.get("volumes") and password not in str(worker)
+    assert not mounts(worker) and password not in str(worker)
 
 
 def frozen_within_a_task(worker):
@@ -182,6 +200,55 @@ def test_a_viewer_reads_the_report_and_the_services_are_healthy(live):
         assert own.start(service, command=line).wait() == 0
 
 
+def test_behind_the_manuals_proxy_the_login_stays_on_https_and_its_cookies_are_secure(
+    live, tmp_path
+):
+    api_port, tls_port = free_port(), free_port()
+    address = f"https://127.0.0.1:{tls_port}"
+    given = {"AIRFLOW__API__BASE_URL": address, "AIRFLOW__API__PORT": str(api_port)}
+    server = live.own.start("api-server", "behind-tls", **given)
+    (block,) = snippets_on("cluster.md", "nginx")
+    for documented, here in {
+        "listen 443": f"listen 127.0.0.1:{tls_port}",
+        "/etc/ssl/freightcast": f"{tmp_path}/tls",
+        # As through Docker, the proxy does not come from the one address that is trusted anyway.
+        "127.0.0.1:8080;": f"127.0.0.1:{api_port}; proxy_bind 127.0.0.2;",
+    }.items():
+        assert documented in block
+        block = block.replace(documented, here)
+    report, asked = f"{address}/freightcast/runs/{live.published.name}/report.html", []
+    with nginx(tmp_path, block), chromium_page(ignore_https_errors=True) as page:
+        wait_for(lambda: answers(f"http://127.0.0.1:{api_port}"), "the second API server")
+        page.on("request", lambda request: asked.append(request.url))
+        page.goto(report)
+        log_in(page, live.airflow.password)
+        page.wait_for_url("**/report.html")
+        assert page.url == report and live.published.name in page.inner_text("footer")
+        is_secure = {cookie["name"]: cookie["secure"] for cookie in page.context.cookies()}
+        assert is_secure == {"session": True, "_token": True}
+        page.goto(address)
+        assert "Latest" in open_reviews(page).locator("tbody").inner_text()
+    kill_with_children(server)
+    assert not [url for url in asked if url.startswith("http:")]
+
+
+def test_the_watch_removes_this_clusters_old_logs_from_the_store_and_nobody_elses(live):
+    s3 = live.own.s3
+    written = s3.names("logs")
+    owner, log = written[0].split("/", 1)
+    assert len(written) >= 12 and all(name.startswith(f"{owner}/dag_id=") for name in written)
+    others = [f"0123456789abcdef/{log}", f"{owner}/budget.xlsx", "budget.xlsx", log]
+    old = [name for name in written if "/task_id=forecast/" in name]
+    for name in (*old, *others):
+        (path := s3.objects / "logs" / name).parent.mkdir(parents=True, exist_ok=True)
+        path.touch()
+        os.utime(path, (0, 0))
+    run = live.airflow.trigger(DAILY)
+    live.airflow.finish(run)
+    assert live.airflow.states(run)["tidy"] == "success"
+    assert old and s3.names("logs") == sorted({*written, *others} - {*old})
+
+
 def test_the_manuals_check_in_a_worker_tries_the_store_and_the_mail(live):
     inside = {tuple(words[2:]) for _, words in commands("docker") if words[1] == "exec"}
     ((service, *words),) = inside
@@ -200,9 +267,30 @@ def test_a_model_task_that_fails_far_from_the_settings_still_alerts_with_its_rea
     wait_for(lambda: live.airflow.states(run)["validate"] == "success", "the parcels")
     assert len(live.own.s3.names("scratch")) == 4
     shutil.rmtree(live.own.s3.objects / "scratch")
-    live.own.start("model-worker", "third")
+    live.failed_run, live.last_worker = run, live.own.start("model-worker", "third")
     assert live.airflow.finish(run) == "failed"
     assert "has no work of run" in live.mailbox.take("trend failed in freightcast_review").body
+    live.airflow.parse_again(REVIEW)
+    assert not live.mailbox.received
+
+
+def test_tasks_that_no_worker_takes_give_one_alert_that_names_their_queue(live):
+    """Half an hour is cut to seconds. `trend` has failed before, and `retrain` has never run."""
+    kill_with_children(live.last_worker)
+    kill_with_children(live.own.scheduler)
+    impatient = {"TIMEOUT": "2", "TIMEOUT_CHECK_INTERVAL": "1"}
+    live.own.start(
+        "scheduler", **{f"AIRFLOW__SCHEDULER__TASK_QUEUED_{k}": v for k, v in impatient.items()}
+    )
+    trend = f"{live.failed_run}/taskInstances/trend"
+    for task in ("trend", "retrain"):
+        if task == "retrain":
+            live.airflow.http.patch(trend, json={"new_state": "success"}).raise_for_status()
+        live.airflow.clear(live.failed_run, [task], downstream=True)
+        assert live.airflow.finish(live.failed_run) == "failed"
+        body = live.mailbox.take(f"{task} failed in freightcast_review").body
+        assert "no worker took it from the queue freightcast_models" in body
+        assert "memory" not in body and "has no work" not in body
     live.airflow.parse_again(REVIEW)
     assert not live.mailbox.received
 
