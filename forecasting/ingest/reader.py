@@ -35,7 +35,7 @@ from forecasting.ingest.values.scan import scan_table, series_keys
 from forecasting.progress import one_line
 
 # Raised when the same file and settings may give other rows, so that earlier loads are compared.
-EDITION = 3
+EDITION = 4
 _COVER_SHEET_ROWS = 4
 _WAY_OUT = "If nothing else helps, select can rearrange the cells that `inspect --cells` shows."
 

@@ -20,7 +20,7 @@ from forecasting.errors import NothingToPublishError, SettingsError
 from forecasting.execution.launcher import SERIES_STAGES, leaving_no_socket
 from forecasting.execution.topics import VALIDATION
 from forecasting.execution.workspace_id import record_id, workspace_id
-from forecasting.progress import log
+from forecasting.progress import as_message, log
 from forecasting.scheduling import alerts
 from forecasting.scheduling.environment import (
     MODEL_QUEUE,
@@ -53,7 +53,8 @@ def stages() -> Iterator[Any]:
 
 def fail_with(summary: str, reasons: list[str]) -> NoReturn:
     more = [f"and {len(reasons) - _LISTED_REASONS} more"] if len(reasons) > _LISTED_REASONS else []
-    raise AirflowFailException("\n".join([summary, *reasons[:_LISTED_REASONS], *more]))
+    lines = map(as_message, [summary, *reasons[:_LISTED_REASONS], *more])
+    raise AirflowFailException("\n".join(lines))
 
 
 def ingest() -> str:

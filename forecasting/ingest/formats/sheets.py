@@ -101,7 +101,8 @@ def _by_format(path: Path, start: bytes, options: ReadOptions) -> Sheets:
         sample = file.read(SAMPLE_BYTES).lstrip("\ufeff")
     refuse_known_format(sample[:4000])
     if _JSON.match(sample):
-        return _document("JSON", json_tables(_whole(path, encoding)))
+        asked = [options.sheet or "", *options.names_sought]
+        return _document("JSON", json_tables(_whole(path, encoding), asked))
     if _MARKUP.match(sample):
         return _document("HTML or XML", markup_tables(_whole(path, encoding)))
     separator = options.separator or text.detect_separator(sample, options)
