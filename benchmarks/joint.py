@@ -12,10 +12,10 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from benchmarks.reference import load_series
-from forecasting.budget.forecasts import outlook_of
 from forecasting.budget.inputs import Inputs, LoadedSeries
+from forecasting.budget.paths.forecasts import outlook_of
+from forecasting.budget.paths.related_markets import RelatedMarkets
 from forecasting.budget.periods import Period
-from forecasting.budget.related_markets import RelatedMarkets
 from forecasting.models.runner import Runner
 from forecasting.pipeline.inputs import total_forecaster
 from forecasting.series.calendar import add_months, as_day, month_of, months_from

@@ -13,8 +13,8 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.reference import reference_folder
 from forecasting.budget.build import build_budget
-from forecasting.budget.forecasts import outlook_of
 from forecasting.budget.inputs import Inputs, LoadedSeries
+from forecasting.budget.paths.forecasts import outlook_of
 from forecasting.budget.periods import Calendar
 from forecasting.budget.settings import BudgetSettings
 from forecasting.models.runner import Runner

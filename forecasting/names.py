@@ -33,6 +33,13 @@ def near_name(name: str, known: Iterable[str]) -> str:
     return f"Choose from: {', '.join(choices[:40])}." if choices else "There are none."
 
 
+def title_of(block: str, title: str | None = None, items: Iterable[str] = ()) -> str:
+    """Returns a line's title: its block's, or one made from the block's name, and its items."""
+    words = block.replace("_", " ")
+    whole, part = title or words[:1].upper() + words[1:], ", ".join(filter(None, items))
+    return f"{whole}: {part.replace('_', ' ')}" if part else whole
+
+
 def line_id(name: str, *items: str) -> str:
     """The id of a block's line, from its items in the order of its keys."""
     return ".".join([name, *filter(None, items)])

@@ -122,6 +122,13 @@ class TableRows(defaultdict[str, Columns]):
         names = dict.fromkeys(name for record in records for name in record)
         self.add(table, {name: [record.get(name) for record in records] for name in names})
 
+    def include(self, other: "TableRows") -> None:
+        for table, rows in other.items():
+            self.add(table, rows)
+
+    def warn(self, series_id: str, check: str, detail: str) -> None:
+        self.extend("checks", [failed_check(series_id, check, "warning", detail)])
+
     def records(self, table: str) -> list[dict[str, Any]]:
         columns = self[table]
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

@@ -1,9 +1,7 @@
 """The lines of each block of settings, and how a name or a key's value chooses among them."""
 
-from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
 
 from forecasting.budget.inputs import LoadedSeries
 from forecasting.budget.lists.keys import Belongings, Keys
@@ -12,139 +10,128 @@ from forecasting.budget.settings import matching
 from forecasting.errors import ModelError
 from forecasting.names import near_name, plain_item
 
+UNLISTED = "Unlisted"
+"""The item of a coarser key that holds what no list has."""
+
 
 @dataclass
 class Family:
     """A split block's lines, or those that `each` makes."""
 
     name: str
-    own_keys: tuple[str, ...]
+    split_keys: tuple[str, ...]
+    """The keys that it is split by, such as vessel and account."""
     keys: set[str]
-    """With those that are coarser."""
+    """Those keys and all that are coarser, such as a vessel's segment."""
     aggregation: Aggregation
     lines: dict[str, Belongings] = field(default_factory=dict)
-    _by_item: dict[tuple[str, str | None], list[str]] = field(
-        default_factory=lambda: defaultdict(list)
-    )
+    _by_item: dict[tuple[str, str | None], list[str]] = field(default_factory=dict)
 
     def add(self, name: str, belongings: Belongings) -> None:
         self.lines[name] = belongings
         for key in self.keys:
-            self._by_item[key, plain_item(belongings[key]) if key in belongings else None].append(
-                name
-            )
+            item = plain_item(belongings[key]) if key in belongings else None
+            self._by_item.setdefault((key, item), []).append(name)
 
     def having(self, key: str, item: str | None) -> list[str]:
-        """With None, the lines that belong to no item of that key."""
+        """Returns the lines of this item, or with None those that have no item of that key."""
         return self._by_item.get((key, item if item is None else plain_item(item)), [])
 
-
-class Selection(NamedTuple):
-    family: Family
-    lines: list[str]
-    items: Belongings
-    """What its name asks for."""
+    def lines_of(self, items: Belongings) -> list[str]:
+        """Returns the lines that belong to all of these items."""
+        lines = list(self.lines)
+        for key, item in items.items():
+            lines = among(lines, self.having(key, item))
+        return lines
 
 
 class Families:
     def __init__(self, keys: Keys, series: Mapping[str, LoadedSeries]) -> None:
-        self.keys = keys
+        self._keys = keys
         self.by_name: dict[str, Family] = {}
         self.of_line: dict[str, Family] = {}
         self._labels: dict[str, str] = {}
-        for name, own in series.items():
-            if own.keys and own.in_totals:
-                family = self.by_name.get(own.block) or self.declare(
-                    own.block, own.keys, own.aggregation
-                )
-                self.add(family, name, own.keys)
+        for name, line in series.items():
+            if line.keys and line.in_totals:
+                if line.block not in self.by_name:
+                    self.declare(line.block, line.keys, line.aggregation)
+                self.add(self.by_name[line.block], name, line.keys)
 
     def declare(self, name: str, split_by: Collection[str], aggregation: Aggregation) -> Family:
-        self._labels = {self.keys.key(label): label for label in split_by} | self._labels
-        own = tuple(map(self.keys.key, split_by))
-        self.by_name[name] = Family(name, own, self.keys.with_coarser(own), aggregation)
-        return self.by_name[name]
+        self._labels = {self._keys.key(label): label for label in split_by} | self._labels
+        split_keys = tuple(map(self._keys.key, split_by))
+        family = Family(name, split_keys, self._keys.with_coarser(split_keys), aggregation)
+        self.by_name[name] = family
+        return family
 
     def add(self, family: Family, name: str, items: Mapping[str, str]) -> None:
-        family.add(name, self.keys.belongings(items))
+        family.add(name, self._keys.belongings(items))
         self.of_line[name] = family
 
     def label(self, key: str) -> str:
-        """One spelling for a key, wherever it is published."""
-        return (
-            self.keys.label(key)
-            if key in self.keys.lists
-            else self._labels.get(key) or self.keys.label(key)
-        )
+        """Returns the one spelling of a key that is published."""
+        if key in self._labels and key not in self._keys.lists:
+            return self._labels[key]
+        return self._keys.label(key)
 
     def items_of(self, name: str) -> Belongings:
         return self.of_line[name].lines[name] if name in self.of_line else {}
 
     def named_by(self, name: str) -> Family | None:
-        found = (own for own in self.by_name if name == own or name.startswith(f"{own}."))
-        return self.by_name.get(max(found, key=len, default=""))
+        """Returns the family with whose name a name in the settings begins."""
+        blocks = (block for block in self.by_name if name == block or name.startswith(f"{block}."))
+        return self.by_name.get(max(blocks, key=len, default=""))
 
-    def select(self, name: str) -> Selection | None:
-        """For opex, opex.Alder, opex.Panamax.Crew or opex.segment.Panamax; None for no family's."""
-        if not (family := self.named_by(name)):
-            return None
-        items = (
-            _items_in(family, name[len(family.name) + 1 :], self.keys)
-            if name != family.name
-            else {}
-        )
-        if items is None:
-            known = {f"{family.name}.{v}" for own in family.lines.values() for v in own.values()}
-            offer = near_name(name, {*family.lines, *known})
-            raise ModelError(f"no series matches '{name}'. {offer}".rstrip("."))
-        lines = list(family.lines)
-        for key, item in items.items():
-            lines = among(lines, family.having(key, item))
-        return Selection(family, lines, items)
+    def items_named(self, family: Family, name: str) -> Belongings:
+        """Returns the items asked for by opex, opex.Panamax.Crew or opex.segment.Panamax."""
+        if name == family.name:
+            return {}
+        if items := _items_in(family, name[len(family.name) + 1 :], self._keys):
+            return items
+        values = (item for belongings in family.lines.values() for item in belongings.values())
+        offer = near_name(name, {*family.lines, *(f"{family.name}.{item}" for item in values)})
+        raise ModelError(f"no series matches '{name}'. {offer}".rstrip("."))
 
-    def filtered(self, lines: list[str], key: str, values: Iterable[str]) -> list[str]:
-        """The lines whose item of that key is one of these values or patterns."""
-        family, plain = self.of_line.get(lines[0]) if lines else None, self.keys.key(key)
-        if not family or plain not in family.keys:
-            offer = near_name(key, map(self.keys.label, family.keys if family else ()))
-            raise ModelError(f"its sum has no key '{key}'. {offer}".rstrip("."))
-        items = {name: self.items_of(name).get(plain) for name in lines}
+    def filtered(self, lines: list[str], label: str, values: Iterable[str]) -> list[str]:
+        """Returns the lines whose item of that key is one of these values or patterns."""
+        family, key = self.of_line.get(lines[0]) if lines else None, self._keys.key(label)
+        if not family or key not in family.keys:
+            offer = near_name(label, map(self._keys.label, family.keys if family else ()))
+            raise ModelError(f"its sum has no key '{label}'. {offer}".rstrip("."))
+        items = {name: self.items_of(name).get(key) for name in lines}
         known = {
             plain_item(item): item
-            for item in (*filter(None, items.values()), *self.keys.items(plain))
+            for item in (*filter(None, items.values()), *self._keys.items(key))
         }
         wanted: set[str] = set()
         for value in values:
             if not (found := known.keys() & set(matching(plain_item(value), known))):
                 offer = near_name(value, known.values())
-                raise ModelError(f"no line has the {key} '{value}'. {offer}".rstrip("."))
+                raise ModelError(f"no line has the {label} '{value}'. {offer}".rstrip("."))
             wanted |= found
         return [name for name, item in items.items() if item and plain_item(item) in wanted]
 
 
 def among(lines: list[str], others: list[str]) -> list[str]:
-    """Those in both, which have one order."""
+    """Returns the lines that are in both lists, which must be in the same order."""
     fewer, more = sorted((lines, others), key=len)
     kept = set(more)
     return [name for name in fewer if name in kept]
 
 
 def _items_in(family: Family, words: str, keys: Keys) -> Belongings | None:
-    """A value may hold full stops itself, so each is tried as the break between two."""
-    found = {
-        key: family.having(key, words) for key in sorted(family.keys) if family.having(key, words)
-    }
-    if len(set(map(tuple, found.values()))) > 1:
-        found = {
-            key: own for key, own in found.items() if family.lines[own[0]][key] == words
-        } or found
-    if len(set(map(tuple, found.values()))) > 1:
+    """Reads the end of a name as items. A value may hold full stops, so each break is tried."""
+    by_key = {key: lines for key in sorted(family.keys) if (lines := family.having(key, words))}
+    if len(set(map(tuple, by_key.values()))) > 1:
+        same_case = (key for key, lines in by_key.items() if family.lines[lines[0]][key] == words)
+        by_key = {key: by_key[key] for key in same_case} or by_key
+    if len(set(map(tuple, by_key.values()))) > 1:
         raise ModelError(
-            f"'{words}' is both a {' and a '.join(map(keys.label, found))}. Say which, as in "
-            f"{family.name}.{keys.label(next(iter(found)))}.{words}"
+            f"'{words}' is both a {' and a '.join(map(keys.label, by_key))}. Say which, as in "
+            f"{family.name}.{keys.label(next(iter(by_key)))}.{words}"
         )
-    if found:
-        return {next(iter(found)): words}
+    if by_key:
+        return {next(iter(by_key)): words}
     for place in (place for place, letter in enumerate(words) if letter == "."):
         head, rest = words[:place], words[place + 1 :]
         if family.having(keys.key(head), rest):

@@ -6,10 +6,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from forecasting.budget.joint import joined_whole
-from forecasting.budget.outlook import Outlook
+from forecasting.budget.paths.joint import joined_whole
+from forecasting.budget.periods import Period
 from forecasting.models.paths import even_levels
-from forecasting.models.quantiles import medians
 from forecasting.models.runner import N_PATHS
 from forecasting.series.calendar import Floats
 from forecasting.series.running import fading_sum
@@ -63,22 +62,24 @@ def misfit_of(formula: Floats, actual: Floats) -> Misfit | None:
     return Misfit(float(levels[-1]), _CAUTION * float(np.sqrt(variance)), months - months.mean())
 
 
-def with_misfit(line: Outlook, formula: Floats, actual: Floats, compared_until: int) -> Outlook:
+def future_misses(
+    formula: Floats, actual: Floats, compared_until: int, ahead: Period
+) -> Floats | None:
+    """Returns the share by which each future misses the formula in each month, if it has missed."""
     if not (misfit := misfit_of(formula, actual)):
-        return line
+        return None
     # Seeded by the record, so that a line's name changes no figure.
     seed = blake2b(actual.tobytes(), digest_size=8).hexdigest()
-    rng, horizon = np.random.default_rng(int(seed, 16)), len(line.point)
+    rng = np.random.default_rng(int(seed, 16))
     ladder = stdtrit(_DEGREES, even_levels(N_PATHS))
     years: list[Floats] = []
-    for _ in range(0, horizon, _YEAR):
+    for _ in range(0, ahead.months, _YEAR):
         # Months miss by their own noise, which cancels within a year, as when a hire is late.
         noise = rng.choice(misfit.months, (N_PATHS, _YEAR))
         noise -= noise.mean(axis=0)
         level = rng.permutation(ladder / ladder.std()) * misfit.year_error
         earlier = years[-1].mean(axis=1) / 2 if years else 0.0
         years.append(noise + (level + earlier - noise.mean(axis=1))[:, None])
-    errors = np.append(misfit.months, np.full(line.origin - compared_until, np.nan))
-    shares = misfit.level + joined_whole(np.hstack(years)[:, :horizon], errors, line.origin, seed)
-    paths = line.paths + np.abs(line.paths) * shares
-    return line.moved(medians(paths), paths)
+    errors = np.append(misfit.months, np.full(ahead.first - compared_until, np.nan))
+    drawn = joined_whole(np.hstack(years)[:, : ahead.months], errors, ahead.first, seed)
+    return np.asfortranarray(misfit.level + drawn)

@@ -21,25 +21,33 @@ def _no_months() -> Floats:
 
 
 class Ratio(NamedTuple):
+    """The terms of a ratio, such as earnings and days, and the arithmetic that joins them."""
+
     outer: Node
     terms: tuple["Outlook", ...]
 
-    def of(self, figures: Callable[["Outlook"], Floats]) -> Floats:
-        """From the same (row, column) figures of each term."""
-        found = [figures(term) for term in self.terms]
-        return evaluate(self.outer, Period(0, found[0].shape[1]), lambda n, _: found[int(n)])
+    def of(self, figures_of: Callable[["Outlook"], Floats]) -> Floats:
+        """Returns the ratio of some figures, such as yearly totals, taken from each term."""
+        figures = [figures_of(term) for term in self.terms]
+        columns = Period(0, figures[0].shape[1])
+        return evaluate(self.outer, columns, lambda place, _: figures[int(place)])
 
 
 @dataclass(frozen=True, eq=False)
 class Outlook:
+    """A series' past months and simulated futures. Its arrays are shared, and never changed."""
+
     aggregation: Aggregation
     """How months make a period: a flow's sum, an index's mean, or a balance's last."""
     monthly: Floats
-    """The whole months up to `origin`."""
+    """The values of the whole months before `origin`."""
     origin: int
+    """The first month that is not over, or not yet in the data."""
     point: Floats
+    """The central forecast of each month from `origin` on."""
     paths: Floats
-    """(path, month from `origin`). Row k is the same future in every series; one row is all."""
+    """A row for each future and a column for each month from `origin` on. Row k is the same future
+    in every series. A series with no range has one row, which stands for all."""
     so_far: Floats = field(default_factory=_no_months)
     """The part of its first months that has happened already, which the paths include."""
     seen: float = 0.0
@@ -48,11 +56,11 @@ class Outlook:
     notes: tuple[str, ...] = ()
     """The cautions that pass up to what is built on it, the largest line's first."""
     points: Mapping[Period, float] = field(default_factory=dict)
-    """A longer period's point, where it is not the median of its paths."""
+    """The central forecast of a quarter or year, where it is not the median of its paths."""
     has_earlier_past: bool = False
-    """Whether it had values before `start` that are unknown, where a ledger line had none."""
+    """Whether it had values before `start` that are unknown. A ledger line had none."""
     ratio: Ratio | None = None
-    """What its periods are worked out from, if it is one. A month may then have no value."""
+    """What its periods are worked out from, if it is a ratio. A month may then have no value."""
     learnt: Floats = field(default_factory=_no_months)
     """The months that its model learnt from, which lack the one-offs."""
     errors: Floats = field(default_factory=_no_months)
@@ -62,6 +70,7 @@ class Outlook:
     is_quoted: bool = False
     """Whether a forward curve sets its mean."""
     has_days: bool = False
+    """Whether it was forecast from daily values."""
 
     @property
     def start(self) -> int:
@@ -76,20 +85,24 @@ class Outlook:
         return Period(self.origin, len(self.point))
 
     def values(self, span: Period) -> Floats:
-        """(path, month). Before its start a sum is zero, and anything else unknown."""
-        return self._joined(self.paths, span)
+        """Returns a row for each future and a column for each month of the span, past or to come.
+
+        Before its start a flow is zero, and anything else is unknown.
+        """
+        return self._after_past(self.paths, span)
 
     def centre(self, span: Period) -> Floats:
-        return self._joined(self.point[None], span)[0]
+        """Returns each month's known value, or else its central forecast."""
+        return self._after_past(self.point[None], span)[0]
 
     def happened(self, span: Period) -> Floats:
-        """The part of each month that nothing can change any more."""
+        """Returns the part of each month that nothing can change any more."""
         ahead = np.zeros((1, len(self.point)))
         ahead[0, : len(self.so_far)] = self.so_far
-        return self._joined(ahead, span)[0]
+        return self._after_past(ahead, span)[0]
 
     def totals(self, periods: Sequence[Period]) -> Floats:
-        """(path, period)."""
+        """Returns each period's figure in each future: its sum, its mean or its last month."""
         if self.ratio:
             return self.ratio.of(lambda term: term.totals(periods))
         first = min(period.first for period in periods)
@@ -107,23 +120,38 @@ class Outlook:
         return totals.T
 
     def expected(self, periods: Sequence[Period]) -> Floats:
-        """A ratio's is the ratio of its terms' expected values, which a reader can check."""
+        """Returns each period's mean over the futures.
+
+        For a ratio it is the ratio of its terms' means, which a reader can check.
+        """
         if self.ratio:
             return self.ratio.of(lambda term: term.expected(periods)[None])[0]
-        return replace(self, paths=self.paths.mean(axis=0)[None]).totals(periods)[0]
+        means = self.paths.mean(axis=0)
+        return replace(self, paths=means[None]).totals(periods)[0]
 
     def centrals(self, periods: Sequence[Period], middles: Floats | None = None) -> Floats:
-        """Each period's point. `middles`, the medians of their totals, saves finding them again."""
+        """Returns each period's central forecast.
+
+        A caller that has the medians of the periods' totals passes them as `middles`.
+        """
         first = min(period.first for period in periods)
         months = self.centre(Period(first, max(period.end for period in periods) - first))
-        known = [months[p.first - first] if p.months == 1 else self.points.get(p) for p in periods]
-        if middles is None and None in known:
-            middles = medians(self.totals(periods))
-        return np.array([middles[i] if p is None else p for i, p in enumerate(known)])  # type: ignore[index]
+        stated = [
+            months[period.first - first] if period.months == 1 else self.points.get(period)
+            for period in periods
+        ]
+        if None not in stated:
+            return np.array(stated)
+        middles = medians(self.totals(periods)) if middles is None else middles
+        pairs = zip(stated, middles, strict=True)
+        return np.array([middle if point is None else point for point, middle in pairs])
 
     def moved(self, point: Floats, paths: Floats) -> "Outlook":
-        """With other paths. A point keeps its distance from the median, as a share of the range."""
-        moved = replace(self, point=point, paths=paths, points={}).with_own_ratio()
+        """Returns it with other months to come.
+
+        A longer period's point keeps its distance from the median, as a share of the range.
+        """
+        moved = replace(self, point=point, paths=paths, points={}).with_ratio_renewed()
         if not self.points:
             return moved
         periods = list(self.points)
@@ -134,39 +162,45 @@ class Outlook:
         points = medians(after) + offsets * kept
         return replace(moved, points=dict(zip(periods, points.tolist(), strict=True)))
 
-    def with_own_ratio(self) -> "Outlook":
-        """After its months were changed, a ratio weighs them by its divisor as before."""
+    def with_ratio_renewed(self) -> "Outlook":
+        """Returns it with terms that fit its changed months, still weighed by the same divisor."""
         if not self.ratio:
             return self
         terms = self.ratio.terms
         if self.ratio.outer != QUOTIENT or any(term.ratio for term in terms):
             return replace(self, ratio=None)
 
-        def weighted(span: Period) -> Floats:
+        def numerators(span: Period) -> Floats:
             above, below = (term.values(span) for term in terms)
             product = OPERATIONS["*"](self.values(span), below)
             return np.where((below == 0) | np.isnan(product), above, product)
 
-        past, paths = Period(terms[0].start, self.origin - terms[0].start), weighted(self.ahead)
-        above = Outlook("mean", weighted(past).mean(axis=0), self.origin, paths[0], paths)
-        return replace(self, ratio=Ratio(QUOTIENT, (above, terms[1])))
+        past, paths = Period(terms[0].start, self.origin - terms[0].start), numerators(self.ahead)
+        numerator = Outlook("mean", numerators(past).mean(axis=0), self.origin, paths[0], paths)
+        return replace(self, ratio=Ratio(QUOTIENT, (numerator, terms[1])))
 
     def reaching_back(self, start: int) -> "Outlook":
-        """With earlier months: zero for a flow, and else as its first."""
+        """Returns it with earlier months: zeros for a flow, and else copies of its first."""
         if start >= self.start:
             return self
         first = 0.0 if self.aggregation == "sum" else self.centre(Period(self.start, 1))[0]
         return replace(self, monthly=np.append(np.full(self.start - start, first), self.monthly))
 
-    def _joined(self, ahead: Floats, span: Period) -> Floats:
+    def _after_past(self, ahead: Floats, span: Period) -> Floats:
+        """Returns the span's months, taking those from the origin on from the rows of `ahead`."""
         if span.first >= self.origin:
             return ahead[:, span.first - self.origin : span.end - self.origin]
-        known = np.full(min(span.end, self.origin) - span.first, self._before_start)
-        if (count := span.first + len(known) - max(span.first, self.start)) > 0:
-            known[-count:] = self.monthly[max(span.first - self.start, 0) :][:count]
+        skipped, past_months = span.first - self.start, min(span.end, self.origin) - span.first
+        past = self.monthly[max(skipped, 0) : max(skipped + past_months, 0)]
+        if skipped < 0:
+            past = np.append(np.full(past_months - len(past), self._before_start), past)
         if span.end <= self.origin:
-            return known[None]
-        return np.hstack([np.tile(known, (len(ahead), 1)), ahead[:, : span.end - self.origin]])
+            return past[None]
+        future = ahead[:, : span.end - self.origin]
+        # Each month's futures lie together, as sums and quantiles read them.
+        joined = np.empty((len(ahead), past_months + future.shape[1]), order="F")
+        joined[:, :past_months], joined[:, past_months:] = past, future
+        return joined
 
     @property
     def _before_start(self) -> float:
@@ -174,3 +208,4 @@ class Outlook:
 
 
 Lookup = Callable[[str], Outlook]
+"""Returns the outlook of the series with this id."""

@@ -9,9 +9,9 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from forecasting.budget.lists.ledger_lines import ItemLine
+from forecasting.budget.paths.responses import Response
 from forecasting.budget.periods import Calendar
 from forecasting.budget.recipes import Recipe
-from forecasting.budget.responses import Response
 
 
 @dataclass(frozen=True)

@@ -1,24 +1,28 @@
 """One variant of the budget: the forecasts, some edits to them, and all that is built on both."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from threading import Lock
+from typing import Any
 
-from forecasting.budget import loops
+from forecasting.budget.changes import Edits, edited
 from forecasting.budget.lists.ledger_lines import Peers
+from forecasting.budget.loops import Loop
 from forecasting.budget.outlook import Lookup, Outlook
 from forecasting.budget.recipes import Formula
 from forecasting.budget.structure import Structure
 from forecasting.errors import ModelError
 
-Edit = Callable[[Outlook], Outlook]
-Edits = Mapping[str, Sequence[Edit]]
 # Half a megabyte each. Loaded lines beyond these are read again when needed.
 _KEPT_LINES = 64
 
 
 @dataclass(eq=False)
 class Variant:
-    """Lines are worked out when asked for. One that cannot be raises `ModelError`."""
+    """Works out each line when it is first asked for, and shares the rest with its parent.
+
+    Threads may share a variant. Two may work out the same line, but none sees a part of one.
+    """
 
     structure: Structure
     forecast_of: Lookup
@@ -31,8 +35,10 @@ class Variant:
     changed: set[str] = field(default_factory=set)
     """The series that may differ from the parent's."""
     _derived: dict[str, Outlook | str] = field(default_factory=dict, init=False)
-    """With the reason for one that cannot be worked out."""
+    """Each derived line so far, or the reason why it cannot be worked out."""
     _loaded: dict[str, Outlook] = field(default_factory=dict, init=False)
+    """The loaded lines that were read last, the oldest first."""
+    _loaded_lock: Lock = field(default_factory=Lock, init=False)
     _mixtures: dict[Peers, Outlook] = field(default_factory=dict, init=False)
 
     def with_forecasts(self, forecast_of: Lookup, differing: Iterable[str]) -> "Variant":
@@ -42,41 +48,42 @@ class Variant:
         return self._child(structure.differences(self.structure), structure=structure)
 
     def with_edits(self, edits: Edits, by_path: bool = False) -> "Variant":
-        both = {n: [*self.edits.get(n, ()), *edits.get(n, ())] for n in {*self.edits, *edits}}
-        return self._child(edits, edits=both, by_path=by_path)
+        """Returns a variant with these edits after those that it has already."""
+        added = {name: [*self.edits.get(name, ()), *edits[name]] for name in edits}
+        return self._child(edits, edits={**self.edits, **added}, by_path=by_path)
 
     def with_points_for(self, *lengths: int) -> "Variant":
-        """For the variants that are made from it."""
+        """Returns a variant whose children give central forecasts for periods of these lengths."""
         return self._child((), pointed=lengths)
 
     def differs(self, name: str, ancestor: "Variant") -> bool:
+        """Returns whether anything since that variant may have changed this line."""
         if self is ancestor or not self.parent:
             return False
         return name in self.changed or self.parent.differs(name, ancestor)
 
     def get(self, name: str) -> Outlook:
+        """Returns a line, or raises `ModelError` with the reason why it cannot be worked out."""
         if self.parent and name not in self.changed:
             return self.parent.get(name)
         if name not in self.structure.recipes:
-            line = self._loaded.pop(name, None) or self._edited(name, self.unedited(name))
-            if len(self._loaded) == _KEPT_LINES:
-                del self._loaded[next(iter(self._loaded))]
-            return self._loaded.setdefault(name, line)
+            return self._loaded_line(name)
         if name not in self._derived:
-            self._work_out(self.structure.loops.get(name, [name]))
+            self._derived.update(self._worked_out(name))
         if isinstance(found := self._derived[name], str):
             raise ModelError(found)
         return found
 
     def unedited(self, name: str) -> Outlook:
-        """With every edit upstream of it, but none of its own."""
+        """Returns a line with the edits of its parts, but with none that name the line itself."""
         if recipe := self.structure.recipes.get(name):
             return recipe.build(self.part, self.structure.calendar)
         if item_line := self.structure.item_lines.get(name):
-            return item_line.build(name, self._responding, self._mixtures)
-        return self._responding(name)
+            return item_line.build(name, self._following_markets, self._mixtures)
+        return self._following_markets(name)
 
     def part(self, name: str) -> Outlook:
+        """Returns a line that another is built on. Its failure is told in that other's words."""
         try:
             return self.get(name)
         except ModelError:
@@ -84,12 +91,22 @@ class Variant:
                 raise
             raise ModelError(f"its part {name} has no forecast. Mend that series first") from None
 
-    def _child(self, differing: Iterable[str], **own: object) -> "Variant":
-        child = replace(self, parent=self, **own)  # type: ignore[arg-type]
+    def _child(self, differing: Iterable[str], **fields: Any) -> "Variant":
+        child = replace(self, parent=self, **fields)
         child.changed = child.structure.downstream(differing)
         return child
 
-    def _responding(self, name: str) -> Outlook:
+    def _loaded_line(self, name: str) -> Outlook:
+        line = self._loaded.get(name) or edited(self.unedited(name), self.edits.get(name, ()))
+        with self._loaded_lock:
+            self._loaded.pop(name, None)
+            self._loaded[name] = line
+            if len(self._loaded) > _KEPT_LINES:
+                del self._loaded[next(iter(self._loaded))]
+        return line
+
+    def _following_markets(self, name: str) -> Outlook:
+        """Returns a line's forecast, moved by the edits of the markets that it responds to."""
         line = self.forecast_of(name)
         for response in self.structure.responses.get(name, ()):
             if response.market in self.edits:
@@ -97,27 +114,22 @@ class Variant:
                 line = response.applied(line, before, after, self.by_path)
         return line
 
-    def _work_out(self, names: list[str]) -> None:
-        """One series, or those of one loop."""
+    def _worked_out(self, name: str) -> dict[str, Outlook | str]:
+        """Returns the line, with the others of its loop if it is in one. They fail together."""
         calendar = self.structure.calendar._replace(pointed=self.pointed)
-        recipes = {name: self.structure.recipes[name] for name in names}
-
-        def build(name: str, get: Lookup) -> Outlook:
-            line = recipes[name].build(get, calendar)
-            return self._edited(name, line)
-
+        members = self.structure.loops.get(name)
+        recipes = {member: self.structure.recipes[member] for member in members or [name]}
         try:
-            if names[0] in self.structure.loops:
-                self._derived |= loops.solve(recipes, build, self.part, calendar)
+            if members:
+                lines = Loop(recipes, self.edits, self.part, calendar).worked_out()
             else:
-                self._derived[names[0]] = build(names[0], self.part)
-            for name, recipe in recipes.items():
+                line = recipes[name].build(self.part, calendar)
+                lines = {name: edited(line, self.edits.get(name, ()))}
+            for member, recipe in recipes.items():
                 if isinstance(recipe, Formula):
-                    recipe.require_values(self.get(name), self.part, calendar)
+                    recipe.require_values(
+                        lines[member], lambda part: lines.get(part) or self.part(part), calendar
+                    )
         except ModelError as error:
-            self._derived |= dict.fromkeys(names, str(error))
-
-    def _edited(self, name: str, line: Outlook) -> Outlook:
-        for edit in self.edits.get(name, ()):
-            line = edit(line)
-        return line
+            return dict.fromkeys(recipes, str(error))
+        return {**lines}

@@ -5,11 +5,11 @@ from datetime import date
 import tomlkit
 
 from forecasting import review
-from forecasting.budget.descriptions import title_of
 from forecasting.catalogue import published_runs
 from forecasting.commands.approval import approve
 from forecasting.commands.examples import Example
 from forecasting.commands.initialise import create_workspace
+from forecasting.names import title_of
 from forecasting.progress import log
 from forecasting.publishing.publish import Published
 from forecasting.workspace import Workspace

@@ -6,11 +6,11 @@ from contextlib import suppress
 
 from threadpoolctl import threadpool_limits
 
+from forecasting.budget.analyses.descriptions import actuals_only
 from forecasting.budget.build import build_budget
-from forecasting.budget.descriptions import actuals_only, title_of
-from forecasting.budget.forecasts import outlook_of
 from forecasting.budget.inputs import LoadedSeries
 from forecasting.budget.outlook import Outlook
+from forecasting.budget.paths.forecasts import outlook_of
 from forecasting.budget.periods import Calendar, first_day
 from forecasting.catalogue.approvals import Approval
 from forecasting.errors import FreightcastError
@@ -20,9 +20,10 @@ from forecasting.execution.run import Run
 from forecasting.execution.topics import OUTCOME, SERIES, Outcome, done
 from forecasting.models.catalogue import HEADLINE
 from forecasting.models.runner import MODEL_FAILURES, Runner
+from forecasting.names import title_of
 from forecasting.pipeline.budget_backtest import add_backtest
 from forecasting.pipeline.data import RunData
-from forecasting.pipeline.earlier_reviews import approvals_of, approved_year, last_review
+from forecasting.pipeline.earlier_reviews import approvals_of, compared_reviews
 from forecasting.pipeline.inputs import budget_inputs
 from forecasting.progress import log
 from forecasting.rows import Record, SeriesRow
@@ -47,8 +48,7 @@ def _build(data: RunData) -> dict[str, SeriesRow]:
     totals = Runner(run.path_months, settings.models, cached)
     inputs = budget_inputs(data, ChainMap(_side_markets(data), stored), totals)  # type: ignore[arg-type]
     approvals = approvals_of(run)
-    approved = [approved_year(run, own) for own in approvals]
-    budget = build_budget(settings, inputs, calendar_of(run), last_review(run), approved)
+    budget = build_budget(settings, inputs, calendar_of(run), *compared_reviews(run, approvals))
     budget.tables.extend("approvals", map(_approval_row, approvals))
     if not totals.memory.keys() <= cached.keys():
         save_cache(path, totals.memory, {})
@@ -61,7 +61,7 @@ def _build(data: RunData) -> dict[str, SeriesRow]:
             log.error("%s is left out: %s", check["series_id"], check["detail"])
         else:
             log.warning("%s: %s", check["series_id"], check["detail"])
-    for name in budget.workings.definitions.ledger_lines.ended & outcomes.keys():
+    for name in budget.company.definitions.ledger_lines.ended & outcomes.keys():
         outcomes[name] |= {"remarks": [], "cautions": []}
     loaded = {
         name: _series_row(data, name, series, outcomes.get(name, {}), budget.remarks.get(name))
@@ -70,7 +70,7 @@ def _build(data: RunData) -> dict[str, SeriesRow]:
     rows, words = loaded | budget.series, {1: "higher", -1: "lower"}
     for name in budget.directions.keys() & rows.keys():
         rows[name]["favourable"] = words.get(budget.directions[name])
-    for name in actuals_only(budget.workings, {n for n, row in rows.items() if row.get("model")}):
+    for name in actuals_only(budget.company, {n for n, row in rows.items() if row.get("model")}):
         rows[name]["is_actuals_only"] = True
     return rows
 

@@ -5,13 +5,13 @@ from functools import cache, partial
 
 import numpy as np
 
-from forecasting.budget import past_reviews
+from forecasting.budget.analyses import past_reviews
 from forecasting.budget.build import Budget
-from forecasting.budget.forecasts import outlook_of
+from forecasting.budget.company import Company
 from forecasting.budget.inputs import Inputs, LazyOutlooks
 from forecasting.budget.outlook import Outlook
+from forecasting.budget.paths.forecasts import outlook_of
 from forecasting.budget.periods import first_day, name_of
-from forecasting.budget.workings import Workings
 from forecasting.evaluation.backtest import FOR_SCORING, MIN_MONTHS
 from forecasting.evaluation.scores import YARDSTICKS, cases_by_model, score_model, score_years
 from forecasting.execution.cache import backtests_path, budget_path, digest, load_cache, save_cache
@@ -29,19 +29,21 @@ _MOST_FORECASTS = 2000
 
 def add_backtest(budget: Budget, data: RunData, models: Mapping[str, str]) -> None:
     """`models` has the model behind each series' budget. Adjustments, made since, take no part."""
-    workings, years, now = (
-        budget.workings,
+    company, years, now = (
+        budget.company,
         data.run.settings.review.backtest_years,
         data.calendar.now,
     )
     goals = {
-        name: workings.goals(name) for name in workings.derived if budget.series[name].get("model")
+        name: company.goals(name)
+        for name in company.definitions.derived_lines()
+        if budget.series[name].get("model")
     }
     lines = [name for name, own in goals.items() if own.targets or own.floor is not None]
     if not lines or not years:
         return
-    sources = {name: _sources(workings, data, name) for name in lines}
-    needed = {*workings.markets, *(part for own in sources.values() for part in own)}
+    sources = {name: _sources(company, data, name) for name in lines}
+    needed = {*company.markets, *(part for own in sources.values() for part in own)}
     models = {name: model for name, model in models.items() if name in needed}
     half_years = [month for month in range(now - 12 * years, now) if month % 6 == 0]
     affordable = [*half_years, now][
@@ -50,7 +52,7 @@ def add_backtest(budget: Budget, data: RunData, models: Mapping[str, str]) -> No
     too_large = affordable, f"its {len(models):,} series would take too long to forecast again"
     tested = {}
     for name in lines:
-        first, reason = max([too_large, *_limits(workings, data, name, sources[name])])
+        first, reason = max([too_large, *_limits(company, data, name, sources[name])])
         tested[name] = [month for month in half_years if month >= first]
         if len(tested[name]) < len(half_years):
             extent = (
@@ -61,15 +63,15 @@ def add_backtest(budget: Budget, data: RunData, models: Mapping[str, str]) -> No
         _add_rows(budget, name, figures)
 
 
-def _sources(workings: Workings, data: RunData, name: str) -> list[str]:
+def _sources(company: Company, data: RunData, name: str) -> list[str]:
     """With the rest of their ledgers, which they are reconciled with or borrow from."""
-    loaded = workings.definitions.loaded
-    blocks = {loaded[part].block for part in workings.structure.upstream([name]) if part in loaded}
+    loaded = company.definitions.loaded
+    blocks = {loaded[part].block for part in company.structure.upstream([name]) if part in loaded}
     return [part for part in data.series_ids if data.sources[part] in blocks]
 
 
 def _limits(
-    workings: Workings, data: RunData, name: str, sources: list[str]
+    company: Company, data: RunData, name: str, sources: list[str]
 ) -> Iterator[tuple[int, str]]:
     """Each first month from which the line can be tested, with the reason."""
     firsts: dict[str, int] = {}
@@ -86,8 +88,9 @@ def _limits(
                 first + MIN_MONTHS,
                 f"{block} begins in {name_of(first)}, and a test needs two years of it",
             )
-    for block in filter(None, map(workings.settings.block_of, workings.structure.upstream([name]))):
-        if openings := workings.settings.derived[block].openings_by_month:
+    blocks = map(company.definitions.block_of, company.structure.upstream([name]))
+    for block in filter(company.settings.derived.__contains__, blocks):
+        if openings := company.settings.derived[block].openings_by_month:
             first = min(openings) + 1
             yield first, f"{block} has no opening before {name_of(first)}. Add an earlier one"
 
@@ -107,11 +110,11 @@ def _figures(
     for month in sorted({month for own in tested.values() for month in own}, reverse=True):
         then = _data_on(data, month)
         inputs, fingerprint = _inputs_of(then, models, runner_of)
-        workings = cache(partial(Workings, settings, inputs, then.calendar))
+        company = cache(partial(Company, settings, inputs, then.calendar))
         for name in (name for name, months in tested.items() if month in months):
             if (found := cached.get(key := digest((name, fingerprint)))) is None:
                 try:
-                    found = past_reviews.figures_of(workings(), name)
+                    found = past_reviews.figures_of(company(), name)
                 except MODEL_FAILURES:  # That review would have left the line out.
                     found = np.zeros(0)
             used[key] = figures[name][month] = found
@@ -159,7 +162,7 @@ def _inputs_of(
 
 
 def _add_rows(budget: Budget, name: str, figures: Mapping[int, Floats]) -> None:
-    months, totals = past_reviews.against_actuals(budget.workings, name, figures)
+    months, totals = past_reviews.against_actuals(budget.company, name, figures)
     if not months:
         return
     months["model"], totals["model"] = (
@@ -175,7 +178,7 @@ def _add_rows(budget: Budget, name: str, figures: Mapping[int, Floats]) -> None:
     )
     if cases := cases_by_model(months).get(HEADLINE):
         overall, *by_horizon = score_model(cases, None)
-        is_yearly = past_reviews.repeats_last_year(budget.workings.model.get(name))
+        is_yearly = past_reviews.repeats_last_year(budget.company.unadjusted.get(name))
         same = {"series_id": name, "model": HEADLINE, "benchmark": YARDSTICKS[is_yearly]}
         scores = (overall | score_years(totals, HEADLINE), *by_horizon)
         budget.tables.extend("model_scores", ({**row, **same} for row in scores))

@@ -1,22 +1,19 @@
 """What can be judged of the budget's settings from the data alone, before any model is fitted."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from copy import copy
 from dataclasses import replace
 
 import numpy as np
 
+from forecasting.budget.company import Company
 from forecasting.budget.declarations import Declarations
-from forecasting.budget.families import Families
-from forecasting.budget.forecasts import known_months
 from forecasting.budget.inputs import Inputs, LazyOutlooks
 from forecasting.budget.lists.checks import list_faults, list_warnings
 from forecasting.budget.lists.keys import Keys
 from forecasting.budget.outlook import Outlook
+from forecasting.budget.paths.forecasts import known_months
 from forecasting.budget.periods import first_day
-from forecasting.budget.settings import matching
-from forecasting.budget.workings import Workings
 from forecasting.config.series import OneOffSettings
 from forecasting.errors import InputError, ModelError
 from forecasting.execution.topics import Verdict
@@ -41,18 +38,16 @@ class BudgetChecks:
         if faults := list(list_faults(Keys(self._inputs.lists))):
             listed = faults[:_MOST_FAULTS]
             raise InputError("\n  ".join(["Correct the lists. Nothing was published.", *listed]))
-        families = Declarations(
-            run.settings, self._inputs, self._inputs.lists, data.calendar
-        ).families
+        self._names = Declarations(run.settings, self._inputs, self._inputs.lists, data.calendar)
         self.one_offs: dict[str, list[int]] = {}
         """For each series, the places in the settings of those that fall on it."""
         self.rows = [*self._unbudgeted_targets()]
         since = first_day(data.calendar.start(data.calendar.now))
-        self.rows += list_warnings(families.keys, self._inputs.series, since)
-        self.rows += self._negative_costs(families)
+        self.rows += list_warnings(self._names.keys, self._inputs.series, since)
+        self.rows += self._negative_costs()
         for place, entry in enumerate(run.settings.one_offs):
             try:
-                for name in self._lines_of(entry, families):
+                for name in self._lines_of(entry):
                     self.one_offs.setdefault(name, []).append(place)
             except ModelError as error:
                 self.rows.append(failed_check(entry.series, "one_offs", "warning", error.sentence))
@@ -60,16 +55,15 @@ class BudgetChecks:
     def rehearsal(self) -> list[CheckRow]:
         """What the budget stage would say of its names. Its figures are not worked out."""
         settings = self._data.run.settings
-        workings = Workings(settings, self._inputs, self._data.calendar)
-        faults = dict(workings.definitions.faults)
+        company = Company(settings, self._inputs, self._data.calendar)
+        faults = dict(company.definitions.faults)
         faults |= {
-            name: why
-            for name, why in workings.definitions.covenants.items()
-            if isinstance(why, str)
+            name: why for name, why in company.definitions.covenants.items() if isinstance(why, str)
         }
+        warnings = list(company.warnings)
         for label in settings.scenarios:
             try:
-                workings.scenario(label)
+                warnings += company.scenario(label).warnings
             except ModelError as error:
                 faults[f"scenario {label}"] = str(error)
         years = list(self._data.calendar.years(self._data.calendar.now))
@@ -78,12 +72,12 @@ class BudgetChecks:
                 detail = (
                     f"{own.fiscal_year} is not budgeted. Correct it, or raise years in [review]."
                 )
-                workings.warn(f"solve.{name}", "solve", detail)
+                warnings.append(failed_check(f"solve.{name}", "solve", "warning", detail))
         errors = [
             failed_check(name, "parts", "error", ModelError(own).sentence)
             for name, own in faults.items()
         ]
-        return [*errors, *workings.warnings, *self.rows]
+        return [*errors, *warnings, *self.rows]
 
     def _flat(self, name: str) -> Outlook:
         history = self._data.actuals(name)
@@ -110,18 +104,15 @@ class BudgetChecks:
                 )
                 yield failed_check(name, "target", "warning", detail) | {"passed": True}
 
-    def _negative_costs(self, families: Families) -> Iterator[CheckRow]:
+    def _negative_costs(self) -> Iterator[CheckRow]:
         """A ledger of debits is negative already, and subtracting it raises the result."""
         flows, derived = set(self._inputs.forecast_of_kind("flow")), self._data.run.settings.derived
 
         def ledger_lines(name: str) -> Iterator[str]:
             if (own := derived.get(name)) and not own.subtract and own.kind != "balance":
                 yield from (line for part in own.add for line in ledger_lines(part))
-            elif "*" in name or name in flows:
-                yield from flows.intersection(matching(name, flows))
             else:
-                with suppress(ModelError):
-                    yield from flows.intersection(c.lines) if (c := families.select(name)) else ()
+                yield from flows.intersection(self._names.lines_named([name]))
 
         def is_negative(name: str) -> bool:
             values = (self._data.series(line).values for line in ledger_lines(name))
@@ -136,13 +127,10 @@ class BudgetChecks:
                 )
                 yield failed_check(name, "negative_costs", "warning", detail)
 
-    def _lines_of(self, entry: OneOffSettings, families: Families) -> list[str]:
+    def _lines_of(self, entry: OneOffSettings) -> list[str]:
         """A whole month falls on every line that is named; one payment, on the line that has it."""
         data = self._data
-        chosen = None if entry.series in data.sources else families.select(entry.series)
-        lines = [
-            name for name in (chosen.lines if chosen else [entry.series]) if name in data.sources
-        ]
+        lines = [name for name in self._names.resolve(entry.series).lines if name in data.sources]
         if not lines:
             raise ModelError(f"one_offs names {entry.series}, which has no data. Correct its name")
         if entry.amount is None or str(entry.date) >= data.as_of:

@@ -2,22 +2,20 @@
 
 from contextlib import suppress
 from datetime import date, datetime
+from functools import cache
+from pathlib import Path
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from forecasting.budget.review_figures import READ, ReviewFigures, review_figures
-from forecasting.budget.variance.figures import ApprovedYear
-from forecasting.budget.variance.lists import items_in
+from forecasting.budget.comparison.review_figures import COLUMNS_READ, ReviewFigures
 from forecasting.catalogue import PublishedRun, find_run, published_runs, read_run
 from forecasting.catalogue.approvals import Approval, read_approvals, standing
 from forecasting.config import parse_settings
 from forecasting.errors import FreightcastError, SettingsError
 from forecasting.execution.run import Run
 from forecasting.tables import TABLES, to_frame
-
-_RECIPE = {"kind", "add", "subtract", "formula", "each", "actuals", "misfit"}
 
 
 def earlier_runs(run: Run) -> list[PublishedRun]:
@@ -30,14 +28,19 @@ def earlier_runs(run: Run) -> list[PublishedRun]:
 
 def earlier_table(row: PublishedRun, table: str) -> pd.DataFrame:
     """With the run's id and date. A table or column that its release lacked is empty or null."""
-    frame = to_frame(_stored(row, table))
+    frame = to_frame(_stored(row["folder"], table))
     return frame.reindex(columns=TABLES[table].schema.names).assign(
         forecast_run_id=row["run_id"], forecast_as_of=row["as_of"]
     )
 
 
-def last_review(run: Run) -> ReviewFigures | None:
-    return _figures_of(runs[0], run) if (runs := earlier_runs(run)) else None
+def compared_reviews(
+    run: Run, approvals: list[Approval]
+) -> tuple[ReviewFigures | None, dict[int, ReviewFigures]]:
+    """Returns the last review, and each year's approved one. A run that is both is read once."""
+    figures_in = cache(_figures_in)
+    approved = {each.fiscal_year: figures_in(_folder_of(run, each)) for each in approvals}
+    return figures_in(runs[0]["folder"]) if (runs := earlier_runs(run)) else None, approved
 
 
 def approvals_of(run: Run) -> list[Approval]:
@@ -53,40 +56,27 @@ def approvals_of(run: Run) -> list[Approval]:
     return [found[year] for year in (min(years) - 1, *years) if year in found]
 
 
-def approved_year(run: Run, approval: Approval) -> ApprovedYear:
+def _folder_of(run: Run, approval: Approval) -> Path:
     if not (folder := run.workspace.runs / approval.run_id).exists():
         raise FreightcastError(
             f"The approved budget for {approval.fiscal_year} is run {approval.run_id}, whose "
             "folder is gone. Restore it from a backup, or undo that approval with "
             "`freightcast approve --undo`."
         )
-    row = read_run(folder)
-    items = items_in(_stored(row, "list_items").to_pylist())
-    return ApprovedYear(approval.fiscal_year, _figures_of(row, run), items)
+    return folder
 
 
-def _stored(row: PublishedRun, table: str) -> pa.Table:
-    if not (path := row["folder"] / f"{table}.parquet").exists():
+def _stored(folder: Path, table: str) -> pa.Table:
+    if not (path := folder / f"{table}.parquet").exists():
         return TABLES[table].schema.empty_table()
     return pq.read_table(pa.BufferReader(path.read_bytes()))
 
 
-def _figures_of(row: PublishedRun, run: Run) -> ReviewFigures:
-    stored = {table: _stored(row, table) for table in READ}
-    tables = {
-        table: {c: own[c].to_pylist() for c in READ[table] if c in own.column_names}
-        for table, own in stored.items()
-    }
-    before = {}
+def _figures_in(folder: Path) -> ReviewFigures:
+    tables, derived = {}, {}
+    for name, columns in COLUMNS_READ.items():
+        table = _stored(folder, name)
+        tables[name] = table.select([c for c in columns if c in table.column_names]).to_pydict()
     with suppress(SettingsError):
-        before = parse_settings(row["settings"]).derived
-
-    def differing(keys: set[str]) -> list[str]:
-        return [
-            name
-            for name, now in run.settings.derived.items()
-            if name not in before
-            or now.model_dump(include=keys) != before[name].model_dump(include=keys)
-        ]
-
-    return review_figures(tables, differing(_RECIPE), differing({"opening"}))
+        derived = parse_settings(read_run(folder)["settings"]).derived
+    return ReviewFigures.of_tables(tables, derived)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from forecasting.budget.forecasts import outlook_of
+from forecasting.budget.paths.forecasts import outlook_of
 from forecasting.budget.plans import dated
 from forecasting.execution.outlooks import save_outlook
 from forecasting.execution.pool import stopped_models

@@ -5,10 +5,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from forecasting.budget.forecasts import known_months, total_history
 from forecasting.budget.inputs import Inputs, LoadedSeries, TotalForecaster
 from forecasting.budget.lists.items import ItemList
 from forecasting.budget.outlook import Outlook
+from forecasting.budget.paths.forecasts import known_months, total_history
 from forecasting.budget.plans import loaded_plan, written_plan
 from forecasting.models.catalogue import HEADLINE
 from forecasting.models.runner import Runner

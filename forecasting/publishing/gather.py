@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from forecasting import __version__
-from forecasting.budget.track_record import adjustment_record, track_record, with_changes
+from forecasting.budget.analyses.track_record import adjustment_record, track_record, with_changes
 from forecasting.errors import NothingToPublishError
 from forecasting.execution.cache import code_fingerprint
 from forecasting.execution.run import Run

@@ -3,9 +3,8 @@
 from datetime import date
 from typing import NamedTuple
 
-from forecasting.budget.descriptions import title_of
 from forecasting.budget.periods import first_day
-from forecasting.names import plain_column
+from forecasting.names import plain_column, title_of
 from forecasting.reports.formats import Scale, amount, month_span, shortened, with_unit
 from forecasting.reports.lines import Line, Row
 from forecasting.reports.pack import Pack

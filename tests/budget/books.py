@@ -8,14 +8,13 @@ import numpy as np
 import pandas as pd
 
 from forecasting.budget.build import build_budget
+from forecasting.budget.comparison.review_figures import ReviewFigures
 from forecasting.budget.inputs import Inputs, LoadedSeries
 from forecasting.budget.lists.items import Cell, Item, ItemList
 from forecasting.budget.outlook import Outlook
 from forecasting.budget.periods import Calendar, Period
 from forecasting.budget.plans import loaded_plan, written_plan
 from forecasting.budget.settings import BudgetSettings
-from forecasting.budget.variance.figures import ApprovedYear
-from forecasting.budget.variance.lists import items_in
 from forecasting.models.runner import N_PATHS
 from forecasting.names import plain_column, plain_item
 from forecasting.series.calendar import month_of
@@ -117,7 +116,7 @@ class Book:
         outlooks = {name: line for name, (_, line) in series.items() if line}
         inputs = Inputs(loaded, outlooks, total, outlooks, lists)
         parsed = BudgetSettings.model_validate(tomllib.loads(settings))
-        budgets = [book.as_approved(year, parsed) for year, book in (approved or {}).items()]
+        budgets = {year: book.as_earlier() for year, book in (approved or {}).items()}
         calendar = Calendar(now, first_month, 10, years)
         self.budget = build_budget(parsed, inputs, calendar, earlier, budgets)
         self.left_out = {
@@ -137,7 +136,7 @@ class Book:
         return self.year(year, "budget_months").loc[[name], column].tolist()
 
     def paths(self, name, span=YEAR):
-        return self.budget.workings.budget.get(name).values(span)
+        return self.budget.company.budget.lines.get(name).values(span)
 
     def scenario(self, label, year=2026):
         return self.year(year, "budget_scenarios").query("scenario == @label")
@@ -150,18 +149,8 @@ class Book:
             if r["severity"] == "warning" and check in (None, r["name"])
         ]
 
-    def as_earlier(self, redefined=()):
-        return replace(self.budget.figures(), redefined=redefined)
-
-    def as_approved(self, year, settings):
-        now, then = settings.derived, self.budget.workings.settings.derived
-        redefined = [
-            name
-            for name, own in now.items()
-            if name not in then or own != then[name].model_copy(update={"opening": own.opening})
-        ]
-        items = items_in(self.budget.tables.records("list_items"))
-        return ApprovedYear(year, self.as_earlier(redefined), items)
+    def as_earlier(self):
+        return ReviewFigures.of_budget(self.budget.company, self.budget.tables, self.budget.series)
 
     def variance(self, period="year", year=2026):
         return self.year(year, "budget_variance").query("period == @period")

@@ -200,17 +200,17 @@ def test_the_bridge_puts_each_change_where_it_belongs():
         "days": plan({date(2020, 1, 1): 10.0, date(2026, 7, 1): 20.0}, now=july),
     }
     settings += formula("fee", "2") + adjustment("cost", "add = 4")
-    book = Book(settings, series, now=july, earlier=before.as_earlier(["fee"]))
+    book = Book(settings, series, now=july, earlier=before.as_earlier())
     steps = steps_of(book)
     assert steps["rate"] == approx({"actuals": 1, "markets": 5})
     assert steps["cost"] == approx({"actuals": 24, "forecasts": 60, "adjustments": 18})
-    assert steps["hire"] == approx({"actuals": 120, "markets": 1200, "plan": 6000})
+    assert steps["hire"] == approx({"actuals": 120, "markets": 900, "plan": 6300})
     assert steps["cash"] == approx(
-        {"actuals": 96, "markets": 1200, "forecasts": -60, "plan": 6000, "adjustments": -18}
+        {"actuals": 96, "markets": 900, "forecasts": -60, "plan": 6300, "adjustments": -18}
     )
     assert steps["fee"] == approx({"actuals": 6, "plan": 6})
     assert (steps["daily"]["forecasts"], steps["daily"]["plan"]) == approx(
-        (60 / 180, 630 / 180 - 630 / 120)
+        (84 * (1 / 120 + 1 / 180) / 2 - 24 / 120, (612 + 714) / 2 * (1 / 180 - 1 / 120))
     )
     for name, own in steps.items():
         assert sum(own.values()) == approx(book.means()[name] - before.means()[name])

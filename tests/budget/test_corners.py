@@ -26,17 +26,19 @@ def test_a_wider_market_is_markets_in_the_bridge_and_a_wider_ledger_is_forecasts
     )
 
 
-def test_the_bridge_scales_a_market_back_month_by_month_before_it_moves_the_plans():
-    def built(level, days, **more):
+def test_the_bridge_and_the_variance_tell_one_story_of_the_same_review():
+    def built(level, days, view="", **more):
         series = {"rate": market(level * np.arange(80.0, 119)), "days": plan(days)}
-        return Book(formula("share", "days * max(rate - 90, 0)"), series, **more)
+        return Book(formula("share", "days * max(rate - 90, 0)") + view, series, **more)
 
-    before, between = built(1, 1.0), built(1, 2.0)
-    book = built(2, 2.0, earlier=before.as_earlier())
-    means = [own.means()["share"] for own in (before, between, book)]
-    assert steps_of(book, "share") == approx(
-        {"plan": means[1] - means[0], "markets": means[2] - means[1]}
+    before = built(1, 1.0)
+    view = adjustment("rate", "add = 7", "2026-04-01")
+    book = built(2, 2.0, view, earlier=before.as_earlier(), approved={2026: before})
+    causes, steps = book.causes("share"), steps_of(book, "share")
+    assert steps == approx(
+        {"plan": causes["days"], "markets": causes["rate"], "adjustments": causes["adjustments"]}
     )
+    assert sum(steps.values()) == approx(book.means()["share"] - before.means()["share"])
 
 
 def test_a_covenant_waits_for_the_last_of_its_series_to_have_a_year():
@@ -49,7 +51,7 @@ def test_a_covenant_waits_for_the_last_of_its_series_to_have_a_year():
 def test_what_is_built_on_a_month_under_way_keeps_the_paid_part_of_each_ledger():
     series = {"a": flow(310, so_far=100.0, seen=10 / 31), "b": flow(62), "rate": market(2, 0)}
     settings = formula("both", "(a + b) * rate") + formula("level", "a * rate", "index")
-    lines = Book(settings, series).budget.workings.budget
+    lines = Book(settings, series).budget.company.budget.lines
     assert (lines.get("both").so_far.tolist(), lines.get("both").seen) == ([200], 10 / 31)
     assert (lines.get("level").so_far.size, lines.get("level").seen) == (0, 0)
 

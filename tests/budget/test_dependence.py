@@ -7,10 +7,10 @@ import pytest
 from pytest import approx
 
 from forecasting.budget.changes import shifted
-from forecasting.budget.joint import joined_by_month, joined_whole, normal_scores
 from forecasting.budget.misfit import misfit_of
+from forecasting.budget.paths.joint import joined_by_month, joined_whole, normal_scores
+from forecasting.budget.paths.responses import Response, estimate
 from forecasting.budget.periods import Period
-from forecasting.budget.responses import Response, estimate
 from tests.budget.books import NOW, YEAR, Book, flow, formula, market, split
 from tests.support import random_walk
 
@@ -158,7 +158,7 @@ def test_a_market_that_the_last_review_lacked_was_as_it_is_and_a_moved_one_is_sc
     rates = {"before": market(np.arange(80.0, 119)), "now": market(np.arange(160.0, 238, 2))}
     before = Book(settings, {"rate": rates["before"], "other": market(5)})
     earlier = before.as_earlier()
-    del earlier.months["other"], earlier.model_months["other"]
+    del earlier.months["other"], earlier.unadjusted_months["other"]
     book = Book(settings, {"rate": rates["now"], "other": market(5)}, earlier=earlier)
     steps = book.year(table="budget_bridge").loc["share"].set_index("step")["amount"]
     change = book.means()["share"] - before.means()["share"]

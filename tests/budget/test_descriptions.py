@@ -136,7 +136,7 @@ def test_a_responses_interval_lies_round_its_slope():
     book = Book("", series)
     (row,), (own,) = (
         book.table("responses").itertuples(),
-        book.budget.workings.structure.responses["cost"],
+        book.budget.company.structure.responses["cost"],
     )
     assert row.slope == approx(0.5, abs=0.1)
     reach = 1.28155 * own.standard_error

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from forecasting.budget.changes import Change
-from forecasting.budget.forecasts import total_history
-from forecasting.budget.joint import joined_by_month, joined_whole
 from forecasting.budget.outlook import Outlook
+from forecasting.budget.paths.forecasts import total_history
+from forecasting.budget.paths.joint import joined_by_month, joined_whole
+from forecasting.budget.paths.reconcile import correction_for
+from forecasting.budget.paths.responses import estimate
 from forecasting.budget.periods import Calendar, Period
 from forecasting.budget.recipes import Sum
-from forecasting.budget.reconcile import correction_for
-from forecasting.budget.responses import estimate
 from forecasting.models.runner import Runner
 from forecasting.series.calendar import month_of
 from tests.support import random_walk

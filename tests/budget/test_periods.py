@@ -2,10 +2,11 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from forecasting.budget.analyses.totals import budget_rows
+from forecasting.budget.company import Goals
 from forecasting.budget.outlook import Outlook
 from forecasting.budget.periods import Calendar, first_day
 from forecasting.budget.recipes import Sum
-from forecasting.budget.totals import Goals, budget_rows
 from forecasting.errors import ModelError
 from forecasting.series.calendar import month_of
 

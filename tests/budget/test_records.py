@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from pytest import approx
 
-from forecasting.budget.past_reviews import against_actuals, figures_of
-from forecasting.budget.track_record import adjustment_record, track_record, with_changes
+from forecasting.budget.analyses.past_reviews import against_actuals, figures_of
+from forecasting.budget.analyses.track_record import adjustment_record, track_record, with_changes
 from tests.budget.books import NOW, Book, flow, formula, market
 
 THEN = NOW - 12
@@ -29,8 +29,8 @@ BOUNDS = {"lower_80": 8, "upper_80": 12, "lower_95": 6, "upper_95": 14}
 
 def scored(name):
     today = Book(SETTINGS, {"rate": market(50, past=PAST), "days": flow(2, past=48)})
-    figures = {THEN: figures_of(EARLIER.budget.workings, name)}
-    return map(pd.DataFrame, against_actuals(today.budget.workings, name, figures))
+    figures = {THEN: figures_of(EARLIER.budget.company, name)}
+    return map(pd.DataFrame, against_actuals(today.budget.company, name, figures))
 
 
 def test_a_flow_is_set_against_its_actuals_and_the_year_before():

@@ -116,7 +116,7 @@ def test_a_quoted_market_leads_whatever_its_record_and_keeps_its_mean():
 
 def test_a_late_copy_takes_the_months_that_its_leader_knows():
     book = book_of(LONG[-38:-2], origin=NOW - 2)
-    assert book.budget.workings.budget.get("route").paths[:, :2] == approx(
+    assert book.budget.company.budget.lines.get("route").paths[:, :2] == approx(
         np.tile(LONG[-2:], (2000, 1))
     )
 

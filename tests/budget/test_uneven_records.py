@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from pytest import approx
 
-from forecasting.budget.forecasts import known_months, outlook_of
+from forecasting.budget.paths.forecasts import known_months, outlook_of
 from forecasting.budget.periods import Calendar, Period
 from forecasting.budget.plans import shortfall
 from forecasting.models.contract import Forecast
@@ -17,7 +17,7 @@ from tests.budget.books import NOW, Book, adjustment, flow, formula, market, pla
 
 
 def past_of(book, name):
-    return book.budget.workings.budget.get(name).monthly.tolist()
+    return book.budget.company.budget.lines.get(name).monthly.tolist()
 
 
 def test_a_sum_of_flows_starts_with_its_first_and_one_of_prices_with_its_last():

@@ -6,7 +6,7 @@ from itertools import permutations
 import numpy as np
 import pytest
 
-from forecasting.budget.variance.sharing import Mixes
+from forecasting.budget.comparison.sharing import Mixes
 from tests.budget.books import NOW, Book, adjustment, flow, formula, market, plan, sheet, split
 
 AUTUMN, JULY, NEXT_JANUARY = NOW - 2, NOW + 6, NOW + 12

@@ -65,7 +65,7 @@ def reviewed(tmp_path_factory):
         patch.setattr(budget, "build_budget", lambda *a: budgets.append(build(*a)) or budgets[0])
         run = review.run_review(workspace, date(2024, 1, 15))
     years = Period(month_of("2024-01-01"), 36)
-    return run, lambda name: budgets[0].workings.budget.get(name).values(years)
+    return run, lambda name: budgets[0].company.budget.lines.get(name).values(years)
 
 
 def test_the_fleet_on_real_markets_equals_a_separate_calculation_on_the_same_paths(reviewed):

@@ -43,7 +43,11 @@ OPERATIONS: dict[str, Callable[[Floats, Floats], Floats]] = {
 
 @np.errstate(over="ignore", invalid="ignore")
 def evaluate(node: Node, span: Period, values: Values) -> Floats:
-    """(path, month), or one row for all paths."""
+    """Returns a row for each path, or one for all, and a column for each month of the span."""
+    return _evaluate(node, span, values)
+
+
+def _evaluate(node: Node, span: Period, values: Values) -> Floats:
     match node.action:
         case "number" | "nothing":
             return np.full((1, span.months), node.number)
@@ -52,16 +56,20 @@ def evaluate(node: Node, span: Period, values: Values) -> Floats:
         case "days":
             return days_between(*node.dates, span)[None]
         case "lag":
-            return evaluate(node.arguments[0], _read_by(node, span), values)
+            return _evaluate(node.arguments[0], months_read(node, span), values)
         case "trailing":
-            months = evaluate(node.arguments[0], _read_by(node, span), values)
+            months = _evaluate(node.arguments[0], months_read(node, span), values)
             windows = (months[:, back : back + span.months] for back in range(int(node.number)))
             return reduce(np.add, windows)
-    arguments = [evaluate(argument, span, values) for argument in node.arguments]
-    if node.action == "if":
+    return combined(node.action, [_evaluate(argument, span, values) for argument in node.arguments])
+
+
+def combined(action: str, arguments: list[Floats]) -> Floats:
+    """Returns the result of an operation, or of `if`, on values of the same months."""
+    if action == "if":
         test, then, otherwise = arguments
         return np.where(test == 0, otherwise, then) + 0 * test
-    return reduce(OPERATIONS[node.action], arguments)
+    return reduce(OPERATIONS[action], arguments)
 
 
 def why_undefined(node: Node, span: Period, values: Values) -> str | None:
@@ -71,7 +79,7 @@ def why_undefined(node: Node, span: Period, values: Values) -> str | None:
         return None
     month = Period(span.first + int(lacking[0]), 1)
     for argument in node.arguments:
-        if reason := why_undefined(argument, _read_by(node, month), values):
+        if reason := why_undefined(argument, months_read(node, month), values):
             return reason
     if node.action == "/":
         divisor = node.arguments[1].text
@@ -87,8 +95,8 @@ def why_undefined(node: Node, span: Period, values: Values) -> str | None:
     )
 
 
-def _read_by(node: Node, span: Period) -> Period:
-    """The months of its arguments that it needs for these of its own."""
+def months_read(node: Node, span: Period) -> Period:
+    """Returns the months of its arguments that a node needs to give those of the span."""
     back = int(node.number)
     if node.action == "trailing":
         return Period(span.first - back + 1, span.months + back - 1)

@@ -3,7 +3,7 @@
 import ast
 import keyword
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from datetime import date
 from functools import lru_cache
 from itertools import accumulate
@@ -45,6 +45,10 @@ _RESERVED = re.compile(
 )
 
 
+Filters = tuple[tuple[str, tuple[str, ...]], ...]
+"""Keys, each with the values that count, as in sum(opex, account = "Crew")."""
+
+
 class Node(NamedTuple):
     action: str
     """An operation or function, or else number or series."""
@@ -52,8 +56,7 @@ class Node(NamedTuple):
     """A series' id or pattern, and otherwise this part of the formula."""
     number: float = 0.0
     arguments: tuple["Node", ...] = ()
-    filters: tuple[tuple[str, tuple[str, ...]], ...] = ()
-    """For sum: each key, with the values that count."""
+    filters: Filters = ()
     dates: tuple[date, date] = (date.min, date.max)
     """For days: the first and the last that count."""
 
@@ -66,6 +69,17 @@ class Reference(NamedTuple):
 
 def constant(number: float) -> Node:
     return Node("number", f"{number:g}", float(number))
+
+
+def signed_sum(signs: Mapping[str, float], text: str = "") -> Node:
+    """Returns the formula that adds each of these series so many times."""
+    terms = (
+        Node("series", name)
+        if sign == 1
+        else Node("*", "", arguments=(constant(sign), Node("series", name)))
+        for name, sign in signs.items()
+    )
+    return Node("+", text, arguments=tuple(terms))
 
 
 @lru_cache(maxsize=1024)

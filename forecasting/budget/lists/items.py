@@ -37,6 +37,10 @@ class Item:
         return f"{self.file} row {self.row} ({self.name})" if self.file else self.name
 
 
+CellsUsed = dict[tuple[str, str, str], tuple[Item, Cell]]
+"""The cells that a line reads, by list, item and column."""
+
+
 @dataclass(frozen=True)
 class ItemList:
     """Columns and items go by their plain names."""

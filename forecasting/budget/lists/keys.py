@@ -23,7 +23,7 @@ class Keys:
         self._wanted = {*map(plain_column, wanted), *(own.like for own in self.lists.values())}
         self.columns = {key: self._key_columns(key, own) for key, own in self.lists.items()}
         """For each list, the column that holds each of its keys."""
-        self._found: dict[tuple[str, str], Belongings] = {}
+        self._known_owners: dict[tuple[str, str], Belongings] = {}
 
     def key(self, name: str) -> str:
         return self._aliases.get(plain_column(name), plain_column(name))
@@ -51,13 +51,16 @@ class Keys:
             ::-1
         ]
 
-    def belongings(self, own: Mapping[str, str]) -> Belongings:
-        """The items given, and all that they belong to."""
-        found = {self.key(key): name for key, name in own.items()}
+    def belongings(self, items: Mapping[str, str], visiting: frozenset = frozenset()) -> Belongings:
+        """Returns the items given, and all that they belong to."""
+        found = {self.key(key): name for key, name in items.items()}
         for key, name in list(found.items()):
             if item := self.item(key, name):
                 found[key] = item.name
-                found |= {k: v for k, v in self._above(key, item).items() if k not in found}
+                owners = self._owners(key, item, visiting)
+                found |= {
+                    coarser: owner for coarser, owner in owners.items() if coarser not in found
+                }
         return found
 
     def with_coarser(self, keys: Iterable[str]) -> set[str]:
@@ -68,15 +71,17 @@ class Keys:
                 waiting += self.columns.get(key, {})
         return found
 
-    def _above(self, key: str, item: Item) -> Belongings:
-        if (key, item.name) not in self._found:
-            self._found[key, item.name] = {}  # Two lists may name each other.
-            cells = {
-                k: self.lists[key].cell(item, column) for k, column in self.columns[key].items()
-            }
-            own = {coarser: cell.text for coarser, cell in cells.items() if cell}
-            self._found[key, item.name] = self.belongings(own)
-        return self._found[key, item.name]
+    def _owners(self, key: str, item: Item, visiting: frozenset) -> Belongings:
+        """Returns all that an item belongs to. `visiting` stops two lists that name each other."""
+        if (place := (key, item.name)) in visiting:
+            return {}
+        if visiting or place not in self._known_owners:
+            columns = self.columns[key].items()
+            cells = {coarser: self.lists[key].cell(item, column) for coarser, column in columns}
+            named = {coarser: cell.text for coarser, cell in cells.items() if cell}
+            owners = self.belongings(named, visiting | {place})
+            return owners if visiting else self._known_owners.setdefault(place, owners)
+        return self._known_owners[place]
 
     def _key_columns(self, key: str, own: ItemList) -> dict[str, str]:
         def is_key(column: str) -> bool:

@@ -1,84 +1,122 @@
-"""The months that some parts have in common, and the cautions that they pass up."""
+"""The months that a derived series covers, and what else it takes over from its parts."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
-from forecasting.budget.outlook import Outlook
+from forecasting.budget.outlook import Lookup, Outlook
 from forecasting.budget.periods import Calendar, Period
 from forecasting.errors import ModelError
+from forecasting.models.quantiles import medians
+from forecasting.series.calendar import Floats
 
 # What is built on plans alone has this much past, for last year's figure and a comparison.
 _PLAIN_PAST = 36
-_FURTHEST = 120
+FURTHEST = 120
+
+Lags = Mapping[str, tuple[int, int]]
+"""For each part, the nearest month back that a recipe reads, and the furthest."""
+
+
+class Frame(NamedTuple):
+    """The months that a derived series covers. They follow from its parts' months alone."""
+
+    start: int
+    origin: int
+    end: int
+    has_earlier_past: bool
+
+    @property
+    def past(self) -> Period:
+        return Period(self.start, self.origin - self.start)
+
+    @property
+    def ahead(self) -> Period:
+        return Period(self.origin, self.end - self.origin)
 
 
 class Extent:
-    """Parts are added one at a time, so that none has to be held."""
+    """What some parts have in common. They are read one at a time, so that none has to be held."""
 
-    def __init__(self, plans: Collection[str], calendar: Calendar) -> None:
-        self._plans, self._calendar = plans, calendar
+    def __init__(
+        self, parts: Lags, get: Lookup, plans: Collection[str], calendar: Calendar
+    ) -> None:
+        self._calendar = calendar
         self._origins: list[int] = []
         self._ends: dict[str, int] = {}
-        self._starts: dict[bool, list[int]] = {False: [], True: []}
-        """By whether the part is a plan."""
-        self._known: list[int] = []
-        self._seen: dict[int, float] = {}
-        self._noted: list[tuple[float, str]] = []
-
-    def add(self, name: str, part: Outlook, lags: tuple[int, int] = (0, 0)) -> None:
-        self._ends[name] = part.end + lags[0]
-        self._starts[name in self._plans].append(part.start + lags[1])
-        if name not in self._plans:
-            self._origins.append(part.origin + lags[0])
-            if part.aggregation != "sum" or part.has_earlier_past:
-                self._known.append(part.start + lags[1])
-        if part.aggregation == "sum" and not lags[0]:
-            self._seen[part.origin] = max(self._seen.get(part.origin, 0.0), part.seen)
-        if part.notes:
-            size = float(np.abs(np.nan_to_num(part.paths[:50])).mean())
-            self._noted += [(-size, note) for note in part.notes]
+        self._plan_starts: list[int] = []
+        self._other_starts: list[int] = []
+        self._unknown_until: list[int] = []
+        self._seen_by_origin: dict[int, float] = {}
+        self._sized_notes: list[tuple[float, str]] = []
+        self.has_ratio = False
+        for name, lags in parts.items():
+            self._add(name, get(name), *lags, is_plan=name in plans)
 
     @property
     def origin(self) -> int:
         return min([*self._origins, self._calendar.now])
 
     @property
-    def ahead(self) -> Period:
+    def end(self) -> int:
         """Raises `ModelError` where the parts do not reach the budget's end together."""
-        end = min([*self._ends.values(), self.origin + _FURTHEST])
+        end = min([*self._ends.values(), self.origin + FURTHEST])
         # Where all of the parts stopped long ago, they are budgeted from there together.
         if end < self._calendar.end(max(self._origins, default=self.origin)):
             raise ModelError(
                 f"its part {min(self._ends, key=self._ends.__getitem__)} stops over a year before "
                 "the others. Load its newer data, or set ended = true for it"
             )
-        return Period(self.origin, end - self.origin)
+        return end
 
     @property
-    def earliest(self) -> int:
-        return min(self._own_starts)
+    def earliest_start(self) -> int:
+        return min(self._starts)
 
     @property
-    def latest(self) -> int:
-        return max([*self._own_starts, *self._starts[True]])
+    def latest_start(self) -> int:
+        return max([*self._starts, *self._plan_starts])
 
     @property
     def known_from(self) -> int:
-        return max(self._known, default=self.earliest - _FURTHEST)
+        """Returns the first month in which no part is unknown."""
+        return max(self._unknown_until, default=self.earliest_start - FURTHEST)
 
     @property
     def has_earlier_past(self) -> bool:
-        return bool(self._known)
+        return bool(self._unknown_until)
 
     @property
     def seen(self) -> float:
-        return self._seen.get(self.origin, 0.0)
+        return self._seen_by_origin.get(self.origin, 0.0)
 
     @property
     def notes(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(note for _, note in sorted(self._noted, key=lambda n: n[0])))
+        """Returns the parts' cautions, the largest part's first."""
+        by_size = sorted(self._sized_notes, key=lambda sized: -sized[0])
+        return tuple(dict.fromkeys(note for _, note in by_size))
 
     @property
-    def _own_starts(self) -> list[int]:
-        return self._starts[False] or [min(self.origin - _PLAIN_PAST, self._calendar.opened)]
+    def _starts(self) -> list[int]:
+        return self._other_starts or [min(self.origin - _PLAIN_PAST, self._calendar.opened)]
+
+    def _add(self, name: str, part: Outlook, nearest: int, furthest: int, is_plan: bool) -> None:
+        self._ends[name] = part.end + nearest
+        (self._plan_starts if is_plan else self._other_starts).append(part.start + furthest)
+        if not is_plan:
+            self._origins.append(part.origin + nearest)
+            if part.aggregation != "sum" or part.has_earlier_past:
+                self._unknown_until.append(part.start + furthest)
+        if part.aggregation == "sum" and not nearest:
+            seen = max(self._seen_by_origin.get(part.origin, 0.0), part.seen)
+            self._seen_by_origin[part.origin] = seen
+        if part.notes:
+            size = float(np.abs(np.nan_to_num(part.paths[:50])).mean())
+            self._sized_notes += [(size, note) for note in part.notes]
+        self.has_ratio |= part.ratio is not None
+
+
+def central_months(paths: Floats, calendar: Calendar) -> Floats:
+    """Returns each month's median, or the far quicker mean where no point will be published."""
+    return medians(paths) if calendar.pointed else paths.mean(axis=0)

@@ -1,4 +1,4 @@
-"""What adds its parts up: a sum, a running balance, and a ratio over several items."""
+"""The recipes that add their parts up: a sum, a running balance, and a ratio over several items."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -6,24 +6,21 @@ from itertools import pairwise
 
 import numpy as np
 
-from forecasting.budget.formulas.parsing import Node, constant
-from forecasting.budget.formulas.ratios import term
+from forecasting.budget.formulas.parsing import signed_sum
 from forecasting.budget.outlook import Aggregation, Lookup, Outlook, Ratio
 from forecasting.budget.periods import Calendar, Period, name_of
-from forecasting.budget.recipes.extent import Extent
+from forecasting.budget.recipes.extent import Extent, Frame, Lags, central_months
 from forecasting.errors import ModelError
-from forecasting.models.quantiles import medians
 from forecasting.series.calendar import Floats
-
-Lags = Mapping[str, tuple[int, int]]
-"""By part: the nearest month back that a recipe reads, and the furthest."""
 
 
 @dataclass(frozen=True)
 class Sum:
     signs: Mapping[str, float]
+    """How many times each part is added, or if negative subtracted."""
     aggregation: Aggregation
     plans: frozenset[str] = frozenset()
+    """The ids of the book's plans, which neither limit its months nor count as paid."""
     has_points: bool = True
     """Whether its quarters' and years' points are its parts', so that a statement adds up."""
 
@@ -31,90 +28,97 @@ class Sum:
     def parts(self) -> Lags:
         return dict.fromkeys(self.signs, (0, 0))
 
+    def frame(self, get: Lookup, calendar: Calendar) -> Frame:
+        return _frame_of_sum(Extent(self.parts, get, self.plans, calendar))
+
     def build(self, get: Lookup, calendar: Calendar) -> Outlook:
-        extent, has_ratio = Extent(self.plans, calendar), False
-        for name in self.signs:
-            extent.add(name, part := get(name))
-            has_ratio |= part.ratio is not None and self.aggregation == "mean"
-        start, ahead = max(extent.earliest, extent.known_from), extent.ahead
-        if (past := Period(start, extent.origin - start)).months < 0:
-            raise ModelError("its parts share no whole month. Load more history")
-        periods = [p for p in calendar.longer_periods(extent.origin) if p.end > start]
-        periods = periods if self.has_points else []
+        extent = Extent(self.parts, get, self.plans, calendar)
+        frame = _frame_of_sum(extent)
+        past, ahead = frame.past, frame.ahead
+        longer = calendar.longer_periods(frame.origin) if self.has_points else []
+        periods = [period for period in longer if period.end > frame.start]
         monthly, points = np.zeros(past.months), np.zeros(len(periods))
         point, so_far, paths = np.zeros(ahead.months), np.zeros(ahead.months), np.zeros((1, 1))
         for name, sign in self.signs.items():
             if (part := get(name)).aggregation != self.aggregation:
                 part = replace(part, aggregation=self.aggregation, points={})
-            monthly += sign * (
-                part.centre(past) if part.ratio else np.nan_to_num(part.centre(past))
-            )
+            known = part.centre(past)
+            monthly += sign * (known if part.ratio else np.where(np.isnan(known), 0, known))
             point += sign * part.centre(ahead)
             paths = _plus(paths, part.values(ahead), sign)
-            points += sign * part.centrals(periods) if periods else 0.0
-            so_far += sign * part.happened(ahead) if name not in self.plans else 0.0
+            if periods:
+                points += sign * part.centrals(periods)
+            if name not in self.plans:
+                so_far += sign * part.happened(ahead)
+        by_period = zip(periods, points.tolist(), strict=True)
         return Outlook(
             self.aggregation,
             monthly,
-            extent.origin,
+            frame.origin,
             point,
             paths if self.signs else point[None],
             so_far,
             extent.seen,
             notes=extent.notes,
-            points={p: float(x) for p, x in zip(periods, points, strict=True) if np.isfinite(x)},
-            has_earlier_past=extent.has_earlier_past,
-            ratio=self._of_ratios(get) if has_ratio else None,
+            points={period: figure for period, figure in by_period if np.isfinite(figure)},
+            has_earlier_past=frame.has_earlier_past,
+            ratio=self._ratio(get) if extent.has_ratio and self.aggregation == "mean" else None,
         )
 
-    def _of_ratios(self, get: Lookup) -> Ratio:
-        signed = (
-            Node("*", "", arguments=(constant(sign), term(place)))
-            for place, sign in enumerate(self.signs.values())
-        )
+    def _ratio(self, get: Lookup) -> Ratio:
+        """Returns a sum of ratios as a ratio, whose periods add up those of its parts."""
+        by_place = {str(place): sign for place, sign in enumerate(self.signs.values())}
         terms = (replace(get(name), aggregation="mean") for name in self.signs)
-        return Ratio(Node("+", "", arguments=tuple(signed)), tuple(terms))
+        return Ratio(signed_sum(by_place), tuple(terms))
+
+
+def _frame_of_sum(extent: Extent) -> Frame:
+    start, end = max(extent.earliest_start, extent.known_from), extent.end
+    if start > extent.origin:
+        raise ModelError("its parts share no whole month. Load more history")
+    return Frame(start, extent.origin, end, extent.has_earlier_past)
 
 
 @dataclass(frozen=True)
 class Balance:
     flows: Sum
-    opened: int
-    """The month at whose end it stood at `opening`."""
-    opening: float
-    earlier: tuple[tuple[int, float], ...] = ()
-    """The openings before that one, by month, which give its past."""
+    openings: tuple[tuple[int, float], ...]
+    """Months, the earliest first, and what it stood at when each ended. It runs on from each."""
     aggregation: Aggregation = "end"
-
-    @property
-    def first_opening(self) -> tuple[int, float]:
-        return min((*self.earlier, (self.opened, self.opening)))
 
     @property
     def parts(self) -> Lags:
         return self.flows.parts
 
+    def frame(self, get: Lookup, calendar: Calendar) -> Frame:
+        flows = self.flows.frame(get, calendar)
+        return self._frame(flows.start, flows.origin, flows.end, calendar)
+
     def build(self, get: Lookup, calendar: Calendar) -> Outlook:
         flows = self.flows.build(get, calendar)
-        first = self.opened + 1
-        origin = max(flows.origin, first)
-        if first < flows.start:
-            raise ModelError(
-                f"it opens before its flows, which begin in {name_of(flows.start)}. Give a later "
-                "opening"
-            )
-        if first > calendar.end(flows.origin) or first >= flows.end:
-            raise ModelError("it opens after the budget's years. Add an earlier opening")
-        openings = [own for own in self.earlier if own[0] + 1 >= flows.start]
-        openings += [(self.opened, self.opening), (origin, np.nan)]
+        frame = self._frame(flows.start, flows.origin, flows.end, calendar)
+        openings = [opening for opening in self.openings if opening[0] >= frame.start]
         monthly = np.concatenate(
             [
                 amount + np.append(0, flows.centre(Period(month + 1, until - month - 1))).cumsum()
-                for (month, amount), (until, _) in pairwise(openings)
+                for (month, amount), (until, _) in pairwise([*openings, (frame.origin, np.nan)])
             ]
         )
-        paths = monthly[-1] + flows.values(Period(origin, flows.end - origin)).cumsum(axis=1)
-        return Outlook("end", monthly, origin, medians(paths), paths, notes=flows.notes)
+        paths = monthly[-1] + flows.values(frame.ahead).cumsum(axis=1)
+        point = central_months(paths, calendar)
+        return Outlook("end", monthly, frame.origin, point, paths, notes=flows.notes)
+
+    def _frame(self, flows_start: int, flows_origin: int, end: int, calendar: Calendar) -> Frame:
+        first_running = self.openings[-1][0] + 1
+        if first_running < flows_start:
+            raise ModelError(
+                f"it opens before its flows, which begin in {name_of(flows_start)}. Give a later "
+                "opening"
+            )
+        if first_running > calendar.end(flows_origin) or first_running >= end:
+            raise ModelError("it opens after the budget's years. Add an earlier opening")
+        start = min(month for month, _ in self.openings if month + 1 >= flows_start)
+        return Frame(start, max(flows_origin, first_running), end, False)
 
 
 @dataclass(frozen=True)
@@ -128,30 +132,43 @@ class PooledRatio:
     def parts(self) -> Lags:
         return dict.fromkeys(self.lines, (0, 0))
 
+    def frame(self, get: Lookup, calendar: Calendar) -> Frame:
+        return _frame_of_sum(Extent(self.parts, get, (), calendar))
+
     def build(self, get: Lookup, calendar: Calendar) -> Outlook:
         return _pooled({name: get(name) for name in self.lines}, calendar)
 
 
 def _pooled(lines: Mapping[str, Outlook], calendar: Calendar) -> Outlook:
-    mean = Sum(dict.fromkeys(lines, 1 / len(lines)), "mean", has_points=False)
-    whole = mean.build(lines.__getitem__, calendar)
     ratios = {name: line.ratio for name, line in lines.items() if line.ratio}
     if not ratios:
-        return whole
-    outer, terms = next(iter(ratios.values()))
+        mean = Sum(dict.fromkeys(lines, 1 / len(lines)), "mean", has_points=False)
+        return mean.build(lines.__getitem__, calendar)
+    extent = Extent(dict.fromkeys(lines, (0, 0)), lines.__getitem__, (), calendar)
+    frame, (outer, terms) = _frame_of_sum(extent), next(iter(ratios.values()))
     if len(ratios) < len(lines) or any(ratio.outer != outer for ratio in ratios.values()):
         raise ModelError("its items are not all the same ratio. Divide one total by another")
-    columns = ({name: r.terms[place] for name, r in ratios.items()} for place in range(len(terms)))
-    ratio = Ratio(outer, tuple(_pooled(column, calendar) for column in columns))
-
-    def values(span: Period) -> Floats:
-        return ratio.of(lambda own: own.values(span))
-
-    monthly, paths = values(Period(whole.start, len(whole.monthly)))[0], values(whole.ahead)
-    return replace(whole, monthly=monthly, point=medians(paths), paths=paths, ratio=ratio)
+    pooled_terms = tuple(
+        _pooled({name: ratio.terms[place] for name, ratio in ratios.items()}, calendar)
+        for place in range(len(terms))
+    )
+    ratio = Ratio(outer, pooled_terms)
+    paths = ratio.of(lambda term: term.values(frame.ahead))
+    return Outlook(
+        "mean",
+        ratio.of(lambda term: term.values(frame.past))[0],
+        frame.origin,
+        central_months(paths, calendar),
+        paths,
+        notes=extent.notes,
+        has_earlier_past=frame.has_earlier_past,
+        ratio=ratio,
+    )
 
 
 def _plus(total: Floats, values: Floats, sign: float) -> Floats:
-    """In place, once the total has a row for each path."""
-    signed = values if sign == 1 else sign * values
-    return np.add(total, signed, out=total if total.size >= values.size else None)
+    """Returns the total with these values added, in place once it has a row for each path."""
+    in_place = total if total.size >= values.size else None
+    if sign == -1:
+        return np.subtract(total, values, out=in_place)
+    return np.add(total, values if sign == 1 else sign * values, out=in_place)

@@ -4,10 +4,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from forecasting.budget.analyses.totals import floor_odds, period_figures
+from forecasting.budget.company import Company
 from forecasting.budget.outlook import Outlook
 from forecasting.budget.periods import Period, first_day
-from forecasting.budget.totals import floor_odds, period_figures
-from forecasting.budget.workings import Workings
 from forecasting.errors import ModelError
 from forecasting.models.summary import PUBLISHED
 from forecasting.rows import Rows, stacked
@@ -16,17 +16,17 @@ from forecasting.series.calendar import Floats
 _YEAR = 12
 
 
-def figures_of(workings: Workings, name: str) -> Floats:
+def figures_of(company: Company, name: str) -> Floats:
     """Its origin and the odds of its floor, then by figure its months and its next twelve's total.
 
     The months are as `forecasts` has them, and the total as `budget_totals` has it, reconciled.
     """
-    if name not in workings.structure.recipes:
+    if name not in company.structure.recipes:
         raise ModelError(f"there was no {name} then")
-    calendar, floor = workings.structure.calendar, workings.goals(name).floor
+    calendar, floor = company.calendar, company.goals(name).floor
     plain, line, year = (
-        workings.unreconciled.get(name),
-        workings.model.get(name),
+        company.unreconciled.get(name),
+        company.unadjusted.get(name),
         Period(calendar.now, _YEAR),
     )
     if line.end < year.end:
@@ -38,10 +38,10 @@ def figures_of(workings: Workings, name: str) -> Floats:
 
 
 def against_actuals(
-    workings: Workings, name: str, figures: Mapping[int, Floats]
+    company: Company, name: str, figures: Mapping[int, Floats]
 ) -> tuple[Rows, Rows]:
     """The months and the totals, as a series' backtest has them. `figures` is by review month."""
-    line, floor = workings.model.get(name), workings.goals(name).floor
+    line, floor = company.unadjusted.get(name), company.goals(name).floor
     months, totals = [], []
 
     def came(periods: list[Period]) -> Floats:

@@ -8,10 +8,10 @@ from functools import cache, cached_property
 
 import numpy as np
 
+from forecasting.budget.company import Company
 from forecasting.budget.formulas.evaluation import evaluate
 from forecasting.budget.periods import Period
 from forecasting.budget.recipes import Balance, Formula, Sum
-from forecasting.budget.workings import Workings
 from forecasting.errors import ModelError
 from forecasting.series.calendar import Floats
 
@@ -25,15 +25,15 @@ _WORDS = {
 }
 
 
-def directions(workings: Workings, names: Collection[str]) -> dict[str, int]:
+def directions(company: Company, names: Collection[str]) -> dict[str, int]:
     """1 where more is better and -1 where less is, for the lines and blocks where it is known."""
-    tracing = _Tracing(workings)
-    structure, definitions = workings.structure, workings.definitions
-    stated = {name: SIGNS[word] for name, word in workings.settings.favourable.items()}
+    tracing = _Tracing(company)
+    structure, definitions = company.structure, company.definitions
+    stated = {name: SIGNS[word] for name, word in company.settings.favourable.items()}
     lines = {
         name: stated[key]
         for name in names
-        for key in (_block(workings, name), name)
+        for key in (definitions.block_of(name), name)
         if key in stated
     }
     totals = [n for n in names if n in structure.recipes and n not in definitions.families.of_line]
@@ -48,27 +48,19 @@ def directions(workings: Workings, names: Collection[str]) -> dict[str, int]:
     found = {name: tracing.signs.get(name) or tracing.from_parts(name) for name in names}
     votes: Counter[str] = Counter()
     for name, sign in found.items():
-        votes[_block(workings, name)] += sign
+        votes[definitions.block_of(name)] += sign
     # An item that is idle all year, such as a sold ship, enters nothing, and goes with its block.
     blocks = {block: int(np.sign(vote)) for block, vote in votes.items()}
     for name in (name for name, sign in found.items() if not sign):
         is_item = name in structure.recipes and name in definitions.families.of_line
-        found[name] = blocks[_block(workings, name)] if is_item else tracing.by_name(name)
+        found[name] = blocks[definitions.block_of(name)] if is_item else tracing.by_name(name)
     return {name: sign for name, sign in (blocks | found | lines).items() if sign or name in lines}
 
 
-def _block(workings: Workings, name: str) -> str:
-    definitions = workings.definitions
-    if chosen := definitions.selections.get(name):
-        return chosen.family.name
-    family = definitions.families.of_line.get(name)
-    return family.name if family else name
-
-
 class _Tracing:
-    def __init__(self, workings: Workings) -> None:
-        self._workings, self._recipes = workings, workings.structure.recipes
-        self._kinds, self.slopes = workings.definitions.kinds, cache(self._slopes)
+    def __init__(self, company: Company) -> None:
+        self._company, self._recipes = company, company.structure.recipes
+        self._kinds, self.slopes = company.definitions.kinds, cache(self._slopes)
         self.signs: dict[str, int] = {}
         self._inherited: dict[str, int] = {}
 
@@ -93,11 +85,11 @@ class _Tracing:
 
     def as_a_result(self, name: str) -> int:
         """A balance with a floor, a named total, or a flow from which another is taken."""
-        if self._workings.goals(name).floor is not None:
+        if self._company.goals(name).floor is not None:
             return 1
         if name in self._subtracted or self._kinds[name] == "index":
             return 0
-        block = self._workings.settings.derived.get(name)
+        block = self._company.settings.derived.get(name)
         if (sign := self.by_name(name)) < 0 and block and (block.formula or block.opening):
             return 0  # A bonus grows with the result, and does not make the result a cost.
         return sign or int(self._is_net(name))
@@ -120,7 +112,7 @@ class _Tracing:
         users = (name for name in self._recipes if self._kinds[name] != "index")
         parts = {part for name in users for part, slope in self.slopes(name).items() if slope < 0}
         parts = {part for part in parts if self._kinds[part] != "balance"}
-        return parts | {_block(self._workings, part) for part in parts}
+        return parts | {self._company.definitions.block_of(part) for part in parts}
 
     def from_parts(self, name: str) -> int:
         """What raises it decides, so a cost a day is a cost whatever the days are."""
@@ -137,7 +129,7 @@ class _Tracing:
             return 0
         words = re.sub(r"[\W_]+", " ", name.lower())
         signs = [sign for sign, pattern in _WORDS.items() if pattern.search(words)]
-        if signs == [-1] and np.nansum(self._workings.budget.get(name).point) < 0:
+        if signs == [-1] and np.nansum(self._company.budget.lines.get(name).point) < 0:
             return 1  # A ledger that books its costs as negative amounts.
         return signs[0] if len(signs) == 1 else 0
 
@@ -153,7 +145,7 @@ class _Tracing:
         return {}
 
     def _measured(self, name: str, recipe: Formula) -> dict[str, float]:
-        budget, calendar = self._workings.budget, self._workings.structure.calendar
+        budget, calendar = self._company.budget.lines, self._company.calendar
         origin = budget.get(name).origin
         span = Period(first := calendar.start(origin), calendar.end(origin) - first)
         parts = {part: budget.get(part) for part in recipe.parts}

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from forecasting.budget.inputs import Inputs
-from forecasting.budget.joint import in_order_of, joined_by_month, joined_whole, normal_scores
 from forecasting.budget.outlook import Outlook
+from forecasting.budget.paths.joint import in_order_of, joined_by_month, joined_whole, normal_scores
 from forecasting.budget.periods import LATEST_MONTHS, Period
 from forecasting.models.quantiles import medians
 from forecasting.series.calendar import Floats
@@ -156,12 +156,15 @@ def _correlations(own: Floats, others: Floats) -> Floats:
     x, y = (np.where(shared, values, 0.0) for values in (own, others))
     x, y = (shared * (v - v.sum(axis=1, keepdims=True) / np.maximum(counts, 1)) for v in (x, y))
     found = (x * y).sum(axis=1) / np.sqrt((x * x).sum(axis=1) * (y * y).sum(axis=1) + 1e-300)
-    return np.where(_beyond_chance(found, counts[:, 0]), found, 0.0)
+    return np.where(beyond_chance(found, counts[:, 0]), found, 0.0)
 
 
-def _beyond_chance(correlation: Floats | float, cases: Floats | int) -> np.ndarray:
+def beyond_chance(
+    correlation: Floats | float, cases: Floats | int, standard_errors: float = _CHANCE
+) -> np.ndarray:
+    """Returns whether a correlation lies further from zero than chance would put it."""
     fisher = np.arctanh(np.abs(correlation).clip(max=1 - 1e-12))
-    return (fisher * np.sqrt(np.maximum(cases - 3, 0)) > _CHANCE) & (cases >= _LEAST_MONTHS)
+    return (fisher * np.sqrt(np.maximum(cases - 3, 0)) > standard_errors) & (cases >= _LEAST_MONTHS)
 
 
 def _measured(line: Outlook, name: str, leader: Outlook, in_logs: bool) -> Link | None:
@@ -171,7 +174,7 @@ def _measured(line: Outlook, name: str, leader: Outlook, in_logs: bool) -> Link 
     changes = np.diff(np.log(levels) if in_logs else levels)
     # By ranks, and in the months that both moved, so that one shared step proves nothing.
     ranks = changes[:, changes.all(axis=0)].argsort().argsort().astype(float)
-    if not _beyond_chance(_cosine(*ranks - (ranks.shape[1] - 1) / 2), ranks.shape[1]):
+    if not beyond_chance(cosine(*ranks - (ranks.shape[1] - 1) / 2), ranks.shape[1]):
         return None
     # A season that both have is foreseen, and no part of their errors.
     groups = np.arange(changes.shape[1]) % (_YEAR if shared.months >= _SEASONAL_MONTHS else 1)
@@ -182,8 +185,8 @@ def _measured(line: Outlook, name: str, leader: Outlook, in_logs: bool) -> Link 
         min(max(shared.months // _SEPARATE_CASES, 1), _YEAR),
     )
     own, led = (np.convolve(row, np.ones(window), "valid") for row in changes)
-    monthly, lasting = _cosine(*changes), _cosine(own, led)
-    if not _beyond_chance(monthly, cases) or monthly * lasting <= 0:
+    monthly, lasting = cosine(*changes), cosine(own, led)
+    if not beyond_chance(monthly, cases) or monthly * lasting <= 0:
         return None
     by_month, fisher = np.arctanh(np.clip([monthly, lasting], -1 + 1e-12, 1 - 1e-12))
     fisher = by_month + (fisher - by_month) * shared.months / _COMPARED_MONTHS
@@ -198,7 +201,7 @@ def _measured(line: Outlook, name: str, leader: Outlook, in_logs: bool) -> Link 
     return Link(name, correlation, slope, in_logs, shared, leaning if can_lean else 0.0)
 
 
-def _cosine(one: Floats, other: Floats) -> float:
+def cosine(one: Floats, other: Floats) -> float:
     return float(one @ other / np.sqrt((one @ one) * (other @ other) + 1e-300))
 
 

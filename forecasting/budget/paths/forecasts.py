@@ -1,16 +1,35 @@
 """A model's forecast as an outlook, with its paths in the joint draw."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
-from forecasting.budget.joint import joined_by_month, joined_whole
+from forecasting.budget.inputs import Inputs
 from forecasting.budget.outlook import Aggregation, Outlook
+from forecasting.budget.paths.joint import joined_by_month, joined_whole
+from forecasting.budget.paths.related_markets import RelatedMarkets
 from forecasting.budget.periods import first_day
 from forecasting.models.contract import Forecast
 from forecasting.series.calendar import Floats, as_day, month_of, months_from
 from forecasting.series.history import History, Series
 from forecasting.series.latest import has_days
+
+
+class JointForecasts:
+    """The loaded series' outlooks as the budget reads them, each tied to its related market."""
+
+    def __init__(self, inputs: Inputs, now: int) -> None:
+        self._inputs, self.related = inputs, RelatedMarkets(inputs, now)
+        flows = sorted(inputs.forecast_of_kind("flow"), key=lambda name: inputs.series[name].months)
+        oldest = {inputs.series[name].block: name for name in flows if inputs.series[name].keys}
+        self._ledger_start = cache(lambda block: inputs.outlook(oldest[block]).start)
+
+    def outlook(self, name: str) -> Outlook:
+        """Returns a series' outlook. A ledger's line is zero from the ledger's start to its own."""
+        line, series = self.related.outlook(name), self._inputs.series[name]
+        is_ledger_line = series.kind == "flow" and series.keys
+        return line.reaching_back(self._ledger_start(series.block)) if is_ledger_line else line
 
 
 def outlook_of(forecast: Forecast, learnt: History, actual: History) -> Outlook:

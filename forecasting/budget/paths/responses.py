@@ -1,16 +1,18 @@
 """How a flow has moved with a market, and so how it follows a changed view of that market."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
 from scipy.special import ndtri
 
 from forecasting.budget.changes import shifted
+from forecasting.budget.inputs import Inputs
 from forecasting.budget.outlook import Outlook
 from forecasting.budget.periods import Period
 from forecasting.models.paths import even_levels
+from forecasting.rows import CheckRow, failed_check
 from forecasting.series.calendar import Floats
 
 # Voyages are paid within months of their fixing, and charters run for up to a year.
@@ -52,6 +54,22 @@ class Response:
         doubt = np.random.default_rng(self.lag).permutation(ndtri(even_levels(count)))
         slopes = self.slope + self.standard_error * doubt[:, None]
         return shifted(flow, slopes * moves, self.relative)
+
+
+def estimate_responses(inputs: Inputs) -> tuple[dict[str, list[Response]], list[CheckRow]]:
+    """Returns each flow's responses to its covariates, and a warning for each that has none."""
+    markets, responses, warnings = set(inputs.forecast_of_kind("index")), {}, []
+    for name in inputs.forecast_of_kind("flow"):
+        if wanted := [market for market in inputs.series[name].covariates if market in markets]:
+            flow, outlooks = inputs.outlook(name), {each: inputs.outlook(each) for each in wanted}
+            responses[name] = estimate(replace(flow, monthly=flow.learnt), outlooks)
+            if not responses[name]:
+                detail = (
+                    f"it shares under {LEAST_MONTHS} months with {', '.join(wanted)}, so it "
+                    "follows no scenario. Load more history, or give it a formula."
+                )
+                warnings.append(failed_check(name, "response", "warning", detail))
+    return responses, warnings
 
 
 def estimate(flow: Outlook, markets: Mapping[str, Outlook]) -> list[Response]:

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 from forecasting.budget.inputs import Inputs, TotalForecaster
-from forecasting.budget.joint import in_order_of
 from forecasting.budget.outlook import Lookup, Outlook
+from forecasting.budget.paths.joint import in_order_of
 from forecasting.budget.periods import Period
 from forecasting.budget.recipes import Sum
 from forecasting.budget.structure import Structure
@@ -107,7 +107,7 @@ class Correction:
     def applied(self, name: str, line: Outlook) -> Outlook:
         sign, own = self.signs[name], _terms(line, self.span, self.periods)
         months = slice(self.span.first - line.origin, self.span.end - line.origin)
-        point, paths = line.point.copy(), line.paths.copy()
+        point, paths = line.point.copy(), line.paths.copy(order="F")
         point[months] += sign * own.month_weights * self.months
         paths[:, months] += sign * own.path_weights * self.paths
         points = own.points + sign * own.point_weights * self.points

@@ -1,31 +1,29 @@
-"""The settings' adjustments, and what each does to its series."""
+"""What each of the settings' adjustments does to the lines that it names."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
-from forecasting.budget.changes import Change
+from forecasting.budget.company import Case
 from forecasting.budget.periods import first_day
-from forecasting.budget.settings import AdjustmentSettings
-from forecasting.budget.variant import Variant
 from forecasting.errors import ModelError
-from forecasting.rows import Record
+from forecasting.rows import Record, TableRows
 
 
-class Adjustment(NamedTuple):
-    number: int
-    settings: AdjustmentSettings
-    change: Change
+def adjustment_tables(case: Case) -> TableRows:
+    tables = TableRows()
+    for name in case.adjustments:
+        tables.extend("adjustments", _rows(case, name))
+    return tables
 
 
-def adjustment_rows(budget: Variant, name: str, applied: list[Adjustment]) -> Iterator[Record]:
+def _rows(case: Case, name: str) -> Iterator[Record]:
     try:
-        line = budget.unedited(name)
+        line = case.lines.unedited(name)
     except ModelError:
         return
-    years = budget.structure.calendar.years(line.origin)
-    for number, settings, change in applied:
+    years = case.lines.structure.calendar.years(line.origin)
+    for number, settings, change in case.adjustments[name]:
         before, line = line, change(line)
         effects = line.expected(months := line.ahead.split(1)) - before.expected(months)
         for ahead in np.flatnonzero(change.shares(before)).tolist():

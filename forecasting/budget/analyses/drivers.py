@@ -7,13 +7,13 @@ from math import log10
 
 import numpy as np
 
-from forecasting.budget.changes import Change
+from forecasting.budget.changes import Change, Edit
+from forecasting.budget.company import Company
 from forecasting.budget.formulas.parsing import Node, references
 from forecasting.budget.outlook import Outlook
 from forecasting.budget.periods import Period
 from forecasting.budget.recipes import Formula
-from forecasting.budget.variant import Edit, Variant
-from forecasting.budget.workings import Workings
+from forecasting.budget.variant import Variant
 from forecasting.errors import ModelError
 from forecasting.rows import Driver
 from forecasting.series.calendar import Floats
@@ -23,19 +23,19 @@ _MOVE = 0.1
 _USUAL_STEP = 0.07
 
 
-def drivers(workings: Workings, figures: Iterable[str]) -> Iterator[Driver]:
+def drivers(company: Company, figures: Iterable[str]) -> Iterator[Driver]:
     """Each moves alone. Its share is the covariance of its effect with the figure, over the
     figure's variance, so shares add up, and a market that offsets another has a negative one."""
-    figures, budget = list(figures), workings.budget.with_points_for()
-    for driver, lines in ({name: [name] for name in workings.markets} | _volumes(workings)).items():
+    figures, budget = list(figures), company.budget.lines.with_points_for()
+    for driver, lines in ({name: [name] for name in company.markets} | _volumes(company)).items():
         reached = budget.structure.downstream(lines)
-        step = _step(workings, driver) if driver in workings.markets else None
+        step = _step(company, driver) if driver in company.markets else None
         yield from _of_driver(budget, [n for n in figures if n in reached], driver, lines, step)
 
 
-def _volumes(workings: Workings) -> dict[str, list[str]]:
+def _volumes(company: Company) -> dict[str, list[str]]:
     """The lines of each forecast ledger that is not money, and that a formula multiplies."""
-    structure, definitions = workings.structure, workings.definitions
+    structure, definitions = company.structure, company.definitions
     formulas = (own.tree for own in structure.recipes.values() if isinstance(own, Formula))
 
     def is_volume(name: str) -> bool:
@@ -58,12 +58,12 @@ def _factors(node: Node) -> Iterator[str]:
         yield from (name for argument in node.arguments for name in _factors(argument))
 
 
-def _step(workings: Workings, market: str) -> float | None:
-    if stated := workings.settings.report.steps.get(market):
+def _step(company: Company, market: str) -> float | None:
+    if stated := company.settings.report.steps.get(market):
         return stated
-    if (workings.definitions.units.get(market) or "").startswith("%"):
+    if (company.definitions.units.get(market) or "").startswith("%"):
         return 1.0
-    level = float(np.abs(workings.budget.get(market).point[:12]).mean())
+    level = float(np.abs(company.budget.lines.get(market).point[:12]).mean())
     return 10.0 ** round(log10(_USUAL_STEP * level)) if level else None
 
 

@@ -5,10 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from forecasting.budget.changes import shifted
+from forecasting.budget.changes import Edit, shifted
 from forecasting.budget.outlook import Outlook
+from forecasting.budget.paths.related_markets import beyond_chance, cosine
 from forecasting.budget.periods import Period
-from forecasting.budget.variant import Edit, Variant
+from forecasting.budget.variant import Variant
 from forecasting.series.calendar import Floats
 
 # In standard errors. Unrelated markets' monthly changes correlate this much one time in fifty.
@@ -66,8 +67,8 @@ def _have_moved_together(one: Outlook, other: Outlook) -> bool:
         return False
     levels = np.array([market.centre(Period(first, end - first)) for market in (one, other)])
     changes = np.diff(np.log(levels) if (levels > 0).all() else levels)
-    own, others = changes - changes.mean(axis=1, keepdims=True)
-    return bool((own @ others) ** 2 * len(own) > _CHANCE**2 * (own @ own) * (others @ others))
+    correlation = cosine(*changes - changes.mean(axis=1, keepdims=True))
+    return bool(beyond_chance(correlation, changes.shape[1], _CHANCE))
 
 
 def _in_logs(market: Outlook) -> bool:

@@ -7,14 +7,13 @@ from math import floor, log10
 import numpy as np
 from scipy.optimize import brentq
 
-from forecasting.budget import covenants
-from forecasting.budget.descriptions import title_of
+from forecasting.budget.analyses.covenants import covenant_rows, testable_months
+from forecasting.budget.analyses.totals import floor_odds, period_figures
+from forecasting.budget.company import Assumption, Case, Company
 from forecasting.budget.settings import SolveSettings
-from forecasting.budget.totals import floor_odds, period_figures
-from forecasting.budget.variant import Variant
-from forecasting.budget.workings import Workings
 from forecasting.errors import ModelError
-from forecasting.rows import Record
+from forecasting.names import title_of
+from forecasting.rows import Record, TableRows
 
 _STEPS = 16
 # A level is found to about this share of the bounds' distance, and is a round number.
@@ -24,43 +23,54 @@ _OF_RESULT = ("mean", "lower_80", "upper_80")
 Measure = Callable[[float], float]
 
 
-def solve(workings: Workings, name: str, directions: dict[str, int]) -> tuple[Record, list[Record]]:
-    """Its row of `solutions`, and the levels tried. Raises `ModelError` if it cannot be asked."""
-    own = workings.settings.solve[name]
-    question = _Question(workings, own, directions)
+def solution_tables(company: Company, name: str, directions: dict[str, int]) -> TableRows:
+    """Returns a question's row of `solutions` and the levels tried, or a warning of why not."""
+    tables = TableRows()
+    try:
+        row, levels = _solve(company, name, directions)
+    except ModelError as error:
+        tables.warn(name, "solve", f"solve.{name} has no answer: {error.sentence}")
+        return tables
+    tables.extend("solutions", [row])
+    tables.extend("solution_levels", levels)
+    return tables
+
+
+def _solve(company: Company, name: str, directions: dict[str, int]) -> tuple[Record, list[Record]]:
+    asked = company.settings.solve[name]
+    question = _Question(company, asked, directions)
     tried: dict[float, Record] = {}
 
     def figures(level: float) -> Record:
         if level not in tried:
-            variant, sides = workings.changed([("fix", own.vary, level)], f"solve {name}", True)
-            tried[level] = question.figures(variant, sides)
+            held = Assumption("fix", asked.vary, level)
+            case = company.assuming([held], f"solve {name}", with_points=False)
+            tried[level] = question.figures(case)
         return tried[level]
 
     def measure(column: str, goal: float) -> Measure:
         return lambda level: float(figures(level)[column]) - goal  # type: ignore[arg-type]
 
-    levels, until = np.linspace(*own.between, _STEPS + 1).tolist(), None
-    if own.breach_at_most is not None:
-        column, goal = "probability_of_breach", own.breach_at_most
-        value, until = least_level(measure(column, goal), levels)
+    levels, until = np.linspace(*asked.between, _STEPS + 1).tolist(), None
+    if asked.breach_at_most is not None:
+        value, until = least_level(measure("probability_of_breach", asked.breach_at_most), levels)
     else:
-        column, goal = "expected", own.expected or 0.0
-        value = first_root(measure(column, goal), levels)
-    budget = question.figures(workings.budget, workings.sides)
+        value = first_root(measure("expected", asked.expected or 0.0), levels)
+    as_it_stands = question.figures(company.budget)
     row: Record = {
         "name": name,
-        "title": title_of(name, own.title),
-        "vary": own.vary,
-        "series_id": own.series,
-        "covenant": own.covenant,
+        "title": title_of(name, asked.title),
+        "vary": asked.vary,
+        "series_id": asked.series,
+        "covenant": asked.covenant,
         "fiscal_year": question.fiscal_year,
-        "breach_at_most": own.breach_at_most,
-        "expected_wanted": own.expected,
+        "breach_at_most": asked.breach_at_most,
+        "expected_wanted": asked.expected,
         "value": value,
         "holds_until": until,
         "result_id": question.result,
         **(figures(value) if value is not None else {}),
-        **{f"budget_{column}": figure for column, figure in budget.items()},
+        **{f"budget_{column}": figure for column, figure in as_it_stands.items()},
     }
     return row, [{"name": name, "level": level, **tried[level]} for level in sorted(tried)]
 
@@ -117,64 +127,70 @@ def first_root(miss: Measure, levels: list[float]) -> float | None:
 
 
 class _Question:
-    def __init__(self, workings: Workings, own: SolveSettings, directions: dict[str, int]) -> None:
-        calendar, definitions = workings.structure.calendar, workings.definitions
-        self._workings, self._own, years = workings, own, calendar.years(calendar.now)
-        self.fiscal_year = own.fiscal_year or (max(years) if own.covenant else calendar.lead_year)
+    """Reads from any case the figures that one question is about."""
+
+    def __init__(self, company: Company, asked: SolveSettings, directions: dict[str, int]) -> None:
+        calendar, definitions = company.calendar, company.definitions
+        self._company, self._asked, years = company, asked, calendar.years(calendar.now)
+        usual_year = max(years) if asked.covenant else calendar.lead_year
+        self.fiscal_year = asked.fiscal_year or usual_year
         if self.fiscal_year not in years:
             raise ModelError(
                 f"{self.fiscal_year} is not budgeted. Choose from {', '.join(map(str, years))}, "
                 "or raise years in [review]"
             )
-        self._year, self._series = (
-            years[self.fiscal_year],
-            own.series and definitions.named(own.series),
-        )
-        self._is_cost = directions.get(self._series or "", 1) < 0
-        moved = workings.structure.downstream(workings.lines_of(own.vary))
-        watched = workings.sides_of(own.covenant) if own.covenant else [self._series]
-        if not definitions.cell_name(own.vary) and moved.isdisjoint(watched):
-            raise ModelError(
-                f"{own.series or own.covenant} is not built on {own.vary}. Vary a plan or a "
-                "market that its formulas use"
-            )
-        results = (n for n in (*workings.targets, self._series) if n and n in definitions.recipes)
-        self.result = next((name for name in results if definitions.kinds[name] == "flow"), None)
+        self._year = years[self.fiscal_year]
+        self._series = definitions.line_ids.get(asked.series or "", asked.series or "")
+        self._is_cost = directions.get(self._series, 1) < 0
+        self._require_link()
+        candidates = filter(definitions.recipes.__contains__, (*company.targets, self._series))
+        self.result = next((name for name in candidates if definitions.kinds[name] == "flow"), None)
         """The line in which a level's price shows."""
 
-    def figures(self, variant: Variant, sides: dict[str, list[str]]) -> Record:
-        own = self._of_covenant(variant, sides) if self._own.covenant else self._of_series(variant)
+    def figures(self, case: Case) -> Record:
+        found = self._of_covenant(case) if self._asked.covenant else self._of_series(case)
         if self.result:
-            found = period_figures(variant.get(self.result), [self._year])
-            own |= {f"result_{figure}": found[figure][0] for figure in _OF_RESULT}
-        return own
+            result = period_figures(case.lines.get(self.result), [self._year])
+            found |= {f"result_{figure}": result[figure][0] for figure in _OF_RESULT}
+        return found
 
-    def _of_covenant(self, variant: Variant, sides: dict[str, list[str]]) -> Record:
-        name, calendar = self._own.covenant or "", variant.structure.calendar
-        settings = self._workings.settings.covenants[name]
-        first = covenants.first_known(variant, sides[name])
-        months = [
-            m for m in covenants.test_months(settings, calendar) if first <= m < self._year.end
-        ]
+    def _require_link(self) -> None:
+        """Raises `ModelError` if what is varied cannot reach what is asked about."""
+        asked, definitions = self._asked, self._company.definitions
+        if not asked.covenant:
+            self._company.budget.line(self._series)
+        watched = definitions.covenant_lines(asked.covenant) if asked.covenant else [self._series]
+        if definitions.cell_name(asked.vary):
+            return
+        moved = self._company.structure.downstream(definitions.resolve(asked.vary).lines)
+        if moved.isdisjoint(watched):
+            raise ModelError(
+                f"{asked.series or asked.covenant} is not built on {asked.vary}. Vary a plan or a "
+                "market that its formulas use"
+            )
+
+    def _of_covenant(self, case: Case) -> Record:
+        name = self._asked.covenant or ""
+        months = [month for month in testable_months(case, name) if month < self._year.end]
         if not months:
             raise ModelError(f"{name} has no test up to {self.fiscal_year}. Name a later year")
-        rows = covenants.covenant_rows(variant, sides[name], settings, months)
+        rows = covenant_rows(case, name, months)
         return {
             "probability_of_breach": rows["probability_of_any_breach"][-1],
             "expected": rows["mean"][-1],
         }
 
-    def _of_series(self, variant: Variant) -> Record:
-        line, goals = variant.get(name := self._series or ""), self._workings.goals(name)
+    def _of_series(self, case: Case) -> Record:
+        line, goals = case.line(self._series), self._company.goals(self._series)
         target, odds = goals.targets.get(self.fiscal_year), None
         if goals.floor is not None:
             odds = floor_odds(line, self._year, goals.floor)
         elif target is not None:
             totals = line.totals([self._year])
             odds = float((totals > target if self._is_cost else totals < target).mean())
-        elif self._own.breach_at_most is not None:
+        elif self._asked.breach_at_most is not None:
             raise ModelError(
-                f"{name} has no floor, and no target for {self.fiscal_year}, so nothing can be "
-                "breached. Give it one, or ask for expected"
+                f"{self._series} has no floor, and no target for {self.fiscal_year}, so nothing "
+                "can be breached. Give it one, or ask for expected"
             )
         return {"probability_of_breach": odds, "expected": float(line.expected([self._year])[0])}

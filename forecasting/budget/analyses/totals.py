@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 from datetime import date, timedelta
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 
+from forecasting.budget.company import Goals
 from forecasting.budget.outlook import Outlook
 from forecasting.budget.periods import Period, first_day
 from forecasting.models.summary import PUBLISHED, figures, named
@@ -14,11 +14,6 @@ from forecasting.rows import Columns
 
 PERIOD_TABLES = {12: "budget_totals", 3: "budget_quarters", 1: "budget_months"}
 Years = Mapping[int, Period]
-
-
-class Goals(NamedTuple):
-    targets: Mapping[int, float] = {}
-    floor: float | None = None
 
 
 def period_figures(outlook: Outlook, periods: Sequence[Period]) -> Columns:

@@ -1,0 +1,78 @@
+"""Every line of the budget by year, quarter and month, with what a derived line is made from."""
+
+from dataclasses import dataclass, field
+
+from forecasting.budget.analyses import descriptions
+from forecasting.budget.analyses.totals import budget_rows
+from forecasting.budget.company import Company
+from forecasting.errors import ModelError
+from forecasting.models.catalogue import HEADLINE
+from forecasting.rows import Columns, SeriesRow, TableRows, failed_check
+
+ADJUSTED = "adjusted"
+"""The model's name in `forecasts` for a line that an adjustment reaches."""
+
+
+@dataclass(frozen=True)
+class Statement:
+    tables: TableRows = field(default_factory=TableRows)
+    series: dict[str, SeriesRow] = field(default_factory=dict)
+    """The rows of `series` for the lines that the budget makes, left out or not."""
+    years: dict[str, Columns] = field(default_factory=dict)
+    """The rows of `budget_totals` of each line that has figures."""
+
+    @property
+    def budgeted(self) -> list[str]:
+        return list(self.years)
+
+
+def statement(company: Company) -> Statement:
+    found, definitions, inputs = Statement(), company.definitions, company.inputs
+    for name in definitions.ledger_lines.borrowed:
+        found.series[name] = descriptions.borrowed_row(name, definitions)
+    for name in definitions.derived_lines():
+        found.series[name] = _describe_derived(company, name, found.tables)
+    loaded = (name for name, line in inputs.series.items() if line.is_budgeted)
+    made = (name for name, row in found.series.items() if row.get("model"))
+    for name in (*filter(inputs.outlooks.__contains__, loaded), *made):
+        found.years[name] = _add_periods(company, name, found.tables)
+    return found
+
+
+def _describe_derived(company: Company, name: str, tables: TableRows) -> SeriesRow:
+    """Adds a derived line's history, forecast and parts, and returns its row of `series`."""
+    definitions = company.definitions
+    row = descriptions.derived_row(name, definitions)
+    try:
+        if fault := definitions.faults.get(name):
+            raise ModelError(fault)
+        # In `forecasts`, `headline` stays as the models gave it, for a derived series too.
+        line = company.unreconciled.get(name)
+        company.unadjusted.get(name)
+        company.budget.lines.get(name)
+    except ModelError as error:
+        tables.extend("checks", [failed_check(name, "parts", "error", error.sentence)])
+        return row | {"left_out": error.sentence}
+    has_trend = name not in definitions.families.of_line
+    for table, rows in descriptions.history_rows(name, line, has_trend).items():
+        tables.add(table, rows)
+    months = descriptions.forecast_rows(line, company.calendar.horizon)
+    tables.add("forecasts", months, series_id=name, model=HEADLINE)
+    tables.extend("series_parts", descriptions.part_rows(definitions, name))
+    fits, fit_in_words = descriptions.formula_fit(company.unreconciled, name)
+    tables.add("formula_fits", fits, series_id=name)
+    note = " ".join([*fit_in_words, *descriptions.cautions(line)]) or None
+    return row | {"model": HEADLINE, "aggregation": line.aggregation, "note": note}
+
+
+def _add_periods(company: Company, name: str, tables: TableRows) -> Columns:
+    """Adds a line's years, quarters and months, and returns its years."""
+    calendar, adjusted = company.calendar, company.budget.lines
+    line, unadjusted = adjusted.get(name), company.unadjusted.get(name)
+    rows = budget_rows(line, unadjusted, calendar.years(line.origin), company.goals(name))
+    for table, columns in rows.items():
+        tables.add(table, columns, series_id=name)
+    if name in adjusted.changed and company.definitions.kinds[name] != "plan":
+        months = descriptions.forecast_rows(line, calendar.horizon)
+        tables.add("forecasts", months, series_id=name, model=ADJUSTED)
+    return rows["budget_totals"]

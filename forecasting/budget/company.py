@@ -1,0 +1,202 @@
+"""The model of a company: built once from its settings and inputs, and then asked many times."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from forecasting.budget.changes import Change, Edit
+from forecasting.budget.defining import define
+from forecasting.budget.definitions import Definitions
+from forecasting.budget.inputs import Inputs
+from forecasting.budget.lists.changes import changed_lists
+from forecasting.budget.outlook import Outlook
+from forecasting.budget.paths.followers import with_followers
+from forecasting.budget.paths.forecasts import JointForecasts
+from forecasting.budget.paths.reconcile import reconciled
+from forecasting.budget.paths.responses import estimate_responses
+from forecasting.budget.periods import Calendar, Period, first_day
+from forecasting.budget.plans import dated
+from forecasting.budget.settings import AdjustmentSettings, BudgetSettings, NewValue
+from forecasting.budget.variant import Variant
+from forecasting.errors import ModelError
+from forecasting.rows import CheckRow, failed_check
+
+
+class Assumption(NamedTuple):
+    """One change in a scenario or a question, to some lines or to a list's cells."""
+
+    action: Literal["fix", "multiply", "add"]
+    name: str
+    value: NewValue
+
+
+class Adjustment(NamedTuple):
+    """One of the settings' adjustments, with what it does to one line."""
+
+    number: int
+    settings: AdjustmentSettings
+    change: Change
+
+
+class Goals(NamedTuple):
+    targets: dict[int, float] = {}
+    floor: float | None = None
+
+
+@dataclass(frozen=True)
+class Case:
+    """The company under some adjustments and assumptions."""
+
+    definitions: Definitions
+    lines: Variant
+    adjustments: dict[str, list[Adjustment]]
+    """For each line, the adjustments that name it."""
+    warnings: tuple[CheckRow, ...]
+    """A warning for each of this case's own changes that changes nothing."""
+
+    def line(self, name: str) -> Outlook:
+        """Returns a line, or the total that a name such as opex.Crew stands for."""
+        if name in self.definitions.recipes or name in self.definitions.loaded:
+            return self.lines.get(name)
+        if fault := self.definitions.faults.get(name):
+            raise ModelError(fault)
+        if not (named := self.definitions.resolve(name)).family:
+            raise ModelError(f"{name} is not one line or total. Name a block, or one of its items")
+        total = self.definitions.total_of(name, named.lines, named.family, has_points=True)
+        return total.build(self.lines.part, self.lines.structure.calendar)
+
+
+class Company:
+    """Asking changes nothing in it, so several threads may ask at once."""
+
+    def __init__(self, settings: BudgetSettings, inputs: Inputs, calendar: Calendar) -> None:
+        self.settings, self.inputs = settings, inputs
+        self.markets = inputs.forecast_of_kind("index")
+        self.forecasts = JointForecasts(inputs, calendar.now)
+        self.definitions = define(settings, inputs, inputs.lists, calendar)
+        self.targets = self.definitions.targets
+        responses, unanswered = estimate_responses(inputs)
+        self.structure = replace(self.definitions.structure(), responses=responses)
+        self.calendar = self.structure.calendar
+        self.unreconciled = Variant(self.structure, self.forecasts.outlook)
+        """The lines as the models gave them."""
+        sums = {name: b.reconcile for name, b in settings.derived.items() if not b.formula}
+        self.unadjusted = reconciled(self.unreconciled, inputs, sums)
+        self.budget = self.adjusted(settings.adjustments)
+        """The case with the settings' adjustments, which a review publishes."""
+        self.warnings = (*self.definitions.warnings, *unanswered, *self.budget.warnings)
+
+    def adjusted(self, adjustments: Sequence[AdjustmentSettings]) -> Case:
+        """Returns the case with these adjustments, in place of the settings'."""
+        by_line: dict[str, list[Adjustment]] = {}
+        warnings: list[CheckRow] = []
+        for number, stated in enumerate(adjustments, start=1):
+            change = Change(stated.action, {stated.start: stated.amount}, stated.last_day)
+            changes, unused = _changes_or_warning(
+                stated.series, change, f"adjustment {number}", self.definitions, self.unadjusted
+            )
+            warnings += unused
+            for line, part in changes.items():
+                by_line.setdefault(line, []).append(Adjustment(number, stated, part))
+        edits = {line: [each.change for each in applied] for line, applied in by_line.items()}
+        return Case(self.definitions, self.unadjusted.with_edits(edits), by_line, tuple(warnings))
+
+    def scenario(self, label: str) -> Case:
+        actions = self.settings.scenarios[label].actions.items()
+        changes = [
+            Assumption(action, *change) for action, named in actions for change in named.items()
+        ]
+        return self.assuming(changes, f"scenario {label}")
+
+    def assuming(
+        self, assumptions: Iterable[Assumption], label: str, with_points: bool = True
+    ) -> Case:
+        """Returns the budget with these changes on top. Warnings call them by `label`.
+
+        A level with no date holds from the review's month. Without points, only the paths count.
+        """
+        assumptions, definitions = list(assumptions), self.definitions
+        variant = self.budget.lines.with_points_for(*((12,) if with_points else ()))
+        if cells := [change for change in assumptions if definitions.cell_name(change.name)]:
+            definitions = self._with_cells(cells)
+            structure = replace(definitions.structure(), responses=self.structure.responses)
+            variant = variant.with_structure(structure)
+        edits: dict[str, list[Edit]] = {}
+        warnings: list[CheckRow] = []
+        for action, name, levels in (change for change in assumptions if change not in cells):
+            assert not isinstance(levels, date | str)
+            changes, unused = _changes_or_warning(
+                name, Change(action, levels), label, definitions, variant
+            )
+            warnings += unused
+            for line, change in changes.items():
+                from_now = dated(levels, self._first_open_day(line))
+                edits.setdefault(line, []).append(replace(change, levels=from_now))
+        variant = with_followers(self.unadjusted, variant, edits, self.markets)
+        return Case(definitions, variant, self.budget.adjustments, tuple(warnings))
+
+    def goals(self, name: str) -> Goals:
+        """Returns a line's targets and floor. With `each`, the floor is every item's."""
+        family = self.definitions.families.of_line.get(name)
+        block = self.settings.derived.get(family.name if family else name)
+        floor = block.floor if block and bool(block.each) == bool(family) else None
+        return Goals(self.targets.get(name, {}), floor)
+
+    def _with_cells(self, changes: list[Assumption]) -> Definitions:
+        lists = changed_lists(self.definitions.keys, changes)
+        definitions = define(self.settings, self.inputs, lists, self.calendar)
+        for name, fault in definitions.faults.items():
+            if name not in self.definitions.faults:
+                raise ModelError(fault)
+        return definitions
+
+    def _first_open_day(self, name: str) -> date:
+        """Returns the review's month, or for a series that stopped long ago the month it did."""
+        line, now = self.inputs.outlooks.get(name), self.calendar.now
+        return first_day(line.origin if line and self.calendar.end(line.origin) <= now else now)
+
+
+def _changes_or_warning(
+    name: str, change: Change, label: str, definitions: Definitions, sizes: Variant
+) -> tuple[dict[str, Change], list[CheckRow]]:
+    try:
+        if changes := _changes_by_line(name, change, definitions, sizes):
+            return changes, []
+        reason = "It matches no series yet."
+    except ModelError as error:
+        reason = error.sentence[:1].upper() + error.sentence[1:]
+    detail = f"{label} names {name}, and changes nothing. {reason}"
+    return {}, [failed_check(name, label.split()[0], "warning", detail)]
+
+
+def _changes_by_line(
+    name: str, change: Change, definitions: Definitions, sizes: Variant
+) -> dict[str, Change]:
+    """Returns the change for each line that a name stands for.
+
+    A pattern's lines each get the whole change. The lines of a total over items share an amount by
+    their size, so that it reaches what is built on each of them, and they still add up.
+    """
+    named = definitions.resolve(name)
+    if not named.family:
+        return dict.fromkeys(filter(definitions.has_begun, named.lines), change)
+    is_amount = change.action != "multiply" and named.family.aggregation != "mean"
+    if not is_amount or len(named.lines) < 2:
+        return dict.fromkeys(named.lines, change)
+    extents = [(line.origin, line.end) for line in map(sizes.part, named.lines)]
+    origins, ends = zip(*extents, strict=True)
+    span = Period(min(origins), min(ends) - min(origins))
+    means = np.abs([sizes.part(line).values(span).mean(axis=0) for line in named.lines])
+    # In a month in which no line has anything, they share by their other months, or else alike.
+    means += 1e-12 * means.mean(axis=1, keepdims=True) + 1e-300
+    portions = np.pad(means / means.sum(axis=0), ((0, 0), (0, max(ends) - span.end)), "edge")
+    signs = definitions.signs(named.lines)
+    return {
+        line: replace(
+            change, portion=Outlook("mean", np.zeros(0), span.first, sign * portion, portion[None])
+        )
+        for (line, sign), portion in zip(signs.items(), portions, strict=True)
+    }

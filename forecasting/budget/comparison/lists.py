@@ -1,0 +1,91 @@
+"""What has changed in the lists since an earlier review."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from datetime import date
+
+import numpy as np
+
+from forecasting.budget.comparison.figures import Comparison
+from forecasting.budget.defining import define
+from forecasting.budget.definitions import Definitions
+from forecasting.budget.lists.items import Item, ItemList
+from forecasting.budget.periods import Period, days_between
+from forecasting.names import plain_item
+from forecasting.series.calendar import Floats
+
+
+class ChangedLists:
+    def __init__(self, comparison: Comparison) -> None:
+        self._comparison, self._company = comparison, comparison.company
+        self._today = {sheet.name: sheet for sheet in self._company.inputs.lists}
+        keys, items_then = self._company.definitions.keys, comparison.then.items
+        then = {
+            name: _as_it_was(sheet, items_then[name])
+            for name, sheet in self._today.items()
+            if name in items_then
+        }
+
+        def depth(name: str) -> int:
+            return len(keys.with_coarser([keys.key(name)]) & keys.lists.keys())
+
+        changed = (name for name, sheet in then.items() if _differ(sheet, self._today[name]))
+        self.earlier = {name: then[name] for name in sorted(sorted(changed), key=depth)}
+        """The lists that have changed, as they were. Ships come before their charters."""
+
+    def definitions(self, as_today: Collection[str]) -> Definitions:
+        """Returns today's formulas, on these lists as they are and the others as they were."""
+        company = self._company
+        earlier = {name: sheet for name, sheet in self.earlier.items() if name not in as_today}
+        if not earlier:
+            return company.definitions
+        lists = (self._today | earlier).values()
+        return define(company.settings, company.inputs, lists, company.definitions.calendar)
+
+    def effect_on_ledger_line(self, name: str) -> dict[str, Floats]:
+        """Returns by list the line's earlier cost a day, times the days its item gained or lost."""
+        series, comparison = self._company.definitions.loaded.get(name), self._comparison
+        if not series or series.kind != "flow" or not self.earlier:
+            return {}
+        keys = self._company.definitions.keys
+        for key, item in keys.belongings(series.keys).items():
+            if (today := keys.lists.get(key)) and (then := self.earlier.get(today.name)):
+                was, now = _days(then, item, comparison.span), _days(today, item, comparison.span)
+                if (was != now).any():
+                    earlier, latest = comparison.earlier(name), comparison.latest(name)
+                    # Money that was budgeted or is paid outside the item's life is the ledger's.
+                    is_listed = plain_item(item) in today.items
+                    lost = earlier * (now / np.maximum(was, 1) - 1) * (is_listed | (latest == 0))
+                    gained = latest * ((now > 0) & (earlier == 0))
+                    return {today.name: np.nan_to_num(np.where(was > 0, lost, gained))}
+        return {}
+
+
+def _as_it_was(today: ItemList, items: Mapping[str, Item]) -> ItemList:
+    """Returns the list with its earlier items. A column that is new is filled in from today's."""
+
+    def completed(plain: str, item: Item) -> Item:
+        now = today.items.get(plain) or today.stand_in(item.name)
+        cells = {column: item.cells.get(column) or today.cell(now, column) for column in columns}
+        return replace(item, cells={at: cell for at, cell in cells.items() if cell and cell.text})
+
+    columns = today.columns
+    earlier = {plain: completed(plain, item) for plain, item in items.items()}
+    return replace(today, items=earlier, headers=columns, defaults={})
+
+
+def _differ(one: ItemList, other: ItemList) -> bool:
+    def content(sheet: ItemList) -> dict[tuple[str, str], object]:
+        return {
+            (plain, column): cell.day or cell.number or cell.text
+            for plain, item in sheet.items.items()
+            for column in sheet.columns
+            if (cell := sheet.cell(item, column))
+        }
+
+    return one.items.keys() != other.items.keys() or content(one) != content(other)
+
+
+def _days(sheet: ItemList, name: str, span: Period) -> Floats:
+    item = sheet.items.get(plain_item(name))
+    return days_between(*(sheet.lifetime(item) if item else (date.max, date.min)), span)

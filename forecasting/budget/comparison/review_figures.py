@@ -1,0 +1,132 @@
+"""A review's expected values as its tables have them, for another review to be compared with."""
+
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from forecasting.budget.company import Company
+from forecasting.budget.lists.items import Cell, Item
+from forecasting.budget.outlook import Aggregation
+from forecasting.budget.settings import DerivedSettings
+from forecasting.names import plain_item
+from forecasting.rows import Columns, SeriesRow, TableRows
+from forecasting.series.calendar import month_of
+
+Means = Mapping[str, Mapping[int, float]]
+"""Expected values by series, and by the period's first month."""
+
+COLUMNS_READ = {
+    "budget_months": ("series_id", "period_start", "mean", "model_mean", "months_actual"),
+    "budget_totals": ("series_id", "period_start", "mean", "model_mean"),
+    "adjustments": ("series_id", "target_date", "effect"),
+    "series_parts": ("series_id", "part"),
+    "series": ("series_id", "block", "kind", "aggregation", "left_out"),
+    "list_items": ("list", "item", "column", "value", "number", "day"),
+}
+# The settings of a derived block that say how it is worked out.
+_RECIPE = {"kind", "add", "subtract", "formula", "each", "actuals", "misfit"}
+
+
+class Described(NamedTuple):
+    block: str
+    aggregation: Aggregation
+
+
+@dataclass(frozen=True, eq=False)
+class ReviewFigures:
+    months: Means
+    unadjusted_months: Means
+    years: Means
+    effects: Means
+    """What the adjustments that name each line added to its months."""
+    origins: Mapping[str, int]
+    """The first of each line's budget months that was not known."""
+    series: Mapping[str, Described]
+    left_out: Collection[str]
+    parts: Collection[tuple[str, ...]]
+    """Each derived series with each of its parts."""
+    items: Mapping[str, Mapping[str, Item]]
+    """Each list's items, with the defaults in their empty cells."""
+    derived: Mapping[str, DerivedSettings]
+    """The derived blocks of its settings."""
+
+    @classmethod
+    def of_tables(
+        cls, tables: Mapping[str, Columns], derived: Mapping[str, DerivedSettings]
+    ) -> "ReviewFigures":
+        """Reads `COLUMNS_READ`. A table or column may be absent, as in an earlier release's run."""
+        month = cache(month_of)
+
+        def rows(table: str) -> Iterator[tuple]:
+            columns, wanted = tables.get(table, {}), COLUMNS_READ[table]
+            nulls = [None] * len(columns.get(wanted[0], ()))
+            return zip(*(columns.get(column, nulls) for column in wanted), strict=True)
+
+        def means(table: str) -> tuple[Means, Means]:
+            adjusted, unadjusted = defaultdict[str, dict](dict), defaultdict[str, dict](dict)
+            for name, day, mean, unadjusted_mean, *_ in rows(table):
+                adjusted[name][month(day)] = mean = np.nan if mean is None else mean
+                unadjusted[name][month(day)] = mean if unadjusted_mean is None else unadjusted_mean
+            return dict(adjusted), dict(unadjusted)
+
+        effects, origins = defaultdict[str, dict](lambda: defaultdict(float)), dict[str, int]()
+        for name, day, effect in rows("adjustments"):
+            effects[name][month(day)] += float(np.nan_to_num(effect or 0.0))
+        for name, day, _, _, is_known in rows("budget_months"):
+            if is_known or name not in origins:
+                origins[name] = month(day) + bool(is_known)
+        described = {
+            name: Described(block or name, aggregation or ("sum" if kind == "flow" else "mean"))
+            for name, block, kind, aggregation, _ in rows("series")
+        }
+        return cls(
+            *means("budget_months"),
+            means("budget_totals")[0],
+            dict(effects),
+            origins,
+            described,
+            {name for name, *_, reason in rows("series") if reason},
+            set(rows("series_parts")),
+            _items(rows("list_items")),
+            derived,
+        )
+
+    @classmethod
+    def of_budget(
+        cls, company: Company, tables: TableRows, made: Mapping[str, SeriesRow]
+    ) -> "ReviewFigures":
+        """Returns a budget's figures as a later review will read them. `made` has its new lines."""
+        inputs, series = company.inputs, TableRows()
+        loaded = (
+            {"series_id": name, "block": line.block, "aggregation": line.aggregation}
+            | {"left_out": line.is_budgeted and name not in inputs.outlooks}
+            for name, line in inputs.series.items()
+            if line.has_begun
+        )
+        series.extend("series", [*loaded, *made.values()])
+        return cls.of_tables({**tables, **series}, company.settings.derived)
+
+    def redefined_since(self, earlier: "ReviewFigures") -> set[str]:
+        """Returns the derived blocks that the earlier review worked out otherwise, or had not."""
+        return {
+            name
+            for name, block in self.derived.items()
+            if name not in earlier.derived
+            or block.model_dump(include=_RECIPE)
+            != earlier.derived[name].model_dump(include=_RECIPE)
+        }
+
+
+def _items(rows: Iterator[tuple]) -> dict[str, dict[str, Item]]:
+    """Reads rows of `list_items`. An empty cell is kept, to tell it from a column added since."""
+    cells: dict[tuple[str, str], dict[str, Cell]] = defaultdict(dict)
+    for list_name, item, column, text, number, day in rows:
+        cells[list_name, item][column] = Cell(text or "", number, day)
+    lists: dict[str, dict[str, Item]] = defaultdict(dict)
+    for (list_name, item), row in cells.items():
+        lists[list_name][plain_item(item)] = Item(item, row)
+    return dict(lists)

@@ -1,0 +1,172 @@
+"""The variance against each approved budget, and the bridge from the last review.
+
+Both are views of the same causes. The bridge gathers them by kind, and sets apart what the months
+that are booked brought.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from forecasting.budget.company import Company
+from forecasting.budget.comparison.causes import ADJUSTMENTS, Amounts, Causes
+from forecasting.budget.comparison.figures import Comparison
+from forecasting.budget.comparison.review_figures import ReviewFigures
+from forecasting.budget.periods import Period, first_day, name_of
+from forecasting.rows import BridgeStep, Columns, TableRows
+from forecasting.series.calendar import Floats
+
+_ROUNDING = 1e-9
+_STEPS = ("actuals", "markets", "forecasts", "plan", "adjustments")
+_STEP_OF_KIND = {"market": "markets", "ledger": "forecasts", "actuals": "forecasts"}
+
+
+class YearChange(NamedTuple):
+    """One line's year, then and now. Each array has the year, and then its booked part if any."""
+
+    then: Floats
+    now: Floats
+    causes: Amounts
+    months_booked: int
+
+
+def comparison_tables(
+    company: Company,
+    today: ReviewFigures,
+    last_review: ReviewFigures | None,
+    approved: Mapping[int, ReviewFigures],
+    directions: Mapping[str, int],
+) -> TableRows:
+    """`directions` is 1 for each line or block of which more is good, and -1 where less is."""
+    tables, calendar = TableRows(), company.calendar
+    bridged = _shared_years(today, last_review) if last_review else {}
+    wanted = defaultdict[ReviewFigures, set[int]](set)
+    for number, review in approved.items():
+        wanted[review].add(calendar.year(number).first)
+    if last_review:
+        current = {year.first for year in calendar.years(calendar.now).values()}
+        wanted[last_review] |= {first for years in bridged.values() for first in years} & current
+
+    @cache
+    def causes_in(review: ReviewFigures, years: Period) -> Causes:
+        return Causes(Comparison(company, today, review, years))
+
+    def causes_for(review: ReviewFigures, year: Period) -> Causes:
+        """A review's years share one replay, but for those of a line that stopped long ago."""
+        if year.first not in (firsts := wanted[review]):
+            return causes_in(review, year)
+        return causes_in(review, Period(min(firsts), max(firsts) + 12 - min(firsts)))
+
+    change_of = cache(_year_change)
+    for name, years in bridged.items():
+        for year in (Period(first, 12) for first in years):
+            assert last_review
+            causes = causes_for(last_review, year)
+            tables.extend(
+                "budget_bridge", _steps(causes, name, year, change_of(causes, name, year))
+            )
+    for number, review in approved.items():
+        year = calendar.year(number)
+        if not any(year.first in years for years in review.years.values()):
+            detail = (
+                f"the approved run has no year that begins in {name_of(year.first)}, as "
+                "fiscal_year_start has changed. Approve a newer run."
+            )
+            tables.warn(f"budget {number}", "approval", detail)
+            continue
+        causes = causes_for(review, year)
+        for name in causes.comparison.lines_in(year):
+            direction = directions.get(name) or directions.get(causes.comparison.block_of(name), 0)
+            _add_variance(tables, causes, name, year, change_of(causes, name, year), direction)
+    return tables
+
+
+def _shared_years(today: ReviewFigures, then: ReviewFigures) -> dict[str, list[int]]:
+    """Returns for each line the first months of the years that both reviews have."""
+    return {
+        name: [first for first in years if first in then.years[name]]
+        for name, years in today.years.items()
+        if name in then.months
+    }
+
+
+def _year_change(causes: Causes, name: str, year: Period) -> YearChange:
+    comparison = causes.comparison
+    booked_until = comparison.booked_until[name]
+    months_booked = min(max(booked_until - year.first, 0), 12)
+    then, now = [comparison.earlier_year(name, year)], [comparison.latest_year(name, year)]
+    periods = [year]
+    if months_booked:
+        periods.append(Period(year.first, months_booked))
+    elif comparison.aggregation(name) == "end" and booked_until > comparison.span.first:
+        periods.append(Period(booked_until - 1, 1))  # A balance carries it into every later year.
+    for period in periods[1:]:
+        if period == year or np.isnan(then[0]):
+            then.append(then[0])
+        elif name in comparison.company.definitions.ratios:
+            then.append(causes.earlier_ratio(name, period))
+        else:
+            then.append(comparison.over(name, comparison.earlier(name), period))
+        now.append(now[0] if period == year else comparison.latest_over(name, period))
+    figures = np.array(then), np.array(now)
+    found = causes.of(name, periods, *figures) if np.isfinite(now[0] - then[0]) else {}
+    return YearChange(*figures, found, months_booked)
+
+
+def _steps(causes: Causes, name: str, year: Period, change: YearChange) -> Iterator[BridgeStep]:
+    if not np.isfinite(change.now[0] - change.then[0]):
+        return
+    is_averaged = causes.comparison.aggregation(name) == "mean"
+    weight_of_booked = change.months_booked / 12 if is_averaged else 1
+    steps = dict.fromkeys(_STEPS, 0.0)
+    for cause, (amount, *to_date) in change.causes.items():
+        if cause == ADJUSTMENTS:
+            steps["adjustments"] += amount
+        else:
+            booked = weight_of_booked * float(np.nansum(to_date))
+            steps["actuals"] += booked
+            steps[_STEP_OF_KIND.get(causes.kind_of(cause), "plan")] += amount - booked
+    for step, amount in steps.items():
+        yield BridgeStep(series_id=name, fiscal_year=_number(year), step=step, amount=float(amount))
+
+
+def _add_variance(
+    tables: TableRows, causes: Causes, name: str, year: Period, change: YearChange, direction: int
+) -> None:
+    comparison, has_booked = causes.comparison, bool(change.months_booked)
+    longer = [year, Period(year.first, change.months_booked)][: 1 + has_booked]
+    periods, booked_until = [*longer, *year.split(1)], comparison.booked_until[name]
+    then = np.append(change.then[: len(longer)], comparison.within(comparison.earlier(name), year))
+    now = np.append(change.now[: len(longer)], comparison.within(comparison.latest(name), year))
+    variances = now - then
+    is_felt = np.abs(variances) > _ROUNDING * np.abs(then)
+    labels = {"series_id": name, "fiscal_year": _number(year)}
+    variance_rows: Columns = {
+        "period": [*("year", "year_to_date")[: len(longer)], *["month"] * 12],
+        "period_start": [first_day(period.first) for period in periods],
+        "months_actual": [min(max(booked_until - first, 0), months) for first, months in periods],
+        "approved": then.tolist(),
+        "latest": now.tolist(),
+        "variance": variances.tolist(),
+        "is_favourable": [
+            bool(direction * variance > 0) if direction and felt else None
+            for variance, felt in zip(variances, is_felt, strict=True)
+        ],
+    }
+    tables.add("budget_variance", variance_rows, **labels)
+    amounts = change.causes.values()
+    cause_rows: Columns = {
+        "cause": list(change.causes),
+        "kind": [causes.kind_of(cause) for cause in change.causes],
+        "amount": [float(amount[0]) for amount in amounts],
+        "amount_to_date": [float(amount[1]) if has_booked else None for amount in amounts],
+    }
+    tables.add("variance_causes", cause_rows, **labels)
+
+
+def _number(year: Period) -> int:
+    """Returns a fiscal year's name: the calendar year in which it ends."""
+    return first_day(year.end - 1).year

@@ -1,0 +1,293 @@
+"""Turns the settings' derived blocks into a recipe for each line."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from forecasting.budget.declarations import KINDS
+from forecasting.budget.definitions import Definitions, no_total
+from forecasting.budget.families import Family
+from forecasting.budget.formulas.binding import Binding
+from forecasting.budget.formulas.parsing import Node, constant, parse, signed_sum
+from forecasting.budget.formulas.ratios import has_flow, split_ratio
+from forecasting.budget.inputs import Inputs
+from forecasting.budget.lists.items import CellsUsed, ItemList
+from forecasting.budget.lists.ledger_lines import ItemLine
+from forecasting.budget.outlook import Outlook
+from forecasting.budget.periods import Calendar, Period
+from forecasting.budget.recipes import Balance, Formula, PooledRatio, Recipe, Sum
+from forecasting.budget.settings import BudgetSettings, DerivedSettings
+from forecasting.errors import ModelError
+from forecasting.names import plain_item
+from forecasting.rows import failed_check
+
+_MIXED_PLANS = {("plan", "sum"), ("plan", "mean")}
+_MOST_FAULTS = 10
+
+
+def define(
+    settings: BudgetSettings, inputs: Inputs, lists: Iterable[ItemList], calendar: Calendar
+) -> Definitions:
+    """Returns the recipes. A block that cannot be built is in their `faults`, with the reason."""
+    definitions = Definitions(settings, inputs, lists, calendar)
+    _Definer(definitions).define_all()
+    return definitions
+
+
+class _Definer:
+    def __init__(self, definitions: Definitions) -> None:
+        self.declarations = self._made = definitions
+        self._steps: dict[object, str] = {}
+        """The unpublished line for each piece of work that formulas may share."""
+        self._without_total: set[str] = set()
+
+    def define_all(self) -> None:
+        made, settings = self._made, self._made.settings
+        for name in (name for name in made.order if name not in made.faults):
+            try:
+                self._define_block(name, settings.derived[name])
+            except ModelError as error:
+                made.faults[name] = str(error)
+        for name in settings.targets:
+            self._add_named(name, "target", "its target is not used")
+        shown = (name for rows in settings.report.statements.values() for name in rows)
+        asked = (question.series for question in settings.solve.values() if question.series)
+        for name in (*shown, *asked):
+            self._add_named(name, "report", "a statement or a solution names it in vain")
+        for name, covenant in settings.covenants.items():
+            made.covenants[name] = self._covenant_lines(name, covenant.formula)
+        for name, rule in made.ledger_lines.rules.items():
+            made.cells[name] = self._dates_read(name, rule)
+
+    def line_for(self, name: str) -> str:
+        """Returns one line for a name. A name for several, such as opex.Crew, gets a subtotal."""
+        made = self._made
+        made.require_sound(name)
+        if name in self._without_total:
+            raise no_total(name, name)
+        if name in made.kinds:
+            return name
+        named = made.resolve(name)
+        if not (family := named.family):
+            raise no_total(name, name)
+        if len(named.lines) == 1 and plain_item(named.lines[0]) == plain_item(name):
+            return named.lines[0]
+        self._add(name, made.total_of(name, named.lines, family, has_points=True))
+        made.subtotals[name], made.units[name] = named, made.units.get(next(iter(family.lines)))
+        return name
+
+    def together(self, lines: list[str], family: Family | None, text: str) -> Node:
+        """Returns the part of a formula that stands for the total of these lines."""
+        made = self._made
+        if family:
+            made.require_sound(family.name)
+        if not lines and (not family or family.aggregation != "mean"):
+            return Node("nothing", text)
+        signs = made.signs(lines) if family else dict.fromkeys(lines, 1)
+        if list(signs.values()) == [1]:
+            return Node("series", lines[0])
+        made.require_one_currency(lines, None)
+        is_money = all(made.kinds[name] == "flow" for name in lines)
+        if not is_money and (not family or family.aggregation == "sum"):
+            return signed_sum(signs, text)
+        if (work := tuple(signs.items())) not in self._steps:
+            if family:
+                self._add_step(work, text, made.total_of(text, lines, family, has_points=False))
+            else:
+                self._add_step(work, text, Sum(signs, "sum", has_points=False))
+        return Node("series", self._steps[work])
+
+    def over_items(self, key: str, tree: Node) -> Node:
+        """Returns the part of a formula that stands for total(tree), over the items of a key."""
+        if (work := (key, tree)) not in self._steps:
+            made, text = self._made, f"total({tree.text})"
+            bindings = [Binding(self, key, item) for item in made.items_of(key)]
+            terms = (constant(0), *(binding.bound(tree) for binding in bindings))
+            total = Formula(Node("+", text, arguments=terms), "sum", made.plans)
+            name = self._add_step(work, text, total)
+            made.cells[name] = {at: cell for each in bindings for at, cell in each.cells.items()}
+            if not has_flow(total.tree, self._is_flow):
+                made.aggregations[name] = "mean"
+        return Node("series", self._steps[work])
+
+    def _add(self, name: str, recipe: Recipe) -> None:
+        made = self._made
+        made.recipes[name], made.aggregations[name] = recipe, recipe.aggregation
+        made.kinds[name] = KINDS[recipe.aggregation]
+        if isinstance(recipe, PooledRatio):
+            made.ratios.add(name)
+
+    def _add_step(self, work: object, text: str, recipe: Recipe) -> str:
+        name = self._steps[work] = f"{text} ({len(self._steps)})"
+        self._add(name, recipe)
+        self._made.unnamed.add(name)
+        self._made.units[name] = None if isinstance(recipe, Formula) else self._unit(recipe.parts)
+        return name
+
+    def _add_named(self, name: str, check: str, consequence: str) -> None:
+        try:
+            self._made.line_ids[name] = self.line_for(name)
+        except ModelError as error:
+            if name not in self._made.faults:
+                detail = f"{consequence}: {error.sentence}"
+                self._made.warnings.append(failed_check(name, check, "warning", detail))
+
+    def _covenant_lines(self, name: str, formula: str) -> list[str] | str:
+        """Returns a line for each side of a quotient, or one for any other formula."""
+        try:
+            tree = Binding(self).bound(parse(formula))
+        except ModelError as error:
+            return str(error)
+        split = split_ratio(tree, lambda _: True, lambda _: False)
+        sides = split.terms if split and split.is_quotient else (tree,)
+        return [
+            self._add_step((name, place), name, Formula(side, "mean", self._made.plans))
+            for place, side in enumerate(sides)
+        ]
+
+    def _dates_read(self, name: str, rule: ItemLine) -> CellsUsed:
+        """Returns the cells that end a ledger's line, or start one that is borrowed."""
+        keys, found = self._made.keys, CellsUsed()
+        for key, item_name in self._made.families.items_of(name).items():
+            if item := keys.item(key, item_name):
+                sheet = keys.lists[key]
+                for column in (sheet.start, sheet.end) if rule.peers else (sheet.end,):
+                    if cell := item.cells.get(column):
+                        found[sheet.name, item.name, sheet.headers.get(column, column)] = item, cell
+        return found
+
+    def _define_block(self, name: str, block: DerivedSettings) -> None:
+        made = self._made
+        if not (family := made.families.by_name.get(name)) or not block.each:
+            made.recipes[name] = self._recipe(name, block, Binding(self))
+            return
+        made.recipes |= self._recipes_of_items(family, block)
+        if not made.ratios.isdisjoint(family.lines):
+            made.ratios.add(name)
+        if family.aggregation != "mean" or name in made.ratios:
+            made.recipes[name] = made.total_of(name, list(family.lines), family, has_points=True)
+        else:
+            self._without_total.add(name)
+        # So that a statement can show a ledger's total.
+        for part in block.add + block.subtract:
+            if part in made.families.by_name and made.families.by_name[part].aggregation == "sum":
+                self.line_for(part)
+        made.units[name] = block.unit or self._unit(family.lines)
+
+    def _recipes_of_items(self, family: Family, block: DerivedSettings) -> dict[str, Recipe]:
+        """Raises one `ModelError` for all the rows that are wrong, so that one edit mends them."""
+        (key,), recipes, faults = family.split_keys, {}, dict[str, None]()
+        for line, items in family.lines.items():
+            try:
+                recipes[line] = self._recipe(line, block, Binding(self, key, items[key]))
+            except ModelError as error:
+                faults[error.sentence] = None
+        if faults:
+            named, more = list(faults)[:_MOST_FAULTS], len(faults) - _MOST_FAULTS
+            raise ModelError(" ".join(named + [f"There are {more} more."] * (more > 0)))
+        return recipes
+
+    def _recipe(self, name: str, block: DerivedSettings, binding: Binding) -> Recipe:
+        made = self._made
+        made.cells[name], made.units[name] = binding.cells, block.unit
+        if block.formula:
+            return self._formula(name, block, binding)
+        signs = self._signed_parts(block, binding, name in made.unlisted)
+        made.require_one_currency(list(signs), block.unit)
+        made.units[name] = block.unit or self._unit(signs)
+        sorts = {(made.kinds[part], made.aggregations[part]) for part in signs}
+        if not block.kind and sorts == _MIXED_PLANS:
+            detail = (
+                "some of its plans are averaged over a year and others summed, and it is summed. "
+                'Set kind = "index" to average it, or "flow" to confirm.'
+            )
+            made.warnings.append(failed_check(name, "parts", "warning", detail))
+        if block.kind == "balance":
+            flows = Sum(signs, "sum", made.plans, has_points=False)
+            return Balance(flows, self._openings(name, block, binding))
+        if not made.ratios.isdisjoint(signs):
+            made.ratios.add(name)
+        return Sum(signs, made.aggregations[name], made.plans)
+
+    def _openings(
+        self, name: str, block: DerivedSettings, binding: Binding
+    ) -> tuple[tuple[int, float], ...]:
+        """Returns the openings before the review, or else the first one after it."""
+        stated = sorted(block.openings_by_month.items())
+        counted = [opening for opening in stated if opening[0] < self._made.calendar.now]
+
+        def amount_of(amount: float | str) -> float:
+            if name in self._made.unlisted:
+                return 0.0
+            return binding.number(amount) if isinstance(amount, str) else amount
+
+        return tuple((month, amount_of(amount)) for month, amount in counted or stated[:1])
+
+    def _formula(self, name: str, block: DerivedSettings, binding: Binding) -> Formula:
+        made, written = self._made, parse(block.formula or "")
+        tree, split = binding.bound(written), None
+        if block.kind == "index":
+            if split := split_ratio(tree, self._is_flow, made.ratios.__contains__):
+                made.ratios.add(name)
+        elif name in made.unlisted:  # Only what its lines add, and no fee that each item pays.
+            without = Binding(self, *next(iter(binding.items.items())), has_lines=False)
+            tree = Node("-", tree.text, arguments=(tree, without.bound(written)))
+        actuals = self._actuals(block.actuals, binding) if block.actuals else None
+        return Formula(tree, made.aggregations[name], made.plans, split, actuals, block.misfit)
+
+    def _actuals(self, name: str, binding: Binding) -> Outlook | None:
+        """Returns the booked months of the ledger lines that belong to the binding's item."""
+        made = self._made
+        lines = (binding.lines_for(name) or made.resolve(name)).lines
+        borrowed = made.ledger_lines.borrowed
+        signs = made.signs(
+            [line for line in lines if made.has_begun(line) and line not in borrowed]
+        )
+        if lacking := [line for line in signs if line not in made.inputs.actuals]:
+            raise ModelError(
+                f"its actuals, {lacking[0]}, have no usable data. Mend that series first"
+            )
+        ledgers = [(sign, made.inputs.actuals[line]) for line, sign in signs.items()]
+        if len(ledgers) < 2:
+            return ledgers[0][1] if ledgers else None
+        start = min(ledger.start for _, ledger in ledgers)
+        origin = min(ledger.origin for _, ledger in ledgers)
+        past = Period(start, origin - start)
+        monthly = np.sum([sign * ledger.centre(past) for sign, ledger in ledgers], axis=0)
+        so_far = sum(sign * ledger.so_far for sign, ledger in ledgers if ledger.origin == origin)
+        return replace(ledgers[0][1], monthly=monthly, origin=origin, so_far=np.asarray(so_far))
+
+    def _signed_parts(
+        self, block: DerivedSettings, binding: Binding, is_unlisted: bool
+    ) -> dict[str, float]:
+        """Returns a sum's lines with their signs.
+
+        A line counts once however many patterns match it, unless it is itself named twice.
+        """
+        made, signs = self._made, dict[str, float]()
+        for sign, names in ((1, block.add), (-1, block.subtract)):
+            named_alone: dict[str, float] = {}
+            matched: dict[str, float] = {}
+            for name in names:
+                made.require_sound(name)
+                several = binding.lines_for(name) if block.each or "*" in name else None
+                if several:
+                    lines = several.lines
+                    lines = list(filter(binding.has_key_of, lines)) if is_unlisted else lines
+                    matched |= made.signs(lines) if several.family else dict.fromkeys(lines, 1)
+                elif not is_unlisted:
+                    line = self.line_for(name)
+                    named_alone[line] = named_alone.get(line, 0) + 1
+            for line, times in (matched | named_alone).items():
+                signs[line] = signs.get(line, 0) + sign * times
+        kinds = {made.kinds[part] for part in signs} - {"plan"}
+        if len(kinds) > 1 or (block.kind == "balance" and kinds - {"flow"}):
+            raise ModelError("its parts mix kinds. Use parts of one kind, or a formula")
+        return {part: sign for part, sign in signs.items() if made.has_begun(part)} or signs
+
+    def _unit(self, parts: Iterable[str]) -> str | None:
+        return next(filter(None, map(self._made.units.get, parts)), None)
+
+    def _is_flow(self, name: str) -> bool:
+        return self._made.aggregations[name] == "sum"

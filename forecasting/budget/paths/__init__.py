@@ -1,0 +1,1 @@
+"""Turns the forecasts of single series into futures that all series share."""

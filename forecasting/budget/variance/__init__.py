@@ -1,1 +1,0 @@
-"""Each approved year against today's figures, and why they differ."""
