@@ -81,7 +81,8 @@ class Company:
         responses, unanswered = estimate_responses(inputs)
         self.structure = replace(self.definitions.structure(), responses=responses)
         self.calendar = self.structure.calendar
-        self.unreconciled = Variant(self.structure, self.forecasts.outlook)
+        self._pasts: dict[str, Outlook] = {}
+        self.unreconciled = Variant(self.structure, self._forecast)
         """The lines as the models gave them."""
         sums = {name: b.reconcile for name, b in settings.derived.items() if not b.formula}
         self.unadjusted = reconciled(self.unreconciled, inputs, sums)
@@ -144,6 +145,17 @@ class Company:
         block = self.settings.derived.get(family.name if family else name)
         floor = block.floor if block and bool(block.each) == bool(family) else None
         return Goals(self.targets.get(name, {}), floor)
+
+    def past_of(self, name: str) -> Outlook:
+        """Returns a line for the sake of its known months, without reading its paths again."""
+        return self._pasts.get(name) or self.budget.lines.get(name)
+
+    def _forecast(self, name: str) -> Outlook:
+        line = self.forecasts.outlook(name)
+        if name not in self._pasts:
+            nothing, past = np.zeros(0), line.monthly.copy()
+            self._pasts[name] = Outlook(line.aggregation, past, line.origin, nothing, nothing[None])
+        return line
 
     def _with_cells(self, changes: list[Assumption]) -> Definitions:
         lists = changed_lists(self.definitions.keys, changes)

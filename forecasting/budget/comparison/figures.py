@@ -110,7 +110,7 @@ class Comparison:
         for name in self.lines_in(Period(self.span.first + 12, 12)):
             if (origin := self.today.origins.get(name)) is not None:
                 if origin == min(self.today.months[name]):  # It may be open from further back.
-                    origin = self.company.budget.lines.get(name).origin
+                    origin = self.company.past_of(name).origin
                 group = groups[places[name]]
                 first_open[group] = min(first_open[group], origin)
         return {name: int(first_open[groups[places[name]]]) for name in self.described}
@@ -127,7 +127,9 @@ class Comparison:
             return np.full(self.span.months, self._if_lacking(name, self.today))
         months = self._in_span(self.today.months, name, np.nan)
         if (count := min(min(self.today.months[name]), self.span.end) - self.span.first) > 0:
-            line = self.company.budget.lines.get(name)
+            line = self.company.past_of(name)
+            if line.origin < self.span.first + count:  # Its data is late, and these are forecast.
+                line = self.company.budget.lines.get(name)
             known = line.values(Period(self.span.first, count)).mean(axis=0)
             is_unknown = line.has_earlier_past & (self._months[:count] < line.start)
             months[:count] = np.where(is_unknown, np.nan, known)

@@ -50,7 +50,7 @@ def replay(
             raise ModelError(f"{name} has no figures")
         rows, past = _filled(rows), np.zeros(0)
         if name in comparison.today.years and name in read_earlier:
-            line = company.budget.lines.get(name)
+            line = company.past_of(name)
             past = line.monthly[: max(span.first - line.start, 0)][-_PAST_MONTHS:]
         outlook = Outlook(definitions.aggregations[name], past, span.first, rows[0], rows)
         return outlook.reaching_back(span.first - _PAST_MONTHS)

@@ -61,13 +61,13 @@ def comparison_tables(
         return causes_in(review, Period(min(firsts), max(firsts) + 12 - min(firsts)))
 
     change_of = cache(_year_change)
+    steps: list[BridgeStep] = []
     for name, years in bridged.items():
         for year in (Period(first, 12) for first in years):
             assert last_review
             causes = causes_for(last_review, year)
-            tables.extend(
-                "budget_bridge", _steps(causes, name, year, change_of(causes, name, year))
-            )
+            steps += _steps(causes, name, year, change_of(causes, name, year))
+    tables.extend("budget_bridge", steps)
     for number, review in approved.items():
         year = calendar.year(number)
         if not any(year.first in years for years in review.years.values()):
