@@ -25,7 +25,7 @@ def without_unit(header: str) -> str:
 
 
 def near_name(name: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest of `known`, or some of them where none is near."""
+    """Returns a sentence that offers the known name nearest to `name`, or else lists some."""
     spelled = {plain_item(other): other for other in known}
     if nearest := get_close_matches(plain_item(name), spelled, n=1):
         return f"Did you mean '{spelled[nearest[0]]}'?"

@@ -1,21 +1,14 @@
 """The base of every block of settings."""
 
 import re
-from collections.abc import Iterable, Mapping
-from difflib import get_close_matches
+from collections.abc import Mapping
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict, ValidationError, model_validator
 
+from forecasting.names import near_name
+
 _MAY_HOLD_SECRETS = {"url", "headers", "database", "notify"}
-
-
-def suggestion(word: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest of `known`, or all of them where none is near."""
-    choices = sorted(known)
-    if nearest := get_close_matches(word.lower(), choices, n=1):
-        return f"Did you mean '{nearest[0]}'?"
-    return f"Choose from: {', '.join(choices[:40])}." if choices else "There are none."
 
 
 class Options(BaseModel):
@@ -29,9 +22,7 @@ class Options(BaseModel):
         if isinstance(given, dict):
             known = [field.alias or name for name, field in cls.model_fields.items()]
             unknown = [
-                f"unknown key '{key}'. {suggestion(key, known)}"
-                for key in given
-                if key not in known
+                f"unknown key '{key}'. {near_name(key, known)}" for key in given if key not in known
             ]
             if unknown:
                 raise ValueError(" ".join(unknown))

@@ -6,7 +6,7 @@ from pathlib import Path
 import pyarrow.parquet as pq
 
 from forecasting.errors import FreightcastError, SettingsError
-from forecasting.options import suggestion
+from forecasting.names import near_name
 from forecasting.rows import RunRow
 from forecasting.workspace import Workspace
 
@@ -27,7 +27,7 @@ def published_runs(workspace: Workspace, with_retracted: bool = False) -> list[P
 def find_run(runs: list[PublishedRun], run_id: str) -> PublishedRun:
     by_id = {run["run_id"]: run for run in runs}
     if run_id not in by_id:
-        raise SettingsError(f"There is no run '{run_id}'. {suggestion(run_id, by_id)}")
+        raise SettingsError(f"There is no run '{run_id}'. {near_name(run_id, by_id)}")
     return by_id[run_id]
 
 

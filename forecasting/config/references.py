@@ -6,8 +6,7 @@ from graphlib import CycleError, TopologicalSorter
 
 from forecasting.budget.settings import BudgetSettings
 from forecasting.config.series import ListSettings, SeriesSettings
-from forecasting.names import plain_column
-from forecasting.options import suggestion
+from forecasting.names import near_name, plain_column
 
 
 class Names:
@@ -32,7 +31,7 @@ class Names:
 
     def loaded(self, series_id: str, where: str, *kinds: str) -> SeriesSettings:
         if not (block := self.block(series_id)):
-            offer = suggestion(series_id, [*self.series, *self.derived, *self.lists])
+            offer = near_name(series_id, [*self.series, *self.derived, *self.lists])
             raise ValueError(f"{where}: there is no series '{series_id}'. {offer}")
         if kinds and block.kind not in kinds:
             wanted = " or ".join(f'"{kind}"' for kind in kinds)
@@ -133,7 +132,7 @@ class Names:
             if own.series:
                 self.budgeted(own.series, f"solve.{name}.series")
             elif own.covenant not in self.budget.covenants:
-                offer = suggestion(own.covenant or "", self.budget.covenants)
+                offer = near_name(own.covenant or "", self.budget.covenants)
                 raise ValueError(f"solve.{name}: there is no covenant '{own.covenant}'. {offer}")
 
     def check_report(self) -> None:

@@ -6,8 +6,8 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from forecasting.models.catalogue import MODELS
-from forecasting.names import plain_column
-from forecasting.options import Options, suggestion
+from forecasting.names import near_name, plain_column
+from forecasting.options import Options
 from forecasting.validation.options import CheckOptions, UserExpectation
 from forecasting.warehouse.options import SourceOptions
 
@@ -49,7 +49,7 @@ class SeriesSettings(SourceOptions):
     def _known_models(cls, names: list[str] | None) -> list[str] | None:
         for name in names or []:
             if name not in MODELS:
-                raise ValueError(f"there is no model '{name}'. {suggestion(name, MODELS)}")
+                raise ValueError(f"there is no model '{name}'. {near_name(name, MODELS)}")
         return names and list(dict.fromkeys(names))
 
     @model_validator(mode="after")

@@ -7,13 +7,13 @@ from typing import Any
 from forecasting.errors import SettingsError
 from forecasting.models.catalogue import HEADLINE, MODELS
 from forecasting.models.contract import Model
-from forecasting.options import suggestion
+from forecasting.names import near_name
 from forecasting.series.history import History
 
 
 def model_class(name: str) -> type[Model]:
     if name not in MODELS:
-        raise SettingsError(f"There is no model '{name}'. {suggestion(name, MODELS)}")
+        raise SettingsError(f"There is no model '{name}'. {near_name(name, MODELS)}")
     module, _, attribute = MODELS[name].location.partition(":")
     return getattr(import_module(f"forecasting.models.{module}"), attribute)
 

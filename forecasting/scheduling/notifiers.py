@@ -8,7 +8,7 @@ from typing import Any
 
 from forecasting.config.review import NotifySettings
 from forecasting.errors import SettingsError
-from forecasting.options import suggestion
+from forecasting.names import near_name
 
 # What notifiers call the parts of a message.
 _PARTS = {
@@ -75,5 +75,5 @@ def _remedy(error: Exception) -> str:
     if isinstance(error, ImportError):
         return "Check its spelling, and install its provider."
     if isinstance(error, AttributeError) and inspect.ismodule(error.obj):
-        return suggestion(error.name or "", (name for name in dir(error.obj) if name[0] != "_"))
+        return near_name(error.name or "", (name for name in dir(error.obj) if name[0] != "_"))
     return "Check its arguments."

@@ -4,7 +4,8 @@ from typing import Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from forecasting.options import Options, suggestion
+from forecasting.names import near_name
+from forecasting.options import Options
 
 _ADDRESS_STARTS = ("http://", "https://", "env:", "${")
 
@@ -30,7 +31,7 @@ class OAuth(BaseModel):
             raise ValueError("give a table of token_url, client_id, client_secret and any scope")
         for key, value in given.items():
             if key not in cls.model_fields:
-                raise ValueError(f"unknown key '{key}'. {suggestion(key, cls.model_fields)}")
+                raise ValueError(f"unknown key '{key}'. {near_name(key, cls.model_fields)}")
             if not isinstance(value, str) or not (value.strip() or key == "scope"):
                 raise ValueError(f"{key} must be text in quotes, and not empty")
         if "token_url" in given and not given["token_url"].lower().startswith(_ADDRESS_STARTS):

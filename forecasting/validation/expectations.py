@@ -10,7 +10,7 @@ from typing import Any, TypedDict
 import pandas as pd
 
 from forecasting.errors import SettingsError
-from forecasting.options import suggestion
+from forecasting.names import near_name
 
 Spec = Mapping[str, Any]
 """An expectation's `type` and its arguments."""
@@ -60,7 +60,7 @@ def built(spec: Spec, place: int = 0) -> Any:
             list_registered_expectation_implementations as registered,
         )
 
-        raise SettingsError(f"expectations: there is no '{kind}'. {suggestion(kind, registered())}")
+        raise SettingsError(f"expectations: there is no '{kind}'. {near_name(kind, registered())}")
     family = getattr(gx.expectations, name)
     if "column" in family.__fields__:
         arguments.setdefault("column", "value")

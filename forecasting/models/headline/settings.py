@@ -4,7 +4,7 @@ from pydantic import Field, field_validator
 
 from forecasting.models.catalogue import HEADLINE, MODELS
 from forecasting.models.headline.weights import Weighting
-from forecasting.options import suggestion
+from forecasting.names import near_name
 from forecasting.scoring.avs import Preferences
 
 
@@ -23,5 +23,5 @@ class HeadlineSettings(Preferences):
         allowed = MODELS.keys() - {HEADLINE}
         for name in names or []:
             if name not in allowed:
-                raise ValueError(f"'{name}' cannot be a member. {suggestion(name, allowed)}")
+                raise ValueError(f"'{name}' cannot be a member. {near_name(name, allowed)}")
         return names and list(dict.fromkeys(names))
