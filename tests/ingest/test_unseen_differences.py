@@ -6,6 +6,7 @@ import zipfile
 
 import openpyxl
 import pytest
+import xlwt
 
 from forecasting.budget.formulas.parsing import parse
 from forecasting.errors import InputError
@@ -82,6 +83,20 @@ def test_errors_and_merged_cells_are_seen_in_other_workbooks_too(suffix, tmp_pat
     (cells,) = sheet_batches(tmp_path / f"simulated.{suffix}", "Flåte", blanks_matter=True)
     assert cells.column(1).to_pylist() == ["segment", "Panamax", "Panamax", ""]
     assert cells.column(2).to_pylist()[:3] == ["rate", "#DIV/0!", ""]
+
+
+def test_an_xls_with_bytes_after_its_end_shows_its_errors_and_prints_nothing(tmp_path, capfd):
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("Fleet")
+    for row, name in enumerate(["vessel", "Alder", "Birch"]):
+        sheet.write(row, 0, name)
+    sheet.row(1).set_cell_error(1, "#REF!")
+    sheet.write_merge(1, 2, 2, 2, "Panamax")
+    book.save(path := tmp_path / "simulated.xls")
+    path.write_bytes(path.read_bytes() + b"\r\n")
+    (cells,) = sheet_batches(path, "Fleet", blanks_matter=True)
+    assert [cells.row(1), cells.row(2)] == [["Alder", "#REF!", "Panamax"], ["Birch", "", "Panamax"]]
+    assert capfd.readouterr() == ("", "")
 
 
 def test_a_time_is_no_date_and_a_day_of_value_does_not_spoil_one(tmp_path):

@@ -1,17 +1,29 @@
 """The cells of a sheet that are read as empty, though the spreadsheet shows something in them."""
 
+import io
 import posixpath
 import re
+import struct
 import zipfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
-from forecasting.ingest.formats.xls_records import Mark, xls_marks
+from forecasting.errors import InputError
 
 _BOOK, _LINKS = "xl/workbook.xml", "xl/_rels/workbook.xml.rels"
 _ODS = "content.xml"
+
+
+class Mark(NamedTuple):
+    """The place of an error or a merged cell in a sheet. Rows and columns count from 0."""
+
+    top: int
+    bottom: int
+    column: int
+    error: str = ""
+    """The error's text, or '' for a merged cell."""
 
 
 def fill_false_blanks(path: Path, sheet: str, rows: list[list[Any]]) -> None:
@@ -45,7 +57,7 @@ def _is_xls(path: Path) -> bool:
 
 def _marks(path: Path, sheet: str, height: int, width: int) -> Iterator[Mark]:
     if _is_xls(path):
-        yield from xls_marks(path.read_bytes(), sheet)
+        yield from _xls_marks(path, sheet)
         return
     with zipfile.ZipFile(path) as archive:
         if _LINKS in archive.namelist():
@@ -55,6 +67,43 @@ def _marks(path: Path, sheet: str, height: int, width: int) -> Iterator[Mark]:
             yield from _ods_marks(
                 next(t for t in tables if _own(t, "name") == sheet), height, width
             )
+
+
+def _xls_marks(path: Path, sheet_name: str) -> Iterator[Mark]:
+    """Yields the errors and the merged cells of a sheet in an xls file."""
+    import xlrd
+
+    try:
+        with xlrd.open_workbook(
+            file_contents=path.read_bytes(),
+            logfile=io.StringIO(),  # Its remarks would otherwise go to standard output.
+            formatting_info=True,  # Merged cells are read only with this.
+            on_demand=True,
+            ragged_rows=True,
+            ignore_workbook_corruption=True,  # The values have been read from it already.
+        ) as book:
+            sheet = book.sheet_by_name(sheet_name)
+    except (
+        xlrd.XLRDError,
+        xlrd.compdoc.CompDocError,
+        xlrd.formula.FormulaError,
+        struct.error,
+        AssertionError,
+        LookupError,
+        TypeError,
+        ValueError,
+    ):
+        raise InputError(
+            "it is an xls file in which errors cannot be told from empty cells. Save it as xlsx."
+        ) from None
+    for row in range(sheet.nrows):
+        for column, cell_type in enumerate(sheet.row_types(row)):
+            if cell_type == xlrd.XL_CELL_ERROR:
+                code = sheet.cell_value(row, column)
+                # Code 0 is #NULL!, which stored lists hold as #VALUE!.
+                yield Mark(row, row, column, xlrd.error_text_from_code.get(code or None, "#VALUE!"))
+    for top, row_below, column, _ in sheet.merged_cells:
+        yield Mark(top, row_below - 1, column)
 
 
 def _xlsx_marks(archive: zipfile.ZipFile, sheet: str) -> Iterator[Mark]:
