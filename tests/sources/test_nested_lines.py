@@ -101,6 +101,19 @@ def test_entries_with_amounts_stay_the_rows_unless_their_lines_are_asked_for(tmp
         assert len(rows) == 18 and "date" in header and "total" not in header
 
 
+@pytest.mark.parametrize(
+    "setting",
+    [{"value_column": "net"}, {"where": {"account": "*"}}, {"sheet": "invoices.lines"}],
+    ids=lambda setting: next(iter(setting)),
+)
+def test_naming_a_column_of_an_invoices_lines_reads_the_lines(setting, tmp_path):
+    lines = [{"account": "Bunkers", "net": -70.5}, {"account": "Crew", "net": -20}]
+    invoices = [{"date": f"2024-01-1{n}", "total": -90.5, "lines": lines} for n in range(3)]
+    text = json.dumps({"invoices": invoices})
+    assert amounts(tmp_path, text) == [-90.5] * 3
+    assert amounts(tmp_path, text, **setting) == [-70.5, -20] * 3
+
+
 def test_one_of_several_series_is_still_chosen_by_its_place(tmp_path):
     prices = [[{"date": f"2024-01-1{d}", "value": n + d} for d in range(5)] for n in (10, 20)]
     text = json.dumps([{"updated": "2024-02-01", "data": rows} for rows in prices])
