@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from forecasting.errors import InputError
+from forecasting.ingest.bad_cells import BadCells
 from forecasting.ingest.values.dates import read_dates, spell
 from forecasting.ingest.values.numbers import MarkEvidence, Numbers, looks_numeric
 
@@ -52,7 +53,9 @@ def dates_of(cells, order=None):
 def numbers_of(cells, mark=None):
     numbers, evidence = Numbers.of(pa.array(cells)), MarkEvidence()
     evidence.add(numbers, np.arange(len(cells)), np.ones(len(cells), dtype=bool))
-    return [text and Decimal(text) for text in numbers.canonical(evidence.decide(mark)).to_pylist()]
+    mark = evidence.decide(mark, None, bad_cells := BadCells())
+    bad_cells.refuse()
+    return [text and Decimal(text) for text in numbers.canonical(mark).to_pylist()]
 
 
 @given(DAYS, st.sampled_from(SETTLED), st.sampled_from(TIMES))

@@ -1,6 +1,7 @@
 """A table's columns: their names, what they hold, and finding one by name."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -93,6 +94,11 @@ class Column:
         if isinstance(words, frozenset):
             return any(name in words for name in names)
         return any(words.search(name) for name in names)
+
+
+def amount_sizes(amounts: Iterable[Column]) -> np.ndarray:
+    """Returns the size of each row's payment, without its sign, over the columns of amounts."""
+    return np.sum([np.abs(column.figures) for column in amounts], axis=0)
 
 
 def headed_columns(above: list[list[str]], data: Cells) -> list[Column]:

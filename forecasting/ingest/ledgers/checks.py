@@ -9,7 +9,7 @@ import pyarrow as pa
 from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
 from forecasting.ingest.cells import SECTION, distinct, listed
-from forecasting.ingest.layout.columns import Column, unique_name
+from forecasting.ingest.layout.columns import Column, amount_sizes, unique_name
 from forecasting.ingest.layout.roles import Roles
 from forecasting.ingest.layout.table import Table
 from forecasting.ingest.ledgers import frame
@@ -28,14 +28,14 @@ def evidence_columns(table: Table, roles: Roles, options: ReadOptions) -> dict[s
     """By the names that the second pass knows them by."""
     if not options.check_totals or table.report:
         return {}
-    ids = frame.inner_ids(table, roles)
+    ids = frame.inner_ids(roles)
     return _balance_columns(table, roles) | ({frame.IDS: ids} if ids else {})
 
 
 def _balance_columns(table: Table, roles: Roles) -> dict[str, Column]:
     """The running balance, and the columns that may tell whose balance it is."""
     numeric = [column for column in roles.spare if column.is_numeric]
-    sizes = np.sum([np.abs(column.figures) for column in roles.values.values()], axis=0)
+    sizes = amount_sizes(roles.values.values())
     balances = [c for c in numeric if c.is_called(vocabulary.BALANCE)]
     if not (balances := balances or [c for c in numeric if cumulates(c.figures, sizes)]):
         return {}

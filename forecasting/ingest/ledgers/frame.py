@@ -22,7 +22,7 @@ IDS = "inner ids"
 _FRAMED = re.compile(r"-{1,6}x{3,}-{1,6}")
 
 
-def inner_ids(table: Table, roles: Roles) -> Column | None:
+def inner_ids(roles: Roles) -> Column | None:
     """The column that is filled on every row but a few at each end, and never twice alike."""
     for column in filter(None, (roles.details.get("reference_column"), *roles.spare)):
         is_filled = mask(pc.not_equal(column.cells, ""))
@@ -42,7 +42,7 @@ def rows_without_ids(batch: pa.RecordBatch, net: np.ndarray) -> dict[int, float]
 
 
 def doubts(table: Table, roles: Roles, amounts: dict[int, float]) -> Iterator[str]:
-    column = inner_ids(table, roles)
+    column = inner_ids(roles)
     if column and not any(condition.column is column for condition in roles.where):
         name = unique_name(column, table.columns)
         yield (

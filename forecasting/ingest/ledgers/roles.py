@@ -10,7 +10,7 @@ import numpy as np
 from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
 from forecasting.ingest.cells import distinct, listed, plain, shown
-from forecasting.ingest.layout.columns import Column, names_of
+from forecasting.ingest.layout.columns import Column, amount_sizes, names_of
 from forecasting.ingest.ledgers.signs import side_of
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.values.numbers import currency_code
@@ -119,7 +119,7 @@ def _shares_a_balance(currency: Column, values: dict[str, Column], spare: list[C
     if not _holds_currencies(currency):
         return False
     codes = distinct(currency.cells)[1]
-    sizes = np.sum([np.abs(column.figures) for column in values.values()], axis=0)
+    sizes = amount_sizes(values.values())
     for totals in (column.figures for column in spare if column.is_numeric):
         # From zero, another currency's own balance would move by the amount too.
         changes = (np.diff(codes) != 0) & (totals[1:] * totals[:-1] != 0)

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
 from forecasting.ingest.cells import mask, plain, shown
-from forecasting.ingest.layout.columns import Column, names_of, unique_name
+from forecasting.ingest.layout.columns import Column, amount_sizes, names_of, unique_name
 from forecasting.ingest.values.dates import spell
 from forecasting.ingest.values.numbers import looks_numeric
 from forecasting.ingest.values.running import CENT, FOLLOWING, moves_by
@@ -180,7 +180,7 @@ def doubts_about_fees(
     amounts: list[Column], spare: list[Column], columns: list[Column]
 ) -> Iterator[str]:
     """A balance may move by the amount and a second, smaller column, whose money would be lost."""
-    sizes = np.sum([np.abs(column.figures) for column in amounts], axis=0)
+    sizes = amount_sizes(amounts)
     numeric = [column for column in spare if column.is_numeric and column.figures.any()]
     numeric.sort(key=lambda column: not column.is_called(vocabulary.BALANCE))
     for balance, fee in permutations(numeric[:_COMPARED_COLUMNS], 2):

@@ -156,8 +156,6 @@ def in_one_order(
     orders = [
         o for o in ([order] if order else ORDERS) if all(o in s.readings for s in spelt.values())
     ]
-    if not orders:
-        raise InputError(_no_order_fits(spelt, cells, order))
     readings = {o: {cell: s.readings[o] for cell, s in spelt.items()} for o in orders}
     orders = _plausible(readings)
     if is_monthly:
@@ -199,18 +197,6 @@ def _one_a_month(dates: set[date]) -> bool:
 def _is_run_of_months(dates: set[date]) -> bool:
     months = {12 * day.year + day.month for day in dates}
     return len(dates) == len(months) > 12 and len(months) >= 0.9 * (max(months) - min(months))
-
-
-def _no_order_fits(
-    spelt: Mapping[str, Spelling], rows: Mapping[str, int], given: DateOrder | None
-) -> str:
-    def first_against(order: DateOrder) -> str:
-        cell = next(cell for cell, spelling in spelt.items() if order not in spelling.readings)
-        return f"'{cell}' in row {rows[cell]} cannot be {ORDER_NAMES[order]}"
-
-    if given:
-        return f"{first_against(given)}. Correct the row, or change date_order."
-    return f"{first_against('dmy')}, and {first_against('mdy')}. Write all dates in one order."
 
 
 def swapped_date(cells: Iterable[str]) -> str | None:

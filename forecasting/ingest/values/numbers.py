@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from forecasting.errors import InputError
-from forecasting.ingest.bad_cells import MOST_COUNTED, BadCell, BadCells, BadCellsError, quoted
+from forecasting.ingest.bad_cells import MOST_COUNTED, BadCell, BadCells, quoted
 from forecasting.ingest.cells import TYPED, distinct, mask, shown
 from forecasting.ingest.options import DecimalMark
 from forecasting.ingest.vocabulary import CURRENCY_SIGNS, MISSING
@@ -240,14 +240,11 @@ class MarkEvidence:
                 self.open_case = f"'{numbers.cells[at].as_py()}' in row {rows[at]}"
 
     def decide(
-        self,
-        given: DecimalMark | None,
-        hint: DecimalMark | None = None,
-        bad_cells: BadCells | None = None,
+        self, given: DecimalMark | None, hint: DecimalMark | None, bad_cells: BadCells
     ) -> DecimalMark:
         """Returns the mark that is set, or else the commoner. `hint` settles an open case.
 
-        Cells with the other mark are added to `bad_cells`, or without it are refused at once.
+        Cells with the other mark are added to `bad_cells`.
         """
         if not (given or self.needs or hint) and self.open_case:
             raise InputError(
@@ -256,11 +253,7 @@ class MarkEvidence:
             )
         commonest = self.needs.most_common(1)[0][0] if self.needs else None
         mark = given or commonest or hint or "."
-        misfits = self._misfits(mark, is_given=bool(given))
-        if bad_cells is not None:
-            bad_cells.extend(misfits)
-        elif misfits:
-            raise BadCellsError(misfits)
+        bad_cells.extend(self._misfits(mark, is_given=bool(given)))
         return mark
 
     def _misfits(self, mark: DecimalMark, is_given: bool) -> list[BadCell]:
