@@ -347,7 +347,7 @@ def airflow(
 
 def _warm_up() -> None:
     """Called before the command's own imports, so that the workers' run beside them."""
-    from forecasting.execution.launcher import warm_up
+    from forecasting.pipeline.workers import warm_up
 
     warm_up()
 

@@ -12,7 +12,6 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import UTC, date, datetime
-from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -24,7 +23,6 @@ from forecasting.config import Settings, load_settings, parse_settings, read_set
 from forecasting.config.review import SCHEDULES
 from forecasting.errors import FreightcastError, SettingsError
 from forecasting.execution.launcher import SERIES_STAGES as SERIES_STAGES
-from forecasting.execution.launcher import warm_up
 from forecasting.execution.pool import WorkerPool
 from forecasting.execution.run import Run, RunSpec, remove_leftovers
 from forecasting.execution.topics import Verdict
@@ -32,6 +30,7 @@ from forecasting.files import replacing
 from forecasting.pipeline import validate as validating
 from forecasting.pipeline.data import RunData
 from forecasting.pipeline.lists import require_lists
+from forecasting.pipeline.workers import load_stages, warm_up
 from forecasting.progress import log
 from forecasting.publishing.renewal import settle_database
 from forecasting.rows import CheckRow
@@ -171,7 +170,7 @@ def work(
 ) -> None:
     """Some of `SERIES_STAGES`, for a batch of series."""
     if any(run.unfinished(stage, series_ids) for stage in stages):
-        with WorkerPool(run, workers or _workers(run)) as pool:
+        with _worker_pool(run, workers) as pool:
             pool.run(stages, series_ids)
 
 
@@ -282,7 +281,7 @@ def _check_and_forecast(run: Run) -> None:
         _prepare_last_stages()
         return verdict == hope
 
-    with WorkerPool(run, _workers(run)) as pool:
+    with _worker_pool(run) as pool:
         pool.run(SERIES_STAGES, hope["to_forecast"], passes)
     if _with_figures(run, verdict) != hope:
         for name in hope["to_forecast"]:
@@ -300,11 +299,21 @@ def _with_series(settings: Settings) -> Settings:
 
 
 def _prepare_last_stages() -> None:
-    import_module("forecasting.publishing.publish")
-    import_module("forecasting.compiled").load_compiler()
-    import_module("forecasting.reports.html").compile_templates()
+    """Does the slow imports of the budget and publish stages now, while the workers are busy."""
+    import forecasting.publishing.publish  # noqa: F401
+    from forecasting.compiled import load_compiler
+    from forecasting.reports.html import compile_templates
+
+    load_compiler()
+    compile_templates()
+
+
+def _worker_pool(run: Run, workers: int | None = None) -> WorkerPool:
+    warm_up()
+    return WorkerPool(run, workers or _workers(run), load_stages)
 
 
 def _workers(run: Run) -> int:
+    """Returns how many workers to start: as the settings say, or else one for each core."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     return run.settings.review.workers or cores or 1

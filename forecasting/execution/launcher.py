@@ -17,7 +17,7 @@ from multiprocessing.connection import wait
 from pathlib import Path
 from typing import Any
 
-from forecasting.execution.worker import serve
+from forecasting.execution.worker import LoadStages, serve
 
 SERIES_STAGES = ("trend", "retrain", "forecast")
 CAN_FORK = sys.platform == "linux" and hasattr(os, "fork")
@@ -25,11 +25,11 @@ _starting = threading.Lock()
 
 
 class Worker:
-    def __init__(self) -> None:
+    def __init__(self, load_stages: LoadStages) -> None:
         context: Any = multiprocessing.get_context("forkserver" if CAN_FORK else "spawn")
         self._pipe, theirs = context.Pipe()
         with theirs, _without_the_callers_script(), _as_an_ordinary_parent():
-            self.process = context.Process(target=serve, args=(theirs,), daemon=True)
+            self.process = context.Process(target=serve, args=(theirs, load_stages), daemon=True)
             self.process.start()
 
     def send(self, job: tuple[str, ...]) -> None:
@@ -51,16 +51,17 @@ class Worker:
         self.process.join()
 
 
-def warm_up() -> None:
-    """Has the models imported in the background, unless they are already.
+def start_fork_server(preload: str) -> None:
+    """Starts the fork server, which imports the module `preload` in the background.
 
-    It changes the environment for a moment, so it is called before any thread that reads it.
+    Does nothing if the server is running already, or the system cannot fork. It changes the
+    environment for a moment, so call it before starting any thread that reads it.
     """
     if not CAN_FORK:
         return
     from multiprocessing import forkserver
 
-    forkserver.set_forkserver_preload(["forecasting.execution.preload"])
+    forkserver.set_forkserver_preload([preload])
     # The fork server ignores its parent's sys.path, and would look in the working folder first.
     paths = os.pathsep.join(path or str(Path.cwd()) for path in sys.path)
     wanted = {"PYTHONPATH": paths, "PYTHONSAFEPATH": "1"}

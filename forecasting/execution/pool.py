@@ -12,9 +12,10 @@ from concurrent.futures import ThreadPoolExecutor, as_completed, wait
 from typing import Self
 
 from forecasting.errors import FreightcastError
-from forecasting.execution.launcher import Worker, warm_up
+from forecasting.execution.launcher import Worker
 from forecasting.execution.run import Run
 from forecasting.execution.topics import STOPPED, Fit, done
+from forecasting.execution.worker import LoadStages
 from forecasting.progress import log, progress
 
 _CRASH_SIGNALS = ("SIGILL", "SIGABRT", "SIGBUS", "SIGFPE", "SIGSEGV")
@@ -67,8 +68,11 @@ def _attempt(worker: Worker, run: Run, stage: str, series_id: str) -> tuple[str,
 class WorkerPool:
     """A worker is started only when a series waits and none is idle."""
 
-    def __init__(self, run: Run, size: int) -> None:
-        self._run, self._size, self._closed = run, size, False
+    def __init__(self, run: Run, size: int, load_stages: LoadStages) -> None:
+        self._run = run
+        self._size = size
+        self._load_stages = load_stages
+        self._closed = False
         self._idle: queue.SimpleQueue[Worker] = queue.SimpleQueue()
         self._started: list[Worker] = []
         self._lock = threading.Lock()
@@ -76,7 +80,6 @@ class WorkerPool:
         self._stages = ThreadPoolExecutor(1)
 
     def __enter__(self) -> Self:
-        warm_up()
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -144,5 +147,5 @@ class WorkerPool:
                 raise FreightcastError("The run was stopped.")
             if not self._idle.empty():
                 return self._idle.get()
-            self._started.append(Worker())
+            self._started.append(Worker(self._load_stages))
             return self._started[-1]

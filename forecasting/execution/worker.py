@@ -10,15 +10,17 @@ import traceback
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
-from importlib import import_module
 from multiprocessing.connection import Connection
-from types import ModuleType
 
 from forecasting.errors import FreightcastError
 from forecasting.progress import log
 
 Announce = Callable[[str | None], None]
-"""Tells the pool which model starts a fit now, or None when none is at work."""
+"""A function that tells the pool which model starts a fit now, or None when none is at work."""
+RunStage = Callable[[str, str, str, str, Announce], None]
+"""A function that does one job, given the workspace's folder, run id, stage and series id."""
+LoadStages = Callable[[], RunStage]
+"""A function that imports the work. It is pickled, so it must be at the top of a light module."""
 
 # A fit may be stopped this much before its time is up.
 _SHARED_SECONDS = 0.1
@@ -30,13 +32,15 @@ _THREAD_LIMITS = (
 )
 
 
-def import_stages() -> ModuleType:
-    """One thread a worker keeps the cores from being oversubscribed, and sums in one order."""
+def limit_to_one_thread() -> None:
+    """Limits the numerical libraries to one thread, provided that they are not yet imported.
+
+    That keeps the workers from oversubscribing the cores, and keeps sums in one order.
+    """
     os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))
-    return import_module("forecasting.pipeline.series_stages")
 
 
-def serve(pipe: Connection) -> None:
+def serve(pipe: Connection, load_stages: LoadStages) -> None:
     def send(**message: object) -> None:
         with suppress(OSError):  # The command has gone, and this process is about to.
             pipe.send(message)
@@ -50,10 +54,12 @@ def serve(pipe: Connection) -> None:
     os.dup2(2, 1)  # Whatever a library prints must not mix with the command's results.
     log.addHandler(Relay())
     threading.Thread(target=_end_with_command, daemon=True).start()
+    limit_to_one_thread()
     try:
-        run_stage = import_stages().run_stage
+        run_stage = load_stages()
         while True:
-            run_stage(*pipe.recv(), _announcer(send))
+            root, run_id, stage, series_id = pipe.recv()
+            run_stage(root, run_id, stage, series_id, _announcer(send))
             send(done=True)
     except Exception as error:
         if not isinstance(error, OSError | MemoryError | FreightcastError):

@@ -8,9 +8,10 @@ import pytest
 
 from forecasting import review
 from forecasting.execution import run as runs
-from forecasting.execution.launcher import SERIES_STAGES, warm_up
+from forecasting.execution.launcher import SERIES_STAGES
 from forecasting.execution.run import Run
 from forecasting.pipeline.validate import Checks
+from forecasting.pipeline.workers import warm_up
 from forecasting.tables import TABLES
 from tests.workspaces import block, index_file, make_workspace, query, table_of
 
