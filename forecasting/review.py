@@ -117,7 +117,7 @@ def rehearse_budget(workspace: Workspace) -> list[CheckRow] | None:
         as_of = current_day(workspace)
         _freeze(run := Run.named_for(trial, as_of), as_of)
         require_lists(run)
-        return validating.Checks(RunData(run)).budget.rehearsal()
+        return validating.Checks(RunData(run)).rehearse_budget()
 
 
 def _freeze(
@@ -271,9 +271,10 @@ def _check_and_forecast(run: Run) -> None:
 
     That saves 28% of a one-file forecast, as Great Expectations takes seconds to import.
     """
-    checks = validating.Checks(data := RunData(run))
-    validating.adopt(data, verdict := checks.hope())
-    hope = verdict
+    data = RunData(run)
+    checks = validating.Checks(data)
+    verdict = hope = checks.hoped_verdict
+    validating.adopt(data, hope)
 
     def passes() -> bool:
         nonlocal verdict

@@ -63,11 +63,20 @@ def load_cache(path: Path) -> dict[str, Floats]:
         return {}
 
 
-def save_cache(path: Path, used: dict[str, Floats], earlier: dict[str, Floats]) -> None:
+def save_cache(
+    path: Path,
+    used: dict[str, Floats],
+    earlier: dict[str, Floats],
+    most_spare: int = _SPARE_ENTRIES,
+) -> None:
+    """Saves the entries that a run used, unless the `earlier` file had them all.
+
+    Up to `most_spare` of the earlier entries that it did not use are kept too.
+    """
     if used.keys() <= earlier.keys():
         return
     spare = ((key, value) for key, value in earlier.items() if key not in used)
-    entries = used | dict(islice(spare, _SPARE_ENTRIES))
+    entries = used | dict(islice(spare, most_spare))
     with replacing(path) as temporary, temporary.open("wb") as file:
         np.savez(
             file,

@@ -50,8 +50,7 @@ def _build(data: RunData) -> dict[str, SeriesRow]:
     approvals = approvals_of(run)
     budget = build_budget(settings, inputs, calendar_of(run), *compared_reviews(run, approvals))
     budget.tables.extend("approvals", map(_approval_row, approvals))
-    if not totals.memory.keys() <= cached.keys():
-        save_cache(path, totals.memory, {})
+    save_cache(path, totals.memory, cached, most_spare=0)  # Each holds every path, so it is large.
     add_backtest(budget, data, {n: own["model"] for n, own in outcomes.items() if "model" in own})
     budget.tables.extend("curve_strips", _strip_rows(data))
     for table, columns in budget.tables.items():

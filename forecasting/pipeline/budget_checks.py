@@ -14,14 +14,12 @@ from forecasting.budget.lists.keys import Keys
 from forecasting.budget.outlook import Outlook
 from forecasting.budget.paths.forecasts import known_months
 from forecasting.budget.periods import first_day
-from forecasting.config.series import OneOffSettings
 from forecasting.errors import InputError, ModelError
 from forecasting.execution.topics import Verdict
 from forecasting.models.runner import Runner
 from forecasting.pipeline.data import RunData
 from forecasting.pipeline.inputs import budget_inputs
 from forecasting.rows import CheckRow, failed_check
-from forecasting.series.calendar import add_months, as_day, first_days
 
 _MOST_FAULTS = 30
 _MOSTLY = 0.8
@@ -32,25 +30,21 @@ class BudgetChecks:
 
     def __init__(self, data: RunData, verdict: Verdict) -> None:
         self._data = data = copy(data)
-        data.verdict, run = verdict, data.run
+        data.verdict = verdict
         flat = LazyOutlooks(dict.fromkeys(verdict["to_forecast"]), self._flat)
         self._inputs: Inputs = budget_inputs(data, flat, Runner())
-        if faults := list(list_faults(Keys(self._inputs.lists))):
+        lists = self._inputs.lists
+        if faults := list(list_faults(Keys(lists))):
             listed = faults[:_MOST_FAULTS]
             raise InputError("\n  ".join(["Correct the lists. Nothing was published.", *listed]))
-        self._names = Declarations(run.settings, self._inputs, self._inputs.lists, data.calendar)
-        self.one_offs: dict[str, list[int]] = {}
-        """For each series, the places in the settings of those that fall on it."""
-        self.rows = [*self._unbudgeted_targets()]
-        since = first_day(data.calendar.start(data.calendar.now))
-        self.rows += list_warnings(self._names.keys, self._inputs.series, since)
-        self.rows += self._negative_costs()
-        for place, entry in enumerate(run.settings.one_offs):
-            try:
-                for name in self._lines_of(entry):
-                    self.one_offs.setdefault(name, []).append(place)
-            except ModelError as error:
-                self.rows.append(failed_check(entry.series, "one_offs", "warning", error.sentence))
+        self.declarations = Declarations(data.run.settings, self._inputs, lists, data.calendar)
+        year_start = first_day(data.calendar.start(data.calendar.now))
+        self.rows = [
+            *self._unbudgeted_targets(),
+            *list_warnings(self.declarations.keys, self._inputs.series, year_start),
+            *self._negative_costs(),
+        ]
+        """The rows that it adds to the `checks` table."""
 
     def rehearsal(self) -> list[CheckRow]:
         """What the budget stage would say of its names. Its figures are not worked out."""
@@ -77,7 +71,7 @@ class BudgetChecks:
             failed_check(name, "parts", "error", ModelError(own).sentence)
             for name, own in faults.items()
         ]
-        return [*errors, *warnings, *self.rows]
+        return [*errors, *warnings]
 
     def _flat(self, name: str) -> Outlook:
         history = self._data.actuals(name)
@@ -112,7 +106,7 @@ class BudgetChecks:
             if (own := derived.get(name)) and not own.subtract and own.kind != "balance":
                 yield from (line for part in own.add for line in ledger_lines(part))
             else:
-                yield from flows.intersection(self._names.lines_named([name]))
+                yield from flows.intersection(self.declarations.lines_named([name]))
 
         def is_negative(name: str) -> bool:
             values = (self._data.series(line).values for line in ledger_lines(name))
@@ -126,38 +120,3 @@ class BudgetChecks:
                     "raise it. If they are costs, move them to add."
                 )
                 yield failed_check(name, "negative_costs", "warning", detail)
-
-    def _lines_of(self, entry: OneOffSettings) -> list[str]:
-        """A whole month falls on every line that is named; one payment, on the line that has it."""
-        data = self._data
-        lines = [name for name in self._names.resolve(entry.series).lines if name in data.sources]
-        if not lines:
-            raise ModelError(f"one_offs names {entry.series}, which has no data. Correct its name")
-        if entry.amount is None or str(entry.date) >= data.as_of:
-            return lines
-        amount, day = entry.amount, as_day(entry.date)
-
-        def holds(name: str, on_the_day: bool) -> bool:
-            series = data.series(name)
-            kept = (
-                series.dates == day
-                if on_the_day
-                else first_days(series.dates) == add_months(day, 0)
-            )
-            return bool(
-                (np.sign(amount) * series.values[kept]).clip(min=0).sum() >= 0.999 * abs(amount)
-            )
-
-        holding = [name for name in lines if holds(name, on_the_day=False)]
-        if len(holding) > 1:
-            holding = [name for name in holding if holds(name, on_the_day=True)] or holding
-        if len(holding) > 1:
-            raise ModelError(
-                f"the one-off could be in {' or '.join(holding[:5])}. Name one of them"
-            )
-        if not holding:
-            raise ModelError(
-                f"{entry.date:%B %Y} holds no payment of {amount:g}. Correct the one-off's date, "
-                "amount or sign"
-            )
-        return holding

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 import numpy as np
 
 from forecasting.budget.inputs import Inputs, LoadedSeries, TotalForecaster
-from forecasting.budget.lists.items import ItemList
 from forecasting.budget.outlook import Outlook
 from forecasting.budget.paths.forecasts import known_months, total_history
 from forecasting.budget.plans import loaded_plan, written_plan
@@ -28,7 +27,7 @@ def budget_inputs(data: RunData, forecasts: Mapping[str, Outlook], totals: Runne
         ChainMap(_plans(data), forecasts),  # type: ignore[arg-type]
         total_forecaster(totals),
         {name: known_months(data.actuals(name)) for name in ledgers},
-        item_lists(data),
+        lists_of(data.run),
     )
 
 
@@ -67,10 +66,6 @@ def loaded_series(data: RunData) -> dict[str, LoadedSeries]:
             is_left_out=name not in data.valid,
         )
     return found
-
-
-def item_lists(data: RunData) -> list[ItemList]:
-    return list(lists_of(data.run))
 
 
 def _plans(data: RunData) -> dict[str, Outlook]:

@@ -13,6 +13,7 @@ from forecasting.execution.topics import VALIDATION, Verdict
 from forecasting.pipeline.budget_checks import BudgetChecks
 from forecasting.pipeline.data import RunData, grouped
 from forecasting.pipeline.lists import default_checks
+from forecasting.pipeline.one_offs import place_one_offs
 from forecasting.pipeline.stopped_flows import judge_stopped_flows
 from forecasting.progress import log
 from forecasting.rows import CheckRow, failed_check, stacked
@@ -49,14 +50,16 @@ class Checks:
         flows = {name: seen[name] for name in data.of_kind("flow")}
         self._stopped, self._stop_warnings = judge_stopped_flows(data, flows)
         self._histories = seen | {name: data.seen(name, how) for name, how in self._stopped.items()}
-        self._one_offs: dict[str, list[int]] = {}
-        self.budget = BudgetChecks(data, self.hope())
-        self._one_offs = self.budget.one_offs
-
-    def hope(self) -> Verdict:
+        empty = {name: "" for name, history in self._histories.items() if not len(history.monthly)}
+        self._budget = BudgetChecks(data, self._leaving_out(empty, one_offs={}))
+        one_offs, unplaced = place_one_offs(data, self._budget.declarations)
+        self._budget_rows = [*self._budget.rows, *unplaced]
+        self.hoped_verdict = self._leaving_out(empty, one_offs)
         """The verdict if every series passes that has anything to forecast from."""
-        empty = (name for name, history in self._histories.items() if not len(history.monthly))
-        return self._leaving_out(dict.fromkeys(empty, ""))
+
+    def rehearse_budget(self) -> list[CheckRow]:
+        """Returns what a review would say of the budget's names and lists, without any figures."""
+        return [*self._budget.rehearsal(), *self._budget_rows]
 
     def verdict(self) -> Verdict:
         """Also logs what failed, and writes the tables of the data and its checks."""
@@ -67,20 +70,20 @@ class Checks:
         checks += default_checks(data.run)
         # An error that the warehouse found is the cause of any that follow from it.
         checks = sorted(
-            [*_notices(data), *checks, *self._stop_warnings, *self.budget.rows],
+            [*_notices(data), *checks, *self._stop_warnings, *self._budget_rows],
             key=lambda row: row["name"] != "unreadable_files",
         )
         left_out: dict[str, str] = {}
         for row in checks:
             if not row["passed"] and row["severity"] == "error":
                 left_out.setdefault(row["series_id"], row["detail"])
-        verdict = self._leaving_out(left_out)
+        verdict = self._leaving_out(left_out, self.hoped_verdict["one_offs"])
         checks += _companion_checks(data, set(verdict["valid"]))
         _log(checks, left_out)
         _write_tables(data, checks, subjects)
         return verdict
 
-    def _leaving_out(self, reasons: dict[str, str]) -> Verdict:
+    def _leaving_out(self, reasons: dict[str, str], one_offs: dict[str, list[int]]) -> Verdict:
         valid = [name for name in self._data.series_ids if name not in reasons]
         wanted = [n for n in valid if n in self._histories and self._data.settings(n).forecast]
         return Verdict(
@@ -88,7 +91,7 @@ class Checks:
             to_forecast=wanted,
             left_out=reasons,
             stopped_flows=self._stopped,
-            one_offs=self._one_offs,
+            one_offs=one_offs,
         )
 
 

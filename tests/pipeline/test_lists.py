@@ -11,7 +11,7 @@ from forecasting.budget.lists.items import Cell, Item, ItemList
 from forecasting.errors import NothingToPublishError
 from forecasting.execution.run import Run
 from forecasting.pipeline.data import RunData
-from forecasting.pipeline.inputs import item_lists
+from forecasting.pipeline.lists import lists_of
 from forecasting.workspace import Workspace
 from tests.support import reference_path
 from tests.workspaces import (
@@ -48,7 +48,7 @@ def test_a_run_gives_the_budget_each_list_with_its_settings(tmp_path):
         "rateusd": Cell("5%", 0.05),
         "inservice": Cell("Mar 2019", day=date(2019, 3, 1)),
     }
-    assert item_lists(RunData(run)) == [
+    assert list(lists_of(run)) == [
         ItemList("charter", {}, {"vessel": "vessel"}, "charter", may_overlap=True),
         ItemList(
             "vessel",
@@ -67,7 +67,7 @@ def test_a_run_gives_the_budget_each_list_with_its_settings(tmp_path):
             },
         ),
     ]
-    assert item_lists(RunData(run, date(2020, 1, 1)))[1] is item_lists(RunData(run))[1]
+    assert lists_of(RunData(run, date(2020, 1, 1)).run)[1] is lists_of(run)[1]
 
 
 def test_a_changed_list_changes_the_budget_and_a_repeat_has_the_old_one(tmp_path):
