@@ -14,19 +14,24 @@ _CURRENCY = re.compile(rf"(?<![A-Z])({'|'.join(_CURRENCIES.split())})(?![A-Z])|(
 
 
 def currency_in(unit: str | None) -> str | None:
-    found = _CURRENCY.search((unit or "").replace("US$", "USD"))
-    return found and _SYMBOLS.get(found[0], found[0])
+    """Returns the code of the currency that a unit names, such as USD for "$ a day", or None."""
+    match = _CURRENCY.search((unit or "").replace("US$", "USD"))
+    return match and _SYMBOLS.get(match[0], match[0])
 
 
-def require_one_currency(by_part: Mapping[str, str | None], own_unit: str | None) -> None:
-    found: dict[str, str] = {}
-    for part, currency in by_part.items():
+def require_one_currency(
+    currency_by_part: Mapping[str, str | None], unit_of_total: str | None
+) -> None:
+    """Raises `ModelError` if a sum's parts and its unit name more than one currency."""
+    example_by_currency: dict[str, str] = {}
+    for part, currency in currency_by_part.items():
         if currency:
-            found.setdefault(currency.upper(), f"{part} is in {currency}")
-    if found and (own := currency_in(own_unit)):
-        found.setdefault(own, f"its own unit is {own}")
-    if len(found) > 1:
+            example_by_currency.setdefault(currency.upper(), f"{part} is in {currency}")
+    if example_by_currency and (currency_of_total := currency_in(unit_of_total)):
+        example_by_currency.setdefault(currency_of_total, f"its own unit is {currency_of_total}")
+    if len(example_by_currency) > 1:
+        examples = ", and ".join(example_by_currency.values())
         raise ModelError(
-            f"it mixes currencies: {', and '.join(found.values())}. Convert a ledger with "
+            f"it mixes currencies: {examples}. Convert a ledger with "
             "currency and rates in its settings, or multiply by the rate in a formula"
         )

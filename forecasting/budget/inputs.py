@@ -9,7 +9,7 @@ from forecasting.errors import ModelError
 from forecasting.series.calendar import Floats
 
 TotalForecaster = Callable[[Floats, int], tuple[Floats, Floats]]
-"""Gives the point and paths of a flow that had these months before this origin."""
+"""Takes a flow's past months and its origin, and returns its central forecast and its paths."""
 
 
 @dataclass(frozen=True)
@@ -23,9 +23,9 @@ class LoadedSeries:
     """Its item of each key that the block is split by."""
     aggregation: Aggregation = "sum"
     months: int = 0
-    """From its first month to the review's."""
+    """The number of months from its first to the review's."""
     title: str | None = None
-    """Its block's."""
+    """The title of its block."""
     unit: str | None = None
     currency: str | None = None
     covariates: tuple[str, ...] = ()
@@ -39,7 +39,7 @@ class LoadedSeries:
 
 
 class LazyOutlooks(Mapping[str, Outlook]):
-    """Each is made when it is asked for, since ten thousand would not fit in memory."""
+    """Outlooks by series id, each made on demand, since ten thousand would not fit in memory."""
 
     def __init__(self, names: Collection[str], make: Callable[[str], Outlook]) -> None:
         self._names, self._make = names, make
@@ -61,20 +61,26 @@ class LazyOutlooks(Mapping[str, Outlook]):
 
 @dataclass(frozen=True)
 class Inputs:
+    """The loaded series, their forecasts and the company's lists."""
+
     series: Mapping[str, LoadedSeries]
     outlooks: Mapping[str, Outlook]
-    """Of each plan, and of each series that has a forecast."""
+    """The outlook of each plan, and of each series that has a forecast."""
     forecast_total: TotalForecaster
     actuals: Mapping[str, Outlook] = field(default_factory=dict)
     """The known months of the series that formulas name as their `actuals`."""
     lists: Sequence[ItemList] = ()
 
     def outlook(self, name: str) -> Outlook:
+        """Returns a series' outlook. Raises `ModelError` if it has no forecast."""
         if name not in self.outlooks:
             raise ModelError(f"{name} has no forecast")
         return self.outlooks[name]
 
     def forecast_of_kind(self, kind: str) -> list[str]:
+        """Returns the ids of the series of one kind, such as "flow", that have an outlook."""
         return [
-            n for n, series in self.series.items() if series.kind == kind and n in self.outlooks
+            name
+            for name, series in self.series.items()
+            if series.kind == kind and name in self.outlooks
         ]

@@ -20,23 +20,28 @@ _HALF_LIFE_MONTHS = 12
 # What the months' scatter says of a year's error is worth this many years of measured ones.
 _PRIOR_YEARS = 1.0
 # A few years hold too few surprises, so a year's error has heavy tails.
-_DEGREES = 5
-# And they understate how far the level can drift.
+_DEGREES_OF_FREEDOM = 5
+# A few years also understate how far the level can drift, so a year's error is widened by this.
 _CAUTION = 1.2
 _SETTLING_MONTHS = 4
 
 
 class Misfit(NamedTuple):
-    """As shares of the formula's figure."""
+    """How a formula has missed its actuals. Each field is a share of the formula's figure."""
 
     level: float
+    """The usual miss, with recent months counting most."""
     year_error: float
+    """The standard deviation of a coming year's miss about that level."""
     months: Floats
     """What each past month missed by, beside the level."""
 
 
 def misfit_of(formula: Floats, actual: Floats) -> Misfit | None:
-    """None where there are too few months to tell, or the formula has been exact."""
+    """Returns the level and the scatter of a formula's past misses of its actuals.
+
+    Returns None where there are too few months to tell, or the formula has been exact.
+    """
     known = np.isfinite(formula) & np.logical_or.accumulate(np.nan_to_num(formula) != 0)
     formula, actual = formula[known][-_MOST_MONTHS:], actual[known][-_MOST_MONTHS:]
     misses, sizes = actual - formula, np.abs(formula)
@@ -44,22 +49,24 @@ def misfit_of(formula: Floats, actual: Floats) -> Misfit | None:
         return None
     weights = fading_sum(sizes, _HALF_LIFE_MONTHS)
     levels = fading_sum(misses, _HALF_LIFE_MONTHS) / np.where(weights > 0, weights, np.inf)
-    usual = sizes[sizes > 0].mean()
-    months = ((misses - levels[-1] * sizes) / np.maximum(sizes, usual / 2))[sizes > 0]
-    errors = [
+    usual_size = sizes[sizes > 0].mean()
+    month_errors = ((misses - levels[-1] * sizes) / np.maximum(sizes, usual_size / 2))[sizes > 0]
+    year_errors = [
         misses[t + 1 : t + 1 + _YEAR].sum() / size - levels[t]
         for t in range(_LEAST_MONTHS - 1, len(sizes) - _YEAR)
-        if (size := sizes[t + 1 : t + 1 + _YEAR].sum()) > usual
+        if (size := sizes[t + 1 : t + 1 + _YEAR].sum()) > usual_size
     ]
-    # The noise of the twelve months to come, and of those that the level was measured on. It is
-    # taken over several months, within which a late payment cancels.
-    reach = min(_SETTLING_MONTHS, len(months) // _LEAST_MONTHS)
-    noise = np.convolve(months, np.ones(reach), "valid").var(ddof=1) / reach
-    prior = noise * (1 / _YEAR + 1 / min(len(months), 2 * _YEAR))
-    variance = (np.square(errors).sum() / _YEAR + _PRIOR_YEARS * prior) / (
-        len(errors) / _YEAR + _PRIOR_YEARS
+    # The prior is the noise of the twelve months to come, and of those that gave the level. Noise
+    # is measured over a window of several months, within which a late payment cancels.
+    window = min(_SETTLING_MONTHS, len(month_errors) // _LEAST_MONTHS)
+    noise = np.convolve(month_errors, np.ones(window), "valid").var(ddof=1) / window
+    prior_variance = noise * (1 / _YEAR + 1 / min(len(month_errors), 2 * _YEAR))
+    variance = (np.square(year_errors).sum() / _YEAR + _PRIOR_YEARS * prior_variance) / (
+        len(year_errors) / _YEAR + _PRIOR_YEARS
     )
-    return Misfit(float(levels[-1]), _CAUTION * float(np.sqrt(variance)), months - months.mean())
+    return Misfit(
+        float(levels[-1]), _CAUTION * float(np.sqrt(variance)), month_errors - month_errors.mean()
+    )
 
 
 def future_misses(
@@ -71,15 +78,15 @@ def future_misses(
     # Seeded by the record, so that a line's name changes no figure.
     seed = blake2b(actual.tobytes(), digest_size=8).hexdigest()
     rng = np.random.default_rng(int(seed, 16))
-    ladder = stdtrit(_DEGREES, even_levels(N_PATHS))
+    t_quantiles = stdtrit(_DEGREES_OF_FREEDOM, even_levels(N_PATHS))
     years: list[Floats] = []
     for _ in range(0, ahead.months, _YEAR):
         # Months miss by their own noise, which cancels within a year, as when a hire is late.
         noise = rng.choice(misfit.months, (N_PATHS, _YEAR))
         noise -= noise.mean(axis=0)
-        level = rng.permutation(ladder / ladder.std()) * misfit.year_error
-        earlier = years[-1].mean(axis=1) / 2 if years else 0.0
-        years.append(noise + (level + earlier - noise.mean(axis=1))[:, None])
+        level = rng.permutation(t_quantiles / t_quantiles.std()) * misfit.year_error
+        carried_over = years[-1].mean(axis=1) / 2 if years else 0.0
+        years.append(noise + (level + carried_over - noise.mean(axis=1))[:, None])
     errors = np.append(misfit.months, np.full(ahead.first - compared_until, np.nan))
     drawn = joined_whole(np.hstack(years)[:, : ahead.months], errors, ahead.first, seed)
     return np.asfortranarray(misfit.level + drawn)

@@ -8,34 +8,41 @@ import numpy as np
 
 from forecasting.series.calendar import Floats
 
-# So that a July review budgets the next calendar year.
+# The next year is budgeted if it ends this soon, so a July review has the next calendar year.
 _NEXT_YEAR_WITHIN_MONTHS = 18
 # Data that is older than this is history, and is budgeted from where it stopped.
 LATEST_MONTHS = 12
+# In this many last months of a year, the report leads with the next one.
 _BUDGET_SEASON_MONTHS = 4
 
 
 class Period(NamedTuple):
+    """A run of consecutive months, given by the first and their count."""
+
     first: int
     months: int
 
     @property
     def end(self) -> int:
-        """The first month after it."""
+        """Returns the first month after the period."""
         return self.first + self.months
 
     def split(self, months: int) -> list["Period"]:
+        """Returns the period cut into consecutive periods of this many months."""
         return [Period(first, months) for first in range(self.first, self.end, months)]
 
 
 class Calendar(NamedTuple):
+    """The review's month and the fiscal years that it budgets."""
+
     now: int
     """The month of the as-of date."""
     first_month: int
-    """Of the fiscal year, from 1 for January."""
+    """The month in which the fiscal year starts, from 1 for January."""
     horizon: int = 10
-    """The months in `forecasts`."""
+    """The number of months ahead that the table `forecasts` holds."""
     year_count: int | None = None
+    """The number of fiscal years to budget, if the settings give one."""
     opened: int = 10**6
     """The month of the earliest opening balance, which the past of any plan must reach."""
     pointed: tuple[int, ...] = (12, 3)
@@ -47,17 +54,27 @@ class Calendar(NamedTuple):
 
     @property
     def lead_year(self) -> int:
-        """By default the next, in a year's last four months."""
-        this, *later = years = self.years(self.now)
+        """Returns the fiscal year that the report leads with.
+
+        Unless the settings name one, it is the current year, or in its last four months the next.
+        """
+        years = self.years(self.now)
+        current, *later = years
         if self.lead is not None and self.lead in years:
             return self.lead
-        return later[0] if later and years[this].end - self.now <= _BUDGET_SEASON_MONTHS else this
+        is_budget_season = years[current].end - self.now <= _BUDGET_SEASON_MONTHS
+        return later[0] if later and is_budget_season else current
 
     def year(self, number: int) -> Period:
+        """Returns the months of the fiscal year that ends in this calendar year."""
         return Period(12 * (number - 1970) + (self.first_month - 2) % 12 - 11, 12)
 
     def years(self, origin: int) -> Mapping[int, Period]:
-        """By their last years. Without a count: this one, and the next if it ends in 18 months."""
+        """Returns the fiscal years to budget for a series whose forecast starts at `origin`.
+
+        Each is keyed by the calendar year in which it ends. Without a `year_count` they are the
+        current year, and the next if it ends within 18 months.
+        """
         now = self.now if self.now - origin <= LATEST_MONTHS else origin
         start = now - (now - self.first_month + 1) % 12
         years = Period(start, 12 * (self.year_count or 2)).split(12)
@@ -68,13 +85,16 @@ class Calendar(NamedTuple):
         }
 
     def longer_periods(self, origin: int) -> list[Period]:
+        """Returns the budgeted years and quarters that get a central forecast (see `pointed`)."""
         years = self.years(origin).values()
         return [part for year in years for length in self.pointed for part in year.split(length)]
 
     def start(self, origin: int) -> int:
+        """Returns the first month of the first budgeted year."""
         return min(year.first for year in self.years(origin).values())
 
     def end(self, origin: int) -> int:
+        """Returns the first month after the last budgeted year."""
         return max(year.end for year in self.years(origin).values())
 
 
@@ -83,7 +103,7 @@ def first_day(month: int) -> date:
 
 
 def day_numbers(span: Period) -> np.ndarray:
-    """The first day of each month and of the one after, counted from 1970."""
+    """Returns the day number of the first day of each month, and of the month after the span."""
     return (
         np.arange(span.first, span.end + 1)
         .astype("datetime64[M]")
@@ -93,18 +113,21 @@ def day_numbers(span: Period) -> np.ndarray:
 
 
 def day_number(day: date) -> int:
+    """Returns the number of days since 1 January 1970."""
     return (day - date(1970, 1, 1)).days
 
 
 def days_in(span: Period) -> Floats:
+    """Returns the number of days in each month of the span."""
     return np.diff(day_numbers(span)).astype(float)
 
 
 def days_between(first: date, last: date, span: Period) -> Floats:
-    """Each month's days from `first` to `last`, both counted."""
+    """Returns how many days of each month lie from `first` to `last`, both counted."""
     end = max(day_number(last) + 1, day_number(first))
     return np.diff(day_numbers(span).clip(day_number(first), end)).astype(float)
 
 
 def name_of(month: int) -> str:
+    """Returns a month's name, such as "March 2027"."""
     return f"{first_day(month):%B %Y}"

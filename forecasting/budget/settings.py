@@ -1,4 +1,4 @@
-"""The blocks that build a budget on the forecasts."""
+"""The blocks of the settings that build a budget on the forecasts."""
 
 from calendar import monthrange
 from collections.abc import Callable, Iterable, Mapping
@@ -14,18 +14,22 @@ from forecasting.options import Options
 from forecasting.series.calendar import month_of
 
 NewValue = Annotated[Levels | date | str, Field(union_mode="left_to_right")]
-"""A list's cell also takes a date, a word, or a time to add."""
+"""A scenario's value: levels, or for a list's cell also a date, a word, or a time to add."""
 
 
 def matching(pattern: str, series_ids: Iterable[str]) -> list[str]:
-    """In a pattern, * stands for any text. One that matches nothing stands for itself."""
+    """Returns the ids that match a pattern, in which * stands for any text.
+
+    A pattern that matches nothing is returned as it is.
+    """
     if "*" not in pattern:
         return [pattern]
-    wild = pattern.replace("[", "[[]").replace("?", "[?]")
-    return [name for name in series_ids if fnmatchcase(name, wild)] or [pattern]
+    escaped = pattern.replace("[", "[[]").replace("?", "[?]")
+    return [name for name in series_ids if fnmatchcase(name, escaped)] or [pattern]
 
 
-def _readable(formula: str) -> str:
+def _checked_formula(formula: str) -> str:
+    """Returns the formula unchanged. Raises ValueError if it cannot be parsed."""
     parse(formula)
     return formula
 
@@ -40,7 +44,7 @@ class DerivedSettings(Options):
     """The series to add. In a name, `*` stands for any text."""
     subtract: list[str] = []
     """The series to subtract."""
-    formula: Annotated[str, AfterValidator(_readable)] | None = None
+    formula: Annotated[str, AfterValidator(_checked_formula)] | None = None
     """The arithmetic for one month, in place of `add` and `subtract`."""
     actuals: str | None = None
     """A ledger from which a formula takes its booked months."""
@@ -60,14 +64,14 @@ class DerivedSettings(Options):
 
     @field_validator("opening")
     @classmethod
-    def _at_month_ends(cls, openings: dict[date, object]) -> dict[date, object]:
+    def _require_month_ends(cls, openings: dict[date, object]) -> dict[date, object]:
         for day in openings:
             if day.day not in (1, monthrange(day.year, day.month)[1]):
                 raise ValueError(f"{day} is inside a month. Give the balance at a month's end")
         return openings
 
     @model_validator(mode="after")
-    def _one_recipe(self) -> Self:
+    def _require_one_recipe(self) -> Self:
         is_balance, is_sum = self.kind == "balance", bool(self.add or self.subtract)
         if is_sum == (self.formula is not None):
             raise ValueError("give add and subtract, or else a formula")
@@ -89,18 +93,24 @@ class DerivedSettings(Options):
 
     @property
     def openings_by_month(self) -> dict[int, float | str]:
-        """A first of the month means the end of the month before."""
-        return {month_of(day + timedelta(days=1)) - 1: own for day, own in self.opening.items()}
+        """Returns each opening balance by the number of the month at whose end it stands.
+
+        A first of the month means the end of the month before.
+        """
+        return {
+            month_of(day + timedelta(days=1)) - 1: amount for day, amount in self.opening.items()
+        }
 
     @property
     def references(self) -> list[Reference]:
+        """Returns the series that the block reads, each with how far back it reads them."""
         if self.formula:
             return list(references(parse(self.formula)))
         return [Reference(name, (0, 0)) for name in self.add + self.subtract]
 
     @property
     def named(self) -> list[str]:
-        """The ids and patterns that it is built on."""
+        """Returns the ids and patterns of the series that the block is built on."""
         return [reference.name for reference in self.references]
 
 
@@ -124,7 +134,7 @@ class AdjustmentSettings(Options):
     """Why, for the report."""
 
     @model_validator(mode="after")
-    def _one_action(self) -> Self:
+    def _require_one_action(self) -> Self:
         if [self.set, self.add, self.multiply].count(None) != 2:
             raise ValueError("give one of set, add and multiply")
         if self.to and self.to < self.start:
@@ -141,7 +151,10 @@ class AdjustmentSettings(Options):
 
     @property
     def last_day(self) -> date | None:
-        """A first of the month stands for that month, as it does in the tables."""
+        """Returns the last day that the adjustment changes, or None if it has no end.
+
+        A first of the month stands for that whole month, as it does in the tables.
+        """
         if self.to and self.to.day == 1:
             return self.to.replace(day=monthrange(self.to.year, self.to.month)[1])
         return self.to
@@ -163,26 +176,29 @@ class ScenarioSettings(Options):
 
     @field_validator("covariates", "set", "add", "multiply", mode="before")
     @classmethod
-    def _dotted_ids(cls, given: object) -> object:
-        flat = _flattened(given, _is_date)
-        for name in (
-            (name for name, own in flat.items() if own == {}) if isinstance(flat, dict) else ()
-        ):
-            raise ValueError(f"{name} is empty. Give a number, or numbers by date")
-        return flat
+    def _join_dotted_ids(cls, given: object) -> object:
+        """Returns the changes by whole series id. Raises ValueError if one has no value."""
+        changes = _flattened(given, _has_date_key)
+        if isinstance(changes, dict):
+            for name, value in changes.items():
+                if value == {}:
+                    raise ValueError(f"{name} is empty. Give a number, or numbers by date")
+        return changes
 
     @model_validator(mode="after")
-    def _assumes_something(self) -> Self:
+    def _require_a_change(self) -> Self:
         if not any(self.actions.values()):
             raise ValueError("give set, multiply, add or covariates, such as set = { brent = 100 }")
         return self
 
     @property
     def actions(self) -> Mapping[Literal["fix", "multiply", "add"], Mapping[str, NewValue]]:
+        """Returns the scenario's changes by action, and then by the series or cell to change."""
         return {"fix": {**self.covariates, **self.set}, "multiply": self.multiply, "add": self.add}
 
     @property
     def assumption(self) -> str:
+        """Returns the scenario's description, or else its changes spelt out in words."""
         words = {"fix": "at", "multiply": "times", "add": "plus"}
         return self.description or "; ".join(
             f"{name} {words[action]} {level}"
@@ -193,7 +209,7 @@ class ScenarioSettings(Options):
 
 
 class CovenantSettings(Options):
-    formula: Annotated[str, AfterValidator(_readable)]
+    formula: Annotated[str, AfterValidator(_checked_formula)]
     """The figure that the lender tests."""
     at_least: Levels | None = None
     """Its lower limit: a number, or numbers that each hold from a date."""
@@ -205,17 +221,19 @@ class CovenantSettings(Options):
     """Its name in the report and the workbook. By default it is made from the block's name."""
 
     @model_validator(mode="after")
-    def _one_limit(self) -> Self:
+    def _require_one_limit(self) -> Self:
         if (self.at_least is None) == (self.at_most is None) or self.limit == {}:
             raise ValueError("give at_least or else at_most: a number, or numbers by date")
         return self
 
     @property
     def named(self) -> list[str]:
+        """Returns the ids and patterns of the series that the covenant's formula reads."""
         return [reference.name for reference in references(parse(self.formula))]
 
     @property
     def limit(self) -> Levels:
+        """Returns whichever of `at_least` and `at_most` is given."""
         return cast(Levels, self.at_most if self.at_least is None else self.at_least)
 
 
@@ -238,7 +256,7 @@ class SolveSettings(Options):
     """Its name in the report and the workbook. By default it is made from the block's name."""
 
     @model_validator(mode="after")
-    def _one_question(self) -> Self:
+    def _require_one_question(self) -> Self:
         if (self.series is None) == (self.covenant is None):
             raise ValueError("give series, or else covenant")
         if (self.breach_at_most is None) == (self.expected is None):
@@ -281,48 +299,64 @@ class BudgetSettings(Options):
 
     @field_validator("favourable", mode="before")
     @classmethod
-    def _dotted_names(cls, given: object) -> object:
+    def _join_dotted_names(cls, given: object) -> object:
         return _flattened(given, lambda key, value: False)
 
     @field_validator("targets", mode="before")
     @classmethod
-    def _dotted_ids(cls, given: object) -> object:
+    def _join_dotted_ids(cls, given: object) -> object:
         return _flattened(given, lambda key, value: not isinstance(value, dict))
 
     def block_of(self, name: str) -> str | None:
-        """The block of derived settings that makes this series, or its items' lines."""
-        split = (n for n, own in self.derived.items() if own.each and name.startswith(f"{n}."))
-        return name if name in self.derived else max(split, key=len, default=None)
+        """Returns the name of the derived block that makes this series or item's line, if any."""
+        if name in self.derived:
+            return name
+        split_blocks = (
+            block_name
+            for block_name, block in self.derived.items()
+            if block.each and name.startswith(f"{block_name}.")
+        )
+        return max(split_blocks, key=len, default=None)
 
     def same_month_parts(self) -> dict[str, list[str]]:
-        """For each derived block, those that it reads with no lag."""
+        """Returns, for each derived block, the derived blocks that it reads with no lag."""
         return {
-            name: [b for part, lags in own.references if not lags[0] and (b := self.block_of(part))]
-            for name, own in self.derived.items()
+            name: [
+                part_block
+                for part, (nearest_lag, _) in block.references
+                if not nearest_lag and (part_block := self.block_of(part))
+            ]
+            for name, block in self.derived.items()
         }
 
 
 def _in_words(value: Levels | date | str) -> list[str]:
+    """Returns a phrase for each level of a scenario's value, such as "100 from 2027-01-01"."""
     if isinstance(value, date | str):
         return [str(value)]
     return [
-        f"{n:.12g} from {day}" if day > date.min else f"{n:.12g}" for day, n in dated(value).items()
+        f"{level:.12g} from {day}" if day > date.min else f"{level:.12g}"
+        for day, level in dated(value).items()
     ]
 
 
 def _flattened(given: object, is_innermost: Callable[[object, object], bool]) -> object:
-    """TOML reads { ledger.opex = 1 } as a table within a table."""
+    """Returns nested tables as one table, with their keys joined by dots.
+
+    TOML reads { ledger.opex = 1 } as a table within a table. A table is kept whole, as a value, if
+    `is_innermost` holds for any of its keys and values.
+    """
     if not isinstance(given, dict):
         return given
     flat: dict[str, object] = {}
-    for name, own in given.items():
-        if isinstance(own, dict) and own and not any(map(is_innermost, own, own.values())):
-            inner = cast(dict, _flattened(own, is_innermost))
+    for name, entry in given.items():
+        if isinstance(entry, dict) and entry and not any(map(is_innermost, entry, entry.values())):
+            inner = cast(dict, _flattened(entry, is_innermost))
             flat |= {f"{name}.{part}": value for part, value in inner.items()}
         else:
-            flat[name] = own
+            flat[name] = entry
     return flat
 
 
-def _is_date(key: object, _: object) -> bool:
+def _has_date_key(key: object, _: object) -> bool:
     return isinstance(key, date) or (str(key)[:4].isdigit() and str(key)[4:5] == "-")

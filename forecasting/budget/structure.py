@@ -1,4 +1,4 @@
-"""What is built on what."""
+"""The graph of a budget: which lines are built on which."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -16,6 +16,8 @@ from forecasting.budget.recipes import Recipe
 
 @dataclass(frozen=True)
 class Structure:
+    """The recipes of a budget's lines, and the dependencies between those lines."""
+
     calendar: Calendar
     recipes: Mapping[str, Recipe]
     item_lines: Mapping[str, ItemLine] = field(default_factory=dict)
@@ -25,40 +27,53 @@ class Structure:
     responses: Mapping[str, Sequence[Response]] = field(default_factory=dict)
 
     def inputs(self, name: str) -> list[str]:
+        """Returns the series that this one directly depends on: its parts, or its markets."""
         if name in self.recipes:
             return list(self.recipes[name].parts)
         return [response.market for response in self.responses.get(name, ())]
 
     def upstream(self, names: Iterable[str]) -> set[str]:
-        """With the series themselves."""
+        """Returns these series and all that they are built on, directly or not."""
         return _reached(names, self.inputs)
 
     def downstream(self, names: Iterable[str]) -> set[str]:
-        """With the series themselves."""
+        """Returns these series and all that are built on them, directly or not."""
         return _reached(names, lambda name: self._users.get(name, []))
 
     def differences(self, other: "Structure") -> set[str]:
-        """The series that it makes in another way."""
+        """Returns the series whose recipe, or rule from the lists, differs in `other`."""
         pairs = ((self.recipes, other.recipes), (self.item_lines, other.item_lines))
-        return {n for own, its in pairs for n in {*own, *its} if own.get(n) != its.get(n)}
+        return {
+            name
+            for rules, other_rules in pairs
+            for name in {*rules, *other_rules}
+            if rules.get(name) != other_rules.get(name)
+        }
 
     @cached_property
     def loops(self) -> dict[str, list[str]]:
-        """For each series that depends on its own past, all that are in that loop."""
+        """Returns, for each series that depends on its own past, all the series in that loop."""
         places = {name: place for place, name in enumerate(self.recipes)}
-        edges = [(places[n], places[p]) for n in places for p in self.inputs(n) if p in places]
+        edges = [
+            (places[name], places[part])
+            for name in places
+            for part in self.inputs(name)
+            if part in places
+        ]
         if not edges:
             return {}
         graph = coo_array((np.ones(len(edges)), np.array(edges).T), shape=(len(places),) * 2)
         labels = connected_components(graph, connection="strong")[1].tolist()
-        looped = {labels[user] for user, part in edges if labels[user] == labels[part]}
-        members: dict[int, list[str]] = {label: [] for label in looped}
+        loop_labels = {labels[user] for user, part in edges if labels[user] == labels[part]}
+        members: dict[int, list[str]] = {label: [] for label in loop_labels}
         for name, label in zip(places, labels, strict=True):
-            members.get(label, []).append(name)
+            if label in members:
+                members[label].append(name)
         return {name: loop for loop in members.values() for name in loop}
 
     @cached_property
     def _users(self) -> dict[str, list[str]]:
+        """Returns, for each series, the series that directly depend on it."""
         users: dict[str, list[str]] = {}
         for name in (*self.recipes, *self.responses):
             for part in self.inputs(name):
@@ -66,10 +81,11 @@ class Structure:
         return users
 
 
-def _reached(names: Iterable[str], onward: Callable[[str], list[str]]) -> set[str]:
-    found, waiting = set(), list(names)
+def _reached(names: Iterable[str], neighbours: Callable[[str], list[str]]) -> set[str]:
+    """Returns these names and every name that following `neighbours` from them leads to."""
+    reached, waiting = set(), list(names)
     while waiting:
-        if (name := waiting.pop()) not in found:
-            found.add(name)
-            waiting += onward(name)
-    return found
+        if (name := waiting.pop()) not in reached:
+            reached.add(name)
+            waiting += neighbours(name)
+    return reached

@@ -1,4 +1,4 @@
-"""Whether more of a line is good news, or less: by how it enters the result."""
+"""Decides whether more of a line is good news or bad, by how the line enters the result."""
 
 import re
 from collections import Counter, defaultdict
@@ -26,38 +26,53 @@ _WORDS = {
 
 
 def directions(company: Company, names: Collection[str]) -> dict[str, int]:
-    """1 where more is better and -1 where less is, for the lines and blocks where it is known."""
+    """Returns 1 where more is better and -1 where less is, for lines and blocks where it is known.
+
+    A line that the settings call "neither" gets 0.
+    """
     tracing = _Tracing(company)
     structure, definitions = company.structure, company.definitions
     stated = {name: SIGNS[word] for name, word in company.settings.favourable.items()}
-    lines = {
+    stated_by_line = {
         name: stated[key]
         for name in names
         for key in (definitions.block_of(name), name)
         if key in stated
     }
-    totals = [n for n in names if n in structure.recipes and n not in definitions.families.of_line]
+    totals = [
+        name
+        for name in names
+        if name in structure.recipes and name not in definitions.families.of_line
+    ]
     breadth = {name: len(structure.upstream([name])) for name in totals}
 
     totals.sort(key=lambda name: (-breadth[name], name))
     # Results go first, and the lines that enter none are then judged one by one.
-    for judge in (tracing.as_a_result, tracing.on_its_own):
+    for judge in (tracing.sign_as_result, tracing.sign_in_isolation):
         for name in totals:
-            if name not in tracing.signs and (sign := lines.get(name) or judge(name)):
-                tracing.pass_down(name, sign, lines)
-    found = {name: tracing.signs.get(name) or tracing.from_parts(name) for name in names}
+            if name not in tracing.signs and (sign := stated_by_line.get(name) or judge(name)):
+                tracing.pass_down(name, sign, stated_by_line)
+    signs = {name: tracing.signs.get(name) or tracing.sign_from_parts(name) for name in names}
     votes: Counter[str] = Counter()
-    for name, sign in found.items():
+    for name, sign in signs.items():
         votes[definitions.block_of(name)] += sign
     # An item that is idle all year, such as a sold ship, enters nothing, and goes with its block.
-    blocks = {block: int(np.sign(vote)) for block, vote in votes.items()}
-    for name in (name for name, sign in found.items() if not sign):
+    block_signs = {block: int(np.sign(vote)) for block, vote in votes.items()}
+    for name in (name for name, sign in signs.items() if not sign):
         is_item = name in structure.recipes and name in definitions.families.of_line
-        found[name] = blocks[definitions.block_of(name)] if is_item else tracing.by_name(name)
-    return {name: sign for name, sign in (blocks | found | lines).items() if sign or name in lines}
+        signs[name] = (
+            block_signs[definitions.block_of(name)] if is_item else tracing.sign_from_name(name)
+        )
+    return {
+        name: sign
+        for name, sign in (block_signs | signs | stated_by_line).items()
+        if sign or name in stated_by_line
+    }
 
 
 class _Tracing:
+    """Traces signs through the recipes: 1 if more of a line is good, -1 if bad, 0 if unknown."""
+
     def __init__(self, company: Company) -> None:
         self._company, self._recipes = company, company.structure.recipes
         self._kinds, self.slopes = company.definitions.kinds, cache(self._slopes)
@@ -65,7 +80,10 @@ class _Tracing:
         self._inherited: dict[str, int] = {}
 
     def pass_down(self, result: str, sign: int, stated: dict[str, int]) -> None:
-        """Each line's whole effect on the result, by every route: a hedge offsets its market."""
+        """Records in `signs` the direction of each line that enters `result`, whose sign is given.
+
+        A line is judged by its whole effect, by every route, so a hedge offsets its market.
+        """
         order: dict[str, None] = {}
 
         def visit(name: str, users: tuple[str, ...]) -> None:
@@ -83,22 +101,35 @@ class _Tracing:
             for part, slope in self.slopes(name).items():
                 effects[part] += effect * slope
 
-    def as_a_result(self, name: str) -> int:
-        """A balance with a floor, a named total, or a flow from which another is taken."""
+    def sign_as_result(self, name: str) -> int:
+        """Returns a line's sign if it is a result, and else 0.
+
+        A result is a balance with a floor, a total whose name tells its sign, or a flow from which
+        another is taken.
+        """
         if self._company.goals(name).floor is not None:
             return 1
         if name in self._subtracted or self._kinds[name] == "index":
             return 0
         block = self._company.settings.derived.get(name)
-        if (sign := self.by_name(name)) < 0 and block and (block.formula or block.opening):
+        if (sign := self.sign_from_name(name)) < 0 and block and (block.formula or block.opening):
             return 0  # A bonus grows with the result, and does not make the result a cost.
         return sign or int(self._is_net(name))
 
-    def on_its_own(self, name: str) -> int:
-        """Nothing follows from a ratio: more earnings a day are no reason to want fewer days."""
-        return 0 if self._kinds[name] == "index" else self.by_name(name) or self.from_parts(name)
+    def sign_in_isolation(self, name: str) -> int:
+        """Returns the sign of a line that enters no result, from its name or else its parts.
+
+        An index gets 0, as nothing follows from a ratio: more earnings a day are no reason to want
+        fewer days.
+        """
+        return (
+            0
+            if self._kinds[name] == "index"
+            else self.sign_from_name(name) or self.sign_from_parts(name)
+        )
 
     def _is_net(self, name: str) -> bool:
+        """Returns whether a flow, or a part that it sums, has a flow or a plan taken from it."""
         slopes = self.slopes(name) if self._kinds[name] == "flow" else {}
         if any(
             slope < 0 and self._kinds[part] in ("flow", "plan") for part, slope in slopes.items()
@@ -108,23 +139,28 @@ class _Tracing:
 
     @cached_property
     def _subtracted(self) -> set[str]:
-        """The blocks and lines, other than balances, that lower some flow or balance."""
+        """Returns the blocks and lines, other than balances, that lower some flow or balance."""
         users = (name for name in self._recipes if self._kinds[name] != "index")
         parts = {part for name in users for part, slope in self.slopes(name).items() if slope < 0}
         parts = {part for part in parts if self._kinds[part] != "balance"}
         return parts | {self._company.definitions.block_of(part) for part in parts}
 
-    def from_parts(self, name: str) -> int:
-        """What raises it decides, so a cost a day is a cost whatever the days are."""
+    def sign_from_parts(self, name: str) -> int:
+        """Returns the sign that a line inherits from the parts that raise it.
+
+        So a cost a day is a cost whatever the days are. If no part raises it, it takes the opposite
+        sign of those that lower it.
+        """
         if name not in self._inherited:
-            self._inherited[name] = 0  # A loop comes back to it.
+            self._inherited[name] = 0  # Ends the recursion if a loop comes back to this line.
             side = 1 if any(slope > 0 for slope in self.slopes(name).values()) else -1
             parts = (part for part, slope in self.slopes(name).items() if side * slope > 0)
-            signs = {self.signs.get(part) or self.from_parts(part) for part in parts}
+            signs = {self.signs.get(part) or self.sign_from_parts(part) for part in parts}
             self._inherited[name] = side * sum(signs)
         return self._inherited[name]
 
-    def by_name(self, name: str) -> int:
+    def sign_from_name(self, name: str) -> int:
+        """Returns the sign that words such as "cost" or "revenue" give a flow or balance, or 0."""
         if self._kinds[name] not in ("flow", "balance"):
             return 0
         words = re.sub(r"[\W_]+", " ", name.lower())
@@ -134,27 +170,34 @@ class _Tracing:
         return signs[0] if len(signs) == 1 else 0
 
     def _slopes(self, name: str) -> dict[str, float]:
-        """What one more of each part, in every month, adds to it."""
+        """Returns what one more of each of a line's parts, in every month, adds to the line."""
         recipe = self._recipes.get(name)
-        if isinstance(sums := recipe.flows if isinstance(recipe, Balance) else recipe, Sum):
+        sums = recipe.flows if isinstance(recipe, Balance) else recipe
+        if isinstance(sums, Sum):
             return dict(sums.signs)
         if not isinstance(recipe, Formula):
             return dict.fromkeys(recipe.parts, 1.0) if recipe else {}
         with suppress(ModelError):
-            return self._measured(name, recipe)
+            return self._measured_slopes(name, recipe)
         return {}
 
-    def _measured(self, name: str, recipe: Formula) -> dict[str, float]:
+    def _measured_slopes(self, name: str, recipe: Formula) -> dict[str, float]:
+        """Returns a formula's slope in each part, measured by moving that part a small step."""
         budget, calendar = self._company.budget.lines, self._company.calendar
         origin = budget.get(name).origin
-        span = Period(first := calendar.start(origin), calendar.end(origin) - first)
+        first = calendar.start(origin)
+        span = Period(first, calendar.end(origin) - first)
         parts = {part: budget.get(part) for part in recipe.parts}
-        steps = {n: 1e-3 * np.nanmax(np.abs(own.point), initial=1.0) for n, own in parts.items()}
+        steps = {
+            part: 1e-3 * np.nanmax(np.abs(line.point), initial=1.0) for part, line in parts.items()
+        }
+        # The first row moves no part, and each later row moves one.
         moves = dict(zip(parts, np.eye(len(parts), len(parts) + 1, 1), strict=True))
 
-        def values(part: str, read: Period) -> Floats:
-            return parts[part].centre(read) + steps[part] * moves[part][:, None]
+        def values(part: str, months: Period) -> Floats:
+            return parts[part].centre(months) + steps[part] * moves[part][:, None]
 
         rows = evaluate(recipe.tree, span, values)
         changes = np.nan_to_num(rows[1:] - rows[0]).mean(axis=1)
-        return {n: float(own / steps[n]) for n, own in zip(parts, changes, strict=False) if own}
+        change_by_part = zip(parts, changes, strict=False)
+        return {part: float(change / steps[part]) for part, change in change_by_part if change}

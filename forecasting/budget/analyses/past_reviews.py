@@ -17,78 +17,91 @@ _YEAR = 12
 
 
 def figures_of(company: Company, name: str) -> Floats:
-    """Its origin and the odds of its floor, then by figure its months and its next twelve's total.
+    """Returns a derived line's figures in one review, packed into one array.
 
-    The months are as `forecasts` has them, and the total as `budget_totals` has it, reconciled.
+    The array starts with the line's origin and its odds of falling below its floor. Then, for each
+    published figure, come its months and the total of its next twelve. The months are as
+    `forecasts` has them, and the total is reconciled, as in `budget_totals`.
     """
     if name not in company.structure.recipes:
         raise ModelError(f"there was no {name} then")
     calendar, floor = company.calendar, company.goals(name).floor
-    plain, line, year = (
-        company.unreconciled.get(name),
-        company.unadjusted.get(name),
-        Period(calendar.now, _YEAR),
-    )
+    unreconciled = company.unreconciled.get(name)
+    line = company.unadjusted.get(name)
+    year = Period(calendar.now, _YEAR)
     if line.end < year.end:
         raise ModelError(f"{name} had stopped by then")
-    months = period_figures(plain, Period(plain.origin, calendar.horizon).split(1))
+    months = period_figures(unreconciled, Period(unreconciled.origin, calendar.horizon).split(1))
     total = period_figures(line, [year])
     odds = np.nan if floor is None else floor_odds(line, year, floor)
-    return np.concatenate([[plain.origin, odds], *(months[f] + total[f] for f in PUBLISHED)])
+    by_figure = (months[figure] + total[figure] for figure in PUBLISHED)
+    return np.concatenate([[unreconciled.origin, odds], *by_figure])
 
 
 def against_actuals(
     company: Company, name: str, figures: Mapping[int, Floats]
 ) -> tuple[Rows, Rows]:
-    """The months and the totals, as a series' backtest has them. `figures` is by review month."""
+    """Returns a line's backtest rows of months and of totals: past figures beside the actuals.
+
+    `figures` holds what `figures_of` returned in each earlier review, by that review's month.
+    """
     line, floor = company.unadjusted.get(name), company.goals(name).floor
     months, totals = [], []
 
-    def came(periods: list[Period]) -> Floats:
+    def actuals_of(periods: list[Period]) -> Floats:
         known = [line.start <= period.first and period.end <= line.origin for period in periods]
         return np.where(known, line.totals(periods)[0], np.nan)
 
-    for month, found in ((month, found) for month, found in sorted(figures.items()) if found.size):
-        origin, year, columns = (
-            int(found[0]),
-            Period(month, _YEAR),
-            found[2:].reshape(len(PUBLISHED), -1),
-        )
-        ahead, last = np.arange(columns.shape[1] - 1), Period(origin - 1, 1)
-        before = [Period(origin - _YEAR + n % _YEAR, 1) for n in ahead.tolist()] + [
-            Period(month - _YEAR, _YEAR)
-        ]
-        rows = dict(zip(PUBLISHED, columns, strict=True))
-        actual = came([*Period(origin, len(ahead)).split(1), year])
+    for review_month, packed in sorted(figures.items()):
+        if not packed.size:
+            continue
+        origin, odds_of_floor = int(packed[0]), packed[1]
+        # Each column has a cell for each month ahead, and a last one for the year's total.
+        by_figure = packed[2:].reshape(len(PUBLISHED), -1)
+        columns = dict(zip(PUBLISHED, by_figure, strict=True))
+        ahead = np.arange(by_figure.shape[1] - 1)
+        year, last_month = Period(review_month, _YEAR), Period(origin - 1, 1)
+        actual = actuals_of([*Period(origin, len(ahead)).split(1), year])
         # A figure that was certain must not miss by rounding.
-        rows["actual"] = np.where(np.isclose(actual, rows["point"], 1e-9, 0), rows["point"], actual)
-        rows["benchmark"] = came(before if repeats_last_year(line) else [last] * len(before))
-        days = np.array([first_day(origin + int(n)) for n in ahead], dtype="datetime64[D]")
-        steps = np.abs(np.diff(line.monthly[: max(origin - line.start, 0)]))
-        same = {"origin": days[0], "frequency": "monthly", "last": came([last])[0], "sd": np.nan}
-        same["step_size"] = steps.mean() if len(steps) else np.nan
+        is_exact = np.isclose(actual, columns["point"], 1e-9, 0)
+        columns["actual"] = np.where(is_exact, columns["point"], actual)
+        if repeats_last_year(line):
+            yardsticks = [Period(origin - _YEAR + step % _YEAR, 1) for step in ahead.tolist()]
+            yardsticks.append(Period(review_month - _YEAR, _YEAR))
+        else:
+            yardsticks = [last_month] * (len(ahead) + 1)
+        columns["benchmark"] = actuals_of(yardsticks)
+
+        days = np.array([first_day(origin + int(step)) for step in ahead], dtype="datetime64[D]")
+        past_changes = np.abs(np.diff(line.monthly[: max(origin - line.start, 0)]))
+        in_every_month = {
+            "origin": days[0],
+            "frequency": "monthly",
+            "last": actuals_of([last_month])[0],
+            "sd": np.nan,
+            "step_size": past_changes.mean() if len(past_changes) else np.nan,
+        }
         months.append(
-            {column: own[:-1] for column, own in rows.items()}
-            | {column: np.full(len(ahead), value) for column, value in same.items()}
+            {column: cells[:-1] for column, cells in columns.items()}
+            | {column: np.full(len(ahead), value) for column, value in in_every_month.items()}
             | {"horizon": ahead + 1, "target_date": days}
         )
-        fell = (
-            None
-            if floor is None or np.isnan(actual[-1])
-            else bool((line.centre(year) < floor).any())
-        )
-        odds = {
-            "origin": first_day(month),
-            "probability_below_floor": found[1],
-            "fell_below_floor": fell,
+
+        fell_below_floor = None
+        if floor is not None and not np.isnan(actual[-1]):
+            fell_below_floor = bool((line.centre(year) < floor).any())
+        of_year = {
+            "origin": first_day(review_month),
+            "probability_below_floor": odds_of_floor,
+            "fell_below_floor": fell_below_floor,
         }
         totals.append(
-            {c: own[-1:] for c, own in rows.items()}
-            | {c: np.array([v], object) for c, v in odds.items()}
+            {column: cells[-1:] for column, cells in columns.items()}
+            | {column: np.array([value], object) for column, value in of_year.items()}
         )
     return stacked(months), stacked(totals)
 
 
 def repeats_last_year(line: Outlook) -> bool:
-    """Whether its yardstick is the year before, as for money, or else its last month."""
+    """Returns whether a line's yardstick is the year before, as for money, not its last month."""
     return line.aggregation == "sum" or line.ratio is not None

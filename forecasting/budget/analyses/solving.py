@@ -1,4 +1,7 @@
-"""The level of a plan or a market that gives asked odds or an asked figure. Nothing is refitted."""
+"""Finds the level of a plan or a market that gives wanted odds or a wanted figure.
+
+No model is refitted.
+"""
 
 from collections.abc import Callable
 from itertools import pairwise
@@ -18,9 +21,10 @@ from forecasting.rows import Record, TableRows
 _STEPS = 16
 # A level is found to about this share of the bounds' distance, and is a round number.
 _FINENESS = 1e-4
-_OF_RESULT = ("mean", "lower_80", "upper_80")
+_RESULT_FIGURES = ("mean", "lower_80", "upper_80")
 
 Measure = Callable[[float], float]
+"""Returns how far above its goal a figure is at a level."""
 
 
 def solution_tables(company: Company, name: str, directions: dict[str, int]) -> TableRows:
@@ -37,6 +41,7 @@ def solution_tables(company: Company, name: str, directions: dict[str, int]) -> 
 
 
 def _solve(company: Company, name: str, directions: dict[str, int]) -> tuple[Record, list[Record]]:
+    """Returns a question's row of `solutions`, and a row for each level that was tried."""
     asked = company.settings.solve[name]
     question = _Question(company, asked, directions)
     tried: dict[float, Record] = {}
@@ -76,20 +81,29 @@ def _solve(company: Company, name: str, directions: dict[str, int]) -> tuple[Rec
 
 
 def least_level(excess: Measure, levels: list[float]) -> tuple[float | None, float | None]:
-    """The least level with no excess, and the last one before it comes back, if it does."""
+    """Returns the least level that passes, and the last that does before levels fail again.
+
+    A level passes if its `excess` is at most zero. The search starts from the rising grid `levels`.
+    The first result is None if no level passes, and the second if no higher level fails.
+    """
     unit = 10.0 ** floor(log10((levels[-1] - levels[0]) * _FINENESS))
 
-    def halfway(one: float, other: float) -> float | None:
-        middle = float(f"{round((one + other) / 2 / unit) * unit:.15g}")
-        return middle if min(one, other) < middle < max(one, other) else None
+    def halfway(start: float, end: float) -> float | None:
+        """Returns a round level midway between two, or None if none lies between them."""
+        middle = float(f"{round((start + end) / 2 / unit) * unit:.15g}")
+        return middle if min(start, end) < middle < max(start, end) else None
 
     def edge(failing: float, passing: float) -> float:
+        """Returns the passing level that is nearest to the failing one, by bisection."""
         while (middle := halfway(failing, passing)) is not None:
-            failing, passing = (failing, middle) if excess(middle) <= 0 else (middle, passing)
+            if excess(middle) <= 0:
+                passing = middle
+            else:
+                failing = middle
         return passing
 
-    def in_dip(low: float, best: float, high: float) -> float:
-        """Odds can fall and rise again between two steps."""
+    def best_in_dip(low: float, best: float, high: float) -> float:
+        """Returns a passing level between `low` and `high`, or else the nearest to passing."""
         while excess(best) > 0:
             left, right = (halfway(best, side) for side in (low, high))
             if left is None and right is None:
@@ -99,23 +113,28 @@ def least_level(excess: Measure, levels: list[float]) -> tuple[float | None, flo
             elif right is not None and excess(right) < excess(best):
                 low, best = best, right
             else:
-                low, high = best if left is None else left, best if right is None else right
+                low = best if left is None else left
+                high = best if right is None else right
         return best
 
     padded = [levels[0], *levels, levels[-1]]
-    found = None
     for low, level, high in zip(padded, padded[1:], padded[2:], strict=False):
+        # Odds can fall and rise again between two steps of the grid.
         sides = excess(low), excess(high)
         is_dip = min(sides) >= excess(level) < max(sides)
-        if excess(found := in_dip(low, level, high) if is_dip else level) <= 0:
-            least = found if excess(low) <= 0 else edge(low, found)
-            later = [other for other in levels if other > found and excess(other) > 0]
-            last = max([found, *(other for other in levels if other < later[0])]) if later else 0
-            return least, edge(later[0], last) if later else None
+        candidate = best_in_dip(low, level, high) if is_dip else level
+        if excess(candidate) <= 0:
+            least = candidate if excess(low) <= 0 else edge(low, candidate)
+            failing = [higher for higher in levels if higher > candidate and excess(higher) > 0]
+            if not failing:
+                return least, None
+            last_passing = max([candidate, *(lower for lower in levels if lower < failing[0])])
+            return least, edge(failing[0], last_passing)
     return None, None
 
 
 def first_root(miss: Measure, levels: list[float]) -> float | None:
+    """Returns the lowest level at which `miss` is zero, searching between `levels`, or None."""
     misses = [miss(level) for level in levels]
     for (low, high), (before, after) in zip(pairwise(levels), pairwise(misses), strict=True):
         if before * after <= 0:
@@ -131,7 +150,8 @@ class _Question:
 
     def __init__(self, company: Company, asked: SolveSettings, directions: dict[str, int]) -> None:
         calendar, definitions = company.calendar, company.definitions
-        self._company, self._asked, years = company, asked, calendar.years(calendar.now)
+        self._company, self._asked = company, asked
+        years = calendar.years(calendar.now)
         usual_year = max(years) if asked.covenant else calendar.lead_year
         self.fiscal_year = asked.fiscal_year or usual_year
         if self.fiscal_year not in years:
@@ -145,14 +165,17 @@ class _Question:
         self._require_link()
         candidates = filter(definitions.recipes.__contains__, (*company.targets, self._series))
         self.result = next((name for name in candidates if definitions.kinds[name] == "flow"), None)
-        """The line in which a level's price shows."""
+        """The flow, such as the year's result, that shows what a level costs."""
 
     def figures(self, case: Case) -> Record:
-        found = self._of_covenant(case) if self._asked.covenant else self._of_series(case)
+        """Returns a case's odds of a breach, its expected figure, and its result's figures."""
+        figures = (
+            self._covenant_figures(case) if self._asked.covenant else self._series_figures(case)
+        )
         if self.result:
             result = period_figures(case.lines.get(self.result), [self._year])
-            found |= {f"result_{figure}": result[figure][0] for figure in _OF_RESULT}
-        return found
+            figures |= {f"result_{figure}": result[figure][0] for figure in _RESULT_FIGURES}
+        return figures
 
     def _require_link(self) -> None:
         """Raises `ModelError` if what is varied cannot reach what is asked about."""
@@ -169,7 +192,8 @@ class _Question:
                 "market that its formulas use"
             )
 
-    def _of_covenant(self, case: Case) -> Record:
+    def _covenant_figures(self, case: Case) -> Record:
+        """Returns the odds of any breach up to the year's end, and the last test's mean figure."""
         name = self._asked.covenant or ""
         months = [month for month in testable_months(case, name) if month < self._year.end]
         if not months:
@@ -180,7 +204,8 @@ class _Question:
             "expected": rows["mean"][-1],
         }
 
-    def _of_series(self, case: Case) -> Record:
+    def _series_figures(self, case: Case) -> Record:
+        """Returns the odds that the series misses its floor or target, and its expected figure."""
         line, goals = case.line(self._series), self._company.goals(self._series)
         target, odds = goals.targets.get(self.fiscal_year), None
         if goals.floor is not None:

@@ -1,4 +1,4 @@
-"""Fiscal years, quarters and months: actuals so far plus forecast paths."""
+"""The figures of fiscal years, quarters and months: actuals so far plus forecast paths."""
 
 from collections.abc import Mapping, Sequence
 from datetime import date, timedelta
@@ -17,6 +17,7 @@ Years = Mapping[int, Period]
 
 
 def period_figures(outlook: Outlook, periods: Sequence[Period]) -> Columns:
+    """Returns the published figures, such as the point, mean and ranges, of each period."""
     if not periods:
         return {name: [] for name in PUBLISHED}
     summary = named(
@@ -28,20 +29,22 @@ def period_figures(outlook: Outlook, periods: Sequence[Period]) -> Columns:
 
 
 def budget_rows(outlook: Outlook, model: Outlook, years: Years, goals: Goals) -> dict[str, Columns]:
-    """The rows of `PERIOD_TABLES`. `model` is the same series before any adjustment."""
+    """Returns a series' rows for the tables of years, quarters and months, by table.
+
+    `model` is the same series before any adjustment.
+    """
     start = max(outlook.start, min(year.first for year in years.values()))
     layouts = [_layout(tuple(years.items()), size, start, outlook.origin) for size in PERIOD_TABLES]
-    periods = [period for own, _ in layouts for period in own]
-    found = period_figures(outlook, periods)
-    unadjusted = found if model is outlook else period_figures(model, periods)
-    found |= {"model_point": unadjusted["point"], "model_mean": unadjusted["mean"]}
-    found["actual_to_date"] = _actuals_to_date(outlook, periods)
+    periods = [period for table_periods, _ in layouts for period in table_periods]
+    columns = period_figures(outlook, periods)
+    unadjusted = columns if model is outlook else period_figures(model, periods)
+    columns |= {"model_point": unadjusted["point"], "model_mean": unadjusted["mean"]}
+    columns["actual_to_date"] = _actuals_to_date(outlook, periods)
     tables, first = {}, 0
-    for table, (own, labels) in zip(PERIOD_TABLES.values(), layouts, strict=True):
-        tables[table] = labels | {
-            name: cells[first : first + len(own)] for name, cells in found.items()
-        }
-        first += len(own)
+    for table, (table_periods, labels) in zip(PERIOD_TABLES.values(), layouts, strict=True):
+        end = first + len(table_periods)
+        tables[table] = labels | {name: cells[first:end] for name, cells in columns.items()}
+        first = end
     begun = {name: year for name, year in years.items() if year.end > start}
     tables["budget_totals"] |= _odds(outlook, begun, goals) | {
         "target": [goals.targets.get(name) for name in begun],
@@ -52,20 +55,23 @@ def budget_rows(outlook: Outlook, model: Outlook, years: Years, goals: Goals) ->
         tables["budget_totals"]["month_most_at_risk"] = [
             _most_at_risk(outlook, year, floor) for year in begun.values()
         ]
+        months, _ = layouts[-1]
         tables["budget_months"]["probability_below_floor"] = [
             floor_odds(outlook, month, floor) if month.first >= outlook.origin else None
-            for month in layouts[-1][0]
+            for month in months
         ]
     return tables
 
 
 def scenario_rows(outlook: Outlook, years: Years, goals: Goals) -> Columns:
+    """Returns a series' figures for each fiscal year, with the odds of its target and floor."""
     begun = {name: year for name, year in years.items() if year.end > outlook.start}
-    found = period_figures(outlook, list(begun.values()))
-    return {"fiscal_year": list(begun)} | found | _odds(outlook, begun, goals)
+    columns = period_figures(outlook, list(begun.values()))
+    return {"fiscal_year": list(begun)} | columns | _odds(outlook, begun, goals)
 
 
 def floor_odds(outlook: Outlook, period: Period, floor: float) -> float:
+    """Returns the share of futures that fall below the floor in a coming month of the period."""
     return float((_to_come(outlook, period) < floor).any(axis=1).mean())
 
 
@@ -73,39 +79,49 @@ def floor_odds(outlook: Outlook, period: Period, floor: float) -> float:
 def _layout(
     years: tuple[tuple[int, Period], ...], size: int, start: int, origin: int
 ) -> tuple[list[Period], Columns]:
-    """The periods of one size that a series has, and their labels. Most series share them."""
-    cases = [
-        (name, year, own) for name, year in years for own in year.split(size) if own.end > start
+    """Returns a series' periods of `size` months, and the columns that label them.
+
+    It is cached, since most series have the same periods.
+    """
+    periods_in_years = [
+        (name, year, period)
+        for name, year in years
+        for period in year.split(size)
+        if period.end > start
     ]
-    periods = [period for _, _, period in cases]
+    periods = [period for _, _, period in periods_in_years]
     labels: Columns = {
-        "fiscal_year": [name for name, _, _ in cases],
+        "fiscal_year": [name for name, _, _ in periods_in_years],
         "period_start": [first_day(period.first) for period in periods],
         "period_end": [first_day(period.end) - timedelta(days=1) for period in periods],
-        "months_actual": [max(0, min(p.end, origin) - max(p.first, start)) for p in periods],
+        "months_actual": [
+            max(0, min(period.end, origin) - max(period.first, start)) for period in periods
+        ],
     }
     if size == 3:
-        labels["quarter"] = [(own.first - year.first) // 3 + 1 for _, year, own in cases]
+        labels["quarter"] = [
+            (period.first - year.first) // 3 + 1 for _, year, period in periods_in_years
+        ]
     return periods, labels
 
 
 def _actuals_to_date(outlook: Outlook, periods: list[Period]) -> list[float | None]:
-    known = {
+    """Returns each period's figure over its known months. With none, a flow has 0, others None."""
+    known_parts = {
         period: Period(period.first, min(period.end, outlook.origin) - period.first)
         for period in periods
         if min(period.end, outlook.origin) > max(period.first, outlook.start)
     }
-    actuals = (
-        dict(zip(known, outlook.totals(list(known.values()))[0].tolist(), strict=True))
-        if known
-        else {}
-    )
-    return [
-        actuals.get(period, 0.0 if outlook.aggregation == "sum" else None) for period in periods
-    ]
+    actuals: dict[Period, float] = {}
+    if known_parts:
+        totals = outlook.totals(list(known_parts.values()))[0].tolist()
+        actuals = dict(zip(known_parts, totals, strict=True))
+    nothing_yet = 0.0 if outlook.aggregation == "sum" else None
+    return [actuals.get(period, nothing_yet) for period in periods]
 
 
 def _year_before(outlook: Outlook, year: Period) -> float | None:
+    """Returns the actual figure of the year before this one, or None if it is not all known."""
     is_known = outlook.start <= year.first - (1 if outlook.aggregation == "end" else 12)
     if is_known and year.first <= outlook.origin:
         return float(outlook.totals([Period(year.first - 12, 12)])[0, 0])
@@ -113,15 +129,19 @@ def _year_before(outlook: Outlook, year: Period) -> float | None:
 
 
 def _odds(outlook: Outlook, years: Years, goals: Goals) -> Columns:
+    """Returns the columns of each year's odds of beating its target and falling below its floor."""
+
     def above(year: Period, target: float | None) -> float | None:
-        if target is None or not (has_value := np.isfinite(totals := outlook.totals([year]))).any():
+        if target is None:
             return None
-        return float((totals[has_value] > target).mean())
+        totals = outlook.totals([year])
+        has_value = np.isfinite(totals)
+        return float((totals[has_value] > target).mean()) if has_value.any() else None
 
     floor = goals.floor
     return {
         "probability_above_target": [
-            above(year, goals.targets.get(n)) for n, year in years.items()
+            above(year, goals.targets.get(name)) for name, year in years.items()
         ],
         "probability_below_floor": [
             None if floor is None else floor_odds(outlook, year, floor) for year in years.values()
@@ -130,7 +150,10 @@ def _odds(outlook: Outlook, years: Years, goals: Goals) -> Columns:
 
 
 def _most_at_risk(outlook: Outlook, year: Period, floor: float) -> date | None:
-    """Where no month is at risk, the one that comes nearest."""
+    """Returns the year's coming month that is likeliest to be below the floor.
+
+    Where no month is at risk, it returns the month that comes nearest.
+    """
     if not (values := _to_come(outlook, year)).size:
         return None
     worst = np.lexsort((np.quantile(values, 0.025, axis=0), -(values < floor).mean(axis=0)))[0]
@@ -138,5 +161,6 @@ def _most_at_risk(outlook: Outlook, year: Period, floor: float) -> date | None:
 
 
 def _to_come(outlook: Outlook, period: Period) -> np.ndarray:
+    """Returns each future's values in those months of the period that are not yet known."""
     first = min(max(period.first, outlook.origin), period.end)
     return outlook.values(Period(first, period.end - first))

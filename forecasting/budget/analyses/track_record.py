@@ -9,11 +9,14 @@ _PREVIOUS = ("point", "mean", "lower_80", "upper_80")
 def track_record(
     earlier: pd.DataFrame, actuals: pd.DataFrame, current: pd.DataFrame
 ) -> pd.DataFrame:
-    """`earlier` holds published forecasts with their run's id and as-of date."""
-    now = current[[*_CASE, "model", "point"]].rename(columns={"point": "current_point"})
+    """Returns earlier forecasts beside the actuals, their errors, and this review's forecasts.
+
+    `earlier` holds published forecasts with their run's id and as-of date.
+    """
+    current_points = current[[*_CASE, "model", "point"]].rename(columns={"point": "current_point"})
     rows = earlier.drop(columns=["median", "mean", "note"])
     rows = rows.merge(actuals[[*_CASE, "actual"]], on=_CASE, how="left")
-    rows = rows.merge(now, on=[*_CASE, "model"], how="left")
+    rows = rows.merge(current_points, on=[*_CASE, "model"], how="left")
     known = rows["actual"].notna()
 
     def within(level: int) -> pd.Series:
@@ -26,7 +29,7 @@ def track_record(
 
 
 def adjustment_record(earlier: pd.DataFrame, actuals: pd.DataFrame) -> pd.DataFrame:
-    """Each adjustment of each earlier review, over its months that are now known."""
+    """Returns the mean error with and without each earlier adjustment, over its known months."""
     months = actuals[actuals["frequency"] == "monthly"].dropna(subset="actual")
     rows = earlier.merge(months[["series_id", "target_date", "actual"]])
     errors = rows.assign(
@@ -43,7 +46,7 @@ def adjustment_record(earlier: pd.DataFrame, actuals: pd.DataFrame) -> pd.DataFr
 
 
 def with_changes(totals: pd.DataFrame, previous: pd.DataFrame) -> pd.DataFrame:
-    """Adds the last review's figures for the same series and months."""
+    """Returns the totals with the last review's figures for the same periods, and the changes."""
     key = ["series_id", "period_start"]
     names = {name: f"previous_{name}" for name in _PREVIOUS} | {"forecast_as_of": "previous_as_of"}
     before = previous[[*key, *names]].rename(columns=names)

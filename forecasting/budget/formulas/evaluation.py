@@ -1,4 +1,4 @@
-"""A formula's value in each month of each path. NaN stands for no value."""
+"""Works out a formula's value in each month of each path. NaN stands for no value."""
 
 from collections.abc import Callable
 from functools import reduce
@@ -10,34 +10,37 @@ from forecasting.budget.periods import Period, days_between, name_of
 from forecasting.series.calendar import Floats
 
 Values = Callable[[str, Period], Floats]
-"""A series' (path, month), or one row for all paths."""
+"""Returns a series' values over a period: a column a month, and a row a path or one for all."""
 
 
-def _times(one: Floats, other: Floats) -> Floats:
-    """No days at no rate is no money."""
-    product = one * other
-    return np.where((one == 0) | (other == 0), 0.0, product) if np.isnan(product.sum()) else product
+def _times(left: Floats, right: Floats) -> Floats:
+    """Returns the product, in which zero times no value is zero: no days at no rate is no money."""
+    product = left * right
+    return (
+        np.where((left == 0) | (right == 0), 0.0, product) if np.isnan(product.sum()) else product
+    )
 
 
-def _test(holds: np.ufunc) -> Callable[[Floats, Floats], Floats]:
-    return lambda one, other: np.where(np.isnan(one + other), np.nan, holds(one, other))
+def _comparison(holds: np.ufunc) -> Callable[[Floats, Floats], Floats]:
+    """Returns an operation that gives 1 where `holds`, 0 where not, and NaN for a side's NaN."""
+    return lambda left, right: np.where(np.isnan(left + right), np.nan, holds(left, right))
 
 
 OPERATIONS: dict[str, Callable[[Floats, Floats], Floats]] = {
     "+": np.add,
     "-": np.subtract,
     "*": _times,
-    "/": lambda above, below: above / np.where(below == 0, np.nan, below),
+    "/": lambda numerator, divisor: numerator / np.where(divisor == 0, np.nan, divisor),
     "min": np.minimum,
     "max": np.maximum,
-    ">": _test(np.greater),
-    ">=": _test(np.greater_equal),
-    "<": _test(np.less),
-    "<=": _test(np.less_equal),
-    "==": _test(np.equal),
-    "!=": _test(np.not_equal),
-    "and": lambda one, other: np.sign(np.abs(_times(one, other))),
-    "or": _test(np.logical_or),
+    ">": _comparison(np.greater),
+    ">=": _comparison(np.greater_equal),
+    "<": _comparison(np.less),
+    "<=": _comparison(np.less_equal),
+    "==": _comparison(np.equal),
+    "!=": _comparison(np.not_equal),
+    "and": lambda left, right: np.sign(np.abs(_times(left, right))),
+    "or": _comparison(np.logical_or),
 }
 
 
@@ -68,16 +71,19 @@ def combined(action: str, arguments: list[Floats]) -> Floats:
     """Returns the result of an operation, or of `if`, on values of the same months."""
     if action == "if":
         test, then, otherwise = arguments
-        return np.where(test == 0, otherwise, then) + 0 * test
+        return np.where(test == 0, otherwise, then) + 0 * test  # Passes on the test's NaN.
     return reduce(OPERATIONS[action], arguments)
 
 
 def why_undefined(node: Node, span: Period, values: Values) -> str | None:
-    """The innermost part that has no value in some month, with the remedy."""
-    lacking = np.flatnonzero(~np.isfinite(evaluate(node, span, values)).all(axis=0))
-    if not len(lacking):
+    """Returns why a formula has no value in some month, with the remedy, or None if it has all.
+
+    The message names the innermost part that has no value.
+    """
+    undefined_months = np.flatnonzero(~np.isfinite(evaluate(node, span, values)).all(axis=0))
+    if not len(undefined_months):
         return None
-    month = Period(span.first + int(lacking[0]), 1)
+    month = Period(span.first + int(undefined_months[0]), 1)
     for argument in node.arguments:
         if reason := why_undefined(argument, months_read(node, month), values):
             return reason

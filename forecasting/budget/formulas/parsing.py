@@ -1,4 +1,4 @@
-"""A formula's text as a tree."""
+"""Parses a formula's text into a tree of nodes."""
 
 import ast
 import keyword
@@ -50,18 +50,22 @@ Filters = tuple[tuple[str, tuple[str, ...]], ...]
 
 
 class Node(NamedTuple):
+    """One part of a formula: a number, a series, or an operation on other nodes."""
+
     action: str
-    """An operation or function, or else number or series."""
+    """The operation or function, such as "+" or "lag", or else "number" or "series"."""
     text: str
     """A series' id or pattern, and otherwise this part of the formula."""
     number: float = 0.0
     arguments: tuple["Node", ...] = ()
     filters: Filters = ()
     dates: tuple[date, date] = (date.min, date.max)
-    """For days: the first and the last that count."""
+    """The first and the last day that a "days" node counts."""
 
 
 class Reference(NamedTuple):
+    """A series or pattern that a formula reads."""
+
     name: str
     lags: tuple[int, int]
     """The nearest month back that it reads, and the furthest."""
@@ -72,7 +76,7 @@ def constant(number: float) -> Node:
 
 
 def signed_sum(signs: Mapping[str, float], text: str = "") -> Node:
-    """Returns the formula that adds each of these series so many times."""
+    """Returns the formula that adds up these series, each multiplied by its sign."""
     terms = (
         Node("series", name)
         if sign == 1
@@ -84,12 +88,13 @@ def signed_sum(signs: Mapping[str, float], text: str = "") -> Node:
 
 @lru_cache(maxsize=1024)
 def parse(formula: str) -> Node:
-    """Raises ValueError with the place."""
+    """Returns a formula's tree. Raises ValueError, naming the place, if it cannot be read."""
     source = " ".join(formula.split())
     _check_size(source)
-    masked = _RESERVED.sub(lambda found: found[1] or found[0].upper(), source)
+    # Capitals hide Python's keywords from its parser, and keep every position the same.
+    masked = _RESERVED.sub(lambda match: match[1] or match[0].upper(), source)
     try:
-        return _node(ast.parse(masked, mode="eval").body, source, 0)
+        return _to_node(ast.parse(masked, mode="eval").body, source, 0)
     except SyntaxError as error:
         place = source[max(0, (error.offset or 1) - 1) :][:30] or "its end"
         hint = "An id that is no plain name goes in quotes, and equality is =="
@@ -101,6 +106,7 @@ def parse(formula: str) -> Node:
 
 
 def _check_size(source: str) -> None:
+    """Raises ValueError if a formula is too long, or its brackets are nested too deeply."""
     if len(source) > _LONGEST:
         raise ValueError(
             f"is too long: it has {len(source):,} characters and the limit is {_LONGEST:,}. "
@@ -112,6 +118,7 @@ def _check_size(source: str) -> None:
 
 
 def references(node: Node, lags: tuple[int, int] = (0, 0)) -> Iterator[Reference]:
+    """Yields each series that a formula reads, with how many months back it reads it."""
     if node.action in ("series", "sum"):
         yield Reference(node.text, lags)
     elif node.action == "lag":
@@ -122,13 +129,14 @@ def references(node: Node, lags: tuple[int, int] = (0, 0)) -> Iterator[Reference
         yield from references(argument, lags)
 
 
-def _node(tree: ast.expr, source: str, depth: int) -> Node:
+def _to_node(tree: ast.expr, source: str, depth: int) -> Node:
+    """Converts Python's syntax tree to a `Node`. Raises ValueError for what a formula lacks."""
     text = ast.get_source_segment(source, tree) or source
     if depth > _DEEPEST:
         raise RecursionError
 
     def nodes(*trees: ast.expr) -> tuple[Node, ...]:
-        return tuple(_node(branch, source, depth + 1) for branch in trees)
+        return tuple(_to_node(branch, source, depth + 1) for branch in trees)
 
     match tree:
         case ast.Constant(value=str() as name):
@@ -137,7 +145,7 @@ def _node(tree: ast.expr, source: str, depth: int) -> Node:
             if not isfinite(number):
                 raise OverflowError
             return Node("number", text, float(number))
-        case ast.Name() | ast.Attribute() if all(p.isidentifier() for p in text.split(".")):
+        case ast.Name() | ast.Attribute() if all(part.isidentifier() for part in text.split(".")):
             return Node("series", text)
         case ast.UnaryOp(op=ast.USub() | ast.UAdd() as sign, operand=operand):
             factor = constant(-1 if isinstance(sign, ast.USub) else 1)
@@ -149,45 +157,50 @@ def _node(tree: ast.expr, source: str, depth: int) -> Node:
             if isinstance(test, ast.Eq | ast.NotEq):
                 sides = tuple(map(_word_if_quoted, (left, right), sides))
             return Node(_SYMBOLS[type(test)], text, arguments=sides)
-        case ast.BoolOp(op=joint, values=tests):
-            return Node(_SYMBOLS[type(joint)], text, arguments=nodes(*tests))
-        case ast.Call(func=ast.Name(id="sum"), args=[of]) if nodes(of)[0].action == "series":
-            filters = tuple(_filter(given, text) for given in tree.keywords)
-            return Node("sum", nodes(of)[0].text, filters=filters)
+        case ast.BoolOp(op=connective, values=tests):
+            return Node(_SYMBOLS[type(connective)], text, arguments=nodes(*tests))
+        case ast.Call(func=ast.Name(id="sum"), args=[summed]) if (
+            nodes(summed)[0].action == "series"
+        ):
+            filters = tuple(
+                _key_filter(keyword_argument, text) for keyword_argument in tree.keywords
+            )
+            return Node("sum", nodes(summed)[0].text, filters=filters)
         case ast.Call(func=ast.Name(id=name), keywords=[]):
-            return _call(name.lower(), nodes(*tree.args), text)
+            return _call_node(name.lower(), nodes(*tree.args), text)
     raise ValueError(f"'{text[:60]}' is not allowed. {_ALLOWED}")
 
 
 def _word_if_quoted(tree: ast.expr, node: Node) -> Node:
-    """As in vessel.segment == "Capesize"."""
-    return (
-        node._replace(action="word")
-        if isinstance(tree, ast.Constant) and node.action == "series"
-        else node
-    )
+    """Returns a quoted side of a comparison as a word, as in vessel.segment == "Capesize"."""
+    if isinstance(tree, ast.Constant) and node.action == "series":
+        return node._replace(action="word")
+    return node
 
 
-def _call(name: str, arguments: tuple[Node, ...], text: str) -> Node:
+def _call_node(name: str, arguments: tuple[Node, ...], text: str) -> Node:
+    """Returns the node for a function's call. Raises ValueError for a wrong name or arguments."""
     match name, arguments:
         case ("min" | "max", [_, _, *_]) | ("if", [_, _, _]) | ("total", [_]):
             return Node(name, text, arguments=arguments)
         case "days_in_month", []:
             return Node("days", text)
         case "lag" | "trailing", _:
-            least, (of, months) = int(name == "trailing"), (*arguments, None, None)[:2]
-            is_number = len(arguments) == 2 and months and months.action == "number"
-            if of and months and is_number and months.number in range(least, _LONGEST_LAG + 1):
-                return Node(name, text, months.number, (of,))
+            least = 1 if name == "trailing" else 0
+            if len(arguments) == 2:
+                operand, months = arguments
+                if months.action == "number" and months.number in range(least, _LONGEST_LAG + 1):
+                    return Node(name, text, months.number, (operand,))
             raise ValueError(
                 f"'{text}': {name} takes a series, and {least} to {_LONGEST_LAG} whole months"
             )
     raise ValueError(f"'{text[:60]}' is not allowed. {_ALLOWED}")
 
 
-def _filter(given: ast.keyword, text: str) -> tuple[str, tuple[str, ...]]:
-    listed = given.value.elts if isinstance(given.value, ast.List) else [given.value]
+def _key_filter(argument: ast.keyword, text: str) -> tuple[str, tuple[str, ...]]:
+    """Returns the key and the values of one of sum's filters, such as account = "Crew"."""
+    listed = argument.value.elts if isinstance(argument.value, ast.List) else [argument.value]
     values = [str(value.value) for value in listed if isinstance(value, ast.Constant)]
-    if not given.arg or not values or len(values) < len(listed):
+    if not argument.arg or not values or len(values) < len(listed):
         raise ValueError(f"'{text[:60]}': put a key's value in quotes, as in account = \"Crew\"")
-    return given.arg, tuple(values)
+    return argument.arg, tuple(values)

@@ -1,4 +1,4 @@
-"""A scenario's changes to cells, such as vessel.Alder.sold."""
+"""Applies a scenario's changes to the cells of lists, such as vessel.Alder.sold."""
 
 import re
 from calendar import monthrange
@@ -17,44 +17,62 @@ _DELAY = re.compile(r"([+-]?\d+) *(day|week|month|year)s?")
 
 
 def changed_lists(keys: Keys, changes: Iterable[tuple[str, str, object]]) -> list[ItemList]:
-    """Each change is an action, a cell and a value. What belongs to an item follows its dates."""
-    items = {key: dict(own.items) for key, own in keys.lists.items()}
+    """Returns the lists with the changes made. Each change is an action, a cell and a value.
+
+    Where an item's dates change, what belongs to it, such as a ship's charters, is cut to them.
+    """
+    items = {key: dict(item_list.items) for key, item_list in keys.lists.items()}
     for action, name, value in changes:
-        head, _, rest = name.partition(".")
-        chosen, _, header = rest.rpartition(".")
-        own, column = keys.lists[key := keys.key(head)], plain_column(header)
-        if column not in own.columns and column not in (own.start, own.end):
-            offer = near_name(header, own.columns.values())
+        list_name, _, rest = name.partition(".")
+        item_name, _, header = rest.rpartition(".")
+        key = keys.key(list_name)
+        item_list, column = keys.lists[key], plain_column(header)
+        is_lifetime = column in (item_list.start, item_list.end)
+        if column not in item_list.columns and not is_lifetime:
+            offer = near_name(header, item_list.columns.values())
             raise ModelError(f"{name}: the list has no column '{header}'. {offer}")
-        for plain in _chosen(keys, key, chosen):
-            item = items[key][plain]
-            cell = _changed(own.cell(item, column), action, value, name)
-            if column in (own.start, own.end) and not cell.day:
+        for plain_name in _chosen_items(keys, key, item_name):
+            item = items[key][plain_name]
+            cell = _changed_cell(item_list.cell(item, column), action, value, name)
+            if is_lifetime and not cell.day:
                 raise ModelError(f"{name} takes a date, such as 2027-03-31, with no quotes.")
-            items[key][plain] = replace(item, cells={**item.cells, column: cell})
-    for key, own in keys.lists.items():
-        for plain, item in items[key].items():
-            for other, name in keys.belongings({key: item.name}).items():
-                if other != key and (before := keys.item(other, name)):
-                    after, owners = items[other][plain_item(name)], keys.lists[other]
-                    if owners.lifetime(after) != owners.lifetime(before):
-                        items[key][plain] = _cut(own, items[key][plain], *owners.lifetime(after))
-    return [replace(own, items=items[key]) for key, own in keys.lists.items()]
+            items[key][plain_name] = replace(item, cells={**item.cells, column: cell})
+    for key, item_list in keys.lists.items():
+        for plain_name, item in items[key].items():
+            for owner_key, owner_name in keys.belongings({key: item.name}).items():
+                if owner_key != key and (old_owner := keys.item(owner_key, owner_name)):
+                    owners = keys.lists[owner_key]
+                    lifetime = owners.lifetime(items[owner_key][plain_item(owner_name)])
+                    if lifetime != owners.lifetime(old_owner):
+                        cut = _cut_to_dates(item_list, items[key][plain_name], *lifetime)
+                        items[key][plain_name] = cut
+    return [replace(item_list, items=items[key]) for key, item_list in keys.lists.items()]
 
 
-def _chosen(keys: Keys, key: str, name: str) -> list[str]:
-    """One item, all with *, or those that have this value of a key."""
-    items = keys.lists[key].items
-    if (plain := plain_item(name)) in items:
-        return [plain]
-    values = {p: keys.belongings({key: item.name}).values() for p, item in items.items()}
-    if found := [p for p, own in values.items() if name == "*" or plain in map(plain_item, own)]:
-        return found
-    offer = near_name(name, (value for own in values.values() for value in own))
+def _chosen_items(keys: Keys, key: str, name: str) -> list[str]:
+    """Returns the plain names of the items of a list that `name` selects.
+
+    It selects one item, all of them with *, or those that belong to it, as ships do to a segment.
+    """
+    items, wanted = keys.lists[key].items, plain_item(name)
+    if wanted in items:
+        return [wanted]
+    owners_by_item = {
+        plain_name: keys.belongings({key: item.name}).values() for plain_name, item in items.items()
+    }
+    chosen = [
+        plain_name
+        for plain_name, owners in owners_by_item.items()
+        if name == "*" or wanted in map(plain_item, owners)
+    ]
+    if chosen:
+        return chosen
+    offer = near_name(name, (owner for owners in owners_by_item.values() for owner in owners))
     raise ModelError(f"there is no {keys.label(key)} '{name}'. {offer}")
 
 
-def _changed(cell: Cell | None, action: str, value: object, name: str) -> Cell:
+def _changed_cell(cell: Cell | None, action: str, value: object, name: str) -> Cell:
+    """Returns the cell after one change. Raises `ModelError` if the change does not suit it."""
     if action == "fix" and isinstance(value, float | date | str):
         return Cell.of(value)
     if cell and cell.number is not None and isinstance(value, float):
@@ -69,15 +87,22 @@ def _changed(cell: Cell | None, action: str, value: object, name: str) -> Cell:
 
 
 def _later(day: date, count: int, unit: str) -> date:
+    """Returns the date `count` days, weeks, months or years later.
+
+    In a move by months or years, a month's last day stays a month's last day.
+    """
     if unit in ("day", "week"):
         return day + timedelta(days=count * (7 if unit == "week" else 1))
     month = first_day(month_of(day) + count * (12 if unit == "year" else 1))
-    last = monthrange(month.year, month.month)[1]
-    return month.replace(day=last if (day + timedelta(days=1)).day == 1 else min(day.day, last))
+    last_day = monthrange(month.year, month.month)[1]
+    return month.replace(
+        day=last_day if (day + timedelta(days=1)).day == 1 else min(day.day, last_day)
+    )
 
 
-def _cut(own: ItemList, item: Item, begins: date, ends: date) -> Item:
-    first, last = own.lifetime(item)
-    cells = {own.start: Cell.of(begins)} if first < begins else {}
-    cells |= {own.end: Cell.of(ends)} if last > ends else {}
+def _cut_to_dates(item_list: ItemList, item: Item, begins: date, ends: date) -> Item:
+    """Returns the item with its lifetime shortened to lie from `begins` to `ends`."""
+    first, last = item_list.lifetime(item)
+    cells = {item_list.start: Cell.of(begins)} if first < begins else {}
+    cells |= {item_list.end: Cell.of(ends)} if last > ends else {}
     return replace(item, cells={**item.cells, **cells})

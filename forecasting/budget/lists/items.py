@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 
 class Cell(NamedTuple):
+    """One cell of a list: its text, and the number or date that it holds, if any."""
+
     text: str
     number: float | None = None
     day: date | None = None
@@ -25,15 +27,18 @@ class Cell(NamedTuple):
 
 @dataclass(frozen=True)
 class Item:
+    """One row of a list, such as a ship or a charter."""
+
     name: str
     cells: Mapping[str, Cell]
-    """Those that are filled, by their column's plain name."""
+    """The cells that are filled, by their column's plain name."""
     file: str | None = None
     row: int | None = None
     load_id: int | None = None
 
     @property
     def place(self) -> str:
+        """Returns the item's name for a message, with its file and row if it has them."""
         return f"{self.file} row {self.row} ({self.name})" if self.file else self.name
 
 
@@ -43,28 +48,34 @@ CellsUsed = dict[tuple[str, str, str], tuple[Item, Cell]]
 
 @dataclass(frozen=True)
 class ItemList:
-    """Columns and items go by their plain names."""
+    """One of the company's lists. Its columns and items are keyed by their plain names."""
 
     name: str
     items: Mapping[str, Item]
     headers: Mapping[str, str]
-    """Each column as the sheet spells it, but the one of the items' names."""
+    """Each column's header as the sheet spells it, except for the column of the items' names."""
     key: str = ""
+    """The column of the items' names."""
     start: str = "start"
+    """The column of each item's first day."""
     end: str = "end"
+    """The column of each item's last day."""
     like: str | None = None
+    """The column, such as a segment, that says which items a new one may borrow a ledger from."""
     may_overlap: bool = False
     defaults: Mapping[str, Cell] = field(default_factory=dict)
 
     @property
     def columns(self) -> dict[str, str]:
+        """Returns each column's header by its plain name, including those with only a default."""
         return {column: column for column in self.defaults} | dict(self.headers)
 
     def cell(self, item: Item, column: str) -> Cell | None:
+        """Returns an item's cell, or the column's default where it is empty."""
         return item.cells.get(column) or self.defaults.get(column)
 
     def lifetime(self, item: Item) -> tuple[date, date]:
-        """Its first and last day. An empty cell leaves that side open."""
+        """Returns an item's first and last day. An empty cell leaves that side open."""
         first, last = (
             cell and cell.day for cell in (self.cell(item, self.start), self.cell(item, self.end))
         )
@@ -75,9 +86,9 @@ class ItemList:
         return column in (self.start, self.end) or any(cell.day for cell in cells)
 
     def stand_in(self, name: str) -> Item:
-        """For an item that a ledger has and the list lacks: no days, and the commonest cells."""
+        """Returns an item with no days and the commonest cells, for a name that the list lacks."""
         cells = {self.start: Cell.of(date.max), self.end: Cell.of(date.min)}
         for column in self.headers.keys() - self.defaults.keys() - cells.keys():
-            found = Counter(item.cells.get(column, Cell.of(0)) for item in self.items.values())
-            cells[column] = max(found, key=found.__getitem__, default=Cell.of(0))
+            counts = Counter(item.cells.get(column, Cell.of(0)) for item in self.items.values())
+            cells[column] = max(counts, key=counts.__getitem__, default=Cell.of(0))
         return Item(name, cells)

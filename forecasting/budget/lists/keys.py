@@ -6,70 +6,85 @@ from forecasting.budget.lists.items import Item, ItemList
 from forecasting.names import plain_column, plain_item
 
 Belongings = dict[str, str]
-"""An item of each key, nearest first. Keys go by their plain names."""
+"""The name of an item for each key, nearest owner first. Keys go by their plain names."""
 
 # A column with such a header names its own list's items, and not another's.
 _ANY_LISTS_KEY = frozenset(("name", "id", "no", "number", "code", "ref", "reference", "item"))
 
 
 class Keys:
+    """The keys that lines are split by: each list, and each column that groups its items."""
+
     def __init__(self, lists: Iterable[ItemList], wanted: Iterable[str] = ()) -> None:
-        """`wanted` names columns that are keys even if they hold numbers, such as a year built."""
-        self.lists = {plain_column(own.name): own for own in lists}
+        """Indexes the lists. Columns in `wanted` are keys even if they hold numbers."""
+        self.lists = {plain_column(item_list.name): item_list for item_list in lists}
         self._aliases = {
-            own.key: key for key, own in self.lists.items() if own.key not in _ANY_LISTS_KEY
+            item_list.key: key
+            for key, item_list in self.lists.items()
+            if item_list.key not in _ANY_LISTS_KEY
         }
         self._aliases |= {key: key for key in self.lists}
-        self._wanted = {*map(plain_column, wanted), *(own.like for own in self.lists.values())}
-        self.columns = {key: self._key_columns(key, own) for key, own in self.lists.items()}
+        self._wanted = {
+            *map(plain_column, wanted),
+            *(item_list.like for item_list in self.lists.values()),
+        }
+        self.columns = {
+            key: self._key_columns(key, item_list) for key, item_list in self.lists.items()
+        }
         """For each list, the column that holds each of its keys."""
         self._known_owners: dict[tuple[str, str], Belongings] = {}
 
     def key(self, name: str) -> str:
+        """Returns the key that a name stands for. A list also goes by the header over its names."""
         return self._aliases.get(plain_column(name), plain_column(name))
 
     def label(self, key: str) -> str:
-        """As the settings or the sheet spell it."""
+        """Returns a key's name as the settings or the sheet spell it."""
         if key in self.lists:
             return self.lists[key].name
-        return next((own.headers[key] for own in self.lists.values() if key in own.headers), key)
+        for item_list in self.lists.values():
+            if key in item_list.headers:
+                return item_list.headers[key]
+        return key
 
     def item(self, key: str, name: str) -> Item | None:
+        """Returns the named item of a list, or None if the key is no list or lacks that item."""
         return self.lists[key].items.get(plain_item(name)) if key in self.lists else None
 
     def items(self, key: str) -> list[str]:
-        """A list's items, or the values of a column."""
+        """Returns the names of a list's items, or the distinct values of a column."""
         if key in self.lists:
             return [item.name for item in self.lists[key].items.values()]
-        found = (
+        names = (
             self.belongings({owner: item.name}).get(key)
             for owner, columns in self.columns.items()
             if key in columns
             for item in self.lists[owner].items.values()
         )
-        return list({plain_item(name): name for name in reversed([*filter(None, found)])}.values())[
-            ::-1
-        ]
+        # Each name keeps its first spelling, and takes the place of its last mention.
+        spellings = {plain_item(name): name for name in reversed([*filter(None, names)])}
+        return list(reversed(spellings.values()))
 
     def belongings(self, items: Mapping[str, str], visiting: frozenset = frozenset()) -> Belongings:
         """Returns the items given, and all that they belong to."""
-        found = {self.key(key): name for key, name in items.items()}
-        for key, name in list(found.items()):
+        belongings = {self.key(key): name for key, name in items.items()}
+        for key, name in list(belongings.items()):
             if item := self.item(key, name):
-                found[key] = item.name
+                belongings[key] = item.name
                 owners = self._owners(key, item, visiting)
-                found |= {
-                    coarser: owner for coarser, owner in owners.items() if coarser not in found
+                belongings |= {
+                    coarser: owner for coarser, owner in owners.items() if coarser not in belongings
                 }
-        return found
+        return belongings
 
     def with_coarser(self, keys: Iterable[str]) -> set[str]:
-        found, waiting = set(), list(keys)
+        """Returns these keys and all that they belong to, as a vessel does to its segment."""
+        reached, waiting = set(), list(keys)
         while waiting:
-            if (key := waiting.pop()) not in found:
-                found.add(key)
+            if (key := waiting.pop()) not in reached:
+                reached.add(key)
                 waiting += self.columns.get(key, {})
-        return found
+        return reached
 
     def _owners(self, key: str, item: Item, visiting: frozenset) -> Belongings:
         """Returns all that an item belongs to. `visiting` stops two lists that name each other."""
@@ -83,13 +98,22 @@ class Keys:
             return owners if visiting else self._known_owners.setdefault(place, owners)
         return self._known_owners[place]
 
-    def _key_columns(self, key: str, own: ItemList) -> dict[str, str]:
+    def _key_columns(self, key: str, item_list: ItemList) -> dict[str, str]:
+        """Returns the columns that group a list's items, by the key that each one holds."""
+
         def is_key(column: str) -> bool:
-            cells = filter(None, (own.cell(item, column) for item in own.items.values()))
-            named = self.key(column)
+            cells = filter(
+                None, (item_list.cell(item, column) for item in item_list.items.values())
+            )
+            column_key = self.key(column)
             return column in self._wanted or any(
-                c.is_text or self.item(named, c.text) for c in cells
+                cell.is_text or self.item(column_key, cell.text) for cell in cells
             )
 
-        columns = (column for column in own.columns if column not in (own.start, own.end))
-        return {self.key(c): c for c in columns if self.key(c) != key and is_key(c)}
+        return {
+            self.key(column): column
+            for column in item_list.columns
+            if column not in (item_list.start, item_list.end)
+            and self.key(column) != key
+            and is_key(column)
+        }

@@ -1,4 +1,4 @@
-"""A scenario: some series are changed, and the markets that move with them follow."""
+"""Makes the markets that a scenario leaves alone follow the markets that it changes."""
 
 from collections.abc import Iterable, Mapping
 from functools import partial
@@ -21,10 +21,15 @@ _RIDGE = 0.01
 def with_followers(
     model: Variant, budget: Variant, edits: Mapping[str, list[Edit]], markets: Iterable[str]
 ) -> Variant:
-    """`model` is the budget before adjustments, whose paths show how the markets move together."""
+    """Returns the budget with the edits made, and with the other markets moved to follow them.
+
+    `model` is the budget before adjustments, whose paths show how the markets move together.
+    """
     markets = list(markets)
-    direct = budget.with_edits(edits)
-    leaders = [(model.get(n), budget.get(n), direct.get(n)) for n in markets if n in edits]
+    edited = budget.with_edits(edits)
+    leaders = [
+        (model.get(name), budget.get(name), edited.get(name)) for name in markets if name in edits
+    ]
     following: dict[str, list[Edit]] = {}
     for name in markets if leaders else ():
         if name not in edits:
@@ -37,14 +42,19 @@ def with_followers(
 def _conditional_moves(
     follower: Outlook, leaders: list[tuple[Outlook, Outlook, Outlook]]
 ) -> Floats:
-    """Each path moves by its regression on the leaders: the conditional distribution."""
+    """Returns how far the follower moves in each path and month, by its regression on the leaders.
+
+    That gives its conditional distribution. Each leader comes as three outlooks: as the models gave
+    it, before the scenario, and after it.
+    """
     moves = np.zeros_like(follower.paths)
     first = max(follower.origin, *(leader.origin for leader, _, _ in leaders))
     span = Period(first, min(follower.end, *(leader.end for leader, _, _ in leaders)) - first)
     if span.months < 1 or len(follower.paths) == 1:
         return moves
-    own = _scaled(follower, follower, span)
-    own, drivers, steps = own - own.mean(axis=0), [], []
+    values = _scaled(follower, follower, span)
+    deviations = values - values.mean(axis=0)
+    drivers, steps = [], []
     for leader, before, after in leaders:
         if _have_moved_together(follower, leader):
             driver = _scaled(leader, leader, span)
@@ -54,27 +64,32 @@ def _conditional_moves(
         x = np.array([driver[:, month] for driver in drivers])
         gram = x @ x.T
         gram += np.diag(_RIDGE * np.diag(gram) * (len(x) > 1) + 1e-12)
-        slopes = np.linalg.solve(gram, x @ own[:, month])
+        slopes = np.linalg.solve(gram, x @ deviations[:, month])
         moves[:, first - follower.origin + month] = slopes @ [step[:, month] for step in steps]
     return moves
 
 
-def _have_moved_together(one: Outlook, other: Outlook) -> bool:
-    """The joint draw keeps a chance correlation, but a scenario should not be built on one."""
-    end = min(one.origin, other.origin)
-    first = max(one.start, other.start, end - _COMPARED_MONTHS)
+def _have_moved_together(follower: Outlook, leader: Outlook) -> bool:
+    """Returns whether two markets' past monthly changes correlate beyond chance.
+
+    The joint draw keeps a chance correlation, but a scenario should not be built on one.
+    """
+    end = min(follower.origin, leader.origin)
+    first = max(follower.start, leader.start, end - _COMPARED_MONTHS)
     if end - first < 3:
         return False
-    levels = np.array([market.centre(Period(first, end - first)) for market in (one, other)])
+    levels = np.array([market.centre(Period(first, end - first)) for market in (follower, leader)])
     changes = np.diff(np.log(levels) if (levels > 0).all() else levels)
     correlation = cosine(*changes - changes.mean(axis=1, keepdims=True))
     return bool(beyond_chance(correlation, changes.shape[1], _CHANCE))
 
 
 def _in_logs(market: Outlook) -> bool:
+    """Returns whether a market is always positive, so that its moves are measured in logs."""
     return market.positive and bool((market.point > 0).all())
 
 
 def _scaled(outlook: Outlook, like: Outlook, span: Period) -> Floats:
+    """Returns an outlook's values over the span, in logs if the market `like` is measured so."""
     values = outlook.values(span)
     return np.log(np.maximum(values, 0.01 * like.centre(span))) if _in_logs(like) else values

@@ -1,4 +1,4 @@
-"""A model's forecast as an outlook, with its paths in the joint draw."""
+"""Turns a model's forecast into an outlook, with its paths in the joint draw."""
 
 from dataclasses import replace
 from functools import cache
@@ -33,7 +33,10 @@ class JointForecasts:
 
 
 def outlook_of(forecast: Forecast, learnt: History, actual: History) -> Outlook:
-    """`learnt` is the history that the model had, which lacks the one-offs."""
+    """Returns a series' actual months and forecast as an outlook, with paths in the joint draw.
+
+    `learnt` is the history that the model had, which lacks the one-offs.
+    """
     origin, is_flow = month_of(actual.origin), actual.kind == "flow"
     errors = np.diff(learnt.monthly) if forecast.past_errors is None else forecast.past_errors
     join = joined_whole if is_flow else joined_by_month
@@ -56,16 +59,19 @@ def outlook_of(forecast: Forecast, learnt: History, actual: History) -> Outlook:
 
 
 def known_months(history: History) -> Outlook:
-    """A series with no forecast."""
-    nothing, origin, days = np.zeros(0), month_of(history.origin), history.month_so_far
-    seen, is_flow = history.share_of_month_seen if len(days) else 0.0, history.kind == "flow"
+    """Returns an outlook that holds a series' past and its month so far, and no forecast."""
+    days = history.month_so_far
+    is_flow = history.kind == "flow"
+    seen = history.share_of_month_seen if len(days) else 0.0
     so_far = days.sum() if is_flow or not len(days) else seen * days.mean()
     aggregation: Aggregation = "sum" if is_flow else "mean"
+    nothing, origin = np.zeros(0), month_of(history.origin)
     return Outlook(
         aggregation, history.monthly, origin, nothing, nothing[None], np.array([so_far]), seen
     )
 
 
 def total_history(monthly: Floats, origin: int) -> History:
+    """Returns a sum's months before `origin` as the history of a flow, for a model to forecast."""
     months = months_from(as_day(first_day(origin - len(monthly))), len(monthly))
     return Series("", "flow", months, monthly, "monthly").before(first_day(origin))

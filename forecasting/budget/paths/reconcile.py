@@ -33,7 +33,10 @@ _LATEST_MONTHS = 3
 
 
 def reconciled(forecasts: Variant, inputs: Inputs, choices: Mapping[str, bool | None]) -> Variant:
-    """`choices` has each sum's `reconcile` setting. Smaller sums go first."""
+    """Returns the forecasts, with the lines of chosen sums moved towards those sums' forecasts.
+
+    `choices` has each sum's `reconcile` setting. Smaller sums are reconciled first.
+    """
     structure, corrections = forecasts.structure, defaultdict[str, list[Correction]](list)
 
     def line_of(name: str) -> Outlook:
@@ -60,7 +63,7 @@ def reconciled(forecasts: Variant, inputs: Inputs, choices: Mapping[str, bool | 
             for name, _ in pool:
                 corrections[name].append(correction)
     borrowers = [
-        name for name, own in structure.item_lines.items() if corrections.keys() & own.peers
+        name for name, rule in structure.item_lines.items() if corrections.keys() & rule.peers
     ]
     return forecasts.with_forecasts(line_of, [*corrections, *borrowers])
 
@@ -68,16 +71,21 @@ def reconciled(forecasts: Variant, inputs: Inputs, choices: Mapping[str, bool | 
 def _chosen_sums(
     structure: Structure, inputs: Inputs, choices: Mapping[str, bool | None]
 ) -> Iterator[dict[str, float]]:
-    """Those asked for, and each ledger that some sum holds whole. So a subtotal moves no line."""
+    """Yields the signs of the lines of each sum to reconcile.
+
+    Those are the sums that the settings ask for, and each ledger that some sum holds whole. So
+    adding a subtotal moves no line.
+    """
 
     @cache
     def lines_of(name: str) -> dict[str, float]:
+        """Returns the sign of each line in a sum, with the sums inside it opened up."""
         if not isinstance(recipe := structure.recipes.get(name), Sum):
             return {name: 1.0}
         signs = defaultdict[str, float](float)
         for part, sign in recipe.signs.items():
-            for line, own in lines_of(part).items():
-                signs[line] += sign * own
+            for line, sign_in_part in lines_of(part).items():
+                signs[line] += sign * sign_in_part
         return {line: sign for line, sign in signs.items() if sign}
 
     yield from (lines_of(name) for name, choice in choices.items() if choice)
@@ -87,15 +95,22 @@ def _chosen_sums(
     ledgers = defaultdict[str, set[str]](set)
     for name in inputs.forecast_of_kind("flow"):
         if (series := inputs.series[name]).in_totals:
-            ledgers[series.block if series.keys else ""].add(name)  # Unsplit flows make one.
+            # The flows that no key splits count as one ledger.
+            ledgers[series.block if series.keys else ""].add(name)
     for ledger in ledgers.values():
-        if whole := next((own for own in map(lines_of, choices) if own.keys() >= ledger), None):
+        if whole := next(
+            (sum_signs for sum_signs in map(lines_of, choices) if sum_signs.keys() >= ledger), None
+        ):
             yield {line: whole[line] for line in ledger - spared}
 
 
 @dataclass(frozen=True)
 class Correction:
-    """What each unit of a line's weight must take on."""
+    """The gap between a sum's blended forecast and its lines', for each unit of a line's weight.
+
+    `paths` is the gap in each path and month, `months` that in each month's central forecast, and
+    `points` that in the central forecast of each of `periods`.
+    """
 
     signs: Mapping[str, float]
     span: Period
@@ -105,14 +120,15 @@ class Correction:
     points: Floats
 
     def applied(self, name: str, line: Outlook) -> Outlook:
-        sign, own = self.signs[name], _terms(line, self.span, self.periods)
+        """Returns one of the sum's lines with its share of the gap added."""
+        sign, terms = self.signs[name], _terms(line, self.span, self.periods)
         months = slice(self.span.first - line.origin, self.span.end - line.origin)
         point, paths = line.point.copy(), line.paths.copy(order="F")
-        point[months] += sign * own.month_weights * self.months
-        paths[:, months] += sign * own.path_weights * self.paths
-        points = own.points + sign * own.point_weights * self.points
+        point[months] += sign * terms.month_weights * self.months
+        paths[:, months] += sign * terms.path_weights * self.paths
+        points = terms.points + sign * terms.point_weights * self.points
         if line.positive:
-            floors = own.totals.min(axis=0).clip(max=own.points)
+            floors = terms.totals.min(axis=0).clip(max=terms.points)
             point, paths, points = point.clip(min=0), paths.clip(min=0), np.maximum(points, floors)
         by_period = dict(zip(self.periods, points.tolist(), strict=True))
         return replace(line, point=point, paths=paths, points=by_period)
@@ -121,30 +137,36 @@ class Correction:
 def correction_for(
     signs: Mapping[str, float], line_of: Lookup, periods: list[Period], direct: TotalForecaster
 ) -> Correction | None:
-    """Lines are read one at a time, so that ten thousand need no more memory than two."""
+    """Returns the correction that moves a sum's lines towards a direct forecast of their total.
+
+    Returns None if the lines share too few months. Lines are read one at a time, so that ten
+    thousand need no more memory than two.
+    """
     pasts = {name: ((line := line_of(name)).learnt.copy(), line.origin) for name in signs}
     origins = [origin for _, origin in pasts.values()]
     origin = min(origins)
-    months = [signs[n] * own[: len(own) - (end - origin)] for n, (own, end) in pasts.items()]
-    if (shared := min(map(len, months))) < _LEAST_MONTHS:
+    signed_pasts = [
+        signs[name] * past[: len(past) - (end - origin)] for name, (past, end) in pasts.items()
+    ]
+    if (shared_months := min(map(len, signed_pasts))) < _LEAST_MONTHS:
         return None
-    point, paths = direct(np.asarray(sum(own[-shared:] for own in months)), origin)
+    point, paths = direct(np.asarray(sum(past[-shared_months:] for past in signed_pasts)), origin)
     # Months that any line knows in whole or in part are better known from the lines.
     first = max(origins)
-    span = Period(first, min(max(p.end for p in periods), origin + len(point)) - first)
+    span = Period(first, min(max(period.end for period in periods), origin + len(point)) - first)
     if span.months < 1:
         return None
     terms = (_terms(line_of(name), span, periods, sign) for name, sign in signs.items())
-    summed = reduce(lambda total, own: _Terms(*map(add, total, own)), terms)
+    summed = reduce(lambda total, line_terms: _Terms(*map(add, total, line_terms)), terms)
 
     ahead = slice(first - origin, span.end - origin)
-    free = slice(int(summed.under_way > 0), None)
+    open_months = slice(int(summed.under_way > 0), None)
     gaps, month_gaps = np.zeros_like(summed.paths), np.zeros(span.months)
-    if (bottom_up := summed.paths[:, free]).size:
-        blended, weight = _blended(bottom_up, paths[:, ahead][:, free])
-        gaps[:, free] = blended - bottom_up
+    if (bottom_up := summed.paths[:, open_months]).size:
+        blended, weight = _blended(bottom_up, paths[:, ahead][:, open_months])
+        gaps[:, open_months] = blended - bottom_up
         centre = (1 - weight) * medians(summed.paths) + weight * point[ahead]
-        month_gaps[free] = (centre - summed.months)[free]
+        month_gaps[open_months] = (centre - summed.months)[open_months]
     moved = Outlook("sum", np.zeros(0), first, month_gaps, gaps)
     point_gaps = medians(summed.totals + moved.totals(periods)) - summed.points
     return Correction(
@@ -158,7 +180,7 @@ def correction_for(
 
 
 class _Terms(NamedTuple):
-    """A line's figures, and its weights in sharing out a difference. Those of lines add up."""
+    """A line's figures, and its weights in sharing out a gap. A sum's are its lines' added up."""
 
     paths: Floats
     months: Floats
@@ -172,7 +194,11 @@ class _Terms(NamedTuple):
 
 
 def _terms(line: Outlook, span: Period, periods: list[Period], sign: float = 1.0) -> _Terms:
-    """Weights go by variance, as in weighted least squares. A path's empty month stays empty."""
+    """Returns a line's signed figures, and its weights in sharing out a gap.
+
+    Weights go by variance, as in weighted least squares. A path's empty month has no weight, and so
+    stays empty.
+    """
     values, totals = line.values(span), line.totals(periods)
     sizes = np.abs(values)
     variance, size = values.sum(axis=1).var(), sizes.sum(axis=1).mean()
@@ -189,17 +215,23 @@ def _terms(line: Outlook, span: Period, periods: list[Period], sign: float = 1.0
 
 
 def _per_weight(gaps: Floats, weights: Floats) -> Floats:
+    """Returns the gaps divided by the weights, or zero where there is no weight."""
     return np.divide(gaps, weights, out=np.zeros_like(gaps), where=weights > 0)
 
 
 def _blended(bottom_up: Floats, direct: Floats) -> tuple[Floats, float]:
-    """Quantiles averaged, for each month and then for the year, in the lines' own order."""
-    own, other = (paths[:, :_YEAR].sum(axis=1) for paths in (bottom_up, direct))
-    own_range, other_range = (np.ptp(np.quantile(total, [0.1, 0.9])) for total in (own, other))
-    weight = own_range**2 / (own_range**2 + other_range**2) if own_range else 0.0
+    """Returns a blend of the lines' summed paths and the direct ones, and the direct ones' weight.
+
+    Quantiles are averaged for each month and then for the year. The paths keep the lines' order.
+    """
+    bottom_up_year, direct_year = (paths[:, :_YEAR].sum(axis=1) for paths in (bottom_up, direct))
+    bottom_up_range, direct_range = (
+        np.ptp(np.quantile(total, [0.1, 0.9])) for total in (bottom_up_year, direct_year)
+    )
+    weight = bottom_up_range**2 / (bottom_up_range**2 + direct_range**2) if bottom_up_range else 0.0
     weight = float(np.clip(weight, _LEAST_WEIGHT, _MOST_WEIGHT))
     blended = (1 - weight) * bottom_up + weight * in_order_of(bottom_up, direct)
-    year = (1 - weight) * own + weight * in_order_of(own, other)
+    blended_year = (1 - weight) * bottom_up_year + weight * in_order_of(bottom_up_year, direct_year)
     shares = np.abs(blended).mean(axis=0)
     shares /= shares[:_YEAR].sum() or 1.0
-    return blended + (year - blended[:, :_YEAR].sum(axis=1))[:, None] * shares, weight
+    return blended + (blended_year - blended[:, :_YEAR].sum(axis=1))[:, None] * shares, weight

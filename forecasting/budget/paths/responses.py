@@ -26,11 +26,13 @@ _SEASONAL_MONTHS = 48
 # In log likelihood. Spreading the response over months must earn more than choosing a lag does.
 _WINDOW_COST = 1.0
 # The best of many lags looks surer than it is, so its standard error is widened.
-_CHOICE = 1.3
+_ERROR_WIDENING = 1.3
 
 
 @dataclass(frozen=True)
 class Response:
+    """The estimated effect of one market on one flow."""
+
     market: str
     lag: int
     window: int
@@ -38,14 +40,18 @@ class Response:
     slope: float
     standard_error: float
     relative: bool
-    """Whether both are in logs, which makes the slope an elasticity."""
+    """Whether the flow and the market are in logs, which makes the slope an elasticity."""
     months: int
+    """The number of months that it was estimated on."""
 
     def applied(self, flow: Outlook, before: Outlook, after: Outlook, by_path: bool) -> Outlook:
-        """The flow keeps its own range, which the doubt about the slope widens."""
+        """Returns the flow as it would be if its market changed from `before` to `after`.
+
+        The flow keeps its own range, which the doubt about the slope widens.
+        """
         span = Period(flow.origin, len(flow.point))
         old, new = (
-            _driver(market, span, self.lag, self.window, self.relative, by_path)
+            _lagged_mean(market, span, self.lag, self.window, self.relative, by_path)
             for market in (before, after)
         )
         if not (moves := np.nan_to_num(new - old)).any():
@@ -58,14 +64,18 @@ class Response:
 
 def estimate_responses(inputs: Inputs) -> tuple[dict[str, list[Response]], list[CheckRow]]:
     """Returns each flow's responses to its covariates, and a warning for each that has none."""
-    markets, responses, warnings = set(inputs.forecast_of_kind("index")), {}, []
+    markets = set(inputs.forecast_of_kind("index"))
+    responses, warnings = {}, []
     for name in inputs.forecast_of_kind("flow"):
-        if wanted := [market for market in inputs.series[name].covariates if market in markets]:
-            flow, outlooks = inputs.outlook(name), {each: inputs.outlook(each) for each in wanted}
+        if covariates := [market for market in inputs.series[name].covariates if market in markets]:
+            flow, outlooks = (
+                inputs.outlook(name),
+                {market: inputs.outlook(market) for market in covariates},
+            )
             responses[name] = estimate(replace(flow, monthly=flow.learnt), outlooks)
             if not responses[name]:
                 detail = (
-                    f"it shares under {LEAST_MONTHS} months with {', '.join(wanted)}, so it "
+                    f"it shares under {LEAST_MONTHS} months with {', '.join(covariates)}, so it "
                     "follows no scenario. Load more history, or give it a formula."
                 )
                 warnings.append(failed_check(name, "response", "warning", detail))
@@ -73,40 +83,60 @@ def estimate_responses(inputs: Inputs) -> tuple[dict[str, list[Response]], list[
 
 
 def estimate(flow: Outlook, markets: Mapping[str, Outlook]) -> list[Response]:
-    """A regression on trend, season and markets with AR(1) errors, its lags chosen in turn."""
-    markets = {n: m for n, m in markets.items() if len(m.monthly) >= LEAST_MONTHS + max(_LAGS)}
+    """Returns the flow's response to each market, or nothing if they share too few months.
+
+    It is a regression on trend, season and markets with AR(1) errors. Each market's lag and window
+    are chosen in turn.
+    """
+    markets = {
+        name: market
+        for name, market in markets.items()
+        if len(market.monthly) >= LEAST_MONTHS + max(_LAGS)
+    }
     if not markets:
         return []
     end = min(flow.origin, *(market.origin for market in markets.values()))
-    known = max(market.start for market in markets.values()) + max(_LAGS)
-    first = max(flow.start, known, end - _MOST_MONTHS)
+    first_with_all_lags = max(market.start for market in markets.values()) + max(_LAGS)
+    first = max(flow.start, first_with_all_lags, end - _MOST_MONTHS)
     if (span := Period(first, end - first)).months < LEAST_MONTHS:
         return []
     y = flow.centre(span)
-    relative = bool((y > 0).all()) and all((m.monthly > 0).all() for m in markets.values())
+    relative = bool((y > 0).all()) and all(
+        (market.monthly > 0).all() for market in markets.values()
+    )
     y = np.log(y) if relative else y
     time = np.arange(span.months)
     season = np.eye(12)[time % 12] if span.months >= _SEASONAL_MONTHS else np.ones((span.months, 1))
     design, shapes = np.column_stack([season, time / 12]), []
     for market in markets.values():
         trials = {
-            shape: np.column_stack([design, _driver(market, span, *shape, relative, False)[0]])
+            shape: np.column_stack([design, _lagged_mean(market, span, *shape, relative, False)[0]])
             for shape in product(_LAGS, _WINDOWS)
         }
-        shapes.append(min(trials, key=lambda s: _fit(y, trials[s])[0] + _WINDOW_COST * (s[1] > 1)))
+        costs = {
+            (lag, window): _fit(y, trial)[0] + _WINDOW_COST * (window > 1)
+            for (lag, window), trial in trials.items()
+        }
+        shapes.append(min(costs, key=costs.__getitem__))
         design = trials[shapes[-1]]
     _, slopes, errors = _fit(y, design)
-    found = zip(markets, shapes, slopes[-len(markets) :], errors[-len(markets) :], strict=True)
+    estimates = zip(markets, shapes, slopes[-len(markets) :], errors[-len(markets) :], strict=True)
     return [
-        Response(name, lag, window, float(slope), _CHOICE * float(error), relative, span.months)
-        for name, (lag, window), slope, error in found
+        Response(
+            name, lag, window, float(slope), _ERROR_WIDENING * float(error), relative, span.months
+        )
+        for name, (lag, window), slope, error in estimates
     ]
 
 
-def _driver(
+def _lagged_mean(
     market: Outlook, span: Period, lag: int, window: int, relative: bool, by_path: bool
 ) -> Floats:
-    """The market's trailing mean. Where its months run out, the nearest one stands in."""
+    """Returns, for each month, the market's mean over `window` months that end `lag` earlier.
+
+    The mean is in logs if `relative`. It is taken on each path if `by_path`, and else on the
+    central forecast. Where the market's months run out, the nearest one stands in.
+    """
     known = Period(market.start, market.end - market.start)
     first = max(known.first, min(span.first - lag - window, known.end - 1))
     needed = Period(first, known.end - first)
@@ -117,7 +147,10 @@ def _driver(
 
 
 def _fit(y: Floats, design: Floats) -> tuple[float, Floats, Floats]:
-    """Prais and Winsten's estimate: minus the log likelihood, coefficients and their errors."""
+    """Returns minus the log likelihood, the coefficients and their standard errors.
+
+    It regresses `y` on `design` with AR(1) errors, by Prais and Winsten's method.
+    """
     table, fits = np.column_stack([design, y]), []
     for rho in _AUTOCORRELATIONS:
         rows = np.vstack([np.sqrt(1 - rho**2) * table[:1], table[1:] - rho * table[:-1]])
