@@ -1,1 +1,1 @@
-"""From a file's bytes to dated numbers."""
+"""Reads a file's bytes into dated numbers, or into a list's items."""

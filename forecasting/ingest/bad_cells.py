@@ -14,9 +14,11 @@ _LONGEST_CELL = 60
 
 
 class BadCell(NamedTuple):
+    """A cell that cannot be read: where it is, what is wrong, and what to do."""
+
     row: int
     column: str
-    """Its column's name, or '' where the fault names that itself or lies in the whole row."""
+    """The column's name, or '' if the fault names the column itself or lies in the whole row."""
     fault: str
     """What the cell holds and why that will not do, with the row's number."""
     remedy: str
@@ -24,6 +26,8 @@ class BadCell(NamedTuple):
 
 
 class BadCellsError(InputError):
+    """The refusal of a file, which lists its bad cells and their remedies."""
+
     def __init__(self, cells: list[BadCell]) -> None:
         super().__init__(cells)
         self.cells = cells
@@ -31,7 +35,8 @@ class BadCellsError(InputError):
     def __str__(self) -> str:
         sheets = list(dict.fromkeys(cell.sheet for cell in self.cells))
         named = sorted(self.cells, key=lambda cell: (sheets.index(cell.sheet), cell.row))
-        count, named = len(named), named[:MOST_NAMED]
+        count = len(named)
+        named = named[:MOST_NAMED]
         remedies = dict.fromkeys(cell.remedy for cell in named)
         if count == 1:
             return one_line(f"{_described(named[0], with_sheet=True)} {named[0].remedy}")
@@ -44,7 +49,10 @@ class BadCellsError(InputError):
 
 
 class BadCells:
-    """A step that meets a bad cell adds it here and reads on, and the reader then refuses."""
+    """The bad cells met so far.
+
+    A step adds to them and reads on, and the reader later refuses the file.
+    """
 
     def __init__(self) -> None:
         self._cells: dict[tuple[str, int, str], BadCell] = {}
@@ -59,7 +67,9 @@ class BadCells:
         self.extend([BadCell(int(row), column, fault, remedy)])
 
     def extend(self, cells: Iterable[BadCell]) -> None:
-        """Keeps each cell's first fault, and stops the reading once there are too many."""
+        """Adds bad cells, keeping each one's first fault, and refuses the file once there are too
+        many.
+        """
         for cell in cells:
             self._cells.setdefault((cell.sheet, cell.row, cell.column or cell.fault), cell)
             if len(self) > MOST_COUNTED:
@@ -91,6 +101,7 @@ def too_large(row: int, column: str, cell: str) -> BadCell:
 
 
 def _described(cell: BadCell, with_sheet: bool) -> str:
+    """Returns a bad cell's fault as a sentence, with its column and perhaps its sheet."""
     sheet = f"in the sheet '{cell.sheet}', " if with_sheet and cell.sheet else ""
     column = f"under {quoted(cell.column)}, " if cell.column else ""
     return f"{sheet}{column}{cell.fault}."

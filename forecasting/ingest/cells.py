@@ -1,4 +1,4 @@
-"""Every file becomes batches of text cells, whatever its format."""
+"""Batches of text cells, which a file of any format becomes, and helpers for their text."""
 
 import re
 import unicodedata
@@ -16,12 +16,12 @@ from forecasting.names import without_unit
 
 # Starts a cell that was a number in a workbook or Parquet file, so its point is a decimal point.
 TYPED = "\x01"
-# The index of the column that a table's headings make.
+# The index of an added column, which gives the heading that each row stands under.
 SECTION = -1
 MAX_COLUMNS = 20_000
 BATCH_ROWS = 50_000
 _FULL_WIDTH = "[\uff10-\uff19]"
-# Names are left as they are, since they may be keys.
+# Matches a number or a date, but no name: names may be keys, so they are left as they are.
 _FULL_WIDTH_FIGURE = r"^[^\pL]*(?:[年月日円元][^\pL]*)*$"
 _SHOWN_CHOICES = 12
 _SHOWN_LENGTH = 400
@@ -37,24 +37,31 @@ class Cells:
     """The heading that each row stands under, in a table that has headings."""
 
     @classmethod
-    def from_rows(cls, numbers: np.ndarray, rows: Sequence[Sequence[str]]) -> "Cells":
+    def from_rows(cls, row_numbers: np.ndarray, rows: Sequence[Sequence[str]]) -> "Cells":
+        """Returns the cells of `rows`, trimmed, with short rows padded to the longest."""
         check_width(width := max(map(len, rows), default=0))
         if min(map(len, rows), default=0) < width:
             rows = [[*row, *[""] * (width - len(row))] for row in rows]
         flat = pc.utf8_trim_whitespace(pa.array(list(chain.from_iterable(rows)), pa.string()))
-        return cls(numbers, [flat.take(np.arange(i, len(flat), width)) for i in range(width)])
+        return cls(
+            row_numbers, [flat.take(np.arange(place, len(flat), width)) for place in range(width)]
+        )
 
     @classmethod
     def joined(cls, batches: Iterable["Cells"]) -> "Cells":
+        """Returns all the batches as one, without their sections."""
         parts = list(batches)
         width = max((len(part.columns) for part in parts), default=0)
-        columns = [pa.concat_arrays([part.column(i) for part in parts]) for i in range(width)]
+        columns = [
+            pa.concat_arrays([part.column(place) for part in parts]) for place in range(width)
+        ]
         return cls(np.concatenate([np.zeros(0, int), *(part.rows for part in parts)]), columns)
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def column(self, index: int) -> pa.Array:
+        """Returns a column's cells, which are all empty beyond the last column."""
         if index == SECTION:
             return self.sections
         return self.columns[index] if index < len(self.columns) else pa.repeat("", len(self))
@@ -63,15 +70,18 @@ class Cells:
         return [column[position].as_py() for column in self.columns]
 
     def take(self, positions: np.ndarray) -> "Cells":
+        """Returns the rows at those positions."""
         sections = None if self.sections is None else self.sections.take(positions)
         columns = [column.take(positions) for column in self.columns]
         return Cells(self.rows[positions], columns, sections)
 
     def after(self, count: int) -> "Cells":
+        """Returns all but the first `count` rows, without their sections."""
         return Cells(self.rows[count:], [column[count:] for column in self.columns])
 
 
 def check_width(columns: int) -> None:
+    """Raises `InputError` if that many columns are over the limit."""
     if columns > MAX_COLUMNS:
         raise InputError(
             f"it has {columns:,} columns and the limit is {MAX_COLUMNS:,}. Export fewer columns."
@@ -79,7 +89,7 @@ def check_width(columns: int) -> None:
 
 
 def with_plain_digits(cells: Cells) -> Cells:
-    """East Asian text has digits, signs and marks of its own, as wide as its letters."""
+    """Returns the cells with East Asian full-width numbers and dates in ordinary characters."""
     columns = list(cells.columns)
     for place, column in enumerate(columns):
         if pc.all(pc.string_is_ascii(column)).as_py():
@@ -91,38 +101,45 @@ def with_plain_digits(cells: Cells) -> Cells:
 
 
 def shown(cell: str) -> str:
+    """Returns a cell as people see it, without the `TYPED` mark."""
     return cell.removeprefix(TYPED)
 
 
 @lru_cache(maxsize=4096)
 def plain(text: str) -> str:
-    """A name without case, accents, spacing or punctuation, for comparing names."""
+    """Returns a name as lower-case words without accents or punctuation, for comparing names."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", shown(text))
     letters = unicodedata.normalize("NFKD", spaced.casefold().replace("ı", "i"))
-    unaccented = "".join(c for c in letters if not unicodedata.combining(c))
+    unaccented = "".join(letter for letter in letters if not unicodedata.combining(letter))
     return " ".join(re.findall(r"[^\W_]+|[%#$€£]", unaccented))
 
 
-def same_name(one: str, other: str) -> bool:
-    return plain(one).replace(" ", "") == plain(other).replace(" ", "")
+def same_name(first: str, second: str) -> bool:
+    """Returns whether two names are equal apart from case, accents, spacing and punctuation."""
+    return plain(first).replace(" ", "") == plain(second).replace(" ", "")
 
 
 def is_header_of(cell: str, name: str) -> bool:
-    """With or without its unit."""
+    """Returns whether a header cell gives that name, with or without a unit as in `Rate (USD)`."""
     return same_name(cell, name) or same_name(without_unit(cell), name)
 
 
 def listed(names: Iterable[object]) -> str:
+    """Returns the first few names, quoted and joined by commas, for a message."""
     quoted = [f"'{shown(str(name))[:_SHOWN_LENGTH]}'" for name in names]
     more = len(quoted) - _SHOWN_CHOICES
     return ", ".join(quoted[:_SHOWN_CHOICES]) + (f" and {more} more" if more > 0 else "")
 
 
 def distinct(column: pa.Array) -> tuple[list[str], np.ndarray]:
-    """A column's distinct cells, and each row's place among them, so each is parsed once."""
+    """Returns a column's distinct cells, and each row's index among them.
+
+    Callers use it to parse each distinct cell only once.
+    """
     encoded = column.dictionary_encode()
     return encoded.dictionary.to_pylist(), encoded.indices.to_numpy()
 
 
 def mask(flags: pa.Array) -> np.ndarray:
+    """Returns Arrow's booleans as a NumPy array, with null as false."""
     return flags.fill_null(False).to_numpy(zero_copy_only=False)

@@ -14,6 +14,7 @@ def describe(
     balance: Column | None,
     options: ReadOptions,
 ) -> None:
+    """Records in the table's findings its layout, the role of each column, and those ignored."""
     findings, columns = table.findings, table.columns
     facts = file_facts | {"layout": f"{table.shape}, from row {table.first_row}"}
     chosen = {"date_column": roles.date} | roles.values if not table.is_melted else {}
@@ -21,7 +22,11 @@ def describe(
         facts[setting] = unique_name(column, columns)
     used = [roles.date, balance, *roles.values.values(), *roles.details.values()]
     used += [condition.column for condition in roles.where]
-    if ignored := [c for c in columns if c not in used and c.index != SECTION and c.sample]:
+    if ignored := [
+        column
+        for column in columns
+        if column not in used and column.index != SECTION and column.sample
+    ]:
         is_summed = table.report and options.kind == "flow"
         facts["added up over" if is_summed else "columns ignored"] = names_of(ignored, columns)
     for column in columns:
@@ -31,10 +36,11 @@ def describe(
     findings.facts = facts | findings.facts
     if chosen:
         findings.reading |= _columns_read(facts, roles)
-    findings.cautions += _doubted_names(facts, roles, options)
+    findings.cautions += _encoding_cautions(facts, roles, options)
 
 
 def _columns_read(facts: dict[str, str], roles: Roles) -> dict[str, str]:
+    """Returns which columns gave the dates, values and contracts, to compare with other files."""
     amounts = " less ".join(f"'{facts[setting]}'" for setting in roles.values)
     if "direction_column" in facts:
         amounts += f" signed by '{facts['direction_column']}'"
@@ -44,10 +50,10 @@ def _columns_read(facts: dict[str, str], roles: Roles) -> dict[str, str]:
     return reading
 
 
-def _doubted_names(facts: dict[str, str], roles: Roles, options: ReadOptions) -> list[str]:
-    """A code page is a guess. It matters where a name becomes a series, or chooses rows."""
+def _encoding_cautions(facts: dict[str, str], roles: Roles, options: ReadOptions) -> list[str]:
+    """Returns a caution if names that make series or choose rows rest on a guessed encoding."""
     encoding = facts.get("encoding", "utf")
-    keys = [*roles.splits, *(each.column for each in roles.where)]
+    keys = [*roles.splits, *(condition.column for condition in roles.where)]
     names = sorted({cell for column in keys for cell in column.sample if not cell.isascii()})
     sought = [name for name in options.names_sought if not name.isascii()]
     if options.encoding or encoding.startswith("utf") or sought or not names:

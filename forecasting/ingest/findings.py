@@ -29,6 +29,8 @@ _SUSPECT = (BLANK_AMOUNT, UNNAMED_TOTALS, COARSE_AMOUNT, ABOVE, EXPIRED, NAME_AL
 
 
 class Note(NamedTuple):
+    """A remark on a file that was read. One that is not harmless becomes a warning."""
+
     name: str
     harmless: bool
     detail: str
@@ -36,53 +38,59 @@ class Note(NamedTuple):
 
 @dataclass
 class Findings:
-    """Complete once the records have been read."""
+    """What reading a file has shown. It is complete only once all the records have been read."""
 
     facts: dict[str, str] = field(default_factory=dict)
-    """For people."""
+    """What was detected, by topic, in words that `inspect` prints."""
     pins: dict[str, str] = field(default_factory=dict)
-    """Settings that this file shows, and that the next one of its kind may not."""
+    """Settings worth writing down: this file shows them, but the next of its kind may not."""
     cautions: list[str] = field(default_factory=list)
     subtotals: set[str] = field(default_factory=set)
-    """The parts that are worked out from other parts."""
+    """The `split_by` values that are subtotals of others."""
     headers: dict[str, str] = field(default_factory=dict)
     """A list's columns as its sheet spells them, by their plain names."""
     days: Counter[date] = field(default_factory=Counter)
-    """A ledger's rows by day, whether or not `where` chose them."""
+    """How many rows a ledger has on each day, whether or not `where` chose them."""
     zone_months: set[str] = field(default_factory=set)
-    """Between which payments would move, if their stamps are not in the ledger's time zone."""
+    """The months between which payments would move if their stamps are in another time zone."""
     skipped: Counter[str] = field(default_factory=Counter)
-    """Rows left out, by reason."""
+    """How many rows were left out, by reason."""
     reading: dict[str, str] = field(default_factory=dict)
     """What was detected, by aspect, for comparing with the block's other files."""
     bad_cells: BadCells = field(default_factory=BadCells)
-    """Any one of them refuses the file."""
+    """The cells that could not be read. Any one of them refuses the file."""
     _first_rows: dict[str, int] = field(default_factory=dict)
     _money: dict[tuple[str, bool], float] = field(default_factory=lambda: defaultdict(float))
-    """By reason, and by whether it is positive: an entry's two sides would cancel."""
+    """The money left out, by reason and by whether it is positive, since two sides would cancel."""
 
     def skip(self, reason: str, rows: list[int], amounts: Iterable[float] = ()) -> None:
+        """Records that these rows, worth these amounts, were left out for this reason."""
         if rows:
             self.skipped[reason] += len(rows)
             self._first_rows[reason] = min(self._first_rows.get(reason, rows[0]), *rows)
         for amount in amounts:
             self._money[reason, amount > 0] += amount
 
-    def include(self, other: "Findings", sheet: str) -> None:
-        """Takes in what another sheet of the file showed."""
-        self.cautions += [f"in the sheet '{sheet}', {caution}" for caution in other.cautions]
-        self.facts, self.pins = other.facts | self.facts, other.pins | self.pins
-        self.reading = other.reading | self.reading
-        self._first_rows = other._first_rows | self._first_rows
-        self.subtotals |= other.subtotals
-        self.zone_months |= other.zone_months
-        self.days.update(other.days)
-        self.skipped.update(other.skipped)
-        for key, amount in other._money.items():
+    def include(self, of_sheet: "Findings", sheet: str) -> None:
+        """Adds the findings of another sheet of the same file."""
+        self.cautions += [f"in the sheet '{sheet}', {caution}" for caution in of_sheet.cautions]
+        self.facts = of_sheet.facts | self.facts
+        self.pins = of_sheet.pins | self.pins
+        self.reading = of_sheet.reading | self.reading
+        self._first_rows = of_sheet._first_rows | self._first_rows
+        self.subtotals |= of_sheet.subtotals
+        self.zone_months |= of_sheet.zone_months
+        self.days.update(of_sheet.days)
+        self.skipped.update(of_sheet.skipped)
+        for key, amount in of_sheet._money.items():
             self._money[key] += amount
 
     def changes_from(self, earlier: dict[str, str]) -> dict[str, str]:
-        """Of another `reading`. A file that leaves an aspect open changes nothing."""
+        """Returns the aspects of `reading` that differ from an earlier file's, with their new
+        values.
+
+        An aspect that either file leaves open is no change.
+        """
         return {
             aspect: choice
             for aspect, choice in self.reading.items()
@@ -90,6 +98,7 @@ class Findings:
         }
 
     def left_out(self) -> str:
+        """Returns a phrase that says how many rows were left out, why, and what they are worth."""
         texts = []
         for reason, count in self.skipped.items():
             row = self._first_rows[reason]
@@ -101,6 +110,7 @@ class Findings:
         return ", ".join(texts)
 
     def notes(self) -> list[Note]:
+        """Returns the cautions, any doubt about time zones, and the rows left out, as notes."""
         notes = [Note("reading", False, caution) for caution in self.cautions]
         if self.zone_months:
             detail = (

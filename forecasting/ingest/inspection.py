@@ -30,13 +30,19 @@ _KEPT = ("row", "date", "delivery", "months", "value", "amount", "part", "curren
 
 @dataclass(frozen=True)
 class Inspection:
+    """One file's records and findings, ready to print."""
+
     path: Path
     options: ReadOptions
     findings: Findings
     rows: pa.Table
-    """row, date, value and part, ascending; a curve's also have delivery and months."""
+    """The records by date, with row, date, value and part.
+
+    A curve's also have delivery and months.
+    """
 
     def csv_lines(self) -> Iterator[str]:
+        """Yields the records as CSV text, header first, and logs any warnings."""
         log_doubts(self.path, self.findings)
         names = self._shown_columns
         yield ",".join(names) + "\n"
@@ -45,6 +51,7 @@ class Inspection:
             yield "".join(",".join(map(_text, row)) + "\n" for row in rows)
 
     def description(self) -> str:
+        """Returns the text that `inspect` prints: facts, sample rows, sums and the settings."""
         dates, count = self.rows["date"], len(self.rows)
         # The lines of a report with subtotals have no sum that means anything.
         adds_up = self.options.kind == "flow" and not self.findings.subtotals
@@ -74,6 +81,7 @@ class Inspection:
         return ["date", "delivery", "months", "value"] if is_curve else ["date", "value"]
 
     def _coverage(self) -> str:
+        """Returns a phrase for what a ledger file covers, as set or as detected."""
         days, stated = self.findings.days, self.options.covers
         period = own_period(days)
         text = described(stated or "period", period, is_stated=bool(stated))
@@ -83,24 +91,26 @@ class Inspection:
         return text if stated else f"{text}. An ingest also compares it with what is booked"
 
     def _series(self) -> list[str]:
+        """Returns a line for each `split_by` series, with its count of rows and a ledger's sum."""
         groups = self.rows.group_by("part", use_threads=False)
-        found = groups.aggregate([("value", "sum"), ("row", "count"), ("row", "min")])
-        width = max(map(len, found["part"].to_pylist()[:_SHOWN_SERIES]))
+        totals = groups.aggregate([("value", "sum"), ("row", "count"), ("row", "min")])
+        width = max(map(len, totals["part"].to_pylist()[:_SHOWN_SERIES]))
         lines = [
             f"{shown_part(row['part']):<{width}}{row['row_count']:>9,} rows"
             + (f"{row['value_sum']:>20,.2f}" if self.options.kind == "flow" else "")
             + ("  subtotal" if row["part"] in self.findings.subtotals else "")
-            for row in found.sort_by("row_min")[:_SHOWN_SERIES].to_pylist()
+            for row in totals.sort_by("row_min")[:_SHOWN_SERIES].to_pylist()
         ]
-        more = len(found) - _SHOWN_SERIES
+        more = len(totals) - _SHOWN_SERIES
         return [*lines, f"and {more:,} more"] if more > 0 else lines
 
     def _months(self) -> list[str]:
+        """Returns a line for each month's sum, and one for each run of months without rows."""
         rows = self.rows
         months = rows.append_column("month", pc.floor_temporal(rows["date"], unit="month"))
-        found = months.group_by("month").aggregate([("value", "sum"), ("value", "count")])
+        totals = months.group_by("month").aggregate([("value", "sum"), ("value", "count")])
         lines, expected = [], None
-        for row in found.sort_by("month").to_pylist():
+        for row in totals.sort_by("month").to_pylist():
             month = np.datetime64(row["month"], "M")
             if expected is not None and month > expected:
                 until = month - np.timedelta64(1, "M")
@@ -112,12 +122,21 @@ class Inspection:
 
 
 def inspect_file(path: Path, options: ReadOptions) -> Inspection:
+    """Reads a whole file without loading it, and returns what it holds.
+
+    Raises `InputError` if it could not be used as a series.
+    """
     with read_file(path, options) as reading:
-        batches = [b.select([n for n in _KEPT if n in b.schema.names]) for b in reading.records]
+        batches = [
+            batch.select([name for name in _KEPT if name in batch.schema.names])
+            for batch in reading.records
+        ]
         if not sum(map(len, batches)):
             raise InputError("it holds no payments. Check the export.")
         rows = pa.Table.from_batches(batches)
-        rows = rows.rename_columns(["value" if n == "amount" else n for n in rows.column_names])
+        rows = rows.rename_columns(
+            ["value" if name == "amount" else name for name in rows.column_names]
+        )
         rows = rows.sort_by([("date", "ascending"), ("row", "ascending")])
         if options.kind == "flow":
             _refuse_mixed_currencies(rows)
@@ -137,6 +156,10 @@ def _refuse_mixed_currencies(rows: pa.Table) -> None:
 
 
 def _refuse_unusable_index(rows: pa.Table, findings: Findings) -> None:
+    """Raises `InputError` if a date has conflicting values, or if every series is too sparse.
+
+    Where only some series are too sparse, it adds a caution for each.
+    """
     frame = rows.to_pandas(date_as_object=False)
     if len(clash := first_clash(frame, ["part", "date"])):
         raise InputError(
@@ -153,7 +176,7 @@ def _refuse_unusable_index(rows: pa.Table, findings: Findings) -> None:
 
 
 def log_doubts(path: Path, findings: Findings) -> None:
-    """Bare rows have no room for them, and must not pass for a sure reading."""
+    """Logs the findings' warnings, which CSV output has no room for."""
     for note in findings.notes():
         if not note.harmless:
             log.warning("%s: %s", path.name, note.detail)
@@ -162,7 +185,10 @@ def log_doubts(path: Path, findings: Findings) -> None:
 def described_file(
     path: Path, facts: dict[str, str], findings: Findings, parts: dict[str, list[str]], block: str
 ) -> str:
-    """`parts` has further lines, by their title."""
+    """Returns a file's facts, cautions, further `parts` and block of settings as one text.
+
+    `parts` maps each further title to its lines.
+    """
     if left_out := findings.left_out():
         facts = facts | {"rows left out": left_out}
     parts = {
@@ -174,11 +200,17 @@ def described_file(
 
 
 def block_name(words: str) -> str:
+    """Returns words as a name for a block of settings, such as `vessel_costs`."""
     return "_".join(re.findall(r"[a-z0-9]+", plain(words))) or "series"
 
 
 def settings_block(name: str, options: ReadOptions, pins: dict[str, str], file: str) -> str:
-    """What was detected is left out, so that a later export may rename or move its columns."""
+    """Returns the block of freightcast.toml that reads the file, with the given and pinned
+    settings.
+
+    Anything else that was detected is left out, so that a later export may rename or move its
+    columns.
+    """
     pattern = re.sub(r"([*?\[])", r"[\1]", file)
     given = options.model_dump(exclude_defaults=True)
     settings = {"kind": options.kind, "files": [pattern]} | pins | given
@@ -189,12 +221,16 @@ def settings_block(name: str, options: ReadOptions, pins: dict[str, str], file: 
 
 
 def _toml(value: object) -> str:
+    """Returns a setting's value as TOML writes it."""
     if isinstance(value, dict):
-        return "{ " + ", ".join(f"{_toml(k)} = {_toml(v)}" for k, v in value.items()) + " }"
+        return (
+            "{ " + ", ".join(f"{_toml(key)} = {_toml(item)}" for key, item in value.items()) + " }"
+        )
     return str(value) if isinstance(value, date) else json.dumps(value, ensure_ascii=False)
 
 
 def _text(value: object) -> str:
+    """Returns a date or a number as text, without trailing zeros."""
     if isinstance(value, date | int | float):
         return str(value).removesuffix(".0")
     return f"{value:f}".rstrip("0").rstrip(".")

@@ -16,12 +16,14 @@ DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal[".", ","]
 MissingMonths = Literal["zero", "hold"]
 Side = Literal["credit", "debit"]
-_LISTS_OWN = ("key", "start", "end")
-_FOR_LISTS = {"kind", "sheet", "member", "where", "exclude", "check_totals", *_LISTS_OWN}
+_ONLY_FOR_LISTS = ("key", "start", "end")
+_FOR_LISTS = {"kind", "sheet", "member", "where", "exclude", "check_totals", *_ONLY_FOR_LISTS}
 _FOR_LISTS |= {"date_order", "decimal_mark", "encoding", "separator", "select"}
 
 
 class ReadOptions(Options):
+    """The keys of a block of settings that say how its files are read."""
+
     kind: Literal["index", "flow", "curve", "plan", "list"]
     """What the file holds: prices, payments, forward quotes, values known ahead, or items."""
     sheet: str | None = None
@@ -109,36 +111,48 @@ class ReadOptions(Options):
 
     @property
     def split_keys(self) -> list[str]:
+        """Returns the columns that `split_by` names, always as a list."""
         given = self.split_by or []
         return [given] if isinstance(given, str) else given
 
     @property
     def split_lists(self) -> list[str | None]:
-        """For each of `split_keys`, the list whose items it names."""
+        """Returns, for each of `split_keys`, the list whose items it names, or None."""
         return [self._lists.get(key) for key in self.split_keys]
 
     def with_lists(self, lists: Mapping[str, str]) -> Self:
-        """`lists` gives the list for each of `split_keys` that has one."""
+        """Returns a copy that knows the lists of its split columns.
+
+        `lists` maps each of `split_keys` that has a list to that list's name.
+        """
         linked = self.model_copy()
         linked._lists = lists
         return linked
 
     @property
     def nets_sides(self) -> bool:
-        """Whether credits and debits end up in one series."""
+        """Returns whether credits and debits end up in one series. A subclass may say no."""
         return True
 
     @property
     def trusts_offsets(self) -> bool:
-        """Whether a stamp's offset, unless it is UTC, may be taken for the ledger's own."""
+        """Returns whether a stamp's offset, unless UTC, may be taken for the ledger's zone."""
         return True
 
     @property
     def names_sought(self) -> list[str]:
-        """Columns and values that the file is expected to hold."""
-        names = [v for k, v in self if v and (k.endswith("_column") or k in _LISTS_OWN)]
+        """Returns the columns and values that the settings expect the file to hold."""
+        names = [
+            value
+            for key, value in self
+            if value and (key.endswith("_column") or key in _ONLY_FOR_LISTS)
+        ]
         names += self.split_keys
-        return [*names, *self.where, *(v for v in self.where.values() if isinstance(v, str))]
+        return [
+            *names,
+            *self.where,
+            *(value for value in self.where.values() if isinstance(value, str)),
+        ]
 
     @field_validator("where", "exclude", mode="before")
     @classmethod
@@ -148,11 +162,16 @@ class ReadOptions(Options):
                 return list(map(as_text, value))
             return str(value) if isinstance(value, int | float) else value
 
-        return {k: as_text(v) for k, v in given.items()} if isinstance(given, dict) else given
+        return (
+            {key: as_text(value) for key, value in given.items()}
+            if isinstance(given, dict)
+            else given
+        )
 
     @field_validator("split_by")
     @classmethod
     def _distinct_keys(cls, given: str | list[str] | None) -> str | list[str] | None:
+        """Returns `split_by` with a list of one name as that name, and refuses a repeated one."""
         if not isinstance(given, list):
             return given
         if not all(given) or len(set(map(plain_column, given))) < len(given):
@@ -181,7 +200,7 @@ class ReadOptions(Options):
         for key in given:
             if self.kind == "list" and key not in _FOR_LISTS:
                 raise ValueError(f"{key} is for a series, and not for a list. Remove it")
-            if self.kind != "list" and key in _LISTS_OWN:
+            if self.kind != "list" and key in _ONLY_FOR_LISTS:
                 raise ValueError(f"{key} is for a list, and not for a series. Remove it")
         return self
 

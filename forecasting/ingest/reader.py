@@ -48,9 +48,11 @@ def read_file(
     name: str | None = None,
     may_choose_none: bool = False,
 ) -> Iterator[Reading]:
-    """Raises `InputError` with the file's name, the row and the remedy.
+    """Opens a file and yields its records and findings.
 
-    With `may_choose_none`, `where` may match no payment, as in a month when a vessel lay idle.
+    Raises `InputError` with the file's name, the row and the remedy. `may_choose_none` lets `where`
+    match no payment, as in a month when a vessel lay idle. Temporary files go in `scratch`, and
+    `name` replaces the file's name in messages.
     """
     name = name or path.name
     try:
@@ -58,8 +60,8 @@ def read_file(
 
             def read(sheet: str | None) -> Reading:
                 spool = spools.enter_context(tempfile.TemporaryFile(dir=scratch))
-                own = options.model_copy(update={"sheet": sheet})
-                return _read_series(sheets, own, name, spool, may_choose_none)
+                sheet_options = options.model_copy(update={"sheet": sheet})
+                return _read_series(sheets, sheet_options, name, spool, may_choose_none)
 
             names = sheets.fitting(options.sheet) if options.sheet and sheets.names else []
             with _with_a_way_out(options):
@@ -73,13 +75,14 @@ def read_file(
                     reading = one_history(names, read, options)
                 else:
                     reading = read(next(iter(names), None))
-            yield replace(reading, records=_watched(reading.records, options))
+            yield replace(reading, records=_records_with_a_way_out(reading.records, options))
     except InputError as error:
         raise InputError(f"{one_line(name)}: {error}") from None
 
 
 @contextmanager
 def _with_a_way_out(options: ReadOptions) -> Iterator[None]:
+    """Adds to a refusal the hint that `select` may help, unless it is set already."""
     try:
         yield
     except BadCellsError:
@@ -88,7 +91,10 @@ def _with_a_way_out(options: ReadOptions) -> Iterator[None]:
         raise error if options.select else InputError(f"{error} {_WAY_OUT}") from None
 
 
-def _watched(records: Iterator[pa.RecordBatch], options: ReadOptions) -> Iterator[pa.RecordBatch]:
+def _records_with_a_way_out(
+    records: Iterator[pa.RecordBatch], options: ReadOptions
+) -> Iterator[pa.RecordBatch]:
+    """Yields the records, adding the hint about `select` to a refusal that is raised among them."""
     with _with_a_way_out(options):
         yield from records
 
@@ -96,6 +102,7 @@ def _watched(records: Iterator[pa.RecordBatch], options: ReadOptions) -> Iterato
 def _read_series(
     sheets: Sheets, options: ReadOptions, name: str, spool: IO[bytes], may_choose_none: bool
 ) -> Reading:
+    """Returns the reading of one sheet as an index, a flow, a curve or a plan."""
     table = _choose_sheet(sheets, options, f"{name} {sheets.facts.get('unpacked', '')}")
     with _naming_bad_cells(table.findings):
         records = _records(table, sheets, options, spool, may_choose_none)
@@ -143,6 +150,8 @@ def _records(
 
 
 def _choose_sheet(sheets: Sheets, options: ReadOptions, file_name: str) -> Table:
+    """Returns the table in the sheet that the settings name, or else in the one sheet of data."""
+
     def table_of(sheet: str) -> Table:
         if options.kind == "curve":
             table = find_curve(sheets.read(sheet), options, file_name, sheet)
@@ -162,7 +171,7 @@ def _choose_sheet(sheets: Sheets, options: ReadOptions, file_name: str) -> Table
 
 
 def _sheet_of_data(sheets: Sheets, table_of: Callable[[str], Table], options: ReadOptions) -> Table:
-    """The one sheet that is no cover sheet, or that fits the settings."""
+    """Returns the table of the one visible sheet that holds data and fits the settings."""
     tables, refused = {}, {}
     failure = NoTableError("it has no sheet of data. Export it again.")
     for name in (name for name in sheets.names if name not in sheets.hidden):
@@ -180,16 +189,22 @@ def _sheet_of_data(sheets: Sheets, table_of: Callable[[str], Table], options: Re
         if not refused and sheets.facts["format"].startswith("HTML"):
             raise InputError(f"it is a web page without a table of data: {failure}")
         raise next(iter(refused.values()), failure)
-    return tables[_only_choice(tables, list(refused), options)]
+    return tables[_only_sheet(tables, list(refused), options)]
 
 
-def _only_choice(tables: dict[str, Table], refused: list[str], options: ReadOptions) -> str:
-    sizes = {name: max(len(c.spellings) for c in table.dated) for name, table in tables.items()}
+def _only_sheet(tables: dict[str, Table], refused: list[str], options: ReadOptions) -> str:
+    """Returns the name of the one sheet of data, and raises `InputError` if there are several.
+
+    A sheet with very few dates is taken for a cover sheet. `refused` names those that had a fault.
+    """
+    sizes = {
+        name: max(len(column.spellings) for column in table.dated) for name, table in tables.items()
+    }
     choices = [name for name in tables if sizes[name] > _COVER_SHEET_ROWS] or list(tables)
     # The sheet of a year that has just begun is short, but has the others' columns.
-    headers = {name: [c.headers for c in table.columns] for name, table in tables.items()}
-    full = [headers[name] for name in choices if any(headers[name])]
-    choices = [name for name in tables if name in choices or headers[name] in full]
+    headers = {name: [column.headers for column in table.columns] for name, table in tables.items()}
+    data_headers = [headers[name] for name in choices if any(headers[name])]
+    choices = [name for name in tables if name in choices or headers[name] in data_headers]
     choices += [name for name in refused if name not in tables]
     if options.value_column or options.where:
         choices = [name for name in choices if name not in refused] or choices

@@ -59,7 +59,13 @@ LIST_RECORDS = pa.schema(
 
 @dataclass(frozen=True)
 class Reading:
+    """What reading a file gives: its records, and what was learnt about it."""
+
     records: Iterator[pa.RecordBatch]
-    """Of the kind's schema. A fault late in a ledger is raised while iterating."""
+    """Batches in the schema of the file's kind.
+
+    A fault late in a ledger is raised while iterating.
+    """
     findings: Findings
     is_report: bool
+    """Whether the file has a line for each account and periods across the top."""

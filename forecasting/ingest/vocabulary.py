@@ -10,18 +10,22 @@ _WORD_END = r"(?: |$|(?=[\u3040-\u9fff]))"
 
 
 def _words(text: str) -> frozenset[str]:
+    """Returns the comma-separated words as a set, each spelt as `plain` spells it."""
     return frozenset(plain(word) for word in text.split(","))
 
 
 def _phrase(text: str) -> str:
+    """Returns a regular expression for any one of the comma-separated words, longest first."""
     return "(?:" + "|".join(sorted(map(re.escape, _words(text)), key=len, reverse=True)) + ")"
 
 
 def _starting(text: str) -> re.Pattern[str]:
+    """Returns a pattern for a name that starts with one of the comma-separated words."""
     return re.compile(rf"^{_phrase(text)}{_WORD_END}")
 
 
 def _containing(text: str) -> re.Pattern[str]:
+    """Returns a pattern for a name that holds one of the comma-separated words anywhere."""
     return re.compile(rf"{_WORD_START}{_phrase(text)}{_WORD_END}")
 
 
@@ -166,7 +170,7 @@ OTHER_ID = re.compile(
     rf"^{_phrase(f'{_PARTIES}, account, gl, project, tax, vat, bank, cost, batch, series')}"
     r"(?: \w+)? (?:id|code)$|^(?:document|doc|invoice|voucher) (?:type|status|currency|total)$"
 )
-# What a column of two values is, if it is not the direction.
+# Headers that explain a column of two values, so that it is not taken for credits and debits.
 DESCRIPTIVE = _containing(
     f"""{_PARTIES}, name, department, departmental, directorate, division, body, organisation,
     organization, area, service, category, class, group, line, item, purpose, description, memo,
@@ -222,10 +226,13 @@ _CARRIED = """opening entry, opening entries, opening balances, closing entry, c
 
 
 def _alone(text: str) -> re.Pattern[str]:
-    """The phrase with nothing but a date or a year after it. `b f` needs `balance` before it."""
-    short = r"(?![bc] [fd]\b)"
+    """Returns a pattern for one of the phrases, with nothing but a date or a year after it.
+
+    An abbreviation such as `b f` counts only with `balance` before it.
+    """
+    not_abbreviated = r"(?![bc] [fd]\b)"
     return re.compile(
-        rf"^(?:bal(?:ance)? |{short}){_phrase(text)}(?: (?:as|at|of|on|au|per|\d+))*$"
+        rf"^(?:bal(?:ance)? |{not_abbreviated}){_phrase(text)}(?: (?:as|at|of|on|au|per|\d+))*$"
     )
 
 
@@ -269,7 +276,7 @@ STATISTIC = _containing(
     """average, avg, mean, median, highest, lowest, max, min, maximum, minimum, count, change,
     difference, annual, durchschnitt, mittelwert, moyenne, promedio, m13"""
 )
-# What stands under a list's items.
+# The labels of the totals and averages under a list's items.
 _FOOT = _phrase(f"{_TOTALS}, {_SUBTOTALS}, average, avg")
 FOOT = re.compile(rf"^{_FOOT}(?: |$)| {_FOOT}$")
 BARE_FOOT = re.compile(rf"^{_FOOT}(?: \d|$)|average| {_FOOT}$")

@@ -1,1 +1,1 @@
-"""From bytes to cells: a file per format."""
+"""Turns a file's bytes into cells, with a module for each format."""

@@ -1,4 +1,4 @@
-"""The one table inside a zip, gzip, bzip2 or xz file."""
+"""Unpacks the one table inside a zip, gzip, bzip2 or xz file."""
 
 import bz2
 import gzip
@@ -25,7 +25,10 @@ _BROKEN = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, RuntimeErro
 
 
 def is_archive(path: Path, start: bytes) -> bool:
-    """A workbook is a zip too, and is told by its contents."""
+    """Returns whether a file, whose first bytes are `start`, is an archive.
+
+    A workbook is a zip too, and is told apart by its contents.
+    """
     if not start.startswith(b"PK"):
         return start.startswith(tuple(_STREAMS))
     try:
@@ -36,7 +39,7 @@ def is_archive(path: Path, start: bytes) -> bool:
 
 
 def unpack(path: Path, start: bytes, member: str | None, target: Path) -> str:
-    """Writes the table to `target`, and gives its name in the archive, if it has one."""
+    """Writes the table to `target`, and returns its name in the archive, or '' if it has none."""
     try:
         if not start.startswith(b"PK"):
             opener = next(opener for mark, opener in _STREAMS.items() if start.startswith(mark))
@@ -44,7 +47,7 @@ def unpack(path: Path, start: bytes, member: str | None, target: Path) -> str:
                 _copy(packed, target)
             return ""
         with zipfile.ZipFile(path) as archive:
-            name = _choose(archive.namelist(), member)
+            name = _choose_member(archive.namelist(), member)
             check_unpacked(archive.getinfo(name).file_size)
             with archive.open(name) as packed:
                 _copy(packed, target)
@@ -57,24 +60,28 @@ def unpack(path: Path, start: bytes, member: str | None, target: Path) -> str:
         ) from None
 
 
-def _choose(names: list[str], member: str | None) -> str:
+def _choose_member(names: list[str], member: str | None) -> str:
+    """Returns the file that `member` names, or else the only one that is no readme or the like."""
     names = [name for name in names if not _LITTER.search(name)]
     if not names:
         raise InputError("it is an empty archive. Download it again.")
     if member in names:
         return member
     if member:
-        found = [n for n in names if same_name(n, member) or PurePosixPath(n).match(member)]
+        candidates = [
+            name for name in names if same_name(name, member) or PurePosixPath(name).match(member)
+        ]
     else:
-        found = [name for name in names if not _DOCUMENTS.search(name)] or names
-    if len(found) != 1:
+        candidates = [name for name in names if not _DOCUMENTS.search(name)] or names
+    if len(candidates) != 1:
         raise InputError(
             f"it is an archive of {listed(names)}. Set member (--set member=NAME) to one."
         )
-    return found[0]
+    return candidates[0]
 
 
 def _copy(packed: IO[bytes], target: Path) -> None:
+    """Copies a stream to `target`, and raises `InputError` once it is over the size limit."""
     with target.open("wb") as file:
         while chunk := packed.read(1 << 20):
             check_unpacked(file.tell() + len(chunk))

@@ -1,4 +1,4 @@
-"""The encoding of a text file."""
+"""Detects the encoding of a text file."""
 
 import codecs
 import re
@@ -10,7 +10,7 @@ from forecasting.ingest import vocabulary
 from forecasting.ingest.cells import plain
 
 SAMPLE_BYTES = 1 << 18
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF8: "utf-8-sig",
@@ -25,10 +25,13 @@ _SYLLABLES_FOR_KOREAN = 8
 
 
 def detect_encoding(path: Path, expected: Iterable[str] = ()) -> str:
-    """`expected` are names that the settings look for in the file."""
+    """Returns the name of the file's encoding.
+
+    `expected` are names that the settings look for in the file, which help to choose a code page.
+    """
     with path.open("rb") as file:
         head = file.read(SAMPLE_BYTES)
-        for mark, encoding in _MARKS.items():
+        for mark, encoding in _BYTE_ORDER_MARKS.items():
             if head.startswith(mark):
                 return encoding
         if head.count(0) > len(head) / 5:
@@ -41,38 +44,48 @@ def detect_encoding(path: Path, expected: Iterable[str] = ()) -> str:
         except UnicodeDecodeError:
             _refuse_spoilt_utf8(path, chunk)
             whole_lines = chunk.rpartition(b"\n")[0] if len(chunk) == SAMPLE_BYTES else b""
-            return _declared(head) or _code_page(whole_lines or chunk, expected)
+            return _declared_encoding(head) or _guess_code_page(whole_lines or chunk, expected)
     return "utf-8"
 
 
 def _refuse_spoilt_utf8(path: Path, chunk: bytes) -> None:
-    """In any code page, its other letters would be garbled."""
+    """Raises `InputError` if the chunk is UTF-8 but for a few stray bytes.
+
+    Read in any code page, its other letters would be garbled.
+    """
     text = chunk.decode(errors="replace")
     strays = text.count("\ufffd")
     if len(re.findall(r"[^\x00-\x7f]", text)) - strays < max(2 * strays, 2):
         return
     with path.open("rb") as file:
-        spoilt = (
-            n for n, line in enumerate(file, 1) if line.decode(errors="ignore").encode() != line
+        spoilt_rows = (
+            number
+            for number, line in enumerate(file, 1)
+            if line.decode(errors="ignore").encode() != line
         )
         raise InputError(
-            f"it is UTF-8 text, but row {next(spoilt)} has a byte that is not. Correct that row, "
-            "or set encoding (--encoding) if it is another."
+            f"it is UTF-8 text, but row {next(spoilt_rows)} has a byte that is not. Correct that "
+            "row, or set encoding (--encoding) if it is another."
         )
 
 
-def _declared(head: bytes) -> str | None:
-    found = re.match(rb"(?is)\s*<.{0,2000}?(?:charset|encoding)=[\"']?([\w-]+)", head)
+def _declared_encoding(head: bytes) -> str | None:
+    """Returns the encoding that an HTML or XML file declares, unless it is unknown or Unicode."""
+    declaration = re.match(rb"(?is)\s*<.{0,2000}?(?:charset|encoding)=[\"']?([\w-]+)", head)
     try:
-        name = codecs.lookup(found[1].decode()).name if found else ""
+        name = codecs.lookup(declaration[1].decode()).name if declaration else ""
         head[:1].decode(name)
     except (LookupError, UnicodeError):
         return None
     return None if name.startswith("utf") else name
 
 
-def _code_page(sample: bytes, expected: Iterable[str]) -> str:
-    """Western European, unless whole words of the sample would be accented letters."""
+def _guess_code_page(sample: bytes, expected: Iterable[str]) -> str:
+    """Returns the likeliest code page of text that is not UTF-8.
+
+    One that shows an expected name wins. Otherwise it is Western European, unless that would make
+    whole words of accented letters.
+    """
     words = b"\n".join(re.findall(rb"[^\x00-\x3f]*[\x80-\xff][^\x00-\x3f]*", sample))
     names = [name for name in expected if not name.isascii()]
     for page in (_WESTERN, _KOREAN, *_OTHER_PAGES, "cp950"):
@@ -82,8 +95,9 @@ def _code_page(sample: bytes, expected: Iterable[str]) -> str:
         return _WESTERN
     for page in _DATE_UNITS:
         known = vocabulary.PLAIN_DATE | vocabulary.JUST_LEVEL
-        found = _decoded(words, page).split()[:500]
-        if any(len(w) > 1 and plain(w) in known for w in found) or {*found} >= _DATE_UNITS[page]:
+        page_words = _decoded(words, page).split()[:500]
+        has_known_word = any(len(word) > 1 and plain(word) in known for word in page_words)
+        if has_known_word or {*page_words} >= _DATE_UNITS[page]:
             return page
     wide = set(re.findall(r"[^\x00-\x7f]", _decoded(words, "euc_kr")))
     if len(wide) >= _SYLLABLES_FOR_KOREAN and all("가" <= letter <= "힣" for letter in wide):
@@ -96,6 +110,7 @@ def _code_page(sample: bytes, expected: Iterable[str]) -> str:
 
 
 def _decoded(sample: bytes, page: str) -> str:
+    """Returns the bytes as text in that code page, or '' if they do not fit it."""
     try:
         return sample.decode(page)
     except UnicodeError:

@@ -1,4 +1,4 @@
-"""The cells of a sheet that are read as empty, though the spreadsheet shows something in them."""
+"""Fills in the cells that the workbook reader gives as empty, though they show something."""
 
 import io
 import posixpath
@@ -27,22 +27,23 @@ class Mark(NamedTuple):
 
 
 def fill_false_blanks(path: Path, sheet: str, rows: list[list[Any]]) -> None:
-    """An error such as #REF! gets its text, as does a formula that was saved without its value.
+    """Writes a sheet's errors and merged cells into its `rows`.
 
-    A cell that is merged downwards fills its rows.
+    An error such as #REF! gets its text, as does a formula that was saved without its value. A cell
+    that is merged downwards is repeated in each of its rows.
     """
     marks = list(_marks(path, sheet, len(rows), max(map(len, rows), default=0)))
     for top, bottom, column, text in marks:
         if text:
             _put(rows[top : bottom + 1], column, text)
     for top, bottom, column, text in marks:
-        # A row with nothing of its own only makes the one above it taller.
-        if not text and (below := [own for own in rows[top + 1 : bottom + 1] if any(own)]):
+        # An otherwise empty row only makes the one above it taller, so it stays empty.
+        if not text and (below := [row for row in rows[top + 1 : bottom + 1] if any(row)]):
             _put(below, column, rows[top][min(column, len(rows[top]) - 1)])
 
 
 def hides_blanks(path: Path) -> bool:
-    """Whether it is xlsb, whose errors and merged cells are not found."""
+    """Returns whether the workbook is xlsb, whose errors and merged cells cannot be found."""
     if _is_xls(path):
         return False
     with zipfile.ZipFile(path) as archive:
@@ -50,12 +51,16 @@ def hides_blanks(path: Path) -> bool:
 
 
 def _is_xls(path: Path) -> bool:
-    """By its start, since Excel keeps a zip of the theme inside it."""
+    """Returns whether a workbook is xls.
+
+    Its first bytes decide, since Excel keeps a zip of the theme inside an xls file too.
+    """
     with path.open("rb") as file:
         return file.read(2) != b"PK"
 
 
 def _marks(path: Path, sheet: str, height: int, width: int) -> Iterator[Mark]:
+    """Yields the errors and the merged cells of a sheet, in any format but xlsb."""
     if _is_xls(path):
         yield from _xls_marks(path, sheet)
         return
@@ -65,7 +70,7 @@ def _marks(path: Path, sheet: str, height: int, width: int) -> Iterator[Mark]:
         elif _ODS in archive.namelist():
             tables = ElementTree.fromstring(archive.read(_ODS)).iterfind(".//{*}table")
             yield from _ods_marks(
-                next(t for t in tables if _own(t, "name") == sheet), height, width
+                next(table for table in tables if _attribute(table, "name") == sheet), height, width
             )
 
 
@@ -107,49 +112,54 @@ def _xls_marks(path: Path, sheet_name: str) -> Iterator[Mark]:
 
 
 def _xlsx_marks(archive: zipfile.ZipFile, sheet: str) -> Iterator[Mark]:
+    """Yields the errors, the formulas without a value, and the merged cells of an xlsx sheet."""
     with archive.open(_sheet_file(archive, sheet)) as file:
         for _, element in ElementTree.iterparse(file):
             tag = element.tag.rpartition("}")[2]
             if tag == "c" and element.get("r") and (text := _unread_text(element)):
-                row, column = _place(element.attrib["r"])
+                row, column = _row_and_column(element.attrib["r"])
                 yield Mark(row, row, column, text)
             elif tag == "mergeCell":
                 first, _, last = element.get("ref", "A1").partition(":")
-                (top, column), (bottom, _) = _place(first), _place(last or first)
+                (top, column), (bottom, _) = _row_and_column(first), _row_and_column(last or first)
                 yield Mark(top, bottom, column)
             elif tag == "row":
                 element.clear()
 
 
 def _ods_marks(table: ElementTree.Element, height: int, width: int) -> Iterator[Mark]:
+    """Yields the errors and the merged cells of an ods sheet, within its filled area."""
     top = 0
     for row in table.iterfind(".//{*}table-row"):
-        column, rows = 0, int(_own(row, "number-rows-repeated") or 1)
+        column, rows = 0, int(_attribute(row, "number-rows-repeated") or 1)
         for cell in row if top < height else []:
-            end = column + int(_own(cell, "number-columns-repeated") or 1)
+            end = column + int(_attribute(cell, "number-columns-repeated") or 1)
             types = [value for name, value in cell.items() if name.endswith("}value-type")]
             if "error" in types:
                 text = cell.findtext("{*}p") or ""
                 error = text if text.startswith("#") else "#VALUE!"
                 yield from (
-                    Mark(top, top + rows - 1, own, error) for own in range(column, min(end, width))
+                    Mark(top, top + rows - 1, place, error)
+                    for place in range(column, min(end, width))
                 )
-            if spanned := _own(cell, "number-rows-spanned"):
+            if spanned := _attribute(cell, "number-rows-spanned"):
                 yield Mark(top, top + int(spanned) - 1, column)
             column = end
         top += rows
 
 
-def _own(element: ElementTree.Element, attribute: str) -> str | None:
+def _attribute(element: ElementTree.Element, attribute: str) -> str | None:
+    """Returns an XML element's attribute, whatever its namespace."""
     return next((value for name, value in element.items() if name.endswith(f"}}{attribute}")), None)
 
 
 def column_number(letters: str) -> int:
-    """1 for A, and 27 for AA."""
-    return sum((ord(c) - 64) * 26**i for i, c in enumerate(letters[::-1]))
+    """Returns the number of a spreadsheet's column: 1 for A, and 27 for AA."""
+    return sum((ord(letter) - 64) * 26**power for power, letter in enumerate(letters[::-1]))
 
 
 def _unread_text(cell: ElementTree.Element) -> str | None:
+    """Returns the text for an xlsx cell that holds an error or a formula without its value."""
     if cell.get("t") == "e":
         return cell.findtext("{*}v")
     # A formula that gives "" is marked as text, and is truly empty.
@@ -159,20 +169,22 @@ def _unread_text(cell: ElementTree.Element) -> str | None:
 
 
 def _sheet_file(archive: zipfile.ZipFile, name: str) -> str:
+    """Returns the path of a sheet's XML inside an xlsx file."""
     book, links = (ElementTree.fromstring(archive.read(file)) for file in (_BOOK, _LINKS))
-    sheet = next(own for own in book.iterfind(".//{*}sheet") if own.get("name") == name)
-    wanted = next(value for key, value in sheet.items() if key.endswith("}id"))
-    target = next(link.get("Target", "") for link in links if link.get("Id") == wanted)
+    sheet = next(element for element in book.iterfind(".//{*}sheet") if element.get("name") == name)
+    link_id = next(value for key, value in sheet.items() if key.endswith("}id"))
+    target = next(link.get("Target", "") for link in links if link.get("Id") == link_id)
     return posixpath.normpath(posixpath.join("/xl", target)).lstrip("/")
 
 
-def _place(reference: str) -> tuple[int, int]:
-    """The row and the column of B7, from 0."""
+def _row_and_column(reference: str) -> tuple[int, int]:
+    """Returns the row and the column of a reference such as B7, counted from 0."""
     letters, row = re.sub(r"[^A-Z]", "", reference), re.sub(r"\D", "", reference)
     return int(row) - 1, column_number(letters) - 1
 
 
 def _put(rows: list[list[Any]], column: int, value: object) -> None:
+    """Writes the value into that column of each row that is wide enough."""
     for row in rows:
         if column < len(row):
             row[column] = value

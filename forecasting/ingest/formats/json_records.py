@@ -1,4 +1,4 @@
-"""The tables in a JSON document, or in JSON lines. The header is row 0, so records count from 1."""
+"""Finds the tables in JSON or JSON lines. A table's header is row 0, so records count from 1."""
 
 import json
 from collections.abc import Collection, Iterator
@@ -27,8 +27,8 @@ def json_tables(text: str, asked: Collection[str] = ()) -> dict[str, Rows]:
     )
     try:
         _check_depth(document := _decoded(decoder, text))
-        found = _tables(document, (), None, asked)
-        tables = {".".join(path) or "records": rows for path, rows in found}
+        tables_by_path = _tables(document, (), None, asked)
+        tables = {".".join(path) or "records": rows for path, rows in tables_by_path}
     except json.JSONDecodeError as error:
         raise InputError(
             f"it is JSON that is broken or cut off in line {error.lineno} ({error.msg}). "
@@ -48,6 +48,7 @@ def json_tables(text: str, asked: Collection[str] = ()) -> dict[str, Rows]:
 
 
 def _decoded(decoder: json.JSONDecoder, text: str) -> Any:
+    """Returns the parsed document, or a list of records if the text has one on each line."""
     try:
         return decoder.decode(text)
     except json.JSONDecodeError as error:
@@ -64,46 +65,53 @@ def _decoded(decoder: json.JSONDecoder, text: str) -> Any:
 
 
 def _check_depth(document: Any) -> None:
+    """Raises `RecursionError` if the document is nested more deeply than the limit."""
     level = [document]
     for _ in range(MAX_JSON_DEPTH + 1):
         nested = (node for node in level if isinstance(node, dict | list))
-        if not (found := [node.values() if isinstance(node, dict) else node for node in nested]):
+        if not (contents := [node.values() if isinstance(node, dict) else node for node in nested]):
             return
-        level = list(chain.from_iterable(found))
+        level = list(chain.from_iterable(contents))
     raise RecursionError
 
 
 def _tables(
     node: Any, path: tuple[str, ...], header: Any, asked: Collection[str]
 ) -> Iterator[tuple[tuple[str, ...], Rows]]:
+    """Yields each table at or under a node, with its path.
+
+    `header` is the list of column names that stood beside the node, if there was one.
+    """
     if isinstance(node, list) and node:
         if all(isinstance(item, dict) for item in node):
             nested = list(line_tables(node, path, asked))
             if not any(lines.replace_entries for lines in nested):
-                yield path, _of_records(node)
-            yield from ((lines.path, _of_records(lines.records)) for lines in nested)
+                yield path, _rows_of_records(node)
+            yield from ((lines.path, _rows_of_records(lines.records)) for lines in nested)
             # One entry's lines would pass for all of them.
             if any(lines.replace_entries for lines in nested) or (
                 nested and len(node) > _SEARCHED_ITEMS
             ):
                 return
         elif all(isinstance(item, list) and _is_flat(item) for item in node):
-            names = [n.get("name", "") if isinstance(n, dict) else n for n in header or []]
+            names = [
+                name.get("name", "") if isinstance(name, dict) else name for name in header or []
+            ]
             yield path, [list(map(_text, row)) for row in (names, *node)]
             return
         for number, item in enumerate(node[:_SEARCHED_ITEMS], 1):
             yield from _tables(item, (*path, str(number)), None, asked)
     elif isinstance(node, dict) and node:
         if records := _as_records(node):
-            yield path, _of_records(records)
+            yield path, _rows_of_records(records)
             return
-        header = next((node[k] for k in _HEADER_KEYS if isinstance(node.get(k), list)), None)
+        header = next((node[key] for key in _HEADER_KEYS if isinstance(node.get(key), list)), None)
         for key, item in node.items():
             yield from _tables(item, (*path, key), header, asked)
 
 
 def _as_records(node: dict[str, Any]) -> list[dict[str, Any]]:
-    """An object keyed by dates, or by the names of columns."""
+    """Returns an object that is keyed by dates or by columns as records, and [] for any other."""
     if all(spell(key) for key in islice(node, _SEARCHED_ITEMS)):
         return [
             {"date": day} | (item if isinstance(item, dict) else {"value": item})
@@ -123,7 +131,8 @@ def _as_records(node: dict[str, Any]) -> list[dict[str, Any]]:
     return []
 
 
-def _of_records(records: list[dict[str, Any]]) -> Rows:
+def _rows_of_records(records: list[dict[str, Any]]) -> Rows:
+    """Returns the records as rows, under a header of all their fields."""
     flat = [dict(_flattened(record, "")) for record in records]
     names = list(dict.fromkeys(name for record in flat for name in record))
     check_extent(len(flat), len(names))
@@ -131,6 +140,7 @@ def _of_records(records: list[dict[str, Any]]) -> Rows:
 
 
 def _flattened(record: dict[str, Any], prefix: str) -> Iterator[tuple[str, str]]:
+    """Yields a record's fields as text, with inner objects' names joined by dots and no lists."""
     for key, value in record.items():
         if isinstance(value, dict):
             yield from _flattened(value, f"{prefix}{key}.")
@@ -139,6 +149,7 @@ def _flattened(record: dict[str, Any], prefix: str) -> Iterator[tuple[str, str]]
 
 
 def _is_flat(items: Any) -> bool:
+    """Returns whether none of the items is an object or a list."""
     return not any(isinstance(item, dict | list) for item in items)
 
 

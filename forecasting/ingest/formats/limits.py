@@ -18,11 +18,13 @@ MAX_QUERY_BYTES = 1_000_000_000
 
 
 def check_file(size: int) -> None:
+    """Raises `InputError` if a file of that many bytes is too large."""
     if size > MAX_FILE_BYTES:
         raise InputError(f"it has {size:,} bytes and the limit is {MAX_FILE_BYTES:,}. Split it.")
 
 
 def check_unpacked(size: int) -> None:
+    """Raises `InputError` if that many bytes are too many to unpack."""
     if size > MAX_UNPACKED_BYTES:
         raise InputError(
             f"it unpacks to more than the limit of {MAX_UNPACKED_BYTES:,} bytes. "
@@ -31,6 +33,7 @@ def check_unpacked(size: int) -> None:
 
 
 def check_document(size: int) -> None:
+    """Raises `InputError` if a JSON, HTML or XML file of that many bytes is too large."""
     if size > MAX_DOCUMENT_BYTES:
         raise InputError(
             f"it has {size:,} bytes and the limit for JSON, HTML and XML is "
@@ -39,6 +42,7 @@ def check_document(size: int) -> None:
 
 
 def check_extent(height: int, width: int) -> None:
+    """Raises `InputError` if a sheet of that size has too many cells or columns."""
     if width * height > MAX_SHEET_CELLS:
         raise InputError(
             f"a sheet spans {height:,} rows by {width:,} columns and the limit is "
@@ -48,6 +52,7 @@ def check_extent(height: int, width: int) -> None:
 
 
 def in_batches(rows: Sequence[Sequence[str]], first_number: int) -> Iterator[Cells]:
+    """Yields the rows as batches of cells, numbered from `first_number`, if they fit the limits."""
     check_extent(len(rows), max(map(len, rows), default=0))
     for first in range(0, len(rows), BATCH_ROWS):
         batch = rows[first : first + BATCH_ROWS]

@@ -1,4 +1,4 @@
-"""The tables of an HTML page or an Excel 2003 XML file. Systems export both under the name .xls."""
+"""Reads the tables of an HTML page or an Excel 2003 XML file. Systems export both as .xls."""
 
 from dataclasses import dataclass, field
 from html.parser import HTMLParser
@@ -14,7 +14,10 @@ _UNSEEN = ("script", "style", "sup", "comment")
 
 
 def markup_tables(text: str) -> dict[str, list[list[str]]]:
-    """By the sheet's name, or as `table 1`. Row 0 holds the heading that stands before a table."""
+    """Returns each table's rows, by its sheet's name or else as `table 1` and so on.
+
+    Row 0 holds the heading that stands before the table.
+    """
     parser = _Parser()
     parser.feed(text)
     parser.close()
@@ -30,36 +33,47 @@ def markup_tables(text: str) -> dict[str, list[list[str]]]:
 
 @dataclass
 class _Grid:
+    """A table that is being parsed."""
+
     name: str
     rows: list[list[str]] = field(default_factory=list)
     spanning: dict[int, tuple[int, str]] = field(default_factory=dict)
     """By column, the last row and the text of a cell that reaches down from above."""
     cell: list[str] | None = None
+    """The pieces of text in the open cell, or None between cells."""
     across: int = 1
     down: int = 1
     is_number: bool = False
     widest: int = 0
 
     def start_row(self, number: int) -> None:
+        """Starts a row. `number` is the row's stated number, from 1, or 0 for the next one."""
         self.end_cell()
-        self._allow(max(number, len(self.rows) + 1), 1)
+        self._check_size(max(number, len(self.rows) + 1), 1)
         self.rows += [[] for _ in range(max(number - len(self.rows), 1))]
 
     def start_cell(self, number: int, across: int, down: int) -> None:
+        """Opens a cell that spans `across` columns and `down` rows.
+
+        `number` is its stated column, from 1, or 0 for the next free one.
+        """
         self.end_cell()
         if not self.rows:
             self.start_row(1)
         row = self.rows[-1]
-        self._allow(len(self.rows), max(len(row), number) + across)
+        self._check_size(len(self.rows), max(len(row), number) + across)
         while (above := self.spanning.get(len(row))) and above[0] >= len(self.rows):
             row.append(above[1])
         row += [""] * (number - 1 - len(row))
         self.cell, self.across, self.down, self.is_number = [], across, down, False
 
     def end_cell(self) -> None:
+        """Adds the open cell to its row, with an empty cell for each further column it spans."""
         if self.cell is None:
             return
-        text, row, self.cell = " ".join("".join(self.cell).split()), self.rows[-1], None
+        text = " ".join("".join(self.cell).split())
+        row = self.rows[-1]
+        self.cell = None
         for cell in [TYPED * self.is_number + text, *[""] * (self.across - 1)]:
             if self.down > 1:
                 # A merged date holds for each of its rows, but a merged amount is there once.
@@ -67,30 +81,38 @@ class _Grid:
                 self.spanning[len(row)] = (len(self.rows) + self.down - 1, repeated)
             row.append(cell)
 
-    def _allow(self, height: int, width: int) -> None:
+    def _check_size(self, height: int, width: int) -> None:
         self.widest = max(self.widest, width)
         check_extent(height, self.widest)
 
 
 class _Parser(HTMLParser):
+    """Collects finished tables in `tables`. `open` holds those that have not ended yet."""
+
     def __init__(self) -> None:
         super().__init__()
         self.tables: dict[str, list[list[str]]] = {}
         self.open: list[_Grid] = []
-        self._count, self._sheet, self._title, self._within = 0, "", "", ""
+        self._count = 0
+        self._sheet = ""
+        self._title = ""
+        self._within = ""  # The open tag, if it is a title or its text is not shown.
 
     def handle_starttag(self, tag: str, attrs: list[tuple[str, str | None]]) -> None:
-        tag, given = _local(tag), {_local(name): value or "" for name, value in attrs}
+        tag, attributes = (
+            _without_namespace(tag),
+            {_without_namespace(name): value or "" for name, value in attrs},
+        )
 
         def number(name: str) -> int:
-            text = given.get(name, "").strip()
+            text = attributes.get(name, "").strip()
             return int(text[:9]) if text.isdecimal() else 0
 
         if tag in _UNSEEN or tag in _TITLES:
             self._within = tag
             self._title = "" if tag in _TITLES else self._title
         elif tag == "worksheet":
-            self._sheet = given.get("name", "")
+            self._sheet = attributes.get("name", "")
         elif tag == "table":
             self._count += 1
             self.open.append(_Grid(self._sheet or f"table {self._count}"))
@@ -102,12 +124,12 @@ class _Parser(HTMLParser):
             across = max(number("colspan"), 1 + number("mergeacross"))
             self.open[-1].start_cell(number("index"), across, number("rowspan"))
         elif tag == "data":
-            self.open[-1].is_number = given.get("type") == "Number"
+            self.open[-1].is_number = attributes.get("type") == "Number"
         elif tag in ("br", "p", "div"):
             self.handle_data(" ")
 
     def handle_endtag(self, tag: str) -> None:
-        tag = _local(tag)
+        tag = _without_namespace(tag)
         if tag == self._within:
             self._within = ""
         elif self.open and tag in (*_CELLS, "table"):
@@ -124,5 +146,5 @@ class _Parser(HTMLParser):
             self._title += data
 
 
-def _local(name: str) -> str:
+def _without_namespace(name: str) -> str:
     return name.rpartition(":")[2]

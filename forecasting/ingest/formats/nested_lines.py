@@ -20,6 +20,8 @@ _LINES = re.compile(r"(?i)lines?|postings|splits")
 
 
 class Lines(NamedTuple):
+    """One table of the lines that are nested under a list of entries."""
+
     path: tuple[str, ...]
     records: list[Record]
     """Each line, with the dates and labels of its entry."""
@@ -84,7 +86,9 @@ def _lines_in(entry: Record, field: str) -> list[Record]:
     if isinstance(lines := entry.get(field), list):
         return [dict(_fields(line)) for line in lines if isinstance(line, dict)]
     prefix = f"{field}."
-    line = {name.removeprefix(prefix): v for name, v in entry.items() if name.startswith(prefix)}
+    line = {
+        name.removeprefix(prefix): value for name, value in entry.items() if name.startswith(prefix)
+    }
     return [line] if line else []
 
 
@@ -107,6 +111,8 @@ def _with_headings(
 def _is_asked(
     path: tuple[str, ...], headings: list[Record], lines: list[Record], asked: Collection[str]
 ) -> bool:
+    """Returns whether `asked` names the lines' table, or a column that only the lines have."""
+
     def have(records: list[Record], wanted: str) -> bool:
         return any(same_name(name, wanted) for name in set().union(*records))
 
@@ -125,6 +131,7 @@ def _have_dates(records: list[Record]) -> bool:
 
 
 def _is_amount(name: str, value: Any) -> bool:
+    """Returns whether a field holds a number that is neither a date nor named as a label."""
     if not isinstance(value, str) or _LABEL.search(name):
         return False
     return (value.startswith(TYPED) or looks_numeric(value)) and not _is_date(name, value)

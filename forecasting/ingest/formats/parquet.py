@@ -1,4 +1,4 @@
-"""Parquet files as text cells under a header row, like any other table."""
+"""Reads a Parquet file as text cells under a header row, like any other table."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -13,27 +13,31 @@ from forecasting.ingest.cells import BATCH_ROWS, TYPED, Cells, check_width
 
 
 def parquet_batches(path: Path, time_zone: str | None) -> Iterator[Cells]:
-    """The header is row 0, so that data rows count from 1."""
+    """Yields the file's cells in batches. The header is row 0, so that data rows count from 1."""
     try:
         with pq.ParquetFile(path) as file:
-            names, done = file.schema_arrow.names, 0
+            names, rows_read = file.schema_arrow.names, 0
             check_width(len(names))
             for batch in file.iter_batches(BATCH_ROWS):
                 columns = [_as_text(column, time_zone) for column in batch.columns]
-                rows = done + 1 + np.arange(len(batch))
-                if not done:
+                rows = rows_read + 1 + np.arange(len(batch))
+                if not rows_read:
                     rows = np.append(0, rows)
                     pairs = zip(names, columns, strict=True)
                     columns = [pa.concat_arrays([pa.array([name]), cells]) for name, cells in pairs]
-                done += len(batch)
+                rows_read += len(batch)
                 yield Cells(rows, columns)
-            if not done:
+            if not rows_read:
                 yield Cells.from_rows(np.zeros(1, int), [names])
     except (pa.ArrowException, OSError) as error:
         raise InputError(f"it is not readable Parquet ({error}). Export it again.") from None
 
 
 def _as_text(column: pa.Array, time_zone: str | None) -> pa.Array:
+    """Returns a column as text cells, with numbers marked `TYPED` and zoned stamps in `time_zone`.
+
+    Nested and binary values become empty cells.
+    """
     if pa.types.is_dictionary(column.type):
         column = column.dictionary_decode()
     kind = column.type
@@ -49,7 +53,7 @@ def _as_text(column: pa.Array, time_zone: str | None) -> pa.Array:
 
 
 def _stamps(column: pa.Array) -> pa.Array:
-    """By the clock of their own zone."""
+    """Returns time stamps as text by the clock of their zone, with midnight as a plain date."""
     zone = column.type.tz
     in_utc = zone in ("UTC", "+00:00", "Etc/UTC")
     local = pc.local_timestamp(column) if zone and not in_utc else column

@@ -1,4 +1,4 @@
-"""`select`: a query that makes a table of a sheet's cells, for a layout that is not understood."""
+"""Runs `select`, a query that makes a table of a sheet whose layout is not understood."""
 
 import json
 import subprocess
@@ -24,16 +24,22 @@ _SEE_CELLS = "`freightcast inspect --cells` shows the table `cells`, with row, c
 
 
 def cells_table(cells: Cells) -> pa.Table:
-    """As a query sees them: text, and null where a cell is empty."""
+    """Returns the cells as a query sees them: `row`, then text in c1, c2 and on, null if empty."""
     texts = (pc.utf8_ltrim(column, TYPED) for column in cells.columns)
-    columns = {f"c{n}": pc.if_else(pc.equal(c, ""), None, c) for n, c in enumerate(texts, 1)}
+    columns = {
+        f"c{number}": pc.if_else(pc.equal(column, ""), None, column)
+        for number, column in enumerate(texts, 1)
+    }
     return pa.table({"row": pa.array(cells.rows, pa.int64())} | columns)
 
 
 def selected(
     batches: Iterable[Cells], options: ReadOptions, sheet: str, scratch: Path | None
 ) -> Cells:
-    """The result, under its column names. A column `row` numbers its rows in messages."""
+    """Returns the result of `select` on a sheet's cells, under a header of its column names.
+
+    A result's column `row` is no data: it numbers the rows in messages.
+    """
     cells = Cells.joined(batches)
     if not cells.columns:
         return cells
@@ -53,8 +59,8 @@ def selected(
             and mask(pc.match_substring_regex(texts, "^[0-9]{1,9}$")).all()
         ):
             # The warehouse tells a file's payments apart by their rows.
-            own = np.append(0, texts.cast(pa.int64()).to_numpy())
-            rows = own if len(np.unique(own)) == len(own) else rows
+            given_rows = np.append(0, texts.cast(pa.int64()).to_numpy())
+            rows = given_rows if len(np.unique(given_rows)) == len(given_rows) else rows
         else:
             typed = pc.binary_join_element_wise(TYPED, column, "")
             columns.append(pc.if_else(pc.is_in(column, numbers), typed, column))
@@ -62,15 +68,19 @@ def selected(
 
 
 def _workbook_numbers(cells: Cells) -> pa.Array:
-    """A number that passes through a query as text keeps its decimal point."""
-    every = pa.chunked_array(cells.columns, pa.string()).unique()
-    numbers = pc.utf8_ltrim(every.filter(pc.starts_with(every, TYPED)), TYPED)
-    return numbers.filter(pc.invert(pc.is_in(numbers, every)))
+    """Returns the texts that stand in the sheet only as typed numbers.
+
+    They are marked again after the query, so that their point stays a decimal point.
+    """
+    distinct_cells = pa.chunked_array(cells.columns, pa.string()).unique()
+    numbers = pc.utf8_ltrim(distinct_cells.filter(pc.starts_with(distinct_cells, TYPED)), TYPED)
+    return numbers.filter(pc.invert(pc.is_in(numbers, distinct_cells)))
 
 
 def _run(**request: object) -> None:
+    """Runs the query in another process, and raises `InputError` if it fails or passes a limit."""
     try:
-        done = subprocess.run(
+        process = subprocess.run(
             [sys.executable, "-P", "-X", "utf8", str(_PROGRAM)],
             input=json.dumps(request | {"memory": limits.MAX_QUERY_BYTES}).encode(),
             capture_output=True,
@@ -82,9 +92,9 @@ def _run(**request: object) -> None:
             f"select ran for longer than the limit of {limits.MAX_QUERY_SECONDS} seconds. "
             "Simplify the query, or split the file."
         ) from None
-    if not done.returncode:
+    if not process.returncode:
         return
-    reason = " ".join(done.stderr.decode(errors="replace").split("\n\nLINE")[0].split())[:600]
+    reason = " ".join(process.stderr.decode(errors="replace").split("\n\nLINE")[0].split())[:600]
     if not reason or any(words in reason for words in ("out of memory", "bad_alloc", "allocate")):
         raise InputError(
             f"select needs more memory than the limit of {limits.MAX_QUERY_BYTES:,} bytes. "

@@ -12,6 +12,10 @@ import duckdb
 
 
 def run(query: str, cells: str, result: str, sheet: str, memory: int) -> None:
+    """Runs one query on the Parquet file `cells`, and writes the Parquet file `result`.
+
+    The query can reach no other file, and may use `memory` bytes.
+    """
     database = duckdb.connect(
         config={
             "memory_limit": f"{memory}B",
@@ -38,14 +42,17 @@ def run(query: str, cells: str, result: str, sheet: str, memory: int) -> None:
 
 
 def _limit_growth(memory: int) -> None:
-    """DuckDB's own limit does not count what a function such as repeat() takes."""
+    """Lets this process grow by at most `memory` bytes, on Linux.
+
+    DuckDB's limit does not count what a function such as repeat() takes.
+    """
     if sys.platform == "linux":
         import resource
 
         with suppress(ValueError, OSError):
             pages = int(Path("/proc/self/statm").read_text(encoding="ascii").split()[5])
-            most = pages * resource.getpagesize() + memory
-            resource.setrlimit(resource.RLIMIT_DATA, (most, most))
+            limit = pages * resource.getpagesize() + memory
+            resource.setrlimit(resource.RLIMIT_DATA, (limit, limit))
 
 
 if __name__ == "__main__":

@@ -33,30 +33,38 @@ _MARKUP = re.compile(
 
 @dataclass(frozen=True)
 class Sheets:
+    """An open file's sheets, and a way to read each."""
+
     facts: dict[str, str]
+    """What was detected about the file, such as its format and encoding."""
     read: Callable[[str], Iterator[Cells]]
-    """A sheet's cells, by its name."""
+    """Gives a sheet's cells in batches, by the sheet's name."""
     names: tuple[str, ...] = ()
-    """None in a format that holds just one table."""
+    """The sheets' names. A format that holds just one table has none."""
     hidden: tuple[str, ...] = ()
     separator: str | None = None
 
     def fitting(self, wanted: str) -> list[str]:
-        """The sheet of that name, or the visible ones that fit a pattern such as `202*`."""
-        found = [name for name in self.names if name not in self.hidden and fits(name, wanted)]
-        return found if found and wanted not in self.names else [self.named(wanted)]
+        """Returns the sheet of that name, or else the visible ones that fit it as a pattern."""
+        matches = [name for name in self.names if name not in self.hidden and fits(name, wanted)]
+        return matches if matches and wanted not in self.names else [self.named(wanted)]
 
     def named(self, wanted: str) -> str:
-        found = [name for name in self.names if same_name(name, wanted)]
-        if not found:
+        """Returns the file's spelling of a sheet's name, and raises `InputError` if it has none."""
+        matches = [name for name in self.names if same_name(name, wanted)]
+        if not matches:
             raise InputError(
                 f"there is no sheet '{wanted}'. Set sheet to one of: {listed(self.names)}."
             )
-        return wanted if wanted in found else found[0]
+        return wanted if wanted in matches else matches[0]
 
 
 @contextmanager
 def open_sheets(path: Path, options: ReadOptions, scratch: Path | None) -> Iterator[Sheets]:
+    """Opens a file of any format and yields its sheets, unpacking an archive into `scratch`.
+
+    If `select` is set, reading a sheet gives the query's result.
+    """
     with ExitStack() as stack:
         start, packing = _start_of(path), {}
         if archive.is_archive(path, start):
@@ -79,6 +87,7 @@ def open_sheets(path: Path, options: ReadOptions, scratch: Path | None) -> Itera
 
 
 def _start_of(path: Path) -> bytes:
+    """Returns a file's first bytes, and raises `InputError` if it is too large or unreadable."""
     try:
         limits.check_file(path.stat().st_size)
         with path.open("rb") as file:
@@ -88,6 +97,7 @@ def _start_of(path: Path) -> bytes:
 
 
 def _by_format(path: Path, start: bytes, options: ReadOptions) -> Sheets:
+    """Returns the file's sheets, in the format that its first bytes or its text show."""
     if start.startswith(_WORKBOOK_STARTS):
         names, hidden = workbook.sheet_names(path)
         if not names:
@@ -102,9 +112,9 @@ def _by_format(path: Path, start: bytes, options: ReadOptions) -> Sheets:
     refuse_known_format(sample[:4000])
     if _JSON.match(sample):
         asked = [options.sheet or "", *options.names_sought]
-        return _document("JSON", json_tables(_whole(path, encoding), asked))
+        return _sheets_of_document("JSON", json_tables(_whole_text(path, encoding), asked))
     if _MARKUP.match(sample):
-        return _document("HTML or XML", markup_tables(_whole(path, encoding)))
+        return _sheets_of_document("HTML or XML", markup_tables(_whole_text(path, encoding)))
     separator = options.separator or text.detect_separator(sample, options)
     facts = {"format": "text", "encoding": encoding, "separator": repr(separator)}
 
@@ -115,7 +125,8 @@ def _by_format(path: Path, start: bytes, options: ReadOptions) -> Sheets:
     return Sheets(facts, read, separator=separator)
 
 
-def _whole(path: Path, encoding: str) -> str:
+def _whole_text(path: Path, encoding: str) -> str:
+    """Returns all the text of a JSON, HTML or XML file, if it is within the size limit."""
     limits.check_document(path.stat().st_size)
     try:
         return path.read_text(encoding=encoding).lstrip("\ufeff")
@@ -123,7 +134,8 @@ def _whole(path: Path, encoding: str) -> str:
         raise InputError(f"it is not {encoding}. Set encoding (--encoding).") from None
 
 
-def _document(name: str, tables: dict[str, list[list[str]]]) -> Sheets:
+def _sheets_of_document(format_name: str, tables: dict[str, list[list[str]]]) -> Sheets:
+    """Returns a parsed document's tables as sheets."""
     return Sheets(
-        {"format": name}, lambda sheet: limits.in_batches(tables[sheet], 0), tuple(tables)
+        {"format": format_name}, lambda sheet: limits.in_batches(tables[sheet], 0), tuple(tables)
     )

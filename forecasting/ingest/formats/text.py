@@ -1,4 +1,4 @@
-"""Delimited text: its separator and its rows."""
+"""Reads delimited text, such as CSV: finds its separator, and splits it into cells."""
 
 import csv
 import gc
@@ -31,6 +31,7 @@ _SEPARATORS = ",;\t| "
 
 
 def detect_separator(sample: str, options: ReadOptions) -> str:
+    """Returns the separator that a sample of the text declares, or else the one that fits best."""
     if declared := re.match(r'"?sep=(.)"?\n', sample):
         return declared[1]
     if len(re.findall(r"[\x00-\x08\x0e-\x19]", sample.rstrip("\0"))) > len(sample) / 50:
@@ -38,17 +39,21 @@ def detect_separator(sample: str, options: ReadOptions) -> str:
             "it is not text, a workbook, an archive or Parquet. Export it as CSV or xlsx."
         )
     lines = sample.splitlines()[:_SAMPLE_LINES]
-    return _of_a_list(lines, options.key) if options.kind == "list" else _of_a_series(lines)
+    return (
+        _separator_of_list(lines, options.key)
+        if options.kind == "list"
+        else _separator_of_series(lines)
+    )
 
 
 def _split(lines: list[str], separator: str) -> list[list[str]]:
-    """The lines that it parts."""
+    """Returns the cells of each line that the separator splits into several."""
     rows = (next(_reader([line[:2000].replace("\0", "")], separator), ()) for line in lines)
     return [[cell.strip() for cell in row] for row in rows if len(row) > 1]
 
 
-def _of_a_list(lines: list[str], key: str | None) -> str:
-    """The separator that sets the key's header apart, or else makes the most rows of one width."""
+def _separator_of_list(lines: list[str], key: str | None) -> str:
+    """Returns the separator that sets the `key` header apart, or else evens out the most rows."""
 
     def score(separator: str) -> tuple[bool, int]:
         rows = _split(lines, separator)
@@ -58,12 +63,15 @@ def _of_a_list(lines: list[str], key: str | None) -> str:
     return max(_SEPARATORS[:-1], key=score)
 
 
-def _of_a_series(lines: list[str]) -> str:
-    """The separator that leaves the most cells reading as dates and numbers."""
+def _separator_of_series(lines: list[str]) -> str:
+    """Returns the separator that leaves the most cells reading as dates and numbers."""
 
     def score(separator: str) -> int:
         cells = chain.from_iterable(_split(lines, separator))
-        return sum(3 if (s := spell(c)) and not s.numeric else looks_numeric(c) for c in cells)
+        return sum(
+            3 if (spelling := spell(cell)) and not spelling.numeric else looks_numeric(cell)
+            for cell in cells
+        )
 
     # Spaces also stand inside dates and numbers, so they separate only where nothing else does.
     best = max(_SEPARATORS[:-1], key=score)
@@ -71,6 +79,7 @@ def _of_a_series(lines: list[str]) -> str:
 
 
 def text_batches(path: Path, encoding: str, separator: str) -> Generator[Cells, None, None]:
+    """Yields the file's cells in batches, with each row numbered by its line."""
     line = 0
     with path.open(encoding=encoding, newline="") as file:
         try:
@@ -84,12 +93,17 @@ def text_batches(path: Path, encoding: str, separator: str) -> Generator[Cells, 
 
 
 def _batches(file: io.TextIOWrapper, separator: str) -> Iterator[tuple[Cells, int]]:
-    """The head line by line, then whole blocks while they are regular, then line by line again."""
+    """Yields each batch of cells with the number of its last line.
+
+    The first is read line by line. Whole blocks follow while they are regular, and any rest is read
+    line by line again.
+    """
     head = next(_by_line(iter(lambda: file.readline(_MAX_LINE), ""), separator, 0), None)
     if head is None:
         return
     yield head
-    line, blocks = head[1], iter(lambda: file.read(_BLOCK) + file.readline(_MAX_LINE), "")
+    line = head[1]
+    blocks = iter(lambda: file.read(_BLOCK) + file.readline(_MAX_LINE), "")
     for block in blocks:
         if (cells := _by_block(block, separator, line)) is None:
             texts = (io.StringIO(text, newline="") for text in chain([block], blocks))
@@ -99,21 +113,25 @@ def _batches(file: io.TextIOWrapper, separator: str) -> Iterator[tuple[Cells, in
         yield cells, line
 
 
-def _by_line(lines: Iterator[str], separator: str, before: int) -> Iterator[tuple[Cells, int]]:
-    """Each batch with the number of its last line. `before` lines have been read already."""
-    reader, line, size = _reader(_checked(lines, separator), separator), before, BATCH_ROWS // 10
+def _by_line(
+    lines: Iterator[str], separator: str, lines_before: int
+) -> Iterator[tuple[Cells, int]]:
+    """Yields batches that Python's csv module splits, each with the number of its last line."""
+    reader = _reader(_lines_within_limits(lines, separator), separator)
+    line = lines_before
+    size = BATCH_ROWS // 10
     while True:
         with _without_garbage_collection():
             try:
                 rows = list(islice(reader, size))
             except csv.Error as error:
                 raise InputError(
-                    f"row {before + reader.line_num} cannot be split into cells ({error}). "
+                    f"row {lines_before + reader.line_num} cannot be split into cells ({error}). "
                     "Look above it for a quotation mark that is never closed."
                 ) from None
             if not rows:
                 return
-            last = before + reader.line_num
+            last = lines_before + reader.line_num
             if last - line == len(rows):
                 numbers = np.arange(line + 1, last + 1)
             else:
@@ -124,16 +142,26 @@ def _by_line(lines: Iterator[str], separator: str, before: int) -> Iterator[tupl
         yield cells, line
 
 
-def _by_block(block: str, separator: str, before: int) -> Cells | None:
-    """Several times quicker, but only for lines of equal width that each hold one row."""
-    first = block[: block.find("\n") + 1]
+def _by_block(block: str, separator: str, lines_before: int) -> Cells | None:
+    """Returns a block's cells as Arrow splits them, or None if the block is not regular.
+
+    This is several times quicker, but only right for lines of equal width that each hold one row.
+    """
+    first_line = block[: block.find("\n") + 1]
     is_plain = (
-        separator in _SEPARATORS[:-1] and f'{separator} "' not in block and "\ufeff" not in first
+        separator in _SEPARATORS[:-1]
+        and f'{separator} "' not in block
+        and "\ufeff" not in first_line
     )
-    if not is_plain or not 0 < len(first) < _LONG_LINE or block.count('"') % 2 or block[-1] != "\n":
+    if (
+        not is_plain
+        or not 0 < len(first_line) < _LONG_LINE
+        or block.count('"') % 2
+        or block[-1] != "\n"
+    ):
         return None
     try:
-        names = [str(i) for i in range(len(next(_reader([first], separator))))]
+        names = [str(place) for place in range(len(next(_reader([first_line], separator))))]
         table = arrow_csv.read_csv(
             pa.py_buffer(data := block.encode()),
             arrow_csv.ReadOptions(column_names=names, use_threads=False, block_size=len(data) + 1),
@@ -147,12 +175,15 @@ def _by_block(block: str, separator: str, before: int) -> Cells | None:
     if len(table) != block.count("\n") or not names:
         return None
     columns = [pc.utf8_trim_whitespace(column.combine_chunks()) for column in table.columns]
-    return Cells(before + 1 + np.arange(len(table)), columns)
+    return Cells(lines_before + 1 + np.arange(len(table)), columns)
 
 
 @contextmanager
 def _without_garbage_collection() -> Iterator[None]:
-    """Rows hold no cycles, and scanning them for some takes most of the time of a large load."""
+    """Pauses the garbage collector.
+
+    Rows hold no cycles, and scanning them for some takes most of the time of a large load.
+    """
     was_enabled = gc.isenabled()
     gc.disable()
     try:
@@ -166,8 +197,8 @@ def _reader(lines: Iterator[str] | list[str], separator: str) -> Any:
     return csv.reader(lines, delimiter=separator, skipinitialspace=True)
 
 
-def _checked(lines: Iterator[str], separator: str) -> Iterator[str]:
-    """So that no one line can take all memory."""
+def _lines_within_limits(lines: Iterator[str], separator: str) -> Iterator[str]:
+    """Yields the lines, and raises `InputError` at one so long that it could take all memory."""
     for line in lines:
         if len(line) >= _LONG_LINE:
             check_width(line.count(separator) + 1)
@@ -177,7 +208,10 @@ def _checked(lines: Iterator[str], separator: str) -> Iterator[str]:
 
 
 def _line_numbers(rows: list[list[str]], line: int, separator: str) -> np.ndarray:
-    """Where quoted cells hold line breaks. A stray quotation mark would swallow whole rows."""
+    """Returns the line on which each row starts, after `line`, where cells hold line breaks.
+
+    Raises `InputError` if a stray quotation mark seems to have swallowed whole rows.
+    """
     numbers = []
     for row in rows:
         numbers.append(line + 1)

@@ -1,4 +1,4 @@
-"""Formats that are not read, named for what they are so that no error blames their dates."""
+"""Refuses the formats that are not read by their names, so that no error blames their dates."""
 
 import re
 
@@ -22,6 +22,7 @@ _FORMATS = [
 
 
 def refuse_known_format(start: str) -> None:
+    """Raises `InputError` if a file's text starts like a format that is not read, such as OFX."""
     for pattern, name, remedy in _FORMATS:
         # A table may well mention camt.053 in a cell.
         is_xml_only = pattern.startswith("camt") and not start.lstrip().startswith("<")

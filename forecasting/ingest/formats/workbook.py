@@ -1,4 +1,4 @@
-"""The sheets of xlsx, xls, xlsb and ods workbooks."""
+"""Reads the sheets of xlsx, xls, xlsb and ods workbooks."""
 
 import re
 import zipfile
@@ -21,7 +21,7 @@ _FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]+)(\d+)"[^>/]*>')
 
 
 def sheet_names(path: Path) -> tuple[tuple[str, ...], tuple[str, ...]]:
-    """All worksheets, and those that are hidden."""
+    """Returns the names of all worksheets, and the names of the hidden ones among them."""
     with _opened(path, check=True) as book:
         sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
     hidden = tuple(sheet.name for sheet in sheets if sheet.visible != SheetVisibleEnum.Visible)
@@ -29,7 +29,11 @@ def sheet_names(path: Path) -> tuple[tuple[str, ...], tuple[str, ...]]:
 
 
 def sheet_batches(path: Path, name: str, blanks_matter: bool = False) -> Iterator[Cells]:
-    """`blanks_matter` where an empty cell takes a default."""
+    """Yields a sheet's cells in batches.
+
+    Set `blanks_matter` where an empty cell takes a default, so that errors and merged cells are not
+    read as empty.
+    """
     with _opened(path) as book:
         rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
         if blanks_matter:
@@ -41,6 +45,7 @@ def sheet_batches(path: Path, name: str, blanks_matter: bool = False) -> Iterato
 
 @contextmanager
 def _opened(path: Path, check: bool = False) -> Iterator[CalamineWorkbook]:
+    """Opens a workbook, checking its size if asked, and turns its faults into `InputError`."""
     try:
         if check and zipfile.is_zipfile(path):
             _check_size(path)
@@ -61,6 +66,7 @@ def _opened(path: Path, check: bool = False) -> Iterator[CalamineWorkbook]:
 
 
 def _check_size(path: Path) -> None:
+    """Raises `InputError` if a zipped workbook unpacks to too much, or a sheet is too large."""
     with zipfile.ZipFile(path) as archive:
         check_unpacked(sum(member.file_size for member in archive.infolist()))
         for name in archive.namelist():
@@ -70,17 +76,21 @@ def _check_size(path: Path) -> None:
 
 
 def _check_extent(sheet: IO[bytes]) -> None:
-    """The reader fills the whole rectangle, so one cell in a far corner could exhaust memory."""
+    """Raises `InputError` if the filled cells in a sheet's XML span too large a rectangle.
+
+    The reader fills the whole rectangle, so one cell in a far corner could exhaust memory.
+    """
     width = height = 0
     while chunk := sheet.read(1 << 22):
         if cells := _FILLED_CELL.findall(chunk):
-            letters = max({column for column, _ in cells}, key=lambda c: (len(c), c))
+            letters = max({column for column, _ in cells}, key=lambda name: (len(name), name))
             width = max(width, column_number(letters.decode()))
             height = max(height, int(cells[-1][1]))
         check_extent(height, width)
 
 
 def _text(value: object) -> str:
+    """Returns a workbook's value as a cell: a date in ISO 8601, and a number marked `TYPED`."""
     if isinstance(value, str):
         return value
     if isinstance(value, datetime):
