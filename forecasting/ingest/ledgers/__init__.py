@@ -1,1 +1,1 @@
-"""Single payments: their sides, and the totals and balances that bear them out."""
+"""Reads single payments: their sides, and the totals and balances that bear them out."""

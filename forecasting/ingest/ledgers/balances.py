@@ -10,13 +10,13 @@ from forecasting.ingest.values.running import CENT, FOLLOWING
 
 
 class Entries(NamedTuple):
-    """The payments of a file, in its order."""
+    """A ledger's payments in the file's order, as an array for each field."""
 
     rows: np.ndarray
     days: np.ndarray
     amounts: np.ndarray
     balances: np.ndarray
-    """NaN where the row shows none."""
+    """Each row's running balance, or NaN where it shows none."""
     accounts: np.ndarray
     """A number that changes with the row's account or currency."""
 
@@ -26,13 +26,13 @@ class Chain:
     """The rows that show a balance, oldest first, each with the amounts since the one before."""
 
     entries: Entries
-    """With those sums as its amounts."""
+    """Those rows, each with the sum since the previous balance as its amount."""
     restarts: np.ndarray
-    """Where a heading, another account or an earlier date begins another run of balances."""
+    """Which rows begin a new run of balances, after a heading, another account or a later date."""
 
     @classmethod
     def of(cls, entries: Entries) -> "Chain":
-        """Statements run either way, so the balance itself says which."""
+        """Returns the chain read down or up the file, whichever the balance follows better."""
         chains = [
             cls._in_order(Entries(*(column[::step] for column in entries))) for step in (1, -1)
         ]
@@ -40,19 +40,21 @@ class Chain:
 
     @classmethod
     def _in_order(cls, entries: Entries) -> "Chain":
+        """Returns the chain of entries that are taken to stand oldest first."""
         shown = np.flatnonzero(~np.isnan(entries.balances))
         restarts = np.abs(np.diff(entries.rows, prepend=-2)) > 1
         restarts[1:] |= (np.diff(entries.accounts) != 0) | (np.diff(entries.days) < 0)
         amounts, restarted = (
             np.diff(column.cumsum()[shown], prepend=0) for column in (entries.amounts, restarts)
         )
-        own = Entries(*(column[shown] for column in entries))
-        return cls(own._replace(amounts=amounts), restarted > 0)
+        with_balance = Entries(*(column[shown] for column in entries))
+        return cls(with_balance._replace(amounts=amounts), restarted > 0)
 
     @cached_property
     def directions(self) -> np.ndarray:
-        """1 where the balance moves by the amount, -1 where by its opposite, else 0."""
-        amounts, moves = self.entries.amounts, np.diff(self.entries.balances, prepend=np.nan)
+        """Returns 1 where the balance moves by the amount, -1 where by its opposite, else 0."""
+        amounts = self.entries.amounts
+        moves = np.diff(self.entries.balances, prepend=np.nan)
         follows = (np.abs(np.abs(moves) - np.abs(amounts)) < CENT) & (np.abs(amounts) > 2 * CENT)
         # Under another account's heading, it can only do so by chance.
         rows, accounts = self.entries.rows, self.entries.accounts
@@ -61,12 +63,13 @@ class Chain:
 
     @property
     def is_running(self) -> bool:
+        """Returns whether the balance follows enough of the amounts to be a running balance."""
         moving = (np.abs(self.entries.amounts) > 2 * CENT) & ~self.restarts
         return np.count_nonzero(self.directions) >= max(2, FOLLOWING * moving.sum())
 
     @cached_property
     def turns(self) -> np.ndarray:
-        """The rows whose sign the balance contradicts.
+        """Returns the numbers of the rows whose sign the balance contradicts.
 
         A balance may rise with credits or with debits, but not with both in one account.
         """
@@ -76,7 +79,10 @@ class Chain:
 
     @cached_property
     def jumps(self) -> np.ndarray:
-        """The rows whose amount leads from no other row's balance, whatever a day's order."""
+        """Returns the numbers of the rows whose amount leads to their balance from no other row's.
+
+        Any other row will do, since a day's payments may stand in any order.
+        """
         rows, days, amounts, balances, _ = self.entries
         first_days = days[np.flatnonzero(self.restarts)[np.cumsum(self.restarts) - 1]]
         open_places = np.flatnonzero((self.directions == 0) & (days != first_days))

@@ -1,4 +1,4 @@
-"""What a whole ledger must bear out before its reading is trusted."""
+"""Checks a whole ledger against its balances, totals and structure before it is trusted."""
 
 from collections import Counter
 from dataclasses import dataclass, field
@@ -25,7 +25,10 @@ from forecasting.ingest.values.running import CENT, cumulates
 
 
 def evidence_columns(table: Table, roles: Roles, options: ReadOptions) -> dict[str, Column]:
-    """By the names that the second pass knows them by."""
+    """Returns the further columns that the checks need, keyed by their names in scanned batches.
+
+    They are the running balance, the accounts that it belongs to, and the payments' ids.
+    """
     if not options.check_totals or table.report:
         return {}
     ids = frame.inner_ids(roles)
@@ -33,24 +36,35 @@ def evidence_columns(table: Table, roles: Roles, options: ReadOptions) -> dict[s
 
 
 def _balance_columns(table: Table, roles: Roles) -> dict[str, Column]:
-    """The running balance, and the columns that may tell whose balance it is."""
+    """Returns the running balance as `balance`, and the columns that may tell whose it is.
+
+    The balance is the column that is named so, or else one that moves by the amounts.
+    """
     numeric = [column for column in roles.spare if column.is_numeric]
     sizes = amount_sizes(roles.values.values())
-    balances = [c for c in numeric if c.is_called(vocabulary.BALANCE)]
-    if not (balances := balances or [c for c in numeric if cumulates(c.figures, sizes)]):
+    balances = [column for column in numeric if column.is_called(vocabulary.BALANCE)]
+    if not (
+        balances := balances or [column for column in numeric if cumulates(column.figures, sizes)]
+    ):
         return {}
-    owners = [*_accounts(table), *(condition.column for condition in roles.where)]
+    owners = [*_account_columns(table), *(condition.column for condition in roles.where)]
     owners += filter(None, (*roles.splits, roles.details.get("currency_column")))
-    return {"balance": balances[0]} | {f"account {n}": column for n, column in enumerate(owners)}
+    return {"balance": balances[0]} | {
+        f"account {number}": column for number, column in enumerate(owners)
+    }
 
 
-def _accounts(table: Table) -> list[Column]:
-    named = [c for c in table.columns if c.is_called(vocabulary.ACCOUNT) and c.sample]
+def _account_columns(table: Table) -> list[Column]:
+    """Returns the columns that may name each row's account, the sections' headings first."""
+    named = [
+        column for column in table.columns if column.is_called(vocabulary.ACCOUNT) and column.sample
+    ]
     named = [column for column in named if not column.is_called(vocabulary.BALANCE)]
     return [column for column in table.columns if column.index == SECTION] + named
 
 
 def _unnamed_opening(chain: Chain) -> list[str]:
+    """Returns a caution if the first payment equals its balance, so may be the opening one."""
     row, day, amount, balance, _ = (column[0] for column in chain.entries)
     opens_month = np.datetime64(int(day), "D").item().day == 1
     # An account that comes back to zero may well have started there.
@@ -65,6 +79,8 @@ def _unnamed_opening(chain: Chain) -> list[str]:
 
 @dataclass
 class LedgerChecks:
+    """Gathers a ledger's sums batch by batch, and then refuses or cautions where they are odd."""
+
     table: Table
     roles: Roles
     options: ReadOptions
@@ -75,24 +91,30 @@ class LedgerChecks:
     _first: tuple[int, float] = (0, 0)
     """The row and the amount of the first payment."""
     _without_ids: dict[int, float] = field(default_factory=dict)
+    """The amount of each payment that lacks an id, by its row."""
 
     def add(self, batch: pa.RecordBatch, days: np.ndarray, net: np.ndarray) -> None:
-        """`net` is zero for the rows that do not count."""
+        """Adds a batch to the sums. `net` is each row's amount, or zero if it does not count."""
         if frame.IDS in batch.schema.names:
             self._without_ids |= frame.rows_without_ids(batch, net)
         if not self._count and net.any():
-            at = int(np.flatnonzero(net)[0])
-            self._first = (batch["row"][at].as_py(), float(net[at]))
+            position = int(np.flatnonzero(net)[0])
+            self._first = (batch["row"][position].as_py(), float(net[position]))
         self._count += int(np.count_nonzero(net))
-        own_days, index = np.unique(days[net != 0].astype(np.int64), return_inverse=True)
-        self._by_day.update(dict(zip(own_days, np.bincount(index, net[net != 0]), strict=True)))
+        paid_days, index = np.unique(days[net != 0].astype(np.int64), return_inverse=True)
+        self._by_day.update(dict(zip(paid_days, np.bincount(index, net[net != 0]), strict=True)))
         parts, index = distinct(part_names(batch))
         self._by_part.update(dict(zip(parts, np.bincount(index, net), strict=True)))
 
     def finish(self, signs: SignEvidence, other_result: tuple[int, float] | None) -> None:
-        is_open = self.options.direction_column is None and not self.options.unmarked
-        is_open &= signs.all_look_alike and "direction_column" not in self.roles.details
-        unsigned = self.roles.values.get("value_column") if is_open else None
+        """Runs all the checks, which raise `InputError` or add cautions.
+
+        `other_result` is the row and the amount of a result line that is not the sum of all
+        payments.
+        """
+        are_sides_unknown = self.options.direction_column is None and not self.options.unmarked
+        are_sides_unknown &= signs.all_look_alike and "direction_column" not in self.roles.details
+        unsigned = self.roles.values.get("value_column") if are_sides_unknown else None
         question = possible_direction(self.roles.spare, unsigned) if unsigned else None
         if not (is_confirmed := self._check_balance(question)) and question:
             raise InputError(f"all or nearly all its amounts are positive, and {question}")
@@ -113,6 +135,7 @@ class LedgerChecks:
             self._question_the_whole(other_result)
 
     def _refuse_a_total_on_top(self) -> None:
+        """Raises `InputError` if the first payment is the sum of all the others."""
         row, amount = self._first
         is_sum = abs(sum(self._by_day.values()) - 2 * amount) < CENT
         if is_sum and self._count > 3 and is_beyond_chance(amount) and not self.roles.splits:
@@ -123,7 +146,11 @@ class LedgerChecks:
             )
 
     def _question_the_whole(self, other_result: tuple[int, float] | None) -> None:
-        """A report by account may show income and costs both as positive amounts."""
+        """Refuses to add up all accounts if the file's result differs, and warns if it has
+        sections.
+
+        A report by account may show income and costs both as positive amounts.
+        """
         remedy = "Choose accounts with where, or make each a series with split_by."
         if other_result:
             raise InputError(
@@ -138,7 +165,11 @@ class LedgerChecks:
                 )
 
     def _check_balance(self, question: str | None) -> bool:
-        """Whether a running balance confirms the signs."""
+        """Returns whether a running balance confirms the signs.
+
+        Raises `InputError` if it contradicts them, with `question` as the remedy if there is one,
+        or if it jumps and nothing explains that.
+        """
         if not self.entries:
             return False
         facts = self.table.findings.facts
@@ -165,28 +196,38 @@ class LedgerChecks:
             )
             remedy = f"Look for a missing or changed row, and check value_column. {UNCHECKED}"
             # Fees in a column of their own, or an account that starts unseen, would explain it.
-            has_fees = any(c.is_numeric and c.is_called(vocabulary.FEE) for c in self.roles.spare)
+            has_fees = any(
+                column.is_numeric and column.is_called(vocabulary.FEE)
+                for column in self.roles.spare
+            )
             if chain.restarts.sum() == 1 and not has_fees:
                 raise InputError(f"{fault}. {remedy}")
             self.table.findings.cautions.append(f"{fault}. {remedy}")
         return True
 
     def _refuse_whole_journal(self, may_have_slips: bool) -> None:
-        """Every entry has its counter-entry, but for a slip, or one that the export's ends cut."""
+        """Raises `InputError` if credits and debits cancel on every day, as in a double-entry
+        journal.
+
+        The first and last days need not cancel, since the export may cut an entry there. If
+        `may_have_slips`, neither need a few others.
+        """
         days = sorted(self._by_day)
         open_days = [day for day in days if abs(self._by_day[day]) > CENT]
-        cut_off = len(days) > 5 and set(open_days) <= {days[0], days[-1]}
-        cut_off |= may_have_slips and bool(open_days) and mostly_cancel(list(self._by_day.values()))
-        accounts = _accounts(self.table)
+        nearly_cancels = len(days) > 5 and set(open_days) <= {days[0], days[-1]}
+        nearly_cancels |= (
+            may_have_slips and bool(open_days) and mostly_cancel(list(self._by_day.values()))
+        )
+        accounts = _account_columns(self.table)
         chosen = [
             condition.column for condition in self.roles.where if condition.setting == "where"
         ]
         if (
             not self.options.nets_sides
             or self._count < 4
-            or (open_days and not cut_off)
+            or (open_days and not nearly_cancels)
             or any(column in accounts for column in chosen)
-            or sum(abs(total) > CENT for total in self._by_part.values()) > cut_off
+            or sum(abs(total) > CENT for total in self._by_part.values()) > nearly_cancels
             or any(column in accounts for column in self.roles.splits)
         ):
             return
@@ -197,7 +238,10 @@ class LedgerChecks:
         )
 
     def _accounts_held(self) -> str:
-        columns = _accounts(self.table) or [c for c in self.roles.spare if c.sample]
+        """Returns a sentence that lists the file's accounts, for the user to choose from."""
+        columns = _account_columns(self.table) or [
+            column for column in self.roles.spare if column.sample
+        ]
         held = "; ".join(
             f"'{unique_name(column, self.table.columns)}' holds "
             + listed(sorted(set(column.cells.unique().to_pylist()) - {""}))

@@ -1,4 +1,4 @@
-"""A statement's first and last rows may be its balances and totals, in any language.
+"""Finds the rows at a statement's ends that may be its balances and totals, in any language.
 
 They show it by lacking the id that every payment between them has.
 """
@@ -17,13 +17,13 @@ from forecasting.ingest.layout.table import Table
 from forecasting.ingest.values.patterns import BLANK
 
 IDS = "inner ids"
-# A balance opens the statement, and a turnover for each side and a balance may close it, and then
-# those of another currency.
+# Rows with an id (x) between up to six without (-). A statement may close with a turnover for each
+# side and a balance, and then with those of another currency.
 _FRAMED = re.compile(r"-{1,6}x{3,}-{1,6}")
 
 
 def inner_ids(roles: Roles) -> Column | None:
-    """The column that is filled on every row but a few at each end, and never twice alike."""
+    """Returns the column of unique ids that only a few rows at each end lack, or None."""
     for column in filter(None, (roles.details.get("reference_column"), *roles.spare)):
         is_filled = mask(pc.not_equal(column.cells, ""))
         if (
@@ -36,12 +36,13 @@ def inner_ids(roles: Roles) -> Column | None:
 
 
 def rows_without_ids(batch: pa.RecordBatch, net: np.ndarray) -> dict[int, float]:
-    """Those that count, with their amounts."""
-    own = mask(pc.equal(batch[IDS], "")) & (net != 0)
-    return dict(zip(batch["row"].filter(own).to_pylist(), net[own].tolist(), strict=True))
+    """Returns the amount of each counted row that has no id, by the row's number."""
+    lacks_id = mask(pc.equal(batch[IDS], "")) & (net != 0)
+    return dict(zip(batch["row"].filter(lacks_id).to_pylist(), net[lacks_id].tolist(), strict=True))
 
 
 def doubts(table: Table, roles: Roles, amounts: dict[int, float]) -> Iterator[str]:
+    """Yields a caution about the rows without ids, unless `where` names the column of ids."""
     column = inner_ids(roles)
     if column and not any(condition.column is column for condition in roles.where):
         name = unique_name(column, table.columns)

@@ -1,4 +1,4 @@
-"""The second pass for a flow: exact amounts, each a credit or a debit."""
+"""Turns a flow's scanned rows into records: exact amounts, each a credit or a debit."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -26,7 +26,7 @@ from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.parts import part_names, split_columns
 from forecasting.ingest.records import AMOUNT, FLOW_RECORDS
 from forecasting.ingest.values.numbers import Numbers, currency_code
-from forecasting.ingest.values.rows import Sort
+from forecasting.ingest.values.rows import RowType
 from forecasting.ingest.values.scan import Scan
 from forecasting.ingest.values.time_zones import months_in_doubt
 from forecasting.series.calendar import Dates
@@ -40,41 +40,54 @@ class _Column:
 
     numbers: Numbers
     exact: pa.Array
+    """The amounts as decimals."""
     written: np.ndarray
+    """The same amounts as floats."""
     marks: np.ndarray
+    """Each row's side, as `marks_of` gives it."""
 
 
 def ledger_records(
     table: Table, scan: Scan, roles: Roles, options: ReadOptions
 ) -> Iterator[pa.RecordBatch]:
-    findings, checks = scan.findings, LedgerChecks(table, roles, options)
+    """Yields a flow's payments in batches of `FLOW_RECORDS`, leaving out totals and balances.
+
+    The checks of the whole file run after the last batch, and may then raise `InputError`.
+    """
+    findings = scan.findings
+    checks = LedgerChecks(table, roles, options)
     currency = roles.details.get("currency_column")
     in_one_currency = not currency or len(set(currency.sample)) < 2
     totals = RunningTotals(findings, options.check_totals and in_one_currency, roles.date.name)
-    signs, structure = None, Structure(findings)
+    structure = Structure(findings)
+    signs = None
     for batch, following in pairwise(chain(scan.batches(), [None])):
         assert batch is not None
         days, wanted = scan.days(batch), mask(batch["wanted"])
-        columns = [_read(batch, setting, scan, options) for setting in roles.values]
+        columns = [_read_amounts(batch, setting, scan, options) for setting in roles.values]
         signs = signs or _choose_signs(batch, days, columns, scan, options)
         amounts = _amounts(batch, columns, signs)
         if table.report:
             findings.bad_cells.refuse()
-            is_payment = _booked(scan, amounts, days, options)
+            is_payment = _booked_rows(scan, amounts, days, options)
         else:
             _add_unknown_marks(batch, columns[0], signs, scan)
             amounts = replace(amounts, ends_file=following is None)
             amounts = structure.settled(amounts, days, _balances(batch, scan))
             is_payment = totals.payments(amounts)
-            if findings.bad_cells:  # Only to find more of them is the rest read.
+            if findings.bad_cells:  # The rest is read only to find more bad cells.
                 continue
             # An opening entry that is left out must not hide that the journal is whole.
-            opens = (amounts.sorts >= Sort.OPENING) & ~np.isnat(days) & bool(structure.is_journal)
+            opens = (
+                (amounts.row_types >= RowType.OPENING)
+                & ~np.isnat(days)
+                & bool(structure.is_journal)
+            )
             checks.add(batch, days, amounts.net * ((is_payment | opens) & wanted))
             if "balance" in batch.schema.names:
                 checks.entries.append(_entries(batch, days, amounts, is_payment, scan))
-        own_days, counts = np.unique(days[is_payment], return_counts=True)
-        findings.days.update(dict(zip(own_days.tolist(), counts.tolist(), strict=True)))
+        paid_days, counts = np.unique(days[is_payment], return_counts=True)
+        findings.days.update(dict(zip(paid_days.tolist(), counts.tolist(), strict=True)))
         counted = is_payment & wanted
         if "stamp" in batch.schema.names and not (options.time_zone or options.stamp_day):
             written = replace(scan, next_day_from=None).days(batch)[counted]
@@ -97,14 +110,15 @@ def ledger_records(
         findings.facts["totals"] = f"{totals.checked:,} agree with the payments"
 
 
-def _read(batch: pa.RecordBatch, setting: str, scan: Scan, options: ReadOptions) -> _Column:
+def _read_amounts(batch: pa.RecordBatch, setting: str, scan: Scan, options: ReadOptions) -> _Column:
+    """Returns the amounts in the column for `setting`. One that is too large is a bad cell."""
     numbers = Numbers.of(batch[setting])
     text = numbers.canonical(scan.decimal_mark)
     written = np.nan_to_num(text.cast(pa.float64()).to_numpy(zero_copy_only=False))
     if (is_too_large := np.abs(written) >= _LARGEST).any():
-        for at in np.flatnonzero(is_too_large).tolist():
-            row, name = batch["row"][at].as_py(), scan.column_at(batch, setting, at)
-            scan.findings.bad_cells.extend([too_large(row, name, numbers.cells[at].as_py())])
+        for position in np.flatnonzero(is_too_large).tolist():
+            row, name = batch["row"][position].as_py(), scan.column_at(batch, setting, position)
+            scan.findings.bad_cells.extend([too_large(row, name, numbers.cells[position].as_py())])
         text, written = pc.if_else(is_too_large, None, text), np.where(is_too_large, 0, written)
     try:
         exact = text.cast(AMOUNT)
@@ -120,6 +134,7 @@ def _any_filled(columns: list[_Column]) -> np.ndarray:
 
 
 def _amounts(batch: pa.RecordBatch, columns: list[_Column], signs: Signs) -> Amounts:
+    """Returns each row's credit and debit, from its columns of amounts and the file's signs."""
     written, credits, debits = np.zeros((3, len(batch)))
     for column in columns:
         is_debit, flip = signs.apply(column.marks, column.written)
@@ -130,30 +145,37 @@ def _amounts(batch: pa.RecordBatch, columns: list[_Column], signs: Signs) -> Amo
     # With split_by, a line that is the sum of others is a series that was asked for.
     blanks = [mask(pc.equal(column, "")) for column in split_columns(batch)]
     unnamed = np.any(blanks, axis=0) if blanks else np.ones(len(batch), bool)
-    rows, sorts, wanted = batch["row"].to_numpy(), batch["sort"].to_numpy(), mask(batch["wanted"])
-    return Amounts(rows, sorts, wanted, written, credits, debits, unnamed, batch["date"])
+    rows = batch["row"].to_numpy()
+    row_types = batch["row_type"].to_numpy()
+    wanted = mask(batch["wanted"])
+    return Amounts(rows, row_types, wanted, written, credits, debits, unnamed, batch["date"])
 
 
 def _choose_signs(
     batch: pa.RecordBatch, days: Dates, columns: list[_Column], scan: Scan, options: ReadOptions
 ) -> Signs:
-    """A side's few negative amounts may all be reversals. A running balance knows."""
+    """Returns how the file signs its credits and debits, and records that in the findings.
+
+    A side's few negative amounts may all be reversals, so a running balance has the last word.
+    """
     signs = scan.signs.decide(options.unmarked)
     if signs.written_negative and "balance" in batch.schema.names:
-        is_data = batch["sort"].to_numpy() == Sort.DATA
+        is_data = batch["row_type"].to_numpy() == RowType.DATA
 
         def turns(choice: Signs) -> int:
             amounts = _amounts(batch, columns, choice)
             return len(Chain.of(_entries(batch, days, amounts, is_data, scan)).turns)
 
-        others = [signs.written_negative - {side} for side in (CREDIT, DEBIT)]
-        signs = min([signs, *(replace(signs, written_negative=o) for o in others)], key=turns)
+        alternatives = [signs.written_negative - {side} for side in (CREDIT, DEBIT)]
+        signs = min(
+            [signs, *(replace(signs, written_negative=sides) for sides in alternatives)], key=turns
+        )
     names = {CREDIT: "credit", DEBIT: "debit"}
     if negative := " and ".join(f"{names[side]}s" for side in sorted(signs.written_negative)):
         scan.findings.facts["signs"] = f"{negative} are written negative"
     written = {side: "negative" if side in signs.written_negative else "positive" for side in names}
     scan.findings.reading |= {
-        f"Sign of {names[s]}s": written[s] for s in names if scan.signs.has(s)
+        f"Sign of {names[side]}s": written[side] for side in names if scan.signs.has(side)
     }
     if prevailing := scan.signs.prevailing:
         scan.findings.reading["Sign of nearly all amounts"] = prevailing
@@ -179,8 +201,10 @@ def _add_unknown_marks(batch: pa.RecordBatch, column: _Column, signs: Signs, sca
         unknown |= column.marks == UNMARKED
     is_spoilt = ~column.numbers.present & ~column.numbers.missing
     unknown &= ((column.written != 0) | is_spoilt) & mask(batch["wanted"])
-    for at in np.flatnonzero(unknown & (batch["sort"].to_numpy() == Sort.DATA)).tolist():
-        row, cell = batch["row"][at].as_py(), batch["direction_column"][at].as_py()
+    for position in np.flatnonzero(
+        unknown & (batch["row_type"].to_numpy() == RowType.DATA)
+    ).tolist():
+        row, cell = batch["row"][position].as_py(), batch["direction_column"][position].as_py()
         scan.findings.bad_cells.add(
             row,
             scan.roles.details["direction_column"].name,
@@ -190,8 +214,12 @@ def _add_unknown_marks(batch: pa.RecordBatch, column: _Column, signs: Signs, sca
         )
 
 
-def _booked(scan: Scan, amounts: Amounts, days: Dates, options: ReadOptions) -> np.ndarray:
-    """A report for the whole year shows zeros for the months that have not been booked yet."""
+def _booked_rows(scan: Scan, amounts: Amounts, days: Dates, options: ReadOptions) -> np.ndarray:
+    """Returns which rows of a report are no later than its last month with any amount.
+
+    A report for the whole year shows zeros for the months that have not been booked yet. Raises
+    `InputError` if its months are too far apart.
+    """
     if (reason := too_sparse(days)) and not options.missing_months:
         raise InputError(f'{reason} If nothing is paid in between, set missing_months = "zero".')
     filled = amounts.written != 0
@@ -204,23 +232,24 @@ def _booked(scan: Scan, amounts: Amounts, days: Dates, options: ReadOptions) -> 
 
 
 def _balances(batch: pa.RecordBatch, scan: Scan) -> np.ndarray:
-    """NaN where a row shows none."""
+    """Returns each row's running balance, negative if marked DR, or NaN where it shows none."""
     if "balance" not in batch.schema.names:
         return np.full(len(batch), np.nan)
     numbers = Numbers.of(batch["balance"])
     shown = numbers.canonical(scan.decimal_mark).cast(pa.float64()).to_numpy(zero_copy_only=False)
-    return np.where(mask(pc.equal(numbers.each("side"), "debit")), -np.abs(shown), shown)
+    return np.where(mask(pc.equal(numbers.affix_values("side"), "debit")), -np.abs(shown), shown)
 
 
 def _entries(
     batch: pa.RecordBatch, days: Dates, amounts: Amounts, chosen: np.ndarray, scan: Scan
 ) -> Entries:
+    """Returns the `chosen` rows as the balance's check needs them, with a hash for each account."""
     accounts = np.zeros(len(batch), dtype=np.uint32)
     for name in batch.schema.names:
         if name.startswith("account "):
             texts, index = distinct(batch[name])
             accounts = (
-                31 * accounts + np.array([crc32(t.encode()) for t in texts], np.uint32)[index]
+                31 * accounts + np.array([crc32(text.encode()) for text in texts], np.uint32)[index]
             )
     columns = (
         amounts.rows.astype(np.int32),
@@ -233,6 +262,7 @@ def _entries(
 
 
 def _records(batch: pa.RecordBatch, days: Dates, column: _Column, signs: Signs) -> pa.RecordBatch:
+    """Returns a record for every row of one column of amounts, as credit less debit."""
     is_debit, flip = signs.apply(column.marks, column.written)
     columns = [
         batch["row"],
@@ -241,19 +271,21 @@ def _records(batch: pa.RecordBatch, days: Dates, column: _Column, signs: Signs) 
         pc.if_else(is_debit, "debit", "credit"),
         part_names(batch),
         _currencies(batch, column.numbers),
-        _text(batch, "reference_column"),
-        _text(batch, "label_column"),
+        _text_column(batch, "reference_column"),
+        _text_column(batch, "label_column"),
     ]
     return pa.record_batch(columns, schema=FLOW_RECORDS)
 
 
 def _currencies(batch: pa.RecordBatch, numbers: Numbers) -> pa.Array:
+    """Returns each row's currency: from its column, or else from beside its amount, or null."""
     if "currency_column" not in batch.schema.names:
-        return numbers.each("currency")
+        return numbers.affix_values("currency")
     texts, index = distinct(batch["currency_column"])
     codes = pa.array([currency_code(text) or text.upper() or None for text in texts], pa.string())
-    return pc.coalesce(codes.take(index), numbers.each("currency"))
+    return pc.coalesce(codes.take(index), numbers.affix_values("currency"))
 
 
-def _text(batch: pa.RecordBatch, setting: str) -> pa.Array:
+def _text_column(batch: pa.RecordBatch, setting: str) -> pa.Array:
+    """Returns the batch's column for a setting, or nulls if it has none."""
     return batch[setting] if setting in batch.schema.names else pa.nulls(len(batch), pa.string())

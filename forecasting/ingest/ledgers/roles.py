@@ -24,34 +24,47 @@ _SHORT_MARK = 3
 def ledger_details(
     spare: list[Column], known: list[Column], values: dict[str, Column], options: ReadOptions
 ) -> dict[str, Column]:
-    """By setting. `known` are the columns that the settings have given another role."""
+    """Returns the direction, currency, reference and label columns that it finds, by setting.
+
+    It looks among the `spare` columns. `known` are those that the settings have given another role.
+    """
     text = [column for column in spare if not column.is_numeric and not column.holds_written_dates]
-    directions = [c for c in text if "value_column" in values and _gives_direction(c, options)]
+    directions = [
+        column for column in text if "value_column" in values and _gives_direction(column, options)
+    ]
     amount = next(iter(values.values()))
-    found = {
+    currencies = _currency_columns(amount, spare, known) if options.currency_column is None else []
+    candidates = {
         "direction_column": directions,
-        "currency_column": []
-        if options.currency_column is not None
-        else [
-            c for c in _currency(amount, spare, known) if not _shares_a_balance(c, values, spare)
+        "currency_column": [
+            column for column in currencies if not _shares_a_balance(column, values, spare)
         ],
-        "reference_column": list(filter(_identifies, _called(vocabulary.REFERENCE, spare))),
-        "label_column": [column for words in vocabulary.LABELS for column in _called(words, text)],
+        "reference_column": list(
+            filter(_identifies_payments, _filled_and_called(vocabulary.REFERENCE, spare))
+        ),
+        "label_column": [
+            column for words in vocabulary.LABELS for column in _filled_and_called(words, text)
+        ],
     }
-    if not found["currency_column"] and options.currency_column is None:
-        _question_currencies(amount, [c for c in text if not _shares_a_balance(c, values, spare)])
-    return {setting: columns[0] for setting, columns in found.items() if columns}
+    if not candidates["currency_column"] and options.currency_column is None:
+        _question_currencies(
+            amount, [column for column in text if not _shares_a_balance(column, values, spare)]
+        )
+    return {setting: columns[0] for setting, columns in candidates.items() if columns}
 
 
 def doubts_about(details: dict[str, Column], amount: Column) -> Iterator[str]:
-    """Of the columns that the settings name, which earlier releases may have printed there."""
+    """Yields a caution if reference_column or currency_column is set to a column that misleads.
+
+    Earlier releases may have printed such settings.
+    """
     reference, currency = details.get("reference_column"), details.get("currency_column")
-    if reference and not _identifies(reference):
+    if reference and not _identifies_payments(reference):
         yield (
             f"reference_column '{reference.name}' does not tell payments apart, so equal payments "
             "in two files may count as one. Remove the setting, or name the payment's own id."
         )
-    if currency and (_basis(amount), _basis(currency)) == ("local", "document"):
+    if currency and (_currency_basis(amount), _currency_basis(currency)) == ("local", "document"):
         yield (
             f"'{amount.name}' seems to be converted already, and currency_column "
             f"'{currency.name}' would convert it again. Remove the setting."
@@ -59,7 +72,7 @@ def doubts_about(details: dict[str, Column], amount: Column) -> Iterator[str]:
 
 
 def marks_in(column: Column) -> Counter[str]:
-    """How often each cell occurs, blank ones too; nothing if there are many different ones."""
+    """Returns how often each cell occurs, blank ones too, or nothing if there are many kinds."""
     counts = column.cells.value_counts()
     if len(counts) > _MOST_MARKS:
         return Counter()
@@ -69,11 +82,17 @@ def marks_in(column: Column) -> Counter[str]:
     return marks
 
 
-def _called(words: re.Pattern[str], among: list[Column]) -> list[Column]:
-    return [c for c in among if c.is_called(words) and c.sample and not c.counts_rows]
+def _filled_and_called(words: re.Pattern[str], among: list[Column]) -> list[Column]:
+    """Returns the columns whose header fits, unless they are empty or only number the rows."""
+    return [
+        column
+        for column in among
+        if column.is_called(words) and column.sample and not column.counts_rows
+    ]
 
 
 def _gives_direction(column: Column, options: ReadOptions) -> bool:
+    """Returns whether a column's header or its cells show that it marks credits and debits."""
     marks = marks_in(column)
     del marks[""]
     if column.is_called(vocabulary.DIRECTION):
@@ -87,27 +106,35 @@ def _gives_direction(column: Column, options: ReadOptions) -> bool:
     return bool(marks and (both or spelt_out or (expected and not sides[None])))
 
 
-def _identifies(column: Column) -> bool:
-    """A payment's id is its own, or its entry's. A user's or a supplier's comes again and again."""
+def _identifies_payments(column: Column) -> bool:
+    """Returns whether a column's ids are those of payments or their entries.
+
+    The id of a user or a supplier comes again and again, and does not count.
+    """
     if column.is_called(vocabulary.OTHER_ID):
         return False
     cells = [cell for cell in column.cells.to_pylist() if cell]
-    runs = 1 + sum(one != other for one, other in pairwise(cells))
+    runs = 1 + sum(above != below for above, below in pairwise(cells))
     different = len(set(cells))
     # An entry's lines stand together, or once under each of its accounts.
     return len(cells) < 3 or (different > max(1, len(cells) / 50) and different >= 0.3 * runs)
 
 
-def _currency(amount: Column, spare: list[Column], known: list[Column]) -> list[Column]:
-    """The column that goes with this amount. An export may give each payment in two currencies."""
-    named = _called(vocabulary.CURRENCY, [c for c in (*spare, *known) if not c.is_numeric])
-    rivals = [c for c in spare if c.is_numeric and _is_amount(c)]
-    own = _basis(amount) or _opposite_basis(rivals)
-    if same := [column for column in named if own and _basis(column) == own]:
+def _currency_columns(amount: Column, spare: list[Column], known: list[Column]) -> list[Column]:
+    """Returns the columns that may give this amount's currency, the likeliest first.
+
+    An export may give each payment in two currencies.
+    """
+    named = _filled_and_called(
+        vocabulary.CURRENCY, [column for column in (*spare, *known) if not column.is_numeric]
+    )
+    rivals = [column for column in spare if column.is_numeric and _is_amount(column)]
+    basis = _currency_basis(amount) or _opposite_basis(rivals)
+    if same := [column for column in named if basis and _currency_basis(column) == basis]:
         return same
     # With no word for it, a currency column is the document's.
-    possible = [column for column in named if not own or not _basis(column)]
-    if own == "local" and (rivals or any(len(set(column.sample)) > 1 for column in possible)):
+    possible = [column for column in named if not basis or not _currency_basis(column)]
+    if basis == "local" and (rivals or any(len(set(column.sample)) > 1 for column in possible)):
         return [column for column in possible if len(set(column.sample)) == 1 < len(possible)]
     if len({tuple(column.sample) for column in possible}) < 2:
         return possible
@@ -115,7 +142,10 @@ def _currency(amount: Column, spare: list[Column], known: list[Column]) -> list[
 
 
 def _shares_a_balance(currency: Column, values: dict[str, Column], spare: list[Column]) -> bool:
-    """If one balance runs on where the currency changes, the amounts are converted already."""
+    """Returns whether one balance runs on where the currency changes.
+
+    If so, the amounts are converted already.
+    """
     if not _holds_currencies(currency):
         return False
     codes = distinct(currency.cells)[1]
@@ -124,14 +154,17 @@ def _shares_a_balance(currency: Column, values: dict[str, Column], spare: list[C
         # From zero, another currency's own balance would move by the amount too.
         changes = (np.diff(codes) != 0) & (totals[1:] * totals[:-1] != 0)
         moves = np.abs(np.diff(totals))[changes]
-        fits = (np.abs(moves - own[changes]) < CENT for own in (sizes[1:], sizes[:-1]))
+        fits = (np.abs(moves - amounts[changes]) < CENT for amounts in (sizes[1:], sizes[:-1]))
         if moves.any() and cumulates(totals, sizes) and any(map(np.all, fits)):
             return True
     return False
 
 
 def _holds_currencies(column: Column) -> bool:
-    """Several. Not every code is known, and some people's initials are one."""
+    """Returns whether a column holds the codes of several currencies.
+
+    Half may be unknown codes: not every code is known, and some people's initials are one.
+    """
     codes = set(column.sample)
     unknown = [code for code in codes if not currency_code(code)]
     are_alike = all(re.fullmatch("[A-Z]{3}", code) for code in unknown)
@@ -139,9 +172,9 @@ def _holds_currencies(column: Column) -> bool:
 
 
 def _question_currencies(amount: Column, text: list[Column]) -> None:
-    """Codes of several currencies show what a column is, under a header in any language."""
-    for column in text if _basis(amount) != "local" else []:
-        is_known = column.is_called(vocabulary.CURRENCY) or _basis(column)
+    """Raises `InputError` if a column with an unknown header holds several currencies' codes."""
+    for column in text if _currency_basis(amount) != "local" else []:
+        is_known = column.is_called(vocabulary.CURRENCY) or _currency_basis(column)
         if _holds_currencies(column) and not is_known:
             codes = set(column.sample)
             raise InputError(
@@ -152,13 +185,18 @@ def _question_currencies(amount: Column, text: list[Column]) -> None:
 
 
 def _opposite_basis(rivals: list[Column]) -> str:
+    """Returns the opposite of the basis that another column of amounts names, or ''."""
     opposites = {"local": "document", "document": "local"}
-    return next((opposites[basis] for rival in rivals if (basis := _basis(rival))), "")
+    return next((opposites[basis] for rival in rivals if (basis := _currency_basis(rival))), "")
 
 
 def _nearest_currency(amount: Column, possible: list[Column], among: list[Column]) -> list[Column]:
+    """Returns the one currency column that names no basis, or else that is beside the amount.
+
+    Raises `InputError` if neither settles it.
+    """
     beside = [column for column in possible if abs(column.index - amount.index) == 1]
-    unqualified = [column for column in possible if not _basis(column)]
+    unqualified = [column for column in possible if not _currency_basis(column)]
     if len(unqualified) == 1 or len(beside) == 1:
         return unqualified if len(unqualified) == 1 else beside
     raise InputError(
@@ -171,8 +209,11 @@ def _is_amount(column: Column) -> bool:
     return column.is_called(vocabulary.ANY_AMOUNT) and not column.is_called(vocabulary.NO_AMOUNT)
 
 
-def _basis(column: Column) -> str:
-    """Whether its name says the books' own currency, as `Amount (EUR)` does, or the document's."""
+def _currency_basis(column: Column) -> str:
+    """Returns "local" or "document" if the header says whose currency a column is in, else ''.
+
+    The local one is that of the books, as in `Amount (EUR)`.
+    """
     if column.is_called(vocabulary.DOCUMENT_CURRENCY):
         return "document"
     codes = re.findall(r"\b[A-Z]{3}\b|[€£$]", column.name.replace("_", " "))
@@ -181,13 +222,13 @@ def _basis(column: Column) -> str:
 
 
 def possible_direction(spare: list[Column], amounts: Column) -> str | None:
-    """A question about a column that may tell credits from debits, if nothing explains one."""
+    """Returns a question about a column that may tell credits from debits, or None."""
     filled, is_negative = amounts.figures != 0, amounts.figures < 0
     for column in spare:
         marks = Counter(map(shown, column.cells.filter(filled).to_pylist()))
         negative, positive = (
-            set(column.cells.filter(own).unique().to_pylist())
-            for own in (is_negative, filled & ~is_negative)
+            set(column.cells.filter(rows).unique().to_pylist())
+            for rows in (is_negative, filled & ~is_negative)
         )
         # Where the negative amounts have a mark of their own, the signs say it all.
         if (negative and not negative & positive) or not _may_be_sides(column, marks):
@@ -204,7 +245,10 @@ def possible_direction(spare: list[Column], amounts: Column) -> str | None:
 
 
 def doubts_about_types(spare: list[Column]) -> Iterator[str]:
-    """Beside amounts without a sign, a sale, a purchase and a fee differ only by their type."""
+    """Yields a caution for a column of several types beside amounts without a sign.
+
+    A sale, a purchase and a fee may then differ only by their type.
+    """
     for column in spare:
         types = sorted(filter(None, marks_in(column)))
         if column.is_called(vocabulary.TYPE) and len(types) > 2:
@@ -217,7 +261,10 @@ def doubts_about_types(spare: list[Column]) -> Iterator[str]:
 
 
 def _may_be_sides(column: Column, marks: Counter[str]) -> bool:
-    """Two values are, until their header or they themselves say what else they are."""
+    """Returns whether a column's few values could mean credit and debit.
+
+    Any two values could, unless their header or they themselves say what else they are.
+    """
     filled = [mark for mark in marks if mark]
     if not 2 <= len(marks) <= _FEW_MARKS or marks.total() < 3 or column.is_called(vocabulary.PARTY):
         return False
@@ -234,6 +281,7 @@ def _may_be_sides(column: Column, marks: Counter[str]) -> bool:
 
 
 def _is_explained(column: Column, marks: list[str]) -> bool:
+    """Returns whether a column's header or values show it to be something other than sides."""
     headers = (vocabulary.DESCRIPTIVE, vocabulary.NO_AMOUNT, vocabulary.ACCOUNT)
     if all(plain(mark) in vocabulary.YES_NO for mark in marks):
         return {"credit", "debit"}.isdisjoint(plain(column.name).split())

@@ -1,4 +1,7 @@
-"""A ledger's two columns of amounts: known by their names, or by never being both filled."""
+"""Finds a ledger's credit and debit columns, and warns where money may be on the wrong side.
+
+The two columns are known by their names, or by never being both filled.
+"""
 
 import re
 from collections import Counter
@@ -27,24 +30,30 @@ BOTH_SIDES = (
 
 
 def named_sides(free: list[Column]) -> dict[str, list[Column]]:
-    """By setting, the columns whose names say that side."""
+    """Returns the columns whose names say each side, keyed by credit_column and debit_column."""
     # A side that is partly spoilt must be reported, and not left out.
-    possible = [c for c in free if not c.sample or any(map(looks_numeric, c.sample))]
+    possible = [
+        column for column in free if not column.sample or any(map(looks_numeric, column.sample))
+    ]
     sides = {}
     for setting, words in _WORDS.items():
-        named = [c for c in possible if side_named(c) == setting]
-        plainly = [c for c in named if not c.is_called(vocabulary.BESIDE_AMOUNT)]
+        named = [column for column in possible if side_named(column) == setting]
+        plainly = [column for column in named if not column.is_called(vocabulary.BESIDE_AMOUNT)]
         # A second header row may be for other rows, as `Qty in` under `Debit` is for stock lines.
         sides[setting] = plainly or [
-            c
-            for c in named
-            if words.search(top := plain(c.headers[0])) and not vocabulary.BESIDE_AMOUNT.search(top)
+            column
+            for column in named
+            if words.search(top := plain(column.headers[0]))
+            and not vocabulary.BESIDE_AMOUNT.search(top)
         ]
     return sides
 
 
 def side_named(column: Column) -> str | None:
-    """The lowest header counts, as in `Receipts and payments` over `Debit`."""
+    """Returns "credit_column" or "debit_column" if a header names that side, or else None.
+
+    The lowest such header counts, as in `Receipts and payments` over `Debit`.
+    """
     names = map(plain, column.headers[::-1])
     return next(
         (key for name in names for key, words in _WORDS.items() if words.search(name)), None
@@ -52,29 +61,37 @@ def side_named(column: Column) -> str | None:
 
 
 def entry_accounts(free: list[Column]) -> list[Column]:
-    """Beside one amount, Debit and Credit may hold the two accounts of each entry."""
-    named = [c for c in free if side_named(c) and _names_an_account(c)]
+    """Returns the columns called Debit and Credit if they hold accounts and not amounts, or [].
+    Beside one column of amounts, they may give the two accounts of each entry.
+    """
+    named = [column for column in free if side_named(column) and _names_an_account(column)]
     amounts = [
-        c for c in free if c.is_called(vocabulary.AMOUNT) and c.is_numeric and c not in named
+        column
+        for column in free
+        if column.is_called(vocabulary.AMOUNT) and column.is_numeric and column not in named
     ]
     if len(set(map(side_named, named))) < 2 or not amounts:
         return []
     # Two sides in whole units would give the amount as their difference.
     difference = np.abs(named[0].figures - named[-1].figures)
-    return [] if any(np.allclose(np.abs(c.figures), difference) for c in amounts) else named
+    return (
+        [] if any(np.allclose(np.abs(column.figures), difference) for column in amounts) else named
+    )
 
 
 def _names_an_account(column: Column) -> bool:
-    """On nearly every row, by a word or a whole number."""
+    """Returns whether nearly every row has a word or a whole number, as accounts would."""
     if not column.is_numeric:
-        return sum(map(bool, column.cells.to_pylist())) > _FILLED_ROWS * len(column.cells) and bool(
-            column.sample
-        )
+        filled = sum(map(bool, column.cells.to_pylist()))
+        return filled > _FILLED_ROWS * len(column.cells) and bool(column.sample)
     return (column.figures != 0).mean() > _FILLED_ROWS and not (column.figures % 1).any()
 
 
 def doubts_about_parties(spare: list[Column], columns: list[Column]) -> Iterator[str]:
-    """Beside amounts without a sign, the side may be whether the owner pays or is paid."""
+    """Yields a caution if one name stands now as payer and now as payee.
+
+    Beside amounts without a sign, that may be all that shows the side.
+    """
     named = [column for column in spare[:_SEARCHED_COLUMNS] if len(column.sample) > 3]
     commonest = {column: Counter(column.sample).most_common(1)[0][0] for column in named}
     for pair in combinations(named, 2):
@@ -90,52 +107,65 @@ def doubts_about_parties(spare: list[Column], columns: list[Column]) -> Iterator
 
 
 def _is_a_name(cell: str) -> bool:
-    """An account's number is one too."""
+    """Returns whether a cell could name a party. An account's number could too."""
     if looks_numeric(cell):
         return bool(re.fullmatch(r"[1-9]\d{3,}", shown(cell)))
     return len(cell) > 1 and plain(cell) not in vocabulary.YES_NO and not spell(cell)
 
 
 def _changes_sides(owner: str, pair: tuple[Column, Column]) -> bool:
+    """Returns whether `owner` stands in just one of the two columns on nearly every row."""
     here, there = (mask(pc.equal(column.cells, owner)) for column in pair)
     return bool((here != there).mean() > _FILLED_ROWS)
 
 
 def exclusive_pairs(numeric: list[Column]) -> list[tuple[Column, Column]]:
-    """Those that share the rows between them. A column of zeros may be a side if it is the only."""
+    """Returns the pairs of columns that share the rows between them, and seldom both have a value.
+
+    A column of zeros may be a side if there is no third column.
+    """
     filled = {column: column.figures != 0 for column in numeric[:_SEARCHED_COLUMNS]}
     pairs = []
-    for one, other in combinations(filled, 2):
-        both = (filled[one] & filled[other]).sum()
-        fewer, more = sorted(filled[own].sum() - both for own in (one, other))
+    for left, right in combinations(filled, 2):
+        both = (filled[left] & filled[right]).sum()
+        fewer, more = sorted(filled[side].sum() - both for side in (left, right))
         # A total under any name fills both.
-        is_shared = both <= (fewer + more) / 8 and fewer + more >= _FILLED_ROWS * len(one.cells)
+        is_shared = both <= (fewer + more) / 8 and fewer + more >= _FILLED_ROWS * len(left.cells)
         if is_shared and (fewer > both or (len(numeric) == 2 and not both)):
-            pairs.append((one, other))
+            pairs.append((left, right))
     return pairs
 
 
 def sides_of(
     pair: tuple[Column, Column], columns: list[Column], cautions: list[str]
 ) -> dict[str, Column]:
-    """One name that is known settles both. A balance would not: some rise with debits."""
-    said = list(map(side_named, pair))
-    found = f"{names_of(list(pair), columns).replace(', ', ' and ', 1)} are never both filled"
-    if said[0] == said[1]:
+    """Returns a pair as credit_column and debit_column, by their names, and adds a caution.
+
+    One known name settles both, and without one it raises `InputError`. A balance would not settle
+    it, since some rise with debits.
+    """
+    sides = list(map(side_named, pair))
+    evidence = f"{names_of(list(pair), columns).replace(', ', ' and ', 1)} are never both filled"
+    if sides[0] == sides[1]:
         raise InputError(
-            f"{found}, as the two sides of a ledger are, but their names do not say which is "
+            f"{evidence}, as the two sides of a ledger are, but their names do not say which is "
             f"which. Set {BOTH_SIDES}."
         )
-    credit, debit = pair if said[0] == "credit_column" or said[1] == "debit_column" else pair[::-1]
+    credit, debit = (
+        pair if sides[0] == "credit_column" or sides[1] == "debit_column" else pair[::-1]
+    )
     cautions.append(
-        f"{found}, so '{credit.name}' was taken as credits and '{debit.name}' as debits. "
+        f"{evidence}, so '{credit.name}' was taken as credits and '{debit.name}' as debits. "
         "Set credit_column and debit_column to confirm or correct that."
     )
     return {"credit_column": credit, "debit_column": debit}
 
 
 def _repeats_the_sum_of(amount: Column, lines: Column) -> bool:
-    """As an invoice's total does, in an export with a row for each of its items."""
+    """Returns whether `amount` repeats, over each run of rows, the sum of `lines` in that run.
+
+    An invoice's total does so in an export with a row for each of its items.
+    """
     starts = np.flatnonzero(np.diff(amount.figures, prepend=np.nan) != 0)
     totals, sums = amount.figures[starts], np.add.reduceat(lines.figures, starts)
     are_long = (np.diff(starts, append=len(lines.cells)) > 1) & (totals != 0)
@@ -146,16 +176,19 @@ def _repeats_the_sum_of(amount: Column, lines: Column) -> bool:
 def doubts_about_one_column(
     amount: Column, spare: list[Column], columns: list[Column]
 ) -> Iterator[str]:
-    """Where it may be just one side, or no amount at all."""
-    name, others = unique_name(amount, columns), [c for c in spare if c.is_numeric]
-    for other in (c for c in others if c.figures.any() and exclusive_pairs([amount, c])):
+    """Yields cautions where the one column of amounts may be just one side, or the wrong column."""
+    name = unique_name(amount, columns)
+    numeric = [column for column in spare if column.is_numeric]
+    for rival in (
+        column for column in numeric if column.figures.any() and exclusive_pairs([amount, column])
+    ):
         yield (
-            f"only '{name}' counts, and not the rows that fill '{unique_name(other, columns)}' "
-            f"instead, worth {np.abs(other.figures).sum():,.2f}. If they are two sides, remove "
+            f"only '{name}' counts, and not the rows that fill '{unique_name(rival, columns)}' "
+            f"instead, worth {np.abs(rival.figures).sum():,.2f}. If they are two sides, remove "
             f"value_column, and set {BOTH_SIDES}."
         )
-    for other in (c for c in others if _repeats_the_sum_of(amount, c)):
-        lines = unique_name(other, columns)
+    for rival in (column for column in numeric if _repeats_the_sum_of(amount, column)):
+        lines = unique_name(rival, columns)
         yield (
             f"'{name}' repeats the sum of '{lines}' on each line of an entry, so it counts several "
             f'times. Set value_column = "{lines}".'
@@ -166,12 +199,12 @@ def doubts_about_one_column(
             "are added up. Choose an account on one side with where."
         )
     is_known = amount.is_called(vocabulary.AMOUNT) or (amount.figures < 0).any()
-    for other in spare:
-        is_beside = abs(other.index - amount.index) == 1 and not other.sample
-        is_beside &= bool(other.headers or (not amount.headers and other is not columns[-1]))
-        if is_beside and not is_known and not other.is_called(vocabulary.DESCRIPTIVE):
+    for rival in spare:
+        is_beside = abs(rival.index - amount.index) == 1 and not rival.sample
+        is_beside &= bool(rival.headers or (not amount.headers and rival is not columns[-1]))
+        if is_beside and not is_known and not rival.is_called(vocabulary.DESCRIPTIVE):
             yield (
-                f"'{name}' counts as money in, and '{other.name}' beside it is empty. If they are "
+                f"'{name}' counts as money in, and '{rival.name}' beside it is empty. If they are "
                 f"two sides, set {BOTH_SIDES}."
             )
 
@@ -179,12 +212,16 @@ def doubts_about_one_column(
 def doubts_about_fees(
     amounts: list[Column], spare: list[Column], columns: list[Column]
 ) -> Iterator[str]:
-    """A balance may move by the amount and a second, smaller column, whose money would be lost."""
+    """Yields a caution if a balance moves by the amount and by a smaller column that is not read.
+
+    It tries every column as the balance. One that moves by fees too does not follow the amounts
+    alone, so it may not have been found as the running balance.
+    """
     sizes = amount_sizes(amounts)
     numeric = [column for column in spare if column.is_numeric and column.figures.any()]
     numeric.sort(key=lambda column: not column.is_called(vocabulary.BALANCE))
     for balance, fee in permutations(numeric[:_COMPARED_COLUMNS], 2):
-        if not _also_moves(balance.figures, sizes, np.abs(fee.figures)):
+        if not _moves_by_fees_too(balance.figures, sizes, np.abs(fee.figures)):
             continue
         name = unique_name(fee, columns)
         side = ', unmarked = "debit"' if fee.figures.sum() > 0 else ""
@@ -197,8 +234,11 @@ def doubts_about_fees(
         return
 
 
-def _also_moves(balances: np.ndarray, sizes: np.ndarray, fees: np.ndarray) -> bool:
-    """A fee adds to a payment and takes from a receipt."""
+def _moves_by_fees_too(balances: np.ndarray, sizes: np.ndarray, fees: np.ndarray) -> bool:
+    """Returns whether the balances move by the amounts with their fees, and not without.
+
+    A fee adds to a payment and takes from a receipt.
+    """
     charged = (fees > 2 * CENT) & (sizes > 0)
     if charged.sum() < 2 or fees.sum() >= sizes.sum():
         return False

@@ -1,4 +1,4 @@
-"""A ledger's totals: recognised by their amounts, and checked against the payments."""
+"""Recognises a ledger's totals by their amounts, and checks them against the payments."""
 
 from dataclasses import dataclass, field
 
@@ -9,11 +9,12 @@ from forecasting.errors import InputError
 from forecasting.ingest import findings as reasons
 from forecasting.ingest.findings import Findings
 from forecasting.ingest.values.bad_dates import add_undated
-from forecasting.ingest.values.rows import Sort
+from forecasting.ingest.values.rows import RowType
 
 UNCHECKED = "If the file is right as it is read, set check_totals = false."
-# The sums that a total may be: five of payments, and three that take in opening balances too.
-# After them comes the count of rows in each.
+# A total may be any of eight sums. Five are of payments: as written, net, credits, debits, and net
+# of the wanted rows. Three take in opening balances too: net, credits and debits. An array of sums
+# holds these eight, and then the count of rows in each.
 _SUMS, _OF_PAYMENTS = 8, 5
 _NET, _CREDITS, _DEBITS = 1, 2, 3
 # What makes each of them credit less debit. The first is as written, and has no side.
@@ -25,7 +26,7 @@ _PRECISION = 5.1e-10
 
 
 def is_beyond_chance(amount: float) -> bool:
-    """Whether it has too many digits to equal a sum by accident."""
+    """Returns whether an amount has too many digits to equal a sum by accident."""
     return len(f"{abs(amount):.2f}".replace(".", "").strip("0")) > 4
 
 
@@ -34,12 +35,13 @@ class Amounts:
     """A batch of a ledger's rows, as floats. With two columns of amounts a row may fill both."""
 
     rows: np.ndarray
-    sorts: np.ndarray
+    row_types: np.ndarray
     wanted: np.ndarray
+    """Which rows `where` and `exclude` let count."""
     written: np.ndarray
     credits: np.ndarray
     debits: np.ndarray
-    """Positive, but for reversals."""
+    """Each row's debit, which is positive unless it is a reversal."""
     may_be_unnamed_total: np.ndarray
     date_cells: pa.Array
     ends_file: bool = False
@@ -51,26 +53,31 @@ class Amounts:
 
 @dataclass
 class RunningTotals:
+    """Keeps a ledger's running sums, to tell its totals from its payments and to check them."""
+
     findings: Findings
     checks: bool
+    """Whether a total that disagrees refuses the file, and totals without a name are sought."""
     date_column: str
     _sums: np.ndarray = field(default_factory=lambda: np.zeros(2 * _SUMS))
     _after_totals: list[np.ndarray] = field(default_factory=lambda: [np.zeros(2 * _SUMS)])
     """The sums as they stood at the start, and at each total."""
     _at_breaks: list[np.ndarray] = field(default_factory=list)
-    """The same wherever other rows, such as a heading, came between two payments."""
+    """The sums as they stood wherever other rows, such as a heading, came between two payments."""
     _last_row: int = 0
     _whole_units: bool = True
     _opening: tuple[float, float] | None = None
+    """The last opening balance, and the net sum as it stood there."""
     _openings: int = 0
     _contradiction: str | None = None
     _confirmed: bool = False
     checked: int = 0
+    """How many totals and balances have agreed."""
     other_result: tuple[int, float] | None = None
     """The row and the amount of a last result line that is not the sum of all payments."""
 
     def payments(self, batch: Amounts) -> np.ndarray:
-        """Which rows are payments."""
+        """Returns which rows of the next batch are payments, and records the others as left out."""
         net = batch.net
         sums = [batch.written, net, batch.credits, batch.debits, net * batch.wanted]
         sums += [net, batch.credits, batch.debits]
@@ -79,30 +86,33 @@ class RunningTotals:
         breaks = np.diff(batch.rows, prepend=self._last_row) > 1
         self._last_row = int(batch.rows[-1])
         is_payment = np.ones(len(net), dtype=bool)
-        doubtful, done = np.append(np.flatnonzero(batch.sorts), len(net)), 0
+        doubtful = np.append(np.flatnonzero(batch.row_types), len(net))
+        done = 0
         while done < len(net):
             end = min(doubtful[np.searchsorted(doubtful, done)], done + _CHUNK)
             if end == done:
-                after_namesake = done > 0 and is_payment[done - 1] and batch.sorts[done - 1]
+                after_namesake = done > 0 and is_payment[done - 1] and batch.row_types[done - 1]
                 is_payment[done] = not self._is_total(batch, done, bool(after_namesake))
                 if is_payment[done]:
-                    self._add(steps[done : done + 1], breaks[done : done + 1])
-                elif batch.sorts[done] in (Sort.OPENING, Sort.CARRIED):
-                    self._sums = self._sums + steps[done] * (
-                        np.arange(2 * _SUMS) % _SUMS >= _OF_PAYMENTS
-                    )
+                    self._add_payments(steps[done : done + 1], breaks[done : done + 1])
+                elif batch.row_types[done] in (RowType.OPENING, RowType.CARRIED):
+                    takes_openings = np.arange(2 * _SUMS) % _SUMS >= _OF_PAYMENTS
+                    self._sums = self._sums + steps[done] * takes_openings
                 done += 1
-            elif (at := self._unnamed_total(batch, steps, done, end)) is not None:
-                self._add(steps[done:at], breaks[done:at])
-                self._found_total(reasons.UNNAMED_TOTALS, batch, at, True)
-                is_payment[at], done = False, at + 1
+            elif (position := self._unnamed_total(batch, steps, done, end)) is not None:
+                self._add_payments(steps[done:position], breaks[done:position])
+                self._leave_out_total(reasons.UNNAMED_TOTALS, batch, position, True)
+                is_payment[position], done = False, position + 1
             else:
-                self._add(steps[done:end], breaks[done:end])
+                self._add_payments(steps[done:end], breaks[done:end])
                 done = end
         return is_payment
 
     def finish(self) -> None:
-        """Of several totals in a row, one must agree: the others may count something else."""
+        """Ends a run of totals, and raises `InputError` if one disagreed and none agreed.
+
+        One that agrees is enough, since the others may count something else.
+        """
         if (
             self._contradiction
             and not self._confirmed
@@ -110,98 +120,130 @@ class RunningTotals:
             and not self.findings.bad_cells
         ):
             raise InputError(self._contradiction)
-        self._contradiction, self._confirmed, self._openings = None, False, 0
+        self._contradiction = None
+        self._confirmed = False
+        self._openings = 0
 
-    def _add(self, steps: np.ndarray, breaks: np.ndarray) -> None:
+    def _add_payments(self, steps: np.ndarray, breaks: np.ndarray) -> None:
+        """Adds payments to the sums.
+
+        `steps` has what each row adds, and `breaks` the gaps before.
+        """
         if len(steps):
             self.finish()
-            if len(places := np.flatnonzero(breaks)[-_KEPT_STARTS:]):
-                before = (self._sums + steps.cumsum(axis=0) - steps)[places]
+            if len(positions := np.flatnonzero(breaks)[-_KEPT_STARTS:]):
+                before = (self._sums + steps.cumsum(axis=0) - steps)[positions]
                 self._at_breaks = [*self._at_breaks, *before][-_KEPT_STARTS:]
             self._sums = self._sums + steps.sum(axis=0)
 
-    def _is_total(self, batch: Amounts, at: int, after_namesake: bool) -> bool:
-        """`after_namesake`: the row above also sounds like a total, and proved a payment."""
-        sort, net = batch.sorts[at], batch.credits[at] - batch.debits[at]
-        sizes = [abs(size) for size in (batch.credits[at], batch.debits[at]) if size]
-        row, starts = int(batch.rows[at]), [*self._after_totals, *self._at_breaks]
-        if sort >= Sort.OPENING:
-            self._check_balance(sort, net, sizes, row)
-            self._found_total(reasons.BALANCES, batch, at, False)
+    def _is_total(self, batch: Amounts, position: int, after_namesake: bool) -> bool:
+        """Returns whether a doubtful row is a total or a balance, and if so checks and records it.
+
+        `after_namesake` says that the row above also sounded like a total, and proved a payment.
+        """
+        row_type = batch.row_types[position]
+        net = batch.credits[position] - batch.debits[position]
+        sizes = [abs(size) for size in (batch.credits[position], batch.debits[position]) if size]
+        row = int(batch.rows[position])
+        starts = [*self._after_totals, *self._at_breaks]
+        if row_type >= RowType.OPENING:
+            self._check_balance(row_type, net, sizes, row)
+            self._leave_out_total(reasons.BALANCES, batch, position, False)
             return True
-        if sort == Sort.SUSPECT:
-            return bool(sizes) and self._is_dated_total(batch, at, sizes, after_namesake)
-        agrees = self._agrees(sizes, starts, 1, is_named=sort != Sort.UNDATED)
-        if sort == Sort.UNDATED and not agrees:
+        if row_type == RowType.SUSPECT:
+            return bool(sizes) and self._is_dated_total(batch, position, sizes, after_namesake)
+        agrees = self._agrees(sizes, starts, 1, is_named=row_type != RowType.UNDATED)
+        if row_type == RowType.UNDATED and not agrees:
             add_undated(
-                self.findings.bad_cells, row, self.date_column, batch.date_cells[at].as_py()
+                self.findings.bad_cells, row, self.date_column, batch.date_cells[position].as_py()
             )
             return False
-        if sort == Sort.RESULT:
+        if row_type == RowType.RESULT:
             is_sum = self._agrees(sizes, starts[:1], 1, is_named=True)
             self.other_result = None if is_sum else (row, net)
-        elif sort == Sort.TOTAL and not agrees and self._sums[:_OF_PAYMENTS].any():
+        elif row_type == RowType.TOTAL and not agrees and self._sums[:_OF_PAYMENTS].any():
             self._contradict(f"the total in row {row} is {sizes[0]:,.2f}")
-        elif sort == Sort.TOTAL and not agrees:
+        elif row_type == RowType.TOTAL and not agrees:
             self.checks = False  # Totals stand over their rows, so none closes a run.
-        self._found_total(reasons.TOTALS, batch, at, agrees and bool(sizes))
+        self._leave_out_total(reasons.TOTALS, batch, position, agrees and bool(sizes))
         return True
 
     def _is_dated_total(
-        self, batch: Amounts, at: int, sizes: list[float], after_namesake: bool
+        self, batch: Amounts, position: int, sizes: list[float], after_namesake: bool
     ) -> bool:
+        """Returns whether a dated row that sounds like a total has a total's amount, and records
+        it.
+        """
         has_opening = self._opening and self._opening[0]
-        if has_opening and self._follows_from_opening(batch.credits[at] - batch.debits[at]):
-            self._found_total(reasons.BALANCES, batch, at, True)
+        if has_opening and self._follows_from_opening(
+            batch.credits[position] - batch.debits[position]
+        ):
+            self._leave_out_total(reasons.BALANCES, batch, position, True)
             return True
         # One payment followed by an equal one is two payments, unless they are in a summary.
         in_summary = len(sizes) > 1 or any(
-            batch.sorts[near] == Sort.CLOSING
-            or (batch.sorts[near] and bool(batch.debits[near]) != bool(batch.debits[at]))
-            for near in (at - 1, at + 1)
+            batch.row_types[near] == RowType.CLOSING
+            or (batch.row_types[near] and bool(batch.debits[near]) != bool(batch.debits[position]))
+            for near in (position - 1, position + 1)
             if 0 <= near < len(batch.rows)
         )
         starts = [self._after_totals[0], *self._after_totals[-2:], *self._at_breaks[-1:]]
         is_total = self._agrees(sizes, starts, 1 if in_summary and not after_namesake else 2)
         # A payment that settles the invoices above it is their sum too, but on the other side.
-        stands_alone = np.count_nonzero(batch.sorts[max(at - 1, 0) : at + 2]) == len(sizes) == 1
+        stands_alone = (
+            np.count_nonzero(batch.row_types[max(position - 1, 0) : position + 2])
+            == len(sizes)
+            == 1
+        )
         if is_total and stands_alone:
-            is_total = self._is_on_own_side(batch.credits[at] - batch.debits[at], starts)
+            is_total = self._equals_a_signed_sum(
+                batch.credits[position] - batch.debits[position], starts
+            )
         if is_total:
-            self._found_total(reasons.TOTALS, batch, at, True)
+            self._leave_out_total(reasons.TOTALS, batch, position, True)
         return is_total
 
-    def _is_on_own_side(self, net: float, starts: list[np.ndarray]) -> bool:
+    def _equals_a_signed_sum(self, net: float, starts: list[np.ndarray]) -> bool:
+        """Returns whether `net` equals a sum since one of `starts`, in its sign as well as size."""
         sums = (self._sums - np.array(starts))[:, :_SUMS] * _SIGNS
         return bool((np.abs(sums - net) <= 0.0051 + _PRECISION * abs(net)).any())
 
     def _follows_from_opening(self, balance: float) -> bool:
+        """Returns whether a balance is the opening one plus the payments since, in either sign."""
         if not self._opening:
             return False
         opening, moved = self._opening[0], self._sums[_NET] - self._opening[1]
-        off = min(abs(abs(balance) - abs(moved + sign * opening)) for sign in (1, -1))
-        return bool(off <= 0.011 + _PRECISION * abs(balance))
+        gap = min(abs(abs(balance) - abs(moved + sign * opening)) for sign in (1, -1))
+        return bool(gap <= 0.011 + _PRECISION * abs(balance))
 
     def _agrees(
-        self, sizes: list[float], starts: list[np.ndarray], least: int, is_named: bool = False
+        self, sizes: list[float], starts: list[np.ndarray], fewest_rows: int, is_named: bool = False
     ) -> bool:
+        """Returns whether each size equals a sum, of enough rows, since one of `starts`.
+
+        A row that `is_named` as a total is allowed more rounding, and may be a count of rows
+        instead.
+        """
         since = self._sums - np.array(starts)
         sums, counts = np.abs(since[:, :_SUMS]), since[:, _SUMS:]
         slack = 0.0051 + _PRECISION * sums
         if is_named:  # The rows may have been rounded after they were added.
             slack = slack + (1 if self._whole_units else 0.01) * np.sqrt(counts) * (counts > 1)
-        enough = counts >= least
+        enough = counts >= fewest_rows
         return all(
             ((np.abs(sums - size) <= slack) & enough).any() or (is_named and size in counts[0])
             for size in sizes
         )
 
-    def _check_balance(self, sort: int, net: float, sizes: list[float], row: int) -> None:
-        """Several opening balances in a row are those of several accounts, and prove nothing."""
-        if sort == Sort.OPENING:
+    def _check_balance(self, row_type: int, net: float, sizes: list[float], row: int) -> None:
+        """Remembers an opening balance, or checks a closing one against it and the payments.
+
+        Several opening balances in a row are those of several accounts, and prove nothing.
+        """
+        if row_type == RowType.OPENING:
             self._openings += 1
             self._opening = (net, self._sums[_NET]) if self._openings == 1 else None
-        elif sort == Sort.CLOSING and self._opening:
+        elif row_type == RowType.CLOSING and self._opening:
             opening, moved = self._opening[0], self._sums[_NET] - self._opening[1]
             if self._follows_from_opening(net) or self._agrees(sizes, self._after_totals, 1):
                 self._confirmed, self.checked = True, self.checked + 1
@@ -212,6 +254,7 @@ class RunningTotals:
             self._opening = None
 
     def _contradict(self, claim: str, moved: float | None = None) -> None:
+        """Keeps the first message about a total that disagrees, for `finish` to raise."""
         if moved is None:
             moved = (self._sums - self._after_totals[-1])[_NET]
         self._contradiction = self._contradiction or (
@@ -219,34 +262,42 @@ class RunningTotals:
             f"changed row, and check the columns and signs. {UNCHECKED}"
         )
 
-    def _found_total(self, reason: str, batch: Amounts, at: int, confirms: bool) -> None:
-        self._confirmed, self.checked = self._confirmed or confirms, self.checked + confirms
-        if batch.wanted[at]:
+    def _leave_out_total(self, reason: str, batch: Amounts, position: int, confirms: bool) -> None:
+        """Records a row as left out, and keeps the sums there as a start for later totals."""
+        self._confirmed = self._confirmed or confirms
+        self.checked += confirms
+        if batch.wanted[position]:
             self.findings.skip(
-                reason, [int(batch.rows[at])], (batch.credits[at], -batch.debits[at])
+                reason,
+                [int(batch.rows[position])],
+                (batch.credits[position], -batch.debits[position]),
             )
         if (self._sums != self._after_totals[-1]).any():
             del self._after_totals[1 : 1 - _KEPT_STARTS]
             self._after_totals.append(self._sums)
 
     def _unnamed_total(self, batch: Amounts, steps: np.ndarray, start: int, end: int) -> int | None:
-        """The first row that is, beyond chance, the sum since a total: of all, or its side."""
+        """Returns the first position from `start` to `end` that is an unnamed total, or None.
+
+        Its amount is, beyond chance, the sum since an earlier total: of all payments, or of its
+        side.
+        """
         if not self.checks:
             return None
-        found = []
+        positions = []
         for side in (_CREDITS, _DEBITS, _NET):
             amounts = steps[start:end, side]
             before = self._sums[side] + amounts.cumsum() - amounts
             for base in (self._after_totals[0], *self._after_totals[1:][-2:]):
                 equal = (np.abs(before - base[side] - amounts) < 0.005) & (amounts != 0)
-                for at in np.flatnonzero(equal & batch.may_be_unnamed_total[start:end]):
-                    count = (self._sums - base)[_SUMS + side] + np.count_nonzero(amounts[:at])
-                    is_last = batch.ends_file and start + at == len(steps) - 1
+                for position in np.flatnonzero(equal & batch.may_be_unnamed_total[start:end]):
+                    count = (self._sums - base)[_SUMS + side] + np.count_nonzero(amounts[:position])
+                    is_last = batch.ends_file and start + position == len(steps) - 1
                     # Three equal instalments may be followed by three paid at once.
                     if (
                         count > 2
-                        and (is_beyond_chance(amounts[at]) or is_last)
-                        and not np.isclose(amounts, amounts[at] / count).any()
+                        and (is_beyond_chance(amounts[position]) or is_last)
+                        and not np.isclose(amounts, amounts[position] / count).any()
                     ):
-                        found.append(start + int(at))
-        return min(found, default=None)
+                        positions.append(start + int(position))
+        return min(positions, default=None)

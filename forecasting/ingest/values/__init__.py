@@ -1,1 +1,1 @@
-"""From the cells of a table to dates and numbers, and which rows count."""
+"""Turns a table's cells into dates and numbers, and decides which rows count."""

@@ -34,7 +34,7 @@ def no_date(row: int, column: str, cell: str) -> BadCell:
 def add_undated(bad_cells: BadCells, row: int, column: str, cell: str) -> None:
     """Adds a row that has no date and is not the sum of those above, as a total would be."""
     fault = no_date(row, column, cell)
-    if any(other.row < row and other.column != column for other in bad_cells):
+    if any(earlier.row < row and earlier.column != column for earlier in bad_cells):
         fault = fault._replace(remedy=_REMEDY_BELOW_A_BAD_VALUE)
     bad_cells.extend([fault])
 
@@ -44,25 +44,29 @@ class OutOfOrder:
     """The dates that do not fit the order of day and month that is set, or else the commonest."""
 
     dates: dict[str, date]
-    """By their cells, each read in an order that does fit it."""
+    """The date of each such cell, read in an order that does fit it."""
     reason: str
     remedy: str
 
     @classmethod
     def among(cls, first_rows: Mapping[str, int], given: DateOrder | None) -> "OutOfOrder":
-        """Returns those among the cells, which are the keys of `first_rows`."""
-        readings = {cell: spelt.readings for cell in first_rows if (spelt := spell(cell))}
-        commonest = max(ORDERS, key=lambda o: sum(o in days for days in readings.values()))
+        """Returns the date cells that do not fit the `given` order, or else the commonest one.
+
+        `first_rows` maps each cell to the first row that has it.
+        """
+        readings = {cell: spelling.readings for cell in first_rows if (spelling := spell(cell))}
+        commonest = max(ORDERS, key=lambda order: sum(order in days for days in readings.values()))
         order = given or commonest
         dates = {cell: min(days.values()) for cell, days in readings.items() if order not in days}
         reason = f"cannot be {ORDER_NAMES[order]}"
         if given or not dates:
             return cls(dates, reason, "Correct the dates' order, or change date_order.")
         proof = min(
-            (cell for cell in readings if cell not in dates), key=lambda c: len(readings[c])
+            (cell for cell in readings if cell not in dates), key=lambda cell: len(readings[cell])
         )
         reason += f", as {quoted(proof)} in row {first_rows[proof]} is"
         return cls(dates, reason, "Write all dates in one order.")
 
     def fault(self, row: int, column: str, cell: str) -> BadCell:
+        """Returns the fault of one of these cells."""
         return BadCell(int(row), column, f"{quoted(cell)} in row {row} {self.reason}", self.remedy)

@@ -1,4 +1,4 @@
-"""Dates in any usual spelling. The order of day and month is decided once per column."""
+"""Reads dates in any usual spelling. The order of day and month is decided once per column."""
 
 import re
 from collections.abc import Callable, Iterable, Mapping
@@ -34,19 +34,22 @@ _DOTNET = re.compile(r"\\?/Date\((-?\d{1,15})(?:([+-])([01]\d):?([0-5]\d))?\)\\?
 
 
 class Spelling(NamedTuple):
-    """What one cell could mean."""
+    """The dates that one cell could mean, and how it is written."""
 
     readings: Mapping[DateOrder, date]
-    """By the order of its parts. All alike where the cell settles the matter itself."""
+    """The date in each order that fits. They are all alike where the cell is unambiguous."""
     monthly: bool = False
+    """Whether the cell names a month and no day."""
     numeric: bool = False
-    """It would also pass for a number."""
+    """Whether the cell would also pass for a number."""
     short_year: bool = False
+    """Whether it is a month's name with two digits, as in Jan-15."""
     months: int = 1
-    """More for a plan's quarter or year, which is dated by its first month."""
+    """How many months it spans. A plan's quarter or year is dated by its first month."""
 
 
 def without_times(column: pa.Array) -> pa.Array:
+    """Returns the cells with any time of day and zone cut from their ends."""
     if not pc.any(pc.match_substring(column, ":")).as_py():
         return column
     return pc.replace_substring_regex(column, _TIME, "")
@@ -58,12 +61,12 @@ def from_dotnet(cell: str) -> str:
     The number is milliseconds since 1970 in UTC, and the offset gives the zone of the clock.
     Midnight becomes a plain date, because that is how these services write one.
     """
-    if not cell.endswith("/") or not (found := _DOTNET.fullmatch(cell)):
+    if not cell.endswith("/") or not (stamp := _DOTNET.fullmatch(cell)):
         return cell
-    offset = timedelta(hours=int(found[3] or 0), minutes=int(found[4] or 0))
-    zone = timezone(-offset if found[2] == "-" else offset)
+    offset = timedelta(hours=int(stamp[3] or 0), minutes=int(stamp[4] or 0))
+    zone = timezone(-offset if stamp[2] == "-" else offset)
     try:
-        since_1970 = timedelta(milliseconds=int(found[1]))
+        since_1970 = timedelta(milliseconds=int(stamp[1]))
         moment = (datetime(1970, 1, 1, tzinfo=UTC) + since_1970).astimezone(zone)
     except OverflowError:
         return cell
@@ -73,7 +76,7 @@ def from_dotnet(cell: str) -> str:
 
 @lru_cache(maxsize=65_536)
 def spell(cell: str) -> Spelling | None:
-    """None where the cell is no date in any order."""
+    """Returns the dates that a cell could mean, or None if it is no date in any order."""
     if len(cell) > 100:
         return None
     text = _FOOTNOTE.sub("", re.sub(_TIME, "", from_dotnet(shown(cell))).strip("'=\" "))
@@ -83,42 +86,40 @@ def spell(cell: str) -> Spelling | None:
     if re.fullmatch(r"\d+(\.\d+)?", text):
         return _from_number(text)
     if units := re.fullmatch(r"(\d\d) ?[년年] ?(\d\d?) ?[월月](?: ?(\d\d?) ?[일日])?", text):
-        day = (_year(units[1]), int(units[2]), int(units[3] or 1))
-        return _settled(lambda: date(*day), monthly=not units[3])
+        day = (_full_year(units[1]), int(units[2]), int(units[3] or 1))
+        return _settled_spelling(lambda: date(*day), monthly=not units[3])
     if span := re.fullmatch(r"(\d{4})-(\d\d)/P(\d\d?)M", text):
         spelling = _from_numbers([span[1], span[2]])
         return spelling and spelling._replace(months=int(span[3]))
     if week := re.fullmatch(r"(\d{4})-?W(\d\d)", text):
-        return _settled(lambda: date.fromisocalendar(int(week[1]), int(week[2]), 1))
+        return _settled_spelling(lambda: date.fromisocalendar(int(week[1]), int(week[2]), 1))
     if re.fullmatch(r"[-+(].*|(?!\d{4}:\d\d:\d\d$)[\d:]+|[\d.]*,[\d.,]*|.*[%$€£].*", text):
         return None
-    parts = [p for p in re.findall(r"\d+|[^\W\d]+", plain(text)) if p not in DATE_FILLERS]
+    parts = [part for part in re.findall(r"\d+|[^\W\d]+", plain(text)) if part not in DATE_FILLERS]
     numbers = [part for part in parts if part.isdecimal()]
     months = [month_of(part) for part in parts if not part.isdecimal()]
     if not months:
         return _from_numbers(numbers)
-    return (
-        _from_named(months[0], numbers, parts[0] in numbers)
-        if months[0] and len(months) == 1
-        else None
-    )
+    if months[0] and len(months) == 1:
+        return _from_named(months[0], numbers, parts[0] in numbers)
+    return None
 
 
 def span_cell(first: date, months: int) -> str:
-    """Several months as ISO 8601 writes them, which `spell` reads."""
+    """Returns a run of months as an ISO 8601 cell such as `2027-01/P3M`, which `spell` reads."""
     return f"{first:%Y-%m}/P{months}M"
 
 
 def year_of(cell: str) -> int | None:
-    """A year alone, though it has a footnote's mark or dot leaders."""
+    """Returns the year of a cell that holds just a year, perhaps with a footnote's mark or dots."""
     text = _FOOTNOTE.sub("", shown(cell).rstrip(" .…"))
-    found = re.fullmatch(rf"({_YEAR})(?:\.0|\d\)|[a-z]| \d/| ?[年년]| ?г)?", text)
-    return int(found[1]) if found else None
+    match = re.fullmatch(rf"({_YEAR})(?:\.0|\d\)|[a-z]| \d/| ?[年년]| ?г)?", text)
+    return int(match[1]) if match else None
 
 
 @lru_cache(maxsize=4096)
 def is_coarse(cell: str) -> bool:
-    """Whether it names a year, a half or a quarter."""
+    """Returns whether a cell names a year, a half or a quarter."""
     return len(cell) < 30 and bool(
         year_of(cell) or _COARSE.fullmatch(plain(_FOOTNOTE.sub("", cell)))
     )
@@ -126,16 +127,27 @@ def is_coarse(cell: str) -> bool:
 
 @lru_cache(maxsize=1024)
 def month_of(word: str) -> int | None:
-    """The month of a name or an abbreviation, in any language known, if there is just one."""
+    """Returns the number of the month that a name or an abbreviation means in any known language.
+
+    Returns None unless exactly one month fits.
+    """
     name = plain(word)
-    found = [i for i, names in enumerate(MONTH_NAMES, 1) if any(n.startswith(name) for n in names)]
-    return found[0] if len(name) >= 3 and len(found) == 1 else None
+    months = [
+        month
+        for month, names in enumerate(MONTH_NAMES, 1)
+        if any(full_name.startswith(name) for full_name in names)
+    ]
+    return months[0] if len(name) >= 3 and len(months) == 1 else None
 
 
 def read_dates(
     cells: Mapping[str, int], order: DateOrder | None, is_monthly: bool = False
 ) -> tuple[dict[str, date], str]:
-    """The date of each cell that has one, and a description. `cells` maps to a first row."""
+    """Returns the date of each of a series' cells that has one, and the name of their order.
+
+    It works as `in_one_order` does, and also raises `InputError` if a spreadsheet has swapped some
+    dates, or if they may be days without a year.
+    """
     spelt = {cell: spelling for cell in cells if (spelling := spell(cell))}
     if swapped := swapped_date(spelt):
         raise InputError(
@@ -148,42 +160,71 @@ def read_dates(
 
 
 def in_one_order(
-    cells: Mapping[str, int], order: DateOrder | None, is_monthly: bool = False
+    cells: Mapping[str, int], given: DateOrder | None, is_monthly: bool = False
 ) -> tuple[dict[str, date], str]:
-    """As `read_dates`, for cells that need not be a series."""
+    """Returns the date of each cell that has one, and the name of the order that they are read in.
+
+    `cells` maps each cell to its first row. Some order must fit them all, and it must be `given` if
+    that is set: `OutOfOrder` finds the cells to set aside first. Raises `InputError` if several
+    orders remain that give different dates. `is_monthly` prefers an order that gives one date a
+    month.
+    """
     spelt = {cell: spelling for cell in cells if (spelling := spell(cell))}
-    open_cells = [cell for cell, s in spelt.items() if len(s.readings) < 3 or _varies(s)]
-    orders = [
-        o for o in ([order] if order else ORDERS) if all(o in s.readings for s in spelt.values())
+    open_cells = [
+        cell
+        for cell, spelling in spelt.items()
+        if len(spelling.readings) < 3 or _depends_on_order(spelling)
     ]
-    readings = {o: {cell: s.readings[o] for cell, s in spelt.items()} for o in orders}
-    orders = _plausible(readings)
+    orders = [
+        order
+        for order in ([given] if given else ORDERS)
+        if all(order in spelling.readings for spelling in spelt.values())
+    ]
+    readings = {
+        order: {cell: spelling.readings[order] for cell, spelling in spelt.items()}
+        for order in orders
+    }
+    orders = _plausible_orders(readings)
     if is_monthly:
-        orders = [o for o in orders if _one_a_month(set(readings[o].values()))] or orders
+        orders = [
+            order for order in orders if _one_a_month(set(readings[order].values()))
+        ] or orders
     for cell in open_cells:
-        if len(rivals := {readings[o][cell]: o for o in orders[::-1]}) > 1:
-            raise InputError(_ambiguous(cell, cells[cell], rivals))
+        if len(rivals := {readings[order][cell]: order for order in orders[::-1]}) > 1:
+            raise InputError(_why_ambiguous(cell, cells[cell], rivals))
     return readings[orders[0]], ORDER_NAMES[orders[0]] if open_cells else "unambiguous"
 
 
-def _ambiguous(cell: str, row: int, rivals: dict[date, DateOrder]) -> str:
-    meanings = " or ".join(f"{day} ({ORDER_NAMES[o]})" for day, o in sorted(rivals.items()))
-    choices = " or ".join(f'"{o}"' for o in sorted(rivals.values()))
+def _why_ambiguous(cell: str, row: int, rivals: dict[date, DateOrder]) -> str:
+    """Returns the message for a cell that means different dates in different orders."""
+    meanings = " or ".join(f"{day} ({ORDER_NAMES[order]})" for day, order in sorted(rivals.items()))
+    choices = " or ".join(f'"{order}"' for order in sorted(rivals.values()))
     return (
         f"the dates are ambiguous: '{cell}' in row {row} is {meanings}. "
         f"Set date_order (--date-order) to {choices}."
     )
 
 
-def _varies(spelling: Spelling) -> bool:
+def _depends_on_order(spelling: Spelling) -> bool:
     return len(set(spelling.readings.values())) > 1
 
 
-def _plausible(readings: dict[DateOrder, dict[str, date]]) -> list[DateOrder]:
-    """Drops a reading only where it scatters what another reads as one run of dates."""
-    spans = {o: max(d.values()) - min(d.values()) for o, d in readings.items() if d}
+def _plausible_orders(readings: dict[DateOrder, dict[str, date]]) -> list[DateOrder]:
+    """Returns the orders that remain plausible, given each one's reading of all the cells.
+
+    An order is dropped only where it scatters what another reads as one run of dates.
+    """
+    spans = {
+        order: max(dates.values()) - min(dates.values())
+        for order, dates in readings.items()
+        if dates
+    }
     orders = list(readings)
-    if len(spans) > 1 and "ymd" in spans and spans["ymd"] >= min(spans[o] for o in orders[:-1]):
+    if (
+        len(spans) > 1
+        and "ymd" in spans
+        and spans["ymd"] >= min(spans[order] for order in orders[:-1])
+    ):
         orders.remove("ymd")
     # More than a year of consecutive months, or else the first twelve days of each January.
     monthly = [order for order in orders if _is_run_of_months(set(readings[order].values()))]
@@ -195,26 +236,43 @@ def _one_a_month(dates: set[date]) -> bool:
 
 
 def _is_run_of_months(dates: set[date]) -> bool:
+    """Returns whether there is one date a month, for over a year and with few gaps."""
     months = {12 * day.year + day.month for day in dates}
     return len(dates) == len(months) > 12 and len(months) >= 0.9 * (max(months) - min(months))
 
 
 def swapped_date(cells: Iterable[str]) -> str | None:
-    """A spreadsheet in another locale converts the dates that it can, swapping day and month."""
+    """Returns a cell whose day and month a spreadsheet seems to have swapped, or None.
+
+    A spreadsheet in another locale converts the dates that it can read its way, and leaves the rest
+    as text.
+    """
     spelt = {cell: spelling for cell in cells if (spelling := spell(cell))}
     converted = [cell for cell in spelt if re.fullmatch(r"\d{4}-\d\d-\d\d", cell)]
-    left = [s for cell, s in spelt.items() if re.fullmatch(r"\d\d?\D\d\d?\D(\d\d){1,2}", cell)]
+    unconverted = [
+        spelling
+        for cell, spelling in spelt.items()
+        if re.fullmatch(r"\d\d?\D\d\d?\D(\d\d){1,2}", cell)
+    ]
     could_be_swapped = len(converted) > 1 and all(int(cell[-2:]) <= 12 for cell in converted)
-    are_the_rest = left and not any({"dmy", "mdy"} <= set(s.readings) for s in left)
+    are_the_rest = unconverted and not any(
+        {"dmy", "mdy"} <= set(spelling.readings) for spelling in unconverted
+    )
     return converted[0] if could_be_swapped and are_the_rest else None
 
 
 def _refuse_days_without_years(
     spelt: Mapping[str, Spelling], dates: Mapping[str, date], rows: Mapping[str, int]
 ) -> None:
-    """Jan-15 is January 2015 only if its neighbour is another month, and not Jan-16."""
+    """Raises `InputError` if cells such as Jan-15 seem to be days, and not months of a year.
+
+    Jan-15 is January 2015 only if its neighbour is another month, and not Jan-16.
+    """
     short = [cell for cell, spelling in spelt.items() if spelling.monthly and spelling.short_year]
-    same_month = sum(dates[a].month == dates[b].month for a, b in pairwise(short))
+    same_month = sum(
+        dates[cell_above].month == dates[cell_below].month
+        for cell_above, cell_below in pairwise(short)
+    )
     if same_month > len(short) / 3:
         raise InputError(
             f"the dates are ambiguous: '{short[0]}' in row {rows[short[0]]} may be a day without "
@@ -223,6 +281,7 @@ def _refuse_days_without_years(
 
 
 def _from_number(text: str) -> Spelling | None:
+    """Reads one number as a date: 202405, 20240531, a spreadsheet's serial or a Unix time."""
     number, digits = float(text), text.removesuffix(".0")
     month = re.fullmatch(r"(\d{4})\.?(\d\d)", digits) or re.fullmatch(r"(\d\d)\.(\d{4})", text)
     if month:
@@ -233,7 +292,7 @@ def _from_number(text: str) -> Spelling | None:
         spelling = spelling or _from_numbers([digits[:2], digits[2:4], digits[4:]])
         return spelling and spelling._replace(numeric=True)
     if _SERIALS[0] <= number < _SERIALS[1]:
-        return _settled(lambda: _EXCEL_EPOCH + timedelta(int(number)), numeric=True)
+        return _settled_spelling(lambda: _EXCEL_EPOCH + timedelta(int(number)), numeric=True)
     for seconds in (number, number / 1000):
         if _UNIX_SECONDS[0] <= seconds < _UNIX_SECONDS[1]:
             day = date(1970, 1, 1) + timedelta(seconds=seconds)
@@ -242,47 +301,56 @@ def _from_number(text: str) -> Spelling | None:
 
 
 def _from_numbers(parts: list[str]) -> Spelling | None:
+    """Reads two numbers as a month and a year, or three as a date in each order that fits."""
     widths = [len(part) for part in parts]
     if len(parts) == 2 and max(widths) == 4 and min(widths) <= 2:
         month, year = map(int, sorted(parts, key=len))
-        return _settled(lambda: date(year, month, 1), monthly=True)
+        return _settled_spelling(lambda: date(year, month, 1), monthly=True)
     if len(parts) != 3 or widths[1] > 2:
         return None
     if widths[0] == 4 and widths[2] <= 2:
-        return _settled(lambda: date(*map(int, parts)))
+        return _settled_spelling(lambda: date(*map(int, parts)))
     if widths[0] > 2 or widths[2] not in (2, 4):
         return None
     first, second, third = map(int, parts)
     readings = {
-        "dmy": _valid(lambda: date(_year(parts[2]), second, first)),
-        "mdy": _valid(lambda: date(_year(parts[2]), first, second)),
-        "ymd": _valid(lambda: date(_year(parts[0]), second, third)) if widths[0] == 2 else None,
+        "dmy": _valid_date(lambda: date(_full_year(parts[2]), second, first)),
+        "mdy": _valid_date(lambda: date(_full_year(parts[2]), first, second)),
+        "ymd": _valid_date(lambda: date(_full_year(parts[0]), second, third))
+        if widths[0] == 2
+        else None,
     }
-    return _open(readings)
+    return _open_spelling(readings)
 
 
 def _from_named(month: int, numbers: list[str], number_first: bool) -> Spelling | None:
+    """Reads the numbers beside a month's name as its year, or as its day and year.
+
+    `number_first` says that a number stands before the name, so it could be the year.
+    """
     widths = [len(number) for number in numbers]
     if widths in ([2], [4]):
-        year = _year(numbers[0])
-        spelling = _settled(lambda: date(year, month, 1), monthly=True)
+        year = _full_year(numbers[0])
+        spelling = _settled_spelling(lambda: date(year, month, 1), monthly=True)
         return spelling and spelling._replace(short_year=widths == [2])
     if len(numbers) != 2 or min(widths) > 2 or max(widths) not in (2, 4):
         return None
     day, year_text = numbers[::-1] if widths[0] == 4 else numbers
-    usual = _valid(lambda: date(_year(year_text), month, int(day)))
+    usual = _valid_date(lambda: date(_full_year(year_text), month, int(day)))
     year_first = usual
     if widths == [2, 2] and number_first:
-        year_first = _valid(lambda: date(_year(day), month, int(year_text)))
-    return _open({"dmy": usual, "mdy": usual, "ymd": year_first})
+        year_first = _valid_date(lambda: date(_full_year(day), month, int(year_text)))
+    return _open_spelling({"dmy": usual, "mdy": usual, "ymd": year_first})
 
 
-def _year(text: str) -> int:
+def _full_year(text: str) -> int:
+    """Returns a year of two or four digits in full."""
     year = int(text)
     return year if len(text) == 4 else year + (2000 if year < _CENTURY_PIVOT else 1900)
 
 
-def _valid(make: Callable[[], date]) -> date | None:
+def _valid_date(make: Callable[[], date]) -> date | None:
+    """Returns the date that `make` builds, or None if it is impossible or too far off."""
     try:
         day = make()
     except (ValueError, OverflowError):
@@ -290,13 +358,15 @@ def _valid(make: Callable[[], date]) -> date | None:
     return day if _FIRST_YEAR <= day.year <= _LAST_YEAR else None
 
 
-def _settled(
+def _settled_spelling(
     make: Callable[[], date], monthly: bool = False, numeric: bool = False
 ) -> Spelling | None:
-    day = _valid(make)
+    """Returns the spelling of a date that is the same in every order, or None if it is invalid."""
+    day = _valid_date(make)
     return Spelling(dict.fromkeys(ORDERS, day), monthly, numeric) if day else None
 
 
-def _open(readings: Mapping[str, date | None]) -> Spelling | None:
+def _open_spelling(readings: Mapping[str, date | None]) -> Spelling | None:
+    """Returns the spelling of a date that may depend on the order, or None if no order fits."""
     valid = {order: day for order in ORDERS if (day := readings[order])}
     return Spelling(valid) if valid else None

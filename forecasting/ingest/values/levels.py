@@ -1,4 +1,4 @@
-"""The start of the second pass for an index, a curve or a plan: a frame of dated values."""
+"""Turns the scanned rows of an index, a curve or a plan into a frame of dated values."""
 
 import numpy as np
 import pandas as pd
@@ -14,18 +14,24 @@ from forecasting.ingest.parts import part_names, shown_part
 from forecasting.ingest.reports.subtotals import rounding_unit
 from forecasting.ingest.values.bad_dates import add_undated
 from forecasting.ingest.values.numbers import Numbers
-from forecasting.ingest.values.rows import Sort
+from forecasting.ingest.values.rows import RowType
 from forecasting.ingest.values.scan import Scan
 
 
 def dated_values(scan: Scan) -> pd.DataFrame:
-    """row, date, value and part, beside the scan's other columns; `written` is the date's cell."""
+    """Returns the scan's rows as a frame with date, value and part, leaving out totals.
+
+    The scan's other columns stay, and `written` holds each date's cell.
+    """
     table = pa.Table.from_batches(list(scan.batches())).combine_chunks().to_batches()[0]
     numbers = Numbers.of(table["value_column"])
     values = numbers.canonical(scan.decimal_mark).cast(pa.float64()).to_numpy(zero_copy_only=False)
-    for at in np.flatnonzero(np.isinf(values)).tolist():
-        row, column = table["row"][at].as_py(), scan.column_at(table, "value_column", at)
-        scan.findings.bad_cells.extend([too_large(row, column, numbers.cells[at].as_py())])
+    for position in np.flatnonzero(np.isinf(values)).tolist():
+        row, column = (
+            table["row"][position].as_py(),
+            scan.column_at(table, "value_column", position),
+        )
+        scan.findings.bad_cells.extend([too_large(row, column, numbers.cells[position].as_py())])
     if scan.findings.bad_cells:  # The file will be refused, once its other cells have been seen.
         values = np.where(np.isfinite(values), values, 0)
     currencies = sorted({affix.currency for affix in numbers.affixes if affix.currency})
@@ -38,7 +44,7 @@ def dated_values(scan: Scan) -> pd.DataFrame:
         part=part_names(table).to_numpy(zero_copy_only=False),
     )
     if len(currencies) > 1:
-        by_part = numbers.each("currency").to_pandas().groupby(frame["part"])
+        by_part = numbers.affix_values("currency").to_pandas().groupby(frame["part"])
         if (counts := by_part.nunique()).max() > 1:
             part = shown_part(str(counts.idxmax()))
             raise InputError(f"the values of '{part}' mix currencies. Export them in one.")
@@ -46,24 +52,29 @@ def dated_values(scan: Scan) -> pd.DataFrame:
 
 
 def _without_totals(frame: pd.DataFrame, scan: Scan) -> pd.DataFrame:
-    """A row without a date must be the sum of those above: of all, or since an earlier total."""
-    undated = (frame["sort"] == Sort.UNDATED).to_numpy()
+    """Returns the frame without its undated rows.
+
+    Each must be the sum of the rows above, from the top or since an earlier total, or it is added
+    to the bad cells.
+    """
+    undated = (frame["row_type"] == RowType.UNDATED).to_numpy()
     if not undated.any():
         return frame
     values = frame["value"].to_numpy()
     sums, counts = np.where(undated, 0, values).cumsum(), (~undated).cumsum()
-    totals, slack = list[int](), rounding_unit(values)
-    for at in np.flatnonzero(undated).tolist():
-        since = sums[at] - np.append(0, sums[totals])
-        terms = counts[at] - np.append(0, counts[totals])
+    totals: list[int] = []
+    slack = rounding_unit(values)
+    for position in np.flatnonzero(undated).tolist():
+        since = sums[position] - np.append(0, sums[totals])
+        terms = counts[position] - np.append(0, counts[totals])
         allowed = np.minimum(slack * np.sqrt(terms), 0.001 * np.abs(since))
-        if ((np.abs(since - values[at]) <= allowed) & (terms > 1)).any():
-            totals.append(at)
+        if ((np.abs(since - values[position]) <= allowed) & (terms > 1)).any():
+            totals.append(position)
         else:
-            row = frame.iloc[at]
+            row = frame.iloc[position]
             add_undated(scan.findings.bad_cells, row["row"], scan.roles.date.name, row["written"])
-            sums[at:] += values[at]
-            counts[at:] += 1
+            sums[position:] += values[position]
+            counts[position:] += 1
     scan.findings.skip(TOTALS, frame["row"][undated].tolist())
     return frame[~undated].reset_index(drop=True)
 
@@ -71,7 +82,10 @@ def _without_totals(frame: pd.DataFrame, scan: Scan) -> pd.DataFrame:
 def refuse_several_series(
     frame: pd.DataFrame, identity: list[str], keys: dict[str, Column], columns: list[Column]
 ) -> None:
-    """`identity` names the columns in which one series never repeats itself."""
+    """Raises `InputError` if one of the `keys` columns shows that the rows are several series.
+
+    `identity` names the frame's columns in which one series never repeats itself.
+    """
     repeats = frame.duplicated(identity).sum()
     choices = []
     for name, column in keys.items():
@@ -81,8 +95,8 @@ def refuse_several_series(
         keyed = several and column.is_called(vocabulary.SERIES_KEY) and "months" not in identity
         # One corrected row with a note beside it is a duplicate, and not a second series.
         # Each of a day's timed quotes may have a number or a remark of its own.
-        is_own = frame["time"].max() > 0 and frame[name].nunique() > len(frame) / 2
-        if keyed or (separates and not is_own and repeats > len(frame) / 10):
+        differs_by_quote = frame["time"].max() > 0 and frame[name].nunique() > len(frame) / 2
+        if keyed or (separates and not differs_by_quote and repeats > len(frame) / 10):
             choices.append(f"'{unique_name(column, columns)}' ({listed(frame[name].unique())})")
     if choices:
         raise InputError(
@@ -92,7 +106,7 @@ def refuse_several_series(
 
 
 def without_repeats(frame: pd.DataFrame, identity: list[str], scan: Scan) -> pd.DataFrame:
-    """Of a day's timed values, the last stands for the day."""
+    """Returns the frame by date, without exact repeats or a day's earlier timed values."""
     latest = frame.groupby(identity)["time"].transform("max")
     early = frame["time"].between(0, latest - 1)
     scan.findings.skip("from earlier in the same day", frame["row"][early].tolist())
@@ -103,6 +117,6 @@ def without_repeats(frame: pd.DataFrame, identity: list[str], scan: Scan) -> pd.
 
 
 def first_clash(frame: pd.DataFrame, identity: list[str]) -> pd.DataFrame:
-    """The first rows that agree in `identity`; none if all differ."""
+    """Returns the first group of rows that agree in the `identity` columns, which may be empty."""
     clashing = frame[frame.duplicated(identity, keep=False)]
     return clashing.merge(clashing[identity].head(1))

@@ -1,4 +1,4 @@
-"""Numbers in any usual spelling. The decimal mark is decided once per column."""
+"""Reads numbers in any usual spelling. The decimal mark is decided once per column."""
 
 import re
 from collections import Counter
@@ -34,6 +34,7 @@ _MARK_NAMES = {".": "point", ",": "comma"}
 
 
 def _pattern(mark: str) -> str:
+    """Returns the regular expression for digits that have this decimal mark."""
     groups = f"[{_SPACES}{',' if mark == '.' else '.'}]"
     # The last alternative is Indian grouping, 12,34,567.
     whole = (
@@ -47,20 +48,22 @@ _PATTERNS = {mark: _pattern(mark) for mark in _MARKS}
 
 
 class Affix(NamedTuple):
-    """What the text around the digits says."""
+    """What the text around a number's digits says, such as its sign, currency or CR."""
 
     negative: bool = False
     currency: str | None = None
     side: str | None = None
     exponent: int = 0
+    """The power of ten that a suffix such as K or bn stands for."""
     typed: bool = False
+    """Whether the file stored it as a number, so that its point is a decimal point."""
     is_flagged: bool = False
-    """Letters follow it, which in statistics say that it is provisional or the like."""
+    """Whether letters follow it, which in statistics mark it as provisional or the like."""
 
 
 @lru_cache(maxsize=4096)
 def read_affix(before: str, after: str) -> Affix | None:
-    """None where the text makes the cell something other than a number."""
+    """Returns what the text around the digits says, or None if it makes them no number."""
     if before == TYPED or before == TYPED + "-":
         return None if after else Affix(negative=before.endswith("-"), typed=True)
     before = before.removeprefix("|")  # A statistical office's mark for a break in the series.
@@ -89,6 +92,7 @@ def read_affix(before: str, after: str) -> Affix | None:
 
 
 def currency_code(word: str) -> str | None:
+    """Returns the code of a currency's sign or code, or None if the word is neither."""
     sign = CURRENCY_SIGNS.get(word.lower().rstrip("."))
     return sign or (word if word in _CURRENCY_CODES else None)
 
@@ -104,6 +108,7 @@ _CURRENCY_CODES = frozenset(
 
 
 def is_missing(cell: str) -> bool:
+    """Returns whether a cell is empty, or has a mark for no value such as n/a or #REF!."""
     text = shown(cell).lower().strip("$€£ \u00a0")
     return text in MISSING or bool(
         re.fullmatch(r": ?@?[a-z]{1,3}|#n/a .*|[*#._-]+|#[\w/]+[!?]", text)
@@ -111,6 +116,7 @@ def is_missing(cell: str) -> bool:
 
 
 def looks_numeric(cell: str) -> bool:
+    """Returns whether a cell is a number with either decimal mark."""
     parts = re.match(_PARTS, cell)
     if not parts or not read_affix(parts["before"], parts["after"]):
         return False
@@ -118,85 +124,101 @@ def looks_numeric(cell: str) -> bool:
 
 
 def _all_match(cells: pa.Array, pattern: str) -> bool:
-    return all(pc.all(pc.match_substring_regex(c, pattern)).as_py() for c in (cells[:100], cells))
+    """Returns whether every cell matches, trying the first hundred first so as to fail quickly."""
+    return all(
+        pc.all(pc.match_substring_regex(tried, pattern)).as_py() for tried in (cells[:100], cells)
+    )
 
 
 @dataclass(frozen=True)
 class Numbers:
-    """A column of cells taken apart, before its decimal mark is known."""
+    """A column of cells split into digits and affixes, before its decimal mark is known."""
 
     cells: pa.Array
     digits: pa.Array
     affixes: list[Affix]
     affix_index: np.ndarray
+    """Each row's index in `affixes`."""
     fits: dict[DecimalMark, np.ndarray]
     """Which cells are numbers with each decimal mark."""
     missing: np.ndarray
 
     @classmethod
     def of(cls, cells: pa.Array) -> "Numbers":
+        """Returns a column's cells split into their digits and affixes."""
         if (are_cents := _all_match(cells, _CENTS)) or _all_match(cells, _BARE):
             return cls._of_bare(cells, are_cents)
         parts = pc.extract_regex(cells, _PARTS)
         before, digits, after = (part.fill_null("") for part in parts.flatten())
+        # Affixes hold no digit, so a zero can join them and part them again.
         texts, index = distinct(pc.binary_join_element_wise(before, after, "0"))
-        found = [read_affix(*text.split("0")) for text in texts]
-        readable = np.array([a is not None for a in found], dtype=bool)[index] & mask(
-            parts.is_valid()
-        )
-        affixes = [affix or Affix() for affix in found]
+        parsed = [read_affix(*text.split("0")) for text in texts]
+        has_valid_affix = np.array([affix is not None for affix in parsed], dtype=bool)[index]
+        readable = has_valid_affix & mask(parts.is_valid())
+        affixes = [affix or Affix() for affix in parsed]
         typed = np.array([affix.typed for affix in affixes], dtype=bool)[index]
         fits = {
             mark: readable & (typed | mask(pc.match_substring_regex(digits, pattern)))
             for mark, pattern in _PATTERNS.items()
         }
         missing = ~readable
-        others, other_index = distinct(cells.filter(missing))
-        missing[~readable] = np.array([is_missing(cell) for cell in others], dtype=bool)[
-            other_index
-        ]
+        unreadable, unreadable_index = distinct(cells.filter(missing))
+        are_missing = np.array([is_missing(cell) for cell in unreadable], dtype=bool)
+        missing[~readable] = are_missing[unreadable_index]
         return cls(cells, digits, affixes, index, fits, missing)
 
     @classmethod
     def _of_bare(cls, cells: pa.Array, are_cents: bool) -> "Numbers":
-        """Taking cells apart is slow, and most large files have only digits and a minus."""
+        """Splits cells that hold only digits, marks and a minus.
+
+        Most large files have no others, and this is much quicker than the general way.
+        """
         digits = pc.utf8_ltrim(cells, "-")
         fits = {
             mark: mark == "." if are_cents else mask(pc.match_substring_regex(digits, pattern))
             for mark, pattern in _PATTERNS.items()
         }
-        missing, index = mask(pc.equal(cells, "")), mask(pc.starts_with(cells, "-")).astype(np.int8)
+        missing = mask(pc.equal(cells, ""))
+        index = mask(pc.starts_with(cells, "-")).astype(np.int8)
         filled = {mark: ~missing & fit for mark, fit in fits.items()}
         return cls(cells, digits, [Affix(), Affix(negative=True)], index, filled, missing)
 
     @property
     def present(self) -> np.ndarray:
+        """Returns which cells are numbers with either decimal mark."""
         return self.fits["."] | self.fits[","]
 
-    def each(self, name: str) -> pa.Array:
-        """One field of every row's affix."""
+    def affix_values(self, name: str) -> pa.Array:
+        """Returns one field of every row's affix, such as its currency."""
         kind = pa.string() if name in ("currency", "side") else None
         values = pa.array([getattr(affix, name) for affix in self.affixes], kind)
         return values.take(self.affix_index)
 
     def canonical(self, mark: DecimalMark) -> pa.Array:
-        """Text that a cast reads exactly, such as -1234.5; null where there is no number."""
+        """Returns each number as text such as -1234.5, which casts exactly, or null for none."""
         digits = self.digits
         if pc.any(pc.match_substring_regex(digits, f"[{_SPACES}]")).as_py():
             digits = pc.replace_substring_regex(digits, f"[{_SPACES}]", "")
         digits = pc.replace_substring(digits, "," if mark == "." else ".", "")
         if mark == ",":
             digits = pc.if_else(
-                self.each("typed"), self.digits, pc.replace_substring(digits, ",", ".")
+                self.affix_values("typed"), self.digits, pc.replace_substring(digits, ",", ".")
             )
-        signs = pa.array(["-" if a.negative else "" for a in self.affixes]).take(self.affix_index)
-        powers = pa.array([f"e{a.exponent}" if a.exponent else "" for a in self.affixes])
+        signs = pa.array(["-" if affix.negative else "" for affix in self.affixes]).take(
+            self.affix_index
+        )
+        powers = pa.array(
+            [f"e{affix.exponent}" if affix.exponent else "" for affix in self.affixes]
+        )
         text = pc.binary_join_element_wise(signs, digits, powers.take(self.affix_index), "")
         return pc.if_else(self.fits[mark], text, None)
 
 
 def rough_values(cells: pa.Array) -> np.ndarray:
-    """Near enough to compare cells, with 0 for no number. The decimal mark is settled later."""
+    """Returns the cells as floats by their commoner decimal mark, with 0 for no number.
+
+    This is near enough to compare cells before the mark is settled.
+    """
     if not len(cells):
         return np.zeros(0)
     numbers = Numbers.of(cells)
@@ -207,12 +229,14 @@ def rough_values(cells: pa.Array) -> np.ndarray:
 
 @dataclass
 class MarkEvidence:
-    """The cells that need each decimal mark, and the first that reads both ways."""
+    """What the cells seen so far show about their decimal mark."""
 
     needs: Counter[DecimalMark] = field(default_factory=Counter)
+    """How many cells are a number only with each mark."""
     open_case: str | None = None
+    """The first cell that reads both ways, such as 1.234, with its row."""
     _first_cells: dict[DecimalMark, list[tuple[int, str, str]]] = field(default_factory=dict)
-    """The row, column and text of those that need each mark, as many as a refusal would count."""
+    """The row, column and text of the first cells that need each mark."""
 
     def add(
         self,
@@ -221,23 +245,24 @@ class MarkEvidence:
         counted: np.ndarray,
         column_at: Callable[[int], str] = lambda _: "",
     ) -> None:
-        """Takes in the counted cells. `column_at` names a cell's column by its position."""
+        """Adds the evidence of the `counted` cells.
+
+        `column_at` names a cell's column by its position.
+        """
         point, comma = numbers.fits["."] & counted, numbers.fits[","] & counted
         for mark, only in zip(_MARKS, (point & ~comma, comma & ~point), strict=True):
-            if len(places := np.flatnonzero(only)):
-                self.needs[mark] += len(places)
+            if len(positions := np.flatnonzero(only)):
+                self.needs[mark] += len(positions)
                 kept = self._first_cells.setdefault(mark, [])
-                places = places[: MOST_COUNTED + 1 - len(kept)]
-                columns, cells = (
-                    map(column_at, places.tolist()),
-                    numbers.cells.take(places).to_pylist(),
-                )
-                kept += zip(rows[places].tolist(), columns, cells, strict=True)
+                positions = positions[: MOST_COUNTED + 1 - len(kept)]
+                columns = map(column_at, positions.tolist())
+                cells = numbers.cells.take(positions).to_pylist()
+                kept += zip(rows[positions].tolist(), columns, cells, strict=True)
         if not self.needs and not self.open_case and len(rows):
             marked = mask(pc.match_substring_regex(numbers.digits, "[.,]"))
-            if (either := point & comma & marked & ~mask(numbers.each("typed"))).any():
-                at = int(either.argmax())
-                self.open_case = f"'{numbers.cells[at].as_py()}' in row {rows[at]}"
+            if (either := point & comma & marked & ~mask(numbers.affix_values("typed"))).any():
+                position = int(either.argmax())
+                self.open_case = f"'{numbers.cells[position].as_py()}' in row {rows[position]}"
 
     def decide(
         self, given: DecimalMark | None, hint: DecimalMark | None, bad_cells: BadCells
@@ -257,17 +282,19 @@ class MarkEvidence:
         return mark
 
     def _misfits(self, mark: DecimalMark, is_given: bool) -> list[BadCell]:
-        other: DecimalMark = "," if mark == "." else "."
-        if not self.needs[other]:
+        """Returns a fault for each cell that needs the other decimal mark."""
+        other_mark: DecimalMark = "," if mark == "." else "."
+        if not self.needs[other_mark]:
             return []
         if is_given:
             fault = f'does not fit decimal_mark = "{mark}"'
             remedy = "Correct the numbers' marks, or change decimal_mark."
         else:
             row, _, cell = self._first_cells[mark][0]
-            fault = f"has a decimal {_MARK_NAMES[other]}, and {quoted(cell)} in row {row} a "
-            fault, remedy = fault + _MARK_NAMES[mark], "Write all numbers one way."
+            fault = f"has a decimal {_MARK_NAMES[other_mark]}, and {quoted(cell)} in row {row} a "
+            fault += _MARK_NAMES[mark]
+            remedy = "Write all numbers one way."
         return [
             BadCell(row, column, f"{quoted(cell)} in row {row} {fault}", remedy)
-            for row, column, cell in self._first_cells[other]
+            for row, column, cell in self._first_cells[other_mark]
         ]

@@ -1,4 +1,4 @@
-"""Choosing values by name, by a pattern such as `51*`, or by a range such as `5000..5999`."""
+"""Matches values by name, by a pattern such as `51*`, or by a range such as `5000..5999`."""
 
 import re
 from functools import lru_cache
@@ -10,11 +10,15 @@ BLANK = "(blank)"
 
 
 def folded(text: str) -> str:
+    """Returns text in lower case and with single spaces, for comparing."""
     return " ".join(normalize("NFC", shown(text)).casefold().split())
 
 
 def fits(value: str, pattern: str) -> bool:
-    """Case and spacing do not matter. A range goes by the number that the value starts with."""
+    """Returns whether a value fits a name, a pattern or a range, whatever its case and spacing.
+
+    A range goes by the number that the value starts with.
+    """
     value, pattern = folded(value), folded(pattern)
     if span := re.fullmatch(r"(\d{1,18}) ?\.\. ?(\d{1,18})", pattern):
         number = re.match(r"\d{1,18}(?!\d)", value)
@@ -24,4 +28,5 @@ def fits(value: str, pattern: str) -> bool:
 
 @lru_cache(maxsize=256)
 def _compiled(pattern: str) -> re.Pattern[str]:
+    """Returns a pattern with the wildcards * and ? as a regular expression."""
     return re.compile(re.sub(r"(\\\*)+", ".*", re.escape(pattern)).replace(r"\?", "."))

@@ -29,20 +29,21 @@ _SHIFTED_CELLS = 2
 _NEARLY_ALL = 0.8
 
 
-class Sort(IntEnum):
-    """Where a row's cells suggest several, the last wins."""
+class RowType(IntEnum):
+    """What a row of a table is. Where its cells suggest several types, the highest wins."""
 
     DATA = 0
     NOTE = 1
     SUSPECT = 2
-    """Dated, and a total only if its amount agrees: Total is also an oil company."""
+    """A dated row named like a total. It is one only if its amount agrees: Total is also a firm."""
     UNDATED = 3
-    """A total in any language if its amount agrees, and otherwise a fault."""
+    """A row without a date: a total in any language if its amount agrees, and otherwise a fault."""
     TOTAL = 4
-    """Says that it is one, and has no date. It must agree with the payments above."""
+    """An undated row that is named as a total. It must agree with the payments above."""
     SUBTOTAL = 5
-    """Dated, so it may be the sum of rows from all over the file."""
+    """A dated row that is named as a subtotal. It may be the sum of rows from all over the file."""
     RESULT = 6
+    """An undated row that is named as a result, such as net profit."""
     OPENING = 7
     CLOSING = 8
     CARRIED = 9
@@ -50,90 +51,95 @@ class Sort(IntEnum):
 
 
 @dataclass
-class Sorter:
-    """Goes through the batches in order and keeps the rows that have a date and a number."""
+class RowClassifier:
+    """Gives each row of a table its `RowType`, batch by batch and in the file's order."""
 
     roles: Roles
     width: int | None
     """The header's width, where a wider row means a separator inside a value."""
     kind: str
     is_ledger: bool
-    """Of single payments, among which totals and balances may hide."""
+    """Whether the rows are single payments, among which totals and balances may hide."""
     findings: Findings
     value_headers: Column | None
-    """As `Table.value_headers`."""
+    """The column with the header that each value stood under, if the values had several."""
     date_rows: dict[str, int] = field(default_factory=dict)
     """Each distinct date cell, with its first row."""
     _other_header: str | None = None
-    """What is wrong with the last header, should any data follow it."""
+    """The refusal to raise if data follows the last header, because it starts another table."""
     _common: set[str] = field(default_factory=set)
     """Words for a total that stand beside nearly every payment, and so mark none."""
 
-    def sort(self, cells: Cells, wanted: np.ndarray) -> tuple[pa.Array, list[Numbers], np.ndarray]:
-        """The date cells, the numbers, and each row's `Sort`.
+    def classify(
+        self, cells: Cells, wanted: np.ndarray
+    ) -> tuple[pa.Array, list[Numbers], np.ndarray]:
+        """Returns a batch's date cells, the numbers of each value column, and each row's type.
 
-        Rows outside `wanted` are not checked. A doubtful row is settled once amounts are known.
+        Rows outside `wanted` are not checked. A doubtful row is settled later, once amounts are
+        known.
         """
         is_first = not self.date_rows
         date_cells = without_times(cells.column(self.roles.date.index))
         texts, index = distinct(date_cells)
         dated = np.array([spell(text) is not None for text in texts], dtype=bool)[index]
-        numbers = [Numbers.of(cells.column(c.index)) for c in self.roles.values.values()]
+        numbers = [Numbers.of(cells.column(column.index)) for column in self.roles.values.values()]
         present = np.any([column.present for column in numbers], axis=0)
         spoilt = np.any([~column.present & ~column.missing for column in numbers], axis=0)
-        for at in np.unique(index, return_index=True)[1]:
-            if dated[at]:
-                self.date_rows.setdefault(texts[index[at]], int(cells.rows[at]))
+        for position in np.unique(index, return_index=True)[1]:
+            if dated[position]:
+                self.date_rows.setdefault(texts[index[position]], int(cells.rows[position]))
 
         wide = self._wide_rows(cells, dated)
-        headers = np.array([not spell(t) and self._is_date_header(t) for t in texts], bool)[index]
+        headers = np.array(
+            [not spell(text) and self._is_date_header(text) for text in texts], bool
+        )[index]
         self._refuse_another_table(cells, headers & ~present, dated & present & wanted)
         mistyped = np.array(list(map(is_spoilt_date, texts)), bool)
         spoilt &= (dated | mistyped[index]) & wanted & ~wide
         self._add_spoilt_values(cells, numbers, spoilt)
         # A row with a bad value goes on, so that its other cells are looked at too.
         present = (present | spoilt) & ~wide
-        sorts = np.where(dated & present, Sort.DATA, Sort.NOTE).astype(np.int8)
-        named = np.zeros_like(sorts)
+        row_types = np.where(dated & present, RowType.DATA, RowType.NOTE).astype(np.int8)
+        named = np.zeros_like(row_types)
         if self.is_ledger:
-            named = self._named_totals(cells, dated, is_first)
-        sorts = np.where(dated & present, named, sorts)
+            named = self._types_by_words(cells, dated, is_first)
+        row_types = np.where(dated & present, named, row_types)
         if is_first and self.is_ledger:
-            at = int(np.argmax(dated & present))
+            position = int(np.argmax(dated & present))
             # Further down, a bare "Balance" may be the rest of an invoice.
-            if sorts[at] == Sort.SUSPECT and any(
-                map(vocabulary.BARE_BALANCE.match, map(plain, cells.row(at)))
+            if row_types[position] == RowType.SUSPECT and any(
+                map(vocabulary.BARE_BALANCE.match, map(plain, cells.row(position)))
             ):
-                sorts[at] = Sort.OPENING
-        blank, is_balance = dated & ~present & wanted, named >= Sort.OPENING
+                row_types[position] = RowType.OPENING
+        blank = dated & ~present & wanted
+        is_balance = named >= RowType.OPENING
         why = reasons.BLANK_AMOUNT if self.is_ledger else reasons.NO_VALUE
         self.findings.skip(why, cells.rows[blank & ~is_balance].tolist())
         self.findings.skip(reasons.BALANCES, cells.rows[blank & is_balance].tolist())
         undated = np.flatnonzero(~dated & present)
-        for at, worth in zip(undated.tolist(), self._worth(cells.take(undated)), strict=True):
-            sorts[at] = self._undated(cells, at, texts[index[at]], wanted[at], worth)
-        return date_cells, numbers, sorts
+        for position, worth in zip(undated.tolist(), self._worth(cells.take(undated)), strict=True):
+            row_types[position] = self._type_of_undated(
+                cells, position, texts[index[position]], wanted[position], worth
+            )
+        return date_cells, numbers, row_types
 
     def count_rows_above(self, rows: list[Row]) -> None:
-        """Those that were taken for a title or a header, though they look partly like data."""
+        """Records as left out the rows above the data that have a number in a value column."""
         follows_header = False
         for number, row in rows:
             date_cell = row[self.roles.date.index]
             follows_header |= is_header(row, [self.roles.date.index])
-            if any(looks_numeric(row[c.index]) for c in self.roles.values.values()):
+            if any(looks_numeric(row[column.index]) for column in self.roles.values.values()):
                 is_full = (
-                    self.is_ledger and sum(map(bool, row)) > 2 and not any(map(_sort_by_name, row))
+                    self.is_ledger and sum(map(bool, row)) > 2 and not any(map(_type_by_name, row))
                 )
-                is_dated = any(map(str.isdecimal, date_cell)) and not _sort_by_name(date_cell)
+                is_dated = any(map(str.isdecimal, date_cell)) and not _type_by_name(date_cell)
                 (worth,) = self._worth(Cells.from_rows(np.array([number]), [row]))
-                self._skip(
-                    reasons.ABOVE if is_dated or (is_full and follows_header) else reasons.NOTES,
-                    number,
-                    worth,
-                )
+                may_be_data = is_dated or (is_full and follows_header)
+                self._skip(reasons.ABOVE if may_be_data else reasons.NOTES, number, worth)
 
     def _worth(self, cells: Cells) -> np.ndarray:
-        """Each row's values, roughly, with a column of debits negative."""
+        """Returns each row's rough values, with those of a column of debits negated."""
         return np.transpose(
             [
                 rough_values(cells.column(column.index)) * (-1 if key == "debit_column" else 1)
@@ -142,13 +148,14 @@ class Sorter:
         )
 
     def _skip(self, reason: str, row: int, worth: np.ndarray) -> None:
+        """Records a row as left out, with its money if the table is a flow."""
         self.findings.skip(reason, [row], worth if self.kind == "flow" else ())
 
-    def column_at(self, cells: Cells, column: Column, at: int) -> str:
+    def column_at(self, cells: Cells, column: Column, position: int) -> str:
         """Returns the name of the file's column in which the value at that position stood."""
         if self.value_headers is None:
             return column.name
-        return header_as_written(cells.column(self.value_headers.index)[at].as_py())
+        return header_as_written(cells.column(self.value_headers.index)[position].as_py())
 
     def _wide_rows(self, cells: Cells, dated: np.ndarray) -> np.ndarray:
         """Returns which rows run past the header, and adds them to the bad cells."""
@@ -156,98 +163,111 @@ class Sorter:
         if not self.width:
             return wide
         # After a last column of values, words are a note and digits are the rest of the value.
-        ends_in_value = any(c.index == self.width - 1 for c in self.roles.values.values())
+        ends_in_value = any(column.index == self.width - 1 for column in self.roles.values.values())
         for column in cells.columns[self.width : self.width + _SHIFTED_CELLS]:
-            found = pc.match_substring_regex(column, r"^[-(]?\d" if ends_in_value else "^[^#]")
-            wide |= mask(found) & dated
+            is_filled = pc.match_substring_regex(column, r"^[-(]?\d" if ends_in_value else "^[^#]")
+            wide |= mask(is_filled) & dated
         self.findings.bad_cells.extend(map(too_wide, cells.rows[wide]))
         return wide
 
     def _add_spoilt_values(self, cells: Cells, numbers: list[Numbers], checked: np.ndarray) -> None:
         """Adds the checked rows' values that are neither numbers nor empty to the bad cells."""
         for column, values in zip(self.roles.values.values(), numbers, strict=True):
-            for at in np.flatnonzero(checked & ~values.present & ~values.missing).tolist():
-                row, cell = cells.rows[at], values.cells[at].as_py()
+            for position in np.flatnonzero(checked & ~values.present & ~values.missing).tolist():
+                row, cell = cells.rows[position], values.cells[position].as_py()
                 self.findings.bad_cells.add(
                     row,
-                    self.column_at(cells, column, at),
+                    self.column_at(cells, column, position),
                     f"{quoted(cell)} in row {row} is not a number",
                     "Write a number, such as 1250, or empty the cell.",
                 )
 
     def _refuse_another_table(self, cells: Cells, headers: np.ndarray, data: np.ndarray) -> None:
-        """A header may come again on each page, but must name the same values."""
+        """Raises `InputError` if data follows a header that names other value columns.
+
+        The same header may come again on each page. `headers` and `data` mark the rows of each
+        kind.
+        """
         for rows in np.split(np.arange(len(cells)), np.flatnonzero(headers)):
             if len(rows) and headers[rows[0]]:
                 self._other_header = self._changed_header(cells, int(rows[0]))
             if self._other_header and data[rows].any():
                 raise InputError(self._other_header)
 
-    def _changed_header(self, cells: Cells, at: int) -> str | None:
+    def _changed_header(self, cells: Cells, position: int) -> str | None:
+        """Returns the refusal for a repeated header that renames a value column, or else None."""
+
         def words(name: str) -> str:
             return re.sub(r"[\d ]", "", plain(name))  # Each year's block may name its year.
 
         for column in self.roles.values.values():
-            name = shown(cells.column(column.index)[at].as_py())
+            name = shown(cells.column(column.index)[position].as_py())
             if name and column.headers and words(name) not in map(words, column.headers):
                 return (
-                    f"row {cells.rows[at]} starts another table, which has '{name}' in the place "
-                    f"of '{column.name}'. Save each table as a file of its own, or keep the first "
-                    f'with select = "from cells where row < {cells.rows[at]}".'
+                    f"row {cells.rows[position]} starts another table, which has '{name}' in the "
+                    f"place of '{column.name}'. Save each table as a file of its own, or keep the "
+                    f'first with select = "from cells where row < {cells.rows[position]}".'
                 )
         return None
 
-    def _undated(
-        self, cells: Cells, at: int, date_cell: str, is_wanted: bool, worth: np.ndarray
-    ) -> Sort:
-        row, number = cells.row(at), int(cells.rows[at])
+    def _type_of_undated(
+        self, cells: Cells, position: int, date_cell: str, is_wanted: bool, worth: np.ndarray
+    ) -> RowType:
+        """Returns the type of a row with a number and no date, and records it if it is left out."""
+        row, number = cells.row(position), int(cells.rows[position])
         names = [date_cell] if date_cell else row
         reason = reasons.NOTES
         if is_coarse(date_cell):
             reason = reasons.COARSE if self.kind == "index" else reasons.COARSE_AMOUNT
-        elif sort := max(map(_sort_by_name, names)):
+        elif row_type := max(map(_type_by_name, names)):
             # A payment to a supplier called Total may have lost its date: look at the amount too.
             words = sum(bool(cell) and not looks_numeric(cell) for cell in row)
-            if self.is_ledger and sort != Sort.SUSPECT:
-                return sort
+            if self.is_ledger and row_type != RowType.SUSPECT:
+                return row_type
             if self.is_ledger and (date_cell or words <= 2):
-                return Sort.TOTAL
+                return RowType.TOTAL
             if self.is_ledger and is_wanted:
-                return Sort.UNDATED
+                return RowType.UNDATED
             reason = reasons.TOTALS
         elif not worth.any() and not re.search("[1-9]", date_cell):
             reason = reasons.SPARE
         elif is_wanted and not self._is_note(date_cell):
             if re.match(MISTYPED_DATE, shown(date_cell)) or is_spoilt_date(date_cell):
                 self.findings.bad_cells.extend([no_date(number, self.roles.date.name, date_cell)])
-            return Sort.UNDATED
+            return RowType.UNDATED
         if is_wanted:
             self._skip(reason, number, worth)
-        return Sort.NOTE
+        return RowType.NOTE
 
     def _is_note(self, date_cell: str) -> bool:
+        """Returns whether a date cell names a statistic or repeats the header."""
         is_statistic = bool(vocabulary.STATISTIC.search(plain(date_cell)))
         return is_statistic or self._is_date_header(date_cell)
 
     def _is_date_header(self, cell: str) -> bool:
         return any(plain(cell) == plain(name) for name in self.roles.date.headers)
 
-    def _named_totals(self, cells: Cells, dated: np.ndarray, is_first: bool) -> np.ndarray:
-        """The `Sort` that a dated row's words give it."""
-        sorts = np.zeros(len(cells), dtype=np.int8)
-        others = {self.roles.date.index, *(column.index for column in self.roles.values.values())}
+    def _types_by_words(self, cells: Cells, dated: np.ndarray, is_first: bool) -> np.ndarray:
+        """Returns the type that each dated row's words give it, such as a total or a balance."""
+        row_types = np.zeros(len(cells), dtype=np.int8)
+        date_and_value_places = {
+            self.roles.date.index,
+            *(column.index for column in self.roles.values.values()),
+        }
         for place, column in enumerate(cells.columns):
-            if place not in others and _has_anywhere(column, vocabulary.TOTAL_HINT):
+            if place not in date_and_value_places and _has_anywhere(column, vocabulary.TOTAL_HINT):
                 hints = mask(pc.match_substring_regex(column, vocabulary.TOTAL_HINT))
                 hinted = np.flatnonzero(hints & dated)
                 texts, index = distinct(column.take(hinted))
-                own = np.array([_sort_by_name(text, True) for text in texts], np.int8)
+                text_types = np.array([_type_by_name(text, True) for text in texts], np.int8)
                 if is_first:
                     is_common = np.bincount(index) > max(1, _NEARLY_ALL * dated.sum())
-                    self._common |= set(compress(texts, is_common & (own == Sort.SUSPECT)))
-                own[[text in self._common for text in texts]] = Sort.DATA
-                sorts[hinted] = np.maximum(sorts[hinted], own[index])
-        return sorts
+                    self._common |= set(
+                        compress(texts, is_common & (text_types == RowType.SUSPECT))
+                    )
+                text_types[[text in self._common for text in texts]] = RowType.DATA
+                row_types[hinted] = np.maximum(row_types[hinted], text_types[index])
+        return row_types
 
 
 def header_as_written(cell: str) -> str:
@@ -256,25 +276,29 @@ def header_as_written(cell: str) -> str:
 
 
 def _has_anywhere(column: pa.Array, pattern: str) -> bool:
-    """One search of all its text is several times quicker than one of each cell."""
+    """Returns whether the pattern occurs anywhere in the column.
+
+    One search of all its text is several times quicker than one of each cell.
+    """
     text = pc.binary_join(pa.ListArray.from_arrays([0, len(column)], column), "\n")
     return pc.match_substring_regex(text, pattern)[0].as_py()
 
 
 @lru_cache(maxsize=4096)
-def _sort_by_name(cell: str, is_dated: bool = False) -> Sort:
+def _type_by_name(cell: str, is_dated: bool = False) -> RowType:
+    """Returns the type of row that a cell's words suggest, or `DATA` if they suggest none."""
     name = plain(cell)
-    for words, sort in (
-        (vocabulary.CARRIED, Sort.CARRIED),
-        (vocabulary.OPENING, Sort.OPENING),
-        (vocabulary.CLOSING, Sort.CLOSING),
-        (vocabulary.JOINED_BALANCE, Sort.CARRIED),
-        (vocabulary.SUBTOTAL, Sort.SUBTOTAL if is_dated else Sort.TOTAL),
+    for words, row_type in (
+        (vocabulary.CARRIED, RowType.CARRIED),
+        (vocabulary.OPENING, RowType.OPENING),
+        (vocabulary.CLOSING, RowType.CLOSING),
+        (vocabulary.JOINED_BALANCE, RowType.CARRIED),
+        (vocabulary.SUBTOTAL, RowType.SUBTOTAL if is_dated else RowType.TOTAL),
     ):
         if words.match(name):
-            return sort
+            return row_type
     if not is_dated and vocabulary.BALANCE.search(name):
-        return Sort.CARRIED
+        return RowType.CARRIED
     if not is_dated and vocabulary.JUST_RESULT.match(name):
-        return Sort.RESULT
-    return Sort.SUSPECT if vocabulary.TOTAL.search(name) else Sort.DATA
+        return RowType.RESULT
+    return RowType.SUSPECT if vocabulary.TOTAL.search(name) else RowType.DATA

@@ -26,7 +26,7 @@ from forecasting.ingest.values import stamps, time_zones
 from forecasting.ingest.values.bad_dates import OutOfOrder
 from forecasting.ingest.values.dates import read_dates
 from forecasting.ingest.values.numbers import MarkEvidence, Numbers
-from forecasting.ingest.values.rows import Sort, Sorter, header_as_written
+from forecasting.ingest.values.rows import RowClassifier, RowType, header_as_written
 from forecasting.ingest.values.selection import selected, why_none_selected
 from forecasting.series.calendar import Dates
 
@@ -36,10 +36,15 @@ _VALUE_HEADER = "value header"
 
 @dataclass(frozen=True)
 class Scan:
-    """Formats are decided from all values, so the rows wait in a file until they are known."""
+    """The result of the first pass: the rows that count, and how to read their cells.
+
+    Formats are decided from all values, so the rows wait in the temporary file `spool` until they
+    are known.
+    """
 
     spool: IO[bytes]
     dates: dict[str, date]
+    """The day of each distinct date cell."""
     decimal_mark: DecimalMark
     signs: SignEvidence
     findings: Findings
@@ -50,16 +55,17 @@ class Scan:
     """The zone to move a ledger's stamps to, where they are written with one."""
 
     def batches(self) -> Iterator[pa.RecordBatch]:
+        """Returns the rows that were kept, from the start. Their cells are still text."""
         return _batches(self.spool)
 
-    def column_at(self, batch: pa.RecordBatch, setting: str, at: int) -> str:
+    def column_at(self, batch: pa.RecordBatch, setting: str, position: int) -> str:
         """Returns the name of the file's column in which the value at that position stood."""
         if _VALUE_HEADER in batch.schema.names:
-            return header_as_written(batch[_VALUE_HEADER][at].as_py())
+            return header_as_written(batch[_VALUE_HEADER][position].as_py())
         return self.roles.values[setting].name
 
     def days(self, batch: pa.RecordBatch) -> Dates:
-        """NaT for a row without a date."""
+        """Returns each row's day, after any move for its time or zone, or NaT if it has no date."""
         texts, index = distinct(batch["date"])
         days = np.array([self.dates.get(text) for text in texts], dtype="datetime64[D]")[index]
         if self.time_zone:
@@ -78,14 +84,19 @@ def scan_table(
     spool: IO[bytes],
     may_choose_none: bool,
 ) -> Scan:
-    """`extras` are further columns for the second pass, by the names that it knows them by."""
-    findings, is_flow = table.findings, options.kind == "flow"
-    width = (
-        _header_width(table, roles) if "separator" in findings.facts and not table.fixed else None
-    )
+    """Reads a table once, writes the rows that count to `spool`, and returns how to read them.
+
+    `extras` are further columns to keep, keyed by their names in the spooled batches. Raises
+    `InputError` if no row counts, unless `may_choose_none` lets `where` match none of a ledger's
+    rows.
+    """
+    findings = table.findings
+    is_flow = options.kind == "flow"
+    is_plain_text = "separator" in findings.facts and not table.fixed
+    width = _header_width(table, roles) if is_plain_text else None
     is_ledger = is_flow and not table.report
-    sorter = Sorter(roles, width, options.kind, is_ledger, findings, table.value_headers)
-    sorter.count_rows_above(table.above)
+    classifier = RowClassifier(roles, width, options.kind, is_ledger, findings, table.value_headers)
+    classifier.count_rows_above(table.above)
     subtotals = lines_left_out(table, table.report, roles) if table.report and is_flow else []
     if table.report:
         findings.subtotals = subtotal_parts(table.report, roles, subtotals)
@@ -95,38 +106,43 @@ def scan_table(
     if is_flow and time_zones.has_zones(roles.date.sample):
         extras["stamp"] = roles.date
     schema = pa.schema(
-        [("row", pa.int64()), ("sort", pa.int8()), ("wanted", pa.bool_()), ("time", pa.int32())]
+        [("row", pa.int64()), ("row_type", pa.int8()), ("wanted", pa.bool_()), ("time", pa.int32())]
         + [(name, pa.string()) for name in ("date", *roles.values, *extras)]
     )
-    clock, direction = _clock(roles, options), roles.details.get("direction_column")
-    evidence, signs, kept = MarkEvidence(), SignEvidence(), 0
+    clock = _time_column(roles, options)
+    direction = roles.details.get("direction_column")
+    evidence, signs = MarkEvidence(), SignEvidence()
+    kept = 0
     with pa.ipc.new_stream(spool, schema) as writer:
         for cells in filter(len, table.batches):
             wanted = selected(cells, roles.where) & ~np.isin(cells.rows, subtotals)
-            dates, numbers, sorts = sorter.sort(cells, wanted)
-            keep, is_data = sorts != Sort.NOTE, np.isin(sorts, (Sort.DATA, Sort.SUSPECT))
+            dates, numbers, row_types = classifier.classify(cells, wanted)
+            keep = row_types != RowType.NOTE
+            is_data = np.isin(row_types, (RowType.DATA, RowType.SUSPECT))
             for setting, column in zip(roles.values, numbers, strict=True):
-                column_at = partial(sorter.column_at, cells, roles.values[setting])
-                evidence.add(column, cells.rows, is_data | (sorts == Sort.UNDATED), column_at)
+                column_at = partial(classifier.column_at, cells, roles.values[setting])
+                evidence.add(
+                    column, cells.rows, is_data | (row_types == RowType.UNDATED), column_at
+                )
                 if is_flow:
                     marks = cells.column(direction.index) if direction else None
                     signs.add(column, marks_of(setting, column, marks, options), is_data)
-            texts = [dates, *(n.cells for n in numbers)]
-            texts += [_text(cells, name, column) for name, column in extras.items()]
+            texts = [dates, *(column.cells for column in numbers)]
+            texts += [_spooled_cells(cells, name, column) for name, column in extras.items()]
             times = stamps.times_of(cells.column(clock.index)) if clock else _no_times(cells)
-            batch = pa.record_batch([cells.rows, sorts, wanted, times, *texts], schema=schema)
+            batch = pa.record_batch([cells.rows, row_types, wanted, times, *texts], schema=schema)
             # A ledger's other rows are needed to check its totals, and show what it covers.
             keep = keep if is_flow else keep & wanted
             writer.write_batch(batch if keep.all() else batch.filter(keep))
             kept += int((is_data & wanted).sum())
     if not kept:
-        if not (may_choose_none and sorter.is_ledger and roles.where and sorter.date_rows):
+        if not (may_choose_none and classifier.is_ledger and roles.where and classifier.date_rows):
             raise InputError(_why_empty(roles, findings, options))
         findings.cautions.append(
             f"{why_none_selected(roles.where)} Its months count as zero: "
             "check that nothing was renamed."
         )
-    dates_read = _dates_of(sorter, spool, options)
+    dates_read = _dates_of(classifier, spool, options)
     mark = evidence.decide(
         options.decimal_mark, _mark_of_related_columns(table), findings.bad_cells
     )
@@ -138,10 +154,11 @@ def scan_table(
     return _with_day_of_stamps(Scan(spool, dates_read, mark, signs, findings, roles), options)
 
 
-def _dates_of(sorter: Sorter, spool: IO[bytes], options: ReadOptions) -> dict[str, date]:
+def _dates_of(classifier: RowClassifier, spool: IO[bytes], options: ReadOptions) -> dict[str, date]:
     """Returns each date cell's day. Those in another order than the rest are bad cells."""
-    first_rows, findings = sorter.date_rows, sorter.findings
-    misfits, column = OutOfOrder.among(first_rows, options.date_order), sorter.roles.date.name
+    first_rows, findings = classifier.date_rows, classifier.findings
+    misfits = OutOfOrder.among(first_rows, options.date_order)
+    column = classifier.roles.date.name
     findings.bad_cells.extend(
         misfits.fault(first_rows[cell], column, cell) for cell in misfits.dates
     )
@@ -161,7 +178,10 @@ def _batches(spool: IO[bytes]) -> Iterator[pa.RecordBatch]:
 
 
 def series_keys(table: Table, roles: Roles) -> dict[str, Column]:
-    """Columns that might tell several series apart, by a name that no setting has."""
+    """Returns the unused columns that might tell several series apart.
+
+    They are keyed as `key 3` and so on, which no setting is called.
+    """
     used = [roles.date, *roles.values.values(), *roles.details.values(), *table.dated]
     return {
         f"key {column.index}": column
@@ -173,13 +193,17 @@ def series_keys(table: Table, roles: Roles) -> dict[str, Column]:
     }
 
 
-def _text(cells: Cells, name: str, column: Column) -> pa.Array:
-    """A balance is a number, and keeps the mark of a typed one."""
-    own = cells.column(column.index)
-    return own if name == "balance" else pc.utf8_ltrim(own, TYPED)
+def _spooled_cells(cells: Cells, name: str, column: Column) -> pa.Array:
+    """Returns a column's cells without the `TYPED` mark.
+
+    A balance keeps it, since it is read as a number.
+    """
+    texts = cells.column(column.index)
+    return texts if name == "balance" else pc.utf8_ltrim(texts, TYPED)
 
 
 def _why_empty(roles: Roles, findings: Findings, options: ReadOptions) -> str:
+    """Returns the message for a table in which no row counts."""
     if findings.skipped[COARSE] or findings.skipped[COARSE_AMOUNT]:
         return too_coarse(options)
     if roles.where:
@@ -188,7 +212,12 @@ def _why_empty(roles: Roles, findings: Findings, options: ReadOptions) -> str:
 
 
 def _header_width(table: Table, roles: Roles) -> int | None:
-    named = [c.index for c in table.columns if c.headers or c in roles.details.values()]
+    """Returns how many columns the header spans, or None if it names too few to judge rows by."""
+    named = [
+        column.index
+        for column in table.columns
+        if column.headers or column in roles.details.values()
+    ]
     covers_values = all(column.headers for column in roles.values.values())
     return max(named) + 1 if len(named) > 1 and covers_values else None
 
@@ -197,8 +226,8 @@ def _holds_times(column: Column) -> bool:
     return bool(column.sample) and all(re.match(r"\d\d?:\d\d", cell) for cell in column.sample)
 
 
-def _clock(roles: Roles, options: ReadOptions) -> Column | None:
-    """The column that gives the time of day, where that can matter."""
+def _time_column(roles: Roles, options: ReadOptions) -> Column | None:
+    """Returns the column that gives the time of day, or None where the time cannot matter."""
     times = set(map(stamps.time_of, roles.date.sample))
     if options.kind == "flow" and options.stamp_day != "next":
         # Payments keep their day, unless all are stamped alike, as at local midnight.
@@ -213,6 +242,7 @@ def _no_times(cells: Cells) -> np.ndarray:
 
 
 def _with_day_of_stamps(scan: Scan, options: ReadOptions) -> Scan:
+    """Returns the scan with its rule for a stamp's day: a time zone, or when the next day opens."""
     if (batch := next(scan.batches(), None)) is None:
         return scan
     if options.time_zone and "stamp" in batch.schema.names:
@@ -233,7 +263,10 @@ def _with_day_of_stamps(scan: Scan, options: ReadOptions) -> Scan:
 
 
 def _mark_of_related_columns(table: Table) -> DecimalMark | None:
-    """A price's high, low or change, or a ledger's balance, is written as the value is."""
+    """Returns the decimal mark that related columns agree on, or None.
+
+    A price's high, low or change, or a ledger's balance, is written as the value is.
+    """
     evidence = MarkEvidence()
     for column in table.columns:
         if column.is_called(vocabulary.SAME_FORMAT) and column.is_numeric:

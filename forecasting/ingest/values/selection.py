@@ -1,4 +1,4 @@
-"""Which rows count: `where`, `exclude`, and a row that `value_column` names."""
+"""Chooses the rows that count, by `where`, `exclude`, or a row that `value_column` names."""
 
 from dataclasses import dataclass, field
 
@@ -14,19 +14,22 @@ _KEPT_CHOICES = 200
 
 @dataclass
 class Condition:
+    """One column's test of a row: the values that it must have, or under `exclude` must not."""
+
     column: Column
     values: list[str]
     setting: str = "where"
     seen: dict[str, None] = field(default_factory=dict)
-    """What the column held, in case nothing matches."""
+    """Values that the column held, for the message in case nothing matches."""
 
     def __post_init__(self) -> None:
         # A value that the file itself holds is no pattern, even with a footnote's star.
-        held = set(map(folded, self.column.cells.unique().to_pylist()))
+        held_values = set(map(folded, self.column.cells.unique().to_pylist()))
         self._names = set(map(folded, self.values))
-        self._patterns = [value for value in self.values if folded(value) not in held]
+        self._patterns = [value for value in self.values if folded(value) not in held_values]
 
     def holds(self, cells: Cells) -> np.ndarray:
+        """Returns which rows pass, and remembers some of the values that it met."""
         texts, index = distinct(cells.column(self.column.index))
         if len(self.seen) < _KEPT_CHOICES:
             self.seen.update(dict.fromkeys(filter(None, texts[:_KEPT_CHOICES])))
@@ -38,14 +41,18 @@ class Condition:
 
 
 def conditions_of(columns: list[Column], options: ReadOptions) -> list[Condition]:
+    """Returns a condition for each column that `where` or `exclude` names."""
     return [
-        Condition(find_column(name, columns, key), [v] if isinstance(v, str) else v, key)
+        Condition(
+            find_column(name, columns, key), [values] if isinstance(values, str) else values, key
+        )
         for key in ("where", "exclude")
-        for name, v in getattr(options, key).items()
+        for name, values in getattr(options, key).items()
     ]
 
 
 def selected(cells: Cells, conditions: list[Condition]) -> np.ndarray:
+    """Returns which rows pass every condition."""
     wanted = np.ones(len(cells), dtype=bool)
     for condition in conditions:
         wanted &= condition.holds(cells)
@@ -53,7 +60,10 @@ def selected(cells: Cells, conditions: list[Condition]) -> np.ndarray:
 
 
 def why_none_selected(conditions: list[Condition]) -> str:
-    held = "; ".join(f"'{each.column.name}' holds {listed(each.seen)}" for each in conditions)
-    excludes = any(each.setting == "exclude" for each in conditions)
+    """Returns the message that no row matches, with what the columns did hold."""
+    held = "; ".join(
+        f"'{condition.column.name}' holds {listed(condition.seen)}" for condition in conditions
+    )
+    excludes = any(condition.setting == "exclude" for condition in conditions)
     excluding = " and escapes exclude" if excludes else ""
     return f"no row with a value matches where (--where){excluding}: {held}."

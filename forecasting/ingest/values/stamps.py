@@ -1,4 +1,7 @@
-"""Time stamps: Unix times, the time of day, and bars that are stamped the evening before."""
+"""Reads time stamps: Unix times, the time of day, and prices stamped on the evening before.
+
+A bar is one period's price in a market's feed, which is stamped with the time that it opens.
+"""
 
 import re
 from functools import lru_cache
@@ -14,19 +17,21 @@ from forecasting.series.calendar import Dates, first_days
 
 NO_TIME = -1
 HOUR = 3600
-# In UTC, that of New Zealand's summer.
+# The earliest time in UTC at which it is midnight anywhere: in New Zealand's summer.
 EARLIEST_MIDNIGHT = 11 * HOUR
 _NUMBER = r"^-?\d+(\.\d+)?$"
 _COMPACT = r"^((?:19|20)\d\d)(0\d|1[012])([0-3]\d)([012]\d)([0-5]\d)([0-5]\d)?$"
 _CLOCK = re.compile(r"(?i)(?:^|[\sT])(\d\d?):(\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*(?:([ap])\.?m\b)?")
 _UTC = re.compile(r"(?i)\d\s*(Z|UTC|GMT|(UTC|GMT)?\+00:?(00)?)$")
-_SUNDAY, _FRIDAY = 3, 1  # Of days since 1970, divided by 7.
+_SUNDAY, _FRIDAY = 3, 1  # The remainders of the days since 1970, divided by 7.
 
 
 def unix_scale(column: pa.Array, is_named: bool) -> float | None:
-    """Ticks a second, if the column holds Unix times; 0 for times like 202405311630.
+    """Returns the ticks in a second if the column holds Unix times, and None if it holds no times.
 
-    The largest decides for all, because a time of the early 1970s would pass for 20240531.
+    Returns 0 for times written like 202405311630. The largest number decides for all, because a
+    time of the early 1970s would pass for 20240531. `is_named` says that the header calls the
+    column a date.
     """
     cells = [shown(cell) for cell in sample_of(column)]
     numbers = [cell for cell in cells if re.match(_NUMBER, cell)]
@@ -36,7 +41,7 @@ def unix_scale(column: pa.Array, is_named: bool) -> float | None:
         return 0
     values = np.array(numbers, dtype=float)
     largest, steps = np.abs(values).max(), np.diff(values)
-    scale = next((1e3**n for n in range(4) if 1e8 <= largest / 1e3**n < 1e11), None)
+    scale = next((1e3**power for power in range(4) if 1e8 <= largest / 1e3**power < 1e11), None)
     if scale is None or largest / scale > 7e9:
         return None
     # Unnamed, they might be numbered documents.
@@ -45,6 +50,7 @@ def unix_scale(column: pa.Array, is_named: bool) -> float | None:
 
 
 def with_written_times(cells: Cells, place: int, scale: float) -> Cells:
+    """Returns the cells with one column's numbers written as times, by its `unix_scale`."""
     column = pc.utf8_ltrim(cells.column(place), TYPED)
     if scale:
         numbers = pc.if_else(pc.match_substring_regex(column, _NUMBER), column, None)
@@ -60,12 +66,14 @@ def with_written_times(cells: Cells, place: int, scale: float) -> Cells:
 
 @lru_cache(maxsize=4096)
 def time_of(cell: str) -> int:
-    """Seconds since midnight, as written."""
+    """Returns a cell's time of day as written, in seconds since midnight, or `NO_TIME`."""
     if serial := re.fullmatch(r"\d{5}(\.\d+)", shown(cell)):
         return round(float(serial[1]) * 24 * HOUR)
     if not (clock := _CLOCK.search(cell)):
         return NO_TIME
-    hour = int(clock[1]) % 12 + 12 * (clock[4] in "pP") if clock[4] else int(clock[1])
+    hour = int(clock[1])
+    if am_or_pm := clock[4]:
+        hour = hour % 12 + 12 * (am_or_pm in "pP")
     return hour * HOUR + int(clock[2]) * 60 + int(clock[3] or 0)
 
 
@@ -81,6 +89,7 @@ def moment_of(cell: str) -> float | None:
 
 
 def times_of(column: pa.Array) -> np.ndarray:
+    """Returns the `time_of` each cell in a column."""
     if not mask(pc.match_substring_regex(column, r":|\d{5}\.")).any():
         return np.full(len(column), NO_TIME, dtype=np.int32)
     texts, index = distinct(column)
@@ -88,15 +97,18 @@ def times_of(column: pa.Array) -> np.ndarray:
 
 
 def may_open_a_bar(times: np.ndarray, start: int) -> np.ndarray:
-    """A live quote has any time of day, but a bar opens on the quarter hour."""
+    """Returns which times of day are on a quarter hour, from `start` on.
+
+    A bar opens on the quarter hour, while a live quote has any time of day.
+    """
     return (times >= start) & (times % (HOUR // 4) == 0)
 
 
 def start_of_next_day(days: Dates, times: np.ndarray, written: list[str]) -> int | None:
-    """The time from which a stamp belongs to the next day, if the stamps' calendar shows one.
+    """Returns the time from which a stamp belongs to the next day, if the stamps' days show one.
 
-    A bar is stamped when it opens: at midnight somewhere east, or on the evening before. Then
-    weeks run from Sunday to Thursday, and months start on the last day of the month before.
+    A bar is stamped when it opens: at midnight somewhere east, or on the evening before. Then weeks
+    run from Sunday to Thursday, and months start on the last day of the month before.
     """
     in_utc = any(_UTC.search(cell) for cell in written)
     for start in (EARLIEST_MIDNIGHT, 20 * HOUR) if in_utc else (17 * HOUR,):
@@ -110,6 +122,10 @@ def start_of_next_day(days: Dates, times: np.ndarray, written: list[str]) -> int
 
 
 def _belong_to_next_day(days: Dates, in_utc: bool, earliest: int) -> bool:
+    """Returns whether the days seem a day early: on Sundays and not Fridays, or at months' ends.
+
+    `earliest` is the earliest time of day among their stamps.
+    """
     step = np.median(np.diff(days).astype(int))
     if step > 25:
         following = days + np.timedelta64(1, "D")

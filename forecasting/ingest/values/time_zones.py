@@ -1,4 +1,4 @@
-"""The day of a payment whose stamp says which time zone it is written in."""
+"""Finds the day of a payment whose stamp says which time zone it is written in."""
 
 import numpy as np
 import pandas as pd
@@ -19,11 +19,15 @@ _AHEAD, _BEHIND, _NEARBY = 14 * HOUR, 12 * HOUR, 3 * HOUR
 
 
 def has_zones(cells: list[str]) -> bool:
+    """Returns whether any of the cells ends in a time with a zone or an offset."""
     return bool(mask(pc.match_substring_regex(pa.array(cells, pa.string()), _ZONED)).any())
 
 
 def local_days(days: Dates, stamps: pa.Array, zone: str) -> Dates:
-    """`days` are as written. A stamp without a zone keeps its day."""
+    """Returns each stamp's day in `zone`, given the `days` as written.
+
+    A stamp without a zone keeps its day.
+    """
     is_zoned, clocks, offsets = _clocks(stamps)
     moments = pd.DatetimeIndex(days + (clocks - offsets).astype("timedelta64[s]"), tz="UTC")
     local = moments.tz_convert(zone).tz_localize(None).to_numpy().astype("datetime64[D]")
@@ -31,10 +35,11 @@ def local_days(days: Dates, stamps: pa.Array, zone: str) -> Dates:
 
 
 def months_in_doubt(days: Dates, stamps: pa.Array, options: ReadOptions) -> set[str]:
-    """Those between which a payment would move, if the ledger's zone is not the written one."""
-    near = np.flatnonzero((days == first_days(days)) | (days == last_days(days)))
-    is_zoned, clocks, offsets = _clocks(stamps.take(near))
-    days, is_trusted = days[near], (offsets != 0) & options.trusts_offsets
+    """Returns the months between which a payment could move if the ledger has another time zone."""
+    at_month_turn = np.flatnonzero((days == first_days(days)) | (days == last_days(days)))
+    is_zoned, clocks, offsets = _clocks(stamps.take(at_month_turn))
+    days = days[at_month_turn]
+    is_trusted = (offsets != 0) & options.trusts_offsets
     # A stamp at midnight is a date.
     timed = is_zoned & (clocks > 0)
     months = [
@@ -44,11 +49,11 @@ def months_in_doubt(days: Dates, stamps: pa.Array, options: ReadOptions) -> set[
             np.where(is_trusted, clocks + _NEARBY, clocks - offsets + _AHEAD),
         )
     ]
-    return set(map(str, np.unique([own[months[0] != months[1]] for own in months])))
+    return set(map(str, np.unique([bound[months[0] != months[1]] for bound in months])))
 
 
 def _clocks(stamps: pa.Array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Which have a zone, with their time of day and their offset from UTC, in seconds."""
+    """Returns which stamps have a zone, and their times of day and offsets from UTC in seconds."""
     parts = pc.extract_regex(stamps, _ZONED)
 
     def text(name: str) -> pa.Array:
