@@ -1,1 +1,1 @@
-"""From the cells of a sheet to a table, and what each of its columns means."""
+"""Finds the table in a sheet's cells, and what each of its columns means."""

@@ -1,4 +1,4 @@
-"""Periods across the top: each line of the sheet becomes a row per period."""
+"""Reads a sheet with periods across the top: each of its lines becomes a row per period."""
 
 import re
 from collections import Counter
@@ -28,60 +28,75 @@ _MEASURE = "measure"
 
 def table_across(
     batches: Iterator[Cells],
-    place: int,
+    header_place: int,
     periods: Periods,
     options: ReadOptions,
-    years: int | None = None,
+    years_column: int | None = None,
 ) -> Table:
-    """With `years`, that column gives each line's year, and the periods are its months."""
+    """Returns the sheet as a table with a row for each line and period.
+
+    `header_place` is the position of the row of periods. If `years_column` is given, that column
+    has each line's year, and the periods are its months.
+    """
     rows, findings = rows_of(Cells.joined(batches)), Findings()
-    unread = _unread_periods(rows, place, periods, findings)
-    places = [i for i in _label_places(rows, place, periods) if i not in unread]
-    periods, measure = _one_measure(rows, place, periods, options, findings)
+    unread = _unread_periods(rows, header_place, periods, findings)
+    label_places = [
+        column for column in _label_places(rows, header_place, periods) if column not in unread
+    ]
+    periods, measure = _one_measure(rows, header_place, periods, options, findings)
     if options.kind == "plan" and not options.spread:
-        findings.cautions += _years_left_out(rows[place][1], periods)
+        findings.cautions += _years_left_out(rows[header_place][1], periods)
     if options.kind != "index":
-        findings.cautions += _sums_so_far(rows, place, periods)
-    headers, lines = _lines(rows, place, places, periods, findings)
-    if years is not None:
-        lines = list(_in_their_years(lines, places.index(years), findings))
+        findings.cautions += _year_to_date_cautions(rows, header_place, periods)
+    headers, lines = _headers_and_lines(rows, header_place, label_places, periods, findings)
+    if years_column is not None:
+        lines = list(_in_their_years(lines, label_places.index(years_column), findings))
     if not any(line.cells for line in lines):
         findings.bad_cells.refuse()
         raise NoTableError("it has a header of periods, but no numbers under it.")
-    headers = _unpacked(headers, lines) or _without_indentation(headers, lines)
-    lines, naming, subtotals = describe_lines(lines, options, findings)
+    headers = _unpack_labels(headers, lines) or _without_indentation(headers, lines)
+    lines, name_place, subtotals = describe_lines(lines, options, findings)
 
     by_line = _labels_of(lines, measure)
     long = _a_row_per_period(by_line, lines)
     if measure:
         headers = [[*header, _MEASURE] for header in headers]
-    if naming is not None and not any(header[naming] for header in headers):
-        headers[-1][naming] = "line"
+    if name_place is not None and not any(header[name_place] for header in headers):
+        headers[-1][name_place] = "line"
     columns = headed_columns([[*header, "period", "value"] for header in headers], long)
     dated, fixed = [columns[-2]], {"value_column": columns[-1]}
-    name_column: Column | None = None if naming is None else columns[naming]
+    name_column: Column | None = None if name_place is None else columns[name_place]
     if any(line.path for line in lines):
         columns.append(section_column("section", columns, long.sections))
-    values, of_lines = [line.values for line in lines], [line.periods for line in lines]
-    report = Report(by_line, name_column, subtotals, values, of_lines)
+    values, line_periods = [line.values for line in lines], [line.periods for line in lines]
+    report = Report(by_line, name_column, subtotals, values, line_periods)
     first = lines[0].number
     return Table(columns, dated, iter([long]), first, Shape.ACROSS, findings, fixed, report=report)
 
 
-def _in_their_years(lines: list[SheetLine], place: int, findings: Findings) -> Iterator[SheetLine]:
-    given = [year for line in lines if (year := year_of(line.labels[place]))]
-    is_written_once, year = len(set(given)) == len(given), None
+def _in_their_years(
+    lines: list[SheetLine], year_place: int, findings: Findings
+) -> Iterator[SheetLine]:
+    """Yields the lines with the year from their labels put before each of their months.
+
+    A year that is written once holds for the lines under it. A line of figures without a year is
+    left out.
+    """
+    years = [year for line in lines if (year := year_of(line.labels[year_place]))]
+    is_written_once = len(set(years)) == len(years)
+    year = None
     for line in lines:
-        own = year_of(line.labels[place])
-        year = own or (year if is_written_once and not line.labels[place] else None)
+        written_year = year_of(line.labels[year_place])
+        year = written_year or (year if is_written_once and not line.labels[year_place] else None)
         if line.cells and not year:
             skip_without_year(line.number, line.text, findings)
-        elif line.cells or not own:
+        elif line.cells or not written_year:
             line.cells = [(f"{year}-{month}", cell) for month, cell in line.cells]
             yield line
 
 
 def _labels_of(lines: list[SheetLine], measure: str) -> Cells:
+    """Returns a row of labels for each line, with any measure last, and its outermost section."""
     labels = [pa.array(cells) for cells in zip(*(line.labels for line in lines), strict=True)]
     if measure:
         labels.append(pa.repeat(measure, len(lines)))
@@ -90,81 +105,109 @@ def _labels_of(lines: list[SheetLine], measure: str) -> Cells:
 
 
 def _a_row_per_period(by_line: Cells, lines: list[SheetLine]) -> Cells:
+    """Returns each line's labels once for each of its periods, with the period and the value."""
     long = by_line.take(np.repeat(np.arange(len(lines)), [len(line.cells) for line in lines]))
     pairs = [pair for line in lines for pair in line.cells]
     dates, values = (pa.array(cells, pa.string()) for cells in zip(*pairs, strict=True))
     return Cells(long.rows, [*long.columns, dates, values], long.sections)
 
 
-def _unread_periods(rows: list[Row], place: int, periods: Periods, findings: Findings) -> list[int]:
-    """Columns of figures whose header seems to be a month, but is mistyped or only part of one."""
+def _unread_periods(
+    rows: list[Row], header_place: int, periods: Periods, findings: Findings
+) -> list[int]:
+    """Returns the columns of figures whose header seems a mistyped or partial month, and warns."""
     unread = []
-    for i, cell in enumerate(rows[place][1]):
-        if not cell or i in periods or is_coarse(cell) or sounds_like_total(cell):
+    for column, cell in enumerate(rows[header_place][1]):
+        if not cell or column in periods or is_coarse(cell) or sounds_like_total(cell):
             continue
         months = {month_of(word) for word in plain(cell).split()} - {None}
-        among = min(periods) < i < max(periods) and re.search(r"\d\d", cell) and not months
-        if (len(months) == 1 or among) and any(
-            looks_numeric(row[i]) for _, row in rows[place + 1 :]
+        is_among_periods = (
+            min(periods) < column < max(periods) and re.search(r"\d\d", cell) and not months
+        )
+        if (len(months) == 1 or is_among_periods) and any(
+            looks_numeric(row[column]) for _, row in rows[header_place + 1 :]
         ):
-            unread.append(i)
+            unread.append(column)
     if unread:
+        header = rows[header_place][1]
         findings.cautions.append(
-            f"left out the columns {listed(rows[place][1][i] for i in unread)}, whose header is no "
-            "whole month. Write it as Jan 2024 if it is one."
+            f"left out the columns {listed(header[column] for column in unread)}, whose header "
+            "is no whole month. Write it as Jan 2024 if it is one."
         )
     return unread
 
 
-def _sums_so_far(rows: list[Row], place: int, periods: Periods) -> list[str]:
+def _year_to_date_cautions(rows: list[Row], header_place: int, periods: Periods) -> list[str]:
+    """Returns a caution for each row near the header that says the figures are year to date."""
     return [
         f"row {number} says that its figures are sums for the year so far, and each is read as "
         "its month's own. Export the figures by month."
-        for number, row in rows[max(place - 1, 0) : place + 2]
-        if all(vocabulary.CUMULATIVE.search(plain(row[i])) for i in periods)
+        for number, row in rows[max(header_place - 1, 0) : header_place + 2]
+        if all(vocabulary.CUMULATIVE.search(plain(row[column])) for column in periods)
     ]
 
 
 def _years_left_out(header: list[str], periods: Periods) -> list[str]:
-    """A plan may go on by quarter or year where its months end."""
-    last = max(
-        (max(s.readings.values()).year for c in periods.values() if (s := spell(c))), default=9999
-    )
+    """Returns a caution if a plan goes on by quarter or year after its months end."""
+    spellings = filter(None, map(spell, periods.values()))
+    last_year = max((max(spelling.readings.values()).year for spelling in spellings), default=9999)
     years = {cell: re.search(r"20\d\d|\d\d", cell) for cell in header if is_coarse(cell)}
-    later = [cell for cell, year in years.items() if year and 2000 + int(year[0]) % 100 > last]
+    later = [cell for cell, year in years.items() if year and 2000 + int(year[0]) % 100 > last_year]
     remedy = 'Set spread to "days" or "hold" if they should count.'
     return [f"left out the columns {listed(later)}, which are no months. {remedy}"] if later else []
 
 
-def _label_places(rows: list[Row], place: int, periods: Periods) -> list[int]:
-    """The columns before the periods, and those after them whose words tell the lines apart."""
-    header = rows[place][1]
-    lines = [row for _, row in rows[place + 1 :] if any(looks_numeric(row[i]) for i in periods)]
-    before = [i for i in range(min(periods)) if not is_coarse(header[i])]
-    name_each = before and len({tuple(row[i] for i in before) for row in lines}) == len(lines)
+def _label_places(rows: list[Row], header_place: int, periods: Periods) -> list[int]:
+    """Returns the columns of labels: those before the periods, and later ones with words."""
+    header = rows[header_place][1]
+    lines = [
+        row
+        for _, row in rows[header_place + 1 :]
+        if any(looks_numeric(row[column]) for column in periods)
+    ]
+    before = [column for column in range(min(periods)) if not is_coarse(header[column])]
+    are_named_before = before and len(
+        {tuple(row[column] for column in before) for row in lines}
+    ) == len(lines)
     after = []
-    for i in range(max(periods) + 1, len(header)):
-        words = [row[i] for row in lines if not is_missing(row[i]) and not looks_numeric(row[i])]
-        if name_each:
+    for column in range(max(periods) + 1, len(header)):
+        words = [
+            row[column]
+            for row in lines
+            if not is_missing(row[column]) and not looks_numeric(row[column])
+        ]
+        if are_named_before:
             words = [word for word in words if vocabulary.SCENARIO.match(plain(word))]
-        after += [i] if len(words) > bool(before) * len(lines) / 2 else []
+        after += [column] if len(words) > bool(before) * len(lines) / 2 else []
     return before + after
 
 
 def _one_measure(
-    rows: list[Row], place: int, periods: Periods, options: ReadOptions, findings: Findings
+    rows: list[Row], header_place: int, periods: Periods, options: ReadOptions, findings: Findings
 ) -> tuple[Periods, str]:
-    """Actual and Budget may stand side by side under each month, and only one can count."""
-    for _, row in rows[place + 1 : place + 2] + rows[max(place - 1, 0) : place]:
-        spread = _periods_of_measures(rows[place][1], row, periods)
-        measures = list(dict.fromkeys(row[i] for i in spread))
+    """Returns the periods of the one measure that counts, and its name, which is '' if none.
+
+    Measures such as Actual and Budget may stand side by side under each month. Raises `InputError`
+    if `where` must choose one and does not.
+    """
+    for _, row in (
+        rows[header_place + 1 : header_place + 2] + rows[max(header_place - 1, 0) : header_place]
+    ):
+        spread = _periods_of_measures(rows[header_place][1], row, periods)
+        measures = list(dict.fromkeys(row[column] for column in spread))
         if len(measures) < 2 or len(measures) == len(spread):
             continue
-        given = next((v for k, v in options.where.items() if same_name(k, _MEASURE)), None)
-        chosen = [m for m in measures if isinstance(given, str) and fits(m, given)]
+        given = next(
+            (value for name, value in options.where.items() if same_name(name, _MEASURE)), None
+        )
+        chosen = [
+            measure for measure in measures if isinstance(given, str) and fits(measure, given)
+        ]
         remedy = f"Choose one with where (--where {_MEASURE}=NAME)."
         if len(chosen) == 1:
-            return {i: period for i, period in spread.items() if row[i] == chosen[0]}, chosen[0]
+            return {
+                column: period for column, period in spread.items() if row[column] == chosen[0]
+            }, chosen[0]
         if given or len(set(spread.values())) < len(spread):
             raise InputError(f"its periods have the columns {listed(measures)}. {remedy}")
         if options.kind == "flow":
@@ -176,29 +219,49 @@ def _one_measure(
 
 
 def _periods_of_measures(header: list[str], row: list[str], periods: Periods) -> Periods:
-    """If the row names measures, the period of each, whose own header may be empty."""
-    if any(not row[i] or looks_numeric(row[i]) or spell(row[i]) for i in periods):
+    """Returns the period of each column, if `row` names measures under or over the periods.
+
+    A column with an empty header takes the period to its left.
+    """
+    if any(
+        not row[column] or looks_numeric(row[column]) or spell(row[column]) for column in periods
+    ):
         return {}
     spread, period = {}, ""
-    for i, cell in enumerate(header):
-        period = periods.get(i, "" if cell else period)
-        if period and not is_missing(row[i]) and not is_coarse(row[i]):
-            spread[i] = period
+    for column, cell in enumerate(header):
+        period = periods.get(column, "" if cell else period)
+        if period and not is_missing(row[column]) and not is_coarse(row[column]):
+            spread[column] = period
     return spread
 
 
-def _lines(
-    rows: list[Row], place: int, places: list[int], periods: Periods, findings: Findings
+def _headers_and_lines(
+    rows: list[Row],
+    header_place: int,
+    label_places: list[int],
+    periods: Periods,
+    findings: Findings,
 ) -> tuple[list[list[str]], list[SheetLine]]:
-    """The header rows of the labels, and the lines. A line without cells may be a heading."""
-    headers, lines = [[rows[place][1][i] for i in places]], list[SheetLine]()
-    for number, row in rows[place + 1 :]:
-        labels, cells = [shown(row[i]) for i in places], [row[i] for i in periods]
+    """Returns the header rows of the label columns, and the lines under them.
+
+    A line without cells may be a heading.
+    """
+    headers = [[rows[header_place][1][column] for column in label_places]]
+    lines: list[SheetLine] = []
+    for number, row in rows[header_place + 1 :]:
+        labels, cells = (
+            [shown(row[column]) for column in label_places],
+            [row[column] for column in periods],
+        )
         if any(map(looks_numeric, cells)):
             lines.append(SheetLine(number, labels, list(zip(periods.values(), cells, strict=True))))
         elif sum(spell(cell) is not None for cell in cells) > 1:
             # Another year's block, with a header of its own.
-            periods = {i: cell for i, cell in enumerate(row) if i >= min(periods) and spell(cell)}
+            periods = {
+                column: cell
+                for column, cell in enumerate(row)
+                if column >= min(periods) and spell(cell)
+            }
         elif any(cells) and all(map(is_missing, cells)):
             findings.skip(NO_VALUE, [number])
         elif not lines and len(headers) == 1 and sum(map(bool, labels)) > (not any(cells)):
@@ -206,15 +269,18 @@ def _lines(
         elif any(labels) and not any(cells):
             lines.append(SheetLine(number, labels, []))
         elif lines and any(labels) and labels not in headers:
-            # Words in place of figures: the scan says which cell.
+            # A line with words for figures is kept, so that its bad cells are named later.
             is_note = sum(map(bool, cells)) < len(cells) / 2
             pairs = list(zip(periods.values(), cells, strict=True))
             lines += [] if is_note else [SheetLine(number, labels, pairs)]
     return headers, lines
 
 
-def _unpacked(headers: list[list[str]], lines: list[SheetLine]) -> list[list[str]] | None:
-    """Eurostat packs its labels into one cell: `freq,unit,geo\\TIME_PERIOD`."""
+def _unpack_labels(headers: list[list[str]], lines: list[SheetLine]) -> list[list[str]] | None:
+    """Splits labels that are packed into one cell, and returns their header, or else None.
+
+    Eurostat writes them so: `freq,unit,geo\\TIME_PERIOD`.
+    """
     if len(headers[0]) != 1 or "," not in headers[0][0] or "\\" not in headers[0][0]:
         return None
     names = headers[0][0].partition("\\")[0].split(",")
@@ -224,7 +290,7 @@ def _unpacked(headers: list[list[str]], lines: list[SheetLine]) -> list[list[str
 
 
 def _without_indentation(headers: list[list[str]], lines: list[SheetLine]) -> list[list[str]]:
-    """Some reports indent a line by moving its name a column to the right."""
+    """Joins the lines' labels if their columns only indent them, and returns the header."""
     headers = [[name.partition("\\")[0] for name in header] for header in headers]
     names = [name for header in headers for name in header if name]
     is_indented = all(sum(map(bool, line.labels)) <= 1 for line in lines)

@@ -23,7 +23,7 @@ _CUT_NAME = 79
 
 
 def sample_of(cells: pa.Array) -> list[str]:
-    """Filled cells from all over the column."""
+    """Returns a sample of cells from all over a column, leaving out those with no value."""
     filled = cells.filter(pc.not_equal(cells, ""))
     if len(filled) > _SAMPLE:
         filled = filled.take(np.linspace(0, len(filled) - 1, _SAMPLE).astype(int))
@@ -32,11 +32,13 @@ def sample_of(cells: pa.Array) -> list[str]:
 
 @dataclass(frozen=True, eq=False)
 class Column:
+    """One column of a table: its headers, its first cells, and what those seem to hold."""
+
     index: int
     headers: tuple[str, ...]
-    """Its cell in each header row that has one, top first."""
+    """The column's cell in each header row that has one, top first."""
     cells: pa.Array
-    """Its first rows of data."""
+    """The column's cells in the first rows of data."""
 
     @property
     def name(self) -> str:
@@ -44,6 +46,7 @@ class Column:
 
     @property
     def position(self) -> str:
+        """Returns the column's name by its place, such as `column 3`."""
         return "heading" if self.index == SECTION else f"column {self.index + 1}"
 
     @cached_property
@@ -52,19 +55,22 @@ class Column:
 
     @cached_property
     def spellings(self) -> list[Spelling]:
+        """Returns the possible dates of each sampled cell that could be a date."""
         return [spelling for cell in self.sample if (spelling := spell(cell))]
 
     @cached_property
     def is_numeric(self) -> bool:
+        """Returns whether most of the sampled cells are numbers."""
         return sum(map(looks_numeric, self.sample)) >= _MAJORITY * len(self.sample) > 0
 
     @cached_property
     def figures(self) -> np.ndarray:
-        """Roughly, with 0 where there is none."""
+        """Returns the cells as rough numbers, with 0 where there is none."""
         return rough_values(self.cells)
 
     @property
     def holds_written_dates(self) -> bool:
+        """Returns whether most sampled cells are dates that could not pass for numbers."""
         written = sum(not spelling.numeric for spelling in self.spellings)
         return written >= _MAJORITY * len(self.sample) > 0
 
@@ -74,22 +80,25 @@ class Column:
 
     @property
     def counts_rows(self) -> bool:
+        """Returns whether the column only numbers the rows, from 0 or from 1."""
         first = [shown(cell) for cell in self.cells[:_SAMPLE].to_pylist() if cell]
-        counts = ([str(start + i) for i in range(len(first))] for start in (0, 1))
+        counts = ([str(start + step) for step in range(len(first))] for start in (0, 1))
         return len(first) > 1 and first in counts
 
     @property
     def holds_codes(self) -> bool:
-        """Digits alone, padded with zeros or all of one great length, as no amounts are."""
+        """Returns whether it holds digits alone, padded with zeros or all of one great length."""
         cells = list(map(shown, self.sample))
         is_long = len(widths := set(map(len, cells))) == 1 and min(widths) >= _LONG_CODE
         is_padded = any(len(cell) > 1 and cell.startswith("0") for cell in cells)
         return all(map(str.isdecimal, cells)) and (is_long or is_padded)
 
     def answers_to(self, name: str) -> bool:
-        return bool(_named(name, [self]))
+        """Returns whether a setting with this name would find the column."""
+        return bool(_columns_named(name, [self]))
 
     def is_called(self, words: re.Pattern[str] | frozenset[str]) -> bool:
+        """Returns whether one of its headers fits a pattern or a set of words in `vocabulary`."""
         names = [plain(header) for header in self.headers]
         if isinstance(words, frozenset):
             return any(name in words for name in names)
@@ -102,59 +111,76 @@ def amount_sizes(amounts: Iterable[Column]) -> np.ndarray:
 
 
 def headed_columns(above: list[list[str]], data: Cells) -> list[Column]:
-    """A merged cell in an upper row also names the columns to its right."""
+    """Returns the columns of `data`, with their headers from the rows `above` it.
+
+    A merged cell in an upper row also names the columns to its right.
+    """
     width = len(data.columns)
-    wide = [row for row in above[:-1] if sum(map(bool, row)) > 1 or not row[0]] + above[-1:]
-    wide = wide[-_MAX_HEADERS:]
+    header_rows = [row for row in above[:-1] if sum(map(bool, row)) > 1 or not row[0]] + above[-1:]
+    header_rows = header_rows[-_MAX_HEADERS:]
     names: list[list[str]] = [[] for _ in range(width)]
-    for place, row in enumerate(wide):
-        below, carried = wide[place + 1] if place + 1 < len(wide) else [""] * width, ""
+    for place, row in enumerate(header_rows):
+        below = header_rows[place + 1] if place + 1 < len(header_rows) else [""] * width
+        carried = ""
         for index, cell in enumerate(row):
             carried = " ".join(shown(cell).split()).lstrip("\ufeff") or (
                 carried if below[index] and index > 1 else ""
             )
             if carried and carried not in names[index]:
                 names[index].append(carried)
-    return [Column(i, tuple(names[i]), cells) for i, cells in enumerate(data.columns)]
+    return [Column(index, tuple(names[index]), cells) for index, cells in enumerate(data.columns)]
 
 
 def unique_name(column: Column, columns: list[Column]) -> str:
-    """A name that finds this column and no other."""
+    """Returns a name that finds this column and no other."""
     for name in (*column.headers[::-1], " ".join(column.headers[-2:])):
-        if name and _named(name, columns) == [column]:
+        if name and _columns_named(name, columns) == [column]:
             return name
     return column.position
 
 
 def names_of(chosen: list[Column], columns: list[Column]) -> str:
+    """Returns the `chosen` columns' names for a message, each unique among `columns`."""
     shown_names = [unique_name(column, columns) for column in chosen[:13]]
     return listed(shown_names + [column.name for column in chosen[13:]])
 
 
 def find_column(name: str, columns: list[Column], setting: str) -> Column:
-    found = _named(name, columns)
-    if len(found) > 1:
+    """Returns the one column with that name, or raises `InputError` about the `setting`."""
+    matches = _columns_named(name, columns)
+    if len(matches) > 1:
         raise InputError(
-            f"'{name}' could be several columns: {names_of(found, columns)}. Set {setting} to one."
+            f"'{name}' could be several columns: {names_of(matches, columns)}. "
+            f"Set {setting} to one."
         )
-    if not found:
+    if not matches:
         filled = [column for column in columns if column.headers or column.sample]
         raise InputError(
             f"there is no column '{name}'. Set {setting} to one of: {names_of(filled, columns)}."
         )
-    return found[0]
+    return matches[0]
 
 
-def _named(name: str, columns: list[Column]) -> list[Column]:
+def _columns_named(name: str, columns: list[Column]) -> list[Column]:
+    """Returns the columns that a name fits: exactly, or else loosely, or else as their start."""
+
     def aliases(column: Column) -> list[str]:
         headers = column.headers
-        pairs = [f"{a} {b}" for a in headers for b in headers if a != b] if len(headers) < 6 else []
+        pairs = (
+            [f"{first} {second}" for first in headers for second in headers if first != second]
+            if len(headers) < 6
+            else []
+        )
         return [*headers, *pairs, " ".join(headers), column.position]
 
     exact = [column for column in columns if name.strip() in column.headers]
     if exact or not plain(name):
         return exact
-    found = [c for c in columns if any(same_name(name, alias) for alias in aliases(c))]
-    if found or len(name) < _CUT_NAME:
-        return found
-    return [c for c in columns if any(alias.startswith(name) for alias in aliases(c))]
+    matches = [
+        column for column in columns if any(same_name(name, alias) for alias in aliases(column))
+    ]
+    if matches or len(name) < _CUT_NAME:
+        return matches
+    return [
+        column for column in columns if any(alias.startswith(name) for alias in aliases(column))
+    ]

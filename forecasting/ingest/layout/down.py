@@ -1,4 +1,4 @@
-"""A table with a row per date: its header rows, where its data starts, and its sections."""
+"""Reads a table with a row per date: finds its header, its first row of data and its sections."""
 
 import re
 from collections.abc import Iterator
@@ -32,32 +32,36 @@ _SEARCHED_ROWS = 2000
 def table_down(
     head: Cells,
     rest: Iterator[Cells],
-    dated: list[int],
+    date_places: list[int],
     shape: Shape = Shape.DOWN,
     findings: Findings | None = None,
 ) -> Table:
-    head, rest = with_dated_lines(head, rest, dated)
+    """Returns the table whose dates run down the columns at `date_places`.
+
+    `head` is the sheet's first batch of cells, and `rest` yields the others.
+    """
+    head, rest = with_dated_lines(head, rest, date_places)
     top = rows_of(head, _SEARCHED_ROWS if len(head.columns) < 200 else 100)
     rows = [row for _, row in top]
-    start = _first_data_row(rows, dated)
-    above = [row for row in rows[:start] if any(row) and not _is_data(row, dated, blank=True)]
-    end = _end_of_header(above, dated)
+    start = _first_data_row(rows, date_places)
+    above = [row for row in rows[:start] if any(row) and not _is_data(row, date_places, blank=True)]
+    end = _end_of_header(above, date_places)
     data = head.after(start)
     # Headings, notes and repeated headers say nothing of what a column holds.
     columns = headed_columns(
-        _without_labels(above[:end]), data.take(np.flatnonzero(are_dated(data, dated)))
+        _without_labels(above[:end]), data.take(np.flatnonzero(are_dated(data, date_places)))
     )
     batches: Iterator[Cells] = chain([data], rest)
-    if sections := _sections(above[:end], above[end:], columns, dated, data):
+    if sections := _sections(above[:end], above[end:], columns, date_places, data):
         label = sections.current.label if sections.current else ""
         # A column may hold nothing but the headings, and then lends them its name.
-        for column in columns[: dated[0]]:
+        for column in columns[: date_places[0]]:
             if column.headers and not column.sample and sample_of(head.columns[column.index])[1:]:
                 label, columns[column.index] = column.name, replace(column, headers=())
                 break
         batches = sections.labelled(batches)
         first = next(batches)
-        names = first.column(SECTION).filter(are_dated(first, dated))
+        names = first.column(SECTION).filter(are_dated(first, date_places))
         columns.append(section_column(label, columns, names))
         batches = chain([first], batches)
     for column in filter(is_written_once, columns):
@@ -65,7 +69,7 @@ def table_down(
         batches = carried_down(batches, column.index)
     return Table(
         columns,
-        [columns[i] for i in dated],
+        [columns[place] for place in date_places],
         batches,
         int(data.rows[0]),
         shape,
@@ -75,26 +79,32 @@ def table_down(
 
 
 def _without_labels(above: list[list[str]]) -> list[list[str]]:
-    """`Account balance:` in a title block names the cell beside it, and not the column below."""
+    """Returns the rows above the data without the labels of a title block.
+
+    `Account balance:` there names the cell beside it, and not the column below.
+    """
     titles = [
-        ["" if i and cell.endswith(":") else cell for i, cell in enumerate(row)]
+        ["" if column and cell.endswith(":") else cell for column, cell in enumerate(row)]
         for row in above[:-1]
         if not ((heading := heading_of(row, 0)) and heading.names_account)
     ]
     return titles + above[-1:]
 
 
-def _end_of_header(above: list[list[str]], dated: list[int]) -> int:
-    """A first heading, an opening balance or a pending payment may stand under the header."""
-    named = [place for place, row in enumerate(above) if is_header(row, dated)]
-    for place in range(named[-1] + 1 if named else len(above), len(above)):
+def _end_of_header(above: list[list[str]], date_places: list[int]) -> int:
+    """Returns how many of the rows above the data belong to the titles and the header.
+
+    A first heading, an opening balance or a pending payment may stand under the header.
+    """
+    header_places = [place for place, row in enumerate(above) if is_header(row, date_places)]
+    for place in range(header_places[-1] + 1 if header_places else len(above), len(above)):
         row = above[place]
-        is_lone = sum(map(bool, row)) <= min(2, sum(map(bool, above[named[-1]])) / 2)
+        is_lone = sum(map(bool, row)) <= min(2, sum(map(bool, above[header_places[-1]])) / 2)
         opens = any(vocabulary.OPENING.match(plain(cell)) for cell in row)
         has_cents = any(re.search(r"\d[.,]\d\d$", cell) and looks_numeric(cell) for cell in row)
         # An account's number and name may have its opening balance beside them.
-        is_account = dated[0] > 0 and shown(row[0]).isdecimal() and not row[dated[0]]
-        if ((is_lone or is_account) and heading_of(row, dated[0])) or opens or has_cents:
+        is_account = date_places[0] > 0 and shown(row[0]).isdecimal() and not row[date_places[0]]
+        if ((is_lone or is_account) and heading_of(row, date_places[0])) or opens or has_cents:
             return place
     return len(above)
 
@@ -103,67 +113,91 @@ def _sections(
     header: list[list[str]],
     under: list[list[str]],
     columns: list[Column],
-    dated: list[int],
+    date_places: list[int],
     data: Cells,
 ) -> Sections | None:
+    """Returns the table's `Sections` if headings divide its rows, or else None.
+
+    `under` has the rows between the header and the first row of data.
+    """
     titles, leading = (
-        [heading for row in rows if (heading := heading_of(row, dated[0]))]
+        [heading for row in rows if (heading := heading_of(row, date_places[0]))]
         for rows in (header[:-1], under)
     )
-    accounts = [h for h in titles if h.names_account]
+    accounts = [title for title in titles if title.names_account]
     current = next(reversed(leading or accounts or titles), None)
-    sections = Sections(columns, dated, [title for title in titles if title != current], current)
+    sections = Sections(
+        columns, date_places, [title for title in titles if title != current], current
+    )
     if leading or accounts:
         return sections
     headings = sections.headings(data)
     # Notes under the table head nothing.
-    return sections if headings and are_dated(data.after(min(headings)), dated).any() else None
+    return (
+        sections if headings and are_dated(data.after(min(headings)), date_places).any() else None
+    )
 
 
-def _has_number(row: list[str], dated: list[int]) -> bool:
-    return any(looks_numeric(cell) for i, cell in enumerate(row) if i not in dated)
+def _has_number(row: list[str], date_places: list[int]) -> bool:
+    """Returns whether a row has a number outside its columns of dates."""
+    return any(looks_numeric(cell) for column, cell in enumerate(row) if column not in date_places)
 
 
-def _is_data(row: list[str], dated: list[int], blank: bool = False) -> bool:
-    """A date and a number; with `blank`, a date alone will do."""
-    return (blank or _has_number(row, dated)) and any(spell(row[i]) for i in dated)
+def _is_data(row: list[str], date_places: list[int], blank: bool = False) -> bool:
+    """Returns whether a row has a date and a number. If `blank`, a date alone will do."""
+    return (blank or _has_number(row, date_places)) and any(
+        spell(row[column]) for column in date_places
+    )
 
 
-def _first_data_row(rows: list[list[str]], dated: list[int]) -> int:
-    starts = [place for place, row in enumerate(rows[:HEADER_ROWS]) if _is_data(row, dated)]
-    starts = starts or [place for place, row in enumerate(rows) if _is_data(row, dated, blank=True)]
+def _first_data_row(rows: list[list[str]], date_places: list[int]) -> int:
+    """Returns the position of the first row of data, or raises `NoTableError`."""
+    starts = [place for place, row in enumerate(rows[:HEADER_ROWS]) if _is_data(row, date_places)]
+    starts = starts or [
+        place for place, row in enumerate(rows) if _is_data(row, date_places, blank=True)
+    ]
     if not starts:
         raise NoTableError("no row has both a date and a number. Check the export.")
     start = starts[0]
     # A dated line in a title block can stand above the real header.
-    if len(starts) > 2 and not any(is_header(row, dated) for row in rows[:start]):
+    if len(starts) > 2 and not any(is_header(row, date_places) for row in rows[:start]):
         for place in range(start + 1, starts[2]):
-            if is_header(rows[place], dated):
+            if is_header(rows[place], date_places):
                 start = next(later for later in starts if later > place)
-    return _with_mistyped_rows(rows, start, dated)
+    return _with_mistyped_rows(rows, start, date_places)
 
 
-def _with_mistyped_rows(rows: list[list[str]], start: int, dated: list[int]) -> int:
-    """Earlier rows whose date or value is mistyped are data too, and must not pass as a header."""
-    header = next((i for i, row in enumerate(rows[:start]) if is_header(row, dated)), start)
+def _with_mistyped_rows(rows: list[list[str]], start: int, date_places: list[int]) -> int:
+    """Returns `start`, moved up over rows of data whose date or value is mistyped.
+
+    Such rows must not pass for a header.
+    """
+    header = next(
+        (column for column, row in enumerate(rows[:start]) if is_header(row, date_places)), start
+    )
     for place in range(start - 1, -1, -1):
         row = rows[place]
-        undated = not any(row[i] for i in dated) and header < place and not heading_of(row, 0)
-        mistyped = any(re.match(MISTYPED_DATE, shown(row[i])) for i in dated)
-        coarse = any(is_coarse(row[i]) for i in dated)
-        spoilt = header < place and any(is_spoilt_date(row[i]) for i in dated)
-        if (_has_number(row, dated) and (mistyped or undated or coarse)) or (
-            sum(map(bool, row)) > 1 and (spoilt or _is_data(row, dated, blank=True))
+        undated = (
+            not any(row[column] for column in date_places)
+            and header < place
+            and not heading_of(row, 0)
+        )
+        mistyped = any(re.match(MISTYPED_DATE, shown(row[column])) for column in date_places)
+        coarse = any(is_coarse(row[column]) for column in date_places)
+        spoilt = header < place and any(is_spoilt_date(row[column]) for column in date_places)
+        if (_has_number(row, date_places) and (mistyped or undated or coarse)) or (
+            sum(map(bool, row)) > 1 and (spoilt or _is_data(row, date_places, blank=True))
         ):
             start = place
-        elif any(row) and not _is_data(row, dated, blank=True) and not coarse:
+        elif any(row) and not _is_data(row, date_places, blank=True) and not coarse:
             break
     return start
 
 
-def is_header(row: list[str], dated: list[int]) -> bool:
+def is_header(row: list[str], date_places: list[int]) -> bool:
+    """Returns whether a row has several names, no number, and a word for date over the dates."""
     return (
         sum(map(bool, row)) > 1
-        and any(vocabulary.DATE.search(plain(row[i])) for i in dated)
+        and any(vocabulary.DATE.search(plain(row[column])) for column in date_places)
         and not any(map(looks_numeric, row))
     )

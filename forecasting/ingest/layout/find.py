@@ -28,6 +28,7 @@ SPREAD_REMEDY = (
 
 
 def too_coarse(options: ReadOptions) -> str:
+    """Returns the message for a file whose dates are years or quarters."""
     if options.kind != "plan":
         return (
             "its dates are years or quarters, and quarterly and yearly data cannot be used. "
@@ -48,42 +49,56 @@ class _Sheet:
 
     @property
     def batches(self) -> Iterator[Cells]:
-        """Only the layout that fits may read past the first."""
+        """Returns all the batches. Only the layout that fits may read past the first."""
         return chain([self.head], self.rest)
 
     @cached_property
     def top(self) -> list[Row]:
+        """Returns the first rows, among which any header stands."""
         return rows_of(self.head, HEADER_ROWS)
 
     @cached_property
     def first_filled(self) -> int:
-        return next((i for i, column in enumerate(self.head.columns) if sample_of(column)), 0)
+        """Returns the index of the first column that holds anything."""
+        return next(
+            (place for place, column in enumerate(self.head.columns) if sample_of(column)), 0
+        )
 
     @cached_property
     def named_places(self) -> list[int]:
-        """The columns that `date_column` names, or else that are called a date."""
-        return list(filter(self._is_named, range(min(len(self.head.columns), _SEARCHED_COLUMNS))))
+        """Returns the columns that `date_column` names, or else those that are called a date."""
+        return list(
+            filter(self._is_named_as_date, range(min(len(self.head.columns), _SEARCHED_COLUMNS)))
+        )
 
     @cached_property
     def written_dates(self) -> dict[int, int]:
+        """Returns how many dates each date column has, counting none that passes for a number."""
         return _date_counts(self.head, numeric=False)
 
     @cached_property
     def numeric_dates(self) -> dict[int, int]:
-        """With those that would also pass for numbers."""
+        """Returns how many dates each date column has, counting those that pass for numbers."""
         return _date_counts(self.head, numeric=True)
 
     @cached_property
     def dates(self) -> dict[int, int]:
-        """Rates in dollars a day look like Excel's dates, so numbers are the last resort."""
-        named = {i: count for i, count in self.numeric_dates.items() if i in self.named_places}
+        """Returns the likely date columns, each with its count of dates.
+
+        Rates in dollars a day look like Excel's dates, so numbers are the last resort.
+        """
+        named = {
+            place: count
+            for place, count in self.numeric_dates.items()
+            if place in self.named_places
+        }
         if self.options.date_column:
             return self.written_dates | named
         if max(self.written_dates.values(), default=0) >= min([_FEW_DATES, *named.values()]):
             return self.written_dates
         return self.written_dates | dict(islice(named.items(), 1))
 
-    def _is_named(self, place: int) -> bool:
+    def _is_named_as_date(self, place: int) -> bool:
         names = [row[place] for _, row in self.top if not looks_numeric(row[place])]
         if wanted := self.options.date_column:
             return any(same_name(name, wanted) for name in [*names, f"column {place + 1}"])
@@ -91,6 +106,7 @@ class _Sheet:
 
 
 def _periods_across_the_top(sheet: _Sheet) -> Table | None:
+    """Returns the table if a header row lists periods, such as Jan 2024 and Feb 2024."""
     periods = period_row(sheet.top, numeric=False)
     if not periods or not _is_across(sheet.top, *periods, sheet.written_dates):
         return None
@@ -98,8 +114,9 @@ def _periods_across_the_top(sheet: _Sheet) -> Table | None:
 
 
 def _year_and_month_columns(sheet: _Sheet) -> Table | None:
+    """Returns the table if its year and its month stand in separate columns."""
     parts = reshape.split_date_columns(sheet.top)
-    if not parts or sheet.options.date_column or _has_a_column(sheet.written_dates):
+    if not parts or sheet.options.date_column or _has_date_column(sheet.written_dates):
         return None
     joined = reshape.join_date_columns(sheet.batches, parts)
     if parts[0] not in _date_counts(first := next(joined), numeric=False):
@@ -108,8 +125,9 @@ def _year_and_month_columns(sheet: _Sheet) -> Table | None:
 
 
 def _unix_times(sheet: _Sheet) -> Table | None:
+    """Returns the table if its dates are Unix times, or are written like 202405311630."""
     is_named = bool(sheet.named_places)
-    if _has_a_column(sheet.written_dates) and not sheet.options.date_column:
+    if _has_date_column(sheet.written_dates) and not sheet.options.date_column:
         return None
     if sheet.written_dates and not is_named:
         return None
@@ -121,22 +139,25 @@ def _unix_times(sheet: _Sheet) -> Table | None:
 
 
 def _months_under_a_titled_year(sheet: _Sheet) -> Table | None:
-    if _has_a_column(sheet.dates) or not (periods := under_a_titled_year(sheet.top, sheet.name)):
+    """Returns the table if its header lists months, and a title or sheet name has the year."""
+    if _has_date_column(sheet.dates) or not (periods := under_a_titled_year(sheet.top, sheet.name)):
         return None
     return across.table_across(sheet.batches, *periods, sheet.options)
 
 
 def _a_row_per_year(sheet: _Sheet) -> Table | None:
-    if _has_a_column(sheet.dates) or not (calendar := reshape.find_calendar(sheet.head)):
+    """Returns the table if it has a row for each year and a column for each month."""
+    if _has_date_column(sheet.dates) or not (calendar := reshape.find_calendar(sheet.head)):
         return None
     if (years := calendar.labelled_years) is not None:
-        months = {i: f"{month:02}" for i, month in calendar.months.items()}
+        months = {place: f"{month:02}" for place, month in calendar.months.items()}
         return across.table_across(sheet.batches, calendar.place, months, sheet.options, years)
     findings = Findings()
     return table_down(calendar.melted(findings), iter(()), [0], Shape.CALENDAR, findings)
 
 
 def _a_row_per_date(sheet: _Sheet) -> Table | None:
+    """Returns the table if it has a column of dates."""
     if not sheet.dates:
         return None
     # A date or two in a title block is no date column.
@@ -146,12 +167,13 @@ def _a_row_per_date(sheet: _Sheet) -> Table | None:
 
 
 def _numbers_across_the_top(sheet: _Sheet) -> Table | None:
+    """Returns the table if its header lists months that pass for numbers, such as 202405."""
     periods = period_row(sheet.top, numeric=True)
     return across.table_across(sheet.batches, *periods, sheet.options) if periods else None
 
 
 def _numbers_down_the_first_column(sheet: _Sheet) -> Table | None:
-    """Unnamed numbers are dates only there, and in order."""
+    """Returns the table if its first column has numbers that read as dates, in order."""
     place = sheet.first_filled
     if place not in sheet.numeric_dates or not _is_ordered(sheet.head, place):
         return None
@@ -159,7 +181,7 @@ def _numbers_down_the_first_column(sheet: _Sheet) -> Table | None:
 
 
 def _eight_digits(sheet: _Sheet) -> Table | None:
-    """Few other numbers would all be days of these years."""
+    """Returns the table if a column's numbers all read as days of this century, like 20240531."""
     places = [
         place
         for place in sheet.numeric_dates
@@ -172,7 +194,7 @@ def _eight_digits(sheet: _Sheet) -> Table | None:
     return table_down(sheet.head, sheet.rest, places) if places else None
 
 
-# The first that fits is taken.
+# Each returns None if the sheet is not laid out its way. The first that fits is taken.
 _LAYOUTS = (
     _periods_across_the_top,
     _year_and_month_columns,
@@ -187,6 +209,7 @@ _LAYOUTS = (
 
 
 def find_table(batches: Iterator[Cells], options: ReadOptions, name: str = "") -> Table:
+    """Returns the table in the sheet called `name`, or raises `NoTableError` if no layout fits."""
     head = next(batches, None)
     if head is None or not head.columns:
         raise NoTableError("it is empty. Export the data again.")
@@ -198,6 +221,7 @@ def find_table(batches: Iterator[Cells], options: ReadOptions, name: str = "") -
 
 
 def _why_none_fits(sheet: _Sheet) -> str:
+    """Returns the message for a sheet in which no dates were found."""
     lines = [*(row for _, row in sheet.top), sample_of(sheet.head.columns[sheet.first_filled])]
     lines += [sample_of(column) for column in sheet.head.columns[:_FEW_DATES]]
     if any(sum(map(is_coarse, line)) > max(1, sum(map(bool, line)) / 2) for line in lines):
@@ -211,32 +235,45 @@ def _why_none_fits(sheet: _Sheet) -> str:
     )
 
 
-def _has_a_column(date_counts: dict[int, int]) -> bool:
+def _has_date_column(date_counts: dict[int, int]) -> bool:
     return max(date_counts.values(), default=0) >= _FEW_DATES
 
 
 def _date_counts(head: Cells, numeric: bool) -> dict[int, int]:
-    """For each column that is mostly dates from its first date on, how many were sampled."""
+    """Returns the count of sampled dates in each column that is largely dates from its first on.
+
+    Dates that would pass for numbers count only if `numeric`.
+    """
     counts = {}
     for index, column in enumerate(head.columns[:_SEARCHED_COLUMNS]):
-        found = [bool((s := spell(c)) and (numeric or not s.numeric)) for c in sample_of(column)]
-        if any(found) and sum(found) >= 0.3 * len(found[found.index(True) :]):
-            counts[index] = sum(found)
+        spellings = map(spell, sample_of(column))
+        are_dates = [bool(spelling and (numeric or not spelling.numeric)) for spelling in spellings]
+        if any(are_dates) and sum(are_dates) >= 0.3 * len(are_dates[are_dates.index(True) :]):
+            counts[index] = sum(are_dates)
     return counts
 
 
 def _is_across(
-    top: list[Row], place: int, periods: dict[int, str], written: dict[int, int]
+    top: list[Row], header_place: int, periods: dict[int, str], date_counts: dict[int, int]
 ) -> bool:
-    """Numbers stand under a row of periods; more dates stand under a payment with two dates."""
-    below = [row[i] for _, row in top[place + 1 :] for i in periods if not is_missing(row[i])]
-    down = max((count for i, count in written.items() if i not in periods), default=0)
+    """Returns whether a row of dates is a header of periods, and not a payment with two dates.
+
+    Numbers stand under a header, while more dates stand under such a payment.
+    """
+    below = [
+        row[column]
+        for _, row in top[header_place + 1 :]
+        for column in periods
+        if not is_missing(row[column])
+    ]
+    down = max((count for column, count in date_counts.items() if column not in periods), default=0)
     return sum(map(looks_numeric, below)) >= len(below) / 2 > 0 and (
         down < 3 or down < len(periods)
     )
 
 
 def _is_ordered(head: Cells, place: int) -> bool:
+    """Returns whether a column's dates vary, and only rise or only fall."""
     spellings = map(spell, sample_of(head.columns[place]))
     days = [min(spelling.readings.values()) for spelling in spellings if spelling]
     return len(set(days)) > 1 and sorted(days) in (days, days[::-1])

@@ -1,4 +1,4 @@
-"""Asks about a label that tells rows apart, before they are added up as if they were alike."""
+"""Questions a column of labels that tells rows apart, before they are added up as if alike."""
 
 from collections.abc import Iterator
 
@@ -34,10 +34,19 @@ _FEW_VIEWS = 3
 
 
 def question_labels(table: Table, roles: Roles) -> None:
-    """`where` with a star declares that all of a label's values are meant."""
+    """Raises `InputError` if a label shows that a flow's rows may not be meant to be added up.
+
+    Budget beside Actual is one such label. Rows that seem unpaid get a caution. A label that
+    `where` or `split_by` names is not questioned, so a star in `where` declares that all its values
+    are meant.
+    """
     others = (*table.dated, roles.date, *roles.values.values())
-    labels = [c for c in table.columns if c not in others and c.sample]
-    labels = [c for c in labels if table.report or not (c.is_numeric or c.holds_written_dates)]
+    labels = [column for column in table.columns if column not in others and column.sample]
+    labels = [
+        column
+        for column in labels
+        if table.report or not (column.is_numeric or column.holds_written_dates)
+    ]
     declared = [*roles.splits, *(condition.column for condition in roles.where)]
     declared += filter(None, map(roles.details.get, ("direction_column", "currency_column")))
     if not (open_labels := [column for column in labels if column not in declared]):
@@ -52,34 +61,42 @@ def question_labels(table: Table, roles: Roles) -> None:
         if not table.report and "direction_column" not in roles.details:
             _refuse_a_line_of_totals(table, roles, open_labels, chosen)
         if _may_hide_scenarios(table, roles):
-            unknown = [c for c in open_labels if not any(map(c.is_called, _ADDABLE))]
-            doubtful = [c for c in _dimensions(table, roles, labels, chosen) if c in unknown]
+            unknown = [column for column in open_labels if not any(map(column.is_called, _ADDABLE))]
+            doubtful = [
+                column for column in _dimensions(table, roles, labels, chosen) if column in unknown
+            ]
     if doubtful:
-        names = {unique_name(c, table.columns): c.cells.filter(chosen).unique() for c in doubtful}
-        told = " and ".join(f"'{n}' ({listed(own.to_pylist())})" for n, own in names.items())
+        names = {
+            unique_name(column, table.columns): column.cells.filter(chosen).unique()
+            for column in doubtful
+        }
+        described = " and ".join(
+            f"'{name}' ({listed(values.to_pylist())})" for name, values in names.items()
+        )
         stars = ", ".join(f'"{name}" = "*"' for name in names)
         raise InputError(
-            f"its rows are told apart by {told}, and may not be meant to be added up. Choose with "
-            "where (--where COLUMN=VALUE), or make each a series with split_by. If their sum is "
-            f"meant, set where = {{ {stars} }}."
+            f"its rows are told apart by {described}, and may not be meant to be added up. Choose "
+            "with where (--where COLUMN=VALUE), or make each a series with split_by. If their sum "
+            f"is meant, set where = {{ {stars} }}."
         )
 
 
 def _first_rows(table: Table) -> Cells:
-    own = [column.cells for column in table.columns if column.index != SECTION]
+    """Returns the rows that the table's columns hold, without using up its batches."""
+    columns = [column.cells for column in table.columns if column.index != SECTION]
     sections = next((column.cells for column in table.columns if column.index == SECTION), None)
-    return Cells(np.arange(len(own[0])), own, sections)
+    return Cells(np.arange(len(columns[0])), columns, sections)
 
 
 def _unpaid_rows(
     table: Table, roles: Roles, labels: list[Column], chosen: np.ndarray
 ) -> Iterator[str]:
-    """A column of states may say that some rows moved no money."""
+    """Yields a caution for each column whose states, such as Cancelled, say that no money moved."""
     for column in labels:
         states = marks_in(column)
         if unpaid := [state for state in states if plain(state) in vocabulary.NOT_PAID]:
             rows = chosen & mask(pc.is_in(column.cells, pa.array(unpaid)))
-            if worth := sum(np.abs(own.figures[rows]).sum() for own in roles.values.values()):
+            if worth := sum(np.abs(amount.figures[rows]).sum() for amount in roles.values.values()):
                 name = unique_name(column, table.columns)
                 yield (
                     f"rows whose '{name}' is {listed(unpaid)} count as payments, worth "
@@ -89,36 +106,44 @@ def _unpaid_rows(
 
 
 def _holds_scenarios(column: Column, chosen: np.ndarray) -> bool:
-    """Budget and Forecast are two views of the same money."""
+    """Returns whether the chosen rows hold several scenarios, such as Budget and Forecast."""
     texts, index = distinct(column.cells.filter(chosen))
     if column.is_called(vocabulary.SCENARIO_COLUMN) or len(texts) < 2:
         return len(texts) > 1
     if not any(vocabulary.SCENARIO.match(plain(cell)) for cell in column.sample):
         return False
-    words = [found[1] if (found := vocabulary.SCENARIO.match(plain(t))) else "" for t in texts]
+    words = [
+        match[1] if (match := vocabulary.SCENARIO.match(plain(text))) else "" for text in texts
+    ]
     return len(set(words) - {""}) > 1 and (np.array(words)[index] != "").mean() >= 0.5
 
 
 def _holds_units(column: Column, chosen: np.ndarray) -> bool:
-    """Where most lines are in a currency, the others may be in days or tonnes."""
+    """Returns whether most lines' labels are a currency, while others may be days or tonnes."""
     units = [cell for cell in column.cells.filter(chosen).to_pylist() if cell]
     return len(units) / 2 <= sum(bool(currency_code(unit)) for unit in units) < len(units)
 
 
 def _is_by_month(table: Table, roles: Roles) -> bool:
+    """Returns whether the table is a report, or its dates are all months' first or last days."""
     if table.report:
         return True
-    months = [
-        s.monthly or any(d.day == 1 for d in s.readings.values()) for s in roles.date.spellings
+    start_months = [
+        spelling.monthly or any(day.day == 1 for day in spelling.readings.values())
+        for spelling in roles.date.spellings
     ]
-    ends = [
-        any(pd.Timestamp(d).is_month_end for d in s.readings.values()) for s in roles.date.spellings
+    end_months = [
+        any(pd.Timestamp(day).is_month_end for day in spelling.readings.values())
+        for spelling in roles.date.spellings
     ]
-    return all(months) or all(ends)
+    return all(start_months) or all(end_months)
 
 
 def _may_hide_scenarios(table: Table, roles: Roles) -> bool:
-    """Not where a total vouches for the sum, nor in a language whose words would show them."""
+    """Returns whether a label in unknown words could be a scenario.
+
+    It could not where a total vouches for the sum, nor where the headers are in a known language.
+    """
     if table.report:
         return not has_grand_total(table.report)
     amount = roles.values.get("value_column")
@@ -129,18 +154,18 @@ def _may_hide_scenarios(table: Table, roles: Roles) -> bool:
 def _refuse_a_line_of_totals(
     table: Table, roles: Roles, labels: list[Column], chosen: np.ndarray
 ) -> None:
-    """A report with a row for each month and line may have a line that is the sum of the rest."""
+    """Raises `InputError` if, under some label, one line is the sum of the rest in every month."""
     if not (amount := roles.values.get("value_column")):
         return
-    values, months = pd.Series(amount.figures[chosen]), distinct(roles.date.cells)[1][chosen]
+    values = pd.Series(amount.figures[chosen])
+    months = distinct(roles.date.cells)[1][chosen]
     for column in labels[:_COMPARED_LABELS]:
         names, index = distinct(column.cells.filter(chosen))
         sums = values.groupby([index, months]).sum().unstack(fill_value=0)
         if len(names) < 3 or sums.shape[1] < 2:
             continue
-        for line in sums.index[
-            ((2 * sums - sums.sum()).abs() < CENT).all(axis=1) & sums.all(axis=1)
-        ]:
+        is_sum_of_rest = ((2 * sums - sums.sum()).abs() < CENT).all(axis=1) & sums.all(axis=1)
+        for line in sums.index[is_sum_of_rest]:
             # Under each month's lines, a total that is named as one is left out later.
             if (
                 not sounds_like_total(names[line])
@@ -157,24 +182,25 @@ def _refuse_a_line_of_totals(
 def _dimensions(
     table: Table, roles: Roles, labels: list[Column], chosen: np.ndarray
 ) -> list[Column]:
-    """Those whose values would be added up, where it takes several labels to name a row.
+    """Returns the labels that are needed to tell rows apart, and whose values would be added up.
 
-    One label alone makes a plain list, unless it has as few values as there are views of a budget.
+    One such label alone makes a plain list and is not returned, unless it has as few values as
+    there are views of a budget.
     """
     labels = labels[:_COMPARED_LABELS]
-    codes = pd.DataFrame({c.index: distinct(c.cells)[1] for c in [roles.date, *labels]})
+    codes = pd.DataFrame({label.index: distinct(label.cells)[1] for label in [roles.date, *labels]})
     needed = list(labels)
     # An account's code and its name are one label, and a fleet follows from its ships.
     for column in sorted(
-        labels, key=lambda c: any(map(c.is_called, _ADDABLE)) or c in roles.splits
+        labels, key=lambda label: any(map(label.is_called, _ADDABLE)) or label in roles.splits
     ):
-        rest = [other.index for other in (roles.date, *needed) if other is not column]
+        rest = [label.index for label in (roles.date, *needed) if label is not column]
         if codes.duplicated(rest).sum() == codes.duplicated([*rest, column.index]).sum():
             needed.remove(column)
     is_a_list = len(needed) == 1 and codes[needed[0].index].nunique() > _FEW_VIEWS
     if is_a_list or (not table.report and codes.duplicated().any()):
         return []
     series = codes[chosen].groupby(
-        [c.index for c in (roles.date, *roles.splits) if c.index in codes]
+        [label.index for label in (roles.date, *roles.splits) if label.index in codes]
     )
     return [column for column in needed if (series[column.index].nunique() > 1).any()]

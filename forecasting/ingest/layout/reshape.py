@@ -1,4 +1,4 @@
-"""Layouts that keep the year apart from the month, rewritten with one column of dates."""
+"""Rewrites the layouts that keep the year apart from the month, to have one column of dates."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -24,40 +24,46 @@ class Calendar:
 
     rows: list[Row]
     place: int
-    """Of the header."""
+    """The position of the header among the rows."""
     months: dict[int, int]
-    """By column."""
+    """The number of the month that heads each column, by the column's index."""
 
     @cached_property
     def labelled_years(self) -> int | None:
-        """The column of years, if other labels stand beside it, such as a vessel or a scenario."""
+        """Returns the column of years if other labels, such as a vessel, stand beside it."""
         body = [row for _, row in self.rows[self.place + 1 :]]
         labels = range(min(self.months))
-        years = max(labels, key=lambda i: sum(bool(year_of(row[i])) for row in body), default=None)
+        years = max(
+            labels, key=lambda column: sum(bool(year_of(row[column])) for row in body), default=None
+        )
         if years is None or not (lines := [row for row in body if year_of(row[years])]):
             return None
         repeats = len({row[years] for row in lines}) < len(lines)
-        is_named = any(all(row[i] for row in lines) for i in labels if i != years)
+        is_named = any(all(row[column] for row in lines) for column in labels if column != years)
         return years if repeats or is_named else None
 
     def melted(self, findings: Findings) -> Cells:
+        """Returns the calendar as two columns, period and value, with a row for each month."""
         rows = [(self.rows[self.place][0], ["period", "value"])]
         for number, row in self.rows[self.place + 1 :]:
             labels = row[: min(self.months)]
             if year := next(filter(None, map(year_of, labels)), None):
-                filled = (i for i in self.months if not is_missing(row[i]))
-                rows += [(number, [f"{year}-{self.months[i]:02}", row[i]]) for i in filled]
-            elif any(looks_numeric(row[i]) for i in self.months):
+                filled = (column for column in self.months if not is_missing(row[column]))
+                rows += [
+                    (number, [f"{year}-{self.months[column]:02}", row[column]]) for column in filled
+                ]
+            elif any(looks_numeric(row[column]) for column in self.months):
                 skip_without_year(number, " ".join(map(shown, filter(None, labels))), findings)
         if len(rows) == 1:
             findings.bad_cells.refuse()
             raise InputError("it has a header of months, but no years with numbers under it.")
-        return Cells.from_rows(np.array([n for n, _ in rows]), [row for _, row in rows])
+        return Cells.from_rows(np.array([number for number, _ in rows]), [row for _, row in rows])
 
 
 def find_calendar(cells: Cells) -> Calendar | None:
+    """Returns the sheet as a `Calendar` if a header lists at least six months, or else None."""
     for place, (number, header) in enumerate(rows_of(cells, HEADER_ROWS)):
-        months = {i: month for i, cell in enumerate(header) if (month := month_of(cell))}
+        months = {column: month for column, cell in enumerate(header) if (month := month_of(cell))}
         if len(set(order := list(months.values()))) == len(months) >= 6:
             if sorted(order) not in (order, order[::-1]):
                 raise InputError(
@@ -69,6 +75,7 @@ def find_calendar(cells: Cells) -> Calendar | None:
 
 
 def skip_without_year(number: int, label: str, findings: Findings) -> None:
+    """Leaves out a row of months that has no year. It is a bad cell unless named as a total."""
     if not (vocabulary.STATISTIC.search(plain(label)) or vocabulary.TOTAL.search(plain(label))):
         findings.bad_cells.add(
             number,
@@ -80,41 +87,45 @@ def skip_without_year(number: int, label: str, findings: Findings) -> None:
 
 
 def split_date_columns(top: list[Row]) -> list[int]:
-    """The columns of the year, the month and perhaps the day, where a header names them."""
+    """Returns the columns that a header calls the year, the month and perhaps the day, or []."""
     for _, row in top:
-        found = [
-            next((i for i, cell in enumerate(row) if plain(cell) in words), None)
+        places = [
+            next((column for column, cell in enumerate(row) if plain(cell) in words), None)
             for words in (vocabulary.YEAR, vocabulary.MONTH, vocabulary.DAY)
         ]
-        if found[0] is not None and found[1] is not None:
-            return [i for i in found if i is not None]
+        if places[0] is not None and places[1] is not None:
+            return [column for column in places if column is not None]
     return []
 
 
 def join_date_columns(batches: Iterator[Cells], parts: list[int]) -> Iterator[Cells]:
-    """The year's column becomes the whole date, and the other parts are emptied."""
+    """Yields the batches with the whole date in the year's column, and its other parts emptied."""
     for cells in batches:
         texts, index = distinct(cells.column(parts[0]))
         years = pa.array([str(year_of(text) or shown(text)) for text in texts]).take(index)
-        rest = [pc.utf8_ltrim(cells.column(i), TYPED) for i in parts[1:]]
+        rest = [pc.utf8_ltrim(cells.column(column), TYPED) for column in parts[1:]]
         joined = pc.binary_join_element_wise(_carried_down(years, rest[0]), *rest, "-")
         columns = list(cells.columns)
-        for i in parts:
-            if i < len(columns):
-                columns[i] = (
-                    pc.utf8_trim(joined, "-") if i == parts[0] else pa.repeat("", len(cells))
+        for column in parts:
+            if column < len(columns):
+                columns[column] = (
+                    pc.utf8_trim(joined, "-") if column == parts[0] else pa.repeat("", len(cells))
                 )
         yield Cells(cells.rows, columns)
 
 
 def _carried_down(years: pa.Array, months: pa.Array) -> pa.Array:
-    """A printed table gives each year once, beside its first month."""
+    """Returns the years with each blank filled from above, for as long as the months rise.
+
+    A printed table gives each year once, beside its first month.
+    """
     if not pc.any(pc.and_(pc.equal(years, ""), pc.not_equal(months, ""))).as_py():
         return years
-    carried, year, last = [], "", 0
+    carried = []
+    year, last_month = "", 0
     for given, cell in zip(years.to_pylist(), months.to_pylist(), strict=True):
         month = int(cell) if cell.isdecimal() else month_of(cell) or 0
-        year = given or (year if month > last else "")
+        year = given or (year if month > last_month else "")
         carried.append(year)
-        last = month
+        last_month = month
     return pa.array(carried, pa.string())

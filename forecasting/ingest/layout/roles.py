@@ -1,4 +1,4 @@
-"""Which column means what. Where the file leaves that open, the error lists the choices."""
+"""Decides which column means what. Where the file leaves that open, the error lists the choices."""
 
 from dataclasses import dataclass, field
 
@@ -21,35 +21,47 @@ _MAY_BE_RENAMED = ("reference_column", "label_column")
 
 @dataclass(frozen=True)
 class Roles:
+    """The columns of a table, by what each is used for."""
+
     date: Column
     values: dict[str, Column]
-    """By setting: value_column, or credit_column and debit_column."""
+    """The columns of values, keyed by value_column, or by credit_column and debit_column."""
     where: list[Condition]
     details: dict[str, Column] = field(default_factory=dict)
-    """By setting: split_by, a curve's contracts, and a ledger's direction, currency and so on."""
+    """Other columns in use, keyed by setting: split_by, delivery_column, currency_column and so on.
+    """
     spare: list[Column] = field(default_factory=list)
     """The file's columns that have no role."""
 
     @property
     def splits(self) -> list[Column]:
+        """Returns the columns that `split_by` names, in its order."""
         return [column for key, column in self.details.items() if key.startswith("split_by")]
 
 
 def assign_roles(table: Table, options: ReadOptions) -> Roles:
-    columns, where = table.columns, _conditions(table, options)
+    """Returns the role of each column, from the settings or else from its header and cells."""
+    columns = table.columns
+    where = _conditions(table, options)
     if table.is_melted:  # There, value_column names a row.
         options = options.model_copy(update={"value_column": None})
-    renamed = _renamed(columns, options)
+    renamed = _missing_settings(columns, options)
     details = {
         f"split_by {place + 1}" if place else "split_by": find_column(name, columns, "split_by")
         for place, name in enumerate(options.split_keys)
     }
-    details |= _given(columns, options, *(s for s in _DETAILS if s not in renamed))
+    details |= _columns_set(
+        columns, options, *(setting for setting in _DETAILS if setting not in renamed)
+    )
     details |= {key: column for key, column in table.fixed.items() if key != "value_column"}
-    dates = list(_given(columns, options, "date_column").values()) or table.dated
+    dates = list(_columns_set(columns, options, "date_column").values()) or table.dated
     known = [*details.values(), *(condition.column for condition in where)]
-    free = [c for c in columns if c not in (*dates, *table.dated, *known) and c.index != SECTION]
-    values = _values(table, free, options)
+    free = [
+        column
+        for column in columns
+        if column not in (*dates, *table.dated, *known) and column.index != SECTION
+    ]
+    values = _value_columns(table, free, options)
     amount = next(iter(values.values()))
     date = _date_column(dates, amount, columns)
     spare = [column for column in free if column not in values.values()]
@@ -57,30 +69,40 @@ def assign_roles(table: Table, options: ReadOptions) -> Roles:
         table.findings.cautions += doubts_about(details, amount)
         if "value_column" in values and not table.is_melted:
             table.findings.cautions += doubts_about_one_column(amount, spare, columns)
-        found = ledger_details(spare, known, values, options)
-        details = {k: c for k, c in found.items() if getattr(options, k) != ""} | details
+        detected = ledger_details(spare, known, values, options)
+        details = {
+            key: column for key, column in detected.items() if getattr(options, key) != ""
+        } | details
     for setting in renamed:
         if setting not in details:
-            details |= _given(columns, options, setting)
+            details |= _columns_set(columns, options, setting)
         table.findings.facts["not in this file"] = getattr(options, setting)
-    return Roles(date, values, where, details, [c for c in spare if c not in details.values()])
+    return Roles(
+        date, values, where, details, [column for column in spare if column not in details.values()]
+    )
 
 
-def _given(columns: list[Column], options: ReadOptions, *settings: str) -> dict[str, Column]:
+def _columns_set(columns: list[Column], options: ReadOptions, *settings: str) -> dict[str, Column]:
+    """Returns the column that each of these settings names, for those that are set."""
     names = {setting: getattr(options, setting) for setting in settings}
     return {key: find_column(name, columns, key) for key, name in names.items() if name}
 
 
-def _renamed(columns: list[Column], options: ReadOptions) -> list[str]:
+def _missing_settings(columns: list[Column], options: ReadOptions) -> list[str]:
+    """Returns the settings that may be ignored because this file lacks the column they name."""
     return [
         setting
         for setting in _MAY_BE_RENAMED
-        if (name := getattr(options, setting)) and not any(c.answers_to(name) for c in columns)
+        if (name := getattr(options, setting))
+        and not any(column.answers_to(name) for column in columns)
     ]
 
 
-def _values(table: Table, free: list[Column], options: ReadOptions) -> dict[str, Column]:
-    if given := _given(table.columns, options, "value_column", "credit_column", "debit_column"):
+def _value_columns(table: Table, free: list[Column], options: ReadOptions) -> dict[str, Column]:
+    """Returns the value columns by setting: those that are set, or else found among `free`."""
+    if given := _columns_set(
+        table.columns, options, "value_column", "credit_column", "debit_column"
+    ):
         return given
     if table.is_melted:
         return {"value_column": table.fixed["value_column"]}
@@ -88,6 +110,7 @@ def _values(table: Table, free: list[Column], options: ReadOptions) -> dict[str,
 
 
 def _conditions(table: Table, options: ReadOptions) -> list[Condition]:
+    """Returns the conditions that choose rows, with any row that value_column names."""
     conditions = conditions_of(table.columns, options)
     if table.is_melted and options.value_column:
         conditions += _named_row(table, options.value_column)
@@ -95,18 +118,27 @@ def _conditions(table: Table, options: ReadOptions) -> list[Condition]:
 
 
 def _named_row(table: Table, name: str) -> list[Condition]:
-    """With periods across the top, a series is a row, and value_column names its label."""
-    labels = [c for c in table.columns if c not in (*table.dated, *table.fixed.values())]
+    """Returns the condition that picks the row which value_column names, or [] if it names none.
+
+    With periods across the top, a series is a row, and value_column gives its label.
+    """
+    labels = [
+        column for column in table.columns if column not in (*table.dated, *table.fixed.values())
+    ]
     cells = [(column, cell) for column in labels for cell in column.cells.unique().to_pylist()]
-    for same in (folded, plain):
-        if found := [(column, cell) for column, cell in cells if same(cell) == same(name) != ""]:
-            own = [cell for column, cell in found if column is found[0][0]]
-            return [Condition(found[0][0], own, "value_column")]
+    for normalised in (folded, plain):
+        if matches := [
+            (column, cell) for column, cell in cells if normalised(cell) == normalised(name) != ""
+        ]:
+            spellings = [cell for column, cell in matches if column is matches[0][0]]
+            return [Condition(matches[0][0], spellings, "value_column")]
     if table.fixed["value_column"].answers_to(name):
         return []
-    if found := [(c, cell) for c, cell in cells if folded(cell).endswith(f".{folded(name)}")]:
+    if matches := [
+        (column, cell) for column, cell in cells if folded(cell).endswith(f".{folded(name)}")
+    ]:
         raise InputError(
-            f"'{name}' is a row in several sections: {listed(cell for _, cell in found)}. "
+            f"'{name}' is a row in several sections: {listed(cell for _, cell in matches)}. "
             "Set value_column (--value-column) to one."
         )
     names = table.report.names if table.report else None
@@ -115,6 +147,7 @@ def _named_row(table: Table, name: str) -> list[Condition]:
 
 
 def _date_column(candidates: list[Column], value: Column, columns: list[Column]) -> Column:
+    """Returns the one column of dates that goes with the values, or raises `InputError`."""
     # A column may have dates only in the title block above it.
     candidates = [column for column in candidates if column.spellings] or candidates
     candidates = [column for column in candidates if not column.is_constant] or candidates
@@ -122,8 +155,12 @@ def _date_column(candidates: list[Column], value: Column, columns: list[Column])
         # Blocks side by side, each with dates of its own.
         to_the_left = [column for column in candidates if column.index < value.index]
         return to_the_left[-1] if to_the_left else candidates[0]
-    by_day = [c for c in candidates if not all(spelling.monthly for spelling in c.spellings)]
-    plainly = [c for c in by_day or candidates if c.is_called(vocabulary.PLAIN_DATE)]
+    by_day = [
+        column
+        for column in candidates
+        if not all(spelling.monthly for spelling in column.spellings)
+    ]
+    plainly = [column for column in by_day or candidates if column.is_called(vocabulary.PLAIN_DATE)]
     if len(plainly) == 1:
         return plainly[0]
     if all(column.cells.equals(candidates[0].cells) for column in candidates):

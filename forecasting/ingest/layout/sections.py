@@ -1,4 +1,4 @@
-"""Headings between the rows of a table, as a general ledger names its accounts."""
+"""Finds the headings between a table's rows, such as the accounts of a general ledger."""
 
 import re
 from collections.abc import Iterator
@@ -20,8 +20,10 @@ _MOST_CELLS = 3
 
 @dataclass(frozen=True)
 class Heading:
+    """A row that names the section under it."""
+
     label: str
-    """What it calls itself, as in `Account: 5100 Bunkers`; often nothing."""
+    """The word before its colon, as in `Account: 5100 Bunkers`. It is often ''."""
     name: str
 
     @property
@@ -30,19 +32,24 @@ class Heading:
 
 
 def heading_of(row: list[str], last_place: int) -> Heading | None:
-    """Of a row without a date. A heading starts at the left, no further in than `last_place`."""
+    """Returns the heading that an undated row makes, or None if it is none.
+
+    A heading starts at the left, no further in than the column `last_place`.
+    """
     if not any(row[: last_place + 1]):
         return None
     cells = [" ".join(shown(cell).split()) for cell in row if cell]
     if vocabulary.STARTS_TOTAL.search(plain(cells[0])) or is_coarse(cells[0]):
         return None
     # The account's balance may stand beside its name.
-    ends = [i for i, cell in enumerate(cells) if i and vocabulary.TOTAL.search(plain(cell))]
+    ends = [
+        place for place, cell in enumerate(cells) if place and vocabulary.TOTAL.search(plain(cell))
+    ]
     cells = cells[: min(ends, default=len(cells))]
     labelled = _LABELLED.fullmatch(cells[0])
     if labelled and vocabulary.ACCOUNT.search(plain(labelled[1])):
         return _account_heading(labelled[1].strip(), [labelled[2], *cells[1:]])
-    names = [cell for i, cell in enumerate(cells) if not i or not looks_numeric(cell)]
+    names = [cell for place, cell in enumerate(cells) if not place or not looks_numeric(cell)]
     if (
         len(names) > _MOST_CELLS
         or not re.search(r"[^\W\d]", "".join(names))
@@ -55,6 +62,7 @@ def heading_of(row: list[str], last_place: int) -> Heading | None:
 
 
 def _account_heading(label: str, cells: list[str]) -> Heading | None:
+    """Returns an account's heading from the cells after its label, without any amounts."""
     names = [cell for cell in cells if cell and not cell.endswith(":")]
     names = names[:1] + [name for name in names[1:] if not _is_amount(name)]
     return Heading(label, " ".join(names)) if names else None
@@ -65,6 +73,7 @@ def _is_amount(cell: str) -> bool:
 
 
 def are_dated(cells: Cells, places: list[int]) -> np.ndarray:
+    """Returns which rows have a date in any of the columns at `places`."""
     dated = np.zeros(len(cells), dtype=bool)
     for place in places:
         texts, index = distinct(without_times(cells.column(place)))
@@ -78,9 +87,11 @@ class Sections:
 
     columns: list[Column]
     dated: list[int]
+    """The indexes of the columns of dates."""
     titles: list[Heading]
     """The rows above the data, which a printed report repeats on every page."""
     current: Heading | None
+    """The last heading that was met."""
     _last_place: int = field(init=False)
 
     def __post_init__(self) -> None:
@@ -88,21 +99,24 @@ class Sections:
         self._last_place = first_filled if self.dated[0] > 2 else self.dated[0]
 
     def headings(self, cells: Cells) -> dict[int, Heading]:
-        found = {}
+        """Returns the headings in a batch, by their rows' positions."""
+        headings = {}
         at_left = np.zeros(len(cells), dtype=bool)
         for column in cells.columns[: self._last_place + 1]:
             at_left |= mask(pc.not_equal(column, ""))
-        for at in np.flatnonzero(at_left & ~are_dated(cells, self.dated)).tolist():
-            row = cells.row(at)
+        for position in np.flatnonzero(at_left & ~are_dated(cells, self.dated)).tolist():
+            row = cells.row(position)
             heading = heading_of(row, self._last_place)
-            if heading and not self._is_furniture(heading, row):
-                found[at] = heading
-        return found
+            if heading and not self._heads_no_section(heading, row):
+                headings[position] = heading
+        return headings
 
-    def _is_furniture(self, heading: Heading, row: list[str]) -> bool:
-        """A title, a page number, the header again, or a note among labelled headings."""
+    def _heads_no_section(self, heading: Heading, row: list[str]) -> bool:
+        """Returns whether it is only a title, a page number, the header again, or a note."""
         current = self.current
-        is_header = any(row[i] in self.columns[i].headers for i in self.dated if i < len(row))
+        is_header = any(
+            row[place] in self.columns[place].headers for place in self.dated if place < len(row)
+        )
         return (
             is_header
             or heading in self.titles
@@ -111,19 +125,29 @@ class Sections:
         )
 
     def labelled(self, batches: Iterator[Cells]) -> Iterator[Cells]:
+        """Yields the batches with each row's section, and without the rows that head an account."""
         for cells in batches:
-            found = self.headings(cells)
-            names = [self.current.name if self.current else "", *(h.name for h in found.values())]
-            index = np.searchsorted(list(found), np.arange(len(cells)), side="right")
-            self.current = [self.current, *found.values()][-1]
+            headings = self.headings(cells)
+            names = [
+                self.current.name if self.current else "",
+                *(heading.name for heading in headings.values()),
+            ]
+            index = np.searchsorted(list(headings), np.arange(len(cells)), side="right")
+            self.current = [self.current, *headings.values()][-1]
             cells = replace(cells, sections=pa.array(names, pa.string()).take(index))
             # Its number or its balance may stand in the column of amounts, and is no payment.
-            sure = [at for at, h in found.items() if h.names_account]
-            yield cells.take(np.delete(np.arange(len(cells)), sure)) if sure else cells
+            account_rows = [
+                position for position, heading in headings.items() if heading.names_account
+            ]
+            yield (
+                cells.take(np.delete(np.arange(len(cells)), account_rows))
+                if account_rows
+                else cells
+            )
 
 
 def is_written_once(column: Column) -> bool:
-    """Whether it gives each account only beside its first payment."""
+    """Returns whether a column of accounts gives each only beside its first payment."""
     if column.index == SECTION or not column.is_called(vocabulary.ACCOUNT) or not column.sample:
         return False
     names = column.cells.filter(pc.not_equal(column.cells, ""))
@@ -132,10 +156,12 @@ def is_written_once(column: Column) -> bool:
 
 
 def filled_down(cells: pa.Array, first: str) -> pa.Array:
+    """Returns the cells with each blank filled from above, or with `first` at the top."""
     return pc.fill_null_forward(pc.if_else(pc.equal(cells, ""), None, cells)).fill_null(first)
 
 
 def carried_down(batches: Iterator[Cells], place: int) -> Iterator[Cells]:
+    """Yields the batches with the blanks of one column filled from above."""
     last = ""
     for cells in filter(len, batches):
         names = filled_down(cells.column(place), last)
@@ -144,8 +170,12 @@ def carried_down(batches: Iterator[Cells], place: int) -> Iterator[Cells]:
 
 
 def section_column(label: str, columns: list[Column], cells: pa.Array) -> Column:
-    """It answers to `section`, and to its label or else `account`, where no column does."""
+    """Returns the added column that holds each row's section.
+
+    It is called `section`, and by the headings' label or else `account`, where no other column has
+    those names.
+    """
     taken = [header for column in columns for header in column.headers]
     names = ("section", label) if label else ("account", "section")
-    free = tuple(name for name in names if not any(same_name(name, other) for other in taken))
+    free = tuple(name for name in names if not any(same_name(name, header) for header in taken))
     return Column(SECTION, free or ("heading",), cells)

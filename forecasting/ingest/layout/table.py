@@ -14,13 +14,16 @@ from forecasting.ingest.layout.columns import Column
 HEADER_ROWS = 60
 
 Row = tuple[int, list[str]]
+"""A row's number in the file, and its cells."""
 
 
 class NoTableError(InputError):
-    """A sheet without dated numbers, such as a cover sheet."""
+    """Raised for a sheet without dated numbers, such as a cover sheet."""
 
 
 class Shape(StrEnum):
+    """How a sheet is laid out, in the words that `inspect` prints."""
+
     DOWN = "a row per date"
     ACROSS = "periods across the top"
     CALENDAR = "a row per year, a column per month"
@@ -34,34 +37,38 @@ class Report:
     """The lines of a table with periods across the top."""
 
     lines: Cells
-    """Their labels, in the table's own columns."""
+    """A row of labels for each line, in the same columns as the table."""
     names: Column | None
+    """The column of labels that names the lines."""
     subtotals: set[int]
-    """The rows of those that are worked out from others."""
+    """The row numbers of the lines that are worked out from others."""
     values: list[np.ndarray]
+    """Each line's rough values, by period."""
     periods: list[tuple[str, ...]]
-    """Of each line. Those of another year's block are never added to it."""
+    """Each line's periods. Lines with different periods are never added together."""
 
 
 @dataclass(frozen=True)
 class Table:
+    """A sheet's columns and rows of data, with what was found about its layout."""
+
     columns: list[Column]
     dated: list[Column]
     """The columns that could hold the dates."""
     batches: Iterator[Cells]
-    """The rows from the first of data on. Can be read once."""
+    """The rows, from the first row of data on. They can be read only once."""
     first_row: int
     shape: Shape
     findings: Findings = field(default_factory=Findings)
     fixed: dict[str, Column] = field(default_factory=dict)
-    """By setting, the columns whose role the layout has settled."""
+    """The columns whose role the layout has settled, keyed by setting."""
     above: list[Row] = field(default_factory=list)
     """The title and header rows."""
     report: Report | None = None
 
     @property
     def is_melted(self) -> bool:
-        """Whether each row of the file became a row per period."""
+        """Returns whether each row of the file became a row per period."""
         return self.shape in (Shape.ACROSS, Shape.CONTRACTS)
 
     @property
@@ -73,5 +80,6 @@ class Table:
 
 
 def rows_of(cells: Cells, count: int | None = None) -> list[Row]:
+    """Returns the first `count` rows, or all, each as its number and its cells."""
     columns = (column[:count].to_pylist() for column in cells.columns)
     return list(zip(cells.rows.tolist(), map(list, zip(*columns, strict=True)), strict=False))

@@ -27,10 +27,13 @@ _COMPARED_COLUMNS = 20
 def value_columns(
     free: list[Column], columns: list[Column], kind: str, cautions: list[str]
 ) -> dict[str, Column]:
-    """By setting. `free` are the columns that have no other role."""
+    """Returns the column of values, or a ledger's two, keyed by the setting that would name it.
+
+    `free` are the columns that have no other role. Any doubt is added to `cautions`.
+    """
     if kind == "flow":
-        return _amounts(free, columns, cautions)
-    possible = _possible(free, vocabulary.LEVEL, vocabulary.BESIDE_LEVEL)
+        return _amount_columns(free, columns, cautions)
+    possible = _possible_columns(free, vocabulary.LEVEL, vocabulary.BESIDE_LEVEL)
     main = [column for column in possible if column.is_numeric]
     named = [column for column in main if column.is_called(vocabulary.LEVEL)]
     # "Close" is the value whatever stands beside it; "Price of Brent" may have a "WTI" there.
@@ -41,7 +44,13 @@ def value_columns(
     return _only_choice(spoilt + main, spoilt + numeric, free, columns)
 
 
-def _possible(free: list[Column], words: Pattern[str], beside: Pattern[str]) -> list[Column]:
+def _possible_columns(
+    free: list[Column], words: Pattern[str], beside: Pattern[str]
+) -> list[Column]:
+    """Returns the columns that are no part of a date, row numbers, or called one of `beside`.
+
+    A column that is called one of `words` is never taken for row numbers.
+    """
     return [
         column
         for column in free
@@ -51,47 +60,63 @@ def _possible(free: list[Column], words: Pattern[str], beside: Pattern[str]) -> 
     ]
 
 
-def _amounts(free: list[Column], columns: list[Column], cautions: list[str]) -> dict[str, Column]:
+def _amount_columns(
+    free: list[Column], columns: list[Column], cautions: list[str]
+) -> dict[str, Column]:
+    """Returns a ledger's column of amounts, or its credit and debit columns, keyed by setting."""
     sides = named_sides(free)
     if entry_accounts(free):
         sides = {setting: [] for setting in sides}
         free = [column for column in free if not side_named(column)]
-    if all(len(own) == 1 for own in sides.values()):
-        return {setting: own[0] for setting, own in sides.items()}
-    possible = _possible(free, vocabulary.AMOUNT, vocabulary.BESIDE_AMOUNT)
+    if all(len(side_columns) == 1 for side_columns in sides.values()):
+        return {setting: side_columns[0] for setting, side_columns in sides.items()}
+    possible = _possible_columns(free, vocabulary.AMOUNT, vocabulary.BESIDE_AMOUNT)
     main = _without_codes([column for column in possible if column.is_numeric])
     if len(main) <= _COMPARED_COLUMNS:
         main = [
-            c for c in main if not any(cumulates(c.figures, o.figures) for o in main if o is not c)
+            column
+            for column in main
+            if not any(
+                cumulates(column.figures, rival.figures) for rival in main if rival is not column
+            )
         ]
     # `Inn på konto` names an account, and is a side all the same.
-    pairs = exclusive_pairs([c for c in free if c in main or (c.is_numeric and side_named(c))])
+    pairs = exclusive_pairs(
+        [column for column in free if column in main or (column.is_numeric and side_named(column))]
+    )
     halves = [column for pair in pairs for column in pair]
     named = [column for column in main if column.is_called(vocabulary.AMOUNT)]
-    if len(named) == 1 and not any(_is_split(named[0], pair) for pair in pairs):
+    if len(named) == 1 and not any(_repeats_the_pair(named[0], pair) for pair in pairs):
         return {"value_column": named[0]}
     if len(pairs) == 1 and set(named) <= set(halves) and not all(sides.values()):
         return sides_of(pairs[0], columns, cautions)
-    if halves := [*chain(*sides.values())] if all(sides.values()) else halves:
+    if all(sides.values()):
+        halves = [*chain(*sides.values())]
+    if halves:
         others = names_of([column for column in main if column not in halves], columns)
+        candidates = [column for column in free if column in halves]
         raise InputError(
-            f"its two sides could be in {names_of([c for c in free if c in halves], columns)}. "
+            f"its two sides could be in {names_of(candidates, columns)}. "
             f"Set {BOTH_SIDES}{others and f', or else value_column to one of {others}'}."
         )
-    spoilt = [c for c in possible if c.is_called(vocabulary.AMOUNT) and not (named or c.is_numeric)]
+    spoilt = [
+        column
+        for column in possible
+        if column.is_called(vocabulary.AMOUNT) and not (named or column.is_numeric)
+    ]
     offered = spoilt + main or [column for column in free if column.is_numeric]
     return _only_choice(spoilt + main, offered, free, columns)
 
 
-def _is_split(amount: Column, pair: tuple[Column, Column]) -> bool:
-    """Whether it is one of the two, or only their size, which says nothing of the side."""
+def _repeats_the_pair(amount: Column, pair: tuple[Column, Column]) -> bool:
+    """Returns whether `amount` is one of two filled sides, or only their size without the side."""
     sizes = np.abs(pair[0].figures) + np.abs(pair[1].figures)
-    is_theirs = amount in pair or np.allclose(amount.figures, sizes)
-    return is_theirs and all(column.figures.any() for column in pair)
+    is_repeat = amount in pair or np.allclose(amount.figures, sizes)
+    return is_repeat and all(column.figures.any() for column in pair)
 
 
 def _without_codes(numeric: list[Column]) -> list[Column]:
-    """Where some column has cents, an account's or a voucher's number is no rival."""
+    """Returns the columns less those of account or voucher numbers, if any has cents or a minus."""
     if not any((column.figures % 1).any() or column.figures.min() < 0 for column in numeric):
         return numeric
     return [
@@ -104,15 +129,18 @@ def _without_codes(numeric: list[Column]) -> list[Column]:
 
 
 def _holds_days(column: Column) -> bool:
-    return len(column.spellings) == len(column.sample) and {
-        *map(len, map(shown, column.sample))
-    } == {8}
+    """Returns whether every sampled cell is a date of eight digits."""
+    widths = {len(shown(cell)) for cell in column.sample}
+    return len(column.spellings) == len(column.sample) and widths == {8}
 
 
 def _only_choice(
     likely: list[Column], offered: list[Column], free: list[Column], columns: list[Column]
 ) -> dict[str, Column]:
-    """A value column that is empty or spoilt is likely too: it must not be passed over."""
+    """Returns the one `likely` column as value_column, or raises an error that lists `offered`.
+
+    A value column that is empty or spoilt should be among the likely, so as not to be passed over.
+    """
     numeric = [column for column in free if column.is_numeric]
     choices = likely or numeric or [column for column in free if column.sample]
     if len(choices) == 1:

@@ -1,1 +1,1 @@
-"""A profit and loss with months across the top: its lines and its subtotals."""
+"""Reads a profit and loss statement with months across the top: its lines and its subtotals."""

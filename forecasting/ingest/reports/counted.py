@@ -1,4 +1,4 @@
-"""Which lines of a report count, so that no series adds a subtotal to its own lines."""
+"""Decides which lines of a report count, so that no series adds a subtotal to the lines it sums."""
 
 from collections import defaultdict
 from itertools import compress
@@ -19,16 +19,19 @@ from forecasting.ingest.values.selection import selected
 
 
 def lines_left_out(table: Table, report: Report, roles: Roles) -> list[int]:
-    """The rows of the subtotals that share a series with other lines."""
+    """Returns the row numbers of the subtotals that share a series with other lines.
+
+    It records them as left out, and raises `InputError` if a series' lines cannot be added up.
+    """
     lines, split = report.lines, roles.splits
     parts = _parts(lines, roles)
     series: dict[tuple[str, ...], list[int]] = defaultdict(list)
     for place in np.flatnonzero(_chosen(lines, roles)).tolist():
         series[parts[place], *report.periods[place]].append(place)
     settings = {
-        c.setting
-        for c in roles.where
-        if c.column.index < len(lines.columns) and c.column.name != "measure"
+        condition.setting
+        for condition in roles.where
+        if condition.column.index < len(lines.columns) and condition.column.name != "measure"
     }
     is_chosen = settings & {"where", "exclude"} or any(column.index == SECTION for column in split)
     left_out: list[int] = []
@@ -53,7 +56,7 @@ def lines_left_out(table: Table, report: Report, roles: Roles) -> list[int]:
 
 
 def has_grand_total(report: Report) -> bool:
-    """Whether the file itself adds up all its lines."""
+    """Returns whether the file itself adds up all its lines."""
     blocks: dict[tuple[str, ...], tuple[list[int], list[int]]] = defaultdict(lambda: ([], []))
     for place, row in enumerate(report.lines.rows):
         blocks[report.periods[place]][row in report.subtotals].append(place)
@@ -63,24 +66,28 @@ def has_grand_total(report: Report) -> bool:
 
 
 def subtotal_parts(report: Report, roles: Roles, left_out: list[int]) -> set[str]:
-    """The `split_by` values that name a subtotal."""
+    """Returns the `split_by` values of the subtotals that are kept as series."""
     lines = report.lines
     chosen = _chosen(lines, roles) & np.isin(lines.rows, list(report.subtotals - {*left_out}))
     return set(compress(_parts(lines, roles), chosen)) - {""}
 
 
 def _parts(lines: Cells, roles: Roles) -> list[str]:
+    """Returns each line's `split_by` values as one text, which is '' if nothing splits them."""
     columns = [lines.column(column.index) for column in roles.splits]
     return parts_from(columns).to_pylist() if columns else [""] * len(lines)
 
 
 def _chosen(lines: Cells, roles: Roles) -> np.ndarray:
-    """A condition on the period leaves no whole line out."""
-    return selected(lines, [c for c in roles.where if c.column.index < len(lines.columns)])
+    """Returns which lines pass the conditions on labels. One on the period drops no whole line."""
+    return selected(
+        lines,
+        [condition for condition in roles.where if condition.column.index < len(lines.columns)],
+    )
 
 
 def _add_up(report: Report, lines: list[int], totals: list[int]) -> bool:
-    """Whether the lines are one list: the file itself sums them, or nothing sets them apart."""
+    """Returns whether the lines may be added up: the file sums them, or nothing sets them apart."""
     values = np.array([report.values[place] for place in lines])
     if totals:
         slack = rounding_unit(values) * len(lines)
@@ -94,25 +101,34 @@ def _add_up(report: Report, lines: list[int], totals: list[int]) -> bool:
         return True  # Costs are negative, so the sum is the result.
     names = [plain(name) for name in _names(report, lines)]
     sections = set(report.lines.column(SECTION).take(lines).to_pylist())
-    earns = [bool(vocabulary.INCOME.search(n) and not vocabulary.COST.search(n)) for n in names]
+    earns = [
+        bool(vocabulary.INCOME.search(name) and not vocabulary.COST.search(name)) for name in names
+    ]
     return len(sections) == 1 and not (any(earns) and any(map(vocabulary.COST.search, names)))
 
 
 def _is_foot(report: Report, total: int, lines: list[int]) -> bool:
-    """A total under all the lines that differs from their sum has had its caution."""
+    """Returns whether a line is a bare "Total" under all the others.
+
+    If it differs from their sum, it has had its caution already.
+    """
     return total > max(lines) and plain(_names(report, [total])[0]) in vocabulary.BARE_TOTAL
 
 
 def _names(report: Report, places: list[int]) -> list[str]:
+    """Returns the names of the lines at those positions."""
     if not report.names:
         return [""] * len(places)
     return report.lines.column(report.names.index).take(places).to_pylist()
 
 
 def _which_line(table: Table, report: Report, places: list[int]) -> str:
+    """Returns the message that asks which line of the report is meant."""
     names = _names(report, places)
     totals = [
-        n for n, p in zip(names, places, strict=True) if report.lines.rows[p] in report.subtotals
+        name
+        for name, place in zip(names, places, strict=True)
+        if report.lines.rows[place] in report.subtotals
     ]
     column = unique_name(report.names, table.columns) if report.names else "column 1"
     return (
@@ -124,4 +140,5 @@ def _which_line(table: Table, report: Report, places: list[int]) -> str:
 
 
 def _each_once(names: list[str]) -> str:
+    """Returns the names for a message, without blanks or repeats."""
     return listed(dict.fromkeys(filter(None, names)))

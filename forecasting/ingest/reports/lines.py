@@ -1,4 +1,4 @@
-"""The lines of a report: their sections, their subtotals, and a name for each that is its own."""
+"""Works out the sections and subtotals of a report's lines, and gives each line a distinct name."""
 
 import re
 from collections import defaultdict
@@ -21,7 +21,10 @@ from forecasting.ingest.values.numbers import looks_numeric, rough_values
 
 @dataclass(eq=False)
 class SheetLine:
+    """One row of a report: a line of figures, or a heading."""
+
     number: int
+    """The row's number in the file."""
     labels: list[str]
     cells: list[tuple[str, str]]
     """Each period with its cell. A heading has none."""
@@ -35,22 +38,27 @@ class SheetLine:
 
     @property
     def text(self) -> str:
+        """Returns the line's labels as one text."""
         return " ".join(filter(None, self.labels))
 
 
 def describe_lines(
     rows: list[SheetLine], options: ReadOptions, findings: Findings
 ) -> tuple[list[SheetLine], int | None, set[int]]:
-    """The lines with figures, the place of the label that names them, and the subtotals' rows."""
+    """Returns the lines with figures, the index of the label that names them, and subtotals' rows.
+
+    It also fills in each line's headings, values and labels.
+    """
     _place_under_headings(rows)
     lines = [line for line in rows if line.cells]
     naming = _naming_label(lines)
     _read_values(lines)
-    blocks, subtotals = defaultdict(list), set[int]()
+    blocks = defaultdict(list)
+    subtotals: set[int] = set()
     for line in lines if options.kind != "index" else []:
         blocks[line.periods].append(line)
     for block in blocks.values():
-        subtotals |= _subtotals(block, naming, findings)
+        subtotals |= _subtotal_rows(block, naming, findings)
     if naming is not None:
         _carry_down_labels(lines, naming)
         keys = options.split_keys
@@ -60,14 +68,18 @@ def describe_lines(
 
 
 def _closed_section(text: str) -> str:
-    """`income` of `Total for Income`; nothing for a line that is no total."""
+    """Returns the section that a total names, as `income` for `Total for Income`, or else ''."""
     name = plain(text)
     rest = re.sub(r"^(for|of|de|des|du) ", "", vocabulary.TOTAL.sub(" ", name).strip())
     return rest if rest != name else ""
 
 
 def _place_under_headings(rows: list[SheetLine]) -> None:
-    """An account without figures looks like a heading. Where totals name theirs, they decide."""
+    """Sets each line's `path` to the headings that it stands under.
+
+    An account without figures looks like a heading, so where totals name their sections, those
+    decide.
+    """
     closed = {_closed_section(line.text) for line in rows if line.cells}
     headings = {plain(line.text) for line in rows if not line.cells}
     nested = 2 * len(headings & closed) >= len(closed - {""}) > 0
@@ -82,48 +94,66 @@ def _place_under_headings(rows: list[SheetLine]) -> None:
 
 
 def _naming_label(lines: list[SheetLine]) -> int | None:
-    """The label with the most different words. A code tells lines apart, but does not name them."""
+    """Returns the index of the label with the most different words, or None if there is none.
+
+    A code tells lines apart, but does not name them.
+    """
     columns = zip(*(line.labels for line in lines), strict=True)
     names = [set(filter(None, column)) for column in columns]
-    ranks = [(sum(not looks_numeric(n) for n in own), len(own), i) for i, own in enumerate(names)]
+    ranks = [
+        (sum(not looks_numeric(label) for label in labels), len(labels), place)
+        for place, labels in enumerate(names)
+    ]
     return max(ranks)[2] if ranks else None
 
 
 def _read_values(lines: list[SheetLine]) -> None:
+    """Sets each line's `values` from its cells."""
     values = rough_values(pa.array([cell for line in lines for _, cell in line.cells], pa.string()))
     ends = np.cumsum([len(line.cells) for line in lines])
-    for line, own in zip(lines, np.split(values, ends[:-1]), strict=True):
-        line.values = own
+    for line, line_values in zip(lines, np.split(values, ends[:-1]), strict=True):
+        line.values = line_values
 
 
-def _subtotals(lines: list[SheetLine], naming: int | None, findings: Findings) -> set[int]:
-    """With margins and running totals, which are no amounts either."""
+def _subtotal_rows(lines: list[SheetLine], naming: int | None, findings: Findings) -> set[int]:
+    """Returns the row numbers of the lines that are no amounts: subtotals, ratios, running totals.
+
+    A line that is named as a subtotal but does not add up is included, with a caution.
+    """
     ratios = [line for line in lines if _is_ratio(line)]
     amounts = [line for line in lines if line not in ratios]
-    ratios += [amounts[i] for i in find_running_totals(np.array([line.values for line in amounts]))]
+    ratios += [
+        amounts[position]
+        for position in find_running_totals(np.array([line.values for line in amounts]))
+    ]
     amounts = [line for line in amounts if line not in ratios]
     if len(amounts) < 2:
         return {line.number for line in ratios} if amounts else set()
     values = np.array([line.values for line in amounts])
-    found = {amounts[i] for i in find_subtotals([line.text for line in amounts], values)}
+    subtotals = {
+        amounts[position] for position in find_subtotals([line.text for line in amounts], values)
+    }
     for line in amounts:
         closes = _closed_section(line.text) in map(plain, line.path)
         name = plain("" if naming is None else line.labels[naming]) or plain(line.text)
         is_last = line is amounts[-1] and name in vocabulary.BARE_TOTAL
-        is_result = bool(found) and vocabulary.JUST_RESULT.match(name)
+        is_result = bool(subtotals) and vocabulary.JUST_RESULT.match(name)
         is_empty = not line.values.any() and sounds_like_total(line.text)
-        if line not in found and (closes or is_last or is_result or is_empty):
-            found.add(line)
+        if line not in subtotals and (closes or is_last or is_result or is_empty):
+            subtotals.add(line)
             if not is_empty:
                 findings.cautions.append(
                     f"'{line.text}' in row {line.number} is taken as a subtotal, but the lines "
                     "above do not add up to it. Check that the export has every line."
                 )
-    return {line.number for line in (*found, *ratios)}
+    return {line.number for line in (*subtotals, *ratios)}
 
 
 def _is_ratio(line: SheetLine) -> bool:
-    """A margin, a sum for the year so far, or part of a line. A workbook holds 40% as 0.4."""
+    """Returns whether a line is a margin, a sum for the year so far, or part of another line.
+
+    Its name counts as well as its cells, since a workbook holds 40% as 0.4.
+    """
     name, largest = plain(line.text), np.abs(line.values).max()
     return (
         any(cell.endswith("%") for _, cell in line.cells)
@@ -134,7 +164,7 @@ def _is_ratio(line: SheetLine) -> bool:
 
 
 def _carry_down_labels(lines: list[SheetLine], naming: int) -> None:
-    """A pivot table writes a vessel or a section once, beside its first line."""
+    """Fills in the labels left of the name, which a pivot table writes only beside a first line."""
     for place in range(naming):
         given = [line.labels[place] for line in lines if line.labels[place]]
         if lines[0].labels[place] and 2 * len(given) <= len(lines) + 1:
@@ -155,9 +185,10 @@ def _carry_down_labels(lines: list[SheetLine], naming: int) -> None:
 def _qualify_repeated_names(
     lines: list[SheetLine], naming: int, subtotals: set[int], is_by_section: bool
 ) -> None:
-    """`Lashing` under both Income and Costs becomes `Income.Lashing` and `Costs.Lashing`.
+    """Puts the section before each name that stands in several sections.
 
-    Where the section is a key of its own, only the headings under it are needed.
+    `Lashing` under both Income and Costs becomes `Income.Lashing` and `Costs.Lashing`. If
+    `is_by_section`, the outer section is a key already, and only the headings under it are used.
     """
     by_name: dict[tuple[str, str], list[tuple[SheetLine, str]]] = defaultdict(list)
     next_total = ""
@@ -165,8 +196,12 @@ def _qualify_repeated_names(
         if line.number in subtotals:
             next_total = vocabulary.WRITTEN_TOTAL.sub("", line.labels[naming]).strip()
         # Lines that differ in another label, such as the vessel, are told apart by that.
-        others = any(not looks_numeric(c) for i, c in enumerate(line.labels) if c and i != naming)
-        section = ".".join(line.path) or ("" if others else next_total)
+        has_other_label = any(
+            not looks_numeric(label)
+            for place, label in enumerate(line.labels)
+            if label and place != naming
+        )
+        section = ".".join(line.path) or ("" if has_other_label else next_total)
         outer = line.path[0] if is_by_section and line.path else ""
         section = ".".join(line.path[1:]) if outer else section
         by_name[outer, plain(line.labels[naming])].append((line, section))

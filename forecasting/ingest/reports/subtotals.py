@@ -1,4 +1,4 @@
-"""Which lines of a report are worked out from the others. The figures say so, and names help."""
+"""Finds the lines of a report that are worked out from others, by their figures and their names."""
 
 from itertools import product
 
@@ -15,12 +15,16 @@ _SIGNS = [np.array(list(product((1, -1), repeat=count))) for count in range(_MAX
 
 
 def sounds_like_total(name: str) -> bool:
+    """Returns whether a name has a word for a total or a result."""
     kinds = (vocabulary.TOTAL, vocabulary.RESULT, vocabulary.JOINED_TOTAL)
     return any(words.search(plain(name)) for words in kinds)
 
 
 def rounding_unit(values: np.ndarray) -> float:
-    """The last digit that the figures show: a report in thousands adds up only to within it."""
+    """Returns the last digit that the figures show: 1, 0.1 or 0.01.
+
+    A report in thousands adds up only to within it.
+    """
     for unit in (1, 0.1):
         if np.allclose(values / unit, np.round(values / unit), rtol=0, atol=1e-6):
             return unit
@@ -28,13 +32,17 @@ def rounding_unit(values: np.ndarray) -> float:
 
 
 def find_subtotals(names: list[str], values: np.ndarray) -> set[int]:
-    """`values` has a row for each name. A subtotal may stand under its lines or over them."""
-    unit, named = rounding_unit(values), list(map(sounds_like_total, names))
-    filled = [i for i, row in enumerate(values) if row.any()]
+    """Returns the positions of the lines that are sums or differences of others.
+
+    `values` has a row for each name. A subtotal may stand under its lines or over them.
+    """
+    unit = rounding_unit(values)
+    named = list(map(sounds_like_total, names))
+    filled = [line for line, row in enumerate(values) if row.any()]
     if len(filled) > 2 and _is_sum_of_all(values[filled[-1]], values[filled[:-1]]):
         named[filled[-1]] = True
     below, _ = _sums_of_earlier(filled, values, named, unit, signed=True)
-    rest = [i for i in filled[::-1] if i not in below]
+    rest = [line for line in filled[::-1] if line not in below]
     above, outermost = _sums_of_earlier(rest, values, named, unit, signed=False)
     results, _ = _sums_of_earlier(
         outermost[::-1] if above else [], values, named, unit, signed=True
@@ -43,33 +51,47 @@ def find_subtotals(names: list[str], values: np.ndarray) -> set[int]:
 
 
 def _is_sum_of_all(last: np.ndarray, others: np.ndarray) -> bool:
-    """A last line needs no name, unless it is a fixed fee that two others happen to make."""
+    """Returns whether the last line is the sum of all the others, whatever its name.
+
+    A fixed fee that two other lines happen to make does not count.
+    """
     return np.allclose(others.sum(axis=0), last, rtol=0) and (len(others) > 2 or len(set(last)) > 1)
 
 
 def find_running_totals(values: np.ndarray) -> list[int]:
-    """The lines that move, month by month, by another line or by a run of the lines above."""
-    booked = (
-        values[:, : np.flatnonzero(values.any(axis=0)).max(initial=0) + 1]
-        if len(values)
-        else values
-    )
-    if len(values) < 2 or booked.shape[1] < _MONTHS_OF_PROOF:
+    """Returns the positions of the lines that move each month by another line, or by several."""
+    if len(values) < 2:
         return []
-    unit, found = rounding_unit(values), list[int]()
+    last_booked = np.flatnonzero(values.any(axis=0)).max(initial=0)
+    booked = values[:, : last_booked + 1]
+    if booked.shape[1] < _MONTHS_OF_PROOF:
+        return []
+    unit = rounding_unit(values)
+    running: list[int] = []
     for line, row in enumerate(booked):
         near = [
-            i
-            for i in range(max(line - _NEAR, 0), min(line + _NEAR, len(booked)))
-            if i != line and i not in found
+            neighbour
+            for neighbour in range(max(line - _NEAR, 0), min(line + _NEAR, len(booked)))
+            if neighbour != line and neighbour not in running
         ]
-        if near and row.any() and _cumulates(row, booked[near], sum(i < line for i in near), unit):
-            found.append(line)
-    return found
+        if (
+            near
+            and row.any()
+            and _is_running_total(
+                row, booked[near], sum(neighbour < line for neighbour in near), unit
+            )
+        ):
+            running.append(line)
+    return running
 
 
-def _cumulates(row: np.ndarray, others: np.ndarray, above: int, unit: float) -> bool:
-    earlier, moves = others[:above][::-1], np.diff(row)
+def _is_running_total(row: np.ndarray, others: np.ndarray, above: int, unit: float) -> bool:
+    """Returns whether a line is a running total of one of `others`, or of a run of them.
+
+    The first `above` of the others stand above it. `unit` is the figures' last digit.
+    """
+    earlier = others[:above][::-1]
+    moves = np.diff(row)
     runs = earlier.cumsum(axis=0)
     sums = np.vstack([others, runs, 2 * earlier - runs, others[above:].cumsum(axis=0)])
     slack = (
@@ -77,7 +99,7 @@ def _cumulates(row: np.ndarray, others: np.ndarray, above: int, unit: float) -> 
     )
     follows = np.abs(sums[:, 1:] - moves) <= slack
     restarts = np.abs(sums - row) <= slack
-    # From nothing, and perhaps anew each year.
+    # A sum so far starts from nothing, and perhaps anew each year.
     counts = (follows & (moves != 0)).sum(axis=1)
     if (
         (follows | restarts[:, 1:]).all(axis=1)
@@ -86,51 +108,63 @@ def _cumulates(row: np.ndarray, others: np.ndarray, above: int, unit: float) -> 
     ).any():
         return True
     # A balance starts anywhere, may fall by its line, and may be that of the month's start.
-    steps = (sign * own for own in (sums[:, 1:], sums[:, :-1]) for sign in (1, -1))
+    steps = (sign * months for months in (sums[:, 1:], sums[:, :-1]) for sign in (1, -1))
     return _cannot_be_chance(moves) and any(
-        (np.abs(own - moves) <= slack).all(axis=1).any() for own in steps
+        (np.abs(step - moves) <= slack).all(axis=1).any() for step in steps
     )
 
 
 def _sums_of_earlier(
     order: list[int], values: np.ndarray, named: list[bool], unit: float, signed: bool
 ) -> tuple[set[int], list[int]]:
-    """The subtotals, and the lines that are part of none.
+    """Returns the lines that are sums of those before them in `order`, and the lines in no sum.
 
-    Each subtotal takes the place of its terms, so that the next can be built on it.
+    Each subtotal takes the place of its terms, so that the next can be built on it. If `signed`, a
+    difference counts too.
     """
-    found: set[int] = set()
+    subtotals: set[int] = set()
     open_lines: list[int] = []
     for line in order:
         if open_lines and (named[line] or _cannot_be_chance(values[line])):
             latest = open_lines[: -_MAX_TERMS - 1 : -1]
-            follows_total = latest[0] in found
+            follows_total = latest[0] in subtotals
             differences = signed and (named[line] or follows_total)
             # Two vessels may well cost the same: only a total repeats a single line.
-            least = 1 if signed and (named[line] or follows_total) else 2
+            fewest_terms = 1 if signed and (named[line] or follows_total) else 2
             count = _count_terms(
-                values[line], values[latest], unit, named[line], least, differences
+                values[line], values[latest], unit, named[line], fewest_terms, differences
             )
             if count:
                 del open_lines[-count:]
-                found.add(line)
-            elif signed and _repeats_a_sum(values[line], values[sorted(found)], unit):
-                found.add(line)
+                subtotals.add(line)
+            elif signed and _repeats_a_sum(values[line], values[sorted(subtotals)], unit):
+                subtotals.add(line)
                 continue
         open_lines.append(line)
-    return found, open_lines
+    return subtotals, open_lines
 
 
 def _cannot_be_chance(row: np.ndarray) -> bool:
-    """Fixed fees of 100, 200 and 300 a month are three lines, and so are vessels' days."""
+    """Returns whether a line's figures have too many digits to equal a sum by accident.
+
+    Fixed fees of 100, 200 and 300 a month are three lines, and so are vessels' days.
+    """
     digits = [len(f"{abs(value):.2f}".replace(".", "").strip("0")) for value in set(row[:24])]
     return sum(count - 1 for count in digits if count) >= 8 and len(digits) > 1
 
 
 def _count_terms(
-    row: np.ndarray, terms: np.ndarray, unit: float, is_named: bool, least: int, differences: bool
+    row: np.ndarray,
+    terms: np.ndarray,
+    unit: float,
+    is_named: bool,
+    fewest_terms: int,
+    differences: bool,
 ) -> int:
-    """How many of `terms`, nearest first, give the row; 0 if no run of them does."""
+    """Returns how many of `terms`, nearest first, add up to the row, or 0 if no run of them does.
+
+    If `differences`, some of them may be subtracted.
+    """
     counts = np.arange(1, len(terms) + 1)
     slack = np.minimum(unit * (counts + 1) / 2, np.abs(row).max() * (0.02 if is_named else 0.001))
     slack += 1e-9 * np.abs(row).max()
@@ -145,10 +179,10 @@ def _count_terms(
         fitting |= fits(2 * terms - sums, slack) | fits(sums - 2 * terms, slack)
         for count in counts[1:_MAX_SIGNED_TERMS]:
             fitting[count - 1] |= fits(_SIGNS[count] @ terms[:count], slack[count - 1]).any()
-    fitting[: least - 1] = False
+    fitting[: fewest_terms - 1] = False
     return int(counts[fitting.argmax()]) if fitting.any() else 0
 
 
 def _repeats_a_sum(row: np.ndarray, sums: np.ndarray, unit: float) -> bool:
-    """As a summary at the foot repeats the sections' totals."""
+    """Returns whether a line equals one of `sums`, as a summary at the foot repeats totals."""
     return bool((np.abs(sums - row).max(axis=1) < unit / 2).any())
