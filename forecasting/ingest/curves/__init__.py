@@ -1,1 +1,1 @@
-"""Quotes for later delivery."""
+"""Reads forward curves: quotes for later delivery."""

@@ -1,4 +1,4 @@
-"""The labels of forward contracts: `Mar-27`, `H27`, `Q3 27`, `Cal27`, `5TC_C+1MON`."""
+"""Reads the labels of forward contracts: `Mar-27`, `H27`, `Q3 27`, `Cal27`, `5TC_C+1MON`."""
 
 import re
 from datetime import date, timedelta
@@ -37,14 +37,18 @@ _CENTURY_PIVOT = 70
 
 
 class Contract(NamedTuple):
+    """The delivery period that a label names."""
+
     months: int
     start: date | None
-    """None for a label that is relative to the day of the quote."""
+    """The first day of delivery, or None for a label that is relative to the day of the quote."""
     ahead: int = 0
+    """How many periods of its length a relative contract lies after the current one."""
     market: str = ""
     """What the label says before the period, such as 5TC_C."""
 
     def first_day(self, quoted: date) -> date:
+        """Returns the first day of delivery, for a quote made on the day `quoted`."""
         if self.start:
             return self.start
         current = (12 * quoted.year + quoted.month - 1) // self.months
@@ -54,11 +58,12 @@ class Contract(NamedTuple):
 
 @lru_cache(maxsize=16_384)
 def contract_of(cell: str) -> Contract | None:
+    """Returns the contract that a cell names by a label, a date or a year, or else None."""
     label = _TRAILING_MARK.sub("", " ".join(shown(cell).upper().split()))
     if not 2 < len(label) <= 60:
         return None
     if spelling := spell(cell):
-        if spelling.short_year and (named := _labelled(label)):
+        if spelling.short_year and (named := _from_label(label)):
             return named
         # A day stands for its month only at either end: any other is an expiry or a slip.
         days = set(spelling.readings.values())
@@ -69,34 +74,38 @@ def contract_of(cell: str) -> Contract | None:
         return Contract(spelling.months, starts.pop()) if len(starts) == 1 else None
     if re.fullmatch(r"(19|20)\d\d", label):
         return Contract(12, date(int(label), 1, 1))
-    return _labelled(label)
+    return _from_label(label)
 
 
-def _labelled(label: str) -> Contract | None:
+def _from_label(label: str) -> Contract | None:
+    """Returns the contract of an upper-case label such as `+1MON`, `Q3 27` or `H27`, or None."""
     for pattern in _RELATIVE:
-        if found := pattern.fullmatch(label):
-            ahead = int(found.groupdict().get("ahead", 0))
-            return Contract(_LENGTHS[found["unit"]], None, ahead, _market(found))
+        if match := pattern.fullmatch(label):
+            ahead = int(match.groupdict().get("ahead", 0))
+            return Contract(_LENGTHS[match["unit"]], None, ahead, _market(match))
     for pattern in _PART_OF_YEAR:
-        if found := pattern.fullmatch(label):
-            months = _LENGTHS[found.groupdict().get("unit", "CAL")]
-            return _absolute(found, months, (int(found.groupdict().get("number", 1)) - 1) * months)
+        if match := pattern.fullmatch(label):
+            months = _LENGTHS[match.groupdict().get("unit", "CAL")]
+            return _dated_contract(
+                match, months, (int(match.groupdict().get("number", 1)) - 1) * months
+            )
     # Before the exchanges' codes, because JAN27 would pass for July's future on JA.
-    if (found := _NAMED_MONTH.fullmatch(label)) and (month := month_of(found["name"])):
-        return _absolute(found, 1, month - 1)
-    if found := _FUTURE.fullmatch(label):
-        return _absolute(found, 1, _FUTURES_MONTHS.index(found["code"]))
+    if (match := _NAMED_MONTH.fullmatch(label)) and (month := month_of(match["name"])):
+        return _dated_contract(match, 1, month - 1)
+    if match := _FUTURE.fullmatch(label):
+        return _dated_contract(match, 1, _FUTURES_MONTHS.index(match["code"]))
     return None
 
 
-def _absolute(found: re.Match[str], months: int, months_before: int) -> Contract | None:
-    year = int(found["year"])
+def _dated_contract(match: re.Match[str], months: int, months_before: int) -> Contract | None:
+    """Returns the contract that starts `months_before` months into the matched year, or None."""
+    year = int(match["year"])
     if year < 100:
         year += 2000 if year < _CENTURY_PIVOT else 1900
     if months_before > 11:
         return None
-    return Contract(months, date(year, months_before + 1, 1), market=_market(found))
+    return Contract(months, date(year, months_before + 1, 1), market=_market(match))
 
 
-def _market(found: re.Match[str]) -> str:
-    return (found["root"] or "").strip(" _-")
+def _market(match: re.Match[str]) -> str:
+    return (match["root"] or "").strip(" _-")

@@ -23,6 +23,10 @@ _YEAR = r"\x01?20\d\d"
 
 
 def find_curve(batches: Iterator[Cells], options: ReadOptions, file_name: str, sheet: str) -> Table:
+    """Returns a sheet's quotes as a table with a row for each day and contract.
+
+    If no column gives the day, it comes from a setting, the titles or `file_name`.
+    """
     cells, findings = Cells.joined(batches), Findings()
     top = rows_of(cells, HEADER_ROWS)
     if across := _header_of_periods(top):
@@ -36,7 +40,11 @@ def find_curve(batches: Iterator[Cells], options: ReadOptions, file_name: str, s
     fixed |= delivery_columns(columns, list(fixed.values()), options, findings)
     if (delivery := fixed["delivery_column"]) not in columns:
         columns.append(delivery)
-    dated = [c for c in columns if c not in fixed.values() and _holds_quote_days(c, delivery)]
+    dated = [
+        column
+        for column in columns
+        if column not in fixed.values() and _holds_quote_days(column, delivery)
+    ]
     if options.date_column:
         dated = [find_column(options.date_column, columns, "date_column")]
     elif not dated:
@@ -52,12 +60,14 @@ def find_curve(batches: Iterator[Cells], options: ReadOptions, file_name: str, s
 
 
 def _market_column(columns: list[Column], delivery: Column) -> list[Column]:
-    """One more, where the contracts' labels name several markets."""
+    """Returns a new column of markets if the contracts' labels name several, or else []."""
     labels, index = distinct(delivery.cells)
     markets = [contract.market if (contract := contract_of(label)) else "" for label in labels]
     if len(set(markets) - {""}) < 2:
         return []
-    name = "code" if any(c.is_called(frozenset({"market"})) for c in columns) else "market"
+    name = (
+        "code" if any(column.is_called(frozenset({"market"})) for column in columns) else "market"
+    )
     return [Column(len(columns), (name,), pa.array(markets).take(index))]
 
 
@@ -66,32 +76,55 @@ def _is_period(cell: str) -> bool:
 
 
 def _header_of_periods(top: list[Row]) -> tuple[int, list[int]] | None:
-    """The place of a row of contracts, or of quote days, that has prices under it."""
+    """Returns the position and the columns of a header of contracts or days with prices under it.
+
+    Returns None if there is no such row.
+    """
     for place, (_, row) in enumerate(top):
-        least = 1 if plain(row[0]) in vocabulary.PLAIN_DATE and not any(map(spell, row)) else 2
-        if sum(map(_is_period, row)) < least:
+        fewest = 1 if plain(row[0]) in vocabulary.PLAIN_DATE and not any(map(spell, row)) else 2
+        if sum(map(_is_period, row)) < fewest:
             continue
         below = [
-            [other[i] for _, other in top[place + 1 :] if not is_missing(other[i])] if cell else []
-            for i, cell in enumerate(row)
+            [
+                lower_row[column]
+                for _, lower_row in top[place + 1 :]
+                if not is_missing(lower_row[column])
+            ]
+            if cell
+            else []
+            for column, cell in enumerate(row)
         ]
         # The day of the quotes may stand in the corner, over a column of names.
-        priced = [i for i, cells in enumerate(below) if not cells or any(map(looks_numeric, cells))]
-        periods = [i for i in priced if _is_period(row[i])]
-        prices = [looks_numeric(cell) for i in periods for cell in below[i]]
-        if len({row[i] for i in periods}) >= least and sum(prices) > len(prices) / 2:
+        priced = [
+            column
+            for column, cells in enumerate(below)
+            if not cells or any(map(looks_numeric, cells))
+        ]
+        periods = [column for column in priced if _is_period(row[column])]
+        prices = [looks_numeric(cell) for column in periods for cell in below[column]]
+        if len({row[column] for column in periods}) >= fewest and sum(prices) > len(prices) / 2:
             # Among contracts, a bare year is one too.
-            return place, [i for i in priced if i in periods or re.fullmatch(_YEAR, row[i])]
+            return place, [
+                column for column in priced if column in periods or re.fullmatch(_YEAR, row[column])
+            ]
     return None
 
 
 def _melted(
     cells: Cells, place: int, periods: list[int], findings: Findings
 ) -> tuple[list[Column], np.ndarray]:
+    """Returns a grid of prices as columns with a row for each price, and those rows' numbers.
+
+    The last two columns hold each price's header and the price.
+    """
     header, body = cells.row(place), cells.after(place + 1)
-    grid = np.column_stack([body.columns[i].to_numpy(zero_copy_only=False) for i in periods])
+    grid = np.column_stack(
+        [body.columns[index].to_numpy(zero_copy_only=False) for index in periods]
+    )
     # A repeated header holds no quotes.
-    lines, across = np.nonzero((grid != "") & (grid != np.array([header[i] for i in periods])))
+    lines, across = np.nonzero(
+        (grid != "") & (grid != np.array([header[index] for index in periods]))
+    )
     columns: list[Column] = []
     for column in headed_columns([header], body):
         if column.index in periods or not column.sample:
@@ -104,22 +137,25 @@ def _melted(
                 )
         else:
             columns.append(Column(len(columns), column.headers, column.cells.take(lines)))
-    labels = pa.array([header[i] for i in periods]).take(across)
+    labels = pa.array([header[index] for index in periods]).take(across)
     columns.append(Column(len(columns), ("header",), labels))
     columns.append(Column(len(columns), ("value",), pa.array(grid[lines, across], pa.string())))
     return columns, body.rows[lines]
 
 
 def _first_quote(top: list[Row]) -> int:
+    """Returns the position of the first row of quotes, or raises `NoTableError`."""
+
     def shape(row: list[str]) -> set[tuple[int, bool]]:
-        prices = {(i, True) for i, cell in enumerate(row) if looks_numeric(cell)}
-        return prices | {(i, False) for i, cell in enumerate(row) if contract_of(cell)}
+        """Returns the index of each price with True, and of each contract with False."""
+        prices = {(place, True) for place, cell in enumerate(row) if looks_numeric(cell)}
+        return prices | {(place, False) for place, cell in enumerate(row) if contract_of(cell)}
 
     for start, (_, row) in enumerate(top):
         cells = shape(row)
-        if any(
-            is_price and (j, False) in cells and j != i for i, is_price in cells for j, _ in cells
-        ):
+        price_places = [place for place, is_price in cells if is_price]
+        contract_places = [place for place, is_price in cells if not is_price]
+        if any(price != contract for price in price_places for contract in contract_places):
             # Rows above of the same shape are data, whatever is wrong with their label or price.
             while (
                 start and sum(map(bool, top[start - 1][1])) > 1 and shape(top[start - 1][1]) & cells
@@ -133,7 +169,7 @@ def _first_quote(top: list[Row]) -> int:
 
 
 def _holds_quote_days(column: Column, delivery: Column) -> bool:
-    """Not a column of expiries, where each contract has a day of its own."""
+    """Returns whether a column holds the days of the quotes, and not each contract's expiry."""
     if not holds_days(column) or column.is_called(vocabulary.EXPIRY):
         return False
     pairs = set(zip(column.cells.to_pylist(), delivery.cells.to_pylist(), strict=True))
@@ -143,7 +179,7 @@ def _holds_quote_days(column: Column, delivery: Column) -> bool:
 
 
 def _footer(cells: Cells) -> Iterator[list[str]]:
-    """The notes under the last price."""
+    """Yields the rows of notes under the last price, from the bottom up."""
     for place in range(len(cells) - 1, -1, -1):
         if any(map(looks_numeric, row := cells.row(place))):
             return

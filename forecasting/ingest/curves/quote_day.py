@@ -1,4 +1,4 @@
-"""The day of a sheet of quotes that has no column of dates."""
+"""Finds the day of a sheet of quotes that has no column of dates."""
 
 import re
 from datetime import date
@@ -20,33 +20,36 @@ _WRITTEN_DAY = re.compile(
 
 
 def days_in(text: str, order: DateOrder | None = None) -> set[date]:
-    """Every day that the text could be naming."""
+    """Returns every day that a text could be naming, in `order` or else day or month first."""
     days: set[date] = set()
     end = 0
-    for found in _WRITTEN_DAY.finditer(text):
-        spelling = spell(found[1])
-        if found.start() >= end and spelling and not spelling.monthly:
-            end = found.end(1)
+    for match in _WRITTEN_DAY.finditer(text):
+        spelling = spell(match[1])
+        if match.start() >= end and spelling and not spelling.monthly:
+            end = match.end(1)
             orders: list[DateOrder] = [order] if order else ["dmy", "mdy"]
-            days |= {spelling.readings[o] for o in orders if o in spelling.readings}
+            days |= {spelling.readings[tried] for tried in orders if tried in spelling.readings}
     return days
 
 
 def quote_day(titles: list[str], file_name: str, options: ReadOptions, findings: Findings) -> date:
-    """From the setting, else from the sheet's title and the file's name, which must agree."""
+    """Returns the day that `quote_date` sets, or else that the titles and the file's name give.
+
+    Raises `InputError` unless they agree on one day.
+    """
     written = [cell for cell in titles if not cell.startswith(TYPED)]
-    places = {
+    sources = {
         "its title": set().union(*(days_in(cell, options.date_order) for cell in written)),
         "its name": days_in(file_name, options.date_order),
     }
-    places = {place: days for place, days in places.items() if days}
-    agreed = set.intersection(*places.values()) if places else set()
+    sources = {source: days for source, days in sources.items() if days}
+    agreed = set.intersection(*sources.values()) if sources else set()
     said = " and ".join(
-        f"{place} says {' or '.join(map(str, sorted(days)))}" for place, days in places.items()
+        f"{source} says {' or '.join(map(str, sorted(days)))}" for source, days in sources.items()
     )
     if day := options.quote_date:
         findings.facts["quoted on"] = f"{day}, from quote_date"
-        if places and not any(day in days for days in places.values()):
+        if sources and not any(day in days for days in sources.values()):
             findings.cautions.append(
                 f"quote_date is {day}, but {said}. Remove the setting if the file is right."
             )
@@ -59,5 +62,5 @@ def quote_day(titles: list[str], file_name: str, options: ReadOptions, findings:
             "(--set quote_date=2026-12-18)."
         )
     day = agreed.pop()
-    findings.facts["quoted on"] = f"{day}, from {' and '.join(places)}"
+    findings.facts["quoted on"] = f"{day}, from {' and '.join(sources)}"
     return day

@@ -1,4 +1,4 @@
-"""The second pass for a curve: one value per quote day and contract."""
+"""Turns a curve's scanned rows into records, with one value for each quote day and contract."""
 
 import numpy as np
 import pandas as pd
@@ -30,6 +30,11 @@ _CONTRACT_REMEDY = (
 
 
 def curve_records(scan: Scan, keys: dict[str, Column], columns: list[Column]) -> pa.Table:
+    """Returns the quotes as `CURVE_RECORDS`, without spot prices and expired contracts.
+
+    Raises `InputError` if quotes conflict, or if they are of several curves. `keys` are the columns
+    that might tell curves apart.
+    """
     frame = _with_contracts(dated_values(scan), scan)
     ahead = month_numbers(frame["delivery"].to_numpy()) - month_numbers(frame["date"].to_numpy())
     # A month's final settlement is published in the next.
@@ -62,16 +67,18 @@ def _with_contracts(frame: pd.DataFrame, scan: Scan) -> pd.DataFrame:
     """Returns the rows that name a contract, with its delivery, months and market."""
     spot = frame["delivery_column"].map(plain).isin(vocabulary.SPOT)
     scan.findings.skip("for the spot price", frame["row"][spot].tolist())
-    frame, deliveries, lengths, markets = frame[~spot], [], [], []
-    days, is_contract = frame["date"].dt.date, np.zeros(len(frame), dtype=bool)
-    for at, (label, day) in enumerate(zip(frame["delivery_column"], days, strict=True)):
+    frame = frame[~spot]
+    deliveries, lengths, markets = [], [], []
+    days = frame["date"].dt.date
+    is_contract = np.zeros(len(frame), dtype=bool)
+    for position, (label, day) in enumerate(zip(frame["delivery_column"], days, strict=True)):
         if contract := contract_of(label):
-            is_contract[at] = True
+            is_contract[position] = True
             deliveries.append(contract.first_day(day))
             lengths.append(contract.months)
             markets.append(contract.market)
         else:
-            row = frame["row"].iloc[at]
+            row = frame["row"].iloc[position]
             _add_bad_contract(scan, row, label, "is not a contract", _CONTRACT_REMEDY)
     if not deliveries:
         raise InputError('it holds only spot prices. Read it with kind = "index".')
@@ -88,7 +95,10 @@ def _add_bad_contract(scan: Scan, row: int, label: str, fault: str, remedy: str)
 
 
 def _refuse_several_markets(frame: pd.DataFrame, keys: dict[str, Column]) -> None:
-    """Labels of two markets need not clash, and would then pass for one curve."""
+    """Raises `InputError` if one day's labels name several markets.
+
+    Their contracts need not clash, and would then pass for one curve.
+    """
     named = frame[frame["market"] != ""]
     if keys and (named.groupby(["part", "date", "months"])["market"].nunique() > 1).any():
         raise InputError(

@@ -1,1 +1,1 @@
-"""Prices and levels."""
+"""Reads prices and other levels."""

@@ -1,4 +1,4 @@
-"""The second pass for an index: one value per date, or the reason why not."""
+"""Turns an index's scanned rows into records, with one value for each date."""
 
 import numpy as np
 import pyarrow as pa
@@ -21,13 +21,19 @@ _RECENT_STEPS = 8
 def index_records(
     scan: Scan, keys: dict[str, Column], columns: list[Column], options: ReadOptions
 ) -> pa.Table:
-    """Exact repeats are dropped. Conflicting ones stay, for the checks to report."""
+    """Returns the index as `INDEX_RECORDS`, with a monthly value dated by its month's first day.
+
+    Exact repeats are dropped, and conflicting ones stay for the checks to report. `keys` are the
+    columns that might tell several series apart.
+    """
     frame = dated_values(scan)
     refuse_several_series(frame, ["part", "date"], keys, columns)
 
     days = np.unique(frame["date"].to_numpy().astype("datetime64[D]"))
     frequency = options.frequency
-    if not frequency and all(s and s.monthly for s in map(spell, frame["written"].unique())):
+    if not frequency and all(
+        spelling and spelling.monthly for spelling in map(spell, frame["written"].unique())
+    ):
         frequency = "monthly"
     if not frequency and len(days) >= _MIN_DATES_TO_INFER:
         frequency = infer_frequency(days)
@@ -52,7 +58,10 @@ def index_records(
 
 
 def too_sparse(dates: Dates) -> str | None:
-    """Why an index cannot be forecast, if of late it has a value only each quarter or year."""
+    """Returns why a series cannot be forecast if its latest dates are quarters or more apart.
+
+    Returns None if they are closer.
+    """
     steps = np.diff(month_numbers(np.unique(dates)))[-_RECENT_STEPS:]
     if len(steps) < _MIN_DATES_TO_INFER or (steps >= 3).mean() < 0.75:
         return None

@@ -1,1 +1,1 @@
-"""Lists of items, such as ships or charters: a row for each, under a header."""
+"""Reads lists of items, such as ships or charters: a row for each, under a header."""

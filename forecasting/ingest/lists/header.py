@@ -22,23 +22,28 @@ _MOST_CELLS = 5_000_000
 
 @dataclass(frozen=True)
 class ListTable:
+    """A list's sheet, once its header and its column of names (`key`) are known."""
+
     columns: list[Column]
-    """All of the sheet's, with or without a header."""
+    """All of the sheet's columns, with or without a header."""
     key: Column
     body: Cells
     """The rows under the header."""
     header: Row
     separator: str | None
-    """Of delimited text."""
+    """The separator if the file is delimited text, or else None."""
     findings: Findings
 
     @property
     def others(self) -> list[Column]:
-        """Those that a formula can name."""
-        return [c for c in self.columns if c is not self.key and _is_named(c)]
+        """Returns the columns other than the key that have a name, which a formula can use."""
+        return [column for column in self.columns if column is not self.key and _is_named(column)]
 
     def dates_column(self, setting: str, options: ReadOptions) -> Column | None:
-        """`start` or `end`. Only one that the settings name must exist."""
+        """Returns the column for the setting `start` or `end`, or None if there is none.
+
+        Raises `InputError` only if the setting names a column that is not there.
+        """
         name = getattr(options, setting)
         if name is None and any(column.answers_to(setting) for column in self.others):
             name = setting
@@ -46,23 +51,30 @@ class ListTable:
 
 
 def find_list(sheets: Sheets, options: ReadOptions) -> ListTable:
-    """The one sheet that has the column of names, or else the one that is called like it."""
+    """Returns the list in the sheet that is set, or else in the one that has the key's column.
+
+    Of several such sheets, the one that is called like the key is taken.
+    """
     if options.sheet and sheets.names:
         names = [sheets.named(options.sheet)]
     else:
         names = [name for name in sheets.names if name not in sheets.hidden] or [""]
-    found, failures = {}, []
+    headed, failures = {}, []
     for name in names:
         try:
-            cells = _whole(sheets.read(name))
-            found[name] = cells, _header_place(cells, options.key)
+            cells = _all_cells(sheets.read(name))
+            headed[name] = cells, _header_place(cells, options.key)
         except NoTableError as error:
             failures.append(f"in the sheet '{name}', {error}" if len(names) > 1 else str(error))
-    if not found:
+    if not headed:
         raise InputError(" And ".join(failures[:3]))
     # A cover sheet may have the word too, but nothing beside it.
-    choices = [n for n, (cells, at) in found.items() if _filled(cells.row(at)) > 1] or list(found)
-    called = [n for n in choices if same_name(n.rstrip("sS"), (options.key or "").rstrip("sS"))]
+    choices = [
+        name for name, (cells, position) in headed.items() if _filled_count(cells.row(position)) > 1
+    ] or list(headed)
+    called = [
+        name for name in choices if same_name(name.rstrip("sS"), (options.key or "").rstrip("sS"))
+    ]
     if len(choices := called or choices) > 1:
         raise InputError(
             f"several sheets could hold the list: {listed(choices)}. Set sheet (--sheet) to one."
@@ -77,10 +89,11 @@ def find_list(sheets: Sheets, options: ReadOptions) -> ListTable:
         )
     if facts["format"] == XLSB:
         findings.cautions.append("in xlsb, errors and merged cells read as empty. Save it as xlsx.")
-    return _table(*found[choices[0]], options.key, sheets.separator, findings)
+    return _list_table(*headed[choices[0]], options.key, sheets.separator, findings)
 
 
-def _whole(batches: Iterator[Cells]) -> Cells:
+def _all_cells(batches: Iterator[Cells]) -> Cells:
+    """Returns a sheet's batches as one, or raises `InputError` if it is too large for a list."""
     parts, size = [], 0
     for cells in batches:
         parts.append(cells)
@@ -93,55 +106,76 @@ def _whole(batches: Iterator[Cells]) -> Cells:
 
 
 def _header_place(cells: Cells, key: str | None) -> int:
-    """The fullest row of words that names the key. A title may name it too."""
+    """Returns the position of the header: the fullest row of words that names the key.
+
+    A title may name the key too. Raises `NoTableError` if no row does.
+    """
     top = [row for _, row in rows_of(cells, HEADER_ROWS)]
     if not any(map(any, top)):
         raise NoTableError("it is empty. A list needs a header row, even if it has no items.")
     figures = [sum(is_figure(cell) and not _is_period(cell) for cell in row) for row in top]
-    worded = [at for at, row in enumerate(top) if 2 * figures[at] <= _filled(row)]
+    worded = [
+        position for position, row in enumerate(top) if 2 * figures[position] <= _filled_count(row)
+    ]
     if not key:  # An item may be fuller than the header, by a remark beside it.
-        enough = max(map(_filled, top)) / 2
-        worded = [at for at in worded if _filled(top[at]) > enough][:1] or worded
-    named = [at for at in worded if not key or any(is_header_of(c, key) for c in top[at])]
+        enough = max(map(_filled_count, top)) / 2
+        worded = [position for position in worded if _filled_count(top[position]) > enough][
+            :1
+        ] or worded
+    named = [
+        position
+        for position in worded
+        if not key or any(is_header_of(cell, key) for cell in top[position])
+    ]
     if not named:
-        fullest = top[max(worded, key=lambda at: _filled(top[at]), default=0)]
+        fullest = top[max(worded, key=lambda position: _filled_count(top[position]), default=0)]
         raise NoTableError(
             f"there is no column '{key or 'of names'}'. Give the list a header row, or set key "
             f"to the column of its items' names: {listed(filter(None, fullest))}."
         )
-    return max(named, key=lambda at: _filled(top[at]))
+    return max(named, key=lambda position: _filled_count(top[position]))
 
 
-def _table(
-    cells: Cells, place: int, key: str | None, separator: str | None, findings: Findings
+def _list_table(
+    cells: Cells, header_place: int, key: str | None, separator: str | None, findings: Findings
 ) -> ListTable:
-    *above, header = rows_of(cells, place + 1)
-    names, body = [" ".join(shown(cell).split()) for cell in header[1]], cells.after(place + 1)
+    """Returns the list under its header row, with any row of units joined to the columns' names."""
+    *above, header = rows_of(cells, header_place + 1)
+    names = [" ".join(shown(cell).split()) for cell in header[1]]
+    body = cells.after(header_place + 1)
     columns = _columns(names, body)
-    own = find_column(key, columns, "key") if key else _first_with_names(columns)
-    if units := _units(header[1], body, own.index):
+    key_column = find_column(key, columns, "key") if key else _first_with_names(columns)
+    if units := _row_of_units(header[1], body, key_column.index):
         pairs = zip(names, units, strict=True)
-        names = [f"{a} ({b.strip('()[]')})" if a and b else a or b for a, b in pairs]
-        columns = _columns(names, body := body.after(1))
+        names = [
+            f"{name} ({unit.strip('()[]')})" if name and unit else name or unit
+            for name, unit in pairs
+        ]
+        body = body.after(1)
+        columns = _columns(names, body)
     plain_names = Counter(plain_column(name) for name in names)
     if twice := [
         name for name in names if plain_column(name) and plain_names[plain_column(name)] > 1
     ]:
         raise InputError(f"the columns {listed(twice)} share a name. Give each its own.")
     for number, row in above:
-        if row[own.index] and _filled(row) >= _filled(names) > 1 + any(map(is_figure, row)):
+        is_as_full = _filled_count(row) >= _filled_count(names) > 1 + any(map(is_figure, row))
+        if row[key_column.index] and is_as_full:
             findings.skip(ABOVE, [number])
     findings.facts["layout"] = f"a row per item, under the header in row {header[0]}"
     if unnamed := [
         column.position for column in columns if column.sample and not _is_named(column)
     ]:
         findings.facts["without a header"] = f"{listed(unnamed)}, left out"
-    return ListTable(columns, columns[own.index], body, header, separator, findings)
+    return ListTable(columns, columns[key_column.index], body, header, separator, findings)
 
 
 def _columns(names: list[str], body: Cells) -> list[Column]:
-    """`Rate (USD)` also answers to `Rate`, unless another column does."""
-    columns = [Column(i, (name,) if name else (), body.column(i)) for i, name in enumerate(names)]
+    """Returns the named columns. `Rate (USD)` also answers to `Rate`, unless another does."""
+    columns = [
+        Column(place, (name,) if name else (), body.column(place))
+        for place, name in enumerate(names)
+    ]
     shorts = Counter(plain_column(without_unit(name)) for name in names)
     return [
         replace(column, headers=(short, name))
@@ -152,20 +186,32 @@ def _columns(names: list[str], body: Cells) -> list[Column]:
 
 
 def _first_with_names(columns: list[Column]) -> Column:
+    """Returns the first headed column that holds neither row numbers nor dates."""
     named = list(filter(_is_named, columns)) or columns
-    numbering = [c for c in named if list(map(shown, c.sample[:2])) in (["1", "2"], ["0", "1"])]
-    return next((c for c in named if c not in numbering and not c.holds_written_dates), named[0])
+    numbering = [
+        column
+        for column in named
+        if list(map(shown, column.sample[:2])) in (["1", "2"], ["0", "1"])
+    ]
+    return next(
+        (column for column in named if column not in numbering and not column.holds_written_dates),
+        named[0],
+    )
 
 
-def _units(header: list[str], body: Cells, key: int) -> list[str]:
-    """The first row, if it has no name, and only words over columns of figures."""
+def _row_of_units(header: list[str], body: Cells, key: int) -> list[str]:
+    """Returns the first row if it gives units: words over figures, and no item's name. Else []."""
     pairs = zip(body.row(0), header, strict=True) if len(body) else ()
     row = ["" if cell == above else shown(cell) for cell, above in pairs]
     if not any(row) or row[key] or any(map(is_figure, row)):
         return []
     below = body.take(np.arange(1, min(len(body), HEADER_ROWS)))
-    under = [below.column(i).to_pylist() for i, cell in enumerate(row) if cell]
-    return row if all(any(map(is_figure, c)) or all(map(is_empty, c)) for c in under) else []
+    under = [below.column(place).to_pylist() for place, cell in enumerate(row) if cell]
+    return (
+        row
+        if all(any(map(is_figure, cells)) or all(map(is_empty, cells)) for cells in under)
+        else []
+    )
 
 
 def _is_period(cell: str) -> bool:
@@ -176,5 +222,5 @@ def _is_named(column: Column) -> bool:
     return bool(column.headers and plain_column(column.name))
 
 
-def _filled(row: list[str]) -> int:
+def _filled_count(row: list[str]) -> int:
     return sum(map(bool, row))

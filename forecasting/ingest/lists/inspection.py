@@ -21,19 +21,23 @@ _SHOWN_ITEMS = 60
 
 @dataclass(frozen=True)
 class ListInspection:
+    """One list's items and findings, ready to print."""
+
     path: Path
     options: ReadOptions
     findings: Findings
     items: list[dict[str, Any]]
-    """As `LIST_RECORDS`."""
+    """The items, each with the fields of `LIST_RECORDS`."""
 
     def csv_lines(self) -> Iterator[str]:
+        """Yields the items as CSV text, header first, and logs any warnings."""
         log_doubts(self.path, self.findings)
         text = io.StringIO()
         csv.writer(text, lineterminator="\n").writerows(self._table(self.items))
         yield text.getvalue()
 
     def description(self) -> str:
+        """Returns the text that `inspect` prints: facts, columns, first items and settings."""
         shown = self.items[:_SHOWN_ITEMS]
         places = ["", *(f"row {item['row']}" for item in shown)]
         rows = [[place, *row] for place, row in zip(places, self._table(shown), strict=True)]
@@ -45,6 +49,7 @@ class ListInspection:
         return described_file(self.path, facts, self.findings, parts, self._block())
 
     def _table(self, items: list[dict[str, Any]]) -> list[list[str]]:
+        """Returns a header row, and a row of cells for each item."""
         headers = self.findings.headers
         rows = [[self.findings.facts["key"], *headers.values()]]
         for item in items:
@@ -53,38 +58,54 @@ class ListInspection:
         return rows
 
     def _columns(self) -> Iterator[list[str]]:
-        counts = Counter((c["name"], _sort(c)) for item in self.items for c in item["cells"])
+        """Yields each column's header, with how many numbers, dates, texts and blanks it has."""
+        counts = Counter(
+            (cell["name"], _cell_type(cell)) for item in self.items for cell in item["cells"]
+        )
         for name, header in self.findings.headers.items():
-            own = {sort: counts[name, sort] for sort in ("numbers", "dates", "text")}
-            own["empty"] = len(self.items) - sum(own.values())
-            yield [header, ", ".join(f"{sort} {count:,}" for sort, count in own.items() if count)]
+            by_type = {
+                cell_type: counts[name, cell_type] for cell_type in ("numbers", "dates", "text")
+            }
+            by_type["empty"] = len(self.items) - sum(by_type.values())
+            yield [
+                header,
+                ", ".join(
+                    f"{cell_type} {count:,}" for cell_type, count in by_type.items() if count
+                ),
+            ]
 
     def _block(self) -> str:
+        """Returns the block of settings that reads the list, named after its key."""
         key = self.findings.facts["key"]
         name = block_name(re.sub(r"(?i)(?<=\w)[ _]name$", "", key))  # A ledger says "Ship".
-        own = self.options.model_copy(
+        options = self.options.model_copy(
             update={"key": None if plain_column(name) == plain_column(key) else key}
         )
-        return settings_block(name, own, {}, f"inbox/{self.path.name}")
+        return settings_block(name, options, {}, f"inbox/{self.path.name}")
 
 
 def inspect_list(path: Path, options: ReadOptions) -> ListInspection:
+    """Reads a list without loading it, and returns what it holds."""
     with read_file(path, options) as reading:
         items = [item for batch in reading.records for item in batch.to_pylist()]
     return ListInspection(path, options, reading.findings, items)
 
 
-def _sort(cell: dict[str, Any]) -> str:
-    return "dates" if cell["day"] else "text" if cell["number"] is None else "numbers"
+def _cell_type(cell: dict[str, Any]) -> str:
+    if cell["day"]:
+        return "dates"
+    return "text" if cell["number"] is None else "numbers"
 
 
 def _as_read(cell: dict[str, Any]) -> str:
+    """Returns a cell as the number, the date or the text that it was read as."""
     if cell["number"] is not None:
         return f"{cell['number']:.15g}"
     return str(cell["day"] or cell["text"])
 
 
 def _aligned(rows: list[list[str]]) -> list[str]:
+    """Returns the rows as lines of text with their columns aligned."""
     rows = [list(map(one_line, row)) for row in rows]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]

@@ -24,33 +24,43 @@ _ROUNDING = 0.005
 
 @dataclass(frozen=True)
 class _Row:
+    """A row under the header that has at least one filled cell."""
+
     position: int
     number: int
     cells: dict[int, str]
-    """Those that are filled."""
+    """The filled cells, by their columns' indexes."""
     follows_gap: bool
     """Whether an empty row stands between it and the first item."""
 
     @property
     def first(self) -> str:
+        """Returns the first filled cell."""
         return shown(next(iter(self.cells.values())))
 
 
 def item_positions(table: ListTable, finds_totals: bool) -> np.ndarray:
-    """Of the rows of the body that are items, with or without a name."""
-    return np.array(_Sorter(table, finds_totals).items(), dtype=int)
+    """Returns the positions in the body of the rows that are items, with or without a name."""
+    return np.array(_ItemFinder(table, finds_totals).items(), dtype=int)
 
 
-class _Sorter:
+class _ItemFinder:
+    """Goes through a list's rows, and tells its items from the rest."""
+
     def __init__(self, table: ListTable, finds_totals: bool) -> None:
-        self._table, self._key, self._findings = table, table.key.index, table.findings
-        self._finds_totals, self._rows = finds_totals, _filled_rows(table)
-        self._full = [
-            r for r in self._rows if len(r.cells) > 1 and not _OPENS_A_NOTE.match(r.first)
+        self._table = table
+        self._key = table.key.index
+        self._findings = table.findings
+        self._finds_totals = finds_totals
+        self._rows = _filled_rows(table)
+        # The rows with several cells, which show what an item looks like.
+        self._full_rows = [
+            row for row in self._rows if len(row.cells) > 1 and not _OPENS_A_NOTE.match(row.first)
         ]
-        self._full_or_all = self._full or self._rows
+        self._full_or_all = self._full_rows or self._rows
 
     def items(self) -> list[int]:
+        """Returns the items' positions, and records the other rows as left out or as bad."""
         items: list[_Row] = []
         since_total, are_notes = 0, False
         for row in self._rows:
@@ -60,7 +70,7 @@ class _Sorter:
             elif self._finds_totals and self._is_total(row, [items, items[since_total:]]):
                 self._findings.skip(reasons.TOTALS, [row.number])
                 since_total, are_notes = len(items), self._is_underneath(row)
-            elif self._full and self._stands_apart(row):
+            elif self._full_rows and self._stands_apart(row):
                 self._findings.skip(reasons.NAME_ALONE, [row.number])
             elif fault := _broken_row(self._table, row):
                 self._findings.bad_cells.extend([fault])
@@ -74,6 +84,7 @@ class _Sorter:
         return [row.position for row in items]
 
     def _is_note(self, row: _Row, follows_notes: bool) -> bool:
+        """Returns whether a row is a remark, by its wording and where it stands."""
         if not any(self._table.columns[place].headers for place in row.cells):
             return True
         if len(row.cells) > 1:
@@ -81,51 +92,60 @@ class _Sorter:
             return bool(_OPENS_A_NOTE.match(row.first)) and not has_figures
         if _OPENS_A_NOTE.match(row.first) or _IS_A_NOTE.match(row.first):
             return True
-        if self._full and follows_notes:
+        if self._full_rows and follows_notes:
             return self._key not in row.cells or self._is_wordy(row.first, at_least=3)
-        is_after_the_items = self._is_underneath(row) and bool(self._usual or row.follows_gap)
+        is_after_the_items = self._is_underneath(row) and bool(
+            self._usual_columns or row.follows_gap
+        )
         return is_after_the_items and self._is_wordy(row.first)
 
     def _is_total(self, row: _Row, groups: list[list[_Row]]) -> bool:
-        """Total is also an oil company, so the numbers must bear it out, or there is a caution."""
+        """Returns whether a row is a total of one of `groups`, which are runs of the items above.
+
+        Total is also an oil company, so the numbers must bear it out, or there is a caution.
+        """
         name = row.cells.get(self._key, "")
         words = [cell for cell in row.cells.values() if not looks_numeric(cell)]
         labels = [cell for cell in words if vocabulary.FOOT.search(plain(cell))]
         is_labelled = name in labels if name else bool(labels)
         if name and not is_labelled and row is not self._full_or_all[-1]:
             return False
-        own = [cell for cell in words if cell != name and cell not in labels]
-        is_dated = any(map(is_date, own))
-        is_like_an_item = is_dated or not all(re.search(r"\d", cell) for cell in own)
+        other_words = [cell for cell in words if cell != name and cell not in labels]
+        is_dated = any(map(is_date, other_words))
+        is_like_an_item = is_dated or not all(re.search(r"\d", cell) for cell in other_words)
         is_bare = is_labelled and bool(vocabulary.BARE_FOOT.search(plain(name or labels[0])))
         agrees = [
             self._agrees(place, row, groups, is_loose=is_bare and not is_like_an_item)
             for place, cell in row.cells.items()
             if cell not in words and place != self._key
         ]
-        is_just_a_label = is_bare and bool(self._full) and not (agrees or is_like_an_item)
+        is_just_a_label = is_bare and bool(self._full_rows) and not (agrees or is_like_an_item)
         if is_just_a_label or (is_labelled and any(agrees) and not is_dated):
             return True
         if is_labelled and not is_like_an_item:
-            self._doubt(row, labels[0], "is left out as a total, but is not that of the rows above")
+            self._warn(row, labels[0], "is left out as a total, but is not that of the rows above")
             return True
         is_a_sum = bool(agrees) and all(agrees) and not is_like_an_item
         if name and (is_a_sum or is_bare or (is_labelled and any(agrees))):
-            self._doubt(row, name, "is taken as an item, but looks like a total")
+            self._warn(row, name, "is taken as an item, but looks like a total")
         return is_a_sum and not name
 
-    def _doubt(self, row: _Row, name: str, doubt: str) -> None:
+    def _warn(self, row: _Row, name: str, doubt: str) -> None:
+        """Adds a caution about a row that may or may not be a total."""
         self._findings.cautions.append(
             f"row {row.number} ({shown(name)}) {doubt}. If it is an item, set check_totals = "
             "false. If not, correct or delete it."
         )
 
     def _agrees(self, place: int, row: _Row, groups: list[list[_Row]], is_loose: bool) -> bool:
-        """Whether the cell is the sum of several rows, or loosely of one, or a mean or a count."""
+        """Returns whether the row's cell in a column is the sum of several rows of a group.
+
+        If `is_loose`, it may be rounded, and may also be the value of one row, a mean or a count.
+        """
         for values in self._values(place):
             for group in filter(None, groups):
-                own = values[[item.position for item in group]]
-                total, count = np.nansum(own), int((np.abs(own) > 0).sum())
+                group_values = values[[item.position for item in group]]
+                total, count = np.nansum(group_values), int((np.abs(group_values) > 0).sum())
                 fits = [total] if count > 1 or is_loose else []
                 fits += [total / max(count, 1), len(group)] if is_loose else []
                 if np.isclose(fits, values[row.position], _ROUNDING if is_loose else 1e-6, 0).any():
@@ -133,41 +153,50 @@ class _Sorter:
         return False
 
     def _values(self, place: int) -> list[np.ndarray]:
-        """With either decimal mark, which is settled later."""
+        """Returns a column's numbers as read with each decimal mark, which is settled later."""
         numbers = Numbers.of(self._table.body.column(place))
         texts = (numbers.canonical("."), numbers.canonical(","))
         return [text.cast(pa.float64()).to_numpy(zero_copy_only=False) for text in texts]
 
     def _is_odd(self, row: _Row) -> bool:
-        """A section's heading, or a row of another table."""
+        """Returns whether an item looks like a section's heading, or a row of another table."""
         if self._key not in row.cells or not (len(row.cells) == 1 or row.follows_gap):
             return False
-        is_bare = 2 * len(self._usual - row.cells.keys()) >= len(self._usual) > 0
+        is_bare = 2 * len(self._usual_columns - row.cells.keys()) >= len(self._usual_columns) > 0
         return is_bare or (len(row.cells) == 1 and self._is_wordy(row.first))
 
     def _is_underneath(self, row: _Row) -> bool:
-        return not self._full or row.position >= self._full[-1].position
+        """Returns whether no row with several cells comes after this one."""
+        return not self._full_rows or row.position >= self._full_rows[-1].position
 
     def _stands_apart(self, row: _Row) -> bool:
+        """Returns whether a row is a single cell under the list, after an empty row."""
         is_alone = len(row.cells) == 1 and (self._key in row.cells or not is_figure(row.first))
         return is_alone and row.follows_gap and self._is_underneath(row)
 
     def _is_wordy(self, text: str, at_least: int = 4) -> bool:
+        """Returns whether a text has clearly more words than the items' names have."""
         return len(text.split()) >= max(at_least, self._usual_words + 2)
 
     @cached_property
     def _usual_words(self) -> float:
+        """Returns the median number of words in an item's name."""
         names = [row.cells.get(self._key, "") for row in self._full_or_all]
         return median(len(name.split()) for name in names)
 
     @cached_property
-    def _usual(self) -> set[int]:
-        """The columns that all of the first items fill."""
-        first = [set(r.cells) for r in self._full if not r.follows_gap and self._key in r.cells]
+    def _usual_columns(self) -> set[int]:
+        """Returns the columns, other than the key, that all items before the first gap fill."""
+        first = [
+            set(row.cells)
+            for row in self._full_rows
+            if not row.follows_gap and self._key in row.cells
+        ]
         return set.intersection(*first) - {self._key} if first else set()
 
 
 def _filled_rows(table: ListTable) -> list[_Row]:
+    """Returns the body's rows, without those that are empty or repeat the header."""
     rows: list[_Row] = []
     follows_gap = False
     for position, (number, row) in enumerate(rows_of(table.body)):

@@ -1,4 +1,4 @@
-"""What a list's cells hold. Any column may mix words, numbers and dates."""
+"""Reads what a list's cells hold. Any column may mix words, numbers and dates."""
 
 import math
 import re
@@ -28,27 +28,37 @@ Place = tuple[int, int]
 
 
 def is_empty(cell: str) -> bool:
+    """Returns whether a cell is blank, or has only a mark for no value such as a dash or n/a."""
     return bool(_EMPTY.fullmatch(shown(cell)))
 
 
 def is_figure(cell: str) -> bool:
+    """Returns whether a cell is a number or a date."""
     return looks_numeric(cell) or is_date(cell)
 
 
 def is_date(cell: str) -> bool:
-    """Written as one. A serial passes for a number."""
-    return bool((spelling := _spelt(cell)) and not spelling.numeric)
+    """Returns whether a cell is written as a date. A spreadsheet's serial counts as a number."""
+    return bool((spelling := _date_spelling(cell)) and not spelling.numeric)
 
 
 def as_text(cell: str) -> str:
-    """Digits that name something lose the `.0` that an export gave them."""
+    """Returns a cell as tidy text. Digits that name something lose the `.0` that an export gave."""
     return re.sub(r"^(\d+)\.0$", r"\1", " ".join(shown(cell).replace("\0", "").split()))
 
 
 def filled_cells(rows: Cells, column: Column) -> dict[int, str]:
-    """By position."""
-    cells = {at: c for at, c in enumerate(rows.column(column.index).to_pylist()) if not is_empty(c)}
-    sure = {at: cell for at, cell in cells.items() if cell.lower() not in _EMPTY_AMONG_FIGURES}
+    """Returns a column's filled cells, by their rows' positions."""
+    cells = {
+        position: cell
+        for position, cell in enumerate(rows.column(column.index).to_pylist())
+        if not is_empty(cell)
+    }
+    sure = {
+        position: cell
+        for position, cell in cells.items()
+        if cell.lower() not in _EMPTY_AMONG_FIGURES
+    }
     return sure if all(map(is_figure, sure.values())) else cells
 
 
@@ -59,43 +69,56 @@ def read_days(
     order: DateOrder | None,
     findings: Findings,
 ) -> dict[Place, date]:
-    """In one order for the whole sheet. In `of_dates`, numbers are dates too."""
+    """Returns the date of each cell that has one, read in one order for the whole sheet.
+
+    In the columns `of_dates`, numbers are dates too. A date in another order is a bad cell.
+    """
     dated: dict[Place, str] = {}
     for column in columns:
         cells = filled_cells(rows, column)
         with_digits = [cell for cell in cells.values() if re.search(r"\d", cell)]
         if column in of_dates or 2 * sum(map(is_date, with_digits)) >= len(with_digits):
-            dated |= {(column.index, at): cell for at, cell in cells.items() if _spelt(cell)}
+            dated |= {
+                (column.index, position): cell
+                for position, cell in cells.items()
+                if _date_spelling(cell)
+            }
             if not order and (swapped := swapped_date(cells.values())):
                 findings.cautions.append(
                     f"a spreadsheet may have converted only some dates of '{column.name}', such "
                     f"as {swapped}, and swapped day and month. Check them, and set date_order."
                 )
-    first_rows = {cell: int(rows.rows[at]) for (_, at), cell in reversed(dated.items())}
-    readings = [spelling.readings for spelling in map(_spelt, first_rows) if spelling]
-    if not order and all("dmy" in own and own["dmy"] == own.get("mdy") for own in readings):
+    first_rows = {cell: int(rows.rows[position]) for (_, position), cell in reversed(dated.items())}
+    readings = [spelling.readings for spelling in map(_date_spelling, first_rows) if spelling]
+    if not order and all(
+        "dmy" in by_order and by_order["dmy"] == by_order.get("mdy") for by_order in readings
+    ):
         order = "dmy"  # 01-Mar-27, as Excel shows a date, is not of 2001.
     first_rows = dict(reversed(first_rows.items()))
-    misfits, names = OutOfOrder.among(first_rows, order), {c.index: c.name for c in columns}
+    misfits = OutOfOrder.among(first_rows, order)
+    names = {column.index: column.name for column in columns}
     findings.bad_cells.extend(
-        misfits.fault(rows.rows[at], names[index], cell)
-        for (index, at), cell in dated.items()
+        misfits.fault(rows.rows[position], names[index], cell)
+        for (index, position), cell in dated.items()
         if cell in misfits.dates
     )
     fitting = {cell: row for cell, row in first_rows.items() if cell not in misfits.dates}
-    days, how = in_one_order(fitting, order)
+    days, order_name = in_one_order(fitting, order)
     days |= misfits.dates
-    if how == "year first" and not order:  # One impossible day, such as 31/02/27, looks the same.
+    if (
+        order_name == "year first" and not order
+    ):  # One impossible day, such as 31/02/27, looks the same.
         raise InputError(
             "its dates can all be read only with the year first. Correct any impossible date, or "
             'set date_order (--date-order) to "ymd".'
         )
-    findings.facts |= {"dates": how} if days else {}
+    findings.facts |= {"dates": order_name} if days else {}
     return {place: days[cell] for place, cell in dated.items()}
 
 
 def names_a_month(cell: str) -> bool:
-    return bool((spelling := _spelt(cell)) and spelling.monthly)
+    """Returns whether a cell is a month without a day, such as Mar 2027."""
+    return bool((spelling := _date_spelling(cell)) and spelling.monthly)
 
 
 def read_numbers(
@@ -105,35 +128,51 @@ def read_numbers(
     given: DecimalMark | None,
     findings: Findings,
 ) -> dict[Place, float]:
-    """Where a column leaves its decimal mark open, the rest of the sheet may decide."""
-    found: list[tuple[Column, Numbers, np.ndarray, MarkEvidence]] = []
+    """Returns the number in each cell that has one and is not among `days`.
+
+    Where a column leaves its decimal mark open, the rest of the sheet may decide.
+    """
+    numeric_columns: list[tuple[Column, Numbers, np.ndarray, MarkEvidence]] = []
     for column in columns:
         numbers, evidence = Numbers.of(rows.column(column.index)), MarkEvidence()
         # 250 bps is not 250.
-        are_plain = np.array([not (a.is_flagged or a.side) for a in numbers.affixes], dtype=bool)
+        are_plain = np.array(
+            [not (affix.is_flagged or affix.side) for affix in numbers.affixes], dtype=bool
+        )
         counted = numbers.present & are_plain[numbers.affix_index]
-        counted &= np.array([(column.index, at) not in days for at in range(len(rows))], dtype=bool)
+        counted &= np.array(
+            [(column.index, position) not in days for position in range(len(rows))], dtype=bool
+        )
         evidence.add(numbers, rows.rows, counted, ([column.name] * len(rows)).__getitem__)
-        found += [(column, numbers, counted, evidence)] if counted.any() else []
-    marks = {mark for *_, evidence in found for mark in evidence.needs}
+        numeric_columns += [(column, numbers, counted, evidence)] if counted.any() else []
+    marks = {mark for *_, evidence in numeric_columns for mark in evidence.needs}
     values: dict[Place, float] = {}
-    for column, numbers, counted, evidence in found:
+    for column, numbers, counted, evidence in numeric_columns:
         hint = next(iter(marks)) if len(marks) == 1 else None
         mark = evidence.decide(given, hint, findings.bad_cells)
         counted = counted & numbers.fits[mark]
         digits, cells = numbers.canonical(mark).to_pylist(), numbers.cells.to_pylist()
-        own = {at: _number(digits[at], cells[at]) for at in np.flatnonzero(counted).tolist()}
-        for at in (at for at, value in own.items() if not math.isfinite(value)):
-            findings.bad_cells.extend([too_large(rows.rows[at], column.name, cells[at])])
-        findings.cautions += _doubts(column, numbers, {cells[at]: own[at] for at in own})
-        values |= {(column.index, at): value for at, value in own.items()}
+        by_position = {
+            position: _number(digits[position], cells[position])
+            for position in np.flatnonzero(counted).tolist()
+        }
+        for position in (
+            position for position, value in by_position.items() if not math.isfinite(value)
+        ):
+            findings.bad_cells.extend(
+                [too_large(rows.rows[position], column.name, cells[position])]
+            )
+        findings.cautions += _doubts(
+            column, numbers, {cells[position]: by_position[position] for position in by_position}
+        )
+        values |= {(column.index, position): value for position, value in by_position.items()}
     if mark_used := given or " and ".join(sorted(marks)):
         findings.facts["decimal mark"] = mark_used
     return values
 
 
 def _number(digits: str, cell: str) -> float:
-    """A share is as a spreadsheet stores it, to the last digit."""
+    """Returns a cell's number, with 5% as 0.05 to the last digit, as a spreadsheet stores it."""
     try:
         return float(Decimal(digits).scaleb(-2 * ("%" in cell)))
     except ArithmeticError:
@@ -141,7 +180,11 @@ def _number(digits: str, cell: str) -> float:
 
 
 def _doubts(column: Column, numbers: Numbers, values: dict[str, float]) -> Iterator[str]:
-    if len(currencies := sorted({a.currency for a in numbers.affixes if a.currency})) > 1:
+    """Yields cautions about a column that mixes currencies, or percentages and plain numbers."""
+    if (
+        len(currencies := sorted({affix.currency for affix in numbers.affixes if affix.currency}))
+        > 1
+    ):
         yield (
             f"'{column.name}' mixes currencies, {listed(currencies)}, and none is converted. "
             "Write them in one."
@@ -158,7 +201,7 @@ def _doubts(column: Column, numbers: Numbers, values: dict[str, float]) -> Itera
             return
 
 
-def _spelt(cell: str) -> Spelling | None:
-    """`15 Mar` is a day without a year."""
+def _date_spelling(cell: str) -> Spelling | None:
+    """Returns a cell's possible dates as `spell` does, but None for `15 Mar`, which has no year."""
     spelling = spell(cell)
     return None if spelling and spelling.short_year and cell[0].isdigit() else spelling

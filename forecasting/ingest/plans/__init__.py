@@ -1,1 +1,1 @@
-"""Values that are known ahead."""
+"""Reads plans: values that are known ahead."""

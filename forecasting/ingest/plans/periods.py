@@ -1,4 +1,4 @@
-"""A plan by quarter, half or year: its labels as dates, and its values by month."""
+"""Reads a plan by quarter, half or year, and turns its values into months."""
 
 import re
 from collections.abc import Iterator
@@ -29,7 +29,11 @@ _PARTS = [
 
 
 def with_long_periods(batches: Iterator[Cells]) -> Iterator[Cells]:
-    """Rewrites the one row or column that lists the periods. Elsewhere 2027 may be a value."""
+    """Yields the sheet with its quarters, halves and years written as spans of months.
+
+    Only the one row or column that lists the periods is rewritten, since elsewhere 2027 may be a
+    value.
+    """
     cells = Cells.joined(batches)
     grid = np.array([row for _, row in rows_of(cells)], dtype=object, ndmin=2)
     words = {plain(cell) for cell in grid[:HEADER_ROWS].flat}
@@ -37,59 +41,77 @@ def with_long_periods(batches: Iterator[Cells]) -> Iterator[Cells]:
     has_months = sum(month_of(word) is not None for word in words) > 2 or (
         words & vocabulary.YEAR and words & (vocabulary.MONTH - vocabulary.PLAIN_DATE)
     )
-    lines = [(side, at) for side in (grid.T, grid) for at in range(len(side))[:HEADER_ROWS]]
+    lines = [
+        (view, position) for view in (grid.T, grid) for position in range(len(view))[:HEADER_ROWS]
+    ]
     if lines and not has_months:
-        side, at = max(lines, key=lambda line: _period_count(list(line[0][line[1]])))
-        if _period_count(list(side[at])):
-            _rewrite(side, at)
+        view, position = max(lines, key=lambda line: _period_score(list(line[0][line[1]])))
+        if _period_score(list(view[position])):
+            _write_as_spans(view, position)
             cells = Cells(cells.rows, [pa.array(column, pa.string()) for column in grid.T])
     yield cells
 
 
 def _part_of_year(cell: str) -> re.Match[str] | None:
-    return (
-        next(filter(None, (p.fullmatch(plain(cell)) for p in _PARTS)), None)
-        if is_coarse(cell)
-        else None
-    )
+    """Returns the match of a quarter or a half, with its unit, number and any year, or None."""
+    if not is_coarse(cell):
+        return None
+    return next(filter(None, (pattern.fullmatch(plain(cell)) for pattern in _PARTS)), None)
 
 
-def _period_count(line: list[str]) -> int:
-    """A year counts for less, as the row over quarters has them too."""
+def _period_score(line: list[str]) -> int:
+    """Returns a score for how well a row or a column lists periods, which is 0 if it does not.
+
+    A year scores less than a quarter, since the row over the quarters has years too.
+    """
     years = [year for cell in line if (year := year_of(cell))]
-    in_order = all(abs(b - a) <= 1 for a, b in pairwise(years))
+    in_order = all(abs(later - earlier) <= 1 for earlier, later in pairwise(years))
     is_headed = any(plain(cell) in vocabulary.YEAR for cell in line)
-    written = sum(bool(_part_of_year(c) or ((s := spell(c)) and not s.numeric)) for c in line)
-    return 3 * written * (written > 1) + 2 * len(years) * (
-        in_order and (is_headed or len(set(years)) > 1)
+    written = sum(
+        bool(_part_of_year(cell) or ((spelling := spell(cell)) and not spelling.numeric))
+        for cell in line
     )
+    years_count = in_order and (is_headed or len(set(years)) > 1)
+    return 3 * written * (written > 1) + 2 * len(years) * years_count
 
 
-def _rewrite(side: np.ndarray, at: int) -> None:
-    """`Q1` alone takes its year from the line before or after, where it may be written once."""
-    beside = [n for n in (at - 1, at + 1) if 0 <= n < len(side) and _are_years(list(side[n]))]
-    years, year = side[beside[0]].copy() if beside else [""] * len(side[at]), None
-    for place, cell in enumerate(side[at]):
+def _write_as_spans(view: np.ndarray, position: int) -> None:
+    """Rewrites, in place, the periods in one line of `view`, which is the grid or its transpose.
+
+    `Q1` alone takes its year from the line before or after, where that may be written once.
+    """
+    beside = [
+        neighbour
+        for neighbour in (position - 1, position + 1)
+        if 0 <= neighbour < len(view) and _are_years(list(view[neighbour]))
+    ]
+    years = view[beside[0]].copy() if beside else [""] * len(view[position])
+    year = None
+    for place, cell in enumerate(view[position]):
         year = year_of(years[place]) or year
         if part := _part_of_year(cell):
-            own = int(part["year"]) % 100 + 2000 if part["year"] else year
+            cell_year = int(part["year"]) % 100 + 2000 if part["year"] else year
             months = 6 if part["unit"] in "hs" else 3
-            if not own or (first := (int(part["number"]) - 1) * months) > 11:
+            if not cell_year or (first := (int(part["number"]) - 1) * months) > 11:
                 raise InputError(f"'{cell}' is no part of a known year. Write it as Q1 2027.")
-            side[at, place] = span_cell(date(own, first + 1, 1), months)
+            view[position, place] = span_cell(date(cell_year, first + 1, 1), months)
             if not part["year"]:
-                side[beside[0], place] = ""
-        elif own := year_of(cell):
-            side[at, place] = span_cell(date(own, 1, 1), 12)
+                view[beside[0], place] = ""
+        elif cell_year := year_of(cell):
+            view[position, place] = span_cell(date(cell_year, 1, 1), 12)
 
 
 def _are_years(line: list[str]) -> bool:
+    """Returns whether a line has cells with digits, and all of them are years."""
     figures = [cell for cell in line if any(map(str.isdecimal, cell))]
     return bool(figures) and all(map(year_of, figures))
 
 
 def by_month(frame: pd.DataFrame, spread: str, findings: Findings) -> pd.DataFrame:
-    """A period that has shorter ones inside it is their total, and is left out."""
+    """Returns a row for each month of each period, with its value shared by days or held.
+
+    A period that has shorter ones inside it is their total, and is left out.
+    """
     frame = _with_lengths(frame.reset_index(drop=True))
     months = frame.loc[frame.index.repeat(frame["months"])]
     starts = months["date"].to_numpy().astype("datetime64[M]")
@@ -112,7 +134,11 @@ def by_month(frame: pd.DataFrame, spread: str, findings: Findings) -> pd.DataFra
 
 
 def _with_lengths(frame: pd.DataFrame) -> pd.DataFrame:
-    """Dates a quarter or a year apart stand for it too, if they are its first days or its last."""
+    """Returns the frame with each period's first day as `date`, and its length as `months`.
+
+    Plain dates a quarter, a half or a year apart stand for such periods too, if they are all first
+    days or all last days of months.
+    """
     spellings = [spell(cell) for cell in frame["written"]]
     lengths = np.array([spelling.months if spelling else 1 for spelling in spellings])
     days, starts = frame["date"].dt, first_days(frame["date"].to_numpy())

@@ -1,4 +1,4 @@
-"""The second pass for a plan: a value for every month of its span."""
+"""Turns a plan's scanned rows into records, with a value for every month of its span."""
 
 from datetime import date
 
@@ -30,6 +30,11 @@ SPARSE_REMEDY = (
 def plan_records(
     scan: Scan, keys: dict[str, Column], columns: list[Column], options: ReadOptions
 ) -> pa.Table:
+    """Returns the plan as `INDEX_RECORDS`, with one row for each series and month.
+
+    A month without a value is a bad cell, unless `missing_months` says what it is. `keys` are the
+    columns that might tell several series apart.
+    """
     frame = dated_values(scan)
     if options.spread:
         frame = by_month(frame, options.spread, scan.findings)
@@ -51,7 +56,9 @@ def plan_records(
     end = max(scan.dates.values()) if options.missing_months else None
     # A row whose date or whose cells cannot be read leaves a gap that is no fault of its own.
     parts = []
-    has_all_dates = all(c.column not in ("", scan.roles.date.name) for c in scan.findings.bad_cells)
+    has_all_dates = all(
+        cell.column not in ("", scan.roles.date.name) for cell in scan.findings.bad_cells
+    )
     for part, rows in frame.groupby("part", sort=False):
         whole = every_month(rows[INDEX_RECORDS.names], options.missing_months, end)
         if len(lacking := whole[whole["value"].isna()]) and has_all_dates:
@@ -66,6 +73,7 @@ def plan_records(
 
 
 def _months_named(months: pd.Series) -> str:
+    """Returns the first few months as text for a message."""
     named = ", ".join(f"{month:%Y-%m}" for month in months[:MOST_NAMED])
     more = len(months) - MOST_NAMED
     return f"{named} and {more:,} more months" if more > 0 else named
@@ -74,7 +82,11 @@ def _months_named(months: pd.Series) -> str:
 def every_month(
     rows: pd.DataFrame, missing: MissingMonths | None, end: date | None = None
 ) -> pd.DataFrame:
-    """One series from its first month on. An added month is traced to the row before it."""
+    """Returns one series with a row for every month, from its first to its last or to `end`.
+
+    An added month is zero, the value before it, or NaN, as `missing` says. It has the row number of
+    the month before it.
+    """
     dates = rows["date"].to_numpy().astype("datetime64[M]")
     last = max(dates.max(), np.datetime64(end, "M")) if end else dates.max()
     months = np.arange(dates.min(), last + np.timedelta64(1, "M"))
