@@ -1,4 +1,4 @@
-"""`forecasting.forecast`: a frame in, a frame out, with no workspace."""
+"""The public function `forecasting.forecast`, which takes a frame and needs no workspace."""
 
 import warnings
 from collections.abc import Sequence
@@ -21,35 +21,38 @@ from forecasting.tables import TABLES, to_frame
 
 _LAYOUTS = (["series_id", "date", "value"], ["unique_id", "ds", "y"])
 _MAX_HORIZON = 120
+# Dates that are all further apart than this are quarterly or yearly.
 _QUARTER_DAYS = 80
 
 
 def forecast(
     frame: Any, horizon: int, models: Sequence[str] = ("ets",), *, kind: Kind = "index"
 ) -> pd.DataFrame:
-    """Forecast each series of a long frame, `horizon` months from its last whole month.
+    """Returns forecasts of each series in a long frame, for `horizon` months after its data.
 
     `frame`, of pandas, polars or Arrow, has the columns series_id, date and value, or unique_id,
     ds and y, with daily, weekly or monthly dates. An index is averaged over each month and a flow
     is summed. NaN is no value, or no payment; a flow's month with nothing but NaN is missing, and
     gives a warning. The result is a pandas frame with the columns of the `forecasts` table less
     run_id. A series that cannot be used, or that a model cannot forecast, gives a warning with the
-    reason; if nothing can be forecast, or the input is wrong, ValueError.
+    reason. If nothing can be forecast, or the input is wrong, it raises ValueError. Forecasts
+    start after each series' last whole month.
     """
-    names = [models] if isinstance(models, str) else list(dict.fromkeys(models))
-    _check_arguments(horizon, names, kind)
-    parts, failures, originals = [], [], {}
+    model_names = [models] if isinstance(models, str) else list(dict.fromkeys(models))
+    _check_arguments(horizon, model_names, kind)
+    parts, failures, original_ids = [], [], {}
     with threadpool_limits(1):
         for series_id, rows in _tidy(_as_pandas(frame)).groupby(
             "series_id", sort=False, observed=True
         ):
-            originals[str(series_id)] = series_id
+            original_ids[str(series_id)] = series_id
             try:
-                history, runner = _history(str(series_id), rows, kind), Runner(int(horizon))
+                history = _history(str(series_id), rows, kind)
             except InputError as error:
                 failures.append(str(error).rstrip("."))
                 continue
-            for name in names:
+            runner = Runner(int(horizon))
+            for name in model_names:
                 try:
                     with warnings.catch_warnings(action="ignore"):
                         result = runner.forecast(name, history)
@@ -62,18 +65,19 @@ def forecast(
     for failure in failures:
         warnings.warn(failure, stacklevel=2)
     table = to_frame(TABLES["forecasts"].build("", stacked(parts))).drop(columns="run_id")
-    return table.assign(series_id=table["series_id"].map(originals))
+    return table.assign(series_id=table["series_id"].map(original_ids))
 
 
-def _check_arguments(horizon: Any, names: list[str], kind: str) -> None:
+def _check_arguments(horizon: Any, model_names: list[str], kind: str) -> None:
+    """Raises `InputError` if the horizon, the kind or a model's name is not valid."""
     if not isinstance(horizon, Integral) or not 1 <= int(horizon) <= _MAX_HORIZON:
         raise InputError(f"horizon must be from 1 to {_MAX_HORIZON} months, not {horizon!r}.")
     if kind not in ("index", "flow"):
         raise InputError(f"kind must be 'index' or 'flow', not {kind!r}.")
-    if not names:
+    if not model_names:
         raise InputError("models is empty. Name one, such as 'headline'.")
     try:
-        for name in names:
+        for name in model_names:
             model_class(name)
     except SettingsError as error:
         raise InputError(str(error)) from None
@@ -82,15 +86,15 @@ def _check_arguments(horizon: Any, names: list[str], kind: str) -> None:
 def _as_pandas(frame: Any) -> pd.DataFrame:
     if isinstance(frame, pd.DataFrame):
         return frame
-    frame = (
-        frame.collect() if hasattr(frame, "collect_schema") and hasattr(frame, "collect") else frame
-    )
+    if hasattr(frame, "collect_schema") and hasattr(frame, "collect"):  # A lazy frame of polars.
+        frame = frame.collect()
     if not hasattr(frame, "__arrow_c_stream__") or isinstance(frame, pd.Series):
         raise InputError(f"Give a pandas, polars or Arrow frame, not a {type(frame).__name__}.")
     return pa.table(frame).to_pandas()
 
 
 def _tidy(frame: pd.DataFrame) -> pd.DataFrame:
+    """Returns the frame as the columns series_id, date and value, or raises `InputError`."""
     columns = list(frame.columns)
     layout = next((names for names in _LAYOUTS if set(names) <= set(columns)), None)
     if not layout:
@@ -118,6 +122,10 @@ def _tidy(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _history(series_id: str, rows: pd.DataFrame, kind: Kind) -> History:
+    """Returns the `History` of one series' rows, as seen just after the month of its last row.
+
+    It raises `InputError` if the rows cannot be used, and warns of a flow's missing months.
+    """
     dates, values = rows["date"].to_numpy().astype("datetime64[D]"), rows["value"].to_numpy()
     if np.isinf(values).any():
         raise InputError(f"Series {series_id} holds infinity. Use NaN for a missing value.")
@@ -131,15 +139,15 @@ def _history(series_id: str, rows: pd.DataFrame, kind: Kind) -> History:
             stacklevel=3,
         )
     dates, values = dates[known], values[known]
-    days, first, place = np.unique(dates, return_index=True, return_inverse=True)
-    if kind == "index" and (clash := values != values[first][place]).any():
+    days, first_row, day_of_row = np.unique(dates, return_index=True, return_inverse=True)
+    if kind == "index" and (clash := values != values[first_row][day_of_row]).any():
         raise InputError(
             f"Series {series_id} has different values for {dates[clash.argmax()]}. Keep one, or "
             "pass kind='flow' to add them up."
         )
     if kind == "index" and len(days) > 2 and np.diff(days).min() / ONE_DAY > _QUARTER_DAYS:
         raise InputError(f"Series {series_id} is quarterly or yearly. Give monthly or finer data.")
-    daily = np.bincount(place, values).astype(float) if kind == "flow" else values[first]
+    daily = np.bincount(day_of_row, values).astype(float) if kind == "flow" else values[first_row]
     if not len(days):
         return Series(series_id, kind, days, daily).before("1970-01-01")
     if infer_frequency(days) == "monthly" and len(np.unique(first_days(days))) == len(days):

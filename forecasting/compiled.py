@@ -1,4 +1,4 @@
-"""Compilation of hot loops."""
+"""Decorators that compile numerical loops with numba."""
 
 from collections.abc import Callable
 from typing import TypeVar, cast
@@ -17,7 +17,7 @@ def _compile(function: Function, fastmath: set[str] | bool) -> Function:
 
 
 def compiled(function: Function) -> Function:
-    """Compile with numba, cached on disk.
+    """Returns the function compiled by numba, and cached on disk.
 
     numba notices a change only in the function's own file, so keep kernels that call one
     another in one file.
@@ -26,15 +26,18 @@ def compiled(function: Function) -> Function:
 
 
 def vectorised(function: Function) -> Function:
-    """Like `compiled`, but sums may be reordered to use SIMD. NaN and infinity keep working."""
+    """Returns the function compiled like `compiled`, but free to reorder sums to use SIMD.
+
+    NaN and infinity keep working.
+    """
     return _compile(function, fastmath={"reassoc", "contract", "arcp"})
 
 
 def load_compiler() -> None:
-    """A process's first kernel takes half a second, even from the cache. This spends it now."""
+    """Starts numba now, since a process's first kernel takes half a second even from the cache."""
     _first_kernel()
 
 
 @compiled
 def _first_kernel() -> None:
-    pass
+    """Does nothing: calling it is what loads numba."""

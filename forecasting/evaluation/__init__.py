@@ -1,1 +1,1 @@
-"""What judges forecasts: the backtest, its scores and tests of the series."""
+"""The backtest of forecasts, its scores, and statistical tests of the series."""

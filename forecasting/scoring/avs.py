@@ -1,4 +1,8 @@
-"""Combinations judged by the accuracy, variance and skewness of their cross-efficiencies."""
+"""The AVS method of Yu and Bulut, which finds the best combination of models.
+
+A combination is judged by the accuracy (the mean), variance and skewness of its DEA
+cross-efficiencies. Equation numbers are the paper's.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -26,12 +30,13 @@ class Preferences(Options):
 
     @property
     def prices(self) -> Floats:
+        """Returns what a unit of accuracy, of low variance and of skewness is worth."""
         return np.array([1.0, self.risk_aversion, self.prudence])
 
 
 @dataclass(frozen=True)
 class Inefficiency:
-    """Distances along the direction: overall = allocative + convexity + portfolio."""
+    """A model's distance from the best weights: overall = allocative + convexity + portfolio."""
 
     overall: float
     allocative: float
@@ -45,59 +50,71 @@ class Frontier:
     def __init__(self, scores: Floats) -> None:
         self._means = scores.mean(axis=1)
         self._deviations = scores - self._means[:, None]
-        self._cloud = _simplex_cloud(len(scores))
+        self._trial_weights = _simplex_cloud(len(scores))
 
     def merits(self, weights: Floats) -> Floats:
-        """Accuracy, minus variance, and skewness (the third central moment), on the last axis."""
+        """Returns the accuracy, negated variance and skewness of each combination, on the last
+        axis.
+
+        Skewness here is the third central moment.
+        """
         mixed = weights @ self._deviations
         moments = [weights @ self._means, (mixed**2).mean(axis=-1), (mixed**3).mean(axis=-1)]
         return np.stack(moments, axis=-1) * _SIGNS
 
     def best_weights(self, preferences: Preferences) -> Floats:
-        """Eq. 18. It is not concave, so the search starts from the best of many combinations."""
+        """Returns the weights that the preferences value most (eq. 18).
+
+        The goal is not concave, so the search starts from the best of many combinations.
+        """
         prices = preferences.prices
         return self._maximise(
             lambda weights: self.merits(weights) @ prices,
-            lambda start: _on_simplex(
-                lambda w: float(-self.merits(w) @ prices),
-                lambda w: -prices @ self._slopes(w),
+            lambda start: _minimise_on_simplex(
+                lambda trial: float(-self.merits(trial) @ prices),
+                lambda trial: -prices @ self._slopes(trial),
                 start,
             ),
         )
 
     def inefficiency(self, model: int, best: Floats, preferences: Preferences) -> Inefficiency:
-        """How far a model stands from `best`, the result of `best_weights`.
+        """Returns how far the model of this index is from `best`, the result of `best_weights`.
 
         The direction is the size of the model's own moments, as in Briec et al. (2007), so a
         distance is the proportion by which all three could improve. NaN where all are zero.
         """
-        own = self.merits(self._cloud[model])
-        direction = np.abs(own)
+        model_merits = self.merits(self._trial_weights[model])
+        direction = np.abs(model_merits)
         if not direction[0] > 0:
             return Inefficiency(np.nan, np.nan, np.nan, np.nan)
         direction = np.maximum(direction, 1e-9)
         prices = preferences.prices
-        overall = max(0.0, float(prices @ (self.merits(best) - own) / (prices @ direction)))
+        overall = max(
+            0.0, float(prices @ (self.merits(best) - model_merits) / (prices @ direction))
+        )
 
         def gains(weights: Floats) -> Floats:
-            return (self.merits(weights) - own) / direction
+            """Returns the proportion by which a combination betters each of the model's moments."""
+            return (self.merits(weights) - model_merits) / direction
 
         def polish(start: Floats) -> Floats:
+            """Returns the weights near `start` whose smallest gain is largest."""
             floor = {
                 "type": "ineq",
                 "fun": lambda x: gains(x[:-1]) - x[-1],
                 "jac": lambda x: np.c_[self._slopes(x[:-1]) / direction[:, None], -np.ones(3)],
             }
             uphill = np.append(np.zeros(len(start)), -1.0)
-            return _on_simplex(lambda x: -x[-1], lambda _: uphill, start, floor)
+            return _minimise_on_simplex(lambda x: -x[-1], lambda _: uphill, start, floor)
 
         nearest = self._maximise(lambda weights: gains(weights).min(axis=-1), polish)
         portfolio = float(np.clip(gains(nearest).min(), 0, overall))
-        hull = _hull_distance(gains(np.vstack([self._cloud, nearest, best])))
-        hyper = float(np.clip(hull, portfolio, overall))
-        return Inefficiency(overall, overall - hyper, abs(hyper - portfolio), portfolio)
+        hull = _hull_distance(gains(np.vstack([self._trial_weights, nearest, best])))
+        to_hull = float(np.clip(hull, portfolio, overall))
+        return Inefficiency(overall, overall - to_hull, abs(to_hull - portfolio), portfolio)
 
     def _slopes(self, weights: Floats) -> Floats:
+        """Returns the derivative of each of the three merits by each weight."""
         mixed = weights @ self._deviations
         higher = np.array([-2 * mixed, 3 * mixed**2]) @ self._deviations.T / len(mixed)
         return np.vstack([self._means, higher])
@@ -105,18 +122,24 @@ class Frontier:
     def _maximise(
         self, value: Callable[[Floats], Floats], polish: Callable[[Floats], Floats]
     ) -> Floats:
-        starts = self._cloud[np.argsort(-value(self._cloud), kind="stable")[:_STARTS]]
-        found = np.vstack([starts, *map(polish, starts)])
-        return found[np.nanargmax(value(found))]
+        """Returns the weights of highest `value`, found by polishing the best trial weights."""
+        starts = self._trial_weights[
+            np.argsort(-value(self._trial_weights), kind="stable")[:_STARTS]
+        ]
+        candidates = np.vstack([starts, *map(polish, starts)])
+        return candidates[np.nanargmax(value(candidates))]
 
 
-def _on_simplex(
+def _minimise_on_simplex(
     loss: Callable[[Floats], float],
     gradient: Callable[[Floats], Floats],
     start: Floats,
     floor: dict | None = None,
 ) -> Floats:
-    """Minimise over weights; with `floor`, a constraint, over one free variable too."""
+    """Returns the weights, none negative and adding up to one, that minimise `loss`.
+
+    If the constraint `floor` is given, one free variable follows the weights in the search.
+    """
     count, extra = len(start), int(floor is not None)
     is_weight = np.append(np.ones(count), np.zeros(extra))
     sums_to_one = {"type": "eq", "fun": lambda x: is_weight @ x - 1, "jac": lambda _: is_weight}
@@ -134,7 +157,7 @@ def _on_simplex(
 
 
 def _hull_distance(gains: Floats) -> float:
-    """The largest gain in all three moments at once, over the convex hull of the rows."""
+    """Returns the largest gain in all three moments at once, over the convex hull of the rows."""
     # A row that loses a million times a moment has no part in the answer, and upsets the solver.
     gains = gains.clip(-1e6, 1e6)
     # The last variable is the gain; the rows' shares add up to one, and reach it in each moment.
@@ -149,6 +172,9 @@ def _hull_distance(gains: Floats) -> float:
 
 @cache
 def _simplex_cloud(count: int) -> Floats:
-    """Each model alone, then combinations spread over the simplex, many near its edges."""
+    """Returns trial weights: each model alone, then combinations spread over the simplex.
+
+    Many of them lie near its edges.
+    """
     spread = np.random.default_rng(0).dirichlet(np.full(count, 1.5 / count), _CLOUD_SIZE)
     return np.vstack([np.eye(count), np.full(count, 1 / count), spread])

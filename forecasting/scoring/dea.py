@@ -1,4 +1,8 @@
-"""Data envelopment analysis of forecasting models (Yu and Bulut)."""
+"""Data envelopment analysis (DEA) of forecasting models, as in Yu and Bulut.
+
+A model's errors are its inputs, and its share of right directions is its output. Its efficiency is
+output over input, under multipliers that let no model score above one.
+"""
 
 import numpy as np
 from scipy.linalg import block_diag
@@ -14,7 +18,7 @@ _SLACK = 1e-9
 
 
 def measures(actual: Floats, point: Floats, last: Floats) -> tuple[list[float], float]:
-    """The four errors that a model spends, and the right directions that it yields.
+    """Returns a model's DEA inputs, which are four errors, and its output of right directions.
 
     Efficiency does not depend on an input's unit, so MAE stands for MASE and RMSE for nRMSE.
     """
@@ -28,11 +32,12 @@ def measures(actual: Floats, point: Floats, last: Floats) -> tuple[list[float], 
 
 
 def cross_efficiencies(inputs: Floats, output: Floats) -> Floats:
-    """Entry (j, n) is model j's efficiency under model n's multipliers; CCR on the diagonal.
+    """Returns a matrix whose entry (j, n) is model j's efficiency under model n's multipliers.
 
-    Where several multipliers are best for a model, it takes those kindest to the others
-    (Doyle and Green's benevolent goal), so the result does not depend on the solver. A model
-    with no output scores 0. An input that is undefined for any model is left out.
+    The diagonal holds the CCR scores. Where several multipliers are best for a model, it takes
+    those kindest to the others (Doyle and Green's benevolent goal), so the result does not depend
+    on the solver. A model with no output scores 0. An input that is undefined for any model is left
+    out.
     """
     count = len(output)
     inputs = inputs[:, np.isfinite(inputs).all(axis=0) & inputs.any(axis=0)]
@@ -42,23 +47,28 @@ def cross_efficiencies(inputs: Floats, output: Floats) -> Floats:
     output = output / output.max()
     # Variables per model: the output's multiplier, then the inputs'.
     surplus = np.column_stack([output, -inputs])
-    spent = np.column_stack([np.zeros(count), inputs])
-    yielded = surplus + spent
+    input_terms = np.column_stack([np.zeros(count), inputs])
+    output_terms = surplus + input_terms
 
-    own_best = _solve_each(yielded, [surplus] * count, spent)
-    scores = (own_best * yielded).sum(axis=1) * (1 - _SLACK)
-    keep_score = [np.vstack([surplus, scores[n] * spent[n] - yielded[n]]) for n in range(count)]
-    multipliers = _solve_each(yielded.sum(axis=0) - yielded, keep_score, spent.sum(axis=0) - spent)
-    return (yielded @ multipliers.T) / (spent @ multipliers.T)
+    best_multipliers = _solve_each(output_terms, [surplus] * count, input_terms)
+    scores = (best_multipliers * output_terms).sum(axis=1) * (1 - _SLACK)
+    keep_score = [
+        np.vstack([surplus, scores[n] * input_terms[n] - output_terms[n]]) for n in range(count)
+    ]
+    multipliers = _solve_each(
+        output_terms.sum(axis=0) - output_terms, keep_score, input_terms.sum(axis=0) - input_terms
+    )
+    return (output_terms @ multipliers.T) / (input_terms @ multipliers.T)
 
 
 def _solve_each(goals: Floats, limits: list[Floats], normalisers: Floats) -> Floats:
-    """One linear programme per model, solved as one: max goal, limits <= 0, normaliser = 1."""
+    """Returns each model's multipliers, from one linear programme per model, solved together.
+
+    Each maximises its goal, subject to its limits being at most 0 and its normaliser being 1.
+    """
     bounded, ones = block_diag(*limits), np.ones(len(goals))
-    lowest, highest = (
-        np.r_[np.full(len(bounded), -np.inf), ones],
-        np.r_[np.zeros(len(bounded)), ones],
-    )
+    lowest = np.r_[np.full(len(bounded), -np.inf), ones]
+    highest = np.r_[np.zeros(len(bounded)), ones]
     # With no integers this is `linprog`, without its checks of the input.
     result = milp(
         -goals.ravel(), constraints=(np.r_[bounded, block_diag(*normalisers)], lowest, highest)

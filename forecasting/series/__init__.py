@@ -1,1 +1,1 @@
-"""Dated values, and the cut of them that a model may see."""
+"""Series of dated values, and the part of each that a model may see."""

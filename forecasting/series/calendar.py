@@ -25,32 +25,33 @@ def as_date(day: np.datetime64) -> date:
 
 
 def first_days(dates: Dates) -> Dates:
-    """The first day of each date's month."""
+    """Returns the first day of each date's month."""
     return dates.astype("datetime64[M]").astype("datetime64[D]")
 
 
 def add_months(day: np.datetime64, count: int) -> np.datetime64:
-    """The first day of the month that is `count` months after the day's own."""
+    """Returns the first day of the month that comes `count` months after the month of `day`."""
     return (day.astype("datetime64[M]") + count * ONE_MONTH).astype("datetime64[D]")
 
 
 def last_days(dates: Dates) -> Dates:
-    """The last day of each date's month."""
+    """Returns the last day of each date's month."""
     next_months = (month_numbers(dates) + 1).astype("datetime64[M]")
     return (next_months.astype("datetime64[D]").astype(np.int64) - 1).astype("datetime64[D]")
 
 
 def months_from(day: np.datetime64, count: int) -> Dates:
-    """The first days of `count` months, starting with the day's own."""
+    """Returns the first days of `count` months in a row, starting with the month of `day`."""
     return first_days(day.astype("datetime64[M]") + np.arange(count) * ONE_MONTH)
 
 
 def month_numbers(dates: Dates) -> NDArray[np.int64]:
-    """Months since January 1970, so the remainder by 12 is 0 in January."""
+    """Returns each date's month counted from January 1970, so January's remainder by 12 is 0."""
     return dates.astype("datetime64[M]").astype(np.int64)
 
 
 def month_of(day: Day) -> int:
+    """Returns the day's month, counted from January 1970."""
     return int(month_numbers(np.array([as_day(day)]))[0])
 
 
@@ -59,20 +60,20 @@ def months_between(earlier: np.datetime64, later: np.datetime64) -> int:
 
 
 def month_starts(dates: Dates) -> NDArray[np.int64]:
-    """Where each month of their span begins among ascending dates, and lastly their count.
+    """Returns the position among ascending dates at which each month of their span begins.
 
-    It is quicker than finding each date's month.
+    The number of dates comes last. This is quicker than finding each date's month.
     """
     return np.searchsorted(dates, months_from(dates[0], months_between(dates[0], dates[-1]) + 2))
 
 
 def trading_days(start: np.datetime64, count: int) -> Dates:
-    """`count` weekdays from `start` on. Holidays differ by market and are not left out."""
+    """Returns `count` weekdays from `start` on. Holidays differ by market and are not left out."""
     return np.busday_offset(start, np.arange(count), roll="forward")
 
 
 def infer_frequency(dates: Dates) -> Frequency:
-    """The usual spacing of ascending, distinct dates. Anything sparser than weekly is monthly."""
+    """Returns the usual spacing of ascending, distinct dates. Sparser than weekly is monthly."""
     if len(dates) < 2:
         return "monthly"
     steps = np.diff(dates).astype(np.int64)

@@ -36,30 +36,36 @@ from forecasting.series.monthly import (
 
 @dataclass(frozen=True, eq=False)
 class Curve:
+    """A forward curve, as attached to a series that it helps to forecast."""
+
     curve_id: str
     quotes: Quotes
     is_own: bool = True
-    """Whether it settles on the series that has it. Of a related one, only the shape counts."""
+    """Whether it settles on that series. If not, it is a related curve: only its shape counts."""
     spot: "Series | None" = None
     """What a related curve settles on, if that is known."""
 
     def before(self, day: np.datetime64) -> "Curve":
+        """Returns the curve with only the quotes and spot values from before `day`."""
         spot = self.spot and self.spot.before(day)._source
         return replace(self, quotes=self.quotes.before(day), spot=spot)
 
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """Finite values on ascending, distinct `datetime64[D]` dates. A flow is summed by day."""
+    """Finite values on ascending, distinct `datetime64[D]` dates.
+
+    An index is a price or rate, averaged over each month. A flow is money, summed by day and month.
+    """
 
     series_id: str
     kind: Kind
     dates: Dates
     values: Floats
     frequency: Frequency | None = None
-    """None: inferred inside each cut."""
+    """The declared spacing of the dates. If None, it is inferred from the dates that are seen."""
     positive: bool | None = None
-    """Whether it cannot go below zero. None: true while no month has."""
+    """Whether it cannot go below zero. If None, that is assumed while no month has done so."""
     covariates: tuple["Series", ...] = ()
     curves: tuple[Curve, ...] = ()
     gaps: tuple[np.datetime64, ...] = ()
@@ -70,7 +76,7 @@ class Series:
     """Whether a flow that has only just begun looks like its ledger's lines that pay each month."""
 
     def before(self, as_of: Day) -> "History":
-        """What a run on that day would see."""
+        """Returns the `History` that a run on the day `as_of` would see."""
         cutoff = as_day(as_of)
         seen = self._cut(cutoff)
         frequency = self.frequency or frequency_of(seen.dates, self.kind)
@@ -86,8 +92,9 @@ class Series:
             monthly[np.isin(months, self.gaps)] = np.nan
         observed = ~np.isnan(monthly)
         monthly = fill_gaps(monthly, self.kind)
-        covariates = {other.series_id: other.before(end) for other in self.covariates}
-        curves = tuple(c for curve in self.curves if len((c := curve.before(cutoff)).quotes.dates))
+        covariates = {covariate.series_id: covariate.before(end) for covariate in self.covariates}
+        cut_curves = [curve.before(cutoff) for curve in self.curves]
+        curves = tuple(curve for curve in cut_curves if len(curve.quotes.dates))
         sources = tuple(covariate._source for covariate in covariates.values())
         monthly.flags.writeable = False
         return History(
@@ -116,14 +123,17 @@ class Series:
     def _whole_months(
         self, frequency: Frequency, cutoff: np.datetime64
     ) -> tuple[Dates, Floats, np.datetime64, np.datetime64]:
-        """With the origin and the end."""
+        """Returns the whole months, their values, and the `origin` and `end` of a `History`.
+
+        A flow's months without rows count as zero, up to the month in which a payment is next due.
+        """
         months, monthly = by_month(self.dates, self.values, self.kind)
         this_month = add_months(cutoff, 0)
         if not len(months):
             return months, monthly, this_month, this_month
-        whole = last_month_is_whole(self.dates, self.values, self.kind, frequency, cutoff)
-        origin = add_months(months[-1], int(whole))
-        end = origin if whole else self.dates[-1] + ONE_DAY
+        is_last_whole = last_month_is_whole(self.dates, self.values, self.kind, frequency, cutoff)
+        origin = add_months(months[-1], int(is_last_whole))
+        end = origin if is_last_whole else self.dates[-1] + ONE_DAY
         if self.kind == "flow":
             due = (
                 this_month if self.since_last_row != "late" else next_payment_month(months, monthly)
@@ -143,6 +153,7 @@ class Series:
         return months[kept], monthly[kept], origin, end
 
     def _cut(self, day: np.datetime64) -> "Series":
+        """Returns a copy of the series with only the values dated before `day`."""
         count = np.searchsorted(self.dates, day)
         # Copies, because a view would keep the later values within reach.
         values = self.values[:count].astype(np.float64)
@@ -163,9 +174,9 @@ class History:
     """The observations at their own frequency, those of an unfinished month included."""
     months: Dates
     monthly: Floats
-    """Whole months only, consecutive up to `origin`. Gaps are bridged."""
+    """The value of each whole month, consecutive up to `origin`. Missing months are filled in."""
     observed: NDArray[np.bool_]
-    """False where `monthly` is bridged."""
+    """For each month, False if it was missing and has been filled in."""
     origin: np.datetime64
     """The first day of the first month to forecast, which may be under way."""
     end: np.datetime64
@@ -175,11 +186,11 @@ class History:
     """Whether the settings say that nothing more will come."""
     covariates: Mapping[str, "History"]
     curves: tuple[Curve, ...]
-    """Those with quotes before the as-of day, which can be later than `end`."""
+    """The curves that have quotes before the as-of day, which can be later than `end`."""
     _source: Series = field(repr=False)
 
     def before(self, as_of: Day) -> "History":
-        """An earlier cut, the same as a run on that day had."""
+        """Returns the history as a run on an earlier day saw it."""
         return self._source.before(min(as_day(as_of), self.end))
 
     def without_curves(self) -> "History":
@@ -193,7 +204,7 @@ class History:
 
     @property
     def month_so_far(self) -> Floats:
-        """The observations of the unfinished month, if any."""
+        """Returns the observations of the unfinished month, if any."""
         return self.values[np.searchsorted(self.dates, self.origin) :]
 
     @property
@@ -201,32 +212,33 @@ class History:
         return float((self.end - self.origin) / (add_months(self.origin, 1) - self.origin))
 
     def by_month_number(self) -> dict[int, float]:
+        """Returns each whole month's value, keyed by its number of months since January 1970."""
         return dict(zip(month_numbers(self.months).tolist(), self.monthly.tolist(), strict=True))
 
     def known_on(self, days: Dates) -> Floats:
-        """The latest value known at the close of each day; NaN before the first."""
+        """Returns the latest value known at the close of each day, or NaN before the first."""
         known_from = self.dates
         if self.frequency == "monthly":
             known_from = last_days(self.dates)
         return _carry_forward(known_from, self.values, days)
 
     def monthly_on(self, months: Dates) -> Floats:
-        """The value of each month, or of the last observed month before it; NaN before any."""
+        """Returns each month's value, or else the last one observed before it, or else NaN."""
         return _carry_forward(self.months[self.observed], self.monthly[self.observed], months)
 
     @cached_property
     def fingerprint(self) -> str:
-        """Equal only where every input of a forecast is equal."""
+        """Returns a digest that two histories share only if every input of a forecast is equal."""
         source = self._source
-        # As given, and not as inferred, since an earlier cut may infer otherwise.
-        given = (
+        # The settings as declared, since an earlier cut may infer others from its data.
+        declared = (
             source.frequency,
             source.positive,
             source.gaps,
             source.since_last_row,
             source.is_like_monthly_lines,
         )
-        facts = (self.series_id, self.kind, self.frequency, self.origin, self.end, *given)
+        facts = (self.series_id, self.kind, self.frequency, self.origin, self.end, *declared)
         digest = blake2b("|".join(map(str, facts)).encode(), digest_size=16)
         digest.update(self.dates.tobytes())
         digest.update(self.values.tobytes())
@@ -241,4 +253,5 @@ class History:
 
 
 def _carry_forward(dates: Dates, values: Floats, onto: Dates) -> Floats:
+    """Returns, for each date of `onto`, the latest value dated on or before it, or NaN."""
     return np.append(np.nan, values)[np.searchsorted(dates, onto, side="right")]

@@ -1,4 +1,4 @@
-"""What the days add to the months: the latest value, and the unfinished month."""
+"""What an index's daily or weekly values add to its months: the latest level, and this month."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,17 +9,25 @@ from forecasting.series.scale import Scale
 
 
 def has_days(history: History) -> bool:
+    """Returns whether the series is an index with daily or weekly values."""
     return history.kind == "index" and history.frequency != "monthly"
 
 
 def latest_positions(history: History) -> NDArray[np.intp]:
-    """After each whole month, the last observation as far into the next as we are now."""
+    """Returns, for each whole month, the position of the latest observation known just after it.
+
+    "Just after" is as many days into the next month as the history now runs into its unfinished
+    one.
+    """
     next_months = np.append(history.months[1:], history.origin)
     return np.searchsorted(history.dates, next_months + (history.end - history.origin)) - 1
 
 
 def latest_gaps(history: History, scale: Scale, effects: Floats) -> Floats:
-    """For each month, how far the latest value stood from its mean, the season aside."""
+    """Returns, for each month, how far the latest value then known stood above the month's mean.
+
+    Gaps are on `scale`, less the step in the seasonal `effects`. Monthly data has gaps of zero.
+    """
     if not has_days(history):
         return np.zeros(len(history.monthly))
     latest = scale.forward(history.values[latest_positions(history)])
@@ -28,7 +36,10 @@ def latest_gaps(history: History, scale: Scale, effects: Floats) -> Floats:
 
 
 def with_month_so_far(values: Floats, history: History) -> Floats:
-    """An index's point forecast or paths, whose first month holds what has already happened."""
+    """Returns an index's point forecast or paths with the days already seen in the first month.
+
+    Their mean is blended with that month's forecast, by the share of the month that has passed.
+    """
     seen = history.month_so_far
     if not len(seen):
         return values

@@ -1,4 +1,4 @@
-"""From observations to months, and which months are whole."""
+"""Turns observations into monthly values, and decides which months are whole."""
 
 import numpy as np
 
@@ -25,12 +25,16 @@ _YEAR_END_DAYS = 12
 _DECEMBER = 11
 # Two years show when in a month a ledger pays, and follow a change of habit.
 _HABIT_MONTHS = 24
-# Days that usually bring less than this share of a month can be done without.
+# A month counts as whole without days that usually bring less than this share of it.
 _NEGLIGIBLE = 0.05
 
 
 def frequency_of(dates: Dates, kind: Kind) -> Frequency:
-    """A flow's rows are months' totals only if dated as such, however few its payments are."""
+    """Returns the spacing of a series' dates.
+
+    A flow counts as monthly only if its rows are dated as months' totals are, all on first days or
+    all on last days. Otherwise they are single payments, however few.
+    """
     frequency = infer_frequency(dates)
     if kind == "index" or frequency != "monthly":
         return frequency
@@ -39,7 +43,7 @@ def frequency_of(dates: Dates, kind: Kind) -> Frequency:
 
 
 def by_month(dates: Dates, values: Floats, kind: Kind) -> tuple[Dates, Floats]:
-    """Every month of the span with its sum (flow) or its mean (index, NaN where missing)."""
+    """Returns every month of the span, and a flow's sum or an index's mean (or NaN) in each."""
     if not len(dates):
         return dates, values
     counts = np.diff(month_starts(dates))
@@ -53,7 +57,7 @@ def by_month(dates: Dates, values: Floats, kind: Kind) -> tuple[Dates, Floats]:
 def last_month_is_whole(
     dates: Dates, values: Floats, kind: Kind, frequency: Frequency, as_of: np.datetime64
 ) -> bool:
-    """Whether the last month has ended and its data runs as near to its end as is usual.
+    """Returns whether the last month has ended and its data runs as near to its end as is usual.
 
     Markets keep different holidays and small ledgers skip weeks, so "usual" is learnt from
     the series' earlier months.
@@ -62,56 +66,75 @@ def last_month_is_whole(
         return False
     if frequency == "monthly":
         return True
-    last = dates[np.unique(month_starts(dates))[1:] - 1]
-    days_short, numbers = (last_days(last) - last) / ONE_DAY, month_numbers(last)
-    earlier = days_short[:-1]
-    allowed = float(_WEEK_DAYS if frequency == "weekly" else _HOLIDAY_DAYS)
+    last_dates = dates[np.unique(month_starts(dates))[1:] - 1]
+    days_short, months = (last_days(last_dates) - last_dates) / ONE_DAY, month_numbers(last_dates)
+    earlier_days_short = days_short[:-1]
+    allowed_days = float(_WEEK_DAYS if frequency == "weekly" else _HOLIDAY_DAYS)
     if kind == "flow":
-        return bool(days_short[-1] <= allowed) or not _lacks_payments(dates, values, earlier)
-    if numbers[-1] % 12 == _DECEMBER:
-        allowed = _YEAR_END_DAYS
-    if len(same_season := earlier[numbers[:-1] % 12 == numbers[-1] % 12]):
-        allowed = max(allowed, float(np.median(same_season)) + _HOLIDAY_DAYS)
-    return bool(days_short[-1] <= allowed)
+        return bool(days_short[-1] <= allowed_days) or not _lacks_payments(
+            dates, values, earlier_days_short
+        )
+    if months[-1] % 12 == _DECEMBER:
+        allowed_days = _YEAR_END_DAYS
+    if len(same_season := earlier_days_short[months[:-1] % 12 == months[-1] % 12]):
+        allowed_days = max(allowed_days, float(np.median(same_season)) + _HOLIDAY_DAYS)
+    return bool(days_short[-1] <= allowed_days)
 
 
 def _lacks_payments(dates: Dates, values: Floats, earlier_days_short: Floats) -> bool:
-    """Whether a ledger stops before days that usually bring money, and short of its usual sum."""
+    """Returns whether a flow's last month seems cut off, with payments still to be loaded.
+
+    That is so if its rows stop unusually early, before days that usually bring money. If those days
+    bring half of a month or more, the month must also be short of its usual sum.
+    `earlier_days_short` holds how many days before its end each earlier month's rows stopped.
+    """
     age = month_numbers(dates[-1:]) - month_numbers(dates)
     recent, sizes = age <= _HABIT_MONTHS, np.abs(values)
     day = (dates - first_days(dates)) / ONE_DAY
     totals = np.bincount(age[recent], sizes[recent])
-    late = np.bincount(age[recent], (sizes * (day > day[-1]))[recent])
-    if not len(paid := np.flatnonzero(totals[1:]) + 1):
+    later_sums = np.bincount(age[recent], (sizes * (day > day[-1]))[recent])
+    if not len(paid_ages := np.flatnonzero(totals[1:]) + 1):
         return not len(earlier_days_short)
-    share = np.mean(late[paid] / totals[paid])
+    later_share = np.mean(later_sums[paid_ages] / totals[paid_ages])
     days_short = (last_days(dates[-1:]) - dates[-1:])[0] / ONE_DAY
     # The same month of earlier years shows a shutdown, as at Christmas.
-    closed = [years for years in (12, 24) if years in paid and not late[years]]
-    as_usual = bool(closed) or days_short <= np.quantile(earlier_days_short[-_HABIT_MONTHS:], 0.8)
-    short = totals[0] < (1 - share / 2) * np.median(totals[paid])
-    return bool(share > _NEGLIGIBLE and not as_usual and (short or share < 0.5))
+    shutdown_ages = [
+        months_ago
+        for months_ago in (12, 24)
+        if months_ago in paid_ages and not later_sums[months_ago]
+    ]
+    as_usual = bool(shutdown_ages) or days_short <= np.quantile(
+        earlier_days_short[-_HABIT_MONTHS:], 0.8
+    )
+    is_sum_short = totals[0] < (1 - later_share / 2) * np.median(totals[paid_ages])
+    return bool(later_share > _NEGLIGIBLE and not as_usual and (is_sum_short or later_share < 0.5))
 
 
 def next_payment_month(months: Dates, monthly: Floats) -> np.datetime64:
-    """When a flow that skips months would next be paid. Until then, silence is no lateness."""
+    """Returns the month in which a flow that skips months is next due, or else its last month.
+
+    Until then, a month without rows is zero, and not data that is late.
+    """
     paid = np.flatnonzero(monthly)[-7:]
     gap = int(np.median(np.diff(paid))) if len(paid) > 1 else 1
     return add_months(months[paid[-1]], gap) if gap > 1 else months[-1]
 
 
 def first_month_is_whole(dates: Dates, kind: Kind, frequency: Frequency) -> bool:
-    """False for a ledger that opens far later in its first month than in any other."""
+    """Returns True unless a ledger opens far later in its first month than in any other."""
     if kind == "index" or frequency == "monthly":
         return True
-    first = dates[np.unique(month_starts(dates))[:-1]]
-    days_late = (first - first_days(first)) / ONE_DAY
-    return len(first) < 6 or bool(days_late[0] <= days_late[1:].max() + _WEEK_DAYS)
+    first_dates = dates[np.unique(month_starts(dates))[:-1]]
+    days_late = (first_dates - first_days(first_dates)) / ONE_DAY
+    return len(first_dates) < 6 or bool(days_late[0] <= days_late[1:].max() + _WEEK_DAYS)
 
 
 def fill_gaps(monthly: Floats, kind: Kind) -> Floats:
-    """An index is bridged with straight lines. A flow takes the median of its neighbours
-    and of the same month in other years, so that a spike is not copied and a season not lost."""
+    """Returns the monthly values with each NaN filled in.
+
+    An index is bridged with straight lines. A flow takes the median of its neighbours and of the
+    same month in other years, so that a spike is not copied and a season not lost.
+    """
     missing = np.isnan(monthly)
     if not missing.any():
         return monthly

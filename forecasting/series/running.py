@@ -8,6 +8,7 @@ from forecasting.series.calendar import Floats
 
 @compiled
 def running_median(values: Floats, window: int) -> Floats:
+    """Returns, at each position, the median of the last `window` values, or of all so far."""
     medians, ordered, count = np.empty(len(values)), np.empty(window), 0
     for t, value in enumerate(values):
         if count == window:
@@ -25,12 +26,13 @@ def running_median(values: Floats, window: int) -> Floats:
 
 
 def running_mean(values: Floats, window: int) -> Floats:
+    """Returns, at each position, the mean of the last `window` values, or of all so far."""
     sums = np.convolve(values, np.ones(window))[: len(values)]
     return sums / np.minimum(np.arange(1, len(values) + 1), window)
 
 
 def fading_sum(values: Floats, half_life: float) -> Floats:
-    """Along the first axis, each earlier value counting half as much for each half-life."""
+    """Returns running sums along the first axis, in which a value halves with each half-life."""
     sums = np.array(values, dtype=float, order="C").reshape(len(values), -1)
     _fade(sums, 0.5 ** (1 / half_life))
     return sums.reshape(values.shape)
@@ -38,6 +40,7 @@ def fading_sum(values: Floats, half_life: float) -> Floats:
 
 @compiled
 def _fade(rows: Floats, kept: float) -> None:
+    """Adds to each row, in place, the share `kept` of the running sum before it."""
     for t in range(1, rows.shape[0]):
         for i in range(rows.shape[1]):
             rows[t, i] += kept * rows[t - 1, i]

@@ -1,4 +1,4 @@
-"""The scale on which a series' changes are most alike: logs where they are safe."""
+"""The working scale of a series: the one on which its changes are most alike, logs if safe."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -10,9 +10,9 @@ from forecasting.series.history import History
 
 # With a tenth of months at zero or below, changes are no longer relative ones.
 _MOSTLY = 0.9
-# asinh is like a logarithm above its unit, which so lies well under the usual month.
+# asinh is like a logarithm above its unit, so the unit is set well under the usual month.
 _UNITS_IN_TYPICAL = 5
-# A single day, or a model's forecast, can be negative where no month is.
+# The floor under a logarithm's argument: a day, or a forecast, can be negative where no month is.
 _LOWEST_RATIO = 0.2
 # A flow with a month this far below its median would be ruled by that month's logarithm.
 _NEAR_ZERO = 0.05
@@ -26,11 +26,14 @@ _LARGEST_EXPONENT = 100.0
 
 @dataclass(frozen=True)
 class Scale:
+    """A transform of a series' values: they are divided by `unit`, and then given the `shape`."""
+
     shape: Literal["log", "asinh", "linear"]
     unit: float
 
     @classmethod
     def of(cls, history: History) -> "Scale":
+        """Returns the scale that suits the history's monthly values."""
         values = history.monthly
         lowest, typical = values.min(), float(np.median(np.abs(values)))
         if history.kind == "index" and _has_rested_near_zero(values[-_JUDGED_MONTHS:]):
@@ -43,12 +46,14 @@ class Scale:
         return cls("linear", float(np.abs(values).mean()) or 1.0)
 
     def forward(self, values: Floats) -> Floats:
+        """Returns the values on this scale."""
         ratio = values / self.unit
         if self.shape == "log":
             return np.log(np.maximum(ratio, _LOWEST_RATIO))
         return np.arcsinh(ratio) if self.shape == "asinh" else ratio
 
     def back(self, scaled: Floats) -> Floats:
+        """Returns scaled values in the series' original units."""
         if self.shape == "linear":
             return self.unit * scaled
         bounded = np.clip(scaled, -_LARGEST_EXPONENT, _LARGEST_EXPONENT)
@@ -56,7 +61,11 @@ class Scale:
 
 
 def _has_rested_near_zero(values: Floats) -> bool:
-    """In logs, its steps from near zero would look like moves that could recur at any level."""
+    """Returns whether the series has spent a spell near zero, and has not merely grown from there.
+
+    Logs do not suit such a series: its steps from near zero would look like relative moves that
+    could recur at any level.
+    """
     if len(values) < 24 or values.min() > _RESTING * values.max():
         return False
     low, high = np.quantile(values, [0.1, 0.95])

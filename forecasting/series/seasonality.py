@@ -19,7 +19,10 @@ _HARMONICS = 2 * np.pi * np.arange(1, PERIOD // 2 + 1) / PERIOD
 
 
 def seasonal_pattern(y: Floats, multiplicative: bool = False) -> Floats:
-    """Twelve effects, the first for the month of `y[0]`, with mean zero (or one)."""
+    """Returns twelve seasonal effects with mean zero, or factors with mean one if multiplicative.
+
+    The first is for the month of `y[0]`.
+    """
     half = PERIOD // 2
     level = np.convolve(y, _CENTRED_YEAR, mode="valid")
     detrended = y[half:-half] / level if multiplicative else y[half:-half] - level
@@ -29,35 +32,42 @@ def seasonal_pattern(y: Floats, multiplicative: bool = False) -> Floats:
 
 
 def shrunken_effects(y: Floats, ahead: int = 0) -> Floats:
-    """An additive effect for each month of `y` and `ahead` more, shrunk by its share of noise.
+    """Returns an additive seasonal effect for each month of `y` and `ahead` more.
 
-    Recent years count more. Noise is judged per harmonic, because a wandering series mimics
-    a slow season and a jittery one a fast season.
+    The pattern is shrunk towards zero by the share of it that noise explains. Recent years count
+    more. Noise is judged per harmonic, because a wandering series mimics a slow season and a
+    jittery one a fast season.
     """
     if len(y) < MIN_SEASONAL_MONTHS + 2:
         return np.zeros(len(y) + ahead)
     steps, month = np.diff(y), np.arange(1, len(y)) % PERIOD
     weights = 0.5 ** (np.arange(len(steps))[::-1] / _HALF_LIFE_MONTHS)
-    totals = np.bincount(month, weights)
-    usual_steps = np.bincount(month, weights * steps) / totals
+    weight_by_month = np.bincount(month, weights)
+    usual_steps = np.bincount(month, weights * steps) / weight_by_month
     residuals = steps - usual_steps[month]
     weighted = weights * residuals
-    kept = 1.0
-    if (spread := weighted @ residuals) > 0:
-        years = (totals**2 / np.bincount(month, weights**2)).mean()
-        spectrum = np.full(len(_HARMONICS), spread)
+    share_kept = 1.0
+    if (squared_residuals := weighted @ residuals) > 0:
+        years = (weight_by_month**2 / np.bincount(month, weights**2)).mean()
+        spectrum = np.full(len(_HARMONICS), squared_residuals)
         for lag, taper in _LAG_TAPERS:
             spectrum += 2 * taper * (weighted[lag:] @ residuals[:-lag]) * np.cos(lag * _HARMONICS)
         noise = (
-            PERIOD * np.maximum(spectrum, _SPECTRUM_FLOOR * spread) / weights.sum() / (years - 1)
+            PERIOD
+            * np.maximum(spectrum, _SPECTRUM_FLOOR * squared_residuals)
+            / weights.sum()
+            / (years - 1)
         )
-        kept = 1 - 1 / max(1.0, (np.abs(np.fft.rfft(usual_steps)[1:]) ** 2 / noise).mean())
+        share_kept = 1 - 1 / max(1.0, (np.abs(np.fft.rfft(usual_steps)[1:]) ** 2 / noise).mean())
     pattern = np.cumsum(usual_steps - usual_steps.mean())
-    return kept * (pattern - pattern.mean())[np.arange(len(y) + ahead) % PERIOD]
+    return share_kept * (pattern - pattern.mean())[np.arange(len(y) + ahead) % PERIOD]
 
 
 def is_seasonal(y: Floats) -> bool:
-    """The test of the M competitions: the autocorrelation at one year, at the 90% level."""
+    """Returns whether the autocorrelation at one year is significant at the 90% level.
+
+    This is the test of the M competitions.
+    """
     centred = y - y.mean()
     if len(y) < MIN_SEASONAL_MONTHS or not centred.any():
         return False

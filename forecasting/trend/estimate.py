@@ -16,17 +16,22 @@ _MIN_SPIKE_MONTHS = 8
 
 
 def ddhft_trend(values: Floats, shifts: int = SHIFTS) -> Floats:
-    """Stabilise, smooth, invert; averaged over pairings. One shift is the paper's recipe."""
+    """Returns the trend of a series by the data-driven Haar-Fisz transform (DDHFT).
+
+    The variance is stabilised, the result is smoothed by a spline, and the transform is inverted.
+    The trend is the mean over `shifts` ways to pair the months. One shift is the paper's recipe.
+    """
     if len(values) < 4:
         return np.array(values, dtype=np.float64)
     versions = [stabilise(values, shift) for shift in range(shifts)]
     smoothed = smooth(np.array([version.deviations for version in versions]))
-    trend = np.mean([v.invert(row) for v, row in zip(versions, smoothed, strict=True)], axis=0)
+    trends = [version.invert(row) for version, row in zip(versions, smoothed, strict=True)]
+    trend = np.mean(trends, axis=0)
     return trend.clip(values.min(), values.max())  # It can overshoot beside a spike.
 
 
 def find_spikes(values: Floats, trend: Floats) -> NDArray[np.bool_]:
-    """Months far from both the trend and their neighbours, on the same side of each.
+    """Returns whether each month is far from both the trend and its neighbours, on the same side.
 
     The trend bends towards a spike, so on its own it would flag the months around one too. At
     the last month it follows a spike all the way, so there the size of the step decides.
@@ -44,11 +49,12 @@ def find_spikes(values: Floats, trend: Floats) -> NDArray[np.bool_]:
 
 
 def _local_scale(residuals: Floats) -> Floats:
-    """A robust standard deviation over the surrounding years."""
+    """Returns, for each month, a robust standard deviation over the surrounding years."""
     sizes = _windows(np.abs(residuals), _SCALE_MONTHS)
     # Where most months are equal the median is zero, and any change would be a spike.
     return np.maximum(1.4826 * np.nanmedian(sizes, axis=1), np.nanmean(sizes, axis=1))
 
 
 def _windows(values: Floats, reach: int) -> Floats:
+    """Returns a row for each value, with `reach` values on either side, and NaN past the ends."""
     return sliding_window_view(np.pad(values, reach, constant_values=np.nan), 2 * reach + 1)

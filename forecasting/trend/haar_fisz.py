@@ -1,5 +1,9 @@
 """The data-driven Haar-Fisz transform (Fryzlewicz, Delouille and Nason), for any length.
 
+It evens out a variance that grows with the level. Values are paired again and again: each pair's
+mean is a father coefficient, and half its difference is a detail. Each detail is then divided by
+the standard deviation that is usual at its father's level.
+
 A value without a partner at some scale passes up to the next unchanged, so nothing is padded
 or dropped. For 2^k values and no shift this is the published transform.
 """
@@ -14,7 +18,10 @@ from forecasting.series.calendar import Floats
 
 @dataclass(frozen=True)
 class Stabilised:
-    """The mean stands apart: added to deviations of order one, 1e12 would swallow their digits."""
+    """A series with its variance evened out, and what is needed to undo that.
+
+    The mean is kept apart: added to deviations of order one, 1e12 would swallow their digits.
+    """
 
     mean: float
     deviations: Floats
@@ -27,7 +34,7 @@ class Stabilised:
         return self.mean + self.deviations
 
     def invert(self, deviations: Floats | None = None) -> Floats:
-        """Back to the data's scale, from these deviations or from a smoothed version of them."""
+        """Returns the series on the data's scale, from `deviations` if a smoothed set is given."""
         chosen = self.deviations if deviations is None else np.ascontiguousarray(deviations)
         offset, details, _ = _analyse(chosen, self.shift)
         # Smoothing moves the mean where values went unpaired; that too is in stabilised units.
@@ -36,7 +43,10 @@ class Stabilised:
 
 
 def stabilise(values: Floats, shift: int = 0) -> Stabilised:
-    """Pairs are formed as if the series began `shift` places into a dyadic block."""
+    """Returns the transform of the values.
+
+    Pairs are formed as if the series began `shift` places into a dyadic block.
+    """
     mean, details, fathers = _analyse(np.array(values, dtype=np.float64), shift)
     finest = (len(values) - shift % 2) // 2
     factors = _factors(details, fathers, fathers[:finest].argsort(kind="stable"))
@@ -45,17 +55,18 @@ def stabilise(values: Floats, shift: int = 0) -> Stabilised:
 
 @compiled
 def _factors(details: Floats, levels: Floats, order: np.ndarray) -> Floats:
-    """Roots of the increasing mean-variance relation, at the nearest mean (the first on a tie).
+    """Returns the standard deviation to divide each detail by, from its father's level.
 
-    `order` is that of the finest pairs by their means.
+    Variance is fitted as an increasing function of the finest pairs' means, and looked up at the
+    nearest mean (the first on a tie). `order` sorts the finest pairs by their means.
     """
     means, pair_variances = np.empty(len(order)), np.empty(len(order))
     for i, pair in enumerate(order):
         means[i], pair_variances[i] = levels[pair], 2 * details[pair] ** 2
-    variances, found = _isotonic(pair_variances), np.empty(len(levels))
-    least = largest_level = 0.0
+    variances, factors = _isotonic(pair_variances), np.empty(len(levels))
+    least_variance = largest_level = 0.0
     for variance in variances:
-        least = least or variance
+        least_variance = least_variance or variance
     for level in levels:
         largest_level = max(largest_level, abs(level))
     for i in range(len(levels)):
@@ -65,14 +76,19 @@ def _factors(details: Floats, levels: Floats, order: np.ndarray) -> Floats:
             if gap < least_gap:
                 nearest, least_gap = j, gap
         # Dividing by a zero estimate could not be undone.
-        variance = max(variances[nearest], least) if least else largest_level**2 or 1.0
-        found[i] = np.sqrt(variance)
-    return found
+        variance = (
+            max(variances[nearest], least_variance) if least_variance else largest_level**2 or 1.0
+        )
+        factors[i] = np.sqrt(variance)
+    return factors
 
 
 @compiled
 def _isotonic(values: Floats) -> Floats:
-    """Pools adjacent violators. scipy's call costs more than the whole transform does."""
+    """Returns the closest sequence that never falls, found by pooling adjacent violators.
+
+    scipy's function for this costs more than the whole transform does.
+    """
     fitted, sizes, blocks = np.empty(len(values)), np.empty(len(values)), 0
     for value in values:
         fitted[blocks], sizes[blocks] = value, 1.0
@@ -93,7 +109,7 @@ def _isotonic(values: Floats) -> Floats:
 
 @compiled
 def _analyse(values: Floats, shift: int) -> tuple[float, Floats, Floats]:
-    """The coarsest mean, then the detail and father coefficients, finest first."""
+    """Returns the Haar transform: the coarsest mean, then the details and fathers, finest first."""
     smooth, count, done = values.copy(), len(values), 0
     details, fathers = np.empty(count - 1), np.empty(count - 1)
     while count > 1:
@@ -111,6 +127,7 @@ def _analyse(values: Floats, shift: int) -> tuple[float, Floats, Floats]:
 
 @compiled
 def _synthesise(mean: float, details: Floats, shift: int) -> Floats:
+    """Returns the values that have this coarsest mean and these details. It inverts `_analyse`."""
     counts = [len(details) + 1]
     while counts[-1] > 1:
         counts.append(counts[-1] - (counts[-1] - (shift >> (len(counts) - 1)) % 2) // 2)

@@ -1,4 +1,4 @@
-"""A series' rows of `trends`."""
+"""A series' rows of the published table `trends`."""
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from forecasting.trend.spline import smooth
 
 
 def trend_rows(series_id: str, months: Dates, monthly: Floats) -> Rows:
+    """Returns a row for each month, with its trend, a plain spline, and whether it is a spike."""
     trend = ddhft_trend(monthly)
     return {
         "series_id": np.full(len(months), series_id, dtype=object),

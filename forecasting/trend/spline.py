@@ -1,4 +1,6 @@
-"""The cubic smoothing spline on equally spaced points, with its penalty chosen by GCV.
+"""The cubic smoothing spline on equally spaced points.
+
+Its penalty is chosen by generalised cross-validation (GCV).
 
 scipy's `make_smoothing_spline` searches the penalty only up to n, which undersmooths, and
 refits for each trial. In the penalty's eigenbasis a trial costs one multiplication.
@@ -17,7 +19,7 @@ _FINE_OFFSETS = np.linspace(-_COARSE_STEP, _COARSE_STEP, 11)
 
 
 def smooth(rows: Floats) -> Floats:
-    """Smooth a series, or each row of a matrix with a penalty of its own."""
+    """Returns a series smoothed, or each row of a matrix smoothed with a penalty to suit it."""
     n = rows.shape[-1]
     if n < 4:
         return rows.copy()
@@ -27,24 +29,28 @@ def smooth(rows: Floats) -> Floats:
     energy = coefficients**2
 
     grid = np.arange(_LOWEST_LOG_PENALTY, 4 * np.log10(n), _COARSE_STEP)
-    removed = _removed(grid, roughness)
+    removed = _share_removed(grid, roughness)
     coarse = grid[np.argmin(energy @ (removed**2).T / removed.sum(axis=1) ** 2, axis=1)]
 
     fine = coarse[:, None] + _FINE_OFFSETS
-    removed = _removed(fine, roughness)
+    removed = _share_removed(fine, roughness)
     score = np.log((removed**2 * energy[:, None]).sum(axis=2) + np.finfo(float).tiny)
     score -= 2 * np.log(removed.sum(axis=2))
-    kept = 1 - _removed(_parabola_minimum(fine, score), roughness)
+    kept = 1 - _share_removed(_parabola_minimum(fine, score), roughness)
     return level + ((coefficients * kept) @ basis.T).reshape(rows.shape)
 
 
-def _removed(log_penalty: Floats, roughness: Floats) -> Floats:
-    """The share of each basis function that the smoother takes out."""
+def _share_removed(log_penalty: Floats, roughness: Floats) -> Floats:
+    """Returns the share of each basis function that the smoother takes out at each penalty."""
     cost = 10.0 ** log_penalty[..., None] * roughness
     return cost / (1 + cost)
 
 
 def _parabola_minimum(x: Floats, y: Floats) -> Floats:
+    """Returns, for each row, the x at the bottom of a parabola through three of its points.
+
+    They are the point with the least y and its two neighbours.
+    """
     row = np.arange(len(x))
     best = np.argmin(y, axis=1).clip(1, x.shape[1] - 2)
     left, middle, right = (y[row, best + side] for side in (-1, 0, 1))
@@ -54,7 +60,10 @@ def _parabola_minimum(x: Floats, y: Floats) -> Floats:
 
 @lru_cache(maxsize=48)
 def _eigenbasis(n: int) -> tuple[Floats, Floats]:
-    """Demmler and Reinsch's basis, in which the integrated squared curvature is diagonal."""
+    """Returns the roughness of each of Demmler and Reinsch's basis functions, and the functions.
+
+    In this basis for `n` points, the integrated squared curvature is diagonal.
+    """
     bands = np.array([np.full(n - 2, 1 / 6), np.full(n - 2, 2 / 3)])
     half, parts = n // 2, []
     # Reversing time leaves the penalty as it is, so even and odd shapes are two smaller problems.
