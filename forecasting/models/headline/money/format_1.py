@@ -1,4 +1,9 @@
-"""Forecasts from a flow's headline as format 1 saved it. No fit is made this way any more."""
+"""Forecasts from a flow's headline as the first release (format 1) saved it.
+
+No fit is made this way any more, and no command reads an old one back. But that release's published
+runs hold such fits, in the column `parameters` of `model_fits`, and saved models must keep working:
+`Runner.predict` on one of them comes here.
+"""
 
 import numpy as np
 
@@ -12,6 +17,11 @@ from forecasting.series.scale import Scale
 
 
 def predict(parameters: Parameters, history: History, task: Task) -> Forecast:
+    """Returns the saved point forecast, with paths drawn from the saved model of its errors.
+
+    The paths' upper tail is trimmed towards the saved `excess` of the mean over the point. What the
+    month in progress has brought is added to the first month.
+    """
     point, scale, share = parameters["point"], Scale.of(history), _share_known(history)
     errors = ErrorModel(**parameters["error_model"]).draw(task.n_paths, task.rng)
     errors[:, 0] /= np.sqrt(max(1 - share, 0.5))
@@ -33,14 +43,19 @@ def predict(parameters: Parameters, history: History, task: Task) -> Forecast:
 
 
 def _with_empty_months(paths: Floats, point: Floats, recent: Floats) -> Floats:
-    empty = float((recent == 0).mean())
+    """Returns the paths with each month's smallest draws set to zero.
+
+    As many are zeroed as recent months were empty, or fewer where a sparse line has a payment due.
+    """
+    empty_share = float((recent == 0).mean())
     due = np.abs(point) / np.median(np.abs(recent[recent != 0]))
-    chance = np.clip(1 - due, 0, empty) if empty > 0.5 else empty
+    chance = np.clip(1 - due, 0, empty_share) if empty_share > 0.5 else empty_share
     ranks = np.argsort(np.argsort(np.abs(paths), axis=0), axis=0)
     return np.where(ranks < chance * len(paths), 0.0, paths)
 
 
 def _share_known(history: History) -> float:
+    """Returns the share of a month's money that has usually come by today's day of the month."""
     age = month_numbers(np.array([history.origin])) - month_numbers(history.dates)
     recent = (age > 0) & (age <= min(24, len(history.months)))
     dates, sizes = history.dates[recent], np.abs(history.values[recent])
