@@ -1,4 +1,8 @@
-"""AR(1) by least squares. Every backtest fits it, and statsmodels took a sixth of their time."""
+"""The first-order autoregression, AR(1), fitted by least squares.
+
+It is written out here because every backtest fits it, and statsmodels takes a sixth of a backtest's
+time to do so.
+"""
 
 import numpy as np
 

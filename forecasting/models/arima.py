@@ -32,11 +32,13 @@ class SarimaSettings(ArimaSettings):
 
 
 class Arima(Model):
+    """ARIMA of the order that the settings give."""
+
     Settings: ClassVar[type[Options]] = ArimaSettings
     min_months = 18
 
     def orders(self, y: Floats) -> list[tuple[Order, Order]]:
-        """The candidates, ordinary and seasonal; BIC chooses among several."""
+        """Returns the pairs of ordinary and seasonal orders to try. BIC chooses among several."""
         return [(self.settings.order, _NO_SEASON)]
 
     def fit(self, history: History, task: Task) -> Parameters:
@@ -63,6 +65,8 @@ class Arima(Model):
 
 
 class Arma(Arima):
+    """ARMA(1,1), with no differencing."""
+
     Settings = Options
 
     def orders(self, y: Floats) -> list[tuple[Order, Order]]:
@@ -70,6 +74,8 @@ class Arma(Arima):
 
 
 class ArimaBic(Arima):
+    """ARIMA with p and q from 0 to 2, chosen by BIC."""
+
     Settings = Options
 
     def orders(self, y: Floats) -> list[tuple[Order, Order]]:
@@ -79,6 +85,8 @@ class ArimaBic(Arima):
 
 
 class Sarima(Arima):
+    """Seasonal ARIMA of the orders that the settings give."""
+
     Settings = SarimaSettings
     min_months = 3 * PERIOD
 
@@ -87,9 +95,11 @@ class Sarima(Arima):
 
 
 def _model(y: Floats, order: Order, seasonal: Order) -> Any:
+    """Returns statsmodels' ARIMA of these orders, not yet fitted."""
     return ARIMA(y, order=order, seasonal_order=(*seasonal, PERIOD if any(seasonal) else 0))
 
 
 def _standardised(history: History) -> tuple[Floats, float, float]:
+    """Returns the monthly values standardised, and the mean and standard deviation used."""
     mean, unit = float(history.monthly.mean()), float(history.monthly.std()) or 1.0
     return (history.monthly - mean) / unit, mean, unit

@@ -29,16 +29,19 @@ class TvpBvarSettings(BvarSettings):
 
 
 class Bvar(Model):
+    """A Bayesian VAR with fixed coefficients. Each path draws them from their posterior."""
+
     Settings: ClassVar[type[Options]] = BvarSettings
     min_months = 36
 
     @property
     def forgetting(self) -> float:
+        """Returns the weight of each month relative to the next. At 1, all count the same."""
         return 1.0
 
     def fit(self, history: History, task: Task) -> Parameters:
         names, variables, cautions = aligned_months(history, self.min_months)
-        lags, count = self.settings.lags, len(names)
+        lags, variable_count = self.settings.lags, len(names)
         # In units of a month's step, the prior needs no scaling by variable.
         units = np.diff(variables).std(axis=1)
         y = (variables.T - variables[:, -1]) / np.where(units > 0, units, 1)
@@ -46,43 +49,48 @@ class Bvar(Model):
         x = np.column_stack([*earlier, np.ones(len(y) - lags)])
         weights = self.forgetting ** np.arange(len(x))[::-1]
 
-        firmness = (np.repeat(np.arange(1, lags + 1), count) / self.settings.tightness) ** 2
+        firmness = (
+            np.repeat(np.arange(1, lags + 1), variable_count) / self.settings.tightness
+        ) ** 2
         prior_precision = np.diag(np.append(firmness, 1e-4))
-        random_walk = np.eye(x.shape[1], count)
+        random_walk = np.eye(x.shape[1], variable_count)
         precision = prior_precision + (x.T * weights) @ x
         mean = np.linalg.solve(
             precision, prior_precision @ random_walk + (x.T * weights) @ y[lags:]
         )
-        residuals, moved = y[lags:] - x @ mean, mean - random_walk
-        scatter = (residuals.T * weights) @ residuals + moved.T @ prior_precision @ moved
+        residuals, from_prior = y[lags:] - x @ mean, mean - random_walk
+        scatter = (residuals.T * weights) @ residuals + from_prior.T @ prior_precision @ from_prior
         return {
             "description": f"{lags} lags of {', '.join(names)}",
             "coefficients": mean,
             "row_root": np.linalg.cholesky(np.linalg.inv(precision)),
-            "scatter": scatter + np.eye(count),
-            "degrees": weights.sum() + count + 2,
+            "scatter": scatter + np.eye(variable_count),
+            "degrees": weights.sum() + variable_count + 2,
             "recent": np.append(y[::-1][:lags], 1.0),
             "unit": units[0],
             "cautions": cautions,
         }
 
     def predict(self, parameters: Parameters, history: History, task: Task) -> Forecast:
-        mean, rng, rows = parameters["coefficients"], task.rng, task.n_paths + 1
-        count = mean.shape[1]
-        covariances = invwishart.rvs(parameters["degrees"], parameters["scatter"], rows, rng)
-        roots = np.linalg.cholesky(np.reshape(covariances, (rows, count, count))).swapaxes(1, 2)
+        mean, rng, draw_count = parameters["coefficients"], task.rng, task.n_paths + 1
+        variable_count = mean.shape[1]
+        covariances = invwishart.rvs(parameters["degrees"], parameters["scatter"], draw_count, rng)
+        roots = np.linalg.cholesky(
+            np.reshape(covariances, (draw_count, variable_count, variable_count))
+        ).swapaxes(1, 2)
         roots[0] = 0.0  # The first row is the point forecast.
 
         def posterior_noise() -> np.ndarray:
-            return parameters["row_root"] @ rng.standard_normal((rows, *mean.shape)) @ roots
+            """Returns a draw, for each path, of the coefficients' departure from their mean."""
+            return parameters["row_root"] @ rng.standard_normal((draw_count, *mean.shape)) @ roots
 
         coefficients = mean + posterior_noise()
-        x, trajectory = np.tile(parameters["recent"], (rows, 1, 1)), []
+        x, trajectory = np.tile(parameters["recent"], (draw_count, 1, 1)), []
         for _ in range(task.horizon):
             if self.forgetting < 1:
                 coefficients += np.sqrt(1 / self.forgetting - 1) * posterior_noise()
-            y = x @ coefficients + rng.standard_normal((rows, 1, count)) @ roots
-            x = np.concatenate([y, x[..., : -count - 1], x[..., -1:]], axis=2)
+            y = x @ coefficients + rng.standard_normal((draw_count, 1, variable_count)) @ roots
+            x = np.concatenate([y, x[..., : -variable_count - 1], x[..., -1:]], axis=2)
             trajectory.append(y[:, 0, 0])
         scale = Scale.of(history)
         values = scale.back(
@@ -92,7 +100,7 @@ class Bvar(Model):
 
 
 class TvpBvar(Bvar):
-    """Coefficients follow a random walk, by the forgetting factor of Koop and Korobilis (2013)."""
+    """A Bayesian VAR whose coefficients drift, by Koop and Korobilis's (2013) forgetting factor."""
 
     Settings = TvpBvarSettings
 

@@ -7,6 +7,7 @@ HEADLINE = "headline"
 
 class Entry(NamedTuple):
     location: str
+    """The model's class, as "module:Class" within `forecasting.models`."""
     summary: str
 
 

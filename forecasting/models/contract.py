@@ -1,4 +1,4 @@
-"""What every model takes and gives."""
+"""The interface that every model implements, and the types that it takes and returns."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
@@ -19,6 +19,8 @@ Parameters = dict[str, Any]
 
 @dataclass(frozen=True)
 class DailyForecast:
+    """A forecast by trading day, which a model of daily values gives beside its months."""
+
     dates: Dates
     point: Floats
     paths: Floats
@@ -29,9 +31,9 @@ class Forecast:
     """Monthly values from the history's origin on. Every interval and total comes from `paths`."""
 
     point: Floats
-    """Shape (horizon,)."""
+    """The central forecast, of shape (horizon,)."""
     paths: Floats
-    """Joint draws, shape (n_paths, horizon)."""
+    """Simulated futures, of shape (n_paths, horizon)."""
     daily: DailyForecast | None = None
     flags: tuple[str, ...] = ()
     """Cautions for the reader, in plain words."""
@@ -52,24 +54,28 @@ class Forecast:
 class Peers(Protocol):
     """How a combination reaches other models, configured and seeded as when they run alone."""
 
-    def model(self, name: str) -> "Model": ...
+    def model(self, name: str) -> "Model":
+        """Returns the named model, with its settings."""
 
-    def earlier(self, history: History, day: np.datetime64) -> History: ...
+    def earlier(self, history: History, day: np.datetime64) -> History:
+        """Returns the history as a run on an earlier day saw it."""
 
-    def remember(self, label: str, history: History, compute: Callable[[], Floats]) -> Floats: ...
+    def remember(self, label: str, history: History, compute: Callable[[], Floats]) -> Floats:
+        """Returns `compute()`, or its earlier result for the same label, history and settings."""
 
     def point(self, name: str, history: History) -> Floats:
-        """The point forecast alone, remembered by fingerprint; NaN where the model fails."""
-        ...
+        """Returns the named model's point forecast, which is cached, or NaN if the model fails."""
 
 
 @dataclass(frozen=True)
 class Task:
+    """What a model is asked for, in one fit or one prediction."""
+
     horizon: int
     """Months to forecast."""
     n_paths: int
     seed: int
-    """From the series, the model, the origin and the step."""
+    """A seed made from the series, the model, the origin, and the step: fit or predict."""
     peers: Peers
 
     @cached_property
@@ -78,10 +84,13 @@ class Task:
 
 
 class Model(ABC):
-    """A stateless recipe. It raises `ModelError` with the reason where it cannot forecast."""
+    """A forecasting method, which keeps no state between calls.
+
+    Where it cannot forecast, it raises `ModelError` with the reason.
+    """
 
     Settings: ClassVar[type[Options]] = Options
-    """Its `[models.<name>]` block."""
+    """The class of its `[models.<name>]` block of settings."""
     min_months: ClassVar[int] = 1
     uses_days: ClassVar[bool] = False
     """Whether it reads the observations within months, and not only whole months."""
@@ -90,16 +99,18 @@ class Model(ABC):
         self.settings: Any = self.Settings() if settings is None else settings
 
     def unsuitable(self, history: History) -> str | None:
-        """Why the model does not apply to this history, if it does not."""
+        """Returns the reason why the model does not apply to this history, or None if it does."""
         if len(history.monthly) < self.min_months:
             return f"needs {self.min_months} whole months and has {len(history.monthly)}"
         return None
 
     @abstractmethod
-    def fit(self, history: History, task: Task) -> Parameters: ...
+    def fit(self, history: History, task: Task) -> Parameters:
+        """Returns the parameters that the model learns from the history."""
 
     @abstractmethod
-    def predict(self, parameters: Parameters, history: History, task: Task) -> Forecast: ...
+    def predict(self, parameters: Parameters, history: History, task: Task) -> Forecast:
+        """Returns the forecast that follows from `fit`'s parameters and the same history."""
 
     def scenario(
         self,
@@ -108,5 +119,8 @@ class Model(ABC):
         task: Task,
         assumed: Mapping[str, tuple[Dates, Floats]],
     ) -> Forecast:
-        """The forecast if each named covariate holds each value from its date to the next."""
+        """Returns the forecast if each named covariate holds each value from its date to the next.
+
+        A model that takes no scenarios raises `ModelError`.
+        """
         raise ModelError("this model takes no scenarios")

@@ -19,7 +19,7 @@ _OLDEST_DAYS = 370
 _TRUST_HALF_LIFE_DAYS = 120
 # A related market's shape misses the spread between the two.
 _RELATED_TRUST = 0.8
-# Months past the last contract keep its price, and this much of the trust for each.
+# Months past the last contract keep its price, and each keeps this share of the trust.
 _BEYOND = 0.9
 # Later contracts move less than spot (Samuelson's effect): this share of a move lasts each month.
 _PERSISTENCE = 0.93
@@ -33,6 +33,8 @@ _SPREAD_REVERSION, _SPREAD_MONTHS = 0.7, 36
 
 
 class Reading(NamedTuple):
+    """The forecast that forward curves give, and how far it can be trusted."""
+
     point: Floats
     trust: Floats
     """For each month ahead, 1 for a fresh quote of the series' own curve, and else less."""
@@ -40,6 +42,8 @@ class Reading(NamedTuple):
 
 
 class ForwardCurve(Model):
+    """Forecasts the curves' prices, with a random walk's errors around them."""
+
     uses_days = True
 
     def unsuitable(self, history: History) -> str | None:
@@ -73,48 +77,67 @@ class ForwardCurve(Model):
 
 
 def read_curves(history: History, horizon: int) -> Reading | None:
-    """All of the series' curves as one forecast, each by its trust. Its own outweighs the rest."""
-    found = [(c, r) for c in history.curves if (r := _read(c, history, horizon))]
-    if not found:
+    """Returns all of the series' curves as one forecast, or None if none can be used.
+
+    The weights rise steeply with trust, so a fresh curve on the series itself outweighs the rest.
+    """
+    readings = [
+        reading for curve in history.curves if (reading := _read_curve(curve, history, horizon))
+    ]
+    if not readings:
         return None
-    trusts = np.array([reading.trust for _, reading in found])
+    trusts = np.array([reading.trust for reading in readings])
     weights = trusts**8 + 1e-300
-    point = (weights * [reading.point for _, reading in found]).sum(axis=0) / weights.sum(axis=0)
+    point = (weights * [reading.point for reading in readings]).sum(axis=0) / weights.sum(axis=0)
     if has_days(history):
         point = with_month_so_far(point, history)
-    return Reading(point, trusts.max(axis=0), [note for _, r in found for note in r.notes])
+    notes = [note for reading in readings for note in reading.notes]
+    return Reading(point, trusts.max(axis=0), notes)
 
 
-def _read(curve: Curve, history: History, horizon: int) -> Reading | None:
+def _read_curve(curve: Curve, history: History, horizon: int) -> Reading | None:
+    """Returns one curve's forecast of the series, or None if it is too old or cannot be used.
+
+    Its prices are moved by what spot has done since the quote. A related market's curve gives only
+    the shape, which is applied to the series' latest value.
+    """
     spot = history if curve.is_own else curve.spot and curve.spot.before(history.end)
     spot = spot if spot and len(spot.monthly) else None
     strip = curve.quotes.strip(spot.by_month_number() if spot else None)
-    if not strip or (age := max((history.end - strip.quoted_on) / ONE_DAY - 1, 0)) > _OLDEST_DAYS:
+    if not strip:
         return None
-    ahead = month_of(history.origin) + np.arange(horizon)
-    then, now = _spot_then_and_now(spot, strip) if spot else (np.nan, np.nan)
-    prices = _prices(strip, ahead, then)
+    age_days = max((history.end - strip.quoted_on) / ONE_DAY - 1, 0)
+    if age_days > _OLDEST_DAYS:
+        return None
+    months = month_of(history.origin) + np.arange(horizon)
+    spot_then, spot_now = _spot_then_and_now(spot, strip) if spot else (np.nan, np.nan)
+    prices = _strip_prices(strip, months, spot_then)
     lasting = _PERSISTENCE ** (np.arange(horizon) + 0.5)
-    if np.isfinite(then):
-        in_logs = min(then, now, prices.min()) > 0
-        prices = prices * (now / then) ** lasting if in_logs else prices + (now - then) * lasting
-    trust = 0.5 ** (age / _TRUST_HALF_LIFE_DAYS)
-    trust *= _BEYOND ** (ahead - strip.first - len(strip.values) + 1).clip(min=0)
+    if np.isfinite(spot_then):
+        in_logs = min(spot_then, spot_now, prices.min()) > 0
+        prices = (
+            prices * (spot_now / spot_then) ** lasting
+            if in_logs
+            else prices + (spot_now - spot_then) * lasting
+        )
+    trust = 0.5 ** (age_days / _TRUST_HALF_LIFE_DAYS)
+    trust *= _BEYOND ** (months - strip.first - len(strip.values) + 1).clip(min=0)
     if not curve.is_own:
-        base, latest = now if np.isfinite(then) else prices[0], history.values[-1]
+        base = spot_now if np.isfinite(spot_then) else prices[0]
+        latest = history.values[-1]
         if min(base, latest, prices.min()) <= 0:
             return None
-        slope, closeness, usual_spread = _kinship(history, spot)
+        slope, closeness, usual_spread = _relation_to_market(history, spot)
         spread = np.log(latest) - slope * np.log(base)
         closing = _SPREAD_REVERSION * (1 - lasting) * np.nan_to_num(usual_spread - spread)
         prices = latest * (prices / base) ** slope * np.exp(closing)
         trust *= _RELATED_TRUST * closeness
     note = f"{curve.curve_id} was last quoted on {strip.quoted_on}, so it counts for less."
-    return Reading(prices, trust, [note] if age > _TRUST_HALF_LIFE_DAYS / 6 else [])
+    return Reading(prices, trust, [note] if age_days > _TRUST_HALF_LIFE_DAYS / 6 else [])
 
 
-def _prices(strip: Strip, months: np.ndarray, spot: float) -> Floats:
-    """Months before the first contract lie on a line from spot to it."""
+def _strip_prices(strip: Strip, months: np.ndarray, spot: float) -> Floats:
+    """Returns the strip's price in each month. Those before it lie on a line from spot to it."""
     known, values = strip.first + np.arange(len(strip.values)) + 0.5, strip.values
     start, day = add_months(strip.quoted_on, 0), strip.quoted_on
     quoted = month_of(day) + (day - start + ONE_DAY) / (add_months(day, 1) - start)
@@ -124,7 +147,7 @@ def _prices(strip: Strip, months: np.ndarray, spot: float) -> Floats:
 
 
 def _spot_then_and_now(spot: History, strip: Strip) -> tuple[float, float]:
-    """At the close of the quote's day, and the latest. NaN where spot cannot say."""
+    """Returns spot at the close of the quote's day and at its latest, or NaN if unknown."""
     if strip.quoted_on >= spot.end + 7 * ONE_DAY:
         return np.nan, np.nan
     if spot.frequency != "monthly":
@@ -135,20 +158,25 @@ def _spot_then_and_now(spot: History, strip: Strip) -> tuple[float, float]:
     return float(then), float(spot.monthly[-1])
 
 
-def _kinship(history: History, spot: History | None) -> tuple[float, float, float]:
-    """How far the series has followed the related market over a quarter, how closely, and the
-    usual spread between them in logs."""
+def _relation_to_market(history: History, spot: History | None) -> tuple[float, float, float]:
+    """Returns how the series has followed a related market: the slope, closeness and usual spread.
+
+    The slope is that of its quarterly changes on the market's, in logs. The closeness, from 0 to 1,
+    comes from their correlation. The spread between them is in logs too.
+    """
     unknown = 1.0, 1.0, np.nan
     if spot is None:
         return unknown
     months = history.months[-_COMPARED_MONTHS:]
     levels = np.array([history.monthly[-len(months) :], spot.monthly_on(months)])
     logs = np.log(levels[:, (levels > 0).all(axis=0)])
-    own, other = logs[:, 3:] - logs[:, :-3]
-    if not (own.any() and other.any()):
+    series_moves, market_moves = logs[:, 3:] - logs[:, :-3]
+    if not (series_moves.any() and market_moves.any()):
         return unknown
-    evidence = len(own) / (len(own) + _PRIOR_MONTHS)
-    slope = 1 + evidence * (own @ other / (other @ other) - 1)
-    correlation = abs(own @ other) / np.sqrt((own @ own) * (other @ other))
+    evidence = len(series_moves) / (len(series_moves) + _PRIOR_MONTHS)
+    slope = 1 + evidence * (series_moves @ market_moves / (market_moves @ market_moves) - 1)
+    correlation = abs(series_moves @ market_moves) / np.sqrt(
+        (series_moves @ series_moves) * (market_moves @ market_moves)
+    )
     closeness = 1 + evidence * (min(1, correlation / _CLOSE) - 1)
     return slope, closeness, float(np.median((logs[0] - slope * logs[1])[-_SPREAD_MONTHS:]))

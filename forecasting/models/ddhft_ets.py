@@ -1,4 +1,4 @@
-"""Michis and Nason's recipe: ETS on the DDHFT trend."""
+"""Michis and Nason's recipe: exponential smoothing of a series' Haar-Fisz (DDHFT) trend."""
 
 from dataclasses import replace
 
@@ -10,6 +10,8 @@ from forecasting.trend.estimate import ddhft_trend
 
 
 class DdhftEts(Ets):
+    """ETS fitted to the trend in place of the months, so its intervals cover only the trend."""
+
     def target(self, history: History) -> Floats:
         return ddhft_trend(history.monthly)
 

@@ -17,10 +17,13 @@ from forecasting.series.scale import Scale
 
 _PERSISTENCES = (0.5, 0.9, 0.99)
 _STEP_VARIANCES = (1e-6, 1e-4, 1e-3, 1e-2)
+# Slopes are held inside this bound, so that no path explodes.
 _BOUND = 0.999
 
 
 class Arar(Model):
+    """An AR(1) on the working scale, whose intercept and slope drift."""
+
     min_months = 24
     moving_average: ClassVar[bool] = False
     differenced: ClassVar[bool] = False
@@ -29,26 +32,28 @@ class Arar(Model):
         level = Scale.of(history).forward(history.monthly)
         series = np.diff(level) if self.differenced else level
         centre, unit = float(series.mean()), float(series.std())
-        y, count = (series - centre) / (unit or 1), 2 + self.moving_average
+        y, coefficient_count = (series - centre) / (unit or 1), 2 + self.moving_average
         trials = product(_PERSISTENCES, _STEP_VARIANCES)
-        fits = [(_filter(y, count, *trial), trial) for trial in trials]
-        (_, state, noise, innovation), (persistence, step) = min(fits, key=lambda fit: fit[0][0])
+        fits = [(_filter(y, coefficient_count, *trial), trial) for trial in trials]
+        (_, state, noise, innovation), (persistence, step_variance) = min(
+            fits, key=lambda fit: fit[0][0]
+        )
         return {
             "centre": centre,
             "unit": unit,
-            "constants": state[:count],
-            "departures": state[count:],
+            "constants": state[:coefficient_count],
+            "departures": state[coefficient_count:],
             "persistence": persistence,
-            "step_sd": np.sqrt(step * noise),
+            "step_sd": np.sqrt(step_variance * noise),
             "noise_sd": np.sqrt(noise),
             "last": [y[-1], innovation],
         }
 
     def predict(self, parameters: Parameters, history: History, task: Task) -> Forecast:
-        count, rows = len(parameters["constants"]), task.n_paths + 1
-        normals = task.rng.standard_normal((task.horizon, count + 1, rows))
+        count, draw_count = len(parameters["constants"]), task.n_paths + 1
+        normals = task.rng.standard_normal((task.horizon, count + 1, draw_count))
         normals[:, :, 0] = 0.0  # The first row is the point forecast.
-        inputs = np.repeat(np.array([1.0, *parameters["last"]])[:, None], rows, axis=1)
+        inputs = np.repeat(np.array([1.0, *parameters["last"]])[:, None], draw_count, axis=1)
         departures, values = parameters["departures"][:, None], []
         for draws in normals:
             departures = parameters["persistence"] * departures + parameters["step_sd"] * draws[1:]
@@ -65,38 +70,49 @@ class Arar(Model):
 
 
 class Armaar(Arar):
+    """`Arar` with a moving-average term too."""
+
     moving_average = True
 
 
 class Darar(Arar):
+    """`Arar` on the monthly changes."""
+
     differenced = True
 
 
 class Darmaar(Armaar):
+    """`Armaar` on the monthly changes."""
+
     differenced = True
 
 
 @compiled
 def _filter(
-    y: Floats, count: int, persistence: float, step: float
+    y: Floats, count: int, persistence: float, step_variance: float
 ) -> tuple[float, Floats, float, float]:
-    """The deviance, last state, noise variance and last innovation. Variances are per noise."""
+    """Runs the Kalman filter for `count` coefficients that drift.
+
+    It returns the deviance, the last state, the noise's variance and the last innovation. The state
+    holds the constants and then the departures. `step_variance` is relative to the noise's
+    variance.
+    """
     state = np.zeros(2 * count)
     decay = np.concatenate((np.ones(count), np.full(count, persistence)))
-    steps = np.diag(np.concatenate((np.zeros(count), np.full(count, step))))
+    steps = np.diag(np.concatenate((np.zeros(count), np.full(count, step_variance))))
     covariance = np.diag((decay == 1) * 10.0) + steps / (1 - persistence**2)
-    innovation = squares = log_spreads = 0.0
+    innovation = squares = log_variances = 0.0
     for t in range(1, len(y)):
         inputs = np.array([1.0, y[t - 1], innovation])[:count]
         loading = np.concatenate((inputs, inputs))
         state *= decay
         covariance = covariance * np.outer(decay, decay) + steps
         pull = covariance @ loading
-        spread = 1 + loading @ pull
+        variance = 1 + loading @ pull
         innovation = y[t] - loading @ state
-        state += pull * innovation / spread
-        covariance -= np.outer(pull, pull) / spread
-        squares += innovation**2 / spread
-        log_spreads += np.log(spread)
+        state += pull * innovation / variance
+        covariance -= np.outer(pull, pull) / variance
+        squares += innovation**2 / variance
+        log_variances += np.log(variance)
     noise = squares / (len(y) - 1)
-    return (len(y) - 1) * np.log(noise + 1e-300) + log_spreads, state, noise, innovation
+    return (len(y) - 1) * np.log(noise + 1e-300) + log_variances, state, noise, innovation

@@ -25,11 +25,15 @@ class EfilfSettings(FuzzySettings):
 
 
 def interval_of(values: Floats, edges: Floats) -> np.ndarray:
+    """Returns the index of the interval that holds each value, or of the nearest one."""
     return np.searchsorted(edges[1:-1], values, side="right")
 
 
 def chen_rules(values: Floats, edges: Floats) -> Floats:
-    """Per interval, the mean midpoint of the distinct intervals that followed it, or its own."""
+    """Returns each interval's forecast: the mean midpoint of the distinct ones that followed it.
+
+    An interval that nothing has followed gets its midpoint.
+    """
     midpoints, states = (edges[:-1] + edges[1:]) / 2, interval_of(values, edges)
     follows = np.zeros((len(midpoints), len(midpoints)))
     follows[states[:-1], states[1:]] = 1
@@ -38,7 +42,7 @@ def chen_rules(values: Floats, edges: Floats) -> Floats:
 
 
 def refined_edges(values: Floats, edges: Floats) -> Floats:
-    """The fullest interval split in four, and the next fullest in three."""
+    """Returns the edges with the fullest interval split in four, and the next fullest in three."""
     counts = np.bincount(interval_of(values, edges), minlength=len(edges) - 1)
     fullest = np.argsort(-counts, kind="stable")[:2]
     inner = [
@@ -49,21 +53,25 @@ def refined_edges(values: Floats, edges: Floats) -> Floats:
 
 
 class Chen(Model):
-    """Paths repeat the one-month rule, adding one of its resampled errors at each step."""
+    """Chen's method: next month is forecast by what has followed the interval that this one is in.
+
+    Paths repeat that one-month rule, adding one of its resampled errors at each step.
+    """
 
     Settings: ClassVar[type[Options]] = FuzzySettings
     min_months = 14
 
     def learn(self, y: Floats) -> Parameters:
+        """Returns the one-month rule: the intervals' edges, and the forecast for each interval."""
         edges = np.linspace(y.min(), y.max(), self.settings.intervals + 1)
         return {"edges": edges, "rules": chen_rules(y, edges)}
 
     def next_value(self, rule: Parameters, past: Floats) -> Floats:
-        """The forecast that follows each row of `past`."""
+        """Returns the forecast of the month that follows each row of `past`."""
         return rule["rules"][interval_of(past[:, -1], rule["edges"])]
 
     def first_value(self, rule: Parameters, past: Floats) -> Floats:
-        """The same, where all of `past` was observed."""
+        """Returns the forecast that follows each row of `past`, where all of it was observed."""
         return self.next_value(rule, past)
 
     def fit(self, history: History, task: Task) -> Parameters:
@@ -84,6 +92,8 @@ class Chen(Model):
 
 
 class ChenDiff(Chen):
+    """Chen's method on the monthly changes."""
+
     def learn(self, y: Floats) -> Parameters:
         return super().learn(np.diff(y))
 
@@ -92,7 +102,10 @@ class ChenDiff(Chen):
 
 
 class Filf(Chen):
-    """The rule's difference is blended with the last difference, not with the last level."""
+    """Fuzzy integrated logical forecasting: Chen's method on changes, with finer intervals.
+
+    The rule's change is blended with the last change, not with the last level.
+    """
 
     def learn(self, y: Floats) -> Parameters:
         steps = np.diff(y)
@@ -116,6 +129,7 @@ class Efilf(Filf):
     Settings = EfilfSettings
 
     def first_value(self, rule: Parameters, past: Floats) -> Floats:
+        """Returns FILF's forecast, corrected by the mean of its relative errors in the last months."""
         relative = []
         for back in range(1, self.settings.error_months + 1):
             actual = past[:, -back]
@@ -126,6 +140,7 @@ class Efilf(Filf):
 
 
 def _blended(rule: Parameters, blend: float, past: Floats) -> Floats:
+    """Returns each row's last value plus a blend of its last change and the rule's next change."""
     step = past[:, -1] - past[:, -2]
     return (
         past[:, -1] + blend * step + (1 - blend) * rule["rules"][interval_of(step, rule["edges"])]

@@ -21,7 +21,8 @@ class Garch(Model):
         return {"names": list(result.params.index), "coefficients": result.params.to_numpy()}
 
     def predict(self, parameters: Parameters, history: History, task: Task) -> Forecast:
-        (model, unit), scale = _model(history), Scale.of(history)
+        model, unit = _model(history)
+        scale = Scale.of(history)
         ahead = model.fix(parameters["coefficients"]).forecast(
             horizon=task.horizon,
             method="simulation",
@@ -35,6 +36,7 @@ class Garch(Model):
 
 
 def _model(history: History) -> tuple[Any, float]:
+    """Returns the unfitted model of the standardised returns, and their standard deviation."""
     returns = np.diff(Scale.of(history).forward(history.monthly))
     if not (unit := float(returns.std())) > 1e-12:
         raise ModelError("its monthly returns do not vary")

@@ -1,4 +1,4 @@
-"""The last months' direction, carried on for as long as the series' moves have lasted."""
+"""A model that carries on the last months' direction, as far as the series' moves have lasted."""
 
 import numpy as np
 
@@ -20,30 +20,32 @@ class Momentum(Model):
     min_months = 12
 
     def fit(self, history: History, task: Task) -> Parameters:
+        """Returns the next step, as a share of the recent pace, and how fast later steps fade.
+
+        The share is the slope of each month's step on the pace before it.
+        """
         scale = Scale.of(history)
         scaled = scale.forward(history.monthly)
         steps = np.diff(scaled)
-        kept = 0.5 ** (1 / _PACE_HALF_LIFE_MONTHS)
-        pace = (1 - kept) * fading_sum(steps, _PACE_HALF_LIFE_MONTHS)
+        pace_decay = 0.5 ** (1 / _PACE_HALF_LIFE_MONTHS)
+        pace = (1 - pace_decay) * fading_sum(steps, _PACE_HALF_LIFE_MONTHS)
         squares = pace[:-1] @ pace[:-1] * (1 + _PRIOR_MONTHS / len(steps))
-        carried = float(np.clip(pace[:-1] @ steps[1:] / (squares or 1.0), 0, 1))
-        fading = min(kept + (1 - kept) * carried, _SLOWEST_FADING)
+        share_carried = float(np.clip(pace[:-1] @ steps[1:] / (squares or 1.0), 0, 1))
+        fading = min(pace_decay + (1 - pace_decay) * share_carried, _SLOWEST_FADING)
         return {
             "scale": vars(scale),
             "last": scaled[-1],
-            "step": carried * pace[-1],
+            "step": share_carried * pace[-1],
             "fading": fading,
-            "response": (1 - kept) * carried,
-            "sd": float((steps[1:] - carried * pace[:-1]).std()),
+            "response": (1 - pace_decay) * share_carried,
+            "sd": float((steps[1:] - share_carried * pace[:-1]).std()),
         }
 
     def predict(self, parameters: Parameters, history: History, task: Task) -> Forecast:
-        scale, lasting = (
-            Scale(**parameters["scale"]),
-            np.cumsum(parameters["fading"] ** np.arange(task.horizon)),
-        )
-        point = parameters["last"] + parameters["step"] * lasting
-        responses = 1 + parameters["response"] * np.append(0, lasting[:-1])
+        scale = Scale(**parameters["scale"])
+        steps_so_far = np.cumsum(parameters["fading"] ** np.arange(task.horizon))
+        point = parameters["last"] + parameters["step"] * steps_so_far
+        responses = 1 + parameters["response"] * np.append(0, steps_so_far[:-1])
         errors = linear_errors(
             parameters["sd"] * responses, standard_shocks(task.n_paths, task.horizon)
         )

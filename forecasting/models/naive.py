@@ -1,4 +1,4 @@
-"""The two forecasts that any other must beat."""
+"""The two naive forecasts that any other must beat: last month, and the same month last year."""
 
 from functools import lru_cache
 from typing import ClassVar
@@ -28,11 +28,14 @@ class Naive(Model):
 
 
 class SeasonalNaive(Naive):
+    """Repeats the last year, with a random walk for each calendar month."""
+
     period = 12
     min_months = 13
 
 
 @lru_cache(maxsize=8)
 def _walks(n_paths: int, cycles: int, period: int) -> Floats:
+    """Returns standard random walks by (path, month), each month going on from one period back."""
     steps = standard_shocks(n_paths, cycles * period).reshape(n_paths, cycles, period)
     return np.asfortranarray(steps.cumsum(axis=1).reshape(n_paths, -1))

@@ -1,4 +1,4 @@
-"""Fitted parameters as JSON, exact to the bit."""
+"""Writes fitted parameters as JSON and reads them back, exact to the bit."""
 
 import json
 from typing import Any
@@ -17,6 +17,7 @@ def from_json(text: str) -> Parameters:
 
 
 def _encode(value: Any) -> Any:
+    """Returns a numpy array or number in a form that JSON can hold, or raises TypeError."""
     if isinstance(value, np.ndarray):
         flat = value.astype(str) if value.dtype.kind == "M" else value
         return {"dtype": str(value.dtype), "shape": value.shape, "array": flat.ravel().tolist()}
@@ -26,6 +27,7 @@ def _encode(value: Any) -> Any:
 
 
 def _decode(block: dict[str, Any]) -> Any:
+    """Returns the array that a JSON object encodes, or the object itself if it is not one."""
     if block.keys() == {"dtype", "shape", "array"}:
         return np.array(block["array"], dtype=block["dtype"]).reshape(block["shape"])
     return block

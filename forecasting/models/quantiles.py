@@ -11,23 +11,28 @@ _BINS, _REACH = 512, 3.0
 
 
 def summarised(paths: Floats, levels: Floats) -> Floats:
-    """`described` for each column, of the paths that have a value in it."""
+    """Returns the mean, standard deviation and quantiles at `levels` of each column of `paths`.
+
+    The result has a row for each of those figures. Paths without a value in a column are left out
+    of it.
+    """
     draws = np.require(paths.T, float, ("C", "W"))
     result = described(draws, levels)
     for step in np.flatnonzero(np.isnan(result[0])):
-        if len(own := draws[step][np.isfinite(draws[step])]):
-            result[:, step] = described(own[None], levels)[:, 0]
+        finite_draws = draws[step][np.isfinite(draws[step])]
+        if len(finite_draws):
+            result[:, step] = described(finite_draws[None], levels)[:, 0]
     return result
 
 
 def medians(paths: Floats) -> Floats:
-    """Of each column, several times as fast as numpy's."""
+    """Returns the median of each column, several times as fast as numpy does."""
     return paths[0].copy() if len(paths) == 1 else summarised(paths, np.array([0.5]))[2]
 
 
 @vectorised
 def described(draws: Floats, levels: Floats) -> Floats:
-    """A column for each row of `draws`: its mean, standard deviation and quantile at each level.
+    """Returns a column for each row of `draws`: its mean, standard deviation and quantiles.
 
     Quantiles are interpolated as numpy's are. A row that holds NaN gets NaN.
     """
@@ -54,7 +59,10 @@ def described(draws: Floats, levels: Floats) -> Floats:
 
 @compiled
 def _into_bins(row: Floats, lowest: float, density: float, binned: Floats) -> NDArray[np.uint32]:
-    """Fills `binned` bin by bin, and gives where each bin starts, and lastly the end."""
+    """Fills `binned` with the row's values bin by bin, and returns where each bin starts.
+
+    The end of the last bin comes last. Bins begin at `lowest`, with `density` of them to a unit.
+    """
     bins, starts = np.empty(len(row), np.uint32), np.zeros(_BINS + 1, np.uint32)
     for i in range(len(row)):
         place = (row[i] - lowest) * density
@@ -62,8 +70,8 @@ def _into_bins(row: Floats, lowest: float, density: float, binned: Floats) -> ND
         bins[i] = np.int32(place if place < _BINS - 1 else _BINS - 1)
     for i in range(len(row)):
         starts[bins[i]] += 1
-    for b in range(_BINS):
-        starts[b + 1] += starts[b]
+    for bin_index in range(_BINS):
+        starts[bin_index + 1] += starts[bin_index]
     for i in range(len(row)):
         starts[bins[i]] -= 1
         binned[starts[bins[i]]] = row[i]
@@ -72,11 +80,11 @@ def _into_bins(row: Floats, lowest: float, density: float, binned: Floats) -> ND
 
 @compiled
 def _select(binned: Floats, starts: NDArray[np.uint32], rank: int) -> float:
-    """Hoare's selection, within the bin that holds this rank."""
-    after = 0
-    for b in range(_BINS):
-        after += starts[b] <= rank
-    low, high = int(starts[after - 1]), int(starts[after]) - 1
+    """Returns the value of this rank among the draws, by Hoare's selection within its bin."""
+    next_bin = 0
+    for bin_index in range(_BINS):
+        next_bin += starts[bin_index] <= rank
+    low, high = int(starts[next_bin - 1]), int(starts[next_bin]) - 1
     while low < high:
         pivot, i, j = binned[rank], low, high
         while i <= j:
@@ -87,5 +95,6 @@ def _select(binned: Floats, starts: NDArray[np.uint32], rank: int) -> float:
             if i <= j:
                 binned[i], binned[j] = binned[j], binned[i]
                 i, j = i + 1, j - 1
-        low, high = i if j < rank else low, j if rank < i else high
+        low = i if j < rank else low
+        high = j if rank < i else high
     return binned[rank]

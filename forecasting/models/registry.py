@@ -12,6 +12,7 @@ from forecasting.series.history import History
 
 
 def model_class(name: str) -> type[Model]:
+    """Returns the class of the named model, or raises `SettingsError` if there is none."""
     if name not in MODELS:
         raise SettingsError(f"There is no model '{name}'. {near_name(name, MODELS)}")
     module, _, attribute = MODELS[name].location.partition(":")
@@ -19,12 +20,13 @@ def model_class(name: str) -> type[Model]:
 
 
 def build_model(name: str, settings: Mapping[str, Any] | None = None) -> Model:
+    """Returns the named model, with its block of settings checked and applied."""
     family = model_class(name)
     return family(family.Settings.model_validate(dict(settings or {})))
 
 
 def default_models(history: History) -> list[str]:
-    """The models that a review tries on a series that names none."""
+    """Returns the names of the models that a review tries on a series that names none."""
     names = ["naive", "ets", "ddhft_ets"]
     if history.kind == "index":
         names += ["curve", "bcr"] if history.curves else ["bcr"]

@@ -1,4 +1,7 @@
-"""A robust ridge regression per horizon: start from the latest value, drift back to the norm."""
+"""A model that starts from the latest value and drifts back to the series' norm.
+
+The change to each horizon comes from a robust ridge regression, shrunk towards prior coefficients.
+"""
 
 import numpy as np
 
@@ -63,7 +66,11 @@ class Reversion(Model):
 
 
 def _inputs(history: History, scale: Scale, scaled: Floats, effects: Floats) -> Floats:
-    """A row per input and a column per month, in the order of `_INPUTS`."""
+    """Returns the regressors, with a row per input of `_INPUTS` and a column per month.
+
+    The seasonal step's row is left zero, since it depends on the horizon. A monthly series lacks
+    the rows that need days.
+    """
     adjusted = scaled - effects[: len(scaled)]
     gaps = latest_gaps(history, scale, effects)
     inputs = np.zeros((len(_INPUTS), len(scaled)))
@@ -83,6 +90,7 @@ def _inputs(history: History, scale: Scale, scaled: Floats, effects: Floats) -> 
 
 @vectorised
 def _weighted_ridge(rows: Floats, target: Floats, weights: Floats, penalty: Floats) -> np.ndarray:
+    """Returns the coefficients of a weighted ridge regression, with a row of `rows` per input."""
     count = len(rows)
     gram, moment = np.diag(penalty), np.zeros(count)
     for i in range(count):
@@ -101,19 +109,19 @@ def _weighted_ridge(rows: Floats, target: Floats, weights: Floats, penalty: Floa
 def _regress(
     inputs: Floats, scaled: Floats, effects: Floats, horizon: int
 ) -> tuple[Floats, Floats, Floats]:
-    """Per horizon: the coefficients, the step from the last month, and the errors' size."""
+    """Returns, for each horizon, the coefficients, the forecast change and the errors' size."""
     count, n = inputs.shape
     coefficients, steps, sd = np.empty((horizon, count)), np.empty(horizon), np.empty(horizon)
     recency = 0.5 ** (np.arange(n)[::-1] / _HALF_LIFE_MONTHS)
     step_size = np.std(np.diff(scaled))
     for ahead in range(1, horizon + 1):
         inputs[0] = effects[ahead : ahead + n] - effects[:n]
-        belief = _PRIOR[:count].copy()
-        belief[2:4] *= 1 - _PERSISTENCE**ahead
-        size = step_size * np.sqrt(ahead)
+        estimate = _PRIOR[:count].copy()
+        estimate[2:4] *= 1 - _PERSISTENCE**ahead
+        error_size = step_size * np.sqrt(ahead)
         if n - ahead > _WARM_UP + 2:
             rows = np.ascontiguousarray(inputs[:, _WARM_UP : n - ahead])
-            target = scaled[_WARM_UP + ahead :] - scaled[_WARM_UP : n - ahead] - belief @ rows
+            target = scaled[_WARM_UP + ahead :] - scaled[_WARM_UP : n - ahead] - estimate @ rows
             # Errors of longer horizons overlap, so each month of them tells less.
             penalty = ((rows * rows).sum(axis=1) / len(target) + 1e-9) * _FIRMNESS[:count]
             penalty *= np.sqrt(ahead)
@@ -122,10 +130,10 @@ def _regress(
             for _ in range(3):  # Huber's weights.
                 change = _weighted_ridge(rows, target, weights, penalty)
                 misses = np.abs(target - change @ rows)
-                usual = np.median(misses) + 1e-12
-                weights = recency[n - len(target) :] * usual / np.maximum(misses, usual)
-                size = np.sqrt(np.mean(misses**2))
-            belief += change
-        coefficients[ahead - 1], sd[ahead - 1] = belief, size
-        steps[ahead - 1] = (belief * inputs[:, -1]).sum()
+                usual_miss = np.median(misses) + 1e-12
+                weights = recency[n - len(target) :] * usual_miss / np.maximum(misses, usual_miss)
+                error_size = np.sqrt(np.mean(misses**2))
+            estimate += change
+        coefficients[ahead - 1], sd[ahead - 1] = estimate, error_size
+        steps[ahead - 1] = (estimate * inputs[:, -1]).sum()
     return coefficients, steps, sd

@@ -9,7 +9,8 @@ from forecasting.series.history import History
 from forecasting.series.running import running_median
 from forecasting.series.seasonality import PERIOD
 
-# A steady line, one that moves by the year, and one that has just changed.
+# The months in a median: for a steady line, one that moves by the year, and one that has just
+# changed.
 _WINDOWS = (36, 12, 6)
 # A median of five ignores two odd years.
 _SEASONAL_YEARS = 5
@@ -20,7 +21,10 @@ _DEVIATION_MONTHS = 60
 
 
 class Robust(Model):
-    """Takes the window, with or without medians per calendar month, that has erred least."""
+    """Forecasts a running median, over the window that has erred least.
+
+    Each window is tried with and without a median effect for each calendar month.
+    """
 
     min_months = 3
 
@@ -47,7 +51,10 @@ class Robust(Model):
 
 @compiled
 def _earlier_years_effects(distances: Floats) -> Floats:
-    """For each month and twelve more, its median distance from the level in earlier years."""
+    """Returns a seasonal effect for each month and twelve more, from earlier years alone.
+
+    It is the median of that calendar month's `distances` from the level.
+    """
     effects = np.zeros(len(distances) + PERIOD)
     for t in range(2 * PERIOD, len(effects)):
         first = max(t % PERIOD, t - _SEASONAL_YEARS * PERIOD)

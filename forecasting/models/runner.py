@@ -26,7 +26,11 @@ MODEL_FAILURES = (ModelError, ArithmeticError, LookupError, RuntimeError, TypeEr
 
 
 class Runner:
-    """Every forecast, in a review, a backtest or `forecast()`, is made here."""
+    """Fits and runs models. Every forecast of a review, a backtest or `forecast()` is made here.
+
+    `settings` holds each model's block of settings, and `disabled` the reason for each that must
+    not run. Both are keyed by the model's name.
+    """
 
     def __init__(
         self,
@@ -50,20 +54,26 @@ class Runner:
         self._last_fits: dict[str, tuple[str, Parameters]] = {}
 
     def earlier(self, history: History, day: np.datetime64) -> History:
-        """`history.before(day)`. A backtest's headlines all need the same cuts, so each is kept."""
-        whole = self._cut_from.get(history.fingerprint, history.fingerprint)
+        """Returns `history.before(day)`, cached, since a backtest's headlines all need the same
+        cuts.
+        """
+        source_fingerprint = self._cut_from.get(history.fingerprint, history.fingerprint)
         day = min(day, history.end)
-        if (whole, day) not in self._cuts:
-            self._cuts[whole, day] = cut = history.before(day)
-            self._cut_from.setdefault(cut.fingerprint, whole)
-        return self._cuts[whole, day]
+        if (source_fingerprint, day) not in self._cuts:
+            self._cuts[source_fingerprint, day] = cut = history.before(day)
+            self._cut_from.setdefault(cut.fingerprint, source_fingerprint)
+        return self._cuts[source_fingerprint, day]
 
     def model(self, name: str) -> Model:
+        """Returns the named model with its settings, building it on first use."""
         if name not in self._models:
             self._models[name] = build_model(name, self._settings.get(name))
         return self._models[name]
 
     def fit(self, name: str, history: History) -> Parameters:
+        """Returns the model's fitted parameters, or raises `ModelError` if it is disabled or
+        unsuited.
+        """
         fingerprint, parameters = self._last_fits.get(name, ("", {}))
         if fingerprint != history.fingerprint:
             if reason := self._disabled.get(name) or self.model(name).unsuitable(history):
@@ -73,10 +83,12 @@ class Runner:
         return parameters
 
     def predict(self, name: str, parameters: Parameters, history: History) -> Forecast:
+        """Returns the model's forecast from its parameters, checked to be finite and sensible."""
         task = self._task(name, history, "predict")
         return _guarded(self.model(name).predict(parameters, history, task), history)
 
     def forecast(self, name: str, history: History) -> Forecast:
+        """Fits the model to the history, and returns its forecast."""
         return self.predict(name, self.fit(name, history), history)
 
     def scenario(
@@ -86,10 +98,13 @@ class Runner:
         history: History,
         assumed: Mapping[str, tuple[Dates, Floats]],
     ) -> Forecast:
+        """Returns the model's forecast if each named covariate takes the assumed dated values."""
         task = self._task(name, history, "predict")
         return _guarded(self.model(name).scenario(parameters, history, task, assumed), history)
 
     def point(self, name: str, history: History) -> Floats:
+        """Returns the model's point forecast alone, which is cached, or NaN if the model fails."""
+
         def compute() -> Floats:
             try:
                 parameters = self.fit(name, history)
@@ -101,7 +116,7 @@ class Runner:
         return self.remember(f"point of {name}", history, compute)
 
     def remember(self, label: str, history: History, compute: Callable[[], Floats]) -> Floats:
-        """`compute()`, unless this label, data and settings have been seen before."""
+        """Returns `compute()`, or its earlier result for the same label, history and settings."""
         key = _digest(label, self._context, history.fingerprint).hex()
         if key not in self.memory:
             known = self._remembered.get(key)
@@ -109,6 +124,7 @@ class Runner:
         return self.memory[key]
 
     def _task(self, name: str, history: History, step: str) -> Task:
+        """Returns the task for a fit or prediction, seeded by series, model, origin and step."""
         seed = int.from_bytes(_digest(history.series_id, name, str(history.origin), step))
         return Task(self.horizon, N_PATHS, seed, self)
 
@@ -118,7 +134,10 @@ def _digest(*parts: str) -> bytes:
 
 
 def _guarded(forecast: Forecast, history: History) -> Forecast:
-    """Refuse a forecast that is not finite or has exploded; keep a positive series positive."""
+    """Returns the forecast, clipped at zero if the series cannot be negative.
+
+    It raises `ModelError` if the forecast is not finite or has exploded.
+    """
     daily = forecast.daily
     arrays = [forecast.point, forecast.paths, *([daily.point, daily.paths] if daily else [])]
     if not all(np.isfinite(array).all() for array in arrays):

@@ -1,4 +1,4 @@
-"""From paths to the figures that are published."""
+"""Turns a forecast's paths into the figures and rows that are published."""
 
 from collections.abc import Callable
 
@@ -12,14 +12,15 @@ from forecasting.series.history import History
 
 FIGURES = ("point", "median", "mean", "sd", "lower_80", "upper_80", "lower_95", "upper_95")
 PUBLISHED = tuple(name for name in FIGURES if name != "sd")
-"""`sd` serves only the scores."""
+"""The figures that are published. `sd` serves only the scores."""
 _LEVELS = np.array([0.5, 0.1, 0.9, 0.025, 0.975])
 
 
 def figures(centre: Floats | Callable[[Floats], Floats], paths: Floats) -> Floats:
-    """A row per figure and a column per step. A bound gives way to a point beyond it.
+    """Returns a row for each of `FIGURES` and a column for each step of the paths.
 
-    `centre` is the point, or gives it from the medians.
+    `centre` is the point forecast, or a function that gives it from the medians. A range is widened
+    to hold a point that lies beyond it.
     """
     mean, sd, median, lower_80, upper_80, lower_95, upper_95 = summarised(paths, _LEVELS)
     point = centre(median) if callable(centre) else centre
@@ -38,11 +39,12 @@ def figures(centre: Floats | Callable[[Floats], Floats], paths: Floats) -> Float
 
 
 def named(summary: Floats) -> Rows:
+    """Returns the rows of a summary, keyed by the names in `FIGURES`."""
     return dict(zip(FIGURES, summary, strict=True))
 
 
 def summarise(forecast: Forecast, horizon: int) -> Floats:
-    """The figures of the first `horizon` months, and then those of the days, if there are any."""
+    """Returns the figures of the first `horizon` months, and then of the days if there are any."""
     monthly = figures(forecast.point[:horizon], forecast.paths[:, :horizon])
     if not (daily := forecast.daily):
         return monthly
@@ -52,7 +54,7 @@ def summarise(forecast: Forecast, horizon: int) -> Floats:
 def forecast_rows(
     history: History, model: str, summary: Floats, horizon: int, note: str = ""
 ) -> Rows:
-    """The columns of `forecasts`, less the run's id."""
+    """Returns the rows of the table `forecasts`, less the run's id, from a summary of figures."""
     days, count = summary.shape[1] - horizon, summary.shape[1]
     months, dates = months_from(history.origin, horizon), trading_days(history.end, days)
     origins: Dates = np.concatenate([np.repeat(months[:1], horizon), np.repeat(dates[:1], days)])
@@ -69,6 +71,7 @@ def forecast_rows(
 
 
 def rows_of(history: History, model: str, forecast: Forecast, horizon: int) -> Rows:
+    """Returns a forecast's rows of `forecasts`, with its remarks and cautions as a note."""
     summary = summarise(forecast, horizon)
     return forecast_rows(
         history, model, summary, horizon, " ".join([*forecast.remarks, *forecast.flags])

@@ -17,7 +17,10 @@ _DEGREES_SPENT = 5
 
 
 class Theta(Model):
-    """A season that passes the usual test is divided out, or subtracted if values reach zero."""
+    """Theta on the values as they are, with a season if one passes the usual test.
+
+    The season is divided out, or subtracted if the values reach zero.
+    """
 
     min_months = 4
 
@@ -41,6 +44,8 @@ class Theta(Model):
 
 
 class LogTheta(Model):
+    """Theta on the series' working scale, which is usually logs, with a shrunken season."""
+
     min_months = 4
 
     def fit(self, history: History, task: Task) -> Parameters:
@@ -57,12 +62,14 @@ class LogTheta(Model):
 
 
 def _fit_line(y: Floats) -> Parameters:
+    """Returns Theta's forecast line: its first value, slope, smoothing weight and error size."""
     mean, unit = y.mean(), y.std() or 1.0
     alpha, first, slope, sd = _search((y - mean) / unit)
     return {"alpha": alpha, "first": mean + unit * first, "slope": unit * slope, "sd": y.std() * sd}
 
 
 def _extend_line(line: Parameters, task: Task) -> tuple[Floats, Floats]:
+    """Returns the line's point forecast, and paths with exponential smoothing's errors."""
     point = line["first"] + line["slope"] * np.arange(task.horizon)
     shape = (task.n_paths, task.horizon)
     return point, point + smoothing_errors(line["sd"], line["alpha"], shape, task.rng)
@@ -70,7 +77,7 @@ def _extend_line(line: Parameters, task: Task) -> tuple[Floats, Floats]:
 
 @compiled
 def _running_lines(y: Floats) -> tuple[Floats, Floats]:
-    """The intercept A_t and slope B_t of the least-squares line through each month so far."""
+    """Returns the intercept and slope of the least-squares line through the months up to each."""
     intercepts, slopes, mean = np.full(len(y), y[0]), np.zeros(len(y)), y[0]
     for t in range(1, len(y)):
         slopes[t] = ((t - 1) * slopes[t - 1] + 6 / (t + 1) * (y[t] - mean)) / (t + 2)
@@ -81,14 +88,17 @@ def _running_lines(y: Floats) -> tuple[Floats, Floats]:
 
 @compiled
 def _drift(alpha: float, left: float, intercept: float, slope: float) -> float:
-    """What the line adds to simple exponential smoothing. `left` is (1 - alpha) ** t."""
+    """Returns what the line adds to simple exponential smoothing. `left` is (1 - alpha) ** t."""
     return left * intercept + (1 - left * (1 - alpha)) / alpha * slope
 
 
 @compiled
 def _normal_equations(y: Floats, alpha: float, intercepts: Floats, slopes: Floats) -> tuple:
-    """Sums of products of the smoothing error (e), the initial level's weight (l) and the
-    drift (t); and the last level with the weight that is left on the initial one."""
+    """Returns the sums of products that least squares needs, and the smoothing's last state.
+
+    The products are among the smoothing error (e), the initial level's weight (l) and the drift
+    (t). The state is the last level, and the weight that is left on the initial one.
+    """
     level, left = alpha * y[0], 1 - alpha
     ee = el = et = ll = lt = tt = 0.0
     for t in range(1, len(y)):
@@ -104,7 +114,7 @@ def _normal_equations(y: Floats, alpha: float, intercepts: Floats, slopes: Float
 
 @compiled
 def _search(y: Floats) -> tuple[float, float, float, float]:
-    """The best smoothing weight, with its first forecast, slope and error size.
+    """Returns the best smoothing weight, with its first forecast, slope and error size.
 
     Given the weight, errors are linear in the initial level and in the share of the drift
     that is kept (1 - 1/theta), so those two come from least squares.

@@ -1,4 +1,8 @@
-"""The Gibbs sampler of eq. 7, and the marginal likelihood of eq. 13.
+"""The Gibbs sampler for BCR's regression (the paper's eq. 7), and its marginal likelihood.
+
+`y` is the target, `w` the regressors, and `v` the drivers of their coefficients, gamma, each with a
+row per month. `scales` holds the prior scales of gamma's drift, a, and of the drivers' effect,
+alpha. `r` is the number of regressors.
 
 The paper's flat priors on the variances give no proper posterior where the coefficients
 barely move, so weak inverse-gamma and inverse-Wishart priors stand in for them.
@@ -19,12 +23,14 @@ _EXTRA_DEGREES = 2
 
 @dataclass(frozen=True)
 class Posterior:
-    """One row per kept pass."""
+    """Draws from the posterior, with a row for each pass of the sampler that was kept."""
 
     states: Floats
     """The last month's gamma, then a and alpha."""
     noise: Floats
+    """The variance of the regression's residuals."""
     steps: Floats
+    """The covariance of gamma's monthly shocks."""
 
 
 def sample(
@@ -36,6 +42,7 @@ def sample(
     dropped: int,
     rng: np.random.Generator,
 ) -> Posterior:
+    """Returns the draws of `passes` passes of the Gibbs sampler, less the first `dropped`."""
     n, r = len(y), w.shape[1]
     variances = kalman.prior_variances(r, v.shape[1], *scales)
     noise, steps = float(y.var()) or 1.0, _STEP_SCALE * np.eye(r)
@@ -53,9 +60,10 @@ def sample(
 def log_marginal_likelihood(
     posterior: Posterior, y: Floats, w: Floats, v: Floats, scales: tuple[float, float]
 ) -> float:
-    """Laplace's approximation at the posterior mean, with the constant that eq. 13 misprints.
+    """Returns the log marginal likelihood, by Laplace's approximation at the posterior mean.
 
-    The variances enter by their logarithm and Cholesky factor, where they are nearer normal.
+    This is the paper's eq. 13, with the constant that it misprints put right. The variances enter
+    by their logarithm and Cholesky factor, where they are nearer normal.
     """
     r = w.shape[1]
     diagonal, (rows, columns) = np.diag_indices(r), np.tril_indices(r)
@@ -80,15 +88,23 @@ def log_marginal_likelihood(
     )
     variances[r:] = 0.0
     mean = np.append(np.zeros(r), drifts)
-    _, _, innovations, spreads, _ = kalman.run_filter(y, w, v, mean, variances, steps, noise)
+    _, _, innovations, innovation_variances, _ = kalman.run_filter(
+        y, w, v, mean, variances, steps, noise
+    )
     volume = draws.shape[1] * np.log(2 * np.pi) + np.linalg.slogdet(np.cov(draws.T))[1]
     return float(
-        kalman.log_likelihood(innovations, spreads) + log_prior + log_jacobian + volume / 2
+        kalman.log_likelihood(innovations, innovation_variances)
+        + log_prior
+        + log_jacobian
+        + volume / 2
     )
 
 
 def _inverse_wishart(scatter: Floats, degrees: int, rng: np.random.Generator) -> Floats:
-    """Bartlett's decomposition; scipy's `rvs` costs more than the rest of a pass."""
+    """Returns one draw from the inverse Wishart distribution, by Bartlett's decomposition.
+
+    scipy's `rvs` costs more than the rest of a pass.
+    """
     r = len(scatter)
     bartlett = np.tril(rng.standard_normal((r, r)), k=-1)
     bartlett[np.diag_indices(r)] = np.sqrt(rng.chisquare(degrees - np.arange(r)))

@@ -1,10 +1,11 @@
-"""The Kalman filter and simulation smoother of eq. 7.
+"""The Kalman filter and simulation smoother for BCR's regression, the paper's eq. 7.
 
     y[t] = w[t] . gamma[t] + u[t]
     gamma[t] = gamma[t-1] + a + alpha v[t] + e[t]
 
 The state is gamma (r), a (r) and alpha (r by s), which makes the model linear and Gaussian.
-`w` and `v` have a row per month, and may run beyond `y`.
+The r regressors `w` and the s drivers `v` have a row per month, and may run beyond the target `y`.
+`noise` is the variance of u, and `steps` is the covariance of e.
 """
 
 import numpy as np
@@ -19,6 +20,7 @@ START_VARIANCE, STEP_VARIANCE = 0.1, 1e-5
 
 @vectorised
 def prior_variances(r: int, s: int, drift_scale: float, driver_scale: float) -> Floats:
+    """Returns the prior variance of each part of the state: gamma, then a, then alpha."""
     variances = np.full(r * (2 + s), driver_scale**2)
     variances[:r], variances[r : 2 * r] = START_VARIANCE, drift_scale**2
     return variances
@@ -26,6 +28,7 @@ def prior_variances(r: int, s: int, drift_scale: float, driver_scale: float) -> 
 
 @vectorised
 def _advance(state: Floats, r: int, v: Floats) -> None:
+    """Moves gamma on by one month, in place, by its drift and by that month's drivers."""
     for i in range(r):
         step = state[r + i]
         for j in range(len(v)):
@@ -37,10 +40,14 @@ def _advance(state: Floats, r: int, v: Floats) -> None:
 def run_filter(
     y: Floats, w: Floats, v: Floats, mean: Floats, variances: Floats, steps: Floats, noise: float
 ) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-    """Filtered states, gains, innovations and their variances by month; the last covariance."""
+    """Runs the Kalman filter from a prior with this `mean` and these `variances`.
+
+    It returns the states, gains, innovations and innovations' variances by month, and the last
+    state's covariance.
+    """
     n, r, s, m = len(y), w.shape[1], v.shape[1], len(mean)
     states, gains = np.empty((n, m)), np.empty((n, m))
-    innovations, spreads = np.empty(n), np.empty(n)
+    innovations, innovation_variances = np.empty(n), np.empty(n)
     state, covariance, pull = mean.copy(), np.diag(variances), np.empty(m)
     for t in range(n):
         _advance(state, r, v[t])
@@ -62,30 +69,31 @@ def run_filter(
                 covariance[k, i] = covariance[i, k]
 
         pull[:] = 0.0
-        innovation, spread = y[t], noise
+        innovation, variance = y[t], noise
         for i in range(r):
             innovation -= w[t, i] * state[i]
             for k in range(m):
                 pull[k] += w[t, i] * covariance[i, k]
         for i in range(r):
-            spread += w[t, i] * pull[i]
+            variance += w[t, i] * pull[i]
         for i in range(m):
-            gains[t, i] = gain = pull[i] / spread
+            gains[t, i] = gain = pull[i] / variance
             state[i] += gain * innovation
             states[t, i] = state[i]
             for k in range(m):
                 covariance[i, k] -= gain * pull[k]
-        innovations[t], spreads[t] = innovation, spread
-    return states, gains, innovations, spreads, covariance
+        innovations[t], innovation_variances[t] = innovation, variance
+    return states, gains, innovations, innovation_variances, covariance
 
 
-def log_likelihood(innovations: Floats, spreads: Floats) -> float:
-    return float(-0.5 * (np.log(2 * np.pi * spreads) + innovations**2 / spreads).sum())
+def log_likelihood(innovations: Floats, variances: Floats) -> float:
+    """Returns the Gaussian log likelihood of the filter's innovations."""
+    return float(-0.5 * (np.log(2 * np.pi * variances) + innovations**2 / variances).sum())
 
 
 @vectorised
 def loading(w: Floats, v: Floats, known: int, target: int, into: Floats) -> None:
-    """How the forecast for month `target` depends on the state of month `known`."""
+    """Fills `into` with the weights that turn month `known`'s state into a forecast of `target`."""
     r, s = w.shape[1], v.shape[1]
     for i in range(r):
         into[i], into[r + i] = w[target, i], w[target, i] * (target - known)
@@ -101,7 +109,7 @@ def loading(w: Floats, v: Floats, known: int, target: int, into: Floats) -> None
 def filter_from_prior(
     y: Floats, w: Floats, v: Floats, scales: tuple[float, float]
 ) -> tuple[Floats, Floats]:
-    """The states by month and the last covariance, with the variances that the search assumes.
+    """Returns the states by month and the last covariance, under the variances the search assumes.
 
     `y` is the change over as many months as `w` runs beyond it. Such targets overlap, so
     each counts as that many times less evidence.
@@ -114,8 +122,8 @@ def filter_from_prior(
 
 
 @vectorised
-def _roll(start: Floats, shocks: Floats, w: Floats, v: Floats) -> tuple[Floats, Floats]:
-    """The signal by month and the last state, from a first state and gamma's shocks."""
+def _simulate_signal(start: Floats, shocks: Floats, w: Floats, v: Floats) -> tuple[Floats, Floats]:
+    """Returns the signal w . gamma by month and the last state, from a first state and shocks."""
     state, signal, r = start.copy(), np.zeros(len(shocks)), w.shape[1]
     for t in range(len(shocks)):
         _advance(state, r, v[t])
@@ -129,20 +137,21 @@ def _roll(start: Floats, shocks: Floats, w: Floats, v: Floats) -> tuple[Floats, 
 def draw_states(
     y: Floats, w: Floats, v: Floats, variances: Floats, steps: Floats, noise: float, normals: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """One posterior draw (Durbin and Koopman, 2002): the last state, gamma's shocks, residuals.
+    """Returns one posterior draw of the last state, of gamma's shocks, and of the residuals.
 
-    `normals` holds m + n (r + 1) standard normal numbers.
+    The method is Durbin and Koopman's (2002). `normals` holds m + n (r + 1) standard normal
+    numbers, for m states and n months.
     """
     n, r, s, m = len(y), w.shape[1], v.shape[1], len(variances)
     start = np.sqrt(variances) * normals[:m]
     shocks = normals[m + n :].reshape(n, r) @ np.linalg.cholesky(steps).T
-    simulated = _roll(start, shocks, w, v)[0] + np.sqrt(noise) * normals[m : m + n]
-    _, gains, innovations, spreads, _ = run_filter(
+    simulated = _simulate_signal(start, shocks, w, v)[0] + np.sqrt(noise) * normals[m : m + n]
+    _, gains, innovations, innovation_variances, _ = run_filter(
         y - simulated, w, v, np.zeros(m), variances, steps, noise
     )
     adjoint = np.zeros(m)
     for t in range(n - 1, -1, -1):
-        surprise = innovations[t] / spreads[t]
+        surprise = innovations[t] / innovation_variances[t]
         for k in range(m):
             surprise -= gains[t, k] * adjoint[k]
         for i in range(r):
@@ -153,5 +162,5 @@ def draw_states(
             adjoint[r + i] += adjoint[i]
             for j in range(s):
                 adjoint[2 * r + i * s + j] += adjoint[i] * v[t, j]
-    signal, last = _roll(start + variances * adjoint, shocks, w, v)
+    signal, last = _simulate_signal(start + variances * adjoint, shocks, w, v)
     return last, shocks, y - signal

@@ -1,4 +1,9 @@
-"""BCR forecasts the change to each horizon directly, as the mean of its best candidates."""
+"""Bayesian compressed regression (BCR), as a model.
+
+It forecasts the change to each of several horizons directly. Each candidate is a regression on a
+random compression of many predictors, and the forecast is the mean of the best candidates, the
+winners.
+"""
 
 import numpy as np
 
@@ -28,12 +33,14 @@ class Bcr(Model):
         changes = [level[ahead:] - level[:-ahead] for ahead in horizons]
         units = [float(np.sqrt(np.mean(change**2))) for change in changes]
         targets = [change / (unit or 1) for change, unit in zip(changes, units, strict=True)]
-        found = search(predictors, targets, self.settings, task.rng)
+        winners_by_horizon = search(predictors, targets, self.settings, task.rng)
         fits = [
             self._posterior(winners, y, task.rng) | {"ahead": ahead, "unit": unit}
-            for winners, y, ahead, unit in zip(found, targets, horizons, units, strict=True)
+            for winners, y, ahead, unit in zip(
+                winners_by_horizon, targets, horizons, units, strict=True
+            )
         ]
-        shares = _importance(predictors, found[0], fits[0]["states"])
+        shares = _importance(predictors, winners_by_horizon[0], fits[0]["states"])
         return {
             "description": f"set {self.settings.predictors}, {predictors.count} predictors",
             "scale": vars(Scale.of(history)),
@@ -46,7 +53,9 @@ class Bcr(Model):
         scale, fits = Scale(**parameters["scale"]), parameters["horizons"]
         anchors = np.array([fit["ahead"] for fit in fits])
         changes = np.array([fit["unit"] * fit["means"].mean() for fit in fits])
-        sd = np.array([f["unit"] * np.sqrt(f["variances"].mean() + f["means"].var()) for f in fits])
+        sd = np.array(
+            [fit["unit"] * np.sqrt(fit["variances"].mean() + fit["means"].var()) for fit in fits]
+        )
         trajectory, sd = direct_trajectory(anchors, changes, sd, task.horizon)
         trajectory += scale.forward(history.monthly[-1:])
         return Forecast(
@@ -57,7 +66,7 @@ class Bcr(Model):
         )
 
     def _posterior(self, winners: Winners, y: Floats, rng: np.random.Generator) -> Parameters:
-        """Each winner's last state, and the mean and variance of its predictive distribution."""
+        """Returns each winner's last state, and the mean and variance of its forecast of `y`."""
         states, means, variances, evidence = [], [], [], []
         for index, noise in enumerate(winners.errors):
             w, v = winners.candidates.of(index)
@@ -87,12 +96,15 @@ class Bcr(Model):
 
 
 def _importance(predictors: Predictors, winners: Winners, states: list[Floats]) -> Floats:
-    """Each variable's share of the variance of the one-month forecast, by its shared terms."""
-    batch, shared = winners.candidates, len(predictors.terms)
-    coefficients = np.zeros(shared)
+    """Returns each variable's share of the variance of the one-month forecast.
+
+    Only the terms that all candidates share are counted.
+    """
+    batch, shared_count = winners.candidates, len(predictors.terms)
+    coefficients = np.zeros(shared_count)
     for first, rank, state in zip(batch.starts, batch.ranks, states, strict=False):
-        rows = batch.projections[first : first + rank, :shared]
+        rows = batch.projections[first : first + rank, :shared_count]
         coefficients += state[:rank] / ((rows @ predictors.terms).std(axis=1) + 1e-9) @ rows
-    contributions = (predictors.sources[:shared].T * coefficients) @ predictors.terms
+    contributions = (predictors.sources[:shared_count].T * coefficients) @ predictors.terms
     variances = contributions.var(axis=1) + 1e-300
     return variances / variances.sum()

@@ -1,4 +1,4 @@
-"""The predictor sets A to E."""
+"""Builds BCR's predictors: the paper's sets A to E of lags and functions of them."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -14,12 +14,12 @@ LAGS, POWERS, FOURIER_TERMS = 4, 4, 5
 
 @dataclass(frozen=True)
 class Predictors:
-    """A column per month, from the one that completes the first set of lags."""
+    """The predictors, with a column for each month from the first that has all of its lags."""
 
     terms: NDArray[np.float32]
-    """Those that all candidates share, standardised."""
+    """The standardised terms that all candidates share."""
     switches: NDArray[np.float32]
-    """The lags on [0, 1] that feed each candidate's own transition functions; none in A to C."""
+    """The lags on [0, 1] that feed each candidate's transition functions; none in sets A to C."""
     sources: Floats
     """For each term, and then each transition term, its share in each variable."""
 
@@ -29,11 +29,15 @@ class Predictors:
 
 
 def build_predictors(variables: Floats, chosen: PredictorSet) -> Predictors:
-    """`variables` has a row per variable and a column per month."""
+    """Returns the chosen set of predictors, from a row per variable and a column per month.
+
+    Set A has lags, and B adds their powers and products. C adds Fourier terms to B, D adds
+    transition functions to B, and E has all.
+    """
     span = np.ptp(variables, axis=1, keepdims=True)
-    unit = (variables - variables.min(axis=1, keepdims=True)) / np.where(span > 0, span, 1)
-    months = unit.shape[1]
-    lags = np.vstack([unit[:, LAGS - 1 - back : months - back] for back in range(LAGS)])
+    normalised = (variables - variables.min(axis=1, keepdims=True)) / np.where(span > 0, span, 1)
+    months = normalised.shape[1]
+    lags = np.vstack([normalised[:, LAGS - 1 - back : months - back] for back in range(LAGS)])
     source = np.tile(np.eye(len(variables)), (LAGS, 1))
     terms, sources = [lags], [source]
     if chosen != "A":

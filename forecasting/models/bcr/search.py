@@ -1,4 +1,4 @@
-"""The random search for compressions that forecast a hold-out well."""
+"""BCR's settings, and its random search for compressions that forecast a hold-out well."""
 
 import os
 from concurrent.futures import ThreadPoolExecutor
@@ -15,7 +15,7 @@ from forecasting.models.bcr.projection import Candidates, Seeds, draw_candidates
 from forecasting.options import Options
 from forecasting.series.calendar import Floats
 
-# Half of a default search, and a whole number of lanes.
+# Candidates scored at a time: about half of a default search, and a multiple of `holdout`'s lanes.
 _BATCH = 160
 _SCALE_MULTIPLES = (0.1, 1.0, 10.0)
 
@@ -52,6 +52,7 @@ class BcrSettings(Options):
 
     @model_validator(mode="after")
     def _keeps_some_passes(self) -> Self:
+        """Raises ValueError if under 100 of the Gibbs sampler's passes would be kept."""
         if self.gibbs_passes < self.gibbs_dropped + 100:
             raise ValueError("gibbs_passes must exceed gibbs_dropped by at least 100")
         return self
@@ -59,6 +60,8 @@ class BcrSettings(Options):
 
 @dataclass(frozen=True)
 class Winners:
+    """The best candidates for one target, with the prior scales that suited them best."""
+
     seeds: Seeds
     candidates: Candidates
     scales: tuple[float, float]
@@ -69,16 +72,21 @@ class Winners:
 def search(
     predictors: Predictors, targets: list[Floats], settings: BcrSettings, rng: np.random.Generator
 ) -> list[Winners]:
-    """The best candidates for each target, which is shorter than the predictors by its horizon."""
+    """Returns the candidates that err least on the hold-out, for each target.
+
+    A target is shorter than the predictors by its horizon.
+    """
     seeds = rng.integers(2**63, size=settings.candidates, dtype=np.uint64)
     max_ranks = (settings.max_rank, settings.max_driver_rank)
-    given = (settings.drift_scale, settings.driver_scale)
+    given_scales = (settings.drift_scale, settings.driver_scale)
 
     def score_batch(first: int) -> Floats:
+        """Returns the hold-out errors, by (target, candidate), of the batch from `first`."""
         batch = draw_candidates(seeds[first : first + _BATCH], predictors, max_ranks)
-        return holdout_errors(batch, targets, [given], settings.holdout)[:, :, 0]
+        return holdout_errors(batch, targets, [given_scales], settings.holdout)[:, :, 0]
 
     def winners_of(y: Floats, scores: Floats) -> Winners:
+        """Returns the best-scoring candidates, after trying each pair of prior scales on them."""
         best_seeds = seeds[np.argsort(scores, kind="stable")[: settings.winners]]
         best = draw_candidates(best_seeds, predictors, max_ranks)
         errors = holdout_errors(best, [y], trials, settings.holdout)[0].T
@@ -86,7 +94,10 @@ def search(
         return Winners(best_seeds, best, trials[trial], errors[trial])
 
     multiples = _SCALE_MULTIPLES if settings.choose_scales else (1.0,)
-    trials = [(given[0] * a, given[1] * b) for a, b in product(multiples, repeat=2)]
+    trials = [
+        (given_scales[0] * drift_multiple, given_scales[1] * driver_multiple)
+        for drift_multiple, driver_multiple in product(multiples, repeat=2)
+    ]
     # The kernels release the interpreter, so a search takes up cores that other series leave idle.
     with ThreadPoolExecutor(os.cpu_count()) as threads:
         errors = np.hstack(list(threads.map(score_batch, range(0, len(seeds), _BATCH))))

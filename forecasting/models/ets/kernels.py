@@ -1,7 +1,9 @@
-"""The ETS recursion, its likelihood with an analytic gradient, and the search, compiled.
+"""Compiled loops of exponential smoothing (ETS): its recursion, likelihood, gradient and search.
 
-A parameter vector is alpha, beta, gamma, phi, level, slope, then the twelve seasonal states
-in the order in which they are first used. Parts that a form lacks are zero.
+A parameter vector, `theta`, is alpha, beta, gamma, phi, level, slope, then the twelve seasonal
+states in the order in which they are first used. Parts that a form lacks are zero. The search works
+on `free`, in which the first four are angles without bounds. The integers `error`, `trend` and
+`season` say which kind of each the form has.
 """
 
 import numpy as np
@@ -26,7 +28,7 @@ _TOLERANCE = 1e-3
 def _step(
     weights: Floats, base: float, slope: float, seasonal: float, error: float, season: int
 ) -> tuple[float, float, float]:
-    """The next level, slope and seasonal state. `base` is the level plus the damped slope."""
+    """Returns the next level, slope and seasonal state. `base` is the level plus damped slope."""
     to_level = error / seasonal if season == MULTIPLICATIVE else error
     to_season = error / base if season == MULTIPLICATIVE else error
     return (
@@ -38,7 +40,11 @@ def _step(
 
 @compiled
 def run_filter(y: Floats, theta: Floats, error: int, season: int, tape: Floats) -> float:
-    """-2 log L less its constant. Row t of `tape` gets level, slope, season and fitted value."""
+    """Runs the recursion over `y`, and returns the loss: -2 log likelihood, less its constant.
+
+    Row t of `tape` gets the level, slope, season and fitted value. The row after the last month
+    gets the final states and the sum of squared errors.
+    """
     n = len(y)
     level, slope = theta[LEVEL], theta[SLOPE]
     tape[:PERIOD, 2] = theta[SEASON:]
@@ -67,7 +73,7 @@ def run_filter(y: Floats, theta: Floats, error: int, season: int, tape: Floats) 
 def backward(
     y: Floats, theta: Floats, error: int, season: int, tape: Floats, gradient: Floats
 ) -> None:
-    """The gradient of `run_filter` by its parameters, from the tape that it left."""
+    """Fills `gradient` with the loss's derivatives by `theta`, from the tape of `run_filter`."""
     n = len(y)
     alpha, beta, gamma, phi = theta[ALPHA], theta[BETA], theta[GAMMA], theta[PHI]
     weight = 2 * n / tape[n, 3]
@@ -107,13 +113,13 @@ def backward(
 
 @compiled
 def _share(angle: float) -> float:
-    """Maps the real line onto a closed interval inside (0, 1), so the search needs no bounds."""
+    """Returns an angle mapped to a closed interval in (0, 1), so the search needs no bounds."""
     return _EDGE + (1 - 2 * _EDGE) * (1 + np.sin(angle)) / 2
 
 
 @compiled
-def _unpack(free: Floats, trend: int, season: int, theta: Floats) -> None:
-    """Keeps beta below alpha and gamma below 1 - alpha."""
+def _fill_theta(free: Floats, trend: int, season: int, theta: Floats) -> None:
+    """Fills `theta` from `free`, keeping beta below alpha and gamma below 1 - alpha."""
     theta[:] = free
     theta[ALPHA] = _share(free[ALPHA])
     theta[BETA] = theta[ALPHA] * _share(free[BETA]) if trend else 0.0
@@ -124,8 +130,10 @@ def _unpack(free: Floats, trend: int, season: int, theta: Floats) -> None:
 
 
 @compiled
-def _chain(free: Floats, theta: Floats, trend: int, season: int, gradient: Floats) -> None:
-    """Turns a gradient by `theta` into one by `free` that keeps the seasonal states' sum."""
+def _apply_chain_rule(
+    free: Floats, theta: Floats, trend: int, season: int, gradient: Floats
+) -> None:
+    """Turns a gradient by `theta`, in place, into one by `free` that keeps the seasons' sum."""
     alpha = theta[ALPHA]
     gradient[ALPHA] += gradient[BETA] * theta[BETA] / alpha
     gradient[ALPHA] -= gradient[GAMMA] * theta[GAMMA] / (1 - alpha)
@@ -142,6 +150,7 @@ def _chain(free: Floats, theta: Floats, trend: int, season: int, gradient: Float
 
 @compiled
 def _dot(left: Floats, right: Floats, size: int) -> float:
+    """Returns the dot product of the first `size` entries."""
     total = 0.0
     for i in range(size):
         total += left[i] * right[i]
@@ -150,11 +159,11 @@ def _dot(left: Floats, right: Floats, size: int) -> float:
 
 @compiled
 def best_start(y: Floats, starts: Floats, error: int, trend: int, season: int) -> tuple[int, float]:
-    """The row of `starts` with the highest likelihood, and its loss."""
+    """Returns the index of the row of `starts` with the highest likelihood, and its loss."""
     tape, theta = np.empty((len(y) + PERIOD, 4)), np.empty(SIZE)
     best, lowest = 0, np.inf
     for row in range(len(starts)):
-        _unpack(starts[row], trend, season, theta)
+        _fill_theta(starts[row], trend, season, theta)
         loss = run_filter(y, theta, error, season, tape)
         if loss < lowest:
             best, lowest = row, loss
@@ -163,18 +172,21 @@ def best_start(y: Floats, starts: Floats, error: int, trend: int, season: int) -
 
 @compiled
 def search(y: Floats, start: Floats, error: int, trend: int, season: int) -> tuple[Floats, float]:
-    """Maximum likelihood by BFGS. `y` is of order one."""
+    """Returns the `theta` of maximum likelihood and its loss, found by BFGS from `start`.
+
+    `y` must be scaled to the order of one.
+    """
     n, size = len(y), SIZE if season else SEASON
     tape, theta = np.empty((n + PERIOD, 4)), np.empty(SIZE)
     free, trial = start.copy(), start.copy()
     gradient, new_gradient = np.empty(SIZE), np.empty(SIZE)
     direction, change, bent = np.zeros(size), np.empty(size), np.empty(size)
-    _unpack(free, trend, season, theta)
+    _fill_theta(free, trend, season, theta)
     loss = run_filter(y, theta, error, season, tape)
     if not np.isfinite(loss):
         return theta, np.inf
     backward(y, theta, error, season, tape, gradient)
-    _chain(free, theta, trend, season, gradient)
+    _apply_chain_rule(free, theta, trend, season, gradient)
 
     variance = tape[n, 3] / n
     inverse_hessian = np.zeros((size, size))
@@ -200,7 +212,7 @@ def search(y: Floats, start: Floats, error: int, trend: int, season: int) -> tup
         for _ in range(25):
             for i in range(size):
                 trial[i] = free[i] + length * direction[i]
-            _unpack(trial, trend, season, theta)
+            _fill_theta(trial, trend, season, theta)
             new_loss = run_filter(y, theta, error, season, tape)
             if new_loss <= loss + 1e-4 * length * descent:
                 break
@@ -208,7 +220,7 @@ def search(y: Floats, start: Floats, error: int, trend: int, season: int) -> tup
         if not new_loss < loss:
             break
         backward(y, theta, error, season, tape, new_gradient)
-        _chain(trial, theta, trend, season, new_gradient)
+        _apply_chain_rule(trial, theta, trend, season, new_gradient)
         for i in range(size):
             direction[i] *= length
             change[i] = new_gradient[i] - gradient[i]
@@ -227,13 +239,13 @@ def search(y: Floats, start: Floats, error: int, trend: int, season: int) -> tup
         gradient[:] = new_gradient
         if calm_steps == 2:
             break
-    _unpack(free, trend, season, theta)
+    _fill_theta(free, trend, season, theta)
     return theta, loss
 
 
 @compiled
 def is_admissible(theta: Floats) -> bool:
-    """Whether a seasonal form forgets its past: the Schur-Cohn test on its MA polynomial."""
+    """Returns whether a seasonal form forgets its past, by the Schur-Cohn test of its MA roots."""
     alpha, beta, gamma, phi = theta[ALPHA], theta[BETA], theta[GAMMA], theta[PHI]
     polynomial = np.full(PERIOD + 2, alpha + phi * (beta - alpha))
     polynomial[0] = 1.0
@@ -252,7 +264,7 @@ def is_admissible(theta: Floats) -> bool:
 
 @compiled
 def simulate(theta: Floats, error: int, season: int, shocks: Floats) -> Floats:
-    """Paths by month, from the states in `theta`. Zero shocks give the point forecast."""
+    """Returns values by (month, path) from the states in `theta`. Zero shocks give the point."""
     months, count = shocks.shape
     paths, seasonals = np.empty_like(shocks), np.empty((PERIOD, count))
     levels, slopes = np.full(count, theta[LEVEL]), np.full(count, theta[SLOPE])

@@ -1,4 +1,4 @@
-"""Automatic ETS behind the model contract."""
+"""Automatic exponential smoothing (ETS), as a model."""
 
 from forecasting.models.contract import Forecast, Model, Parameters, Task
 from forecasting.models.ets.selection import FORMS, Fit, Form, best_fit
@@ -8,10 +8,13 @@ from forecasting.series.history import History
 
 
 class Ets(Model):
+    """Fits each form of error, trend and season, and forecasts with the best by AICc."""
+
     min_months = 3
     forms = FORMS
 
     def target(self, history: History) -> Floats:
+        """Returns the monthly values to fit. A subclass may fit a smoothed version of them."""
         return history.monthly
 
     def fit(self, history: History, task: Task) -> Parameters:

@@ -1,4 +1,4 @@
-"""Fitting one ETS form, and choosing among the forms by AICc."""
+"""Fits the forms of exponential smoothing (ETS), and chooses among them by AICc."""
 
 from dataclasses import dataclass
 from itertools import product
@@ -31,7 +31,7 @@ _START_SHARES = [
 _START_ANGLES = np.arcsin(2 * np.array(_START_SHARES) - 1)
 # A moving season starts from the pattern of this many first months.
 _FIRST_SEASON_MONTHS = 48
-# In AICc. A form that starts this far behind a finished one almost never catches up with it.
+# A form that starts this many points of AICc behind a finished one almost never catches up.
 _HOPELESS = 80
 # Two seasons give a first level and slope.
 _START_MONTHS = 24
@@ -41,6 +41,8 @@ _EXPLODED_RATIO = 10
 
 
 class Form(NamedTuple):
+    """The kinds of error, trend and season that an ETS model has."""
+
     error: int
     trend: int
     season: int
@@ -50,7 +52,9 @@ class Form(NamedTuple):
 
     @property
     def parameter_count(self) -> int:
-        """Smoothing weights, free initial states and the variance."""
+        """Returns the number of smoothing weights and free initial states, plus one for the
+        variance.
+        """
         return 3 + 2 * bool(self.trend) + (self.trend == DAMPED) + PERIOD * bool(self.season)
 
 
@@ -66,7 +70,7 @@ FORMS = [
 
 @dataclass(frozen=True)
 class Fit:
-    """States are in units of `scale`."""
+    """A fitted form. `initial` and `final` hold its weights, and its states in units of `scale`."""
 
     form: Form
     scale: float
@@ -77,6 +81,7 @@ class Fit:
     aicc: float
 
     def simulate(self, standard_shocks: Floats) -> Floats:
+        """Returns future values by (path, month), from standard normal shocks of that shape."""
         by_month = np.multiply(self.sigma, standard_shocks.T, order="C")
         paths = kernels.simulate(self.final, self.form.error, self.form.season, by_month)
         paths *= self.scale
@@ -87,7 +92,7 @@ class Fit:
 
 
 def evaluate(y: Floats, form: Form, theta: Floats, scale: float = 1.0) -> Fit:
-    """The fit that given parameters have. `y` and the states are in units of `scale`."""
+    """Returns the fit with parameters `theta`. `y` and the states are in units of `scale`."""
     n = len(y)
     tape = np.empty((n + PERIOD, 4))
     loss = kernels.run_filter(y, theta, form.error, form.season, tape)
@@ -98,7 +103,10 @@ def evaluate(y: Floats, form: Form, theta: Floats, scale: float = 1.0) -> Fit:
 
 
 def best_fit(values: Floats, forms: list[Form] = FORMS) -> Fit:
-    """The admissible form with the lowest AICc whose forecast stays of a sensible size."""
+    """Returns the admissible fit with the lowest AICc whose forecast stays of a sensible size.
+
+    It raises `ModelError` if there is none.
+    """
     scale = float(np.abs(values).mean()) or 1.0
     y = values / scale
     usable = [form for form in forms if _is_usable(form, len(y), y.min() > 0)]
@@ -124,11 +132,13 @@ def best_fit(values: Floats, forms: list[Form] = FORMS) -> Fit:
 
 
 def _penalty(form: Form, n: int) -> float:
+    """Returns what AICc charges for the form's parameters, with `n` months of data."""
     k = form.parameter_count
     return 2 * k + 2 * k * (k + 1) / max(n - k - 1, 1)
 
 
 def _is_usable(form: Form, n: int, positive: bool) -> bool:
+    """Returns whether `n` months suffice for the form, and are positive if it multiplies."""
     if MULTIPLICATIVE in (form.error, form.season) and not positive:
         return False
     if form.season:
@@ -137,7 +147,7 @@ def _is_usable(form: Form, n: int, positive: bool) -> bool:
 
 
 def _starts(y: Floats, season: int) -> Floats:
-    """Where the search can start, as (without or with a trend, start, parameter)."""
+    """Returns the search's starting points, by (without or with a trend, start, parameter)."""
     angles = _START_ANGLES[: 1 + bool(season)]
     starts, early = np.zeros((2, *angles.shape[:2], SIZE)), y[None, :_START_MONTHS]
     starts[..., :LEVEL] = angles

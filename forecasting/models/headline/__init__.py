@@ -1,1 +1,1 @@
-"""The forecast to budget by: its members, weights and calibration."""
+"""The headline model, which is the forecast to budget by: its members, weights and calibration."""

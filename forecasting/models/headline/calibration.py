@@ -41,7 +41,8 @@ _CALMEST = 0.7
 _VOLATILITY_PRIOR_ORIGINS = 6.0
 # Ridge penalties on the size curve's level, slope and bend: each needs more evidence than the last.
 _CURVE_PENALTIES = (3.0, 20.0, 1000.0)
-# Neighbouring horizons repeat one another's evidence, which so counts less by this power.
+# Neighbouring horizons repeat one another's evidence, so it is divided by the horizon to this
+# power.
 _OVERLAP_POWER = 1.5
 # A run of exact forecasts must not take the size curve's logarithm to minus infinity.
 _SMALLEST_SIZE = 0.05
@@ -57,54 +58,60 @@ _STUDENT = stdtrit(_DEGREES, _LEVELS) / np.abs(stdtrit(_DEGREES, _LEVELS)).mean(
 
 @dataclass(frozen=True)
 class ErrorModel:
+    """The distribution of a forecast's errors over all of its horizons."""
+
     sizes: Floats
     """The expected absolute error at each horizon."""
     shape: Floats
     """Quantiles of an error over its size."""
     correlation: Floats
+    """The correlation between the errors of each pair of horizons."""
 
     def draw(self, n_paths: int, rng: np.random.Generator) -> Floats:
-        """Errors by path and horizon. Each horizon's quantiles are exact, whatever the seed."""
+        """Returns errors by (path, horizon). Each horizon's quantiles are exact for any seed."""
         values, vectors = np.linalg.eigh(self.correlation)
         root = (vectors * np.sqrt(values.clip(min=1e-3))) @ vectors.T
         normals = root @ rng.standard_normal((len(self.sizes), n_paths))
         errors = np.empty_like(normals)
-        ladder = np.interp(even_levels(n_paths), _LEVELS, self.shape)
-        np.put_along_axis(errors, np.argsort(normals, axis=1), ladder[None], axis=1)
+        quantiles = np.interp(even_levels(n_paths), _LEVELS, self.shape)
+        np.put_along_axis(errors, np.argsort(normals, axis=1), quantiles[None], axis=1)
         return errors.T * self.sizes
 
 
 def calibrate(errors: Floats, usual_step: float, months: int) -> ErrorModel:
-    """`errors` is (origin, horizon), for consecutive origins up to last month; NaN if unknown.
+    """Returns the distribution of today's forecast errors, learnt from earlier origins' errors.
 
+    `errors` is by (origin, horizon), for consecutive origins up to last month, and NaN if unknown.
     `usual_step`, the mean absolute monthly change over `months` of data, is the prior size.
     """
     known = np.isfinite(errors)
     near = known & (np.arange(errors.shape[1]) < _NEAR_MONTHS)
     limit = outlier_limit(errors[near])
     volatility = _volatility(errors[:, 0].clip(-limit, limit), usual_step)
-    standard = np.where(known, errors, 0.0) / volatility[:-1, None]
+    standardised = np.where(known, errors, 0.0) / volatility[:-1, None]
     weights = known * 0.5 ** (np.arange(len(errors))[::-1, None] / _ERROR_HALF_LIFE_ORIGINS)
-    misses = np.minimum(np.abs(standard), limit / volatility[:-1, None])
-    sizes = _extended(_sizes(misses[:, :_NEAR_MONTHS], weights[:, :_NEAR_MONTHS]), misses, weights)
-    standard /= sizes
+    misses = np.minimum(np.abs(standardised), limit / volatility[:-1, None])
+    sizes = _with_far_sizes(
+        _near_sizes(misses[:, :_NEAR_MONTHS], weights[:, :_NEAR_MONTHS]), misses, weights
+    )
+    standardised /= sizes
     # What was estimated from few months is itself uncertain.
     caution = _CAUTION + 1 / months + _SHORT_HISTORY_CAUTION / months**2
     return ErrorModel(
         sizes=sizes * volatility[-1] * caution if usual_step > 0 else np.zeros(len(sizes)),
-        shape=_shape(standard[near], weights[near], len(errors)),
-        correlation=_correlation(standard, known),
+        shape=_shape(standardised[near], weights[near], len(errors)),
+        correlation=_correlation(standardised, known),
     )
 
 
 def outlier_limit(errors: Floats) -> float:
-    """Beyond this an error shapes the tail, but does not widen every later interval."""
+    """Returns the size beyond which an error shapes the tail, but widens no later interval."""
     large = float(np.quantile(np.abs(errors), _OUTLIER_QUANTILE)) if len(errors) else 0.0
     return _OUTLIER_MULTIPLE * large or np.inf
 
 
 def _volatility(first_errors: Floats, usual_step: float) -> Floats:
-    """The size of one-month errors as known at each origin, and lastly now."""
+    """Returns the expected size of a one-month error as known at each origin, and lastly now."""
     known = np.append(True, np.isfinite(first_errors))
     counts = np.append(_VOLATILITY_PRIOR_ORIGINS, known[1:])
     sizes = np.append(usual_step, np.abs(np.nan_to_num(first_errors))) * counts
@@ -118,8 +125,11 @@ def _volatility(first_errors: Floats, usual_step: float) -> Floats:
     return np.maximum(blend, _CALMEST * long_run or 1.0)
 
 
-def _sizes(misses: Floats, weights: Floats) -> Floats:
-    """A smooth curve through the mean absolute errors: quadratic in logs, never falling."""
+def _near_sizes(misses: Floats, weights: Floats) -> Floats:
+    """Returns an error size for each horizon, on a smooth curve through the mean absolute errors.
+
+    The curve is quadratic in logs, and never falls.
+    """
     ahead = np.arange(1, misses.shape[1] + 1)
     logs, evidence = np.log(ahead), weights.sum(axis=0)
     means = (misses * weights).sum(axis=0) / np.maximum(evidence, 1e-12)
@@ -131,28 +141,33 @@ def _sizes(misses: Floats, weights: Floats) -> Floats:
     return np.maximum.accumulate(np.exp(curve + _PRIOR_GROWTH * logs))
 
 
-def _extended(sizes: Floats, misses: Floats, weights: Floats) -> Floats:
-    """Further ahead, a market that returns to its norm errs little more, as its record shows."""
+def _with_far_sizes(sizes: Floats, misses: Floats, weights: Floats) -> Floats:
+    """Returns the near horizons' error sizes, followed by sizes for the horizons beyond them.
+
+    Those grow by a power learnt from the record: a market that returns to its norm errs little more
+    far ahead.
+    """
     if misses.shape[1] <= _NEAR_MONTHS:
         return sizes
     logs = np.log(np.arange(1, misses.shape[1] + 1) / _NEAR_MONTHS)
     growth, evidence = _FAR_GROWTH, weights[:, _NEAR_MONTHS:].sum(axis=0)
     if evidence.any():
-        far = (misses * weights)[:, _NEAR_MONTHS:].sum() / evidence.sum()
-        own = np.log(max(far, _SMALLEST_SIZE) / sizes[-1]) / np.average(
+        far_size = (misses * weights)[:, _NEAR_MONTHS:].sum() / evidence.sum()
+        observed_growth = np.log(max(far_size, _SMALLEST_SIZE) / sizes[-1]) / np.average(
             logs[_NEAR_MONTHS:], weights=evidence
         )
-        growth += (own - growth) * evidence.mean() / (evidence.mean() + _FAR_ORIGINS)
+        growth += (observed_growth - growth) * evidence.mean() / (evidence.mean() + _FAR_ORIGINS)
     return np.append(sizes, sizes[-1] * np.exp(np.clip(growth, 0, 1) * logs[_NEAR_MONTHS:]))
 
 
-def _shape(standard: Floats, weights: Floats, origins: int) -> Floats:
-    if not len(standard):
+def _shape(standardised: Floats, weights: Floats, origins: int) -> Floats:
+    """Returns the standardised errors' quantiles, made symmetric and mixed with Student's t."""
+    if not len(standardised):
         return _STUDENT
     trust = origins / (origins + _SHAPE_ORIGINS)
     weights = trust * weights / weights.sum()
     student = np.full(len(_STUDENT), (1 - trust) / len(_STUDENT))
-    values = np.concatenate([standard, -standard, _STUDENT])
+    values = np.concatenate([standardised, -standardised, _STUDENT])
     # Each error counts with both signs, because past bias in a price does not last.
     shares = np.concatenate([weights / 2, weights / 2, student])
     order = np.argsort(values)
@@ -161,13 +176,14 @@ def _shape(standard: Floats, weights: Floats, origins: int) -> Floats:
     return quantiles - np.median(quantiles)
 
 
-def _correlation(standard: Floats, known: np.ndarray) -> Floats:
-    ahead = np.arange(1, standard.shape[1] + 1)
+def _correlation(standardised: Floats, known: np.ndarray) -> Floats:
+    """Returns the errors' correlation between horizons, shrunk towards a noisy random walk's."""
+    ahead = np.arange(1, standardised.shape[1] + 1)
     lasting = (1 - _PRIOR_NOISE) * np.minimum.outer(ahead, ahead) ** (1 - _PRIOR_NOISE)
-    expected = _normalised(lasting + _PRIOR_NOISE * np.eye(len(ahead)))
+    expected = _as_correlation(lasting + _PRIOR_NOISE * np.eye(len(ahead)))
     # Normal scores, so that one spike does not decide it.
-    scores = np.zeros_like(standard)
-    ranks = np.argsort(np.argsort(standard[known], kind="stable"), kind="stable")
+    scores = np.zeros_like(standardised)
+    ranks = np.argsort(np.argsort(standardised[known], kind="stable"), kind="stable")
     scores[known] = ndtri((ranks + 0.5) / max(len(ranks), 1))
     seen = known.astype(float)
     squares, pairs = (scores**2).T @ seen, seen.T @ seen
@@ -176,6 +192,7 @@ def _correlation(standard: Floats, known: np.ndarray) -> Floats:
     return trust * observed + (1 - trust) * expected
 
 
-def _normalised(covariance: Floats) -> Floats:
+def _as_correlation(covariance: Floats) -> Floats:
+    """Returns the correlation matrix of a covariance matrix."""
     sd = np.sqrt(np.diag(covariance))
     return covariance / np.outer(sd, sd)

@@ -1,4 +1,4 @@
-"""Named models combined, at this origin and at each earlier one."""
+"""Combines the forecasts of several models, its members, at this origin and each earlier one."""
 
 from dataclasses import replace
 
@@ -19,8 +19,8 @@ _MEMBERS: dict[Kind, tuple[str, ...]] = {
     "index": ("reversion", "log_theta", "ets"),
     "flow": ("reversion", "log_theta", "ets", "robust"),
 }
-# The share of a year's steps that is left as its net move: 0.3 in a random walk, and under 0.5 in
-# freight and oil.
+# A series moves one way if more than this share of a year's steps is left as its net move. The
+# share is 0.3 in a random walk, and under 0.5 in freight and oil.
 _ONE_WAY, _JUDGED_MONTHS = 0.6, 240
 # `reversion` needs a year, so no earlier origin has every member.
 _FIRST_ORIGIN = 12
@@ -38,17 +38,20 @@ _SEPARATE_CASES = 15
 def combine(
     history: History, task: Task, settings: HeadlineSettings
 ) -> tuple[Floats, dict[str, float]]:
-    """A row for each earlier origin and lastly now, and the members' weights."""
-    scale, n = Scale.of(history), len(history.monthly)
+    """Returns the members' weighted forecast by (origin, horizon), and the weights by name.
+
+    There is a row for each earlier month as origin, and the last row is today's forecast.
+    """
+    scale, month_count = Scale.of(history), len(history.monthly)
     scaled = scale.forward(history.monthly)
-    first = min(n, max(_FIRST_ORIGIN, n - settings.error_months))
+    first = min(month_count, max(_FIRST_ORIGIN, month_count - settings.error_months))
     wanted = settings.members or _usual_members(history)
-    members = [m for m in wanted if np.isfinite(task.peers.point(m, history)).all()]
+    members = [name for name in wanted if np.isfinite(task.peers.point(name, history)).all()]
     members = members or ["naive"]
     points = _member_points(members, history, first, scale, task)
     points = _winsorised(points, usual_size(np.diff(scaled)))
-    actual = scale.forward(outcomes(history, n - first, task.horizon))
-    reads_days = [has_days(history) and task.peers.model(m).uses_days for m in members]
+    actual = scale.forward(outcomes(history, month_count - first, task.horizon))
+    reads_days = [has_days(history) and task.peers.model(name).uses_days for name in members]
     prior = np.where(reads_days, _DAILY_PRIOR, 1.0)
     weights = member_weights(
         settings.weighting, points[:, :-1], actual, scaled[first - 1 : -1], settings, prior
@@ -58,29 +61,34 @@ def combine(
 
 
 def _usual_members(history: History) -> tuple[str, ...]:
-    """A rate that a committee sets moves one way for years, and has no norm to return to."""
+    """Returns the names of the models to combine where the settings name none.
+
+    An index that moves one way for years, like a rate that a committee sets, has no norm to return
+    to. It gets `momentum` alone.
+    """
     months = history.monthly[-_JUDGED_MONTHS:]
     if history.kind == "index" and len(months) > 2 * PERIOD:
         steps = np.diff(months) - np.median(np.diff(months))
-        years = np.convolve(steps, np.ones(PERIOD), "valid")
-        if (
-            np.abs(years).mean()
-            > _ONE_WAY * PERIOD * np.abs(steps).mean()
-            > 1e-9 * np.abs(months).mean()
-        ):
+        yearly_moves = np.convolve(steps, np.ones(PERIOD), "valid")
+        one_way_move = _ONE_WAY * PERIOD * np.abs(steps).mean()
+        is_above_rounding = one_way_move > 1e-9 * np.abs(months).mean()
+        if is_above_rounding and np.abs(yearly_moves).mean() > one_way_move:
             return ("momentum",)
     return _MEMBERS[history.kind]
 
 
 def outcomes(history: History, origins: int, horizon: int) -> Floats:
-    """(origin, horizon) for the last months as origins; NaN where missing or still to come."""
+    """Returns what happened, by (origin, horizon), with each of the last months as an origin.
+
+    It is NaN where a month is missing or still to come.
+    """
     values = np.append(np.where(history.observed, history.monthly, np.nan), [np.nan] * horizon)
     count = len(history.monthly)
     return sliding_window_view(values, horizon)[count - origins : count]
 
 
 def lasting_errors(errors: Floats) -> Floats:
-    """For each origin, the sum of its first months' errors, as far as they are known."""
+    """Returns, for each origin, the sum of its first months' errors, as far as they are known."""
     first = errors[:, : min(max(len(errors) // _SEPARATE_CASES, 1), PERIOD)]
     return np.where(np.isfinite(first).any(axis=1), np.nansum(first, axis=1), np.nan)
 
@@ -88,9 +96,10 @@ def lasting_errors(errors: Floats) -> Floats:
 def _member_points(
     members: list[str], history: History, first: int, scale: Scale, task: Task
 ) -> Floats:
-    """(member, origin, horizon) on the working scale: each month from `first`, and lastly now.
+    """Returns the members' forecasts on the working scale, by (member, origin, horizon).
 
-    A member that sees only whole months is moved to start from the latest daily value.
+    The origins are each month from position `first`, and lastly now. A member that sees only whole
+    months is moved to start from the latest daily value.
     """
     cuts = [task.peers.earlier(history, month) for month in history.months[first:]]
     effects = shrunken_effects(scale.forward(history.monthly), 1)
@@ -112,10 +121,12 @@ def _member_points(
 
 
 def usual_size(steps: Floats) -> float:
+    """Returns the mean absolute size of the steps, with outliers capped."""
     return float(np.abs(steps).clip(max=outlier_limit(steps)).mean()) if steps.size else 0.0
 
 
 def _winsorised(points: Floats, usual_step: float) -> Floats:
+    """Returns the members' forecasts, each clipped to within a few usual steps of their median."""
     middle = np.median(points, axis=0)
     reach = _WINSOR_STEPS * usual_step * np.sqrt(np.arange(1, points.shape[2] + 1))
     return points.clip(middle - reach, middle + reach)

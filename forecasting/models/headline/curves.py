@@ -1,6 +1,7 @@
-"""The forward curve's part in the headline: a prior weight, which its record can move."""
+"""Blends a forward curve into the headline, by a prior weight that the curve's record can move."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -25,42 +26,57 @@ _FRESH = 0.88
 
 
 def with_curve(combined: Floats, history: History, task: Task) -> tuple[Floats, float, list[str]]:
-    """Rows as `combine` gives them, blended wherever there was a quote; today's weight; notes."""
+    """Returns the models' forecasts blended with the curve, its weight today, and notes on it.
+
+    `combined` has a row for each earlier origin and lastly now. Each row is blended if there was a
+    quote at its origin. The weight returned is the mean over the next twelve months.
+    """
     origins, horizon = len(combined) - 1, task.horizon
     if not (today := read_curves(history, horizon)):
         return combined, 0.0, []
     points, trusts = combined.copy(), np.zeros_like(combined)
     points[-1], trusts[-1] = today.point, today.trust
-    quoted_from = min(curve.quotes.dates[0] for curve in history.curves)
+    quoted_from = min(curve_scaled.quotes.dates[0] for curve_scaled in history.curves)
     for row, month in enumerate(history.months[len(history.months) - origins :]):
         if month > quoted_from and (cut := task.peers.earlier(history, month)).origin == month:
-            found = task.peers.remember("curves", cut, lambda cut=cut: _packed(cut, horizon))  # type: ignore[misc]
-            if found.size:
-                points[row], trusts[row] = found.reshape(2, -1)
+            packed = task.peers.remember("curves", cut, partial(_packed_reading, cut, horizon))
+            if packed.size:
+                points[row], trusts[row] = packed.reshape(2, -1)
 
     scale = Scale.of(history)
-    own, curve = scale.forward(combined), scale.forward(points)
+    models_scaled, curve_scaled = scale.forward(combined), scale.forward(points)
     actual = scale.forward(outcomes(history, origins, horizon))
     evidence = trusts[:-1] * np.isfinite(actual)
     evidence[:, MIN_PATH_MONTHS:] = 0  # So that a longer budget changes no weight.
-    losses = [(np.nan_to_num(np.abs(rows[:-1] - actual)) * evidence).sum() for rows in (own, curve)]
+    losses = [
+        (np.nan_to_num(np.abs(rows[:-1] - actual)) * evidence).sum()
+        for rows in (models_scaled, curve_scaled)
+    ]
     cases = evidence.sum() / MIN_PATH_MONTHS
-    lead = (losses[0] / losses[1] if min(losses) > 0 else 1.0) ** (
+    odds_factor = (losses[0] / losses[1] if min(losses) > 0 else 1.0) ** (
         _ERROR_POWER * cases / (cases + _PRIOR_ORIGINS)
     )
     prior = _FAR_WEIGHT + (_NEAR_WEIGHT - _FAR_WEIGHT) * 0.5 ** (np.arange(horizon) / _RISE_MONTHS)
-    weights = trusts * prior * lead / (prior * lead + 1 - prior)
-    blended = np.where(weights > 0, scale.back(own + weights * (curve - own)), combined)
+    weights = trusts * prior * odds_factor / (prior * odds_factor + 1 - prior)
+    blended = np.where(
+        weights > 0, scale.back(models_scaled + weights * (curve_scaled - models_scaled)), combined
+    )
     return blended, float(weights[-1, :12].mean()), today.notes
 
 
 def quoted_mean(history: History, horizon: int) -> tuple[Floats, Floats] | None:
-    """The price at which each month can be traded, and how far it sets that month's mean."""
-    own = replace(history, curves=tuple(curve for curve in history.curves if curve.is_own))
-    reading = read_curves(own, horizon)
+    """Returns the price at which each month can be traded, and its pull, from 0 to 1, on the mean.
+
+    Only curves that settle on this series count. Without one it returns None.
+    """
+    without_related = replace(
+        history, curves=tuple(curve for curve in history.curves if curve.is_own)
+    )
+    reading = read_curves(without_related, horizon)
     return reading and (reading.point, np.minimum(reading.trust / _FRESH, 1))
 
 
-def _packed(history: History, horizon: int) -> Floats:
+def _packed_reading(history: History, horizon: int) -> Floats:
+    """Returns the curves' prices and then their trusts as one array to cache; empty without any."""
     reading = read_curves(history, horizon)
     return np.append(reading.point, reading.trust) if reading else np.zeros(0)

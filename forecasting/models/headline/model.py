@@ -1,4 +1,4 @@
-"""The forecast to budget by. Prices and money each have their own design."""
+"""The headline model: the forecast to budget by. Prices and money each have a design for it."""
 
 from dataclasses import replace
 
@@ -16,6 +16,8 @@ _SUSPECT_RATIO = 20
 
 
 class Headline(Model):
+    """Forecasts a flow by the package `money`, and an index by the module `prices`."""
+
     Settings = HeadlineSettings
     uses_days = True
 
@@ -28,14 +30,15 @@ class Headline(Model):
 
 
 def _cautions(history: History) -> list[str]:
+    """Returns warnings of a short history, a suspiciously large month, or missing months."""
     count, cautions = len(history.monthly), []
     recent = np.abs(history.monthly[-3 * PERIOD :])
     if count < 2 * PERIOD:
         months = "1 month" if count == 1 else f"{count} months"
         cautions.append(f"Only {months} of history: the range is a rough guide.")
-    others = np.sort(recent[recent > 0])[:-1]
+    smaller = np.sort(recent[recent > 0])[:-1]
     # A large month that comes each year is no surprise.
-    if len(others) and recent.max() > max(_SUSPECT_RATIO * np.median(others), 2 * others[-1]):
+    if len(smaller) and recent.max() > max(_SUSPECT_RATIO * np.median(smaller), 2 * smaller[-1]):
         cautions.append(f"One month is over {_SUSPECT_RATIO} times the usual size: check it.")
     if missing := int((~history.observed[-3 * PERIOD :]).sum()):
         cautions.append(f"{missing} of the last {len(recent)} months are missing and were bridged.")

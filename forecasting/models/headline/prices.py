@@ -12,13 +12,18 @@ from forecasting.series.calendar import Floats
 from forecasting.series.history import History
 from forecasting.series.seasonality import PERIOD
 
-# Beyond this multiple of anything seen or expected, the tail of a log scale is only arithmetic.
+# Paths are capped at this multiple of anything seen or expected: beyond it, a log scale's tail is
+# unreal.
 _CEILING = 5.0
 # A mean may always lie this share above the point.
 _HARMLESS_PREMIUM = 0.1
 
 
 def fit(history: History, task: Task, settings: HeadlineSettings) -> Parameters:
+    """Returns a price's parameters: the combined forecast, its weights and a model of its errors.
+
+    The forecast is blended with the series' forward curves, unless the settings name the members.
+    """
     # The usual members read no curve, so a new sheet leaves their cached results standing.
     combined, weights = combine(
         history if settings.members else history.without_curves(), task, settings
@@ -26,16 +31,18 @@ def fit(history: History, task: Task, settings: HeadlineSettings) -> Parameters:
     notes: list[str] = []
     quoted = None
     if history.curves and not settings.members:
-        combined, share, notes = with_curve(combined, history, task)
+        combined, curve_weight, notes = with_curve(combined, history, task)
         quoted = quoted_mean(history, task.horizon)
-        if share:
-            weights = {name: w * (1 - share) for name, w in weights.items()} | {"curve": share}
+        if curve_weight:
+            weights = {name: weight * (1 - curve_weight) for name, weight in weights.items()} | {
+                "curve": curve_weight
+            }
     if np.ptp(history.monthly) <= 1e-12 * np.abs(history.monthly).max():
         notes.append("Every month so far is the same, so there is no measured range.")
-    n, origins = len(history.monthly), len(combined) - 1
-    residuals = residuals_of(history, combined[:-1], np.arange(n - origins, n))
+    month_count, origins = len(history.monthly), len(combined) - 1
+    residuals = residuals_of(history, combined[:-1], np.arange(month_count - origins, month_count))
     errors = residuals.errors(outcomes(history, origins, task.horizon))
-    steps = residuals_of(history, history.monthly[:-1, None], np.arange(1, n))
+    steps = residuals_of(history, history.monthly[:-1, None], np.arange(1, month_count))
     usual_step = usual_size(steps.errors(history.monthly[1:, None]))
     return {
         "description": f"{settings.weighting} weights on {', '.join(weights)}",
@@ -43,16 +50,17 @@ def fit(history: History, task: Task, settings: HeadlineSettings) -> Parameters:
         "notes": notes,
         "point": combined[-1],
         "quoted": quoted and list(quoted),
-        "error_model": vars(calibrate(errors, usual_step, n)),
+        "error_model": vars(calibrate(errors, usual_step, month_count)),
         "past_errors": lasting_errors(errors),
     }
 
 
 def predict(parameters: Parameters, history: History, task: Task) -> Forecast:
+    """Returns the fitted point forecast, with paths drawn from the model of its errors."""
     point = parameters["point"]
     errors = ErrorModel(**parameters["error_model"]).draw(task.n_paths, task.rng)
     residuals = residuals_of(history, point[None], np.array([len(history.monthly)]))
-    paths = residuals.outcomes(errors * _share_left(history, task.horizon))
+    paths = residuals.outcomes(errors * _share_of_error_left(history, task.horizon))
     ceiling = _CEILING * np.maximum(np.abs(history.monthly).max(), np.abs(point))
     paths = _without_drift(paths.clip(-ceiling, ceiling), point)
     if quoted := parameters.get("quoted"):
@@ -68,9 +76,10 @@ def predict(parameters: Parameters, history: History, task: Task) -> Forecast:
 
 
 def _without_drift(paths: Floats, point: Floats) -> Floats:
-    """A price can rise further than it can fall, so a wider range would lift its mean without end.
+    """Returns the paths with rises scaled down, so that after a year their mean drifts no higher.
 
-    After the first year, rises are scaled so that the mean gets no further above the point.
+    A price can rise further than it can fall, so an ever wider range would otherwise lift the mean
+    ever further above the point.
     """
     if paths.shape[1] <= PERIOD or point.min() <= 0:
         return paths
@@ -81,9 +90,10 @@ def _without_drift(paths: Floats, point: Floats) -> Floats:
 
 
 def _centred_on(prices: Floats, pull: Floats, paths: Floats, positive: bool) -> Floats:
-    """With the curve as their mean, a sale at the market's own price neither gains nor loses.
+    """Returns the paths with each month's mean moved towards `prices`, by the share `pull`.
 
-    The point stays: on real curves it errs a twentieth less than these paths' median.
+    With the curve as their mean, a sale at the market's price neither gains nor loses. The point
+    forecast is not moved: on real curves it errs a twentieth less than these paths' median.
     """
     mean = (paths.clip(min=0) if positive else paths).mean(axis=0)
     wanted = mean + pull * (prices - mean)
@@ -91,8 +101,11 @@ def _centred_on(prices: Floats, pull: Floats, paths: Floats, positive: bool) -> 
     return np.where(scalable, paths * wanted / np.where(scalable, mean, 1), paths + wanted - mean)
 
 
-def _share_left(history: History, horizon: int) -> Floats:
-    """Errors were measured from the first of a month; later in it, less is left to chance."""
+def _share_of_error_left(history: History, horizon: int) -> Floats:
+    """Returns the factor by which each horizon's error shrinks, as part of this month is known.
+
+    Errors were measured from the first of a month; later in it, less is left to chance.
+    """
     left, share = np.ones(horizon), history.share_of_month_seen
     # The variance of a random walk's mean over a later month, and over what is left of this one.
     months = np.arange(horizon) + 1 / 3

@@ -21,24 +21,27 @@ _DEEPEST_FALL = 0.8
 
 @dataclass(frozen=True)
 class ScaleResiduals:
-    """Differences on the working scale."""
+    """Measures the errors of the forecasts `points` as differences on the working scale."""
 
     points: Floats
     scale: Scale
 
     def errors(self, actual: Floats) -> Floats:
+        """Returns the scaled errors that these outcomes imply."""
         return self.scale.forward(actual) - self.scale.forward(self.points)
 
     def outcomes(self, errors: Floats) -> Floats:
+        """Returns the outcomes that these scaled errors imply."""
         return self.scale.back(self.scale.forward(self.points) + errors)
 
 
 @dataclass(frozen=True)
 class PriceResiduals:
-    """A price far above its norm has far to fall, and one far below it has little.
+    """Measures the errors of the price forecasts `points`, in other units for rises than for falls.
 
-    So a fall is measured in logs, in a unit that grows faster than the price, and a rise
-    linearly, in a unit that grows more slowly. At the norm both are relative changes.
+    A price far above its norm has far to fall, and one far below it has little. So a fall is
+    measured in logs, in a unit that grows faster than the price, and a rise linearly, in a unit
+    that grows more slowly. At the norm both are relative changes.
     """
 
     points: Floats
@@ -46,17 +49,20 @@ class PriceResiduals:
     lowest: float
 
     def errors(self, actual: Floats) -> Floats:
+        """Returns the scaled errors that these outcomes imply."""
         rise_unit, fall_unit, room = self._units()
         change = actual - self.points
         fall = np.log1p((change / room).clip(-_DEEPEST_FALL, 0)) * room / fall_unit
         return np.where(change > 0, change / rise_unit, fall)
 
     def outcomes(self, errors: Floats) -> Floats:
+        """Returns the outcomes that these scaled errors imply."""
         rise_unit, fall_unit, room = self._units()
         fall = np.expm1(errors.clip(max=0) * fall_unit / room) * room
         return self.points + np.where(errors > 0, errors * rise_unit, fall)
 
     def _units(self) -> tuple[Floats, Floats, Floats]:
+        """Returns the unit of a rise, the unit of a fall, and how far the price can fall."""
         position = (self.points / self.norms).clip(_LOWEST_POSITION, _HIGHEST_POSITION)
         room = np.maximum(self.points - self.lowest, self.norms / 10)
         return self.norms * position**_RISE_POWER, self.norms * position**_FALL_POWER, room
@@ -65,7 +71,10 @@ class PriceResiduals:
 def residuals_of(
     history: History, points: Floats, months_known: np.ndarray
 ) -> ScaleResiduals | PriceResiduals:
-    """For rows of `points`, each forecast from the first `months_known` months."""
+    """Returns the way to measure the errors of `points` that suits the series' scale.
+
+    Each row of `points` was forecast from as many first months as `months_known` says.
+    """
     scale = Scale.of(history)
     if scale.shape == "linear":
         return ScaleResiduals(points, scale)

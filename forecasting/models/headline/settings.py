@@ -1,4 +1,4 @@
-"""The `[models.headline]` block."""
+"""The settings of the `[models.headline]` block."""
 
 from pydantic import Field, field_validator
 
@@ -20,6 +20,7 @@ class HeadlineSettings(Preferences):
     @field_validator("members")
     @classmethod
     def _known_models(cls, names: list[str] | None) -> list[str] | None:
+        """Returns the names without repeats, and raises ValueError if one cannot be a member."""
         allowed = MODELS.keys() - {HEADLINE}
         for name in names or []:
             if name not in allowed:

@@ -28,25 +28,30 @@ def member_weights(
     preferences: Preferences,
     prior: Floats | None = None,
 ) -> Floats:
-    """`points` is (member, origin, horizon); `actual` is NaN where not yet known."""
+    """Returns a weight for each member, adding up to one, by the chosen `weighting`.
+
+    `points` holds earlier forecasts by (member, origin, horizon). `actual` holds their outcomes,
+    with NaN where not yet known, and `last` the last value before each origin. With few origins the
+    weights stay near equal, or near `prior` when weighting by errors.
+    """
     equal = np.full(len(points), 1 / len(points))
-    start = prior / prior.sum() if prior is not None and weighting == "errors" else equal
+    prior_weights = prior / prior.sum() if prior is not None and weighting == "errors" else equal
     points, actual = points[:, :, :_JUDGED_MONTHS], actual[:, :_JUDGED_MONTHS]
     known = np.isfinite(actual) & np.isfinite(points).all(axis=0)
     if weighting == "equal" or not known.any():
-        return start
+        return prior_weights
     origin = np.nonzero(known)[0]
     if weighting == "errors":
         recency = 0.5 ** ((origin.max() - origin) / _SKILL_HALF_LIFE_ORIGINS)
         losses = np.abs(points[:, known] - actual[known]) @ recency + np.finfo(float).tiny
-        earned = start * (losses.min() / losses) ** _ERROR_POWER
+        earned = prior_weights * (losses.min() / losses) ** _ERROR_POWER
     else:
-        spent, yielded = zip(
+        dea_inputs, dea_outputs = zip(
             *(dea.measures(actual[known], point[known], last[origin]) for point in points),
             strict=True,
         )
-        scores = dea.cross_efficiencies(np.array(spent), np.array(yielded))
+        scores = dea.cross_efficiencies(np.array(dea_inputs), np.array(dea_outputs))
         earned = Frontier(scores).best_weights(preferences) if scores.any() else equal
-    origins = known.any(axis=1).sum()
-    trust = origins / (origins + _PRIOR_ORIGINS)
-    return trust * earned / earned.sum() + (1 - trust) * start
+    origin_count = known.any(axis=1).sum()
+    trust = origin_count / (origin_count + _PRIOR_ORIGINS)
+    return trust * earned / earned.sum() + (1 - trust) * prior_weights

@@ -10,12 +10,12 @@ _RELATIVE_R2 = 0.45
 
 
 def components(values: Floats, wavelet: str, level: int) -> list[Floats]:
-    """The approximation, then the details from coarse to fine. They add up to the values."""
+    """Returns components that add up to the values: the approximation, then ever finer details."""
     return pywt.mra(np.array(values), wavelet, level, axis=-1, transform="dwt", mode="symmetric")
 
 
 def choose_components(values: Floats, wavelet: str) -> list[bool]:
-    """Which components to keep, at level int(log10 n). The approximation always stays."""
+    """Returns whether to keep each component, at level int(log10 n). The approximation stays."""
     _, *details = components(values, wavelet, max(1, int(np.log10(len(values)))))
     # The components are orthogonal, so a detail's R^2 is its share of the variance.
     variances = np.var(details, axis=1)
@@ -23,12 +23,13 @@ def choose_components(values: Floats, wavelet: str) -> list[bool]:
 
 
 def smoothed(values: Floats, wavelet: str, kept: list[bool]) -> Floats:
+    """Returns the sum of the wavelet components that are kept."""
     parts = components(values, wavelet, len(kept) - 1)
     return np.sum([part for part, keep in zip(parts, kept, strict=True) if keep], axis=0)
 
 
 def past_only_filter(wavelet: str, kept: list[bool], lags: int) -> Floats:
-    """The matrix that takes a window of returns to its smoothed last returns, newest first.
+    """Returns the matrix that takes a window of returns to its last smoothed ones, newest first.
 
     Dropping components is linear, so transforming every window is one multiplication.
     """

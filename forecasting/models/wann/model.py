@@ -1,4 +1,7 @@
-"""One-step networks on returns, iterated with resampled errors. Daily data is used daily."""
+"""Neural networks that forecast the next return, with wavelet smoothing (WANN) or without (ANN).
+
+Paths repeat that step with resampled errors. A daily series is forecast day by day.
+"""
 
 from typing import ClassVar
 
@@ -37,7 +40,10 @@ class WannSettings(AnnSettings):
 def search_architecture(
     x: Floats, y: Floats, epochs: int, rng: np.random.Generator
 ) -> tuple[int, Floats]:
-    """The lag count I and the weights, over 1 to 2I+1 units, that do best on the last rows."""
+    """Returns the number of lags and the weights of the network that does best on the last rows.
+
+    With I lags, from 1 to 2I+1 hidden units are tried.
+    """
     split = int((1 - _TAIL_SHARE) * len(y))
     trials = []
     for lags in range(1, x.shape[1] + 1):
@@ -45,18 +51,23 @@ def search_architecture(
         for hidden in range(1, 2 * lags + 2):
             start = network.random_weights(lags, hidden, rng)
             if hidden == 1 or 3 * len(start) <= split:
-                fit = network.levenberg_marquardt(start, head, y[:split], epochs, tail, y[split:])
-                trials.append((fit[1], lags, fit[0]))
+                weights, tail_error = network.levenberg_marquardt(
+                    start, head, y[:split], epochs, tail, y[split:]
+                )
+                trials.append((tail_error, lags, weights))
     _, lags, weights = min(trials, key=lambda trial: trial[0])
     return lags, weights
 
 
 class Ann(Model):
+    """A network whose inputs are the last returns."""
+
     Settings: ClassVar[type[Options]] = AnnSettings
     min_months = 60
     uses_days = True
 
     def input_filter(self, level: Floats) -> Floats:
+        """Returns the matrix that takes a window of returns to the inputs, newest first."""
         return np.eye(self.settings.max_lags)[::-1]
 
     def fit(self, history: History, task: Task) -> Parameters:
@@ -103,6 +114,8 @@ class Ann(Model):
 
 
 class Wann(Ann):
+    """A network whose inputs are the last returns of the wavelet-smoothed series."""
+
     Settings = WannSettings
 
     def input_filter(self, level: Floats) -> Floats:
@@ -115,4 +128,5 @@ def _is_daily(history: History) -> bool:
 
 
 def _values(history: History) -> Floats:
+    """Returns the values that the network works on: a daily index's days, or else the months."""
     return history.values if _is_daily(history) else history.monthly

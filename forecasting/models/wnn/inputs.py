@@ -1,4 +1,4 @@
-"""The network's inputs. Each day's row is built from that day and earlier ones."""
+"""The inputs of the wavelet neural network. A day's row is built from it and earlier days."""
 
 import numpy as np
 import pywt
@@ -18,16 +18,19 @@ _STALE = np.timedelta64(120, "D")
 
 
 def denoise(windows: Floats) -> Floats:
-    """Soft thresholding of the details along the last axis, at the universal threshold."""
+    """Returns each window with its wavelet details soft-thresholded, at the universal threshold."""
     smooth, *details = pywt.wavedec(windows, _WAVELET, level=_LEVELS, axis=-1)
     noise = np.median(np.abs(details[-1]), axis=-1, keepdims=True) / _NORMAL_MAD
     threshold = noise * np.sqrt(2 * np.log(windows.shape[-1]))
-    kept = [np.sign(d) * (np.abs(d) - threshold).clip(min=0) for d in details]
+    kept = [np.sign(detail) * (np.abs(detail) - threshold).clip(min=0) for detail in details]
     return pywt.waverec([smooth, *kept], _WAVELET, axis=-1)[..., : windows.shape[-1]]
 
 
 def covariates_by_day(history: History) -> dict[str, tuple[Scale, Floats]]:
-    """The covariates that are current and go back a year, carried forward onto the days."""
+    """Returns each usable covariate's scale, and its scaled value on each of the series' days.
+
+    A usable covariate is current and goes back a year. Its values are carried forward.
+    """
     usable = {}
     for name, covariate in history.covariates.items():
         if len(covariate.monthly) >= 12 and history.end - covariate.end <= _STALE:
@@ -37,7 +40,11 @@ def covariates_by_day(history: History) -> dict[str, tuple[Scale, Floats]]:
 
 
 def input_rows(level: Floats, covariates: list[Floats], days: np.ndarray, paper: bool) -> Floats:
-    """The paper's inputs are levels alone; ours add recent changes and distances from the norm."""
+    """Returns a row of inputs for each of `days`, which are positions in `level`.
+
+    If `paper`, they are the paper's: the denoised level and the covariates. Otherwise recent
+    changes and distances from the running means are added.
+    """
     denoised = denoise(sliding_window_view(level, WINDOW)[days - WINDOW + 1])[:, -1]
     columns = [denoised, *(covariate[days] for covariate in covariates)]
     if not paper:

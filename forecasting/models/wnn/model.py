@@ -1,5 +1,9 @@
-"""The WNN forecasts the change to several horizons directly, so it needs no future covariates."""
+"""The wavelet neural network (WNN), as a model of a daily index.
 
+It forecasts the change to several horizons directly, so it needs no future covariates.
+"""
+
+import math
 from collections.abc import Mapping
 from dataclasses import replace
 
@@ -45,14 +49,20 @@ class Wnn(Model):
         unit = np.maximum(_root_mean_square(changes, walk_sd), 1e-12)
         targets, stride = changes / unit, days[1] - days[0]
         x = input_rows(level, by_day, days, paper)
-        networks, on_tail = train(x, targets, _GAP_DAYS // stride, self.settings, task.rng)
+        networks, tail_forecasts = train(x, targets, _GAP_DAYS // stride, self.settings, task.rng)
 
-        tail = targets[-len(on_tail) :]
-        trust = np.ones(len(HORIZONS)) if paper else _trust(on_tail, tail, stride)
+        tail_targets = targets[-len(tail_forecasts) :]
+        trust = np.ones(len(HORIZONS)) if paper else _trust(tail_forecasts, tail_targets, stride)
         ones = np.ones(len(HORIZONS))
-        left = _root_mean_square(tail - trust * on_tail, ones)
+        residual_size = _root_mean_square(tail_targets - trust * tail_forecasts, ones)
         # The tail shows skill and today's volatility, but holds few long-horizon errors.
-        sd = np.sqrt((left**2 + (left / _root_mean_square(tail, ones).clip(1e-9)) ** 2) / 2)
+        sd = np.sqrt(
+            (
+                residual_size**2
+                + (residual_size / _root_mean_square(tail_targets, ones).clip(1e-9)) ** 2
+            )
+            / 2
+        )
         return {
             "description": f"{networks['hidden']} Morlet units, {networks['epochs']} epochs",
             "scale": vars(scale),
@@ -82,7 +92,11 @@ class Wnn(Model):
         task: Task,
         assumed: Mapping[str, tuple[Dates, Floats]],
     ) -> Forecast:
-        """Adds what a second network learnt: how the index moved while the covariates moved."""
+        """Returns the forecast if each named covariate takes the assumed dated values.
+
+        A second network learns how the index has moved while those covariates moved, and the effect
+        that it gives is added to the usual forecast.
+        """
         scale, covariates = Scale(**parameters["scale"]), covariates_by_day(history)
         if missing := [name for name in assumed if name not in covariates]:
             raise ModelError(f"covariate {missing[0]} is too short or stale for a scenario")
@@ -113,6 +127,7 @@ class Wnn(Model):
     def _trajectory(
         self, parameters: Parameters, history: History, task: Task
     ) -> tuple[Dates, Floats, Floats]:
+        """Returns the trading days ahead, with the scaled forecast and its error size on each."""
         level = Scale(**parameters["scale"]).forward(history.values)
         by_day = [values for _, values in covariates_by_day(history).values()]
         today = np.array([len(level) - 1])
@@ -126,30 +141,38 @@ class Wnn(Model):
 def _forecast(
     scale: Scale, history: History, days: Dates, trajectory: Floats, sd: Floats, task: Task
 ) -> Forecast:
+    """Returns the monthly and daily forecast, with random-walk paths around a scaled trajectory."""
     paths = trajectory + wandering_errors(sd, task.n_paths, task.rng)
     return from_days(history, days, scale.back(trajectory), scale.back(paths))
 
 
-def _training_days(count: int, covariates: list[Floats], most: int) -> np.ndarray:
+def _training_days(count: int, covariates: list[Floats], max_rows: int) -> np.ndarray:
+    """Returns the positions of the days to train on, thinned evenly to at most `max_rows`.
+
+    It raises `ModelError` if too few of the `count` days have every covariate.
+    """
     first = WINDOW + max((int(np.isnan(values).sum()) for values in covariates), default=0)
     if count - first < _MIN_TRAINING_DAYS:
         raise ModelError("the index and its covariates share too few days")
-    return np.arange(count - 2, first - 1, -max(1, -(-(count - first) // most)))[::-1]
+    stride = max(1, math.ceil((count - first) / max_rows))
+    return np.arange(count - 2, first - 1, -stride)[::-1]
 
 
 def _changes(values: Floats, days: np.ndarray, horizons: np.ndarray) -> Floats:
+    """Returns the change from each day to each horizon after it, or NaN past the end."""
     padded = np.append(values, np.full(horizons[-1], np.nan))
     return padded[days[:, None] + horizons] - values[days, None]
 
 
 def _root_mean_square(columns: Floats, where_empty: Floats) -> Floats:
+    """Returns each column's root mean square, or `where_empty` if it has under ten known values."""
     counts = np.isfinite(columns).sum(axis=0)
     squares = np.nansum(columns**2, axis=0) / np.maximum(counts, 1)
     return np.where(counts >= 10, np.sqrt(squares), where_empty)
 
 
 def _trust(forecasts: Floats, targets: Floats, stride: int) -> Floats:
-    """Per horizon, the share of the network's change that the tail bore out.
+    """Returns, for each horizon, the share of the forecast change that the held-out tail bore out.
 
     It is shrunk by the tail's few independent cases, so a random walk gets its last value.
     """
@@ -162,6 +185,9 @@ def _trust(forecasts: Floats, targets: Floats, stride: int) -> Floats:
 def _supposed_moves(
     scale: Scale, past: Floats, days: Dates, dates: Dates, values: Floats
 ) -> Floats:
-    """Until its first assumed date, a covariate stays where it is."""
+    """Returns how far a covariate's assumed path is from its last value on each day, scaled.
+
+    Until its first assumed date, it stays where it is.
+    """
     levels = np.append(past[-1], scale.forward(values))
     return levels[np.searchsorted(dates, days, side="right")] - past[-1]

@@ -15,6 +15,7 @@ _CHECK_EVERY = 10
 
 
 def random_weights(inputs: int, hidden: int, outputs: int, rng: np.random.Generator) -> Floats:
+    """Returns starting weights for a network with these numbers of inputs, units and outputs."""
     return np.concatenate(
         [
             rng.normal(0, 1 / np.sqrt(inputs), hidden * inputs),
@@ -26,7 +27,10 @@ def random_weights(inputs: int, hidden: int, outputs: int, rng: np.random.Genera
 
 
 @vectorised
-def _parts(weights: Floats, inputs: int, hidden: int) -> tuple[Floats, Floats, Floats, Floats]:
+def _split_weights(
+    weights: Floats, inputs: int, hidden: int
+) -> tuple[Floats, Floats, Floats, Floats]:
+    """Returns views of the input weights, translations, dilations and output weights."""
     first = hidden * inputs
     return (
         weights[:first].reshape(hidden, inputs),
@@ -38,52 +42,57 @@ def _parts(weights: Floats, inputs: int, hidden: int) -> tuple[Floats, Floats, F
 
 @vectorised
 def predict(weights: Floats, hidden: int, x: Floats) -> Floats:
-    into, translation, dilation, out = _parts(weights, x.shape[1], hidden)
-    t = (x @ into.T - translation) / dilation
-    return (np.cos(_FREQUENCY * t) * np.exp(-t * t / 2)) @ out
+    """Returns the network's outputs for each row of `x`."""
+    input_weights, translation, dilation, output_weights = _split_weights(
+        weights, x.shape[1], hidden
+    )
+    t = (x @ input_weights.T - translation) / dilation
+    return (np.cos(_FREQUENCY * t) * np.exp(-t * t / 2)) @ output_weights
 
 
 @vectorised
 def loss(weights: Floats, hidden: int, x: Floats, y: Floats) -> float:
-    """Half the squared error, averaged over rows."""
+    """Returns half the squared error, averaged over the rows."""
     return np.nansum((predict(weights, hidden, x) - y) ** 2) / (2 * len(x))
 
 
 @vectorised
 def loss_gradient(weights: Floats, hidden: int, x: Floats, y: Floats, gradient: Floats) -> float:
-    """Fills `gradient` and returns `loss`."""
+    """Fills `gradient` with the loss's derivative by each weight, and returns the loss."""
     rows = len(x)
-    into, translation, dilation, out = _parts(weights, x.shape[1], hidden)
-    d_into, d_translation, d_dilation, d_out = _parts(gradient, x.shape[1], hidden)
-    t = x @ into.T
-    active, slope = np.empty_like(t), np.empty_like(t)
+    input_weights, translation, dilation, output_weights = _split_weights(
+        weights, x.shape[1], hidden
+    )
+    d_input, d_translation, d_dilation, d_output = _split_weights(gradient, x.shape[1], hidden)
+    t = x @ input_weights.T
+    activation, slope = np.empty_like(t), np.empty_like(t)
     for i in range(rows):
         for j in range(hidden):
             t[i, j] = at = (t[i, j] - translation[j]) / dilation[j]
             bell = np.exp(-at * at / 2)
-            active[i, j] = np.cos(_FREQUENCY * at) * bell
-            slope[i, j] = -_FREQUENCY * np.sin(_FREQUENCY * at) * bell - at * active[i, j]
-    misses, total = active @ out, 0.0
+            activation[i, j] = np.cos(_FREQUENCY * at) * bell
+            slope[i, j] = -_FREQUENCY * np.sin(_FREQUENCY * at) * bell - at * activation[i, j]
+    misses, total = activation @ output_weights, 0.0
     for i in range(rows):
         for k in range(y.shape[1]):
             miss = 0.0 if np.isnan(y[i, k]) else misses[i, k] - y[i, k]
             total += miss * miss
             misses[i, k] = miss / rows
-    d_out[:] = active.T @ misses
-    pull = misses @ out.T
+    d_output[:] = activation.T @ misses
+    pull = misses @ output_weights.T
     d_translation[:], d_dilation[:] = 0.0, 0.0
     for i in range(rows):
         for j in range(hidden):
             pull[i, j] *= slope[i, j] / dilation[j]
             d_translation[j] -= pull[i, j]
             d_dilation[j] -= pull[i, j] * t[i, j]
-    d_into[:] = pull.T @ x
+    d_input[:] = pull.T @ x
     return total / (2 * rows)
 
 
 @vectorised
 def _keep_dilations_positive(weights: Floats, inputs: int, hidden: int) -> None:
-    dilation = _parts(weights, inputs, hidden)[2]
+    dilation = _split_weights(weights, inputs, hidden)[2]
     for j in range(hidden):
         dilation[j] = max(dilation[j], _SMALLEST_DILATION)
 
@@ -92,7 +101,10 @@ def _keep_dilations_positive(weights: Floats, inputs: int, hidden: int) -> None:
 def train_adam(
     start: Floats, hidden: int, x: Floats, y: Floats, epochs: int, tail_x: Floats, tail_y: Floats
 ) -> tuple[Floats, int, float]:
-    """Full-batch Adam. Gives the weights, epoch and loss that were best on the tail, if any."""
+    """Trains by full-batch Adam, and returns the weights, epoch and loss best on the held-out tail.
+
+    With an empty tail, it returns the last epoch's weights and an infinite loss.
+    """
     weights, gradient = start.copy(), np.empty_like(start)
     mean, square = np.zeros_like(start), np.zeros_like(start)
     best, best_epoch, lowest = weights, epochs, np.inf
@@ -125,7 +137,10 @@ def train_momentum(
     momentum: float,
     tolerance: float,
 ) -> Floats:
-    """The paper's rule: a step with momentum after each sample, until the error is tolerable."""
+    """Returns weights trained by the paper's rule: a step with momentum after each sample.
+
+    It stops early once the mean squared error is under `tolerance`.
+    """
     weights, gradient, velocity = start.copy(), np.empty_like(start), np.zeros_like(start)
     for _ in range(epochs):
         total = 0.0

@@ -1,4 +1,4 @@
-"""Trains an average of networks, with its size chosen on a validation tail."""
+"""Trains several wavelet networks to be averaged, with their size chosen on the last rows."""
 
 from typing import Literal
 
@@ -39,25 +39,22 @@ class WnnSettings(Options):
 def train(
     x: Floats, y: Floats, gap: int, settings: WnnSettings, rng: np.random.Generator
 ) -> tuple[Parameters, Floats]:
-    """The networks, and the tail's forecasts by one that never saw it.
+    """Returns the trained networks, and forecasts of the last rows by one that never saw them.
 
-    Rows are in time order. The `gap` rows before the tail are not trained on while the size
-    is chosen, because their targets reach into it.
+    Rows are in time order, and the last quarter of them is the tail. The `gap` rows before the tail
+    are not trained on while the size is chosen, because their targets reach into it.
     """
     lowest, span = x.min(axis=0), np.ptp(x, axis=0)
     span[span == 0] = 1.0
     x = 2 * (x - lowest) / span - 1
     split = len(x) - max(1, int(_TAIL_SHARE * len(x)))
     head = slice(max(split - gap, split // 2))
-    trials = [
-        (
-            *_train_one(
-                size, x[head], y[head], settings.epochs, x[split:], y[split:], settings, rng
-            ),
-            size,
+    trials = []
+    for size in settings.hidden:
+        weights, epochs, tail_loss = _train_one(
+            size, x[head], y[head], settings.epochs, x[split:], y[split:], settings, rng
         )
-        for size in settings.hidden
-    ]
+        trials.append((weights, epochs, tail_loss, size))
     chosen, epochs, _, hidden = min(trials, key=lambda trial: trial[2])
     members = [
         _train_one(hidden, x, y, epochs, x[:0], y[:0], settings, rng)[0]
@@ -68,9 +65,14 @@ def train(
 
 
 def apply(networks: Parameters, x: Floats) -> Floats:
-    """Inputs are held to the range seen in training, beyond which a Morlet unit only fades."""
+    """Returns the mean output of the trained networks for each row of `x`.
+
+    Inputs are held to the range seen in training, beyond which a Morlet unit only fades.
+    """
     scaled = (2 * (x - networks["lowest"]) / networks["span"] - 1).clip(-1, 1)
-    outputs = [network.predict(w, networks["hidden"], scaled) for w in networks["weights"]]
+    outputs = [
+        network.predict(weights, networks["hidden"], scaled) for weights in networks["weights"]
+    ]
     return np.mean(outputs, axis=0)
 
 
@@ -84,6 +86,7 @@ def _train_one(
     settings: WnnSettings,
     rng: np.random.Generator,
 ) -> tuple[Floats, int, float]:
+    """Trains one network, and returns its weights, number of epochs and loss on the tail."""
     if settings.initialisation == "swarm":
         start = swarm_start(hidden, x, y, rng)
     else:
@@ -95,20 +98,25 @@ def _train_one(
     span = float(np.nanmax(y) - np.nanmin(y)) or 1.0
     weights = network.train_momentum(start, hidden, x, y / span, epochs, *rule)
     weights[-hidden * y.shape[1] :] *= span
-    return weights, epochs, network.loss(weights, hidden, tail_x, tail_y) if len(tail_x) else np.nan
+    tail_loss = network.loss(weights, hidden, tail_x, tail_y) if len(tail_x) else np.nan
+    return weights, epochs, tail_loss
 
 
 def swarm_start(hidden: int, x: Floats, y: Floats, rng: np.random.Generator) -> Floats:
-    """Particle swarm optimisation with Clerc's constriction, as a start for gradient descent."""
+    """Returns starting weights found by particle swarm optimisation, with Clerc's constriction."""
     shape = (x.shape[1], hidden, y.shape[1])
-    places = np.array([network.random_weights(*shape, rng) for _ in range(_PARTICLES)])
-    speeds = rng.normal(0, 0.1, places.shape)
-    best, lowest = places.copy(), np.full(_PARTICLES, np.inf)
+    positions = np.array([network.random_weights(*shape, rng) for _ in range(_PARTICLES)])
+    speeds = rng.normal(0, 0.1, positions.shape)
+    best, lowest = positions.copy(), np.full(_PARTICLES, np.inf)
     for _ in range(_SWARM_STEPS):
-        losses = np.array([network.loss(place, hidden, x, y) for place in places])
+        losses = np.array([network.loss(position, hidden, x, y) for position in positions])
         improved = losses < lowest
-        best[improved], lowest[improved] = places[improved], losses[improved]
-        own, shared = 1.49 * rng.random((2, *places.shape))
-        speeds = 0.73 * speeds + own * (best - places) + shared * (best[lowest.argmin()] - places)
-        places = places + speeds
+        best[improved], lowest[improved] = positions[improved], losses[improved]
+        particle_pull, swarm_pull = 1.49 * rng.random((2, *positions.shape))
+        speeds = (
+            0.73 * speeds
+            + particle_pull * (best - positions)
+            + swarm_pull * (best[lowest.argmin()] - positions)
+        )
+        positions = positions + speeds
     return best[lowest.argmin()]

@@ -1,1 +1,1 @@
-"""The headline for money: lines that start, stop, step, slip and fall due."""
+"""The headline forecast for lines of money, which start, stop, step, slip and fall due."""

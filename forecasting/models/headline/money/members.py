@@ -1,4 +1,8 @@
-"""A bank of simple forecasts, each a level times a season times growth, from many origins."""
+"""The members that a money line's forecast combines: many simple forecasts, from many origins.
+
+Each member is a level times a season times growth. They differ in how odd months are trimmed,
+whether they grow, which season they use, and how fast their level follows the data.
+"""
 
 from itertools import product
 from typing import NamedTuple
@@ -35,26 +39,28 @@ SEASON_OF = np.array([season for _, _, season, _ in _FORMS])
 
 
 class Bank(NamedTuple):
+    """Every member's forecasts from every origin."""
+
     points: Floats
-    """(origin, horizon, member)."""
+    """The forecasts, by (origin, horizon, member)."""
     spikes: Floats
-    """(origin, member): a month's share of the spikes that its points leave out of a year."""
+    """By (origin, member), the monthly average of the spikes that the member's points leave out."""
     odd: Floats
-    """(origin, month of its window): see `Cleaned.odd`."""
+    """By (origin, month before it), how far each odd month stood from the fit; else zero."""
 
 
 def forecasts(values: Floats, ends: np.ndarray, horizon: int) -> Bank:
-    """From the first `end` months of `values`, for each of `ends`."""
+    """Returns the members' forecasts from the first `end` of `values`, for each of `ends`."""
     rows = seasons.windows(values, ends)
     recent = rows[:, -_LEVEL_MONTHS:]
     net, size = recent.mean(axis=1), np.abs(recent).mean(axis=1)
     unit = (np.where(net < 0, -1.0, 1.0) * np.where(size > 0, size, 1.0))[:, None]
     lift = _LIFT * (np.abs(net) < _ONE_SIDED * size)[:, None]
     usual, habitual, odd = cleaned(rows / unit + lift, ends)
-    years, parts = ends // PERIOD, []
+    year_counts, parts = ends // PERIOD, []
     for clean, roots in ((usual, 0), (habitual, 0), (habitual.clip(min=0), _SQUARE_ROOTS)):
-        growth = seasons.yearly_growth(clean, years) * (lift[:, 0] == 0)
-        parts.append(_extended(clean ** (0.5**roots), years, growth / 2**roots, horizon))
+        growth = seasons.yearly_growth(clean, year_counts) * (lift[:, 0] == 0)
+        parts.append(_extrapolate(clean ** (0.5**roots), year_counts, growth / 2**roots, horizon))
         for _ in range(roots):  # Far quicker than a power.
             parts[-1] *= parts[-1]
     points = np.concatenate(parts, axis=2)
@@ -64,7 +70,12 @@ def forecasts(values: Floats, ends: np.ndarray, horizon: int) -> Bank:
     return Bank((points - lift[:, :, None]) * unit[:, :, None], spikes * unit, odd * unit)
 
 
-def _extended(rows: Floats, years: np.ndarray, growth: Floats, horizon: int) -> Floats:
+def _extrapolate(rows: Floats, years: np.ndarray, growth: Floats, horizon: int) -> Floats:
+    """Returns forecasts by (origin, horizon, member) from one cleaned version of the history.
+
+    Each row holds the months before one origin. `years` counts its whole years of real data, and
+    `growth` is its yearly growth in logs.
+    """
     trend = np.exp(growth[:, None] / PERIOD * np.arange(1 - WINDOW, horizon + 1))
     ratios = seasons.seasonal_ratios(rows / trend[:, :WINDOW])
     factors = np.stack(
@@ -79,9 +90,13 @@ def _extended(rows: Floats, years: np.ndarray, growth: Floats, horizon: int) -> 
     shapes = np.concatenate([repeated, repeated * trend[:, None]], axis=1)
     past, recent = shapes[:, :, WINDOW - _LEVEL_MONTHS : WINDOW], rows[:, -_LEVEL_MONTHS:]
     # A level is a ratio of sums, which a factor near zero cannot upset.
-    year = (recent[:, None, -PERIOD:].sum(axis=2) / past[:, :, -PERIOD:].sum(axis=2))[:, :, None]
+    last_year_level = (recent[:, None, -PERIOD:].sum(axis=2) / past[:, :, -PERIOD:].sum(axis=2))[
+        :, :, None
+    ]
     paid = (recent[:, None] * _SMOOTHERS).sum(axis=2)[:, None]
     expected = (past[:, :, None] * _SMOOTHERS).sum(axis=3)
-    levels = np.concatenate([(paid + TINY * year) / (expected + TINY), year], axis=2)
+    levels = np.concatenate(
+        [(paid + TINY * last_year_level) / (expected + TINY), last_year_level], axis=2
+    )
     points = levels[:, :, :, None] * shapes[:, :, None, WINDOW:]
     return points.reshape(len(rows), -1, horizon).transpose(0, 2, 1)

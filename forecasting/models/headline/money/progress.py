@@ -1,4 +1,4 @@
-"""The month in progress: what is paid, and what the ledger's days say is still to come."""
+"""Forecasts the rest of the month in progress, from the days on which a ledger usually pays."""
 
 import numpy as np
 
@@ -11,13 +11,16 @@ _HABIT_MONTHS = 24
 _PRIOR_CATCH_UP = 0.9
 # That belief is worth one month that was off by this share.
 _PRIOR_WEIGHT = 0.1
-# So near the expected amount, what has come is the month's payment, though early.
+# If what has come is within this share of the expected amount, it is the month's whole payment.
 _PAID_IN_FULL = 0.03
 
 
 def still_to_come(expected: Floats, paid: float, history: History) -> Floats:
-    """The rest of the month, for each `expected` total of it, given `paid` so far."""
-    early, late = _earlier_months(history)
+    """Returns what the rest of the month will bring, for each `expected` total of the month.
+
+    `paid` is what it has brought so far.
+    """
+    early, late = _early_and_late_sums(history)
     totals = early + late
     sign = -1.0 if totals.sum() < 0 else 1.0
     turnover = np.abs(early) + np.abs(late)
@@ -25,19 +28,24 @@ def still_to_come(expected: Floats, paid: float, history: History) -> Floats:
         return expected * (1 - history.share_of_month_seen)
     # Each month counts once, so that one large payment does not set the pattern.
     early, late = (sign * part[turnover > 0] / turnover[turnover > 0] for part in (early, late))
-    due, usual = float(np.abs(early).mean()), float(np.median(expected))
+    share_due, usual = float(np.abs(early).mean()), float(np.median(expected))
     if abs(paid - usual) <= _PAID_IN_FULL * abs(usual) and (np.abs(early * late) < 1e-9).all():
         return np.zeros_like(expected)
-    surprise = paid - due * usual
-    offset = _offset(history, _PRIOR_CATCH_UP if sign * surprise < 0 else 0.0)
+    surprise = paid - share_due * usual
+    catch_up = _catch_up_share(history, _PRIOR_CATCH_UP if sign * surprise < 0 else 0.0)
     # The rest is a smaller sum than the month, and so a relatively noisier one.
-    rest = (1 - due) * usual + np.sqrt(1 - due) * (expected - usual) - offset * surprise
+    rest = (
+        (1 - share_due) * usual + np.sqrt(1 - share_due) * (expected - usual) - catch_up * surprise
+    )
     return sign * (sign * rest).clip(min=0) if (sign * totals >= 0).all() else rest
 
 
-def _offset(history: History, prior: float) -> float:
-    """How much of a surprise early in a month the rest of that month has taken back."""
-    early, late = _earlier_months(history)
+def _catch_up_share(history: History, prior: float) -> float:
+    """Returns the share of a surprise early in a month that the rest of the month has taken back.
+
+    It is learnt from recent months, and leans on `prior` where they show little.
+    """
+    early, late = _early_and_late_sums(history)
     size = np.median(np.abs(early) + np.abs(late)) or 1.0
     early, late = (((part - np.median(part)) / size).clip(-1, 1) for part in (early, late))
     early, late = early - early.mean(), late - late.mean()
@@ -45,8 +53,8 @@ def _offset(history: History, prior: float) -> float:
     return float(np.clip((weight * prior - early @ late) / (early @ early + weight), 0, 1))
 
 
-def _earlier_months(history: History) -> tuple[Floats, Floats]:
-    """What each recent month brought before today's day of the month, and from it on."""
+def _early_and_late_sums(history: History) -> tuple[Floats, Floats]:
+    """Returns what each recent month brought before today's day of the month, and from it on."""
     age = month_of(history.origin) - month_numbers(history.dates)
     count = min(_HABIT_MONTHS, len(history.months))
     recent = (age > 0) & (age <= count)

@@ -18,7 +18,8 @@ from forecasting.series.running import running_mean
 from forecasting.series.seasonality import PERIOD
 
 _LEVELS = even_levels(200)
-# Scaled to a mean absolute value of one. Money's errors have heavier tails than prices'.
+# Student's t, scaled to a mean absolute value of one. Money's errors have heavier tails than
+# prices'.
 _STUDENT = stdtrit(3, _LEVELS) / np.abs(stdtrit(3, _LEVELS)).mean()
 # A quiet month errs less than a busy one, but not in proportion.
 _QUIET_MONTH = 0.5
@@ -30,7 +31,7 @@ _PRIOR_ORIGINS = 4
 _PRIOR_MONTH_ERROR = 0.2
 # Even a steady line's year errs by this share, as contracts and prices change.
 _PRIOR_YEAR_ERROR = 0.015
-# And a new line's by this share over its months, since it has hardly settled.
+# A new line has hardly settled, so its year errs by this share over its number of months.
 _NEW_LINE_ERROR = 0.6
 # Where its ledger's other lines vouch for it, its level is still this far off.
 _UNPROVEN_ERROR = 0.1
@@ -38,7 +39,7 @@ _UNPROVEN_ERROR = 0.1
 _YEAR_TO_MONTH = 0.5
 # That belief is worth this many years of the line's own errors.
 _PRIOR_YEARS = 3.0
-# What brought coverage to 80% on the lines used for tuning.
+# The widening of a year's range that brought coverage to 80% on the lines used for tuning.
 _YEAR_CAUTION = 1.24
 # The same for months. A smooth line's ranges held too often, and those of one that errs by a
 # quarter too seldom.
@@ -57,37 +58,38 @@ _BUILD_UP = 0.25
 
 
 def calibrate(
-    outcomes: Floats, months: Floats, years: Floats, origins: int
+    outcomes: Floats, month_forecasts: Floats, year_forecasts: Floats, origins: int
 ) -> tuple[Parameters, Floats]:
-    """Rows of `months` and `years` are forecasts from each origin, the last of them from now.
+    """Returns the sizes and shape of the line's errors, and the errors that they were learnt from.
 
-    Gives the ranges, and the last `origins` errors by horizon, which are NaN where unknown.
+    `month_forecasts` and `year_forecasts` have a row for each origin, of which the last is now. The
+    errors are those of the last `origins` origins, by horizon, and are NaN where not yet known.
     """
-    level = running_mean(np.abs(outcomes), PERIOD)[-len(months) :]
+    level = running_mean(np.abs(outcomes), PERIOD)[-len(month_forecasts) :]
     level = np.maximum(level, 1e-3 * np.abs(outcomes).mean())
-    units = np.abs(months) + _QUIET_MONTH * level[:, None]
-    totals = (np.abs(months[:, :PERIOD]).sum(axis=1) + PERIOD * level) / 2
+    units = np.abs(month_forecasts) + _QUIET_MONTH * level[:, None]
+    totals = (np.abs(month_forecasts[:, :PERIOD]).sum(axis=1) + PERIOD * level) / 2
     ahead = sliding_window_view(np.r_[outcomes[1:], np.full(PERIOD, np.nan)], PERIOD)
-    judged = slice(max(0, len(months) - 1 - origins), -1)
-    actual = ahead[-len(months) :][judged]
-    errors = (actual - months[judged, :PERIOD]) / units[judged, :PERIOD]
+    judged = slice(max(0, len(month_forecasts) - 1 - origins), -1)
+    actual = ahead[-len(month_forecasts) :][judged]
+    errors = (actual - month_forecasts[judged, :PERIOD]) / units[judged, :PERIOD]
     ages = np.arange(len(errors))[::-1]
 
-    sizes, shape = _month_errors(errors, ages, months.shape[1])
+    sizes, shape = _month_errors(errors, ages, month_forecasts.shape[1])
     month_error = (sizes * units[-1])[:PERIOD].sum() / totals[-1]
-    year_errors = np.abs(actual.sum(axis=1) - years[judged]) / totals[judged]
+    year_errors = np.abs(actual.sum(axis=1) - year_forecasts[judged]) / totals[judged]
     year_error = _year_error(year_errors, ages, month_error)
     ranges = {
         "month_sizes": np.interp(month_error, _MONTH_ERRORS, _MONTH_CAUTIONS) * sizes * units[-1],
         "shape": shape,
-        "year": float(years[-1]),
+        "year": float(year_forecasts[-1]),
         "year_size": _YEAR_CAUTION * year_error * float(totals[-1]),
     }
     return ranges, errors
 
 
-def unproven(level: float, horizon: int) -> Parameters:
-    """For a line that has no errors yet, and is taken to be paid each month."""
+def default_ranges(level: float, horizon: int) -> Parameters:
+    """Returns default ranges for a line that has no errors yet, and is taken to pay each month."""
     return {
         "month_sizes": np.full(horizon, _UNPROVEN_ERROR * abs(level)),
         "shape": _STUDENT,
@@ -97,63 +99,79 @@ def unproven(level: float, horizon: int) -> Parameters:
 
 
 def draw(point: Floats, ranges: Parameters, count: int, one_sided: bool) -> Floats:
-    """The seed plays no part: each line gets the same ranks, and the joint draw shuffles them."""
-    ladder = even_levels(count)
+    """Returns `count` paths around the point forecast, with none below zero if `one_sided`.
+
+    No seed plays a part: each line gets the same ranks, and the budget shuffles them when it draws
+    the lines together.
+    """
+    probabilities = even_levels(count)
     # By month and then path, so that each step runs over long rows.
-    paths = np.interp(ladder, _LEVELS, ranges["shape"]).take(_ranks(count, len(point)))
+    paths = np.interp(probabilities, _LEVELS, ranges["shape"]).take(_ranks(count, len(point)))
     paths *= ranges["month_sizes"][:, None]
     paths += point[:, None]
     lowest = 0.0 if one_sided else -np.inf
     np.maximum(paths, lowest, out=paths)
-    misses = np.interp(ladder, _LEVELS, _STUDENT) * ranges["year_size"]
+    year_misses = np.interp(probabilities, _LEVELS, _STUDENT) * ranges["year_size"]
     # What the year has beyond its months' medians: the spikes that come in some month or other.
     spikes = (ranges["year"] - point[:PERIOD].sum()) / PERIOD
-    usual = point + _SPIKE * np.interp(0.9, _LEVELS, ranges["shape"]) * ranges["month_sizes"]
+    spike_limits = point + _SPIKE * np.interp(0.9, _LEVELS, ranges["shape"]) * ranges["month_sizes"]
     for years_before, first in enumerate(range(0, len(point), PERIOD)):
         year = slice(first, first + PERIOD)
         months = paths[year]
         centre = point[year].sum() + spikes * len(months)
-        near = misses * len(months) / PERIOD
+        first_year_misses = year_misses * len(months) / PERIOD
         widening = np.sqrt(1 + _LATER_VARIANCE * years_before**_DRIFT_POWER)
-        totals = np.maximum(centre + widening * near, lowest)
+        totals = np.maximum(centre + widening * first_year_misses, lowest)
         if one_sided and years_before and totals.any():
             # Cut off at zero, a wider range would lift the mean year after year.
-            totals *= np.maximum(centre + near, 0).mean() / totals.mean()
+            totals *= np.maximum(centre + first_year_misses, 0).mean() / totals.mean()
         gaps = -months.sum(axis=0)
         gaps[np.argsort(-gaps)] += totals
         # A change of level builds up through the first year.
         ramp = np.arange(1.0, len(months) + 1) ** (0.0 if years_before else _BUILD_UP)
-        _share_out(gaps, months, usual[year], ramp, 1e-9 * ranges["year_size"] + 1e-300)
+        _share_out(gaps, months, spike_limits[year], ramp, 1e-9 * ranges["year_size"] + 1e-300)
     return np.maximum(paths, lowest, out=paths).T
 
 
 @compiled
-def _share_out(gaps: Floats, months: Floats, usual: Floats, ramp: Floats, least: float) -> None:
-    """Adds each path's gap to its months, by their size times `ramp`.
+def _share_out(
+    gaps: Floats, months: Floats, spike_limits: Floats, ramp: Floats, least_size: float
+) -> None:
+    """Adds to each path's months, in place, the gap between their sum and the total wanted.
 
-    A spike that the year has no room for gives way before the other months do.
+    The gap is shared by each month's size times `ramp`. Where a path must fall, what its months
+    have above `spike_limits` gives way first.
     """
     count = len(gaps)
-    room, cut, sizes, rest = np.zeros(count), np.empty(count), np.zeros(count), np.empty(count)
+    spike_sums, cut_shares, sizes, rest = (
+        np.zeros(count),
+        np.empty(count),
+        np.zeros(count),
+        np.empty(count),
+    )
     for month in range(len(months)):
         for path in range(count):
-            room[path] += max(months[month, path] - usual[month], 0.0)
+            spike_sums[path] += max(months[month, path] - spike_limits[month], 0.0)
     for path in range(count):
-        given = min(max(-gaps[path], 0.0), room[path])
-        cut[path], rest[path] = given / room[path] if room[path] > 0 else 0.0, gaps[path] + given
+        given = min(max(-gaps[path], 0.0), spike_sums[path])
+        cut_shares[path] = given / spike_sums[path] if spike_sums[path] > 0 else 0.0
+        rest[path] = gaps[path] + given
     for month in range(len(months)):
-        row, limit, weight = months[month], usual[month], ramp[month]
+        row, limit, weight = months[month], spike_limits[month], ramp[month]
         for path in range(count):
-            row[path] -= max(row[path] - limit, 0.0) * cut[path]
-            sizes[path] += (abs(row[path]) + least) * weight
+            row[path] -= max(row[path] - limit, 0.0) * cut_shares[path]
+            sizes[path] += (abs(row[path]) + least_size) * weight
     for month in range(len(months)):
         row, weight = months[month], ramp[month]
         for path in range(count):
-            row[path] += (abs(row[path]) + least) * weight / sizes[path] * rest[path]
+            row[path] += (abs(row[path]) + least_size) * weight / sizes[path] * rest[path]
 
 
 def _month_errors(errors: Floats, ages: np.ndarray, horizon: int) -> tuple[Floats, Floats]:
-    """Their size at each horizon, as a noise plus a random walk, and their pooled quantiles."""
+    """Returns the size of the errors at each horizon, and the quantiles of an error over its size.
+
+    The sizes are those of a noise plus a random walk. `ages` holds each origin's age in months.
+    """
     known = np.isfinite(errors)
     if not known.any():
         return np.full(horizon, _PRIOR_MONTH_ERROR), _STUDENT
@@ -168,29 +186,34 @@ def _month_errors(errors: Floats, ages: np.ndarray, horizon: int) -> tuple[Float
     # The two means stand at 2 and 9.5 months ahead.
     variances = near**2 + (far**2 - near**2) * (np.arange(1, horizon + 1) - 2) / 7.5
     sizes = np.sqrt(variances.clip(min=near**2 / 2)) + 1e-12
-    standard = (errors / sizes[:PERIOD])[known]
-    order = np.argsort(standard)
+    standardised = (errors / sizes[:PERIOD])[known]
+    order = np.argsort(standardised)
     reached = weights[known][order].cumsum()
-    own = standard[order][np.searchsorted(reached, _LEVELS * reached[-1])]
+    observed_quantiles = standardised[order][np.searchsorted(reached, _LEVELS * reached[-1])]
     trust = origins / (origins + _PRIOR_ORIGINS)
-    shape = trust * (own - own[len(own) // 2]) + (1 - trust) * _STUDENT
-    unproven = _PRIOR_MONTH_ERROR / (1 + origins) ** 2
-    return sizes * (1 + 1 / origins) + unproven * (origins < PERIOD), shape
+    shape = (
+        trust * (observed_quantiles - observed_quantiles[len(observed_quantiles) // 2])
+        + (1 - trust) * _STUDENT
+    )
+    newness_margin = _PRIOR_MONTH_ERROR / (1 + origins) ** 2
+    return sizes * (1 + 1 / origins) + newness_margin * (origins < PERIOD), shape
 
 
 def _year_error(errors: Floats, ages: np.ndarray, month_error: float) -> float:
+    """Returns the expected relative error of a year: the mean of past ones, shrunk to a prior."""
     known = np.isfinite(errors)
     weights = 0.5 ** ((ages[known] - PERIOD + 1) / _YEAR_HALF_LIFE) / PERIOD
     prior = np.hypot(
         max(_PRIOR_YEAR_ERROR, _NEW_LINE_ERROR / (len(ages) + 1)),
         _YEAR_TO_MONTH * min(month_error, _WORST_YEAR),
     )
-    own = weights @ errors[known].clip(max=_WORST_YEAR)
-    return float((own + _PRIOR_YEARS * prior) / (weights.sum() + _PRIOR_YEARS))
+    weighted_errors = weights @ errors[known].clip(max=_WORST_YEAR)
+    return float((weighted_errors + _PRIOR_YEARS * prior) / (weights.sum() + _PRIOR_YEARS))
 
 
 @lru_cache(maxsize=8)
 def _ranks(count: int, horizon: int) -> np.ndarray:
+    """Returns each path's rank in each month, by (month, path), mildly related across months."""
     rng = np.random.default_rng(0)
     steps, noise = rng.standard_normal((2, count, horizon))
     normals = np.sqrt(_LASTING) * steps.cumsum(axis=1) + noise

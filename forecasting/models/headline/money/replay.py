@@ -1,4 +1,4 @@
-"""The members combined at every origin, each time by the errors known at that origin."""
+"""Combines the members' forecasts of a money line at every origin, by the errors known then."""
 
 from collections import deque
 from typing import NamedTuple
@@ -19,40 +19,51 @@ _MONTH_POWER = 10
 _YEAR_POWER = 5
 # The next months are judged by errors this few months ahead, and that fades with the horizon.
 _NEAR_MONTHS, _NEAR_FADE = 2, 0.7
-# The mean of the middle two fifths of the weight: as robust as a median, without its jumps.
+# The share of the weight kept on each side of the middle. The mean of these two fifths is as robust
+# as a median, without its jumps.
 _KEPT = 0.2
 # Forecasts from fewer months are guesses that say nothing of a member.
 _FIRST_JUDGED = 6
 
 
 class Replay(NamedTuple):
-    """Row t is the forecast from the first t + 1 months."""
+    """The combined forecasts from every origin. Row t is made from the first t + 1 months."""
 
     months: Floats
-    """(origin, horizon): each month's median."""
+    """The median of each month ahead, by (origin, horizon)."""
     years: Floats
     """The median of the next twelve months' total, which in a spiky line is more than their sum."""
     weights: Floats
+    """Each member's weight in the year's total, by (origin, member)."""
     odd: Floats
+    """By (origin, month before it), how far each odd month stood from the fit; else zero."""
 
 
 _replayed: deque[tuple[Floats, bool, Replay]] = deque(maxlen=4)
 
 
 def replay(values: Floats, horizon: int, by_skill: bool = True) -> Replay:
-    """No row depends on later months, so a backtest's cuts share the rows of the longest."""
+    """Returns the combined forecast that would have been made after each month of `values`.
+
+    If `by_skill`, members that have erred less weigh more. No row depends on later months, so the
+    last few results are kept, and a backtest's shorter histories share the rows of the longest.
+    """
     count = len(values)
-    for longer, was_by_skill, known in _replayed:
-        alike = was_by_skill == by_skill and known.months.shape[1] == horizon
-        if alike and np.array_equal(longer[:count], values):
-            return Replay(*(part[:count] for part in known))
+    for cached_values, was_by_skill, cached in _replayed:
+        alike = was_by_skill == by_skill and cached.months.shape[1] == horizon
+        if alike and np.array_equal(cached_values[:count], values):
+            return Replay(*(part[:count] for part in cached))
     points, spikes, odd = members.forecasts(values, np.arange(1, count + 1), horizon)
-    month, near, year = (skill**by_skill for skill in _skills(values, points, spikes))
+    month_skill, near_skill, year_skill = (
+        skill**by_skill for skill in _skills(values, points, spikes)
+    )
     nearness = _NEAR_FADE ** np.arange(horizon)[:, None]
-    logs = np.log(month)[:, None] * (1 - nearness) + np.log(near)[:, None] * nearness
-    year_weights = members.PRIOR * np.sqrt(month * year) ** _YEAR_POWER
+    log_skills = (
+        np.log(month_skill)[:, None] * (1 - nearness) + np.log(near_skill)[:, None] * nearness
+    )
+    year_weights = members.PRIOR * np.sqrt(month_skill * year_skill) ** _YEAR_POWER
     result = Replay(
-        trimmed_mean(points, members.PRIOR * np.exp(_MONTH_POWER * logs)),
+        trimmed_mean(points, members.PRIOR * np.exp(_MONTH_POWER * log_skills)),
         trimmed_mean(points[:, :PERIOD].sum(axis=1) + PERIOD * spikes, year_weights),
         year_weights / year_weights.sum(axis=1, keepdims=True),
         odd,
@@ -62,21 +73,27 @@ def replay(values: Floats, horizon: int, by_skill: bool = True) -> Replay:
 
 
 def trimmed_mean(points: Floats, weights: Floats) -> Floats:
-    """Over the last axis, of the middle of the weight."""
+    """Returns the weighted mean over the last axis of the points in the middle 40% by weight."""
     rows = (np.ascontiguousarray(part).reshape(-1, points.shape[-1]) for part in (points, weights))
     return _trimmed_means(*rows).reshape(points.shape[:-1])
 
 
 @compiled
 def _trimmed_means(points: Floats, weights: Floats) -> Floats:
-    """Members keep nearly the order of the row before, which an insertion sort starts from."""
+    """Returns `trimmed_mean` of each row.
+
+    Members keep nearly the order of the row before, so an insertion sort starts from that order.
+    """
     means, order = np.zeros(len(points)), np.arange(points.shape[1])
     for row in range(len(points)):
-        own, total = points[row], 0.0
+        row_points, total = points[row], 0.0
         for i in range(len(order)):
             member, place = order[i], i
             # Ties go by member, so that no row's rounding depends on the rows before it.
-            while place and (own[order[place - 1]], order[place - 1]) > (own[member], member):
+            while place and (row_points[order[place - 1]], order[place - 1]) > (
+                row_points[member],
+                member,
+            ):
                 order[place] = order[place - 1]
                 place -= 1
             order[place] = member
@@ -85,26 +102,33 @@ def _trimmed_means(points: Floats, weights: Floats) -> Floats:
         for member in order:
             reached += weights[row, member] / total
             share = min(max(reached, counted), 0.5 + _KEPT) - counted
-            means[row] += own[member] * share / (2 * _KEPT)
+            means[row] += row_points[member] * share / (2 * _KEPT)
             counted += share
     return means
 
 
 def _skills(values: Floats, points: Floats, spikes: Floats) -> Floats:
-    """For all months, the near ones and running totals: the least loss over each member's."""
+    """Returns each member's skill at each origin: the least loss of any member, over its loss.
+
+    The first axis has three kinds of loss: over all months ahead, over the nearest months, and of
+    running totals.
+    """
     count = len(values)
     losses = np.zeros((3, count, points.shape[2]))
-    running = np.zeros((count, points.shape[2]))
-    sizes = np.append(0, np.abs(values).cumsum())
+    running_errors = np.zeros((count, points.shape[2]))
+    cumulative_sizes = np.append(0, np.abs(values).cumsum())
     for ahead in range(min(PERIOD, count - _FIRST_JUDGED)):
         ends = np.arange(_FIRST_JUDGED, count - ahead)
         starts, targets = (ends - PERIOD).clip(min=0), slice(_FIRST_JUDGED + ahead, count)
         origins = slice(_FIRST_JUDGED - 1, count - ahead - 1)
-        size = ((sizes[ends + ahead + 1] - sizes[starts]) / (ends + ahead + 1 - starts))[:, None]
+        size = (
+            (cumulative_sizes[ends + ahead + 1] - cumulative_sizes[starts])
+            / (ends + ahead + 1 - starts)
+        )[:, None]
         size[size == 0] = np.inf
         errors = values[targets, None] - points[origins, ahead]
-        running[origins] += errors - spikes[origins]
+        running_errors[origins] += errors - spikes[origins]
         losses[: 1 + (ahead < _NEAR_MONTHS), targets] += np.abs(errors) / size
-        losses[2, targets] += np.abs(running[origins]) / size
+        losses[2, targets] += np.abs(running_errors[origins]) / size
     faded = fading_sum(losses.swapaxes(0, 1), _SKILL_HALF_LIFE_MONTHS).swapaxes(0, 1) + 1e-6
     return faded.min(axis=2, keepdims=True) / faded

@@ -1,17 +1,17 @@
-"""Payments that fall due on a cycle: instalments, premiums, dockings."""
+"""Finds and forecasts payments that fall due on a cycle: instalments, premiums, dockings."""
 
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from forecasting.models.headline.money.words import figure
+from forecasting.models.headline.money.words import format_amount
 from forecasting.series.calendar import Floats, add_months, as_date
 from forecasting.series.seasonality import PERIOD
 
 # Cycles that contracts and class surveys use. Two payments are enough to suggest one of these.
 _CUSTOMARY = (3, 4, 6, 12, 24, 30, 36, 60)
-# Every second month is the densest schedule.
+# A line paid in more than this share of months has no schedule: every second month is the densest.
 _SPARSE = 0.55
 # Beside the line's real payments, less than this share is a fee or a correction.
 _MINOR = 0.15
@@ -24,63 +24,84 @@ _REMEMBERED_TURNS = 6
 _PRIOR_SCATTER = 0.08
 # One payment in twenty slips, until the line's record says otherwise.
 _PRIOR_SLIPS, _PRIOR_TURNS = 0.1, 2.0
-# In logs, a year. Nobody would budget on a faster rise going on.
+# The most growth in a year, in logs. Nobody would budget on a faster rise going on.
 _FASTEST_GROWTH = 0.2
 # Amounts further apart than this ratio are not a renewal of one another.
 _RENEWAL = 1.6
 
 
 class Turn(NamedTuple):
-    """One payment of the cycle."""
+    """A payment that comes once in each cycle."""
 
     due: int
-    """Months from the origin. It is negative while the payment is overdue."""
+    """The months from the forecast's origin until it is next due; negative while it is overdue."""
     amount: float
     growth: float
-    """In logs, from one payment to the next."""
+    """The growth in logs from one payment to the next."""
     scatter: float
+    """The standard deviation of a payment, relative to its expected amount."""
     slips: float
-    """The chance that it comes in a month next to its own."""
+    """The chance that it comes a month early or late."""
 
 
 class Schedule(NamedTuple):
+    """The payments that recur every `period` months."""
+
     period: int
     turns: list[Turn]
-    """Empty where the payments have stopped."""
+    """The payments of one cycle. There are none if the payments have stopped."""
     extras: Floats
     """Recent months' amounts outside the schedule."""
 
 
 def find_schedule(values: Floats, so_far: float) -> Schedule | None:
-    """`values` runs from the line's first payment, and `so_far` is the month in progress."""
+    """Returns the cycle on which a line is paid, or None if it has none.
+
+    `values` holds its whole months from the first payment, and `so_far` the month in progress.
+    """
     amounts, now = np.append(values, so_far), len(values)
-    paid = _payments(amounts)
-    if len(paid) < 2 or not (period := _period(paid)):
+    paid_months = _paid_months(amounts)
+    if len(paid_months) < 2 or not (period := _best_period(paid_months)):
         return None
-    chains = [chain for chain in _chains(paid, period) if len(chain) > 1]
-    changes = [abs(np.log(amounts[b] / amounts[a])) for c in chains for a, b in pairwise(c[-5:])]
+    chains = [chain for chain in _chains(paid_months, period) if len(chain) > 1]
+    changes = [
+        abs(np.log(amounts[later] / amounts[earlier]))
+        for chain in chains
+        for earlier, later in pairwise(chain[-5:])
+    ]
     if not changes or np.median(changes) > np.log(_RENEWAL):
         return None
-    turns = [_turn(chain, amounts[chain], period, now) for chain in chains]
+    turns = [_fit_turn(chain, amounts[chain], period, now) for chain in chains]
     extras = amounts.copy()
-    extras[paid] = 0
+    extras[paid_months] = 0
     # One missed instalment is an accident; a missed premium, or a second instalment, is the end.
     if period < PERIOD:
-        turns = [t._replace(due=t.due + period * (t.due < -_grace(period))) for t in turns]
-    alive = [turn for turn in turns if turn.due >= -_grace(period)]
-    if not alive and amounts[max(chain[-1] for chain in chains) + _grace(period) :].any():
+        turns = [
+            turn._replace(due=turn.due + period * (turn.due < -_grace_months(period)))
+            for turn in turns
+        ]
+    live_turns = [turn for turn in turns if turn.due >= -_grace_months(period)]
+    if (
+        not live_turns
+        and amounts[max(chain[-1] for chain in chains) + _grace_months(period) :].any()
+    ):
         return None
-    if len(alive) == 1 and alive[0].due >= 0 and _changes_by_the_year(amounts[chains[-1]], period):
-        period, chain = PERIOD, np.array(chains[-1])
-        alive = [_turn(c, amounts[c], PERIOD, now) for c in _chains(chain, PERIOD) if len(c) > 1]
-        alive = [turn._replace(due=turn.due + PERIOD * (turn.due < 0)) for turn in alive]
-    return Schedule(period, alive, extras[:-1][-3 * PERIOD :])
+    if (
+        len(live_turns) == 1
+        and live_turns[0].due >= 0
+        and _changes_by_the_year(amounts[chains[-1]], period)
+    ):
+        period = PERIOD
+        yearly_chains = [chain for chain in _chains(np.array(chains[-1]), PERIOD) if len(chain) > 1]
+        live_turns = [_fit_turn(chain, amounts[chain], PERIOD, now) for chain in yearly_chains]
+        live_turns = [turn._replace(due=turn.due + PERIOD * (turn.due < 0)) for turn in live_turns]
+    return Schedule(period, live_turns, extras[:-1][-3 * PERIOD :])
 
 
 def scheduled_paths(
     schedule: Schedule, shape: tuple[int, int], rng: np.random.Generator
 ) -> tuple[Floats, Floats]:
-    """The point and paths of the payments still to come."""
+    """Returns the point forecast and the paths, of `shape` (paths, months), of payments to come."""
     count, horizon = shape
     point, paths = np.zeros(horizon), rng.choice(schedule.extras, shape)
     for turn in schedule.turns:
@@ -100,7 +121,8 @@ def scheduled_paths(
     return point, paths
 
 
-def described(schedule: Schedule, origin: np.datetime64) -> str:
+def describe_schedule(schedule: Schedule, origin: np.datetime64) -> str:
+    """Returns a sentence that says how often the line is paid, and what is due next."""
     turns, period = sorted(schedule.turns), schedule.period
     if period == PERIOD:
         names = [f"{as_date(add_months(origin, turn.due)):%B}" for turn in turns]
@@ -109,12 +131,15 @@ def described(schedule: Schedule, origin: np.datetime64) -> str:
         rhythm = f"every {period} months" if len(turns) == 1 else f"on a {period}-month cycle"
     first = turns[0]
     when = f"{as_date(add_months(origin, first.due)):%B %Y}"
-    next_one = f"was due in {when} and is still expected" if first.due < 0 else f"is due in {when}"
-    return f"Paid {rhythm}: the next, about {figure(first.amount)}, {next_one}."
+    timing = f"was due in {when} and is still expected" if first.due < 0 else f"is due in {when}"
+    return f"Paid {rhythm}: the next, about {format_amount(first.amount)}, {timing}."
 
 
-def _payments(amounts: Floats) -> np.ndarray:
-    """The months with a real payment; none if the line has money in most months."""
+def _paid_months(amounts: Floats) -> np.ndarray:
+    """Returns the positions of the months with a real payment, and not just a fee or correction.
+
+    It returns none if the line has money in most months, or if the small amounts add up to much.
+    """
     sizes = np.abs(amounts)
     if np.count_nonzero(sizes[-3 * PERIOD :]) > _SPARSE * min(len(sizes) + 1, 3 * PERIOD):
         return np.zeros(0, dtype=int)
@@ -126,25 +151,34 @@ def _payments(amounts: Floats) -> np.ndarray:
     return np.flatnonzero(real & explained)
 
 
-def _period(paid: np.ndarray) -> int | None:
-    """The usual gap if that fits, or else a customary cycle with several payments in it."""
-    gap = round(float(np.median(np.diff(paid[-_REMEMBERED_TURNS - 1 :]))))
-    near = min(_CUSTOMARY, key=lambda period: abs(period - gap))
-    single = [near] if abs(near - gap) <= _tolerance(near) - (near < PERIOD) else []
-    if len(paid) > 3 and gap > 1:
-        single.append(gap)
-    fits = {period: _misfit(paid, period, _tolerance(period)) for period in single}
-    fits = {period: misfit for period, misfit in fits.items() if misfit <= _WORST_FIT}
+def _best_period(paid_months: np.ndarray) -> int | None:
+    """Returns the length in months of the cycle that fits the paid months best, or None.
+
+    That is the usual gap between payments, or else a customary cycle with several payments in it.
+    """
+    gap = round(float(np.median(np.diff(paid_months[-_REMEMBERED_TURNS - 1 :]))))
+    nearest = min(_CUSTOMARY, key=lambda period: abs(period - gap))
+    one_payment_periods = (
+        [nearest] if abs(nearest - gap) <= _tolerance(nearest) - (nearest < PERIOD) else []
+    )
+    if len(paid_months) > 3 and gap > 1:
+        one_payment_periods.append(gap)
+    misfits = {
+        period: _misfit(paid_months, period, _tolerance(period)) for period in one_payment_periods
+    }
+    misfits = {period: misfit for period, misfit in misfits.items() if misfit <= _WORST_FIT}
     # With several payments a cycle, chance finds near misses, so the fit must be closer.
-    if np.diff(paid).min() > 1 or len(paid) >= 8:
-        for period in (p for p in _CUSTOMARY if p > gap and p >= PERIOD and p not in single):
-            if (misfit := _misfit(paid, period, 1)) <= _WORST_FIT / 3:
-                fits[period] = misfit + _WORST_FIT / 2
-    return min(fits, key=lambda period: fits[period], default=None)
+    if np.diff(paid_months).min() > 1 or len(paid_months) >= 8:
+        for period in _CUSTOMARY:
+            if period <= gap or period < PERIOD or period in one_payment_periods:
+                continue
+            if (misfit := _misfit(paid_months, period, 1)) <= _WORST_FIT / 3:
+                misfits[period] = misfit + _WORST_FIT / 2
+    return min(misfits, key=lambda period: misfits[period], default=None)
 
 
 def _changes_by_the_year(amounts: Floats, period: int) -> bool:
-    """Whether an instalment is more like last year's than like the last, as when it is indexed."""
+    """Returns whether an instalment is more like last year's than like the last, as if indexed."""
     turns, logs = PERIOD // period, np.log(np.abs(amounts[-5 * PERIOD // period :]))
     if PERIOD % period or turns < 2 or len(logs) < 3 * turns:
         return False
@@ -156,32 +190,41 @@ def _changes_by_the_year(amounts: Floats, period: int) -> bool:
 
 
 def _tolerance(period: int) -> int:
-    """By how many months a payment can miss its turn: a survey has a window of three."""
-    return 0 if period < 3 else 1 if period <= PERIOD else 3
+    """Returns by how many months a payment may miss its turn. A survey has a window of three."""
+    if period < 3:
+        return 0
+    return 1 if period <= PERIOD else 3
 
 
-def _grace(period: int) -> int:
+def _grace_months(period: int) -> int:
+    """Returns for how many months an overdue payment is still expected."""
     return 2 * max(1, _tolerance(period))
 
 
-def _misfit(paid: np.ndarray, period: int, tolerance: int) -> float:
-    """From 0 to 1: how often a payment lacks its partner one period earlier or later."""
-    judged = paid[paid >= paid[-1] - max(3 * period, 2 * PERIOD)]
+def _misfit(paid_months: np.ndarray, period: int, tolerance: int) -> float:
+    """Returns the share of payments that lack a partner one period earlier or later.
+
+    A partner that is off by up to `tolerance` months counts as partly missing.
+    """
+    judged = paid_months[paid_months >= paid_months[-1] - max(3 * period, 2 * PERIOD)]
     earlier, later = judged - period, judged + period
-    wanted = np.r_[earlier[earlier >= paid[0] - tolerance], later[later <= paid[-1] + tolerance]]
+    wanted = np.r_[
+        earlier[earlier >= paid_months[0] - tolerance], later[later <= paid_months[-1] + tolerance]
+    ]
     # A cycle must have been seen to repeat, and not only to end where it began.
     if len(wanted) < len(judged):
         return 1.0
-    distance = np.abs(wanted[:, None] - paid).min(axis=1)
+    distance = np.abs(wanted[:, None] - paid_months).min(axis=1)
     return float(np.where(distance > tolerance, 1.0, _SLIP_COST * (distance > 0)).mean())
 
 
-def _chains(paid: np.ndarray, period: int) -> list[list[int]]:
-    """The payments, strung together with those a period after them."""
+def _chains(paid_months: np.ndarray, period: int) -> list[list[int]]:
+    """Returns the paid months in groups, in each of which they come about a period apart."""
     chains: list[list[int]] = []
-    for month in paid.tolist():
+    for month in paid_months.tolist():
         offsets = [
-            min(abs(month - _next_due(c, period) - k * period) for k in (0, 1)) for c in chains
+            min(abs(month - _next_due(chain, period) - skipped * period) for skipped in (0, 1))
+            for chain in chains
         ]
         if offsets and min(offsets) <= _tolerance(period):
             chains[offsets.index(min(offsets))].append(month)
@@ -191,17 +234,21 @@ def _chains(paid: np.ndarray, period: int) -> list[list[int]]:
 
 
 def _next_due(chain: list[int], period: int) -> int:
-    """By the median of the last three payments' places in the cycle, so that a slip is ignored."""
+    """Returns the month in which a chain's next payment is due.
+
+    It goes by the median of the last three payments' places in the cycle, so a slip is ignored.
+    """
     dues = [month + period * (1 + round((chain[-1] - month) / period)) for month in chain[-3:]]
     return sorted(dues)[1] if len(dues) == 3 else dues[-1]
 
 
-def _turn(chain: list[int], amounts: Floats, period: int, now: int) -> Turn:
+def _fit_turn(chain: list[int], amounts: Floats, period: int, now: int) -> Turn:
+    """Returns the next payment of a chain, estimated from its paid months and their amounts."""
     due, logs = _next_due(chain, period), np.log(np.abs(amounts[-_REMEMBERED_TURNS:]))
     changes = np.diff(logs)
-    usual = float(np.median(changes))
-    noise = float(np.mean((changes - usual) ** 2)) if len(changes) > 1 else _PRIOR_SCATTER**2
-    growth = usual * usual**2 / (usual**2 + 4 * noise / len(changes) + 1e-12)
+    usual_change = float(np.median(changes))
+    noise = float(np.mean((changes - usual_change) ** 2)) if len(changes) > 1 else _PRIOR_SCATTER**2
+    growth = usual_change * usual_change**2 / (usual_change**2 + 4 * noise / len(changes) + 1e-12)
     growth = float(
         np.clip(growth, *np.multiply((-1, 1), _FASTEST_GROWTH * min(1, period / PERIOD)))
     )
