@@ -1,4 +1,7 @@
-"""The paper's search: a million candidates on set E, nine simulated predictors, 204 months."""
+"""Times BCR's search at the paper's size.
+
+That is a million candidates on set E, with nine simulated predictors and 204 months.
+"""
 
 import time
 

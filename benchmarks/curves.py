@@ -1,4 +1,4 @@
-"""The headline with and without forward curves, by the freight panel's protocol.
+"""Scores the headline with and without forward curves, by the freight panel's protocol.
 
 Origins are each 1 January and 1 July that has a quote under 13 days old. Quotes come twice a month.
 """
@@ -29,36 +29,42 @@ MARKETS = {
 }
 
 
-def only(quotes: Quotes, rows: np.ndarray) -> Quotes:
+def selected_quotes(quotes: Quotes, rows: np.ndarray) -> Quotes:
+    """Returns the quotes for which `rows` is true."""
     return Quotes(*(column[rows] for column in vars(quotes).values()))
 
 
 def variants(series: Series, curve: Curve, origin: np.datetime64) -> dict[str, Series]:
+    """Returns the series with no curve, and with each version of its curve, by the case's name."""
     quotes = curve.quotes.before(origin)
     latest, old = quotes.dates == quotes.dates[-1], quotes.before(origin - 13 * ONE_DAY)
     cases = {
         "with its history": quotes,
-        "latest sheet only": only(quotes, latest),
+        "latest sheet only": selected_quotes(quotes, latest),
         "two weeks old": old,
     }
     with_curves = {
-        name: replace(series, curves=(replace(curve, quotes=q),)) for name, q in cases.items()
+        name: replace(series, curves=(replace(curve, quotes=case_quotes),))
+        for name, case_quotes in cases.items()
     }
     return {"no curve": series} | with_curves
 
 
 def score(market: str) -> list[dict]:
+    """Returns a market's scores and a random walk's, by origin, case and span of months."""
     file, curve_file, spot = MARKETS[market]
     series = load_series(file, series_id=market, start="1986-01-01")
     curve = Curve(curve_file, load_quotes(curve_file), not spot, spot and load_series(spot))
-    whole, runner, rows = series.before("2100-01-01"), Runner(), []
-    for origin in half_years(whole, as_day("2007-01-01")):
+    full_history, runner, rows = series.before("2100-01-01"), Runner(), []
+    for origin in half_years(full_history, as_day("2007-01-01")):
         history, quoted = series.before(origin), curve.quotes.before(origin).dates
         if len(history.monthly) < 60 or not len(quoted) or origin - quoted[-1] >= 13 * ONE_DAY:
             continue
-        outcomes, last = whole.monthly[len(history.monthly) :], history.monthly[-1]
+        outcomes, last = full_history.monthly[len(history.monthly) :], history.monthly[-1]
         size = np.abs(history.monthly[-12:]).mean()
-        reach = 1.2816 * np.sqrt(np.mean(np.diff(history.monthly) ** 2) * np.arange(1, 19))
+        naive_half_width = 1.2816 * np.sqrt(
+            np.mean(np.diff(history.monthly) ** 2) * np.arange(1, 19)
+        )
         for case, variant in variants(series, curve, origin).items():
             with threadpool_limits(1):
                 forecast = runner.forecast("headline", variant.before(origin))
@@ -66,7 +72,7 @@ def score(market: str) -> list[dict]:
                 if len(outcomes) >= months.stop:
                     actual = outcomes[months]
                     low, high = np.quantile(forecast.paths[:, months], [0.1, 0.9], axis=0)
-                    naive = (last - reach[months], last + reach[months])
+                    naive = (last - naive_half_width[months], last + naive_half_width[months])
                     rows.append(
                         {
                             "market": market,
@@ -83,15 +89,20 @@ def score(market: str) -> list[dict]:
 
 
 def table(rows: list[dict]) -> pd.DataFrame:
+    """Returns error and interval score relative to a random walk's, and coverage, by market."""
     means = pd.DataFrame(rows).groupby(["months", "case", "market"], sort=False).mean()
-    logs = pd.DataFrame({n: np.log(means[n] / means[f"naive_{n}"]) for n in ("error", "interval")})
+    logs = pd.DataFrame(
+        {name: np.log(means[name] / means[f"naive_{name}"]) for name in ("error", "interval")}
+    )
     by_market = logs.assign(coverage=means["coverage"]).unstack("market")
-    found = {}
-    own = [market for market, (_, _, spot) in MARKETS.items() if not spot]
+    by_measure = {}
+    quoted_markets = [market for market, (_, _, spot) in MARKETS.items() if not spot]
     for measure in ("error", "interval", "coverage"):
-        columns = by_market[measure].assign(own_curves=by_market[measure][own].mean(axis=1))
-        found[measure] = columns if measure == "coverage" else np.exp(columns)
-    return pd.concat(found)
+        columns = by_market[measure].assign(
+            own_curves=by_market[measure][quoted_markets].mean(axis=1)
+        )
+        by_measure[measure] = columns if measure == "coverage" else np.exp(columns)
+    return pd.concat(by_measure)
 
 
 def main() -> None:

@@ -21,6 +21,7 @@ FAR, THIRD_YEAR = slice(18, MONTHS), slice(24, MONTHS)
 
 
 def money_lines() -> list[tuple[str, Series]]:
+    """Returns every line of the money panel, each with the name of its source."""
     lines = []
     for path in sorted((reference_folder() / "money").glob("*.csv")):
         for name, rows in pd.read_csv(path).groupby("series_id"):
@@ -30,21 +31,33 @@ def money_lines() -> list[tuple[str, Series]]:
 
 
 def cases(case: tuple[str, Series]) -> list[dict]:
+    """Returns a row of the headline's scores for each origin of one (group, series)."""
     group, series = case
-    whole, runner, rows = series.before("2100-01-01"), Runner(MONTHS + LATE_MONTHS), []
+    full_history, runner, rows = series.before("2100-01-01"), Runner(MONTHS + LATE_MONTHS), []
     is_money = group != series.series_id
-    places = np.arange(36 if is_money else 60, len(whole.months) - MONTHS + 1)
-    places = places[month_numbers(whole.months[places]) % 6 == 0]
-    places = places[-16:] if is_money else places[whole.months[places] >= as_day("2007-01-01")]
-    for place in places[::-1]:
-        history, actual = runner.earlier(whole, whole.months[place]), whole.monthly[place:][:MONTHS]
-        before = history.monthly[-12:]
-        size = np.abs(whole.monthly[places[0] - 36 :] if is_money else before).mean()
-        if not before.any() or history.origin != whole.months[place]:
+    origin_positions = np.arange(36 if is_money else 60, len(full_history.months) - MONTHS + 1)
+    origin_positions = origin_positions[
+        month_numbers(full_history.months[origin_positions]) % 6 == 0
+    ]
+    origin_positions = (
+        origin_positions[-16:]
+        if is_money
+        else origin_positions[full_history.months[origin_positions] >= as_day("2007-01-01")]
+    )
+    for position in origin_positions[::-1]:
+        history, actual = (
+            runner.earlier(full_history, full_history.months[position]),
+            full_history.monthly[position:][:MONTHS],
+        )
+        last_year = history.monthly[-12:]
+        size = np.abs(
+            full_history.monthly[origin_positions[0] - 36 :] if is_money else last_year
+        ).mean()
+        if not last_year.any() or history.origin != full_history.months[position]:
             continue
         with threadpool_limits(1):
             forecast = runner.forecast("headline", history)
-        plain = np.resize(before if series.kind == "flow" else before[-1], MONTHS)
+        naive = np.resize(last_year if series.kind == "flow" else last_year[-1], MONTHS)
         paths, year = forecast.paths[:, :MONTHS], forecast.paths[:, THIRD_YEAR].sum(axis=1)
         low, high = np.quantile(paths, [0.1, 0.9], axis=0)
         year_low, year_high = np.quantile(year, [0.1, 0.9])
@@ -52,7 +65,7 @@ def cases(case: tuple[str, Series]) -> list[dict]:
             {
                 "group": group,
                 "error": np.abs(forecast.point[:MONTHS] - actual)[FAR].mean() / size,
-                "plain": np.abs(plain - actual)[FAR].mean() / size,
+                "plain": np.abs(naive - actual)[FAR].mean() / size,
                 "held": ((low <= actual) & (actual <= high))[FAR].mean(),
                 "third year held": year_low <= actual[THIRD_YEAR].sum() <= year_high,
                 "expected": paths[:, FAR].mean() / size,
@@ -65,9 +78,10 @@ def cases(case: tuple[str, Series]) -> list[dict]:
 
 
 def table(rows: list[dict]) -> pd.DataFrame:
+    """Returns the scores by group, and a last row over all groups."""
     groups = pd.DataFrame(rows).groupby("group", sort=False)
     means = groups.mean()
-    found = pd.DataFrame(
+    by_group = pd.DataFrame(
         {
             "error": means["error"] / means["plain"],
             "expected over actual": means["expected"] / means["actual"],
@@ -77,10 +91,10 @@ def table(rows: list[dict]) -> pd.DataFrame:
             "largest mean over largest month": groups["largest"].max(),
         }
     )
-    overall = np.exp(np.log(found).mean())
-    overall.update(found.filter(like="held").mean())
-    overall.update(found.filter(like="largest").max())
-    return pd.concat([found, overall.to_frame("all").T])
+    overall = np.exp(np.log(by_group).mean())
+    overall.update(by_group.filter(like="held").mean())
+    overall.update(by_group.filter(like="largest").max())
+    return pd.concat([by_group, overall.to_frame("all").T])
 
 
 def main() -> None:

@@ -1,4 +1,4 @@
-"""The headline under each weighting, with the 10-month totals that only its paths can give.
+"""Scores the headline under each weighting, and the ranges of its 10-month totals.
 
 The panel's protocol is applied to the panel, and to series outside it.
 """
@@ -22,6 +22,7 @@ WEIGHTINGS = ("equal", "errors", "avs")
 
 
 def other_series() -> list[Series]:
+    """Returns six markets and indicators that are not in the freight panel."""
     samples = {
         "nasdaq": nasdaq.load()["Close"],
         "core_cpi": core_cpi.load().iloc[:, 0],
@@ -37,31 +38,38 @@ def other_series() -> list[Series]:
 
 
 def score(series: Series) -> list[dict]:
-    whole, rows = series.before("2100-01-01"), []
+    """Returns the headline's scores and a random walk's, in a row per origin and weighting."""
+    full_history, rows = series.before("2100-01-01"), []
     runners = {name: Runner(settings={"headline": {"weighting": name}}) for name in WEIGHTINGS}
-    for origin in half_years(whole, as_day("2007-01-01")):
+    for origin in half_years(full_history, as_day("2007-01-01")):
         history = series.before(origin)
-        actual = whole.monthly[len(history.monthly) :][:HORIZON]
+        actual = full_history.monthly[len(history.monthly) :][:HORIZON]
         if len(history.monthly) < 60 or len(actual) < HORIZON:
             continue
         size, last = np.abs(history.monthly[-12:]).mean(), history.monthly[-1]
-        reach = 1.2816 * np.sqrt(np.mean(np.diff(history.monthly) ** 2) * np.arange(1, HORIZON + 1))
+        naive_half_width = 1.2816 * np.sqrt(
+            np.mean(np.diff(history.monthly) ** 2) * np.arange(1, HORIZON + 1)
+        )
         for weighting, runner in runners.items():
             forecast = runner.forecast("headline", history)
             paths = forecast.paths[:, :HORIZON]
-            found = dict(zip(FIGURES, figures(forecast.point[:HORIZON], paths), strict=True))
+            summary = dict(zip(FIGURES, figures(forecast.point[:HORIZON], paths), strict=True))
             low, high = np.quantile(paths.sum(axis=1), [0.1, 0.9])
             rows.append(
                 {
                     "series": series.series_id,
                     "weighting": weighting,
-                    "error": metrics.mae(actual, found["point"]) / size,
+                    "error": metrics.mae(actual, summary["point"]) / size,
                     "naive_error": np.abs(actual - last).mean() / size,
-                    "interval": metrics.interval_score(actual, found["lower_80"], found["upper_80"])
+                    "interval": metrics.interval_score(
+                        actual, summary["lower_80"], summary["upper_80"]
+                    )
                     / size,
-                    "naive_interval": metrics.interval_score(actual, last - reach, last + reach)
+                    "naive_interval": metrics.interval_score(
+                        actual, last - naive_half_width, last + naive_half_width
+                    )
                     / size,
-                    "coverage": metrics.coverage(actual, found["lower_80"], found["upper_80"]),
+                    "coverage": metrics.coverage(actual, summary["lower_80"], summary["upper_80"]),
                     "total_coverage": float(low <= actual.sum() <= high),
                 }
             )

@@ -1,7 +1,8 @@
-"""Whether the 80% range of a difference of two markets holds, drawn jointly and independently.
+"""Measures how often the 80% range of two markets' difference holds, drawn jointly and apart.
 
-From each quarter's first day, with three years before it: the mean of the next twelve months. In
-some pairs the first market is given only its last three years, as a new route would have.
+From each quarter's first day that has three years before it, the mean of the next twelve months is
+forecast. In some pairs the first market is given only its last three years, as a new route would
+have.
 """
 
 from concurrent.futures import ProcessPoolExecutor
@@ -34,19 +35,22 @@ PAIRS = {
 
 
 def since(series: Series, day: np.datetime64) -> Series:
+    """Returns the series without its values before `day`."""
     return replace(
         series, dates=series.dates[series.dates >= day], values=series.values[series.dates >= day]
     )
 
 
 def score(title: str) -> dict:
+    """Returns a pair's mean errors, and the coverage and width of its range under each draw."""
     *files, weight, months = PAIRS[title]
     pair, rng, rows = [load_series(file) for file in files], np.random.default_rng(0), []
     runner, markets = Runner(), dict.fromkeys(files, LoadedSeries("", "index"))
     for origin in months_from(as_day("2007-01-01"), 240)[::3]:
-        wholes = [series.before(add_months(origin, 12)) for series in pair]
+        year_later = [series.before(add_months(origin, 12)) for series in pair]
         if any(
-            len(whole.monthly) < 48 or whole.origin != add_months(origin, 12) for whole in wholes
+            len(later.monthly) < 48 or later.origin != add_months(origin, 12)
+            for later in year_later
         ):
             continue
         histories = [runner.earlier(series.before("2100-01-01"), origin) for series in pair]
@@ -54,21 +58,29 @@ def score(title: str) -> dict:
             histories[0] = since(pair[0], add_months(origin, -months)).before(origin)
         with threadpool_limits(1):
             alone = {
-                h.series_id: outlook_of(runner.forecast("headline", h), h, h) for h in histories
+                history.series_id: outlook_of(
+                    runner.forecast("headline", history), history, history
+                )
+                for history in histories
             }
         related = RelatedMarkets(Inputs(markets, alone, total_forecaster(runner)), month_of(origin))
         year = [Period(month_of(origin), 12)]
         first, second = (related.outlook(file).totals(year)[:, 0] for file in files)
-        own = alone[files[0]].totals(year)[:, 0]
-        size = weight or np.divide(*(history.monthly[-12:].mean() for history in histories))
-        came, other = (whole.monthly[-12:].mean() for whole in wholes)
+        first_alone = alone[files[0]].totals(year)[:, 0]
+        second_weight = weight or np.divide(
+            *(history.monthly[-12:].mean() for history in histories)
+        )
+        first_actual, second_actual = (later.monthly[-12:].mean() for later in year_later)
         row = {
-            "error tied": abs(np.median(first) - came),
-            "error alone": abs(np.median(own) - came),
+            "error tied": abs(np.median(first) - first_actual),
+            "error alone": abs(np.median(first_alone) - first_actual),
         }
-        for draw, paths in (("joint", first), ("independent", rng.permutation(own))):
-            low, high = np.quantile(paths - size * second, [0.1, 0.9])
-            row |= {f"{draw} held": low <= came - size * other <= high, f"{draw} width": high - low}
+        for draw, paths in (("joint", first), ("independent", rng.permutation(first_alone))):
+            low, high = np.quantile(paths - second_weight * second, [0.1, 0.9])
+            row |= {
+                f"{draw} held": low <= first_actual - second_weight * second_actual <= high,
+                f"{draw} width": high - low,
+            }
         rows.append(row)
     return {"origins": len(rows)} | pd.DataFrame(rows).mean().to_dict()
 

@@ -29,7 +29,10 @@ WHOLE_RUN = {f"{table}.parquet" for table in TABLES} | {"report.html", "budget.x
 
 
 def add_file(folder: Path, number: int) -> None:
-    """New payments for each ingest. They are dated after the as-of day, so no forecast changes."""
+    """Writes a new file of payments to the inbox, so that the next ingest has work to do.
+
+    They are dated after the as-of day, so no forecast changes.
+    """
     rows = {
         "date": "2020-01-01",
         "vessel": "late",
@@ -40,6 +43,7 @@ def add_file(folder: Path, number: int) -> None:
 
 
 def results(run: Path) -> dict[str, pd.DataFrame]:
+    """Returns a published run's forecasts and budget tables, less the run's id."""
     return {
         table: pd.read_parquet(run / f"{table}.parquet").drop(columns="run_id")
         for table in ("forecasts", "budget_totals", "budget_months")
@@ -47,7 +51,10 @@ def results(run: Path) -> dict[str, pd.DataFrame]:
 
 
 def check(folder: Path, expected: dict[str, pd.DataFrame], seen: set[str]) -> int:
-    """Gives the number of files that the warehouse holds."""
+    """Asserts that no run or load is lost, partial or doubled, and returns the number of loads.
+
+    Each new run must equal `expected`, and its name is added to `seen`.
+    """
     runs = {run.name: run for run in (folder / "published" / "runs").iterdir()}
     assert seen <= runs.keys(), "a published run was lost"
     for name in runs.keys() - seen:
@@ -71,13 +78,17 @@ def check(folder: Path, expected: dict[str, pd.DataFrame], seen: set[str]) -> in
 
 
 def start(command: list) -> psutil.Popen:
+    """Starts a freightcast command with its output discarded, and returns the process."""
     return psutil.Popen(
         [*FREIGHTCAST, *command], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL
     )
 
 
 def stage_of(folder: Path, earlier: set[Path]) -> str:
-    """How far the newest run got, from the files that each stage leaves."""
+    """Returns the stage that the newest run has reached, from the files that each stage leaves.
+
+    `earlier` holds the scratch folders that were there before it began.
+    """
     for run in set((folder / "warehouse" / "scratch").glob("*")) - earlier:
         if any(run.glob(f"budget/{SERIES.name}.json")):
             return "publish"
@@ -88,12 +99,14 @@ def stage_of(folder: Path, earlier: set[Path]) -> str:
 
 
 def wait_for_stage(process: psutil.Popen, folder: Path, earlier: set[Path], stage: str) -> None:
+    """Waits until the run has reached the stage, or its process has ended."""
     reached = STAGES[STAGES.index(stage) :]
     while process.poll() is None and stage_of(folder, earlier) not in reached:
         time.sleep(0.005)
 
 
 def stage_seconds(command: list, folder: Path) -> dict[str, float]:
+    """Runs a review to its end, and returns how long each stage took."""
     process, moments = start(command), []
     for stage in STAGES:
         wait_for_stage(process, folder, set(), stage)
@@ -103,7 +116,7 @@ def stage_seconds(command: list, folder: Path) -> dict[str, float]:
 
 
 def kill(process: psutil.Popen) -> bool:
-    """False if it had ended already."""
+    """Kills the process and asserts that its workers end too. Returns False if it had ended."""
     family = []
     with suppress(psutil.NoSuchProcess):
         family = process.children(recursive=True)
@@ -115,6 +128,7 @@ def kill(process: psutil.Popen) -> bool:
 
 
 def main(kills: int) -> None:
+    """Kills this many reviews, checking the workspace after each, and then lets one finish."""
     rng = np.random.default_rng(0)
     with tempfile.TemporaryDirectory() as name:
         folder = flows_workspace(Path(name), count=FLOWS, months=48)
@@ -126,22 +140,25 @@ def main(kills: int) -> None:
         (folder / "inbox" / "late_first.csv").write_text(
             "date,reference,amount\n2018-01-31,a,1.5\n"
         )
-        review, files = ["run", folder, "--as-of", AS_OF], 0
+        review, file_number = ["run", folder, "--as-of", AS_OF], 0
         freightcast(*review)
         expected, seen = results(next((folder / "published" / "runs").iterdir())), set()
-        add_file(folder, files)
+        add_file(folder, file_number)
         shutil.rmtree(cache := folder / "warehouse" / "cache")
         seconds, killed = stage_seconds(review, folder), Counter[str]()
         # Each stage in turn, or the short ones would hardly ever be hit.
-        for aim in cycle(STAGES):
+        for target_stage in cycle(STAGES):
             if killed.total() == kills:
                 break
-            add_file(folder, files := files + 1)
-            if aim in ("models", "checks"):  # Or they would be skipped, as nothing has changed.
+            add_file(folder, file_number := file_number + 1)
+            if target_stage in (
+                "models",
+                "checks",
+            ):  # Or they would be skipped, as nothing has changed.
                 shutil.rmtree(cache, ignore_errors=True)
             earlier, process = set((folder / "warehouse" / "scratch").glob("*")), start(review)
-            wait_for_stage(process, folder, earlier, aim)
-            time.sleep(rng.uniform(0, seconds[aim]))
+            wait_for_stage(process, folder, earlier, target_stage)
+            time.sleep(rng.uniform(0, seconds[target_stage]))
             stage = stage_of(folder, earlier)
             killed[stage] += kill(process)
             check(folder, expected, seen)

@@ -1,4 +1,4 @@
-"""Loading simulated ledgers of one and ten million rows, and checking their totals to the cent.
+"""Times the loading of simulated ledgers of one and ten million rows, and checks their totals.
 
 Each is then exported again, with one payment in a thousand corrected and as many deleted.
 """
@@ -32,12 +32,16 @@ models = ["naive"]
 
 
 def _cost(*arguments: object) -> str:
-    """With the CPU time, which a busy machine changes less."""
+    """Runs a freightcast command, and returns its time, memory and CPU time as text.
+
+    A busy machine changes the CPU time less than the time by the clock.
+    """
     before, cost, after = os.times(), freightcast(*arguments), os.times()
     return f"{cost}, {sum(after[2:4]) - sum(before[2:4]):.1f} s of CPU"
 
 
 def _check_total(export: duckdb.DuckDBPyRelation, folder: Path) -> None:
+    """Asserts that the published observations add up to the export's total, to the cent."""
     expected = export.sum("CASE Direction WHEN 'CR' THEN Amount ELSE -Amount END").fetchall()
     with duckdb.connect(folder / "published" / "forecasts.duckdb", read_only=True) as published:
         query = "SELECT sum(value::DECIMAL(38, 2)) FROM latest_observations"

@@ -1,6 +1,7 @@
-"""The monthly series of M3 (1,428, 18 months ahead) or of Tourism (366, 24 months ahead).
+"""Scores models on the monthly series of the M3 or the Tourism competition.
 
-`python -m benchmarks.m3 [tourism]`, through `forecasting.forecast`.
+Run it as `python -m benchmarks.m3 [tourism]`. M3 has 1,428 series, forecast 18 months ahead, and
+Tourism has 366, forecast 24 months ahead. It goes through `forecasting.forecast`.
 """
 
 import sys
@@ -15,6 +16,7 @@ from forecasting.scoring import metrics
 
 
 def score(case: tuple[str, np.ndarray, np.ndarray]) -> list[dict]:
+    """Returns a row of scores for each model, on one series' (name, history, outcomes)."""
     name, past, actual = case
     dates = pd.date_range("1980-01-01", periods=len(past), freq="MS")
     frame = pd.DataFrame({"unique_id": name, "ds": dates, "y": past})
@@ -35,7 +37,8 @@ def score(case: tuple[str, np.ndarray, np.ndarray]) -> list[dict]:
 def main() -> None:
     competition = Tourism if sys.argv[1:] == ["tourism"] else M3
     cases = [
-        (s.sn, np.array(s.x, float), np.array(s.xx, float)) for s in competition.subset("monthly")
+        (entry.sn, np.array(entry.x, float), np.array(entry.xx, float))
+        for entry in competition.subset("monthly")
     ]
     with ProcessPoolExecutor() as pool:
         rows = [row for rows in pool.map(score, cases, chunksize=20) for row in rows]

@@ -12,6 +12,8 @@ FREIGHTCAST = [sys.executable, "-m", "forecasting"]
 
 
 class Cost(NamedTuple):
+    """The time and memory that a command took."""
+
     seconds: float
     gigabytes: float
     """The peak of the resident memory of the command and its workers together."""
@@ -21,10 +23,12 @@ class Cost(NamedTuple):
 
 
 def freightcast(*arguments: object) -> Cost:
+    """Runs the freightcast command with these arguments, and returns what it cost."""
     return timed([*FREIGHTCAST, *arguments])
 
 
 def timed(command: list) -> Cost:
+    """Runs a command to its end and returns what it cost. It exits if the command fails."""
     started, peak = time.perf_counter(), 0
     process = psutil.Popen(list(map(str, command)), stdout=subprocess.DEVNULL)
     while process.poll() is None:

@@ -28,7 +28,10 @@ COVARIATES = {
 
 
 def earned_weight(record: list[tuple[float, float]]) -> float:
-    """The last origin's outcomes are not all known yet, so it is left out."""
+    """Returns a fourth member's weight, from (headline's error, its error) at earlier origins.
+
+    The last origin's outcomes are not all known yet, so it is left out.
+    """
     known = np.array(record[:-1]).reshape(-1, 2)
     lead = (known[:, 0].sum() / known[:, 1].sum()) ** 4 if len(known) else 1.0
     trust = len(known) / (len(known) + 2)
@@ -36,26 +39,32 @@ def earned_weight(record: list[tuple[float, float]]) -> float:
 
 
 def score(series: Series) -> list[dict]:
-    others = tuple(
-        load_series(f, series_id=n) for n, f in COVARIATES.items() if n != series.series_id
+    """Returns each blend's error, in a row per origin, model and choice of covariates."""
+    covariate_series = tuple(
+        load_series(file, series_id=covariate_name)
+        for covariate_name, file in COVARIATES.items()
+        if covariate_name != series.series_id
     )
-    whole, runner, records, rows = series.before("2100-01-01"), Runner(), {}, []
-    for origin in half_years(whole, as_day("2007-01-01")):
+    full_history, runner, records, rows = series.before("2100-01-01"), Runner(), {}, []
+    for origin in half_years(full_history, as_day("2007-01-01")):
         history = series.before(origin)
-        actual = whole.monthly[len(history.monthly) :][:HORIZON]
+        actual = full_history.monthly[len(history.monthly) :][:HORIZON]
         if len(history.monthly) < 60 or len(actual) < HORIZON:
             continue
         scale, size = Scale.of(history), np.abs(history.monthly[-12:]).mean()
-        cuts = {"without": history, "with": replace(series, covariates=others).before(origin)}
+        cuts = {
+            "without": history,
+            "with": replace(series, covariates=covariate_series).before(origin),
+        }
         with threadpool_limits(1):
-            own = runner.point("headline", history)[:HORIZON]
+            headline = runner.point("headline", history)[:HORIZON]
             points = {
-                (m, c): runner.point(m, cut)[:HORIZON]
-                for m in ("wnn", "bcr")
-                for c, cut in cuts.items()
+                (model_name, choice): runner.point(model_name, cut)[:HORIZON]
+                for model_name in ("wnn", "bcr")
+                for choice, cut in cuts.items()
             }
         for (model, covariates), point in points.items():
-            point = point if np.isfinite(point).all() else own
+            point = point if np.isfinite(point).all() else headline
             record = records.setdefault((model, covariates), [])
             weights = {
                 "headline": 0,
@@ -66,10 +75,13 @@ def score(series: Series) -> list[dict]:
             }
             errors = {
                 name: np.abs(
-                    scale.back((1 - w) * scale.forward(own) + w * scale.forward(point)) - actual
+                    scale.back(
+                        (1 - weight) * scale.forward(headline) + weight * scale.forward(point)
+                    )
+                    - actual
                 ).mean()
                 / size
-                for name, w in weights.items()
+                for name, weight in weights.items()
             }
             record.append((errors["headline"], errors["alone"]))
             naive = np.abs(actual - history.monthly[-1]).mean() / size

@@ -1,4 +1,4 @@
-"""The money panel, by the protocol of docs/accuracy.md: real revenue and cost lines in reviews.
+"""Scores budgets of the money panel's real revenue and cost lines, as docs/accuracy.md says.
 
 `python -m benchmarks.money [SOURCE ...]`. It builds each budget in this process, from the parts
 that a review uses, and leaves out only the files.
@@ -28,8 +28,11 @@ TOTAL = "total"
 
 
 def budgets(group: pd.DataFrame, years: list[int]) -> dict[tuple[int, str], np.ndarray]:
-    """For each year and line, the figures of the year and then of its months."""
-    forecasts, found = {}, {}
+    """Returns the budget of each line of a group and of their total, keyed by (year, line).
+
+    Each has the `FIGURES` of the year in its first row, and then those of its months.
+    """
+    forecasts, figures = {}, {}
     for name, line in group.items():
         dates = line.dropna().index.to_numpy().astype("datetime64[D]")
         series = Series(name, "flow", dates, line.dropna().to_numpy())
@@ -43,26 +46,36 @@ def budgets(group: pd.DataFrame, years: list[int]) -> dict[tuple[int, str], np.n
         outlooks = {name: forecasts[year, name] for name in group}
         inputs = Inputs(series, outlooks, total_forecaster(Runner()))
         tables = build_budget(settings, inputs, Calendar(month_of(f"{year}-01-01"), 1)).tables
-        rows = pd.concat(pd.DataFrame(tables[t]) for t in ("budget_totals", "budget_months"))
-        found |= {(year, name): own[FIGURES].to_numpy() for name, own in rows.groupby("series_id")}
-    return found
+        rows = pd.concat(
+            pd.DataFrame(tables[table]) for table in ("budget_totals", "budget_months")
+        )
+        figures |= {
+            (year, name): line_rows[FIGURES].to_numpy()
+            for name, line_rows in rows.groupby("series_id")
+        }
+    return figures
 
 
 def cases(source: str) -> pd.DataFrame:
+    """Returns a source's budgeted years and months, beside the outcome and the year before's.
+
+    Each line's amounts are divided by its mean size.
+    """
     frame = pd.read_csv(reference_folder() / "money" / f"{source}.csv", parse_dates=["date"])
     wide = frame.pivot(index="date", columns="series_id", values="value")
     months = wide.dropna().index[LEAST_MONTHS:-11]
     years, parts = [day.year for day in months if day.month == 1][-YEARS:], []
     for _, group in wide.T.groupby(lambda name: name.split(".")[0]):
         with threadpool_limits(1):
-            found = budgets(group.T, years)
+            figures = budgets(group.T, years)
         for name, line in group.T.assign(**{TOTAL: group.sum(min_count=1)}).items():
             scale = line[str(years[0] - 3) : str(years[-1])].abs().mean()
             for year in (year for year in years if line[str(year - 3) : str(year - 1)].any()):
                 actual, before = (
-                    np.append(v.sum(), v) for v in (line[str(year)], line[str(year - 1)])
+                    np.append(amounts.sum(), amounts)
+                    for amounts in (line[str(year)], line[str(year - 1)])
                 )
-                rows = np.column_stack([found[year, name], actual, before]) / scale
+                rows = np.column_stack([figures[year, name], actual, before]) / scale
                 level = (
                     ["total", *["total_month"] * 12] if name == TOTAL else ["year", *["month"] * 12]
                 )
@@ -73,6 +86,7 @@ def cases(source: str) -> pd.DataFrame:
 
 
 def scores(rows: pd.DataFrame) -> pd.DataFrame:
+    """Returns errors relative to repeating last year, and coverage, by source and overall."""
     miss = (rows.lower_80 - rows.actual).clip(lower=0) + (rows.actual - rows.upper_80).clip(lower=0)
     losses = rows.assign(
         error=(rows.point - rows.actual).abs(),

@@ -1,4 +1,4 @@
-"""The freight panel through `freightcast backtest`, scored beside the stored peers."""
+"""Runs `freightcast backtest` on the freight panel, and scores it beside stored peers' results."""
 
 import subprocess
 import sys

@@ -1,4 +1,4 @@
-"""Makridakis et al.: the monthly BDI from 2007 to 2016, against AR(1) and the paper's rivals.
+"""Repeats Makridakis et al.: BCR on the monthly BDI of 2007 to 2016, against AR(1) and rivals.
 
 Second-hand prices, newbuildings, the Handysize index and iron-ore imports are not in the
 reference data. The sub-indices, the fleet figures and the iron-ore price stand in for them.
@@ -27,6 +27,7 @@ RIVALS = ["arma", "arima_bic", "arar", "armaar", "darar", "darmaar"]
 
 
 def bdi_with_predictors(count: int = 7) -> Series:
+    """Returns the monthly Baltic Dry Index, with the first `count` of seven covariates."""
     fleets = []
     for size in ("Handymax", "Handysize"):
         for unit in ("No", "DWT million"):
@@ -48,6 +49,7 @@ def bdi_with_predictors(count: int = 7) -> Series:
 
 
 def cases(job: tuple[str, dict, int]) -> Rows:
+    """Returns the backtest's forecasts for one (model, settings, number of covariates)."""
     name, settings, covariates = job
     history = bdi_with_predictors(covariates).before("2016-10-01")
     rows = backtest(
@@ -57,18 +59,25 @@ def cases(job: tuple[str, dict, int]) -> Rows:
 
 
 def look_ahead_msfe(ar1: Rows) -> float:
-    """A regression on the sub-indices of the month being forecast, of which the BDI is made."""
+    """Returns the one-month squared error, relative to AR(1)'s, of a variant that sees the future.
+
+    It regresses the BDI on the sub-indices of the month being forecast, of which the BDI is made.
+    """
     history = bdi_with_predictors(2).before("2016-10-01")
-    x = np.column_stack([c.monthly_on(history.months) for c in history.covariates.values()])
-    first = ar1["horizon"] == 1
+    x = np.column_stack(
+        [covariate.monthly_on(history.months) for covariate in history.covariates.values()]
+    )
+    is_one_month = ar1["horizon"] == 1
     misses = []
-    for origin in np.searchsorted(history.months, ar1["origin"][first]):
+    for origin in np.searchsorted(history.months, ar1["origin"][is_one_month]):
         recent = slice(origin - 24, origin)
         misses.append(
             history.monthly[origin]
             - x[origin] @ np.linalg.lstsq(x[recent], history.monthly[recent])[0]
         )
-    return float(np.mean(np.square(misses)) / np.mean((ar1["actual"] - ar1["point"])[first] ** 2))
+    return float(
+        np.mean(np.square(misses)) / np.mean((ar1["actual"] - ar1["point"])[is_one_month] ** 2)
+    )
 
 
 def main() -> None:
@@ -83,11 +92,13 @@ def main() -> None:
         for size in (2, 4, 6)
     }
     with ProcessPoolExecutor() as pool:
-        found = dict(zip(jobs, pool.map(cases, jobs.values()), strict=True))
+        forecasts_by_job = dict(zip(jobs, pool.map(cases, jobs.values()), strict=True))
     scores = pd.concat(
         {
-            label: pd.DataFrame(score_model(rows, found["ar1"], 1)[1:]).set_index("horizon")
-            for label, rows in found.items()
+            label: pd.DataFrame(score_model(rows, forecasts_by_job["ar1"], 1)[1:]).set_index(
+                "horizon"
+            )
+            for label, rows in forecasts_by_job.items()
         }
     )
     for measure in ("msfe", "alpl"):
@@ -96,7 +107,7 @@ def main() -> None:
         )
     one_month = scores["mape"].xs(1, level="horizon")
     print(f"\none-month MAPE over set E's\n{(one_month / one_month['set E']).round(2).to_string()}")
-    print(f"\nlook-ahead variant, one-month MSFE: {look_ahead_msfe(found['ar1']):.3f}")
+    print(f"\nlook-ahead variant, one-month MSFE: {look_ahead_msfe(forecasts_by_job['ar1']):.3f}")
 
     history = bdi_with_predictors().before("2008-06-01")
     runner = Runner(settings={"bcr": {"gibbs": True, "winners": 2}})

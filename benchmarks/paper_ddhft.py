@@ -1,4 +1,4 @@
-"""Michis and Nason: the DDHFT trend of Cyprus's credit flows, then ETS ten months ahead."""
+"""Repeats Michis and Nason: the DDHFT trend of Cyprus's credit flows, then ETS ten months on."""
 
 import numpy as np
 import pandas as pd

@@ -1,4 +1,4 @@
-"""Yu and Bulut: six models of the monthly BDI, one month ahead from May 2007, ranked by DEA."""
+"""Repeats Yu and Bulut: six models of the BDI, one month ahead from May 2007, ranked by DEA."""
 
 import pandas as pd
 

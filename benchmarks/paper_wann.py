@@ -1,4 +1,4 @@
-"""Wavelet plus ANN: Brent and WTI one day ahead, on the paper's own split."""
+"""Repeats the wavelet plus ANN paper: Brent and WTI one day ahead, on the paper's split."""
 
 import warnings
 
@@ -19,34 +19,41 @@ LAGS = 6
 
 
 def next_returns(file: str, split: str) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """The test days' prices, with the day before them, and each model's forecast returns."""
+    """Returns the prices from the day before `split`, and each model's forecast returns."""
     series = load_series(file)
     history, prices = series.before(split), series.before("2006-10-01").values
-    returns, trained = np.diff(np.log(prices)), len(history.values) - 1
+    returns, training_count = np.diff(np.log(prices)), len(history.values) - 1
     print(f"{file}: {len(prices)} days, {len(history.values)} to train")
-    forecasts = {"last value": np.zeros(len(returns) - trained)}
+    forecasts = {"last value": np.zeros(len(returns) - training_count)}
     for name in ("ann", "wann"):
         fit = Runner().fit(name, history)
         windows = sliding_window_view(returns[:-1] / fit["unit"], len(fit["filter"]))
-        x = windows[trained - len(fit["filter"]) :] @ fit["filter"]
+        x = windows[training_count - len(fit["filter"]) :] @ fit["filter"]
         forecasts[name] = fit["unit"] * network.predict(fit["weights"], x)
     with warnings.catch_warnings(action="ignore"):
-        arima = ARIMA(returns[:trained], order=(1, 0, 1)).fit()
-    forecasts["ARIMA(1,1,1)"] = arima.apply(returns).fittedvalues[trained:]
+        arima = ARIMA(returns[:training_count], order=(1, 0, 1)).fit()
+    forecasts["ARIMA(1,1,1)"] = arima.apply(returns).fittedvalues[training_count:]
     constant, slope = (
-        arch_model(100 * returns[:trained], mean="AR", lags=1).fit(disp="off").params.iloc[:2]
+        arch_model(100 * returns[:training_count], mean="AR", lags=1)
+        .fit(disp="off")
+        .params.iloc[:2]
     )
-    forecasts["GARCH"] = constant / 100 + slope * returns[trained - 1 : -1]
+    forecasts["GARCH"] = constant / 100 + slope * returns[training_count - 1 : -1]
 
     # Looks ahead: one transform of the whole series, test days included.
     leaky = np.diff(smoothed(np.log(prices), "db5", choose_components(np.log(prices), "db5")))
-    unit = returns[:trained].std()
+    unit = returns[:training_count].std()
     x = sliding_window_view(leaky[:-1] / unit, LAGS)[:, ::-1].copy()
     lags, weights = search_architecture(
-        x[: trained - LAGS], returns[LAGS:trained] / unit, 1000, np.random.default_rng(0)
+        x[: training_count - LAGS],
+        returns[LAGS:training_count] / unit,
+        1000,
+        np.random.default_rng(0),
     )
-    forecasts["look-ahead variant"] = unit * network.predict(weights, x[trained - LAGS :, :lags])
-    return prices[trained:], forecasts
+    forecasts["look-ahead variant"] = unit * network.predict(
+        weights, x[training_count - LAGS :, :lags]
+    )
+    return prices[training_count:], forecasts
 
 
 def main() -> None:

@@ -22,31 +22,49 @@ MONTHS = 10
 
 
 def read(path: Path) -> Series:
+    """Returns a CSV file of dates and values as a monthly index, with each month's first value."""
     values = pd.read_csv(path, index_col=0, parse_dates=True).iloc[:, 0].dropna().sort_index()
     months, first = np.unique(first_days(values.index.to_numpy("datetime64[D]")), return_index=True)
     return Series(path.stem, "index", months, values.to_numpy(float)[first])
 
 
 def losses(actual: np.ndarray, point: np.ndarray, low: np.ndarray, high: np.ndarray) -> list[float]:
+    """Returns the mean absolute error, the 80% interval score, and the interval's coverage."""
     miss = np.maximum(low - actual, actual - high).clip(min=0)
     return [np.abs(point - actual).mean(), (high - low + 10 * miss).mean(), (miss == 0).mean()]
 
 
 def score(series: Series) -> dict[str, float]:
-    whole, runner, ours, plain = series.before("2100-01-01"), Runner(), [], []
-    for place in range(60, len(whole.months) - MONTHS + 1):
-        origin = whole.months[place]
-        if origin < as_day("2007-01-01") or month_numbers(whole.months)[place] % 6:
+    """Returns the headline's error and interval score relative to the yardstick's, and coverage."""
+    full_history, runner, headline_losses, naive_losses = (
+        series.before("2100-01-01"),
+        Runner(),
+        [],
+        [],
+    )
+    for position in range(60, len(full_history.months) - MONTHS + 1):
+        origin = full_history.months[position]
+        if origin < as_day("2007-01-01") or month_numbers(full_history.months)[position] % 6:
             continue
-        history, actual = runner.earlier(whole, origin), whole.monthly[place:][:MONTHS]
+        history, actual = (
+            runner.earlier(full_history, origin),
+            full_history.monthly[position:][:MONTHS],
+        )
         forecast, last = runner.forecast("headline", history), history.monthly[-1]
         low, high = np.quantile(forecast.paths[:, :MONTHS], [0.1, 0.9], axis=0)
-        reach = 1.2816 * np.sqrt(np.mean(np.diff(history.monthly) ** 2) * np.arange(1, MONTHS + 1))
+        naive_half_width = 1.2816 * np.sqrt(
+            np.mean(np.diff(history.monthly) ** 2) * np.arange(1, MONTHS + 1)
+        )
         size = np.abs(history.monthly[-12:]).mean()
         scales = np.array([size, size, 1])
-        ours.append(losses(actual, forecast.point[:MONTHS], low, high) / scales)
-        plain.append(losses(actual, last, last - reach, last + reach) / scales)
-    (error, interval, held), yardstick = np.mean(ours, axis=0), np.mean(plain, axis=0)
+        headline_losses.append(losses(actual, forecast.point[:MONTHS], low, high) / scales)
+        naive_losses.append(
+            losses(actual, last, last - naive_half_width, last + naive_half_width) / scales
+        )
+    (error, interval, held), yardstick = (
+        np.mean(headline_losses, axis=0),
+        np.mean(naive_losses, axis=0),
+    )
     return {"error": error / yardstick[0], "interval": interval / yardstick[1], "held": held}
 
 

@@ -24,6 +24,7 @@ PANEL: dict[str, tuple[str, Kind]] = {
 
 
 def reference_folder() -> Path:
+    """Returns the folder of the reference data, or exits if there is none."""
     default = Path(__file__).resolve().parents[2] / "shared" / "data"
     folder = Path(os.environ.get("FREIGHTCAST_REFERENCE_DATA", default))
     if not folder.is_dir():
@@ -34,6 +35,7 @@ def reference_folder() -> Path:
 def load_series(
     file: str, kind: Kind = "index", series_id: str | None = None, start: Day = "1900-01-01"
 ) -> Series:
+    """Returns the named reference series, from the day `start` on."""
     frame = pd.read_csv(reference_folder() / "series" / f"{file}.csv")
     dates = frame["date"].to_numpy().astype("datetime64[D]")
     kept = dates >= as_day(start)
@@ -41,18 +43,22 @@ def load_series(
 
 
 def load_quotes(file: str) -> Quotes:
-    """Its contracts are labelled as 2027-03-01, 2027-Q3 or Cal27."""
+    """Returns the quotes of the named reference curve."""
     frame = pd.read_csv(reference_folder() / "curves" / f"{file}.csv").sort_values(
         "date", kind="stable"
     )
 
     def contract(label: str) -> tuple[int, int]:
+        """Returns the first month, counted from January 1970, and the length of a contract.
+
+        Its label is such as 2027-03-01, 2027-Q3 or Cal27.
+        """
         if label.startswith("Cal"):
             return 12 * (int(label[3:]) + 30), 12
         first = 12 * (int(label[:4]) - 1970)
-        return (
-            (first + 3 * int(label[6]) - 3, 3) if "Q" in label else (first + int(label[5:7]) - 1, 1)
-        )
+        if "Q" in label:
+            return first + 3 * int(label[6]) - 3, 3
+        return first + int(label[5:7]) - 1, 1
 
     firsts, lengths = np.array(list(map(contract, frame["delivery"]))).T.copy()
     return Quotes(
@@ -64,12 +70,15 @@ def load_quotes(file: str) -> Quotes:
 
 
 def panel_series() -> list[Series]:
-    """The freight panel's nine series. The panel starts in 1986."""
+    """Returns the freight panel's nine series, from 1986 on."""
     return [load_series(file, kind, name, "1986-01-01") for name, (file, kind) in PANEL.items()]
 
 
 def panel_workspace(folder: Path, extra_settings: str = "") -> Path:
-    """The panel as a user would set it up: a file and a least block of settings per series."""
+    """Writes the panel to `folder` as a user would set it up, and returns the folder.
+
+    Each series gets a file and the smallest block of settings.
+    """
     (folder / "inbox").mkdir(parents=True)
     blocks = [extra_settings]
     for series in panel_series():

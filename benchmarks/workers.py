@@ -22,12 +22,13 @@ _LONGEST_SECONDS = 4 * 3600
 
 
 def moment(record: dict, edge: str) -> float:
+    """Returns the time in seconds of the "start" or "end" of an Airflow run or task."""
     return datetime.fromisoformat(record[f"{edge}_date"]).timestamp()
 
 
-def timed_review(own, airflow, workers: int) -> float:
-    """Prints its times, and gives that of the model stages."""
-    shutil.rmtree(own.workspace.cache, ignore_errors=True)
+def timed_review(services, airflow, workers: int) -> float:
+    """Runs one uncached review, prints its times, and returns the model stages' seconds."""
+    shutil.rmtree(services.workspace.cache, ignore_errors=True)
     run, deadline = airflow.trigger(as_of="2025-01-15"), time.monotonic() + _LONGEST_SECONDS
     while (record := airflow.get(run))["state"] != "success":
         if record["state"] == "failed" or time.monotonic() > deadline:
@@ -35,18 +36,20 @@ def timed_review(own, airflow, workers: int) -> float:
         time.sleep(5)
     tasks = airflow.get(f"{run}/taskInstances?limit=100")["task_instances"]
     models = [task for task in tasks if task["task_id"] in SERIES_STAGES]
-    span = max(moment(t, "end") for t in models) - min(moment(t, "start") for t in models)
-    whole = moment(record, "end") - moment(record, "start")
+    model_seconds = max(moment(model_task, "end") for model_task in models) - min(
+        moment(model_task, "start") for model_task in models
+    )
+    total = moment(record, "end") - moment(record, "start")
     seconds = dict.fromkeys(("ingest", "validate", *SERIES_STAGES, "budget", "publish"), 0.0)
     for task in (task for task in tasks if task["task_id"] in seconds):
         seconds[task["task_id"]] += task["duration"]
     print(
-        f"{workers} worker(s): {whole:.0f} s, of which the model stages {span:.0f} s and the rest "
-        f"{whole - span:.0f} s ({1 - span / whole:.0%}). Seconds in tasks: "
-        + ", ".join(f"{name} {took:.0f}" for name, took in seconds.items()),
+        f"{workers} worker(s): {total:.0f} s, of which the model stages {model_seconds:.0f} s "
+        f"and the rest {total - model_seconds:.0f} s ({1 - model_seconds / total:.0%}). "
+        "Seconds in tasks: " + ", ".join(f"{name} {took:.0f}" for name, took in seconds.items()),
         flush=True,
     )
-    return span
+    return model_seconds
 
 
 def main() -> None:
@@ -54,22 +57,26 @@ def main() -> None:
     parser.add_argument("--flows", type=int, default=1000)
     parser.add_argument("--batch-size", type=int, default=250)
     arguments = parser.parse_args()
-    with cluster(AIRFLOW__DAG_PROCESSOR__MIN_FILE_PROCESS_INTERVAL=str(_LONGEST_SECONDS)) as own:
-        settings = flows_workspace(own.workspace.root, arguments.flows) / "freightcast.toml"
+    with cluster(
+        AIRFLOW__DAG_PROCESSOR__MIN_FILE_PROCESS_INTERVAL=str(_LONGEST_SECONDS)
+    ) as services:
+        settings = flows_workspace(services.workspace.root, arguments.flows) / "freightcast.toml"
         settings.write_text(
-            f'[review]\nstore = "{own.s3.store}"\nbatch_size = {arguments.batch_size}\n'
+            f'[review]\nstore = "{services.s3.store}"\nbatch_size = {arguments.batch_size}\n'
             f'schedule = "{DISTANT}"\ningest_schedule = "{DISTANT}"\n{settings.read_text()}'
         )
-        airflow, workers = own.start_host(), []
+        airflow, workers = services.start_host(), []
         for core in sorted(os.sched_getaffinity(0))[:2]:
-            workers.append(own.start("model-worker", f"worker{core}", core=core))
-            log = own.folder / f"worker{core}.log"
+            workers.append(services.start("model-worker", f"worker{core}", core=core))
+            log = services.folder / f"worker{core}.log"
             wait_for(lambda log=log: " ready." in log.read_text(), "the worker")
         # Two go first, so that a cold start counts against their gain and not for it.
-        two = timed_review(own, airflow, 2)
+        two_worker_seconds = timed_review(services, airflow, 2)
         kill_with_children(workers.pop())
-        one = timed_review(own, airflow, 1)
-    print(f"Two are {one / two:.2f} times as fast at the model stages.")
+        one_worker_seconds = timed_review(services, airflow, 1)
+    print(
+        f"Two are {one_worker_seconds / two_worker_seconds:.2f} times as fast at the model stages."
+    )
 
 
 if __name__ == "__main__":
