@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import stdtr
 
 from forecasting.series.calendar import Floats
+from forecasting.series.intervals import interval_score as interval_score  # One of the measures.
 
 
 def mae(actual: Floats, point: Floats) -> float:
@@ -69,12 +70,6 @@ def coverage(actual: Floats, lower: Floats, upper: Floats) -> float:
     """Returns the share of actuals that lie within their interval."""
     slack = 1e-9 * np.abs(actual)  # An exact forecast must not miss by rounding.
     return _mean((lower - slack <= actual) & (actual <= upper + slack))
-
-
-def interval_score(actual: Floats, lower: Floats, upper: Floats, level: float = 0.8) -> float:
-    """Winkler's score: the width, plus a penalty for each miss."""
-    miss = np.maximum(lower - actual, 0) + np.maximum(actual - upper, 0)
-    return _mean(upper - lower + 2 / (1 - level) * miss)
 
 
 def gaussian_log_score(actual: Floats, mean: Floats, sd: Floats) -> float:

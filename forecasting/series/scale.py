@@ -7,6 +7,7 @@ import numpy as np
 
 from forecasting.series.calendar import Floats
 from forecasting.series.history import History
+from forecasting.series.intervals import interval_score
 
 # With a tenth of months at zero or below, changes are no longer relative ones.
 _MOSTLY = 0.9
@@ -74,13 +75,9 @@ def _has_rested_near_zero(values: Floats) -> bool:
     if values.min() <= 0:
         return True
     before, after = values[:-12], values[12:]
-    factor, amount = (np.quantile(np.abs(c), 0.8) for c in (np.log(after / before), after - before))
-
-    def score(lower: Floats, upper: Floats) -> float:
-        """Winkler's, of the 80% range a year ahead."""
-        return float(
-            (upper - lower + 10 * np.maximum(lower - after, after - upper).clip(min=0)).mean()
-        )
-
-    in_logs = score(before / np.exp(factor), before * np.exp(factor))
-    return in_logs > _CLEARLY_BETTER * score((before - amount).clip(min=0), before + amount)
+    # Two 80% ranges for a year ahead: within a factor of today's value, and within an amount.
+    factor = np.exp(np.quantile(np.abs(np.log(after / before)), 0.8))
+    amount = np.quantile(np.abs(after - before), 0.8)
+    score_in_logs = interval_score(after, before / factor, before * factor)
+    score_in_levels = interval_score(after, (before - amount).clip(min=0), before + amount)
+    return score_in_logs > _CLEARLY_BETTER * score_in_levels
