@@ -129,7 +129,7 @@ class Efilf(Filf):
     Settings = EfilfSettings
 
     def first_value(self, rule: Parameters, past: Floats) -> Floats:
-        """Returns FILF's forecast, corrected by the mean of its relative errors in the last months."""
+        """Returns FILF's forecast, corrected by the mean of its recent relative errors."""
         relative = []
         for back in range(1, self.settings.error_months + 1):
             actual = past[:, -back]

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from forecasting.compiled import vectorised
-from forecasting.models.bcr.kalman import START_VARIANCE, STEP_VARIANCE
+from forecasting.models.bcr.kalman import STEP_VARIANCE, prior_variances
 from forecasting.models.bcr.projection import Candidates
 from forecasting.series.calendar import Floats
 

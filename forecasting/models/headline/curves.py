@@ -36,7 +36,7 @@ def with_curve(combined: Floats, history: History, task: Task) -> tuple[Floats, 
         return combined, 0.0, []
     points, trusts = combined.copy(), np.zeros_like(combined)
     points[-1], trusts[-1] = today.point, today.trust
-    quoted_from = min(curve_scaled.quotes.dates[0] for curve_scaled in history.curves)
+    quoted_from = min(curve.quotes.dates[0] for curve in history.curves)
     for row, month in enumerate(history.months[len(history.months) - origins :]):
         if month > quoted_from and (cut := task.peers.earlier(history, month)).origin == month:
             packed = task.peers.remember("curves", cut, partial(_packed_reading, cut, horizon))
