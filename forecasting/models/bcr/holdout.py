@@ -34,15 +34,14 @@ def holdout_errors(
     for first in range(0, len(sizes), _LANES):
         lanes = np.resize(by_size[first : first + _LANES], _LANES)
         candidates, trial = np.divmod(lanes, len(trials))
-        r, s, states = (
-            batch.ranks[candidates],
-            drivers[candidates],
-            np.arange(sizes[lanes].max())[:, None],
-        )
-        loadings = _loadings(batch.regressors, batch.starts[candidates], r, s, len(states))
-        of_drift, of_drivers = np.square(trials)[trial].T
-        priors = np.select([states < r, states < 2 * r], [START_VARIANCE, of_drift], of_drivers)
-        steps = np.where(states < r, STEP_VARIANCE, 0.0)
+        r, s = batch.ranks[candidates], drivers[candidates]
+        state_count = int(sizes[lanes].max())
+        loadings = _loadings(batch.regressors, batch.starts[candidates], r, s, state_count)
+        priors = np.zeros((state_count, _LANES))
+        for lane, shape in enumerate(zip(r.tolist(), s.tolist(), strict=True)):
+            variances = prior_variances(*shape, *trials[trial[lane]])
+            priors[: len(variances), lane] = variances
+        steps = np.where(np.arange(state_count)[:, None] < r, STEP_VARIANCE, 0.0)
         for target_errors, y in zip(errors, targets, strict=True):
             months = min(most_months, len(y) // 2, 2 * len(y) - len(loadings))
             target_errors[lanes] = _filter(y, loadings, priors, steps, months) / months
