@@ -43,38 +43,51 @@ _CHANGE_THE_FIGURES = (
 _SLACK = 0.02
 
 
-class Item(NamedTuple):
+class Point(NamedTuple):
+    """One point for the reader's attention, and the series or covenant that it is about."""
+
     label: str
     series_id: str
     text: str
     serious: bool = False
 
 
-def decisions(pack: Pack) -> list[Item]:
-    """What the board can act on."""
+def decisions(pack: Pack) -> list[Point]:
+    """Returns what the board can act on: risks to floors, covenants and targets, and remedies."""
     lines = pack.lines.values()
-    items = [item for line in lines if line.has_floor for item in _floor_risk(pack, line)]
-    items += [item for covenant in covenants(pack) for item in _covenant_risk(covenant)]
-    items += _off_budget(pack.lead)
-    items += [Item("One way out", own.name, own.answer) for own in solutions(pack) if own.is_remedy]
-    items.sort(key=lambda item: (item.label == "Under stress", not item.serious))
-    items += [item for line in lines for item in _distant_targets(line)]
-    watched = (*key_lines(pack), *(own for own in lines if own.is_shown and own.role == "forecast"))
-    return items + [item for line in dict.fromkeys(watched) for item in _large_change(line)]
+    points = [point for line in lines if line.has_floor for point in _floor_risk(pack, line)]
+    points += [point for covenant in covenants(pack) for point in _covenant_risk(covenant)]
+    points += _off_budget(pack.lead)
+    remedies = (solution for solution in solutions(pack) if solution.is_remedy)
+    points += [Point("One way out", remedy.name, remedy.answer) for remedy in remedies]
+    points.sort(key=lambda point: (point.label == "Under stress", not point.serious))
+    points += [point for line in lines for point in _distant_targets(line)]
+    forecast_lines = (line for line in lines if line.is_shown and line.role == "forecast")
+    watched = dict.fromkeys([*key_lines(pack), *forecast_lines])
+    return points + [point for line in watched for point in _large_change(line)]
 
 
-def faults(pack: Pack) -> list[Item]:
-    """What finance must mend, as it changes what the figures mean."""
+def faults(pack: Pack) -> list[Point]:
+    """Returns the faults that finance must mend, since they change what the figures mean."""
     series = pack.rows("series")
-    items = [Item("Left out", r["series_id"], r["left_out"], True) for r in series if r["left_out"]]
-    return items + [_check(row) for row in _warnings(pack) if row["name"] in _CHANGE_THE_FIGURES]
+    points = [
+        Point("Left out", row["series_id"], row["left_out"], True)
+        for row in series
+        if row["left_out"]
+    ]
+    return points + [
+        _check_point(row) for row in _failed_checks(pack) if row["name"] in _CHANGE_THE_FIGURES
+    ]
 
 
-def data_notes(pack: Pack) -> list[Item]:
-    items = [_check(row) for row in _warnings(pack) if row["name"] not in _CHANGE_THE_FIGURES]
+def data_notes(pack: Pack) -> list[Point]:
+    """Returns lesser notes on the data: other warnings, failed models and unusual months."""
+    points = [
+        _check_point(row) for row in _failed_checks(pack) if row["name"] not in _CHANGE_THE_FIGURES
+    ]
     for status in ("failed", "timed_out"):
-        items += [
-            Item("Model failed", row["series_id"], f"{row['model']}: {row['reason']}.")
+        points += [
+            Point("Model failed", row["series_id"], f"{row['model']}: {row['reason']}.")
             for row in pack.rows("model_fits", status=status)
         ]
     as_of, spikes = pack.run["as_of"], grouped(pack.rows("trends", is_spike=True), "series_id")
@@ -82,19 +95,22 @@ def data_notes(pack: Pack) -> list[Item]:
         if line.role == "derived":
             continue
         if line.note and line is not pack.lead:  # The leading line's is under its chart.
-            items.append(Item("Recognised", name, line.note))
+            points.append(Point("Recognised", name, line.note))
         for row in spikes.get(name, []):
             day = row["date"]
             is_recent = 12 * (as_of.year - day.year) + as_of.month - day.month <= _RECENT_MONTHS
             # On a fixed amount even a yearly rise counts as a spike.
             if is_recent and abs(row["value"] - row["trend"]) > 0.1 * abs(row["trend"]):
                 text = f"{day:%B %Y} was {with_unit(row['value'], line.unit)}."
-                items.append(Item("Unusual month", name, text))
-    return items
+                points.append(Point("Unusual month", name, text))
+    return points
 
 
-def _warnings(pack: Pack) -> list[Row]:
-    """A series that is left out has its reason already."""
+def _failed_checks(pack: Pack) -> list[Row]:
+    """Returns the failed checks in the lines' order, less those of series that are left out.
+
+    Such a series is reported with its reason already.
+    """
     place = {name: number for number, name in enumerate(pack.lines)}
     left_out = {row["series_id"] for row in pack.rows("series") if row["left_out"]}
     rows = pack.rows("checks", passed=False)
@@ -102,21 +118,30 @@ def _warnings(pack: Pack) -> list[Row]:
     return sorted(rows, key=lambda row: place.get(row["series_id"], len(place)))
 
 
-def _check(row: Row) -> Item:
-    return Item(_PLAIN_CHECKS.get(row["name"], "Data check"), row["series_id"], row["detail"] or "")
+def _check_point(row: Row) -> Point:
+    return Point(
+        _PLAIN_CHECKS.get(row["name"], "Data check"), row["series_id"], row["detail"] or ""
+    )
 
 
-def _floor_risk(pack: Pack, line: Line) -> Iterator[Item]:
+def _floor_risk(pack: Pack, line: Line) -> Iterator[Point]:
+    """Yields a point if a line has broken its floor, may break it, or would in a scenario."""
     floor = with_unit(line.first["floor"], line.unit)
     booked = pack.rows("budget_months", series_id=line.series_id, months_actual=1)
-    if under := [r for r in booked if r["mean"] is not None and r["mean"] < line.first["floor"]]:
-        lowest = min(under, key=lambda row: row["mean"])
+    if months_below := [
+        row for row in booked if row["mean"] is not None and row["mean"] < line.first["floor"]
+    ]:
+        lowest = min(months_below, key=lambda row: row["mean"])
         text = (
-            f"It has ended {len(under)} of the booked months below {floor}. The lowest was "
+            f"It has ended {len(months_below)} of the booked months below {floor}. The lowest was "
             f"{amount(lowest['mean'])}, in {lowest['period_start']:%B %Y}."
         )
-        yield Item("Floor broken", line.series_id, text, True)
-    risky = [t for t in line.years.values() if (t["probability_below_floor"] or 0) >= _FLOOR_RISK]
+        yield Point("Floor broken", line.series_id, text, True)
+    risky = [
+        total
+        for total in line.years.values()
+        if (total["probability_below_floor"] or 0) >= _FLOOR_RISK
+    ]
     if risky:
         worst = max(risky, key=lambda total: total["probability_below_floor"])
         odds = " and ".join(
@@ -127,7 +152,7 @@ def _floor_risk(pack: Pack, line: Line) -> Iterator[Item]:
             f"{worst['month_most_at_risk']:%B %Y} is most at risk."
         )
         is_serious = worst["probability_below_floor"] >= _SERIOUS_FLOOR_RISK
-        yield Item("Floor at risk", line.series_id, text, is_serious)
+        yield Point("Floor at risk", line.series_id, text, is_serious)
     breaches: dict[str, str] = {}
     for row in pack.rows("budget_scenarios", series_id=line.series_id):
         total, stressed = line.years[row["fiscal_year"]], row["probability_below_floor"] or 0
@@ -136,10 +161,11 @@ def _floor_risk(pack: Pack, line: Line) -> Iterator[Item]:
             breaches.setdefault(title, f"{chance(stressed)} in {year_name(total)} with “{title}”")
     if breaches:
         text = f"The chance of falling below the floor is {', and '.join(breaches.values())}."
-        yield Item("Under stress", line.series_id, text)
+        yield Point("Under stress", line.series_id, text)
 
 
-def _covenant_risk(covenant: Covenant) -> Iterator[Item]:
+def _covenant_risk(covenant: Covenant) -> Iterator[Point]:
+    """Yields a point if a covenant is at risk in the budget, and one if it is in a scenario."""
     until = covenant.tests[-1]["test_date"]
     if covenant.any_breach >= _FLOOR_RISK:
         failing = covenant.first_expected_breach
@@ -150,7 +176,7 @@ def _covenant_risk(covenant: Covenant) -> Iterator[Item]:
             f"{named['test_date']:%B %Y} is {role}: "
             f"{covenant.figure(named['mean'])} is expected, against {limit_in_words(named)}."
         )
-        yield Item(
+        yield Point(
             "Covenant at risk", covenant.name, text, covenant.any_breach >= _SERIOUS_FLOOR_RISK
         )
     breaches = [
@@ -159,7 +185,7 @@ def _covenant_risk(covenant: Covenant) -> Iterator[Item]:
         if (odds := test["probability_of_any_breach"]) >= 0.5 > covenant.any_breach
     ]
     if breaches:
-        yield Item(
+        yield Point(
             "Under stress", covenant.name, f"The chance of a breach is {', and '.join(breaches)}."
         )
 
@@ -168,7 +194,8 @@ def scenario_title(name: str) -> str:
     return name[:1].upper() + name[1:].replace("_", " ")
 
 
-def _distant_targets(line: Line) -> Iterator[Item]:
+def _distant_targets(line: Line) -> Iterator[Point]:
+    """Yields a point for each target outside its year's likely range, unless it will be beaten."""
     for total in line.years.values():
         target = total["target"]
         if (
@@ -183,24 +210,29 @@ def _distant_targets(line: Line) -> Iterator[Item]:
                 f"{year_name(total)} is very likely to end {side} its target of "
                 f"{with_unit(target, line.unit)}: {amount(total['mean'])} is expected."
             )
-            yield Item(f"Well {side} target", line.series_id, text)
+            yield Point(f"Well {side} target", line.series_id, text)
 
 
-def _off_budget(line: Line) -> Iterator[Item]:
-    for year, own in line.against.items():
-        if not (total := line.years.get(year)) or line.mood(own["variance"]) != "bad":
+def _off_budget(line: Line) -> Iterator[Point]:
+    """Yields a point for each year that is very likely to end worse than its approved budget."""
+    for year, variance in line.against.items():
+        if not (total := line.years.get(year)) or line.mood(variance["variance"]) != "bad":
             continue
-        is_in_reach = total["lower_80"] <= own["approved"] <= total["upper_80"]
-        if not is_in_reach and abs(own["variance"]) > _SLACK * abs(own["approved"]):
+        is_in_reach = total["lower_80"] <= variance["approved"] <= total["upper_80"]
+        if not is_in_reach and abs(variance["variance"]) > _SLACK * abs(variance["approved"]):
+            approved = with_unit(variance["approved"], line.unit)
             text = (
-                f"{year_name(total)} is very likely to miss the approved "
-                f"{with_unit(own['approved'], line.unit)}: {amount(total['mean'])} is expected."
+                f"{year_name(total)} is very likely to miss the approved {approved}: "
+                f"{amount(total['mean'])} is expected."
             )
-            yield Item("Off budget", line.series_id, text, True)
+            yield Point("Off budget", line.series_id, text, True)
 
 
-def _large_change(line: Line) -> Iterator[Item]:
-    """Today's figure against the last review's range: ranges narrow as a year goes by."""
+def _large_change(line: Line) -> Iterator[Point]:
+    """Yields a point for each year that has left the last review's range, unless for the better.
+
+    The last review's range is the yardstick because ranges narrow as a year goes by.
+    """
     for total in line.years.values():
         low, high = total["previous_lower_80"], total["previous_upper_80"]
         if low is None or total["mean"] is None or line.role == "plan":
@@ -215,4 +247,4 @@ def _large_change(line: Line) -> Iterator[Item]:
                 f"{year_name(total)} is now {with_unit(total['mean'], line.unit)}; "
                 f"the last review’s {was}."
             )
-            yield Item("Large change", line.series_id, text)
+            yield Point("Large change", line.series_id, text)

@@ -16,154 +16,193 @@ Blocks = dict[str, list[tuple[str, Line]]]
 
 
 class Column(NamedTuple):
+    """One block's figures in a breakdown, such as each vessel's earnings."""
+
     title: str
     unit: str | None
     figures: dict[str, float | None]
-    """By item."""
+    """The figure of each item."""
     total: float | None
     line: Line
-    """One of its lines."""
+    """One of the block's lines, which stands for their kind."""
     is_variance: bool = False
 
 
 class Breakdown(NamedTuple):
+    """A table of the leading year, with a row for each item of one key."""
+
     key: str
     columns: list[Column]
     items: list[str]
-    """The best first, by the main column."""
+    """The items' names, from the highest figure in the main column to the lowest."""
 
     @property
     def scales(self) -> list[Scale]:
-        """Sums in one unit share theirs, so that a row can be read across."""
+        """Returns each column's scale. Sums in one unit share one, so a row can be read across."""
 
         def size(column: Column) -> float:
             is_sum = column.line.aggregation != "mean" and column.unit
-            alike = [own for own in self.columns if is_sum and own.unit == column.unit]
-            figures = (f for own in alike or [column] for f in (own.total, *own.figures.values()))
+            alike = [peer for peer in self.columns if is_sum and peer.unit == column.unit]
+            figures = (
+                figure
+                for peer in alike or [column]
+                for figure in (peer.total, *peer.figures.values())
+            )
             return max(abs(figure or 0) for figure in figures)
 
         return [Scale.for_size(size(column)) for column in self.columns]
 
 
 class GroupColumn(NamedTuple):
+    """One block's figures for each group and year."""
+
     line: Line
-    """One of its lines."""
+    """One of the block's lines, which stands for their kind."""
     figures: dict[str | None, list[float | None]]
-    """Each item's years. None is all items together."""
+    """Each item's figure in each year. The key None is all items together."""
 
     @property
     def size(self) -> float:
         return max(abs(figure or 0) for years in self.figures.values() for figure in years)
 
     def shown(self, figure: float | None) -> str:
+        """Returns a figure as text, in the column's format."""
         return percent(figure) if self.line.is_share else Scale.in_full(self.size).amount(figure)
 
 
 class GroupYears(NamedTuple):
+    """A table of every budgeted year, with a row for each group, such as a segment."""
+
     key: str
     years: list[str]
     columns: list[GroupColumn]
 
     @property
     def items(self) -> list[str | None]:
-        found = {item for column in self.columns for item in column.figures}
-        return sorted(found, key=lambda item: (item is None, item))
+        """Returns the groups' names in order, with None for their total last."""
+        names = {item for column in self.columns for item in column.figures}
+        return sorted(names, key=lambda item: (item is None, item))
 
 
 def breakdowns(pack: Pack, sections: list[Section]) -> list[Breakdown]:
-    """For the keys that `each` runs over, and those of the ledgers that it reads.
+    """Returns a table for each key that `each` runs over, or that splits a ledger which it reads.
 
-    The first is the one that the board compares: it has the most columns.
+    The first table has the most columns, and is the one that the board compares.
     """
     rows = [entry.line for section in sections for _, entry in section.rows if entry.line]
     order = pack.settings.items or [line.series_id for line in rows]
-    tables = [_breakdown(pack, key, own, order) for key, own in _by_key(pack).items()]
-    tables = [own for own in tables if own.columns and own.key not in _groups(pack)]
+    tables = [_breakdown(pack, key, blocks, order) for key, blocks in _blocks_by_key(pack).items()]
+    tables = [
+        table
+        for table in tables
+        if table.columns and table.key not in _blocks_by_grouping_key(pack)
+    ]
     tables.sort(key=lambda table: (-len(table.columns), -abs(table.columns[0].total or 0)))
     return tables[:_MOST_KEYS]
 
 
 def years_by_group(pack: Pack) -> list[GroupYears]:
-    """What `each` makes for a key that only groups a list's items, such as cover by segment."""
+    """Returns a table of years for each key that only groups a list's items, such as segment."""
     years = pack.lead.years
 
-    def column(block: str, own: list[tuple[str, Line]]) -> GroupColumn:
-        lines = [*own, *([(None, pack.lines[block])] if block in pack.lines else [])]
-        means = {item: [line.years.get(y, {}).get("mean") for y in years] for item, line in lines}
-        return GroupColumn(own[0][1], means)
+    def column(block: str, item_lines: list[tuple[str, Line]]) -> GroupColumn:
+        total = [(None, pack.lines[block])] if block in pack.lines else []
+        means = {
+            item: [line.years.get(year, {}).get("mean") for year in years]
+            for item, line in [*item_lines, *total]
+        }
+        return GroupColumn(item_lines[0][1], means)
 
-    names = [year_name(own) for own in years.values()]
+    names = [year_name(total) for total in years.values()]
     return [
-        GroupYears(key, names, [column(*own) for own in blocks.items()])
-        for key, blocks in _groups(pack).items()
+        GroupYears(key, names, [column(block, item_lines) for block, item_lines in blocks.items()])
+        for key, blocks in _blocks_by_grouping_key(pack).items()
     ]
 
 
-def _by_key(pack: Pack) -> dict[str, Blocks]:
-    found: dict[str, Blocks] = defaultdict(lambda: defaultdict(list))
-    for line in (own for own in pack.lines.values() if own.is_detail):
+def _blocks_by_key(pack: Pack) -> dict[str, Blocks]:
+    """Returns, for each key, the blocks that it splits and their items' lines."""
+    by_key: dict[str, Blocks] = defaultdict(lambda: defaultdict(list))
+    for line in (line for line in pack.lines.values() if line.is_detail):
         for key, item in line.keys.items():
-            found[key][line.block].append((item, line))
-            # A ship's hire is that of its charters.
-            for part in (own for _, own in line.parts if own.keys and key not in own.keys):
-                if (item, part) not in found[key][part.block]:
-                    found[key][part.block].append((item, part))
-    return found
+            by_key[key][line.block].append((item, line))
+            # A part with a finer key counts for this item too: a ship's hire is its charters'.
+            for part in (part for _, part in line.parts if part.keys and key not in part.keys):
+                if (item, part) not in by_key[key][part.block]:
+                    by_key[key][part.block].append((item, part))
+    return by_key
 
 
-def _groups(pack: Pack) -> dict[str, Blocks]:
+def _blocks_by_grouping_key(pack: Pack) -> dict[str, Blocks]:
+    """Returns the derived blocks of each key that is no list but groups one, as segment does."""
     lists = set(map(plain_column, pack.where("list_items")["list"].unique().to_pylist()))
-    above = set(pack.where("series_keys", is_own=False)["key"].unique().to_pylist())
+    coarser_keys = set(pack.where("series_keys", is_own=False)["key"].unique().to_pylist())
     places = {name: place for place, name in enumerate(pack.titles)}
-    found = {
+    by_key = {
         key: {
             block: blocks[block]
             for block in sorted(blocks, key=lambda block: places[blocks[block][0][1].series_id])
             if (first := blocks[block][0][1]).role == "derived" and key in first.keys
             if len(blocks[block]) <= _MOST_GROUPS
         }
-        for key, blocks in _by_key(pack).items()
-        if key in above and plain_column(key) not in lists
+        for key, blocks in _blocks_by_key(pack).items()
+        if key in coarser_keys and plain_column(key) not in lists
     }
-    return {key: blocks for key, blocks in found.items() if blocks}
+    return {key: blocks for key, blocks in by_key.items() if blocks}
 
 
 def _breakdown(pack: Pack, key: str, blocks: Blocks, order: list[str]) -> Breakdown:
-    """The columns that matter most, in the statement's order, and the main one's variance."""
+    """Returns one key's table: the columns that matter most, and the main one's variance.
+
+    The columns follow `order`, which is the settings' or the statement's.
+    """
     year, places = pack.lead.year, {name: place for place, name in enumerate(pack.lines)}
-    made = {b: own for b, own in blocks.items() if own[0][1].role == "derived" or b in order}
-    if pack.settings.items and (named := {b: blocks[b] for b in order if b in blocks}):
-        made = named
-    found = {
+    chosen = {
+        block: item_lines
+        for block, item_lines in blocks.items()
+        if item_lines[0][1].role == "derived" or block in order
+    }
+    if pack.settings.items:
+        chosen = {block: blocks[block] for block in order if block in blocks} or chosen
+    by_block = {
         block: column
-        for block in sorted(made or blocks, key=lambda block: places.get(block, len(places)))
+        for block in sorted(chosen or blocks, key=lambda block: places.get(block, len(places)))
         if (column := _column(pack, block, blocks[block], "years", year))
     }
-    if not found:
+    if not by_block:
         return Breakdown(key, [], [])
     # The result is the sum that no other column is built on; ratios say more than plain lines.
-    used = {part.block for own in made.values() for _, line in own for _, part in line.parts}
-    lines = {block: column.line for block, column in found.items()}
-    ranked = sorted(
-        found, key=lambda b: (not lines[b].is_sum, not lines[b].is_ratio, b not in used)
-    )
+    chosen_lines = (line for item_lines in chosen.values() for _, line in item_lines)
+    used = {part.block for line in chosen_lines for _, part in line.parts}
+
+    def rank(block: str) -> tuple[bool, ...]:
+        line = by_block[block].line
+        return not line.is_sum, not line.is_ratio, block not in used
+
+    ranked = sorted(by_block, key=rank)
     kept = ranked if pack.settings.items else ranked[:_MOST_COLUMNS]
     kept.sort(key=lambda block: order.index(block) if block in order else len(order))
     main = next((block for block in ranked if block not in used), ranked[0])
-    columns = [found[block] for block in kept]
-    if year in pack.approvals and (own := _column(pack, main, blocks[main], "against", year)):
-        columns.insert(kept.index(main) + 1, own._replace(title="Against budget", is_variance=True))
+    columns = [by_block[block] for block in kept]
+    if year in pack.approvals and (variance := _column(pack, main, blocks[main], "against", year)):
+        variance = variance._replace(title="Against budget", is_variance=True)
+        columns.insert(kept.index(main) + 1, variance)
     sizes = {item: 0.0 for column in columns for item in column.figures}
-    sizes |= {item: figure or 0 for item, figure in found[main].figures.items()}
+    sizes |= {item: figure or 0 for item, figure in by_block[main].figures.items()}
     return Breakdown(key, columns, sorted(sizes, key=lambda item: -sizes[item]))
 
 
 def _column(
-    pack: Pack, block: str, lines: list[tuple[str, Line]], rows: str, year: int
+    pack: Pack, block: str, lines: list[tuple[str, Line]], source: str, year: int
 ) -> Column | None:
+    """Returns a block's figure for each item in a year, or None if it has none to show.
+
+    `source` is "years" for the expected figures, or "against" for the variances.
+    """
+
     def figure(line: Line) -> float | None:
-        row: Row = getattr(line, rows).get(year, {})
-        return row.get("mean" if rows == "years" else "variance")
+        row: Row = getattr(line, source).get(year, {})
+        return row.get("mean" if source == "years" else "variance")
 
     first, means = lines[0][1], [(item, figure(line)) for item, line in lines]
     total = figure(pack.lines[block]) if block in pack.lines else None

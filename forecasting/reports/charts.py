@@ -14,11 +14,14 @@ _MOST_MONTH_LABELS = 6
 
 
 class Axis(NamedTuple):
+    """The range of values that a chart's box spans."""
+
     low: float
     high: float
 
     @classmethod
     def around(cls, values: Iterable[float | None], margin: float = 0.06) -> "Axis":
+        """Returns an axis that holds these values, with a margin at each end."""
         known = [value for value in values if value is not None] or [0.0]
         low, high = min(known), max(known)
         if math.isclose(low, high, rel_tol=1e-6):
@@ -28,17 +31,20 @@ class Axis(NamedTuple):
         return cls(low - room, high + room)
 
     def across(self, value: float) -> float:
+        """Returns a value's place from the left of the box, in percent."""
         return round(100 * (value - self.low) / (self.high - self.low), 2)
 
     def down(self, value: float) -> float:
+        """Returns a value's place from the top of the box, in percent."""
         return round(100 - self.across(value), 2)
 
     def bar(self, start: float, end: float) -> "Bar":
+        """Returns the horizontal bar between two values, always wide enough to see."""
         left, right = sorted((self.across(start), self.across(end)))
         return Bar(left, round(max(right - left, 0.4), 2))
 
     def ticks(self) -> list[tuple[float, str]]:
-        """Round values, with their places down the box, all written in one unit."""
+        """Returns round values' places down the box, and their labels, all in one unit."""
         least = (self.high - self.low) / 6.5
         power = 10.0 ** math.floor(math.log10(least))
         step = next(power * times for times in (1, 2, 5, 10) if power * times >= least)
@@ -47,8 +53,14 @@ class Axis(NamedTuple):
         unit, suffix = next((pair for pair in units if size >= max(pair[0], 1e4)), (1, ""))
         decimals = max(0, -math.floor(math.log10(step / unit) + 1e-9))
         steps = range(math.ceil(self.low / step), math.floor(self.high / step) + 1)
-        labels = {n: f"{n * step / unit:,.{decimals}f}{suffix}" if n else "0" for n in steps}
-        return [(self.down(n * step), label.replace("-", "−")) for n, label in labels.items()]
+        labels = {
+            multiple: f"{multiple * step / unit:,.{decimals}f}{suffix}" if multiple else "0"
+            for multiple in steps
+        }
+        return [
+            (self.down(multiple * step), label.replace("-", "−"))
+            for multiple, label in labels.items()
+        ]
 
 
 class Bar(NamedTuple):
@@ -62,7 +74,7 @@ class Overlay(NamedTuple):
     label: str
     values: dict[date, float]
     word: str
-    """For a month's reading, and for its style."""
+    """Its name in a month's hover text, and its CSS class."""
 
 
 class Spot(NamedTuple):
@@ -75,9 +87,10 @@ class Spot(NamedTuple):
 
 
 class Fan:
-    """Actual months as a line, then the expected value inside its ranges, the widest first.
+    """A fan chart: actual months as a line, then the expected value inside its ranges.
 
-    A month has `date` and `mean`; one still to come has its bounds too, and `is_actual` false.
+    `levels` are the ranges to draw, the widest first. Each month has `date`, `mean` and
+    `is_actual`, and one still to come has its bounds too.
     """
 
     def __init__(
@@ -89,25 +102,28 @@ class Fan:
         levels: Sequence[int] = (95, 80),
     ) -> None:
         self.label, self.floor = label, floor
-        self._x = {row["date"]: 100 * (n + 0.5) / len(months) for n, row in enumerate(months)}
+        self._x = {
+            row["date"]: 100 * (place + 0.5) / len(months) for place, row in enumerate(months)
+        }
         self.month_width = round(100 / len(months), 2)
-        other = {d: v for d, v in (overlay.values if overlay else {}).items() if d in self._x}
-        self.overlay_label = overlay.label if overlay and other else None
+        offered = overlay.values if overlay else {}
+        overlaid = {day: value for day, value in offered.items() if day in self._x}
+        self.overlay_label = overlay.label if overlay and overlaid else None
         self.overlay_word = overlay.word if overlay else ""
         drawn = ("mean", f"lower_{levels[0]}", f"upper_{levels[0]}")
         figures = (row.get(key) for row in months for key in drawn)
-        self.axis = Axis.around([*figures, *other.values(), floor])
+        self.axis = Axis.around([*figures, *overlaid.values(), floor])
 
         past = [row for row in months if row["is_actual"]]
         ahead = [row for row in months if not row["is_actual"]]
-        joint = [(row["date"], row["mean"]) for row in past[-1:] if row["mean"] is not None]
+        last_actual = [(row["date"], row["mean"]) for row in past[-1:] if row["mean"] is not None]
 
         def edge(figure: str) -> list[tuple[date, float | None]]:
-            return [*joint, *((row["date"], row[figure]) for row in ahead)]
+            return [*last_actual, *((row["date"], row[figure]) for row in ahead)]
 
         self.actual = self._path((row["date"], row["mean"]) for row in past)
         self.expected = self._path(edge("mean"))
-        self.overlay = self._path(other.items())
+        self.overlay = self._path(overlaid.items())
         self.bands = {
             level: self._path([*edge(f"upper_{level}"), *edge(f"lower_{level}")[::-1]]) + "Z"
             for level in levels
@@ -117,7 +133,7 @@ class Fan:
             Spot(
                 round(self._x[row["date"]], 2),
                 self.axis.down(row["mean"]),
-                self._reading(row, other.get(row["date"])),
+                self._hover_text(row, overlaid.get(row["date"])),
                 bool(row.get("is_spike")),
             )
             for row in months
@@ -126,8 +142,9 @@ class Fan:
 
     @property
     def month_labels(self) -> list[tuple[float, str]]:
+        """Returns the place and the text of each label on the axis of time."""
         every = next(
-            (n for n in (1, 2, 3, 6, 12) if len(self._x) <= n * _MOST_MONTH_LABELS),
+            (months for months in (1, 2, 3, 6, 12) if len(self._x) <= months * _MOST_MONTH_LABELS),
             24,
         )
         return [
@@ -136,7 +153,7 @@ class Fan:
             if (12 * day.year + day.month - 1) % every == 0
         ]
 
-    def _reading(self, row: Row, other: float | None) -> str:
+    def _hover_text(self, row: Row, overlaid: float | None) -> str:
         text = f"{row['date']:%b %Y}: {amount(row['mean'])}"
         if row["is_actual"]:
             text += " actual"
@@ -144,10 +161,10 @@ class Fan:
             text += (
                 f" ({span(row['lower_80'], row['upper_80'])})" if has_range(row) else " expected"
             )
-        return text if other is None else f"{text}, {self.overlay_word} {amount(other)}"
+        return text if overlaid is None else f"{text}, {self.overlay_word} {amount(overlaid)}"
 
     def _path(self, points: Iterable[tuple[date, float | None]]) -> str:
-        """A missing month breaks the line."""
+        """Returns the SVG path through these points. A missing value breaks the line."""
         steps, is_drawing = [], False
         for day, value in points:
             if value is not None:

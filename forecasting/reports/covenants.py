@@ -10,10 +10,12 @@ _SHOWN_TESTS = 12
 
 
 class Covenant(NamedTuple):
+    """One covenant, with a row for each of its tests to come."""
+
     name: str
     tests: list[Row]
     stressed: dict[str, Row]
-    """Each scenario's last test."""
+    """Its last test under each scenario, by the scenario's name."""
 
     @property
     def title(self) -> str:
@@ -21,11 +23,12 @@ class Covenant(NamedTuple):
 
     @property
     def any_breach(self) -> float:
+        """Returns the chance that it fails at least one of its tests."""
         return self.tests[-1]["probability_of_any_breach"]
 
     @property
     def tightest(self) -> Row:
-        """The test that is likeliest to fail, or else the one whose range comes nearest."""
+        """Returns the test that is likeliest to fail, or else the one whose range comes nearest."""
 
         def nearness(test: Row) -> tuple[float, float]:
             is_floor = test["at_least"] is not None
@@ -39,6 +42,8 @@ class Covenant(NamedTuple):
 
     @property
     def first_expected_breach(self) -> Row | None:
+        """Returns the first test that will probably fail, and whose expected figure fails too."""
+
         def is_beyond(test: Row) -> bool:
             side = 1 if test["at_least"] is None else -1
             return test["mean"] is None or side * (test["mean"] - limit_of(test)) > 0
@@ -47,13 +52,15 @@ class Covenant(NamedTuple):
         return next(filter(is_beyond, likely), None)
 
     def figure(self, value: float | None, signed: bool = False) -> str:
-        """A ratio has the decimals of its limit."""
+        """Returns one of its figures as text. A ratio gets the decimals of its limit."""
         limit = abs(limit_of(self.tests[0]))
-        return (Scale.in_full(limit).amount if 0 < limit < 1000 else amount)(value, signed)
+        if 0 < limit < 1000:
+            return Scale.in_full(limit).amount(value, signed)
+        return amount(value, signed)
 
     @property
     def shown(self) -> list[Row]:
-        """Of many monthly tests: some at even steps, and the tightest."""
+        """Returns the tests to show. Of many, those are some at even steps, and the tightest."""
         step = -(-len(self.tests) // _SHOWN_TESTS)
         kept = [*self.tests[::-step], self.tightest]
         return [test for test in self.tests if test in kept]
@@ -68,10 +75,10 @@ def limit_in_words(test: Row) -> str:
 
 
 def covenants(pack: Pack) -> list[Covenant]:
-    """The likeliest to be breached first."""
+    """Returns the run's covenants, with the likeliest to be breached first."""
     stressed = grouped(pack.rows("covenant_scenarios"), "covenant")
-    found = [
+    unsorted = [
         Covenant(name, tests, {row["scenario"]: row for row in stressed.get(name, [])})
         for name, tests in grouped(pack.rows("covenant_tests"), "covenant").items()
     ]
-    return sorted(found, key=lambda covenant: -covenant.any_breach)
+    return sorted(unsorted, key=lambda covenant: -covenant.any_breach)

@@ -14,13 +14,15 @@ _SHOWN_SPIKES = 5
 
 
 def detailed_lines(pack: Pack) -> list[Line]:
-    """The first markets are among them however many totals there are."""
+    """Returns the lines to show in detail: the key lines, the next ones, and the first markets."""
     lines = [line for line in pack.lines.values() if line.is_shown and not line.is_planned]
     markets = [line for line in lines if line.is_market][:_MARKETS]
     return list(dict.fromkeys([*summary.key_lines(pack), *lines[:_DETAILED_LINES], *markets]))
 
 
 class Detail:
+    """One line's months, charts, causes and record, as its part of the report needs them."""
+
     def __init__(self, pack: Pack, line: Line) -> None:
         self._pack, self.line = pack, line
         self.months = months_of(pack, line)
@@ -33,12 +35,15 @@ class Detail:
         self.ranking = trust.ranking(pack, line, scores)
 
     def rows(self, table: str, **equal: object) -> list[Row]:
+        """Returns this line's rows of a table whose columns have these values."""
         return self._pack.rows(table, series_id=self.line.series_id, **equal)
 
     def fan(self, years_before: int) -> Fan:
+        """Returns the plain fan chart, with this many past years."""
         return fan_of(self._pack, self.line, self.months, years_before)
 
     def history_fan(self) -> Fan:
+        """Returns the full fan chart, with both ranges and the unusual months."""
         return fan_of(self._pack, self.line, self.months, history_years(self.line), in_detail=True)
 
     @cached_property
@@ -48,7 +53,7 @@ class Detail:
 
     @cached_property
     def note(self) -> str | None:
-        """A part's note names it by its title."""
+        """Returns the line's note or its model's caution, with titles in place of parts' ids."""
         cautions = (row.get("note") for row in self.rows("forecasts", model=self.line.model))
         note = self.line.note or next(filter(None, cautions), None)
         if not note or self.line.role != "derived":
@@ -57,7 +62,7 @@ class Detail:
         text = ""
         for piece, following in zip(pieces, [*pieces[1:], None], strict=True):
             start, stop, name = piece.rpartition(". ")
-            if name in titles and following in titles:  # A total between this line and the part.
+            if name in titles and following in titles:  # Skips a total on the way to the part.
                 text += start + stop
             else:
                 text += start + stop + titles.get(name, name) + (": " if following else "")
@@ -65,7 +70,7 @@ class Detail:
 
     @cached_property
     def shown_months(self) -> list[Row]:
-        """From the start of the fiscal year, with the odds of a turn where the model gives them."""
+        """Returns the months from the fiscal year's start, with any odds of a peak or trough."""
         turns = grouped(self.rows("turning_points", model=self.line.model), "target_date")
         return [
             row | {"turn": turns.get(row["date"], [None])[0]}
@@ -74,7 +79,7 @@ class Detail:
 
     @property
     def spikes(self) -> list[Row]:
-        """The latest first, each with its largest payments."""
+        """Returns the recent unusual months, latest first, each with its largest payments."""
         if self.line.role == "derived":
             return []
         payments = [
@@ -89,7 +94,7 @@ class Detail:
 
     @property
     def covariate_scenarios(self) -> list[tuple[Row, Row | None]]:
-        """Each one's last month, beside the same model's forecast without the assumption."""
+        """Returns each scenario's last month, beside the same model's forecast without it."""
         pairs = []
         for rows in grouped(self.rows("scenarios", frequency="monthly"), "scenario").values():
             plain = self.rows("forecasts", model=rows[-1]["model"], frequency="monthly")

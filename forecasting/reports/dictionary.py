@@ -20,6 +20,7 @@ with `run_id`. This page is generated from `forecasting/tables/`.
 
 
 def data_dictionary() -> str:
+    """Returns the Markdown page that lists every published table and its columns."""
     lines = [_INTRODUCTION]
     for name, table in TABLES.items():
         lines += [
@@ -27,6 +28,9 @@ def data_dictionary() -> str:
             "| column | type | meaning |",
             "| --- | --- | --- |",
         ]
-        lines += [f"| `{c.name}` | {_SQL_TYPES[c.type]} | {c.meaning} |" for c in table.own_columns]
+        lines += [
+            f"| `{column.name}` | {_SQL_TYPES[column.type]} | {column.meaning} |"
+            for column in table.own_columns
+        ]
         lines.append("")
     return "\n".join(lines)

@@ -1,4 +1,4 @@
-"""Numbers as a reader wants them, and text that stays text."""
+"""Formats numbers, periods and tables for a reader, and keeps text from running as a formula."""
 
 import math
 from datetime import date
@@ -16,7 +16,7 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def amount(value: Any, signed: bool = False) -> str:
-    """Three significant digits, or whole numbers from 100 to 99,999."""
+    """Returns a number to three significant digits, as in 2.46m, or whole from 100 to 99,999."""
     if value is None or not math.isfinite(value):
         return "–"
     size = abs(value)
@@ -32,7 +32,10 @@ def amount(value: Any, signed: bool = False) -> str:
 
 
 def span(lower: float, upper: float) -> str:
-    """Both ends in the larger one's unit, so that 4,500 beside 2.46m does not look the larger."""
+    """Returns a range as "lower to upper".
+
+    Both ends are in the larger one's unit, so that 4,500 beside 2.46m does not look the larger.
+    """
     size = float(f"{max(abs(lower), abs(upper)):.3g}")
     if not _WRITTEN_OUT_BELOW <= size < 1e15:
         return f"{amount(lower)} to {amount(upper)}"
@@ -53,6 +56,7 @@ class Scale(NamedTuple):
 
     @classmethod
     def for_size(cls, largest: float) -> "Scale":
+        """Returns the scale, such as thousands, for a column whose largest figure is this."""
         for divisor, word in ((1e9, "billions"), (1e6, "millions"), (1e3, "thousands")):
             if largest >= 1000 * divisor:
                 return cls(divisor, word, 0)
@@ -60,10 +64,12 @@ class Scale(NamedTuple):
 
     @classmethod
     def in_full(cls, largest: float) -> "Scale":
+        """Returns a scale with no divisor, whose decimals show three digits of `largest`."""
         decimals = 2 - math.floor(math.log10(largest)) if largest else 0
         return cls(1, "", min(max(decimals, 0), 8))
 
     def amount(self, value: float | None, signed: bool = False) -> str:
+        """Returns a value as text in this scale. One that rounds to zero has no sign."""
         if value is None:
             return "–"
         text = f"{abs(value) / self.divisor:,.{self.decimals}f}"
@@ -76,7 +82,7 @@ class Scale(NamedTuple):
 
 
 def step(value: float, largest: float) -> str:
-    """A change, signed, in the unit and precision of the largest beside it."""
+    """Returns a change with its sign, in the unit and precision of the largest change beside it."""
     if largest < _WRITTEN_OUT_BELOW:
         return Scale.in_full(largest).amount(value, signed=True)
     unit, suffix = next(pair for pair in _UNITS if largest >= pair[0])
@@ -84,7 +90,7 @@ def step(value: float, largest: float) -> str:
 
 
 def level(value: float) -> str:
-    """With a fourth digit, so that small steps between two levels can be seen to add up."""
+    """Returns an amount with a fourth digit, so that small steps between levels visibly add up."""
     if abs(value) < _WRITTEN_OUT_BELOW:
         return amount(value)
     unit, suffix = next(pair for pair in _UNITS if abs(value) >= pair[0])
@@ -92,18 +98,19 @@ def level(value: float) -> str:
 
 
 def with_unit(value: float, unit: str | None, signed: bool = False) -> str:
-    """A currency's code goes first, as in "USD 14,200 a day"."""
+    """Returns an amount with its unit. A currency's code goes first, as in "USD 14,200 a day"."""
     return _beside_unit(amount(value, signed), unit)
 
 
 def step_in_words(size: float, unit: str | None) -> str:
-    """A round move, such as "USD 1,000 a day"."""
+    """Returns a round move in a market as text, such as "USD 1,000 a day" or "1 point"."""
     if (unit or "").startswith("%"):
         return f"{size:g} point{'' if size == 1 else 's'}"
     return _beside_unit(f"{size:,.12g}", unit)
 
 
 def _beside_unit(text: str, unit: str | None) -> str:
+    """Returns a number's text with its unit after it, and any currency's code before it."""
     if not unit:
         return text
     code, _, rest = unit.partition(" ")
@@ -112,31 +119,36 @@ def _beside_unit(text: str, unit: str | None) -> str:
 
 
 def shortened(name: str, most: int = _LONGEST_NAME) -> str:
-    """From the middle, since names of one kind differ at their ends."""
+    """Returns a name cut to `most` characters in its middle, as like names differ at their ends."""
     if len(name) <= most:
         return name
     return f"{name[: most * 3 // 5].rstrip()}…{name[-(most * 2 // 5 - 1) :].lstrip()}"
 
 
 def year_name(total: dict[str, Any]) -> str:
-    """Of a row of `budget_totals`: 2027, or 2026/27 where it spans two calendar years."""
+    """Returns the name of a row's fiscal year: 2027, or 2026/27 if it spans two calendar years."""
     first, last = total["period_start"].year, total["period_end"].year
     return str(last) if first == last else f"{first}/{last % 100:02}"
 
 
 def month_span(first: date, last: date) -> str:
+    """Returns the months from one date to another in words, such as "Jan to Jun 2027"."""
     if (first.year, first.month) == (last.year, last.month):
         return f"{last:%b %Y}"
     return f"{first:%b}{'' if first.year == last.year else f' {first.year}'} to {last:%b %Y}"
 
 
 def has_range(row: dict[str, Any]) -> bool:
+    """Returns whether a row's 80% range has two ends that differ."""
     lower, upper = row.get("lower_80"), row.get("upper_80")
     return lower is not None and upper is not None and not math.isclose(lower, upper, rel_tol=1e-6)
 
 
 def change(total: dict[str, Any]) -> float | None:
-    """In the expected value since the last review, without the noise of floating point."""
+    """Returns the change in a year's expected value since the last review, or None if unknown.
+
+    A change that is only the noise of floating point is given as zero.
+    """
     if (before := total["previous_mean"]) is None or total["mean"] is None:
         return None
     return 0.0 if math.isclose(total["mean"], before, rel_tol=1e-6) else total["mean"] - before
@@ -147,20 +159,18 @@ def percent(share: Any) -> str:
 
 
 def chance(probability: Any) -> str:
-    """Two thousand paths cannot show that anything is certain."""
+    """Returns a probability in percent, but never 0% or 100%: paths cannot prove a certainty."""
     if pd.isna(probability):
         return "–"
-    return (
-        "under 1%"
-        if probability < 0.01
-        else "over 99%"
-        if probability > 0.99
-        else percent(probability)
-    )
+    if probability < 0.01:
+        return "under 1%"
+    if probability > 0.99:
+        return "over 99%"
+    return percent(probability)
 
 
 def csv_safe(frame: pd.DataFrame) -> pd.DataFrame:
-    """With an apostrophe before any text that a spreadsheet would run as a formula."""
+    """Returns the frame with an apostrophe before any text that a spreadsheet would run."""
 
     def guard(cell: Any) -> Any:
         return (
@@ -177,7 +187,10 @@ def csv_safe(frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def text_table(rows: list[list[str]], right: set[int] | None = None) -> str:
-    """Aligned columns under a rule. The first row is the header."""
+    """Returns rows as aligned columns of text, with a rule under the first, which is the header.
+
+    `right` holds the places of the columns to align to the right.
+    """
     cells = [list(map(one_line, row)) for row in rows]
     widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     cells.insert(1, ["-" * min(width, _LONGEST_RULE) for width in widths])

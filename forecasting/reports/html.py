@@ -1,4 +1,4 @@
-"""report.html: one file that needs no script and makes no request to the network."""
+"""Writes report.html: one file that needs no script and makes no request to the network."""
 
 from base64 import b64encode
 from functools import cache, partial
@@ -25,12 +25,14 @@ from forecasting.reports.detail import Detail, detailed_lines
 from forecasting.reports.pack import Pack
 from forecasting.reports.statement import board_statements, still_to_come
 
-# Our own first words. Any other may be a file's or a series' name, which keeps its case.
+# A message gets a capital only if it starts with one of these words. Any other first word may be
+# a file's or a series' name, which keeps its case.
 _OPENERS = frozenset({"a", "the", "there", "its", "it", "no", "forecast", "scenario", "series"})
 
 
 @cache
 def templates() -> Environment:
+    """Returns the Jinja environment of the report's templates, with their filters."""
     environment = Environment(
         loader=PackageLoader("forecasting.reports"),
         autoescape=True,
@@ -70,12 +72,13 @@ def templates() -> Environment:
 
 
 def compile_templates() -> None:
-    """It takes longer than filling them, and can be done before there are figures."""
+    """Compiles the templates ahead of use, since that takes longer than filling them."""
     for name in templates().list_templates(["html"]):
         templates().get_template(name)
 
 
 def write_report(pack: Pack, path: Path) -> None:
+    """Writes a run's report as one HTML file."""
     details = {line: Detail(pack, line) for line in detailed_lines(pack)}
     key_lines = summary.key_lines(pack)
     sections = board_statements(pack)
@@ -89,7 +92,7 @@ def write_report(pack: Pack, path: Path) -> None:
             pack=pack,
             run=pack.run,
             cards=summary.cards(key_lines),
-            key=[details[line] for line in key_lines],
+            key_details=[details[line] for line in key_lines],
             decisions=attention.decisions(pack),
             faults=attention.faults(pack),
             cause_tables=partial(variance.cause_table, pack, key_lines),
@@ -101,9 +104,13 @@ def write_report(pack: Pack, path: Path) -> None:
             scenarios=what_ifs.scenarios(pack, key_lines),
             covenants=covenants.covenants(pack),
             breakdowns=breakdowns(pack, sections),
-            markets=[d for line, d in details.items() if line.is_market and line is not pack.lead],
+            markets=[
+                detail
+                for line, detail in details.items()
+                if line.is_market and line is not pack.lead
+            ],
             adjustments=what_ifs.adjustments(pack),
-            record=what_ifs.adjustment_record(pack),
+            adjustment_record=what_ifs.adjustment_record(pack),
             trusted=trust.worth_showing([detail.trust for detail in details.values()]),
             untested=trust.untested(pack),
             floor_records=trust.floor_records(pack),
@@ -111,8 +118,8 @@ def write_report(pack: Pack, path: Path) -> None:
             data_notes=attention.data_notes(pack),
             details=list(details.values()),
             all_lines=list(pack.lines.values()) if is_cut else [],
-            anchors={line.series_id: f"line-{n}" for n, line in enumerate(details, 1)},
-            summaries={name: entry.summary for name, entry in MODELS.items()},
+            anchors={line.series_id: f"line-{number}" for number, line in enumerate(details, 1)},
+            model_summaries={name: entry.summary for name, entry in MODELS.items()},
             search=Markup(search),
             search_hash=b64encode(sha256(search.encode()).digest()).decode(),
         )

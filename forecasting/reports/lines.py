@@ -18,6 +18,8 @@ COMPARED = ("approved", "latest", "variance")
 
 @dataclass(eq=False)
 class Line:
+    """A series that has a budget, with its fields from the table `series` and its figures."""
+
     series_id: str
     title: str
     kind: str
@@ -38,7 +40,7 @@ class Line:
     is_detail: bool = False
     """Whether it is one item's line, or a ledger line that only counts through one."""
     years: dict[int, Row] = field(default_factory=dict)
-    """Its rows of `budget_totals`."""
+    """Its rows of `budget_totals`, by fiscal year."""
     against: dict[int, Row] = field(default_factory=dict)
     """Each approved year's row of `budget_variance`, with the year to date's figures in it."""
     parts: list[tuple[int, "Line"]] = field(default_factory=list)
@@ -48,16 +50,17 @@ class Line:
 
     @property
     def first(self) -> Row:
-        """The fiscal year in progress."""
+        """Returns the row of its first fiscal year, which is the one in progress."""
         return self.years[min(self.years)]
 
     @property
     def year(self) -> int:
-        """The one that the report leads with, unless the line stopped before it."""
+        """Returns the fiscal year that the report leads with, or its first if it lacks that one."""
         return self.lead_year if self.lead_year in self.years else min(self.years)
 
     @property
     def leading(self) -> Row:
+        """Returns the row of the leading year."""
         return self.years[self.year]
 
     @property
@@ -65,28 +68,39 @@ class Line:
         return [row for year, row in sorted(self.years.items()) if year != self.year]
 
     def compared(self, year: int) -> Row | None:
-        """That year against its approved budget, if both have a figure. A new line has none."""
-        own = self.against.get(year)
-        return own if own and own["approved"] and own["variance"] is not None else None
+        """Returns a year's variance row, or None if the budget or today's figure is missing.
+
+        A new line has no approved figure.
+        """
+        variance = self.against.get(year)
+        return (
+            variance
+            if variance and variance["approved"] and variance["variance"] is not None
+            else None
+        )
 
     def mood(self, change: float | None) -> str:
-        """As a class of the page."""
-        return {1: "good", -1: "bad", 0: ""}[self.direction * ((change or 0) > 0 or -bool(change))]
+        """Returns "good", "bad" or "" for a change in this line, for use as a CSS class."""
+        if not change or not self.direction:
+            return ""
+        return "good" if (change > 0) == (self.direction > 0) else "bad"
 
     @property
     def next(self) -> Row | None:
+        """Returns the row of the year after the leading one, if that is budgeted."""
         return self.years.get(self.year + 1)
 
     @property
     def block_title(self) -> str:
-        return (
-            self.title.rsplit(": ", 1 + sum(": " in item for item in self.keys.values()))[0]
-            if self.keys
-            else self.title
-        )
+        """Returns its title without its items' names: "Opex" for "Opex: Alder"."""
+        if not self.keys:
+            return self.title
+        separators = 1 + sum(": " in item for item in self.keys.values())
+        return self.title.rsplit(": ", separators)[0]
 
     @property
     def size(self) -> float:
+        """Returns its expected figure in the leading year, without the sign."""
         return abs(self.leading["mean"] or 0.0)
 
     @property
@@ -99,9 +113,11 @@ class Line:
 
     @property
     def is_sum(self) -> bool:
-        """Whether it equals its parts in each month, as a running balance does not."""
-        runs = self.kind == "balance" and all(part.kind != "balance" for _, part in self.parts)
-        return bool(self.parts) and not runs
+        """Returns whether it equals its parts in each month, as a running balance does not."""
+        is_running = self.kind == "balance" and all(
+            part.kind != "balance" for _, part in self.parts
+        )
+        return bool(self.parts) and not is_running
 
     @property
     def is_market(self) -> bool:
@@ -109,23 +125,24 @@ class Line:
 
     @property
     def is_planned(self) -> bool:
-        """Whether it is known ahead, and has no target that would make it worth a second look."""
+        """Returns whether it is known ahead, and has no target or floor to watch."""
         is_certain = self.role != "forecast" and not any(map(has_range, self.years.values()))
         return is_certain and not self.has_target and not self.has_floor
 
     @property
     def is_share(self) -> bool:
-        """Whether it reads best in percent, as cover does."""
+        """Returns whether it is a ratio from 0 to 1, such as cover, which reads best in percent."""
         means = (total["mean"] or 0 for total in self.years.values())
         return self.is_ratio and not self.unit and all(0 <= mean <= 1 + 1e-6 for mean in means)
 
     @property
     def is_shown(self) -> bool:
-        """Whether it stands in the statement on its own, and not only in a table by key."""
+        """Returns whether it gets a row in the statement, and not only in a table by key."""
         return not self.is_detail or self.has_target or self.has_floor
 
     @property
     def basis(self) -> str:
+        """Returns the word for how its months make a year, such as "total" or "average"."""
         if self.is_ratio:
             return "overall"
         return {"sum": "total", "mean": "average", "end": "year end"}[self.aggregation]
@@ -134,7 +151,11 @@ class Line:
 def lines_by_importance(
     series: list[Row], totals: list[Row], parts: list[Row], keys: list[Row], run: Row
 ) -> dict[str, Line]:
-    """Targets in the settings' order, floors, other derived lines, flows, markets, the rest."""
+    """Returns the lines that have a budget, by id, with those that matter most first.
+
+    The order is: lines with targets as the settings list them, lines with floors, other derived
+    lines, the largest flows, markets, and the rest.
+    """
     lines = {
         row["series_id"]: _line(row, run["lead_year"])
         for row in series
@@ -157,7 +178,9 @@ def lines_by_importance(
             if row["sign"]:
                 whole.parts.append((row["sign"], part))
 
-    targets = {name: place for place, name in enumerate(_targeted(run["settings"] or ""))}
+    targets = {
+        name: place for place, name in enumerate(_series_with_targets(run["settings"] or ""))
+    }
     flows = [
         line
         for line in lines.values()
@@ -167,8 +190,9 @@ def lines_by_importance(
 
     flow_blocks = {line.block for line in lines.values() if line.kind == "flow"}
 
-    def place(line: Line) -> tuple[float, ...]:
-        if line.has_target or line.series_id in targets:  # Or it would lose its place each January.
+    def rank(line: Line) -> tuple[float, ...]:
+        # A target for a closed year counts too, or the line would lose its place each January.
+        if line.has_target or line.series_id in targets:
             return 0, targets.get(line.series_id, len(targets))
         if line.has_floor:
             return 1, 0
@@ -184,32 +208,35 @@ def lines_by_importance(
             return 6, 0
         return (5 if line in largest else 7), -line.size
 
-    return {line.series_id: line for line in sorted(lines.values(), key=place)}
+    return {line.series_id: line for line in sorted(lines.values(), key=rank)}
 
 
 def add_variances(lines: dict[str, Line], years: list[Row], to_date: list[Row]) -> None:
-    so_far = {(row["series_id"], row["fiscal_year"]): row for row in to_date}
+    """Fills each line's `against` from the rows of `budget_variance` for years and to date."""
+    to_date_by_year = {(row["series_id"], row["fiscal_year"]): row for row in to_date}
     for row in (row for row in years if row["series_id"] in lines):
-        own, start = so_far.get((row["series_id"], row["fiscal_year"]), {}), row["period_start"]
-        row |= {f"{figure}_to_date": own.get(figure) for figure in COMPARED}
+        so_far = to_date_by_year.get((row["series_id"], row["fiscal_year"]), {})
+        row |= {f"{figure}_to_date": so_far.get(figure) for figure in COMPARED}
+        start = row["period_start"]
         row["period_end"] = start.replace(year=start.year + 1) - timedelta(days=1)
         lines[row["series_id"]].against[row["fiscal_year"]] = row
 
 
 def _breadth(block: str, uses: dict[str, set[str]], flows: set[str]) -> int:
-    """How many blocks a flow is built on: a result has more than a memo line, however large.
+    """Returns how many blocks a flow is built on. A result has more than any memo line.
 
     A balance or a ratio counts as the broadest flow that it uses.
     """
     if block not in flows:
         return max((_breadth(part, uses, flows) for part in uses[block] & flows), default=0)
-    found, new = {block}, {block}
-    while new := {part for own in new & flows for part in uses[own]} - found:
-        found |= new
-    return len(found)
+    reached, new = {block}, {block}
+    while new := {part for flow in new & flows for part in uses[flow]} - reached:
+        reached |= new
+    return len(reached)
 
 
 def _line(row: Row, lead_year: int | None) -> Line:
+    """Returns the line for a row of `series`, with defaults for what earlier versions lack."""
     return Line(
         row["series_id"],
         row["title"] or row["series_id"],
@@ -228,7 +255,8 @@ def _line(row: Row, lead_year: int | None) -> Line:
     )
 
 
-def _targeted(settings: str) -> list[str]:
+def _series_with_targets(settings: str) -> list[str]:
+    """Returns the series that have targets, in the order of the settings' text."""
     try:
         return list(BudgetSettings(targets=tomllib.loads(settings).get("targets", {})).targets)
     except ValueError:

@@ -8,7 +8,7 @@ from forecasting.reports.pack import Pack
 
 
 def months_of(pack: Pack, line: Line) -> list[Row]:
-    """History, then the budget's months, then any that the horizon reaches beyond them."""
+    """Returns a line's months: its history, its budget, and any forecast beyond the budget."""
     name = line.series_id
     months = {
         row["date"]: row | {"mean": row["value"], "is_actual": True}
@@ -25,11 +25,12 @@ def months_of(pack: Pack, line: Line) -> list[Row]:
 
 
 def history_years(line: Line) -> int:
-    """To show before the budget's. Further back, a total may lack some of its parts."""
+    """Returns how many past years to show. Further back, a total may lack some of its parts."""
     return 1 if line.role == "derived" else 4
 
 
 def since(months: list[Row], line: Line, years_before: int) -> list[Row]:
+    """Returns the months from `years_before` years before the line's first budgeted year."""
     start = line.first["period_start"]
     return [row for row in months if row["date"] >= start.replace(year=start.year - years_before)]
 
@@ -37,7 +38,10 @@ def since(months: list[Row], line: Line, years_before: int) -> list[Row]:
 def fan_of(
     pack: Pack, line: Line, months: list[Row], years_before: int, in_detail: bool = False
 ) -> Fan:
-    """The budget's years after some earlier ones. A market shows its forward curve."""
+    """Returns a line's fan chart, over the budget's years and some earlier ones.
+
+    Laid over it is a market's forward curve, a ledger line's trend, or the approved budget.
+    """
     shown, overlay = since(months, line, years_before), None
     if strips := pack.rows("curve_strips", spot=line.series_id):
         strip = [row for row in strips if row["series_id"] == strips[0]["series_id"]]
@@ -46,7 +50,7 @@ def fan_of(
         overlay = Overlay(f"Forward curve of {day.day} {day:%b %Y}", quotes, "curve")
     elif in_detail and not line.against and line.kind == "flow" and line.role != "derived":
         overlay = Overlay(
-            "Trend", {r["date"]: r["trend"] for r in shown if r.get("trend")}, "trend"
+            "Trend", {row["date"]: row["trend"] for row in shown if row.get("trend")}, "trend"
         )
     elif approved := _approved_months(pack, line):
         overlay = Overlay("Approved budget", approved, "budget")
@@ -57,6 +61,7 @@ def fan_of(
 
 
 def _approved_months(pack: Pack, line: Line) -> dict[date, float]:
+    """Returns a line's approved figure for each month, in order of date."""
     rows = pack.rows("budget_variance", series_id=line.series_id, period="month")
     months = {row["period_start"]: row["approved"] for row in rows if row["approved"] is not None}
     return dict(sorted(months.items()))

@@ -23,7 +23,10 @@ _CLOSING_DAYS = 180
 
 
 class Pack:
-    """A table or column that is not given, as in a run of an earlier version, is empty."""
+    """One run's published tables, and the lines that they describe.
+
+    A table or column that is not given, as in a run of an earlier version, is empty.
+    """
 
     def __init__(self, title: str, tables: Mapping[str, pa.Table]) -> None:
         self.title = title
@@ -32,8 +35,9 @@ class Pack:
 
     @classmethod
     def read(cls, folder: Path, title: str = "", names: Iterable[str] = TABLES) -> "Pack":
+        """Returns the pack of the named tables in a published run's folder."""
         paths = {name: folder / f"{name}.parquet" for name in names}
-        # From memory, so that Windows is left with no open file.
+        # Each file is read into memory first, so that Windows is left with no open file.
         tables = {
             name: pq.ParquetFile(pa.BufferReader(path.read_bytes())).read()
             for name, path in paths.items()
@@ -42,7 +46,7 @@ class Pack:
         return cls(title, tables)
 
     def where(self, name: str, **equal: object) -> pa.Table:
-        """The rows whose columns have these values. None asks for nulls."""
+        """Returns the rows of a table whose columns have these values. None asks for nulls."""
         table = self._tables[name]
         for column, value in equal.items():
             cells = table[column]
@@ -50,6 +54,7 @@ class Pack:
         return table
 
     def rows(self, name: str, **equal: object) -> list[Row]:
+        """Returns the same rows as `where`, as a list of dictionaries."""
         return self.where(name, **equal).to_pylist()
 
     def table(self, name: str) -> pd.DataFrame:
@@ -57,7 +62,7 @@ class Pack:
 
     @cached_property
     def lines(self) -> dict[str, Line]:
-        """The series that have a budget, those that matter most first."""
+        """Returns the series that have a budget, by id, with those that matter most first."""
         lines = lines_by_importance(
             self.rows("series"),
             self.rows("budget_totals"),
@@ -66,11 +71,12 @@ class Pack:
             self.run,
         )
         periods = ("year", "year_to_date")
-        add_variances(lines, *(self.rows("budget_variance", period=own) for own in periods))
+        add_variances(lines, *(self.rows("budget_variance", period=period) for period in periods))
         return lines
 
     @cached_property
     def settings(self) -> ReportSettings:
+        """Returns the [report] settings that the run had, or the defaults if they are invalid."""
         try:
             return ReportSettings(**tomllib.loads(self.run["settings"] or "").get("report", {}))
         except ValueError:
@@ -78,28 +84,29 @@ class Pack:
 
     @cached_property
     def approvals(self) -> dict[int, Row]:
-        """The approved years to show, the leading one first.
+        """Returns the approval of each fiscal year to show, with the leading year first.
 
         A closed year is shown in the first review after it, and for half a year while its last
         invoices come in.
         """
-        lead, found = self.lead, {}
+        lead, shown = self.lead, {}
         for row in sorted(self.rows("approvals"), key=lambda row: -row["fiscal_year"]):
-            if not (own := lead.against.get(row["fiscal_year"])):
+            if not (variance := lead.against.get(row["fiscal_year"])):
                 continue
-            before = lead.first["previous_as_of"] or date.min
-            is_recent = (self.run["as_of"] - own["period_end"]).days <= _CLOSING_DAYS
-            if is_recent or before <= own["period_end"]:
-                found[row["fiscal_year"]] = row
-        return dict(sorted(found.items(), key=lambda own: own[0] != lead.year))
+            last_review = lead.first["previous_as_of"] or date.min
+            is_recent = (self.run["as_of"] - variance["period_end"]).days <= _CLOSING_DAYS
+            if is_recent or last_review <= variance["period_end"]:
+                shown[row["fiscal_year"]] = row
+        return {year: shown[year] for year in sorted(shown, key=lambda year: year != lead.year)}
 
     @property
     def lead(self) -> Line:
+        """Returns the line that matters most, with which the report leads."""
         return next(iter(self.lines.values()))
 
     @cached_property
     def titles(self) -> dict[str, str]:
-        """Of every series, with a budget or not, and of every block, covenant and solution."""
+        """Returns the title of every series, block, covenant and solution, by its name."""
         series = self._tables["series"]
         pairs = zip(series["series_id"].to_pylist(), series["title"].to_pylist(), strict=True)
         covenants = {row["covenant"]: row["title"] for row in self.rows("covenant_tests")}
@@ -109,7 +116,7 @@ class Pack:
         return questions | covenants | blocks | titles
 
     def in_order(self, name: str) -> pd.DataFrame:
-        """A table with each series' title, kind and unit, in the order of `lines`."""
+        """Returns a table with each series' title, kind and unit added, in the order of `lines`."""
         rows = self.table(name).drop(columns="run_id")
         keys = ["series_id", "model"] if "model" in rows else ["series_id"]
         return self._described.merge(rows, on=keys, sort=False)
@@ -120,19 +127,20 @@ class Pack:
 
     @cached_property
     def monthly(self) -> pd.DataFrame:
-        """The forecasts of each series' budget model, before reconciliation and adjustments."""
+        """Returns each line's monthly forecasts by its model, unreconciled and unadjusted."""
         forecasts = self.in_order("forecasts")
         return forecasts[forecasts["frequency"] == "monthly"]
 
     @cached_property
     def _described(self) -> pd.DataFrame:
+        """Returns a frame with a row that describes each line."""
         columns = ["series_id", "title", "kind", "unit", "role", "model", "aggregation"]
         cells = {name: [getattr(line, name) for line in self.lines.values()] for name in columns}
         return to_frame(pa.table({name: pa.array(cells[name], pa.string()) for name in columns}))
 
 
 def grouped(rows: Iterable[Row], *columns: str) -> dict[Any, list[Row]]:
-    """By one column's value, or by a tuple of several."""
+    """Returns the rows grouped by one column's value, or by a tuple of several columns' values."""
     groups = defaultdict(list)
     for row in rows:
         key = tuple(row[column] for column in columns)
@@ -141,11 +149,12 @@ def grouped(rows: Iterable[Row], *columns: str) -> dict[Any, list[Row]]:
 
 
 def records(frame: pd.DataFrame) -> list[Row]:
-    """Rows with None for every kind of missing value."""
+    """Returns a frame's rows as dictionaries, with None for every kind of missing value."""
     return frame.astype(object).where(frame.notna(), None).to_dict("records")
 
 
 def _complete(name: str, table: pa.Table | None) -> pa.Table:
+    """Returns a table with nulls for the columns that it lacks, or an empty one for None."""
     schema = TABLES[name].schema
     if table is None:
         return schema.empty_table()

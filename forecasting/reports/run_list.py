@@ -14,6 +14,8 @@ from forecasting.workspace import Workspace
 
 
 class RunOutline(NamedTuple):
+    """What the list of runs shows of one run."""
+
     leading_title: str
     leading_figure: str
     root_causes: list[RootCause]

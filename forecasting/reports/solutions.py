@@ -9,7 +9,7 @@ from forecasting.reports.pack import Pack, grouped
 
 
 class Chart(NamedTuple):
-    """Places are in percent of its box."""
+    """A figure drawn against the levels tried. Places are in percent of the chart's box."""
 
     path: str
     ticks: list[tuple[float, str]]
@@ -19,6 +19,8 @@ class Chart(NamedTuple):
 
 
 class Solution:
+    """The answer to one question, from its row of `solutions` and the levels that were tried."""
+
     def __init__(self, pack: Pack, row: Row, levels: list[Row]) -> None:
         self._pack, self._row, self._levels = pack, row, levels
         self.name, self.title, self.value = row["name"], row["title"], row["value"]
@@ -26,8 +28,9 @@ class Solution:
         self._figure = "probability_of_breach" if self.is_of_odds else "expected"
         self._goal = row["breach_at_most" if self.is_of_odds else "expected_wanted"]
         self.varied = pack.titles.get(row["vary"], row["vary"])
-        self.unit = own.unit if (own := pack.lines.get(row["vary"])) else None
-        self._is_market = bool(own and own.is_market)
+        varied_line = pack.lines.get(row["vary"])
+        self.unit = varied_line.unit if varied_line else None
+        self._is_market = bool(varied_line and varied_line.is_market)
         self._since = " from now on" if row["vary"] in pack.titles else ""  # A cell has no months.
         name = row["covenant"] or row["series_id"]
         self._subject, self._line = pack.titles.get(name, name), pack.lines.get(row["series_id"])
@@ -35,12 +38,13 @@ class Solution:
 
     @property
     def is_remedy(self) -> bool:
-        """Whether it brings down odds that are too high in the budget."""
+        """Returns whether the answer brings down odds that are too high in the budget."""
         is_too_high = self.is_of_odds and self._row["budget_probability_of_breach"] > self._goal
         return is_too_high and self.value is not None
 
     @property
     def measure(self) -> str:
+        """Returns in words what is asked about: a figure in a year, or the chance of a breach."""
         if not self.is_of_odds:
             return f"{self._subject} in {self._year}"
         if not self._line:
@@ -50,6 +54,7 @@ class Solution:
 
     @property
     def answer(self) -> str:
+        """Returns a sentence that gives the level found, or the nearest miss if there is none."""
         shown = chance if self.is_of_odds else amount
         goal = (percent if self.is_of_odds else amount)(self._goal) if self._goal else "zero"
         if self.value is None:
@@ -71,28 +76,33 @@ class Solution:
 
     @property
     def price(self) -> str:
-        """What the level gives up, and where it stops working."""
-        row, words = self._row, []
+        """Returns sentences on what the level costs in the result, and where it stops working."""
+        row, sentences = self._row, []
         if self.is_of_odds and self.value is not None and row["result_mean"] is not None:
             ranges = (
-                span(row[f"{own}result_lower_80"], row[f"{own}result_upper_80"])
-                for own in ("", "budget_")
+                span(row[f"{prefix}result_lower_80"], row[f"{prefix}result_upper_80"])
+                for prefix in ("", "budget_")
             )
-            words.append(
+            sentences.append(
                 f"{self._pack.titles[row['result_id']]} for {self._year} is then expected at "
                 f"{amount(row['result_mean'])} "
                 f"({amount(row['result_mean'] - row['budget_result_mean'], True)}), and is likely "
                 f"{' in place of '.join(ranges)}."
             )
         if row["holds_until"] is not None:
-            words.append(f"Above {self._level(row['holds_until'])} the chance is too high again.")
-        return " ".join(words)
+            sentences.append(
+                f"Above {self._level(row['holds_until'])} the chance is too high again."
+            )
+        return " ".join(sentences)
 
     @property
     def chart(self) -> Chart:
+        """Returns the chart of the figure at each level tried, with the goal and the answer."""
         times = 100 if self.is_of_odds else 1
         points = [
-            (r["level"], r[self._figure]) for r in self._levels if r[self._figure] is not None
+            (row["level"], row[self._figure])
+            for row in self._levels
+            if row[self._figure] is not None
         ]
         across = Axis(self._levels[0]["level"], self._levels[-1]["level"])
         down = Axis.around([times * y for y in (self._goal, *(y for _, y in points))])

@@ -13,18 +13,22 @@ from forecasting.reports.pack import Pack, grouped
 _ROWS_ON_A_PAGE = 44
 # The most lines over one total, and the most levels: the first pair that fits a page is taken.
 _CUTS = ((_ROWS_ON_A_PAGE, 9), (20, 9), (12, 9), (8, 9), (5, 9), (8, 2), (5, 2), (8, 1), (8, 0))
-_APART, _ROUNDING = 2000, 1e-5
+# A line with no unit is taken for a count, such as days, if another is this many times larger.
+_MONEY_OVER_COUNT = 2000
+_ROUNDING = 1e-5
 _ADDITIVE = ("mean", "actual_to_date", "year_before", "previous_mean")
 _AGAINST = (*COMPARED, *(f"{figure}_to_date" for figure in COMPARED))
 
 
 @dataclass(eq=False)
 class Entry:
-    """A row: a line, lines that were cut, or what a total holds beyond its lines."""
+    """A statement's row: a line, several lines joined, or what a total holds beyond its lines."""
 
     label: str
     years: dict[int, Row]
+    """Its figures by fiscal year."""
     against: dict[int, Row]
+    """Its variance from each approved year's budget."""
     line: Line | None = None
     sign: int = 1
     children: list["Entry"] = field(default_factory=list)
@@ -37,68 +41,85 @@ class Entry:
 
     @property
     def size(self) -> float:
+        """Returns its largest expected or approved figure, without the sign."""
         means = (total["mean"] for total in self.years.values())
-        approved = (own["approved"] for own in self.against.values())
+        approved = (variance["approved"] for variance in self.against.values())
         return max((abs(figure or 0) for figure in (*means, *approved)), default=0)
 
     @property
     def scale(self) -> Scale:
-        """Where it shares none with the rows around it."""
+        """Returns the scale for this row where it shares none with the rows around it."""
         return (
             Scale(0.01, "%", 1) if self.line and self.line.is_share else Scale.for_size(self.size)
         )
 
     @property
     def subtotal(self) -> "Entry | None":
-        """The total that it runs on from, as net cash flow does from EBITDA."""
+        """Returns the total that it runs on from, as net cash flow does from EBITDA, if any."""
         first = self.children[0] if self.children else None
         return first if first and first.children and first.sign == 1 else None
 
     def walk(self, depth: int = 0) -> Iterator[tuple[int, "Entry"]]:
+        """Yields the rows in this total and then the total itself, each with its indentation."""
         for child in self.children:
             yield from child.walk(depth + (child is not self.subtotal))
         yield depth, self
 
 
 class Section(NamedTuple):
+    """A run of rows under one heading, for one fiscal year and mostly one unit."""
+
     year: int
     unit: str | None
     is_summed: bool
-    """If not, it holds rates and prices, each in its own unit."""
+    """Whether it holds amounts that add up. If not, it holds rates and prices in various units."""
     entries: list[Entry]
     title: str | None = None
 
     @property
     def rows(self) -> list[tuple[int, Entry]]:
+        """Returns every row from the top down, each with its indentation."""
         return [row for entry in self.entries for row in entry.walk()]
 
     @property
     def scale(self) -> Scale | None:
+        """Returns the scale that its rows share, or None if none of them share one."""
         sizes = [entry.size for _, entry in self.rows if self.shares_scale(entry)]
         return Scale.for_size(max(sizes)) if sizes else None
 
     def shares_scale(self, entry: Entry) -> bool:
-        """A statement that the settings name may have days and rates among its money."""
+        """Returns whether a row is shown in the section's scale.
+
+        A statement that the settings name may have days and rates among its money, which are not.
+        """
         if not self.title or not (line := entry.line):
             return self.is_summed
-        is_count = not line.unit and entry.size * _APART < max(own.size for own in self.entries)
+        is_count = not line.unit and entry.size * _MONEY_OVER_COUNT < max(
+            top.size for top in self.entries
+        )
         return line.aggregation != "mean" and line.unit in (self.unit, None) and not is_count
 
 
 def board_statements(pack: Pack) -> list[Section]:
-    """Those that the settings name, or else as much of the whole budget as fits a page."""
-    named = (_named(pack, title, rows) for title, rows in pack.settings.statements.items())
-    return [own for own in named if own.entries] or _on_one_page(statement(pack, in_detail=False))
+    """Returns the statements that the settings name, or else as much as fits on a page."""
+    named = (
+        _named_statement(pack, title, rows) for title, rows in pack.settings.statements.items()
+    )
+    return [section for section in named if section.entries] or _on_one_page(
+        statement(pack, in_detail=False)
+    )
 
 
 def statement(pack: Pack, in_detail: bool) -> list[Section]:
-    """One that is in two totals stands over both, with its own parts once.
+    """Returns the whole budget as sections, one for each year and unit, the main one first.
 
-    Unless `in_detail`, items' lines are left to the tables by key.
+    A line that is in two totals stands over both, and its parts are shown once. Unless `in_detail`,
+    items' lines are left to the tables by key.
     """
-    lines = [own for own in pack.lines.values() if in_detail or own.is_shown] or [pack.lead]
-    totals = _totals(lines, in_detail)
-    placed, opened = {part for line in totals for _, part in line.parts}, set[Line]()
+    lines = [line for line in pack.lines.values() if in_detail or line.is_shown] or [pack.lead]
+    totals = _lines_shown_as_totals(lines, in_detail)
+    placed = {part for line in totals for _, part in line.parts}
+    opened: set[Line] = set()
     adjustments = grouped(pack.rows("adjustments"), "series_id")
 
     def entry_of(line: Line, sign: int = 1) -> Entry:
@@ -107,40 +128,48 @@ def statement(pack: Pack, in_detail: bool) -> list[Section]:
             opened.add(line)
             entry.children = _subtotal_first([entry_of(part, sign) for sign, part in line.parts])
             _shorten_labels(entry.children)
-            effects = _unexplained(pack, line, adjustments)
+            effects = _adjustments_beyond_parts(pack, line, adjustments)
             if effects or not in_detail:
-                entry.children += _rest(entry, effects)
+                entry.children += _remainder(entry, effects)
         return entry
 
     def holds_lead(line: Line | None) -> bool:
         parts = line.parts if line in totals else []
         return line is pack.lead or any(holds_lead(part) for _, part in parts)
 
-    sections: dict[tuple[int, str | None, bool, bool], list[Entry]] = {}
+    entries_by_kind: dict[tuple[int, str | None, bool, bool], list[Entry]] = {}
     largest = max((line.size for line in lines if line.unit is None), default=0)
     # A result comes before the cash that it goes into, and what a formula uses before the formula.
     order = sorted(
-        lines, key=lambda own: (not holds_lead(own), own not in totals, own.kind == "balance")
+        lines, key=lambda line: (not holds_lead(line), line not in totals, line.kind == "balance")
     )
     if not pack.lead.parts:
-        order.sort(key=lambda own: not own.is_used)
+        order.sort(key=lambda line: not line.is_used)
     for line in (line for line in order if line not in placed):
         is_summed, entry = line.aggregation != "mean", entry_of(line)
         # Days that have no unit must not be rounded like the money beside them.
-        size = max(own.size for _, own in entry.walk())
-        is_count = is_summed and line.unit is None and 0 < size * _APART < largest
-        key = (line.year, line.unit if is_summed else None, is_summed, is_count)
-        sections.setdefault(key, []).append(entry)
-    found = [Section(*key[:3], entries) for key, entries in sections.items()]
-    main = next((own for own in found if any(holds_lead(e.line) for e in own.entries)), found[0])
-    return sorted(
-        found,
-        key=lambda s: (s.year != main.year, -s.year, not s.is_summed, s is not main, not s.unit),
+        size = max(row.size for _, row in entry.walk())
+        is_count = is_summed and line.unit is None and 0 < size * _MONEY_OVER_COUNT < largest
+        kind = (line.year, line.unit if is_summed else None, is_summed, is_count)
+        entries_by_kind.setdefault(kind, []).append(entry)
+    sections = [Section(*kind[:3], entries) for kind, entries in entries_by_kind.items()]
+    with_lead = (
+        section for section in sections if any(holds_lead(entry.line) for entry in section.entries)
     )
+    main = next(with_lead, sections[0])
+
+    def rank(section: Section) -> tuple[int, ...]:
+        by_year = section.year != main.year, -section.year
+        return *by_year, not section.is_summed, section is not main, not section.unit
+
+    return sorted(sections, key=rank)
 
 
 def still_to_come(pack: Pack, entry: Entry, year: int) -> float | None:
-    """The sum, or the average, of a year's months that are forecast."""
+    """Returns the sum, or for an index the average, of a year's months that are forecast.
+
+    Returns None for a balance or a ratio, and where nothing is to come.
+    """
     total, line = entry.years.get(year), entry.line
     if (
         not total
@@ -156,27 +185,35 @@ def still_to_come(pack: Pack, entry: Entry, year: int) -> float | None:
     return total["mean"] - (total["actual_to_date"] or 0.0) or None
 
 
-def _totals(lines: list[Line], in_detail: bool) -> set[Line]:
-    """The sums, and each balance that has a flow which no other total shows."""
-    whole = [own for own in lines if in_detail or not any(p.is_detail for _, p in own.parts)]
-    totals = {line for line in whole if line.is_sum}
+def _lines_shown_as_totals(lines: list[Line], in_detail: bool) -> set[Line]:
+    """Returns the lines to show under their parts.
+
+    Those are the sums, and each balance that has a flow which no other total shows.
+    """
+    candidates = [
+        line for line in lines if in_detail or not any(part.is_detail for _, part in line.parts)
+    ]
+    totals = {line for line in candidates if line.is_sum}
     placed = {part for line in totals for _, part in line.parts}
-    for line in sorted(whole, key=lambda line: (not line.has_floor, -len(line.parts))):
+    for line in sorted(candidates, key=lambda line: (not line.has_floor, -len(line.parts))):
         if not line.is_sum and not placed.issuperset(flows := [part for _, part in line.parts]):
             totals.add(line)
             placed.update(flows)
     return totals
 
 
-def _named(pack: Pack, title: str, names: list[str]) -> Section:
-    """A total takes the rows just over it that are in it."""
+def _named_statement(pack: Pack, title: str, names: list[str]) -> Section:
+    """Returns a statement whose rows the settings list.
+
+    A total takes as its children the rows just over it that are in it.
+    """
     entries: list[Entry] = []
     lines = [pack.lines[name] for name in names if name in pack.lines]
     for line in lines:
-        entry, held = Entry.of(line), _leaves(line, through=bool(line.parts))
-        while entries and line.parts and (sign := _sign_within(entries[-1].line, held)):
+        entry, leaves = Entry.of(line), _leaves(line, through=bool(line.parts))
+        while entries and line.parts and (sign := _sign_within(entries[-1].line, leaves)):
             entry.children.insert(0, replace(entries.pop(), sign=sign))
-        entry.children += _rest(entry, [], "Other") if entry.children else []
+        entry.children += _remainder(entry, [], "Other") if entry.children else []
         entries.append(entry)
     units = Counter(line.unit for line in lines if line.aggregation != "mean")
     unit = max(units, key=units.__getitem__, default=None)
@@ -184,27 +221,34 @@ def _named(pack: Pack, title: str, names: list[str]) -> Section:
 
 
 def _leaves(line: Line, through: bool = False) -> Counter[Line]:
-    """The lines that it adds up in the end, each with its sign."""
+    """Returns the lines that a sum adds up in the end, each with its sign.
+
+    With `through`, a running balance is opened up like a sum.
+    """
     if not (line.is_sum or through):
         return Counter({line: 1})
-    found: Counter[Line] = Counter()
+    signs: Counter[Line] = Counter()
     for sign, part in line.parts:
-        found.update({leaf: sign * times for leaf, times in _leaves(part).items()})
-    return found
+        signs.update({leaf: sign * times for leaf, times in _leaves(part).items()})
+    return signs
 
 
-def _sign_within(line: Line | None, held: Counter[Line]) -> int:
-    own = _leaves(line).items() if line else ()
-    return next((s for s in (1, -1) if own and all(held[n] == s * times for n, times in own)), 0)
+def _sign_within(line: Line | None, total_leaves: Counter[Line]) -> int:
+    """Returns 1 if a total adds all of this line, -1 if it subtracts all of it, and else 0."""
+    leaves = _leaves(line).items() if line else ()
+    for sign in (1, -1):
+        if leaves and all(total_leaves[leaf] == sign * times for leaf, times in leaves):
+            return sign
+    return 0
 
 
-def _rest(total: Entry, effects: list[Row], label: str = "Lines since removed") -> list[Entry]:
-    """A row for what a total holds beyond its lines, so that each column adds up."""
+def _remainder(total: Entry, effects: list[Row], label: str = "Lines since removed") -> list[Entry]:
+    """Returns a row for what a total holds beyond its lines, if any, so that columns add up."""
     terms = [(1, total), *((-child.sign, child) for child in total.children)]
-    rest = _together(terms, label)
+    rest = _summed_entry(terms, label)
     if total.line and not total.line.is_sum:
-        opening, first = rest.years[min(rest.years)]["mean"], total.line.first["year_before"]
-        is_restated = abs(opening - (first or 0)) > _ROUNDING * total.size
+        opening, year_before = rest.years[min(rest.years)]["mean"], total.line.first["year_before"]
+        is_restated = abs(opening - (year_before or 0)) > _ROUNDING * total.size
         return [replace(rest, label=f"At the start{', as restated' if is_restated else ''}")]
     if effects:
         authors = ", ".join(grouped(effects, "author"))
@@ -213,44 +257,51 @@ def _rest(total: Entry, effects: list[Row], label: str = "Lines since removed") 
     return [rest] if rest.size > _ROUNDING * size else []
 
 
-def _together(terms: list[tuple[int, Entry]], label: str) -> Entry:
-    def added(rows: list[tuple[int, Row]], columns: tuple[str, ...]) -> Row:
+def _summed_entry(terms: list[tuple[int, Entry]], label: str) -> Entry:
+    """Returns a row that adds up these rows, each multiplied by its sign."""
+
+    def added(rows: list[tuple[int, Row | None]], columns: tuple[str, ...]) -> Row:
+        present = [(sign, row) for sign, row in rows if row is not None]
         return {
             column: None
-            if any(row.get(column) is None for _, row in rows)
-            else sum(times * row[column] for times, row in rows)
+            if any(row.get(column) is None for _, row in present)
+            else sum(sign * row[column] for sign, row in present)
             for column in columns
         }
 
-    first = terms[0][1]
-    return Entry(
-        label,
-        {
-            y: added([(n, e.years[y]) for n, e in terms if y in e.years], _ADDITIVE)
-            for y in first.years
-        },
-        {
-            y: added([(n, e.against[y]) for n, e in terms if y in e.against], _AGAINST)
-            for y in first.against
-        },
-    )
+    _, first = terms[0]
+    years = {
+        year: added([(sign, entry.years.get(year)) for sign, entry in terms], _ADDITIVE)
+        for year in first.years
+    }
+    against = {
+        year: added([(sign, entry.against.get(year)) for sign, entry in terms], _AGAINST)
+        for year in first.against
+    }
+    return Entry(label, years, against)
 
 
 def _subtotal_first(children: list[Entry]) -> list[Entry]:
+    """Returns a total's rows with the subtotal that it runs on from, if it has one, put first."""
     totals = [child for child in children if child.children and child.sign == 1]
-    first = max(totals, key=lambda child: len(list(child.walk())), default=None)
+    longest = max(totals, key=lambda child: len(list(child.walk())), default=None)
     # Several like totals, such as the segments' results, keep their order.
-    is_main = first and all(
-        first.subtotal and not own.subtotal for own in totals if own is not first
+    is_main = longest and all(
+        longest.subtotal and not total.subtotal for total in totals if total is not longest
     )
-    return sorted(children, key=lambda child: child is not first) if is_main else children
+    return sorted(children, key=lambda child: child is not longest) if is_main else children
 
 
 def _on_one_page(sections: list[Section]) -> list[Section]:
-    """The smaller lines of a long total become one row, so that it still adds up."""
+    """Returns the sections cut to fit a page.
+
+    The smaller lines of a long total become one row, so that it still adds up.
+    """
     for most, levels in _CUTS:
         cut = [
-            section._replace(entries=[_cut(e, most, levels) for e in section.entries[:most]])
+            section._replace(
+                entries=[_cut(entry, most, levels) for entry in section.entries[:most]]
+            )
             for section in sections
         ]
         if sum(len(section.rows) for section in cut) <= _ROWS_ON_A_PAGE:
@@ -259,6 +310,7 @@ def _on_one_page(sections: list[Section]) -> list[Section]:
 
 
 def _cut(entry: Entry, most: int, levels: int) -> Entry:
+    """Returns a total with about `most` rows over it, and at most `levels` levels of parts."""
     children = entry.children if levels else []
     if len(children) > most:
         parts = [child for child in children if child.line]
@@ -269,27 +321,35 @@ def _cut(entry: Entry, most: int, levels: int) -> Entry:
             kept = [part for part in parts[: most - 1] if part.sign * sign > 0]
             if len(rest := side[len(kept) :]) > 1:
                 terms = [(abs(part.sign), part) for part in rest]
-                side = [*kept, replace(_together(terms, f"{len(rest):,} other lines"), sign=sign)]
+                side = [
+                    *kept,
+                    replace(_summed_entry(terms, f"{len(rest):,} other lines"), sign=sign),
+                ]
             children += side
         children += [child for child in entry.children if not child.line]
     cut = [_cut(child, most, levels - (child is not entry.subtotal)) for child in children]
     return replace(entry, children=cut)
 
 
-def _unexplained(pack: Pack, line: Line, adjustments: dict[str, list[Row]]) -> list[Row]:
-    """The adjustments that its parts lack: its own, and those of items that are not its parts."""
+def _adjustments_beyond_parts(
+    pack: Pack, line: Line, adjustments: dict[str, list[Row]]
+) -> list[Row]:
+    """Returns the rows of the adjustments that a total has and its parts lack.
+
+    Those are the adjustments of the total itself, and of its items that are not its parts.
+    """
     parts = {part for _, part in line.parts}
     items = (pack.lines.get(name) for name in adjustments if name != line.series_id)
-    apart = [
-        own.series_id
-        for own in items
-        if own and own.block == line.series_id and own.role == "derived" and own not in parts
+    items_apart = [
+        item.series_id
+        for item in items
+        if item and item.block == line.series_id and item.role == "derived" and item not in parts
     ]
-    return [row for name in (line.series_id, *apart) for row in adjustments.get(name, [])]
+    return [row for name in (line.series_id, *items_apart) for row in adjustments.get(name, [])]
 
 
 def _shorten_labels(siblings: list[Entry]) -> None:
-    """Over a total, "Ledger: Crew" is "Crew", unless another ledger's lines stand beside it."""
+    """Drops the ledger's name from labels, as in "Ledger: Crew", if the rows share one ledger."""
     split = [entry for entry in siblings if entry.line and entry.line.keys]
     if len({entry.line.block for entry in split if entry.line}) == 1:
         for entry in split:

@@ -20,6 +20,8 @@ STEPS = {
 
 
 class Card(NamedTuple):
+    """One headline figure: a line's total for one year."""
+
     line: Line
     total: Row
     following: list[Row]
@@ -27,30 +29,33 @@ class Card(NamedTuple):
 
     @property
     def change(self) -> str:
-        """With no more decimals than the figure itself."""
+        """Returns the change since the last review, with no more decimals than the figure has."""
         size = change(self.total) or 0.0
         return step(size, max(abs(size), min(abs(self.total["mean"] or 0), 100)))
 
     @property
     def axis(self) -> Axis:
+        """Returns an axis that holds the figure's range, target, floor and approved budget."""
         marks = [self.total[mark] for mark in ("lower_95", "upper_95", "mean", "target", "floor")]
         approved = self.line.against.get(self.total["fiscal_year"], {}).get("approved")
         return Axis.around([*marks, approved], 0.04)
 
 
 class Step(NamedTuple):
+    """One step of a bridge, with the place of its bar."""
+
     label: str
     amount: float
     bar: Bar
 
 
 class Bridge(NamedTuple):
-    """From one figure for a line's year to another."""
+    """A waterfall chart that leads from one figure for a line's year to another."""
 
     line: Line
     year: Row
     ends: tuple[tuple[str, float], tuple[str, float]]
-    """Each with its label."""
+    """The label and the figure at its start, and at its end."""
     steps: list[Step]
     axis: Axis
 
@@ -63,6 +68,7 @@ class Bridge(NamedTuple):
         moves: list[tuple[str, float]],
         end: str,
     ) -> "Bridge":
+        """Returns the bridge that adds labelled `moves` to `start`. `end` labels the result."""
         levels = list(accumulate((size for _, size in moves), initial=start[1]))
         axis = Axis.around(levels)
         bars = (axis.bar(*pair) for pair in pairwise(levels))
@@ -75,15 +81,21 @@ class Bridge(NamedTuple):
 
 
 class Drivers(NamedTuple):
+    """The markets and volumes that move a line most, and the axis of their bars."""
+
     line: Line
     markets: list[Row]
     axis: Axis
 
 
 def key_lines(pack: Pack) -> list[Line]:
-    """A floor keeps its place however many targets there are, and totals stand for their lines."""
+    """Returns the few lines that the first page shows.
+
+    A line with a floor keeps its place however many targets there are, and totals stand for their
+    lines.
+    """
     lines = [line for line in pack.lines.values() if not line.is_planned] or [pack.lead]
-    lines = [own for own in lines if own.is_shown] or lines
+    lines = [line for line in lines if line.is_shown] or lines
     if sum(line.role == "derived" for line in lines) >= _CARDS - 1:
         lines = [
             line for line in lines if line.has_target or line.role == "derived" or line.is_market
@@ -94,6 +106,7 @@ def key_lines(pack: Pack) -> list[Line]:
 
 
 def cards(lines: list[Line]) -> list[Card]:
+    """Returns a card for each line's leading year, or for every year if all of them fit."""
     if sum(max(len(line.years), 2) for line in lines) <= _CARDS:
         return [
             Card(line, total, []) for line in lines for total in (line.leading, *line.other_years)
@@ -102,11 +115,12 @@ def cards(lines: list[Line]) -> list[Card]:
 
 
 def bridge(pack: Pack, line: Line) -> Bridge | None:
-    """Steps that are nothing beside the others are left out."""
-    rows, year = (
-        pack.rows("budget_bridge", series_id=line.series_id, fiscal_year=line.year),
-        line.leading,
-    )
+    """Returns the bridge from the last review's figure to today's, or None if it is unchanged.
+
+    Steps that are negligible beside the others are left out.
+    """
+    rows = pack.rows("budget_bridge", series_id=line.series_id, fiscal_year=line.year)
+    year = line.leading
     if not any(row["amount"] for row in rows) or not change(year):
         return None
     least = 1e-4 * max(abs(row["amount"]) for row in rows)
@@ -116,15 +130,20 @@ def bridge(pack: Pack, line: Line) -> Bridge | None:
 
 
 def drivers(pack: Pack, line: Line) -> Drivers | None:
+    """Returns what moves a line's leading year most, or None if nothing moves it."""
+
     def reach(row: Row) -> float:
         return max(abs(row["change_if_up"]), abs(row["change_if_down"]))
 
     rows = pack.rows("budget_drivers", series_id=line.series_id, fiscal_year=line.year)
-    rows = [r for r in rows if r["market"] != line.series_id and reach(r) > 1e-6 * line.size]
+    rows = [
+        row for row in rows if row["market"] != line.series_id and reach(row) > 1e-6 * line.size
+    ]
     if not rows:
         return None
     rows.sort(key=reach, reverse=True)
     for row in rows:
-        unit = own.unit if (own := pack.lines.get(row["market"])) else None
+        market = pack.lines.get(row["market"])
+        unit = market.unit if market else None
         row["move"] = row["step"] and step_in_words(row["step"], unit)
     return Drivers(line, rows[:_MARKETS], Axis.around([-reach(rows[0]), reach(rows[0])], 0.01))

@@ -18,12 +18,18 @@ class Held(NamedTuple):
 
 
 class Trust(NamedTuple):
+    """How one line's forecasts have done."""
+
     line: Line | None
-    """None for all tested lines together."""
+    """The line, or None for all tested lines together."""
     score: Row | None
+    """Its model's row of `model_scores`."""
     months: Held | None
+    """How its ranges for months held in tests on past years."""
     years: Held | None
+    """How its ranges for years held in those tests."""
     published: Held | None
+    """How the ranges that earlier reviews published have held."""
 
     @property
     def is_forecast(self) -> bool:
@@ -31,7 +37,10 @@ class Trust(NamedTuple):
 
 
 def scores_of(pack: Pack, line: Line) -> list[Row]:
-    """Over all horizons. A run of an earlier version has only the last value as its yardstick."""
+    """Returns each model's scores for a line, over all horizons.
+
+    A run of an earlier version has only the last value as its yardstick.
+    """
     rows = pack.rows("model_scores", series_id=line.series_id, horizon=None)
     for row in (row for row in rows if not row["benchmark"]):
         row["benchmark"] = "last month"
@@ -41,7 +50,7 @@ def scores_of(pack: Pack, line: Line) -> list[Row]:
 
 
 def outcomes_of(pack: Pack, line: Line) -> list[Row]:
-    """Earlier reviews' monthly forecasts, adjusted where they were, that can now be judged."""
+    """Returns earlier reviews' monthly forecasts that now have an actual, as they were adjusted."""
     rows = {
         (row["target_date"], row["forecast_as_of"]): row
         for model in (line.model, "adjusted")
@@ -54,45 +63,53 @@ def outcomes_of(pack: Pack, line: Line) -> list[Row]:
 
 
 def trust_of(line: Line, scores: list[Row], outcomes: list[Row]) -> Trust:
-    own = [row for row in scores if row["model"] == line.model]
+    """Returns a line's record, from its models' scores and its earlier forecasts' outcomes."""
+    model_scores = [row for row in scores if row["model"] == line.model]
     held = [bool(row["within_80"]) for row in outcomes]
     published = Held(sum(held) / len(held), len(held)) if held else None
-    return Trust(line, own[0] if own else None, *_coverage(own), published)
+    return Trust(
+        line, model_scores[0] if model_scores else None, *_coverage(model_scores), published
+    )
 
 
-def worth_showing(lines: list[Trust]) -> list[Trust]:
-    """A total without a target or a floor is not tested on past years; the first stands for all."""
+def worth_showing(records: list[Trust]) -> list[Trust]:
+    """Returns the records that get a row in the report.
+
+    A total without a target or a floor is not tested on past years. Of such totals only the first
+    line is shown, and stands for all.
+    """
     return [
         trust
-        for place, trust in enumerate(lines)
+        for place, trust in enumerate(records)
         if trust.months or (trust.published and (not place or trust.is_forecast))
     ]
 
 
 def untested(pack: Pack) -> dict[str, list[Line]]:
-    """The lines whose tests start late or are absent, by the reason."""
-    found: dict[str, list[Line]] = {}
+    """Returns the lines whose tests start late or are absent, by the reason."""
+    by_reason: dict[str, list[Line]] = {}
     for line in pack.lines.values():
         if line.backtest_note:
-            found.setdefault(line.backtest_note, []).append(line)
-    return found
+            by_reason.setdefault(line.backtest_note, []).append(line)
+    return by_reason
 
 
 def floor_records(pack: Pack) -> dict[str, tuple[int, float, int]]:
-    """By balance: its tests, their mean odds of a fall below its floor, and how many it fell in."""
+    """Returns, by balance, its count of tests, mean odds of breaking its floor, and breaks."""
     tests = pack.where("backtest_totals")
     judged = tests.filter(tests["fell_below_floor"].is_valid()).to_pylist()
     return {
         name: (
             len(rows),
-            fmean(r["probability_below_floor"] for r in rows),
-            sum(r["fell_below_floor"] for r in rows),
+            fmean(row["probability_below_floor"] for row in rows),
+            sum(row["fell_below_floor"] for row in rows),
         )
         for name, rows in grouped(judged, "series_id").items()
     }
 
 
 def overall_trust(pack: Pack) -> Trust:
+    """Returns the record of all tested markets and ledger lines together."""
     rows = [
         row
         for row in pack.rows("model_scores", horizon=None)
@@ -104,6 +121,8 @@ def overall_trust(pack: Pack) -> Trust:
 
 
 def _coverage(scores: list[Row]) -> tuple[Held | None, Held | None]:
+    """Returns how often the 80% ranges held over all these scores, for months and for years."""
+
     def pooled(share: str, cases: str) -> Held | None:
         rows = [row for row in scores if row[cases] and row[share] is not None]
         count = sum(row[cases] for row in rows)
@@ -113,6 +132,7 @@ def _coverage(scores: list[Row]) -> tuple[Held | None, Held | None]:
 
 
 def against_yardstick(ratio: float | None) -> str:
+    """Returns a ratio of errors in words, such as "12% smaller"."""
     if ratio is None:
         return "–"
     if abs(ratio - 1) < _SAME:
@@ -123,6 +143,7 @@ def against_yardstick(ratio: float | None) -> str:
 
 
 def verdict(trust: Trust) -> str:
+    """Returns two sentences on how a line did in tests on past years, or "" if it had none."""
     if not (score := trust.score) or score["benchmark_relative_mae"] is None or not trust.months:
         return ""
     gain, rival = 1 - score["benchmark_relative_mae"], f"repeating {score['benchmark']}"
@@ -137,7 +158,7 @@ def verdict(trust: Trust) -> str:
 
 
 def ranking(pack: Pack, line: Line, scores: list[Row]) -> list[Row]:
-    """The tested models by their error, then the headline's untested members by their weight."""
+    """Returns the tested models by their error, then the headline's other members by weight."""
     weights = grouped(pack.rows("model_weights", series_id=line.series_id), "model")
     tested = sorted(scores, key=lambda row: (row["mae"] is None, row["mae"]))
     rows = {row["model"]: row | {"place": place} for place, row in enumerate(tested, 1)}

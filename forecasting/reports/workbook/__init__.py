@@ -15,6 +15,7 @@ from forecasting.reports.workbook.styles import Styles
 
 
 def write_workbook(pack: Pack, path: Path) -> None:
+    """Writes a run's workbook. The lists' rows are put in last, into the closed draft."""
     draft = io.BytesIO()
     with xlsxwriter.Workbook(draft, {"in_memory": True}) as book:
         styles = Styles(book)

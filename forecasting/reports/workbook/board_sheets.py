@@ -18,11 +18,14 @@ _FIRST_FIGURE = 2
 
 
 def add_board_sheets(book: xlsxwriter.Workbook, styles: Styles, pack: Pack) -> None:
+    """Adds the sheets Variance and Items, if the run has anything for them."""
     sections = board_statements(pack)
     if pack.approvals:
         sheet = _Sheet(book, styles, "Variance")
         for year in pack.approvals:
-            sheet.variance(pack, year, [own for own in sections if own.year == pack.lead.year])
+            sheet.variance(
+                pack, year, [section for section in sections if section.year == pack.lead.year]
+            )
     tables, groups = breakdowns(pack, sections), years_by_group(pack)
     if tables or groups:
         sheet = _Sheet(book, styles, "Items")
@@ -35,7 +38,7 @@ def add_board_sheets(book: xlsxwriter.Workbook, styles: Styles, pack: Pack) -> N
 
 
 class _Sheet:
-    """Tables one under another."""
+    """A sheet to which tables are written, one under another."""
 
     def __init__(self, book: xlsxwriter.Workbook, styles: Styles, name: str) -> None:
         self._sheet, self._styles, self._row = book.add_worksheet(name), styles, -2
@@ -47,15 +50,16 @@ class _Sheet:
         self._sheet.fit_to_pages(1, 0)
 
     def variance(self, pack: Pack, year: int, sections: list[Section]) -> None:
-        own, approval = pack.lead.against[year], pack.approvals[year]
-        booked = booked_months(own) if own["months_actual"] else "to date"
+        """Writes the statement of one year against its approved budget."""
+        variance, approval = pack.lead.against[year], pack.approvals[year]
+        booked = booked_months(variance) if variance["months_actual"] else "to date"
         self._heading(
-            f"{year_name(own)} against the review of {approval['approved_as_of']}, approved by "
-            f"{approval['approved_by']}",
+            f"{year_name(variance)} against the review of {approval['approved_as_of']}, "
+            f"approved by {approval['approved_by']}",
             [
                 *("Line", "Unit"),
                 *(f"{word}\n{booked}" for word in ("Budget", "Actual", "Variance")),
-                *(f"{word}\n{year_name(own)}" for word in ("Budget", "Latest", "Variance")),
+                *(f"{word}\n{year_name(variance)}" for word in ("Budget", "Latest", "Variance")),
                 "Series",
             ],
         )
@@ -66,9 +70,12 @@ class _Sheet:
             for depth, entry in section.rows:
                 label = f"less {entry.label}" if entry.sign < 0 else entry.label
                 rows[entry] = self._label(label, indent=min(depth, 15), bold=bool(entry.children))
-                self._against(entry, year, sum_of((c.sign, rows[c]) for c in entry.children))
+                self._variance_row(
+                    entry, year, sum_of((child.sign, rows[child]) for child in entry.children)
+                )
 
     def items(self, table: Breakdown, year: str) -> None:
+        """Writes the table of one year with a row for each item, and their total."""
         titles = [f"{column.title}\n{column.unit or ''}".strip() for column in table.columns]
         self._heading(f"By {table.key.lower()}, expected {year}", [table.key.capitalize(), *titles])
         rows = {item: self._label(item) for item in table.items}
@@ -86,39 +93,46 @@ class _Sheet:
             self._figure(last, place, column.total, total if is_sum else None, **look)
 
     def group(self, group: GroupYears) -> None:
+        """Writes the table of every year with a row for each group, and their total."""
         titles = [
-            f"{own.line.block_title}\n{year}" for own in group.columns for year in group.years
+            f"{column.line.block_title}\n{year}" for column in group.columns for year in group.years
         ]
         self._heading(f"By {group.key.lower()} and year", [group.key.capitalize(), *titles])
         rows = {item: self._label(item or "All", bold=not item) for item in group.items}
-        for number, own in enumerate(group.columns):
-            look = {"num_format": "0%" if own.line.is_share else number_pattern(own.size)}
+        for number, column in enumerate(group.columns):
+            look = {"num_format": "0%" if column.line.is_share else number_pattern(column.size)}
             total = sum_of((1, row) for item, row in rows.items() if item)
-            for item, figures in own.figures.items():
-                formula = total if not item and own.line.aggregation != "mean" else None
+            for item, figures in column.figures.items():
+                formula = total if not item and column.line.aggregation != "mean" else None
                 for place, figure in enumerate(figures, 1 + number * len(group.years)):
                     self._figure(rows[item], place, figure, formula, bold=not item, **look)
 
-    def _against(self, entry: Entry, year: int, total: str | None) -> None:
-        row, own = self._row, entry.against.get(year, {})
+    def _variance_row(self, entry: Entry, year: int, sum_formula: str | None) -> None:
+        """Writes an entry's budget, latest figure and variance on the current row."""
+        row, variance = self._row, entry.against.get(year, {})
         if line := entry.line:
             self._sheet.write_string(row, 1, line.unit or "")
             series = _FIRST_FIGURE + len(_FIGURES)
             self._sheet.write_string(row, series, line.series_id, self._styles(indent=1))
         look = {"num_format": number_pattern(entry.size), "bold": bool(entry.children)}
         for column, name in enumerate(_FIGURES, _FIRST_FIGURE):
-            if (figure := own.get(name)) is None:
+            if (figure := variance.get(name)) is None:
                 continue
             if name.startswith("variance"):
-                latest, approved = (f"{xl_col_to_name(column - n)}{row + 1}" for n in (1, 2))
+                latest, approved = (f"{xl_col_to_name(column - back)}{row + 1}" for back in (1, 2))
                 self._figure(row, column, figure, f"{latest}-{approved}", **look)
                 self._colour(row, column, line)
             else:
-                parts = [c.sign * (c.against.get(year, {}).get(name) or 0) for c in entry.children]
-                self._figure(row, column, figure, total if adds_up(parts, figure) else None, **look)
+                parts = [
+                    child.sign * (child.against.get(year, {}).get(name) or 0)
+                    for child in entry.children
+                ]
+                self._figure(
+                    row, column, figure, sum_formula if adds_up(parts, figure) else None, **look
+                )
 
     def _colour(self, row: int, column: int, line: Line | None) -> None:
-        """By a rule, so that it follows an edit."""
+        """Colours a variance green if good and amber if bad, by a rule so that it follows edits."""
         for side, criteria in ((1, ">"), (-1, "<")) if line and line.direction else ():
             colour = GREEN if line and line.direction == side else AMBER
             rule = {"type": "cell", "criteria": criteria, "value": side * 1e-6}
@@ -126,6 +140,7 @@ class _Sheet:
             self._sheet.conditional_format(row, column, row, column, rule | {"format": style})
 
     def _heading(self, title: str, headers: list[str]) -> None:
+        """Starts a table with its title and its row of headers."""
         self._row += 1
         self._label(title, bold=True, font_size=13)
         self._row += 1
@@ -136,7 +151,7 @@ class _Sheet:
             self._sheet.write_string(self._row, column, text[:MAX_TEXT], style)
 
     def _label(self, text: str, **look: object) -> int:
-        """On a new row, whose number it gives."""
+        """Starts a new row with this label, and returns the row's number."""
         self._row += 1
         self._sheet.write_string(self._row, 0, text[:MAX_TEXT], self._styles(**look))
         return self._row
@@ -144,6 +159,7 @@ class _Sheet:
     def _figure(
         self, row: int, column: int, figure: float | None, formula: str | None, **look: object
     ) -> None:
+        """Writes a figure, as a formula if one is given, in which @ stands for the column."""
         if figure is not None and formula:
             formula = formula.replace("@", xl_col_to_name(column)).removeprefix("+")
             self._sheet.write_formula(row, column, formula, self._styles(**look), figure)

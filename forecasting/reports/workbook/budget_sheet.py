@@ -18,7 +18,7 @@ from forecasting.reports.workbook.grid import (
 )
 from forecasting.reports.workbook.styles import MAX_TEXT, MONTH, Styles, number_pattern
 
-_ACTUAL, _YEAR, _SOFT = "#eceff2", "#e2edf7", "#5a6877"
+_ACTUAL_FILL, _YEAR_FILL, _SOFT_INK = "#eceff2", "#e2edf7", "#5a6877"
 _DEEPEST_OUTLINE = 7
 
 
@@ -37,10 +37,11 @@ class _BudgetSheet:
         self._id_column = grid.years[-1].column + YEAR_COLUMNS
 
     def heading(self, pack: Pack) -> None:
+        """Writes the title and the columns' headers, marking each month as actual or forecast."""
         sheet, styles, as_of = self._sheet, self._styles, pack.run["as_of"]
         sheet.write_string(0, 0, pack.title[:MAX_TEXT], styles(bold=True, font_size=14))
         about = f"Expected values as of {as_of.day} {as_of:%B %Y}. Actuals are shaded grey."
-        sheet.write_string(1, 0, about, styles(font_color=_SOFT))
+        sheet.write_string(1, 0, about, styles(font_color=_SOFT_INK))
         top, row = FIRST_ROW - 2, FIRST_ROW - 1
         left, right = styles.header(), styles.header(align="right")
         for column, text in ((0, "Line"), (1, "Unit"), (self._id_column, "Series")):
@@ -55,19 +56,20 @@ class _BudgetSheet:
             for column, day in year.months.items():
                 sheet.write_datetime(row, column, datetime.combine(day, time()), dated)
                 if cell := known.get(column):
-                    look = {"bg_color": _ACTUAL} if cell.is_actual else {"font_color": BLUE}
+                    look = {"bg_color": _ACTUAL_FILL} if cell.is_actual else {"font_color": BLUE}
                     status = "Actual" if cell.is_actual else "Forecast"
                     sheet.write_string(top, column, status, styles(align="right", **look))
             for quarter, column in enumerate(year.quarters, 1):
                 sheet.write_string(row, column, f"Q{quarter} {year.name}", right)
 
     def lay_out(self, pack: Pack) -> None:
+        """Sets the columns' widths, the frozen panes and the printed pages."""
         sheet, lines = self._sheet, pack.lines.values()
-        labels = min(max(max(len(line.title) for line in lines) + 8, 24), 48)
-        figures = max(len(f"{max(line.size for line in lines):,.0f}") + 2, 11)
-        sheet.set_column(0, 0, labels)
+        label_width = min(max(max(len(line.title) for line in lines) + 8, 24), 48)
+        figure_width = max(len(f"{max(line.size for line in lines):,.0f}") + 2, 11)
+        sheet.set_column(0, 0, label_width)
         sheet.set_column(1, 1, 12)
-        sheet.set_column(YEAR_BEFORE_COLUMN, self._id_column - 1, figures)
+        sheet.set_column(YEAR_BEFORE_COLUMN, self._id_column - 1, figure_width)
         sheet.set_column(self._id_column, self._id_column, 30)
         sheet.freeze_panes(FIRST_ROW, 1)
         sheet.hide_gridlines(2)
@@ -82,6 +84,7 @@ class _BudgetSheet:
         sheet.fit_to_pages(len(self._grid.years), 0)
 
     def section(self, section: Section) -> None:
+        """Writes a section's heading and all of its rows."""
         name = (section.unit or "Totals") if section.is_summed else "Rates, prices and ratios"
         look = self._styles(bold=True, font_color=BLUE, bottom=1)
         heading = self._grid.rows[section.rows[0][1]] - 1
@@ -94,6 +97,7 @@ class _BudgetSheet:
                 self._figures(entry, "sum" if section.is_summed else "mean", pattern)
 
     def _labels(self, entry: Entry, depth: int) -> None:
+        """Writes an entry's label, unit and series id, and sets its level in the outline."""
         sheet, styles, row = self._sheet, self._styles, self._grid.rows[entry]
         if depth:
             sheet.set_row(row, None, None, {"level": min(depth, _DEEPEST_OUTLINE)})
@@ -102,18 +106,19 @@ class _BudgetSheet:
         # Never `write`, which would take a title such as =SUM(A1) for a formula.
         sheet.write_string(row, 0, label[:MAX_TEXT], look)
         if line := entry.line:
-            sheet.write_string(row, 1, line.unit or "", styles(font_color=_SOFT))
+            sheet.write_string(row, 1, line.unit or "", styles(font_color=_SOFT_INK))
             sheet.write_string(
-                row, self._id_column, line.series_id, styles(font_color=_SOFT, indent=1)
+                row, self._id_column, line.series_id, styles(font_color=_SOFT_INK, indent=1)
             )
 
     def _figures(self, entry: Entry, aggregation: str, pattern: str) -> None:
+        """Writes an entry's months, quarters and years. `aggregation` is for one with no line."""
         grid, line, row = self._grid, entry.line, self._grid.rows[entry]
         aggregation = line.aggregation if line else aggregation
         look = {"num_format": pattern, "bold": bool(entry.children)}
-        plain, actual = self._styles(**look), self._styles(bg_color=_ACTUAL, **look)
-        yearly = self._styles(bg_color=_YEAR, left=1, left_color=RULE, **look)
-        aside = self._styles(num_format=pattern, font_color=_SOFT)
+        plain, actual = self._styles(**look), self._styles(bg_color=_ACTUAL_FILL, **look)
+        yearly = self._styles(bg_color=_YEAR_FILL, left=1, left_color=RULE, **look)
+        aside = self._styles(num_format=pattern, font_color=_SOFT_INK)
 
         def write(column: int, cell: Cell | None, style: object = None) -> None:
             if cell and math.isfinite(cell.value):

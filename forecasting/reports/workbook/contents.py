@@ -58,6 +58,7 @@ _MEANINGS = {
 
 
 def listings(pack: Pack) -> Iterator[Listing]:
+    """Yields the workbook's list sheets, in order."""
     bases = {name: line.basis for name, line in pack.lines.items()}
     against = {"target": "Target"} | _ABOVE | _EARLIER | _TITLE
     if any(line.has_floor for line in pack.lines.values()):
@@ -88,6 +89,7 @@ def listings(pack: Pack) -> Iterator[Listing]:
 
 
 def about(pack: Pack, cut: dict[str, str]) -> Listing:
+    """Returns the About sheet: the run, any lists that were cut, and what the figures mean."""
     run = {"Review": pack.title, "As of": f"{pack.run['as_of']}", "Run": pack.run["run_id"]}
     frame = pd.DataFrame(
         (run | {f"Sheet {name}": text for name, text in cut.items()} | _MEANINGS).items(),
@@ -97,14 +99,18 @@ def about(pack: Pack, cut: dict[str, str]) -> Listing:
 
 
 def _periods(pack: Pack) -> pd.DataFrame:
+    """Returns each line's quarters and years in one frame, in the report's order."""
     quarters = pack.in_order("budget_quarters")
     quarters["period"] = [f"Q{quarter}" for quarter in quarters["quarter"]]
     periods = pd.concat([quarters, pack.totals.assign(period="Year")], ignore_index=True)
-    periods["place"] = periods["series_id"].map({name: n for n, name in enumerate(pack.lines)})
+    periods["place"] = periods["series_id"].map(
+        {name: place for place, name in enumerate(pack.lines)}
+    )
     return periods.sort_values(["place", "fiscal_year", "period"])
 
 
 def _explanations(pack: Pack) -> Iterator[Listing]:
+    """Yields the lists that explain the budget, such as scenarios and causes, even if empty."""
     who = _TITLE | _WHO | _YEAR
     yield Listing(
         "Scenarios",

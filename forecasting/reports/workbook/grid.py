@@ -16,25 +16,31 @@ from forecasting.series.calendar import month_of
 
 YEAR_BEFORE_COLUMN, FIRST_ROW = 2, 5
 YEAR_COLUMNS = 20
-"""The year, its range and target, its months and its quarters."""
-# Excel takes 8,192 characters, and a column's name can be two.
+"""The columns that each year takes: its total, range and target, its months and its quarters."""
+# Excel takes 8,192 characters, and each @ in a formula may become a column's name of two.
 _LONGEST_FORMULA = 6000
-# Paths are kept in single precision, so a total can differ this much from the sum of its parts.
+# A total and its parts are averaged over the paths apart, so rounding keeps them from being exactly
+# equal. This share is far above that rounding. A larger gap is real, such as an adjustment.
 _ROUNDING = 1e-5
 
 
 class Year(NamedTuple):
+    """Where one fiscal year lies on the sheet."""
+
     number: int
     name: str
     months: dict[int, date]
-    """By column."""
+    """The first day of each month, by its column."""
     column: int
+    """The column of the year's total, which is its first."""
 
     @property
     def quarters(self) -> dict[int, list[int]]:
-        """Each one's column, with its months' columns."""
+        """Returns the columns of each quarter's months, by the quarter's column."""
         months = list(self.months)
-        return {months[-1] + 1 + n: months[3 * n : 3 * n + 3] for n in range(4)}
+        return {
+            months[-1] + 1 + quarter: months[3 * quarter : 3 * quarter + 3] for quarter in range(4)
+        }
 
 
 class Cell(NamedTuple):
@@ -44,12 +50,17 @@ class Cell(NamedTuple):
 
 
 class Grid:
-    """A formula is given only where it makes the published figure; elsewhere that figure stands."""
+    """The row of each entry, and its cells.
+
+    A cell gets a formula only where that gives the published figure. Elsewhere it holds that
+    figure.
+    """
 
     def __init__(self, pack: Pack, sections: list[Section]) -> None:
         self.years = _years(pack)
         self.rows: dict[Entry, int] = {}
         self._home: dict[Line, Entry] = {}
+        """For each line, the row that holds its figures. Its other rows refer to that one."""
         number = FIRST_ROW
         for section in sections:
             for _, entry in section.rows:
@@ -58,13 +69,15 @@ class Grid:
                 if entry.line and (entry.children or entry.line not in self._home):
                     self._home[entry.line] = entry
             number += 1  # The next section's heading.
-        self._columns = {day: n for year in self.years for n, day in year.months.items()}
+        self._columns = {day: column for year in self.years for column, day in year.months.items()}
         self._published: dict[str, dict[int, Cell]] = defaultdict(dict)
         table = pack.where("budget_months")
-        figures = ("series_id", "period_start", "mean", "months_actual")
-        for name, day, mean, known in zip(*(table[f].to_pylist() for f in figures), strict=True):
+        fields = ("series_id", "period_start", "mean", "months_actual")
+        for name, day, mean, months_actual in zip(
+            *(table[field].to_pylist() for field in fields), strict=True
+        ):
             if mean is not None and day in self._columns:
-                self._published[name][self._columns[day]] = Cell(mean, bool(known))
+                self._published[name][self._columns[day]] = Cell(mean, bool(months_actual))
         self._ratios = {
             (name, self._columns.get(row["period_start"]), months): row["mean"]
             for name in (name for name, line in pack.lines.items() if line.is_ratio)
@@ -74,18 +87,18 @@ class Grid:
         self._months: dict[Entry, dict[int, Cell]] = {}
 
     def months(self, entry: Entry) -> dict[int, Cell]:
-        """By column."""
+        """Returns an entry's cell for each month, by column."""
         if entry not in self._months:
-            self._months[entry] = self._worked_out(entry)
+            self._months[entry] = self._month_cells(entry)
         return self._months[entry]
 
     def period(self, entry: Entry, columns: Sequence[int], aggregation: str) -> Cell | None:
-        """A quarter or a year, from its months."""
+        """Returns the cell of the quarter or year whose months are in these columns, if any."""
         months, row = self.months(entry), self.rows[entry] + 1
         if not (cells := [months[column] for column in columns if column in months]):
             return None
         first, last = (f"{xl_col_to_name(columns[end])}{row}" for end in (0, -1))
-        total, is_actual = sum(cell.value for cell in cells), all(c.is_actual for c in cells)
+        total, is_actual = sum(cell.value for cell in cells), all(cell.is_actual for cell in cells)
         if entry.line and entry.line.is_ratio:  # No average of its months would give it.
             figure = self._ratios.get((entry.line.series_id, columns[0], len(columns)))
             return None if figure is None else Cell(figure, is_actual)
@@ -95,7 +108,8 @@ class Grid:
             return Cell(total / len(cells), is_actual, f"AVERAGE({first}:{last})")
         return Cell(total, is_actual, f"SUM({first}:{last})")
 
-    def _worked_out(self, entry: Entry) -> dict[int, Cell]:
+    def _month_cells(self, entry: Entry) -> dict[int, Cell]:
+        """Returns an entry's months by column, with a formula wherever its parts add up to it."""
         if not (line := entry.line):
             return {
                 self._columns[day]: Cell(sum(row["effect"] or 0.0 for row in rows))
@@ -108,26 +122,29 @@ class Grid:
             terms = [(child.sign, child) for child in entry.children]
         else:
             terms = [(sign, self._home[part]) for sign, part in line.parts]
-        if not terms or not (pattern := sum_of((n, self.rows[term]) for n, term in terms)):
+        if not terms or not (pattern := sum_of((sign, self.rows[term]) for sign, term in terms)):
             return cells
         is_running = self._home[line] is entry and not line.is_sum
-        before = YEAR_BEFORE_COLUMN, line.first["year_before"]
+        previous_column, previous_value = YEAR_BEFORE_COLUMN, line.first["year_before"]
         for column, cell in cells.items():
-            found = ((sign, self.months(term).get(column)) for sign, term in terms)
-            values = [sign * part.value for sign, part in found if part]
+            part_cells = ((sign, self.months(term).get(column)) for sign, term in terms)
+            values = [sign * part.value for sign, part in part_cells if part]
             formula = pattern.replace("@", xl_col_to_name(column))
             if is_running:
-                values.append(before[1] or 0.0)
-                formula = f"{xl_col_to_name(before[0])}{self.rows[entry] + 1}{formula}"
+                values.append(previous_value or 0.0)
+                formula = f"{xl_col_to_name(previous_column)}{self.rows[entry] + 1}{formula}"
             if adds_up(values, cell.value):
                 cells[column] = Cell(sum(values), cell.is_actual, formula.removeprefix("+"))
-            before = column, cells[column].value
+            previous_column, previous_value = column, cells[column].value
         return cells
 
 
 def sum_of(terms: Iterable[tuple[int, int]]) -> str | None:
-    """From signs and rows, with @ for the column. None if it would be too long for Excel."""
-    runs: list[list[int]] = []
+    """Returns the formula that adds rows, given as (sign, row), with @ in place of the column.
+
+    Returns None if it would be too long for Excel.
+    """
+    runs: list[list[int]] = []  # Adjacent rows of one sign, as [sign, first, last] counted from 1.
     for sign, row in terms:
         if runs and runs[-1][0] == sign and runs[-1][2] == row:
             runs[-1][2] = row + 1
@@ -143,17 +160,21 @@ def sum_of(terms: Iterable[tuple[int, int]]) -> str | None:
 
 
 def adds_up(parts: Sequence[float], total: float) -> bool:
+    """Returns whether the parts sum to the total, but for rounding."""
     return abs(sum(parts) - total) <= _ROUNDING * sum(map(abs, parts))
 
 
 def _years(pack: Pack) -> list[Year]:
-    """The leading line's first. Others belong to series that stopped long ago."""
+    """Returns the sheet's years, the leading line's first.
+
+    Any others belong to series that stopped long ago.
+    """
     years: dict[int, Year] = {}
     for line in pack.lines.values():
         for number in sorted(line.years.keys() - years.keys()):
             total = line.years[number]
             column = YEAR_BEFORE_COLUMN + 1 + YEAR_COLUMNS * len(years)
             start = month_of(total["period_start"])
-            months = {column + 4 + n: first_day(start + n) for n in range(12)}
+            months = {column + 4 + month: first_day(start + month) for month in range(12)}
             years[number] = Year(number, year_name(total), months, column)
     return list(years.values())

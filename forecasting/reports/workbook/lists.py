@@ -43,13 +43,17 @@ _ESCAPES = {
 
 
 class Listing(NamedTuple):
+    """One sheet's name and rows."""
+
     name: str
     frame: pd.DataFrame
     headers: dict[str, str]
-    """By column."""
+    """The header of each of the frame's columns to show, in order."""
 
 
 class ListSheets:
+    """Adds empty list sheets to a workbook, and puts their rows in once it is closed."""
+
     def __init__(self, book: xlsxwriter.Workbook, styles: Styles) -> None:
         self._book, self._styles = book, styles
         self.cut: dict[str, str] = {}
@@ -57,6 +61,7 @@ class ListSheets:
         self._waiting: dict[str, pd.DataFrame] = {}
 
     def add(self, listing: Listing) -> None:
+        """Adds a list's sheet with its header and formats, and keeps its rows for `fill`."""
         frame = listing.frame[list(listing.headers)]
         if len(frame) > _MAX_ROWS:
             self.cut[listing.name] = notice = (
@@ -77,7 +82,7 @@ class ListSheets:
             is_text = frame[column].dtype.kind == "O"
             side = {"indent": 1} if is_text else {"align": "right", "indent": 2}
             sheet.write_string(0, place, header, self._styles.header(text_wrap=True, **side))
-            longest = max((len(_shown(cell)) for cell in frame[column].head(200)), default=0)
+            longest = max((len(_rough_text(cell)) for cell in frame[column].head(200)), default=0)
             widest = 110 if column in ("detail", "reason") else 40
             sheet.set_column(place, place, min(max(longest + 4, 15), widest))
         for place, pattern in enumerate(_PATTERNS):
@@ -95,43 +100,50 @@ class ListSheets:
                     target.writestr(name, source.read(name))
                     continue
                 with target.open(name, "w") as part:
-                    for text in _sheet(source.read(name).decode(), self._waiting[name]):
+                    for text in _sheet_xml(source.read(name).decode(), self._waiting[name]):
                         part.write(text.encode())
 
 
-def _shown(cell: object) -> str:
-    return f"{cell:,.0f}" if isinstance(cell, float) else cell if isinstance(cell, str) else ""
+def _rough_text(cell: object) -> str:
+    """Returns about what a cell will show, to judge its column's width by."""
+    if isinstance(cell, float):
+        return f"{cell:,.0f}"
+    return cell if isinstance(cell, str) else ""
 
 
-def _sheet(draft: str, frame: pd.DataFrame) -> Iterator[str]:
+def _sheet_xml(draft: str, frame: pd.DataFrame) -> Iterator[str]:
+    """Yields a sheet's XML in pieces, with the frame's rows in place of the draft's empty row."""
     head, specimen, tail = re.split(r'(<row r="2".*?</row>)', draft)
     style_ids = dict(zip(_PATTERNS, re.findall(r' s="(\d+)"', specimen), strict=True))
     extent = xl_range(0, 0, len(frame), frame.shape[1] - 1)
     head = re.sub(r'<dimension ref="[^"]*"', f'<dimension ref="{extent}"', head)
     yield re.sub(r' spans="[^"]*"', "", head)
     for first in range(0, len(frame), _ROWS_AT_ONCE):
-        yield _rows(frame.iloc[first : first + _ROWS_AT_ONCE], first + 2, style_ids)
+        yield _rows_xml(frame.iloc[first : first + _ROWS_AT_ONCE], first + 2, style_ids)
     yield tail
 
 
-def _rows(frame: pd.DataFrame, first: int, style_ids: Mapping[str, str]) -> str:
-    numbers = pa.array(np.arange(first, first + len(frame))).cast(pa.string())
+def _rows_xml(frame: pd.DataFrame, first: int, style_ids: Mapping[str, str]) -> str:
+    """Returns the XML of the frame's rows, numbered from `first`."""
+    row_numbers = pa.array(np.arange(first, first + len(frame))).cast(pa.string())
     by_size = _styles_by_size(frame, style_ids)
     cells = []
     for place, (column, values) in enumerate(frame.items()):
-        start = (f'<c r="{xl_col_to_name(place)}', numbers, '" s="')
+        start = (f'<c r="{xl_col_to_name(place)}', row_numbers, '" s="')
         if values.dtype.kind == "O":
             opening = '" t="inlineStr"><is><t xml:space="preserve">'
-            cell = _joined(*start, style_ids[_TEXT], opening, _texts(values), "</t></is></c>")
+            cell = _joined(
+                *start, style_ids[_TEXT], opening, _escaped_texts(values), "</t></is></c>"
+            )
         else:
             style = style_ids[_FIXED_PATTERNS[column]] if column in _FIXED_PATTERNS else by_size
-            cell = _joined(*start, style, '"><v>', _numbers(values), "</v></c>")
+            cell = _joined(*start, style, '"><v>', _number_texts(values), "</v></c>")
         cells.append(cell.fill_null(""))
-    return "".join(_joined('<row r="', numbers, '">', *cells, "</row>").to_pylist())
+    return "".join(_joined('<row r="', row_numbers, '">', *cells, "</row>").to_pylist())
 
 
 def _styles_by_size(frame: pd.DataFrame, style_ids: Mapping[str, str]) -> pa.Array:
-    """A row's amounts share one pattern, that of the largest."""
+    """Returns the style id for each row's amounts, which all take the pattern of the largest."""
     amounts = frame.drop(columns=list(_FIXED_PATTERNS), errors="ignore").select_dtypes("number")
     sizes = np.abs(np.nan_to_num(amounts.to_numpy(float))).max(axis=1, initial=0)
     sizes[sizes == 0] = np.inf
@@ -139,7 +151,8 @@ def _styles_by_size(frame: pd.DataFrame, style_ids: Mapping[str, str]) -> pa.Arr
     return pa.array(np.select([sizes >= least for least in NUMBER_PATTERNS], ids, ""), pa.string())
 
 
-def _texts(values: pd.Series) -> pa.Array:
+def _escaped_texts(values: pd.Series) -> pa.Array:
+    """Returns a column's texts, cut to Excel's limit and escaped for its XML."""
     texts = pa.array(values.to_numpy(object), pa.string(), from_pandas=True).dictionary_encode()
     distinct = pc.utf8_slice_codeunits(texts.dictionary, 0, MAX_TEXT)
     for pattern, replacement in _ESCAPES.items():
@@ -147,7 +160,8 @@ def _texts(values: pd.Series) -> pa.Array:
     return distinct.take(texts.indices)
 
 
-def _numbers(values: pd.Series) -> pa.Array:
+def _number_texts(values: pd.Series) -> pa.Array:
+    """Returns a column's numbers as text, with dates as Excel's day numbers and null for NaN."""
     if values.dtype.kind == "M":
         values = (values - _EXCELS_DAY_ZERO).dt.days
     numbers = values.to_numpy(float)
@@ -155,5 +169,5 @@ def _numbers(values: pd.Series) -> pa.Array:
 
 
 def _joined(*pieces: str | pa.Array) -> pa.Array:
-    """Null where any piece is."""
+    """Returns the pieces joined row by row, with null in each row where any piece is null."""
     return pc.binary_join_element_wise(*pieces, "")

@@ -7,13 +7,13 @@ import xlsxwriter
 from forecasting.reports.charts import INK
 
 MONTH, DAY = "mmm yyyy", "d mmm yyyy"
-# Each for sizes from this one up.
+# Each pattern is for sizes from its key up.
 NUMBER_PATTERNS = {1000: "#,##0", 1: "#,##0.00", 0.01: "0.0000", 0: "0.00E+00"}
 MAX_TEXT = 32_767
 
 
 class Styles:
-    """Each format is made once."""
+    """Gives the cell format with some properties, such as `bold=True`, making each only once."""
 
     def __init__(self, book: xlsxwriter.Workbook) -> None:
         self._book = book
@@ -30,4 +30,5 @@ class Styles:
 
 
 def number_pattern(size: float) -> str:
+    """Returns the Excel number format for figures of this size."""
     return next(text for least, text in NUMBER_PATTERNS.items() if (size or 1000) >= least)
