@@ -86,6 +86,7 @@ sale = { set = { "vessel.Ship 001.sold" = 2025-03-31 } }
 
 
 def workspace(folder: Path, ships: int, settings: str) -> Path:
+    """Makes a workspace of a simulated fleet with these settings, and returns its folder."""
     rng, inbox = np.random.default_rng(ships), folder / "inbox"
     names = np.array([f"Ship {number:03}" for number in range(ships)])
     markets = rng.choice(["capesize", "panamax"], ships)
@@ -105,6 +106,7 @@ def workspace(folder: Path, ships: int, settings: str) -> Path:
 
 
 def ledger(ships: np.ndarray, rng: np.random.Generator) -> pd.DataFrame:
+    """Returns simulated monthly running costs for each ship and account."""
     lines = pd.MultiIndex.from_product(
         [ships, [f"Account {number:02}" for number in range(ACCOUNTS)]], names=["vessel", "account"]
     )
@@ -116,7 +118,7 @@ def ledger(ships: np.ndarray, rng: np.random.Generator) -> pd.DataFrame:
 
 
 def charters(ships: np.ndarray, rng: np.random.Generator) -> pd.DataFrame:
-    """Four a ship, one after the other. Every third has a floor and a profit share."""
+    """Returns four charters a ship, in sequence. Every third has a floor and a profit share."""
     steps = rng.integers([5, 150] * 4, [60, 420] * 4, (len(ships), 8)).cumsum(axis=1)
     days = (np.datetime64("2023-09-01") + steps).reshape(-1, 2)
     is_shared = np.arange(len(days)) % 3 == 0
@@ -134,12 +136,13 @@ def charters(ships: np.ndarray, rng: np.random.Generator) -> pd.DataFrame:
 
 
 def write(table: pd.DataFrame, path: Path) -> None:
-    """Dated a minute ago, so that ingest need not wait for it."""
+    """Writes a CSV file dated a minute ago, so that ingest need not wait for it to settle."""
     table.to_csv(path, index=False, float_format="%.2f")
     os.utime(path, (path.stat().st_mtime - 60,) * 2)
 
 
 def review(folder: Path) -> Cost:
+    """Runs one review, and returns its time and memory."""
     return freightcast("run", folder, "--as-of", AS_OF)
 
 
@@ -148,16 +151,20 @@ def main() -> None:
     parser.add_argument("--ships", type=int, default=100)
     parser.add_argument("--headline-only", action="store_true")
     arguments = parser.parse_args()
-    ships, alone = arguments.ships, LEDGER
+    ships, ledger_settings = arguments.ships, LEDGER
     if arguments.headline_only:
-        alone += 'models = ["headline"]\n'
+        ledger_settings += 'models = ["headline"]\n'
     with tempfile.TemporaryDirectory() as scratch:
-        review(workspace(Path(scratch, "compiling"), 2, alone + FLEET))
-        small = review(workspace(Path(scratch, "small"), ships // 10, alone + FLEET))
-        base = review(workspace(Path(scratch, "ledger"), ships, alone))
-        print(f"{ships // 10} ships: {small}\nthe ledger of {ships} alone: {base}", flush=True)
-        first = review(folder := workspace(Path(scratch, "fleet"), ships, alone + FLEET))
-        shares = f"{first.seconds / base.seconds:.2f} and {first.seconds / small.seconds:.1f}"
+        review(workspace(Path(scratch, "compiling"), 2, ledger_settings + FLEET))
+        small = review(workspace(Path(scratch, "small"), ships // 10, ledger_settings + FLEET))
+        ledger_only = review(workspace(Path(scratch, "ledger"), ships, ledger_settings))
+        print(
+            f"{ships // 10} ships: {small}\nthe ledger of {ships} alone: {ledger_only}", flush=True
+        )
+        first = review(folder := workspace(Path(scratch, "fleet"), ships, ledger_settings + FLEET))
+        shares = (
+            f"{first.seconds / ledger_only.seconds:.2f} and {first.seconds / small.seconds:.1f}"
+        )
         print(f"{ships} ships: {first}; {shares} times those two", flush=True)
         for number in (1, 5, 7):
             sheet = pd.read_csv(path := folder / "inbox" / "charters.csv")

@@ -26,10 +26,13 @@ PROJECT = Path(__file__).resolve().parents[1]
 REPEATS = 5
 MONTHLY_FILES = ("worldbank_iron_ore_monthly", "bdi_monthly_mean")
 Command = Callable[..., Cost]
+"""Runs one installed `freightcast` with some arguments, and returns its time and memory."""
 Timings = Iterator[tuple[str, Cost]]
+"""The title and the cost of each run in a case."""
 
 
 def flows_workspace(folder: Path, count: int, months: int = 120) -> Path:
+    """Makes a workspace of `count` simulated ledger lines and their total, and returns it."""
     rng = np.random.default_rng(count)
     season = rng.uniform(0, 0.3, (count, 1)) * np.sin(np.arange(months) * np.pi / 6)
     logs = rng.normal(11, 1, (count, 1)) + rng.normal(0, 0.03, (count, months)).cumsum(axis=1)
@@ -54,7 +57,7 @@ def monthly_file(name: str) -> Path:
 
 
 def first_runs(freightcast: Command, folder: Path) -> Timings:
-    """With nothing compiled."""
+    """Times a forecast and the demo with nothing compiled, as just after an install."""
     forecast = ("forecast", monthly_file(MONTHLY_FILES[0]), "--output")
     for command in (forecast, ("demo",)):
         for path in list(folder.parent.glob("venv/**/*.nb[ic]")):
@@ -63,6 +66,7 @@ def first_runs(freightcast: Command, folder: Path) -> Timings:
 
 
 def one_file(freightcast: Command, folder: Path) -> Timings:
+    """Times forecasts of single monthly files, and --help."""
     for _ in range(REPEATS):
         for name in MONTHLY_FILES:
             yield (
@@ -73,12 +77,14 @@ def one_file(freightcast: Command, folder: Path) -> Timings:
 
 
 def demo(freightcast: Command, folder: Path) -> Timings:
+    """Times the demo in a new folder, and then again in the same one."""
     yield "demo", freightcast("demo", folder)
     for _ in range(REPEATS):
         yield "demo again", freightcast("demo", folder)
 
 
 def fleet(freightcast: Command, folder: Path) -> Timings:
+    """Times the fleet example's second review, and reviews after a change of scenario."""
     example, settings = PROJECT / "examples" / "fleet", folder / "freightcast.toml"
     shutil.copytree(example / "inbox", folder / "inbox")
     text = (
@@ -96,6 +102,7 @@ def fleet(freightcast: Command, folder: Path) -> Timings:
 
 
 def panel(freightcast: Command, folder: Path) -> Timings:
+    """Times the first review of the reference panel, and the review half a year later."""
     panel_workspace(first := folder / "first")
     yield "panel, first review", freightcast("run", first, "--as-of", "2023-01-15")
     for number in range(REPEATS):
@@ -104,6 +111,8 @@ def panel(freightcast: Command, folder: Path) -> Timings:
 
 
 def flows(count: int) -> Callable[[Command, Path], Timings]:
+    """Returns a case that times one review of `count` simulated ledger lines."""
+
     def case(freightcast: Command, folder: Path) -> Timings:
         yield (
             f"{count} flows",
@@ -120,6 +129,7 @@ ONLY_TODAY = ("fleet", "10000")
 
 
 def installed(commit: str, folder: Path) -> Command:
+    """Installs a commit in a new environment, compiles its models, and returns its command."""
     source, uv = folder / "source", [sys.executable, "-m", "uv", "--quiet"]
     subprocess.run(["git", "clone", "--quiet", PROJECT, source], check=True)
     subprocess.run(["git", "-C", source, "checkout", "--quiet", commit], check=True)
@@ -141,13 +151,13 @@ def installed(commit: str, folder: Path) -> Command:
 
 
 def compare(sides: dict[str, Timings]) -> None:
-    """Prints each figure, with its share of the last side's time."""
+    """Runs the sides in turn, and prints each one's median cost and the first's share of time."""
     runs: dict[str, dict[str, list[Cost]]] = defaultdict(lambda: defaultdict(list))
     for turn in zip(*sides.values(), strict=True):
         for commit, (title, cost) in zip(sides, turn, strict=True):
             runs[title][commit].append(cost)
     for title, costs in runs.items():
-        medians = {commit: median_high(own) for commit, own in costs.items()}
+        medians = {commit: median_high(repeats) for commit, repeats in costs.items()}
         new, *old = medians.values()
         figures = [f"{commit} {cost}" for commit, cost in medians.items()]
         figures += [f"{new.seconds / cost.seconds:.0%}" for cost in old]
@@ -164,7 +174,12 @@ def main() -> None:
         sides = {commit: installed(commit, Path(scratch) / commit) for commit in commits}
         for case in arguments.cases or CASES:
             timed_sides = commits[: 1 if case in ONLY_TODAY else None]
-            compare({c: CASES[case](sides[c], Path(scratch) / c / case) for c in timed_sides})
+            compare(
+                {
+                    commit: CASES[case](sides[commit], Path(scratch) / commit / case)
+                    for commit in timed_sides
+                }
+            )
 
 
 if __name__ == "__main__":

@@ -18,7 +18,8 @@ from forecasting.scheduling.environment import INGEST_DAG, WRITER_POOL
 with DAG(doc_md=__doc__, **dag_arguments(INGEST_DAG)):
     ingest = task(pool=WRITER_POOL)(daily.ingest)()
     ingest >> task(pool=WRITER_POOL, trigger_rule="all_done")(daily.check_data)()
-    # A run takes its colour from its last tasks, and `check_data` follows even a failed ingest.
+    # A run takes its state from its last tasks, and `check_data` can pass after a failed ingest.
+    # This task then fails the run.
     ingest >> EmptyOperator(task_id="all_loaded", on_execute_callback=[])
     task(daily.check_notifier)()
     task(daily.tidy)()

@@ -80,8 +80,8 @@ def init(
     from forecasting.commands.initialise import initialise, start_from_example
 
     workspace = Workspace.at(folder)
-    said = start_from_example(workspace, example) if example else initialise(workspace)
-    show(_with_path_on_one_line(said, workspace.root))
+    message = start_from_example(workspace, example) if example else initialise(workspace)
+    show(_with_path_on_one_line(message, workspace.root))
 
 
 @app.command()
@@ -139,9 +139,9 @@ def forecast(
     from forecasting.commands.one_file import forecast_file
     from forecasting.commands.reading import read_options
 
-    text, whole = forecast_file(file, read_options(given), horizon, output)
+    text, is_whole = forecast_file(file, read_options(given), horizon, output)
     show(_with_path_on_one_line(text, output or file.stem))
-    raise typer.Exit(0 if whole else SOME_LEFT_OUT)
+    raise typer.Exit(0 if is_whole else SOME_LEFT_OUT)
 
 
 @app.command()
@@ -346,17 +346,19 @@ def airflow(
 
 
 def _warm_up() -> None:
-    """Called before the command's own imports, so that the workers' run beside them."""
+    """Starts the workers' imports. Called first, they run beside the command's imports."""
     from forecasting.pipeline.workers import warm_up
 
     warm_up()
 
 
 def _with_path_on_one_line(text: str, path: Path | str) -> str:
+    """Returns the text with the path in it written on one line, whatever characters it has."""
     return text.replace(str(path), one_line(path))
 
 
 def _finish_review(published: Any) -> None:
+    """Prints a published run's summary, and exits with the code for whether it is whole."""
     from forecasting.commands.results import run_summary
 
     show(run_summary(published.folder))
@@ -364,6 +366,7 @@ def _finish_review(published: Any) -> None:
 
 
 def main() -> None:
+    """Runs the command line, and turns the errors that a user can mend into messages."""
     use_terminal()
     # Imports make no garbage, and looking for it slows them. With the freeze below and the fork
     # server's, this saves 18% of a one-file forecast.

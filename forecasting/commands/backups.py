@@ -29,7 +29,10 @@ _COMPRESSED_ALREADY = (".parquet", ".xlsx")
 
 
 def back_up(workspace: Workspace, file: Path) -> str:
-    """It leaves the warehouse as it is, so it also serves before an upgrade."""
+    """Writes the workspace to a zip archive, and returns what to print.
+
+    The warehouse is not migrated or changed, so this also serves before an upgrade.
+    """
     settings = _settings_if_valid(workspace)
     if file.exists() and not _is_backup(file):
         raise SettingsError(f"{file} exists and is not a backup. Choose another name.")
@@ -37,14 +40,16 @@ def back_up(workspace: Workspace, file: Path) -> str:
         with zipfile.ZipFile(temporary, "w", strict_timestamps=False) as archive:
             with writer_lock(workspace, "a backup", settings.review.lock_timeout_seconds):
                 changing = _changing_files(workspace)
-                times = {name: _add(archive, path, name) for name, path in changing.items()}
+                times = {name: _add_file(archive, path, name) for name, path in changing.items()}
                 runs = list(workspace.runs.glob("*/"))
             # A published run never changes, so writers need not wait for the rest.
             for path in (path for run in runs for path in _files_in(run)):
-                name = _name(workspace, path)
-                times[name] = _add(archive, path, name)
+                name = _archive_name(workspace, path)
+                times[name] = _add_file(archive, path, name)
             inputs = _input_files(workspace, settings) - {file, temporary}
-            times |= _add_inputs(archive, workspace, inputs - {workspace.root / n for n in times})
+            times |= _add_inputs(
+                archive, workspace, inputs - {workspace.root / name for name in times}
+            )
             made = {"version": __version__, "created_at": datetime.now(UTC).isoformat()}
             archive.writestr(_MANIFEST, json.dumps({"format": _FORMAT, **made, "files": times}))
         flush_to_disk(temporary)
@@ -55,12 +60,15 @@ def back_up(workspace: Workspace, file: Path) -> str:
 
 
 def restore(file: Path, workspace: Workspace) -> str:
-    """Unpacked and checked aside, so that a damaged archive leaves nothing."""
+    """Unpacks a backup into a workspace's folder, and returns what to print.
+
+    It is unpacked and checked aside first, so that a damaged archive leaves nothing behind.
+    """
     is_new, staged = not workspace.root.exists(), Workspace(unfinished_in(workspace.root))
     try:
         with zipfile.ZipFile(file) as archive:
             times = _read_manifest(archive)
-            _require_room(workspace, times)
+            _refuse_to_overwrite(workspace, times)
             for name, modified in times.items():
                 path = Path(archive.extract(name, staged.root))
                 flush_to_disk(path)
@@ -87,9 +95,9 @@ def restore(file: Path, workspace: Workspace) -> str:
 
 
 def _settings_if_valid(workspace: Workspace) -> Settings:
-    """A typing error must not stop a backup."""
+    """Returns the settings, or the defaults if they are wrong: a slip must not stop a backup."""
     if not workspace.settings_file.exists():
-        read_settings_text(workspace)  # Says that this is no workspace.
+        read_settings_text(workspace)  # Raises the error that this is no workspace.
     try:
         return load_settings(workspace)
     except SettingsError as error:
@@ -98,7 +106,10 @@ def _settings_if_valid(workspace: Workspace) -> Settings:
 
 
 def _changing_files(workspace: Workspace) -> dict[str, Path]:
-    """By their names in the archive. Committed loads can be in the warehouse's log alone."""
+    """Returns the files that a writer may change, by their names in the archive.
+
+    The warehouse's log is among them, since committed loads can be in it alone.
+    """
     database = workspace.root / _WAREHOUSE
     if database.exists():
         try:
@@ -110,25 +121,35 @@ def _changing_files(workspace: Workspace) -> dict[str, Path]:
             ) from None
     paths = [workspace.settings_file, database, database.with_suffix(".duckdb.wal")]
     paths.append(approvals_file(workspace))
-    files = {_name(workspace, path): path for path in (*paths, *_files_in(workspace.retractions))}
-    files[_name(workspace, workspace.usual_database)] = workspace.database
+    files = {
+        _archive_name(workspace, path): path for path in (*paths, *_files_in(workspace.retractions))
+    }
+    files[_archive_name(workspace, workspace.usual_database)] = workspace.database
     return {name: path for name, path in files.items() if path.exists()}
 
 
 def _input_files(workspace: Workspace, settings: Settings) -> set[Path]:
+    """Returns the files in the inbox, and any others in the workspace that the settings read."""
     patterns = [pattern for source in settings.sources.values() for pattern in source.files]
     named = (Path(os.path.normpath(path)) for path in inbox.matching_files(workspace, patterns))
-    return {*_files_in(workspace.inbox), *(p for p in named if p.is_relative_to(workspace.root))}
+    return {
+        *_files_in(workspace.inbox),
+        *(path for path in named if path.is_relative_to(workspace.root)),
+    }
 
 
 def _add_inputs(archive: zipfile.ZipFile, workspace: Workspace, paths: set[Path]) -> dict[str, int]:
-    """Half a file would be loaded after a restore as if it were whole, so it is left out."""
+    """Adds input files to the archive, and returns the modified time of each whole one, by name.
+
+    A file that is being written is left out, or a restore would load half of it as if it were
+    whole.
+    """
     times, settled = {}, inbox.settled_states(sorted(paths))
     for path in sorted(paths):
-        name = _name(workspace, path)
+        name = _archive_name(workspace, path)
         with suppress(FileNotFoundError, PermissionError, UnicodeError):
             if path in settled:
-                modified = _add(archive, path, name)
+                modified = _add_file(archive, path, name)
                 if inbox.state_of(path) == settled[path]:
                     times[name] = modified
         if name not in times:
@@ -140,12 +161,12 @@ def _files_in(folder: Path) -> Iterator[Path]:
     return (path for path in folder.rglob("*") if path.is_file() and UNFINISHED not in path.name)
 
 
-def _name(workspace: Workspace, path: Path) -> str:
+def _archive_name(workspace: Workspace, path: Path) -> str:
     return path.relative_to(workspace.root).as_posix()
 
 
-def _add(archive: zipfile.ZipFile, path: Path, name: str) -> int:
-    """Gives the file's time, more exactly than zip keeps it."""
+def _add_file(archive: zipfile.ZipFile, path: Path, name: str) -> int:
+    """Adds a file to the archive, and returns its exact modified time, which zip would round."""
     name.encode()  # Zip cannot hold a name that is not text, and would say so too late.
     method = zipfile.ZIP_STORED if path.suffix in _COMPRESSED_ALREADY else zipfile.ZIP_DEFLATED
     archive.write(path, name, method, compresslevel=1)
@@ -153,6 +174,7 @@ def _add(archive: zipfile.ZipFile, path: Path, name: str) -> int:
 
 
 def _is_backup(file: Path) -> bool:
+    """Returns whether a file is an earlier backup or is empty, and so may be replaced."""
     if not file.stat().st_size:
         return True  # There is nothing to lose.
     with suppress(zipfile.BadZipFile), zipfile.ZipFile(file) as archive:
@@ -161,6 +183,7 @@ def _is_backup(file: Path) -> bool:
 
 
 def _read_manifest(archive: zipfile.ZipFile) -> dict[str, int]:
+    """Returns each file's modified time, by name. Raises if the backup's format is newer."""
     manifest = json.loads(archive.read(_MANIFEST))
     if manifest["format"] > _FORMAT:
         raise FreightcastError(
@@ -169,8 +192,12 @@ def _read_manifest(archive: zipfile.ZipFile) -> dict[str, int]:
     return manifest["files"]
 
 
-def _require_room(workspace: Workspace, names: Iterable[str]) -> None:
-    """A log left beside a restored warehouse would be replayed into it, so nothing is mixed."""
+def _refuse_to_overwrite(workspace: Workspace, names: Iterable[str]) -> None:
+    """Raises `SettingsError` if the workspace already has a file or folder that is to be restored.
+
+    Old and restored files are never mixed: an old log would be replayed into the restored
+    warehouse.
+    """
     needed = {name.partition("/")[0] for name in names} | {"warehouse", "published"}
     if taken := sorted(name for name in needed if (workspace.root / name).exists()):
         raise SettingsError(

@@ -26,20 +26,20 @@ _SECRETS = (
 )
 _WORKSPACE, _UID = "FREIGHTCAST_WORKSPACE", "FREIGHTCAST_UID"
 _STORE, _STORE_FOLDER = "FREIGHTCAST_STORE", "FREIGHTCAST_STORE_FOLDER"
-_CALLER: int = getattr(os, "getuid", lambda: 0)()  # Windows has none.
+_CALLER_UID: int = getattr(os, "getuid", lambda: 0)()  # Windows has none.
 _ASSIGNMENT = re.compile(r"(?:export +)?(\w+) *= *(.*)")
 
 
 def write_env(file: Path, folder: str) -> str:
     """Makes or updates the file, keeping its secrets and added lines, and returns what to say."""
     lines = file.read_text(encoding="utf-8").splitlines() if file.exists() else []
-    present = {found[1]: _unquoted(found[2]) for found in map(_ASSIGNMENT.match, lines) if found}
-    workspace, said = _chosen_workspace(folder, present.get(_WORKSPACE)), []
+    present = {match[1]: _unquoted(match[2]) for match in map(_ASSIGNMENT.match, lines) if match}
+    workspace, messages = _chosen_workspace(folder, present.get(_WORKSPACE)), []
     if not workspace.settings_file.exists():
         initialise(workspace)
-        said.append(f"Made an empty workspace in {workspace.root}. See docs/first-hour.md.")
+        messages.append(f"Made an empty workspace in {workspace.root}. See docs/first-hour.md.")
     # Under sudo, the services still run as the one who works in the folder.
-    uid = int(present.get(_UID) or _CALLER or workspace.root.stat().st_uid)
+    uid = int(present.get(_UID) or _CALLER_UID or workspace.root.stat().st_uid)
     written = (workspace.root, workspace.warehouse, workspace.published, workspace.airflow)
     for path in (*written, *workspace.warehouse.glob("*")):
         _require_writable(path, uid, workspace.root)
@@ -52,18 +52,18 @@ def write_env(file: Path, folder: str) -> str:
     if store.startswith("/") and not Path(store).is_relative_to("/workspace"):
         _prepare_store_folder(Path(store), uid)
         values[_STORE_FOLDER] = store
-        said.append(f"Every service will mount the store, {store}.")
+        messages.append(f"Every service will mount the store, {store}.")
     elif _STORE_FOLDER in present:
         values[_STORE_FOLDER] = ""
     if store.startswith("s3://") and "AWS_ACCESS_KEY_ID" not in present:
-        said.append(f"Add the keys of {store} to .env, as docs/cluster.md shows.")
+        messages.append(f"Add the keys of {store} to .env, as docs/cluster.md shows.")
 
     with replacing(file) as temporary:
         temporary.touch(mode=0o600)
         temporary.write_text(_with_values(lines, values), encoding="utf-8")
     return "\n".join(
         [
-            *said,
+            *messages,
             f"Wrote .env for {workspace.root}. Next, run: docker compose up --detach --build",
             "The UI's user is admin; its first password is FREIGHTCAST_ADMIN_PASSWORD in .env.",
         ]
@@ -71,7 +71,7 @@ def write_env(file: Path, folder: str) -> str:
 
 
 def _chosen_workspace(folder: str, last: str | None) -> Workspace:
-    """Returns the one that was asked for, else the last one, else the demo, else a new one."""
+    """Returns the workspace asked for, else the last one used, else the demo, else a new one."""
     if folder:
         return Workspace.at(folder)
     if last:
@@ -90,7 +90,7 @@ def _new_secrets() -> dict[str, str]:
 
 
 def _store_of(workspace: Workspace) -> str:
-    """Returns the `store` of its settings, or an empty text."""
+    """Returns the `store` in the workspace's settings, or an empty text."""
     content = workspace.settings_file.read_bytes()
     encoding = "utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
     try:
@@ -103,6 +103,7 @@ def _store_of(workspace: Workspace) -> str:
 
 
 def _prepare_store_folder(folder: Path, uid: int) -> None:
+    """Makes the store's folder if it is missing, and checks that the services can write to it."""
     if not folder.parent.is_dir():
         raise SettingsError(
             f"The store is {folder}, and {folder.parent} does not exist. Mount or make that "
@@ -110,13 +111,16 @@ def _prepare_store_folder(folder: Path, uid: int) -> None:
         )
     if not folder.exists():
         folder.mkdir()
-        if _CALLER == 0 and uid != 0:
+        if _CALLER_UID == 0 and uid != 0:
             shutil.chown(folder, uid)
     _require_writable(folder, uid, folder)
 
 
 def _require_writable(path: Path, uid: int, top: Path) -> None:
-    """Judges for the services, which run as that user with the group 0 and no other."""
+    """Raises `SettingsError` if the services could not write to a path, which lies in `top`.
+
+    They run as the user `uid`, with the group 0 and no other.
+    """
     if uid == 0 or not path.exists():
         return
     status = path.stat()
@@ -131,22 +135,24 @@ def _require_writable(path: Path, uid: int, top: Path) -> None:
 def _with_values(lines: list[str], values: dict[str, str]) -> str:
     """Returns the file's text with each value in its old place, or else at the end."""
     added = {name: f"{name}={_quoted(value)}" for name, value in values.items()}
-    names = [found[1] if (found := _ASSIGNMENT.match(line)) else "" for line in lines]
+    names = [match[1] if (match := _ASSIGNMENT.match(line)) else "" for line in lines]
     kept = [added.get(name, line) for name, line in zip(names, lines, strict=True)]
     return "\n".join([*kept, *(line for name, line in added.items() if name not in names), ""])
 
 
 def _quoted(value: str) -> str:
+    """Returns a value as .env spells it, in quotes if it has special characters."""
     if re.fullmatch(r"[\w/.:=-]*", value):
         return value
     return '"' + re.sub(r'["\\$]', r"\\\g<0>", value) + '"'
 
 
 def _unquoted(text: str) -> str:
-    if found := re.match(r'"((?:\\.|[^"\\])*)"', text):
-        return re.sub(r"\\(.)", r"\1", found[1])
-    found = re.match(r"'([^']*)'", text)
-    return found[1] if found else text.partition(" #")[0].strip()
+    """Returns the value that a line of .env assigns, without its quotes or comment."""
+    if match := re.match(r'"((?:\\.|[^"\\])*)"', text):
+        return re.sub(r"\\(.)", r"\1", match[1])
+    match = re.match(r"'([^']*)'", text)
+    return match[1] if match else text.partition(" #")[0].strip()
 
 
 if __name__ == "__main__":

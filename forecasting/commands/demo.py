@@ -28,28 +28,37 @@ _EARLIER_HEADERS = (b"# The freightcast demo workspace", b"# The fleet demo of f
 
 
 def run_demo(workspace: Workspace) -> Published:
-    present = workspace.settings_file.read_bytes() if workspace.settings_file.exists() else b""
-    if present.startswith(_EARLIER_HEADERS):
+    """Makes the demo's workspace, approves an autumn budget, and publishes the July review.
+
+    In a folder that has a published run already, only the July review is run.
+    """
+    present_settings = (
+        workspace.settings_file.read_bytes() if workspace.settings_file.exists() else b""
+    )
+    if present_settings.startswith(_EARLIER_HEADERS):
         log.info("This folder keeps its earlier demo. For today's, name a new folder.")
-    elif not present.startswith(_HEADER.encode()[:40]):
+    elif not present_settings.startswith(_HEADER.encode()[:40]):
         create_workspace(workspace, demo_settings())
-    is_ours = not present.startswith(_EARLIER_HEADERS)
+    is_todays_demo = not present_settings.startswith(_EARLIER_HEADERS)
     if not published_runs(workspace):
-        unsigned = _FLEET.write_inputs(workspace.inbox, without=_SIGNED_LATER) if is_ours else []
+        incomplete_workbooks = (
+            _FLEET.write_inputs(workspace.inbox, without=_SIGNED_LATER) if is_todays_demo else []
+        )
         log.info("Budgeting as of %s. A first run also compiles the models.", AUTUMN)
         try:
             budget = review.run_review(workspace, AUTUMN)
         finally:
-            for path in unsigned:
+            for path in incomplete_workbooks:  # They are written again below, with the new charter.
                 path.unlink()
         log.info("%s", approve(workspace, budget.run_id, REVIEW.year, _BOARD).partition("\n")[0])
-    if is_ours:
+    if is_todays_demo:
         _FLEET.write_inputs(workspace.inbox)
     log.info("Reviewing as of %s", REVIEW)
     return review.run_review(workspace, REVIEW)
 
 
 def demo_settings() -> str:
+    """Returns the text of the demo's freightcast.toml."""
     settings = _FLEET.settings()
     settings["review"]["title"] = "Demo budget review: a simulated fleet and markets, on real oil"
     settings["review"]["today"] = REVIEW

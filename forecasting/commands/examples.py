@@ -23,6 +23,8 @@ _NOTICE = "Simulated rows. Overwrite them with your own, and keep the headers."
 
 
 class Example(NamedTuple):
+    """One of the bundled examples, to be set in some year."""
+
     name: str
     year: int
     """The year in which it is to be reviewed."""
@@ -31,22 +33,23 @@ class Example(NamedTuple):
     real_oil: bool = False
 
     def settings(self) -> Any:
+        """Returns its settings as a TOML document that reads the files of `write_inputs`."""
         text = self._moved(self._folder / "freightcast.toml")
         settings: Any = tomlkit.parse(text[text.index("[review]") :])
         for name, block in (*settings["series"].items(), *settings["lists"].items()):
             if files := block.get("files"):
-                own = (
-                    _workbook_of(Path(files[0]))
-                    if files[0].startswith("inbox")
-                    else self._market_file(name)
-                )
-                block["files"] = [f"inbox/{own}"]
+                if files[0].startswith("inbox"):
+                    file_name = _workbook_of(Path(files[0]))
+                else:
+                    file_name = self._market_file(name)
+                block["files"] = [f"inbox/{file_name}"]
         return settings
 
     def write_inputs(self, inbox: Path, without: Collection[str] = ()) -> list[Path]:
-        """A file that is there already is the user's, and is left alone.
+        """Writes the example's workbooks and market files, leaving out the items in `without`.
 
-        Gives the workbooks that it wrote without some items.
+        Returns the workbooks from which it left an item out. A file that is there already is the
+        user's, and is left alone.
         """
         shortened = []
         inbox.mkdir(parents=True, exist_ok=True)
@@ -61,10 +64,8 @@ class Example(NamedTuple):
         }
         if not all((inbox.parent / file).exists() for file in wanted):
             for name, table in market_tables(self.end, self.real_oil).items():
-                if (
-                    f"inbox/{(file := self._market_file(name))}" in wanted
-                    and not (inbox / file).exists()
-                ):
+                file = self._market_file(name)
+                if f"inbox/{file}" in wanted and not (inbox / file).exists():
                     with replacing(inbox / file) as temporary:
                         table.to_csv(temporary, index=False, lineterminator="\n")
         return shortened
@@ -74,6 +75,7 @@ class Example(NamedTuple):
         return bundled("examples") / self.name
 
     def _market_file(self, series: str) -> str:
+        """Returns the name of the file that holds a market's values."""
         return (
             "wti_per_tonne.csv"
             if self.real_oil and series == "fuel_price"
@@ -93,14 +95,16 @@ class Example(NamedTuple):
 
 
 def _workbook_of(path: Path) -> str:
+    """Returns the name of the workbook that is made from one of an example's CSV files."""
     return f"{path.stem.removeprefix('simulated_')}.xlsx"
 
 
 def _write_workbook(path: Path, headers: list[str], rows: list[list[str]]) -> None:
+    """Writes rows of text as a workbook, with dates, percentages and numbers typed as such."""
     with replacing(path) as temporary, xlsxwriter.Workbook(temporary, {"in_memory": True}) as book:
         sheet = book.add_worksheet(path.stem.capitalize())
-        day, share, whole = (
-            book.add_format({"num_format": f}) for f in ("yyyy-mm-dd", "0.0%", "#,##0")
+        date_format, percent_format, whole_format = (
+            book.add_format({"num_format": pattern}) for pattern in ("yyyy-mm-dd", "0.0%", "#,##0")
         )
         sheet.write_string(0, 0, _NOTICE, book.add_format({"italic": True}))
         sheet.write_row(2, 0, headers, book.add_format({"bold": True, "bottom": 1}))
@@ -109,12 +113,14 @@ def _write_workbook(path: Path, headers: list[str], rows: list[list[str]]) -> No
         for number, row in enumerate(rows, start=3):
             for column, text in enumerate(row):
                 if re.fullmatch(r"\d{4}-\d\d-\d\d", text):
-                    sheet.write_datetime(number, column, date.fromisoformat(text), day)
+                    sheet.write_datetime(number, column, date.fromisoformat(text), date_format)
                 elif re.fullmatch(r"[\d.]+%", text):
-                    sheet.write_number(number, column, round(float(text[:-1]) / 100, 6), share)
+                    sheet.write_number(
+                        number, column, round(float(text[:-1]) / 100, 6), percent_format
+                    )
                 elif re.fullmatch(r"[\d.]+", text):
                     sheet.write_number(
-                        number, column, float(text), whole if text.isdigit() else None
+                        number, column, float(text), whole_format if text.isdigit() else None
                     )
                 elif text:
                     sheet.write_string(number, column, text)

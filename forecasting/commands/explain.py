@@ -14,7 +14,7 @@ from forecasting.reports.lines import Line, Row
 from forecasting.reports.pack import Pack, grouped
 from forecasting.workspace import Workspace
 
-_MOST_PARTS, _MOST_ROWS, _MOST_IDLE = 40, 12, 2
+_MOST_PARTS, _MOST_ROWS, _MOST_ZERO_LINES = 40, 12, 2
 _TABLES = (
     *("runs", "series", "series_parts", "series_keys", "series_cells", "budget_totals"),
     *("observations", "adjustments", "curve_strips", "covenant_tests"),
@@ -24,6 +24,10 @@ _TABLES = (
 def explain(
     workspace: Workspace, name: str, year: int | None, depth: int | None, run_id: str | None
 ) -> str:
+    """Returns the text that traces a series' figure for a year, or lists a covenant's tests.
+
+    `depth` limits the levels of parts. By default it reads the latest run and its leading year.
+    """
     if not (runs := published_runs(workspace, with_retracted=bool(run_id))):
         raise FreightcastError(
             f"Nothing is published in {workspace.root}. Use `freightcast run` first."
@@ -31,7 +35,7 @@ def explain(
     pack = Pack.read((find_run(runs, run_id) if run_id else runs[0])["folder"], names=_TABLES)
     heading = f"Expected values as of {pack.run['as_of']}, from run {pack.run['run_id']}"
     if name not in pack.lines and (tests := pack.rows("covenant_tests", covenant=name)):
-        return as_lines([heading, "", *_covenant(tests)])
+        return as_lines([heading, "", *_covenant_tests(tests)])
     lines = _lines_named(pack, name)
     if (year := year or lines[0].year) not in lines[0].years:
         known = ", ".join(map(str, lines[0].years))
@@ -43,22 +47,21 @@ def explain(
 
 
 def _lines_named(pack: Pack, name: str) -> list[Line]:
-    """One line, or all of a split block."""
+    """Returns the line with this id, or all the lines of a split block. Raises if there is none."""
     exact = [pack.lines[name]] if name in pack.lines else []
     alike = [line for line in pack.lines.values() if plain_item(line.series_id) == plain_item(name)]
     if lines := exact or alike[:1] or [line for line in pack.lines.values() if line.block == name]:
         return lines
     for row in pack.rows("series", series_id=name):
-        why = (
-            "it only gives a formula its actuals"
-            if row["is_actuals_only"]
-            else "it is not forecast"
-        )
+        why = "it is not forecast"
+        if row["is_actuals_only"]:
+            why = "it only gives a formula its actuals"
         raise FreightcastError(f"{name} has no budget: {row['left_out'] or f'{why}.'}")
     raise SettingsError(f"There is no series '{name}'. {near_name(name, pack.titles)}")
 
 
-def _covenant(tests: list[Row]) -> Iterator[str]:
+def _covenant_tests(tests: list[Row]) -> Iterator[str]:
+    """Yields a covenant's formula, and a line of text for each of its tests."""
     yield f"{tests[0]['covenant']} = {tests[0]['formula']}"
     for test in tests:
         yield (
@@ -68,18 +71,24 @@ def _covenant(tests: list[Row]) -> Iterator[str]:
 
 
 class _Explanation:
+    """Writes the lines of text that explain one year's figures, and explains no series twice."""
+
     def __init__(self, pack: Pack, year: int) -> None:
         self._pack, self._year, self._explained = pack, year, set[str]()
         self._parts, self._cells = (
-            grouped(pack.rows(t), "series_id") for t in ("series_parts", "series_cells")
+            grouped(pack.rows(table), "series_id") for table in ("series_parts", "series_cells")
         )
 
     def of_parts(self, parts: list[tuple[int | None, Line]], depth: int | None) -> Iterator[str]:
-        """`depth` levels below these, or all."""
-        idle = [p for p in parts if p[0] and p[1].keys and self._total(p[1]).get("mean") == 0]
-        if len(idle) > _MOST_IDLE:
-            yield from self.of_parts([part for part in parts if part not in idle], depth)
-            yield f"and {len(idle):,} lines that are zero in that year"
+        """Yields the explanation of each (sign, line), with `depth` levels of parts, or all."""
+        zero_parts = [
+            (sign, line)
+            for sign, line in parts
+            if sign and line.keys and self._total(line).get("mean") == 0
+        ]
+        if len(zero_parts) > _MOST_ZERO_LINES:
+            yield from self.of_parts([part for part in parts if part not in zero_parts], depth)
+            yield f"and {len(zero_parts):,} lines that are zero in that year"
             return
         if len(parts) > _MOST_PARTS:
             parts = sorted(parts, key=lambda part: -abs(self._total(part[1]).get("mean") or 0))
@@ -96,9 +105,11 @@ class _Explanation:
             yield f"and {len(parts) - _MOST_PARTS:,} smaller lines, which can each be named"
 
     def _total(self, line: Line) -> Row:
+        """Returns a line's row for the year, which is empty if it has none."""
         return line.years.get(self._year, {})
 
     def _headline(self, line: Line) -> str:
+        """Returns a line's id, figure and likely range, as one line of text."""
         if not (total := self._total(line)):
             return f"{line.series_id}: no figure for that year"
         text = f"{line.series_id}: {_figure(total['mean'])} {line.unit or ''}".rstrip()
@@ -110,14 +121,13 @@ class _Explanation:
         return f"{text} ({year_name(total)} {line.basis}{likely})"
 
     def _grounds(self, line: Line, depth: int | None) -> Iterator[str]:
+        """Yields what a figure rests on: its formula, adjustments, cells, and parts or files."""
         total, pack = self._total(line), self._pack
+        part_rows = self._parts.get(line.series_id, [])
         if line.definition:
             is_running = line.kind == "balance" and not line.is_sum
-            over = (
-                ", over all its items"
-                if any(self._is_item_of(line, row) for row in self._parts.get(line.series_id, []))
-                else ""
-            )
+            has_items = any(self._is_item_of(line, row) for row in part_rows)
+            over = ", over all its items" if has_items else ""
             yield f"= {'the opening, and each month ' if is_running else ''}{line.definition}{over}"
         if line.is_ratio:
             yield "a ratio of the year's totals"
@@ -129,51 +139,56 @@ class _Explanation:
             yield line.note
         adjusted = pack.rows("adjustments", series_id=line.series_id, fiscal_year=self._year)
         for rows in grouped(adjusted, "adjustment").values():
-            own = rows[0]
-            change = f"{own['action']} {own['amount']:,.12g}"
-            yield f"adjusted by {own['author']} ({change}) in {len(rows)} months: {own['reason']}"
-        for (name, item), cells in list(
-            grouped(self._cells.get(line.series_id, []), "list", "item").items()
-        )[:_MOST_ROWS]:
+            first = rows[0]
+            change = f"{first['action']} {first['amount']:,.12g}"
+            author, reason = first["author"], first["reason"]
+            yield f"adjusted by {author} ({change}) in {len(rows)} months: {reason}"
+        cells_by_item = grouped(self._cells.get(line.series_id, []), "list", "item")
+        for (name, item), cells in list(cells_by_item.items())[:_MOST_ROWS]:
             values = ", ".join(f"{cell['column']} = {cell['value']}" for cell in cells)
-            yield f"{name} {item}: {values} ({_place(cells[0], [cells[0]['file_row']])})"
+            yield f"{name} {item}: {values} ({_file_and_rows(cells[0], [cells[0]['file_row']])})"
         if line.role != "derived":
             yield from self._sources(line, total)
         elif depth != 0:
-            used = self._parts.get(line.series_id, [])
             parts = [
-                (row["sign"], pack.lines[row["part"]]) for row in used if row["part"] in pack.lines
+                (row["sign"], pack.lines[row["part"]])
+                for row in part_rows
+                if row["part"] in pack.lines
             ]
             yield from self.of_parts(parts, depth if depth is None else depth - 1)
 
     def _is_item_of(self, line: Line, row: Row) -> bool:
+        """Returns whether a row of `series_parts` names the line of one of this total's items."""
         part = self._pack.lines.get(row["part"])
         return bool(part and part.block == line.series_id and part.role == "derived")
 
     def _sources(self, line: Line, total: Row) -> Iterator[str]:
-        seen = self._pack.where("observations", series_id=line.series_id)
-        rows = seen.filter(pc.field("file").is_valid()).to_pylist()
+        """Yields the model, the files and the rows that a loaded series comes from."""
+        observations = self._pack.where("observations", series_id=line.series_id)
+        rows = observations.filter(pc.field("file").is_valid()).to_pylist()
         if line.role == "plan" and not rows:
             yield "written in freightcast.toml"
-        own = [
+        in_year = [
             row
             for row in rows
             if total and total["period_start"] <= row["date"] <= total["period_end"]
         ]
         if line.role != "plan" and rows:
             yield f"forecast by {line.model} from {month_span(rows[0]['date'], rows[-1]['date'])}"
-        for shown, what in (
-            (own, "this year"),
-            (rows if not own or line.role != "plan" else [], "in all"),
+        for shown, label in (
+            (in_year, "this year"),
+            (rows if not in_year or line.role != "plan" else [], "in all"),
         ):
-            for found in list(grouped(shown, "file", "load_id").values())[-_MOST_ROWS:]:
+            for file_rows in list(grouped(shown, "file", "load_id").values())[-_MOST_ROWS:]:
                 first = " (each month's first row)" if line.kind == "flow" else ""
-                yield f"{what}: {_place(found[0], [row['file_row'] for row in found])}{first}"
+                place = _file_and_rows(file_rows[0], [row["file_row"] for row in file_rows])
+                yield f"{label}: {place}{first}"
         for strip in self._pack.rows("curve_strips", spot=line.series_id)[:1]:
             yield f"with the curve {strip['series_id']} of {strip['quoted_on']}"
 
 
-def _place(row: Row, numbers: list[int]) -> str:
+def _file_and_rows(row: Row, numbers: list[int]) -> str:
+    """Returns the file and the load that a row names, with these row numbers, as text."""
     numbers = sorted(set(numbers))
     listed = (
         ", ".join(map(str, numbers))
@@ -185,7 +200,7 @@ def _place(row: Row, numbers: list[int]) -> str:
 
 
 def _figure(value: float | None) -> str:
-    """In full, so that the parts can be added up."""
-    return (
-        "no value" if value is None else f"{value:z,.0f}" if abs(value) >= 1000 else f"{value:z.4g}"
-    )
+    """Returns a number written in full, so that the reader can add up the parts."""
+    if value is None:
+        return "no value"
+    return f"{value:z,.0f}" if abs(value) >= 1000 else f"{value:z.4g}"

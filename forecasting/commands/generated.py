@@ -9,7 +9,7 @@ from forecasting.reports.dictionary import data_dictionary
 
 
 def generated_files() -> dict[str, str]:
-    """By their paths in the checkout."""
+    """Returns the text of each generated file, by its path in the checkout."""
     return {
         "docs/tables.md": data_dictionary(),
         "docs/settings.md": reference_page(),

@@ -1,4 +1,4 @@
-"""`freightcast init`."""
+"""`freightcast init`: makes a workspace, empty or from an example."""
 
 from contextlib import suppress
 from datetime import date
@@ -17,10 +17,12 @@ _EXAMPLE_HEADER = """\
 
 
 def sample_settings(name: str) -> str:
+    """Returns the text of one of the bundled settings files."""
     return (files("forecasting") / "samples" / f"{name}.toml").read_text(encoding="utf-8")
 
 
 def create_workspace(workspace: Workspace, settings: str) -> None:
+    """Makes a workspace's folders and its settings file. Raises if it has settings already."""
     if workspace.settings_file.exists():
         raise SettingsError(
             f"{workspace.settings_file} exists and was left alone. Choose another folder."
@@ -31,7 +33,10 @@ def create_workspace(workspace: Workspace, settings: str) -> None:
 
 
 def renew_schema(workspace: Workspace) -> None:
-    """For settings that point an editor to it. An upgrade or a restore leaves it old or absent."""
+    """Writes today's schema into a workspace whose settings point an editor to it.
+
+    An upgrade or a restore leaves the schema old or absent.
+    """
     with suppress(OSError):
         if _FOR_EDITORS.strip().encode() in workspace.settings_file.read_bytes():
             schema = files("forecasting") / "samples" / SCHEMA
@@ -39,6 +44,7 @@ def renew_schema(workspace: Workspace) -> None:
 
 
 def initialise(workspace: Workspace) -> str:
+    """Makes an empty workspace, and returns the next steps to print."""
     create_workspace(workspace, f"{_FOR_EDITORS}{sample_settings('empty')}")
     renew_schema(workspace)
     return (
@@ -50,7 +56,10 @@ def initialise(workspace: Workspace) -> str:
 
 
 def start_from_example(workspace: Workspace, name: str) -> str:
-    """With its dates moved to this year, so that it can be reviewed at once."""
+    """Makes a workspace from an example, and returns the next steps to print.
+
+    The example's dates are moved to this year, so that it can be reviewed at once.
+    """
     import tomlkit
 
     from forecasting.commands.examples import Example

@@ -20,7 +20,7 @@ from forecasting.series.calendar import add_months, as_date, as_day
 from forecasting.workspace import Workspace
 
 _SHOWN_ROWS = 60
-# What each release has written in these files. The workbook has no such mark.
+# Every release writes these bytes, so they mark a file as ours. The workbook has no such mark.
 _MARKS = {"forecast.csv": b"series_id,target_date,point,mean,", "report.html": b", freightcast "}
 _WRITING_SECONDS = 60
 
@@ -28,11 +28,14 @@ _WRITING_SECONDS = 60
 def forecast_file(
     path: Path, options: ReadOptions, horizon: int, output: Path | None
 ) -> tuple[str, bool]:
-    """What to print, and whether every series in the file was forecast."""
-    last = inspect_file(path, options).rows["date"][-1].as_py()
-    as_of = min(review.today(), as_date(add_months(as_day(last), 1)))
+    """Forecasts one file, and writes a CSV file, a report and a workbook in `output`.
+
+    Returns what to print, and whether every series in the file was forecast.
+    """
+    last_date = inspect_file(path, options).rows["date"][-1].as_py()
+    as_of = min(review.today(), as_date(add_months(as_day(last_date), 1)))
     output = output or Path(f"{path.stem}-forecast")
-    _require_room(output)
+    _refuse_to_replace_others_files(output)
     with tempfile.TemporaryDirectory(prefix="freightcast-") as folder:
         workspace = Workspace.at(folder)
         name = path.name.lstrip(".~$")
@@ -56,15 +59,14 @@ def forecast_file(
         "upper_95",
     ]
     text = csv_safe(monthly[columns]).to_csv(index=False)
-    # Excel needs the mark to read anything but ASCII.
+    # Excel needs a byte order mark to read anything but ASCII.
     (output / "forecast.csv").write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig"))
-    written = [str(output / name) for name in ("forecast.csv", "report.html", "budget.xlsx")]
-    return "\n".join(
-        [_table(monthly.head(_SHOWN_ROWS)), "", "Wrote", *(f"  {p}" for p in written)]
-    ), not pack.run["series_left_out"]
+    written = [f"  {output / name}" for name in ("forecast.csv", "report.html", "budget.xlsx")]
+    message = "\n".join([_table(monthly.head(_SHOWN_ROWS)), "", "Wrote", *written])
+    return message, not pack.run["series_left_out"]
 
 
-def _require_room(output: Path) -> None:
+def _refuse_to_replace_others_files(output: Path) -> None:
     """Refuses a folder in which a file would be replaced that is not from an earlier forecast."""
     present = [output / name for name in _MARKS if (output / name).exists()]
     earlier = [path for path in present if _MARKS[path.name] in path.read_bytes()]
@@ -82,6 +84,7 @@ def _require_room(output: Path) -> None:
 
 
 def _table(monthly: pd.DataFrame) -> str:
+    """Returns the monthly forecasts as a table for the terminal."""
     rows = [
         [
             row.title,

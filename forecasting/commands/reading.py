@@ -16,20 +16,22 @@ from forecasting.options import faults
 def inspected(
     path: Path, options: ReadOptions, cells: bool
 ) -> Inspection | ListInspection | CellView:
+    """Returns what `freightcast inspect` shows of a file: its cells, its items or its series."""
     if cells:
         return inspect_cells(path, options)
     return inspect_list(path, options) if options.kind == "list" else inspect_file(path, options)
 
 
 def read_options(arguments: dict[str, Any]) -> ReadOptions:
+    """Returns the reading settings that a command's arguments give, with --where and --set."""
     given = {
         key: value for key, value in arguments.items() if key in ReadOptions.model_fields and value
     }
     given["where"], given["exclude"] = {}, {}
     for column, value in _pairs(arguments["where"], "--where COLUMN=VALUE"):
         _add_choice(given["where"], column, value)
-    others = _pairs(arguments["others"], "--set KEY=VALUE")
-    for key, value in others:
+    set_pairs = _pairs(arguments["others"], "--set KEY=VALUE")
+    for key, value in set_pairs:
         setting, _, column = key.partition(".")
         if setting in ("where", "exclude"):
             if not column:
@@ -37,7 +39,7 @@ def read_options(arguments: dict[str, Any]) -> ReadOptions:
             _add_choice(given[setting], column, value)
         elif key == "split_by":
             given[key] = [*given.get(key, []), value] if value else []
-        elif [name for name, _ in others].count(key) > 1:
+        elif [name for name, _ in set_pairs].count(key) > 1:
             raise SettingsError(f"--set gives '{key}' twice. Give each name once.")
         else:
             given[key] = value.split(",") if key.endswith("_values") else value
@@ -48,14 +50,18 @@ def read_options(arguments: dict[str, Any]) -> ReadOptions:
 
 
 def _add_choice(choices: dict[str, Any], column: str, value: str) -> None:
-    """A column that is given again may hold either value."""
-    earlier = choices.get(column, [])
-    choices[column] = (
-        [*([earlier] if isinstance(earlier, str) else earlier), value] if earlier else value
-    )
+    """Adds a value to a column's filter. A column that is given again may hold either value."""
+    earlier = choices.get(column)
+    if not earlier:
+        choices[column] = value
+    elif isinstance(earlier, str):
+        choices[column] = [earlier, value]
+    else:
+        choices[column] = [*earlier, value]
 
 
 def _pairs(texts: list[str] | None, form: str) -> list[tuple[str, str]]:
+    """Returns each KEY=VALUE text as a pair. Raises `SettingsError`, quoting `form`, without =."""
     pairs = [text.partition("=") for text in texts or []]
     for key, equals, _ in pairs:
         if not equals:

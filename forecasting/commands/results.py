@@ -34,12 +34,12 @@ from forecasting.warehouse.database import connect
 from forecasting.workspace import Workspace
 
 _SHOWN_ROWS = 20
-_SUMMARISED = (
+_SUMMARY_TABLES = (
     *OUTLINE,
     *("checks", "covenant_tests", "approvals", "budget_variance", "variance_causes"),
     *("solutions", "solution_levels"),
 )
-_DEFAULTS = dict.fromkeys(["headline", "naive", "ets", "ddhft_ets"], "every series") | {
+_RUNS_BY_DEFAULT_ON = dict.fromkeys(["headline", "naive", "ets", "ddhft_ets"], "every series") | {
     "bcr": "indices",
     "wnn": "daily indices",
     "curve": "indices with a curve",
@@ -47,8 +47,9 @@ _DEFAULTS = dict.fromkeys(["headline", "naive", "ets", "ddhft_ets"], "every seri
 
 
 def run_summary(folder: Path) -> str:
-    pack = Pack.read(folder, names=_SUMMARISED)
-    shown = [own for own in pack.lines.values() if own.is_shown and not own.is_planned]
+    """Returns a published run's main figures, its remarks and its files' paths, as text."""
+    pack = Pack.read(folder, names=_SUMMARY_TABLES)
+    shown = [line for line in pack.lines.values() if line.is_shown and not line.is_planned]
     years = [
         (line, total)
         for line in shown or [pack.lead]
@@ -101,30 +102,33 @@ def _remarks(pack: Pack) -> Iterator[str]:
 
 
 def _against_budget(pack: Pack, year: int) -> list[str]:
-    approval, lines = pack.approvals[year], [own for own in key_lines(pack) if own.compared(year)]
+    """Returns lines of text that set a year's key figures against its budget, with the causes."""
+    approval = pack.approvals[year]
+    lines = [line for line in key_lines(pack) if line.compared(year)]
     rows = [
         [
             shortened(line.title),
-            *(amount(own[figure], figure == "variance") for figure in COMPARED),
-            {True: "favourable", False: "adverse", None: ""}[own["is_favourable"]],
+            *(amount(variance[figure], figure == "variance") for figure in COMPARED),
+            {True: "favourable", False: "adverse", None: ""}[variance["is_favourable"]],
         ]
         for line in lines
-        if (own := line.compared(year))
+        if (variance := line.compared(year))
     ]
-    said = [
+    text_lines = [
         f"{year_name(pack.lead.against[year])} against the budget of "
         f"{approval['approved_as_of']}, approved by {approval['approved_by']}",
         "",
         *text_table([["line", *COMPARED, ""], *rows], right={1, 2, 3}).splitlines(),
     ]
     if table := cause_table(pack, lines[:1], year):
-        sizes = [(own.title, own.rows[0]["amount"]) for own in table.causes]
+        sizes = [(cause.title, cause.rows[0]["amount"]) for cause in table.causes]
         causes = (f"{title} {step(size, abs(sizes[0][1]))}" for title, size in sizes)
-        said += ["", f"Causes in {lines[0].title}: {'; '.join(causes)}"]
-    return said
+        text_lines += ["", f"Causes in {lines[0].title}: {'; '.join(causes)}"]
+    return text_lines
 
 
 def _odds(total: Row) -> str:
+    """Returns a year's chance of exceeding its target or breaking its floor in words, or ""."""
     if total["target"] is not None:
         return f"{chance(total['probability_above_target'])} to exceed {amount(total['target'])}"
     if total["floor"] is not None:
@@ -133,6 +137,7 @@ def _odds(total: Row) -> str:
 
 
 def workspace_status(workspace: Workspace) -> str:
+    """Returns the list of published runs, the latest one's summary, and the approvals, as text."""
     settings, runs = load_settings(workspace), published_runs(workspace)
     remarks = map(one_line, [*approval_lines(workspace), *retracted_lines(workspace)])
     if not runs:
@@ -147,6 +152,7 @@ def workspace_status(workspace: Workspace) -> str:
 
 
 def run_query(workspace: Workspace, sql: str, as_csv: bool) -> str:
+    """Runs a query or a .sql file on the published database, and returns a text table or CSV."""
     if not workspace.database.exists():
         raise FreightcastError(
             f"Nothing is published in {workspace.root}. Use `freightcast run` first."
@@ -172,6 +178,8 @@ def run_query(workspace: Workspace, sql: str, as_csv: bool) -> str:
 
 
 def frame_as_text(frame: pd.DataFrame) -> str:
+    """Returns a frame as a table for the terminal, with its numbers aligned to the right."""
+
     def shown(cell: object) -> str:
         if cell is None or cell is pd.NA or cell != cell:
             return ""
@@ -192,6 +200,9 @@ def frame_as_text(frame: pd.DataFrame) -> str:
 
 
 def model_list() -> str:
-    rows = [[name, _DEFAULTS.get(name, ""), entry.summary] for name, entry in MODELS.items()]
+    """Returns the table of models that `freightcast models` prints."""
+    rows = [
+        [name, _RUNS_BY_DEFAULT_ON.get(name, ""), entry.summary] for name, entry in MODELS.items()
+    ]
     table = text_table([["model", "runs by default on", "what it is"], *rows])
     return f'{table}\n\nName the ones you want in a series\' block: models = ["headline", "theta"]'

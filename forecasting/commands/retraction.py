@@ -13,8 +13,9 @@ from forecasting.workspace import Workspace
 
 
 def retract_run(workspace: Workspace, run_id: str, undo: bool) -> str:
-    patience = load_settings(workspace).review.lock_timeout_seconds
-    with writer_lock(workspace, f"the retraction of run {run_id}", patience):
+    """Retracts a run, or with `undo` brings it back, and returns what to print."""
+    lock_timeout = load_settings(workspace).review.lock_timeout_seconds
+    with writer_lock(workspace, f"the retraction of run {run_id}", lock_timeout):
         runs = published_runs(workspace, with_retracted=True)
         run, note = find_run(runs, run_id), workspace.retractions / run_id
         if not undo:
@@ -38,6 +39,7 @@ def retract_run(workspace: Workspace, run_id: str, undo: bool) -> str:
 
 
 def retracted_lines(workspace: Workspace) -> list[str]:
+    """Returns a line of text for each retracted run."""
     return [
         f"Retracted on {run['retracted_at']:%Y-%m-%d}: {run['run_id']}"
         for run in published_runs(workspace, with_retracted=True)

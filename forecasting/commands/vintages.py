@@ -1,4 +1,4 @@
-"""`loads`, `revisions` and `withdraw`."""
+"""`freightcast loads`, `revisions` and `withdraw`. Each function returns the text to print."""
 
 from contextlib import AbstractContextManager
 
@@ -11,6 +11,7 @@ from forecasting.workspace import Workspace
 
 
 def show_loads(workspace: Workspace) -> str:
+    """Returns a table of every file that was loaded or refused."""
     with _opened(workspace, "a listing of loads") as connection:
         loads = list_loads(connection, current_vintage(connection))
     columns = [
@@ -28,22 +29,26 @@ def show_loads(workspace: Workspace) -> str:
 
 
 def show_revisions(workspace: Workspace) -> str:
+    """Returns a table of the values that later files changed."""
     with _opened(workspace, "a listing of revisions") as connection:
         sources = load_settings(workspace).sources
         return frame_as_text(list_revisions(connection, sources, current_vintage(connection)))
 
 
 def withdraw_load(workspace: Workspace, load_id: int) -> str:
+    """Takes a load out of later runs, and returns what to print."""
     with _opened(workspace, "a withdrawal") as connection:
         file = withdraw(connection, load_id)
     return f"Withdrew load {load_id}. {file} is loaded again only if its contents change."
 
 
 def restore_load(workspace: Workspace, load_id: int) -> str:
+    """Undoes a load's withdrawal, and returns what to print."""
     with _opened(workspace, "the undoing of a withdrawal") as connection:
         file = restore(connection, load_id)
     return f"Restored load {load_id}. {file} counts again in later runs."
 
 
 def _opened(workspace: Workspace, purpose: str) -> AbstractContextManager[Connection]:
+    """Opens the warehouse under its lock. `purpose` tells others who wait what holds it."""
     return open_warehouse(workspace, purpose, load_settings(workspace).review.lock_timeout_seconds)

@@ -32,71 +32,81 @@ _LOST = (
 
 
 def send(notify: NotifySettings, alert: Alert, context: Any) -> None:
+    """Sends an alert through the notifier, whose templates also get the task's context."""
     exception = context.get("exception") or alert.detail
     make_notifier(notify, alert)({**context, "alert": alert, "exception": exception})
 
 
 def report_failure(context: Any) -> None:
-    """A task's callback. What it cannot send, it leaves to `report_failed_run`."""
+    """Alerts that a task has failed. This is each task's failure callback.
+
+    What it cannot send, it leaves to `report_failed_run`.
+    """
     if not (error := context.get("exception")):
         note_if_unstarted(context["ti"])  # The DAG processor calls it for lost and stuck tasks.
         return
     task, is_sent = context["ti"], False
     try:
         if workspace := visible_workspace():
-            _send_failure(workspace, _failed(task), str(error), context)
+            _send_failure(workspace, _failure_subject(task), str(error), context)
             is_sent = True
     finally:
         task.xcom_push(_FAILURE, {"reason": str(error), "is_sent": is_sent})
 
 
 def report_failed_run(context: Any) -> None:
-    """A DAG's callback, which the DAG processor runs, so it comes however a task has ended.
+    """Alerts of a run's time-out, and of its failed tasks that sent no alert themselves.
 
-    It tells of the tasks that have not told of themselves, with one alert for a task's batches.
+    This is the DAG's callback. The DAG processor runs it, so it comes however a task has ended. A
+    task's batches share one alert.
     """
-    workspace, dag, last = scheduled_workspace(), context["dag"], context.get("ti")
-    if last is None:
+    workspace, dag, last_task = scheduled_workspace(), context["dag"], context.get("ti")
+    if last_task is None:
         return
-    for task_id, reasons in _untold(dag, last).items():
-        task = last.model_copy(update={"task_id": task_id, "map_index": min(reasons)})
+    for task_id, reasons in _unreported_failures(dag, last_task).items():
+        task = last_task.model_copy(update={"task_id": task_id, "map_index": min(reasons)})
         task.try_number = 0  # Unknown here, and the link then leads to the last.
         detail = "\n".join(dict.fromkeys(reasons.values()))
-        own = {**context, "ti": task, "task_instance": task}
-        _send_failure(workspace, _failed(task), detail, own)
+        task_context = {**context, "ti": task, "task_instance": task}
+        _send_failure(workspace, _failure_subject(task), detail, task_context)
     if context["reason"] == "timed_out":
         detail = (
             f"The run was stopped after {dag.dagrun_timeout.total_seconds():g} s, and its "
             "unfinished tasks are marked as skipped. See in their logs what they waited for, or "
             "raise daily_timeout_seconds under [review]."
         )
-        link = last.log_url.partition("/tasks/")[0]
+        link = last_task.log_url.partition("/tasks/")[0]
         _send_failure(workspace, f"{dag.dag_id} ran out of time", detail, context, link)
 
 
-def _untold(dag: DAG, last: Any) -> dict[str, dict[int, str]]:
-    """The reason for each failure, by task and batch."""
-    untold: dict[str, dict[int, str]] = {}
-    run = {"dag_id": dag.dag_id, "run_id": last.run_id}
-    for name, state in last.get_task_states(dag.dag_id, run_ids=[last.run_id])[last.run_id].items():
+def _unreported_failures(dag: DAG, last_task: Any) -> dict[str, dict[int, str]]:
+    """Returns the reason for each failure that sent no alert, by task and batch."""
+    reasons: dict[str, dict[int, str]] = {}
+    run = {"dag_id": dag.dag_id, "run_id": last_task.run_id}
+    for name, state in last_task.get_task_states(dag.dag_id, run_ids=[last_task.run_id])[
+        last_task.run_id
+    ].items():
         if state == "failed":
             task_id, _, place = (name, "", "-1") if name in dag.task_ids else name.rpartition("_")
-            left = XCom.get_one(key=_FAILURE, task_id=task_id, map_index=int(place), **run)
-            if reason := why_unstarted(dag, last.run_id, task_id, int(place)):
-                untold.setdefault(task_id, {})[int(place)] = reason
-            elif not left or not left["is_sent"]:
-                untold.setdefault(task_id, {})[int(place)] = left["reason"] if left else _LOST
-    return untold
+            record = XCom.get_one(key=_FAILURE, task_id=task_id, map_index=int(place), **run)
+            if reason := why_unstarted(dag, last_task.run_id, task_id, int(place)):
+                reasons.setdefault(task_id, {})[int(place)] = reason
+            elif not record or not record["is_sent"]:
+                reasons.setdefault(task_id, {})[int(place)] = record["reason"] if record else _LOST
+    return reasons
 
 
-def _failed(task: Any) -> str:
+def _failure_subject(task: Any) -> str:
     return f"{task.task_id} failed in {task.dag_id}"
 
 
 def _send_failure(
     workspace: Workspace, subject: str, reason: str, context: Any, link: str | None = None
 ) -> None:
-    """The notifier is looked up now, so the newest is used even by a run that began earlier."""
+    """Sends a failure's alert, and tries again in our wording if the user's fails.
+
+    The notifier is looked up now, so the newest is used even by a run that began earlier.
+    """
     if not (notify := standing_settings(workspace).notify):
         return
     alert = Alert(f"freightcast: {subject}", reason, link or context["ti"].log_url)
@@ -109,6 +119,7 @@ def _send_failure(
 
 
 def announcement(folder: Path, title: str, link: str) -> Alert:
+    """Returns the message that a run is published, with a table of its main totals."""
     import pyarrow.parquet as pq
 
     from forecasting.reports.formats import amount, span, text_table
@@ -137,7 +148,7 @@ def announcement(folder: Path, title: str, link: str) -> Alert:
 
 
 def verify(notify: NotifySettings) -> None:
-    """As far as it can be without sending."""
+    """Checks the notifier and its connections without sending. Raises `SettingsError` if wrong."""
     for settings in [notify, *([for_announcing(notify)] if notify.published else [])]:
         notifier = make_notifier(settings)
         for key, name in getattr(notifier, "__dict__", {}).items():
@@ -158,6 +169,7 @@ def _require_connection(name: str) -> None:
 
 
 def _log_in_to_mail(notifier: Any) -> None:
+    """Logs in to the mail server. Raises `SettingsError` if that fails or there is no sender."""
     try:
         with notifier.hook as server:
             sender = notifier.from_email or server.from_email
@@ -171,6 +183,7 @@ def _log_in_to_mail(notifier: Any) -> None:
 
 
 def _send_test(notify: NotifySettings) -> None:
+    """Sends a test alert, with a made-up task for its context."""
     alert = Alert("freightcast: a test alert", "Nothing is wrong. `freightcast check` sent this.")
     task = SimpleNamespace(dag_id=REVIEW_DAG, task_id="test", run_id="test", log_url="")
     context = {
@@ -190,6 +203,7 @@ def _send_test(notify: NotifySettings) -> None:
 
 
 def _main(action: str, fault_file: Path) -> None:
+    """Checks the notifier, sends a test alert if `action` is "send", and writes any fault down."""
     try:
         if notify := load_settings(scheduled_workspace()).notify:
             verify(notify)

@@ -21,6 +21,7 @@ _LONGEST_REVIEW = timedelta(hours=12)
 
 
 def ingest() -> str:
+    """Loads new and changed files, and fails if one was refused or could not be fetched."""
     with stages() as review:
         report = review.ingest(scheduled_workspace())
     if faults := [*report.refused, *report.unfetched]:
@@ -31,6 +32,7 @@ def ingest() -> str:
 
 
 def tidy() -> None:
+    """Removes old logs and the store's abandoned batches, and copies runs to the store."""
     from forecasting.execution.shared_store import SharedStore
     from forecasting.pipeline.parcels import remove_abandoned
     from forecasting.publishing.copies import copy_runs
@@ -38,7 +40,7 @@ def tidy() -> None:
 
     try:
         trim_logs(workspace := scheduled_workspace(), standing_settings(workspace).log_days)
-        review = _sound_settings().review
+        review = _settings_or_skip().review
         if store := SharedStore.of(review):
             remove_abandoned(workspace, store)
             copy_runs(workspace, review)
@@ -47,29 +49,34 @@ def tidy() -> None:
 
 
 def check_data() -> None:
-    if not _sound_settings().series:
+    """Runs a review's data checks, and fails if the data needs attention."""
+    if not _settings_or_skip().series:
         raise AirflowSkipException("There are no series yet.")
     with stages() as review:
         failed = review.failed_checks(workspace := scheduled_workspace())
     context: Any = get_current_context()
     if context["ti"].xcom_pull(task_ids="ingest", key="refused"):  # It has alerted already.
         failed = [row for row in failed if row["name"] != "unreadable_files"]
-    if found := findings(workspace, failed):
-        fail_with("The data needs attention before the next review:", found)
+    if problems := findings(workspace, failed):
+        fail_with("The data needs attention before the next review:", problems)
 
 
 def check_notifier() -> None:
-    if notify := _sound_settings().notify:
+    """Fails if an alert could not be sent, and otherwise calls the heartbeat, if there is one."""
+    if notify := _settings_or_skip().notify:
         try:
             verify(notify)
         except SettingsError as error:
             raise AirflowFailException(str(error)) from None
-        if notify.heartbeat:  # After that, so that the monitor also tells of a broken notifier.
+        if notify.heartbeat:  # Last, so that its monitor also tells of a broken notifier.
             _call_heartbeat(notify.heartbeat)
 
 
 def _call_heartbeat(setting: str) -> None:
-    """No message has the address, whose path is its secret."""
+    """Requests the heartbeat's URL, and raises if that fails.
+
+    No message shows the URL, whose path is a secret.
+    """
     import httpx
 
     from forecasting.sources.secrets import Secrets
@@ -85,7 +92,8 @@ def _call_heartbeat(setting: str) -> None:
         raise FreightcastError(f"notify.heartbeat could not be called ({fault}). Check the URL.")
 
 
-def _sound_settings() -> Settings:
+def _settings_or_skip() -> Settings:
+    """Returns the settings, or skips the task if they are wrong."""
     try:
         return load_settings(scheduled_workspace())
     except SettingsError:
@@ -93,7 +101,7 @@ def _sound_settings() -> Settings:
 
 
 class StartMissedReview(TriggerDagRunOperator):
-    """Skipped on every day when no review is owed."""
+    """Starts a review that was due and is not published. It is skipped when none is owed."""
 
     def __init__(self, **arguments: Any) -> None:
         super().__init__(**{"trigger_dag_id": REVIEW_DAG, "logical_date": None} | arguments)
@@ -124,5 +132,6 @@ class StartMissedReview(TriggerDagRunOperator):
 
 
 def report_missed_review() -> None:
+    """Fails, and so alerts, with what `StartMissedReview` said of the missed review."""
     context: Any = get_current_context()
     raise AirflowFailException(context["ti"].xcom_pull(task_ids=START_TASK, key="missed"))

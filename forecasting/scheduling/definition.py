@@ -19,6 +19,7 @@ from forecasting.scheduling.watch import next_owed_from
 
 
 def dag_arguments(dag_id: str) -> dict[str, Any]:
+    """Returns the keyword arguments for one of the two DAGs, including its schedule."""
     arguments = {
         "dag_id": dag_id,
         "catchup": False,
@@ -48,11 +49,14 @@ def dag_arguments(dag_id: str) -> dict[str, Any]:
 
 
 def model_task_arguments() -> dict[str, Any]:
-    """Without a store they need the workspace, so they stay in the default queue with the rest."""
+    """Returns the pool, and with a store the queue, of the tasks that run models.
+
+    Without a store they need the workspace, so they stay in the default queue with the rest.
+    """
     has_store = not _is_for_a_task() and standing_settings(scheduled_workspace()).store
     return {"pool": MODEL_POOL} | ({"queue": MODEL_QUEUE} if has_store else {})
 
 
 def _is_for_a_task() -> bool:
-    """A worker reads the DAG only for the task's code, and may have no workspace."""
+    """Returns whether a worker is reading the DAG only to run a task. It may have no workspace."""
     return get_parsing_context().task_id is not None

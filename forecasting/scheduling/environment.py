@@ -11,7 +11,7 @@ WRITER_POOL, MODEL_POOL = "freightcast_writer", "freightcast_models"
 MODEL_QUEUE = "freightcast_models"
 URL_PREFIX = "/freightcast"
 STORE_VARIABLE, LOGS_IN_STORE = "FREIGHTCAST_STORE", "logs"
-# Of `freightcast airflow`, with their flags.
+# The processes that `freightcast airflow` starts, with their flags.
 COMPONENTS = {
     "api-server": [],
     "dag-processor": [],
@@ -21,6 +21,7 @@ COMPONENTS = {
 
 
 def scheduled_workspace() -> Workspace:
+    """Returns the workspace that the environment names. Raises `SettingsError` if it names none."""
     if not (folder := os.environ.get(WORKSPACE_VARIABLE)):
         raise SettingsError(
             f"Set {WORKSPACE_VARIABLE} to the workspace folder, for all of Airflow."
@@ -29,7 +30,7 @@ def scheduled_workspace() -> Workspace:
 
 
 def visible_workspace() -> Workspace | None:
-    """None on a model worker."""
+    """Returns the workspace if this machine has it, and None on a model worker that does not."""
     if os.environ.get(WORKSPACE_VARIABLE):
         workspace = scheduled_workspace()
         if workspace.settings_file.exists() or workspace.warehouse.exists():
@@ -45,10 +46,14 @@ def worker_room() -> Workspace:
 
 
 def store_for_logs() -> str | None:
-    """Not from the settings, because a worker that fails before it reads them needs it most."""
+    """Returns the address of the store for tasks' logs, if the environment gives one.
+
+    It is not read from the settings, because a worker that fails before it reads them needs it
+    most.
+    """
     return os.environ.get(STORE_VARIABLE, "").rstrip("/") or None
 
 
 def loopback_name() -> str:
-    """Airflow's `hostname_callable` on one machine, where no task has another address."""
+    """Returns the host name for Airflow's `hostname_callable` when all runs on one machine."""
     return "localhost"

@@ -42,6 +42,7 @@ _START_SECONDS, _STOP_SECONDS = 300, 10
 
 
 def serve(workspace: Workspace, port: int) -> None:
+    """Runs Airflow for a workspace until Ctrl-C, or until one of its components stops."""
     slots = load_settings(workspace).review.workers or os.cpu_count() or 1
     if not find_spec("airflow"):
         raise FreightcastError(
@@ -56,7 +57,7 @@ def serve(workspace: Workspace, port: int) -> None:
             f"Airflow already runs for {workspace.root}. Stop that one first."
         ) from None
     with lock, suppress(KeyboardInterrupt), _leaving_no_process():
-        _require_free(port)
+        _require_free_port(port)
         follow_move(home)
         password = write_login(home / "passwords.json")
         environment = _environment(workspace, home, port, slots)
@@ -67,10 +68,12 @@ def serve(workspace: Workspace, port: int) -> None:
             except subprocess.CalledProcessError:
                 raise FreightcastError(f"Airflow's set-up failed. See {output.name}.") from None
         started = f"{datetime.now(UTC):%Y-%m-%d %H:%M:%S}"
-        components = {n: _start(n, environment, home) for n in COMPONENTS if n != "scheduler"}
+        components = {
+            name: _start(name, environment, home) for name in COMPONENTS if name != "scheduler"
+        }
         deadline = time.monotonic() + _START_SECONDS
-        while not (_answers(port) and _has_dags(home, started)):
-            _watch(components, home)
+        while not (_api_answers(port) and _has_dags(home, started)):
+            _pause_and_require_alive(components, home)
             if time.monotonic() > deadline:
                 raise FreightcastError(f"Airflow did not start in time. See the logs in {home}.")
         # Last, or a task that is due would lose a try to the API, or follow an outdated schedule.
@@ -81,10 +84,11 @@ def serve(workspace: Workspace, port: int) -> None:
         )
         log.info("Ctrl-C stops it.")
         while True:
-            _watch(components, home)
+            _pause_and_require_alive(components, home)
 
 
 def _environment(workspace: Workspace, home: Path, port: int, slots: int) -> dict[str, str]:
+    """Returns the environment variables that set Airflow up for this workspace and port."""
     address = f"http://{HOST}:{port}"
     settings = {
         "API__HOST": HOST,
@@ -105,20 +109,21 @@ def _environment(workspace: Workspace, home: Path, port: int, slots: int) -> dic
         "DATABASE__SQL_ALCHEMY_CONN": f"sqlite:///{home / 'airflow.db'}?timeout=60",
         "SCHEDULER__ENABLE_HEALTH_CHECK": False,
     }
-    own = {"AIRFLOW_HOME": str(home), WORKSPACE_VARIABLE: str(workspace.root)}
+    folders = {"AIRFLOW_HOME": str(home), WORKSPACE_VARIABLE: str(workspace.root)}
     # Tasks call the API server on loopback, which no proxy must see.
-    direct = {
+    no_proxy = {
         name: f"{os.environ.get(name, '')},{HOST},localhost" for name in ("NO_PROXY", "no_proxy")
     }
     return (
         os.environ
-        | own
-        | direct
+        | folders
+        | no_proxy
         | {f"AIRFLOW__{key}": str(value) for key, value in settings.items()}
     )
 
 
 def _start(name: str, environment: dict[str, str], home: Path) -> subprocess.Popen[bytes]:
+    """Starts one of Airflow's components, with its output in a log in `home`."""
     with (home / f"{name}.log").open("ab") as output:
         return subprocess.Popen(
             [*AIRFLOW, name, *COMPONENTS[name]],
@@ -131,21 +136,22 @@ def _start(name: str, environment: dict[str, str], home: Path) -> subprocess.Pop
         )
 
 
-def _watch(components: dict[str, subprocess.Popen[bytes]], home: Path) -> None:
+def _pause_and_require_alive(components: dict[str, subprocess.Popen[bytes]], home: Path) -> None:
+    """Waits half a second, and raises if one of Airflow's components has stopped."""
     time.sleep(0.5)
     for name, process in components.items():
         if process.poll() is not None:
             raise FreightcastError(f"Airflow's {name} stopped. See {home / name}.log.")
 
 
-def _require_free(port: int) -> None:
+def _require_free_port(port: int) -> None:
     try:
         socket.create_server((HOST, port)).close()
     except OSError:
         raise FreightcastError(f"Port {port} cannot be used. Choose another with --port.") from None
 
 
-def _answers(port: int) -> bool:
+def _api_answers(port: int) -> bool:
     with (
         suppress(OSError, http.client.HTTPException),
         closing(http.client.HTTPConnection(HOST, port, timeout=5)) as server,
@@ -156,7 +162,10 @@ def _answers(port: int) -> bool:
 
 
 def _has_dags(home: Path, since: str) -> bool:
-    """What an earlier start parsed, or failed to, does not count."""
+    """Returns whether Airflow has parsed both DAGs since a time. Raises if it failed to.
+
+    What an earlier start parsed, or failed to parse, does not count.
+    """
     with (
         suppress(sqlite3.OperationalError),
         closing(sqlite3.connect(home / "airflow.db")) as database,
@@ -174,6 +183,7 @@ def _has_dags(home: Path, since: str) -> bool:
 
 @contextmanager
 def _leaving_no_process() -> Iterator[None]:
+    """Turns stop signals into `KeyboardInterrupt`, and on leaving ends every descendant process."""
     import psutil
 
     for number in _STOP_SIGNALS:
@@ -194,7 +204,7 @@ def _leaving_no_process() -> Iterator[None]:
 
 
 def _adopt_orphans() -> None:
-    """On Linux, a process whose parent dies then stays a descendant of this one."""
+    """Asks Linux to keep a process whose parent dies as a descendant of this one."""
     set_child_subreaper = 36
     with suppress(AttributeError):
         ctypes.CDLL(None).prctl(set_child_subreaper, 1, 0, 0, 0)

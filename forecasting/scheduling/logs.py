@@ -1,4 +1,4 @@
-"""Keeps Airflow's logs to `log_days`. In an Airflow with other DAGs, theirs are left alone."""
+"""Removes freightcast's Airflow logs after `log_days`. Other DAGs' logs are left alone."""
 
 import re
 import shutil
@@ -25,8 +25,9 @@ _TASK_LOG = rf"dag_id={_DAG}/run_id=.+/attempt=\d+\.log"
 
 
 def trim_logs(workspace: Workspace, days: int) -> None:
+    """Removes the logs of tasks, parsing and components that are older than `days`."""
     age, components = timedelta(days=days), workspace.airflow / "logs" / "components"
-    _set_aside(workspace.airflow, components)
+    _rotate_component_logs(workspace.airflow, components)
     tasks, parsing = (
         Path(conf.get_mandatory_value("logging", key)).expanduser()
         for key in ("base_log_folder", "dag_processor_child_process_log_directory")
@@ -39,7 +40,7 @@ def trim_logs(workspace: Workspace, days: int) -> None:
         for path in list(root.glob(candidates)):
             if not re.fullmatch(pattern, path.relative_to(root).as_posix()):
                 continue
-            with suppress(OSError):  # Which ends at the first folder that is not empty.
+            with suppress(OSError):  # Removing folders stops at the first that is not empty.
                 if time.time() - path.stat().st_mtime > age.total_seconds():
                     path.unlink()
                     for folder in path.relative_to(root).parents[:-1]:
@@ -49,8 +50,11 @@ def trim_logs(workspace: Workspace, days: int) -> None:
         SharedStore(address, 0).remove_older(stored, _TASK_LOG, age)
 
 
-def _set_aside(home: Path, folder: Path) -> None:
-    """What `freightcast airflow`'s processes have printed. They append, so go on from the top."""
+def _rotate_component_logs(home: Path, folder: Path) -> None:
+    """Moves what `freightcast airflow`'s processes have printed into dated files in `folder`.
+
+    The processes append, so they go on writing from the top of the emptied files.
+    """
     for name in COMPONENTS:
         with suppress(OSError), (home / f"{name}.log").open("r+b") as current:
             folder.mkdir(parents=True, exist_ok=True)

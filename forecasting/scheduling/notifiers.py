@@ -20,7 +20,7 @@ _PARTS = {
 
 @dataclass(frozen=True)
 class Alert:
-    """`{{ alert }}` in a notifier's templates."""
+    """A message to send, which a notifier's templates know as `{{ alert }}`."""
 
     subject: str
     detail: str
@@ -38,30 +38,39 @@ class Alert:
 
 
 def without_wording(notify: NotifySettings) -> NotifySettings:
-    kept = {key: v for key, v in notify.arguments.items() if key not in (*_PARTS, "template")}
+    """Returns the settings without the user's subject, text or template."""
+    kept = {
+        key: value for key, value in notify.arguments.items() if key not in (*_PARTS, "template")
+    }
     return notify.model_copy(update={"arguments": kept})
 
 
 def for_announcing(notify: NotifySettings) -> NotifySettings:
-    """The wording in `arguments` is for failures."""
-    own = notify.published if isinstance(notify.published, dict) else {}
-    return notify.model_copy(update={"arguments": without_wording(notify).arguments | own})
+    """Returns the settings for announcing a published review.
+
+    The wording in `arguments` is for failures, so that in `published` takes its place.
+    """
+    announcing_arguments = notify.published if isinstance(notify.published, dict) else {}
+    return notify.model_copy(
+        update={"arguments": without_wording(notify).arguments | announcing_arguments}
+    )
 
 
 def make_notifier(notify: NotifySettings, alert: Alert | None = None) -> Any:
+    """Returns Airflow's notifier, ready to send the alert. Raises `SettingsError` if it cannot."""
     alert = alert or Alert("freightcast", "")
     try:
-        kind = resolve_name(notify.notifier)
-        templated = getattr(kind, "template_fields", ())
+        notifier_class = resolve_name(notify.notifier)
+        templated = getattr(notifier_class, "template_fields", ())
         wording = {
             # By reference, or braces in a file's name would be taken for a template.
             name: f"{{{{ alert.{part} }}}}" if name in templated else getattr(alert, part)
             for name, part in _PARTS.items()
-            if name in inspect.signature(kind).parameters
+            if name in inspect.signature(notifier_class).parameters
         }
         if "template" in notify.arguments:
             wording.pop("html_content", None)
-        notifier = kind(**wording | notify.arguments)
+        notifier = notifier_class(**wording | notify.arguments)
     except Exception as error:  # A provider's constructor may raise anything.
         raise SettingsError(
             f"notify: {notify.notifier} cannot be made ({error}). {_remedy(error)}"
@@ -72,6 +81,7 @@ def make_notifier(notify: NotifySettings, alert: Alert | None = None) -> Any:
 
 
 def _remedy(error: Exception) -> str:
+    """Returns advice for an error that making a notifier raised."""
     if isinstance(error, ImportError):
         return "Check its spelling, and install its provider."
     if isinstance(error, AttributeError) and inspect.ismodule(error.obj):

@@ -27,6 +27,8 @@ _IF_GARBLED = "For S3, try AWS_REQUEST_CHECKSUM_CALCULATION=when_required. Or us
 
 
 class Finding(NamedTuple):
+    """One line that `freightcast check` prints."""
+
     verdict: Literal["ok", "note", "FAULT"]
     subject: str
     detail: str
@@ -36,6 +38,7 @@ class Finding(NamedTuple):
 
 
 def check_workspace(workspace: Workspace, send_alert: bool) -> Iterator[Finding]:
+    """Yields findings on the settings, schedules, sources, budget, stores and notifier."""
     settings = load_settings(workspace)
     if settings.series or settings.derived:
         yield Finding("ok", "settings", f"{len(settings.series)} series")
@@ -53,18 +56,18 @@ def check_workspace(workspace: Workspace, send_alert: bool) -> Iterator[Finding]
     for probe in probe_sources(workspace, settings.sources):
         block = "lists" if probe.source in settings.lists else "series"
         yield Finding("ok" if probe.ok else "FAULT", f"{block}.{probe.source}", probe.detail)
-        yield from (Finding("note", f"{block}.{probe.source}", own) for own in probe.doubts)
+        yield from (Finding("note", f"{block}.{probe.source}", doubt) for doubt in probe.doubts)
     yield from _wrong_expectations(settings)
     if any(
         getattr(settings, block) for block in (*BudgetSettings.model_fields, "lists", "one_offs")
     ):
-        yield from _budget(workspace)
-    yield from _stores(settings.review)
-    yield _notifier(workspace, settings, send_alert)
+        yield from _budget_findings(workspace)
+    yield from _store_findings(settings.review)
+    yield _notifier_finding(workspace, settings, send_alert)
 
 
-def _stores(review: ReviewSettings) -> Iterator[Finding]:
-    """Tries each folder that the tasks would use, in the store and in that for the logs."""
+def _store_findings(review: ReviewSettings) -> Iterator[Finding]:
+    """Yields a finding for the store and for the logs' store, trying each folder that tasks use."""
     from forecasting.pipeline.parcels import SCRATCH
     from forecasting.publishing.copies import COPIES
 
@@ -103,7 +106,8 @@ def _store_fault(store: SharedStore, folder: str) -> str | None:
     return None if is_removed else f"{address} kept what was just removed. Use another."
 
 
-def _budget(workspace: Workspace) -> Iterator[Finding]:
+def _budget_findings(workspace: Workspace) -> Iterator[Finding]:
+    """Yields what a rehearsal of the budget finds, such as a name that stands for nothing."""
     from forecasting.review import rehearse_budget
 
     try:
@@ -123,6 +127,7 @@ def _budget(workspace: Workspace) -> Iterator[Finding]:
 
 
 def _wrong_expectations(settings: Settings) -> Iterator[Finding]:
+    """Yields a fault for each of the user's data checks that cannot be run."""
     from forecasting.validation.expectations import try_out
 
     for name, series in settings.series.items():
@@ -139,7 +144,8 @@ def _wrong_expectations(settings: Settings) -> Iterator[Finding]:
                 )
 
 
-def _notifier(workspace: Workspace, settings: Settings, send_alert: bool) -> Finding:
+def _notifier_finding(workspace: Workspace, settings: Settings, send_alert: bool) -> Finding:
+    """Returns whether the notifier is ready, or with `send_alert` whether it sent a test alert."""
     untried: Literal["note", "FAULT"] = "FAULT" if send_alert else "note"
     if not settings.notify:
         return Finding(untried, "notify", "nobody is told of a failure. Add a [notify] block.")
@@ -152,7 +158,10 @@ def _notifier(workspace: Workspace, settings: Settings, send_alert: bool) -> Fin
 
 
 def _ask_airflow(workspace: Workspace, action: str) -> str | None:
-    """In a process of its own, because importing Airflow takes over the logging."""
+    """Has Airflow "check" the notifier or "send" a test alert, and returns the fault, if any.
+
+    It runs in a separate process, because importing Airflow takes over the logging.
+    """
     with tempfile.TemporaryDirectory() as folder:
         environment = {"AIRFLOW_HOME": folder, **os.environ}
         if (workspace.airflow / "airflow.db").exists():

@@ -33,7 +33,7 @@ def prepare_database(
 
 
 def prepare_accounts(password: str) -> None:
-    """For the FAB auth manager: the first account, and a Viewer who can find the Reviews page."""
+    """Makes the first account of the FAB auth manager, and lets a Viewer find the Reviews page."""
     from airflow.providers.fab.auth_manager.cli_commands.utils import get_application_builder
     from airflow.providers_manager import ProvidersManager
 
@@ -51,7 +51,7 @@ def prepare_accounts(password: str) -> None:
 
 
 def write_login(path: Path, password: str | None = None) -> str:
-    """The password that the file holds afterwards: the given one, its old one, or a new one."""
+    """Writes the admin's password to a file, and returns it: the given, the old or a new one."""
     logins = json.loads(path.read_text() or "{}") if path.exists() else {}
     password = password or logins.get(USER) or secrets.token_urlsafe(12)
     path.parent.mkdir(parents=True, exist_ok=True)

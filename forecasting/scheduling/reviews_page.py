@@ -23,7 +23,7 @@ app = FastAPI(
 
 @app.exception_handler(HTTPException)
 async def guide_people(request: Request, error: HTTPException) -> Response:
-    """A browser is led to the login and back, and a program gets the status."""
+    """Answers an error: a browser is led to the login and back, and a program gets the status."""
     if not _is_from_a_browser(request):
         return await http_exception_handler(request, error)
     if error.status_code == 401 or error.detail == "Invalid JWT token":
@@ -51,7 +51,10 @@ def download_database() -> FileResponse:
 
 @app.get("/runs/{run_id}/report.html")
 def show_report(run_id: str, request: Request) -> Response:
-    """A program gets the file as it was published, unless the run has since been retracted."""
+    """Returns a run's report under a bar that says how the run stands today.
+
+    A program gets the file as it was published, unless the run has since been retracted.
+    """
     from forecasting.reports.run_list import report_with_bar
 
     file, workspace = _published_file("runs", run_id, "report.html"), scheduled_workspace()
@@ -71,6 +74,7 @@ def _is_from_a_browser(request: Request) -> bool:
 
 
 def _published_file(*parts: str) -> FileResponse:
+    """Returns a file from published/. Raises a 404 if it is missing, hidden or outside."""
     root = scheduled_workspace().published.resolve()
     if not any(part.startswith(".") or not part.isprintable() or len(part) > 200 for part in parts):
         path = root.joinpath(*parts).resolve()  # Links are followed first, so none leads outside.

@@ -22,9 +22,9 @@ from forecasting.workspace import Workspace
 
 # Airflow may take this long to start, or to read an edit.
 _GRACE = timedelta(minutes=10)
-# The name of their file, as existing workspaces have it.
+# The name of the file that remembers these settings. Existing workspaces have it by this name.
 REMEMBERED = "orders"
-_OTHERS = ("daily_timeout_seconds", "log_days", "store")
+_OTHER_KEYS = ("daily_timeout_seconds", "log_days", "store")
 Blocks = dict[str, Any]
 
 
@@ -34,11 +34,13 @@ class Schedule:
     since: datetime
     """When it took effect."""
     replaces_another: bool = False
+    """Whether it came from an edit of an earlier schedule."""
 
     def last_due(self) -> datetime:
         return due_time(self.cron, datetime.now(UTC), ahead=False)
 
     def has_come_due(self) -> bool:
+        """Returns whether it has fallen due since it took effect."""
         return self.last_due() >= self.since
 
 
@@ -53,28 +55,32 @@ class StandingSettings:
 
 
 def standing_settings(workspace: Workspace) -> StandingSettings:
-    """Also remembers them, beside Airflow's own files."""
-    before = recall(workspace, REMEMBERED) or {}
-    review = {k: next(_values(k, _versions(workspace, before))) for k in (*SCHEDULES, *_OTHERS)}
-    schedules = {key: _schedule(workspace, key, review[key], before) for key in SCHEDULES}
-    notify = next(_notifiers(_versions(workspace, before)), None)
-    now = {
+    """Returns the newest valid value of each setting, and remembers them in airflow/."""
+    remembered = recall(workspace, REMEMBERED) or {}
+    review = {
+        key: next(_valid_values(key, _versions(workspace, remembered)))
+        for key in (*SCHEDULES, *_OTHER_KEYS)
+    }
+    schedules = {key: _schedule(workspace, key, review[key], remembered) for key in SCHEDULES}
+    notify = next(_valid_notifiers(_versions(workspace, remembered)), None)
+    current = {
         "review": review,
-        "since": {key: own.since.isoformat() for key, own in schedules.items()},
-        "edited": [key for key, own in schedules.items() if own.replaces_another],
+        "since": {key: schedule.since.isoformat() for key, schedule in schedules.items()},
+        "edited": [key for key, schedule in schedules.items() if schedule.replaces_another],
         "notify": notify and notify.model_dump(mode="json"),
     }
-    if now != before:
-        remember(workspace, REMEMBERED, now)
+    if current != remembered:
+        remember(workspace, REMEMBERED, current)
     return StandingSettings(**review | schedules, notify=notify)
 
 
-def _schedule(workspace: Workspace, key: str, cron: str, before: Blocks) -> Schedule:
-    if cron == (last := before.get("review", {}).get(key)):
-        since = datetime.fromisoformat(before["since"][key])
-        return Schedule(cron, since, key in before.get("edited", ()))
+def _schedule(workspace: Workspace, key: str, cron: str, remembered: Blocks) -> Schedule:
+    """Returns a schedule with the time when it took effect: as remembered, or just now."""
+    if cron == (last_cron := remembered.get("review", {}).get(key)):
+        since = datetime.fromisoformat(remembered["since"][key])
+        return Schedule(cron, since, key in remembered.get("edited", ()))
     now = datetime.now(UTC)
-    if last is None:
+    if last_cron is None:
         return Schedule(cron, now - _GRACE)
     saved = now
     with suppress(OSError):
@@ -83,18 +89,23 @@ def _schedule(workspace: Workspace, key: str, cron: str, before: Blocks) -> Sche
 
 
 def recall(workspace: Workspace, topic: str) -> Any:
+    """Returns what `remember` last stored under this topic, or None."""
     with suppress(OSError, ValueError):
         return json.loads((workspace.airflow / f"{topic}.json").read_text(encoding="utf-8"))
     return None
 
 
 def remember(workspace: Workspace, topic: str, content: object) -> None:
+    """Stores the content as JSON in the workspace's airflow/ folder, if it can."""
     with suppress(OSError):  # A full disk must not take the DAGs away.
         write_whole(workspace.airflow / f"{topic}.json", json.dumps(content))
 
 
 def _versions(workspace: Workspace, remembered: Blocks) -> Iterator[Blocks]:
-    """The settings, newest first. A block that a sound file omits is there, as None."""
+    """Yields each known version of the settings, newest first, and the defaults last.
+
+    A block that a valid file omits is there, as None.
+    """
     try:
         yield load_settings(workspace).model_dump(include={"review", "notify"})
     except (FreightcastError, OSError):
@@ -109,24 +120,29 @@ def _versions(workspace: Workspace, remembered: Blocks) -> Iterator[Blocks]:
 
 
 def _readable_blocks(text: str) -> Blocks:
+    """Returns the parsed TOML, or if it is broken, whichever of [review] and [notify] parse."""
     with suppress(tomllib.TOMLDecodeError):
         return tomllib.loads(text)
     blocks: Blocks = {}
     sections = re.split(r"(?m)^(?=[ \t]*\[)", text)
     for name in ("review", "notify"):
-        own = [section for section in sections if re.match(rf"\s*\[\s*{name}\s*[].]", section)]
+        block_sections = [
+            section for section in sections if re.match(rf"\s*\[\s*{name}\s*[].]", section)
+        ]
         with suppress(tomllib.TOMLDecodeError):
-            blocks |= tomllib.loads("".join(own))
+            blocks |= tomllib.loads("".join(block_sections))
     return blocks
 
 
-def _values(key: str, versions: Iterator[Blocks]) -> Iterator[Any]:
+def _valid_values(key: str, versions: Iterator[Blocks]) -> Iterator[Any]:
+    """Yields a [review] setting from each version in which it is valid."""
     for blocks in versions:
         with suppress(KeyError, TypeError, ValueError):
             yield getattr(ReviewSettings.model_validate({key: blocks["review"][key]}), key)
 
 
-def _notifiers(versions: Iterator[Blocks]) -> Iterator[NotifySettings | None]:
+def _valid_notifiers(versions: Iterator[Blocks]) -> Iterator[NotifySettings | None]:
+    """Yields [notify] from each version in which it makes a notifier, or None if it is omitted."""
     for blocks in versions:
         with suppress(KeyError, ValueError, FreightcastError):
             if blocks["notify"] is None:

@@ -1,6 +1,7 @@
 """Airflow's `logging_config_class` in a cluster: a model worker's logs reach the UI by the store.
 
-Airflow reads `REMOTE_TASK_LOG` from this module. It imports it first of all, so the rest is late.
+Airflow reads `REMOTE_TASK_LOG` from this module. It imports the module before anything else, so
+most imports here are inside the functions.
 """
 
 import os
@@ -23,13 +24,15 @@ _UPLOAD_SECONDS = 600
 
 
 class StoreLogs:
+    """Airflow's remote logging, with the shared store as the remote place."""
+
     processors = ()
 
     def __init__(self, address: str) -> None:
         self._address = address
 
     def upload(self, path: os.PathLike[str] | str, ti: Any = None) -> None:
-        """When a try has ended. A log that is written in the workspace is read from there."""
+        """Moves a finished try's log to the store, unless it was written in the workspace."""
         from forecasting.execution.shared_store import SharedStore
         from forecasting.execution.workspace_id import recorded_id, workspace_id
 
@@ -44,6 +47,7 @@ class StoreLogs:
             file.parent.rmdir()
 
     def read(self, relative_path: str, ti: Any) -> tuple[list[str], list[str] | None]:
+        """Returns messages for the UI, and a log's text from the store or else None."""
         from forecasting.execution.shared_store import SharedStore
         from forecasting.execution.store_faults import StoreError
         from forecasting.execution.workspace_id import recorded_id

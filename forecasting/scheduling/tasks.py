@@ -1,7 +1,7 @@
 """The bodies of the review DAG's tasks. Each calls one stage of `forecasting.review`.
 
-Any of them can be cleared. One whose run is published does nothing, and each other first does
-what the tasks before it left undone: Airflow may drop some when the number of batches changes.
+Any of them can be cleared. A task whose run is published does nothing. Any other first does what
+the tasks before it left undone, as Airflow may drop some when the number of batches changes.
 """
 
 from collections.abc import Iterator
@@ -41,7 +41,10 @@ _LISTED_REASONS = 50
 
 @contextmanager
 def stages() -> Iterator[Any]:
-    """`forecasting.review`, imported late so that parsing a DAG stays quick."""
+    """Gives the module `forecasting.review`, and fails the task for good on wrong settings or data.
+
+    The module is imported late so that parsing a DAG stays quick.
+    """
     from forecasting import review
 
     log.setLevel("INFO")
@@ -52,17 +55,20 @@ def stages() -> Iterator[Any]:
 
 
 def fail_with(summary: str, reasons: list[str]) -> NoReturn:
+    """Fails the task with no retry, giving a summary and the first reasons."""
     more = [f"and {len(reasons) - _LISTED_REASONS} more"] if len(reasons) > _LISTED_REASONS else []
     lines = map(as_message, [summary, *reasons[:_LISTED_REASONS], *more])
     raise AirflowFailException("\n".join(lines))
 
 
 def ingest() -> str:
+    """Loads new and changed files, and returns a summary."""
     with stages() as review:
         return str(review.ingest(scheduled_workspace()))
 
 
 def validate() -> list[Batch]:
+    """Starts a run and checks its data, and returns the batches of series for the model tasks."""
     context = get_current_context()
     chosen, dag_run = context["params"].get("as_of"), context["dag_run"]
     day_of_run = (dag_run.logical_date or dag_run.run_after).date()
@@ -76,15 +82,22 @@ def validate() -> list[Batch]:
         run = review.Run.named_for(scheduled_workspace(), as_of)
         try:
             series_ids = review.validate(run, as_of)["to_forecast"]
-            dealt = review.batches(run, series_ids, at_most=conf.getint("core", "max_map_length"))
-            return _sent(run, [{"run_id": run.run_id, "series": own} for own in dealt])
+            series_by_batch = review.batches(
+                run, series_ids, at_most=conf.getint("core", "max_map_length")
+            )
+            return _send_parcels(
+                run, [{"run_id": run.run_id, "series": series} for series in series_by_batch]
+            )
         except BaseException:
             run.discard()
             raise
 
 
-def _sent(run: Any, batches: list[Batch]) -> list[Batch]:
-    """With a store, each says where its parcel is. One whose results are all reused has none."""
+def _send_parcels(run: Any, batches: list[Batch]) -> list[Batch]:
+    """Sends each batch's data to the store, if there is one, and returns the batches.
+
+    Each batch then says where its parcel is. One whose results are all reused has no parcel.
+    """
     from forecasting.execution.shared_store import SharedStore
     from forecasting.pipeline.data import RunData
 
@@ -100,6 +113,7 @@ def _sent(run: Any, batches: list[Batch]) -> list[Batch]:
 
 
 def _parcel(batch: Batch) -> "Parcel":
+    """Returns the parcel in which a batch's data and results travel through the store."""
     from forecasting.execution.shared_store import SharedStore
     from forecasting.pipeline.parcels import Parcel
 
@@ -108,6 +122,7 @@ def _parcel(batch: Batch) -> "Parcel":
 
 
 def work(stage: str, batch: Batch) -> None:
+    """Runs one stage for one batch: on its parcel if there is a store, else in the workspace."""
     first, *others = batch["series"] or ["nothing to forecast"]
     context: Any = get_current_context()
     context["batch_name"] = first[:100] + (f" and {len(others)} more" if others else "")
@@ -115,26 +130,30 @@ def work(stage: str, batch: Batch) -> None:
         record_id(worker_room(), batch["workspace_id"])
     with stages() as review:
         if "store" not in batch:
-            _work_through(review, stage, [batch])
+            _work_in_workspace(review, stage, [batch])
         elif batch["parcel"] is not None and not _is_published(context["ti"], batch):
             with _parcel(batch).opened(stage, worker_room().root) as run:
                 _work_up_to(review, stage, run, run.store.require(VALIDATION)["to_forecast"])
 
 
 def _is_published(task: Any, batch: Batch) -> bool:
-    """As a worker can tell that has no workspace."""
+    """Returns whether a batch's run is published, asking Airflow and not the workspace."""
     published = task.xcom_pull(task_ids="publish")
     return bool(published and published["run_id"] == batch["run_id"])
 
 
 def budget(batches: Any) -> None:
+    """Builds the budget, after finishing any of the models' work that is undone."""
     with stages() as review:
-        if run := _work_through(review, SERIES_STAGES[-1], batches):
+        if run := _work_in_workspace(review, SERIES_STAGES[-1], batches):
             review.budget(run)
 
 
-def _work_through(review: Any, stage: str, batches: list[Batch]) -> Any:
-    """In the workspace. Gives the run, or None if it is published."""
+def _work_in_workspace(review: Any, stage: str, batches: list[Batch]) -> Any:
+    """Collects the batches' results, and does what is undone up to and including `stage`.
+
+    Returns the run, or None if it is published already.
+    """
     from forecasting.pipeline.data import RunData
 
     if not (workspace := visible_workspace()):
@@ -161,11 +180,13 @@ def _work_through(review: Any, stage: str, batches: list[Batch]) -> Any:
 
 
 def _work_up_to(review: Any, stage: str, run: Any, series_ids: list[str]) -> None:
+    """Runs these series' stages up to and including `stage`, with one worker."""
     with leaving_no_socket():
         review.work(run, SERIES_STAGES[: SERIES_STAGES.index(stage) + 1], series_ids, workers=1)
 
 
 def check_left_out(published: Any) -> None:
+    """Fails, naming the series and the reasons, if the published run left any out."""
     if left_out := published["left_out"]:
         fail_with(
             f"Run {published['run_id']} is published, with {len(left_out)} series left out.",
@@ -174,7 +195,10 @@ def check_left_out(published: Any) -> None:
 
 
 def announce(published: Any) -> None:
-    """It also fails for a notifier that cannot be made, of which no alert could tell."""
+    """Sends word that a review is published, unless the settings turn that off.
+
+    It also fails for a notifier that cannot be made, of which no alert could tell.
+    """
     workspace, run_id = scheduled_workspace(), published["run_id"]
     try:
         settings = load_settings(workspace)
@@ -189,6 +213,7 @@ def announce(published: Any) -> None:
 
 
 def plugin_url(path: str = "") -> str:
+    """Returns the address of the Reviews page, or of a path below it."""
     return f"{conf.get('api', 'base_url', fallback='').rstrip('/')}{URL_PREFIX}/{path}"
 
 
@@ -197,6 +222,8 @@ def _report_path(run_id: str) -> str:
 
 
 class ReportLink(BaseOperatorLink):
+    """The button on the task `publish` that opens its report."""
+
     name = "Report"
 
     def get_link(self, operator: Any, *, ti_key: Any) -> str:
@@ -204,6 +231,8 @@ class ReportLink(BaseOperatorLink):
 
 
 class PublishOperator(BaseOperator):
+    """Publishes the run, and removes its parcels from the store."""
+
     template_fields = ("batches",)
     operator_extra_links = (ReportLink(),)
 
@@ -213,7 +242,7 @@ class PublishOperator(BaseOperator):
 
     def execute(self, context: Any) -> dict[str, Any]:
         with stages() as review:
-            _work_through(review, SERIES_STAGES[-1], self.batches)
+            _work_in_workspace(review, SERIES_STAGES[-1], self.batches)
             published = review.publish(review.Run(scheduled_workspace(), self.batches[0]["run_id"]))
         if sent := [batch for batch in self.batches if batch.get("parcel") is not None]:
             _parcel(sent[0]).remove_all()

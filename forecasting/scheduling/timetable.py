@@ -10,9 +10,10 @@ from airflow.timetables.trigger import CronTriggerTimetable
 
 
 class CronSince(CronTriggerTimetable):
-    """Airflow's own fires an edited cron's last past time.
+    """A cron timetable that starts no run for a time before `since`.
 
-    A DAG's start date would stop that too, but leaves a run for an earlier date with no tasks.
+    Airflow's cron timetable fires an edited cron's last past time. A DAG's start date would stop
+    that too, but leaves a run for an earlier date with no tasks.
     """
 
     def __init__(self, cron: str, since: datetime) -> None:

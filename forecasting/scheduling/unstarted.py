@@ -42,6 +42,7 @@ def why_unstarted(dag: DAG, run_id: str, task_id: str, map_index: int) -> str | 
 
 
 def _last_started_try(dag_id: str, run_id: str, task_id: str, map_index: int) -> int | None:
+    """Returns the number of the task's last try that a worker took, if any."""
     return XCom.get_one(
         key=_STARTED_TRY, dag_id=dag_id, run_id=run_id, task_id=task_id, map_index=map_index
     )
@@ -53,4 +54,5 @@ def _notes(dag_id: str, run_id: str) -> dict[str, int]:
 
 
 def _topic(dag_id: str) -> str:
+    """Returns the name under which a DAG's notes are remembered."""
     return f"unstarted-{dag_id}"
