@@ -28,22 +28,25 @@ _CONFIG: dict[str, Any] = {
 
 
 def connect(path: Path | str = ":memory:", read_only: bool = False) -> Connection:
+    """Returns a DuckDB connection with the project's settings, by default to memory."""
     connection = duckdb.connect(str(path), read_only=read_only, config=_CONFIG)
     connection.execute("SET enable_progress_bar = false")
     return connection
 
 
 def literal(text: object) -> str:
-    """For the few statements that take no parameters."""
+    """Returns the text as a quoted SQL string, for the few statements that take no parameters."""
     return "'" + str(text).replace("'", "''") + "'"
 
 
 def one_row(connection: Connection, query: str, parameters: object = None) -> tuple[Any, ...]:
+    """Returns the first row of a query's result."""
     return connection.execute(query, parameters).fetchall()[0]
 
 
 @contextmanager
 def transaction(connection: Connection) -> Iterator[None]:
+    """Commits the block's changes, or rolls them back if it raises."""
     connection.begin()
     try:
         yield
@@ -56,6 +59,10 @@ def transaction(connection: Connection) -> Iterator[None]:
 
 @contextmanager
 def open_warehouse(workspace: Workspace, purpose: str, patience: float) -> Iterator[Connection]:
+    """Takes the writer lock, upgrades the warehouse if need be, and yields a connection to it.
+
+    It waits up to `patience` seconds. `purpose` is what others who wait are told.
+    """
     path = workspace.warehouse / "warehouse.duckdb"
     with writer_lock(workspace, purpose, patience):
         try:
@@ -72,7 +79,10 @@ def open_warehouse(workspace: Workspace, purpose: str, patience: float) -> Itera
 
 
 def _checkpoint(connection: Connection) -> None:
-    """Closing would try this too, but says nothing if it fails."""
+    """Writes the log's changes into the file itself, and raises if that fails.
+
+    Closing would try this too, but says nothing if it fails.
+    """
     try:
         connection.execute("CHECKPOINT")
     except duckdb.Error as error:
@@ -84,7 +94,10 @@ def _checkpoint(connection: Connection) -> None:
 
 
 def migrate(path: Path, migrations: list[Path], patience: float = 0) -> None:
-    """Migration n leads to format n. An existing file is backed up, and changes whole or not."""
+    """Creates the warehouse, or brings it to the last format. Migration n leads to format n.
+
+    An existing file is backed up first, and changes either wholly or not at all.
+    """
     if not path.exists():
         with replacing(path) as temporary, closing(connect(temporary)) as connection:
             connection.execute("CREATE TABLE format AS SELECT 0 AS version")
@@ -110,6 +123,7 @@ def migrate(path: Path, migrations: list[Path], patience: float = 0) -> None:
 
 
 def _apply(connection: Connection, migrations: list[Path], version: int) -> None:
+    """Runs the migrations after format `version`, in one transaction."""
     with transaction(connection):
         for migration in migrations[version:]:
             connection.execute(migration.read_text(encoding="utf-8"))
@@ -117,7 +131,10 @@ def _apply(connection: Connection, migrations: list[Path], version: int) -> None
 
 
 def _connect_patiently(path: Path, patience: float, read_only: bool = False) -> Connection:
-    """Another program, such as the DuckDB shell, may hold the file without taking our lock."""
+    """Returns a connection, waiting up to `patience` seconds while another program has the file.
+
+    Such a program, like the DuckDB shell, may hold it without taking our lock.
+    """
     deadline = time.monotonic() + patience
     announced = False
     while True:

@@ -18,15 +18,19 @@ SERIES_COLUMNS = ["series_id", *_NAMING]
 
 
 def with_series_ids(rows: pd.DataFrame) -> pd.DataFrame:
+    """Returns the rows with a column `series_id`, made from their source, part and direction."""
     rows = rows.assign(**{column: "" for column in _NAMING if column not in rows})
-    places = rows.groupby(_NAMING, sort=False).ngroup().to_numpy()
+    series_numbers = rows.groupby(_NAMING, sort=False).ngroup().to_numpy()
     series = rows[_NAMING].drop_duplicates().to_numpy()
     ids = [line_id(source, *items_of(part), direction) for source, part, direction in series]
-    return rows.assign(series_id=pd.Series(ids, dtype=str).array.take(places))
+    return rows.assign(series_id=pd.Series(ids, dtype=str).array.take(series_numbers))
 
 
 def distinct_series(frames: Iterable[pd.DataFrame]) -> pd.DataFrame:
-    """A row for each, in `SERIES_COLUMNS`."""
+    """Returns a row of `SERIES_COLUMNS` for each series in the frames.
+
+    Raises `SettingsError` if two different series would get one id.
+    """
     series = pd.concat([rows[SERIES_COLUMNS].drop_duplicates() for rows in frames])
     for name, rows in series[series.duplicated("series_id", keep=False)].groupby("series_id"):
         if rows["source"].nunique() > 1:
@@ -42,11 +46,11 @@ def distinct_series(frames: Iterable[pd.DataFrame]) -> pd.DataFrame:
 
 
 def keys_of(series: pd.DataFrame, sources: Mapping[str, SourceOptions]) -> pd.DataFrame:
-    """From `distinct_series` to a row for each key."""
+    """Returns a row for each key of each series, with its item, given `distinct_series`."""
     rows = []
     for series_id, source, part, direction in series[SERIES_COLUMNS].itertuples(index=False):
         # A load from before `split_by` was removed keeps its values, under the warehouse's name.
         names = sources[source].split_keys or ["part"]
-        own = [*zip(names, items_of(part), strict=False), ("direction", direction)]
-        rows += [(series_id, source, key, item) for key, item in own if item]
+        pairs = [*zip(names, items_of(part), strict=False), ("direction", direction)]
+        rows += [(series_id, source, key, item) for key, item in pairs if item]
     return pd.DataFrame(rows, columns=["series_id", "source", "key", "item"], dtype=str)

@@ -38,14 +38,17 @@ _QUOTES = f"""SELECT source, part, date, delivery, months, value, file, file_row
 def index_series(
     connection: Connection, sources: Sources, as_of: date, vintage: int
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The value for each date, and the rows of the deciding load that disagree."""
-    rows = _rows(connection, _INDEX_VALUES, sources, "index", vintage=vintage, as_of=as_of)
+    """Returns each index's value for each date before `as_of`, and the rows that conflict.
+
+    The newest load of a date decides it. Rows conflict if that load gives the date several values.
+    """
+    rows = _query_rows(connection, _INDEX_VALUES, sources, "index", vintage=vintage, as_of=as_of)
     dates = rows["date"].to_numpy().astype("datetime64[D]")
-    for (name, _), places in rows.groupby(["source", "part"]).indices.items():
+    for (name, _), positions in rows.groupby(["source", "part"]).indices.items():
         # A file of one or two rows could not tell that its dates stand for months.
-        days = np.unique(dates[places])
+        days = np.unique(dates[positions])
         if (sources[name].frequency or infer_frequency(days)) == "monthly" and len(days) > 2:
-            dates[places] = first_days(dates[places])
+            dates[positions] = first_days(dates[positions])
     rows["date"] = dates
     key = ["source", "part", "date"]
     rows = rows[rows["load_id"] == rows.groupby(key)["load_id"].transform("max")]
@@ -54,6 +57,7 @@ def index_series(
 
 
 def spacing_notices(indices: pd.DataFrame) -> Iterator[Notice]:
+    """Yields an error for each index whose dates are too far apart."""
     for (source, series_id), dates in indices.groupby(["source", "series_id"])["date"]:
         if reason := too_sparse(dates.to_numpy()):
             yield Notice(str(source), str(series_id), "frequency", "error", reason)
@@ -62,18 +66,21 @@ def spacing_notices(indices: pd.DataFrame) -> Iterator[Notice]:
 def plan_series(
     connection: Connection, sources: Sources, vintage: int
 ) -> tuple[list[pd.DataFrame], list[Notice]]:
-    """Each plan, whatever the as-of day, and those with months that fall between its files."""
+    """Returns each plan by month, whatever the as-of day, and the errors in the plans.
+
+    It is an error if a month has several values, or falls between two files and has none.
+    """
     plans, notices = [], []
-    rows = _rows(connection, _PLAN_VALUES, sources, "plan", vintage=vintage)
-    for (source, series_id, _), own in rows.groupby(["source", "series_id", "part"]):
-        if len(twice := own[own.duplicated("date", keep=False)]):
-            first = twice.iloc[0]
+    rows = _query_rows(connection, _PLAN_VALUES, sources, "plan", vintage=vintage)
+    for (source, series_id, _), plan_rows in rows.groupby(["source", "series_id", "part"]):
+        if len(repeated := plan_rows[plan_rows.duplicated("date", keep=False)]):
+            first = repeated.iloc[0]
             detail = (
                 f"load {first['load_id']} gives it several values for {first['date']:%Y-%m}, from "
                 "rows that were read as separate lines. Save its file again, with one a month."
             )
             notices.append(Notice(str(source), str(series_id), "coverage", "error", detail))
-        whole = every_month(own, sources[str(source)].missing_months)
+        whole = every_month(plan_rows, sources[str(source)].missing_months)
         if (lacking := whole["value"].isna()).any():
             month = whole["date"][lacking].iloc[0]
             detail = f"no file gives the plan a value for {month:%Y-%m}. {SPARSE_REMEDY}"
@@ -85,12 +92,16 @@ def plan_series(
 def curve_quotes(
     connection: Connection, sources: Sources, as_of: date, vintage: int
 ) -> pd.DataFrame:
-    return _rows(connection, _QUOTES, sources, "curve", vintage=vintage, as_of=as_of)
+    """Returns each curve's quotes before `as_of`, each from the newest load that has it."""
+    return _query_rows(connection, _QUOTES, sources, "curve", vintage=vintage, as_of=as_of)
 
 
-def _rows(
-    connection: Connection, query: str, sources: Sources, kind: str, **given: object
+def _query_rows(
+    connection: Connection, query: str, sources: Sources, kind: str, **parameters: object
 ) -> pd.DataFrame:
-    names = [name for name, s in sources.items() if s.kind == kind and s.values is None]
-    rows = connection.execute(query, given | {"sources": names or [""]}).df()
+    """Runs a query on the loaded sources of one kind, and returns its rows with series' ids."""
+    names = [
+        name for name, source in sources.items() if source.kind == kind and source.values is None
+    ]
+    rows = connection.execute(query, parameters | {"sources": names or [""]}).df()
     return with_series_ids(rows)

@@ -39,10 +39,12 @@ _VERSION_WORDS = frozenset(("v", "q", "rev", "version", "copy", "of", "new", "ol
 
 @dataclass(frozen=True)
 class Lists:
+    """All lists at one vintage: their columns and cells, the loads behind them, and any faults."""
+
     columns: pd.DataFrame
     cells: pd.DataFrame
     names: dict[str, list[str]]
-    """Each list's items."""
+    """The names of each list's items."""
     loads: list[int]
     faults: list[tuple[str, str]]
     notices: list[Notice]
@@ -50,11 +52,13 @@ class Lists:
 
 @dataclass(frozen=True)
 class _Load:
+    """One load of a list's file."""
+
     load_id: int
     file: str
     read_options: str
     items: dict[str, tuple[str, int]]
-    """Each with its row, by its plain name."""
+    """Each item's name and row in the file, by its plain name."""
     headers: dict[str, str]
     replaced: list["_Load"] = field(default_factory=list)
     """The other files of which it is a newer copy."""
@@ -69,11 +73,18 @@ def lists_at(
     vintage: int,
     refused: Collection[str] = (),
 ) -> Lists:
-    """`refused` are those that have their fault already."""
-    counted, faults, notices = {}, list[tuple[str, str]](), list[Notice]()
+    """Returns every list as it stood at a vintage.
+
+    `refused` are the lists that have a refused file. They get no further fault.
+    """
+    counted = {}
+    faults: list[tuple[str, str]] = []
+    notices: list[Notice] = []
     for name, source in sources.items():
         if source.kind == "list":
-            counted[name] = loads = _counted(_loads(connection, name, source, vintage), source)
+            counted[name] = loads = _current_loads(
+                _list_loads(connection, name, source, vintage), source
+            )
             faults += [(name, fault) for fault in _faults(loads, source) if name not in refused]
             notices += [
                 Notice(name, None, "list_files", "warning", detail, passed)
@@ -81,7 +92,7 @@ def lists_at(
             ]
     ids = [load.load_id for loads in counted.values() for load in loads]
     columns, cells = (
-        connection.execute(q.format(listed_ids(ids))).df() for q in (_COLUMNS, _CELLS)
+        connection.execute(query.format(listed_ids(ids))).df() for query in (_COLUMNS, _CELLS)
     )
     names = {
         name: [item for load in loads for item, _ in load.items.values()]
@@ -93,8 +104,13 @@ def lists_at(
 def note_absent_files(
     connection: Connection, name: str, source: SourceOptions, present: list[str]
 ) -> None:
-    """A loaded file may be archived. But beside others that stay, it may have been meant to go."""
-    loads = _counted(_loads(connection, name, source, current_vintage(connection)), source)
+    """Notes a warning on each of a list's loads whose file has gone while other files stay.
+
+    A loaded file may be archived. But beside others that stay, its items may have been meant to go.
+    """
+    loads = _current_loads(
+        _list_loads(connection, name, source, current_vintage(connection)), source
+    )
     with transaction(connection):
         query = """DELETE FROM load_notes
             WHERE detail = ? AND load_id IN (SELECT load_id FROM loads WHERE source = ?)"""
@@ -104,10 +120,13 @@ def note_absent_files(
             connection.execute(query, [load.load_id, _ABSENT])
 
 
-def _loads(connection: Connection, name: str, source: SourceOptions, vintage: int) -> list[_Load]:
-    """Those from where the settings now say."""
-    loads, found = [], connection.execute(_LOADS, [vintage, name]).fetchall()
-    for load_id, file, fetched, read_options, rows, headers in found:
+def _list_loads(
+    connection: Connection, name: str, source: SourceOptions, vintage: int
+) -> list[_Load]:
+    """Returns a list's loads from the files that its settings now name, or its last fetch."""
+    loads = []
+    stored = connection.execute(_LOADS, [vintage, name]).fetchall()
+    for load_id, file, fetched, read_options, rows, headers in stored:
         if fetched == source.is_fetched and (fetched or _is_among(file, source.files)):
             items = {plain_item(item): (item, row) for item, row in rows or ()}
             loads.append(_Load(load_id, file, read_options, items, dict(headers or ())))
@@ -115,16 +134,23 @@ def _loads(connection: Connection, name: str, source: SourceOptions, vintage: in
 
 
 def _is_among(file: str, patterns: list[str]) -> bool:
-    """A file in the workspace is stored by its path from there, whatever found it."""
+    """Returns whether a loaded file may be one that the patterns name.
+
+    A file in the workspace is stored by its path from there, so any absolute pattern may have found
+    it.
+    """
     return any(
         fnmatch(file, pattern)
         or (PurePath(pattern).is_absolute() and not PurePath(file).is_absolute())
-        for pattern in (PurePath(own).as_posix().replace("**/", "*") for own in patterns)
+        for pattern in (PurePath(written).as_posix().replace("**/", "*") for written in patterns)
     )
 
 
-def _counted(loads: list[_Load], source: SourceOptions) -> list[_Load]:
-    """A load takes the place of its file's last version, and of any file that it is a copy of."""
+def _current_loads(loads: list[_Load], source: SourceOptions) -> list[_Load]:
+    """Returns the loads that still count, and notes in each which other files it replaced.
+
+    A load takes the place of its file's last version, and of any file that it is a copy of.
+    """
     current: list[_Load] = []
     for load in loads:
         others = [old for old in current if old.file != load.file]
@@ -134,24 +160,26 @@ def _counted(loads: list[_Load], source: SourceOptions) -> list[_Load]:
 
 
 def _is_copy(new: _Load, old: _Load, source: SourceOptions) -> bool:
+    """Returns whether the new load is a later copy of the old one, by their items and names."""
     shared, sizes = len(new.items.keys() & old.items.keys()), (len(new.items), len(old.items))
     if not shared or _are_named_apart(new, old, source):
         return False
     return 2 * shared > max(sizes) or (_stem(new) == _stem(old) and 2 * shared >= min(sizes))
 
 
-def _are_named_apart(one: _Load, other: _Load, source: SourceOptions) -> bool:
-    return {one.file, other.file} <= {PurePath(pattern).as_posix() for pattern in source.files}
+def _are_named_apart(first: _Load, second: _Load, source: SourceOptions) -> bool:
+    """Returns whether the settings name both files in full, and so mean both to count."""
+    return {first.file, second.file} <= {PurePath(pattern).as_posix() for pattern in source.files}
 
 
 def _stem(load: _Load) -> list[str]:
-    """Its name without a date or a version."""
+    """Returns the words of a file's name, without any date or version."""
     words = re.findall(r"[^\W\d]+", plain(PurePath(load.file).stem))
     return [word for word in words if word not in _VERSION_WORDS and not month_of(word)]
 
 
 def _edition(load: _Load) -> tuple[list[object], list[int]]:
-    """Later for the later of two names with one stem."""
+    """Returns a key that sorts names of one stem from older to newer, by dates and numbers."""
     name = PurePath(load.file).stem
     numbers = list(map(int, re.findall(r"\d+", name)))
     months = [month for word in re.findall(r"[^\W\d_]+", name) if (month := month_of(word))]
@@ -160,6 +188,7 @@ def _edition(load: _Load) -> tuple[list[object], list[int]]:
 
 
 def _faults(loads: list[_Load], source: SourceOptions) -> Iterator[str]:
+    """Yields each reason why a list cannot be used: no load, old settings, or a repeated item."""
     if not loads and source.is_fetched:
         yield "it has no load. Correct its url or database, and run `freightcast ingest`."
     elif not loads:
@@ -172,43 +201,50 @@ def _faults(loads: list[_Load], source: SourceOptions) -> Iterator[str]:
             f"{load} was read with other settings than these. Put the file back into the inbox, "
             "and run `freightcast ingest`."
         )
-    for one, other in combinations(loads, 2):
-        for name in [name for name in other.items if name in one.items][:1]:
-            (item, row), (_, first) = other.items[name], one.items[name]
+    for earlier, later in combinations(loads, 2):
+        for name in [name for name in later.items if name in earlier.items][:1]:
+            (item, row), (_, earlier_row) = later.items[name], earlier.items[name]
             yield (
-                f"{other.file} row {row} ({item}) repeats the item of {one.file} row {first}. Keep "
-                f"it in one of them. If {one.file} is outdated, withdraw load {one.load_id}."
+                f"{later.file} row {row} ({item}) repeats the item of {earlier.file} row "
+                f"{earlier_row}. Keep it in one of them. If {earlier.file} is outdated, withdraw "
+                f"load {earlier.load_id}."
             )
 
 
 def _remarks(loads: list[_Load], source: SourceOptions) -> Iterator[tuple[str, bool]]:
-    """Each with whether it is harmless."""
+    """Yields each remark on files that replace or overlap others, and whether it is harmless."""
     for load in loads:
         for old in load.replaced:
             gone = [item for name, (item, _) in old.items.items() if name not in load.items]
             without = f", without {listed(gone)}" if gone else ""
-            said = f"{load} takes the place of {old}{without}."
+            replacement = f"{load} takes the place of {old}{without}."
             if _stem(load) == _stem(old) and _edition(load) <= _edition(old):
                 doubt = "Its name does not show that it is newer. Withdraw the older of the two."
-                yield f"{said} {doubt}", False
+                yield f"{replacement} {doubt}", False
             elif _stem(load) != _stem(old) and gone:
-                yield f"{said} If both should count, keep each item in just one of them.", False
+                yield (
+                    f"{replacement} If both should count, keep each item in just one of them.",
+                    False,
+                )
             else:
-                yield said, True
-    for one, other in combinations(loads, 2):
-        if _stem(one) == _stem(other) and not _are_named_apart(one, other, source):
+                yield replacement, True
+    for earlier, later in combinations(loads, 2):
+        if _stem(earlier) == _stem(later) and not _are_named_apart(earlier, later, source):
             detail = (
-                f"{one} and {other} both count, though their names are alike. If the first is "
+                f"{earlier} and {later} both count, though their names are alike. If the first is "
                 "outdated, withdraw it. If both are meant, name each of them in files."
             )
             yield detail, False
-        own, theirs = (
-            [h for n, h in a.headers.items() if n not in b.headers]
-            for a, b in ((one, other), (other, one))
-        )
-        if own and theirs:
+        only_earlier, only_later = _headers_not_in(earlier, later), _headers_not_in(later, earlier)
+        if only_earlier and only_later:
             detail = (
-                f"only {one.file} has {listed(own)}, and only {other.file} has {listed(theirs)}. "
-                "The other file's items are empty there. Give both the same columns."
+                f"only {earlier.file} has {listed(only_earlier)}, and only {later.file} has "
+                f"{listed(only_later)}. The other file's items are empty there. Give both the same "
+                "columns."
             )
             yield detail, False
+
+
+def _headers_not_in(load: _Load, compared: _Load) -> list[str]:
+    """Returns the headers of the columns that `load` has and `compared` lacks."""
+    return [header for name, header in load.headers.items() if name not in compared.headers]

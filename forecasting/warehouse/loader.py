@@ -43,7 +43,9 @@ class _SameRowsError(Exception):
 
 
 @dataclass(frozen=True)
-class _Past:
+class _PastLoad:
+    """An earlier attempt to load a file, as the table `loads` has it."""
+
     load_id: int
     file: str
     sha256: str
@@ -60,22 +62,31 @@ class Loader:
         self, connection: Connection, workspace: Workspace, name: str, source: SourceOptions
     ) -> None:
         self.name, self.source = name, source
-        self._connection, self._workspace, self._table = connection, workspace, _TABLES[source.kind]
-        self._past, self._has_reread = self._read_past(), False
+        self._connection = connection
+        self._workspace = workspace
+        self._table = _TABLES[source.kind]
+        self._past = self._read_past()
+        self._has_reread = False
 
     @property
     def has_data(self) -> bool:
+        """Returns whether any of the block's loads still counts."""
         return any(not past.refusal and not past.end_reason for past in self._past)
 
     def label(self, path: Path) -> str:
+        """Returns the name that a file's loads go by: its path, from the workspace if within it."""
         root = self._workspace.root
         text = (path.relative_to(root) if path.is_relative_to(root) else path).as_posix()
         return text.encode(errors="replace").decode()
 
     def load(self, path: Path, file: str, sha256: str, confirm: Callable[[], None]) -> bool:
-        """Whether it made a new load. `confirm` runs last, and undoes the load by raising."""
-        key = self._key(file)
-        known = self._known(file, sha256, key)
+        """Loads the file at `path` under the name `file`, and returns whether that made a new load.
+
+        A known file is skipped, unless an earlier edition of the reading rules loaded it. `confirm`
+        runs last, and undoes the load by raising.
+        """
+        key = self._reading_key(file)
+        known = self._known_load(file, sha256, key)
         if known and (known.edition == EDITION or known.end_reason or known.file != file):
             return False
         try:
@@ -96,30 +107,47 @@ class Loader:
         return True
 
     def refuse(self, file: str, sha256: str, reason: str) -> None:
-        standing = [p for p in self._past if p.file == file and p.refusal and not p.end_reason]
+        """Records that a file was refused, unless the same refusal stands already."""
+        standing = [
+            past
+            for past in self._past
+            if past.file == file and past.refusal and not past.end_reason
+        ]
         if not any((past.sha256, past.refusal) == (sha256, reason) for past in standing):
             with transaction(self._connection):
                 end_loads(self._connection, [past.load_id for past in standing], "cleared")
-                self._record(current_vintage(self._connection) + 1, file, sha256, refusal=reason)
+                self._insert_load_row(
+                    current_vintage(self._connection) + 1, file, sha256, refusal=reason
+                )
             self._past = self._read_past()
 
     def clear_refusals(self, is_over: Callable[[str], bool]) -> None:
-        """Of the files for whose name `is_over` holds."""
-        over = [p.load_id for p in self._past if p.refusal and not p.end_reason and is_over(p.file)]
+        """Ends the standing refusals of the files for whose name `is_over` holds."""
+        over = [
+            past.load_id
+            for past in self._past
+            if past.refusal and not past.end_reason and is_over(past.file)
+        ]
         end_loads(self._connection, over, "cleared")
 
-    def _read_past(self) -> list[_Past]:
+    def _read_past(self) -> list[_PastLoad]:
         query = """SELECT load_id, file, sha256, read_options, refusal, end_reason, edition
             FROM loads WHERE source = ? ORDER BY load_id"""
-        return [_Past(*row) for row in self._connection.execute(query, [self.name]).fetchall()]
+        return [_PastLoad(*row) for row in self._connection.execute(query, [self.name]).fetchall()]
 
-    def _key(self, file: str) -> str:
-        """All that decides a reading, beside the contents. A curve may be dated by its name."""
+    def _reading_key(self, file: str) -> str:
+        """Returns all that decides how a file is read, beside its contents.
+
+        That is the settings, and for a curve any day in the file's name, which may date its quotes.
+        """
         days = days_in(Path(file).name) if self.source.kind == "curve" else set()
         return " ".join([self.source.reading_key(), *map(str, sorted(days))])
 
-    def _known(self, file: str, sha256: str, key: str) -> _Past | None:
-        """An old file under a new name is known. A name that returns to old contents is not."""
+    def _known_load(self, file: str, sha256: str, key: str) -> _PastLoad | None:
+        """Returns the earlier load that had these contents and was read alike or withdrawn, if any.
+
+        An old file under a new name is known. A name that returns to old contents is not.
+        """
         loaded = [past for past in self._past if not past.refusal]
         latest = [past for past in loaded if past.file == file][-1:]
         for past in latest or [past for past in loaded if past.end_reason != "reread"]:
@@ -136,12 +164,17 @@ class Loader:
         path: Path,
         file: str,
         sha256: str,
-        outdated: _Past | None,
+        outdated: _PastLoad | None,
         confirm: Callable[[], None],
     ) -> None:
-        connection, key = self._connection, self._key(file)
+        """Reads a file into the warehouse as a new load, in one transaction.
+
+        `outdated` is its load by an earlier edition of the rules, if any. Raises `_SameRowsError`
+        if the new load would add nothing.
+        """
+        connection, key = self._connection, self._reading_key(file)
         # Once these settings have chosen rows from some file, they hold no typing error.
-        is_proven = any(p.read_options == key and not p.refusal for p in self._past)
+        is_proven = any(past.read_options == key and not past.refusal for past in self._past)
         with (
             transaction(connection),
             read_file(
@@ -166,13 +199,13 @@ class Loader:
                 "header": [*headers.values()],
             }
             self._insert("list_columns", load_id, pa.table(columns))
-            rival = self._rival(file, key, outdated, reading)
+            rival = self._load_to_compare(file, key, outdated, reading)
             if rival and self._fingerprint(load_id) == self._fingerprint(rival.load_id):
                 raise _SameRowsError(reading.findings)
-            settings, found = self.source.reading_key(), reading.findings
-            changes = changes_of_mind(connection, self.name, settings, file, found)
-            found.cautions += changes
-            count = self._describe(load_id, file, sha256, reading)
+            settings, findings = self.source.reading_key(), reading.findings
+            changes = changes_of_mind(connection, self.name, settings, file, findings)
+            findings.cautions += changes
+            count = self._record_load(load_id, file, sha256, reading)
             if self.source.kind == "flow":
                 self._refuse_unpriced_currencies(load_id)
             confirm()
@@ -183,15 +216,18 @@ class Loader:
         for change in changes:
             log.warning("%s: %s: %s", self.name, file, change)
 
-    def _rival(self, file: str, key: str, outdated: _Past | None, reading: Reading) -> _Past | None:
-        """The load that makes a new one needless, if their rows are the same."""
+    def _load_to_compare(
+        self, file: str, key: str, outdated: _PastLoad | None, reading: Reading
+    ) -> _PastLoad | None:
+        """Returns any load that would make a new one needless if their rows are the same."""
         if outdated:
             # Once one file is loaded again, the later ones must be too, to keep the last word.
             lacks_subtotals = outdated.edition == 1 and reading.findings.subtotals
             return None if self._has_reread or lacks_subtotals else outdated
         # A fetch may differ only in its order of rows or in a time stamp.
         latest = [past for past in self._past if past.file == file and not past.refusal][-1:]
-        return next((p for p in latest if self.source.is_fetched and p.read_options == key), None)
+        is_alike = latest and self.source.is_fetched and latest[0].read_options == key
+        return latest[0] if is_alike else None
 
     def _insert(self, table: str, load_id: int, rows: pa.RecordBatch | pa.Table) -> None:
         if len(rows):
@@ -199,15 +235,17 @@ class Loader:
             self._connection.from_arrow(rows).project(f"{load_id}, *").insert_into(table)
 
     def _fingerprint(self, load_id: int) -> list[tuple[object, ...]]:
+        """Returns the count and a hash of a load's rows and columns, whatever their order."""
         query = "SELECT count(*), sum(hash({})::HUGEINT) FROM {} WHERE load_id = ?"
         return [
             one_row(self._connection, query.format(_CONTENTS[table], table), [load_id])
             for table in (self._table, "list_columns")
         ]
 
-    def _describe(self, load_id: int, file: str, sha256: str, reading: Reading) -> int:
-        """Records the load with its findings, and gives its count of rows."""
-        measures, is_list = {"row_count": "count(*)"}, self.source.kind == "list"
+    def _record_load(self, load_id: int, file: str, sha256: str, reading: Reading) -> int:
+        """Records the load with its findings, and returns its number of rows."""
+        is_list = self.source.kind == "list"
+        measures = {"row_count": "count(*)"}
         if not is_list:
             measures |= {"first_date": "min(date)", "last_date": "max(date)"}
         if self.source.kind == "flow":
@@ -215,48 +253,51 @@ class Loader:
             measures["has_labels"] = "bool_or(label <> '')"
         query = f"SELECT {', '.join(measures.values())} FROM {self._table} WHERE load_id = ?"
         summary = dict(zip(measures, one_row(self._connection, query, [load_id]), strict=True))
-        found = reading.findings
+        findings = reading.findings
         if not summary["row_count"] and not is_list:
-            if not (found.days and self.source.where):
+            if not (findings.days and self.source.where):
                 raise InputError("it holds no payments. Check the export.")
-            # With no payments to tell apart, it must not lower the other files' key.
+            # An empty load must not keep the others from being matched by reference or label.
             summary |= {"has_references": True, "has_labels": True}
-            summary |= {"first_date": min(found.days), "last_date": max(found.days)}
-        self._record(load_id, file, sha256, is_report=reading.is_report, **summary)
-        days = pa.table({"date": list(found.days), "rows": list(found.days.values())})
+            summary |= {"first_date": min(findings.days), "last_date": max(findings.days)}
+        self._insert_load_row(load_id, file, sha256, is_report=reading.is_report, **summary)
+        days = pa.table({"date": list(findings.days), "rows": list(findings.days.values())})
         self._insert("ledger_days", load_id, days)
-        self._insert("subtotals", load_id, pa.table({"part": sorted(found.subtotals)}))
-        self._note(load_id, found.notes() + record_of(found))
+        self._insert("subtotals", load_id, pa.table({"part": sorted(findings.subtotals)}))
+        self._add_notes(load_id, findings.notes() + record_of(findings))
         return summary["row_count"]
 
-    def _note(self, load_id: int, notes: list[Note]) -> None:
-        self._insert("load_notes", load_id, pa.Table.from_pylist([n._asdict() for n in notes]))
+    def _add_notes(self, load_id: int, notes: list[Note]) -> None:
+        self._insert(
+            "load_notes", load_id, pa.Table.from_pylist([note._asdict() for note in notes])
+        )
 
-    def _mark_compared(self, load: _Past | None, notes: list[Note]) -> None:
-        """An earlier edition's load goes on counting, with what today's rules have to say."""
+    def _mark_compared(self, load: _PastLoad | None, notes: list[Note]) -> None:
+        """Marks a load as checked by today's reading rules, with their notes. It still counts."""
         if load:
             with transaction(self._connection):
                 query = "UPDATE loads SET edition = ? WHERE load_id = ?"
                 self._connection.execute(query, [EDITION, load.load_id])
                 query = "SELECT name, harmless, detail FROM load_notes WHERE load_id = ?"
-                said = self._connection.execute(query, [load.load_id]).fetchall()
-                self._note(load.load_id, [note for note in notes if note not in said])
+                stored = self._connection.execute(query, [load.load_id]).fetchall()
+                self._add_notes(load.load_id, [note for note in notes if note not in stored])
 
     def _refuse_unpriced_currencies(self, load_id: int) -> None:
+        """Raises `InputError` if the load has a currency that the settings give no rate for."""
         query = """SELECT currency, min(file_row) FROM payments
             WHERE load_id = ? AND currency IS NOT NULL GROUP BY ALL ORDER BY 2"""
         first_rows = dict(self._connection.execute(query, [load_id]).fetchall())
         if currency := self.source.unpriced(first_rows):
             raise InputError(f"row {first_rows[currency]}: {self.source.no_rate(currency)}")
 
-    def _record(self, load_id: int, file: str, sha256: str, **outcome: object) -> None:
+    def _insert_load_row(self, load_id: int, file: str, sha256: str, **outcome: object) -> None:
         row = {
             "load_id": load_id,
             "source": self.name,
             "kind": self.source.kind,
             "file": file,
             "sha256": sha256,
-            "read_options": self._key(file),
+            "read_options": self._reading_key(file),
             "loaded_at": datetime.now(UTC).replace(tzinfo=None),
             "fetched": self.source.is_fetched,
             "edition": EDITION,

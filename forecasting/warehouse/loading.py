@@ -26,6 +26,8 @@ __all__ = ["IngestReport", "current_vintage", "load_sources", "withdraw"]
 
 @dataclass
 class IngestReport:
+    """What became of each file in one ingest."""
+
     loaded: list[str] = field(default_factory=list)
     unchanged: list[str] = field(default_factory=list)
     refused: list[str] = field(default_factory=list)
@@ -42,15 +44,20 @@ class IngestReport:
 
 
 class _StillChangingError(Exception):
+    """A file is still being written, and so must wait for the next ingest."""
+
     pass
 
 
 def load_sources(
     connection: Connection, workspace: Workspace, sources: Mapping[str, SourceOptions]
 ) -> IngestReport:
+    """Fetches and loads whatever is new in every source, and returns what became of each file."""
     sources = {name: source for name, source in sources.items() if source.values is None}
     saved = {
-        n: saved_file(workspace, n, source) for n, source in sources.items() if source.is_fetched
+        name: saved_file(workspace, name, source)
+        for name, source in sources.items()
+        if source.is_fetched
     }
     files = {
         name: [
@@ -69,9 +76,9 @@ def load_sources(
                 _fetch(loader, workspace, saved[name], report)
                 advance()
             for path in files[name]:
-                _offer(loader, path, states.get(path), report)
+                _load_file(loader, path, states.get(path), report)
                 advance()
-            _forget_removed(loader, [saved[name]] if name in saved else files[name])
+            _clear_refusals_of_removed(loader, [saved[name]] if name in saved else files[name])
             if source.kind == "flow":
                 _log_coverage(connection, name, source, vintage)
             elif source.kind == "list":
@@ -80,7 +87,7 @@ def load_sources(
 
 
 def _log_coverage(connection: Connection, name: str, source: SourceOptions, since: int) -> None:
-    """Of the loads after that vintage."""
+    """Logs which days each of a ledger's loads covers, for the loads after the vintage `since`."""
     if (vintage := current_vintage(connection)) == since:
         return
     keying = keyed_parts(connection, {name: source}, {}, vintage)[name].description
@@ -91,6 +98,10 @@ def _log_coverage(connection: Connection, name: str, source: SourceOptions, sinc
 
 
 def _fetch(loader: Loader, workspace: Workspace, saved: Path, report: IngestReport) -> None:
+    """Fetches a source, loads it, keeps it as `saved`, and adds the outcome to the report.
+
+    A failed fetch only warns if an earlier load still counts.
+    """
     file = loader.label(saved)
     try:
         with fetched(loader.source, workspace.root, saved, workspace.warehouse) as path:
@@ -111,13 +122,24 @@ def _fetch(loader: Loader, workspace: Workspace, saved: Path, report: IngestRepo
             with suppress(InputError):
                 loader.load(saved, file, inbox.checksum(saved), lambda: None)
         loader.refuse(file, "", reason)
-        (log.warning if loader.has_data else log.error)("%s: %s", loader.name, reason)
-        (report.unfetched if loader.has_data else report.refused).append(
-            as_message(f"{loader.name}: {reason}")
-        )
+        message = as_message(f"{loader.name}: {reason}")
+        if loader.has_data:
+            log.warning("%s: %s", loader.name, reason)
+            report.unfetched.append(message)
+        else:
+            log.error("%s: %s", loader.name, reason)
+            report.refused.append(message)
 
 
-def _offer(loader: Loader, path: Path, state: tuple[int, int] | None, report: IngestReport) -> None:
+def _load_file(
+    loader: Loader, path: Path, state: tuple[int, int] | None, report: IngestReport
+) -> None:
+    """Loads or refuses one file, and adds the outcome to the report.
+
+    `state` is the file's time and size before the ingest, or None if it was being written. A file
+    that no longer matches it waits for the next ingest.
+    """
+
     def confirm() -> None:
         if inbox.state_of(path) != state:
             raise _StillChangingError
@@ -142,6 +164,7 @@ def _offer(loader: Loader, path: Path, state: tuple[int, int] | None, report: In
         report.refused.append(as_message(f"{loader.name}: {error}"))
 
 
-def _forget_removed(loader: Loader, files: list[Path]) -> None:
+def _clear_refusals_of_removed(loader: Loader, files: list[Path]) -> None:
+    """Ends the refusal of each file that is no longer among `files`."""
     present = set(map(loader.label, files))
     loader.clear_refusals(lambda file: file not in present)

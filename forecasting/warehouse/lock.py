@@ -1,4 +1,4 @@
-"""One writer at a time. The operating system frees the lock when its holder dies."""
+"""The lock that allows one writer at a time. The system frees it when its holder dies."""
 
 import os
 import socket
@@ -15,6 +15,10 @@ from forecasting.workspace import Workspace
 
 @contextmanager
 def writer_lock(workspace: Workspace, purpose: str, patience: float) -> Iterator[None]:
+    """Holds the workspace's writer lock, waiting up to `patience` seconds for it.
+
+    `purpose` is what others are told while they wait.
+    """
     workspace.warehouse.mkdir(parents=True, exist_ok=True)
     lock, note = FileLock(workspace.warehouse / "writer.lock"), workspace.warehouse / "writer.txt"
 

@@ -8,8 +8,8 @@ from forecasting.warehouse.database import Connection
 from forecasting.warehouse.readings import READ_AS
 
 _SHOWN_FILES = 5
-# Of each file's current version, where it has rows that the run can see. Payments in the wrong
-# month stay there for as long as their load counts.
+# The notes on each file's current version, if it has rows that the run can see. A time zone's note
+# lasts as long as its load counts, since payments in the wrong month stay there.
 _NOTES = f"""SELECT source, name, bool_and(harmless),
         list(file || ': ' || detail ORDER BY harmless, load_id DESC, detail)
     FROM load_notes JOIN (
@@ -26,6 +26,8 @@ _REFUSALS = """SELECT source, refusal, fetched,
 
 
 class Notice(NamedTuple):
+    """A remark on a whole source or on one of its series, which becomes a row of `checks`."""
+
     source: str
     series_id: str | None
     """None for every series of the source."""
@@ -37,7 +39,10 @@ class Notice(NamedTuple):
 
 
 def refusals(connection: Connection, vintage: int) -> tuple[list[tuple[str, str]], list[Notice]]:
-    """The reasons by source. A failed fetch only warns, where an earlier one has been loaded."""
+    """Returns the source and reason of each refused file, and a warning for each failed fetch.
+
+    A fetch that fails with no earlier load to go on counts as a refused file.
+    """
     faults, notices = [], []
     for source, reason, fetched, last_good in connection.execute(_REFUSALS, [vintage]).fetchall():
         if fetched and last_good:
@@ -51,10 +56,13 @@ def refusals(connection: Connection, vintage: int) -> tuple[list[tuple[str, str]
 def reading_notices(
     connection: Connection, as_of: date, vintage: int, counted: list[int]
 ) -> Iterator[Notice]:
-    """`counted` are the loads of ledgers and lists that still have payments or items."""
-    given = {"vintage": vintage, "as_of": as_of, "counted": counted}
-    found = connection.execute(_NOTES, given).fetchall()
-    for source, name, harmless, details in found:
+    """Yields what the reading of each source's files left out or assumed, by kind of note.
+
+    `counted` are the loads of ledgers and lists that still have payments or items.
+    """
+    parameters = {"vintage": vintage, "as_of": as_of, "counted": counted}
+    notes = connection.execute(_NOTES, parameters).fetchall()
+    for source, name, harmless, details in notes:
         more = len(details) - _SHOWN_FILES
         detail = " ".join(details[:_SHOWN_FILES]) + (f" And {more} more." if more > 0 else "")
         yield Notice(source, None, name, "warning", detail, harmless)

@@ -11,6 +11,8 @@ from forecasting.sources.options import FetchOptions
 
 
 class SourceOptions(ReadOptions, FetchOptions):
+    """The settings that a series and a list share: where the data is, and how it is read."""
+
     files: list[str] = []
     """Its files, by their paths within the workspace. A `*` stands for any letters."""
     values: float | dict[date, float] | None = None
@@ -29,17 +31,23 @@ class SourceOptions(ReadOptions, FetchOptions):
     @field_validator("files", mode="before")
     @classmethod
     def _one_or_many(cls, given: object) -> object:
+        """Returns a single pattern as a list of one."""
         return [given] if isinstance(given, str) else given
 
     @field_validator("groups", mode="before")
     @classmethod
     def _patterns_as_lists(cls, given: object) -> object:
+        """Returns each group's patterns as a list of texts, even if given as one number."""
         if not isinstance(given, dict):
             return given
-        return {k: list(map(str, v if isinstance(v, list) else [v])) for k, v in given.items()}
+        return {
+            group: list(map(str, patterns if isinstance(patterns, list) else [patterns]))
+            for group, patterns in given.items()
+        }
 
     @model_validator(mode="after")
     def _one_origin(self) -> Self:
+        """Raises unless the data comes from just one of files, url, database and values."""
         if self.values is not None and (self.kind != "plan" or self.split_by):
             raise ValueError('values needs kind = "plan", and takes no split_by')
         if self.values == {}:
@@ -52,6 +60,7 @@ class SourceOptions(ReadOptions, FetchOptions):
 
     @model_validator(mode="after")
     def _ledger_settings(self) -> Self:
+        """Raises if direction, rates or groups is given without the settings that it needs."""
         if self.kind != "flow" and (self.direction != "net" or self.rates):
             raise ValueError('direction and rates need kind = "flow"')
         if self.rates and not self.currency:
@@ -62,39 +71,52 @@ class SourceOptions(ReadOptions, FetchOptions):
 
     @property
     def nets_sides(self) -> bool:
+        """Returns whether credits and debits are set against each other in one series."""
         return self.direction == "net"
 
     @property
     def trusts_offsets(self) -> bool:
-        """A database writes every stamp in its own zone."""
+        """Returns whether a stamp's offset from UTC may be taken for the ledger's time zone.
+
+        It may not for a database, which writes every stamp in the server's zone.
+        """
         return not self.database
 
     @property
     def checks_counts(self) -> bool:
+        """Returns whether a reply must have as many rows as it says."""
         return self.check_totals
 
     @property
     def may_lose(self) -> float:
-        """A ledger's last payments may have been deleted. Its loads are compared for that."""
-        is_whole = self.covers == "everything" or self.kind == "list"
-        return 1 if is_whole else 0.1 if self.kind == "flow" else 0
+        """Returns the share of the saved file's end that a reply may lack, and not be cut off.
+
+        A ledger's last payments may have been deleted. Its loads are compared for that.
+        """
+        if self.covers == "everything" or self.kind == "list":
+            return 1
+        return 0.1 if self.kind == "flow" else 0
 
     @property
     def may_be_empty(self) -> bool:
+        """Returns whether a query may give no rows, as that of a list may."""
         return self.kind == "list"
 
     def reading_key(self) -> str:
-        """The settings whose change means that a file must be read again."""
+        """Returns, as JSON, the settings whose change means that a file must be read again."""
         reading = set(ReadOptions.model_fields) - {"covers"}
         return self.model_dump_json(include=reading, exclude_defaults=True)
 
     def unpriced(self, currencies: Iterable[str]) -> str | None:
-        """The first currency that can be neither taken as it is nor converted."""
-        found = list(currencies)
-        own = self.currency or next(iter(found), None)
-        return next((code for code in found if code != own and code not in self.rates), None)
+        """Returns the first currency that can be neither taken as it is nor converted, if any."""
+        codes = list(currencies)
+        budgeted_in = self.currency or next(iter(codes), None)
+        return next(
+            (code for code in codes if code != budgeted_in and code not in self.rates), None
+        )
 
     def no_rate(self, currency: str) -> str:
+        """Returns the message for a currency that has no rate."""
         return (
             f"the ledger mixes currencies, and {currency} has no rate. Set currency to the one to "
             f'budget in, and rates = {{ {currency} = "<a series>" }} for each of the others. '

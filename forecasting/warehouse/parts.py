@@ -1,6 +1,7 @@
-"""Stored parts as today's settings have them: by today's keys, and spelled as their lists are.
+"""Shows stored parts by today's keys, and spelled as their lists spell them.
 
-A load keeps what its file said. Whatever tells series apart reads the views `keyed_<table>`.
+A part is a row's `split_by` values, such as its vessel and account. A load keeps them as its file
+had them, so whatever tells series apart reads the views `keyed_<table>`.
 """
 
 import json
@@ -28,13 +29,15 @@ _PARTS = """SELECT part, list(load_id) FROM (
     GROUP BY part ORDER BY max((counts IS NOT NULL, load_id, -file_row)) DESC, part"""
 _RESPELLED = """CREATE OR REPLACE TEMP TABLE respelled AS
     SELECT unnest(loads) AS load_id, part, keyed FROM changed_parts"""
-_KEYED = """SELECT own.* REPLACE (coalesce(keyed, part) AS part)
-    FROM {} AS own LEFT JOIN respelled USING (load_id, part)"""
+_KEYED = """SELECT stored.* REPLACE (coalesce(keyed, part) AS part)
+    FROM {} AS stored LEFT JOIN respelled USING (load_id, part)"""
 _CHANGES = pa.schema([("loads", pa.list_(pa.int64())), ("part", "string"), ("keyed", "string")])
 
 
 @dataclass(frozen=True)
 class Keying:
+    """How one source's stored parts become today's."""
+
     spellings: Spellings
     description: str = ""
     """All that decides which stored parts are one series. Empty where they stay as they are."""
@@ -48,12 +51,15 @@ def keyed_parts(
     items: Mapping[str, Iterable[str]],
     vintage: int,
 ) -> dict[str, Keying]:
-    """Makes the views. `items` has each list's names."""
+    """Creates the views `keyed_<table>`, and returns each source's keying.
+
+    `items` has the names of each list's items.
+    """
     keyings, changes = {}, list[dict[str, object]]()
     for name, source in sources.items():
         if source.kind in _TABLES:
-            keyings[name], own = _keying(connection, name, source, items, vintage)
-            changes += own
+            keyings[name], source_changes = _keying(connection, name, source, items, vintage)
+            changes += source_changes
     connection.register("changed_parts", pa.Table.from_pylist(changes, _CHANGES))
     connection.execute(_RESPELLED)
     connection.unregister("changed_parts")
@@ -70,36 +76,49 @@ def _keying(
     items: Mapping[str, Iterable[str]],
     vintage: int,
 ) -> tuple[Keying, list[dict[str, object]]]:
+    """Returns a source's keying, and each stored part that changes, with its loads and new form."""
     keys = list(map(plain_column, source.split_keys))
-    spellings = Spellings([items.get(own, ()) if own else None for own in source.split_lists])
+    spellings = Spellings(
+        [items.get(list_name, ()) if list_name else None for list_name in source.split_lists]
+    )
     read_by = {
         load_id: _keys_in(options)
         for load_id, options in connection.execute(_LOADS, [name, source.kind, vintage]).fetchall()
     }
     # A lone column may just have been renamed.
-    others = {i: own for i, own in read_by.items() if own != keys and max(len(own), len(keys)) > 1}
-    if not others and not any(source.split_lists):
+    read_otherwise = {
+        load_id: old_keys
+        for load_id, old_keys in read_by.items()
+        if old_keys != keys and max(len(old_keys), len(keys)) > 1
+    }
+    if not read_otherwise and not any(source.split_lists):
         return Keying(spellings, f", by {keys}" if len(keys) > 1 else ""), []
     changes: list[dict[str, object]] = []
     query = _PARTS.format(table=_TABLES[source.kind], loads=listed_ids(read_by))
     for part, loads in connection.execute(query, [vintage]).fetchall():
         by_layout: dict[str, list[int]] = {}
         for load_id in loads:
-            own = _rearranged(part, others[load_id], keys) if load_id in others else part
-            by_layout.setdefault(own, []).append(load_id)
-        for own, ids in by_layout.items():
-            if (keyed := spellings.of(own)) != part:
+            rearranged = part
+            if load_id in read_otherwise:
+                rearranged = _rearranged(part, read_otherwise[load_id], keys)
+            by_layout.setdefault(rearranged, []).append(load_id)
+        for rearranged, ids in by_layout.items():
+            if (keyed := spellings.of(rearranged)) != part:
                 changes.append({"loads": ids, "part": part, "keyed": keyed})
-    lacking = frozenset(load_id for load_id, own in others.items() if set(keys) - set(own))
+    lacking = frozenset(
+        load_id for load_id, old_keys in read_otherwise.items() if set(keys) - set(old_keys)
+    )
     description = f", by {keys} of the lists {source.split_lists}"
     return Keying(spellings, description, lacking), changes
 
 
 def _keys_in(read_options: str) -> list[str]:
+    """Returns the plain names of the `split_by` columns that a load was read with."""
     given = {"kind": "flow", "split_by": json.loads(read_options).get("split_by")}
     return list(map(plain_column, ReadOptions.model_validate(given).split_keys))
 
 
 def _rearranged(part: str, read_by: list[str], keys: list[str]) -> str:
+    """Returns a part that was read by other keys in the order of `keys`, with any blanks."""
     items = dict(zip(read_by, items_of(part), strict=False))
     return part_of(items.get(key, BLANK) for key in keys)

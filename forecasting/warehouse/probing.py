@@ -18,6 +18,8 @@ from forecasting.workspace import Workspace
 
 
 class Probe(NamedTuple):
+    """The outcome of trying one source: what was read, or why nothing could be."""
+
     source: str
     ok: bool
     detail: str
@@ -26,6 +28,7 @@ class Probe(NamedTuple):
 
 
 def probe_sources(workspace: Workspace, sources: Mapping[str, SourceOptions]) -> list[Probe]:
+    """Tries to fetch and read each source, and returns the outcomes."""
     probes = []
     for name, source in sources.items():
         doubts = list(_doubts_about_settings(source))
@@ -37,6 +40,7 @@ def probe_sources(workspace: Workspace, sources: Mapping[str, SourceOptions]) ->
 
 
 def _doubts_about_settings(source: SourceOptions) -> Iterator[str]:
+    """Yields a warning if the source's settings hold a secret in plain text."""
     if source.oauth and not is_reference(source.oauth.client_secret):
         yield (
             "its client_secret is written in freightcast.toml, and so goes into every backup. Put "
@@ -45,16 +49,19 @@ def _doubts_about_settings(source: SourceOptions) -> Iterator[str]:
 
 
 def _probe(workspace: Workspace, name: str, source: SourceOptions, doubts: list[str]) -> str:
+    """Reads a source's fetch or newest file, and returns a few words on what it holds.
+
+    It adds any warnings to `doubts`, and raises `InputError` if the source cannot be read.
+    """
     if source.values is not None:
         return "its values are in the settings"
     if source.is_fetched:
         with fetched(source, workspace.root, saved_file(workspace, name, source)) as path:
             return f"fetched {_count_rows(path, source, doubts):,} rows"
     if files := inbox.matching_files(workspace, source.files):
-        # Any refused file of a list stops a review.
-        *_, count = (
-            _count_rows(p, source, doubts) for p in (files if source.kind == "list" else files[-1:])
-        )
+        # A list has all of its files read, since any that is refused stops a review.
+        for path in files if source.kind == "list" else files[-1:]:
+            count = _count_rows(path, source, doubts)
         among = f", the newest of {len(files)}" if len(files) > 1 else ""
         return f"{count:,} rows in {files[-1].name}{among}"
     if _was_loaded(workspace, name):
@@ -63,14 +70,20 @@ def _probe(workspace: Workspace, name: str, source: SourceOptions, doubts: list[
 
 
 def _count_rows(path: Path, source: SourceOptions, doubts: list[str]) -> int:
+    """Reads a file, adds its warnings to `doubts`, and returns its number of rows."""
     with read_file(path, source) as reading:
         count = sum(map(len, reading.records))
-    doubts += (f"{path.name}: {n.detail}" for n in reading.findings.notes() if not n.harmless)
+    doubts += (
+        f"{path.name}: {note.detail}" for note in reading.findings.notes() if not note.harmless
+    )
     return count
 
 
 def _was_loaded(workspace: Workspace, name: str) -> bool:
-    """Files may be archived once they are loaded. A warehouse that is in use is given the doubt."""
+    """Returns whether the source has a load that counts, as it may after its files are archived.
+
+    Returns True if the warehouse is in use, and so cannot be asked.
+    """
     if not (path := workspace.warehouse / "warehouse.duckdb").exists():
         return False
     query = "SELECT count(*) FROM loads WHERE source = ? AND refusal IS NULL AND ended_at IS NULL"

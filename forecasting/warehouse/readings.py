@@ -1,4 +1,4 @@
-"""How each load was read, so that a scheduled one cannot change its mind unseen."""
+"""Keeps the choices made in reading each load, so that a later one cannot differ unseen."""
 
 import json
 
@@ -14,18 +14,23 @@ _EARLIER = """SELECT file, load_id, detail FROM load_notes JOIN loads USING (loa
 
 
 def record_of(findings: Findings) -> list[Note]:
+    """Returns the note that stores a reading's choices, in a list that is empty if it made none."""
     return [Note(READ_AS, True, json.dumps(findings.reading))] if findings.reading else []
 
 
 def changes_of_mind(
     connection: Connection, source: str, settings: str, file: str, findings: Findings
 ) -> list[str]:
-    """Against the last load with the same settings that showed each aspect."""
+    """Returns a warning for each aspect, such as the order of dates, that is now read otherwise.
+
+    Each is compared with the last load that had the same settings and showed that aspect.
+    """
     choices, loads = dict[str, str](), dict[str, str]()
-    found = connection.execute(_EARLIER, [READ_AS, source, settings, file]).fetchall()
-    for name, load_id, detail in found:
-        choices |= (own := json.loads(detail))
-        loads |= dict.fromkeys(own, f"{name} (load {load_id})")
+    earlier = connection.execute(_EARLIER, [READ_AS, source, settings, file]).fetchall()
+    for name, load_id, detail in earlier:
+        load_choices = json.loads(detail)
+        choices |= load_choices
+        loads |= dict.fromkeys(load_choices, f"{name} (load {load_id})")
     return [
         f"it is read otherwise than {loads[aspect]}. {aspect}: {choice} now, {choices[aspect]} "
         "then. Compare the two with `freightcast inspect`. If this reading is wrong, state the "

@@ -28,7 +28,7 @@ _QUOTES = ["series_id", "source", "date", "delivery", "months", "value", "file",
 _CHANGES = ["series_id", "date", "old_value", "change", "load_id", "file", "file_row"]
 _SUBTOTALS = """SELECT source, list(DISTINCT part)
     FROM keyed_subtotals JOIN loads_at(?) USING (load_id) GROUP BY source"""
-# Dated after the day of loading, in the current version of a file. A day's grace covers zones.
+# Rows of a file's current version that are dated after its loading. A day's grace covers zones.
 _FUTURE_ROWS = """SELECT source, file, file_row, date
     FROM (SELECT load_id, file_row, date FROM index_values
         UNION ALL SELECT load_id, file_row, date FROM payments
@@ -43,8 +43,10 @@ _FUTURE_ROWS = """SELECT source, file, file_row, date
 
 @dataclass(frozen=True)
 class Snapshot:
+    """All the data of one run, as frames that are saved in a Parquet file each."""
+
     observations: pd.DataFrame
-    """By series and date; a flow summed by day. Only a plan goes on past the as-of day."""
+    """The values by series and date, a flow's summed by day. Only plans pass the as-of day."""
     keys: pd.DataFrame
     """series_id, source, key and item: a row for each key of a split series, in its id's order."""
     largest_payments: pd.DataFrame
@@ -52,23 +54,23 @@ class Snapshot:
     """Rows of one file that give different values for one date."""
     future_rows: pd.DataFrame
     faults: pd.DataFrame
-    """Why a source's file was refused, its ledger cannot be totalled, or its list be used."""
+    """Why a source's file was refused, its ledger cannot be totalled, or its list is unusable."""
     revisions: pd.DataFrame
-    """As they are published: by source, `split_by` value and day."""
+    """The values that later loads changed, as published: by source, `split_by` value and day."""
     series_revisions: pd.DataFrame
-    """By series, for the checks. A flow's are by month, and have only their `change`."""
+    """The revisions by series, for the checks. A flow's are monthly, and have only a `change`."""
     loads: pd.DataFrame
     quotes: pd.DataFrame
-    """Of curves, by series, quote day and contract."""
+    """The curves' quotes, by series, quote day and contract."""
     gaps: pd.DataFrame
     """The months inside a flow's span that no file covers."""
     subtotals: pd.DataFrame
     """The series that are worked out from other lines of their report."""
     notices: pd.DataFrame
     currencies: pd.DataFrame
-    """Of each flow whose file or settings name one."""
+    """The currency of each flow whose file or settings name one."""
     list_columns: pd.DataFrame
-    """source, name and header."""
+    """Each list's columns: source, name and header."""
     list_cells: pd.DataFrame
     """A row for each filled cell of each item, and one without a name for an item with none."""
 
@@ -81,6 +83,7 @@ class Snapshot:
 def take_snapshot(
     connection: Connection, sources: Mapping[str, SourceOptions], as_of: date, vintage: int
 ) -> Snapshot:
+    """Returns the sources' data before `as_of`, from the loads that counted at `vintage`."""
     loads = list_loads(connection, vintage)
     files = loads.set_index("load_id")["file"]
     faults, notices = refusals(connection, vintage)
@@ -108,21 +111,25 @@ def take_snapshot(
     gaps = [gap for ledger in ledgers.values() for gap in ledger.gaps]
     revisions = _revisions(connection, histories, keyings, as_of, vintage)
     observations = _joined([indices, *plans, *flows], _OBSERVATIONS, files)
-    notices += _keyless_loads(observations, keyings)
+    notices += _keyless_load_notices(observations, keyings)
     return Snapshot(
         observations=observations,
         keys=keys_of(series, sources),
-        largest_payments=_joined([own.largest for own in ledgers.values()], _PAYMENTS, files),
+        largest_payments=_joined([ledger.largest for ledger in ledgers.values()], _PAYMENTS, files),
         conflicts=_joined([conflicts], _OBSERVATIONS, files),
         future_rows=connection.execute(_FUTURE_ROWS, [vintage]).df(),
         faults=pd.DataFrame(faults, columns=["source", "reason"]),
         revisions=_as_published(revisions),
-        series_revisions=_by_series(revisions[~revisions["source"].isin(ledgers)], ledgers),
+        series_revisions=_revisions_by_series(
+            revisions[~revisions["source"].isin(ledgers)], ledgers
+        ),
         loads=loads,
         quotes=quotes[_QUOTES],
         gaps=pd.DataFrame(gaps, columns=["series_id", "month"]).astype({"month": "datetime64[s]"}),
         subtotals=_subtotal_series(series, subtotals),
-        notices=pd.DataFrame([n for n in notices if n.source in sources], columns=Notice._fields),
+        notices=pd.DataFrame(
+            [notice for notice in notices if notice.source in sources], columns=Notice._fields
+        ),
         currencies=_currencies(ledgers),
         list_columns=lists.columns,
         list_cells=lists.cells,
@@ -132,6 +139,7 @@ def take_snapshot(
 def list_revisions(
     connection: Connection, sources: Mapping[str, SourceOptions], vintage: int
 ) -> pd.DataFrame:
+    """Returns the table `revisions` at a vintage, whatever the dates of the revised values."""
     keyings = keyed_parts(
         connection, sources, lists_at(connection, sources, vintage).names, vintage
     )
@@ -145,6 +153,7 @@ def _histories(
     keyings: dict[str, Keying],
     vintage: int,
 ) -> dict[str, LedgerHistory]:
+    """Returns the comparisons of each ledger's loads, also for one that the settings now lack."""
     query = """SELECT source FROM loads_at(?) WHERE kind = 'flow' AND refusal IS NULL
         GROUP BY source ORDER BY min(load_id)"""
     return {
@@ -168,16 +177,26 @@ def _ledgers(
     indices: pd.DataFrame,
     subtotals: dict[str, list[str]],
 ) -> tuple[dict[str, Ledger], list[tuple[str, str]]]:
-    """Those that have begun, and why any of them cannot be totalled."""
+    """Returns the ledgers that begin before `as_of`, and why any of them cannot be totalled."""
     ledgers, faults = {}, []
     for name, history in histories.items():
-        has_begun = any(c.load.first_date < as_of for c in history.comparisons)
+        has_begun = any(comparison.load.first_date < as_of for comparison in history.comparisons)
         if (source := sources.get(name)) and source.kind == "flow" and has_begun:
-            rates = {id_: indices[indices["series_id"] == id_] for id_ in source.rates.values()}
-            own = set(subtotals.get(name, []))
+            rates = {
+                series_id: indices[indices["series_id"] == series_id]
+                for series_id in source.rates.values()
+            }
+            subtotal_parts = set(subtotals.get(name, []))
             try:
                 ledgers[name] = ledger_series(
-                    connection, name, source, history, as_of, rates, own, keyings[name].spellings
+                    connection,
+                    name,
+                    source,
+                    history,
+                    as_of,
+                    rates,
+                    subtotal_parts,
+                    keyings[name].spellings,
                 )
             except InputError as error:
                 faults.append((name, str(error)))
@@ -185,6 +204,7 @@ def _ledgers(
 
 
 def _joined(frames: list[pd.DataFrame], columns: list[str], files: pd.Series) -> pd.DataFrame:
+    """Returns the frames as one, by series and date. `files` gives each load's file."""
     if not (filled := [frame for frame in frames if len(frame)]):
         return pd.DataFrame(columns=columns).astype({"date": "datetime64[s]", "value": float})
     rows = pd.concat(filled).sort_values(["series_id", "date"], kind="stable")
@@ -194,16 +214,21 @@ def _joined(frames: list[pd.DataFrame], columns: list[str], files: pd.Series) ->
 def _list_errors(
     sources: Mapping[str, SourceOptions], faults: list[tuple[str, str]]
 ) -> Iterator[Notice]:
+    """Yields an error for each of the faults that concerns a list."""
     for name, reason in faults:
         if name in sources and sources[name].kind == "list":
             yield Notice(name, name, "unreadable_files", "error", reason)
 
 
-def _keyless_loads(observations: pd.DataFrame, keyings: dict[str, Keying]) -> Iterator[Notice]:
+def _keyless_load_notices(
+    observations: pd.DataFrame, keyings: dict[str, Keying]
+) -> Iterator[Notice]:
+    """Yields a warning for each source with rows that were read without one of today's keys."""
     for name, keying in keyings.items():
-        if keying.lacking and len(
-            rows := observations[observations["load_id"].isin(keying.lacking)]
-        ):
+        if not keying.lacking:
+            continue
+        rows = observations[observations["load_id"].isin(keying.lacking)]
+        if len(rows):
             detail = (
                 f"load {rows['load_id'].iloc[0]:.0f} ({rows['file'].iloc[0]}) was read before "
                 "split_by had all of its columns. It counts under (blank), also where a later file "
@@ -219,22 +244,25 @@ def _revisions(
     as_of: date,
     vintage: int,
 ) -> pd.DataFrame:
+    """Returns each value and each ledger's day before `as_of` that a later load changed."""
     ids = [comparison_id for history in histories.values() for comparison_id in history.ids]
     query = f"""FROM (({sql("warehouse/revised_values")}) UNION ALL {revised_days(ids)})
         WHERE date < $as_of ORDER BY load_id, part, date, contract"""
     rows = connection.execute(query, {"vintage": vintage, "as_of": as_of}).df()
-    # A comparison keeps the spelling of its day.
-    for name, own in rows.groupby("source")["part"]:
+    # A stored comparison spells parts as they were spelled when it was made.
+    for name, parts in rows.groupby("source")["part"]:
         if name in keyings and keyings[name].description:
-            rows.loc[own.index, "part"] = own.map(keyings[name].spellings.of)
+            rows.loc[parts.index, "part"] = parts.map(keyings[name].spellings.of)
     return rows
 
 
 def _as_published(revisions: pd.DataFrame) -> pd.DataFrame:
+    """Returns the revisions with each part written as in a series' id."""
     return revisions.assign(part=revisions["part"].map(shown_part).astype(str))
 
 
-def _by_series(of_levels: pd.DataFrame, ledgers: dict[str, Ledger]) -> pd.DataFrame:
+def _revisions_by_series(of_levels: pd.DataFrame, ledgers: dict[str, Ledger]) -> pd.DataFrame:
+    """Returns the revisions of indices, plans and curves and the ledgers' changes, by series."""
     change = of_levels["new_value"] - of_levels["old_value"]
     of_levels = with_series_ids(of_levels).assign(change=change)
     of_flows = [ledger.changes for ledger in ledgers.values() if len(ledger.changes)]
@@ -242,8 +270,9 @@ def _by_series(of_levels: pd.DataFrame, ledgers: dict[str, Ledger]) -> pd.DataFr
 
 
 def _subtotal_series(series: pd.DataFrame, parts: dict[str, list[str]]) -> pd.DataFrame:
-    own = [(source, part) for source, names in parts.items() for part in names]
-    return series.loc[series.set_index(["source", "part"]).index.isin(own), ["series_id"]]
+    """Returns the ids of the series whose parts are subtotals. `parts` has those by source."""
+    pairs = [(source, part) for source, names in parts.items() for part in names]
+    return series.loc[series.set_index(["source", "part"]).index.isin(pairs), ["series_id"]]
 
 
 def _currencies(ledgers: dict[str, Ledger]) -> pd.DataFrame:

@@ -42,12 +42,14 @@ def log_unread_files(
     except (FileNotFoundError, ValueError):
         known = {}  # At worst, a notice comes a second time.
     unread = _unread_files(workspace, sources, _loaded_files(connection))
-    new = [found for found in unread if known.get(found.file) != found.sha256]
-    for found in new[:_MOST_LOGGED]:
-        log.warning("%s", found.notice)
+    new = [
+        unread_file for unread_file in unread if known.get(unread_file.file) != unread_file.sha256
+    ]
+    for unread_file in new[:_MOST_LOGGED]:
+        log.warning("%s", unread_file.notice)
     if (more := len(new) - _MOST_LOGGED) > 0:
         log.warning("No block reads %d more files. `freightcast check` lists them all.", more)
-    if (checksums := {found.file: found.sha256 for found in unread}) != known:
+    if (checksums := {unread_file.file: unread_file.sha256 for unread_file in unread}) != known:
         write_whole(record, json.dumps(checksums, indent=1))
 
 
@@ -57,7 +59,7 @@ def unread_notices(workspace: Workspace, sources: Mapping[str, SourceOptions]) -
     # Where the warehouse is absent or in use, archived files are listed too.
     with suppress(duckdb.Error), closing(connect(path, read_only=True)) as connection:
         loaded = _loaded_files(connection)
-    return [found.notice for found in _unread_files(workspace, sources, loaded)]
+    return [unread_file.notice for unread_file in _unread_files(workspace, sources, loaded)]
 
 
 def _loaded_files(connection: Connection) -> set[tuple[str, str]]:
@@ -108,16 +110,17 @@ def _may_be_a_delivery(
 
 
 def _notice(file: str, sources: Mapping[str, SourceOptions]) -> str:
-    said = f"no block reads {file}, so it is not loaded."
+    """Returns the warning for an unread file, which names the block that it is likeliest for."""
+    problem = f"no block reads {file}, so it is not loaded."
     remedy = "give it a block with `freightcast inspect`, or move it out of the inbox."
     choices = [(name, pattern) for name, source in sources.items() for pattern in source.files]
     if not choices:
-        return f"{said} Either {remedy}"
+        return f"{problem} Either {remedy}"
     name, pattern = max(choices, key=lambda choice: _likeness(file, *choice))
     block = f"[{'lists' if sources[name].kind == 'list' else 'series'}.{name}]"
     return (
-        f"{said} The nearest is {block}, which reads {pattern}. If the file belongs there, rename "
-        f"it or add it to that block's files. If not, {remedy}"
+        f"{problem} The nearest is {block}, which reads {pattern}. If the file belongs there, "
+        f"rename it or add it to that block's files. If not, {remedy}"
     )
 
 
@@ -138,5 +141,6 @@ def _words(path: str) -> list[str]:
     return re.findall(r"[^\W\d]+", plain(stem))
 
 
-def _ratio(one: str, other: str) -> float:
-    return SequenceMatcher(None, one, other).ratio()
+def _ratio(first: str, second: str) -> float:
+    """Returns how alike two texts are, from 0 to 1."""
+    return SequenceMatcher(None, first, second).ratio()

@@ -7,12 +7,17 @@ from forecasting.warehouse.database import Connection, one_row, transaction
 
 
 def current_vintage(connection: Connection) -> int:
+    """Returns the number that names the warehouse's present state.
+
+    It goes up with each load, and each time that loads are ended or restored.
+    """
     query = """SELECT coalesce(greatest(max(load_id), max(ended_at),
         (SELECT max(restored_at) FROM undone_withdrawals)), 0) FROM loads"""
     return one_row(connection, query)[0]
 
 
 def list_loads(connection: Connection, vintage: int) -> pd.DataFrame:
+    """Returns every load up to a vintage, with the status that it had then."""
     query = """
         SELECT load_id, source, file, sha256, loaded_at, row_count, first_date, last_date, refusal,
             CASE WHEN ended_at <= $vintage THEN end_reason
@@ -23,6 +28,7 @@ def list_loads(connection: Connection, vintage: int) -> pd.DataFrame:
 
 
 def end_loads(connection: Connection, load_ids: list[int], reason: str) -> None:
+    """Stops these loads from counting, from the next vintage on. Their rows stay."""
     if load_ids:
         query = """UPDATE loads SET ended_at = ?, end_reason = ?
             WHERE load_id IN (SELECT unnest(?)) AND ended_at IS NULL"""
@@ -30,7 +36,10 @@ def end_loads(connection: Connection, load_ids: list[int], reason: str) -> None:
 
 
 def withdraw(connection: Connection, load_id: int) -> str:
-    """Takes a load out of later runs. Its rows stay, so earlier runs can still be repeated."""
+    """Takes a load out of later runs, and returns its file's name.
+
+    Its rows stay, so earlier runs can still be repeated.
+    """
     file, state = _find(connection, load_id)
     if state:
         raise _not_possible(load_id, f"is already {state}")
@@ -39,7 +48,10 @@ def withdraw(connection: Connection, load_id: int) -> str:
 
 
 def restore(connection: Connection, load_id: int) -> str:
-    """Undoes a withdrawal for later runs. Runs made in between still repeat without the load."""
+    """Undoes a withdrawal for later runs, and returns the name of the load's file.
+
+    Runs made in between still repeat without the load.
+    """
     file, state = _find(connection, load_id)
     if state != "withdrawn":
         raise _not_possible(load_id, "is not withdrawn")
@@ -53,10 +65,11 @@ def restore(connection: Connection, load_id: int) -> str:
 
 
 def _find(connection: Connection, load_id: int) -> tuple[str, str | None]:
+    """Returns a load's file, and why it has ended or None. Raises if there is no such load."""
     query = "SELECT file, end_reason FROM loads WHERE load_id = ? AND refusal IS NULL"
-    if not (found := connection.execute(query, [load_id]).fetchone()):
+    if not (row := connection.execute(query, [load_id]).fetchone()):
         raise _not_possible(load_id, "does not exist")
-    return found[0], found[1]
+    return row[0], row[1]
 
 
 def _not_possible(load_id: int, why: str) -> SettingsError:

@@ -1,9 +1,9 @@
 -- Forward curves, what each file covers and left out, fetched files, and undone withdrawals.
 -- A plan's values are kept in index_values, under a load of kind 'plan'.
 
--- From a URL or a database. Its refusal is a failed fetch, which only warns.
+-- Whether it came from a URL or a database. If so, a refusal is a failed fetch, which only warns.
 ALTER TABLE loads ADD COLUMN fetched BOOLEAN DEFAULT false;
--- Whole months of named lines, as a profit and loss has them, and not single payments.
+-- Whether it holds whole months of named lines, as a profit and loss does, and not payments.
 ALTER TABLE loads ADD COLUMN is_report BOOLEAN DEFAULT false;
 -- The newest edition of the reading rules that the load was made or compared with.
 ALTER TABLE loads ADD COLUMN edition INTEGER DEFAULT 1;

@@ -1,6 +1,6 @@
 -- What each load of a ledger does to the payments before it. All of it is worked out from the
 -- loads when it is first needed, so an older warehouse gets back any payments that it had dropped.
--- Lists come at the end.
+-- The tables of lists, which came with the same format, are at the end.
 
 -- A load, compared with what the chain of comparisons before it left.
 CREATE TABLE ledger_comparisons (
@@ -13,10 +13,10 @@ CREATE TABLE ledger_comparisons (
     restates_to DATE,
     moves_on BOOLEAN NOT NULL,  -- It starts within an earlier load and ends after it.
     related BIGINT[] NOT NULL,  -- The earlier loads that are exports of the same ledger.
-    emptied BIGINT[] NOT NULL  -- Those of which nothing counts any more.
+    emptied BIGINT[] NOT NULL  -- The earlier loads of which nothing counts any more.
 );
 
--- The other payments that count no more. Without a row and a side, all of that load's day.
+-- Payments that count no more, in loads that are not emptied. A null file_row means the whole day.
 CREATE TABLE replaced_payments (
     comparison_id BIGINT NOT NULL,
     load_id BIGINT NOT NULL,
@@ -56,7 +56,7 @@ CREATE TABLE list_items (
     cells STRUCT(name VARCHAR, text VARCHAR, number DOUBLE, day DATE)[] NOT NULL
 );
 
--- Its columns, but for the one of the items' names.
+-- The columns of a list's load, apart from the one that names the items.
 CREATE TABLE list_columns (
     load_id BIGINT NOT NULL,
     place INTEGER NOT NULL,

@@ -17,6 +17,7 @@ SELECT
 FROM arrived
 GROUP BY ALL;
 
+-- The identities of which the new load has more or fewer payments than are booked.
 CREATE OR REPLACE TEMP TABLE unequal AS
 SELECT identity, count(*) FILTER (is_new) AS copies, count(*) - copies AS booked_copies
 FROM (
@@ -27,6 +28,7 @@ FROM (
 GROUP BY identity
 HAVING copies <> booked_copies;
 
+-- The new load's payments that may be more than repeats.
 CREATE OR REPLACE TEMP TABLE added AS
 FROM with_keys(arrived) SEMI JOIN (FROM unequal WHERE copies > booked_copies) USING (identity);
 
@@ -39,6 +41,7 @@ QUALIFY copies < row_number() OVER (
     PARTITION BY identity ORDER BY load_id IN ({namesakes}) DESC, load_id DESC, file_row DESC
 );
 
+-- Every booked payment, with whether the new load repeats it.
 CREATE OR REPLACE TEMP VIEW checked AS
 SELECT
     b.*,
@@ -68,9 +71,11 @@ WHERE NOT is_identified
     OR hash(reference) IN (SELECT hash(reference) FROM query_table(others))
     OR renamed IN (SELECT renamed FROM clues(others));
 
+-- The booked payments that are not repeated, and that an added one may correct.
 CREATE OR REPLACE TEMP TABLE suspects AS
 SELECT * EXCLUDE ({matches}) FROM resembling(checked, added) WHERE NOT is_repeated;
 
+-- Each suspect's best clue. It is paired if there is an added payment for every one with that clue.
 CREATE OR REPLACE TEMP TABLE linked AS
 SELECT load_id, file_row, date, side, match, new_date, rivals <= arrivals AS is_paired
 FROM (
@@ -102,6 +107,7 @@ SELECT
     is_repeated OR coalesce(is_paired, false) AS is_paired
 FROM checked LEFT JOIN linked USING (load_id, file_row, date, side);
 
+-- The booked payments, counted by day and match. A verdict is given on each of these rows.
 CREATE OR REPLACE TEMP TABLE tally AS
 SELECT row_number() OVER () AS place, *
 FROM (

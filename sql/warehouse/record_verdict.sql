@@ -6,9 +6,11 @@ SELECT
     bool_and(ends) OVER (PARTITION BY load_id, date) AS day_ends
 FROM tally JOIN verdict USING (place);
 
+-- A day that ends whole takes one row. A load that ends whole is in its comparison's `emptied`.
 INSERT INTO replaced_payments
 SELECT DISTINCT {comparison_id}, load_id, date, NULL, NULL FROM judged WHERE day_ends AND NOT load_ends;
 
+-- On the other days, each payment that ends takes a row.
 INSERT INTO replaced_payments
 SELECT {comparison_id}, load_id, date, file_row, side
 FROM matched AS m
@@ -24,6 +26,7 @@ FROM judged
 WHERE doubt <> ''
 GROUP BY ALL;
 
+-- The totals before and after the load, for each booked day that it changes.
 INSERT INTO ledger_revisions
 WITH
 replaced AS (FROM judged WHERE ends AND match NOT IN ('repeated', 'equal')),

@@ -1,1 +1,1 @@
-"""From the loads of a ledger to its series, with each payment counted once and none lost."""
+"""Turns the loads of a ledger into its series, with each payment counted once and none lost."""

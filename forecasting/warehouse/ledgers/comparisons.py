@@ -32,24 +32,33 @@ _STORED = """SELECT previous_id, load_id, premise,
 
 @dataclass(frozen=True)
 class Comparison:
+    """The outcome of comparing one load with the payments that were booked before it."""
+
     load: Load
     comparison_id: int
     covers: Covers
+    """What the load covers, as the settings state it or as it was detected."""
     restates_from: date | None
+    """The first of the booked days that the load stands for, if there are any."""
     restates_to: date | None
     moves_on: bool
+    """Whether it starts within an earlier load and ends after it, as a moving window does."""
     related: list[int]
+    """The earlier loads that are exports of the same ledger."""
     emptied: list[int]
+    """The earlier loads of which nothing counts any more."""
 
     @property
     def period(self) -> Period:
-        """Its own, with any last days whose payments it has deleted."""
+        """Returns the load's period, extended by any last days whose payments it has deleted."""
         first, last = self.load.period
         return Period(first, max(last, self.restates_to or last))
 
 
 @dataclass
 class LedgerHistory:
+    """The comparisons of a ledger's loads in order, and what they leave."""
+
     comparisons: list[Comparison] = field(default_factory=list)
     live: dict[int, Load] = field(default_factory=dict)
     """The loads of which some payments may still count."""
@@ -61,25 +70,32 @@ class LedgerHistory:
         return [comparison.comparison_id for comparison in self.comparisons]
 
     def counted_payments(self) -> str:
-        """A query."""
+        """Returns the SQL query for the payments that still count."""
         return counted_payments(list(self.live), self.ids)
 
     def add(self, comparison: Comparison) -> None:
+        """Appends a comparison, joins its related loads' families, and drops emptied loads."""
         self.comparisons.append(comparison)
-        own, joined = comparison.load.load_id, {self.families[i] for i in comparison.related}
-        self.families |= {i: own for i, family in self.families.items() if family in joined}
-        self.families[own] = own
+        new_id = comparison.load.load_id
+        joined = {self.families[load_id] for load_id in comparison.related}
+        self.families |= {
+            load_id: new_id for load_id, family in self.families.items() if family in joined
+        }
+        self.families[new_id] = new_id
         for load_id in comparison.emptied:
             del self.live[load_id]
         if comparison.load.row_count and not comparison.load.was_reread:
-            self.live[comparison.load.load_id] = comparison.load
+            self.live[new_id] = comparison.load
 
 
 def ledger_history(
     connection: Connection, source: str, covers: Covers | None, keying: str, vintage: int
 ) -> LedgerHistory:
-    """`keying` is that of `keyed_parts`, which must have been called."""
-    stored = {tuple(r[:3]): r[3:] for r in connection.execute(_STORED, [source]).fetchall()}
+    """Returns the comparisons of a ledger's loads, working out and storing any that are new.
+
+    Call `keyed_parts` first. `keying` is the description that it gives for this source.
+    """
+    stored = {tuple(row[:3]): row[3:] for row in connection.execute(_STORED, [source]).fetchall()}
     history, loads = LedgerHistory(), ledger_loads(connection, source, vintage)
     references = None
     for place, load in enumerate(loads):
@@ -103,7 +119,10 @@ def _compare(
     history: LedgerHistory,
     references: SharedReferences,
 ) -> tuple:
-    """The fields of a `Comparison` after its load."""
+    """Compares a load with the booked payments, and stores which of them it replaces.
+
+    Returns the fields of its `Comparison`, from `comparison_id` on.
+    """
     query = "SELECT coalesce(max(comparison_id), 0) + 1 FROM ledger_comparisons"
     (comparison_id,) = one_row(connection, query)
     live = [
@@ -128,44 +147,50 @@ def _compare(
     return comparison_id, covers, first, last, verdict.moves_on, related, emptied
 
 
-def _judge(m: Matching, families: dict[int, int]) -> Verdict:
-    verdict = judge_payments(m, families)
-    if m.covers == "everything":
-        stated.replace_everything(m, verdict)
-    elif m.load.is_report:
-        stated.replace_months(m, verdict)
-    elif m.covers == "changes":
-        stated.doubt_a_full_export(m, verdict)
-    elif m.covers == "period" and not _may_be_a_window(m, verdict):
-        stated.replace_period(m, verdict)
+def _judge(matching: Matching, families: dict[int, int]) -> Verdict:
+    """Returns which booked payments the load ends or puts in doubt, by what it covers."""
+    verdict = judge_payments(matching, families)
+    if matching.covers == "everything":
+        stated.replace_everything(matching, verdict)
+    elif matching.load.is_report:
+        stated.replace_months(matching, verdict)
+    elif matching.covers == "changes":
+        stated.doubt_a_full_export(matching, verdict)
+    elif matching.covers == "period" and not _may_be_a_window(matching, verdict):
+        stated.replace_period(matching, verdict)
     else:
-        replace_restated_days(m, verdict)
-    if m.covers in (None, "period"):
-        stated.replace_other_readings(m, verdict)
-    doubt_equal_strays(m, verdict)
+        replace_restated_days(matching, verdict)
+    if matching.covers in (None, "period"):
+        stated.replace_other_readings(matching, verdict)
+    doubt_equal_strays(matching, verdict)
     return verdict
 
 
-def _may_be_a_window(m: Matching, verdict: Verdict) -> bool:
-    """Then its own dates do not show where it starts."""
-    repeated = m.booked["load_id"][m.is_identical & verdict.ends].unique()
-    is_as_long = any(m.earlier[i].row_count == m.load.row_count for i in repeated)
-    return is_as_long or (len(repeated) > 0 and m.load.period.last > m.booked_until)
+def _may_be_a_window(matching: Matching, verdict: Verdict) -> bool:
+    """Returns whether the load may be a moving window, whose dates do not show where it starts."""
+    repeated = matching.booked["load_id"][matching.is_identical & verdict.ends].unique()
+    is_as_long = any(
+        matching.earlier[load_id].row_count == matching.load.row_count for load_id in repeated
+    )
+    return is_as_long or (len(repeated) > 0 and matching.load.period.last > matching.booked_until)
 
 
-def _record(connection: Connection, comparison_id: int, m: Matching, verdict: Verdict) -> None:
+def _record(
+    connection: Connection, comparison_id: int, matching: Matching, verdict: Verdict
+) -> None:
+    """Stores the payments that a verdict replaces, its doubts, and the days that it revises."""
     columns = {name: getattr(verdict, name) for name in ("ends", "is_same_ledger")}
     doubts = verdict.doubt.map(str)
     connection.register(
-        "verdict", pd.DataFrame(columns).assign(place=m.booked["place"], doubt=doubts)
+        "verdict", pd.DataFrame(columns).assign(place=matching.booked["place"], doubt=doubts)
     )
-    by_day = verdict.ends.groupby([m.booked["load_id"], m.booked["date"]])
+    by_day = verdict.ends.groupby([matching.booked["load_id"], matching.booked["date"]])
     first, last = verdict.restates or (date.max, date.min)
     script = sql("warehouse/record_verdict").format(
         comparison_id=comparison_id,
         ends_single_payments=(by_day.any() & ~by_day.all()).any(),
         restates_from=f"DATE '{first}'",
-        restates_to=f"DATE '{min(last, m.booked['date'].max().date())}'",
+        restates_to=f"DATE '{min(last, matching.booked['date'].max().date())}'",
     )
     connection.execute(script)
     connection.unregister("verdict")

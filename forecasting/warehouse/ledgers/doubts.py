@@ -42,6 +42,7 @@ _TEXTS = {
 
 
 def open_doubts(connection: Connection, history: LedgerHistory, as_of: date) -> Iterator[str]:
+    """Yields a warning for each load's doubts about payments before `as_of` that still stand."""
     doubts = connection.execute(_DOUBTS.format(listed_ids(history.ids)), [as_of]).df()
     # A doubt about payments that were kept lasts as long as they count.
     is_gone = doubts["is_replaced"] | ~doubts["load_id"].isin(list(history.live))
@@ -55,35 +56,44 @@ def open_doubts(connection: Connection, history: LedgerHistory, as_of: date) -> 
             continue
         if reason not in _KEPT:
             family, later = history.families[load.load_id], history.comparisons[place + 1 :]
-            own = [c for c in later if history.families[c.load.load_id] == family]
-            rows = _not_restated(rows, own)
+            later_in_family = [
+                comparison
+                for comparison in later
+                if history.families[comparison.load.load_id] == family
+            ]
+            rows = _not_restated(rows, later_in_family)
         if len(rows):
             yield f"{load.file} (load {load.load_id}) {_described(Doubt(reason), rows)}"
 
 
-def _is_window(own: Comparison, comparisons: list[Comparison]) -> bool:
-    """Whether it is one of three loads of about one length that have dropped their first days."""
-    first, last = own.period
+def _is_window(comparison: Comparison, comparisons: list[Comparison]) -> bool:
+    """Returns whether a load is a moving window, which drops its first days by design.
+
+    It takes three loads of about one length that have all moved on, with another overlapping it.
+    """
+    first, last = comparison.period
     alike = {
-        other.period
-        for other in comparisons
-        if other.moves_on and 2 / 3 <= other.period.days / own.period.days <= 3 / 2
+        peer.period
+        for peer in comparisons
+        if peer.moves_on and 2 / 3 <= peer.period.days / comparison.period.days <= 3 / 2
     }
     slides = any(
-        other.first != first and other.first <= last and first <= other.last for other in alike
+        period.first != first and period.first <= last and first <= period.last for period in alike
     )
-    return own.moves_on and slides and len(alike) >= 3
+    return comparison.moves_on and slides and len(alike) >= 3
 
 
 def _not_restated(rows: pd.DataFrame, later: list[Comparison]) -> pd.DataFrame:
-    for other in later:
-        if other.restates_from and not other.load.was_reread:
-            first, last = map(pd.Timestamp, (other.restates_from, other.restates_to))
+    """Returns the doubts on the days that none of the later loads stands for."""
+    for comparison in later:
+        if comparison.restates_from and not comparison.load.was_reread:
+            first, last = map(pd.Timestamp, (comparison.restates_from, comparison.restates_to))
             rows = rows[~rows["date"].between(first, last)]
     return rows
 
 
 def _described(reason: Doubt, rows: pd.DataFrame) -> str:
+    """Returns the warning for one kind of doubt, with its payments' count, months and sum."""
     months = listed_months(month_numbers(rows["date"].to_numpy()))
     count, ids = rows["payments"].sum(), sorted(set(rows["load_id"]))
     noun = "payment" if count == 1 else "payments"

@@ -23,6 +23,8 @@ _LOADS = """
 
 @dataclass(frozen=True)
 class Load:
+    """One version of one of a ledger's files."""
+
     load_id: int
     file: str
     row_count: int
@@ -33,20 +35,24 @@ class Load:
     is_report: bool
     read_options: str
     was_reread: bool
-    """Then it replaces what it had replaced, and its own payments do not count."""
+    """Whether it was read again since. If so it still replaces payments, but adds none."""
     period: Period
-    """Of its file, whatever `where` chose from it."""
+    """The days that its file is for, without stray dates, whatever `where` chose from it."""
 
 
 def ledger_loads(connection: Connection, source: str, vintage: int) -> list[Load]:
+    """Returns a ledger's loads at a vintage, oldest first, with those that were read again."""
     loads = []
-    found = connection.execute(_LOADS, {"source": source, "vintage": vintage}).fetchall()
-    for *row, days, counts in found:
+    stored = connection.execute(_LOADS, {"source": source, "vintage": vintage}).fetchall()
+    for *row, days, counts in stored:
         period = own_period(dict(zip(days, counts, strict=True)))
         loads.append(Load(*row, period=period))  # type: ignore[misc]
     return loads
 
 
 def listed_ids(ids: Iterable[int]) -> str:
-    """For `IN (...)`. DuckDB skips whole blocks of a table for numbers, and not for a parameter."""
+    """Returns the ids as text for SQL's `IN (...)`, or 0, which is no id, if there are none.
+
+    DuckDB skips whole blocks of a table for written numbers, and not for a parameter.
+    """
     return ", ".join(map(str, ids)) or "0"

@@ -54,79 +54,97 @@ _CLUES = list(Match)[2:-1]
 
 @dataclass(frozen=True)
 class Matching:
+    """A new load beside the booked payments that it may concern.
+
+    A mask is a boolean series over the rows of `booked`, as is each argument called `rows`.
+    """
+
     load: Load
     covers: Covers | None
-    """As the settings state it."""
+    """What each load covers, if the settings state it."""
     earlier: dict[int, Load]
-    """The loads that it may concern."""
+    """The earlier loads that the new one may concern, by id."""
     booked: pd.DataFrame
-    """Their payments, counted by load_id, date, part, match, new_date and is_paired.
+    """The earlier loads' payments, counted by load_id, date, part, match, new_date and is_paired.
 
-    Payments are paired if the load has one of its own for each of them.
+    Payments are paired if the new load has a separate payment for each of them.
     """
     arrived: pd.DataFrame
-    """Its own payments, counted by date and part."""
+    """The new load's payments, counted by date and part (their `split_by` values)."""
     booked_from: date
     booked_until: date
     _connection: Connection
 
     @cached_property
     def is_namesake(self) -> pd.Series:
-        """Of each row of `booked`: whether it is from an earlier version of the same file."""
+        """Returns the mask of the payments from an earlier version of the same file."""
         files = {load_id: load.file for load_id, load in self.earlier.items()}
         return self.booked["load_id"].map(files) == self.load.file
 
     @cached_property
     def is_identical(self) -> pd.Series:
+        """Returns the mask of the payments that the load has again, unchanged."""
         return self.matches(Match.REPEATED, Match.EQUAL)
 
     @cached_property
     def has_part(self) -> pd.Series:
+        """Returns the mask of the payments of whose part the load has any payment."""
         return self.booked["part"].isin(set(self.arrived["part"]))
 
     @cached_property
     def lacking_value(self) -> pd.Series:
-        """Their part, or the widest of its values that the load lacks, such as the whole vessel."""
+        """Returns a label for each booked row, by which to group the payments that the load lacks.
+
+        It is the row's part, or the widest of its values that the load lacks, such as the whole
+        vessel.
+        """
         widest, size = self.booked["part"], self.count_by("part", ~self.has_part)
-        for place, (theirs, own) in enumerate(self._by_key):
-            count = self.count_by(theirs, ~theirs.isin(own))
-            widest, size = widest.where(count <= size, f"{place} " + theirs), size.clip(lower=count)
+        for place, (booked_values, arrived_values) in enumerate(self._values_by_key):
+            count = self.count_by(booked_values, ~booked_values.isin(arrived_values))
+            widest = widest.where(count <= size, f"{place} " + booked_values)
+            size = size.clip(lower=count)
         return widest
 
     @cached_property
-    def _by_key(self) -> list[tuple[pd.Series, set[str]]]:
-        """For each `split_by` column, the booked rows' values and those that the load has."""
+    def _values_by_key(self) -> list[tuple[pd.Series, set[str]]]:
+        """Returns, for each `split_by` column, the booked rows' values and the load's values."""
         items = {part: items_of(part) for part in {*self.booked["part"], *self.arrived["part"]}}
-        found = []
+        by_key = []
         for place in range(max(map(len, items.values()))):
-            values = {part: "".join(own[place : place + 1]) for part, own in items.items()}
-            found.append((self.booked["part"].map(values), set(self.arrived["part"].map(values))))
-        return found
+            values = {part: "".join(names[place : place + 1]) for part, names in items.items()}
+            arrived_values = set(self.arrived["part"].map(values))
+            by_key.append((self.booked["part"].map(values), arrived_values))
+        return by_key
 
     @cached_property
     def is_filtered_out(self) -> pd.Series:
-        """The load has nothing of their `split_by` value, which has more than a few payments."""
+        """Returns the mask of payments whose `split_by` value the load lacks, if over a few."""
         return self.count_by(self.lacking_value, ~self.has_part) > FEW
 
     @cached_property
     def is_other_vessels(self) -> pd.Series:
-        """The load is a file for one `split_by` value, and these are of the others."""
+        """Returns the mask of other vessels' payments, if the load is a file for a single vessel.
+
+        "Vessel" stands for any `split_by` value.
+        """
         is_other = pd.Series(False, self.booked.index)
-        for theirs, own in self._by_key:
-            is_other |= ~theirs.isin(own) & (len(own) == 1)
+        for booked_values, arrived_values in self._values_by_key:
+            is_other |= ~booked_values.isin(arrived_values) & (len(arrived_values) == 1)
         return self.is_filtered_out & ~self.is_namesake & is_other
 
     @cached_property
     def months(self) -> pd.Series:
+        """Returns the month of each booked row."""
         return self.booked["date"].dt.to_period("M")
 
     @cached_property
     def has_month(self) -> pd.Series:
+        """Returns the mask of the payments in whose month the load has any payment."""
         return self.months.isin(self.arrived["date"].dt.to_period("M"))
 
     @cached_property
     def is_followed(self) -> pd.Series:
-        """Whether the load is mainly the period after the row's own, with some late payments."""
+        """Returns the mask of the earlier loads that the new one follows, but for late payments."""
         days = self.arrived.groupby("date")["payments"].sum()
         is_newest = month_of(self.load.last_date) >= month_of(self.booked_until)
         if days.empty or not is_newest:
@@ -137,45 +155,48 @@ class Matching:
 
     @cached_property
     def references_recur(self) -> bool:
-        """Whether files give one reference to several payments, as to an invoice's instalments."""
+        """Returns whether files give one reference to several payments, as to instalments."""
         query = _RECURRING.format(listed_ids([self.load.load_id, *self.earlier]))
         return one_row(self._connection, query)[0] > 0.005
 
     def has_rare_label(self) -> pd.Series:
-        """Whether a payment that is `ALIKE` has a label that no other has."""
+        """Returns the mask of `ALIKE` payments, on days where one has a label that no other has."""
         return self._on_days_of(Match.ALIKE, _BY_COUNT.format("label", "= 1"))
 
     def has_common_amount(self) -> pd.Series:
-        """Whether a payment that is `EQUAL` has an amount that comes again and again."""
+        """Returns the mask of `EQUAL` payments, on days where one has a recurring amount."""
         return self._on_days_of(Match.EQUAL, _BY_COUNT.format("amount", f"> {FEW}"))
 
     def _on_days_of(self, match: Match, query: str) -> pd.Series:
-        found = pd.MultiIndex.from_frame(self._connection.execute(query, [str(match)]).df())
-        places = pd.MultiIndex.from_frame(self.booked[["load_id", "date"]])
-        return self.matches(match) & places.isin(found)
+        """Returns the mask of the payments with this match, on the days that a query gives."""
+        chosen_days = pd.MultiIndex.from_frame(self._connection.execute(query, [str(match)]).df())
+        booked_days = pd.MultiIndex.from_frame(self.booked[["load_id", "date"]])
+        return self.matches(match) & booked_days.isin(chosen_days)
 
     def matches(self, *matches: Match) -> pd.Series:
+        """Returns the mask of the payments that the load matches in any of these ways."""
         return self.booked["match"].isin(matches)
 
     def count(self, rows: pd.Series) -> int:
+        """Returns the number of payments in these rows."""
         return int(self.booked["payments"][rows].sum())
 
     def is_few(self, rows: pd.Series) -> bool:
-        """Or of one day."""
+        """Returns whether these rows hold only a few payments, or those of a single day."""
         return self.count(rows) <= FEW or self.booked["date"][rows].nunique() == 1
 
     def of_loads_with(self, rows: pd.Series) -> pd.Series:
-        """All the rows of the loads that have any of these."""
+        """Returns the mask of all rows of the loads that have any of these rows."""
         return self.booked["load_id"].isin(set(self.booked["load_id"][rows]))
 
     def count_by(self, key: str | pd.Series, rows: pd.Series) -> pd.Series:
-        """For each row, how many of these payments share its key."""
+        """Returns, for each booked row, how many of the payments in `rows` share its key."""
         by = self.booked[key] if isinstance(key, str) else key
         return self.booked["payments"].where(rows, 0).groupby(by).transform("sum")
 
 
 def counted_payments(load_ids: list[int], comparison_ids: list[int]) -> str:
-    """A query."""
+    """Returns the SQL query for these loads' payments that these comparisons have not replaced."""
     ids = {"loads": listed_ids(load_ids), "comparisons": listed_ids(comparison_ids)}
     return sql("warehouse/counted_payments").format(**ids)
 
@@ -185,22 +206,27 @@ def match_load(
     load: Load,
     covers: Covers | None,
     live: list[Load],
-    chain: list[int],
+    comparison_ids: list[int],
     references: "SharedReferences",
 ) -> Matching | None:
-    """None if it concerns no booked payment. It leaves its tables for record_verdict.sql."""
-    near = live if covers == "everything" else _in_its_months(load, live)
+    """Returns how a load matches the payments of the `live` loads, or None if it concerns none.
+
+    `comparison_ids` are those of the comparisons before it. It leaves its temporary tables for
+    record_verdict.sql.
+    """
+    near = live if covers == "everything" else _loads_sharing_a_month(load, live)
     earlier = [*near, *references.sharing(load, [old for old in live if old not in near])]
     if not earlier:
         return None
-    has_labels = all(each.has_labels for each in (load, *near))
-    has_references = all(each.has_references for each in (load, *near))
+    has_labels = all(compared.has_labels for compared in (load, *near))
+    has_references = all(compared.has_references for compared in (load, *near))
     booked_until = max(old.period.last for old in live)
+    label = "label" if has_labels else "NULL"
     script = sql("warehouse/match_payments").format(
-        booked=counted_payments([old.load_id for old in earlier], chain),
+        booked=counted_payments([old.load_id for old in earlier], comparison_ids),
         load_id=load.load_id,
-        tag="reference" if has_references else "label" if has_labels else "NULL",
-        label="label" if has_labels else "NULL",
+        tag="reference" if has_references else label,
+        label=label,
         namesakes=listed_ids(old.load_id for old in earlier if old.file == load.file),
         matches=", ".join(_CLUES),
         booked_until=booked_until,
@@ -212,13 +238,18 @@ def match_load(
     return Matching(load, covers, by_id, booked, arrived, booked_from, booked_until, connection)
 
 
-def _in_its_months(load: Load, others: list[Load]) -> list[Load]:
-    """A load that shares no day with any other concerns none of them."""
-    spans = [(max(o.first_date, load.first_date), min(o.last_date, load.last_date)) for o in others]
-    if all(first > last for first, last in spans):
+def _loads_sharing_a_month(load: Load, earlier: list[Load]) -> list[Load]:
+    """Returns the earlier loads that share a month with this one, or none if none shares a day."""
+    overlaps = [
+        (max(old.first_date, load.first_date), min(old.last_date, load.last_date))
+        for old in earlier
+    ]
+    if all(first > last for first, last in overlaps):
         return []
     return [
-        o for o, (first, last) in zip(others, spans, strict=True) if first.replace(day=1) <= last
+        old
+        for old, (first, last) in zip(earlier, overlaps, strict=True)
+        if first.replace(day=1) <= last
     ]
 
 
@@ -231,17 +262,18 @@ class SharedReferences:
     waiting: list[Load]
     _is_ready: bool = False
 
-    def sharing(self, load: Load, others: list[Load]) -> list[Load]:
-        if not (load.has_references and any(other.has_references for other in others)):
+    def sharing(self, load: Load, earlier: list[Load]) -> list[Load]:
+        """Returns those of the earlier loads that have a reference in common with this one."""
+        if not (load.has_references and any(old.has_references for old in earlier)):
             return []
         if not self._is_ready:
             self._is_ready = True
             script = sql("warehouse/shared_references").format(
-                loads=listed_ids(each.load_id for each in (*self.booked, *self.waiting)),
-                waiting=listed_ids(each.load_id for each in self.waiting),
+                loads=listed_ids(compared.load_id for compared in (*self.booked, *self.waiting)),
+                waiting=listed_ids(compared.load_id for compared in self.waiting),
             )
             self.connection.execute(script)
         query = """SELECT DISTINCT load_id FROM shared_references
             SEMI JOIN (FROM shared_references WHERE load_id = ?) USING (reference)"""
-        found = self.connection.execute(query, [load.load_id]).fetchall()
-        return [other for other in others if (other.load_id,) in found]
+        shared = self.connection.execute(query, [load.load_id]).fetchall()
+        return [old for old in earlier if (old.load_id,) in shared]

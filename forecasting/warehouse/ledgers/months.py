@@ -10,26 +10,32 @@ import pandas as pd
 # A file with fewer rows a month cannot show that some month of it is nearly empty.
 _ROWS_TO_JUDGE = 5
 _BUSY_ROWS = 50
-# Of a usual month's rows or money.
+# A month is nearly empty with at most this share of a usual month's rows or money.
 _NEARLY_EMPTY = 0.2
 
 
 @dataclass(frozen=True)
 class Coverage:
+    """The months of a ledger. Payments before `first` or after `last` are back- or misdated."""
+
     first: int
     last: int
-    """Payments outside these two are strays: back-dated, or misdated."""
     gaps: list[int] = field(default_factory=list)
+    """Months that no file covers, and in which the ledger would have had payments."""
     thin: list[int] = field(default_factory=list)
     """Months that a file does cover, but with hardly any of its usual rows."""
 
 
 def coverage_of(files: list[pd.Series], reports: list[pd.Series], gross: pd.Series) -> Coverage:
-    """From each file's rows by month, and the money that moved in each month."""
+    """Returns the months that a ledger's files cover, with the gaps and thin months among them.
+
+    `files` and `reports` have each one's count of rows by month, and `gross` the money that moved
+    in each month.
+    """
     rows = pd.concat([*files, *reports]).groupby(level=0).max()
     covered = {month for report in reports for month in report.index}
     for counts in files:
-        covered |= set(_own_span(counts))
+        covered |= set(_span_without_strays(counts))
     gross = gross.reindex(rows.index, fill_value=0)
     usual = gross[gross.index.isin(covered)].median()
     # A month with few payments but ordinary money is no stray.
@@ -42,18 +48,20 @@ def coverage_of(files: list[pd.Series], reports: list[pd.Series], gross: pd.Seri
     span = range(first, max(covered) + 1)
     lacking = [month for month in span if month not in covered]
     is_busy = rows[active].median() >= 2 * _ROWS_TO_JUDGE or bool(reports)
-    gaps = _unusual(lacking, active, len(span), is_busy)
-    return Coverage(first, last, gaps, [m for m in _thin(rows, first, last) if m not in gaps])
+    gaps = _gap_months(lacking, active, len(span), is_busy)
+    return Coverage(
+        first, last, gaps, [month for month in _thin_months(rows, first, last) if month not in gaps]
+    )
 
 
 def runs(months: list[int]) -> list[list[int]]:
-    """Ascending months, grouped where they follow one another."""
+    """Returns ascending months in groups of consecutive ones."""
     grouped = groupby(enumerate(months), lambda pair: pair[1] - pair[0])
     return [[month for _, month in run] for _, run in grouped]
 
 
-def _own_span(counts: pd.Series) -> range:
-    """A file's months, less the few payments that it dates before or after its own period."""
+def _span_without_strays(counts: pd.Series) -> range:
+    """Returns a file's months, less those of a few payments dated before or after its period."""
     whole = counts.reindex(range(counts.index.min(), counts.index.max() + 1), fill_value=0)
     ranked = np.sort(counts.to_numpy())
     usual = ranked[np.searchsorted(ranked.cumsum(), ranked.sum() / 2)]
@@ -73,7 +81,10 @@ def _own_span(counts: pd.Series) -> range:
 
 
 def _steady_start(gross: pd.Series) -> int:
-    """Where a ledger of nearly every month begins, if only a few small payments lie before."""
+    """Returns the month from which a ledger has payments in nearly every month.
+
+    If more than a few small payments lie before that, it returns the ledger's very first month.
+    """
     months = gross.index.to_numpy()
     in_next_year = np.searchsorted(months, months + 12) - np.arange(len(months))
     start = int(np.argmax(in_next_year >= np.clip(months[-1] - months + 1, 4, 10)))
@@ -86,10 +97,11 @@ def _steady_start(gross: pd.Series) -> int:
     return int(months[0])
 
 
-def _unusual(lacking: list[int], active: np.ndarray, span: int, is_busy: bool) -> list[int]:
-    """The months between files in which this ledger would have had payments.
+def _gap_months(lacking: list[int], active: np.ndarray, span: int, is_busy: bool) -> list[int]:
+    """Returns those of the `lacking` months in which this ledger would have had payments.
 
-    Instalments, premiums and dockings may come in a file each, with true zeros between.
+    `active` are its months with rows, out of `span` months in all. Instalments, premiums and
+    dockings may come in a file each, with true zeros between.
     """
     steps = np.diff(active)
     if not lacking or not len(steps):
@@ -101,15 +113,22 @@ def _unusual(lacking: list[int], active: np.ndarray, span: int, is_busy: bool) -
     for run in runs(lacking):
         if share_active >= 0.9 and is_monthly:
             # A trade may rest in the same months of every year.
-            rests = [m for m in run if m % 12 not in seasons and {m - 12, m + 12} & set(lacking)]
+            rests = [
+                month
+                for month in run
+                if month % 12 not in seasons and {month - 12, month + 12} & set(lacking)
+            ]
             gaps += run if len(run) > len(rests) else []
         elif share_active < 0.9 and len(run) >= max(12, 3 * np.median(steps)):
             gaps += run if share_active >= 0.5 else []
     return gaps
 
 
-def _thin(rows: pd.Series, first: int, last: int) -> list[int]:
-    """A month or two missing from a busy file, as when exports are pasted together."""
+def _thin_months(rows: pd.Series, first: int, last: int) -> list[int]:
+    """Returns the nearly empty months of a busy file, where only one or two come together.
+
+    That happens when exports are pasted together and one is forgotten.
+    """
     whole = rows.reindex(range(first, last), fill_value=0)
     usual = whole.rolling(7, center=True, min_periods=3).median()
     thin = whole.index[(usual >= _BUSY_ROWS) & (whole <= usual / 20)].tolist()
@@ -117,7 +136,7 @@ def _thin(rows: pd.Series, first: int, last: int) -> list[int]:
 
 
 def listed_months(months: Iterable[int]) -> str:
-    """Each by its name, up to a year of them."""
+    """Returns the months as text: one by one, or as spans if there are over twelve."""
     ordered = sorted(set(months))
     groups = runs(ordered) if len(ordered) > 12 else [[month] for month in ordered]
     return ", ".join(

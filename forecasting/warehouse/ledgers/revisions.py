@@ -12,7 +12,7 @@ _REVISED = """FROM ledger_revisions JOIN ledger_comparisons USING (comparison_id
 
 
 def revised_days(comparison_ids: list[int]) -> str:
-    """A query, with the columns of the table `revisions`."""
+    """Returns the SQL query for the days that these comparisons changed, as rows of `revisions`."""
     return f"""SELECT source, part, date,
             sum(old_value)::DOUBLE AS old_total, sum(new_value)::DOUBLE AS new_total,
             load_id, max(earlier_load_id), file, min(file_row), NULL
@@ -21,6 +21,7 @@ def revised_days(comparison_ids: list[int]) -> str:
 
 
 def changes_by_side(connection: Connection, comparison_ids: list[int], as_of: date) -> pd.DataFrame:
+    """Returns by how much each load changed each day before `as_of`, by part, side and currency."""
     query = f"""SELECT part, side, currency, date, (new_value - old_value)::DOUBLE AS value,
         load_id, file {_REVISED.format(listed_ids(comparison_ids))} AND date < ?"""
     return connection.execute(query, [as_of]).df()

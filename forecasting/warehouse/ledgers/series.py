@@ -34,8 +34,10 @@ _LARGEST = f"""SELECT part, side, currency, unnest(largest, recursive := true) F
 
 
 class Ledger(NamedTuple):
+    """The series of one block's ledger, and what a snapshot needs to know of them."""
+
     series: pd.DataFrame
-    """A row for each, with its keys."""
+    """A row for each series, with its source, part and direction."""
     days: pd.DataFrame
     """The totals by series and day."""
     largest: pd.DataFrame
@@ -43,6 +45,7 @@ class Ledger(NamedTuple):
     changes: pd.DataFrame
     """By how much each load changed a booked month of each series."""
     gaps: list[tuple[str, np.datetime64]]
+    """Each series' months that no file covers."""
     currency: str | None
     notices: list[Notice]
 
@@ -57,42 +60,50 @@ def ledger_series(
     subtotals: set[str],
     spellings: Spellings,
 ) -> Ledger:
-    """`subtotals` are the parts that no group may take in."""
+    """Returns a ledger's series from the payments before `as_of` that still count.
+
+    `rates` has the rows of each exchange rate's series. `subtotals` are the parts that no group may
+    take in.
+    """
     counted = f"FROM ({history.counted_payments()}) WHERE date < ?"
     ledger, largest = (
         connection.execute(query.format(counted), [as_of]).df() for query in (_DAYS, _LARGEST)
     )
     if ledger.empty:  # All that lay before the day was replaced by a later export.
         raise InputError(f"no payment before {as_of} is left. Check the as-of date.")
-    ledger["file"] = ledger["load_id"].map({i: load.file for i, load in history.live.items()})
+    ledger["file"] = ledger["load_id"].map(
+        {load_id: load.file for load_id, load in history.live.items()}
+    )
     subs = sub_ledgers(connection, history, ledger, source, as_of)
     warnings = [list(sub.warnings(ledger)) for sub in subs]
     for sub in subs:
         ledger, largest = ledger[~sub.strays(ledger)], largest[~sub.strays(largest)]
     groups = {part: _group_of(part, source) for part in set(ledger["part"].unique()) - subtotals}
     days, largest = (
-        _as_series(_converted(_on_own_side(rows, source), source, rates), name, source, groups)
+        _as_series(_converted(_on_chosen_side(rows, source), source, rates), name, source, groups)
         for rows in (ledger, largest)
     )
-    changed = _on_own_side(changes_by_side(connection, history.ids, as_of), source)
+    changed = _on_chosen_side(changes_by_side(connection, history.ids, as_of), source)
     changed = changed.assign(part=changed["part"].map(spellings.of))
     changes = _as_series(_roughly_converted(changed, source, rates), name, source, groups)
 
-    gaps, parts = set(), ledger["part"][days.index]  # As they were before any grouping.
+    gaps = set()
+    parts = ledger["part"][days.index]  # As they were before any grouping.
     notices = [
         Notice(name, None, "coverage", "warning", doubt)
         for doubt in open_doubts(connection, history, as_of)
     ]
-    for sub, own_warnings in zip(subs, warnings, strict=True):
+    for sub, sub_warnings in zip(subs, warnings, strict=True):
         starts = days[parts.isin(sub.parts)].groupby("series_id")["date"].min()
         gaps |= _gaps(sub, starts)
-        whose = [None] if len(subs) == 1 else starts.index.tolist()
+        series_ids = [None] if len(subs) == 1 else starts.index.tolist()
         notices += [
-            Notice(name, id_, "coverage", "warning", w) for w in own_warnings for id_ in whose
+            Notice(name, series_id, "coverage", "warning", warning)
+            for warning in sub_warnings
+            for series_id in series_ids
         ]
-    values, grouped = (
-        {i for p in own for i in items_of(p)[-1:]} for own in (groups, groups.values())
-    )
+    values = {item for part in groups for item in items_of(part)[-1:]}
+    grouped = {item for part in groups.values() for item in items_of(part)[-1:]}
     for group in source.groups.keys() - grouped:
         detail = f"groups.{group} fits none of {listed(sorted(values))}. Correct its patterns."
         notices.append(Notice(name, None, "reading", "warning", detail))
@@ -104,29 +115,41 @@ def ledger_series(
         value=("value", "sum"), load_id=("load_id", "first"), file_row=("file_row", "first")
     )
     currency = source.currency or next(iter(ledger["currency"].dropna()), None)
-    return Ledger(series, totals, largest, _by_month(changes), sorted(gaps), currency, notices)
+    return Ledger(
+        series, totals, largest, _changes_by_month(changes), sorted(gaps), currency, notices
+    )
 
 
 def _gaps(sub: SubLedger, starts: pd.Series) -> set[tuple[str, np.datetime64]]:
-    """`starts` has the first day of each of its series."""
+    """Returns each series' uncovered months after its first day, which `starts` gives by id."""
     months = np.array(sub.coverage.gaps, dtype="datetime64[M]").astype("datetime64[D]")
-    return {(str(id_), month) for id_, start in starts.items() for month in months[months > start]}
+    return {
+        (str(series_id), month)
+        for series_id, start in starts.items()
+        for month in months[months > start]
+    }
 
 
-def _by_month(changes: pd.DataFrame) -> pd.DataFrame:
+def _changes_by_month(changes: pd.DataFrame) -> pd.DataFrame:
+    """Returns the changes summed by series, load and month."""
     monthly = changes.assign(date=first_days(changes["date"].to_numpy()))
     groups = monthly.groupby(["series_id", "load_id", "file", "date"], as_index=False)
     return groups.agg(change=("value", "sum"))
 
 
 def _group_of(part: str, source: SourceOptions) -> str:
-    """With the first group that its last value fits; else it stays a series of its own."""
+    """Returns the part with its last value replaced by the first group that fits it, if any."""
     *others, last = items_of(part) or [""]
-    found = (name for name, own in source.groups.items() if any(fits(last, p) for p in own))
-    return part_of([*others, next(found, last)])
+    fitting = (
+        name
+        for name, patterns in source.groups.items()
+        if any(fits(last, pattern) for pattern in patterns)
+    )
+    return part_of([*others, next(fitting, last)])
 
 
-def _on_own_side(rows: pd.DataFrame, source: SourceOptions) -> pd.DataFrame:
+def _on_chosen_side(rows: pd.DataFrame, source: SourceOptions) -> pd.DataFrame:
+    """Returns the credits or the debits if `direction` asks for one side, and else all rows."""
     is_one_side = source.direction in ("credit", "debit")
     return rows[rows["side"] == source.direction] if is_one_side else rows
 
@@ -134,6 +157,7 @@ def _on_own_side(rows: pd.DataFrame, source: SourceOptions) -> pd.DataFrame:
 def _as_series(
     rows: pd.DataFrame, name: str, source: SourceOptions, groups: dict[str, str]
 ) -> pd.DataFrame:
+    """Returns the rows with their groups and series' ids. Debits turn positive unless netted."""
     values = rows["value"]
     if source.direction != "net":
         values = values.where(rows["side"] == "credit", -values)
@@ -145,6 +169,7 @@ def _as_series(
 def _converted(
     rows: pd.DataFrame, source: SourceOptions, rates: Mapping[str, pd.DataFrame]
 ) -> pd.DataFrame:
+    """Returns the rows in the budget's currency, each at the rate of its day."""
     if currency := source.unpriced(rows["currency"].dropna().unique()):
         raise InputError(source.no_rate(currency))
     factor = pd.Series(1.0, rows.index)
@@ -157,7 +182,10 @@ def _converted(
 def _roughly_converted(
     rows: pd.DataFrame, source: SourceOptions, rates: Mapping[str, pd.DataFrame]
 ) -> pd.DataFrame:
-    """A payment that counts no more needs no rate for its own day."""
+    """Returns the rows in the budget's currency, at the mean of the last twelve rates.
+
+    This is for revisions, since a payment that counts no more need not have a rate for its day.
+    """
     usual = {code: rates[name]["value"].tail(12).mean() for code, name in source.rates.items()}
     return rows.assign(value=rows["value"] * rows["currency"].map(usual).astype(float).fillna(1))
 
@@ -165,7 +193,7 @@ def _roughly_converted(
 def _rates_on(
     days: pd.Series, known: pd.DataFrame | None, currency: str, series: str
 ) -> np.ndarray:
-    """The latest rate on or before each day."""
+    """Returns the latest rate on or before each day, and raises if a day has no recent one."""
     rate = pd.Series(np.nan, days.index)
     if known is not None and len(known):
         rate = (
@@ -182,10 +210,10 @@ def _rates_on(
 
 
 def _covering_zeros(days: pd.DataFrame, ledger_dates: pd.Series, end: pd.Timestamp) -> pd.DataFrame:
-    """Zeros on the ledger's first and last day of each month, from a series' first month on.
+    """Returns zeros on the ledger's first and last day of each month, for each series once begun.
 
-    They tell a category with no payments in a month from a ledger that stops before it.
-    `end` is the files' last day, which may hold no payment that `where` chose.
+    They tell a category with no payments in a month from a ledger that stops before it. `end` is
+    the files' last day, which may hold no payment that `where` chose.
     """
     if end.to_period("M") > ledger_dates.max().to_period("M"):
         ledger_dates = pd.concat([ledger_dates, pd.Series([end])], ignore_index=True)

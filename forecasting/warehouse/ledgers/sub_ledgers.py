@@ -20,17 +20,22 @@ _AS_ZERO = 'set missing_months = "zero"'
 
 @dataclass(frozen=True)
 class SubLedger:
+    """A group of a ledger's files that share `split_by` values, and the time that they cover."""
+
     parts: set[str]
     coverage: Coverage
     first_day: pd.Timestamp
     last_day: pd.Timestamp
-    """Of its files, whatever `where` chose from them."""
+    """The last day in its files, whatever `where` chose from them."""
     holes: list[str]
+    """A warning for each stretch of days that may be missing between two loads."""
 
     def strays(self, rows: pd.DataFrame) -> pd.Series:
+        """Returns which of the rows are of its parts, but dated outside its days."""
         return rows["part"].isin(self.parts) & ~rows["date"].between(self.first_day, self.last_day)
 
     def warnings(self, ledger: pd.DataFrame) -> Iterator[str]:
+        """Yields a warning for its holes, uncovered months, stray payments and thin months."""
         yield from self.holes
         if self.coverage.gaps:
             yield (
@@ -61,13 +66,23 @@ def sub_ledgers(
     source: SourceOptions,
     as_of: date,
 ) -> list[SubLedger]:
-    """`ledger` has the totals by part and day."""
+    """Returns the groups of a ledger's files, each with its coverage before `as_of`.
+
+    `ledger` has the totals by part and day.
+    """
     # What a load of everything has replaced covers nothing any more.
-    outdated = {i for c in history.comparisons if c.covers == "everything" for i in c.emptied}
+    outdated = {
+        load_id
+        for comparison in history.comparisons
+        if comparison.covers == "everything"
+        for load_id in comparison.emptied
+    }
     current = {
-        c.load.load_id: c
-        for c in history.comparisons
-        if c.load.load_id not in outdated and not c.load.was_reread and c.load.first_date < as_of
+        comparison.load.load_id: comparison
+        for comparison in history.comparisons
+        if comparison.load.load_id not in outdated
+        and not comparison.load.was_reread
+        and comparison.load.first_date < as_of
     }
     query = "FROM ledger_days WHERE load_id IN (SELECT unnest(?)) AND date < ? ORDER BY date"
     days = connection.execute(query, [list(current), as_of]).df()
@@ -91,28 +106,38 @@ def _sub_ledger(
     paid: pd.DataFrame,
     source: SourceOptions,
 ) -> SubLedger:
-    coverage, between = Coverage(days["month"].min(), days["month"].max()), []
+    """Returns one group's coverage, from its files' rows by day and the totals that they paid."""
+    coverage = Coverage(days["month"].min(), days["month"].max())
+    hole_warnings = []
     if not source.missing_months:
-        reports = {c.load.load_id for c in comparisons if c.load.is_report}
-        counts = {i: own.groupby("month")["row_count"].sum() for i, own in days.groupby("load_id")}
+        reports = {
+            comparison.load.load_id for comparison in comparisons if comparison.load.is_report
+        }
+        counts = {
+            load_id: load_days.groupby("month")["row_count"].sum()
+            for load_id, load_days in days.groupby("load_id")
+        }
         coverage = coverage_of(
             [months for load, months in counts.items() if load not in reports],
             [months for load, months in counts.items() if load in reports],
             paid["value"].abs().groupby(month_numbers(paid["date"].to_numpy())).sum(),
         )
         distinct = np.unique(days["date"].to_numpy().astype("datetime64[D]"))
-        between = list(holes(comparisons, distinct, coverage.gaps, source.covers))
+        hole_warnings = list(holes(comparisons, distinct, coverage.gaps, source.covers))
     dates = days["date"][days["month"].between(coverage.first - 1, coverage.last)]
     # An export may open in the last days of the month before.
     opening = pd.Timestamp(np.datetime64(int(coverage.first), "M"))
     start = dates.min() if (opening - dates.min()).days <= _LAST_DAYS else opening
-    return SubLedger(set(paid["part"].unique()), coverage, start, dates.max(), between)
+    return SubLedger(set(paid["part"].unique()), coverage, start, dates.max(), hole_warnings)
 
 
 def _linked_by_parts(
     connection: Connection, ids: list[int], ledger: pd.DataFrame, as_of: date
 ) -> list[tuple[set[int], set[str]]]:
-    """Files that share a `split_by` value go together: each speaks for the others' values too."""
+    """Returns the loads and the parts of each group of files that share a `split_by` value.
+
+    Within a group, each file speaks for the others' values too.
+    """
     if len(ids) == 1 or ledger["part"].nunique() == 1:
         return [(set(ids), set(ledger["part"].unique()))]
     query = """SELECT load_id, list(DISTINCT part) FROM keyed_payments

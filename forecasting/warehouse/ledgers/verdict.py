@@ -9,10 +9,12 @@ from forecasting.ingest.ledgers.period import Period
 
 
 class Doubt(StrEnum):
+    """Why it is unsure whether some booked payments should still count."""
+
     LACKING = "lacking"
     """Kept, though the load may mean that they are deleted."""
     DROPPED = "dropped"
-    """The same, at its start, where a window that moves on drops payments too."""
+    """Kept, though lacking at the load's start, where a moving window drops payments too."""
     TWICE = "twice"
     """Kept, though the load may hold their corrections."""
     REPLACED = "replaced"
@@ -23,20 +25,26 @@ class Doubt(StrEnum):
 
 @dataclass
 class Verdict:
-    """Its columns go with the rows of `Matching.booked`. A later word on a row overrides."""
+    """What a load does to each row of `Matching.booked`. A later doubt overrides an earlier."""
 
     is_same_ledger: pd.Series
+    """Whether the row is from an export of the same ledger as the load."""
     is_separate: pd.Series
-    """From a file of its own kind, such as another vessel's. Some rows are clearly neither."""
+    """Whether it is clearly from another, such as another vessel's. Some rows are neither."""
     ends: pd.Series
+    """Whether its payments stop counting."""
     doubt: pd.Series
+    """Its `Doubt`, or an empty text."""
     restates: Period | None = None
+    """The booked days that the load stands for, if any."""
     moves_on: bool = False
+    """Whether the load has dropped its first days, as a moving window does."""
 
     def end(self, rows: pd.Series, doubt: str = "") -> None:
+        """Stops these rows from counting, and sets or clears their doubt."""
         self.ends |= rows
         self.doubt[rows] = doubt
 
     def keep(self, rows: pd.Series, doubt: Doubt) -> None:
-        """Those that have not ended."""
+        """Marks with a doubt those of these rows that have not ended. They go on counting."""
         self.doubt[rows & ~self.ends] = doubt
