@@ -1,1 +1,1 @@
-"""From a URL or a database to a file in the inbox."""
+"""Fetches a URL or a database's query into a file in the inbox."""

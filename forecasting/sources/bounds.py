@@ -19,6 +19,8 @@ _GRACE = 1.0
 
 @dataclass
 class Bounds:
+    """The limits of one fetch. Its time runs from the moment that this is made."""
+
     options: FetchOptions
     _started: float = field(default_factory=time.monotonic)
 
@@ -28,11 +30,15 @@ class Bounds:
 
     @property
     def patience(self) -> float:
-        """For one silent connection: half of all the time, so that there can be a second try."""
+        """Returns how many seconds to wait on one silent connection.
+
+        With retries it is at most half of all the time, so that there can be a second try.
+        """
         share = 0.5 if self.options.retries else 1
         return max(min(self.seconds_left, share * self.options.timeout_seconds), 0.01)
 
     def check(self, size: int) -> None:
+        """Raises `FetchError` if this many bytes are too many, or the time is up."""
         if size > self.options.max_bytes:
             raise FetchError(
                 f"it is larger than {self.options.max_megabytes:g} MB. Ask for less, or raise "
@@ -42,13 +48,17 @@ class Bounds:
             raise self.too_slow()
 
     def too_slow(self) -> FetchError:
+        """Returns the error for a fetch whose time is up."""
         return FetchError(
             f"it took longer than {self.options.timeout_seconds:g} s. Try later, or raise "
             "timeout_seconds."
         )
 
     def run(self, attempt: Callable[[], None]) -> None:
-        """In a thread that can be left behind, because no client bounds every kind of stall."""
+        """Calls `attempt`, with retries, and raises `FetchError` if it fails or takes too long.
+
+        It runs in a thread that can be left behind, because no client bounds every kind of stall.
+        """
         outcome: Future[None] = Future()
 
         def work() -> None:
@@ -69,6 +79,8 @@ class Bounds:
         outcome.result()
 
     def retrying(self) -> Retrying:
+        """Returns a caller that tries again after a `PassingError`, while tries and time last."""
+
         def pause(state: RetryCallState) -> float:
             error = state.outcome.exception() if state.outcome else None
             asked = error.retry_after if isinstance(error, PassingError) else 0
@@ -78,7 +90,7 @@ class Bounds:
             return state.attempt_number > self.options.retries or pause(state) >= self.seconds_left
 
         def give_up(state: RetryCallState) -> None:
-            """As an error that no outer retrying tries again."""
+            """Raises the last failure as a plain `FetchError`, which no outer caller retries."""
             raise FetchError(str(state.outcome and state.outcome.exception()))
 
         passing = retry_if_exception_type(PassingError)

@@ -22,14 +22,14 @@ _BATCH_ROWS = 5000
 _QUOTED = r"""--[^\n]*|/\*.*?\*/|'[^']*'|"[^"]*"|`[^`]*`"""
 _ESCAPED = r"""'(?:[^'\\]|\\.|'')*'"""
 # In PostgreSQL brackets hold an array's index, and elsewhere a name.
-_OWN_QUOTES = {
+_DIALECT_QUOTES = {
     "postgresql": rf"(?<![\w$])(?:[eE]{_ESCAPED}|\$(\w*)\$.*?\$\1\$)",
     "sqlite": r"\[[^\]]*\]",
     "mssql": r"\[(?:[^\]]|\]\])*\]",
     "mysql": _ESCAPED,
     "mariadb": _ESCAPED,
 }
-# Others have no such statement, and rely on a transaction that is never committed.
+# What makes a session read-only. Other databases rely on a transaction that is never committed.
 _READ_ONLY = {
     "postgresql": ["SET TRANSACTION READ ONLY", "SET LOCAL statement_timeout = {milliseconds}"],
     "sqlite": ["PRAGMA query_only = ON"],
@@ -42,11 +42,14 @@ _READ_ONLY = {
 def export(
     address: str, query: str, root: Path, target: Path, bounds: Bounds, may_be_empty: bool = False
 ) -> None:
-    """`root` is the folder that a SQLite path is relative to."""
+    """Runs a query that only reads, and writes its rows to `target` as CSV.
+
+    `root` is the folder that a SQLite path is relative to.
+    """
     url = _url(address, root)
-    own = _OWN_QUOTES.get(url.get_backend_name(), _OWN_QUOTES["postgresql"])
-    bare = re.sub(f"(?s){own}|{_QUOTED}", " ", query).strip().rstrip("; \t\r\n")
-    if ";" in bare or not re.match(r"(?i)[(\s]*(select|with|from|values|table)\b", bare):
+    dialect_quotes = _DIALECT_QUOTES.get(url.get_backend_name(), _DIALECT_QUOTES["postgresql"])
+    unquoted = re.sub(f"(?s){dialect_quotes}|{_QUOTED}", " ", query).strip().rstrip("; \t\r\n")
+    if ";" in unquoted or not re.match(r"(?i)[(\s]*(select|with|from|values|table)\b", unquoted):
         raise FetchError("query must be one statement that reads, such as a select. Correct it.")
     with _connected(url, bounds) as connection:
         try:
@@ -72,6 +75,7 @@ def export(
 
 
 def _url(address: str, root: Path) -> URL:
+    """Returns the address as a URL, with a driver for PostgreSQL and a whole path for SQLite."""
     try:
         url = sqlalchemy.make_url(address)
     except (exc.ArgumentError, ValueError):
@@ -87,6 +91,7 @@ def _url(address: str, root: Path) -> URL:
 
 
 def _sqlite_url(url: URL, root: Path) -> URL:
+    """Returns the URL with its file's path taken from `root`. Raises if the file is absent."""
     name = url.database or ""
     is_uri = "uri" in url.query and name.startswith("file:")
     path = root / (url2pathname(urlsplit(name).path) if is_uri else name)
@@ -97,6 +102,7 @@ def _sqlite_url(url: URL, root: Path) -> URL:
 
 @contextmanager
 def _connected(url: URL, bounds: Bounds) -> Iterator[Connection]:
+    """Yields a connection. A failure that another try may mend is raised as `PassingError`."""
     waits = {"connect_timeout": math.ceil(bounds.patience)} if "psycopg" in url.drivername else {}
     try:
         engine = sqlalchemy.create_engine(url, poolclass=sqlalchemy.NullPool, connect_args=waits)
@@ -116,7 +122,7 @@ def _connected(url: URL, bounds: Bounds) -> Iterator[Connection]:
 
 
 def _save(result: sqlalchemy.CursorResult, target: Path, bounds: Bounds) -> int:
-    """Gives the count of rows."""
+    """Writes the result to `target` as CSV, and returns the number of rows."""
     count = 0
     with target.open("w", encoding="utf-8", errors="replace", newline="") as file:
         writer = csv.writer(file)
@@ -129,6 +135,7 @@ def _save(result: sqlalchemy.CursorResult, target: Path, bounds: Bounds) -> int:
 
 
 def _cell(value: object) -> object:
+    """Returns a value in a form that reads back from CSV in one way only. Bytes are dropped."""
     if isinstance(value, float | Decimal):
         text = f"{value:f}" if isinstance(value, Decimal) else repr(value)
         # 1.234 could be read as a thousand, and 1.2340 cannot.
@@ -139,5 +146,5 @@ def _cell(value: object) -> object:
 
 
 def _cause(error: Exception) -> str:
-    """The driver's first line, without SQLAlchemy's copy of the statement."""
+    """Returns the first line of the driver's error, without SQLAlchemy's copy of the statement."""
     return str(getattr(error, "orig", None) or error).strip().partition("\n")[0]

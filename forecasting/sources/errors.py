@@ -4,11 +4,11 @@ from forecasting.errors import InputError
 
 
 class FetchError(InputError):
-    """Names the cause and the remedy."""
+    """A fetch failed. The message names the cause and the remedy."""
 
 
 class NotFoundError(FetchError):
-    """Status 404 or 416, which after the last page may be no fault."""
+    """The server answered 404 or 416, which after the last page may be no fault."""
 
     def __init__(self, message: str, status: int) -> None:
         super().__init__(message)
@@ -16,7 +16,7 @@ class NotFoundError(FetchError):
 
 
 class PassingError(FetchError):
-    """Another try may succeed."""
+    """A fetch failed in a way that another try may not. `retry_after` is a wait in seconds."""
 
     def __init__(self, message: str, retry_after: float = 0) -> None:
         super().__init__(message)

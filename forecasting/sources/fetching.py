@@ -20,7 +20,10 @@ _PEEK = 512
 
 
 def saved_file(workspace: Workspace, name: str, source: FetchOptions) -> Path:
-    """One name for every fetch, so that each is a new version of the same file."""
+    """Returns the path in the inbox at which a source's last fetch is kept.
+
+    Every fetch has this one name, so that each is a new version of the same file.
+    """
     if not _PLAIN_NAME.fullmatch(name):
         # Any name must make a file of its own, also where case is ignored.
         digest = blake2b(name.encode(), digest_size=4).hexdigest()
@@ -33,7 +36,11 @@ def saved_file(workspace: Workspace, name: str, source: FetchOptions) -> Path:
 def fetched(
     source: FetchOptions, root: Path, saved: Path, scratch: Path | None = None
 ) -> Iterator[Path]:
-    """An `InputError`, from the fetch or from within the block, comes out free of secrets."""
+    """Fetches the source, and yields the temporary file that holds it.
+
+    `root` is the workspace's folder, `saved` the last fetch, and `scratch` where to make the file.
+    An `InputError`, from the fetch or from within the block, comes out free of secrets.
+    """
     from forecasting.sources.bounds import Bounds
 
     secrets, bounds = Secrets(), Bounds(source)
@@ -61,7 +68,11 @@ def fetched(
 
 
 def _compare_with_saved(new: Path, saved: Path, may_lose: float) -> None:
-    """A server may send half a file, or a page about maintenance, and call it a success."""
+    """Raises `FetchError` if, beside the saved file, the new one looks cut off or is a web page.
+
+    A server may send half a file, or a page about maintenance, and call it a success. `may_lose` is
+    the share of the saved file's end that may rightly be gone.
+    """
     if not saved.is_file():
         return
     (new_start, new_end), (old_start, old_end) = _ends(new), _ends(saved)
@@ -77,6 +88,7 @@ def _compare_with_saved(new: Path, saved: Path, may_lose: float) -> None:
 
 
 def _ends(path: Path) -> tuple[bytes, bytes]:
+    """Returns the first and the last bytes of a file."""
     with path.open("rb") as file:
         start = file.read(_PEEK)
         file.seek(max(path.stat().st_size - _PEEK, 0))
@@ -84,8 +96,9 @@ def _ends(path: Path) -> tuple[bytes, bytes]:
 
 
 def _is_start_of(part: Path, whole: Path) -> bool:
-    with part.open("rb") as one, whole.open("rb") as other:
-        while chunk := one.read(1 << 20):
-            if chunk != other.read(len(chunk)):
+    """Returns whether the file `whole` begins with all of `part`, and has more after it."""
+    with part.open("rb") as part_file, whole.open("rb") as whole_file:
+        while chunk := part_file.read(1 << 20):
+            if chunk != whole_file.read(len(chunk)):
                 return False
-        return bool(other.read(_PEEK).strip())
+        return bool(whole_file.read(_PEEK).strip())

@@ -58,9 +58,9 @@ class ContentRange(NamedTuple):
 
 def content_range(header: str) -> ContentRange | None:
     """Returns what a `Content-Range` header says, or None if it cannot be read."""
-    if not (found := _RANGE.fullmatch(header.strip())):
+    if not (match := _RANGE.fullmatch(header.strip())):
         return None
-    first = int(found["first"] or 0)
-    size = max(int(found["last"]) - first + 1, 0) if found["last"] else 0
-    total = int(found["total"]) if found["total"] else None
-    return ContentRange(found["unit"] or "", first, size, total)
+    first = int(match["first"] or 0)
+    size = max(int(match["last"]) - first + 1, 0) if match["last"] else 0
+    total = int(match["total"]) if match["total"] else None
+    return ContentRange(match["unit"] or "", first, size, total)

@@ -40,7 +40,11 @@ def join_pages(pages: list[Reply], target: Path, is_strict: bool) -> Reply:
 
 
 def _joined_json(nodes: list[Any], header: list[Any], is_strict: bool) -> Any:
-    """Returns one value for what each page has at one place. `header` names a row's cells."""
+    """Joins the values that the pages have at one place in their JSON, and returns the result.
+
+    Lists of rows are put end to end, and anything else is the first page's. `header` names the
+    cells of rows that are lists.
+    """
     kind = next((type(node) for node in nodes if isinstance(node, dict | list)), None)
     alike: list[Any] = [node for node in nodes if type(node) is kind]
     if kind is dict:
@@ -49,8 +53,8 @@ def _joined_json(nodes: list[Any], header: list[Any], is_strict: bool) -> Any:
         headers = (values[key][0] for key in keys if HEADER_NAMES.fullmatch(letters(key)))
         header = next((names for names in headers if isinstance(names, list)), [])
         return {
-            key: _joined_json(found, header, is_strict) if holds_rows(key) else found[0]
-            for key, found in values.items()
+            key: _joined_json(per_page, header, is_strict) if holds_rows(key) else per_page[0]
+            for key, per_page in values.items()
         }
     if kind is None:
         return nodes[0]
@@ -78,8 +82,13 @@ def _without_repeats(
 
 
 def _as_json(node: Any) -> str:
+    """Returns the node as JSON text, with each number just as the server wrote it."""
     if isinstance(node, dict):
-        return "{" + ",".join(f"{json.dumps(k)}:{_as_json(v)}" for k, v in node.items()) + "}"
+        return (
+            "{"
+            + ",".join(f"{json.dumps(key)}:{_as_json(value)}" for key, value in node.items())
+            + "}"
+        )
     if isinstance(node, list):
         return "[" + ",\n".join(map(_as_json, node)) + "]"
     return node if isinstance(node, Number) else json.dumps(node)
@@ -89,6 +98,8 @@ def _joined_text(pages: list[Reply], is_strict: bool) -> Iterator[bytes]:
     """Yields the first page's heading, and then the rows of every page."""
     first = pages[0].text
     bodies = [page.text.body for page in pages]
-    records = [[dict(zip(first.header, r.cells, strict=False)) for r in rows] for rows in bodies]
+    records = [
+        [dict(zip(first.header, row.cells, strict=False)) for row in rows] for rows in bodies
+    ]
     for row in (*first.heading, *_without_repeats(bodies, records, is_strict)):
         yield row.written

@@ -40,7 +40,10 @@ class OAuth(BaseModel):
 
 
 class FetchOptions(Options):
-    """`url`, `database`, a header and a key of `oauth` may be `env:NAME`, or hold `${NAME}`."""
+    """The settings of a fetch from a URL or a database.
+
+    `url`, `database`, a header and a key of `oauth` may be `env:NAME`, or hold `${NAME}`.
+    """
 
     url: str | None = Field(None, repr=False)
     """An http or https address to fetch at each ingest, in place of `files`."""
@@ -72,7 +75,7 @@ class FetchOptions(Options):
     if the cursor is not found."""
 
     @model_validator(mode="after")
-    def _whole_source(self) -> Self:
+    def _settings_go_together(self) -> Self:
         if bool(self.database) != bool(self.query):
             raise ValueError("database and query go together: give both")
         if self.headers and not self.url:
@@ -102,17 +105,17 @@ class FetchOptions(Options):
 
     @property
     def checks_counts(self) -> bool:
-        """Whether a reply must have as many rows as it says."""
+        """Returns whether a reply must have as many rows as it says."""
         return True
 
     @property
     def may_lose(self) -> float:
-        """The share of the saved file that a reply may lack at its end, and not be cut off."""
+        """Returns the share of the saved file's end that a reply may lack, and not be cut off."""
         return 0
 
     @property
     def may_be_empty(self) -> bool:
-        """Whether a query without rows is an answer."""
+        """Returns whether a query may give no rows."""
         return False
 
     @property

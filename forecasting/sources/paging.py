@@ -22,19 +22,22 @@ _IF_WHOLE = "If it is whole, set check_totals = false."
 
 
 class PageRequest(NamedTuple):
+    """The address and headers that ask for one page."""
+
     url: httpx.URL
     may_be_past_end: bool = False
-    """Whether the page was counted to, and so need not exist."""
+    """Whether its address was reached by counting, so that the page need not exist."""
     headers: Mapping[str, str] = {}
     first_row: int | None = None
     """The row that `headers` ask the page to start with."""
 
 
 Get = Callable[[PageRequest, Path], tuple[Reply, httpx.URL]]
-"""Saves one page. With it comes the address that it was at, after any redirect."""
+"""A function that saves one page, and returns it with its address after any redirect."""
 
 
 def save_all_pages(get: Get, url: httpx.URL, target: Path, options: FetchOptions) -> None:
+    """Gets every page from `url` on, and saves them as the one file `target`."""
     if options.page_parameter and not url.params.get(options.page_parameter, "").isdecimal():
         raise FetchError(
             f"url does not number its first page. Add {options.page_parameter}=1 to it, or "
@@ -48,11 +51,11 @@ def save_all_pages(get: Get, url: httpx.URL, target: Path, options: FetchOptions
         move(whole.path, target)
 
 
-def _follow(get: Get, first: httpx.URL, target: Path, options: FetchOptions) -> list[Reply]:
-    """Returns all the pages, in order."""
+def _follow(get: Get, first_url: httpx.URL, target: Path, options: FetchOptions) -> list[Reply]:
+    """Gets all the pages, saving each beside `target`, and returns them in order."""
     pages: list[Reply] = []
-    request: PageRequest | None = PageRequest(first)
-    seen, rows = set[object](), 0
+    request: PageRequest | None = PageRequest(first_url)
+    seen, row_count = set[object](), 0
     while request:
         try:
             page, found_at = get(request, target.with_name(f"page-{len(pages)}"))
@@ -74,22 +77,22 @@ def _follow(get: Get, first: httpx.URL, target: Path, options: FetchOptions) -> 
         if (contents := fingerprint(page.rows) if page.rows else address) in seen:
             if len(pages) == 2 and _holds_its_total(pages[0]):
                 return pages[:1]  # Some servers answer a page past the end with the last one.
-            raise _loop(len(pages), options)
+            raise _loop_error(len(pages), options)
         seen |= {contents, address}
-        rows += len(page.rows)
-        request = _next_request(request, first, found_at, pages, rows, options)
+        row_count += len(page.rows)
+        request = _next_request(request, first_url, found_at, pages, row_count, options)
         if request and (request.url, request.first_row) in seen:
             # Some servers answer the last address with no rows, and the same address again.
             if (request.url, request.first_row) == address and not page.rows:
                 break
-            raise _loop(len(pages) + 1, options)
+            raise _loop_error(len(pages) + 1, options)
     return pages
 
 
 def _is_past_end(
     error: NotFoundError, request: PageRequest, pages: list[Reply], options: FetchOptions
 ) -> bool:
-    """Returns whether a page is missing only because it was counted to, beyond the last."""
+    """Returns whether a page is missing only because the count of pages has passed the last."""
     if request.first_row is not None:
         return error.status == httpx.codes.REQUESTED_RANGE_NOT_SATISFIABLE
     return bool(pages) and not options.cursor_parameter and not pages[-1].says_more(len(pages))[0]
@@ -156,31 +159,36 @@ def _totals(page: Reply) -> list[int]:
 
 
 def _holds_its_total(page: Reply) -> bool:
+    """Returns whether this one page has as many rows as it says that all pages have."""
     return len(page.rows) in _totals(page)
 
 
 def _next_request(
-    last: PageRequest,
-    first: httpx.URL,
+    last_request: PageRequest,
+    first_url: httpx.URL,
     found_at: httpx.URL,
     pages: list[Reply],
-    rows: int,
+    row_count: int,
     options: FetchOptions,
 ) -> PageRequest | None:
-    """Returns the request for the next page, if any. `rows` is their number in all pages so far."""
+    """Returns the request for the next page, if any. `row_count` is that of all pages so far."""
     page = pages[-1]
     has_more, sign = page.says_more(len(pages))
     if has_more is False:
         return None
     if address := page.next_address:
         return PageRequest(found_at.join(address), bool(options.paging_parameter))
-    if len(pages) > 1 and rows in page.counts.values():
+    if len(pages) > 1 and row_count in page.counts.values():
         return None
-    if url := _by_parameter(first, pages, rows, options):
+    if url := _by_parameter(first_url, pages, row_count, options):
         return PageRequest(url, may_be_past_end=True)
     # Pages that were followed in another way have come to their end.
-    is_ranged = len(pages) == 1 or last.first_row is not None
-    if is_ranged and not options.paging_parameter and (by_range := _by_range(last.url, page, rows)):
+    is_ranged = len(pages) == 1 or last_request.first_row is not None
+    if (
+        is_ranged
+        and not options.paging_parameter
+        and (by_range := _by_range(last_request.url, page, row_count))
+    ):
         return by_range
     # A cursor may stand on the last page too, for the rows of tomorrow.
     is_last = page.cursor(None) and not page.rows
@@ -190,30 +198,32 @@ def _next_request(
 
 
 def _by_parameter(
-    first: httpx.URL, pages: list[Reply], rows: int, options: FetchOptions
+    first_url: httpx.URL, pages: list[Reply], row_count: int, options: FetchOptions
 ) -> httpx.URL | None:
+    """Returns the next page's address by the settings' page, offset or cursor parameter, if any."""
     if not (name := options.paging_parameter):
         return None
     value: str | int | None = None
     if options.cursor_parameter:
         value = pages[-1].cursor(options.cursor_field)
     elif pages[-1].rows:
-        value = int(first.params.get(name, 0)) + (len(pages) if options.page_parameter else rows)
-    return None if value is None else first.copy_set_param(name, value)
+        step = len(pages) if options.page_parameter else row_count
+        value = int(first_url.params.get(name, 0)) + step
+    return None if value is None else first_url.copy_set_param(name, value)
 
 
-def _by_range(url: httpx.URL, page: Reply, rows: int) -> PageRequest | None:
+def _by_range(url: httpx.URL, page: Reply, row_count: int) -> PageRequest | None:
     """Returns the request for the rows after this page's `Content-Range`, if there may be any."""
     part = page.row_range
-    if not part or not part.size or not page.rows or rows == part.total:
+    if not part or not part.size or not page.rows or row_count == part.total:
         return None
-    if rows == len(page.rows) and part.total is None and _holds_its_total(page):
+    if row_count == len(page.rows) and part.total is None and _holds_its_total(page):
         return None
     first_row = part.first + min(part.size, len(page.rows))
     return PageRequest(url, True, part.request_from(first_row), first_row)
 
 
-def _loop(number: int, options: FetchOptions) -> FetchError:
+def _loop_error(number: int, options: FetchOptions) -> FetchError:
     remedy = (
         "Check that the server knows the parameter" if options.paging_parameter else "Check url"
     )
@@ -221,6 +231,7 @@ def _loop(number: int, options: FetchOptions) -> FetchError:
 
 
 def _check_counts(pages: list[Reply], whole: Reply) -> None:
+    """Raises if a count that the pages give is neither each page's rows nor those of all pages."""
     for name in dict.fromkeys(name for page in pages for name in page.counts):
         given = [(page.counts[name], page) for page in pages if name in page.counts]
         if all(count == len(page.rows) for count, page in given):
@@ -236,6 +247,7 @@ def _check_counts(pages: list[Reply], whole: Reply) -> None:
 
 
 def _is_sum_of_amounts(total: int, whole: Reply) -> bool:
+    """Returns whether some column adds up to `total`, which is then no count of rows."""
     for name in whole.rows[0] if whole.rows and isinstance(whole.rows[0], dict) else ():
         with suppress(ArithmeticError, TypeError, ValueError, KeyError):
             if sum(Decimal(row[name]) for row in whole.rows) == total:

@@ -35,22 +35,22 @@ def repeated_rows(pages: Sequence[Sequence[Any]], is_strict: bool) -> list[set[i
     Only a record with an id can be recognised. With `is_strict`, it raises `PassingError` if a
     row comes again with another amount or date.
     """
-    found: list[set[int]] = []
+    repeats: list[set[int]] = []
     earlier: dict[tuple[str, str], Any] = {}
     for rows in pages:
-        name = _id_field(rows)
+        id_field = _id_field(rows)
         known_by = dict.fromkeys(field for field, _ in earlier)
-        found.append(set())
+        repeats.append(set())
         for place, row in enumerate(rows):
             for field in known_by if isinstance(row, dict) else ():
                 if (copy := earlier.get((field, str(row.get(field))))) is not None:
-                    is_own_id = field == name and bool(_ROW_ID.fullmatch(letters(field)))
-                    if _is_same_row(copy, row, is_own_id, is_strict):
-                        found[-1].add(place)
+                    is_row_id = field == id_field and bool(_ROW_ID.fullmatch(letters(field)))
+                    if _is_same_row(copy, row, is_row_id, is_strict):
+                        repeats[-1].add(place)
         # A reference may recur further on, and is compared with the next page alone.
         earlier = {key: row for key, row in earlier.items() if _ROW_ID.fullmatch(letters(key[0]))}
-        earlier |= {(name, str(row[name])): row for row in rows} if name else {}
-    return found
+        earlier |= {(id_field, str(row[id_field])): row for row in rows} if id_field else {}
+    return repeats
 
 
 def _id_field(rows: Sequence[Any]) -> str | None:
@@ -64,16 +64,19 @@ def _id_field(rows: Sequence[Any]) -> str | None:
     return None
 
 
-def _is_same_row(copy: Any, row: Any, is_own_id: bool, is_strict: bool) -> bool:
-    """Returns whether two rows with one id are one row."""
+def _is_same_row(copy: Any, row: Any, is_row_id: bool, is_strict: bool) -> bool:
+    """Returns whether two rows with one id are one row.
+
+    If the id is the row's alone (`is_row_id`), only their amounts and dates must agree. If rows may
+    share it, every cell must.
+    """
     before, after = _without_request(copy), _without_request(row)
-    changes = {
-        name: pair
-        for name in before | after
-        if (pair := (before.get(name, ""), after.get(name, "")))[0] != pair[1]
-        and not _are_stamps_of_one_fetch(*pair)
-    }
-    if not is_own_id:
+    changes = {}
+    for name in before | after:
+        old, new = before.get(name, ""), after.get(name, "")
+        if old != new and not _are_stamps_of_one_fetch(old, new):
+            changes[name] = (old, new)
+    if not is_row_id:
         return not changes
     figures = [name for name, pair in changes.items() if any(map(_is_figure, pair))]
     if figures and is_strict:
@@ -86,11 +89,13 @@ def _is_same_row(copy: Any, row: Any, is_own_id: bool, is_strict: bool) -> bool:
 
 
 def _is_figure(cell: str) -> bool:
+    """Returns whether a cell is a number or a date."""
     return looks_numeric(cell) or bool(spell(cell))
 
 
-def _are_stamps_of_one_fetch(one: str, other: str) -> bool:
-    first, second = moment_of(one), moment_of(other)
+def _are_stamps_of_one_fetch(old: str, new: str) -> bool:
+    """Returns whether two cells are times within hours of each other, as a request's own are."""
+    first, second = moment_of(old), moment_of(new)
     return first is not None and second is not None and abs(first - second) < _SAME_FETCH
 
 
@@ -100,6 +105,7 @@ def _without_request(row: Any) -> dict[str, str]:
 
 
 def _cells(node: Any, path: str) -> Iterator[tuple[str, str]]:
+    """Yields the dotted path and text of each value in a node, less those about the request."""
     if isinstance(node, dict | list):
         for key, item in node.items() if isinstance(node, dict) else enumerate(node):
             if not _describes_request(str(key)):

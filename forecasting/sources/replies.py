@@ -51,12 +51,15 @@ def _decoded(content: bytes) -> Any:
 
 
 def is_binary(path: Path) -> bool:
+    """Returns whether the file begins as an archive, a workbook or Parquet does."""
     with path.open("rb") as file:
         return file.read(8).startswith(_BINARY)
 
 
 @dataclass(frozen=True)
 class Reply:
+    """One page from a server: the file that it was saved in, its headers and its status."""
+
     path: Path
     headers: Mapping[str, str]
     status: int = 200
@@ -101,6 +104,7 @@ class Reply:
 
     @cached_property
     def text(self) -> TextPage:
+        """Returns the page read as delimited text."""
         return text_page(self.path.read_bytes(), self.model.text if self.model else None)
 
     @cached_property
@@ -115,6 +119,7 @@ class Reply:
 
     @property
     def _json_rows(self) -> list[Any] | None:
+        """Returns the rows of its JSON, or None if it has no table where they should be."""
         return None if self.table_place is None else rows_at(self.document, self.table_place)
 
     @property
@@ -122,7 +127,9 @@ class Reply:
         """Returns whether a page has a complaint, or anything else, in place of its rows."""
         if not self.document:
             return not self.is_text
-        complains = any(value for name, value in self._facts if _ERROR.fullmatch(letters(name)))
+        complains = any(
+            value for name, value in self._side_fields if _ERROR.fullmatch(letters(name))
+        )
         return self._json_rows is None or (complains and not self.rows)
 
     @cached_property
@@ -136,24 +143,30 @@ class Reply:
 
     @property
     def is_text(self) -> bool:
+        """Returns whether it may be JSON or delimited text, being neither markup nor binary."""
         with self.path.open("rb") as file:
             is_markup = file.read(512).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<")
         return not is_markup and not is_binary(self.path)
 
     @property
     def next_address(self) -> str | None:
-        found = (
+        """Returns the next page's address, from the `Link` header or the body, if it gives one."""
+        addresses = (
             value
-            for name, value in self._next.items()
+            for name, value in self._next_fields.items()
             if re.search("link|ur[li]|href", letters(name))
             or (_ADDRESS.match(value) and not re.search("token|cursor", letters(name)))
         )
-        return next_link(self.headers.get("Link", "")) or next(found, None)
+        return next_link(self.headers.get("Link", "")) or next(addresses, None)
 
     def cursor(self, field: str | None) -> str | None:
-        """`field` is a path such as meta.next, or a column whose last value is the cursor."""
+        """Returns the cursor that asks for the next page, if there is one.
+
+        `field` is a path such as meta.next, or a column whose last value is the cursor. Without it,
+        the cursor is looked for under its usual names.
+        """
         if not field:
-            return next(iter(self._next.values()), None)
+            return next(iter(self._next_fields.values()), None)
         for node in (self.document, self.rows[-1] if self.rows else None, self.headers):
             for key in field.split("."):
                 node = node.get(key) if isinstance(node, Mapping) else None
@@ -162,10 +175,10 @@ class Reply:
         return None
 
     def says_more(self, pages_so_far: int) -> tuple[bool | None, str]:
-        """Whether a page follows, if the reply says, and the field that says so."""
+        """Returns whether a page follows, or None if it does not say, and the deciding field."""
         if self.next_address and self.rows:
             return True, "next"
-        for name, value in self._facts:
+        for name, value in self._side_fields:
             flag = {"true": True, "false": False}.get(str(value).lower())
             if flag is not None and _MORE.fullmatch(letters(name)):
                 return flag, name
@@ -176,37 +189,39 @@ class Reply:
         for name, pages in self._numbers(_PAGES).items():
             if letters(name) != "pagecount" or pages != len(self.rows):
                 return pages > pages_so_far, name
-        return (True, next(iter(self._next))) if self._next else (None, "")
+        return (True, next(iter(self._next_fields))) if self._next_fields else (None, "")
 
     @cached_property
     def counts(self) -> dict[str, int]:
-        """Of rows: this page's, or all pages'."""
-        found = self._numbers(_COUNT)
+        """Returns each count of rows that it gives, by name, whether of this page or of all."""
+        counts = self._numbers(_COUNT)
         if self.row_range and self.row_range.total is not None:
-            found["Content-Range"] = self.row_range.total
-        return found if found and self.is_text else {}
+            counts["Content-Range"] = self.row_range.total
+        return counts if counts and self.is_text else {}
 
     def _numbers(self, names: re.Pattern[str]) -> dict[str, int]:
+        """Returns the whole numbers beside the rows whose names match the pattern."""
         return {
             name: int(value)
-            for name, value in self._facts
+            for name, value in self._side_fields
             if names.fullmatch(letters(name)) and re.fullmatch("[0-9]{1,15}", str(value))
         }
 
     @cached_property
-    def _next(self) -> dict[str, str]:
-        """The addresses and cursors that are filled in."""
-        found = {}
-        for name, value in self._facts:
+    def _next_fields(self) -> dict[str, str]:
+        """Returns the next page's addresses and cursors that are filled in, by name."""
+        fields = {}
+        for name, value in self._side_fields:
             if _NEXT.fullmatch(letters(name)):
                 if isinstance(value, dict):
                     value = next(filter(None, map(value.get, _INNER_NAMES)), None)
                 if isinstance(value, str) and value not in ("", "0"):
-                    found[name] = value
-        return found
+                    fields[name] = value
+        return fields
 
     @cached_property
-    def _facts(self) -> list[tuple[str, Any]]:
+    def _side_fields(self) -> list[tuple[str, Any]]:
+        """Returns the name and value of each field around the rows, and of each header."""
         headers = [
             (re.sub(r"(?i)^x-(wp-|pagination-)?", "", name), value)
             for name, value in self.headers.items()
@@ -215,7 +230,7 @@ class Reply:
 
 
 def _beside_rows(node: Any) -> Iterator[tuple[str, Any]]:
-    """The fields around the rows, and not those of a row or of, say, a rate limit."""
+    """Yields the fields around the rows, and not those of a row or of, say, a rate limit."""
     if isinstance(node, list) and is_wrapper(node):
         node = node[0]
     for name, value in node.items() if isinstance(node, dict) else ():

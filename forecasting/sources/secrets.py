@@ -39,7 +39,13 @@ class Secrets:
         """What no saved reply may hold, with what takes its place."""
 
     def resolve(self, setting: str, text: str) -> str:
+        """Returns a setting's text with the environment's variables filled in.
+
+        It remembers their values, and any other secret in the text. `setting` is for messages.
+        """
+
         def variable(name: str) -> str:
+            """Returns a variable's value and remembers it as a secret. Raises if it is not set."""
             if not (value := os.environ.get(name, "").strip()):
                 name = name if re.fullmatch(r"\w+", name) else "named after env:"
                 raise FetchError(
@@ -53,20 +59,21 @@ class Secrets:
         if text.startswith("env:"):
             value = variable(text.removeprefix("env:").strip())
         else:
-            value = _VARIABLE.sub(lambda found: variable(found[1]), text)
+            value = _VARIABLE.sub(lambda match: variable(match[1]), text)
         for start, end in _secret_spans(value):
-            self._known.add(value[start:end])
+            secret = value[start:end]
+            self._known.add(secret)
             # A series' code or key is also found among the data.
-            if not re.search(r"(?i)[?&;](code|key)=$", value[:start]) or _is_random(
-                value[start:end]
-            ):
-                self._note_credential("secret", value[start:end])
+            may_name_a_series = re.search(r"(?i)[?&;](code|key)=$", value[:start])
+            if not may_name_a_series or _is_random(secret):
+                self._note_credential("secret", secret)
         for name, given in _PARAMETER.findall(value):
             if given in self._known:
                 self._echoes[f"{name}={given}"] = f"{name}={HIDDEN}"
         return value
 
     def resolve_header(self, name: str, text: str) -> str:
+        """Returns a header's value with its variables filled in, and treats it as a secret."""
         value = self.resolve("headers", text)
         token = value.rpartition(" ")[2]
         self._known |= {value, token}
@@ -79,6 +86,7 @@ class Secrets:
         self._note_credential("secret", credential)
 
     def scrub(self, message: str) -> str:
+        """Returns the message with every known secret starred out."""
         forms = {form for secret in self._known for form in _spellings(secret)}
         for secret in sorted(forms, key=len, reverse=True):
             if len(secret) >= _SHORTEST:
@@ -86,7 +94,10 @@ class Secrets:
         return message
 
     def scrub_file(self, path: Path) -> None:
-        """A server may repeat a key, as in the address of its next page."""
+        """Stars out the credentials in a saved reply.
+
+        A server may repeat a key, as in the address of its next page.
+        """
         if not self._echoes or not path.is_file() or is_binary(path):
             return
         pairs = {
@@ -102,30 +113,35 @@ class Secrets:
                     file.write(block)
 
     def _note_credential(self, name: str, value: str) -> None:
-        """A year, a vessel or an account may come from the environment too, and is data."""
+        """Marks a value to be starred out of saved replies, if it looks like a credential.
+
+        A year, a vessel or an account may come from the environment too, and is data.
+        """
         is_named = _SECRET_NAME.search(name) and len(value) >= _SHORTEST_CREDENTIAL
         if _is_random(value) or (is_named and not re.fullmatch(r"[\d.,/-]{1,11}", value)):
             self._echoes[value] = HIDDEN
 
 
 def _is_random(text: str) -> bool:
+    """Returns whether the text looks like a generated key: long, with digits among its letters."""
     return bool(re.fullmatch(r"(?=.*\d[a-zA-Z].*\d[a-zA-Z])[\w+/=-]{16,}", text))
 
 
 def _spellings(secret: str) -> set[str]:
-    """As an address or JSON may write it."""
+    """Returns the ways in which an address or JSON may write the secret."""
     bare = unquote(secret)
     forms = {secret, bare, *(quote(bare, safe=safe) for safe in ("", "/", "=", "/="))}
     return forms | {json.dumps(form)[1:-1].replace("/", r"\/") for form in forms}
 
 
 def _blocks(path: Path) -> Iterator[bytes]:
+    """Yields a file in pieces of about a megabyte, each of which ends with a whole line."""
     with path.open("rb") as file:
         yield from iter(lambda: file.read(1 << 20) + file.readline(), b"")
 
 
 def without_secrets(settings_text: str) -> str:
-    """The same settings, still valid, with passwords and tokens starred out."""
+    """Returns the same settings, still valid, with passwords and tokens starred out."""
     if not re.search(rf"(?i)://|headers|notify|database|{_WORDS}", settings_text):
         return settings_text
     import tomlkit
@@ -159,8 +175,9 @@ def is_reference(text: str) -> bool:
 
 
 def _secret_spans(url: str) -> list[tuple[int, int]]:
-    spans = [found.span() for found in _RANDOM.finditer(url) if "://" in url]
-    spans += [found.span(2) for found in _PARAMETER.finditer(url) if _SECRET_NAME.search(found[1])]
+    """Returns the start and end of each password, token or random-looking part of an address."""
+    spans = [match.span() for match in _RANDOM.finditer(url) if "://" in url]
+    spans += [match.span(2) for match in _PARAMETER.finditer(url) if _SECRET_NAME.search(match[1])]
     if login := _LOGIN.search(url) or _LOGIN.search(url.partition("?")[0]):
         if login[2] is not None:
             spans.append(login.span(2))
@@ -171,6 +188,7 @@ def _secret_spans(url: str) -> list[tuple[int, int]]:
 
 
 def _masked_url(url: str) -> str:
+    """Returns the address with its secrets starred out. Names of variables stay."""
     letters = list(url)
     for start, end in _secret_spans(url):
         if not is_reference(url[start:end]):
@@ -179,29 +197,35 @@ def _masked_url(url: str) -> str:
 
 
 def _mask_arguments(node: Any, is_secret: bool) -> None:
-    """A notifier's arguments. A web hook's whole path is its secret."""
+    """Stars out the secrets among a notifier's arguments, at any depth.
+
+    With `is_secret`, all of the node's values are secrets. A web hook's whole path is one too.
+    """
     for key in list(node) if isinstance(node, MutableMapping) else range(len(node)):
         name, value = str(key), node[key]
-        secret = is_secret or bool(_SECRET_NAME.search(name) and not name.endswith("conn_id"))
+        is_hidden = is_secret or bool(_SECRET_NAME.search(name) and not name.endswith("conn_id"))
         if isinstance(value, MutableMapping | MutableSequence):
-            _mask_arguments(value, secret or name == "headers")
-        elif secret and not isinstance(value, bool) and not is_reference(str(value)):
+            _mask_arguments(value, is_hidden or name == "headers")
+        elif is_hidden and not isinstance(value, bool) and not is_reference(str(value)):
             node[key] = HIDDEN
         elif isinstance(value, str):
             hooked = re.sub(
                 r"(?i)(://[^/\s]*hook[^/\s]*/|://\S*?hooks?/)\S+", rf"\1{HIDDEN}", value
             )
-            _replace(node, key, _URL.sub(lambda found: _masked_url(found[0]), hooked))
+            _replace(node, key, _URL.sub(lambda match: _masked_url(match[0]), hooked))
 
 
 def _masked_comment(comment: re.Match[str]) -> str:
-    """An old address or password is often commented out, and not deleted."""
-    text = _URL.sub(lambda found: _masked_url(found[0]), comment[0])
+    """Returns a comment with its secrets starred out.
+
+    An old address or password is often commented out, and not deleted.
+    """
+    text = _URL.sub(lambda match: _masked_url(match[0]), comment[0])
     assignment = rf"(?i)((?:{_WORDS})[\w-]*\"?\s*=\s*([\"']))(?!env:).*?\2"
     return re.sub(assignment, rf"\1{HIDDEN}\2", text)
 
 
 def _replace(node: Any, key: object, text: str) -> None:
-    """Leaves a value that has not changed as it was written."""
+    """Sets a key's text, unless it is the same, so that it stays as the user wrote it."""
     if node[key] != text:
         node[key] = text

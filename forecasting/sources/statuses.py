@@ -45,6 +45,7 @@ def raise_if_busy(response: httpx.Response) -> None:
 
 
 def _retry_after(header: str) -> float:
+    """Returns the seconds to wait that a `Retry-After` header asks for, or 0 if it is unclear."""
     if re.fullmatch(r"[0-9]{1,9}(\.[0-9]+)?", header.strip()):
         return float(header)
     try:

@@ -18,10 +18,12 @@ _USUAL_NAMES = re.compile(r"data|results|items|records|rows|value")
 
 
 def letters(name: str) -> str:
+    """Returns a field's name in lower case, without anything but its letters."""
     return re.sub("[^a-z]", "", name.lower())
 
 
 def holds_rows(name: str) -> bool:
+    """Returns whether a field of this name may hold rows, and not a header, links or the like."""
     others = (_NOT_ROWS, HEADER_NAMES, ABOUT_PAGES)
     return not any(names.fullmatch(letters(name)) for names in others)
 
@@ -59,19 +61,26 @@ def main_table(document: Any) -> Place | None:
     """
 
     def likelihood(table: tuple[Place, list[Any]]) -> tuple[bool, bool, bool, int]:
+        """Returns a sort key that favours dated rows, then a usual name, then more rows."""
         place, rows = table
         first = rows[0] if rows else None
         is_record = isinstance(first, dict | list)
-        cells = first.values() if isinstance(first, dict) else first if is_record else [first]
+        cells: Any = first if is_record else [first]
+        if isinstance(first, dict):
+            cells = first.values()
         is_dated = any(isinstance(cell, str) and spell(cell) for cell in cells or ())
         name = letters(str(place[-1])) if place else "data"
         is_usual = (is_record or not rows) and bool(_USUAL_NAMES.fullmatch(name))
         return is_dated and is_usual, is_dated, is_usual, len(rows)
 
     tables = list(tables_in(document))
-    # One of two journals' lines is not all the rows.
-    lists = [place for place, rows in tables if len(rows) > 1]
-    tables = [t for t in tables if not any(t[0][:n] in lists for n in range(len(t[0])))]
+    # A table within one of several rows, such as one journal's lines, is not all the rows.
+    outer_places = [place for place, rows in tables if len(rows) > 1]
+    tables = [
+        (place, rows)
+        for place, rows in tables
+        if not any(place[:depth] in outer_places for depth in range(len(place)))
+    ]
     return max(tables, key=likelihood)[0] if tables else None
 
 

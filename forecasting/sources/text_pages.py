@@ -1,4 +1,4 @@
-"""Parts a page of delimited text into its heading and its rows."""
+"""Splits a page of delimited text into its heading and its rows."""
 
 import csv
 from collections.abc import Iterator

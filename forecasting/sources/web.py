@@ -62,6 +62,7 @@ class _Session:
     _is_secure: bool = False
 
     def get(self, page: PageRequest, target: Path) -> tuple[Reply, httpx.URL]:
+        """Saves one page as `target`, and returns it with its address after any redirects."""
         url = page.url
         for _ in range(_MAX_REDIRECTS + 1):
             with network_errors(url.host, "url"), closing(self._open(url, page)) as response:
@@ -86,6 +87,7 @@ class _Session:
         return (url.host, url.port) == (self.first.host, self.first.port)
 
     def _send(self, url: httpx.URL, page_headers: Mapping[str, str]) -> httpx.Response:
+        """Sends one request, if its address is safe, and returns the response still unread."""
         self.bounds.check(self._size)
         if url.scheme not in ("http", "https") or not url.host:
             raise FetchError("it leads to an address that is not http or https. Check url.")
@@ -104,6 +106,7 @@ class _Session:
         return self.client.send(self.client.build_request("GET", url, headers=headers), stream=True)
 
     def _check_status(self, response: httpx.Response) -> None:
+        """Raises the error that suits the response's status, unless that is a success."""
         raise_if_busy(response)
         status, answer = response.status_code, answer_of(response)
         if status in _REFUSED and self.token and self._is_source(response.url):
@@ -124,6 +127,7 @@ class _Session:
             raise FetchError(f"{answer}. Check url.")
 
     def _save(self, response: httpx.Response, target: Path, may_be_empty: bool) -> None:
+        """Writes the response's body to `target`, within the fetch's limits of size and time."""
         if re.fullmatch(r"[0-9]+", declared := response.headers.get("Content-Length", "")):
             self.bounds.check(self._size + int(declared))
         with target.open("wb") as file:
