@@ -1,4 +1,4 @@
-"""freightcast.toml, checked on load."""
+"""Reads freightcast.toml, and checks it."""
 
 import tomllib
 from typing import Any, Self
@@ -37,11 +37,12 @@ class Settings(BudgetSettings):
 
     @property
     def sources(self) -> dict[str, SourceOptions]:
+        """Returns every series and list by name, as the warehouse takes them."""
         return linked_sources(self.series, self.lists)
 
     @field_validator("models")
     @classmethod
-    def _model_blocks(cls, blocks: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
+    def _check_model_blocks(cls, blocks: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
         for name, block in blocks.items():
             try:
                 model_class(name).Settings.model_validate(block)
@@ -50,7 +51,7 @@ class Settings(BudgetSettings):
         return blocks
 
     @model_validator(mode="after")
-    def _references_resolve(self) -> Self:
+    def _check_references(self) -> Self:
         names = Names(self.series, self.lists, self)
         names.check_series()
         names.check_derived()
@@ -65,6 +66,7 @@ class Settings(BudgetSettings):
 
 
 def read_settings_text(workspace: Workspace) -> str:
+    """Returns the text of freightcast.toml, which may be UTF-8 or UTF-16."""
     try:
         content = workspace.settings_file.read_bytes()
         return content.decode(
@@ -79,14 +81,15 @@ def read_settings_text(workspace: Workspace) -> str:
 
 
 def parse_settings(text: str) -> Settings:
+    """Returns the settings in this text, or raises `SettingsError` with a line for each fault."""
     try:
         return Settings.model_validate(tomllib.loads(text))
     except tomllib.TOMLDecodeError as error:
         fault = f"freightcast.toml is not valid TOML: {error}."
         raise SettingsError(with_spelling(fault, text)) from None
     except ValidationError as error:
-        found = (with_spelling(with_line(fault, text), text) for fault in faults(error))
-        raise SettingsError("\n  ".join(["Correct freightcast.toml:", *found])) from None
+        located = (with_spelling(with_line(fault, text), text) for fault in faults(error))
+        raise SettingsError("\n  ".join(["Correct freightcast.toml:", *located])) from None
 
 
 def load_settings(workspace: Workspace) -> Settings:

@@ -1,4 +1,4 @@
-"""The line of freightcast.toml that a fault is about. No TOML reader gives a key's line."""
+"""Finds the line of freightcast.toml that a fault is about. No TOML reader gives a key's line."""
 
 import re
 import tomllib
@@ -7,9 +7,9 @@ from contextlib import suppress
 from typing import Any
 
 Path = list[Any]
-"""Keys, and places in lists."""
+"""The keys, and the positions in lists, that lead to one setting."""
 
-# As people write them, and TOML does not.
+# Dates and numbers as people write them and TOML does not, each with its remedy.
 _SPELLINGS = {
     r"\b\d\d?[./]\d\d?[./]\d{4}\b": "Write a date as 2026-03-31, with no quotes.",
     r"= *-?\d+(?:[,.' ]\d{3}){2}|= *-?\d+[,' ]\d": "Write a number as 4_000_000, or 0.5.",
@@ -18,25 +18,39 @@ _SPELLINGS = {
 
 
 def with_spelling(fault: str, text: str) -> str:
-    """Adds a remedy if the line that `fault` names has such a date or number."""
+    """Returns the fault, with a remedy if the line that it names has a misspelt date or number."""
     number = re.search(r"\bline (\d+)", fault)
     line = "".join(text.split("\n")[int(number[1]) - 1 : int(number[1])]) if number else ""
-    found = (remedy for pattern, remedy in _SPELLINGS.items() if re.search(pattern, line))
-    return f"{fault.rstrip('.')}. {remedy}" if (remedy := next(found, None)) else fault
+    for pattern, remedy in _SPELLINGS.items():
+        if re.search(pattern, line):
+            return f"{fault.rstrip('.')}. {remedy}"
+    return fault
 
 
 def with_line(fault: str, text: str) -> str:
-    """`fault` begins with its place, such as series.bdi.kind."""
+    """Returns the fault with its line's number in front, if the settings' text has that setting.
+
+    `fault` begins with the setting's place, such as series.bdi.kind.
+    """
     if not (path := _path_in(fault, tomllib.loads(text))):
         return fault
     lines = text.split("\n")
-    # The file is read up to ever fewer lines, until the setting is no longer in it.
-    end = bisect_left(range(len(lines) + 1), True, key=lambda n: _has(_whole(lines, n)[1], path))
-    return f"line {_whole(lines, end - 1)[0] + 1}: {fault}"
+
+    def has_setting(count: int) -> bool:
+        return _has(_parse_start(lines, count)[1], path)
+
+    # The setting ends on the last of the fewest lines that hold it, but may begin earlier.
+    end = bisect_left(range(len(lines) + 1), True, key=has_setting)
+    lines_before, _ = _parse_start(lines, end - 1)
+    return f"line {lines_before + 1}: {fault}"
 
 
 def _path_in(fault: str, settings: Any) -> Path:
-    """As far as the file has it, and then on to a key that the fault quotes."""
+    """Returns the path to the setting that a fault is about.
+
+    It follows the fault's place as far as the settings have it, and then a key that the fault
+    quotes.
+    """
     path: Path = []
     quoted = re.findall(r"'([^']+)'", fault)[:1]
     while isinstance(settings, dict | list):
@@ -45,14 +59,20 @@ def _path_in(fault: str, settings: Any) -> Path:
         named = [name for name in steps if re.match(rf"{re.escape(name)}[.: ]", fault)]
         if not (name := max(named or steps.keys() & quoted, key=len, default=None)):
             break
-        fault, quoted = (fault[len(name) :].lstrip(".: "), quoted) if named else ("", [])
+        if named:
+            fault = fault[len(name) :].lstrip(".: ")
+        else:  # The quoted key was the last step.
+            fault, quoted = "", []
         path.append(steps[name])
         settings = settings[path[-1]]
     return path
 
 
-def _whole(lines: list[str], count: int) -> tuple[int, dict[str, Any]]:
-    """The first lines, less any that stop inside a value: how many, and what they say."""
+def _parse_start(lines: list[str], count: int) -> tuple[int, dict[str, Any]]:
+    """Parses the first `count` lines, or fewer if those stop inside a value.
+
+    Returns how many lines were parsed, and the settings in them.
+    """
     for kept in range(count, 0, -1):
         with suppress(tomllib.TOMLDecodeError):
             return kept, tomllib.loads("\n".join([*lines[:kept], ""]))

@@ -10,7 +10,10 @@ from forecasting.names import near_name, plain_column
 
 
 class Names:
-    """What only the data can tell, such as a list's columns, is judged later."""
+    """The names that the settings declare. Each check raises `ValueError` at its first fault.
+
+    What only the data can tell, such as a list's columns, is judged later.
+    """
 
     def __init__(
         self,
@@ -21,7 +24,7 @@ class Names:
         self.series, self.lists, self.budget, self.derived = series, lists, budget, budget.derived
 
     def block(self, series_id: str) -> SeriesSettings | None:
-        """The block of settings that loads this series, or these lines."""
+        """Returns the block of settings that loads this series or line, or None."""
         owners = [
             name
             for name, block in self.series.items()
@@ -30,6 +33,10 @@ class Names:
         return self.series[max(owners, key=len)] if owners else None
 
     def loaded(self, series_id: str, where: str, *kinds: str) -> SeriesSettings:
+        """Returns the block that loads this series, and raises if none does or its kind is wrong.
+
+        `where` is the setting that names the series, for the message.
+        """
         if not (block := self.block(series_id)):
             offer = near_name(series_id, [*self.series, *self.derived, *self.lists])
             raise ValueError(f"{where}: there is no series '{series_id}'. {offer}")
@@ -38,42 +45,51 @@ class Names:
             raise ValueError(f"{where}: {series_id} must have kind = {wanted}")
         return block
 
-    def single(self, series_id: str, where: str, *kinds: str) -> None:
+    def require_single(self, series_id: str, where: str, *kinds: str) -> None:
+        """Raises unless this names one loaded series of these kinds, and not a split block."""
         if self.loaded(series_id, where, *kinds).is_split and series_id in self.series:
             raise ValueError(f"{where}: {series_id} is split. Name one part, as {series_id}.<part>")
 
     def is_cell(self, name: str) -> bool:
+        """Returns whether a name such as vessel.rate stands for a cell of a list."""
         head, _, rest = name.partition(".")
         known = {
-            plain_column(own) for n, block in self.lists.items() for own in (n, block.key or n)
+            plain_column(word)
+            for list_name, block in self.lists.items()
+            for word in (list_name, block.key or list_name)
         }
         return bool(rest) and plain_column(head) in known and not self.block(name)
 
-    def budgeted(self, series_id: str, where: str) -> None:
+    def require_budgeted(self, series_id: str, where: str) -> None:
+        """Raises unless this is a derived line, a pattern, or a series that gets a budget."""
         if self.budget.block_of(series_id) or "*" in series_id:
             return
         if not self.loaded(series_id, where, "index", "flow", "plan").forecast:
             raise ValueError(f"{where}: {series_id} must be forecast. Remove forecast = false")
 
     def kind(self, series_id: str) -> str | None:
-        """None for a plan, which fits any sum, and where only the data can tell."""
+        """Returns the kind of a series or a derived line.
+
+        Returns None for a plan, which fits any sum, and where only the data can tell.
+        """
         if derived := self.derived.get(self.budget.block_of(series_id) or ""):
             return derived.kind or next(filter(None, map(self.kind, derived.named)), None)
         block = self.block(series_id)
         return block.kind if block and block.kind != "plan" else None
 
     def check_series(self) -> None:
+        """Checks the series that each series refers to, and that no list shares a name."""
         for name, series in self.series.items():
-            for other in series.covariates:
-                self.single(other, f"series.{name}.covariates", "index", "flow")
-                if other == name:
+            for named in series.covariates:
+                self.require_single(named, f"series.{name}.covariates", "index", "flow")
+                if named == name:
                     raise ValueError(f"series.{name}.covariates: a series cannot be its own")
-            for other in series.rates.values():
-                self.single(other, f"series.{name}.rates", "index")
-            for other in series.curves:
-                self.single(other, f"series.{name}.curves", "curve")
+            for named in series.rates.values():
+                self.require_single(named, f"series.{name}.rates", "index")
+            for named in series.curves:
+                self.require_single(named, f"series.{name}.curves", "curve")
             if series.spot:
-                self.single(series.spot, f"series.{name}.spot", "index")
+                self.require_single(series.spot, f"series.{name}.spot", "index")
         taken = set(map(plain_column, [*self.series, *self.derived]))
         for name in self.lists:
             if plain_column(name) in taken:
@@ -83,16 +99,19 @@ class Names:
             taken.add(plain_column(name))
 
     def check_derived(self) -> None:
+        """Checks each derived line's name, parts, opening and kind, and refuses a circle."""
         for name, derived in self.derived.items():
             where = f"derived.{name}.formula" if derived.formula else f"derived.{name}"
             if name in self.series:
                 raise ValueError(f"derived.{name}: a series has that name. Rename one")
             for part in derived.named:
                 if not (derived.formula and self.is_cell(part)):
-                    self.budgeted(part, where)
+                    self.require_budgeted(part, where)
             if derived.actuals:
                 self.loaded(derived.actuals, f"derived.{name}.actuals", derived.kind or "")
-            for cell in (own for own in derived.opening.values() if isinstance(own, str)):
+            for cell in (
+                opening for opening in derived.opening.values() if isinstance(opening, str)
+            ):
                 if not self.is_cell(cell):
                     raise ValueError(
                         f"derived.{name}.opening: '{cell}' is no number, and no list's column"
@@ -115,55 +134,64 @@ class Names:
                 )
 
     def check_goals(self) -> None:
+        """Checks the names in the targets and the covenants."""
         for name in self.budget.targets:
             if not self.budget.block_of(name):
                 self.loaded(name, "targets")
         for name, covenant in self.budget.covenants.items():
             for part in (part for part in covenant.named if not self.is_cell(part)):
-                self.budgeted(part, f"covenants.{name}.formula")
+                self.require_budgeted(part, f"covenants.{name}.formula")
 
     def check_questions(self) -> None:
-        for name, own in self.budget.solve.items():
-            if not self.is_cell(own.vary):
-                if self.budget.block_of(own.vary):
+        """Checks the names in each question under `solve`."""
+        for name, question in self.budget.solve.items():
+            if not self.is_cell(question.vary):
+                if self.budget.block_of(question.vary):
                     raise ValueError(f"solve.{name}.vary: name a plan, a market or a list's cell")
-                self.loaded(own.vary, f"solve.{name}.vary", "plan", "index")
-                self.budgeted(own.vary, f"solve.{name}.vary")
-            if own.series:
-                self.budgeted(own.series, f"solve.{name}.series")
-            elif own.covenant not in self.budget.covenants:
-                offer = near_name(own.covenant or "", self.budget.covenants)
-                raise ValueError(f"solve.{name}: there is no covenant '{own.covenant}'. {offer}")
+                self.loaded(question.vary, f"solve.{name}.vary", "plan", "index")
+                self.require_budgeted(question.vary, f"solve.{name}.vary")
+            if question.series:
+                self.require_budgeted(question.series, f"solve.{name}.series")
+            elif question.covenant not in self.budget.covenants:
+                offer = near_name(question.covenant or "", self.budget.covenants)
+                raise ValueError(
+                    f"solve.{name}: there is no covenant '{question.covenant}'. {offer}"
+                )
 
     def check_report(self) -> None:
+        """Checks the names under `favourable` and `report`."""
         report = self.budget.report
         for name in self.budget.favourable:
-            self.budgeted(name, "favourable")
+            self.require_budgeted(name, "favourable")
         for title, rows in report.statements.items():
             for name in rows:
-                self.budgeted(name, f"report.statements.{title}")
+                self.require_budgeted(name, f"report.statements.{title}")
         for name in report.items:
-            self.budgeted(name, "report.items")
+            self.require_budgeted(name, "report.items")
         for name in report.steps:
             self.loaded(name, "report.steps", "index")
 
     def check_changes(self) -> None:
+        """Checks the names in the adjustments and the scenarios."""
         for number, adjustment in enumerate(self.budget.adjustments, start=1):
-            self.budgeted(adjustment.series, f"adjustments.{number}")
+            self.require_budgeted(adjustment.series, f"adjustments.{number}")
             if self.kind(adjustment.series) == "balance":
                 raise ValueError(f"adjustments.{number}: adjust one of the balance's flows instead")
         for name, scenario in self.budget.scenarios.items():
-            listed = (scenario.covariates.keys() <= set(s.covariates) for s in self.series.values())
+            listed = (
+                scenario.covariates.keys() <= set(block.covariates)
+                for block in self.series.values()
+            )
             if scenario.covariates and not any(listed):
                 raise ValueError(
                     f"scenarios.{name}: no series lists {', '.join(scenario.covariates)} under "
                     "covariates. Add them to the series that the scenario is for, or use set"
                 )
             changes = [*scenario.set.items(), *scenario.multiply.items(), *scenario.add.items()]
-            for other, value in (change for change in changes if not self.is_cell(change[0])):
-                if "*" not in other and not self.budget.block_of(other):
-                    self.loaded(other, f"scenarios.{name}", "index", "flow", "plan")
+            for changed, value in (change for change in changes if not self.is_cell(change[0])):
+                if "*" not in changed and not self.budget.block_of(changed):
+                    self.loaded(changed, f"scenarios.{name}", "index", "flow", "plan")
                 if isinstance(value, date | str):
                     raise ValueError(
-                        f"scenarios.{name}: {other} takes a number, or numbers by date"
+                        f"scenarios.{name}: {changed} takes a number, or numbers by date"
                     )

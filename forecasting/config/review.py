@@ -14,14 +14,15 @@ _AIRFLOW_PRESETS = {"@quarterly": "0 0 1 */3 *"}  # croniter knows its others.
 
 
 def due_time(cron: str, moment: datetime, ahead: bool) -> datetime:
-    """When the schedule next fires after `moment`, or last fired before it."""
+    """Returns when the schedule next fires after `moment`, or if not `ahead`, last fired."""
     from croniter import croniter  # The parser that Airflow uses.
 
     times = croniter(_AIRFLOW_PRESETS.get(cron, cron), moment)
     return times.get_next(datetime) if ahead else times.get_prev(datetime)
 
 
-def _fires(cron: str) -> str:
+def _checked_cron(cron: str) -> str:
+    """Returns the cron line, or raises `ValueError` if it is malformed or never fires."""
     remedy = 'Write minute, hour, day, month and weekday, as in "0 6 15 1,7 *"'
     if len(cron.split()) != (1 if cron.startswith("@") else 5):
         raise ValueError(f'"{cron}" does not have five fields. {remedy}')
@@ -33,8 +34,11 @@ def _fires(cron: str) -> str:
     return cron
 
 
-def _is_store(address: str) -> str:
-    """The message does not repeat it, as it may hold a key."""
+def _checked_store(address: str) -> str:
+    """Returns the address, or raises `ValueError` if it is no S3 address or absolute path.
+
+    The message does not repeat the address, as it may hold a key.
+    """
     is_folder = any(kind(address).is_absolute() for kind in (PurePosixPath, PureWindowsPath))
     if not is_folder and not re.fullmatch(r"s3://[\w.-]+(/[\w.=-]+)*/?", address):
         raise ValueError(
@@ -44,7 +48,7 @@ def _is_store(address: str) -> str:
     return address
 
 
-Cron = Annotated[str, AfterValidator(_fires)]
+Cron = Annotated[str, AfterValidator(_checked_cron)]
 
 
 class ReviewSettings(Options):
@@ -82,7 +86,7 @@ class ReviewSettings(Options):
     """A daily watch that takes longer is stopped, with an alert."""
     log_days: PositiveInt = 30
     """Airflow's logs are removed after this many days."""
-    store: Annotated[str, AfterValidator(_is_store)] | None = None
+    store: Annotated[str, AfterValidator(_checked_store)] | None = None
     """`s3://bucket/folder`, or a shared folder's whole path. Model tasks find and leave their work
     there, so their workers need no workspace."""
     store_timeout_seconds: float = Field(600, ge=0)

@@ -47,6 +47,7 @@ class SeriesSettings(SourceOptions):
     @field_validator("models")
     @classmethod
     def _known_models(cls, names: list[str] | None) -> list[str] | None:
+        """Returns the models' names without repeats, and raises if one is unknown."""
         for name in names or []:
             if name not in MODELS:
                 raise ValueError(f"there is no model '{name}'. {near_name(name, MODELS)}")
@@ -74,6 +75,7 @@ class SeriesSettings(SourceOptions):
 
     @property
     def is_split(self) -> bool:
+        """Returns whether the block gives several series."""
         return bool(self.split_by) or self.direction == "both"
 
 
@@ -101,7 +103,10 @@ class ListSettings(SourceOptions):
 
     @property
     def date_columns(self) -> tuple[str, str]:
-        """The plain names of its start and its end. One that it has not is no column's."""
+        """Returns the plain names of the columns that hold each item's start and end.
+
+        A setting of "" means that there is no such column, and gives a name that none can have.
+        """
         start, end = (
             side if name is None else plain_column(name) or f"no {side}"
             for side, name in (("start", self.start), ("end", self.end))

@@ -12,12 +12,21 @@ from forecasting.warehouse.options import SourceOptions
 def linked_sources(
     series: Mapping[str, SeriesSettings], lists: Mapping[str, ListSettings]
 ) -> dict[str, SourceOptions]:
-    """Each list knows its column of names, and each series which of its keys are lists."""
-    named = {name: own.model_copy(update={"key": own.key or name}) for name, own in lists.items()}
-    keys = Keys(ItemList(name, {}, {}, plain_column(own.key or "")) for name, own in named.items())
+    """Returns the settings of all series and lists by name, linked to each other.
 
-    def linked(own: SeriesSettings) -> SeriesSettings:
-        found = {key: keys.lists.get(keys.key(key)) for key in own.split_keys}
-        return own.with_lists({key: its.name for key, its in found.items() if its})
+    Each list is told its column of names, and each series which of its keys are lists.
+    """
+    keyed_lists = {
+        name: block.model_copy(update={"key": block.key or name}) for name, block in lists.items()
+    }
+    keys = Keys(
+        ItemList(name, {}, {}, plain_column(block.key or "")) for name, block in keyed_lists.items()
+    )
 
-    return {**{name: linked(own) for name, own in series.items()}, **named}
+    def linked(block: SeriesSettings) -> SeriesSettings:
+        list_of_key = {key: keys.lists.get(keys.key(key)) for key in block.split_keys}
+        return block.with_lists(
+            {key: item_list.name for key, item_list in list_of_key.items() if item_list}
+        )
+
+    return {**{name: linked(block) for name, block in series.items()}, **keyed_lists}

@@ -1,4 +1,4 @@
-"""The checks that concern files and loads, and so have no observation to be expected of."""
+"""The checks on a series' files and loads, which need no expectation on its observations."""
 
 from collections.abc import Callable
 from typing import NamedTuple
@@ -13,21 +13,26 @@ _WITHDRAW = "If the load is wrong, run `freightcast withdraw`."
 
 
 class Finding(NamedTuple):
+    """What one check found wrong, and the remedy. With no cases, the check has passed."""
+
     cases: list[str]
     remedy: str
 
 
 def unreadable_files(subject: Subject) -> Finding:
+    """Returns a case for each reason why the series' files could not be used."""
     return Finding([fault.rstrip(".") for fault in subject.faults], "")
 
 
 def no_data(subject: Subject) -> Finding:
+    """Returns a case if the series has no whole month before the as-of day."""
     lacking = not len(subject.history.monthly)
     cases = [f"there is no whole month of data before {subject.as_of}"] if lacking else []
     return Finding(cases, "Check files in the settings, and the as-of date.")
 
 
 def unfinished_month(subject: Subject) -> Finding:
+    """Returns a case if a month is over, but a flow's data stops before that month is whole."""
     history = subject.history
     is_over = history.end > history.origin and add_months(history.origin, 1) <= subject.as_of
     if history.kind != "flow" or not is_over:
@@ -41,12 +46,14 @@ def unfinished_month(subject: Subject) -> Finding:
 
 
 def future_dates(subject: Subject) -> Finding:
+    """Returns a case for each row that was dated after the day on which it was loaded."""
     rows = () if subject.future_rows is None else subject.future_rows.itertuples()
-    cases = [f"{r.file} row {r.file_row} is dated {r.date:%Y-%m-%d}" for r in rows]
+    cases = [f"{row.file} row {row.file_row} is dated {row.date:%Y-%m-%d}" for row in rows]
     return Finding(cases, "That was in the future when it was loaded: check the date.")
 
 
 def large_revisions(subject: Subject) -> Finding:
+    """Returns the cases in which a load changed an index's value or a flow's month by too much."""
     rows, history = subject.revisions, subject.history
     if rows is None or not len(history.monthly):
         return Finding([], "")
@@ -56,18 +63,18 @@ def large_revisions(subject: Subject) -> Finding:
     by_load = rows[rows["change"].abs() > allowed].groupby(["load_id", "file"])
     cases = [
         f"load {load_id} ({file}) changed "
-        + ", ".join(f"{r.date:%Y-%m} by {r.change:+,.2f}" for r in months.itertuples())
+        + ", ".join(f"{month.date:%Y-%m} by {month.change:+,.2f}" for month in months.itertuples())
         for (load_id, file), months in by_load
     ]
     return Finding(cases, _WITHDRAW)
 
 
 def revised(rows: pd.DataFrame, allowed: pd.Series) -> Finding:
-    """Of an index or a curve."""
+    """Returns a case for each value of an index or a curve that changed by more than `allowed`."""
     cases = [
-        f"{r.date:%Y-%m-%d} changed from {r.old_value:g} to {r.old_value + r.change:g} in load "
-        f"{r.load_id} ({r.file} row {r.file_row:.0f})"
-        for r in rows[rows["change"].abs() > allowed].itertuples()
+        f"{row.date:%Y-%m-%d} changed from {row.old_value:g} to {row.old_value + row.change:g} "
+        f"in load {row.load_id} ({row.file} row {row.file_row:.0f})"
+        for row in rows[rows["change"].abs() > allowed].itertuples()
     ]
     return Finding(cases, _WITHDRAW)
 

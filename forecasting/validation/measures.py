@@ -13,39 +13,46 @@ _GAP_DAYS = {"daily": 14, "weekly": 21, "monthly": 31}
 _STALE_DAYS = {"daily": 21, "weekly": 35, "monthly": 110}
 _FLAT_RUN = {"daily": 15, "weekly": 8, "monthly": 12}
 _WINDOW = 5
-# Values on each side of a change of unit are alike; a price that passes through zero is not.
+# On each side of a change of unit, values stay within this factor. A price near zero does not.
 _ALIKE = {"index": 3.0, "flow": 6.0}
 
 
 class Limits(NamedTuple):
+    """The columns that one check sets beside a series' observations, and how it words a failure."""
+
     columns: Columns
     """A value for each observation. A limit that is null does not apply."""
     describe: Callable[[int], str]
+    """Words the failure of the observation at a position."""
     remedy: str
 
 
 class Check(NamedTuple):
+    """A check: the function that sets its limits, and the comparisons that must hold."""
+
     limits: Callable[[Subject], Limits | None]
     orders: list[tuple[str, str]]
     """Pairs of columns, the first expected to be at most the second."""
 
 
 def gaps(subject: Subject) -> Limits | None:
+    """Returns the date by which each value of an index was due, given the one before it."""
     history, dates = subject.history, subject.observations["date"]
     if history.kind == "flow":
         return None
     longest = (subject.options.max_gap_days or _GAP_DAYS[history.frequency]) * ONE_DAY
     return Limits(
         {"due_by": np.append(dates[:1], dates[:-1] + longest)},
-        lambda i: (
-            f"a gap of {(dates[i] - dates[i - 1]) / ONE_DAY:.0f} days from {subject.place(i - 1)} "
-            f"to {dates[i]}"
+        lambda at: (
+            f"a gap of {(dates[at] - dates[at - 1]) / ONE_DAY:.0f} days from "
+            f"{subject.place(at - 1)} to {dates[at]}"
         ),
         "Missing months are bridged; load them if you can.",
     )
 
 
 def stale(subject: Subject) -> Limits:
+    """Returns the day up to which the data is known, and the day that it must reach to be fresh."""
     history, dates = subject.history, subject.observations["date"]
     is_flow = history.kind == "flow"
     # A ledger may be closed and exported once a month, and a premium is not late until it is due.
@@ -63,13 +70,16 @@ def stale(subject: Subject) -> Limits:
             "known_until": np.append(dates[:-1], last),
             "fresh_from": _on_last(len(dates), fresh_from),
         },
-        lambda i: f"the data ends {age:.0f} days ago, at {subject.place(i)}",
+        lambda at: f"the data ends {age:.0f} days ago, at {subject.place(at)}",
         remedy,
     )
 
 
 def unit_change(subject: Subject) -> Limits:
-    """A jump between two steady levels. In an index, the second may be one last value."""
+    """Returns the factor by which the level jumps at each observation, and the largest allowed.
+
+    Only a jump between two steady levels counts. In an index, the second may be one last value.
+    """
     history, rows = subject.history, subject.observations
     is_index = history.kind == "index"
     whole = np.flatnonzero(rows["is_complete"])
@@ -99,7 +109,10 @@ def unit_change(subject: Subject) -> Limits:
 
 
 def wild_values(subject: Subject) -> Limits | None:
-    """A few values of an index in another unit, or with a slipped decimal mark."""
+    """Returns the range that each value of an index must lie in, given its neighbours.
+
+    That catches a few values in another unit, or with a slipped decimal mark.
+    """
     values, factor = subject.observations["value"], subject.options.max_jump
     if subject.history.kind == "flow" or len(values) < 3:
         return None
@@ -111,12 +124,13 @@ def wild_values(subject: Subject) -> Limits | None:
     lowest, highest = np.sort([typical / factor, typical * factor], axis=0)
     return Limits(
         {"lowest": lowest, "highest": highest},
-        lambda i: f"{values[i]:g} on {subject.place(i)} stands among values near {usual[i]:g}",
+        lambda at: f"{values[at]:g} on {subject.place(at)} stands among values near {usual[at]:g}",
         "Check its unit and decimal mark.",
     )
 
 
 def flat_runs(subject: Subject) -> Limits | None:
+    """Returns the length of each run of equal values in an index, and the longest allowed."""
     history, values = subject.history, subject.observations["value"]
     if history.kind == "flow":
         return None
@@ -125,12 +139,13 @@ def flat_runs(subject: Subject) -> Limits | None:
     most = float(subject.options.max_flat_run or _FLAT_RUN[history.frequency])
     return Limits(
         {"repeats": repeats, "most_repeats": np.full(len(values), most)},
-        lambda i: f"{values[i]:g} repeats {repeats[i]:.0f} times from {subject.place(i)}",
+        lambda at: f"{values[at]:g} repeats {repeats[at]:.0f} times from {subject.place(at)}",
         "Check that the feed was not stuck.",
     )
 
 
 def short_history(subject: Subject) -> Limits:
+    """Returns the number of whole months that the series has, and the least that it should."""
     months, wanted = int(subject.history.observed.sum()), subject.options.min_months
     count = len(subject.observations["date"])
     return Limits(
@@ -144,6 +159,7 @@ def short_history(subject: Subject) -> Limits:
 
 
 def _on_last(count: int, limit: np.generic) -> np.ndarray:
+    """Returns a column of nulls with the limit in its last row, so that it fails at most once."""
     column = np.full(count, None, dtype=limit.dtype)
     column[-1] = limit
     return column

@@ -54,8 +54,9 @@ class CheckOptions(Options):
     max_flat_run: int | None = Field(None, ge=1)
     """The limit of `flat_runs`. By default 15 for daily data, 8 for weekly and 12 for monthly."""
 
-    def overridden_by(self, own: "CheckOptions") -> "CheckOptions":
-        return self.model_copy(update=own.model_dump(exclude_unset=True))
+    def overridden_by(self, overrides: "CheckOptions") -> "CheckOptions":
+        """Returns these options, with those that are set in `overrides` in their place."""
+        return self.model_copy(update=overrides.model_dump(exclude_unset=True))
 
 
 class UserExpectation(BaseModel):
@@ -73,4 +74,5 @@ class UserExpectation(BaseModel):
 
     @property
     def spec(self) -> dict[str, Any]:
+        """Returns the expectation's type and its arguments, without its name and severity."""
         return {"type": self.type, **(self.model_extra or {})}

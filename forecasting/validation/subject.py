@@ -31,7 +31,10 @@ class Subject:
 
     @cached_property
     def observations(self) -> Columns:
-        """Its rows of the published table: an index's values, or a flow's monthly totals."""
+        """Returns its rows of the `observations` table: an index's values, or a flow's months.
+
+        A month is traced to the file, row and load of its first payment.
+        """
         history, count = self.history, len(self.history.dates)
         files, lines, loads = (column[:count] for column in self.origins)
         dates, values, is_complete = history.dates, history.values, np.ones(count, bool)
@@ -57,6 +60,7 @@ class Subject:
         }
 
     def place(self, position: int) -> str:
+        """Returns an observation's date, with its file and row where they are known."""
         rows = self.observations
         file, line = rows["file"][position], rows["file_row"][position]
         return f"{rows['date'][position]}" + (f" ({file} row {line:.0f})" if pd.notna(file) else "")

@@ -22,54 +22,59 @@ _ORDER = ["unreadable_files", "no_data", _DUPLICATES, *CHECKS, *list(FINDINGS)[2
 
 
 def run_checks(subjects: list[Subject], expect: Expect) -> list[CheckRow]:
-    """A row per series and check that is not switched off."""
-    limits = [
-        {
-            name: limit
-            for name, check in CHECKS.items()
-            if len(s.history.dates) and (limit := check.limits(s))
-        }
-        for s in subjects
-    ]
+    """Returns a row for each series and each check that is not switched off.
+
+    `expect` runs the expectations: the built-in ones first, and then the user's for each series.
+    """
+    limits = [_limits_of(subject) for subject in subjects]
     frame, starts = _long_frame(subjects, limits)
-    specs = list(_built_in(frame))
-    with_own = [
+    specs = list(_built_in_specs(frame))
+    with_user_checks = [
         subject for subject in subjects if subject.expectations and len(subject.history.dates)
     ]
-    own = [(_whole_rows(s), [e.spec for e in s.expectations]) for s in with_own]
-    results, *own_results = (
-        expect([(frame, [spec for _, spec in specs]), *own]) if len(frame) else [[]]
-    )
+    built_in_batch = (frame, [spec for _, spec in specs])
+    user_batches = [
+        (_whole_rows(subject), [expectation.spec for expectation in subject.expectations])
+        for subject in with_user_checks
+    ]
+    results, *user_results = expect([built_in_batch, *user_batches]) if len(frame) else [[]]
 
     failures: dict[tuple[int, str], list[int]] = defaultdict(list)
     for (name, _), result in zip(specs, results, strict=False):
         if result["failure"]:
             raise FreightcastError(f"The check {name} could not run: {result['failure']}")
         for row in result["rows"]:
-            owner = int(np.searchsorted(starts, row, side="right")) - 1
-            failures[owner, name].append(row - int(starts[owner]))
+            number = int(np.searchsorted(starts, row, side="right")) - 1
+            failures[number, name].append(row - int(starts[number]))
     rows: list[CheckRow] = []
-    for owner, subject in enumerate(subjects):
-        found = {name: check(subject) for name, check in FINDINGS.items()}
-        found[_DUPLICATES] = _duplicates(subject, failures[owner, _DUPLICATES])
-        for name, limit in limits[owner].items():
-            cases = sorted(failures[owner, name])
-            described = [""] * (len(cases) - _NAMED_CASES) + list(
-                map(limit.describe, cases[-_NAMED_CASES:])
-            )
-            found[name] = Finding(described, limit.remedy)
-        ordered = {name: found.get(name, Finding([], "")) for name in _ORDER}
+    for number, subject in enumerate(subjects):
+        findings = {name: check(subject) for name, check in FINDINGS.items()}
+        findings[_DUPLICATES] = _duplicates(subject, failures[number, _DUPLICATES])
+        for name, limit in limits[number].items():
+            positions = sorted(failures[number, name])
+            # Only the last few cases are worded. The others are just counted.
+            unworded = [""] * (len(positions) - _NAMED_CASES)
+            worded = list(map(limit.describe, positions[-_NAMED_CASES:]))
+            findings[name] = Finding(unworded + worded, limit.remedy)
+        ordered = {name: findings.get(name, Finding([], "")) for name in _ORDER}
         rows += check_rows(subject.history.series_id, ordered, subject.options)
-    for subject, outcomes in zip(with_own, own_results, strict=True):
-        rows += (
-            _own_row(subject, *pair) for pair in zip(subject.expectations, outcomes, strict=True)
-        )
+    for subject, outcomes in zip(with_user_checks, user_results, strict=True):
+        for expectation, outcome in zip(subject.expectations, outcomes, strict=True):
+            rows.append(_user_check_row(subject, expectation, outcome))
     return rows
+
+
+def _limits_of(subject: Subject) -> dict[str, Limits]:
+    """Returns the limits of each built-in check that applies to the series."""
+    if not len(subject.history.dates):
+        return {}
+    return {name: limit for name, check in CHECKS.items() if (limit := check.limits(subject))}
 
 
 def check_rows(
     series_id: str, findings: dict[str, Finding], options: CheckOptions
 ) -> Iterator[CheckRow]:
+    """Yields a row of `checks` for each finding whose check is not switched off."""
     for name, finding in findings.items():
         severity: Severity = getattr(options, name, "error")
         if severity != "off":
@@ -80,6 +85,7 @@ def check_rows(
 
 
 def _detail(finding: Finding) -> str:
+    """Returns a finding's last few cases and its remedy as one text, or nothing if it passed."""
     if not (cases := finding.cases):
         return ""
     more = f"; and {len(cases) - _NAMED_CASES} more" if len(cases) > _NAMED_CASES else ""
@@ -89,16 +95,22 @@ def _detail(finding: Finding) -> str:
 def _long_frame(
     subjects: list[Subject], limits: list[dict[str, Limits]]
 ) -> tuple[pd.DataFrame, np.ndarray]:
-    """Each series' observations with their limits, and then any rows that contradict them."""
-    lengths = [len(s.observations["date"]) + len(_contradictions(s)) for s in subjects]
+    """Returns all the series in one frame, and the row at which each of them starts.
+
+    A series has its observations with their limits, and then any rows that contradict them.
+    """
+    lengths = [
+        len(subject.observations["date"]) + len(_contradictions(subject)) for subject in subjects
+    ]
     starts = np.cumsum([0, *lengths])
     columns: Columns = {"series": np.repeat(np.arange(len(subjects)), lengths)}
-    for subject, found, start in zip(subjects, limits, starts, strict=False):
+    for subject, series_limits, start in zip(subjects, limits, starts, strict=False):
         rows = subject.observations
-        own = {"date": np.append(rows["date"], _contradictions(subject)), "value": rows["value"]}
-        for name, values in (
-            own | {k: v for lim in found.values() for k, v in lim.columns.items()}
-        ).items():
+        dates = np.append(rows["date"], _contradictions(subject))
+        series_columns = {"date": dates, "value": rows["value"]}
+        for limit in series_limits.values():
+            series_columns |= limit.columns
+        for name, values in series_columns.items():
             if name not in columns:
                 kind = "datetime64[s]" if values.dtype.kind == "M" else float
                 columns[name] = np.full(starts[-1], None, dtype=kind)
@@ -107,14 +119,15 @@ def _long_frame(
 
 
 def _contradictions(subject: Subject) -> np.ndarray:
-    """The date of each row that gives another value for it. The snapshot keeps only the last."""
+    """Returns the date of each row that a later row of its file overruled with another value."""
     if subject.conflicts is None:
         return subject.history.dates[:0]
     dates = subject.conflicts["date"]
     return dates[dates.duplicated(keep="last")].to_numpy().astype("datetime64[D]")
 
 
-def _built_in(frame: pd.DataFrame) -> Iterator[tuple[str, Spec]]:
+def _built_in_specs(frame: pd.DataFrame) -> Iterator[tuple[str, Spec]]:
+    """Yields each built-in expectation that the frame has columns for, with its check's name."""
     yield (
         _DUPLICATES,
         {"type": "expect_compound_columns_to_be_unique", "column_list": ["series", "date"]},
@@ -135,11 +148,12 @@ def _built_in(frame: pd.DataFrame) -> Iterator[tuple[str, Spec]]:
 
 
 def _duplicates(subject: Subject, positions: list[int]) -> Finding:
+    """Returns a case for each date that one file gives several values, if any row failed."""
     if not positions or subject.conflicts is None:
         return Finding([], "")
     cases = [
         f"{day:%Y-%m-%d} is "
-        + " and ".join(f"{r.value:g} in row {r.file_row}" for r in rows.itertuples())
+        + " and ".join(f"{row.value:g} in row {row.file_row}" for row in rows.itertuples())
         + f" of {rows['file'].iloc[0]}"
         for day, rows in subject.conflicts.groupby("date")
     ]
@@ -147,17 +161,21 @@ def _duplicates(subject: Subject, positions: list[int]) -> Finding:
 
 
 def _whole_rows(subject: Subject) -> pd.DataFrame:
+    """Returns the series' dates and values, without a flow's incomplete months."""
     rows = pd.DataFrame({name: subject.observations[name] for name in ("date", "value")})
     return rows[subject.observations["is_complete"]]
 
 
-def _own_row(subject: Subject, expectation: UserExpectation, result: Result) -> CheckRow:
+def _user_check_row(subject: Subject, expectation: UserExpectation, result: Result) -> CheckRow:
+    """Returns the row of `checks` for the result of one of the user's expectations."""
     values = subject.observations["value"]
     cases = [f"{values[row]:g} on {subject.place(row)}" for row in result["rows"]]
     if result["failure"]:
         cases = [f"it could not be tried: {result['failure']}. The columns are date and value"]
     cases = cases or [f"found {result['observed']}"]
-    arguments = ", ".join(f"{k} = {v}" for k, v in expectation.spec.items() if k != "type")
+    arguments = ", ".join(
+        f"{key} = {value}" for key, value in expectation.spec.items() if key != "type"
+    )
     remedy = f"That fails {expectation.type}({arguments}): mend the data or the expectation."
     return CheckRow(
         series_id=subject.history.series_id,
