@@ -31,6 +31,7 @@ _SPARE_ENTRIES = 2000
 
 @cache
 def code_fingerprint() -> str:
+    """Returns a digest of the package's source and of its numerical libraries' versions."""
     running = blake2b(" ".join(map(version, _LIBRARIES)).encode(), digest_size=8)
     package = Path(__file__).parents[1]
     for path in sorted(package.rglob("*.py")):
@@ -40,6 +41,7 @@ def code_fingerprint() -> str:
 
 
 def digest(content: object) -> str:
+    """Returns a hash of the content's `repr`."""
     return blake2b(repr(content).encode(), digest_size=16).hexdigest()
 
 
@@ -48,11 +50,16 @@ def backtests_path(workspace: Workspace, series_id: str) -> Path:
 
 
 def budget_path(workspace: Workspace, topic: Literal["totals", "backtest"]) -> Path:
-    """For the direct forecasts of the sums that are reconciled, or the derived lines' backtest."""
+    """Returns the file of one of the budget's two caches.
+
+    "totals" has the direct forecasts of the sums that are reconciled, and "backtest" the derived
+    lines' backtest.
+    """
     return workspace.cache / f"{topic}.npz"
 
 
 def load_cache(path: Path) -> dict[str, Floats]:
+    """Returns the cached arrays by key, or none if the file is absent, damaged or of other code."""
     try:
         with path.open("rb") as file, np.load(file) as saved:
             if saved["code"] != code_fingerprint():
@@ -90,7 +97,10 @@ def save_cache(
 def remembered_expectations(
     workspace: Workspace, batches: Sequence[tuple[pd.DataFrame, Sequence[Spec]]]
 ) -> list[list[Result]]:
-    """The same observations and limits give the same results, without seconds of imports."""
+    """Returns the results of each frame's expectations, from the cache if nothing has changed.
+
+    That spares the seconds that Great Expectations takes to import.
+    """
     running = blake2b(code_fingerprint().encode(), digest_size=16)
     for frame, specs in batches:
         running.update(repr((list(frame), specs)).encode())

@@ -25,11 +25,15 @@ _starting = threading.Lock()
 
 
 class Worker:
+    """One worker process, and the pipe to it."""
+
     def __init__(self, load_stages: LoadStages) -> None:
         context: Any = multiprocessing.get_context("forkserver" if CAN_FORK else "spawn")
-        self._pipe, theirs = context.Pipe()
-        with theirs, _without_the_callers_script(), _as_an_ordinary_parent():
-            self.process = context.Process(target=serve, args=(theirs, load_stages), daemon=True)
+        self._pipe, workers_end = context.Pipe()
+        with workers_end, _without_the_callers_script(), _as_an_ordinary_parent():
+            self.process = context.Process(
+                target=serve, args=(workers_end, load_stages), daemon=True
+            )
             self.process.start()
 
     def send(self, job: tuple[str, ...]) -> None:
@@ -37,7 +41,10 @@ class Worker:
             self._pipe.send(job)
 
     def receive(self, timeout: float | None) -> dict[str, Any]:
-        """Its next message, or its exit code. Raises `TimeoutError`."""
+        """Returns the worker's next message, or {"exit": code} if it has ended.
+
+        Raises `TimeoutError` if neither comes within `timeout` seconds.
+        """
         if not wait([self._pipe, self.process.sentinel], timeout):
             raise TimeoutError
         try:
@@ -78,7 +85,10 @@ def start_fork_server(preload: str) -> None:
 
 @contextmanager
 def leaving_no_socket() -> Iterator[None]:
-    """For an Airflow task, which ends without the clean-up that removes the fork server's."""
+    """Stops the fork server and removes its socket when the block ends.
+
+    An Airflow task needs this, because it ends without Python's usual clean-up.
+    """
     from multiprocessing import forkserver
 
     config = multiprocessing.current_process()._config  # type: ignore[attr-defined]
@@ -92,7 +102,10 @@ def leaving_no_socket() -> Iterator[None]:
 
 @contextmanager
 def _without_the_callers_script() -> Iterator[None]:
-    """Or a new process would run it again, and few scripts guard against that."""
+    """Hides the main script from processes that are started within the block.
+
+    Otherwise each of them would run it again, and few scripts guard against that.
+    """
     with _starting:
         main = sys.modules["__main__"]
         spec, main.__spec__ = main.__spec__, ModuleSpec("__main__", None)
@@ -104,9 +117,10 @@ def _without_the_callers_script() -> Iterator[None]:
 
 @contextmanager
 def _as_an_ordinary_parent() -> Iterator[None]:
-    """A Celery task's process is a daemon, which may have no children, and cannot pass on its key.
+    """Lets this process start children within the block, even if it is a Celery task's.
 
-    That rule is against orphans, and our workers end with their parent.
+    Such a process is a daemon, which may have no children, and cannot pass on its key. That rule is
+    against orphans, and our workers end with their parent.
     """
     config = multiprocessing.current_process()._config  # type: ignore[attr-defined]
     before = {"daemon": config.get("daemon", False), "authkey": config["authkey"]}

@@ -34,11 +34,16 @@ _CRASHES = {
 
 
 def stopped_models(run: Run, series_id: str) -> dict[str, Fit]:
+    """Returns the record of each model that timed out or crashed on this series in this run."""
     return run.store_of(series_id).recall(STOPPED) or {}
 
 
 def _attempt(worker: Worker, run: Run, stage: str, series_id: str) -> tuple[str, Fit] | None:
-    """None when done; else the model that had to be stopped, with its record."""
+    """Has the worker do one stage of one series, and passes on what it logs.
+
+    Returns None if it finishes, or else the model that timed out or crashed, with its record.
+    Raises `FreightcastError` for any other failure.
+    """
     worker.send((str(run.workspace.root), run.run_id, stage, series_id))
     model, patience = None, run.settings.review.model_timeout_seconds
     while True:
@@ -66,7 +71,7 @@ def _attempt(worker: Worker, run: Run, stage: str, series_id: str) -> tuple[str,
 
 
 class WorkerPool:
-    """A worker is started only when a series waits and none is idle."""
+    """Up to `size` worker processes. One is started only when a series waits and none is idle."""
 
     def __init__(self, run: Run, size: int, load_stages: LoadStages) -> None:
         self._run = run
@@ -76,7 +81,7 @@ class WorkerPool:
         self._idle: queue.SimpleQueue[Worker] = queue.SimpleQueue()
         self._started: list[Worker] = []
         self._lock = threading.Lock()
-        self._cores = threading.Semaphore(size - 1)
+        self._cores = threading.Semaphore(size - 1)  # The last is freed after `meanwhile`.
         self._stages = ThreadPoolExecutor(1)
 
     def __enter__(self) -> Self:
@@ -92,7 +97,11 @@ class WorkerPool:
         series_ids: list[str],
         meanwhile: Callable[[], bool] = lambda: True,
     ) -> None:
-        """`meanwhile` has a core of its own. If it gives False, the stages are abandoned."""
+        """Runs the stages in turn on all the series, and calls `meanwhile` in this thread.
+
+        One core is left to `meanwhile` until it ends. If it returns False, the stages are not
+        waited for, and leaving the pool stops them.
+        """
         outcome = self._stages.submit(self._run_stages, stages, series_ids)
         if meanwhile():
             self._cores.release()
@@ -112,11 +121,13 @@ class WorkerPool:
                 worker.stop()
 
     def _run_stage(self, stage: str, series_ids: list[str]) -> None:
-        """A series that an earlier try finished is not done again."""
+        """Runs one stage on each series, apart from those that an earlier try finished."""
         waiting = self._run.unfinished(stage, series_ids)
         with ThreadPoolExecutor(self._size) as threads, progress(stage, len(waiting)) as advance:
             try:
-                for job in as_completed([threads.submit(self._do, stage, n) for n in waiting]):
+                for job in as_completed(
+                    [threads.submit(self._run_series, stage, name) for name in waiting]
+                ):
                     job.result()
                     advance()
             except BaseException:
@@ -124,9 +135,10 @@ class WorkerPool:
                 self._stop()
                 raise
 
-    def _do(self, stage: str, series_id: str) -> None:
+    def _run_series(self, stage: str, series_id: str) -> None:
+        """Runs one stage of one series, starting again without any model that is stopped."""
         with self._cores:
-            run, worker = self._run, self._take()
+            run, worker = self._run, self._take_worker()
             while stop := _attempt(worker, run, stage, series_id):
                 worker.stop()
                 model, record = stop
@@ -137,11 +149,12 @@ class WorkerPool:
                         "model_timeout_seconds is too short for any work. Raise it."
                     )
                 run.store_of(series_id).note(STOPPED, stopped | {model: record})
-                worker = self._take()
+                worker = self._take_worker()
             run.store_of(series_id).note(done(stage), True)
             self._idle.put(worker)
 
-    def _take(self) -> Worker:
+    def _take_worker(self) -> Worker:
+        """Returns an idle worker, or else starts a new one."""
         with self._lock:
             if self._closed:
                 raise FreightcastError("The run was stopped.")

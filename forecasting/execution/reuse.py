@@ -28,7 +28,10 @@ class ResultKeys(NamedTuple):
 
 
 def keep_results(run: Run, series_id: str, keys: ResultKeys | None) -> None:
-    """Replaces what was kept for the series. A failure to keep them costs only time."""
+    """Keeps a series' finished stages in the cache, in place of what was kept for it before.
+
+    Does nothing without `keys`. A failure to keep them is ignored, since it costs only time.
+    """
     store, folder = run.store_of(series_id), _folder(run, series_id)
     if not keys or not store.recall(done("trend")):
         return
@@ -41,12 +44,15 @@ def keep_results(run: Run, series_id: str, keys: ResultKeys | None) -> None:
     shutil.rmtree(staged, ignore_errors=True)
 
 
-def reuse_results(run: Run, series_id: str, keys: Callable[[], ResultKeys | None]) -> None:
-    """Marks the stages done whose inputs are all as they were."""
+def reuse_results(run: Run, series_id: str, compute_keys: Callable[[], ResultKeys | None]) -> None:
+    """Brings a series' kept results into the run, and marks as done the stages that still hold.
+
+    `compute_keys` gives today's digests, and is called only if anything was kept.
+    """
     store, folder = run.store_of(series_id), _folder(run, series_id)
     try:
         contents = json.loads((folder / _CONTENTS).read_bytes())
-        if not (today := keys()) or contents["inputs"] != today.inputs:
+        if not (current_keys := compute_keys()) or contents["inputs"] != current_keys.inputs:
             return
         # Another run may have replaced them meanwhile, or a power cut have emptied one.
         is_whole = _link_all(folder, store.folder) == contents["sizes"]
@@ -58,7 +64,7 @@ def reuse_results(run: Run, series_id: str, keys: Callable[[], ResultKeys | None
         return
     for stage in ("trend", "retrain"):
         store.note(done(stage), True)
-    if today and contents["scenarios"] == today.scenarios:
+    if current_keys and contents["scenarios"] == current_keys.scenarios:
         store.note(done("forecast"), True)
 
 
@@ -67,7 +73,10 @@ def _folder(run: Run, series_id: str) -> Path:
 
 
 def _link_all(source: Path, target: Path) -> dict[str, int]:
-    """Files are only ever replaced and never changed, so two folders can share them."""
+    """Links or copies a folder's results into `target`, and returns the size of each file.
+
+    Files are only ever replaced and never changed, so two folders can share them.
+    """
     target.mkdir(parents=True, exist_ok=True)
     sizes = {}
     for entry in os.scandir(source):

@@ -46,17 +46,20 @@ class RunSpec:
     created_at: str
     repeats: str | None = None
     backtest_from: str | None = None
-    """Set where only a backtest is wanted."""
+    """The first day to backtest from. It is set only where nothing but a backtest is wanted."""
 
 
 @dataclass(frozen=True)
 class Run:
+    """The handle by which any process finds an unfinished run's settings, snapshot and results."""
+
     workspace: Workspace
     run_id: str
     _frames: dict[str, pd.DataFrame] = field(default_factory=dict, compare=False, repr=False)
 
     @classmethod
     def named_for(cls, workspace: Workspace, as_of: date) -> "Run":
+        """Returns a run with a new id. Nothing is written yet."""
         return cls(workspace, f"{as_of}_{datetime.now(UTC):%Y%m%dT%H%M%S}_{secrets.token_hex(2)}")
 
     @cached_property
@@ -90,12 +93,15 @@ class Run:
 
     @property
     def path_months(self) -> int:
-        """How far paths run, today and in the backtest, unless the data is later than usual."""
+        """Returns how many months paths run, today and in the backtest.
+
+        They run further for a series whose data is later than usual.
+        """
         review = self.settings.review
         return max(review.horizon, MIN_PATH_MONTHS, 12 * (review.years or 0) + LATE_MONTHS)
 
     def frame(self, name: str) -> pd.DataFrame:
-        """A part of its snapshot, which callers share and must not change."""
+        """Returns one frame of the snapshot. Callers share it, and must not change it."""
         if name not in self._frames:
             with pq.ParquetFile(self.snapshot / f"{name}.parquet") as file:
                 # In one piece, or each choice of rows would first join a text column's pieces.
@@ -103,10 +109,12 @@ class Run:
         return self._frames[name]
 
     def save_frame(self, name: str, rows: pd.DataFrame) -> None:
+        """Writes one frame of the snapshot."""
         self.snapshot.mkdir(parents=True, exist_ok=True)
         rows.to_parquet(self.snapshot / f"{name}.parquet", index=False)
 
     def unfinished(self, stage: str, series_ids: Iterable[str]) -> list[str]:
+        """Returns those of the series that have not finished this stage."""
         return [name for name in series_ids if not self.store_of(name).recall(done(stage))]
 
     def save_spec(self, spec: RunSpec) -> None:
@@ -114,7 +122,7 @@ class Run:
 
     @property
     def store(self) -> Store:
-        """For what concerns the run as a whole."""
+        """Returns the store for what concerns the run as a whole."""
         return Store(self.folder)
 
     @property
@@ -125,17 +133,19 @@ class Run:
         return Store(self.folder / "series" / safe_name(series_id), series_id)
 
     def stores_by_table(self, series_ids: Iterable[str] = ()) -> dict[str, list[Store]]:
-        """Those that hold rows of each: the run's own, the series' and the budget's."""
-        found: dict[str, list[Store]] = {name: [] for name in TABLES}
+        """Returns, by table, which stores of the run, these series and the budget have rows."""
+        stores: dict[str, list[Store]] = {name: [] for name in TABLES}
         for store in (self.store, *map(self.store_of, series_ids), self.budget_store):
             for name in store.tables():
-                found[name].append(store)
-        return found
+                stores[name].append(store)
+        return stores
 
     def read_parts(self, table: str, stores: list[Store]) -> pa.Table:
+        """Returns a table's rows from all these stores, with the run's id as the first column."""
         return pa.Table.from_batches(self.stream_parts(table, stores), TABLES[table].schema)
 
     def stream_parts(self, table: str, stores: list[Store]) -> Iterator[pa.RecordBatch]:
+        """Yields a table's rows from these stores in batches, with the run's id added."""
         for first in range(0, len(stores), _STORES_AT_ONCE):
             parts = [store.read_part(table) for store in stores[first : first + _STORES_AT_ONCE]]
             for rows in pa.concat_tables(parts).combine_chunks().to_batches():
@@ -144,7 +154,11 @@ class Run:
 
     @contextmanager
     def owned(self) -> Iterator[None]:
-        """For a run within one command: its files go when the command ends, however it ends."""
+        """Makes and locks the run's folder, and removes it when the block ends, however it ends.
+
+        This is for a run within one command. If that is killed, the free lock shows
+        `remove_leftovers` that the folder may go.
+        """
         self.folder.mkdir(parents=True)
         try:
             with FileLock(self.folder / "owner.lock"):
@@ -159,7 +173,7 @@ class Run:
 
 @lru_cache(maxsize=65536)
 def safe_name(series_id: str) -> str:
-    """A series' name is the user's text, so it never becomes a path."""
+    """Returns a digest of a series' id to use as a file name, since the id is the user's text."""
     return blake2b(series_id.encode(), digest_size=10).hexdigest()
 
 

@@ -27,20 +27,23 @@ Answer = TypeVar("Answer")
 
 @dataclass(frozen=True)
 class SharedStore:
+    """An S3 prefix or a shared folder, whose requests are tried again while it is down."""
+
     address: str
     patience: float
-    """Seconds for which one that does not answer is tried again."""
+    """For how many seconds a request is tried again."""
 
     @classmethod
     def of(cls, review: ReviewSettings) -> Self | None:
+        """Returns the store that the settings name, or None if they name none."""
         return cls(review.store, review.store_timeout_seconds) if review.store else None
 
     def put(self, name: str, file: Path) -> None:
-        """A reader finds the whole object or none."""
+        """Uploads a file under this name. A reader finds the whole object or none."""
 
         def write() -> None:
             if self._is_s3:
-                self._files.put_file(str(file), self._path(name))
+                self._file_system.put_file(str(file), self._path(name))
             else:
                 with replacing(Path(self._path(name))) as temporary:
                     shutil.copyfile(file, temporary)
@@ -48,11 +51,11 @@ class SharedStore:
         self._patiently("write", write)
 
     def get(self, name: str, file: Path) -> bool:
-        """False if there is no such object."""
+        """Downloads an object into `file`, and returns False if there is no such object."""
 
         def read() -> bool:
             try:
-                self._files.get_file(self._path(name), str(file))
+                self._file_system.get_file(self._path(name), str(file))
             except FileNotFoundError as error:
                 if (answer := s3_answer(error)) and answer[1] == "NoSuchBucket":
                     raise
@@ -62,19 +65,21 @@ class SharedStore:
         return self._patiently("read", read)
 
     def listing(self, folder: str) -> dict[str, datetime]:
-        """Every object below it, with the time when it was written."""
-        found = self._patiently("list", lambda: self._files.find(self._path(folder), detail=True))
+        """Returns the name of every object below the folder, with the time when it was written."""
+        entries = self._patiently(
+            "list", lambda: self._file_system.find(self._path(folder), detail=True)
+        )
         return {
             path.removeprefix(self._path("")): (
                 entry.get("LastModified") or datetime.fromtimestamp(entry["mtime"], UTC)
             )
-            for path, entry in found.items()
+            for path, entry in entries.items()
         }
 
     def remove(self, name: str) -> None:
         def delete() -> None:
             with suppress(FileNotFoundError):
-                self._files.rm_file(self._path(name))
+                self._file_system.rm_file(self._path(name))
 
         self._patiently("remove", delete)
 
@@ -94,7 +99,8 @@ class SharedStore:
         return f"{root.rstrip('/')}/{name}"
 
     @cached_property
-    def _files(self) -> Any:
+    def _file_system(self) -> Any:
+        """Returns fsspec's client for the store."""
         try:
             import fsspec
 
@@ -103,7 +109,7 @@ class SharedStore:
             # What they log for debugging includes each request's signature and key.
             for library in ("botocore", "aiobotocore", "s3fs"):
                 logging.getLogger(library).setLevel(logging.WARNING)
-            files = fsspec.filesystem(
+            file_system = fsspec.filesystem(
                 "s3",
                 use_listings_cache=False,
                 skip_instance_cache=True,  # Airflow forks, and a connection does not survive that.
@@ -113,21 +119,28 @@ class SharedStore:
             raise SettingsError(
                 'review.store needs more packages. Install freightcast with its "[s3]" extra.'
             ) from None
-        files.retries = 1  # `patience` decides.
-        return files
+        file_system.retries = 1  # `_patiently` does the retrying.
+        return file_system
 
     def _patiently(self, action: Action, request: Callable[[], Answer]) -> Answer:
-        def say(attempt: Any) -> None:
+        """Returns the request's answer, trying again for `patience` seconds unless it is refused.
+
+        Raises `StoreError`, with the cause and the remedy, if it fails.
+        """
+
+        def log_wait(attempt: Any) -> None:
             error = attempt.outcome.exception()
             log.warning("Waiting for the store %s (%s)", self.address, reason(error))
 
-        self._files  # noqa: B018  A missing package is no fault of the store.
+        self._file_system  # noqa: B018  Not in the try: a missing package is no outage.
         try:
             return Retrying(
-                retry=retry_if_exception(lambda e: isinstance(e, Exception) and not is_refusal(e)),
+                retry=retry_if_exception(
+                    lambda error: isinstance(error, Exception) and not is_refusal(error)
+                ),
                 stop=stop_after_delay(self.patience),
                 wait=wait_exponential(max=15),
-                before_sleep=say,
+                before_sleep=log_wait,
                 reraise=True,
             )(request)
         except Exception as error:  # fsspec passes on whatever its clients raise.

@@ -17,22 +17,25 @@ from forecasting.tables import TABLES, Content
 
 @dataclass(frozen=True)
 class Store:
-    """A retry writes the same files again, so it adds no duplicates."""
+    """A folder of results. A retry writes the same files again, so it adds no duplicates."""
 
     folder: Path
     series_id: str | None = None
-    """Whose results it holds, if they are one series'."""
+    """The series whose results it holds, or None for those of the run or the budget."""
 
     def note(self, topic: Topic[Shape], content: Shape) -> None:
+        """Saves the content as JSON, under its topic."""
         write_whole(self.folder / f"{topic.name}.json", json.dumps(content))
 
     def recall(self, topic: Topic[Shape]) -> Shape | None:
+        """Returns what was noted under the topic, or None."""
         try:
             return json.loads((self.folder / f"{topic.name}.json").read_bytes())
         except FileNotFoundError:
             return None
 
     def require(self, topic: Topic[Shape]) -> Shape:
+        """Returns what was noted under the topic, and raises `FreightcastError` if nothing was."""
         if (content := self.recall(topic)) is None:
             raise FreightcastError(
                 f"The run lacks the {topic.name} of {self.series_id or 'its series'}. "
@@ -41,16 +44,18 @@ class Store:
         return content
 
     def write_records(self, table: str, records: Iterable[Mapping[str, object]]) -> None:
+        """Saves the records as this store's part of a table, each with the store's series id."""
         self.write_part(table, [{"series_id": self.series_id, **row} for row in records])
 
     def write_part(self, table: str, rows: Content) -> None:
+        """Saves the rows as this store's part of a table. With no rows, removes that part."""
         if len(rows):  # Without the run's id, so that a later run can reuse it.
             self._write(table, TABLES[table].build("", rows).drop_columns("run_id"))
         else:
             (self.folder / f"{table}.arrow").unlink(missing_ok=True)
 
     def tables(self) -> list[str]:
-        """Those of which it holds rows."""
+        """Returns the names of the published tables of which it holds rows."""
         try:
             files = (entry.name.rpartition(".") for entry in os.scandir(self.folder))
             return [name for name, _, ending in files if ending == "arrow" and name in TABLES]
@@ -61,7 +66,7 @@ class Store:
         return pa.ipc.open_stream((self.folder / f"{name}.arrow").read_bytes()).read_all()
 
     def write_arrays(self, name: str, arrays: Mapping[str, Floats]) -> None:
-        """Each is flattened."""
+        """Saves the arrays in one file. They are flattened, and so lose their shapes."""
         cells = {
             key: pa.ListArray.from_arrays([0, values.size], values.ravel())
             for key, values in arrays.items()

@@ -60,8 +60,8 @@ def is_refusal(error: BaseException) -> bool:
 
 def s3_answer(error: BaseException) -> tuple[int, str, str] | None:
     """Returns the status, code and message of the S3 reply behind the error, if there was one."""
-    for link in (error, error.__cause__):
-        if isinstance(reply := getattr(link, "response", None), dict):
+    for raised in (error, error.__cause__):
+        if isinstance(reply := getattr(raised, "response", None), dict):
             status = reply.get("ResponseMetadata", {}).get("HTTPStatusCode", 0)
             fault = reply.get("Error", {})
             return status, fault.get("Code") or str(status), fault.get("Message") or ""
@@ -81,7 +81,7 @@ def reason(error: BaseException) -> str:
 
 
 def explained(error: BaseException, address: str, action: Action) -> StoreError:
-    """Returns the error to show for it, with its remedy."""
+    """Returns the error to show when an action on the store fails, with its cause and remedy."""
     is_refused = is_refusal(error)
     if not address.startswith("s3://"):
         remedy = "Check that this host can write to that folder."

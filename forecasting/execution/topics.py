@@ -35,14 +35,16 @@ class Outcome(TypedDict, total=False):
 
 
 class Verdict(TypedDict):
+    """What the checks decided: which series are valid, and how each is to be read."""
+
     valid: list[str]
     to_forecast: list[str]
     left_out: dict[str, str]
-    """The reason, by series."""
+    """Why each series was left out."""
     stopped_flows: dict[str, Literal["quiet", "ended"]]
     """The flows whose time since their last row counts as zero."""
     one_offs: dict[str, list[int]]
-    """For each series, the places in the settings of those that fall on it."""
+    """The one-offs that fall on each series, as positions in the settings' list."""
 
 
 VALIDATION = Topic[Verdict]("validation")
@@ -54,4 +56,5 @@ SERIES = Topic[dict[str, SeriesRow]]("budget")
 
 
 def done(stage: str) -> Topic[bool]:
+    """Returns the topic of the note that marks a stage as finished."""
     return Topic(f"done.{stage}")

@@ -22,7 +22,7 @@ RunStage = Callable[[str, str, str, str, Announce], None]
 LoadStages = Callable[[], RunStage]
 """A function that imports the work. It is pickled, so it must be at the top of a light module."""
 
-# A fit may be stopped this much before its time is up.
+# Fits that start within this time share one message, so a fit may be stopped this much early.
 _SHARED_SECONDS = 0.1
 _THREAD_LIMITS = (
     "OPENBLAS_NUM_THREADS",
@@ -41,6 +41,11 @@ def limit_to_one_thread() -> None:
 
 
 def serve(pipe: Connection, load_stages: LoadStages) -> None:
+    """Does the jobs that come through the pipe, until this process is killed or a job fails.
+
+    It sends back its log, the model that is at work, and each job's end or error.
+    """
+
     def send(**message: object) -> None:
         with suppress(OSError):  # The command has gone, and this process is about to.
             pipe.send(message)
@@ -49,7 +54,7 @@ def serve(pipe: Connection, load_stages: LoadStages) -> None:
         def emit(self, record: logging.LogRecord) -> None:
             send(log=record.getMessage(), level=record.levelno)
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The command decides.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # On Ctrl-C, the command stops its workers.
     warnings.simplefilter("ignore")  # Failures are recorded by the stages.
     os.dup2(2, 1)  # Whatever a library prints must not mix with the command's results.
     log.addHandler(Relay())
@@ -69,7 +74,10 @@ def serve(pipe: Connection, load_stages: LoadStages) -> None:
 
 
 def _announcer(send: Callable[..., None]) -> Announce:
-    """Each message wakes the command, so one model's quick fits in a row share one."""
+    """Returns a function that tells the pool which model is at work.
+
+    Each message wakes the command, so one model's quick fits in a row share one.
+    """
     last_model, last_time = None, 0.0
 
     def announce(model: str | None) -> None:
@@ -82,7 +90,7 @@ def _announcer(send: Callable[..., None]) -> Announce:
 
 
 def _end_with_command() -> None:
-    """However the command dies, even by SIGKILL."""
+    """Waits for the parent process to end, even by SIGKILL, and then ends this one."""
     if command := multiprocessing.parent_process():
         command.join()
         os._exit(0)

@@ -12,16 +12,16 @@ from forecasting.workspace import Workspace
 
 
 def workspace_id(workspace: Workspace) -> str:
-    """Returns its id, which the first call makes. A copy of a workspace gets a new one."""
+    """Returns the workspace's id, which the first call makes. A copy of it gets a new one."""
     workspace.warehouse.mkdir(exist_ok=True)
     with FileLock(_file(workspace).with_suffix(".lock")):
-        found = recorded_id(workspace) or secrets.token_hex(8)
-        record_id(workspace, found)
-    return found
+        identifier = recorded_id(workspace) or secrets.token_hex(8)
+        record_id(workspace, identifier)
+    return identifier
 
 
 def recorded_id(workspace: Workspace) -> str | None:
-    """Returns its id without writing anything, or None if it has none of its own yet."""
+    """Returns the workspace's id without writing anything, or None if it is new or a copy."""
     record = _record(workspace)
     if not record:
         return None
@@ -41,6 +41,7 @@ def record_id(workspace: Workspace, identifier: str) -> None:
 
 
 def _record(workspace: Workspace) -> dict[str, str]:
+    """Returns the id and the folder that were written down, or nothing if they cannot be read."""
     with suppress(OSError, ValueError):
         return json.loads(_file(workspace).read_bytes())
     return {}
