@@ -2,7 +2,7 @@
 
 ingest -> validate -> trend -> retrain -> forecast -> budget -> publish
 
-The last two take seconds to import, which the tasks before them must not pay.
+The last two are imported only where they are called, since that takes seconds.
 """
 
 import os
@@ -47,17 +47,19 @@ if TYPE_CHECKING:
 
 
 def today() -> date:
+    """Returns the clock's date in UTC."""
     return datetime.now(UTC).date()
 
 
 def current_day(workspace: Workspace, clock_day: date | None = None) -> date:
-    """Returns the day that a review is as of, unless it is given one."""
+    """Returns the default as-of day: the settings' `today`, or `clock_day`, or the clock's date."""
     if fixed_day := load_settings(workspace).review.today:
         log.info("It is %s in this workspace, as `today` under [review] says.", fixed_day)
     return fixed_day or clock_day or today()
 
 
 def ingest(workspace: Workspace) -> IngestReport:
+    """Loads what is new in every source, after clearing up what earlier commands left."""
     settings = load_settings(workspace)
     with open_warehouse(workspace, "an ingest", settings.review.lock_timeout_seconds) as connection:
         remove_leftovers(workspace)
@@ -74,11 +76,14 @@ def validate(
     """Freezes the settings and the data for this run, and checks the data."""
     _freeze(run, as_of, repeats, backtest_from)
     require_lists(run)
-    return _with_figures(run, validating.work(run))
+    return _require_figures(run, validating.work(run))
 
 
-def _with_figures(run: Run, verdict: Verdict) -> Verdict:
-    """A budget may rest on lists and plans alone, but not on what is left of failed series."""
+def _require_figures(run: Run, verdict: Verdict) -> Verdict:
+    """Returns the verdict, or raises `NothingToPublishError` if it leaves nothing to budget.
+
+    A budget may rest on lists and plans alone, but not on what is left of failed series.
+    """
     if not verdict["to_forecast"] and (verdict["left_out"] or not run.settings.derived):
         from forecasting.publishing.gather import nothing_to_publish
 
@@ -87,7 +92,7 @@ def _with_figures(run: Run, verdict: Verdict) -> Verdict:
 
 
 def failed_checks(workspace: Workspace) -> list[dict[str, Any]]:
-    """The rows of `checks` that a review would fail today. It publishes nothing."""
+    """Returns the rows of `checks` that a review would fail today. It publishes nothing."""
     run = Run.named_for(workspace, as_of := current_day(workspace))
     with run.owned():
         _freeze(run, as_of)
@@ -97,9 +102,10 @@ def failed_checks(workspace: Workspace) -> list[dict[str, Any]]:
 
 
 def rehearse_budget(workspace: Workspace) -> list[CheckRow] | None:
-    """What a review today would say of the budget's names and lists, on a copy of the warehouse.
+    """Returns what a review today would say of the budget's names and lists.
 
-    It fetches nothing, and gives None where a URL or a database has no load yet.
+    It works on a copy of the warehouse and fetches nothing, so it returns None if a URL or a
+    database has no load yet.
     """
     settings = load_settings(workspace)
     with tempfile.TemporaryDirectory(prefix="freightcast-") as folder:
@@ -109,13 +115,17 @@ def rehearse_budget(workspace: Workspace) -> list[CheckRow] | None:
                 for path in workspace.warehouse.glob("warehouse.duckdb*"):
                     shutil.copyfile(path, trial.warehouse / path.name)
         with open_warehouse(trial, "a check", 0) as connection:
-            in_files = {name: own for name, own in settings.sources.items() if not own.is_fetched}
+            in_files = {
+                name: source for name, source in settings.sources.items() if not source.is_fetched
+            }
             load_sources(connection, trial, in_files)
             loads = list_loads(connection, current_vintage(connection))
-        if settings.sources.keys() - {*in_files, *loads["source"][loads["status"] == "loaded"]}:
+        loaded = loads["source"][loads["status"] == "loaded"]
+        if settings.sources.keys() - {*in_files, *loaded}:
             return None
         as_of = current_day(workspace)
-        _freeze(run := Run.named_for(trial, as_of), as_of)
+        run = Run.named_for(trial, as_of)
+        _freeze(run, as_of)
         require_lists(run)
         return validating.Checks(RunData(run)).rehearse_budget()
 
@@ -123,6 +133,10 @@ def rehearse_budget(workspace: Workspace) -> list[CheckRow] | None:
 def _freeze(
     run: Run, as_of: date, repeats: PublishedRun | None = None, backtest_from: date | None = None
 ) -> None:
+    """Saves the settings and a snapshot of the data in the run's folder, for its stages to read.
+
+    With `repeats`, they are the settings and the data that this earlier run had.
+    """
     if as_of > max(today(), date.today()):
         log.warning(
             "The as-of date %s is in the future. If it is mistyped, run again with the right one, "
@@ -130,7 +144,7 @@ def _freeze(
             as_of,
         )
     text = _settings_of(repeats) if repeats else read_settings_text(run.workspace)
-    settings = _with_series(parse_settings(text))
+    settings = _require_series(parse_settings(text))
     patience = settings.review.lock_timeout_seconds
     with open_warehouse(run.workspace, f"the snapshot of run {run.run_id}", patience) as connection:
         vintage = current_vintage(connection)
@@ -148,7 +162,10 @@ def _freeze(
 
 
 def _settings_of(run: PublishedRun) -> str:
-    """Early versions stored schedules that are now refused, and a repeat needs none."""
+    """Returns a published run's settings, with its schedules commented out if they do not parse.
+
+    Early versions stored schedules that are now refused, and a repeat needs none.
+    """
     try:
         parse_settings(run["settings"])
     except SettingsError:
@@ -159,34 +176,39 @@ def _settings_of(run: PublishedRun) -> str:
 def batches(
     run: Run, series_ids: list[str], at_least: int = 4, at_most: int = 1024
 ) -> list[list[str]]:
-    """Dealt out in turn, so that slow series of one kind do not share a batch."""
+    """Splits the series into batches of up to `batch_size`, within these limits on their number.
+
+    The series are dealt out in turn, so that slow ones of one kind do not share a batch.
+    """
     needed = min(-(-len(series_ids) // run.settings.review.batch_size), at_most)
-    count = max(min(at_least, len(series_ids)), needed, 1)  # One batch carries the run's id.
+    # There is always one, even if it is empty, since it carries the run's id to the next task.
+    count = max(min(at_least, len(series_ids)), needed, 1)
     return [series_ids[first::count] for first in range(count)]
 
 
 def work(
     run: Run, stages: tuple[str, ...], series_ids: list[str], workers: int | None = None
 ) -> None:
-    """Some of `SERIES_STAGES`, for a batch of series."""
+    """Runs some of `SERIES_STAGES` on a batch of series, unless they are all done already."""
     if any(run.unfinished(stage, series_ids) for stage in stages):
         with _worker_pool(run, workers) as pool:
             pool.run(stages, series_ids)
 
 
 def budget(run: Run) -> None:
-    """One stage over all series, once each is forecast."""
+    """Runs the budget stage, which needs every series to have been forecast."""
     from forecasting.pipeline import budget as budgeting
 
     budgeting.work(run)
 
 
 def publish(run: Run) -> "Published":
+    """Publishes the run, and copies it to the store if the settings ask for that."""
     from forecasting.publishing import publish as publishing
 
-    is_out = (run.workspace.runs / run.run_id).exists()
-    settings = load_settings(run.workspace) if is_out else run.settings
-    run_is_a_repeat = not is_out and run.spec.repeats
+    is_published = (run.workspace.runs / run.run_id).exists()
+    settings = load_settings(run.workspace) if is_published else run.settings
+    run_is_a_repeat = not is_published and run.spec.repeats
     published = publishing.publish(run, settings.review.lock_timeout_seconds)
     log.info("Published run %s", run.run_id)
     # A repeat has an earlier run's settings, which may name a store that is no longer meant.
@@ -196,6 +218,7 @@ def publish(run: Run) -> "Published":
 
 
 def _copy_to_store(workspace: Workspace, settings: Settings) -> None:
+    """Brings the store's copies of the runs up to date. A failure only warns."""
     from forecasting.publishing.copies import copy_runs
 
     try:
@@ -205,22 +228,26 @@ def _copy_to_store(workspace: Workspace, settings: Settings) -> None:
 
 
 def run_review(workspace: Workspace, as_of: date | None = None) -> "Published":
-    _with_series(load_settings(workspace))
+    """Runs a whole review, from the ingest to the published run."""
+    _require_series(load_settings(workspace))
     warm_up()
     ingest(workspace)
     return _review(workspace, as_of or current_day(workspace))
 
 
 def repeat_review(workspace: Workspace, run_id: str) -> "Published":
-    """A new run on exactly the data and settings that an earlier one had."""
+    """Publishes a new run on exactly the data and settings that an earlier one had."""
     earlier = find_run(published_runs(workspace, with_retracted=True), run_id)
     warm_up()
     return _review(workspace, earlier["as_of"], earlier)
 
 
 def run_backtest(workspace: Workspace, start: date, output: Path) -> tuple[int, dict[str, str]]:
-    """Writes `backtest_forecasts`, and gives its row count and the series left out."""
-    _with_series(load_settings(workspace))
+    """Writes the backtest's forecasts from `start` on to `output`, as Parquet.
+
+    Returns the number of rows, and the reason for each series that was left out.
+    """
+    _require_series(load_settings(workspace))
     ingest(workspace)
     run = Run.named_for(workspace, as_of := current_day(workspace))
     with run.owned():
@@ -239,7 +266,7 @@ def run_backtest(workspace: Workspace, start: date, output: Path) -> tuple[int, 
 
 
 def preview(workspace: Workspace, as_of: date) -> dict[str, pa.Table]:
-    """The tables that a review's report needs, with nothing published."""
+    """Runs a review without publishing it, and returns the tables that its report needs."""
     warm_up()
     ingest(workspace)
     with _budgeted(workspace, as_of) as run:
@@ -257,6 +284,7 @@ def _review(workspace: Workspace, as_of: date, repeats: PublishedRun | None = No
 def _budgeted(
     workspace: Workspace, as_of: date, repeats: PublishedRun | None = None
 ) -> Iterator[Run]:
+    """Yields a new run that has been through the budget stage, and removes its files afterwards."""
     run = Run.named_for(workspace, as_of)
     with run.owned():
         _freeze(run, as_of, repeats)
@@ -267,31 +295,33 @@ def _budgeted(
 
 
 def _check_and_forecast(run: Run) -> None:
-    """The models start beside the checks, and their work is thrown away if a series fails.
+    """Checks the data and forecasts the series at the same time.
 
-    That saves 28% of a one-file forecast, as Great Expectations takes seconds to import.
+    The models' work is thrown away and done again if a series fails. Starting early saves 28% of a
+    one-file forecast, as Great Expectations takes seconds to import.
     """
     data = RunData(run)
     checks = validating.Checks(data)
-    verdict = hope = checks.hoped_verdict
-    validating.adopt(data, hope)
+    verdict = hoped_verdict = checks.hoped_verdict
+    validating.adopt(data, hoped_verdict)
 
-    def passes() -> bool:
+    def check_as_hoped() -> bool:
         nonlocal verdict
         verdict = checks.verdict()
         _prepare_last_stages()
-        return verdict == hope
+        return verdict == hoped_verdict
 
     with _worker_pool(run) as pool:
-        pool.run(SERIES_STAGES, hope["to_forecast"], passes)
-    if _with_figures(run, verdict) != hope:
-        for name in hope["to_forecast"]:
+        pool.run(SERIES_STAGES, hoped_verdict["to_forecast"], check_as_hoped)
+    if _require_figures(run, verdict) != hoped_verdict:
+        for name in hoped_verdict["to_forecast"]:
             shutil.rmtree(run.store_of(name).folder, ignore_errors=True)
         validating.adopt(RunData(run), verdict)
         work(run, SERIES_STAGES, verdict["to_forecast"])
 
 
-def _with_series(settings: Settings) -> Settings:
+def _require_series(settings: Settings) -> Settings:
+    """Returns the settings, or raises `SettingsError` if they name no series."""
     if not settings.series and not settings.derived:
         raise SettingsError(
             "freightcast.toml names no series. `freightcast inspect FILE` prints a block to paste."

@@ -32,7 +32,7 @@ _MOST_LOGGED = 30
 
 
 def work(run: Run) -> dict[str, SeriesRow]:
-    """Gives the rows of `series`. A budget that an earlier try finished is not built again."""
+    """Builds and stores the budget, unless an earlier try did, and returns the rows of `series`."""
     if (rows := run.budget_store.recall(SERIES)) is None:
         with threadpool_limits(1):  # So that sums come in one order on any machine.
             rows = _build(RunData(run))
@@ -41,17 +41,20 @@ def work(run: Run) -> dict[str, SeriesRow]:
 
 
 def _build(data: RunData) -> dict[str, SeriesRow]:
+    """Builds the budget, writes its tables, logs its checks, and returns the rows of `series`."""
     run, settings = data.run, data.run.settings
     outcomes = {name: _outcome(run, name) for name in data.verdict["to_forecast"]}
-    stored = stored_outlooks({n: run.store_of(n) for n, own in outcomes.items() if "model" in own})
-    cached = load_cache(path := budget_path(run.workspace, "totals"))
+    models = {name: outcome["model"] for name, outcome in outcomes.items() if "model" in outcome}
+    stored = stored_outlooks({name: run.store_of(name) for name in models})
+    path = budget_path(run.workspace, "totals")
+    cached = load_cache(path)
     totals = Runner(run.path_months, settings.models, cached)
-    inputs = budget_inputs(data, ChainMap(_side_markets(data), stored), totals)  # type: ignore[arg-type]
+    inputs = budget_inputs(data, ChainMap(_scenario_markets(data), stored), totals)  # type: ignore[arg-type]
     approvals = approvals_of(run)
     budget = build_budget(settings, inputs, calendar_of(run), *compared_reviews(run, approvals))
     budget.tables.extend("approvals", map(_approval_row, approvals))
     save_cache(path, totals.memory, cached, most_spare=0)  # Each holds every path, so it is large.
-    add_backtest(budget, data, {n: own["model"] for n, own in outcomes.items() if "model" in own})
+    add_backtest(budget, data, models)
     budget.tables.extend("curve_strips", _strip_rows(data))
     for table, columns in budget.tables.items():
         run.budget_store.write_part(table, columns)
@@ -66,15 +69,18 @@ def _build(data: RunData) -> dict[str, SeriesRow]:
         name: _series_row(data, name, series, outcomes.get(name, {}), budget.remarks.get(name))
         for name, series in inputs.series.items()
     }
-    rows, words = loaded | budget.series, {1: "higher", -1: "lower"}
+    rows = loaded | budget.series
+    words = {1: "higher", -1: "lower"}
     for name in budget.directions.keys() & rows.keys():
         rows[name]["favourable"] = words.get(budget.directions[name])
-    for name in actuals_only(budget.company, {n for n, row in rows.items() if row.get("model")}):
+    with_figures = {name for name, row in rows.items() if row.get("model")}
+    for name in actuals_only(budget.company, with_figures):
         rows[name]["is_actuals_only"] = True
     return rows
 
 
 def calendar_of(run: Run) -> Calendar:
+    """Returns the run's calendar, with the year that the settings ask the report to lead with."""
     return run.calendar._replace(lead=run.settings.review.lead_year)
 
 
@@ -89,31 +95,38 @@ def _approval_row(approval: Approval) -> dict[str, object]:
 
 
 def _outcome(run: Run, name: str) -> Outcome:
+    """Returns what the forecast stage made of a series, and raises if it has not run yet."""
     store = run.store_of(name)
     if not (outcome := store.recall(OUTCOME)) or not store.recall(done("trend")):
         raise FreightcastError(f"{name} is not forecast yet. Retry the tasks before budget.")
     return outcome
 
 
-def _side_markets(data: RunData) -> dict[str, Outlook]:
-    """An index with forecast = false still needs paths if a scenario moves it."""
-    settings, made = data.run.settings, {}
-    named = {n for own in settings.scenarios.values() for ids in own.actions.values() for n in ids}
+def _scenario_markets(data: RunData) -> dict[str, Outlook]:
+    """Returns an outlook for each index that has forecast = false, but that a scenario moves."""
+    settings, outlooks = data.run.settings, {}
+    named = {
+        name
+        for scenario in settings.scenarios.values()
+        for ids in scenario.actions.values()
+        for name in ids
+    }
     for name in sorted(named & data.valid - set(data.verdict["to_forecast"])):
         if data.settings(name).kind == "index":
             history = data.history(name)
             runner = Runner(data.path_months(history), settings.models)
             with suppress(*MODEL_FAILURES):
                 forecast = runner.forecast(HEADLINE, history)
-                made[name] = outlook_of(forecast, history, data.actuals(name))
-    return made
+                outlooks[name] = outlook_of(forecast, history, data.actuals(name))
+    return outlooks
 
 
 def _series_row(
     data: RunData, name: str, series: LoadedSeries, outcome: Outcome, remark: str | None
 ) -> SeriesRow:
+    """Returns a loaded series' row of the `series` table."""
     settings = data.settings(name)
-    notes = [*outcome.get("remarks", []), *outcome.get("cautions", []), *_one_offs(data, name)]
+    notes = [*outcome.get("remarks", []), *outcome.get("cautions", []), *_one_off_notes(data, name)]
     row = SeriesRow(
         series_id=name,
         kind=settings.kind,
@@ -132,7 +145,7 @@ def _series_row(
     return row
 
 
-def _one_offs(data: RunData, name: str) -> list[str]:
+def _one_off_notes(data: RunData, name: str) -> list[str]:
     return [
         f"{'A payment in ' if entry.amount is not None else ''}{entry.date:%B %Y} is marked as a "
         f"one-off: {entry.reason.rstrip('.')}."
@@ -141,6 +154,7 @@ def _one_offs(data: RunData, name: str) -> list[str]:
 
 
 def _strip_rows(data: RunData) -> Iterator[Record]:
+    """Yields the rows of `curve_strips`: each valid curve's latest price for each month."""
     for name in (name for name in data.of_kind("curve") if name in data.valid):
         spot = data.settings(name).spot
         settled = data.actuals(spot).by_month_number() if spot in data.valid else None

@@ -1,4 +1,4 @@
-"""The derived lines that have a target or a floor, as reviews on earlier half-years had them."""
+"""Backtests the derived lines that have a target or a floor, on each earlier half-year."""
 
 from collections.abc import Callable, Iterator, Mapping
 from functools import cache, partial
@@ -23,36 +23,38 @@ from forecasting.pipeline.stopped_flows import judge_stopped_flows
 from forecasting.rows import selected
 from forecasting.series.calendar import Floats, month_of
 
-# Each is made again in this one process, which for so many takes some twenty seconds.
+# Each past forecast is made again in this one process. This many take some twenty seconds.
 _MOST_FORECASTS = 2000
 
 
 def add_backtest(budget: Budget, data: RunData, models: Mapping[str, str]) -> None:
-    """`models` has the model behind each series' budget. Adjustments, made since, take no part."""
-    company, years, now = (
-        budget.company,
-        data.run.settings.review.backtest_years,
-        data.calendar.now,
-    )
+    """Adds the backtest's rows and scores to the budget, and a note on any line it cuts short.
+
+    `models` has the model behind each series' budget. Adjustments were made since, and so take no
+    part.
+    """
+    company = budget.company
+    years = data.run.settings.review.backtest_years
+    now = data.calendar.now
     goals = {
         name: company.goals(name)
         for name in company.definitions.derived_lines()
         if budget.series[name].get("model")
     }
-    lines = [name for name, own in goals.items() if own.targets or own.floor is not None]
+    lines = [name for name, goal in goals.items() if goal.targets or goal.floor is not None]
     if not lines or not years:
         return
     sources = {name: _sources(company, data, name) for name in lines}
-    needed = {*company.markets, *(part for own in sources.values() for part in own)}
+    needed = {*company.markets, *(part for parts in sources.values() for part in parts)}
     models = {name: model for name, model in models.items() if name in needed}
     half_years = [month for month in range(now - 12 * years, now) if month % 6 == 0]
-    affordable = [*half_years, now][
-        -1 - min(_MOST_FORECASTS // max(len(models), 1), len(half_years))
-    ]
-    too_large = affordable, f"its {len(models):,} series would take too long to forecast again"
+    affordable_count = min(_MOST_FORECASTS // max(len(models), 1), len(half_years))
+    first_affordable = [*half_years, now][-1 - affordable_count]
+    too_large = f"its {len(models):,} series would take too long to forecast again"
     tested = {}
     for name in lines:
-        first, reason = max([too_large, *_limits(company, data, name, sources[name])])
+        limits = _limits(company, data, name, sources[name])
+        first, reason = max([(first_affordable, too_large), *limits])
         tested[name] = [month for month in half_years if month >= first]
         if len(tested[name]) < len(half_years):
             extent = (
@@ -64,7 +66,10 @@ def add_backtest(budget: Budget, data: RunData, models: Mapping[str, str]) -> No
 
 
 def _sources(company: Company, data: RunData, name: str) -> list[str]:
-    """With the rest of their ledgers, which they are reconciled with or borrow from."""
+    """Returns the loaded series that a line is built on, and all others of their blocks.
+
+    A ledger's lines are reconciled with the rest of it, or borrow from it.
+    """
     loaded = company.definitions.loaded
     blocks = {loaded[part].block for part in company.structure.upstream([name]) if part in loaded}
     return [part for part in data.series_ids if data.sources[part] in blocks]
@@ -73,13 +78,16 @@ def _sources(company: Company, data: RunData, name: str) -> list[str]:
 def _limits(
     company: Company, data: RunData, name: str, sources: list[str]
 ) -> Iterator[tuple[int, str]]:
-    """Each first month from which the line can be tested, with the reason."""
-    firsts: dict[str, int] = {}
+    """Yields each month before which the line cannot be tested, with the reason."""
+    first_months: dict[str, int] = {}
     for part in sources:
-        written, first = data.settings(part).values, data.first_month(part)
-        if (first := month_of(min(written)) if isinstance(written, dict) else first) is not None:
-            firsts[data.sources[part]] = min(first, firsts.get(data.sources[part], first))
-    for block, first in firsts.items():
+        written = data.settings(part).values
+        first = month_of(min(written)) if isinstance(written, dict) else data.first_month(part)
+        if first is not None:
+            first_months[data.sources[part]] = min(
+                first, first_months.get(data.sources[part], first)
+            )
+    for block, first in first_months.items():
         if data.run.settings.series[block].kind == "plan":
             remedy = "Give it earlier months, with zeros where it had none"
             yield first, f"the plan {block} does not reach back before {name_of(first)}. {remedy}"
@@ -98,31 +106,35 @@ def _limits(
 def _figures(
     data: RunData, tested: Mapping[str, list[int]], models: Mapping[str, str]
 ) -> dict[str, dict[int, Floats]]:
-    """By line and month of review. They are kept until anything that they rest on changes."""
-    workspace, settings = (
-        data.run.workspace,
-        data.run.settings.model_copy(update={"adjustments": []}),
-    )
-    cached, used = load_cache(path := budget_path(workspace, "backtest")), {}
+    """Returns the figures that each line had in each past review, by line and month of review.
+
+    They are cached until anything that they rest on changes.
+    """
+    workspace = data.run.workspace
+    settings = data.run.settings.model_copy(update={"adjustments": []})
+    path = budget_path(workspace, "backtest")
+    cached, used = load_cache(path), {}
     remembered = cache(lambda name: load_cache(backtests_path(workspace, name)))
     runner_of = cache(lambda name, months: Runner(months, settings.models, remembered(name)))
     figures: dict[str, dict[int, Floats]] = {name: {} for name in tested}
-    for month in sorted({month for own in tested.values() for month in own}, reverse=True):
-        then = _data_on(data, month)
-        inputs, fingerprint = _inputs_of(then, models, runner_of)
-        company = cache(partial(Company, settings, inputs, then.calendar))
+    for month in sorted({month for months in tested.values() for month in months}, reverse=True):
+        data_then = _data_on(data, month)
+        inputs, fingerprint = _inputs_of(data_then, models, runner_of)
+        company = cache(partial(Company, settings, inputs, data_then.calendar))
         for name in (name for name, months in tested.items() if month in months):
-            if (found := cached.get(key := digest((name, fingerprint)))) is None:
+            key = digest((name, fingerprint))
+            if (line_figures := cached.get(key)) is None:
                 try:
-                    found = past_reviews.figures_of(company(), name)
+                    line_figures = past_reviews.figures_of(company(), name)
                 except MODEL_FAILURES:  # That review would have left the line out.
-                    found = np.zeros(0)
-            used[key] = figures[name][month] = found
+                    line_figures = np.zeros(0)
+            used[key] = figures[name][month] = line_figures
     save_cache(path, used, cached)
     return figures
 
 
 def _data_on(today: RunData, month: int) -> RunData:
+    """Returns the run's data as a review on the first day of that month would have seen it."""
     data = RunData(today.run, first_day(month))
     seen = {name: data.seen(name) for name in data.of_kind("index", "flow")}
     left_out = {name: "no data" for name, history in seen.items() if not len(history.monthly)}
@@ -136,7 +148,10 @@ def _data_on(today: RunData, month: int) -> RunData:
 def _inputs_of(
     data: RunData, models: Mapping[str, str], runner_of: Callable[[str, int], Runner]
 ) -> tuple[Inputs, str]:
-    """With a fingerprint of all that the figures depend on. A forecast is made when it is read."""
+    """Returns a past review's inputs, and a fingerprint of all that its figures depend on.
+
+    Each forecast is made only when it is read.
+    """
     settings, names = data.run.settings, [name for name in models if name in data.valid]
     histories = {name: (data.history(name), data.actuals(name)) for name in names}
 
@@ -149,36 +164,34 @@ def _inputs_of(
     totals = Runner(data.run.path_months, settings.models)
     inputs = budget_inputs(data, LazyOutlooks(histories, outlook), totals)
     known = [*map(inputs.outlook, inputs.forecast_of_kind("plan")), *inputs.actuals.values()]
-    return inputs, digest(
-        (
-            [
-                (models[name], *(own.fingerprint for own in both))
-                for name, both in histories.items()
-            ],
-            [(own.origin, own.monthly.tobytes(), own.point.tobytes()) for own in known],
-            (inputs.series, inputs.lists, data.calendar, settings.derived, settings.models),
-        )
-    )
+    of_forecasts = [
+        (models[name], learnt.fingerprint, actual.fingerprint)
+        for name, (learnt, actual) in histories.items()
+    ]
+    of_known = [(line.origin, line.monthly.tobytes(), line.point.tobytes()) for line in known]
+    of_company = (inputs.series, inputs.lists, data.calendar, settings.derived, settings.models)
+    return inputs, digest((of_forecasts, of_known, of_company))
 
 
 def _add_rows(budget: Budget, name: str, figures: Mapping[int, Floats]) -> None:
+    """Adds one line's past forecasts, set against its actuals, and their scores to the tables."""
     months, totals = past_reviews.against_actuals(budget.company, name, figures)
     if not months:
         return
     months["model"], totals["model"] = (
-        np.full(len(own["point"]), HEADLINE) for own in (months, totals)
+        np.full(len(rows["point"]), HEADLINE) for rows in (months, totals)
     )
-    shown = {column: own for column, own in months.items() if column not in FOR_SCORING}
+    shown = {column: cells for column, cells in months.items() if column not in FOR_SCORING}
     for table, rows in (("backtest_forecasts", shown), ("backtest_totals", totals)):
         budget.tables.add(
-            table, {column: own.tolist() for column, own in rows.items()}, series_id=name
+            table, {column: cells.tolist() for column, cells in rows.items()}, series_id=name
         )
     months, totals = (
-        selected(own, np.isfinite(own["point"] + own["benchmark"])) for own in (months, totals)
+        selected(rows, np.isfinite(rows["point"] + rows["benchmark"])) for rows in (months, totals)
     )
     if cases := cases_by_model(months).get(HEADLINE):
         overall, *by_horizon = score_model(cases, None)
         is_yearly = past_reviews.repeats_last_year(budget.company.unadjusted.get(name))
-        same = {"series_id": name, "model": HEADLINE, "benchmark": YARDSTICKS[is_yearly]}
+        labels = {"series_id": name, "model": HEADLINE, "benchmark": YARDSTICKS[is_yearly]}
         scores = (overall | score_years(totals, HEADLINE), *by_horizon)
-        budget.tables.extend("model_scores", ({**row, **same} for row in scores))
+        budget.tables.extend("model_scores", ({**row, **labels} for row in scores))

@@ -22,16 +22,19 @@ from forecasting.pipeline.inputs import budget_inputs
 from forecasting.rows import CheckRow, failed_check
 
 _MOST_FAULTS = 30
-_MOSTLY = 0.8
+_MOSTLY = 0.8  # A ledger is negative if its net outflow is over this share of all that moved.
 
 
 class BudgetChecks:
-    """Raises where the lists or the names are so wrong that no budget could be trusted."""
+    """The checks of the budget's names and lists, made on placeholder forecasts.
+
+    Making one raises where they are so wrong that no budget could be trusted.
+    """
 
     def __init__(self, data: RunData, verdict: Verdict) -> None:
         self._data = data = copy(data)
         data.verdict = verdict
-        flat = LazyOutlooks(dict.fromkeys(verdict["to_forecast"]), self._flat)
+        flat = LazyOutlooks(dict.fromkeys(verdict["to_forecast"]), self._flat_outlook)
         self._inputs: Inputs = budget_inputs(data, flat, Runner())
         lists = self._inputs.lists
         if faults := list(list_faults(Keys(lists))):
@@ -47,7 +50,10 @@ class BudgetChecks:
         """The rows that it adds to the `checks` table."""
 
     def rehearsal(self) -> list[CheckRow]:
-        """What the budget stage would say of its names. Its figures are not worked out."""
+        """Returns the errors and warnings that the budget stage would give about its names.
+
+        Its figures are not worked out.
+        """
         settings = self._data.run.settings
         company = Company(settings, self._inputs, self._data.calendar)
         faults = dict(company.definitions.faults)
@@ -61,19 +67,19 @@ class BudgetChecks:
             except ModelError as error:
                 faults[f"scenario {label}"] = str(error)
         years = list(self._data.calendar.years(self._data.calendar.now))
-        for name, own in settings.solve.items():
-            if own.fiscal_year not in (None, *years):
-                detail = (
-                    f"{own.fiscal_year} is not budgeted. Correct it, or raise years in [review]."
-                )
+        for name, question in settings.solve.items():
+            year = question.fiscal_year
+            if year not in (None, *years):
+                detail = f"{year} is not budgeted. Correct it, or raise years in [review]."
                 warnings.append(failed_check(f"solve.{name}", "solve", "warning", detail))
         errors = [
-            failed_check(name, "parts", "error", ModelError(own).sentence)
-            for name, own in faults.items()
+            failed_check(name, "parts", "error", ModelError(reason).sentence)
+            for name, reason in faults.items()
         ]
         return [*errors, *warnings]
 
-    def _flat(self, name: str) -> Outlook:
+    def _flat_outlook(self, name: str) -> Outlook:
+        """Returns a placeholder for a series' forecast: its mean month, repeated."""
         history = self._data.actuals(name)
         point = np.full(self._data.path_months(history), history.monthly.mean())
         return replace(
@@ -81,17 +87,20 @@ class BudgetChecks:
         )
 
     def _unbudgeted_targets(self) -> Iterator[CheckRow]:
-        """Next year's target is often set early, so these are noted and do not fail."""
+        """Yields a note for each target whose year the review does not budget.
+
+        Next year's target is often set early, so these do not fail.
+        """
         years = list(self._data.calendar.years(self._data.calendar.now))
         for name, targets in self._data.run.settings.targets.items():
             for year in sorted(targets.keys() - set(years)):
-                count = year - years[0] + 1
-                reason = (
-                    "That year is over."
-                    if count < 1
-                    else f"To budget it, set years = {count} in [review]."
-                )
-                reason = "At most five years can be budgeted." if count > 5 else reason
+                years_needed = year - years[0] + 1
+                if years_needed < 1:
+                    reason = "That year is over."
+                elif years_needed > 5:
+                    reason = "At most five years can be budgeted."
+                else:
+                    reason = f"To budget it, set years = {years_needed} in [review]."
                 detail = (
                     f"its target for {year} is not used, as a review on {self._data.as_of} budgets "
                     f"{' and '.join(map(str, years))}. {reason}"
@@ -99,12 +108,16 @@ class BudgetChecks:
                 yield failed_check(name, "target", "warning", detail) | {"passed": True}
 
     def _negative_costs(self) -> Iterator[CheckRow]:
-        """A ledger of debits is negative already, and subtracting it raises the result."""
+        """Yields a warning for each derived line that subtracts only negative ledgers.
+
+        A ledger of debits is negative already, and subtracting it raises the result.
+        """
         flows, derived = set(self._inputs.forecast_of_kind("flow")), self._data.run.settings.derived
 
         def ledger_lines(name: str) -> Iterator[str]:
-            if (own := derived.get(name)) and not own.subtract and own.kind != "balance":
-                yield from (line for part in own.add for line in ledger_lines(part))
+            """Yields the ledger lines that a name stands for, looking through plain sums."""
+            if (block := derived.get(name)) and not block.subtract and block.kind != "balance":
+                yield from (line for part in block.add for line in ledger_lines(part))
             else:
                 yield from flows.intersection(self.declarations.lines_named([name]))
 
@@ -113,10 +126,10 @@ class BudgetChecks:
             amounts = np.concatenate([[0], *values])
             return bool(amounts.sum() < -_MOSTLY * np.abs(amounts).sum())
 
-        for name, own in derived.items():
-            if own.add and own.subtract and all(map(is_negative, own.subtract)):
+        for name, block in derived.items():
+            if block.add and block.subtract and all(map(is_negative, block.subtract)):
                 detail = (
-                    f"it subtracts {', '.join(own.subtract)}, whose amounts are negative, so they "
-                    "raise it. If they are costs, move them to add."
+                    f"it subtracts {', '.join(block.subtract)}, whose amounts are negative, so "
+                    "they raise it. If they are costs, move them to add."
                 )
                 yield failed_check(name, "negative_costs", "warning", detail)

@@ -30,7 +30,7 @@ from forecasting.series.new_lines import Payments, new_monthly_lines
 # Each series keeps half a megabyte, so a larger workspace relies on the backtest's cache alone.
 _MOST_KEPT_SERIES = 5000
 # These decide when and where a review runs, or how it is titled, and never a series' results.
-_NO_RESULTS = {
+_WITHOUT_EFFECT_ON_RESULTS = {
     "title",
     "workers",
     "batch_size",
@@ -45,32 +45,36 @@ _NO_RESULTS = {
 }
 # What the series' stages read of the snapshot, besides the observations.
 _BY_SERIES = ("quotes", "gaps", "keys", "largest_payments")
-# It is judged from a whole ledger, which a part of the snapshot lacks.
+# Which lines are new and monthly is judged from a whole ledger, so a parcel is told the outcome.
 _NEW_MONTHLY_LINES = Topic[list[str]]("new_monthly_lines")
 
 SinceLastRow = Literal["late", "quiet", "ended"]
+"""How the time since a flow's last row is read: as unknown if it is late, and otherwise as zero."""
 
 
 class RunData:
+    """Gives the stages each series of a run's snapshot, with its settings and its history."""
+
     def __init__(self, run: Run, earlier_day: date | None = None) -> None:
-        """With `earlier_day`, what a run on that day had of it. The caller gives the verdict."""
+        """Reads the snapshot, as a run on `earlier_day` would have seen it if that is given.
+
+        In that case the caller must also set `verdict`.
+        """
         self.run, self.as_of = run, str(earlier_day or run.spec.as_of)
         self.calendar = run.calendar._replace(now=month_of(self.as_of))
         self._observations, self._quotes = self.frame("observations"), self.frame("quotes")
         if earlier_day:
-            plans = [name for name, own in run.settings.series.items() if own.kind == "plan"]
+            plans = [name for name, block in run.settings.series.items() if block.kind == "plan"]
             self._observations, self._quotes = (
                 rows[(_days(rows["date"]) < as_day(earlier_day)) | rows["source"].isin(plans)]
                 for rows in (self._observations, self._quotes)
             )
-        self._places = self._observations.groupby("series_id").indices
-        self._dates, self._values = (
-            _days(self._observations["date"]),
-            self._observations["value"].to_numpy(float),
-        )
+        self._row_numbers = self._observations.groupby("series_id").indices
+        self._dates = _days(self._observations["date"])
+        self._values = self._observations["value"].to_numpy(float)
         self._seen: dict[tuple[str, SinceLastRow], History] = {}
         self.sources: dict[str, str] = {}
-        """Each series' block of settings. A block without data stands for itself."""
+        """The name of each series' block of settings. A block without data stands for itself."""
         for rows in (self._observations, self._quotes):
             owners = rows.drop_duplicates("series_id")
             self.sources |= dict(zip(owners["series_id"], owners["source"], strict=True))
@@ -83,24 +87,24 @@ class RunData:
         return self.run.frame(name)
 
     def first_month(self, series_id: str) -> int | None:
-        return (
-            month_of(self._dates[places[0]])
-            if len(places := self._places.get(series_id, ()))
-            else None
-        )
+        """Returns the number of a series' first month, or None if it has no data."""
+        row_numbers = self._row_numbers.get(series_id, ())
+        return month_of(self._dates[row_numbers[0]]) if len(row_numbers) else None
 
     def settings(self, series_id: str) -> SeriesSettings:
         return self.run.settings.series[self.sources[series_id]]
 
     def of_kind(self, *kinds: str) -> list[str]:
+        """Returns the ids of the series of these kinds, in the order of the settings."""
         return [name for name in self.series_ids if self.settings(name).kind in kinds]
 
     def rows(self, series_id: str) -> pd.DataFrame:
-        return self._observations.iloc[self._places.get(series_id, [])]
+        """Returns a series' rows of the snapshot's observations."""
+        return self._observations.iloc[self._row_numbers.get(series_id, [])]
 
     def origins(self, series_id: str) -> list[np.ndarray]:
-        """The file, row and load of each of its rows."""
-        return [column[self._places.get(series_id, [])] for column in self._origins]
+        """Returns three arrays: the file, row and load of each of a series' observations."""
+        return [column[self._row_numbers.get(series_id, [])] for column in self._origins]
 
     def quote_rows(self, series_id: str) -> pd.DataFrame:
         rows = self._quotes[self._quotes["series_id"] == series_id]
@@ -116,12 +120,13 @@ class RunData:
         )
 
     def series(self, series_id: str, since_last_row: SinceLastRow = "late") -> Series:
-        places, settings = self._places.get(series_id, []), self.settings(series_id)
+        """Returns all of a series' observations, without covariates or curves."""
+        row_numbers, settings = self._row_numbers.get(series_id, []), self.settings(series_id)
         return Series(
             series_id,
             "index" if settings.kind == "index" else "flow",
-            self._dates[places],
-            self._values[places],
+            self._dates[row_numbers],
+            self._values[row_numbers],
             settings.frequency,
             settings.positive,
             gaps=self._gaps.get(series_id, ()),
@@ -130,21 +135,22 @@ class RunData:
         )
 
     def seen(self, series_id: str, since_last_row: SinceLastRow = "late") -> History:
+        """Returns a series' history before the as-of day. It needs no verdict, unlike `actuals`."""
         if (key := (series_id, since_last_row)) not in self._seen:
             self._seen[key] = self.series(*key).before(self.as_of)
         return self._seen[key]
 
     def actuals(self, series_id: str) -> History:
-        """What happened, one-offs included."""
+        """Returns what happened in a series, one-offs included, read as the verdict says."""
         return self.seen(series_id, self.verdict["stopped_flows"].get(series_id, "late"))
 
     def history(self, series_id: str) -> History:
-        """What models learn from: no one-offs, and the covariates and curves that are valid."""
+        """Returns what models learn from: no one-offs, and the valid covariates and curves."""
         names = [name for name in self.settings(series_id).covariates if name in self.valid]
-        covariates, curves = tuple(map(self._ordinary, names)), self._curves(series_id)
+        covariates, curves = tuple(map(self._without_one_offs, names)), self._curves(series_id)
         if not (covariates or curves or self.one_offs(series_id)):
             return self.actuals(series_id)
-        series = replace(self._ordinary(series_id), covariates=covariates, curves=curves)
+        series = replace(self._without_one_offs(series_id), covariates=covariates, curves=curves)
         history = series.before(self.as_of)
         if self.one_offs(series_id) and history.origin != self.actuals(series_id).origin:
             # The one-off was what made the last month whole, so it has to stay.
@@ -152,16 +158,16 @@ class RunData:
         return history
 
     def path_months(self, history: History) -> int:
-        """How far paths must run, which is further where the data is late."""
+        """Returns how many months this history's paths must run: more if its data is late."""
         origin = month_of(history.origin)
         return max(self.calendar.end(origin) - origin, self.run.path_months)
 
     def result_keys(self, history: History) -> ResultKeys | None:
-        """None where the series' results are not to be kept."""
+        """Returns digests of all that a series' results depend on, or None if none are kept."""
         if len(self.series_ids) > _MOST_KEPT_SERIES:
             return None
         settings, name = self.run.settings, history.series_id
-        listed = set(self.settings(name).covariates)
+        covariates = set(self.settings(name).covariates)
         inputs = (
             code_fingerprint(),
             history.fingerprint,
@@ -172,19 +178,26 @@ class RunData:
             self._shared_settings,
             self._payment_digests.get(name),
         )
-        scenarios = [(n, s) for n, s in settings.scenarios.items() if listed & s.covariates.keys()]
+        scenarios = [
+            (label, scenario)
+            for label, scenario in settings.scenarios.items()
+            if covariates & scenario.covariates.keys()
+        ]
         return ResultKeys(digest(inputs), digest(scenarios))
 
     def save_part(self, part: Run, series_ids: Sequence[str]) -> None:
-        """Gives `part` all that the stages of these series read, and little else."""
+        """Writes into the run `part` all that the stages of these series read, and little else."""
         needed = set(series_ids)
-        needed |= {other for name in series_ids for other in self.settings(name).covariates}
+        needed |= {covariate for name in series_ids for covariate in self.settings(name).covariates}
         curves = {curve for name in series_ids for curve in self.curve_ids(name)} & self.valid
         needed |= curves | {spot for name in curves if (spot := self.settings(name).spot)}
-        places = [self._places[name] for name in needed if name in self._places]
-        part.save_frame("observations", self._observations.iloc[np.sort(np.concatenate(places))])
+        row_numbers = [self._row_numbers[name] for name in needed if name in self._row_numbers]
+        part.save_frame(
+            "observations", self._observations.iloc[np.sort(np.concatenate(row_numbers))]
+        )
         for name in _BY_SERIES:
-            part.save_frame(name, (rows := self.frame(name))[rows["series_id"].isin(needed)])
+            rows = self.frame(name)
+            part.save_frame(name, rows[rows["series_id"].isin(needed)])
         part.save_spec(self.run.spec)
         part.store.note(_NEW_MONTHLY_LINES, sorted(self._new_monthly_lines & needed))
         stopped, one_offs = self.verdict["stopped_flows"], self.verdict["one_offs"]
@@ -198,15 +211,17 @@ class RunData:
         part.store.note(VALIDATION, verdict)
 
     def one_offs(self, series_id: str) -> list[OneOffSettings]:
-        """Those that the run can see."""
+        """Returns the one-offs that fall on a series before the as-of day."""
         marked = (
-            self.run.settings.one_offs[n] for n in self.verdict["one_offs"].get(series_id, ())
+            self.run.settings.one_offs[position]
+            for position in self.verdict["one_offs"].get(series_id, ())
         )
         return [entry for entry in marked if str(entry.date) < self.as_of]
 
     def curve_ids(self, series_id: str) -> list[str]:
-        own = [name for name in self._curve_ids if self.settings(name).spot == series_id]
-        return list(dict.fromkeys(own + self.settings(series_id).curves))
+        """Returns the ids of the curves that settle on a series, then of those that it lists."""
+        settling = [name for name in self._curve_ids if self.settings(name).spot == series_id]
+        return list(dict.fromkeys(settling + self.settings(series_id).curves))
 
     @cached_property
     def largest_payments(self) -> dict[str, pd.DataFrame]:
@@ -214,7 +229,7 @@ class RunData:
 
     @cached_property
     def keys(self) -> dict[str, dict[str, str]]:
-        """Each split series' item of each key."""
+        """Returns each split series' item of each key, such as its vessel and its account."""
         keys: dict[str, dict[str, str]] = {}
         for name, key, item in self.frame("keys")[["series_id", "key", "item"]].to_numpy():
             keys.setdefault(name, {})[key] = item
@@ -224,7 +239,8 @@ class RunData:
     def verdict(self) -> Verdict:
         return self.run.store.require(VALIDATION)
 
-    def _ordinary(self, series_id: str) -> Series:
+    def _without_one_offs(self, series_id: str) -> Series:
+        """Returns a series with each one-off payment taken off, and each one-off month as a gap."""
         series = self.series(series_id, self.verdict["stopped_flows"].get(series_id, "late"))
         for entry in self.one_offs(series_id):
             day = as_day(entry.date)
@@ -240,37 +256,48 @@ class RunData:
         return series
 
     def _curves(self, series_id: str) -> tuple[Curve, ...]:
+        """Returns a series' valid curves. One of another market comes with that market's spot."""
         curves = []
         for name in (name for name in self.curve_ids(series_id) if name in self.valid):
             spot = self.settings(name).spot
-            other = self._ordinary(spot) if spot != series_id and spot in self.valid else None
-            curves.append(Curve(name, self.quotes(name), spot == series_id, other))
+            other_spot = (
+                self._without_one_offs(spot) if spot != series_id and spot in self.valid else None
+            )
+            curves.append(Curve(name, self.quotes(name), spot == series_id, other_spot))
         return tuple(curves)
 
     @cached_property
     def _new_monthly_lines(self) -> set[str]:
+        """Returns the new ledger lines that are taken to be like their ledger's monthly ones."""
         if (judged := self.run.store.recall(_NEW_MONTHLY_LINES)) is not None:
             return set(judged)
         ledgers: dict[str, dict[str, Payments]] = {}
         for name in (name for name in self.of_kind("flow") if name in self.keys):
-            places = self._places.get(name, [])
-            own = Payments(
-                self._dates[places], self._values[places], tuple(self.keys[name].values())
+            row_numbers = self._row_numbers.get(name, [])
+            payments = Payments(
+                self._dates[row_numbers], self._values[row_numbers], tuple(self.keys[name].values())
             )
-            ledgers.setdefault(self.sources[name], {})[name] = own
+            ledgers.setdefault(self.sources[name], {})[name] = payments
         return {name for lines in ledgers.values() for name in new_monthly_lines(lines)}
 
     @cached_property
     def _shared_settings(self) -> str:
+        """Returns a digest of the settings that bear on every series' results."""
         settings = self.run.settings
-        return digest((settings.review.model_dump(exclude=_NO_RESULTS), settings.models))
+        return digest(
+            (settings.review.model_dump(exclude=_WITHOUT_EFFECT_ON_RESULTS), settings.models)
+        )
 
     @cached_property
     def _payment_digests(self) -> dict[str, bytes]:
+        """Returns a digest of each flow's largest payments."""
         rows = self.frame("largest_payments")
         hashes = pd.util.hash_pandas_object(rows, index=False).to_numpy()
-        places = rows.groupby("series_id").indices
-        return {str(name): blake2b(hashes[own]).digest() for name, own in places.items()}
+        row_numbers = rows.groupby("series_id").indices
+        return {
+            str(name): blake2b(hashes[rows_of_series]).digest()
+            for name, rows_of_series in row_numbers.items()
+        }
 
     @cached_property
     def _origins(self) -> list[np.ndarray]:
@@ -282,11 +309,13 @@ class RunData:
 
     @cached_property
     def _gaps(self) -> dict[str, tuple[np.datetime64, ...]]:
+        """Returns the months of each flow that no file covers."""
         by_series = grouped(self.frame("gaps"), "series_id")
         return {name: tuple(_days(rows["month"])) for name, rows in by_series.items()}
 
     @cached_property
     def valid(self) -> set[str]:
+        """Returns the ids of the series that passed their checks."""
         return set(self.verdict["valid"])
 
 

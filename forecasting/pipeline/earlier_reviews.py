@@ -19,7 +19,7 @@ from forecasting.tables import TABLES, to_frame
 
 
 def earlier_runs(run: Run) -> list[PublishedRun]:
-    """The latest first."""
+    """Returns the published runs with an earlier as-of day, latest first, and no repeats."""
     as_of = date.fromisoformat(run.spec.as_of)
     return [
         row for row in published_runs(run.workspace) if row["as_of"] < as_of and not row["repeats"]
@@ -27,7 +27,10 @@ def earlier_runs(run: Run) -> list[PublishedRun]:
 
 
 def earlier_table(row: PublishedRun, table: str) -> pd.DataFrame:
-    """With the run's id and date. A table or column that its release lacked is empty or null."""
+    """Returns a table of a published run, with that run's id and as-of day as further columns.
+
+    A table or column that its release lacked is empty or null.
+    """
     frame = to_frame(_stored(row["folder"], table))
     return frame.reindex(columns=TABLES[table].schema.names).assign(
         forecast_run_id=row["run_id"], forecast_as_of=row["as_of"]
@@ -39,12 +42,19 @@ def compared_reviews(
 ) -> tuple[ReviewFigures | None, dict[int, ReviewFigures]]:
     """Returns the last review, and each year's approved one. A run that is both is read once."""
     figures_in = cache(_figures_in)
-    approved = {each.fiscal_year: figures_in(_folder_of(run, each)) for each in approvals}
-    return figures_in(runs[0]["folder"]) if (runs := earlier_runs(run)) else None, approved
+    approved = {
+        approval.fiscal_year: figures_in(_folder_of(run, approval)) for approval in approvals
+    }
+    runs = earlier_runs(run)
+    last_review = figures_in(runs[0]["folder"]) if runs else None
+    return last_review, approved
 
 
 def approvals_of(run: Run) -> list[Approval]:
-    """For its years and the one just closed, as they stood when it, or what it repeats, began."""
+    """Returns the approvals for the run's years and for the year just closed.
+
+    They are as they stood when the run began, or for a repeat, when the original run did.
+    """
     if not (approvals := read_approvals(run.workspace)):
         return []
     moment, repeats = datetime.fromisoformat(run.spec.created_at), run.spec.repeats
@@ -52,8 +62,8 @@ def approvals_of(run: Run) -> list[Approval]:
         repeated = find_run(published_runs(run.workspace, with_retracted=True), repeats)
         moment, repeats = repeated["created_at"], repeated["repeats"]
     years = run.calendar.years(run.calendar.now)
-    found = standing(approvals, moment, date.fromisoformat(run.spec.as_of))
-    return [found[year] for year in (min(years) - 1, *years) if year in found]
+    by_year = standing(approvals, moment, date.fromisoformat(run.spec.as_of))
+    return [by_year[year] for year in (min(years) - 1, *years) if year in by_year]
 
 
 def _folder_of(run: Run, approval: Approval) -> Path:
@@ -67,16 +77,20 @@ def _folder_of(run: Run, approval: Approval) -> Path:
 
 
 def _stored(folder: Path, table: str) -> pa.Table:
+    """Returns a table from a published run's folder, or an empty one if it has no such file."""
     if not (path := folder / f"{table}.parquet").exists():
         return TABLES[table].schema.empty_table()
     return pq.read_table(pa.BufferReader(path.read_bytes()))
 
 
 def _figures_in(folder: Path) -> ReviewFigures:
+    """Returns what a comparison needs of the published run in this folder."""
     tables, derived = {}, {}
     for name, columns in COLUMNS_READ.items():
         table = _stored(folder, name)
-        tables[name] = table.select([c for c in columns if c in table.column_names]).to_pydict()
+        tables[name] = table.select(
+            [column for column in columns if column in table.column_names]
+        ).to_pydict()
     with suppress(SettingsError):
         derived = parse_settings(read_run(folder)["settings"]).derived
     return ReviewFigures.of_tables(tables, derived)

@@ -24,7 +24,10 @@ from forecasting.series.history import History
 
 
 def work(data: RunData, series_id: str, announce: Announce) -> None:
-    run, store, history = data.run, data.run.store_of(series_id), data.history(series_id)
+    """Forecasts a series from its saved fits, runs its scenarios, and stores the results."""
+    run = data.run
+    store = run.store_of(series_id)
+    history = data.history(series_id)
     runner = Runner(data.path_months(history), run.settings.models)
     fits, stopped = store.require(FITS), stopped_models(run, series_id)
     forecasts, parameters = {}, {}
@@ -43,7 +46,7 @@ def work(data: RunData, series_id: str, announce: Announce) -> None:
     scenarios, problems = _scenario_rows(data, runner, history, parameters, announce)
     announce(None)
 
-    store.write_records("model_fits", ({"model": m, **fit} for m, fit in fits.items()))
+    store.write_records("model_fits", ({"model": name, **fit} for name, fit in fits.items()))
     store.write_part("scenarios", stacked(scenarios))
     if forecasts:
         store.note(OUTCOME, _write_forecasts(data, history, forecasts))
@@ -58,15 +61,17 @@ def work(data: RunData, series_id: str, announce: Announce) -> None:
 
 
 def _write_forecasts(data: RunData, history: History, forecasts: dict[str, Forecast]) -> Outcome:
+    """Stores the forecasts' tables and the budget's outlook, and returns which model gave that."""
     series_id, horizon = history.series_id, data.run.settings.review.horizon
     store = data.run.store_of(series_id)
-    chosen = (
-        HEADLINE if HEADLINE in forecasts else next((m for m in forecasts if m != "naive"), "naive")
-    )
-    budget = forecasts[chosen]
+    if HEADLINE in forecasts:
+        chosen = HEADLINE
+    else:
+        chosen = next((name for name in forecasts if name != "naive"), "naive")
+    for_budget = forecasts[chosen]
     rows = [rows_of(history, name, forecast, horizon) for name, forecast in forecasts.items()]
     store.write_part("forecasts", stacked(rows))
-    store.write_records("model_weights", _weights(store.require(RANKING), budget))
+    store.write_records("model_weights", _weights(store.require(RANKING), for_budget))
     importance = [
         {"model": name, "predictor": predictor, "share": share}
         for name, forecast in forecasts.items()
@@ -75,24 +80,30 @@ def _write_forecasts(data: RunData, history: History, forecasts: dict[str, Forec
     store.write_records("predictor_importance", importance)
     if history.kind == "index":
         store.write_records("turning_points", _turning_points(history, forecasts, horizon))
-    outlook = outlook_of(budget, history, data.actuals(series_id))
+    outlook = outlook_of(for_budget, history, data.actuals(series_id))
     save_outlook(store, outlook)
     return Outcome(
         model=chosen,
-        remarks=list(budget.remarks),
-        cautions=list(budget.flags),
+        remarks=list(for_budget.remarks),
+        cautions=list(for_budget.flags),
     )
 
 
-def _weights(ranking: dict[str, Ranking], budget: Forecast) -> list[dict[str, object]]:
-    unused = 0.0 if budget.weights else None
+def _weights(ranking: dict[str, Ranking], for_budget: Forecast) -> list[dict[str, object]]:
+    """Returns the rows of `model_weights`: each model's ranking, and its weight in the budget."""
+    weight_if_unused = 0.0 if for_budget.weights else None
     return [
-        {"model": name, "weight": budget.weights.get(name, unused), **ranking.get(name, {})}
-        for name in dict.fromkeys([*ranking, *budget.weights])
+        {
+            "model": name,
+            "weight": for_budget.weights.get(name, weight_if_unused),
+            **ranking.get(name, {}),
+        }
+        for name in dict.fromkeys([*ranking, *for_budget.weights])
     ]
 
 
 def _turning_points(history: History, forecasts: dict[str, Forecast], horizon: int) -> list[Record]:
+    """Returns each month's odds of a peak and of a trough, by the headline's and BCR's paths."""
     months = months_from(history.origin, horizon).tolist()
     return [
         {
@@ -116,9 +127,11 @@ def _scenario_rows(
     fitted: dict[str, Parameters],
     announce: Announce,
 ) -> tuple[list[Rows], list[CheckRow]]:
-    """The rows of each scenario on this series' covariates, and a warning for any without."""
+    """Returns the rows of each scenario on this series' covariates, and warns of any that fails."""
     parts, problems = [], []
-    able = [name for name in fitted if type(runner.model(name)).scenario is not Model.scenario]
+    scenario_models = [
+        name for name in fitted if type(runner.model(name)).scenario is not Model.scenario
+    ]
     for label, scenario in data.run.settings.scenarios.items():
         listed = set(data.settings(history.series_id).covariates)
         if not scenario.covariates or not scenario.covariates.keys() <= listed:
@@ -128,8 +141,10 @@ def _scenario_rows(
             name: (np.array(list(path), dtype="datetime64[D]"), np.array(list(path.values())))
             for name, path in paths.items()
         }
-        reason = None if able else "only wnn takes scenarios, and it gave no forecast here"
-        for name in able:
+        reason = (
+            None if scenario_models else "only wnn takes scenarios, and it gave no forecast here"
+        )
+        for name in scenario_models:
             announce(name)
             try:
                 forecast = runner.scenario(name, fitted[name], history, assumed)
@@ -139,7 +154,11 @@ def _scenario_rows(
             rows = rows_of(history, name, forecast, data.run.settings.review.horizon)
             labels = {"scenario": label, "assumption": scenario.assumption}
             parts.append(
-                rows | {k: np.full(len(rows["point"]), v, dtype=object) for k, v in labels.items()}
+                rows
+                | {
+                    column: np.full(len(rows["point"]), text, dtype=object)
+                    for column, text in labels.items()
+                }
             )
         if reason and history.kind == "index":  # A flow follows its markets in the budget.
             detail = f"scenario {label} was not run: {reason}."

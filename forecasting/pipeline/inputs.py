@@ -17,11 +17,19 @@ from forecasting.series.calendar import Floats, as_day, month_of
 
 
 def budget_inputs(data: RunData, forecasts: Mapping[str, Outlook], totals: Runner) -> Inputs:
-    """`totals` forecasts the sums that are reconciled."""
+    """Returns the budget's inputs: the series, their outlooks, booked actuals and the lists.
+
+    `totals` is the runner that forecasts the sums that are reconciled.
+    """
     series, derived = loaded_series(data), data.run.settings.derived.values()
-    named = {own.actuals for own in derived if own.actuals}
-    blocks = {own.block for own in series.values() for name in named if name.startswith(own.block)}
-    ledgers = (n for n, own in series.items() if own.block in blocks and n in data.valid)
+    actuals_names = {block.actuals for block in derived if block.actuals}
+    blocks = {
+        line.block
+        for line in series.values()
+        for name in actuals_names
+        if name.startswith(line.block)
+    }
+    ledgers = (name for name, line in series.items() if line.block in blocks and name in data.valid)
     return Inputs(
         series,
         ChainMap(_plans(data), forecasts),  # type: ignore[arg-type]
@@ -32,7 +40,9 @@ def budget_inputs(data: RunData, forecasts: Mapping[str, Outlook], totals: Runne
 
 
 def total_forecaster(runner: Runner) -> TotalForecaster:
-    def direct(monthly: Floats, origin: int) -> tuple[Floats, Floats]:
+    """Returns a function that gives the headline's point and paths for a total's history."""
+
+    def forecast_total(monthly: Floats, origin: int) -> tuple[Floats, Floats]:
         history = total_history(monthly, origin)
 
         def compute() -> Floats:
@@ -42,33 +52,36 @@ def total_forecaster(runner: Runner) -> TotalForecaster:
         rows = runner.remember("total", history, compute).reshape(-1, runner.horizon)
         return rows[0], rows[1:]
 
-    return direct
+    return forecast_total
 
 
 def loaded_series(data: RunData) -> dict[str, LoadedSeries]:
+    """Returns what the budget needs to know of each loaded series, apart from its figures."""
     subtotals, not_begun = set(data.frame("subtotals")["series_id"]), _not_begun(data)
-    currencies, found = dict(data.frame("currencies").to_numpy()), {}
+    currencies, series = dict(data.frame("currencies").to_numpy()), {}
     for name in data.series_ids:
-        own, first = data.settings(name), data.first_month(name)
-        found[name] = LoadedSeries(
+        settings, first_month = data.settings(name), data.first_month(name)
+        series[name] = LoadedSeries(
             block=data.sources[name],
-            kind=own.kind,
+            kind=settings.kind,
             keys=data.keys.get(name, {}),
-            aggregation=own.aggregate or ("sum" if own.kind in ("flow", "plan") else "mean"),
-            months=0 if first is None else data.calendar.now - first,
-            title=own.title,
-            unit=own.unit,
-            currency=own.currency or currencies.get(name),
-            covariates=tuple(own.covariates),
-            is_budgeted=own.kind == "plan" or (own.forecast and own.kind != "curve"),
-            in_totals=own.forecast and own.kind != "curve" and name not in subtotals,
+            aggregation=settings.aggregate
+            or ("sum" if settings.kind in ("flow", "plan") else "mean"),
+            months=0 if first_month is None else data.calendar.now - first_month,
+            title=settings.title,
+            unit=settings.unit,
+            currency=settings.currency or currencies.get(name),
+            covariates=tuple(settings.covariates),
+            is_budgeted=settings.kind == "plan" or (settings.forecast and settings.kind != "curve"),
+            in_totals=settings.forecast and settings.kind != "curve" and name not in subtotals,
             has_begun=name not in not_begun,
             is_left_out=name not in data.valid,
         )
-    return found
+    return series
 
 
 def _plans(data: RunData) -> dict[str, Outlook]:
+    """Returns each valid plan as an outlook, whether it is written in the settings or loaded."""
     plans, now = {}, data.calendar.now
     for name in (name for name in data.of_kind("plan") if name in data.valid):
         written, aggregation = data.settings(name).values, data.settings(name).aggregate or "sum"
@@ -81,7 +94,8 @@ def _plans(data: RunData) -> dict[str, Outlook]:
 
 
 def _not_begun(data: RunData) -> set[str]:
+    """Returns the flows whose files all start on or after the as-of day."""
     loads = data.frame("loads")
     current = loads[loads["status"].isin(["loaded", "refused"])]
-    later = (current["first_date"] >= as_day(data.as_of)).groupby(current["source"]).all()
-    return set(later.index[later]) & set(data.of_kind("flow"))
+    starts_later = (current["first_date"] >= as_day(data.as_of)).groupby(current["source"]).all()
+    return set(starts_later.index[starts_later]) & set(data.of_kind("flow"))

@@ -16,7 +16,10 @@ from forecasting.rows import CheckRow, failed_check
 
 
 def require_lists(run: Run) -> None:
-    """A budget without one of its lists, or on an outdated one, would look right and be wrong."""
+    """Raises `NothingToPublishError` if one of the run's lists cannot be used.
+
+    A budget without one of its lists, or on an outdated one, would look right and be wrong.
+    """
     faults = run.frame("faults").to_numpy()
     if reasons := [f"lists.{name}: {why}" for name, why in faults if name in run.settings.lists]:
         raise NothingToPublishError(
@@ -30,68 +33,76 @@ def lists_of(run: Run) -> tuple[ItemList, ...]:
 
 
 def default_checks(run: Run) -> Iterator[CheckRow]:
-    """A default that misses its column would stand for every item, whatever the sheet says."""
-    for own in lists_of(run):
-        free = own.headers.keys() - own.defaults.keys() - {own.start, own.end}
-        for column in (column for column in own.defaults if column not in own.headers):
-            near = get_close_matches(column, free, cutoff=0.8) or sorted(
-                c for c in free if column in c
-            )
+    """Yields a warning for each default that names no column of its list, but is near to one.
+
+    Such a default would stand for every item, whatever the sheet says.
+    """
+    for item_list in lists_of(run):
+        without_default = (
+            item_list.headers.keys() - item_list.defaults.keys() - {item_list.start, item_list.end}
+        )
+        for column in (column for column in item_list.defaults if column not in item_list.headers):
+            containing = sorted(name for name in without_default if column in name)
+            near = get_close_matches(column, without_default, cutoff=0.8) or containing
             if near:
                 detail = (
                     f"defaults names '{column}', which is no column, so it holds for every item. "
-                    f"If '{own.headers[near[0]]}' is meant, use that name there and in the "
+                    f"If '{item_list.headers[near[0]]}' is meant, use that name there and in the "
                     "formulas."
                 )
-                yield failed_check(own.name, "list_defaults", "warning", detail)
+                yield failed_check(item_list.name, "list_defaults", "warning", detail)
 
 
 def _item_list(run: Run, name: str) -> ItemList:
-    own = run.settings.lists[name]
+    """Returns one list with its items, from the run's snapshot and its block of settings."""
+    settings = run.settings.lists[name]
     columns, cells = (run.frame(part) for part in ("list_columns", "list_cells"))
     headers = dict(columns.loc[columns["source"] == name, ["name", "header"]].to_numpy())
-    names = _column_names(headers, own.date_columns, _in_formulas(run.settings))
+    names = _column_names(headers, settings.date_columns, _in_formulas(run.settings))
 
-    def named(column: str) -> str:
+    def column_name(column: str) -> str:
         return names.get(plain_column(column), plain_column(column))
 
     return ItemList(
         name,
         _items(cells[cells["source"] == name], names),
         {names[column]: header for column, header in headers.items()},
-        plain_column(own.key or name),
-        *own.date_columns,
-        like=named(own.like) if own.like else None,
-        may_overlap=own.may_overlap,
-        defaults={named(column): Cell.of(value) for column, value in own.defaults.items()},
+        plain_column(settings.key or name),
+        *settings.date_columns,
+        like=column_name(settings.like) if settings.like else None,
+        may_overlap=settings.may_overlap,
+        defaults={
+            column_name(column): Cell.of(value) for column, value in settings.defaults.items()
+        },
     )
 
 
 def _column_names(
-    headers: Mapping[str, str], fixed: tuple[str, ...], in_formulas: set[str]
+    headers: Mapping[str, str], date_columns: tuple[str, ...], in_formulas: set[str]
 ) -> dict[str, str]:
-    """For each name that a column answers to, the one that it goes by.
+    """Returns the name that each column goes by, keyed by every plain name that it answers to.
 
-    `Rate (USD)` is rate_usd, or rate where the formulas call it that.
+    `Rate (USD)` is rateusd, or rate where the formulas call it that. Date columns keep their names.
     """
-    shorts = {column: plain_column(without_unit(header)) for column, header in headers.items()}
-    counts, names = Counter(shorts.values()), {column: column for column in headers}
-    for column, short in shorts.items():
-        if counts[short] == 1 and short not in headers and column not in fixed:
+    short_names = {column: plain_column(without_unit(header)) for column, header in headers.items()}
+    counts, names = Counter(short_names.values()), {column: column for column in headers}
+    for column, short in short_names.items():
+        if counts[short] == 1 and short not in headers and column not in date_columns:
             is_short = short in in_formulas and column not in in_formulas
             names[column] = names[short] = short if is_short else column
     return names
 
 
 def _in_formulas(settings: Settings) -> set[str]:
-    """The last word of each name that may be a cell's."""
+    """Returns the columns that formulas and openings may read: each dotted name's last word."""
     formulas = (*settings.derived.values(), *settings.covenants.values())
-    names = [name for own in formulas for name in own.named]  # type: ignore[attr-defined]
-    names += [str(cell) for own in settings.derived.values() for cell in own.opening.values()]
+    names = [name for block in formulas for name in block.named]  # type: ignore[attr-defined]
+    names += [str(cell) for block in settings.derived.values() for cell in block.opening.values()]
     return {plain_column(name.rpartition(".")[2]) for name in names if "." in name}
 
 
 def _items(rows: pd.DataFrame, names: Mapping[str, str]) -> dict[str, Item]:
+    """Returns a list's items by their plain names, from a row for each of their cells."""
     items, cells = {}, dict[str, dict[str, Cell]]()
     rows = rows.astype(object).where(rows.notna(), None)
     for row in rows.itertuples():

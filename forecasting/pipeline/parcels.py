@@ -38,20 +38,27 @@ _HISTORIES = Topic[dict[str, str]]("histories")
 
 @dataclass(frozen=True)
 class Parcel:
+    """One numbered batch of a run's series, as it is kept in the shared store."""
+
     store: SharedStore
     workspace_id: str
     run_id: str
     number: int
 
     def send(self, data: RunData, series_ids: Sequence[str]) -> None:
-        """From the warehouse's host, for the first stage."""
-        home = data.run
-        with self._within(unfinished_in(home.folder)) as run:
+        """Packs these series' data and results, and puts them in the store for the first stage.
+
+        It runs on the warehouse's host.
+        """
+        main_run = data.run
+        with self._temporary_run(unfinished_in(main_run.folder)) as run:
             data.save_part(run, series_ids)
             run.store.note(_CODE, code_fingerprint())
             run.store.note(_HISTORIES, _fingerprints(data, series_ids))
             for name in series_ids:
-                for source, target in zip(_files(home, name), _files(run, name), strict=True):
+                for source, target in zip(
+                    _series_paths(main_run, name), _series_paths(run, name), strict=True
+                ):
                     with suppress(FileNotFoundError):
                         target.parent.mkdir(parents=True, exist_ok=True)
                         (shutil.copytree if source.is_dir() else shutil.copyfile)(source, target)
@@ -59,10 +66,13 @@ class Parcel:
 
     @contextmanager
     def opened(self, stage: str, folder: Path) -> Iterator[Run]:
-        """On any worker, below its own `folder`. It is sent on when the block has done `stage`."""
-        remove_leftovers(room := Workspace(folder))
-        holder = Run(room, unfinished_in(folder).name)
-        with holder.owned(), self._within(holder.folder / "parcel") as run:
+        """Unpacks the parcel below a worker's `folder`, and yields it as a run.
+
+        Once the block has done `stage`, the parcel goes back into the store with the results.
+        """
+        remove_leftovers(local_workspace := Workspace(folder))
+        holder = Run(local_workspace, unfinished_in(folder).name)
+        with holder.owned(), self._temporary_run(holder.folder / "parcel") as run:
             if not (step := self._unpack(run)):
                 raise SettingsError(
                     f"The store {self.store.address} has no work of run {self.run_id}. If that is "
@@ -76,29 +86,33 @@ class Parcel:
                 self._pack(run, stage)
 
     def collect(self, data: RunData, series_ids: Sequence[str]) -> None:
-        """Back on the warehouse's host, where the run is then as if it had been worked there."""
-        home = data.run
-        with self._within(unfinished_in(home.folder)) as run:
+        """Moves the parcel's results into the run on the warehouse's host, as if worked there."""
+        main_run = data.run
+        with self._temporary_run(unfinished_in(main_run.folder)) as run:
             if not self._unpack(run):
                 return
             for name in series_ids:
-                for source, target in zip(_files(run, name), _files(home, name), strict=True):
+                for source, target in zip(
+                    _series_paths(run, name), _series_paths(main_run, name), strict=True
+                ):
                     if source.exists():
                         shutil.rmtree(target, ignore_errors=True)
                         target.parent.mkdir(parents=True, exist_ok=True)
                         move(source, target)
-                if home.store_of(name).recall(done(_STEPS[-1])) and not stopped_models(home, name):
-                    keep_results(home, name, data.result_keys(data.history(name)))
+                is_finished = main_run.store_of(name).recall(done(_STEPS[-1]))
+                if is_finished and not stopped_models(main_run, name):
+                    keep_results(main_run, name, data.result_keys(data.history(name)))
 
     def remove_all(self) -> None:
-        """Every parcel of its run, once that is published. This is not worth waiting for."""
+        """Removes every parcel of this run, without waiting for a store that is down."""
         try:
             replace(self.store, patience=0).remove_older(self._folder, _PARCEL_NAME, timedelta.min)
         except StoreError as error:
             log.warning("The run's working files stay for a week. %s", error)
 
     @contextmanager
-    def _within(self, folder: Path) -> Iterator[Run]:
+    def _temporary_run(self, folder: Path) -> Iterator[Run]:
+        """Yields this run in an empty workspace at `folder`, which is removed afterwards."""
         folder.mkdir()
         try:
             yield Run(Workspace(folder), self.run_id)
@@ -109,28 +123,29 @@ class Parcel:
     def _folder(self) -> str:
         return f"{SCRATCH}/{self.workspace_id}/{self.run_id}"
 
-    def _name(self, step: str) -> str:
+    def _object_name(self, step: str) -> str:
         return f"{self._folder}/{self.number}.{step}.zip"
 
     def _pack(self, run: Run, step: str) -> None:
+        """Zips the run's files and cached backtests, and stores them under this step's name."""
         root = run.workspace.root
         with zipfile.ZipFile(file := root / "parcel.zip", "w", strict_timestamps=False) as archive:
             for path in (*run.folder.rglob("*"), *run.workspace.cache.glob("*.npz")):
                 if path.is_file():
                     archive.write(path, path.relative_to(root))
-        self.store.put(self._name(step), file)
+        self.store.put(self._object_name(step), file)
 
     def _unpack(self, run: Run) -> str | None:
-        """Gives the step after which it was packed."""
+        """Unpacks the furthest whole parcel, and returns its step, or None if there is none."""
         root = run.workspace.root
         for step in reversed(_STEPS):
-            if self.store.get(self._name(step), file := root / "parcel.zip"):
+            if self.store.get(self._object_name(step), file := root / "parcel.zip"):
                 try:
                     with zipfile.ZipFile(file) as archive:
                         archive.extractall(root)
                     return step
                 except zipfile.BadZipFile:
-                    log.warning("%s is damaged, so its work is done again", self._name(step))
+                    log.warning("%s is damaged, so its work is done again", self._object_name(step))
                     shutil.rmtree(run.workspace.warehouse, ignore_errors=True)
         return None
 
@@ -141,17 +156,26 @@ def remove_abandoned(workspace: Workspace, store: SharedStore) -> None:
     store.remove_older(folder, f"{RUN_ID}/{_PARCEL_NAME}", ABANDONED_AFTER)
 
 
-def _files(run: Run, series_id: str) -> tuple[Path, Path]:
-    """Its results last, since they say that it is done."""
+def _series_paths(run: Run, series_id: str) -> tuple[Path, Path]:
+    """Returns the paths of a series' cached backtests and of its results.
+
+    The results come last, and so are copied last, since they say that the series is done.
+    """
     return backtests_path(run.workspace, series_id), run.store_of(series_id).folder
 
 
 def _fingerprints(data: RunData, series_ids: Sequence[str]) -> dict[str, str]:
-    return {n: data.history(n).fingerprint + data.actuals(n).fingerprint for n in series_ids}
+    """Returns a digest of each series' inputs, by which a worker shows that it reads the same."""
+    return {
+        name: data.history(name).fingerprint + data.actuals(name).fingerprint for name in series_ids
+    }
 
 
 def _require_same_work(run: Run) -> None:
-    """Other code or other inputs would give other numbers, and nothing would show it."""
+    """Raises `SettingsError` if this worker's code or inputs differ from the sender's.
+
+    They would give other numbers, and nothing would show it.
+    """
     histories = run.store.require(_HISTORIES)
     is_same_code = run.store.require(_CODE) == code_fingerprint()
     if not is_same_code or _fingerprints(RunData(run), list(histories)) != histories:

@@ -30,59 +30,70 @@ from forecasting.series.history import History
 
 
 def work(data: RunData, series_id: str, announce: Announce) -> None:
-    run, history = data.run, data.history(series_id)
-    review, named = run.settings.review, data.settings(series_id).models
-    store, cache = run.store_of(series_id), backtests_path(run.workspace, series_id)
-    stopped, earlier = stopped_models(run, series_id), load_cache(cache)
-    reasons = {name: record["reason"] for name, record in stopped.items()}
-    runner = Runner(run.path_months, run.settings.models, earlier, reasons)
-    only_backtest = run.spec.backtest_from
-    wanted = named or default_models(history)
+    """Fits a series' models as of today, backtests and scores them, and stores the results.
+
+    A run that wants only a backtest skips today's fits and the scores.
+    """
+    run = data.run
+    review = run.settings.review
+    history = data.history(series_id)
+    named_models = data.settings(series_id).models
+    store = run.store_of(series_id)
+    cache_path = backtests_path(run.workspace, series_id)
+    cached = load_cache(cache_path)
+    stopped = stopped_models(run, series_id)
+    stop_reasons = {name: record["reason"] for name, record in stopped.items()}
+    runner = Runner(run.path_months, run.settings.models, cached, stop_reasons)
+    backtest_from = run.spec.backtest_from
+    is_review = not backtest_from
+    wanted = named_models or default_models(history)
 
     def models_at(cut: History) -> list[str]:
-        extra = () if only_backtest else (BENCHMARK,)
-        return list(dict.fromkeys([*(named or default_models(cut)), *extra]))
+        """Returns the models to try on an earlier history, with the benchmark that scores need."""
+        extra = (BENCHMARK,) if is_review else ()
+        return list(dict.fromkeys([*(named_models or default_models(cut)), *extra]))
 
-    start = (
-        as_day(only_backtest)
-        if only_backtest
-        else add_months(history.origin, -12 * review.backtest_years)
-    )
-    if not only_backtest:  # First, because the backtest's cuts can share its work.
-        months, fits = data.path_months(history), {}
-        today = (
-            runner
-            if months == runner.horizon
-            else Runner(months, run.settings.models, None, reasons)
-        )
+    if backtest_from:
+        start = as_day(backtest_from)
+    else:
+        start = add_months(history.origin, -12 * review.backtest_years)
+    if is_review:  # Today's fits come first, because the backtest can share their work.
+        months = data.path_months(history)
+        todays_runner = runner
+        if months != runner.horizon:
+            todays_runner = Runner(months, run.settings.models, None, stop_reasons)
+        fits = {}
         for name in wanted:
             announce(name)
-            fits[name] = stopped.get(name) or _fit(today, name, history, bool(named))
+            fits[name] = stopped.get(name) or _fit(todays_runner, name, history, bool(named_models))
         store.note(FITS, fits)
     tested = backtest(
         runner, history, half_years(history, start), models_at, review.horizon, announce
     )
     announce(None)
-    for table, rows in (
-        ("backtest_forecasts", tested.forecasts),
-        ("backtest_totals", tested.totals),
+    for table, rows, hidden in (
+        ("backtest_forecasts", tested.forecasts, FOR_SCORING),
+        ("backtest_totals", tested.totals, ()),
     ):
-        shown = (
-            selected(rows, np.isin(rows["model"], wanted)) if rows and not only_backtest else rows
-        )
-        hidden = FOR_SCORING if rows is tested.forecasts else ()
-        store.write_part(table, {k: column for k, column in shown.items() if k not in hidden})
-    if not only_backtest:
+        if rows and is_review:
+            rows = selected(rows, np.isin(rows["model"], wanted))
+        store.write_part(table, {name: cells for name, cells in rows.items() if name not in hidden})
+    if is_review:
         _score(data, history, tested, wanted, runner)
-    save_cache(cache, runner.memory, earlier)
+    save_cache(cache_path, runner.memory, cached)
 
 
 def failure(error: Exception) -> Fit:
+    """Returns the record of a fit that failed with this error."""
     reason = str(error) if isinstance(error, ModelError) else f"{type(error).__name__}: {error}"
     return {"status": "failed", "reason": reason}
 
 
 def _fit(runner: Runner, name: str, history: History, asked_for: bool) -> Fit:
+    """Fits one model, and returns its record with the parameters, or the reason for having none.
+
+    A model that does not suit the series is skipped, or has failed if the settings asked for it.
+    """
     if reason := runner.model(name).unsuitable(history):
         return {"status": "failed" if asked_for else "skipped", "reason": reason}
     started = time.perf_counter()
@@ -101,18 +112,19 @@ def _fit(runner: Runner, name: str, history: History, asked_for: bool) -> Fit:
 def _score(
     data: RunData, history: History, tested: Backtest, wanted: list[str], runner: Runner
 ) -> None:
+    """Writes the wanted models' backtest scores, and notes their ranking for the forecast stage."""
     series_id, cases = history.series_id, cases_by_model(tested.forecasts)
     store = data.run.store_of(series_id)
-    own = {name: cases[name] for name in wanted if name in cases}
+    wanted_cases = {name: cases[name] for name in wanted if name in cases}
     benchmark = YARDSTICKS[history.kind == "flow"]
     scores = []
-    for name, model_cases in own.items():
+    for name, model_cases in wanted_cases.items():
         overall, *by_horizon = score_model(model_cases, cases.get(BENCHMARK))
         overall |= score_years(tested.totals, name)
         scores += [{"model": name, "benchmark": benchmark, **row} for row in (overall, *by_horizon)]
     store.write_records("model_scores", scores)
     try:
-        ranking = rank_models(own, runner.model(HEADLINE).settings)
+        ranking = rank_models(wanted_cases, runner.model(HEADLINE).settings)
     except ModelError as error:
         log.warning("%s has no model ranking: %s", series_id, error)
         ranking = {}

@@ -15,10 +15,12 @@ _USUAL_MODELS = ("headline", "ets", "ddhft_ets", "bcr")
 
 
 def run_stage(root: str, run_id: str, stage: str, series_id: str, announce: Announce) -> None:
+    """Runs one stage of one series, for a run in the workspace at `root`."""
     _STAGES[stage](_data_of(root, run_id), series_id, announce)
 
 
 def load_usual_models() -> None:
+    """Imports the models that most runs use, and starts numba's compiler."""
     for name in _USUAL_MODELS:
         model_class(name)
     load_compiler()
@@ -26,4 +28,5 @@ def load_usual_models() -> None:
 
 @lru_cache(maxsize=1)
 def _data_of(root: str, run_id: str) -> RunData:
+    """Returns a run's data, which a worker keeps from one job to the next."""
     return RunData(Run(Workspace.at(root), run_id))

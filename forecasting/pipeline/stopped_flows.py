@@ -1,4 +1,4 @@
-"""Whether a flow whose data stops has ended, or its file is only late."""
+"""Decides whether a flow whose data stops has ended, or its file is only late."""
 
 from typing import Literal
 
@@ -18,7 +18,11 @@ _HISTORY_MONTHS = 24
 def judge_stopped_flows(
     data: RunData, flows: dict[str, History]
 ) -> tuple[dict[str, Literal["quiet", "ended"]], list[CheckRow]]:
-    """The time since a last row is zero if the settings say so, or other flows run well past it."""
+    """Returns the flows whose time since their last row counts as zero, and any warnings.
+
+    A flow is "ended" if the settings say so. It is "quiet" if other flows run well past it, or if
+    it began only last month and its ledger is up to date. Any other is taken as late.
+    """
     origins = {name: month_of(flow.origin) for name, flow in flows.items() if len(flow.dates)}
     if data.run.spec.backtest_from or not origins:
         return {}, []
@@ -27,21 +31,23 @@ def judge_stopped_flows(
     patterns += [f"{part}.*" for part in patterns]
     verdicts: dict[str, Literal["quiet", "ended"]] = {}
     warnings = []
-    up_to_date = {data.sources[name] for name, own in origins.items() if own == data.calendar.now}
+    up_to_date = {
+        data.sources[name] for name, origin in origins.items() if origin == data.calendar.now
+    }
     for name, origin in origins.items():
-        behind, ended = newest - origin, data.settings(name).ended
+        months_behind, ended = newest - origin, data.settings(name).ended
         if ended:
             verdicts[name] = "ended"
         elif data.sources[name] in up_to_date and _is_in_first_month(flows[name], data):
             verdicts[name] = "quiet"
-        elif ended is None and behind > _UNREMARKABLE_MONTHS:
-            is_part = any(matching(pattern, [name]) == [name] for pattern in patterns)
+        elif ended is None and months_behind > _UNREMARKABLE_MONTHS:
+            is_in_derived = any(matching(pattern, [name]) == [name] for pattern in patterns)
             stops = (
                 f"its rows stop in {name_of(month_of(flows[name].dates[-1]))} while other flows "
                 "go on"
             )
             block = f"[series.{data.sources[name]}]"
-            if behind > _LATE_MONTHS and (is_part or behind <= _HISTORY_MONTHS):
+            if months_behind > _LATE_MONTHS and (is_in_derived or months_behind <= _HISTORY_MONTHS):
                 verdicts[name] = "quiet"
                 detail = (
                     f"{stops}, so it is taken as ended, and the months since as zero. If its file "
@@ -57,5 +63,8 @@ def judge_stopped_flows(
 
 
 def _is_in_first_month(flow: History, data: RunData) -> bool:
-    """Such a line has no habit that would show last month to be whole, so its ledger's counts."""
+    """Returns whether the flow began last month, and that month is not yet taken as whole.
+
+    Such a line has no habit that would show the month to be whole, so its ledger decides.
+    """
     return month_of(flow.dates[0]) == month_of(flow.origin) == data.calendar.now - 1

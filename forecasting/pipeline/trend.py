@@ -10,6 +10,7 @@ from forecasting.trend.rows import trend_rows
 
 
 def work(data: RunData, series_id: str, announce: Announce) -> None:
+    """Writes a series' trend, its diagnostics, and the largest payments of its spike months."""
     store, history = data.run.store_of(series_id), data.actuals(series_id)
     rows = trend_rows(series_id, history.months, history.monthly)
     rows["value"] = np.where(history.observed, history.monthly, np.nan)
@@ -20,7 +21,7 @@ def work(data: RunData, series_id: str, announce: Announce) -> None:
     payments = data.largest_payments.get(series_id)
     if payments is not None and rows["is_spike"].any():
         payments = payments.assign(month=first_days(payments["date"].to_numpy()))
-        behind = payments[np.isin(payments["month"], history.months[rows["is_spike"]])]
-        largest = behind.sort_values("value", key=abs, ascending=False).groupby("month").head(3)
+        in_spikes = payments[np.isin(payments["month"], history.months[rows["is_spike"]])]
+        largest = in_spikes.sort_values("value", key=abs, ascending=False).groupby("month").head(3)
         ordered = largest.sort_values("month", kind="stable").drop(columns="month")
         store.write_part("spike_payments", ordered)

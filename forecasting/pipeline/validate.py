@@ -31,19 +31,22 @@ _REVISIONS_WARN_FOR = pd.Timedelta(days=200)
 
 
 def work(run: Run) -> Verdict:
+    """Checks the run's data, readies the run for the next stages, and returns the verdict."""
     data = RunData(run)
     adopt(data, verdict := Checks(data).verdict())
     return verdict
 
 
 def adopt(data: RunData, verdict: Verdict) -> None:
-    """Readies the run for the series' stages."""
+    """Saves the verdict for the series' stages, and brings in any kept results that still hold."""
     data.run.store.note(VALIDATION, verdict)
     for name in () if data.run.spec.backtest_from else verdict["to_forecast"]:
         reuse_results(data.run, name, lambda name=name: data.result_keys(data.history(name)))  # type: ignore[misc]
 
 
 class Checks:
+    """The checks of one run. Making it checks the budget's names, and `verdict` checks the data."""
+
     def __init__(self, data: RunData) -> None:
         self._data = data
         seen = {name: data.seen(name) for name in data.of_kind("index", "flow")}
@@ -62,11 +65,14 @@ class Checks:
         return [*self._budget.rehearsal(), *self._budget_rows]
 
     def verdict(self) -> Verdict:
-        """Also logs what failed, and writes the tables of the data and its checks."""
-        data, loaded = self._data, _Loaded(self._data)
-        subjects = [loaded.subject(history) for history in self._histories.values()]
+        """Runs the data checks, and returns which series go on.
+
+        It also logs what failed, and writes the tables of the data and its checks.
+        """
+        data, facts = self._data, _LoadFacts(self._data)
+        subjects = [facts.subject(history) for history in self._histories.values()]
         checks = run_checks(subjects, partial(remembered_expectations, data.run.workspace))
-        checks += loaded.input_checks(self._histories)
+        checks += facts.curve_and_plan_checks(self._histories)
         checks += default_checks(data.run)
         # An error that the warehouse found is the cause of any that follow from it.
         checks = sorted(
@@ -84,11 +90,14 @@ class Checks:
         return verdict
 
     def _leaving_out(self, reasons: dict[str, str], one_offs: dict[str, list[int]]) -> Verdict:
+        """Returns the verdict in which the series in `reasons` are left out, and others pass."""
         valid = [name for name in self._data.series_ids if name not in reasons]
-        wanted = [n for n in valid if n in self._histories and self._data.settings(n).forecast]
+        to_forecast = [
+            name for name in valid if name in self._histories and self._data.settings(name).forecast
+        ]
         return Verdict(
             valid=valid,
-            to_forecast=wanted,
+            to_forecast=to_forecast,
             left_out=reasons,
             stopped_flows=self._stopped,
             one_offs=one_offs,
@@ -96,20 +105,21 @@ class Checks:
 
 
 def _write_tables(data: RunData, checks: list[CheckRow], subjects: list[Subject]) -> None:
+    """Writes the run's `checks`, `observations`, `loads` and `revisions`."""
     run, order = data.run, {name: place for place, name in enumerate(data.series_ids)}
     ordered = sorted(checks, key=lambda row: order.get(row["series_id"], -1))
     run.store.write_part("checks", ordered)
     planned = [data.rows(name).drop(columns="source") for name in data.of_kind("plan")]
-    seen = pd.DataFrame(stacked([subject.observations for subject in subjects]))
-    frames = [seen, *(rows.assign(is_complete=True) for rows in planned)]
+    observed = pd.DataFrame(stacked([subject.observations for subject in subjects]))
+    frames = [observed, *(rows.assign(is_complete=True) for rows in planned)]
     run.store.write_part(
-        "observations", pd.concat([rows for rows in frames if len(rows)] or [seen])
+        "observations", pd.concat([rows for rows in frames if len(rows)] or [observed])
     )
     for table in ("loads", "revisions"):
         run.store.write_part(table, data.frame(table))
 
 
-class _Loaded:
+class _LoadFacts:
     """What the warehouse knows of each series' files."""
 
     def __init__(self, data: RunData) -> None:
@@ -119,15 +129,13 @@ class _Loaded:
             loads["loaded_at"] > loads["loaded_at"].max() - _REVISIONS_WARN_FOR
         ]
         revisions = revisions[revisions["load_id"].isin(recent)]
-        self._revised, self._conflicts = (
-            grouped(revisions, "series_id"),
-            grouped(data.frame("conflicts"), "series_id"),
-        )
-        self._future, self._faults = (
-            grouped(data.frame(n), "source") for n in ("future_rows", "faults")
-        )
+        self._revised = grouped(revisions, "series_id")
+        self._conflicts = grouped(data.frame("conflicts"), "series_id")
+        self._future = grouped(data.frame("future_rows"), "source")
+        self._faults = grouped(data.frame("faults"), "source")
 
     def subject(self, history: History) -> Subject:
+        """Returns an index or a flow with all that its checks need to know."""
         name, data = history.series_id, self._data
         return Subject(
             history=history,
@@ -141,13 +149,15 @@ class _Loaded:
             expectations=data.settings(name).expectations,
         )
 
-    def input_checks(self, histories: dict[str, History]) -> Iterator[CheckRow]:
-        """Of curves and plans."""
+    def curve_and_plan_checks(self, histories: dict[str, History]) -> Iterator[CheckRow]:
+        """Yields the `checks` rows of each curve and plan. `histories` has the curves' spots."""
         data = self._data
         for name in data.of_kind("curve", "plan"):
             settings, options = data.settings(name), self._options(name)
             findings = {
-                "unreadable_files": Finding([f.rstrip(".") for f in self._faults_of(name)], "")
+                "unreadable_files": Finding(
+                    [fault.rstrip(".") for fault in self._faults_of(name)], ""
+                )
             }
             if settings.kind == "curve":
                 spot = histories.get(settings.spot or "")
@@ -176,6 +186,7 @@ class _Loaded:
 
 
 def _notices(data: RunData) -> Iterator[CheckRow]:
+    """Yields the warehouse's notices as rows of `checks`, for the series that each concerns."""
     for notice in data.frame("notices").itertuples():
         names = [notice.series_id]
         if pd.isna(notice.series_id):
@@ -188,13 +199,17 @@ def _notices(data: RunData) -> Iterator[CheckRow]:
 
 
 def _companion_checks(data: RunData, valid: set[str]) -> Iterator[CheckRow]:
+    """Yields a check of whether each series' covariates and curves are valid.
+
+    It also warns of each curve that no series uses.
+    """
     used = set()
     for name in data.of_kind("index", "flow"):
         curves = data.curve_ids(name)
         used.update(curves)
         for check, wanted in (("covariates", data.settings(name).covariates), ("curves", curves)):
             if name in valid and wanted:
-                missing = ", ".join(other for other in wanted if other not in valid)
+                missing = ", ".join(companion for companion in wanted if companion not in valid)
                 detail = (
                     missing
                     and f"forecast without {missing}, which failed its checks or has no data."
@@ -206,6 +221,7 @@ def _companion_checks(data: RunData, valid: set[str]) -> Iterator[CheckRow]:
 
 
 def _log(checks: list[CheckRow], left_out: dict[str, str]) -> None:
+    """Logs the first warnings, the unused targets, and why each series is left out."""
     warnings = [row for row in checks if not row["passed"] and row["series_id"] not in left_out]
     for row in warnings[:_MAX_LOGGED]:
         log.warning("%s: %s", row["series_id"], row["detail"])

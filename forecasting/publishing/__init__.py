@@ -1,1 +1,1 @@
-"""Turns a finished run into published files, and lists those published."""
+"""Turns a finished run into published files, and keeps the published database up to date."""

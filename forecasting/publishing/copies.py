@@ -1,4 +1,4 @@
-"""Each published run as one DuckDB file in the store. One object cannot be seen in part."""
+"""Keeps each published run in the store as one DuckDB file, so that none is seen in part."""
 
 import tempfile
 from pathlib import Path
@@ -14,7 +14,7 @@ COPIES = "published"
 
 
 def copy_runs(workspace: Workspace, review: ReviewSettings) -> None:
-    """Adds those that the store lacks, and removes those that are retracted."""
+    """Copies to the store the published runs that it lacks, and removes the retracted ones."""
     if not review.copy_to_store or not (store := SharedStore.of(review)):
         return
     present = store.listing(COPIES)

@@ -17,13 +17,16 @@ from forecasting.warehouse.database import Connection, connect, literal
 
 
 def layout_digest() -> str:
-    """Changes with anything but the runs that would change the file."""
+    """Returns a digest of all that shapes the file, apart from the runs in it."""
     layout = f"{TABLES!r} {duckdb.__version__}".encode() + Path(__file__).read_bytes()
     return blake2b(layout, digest_size=8).hexdigest()
 
 
 def lacks_columns(path: Path) -> bool:
-    """As a file does that an earlier release built. One that cannot be read is not judged."""
+    """Returns whether the database lacks any of today's columns, as an earlier release's does.
+
+    Returns False for a file that cannot be read.
+    """
     try:
         with closing(connect()) as connection:
             connection.execute(f"ATTACH {literal(path)} AS published (READ_ONLY)")
@@ -31,11 +34,15 @@ def lacks_columns(path: Path) -> bool:
             present = set(listed.fetchall())
     except duckdb.Error:
         return False
-    return any((name, c) not in present for name, own in TABLES.items() for c in own.schema.names)
+    return any(
+        (name, column) not in present
+        for name, table in TABLES.items()
+        for column in table.schema.names
+    )
 
 
 def fill_database(path: Path, runs: list[PublishedRun], present: Collection[str]) -> None:
-    """Makes a new file, or adds to one that has the `present` runs.
+    """Writes the runs into a new database, or adds them to one that has the `present` runs.
 
     A table or column that an older run lacks is empty or null for that run.
     """
@@ -70,6 +77,7 @@ def _create_tables(connection: Connection) -> None:
 
 
 def _create_views(connection: Connection) -> None:
+    """Creates a view `latest_<table>` of the latest run's rows of each table."""
     for name in TABLES:
         if name != "runs":
             connection.execute(
@@ -80,7 +88,10 @@ def _create_views(connection: Connection) -> None:
 
 
 def _list_runs(connection: Connection, runs: list[PublishedRun]) -> None:
-    """Written anew each time, because a retraction changes a run's row and which is latest."""
+    """Writes the table `runs` and the view `latest_runs` anew.
+
+    A retraction changes an earlier run's row, and which run is the latest.
+    """
     connection.execute("DELETE FROM runs")
     _insert(connection, "runs", pa.Table.from_pylist(runs, TABLES["runs"].schema))
     latest = next((run["run_id"] for run in latest_first(runs) if not run["retracted_at"]), "")
@@ -91,6 +102,7 @@ def _list_runs(connection: Connection, runs: list[PublishedRun]) -> None:
 
 
 def _add_run(connection: Connection, folder: Path) -> None:
+    """Inserts the tables in a published run's folder, apart from `runs`."""
     for name in TABLES:
         if name != "runs" and (path := folder / f"{name}.parquet").exists():
             # Through Arrow, because DuckDB would take a folder's name for a pattern.
@@ -108,6 +120,7 @@ def _insert(connection: Connection, name: str, rows: pa.Table | pa.RecordBatchRe
 
 
 def _describe(connection: Connection, kind: str, relation: str, name: str) -> None:
+    """Sets the comments of a table or view, and of its columns, from the declared table `name`."""
     table = TABLES[name]
     comments = [f"COMMENT ON {kind} {relation} IS {literal(table.meaning)}"] + [
         f'COMMENT ON COLUMN {relation}."{column.name}" IS {literal(column.meaning)}'

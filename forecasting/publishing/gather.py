@@ -23,7 +23,10 @@ STREAMED = "backtest_forecasts"
 
 
 def gather_tables(run: Run) -> tuple[dict[str, pa.Table], Iterator[pa.RecordBatch]]:
-    """All but `STREAMED`, and its rows."""
+    """Returns the run's tables by name, apart from `STREAMED`, and that table's rows in batches.
+
+    It builds the budget first if need be, and raises if no series has a forecast.
+    """
     series = budget.work(run)
     if not any(row.get("model") and row["role"] != "plan" for row in series.values()):
         raise nothing_to_publish(
@@ -31,13 +34,14 @@ def gather_tables(run: Run) -> tuple[dict[str, pa.Table], Iterator[pa.RecordBatc
         )
     stores = run.stores_by_table(series)
     streamed = run.stream_parts(STREAMED, stores.pop(STREAMED))
-    tables = {name: run.read_parts(name, own) for name, own in stores.items()}
+    tables = {name: run.read_parts(name, table_stores) for name, table_stores in stores.items()}
     tables["series"] = TABLES["series"].build(run.run_id, list(series.values()))
     tables["runs"] = TABLES["runs"].build(run.run_id, [_run_row(run, list(series.values()))])
     return tables | _against_earlier_runs(run, tables), streamed
 
 
 def nothing_to_publish(left_out: dict[str, str]) -> NothingToPublishError:
+    """Returns the error for a run with no forecast, with the first reasons in `left_out`."""
     reasons = [f"{name}: {reason}" for name, reason in list(left_out.items())[:20]]
     reasons = reasons or [
         "Every series is a plan or has forecast = false. "
@@ -67,6 +71,10 @@ def _run_row(run: Run, series: list[SeriesRow]) -> RunRow:
 
 
 def _against_earlier_runs(run: Run, tables: dict[str, pa.Table]) -> dict[str, pa.Table]:
+    """Returns the track records, and `budget_totals` with its changes since the last review.
+
+    A first review gets none of them.
+    """
     if not (earlier := earlier_runs(run)):
         return {}
     outcomes = [to_frame(tables["trends"]).assign(frequency="monthly")]

@@ -22,18 +22,24 @@ from forecasting.warehouse.lock import writer_lock
 
 @dataclass(frozen=True)
 class Published:
+    """A run that has been published, with the reason for each series that it left out."""
+
     run_id: str
     folder: Path
     left_out: dict[str, str]
 
 
 def publish(run: Run, patience: float) -> Published:
-    """Safe to retry: a run that has appeared already only gets the database rebuilt."""
+    """Writes the run's files, moves them into published/, and renews the database.
+
+    It waits up to `patience` seconds for the writer lock. It is safe to retry: a run that has
+    appeared already only gets the database rebuilt.
+    """
     workspace = run.workspace
     final, staged = workspace.runs / run.run_id, run.folder / "staged"
     # DuckDB needs no interpreter, so it loads the tables while the documents are written.
-    with ThreadPoolExecutor(1) as beside:
-        documents = None if final.exists() else _stage(run, staged, beside)
+    with ThreadPoolExecutor(1) as background:
+        documents = None if final.exists() else _stage(run, staged, background)
         with writer_lock(workspace, f"the publishing of run {run.run_id}", patience):
             runs = published_runs(workspace, with_retracted=True)
             is_new = not final.exists()
@@ -48,12 +54,12 @@ def publish(run: Run, patience: float) -> Published:
     run.discard()
     series = pq.read_table(final / "series.parquet").to_pylist()
     return Published(
-        run.run_id, final, {s["series_id"]: s["left_out"] for s in series if s["left_out"]}
+        run.run_id, final, {row["series_id"]: row["left_out"] for row in series if row["left_out"]}
     )
 
 
-def _stage(run: Run, folder: Path, beside: Executor) -> Future[None]:
-    """Writes the tables, and starts on the report and the workbook."""
+def _stage(run: Run, folder: Path, background: Executor) -> Future[None]:
+    """Writes the tables into `folder`, and returns the job that writes the report and workbook."""
     tables, streamed = gather_tables(run)
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir()
@@ -61,7 +67,7 @@ def _stage(run: Run, folder: Path, beside: Executor) -> Future[None]:
     with pq.ParquetWriter(folder / f"{STREAMED}.parquet", schema, compression="zstd") as file:
         for rows in streamed:
             file.write_batch(rows)
-    documents = beside.submit(_write_documents, Pack(run.settings.review.title, tables), folder)
+    documents = background.submit(_write_documents, Pack(run.settings.review.title, tables), folder)
     for name, table in tables.items():
         pq.write_table(table, folder / f"{name}.parquet", compression="zstd")
     return documents
@@ -73,14 +79,15 @@ def _write_documents(pack: Pack, folder: Path) -> None:
 
 
 def _move(staged: Path, final: Path) -> None:
+    """Moves the staged folder into place by a rename, so that it appears all at once."""
     try:
         move(staged, final)
     except OSError as error:
         if error.errno != errno.EXDEV:
             raise
         # published/ is on another file system, so copy beside it first.
-        beside = unfinished_in(final.parents[1])
-        shutil.copytree(staged, beside)
-        for path in beside.iterdir():
+        copied = unfinished_in(final.parents[1])
+        shutil.copytree(staged, copied)
+        for path in copied.iterdir():
             flush_to_disk(path)
-        move(beside, final)
+        move(copied, final)

@@ -21,11 +21,15 @@ _READERS_WAIT = 30
 
 @contextmanager
 def renewed_database(workspace: Workspace, runs: list[PublishedRun]) -> Iterator[None]:
-    """Built before the block and shown after it, so that a full disk leaves all as it was."""
+    """Builds a database of these runs before the block, and puts it in place after it.
+
+    So a full disk leaves all as it was. If the usual file cannot be replaced, the new one gets a
+    stand-in's name.
+    """
     new, run_ids = unfinished_in(workspace.published), [run["run_id"] for run in runs]
     try:
         fill_database(new, runs, _start_from_last(workspace, new, run_ids))
-        write_whole(_receipt(workspace), json.dumps({"file": _identity(new), "runs": run_ids}))
+        write_whole(_receipt_path(workspace), json.dumps({"file": _identity(new), "runs": run_ids}))
         yield
         if not _replace_usual(workspace, new):
             stand_in = workspace.published / _STAND_IN.format(secrets.token_hex(3))
@@ -55,14 +59,20 @@ def settle_database(workspace: Workspace) -> None:
 
 
 def is_outdated(workspace: Workspace) -> bool:
-    """It needs no lock. The receipt spares opening a file that this release built."""
+    """Returns whether the published database lacks any of this release's columns.
+
+    It needs no lock, and does not open a file that the receipt shows this release to have built.
+    """
     if not workspace.database.exists() or _runs_as_built(workspace) is not None:
         return False
     return lacks_columns(workspace.database)
 
 
 def upgrade_database(workspace: Workspace) -> None:
-    """For a reader, which takes the lock only if the file is outdated."""
+    """Rebuilds the published database if it is outdated, and only warns if that fails.
+
+    It is for readers, and so takes the writer lock itself, and only if there is work to do.
+    """
     if is_outdated(workspace):
         try:
             with writer_lock(workspace, "the upgrade of the published database", _READERS_WAIT):
@@ -77,6 +87,7 @@ def upgrade_database(workspace: Workspace) -> None:
 
 
 def _replace_usual(workspace: Workspace, new: Path) -> bool:
+    """Moves `new` over the usual database, and returns False if another program prevents it."""
     try:
         # A log left by someone who opened the old file for writing would spoil the new one.
         workspace.usual_database.with_suffix(".duckdb.wal").unlink(missing_ok=True)
@@ -95,7 +106,7 @@ def _remove_old_stand_ins(workspace: Workspace) -> None:
 
 
 def _start_from_last(workspace: Workspace, new: Path, run_ids: list[str]) -> list[str]:
-    """Copies the last file if it is just as it was built, and gives the runs in the copy.
+    """Copies the last database to `new` if it is as it was built, and returns the runs in the copy.
 
     Loading every run again would make each review slower than the one before.
     """
@@ -108,17 +119,20 @@ def _start_from_last(workspace: Workspace, new: Path, run_ids: list[str]) -> lis
 
 
 def _runs_as_built(workspace: Workspace) -> list[str] | None:
+    """Returns the ids of the database's runs, or None if it is not as this release built it."""
     with suppress(OSError, ValueError, KeyError):
-        receipt = json.loads(_receipt(workspace).read_text(encoding="utf-8"))
+        receipt = json.loads(_receipt_path(workspace).read_text(encoding="utf-8"))
         if receipt["file"] == _identity(workspace.database):
             return receipt["runs"]
     return None
 
 
-def _receipt(workspace: Workspace) -> Path:
+def _receipt_path(workspace: Workspace) -> Path:
+    """Returns the file that records which database was built last, and with which runs."""
     return workspace.cache / "database.json"
 
 
 def _identity(database: Path) -> str:
+    """Returns a text that changes if the file is touched, or if today's layout differs."""
     status = database.stat()
     return f"{layout_digest()} {status.st_size} {status.st_mtime_ns}"
