@@ -26,4 +26,5 @@ class ModelError(FreightcastError):
 
     @property
     def sentence(self) -> str:
+        """Returns the message with a full stop, unless it ends as a sentence already."""
         return str(self) if str(self).endswith(("?", ".")) else f"{self}."

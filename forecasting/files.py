@@ -1,4 +1,4 @@
-"""Writing a file so that it is whole or absent, whenever the process dies, on any system."""
+"""Writes files so that each is whole or absent, whenever the process dies, on any system."""
 
 import os
 import secrets
@@ -15,13 +15,13 @@ _PAUSES = (0.05, 0.1, 0.2, 0.4, 0.8)
 
 
 def unfinished_in(folder: Path) -> Path:
-    """A new hidden name, of the kind that is cleared away after a kill."""
+    """Returns a new hidden path in the folder, of the kind that is cleared away after a kill."""
     return folder / f".{secrets.token_hex(6)}{UNFINISHED}"
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """A temporary path beside `path`, renamed over it if the block succeeds."""
+    """Yields a temporary path beside `path`, and renames it over `path` if the block succeeds."""
     path.parent.mkdir(parents=True, exist_ok=True)
     temporary = unfinished_in(path.parent)
     try:
@@ -33,7 +33,10 @@ def replacing(path: Path) -> Iterator[Path]:
 
 
 def move(source: Path, target: Path) -> None:
-    """Windows renames nothing that is open, and virus scanners open each new file for a moment."""
+    """Renames `source` over `target`, and tries again a few times if that is not permitted.
+
+    Windows renames nothing that is open, and virus scanners open each new file for a moment.
+    """
     for pause in _PAUSES:
         with suppress(PermissionError):
             source.replace(target)
@@ -43,12 +46,16 @@ def move(source: Path, target: Path) -> None:
 
 
 def write_whole(path: Path, text: str) -> None:
+    """Writes the text as UTF-8, so that a reader finds the old file or the whole new one."""
     with replacing(path) as temporary:
         temporary.write_text(text, encoding="utf-8", newline="\n")
 
 
 def flush_to_disk(path: Path) -> None:
-    """So that a power cut after a rename does not leave the new name on empty contents."""
+    """Forces a file or a folder onto the disk.
+
+    Otherwise a power cut after a rename could leave the new name on empty contents.
+    """
     if path.is_dir():
         with suppress(OSError):  # Windows and some shares cannot flush a folder.
             _flush(path, os.O_RDONLY)

@@ -30,7 +30,10 @@ class Options(BaseModel):
 
 
 def faults(error: ValidationError, *within: str) -> list[str]:
-    """A line for each wrong setting, with its place. A list's entries count from 1."""
+    """Returns a line for each wrong setting, which begins with its place, as in series.bdi.kind.
+
+    `within` are the keys that lead to the block that was checked. A list's entries count from 1.
+    """
     lines = []
     for fault in error.errors():
         steps = (step + 1 if isinstance(step, int) else step for step in (*within, *fault["loc"]))
@@ -45,7 +48,10 @@ def faults(error: ValidationError, *within: str) -> list[str]:
 
 
 def _may_be_shown(fault: Mapping[str, Any]) -> bool:
-    """The error is mailed, and a whole block or an address may hold a secret."""
+    """Returns whether the wrong value may be quoted in the error.
+
+    The error is mailed, and a whole block or an address may hold a secret.
+    """
     given = fault["input"]
     is_private = not _MAY_HOLD_SECRETS.isdisjoint(fault["loc"])
     return not is_private and not re.search(r"://|[{]", repr(given))

@@ -44,7 +44,7 @@ def show(text: str) -> None:
 
 
 def _with_controls_escaped(text: str) -> str:
-    return _CONTROLS.sub(lambda found: _escape(found[0]), text)
+    return _CONTROLS.sub(lambda match: _escape(match[0]), text)
 
 
 def _escape(character: str) -> str:
@@ -70,7 +70,10 @@ log.addFilter(_keep_arguments_text)  # Not on a handler, since Airflow brings it
 
 
 class _Lines(logging.Handler):
-    """Looks up stderr for each line, so that a progress bar can keep the line above itself."""
+    """A log handler that prints each record to stderr.
+
+    It looks stderr up anew each time, so that a progress bar can keep the line above itself.
+    """
 
     def emit(self, record: logging.LogRecord) -> None:
         prefix = f"{record.levelname.lower()}: " if record.levelno > logging.INFO else ""
@@ -78,7 +81,10 @@ class _Lines(logging.Handler):
 
 
 def use_terminal() -> None:
-    """Redirected output on Windows has a code page, which lacks the minus sign and most letters."""
+    """Sends the log to stderr, and has both streams replace characters that they cannot encode.
+
+    Redirected output on Windows has a code page, which lacks the minus sign and most letters.
+    """
     log.handlers, log.propagate = [_Lines()], False
     log.setLevel(logging.INFO)
     codecs.register_error("plainer", _plainer)
@@ -96,7 +102,7 @@ def _plainer(error: UnicodeError) -> tuple[str, int]:
 
 @contextmanager
 def muted() -> Iterator[None]:
-    """For work on a copy, whose loads the user must not take for real ones."""
+    """Silences the log within the block, so that loads into a copy are not taken for real ones."""
     log.disabled = True
     try:
         yield
@@ -105,7 +111,7 @@ def muted() -> Iterator[None]:
 
 
 def write_data(pieces: Iterable[str]) -> None:
-    """CSV is for programs, so it is UTF-8 everywhere, and keeps the line ends that it has."""
+    """Writes CSV to stdout. It is for programs, so it is always UTF-8, and keeps its line ends."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", errors="plainer", newline="")
     sys.stdout.writelines(pieces)
@@ -113,7 +119,7 @@ def write_data(pieces: Iterable[str]) -> None:
 
 @contextmanager
 def progress(title: str, total: int) -> Iterator[Callable[[], None]]:
-    """Gives a function to call as each item is done."""
+    """Shows the progress through `total` items, and yields a function to call as each is done."""
     if sys.stderr.isatty():
         from rich.console import Console
         from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn

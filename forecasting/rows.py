@@ -10,10 +10,12 @@ import numpy as np
 Rows = dict[str, np.ndarray]
 """Part of a table, by column."""
 Columns = dict[str, list[Any]]
-"""The same as plain lists, which are quicker for a few rows. None and NaN are null."""
+"""Part of a table as plain lists, which are quicker for a few rows. None and NaN are null."""
 
 
 class RunRow(TypedDict):
+    """A row of the `runs` table."""
+
     run_id: str
     as_of: date
     status: Literal["complete", "partial"]
@@ -29,6 +31,8 @@ class RunRow(TypedDict):
 
 
 class SeriesRow(TypedDict):
+    """A row of the `series` table."""
+
     series_id: str
     role: Literal["forecast", "covariate", "derived", "plan", "curve"]
     unit: str | None
@@ -47,6 +51,8 @@ class SeriesRow(TypedDict):
 
 
 class CheckRow(TypedDict):
+    """A row of the `checks` table."""
+
     series_id: str
     name: str
     severity: Literal["warning", "error"]
@@ -55,6 +61,8 @@ class CheckRow(TypedDict):
 
 
 class Diagnostic(TypedDict):
+    """One statistical test of a series, for the `diagnostics` table."""
+
     test: str
     statistic: float
     p_value: float
@@ -62,6 +70,8 @@ class Diagnostic(TypedDict):
 
 
 class Ranking(TypedDict):
+    """A model's place among the backtested ones, for the `model_weights` table."""
+
     rank: int
     efficiency: float
     cross_efficiency: float
@@ -83,6 +93,8 @@ def failed_check(
 
 
 class Driver(TypedDict):
+    """A row of the `budget_drivers` table."""
+
     series_id: str
     fiscal_year: int
     market: str
@@ -94,6 +106,8 @@ class Driver(TypedDict):
 
 
 class BridgeStep(TypedDict):
+    """A row of the `budget_bridge` table."""
+
     series_id: str
     fiscal_year: int
     step: str
@@ -106,39 +120,47 @@ class TableRows(defaultdict[str, Columns]):
     def __init__(self) -> None:
         super().__init__(dict)
 
-    def add(self, table: str, rows: Columns, **same: object) -> None:
-        """`same` has the columns that hold one value for all of these rows."""
-        columns, count = self[table], len(next(iter(rows.values()), ()))
-        before = len(next(iter(columns.values()), ()))
-        for name, cells in (rows | {name: [value] * count for name, value in same.items()}).items():
+    def add(self, table: str, rows: Columns, **constants: object) -> None:
+        """Appends rows that are given by column. `constants` have one value for all of them."""
+        columns = self[table]
+        count = len(next(iter(rows.values()), ()))
+        count_before = len(next(iter(columns.values()), ()))
+        repeated = {name: [value] * count for name, value in constants.items()}
+        for name, cells in (rows | repeated).items():
             if name not in columns:
-                columns[name] = [None] * before
+                columns[name] = [None] * count_before
             columns[name] += cells
-        for name in columns.keys() - rows.keys() - same.keys():
+        for name in columns.keys() - rows.keys() - constants.keys():
             columns[name] += [None] * count
 
     def extend(self, table: str, records: Iterable[Mapping[str, object]]) -> None:
+        """Appends rows that are given as a mapping each."""
         records = list(records)
         names = dict.fromkeys(name for record in records for name in record)
         self.add(table, {name: [record.get(name) for record in records] for name in names})
 
-    def include(self, other: "TableRows") -> None:
-        for table, rows in other.items():
+    def include(self, tables: "TableRows") -> None:
+        """Appends all the rows of these tables."""
+        for table, rows in tables.items():
             self.add(table, rows)
 
     def warn(self, series_id: str, check: str, detail: str) -> None:
+        """Adds a warning to the `checks` table."""
         self.extend("checks", [failed_check(series_id, check, "warning", detail)])
 
     def records(self, table: str) -> list[dict[str, Any]]:
+        """Returns a table's rows as a dictionary each."""
         columns = self[table]
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
 def stacked(parts: list[Rows]) -> Rows:
+    """Returns the parts, which have the same columns, joined end to end."""
     return (
         {name: np.concatenate([part[name] for part in parts]) for name in parts[0]} if parts else {}
     )
 
 
 def selected(rows: Rows, which: np.ndarray) -> Rows:
+    """Returns the rows that a mask or an array of positions picks."""
     return {name: column[which] for name, column in rows.items()}

@@ -7,6 +7,8 @@ from pathlib import Path
 
 @dataclass(frozen=True)
 class Workspace:
+    """The paths of a workspace's files and folders."""
+
     root: Path
 
     @classmethod
@@ -27,12 +29,12 @@ class Workspace:
 
     @property
     def scratch(self) -> Path:
-        """One folder per unfinished run."""
+        """Returns the folder in which each unfinished run has a folder."""
         return self.warehouse / "scratch"
 
     @property
     def cache(self) -> Path:
-        """Backtest results by fingerprint. Safe to delete."""
+        """Returns the folder of results that are kept between runs. It is safe to delete."""
         return self.warehouse / "cache"
 
     @property
@@ -45,7 +47,7 @@ class Workspace:
 
     @property
     def retractions(self) -> Path:
-        """A file for each retracted run, named after it."""
+        """Returns the folder that has a file for each retracted run, named after it."""
         return self.published / "retracted"
 
     @property
@@ -54,12 +56,15 @@ class Workspace:
 
     @property
     def stand_in_note(self) -> Path:
-        """Names the file that stands in while Windows will not let the usual one be replaced."""
+        """Returns the file that names a stand-in for the published database.
+
+        There is a stand-in while Windows will not let the usual file be replaced.
+        """
         return self.published / "newest-database.txt"
 
     @property
     def database(self) -> Path:
-        """The newest published database."""
+        """Returns the newest published database: any stand-in, or else the usual file."""
         with suppress(OSError):
             stand_in = self.published / Path(self.stand_in_note.read_text(encoding="utf-8")).name
             if stand_in.is_file():
@@ -73,7 +78,7 @@ class Workspace:
 
 @dataclass(frozen=True)
 class TrialWorkspace(Workspace):
-    """The same settings and inbox, with a warehouse that is thrown away."""
+    """A workspace with the real settings and inbox, and a warehouse that is thrown away."""
 
     trial_warehouse: Path
 

@@ -12,12 +12,14 @@ from forecasting.workspace import Workspace
 
 
 class PublishedRun(RunRow):
+    """A run's row of `runs`, with its folder and the time of any retraction."""
+
     folder: Path
     retracted_at: datetime | None
 
 
 def published_runs(workspace: Workspace, with_retracted: bool = False) -> list[PublishedRun]:
-    """Each run's row of `runs` with its `folder`, latest first."""
+    """Returns the published runs, latest first."""
     runs = [read_run(path.parent) for path in workspace.runs.glob("*/runs.parquet")]
     for run in runs:
         run["retracted_at"] = _retracted_at(workspace.retractions / run["run_id"])
@@ -32,6 +34,7 @@ def find_run(runs: list[PublishedRun], run_id: str) -> PublishedRun:
 
 
 def read_run(folder: Path) -> PublishedRun:
+    """Returns the run that is stored in this folder, without looking for a retraction."""
     path = folder / "runs.parquet"
     try:
         with pq.ParquetFile(path) as file:
@@ -44,20 +47,29 @@ def read_run(folder: Path) -> PublishedRun:
 
 
 def latest_first(runs: list[PublishedRun]) -> list[PublishedRun]:
-    """By how recent their data can be. A repeat does not displace an ordinary run."""
-    days: dict[str, date] = {}
+    """Returns the runs sorted by how recent their data can be, the most recent first.
+
+    A repeat has the day of the run that it repeats, and does not displace an ordinary run.
+    """
+    data_days: dict[str, date] = {}
     for run in sorted(runs, key=lambda run: run["created_at"]):
         # An as-of date in the future shows a run nothing more than the day it ran.
-        own = min(run["as_of"], run["created_at"].date())
-        days[run["run_id"]] = days.get(run["repeats"] or "", own)
+        data_day = min(run["as_of"], run["created_at"].date())
+        data_days[run["run_id"]] = data_days.get(run["repeats"] or "", data_day)
     return sorted(
         runs,
-        key=lambda run: (days[run["run_id"]], not run["repeats"], run["created_at"], run["run_id"]),
+        key=lambda run: (
+            data_days[run["run_id"]],
+            not run["repeats"],
+            run["created_at"],
+            run["run_id"],
+        ),
         reverse=True,
     )
 
 
 def _retracted_at(note: Path) -> datetime | None:
+    """Returns the time in a run's note of retraction, or None if there is no such note."""
     try:
         return datetime.fromisoformat(note.read_text(encoding="utf-8").strip())
     except FileNotFoundError:

@@ -12,7 +12,7 @@ from forecasting.workspace import Workspace
 
 
 class Approval(BaseModel):
-    """Times are in UTC."""
+    """The approval of a run as one fiscal year's budget. Times are in UTC."""
 
     fiscal_year: int
     run_id: str
@@ -31,7 +31,7 @@ def approvals_file(workspace: Workspace) -> Path:
 
 
 def read_approvals(workspace: Workspace) -> list[Approval]:
-    """The oldest first."""
+    """Returns all approvals, undone ones included, the oldest first."""
     try:
         return _FILE.validate_json((path := approvals_file(workspace)).read_bytes())
     except FileNotFoundError:
@@ -44,7 +44,7 @@ def read_approvals(workspace: Workspace) -> list[Approval]:
 
 
 def write_approvals(workspace: Workspace, approvals: list[Approval]) -> None:
-    """Call it with the writer lock held."""
+    """Replaces the file of approvals. Call it with the writer lock held."""
     with replacing(approvals_file(workspace)) as temporary:
         temporary.write_bytes(_FILE.dump_json(approvals, indent=2))
         flush_to_disk(temporary)
@@ -53,10 +53,13 @@ def write_approvals(workspace: Workspace, approvals: list[Approval]) -> None:
 def standing(
     approvals: Sequence[Approval], moment: datetime = datetime.max, as_of: date = date.max
 ) -> dict[int, Approval]:
-    """Each year's last approval at that moment. A review sees no budget from after its own day."""
+    """Returns each fiscal year's last approval that stood at that moment.
+
+    It leaves out budgets with an as-of day after `as_of`, which a review of that day cannot see.
+    """
     return {
-        own.fiscal_year: own
-        for own in approvals
-        if own.approved_at <= moment and own.as_of <= as_of
-        if own.undone_at is None or own.undone_at > moment
+        approval.fiscal_year: approval
+        for approval in approvals
+        if approval.approved_at <= moment and approval.as_of <= as_of
+        if approval.undone_at is None or approval.undone_at > moment
     }

@@ -1,4 +1,4 @@
-"""The series, their budget figures and the record of earlier ones."""
+"""The tables of the series, their budget figures and the record of earlier ones."""
 
 from forecasting.tables.columns import (
     ACTUAL,

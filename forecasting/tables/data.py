@@ -1,4 +1,4 @@
-"""The data that a run saw, and its checks."""
+"""The tables of the data that a run saw, and of its checks."""
 
 from forecasting.tables.columns import DATE, FILE, FILE_ROW, LOAD_ID, SERIES_ID, SOURCE
 from forecasting.tables.schema import COUNT, DAY, FLAG, MOMENT, NUMBER, TEXT, Column, Table

@@ -1,4 +1,4 @@
-"""What the models gave, and how well they have done."""
+"""The tables of what the models gave, and of how well they have done."""
 
 from forecasting.tables.columns import (
     ACTUAL,

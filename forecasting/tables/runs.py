@@ -1,4 +1,4 @@
-"""The run itself."""
+"""The table that describes the run itself."""
 
 from forecasting.tables.schema import COUNT, DAY, MOMENT, TEXT, Column, Table
 

@@ -26,6 +26,8 @@ RUN_ID = Column("run_id", TEXT, "The run that published this row.")
 
 @dataclass(frozen=True)
 class Table:
+    """A published table's description and columns. Every table also begins with `run_id`."""
+
     meaning: str
     own_columns: list[Column]
 
@@ -36,11 +38,15 @@ class Table:
     @cached_property
     def schema(self) -> pa.Schema:
         return pa.schema(
-            pa.field(c.name, c.type, metadata={"description": c.meaning}) for c in self.columns
+            pa.field(column.name, column.type, metadata={"description": column.meaning})
+            for column in self.columns
         )
 
     def build(self, run_id: str, rows: Content) -> pa.Table:
-        """An absent column is null, and an undeclared one an error."""
+        """Returns the rows as an Arrow table with this schema and this run's id.
+
+        An absent column is null, and an undeclared one raises `KeyError`.
+        """
         if isinstance(rows, Sequence):
             names = {name for row in rows for name in row}
             rows = {name: [row.get(name) for row in rows] for name in names}
@@ -48,13 +54,16 @@ class Table:
             raise KeyError(f"undeclared columns: {', '.join(sorted(unknown))}")
         count = max((len(rows[name]) for name in rows), default=0)
         arrays = [
-            _array(rows[c.name], c.type) if c.name in rows and count else pa.nulls(count, c.type)
-            for c in self.own_columns
+            _array(rows[column.name], column.type)
+            if column.name in rows and count
+            else pa.nulls(count, column.type)
+            for column in self.own_columns
         ]
         return pa.table([pa.repeat(run_id, count), *arrays], schema=self.schema)
 
 
 def _array(values: Any, kind: pa.DataType) -> pa.Array:
+    """Returns the values as an Arrow array of this type, with NaN as null."""
     array = pa.array(values, from_pandas=True)
     return pa.nulls(len(array), kind) if array.null_count == len(array) else array.cast(kind)
 

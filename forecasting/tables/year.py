@@ -1,4 +1,4 @@
-"""The budget year: what was approved, how the year stands against it, and what to do."""
+"""The tables of the budget year: what was approved, the variance, and the solved questions."""
 
 from forecasting.tables.columns import FISCAL_YEAR, SERIES_ID
 from forecasting.tables.schema import COUNT, DAY, FLAG, MOMENT, NUMBER, TEXT, Column, Table
@@ -88,8 +88,8 @@ TABLES = {
             ),
             *AT_A_LEVEL,
             *(
-                Column(f"budget_{own.name}", NUMBER, f"{own.name} in the budget as it stands.")
-                for own in AT_A_LEVEL
+                Column(f"budget_{name}", NUMBER, f"{name} in the budget as it stands.")
+                for name, _, _ in AT_A_LEVEL
             ),
         ],
     ),
