@@ -15,7 +15,7 @@ from forecasting.errors import InputError
 from forecasting.ingest.cells import listed, plain
 from forecasting.ingest.findings import Findings
 from forecasting.ingest.indices.records import too_sparse
-from forecasting.ingest.ledgers.period import described, own_period
+from forecasting.ingest.ledgers.period import described, period_without_strays
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.parts import shown_part
 from forecasting.ingest.reader import read_file
@@ -44,7 +44,7 @@ class Inspection:
     def csv_lines(self) -> Iterator[str]:
         """Yields the records as CSV text, header first, and logs any warnings."""
         log_doubts(self.path, self.findings)
-        names = self._shown_columns
+        names = self._shdeclared_columns
         yield ",".join(names) + "\n"
         for batch in self.rows.to_batches(100_000):
             rows = zip(*(batch[name].to_pylist() for name in names), strict=True)
@@ -63,7 +63,8 @@ class Inspection:
             facts["net total"] = _text(pc.sum(self.rows["value"]).as_py())
         ends = sorted({*range(count)[:_SHOWN_ROWS], *range(count)[-_SHOWN_ROWS:]})
         rows = [
-            f"row {row['row']:<8}" + "  ".join(_text(row[name]) for name in self._shown_columns)
+            f"row {row['row']:<8}"
+            + "  ".join(_text(row[name]) for name in self._shdeclared_columns)
             for row in self.rows.take(ends).to_pylist()
         ]
         parts = {
@@ -76,14 +77,14 @@ class Inspection:
         return described_file(self.path, facts, self.findings, parts, block)
 
     @property
-    def _shown_columns(self) -> list[str]:
+    def _shdeclared_columns(self) -> list[str]:
         is_curve = self.options.kind == "curve"
         return ["date", "delivery", "months", "value"] if is_curve else ["date", "value"]
 
     def _coverage(self) -> str:
         """Returns a phrase for what a ledger file covers, as set or as detected."""
         days, stated = self.findings.days, self.options.covers
-        period = own_period(days)
+        period = period_without_strays(days)
         text = described(stated or "period", period, is_stated=bool(stated))
         outside = sum(rows for day, rows in days.items() if not period.first <= day <= period.last)
         if outside and stated in (None, "period"):

@@ -30,7 +30,7 @@ def data_dictionary() -> str:
         ]
         lines += [
             f"| `{column.name}` | {_SQL_TYPES[column.type]} | {column.meaning} |"
-            for column in table.own_columns
+            for column in table.declared_columns
         ]
         lines.append("")
     return "\n".join(lines)

@@ -29,11 +29,11 @@ class Table:
     """A published table's description and columns. Every table also begins with `run_id`."""
 
     meaning: str
-    own_columns: list[Column]
+    declared_columns: list[Column]
 
     @property
     def columns(self) -> list[Column]:
-        return [RUN_ID, *self.own_columns]
+        return [RUN_ID, *self.declared_columns]
 
     @cached_property
     def schema(self) -> pa.Schema:
@@ -57,7 +57,7 @@ class Table:
             _array(rows[column.name], column.type)
             if column.name in rows and count
             else pa.nulls(count, column.type)
-            for column in self.own_columns
+            for column in self.declared_columns
         ]
         return pa.table([pa.repeat(run_id, count), *arrays], schema=self.schema)
 

@@ -33,7 +33,7 @@ def described(covers: Covers, period: Period, is_stated: bool) -> str:
     return f"{text}, as {'set' if is_stated else 'detected'}"
 
 
-def own_period(rows_by_day: Mapping[date, int]) -> Period:
+def period_without_strays(rows_by_day: Mapping[date, int]) -> Period:
     """Returns the period that holds the bulk of a file's payments, given their count by day.
 
     Payments before or after it are left outside only if they come much less often.

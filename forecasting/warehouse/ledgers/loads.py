@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 
-from forecasting.ingest.ledgers.period import Period, own_period
+from forecasting.ingest.ledgers.period import Period, period_without_strays
 from forecasting.warehouse.database import Connection
 
 # A load that was read again with other settings still shows what its file had replaced.
@@ -45,7 +45,7 @@ def ledger_loads(connection: Connection, source: str, vintage: int) -> list[Load
     loads = []
     stored = connection.execute(_LOADS, {"source": source, "vintage": vintage}).fetchall()
     for *row, days, counts in stored:
-        period = own_period(dict(zip(days, counts, strict=True)))
+        period = period_without_strays(dict(zip(days, counts, strict=True)))
         loads.append(Load(*row, period=period))  # type: ignore[misc]
     return loads
 
