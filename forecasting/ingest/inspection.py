@@ -44,7 +44,7 @@ class Inspection:
     def csv_lines(self) -> Iterator[str]:
         """Yields the records as CSV text, header first, and logs any warnings."""
         log_doubts(self.path, self.findings)
-        names = self._shdeclared_columns
+        names = self._shown_columns
         yield ",".join(names) + "\n"
         for batch in self.rows.to_batches(100_000):
             rows = zip(*(batch[name].to_pylist() for name in names), strict=True)
@@ -63,8 +63,7 @@ class Inspection:
             facts["net total"] = _text(pc.sum(self.rows["value"]).as_py())
         ends = sorted({*range(count)[:_SHOWN_ROWS], *range(count)[-_SHOWN_ROWS:]})
         rows = [
-            f"row {row['row']:<8}"
-            + "  ".join(_text(row[name]) for name in self._shdeclared_columns)
+            f"row {row['row']:<8}" + "  ".join(_text(row[name]) for name in self._shown_columns)
             for row in self.rows.take(ends).to_pylist()
         ]
         parts = {
@@ -77,7 +76,7 @@ class Inspection:
         return described_file(self.path, facts, self.findings, parts, block)
 
     @property
-    def _shdeclared_columns(self) -> list[str]:
+    def _shown_columns(self) -> list[str]:
         is_curve = self.options.kind == "curve"
         return ["date", "delivery", "months", "value"] if is_curve else ["date", "value"]
 
