@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from forecasting.budget.analyses import descriptions
 from forecasting.budget.analyses.adjustments import adjustment_tables
+from forecasting.budget.analyses.checks import budget_checks
 from forecasting.budget.analyses.covenants import covenant_tables
 from forecasting.budget.analyses.directions import directions
 from forecasting.budget.analyses.drivers import drivers
@@ -51,6 +52,7 @@ def build_budget(
     covenants, untested = covenant_tables(company)
     tables.include(covenants)
     tables.extend("checks", company.warnings)
+    tables.extend("checks", budget_checks(company))
     for label in settings.scenarios:
         tables.include(scenario_tables(company, label, lines))
     tables.include(adjustment_tables(company.budget))

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,17 @@ def edited(line: Outlook, edits: Iterable[Edit]) -> Outlook:
     return line
 
 
+class Portion(NamedTuple):
+    """One line's share of an amount that several lines take on, for each month from `first` on."""
+
+    first: int
+    shares: tuple[float, ...]
+
+    def during(self, span: Period) -> Floats:
+        places = np.arange(span.first, span.end) - self.first
+        return np.array(self.shares)[places.clip(0, len(self.shares) - 1)]
+
+
 @dataclass(frozen=True)
 class Change:
     """An edit that sets, adds or multiplies. A payment or a day's price that is known stays."""
@@ -32,8 +43,7 @@ class Change:
     """`set` makes the level a price's mean and keeps its range; `fix` leaves no range."""
     levels: Levels
     until: date | None = None
-    portion: Outlook | None = None
-    """The line's part of each month's amount, where several lines share it."""
+    portion: Portion | None = None
 
     def shares(self, line: Outlook) -> Floats:
         """Returns the share of the days that it covers, in each of the line's months to come."""
@@ -50,7 +60,7 @@ class Change:
         unseen = np.maximum(by_month(1.0, span, since=first_open_day)[0], 1e-9)
         reach, known = open_share / unseen, line.happened(span)
         if self.portion and self.action != "multiply":
-            portion = self.portion.centre(span)
+            portion = self.portion.during(span)
             level, open_level = level * portion, open_level * portion
 
         def changed(values: Floats) -> Floats:
@@ -71,7 +81,15 @@ class Change:
             whole_month = np.where(np.abs(level) < np.abs(known), known, level)
             return np.where(share == 1, whole_month, result) if is_flow else result
 
-        return line.moved(changed(line.point), changed(line.paths))
+        def where_it_acts(values: Floats) -> Floats:
+            with np.errstate(invalid="ignore"):
+                result = changed(values)
+                # Arithmetic would make a boundless month unknown, also one that it does not cover.
+                return (
+                    np.where(np.isnan(result), values, result) if np.isnan(result.sum()) else result
+                )
+
+        return line.moved(where_it_acts(line.point), where_it_acts(line.paths))
 
 
 def shifted(line: Outlook, by: Floats, relative: bool) -> Outlook:

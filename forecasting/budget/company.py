@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from forecasting.budget.changes import Change, Edit
+from forecasting.budget.changes import Change, Edit, Portion
 from forecasting.budget.defining import define
 from forecasting.budget.definitions import Definitions
 from forecasting.budget.inputs import Inputs
@@ -56,6 +56,8 @@ class Case:
     """For each line, the adjustments that name it."""
     warnings: tuple[CheckRow, ...]
     """A warning for each of this case's own changes that changes nothing."""
+    stated: Sequence[AdjustmentSettings]
+    """Its adjustments as they were written."""
 
     def line(self, name: str) -> Outlook:
         """Returns a line, or the total that a name such as opex.Crew stands for."""
@@ -92,18 +94,17 @@ class Company:
 
     def adjusted(self, adjustments: Sequence[AdjustmentSettings]) -> Case:
         """Returns the case with these adjustments, in place of the settings'."""
-        by_line: dict[str, list[Adjustment]] = {}
-        warnings: list[CheckRow] = []
-        for number, stated in enumerate(adjustments, start=1):
-            change = Change(stated.action, {stated.start: stated.amount}, stated.last_day)
-            changes, unused = _changes_or_warning(
-                stated.series, change, f"adjustment {number}", self.definitions, self.unadjusted
-            )
-            warnings += unused
-            for line, part in changes.items():
-                by_line.setdefault(line, []).append(Adjustment(number, stated, part))
-        edits = {line: [each.change for each in applied] for line, applied in by_line.items()}
-        return Case(self.definitions, self.unadjusted.with_edits(edits), by_line, tuple(warnings))
+        by_line, warnings = _adjustments_by_line(adjustments, self.definitions, self.unadjusted)
+        lines = self.unadjusted.with_edits(_edits_of(by_line))
+        return Case(self.definitions, lines, by_line, warnings, adjustments)
+
+    def on_lists(self, definitions: Definitions, case: Case) -> Case:
+        """Returns a case on other lists, as a review with those lists would have it."""
+        structure = replace(definitions.structure(), responses=self.structure.responses)
+        unadjusted = self.unadjusted.with_points_for().with_structure(structure)
+        by_line, warnings = _adjustments_by_line(case.stated, definitions, unadjusted)
+        lines = case.lines.with_structure(structure, _edits_of(by_line))
+        return Case(definitions, lines, by_line, warnings, case.stated)
 
     def scenario(self, label: str) -> Case:
         actions = self.settings.scenarios[label].actions.items()
@@ -119,12 +120,11 @@ class Company:
 
         A level with no date holds from the review's month. Without points, only the paths count.
         """
-        assumptions, definitions = list(assumptions), self.definitions
-        variant = self.budget.lines.with_points_for(*((12,) if with_points else ()))
-        if cells := [change for change in assumptions if definitions.cell_name(change.name)]:
-            definitions = self._with_cells(cells)
-            structure = replace(definitions.structure(), responses=self.structure.responses)
-            variant = variant.with_structure(structure)
+        assumptions, case = list(assumptions), self.budget
+        case = replace(case, lines=case.lines.with_points_for(*((12,) if with_points else ())))
+        if cells := [change for change in assumptions if case.definitions.cell_name(change.name)]:
+            case = self.on_lists(self._with_cells(cells), case)
+        definitions, variant = case.definitions, case.lines
         edits: dict[str, list[Edit]] = {}
         warnings: list[CheckRow] = []
         for action, name, levels in (change for change in assumptions if change not in cells):
@@ -137,7 +137,7 @@ class Company:
                 from_now = dated(levels, self._first_open_day(line))
                 edits.setdefault(line, []).append(replace(change, levels=from_now))
         variant = with_followers(self.unadjusted, variant, edits, self.markets)
-        return Case(definitions, variant, self.budget.adjustments, tuple(warnings))
+        return replace(case, lines=variant, warnings=tuple(warnings))
 
     def goals(self, name: str) -> Goals:
         """Returns a line's targets and floor. With `each`, the floor is every item's."""
@@ -154,7 +154,9 @@ class Company:
         line = self.forecasts.outlook(name)
         if name not in self._pasts:
             nothing, past = np.zeros(0), line.monthly.copy()
-            self._pasts[name] = Outlook(line.aggregation, past, line.origin, nothing, nothing[None])
+            self._pasts[name] = Outlook(
+                line.aggregation, past, line.origin, nothing, nothing[None], line.so_far.copy()
+            )
         return line
 
     def _with_cells(self, changes: list[Assumption]) -> Definitions:
@@ -169,6 +171,26 @@ class Company:
         """Returns the review's month, or for a series that stopped long ago the month it did."""
         line, now = self.inputs.outlooks.get(name), self.calendar.now
         return first_day(line.origin if line and self.calendar.end(line.origin) <= now else now)
+
+
+def _adjustments_by_line(
+    adjustments: Sequence[AdjustmentSettings], definitions: Definitions, unadjusted: Variant
+) -> tuple[dict[str, list[Adjustment]], tuple[CheckRow, ...]]:
+    """Returns the adjustments that name each line, and a warning for each that names none."""
+    by_line: dict[str, list[Adjustment]] = {}
+    warnings: list[CheckRow] = []
+    for number, stated in enumerate(adjustments, start=1):
+        change = Change(stated.action, {stated.start: stated.amount}, stated.last_day)
+        label = f"adjustment {number}"
+        changes, unused = _changes_or_warning(stated.series, change, label, definitions, unadjusted)
+        warnings += unused
+        for line, part in changes.items():
+            by_line.setdefault(line, []).append(Adjustment(number, stated, part))
+    return by_line, tuple(warnings)
+
+
+def _edits_of(adjustments: dict[str, list[Adjustment]]) -> dict[str, list[Change]]:
+    return {line: [each.change for each in applied] for line, applied in adjustments.items()}
 
 
 def _changes_or_warning(
@@ -202,13 +224,12 @@ def _changes_by_line(
     origins, ends = zip(*extents, strict=True)
     span = Period(min(origins), min(ends) - min(origins))
     means = np.abs([sizes.part(line).values(span).mean(axis=0) for line in named.lines])
+    means = np.nan_to_num(means, posinf=0)
     # In a month in which no line has anything, they share by their other months, or else alike.
     means += 1e-12 * means.mean(axis=1, keepdims=True) + 1e-300
     portions = np.pad(means / means.sum(axis=0), ((0, 0), (0, max(ends) - span.end)), "edge")
     signs = definitions.signs(named.lines)
     return {
-        line: replace(
-            change, portion=Outlook("mean", np.zeros(0), span.first, sign * portion, portion[None])
-        )
+        line: replace(change, portion=Portion(span.first, tuple((sign * portion).tolist())))
         for (line, sign), portion in zip(signs.items(), portions, strict=True)
     }

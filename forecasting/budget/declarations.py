@@ -1,7 +1,6 @@
 """Which series there are, and which of them a name in the settings stands for."""
 
 from collections.abc import Iterable, Iterator
-from graphlib import TopologicalSorter
 from typing import NamedTuple
 
 from forecasting.budget.currencies import currency_in
@@ -50,7 +49,8 @@ class Declarations:
         lists: Iterable[ItemList],
         calendar: Calendar,
     ) -> None:
-        self.settings, self.inputs, self.calendar = settings, inputs, calendar
+        self.settings, self.inputs = settings, inputs
+        self.calendar = calendar._replace(reach=settings.furthest_reach())
         self.keys = Keys(lists, [block.each for block in settings.derived.values() if block.each])
         self.families = Families(self.keys, inputs.series)
         self._refuse_too_many()
@@ -66,8 +66,7 @@ class Declarations:
         self.unlisted: set[str] = set()
         """The lines of items that only a ledger has."""
         self._in_totals = [name for name, series in self.loaded.items() if series.in_totals]
-        self.order = list(TopologicalSorter(settings.same_month_parts()).static_order())
-        """Each derived block after those whose same month it reads."""
+        self.order = settings.blocks_in_order()
         for name in self.order:
             self._declare(name, settings.derived[name])
         while any([self._add_unlisted(name) for name in self.order]):  # noqa: C419 (each must run)
@@ -210,13 +209,13 @@ class Declarations:
         for part in {part.name: part for part in parts}.values():
             is_price = part.aggregation == "mean" and part.name not in self.settings.derived
             for items in list(part.lines.values()) if key in part.keys and not is_price else ():
-                if key not in items and (fault := self._why_lacking_key(items, key)):
+                if key not in items and (fault := self.why_lacking_key(items, key)):
                     self.faults.setdefault(name, fault)
                 elif not family.having(key, item := items.get(key, UNLISTED)):
                     self.unlisted.add(self._add_item(family, item))
         return len(family.lines) > count
 
-    def _why_lacking_key(self, items: Belongings, key: str) -> str | None:
+    def why_lacking_key(self, items: Belongings, key: str) -> str | None:
         """Returns the empty cell through which a listed item's line has no item of that key."""
         for list_key, name in items.items():
             empty = [

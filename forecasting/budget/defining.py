@@ -9,14 +9,17 @@ from forecasting.budget.declarations import KINDS
 from forecasting.budget.definitions import Definitions, no_total
 from forecasting.budget.families import Family
 from forecasting.budget.formulas.binding import Binding
+from forecasting.budget.formulas.covenants import LendersReading
+from forecasting.budget.formulas.draws import with_draws
 from forecasting.budget.formulas.parsing import Node, constant, parse, signed_sum
 from forecasting.budget.formulas.ratios import has_flow, split_ratio
+from forecasting.budget.formulas.wording import simplified
 from forecasting.budget.inputs import Inputs
 from forecasting.budget.lists.items import CellsUsed, ItemList
 from forecasting.budget.lists.ledger_lines import ItemLine
 from forecasting.budget.outlook import Outlook
 from forecasting.budget.periods import Calendar, Period
-from forecasting.budget.recipes import Balance, Formula, PooledRatio, Recipe, Sum
+from forecasting.budget.recipes import Balance, Formula, PooledRatio, RatioTerm, Recipe, Sum
 from forecasting.budget.settings import BudgetSettings, DerivedSettings
 from forecasting.errors import ModelError
 from forecasting.names import plain_item
@@ -41,6 +44,10 @@ class _Definer:
         self._steps: dict[object, str] = {}
         """The unpublished line for each piece of work that formulas may share."""
         self._without_total: set[str] = set()
+        self._holding_flows: set[str] = set()
+        """The indices made of flows, as a trailing total is. To divide by one makes a ratio."""
+        self._quotients: set[str] = set()
+        """The ratios that are one term over another."""
 
     def define_all(self) -> None:
         made, settings = self._made, self._made.settings
@@ -55,8 +62,18 @@ class _Definer:
         asked = (question.series for question in settings.solve.values() if question.series)
         for name in (*shown, *asked):
             self._add_named(name, "report", "a statement or a solution names it in vain")
+        for name, block in settings.derived.items():
+            if block.must_equal and name not in made.faults:
+                self._add_equality(name, block.must_equal)
+        reading = LendersReading(made, self._add_step)
         for name, covenant in settings.covenants.items():
-            made.covenants[name] = self._covenant_lines(name, covenant.formula)
+            try:
+                tree = Binding(self).bound(self._written(f"covenant {name}", covenant.formula))
+            except ModelError as error:
+                made.covenant_faults[name] = str(error)
+            else:
+                recipe = reading.formula(Formula(tree, "mean", made.plans))
+                made.covenants[name] = self._add_step(("covenant", name), name, recipe)
         for name, rule in made.ledger_lines.rules.items():
             made.cells[name] = self._dates_read(name, rule)
 
@@ -116,7 +133,12 @@ class _Definer:
         made.recipes[name], made.aggregations[name] = recipe, recipe.aggregation
         made.kinds[name] = KINDS[recipe.aggregation]
         if isinstance(recipe, PooledRatio):
-            made.ratios.add(name)
+            self._note_ratio(name, self._quotients.issuperset(recipe.lines))
+
+    def _note_ratio(self, name: str, is_quotient: bool) -> None:
+        self._made.ratios.add(name)
+        if is_quotient:
+            self._quotients.add(name)
 
     def _add_step(self, work: object, text: str, recipe: Recipe) -> str:
         name = self._steps[work] = f"{text} ({len(self._steps)})"
@@ -133,18 +155,21 @@ class _Definer:
                 detail = f"{consequence}: {error.sentence}"
                 self._made.warnings.append(failed_check(name, check, "warning", detail))
 
-    def _covenant_lines(self, name: str, formula: str) -> list[str] | str:
-        """Returns a line for each side of a quotient, or one for any other formula."""
-        try:
-            tree = Binding(self).bound(parse(formula))
-        except ModelError as error:
-            return str(error)
-        split = split_ratio(tree, lambda _: True, lambda _: False)
-        sides = split.terms if split and split.is_quotient else (tree,)
-        return [
-            self._add_step((name, place), name, Formula(side, "mean", self._made.plans))
-            for place, side in enumerate(sides)
-        ]
+    def _add_equality(self, name: str, other: str) -> None:
+        """Notes the lines that must be equal: the totals, and each item's if both have the key."""
+        made, family = self._made, self._made.families.by_name.get(name)
+        twins = made.families.by_name.get(other)
+        if family and twins and family.split_keys == twins.split_keys:
+            for line, items in family.lines.items():
+                if equals := twins.having(key := family.split_keys[0], items[key]):
+                    made.must_equal[line] = equals[0]
+        if name in made.recipes:
+            self._add_named(other, "must_equal", f"{name} cannot be compared with it")
+            if other in made.line_ids or other in made.faults:
+                made.must_equal[name] = made.line_ids.get(other, other)
+
+    def _written(self, block: str, formula: str) -> Node:
+        return with_draws(simplified(parse(formula)), block, self._made.calendar.now)
 
     def _dates_read(self, name: str, rule: ItemLine) -> CellsUsed:
         """Returns the cells that end a ledger's line, or start one that is borrowed."""
@@ -164,7 +189,7 @@ class _Definer:
             return
         made.recipes |= self._recipes_of_items(family, block)
         if not made.ratios.isdisjoint(family.lines):
-            made.ratios.add(name)
+            self._note_ratio(name, self._quotients.issuperset(family.lines))
         if family.aggregation != "mean" or name in made.ratios:
             made.recipes[name] = made.total_of(name, list(family.lines), family, has_points=True)
         else:
@@ -203,11 +228,13 @@ class _Definer:
                 'Set kind = "index" to average it, or "flow" to confirm.'
             )
             made.warnings.append(failed_check(name, "parts", "warning", detail))
-        if block.kind == "balance":
+        if block.opening:
             flows = Sum(signs, "sum", made.plans, has_points=False)
             return Balance(flows, self._openings(name, block, binding))
         if not made.ratios.isdisjoint(signs):
             made.ratios.add(name)
+        if made.aggregations[name] != "sum" and not self._holding_flows.isdisjoint(signs):
+            self._holding_flows.add(name)
         return Sum(signs, made.aggregations[name], made.plans)
 
     def _openings(
@@ -225,16 +252,35 @@ class _Definer:
         return tuple((month, amount_of(amount)) for month, amount in counted or stated[:1])
 
     def _formula(self, name: str, block: DerivedSettings, binding: Binding) -> Formula:
-        made, written = self._made, parse(block.formula or "")
+        made = self._made
+        written = self._written(made.block_of(name), block.formula or "")
         tree, split = binding.bound(written), None
+        if block.kind != "flow" and has_flow(tree, self._is_flow):
+            self._holding_flows.add(name)
         if block.kind == "index":
-            if split := split_ratio(tree, self._is_flow, made.ratios.__contains__):
-                made.ratios.add(name)
+            with_terms = self._with_quotients_written_out(tree)
+            if split := split_ratio(with_terms, self._is_flow, made.ratios.__contains__):
+                self._note_ratio(name, split.is_quotient)
         elif name in made.unlisted:  # Only what its lines add, and no fee that each item pays.
             without = Binding(self, *next(iter(binding.items.items())), has_lines=False)
             tree = Node("-", tree.text, arguments=(tree, without.bound(written)))
         actuals = self._actuals(block.actuals, binding) if block.actuals else None
         return Formula(tree, made.aggregations[name], made.plans, split, actuals, block.misfit)
+
+    def _with_quotients_written_out(self, node: Node) -> Node:
+        """Returns the formula with each named quotient as one term over the other.
+
+        A factor or a lag then moves inside it, as it does where the quotient has no name.
+        """
+        if node.action == "series" and node.text in self._quotients:
+            for place in (0, 1):
+                if (work := (node.text, place)) not in self._steps:
+                    self._holding_flows.add(self._add_step(work, node.text, RatioTerm(*work)))
+            terms = (Node("series", self._steps[node.text, place]) for place in (0, 1))
+            return Node("/", node.text, arguments=tuple(terms))
+        if node.action == "trailing":  # It adds up the quotient's months as they are.
+            return node
+        return node._replace(arguments=tuple(map(self._with_quotients_written_out, node.arguments)))
 
     def _actuals(self, name: str, binding: Binding) -> Outlook | None:
         """Returns the booked months of the ledger lines that belong to the binding's item."""
@@ -282,7 +328,9 @@ class _Definer:
             for line, times in (matched | named_alone).items():
                 signs[line] = signs.get(line, 0) + sign * times
         kinds = {made.kinds[part] for part in signs} - {"plan"}
-        if len(kinds) > 1 or (block.kind == "balance" and kinds - {"flow"}):
+        if block.kind == "balance" and not block.opening and signs and kinds != {"balance"}:
+            raise ModelError("a balance of flows needs opening, such as { 2026-12-31 = 4_000_000 }")
+        if len(kinds) > 1 or (block.opening and kinds - {"flow"}):
             raise ModelError("its parts mix kinds. Use parts of one kind, or a formula")
         return {part: sign for part, sign in signs.items() if made.has_begun(part)} or signs
 
@@ -290,4 +338,4 @@ class _Definer:
         return next(filter(None, map(self._made.units.get, parts)), None)
 
     def _is_flow(self, name: str) -> bool:
-        return self._made.aggregations[name] == "sum"
+        return self._made.aggregations[name] == "sum" or name in self._holding_flows

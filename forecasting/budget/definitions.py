@@ -39,15 +39,27 @@ class Definitions(Declarations):
         """The lines that add up some of a block's, because a setting names them."""
         self.line_ids: dict[str, str] = {}
         """The line for each name that a target, a statement or a question gives."""
-        self.covenants: dict[str, list[str] | str] = {}
-        """The unpublished lines of each covenant, or the reason why it has none."""
+        self.covenants: dict[str, str] = {}
+        """The unpublished line of each covenant that can be built."""
+        self.covenant_faults: dict[str, str] = {}
+        self.twins: dict[str, str] = {}
+        """As in `Structure`."""
+        self.must_equal: dict[str, str] = {}
+        """The line that each line must equal."""
         self.warnings: list[CheckRow] = [*self.ledger_lines.warnings]
 
     def structure(self) -> Structure:
         balances = (recipe for recipe in self.recipes.values() if isinstance(recipe, Balance))
         opened = min((balance.openings[0][0] for balance in balances), default=self.calendar.now)
         calendar = self.calendar._replace(opened=opened)
-        return Structure(calendar, self.recipes, self.ledger_lines.rules, frozenset(self.unnamed))
+        forecast = self.inputs.outlooks
+        conversions = {
+            name: [part for part in series.conversions if part.market in forecast]
+            for name, series in self.inputs.series.items()
+            if series.conversions
+        }
+        rules, unnamed = self.ledger_lines.rules, frozenset(self.unnamed)
+        return Structure(calendar, self.recipes, rules, unnamed, {}, conversions, self.twins)
 
     @property
     def targets(self) -> dict[str, dict[int, float]]:
@@ -72,11 +84,11 @@ class Definitions(Declarations):
         family = subtotal.family if subtotal else self.families.of_line.get(name)
         return family.name if family else name
 
-    def covenant_lines(self, name: str) -> list[str]:
-        """Returns a covenant's line, or a quotient's two, or raises why it cannot be tested."""
-        if isinstance(lines := self.covenants[name], str):
-            raise ModelError(lines)
-        return lines
+    def covenant_line(self, name: str) -> str:
+        """Returns a covenant's line, or raises `ModelError` with why it cannot be tested."""
+        if name in self.covenant_faults:
+            raise ModelError(self.covenant_faults[name])
+        return self.covenants[name]
 
     def total_of(self, name: str, lines: list[str], family: Family, has_points: bool) -> Recipe:
         """Returns the recipe for some lines of a block together. `name` is for the error."""
@@ -95,7 +107,7 @@ class Definitions(Declarations):
         It is None where the total cannot be shown so.
         """
         block, family = self.settings.derived.get(name), self.families.by_name.get(name)
-        if not block or not family or block.formula or block.kind == "balance":
+        if not block or not family or block.formula or block.opening:
             return None
         for part in map(self.families.by_name.get, block.named):
             if not part or family.split_keys[0] not in part.keys or part.name not in self.recipes:

@@ -2,9 +2,11 @@
 
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from forecasting.budget.lists.items import ItemList
-from forecasting.budget.outlook import Aggregation, Outlook
+from forecasting.budget.outlook import ALWAYS, Aggregation, Outlook
+from forecasting.budget.paths.conversions import Conversion
 from forecasting.errors import ModelError
 from forecasting.series.calendar import Floats
 
@@ -36,6 +38,8 @@ class LoadedSeries:
     has_begun: bool = True
     """False where its first payment comes after the as-of day."""
     is_left_out: bool = False
+    conversions: tuple[Conversion, ...] = ()
+    """The parts of a ledger's line that are paid in other currencies."""
 
 
 class LazyOutlooks(Mapping[str, Outlook]):
@@ -70,6 +74,21 @@ class Inputs:
     actuals: Mapping[str, Outlook] = field(default_factory=dict)
     """The known months of the series that formulas name as their `actuals`."""
     lists: Sequence[ItemList] = ()
+
+    @cached_property
+    def first_months(self) -> dict[str, int]:
+        """Returns the month in which each ledger, and each plan that has a file, begins."""
+        oldest: dict[str, str] = {}
+        for name in sorted(
+            self.forecast_of_kind("flow"), key=lambda name: self.series[name].months
+        ):
+            oldest[self.series[name].block] = name
+        firsts: dict[str, int] = {}
+        for name in (*oldest.values(), *self.forecast_of_kind("plan")):
+            block, first = self.series[name].block, self.outlooks[name].first_record
+            if first != ALWAYS:
+                firsts[block] = min(first, firsts.get(block, first))
+        return firsts
 
     def outlook(self, name: str) -> Outlook:
         """Returns a series' outlook. Raises `ModelError` if it has no forecast."""

@@ -2,6 +2,9 @@
 
 A month depends only on earlier months, so the loop's series are worked out together, one month
 after the other. Each is then built in the ordinary way, with those figures for what it lags.
+
+A loop begins after the opening of its balance. Its first months look back on that opening, or
+with no balance on zero. The months before it begins are unknown to all other series.
 """
 
 from collections.abc import Callable, Mapping
@@ -14,10 +17,10 @@ import numpy as np
 from forecasting.budget.changes import Edits, edited
 from forecasting.budget.formulas.evaluation import combined, evaluate, months_read
 from forecasting.budget.formulas.parsing import Node, references, signed_sum
-from forecasting.budget.outlook import Lookup, Outlook
+from forecasting.budget.outlook import ALWAYS, Lookup, Outlook
 from forecasting.budget.periods import Calendar, Period
 from forecasting.budget.recipes import Balance, Formula, Recipe, Sum
-from forecasting.budget.recipes.extent import FURTHEST, Extent, Frame
+from forecasting.budget.recipes.extent import Extent
 from forecasting.errors import ModelError
 from forecasting.series.calendar import Floats
 
@@ -36,35 +39,66 @@ class Loop:
         self._outside = {part: outside(part) for part in parts if part not in recipes}
         no_lags = dict.fromkeys(self._outside, (0, 0))
         self._notes = Extent(no_lags, self._outside.__getitem__, (), calendar).notes
+        self._begin, self._first = self._beginning()
         self._months: dict[str, list[Floats]] = {name: [] for name in recipes}
-        """Each series' values so far, from the start of its frame."""
-        self._frames = {name: _first_guess(recipe, calendar) for name, recipe in recipes.items()}
-        self._settle_frames()
+        """Each series' values so far, from the month `_first` on."""
+        far = Period(calendar.now, calendar.last_needed(calendar.now) - calendar.now)
+        self._ahead = dict.fromkeys(recipes, far)
+        """Each series' months from its origin on."""
+        self._settle_months_ahead()
 
-    @np.errstate(over="ignore", invalid="ignore")
+    @np.errstate(all="ignore")
     def worked_out(self) -> dict[str, Outlook]:
         steps = {name: self._step_of(name) for name in self._recipes}
-        first = min(frame.start for frame in self._frames.values())
-        for month in range(first, max(frame.end for frame in self._frames.values())):
+        for month in range(self._first, max(ahead.end for ahead in self._ahead.values())):
             for name, step in steps.items():
-                if (frame := self._frames[name]).start <= month < frame.end:
+                if month < (ahead := self._ahead[name]).end:
                     values = step(month)
-                    self._months[name].append(values[:1] if month < frame.origin else values)
+                    self._months[name].append(values[:1] if month < ahead.first else values)
         return self._built()
 
-    def _settle_frames(self) -> None:
-        for _ in range(2 * FURTHEST):
-            before = dict(self._frames)
+    def _beginning(self) -> tuple[int, int]:
+        """Returns the loop's first month, and the earlier one that its first months look back to.
+
+        Each balance keeps only those openings after which the parts outside the loop are known.
+        """
+        known_from, records, calendar = [ALWAYS], [], self._calendar
+        for recipe in self._recipes.values():
+            for name in recipe.parts.keys() & self._outside.keys():
+                part, furthest = self._outside[name], recipe.parts[name][1]
+                if not part.is_zero_before_start and not getattr(recipe, "ledger", None):
+                    known_from.append(part.start + furthest)
+                if part.first_record != ALWAYS and name not in getattr(recipe, "plans", ()):
+                    records.append(part.first_record + furthest)
+        origin = min([calendar.now, *(part.origin for part in self._outside.values())])
+        shown_from = calendar.first_shown(origin)
+        earliest = max(*known_from, min([*records, shown_from]) if records else ALWAYS)
+        balances = {n: recipe for n, recipe in self._recipes.items() if isinstance(recipe, Balance)}
+        if not balances:
+            begin = min(max(earliest, *records) if records else earliest, shown_from)
+            begin = max(*known_from, begin if records else calendar.first_planned(origin))
+            return min(begin, origin), min(begin, origin)
+        balances = {name: balance.from_month(earliest) for name, balance in balances.items()}
+        self._recipes |= balances
+        begin = 1 + min(balance.openings[0][0] for balance in balances.values())
+        lags = (max(lag for _, lag in recipe.parts.values()) for recipe in self._recipes.values())
+        return begin, min(begin, origin) - sum(lags)
+
+    def _settle_months_ahead(self) -> None:
+        before = None
+        while self._ahead != before:
+            before = dict(self._ahead)
             for name, recipe in self._recipes.items():
-                self._frames[name] = recipe.frame(partial(self._part, name, {}), self._calendar)
-            if self._frames == before:
-                return
+                ahead = recipe.frame(partial(self._part, name, {}), self._calendar).ahead
+                self._ahead[name] = ahead
 
     def _built(self, until: str | None = None) -> dict[str, Outlook]:
         """Builds the series in order, from the months that are worked out so far."""
         built: dict[str, Outlook] = {}
         for name, recipe in self._recipes.items():
             line = recipe.build(partial(self._part, name, built), self._calendar)
+            if not isinstance(recipe, Balance):
+                line = line.unknown_before(self._begin, getattr(recipe, "ledger", None))
             if name == until:
                 return built | {name: line}
             built[name] = edited(line, self._edits.get(name, ()))
@@ -73,32 +107,51 @@ class Loop:
     def _part(self, user: str, built: Mapping[str, Outlook], name: str) -> Outlook:
         if name in self._outside:
             return self._outside[name]
-        line, furthest = built.get(name) or self._so_far(name), self._recipes[user].parts[name][1]
-        # The loop's first months look back on zero, or on the opening balance.
-        return line.reaching_back(line.start - furthest + (line.aggregation == "end"))
+        if name in built and not self._recipes[user].parts[name][1]:
+            return built[name]
+        so_far = self._so_far(name)
+        if name not in built:
+            return so_far
+        return replace(built[name], monthly=so_far.monthly, recorded_from=so_far.recorded_from)
 
     def _so_far(self, name: str) -> Outlook:
-        """Returns the months that are worked out, and zero for the rest."""
-        frame, months = self._frames[name], self._months[name]
-        past, ahead = months[: frame.past.months], months[frame.past.months :]
-        monthly = np.zeros(frame.past.months)
-        monthly[: len(past)] = [values[0] for values in past]
-        paths = np.zeros((max(map(len, ahead), default=1), frame.ahead.months), order="F")
-        for place, values in enumerate(ahead):
+        """Returns the months that are worked out, with what the loop looks back on before them."""
+        ahead, months, recipe = self._ahead[name], self._months[name], self._recipes[name]
+        past_count = ahead.first - self._first
+        reach = self._calendar.reach
+        earlier = self._before_first(name, Period(self._first - reach, reach))
+        monthly = np.append(earlier, np.zeros(past_count))
+        past, future = months[:past_count], months[past_count:]
+        monthly[len(earlier) : len(earlier) + len(past)] = [values[0] for values in past]
+        paths = np.zeros((max(map(len, future), default=1), ahead.months), order="F")
+        for place, values in enumerate(future):
             paths[:, place] = values
         return Outlook(
-            self._recipes[name].aggregation,
+            recipe.aggregation,
             monthly,
-            frame.origin,
+            ahead.first,
             paths.mean(axis=0),
             paths,
             notes=self._notes,
-            has_earlier_past=frame.has_earlier_past,
+            recorded_from=self._first_record(recipe),
         )
 
+    def _first_record(self, recipe: Recipe) -> int:
+        if isinstance(recipe, Balance):
+            return recipe.openings[0][0]
+        ledger = getattr(recipe, "ledger", None)
+        return min(self._begin, ledger.start) if ledger else self._begin
+
+    def _before_first(self, name: str, span: Period) -> Floats:
+        """Returns what the loop looks back on: the booked months of a ledger, or else zero."""
+        ledger = getattr(self._recipes[name], "ledger", None)
+        if not ledger or span.end > ledger.origin:
+            return np.zeros(span.months)
+        return np.nan_to_num(ledger.centre(span))
+
     def _step_of(self, name: str) -> Step:
-        recipe, frame = self._recipes[name], self._frames[name]
-        span = Period(frame.start, frame.end - frame.start)
+        recipe, ahead = self._recipes[name], self._ahead[name]
+        span = Period(self._first, ahead.end - self._first)
         if isinstance(recipe, Formula):
             step = self._compiled(recipe.tree, span)
             step = self._with_actuals(name, recipe, step) if recipe.ledger else step
@@ -106,8 +159,8 @@ class Loop:
             step = self._compiled(signed_sum(recipe.signs), span)
         elif isinstance(recipe, Balance):
             flows = self._compiled(signed_sum(recipe.flows.signs), span)
-            step = _running(recipe, frame.origin, flows)
-        else:  # A ratio over items needs its items' terms, which only their outlooks hold.
+            step = _running(recipe, self._begin, ahead.first, flows)
+        else:  # It needs the terms of ratios, which only their outlooks hold.
             step = partial(self._month_of_whole_line, name)
         return self._with_edits(name, step) if self._edits.get(name) else step
 
@@ -130,16 +183,12 @@ class Loop:
         return lambda month: combined(node.action, [step(month) for step in steps])
 
     def _read(self, name: str, month: int) -> Floats:
-        months, place = self._months[name], month - self._frames[name].start
-        if place >= 0:
-            return months[place]
-        recipe = self._recipes[name]
-        if isinstance(recipe, Balance):
-            return np.array([dict(recipe.openings)[self._frames[name].start]])
-        return months[0] if months and recipe.aggregation != "sum" else np.zeros(1)
+        if month < self._first:
+            return self._before_first(name, Period(month, 1))
+        return self._months[name][month - self._first]
 
     def _with_actuals(self, name: str, recipe: Formula, step: Step) -> Step:
-        ledger, origin, correction = recipe.ledger, self._frames[name].origin, None
+        ledger, origin, correction = recipe.ledger, self._ahead[name].first, None
         assert ledger
 
         def with_actuals(month: int) -> Floats:
@@ -150,13 +199,13 @@ class Loop:
                 return step(month)
             if correction is None:
                 get = partial(self._part, name, {})
-                correction = recipe.correction(recipe.unaided(get, self._calendar), get)
+                correction = recipe.correction(recipe.unaided(get, self._calendar), self._calendar)
             return correction.applied(step(month)[:, None], Period(month, 1))[:, 0]
 
         return with_actuals
 
     def _with_edits(self, name: str, step: Step) -> Step:
-        origin, unedited = self._frames[name].origin, None
+        origin, unedited = self._ahead[name].first, None
 
         def with_edits(month: int) -> Floats:
             nonlocal unedited
@@ -193,16 +242,11 @@ def _same_month_order(recipes: Mapping[str, Recipe]) -> list[str]:
         raise ModelError(f"it is built on itself, in a circle: {circle}. Put a lag in it") from None
 
 
-def _first_guess(recipe: Recipe, calendar: Calendar) -> Frame:
-    start = calendar.now - FURTHEST
-    if isinstance(recipe, Balance):
-        start = min(recipe.openings[0][0], calendar.now - 1)
-    return Frame(start, calendar.now, calendar.now + FURTHEST, False)
-
-
-def _running(balance: Balance, origin: int, flows: Step) -> Step:
+def _running(balance: Balance, begin: int, origin: int, flows: Step) -> Step:
     """Returns a step for a balance, which must be called for each month in turn."""
-    openings, level, since = dict(balance.openings), np.zeros(1), np.zeros(1)
+    openings, (first_month, first_amount) = dict(balance.openings), balance.openings[0]
+    # Only a balance that the loop begins with is looked back on. One that opens later is unknown.
+    level, since = np.array([first_amount if first_month < begin else np.nan]), np.zeros(1)
 
     def running(month: int) -> Floats:
         # It adds up in the order of `Balance.build`, so that both round alike.
@@ -211,7 +255,7 @@ def _running(balance: Balance, origin: int, flows: Step) -> Step:
             level, since = np.array([openings[month]]), np.zeros(1)
         elif month == origin:
             level, since = level + since, flows(month)
-        else:
+        elif month > first_month:
             since = since + flows(month)
         return level + since
 

@@ -9,11 +9,13 @@ import numpy as np
 from forecasting.budget.formulas.evaluation import OPERATIONS, evaluate
 from forecasting.budget.formulas.parsing import Node
 from forecasting.budget.formulas.ratios import QUOTIENT
-from forecasting.budget.periods import Period
+from forecasting.budget.periods import Calendar, Period
 from forecasting.models.quantiles import medians
 from forecasting.series.calendar import Floats
 
 Aggregation = Literal["sum", "mean", "end"]
+ALWAYS = -(10**6)
+"""The first record of what is known for any month, as a plan in the settings is."""
 
 
 def _no_months() -> Floats:
@@ -58,7 +60,10 @@ class Outlook:
     points: Mapping[Period, float] = field(default_factory=dict)
     """The central forecast of a quarter or year, where it is not the median of its paths."""
     has_earlier_past: bool = False
-    """Whether it had values before `start` that are unknown. A ledger line had none."""
+    """Whether a flow had values before `start` that are unknown. A ledger line had none."""
+    recorded_from: int | None = None
+    """The month in which its data begins, where that is not `start`. A derived line is also worked
+    out for earlier months, in which its ledgers count as zero."""
     ratio: Ratio | None = None
     """What its periods are worked out from, if it is a ratio. A month may then have no value."""
     learnt: Floats = field(default_factory=_no_months)
@@ -71,6 +76,8 @@ class Outlook:
     """Whether a forward curve sets its mean."""
     has_days: bool = False
     """Whether it was forecast from daily values."""
+    seed: str = ""
+    """What its random draws are made from."""
 
     @property
     def start(self) -> int:
@@ -84,10 +91,23 @@ class Outlook:
     def ahead(self) -> Period:
         return Period(self.origin, len(self.point))
 
+    @property
+    def first_record(self) -> int:
+        return self.start if self.recorded_from is None else self.recorded_from
+
+    @property
+    def is_zero_before_start(self) -> bool:
+        return self.aggregation == "sum" and not self.has_earlier_past
+
+    def history_start(self, calendar: Calendar) -> int:
+        """Returns the first month of the past that is shown, and that a formula is judged on."""
+        first = self.first_record
+        return max(self.start, calendar.first_planned(self.origin) if first == ALWAYS else first)
+
     def values(self, span: Period) -> Floats:
         """Returns a row for each future and a column for each month of the span, past or to come.
 
-        Before its start a flow is zero, and anything else is unknown.
+        Before its start a ledger or a summed plan is zero, and anything else is unknown.
         """
         return self._after_past(self.paths, span)
 
@@ -101,17 +121,20 @@ class Outlook:
         ahead[0, : len(self.so_far)] = self.so_far
         return self._after_past(ahead, span)[0]
 
+    @np.errstate(invalid="ignore")
     def totals(self, periods: Sequence[Period]) -> Floats:
-        """Returns each period's figure in each future: its sum, its mean or its last month."""
+        """Returns each period's figure in each future: its sum, its mean or its last month.
+
+        It is unknown if any month that it rests on is.
+        """
         if self.ratio:
             return self.ratio.of(lambda term: term.totals(periods))
         first = min(period.first for period in periods)
         values = self.values(Period(first, max(period.end for period in periods) - first))
-        by_month, start = np.ascontiguousarray(values.T), self.start
+        by_month = np.ascontiguousarray(values.T)
         totals = np.empty((len(periods), len(values)))
         for total, period in zip(totals, periods, strict=True):
-            end = period.end - first
-            months = by_month[min(max(period.first, start) - first, end - 1) : end]
+            months = by_month[period.first - first : period.end - first]
             if self.aggregation == "end" or len(months) == 1:
                 total[:] = months[-1]
             else:
@@ -119,6 +142,7 @@ class Outlook:
                 total /= len(months) if self.aggregation == "mean" else 1
         return totals.T
 
+    @np.errstate(invalid="ignore")
     def expected(self, periods: Sequence[Period]) -> Floats:
         """Returns each period's mean over the futures.
 
@@ -146,6 +170,7 @@ class Outlook:
         pairs = zip(stated, middles, strict=True)
         return np.array([middle if point is None else point for point, middle in pairs])
 
+    @np.errstate(invalid="ignore")
     def moved(self, point: Floats, paths: Floats) -> "Outlook":
         """Returns it with other months to come.
 
@@ -160,7 +185,8 @@ class Outlook:
         spread = before.std(axis=0)
         kept = np.divide(after.std(axis=0), spread, out=np.zeros(len(periods)), where=spread > 0)
         points = medians(after) + offsets * kept
-        return replace(moved, points=dict(zip(periods, points.tolist(), strict=True)))
+        by_period = zip(periods, points.tolist(), strict=True)
+        return replace(moved, points={at: point for at, point in by_period if np.isfinite(point)})
 
     def with_ratio_renewed(self) -> "Outlook":
         """Returns it with terms that fit its changed months, still weighed by the same divisor."""
@@ -173,11 +199,33 @@ class Outlook:
         def numerators(span: Period) -> Floats:
             above, below = (term.values(span) for term in terms)
             product = OPERATIONS["*"](self.values(span), below)
-            return np.where((below == 0) | np.isnan(product), above, product)
+            return np.where((below == 0) | ~np.isfinite(product), above, product)
 
         past, paths = Period(terms[0].start, self.origin - terms[0].start), numerators(self.ahead)
         numerator = Outlook("mean", numerators(past).mean(axis=0), self.origin, paths[0], paths)
+        numerator = replace(numerator, recorded_from=terms[0].recorded_from)
         return replace(self, ratio=Ratio(QUOTIENT, (numerator, terms[1])))
+
+    def from_first_known(self) -> "Outlook":
+        """Returns a derived line without the unknown months that its past begins with."""
+        if self.ratio:
+            start = max(term.start for term in self.ratio.terms)
+            skipped = min(max(start - self.start, 0), len(self.monthly))
+        else:
+            skipped = int(np.append(np.isnan(self.monthly), False).argmin())
+        return replace(self, monthly=self.monthly[skipped:], has_earlier_past=True)
+
+    def unknown_before(self, month: int, ledger: "Outlook | None" = None) -> "Outlook":
+        """Returns a derived line whose earlier months are unknown, but for those of its ledger."""
+        months = np.arange(self.start, self.origin)
+        is_known = months >= month
+        if ledger:
+            is_known |= (months >= ledger.start) & (months < ledger.origin)
+        ratio = self.ratio
+        if ratio and not ledger:
+            ratio = ratio._replace(terms=tuple(term.unknown_before(month) for term in ratio.terms))
+        monthly = np.where(is_known, self.monthly, np.nan)
+        return replace(self, monthly=monthly, ratio=ratio, recorded_from=None).from_first_known()
 
     def reaching_back(self, start: int) -> "Outlook":
         """Returns it with earlier months: zeros for a flow, and else copies of its first."""
@@ -193,7 +241,8 @@ class Outlook:
         skipped, past_months = span.first - self.start, min(span.end, self.origin) - span.first
         past = self.monthly[max(skipped, 0) : max(skipped + past_months, 0)]
         if skipped < 0:
-            past = np.append(np.full(past_months - len(past), self._before_start), past)
+            before_start = 0.0 if self.is_zero_before_start else np.nan
+            past = np.append(np.full(past_months - len(past), before_start), past)
         if span.end <= self.origin:
             return past[None]
         future = ahead[:, : span.end - self.origin]
@@ -201,10 +250,6 @@ class Outlook:
         joined = np.empty((len(ahead), past_months + future.shape[1]), order="F")
         joined[:, :past_months], joined[:, past_months:] = past, future
         return joined
-
-    @property
-    def _before_start(self) -> float:
-        return 0.0 if self.aggregation == "sum" else np.nan
 
 
 Lookup = Callable[[str], Outlook]

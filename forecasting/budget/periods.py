@@ -14,6 +14,10 @@ _NEXT_YEAR_WITHIN_MONTHS = 18
 LATEST_MONTHS = 12
 # In this many last months of a year, the report leads with the next one.
 _BUDGET_SEASON_MONTHS = 4
+# Enough for last year's figure, and for a comparison with it.
+_PLANNED_PAST_MONTHS = 36
+# A formula is compared with six years of its actuals, which may be a year late.
+_COMPARED_PAST_MONTHS = 84
 
 
 class Period(NamedTuple):
@@ -51,6 +55,9 @@ class Calendar(NamedTuple):
     """The fiscal year that the settings lead with."""
     tracked: int = 10**6
     """The first month of a closed year that has an approved budget, which formulas must reach."""
+
+    reach: int = 0
+    """The most months that any line looks back, through all the lags of its parts."""
 
     @property
     def lead_year(self) -> int:
@@ -96,6 +103,23 @@ class Calendar(NamedTuple):
     def end(self, origin: int) -> int:
         """Returns the first month after the last budgeted year."""
         return max(year.end for year in self.years(origin).values())
+
+    def first_shown(self, origin: int) -> int:
+        """Returns the first month of the budget's years, or of a closed year that is tracked."""
+        return min(self.start(origin), self.tracked)
+
+    def first_planned(self, origin: int) -> int:
+        """Returns the month from which a line that rests on plans alone is given a history."""
+        return min(origin - _PLANNED_PAST_MONTHS, self.opened)
+
+    def first_needed(self, origin: int) -> int:
+        """Returns the month from which every derived line is worked out, whatever it rests on."""
+        first = min(self.first_shown(origin) - 12, self.opened, origin - _COMPARED_PAST_MONTHS)
+        return first - self.reach
+
+    def last_needed(self, origin: int) -> int:
+        """Returns the month after the last one that the budget or its backtest reads."""
+        return max(self.end(self.now), self.now + 12, origin + self.horizon)
 
 
 def first_day(month: int) -> date:

@@ -1,10 +1,11 @@
 """Turns a plan, whose figures are known ahead, into an outlook with no range."""
 
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
 
-from forecasting.budget.outlook import Aggregation, Outlook
+from forecasting.budget.outlook import ALWAYS, Aggregation, Outlook
 from forecasting.budget.periods import Period, day_number, day_numbers, name_of
 from forecasting.series.calendar import Floats
 
@@ -42,7 +43,9 @@ def by_month(
 def written_plan(levels: Levels, now: int, aggregation: Aggregation) -> Outlook:
     """Returns the outlook of a plan written in the settings. It is zero before its first date."""
     share, level = by_month(levels, Period(now - _MONTHS_BACK, _MONTHS_BACK + _MONTHS_AHEAD))
-    return _certain_outlook(share * level, now - _MONTHS_BACK, now, aggregation)
+    return replace(
+        _certain_outlook(share * level, now - _MONTHS_BACK, now, aggregation), recorded_from=ALWAYS
+    )
 
 
 def loaded_plan(values: Floats, start: int, now: int, aggregation: Aggregation) -> Outlook:

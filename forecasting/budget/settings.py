@@ -1,17 +1,21 @@
 """The blocks of the settings that build a budget on the forecasts."""
 
+import tomllib
 from calendar import monthrange
 from collections.abc import Callable, Iterable, Mapping
 from datetime import date, timedelta
 from fnmatch import fnmatchcase
+from graphlib import TopologicalSorter
 from typing import Annotated, Literal, Self, cast
 
 from pydantic import AfterValidator, Field, PositiveFloat, field_validator, model_validator
 
-from forecasting.budget.formulas.parsing import Reference, parse, references
+from forecasting.budget.formulas.parsing import Reference, on_one_line, parse, references
 from forecasting.budget.plans import Levels, dated
 from forecasting.options import Options
 from forecasting.series.calendar import month_of
+
+_FURTHEST_REACH = 600
 
 NewValue = Annotated[Levels | date | str, Field(union_mode="left_to_right")]
 """A scenario's value: levels, or for a list's cell also a date, a word, or a time to add."""
@@ -57,6 +61,9 @@ class DerivedSettings(Options):
     """A balance's amount at one or more month ends. With `each`, it may name a list's cell."""
     floor: float | None = None
     """The least that a balance should be. The report gives the chance of falling below it."""
+    must_equal: str | None = None
+    """A series that it must equal in every month, as assets must equal debt and equity. If it does
+    not, a check fails."""
     unit: str | None = None
     """Shown beside its figures. A sum takes that of its parts."""
     title: str | None = None
@@ -72,20 +79,21 @@ class DerivedSettings(Options):
 
     @model_validator(mode="after")
     def _require_one_recipe(self) -> Self:
-        is_balance, is_sum = self.kind == "balance", bool(self.add or self.subtract)
+        is_sum = bool(self.add or self.subtract)
         if is_sum == (self.formula is not None):
             raise ValueError("give add and subtract, or else a formula")
-        if self.formula and self.kind not in ("flow", "index"):
+        if self.formula and not self.kind:
             raise ValueError(
-                'a formula needs kind = "flow" (summed over a year) or "index" (averaged)'
+                'a formula needs kind = "flow" (summed over a year), "index" (averaged) or '
+                '"balance" (taken at the end)'
             )
         if self.actuals and not self.formula:
             raise ValueError("actuals needs a formula")
-        if is_balance and not self.opening:
-            raise ValueError("a balance needs opening, such as { 2026-12-31 = 4_000_000 }")
-        if not is_balance and (self.opening or self.floor is not None):
+        if self.kind != "balance" and (self.opening or self.floor is not None):
             raise ValueError('opening and floor need kind = "balance"')
-        if self.reconcile is not None and (self.formula or is_balance):
+        if self.opening and self.formula:
+            raise ValueError("opening needs add or subtract, from which the balance runs on")
+        if self.reconcile is not None and (self.formula or self.kind == "balance"):
             raise ValueError("reconcile needs a sum, with add or subtract")
         if not self.misfit and not self.actuals:
             raise ValueError("misfit needs actuals")
@@ -232,6 +240,10 @@ class CovenantSettings(Options):
         return [reference.name for reference in references(parse(self.formula))]
 
     @property
+    def formula_on_one_line(self) -> str:
+        return on_one_line(self.formula)
+
+    @property
     def limit(self) -> Levels:
         """Returns whichever of `at_least` and `at_most` is given."""
         return cast(Levels, self.at_most if self.at_least is None else self.at_least)
@@ -328,6 +340,50 @@ class BudgetSettings(Options):
             ]
             for name, block in self.derived.items()
         }
+
+    def blocks_under(self, names: Iterable[str]) -> set[str]:
+        """Returns the derived blocks that these names stand for, and all that they are built on."""
+        blocks, waiting = set(), list(filter(None, map(self.block_of, names)))
+        while waiting:
+            if (block := waiting.pop()) not in blocks:
+                blocks.add(block)
+                waiting += filter(None, map(self.block_of, self.derived[block].named))
+        return blocks
+
+    def blocks_in_order(self) -> list[str]:
+        """Returns each derived block after its parts, but for lagged parts that lead back to it."""
+        parts = self.same_month_parts()
+        for name, block in self.derived.items():
+            lagged = (part for part, lags in block.references if lags[0] and self.block_of(part))
+            leading_away = (part for part in lagged if name not in self.blocks_under([part]))
+            parts[name] += filter(None, map(self.block_of, leading_away))
+        return list(TopologicalSorter(parts).static_order())
+
+    def furthest_reach(self) -> int:
+        """Returns the most months that a line or covenant looks back, through all of its parts."""
+        reaches: dict[str, int] = {}
+
+        def reach_of(read: Iterable[Reference]) -> int:
+            backs = (back + reaches.get(self.block_of(part) or "", 0) for part, (_, back) in read)
+            return max(backs, default=0)
+
+        for name in self.blocks_in_order():
+            reaches[name] = reach_of(self.derived[name].references)
+        tested = (reach_of(references(parse(test.formula))) for test in self.covenants.values())
+        return min(max([0, *reaches.values(), *tested]), _FURTHEST_REACH)
+
+
+def stored_settings(text: str) -> tuple[BudgetSettings, list[str]]:
+    """Returns the budget's settings that a published run had, and the names of its lists.
+
+    They are empty if this release cannot read them.
+    """
+    try:
+        stored = tomllib.loads(text)
+        blocks = {key: stored[key] for key in BudgetSettings.model_fields if key in stored}
+        return BudgetSettings(**blocks), list(stored.get("lists", ()))
+    except ValueError:
+        return BudgetSettings(), []
 
 
 def _in_words(value: Levels | date | str) -> list[str]:

@@ -9,6 +9,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from forecasting.budget.lists.ledger_lines import ItemLine
+from forecasting.budget.paths.conversions import Conversion
 from forecasting.budget.paths.responses import Response
 from forecasting.budget.periods import Calendar
 from forecasting.budget.recipes import Recipe
@@ -25,12 +26,19 @@ class Structure:
     unnamed: frozenset[str] = frozenset()
     """The recipes that are only a step of another's, and are not published."""
     responses: Mapping[str, Sequence[Response]] = field(default_factory=dict)
+    conversions: Mapping[str, Sequence[Conversion]] = field(default_factory=dict)
+    twins: Mapping[str, str] = field(default_factory=dict)
+    """For each ratio as a lender reads it, the published line, whose edits it shares."""
 
     def inputs(self, name: str) -> list[str]:
         """Returns the series that this one directly depends on: its parts, or its markets."""
         if name in self.recipes:
-            return list(self.recipes[name].parts)
-        return [response.market for response in self.responses.get(name, ())]
+            return [*self.recipes[name].parts, *filter(None, [self.twins.get(name)])]
+        peers = self.item_lines[name].peers if name in self.item_lines else ()
+        lines = (name, *filter(None, peers))
+        responded_to = [each.market for line in lines for each in self.responses.get(line, ())]
+        rates = [part.market for line in lines for part in self.conversions.get(line, ())]
+        return responded_to + rates
 
     def upstream(self, names: Iterable[str]) -> set[str]:
         """Returns these series and all that they are built on, directly or not."""
@@ -75,7 +83,7 @@ class Structure:
     def _users(self) -> dict[str, list[str]]:
         """Returns, for each series, the series that directly depend on it."""
         users: dict[str, list[str]] = {}
-        for name in (*self.recipes, *self.responses):
+        for name in {*self.recipes, *self.responses, *self.conversions, *self.item_lines}:
             for part in self.inputs(name):
                 users.setdefault(part, []).append(name)
         return users

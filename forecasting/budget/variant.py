@@ -9,7 +9,7 @@ from forecasting.budget.changes import Edits, edited
 from forecasting.budget.lists.ledger_lines import Peers
 from forecasting.budget.loops import Loop
 from forecasting.budget.outlook import Lookup, Outlook
-from forecasting.budget.recipes import Formula
+from forecasting.budget.paths.conversions import converted
 from forecasting.budget.structure import Structure
 from forecasting.errors import ModelError
 
@@ -44,8 +44,12 @@ class Variant:
     def with_forecasts(self, forecast_of: Lookup, differing: Iterable[str]) -> "Variant":
         return self._child(differing, forecast_of=forecast_of)
 
-    def with_structure(self, structure: Structure) -> "Variant":
-        return self._child(structure.differences(self.structure), structure=structure)
+    def with_structure(self, structure: Structure, edits: Edits | None = None) -> "Variant":
+        """Returns a variant with other recipes, and with these edits in place of its own."""
+        edits = self.edits if edits is None else edits
+        edited_otherwise = (n for n in {*edits, *self.edits} if edits.get(n) != self.edits.get(n))
+        differing = {*structure.differences(self.structure), *edited_otherwise}
+        return self._child(differing, structure=structure, edits=edits)
 
     def with_edits(self, edits: Edits, by_path: bool = False) -> "Variant":
         """Returns a variant with these edits after those that it has already."""
@@ -87,8 +91,9 @@ class Variant:
         try:
             return self.get(name)
         except ModelError:
-            if name in self.structure.unnamed:
+            if name in self.structure.unnamed and name not in self.structure.twins:
                 raise
+            name = self.structure.twins.get(name, name)
             raise ModelError(f"its part {name} has no forecast. Mend that series first") from None
 
     def _child(self, differing: Iterable[str], **fields: Any) -> "Variant":
@@ -106,30 +111,28 @@ class Variant:
         return line
 
     def _following_markets(self, name: str) -> Outlook:
-        """Returns a line's forecast, moved by the edits of the markets that it responds to."""
+        """Returns a line's forecast, moved by its currencies and the markets that it follows."""
         line = self.forecast_of(name)
         for response in self.structure.responses.get(name, ()):
             if response.market in self.edits:
                 before, after = self.forecast_of(response.market), self.get(response.market)
                 line = response.applied(line, before, after, self.by_path)
+        if conversions := self.structure.conversions.get(name):
+            line = converted(line, [(part, self.get(part.market)) for part in conversions])
         return line
 
     def _worked_out(self, name: str) -> dict[str, Outlook | str]:
         """Returns the line, with the others of its loop if it is in one. They fail together."""
-        calendar = self.structure.calendar._replace(pointed=self.pointed)
-        members = self.structure.loops.get(name)
-        recipes = {member: self.structure.recipes[member] for member in members or [name]}
+        structure = self.structure
+        calendar, members = (
+            structure.calendar._replace(pointed=self.pointed),
+            structure.loops.get(name),
+        )
         try:
             if members:
-                lines = Loop(recipes, self.edits, self.part, calendar).worked_out()
-            else:
-                line = recipes[name].build(self.part, calendar)
-                lines = {name: edited(line, self.edits.get(name, ()))}
-            for member, recipe in recipes.items():
-                if isinstance(recipe, Formula):
-                    recipe.require_values(
-                        lines[member], lambda part: lines.get(part) or self.part(part), calendar
-                    )
+                recipes = {member: structure.recipes[member] for member in members}
+                return {**Loop(recipes, self.edits, self.part, calendar).worked_out()}
+            line = structure.recipes[name].build(self.part, calendar)
+            return {name: edited(line, self.edits.get(structure.twins.get(name, name), ()))}
         except ModelError as error:
-            return dict.fromkeys(recipes, str(error))
-        return {**lines}
+            return dict.fromkeys(members or [name], str(error))

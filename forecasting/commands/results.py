@@ -25,6 +25,7 @@ from forecasting.reports.formats import (
     text_table,
     year_name,
 )
+from forecasting.reports.left_out import unworked
 from forecasting.reports.lines import COMPARED, Row
 from forecasting.reports.pack import OUTLINE, Pack
 from forecasting.reports.solutions import solutions
@@ -67,8 +68,10 @@ def run_summary(folder: Path) -> str:
     ]
     odds = "chance" if any(row[-1] for row in rows) else ""
     header = ["line", "fiscal year", "expected", "low 80%", "high 80%", "unit", odds]
+    lacking = unworked(pack)
     lines = [
         *("", f"Forecasts as of {pack.run['as_of']}", ""),
+        *((f"{lacking.sentence}.", "") if lacking else ()),
         *text_table([header, *rows], right={2, 3, 4}).splitlines(),
     ]
     if len(years) > _SHOWN_ROWS:

@@ -107,6 +107,8 @@ class Names:
             for part in derived.named:
                 if not (derived.formula and self.is_cell(part)):
                     self.require_budgeted(part, where)
+            if derived.must_equal:
+                self.require_budgeted(derived.must_equal, f"derived.{name}.must_equal")
             if derived.actuals:
                 self.loaded(derived.actuals, f"derived.{name}.actuals", derived.kind or "")
             for cell in (
@@ -125,8 +127,12 @@ class Names:
                 "Take one of them out of the next, or read its month before with lag(series, 1)"
             ) from None
         for name, derived in self.derived.items():
-            kinds: set[str | None] = {"flow" if derived.kind == "balance" else derived.kind}
-            kinds |= {self.kind(part) for part in derived.add + derived.subtract}
+            kinds: set[str | None] = {self.kind(part) for part in derived.add + derived.subtract}
+            if derived.kind == "balance" and not derived.opening and "flow" in kinds:
+                raise ValueError(
+                    f"derived.{name}: a balance needs opening, such as {{ 2026-12-31 = 4_000_000 }}"
+                )
+            kinds.add("flow" if derived.opening else derived.kind)
             if len(kinds - {None}) > 1:
                 raise ValueError(
                     f"derived.{name}: its parts must be of one kind, and a balance's must be "
@@ -175,7 +181,8 @@ class Names:
         """Checks the names in the adjustments and the scenarios."""
         for number, adjustment in enumerate(self.budget.adjustments, start=1):
             self.require_budgeted(adjustment.series, f"adjustments.{number}")
-            if self.kind(adjustment.series) == "balance":
+            block = self.derived.get(self.budget.block_of(adjustment.series) or "")
+            if self.kind(adjustment.series) == "balance" and not (block and block.formula):
                 raise ValueError(f"adjustments.{number}: adjust one of the balance's flows instead")
         for name, scenario in self.budget.scenarios.items():
             listed = (

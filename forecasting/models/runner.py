@@ -125,7 +125,7 @@ class Runner:
 
     def _task(self, name: str, history: History, step: str) -> Task:
         """Returns the task for a fit or prediction, seeded by series, model, origin and step."""
-        seed = int.from_bytes(_digest(history.series_id, name, str(history.origin), step))
+        seed = int.from_bytes(_digest(history.seed, name, str(history.origin), step))
         return Task(self.horizon, N_PATHS, seed, self)
 
 

@@ -153,7 +153,7 @@ def _inputs_of(
     Each forecast is made only when it is read.
     """
     settings, names = data.run.settings, [name for name in models if name in data.valid]
-    histories = {name: (data.history(name), data.actuals(name)) for name in names}
+    histories = {name: (data.budget_history(name), data.actuals(name)) for name in names}
 
     @cache
     def outlook(name: str) -> Outlook:

@@ -56,10 +56,7 @@ class BudgetChecks:
         """
         settings = self._data.run.settings
         company = Company(settings, self._inputs, self._data.calendar)
-        faults = dict(company.definitions.faults)
-        faults |= {
-            name: why for name, why in company.definitions.covenants.items() if isinstance(why, str)
-        }
+        faults = company.definitions.faults | company.definitions.covenant_faults
         warnings = list(company.warnings)
         for label in settings.scenarios:
             try:

@@ -15,6 +15,7 @@ from forecasting.execution.cache import code_fingerprint, digest
 from forecasting.execution.reuse import ResultKeys
 from forecasting.execution.run import Run
 from forecasting.execution.topics import VALIDATION, Topic, Verdict
+from forecasting.pipeline.foreign_payments import restated
 from forecasting.series.calendar import (
     Dates,
     add_months,
@@ -44,7 +45,7 @@ _WITHOUT_EFFECT_ON_RESULTS = {
     "copy_to_store",
 }
 # What the series' stages read of the snapshot, besides the observations.
-_BY_SERIES = ("quotes", "gaps", "keys", "largest_payments")
+_BY_SERIES = ("quotes", "gaps", "keys", "largest_payments", "foreign_payments")
 # Which lines are new and monthly is judged from a whole ledger, so a parcel is told the outcome.
 _NEW_MONTHLY_LINES = Topic[list[str]]("new_monthly_lines")
 
@@ -132,6 +133,7 @@ class RunData:
             gaps=self._gaps.get(series_id, ()),
             since_last_row=since_last_row,
             is_like_monthly_lines=series_id in self._new_monthly_lines,
+            split_block=self.sources[series_id] if series_id in self.keys else None,
         )
 
     def seen(self, series_id: str, since_last_row: SinceLastRow = "late") -> History:
@@ -157,6 +159,22 @@ class RunData:
             return replace(series, values=self.series(series_id).values).before(self.as_of)
         return history
 
+    def budget_history(self, series_id: str) -> History:
+        """Returns what the budget's forecast learns from: `history`, at constant exchange rates."""
+        history = self.history(series_id)
+        if series_id not in self.foreign_payments:
+            return history
+        foreign, booked = self.foreign_payments[series_id], self.series(series_id)
+        series = restated(self._without_one_offs(series_id), booked, foreign)
+        at_latest_rates = series.before(self.as_of)
+        return at_latest_rates if at_latest_rates.origin == history.origin else history
+
+    @cached_property
+    def foreign_payments(self) -> dict[str, pd.DataFrame]:
+        """Returns the rows that were converted from another currency, by series."""
+        rows = self.frame("foreign_payments")
+        return grouped(rows[_days(rows["date"]) < as_day(self.as_of)], "series_id")
+
     def path_months(self, history: History) -> int:
         """Returns how many months this history's paths must run: more if its data is late."""
         origin = month_of(history.origin)
@@ -172,6 +190,7 @@ class RunData:
             code_fingerprint(),
             history.fingerprint,
             self.actuals(name).fingerprint,
+            name in self.foreign_payments and self.budget_history(name).fingerprint,
             self.path_months(history),
             self.settings(name).models,
             self.settings(name).covariates,

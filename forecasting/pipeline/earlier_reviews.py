@@ -1,6 +1,5 @@
 """The earlier reviews that a run is compared with."""
 
-from contextlib import suppress
 from datetime import date, datetime
 from functools import cache
 from pathlib import Path
@@ -10,11 +9,12 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from forecasting.budget.comparison.review_figures import COLUMNS_READ, ReviewFigures
+from forecasting.budget.settings import stored_settings
 from forecasting.catalogue import PublishedRun, find_run, published_runs, read_run
 from forecasting.catalogue.approvals import Approval, read_approvals, standing
-from forecasting.config import parse_settings
-from forecasting.errors import FreightcastError, SettingsError
+from forecasting.errors import FreightcastError
 from forecasting.execution.run import Run
+from forecasting.series.calendar import month_of
 from forecasting.tables import TABLES, to_frame
 
 
@@ -85,12 +85,11 @@ def _stored(folder: Path, table: str) -> pa.Table:
 
 def _figures_in(folder: Path) -> ReviewFigures:
     """Returns what a comparison needs of the published run in this folder."""
-    tables, derived = {}, {}
+    tables, run = {}, read_run(folder)
     for name, columns in COLUMNS_READ.items():
         table = _stored(folder, name)
         tables[name] = table.select(
             [column for column in columns if column in table.column_names]
         ).to_pydict()
-    with suppress(SettingsError):
-        derived = parse_settings(read_run(folder)["settings"]).derived
-    return ReviewFigures.of_tables(tables, derived)
+    settings, lists = stored_settings(run["settings"] or "")
+    return ReviewFigures.of_tables(tables, settings, lists, month_of(run["as_of"]))

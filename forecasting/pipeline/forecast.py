@@ -1,5 +1,7 @@
 """The forecast stage, for one series: saved parameters to forecasts."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from forecasting.budget.paths.forecasts import outlook_of
@@ -49,7 +51,7 @@ def work(data: RunData, series_id: str, announce: Announce) -> None:
     store.write_records("model_fits", ({"model": name, **fit} for name, fit in fits.items()))
     store.write_part("scenarios", stacked(scenarios))
     if forecasts:
-        store.note(OUTCOME, _write_forecasts(data, history, forecasts))
+        store.note(OUTCOME, _write_forecasts(data, runner, history, forecasts))
     else:
         reasons = "; ".join(f"{name}: {fit['reason']}" for name, fit in fits.items())
         detail = f"no model gave a forecast ({reasons})."
@@ -60,7 +62,9 @@ def work(data: RunData, series_id: str, announce: Announce) -> None:
         keep_results(run, series_id, data.result_keys(history))
 
 
-def _write_forecasts(data: RunData, history: History, forecasts: dict[str, Forecast]) -> Outcome:
+def _write_forecasts(
+    data: RunData, runner: Runner, history: History, forecasts: dict[str, Forecast]
+) -> Outcome:
     """Stores the forecasts' tables and the budget's outlook, and returns which model gave that."""
     series_id, horizon = history.series_id, data.run.settings.review.horizon
     store = data.run.store_of(series_id)
@@ -80,6 +84,10 @@ def _write_forecasts(data: RunData, history: History, forecasts: dict[str, Forec
     store.write_records("predictor_importance", importance)
     if history.kind == "index":
         store.write_records("turning_points", _turning_points(history, forecasts, horizon))
+    if series_id in data.foreign_payments:
+        with suppress(*MODEL_FAILURES):  # The forecast at the booked rates then stands in.
+            at_latest_rates = data.budget_history(series_id)
+            for_budget, history = runner.forecast(chosen, at_latest_rates), at_latest_rates
     outlook = outlook_of(for_budget, history, data.actuals(series_id))
     save_outlook(store, outlook)
     return Outcome(

@@ -12,6 +12,7 @@ from forecasting.budget.plans import loaded_plan, written_plan
 from forecasting.models.catalogue import HEADLINE
 from forecasting.models.runner import Runner
 from forecasting.pipeline.data import RunData
+from forecasting.pipeline.foreign_payments import conversions
 from forecasting.pipeline.lists import lists_of
 from forecasting.series.calendar import Floats, as_day, month_of
 
@@ -76,6 +77,9 @@ def loaded_series(data: RunData) -> dict[str, LoadedSeries]:
             in_totals=settings.forecast and settings.kind != "curve" and name not in subtotals,
             has_begun=name not in not_begun,
             is_left_out=name not in data.valid,
+            conversions=conversions(data.series(name), data.foreign_payments[name])
+            if name in data.foreign_payments
+            else (),
         )
     return series
 

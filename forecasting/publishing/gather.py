@@ -9,6 +9,8 @@ import pyarrow.compute as pc
 
 from forecasting import __version__
 from forecasting.budget.analyses.track_record import adjustment_record, track_record, with_changes
+from forecasting.budget.comparison.rewording import same_lines
+from forecasting.catalogue import PublishedRun
 from forecasting.errors import NothingToPublishError
 from forecasting.execution.cache import code_fingerprint
 from forecasting.execution.run import Run
@@ -77,20 +79,28 @@ def _against_earlier_runs(run: Run, tables: dict[str, pa.Table]) -> dict[str, pa
     """
     if not (earlier := earlier_runs(run)):
         return {}
+    series_ids = set(tables["series"]["series_id"].to_pylist())
+
+    def earlier_rows(row: PublishedRun, table: str) -> pd.DataFrame:
+        """Returns an earlier run's table, with each line under the id that it has today."""
+        rows = earlier_table(row, table)
+        ids = same_lines(set(rows["series_id"]), series_ids)
+        return rows.assign(series_id=rows["series_id"].replace(ids)) if ids else rows
+
     outcomes = [to_frame(tables["trends"]).assign(frequency="monthly")]
-    past = pd.concat(earlier_table(row, "forecasts") for row in earlier[::-1])
+    past = pd.concat(earlier_rows(row, "forecasts") for row in earlier[::-1])
     daily = past.loc[past["frequency"] == "daily", "series_id"].unique().tolist()
     days = tables["observations"].filter(pc.field("series_id").isin(pa.array(daily, pa.string())))
     outcomes.append(to_frame(days).assign(frequency="daily"))
     actuals = pd.concat(outcomes).rename(columns={"date": "target_date", "value": "actual"})
     # A later run with the same as-of date replaces an earlier one's adjustments.
     standing = {row["as_of"]: row for row in earlier[::-1]}.values()
-    adjustments = pd.concat(earlier_table(row, "adjustments") for row in standing)
+    adjustments = pd.concat(earlier_rows(row, "adjustments") for row in standing)
     frames = {
         "adjustment_record": adjustment_record(adjustments, actuals),
         "track_record": track_record(past, actuals, to_frame(tables["forecasts"])),
         "budget_totals": with_changes(
-            to_frame(tables["budget_totals"]), earlier_table(earlier[0], "budget_totals")
+            to_frame(tables["budget_totals"]), earlier_rows(earlier[0], "budget_totals")
         ),
     }
     return {name: TABLES[name].build(run.run_id, frame) for name, frame in frames.items()}

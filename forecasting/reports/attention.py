@@ -30,6 +30,12 @@ _PLAIN_CHECKS = {
     "solve": "No answer",
     "lead_year": "Setting not used",
     "report": "Setting not used",
+    "withheld": "Figures withheld",
+    "covenant": "Not fully tested",
+    "must_equal": "Does not balance",
+    "part_year": "Part of a year",
+    "ended_item": "Counted after its end",
+    "fetch": "Not fetched",
 }
 _CHANGE_THE_FIGURES = (
     "stale",
@@ -38,6 +44,12 @@ _CHANGE_THE_FIGURES = (
     "approval",
     "unlinked",
     "negative_costs",
+    "withheld",
+    "covenant",
+    "must_equal",
+    "part_year",
+    "ended_item",
+    "fetch",
 )
 # A fixed amount has next to no range, and a small change in it is no news.
 _SLACK = 0.02
@@ -50,6 +62,11 @@ class Point(NamedTuple):
     series_id: str
     text: str
     serious: bool = False
+
+    @property
+    def is_unknown(self) -> bool:
+        """Returns whether it is about a figure or test that is lacking, and so may hide a risk."""
+        return self.label in ("Left out", _PLAIN_CHECKS["withheld"], _PLAIN_CHECKS["covenant"])
 
 
 def decisions(pack: Pack) -> list[Point]:
@@ -156,7 +173,7 @@ def _floor_risk(pack: Pack, line: Line) -> Iterator[Point]:
     breaches: dict[str, str] = {}
     for row in pack.rows("budget_scenarios", series_id=line.series_id):
         total, stressed = line.years[row["fiscal_year"]], row["probability_below_floor"] or 0
-        if stressed >= 0.5 > total["probability_below_floor"]:
+        if stressed >= 0.5 > (total["probability_below_floor"] or 0):
             title = scenario_title(row["scenario"])
             breaches.setdefault(title, f"{chance(stressed)} in {year_name(total)} with “{title}”")
     if breaches:

@@ -1,12 +1,10 @@
 """A series as the reader meets it: its title, its years and its parts, and how much it matters."""
 
-import tomllib
 from collections import defaultdict
 from dataclasses import dataclass, field
 from datetime import timedelta
 from typing import Any
 
-from forecasting.budget.settings import BudgetSettings
 from forecasting.reports.formats import has_range
 
 Row = dict[str, Any]
@@ -149,7 +147,12 @@ class Line:
 
 
 def lines_by_importance(
-    series: list[Row], totals: list[Row], parts: list[Row], keys: list[Row], run: Row
+    series: list[Row],
+    totals: list[Row],
+    parts: list[Row],
+    keys: list[Row],
+    lead_year: int | None,
+    with_targets: list[str],
 ) -> dict[str, Line]:
     """Returns the lines that have a budget, by id, with those that matter most first.
 
@@ -157,7 +160,7 @@ def lines_by_importance(
     lines, the largest flows, markets, and the rest.
     """
     lines = {
-        row["series_id"]: _line(row, run["lead_year"])
+        row["series_id"]: _line(row, lead_year)
         for row in series
         if row["model"] and not row["is_actuals_only"]
     }
@@ -178,9 +181,7 @@ def lines_by_importance(
             if row["sign"]:
                 whole.parts.append((row["sign"], part))
 
-    targets = {
-        name: place for place, name in enumerate(_series_with_targets(run["settings"] or ""))
-    }
+    targets = {name: place for place, name in enumerate(with_targets)}
     flows = [
         line
         for line in lines.values()
@@ -253,11 +254,3 @@ def _line(row: Row, lead_year: int | None) -> Line:
         {"higher": 1, "lower": -1}.get(row["favourable"], 0),
         lead_year,
     )
-
-
-def _series_with_targets(settings: str) -> list[str]:
-    """Returns the series that have targets, in the order of the settings' text."""
-    try:
-        return list(BudgetSettings(targets=tomllib.loads(settings).get("targets", {})).targets)
-    except ValueError:
-        return []

@@ -1,6 +1,5 @@
 """A run's tables, arranged for the report and the workbook. Neither computes a forecast."""
 
-import tomllib
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from datetime import date
@@ -13,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from forecasting.budget.settings import ReportSettings
+from forecasting.budget.settings import BudgetSettings, ReportSettings, stored_settings
 from forecasting.reports.lines import Line, Row, add_variances, lines_by_importance
 from forecasting.tables import TABLES, to_frame
 
@@ -45,7 +44,7 @@ class Pack:
         }
         return cls(title, tables)
 
-    def where(self, name: str, **equal: object) -> pa.Table:
+    def where(self, name: str, /, **equal: object) -> pa.Table:
         """Returns the rows of a table whose columns have these values. None asks for nulls."""
         table = self._tables[name]
         for column, value in equal.items():
@@ -53,7 +52,7 @@ class Pack:
             table = table.filter(cells.is_null() if value is None else pc.equal(cells, value))
         return table
 
-    def rows(self, name: str, **equal: object) -> list[Row]:
+    def rows(self, name: str, /, **equal: object) -> list[Row]:
         """Returns the same rows as `where`, as a list of dictionaries."""
         return self.where(name, **equal).to_pylist()
 
@@ -68,19 +67,21 @@ class Pack:
             self.rows("budget_totals"),
             self.rows("series_parts"),
             self.rows("series_keys", is_own=True),
-            self.run,
+            self.run["lead_year"],
+            list(self.budget_settings.targets),
         )
         periods = ("year", "year_to_date")
         add_variances(lines, *(self.rows("budget_variance", period=period) for period in periods))
         return lines
 
     @cached_property
+    def budget_settings(self) -> BudgetSettings:
+        """Returns the run's settings of the budget, or none if this release cannot read them."""
+        return stored_settings(self.run["settings"] or "")[0]
+
+    @property
     def settings(self) -> ReportSettings:
-        """Returns the [report] settings that the run had, or the defaults if they are invalid."""
-        try:
-            return ReportSettings(**tomllib.loads(self.run["settings"] or "").get("report", {}))
-        except ValueError:
-            return ReportSettings()
+        return self.budget_settings.report
 
     @cached_property
     def approvals(self) -> dict[int, Row]:

@@ -8,7 +8,7 @@ from forecasting.catalogue import PublishedRun, published_runs
 from forecasting.catalogue.approvals import Approval, read_approvals, standing
 from forecasting.reports.formats import with_unit, year_name
 from forecasting.reports.html import templates
-from forecasting.reports.left_out import RootCause, root_causes
+from forecasting.reports.left_out import RootCause, root_causes, unworked
 from forecasting.reports.pack import OUTLINE, Pack
 from forecasting.workspace import Workspace
 
@@ -46,9 +46,11 @@ def _approvals_of(run: PublishedRun, approvals: list[Approval]) -> list[Approval
 
 @lru_cache(maxsize=1024)  # A published run never changes.
 def _outline(folder: Path) -> RunOutline:
-    pack = Pack.read(folder, names=OUTLINE)
+    pack = Pack.read(folder, names=(*OUTLINE, "checks", "covenant_tests"))
     title, figure = "", ""
-    if pack.lines:
+    if (lacking := unworked(pack)) and lacking.has_lead:
+        title, figure = lacking.titles[0], "Not worked out"
+    elif pack.lines:
         lead = pack.lead
         title = f"{lead.title}, {year_name(lead.leading)}"
         figure = with_unit(lead.leading["mean"], lead.unit)

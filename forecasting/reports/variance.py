@@ -17,6 +17,7 @@ _TITLES_BY_KIND = {
     "adjustments": "Adjustments",
     "formulas": "Changed formulas",
     "opening": "Opening balance",
+    "chance": "Events left to chance",
 }
 
 

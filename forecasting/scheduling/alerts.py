@@ -134,7 +134,7 @@ def announcement(folder: Path, title: str, link: str) -> Alert:
             titles[row["series_id"]] or row["series_id"],
             str(row["fiscal_year"]),
             amount(row["point" if row["kind"] == "index" else "mean"]),  # Money has to add up.
-            span(row["lower_80"], row["upper_80"]),
+            "" if row["lower_80"] is None else span(row["lower_80"], row["upper_80"]),
             row["unit"] or "",
         ]
         for row in records(pack.totals.head(_ANNOUNCED_ROWS))

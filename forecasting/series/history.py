@@ -74,6 +74,8 @@ class Series:
     """What the time since a flow's last row means: not yet known, zero, or zero for good."""
     is_like_monthly_lines: bool = False
     """Whether a flow that has only just begun looks like its ledger's lines that pay each month."""
+    split_block: str | None = None
+    """The block of settings of which it is one line, if that is split by keys."""
 
     def before(self, as_of: Day) -> "History":
         """Returns the `History` that a run on the day `as_of` would see."""
@@ -202,6 +204,17 @@ class History:
     def is_like_monthly_lines(self) -> bool:
         return self._source.is_like_monthly_lines
 
+    @cached_property
+    def seed(self) -> str:
+        """Returns what its random draws are made from: its id, or for a split line its data.
+
+        So an item's name, or the way it is spelt, changes no figure.
+        """
+        if self._source.split_block is None:
+            return self.series_id
+        digest = blake2b(np.round(self.monthly + 0.0, 6).tobytes(), digest_size=8)
+        return f"{self._source.split_block} {digest.hexdigest()}"
+
     @property
     def month_so_far(self) -> Floats:
         """Returns the observations of the unfinished month, if any."""
@@ -237,6 +250,7 @@ class History:
             source.gaps,
             source.since_last_row,
             source.is_like_monthly_lines,
+            source.split_block,
         )
         facts = (self.series_id, self.kind, self.frequency, self.origin, self.end, *declared)
         digest = blake2b("|".join(map(str, facts)).encode(), digest_size=16)

@@ -56,7 +56,8 @@ TABLES = {
             Column(
                 "cause",
                 TEXT,
-                "The name of a market, plan, list or ledger; or adjustments, formulas or opening.",
+                "The name of a market, plan, list or ledger; or adjustments, formulas, opening or "
+                "chance.",
             ),
             Column("amount", NUMBER, "What it adds to the year."),
             Column("amount_to_date", NUMBER, "What it adds to the year to date."),
@@ -64,7 +65,7 @@ TABLES = {
                 "kind",
                 TEXT,
                 "market, plan, list, ledger, actuals (what a formula does not explain of that "
-                "ledger), adjustments, formulas or opening (a balance that was restated).",
+                "ledger), adjustments, formulas, opening (a balance that was restated) or chance.",
             ),
         ],
     ),

@@ -24,6 +24,7 @@ from forecasting.warehouse.versions import list_loads
 
 _OBSERVATIONS = ["series_id", "source", "date", "value", "file", "file_row", "load_id"]
 _PAYMENTS = ["series_id", "date", "value", "label", "file", "file_row"]
+_FOREIGN = ["series_id", "date", "value", "market", "rate"]
 _QUOTES = ["series_id", "source", "date", "delivery", "months", "value", "file", "file_row"]
 _CHANGES = ["series_id", "date", "old_value", "change", "load_id", "file", "file_row"]
 _SUBTOTALS = """SELECT source, list(DISTINCT part)
@@ -50,6 +51,8 @@ class Snapshot:
     keys: pd.DataFrame
     """series_id, source, key and item: a row for each key of a split series, in its id's order."""
     largest_payments: pd.DataFrame
+    foreign_payments: pd.DataFrame
+    """The parts of `observations` that were converted from another currency."""
     conflicts: pd.DataFrame
     """Rows of one file that give different values for one date."""
     future_rows: pd.DataFrame
@@ -115,6 +118,7 @@ def take_snapshot(
     return Snapshot(
         observations=observations,
         keys=keys_of(series, sources),
+        foreign_payments=_joined([ledger.foreign for ledger in ledgers.values()], _FOREIGN, files),
         largest_payments=_joined([ledger.largest for ledger in ledgers.values()], _PAYMENTS, files),
         conflicts=_joined([conflicts], _OBSERVATIONS, files),
         future_rows=connection.execute(_FUTURE_ROWS, [vintage]).df(),

@@ -100,7 +100,7 @@ def test_a_derived_series_may_not_take_a_lines_name():
         (formula("x", "1", more="actuals = 'failed'"), "its actuals, failed, have no usable data"),
         (formula("x", "rate / (days - 20)"), "days - 20 can be 0 in February 2026"),
         (formula("x", "lag(1 / (days - 20), 1)"), "days - 20 can be 0 in February 2026"),
-        (formula("x", "lag(rate, 40)"), "rate has none in September 2022"),
+        (formula("x", "lag(rate, 48)"), "rate begins in January 2023, and is unknown before"),
         (formula("x", "1 / share", "index"), "share can be 0 in January 2026"),
         ("[derived.x]\nadd = ['old', 'euros']", "old stops over a year before the others"),
     ],

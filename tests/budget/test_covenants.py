@@ -87,12 +87,12 @@ def test_a_limit_may_step_and_none_holds_before_its_first_date():
 def test_a_test_that_would_need_unknown_months_is_left_out_with_a_warning():
     book = Book(covenant("trailing(new, 12)", "at_least = 1"), {"new": flow(1, past=6)})
     assert book.table("covenant_tests")["test_date"][0] == date(2026, 6, 30)
-    assert "not tested before June 2026" in book.warnings()[0]
+    assert "not tested in March 2026: new begins in July 2025" in book.warnings()[0]
 
 
 def test_a_covenant_on_a_series_that_is_left_out_is_left_out_too():
     book = Book(
-        formula("x", "1 / 0")
+        formula("x", "2 * unheard_of")
         + covenant("x", "at_least = 1")
         + "[derived.y]\nadd = ['no*']\n"
         + covenant("y", "at_least = 1").replace(".c]", ".d]")

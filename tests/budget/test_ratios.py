@@ -79,7 +79,7 @@ def test_a_sold_ship_has_a_cost_a_day_for_its_year_and_none_for_its_later_months
     assert (book.means()["daily"], book.means()["back"]) == approx((7000, 6 * 180_000))
     assert book.months("daily") == approx([6000] * 6 + [np.nan] * 6, nan_ok=True)
     assert book.year(2027).loc["daily", ["mean", "point", "probability_above_target"]].isna().all()
-    assert "daily has none in July 2026" in book.left_out["bad"]
+    assert "daily divides by zero: days can be 0 in July 2026" in book.left_out["bad"]
 
 
 def test_the_expected_value_is_the_ratio_of_the_expected_totals():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from forecasting.budget.analyses.solving import first_root, least_level
+from forecasting.budget.analyses.search import first_root, least_level
 from tests.budget.books import Book, flow, formula, market, plan, sheet
 
 OWNER = (

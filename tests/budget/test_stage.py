@@ -206,8 +206,8 @@ def test_the_bridge_adds_up_and_puts_each_change_where_it_belongs(runs):
     before, after = (
         rows_of(run, "budget_months")["mean"]["rate"].to_numpy()[6:] for run in runs[1:]
     )
-    assert steps["markets"]["hire"] == pytest.approx(30 * 0.5 * (after - before).sum())
-    assert steps["plan"]["hire"] == pytest.approx(30 * 0.3 * (21000 - before).sum())
+    assert steps["markets"]["hire"] == pytest.approx(30 * 0.65 * (after - before).sum())
+    assert steps["plan"]["hire"] == pytest.approx(30 * 0.3 * (21000 - (before + after) / 2).sum())
     assert steps["adjustments"]["result"] == pytest.approx(-3 * 3100, rel=0.01)
     assert steps["plan"]["cash"] == pytest.approx(steps["plan"]["hire"])
 

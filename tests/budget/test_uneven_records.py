@@ -17,7 +17,7 @@ from tests.budget.books import NOW, Book, adjustment, flow, formula, market, pla
 
 
 def past_of(book, name):
-    return book.budget.company.budget.lines.get(name).monthly.tolist()
+    return book.table("observations").query("series_id == @name")["value"].tolist()
 
 
 def test_a_sum_of_flows_starts_with_its_first_and_one_of_prices_with_its_last():
@@ -35,15 +35,15 @@ def test_a_formulas_past_begins_where_its_furthest_lag_is_known():
     assert past_of(book, "step") == [3] * 9
 
 
-def test_a_formulas_past_begins_after_its_last_division_by_zero():
+def test_a_formulas_past_lacks_the_months_in_which_it_divides_by_zero():
     series = {"cost": flow(6, past=6), "rate": market(2, past=[2, 0, 2, 0, 3, 2])}
-    assert past_of(Book(formula("units", "cost / rate"), series), "units") == [2, 3]
+    assert past_of(Book(formula("units", "cost / rate"), series), "units") == [3, 3, 2, 3]
 
 
 def test_a_ledger_that_is_later_than_its_formula_gives_way_to_it():
     series = {"rate": market(10, 0), "hire": flow(0, past=[7] * 5, origin=NOW - 2)}
     book = Book(formula("own", "rate", more="actuals = 'hire'\nmisfit = false"), series)
-    assert past_of(book, "own") == [7] * 5 + [10] * 2
+    assert past_of(book, "own") == [10] * 29 + [7] * 5 + [10] * 2
 
 
 def test_actuals_of_several_lines_are_their_signed_total_as_far_as_all_are_known():
@@ -66,7 +66,8 @@ def test_the_periods_of_a_line_that_began_this_year_are_labelled_and_counted():
     assert cost["quarter"].tolist() == [2, 3, 4] and cost["months_actual"].tolist() == [1, 1, 0]
     assert cost["period_end"].tolist() == [date(2026, 6, 30), date(2026, 9, 30), date(2026, 12, 31)]
     assert cost["actual_to_date"].tolist() == [10, 10, 0]
-    assert quarters.loc["rate", "actual_to_date"].isna().tolist() == [False, False, True]
+    # The rate's second quarter lacks two months, so it has no mean.
+    assert quarters.loc["rate", "actual_to_date"].isna().tolist() == [True, False, True]
 
 
 def test_a_calendar_runs_from_its_first_year_to_its_last():

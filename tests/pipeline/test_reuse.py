@@ -112,6 +112,7 @@ def test_every_field_of_a_series_is_in_its_fingerprint():
         "gaps": (as_day("2001-01-01"),),
         "since_last_row": "ended",
         "is_like_monthly_lines": True,
+        "split_block": "ledger",
     }
     assert changed.keys() == {field.name for field in fields(Series)}
     variants = [series, *(replace(series, **{name: value}) for name, value in changed.items())]

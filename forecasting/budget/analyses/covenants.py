@@ -1,12 +1,17 @@
 """Each covenant at its test dates to come, with the odds of a breach."""
 
-from datetime import timedelta
+from collections import defaultdict
+from datetime import date, timedelta
+from typing import NamedTuple
 
 import numpy as np
 
+from forecasting.budget.analyses.gaps import Gaps
 from forecasting.budget.company import Case, Company
+from forecasting.budget.formulas.parsing import references
 from forecasting.budget.periods import Calendar, Period, first_day, name_of
 from forecasting.budget.plans import by_month, dated
+from forecasting.budget.recipes import Balance, Formula
 from forecasting.budget.settings import CovenantSettings
 from forecasting.errors import ModelError
 from forecasting.names import title_of
@@ -14,26 +19,34 @@ from forecasting.rows import Columns, SeriesRow, TableRows, failed_check
 from forecasting.series.calendar import Floats
 
 _MONTHS = {"month": 1, "quarter": 3, "half": 6, "year": 12}
-# Stands for no limit, and unlike infinity has quantiles.
-_BOUNDLESS = 1e300
+# Stands in for infinity, which has no quantiles.
+_HUGE = 1e300
+
+
+class DueDates(NamedTuple):
+    """The months at whose end a covenant is due to be tested."""
+
+    months: list[int]
+    """Those in which it can be."""
+    left_out: dict[int, str]
+    """The others, each with the reason."""
+    doubts: list[str]
+    """A warning for each ledger that some of the tests take as zero before it begins."""
 
 
 def covenant_tables(company: Company) -> tuple[TableRows, dict[str, SeriesRow]]:
-    """Returns the tests, and a row of `series` for each covenant that cannot be tested."""
+    """Returns the tests, and a row of `series` for each covenant that cannot be tested at all."""
     tables, untested = TableRows(), {}
     for name, settings in company.settings.covenants.items():
-        title, due = title_of(name, settings.title), _due_months(settings, company.calendar)
+        title = title_of(name, settings.title)
         try:
-            if due and due[0] < (first := _first_known(company.budget, name)):
-                detail = (
-                    f"it is not tested before {name_of(first)}, as that would need months from "
-                    "before its series begin. Load more history."
-                )
+            dates = dates_to_test(company.budget, name)
+            for detail in (*_left_out_in_words(dates.left_out), *dates.doubts):
                 tables.warn(name, "covenant", detail)
-            if months := testable_months(company.budget, name):
-                rows = covenant_rows(company.budget, name, months)
-                formula = " ".join(settings.formula.split())
-                tables.add("covenant_tests", rows, covenant=name, title=title, formula=formula)
+            if dates.months:
+                rows = covenant_rows(company.budget, name, dates.months)
+                labels = {"covenant": name, "title": title, "formula": settings.formula_on_one_line}
+                tables.add("covenant_tests", rows, **labels)
         except ModelError as error:
             reason = f"the covenant cannot be tested: {error.sentence}"
             tables.extend("checks", [failed_check(name, "covenant", "error", reason)])
@@ -43,42 +56,94 @@ def covenant_tables(company: Company) -> tuple[TableRows, dict[str, SeriesRow]]:
     return tables, untested
 
 
-def testable_months(case: Case, name: str) -> list[int]:
-    """Returns the months at whose end a covenant is due to be tested, and can be."""
-    settings, first = case.definitions.settings.covenants[name], _first_known(case, name)
-    return [month for month in _due_months(settings, case.definitions.calendar) if month >= first]
+def dates_to_test(case: Case, name: str) -> DueDates:
+    """Returns which of a covenant's tests can be made, or raises `ModelError` if it has a fault."""
+    definitions, line_id = case.definitions, case.definitions.covenant_line(name)
+    due = _due_months(definitions.settings.covenants[name], definitions.calendar)
+    line, gaps = case.lines.get(line_id), Gaps(case.lines)
+    if due and line.end <= due[-1]:
+        raise ModelError(f"its series stop in {name_of(line.end - 1)}. Load their newer data")
+    needed, doubtful = _first_recorded_tests(case, line_id)
+    left_out = {}
+    for month in due:
+        if not np.isfinite(line.values(Period(month, 1))).all():
+            if (gap := gaps.of_value(line_id, month)).kind == "fault":
+                raise ModelError(gap.reason.replace("its formula", f"the formula of {gap.line}"))
+            if gap.kind == "unknown":
+                left_out[month] = gap.reason
+        for block, (first_test, start) in needed.items():
+            if month < first_test:
+                left_out[month] = (
+                    f"{block} begins in {name_of(start)}, and is unknown before. Load its earlier "
+                    "months, with zeros where it had none"
+                )
+    months = [month for month in due if month not in left_out]
+    doubts = [
+        f"{block} begins in {name_of(start)}, and counts as zero before that in the tests up to "
+        f"{name_of(first_test - 1)}. If it had earlier months, load them."
+        for block, (first_test, start) in doubtful.items()
+        if months and months[0] < first_test
+    ]
+    return DueDates(months, left_out, doubts)
+
+
+class Tested(NamedTuple):
+    """A covenant at the end of some months."""
+
+    days: list[date]
+    limits: Floats
+    safe_side: int
+    """1 if the figure must be at least its limit, and -1 if at most."""
+    values: Floats
+    """A row for each future. One in which the figure cannot be worked out is never a safe one."""
+
+    @property
+    def shortfalls(self) -> Floats:
+        """Returns by how much each future fails. A figure that equals its limit is no breach."""
+        return self.safe_side * (self.limits - self.values) - 1e-9 * np.abs(self.limits)
+
+
+def tested(case: Case, name: str, months: list[int]) -> Tested:
+    settings = case.definitions.settings.covenants[name]
+    line = case.lines.get(case.definitions.covenant_line(name))
+    span = Period(months[0], months[-1] + 1 - months[0])
+    values = line.values(span)[:, np.array(months) - span.first]
+    days = [first_day(month + 1) - timedelta(days=1) for month in months]
+    limits = [
+        by_month(settings.limit, Period(month, 1), since=day)[1][0]
+        for month, day in zip(months, days, strict=True)
+    ]
+    safe_side = 1 if settings.at_least is not None else -1
+    values = np.nan_to_num(values, nan=-safe_side * _HUGE, posinf=_HUGE, neginf=-_HUGE)
+    return Tested(days, np.array(limits), safe_side, values)
 
 
 def covenant_rows(case: Case, name: str, months: list[int]) -> Columns:
     """Returns a covenant's figures and odds at the end of each of these months."""
-    settings = case.definitions.settings.covenants[name]
-    lines = [case.lines.get(side) for side in case.definitions.covenant_lines(name)]
-    if (end := min(line.end for line in lines)) <= months[-1]:
-        raise ModelError(f"its series stop in {name_of(end - 1)}. Load their newer data")
-    span = Period(months[0], months[-1] + 1 - months[0])
-    sides = [line.values(span)[:, np.array(months) - span.first] for line in lines]
-    values, expected = _figure(sides), _figure([side.mean(axis=0, keepdims=True) for side in sides])
-    days = [first_day(month + 1) - timedelta(days=1) for month in months]
-    limits = np.array(
-        [
-            by_month(settings.limit, Period(month, 1), since=day)[1][0]
-            for month, day in zip(months, days, strict=True)
-        ]
-    )
-    margin = 1e-9 * np.abs(limits)  # A figure that meets its limit exactly is no breach.
-    safe_side = 1 if settings.at_least is not None else -1
-    breached = safe_side * (values - limits) < -margin
+    days, limits, safe_side, values = tests = tested(case, name, months)
+    breached = tests.shortfalls > 0
     breached_by_then = np.logical_or.accumulate(breached, axis=1)
-    figures = np.vstack([np.quantile(values, [0.5, 0.1, 0.9], axis=0), expected])
-    figures[np.abs(figures) > _BOUNDLESS / 1e100] = np.nan
+    quantiles = _numbers_only(np.quantile(values, [0.5, 0.1, 0.9], axis=0))
+    expected = _numbers_only(expected_figures(case, name, months))
     return {
         "test_date": days,
-        **dict(zip(("point", "lower_80", "upper_80", "mean"), figures.tolist(), strict=True)),
+        **dict(zip(("point", "lower_80", "upper_80"), quantiles.tolist(), strict=True)),
+        "mean": expected.tolist(),
         "at_least" if safe_side > 0 else "at_most": limits.tolist(),
-        "headroom": (safe_side * (figures[-1] - limits)).tolist(),
+        "headroom": (safe_side * (expected - limits)).tolist(),
         "probability_of_breach": breached.mean(axis=0).tolist(),
         "probability_of_any_breach": breached_by_then.mean(axis=0).tolist(),
     }
+
+
+def expected_figures(case: Case, name: str, months: list[int]) -> Floats:
+    """Returns a covenant's expected figure at the end of each month, which may be boundless."""
+    line = case.lines.get(case.definitions.covenant_line(name))
+    return line.expected([Period(month, 1) for month in months])
+
+
+def _numbers_only(figures: Floats) -> Floats:
+    return np.where(np.abs(figures) < _HUGE / 1e100, figures, np.nan)
 
 
 def _due_months(settings: CovenantSettings, calendar: Calendar) -> list[int]:
@@ -88,23 +153,74 @@ def _due_months(settings: CovenantSettings, calendar: Calendar) -> list[int]:
     return [end - 1 for end in ends if end > calendar.now and first_day(end) > first]
 
 
-def _first_known(case: Case, name: str) -> int:
-    """Returns the first month whose test reads no month from before its series begin."""
-    definitions = case.definitions
-    recipes = (definitions.recipes[side] for side in definitions.covenant_lines(name))
-    starts = (
-        case.lines.part(part).start + furthest
-        for recipe in recipes
-        for part, (_, furthest) in recipe.parts.items()
-        if part not in definitions.plans
-    )
-    return max(starts, default=0)
+Records = dict[str, tuple[int, int]]
+"""For each block of data, the first month whose test it covers, and its own first month."""
 
 
-def _figure(sides: list[Floats]) -> Floats:
-    """Returns the tested figure. Debt over a loss is boundless, and not a negative that passes."""
-    if len(sides) == 1:
-        return sides[0]
-    above, below = sides
-    boundless = np.where(above < 0, -_BOUNDLESS, _BOUNDLESS)
-    return np.where(below > 0, above / np.where(below > 0, below, 1), boundless)
+def _first_recorded_tests(case: Case, line_id: str) -> tuple[Records, Records]:
+    """Returns the files that a test cannot do without, and the other ledgers that it reads.
+
+    A plan's file is always needed. Of the ledgers on one side of a ratio only the oldest is, as a
+    newer one is most likely new business.
+    """
+    definitions, needed, others = case.definitions, Records(), Records()
+    for side in _sides(case, line_id):
+        ledgers = Records()
+        for block, (start, back) in _files_read(case, side).items():
+            is_plan = block in {definitions.loaded[name].block for name in definitions.plans}
+            (needed if is_plan else ledgers)[block] = start + back, start
+        others |= ledgers
+        if ledgers:
+            oldest = min(sorted(ledgers), key=ledgers.__getitem__)
+            needed[oldest] = max(ledgers[oldest], needed.get(oldest, ledgers[oldest]))
+    return needed, others
+
+
+def _sides(case: Case, name: str) -> list[dict[str, int]]:
+    """Returns for each term of a ratio the lines that it reads, with how far back."""
+    recipe = case.definitions.recipes[name]
+    if not isinstance(recipe, Formula):
+        return [side for part in recipe.parts for side in _sides(case, part)]
+    sides = []
+    for term in recipe.split.terms if recipe.split else (recipe.tree,):
+        if term.action == "series" and term.text in case.definitions.ratios:
+            sides += _sides(case, term.text)
+        else:
+            by_lag = sorted(references(term), key=lambda reference: reference.lags[1])
+            sides.append({part: furthest for part, (_, furthest) in by_lag})
+    return sides
+
+
+def _files_read(case: Case, lines: dict[str, int]) -> dict[str, tuple[int, int]]:
+    """Returns each ledger and plan under these lines: its first month, and how far back it is read.
+
+    A balance needs no months before its opening, and a formula none that its actuals give.
+    """
+    definitions, back_by_line = case.definitions, dict[str, int]()
+    waiting = list(lines.items())
+    while waiting:
+        name, back = waiting.pop()
+        if back > back_by_line.get(name, -1) and back <= definitions.calendar.reach:
+            is_again = name in back_by_line and name in case.lines.structure.loops
+            back_by_line[name], recipe = back, definitions.recipes.get(name)
+            has_past = isinstance(recipe, Balance) or getattr(recipe, "ledger", None)
+            if recipe and not has_past and not is_again:
+                waiting += [(part, back + lags[1]) for part, lags in recipe.parts.items()]
+    backs: dict[str, int] = defaultdict(int)
+    for name, back in back_by_line.items():
+        if name in definitions.loaded and definitions.aggregations[name] == "sum":
+            block = definitions.loaded[name].block
+            backs[block] = max(backs[block], back)
+    starts = definitions.inputs.first_months
+    return {block: (starts[block], back) for block, back in backs.items() if block in starts}
+
+
+def _left_out_in_words(left_out: dict[int, str]) -> list[str]:
+    by_reason = defaultdict(list)
+    for month, reason in left_out.items():
+        by_reason[reason].append(name_of(month))
+    spans = {
+        reason: f"from {months[0]} to {months[-1]}" if months[1:] else f"in {months[0]}"
+        for reason, months in by_reason.items()
+    }
+    return [f"it is not tested {span}: {reason}." for reason, span in spans.items()]

@@ -8,10 +8,11 @@ from scipy.special import ndtri
 from forecasting.budget.analyses.totals import period_figures
 from forecasting.budget.company import Company
 from forecasting.budget.definitions import Definitions
+from forecasting.budget.formulas.parsing import on_one_line
 from forecasting.budget.lists.items import ItemList
 from forecasting.budget.misfit import misfit_of
 from forecasting.budget.outlook import Outlook
-from forecasting.budget.periods import Period, first_day
+from forecasting.budget.periods import Calendar, Period, first_day
 from forecasting.budget.recipes import Balance, Formula, Sum
 from forecasting.budget.structure import Structure
 from forecasting.budget.variant import Variant
@@ -45,7 +46,7 @@ def derived_row(name: str, definitions: Definitions) -> SeriesRow:
     if settings := definitions.settings.derived.get(block):
         title = settings.title
         terms = " - ".join([" + ".join(settings.add), *settings.subtract]).strip()
-        definition = definition or " ".join((settings.formula or "").split()) or terms
+        definition = definition or on_one_line(settings.formula or "") or terms
     else:
         title = next(line.title for line in definitions.loaded.values() if line.block == block)
     return SeriesRow(
@@ -95,9 +96,13 @@ def part_rows(definitions: Definitions, name: str) -> list[Record]:
     return [{"series_id": name, "part": part} for part in parts if part not in definitions.unnamed]
 
 
-def history_rows(name: str, line: Outlook, with_trend: bool) -> dict[str, Columns]:
+def history_rows(
+    name: str, line: Outlook, calendar: Calendar, with_trend: bool
+) -> dict[str, Columns]:
     """Returns a derived line's past months as rows of `trends` and `observations`."""
-    if not (is_known := np.isfinite(line.monthly)).any():
+    first = min(line.history_start(calendar), calendar.first_shown(line.origin))
+    is_known = np.isfinite(line.monthly) & (np.arange(line.start, line.origin) >= first)
+    if not is_known.any():
         return {}
     months = months_from(as_day(first_day(line.start)), len(line.monthly))[is_known]
     values = line.monthly[is_known]
@@ -141,7 +146,7 @@ def formula_fit(variant: Variant, name: str) -> tuple[Columns, list[str]]:
     if not isinstance(recipe, Formula) or not recipe.actuals:
         return {}, []
     unaided = recipe.unaided(variant.part, variant.structure.calendar)
-    span = recipe.compared_months(unaided, variant.part)
+    span = recipe.compared_months(unaided, variant.structure.calendar)
     formula, actual = unaided.centre(span), recipe.actuals.centre(span)
     rows: Columns = {
         "date": [first_day(month.first) for month in span.split(1)],

@@ -39,10 +39,16 @@ def directions(company: Company, names: Collection[str]) -> dict[str, int]:
         for key in (definitions.block_of(name), name)
         if key in stated
     }
+    # What enters a line that was left out would be judged without its result, and perhaps wrongly.
+    left_out = set(company.settings.derived) - set(map(definitions.block_of, names))
+    unjudged = company.settings.blocks_under(left_out) - set(
+        map(definitions.block_of, stated_by_line)
+    )
     totals = [
         name
         for name in names
         if name in structure.recipes and name not in definitions.families.of_line
+        if name not in unjudged
     ]
     breadth = {name: len(structure.upstream([name])) for name in totals}
 
@@ -52,7 +58,11 @@ def directions(company: Company, names: Collection[str]) -> dict[str, int]:
         for name in totals:
             if name not in tracing.signs and (sign := stated_by_line.get(name) or judge(name)):
                 tracing.pass_down(name, sign, stated_by_line)
-    signs = {name: tracing.signs.get(name) or tracing.sign_from_parts(name) for name in names}
+    signs = {
+        name: tracing.signs.get(name)
+        or (0 if definitions.block_of(name) in unjudged else tracing.sign_from_parts(name))
+        for name in names
+    }
     votes: Counter[str] = Counter()
     for name, sign in signs.items():
         votes[definitions.block_of(name)] += sign
@@ -181,6 +191,7 @@ class _Tracing:
             return self._measured_slopes(name, recipe)
         return {}
 
+    @np.errstate(invalid="ignore")
     def _measured_slopes(self, name: str, recipe: Formula) -> dict[str, float]:
         """Returns a formula's slope in each part, measured by moving that part a small step."""
         budget, calendar = self._company.budget.lines, self._company.calendar
@@ -189,7 +200,8 @@ class _Tracing:
         span = Period(first, calendar.end(origin) - first)
         parts = {part: budget.get(part) for part in recipe.parts}
         steps = {
-            part: 1e-3 * np.nanmax(np.abs(line.point), initial=1.0) for part, line in parts.items()
+            part: 1e-3 * np.abs(line.point[np.isfinite(line.point)]).max(initial=1.0)
+            for part, line in parts.items()
         }
         # The first row moves no part, and each later row moves one.
         moves = dict(zip(parts, np.eye(len(parts), len(parts) + 1, 1), strict=True))
@@ -198,6 +210,6 @@ class _Tracing:
             return parts[part].centre(months) + steps[part] * moves[part][:, None]
 
         rows = evaluate(recipe.tree, span, values)
-        changes = np.nan_to_num(rows[1:] - rows[0]).mean(axis=1)
+        changes = np.nan_to_num(rows[1:] - rows[0], posinf=0, neginf=0).mean(axis=1)
         change_by_part = zip(parts, changes, strict=False)
         return {part: float(change / steps[part]) for part, change in change_by_part if change}

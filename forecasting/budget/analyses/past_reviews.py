@@ -49,7 +49,8 @@ def against_actuals(
     months, totals = [], []
 
     def actuals_of(periods: list[Period]) -> Floats:
-        known = [line.start <= period.first and period.end <= line.origin for period in periods]
+        first = line.history_start(company.calendar)
+        known = [first <= period.first and period.end <= line.origin for period in periods]
         return np.where(known, line.totals(periods)[0], np.nan)
 
     for review_month, packed in sorted(figures.items()):
@@ -73,7 +74,13 @@ def against_actuals(
         columns["benchmark"] = actuals_of(yardsticks)
 
         days = np.array([first_day(origin + int(step)) for step in ahead], dtype="datetime64[D]")
-        past_changes = np.abs(np.diff(line.monthly[: max(origin - line.start, 0)]))
+        past_changes = np.abs(
+            np.diff(
+                line.monthly[: max(origin - line.start, 0)][
+                    line.history_start(company.calendar) - line.start :
+                ]
+            )
+        )
         in_every_month = {
             "origin": days[0],
             "frequency": "monthly",

@@ -1,9 +1,11 @@
 """Every line's years, and every covenant's tests, under one of the settings' scenarios."""
 
-from forecasting.budget.analyses.covenants import covenant_rows, testable_months
+from forecasting.budget.analyses.covenants import covenant_rows, dates_to_test
 from forecasting.budget.analyses.statement import Statement
 from forecasting.budget.analyses.totals import scenario_rows
-from forecasting.budget.company import Company
+from forecasting.budget.analyses.withholding import Withholding
+from forecasting.budget.company import Case, Company
+from forecasting.budget.outlook import Outlook
 from forecasting.errors import ModelError
 from forecasting.models.summary import PUBLISHED
 from forecasting.rows import TableRows
@@ -20,11 +22,12 @@ def scenario_tables(company: Company, label: str, budget: Statement) -> TableRow
         tables.warn(label, "scenario", f"scenario {label} was not run: {error.sentence}")
         return tables
     tables.extend("checks", case.warnings)
+    withholding = Withholding(case)
     labels = {"scenario": label, "assumption": company.settings.scenarios[label].assumption}
     for name, years in budget.years.items():
         try:
             if case.lines.differs(name, company.budget.lines):
-                line = case.lines.get(name)
+                line = _line_in(case, company, name, withholding)
                 years = scenario_rows(
                     line, company.calendar.years(line.origin), company.goals(name)
                 )
@@ -34,13 +37,26 @@ def scenario_tables(company: Company, label: str, budget: Statement) -> TableRow
             tables.warn(name, "scenario", f"it has no figure in scenario {label}: {error.sentence}")
     for name in company.settings.covenants:
         try:
-            months = testable_months(company.budget, name)
+            months = dates_to_test(company.budget, name).months
         except ModelError:  # The budget has said why.
             continue
         try:
             if months:
+                months = dates_to_test(case, name).months
                 rows = covenant_rows(case, name, months)
                 tables.add("covenant_scenarios", rows, covenant=name, **labels)
         except ModelError as error:
             tables.warn(name, "scenario", f"it is not tested in scenario {label}: {error.sentence}")
     return tables
+
+
+def _line_in(case: Case, company: Company, name: str, withholding: Withholding) -> Outlook:
+    """Returns a line in the case, or raises `ModelError` if its arithmetic fails there."""
+    if name in case.definitions.recipes:
+        withholding.judge(name)
+    elif name not in case.definitions.loaded:  # The case's lists do not make it.
+        line = company.budget.lines.get(name)
+        if line.aggregation == "mean":
+            raise ModelError("the lists no longer have its item")
+        return line.moved(0 * line.point, 0 * line.point[None])
+    return case.lines.get(name)

@@ -3,28 +3,36 @@
 No model is refitted.
 """
 
-from collections.abc import Callable
-from itertools import pairwise
-from math import floor, log10
+from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
 
-from forecasting.budget.analyses.covenants import covenant_rows, testable_months
+from forecasting.budget.analyses.covenants import dates_to_test, expected_figures, tested
+from forecasting.budget.analyses.gaps import Gaps, lacking_months
+from forecasting.budget.analyses.search import first_root, least_level
 from forecasting.budget.analyses.totals import floor_odds, period_figures
 from forecasting.budget.company import Assumption, Case, Company
+from forecasting.budget.periods import Period
 from forecasting.budget.settings import SolveSettings
 from forecasting.errors import ModelError
 from forecasting.names import title_of
 from forecasting.rows import Record, TableRows
+from forecasting.series.calendar import Floats
 
 _STEPS = 16
-# A level is found to about this share of the bounds' distance, and is a round number.
-_FINENESS = 1e-4
-_RESULT_FIGURES = ("mean", "lower_80", "upper_80")
+_OF_RESULT = ("mean", "lower_80", "upper_80")
 
-Measure = Callable[[float], float]
-"""Returns how far above its goal a figure is at a level."""
+
+class _Trial(NamedTuple):
+    """What one level gives."""
+
+    figures: Record
+    """The published ones."""
+    expected: float = np.nan
+    """The expected figure, which may be boundless."""
+    shortfall: float = np.nan
+    """By how much it falls short in the future that decides the odds. Unlike the odds, this keeps
+    falling on the way to an answer."""
 
 
 def solution_tables(company: Company, name: str, directions: dict[str, int]) -> TableRows:
@@ -44,24 +52,30 @@ def _solve(company: Company, name: str, directions: dict[str, int]) -> tuple[Rec
     """Returns a question's row of `solutions`, and a row for each level that was tried."""
     asked = company.settings.solve[name]
     question = _Question(company, asked, directions)
-    tried: dict[float, Record] = {}
+    tried: dict[float, _Trial] = {}
 
-    def figures(level: float) -> Record:
+    def trial(level: float) -> _Trial:
         if level not in tried:
-            held = Assumption("fix", asked.vary, level)
-            case = company.assuming([held], f"solve {name}", with_points=False)
-            tried[level] = question.figures(case)
+            try:
+                held = [Assumption("fix", asked.vary, level)]
+                tried[level] = question.trial(company.assuming(held, f"solve {name}", False))
+            except ModelError as error:  # As when the level makes a formula divide by zero.
+                tried[level], faults[level] = _Trial({"expected": None}), error
         return tried[level]
 
-    def measure(column: str, goal: float) -> Measure:
-        return lambda level: float(figures(level)[column]) - goal  # type: ignore[arg-type]
+    def excess(level: float) -> float:
+        odds = trial(level).figures.get("probability_of_breach")
+        is_met = isinstance(odds, float) and odds <= (asked.breach_at_most or 0)
+        return -1.0 if is_met else max(trial(level).shortfall, 1e-300)
 
+    as_it_stands, faults = question.trial(company.budget).figures, dict[float, ModelError]()
     levels, until = np.linspace(*asked.between, _STEPS + 1).tolist(), None
+    if not any([trial(level).figures["expected"] is not None for level in levels]):  # noqa: C419
+        raise faults[levels[0]]
     if asked.breach_at_most is not None:
-        value, until = least_level(measure("probability_of_breach", asked.breach_at_most), levels)
+        value, until = least_level(excess, levels)
     else:
-        value = first_root(measure("expected", asked.expected or 0.0), levels)
-    as_it_stands = question.figures(company.budget)
+        value = first_root(lambda level: trial(level).expected - (asked.expected or 0.0), levels)
     row: Record = {
         "name": name,
         "title": title_of(name, asked.title),
@@ -74,75 +88,10 @@ def _solve(company: Company, name: str, directions: dict[str, int]) -> tuple[Rec
         "value": value,
         "holds_until": until,
         "result_id": question.result,
-        **(figures(value) if value is not None else {}),
+        **(trial(value).figures if value is not None else {}),
         **{f"budget_{column}": figure for column, figure in as_it_stands.items()},
     }
-    return row, [{"name": name, "level": level, **tried[level]} for level in sorted(tried)]
-
-
-def least_level(excess: Measure, levels: list[float]) -> tuple[float | None, float | None]:
-    """Returns the least level that passes, and the last that does before levels fail again.
-
-    A level passes if its `excess` is at most zero. The search starts from the rising grid `levels`.
-    The first result is None if no level passes, and the second if no higher level fails.
-    """
-    unit = 10.0 ** floor(log10((levels[-1] - levels[0]) * _FINENESS))
-
-    def halfway(start: float, end: float) -> float | None:
-        """Returns a round level midway between two, or None if none lies between them."""
-        middle = float(f"{round((start + end) / 2 / unit) * unit:.15g}")
-        return middle if min(start, end) < middle < max(start, end) else None
-
-    def edge(failing: float, passing: float) -> float:
-        """Returns the passing level that is nearest to the failing one, by bisection."""
-        while (middle := halfway(failing, passing)) is not None:
-            if excess(middle) <= 0:
-                passing = middle
-            else:
-                failing = middle
-        return passing
-
-    def best_in_dip(low: float, best: float, high: float) -> float:
-        """Returns a passing level between `low` and `high`, or else the nearest to passing."""
-        while excess(best) > 0:
-            left, right = (halfway(best, side) for side in (low, high))
-            if left is None and right is None:
-                break
-            if left is not None and excess(left) < excess(best):
-                best, high = left, best
-            elif right is not None and excess(right) < excess(best):
-                low, best = best, right
-            else:
-                low = best if left is None else left
-                high = best if right is None else right
-        return best
-
-    padded = [levels[0], *levels, levels[-1]]
-    for low, level, high in zip(padded, padded[1:], padded[2:], strict=False):
-        # Odds can fall and rise again between two steps of the grid.
-        sides = excess(low), excess(high)
-        is_dip = min(sides) >= excess(level) < max(sides)
-        candidate = best_in_dip(low, level, high) if is_dip else level
-        if excess(candidate) <= 0:
-            least = candidate if excess(low) <= 0 else edge(low, candidate)
-            failing = [higher for higher in levels if higher > candidate and excess(higher) > 0]
-            if not failing:
-                return least, None
-            last_passing = max([candidate, *(lower for lower in levels if lower < failing[0])])
-            return least, edge(failing[0], last_passing)
-    return None, None
-
-
-def first_root(miss: Measure, levels: list[float]) -> float | None:
-    """Returns the lowest level at which `miss` is zero, searching between `levels`, or None."""
-    misses = [miss(level) for level in levels]
-    for (low, high), (before, after) in zip(pairwise(levels), pairwise(misses), strict=True):
-        if before * after <= 0:
-            root = brentq(miss, low, high, xtol=(high - low) * 1e-7) if before else low
-            # A figure that jumps over its goal never has it.
-            if abs(miss(root)) <= 1e-3 * abs(after - before):
-                return float(root)
-    return None
+    return row, [{"name": name, "level": level, **tried[level].figures} for level in sorted(tried)]
 
 
 class _Question:
@@ -167,55 +116,61 @@ class _Question:
         self.result = next((name for name in candidates if definitions.kinds[name] == "flow"), None)
         """The flow, such as the year's result, that shows what a level costs."""
 
-    def figures(self, case: Case) -> Record:
-        """Returns a case's odds of a breach, its expected figure, and its result's figures."""
-        figures = (
-            self._covenant_figures(case) if self._asked.covenant else self._series_figures(case)
-        )
+    def trial(self, case: Case) -> _Trial:
+        measure = self._of_covenant if self._asked.covenant else self._of_series
+        odds, expected, shortfalls = measure(case)
+        shown = expected if np.isfinite(expected) else np.nan
+        figures: Record = {"probability_of_breach": odds, "expected": shown}
         if self.result:
             result = period_figures(case.lines.get(self.result), [self._year])
-            figures |= {f"result_{figure}": result[figure][0] for figure in _RESULT_FIGURES}
-        return figures
+            figures |= {f"result_{figure}": result[figure][0] for figure in _OF_RESULT}
+        deciding = np.quantile(shortfalls, 1 - (self._asked.breach_at_most or 0), method="nearest")
+        return _Trial(figures, expected, float(deciding))
 
     def _require_link(self) -> None:
         """Raises `ModelError` if what is varied cannot reach what is asked about."""
         asked, definitions = self._asked, self._company.definitions
         if not asked.covenant:
             self._company.budget.line(self._series)
-        watched = definitions.covenant_lines(asked.covenant) if asked.covenant else [self._series]
+        watched = definitions.covenant_line(asked.covenant) if asked.covenant else self._series
         if definitions.cell_name(asked.vary):
             return
         moved = self._company.structure.downstream(definitions.resolve(asked.vary).lines)
-        if moved.isdisjoint(watched):
+        if watched not in moved:
             raise ModelError(
                 f"{asked.series or asked.covenant} is not built on {asked.vary}. Vary a plan or a "
                 "market that its formulas use"
             )
 
-    def _covenant_figures(self, case: Case) -> Record:
-        """Returns the odds of any breach up to the year's end, and the last test's mean figure."""
+    def _of_covenant(self, case: Case) -> tuple[float | None, float, Floats]:
+        """Returns the odds of a breach, the expected figure, and each future's worst shortfall."""
         name = self._asked.covenant or ""
-        months = [month for month in testable_months(case, name) if month < self._year.end]
+        months = [month for month in dates_to_test(case, name).months if month < self._year.end]
         if not months:
             raise ModelError(f"{name} has no test up to {self.fiscal_year}. Name a later year")
-        rows = covenant_rows(case, name, months)
-        return {
-            "probability_of_breach": rows["probability_of_any_breach"][-1],
-            "expected": rows["mean"][-1],
-        }
+        shortfalls = tested(case, name, months).shortfalls.max(axis=1)
+        expected = expected_figures(case, name, months[-1:])[0]
+        return float((shortfalls > 0).mean()), float(expected), shortfalls
 
-    def _series_figures(self, case: Case) -> Record:
-        """Returns the odds that the series misses its floor or target, and its expected figure."""
+    def _of_series(self, case: Case) -> tuple[float | None, float, Floats]:
+        """Returns the odds of a breach, the expected figure, and each future's shortfall."""
         line, goals = case.line(self._series), self._company.goals(self._series)
-        target, odds = goals.targets.get(self.fiscal_year), None
+        year = self._year
+        if lacking := lacking_months(
+            line, Period(year.end - 1, 1) if line.aggregation == "end" else year
+        ):
+            raise ModelError(Gaps(case.lines).of_line(self._series, lacking[0]).reason)
+        target, odds, shortfalls = goals.targets.get(self.fiscal_year), None, np.zeros(1)
         if goals.floor is not None:
-            odds = floor_odds(line, self._year, goals.floor)
+            odds = floor_odds(line, year, goals.floor)
+            first = min(max(year.first, line.origin), year.end - 1)
+            shortfalls = goals.floor - line.values(Period(first, year.end - first)).min(axis=1)
         elif target is not None:
-            totals = line.totals([self._year])
-            odds = float((totals > target if self._is_cost else totals < target).mean())
+            shortfalls = (line.totals([year])[:, 0] - target) * (1 if self._is_cost else -1)
+            odds = float((~(shortfalls <= 0)).mean())
         elif self._asked.breach_at_most is not None:
             raise ModelError(
                 f"{self._series} has no floor, and no target for {self.fiscal_year}, so nothing "
                 "can be breached. Give it one, or ask for expected"
             )
-        return {"probability_of_breach": odds, "expected": float(line.expected([self._year])[0])}
+        return odds, float(line.expected([year])[0]), shortfalls

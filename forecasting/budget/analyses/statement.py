@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from forecasting.budget.analyses import descriptions
 from forecasting.budget.analyses.totals import budget_rows
+from forecasting.budget.analyses.withholding import Withholding
 from forecasting.budget.company import Company
 from forecasting.errors import ModelError
 from forecasting.models.catalogue import HEADLINE
@@ -30,16 +31,22 @@ def statement(company: Company) -> Statement:
     found, definitions, inputs = Statement(), company.definitions, company.inputs
     for name in definitions.ledger_lines.borrowed:
         found.series[name] = descriptions.borrowed_row(name, definitions)
+    withholding = Withholding(company.budget)
     for name in definitions.derived_lines():
-        found.series[name] = _describe_derived(company, name, found.tables)
+        found.series[name] = _describe_derived(company, name, withholding, found.tables)
     loaded = (name for name, line in inputs.series.items() if line.is_budgeted)
     made = (name for name, row in found.series.items() if row.get("model"))
     for name in (*filter(inputs.outlooks.__contains__, loaded), *made):
         found.years[name] = _add_periods(company, name, found.tables)
+        if name in company.markets or name in definitions.plans:
+            withholding.judge(name)
+    found.tables.extend("checks", withholding.warnings())
     return found
 
 
-def _describe_derived(company: Company, name: str, tables: TableRows) -> SeriesRow:
+def _describe_derived(
+    company: Company, name: str, withholding: Withholding, tables: TableRows
+) -> SeriesRow:
     """Adds a derived line's history, forecast and parts, and returns its row of `series`."""
     definitions = company.definitions
     row = descriptions.derived_row(name, definitions)
@@ -49,19 +56,19 @@ def _describe_derived(company: Company, name: str, tables: TableRows) -> SeriesR
         # In `forecasts`, `headline` stays as the models gave it, for a derived series too.
         line = company.unreconciled.get(name)
         company.unadjusted.get(name)
-        company.budget.lines.get(name)
+        withheld = withholding.judge(name)
     except ModelError as error:
         tables.extend("checks", [failed_check(name, "parts", "error", error.sentence)])
         return row | {"left_out": error.sentence}
     has_trend = name not in definitions.families.of_line
-    for table, rows in descriptions.history_rows(name, line, has_trend).items():
+    for table, rows in descriptions.history_rows(name, line, company.calendar, has_trend).items():
         tables.add(table, rows)
     months = descriptions.forecast_rows(line, company.calendar.horizon)
     tables.add("forecasts", months, series_id=name, model=HEADLINE)
     tables.extend("series_parts", descriptions.part_rows(definitions, name))
     fits, fit_in_words = descriptions.formula_fit(company.unreconciled, name)
     tables.add("formula_fits", fits, series_id=name)
-    note = " ".join([*fit_in_words, *descriptions.cautions(line)]) or None
+    note = " ".join([*withheld, *fit_in_words, *descriptions.cautions(line)]) or None
     return row | {"model": HEADLINE, "aggregation": line.aggregation, "note": note}
 
 

@@ -11,21 +11,34 @@ from forecasting.budget.outlook import Outlook
 from forecasting.budget.periods import Period, first_day
 from forecasting.models.summary import PUBLISHED, figures, named
 from forecasting.rows import Columns
+from forecasting.series.calendar import Floats
 
 PERIOD_TABLES = {12: "budget_totals", 3: "budget_quarters", 1: "budget_months"}
 Years = Mapping[int, Period]
 
 
+@np.errstate(invalid="ignore")
 def period_figures(outlook: Outlook, periods: Sequence[Period]) -> Columns:
     """Returns the published figures, such as the point, mean and ranges, of each period."""
     if not periods:
         return {name: [] for name in PUBLISHED}
-    summary = named(
-        figures(lambda middles: outlook.centrals(periods, middles), outlook.totals(periods))
-    )
+    totals = outlook.totals(periods)
+    if not np.isfinite(totals.sum()):
+        # A ratio has no value where its divisor is zero. Anything else needs all of its futures.
+        has_value = np.isfinite(totals)
+        totals = np.where(has_value if outlook.ratio else has_value.all(axis=0), totals, np.nan)
+    summary = named(figures(lambda middles: outlook.centrals(periods, middles), totals))
     if outlook.ratio:
-        summary["mean"] = outlook.expected(periods)
+        summary["mean"] = _among_futures(outlook.expected(periods), totals)
+    is_withheld = np.isnan(summary["median"])
+    summary = {name: np.where(is_withheld, np.nan, column) for name, column in summary.items()}
     return {name: summary[name].tolist() for name in PUBLISHED}
+
+
+def _among_futures(expected: Floats, totals: Floats) -> Floats:
+    """Returns a ratio's expected values, kept within its futures where a divisor changes sign."""
+    expected = np.where(np.isfinite(expected), expected, np.nan)
+    return expected.clip(np.fmin.reduce(totals), np.fmax.reduce(totals))
 
 
 def budget_rows(outlook: Outlook, model: Outlook, years: Years, goals: Goals) -> dict[str, Columns]:
@@ -71,8 +84,12 @@ def scenario_rows(outlook: Outlook, years: Years, goals: Goals) -> Columns:
 
 
 def floor_odds(outlook: Outlook, period: Period, floor: float) -> float:
-    """Returns the share of futures that fall below the floor in a coming month of the period."""
-    return float((_to_come(outlook, period) < floor).any(axis=1).mean())
+    """Returns the share of futures that fall below the floor in a coming month of the period.
+
+    It is NaN if any of those months is unknown.
+    """
+    values = _to_come(outlook, period)
+    return np.nan if np.isnan(values).any() else float((values < floor).any(axis=1).mean())
 
 
 @lru_cache(maxsize=256)
@@ -114,17 +131,21 @@ def _actuals_to_date(outlook: Outlook, periods: list[Period]) -> list[float | No
     }
     actuals: dict[Period, float] = {}
     if known_parts:
-        totals = outlook.totals(list(known_parts.values()))[0].tolist()
+        totals = map(_number, outlook.totals(list(known_parts.values()))[0])
         actuals = dict(zip(known_parts, totals, strict=True))
     nothing_yet = 0.0 if outlook.aggregation == "sum" else None
     return [actuals.get(period, nothing_yet) for period in periods]
 
 
+def _number(figure: float) -> float:
+    return float(figure) if np.isfinite(figure) else np.nan
+
+
 def _year_before(outlook: Outlook, year: Period) -> float | None:
     """Returns the actual figure of the year before this one, or None if it is not all known."""
-    is_known = outlook.start <= year.first - (1 if outlook.aggregation == "end" else 12)
+    is_known = outlook.first_record <= year.first - (1 if outlook.aggregation == "end" else 12)
     if is_known and year.first <= outlook.origin:
-        return float(outlook.totals([Period(year.first - 12, 12)])[0, 0])
+        return _number(outlook.totals([Period(year.first - 12, 12)])[0, 0])
     return None
 
 
@@ -136,7 +157,8 @@ def _odds(outlook: Outlook, years: Years, goals: Goals) -> Columns:
             return None
         totals = outlook.totals([year])
         has_value = np.isfinite(totals)
-        return float((totals[has_value] > target).mean()) if has_value.any() else None
+        is_judged = has_value.any() if outlook.ratio else has_value.all()
+        return float((totals[has_value] > target).mean()) if is_judged else None
 
     floor = goals.floor
     return {
@@ -154,7 +176,7 @@ def _most_at_risk(outlook: Outlook, year: Period, floor: float) -> date | None:
 
     Where no month is at risk, it returns the month that comes nearest.
     """
-    if not (values := _to_come(outlook, year)).size:
+    if not (values := _to_come(outlook, year)).size or not np.isfinite(values).all():
         return None
     worst = np.lexsort((np.quantile(values, 0.025, axis=0), -(values < floor).mean(axis=0)))[0]
     return first_day(year.end - values.shape[1] + int(worst))

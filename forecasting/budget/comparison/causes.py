@@ -1,7 +1,8 @@
 """Why each line differs from an earlier review's figure, in causes that add up exactly.
 
 The lists go first, at the earlier prices and volumes, as in a flexed budget. All other causes
-are then measured on today's lists, and share what they do together.
+are then measured on today's lists, and share what they do together. What expected values cannot
+explain, such as the worth of a floor, only ever goes to a cause that has changed.
 """
 
 from collections import defaultdict
@@ -11,31 +12,31 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from forecasting.budget.comparison.figures import Comparison
+from forecasting.budget.comparison.figures import Comparison, are_alike, known
 from forecasting.budget.comparison.lists import ChangedLists
+from forecasting.budget.comparison.loaded import ADJUSTMENTS, Amounts, LoadedChanges
 from forecasting.budget.comparison.replay import replay
 from forecasting.budget.comparison.sharing import Mixes
+from forecasting.budget.formulas.draws import has_draws
 from forecasting.budget.periods import Period
 from forecasting.budget.recipes import Balance, Formula
 from forecasting.budget.variant import Variant
 from forecasting.errors import ModelError, SettingsError
 from forecasting.series.calendar import Floats
 
-ADJUSTMENTS, FORMULAS, OPENING = "adjustments", "formulas", "opening"
+FORMULAS, OPENING, CHANCE = "formulas", "opening", "chance"
 # A cause below this share of its line is of no interest, and goes with the largest.
 _NEGLIGIBLE = 1e-6
-
-Amounts = dict[str, Floats]
-"""For each cause, its amount in each period or month."""
+_ROUNDING = 1e-10
 
 
 class Causes:
     def __init__(self, comparison: Comparison) -> None:
         self.comparison, self._lists = comparison, ChangedLists(comparison)
+        self._loaded = LoadedChanges(comparison, self._lists)
         self._definitions = comparison.company.definitions
         self._structure = comparison.company.structure
-        self._by_lists = cache(self._lists.effect_on_ledger_line)
-        self._changes_of, self._owners = cache(self._find_changes), cache(self._find_owners)
+        self._moved_by, self._owners = cache(self._find_movers), cache(self._find_owners)
         self._unexplained: dict[str, Floats] = defaultdict(lambda: np.zeros(comparison.span.months))
         """What each line's earlier months held beyond what its earlier parts give."""
         changed = list(self._lists.earlier)
@@ -50,25 +51,34 @@ class Causes:
         found: Amounts = defaultdict(lambda: np.zeros(len(periods)))
         effects = self._of_derived if self._is_derived(name) else self._of_loaded
         for cause, amounts in effects(name, periods):
-            found[cause] = found[cause] + np.where(np.isfinite(amounts), amounts, 0)
+            found[cause] = found[cause] + known(amounts)
         size = np.nanmax(np.abs([then[0], *changes]))
-        least = _NEGLIGIBLE * max([size, *(np.abs(amounts).max() for amounts in found.values())])
+        size = max([size, *(np.abs(amounts).max() for amounts in found.values())])
         left = changes - sum(found.values())
-        if np.nanmax(np.abs(left)) > least or not found:
+        if np.nanmax(np.abs(left)) > _NEGLIGIBLE * size or not found:
             for cause in (owners := self._last_resort(name)):
                 found[cause] = found[cause] + left / len(owners)
         largest = max(found, key=lambda cause: abs(found[cause][0]))
         del found[largest]
-        kept = {cause: amounts for cause, amounts in found.items() if abs(amounts[0]) > least}
+        kept = {c: amounts for c, amounts in found.items() if abs(amounts[0]) > _NEGLIGIBLE * size}
         rest = changes - sum(kept.values())
-        return kept | ({largest: rest} if rest[0] else {})
+        return kept | ({largest: rest} if abs(rest[0]) > _ROUNDING * size else {})
+
+    def earlier_figures(self, name: str, periods: list[Period], latest: Floats) -> Floats:
+        """Returns what a line that has only been given a name would have been in these periods.
+
+        That is its latest figure, less what its causes add.
+        """
+        effects = (known(amounts) for _, amounts in self._of_derived(name, periods))
+        is_known = np.isfinite(self._figures(self._flexed[0], name, periods)[0])
+        return np.where(is_known, latest - sum(effects), np.nan)
 
     def earlier_ratio(self, name: str, period: Period) -> float:
         """Returns the ratio of the earlier totals, which no mean of its months would give."""
         return float(self._figures(self._flexed[0], name, [period])[0, 0])
 
     def kind_of(self, cause: str) -> str:
-        if cause in (ADJUSTMENTS, FORMULAS, OPENING):
+        if cause in (ADJUSTMENTS, FORMULAS, OPENING, CHANCE):
             return cause
         if cause in self._lists.earlier:
             return "list"
@@ -77,10 +87,13 @@ class Causes:
         return {"index": "market", "plan": "plan"}.get(self._kinds.get(cause, ""), "ledger")
 
     def _is_derived(self, name: str) -> bool:
-        return self.comparison.block_of(name) not in self._kinds or name in self._structure.recipes
+        if name in self._structure.recipes:
+            return True
+        was_subtotal = name in self._earlier_totals
+        return was_subtotal or self.comparison.block_of(name) not in self._kinds
 
     def _of_loaded(self, name: str, periods: list[Period]) -> Iterator[tuple[str, Floats]]:
-        for cause, months in (self._by_lists(name) | self._changes_of(name)).items():
+        for cause, months in (self._loaded.by_lists(name) | self._loaded.others(name)).items():
             yield cause, np.array([self.comparison.over(name, months, each) for each in periods])
 
     def _of_derived(self, name: str, periods: list[Period]) -> Iterator[tuple[str, Floats]]:
@@ -107,104 +120,145 @@ class Causes:
         def correct(name: str, rows: Floats, months: slice) -> Floats:
             if not as_today and name in self.comparison.then.months:
                 gaps = self.comparison.earlier(name)[months] - rows[0]
-                self._unexplained[name][months] = _known(gaps)
+                self._unexplained[name][months] = known(gaps)
             return rows + self._unexplained[name][months]
+
+        def loaded_rows(name: str) -> Floats:
+            return self._loaded.flexed(name, as_today)[None]
 
         try:
             definitions = self._lists.definitions(as_today)
         except SettingsError:
             return None
-        variant = replay(
-            self.comparison,
-            definitions,
-            lambda name: self._flexed_months(name, as_today)[None],
-            correct,
-        )
-        for name in () if as_today else definitions.recipes:  # The others need its `_unexplained`.
-            with suppress(ModelError):
-                variant.get(name)
+        variant = replay(self.comparison, definitions, loaded_rows, correct)
+        if not as_today:  # The others need its `_unexplained`.
+            for name in definitions.derived_lines():
+                with suppress(ModelError):
+                    variant.get(name)
         return variant
 
-    def _flexed_months(self, name: str, as_today: set[str]) -> Floats:
-        """Returns a loaded line's earlier months, on these lists as they are today."""
-        earlier = self.comparison.earlier(name)
-        earlier = np.where(np.isnan(earlier), self.comparison.latest(name), earlier)
-        effects = self._by_lists(name).items()
-        return earlier + sum(months for cause, months in effects if cause in as_today)
-
-    def _find_changes(self, name: str) -> Amounts:
-        """Returns a loaded line's change by month: its adjustments' part, and the rest."""
-        whole = self.comparison.latest(name) - self._flexed_months(name, set(self._lists.earlier))
-        adjusted = self.comparison.adjustments_since(name)
-        changes = {self.comparison.block_of(name): _known(whole) - adjusted, ADJUSTMENTS: adjusted}
-        return {cause: months for cause, months in changes.items() if months.any()}
-
     def _mixed_rows(self, name: str) -> Floats:
-        rows = self._flexed_months(name, set(self._lists.earlier))[None]
-        for cause, months in self._changes_of(name).items():
+        rows = self._loaded.flexed(name, set(self._lists.earlier))[None]
+        for cause, months in self._loaded.others(name).items():
             rows = rows + self._mixes.share_today([cause]) * months
         return rows
 
     def _up_to_today(self, name: str, rows: Floats, months: slice) -> Floats:
         """Makes the last mix today's figure. What the parts leave over gets a cause of its own."""
-        rows = rows + self._unexplained[name][months]
-        if name not in self.comparison.today.months:
+        comparison, rows = self.comparison, rows + self._unexplained[name][months]
+        if name not in comparison.today.months or comparison.is_merely_named(name):
             return rows
-        adjusted = self.comparison.adjustments_since(name)[months]
-        left = _known(self.comparison.latest(name)[months] - rows[-1]) - adjusted
+        adjusted = comparison.adjustments_since(name)[months]
+        left = known(comparison.latest(name)[months] - rows[-1]) - adjusted
         if adjusted.any():
             rows = rows + self._mixes.share_today([ADJUSTMENTS]) * adjusted
-        if np.abs(left).max() > _NEGLIGIBLE * np.abs(_known(rows)).max():
+        if np.abs(left).max() > _ROUNDING * np.abs(known(rows)).max():
             rows = rows + self._mixes.share_today(self._owners(name)) * left
         return rows
 
-    def _find_owners(self, name: str) -> list[str]:
-        """Returns the causes that are to blame when a line moves and its parts do not."""
+    def _find_movers(self, name: str) -> set[str]:
+        """Returns the causes that have changed this very line, and not only its parts."""
         comparison, recipe = self.comparison, self._structure.recipes.get(name)
+        if not recipe:
+            return self._loaded.moved_by(name)
+        block, has_time_passed = (
+            comparison.block_of(name),
+            comparison.today.now != comparison.then.now,
+        )
+        is_moved_by = {
+            FORMULAS: block in comparison.formulas.redefined,
+            OPENING: block in comparison.formulas.reopened,
+            ADJUSTMENTS: name in comparison.readjusted,
+            CHANCE: has_time_passed and isinstance(recipe, Formula) and has_draws(recipe.tree),
+        }
         if name in self._actuals:
-            return [self._actuals[name]]
-        is_redefined = comparison.block_of(name) in comparison.redefined
-        if not recipe or (is_redefined and name in comparison.then.months):
-            return [FORMULAS]
-        if isinstance(recipe, Balance):
-            return [OPENING]
-        loaded = self._definitions.loaded
-        blocks = {loaded[part].block for part in self._structure.upstream([name]) if part in loaded}
-        if lost := sorted(self._ledgers_that_lost_lines.get(name, set()) & blocks):
-            return lost
+            is_moved_by[self._actuals[name]] = self._has_other_actuals(name)
+        return {
+            cause for cause, is_moved in is_moved_by.items() if is_moved
+        } | self._lists.changing(name)
+
+    def _has_other_actuals(self, name: str) -> bool:
+        comparison, ledger = self.comparison, self._actuals[name]
+        origin = comparison.today.origins.get(name, 0)
+        if (
+            origin != comparison.then.origins.get(name)
+            or comparison.today.now != comparison.then.now
+        ):
+            return True
+        booked = slice(max(origin - comparison.span.first, 0))
+        if not are_alike(comparison.earlier(name)[booked], comparison.latest(name)[booked]):
+            return True
+        lines = (line for line, of in self._definitions.loaded.items() if of.block == ledger)
+        return any(ledger in self._loaded.others(line) for line in lines)
+
+    def _find_owners(self, name: str) -> list[str]:
+        """Returns the causes that are to blame when a line moves by more than its parts explain."""
+        recipe, direct = self._structure.recipes[name], self._moved_by(name)
+        first_to_blame = (self._actuals.get(name), FORMULAS, OPENING, CHANCE)
+        if nearest := [cause for cause in first_to_blame if cause and cause in direct]:
+            return nearest[:1]
+        changed = set().union(*map(self._moved_by, self._structure.upstream([name])))
+        if lost := self._ledgers_that_lost_lines.get(name):
+            return sorted(lost)
         # A floor or a cap is worth less once its market's range has narrowed.
         for kind in ("index", "flow"):
-            if with_range := sorted(block for block in blocks if self._kinds[block] == kind):
+            if with_range := sorted(cause for cause in changed if self._kinds.get(cause) == kind):
                 return with_range
-        return [FORMULAS]
+        if changed:
+            return sorted(changed)
+        return [self._actuals.get(name) or (OPENING if isinstance(recipe, Balance) else FORMULAS)]
 
     def _last_resort(self, name: str) -> list[str]:
         """Returns the causes for what no replay explains of a line's change."""
         if not self._is_derived(name):
             return [self.comparison.block_of(name)]
+        if name not in self._structure.recipes:  # Its item is gone, or else its block.
+            block = self.comparison.block_of(name)
+            is_item = block in self._definitions.families.by_name
+            lost = self._ledgers_that_lost_lines.get(name, ()) if is_item else ()
+            return sorted(lost) or (is_item and [*self._lists.earlier][:1]) or [FORMULAS]
         blocks = map(self.comparison.block_of, self._structure.upstream([name]))
-        return self._owners(name) if self.comparison.redefined.isdisjoint(blocks) else [FORMULAS]
+        is_redefined = not self.comparison.formulas.redefined.isdisjoint(blocks)
+        return [FORMULAS] if is_redefined else self._owners(name)
 
     def _possible_causes(self) -> Iterator[str]:
-        """Yields each cause that can move a derived line."""
-        comparison, recipes = self.comparison, self._structure.recipes
-        for name in self._structure.upstream(recipes) & comparison.today.months.keys():
-            if name not in recipes:
-                yield from self._changes_of(name)
-            elif comparison.adjustments_since(name).any():
+        """Yields each cause that the mixes must tell apart."""
+        recipes, comparison = self._structure.recipes, self.comparison
+        for name in self._structure.upstream(recipes):
+            yield from self._moved_by(name)
+            if name in recipes and comparison.adjustments_since(name).any():
                 yield ADJUSTMENTS
-        yield from (block for block in self._used_blocks if self._kinds[block] != "plan")
         yield from (FORMULAS, *self._actuals.values())
+        yield from (ledger for lost in self._ledgers_that_lost_lines.values() for ledger in lost)
         if any(isinstance(recipe, Balance) for recipe in recipes.values()):
             yield OPENING
 
     @cached_property
+    def _earlier_totals(self) -> set[str]:
+        return {name for name, _ in self.comparison.then.parts}
+
+    @cached_property
     def _ledgers_that_lost_lines(self) -> dict[str, set[str]]:
         """Returns, for each line that has lost a part, the ledgers that have lost a line."""
-        then, today = self.comparison.then, self.comparison.today
-        gone = {name for name in then.months if name not in today.series}
-        ledgers = set(map(self.comparison.block_of, gone)) & self._kinds.keys()
-        return {name: ledgers for name, part in then.parts if part in gone}
+        comparison, was_borrowed = self.comparison, self._lists.borrowed_then
+        gone = {
+            name
+            for name in comparison.then.months.keys()
+            - comparison.today.series.keys()
+            - was_borrowed
+            if not self._is_derived(name)
+        }
+        lost = {name: {comparison.block_of(name)} for name in gone}
+        users = defaultdict(list)
+        for name, part in comparison.then.parts:
+            users[part].append(name)
+        waiting = list(gone)
+        while waiting:  # Upwards, through the lines that have gone with them.
+            for user in users[part := waiting.pop()]:
+                if not lost[part] <= lost.setdefault(user, set()):
+                    lost[user] |= lost[part]
+                    waiting += [user] * (user not in comparison.today.series)
+        return lost
 
     @cached_property
     def _kinds(self) -> dict[str, str]:
@@ -225,8 +279,3 @@ class Causes:
             for name, recipe in self._structure.recipes.items()
             if isinstance(recipe, Formula) and recipe.actuals and block_of(name) in derived
         }
-
-
-def _known(amounts: Floats) -> Floats:
-    """Returns zero for each month that either review lacks."""
-    return np.where(np.isfinite(amounts), amounts, 0.0)

@@ -1,18 +1,33 @@
 """Some fiscal years' figures as an earlier review had them, beside today's."""
 
 from collections.abc import Mapping
+from datetime import date
 from functools import cache, cached_property
 
 import numpy as np
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from forecasting.budget.company import Company
+from forecasting.budget.changes import Change, edited
+from forecasting.budget.company import Case, Company
 from forecasting.budget.comparison.review_figures import Described, Means, ReviewFigures
-from forecasting.budget.outlook import Aggregation
+from forecasting.budget.comparison.rewording import formula_changes, same_lines
+from forecasting.budget.outlook import Aggregation, Outlook
 from forecasting.budget.periods import Period
 from forecasting.budget.recipes import Sum
-from forecasting.series.calendar import Floats
+from forecasting.errors import ModelError
+from forecasting.series.calendar import Floats, month_of
+
+
+def known(amounts: Floats) -> Floats:
+    """Returns the amounts, with zero for each month that either review lacks."""
+    return np.where(np.isfinite(amounts), amounts, 0.0)
+
+
+def are_alike(one: Floats, other: Floats) -> bool:
+    """Returns whether two lines' months differ only by rounding, or where either has none."""
+    size = np.abs(known(one)).max(initial=0)
+    return bool(np.abs(known(one - other)).max(initial=0) <= 1e-10 * size)
 
 
 class Comparison:
@@ -21,11 +36,17 @@ class Comparison:
     def __init__(
         self, company: Company, today: ReviewFigures, then: ReviewFigures, years: Period
     ) -> None:
+        then = then.with_ids(same_lines(set(then.series), set(today.series)))
         self.company, self.today, self.then = company, today, then
         self.span = Period(years.first - 12, years.months + 12)
         """The years that are compared, and the one before, which their balances open with."""
         self.described: dict[str, Described] = {**then.series, **today.series}
-        self.redefined = today.redefined_since(then)
+        self.formulas = formula_changes(then.settings, today.settings)
+        self.as_adjusted_then = company.adjusted(then.settings.adjustments)
+        """Today's forecasts and lists, with the earlier review's adjustments."""
+        self.readjusted = self._readjusted_lines()
+        self.readjusted_downstream = company.structure.downstream(self.readjusted)
+        self.adjustments_since = cache(self._adjustments_since)
         self.earlier, self.latest = cache(self._earlier), cache(self._latest)
         self._months = np.arange(self.span.first, self.span.end)
         self._first_month_then = min(min(years) for years in then.years.values())
@@ -37,7 +58,7 @@ class Comparison:
         def has_year(name: str) -> bool:
             if name in self.today.years:  # One that stopped long ago has earlier years only.
                 return max(self.today.years[name]) >= year.first
-            return year.first in self.then.years.get(name, ())
+            return year.first in self.then.years.get(name, ()) and not self._has_lost_its_name(name)
 
         return list(filter(has_year, self.described))
 
@@ -62,8 +83,8 @@ class Comparison:
     def latest_over(self, name: str, period: Period) -> float:
         if name in self.today.years and name in self.company.definitions.ratios:
             line = self.company.budget.lines.get(name)
-            if line.ratio:
-                return float(line.expected([period])[0]) if line.start <= period.first else np.nan
+            if line.ratio and period.end <= line.end:
+                return float(line.expected([period])[0])
         return self.over(name, self.latest(name), period)
 
     def within(self, months: Floats, period: Period) -> Floats:
@@ -77,24 +98,70 @@ class Comparison:
             values[-1] if how == "end" else values.sum() if how == "sum" else values.mean()
         )
 
-    def adjustments_since(self, name: str) -> Floats:
-        """Returns the change in what adjustments add to each month."""
-        if name not in self.company.definitions.loaded:
-            now = self._in_span(self.today.effects, name, 0.0)
-            return now - self._in_span(self.then.effects, name, 0.0)
-        is_adjusted = name in self.company.budget.lines.changed or any(
-            mean != self.then.unadjusted_months[name][month]
-            for month, mean in self.then.months.get(name, {}).items()
-        )
-        if name not in self.today.months or not is_adjusted:
+    def is_merely_named(self, name: str) -> bool:
+        """Returns whether a formula's line is new only in that it has been given a name."""
+        is_new = name not in self.then.series and self.block_of(name) in self.formulas.merely_named
+        return is_new and not self._parts_of_new_total(name)
+
+    def expected(self, case: Case, name: str) -> Floats:
+        """Returns a loaded line's expected months in a case. One that it lacks is zero."""
+        if name not in case.definitions.loaded:
             return np.zeros(self.span.months)
-        now, then = (
-            self._in_span(review.months, name, 0.0)
-            - self._in_span(review.unadjusted_months, name, 0.0)
-            for review in (self.today, self.then)
+        try:
+            return self._through_span(case.lines.get(name))
+        except ModelError:
+            return np.full(self.span.months, np.nan)
+
+    def paid_so_far(self, name: str) -> Floats:
+        """Returns what a loaded line holds already in the month under way, and else zeros."""
+        line = self.company.past_of(name)
+        return (self._months == line.origin) * line.so_far[:1].sum()
+
+    def _through_span(self, line: Outlook) -> Floats:
+        covered = Period(self.span.first, max(min(line.end, self.span.end) - self.span.first, 0))
+        months = line.values(covered).mean(axis=0)
+        return np.append(months, np.full(self.span.months - len(months), np.nan))
+
+    def _readjusted_lines(self) -> set[str]:
+        """Returns the lines whose adjustments are not those of the earlier review."""
+        cases, first_open = (
+            (self.company.budget, self.as_adjusted_then),
+            self.company.calendar.now - 12,
         )
-        # A booked month has only its actual, which is set against the budget as it was approved.
-        return np.nan_to_num(now - then) * (self._months >= self.today.origins[name])
+
+        def stated(case: Case, name: str) -> list[Change]:
+            changes = (adjustment.change for adjustment in case.adjustments.get(name, ()))
+            return [
+                change for change in changes if month_of(change.until or date.max) >= first_open
+            ]
+
+        lines = {name for case in cases for name in case.adjustments}
+        return {name for name in lines if stated(cases[0], name) != stated(cases[1], name)}
+
+    def _adjustments_since(self, name: str) -> Floats:
+        """Returns what changed adjustments add to each month, at today's forecasts.
+
+        A loaded line's booked month is set against its budget as that was adjusted. A derived
+        line's is worked out from its parts, and so has lost what an adjustment added to it.
+        """
+        company, nothing = self.company, np.zeros(self.span.months)
+        if name not in self.today.months:
+            return nothing
+        if name in company.definitions.loaded:
+            if name not in self.readjusted_downstream:
+                return nothing
+            return known(
+                self.expected(company.budget, name) - self.expected(self.as_adjusted_then, name)
+            )
+        run_out = self._in_span(self.then.effects, name, 0.0) * (
+            self._months < self.today.origins[name]
+        )
+        if name not in self.readjusted:
+            return -run_out
+        unedited, applied = company.budget.lines.unedited(name), self.as_adjusted_then.lines.edits
+        as_then = self._through_span(edited(unedited, applied.get(name, ())))
+        as_today = self._through_span(edited(unedited, company.budget.lines.edits.get(name, ())))
+        return known(as_today - as_then) - run_out
 
     @cached_property
     def booked_until(self) -> dict[str, int]:
@@ -130,17 +197,32 @@ class Comparison:
             line = self.company.past_of(name)
             if line.origin < self.span.first + count:  # Its data is late, and these are forecast.
                 line = self.company.budget.lines.get(name)
-            known = line.values(Period(self.span.first, count)).mean(axis=0)
-            is_unknown = line.has_earlier_past & (self._months[:count] < line.start)
-            months[:count] = np.where(is_unknown, np.nan, known)
+            months[:count] = line.values(Period(self.span.first, count)).mean(axis=0)
         return months
 
     def _parts_of_new_total(self, name: str) -> Mapping[str, float] | None:
         """Returns the parts of a sum that was written since, which give it its earlier figures."""
         recipe = self.company.structure.recipes.get(name)
-        is_new = self.block_of(name) not in self._blocks_then
-        is_summed = is_new and self.aggregation(name) == "sum"
-        return recipe.signs if is_summed and isinstance(recipe, Sum) else None
+        is_subtotal = name in self.company.definitions.subtotals and name not in self.then.series
+        is_new = is_subtotal or self.block_of(name) not in self._blocks_then
+        if not is_new or not isinstance(recipe, Sum) or name in self.company.definitions.ratios:
+            return None
+        # A part that is itself only named has its earlier figures from a replay, and so has this.
+        return None if any(map(self.is_merely_named, recipe.signs)) else recipe.signs
+
+    def _has_lost_its_name(self, name: str) -> bool:
+        """Returns whether a line is gone only in that nothing names it any more."""
+        block = self.block_of(name)
+        was_subtotal = block not in self.then.settings.derived and name in self._totals_then
+        return was_subtotal or block in self._unnamed_since
+
+    @cached_property
+    def _totals_then(self) -> set[str]:
+        return {name for name, _ in self.then.parts}
+
+    @cached_property
+    def _unnamed_since(self) -> set[str]:
+        return formula_changes(self.today.settings, self.then.settings).merely_named
 
     def _if_lacking(self, name: str, review: ReviewFigures) -> float:
         """Returns the figure of a line that a review lacks: zero for money, and else unknown.

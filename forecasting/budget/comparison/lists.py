@@ -1,8 +1,10 @@
 """What has changed in the lists since an earlier review."""
 
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from datetime import date
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from forecasting.budget.defining import define
 from forecasting.budget.definitions import Definitions
 from forecasting.budget.lists.items import Item, ItemList
 from forecasting.budget.periods import Period, days_between
+from forecasting.errors import SettingsError
 from forecasting.names import plain_item
 from forecasting.series.calendar import Floats
 
@@ -32,9 +35,39 @@ class ChangedLists:
         changed = (name for name, sheet in then.items() if _differ(sheet, self._today[name]))
         self.earlier = {name: then[name] for name in sorted(sorted(changed), key=depth)}
         """The lists that have changed, as they were. Ships come before their charters."""
+        self._defined = cache(self._define)
 
     def definitions(self, as_today: Collection[str]) -> Definitions:
         """Returns today's formulas, on these lists as they are and the others as they were."""
+        return self._defined(frozenset(as_today))
+
+    def changing(self, name: str) -> set[str]:
+        """Returns the lists whose changes give a derived line another recipe."""
+        return {list_name for list_name, lines in self._lines_changed.items() if name in lines}
+
+    def likeliest_for(self, name: str) -> str:
+        """Returns the changed list that a ledger's line belongs to, or else the first of all."""
+        keys = self._company.definitions.keys
+        items = self._company.definitions.families.items_of(name)
+        return min(self.earlier, key=lambda list_name: keys.key(list_name) not in items)
+
+    @cached_property
+    def borrowed_then(self) -> set[str]:
+        """Returns the ledger lines that new items borrow on the earlier lists."""
+        with suppress(SettingsError):
+            return set(self.definitions(()).ledger_lines.borrowed)
+        return set()
+
+    @cached_property
+    def _lines_changed(self) -> dict[str, set[str]]:
+        names, changed = list(self.earlier), {}
+        for place, name in enumerate(names):
+            with suppress(SettingsError):
+                before, after = (self.definitions(names[:n]) for n in (place, place + 1))
+                changed[name] = after.structure().differences(before.structure())
+        return changed
+
+    def _define(self, as_today: frozenset[str]) -> Definitions:
         company = self._company
         earlier = {name: sheet for name, sheet in self.earlier.items() if name not in as_today}
         if not earlier:
@@ -77,7 +110,7 @@ def _as_it_was(today: ItemList, items: Mapping[str, Item]) -> ItemList:
 def _differ(one: ItemList, other: ItemList) -> bool:
     def content(sheet: ItemList) -> dict[tuple[str, str], object]:
         return {
-            (plain, column): cell.day or cell.number or cell.text
+            (plain, column): plain_item(cell.text) if cell.is_text else (cell.day, cell.number)
             for plain, item in sheet.items.items()
             for column in sheet.columns
             if (cell := sheet.cell(item, column))

@@ -12,6 +12,7 @@ import numpy as np
 
 from forecasting.budget.comparison.figures import Comparison
 from forecasting.budget.definitions import Definitions
+from forecasting.budget.formulas.draws import has_draws, without_draws
 from forecasting.budget.outlook import Outlook
 from forecasting.budget.periods import Calendar, Period
 from forecasting.budget.recipes import Balance, Formula, Recipe
@@ -36,6 +37,7 @@ def replay(
 ) -> Variant:
     """Returns a variant whose loaded lines have these rows through the comparison's span."""
     span, company = comparison.span, comparison.company
+    earlier_adjustments = comparison.as_adjusted_then.adjustments
     lags = (lag for recipe in definitions.recipes.values() for lag in recipe.parts.items())
     lagged = {name for name, (_, furthest) in lags if furthest}
     read_earlier = definitions.structure().upstream(lagged)
@@ -43,7 +45,27 @@ def replay(
     def reopened(recipe: Recipe) -> Recipe:
         if isinstance(recipe, Balance):  # Its corrections give it its level.
             return Balance(recipe.flows, ((span.first - 1, 0.0),))
-        return replace(recipe, actuals=None) if isinstance(recipe, Formula) else recipe
+        if not isinstance(recipe, Formula):
+            return recipe
+        if not has_draws(recipe.tree):
+            return replace(recipe, actuals=None) if recipe.actuals else recipe
+        split = recipe.split and recipe.split._replace(
+            terms=tuple(map(without_draws, recipe.split.terms))
+        )
+        return replace(recipe, actuals=None, tree=without_draws(recipe.tree), split=split)
+
+    def as_adjusted_then(name: str, line: Outlook) -> Outlook:
+        """Lays the earlier adjustments over the months that are still open."""
+        first = max(comparison.today.origins.get(name, span.end), line.origin)
+        if name not in earlier_adjustments or first >= line.end:
+            return line
+        rows = line.paths[:, first - line.origin :]
+        still_open = Outlook(line.aggregation, np.zeros(0), first, rows[0], rows)
+        for _, _, change in earlier_adjustments[name]:
+            # Rows are no futures here, so a price that is set has no range to keep.
+            still_open = replace(change, action=change.action.replace("set", "fix"))(still_open)  # type: ignore[arg-type]
+        rows = np.hstack([line.paths[:, : first - line.origin], still_open.paths])
+        return line.moved(rows[0], rows)
 
     def loaded(name: str) -> Outlook:
         if np.isnan(rows := loaded_rows(name)).all():
@@ -58,6 +80,7 @@ def replay(
     def corrected(name: str, line: Outlook) -> Outlook:
         if line.origin >= span.end:
             return line
+        line = as_adjusted_then(name, line)
         months = slice(line.origin - span.first, min(line.end, span.end) - span.first)
         rows = line.values(Period(line.origin, months.stop - months.start))
         rows = rows if line.ratio else _filled(rows)
@@ -71,7 +94,12 @@ def replay(
         return line if line.ratio else line.reaching_back(span.first - _PAST_MONTHS)
 
     structure = Structure(
-        Calendar(span.first, company.calendar.first_month, year_count=span.months // 12),
+        Calendar(
+            span.first,
+            company.calendar.first_month,
+            year_count=span.months // 12,
+            reach=definitions.calendar.reach,
+        ),
         {name: reopened(recipe) for name, recipe in definitions.recipes.items()},
         unnamed=frozenset(definitions.unnamed),
     )

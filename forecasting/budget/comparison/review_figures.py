@@ -2,33 +2,32 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from forecasting.budget.company import Company
 from forecasting.budget.lists.items import Cell, Item
 from forecasting.budget.outlook import Aggregation
-from forecasting.budget.settings import DerivedSettings
+from forecasting.budget.settings import BudgetSettings
 from forecasting.names import plain_item
 from forecasting.rows import Columns, SeriesRow, TableRows
 from forecasting.series.calendar import month_of
 
 Means = Mapping[str, Mapping[int, float]]
-"""Expected values by series, and by the period's first month."""
+"""Figures by series, and by the period's first month."""
+Value = TypeVar("Value")
 
 COLUMNS_READ = {
     "budget_months": ("series_id", "period_start", "mean", "model_mean", "months_actual"),
-    "budget_totals": ("series_id", "period_start", "mean", "model_mean"),
+    "budget_totals": ("series_id", "period_start", "mean", "model_mean", "lower_80", "upper_80"),
     "adjustments": ("series_id", "target_date", "effect"),
     "series_parts": ("series_id", "part"),
     "series": ("series_id", "block", "kind", "aggregation", "left_out"),
     "list_items": ("list", "item", "column", "value", "number", "day"),
 }
-# The settings of a derived block that say how it is worked out.
-_RECIPE = {"kind", "add", "subtract", "formula", "each", "actuals", "misfit"}
 
 
 class Described(NamedTuple):
@@ -41,6 +40,8 @@ class ReviewFigures:
     months: Means
     unadjusted_months: Means
     years: Means
+    ranges: Means
+    """The width of each year's 80% range."""
     effects: Means
     """What the adjustments that name each line added to its months."""
     origins: Mapping[str, int]
@@ -50,13 +51,18 @@ class ReviewFigures:
     parts: Collection[tuple[str, ...]]
     """Each derived series with each of its parts."""
     items: Mapping[str, Mapping[str, Item]]
-    """Each list's items, with the defaults in their empty cells."""
-    derived: Mapping[str, DerivedSettings]
-    """The derived blocks of its settings."""
+    """The items of each list that it had, with the defaults in their empty cells."""
+    settings: BudgetSettings
+    now: int
+    """The month of the review."""
 
     @classmethod
     def of_tables(
-        cls, tables: Mapping[str, Columns], derived: Mapping[str, DerivedSettings]
+        cls,
+        tables: Mapping[str, Columns],
+        settings: BudgetSettings,
+        lists: Collection[str],
+        now: int,
     ) -> "ReviewFigures":
         """Reads `COLUMNS_READ`. A table or column may be absent, as in an earlier release's run."""
         month = cache(month_of)
@@ -73,12 +79,15 @@ class ReviewFigures:
                 unadjusted[name][month(day)] = mean if unadjusted_mean is None else unadjusted_mean
             return dict(adjusted), dict(unadjusted)
 
-        effects, origins = defaultdict[str, dict](lambda: defaultdict(float)), dict[str, int]()
-        for name, day, effect in rows("adjustments"):
-            effects[name][month(day)] += float(np.nan_to_num(effect or 0.0))
+        ranges, origins = defaultdict[str, dict](dict), dict[str, int]()
+        for name, day, _, _, lower, upper in rows("budget_totals"):
+            ranges[name][month(day)] = np.nan if None in (lower, upper) else upper - lower
         for name, day, _, _, is_known in rows("budget_months"):
             if is_known or name not in origins:
                 origins[name] = month(day) + bool(is_known)
+        effects = defaultdict[str, dict](lambda: defaultdict(float))
+        for name, day, effect in rows("adjustments"):
+            effects[name][month(day)] += float(np.nan_to_num(effect or 0.0))
         described = {
             name: Described(block or name, aggregation or ("sum" if kind == "flow" else "mean"))
             for name, block, kind, aggregation, _ in rows("series")
@@ -86,13 +95,15 @@ class ReviewFigures:
         return cls(
             *means("budget_months"),
             means("budget_totals")[0],
+            dict(ranges),
             dict(effects),
             origins,
             described,
             {name for name, *_, reason in rows("series") if reason},
             set(rows("series_parts")),
-            _items(rows("list_items")),
-            derived,
+            {**{name: {} for name in lists}, **_items(rows("list_items"))},
+            settings,
+            now,
         )
 
     @classmethod
@@ -108,17 +119,22 @@ class ReviewFigures:
             if line.has_begun
         )
         series.extend("series", [*loaded, *made.values()])
-        return cls.of_tables({**tables, **series}, company.settings.derived)
+        lists = [sheet.name for sheet in inputs.lists]
+        return cls.of_tables({**tables, **series}, company.settings, lists, company.calendar.now)
 
-    def redefined_since(self, earlier: "ReviewFigures") -> set[str]:
-        """Returns the derived blocks that the earlier review worked out otherwise, or had not."""
-        return {
-            name
-            for name, block in self.derived.items()
-            if name not in earlier.derived
-            or block.model_dump(include=_RECIPE)
-            != earlier.derived[name].model_dump(include=_RECIPE)
-        }
+    def with_ids(self, ids: Mapping[str, str]) -> "ReviewFigures":
+        """Returns the same figures, with these lines under other ids."""
+
+        def moved(by_line: Mapping[str, Value]) -> dict[str, Value]:
+            return {ids.get(name, name): value for name, value in by_line.items()}
+
+        by_line = ("months", "unadjusted_months", "years", "ranges", "effects", "origins", "series")
+        return replace(
+            self,
+            **{field: moved(getattr(self, field)) for field in by_line},  # type: ignore[arg-type]
+            left_out={ids.get(name, name) for name in self.left_out},
+            parts={tuple(ids.get(name, name) for name in pair) for pair in self.parts},
+        )
 
 
 def _items(rows: Iterator[tuple]) -> dict[str, dict[str, Item]]:

@@ -12,16 +12,23 @@ from typing import NamedTuple
 import numpy as np
 
 from forecasting.budget.company import Company
-from forecasting.budget.comparison.causes import ADJUSTMENTS, Amounts, Causes
+from forecasting.budget.comparison.causes import Causes
 from forecasting.budget.comparison.figures import Comparison
+from forecasting.budget.comparison.loaded import ADJUSTMENTS, Amounts
 from forecasting.budget.comparison.review_figures import ReviewFigures
+from forecasting.budget.comparison.rewording import same_lines
 from forecasting.budget.periods import Period, first_day, name_of
 from forecasting.rows import BridgeStep, Columns, TableRows
 from forecasting.series.calendar import Floats
 
 _ROUNDING = 1e-9
 _STEPS = ("actuals", "markets", "forecasts", "plan", "adjustments")
-_STEP_OF_KIND = {"market": "markets", "ledger": "forecasts", "actuals": "forecasts"}
+_STEP_OF_KIND = {
+    "market": "markets",
+    "ledger": "forecasts",
+    "actuals": "forecasts",
+    "chance": "forecasts",
+}
 
 
 class YearChange(NamedTuple):
@@ -33,6 +40,7 @@ class YearChange(NamedTuple):
     months_booked: int
 
 
+@np.errstate(all="ignore")
 def comparison_tables(
     company: Company,
     today: ReviewFigures,
@@ -86,6 +94,7 @@ def comparison_tables(
 
 def _shared_years(today: ReviewFigures, then: ReviewFigures) -> dict[str, list[int]]:
     """Returns for each line the first months of the years that both reviews have."""
+    then = then.with_ids(same_lines(set(then.series), set(today.series)))
     return {
         name: [first for first in years if first in then.years[name]]
         for name, years in today.years.items()
@@ -112,6 +121,8 @@ def _year_change(causes: Causes, name: str, year: Period) -> YearChange:
             then.append(comparison.over(name, comparison.earlier(name), period))
         now.append(now[0] if period == year else comparison.latest_over(name, period))
     figures = np.array(then), np.array(now)
+    if comparison.is_merely_named(name):
+        figures = causes.earlier_figures(name, periods, figures[1]), figures[1]
     found = causes.of(name, periods, *figures) if np.isfinite(now[0] - then[0]) else {}
     return YearChange(*figures, found, months_booked)
 
@@ -139,10 +150,13 @@ def _add_variance(
     comparison, has_booked = causes.comparison, bool(change.months_booked)
     longer = [year, Period(year.first, change.months_booked)][: 1 + has_booked]
     periods, booked_until = [*longer, *year.split(1)], comparison.booked_until[name]
-    then = np.append(change.then[: len(longer)], comparison.within(comparison.earlier(name), year))
-    now = np.append(change.now[: len(longer)], comparison.within(comparison.latest(name), year))
-    variances = now - then
-    is_felt = np.abs(variances) > _ROUNDING * np.abs(then)
+    months_then = comparison.within(comparison.earlier(name), year)
+    months_now = comparison.within(comparison.latest(name), year)
+    if comparison.is_merely_named(name):
+        months_then = causes.earlier_figures(name, year.split(1), months_now)
+    then = np.append(change.then[: len(longer)], months_then)
+    now = np.append(change.now[: len(longer)], months_now)
+    variances = np.where(np.abs(now - then) <= _ROUNDING * np.abs(then), 0.0, now - then)
     labels = {"series_id": name, "fiscal_year": _number(year)}
     variance_rows: Columns = {
         "period": [*("year", "year_to_date")[: len(longer)], *["month"] * 12],
@@ -152,8 +166,8 @@ def _add_variance(
         "latest": now.tolist(),
         "variance": variances.tolist(),
         "is_favourable": [
-            bool(direction * variance > 0) if direction and felt else None
-            for variance, felt in zip(variances, is_felt, strict=True)
+            bool(direction * variance > 0) if direction and abs(variance) > 0 else None
+            for variance in variances
         ],
     }
     tables.add("budget_variance", variance_rows, **labels)

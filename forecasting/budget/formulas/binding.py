@@ -7,6 +7,7 @@ import numpy as np
 
 from forecasting.budget.declarations import Declarations, NamedLines
 from forecasting.budget.families import UNLISTED, Family, among
+from forecasting.budget.formulas.draws import DRAWS
 from forecasting.budget.formulas.evaluation import OPERATIONS, combined
 from forecasting.budget.formulas.parsing import Filters, Node, constant, references
 from forecasting.budget.lists.items import Cell, CellsUsed, Item, ItemList
@@ -47,6 +48,10 @@ class Binding:
         """Returns the formula with ids for its names, and with numbers or dates for its cells."""
         if node.action in ("series", "word", "sum"):
             return self._reference(node)
+        if node.action in DRAWS:  # Each item has draws of its own.
+            return node._replace(
+                text=f"{node.text} {plain_item(self.items.get(self._each or '', ''))}"
+            )
         if node.action == "total":
             return self._total(node.arguments[0])
         if node.action in ("==", "!=") and (same := self._same_words(*node.arguments)) is not None:
@@ -56,8 +61,11 @@ class Binding:
             if test.action == "number":
                 return self.bound(node.arguments[1 if test.number else 2])
         arguments = tuple(map(self.bound, node.arguments))
+        if node.action == "chance" and arguments[0].action == "number":
+            _require_share(node.text, arguments[0].number)
         if node.action in OPERATIONS and all(argument.action == "number" for argument in arguments):
-            value = combined(node.action, [np.array(argument.number) for argument in arguments])
+            with np.errstate(all="ignore"):
+                value = combined(node.action, [np.array(argument.number) for argument in arguments])
             if np.isfinite(value):
                 return Node("number", node.text, float(value))
         return node._replace(arguments=arguments)
@@ -154,8 +162,14 @@ class Binding:
         """Returns whether another list's item counts for this one, as a ship's charter does."""
         if not self._each or self._each not in self._keys.with_coarser([key]):
             return True
-        owner = self._keys.belongings({key: item.name}).get(self._each, UNLISTED)
-        return plain_item(owner) == plain_item(self.items[self._each])
+        belongings = self._keys.belongings({key: item.name})
+        # With a blank key, no item's line would have its days, and nor would the total.
+        is_blank = self._each not in belongings
+        if is_blank and (fault := self._declarations.why_lacking_key(belongings, self._each)):
+            raise ModelError(fault)
+        return plain_item(belongings.get(self._each, UNLISTED)) == plain_item(
+            self.items[self._each]
+        )
 
     def _days(self, sheet: ItemList, item: Item) -> Node:
         for column in (sheet.start, sheet.end):
@@ -207,3 +221,8 @@ class Binding:
         if item.file:
             self.cells[sheet.name, item.name, header] = item, cell
         return cell
+
+
+def _require_share(text: str, odds: float) -> None:
+    if not 0 <= odds <= 1:
+        raise ModelError(f"{text} has a chance of {odds:g}. Give a share from 0 to 1")

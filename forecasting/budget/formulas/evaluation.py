@@ -1,12 +1,17 @@
-"""Works out a formula's value in each month of each path. NaN stands for no value."""
+"""Works out a formula's value in each month of each path.
+
+Besides numbers there are two values, which pass through every operation. NaN is unknown, as a
+balance is before its opening. Infinity is boundless, as debt over a loss is.
+"""
 
 from collections.abc import Callable
 from functools import reduce
 
 import numpy as np
 
+from forecasting.budget.formulas.draws import drawn
 from forecasting.budget.formulas.parsing import Node
-from forecasting.budget.periods import Period, days_between, name_of
+from forecasting.budget.periods import Period, days_between
 from forecasting.series.calendar import Floats
 
 Values = Callable[[str, Period], Floats]
@@ -14,23 +19,51 @@ Values = Callable[[str, Period], Floats]
 
 
 def _times(left: Floats, right: Floats) -> Floats:
-    """Returns the product, in which zero times no value is zero: no days at no rate is no money."""
+    """Returns the product, in which zero times anything is zero: no days at any rate is nothing."""
     product = left * right
-    return (
-        np.where((left == 0) | (right == 0), 0.0, product) if np.isnan(product.sum()) else product
-    )
+    if not np.isnan(product.sum()):
+        return product
+    return np.where((left == 0) | (right == 0), 0.0, product)
+
+
+def _divided(numerator: Floats, divisor: Floats) -> Floats:
+    """Returns the quotient. Over zero it is boundless, with the numerator's sign."""
+    return numerator / (divisor + 0.0)  # Adding zero turns -0.0 into 0.0.
+
+
+def _over(numerator: Floats, divisor: Floats) -> Floats:
+    """Returns the quotient as a lender reads it: boundless over a loss too, and never flipped."""
+    boundless = np.where(numerator < 0, -np.inf, np.inf)
+    boundless = np.where((numerator == 0) & (divisor < 0), 0.0, boundless)
+    return np.where((divisor <= 0) & ~np.isnan(numerator), boundless, numerator / divisor)
 
 
 def _comparison(holds: np.ufunc) -> Callable[[Floats, Floats], Floats]:
-    """Returns an operation that gives 1 where `holds`, 0 where not, and NaN for a side's NaN."""
-    return lambda left, right: np.where(np.isnan(left + right), np.nan, holds(left, right))
+    """Returns an operation that gives 1 where `holds` and 0 where not, unless a side is unknown."""
+    return lambda left, right: np.where(
+        np.isnan(left) | np.isnan(right), np.nan, holds(left, right)
+    )
+
+
+def _both(left: Floats, right: Floats) -> Floats:
+    return np.sign(np.abs(_times(left, right)))
+
+
+def _either(left: Floats, right: Floats) -> Floats:
+    return 1 - _times(1 - np.sign(np.abs(left)), 1 - np.sign(np.abs(right)))
+
+
+def _happens(odds: Floats, draw: Floats) -> Floats:
+    """Returns 1 where the draw is below the odds. A booked month's draw is 1, and gives 0."""
+    return np.where(draw < 1, _comparison(np.greater)(odds, draw), 0.0)
 
 
 OPERATIONS: dict[str, Callable[[Floats, Floats], Floats]] = {
     "+": np.add,
     "-": np.subtract,
     "*": _times,
-    "/": lambda numerator, divisor: numerator / np.where(divisor == 0, np.nan, divisor),
+    "/": _divided,
+    "over": _over,
     "min": np.minimum,
     "max": np.maximum,
     ">": _comparison(np.greater),
@@ -39,12 +72,13 @@ OPERATIONS: dict[str, Callable[[Floats, Floats], Floats]] = {
     "<=": _comparison(np.less_equal),
     "==": _comparison(np.equal),
     "!=": _comparison(np.not_equal),
-    "and": lambda left, right: np.sign(np.abs(_times(left, right))),
-    "or": _comparison(np.logical_or),
+    "and": _both,
+    "or": _either,
+    "chance": _happens,
 }
 
 
-@np.errstate(over="ignore", invalid="ignore")
+@np.errstate(all="ignore")
 def evaluate(node: Node, span: Period, values: Values) -> Floats:
     """Returns a row for each path, or one for all, and a column for each month of the span."""
     return _evaluate(node, span, values)
@@ -58,6 +92,12 @@ def _evaluate(node: Node, span: Period, values: Values) -> Floats:
             return values(node.text, span)
         case "days":
             return days_between(*node.dates, span)[None]
+        case "month":
+            return (np.arange(span.first, span.end)[None] % 12 + 1).astype(float)
+        case "year":
+            return (np.arange(span.first, span.end)[None] // 12 + 1970).astype(float)
+        case "uniform" | "normal":
+            return drawn(node, span)
         case "lag":
             return _evaluate(node.arguments[0], months_read(node, span), values)
         case "trailing":
@@ -68,37 +108,15 @@ def _evaluate(node: Node, span: Period, values: Values) -> Floats:
 
 
 def combined(action: str, arguments: list[Floats]) -> Floats:
-    """Returns the result of an operation, or of `if`, on values of the same months."""
+    """Returns the result of an operation or a function, on values of the same months."""
     if action == "if":
         test, then, otherwise = arguments
-        return np.where(test == 0, otherwise, then) + 0 * test  # Passes on the test's NaN.
+        chosen = np.where(test == 0, otherwise, then)
+        return np.where(np.isnan(test), np.nan, chosen) if np.isnan(test).any() else chosen
+    if action == "between":
+        low, high, draw = arguments
+        return (low + high) / 2 + draw * (high - low) / 2
     return reduce(OPERATIONS[action], arguments)
-
-
-def why_undefined(node: Node, span: Period, values: Values) -> str | None:
-    """Returns why a formula has no value in some month, with the remedy, or None if it has all.
-
-    The message names the innermost part that has no value.
-    """
-    undefined_months = np.flatnonzero(~np.isfinite(evaluate(node, span, values)).all(axis=0))
-    if not len(undefined_months):
-        return None
-    month = Period(span.first + int(undefined_months[0]), 1)
-    for argument in node.arguments:
-        if reason := why_undefined(argument, months_read(node, month), values):
-            return reason
-    if node.action == "/":
-        divisor = node.arguments[1].text
-        return (
-            f"its formula divides by zero: {divisor} can be 0 in {name_of(month.first)}. "
-            f"Change that input, or write if({divisor} == 0, 0, {node.text})"
-        )
-    remedy = "Check its lags and its numbers"
-    if node.action == "series":
-        remedy += ", or if that is a balance, give it an earlier opening"
-    return (
-        f"its formula has no finite value: {node.text} has none in {name_of(month.first)}. {remedy}"
-    )
 
 
 def months_read(node: Node, span: Period) -> Period:

@@ -26,7 +26,8 @@ _SYMBOLS: dict[type, str] = {
 }
 _ALLOWED = (
     "A formula has numbers, series, + - * /, brackets, min, max, if(a > b, x, y), "
-    'lag(series, months), trailing(series, months), days_in_month(), total(x) and sum("id.*")'
+    "lag(series, months), trailing(series, months), days_in_month(), month(), year(), "
+    'chance(share), between(low, high), total(x) and sum("id.*")'
 )
 _LONGEST_LAG = 120
 # Far beyond any real formula, and within Python's own limit when the tree is walked.
@@ -83,13 +84,18 @@ def signed_sum(signs: Mapping[str, float], text: str = "") -> Node:
         else Node("*", "", arguments=(constant(sign), Node("series", name)))
         for name, sign in signs.items()
     )
-    return Node("+", text, arguments=tuple(terms))
+    return Node("+", text, arguments=tuple(terms)) if signs else Node("nothing", text)
+
+
+def on_one_line(formula: str) -> str:
+    """Returns a formula's text without its comments, which run from # to a line's end."""
+    return " ".join(re.sub(rf"{_QUOTED}|#.*", lambda match: match[1] or "", formula).split())
 
 
 @lru_cache(maxsize=1024)
 def parse(formula: str) -> Node:
     """Returns a formula's tree. Raises ValueError, naming the place, if it cannot be read."""
-    source = " ".join(formula.split())
+    source = on_one_line(formula)
     _check_size(source)
     # Capitals hide Python's keywords from its parser, and keep every position the same.
     masked = _RESERVED.sub(lambda match: match[1] or match[0].upper(), source)
@@ -182,6 +188,14 @@ def _call_node(name: str, arguments: tuple[Node, ...], text: str) -> Node:
     """Returns the node for a function's call. Raises ValueError for a wrong name or arguments."""
     match name, arguments:
         case ("min" | "max", [_, _, *_]) | ("if", [_, _, _]) | ("total", [_]):
+            return Node(name, text, arguments=arguments)
+        case "month" | "year", []:
+            return Node(name, text)
+        case "chance", [odds]:
+            if odds.action == "number" and not 0 <= odds.number <= 1:
+                raise ValueError(f"'{text}': chance takes a share from 0 to 1, such as 0.02")
+            return Node(name, text, arguments=arguments)
+        case "between", [_, _]:
             return Node(name, text, arguments=arguments)
         case "days_in_month", []:
             return Node("days", text)

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from datetime import date
 from typing import NamedTuple
 
+from forecasting.names import plain_item
+
 
 class Cell(NamedTuple):
     """One cell of a list: its text, and the number or date that it holds, if any."""
@@ -90,5 +92,6 @@ class ItemList:
         cells = {self.start: Cell.of(date.max), self.end: Cell.of(date.min)}
         for column in self.headers.keys() - self.defaults.keys() - cells.keys():
             counts = Counter(item.cells.get(column, Cell.of(0)) for item in self.items.values())
-            cells[column] = max(counts, key=counts.__getitem__, default=Cell.of(0))
+            in_order = sorted(counts, key=lambda cell: plain_item(cell.text))
+            cells[column] = max(in_order, key=counts.__getitem__, default=Cell.of(0))
         return Item(name, cells)

@@ -102,12 +102,13 @@ class Keys:
         """Returns the columns that group a list's items, by the key that each one holds."""
 
         def is_key(column: str) -> bool:
-            cells = filter(
-                None, (item_list.cell(item, column) for item in item_list.items.values())
-            )
+            cells = [item_list.cell(item, column) for item in item_list.items.values()]
             column_key = self.key(column)
-            return column in self._wanted or any(
-                cell.is_text or self.item(column_key, cell.text) for cell in cells
+            # A list's name makes an empty column a key, so that an empty list has its keys too.
+            if column in self._wanted or (column_key in self.lists and not any(cells)):
+                return True
+            return any(
+                cell and (cell.is_text or self.item(column_key, cell.text)) for cell in cells
             )
 
         return {

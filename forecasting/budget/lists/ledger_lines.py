@@ -76,17 +76,16 @@ def _mixture(peers: Peers, forecast_of: Lookup) -> Outlook:
 
     Each path is taken from one peer, so the range also holds how much they differ.
     """
-    first_peer = forecast_of(next(filter(None, peers)))
-    paths, mean = np.zeros_like(first_peer.paths), np.zeros(len(first_peer.point))
-    for place, name in enumerate(peers):
-        if name:
-            peer = forecast_of(name)
-            values = peer.values(
-                Period(first_peer.origin, min(first_peer.end, peer.end) - first_peer.origin)
-            )
-            values = np.broadcast_to(values, (len(paths), values.shape[1]))
-            paths[place :: len(peers), : values.shape[1]] = values[place :: len(peers)]
-            mean[: values.shape[1]] += values.mean(axis=0) / len(peers)
+    # By their seeds, so that no name decides which future is whose.
+    lines = sorted(map(forecast_of, filter(None, peers)), key=lambda line: line.seed)
+    first_peer = lines[0]
+    paths = np.zeros((max(len(line.paths) for line in lines), len(first_peer.point)), order="F")
+    mean = np.zeros(len(first_peer.point))
+    for place, peer in enumerate(lines):
+        shared = Period(first_peer.origin, min(first_peer.end, peer.end) - first_peer.origin)
+        values = np.broadcast_to(peer.values(shared), (len(paths), shared.months))
+        paths[place :: len(peers), : shared.months] = values[place :: len(peers)]
+        mean[: shared.months] += values.mean(axis=0) / len(peers)
     sizes = np.abs(paths)
     paths += (mean - paths.mean(axis=0)) * sizes / np.maximum(sizes.mean(axis=0), 1e-300)
     return Outlook(
@@ -173,7 +172,7 @@ class _Borrowing:
         ]
         self._established = [
             plain_name
-            for plain_name in self._budgeted
+            for plain_name in sorted(self._budgeted)
             if self._ledger_months[plain_name] >= _ESTABLISHED_MONTHS
         ]
 

@@ -1,7 +1,6 @@
 """Turns a model's forecast into an outlook, with its paths in the joint draw."""
 
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
@@ -21,15 +20,14 @@ class JointForecasts:
 
     def __init__(self, inputs: Inputs, now: int) -> None:
         self._inputs, self.related = inputs, RelatedMarkets(inputs, now)
-        flows = sorted(inputs.forecast_of_kind("flow"), key=lambda name: inputs.series[name].months)
-        oldest = {inputs.series[name].block: name for name in flows if inputs.series[name].keys}
-        self._ledger_start = cache(lambda block: inputs.outlook(oldest[block]).start)
 
     def outlook(self, name: str) -> Outlook:
         """Returns a series' outlook. A ledger's line is zero from the ledger's start to its own."""
         line, series = self.related.outlook(name), self._inputs.series[name]
         is_ledger_line = series.kind == "flow" and series.keys
-        return line.reaching_back(self._ledger_start(series.block)) if is_ledger_line else line
+        return (
+            line.reaching_back(self._inputs.first_months[series.block]) if is_ledger_line else line
+        )
 
 
 def outlook_of(forecast: Forecast, learnt: History, actual: History) -> Outlook:
@@ -40,7 +38,7 @@ def outlook_of(forecast: Forecast, learnt: History, actual: History) -> Outlook:
     origin, is_flow = month_of(actual.origin), actual.kind == "flow"
     errors = np.diff(learnt.monthly) if forecast.past_errors is None else forecast.past_errors
     join = joined_whole if is_flow else joined_by_month
-    point, paths = forecast.point.copy(), join(forecast.paths, errors, origin, actual.series_id)
+    point, paths = forecast.point.copy(), join(forecast.paths, errors, origin, actual.seed)
     if is_flow:  # A one-off may be a part of the month in progress.
         one_offs = actual.month_so_far.sum() - learnt.month_so_far.sum()
         point[0], paths[:, 0] = point[0] + one_offs, paths[:, 0] + one_offs
@@ -55,6 +53,7 @@ def outlook_of(forecast: Forecast, learnt: History, actual: History) -> Outlook:
         poolable=forecast.poolable,
         is_quoted=forecast.is_quoted,
         has_days=has_days(actual),
+        seed=actual.seed,
     )
 
 

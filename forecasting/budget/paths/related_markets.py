@@ -15,6 +15,7 @@ from forecasting.budget.outlook import Outlook
 from forecasting.budget.paths.joint import in_order_of, joined_by_month, joined_whole, normal_scores
 from forecasting.budget.periods import LATEST_MONTHS, Period
 from forecasting.models.quantiles import medians
+from forecasting.names import plain_item
 from forecasting.series.calendar import Floats
 
 _YEAR = 12
@@ -57,7 +58,9 @@ class RelatedMarkets:
             name: _standing(inputs.outlook(name)) for name in inputs.forecast_of_kind("index")
         }
         current = (name for name in standing if now - inputs.outlook(name).origin <= LATEST_MONTHS)
-        names = sorted(current, key=standing.__getitem__, reverse=True)[:_MOST_LEADERS]
+        names = sorted(sorted(current, key=plain_item), key=standing.__getitem__, reverse=True)[
+            :_MOST_LEADERS
+        ]
         self._leaders = {name: inputs.outlook(name) for name in names}
         self._changes = np.array([self._changes_of(line) for line in self._leaders.values()])
         self._links: dict[str, Link | None] = {}
@@ -94,7 +97,8 @@ class RelatedMarkets:
         """Returns the link to the better-known market that a line has followed best, if any."""
         candidates = list(self._leaders)
         candidates = candidates[: candidates.index(name)] if name in self._leaders else candidates
-        if not candidates or len(line.paths) == 1:
+        # A converted line follows its rate by the conversion, so a link would count that twice.
+        if not candidates or len(line.paths) == 1 or self._inputs.series[name].conversions:
             return None
         closeness = np.abs(_correlations(self._changes_of(line), self._changes[: len(candidates)]))
         least = _LEAST_FOR_A_FLOW if line.aggregation == "sum" else 0.0
@@ -122,7 +126,7 @@ class RelatedMarkets:
         leader, is_flow = self.outlook(link.leader), line.aggregation == "sum"
         join = joined_whole if is_flow else joined_by_month
         independent = join(
-            line.paths, line.errors, line.origin, name, (leader.errors, leader.origin)
+            line.paths, line.errors, line.origin, line.seed or name, (leader.errors, leader.origin)
         )
         months = np.arange(line.origin, line.end).clip(max=leader.end - 1) - line.origin
         leader_paths = leader.values(Period(line.origin, leader.end - line.origin))[:, months]

@@ -1,8 +1,8 @@
 """How a derived series is made from others: a sum, a formula, a balance or a pooled ratio."""
 
 from forecasting.budget.recipes.formula import Formula
-from forecasting.budget.recipes.sums import Balance, PooledRatio, Sum
+from forecasting.budget.recipes.sums import Balance, PooledRatio, RatioTerm, Sum
 
-__all__ = ["Balance", "Formula", "PooledRatio", "Recipe", "Sum"]
+__all__ = ["Balance", "Formula", "PooledRatio", "RatioTerm", "Recipe", "Sum"]
 
-Recipe = Sum | Formula | Balance | PooledRatio
+Recipe = Sum | Formula | Balance | PooledRatio | RatioTerm

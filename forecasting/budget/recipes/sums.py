@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from forecasting.budget.formulas.parsing import signed_sum
-from forecasting.budget.outlook import Aggregation, Lookup, Outlook, Ratio
+from forecasting.budget.outlook import ALWAYS, Aggregation, Lookup, Outlook, Ratio
 from forecasting.budget.periods import Calendar, Period, name_of
 from forecasting.budget.recipes.extent import Extent, Frame, Lags, central_months
 from forecasting.errors import ModelError
@@ -29,21 +29,20 @@ class Sum:
         return dict.fromkeys(self.signs, (0, 0))
 
     def frame(self, get: Lookup, calendar: Calendar) -> Frame:
-        return _frame_of_sum(Extent(self.parts, get, self.plans, calendar))
+        return Extent(self.parts, get, self.plans, calendar).frame_of_sum()
 
+    @np.errstate(invalid="ignore")
     def build(self, get: Lookup, calendar: Calendar) -> Outlook:
         extent = Extent(self.parts, get, self.plans, calendar)
-        frame = _frame_of_sum(extent)
+        frame = extent.frame_of_sum()
         past, ahead = frame.past, frame.ahead
-        longer = calendar.longer_periods(frame.origin) if self.has_points else []
-        periods = [period for period in longer if period.end > frame.start]
+        periods = calendar.longer_periods(frame.origin) if self.has_points else []
         monthly, points = np.zeros(past.months), np.zeros(len(periods))
         point, so_far, paths = np.zeros(ahead.months), np.zeros(ahead.months), np.zeros((1, 1))
         for name, sign in self.signs.items():
             if (part := get(name)).aggregation != self.aggregation:
                 part = replace(part, aggregation=self.aggregation, points={})
-            known = part.centre(past)
-            monthly += sign * (known if part.ratio else np.where(np.isnan(known), 0, known))
+            monthly += sign * part.centre(past)
             point += sign * part.centre(ahead)
             paths = _plus(paths, part.values(ahead), sign)
             if periods:
@@ -61,22 +60,15 @@ class Sum:
             extent.seen,
             notes=extent.notes,
             points={period: figure for period, figure in by_period if np.isfinite(figure)},
-            has_earlier_past=frame.has_earlier_past,
+            recorded_from=frame.recorded_from,
             ratio=self._ratio(get) if extent.has_ratio and self.aggregation == "mean" else None,
-        )
+        ).from_first_known()
 
     def _ratio(self, get: Lookup) -> Ratio:
         """Returns a sum of ratios as a ratio, whose periods add up those of its parts."""
         by_place = {str(place): sign for place, sign in enumerate(self.signs.values())}
         terms = (replace(get(name), aggregation="mean") for name in self.signs)
         return Ratio(signed_sum(by_place), tuple(terms))
-
-
-def _frame_of_sum(extent: Extent) -> Frame:
-    start, end = max(extent.earliest_start, extent.known_from), extent.end
-    if start > extent.origin:
-        raise ModelError("its parts share no whole month. Load more history")
-    return Frame(start, extent.origin, end, extent.has_earlier_past)
 
 
 @dataclass(frozen=True)
@@ -90,35 +82,72 @@ class Balance:
     def parts(self) -> Lags:
         return self.flows.parts
 
-    def frame(self, get: Lookup, calendar: Calendar) -> Frame:
-        flows = self.flows.frame(get, calendar)
-        return self._frame(flows.start, flows.origin, flows.end, calendar)
+    def from_month(self, first: int) -> "Balance":
+        """Returns it with only the openings from which it runs on in this month or later."""
+        if not (openings := tuple(opening for opening in self.openings if opening[0] + 1 >= first)):
+            raise ModelError(
+                f"it opens before its flows, which begin in {name_of(first)}. Give a later opening"
+            )
+        return replace(self, openings=openings)
 
+    def frame(self, get: Lookup, calendar: Calendar) -> Frame:
+        flows, start = self.flows.frame(get, calendar), self.openings[0][0]
+        return Frame(start, self._origin(flows.origin, flows.end, calendar), flows.end, start)
+
+    @np.errstate(invalid="ignore")
     def build(self, get: Lookup, calendar: Calendar) -> Outlook:
         flows = self.flows.build(get, calendar)
-        frame = self._frame(flows.start, flows.origin, flows.end, calendar)
-        openings = [opening for opening in self.openings if opening[0] >= frame.start]
+        openings = self.from_month(max(flows.start, self._first_record(get, calendar))).openings
+        origin = self._origin(flows.origin, flows.end, calendar)
         monthly = np.concatenate(
             [
                 amount + np.append(0, flows.centre(Period(month + 1, until - month - 1))).cumsum()
-                for (month, amount), (until, _) in pairwise([*openings, (frame.origin, np.nan)])
+                for (month, amount), (until, _) in pairwise([*openings, (origin, np.nan)])
             ]
         )
-        paths = monthly[-1] + flows.values(frame.ahead).cumsum(axis=1)
+        paths = monthly[-1] + flows.values(Period(origin, flows.end - origin)).cumsum(axis=1)
         point = central_months(paths, calendar)
-        return Outlook("end", monthly, frame.origin, point, paths, notes=flows.notes)
+        return Outlook("end", monthly, origin, point, paths, notes=flows.notes)
 
-    def _frame(self, flows_start: int, flows_origin: int, end: int, calendar: Calendar) -> Frame:
+    def _first_record(self, get: Lookup, calendar: Calendar) -> int:
+        """Returns the first month of its oldest flow. A formula has all of the budget's years."""
+        parts = (get(name) for name in self.parts if name not in self.flows.plans)
+        firsts = (
+            part.first_record
+            if part.is_zero_before_start
+            else min(part.first_record, calendar.first_shown(part.origin))
+            for part in parts
+        )
+        return min(firsts, default=ALWAYS)
+
+    def _origin(self, flows_origin: int, end: int, calendar: Calendar) -> int:
         first_running = self.openings[-1][0] + 1
-        if first_running < flows_start:
-            raise ModelError(
-                f"it opens before its flows, which begin in {name_of(flows_start)}. Give a later "
-                "opening"
-            )
         if first_running > calendar.end(flows_origin) or first_running >= end:
             raise ModelError("it opens after the budget's years. Add an earlier opening")
-        start = min(month for month, _ in self.openings if month + 1 >= flows_start)
-        return Frame(start, max(flows_origin, first_running), end, False)
+        return max(flows_origin, first_running)
+
+
+@dataclass(frozen=True)
+class RatioTerm:
+    """The numerator or the divisor of a ratio, for a formula that scales or lags that ratio."""
+
+    line: str
+    place: int
+    aggregation: Aggregation = "mean"
+
+    @property
+    def parts(self) -> Lags:
+        return {self.line: (0, 0)}
+
+    def frame(self, get: Lookup, calendar: Calendar) -> Frame:
+        return Extent(self.parts, get, (), calendar).frame_of_sum()
+
+    def build(self, get: Lookup, calendar: Calendar) -> Outlook:
+        if not (ratio := get(self.line).ratio):
+            raise ModelError(
+                f"its part {self.line} is no longer a ratio. Adjust that ratio's terms"
+            )
+        return ratio.terms[self.place]
 
 
 @dataclass(frozen=True)
@@ -133,7 +162,7 @@ class PooledRatio:
         return dict.fromkeys(self.lines, (0, 0))
 
     def frame(self, get: Lookup, calendar: Calendar) -> Frame:
-        return _frame_of_sum(Extent(self.parts, get, (), calendar))
+        return Extent(self.parts, get, (), calendar).frame_of_sum()
 
     def build(self, get: Lookup, calendar: Calendar) -> Outlook:
         return _pooled({name: get(name) for name in self.lines}, calendar)
@@ -145,7 +174,7 @@ def _pooled(lines: Mapping[str, Outlook], calendar: Calendar) -> Outlook:
         mean = Sum(dict.fromkeys(lines, 1 / len(lines)), "mean", has_points=False)
         return mean.build(lines.__getitem__, calendar)
     extent = Extent(dict.fromkeys(lines, (0, 0)), lines.__getitem__, (), calendar)
-    frame, (outer, terms) = _frame_of_sum(extent), next(iter(ratios.values()))
+    frame, (outer, terms) = extent.frame_of_sum(), next(iter(ratios.values()))
     if len(ratios) < len(lines) or any(ratio.outer != outer for ratio in ratios.values()):
         raise ModelError("its items are not all the same ratio. Divide one total by another")
     pooled_terms = tuple(
@@ -161,9 +190,9 @@ def _pooled(lines: Mapping[str, Outlook], calendar: Calendar) -> Outlook:
         central_months(paths, calendar),
         paths,
         notes=extent.notes,
-        has_earlier_past=frame.has_earlier_past,
+        recorded_from=frame.recorded_from,
         ratio=ratio,
-    )
+    ).from_first_known()
 
 
 def _plus(total: Floats, values: Floats, sign: float) -> Floats:

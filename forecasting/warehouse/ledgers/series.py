@@ -48,6 +48,8 @@ class Ledger(NamedTuple):
     """Each series' months that no file covers."""
     currency: str | None
     notices: list[Notice]
+    foreign: pd.DataFrame
+    """The days' totals that were converted, each with its `market` and the `rate` of its day."""
 
 
 def ledger_series(
@@ -109,6 +111,7 @@ def ledger_series(
         notices.append(Notice(name, None, "reading", "warning", detail))
 
     series = days[SERIES_COLUMNS].drop_duplicates()
+    foreign = days.assign(market=days["currency"].map(source.rates)).dropna(subset="market")
     end = max(sub.last_day for sub in subs)
     days = pd.concat([days, _covering_zeros(days, ledger["date"], end)])
     totals = days.groupby(["series_id", "date"], as_index=False).agg(
@@ -116,7 +119,14 @@ def ledger_series(
     )
     currency = source.currency or next(iter(ledger["currency"].dropna()), None)
     return Ledger(
-        series, totals, largest, _changes_by_month(changes), sorted(gaps), currency, notices
+        series,
+        totals,
+        largest,
+        _changes_by_month(changes),
+        sorted(gaps),
+        currency,
+        notices,
+        foreign,
     )
 
 
@@ -176,7 +186,7 @@ def _converted(
     for currency, series in source.rates.items():
         foreign = rows["currency"] == currency
         factor[foreign] = _rates_on(rows["date"][foreign], rates.get(series), currency, series)
-    return rows.assign(value=rows["value"] * factor)
+    return rows.assign(value=rows["value"] * factor, rate=factor)
 
 
 def _roughly_converted(
