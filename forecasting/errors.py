@@ -22,7 +22,10 @@ class InputError(FreightcastError, ValueError):
 
 
 class ModelError(FreightcastError):
-    """A model cannot forecast this series. A review records the reason and goes on."""
+    """A model cannot forecast a series, or a line or analysis of the budget cannot be worked out.
+
+    A review records the reason and goes on.
+    """
 
     @property
     def sentence(self) -> str:

@@ -26,7 +26,8 @@ def explain(
 ) -> str:
     """Returns the text that traces a series' figure for a year, or lists a covenant's tests.
 
-    `depth` limits the levels of parts. By default it reads the latest run and its leading year.
+    `depth` limits the levels of parts. By default it reads the latest run, and the fiscal year
+    that its report puts first.
     """
     if not (runs := published_runs(workspace, with_retracted=bool(run_id))):
         raise FreightcastError(

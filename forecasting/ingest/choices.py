@@ -7,16 +7,21 @@ from forecasting.ingest.layout.table import Table
 from forecasting.ingest.options import ReadOptions
 
 
-def describe(
+def record_choices(
     file_facts: dict[str, str],
     table: Table,
     roles: Roles,
     balance: Column | None,
     options: ReadOptions,
 ) -> None:
-    """Records in the table's findings its layout, the role of each column, and those ignored."""
+    """Records in the table's findings its layout, the role of each column, and those ignored.
+
+    `file_facts` is what was detected about the whole file, such as its encoding. `balance` is a
+    ledger's column of running balances, which checks the amounts and so is not ignored.
+    """
     findings, columns = table.findings, table.columns
     facts = file_facts | {"layout": f"{table.shape}, from row {table.first_row}"}
+    # Where periods ran across the top, the columns of dates and values are not the file's.
     chosen = {"date_column": roles.date} | roles.values if not table.is_melted else {}
     for setting, column in (chosen | roles.details).items():
         facts[setting] = unique_name(column, columns)
@@ -51,7 +56,10 @@ def _columns_read(facts: dict[str, str], roles: Roles) -> dict[str, str]:
 
 
 def _encoding_cautions(facts: dict[str, str], roles: Roles, options: ReadOptions) -> list[str]:
-    """Returns a caution if names that make series or choose rows rest on a guessed encoding."""
+    """Returns a caution if a guessed encoding may have garbled a `split_by` or `where` column.
+
+    There is none if the settings seek a name beyond ASCII, since that name guided the guess.
+    """
     encoding = facts.get("encoding", "utf")
     keys = [*roles.splits, *(condition.column for condition in roles.where)]
     names = sorted({cell for column in keys for cell in column.sample if not cell.isascii()})

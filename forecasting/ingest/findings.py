@@ -52,7 +52,7 @@ class Findings:
     days: Counter[date] = field(default_factory=Counter)
     """How many rows a ledger has on each day, whether or not `where` chose them."""
     zone_months: set[str] = field(default_factory=set)
-    """The months between which payments would move if their stamps are in another time zone."""
+    """The months between which payments would move if their times are in another time zone."""
     skipped: Counter[str] = field(default_factory=Counter)
     """How many rows were left out, by reason."""
     reading: dict[str, str] = field(default_factory=dict)

@@ -43,7 +43,7 @@ class Inspection:
 
     def csv_lines(self) -> Iterator[str]:
         """Yields the records as CSV text, header first, and logs any warnings."""
-        log_doubts(self.path, self.findings)
+        log_warnings(self.path, self.findings)
         names = self._shown_columns
         yield ",".join(names) + "\n"
         for batch in self.rows.to_batches(100_000):
@@ -175,7 +175,7 @@ def _refuse_unusable_index(rows: pa.Table, findings: Findings) -> None:
     ]
 
 
-def log_doubts(path: Path, findings: Findings) -> None:
+def log_warnings(path: Path, findings: Findings) -> None:
     """Logs the findings' warnings, which CSV output has no room for."""
     for note in findings.notes():
         if not note.harmless:

@@ -117,13 +117,16 @@ class ReadOptions(Options):
 
     @property
     def split_lists(self) -> list[str | None]:
-        """Returns, for each of `split_keys`, the list whose items it names, or None."""
+        """Returns the name of the `[lists.<name>]` block for each `split_by` column, or None.
+
+        A column of vessels, for example, may be linked to the user's list of vessels.
+        """
         return [self._lists.get(key) for key in self.split_keys]
 
     def with_lists(self, lists: Mapping[str, str]) -> Self:
-        """Returns a copy that knows the lists of its split columns.
+        """Returns a copy whose `split_by` columns are linked to `[lists.<name>]` blocks.
 
-        `lists` maps each of `split_keys` that has a list to that list's name.
+        `lists` maps a column's name to its block's name. A column with no list is left out.
         """
         linked = self.model_copy()
         linked._lists = lists
@@ -136,7 +139,11 @@ class ReadOptions(Options):
 
     @property
     def trusts_offsets(self) -> bool:
-        """Returns whether a stamp's offset, unless UTC, may be taken for the ledger's zone."""
+        """Returns whether a time stamp's offset, such as +02:00, shows the ledger's time zone.
+
+        If so, fewer payments near a month's end draw a warning that they may be in the wrong month.
+        An offset of zero is never trusted. A subclass may trust none.
+        """
         return True
 
     @property

@@ -12,7 +12,7 @@ import pyarrow as pa
 from forecasting.errors import InputError
 from forecasting.ingest.bad_cells import BadCellsError
 from forecasting.ingest.cells import listed
-from forecasting.ingest.choices import describe
+from forecasting.ingest.choices import record_choices
 from forecasting.ingest.curves.layout import find_curve
 from forecasting.ingest.curves.records import curve_records
 from forecasting.ingest.findings import Findings
@@ -133,7 +133,7 @@ def _records(
     roles = assign_roles(table, options)
     is_flow = options.kind == "flow"
     extras = evidence_columns(table, roles, options) if is_flow else series_keys(table, roles)
-    describe(sheets.facts, table, roles, extras.get("balance"), options)
+    record_choices(sheets.facts, table, roles, extras.get("balance"), options)
     if is_flow:
         question_labels(table, roles)
     scan = scan_table(table, roles, extras, options, spool, may_choose_none)
@@ -198,7 +198,8 @@ def _only_sheet(tables: dict[str, Table], refused: list[str], options: ReadOptio
     A sheet with very few dates is taken for a cover sheet. `refused` names those that had a fault.
     """
     sizes = {
-        name: max(len(column.spellings) for column in table.dated) for name, table in tables.items()
+        name: max(len(column.date_spellings) for column in table.dated)
+        for name, table in tables.items()
     }
     choices = [name for name in tables if sizes[name] > _COVER_SHEET_ROWS] or list(tables)
     # The sheet of a year that has just begun is short, but has the others' columns.

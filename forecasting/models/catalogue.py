@@ -6,6 +6,8 @@ HEADLINE = "headline"
 
 
 class Entry(NamedTuple):
+    """Where to find a model, and a line that describes it."""
+
     location: str
     """The model's class, as "module:Class" within `forecasting.models`."""
     summary: str

@@ -137,13 +137,18 @@ def _read_curve(curve: Curve, history: History, horizon: int) -> Reading | None:
 
 
 def _strip_prices(strip: Strip, months: np.ndarray, spot: float) -> Floats:
-    """Returns the strip's price in each month. Those before it lie on a line from spot to it."""
-    known, values = strip.first + np.arange(len(strip.values)) + 0.5, strip.values
+    """Returns the strip's price in the middle of each of these months.
+
+    Before the first contract, prices lie on a line from `spot`, on the day of the quote, to that
+    contract's price. After the last contract they keep its price.
+    """
+    # Times are in months from January 1970, with fractions.
+    times, values = strip.first + np.arange(len(strip.values)) + 0.5, strip.values
     start, day = add_months(strip.quoted_on, 0), strip.quoted_on
-    quoted = month_of(day) + (day - start + ONE_DAY) / (add_months(day, 1) - start)
-    if np.isfinite(spot) and quoted < strip.first + 1e-9:
-        known, values = np.append(quoted, known), np.append(spot, values)
-    return np.interp(months + 0.5, known, values)
+    quote_time = month_of(day) + (day - start + ONE_DAY) / (add_months(day, 1) - start)
+    if np.isfinite(spot) and quote_time < strip.first + 1e-9:
+        times, values = np.append(quote_time, times), np.append(spot, values)
+    return np.interp(months + 0.5, times, values)
 
 
 def _spot_then_and_now(spot: History, strip: Strip) -> tuple[float, float]:

@@ -30,6 +30,8 @@ Blocks = dict[str, Any]
 
 @dataclass(frozen=True)
 class Schedule:
+    """A cron schedule, and since when it has applied."""
+
     cron: str
     since: datetime
     """When it took effect."""
@@ -46,6 +48,8 @@ class Schedule:
 
 @dataclass(frozen=True)
 class StandingSettings:
+    """The newest valid value of each setting that Airflow needs."""
+
     schedule: Schedule
     ingest_schedule: Schedule
     notify: NotifySettings | None

@@ -1,7 +1,8 @@
 """Data envelopment analysis (DEA) of forecasting models, as in Yu and Bulut.
 
-A model's errors are its inputs, and its share of right directions is its output. Its efficiency is
-output over input, under multipliers that let no model score above one.
+A model's errors are its inputs. Its output is the share of rises and falls that it called rightly.
+Its efficiency is weighted output over weighted inputs. The weights are called multipliers, and each
+model chooses those that suit it best, provided that no model scores above one under them.
 """
 
 import numpy as np
@@ -18,9 +19,10 @@ _SLACK = 1e-9
 
 
 def measures(actual: Floats, point: Floats, last: Floats) -> tuple[list[float], float]:
-    """Returns a model's DEA inputs, which are four errors, and its output of right directions.
+    """Returns a model's DEA inputs, which are four measures of error, and its DEA output.
 
-    Efficiency does not depend on an input's unit, so MAE stands for MASE and RMSE for nRMSE.
+    `point` has the forecasts, and `last` the last value that was known when each was made.
+    Efficiency does not depend on an input's unit, so MAE serves for MASE and RMSE for nRMSE.
     """
     errors = [
         metrics.mae(actual, point),
@@ -34,10 +36,11 @@ def measures(actual: Floats, point: Floats, last: Floats) -> tuple[list[float], 
 def cross_efficiencies(inputs: Floats, output: Floats) -> Floats:
     """Returns a matrix whose entry (j, n) is model j's efficiency under model n's multipliers.
 
-    The diagonal holds the CCR scores. Where several multipliers are best for a model, it takes
-    those kindest to the others (Doyle and Green's benevolent goal), so the result does not depend
-    on the solver. A model with no output scores 0. An input that is undefined for any model is left
-    out.
+    `inputs` has a row of errors for each model. The diagonal holds each model's best efficiency,
+    which is its CCR (Charnes, Cooper and Rhodes) score. Where several multipliers are best for a
+    model, it takes those kindest to the others (Doyle and Green's benevolent goal), so the result
+    does not depend on the solver. A model with no output scores 0. An input that is undefined for
+    any model is left out.
     """
     count = len(output)
     inputs = inputs[:, np.isfinite(inputs).all(axis=0) & inputs.any(axis=0)]

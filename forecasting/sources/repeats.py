@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import Any
 
-from forecasting.ingest.values.dates import spell
+from forecasting.ingest.values.dates import parse_date
 from forecasting.ingest.values.numbers import looks_numeric
 from forecasting.ingest.values.stamps import HOUR, moment_of
 from forecasting.sources.errors import PassingError
@@ -90,7 +90,7 @@ def _is_same_row(copy: Any, row: Any, is_row_id: bool, is_strict: bool) -> bool:
 
 def _is_figure(cell: str) -> bool:
     """Returns whether a cell is a number or a date."""
-    return looks_numeric(cell) or bool(spell(cell))
+    return looks_numeric(cell) or bool(parse_date(cell))
 
 
 def _are_stamps_of_one_fetch(old: str, new: str) -> bool:

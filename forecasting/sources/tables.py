@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from forecasting.ingest.values.dates import spell
+from forecasting.ingest.values.dates import parse_date
 
 Place = tuple[str | int, ...]
 """The keys that lead from the top of a document to one of its tables."""
@@ -68,7 +68,7 @@ def main_table(document: Any) -> Place | None:
         cells: Any = first if is_record else [first]
         if isinstance(first, dict):
             cells = first.values()
-        is_dated = any(isinstance(cell, str) and spell(cell) for cell in cells or ())
+        is_dated = any(isinstance(cell, str) and parse_date(cell) for cell in cells or ())
         name = letters(str(place[-1])) if place else "data"
         is_usual = (is_record or not rows) and bool(_USUAL_NAMES.fullmatch(name))
         return is_dated and is_usual, is_dated, is_usual, len(rows)

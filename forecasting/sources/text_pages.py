@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import takewhile
 from typing import NamedTuple
 
-from forecasting.ingest.values.dates import spell
+from forecasting.ingest.values.dates import parse_date
 from forecasting.ingest.values.numbers import looks_numeric
 from forecasting.sources.errors import FetchError
 
@@ -81,5 +81,5 @@ def _repeated_heading_size(rows: list[Row], model: TextPage) -> int:
 
 def _is_data(row: Row, is_top: bool) -> bool:
     """Returns whether a row has a figure. The top row also needs a day, as a header has years."""
-    has_day = any((spelling := spell(cell)) and not spelling.monthly for cell in row.cells)
+    has_day = any((spelling := parse_date(cell)) and not spelling.monthly for cell in row.cells)
     return any(map(looks_numeric, row.cells)) and (has_day or not is_top)

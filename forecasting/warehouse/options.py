@@ -76,9 +76,9 @@ class SourceOptions(ReadOptions, FetchOptions):
 
     @property
     def trusts_offsets(self) -> bool:
-        """Returns whether a stamp's offset from UTC may be taken for the ledger's time zone.
+        """Returns whether a time stamp's offset, such as +02:00, shows the ledger's time zone.
 
-        It may not for a database, which writes every stamp in the server's zone.
+        It does not for a database, which writes every time stamp in the server's zone.
         """
         return not self.database
 

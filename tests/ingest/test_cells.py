@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from forecasting.errors import InputError
 from forecasting.ingest.bad_cells import BadCells
-from forecasting.ingest.values.dates import read_dates, spell
+from forecasting.ingest.values.dates import parse_date, read_dates
 from forecasting.ingest.values.numbers import MarkEvidence, Numbers, looks_numeric
 
 DAYS = st.lists(st.dates(date(1955, 1, 1), date(2045, 1, 1)), min_size=1, max_size=15)
@@ -101,7 +101,7 @@ def test_month_names_in_other_languages(cell):
 
 @given(st.text(max_size=30) | st.text("0123456789.,-/: MTe()", max_size=20))
 def test_no_text_crashes_a_reader_and_both_number_tests_agree(text):
-    spell(text)
+    parse_date(text)
     assert Numbers.of(pa.array([text])).present[0] == looks_numeric(text)
 
 

@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from forecasting.ingest.cells import shown
-from forecasting.ingest.values.dates import month_of, spell
+from forecasting.ingest.values.dates import month_of, parse_date
 
 _FUTURES_MONTHS = "FGHJKMNQUVXZ"
 _LENGTHS = {"M": 1, "MON": 1, "MONTH": 1, "Q": 3, "QTR": 3, "H": 6, "Y": 12, "YR": 12, "CAL": 12}
@@ -62,7 +62,7 @@ def contract_of(cell: str) -> Contract | None:
     label = _TRAILING_MARK.sub("", " ".join(shown(cell).upper().split()))
     if not 2 < len(label) <= 60:
         return None
-    if spelling := spell(cell):
+    if spelling := parse_date(cell):
         if spelling.short_year and (named := _from_label(label)):
             return named
         # A day stands for its month only at either end: any other is an expiry or a slip.

@@ -17,7 +17,7 @@ from forecasting.ingest.findings import Findings
 from forecasting.ingest.layout.columns import Column, find_column, names_of
 from forecasting.ingest.layout.table import NoTableError
 from forecasting.ingest.options import ReadOptions
-from forecasting.ingest.values.dates import month_of, span_cell, spell, year_of
+from forecasting.ingest.values.dates import month_of, parse_date, span_cell, year_of
 
 _USUAL_LENGTHS = (1, 3, 6, 12)
 _MOST = 0.8
@@ -71,7 +71,7 @@ def delivery_columns(
 
 def holds_days(column: Column) -> bool:
     """Returns whether most of a column's cells are dates with a day, and not only a month."""
-    days = sum(not spelling.monthly for spelling in column.spellings)
+    days = sum(not spelling.monthly for spelling in column.date_spellings)
     written = column.holds_written_dates or column.is_called(vocabulary.DATE)
     return written and days > len(column.sample) / 2
 
@@ -165,7 +165,7 @@ def _first_day(cell: str) -> date | None:
 
 def _is_first_of_month(cell: str) -> bool:
     return bool(
-        (spelling := spell(cell)) and any(day.day == 1 for day in spelling.readings.values())
+        (spelling := parse_date(cell)) and any(day.day == 1 for day in spelling.readings.values())
     )
 
 
@@ -312,7 +312,7 @@ def _may_number_months(column: Column) -> bool:
 
 def _middle_day(column: Column) -> date:
     """Returns the median of a column's sampled dates."""
-    return median_low(min(spelling.readings.values()) for spelling in column.spellings)
+    return median_low(min(spelling.readings.values()) for spelling in column.date_spellings)
 
 
 def _quarter_cautions(delivery: Column) -> list[str]:

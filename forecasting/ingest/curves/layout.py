@@ -16,7 +16,7 @@ from forecasting.ingest.findings import Findings
 from forecasting.ingest.layout.columns import Column, find_column, headed_columns
 from forecasting.ingest.layout.table import HEADER_ROWS, NoTableError, Row, Shape, Table, rows_of
 from forecasting.ingest.options import ReadOptions
-from forecasting.ingest.values.dates import spell
+from forecasting.ingest.values.dates import parse_date
 from forecasting.ingest.values.numbers import is_missing, looks_numeric
 
 _YEAR = r"\x01?20\d\d"
@@ -72,7 +72,7 @@ def _market_column(columns: list[Column], delivery: Column) -> list[Column]:
 
 
 def _is_period(cell: str) -> bool:
-    return not looks_numeric(cell) and bool(contract_of(cell) or spell(cell))
+    return not looks_numeric(cell) and bool(contract_of(cell) or parse_date(cell))
 
 
 def _header_of_periods(top: list[Row]) -> tuple[int, list[int]] | None:
@@ -81,7 +81,9 @@ def _header_of_periods(top: list[Row]) -> tuple[int, list[int]] | None:
     Returns None if there is no such row.
     """
     for place, (_, row) in enumerate(top):
-        fewest = 1 if plain(row[0]) in vocabulary.PLAIN_DATE and not any(map(spell, row)) else 2
+        fewest = (
+            1 if plain(row[0]) in vocabulary.PLAIN_DATE and not any(map(parse_date, row)) else 2
+        )
         if sum(map(_is_period, row)) < fewest:
             continue
         below = [

@@ -7,7 +7,7 @@ from forecasting.errors import InputError
 from forecasting.ingest.cells import TYPED
 from forecasting.ingest.findings import Findings
 from forecasting.ingest.options import DateOrder, ReadOptions
-from forecasting.ingest.values.dates import spell
+from forecasting.ingest.values.dates import parse_date
 
 _NAME = r"[^\W\d_]{3,}\.?"
 _WRITTEN_DAY = re.compile(
@@ -24,7 +24,7 @@ def days_in(text: str, order: DateOrder | None = None) -> set[date]:
     days: set[date] = set()
     end = 0
     for match in _WRITTEN_DAY.finditer(text):
-        spelling = spell(match[1])
+        spelling = parse_date(match[1])
         if match.start() >= end and spelling and not spelling.monthly:
             end = match.end(1)
             orders: list[DateOrder] = [order] if order else ["dmy", "mdy"]

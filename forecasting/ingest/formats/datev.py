@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from forecasting.errors import InputError
 from forecasting.ingest.cells import Cells, distinct
-from forecasting.ingest.values.dates import spell
+from forecasting.ingest.values.dates import parse_date
 
 _PERIOD_END = 15
 _DATE_HEADER = "Belegdatum"
@@ -23,7 +23,7 @@ def is_datev(start: str) -> bool:
 def datev_batches(batches: Iterator[Cells]) -> Iterator[Cells]:
     """Yields the batches without the file's first line, and with a year in each booking's date."""
     head = next(batches)
-    period_end = spell(head.column(_PERIOD_END)[0].as_py())
+    period_end = parse_date(head.column(_PERIOD_END)[0].as_py())
     if len(head) < 2 or _DATE_HEADER not in head.row(1) or not period_end:
         raise InputError(
             f"it is a DATEV batch without its period or its column {_DATE_HEADER}. Export it again."

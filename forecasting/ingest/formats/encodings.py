@@ -49,7 +49,7 @@ def detect_encoding(path: Path, expected: Iterable[str] = ()) -> str:
 
 
 def _refuse_spoilt_utf8(path: Path, chunk: bytes) -> None:
-    """Raises `InputError` if the chunk is UTF-8 but for a few stray bytes.
+    """Raises `InputError` if the chunk is UTF-8 apart from a few stray bytes.
 
     Read in any code page, its other letters would be garbled.
     """

@@ -9,7 +9,7 @@ from forecasting.errors import InputError
 from forecasting.ingest.cells import TYPED
 from forecasting.ingest.formats.limits import MAX_JSON_DEPTH, check_extent
 from forecasting.ingest.formats.nested_lines import line_tables
-from forecasting.ingest.values.dates import from_dotnet, spell
+from forecasting.ingest.values.dates import from_dotnet, parse_date
 
 Rows = list[list[str]]
 _HEADER_KEYS = ("columns", "column_names", "fields", "headers", "header")
@@ -112,7 +112,7 @@ def _tables(
 
 def _as_records(node: dict[str, Any]) -> list[dict[str, Any]]:
     """Returns an object that is keyed by dates or by columns as records, and [] for any other."""
-    if all(spell(key) for key in islice(node, _SEARCHED_ITEMS)):
+    if all(parse_date(key) for key in islice(node, _SEARCHED_ITEMS)):
         return [
             {"date": day} | (item if isinstance(item, dict) else {"value": item})
             for day, item in node.items()

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from forecasting.ingest import vocabulary
 from forecasting.ingest.cells import TYPED, plain, same_name
-from forecasting.ingest.values.dates import spell
+from forecasting.ingest.values.dates import parse_date
 from forecasting.ingest.values.numbers import looks_numeric
 
 Record = dict[str, Any]
@@ -139,6 +139,6 @@ def _is_amount(name: str, value: Any) -> bool:
 
 def _is_date(name: str, value: Any) -> bool:
     """Returns whether a value is written as a date, or is a number that is named as one."""
-    if not isinstance(value, str) or not (spelling := spell(value)):
+    if not isinstance(value, str) or not (spelling := parse_date(value)):
         return False
     return not spelling.numeric or bool(vocabulary.DATE.search(plain(name)))

@@ -19,7 +19,7 @@ from pyarrow import csv as arrow_csv
 from forecasting.errors import InputError
 from forecasting.ingest.cells import BATCH_ROWS, MAX_COLUMNS, Cells, check_width, is_header_of
 from forecasting.ingest.options import ReadOptions
-from forecasting.ingest.values.dates import spell
+from forecasting.ingest.values.dates import parse_date
 from forecasting.ingest.values.numbers import looks_numeric
 
 _SAMPLE_LINES = 300
@@ -69,7 +69,7 @@ def _separator_of_series(lines: list[str]) -> str:
     def score(separator: str) -> int:
         cells = chain.from_iterable(_split(lines, separator))
         return sum(
-            3 if (spelling := spell(cell)) and not spelling.numeric else looks_numeric(cell)
+            3 if (spelling := parse_date(cell)) and not spelling.numeric else looks_numeric(cell)
             for cell in cells
         )
 
@@ -217,7 +217,9 @@ def _line_numbers(rows: list[list[str]], line: int, separator: str) -> np.ndarra
         numbers.append(line + 1)
         inner = [part for cell in row for part in re.split(r"\r\n|\r|\n", cell)[1:]]
         for cells in (part.split(separator) for part in inner):
-            if len(cells) >= max(len(row), 2) and any(spell(cell.strip('" ')) for cell in cells):
+            if len(cells) >= max(len(row), 2) and any(
+                parse_date(cell.strip('" ')) for cell in cells
+            ):
                 raise InputError(
                     f"a quotation mark in row {line + 1} is not closed and takes in the next "
                     "rows. Close or remove it."

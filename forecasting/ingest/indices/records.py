@@ -7,7 +7,7 @@ from forecasting.errors import InputError
 from forecasting.ingest.layout.columns import Column
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.records import INDEX_RECORDS
-from forecasting.ingest.values.dates import spell
+from forecasting.ingest.values.dates import parse_date
 from forecasting.ingest.values.levels import dated_values, refuse_several_series, without_repeats
 from forecasting.ingest.values.scan import Scan
 from forecasting.ingest.values.stamps import NO_TIME
@@ -32,7 +32,7 @@ def index_records(
     days = np.unique(frame["date"].to_numpy().astype("datetime64[D]"))
     frequency = options.frequency
     if not frequency and all(
-        spelling and spelling.monthly for spelling in map(spell, frame["written"].unique())
+        spelling and spelling.monthly for spelling in map(parse_date, frame["written"].unique())
     ):
         frequency = "monthly"
     if not frequency and len(days) >= _MIN_DATES_TO_INFER:

@@ -19,7 +19,7 @@ from forecasting.ingest.layout.table import NoTableError, Report, Row, Shape, Ta
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.reports.lines import SheetLine, describe_lines
 from forecasting.ingest.reports.subtotals import sounds_like_total
-from forecasting.ingest.values.dates import is_coarse, month_of, spell, year_of
+from forecasting.ingest.values.dates import is_coarse, month_of, parse_date, year_of
 from forecasting.ingest.values.numbers import is_missing, looks_numeric
 from forecasting.ingest.values.patterns import fits
 
@@ -149,7 +149,7 @@ def _year_to_date_cautions(rows: list[Row], header_place: int, periods: Periods)
 
 def _years_left_out(header: list[str], periods: Periods) -> list[str]:
     """Returns a caution if a plan goes on by quarter or year after its months end."""
-    spellings = filter(None, map(spell, periods.values()))
+    spellings = filter(None, map(parse_date, periods.values()))
     last_year = max((max(spelling.readings.values()).year for spelling in spellings), default=9999)
     years = {cell: re.search(r"20\d\d|\d\d", cell) for cell in header if is_coarse(cell)}
     later = [cell for cell, year in years.items() if year and 2000 + int(year[0]) % 100 > last_year]
@@ -224,7 +224,8 @@ def _periods_of_measures(header: list[str], row: list[str], periods: Periods) ->
     A column with an empty header takes the period to its left.
     """
     if any(
-        not row[column] or looks_numeric(row[column]) or spell(row[column]) for column in periods
+        not row[column] or looks_numeric(row[column]) or parse_date(row[column])
+        for column in periods
     ):
         return {}
     spread, period = {}, ""
@@ -255,12 +256,12 @@ def _headers_and_lines(
         )
         if any(map(looks_numeric, cells)):
             lines.append(SheetLine(number, labels, list(zip(periods.values(), cells, strict=True))))
-        elif sum(spell(cell) is not None for cell in cells) > 1:
+        elif sum(parse_date(cell) is not None for cell in cells) > 1:
             # Another year's block, with a header of its own.
             periods = {
                 column: cell
                 for column, cell in enumerate(row)
-                if column >= min(periods) and spell(cell)
+                if column >= min(periods) and parse_date(cell)
             }
         elif any(cells) and all(map(is_missing, cells)):
             findings.skip(NO_VALUE, [number])

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 
 from forecasting.errors import InputError
 from forecasting.ingest.cells import SECTION, Cells, listed, plain, same_name, shown
-from forecasting.ingest.values.dates import Spelling, spell
+from forecasting.ingest.values.dates import DateSpelling, parse_date
 from forecasting.ingest.values.numbers import is_missing, looks_numeric, rough_values
 
 _SAMPLE = 120
@@ -46,7 +46,10 @@ class Column:
 
     @property
     def position(self) -> str:
-        """Returns the column's name by its place, such as `column 3`."""
+        """Returns the column's name by its place, such as `column 3`.
+
+        The column that is added to hold each row's section heading is called `heading`.
+        """
         return "heading" if self.index == SECTION else f"column {self.index + 1}"
 
     @cached_property
@@ -54,9 +57,9 @@ class Column:
         return sample_of(self.cells)
 
     @cached_property
-    def spellings(self) -> list[Spelling]:
+    def date_spellings(self) -> list[DateSpelling]:
         """Returns the possible dates of each sampled cell that could be a date."""
-        return [spelling for cell in self.sample if (spelling := spell(cell))]
+        return [spelling for cell in self.sample if (spelling := parse_date(cell))]
 
     @cached_property
     def is_numeric(self) -> bool:
@@ -65,13 +68,16 @@ class Column:
 
     @cached_property
     def figures(self) -> np.ndarray:
-        """Returns the cells as rough numbers, with 0 where there is none."""
+        """Returns the cells as floats, with 0 for a cell that is no number.
+
+        The decimal mark is guessed, so these serve to compare columns and are never loaded.
+        """
         return rough_values(self.cells)
 
     @property
     def holds_written_dates(self) -> bool:
         """Returns whether most sampled cells are dates that could not pass for numbers."""
-        written = sum(not spelling.numeric for spelling in self.spellings)
+        written = sum(not spelling.numeric for spelling in self.date_spellings)
         return written >= _MAJORITY * len(self.sample) > 0
 
     @property

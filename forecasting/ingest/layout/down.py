@@ -23,7 +23,7 @@ from forecasting.ingest.layout.sections import (
 )
 from forecasting.ingest.layout.table import HEADER_ROWS, NoTableError, Shape, Table, rows_of
 from forecasting.ingest.values.bad_dates import is_spoilt_date
-from forecasting.ingest.values.dates import MISTYPED_DATE, is_coarse, spell
+from forecasting.ingest.values.dates import MISTYPED_DATE, is_coarse, parse_date
 from forecasting.ingest.values.numbers import looks_numeric
 
 _SEARCHED_ROWS = 2000
@@ -146,7 +146,7 @@ def _has_number(row: list[str], date_places: list[int]) -> bool:
 def _is_data(row: list[str], date_places: list[int], blank: bool = False) -> bool:
     """Returns whether a row has a date and a number. If `blank`, a date alone will do."""
     return (blank or _has_number(row, date_places)) and any(
-        spell(row[column]) for column in date_places
+        parse_date(row[column]) for column in date_places
     )
 
 

@@ -57,7 +57,10 @@ class _Entries:
 
     @cached_property
     def figures(self) -> np.ndarray:
-        """Returns the rough numbers by row and column, with 0 for dates and other cells."""
+        """Returns the numbers by row and column, with 0 for dates and other cells.
+
+        The decimal mark is guessed, so these serve only to compare cells.
+        """
         figures = np.transpose([rough_values(column) for column in self.cells.columns])
         figures[:, self.date_places] = 0
         return figures

@@ -16,7 +16,7 @@ from forecasting.ingest.layout.periods import period_row, under_a_titled_year
 from forecasting.ingest.layout.table import HEADER_ROWS, NoTableError, Row, Shape, Table, rows_of
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.values import stamps
-from forecasting.ingest.values.dates import is_coarse, spell
+from forecasting.ingest.values.dates import is_coarse, parse_date
 from forecasting.ingest.values.numbers import is_missing, looks_numeric
 
 _SEARCHED_COLUMNS = 300
@@ -186,7 +186,7 @@ def _eight_digits(sheet: _Sheet) -> Table | None:
         place
         for place in sheet.numeric_dates
         if all(
-            re.fullmatch(r"20[0-4]\d{5}", shown(cell)) and spell(cell)
+            re.fullmatch(r"20[0-4]\d{5}", shown(cell)) and parse_date(cell)
             for cell in sample_of(sheet.head.columns[place])
             if looks_numeric(cell)
         )
@@ -246,7 +246,7 @@ def _date_counts(head: Cells, numeric: bool) -> dict[int, int]:
     """
     counts = {}
     for index, column in enumerate(head.columns[:_SEARCHED_COLUMNS]):
-        spellings = map(spell, sample_of(column))
+        spellings = map(parse_date, sample_of(column))
         are_dates = [bool(spelling and (numeric or not spelling.numeric)) for spelling in spellings]
         if any(are_dates) and sum(are_dates) >= 0.3 * len(are_dates[are_dates.index(True) :]):
             counts[index] = sum(are_dates)
@@ -274,6 +274,6 @@ def _is_across(
 
 def _is_ordered(head: Cells, place: int) -> bool:
     """Returns whether a column's dates vary, and only rise or only fall."""
-    spellings = map(spell, sample_of(head.columns[place]))
+    spellings = map(parse_date, sample_of(head.columns[place]))
     days = [min(spelling.readings.values()) for spelling in spellings if spelling]
     return len(set(days)) > 1 and sorted(days) in (days, days[::-1])

@@ -130,11 +130,11 @@ def _is_by_month(table: Table, roles: Roles) -> bool:
         return True
     start_months = [
         spelling.monthly or any(day.day == 1 for day in spelling.readings.values())
-        for spelling in roles.date.spellings
+        for spelling in roles.date.date_spellings
     ]
     end_months = [
         any(pd.Timestamp(day).is_month_end for day in spelling.readings.values())
-        for spelling in roles.date.spellings
+        for spelling in roles.date.date_spellings
     ]
     return all(start_months) or all(end_months)
 

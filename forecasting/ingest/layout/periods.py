@@ -7,7 +7,7 @@ from itertools import pairwise
 
 from forecasting.ingest.curves.quote_day import days_in
 from forecasting.ingest.layout.table import Row
-from forecasting.ingest.values.dates import is_coarse, month_of, spell, year_of
+from forecasting.ingest.values.dates import is_coarse, month_of, parse_date, year_of
 from forecasting.ingest.values.numbers import looks_numeric
 
 Periods = dict[int, str]
@@ -38,7 +38,7 @@ def _rows_of_periods(top: list[Row], numeric: bool) -> Iterator[tuple[int, Perio
         spelt = {
             column: spelling
             for column, cell in enumerate(row)
-            if (spelling := spell(cell)) and spelling.numeric == numeric
+            if (spelling := parse_date(cell)) and spelling.numeric == numeric
         }
         periods = {column: row[column] for column in spelt}
         if numeric and not _are_months(

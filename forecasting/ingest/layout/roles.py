@@ -8,8 +8,8 @@ from forecasting.ingest.cells import SECTION, listed, plain
 from forecasting.ingest.layout.columns import Column, find_column, names_of
 from forecasting.ingest.layout.table import Table
 from forecasting.ingest.layout.value_columns import value_columns
-from forecasting.ingest.ledgers.roles import doubts_about, ledger_details
-from forecasting.ingest.ledgers.sides import doubts_about_one_column
+from forecasting.ingest.ledgers.roles import cautions_about_settings, ledger_details
+from forecasting.ingest.ledgers.sides import cautions_about_one_column
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.values.patterns import folded
 from forecasting.ingest.values.selection import Condition, conditions_of
@@ -66,9 +66,9 @@ def assign_roles(table: Table, options: ReadOptions) -> Roles:
     date = _date_column(dates, amount, columns)
     spare = [column for column in free if column not in values.values()]
     if options.kind == "flow":
-        table.findings.cautions += doubts_about(details, amount)
+        table.findings.cautions += cautions_about_settings(details, amount)
         if "value_column" in values and not table.is_melted:
-            table.findings.cautions += doubts_about_one_column(amount, spare, columns)
+            table.findings.cautions += cautions_about_one_column(amount, spare, columns)
         detected = ledger_details(spare, known, values, options)
         details = {
             key: column for key, column in detected.items() if getattr(options, key) != ""
@@ -149,7 +149,7 @@ def _named_row(table: Table, name: str) -> list[Condition]:
 def _date_column(candidates: list[Column], value: Column, columns: list[Column]) -> Column:
     """Returns the one column of dates that goes with the values, or raises `InputError`."""
     # A column may have dates only in the title block above it.
-    candidates = [column for column in candidates if column.spellings] or candidates
+    candidates = [column for column in candidates if column.date_spellings] or candidates
     candidates = [column for column in candidates if not column.is_constant] or candidates
     if len({plain(column.name) for column in candidates}) == 1:
         # Blocks side by side, each with dates of its own.
@@ -158,7 +158,7 @@ def _date_column(candidates: list[Column], value: Column, columns: list[Column])
     by_day = [
         column
         for column in candidates
-        if not all(spelling.monthly for spelling in column.spellings)
+        if not all(spelling.monthly for spelling in column.date_spellings)
     ]
     plainly = [column for column in by_day or candidates if column.is_called(vocabulary.PLAIN_DATE)]
     if len(plainly) == 1:

@@ -11,7 +11,7 @@ import pyarrow.compute as pc
 from forecasting.ingest import vocabulary
 from forecasting.ingest.cells import SECTION, Cells, distinct, mask, plain, same_name, shown
 from forecasting.ingest.layout.columns import Column
-from forecasting.ingest.values.dates import is_coarse, spell, without_times
+from forecasting.ingest.values.dates import is_coarse, parse_date, without_times
 from forecasting.ingest.values.numbers import looks_numeric
 
 _LABELLED = re.compile(r"([^\W\d][^\d:]{0,30}):(?:\s+(.*))?")
@@ -77,7 +77,7 @@ def are_dated(cells: Cells, places: list[int]) -> np.ndarray:
     dated = np.zeros(len(cells), dtype=bool)
     for place in places:
         texts, index = distinct(without_times(cells.column(place)))
-        dated |= np.array([spell(text) is not None for text in texts], dtype=bool)[index]
+        dated |= np.array([parse_date(text) is not None for text in texts], dtype=bool)[index]
     return dated
 
 

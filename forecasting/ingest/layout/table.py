@@ -43,7 +43,7 @@ class Report:
     subtotals: set[int]
     """The row numbers of the lines that are worked out from others."""
     values: list[np.ndarray]
-    """Each line's rough values, by period."""
+    """Each line's values by period, read with a guessed decimal mark."""
     periods: list[tuple[str, ...]]
     """Each line's periods. Lines with different periods are never added together."""
 

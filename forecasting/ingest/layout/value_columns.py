@@ -131,7 +131,7 @@ def _without_codes(numeric: list[Column]) -> list[Column]:
 def _holds_days(column: Column) -> bool:
     """Returns whether every sampled cell is a date of eight digits."""
     widths = {len(shown(cell)) for cell in column.sample}
-    return len(column.spellings) == len(column.sample) and widths == {8}
+    return len(column.date_spellings) == len(column.sample) and widths == {8}
 
 
 def _only_choice(

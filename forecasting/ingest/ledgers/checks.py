@@ -12,10 +12,10 @@ from forecasting.ingest.cells import SECTION, distinct, listed
 from forecasting.ingest.layout.columns import Column, amount_sizes, unique_name
 from forecasting.ingest.layout.roles import Roles
 from forecasting.ingest.layout.table import Table
-from forecasting.ingest.ledgers import frame
+from forecasting.ingest.ledgers import end_rows
 from forecasting.ingest.ledgers.balances import Chain, Entries
-from forecasting.ingest.ledgers.roles import doubts_about_types, possible_direction
-from forecasting.ingest.ledgers.sides import doubts_about_fees, doubts_about_parties
+from forecasting.ingest.ledgers.roles import cautions_about_types, possible_direction
+from forecasting.ingest.ledgers.sides import cautions_about_fees, cautions_about_parties
 from forecasting.ingest.ledgers.signs import SignEvidence
 from forecasting.ingest.ledgers.structure import mostly_cancel
 from forecasting.ingest.ledgers.totals import UNCHECKED, is_beyond_chance
@@ -31,8 +31,8 @@ def evidence_columns(table: Table, roles: Roles, options: ReadOptions) -> dict[s
     """
     if not options.check_totals or table.report:
         return {}
-    ids = frame.inner_ids(roles)
-    return _balance_columns(table, roles) | ({frame.IDS: ids} if ids else {})
+    ids = end_rows.id_column(roles)
+    return _balance_columns(table, roles) | ({end_rows.IDS: ids} if ids else {})
 
 
 def _balance_columns(table: Table, roles: Roles) -> dict[str, Column]:
@@ -95,8 +95,8 @@ class LedgerChecks:
 
     def add(self, batch: pa.RecordBatch, days: np.ndarray, net: np.ndarray) -> None:
         """Adds a batch to the sums. `net` is each row's amount, or zero if it does not count."""
-        if frame.IDS in batch.schema.names:
-            self._without_ids |= frame.rows_without_ids(batch, net)
+        if end_rows.IDS in batch.schema.names:
+            self._without_ids |= end_rows.rows_without_ids(batch, net)
         if not self._count and net.any():
             position = int(np.flatnonzero(net)[0])
             self._first = (batch["row"][position].as_py(), float(net[position]))
@@ -119,17 +119,19 @@ class LedgerChecks:
         if not (is_confirmed := self._check_balance(question)) and question:
             raise InputError(f"all or nearly all its amounts are positive, and {question}")
         if unsigned and not is_confirmed:
-            self.table.findings.cautions += doubts_about_types(self.roles.spare)
-            self.table.findings.cautions += doubts_about_parties(
+            self.table.findings.cautions += cautions_about_types(self.roles.spare)
+            self.table.findings.cautions += cautions_about_parties(
                 self.roles.spare, self.table.columns
             )
         if self.options.check_totals and not is_confirmed:
             self._refuse_a_total_on_top()
-            self.table.findings.cautions += doubts_about_fees(
+            self.table.findings.cautions += cautions_about_fees(
                 list(self.roles.values.values()), self.roles.spare, self.table.columns
             )
         if self._without_ids and not is_confirmed:
-            self.table.findings.cautions += frame.doubts(self.table, self.roles, self._without_ids)
+            self.table.findings.cautions += end_rows.cautions(
+                self.table, self.roles, self._without_ids
+            )
         self._refuse_whole_journal(may_have_slips=self.options.check_totals and not is_confirmed)
         if not self.roles.where and not self.roles.splits:
             self._question_the_whole(other_result)

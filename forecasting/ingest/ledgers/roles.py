@@ -53,7 +53,7 @@ def ledger_details(
     return {setting: columns[0] for setting, columns in candidates.items() if columns}
 
 
-def doubts_about(details: dict[str, Column], amount: Column) -> Iterator[str]:
+def cautions_about_settings(details: dict[str, Column], amount: Column) -> Iterator[str]:
     """Yields a caution if reference_column or currency_column is set to a column that misleads.
 
     Earlier releases may have printed such settings.
@@ -244,7 +244,7 @@ def possible_direction(spare: list[Column], amounts: Column) -> str | None:
     return None
 
 
-def doubts_about_types(spare: list[Column]) -> Iterator[str]:
+def cautions_about_types(spare: list[Column]) -> Iterator[str]:
     """Yields a caution for a column of several types beside amounts without a sign.
 
     A sale, a purchase and a fee may then differ only by their type.

@@ -15,7 +15,7 @@ from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
 from forecasting.ingest.cells import mask, plain, shown
 from forecasting.ingest.layout.columns import Column, amount_sizes, names_of, unique_name
-from forecasting.ingest.values.dates import spell
+from forecasting.ingest.values.dates import parse_date
 from forecasting.ingest.values.numbers import looks_numeric
 from forecasting.ingest.values.running import CENT, FOLLOWING, moves_by
 
@@ -87,7 +87,7 @@ def _names_an_account(column: Column) -> bool:
     return (column.figures != 0).mean() > _FILLED_ROWS and not (column.figures % 1).any()
 
 
-def doubts_about_parties(spare: list[Column], columns: list[Column]) -> Iterator[str]:
+def cautions_about_parties(spare: list[Column], columns: list[Column]) -> Iterator[str]:
     """Yields a caution if one name stands now as payer and now as payee.
 
     Beside amounts without a sign, that may be all that shows the side.
@@ -110,7 +110,7 @@ def _is_a_name(cell: str) -> bool:
     """Returns whether a cell could name a party. An account's number could too."""
     if looks_numeric(cell):
         return bool(re.fullmatch(r"[1-9]\d{3,}", shown(cell)))
-    return len(cell) > 1 and plain(cell) not in vocabulary.YES_NO and not spell(cell)
+    return len(cell) > 1 and plain(cell) not in vocabulary.YES_NO and not parse_date(cell)
 
 
 def _changes_sides(owner: str, pair: tuple[Column, Column]) -> bool:
@@ -173,7 +173,7 @@ def _repeats_the_sum_of(amount: Column, lines: Column) -> bool:
     return bool(agreeing >= max(2, FOLLOWING * are_long.sum()))
 
 
-def doubts_about_one_column(
+def cautions_about_one_column(
     amount: Column, spare: list[Column], columns: list[Column]
 ) -> Iterator[str]:
     """Yields cautions where the one column of amounts may be just one side, or the wrong column."""
@@ -209,7 +209,7 @@ def doubts_about_one_column(
             )
 
 
-def doubts_about_fees(
+def cautions_about_fees(
     amounts: list[Column], spare: list[Column], columns: list[Column]
 ) -> Iterator[str]:
     """Yields a caution if a balance moves by the amount and by a smaller column that is not read.

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from forecasting.ingest.findings import Findings
-from forecasting.ingest.inspection import block_name, described_file, log_doubts, settings_block
+from forecasting.ingest.inspection import block_name, described_file, log_warnings, settings_block
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.reader import read_file
 from forecasting.names import plain_column
@@ -31,7 +31,7 @@ class ListInspection:
 
     def csv_lines(self) -> Iterator[str]:
         """Yields the items as CSV text, header first, and logs any warnings."""
-        log_doubts(self.path, self.findings)
+        log_warnings(self.path, self.findings)
         text = io.StringIO()
         csv.writer(text, lineterminator="\n").writerows(self._table(self.items))
         yield text.getvalue()

@@ -151,7 +151,9 @@ def _unused_dates_caution(
     """
     words = vocabulary.START if setting == "start" else vocabulary.END
     for column in filter(lambda column: column.is_called(words), columns):
-        if column.spellings or any((column.index, position) in days for position in cells[column]):
+        if column.date_spellings or any(
+            (column.index, position) in days for position in cells[column]
+        ):
             yield (
                 f"it has no column '{setting}', so its items have no {setting}. Set {setting} = "
                 f'"{column.name}" if that column is meant, or else {setting} = "".'

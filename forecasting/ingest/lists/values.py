@@ -15,7 +15,7 @@ from forecasting.ingest.findings import Findings
 from forecasting.ingest.layout.columns import Column
 from forecasting.ingest.options import DateOrder, DecimalMark
 from forecasting.ingest.values.bad_dates import OutOfOrder
-from forecasting.ingest.values.dates import Spelling, in_one_order, spell, swapped_date
+from forecasting.ingest.values.dates import DateSpelling, in_one_order, parse_date, swapped_date
 from forecasting.ingest.values.numbers import MarkEvidence, Numbers, looks_numeric
 
 # Fewer marks than in a series: x may be a tick, and ? or #REF! must not pass for a default.
@@ -39,7 +39,7 @@ def is_figure(cell: str) -> bool:
 
 def is_date(cell: str) -> bool:
     """Returns whether a cell is written as a date. A spreadsheet's serial counts as a number."""
-    return bool((spelling := _date_spelling(cell)) and not spelling.numeric)
+    return bool((spelling := _date_with_year(cell)) and not spelling.numeric)
 
 
 def as_text(cell: str) -> str:
@@ -81,7 +81,7 @@ def read_days(
             dated |= {
                 (column.index, position): cell
                 for position, cell in cells.items()
-                if _date_spelling(cell)
+                if _date_with_year(cell)
             }
             if not order and (swapped := swapped_date(cells.values())):
                 findings.cautions.append(
@@ -89,7 +89,7 @@ def read_days(
                     f"as {swapped}, and swapped day and month. Check them, and set date_order."
                 )
     first_rows = {cell: int(rows.rows[position]) for (_, position), cell in reversed(dated.items())}
-    readings = [spelling.readings for spelling in map(_date_spelling, first_rows) if spelling]
+    readings = [spelling.readings for spelling in map(_date_with_year, first_rows) if spelling]
     if not order and all(
         "dmy" in by_order and by_order["dmy"] == by_order.get("mdy") for by_order in readings
     ):
@@ -118,7 +118,7 @@ def read_days(
 
 def names_a_month(cell: str) -> bool:
     """Returns whether a cell is a month without a day, such as Mar 2027."""
-    return bool((spelling := _date_spelling(cell)) and spelling.monthly)
+    return bool((spelling := _date_with_year(cell)) and spelling.monthly)
 
 
 def read_numbers(
@@ -162,7 +162,7 @@ def read_numbers(
             findings.bad_cells.extend(
                 [too_large(rows.rows[position], column.name, cells[position])]
             )
-        findings.cautions += _doubts(
+        findings.cautions += _cautions(
             column, numbers, {cells[position]: by_position[position] for position in by_position}
         )
         values |= {(column.index, position): value for position, value in by_position.items()}
@@ -179,7 +179,7 @@ def _number(digits: str, cell: str) -> float:
         return math.inf
 
 
-def _doubts(column: Column, numbers: Numbers, values: dict[str, float]) -> Iterator[str]:
+def _cautions(column: Column, numbers: Numbers, values: dict[str, float]) -> Iterator[str]:
     """Yields cautions about a column that mixes currencies, or percentages and plain numbers."""
     if (
         len(currencies := sorted({affix.currency for affix in numbers.affixes if affix.currency}))
@@ -201,7 +201,7 @@ def _doubts(column: Column, numbers: Numbers, values: dict[str, float]) -> Itera
             return
 
 
-def _date_spelling(cell: str) -> Spelling | None:
-    """Returns a cell's possible dates as `spell` does, but None for `15 Mar`, which has no year."""
-    spelling = spell(cell)
+def _date_with_year(cell: str) -> DateSpelling | None:
+    """Returns a cell's possible dates, or None if it is no date or has no year, like `15 Mar`."""
+    spelling = parse_date(cell)
     return None if spelling and spelling.short_year and cell[0].isdigit() else spelling

@@ -14,7 +14,7 @@ from forecasting.ingest import vocabulary
 from forecasting.ingest.cells import Cells, plain
 from forecasting.ingest.findings import COARSE, Findings
 from forecasting.ingest.layout.table import HEADER_ROWS, rows_of
-from forecasting.ingest.values.dates import is_coarse, month_of, span_cell, spell, year_of
+from forecasting.ingest.values.dates import is_coarse, month_of, parse_date, span_cell, year_of
 from forecasting.series.calendar import first_days, month_numbers
 
 _UNIT = r"(q|k|t|h|s|quarter|qtr|quartal|trimestre)"
@@ -68,7 +68,7 @@ def _period_score(line: list[str]) -> int:
     in_order = all(abs(later - earlier) <= 1 for earlier, later in pairwise(years))
     is_headed = any(plain(cell) in vocabulary.YEAR for cell in line)
     written = sum(
-        bool(_part_of_year(cell) or ((spelling := spell(cell)) and not spelling.numeric))
+        bool(_part_of_year(cell) or ((spelling := parse_date(cell)) and not spelling.numeric))
         for cell in line
     )
     years_count = in_order and (is_headed or len(set(years)) > 1)
@@ -139,7 +139,7 @@ def _with_lengths(frame: pd.DataFrame) -> pd.DataFrame:
     Plain dates a quarter, a half or a year apart stand for such periods too, if they are all first
     days or all last days of months.
     """
-    spellings = [spell(cell) for cell in frame["written"]]
+    spellings = [parse_date(cell) for cell in frame["written"]]
     lengths = np.array([spelling.months if spelling else 1 for spelling in spellings])
     days, starts = frame["date"].dt, first_days(frame["date"].to_numpy())
     steps = set(np.diff(np.unique(month_numbers(starts))).tolist())

@@ -7,7 +7,7 @@ from datetime import date
 
 from forecasting.ingest.bad_cells import BadCell, BadCells, quoted
 from forecasting.ingest.options import DateOrder
-from forecasting.ingest.values.dates import ORDER_NAMES, ORDERS, month_of, spell
+from forecasting.ingest.values.dates import ORDER_NAMES, ORDERS, month_of, parse_date
 from forecasting.ingest.values.numbers import is_missing
 
 _THREE_PARTS = re.compile(r"(?=.*[1-9])\d{1,4}(?P<mark>[-./ ])(?P<month>\w{1,9})[-./ ]\d{2,4}")
@@ -21,7 +21,9 @@ _REMEDY_BELOW_A_BAD_VALUE = (
 def is_spoilt_date(cell: str) -> bool:
     """Returns whether the cell has the three parts of a date, so is no note, and yet is no date."""
     parts = _THREE_PARTS.fullmatch(cell)
-    return bool(parts and (parts["mark"] != " " or month_of(parts["month"])) and not spell(cell))
+    return bool(
+        parts and (parts["mark"] != " " or month_of(parts["month"])) and not parse_date(cell)
+    )
 
 
 def no_date(row: int, column: str, cell: str) -> BadCell:
@@ -54,7 +56,9 @@ class OutOfOrder:
 
         `first_rows` maps each cell to the first row that has it.
         """
-        readings = {cell: spelling.readings for cell in first_rows if (spelling := spell(cell))}
+        readings = {
+            cell: spelling.readings for cell in first_rows if (spelling := parse_date(cell))
+        }
         commonest = max(ORDERS, key=lambda order: sum(order in days for days in readings.values()))
         order = given or commonest
         dates = {cell: min(days.values()) for cell, days in readings.items() if order not in days}

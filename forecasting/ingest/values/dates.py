@@ -33,7 +33,7 @@ _UNIX_SECONDS = (3e8, 5e9)
 _DOTNET = re.compile(r"\\?/Date\((-?\d{1,15})(?:([+-])([01]\d):?([0-5]\d))?\)\\?/")
 
 
-class Spelling(NamedTuple):
+class DateSpelling(NamedTuple):
     """The dates that one cell could mean, and how it is written."""
 
     readings: Mapping[DateOrder, date]
@@ -75,7 +75,7 @@ def from_dotnet(cell: str) -> str:
 
 
 @lru_cache(maxsize=65_536)
-def spell(cell: str) -> Spelling | None:
+def parse_date(cell: str) -> DateSpelling | None:
     """Returns the dates that a cell could mean, or None if it is no date in any order."""
     if len(cell) > 100:
         return None
@@ -106,7 +106,7 @@ def spell(cell: str) -> Spelling | None:
 
 
 def span_cell(first: date, months: int) -> str:
-    """Returns a run of months as an ISO 8601 cell such as `2027-01/P3M`, which `spell` reads."""
+    """Returns a run of months as an ISO 8601 cell such as `2027-01/P3M`, for `parse_date`."""
     return f"{first:%Y-%m}/P{months}M"
 
 
@@ -148,7 +148,7 @@ def read_dates(
     It works as `in_one_order` does, and also raises `InputError` if a spreadsheet has swapped some
     dates, or if they may be days without a year.
     """
-    spelt = {cell: spelling for cell in cells if (spelling := spell(cell))}
+    spelt = {cell: spelling for cell in cells if (spelling := parse_date(cell))}
     if swapped := swapped_date(spelt):
         raise InputError(
             f"a spreadsheet seems to have converted only some dates, such as {swapped} in row "
@@ -169,7 +169,7 @@ def in_one_order(
     orders remain that give different dates. `is_monthly` prefers an order that gives one date a
     month.
     """
-    spelt = {cell: spelling for cell in cells if (spelling := spell(cell))}
+    spelt = {cell: spelling for cell in cells if (spelling := parse_date(cell))}
     open_cells = [
         cell
         for cell, spelling in spelt.items()
@@ -205,7 +205,7 @@ def _why_ambiguous(cell: str, row: int, rivals: dict[date, DateOrder]) -> str:
     )
 
 
-def _depends_on_order(spelling: Spelling) -> bool:
+def _depends_on_order(spelling: DateSpelling) -> bool:
     return len(set(spelling.readings.values())) > 1
 
 
@@ -247,7 +247,7 @@ def swapped_date(cells: Iterable[str]) -> str | None:
     A spreadsheet in another locale converts the dates that it can read its way, and leaves the rest
     as text.
     """
-    spelt = {cell: spelling for cell in cells if (spelling := spell(cell))}
+    spelt = {cell: spelling for cell in cells if (spelling := parse_date(cell))}
     converted = [cell for cell in spelt if re.fullmatch(r"\d{4}-\d\d-\d\d", cell)]
     unconverted = [
         spelling
@@ -262,7 +262,7 @@ def swapped_date(cells: Iterable[str]) -> str | None:
 
 
 def _refuse_days_without_years(
-    spelt: Mapping[str, Spelling], dates: Mapping[str, date], rows: Mapping[str, int]
+    spelt: Mapping[str, DateSpelling], dates: Mapping[str, date], rows: Mapping[str, int]
 ) -> None:
     """Raises `InputError` if cells such as Jan-15 seem to be days, and not months of a year.
 
@@ -280,7 +280,7 @@ def _refuse_days_without_years(
         )
 
 
-def _from_number(text: str) -> Spelling | None:
+def _from_number(text: str) -> DateSpelling | None:
     """Reads one number as a date: 202405, 20240531, a spreadsheet's serial or a Unix time."""
     number, digits = float(text), text.removesuffix(".0")
     month = re.fullmatch(r"(\d{4})\.?(\d\d)", digits) or re.fullmatch(r"(\d\d)\.(\d{4})", text)
@@ -296,11 +296,11 @@ def _from_number(text: str) -> Spelling | None:
     for seconds in (number, number / 1000):
         if _UNIX_SECONDS[0] <= seconds < _UNIX_SECONDS[1]:
             day = date(1970, 1, 1) + timedelta(seconds=seconds)
-            return Spelling(dict.fromkeys(ORDERS, day), numeric=True)
+            return DateSpelling(dict.fromkeys(ORDERS, day), numeric=True)
     return None
 
 
-def _from_numbers(parts: list[str]) -> Spelling | None:
+def _from_numbers(parts: list[str]) -> DateSpelling | None:
     """Reads two numbers as a month and a year, or three as a date in each order that fits."""
     widths = [len(part) for part in parts]
     if len(parts) == 2 and max(widths) == 4 and min(widths) <= 2:
@@ -323,7 +323,7 @@ def _from_numbers(parts: list[str]) -> Spelling | None:
     return _open_spelling(readings)
 
 
-def _from_named(month: int, numbers: list[str], number_first: bool) -> Spelling | None:
+def _from_named(month: int, numbers: list[str], number_first: bool) -> DateSpelling | None:
     """Reads the numbers beside a month's name as its year, or as its day and year.
 
     `number_first` says that a number stands before the name, so it could be the year.
@@ -360,13 +360,13 @@ def _valid_date(make: Callable[[], date]) -> date | None:
 
 def _settled_spelling(
     make: Callable[[], date], monthly: bool = False, numeric: bool = False
-) -> Spelling | None:
+) -> DateSpelling | None:
     """Returns the spelling of a date that is the same in every order, or None if it is invalid."""
     day = _valid_date(make)
-    return Spelling(dict.fromkeys(ORDERS, day), monthly, numeric) if day else None
+    return DateSpelling(dict.fromkeys(ORDERS, day), monthly, numeric) if day else None
 
 
-def _open_spelling(readings: Mapping[str, date | None]) -> Spelling | None:
+def _open_spelling(readings: Mapping[str, date | None]) -> DateSpelling | None:
     """Returns the spelling of a date that may depend on the order, or None if no order fits."""
     valid = {order: day for order in ORDERS if (day := readings[order])}
-    return Spelling(valid) if valid else None
+    return DateSpelling(valid) if valid else None

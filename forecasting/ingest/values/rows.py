@@ -21,7 +21,7 @@ from forecasting.ingest.layout.down import is_header
 from forecasting.ingest.layout.roles import Roles
 from forecasting.ingest.layout.table import Row
 from forecasting.ingest.values.bad_dates import is_spoilt_date, no_date
-from forecasting.ingest.values.dates import MISTYPED_DATE, is_coarse, spell, without_times
+from forecasting.ingest.values.dates import MISTYPED_DATE, is_coarse, parse_date, without_times
 from forecasting.ingest.values.numbers import Numbers, looks_numeric, rough_values
 
 # A value that holds the separator pushes the row's cells this far at most.
@@ -81,7 +81,7 @@ class RowClassifier:
         is_first = not self.date_rows
         date_cells = without_times(cells.column(self.roles.date.index))
         texts, index = distinct(date_cells)
-        dated = np.array([spell(text) is not None for text in texts], dtype=bool)[index]
+        dated = np.array([parse_date(text) is not None for text in texts], dtype=bool)[index]
         numbers = [Numbers.of(cells.column(column.index)) for column in self.roles.values.values()]
         present = np.any([column.present for column in numbers], axis=0)
         spoilt = np.any([~column.present & ~column.missing for column in numbers], axis=0)
@@ -91,7 +91,7 @@ class RowClassifier:
 
         wide = self._wide_rows(cells, dated)
         headers = np.array(
-            [not spell(text) and self._is_date_header(text) for text in texts], bool
+            [not parse_date(text) and self._is_date_header(text) for text in texts], bool
         )[index]
         self._refuse_another_table(cells, headers & ~present, dated & present & wanted)
         mistyped = np.array(list(map(is_spoilt_date, texts)), bool)
@@ -139,7 +139,7 @@ class RowClassifier:
                 self._skip(reasons.ABOVE if may_be_data else reasons.NOTES, number, worth)
 
     def _worth(self, cells: Cells) -> np.ndarray:
-        """Returns each row's rough values, with those of a column of debits negated."""
+        """Returns each row's values, by a guessed decimal mark, with a debit column's negated."""
         return np.transpose(
             [
                 rough_values(cells.column(column.index)) * (-1 if key == "debit_column" else 1)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-# Sums of money that differ by less than this are equal, but for rounding.
+# Sums of money that differ by less than this count as equal, to allow for rounding.
 CENT = 0.0105
 # A column that follows the amounts less often is something else, such as an invoice's open sum.
 FOLLOWING = 0.6

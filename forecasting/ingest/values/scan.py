@@ -50,9 +50,9 @@ class Scan:
     findings: Findings
     roles: Roles
     next_day_from: int | None = None
-    """The time of day from which a stamp belongs to the day after."""
+    """The time of day from which a time stamp belongs to the day after."""
     time_zone: str | None = None
-    """The zone to move a ledger's stamps to, where they are written with one."""
+    """The zone to move a ledger's time stamps to, where they are written with one."""
 
     def batches(self) -> Iterator[pa.RecordBatch]:
         """Returns the rows that were kept, from the start. Their cells are still text."""
@@ -242,7 +242,7 @@ def _no_times(cells: Cells) -> np.ndarray:
 
 
 def _with_day_of_stamps(scan: Scan, options: ReadOptions) -> Scan:
-    """Returns the scan with its rule for a stamp's day: a time zone, or when the next day opens."""
+    """Returns the scan with its rule for dating time stamps: a zone, or when a new day opens."""
     if (batch := next(scan.batches(), None)) is None:
         return scan
     if options.time_zone and "stamp" in batch.schema.names:

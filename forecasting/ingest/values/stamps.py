@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 
 from forecasting.ingest.cells import TYPED, Cells, distinct, mask, shown
 from forecasting.ingest.layout.columns import sample_of
-from forecasting.ingest.values.dates import from_dotnet, spell
+from forecasting.ingest.values.dates import from_dotnet, parse_date
 from forecasting.series.calendar import Dates, first_days
 
 NO_TIME = -1
@@ -82,7 +82,7 @@ def moment_of(cell: str) -> float | None:
     if unix := re.fullmatch(r"(\d{10})(?:\d{3}){0,3}(?:\.\d+)?", cell):
         return float(unix[1])
     cell = from_dotnet(cell)
-    if ":" not in cell or (time := time_of(cell)) == NO_TIME or not (spelling := spell(cell)):
+    if ":" not in cell or (time := time_of(cell)) == NO_TIME or not (spelling := parse_date(cell)):
         return None
     day = np.datetime64(min(spelling.readings.values()), "s")
     return float(day.astype(np.int64) + time)

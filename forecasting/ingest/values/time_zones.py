@@ -1,4 +1,4 @@
-"""Finds the day of a payment whose stamp says which time zone it is written in."""
+"""Finds the day of a payment whose time stamp says which time zone it is written in."""
 
 import numpy as np
 import pandas as pd

@@ -1,5 +1,7 @@
 """Compares each load of a ledger with what the loads before it left, and keeps the outcome.
 
+A load is one version of one file. The booked payments are those of earlier loads that still count.
+
 An outcome depends only on those loads, on `covers` and on the keys. So it is worked out once, and
 again after a withdrawal or a change of those. No payment is ever deleted from the warehouse.
 """
@@ -39,7 +41,7 @@ class Comparison:
     covers: Covers
     """What the load covers, as the settings state it or as it was detected."""
     restates_from: date | None
-    """The first of the booked days that the load stands for, if there are any."""
+    """The first of the booked days for which the load has all the payments, if there are any."""
     restates_to: date | None
     moves_on: bool
     """Whether it starts within an earlier load and ends after it, as a moving window does."""
@@ -62,7 +64,7 @@ class LedgerHistory:
     comparisons: list[Comparison] = field(default_factory=list)
     live: dict[int, Load] = field(default_factory=dict)
     """The loads of which some payments may still count."""
-    families: dict[int, int] = field(default_factory=dict)
+    ledger_numbers: dict[int, int] = field(default_factory=dict)
     """A number for each load, which the exports of one ledger share."""
 
     @property
@@ -74,14 +76,14 @@ class LedgerHistory:
         return counted_payments(list(self.live), self.ids)
 
     def add(self, comparison: Comparison) -> None:
-        """Appends a comparison, joins its related loads' families, and drops emptied loads."""
+        """Appends a comparison, gives its related loads one number, and drops emptied loads."""
         self.comparisons.append(comparison)
         new_id = comparison.load.load_id
-        joined = {self.families[load_id] for load_id in comparison.related}
-        self.families |= {
-            load_id: new_id for load_id, family in self.families.items() if family in joined
+        joined = {self.ledger_numbers[load_id] for load_id in comparison.related}
+        self.ledger_numbers |= {
+            load_id: new_id for load_id, ledger in self.ledger_numbers.items() if ledger in joined
         }
-        self.families[new_id] = new_id
+        self.ledger_numbers[new_id] = new_id
         for load_id in comparison.emptied:
             del self.live[load_id]
         if comparison.load.row_count and not comparison.load.was_reread:
@@ -133,23 +135,23 @@ def _compare(
     matching = match_load(connection, load, covers, live, history.ids, references)
     if matching is None or matching.booked.empty:
         return comparison_id, covers or "period", None, None, False, [], []
-    verdict = _judge(matching, history.families)
+    verdict = _judge(matching, history.ledger_numbers)
     _record(connection, comparison_id, matching, verdict)
     has_ended = verdict.ends.groupby(matching.booked["load_id"]).all()
     emptied = has_ended.index[has_ended].tolist()
     if not covers and verdict.restates:
         covers = "everything" if len(emptied) == len(live) else "period"
     elif not covers:
-        is_new = matching.is_followed | verdict.is_separate
+        is_new = matching.precedes_load | verdict.is_separate
         covers = "period" if is_new.all() and not verdict.ends.any() else "changes"
     first, last = verdict.restates or (None, None)
     related = matching.booked["load_id"][verdict.is_same_ledger].unique().tolist()
     return comparison_id, covers, first, last, verdict.moves_on, related, emptied
 
 
-def _judge(matching: Matching, families: dict[int, int]) -> Verdict:
+def _judge(matching: Matching, ledger_numbers: dict[int, int]) -> Verdict:
     """Returns which booked payments the load ends or puts in doubt, by what it covers."""
-    verdict = judge_payments(matching, families)
+    verdict = judge_payments(matching, ledger_numbers)
     if matching.covers == "everything":
         stated.replace_everything(matching, verdict)
     elif matching.load.is_report:

@@ -1,8 +1,9 @@
-"""Ends the booked payments that a load lacks, on the days that it clearly stands for.
+"""Ends the booked payments that a load lacks, on the days for which it is clearly complete.
 
 A load shows which days those are by repeating what is booked on them. Its own first and last
 dates show nothing: one late payment can move them by months.
 
+The booked payments are those of earlier loads that still count. To end one is to stop counting it.
 A booked payment is "held" if the load repeats or corrects it, and "lacking" if it does not. Each
 mask here is a boolean series over the rows of `Matching.booked`.
 """
@@ -26,14 +27,14 @@ _WEEK, _FORTNIGHT = pd.Timedelta(days=7), pd.Timedelta(days=14)
 def replace_restated_days(matching: Matching, verdict: Verdict) -> None:
     """Finds the days on which the load holds most booked payments, and ends the others there.
 
-    What it lacks without clearly standing for it is kept, and marked as a doubt.
+    A payment that the load lacks, but has not clearly deleted, is kept and marked as a doubt.
     """
     corrects = matching.matches(Match.CHANGED, Match.REVERSED, Match.ALIKE, Match.RENAMED)
     corrects &= matching.booked["is_paired"]
     # A `split_by` value that the load lacks has been renamed only if nearly all of it is there.
-    value = matching.lacking_value
-    in_arrived_months = matching.count_by(value, matching.has_month)
-    is_renamed = matching.count_by(value, corrects) >= 0.8 * in_arrived_months
+    group = matching.lacking_group
+    in_arrived_months = matching.count_by(group, matching.has_month)
+    is_renamed = matching.count_by(group, corrects) >= 0.8 * in_arrived_months
     held = verdict.is_same_ledger & (
         matching.is_identical | (corrects & (is_renamed | ~matching.is_filtered_out))
     )
@@ -55,13 +56,13 @@ def replace_restated_days(matching: Matching, verdict: Verdict) -> None:
 def _doubt_the_rest(matching: Matching, verdict: Verdict) -> None:
     """Marks as doubtful the payments within the load's period that it lacks and has not ended.
 
-    A load that is nearly as full as the ledger on those days may stand for them after all.
+    A load that is nearly as full as the ledger on those days may be complete after all.
     """
     dates = matching.booked["date"]
     first, last = map(pd.Timestamp, matching.load.period)
     in_period = verdict.is_same_ledger & dates.between(first, last) & ~matching.is_other_vessels
     if not verdict.restates:
-        in_period &= ~matching.is_followed
+        in_period &= ~matching.precedes_load
     on_booked_days = matching.arrived["date"].between(first, dates[in_period].max())
     arrived_count = matching.arrived["payments"][on_booked_days].sum()
     if 4 * arrived_count >= matching.count(in_period) or not matching.load.row_count:
@@ -186,7 +187,7 @@ class _HeldDays:
 
     @cached_property
     def _last(self) -> pd.Timestamp:
-        """Returns the last day that the load stands for.
+        """Returns the last day for which the load is taken to have all the payments.
 
         That is the last held day, or the load's end if it goes on into new days and lacks little.
         """

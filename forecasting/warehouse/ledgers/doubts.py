@@ -1,4 +1,8 @@
-"""The warnings of a ledger's comparisons that no later load has settled."""
+"""Warns of the payments that may be counted wrongly, until a later load settles the matter.
+
+Each load (one version of a file) is compared with the payments of the loads before it. A doubt is
+stored where it is unclear whether the load deletes, corrects or merely leaves out some of them.
+"""
 
 from collections.abc import Iterator
 from datetime import date
@@ -16,7 +20,7 @@ _DOUBTS = """SELECT d.*, r.date IS NOT NULL AS is_replaced FROM ledger_doubts AS
     LEFT JOIN (FROM replaced_payments WHERE comparison_id IN ({0}) AND file_row IS NULL) AS r
         USING (load_id, date)
     WHERE d.comparison_id IN ({0}) AND date < ? ORDER BY d.comparison_id, date"""
-_KEPT = (Doubt.LACKING, Doubt.DROPPED, Doubt.TWICE)
+_STILL_COUNTED = (Doubt.LACKING, Doubt.DROPPED, Doubt.TWICE)
 _LACKING = (
     "lacks {payments}, but does not clearly stand for those days, so they still count. If they "
     'were deleted, set covers to "everything" for full exports, or else to "period". If they are '
@@ -42,11 +46,11 @@ _TEXTS = {
 
 
 def open_doubts(connection: Connection, history: LedgerHistory, as_of: date) -> Iterator[str]:
-    """Yields a warning for each load's doubts about payments before `as_of` that still stand."""
+    """Yields a warning for each load and kind of unsettled doubt about payments before `as_of`."""
     doubts = connection.execute(_DOUBTS.format(listed_ids(history.ids)), [as_of]).df()
     # A doubt about payments that were kept lasts as long as they count.
     is_gone = doubts["is_replaced"] | ~doubts["load_id"].isin(list(history.live))
-    doubts = doubts[~(doubts["reason"].isin(_KEPT) & is_gone)]
+    doubts = doubts[~(doubts["reason"].isin(_STILL_COUNTED) & is_gone)]
     places = {comparison_id: place for place, comparison_id in enumerate(history.ids)}
     doubts = doubts.drop_duplicates(["load_id", "date", "reason"], keep="last")
     for (comparison_id, reason), rows in doubts.groupby(["comparison_id", "reason"]):
@@ -54,22 +58,23 @@ def open_doubts(connection: Connection, history: LedgerHistory, as_of: date) -> 
         load = history.comparisons[place].load
         if reason == Doubt.DROPPED and _is_window(history.comparisons[place], history.comparisons):
             continue
-        if reason not in _KEPT:
-            family, later = history.families[load.load_id], history.comparisons[place + 1 :]
-            later_in_family = [
+        if reason not in _STILL_COUNTED:
+            ledger, later = history.ledger_numbers[load.load_id], history.comparisons[place + 1 :]
+            later_exports = [
                 comparison
                 for comparison in later
-                if history.families[comparison.load.load_id] == family
+                if history.ledger_numbers[comparison.load.load_id] == ledger
             ]
-            rows = _not_restated(rows, later_in_family)
+            rows = _not_restated(rows, later_exports)
         if len(rows):
             yield f"{load.file} (load {load.load_id}) {_described(Doubt(reason), rows)}"
 
 
 def _is_window(comparison: Comparison, comparisons: list[Comparison]) -> bool:
-    """Returns whether a load is a moving window, which drops its first days by design.
+    """Returns whether a load is a moving window, like "the last 90 days", which drops old days.
 
-    It takes three loads of about one length that have all moved on, with another overlapping it.
+    At least three loads of about its length, itself among them, must each have dropped the first
+    days of an earlier load. One of them must overlap this load and start on another day.
     """
     first, last = comparison.period
     alike = {
@@ -84,7 +89,7 @@ def _is_window(comparison: Comparison, comparisons: list[Comparison]) -> bool:
 
 
 def _not_restated(rows: pd.DataFrame, later: list[Comparison]) -> pd.DataFrame:
-    """Returns the doubts on the days that none of the later loads stands for."""
+    """Returns the doubts, less those on days for which a later load has all the payments."""
     for comparison in later:
         if comparison.restates_from and not comparison.load.was_reread:
             first, last = map(pd.Timestamp, (comparison.restates_from, comparison.restates_to))

@@ -79,7 +79,7 @@ def _are_apart(before: Comparison, after: Comparison) -> bool:
 
 
 def _is_cut(before: Comparison, after: Comparison, end: date, covers: Covers | None) -> bool:
-    """Returns whether two loads seem to be windows, which must overlap if nothing is lost."""
+    """Returns whether two loads seem to be moving windows, which overlap unless rows are lost."""
     if covers == "changes" or before.load.is_report or before is after:
         return False
     start, is_namesake = after.period.first, before.load.file == after.load.file

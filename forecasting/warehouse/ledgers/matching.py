@@ -1,4 +1,8 @@
-"""Sets a new load beside the booked payments, and says how it resembles each of them."""
+"""Sets a new load beside the booked payments, and says how it resembles each of them.
+
+A load is one version of one of a ledger's files. The booked payments are those of earlier loads
+that still count. A payment's part is its `split_by` values, such as its vessel and account.
+"""
 
 from dataclasses import dataclass
 from datetime import date
@@ -47,14 +51,16 @@ class Match(StrEnum):
     REDATED = "redated"
     """No reference, and its amount and label on another booked day."""
     LACKING = "lacking"
+    """Nothing like it."""
 
 
+# The inexact matches, REVERSED to REDATED. The first that fits a payment decides.
 _CLUES = list(Match)[2:-1]
 
 
 @dataclass(frozen=True)
 class Matching:
-    """A new load beside the booked payments that it may concern.
+    """A new load beside the booked payments that it may repeat, correct or delete.
 
     A mask is a boolean series over the rows of `booked`, as is each argument called `rows`.
     """
@@ -63,7 +69,7 @@ class Matching:
     covers: Covers | None
     """What each load covers, if the settings state it."""
     earlier: dict[int, Load]
-    """The earlier loads that the new one may concern, by id."""
+    """The earlier loads that the new one is compared with, by id."""
     booked: pd.DataFrame
     """The earlier loads' payments, counted by load_id, date, part, match, new_date and is_paired.
 
@@ -72,7 +78,9 @@ class Matching:
     arrived: pd.DataFrame
     """The new load's payments, counted by date and part (their `split_by` values)."""
     booked_from: date
+    """The first day of all the loads that still count, and not only of those in `earlier`."""
     booked_until: date
+    """The last day of those loads' periods."""
     _connection: Connection
 
     @cached_property
@@ -88,15 +96,15 @@ class Matching:
 
     @cached_property
     def has_part(self) -> pd.Series:
-        """Returns the mask of the payments of whose part the load has any payment."""
+        """Returns the mask of the payments whose part also occurs in the new load."""
         return self.booked["part"].isin(set(self.arrived["part"]))
 
     @cached_property
-    def lacking_value(self) -> pd.Series:
-        """Returns a label for each booked row, by which to group the payments that the load lacks.
+    def lacking_group(self) -> pd.Series:
+        """Returns a key for each booked row, which groups the payments that the load lacks.
 
-        It is the row's part, or the widest of its values that the load lacks, such as the whole
-        vessel.
+        The key is the row's part. But if the load lacks a whole vessel, say, all of that vessel's
+        parts share one key. Of several such `split_by` values, the one with most payments is used.
         """
         widest, size = self.booked["part"], self.count_by("part", ~self.has_part)
         for place, (booked_values, arrived_values) in enumerate(self._values_by_key):
@@ -118,8 +126,11 @@ class Matching:
 
     @cached_property
     def is_filtered_out(self) -> pd.Series:
-        """Returns the mask of payments whose `split_by` value the load lacks, if over a few."""
-        return self.count_by(self.lacking_value, ~self.has_part) > FEW
+        """Returns the mask of the payments that a filter on the export seems to have left out.
+
+        The load lacks their part or one of its values, which has more than `FEW` booked payments.
+        """
+        return self.count_by(self.lacking_group, ~self.has_part) > FEW
 
     @cached_property
     def is_other_vessels(self) -> pd.Series:
@@ -143,8 +154,12 @@ class Matching:
         return self.months.isin(self.arrived["date"].dt.to_period("M"))
 
     @cached_property
-    def is_followed(self) -> pd.Series:
-        """Returns the mask of the earlier loads that the new one follows, but for late payments."""
+    def precedes_load(self) -> pd.Series:
+        """Returns the mask of the payments from loads that end before the new one really starts.
+
+        Up to a quarter of its payments may be dated earlier, since some are entered late. The mask
+        is all false unless the new load reaches the ledger's latest month.
+        """
         days = self.arrived.groupby("date")["payments"].sum()
         is_newest = month_of(self.load.last_date) >= month_of(self.booked_until)
         if days.empty or not is_newest:
@@ -159,12 +174,18 @@ class Matching:
         query = _RECURRING.format(listed_ids([self.load.load_id, *self.earlier]))
         return one_row(self._connection, query)[0] > 0.005
 
-    def has_rare_label(self) -> pd.Series:
-        """Returns the mask of `ALIKE` payments, on days where one has a label that no other has."""
+    def alike_with_unique_label(self) -> pd.Series:
+        """Returns the mask of the `ALIKE` payments whose label is booked only once.
+
+        It includes the other `ALIKE` payments of the same load and day.
+        """
         return self._on_days_of(Match.ALIKE, _BY_COUNT.format("label", "= 1"))
 
-    def has_common_amount(self) -> pd.Series:
-        """Returns the mask of `EQUAL` payments, on days where one has a recurring amount."""
+    def equal_with_recurring_amount(self) -> pd.Series:
+        """Returns the mask of the `EQUAL` payments whose amount is booked more than `FEW` times.
+
+        It includes the other `EQUAL` payments of the same load and day.
+        """
         return self._on_days_of(Match.EQUAL, _BY_COUNT.format("amount", f"> {FEW}"))
 
     def _on_days_of(self, match: Match, query: str) -> pd.Series:
@@ -209,9 +230,11 @@ def match_load(
     comparison_ids: list[int],
     references: "SharedReferences",
 ) -> Matching | None:
-    """Returns how a load matches the payments of the `live` loads, or None if it concerns none.
+    """Returns how a load matches the booked payments, or None if no earlier load overlaps it.
 
-    `comparison_ids` are those of the comparisons before it. It leaves its temporary tables for
+    Loads overlap by their dates or by a reference, or always if each covers everything. `live` are
+    the earlier loads of which some payments may still count. `comparison_ids` name the earlier
+    comparisons, which say what has been replaced. The temporary tables are left for
     record_verdict.sql.
     """
     near = live if covers == "everything" else _loads_sharing_a_month(load, live)
@@ -255,7 +278,10 @@ def _loads_sharing_a_month(load: Load, earlier: list[Load]) -> list[Load]:
 
 @dataclass
 class SharedReferences:
-    """Finds in one pass, for all the loads that wait to be compared, whose references they have."""
+    """Finds which loads have a payment's reference in common.
+
+    One query, run at the first use, serves all the loads that are `waiting` to be compared.
+    """
 
     connection: Connection
     booked: list[Load]

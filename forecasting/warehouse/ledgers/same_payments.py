@@ -1,6 +1,7 @@
 """Ends the booked payments that a load repeats or corrects, one by one.
 
-To end a payment is to stop counting it. A mask is a boolean series over `Matching.booked`.
+The booked payments are those of earlier loads that still count. To end one is to stop counting it.
+A mask is a boolean series over `Matching.booked`.
 """
 
 from datetime import date, timedelta
@@ -15,10 +16,10 @@ from forecasting.warehouse.ledgers.verdict import Doubt, Verdict
 _YEAR = pd.Timedelta(days=300)
 
 
-def judge_payments(matching: Matching, families: dict[int, int]) -> Verdict:
+def judge_payments(matching: Matching, ledger_numbers: dict[int, int]) -> Verdict:
     """Returns a first verdict, from how each booked payment resembles one of the load's.
 
-    `families` gives each earlier load a number, which the exports of one ledger share.
+    `ledger_numbers` gives each earlier load a number, which the exports of one ledger share.
     """
     index = matching.booked.index
     restarted = _numbers_restart(matching)
@@ -27,8 +28,8 @@ def judge_payments(matching: Matching, families: dict[int, int]) -> Verdict:
     for load_id, rows in matching.booked.groupby("load_id"):
         relation = _relation(matching, matching.earlier[load_id], rows, is_changed[rows.index])
         same[rows.index], separate[rows.index] = relation
-    family = matching.booked["load_id"].map(families)
-    same = family.isin(set(family[same]))
+    ledger = matching.booked["load_id"].map(ledger_numbers)
+    same = ledger.isin(set(ledger[same]))
     separate &= ~same
     verdict = Verdict(same, separate, pd.Series(False, index), pd.Series("", index, dtype=object))
 
@@ -49,7 +50,7 @@ def doubt_equal_strays(matching: Matching, verdict: Verdict) -> None:
         matching.matches(Match.EQUAL) & verdict.ends & ~matching.booked["date"].between(first, last)
     )
     if strays.any() and matching.count(strays) < matching.load.row_count:
-        verdict.end(strays & matching.has_common_amount(), Doubt.REPLACED)
+        verdict.end(strays & matching.equal_with_recurring_amount(), Doubt.REPLACED)
 
 
 def _relation(
@@ -120,7 +121,7 @@ def _judge_references(matching: Matching, verdict: Verdict, restarted: pd.Series
     is_stated, same = matching.covers == "changes", verdict.is_same_ledger
     is_foreign = verdict.is_separate & (not is_stated)
     is_other_part = ~matching.of_loads_with(matching.has_part) & is_foreign
-    is_new_numbering = restarted & (matching.is_followed | is_foreign | is_stated)
+    is_new_numbering = restarted & (matching.precedes_load | is_foreign | is_stated)
     load_is_of_another_ledger = is_foreign & bool(verdict.ends.any())
     in_question = ~is_new_numbering & ~is_other_part & ~load_is_of_another_ledger
     trusted = in_question & matching.booked["is_paired"] & ~restarted & ~is_foreign
@@ -153,7 +154,7 @@ def _doubt_lookalikes(matching: Matching, verdict: Verdict) -> None:
     is_telling = matching.load.has_labels or not verdict.ends.any()
     alike = matching.matches(Match.ALIKE) | (matching.matches(Match.REDATED) & bool(is_telling))
     alike &= ~verdict.is_separate
-    suspect = ~matching.is_followed
+    suspect = ~matching.precedes_load
     first, last = matching.load.period
     if matching.covers == "period":
         suspect &= last <= matching.booked_until
@@ -162,5 +163,5 @@ def _doubt_lookalikes(matching: Matching, verdict: Verdict) -> None:
         may_correct = bool(matching.covers or verdict.ends.any() or not is_a_month)
         suspect |= matching.is_namesake | may_correct
     if (alike & ~suspect).any():
-        suspect |= matching.has_rare_label()
+        suspect |= matching.alike_with_unique_label()
     verdict.keep(alike & suspect, Doubt.TWICE)

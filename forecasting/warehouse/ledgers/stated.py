@@ -1,6 +1,7 @@
 """Ends the booked payments that a load lacks, where its coverage is known without detection.
 
-To end a payment is to stop counting it. A mask is a boolean series over `Matching.booked`.
+The booked payments are those of earlier loads that still count. To end one is to stop counting it.
+A mask is a boolean series over `Matching.booked`.
 """
 
 import pandas as pd
@@ -31,13 +32,13 @@ def replace_months(matching: Matching, verdict: Verdict) -> None:
 def replace_period(matching: Matching, verdict: Verdict) -> None:
     """Ends the booked payments within the load's period.
 
-    A load of nearly whole months stands for those months whole. Months and `split_by` values of
+    A load of nearly whole months replaces all of those months. Months and `split_by` values of
     which it has hardly anything are kept, and marked as doubts.
     """
     dates = matching.booked["date"]
     first, last = map(pd.Timestamp, matching.load.period)
     of_this_ledger = verdict.is_same_ledger | matching.of_loads_with(matching.has_part)
-    overlapped = of_this_ledger & ~matching.is_followed & dates.between(first, last)
+    overlapped = of_this_ledger & ~matching.precedes_load & dates.between(first, last)
     at_stake = matching.of_loads_with(overlapped) & ~verdict.ends
     opening, closing = first.replace(day=1), last + pd.offsets.MonthEnd(0)
     is_monthly = max(first - opening, closing - last) < _WEEK
@@ -51,10 +52,10 @@ def replace_period(matching: Matching, verdict: Verdict) -> None:
         elif (edge & ~rows).any():
             rows &= ~edge  # It may be cut in the middle of that day.
             verdict.keep(edge & dates.isin([first, last]), Doubt.LACKING)
-    # A few payments that are dated far back do not stand for the months between.
+    # A few payments that are dated far back must not replace the months between.
     arrived = matching.arrived.groupby(matching.arrived["date"].dt.to_period("M"))["payments"].sum()
     is_thin = 5 * matching.months.map(arrived).fillna(0) < matching.count_by(matching.months, rows)
-    is_absent = matching.is_filtered_out & (matching.count_by(matching.lacking_value, rows) > FEW)
+    is_absent = matching.is_filtered_out & (matching.count_by(matching.lacking_group, rows) > FEW)
     verdict.keep(rows & (is_thin | is_absent) & ~matching.is_other_vessels, Doubt.LACKING)
     rows = (rows | beyond) & ~is_thin & ~is_absent & ~matching.is_other_vessels
     _replace(matching, verdict, rows, beyond | _is_unheard_of(matching, verdict, rows))
@@ -74,7 +75,7 @@ def replace_other_readings(matching: Matching, verdict: Verdict) -> None:
         if old.read_options != matching.load.read_options
     ]
     read_otherwise = (
-        matching.booked["load_id"].isin(load_ids) & matching.is_namesake & ~matching.is_followed
+        matching.booked["load_id"].isin(load_ids) & matching.is_namesake & ~matching.precedes_load
     )
     # A time zone moves the first and the last day by one.
     is_whole = ~matching.of_loads_with(~dates.between(first - _DAY, last + _DAY))
@@ -101,7 +102,7 @@ def _is_unheard_of(matching: Matching, verdict: Verdict, rows: pd.Series) -> pd.
     """Returns the mask of whole files, `split_by` values and months that the load lacks."""
     return (
         (~verdict.is_same_ledger & (verdict.is_separate | (not verdict.ends.any())))
-        | (matching.count_by(matching.lacking_value, rows & ~matching.has_part) > FEW)
+        | (matching.count_by(matching.lacking_group, rows & ~matching.has_part) > FEW)
         | (matching.count_by(matching.months, rows & ~matching.has_month) > FEW)
     )
 

@@ -1,4 +1,7 @@
-"""What a load does to the booked payments: which of them end, and which are in doubt."""
+"""What a load does to the booked payments: which of them end, and which are in doubt.
+
+The booked payments are those of earlier loads that still count. To end one is to stop counting it.
+"""
 
 from dataclasses import dataclass
 from enum import StrEnum
@@ -36,7 +39,7 @@ class Verdict:
     doubt: pd.Series
     """Its `Doubt`, or an empty text."""
     restates: Period | None = None
-    """The booked days that the load stands for, if any."""
+    """The booked days for which the load is taken to have all the payments, if any."""
     moves_on: bool = False
     """Whether the load has dropped its first days, as a moving window does."""
 

@@ -1,6 +1,6 @@
-"""Finds the rows at a statement's ends that may be its balances and totals, in any language.
+"""Finds the first and last rows of a bank statement that may be balances and totals.
 
-They show it by lacking the id that every payment between them has.
+Such rows lack the id that every payment between them has. That sign works in any language.
 """
 
 import re
@@ -16,18 +16,19 @@ from forecasting.ingest.layout.roles import Roles
 from forecasting.ingest.layout.table import Table
 from forecasting.ingest.values.patterns import BLANK
 
+# The name of the column of ids in the scanned batches.
 IDS = "inner ids"
 # Rows with an id (x) between up to six without (-). A statement may close with a turnover for each
 # side and a balance, and then with those of another currency.
-_FRAMED = re.compile(r"-{1,6}x{3,}-{1,6}")
+_IDS_BETWEEN_BLANKS = re.compile(r"-{1,6}x{3,}-{1,6}")
 
 
-def inner_ids(roles: Roles) -> Column | None:
+def id_column(roles: Roles) -> Column | None:
     """Returns the column of unique ids that only a few rows at each end lack, or None."""
     for column in filter(None, (roles.details.get("reference_column"), *roles.spare)):
         is_filled = mask(pc.not_equal(column.cells, ""))
         if (
-            _FRAMED.fullmatch("".join(np.where(is_filled, "x", "-")))
+            _IDS_BETWEEN_BLANKS.fullmatch("".join(np.where(is_filled, "x", "-")))
             and len(column.cells.unique()) == is_filled.sum() + 1
             and all(re.fullmatch(r"[\w/-]*\d[\w/-]*", cell) for cell in column.sample)
         ):
@@ -36,14 +37,17 @@ def inner_ids(roles: Roles) -> Column | None:
 
 
 def rows_without_ids(batch: pa.RecordBatch, net: np.ndarray) -> dict[int, float]:
-    """Returns the amount of each counted row that has no id, by the row's number."""
+    """Returns the amount of each row that has an amount but no id, by the row's number.
+
+    `net` has each row's signed amount, or zero for a row that is left out.
+    """
     lacks_id = mask(pc.equal(batch[IDS], "")) & (net != 0)
     return dict(zip(batch["row"].filter(lacks_id).to_pylist(), net[lacks_id].tolist(), strict=True))
 
 
-def doubts(table: Table, roles: Roles, amounts: dict[int, float]) -> Iterator[str]:
+def cautions(table: Table, roles: Roles, amounts: dict[int, float]) -> Iterator[str]:
     """Yields a caution about the rows without ids, unless `where` names the column of ids."""
-    column = inner_ids(roles)
+    column = id_column(roles)
     if column and not any(condition.column is column for condition in roles.where):
         name = unique_name(column, table.columns)
         yield (
