@@ -55,7 +55,7 @@ def findings(folder, settings):
 )
 def test_check_says_what_a_review_would_leave_out(tmp_path, settings, level, subject, words):
     found = findings(tmp_path, settings)
-    assert any(own[:2] == (level, subject) and words in own[2] for own in found), found
+    assert any(finding[:2] == (level, subject) and words in finding[2] for finding in found), found
 
 
 @pytest.mark.parametrize(

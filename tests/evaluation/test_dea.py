@@ -61,13 +61,14 @@ def test_avs_optimum_and_distances_against_a_fine_grid(seed):
     best, on_grid = frontier.best_weights(preferences), moments(GRID)
     assert best.min() >= 0 and best.sum() == pytest.approx(1)
     assert -1e-9 <= moments(best) @ [1, 8, 20] - (on_grid @ [1, 8, 20]).max() < 2e-3
-    for model, own in enumerate(moments(np.eye(4))):
+    for model, model_moments in enumerate(moments(np.eye(4))):
         found = frontier.inefficiency(model, best, preferences)
         parts = [found.allocative, found.convexity, found.portfolio]
         assert min(parts) >= 0 and found.overall == pytest.approx(sum(parts))
         assert found.overall == pytest.approx(
-            ((on_grid - own) @ [1, 8, 20]).max() / (abs(own) @ [1, 8, 20]), abs=5e-3
+            ((on_grid - model_moments) @ [1, 8, 20]).max() / (abs(model_moments) @ [1, 8, 20]),
+            abs=5e-3,
         )
         assert found.portfolio == pytest.approx(
-            ((on_grid - own) / abs(own)).min(axis=1).max(), abs=0.02
+            ((on_grid - model_moments) / abs(model_moments)).min(axis=1).max(), abs=0.02
         )

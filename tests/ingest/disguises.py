@@ -144,35 +144,35 @@ def report(random):
     layout = random.choice(["across", "a column of years", "down"])
     lines = []
     for view in views:
-        own = [(view, line, values) for (v, line), values in REPORT.items() if v == view]
-        sums = [round(sum(month), 2) for month in zip(*(v for *_, v in own), strict=True)]
+        view_lines = [(view, line, values) for (v, line), values in REPORT.items() if v == view]
+        sums = [round(sum(month), 2) for month in zip(*(v for *_, v in view_lines), strict=True)]
         if view == "Halisi":
             made.truth.update(dict(zip(MONTHS, sums, strict=True)))
         so_far = [round(sum(sums[: n + 1]), 2) for n in range(len(sums))]
         extra = [(view, "Jumla", sums)] * made.flip() + [(view, "Hadi sasa", so_far)] * made.flip(
             0.3
         )
-        lines += own + (extra if layout != "down" else [])
+        lines += view_lines + (extra if layout != "down" else [])
     labels = ["Kipengele", *["Hali"] * (len(views) > 1 or made.flip())]
     named = [({"Hali": view, "Kipengele": line}, values) for view, line, values in lines]
     if layout == "down":
         rows = [
-            own | {"Mwezi": f"{month:%Y-%m}", "Kiasi": value}
-            for own, values in named
+            keys | {"Mwezi": f"{month:%Y-%m}", "Kiasi": value}
+            for keys, values in named
             for month, value in zip(MONTHS, values, strict=True)
         ]
         made.table([*labels, "Mwezi", "Kiasi"], rows)
     elif layout == "across":
         spelling = random.choice(["%Y-%m", "%b %Y", "%m/%Y"])
         months = [format(month, spelling) for month in MONTHS]
-        rows = [own | dict(zip(months, v, strict=True)) | {"Mwaka": sum(v)} for own, v in named]
+        rows = [keys | dict(zip(months, v, strict=True)) | {"Mwaka": sum(v)} for keys, v in named]
         last = [labels.pop()] if len(labels) > 1 and made.flip(0.3) else []
         made.table(labels, rows, [*months, *["Mwaka"] * made.flip(), *last])
     else:
         months = [f"{month:%b}" for month in MONTHS[:12]]
         rows = [
-            own | {"Mwaka": 2024 + n} | dict(zip(months, values[12 * n :], strict=False))
-            for own, values in named
+            keys | {"Mwaka": 2024 + n} | dict(zip(months, values[12 * n :], strict=False))
+            for keys, values in named
             for n in (0, 1)
         ]
         rows = sorted(rows, key=lambda row: row["Mwaka"]) if made.flip() else rows

@@ -232,9 +232,9 @@ def test_inspect_shows_a_list_and_prints_a_block_that_reads_it(tmp_path, read):
     (path := tmp_path / "fleet.csv").write_text("No,Ship name,sold\n1,Alder,Mar 2027\n2,Birch,\n")
     printed = freightcast("inspect", path, "--kind", "list", "--set", "end=sold").stdout
     assert "row 2  Alder      1   2027-03-31" in printed and "dates 1, empty 1" in printed
-    (own,) = parse_settings(printed[printed.index("[lists.") :]).sources.values()
-    assert (own.files, own.end) == (["inbox/fleet.csv"], "sold")
-    assert [item["item"] for item in inspect_list(path, own).items] == ["Alder", "Birch"]
+    (source,) = parse_settings(printed[printed.index("[lists.") :]).sources.values()
+    assert (source.files, source.end) == (["inbox/fleet.csv"], "sold")
+    assert [item["item"] for item in inspect_list(path, source).items] == ["Alder", "Birch"]
 
 
 @pytest.mark.parametrize(

@@ -68,7 +68,7 @@ def test_a_list_takes_a_query_too(tmp_path):
 @pytest.mark.parametrize(
     ("query", "message"),
     [
-        ("from read_csv('{own}')", "no file, network or extension"),
+        ("from read_csv('{file}')", "no file, network or extension"),
         ("from glob('{folder}/*')", "no file, network or extension"),
         ("copy cells to '{folder}/copied.csv'", "one query"),
         ("install excel", "one query"),
@@ -79,7 +79,7 @@ def test_a_list_takes_a_query_too(tmp_path):
     ],
 )
 def test_a_query_stays_within_its_bounds(query, message, tmp_path):
-    query = query.format(own=tmp_path / "simulated.csv", folder=tmp_path)
+    query = query.format(file=tmp_path / "simulated.csv", folder=tmp_path)
     with pytest.raises(InputError, match=message):
         amounts(tmp_path, ODD, select=query)
     assert [path.name for path in tmp_path.iterdir()] == ["simulated.csv"]

@@ -38,7 +38,7 @@ def test_rows_at_both_ends_that_lack_the_payments_id_are_doubted(tmp_path):
 def test_one_balance_through_several_currencies_shows_that_they_are_converted(tmp_path):
     def statement(balance):
         return "Date,Currency,Amount,Balance\n" + entries(
-            lambda d, n, net, **own: f"{d},{['EUR', 'USD'][n % 2]},{net},{own[balance]}"
+            lambda d, n, net, **balances: f"{d},{['EUR', 'USD'][n % 2]},{net},{balances[balance]}"
         )
 
     assert amounts(tmp_path, statement("balance")) == NET
@@ -91,7 +91,7 @@ def test_a_header_may_come_again_but_not_with_other_values(tmp_path):
     ids=["running total", "day of value"],
 )
 def test_a_column_is_not_the_amount_for_its_name_alone(header, cell, tmp_path):
-    rows = entries(lambda d, net, n, **own: f"{d},{net},{cell.format(n=n - 699, **own)}")
+    rows = entries(lambda d, net, n, **balances: f"{d},{net},{cell.format(n=n - 699, **balances)}")
     assert amounts(tmp_path, f"Date,Kiasi,{header}\n{rows}") == NET
 
 

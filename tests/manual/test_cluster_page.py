@@ -61,10 +61,12 @@ def test_the_overrides_add_to_the_services_and_take_nothing_away(tmp_path):
     services = compose_services(tmp_path)
     address = {"AIRFLOW__API__BASE_URL": "https://freightcast.example.com"}
     for name in ("api-server", "dag-processor", "worker"):
-        own = {"ERP_URL": "sqlite:///erp.db"} if name == "worker" else {}
-        assert services[name]["environment"] == plain[name]["environment"] | address | own
+        added = {"ERP_URL": "sqlite:///erp.db"} if name == "worker" else {}
+        assert services[name]["environment"] == plain[name]["environment"] | address | added
     override.write_text(ports)
-    opened = [port for own in compose_services(tmp_path).values() for port in own.get("ports", [])]
+    opened = [
+        port for service in compose_services(tmp_path).values() for port in service.get("ports", [])
+    ]
     assert sorted((port["host_ip"], port["target"]) for port in opened) == [
         ("127.0.0.1", 8080),
         ("192.0.2.10", 6379),

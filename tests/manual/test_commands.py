@@ -52,9 +52,9 @@ def with_history(sample):
     noise = (index_file(n, months[0], months[-1], step=0.02)["value"] / 100 for n in rows.index)
     return pd.concat(
         pd.DataFrame(
-            dict(row) | {"Date": months + pd.Timedelta(days=24), "Amount": row.Amount * own}
+            dict(row) | {"Date": months + pd.Timedelta(days=24), "Amount": row.Amount * factors}
         )
-        for (_, row), own in zip(rows.iterrows(), noise, strict=True)
+        for (_, row), factors in zip(rows.iterrows(), noise, strict=True)
     ).round({"Amount": 2})
 
 
@@ -106,14 +106,14 @@ def fleet(tmp_path_factory):
     "page", sorted({p for p, _ in commands("freightcast")} - {FIRST_HOUR, "budget.md"})
 )
 def test_each_other_pages_commands_run_in_order(page, first_hour, fleet, tmp_path, monkeypatch):
-    own = [words for name, words in commands("freightcast") if name == page]
+    page_commands = [words for name, words in commands("freightcast") if name == page]
     shutil.copytree(first_hour[0] / "myco", tmp_path / "myco")
     shutil.copytree(PROJECT / "sql", tmp_path / "sql")
-    if not any(words[:2] == ["init", "myfleet"] for words in own):
+    if not any(words[:2] == ["init", "myfleet"] for words in page_commands):
         shutil.copytree(fleet, tmp_path / "myfleet")
     monkeypatch.chdir(tmp_path)
     FILES["index"].to_csv("bdi.csv", index=False)
-    for words in own:
+    for words in page_commands:
         # The fleet is written for today.
         year = str(date.today().year + 1)
         typed([year if word == "2027" and "myfleet" in words else word for word in words])

@@ -39,7 +39,7 @@ def paragraphs_by_commands():
 
 
 def figures_in_tables(paragraphs):
-    for table in (own for own in paragraphs if own.startswith("|")):
+    for table in (paragraph for paragraph in paragraphs if paragraph.startswith("|")):
         titles, _, *rows = (re.split(r" ?\| ?", line)[1:-1] for line in table.splitlines())
         for label, *cells in rows:
             for title, cell in zip(titles[1:], cells, strict=True):
@@ -52,7 +52,9 @@ def is_printed(cell, printed):
     """Somewhere in the output, so this finds a stale figure and not a misplaced one."""
     figure = Decimal(cell.replace(",", "").replace("%", "e-2"))
     rounding = Decimal("0.5").scaleb(figure.as_tuple().exponent)
-    return any(abs(Decimal(own) - figure) <= rounding for own in re.findall(r"\d+\.?\d*", printed))
+    return any(
+        abs(Decimal(number) - figure) <= rounding for number in re.findall(r"\d+\.?\d*", printed)
+    )
 
 
 def run(command):
@@ -66,13 +68,13 @@ def run(command):
 @pytest.mark.figures
 @pytest.mark.parametrize(
     ("named", "paragraphs"),
-    [pytest.param(*own, id=own[0][0].split()[-1]) for own in paragraphs_by_commands()],
+    [pytest.param(*case, id=case[0][0].split()[-1]) for case in paragraphs_by_commands()],
 )
 def test_the_tables_hold_what_their_commands_print(named, paragraphs):
     printed, figures = "\n".join(map(run, named)), list(figures_in_tables(paragraphs))
     assert figures or named == ["python -m benchmarks.headline"]  # It has no table.
     assert re.search(r"\d\.\d", printed)
-    assert [own for own in figures if not is_printed(own[-1], printed)] == []
+    assert [figure for figure in figures if not is_printed(figure[-1], printed)] == []
 
 
 @pytest.mark.figures
@@ -86,7 +88,7 @@ def test_a_timed_benchmark_runs_to_its_end(name):
 def test_no_benchmark_is_left_out():
     named = {words[1].removeprefix("benchmarks.") for _, words in commands("python")} - {""}
     named |= set(re.findall(r"^\| `(\w+)` \|", PAGES["performance.md"], re.MULTILINE))
-    scored = re.findall(r"benchmarks\.(\w+)", str([own for own, _ in paragraphs_by_commands()]))
+    scored = re.findall(r"benchmarks\.(\w+)", str([lines for lines, _ in paragraphs_by_commands()]))
     files = (PROJECT / "benchmarks").glob("*.py")
     runnable = {path.stem for path in files if "__main__" in path.read_text(encoding="utf-8")}
     assert named == {*scored, *TIMED} == runnable

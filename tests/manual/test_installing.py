@@ -22,7 +22,7 @@ from tests.workspaces import table_of
 pytestmark = pytest.mark.cluster
 ACTIVATE = "source .venv/bin/activate"
 # A reader's shell has none of our own environment, and its Python has nothing installed.
-_FOLDERS = [own for own in os.get_exec_path() if not own.startswith(sys.prefix)]
+_FOLDERS = [folder for folder in os.get_exec_path() if not folder.startswith(sys.prefix)]
 ENVIRONMENT = {
     name: value
     for name, value in os.environ.items()

@@ -29,14 +29,16 @@ def as_an_editor_sees(text):
 
 
 def schema_faults(text):
-    return [own.message for own in VALIDATOR.iter_errors(as_an_editor_sees(text))]
+    return [error.message for error in VALIDATOR.iter_errors(as_an_editor_sees(text))]
 
 
 def suits_a_block(text):
     ((key, value),) = as_an_editor_sees(text).items()
     tables = VALIDATOR.schema["$defs"] | VALIDATOR.schema["properties"]["models"]["properties"]
-    blocks = [own.get("properties", {}) for own in tables.values()]
-    return any(VALIDATOR.evolve(schema=own[key]).is_valid(value) for own in blocks if key in own)
+    blocks = [table.get("properties", {}) for table in tables.values()]
+    return any(
+        VALIDATOR.evolve(schema=block[key]).is_valid(value) for block in blocks if key in block
+    )
 
 
 def test_each_setting_in_a_sentence_is_a_key_of_some_block_with_a_value_that_it_takes():
@@ -72,9 +74,11 @@ def test_the_generated_files_are_current():
 
 def test_every_key_stands_in_the_reference_with_its_meaning():
     def family(model):
-        return [model, *(own for child in model.__subclasses__() for own in family(child))]
+        return [model, *(member for child in model.__subclasses__() for member in family(child))]
 
-    for model in (own for own in family(Options) if own.__module__.startswith("forecasting")):
+    for model in (
+        member for member in family(Options) if member.__module__.startswith("forecasting")
+    ):
         for name, field in model.model_fields.items():
             key, meaning = field.alias or name, re.escape(meanings(model)[name])
             row = rf"\| `{key}` \|.*\| {meaning} \||## `\[+{key}\b.*\n\n{meaning}"

@@ -60,8 +60,10 @@ def test_a_snippet_gives_a_review_that_leaves_nothing_out(text, tmp_path, monkey
     settings = tomllib.loads(text)
     settings.setdefault("series", {})["other"] = {"kind": "index", "files": ["inbox/other.csv"]}
     settings["review"] = settings.get("review", {}) | {"backtest_years": 0, "workers": 1}
-    for own in (own for own in settings["series"].values() if own["kind"] in ("index", "flow")):
-        own.setdefault("models", ["naive"])  # For speed.
+    for series in (
+        series for series in settings["series"].values() if series["kind"] in ("index", "flow")
+    ):
+        series.setdefault("models", ["naive"])  # For speed.
     workspace = make_workspace(tmp_path / "workspace", "")
     monkeypatch.setenv("BDI_KEY", "a simulated key")
     monkeypatch.setenv("ERP_URL", f"sqlite:///{tmp_path / 'erp.db'}")

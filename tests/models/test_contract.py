@@ -54,8 +54,11 @@ def test_no_model_sees_the_future_and_saved_parameters_give_the_same(name):
     oil = daily_series(random_walk(1700, seed=2, step=0.02), series_id="oil")
     fleet = monthly_series(random_walk(80, seed=3), series_id="fleet")
     series = daily_series(random_walk(1700, seed=1, step=0.02), covariates=(oil, fleet))
-    own, related = Curve("own", quotes_on(series)), Curve("related", quotes_on(oil), False, oil)
-    series = replace(series, curves=(own, related))
+    direct, related = (
+        Curve("direct", quotes_on(series)),
+        Curve("related", quotes_on(oil), False, oil),
+    )
+    series = replace(series, curves=(direct, related))
     for as_of in ("2005-07-01", "2005-07-15"):
         runner, history = Runner(settings=QUICK), series.before(as_of)
         honest = runner.forecast(name, history)

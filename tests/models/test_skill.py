@@ -16,10 +16,10 @@ def error_ratios(name, series, origins, settings=None):
         steps = 20 if forecast.daily else 1
         slope, constant = np.polyfit(past[:-1], past[1:], 1)
         ar1 = slope**steps * past[-1] + constant * (slope ** np.arange(steps)).sum()
-        own = forecast.daily.point[steps - 1] if forecast.daily else forecast.point[0]
-        errors.append(np.abs(np.array([own, past[-1], ar1]) - series.values[origin + steps - 1]))
-    own, *rivals = np.mean(errors, axis=0)
-    return own / np.array(rivals)
+        point = forecast.daily.point[steps - 1] if forecast.daily else forecast.point[0]
+        errors.append(np.abs(np.array([point, past[-1], ar1]) - series.values[origin + steps - 1]))
+    model_error, *rivals = np.mean(errors, axis=0)
+    return model_error / np.array(rivals)
 
 
 def logistic_map(count, seed):

@@ -109,17 +109,17 @@ EXPECTATIONS = """expectations = [
 def test_users_add_any_expectation_and_a_rerun_gives_the_same(tmp_path):
     spiked = scaled(np.where(np.arange(len(CLEAN)) == 500, 20, 1))
     workspace = make_workspace(
-        tmp_path, block("own", more=EXPECTATIONS) + block("clean"), own=spiked, clean=CLEAN
+        tmp_path, block("checked", more=EXPECTATIONS) + block("clean"), checked=spiked, clean=CLEAN
     )
     validation, failed = validated(workspace)
     details = failed.set_index("name")["detail"]
     assert re.search(r"on 2019-12-02 .*row 502.*max_value = 500", details["plausible"])
-    assert "found 784" in validation["left_out"]["own"]
+    assert "found 784" in validation["left_out"]["checked"]
     assert "could not be tried" in details["expect_column_values_to_not_be_null"]
     assert len(details) == 3
     assert validated(workspace)[1]["detail"].tolist() == details.tolist()
     workspace.settings_file.write_text(
-        block("own", more=EXPECTATIONS.replace("mean_to", "maen_to"))
+        block("checked", more=EXPECTATIONS.replace("mean_to", "maen_to"))
     )
     with pytest.raises(SettingsError, match="Did you mean 'expect_column_mean_to_be_between'"):
         validated(workspace)
@@ -151,8 +151,8 @@ def test_expectations_on_dates_take_dates_and_text_and_refuse_what_could_never_m
         for name, (kind, arguments, _) in cases.items()
     ]
     listed.append('{ type = "expect_column_values_to_not_be_in_set", value_set = [2018-01-02] }')
-    settings = block("own", more=f"expectations = [{', '.join(listed)}]")
-    failed = validated(make_workspace(tmp_path, settings, own=CLEAN))[1]
+    settings = block("checked", more=f"expectations = [{', '.join(listed)}]")
+    failed = validated(make_workspace(tmp_path, settings, checked=CLEAN))[1]
     details = dict(zip(failed["name"], failed["detail"], strict=True))
     assert 'Add column = "date"' in details.pop("expect_column_values_to_not_be_in_set")
     assert details.keys() == {name for name, (*_, said) in cases.items() if said}

@@ -66,7 +66,7 @@ def sent(workspace, address=S3.store):
     run = Run.named_for(workspace, AS_OF)
     batches = review.batches(run, review.validate(run, AS_OF)["to_forecast"])
     store, owner = SharedStore(address, 0), workspace_id(workspace)
-    made = {Parcel(store, owner, run.run_id, n): own for n, own in enumerate(batches)}
+    made = {Parcel(store, owner, run.run_id, n): batch for n, batch in enumerate(batches)}
     for parcel, names in made.items():
         parcel.send(RunData(run), names)
     return run, made
@@ -170,7 +170,9 @@ def test_a_store_that_is_down_is_waited_for_and_then_named(s3, tmp_path):
 @pytest.mark.parametrize("wrong", ["AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY", "bucket"])
 def test_a_refusal_is_not_waited_for_and_check_names_it(s3, small, monkeypatch, caplog, wrong):
     def verdict():
-        return next(str(own) for own in check_workspace(small, False) if own.subject == "store")
+        return next(
+            str(finding) for finding in check_workspace(small, False) if finding.subject == "store"
+        )
 
     assert verdict().startswith("ok") and not s3.names("")
     if wrong == "bucket":

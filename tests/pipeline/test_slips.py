@@ -50,7 +50,7 @@ def test_check_names_the_slip_and_its_remedy(slip, check, remedy, tmp_path):
 
 def test_check_prints_a_doubt_about_the_reading(tmp_path):
     workspace_of(tmp_path, keys='key = "Ship name"')
-    (line,) = (own for own in freightcast("check", tmp_path).stdout.split("\n") if "Sold" in own)
+    (line,) = (line for line in freightcast("check", tmp_path).stdout.split("\n") if "Sold" in line)
     assert line.startswith("note   lists.ship: ships.csv:") and 'Set end = "Sold"' in line
 
 

@@ -25,9 +25,9 @@ def with_many_lines(folder, count):
     names = pd.DataFrame({"series_id": [f"ledger.vessel {n:04}" for n in range(count)]})
     for table in ("series", "budget_totals", "budget_quarters", "budget_months"):
         is_debit = frames[table]["series_id"] == "ledger.debit"
-        own = frames[table][is_debit].drop(columns="series_id")
-        own[own.select_dtypes("float").columns.drop("months_actual", errors="ignore")] /= count
-        copies = names.merge(own, how="cross")
+        rows = frames[table][is_debit].drop(columns="series_id")
+        rows[rows.select_dtypes("float").columns.drop("months_actual", errors="ignore")] /= count
+        copies = names.merge(rows, how="cross")
         if table == "series":
             copies["title"] = copies["series_id"].str.replace("ledger.", "Ledger: ")
         frames[table] = pd.concat([frames[table][~is_debit], copies])

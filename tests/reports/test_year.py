@@ -146,10 +146,10 @@ def test_the_variance_is_the_same_in_the_report_the_workbook_the_terminal_and_th
 
     terminal = run_summary(july).partition("against the budget")[2]
     for card in page.locator(".card").all():
-        own = year.loc[name := card.get_attribute("data-series")]
+        row = year.loc[name := card.get_attribute("data-series")]
         shown = [card.locator(f".{part}").inner_text() for part in ("approved span", "figure b")]
         shown.append(card.locator(".approved b").inner_text())
-        assert [*map(number, shown)] == pytest.approx(own[FIGURES].tolist(), 0.006), name
+        assert [*map(number, shown)] == pytest.approx(row[FIGURES].tolist(), 0.006), name
         assert re.search(" +".join(map(re.escape, shown)), terminal)
     listed = pd.read_excel(july / "budget.xlsx", "Variance list", engine="calamine")
     assert listed["Variance"].tolist() == pytest.approx(
@@ -192,7 +192,7 @@ def test_items_cover_covenants_solutions_and_steps_are_the_same_everywhere(runs,
     totals = table_of(july, "budget_totals").set_index(["series_id", "fiscal_year"])["mean"]
     means, stored = totals[:, 2020], sheet_rows(book, "Items")
     parts = (["hire.A", "hire.B"], ["spot.Alder"], ["opex.Alder.Crew", "opex.Alder.Stores"])
-    wanted = [*(means[own].sum() for own in parts), means["ship.Alder"]]
+    wanted = [*(means[part].sum() for part in parts), means["ship.Alder"]]
     wanted.append(variance(july)["variance"]["ship.Alder"])
     assert stored["Alder"][:5] == pytest.approx(wanted)
     alder = page.locator("#items tr", has_text="Alder")
@@ -231,8 +231,8 @@ def test_the_boards_sheets_have_live_totals_that_libreoffice_confirms(runs, tmp_
     after = recalculated(book, tmp_path)
     for name in ("Variance", "Items"):
         old, new = (
-            [c for row in own[name].values for c in row if isinstance(c, int | float)]
-            for own in (stored, after)
+            [c for row in version[name].values for c in row if isinstance(c, int | float)]
+            for version in (stored, after)
         )
         assert new == pytest.approx(old, rel=1e-6, abs=1)
     before, moved = (sheet_rows(after, name) for name in ("Variance", "Variance Copy"))

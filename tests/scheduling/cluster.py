@@ -59,17 +59,20 @@ def mounts(service):
 def cluster(**variables):
     """Its folder has a short path, as a socket's must be."""
     with tempfile.TemporaryDirectory() as name, S3(Path(name) / "s3") as s3:
-        own = Cluster(Path(name), s3, variables)
+        stack = Cluster(Path(name), s3, variables)
         try:
-            yield own
+            yield stack
         except BaseException:
-            for log in (*own.folder.glob("*.log"), *own.workspace.airflow.rglob("attempt=*.log")):
+            for log in (
+                *stack.folder.glob("*.log"),
+                *stack.workspace.airflow.rglob("attempt=*.log"),
+            ):
                 print(
-                    f"--- {log.relative_to(own.folder)}\n{log.read_text(errors='replace')[-3000:]}"
+                    f"--- {log.relative_to(stack.folder)}\n{log.read_text(errors='replace')[-3000:]}"
                 )
             raise
         finally:
-            for process in own.processes[::-1]:
+            for process in stack.processes[::-1]:
                 kill_with_children(process)
 
 
@@ -120,16 +123,16 @@ class Cluster:
 
     def start(self, service, name=None, command=None, core=None, **variables):
         """Each has a home of its own. One without the workspace sees none of the others' files."""
-        name, own = name or service, self.services[service]
-        home, line = self.folder / name, command or shlex.join(own["command"])
+        name, definition = name or service, self.services[service]
+        home, line = self.folder / name, command or shlex.join(definition["command"])
         if "celery worker" in line:
             line += f" --celery-hostname {name}@localhost"
         line = f"mkdir -p {home}/tmp && cd {home} && exec {line}"
         prefix = [] if core is None else ["taskset", "--cpu-list", str(core)]
-        if "/workspace" not in mounts(own):
+        if "/workspace" not in mounts(definition):
             line = f"mount -t tmpfs none {self.folder} && {line}"
             prefix += ["unshare", "--mount", *(["--map-root-user"] if os.geteuid() else [])]
-        environment = self._environment(own["environment"], home) | variables
+        environment = self._environment(definition["environment"], home) | variables
         return self.spawn(name, [*prefix, "sh", "-c", line], env=environment)
 
     def _environment(self, given, home):

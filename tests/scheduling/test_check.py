@@ -6,13 +6,13 @@ from tests.scheduling.mail import DOCUMENTED_NOTIFY, mail_server
 from tests.workspaces import block, freightcast, index_file, make_workspace
 
 # As the first release's manual had it.
-OWN_SUBJECT = DOCUMENTED_NOTIFY.replace(
+WITH_SUBJECT = DOCUMENTED_NOTIFY.replace(
     "arguments = {", 'arguments = { subject = "freightcast: {{ ti.task_id }} failed",'
 )
 
 
 def test_a_sound_workspace_passes_and_nothing_is_loaded(tmp_path):
-    workspace = make_workspace(tmp_path, block("x") + OWN_SUBJECT, x=index_file())
+    workspace = make_workspace(tmp_path, block("x") + WITH_SUBJECT, x=index_file())
     with mail_server() as mailbox:
         environment = os.environ | {"AIRFLOW_CONN_SMTP_DEFAULT": mailbox.uri}
         printed = freightcast("check", tmp_path, "--send-alert", env=environment).stdout

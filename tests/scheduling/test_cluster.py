@@ -62,7 +62,7 @@ def test_compose_starts_tasks_after_the_api_lets_them_end_and_bounds_its_logs(se
         assert services[name]["depends_on"] == {"api-server": healthy}
     for name in ("worker", "model-worker"):
         assert services[name]["stop_grace_period"] == "15m0s"
-    assert {own["logging"]["options"]["max-size"] for own in services.values()} == {"10m"}
+    assert {service["logging"]["options"]["max-size"] for service in services.values()} == {"10m"}
 
 
 def test_a_model_worker_is_given_no_volume_and_no_way_into_the_database(services):
@@ -125,33 +125,33 @@ def live(tmp_path_factory):
         cluster(
             AIRFLOW_CONN_SMTP_DEFAULT=mailbox.uri,
             AIRFLOW__SCHEDULER__TASK_INSTANCE_HEARTBEAT_TIMEOUT="30",
-        ) as own,
+        ) as stack,
     ):
-        workspace = own.workspace
+        workspace = stack.workspace
         freightcast("init", workspace.root, "--example", "fleet")
         alone = Workspace.at(shutil.copytree(workspace.root, tmp_path_factory.mktemp("a") / "b"))
-        added = f'[review]\nstore = "{own.s3.store}"\ncopy_to_store = true\n'
+        added = f'[review]\nstore = "{stack.s3.store}"\ncopy_to_store = true\n'
         added += f'schedule = "{DISTANT}"\ningest_schedule = "{DISTANT}"'
         settings = workspace.settings_file.read_text().replace("[review]", added, 1)
         workspace.settings_file.write_text(f"{settings}\n{DOCUMENTED_NOTIFY}")
         expected = review.run_review(alone, TODAY).folder
-        airflow = own.start_host()
-        victim, survivor = (own.start("model-worker", name) for name in ("first", "second"))
+        airflow = stack.start_host()
+        victim, survivor = (stack.start("model-worker", name) for name in ("first", "second"))
         run = airflow.trigger(as_of=str(TODAY))
 
         def count(task_id, state):
             states = [(task["task_id"], task["state"]) for task in airflow.tasks(run)]
-            assert "failed" not in dict(states).values(), task_logs(own.folder)
+            assert "failed" not in dict(states).values(), task_logs(stack.folder)
             return states.count((task_id, state))
 
         wait_for(lambda: count("validate", "success"), "the parcels")
         wait_for(lambda: count("retrain", "running") == 2, "a retrain task on each worker")
         wait_for(lambda: frozen_within_a_task(victim), "a model task on the first worker")
-        in_sight = [{p.name for p in own.seen_by(w).iterdir()} for w in (victim, survivor)]
+        in_sight = [{p.name for p in stack.seen_by(w).iterdir()} for w in (victim, survivor)]
         kill_with_children(victim)
-        own.s3.stop()
-        wait_for(lambda: "Waiting for the store" in task_logs(own.seen_by(survivor)), "a wait")
-        own.s3.start()
+        stack.s3.stop()
+        wait_for(lambda: "Waiting for the store" in task_logs(stack.seen_by(survivor)), "a wait")
+        stack.s3.start()
         assert airflow.finish(run) == "success"
         (published,) = workspace.runs.iterdir()
         yield SimpleNamespace(**locals())
@@ -168,17 +168,17 @@ def test_workers_that_share_no_file_publish_the_commands_forecasts_through_both_
 
 
 def test_a_model_workers_log_reaches_the_ui_and_the_worker_keeps_nothing(live):
-    wait_for(lambda: not task_logs(live.own.seen_by(live.survivor)), "the last upload")
+    wait_for(lambda: not task_logs(live.stack.seen_by(live.survivor)), "the last upload")
     for batch in range(4):
         path = f"{live.run}/taskInstances/forecast/logs/1?map_index={batch}"
         assert "forecast: " in live.airflow.http.get(path).raise_for_status().text
-    home = live.own.seen_by(live.survivor) / "second"
+    home = live.stack.seen_by(live.survivor) / "second"
     assert not [*home.glob("parcels/*/*/*")]
     assert len([*home.glob("tmp/pymp-*")]) <= 1  # Celery's own, and none for each of the tasks.
 
 
 def test_the_store_keeps_one_object_for_the_run_which_duckdb_queries(live):
-    s3, name = live.own.s3, f"{live.published.name}.duckdb"
+    s3, name = live.stack.s3, f"{live.published.name}.duckdb"
     assert (s3.names("scratch"), s3.names("published")) == ([], [name])
     with duckdb.connect(s3.objects / "published" / name, read_only=True) as copy:
         [(rows,)] = copy.sql("SELECT count(*) FROM latest_forecasts").fetchall()
@@ -188,16 +188,16 @@ def test_the_store_keeps_one_object_for_the_run_which_duckdb_queries(live):
 def test_clearing_a_model_task_of_a_published_run_changes_nothing(live):
     live.airflow.clear(live.run, [["forecast", 0]], downstream=False)
     assert live.airflow.finish(live.run) == "success"
-    assert not live.own.s3.names("scratch")
+    assert not live.stack.s3.names("scratch")
 
 
 def test_a_viewer_reads_the_report_and_the_services_are_healthy(live):
-    own = live.own
-    a_viewer_reads_the_report_and_starts_nothing(own, live.airflow, live.run)
-    assert own.start("init").wait() == 0  # As at every later `up`.
+    stack = live.stack
+    a_viewer_reads_the_report_and_starts_nothing(stack, live.airflow, live.run)
+    assert stack.start("init").wait() == 0  # As at every later `up`.
     for service in ("scheduler", "dag-processor"):
-        _, line = own.services[service]["healthcheck"]["test"]
-        assert own.start(service, command=line).wait() == 0
+        _, line = stack.services[service]["healthcheck"]["test"]
+        assert stack.start(service, command=line).wait() == 0
 
 
 def test_behind_the_manuals_proxy_the_login_stays_on_https_and_its_cookies_are_secure(
@@ -206,7 +206,7 @@ def test_behind_the_manuals_proxy_the_login_stays_on_https_and_its_cookies_are_s
     api_port, tls_port = free_port(), free_port()
     address = f"https://127.0.0.1:{tls_port}"
     given = {"AIRFLOW__API__BASE_URL": address, "AIRFLOW__API__PORT": str(api_port)}
-    server = live.own.start("api-server", "behind-tls", **given)
+    server = live.stack.start("api-server", "behind-tls", **given)
     (block,) = snippets_on("cluster.md", "nginx")
     for documented, here in {
         "listen 443": f"listen 127.0.0.1:{tls_port}",
@@ -233,7 +233,7 @@ def test_behind_the_manuals_proxy_the_login_stays_on_https_and_its_cookies_are_s
 
 
 def test_the_watch_removes_this_clusters_old_logs_from_the_store_and_nobody_elses(live):
-    s3 = live.own.s3
+    s3 = live.stack.s3
     written = s3.names("logs")
     owner, log = written[0].split("/", 1)
     assert len(written) >= 12 and all(name.startswith(f"{owner}/dag_id=") for name in written)
@@ -253,9 +253,9 @@ def test_the_manuals_check_in_a_worker_tries_the_store_and_the_mail(live):
     inside = {tuple(words[2:]) for _, words in commands("docker") if words[1] == "exec"}
     ((service, *words),) = inside
     line = shlex.join(words).replace("/workspace", str(live.workspace.root))
-    assert live.own.start(service, "check", line).wait() == 0
-    printed = (live.own.folder / "check.log").read_text()
-    assert live.own.s3.store in printed and "SmtpNotifier is ready" in printed
+    assert live.stack.start(service, "check", line).wait() == 0
+    printed = (live.stack.folder / "check.log").read_text()
+    assert live.stack.s3.store in printed and "SmtpNotifier is ready" in printed
 
 
 def test_a_model_task_that_fails_far_from_the_settings_still_alerts_with_its_reason(live):
@@ -265,9 +265,9 @@ def test_a_model_task_that_fails_far_from_the_settings_still_alerts_with_its_rea
     assert live.survivor.wait(300) == 0
     run = live.airflow.trigger(as_of=str(TODAY))
     wait_for(lambda: live.airflow.states(run)["validate"] == "success", "the parcels")
-    assert len(live.own.s3.names("scratch")) == 4
-    shutil.rmtree(live.own.s3.objects / "scratch")
-    live.failed_run, live.last_worker = run, live.own.start("model-worker", "third")
+    assert len(live.stack.s3.names("scratch")) == 4
+    shutil.rmtree(live.stack.s3.objects / "scratch")
+    live.failed_run, live.last_worker = run, live.stack.start("model-worker", "third")
     assert live.airflow.finish(run) == "failed"
     assert "has no work of run" in live.mailbox.take("trend failed in freightcast_review").body
     live.airflow.parse_again(REVIEW)
@@ -277,9 +277,9 @@ def test_a_model_task_that_fails_far_from_the_settings_still_alerts_with_its_rea
 def test_tasks_that_no_worker_takes_give_one_alert_that_names_their_queue(live):
     """Half an hour is cut to seconds. `trend` has failed before, and `retrain` has never run."""
     kill_with_children(live.last_worker)
-    kill_with_children(live.own.scheduler)
+    kill_with_children(live.stack.scheduler)
     impatient = {"TIMEOUT": "2", "TIMEOUT_CHECK_INTERVAL": "1"}
-    live.own.start(
+    live.stack.start(
         "scheduler", **{f"AIRFLOW__SCHEDULER__TASK_QUEUED_{k}": v for k, v in impatient.items()}
     )
     trend = f"{live.failed_run}/taskInstances/trend"
@@ -296,10 +296,10 @@ def test_tasks_that_no_worker_takes_give_one_alert_that_names_their_queue(live):
 
 
 def test_the_stores_keys_are_in_no_log_and_no_published_file(live):
-    folder = live.own.folder
+    folder = live.stack.folder
     files = [*folder.rglob("*.log"), *live.workspace.published.rglob("*.*")]
-    contents = [path.read_bytes() for path in (*files, *live.own.s3.objects.glob("published/*"))]
+    contents = [path.read_bytes() for path in (*files, *live.stack.s3.objects.glob("published/*"))]
     tables = map(pd.read_parquet, live.published.glob("*.parquet"))
     contents += [table.to_csv().encode() for table in tables]
     assert any(b"Waiting for the store" in content for content in contents)
-    assert not [key for key in live.own.s3.keys for own in contents if key.encode() in own]
+    assert not [key for key in live.stack.s3.keys for text in contents if key.encode() in text]

@@ -110,7 +110,7 @@ def test_a_gap_and_a_stray_are_named_and_the_setting_makes_them_zeros(tmp_path):
 def test_one_vessels_file_does_not_cover_anothers_but_the_fleets_covers_all(tmp_path):
     settings = block("x", "flow", 'split_by = "vessel"')
     files = {"x1": book(MONTHS[:6]), "x2": book(MONTHS[7:]), "x3": book(MONTHS, "Birch")}
-    assert gaps(snapshot(make_workspace(tmp_path / "own", settings, **files))) == [
+    assert gaps(snapshot(make_workspace(tmp_path / "work", settings, **files))) == [
         ("x.Aster", "2023-07")
     ]
     files |= {"x1": files["x1"] + book(MONTHS[:6], "Birch"), "x3": book(MONTHS[6:], "Birch")}

@@ -132,9 +132,9 @@ def test_a_list_from_sqlite_may_become_empty(tmp_path):
 def test_check_and_backup_know_lists(tmp_path):
     settings = '[lists.vessel]\nfiles = ["fleet.csv"]\n' + list_block("charter")
     files = {"charter1": "charter\nA\na\n", "charter2": "charter\nB\n"}
-    workspace = make_workspace(tmp_path / "own", settings, **files)
+    workspace = make_workspace(tmp_path / "work", settings, **files)
     drop(workspace, "../fleet.csv", fleet(*"AB"))
-    found = {own.subject: own for own in check_workspace(workspace, send_alert=False)}
+    found = {finding.subject: finding for finding in check_workspace(workspace, send_alert=False)}
     assert found["lists.vessel"][::2] == ("ok", "2 rows in fleet.csv")
     assert found["lists.charter"].verdict == "FAULT" and "row 3" in found["lists.charter"].detail
     back_up(workspace, tmp_path / "backup.zip")

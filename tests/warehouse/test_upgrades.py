@@ -88,10 +88,10 @@ def test_a_format_1_headline_of_a_flow_still_gives_its_points_and_ranges(format_
     series = Series(
         name, "flow", rows["date"].to_numpy().astype("datetime64[D]"), rows["value"].to_numpy()
     )
-    own = "series_id == @name and model == 'headline'"
-    (saved,) = table_of(old, "model_fits").query(own)["parameters"]
+    headline_rows = "series_id == @name and model == 'headline'"
+    (saved,) = table_of(old, "model_fits").query(headline_rows)["parameters"]
     forecast = Runner().predict("headline", from_json(saved), series.before("2020-07-01"))
-    published = table_of(old, "forecasts").query(own)
+    published = table_of(old, "forecasts").query(headline_rows)
     assert forecast.point[:10] == pytest.approx(published["point"].tolist())
     assert forecast.paths[:, :10].mean(axis=0) == pytest.approx(published["mean"].tolist())
 
