@@ -4,7 +4,14 @@ import sys
 import pandas as pd
 
 from forecasting.models.catalogue import MODELS
-from tests.workspaces import block, drop, freightcast, index_file, make_workspace
+from tests.workspaces import (
+    block,
+    drop,
+    freightcast,
+    freightcast_process,
+    index_file,
+    make_workspace,
+)
 
 
 def test_help_imports_nothing_heavy():
@@ -15,8 +22,8 @@ def test_help_imports_nothing_heavy():
 
 
 def test_init_never_overwrites_and_wrong_usage_exits_with_2(tmp_path):
-    assert "freightcast init" in freightcast("status", tmp_path, expect=2).stderr
-    freightcast("init", tmp_path)
+    assert "freightcast init" in freightcast_process("status", tmp_path, expect=2).stderr
+    freightcast_process("init", tmp_path)
     assert "names no series" in freightcast("run", tmp_path, expect=2).stderr
     (tmp_path / "freightcast.toml").write_text("# mine")
     for command in ("init", "demo"):
@@ -35,7 +42,7 @@ def test_loads_revisions_and_withdraw(tmp_path):
     workspace = make_workspace(tmp_path, block("x"), x="date,value\n2020-01-01,5\n")
     drop(workspace, "x2.csv", "date,value\n2020-01-01,77\n")
     drop(workspace, "x3.csv", "nonsense")
-    freightcast("ingest", tmp_path, expect=3)
+    freightcast_process("ingest", tmp_path, expect=3)
     assert "77" in freightcast("revisions", tmp_path).stdout
     freightcast("withdraw", tmp_path, 2)
     assert "already withdrawn" in freightcast("withdraw", tmp_path, 2, expect=2).stderr
@@ -48,14 +55,13 @@ def test_loads_revisions_and_withdraw(tmp_path):
 
 
 def test_models_lists_every_model():
-    assert set(MODELS) <= set(freightcast("models").stdout.split())
+    assert set(MODELS) <= set(freightcast_process("models").stdout.split())
 
 
 def test_forecast_takes_one_file_and_no_settings(tmp_path):
     index_file(start="2018-01-01").to_excel(tmp_path / "My Index.xlsx", index=False)
-    assert (
-        "2021-03" in freightcast("forecast", "My Index.xlsx", "--horizon", 3, cwd=tmp_path).stdout
-    )
+    done = freightcast_process("forecast", "My Index.xlsx", "--horizon", 3, cwd=tmp_path)
+    assert "2021-03" in done.stdout
     output = tmp_path / "My Index-forecast"
     assert pd.read_csv(output / "forecast.csv")["target_date"].tolist() == [
         "2021-01-01",

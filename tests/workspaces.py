@@ -1,14 +1,22 @@
 """Small workspaces of simulated data, and the command line."""
 
+import gc
+import io
 import os
+import signal
 import subprocess
 import sys
 import time
+from contextlib import chdir, contextmanager, redirect_stderr, redirect_stdout
+from unittest.mock import patch
 
 import duckdb
 import numpy as np
 import pandas as pd
+import pytest
 
+from forecasting import cli
+from forecasting.progress import log
 from forecasting.workspace import Workspace
 from tests.support import random_walk
 
@@ -52,11 +60,57 @@ def ledger_file(seed=0, start="2016-01-01", end="2020-12-31"):
     return pd.DataFrame({"date": dates, "supplier": "Simulated", "amount": amounts.round(2)})
 
 
-def freightcast(*arguments, expect=0, **options):
-    done = subprocess.run(
-        [*COMMAND, *map(str, arguments)], capture_output=True, text=True, **options
+def freightcast(*arguments, expect=0, cwd=".", **variables):
+    """Runs the command in this process, which has its libraries and its fork server already.
+
+    Returns its `stdout` and `stderr`. `variables` are added to the environment meanwhile.
+    """
+    streams = [io.TextIOWrapper(io.BytesIO(), encoding="utf-8") for _ in range(2)]
+    with (
+        _undoing_what_main_sets(),
+        patch.object(sys, "argv", ["freightcast", *map(str, arguments)]),
+        patch.dict(os.environ, variables),
+        chdir(cwd),
+        redirect_stdout(streams[0]),
+        redirect_stderr(streams[1]),
+        pytest.raises(SystemExit) as ending,
+    ):
+        cli.main()
+    stdout, stderr = map(_written_to, streams)
+    return _checked(
+        subprocess.CompletedProcess(arguments, ending.value.code, stdout, stderr), expect
     )
-    assert done.returncode == expect, done.stdout + done.stderr
+
+
+def freightcast_process(*arguments, expect=0, **options):
+    """Runs the command in a new process, which takes seconds. `options` are `subprocess.run`'s.
+
+    It is for tests of the process itself: its start, its limits, or all that it prints.
+    """
+    command = [*COMMAND, *map(str, arguments)]
+    return _checked(subprocess.run(command, capture_output=True, text=True, **options), expect)
+
+
+@contextmanager
+def _undoing_what_main_sets():
+    on_sigterm, level = signal.getsignal(signal.SIGTERM), log.level
+    try:
+        with patch.multiple(log, handlers=[], propagate=log.propagate):
+            yield
+    finally:
+        signal.signal(signal.SIGTERM, on_sigterm)
+        log.setLevel(level)
+        gc.unfreeze()
+
+
+def _written_to(stream):
+    stream.reconfigure(newline=None)
+    stream.seek(0)
+    return stream.read()
+
+
+def _checked(done, exit_code):
+    assert done.returncode == exit_code, done.stdout + done.stderr
     assert "Traceback" not in done.stderr
     return done
 

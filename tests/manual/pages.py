@@ -37,6 +37,11 @@ def snippets(language):
     return [(page, text) for page in PAGES for text in snippets_on(page, language)]
 
 
+def is_recipe(settings):
+    """Returns whether the settings fetch from a real service, which needs a stand-in of its own."""
+    return bool(re.search(r'url = "https://(?!example\.com/)', settings))
+
+
 def commands(program):
     found = ((page, words) for page in PAGES for kind, words in steps(page) if kind == "command")
     return [(page, words[1:]) for page, words in found if words[0] == program]

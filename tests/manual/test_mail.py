@@ -1,6 +1,5 @@
 """The manual's mail connections, against a server on loopback that asks for the login."""
 
-import os
 import shlex
 import ssl
 import subprocess
@@ -52,6 +51,6 @@ def test_a_test_alert_arrives(kind, options, tmp_path):
         assert "127.0.0.1" in uri
         variables = {name: uri.replace("disable_ssl=true", "&".join(options))}
         variables["SSL_CERT_FILE"] = str(tmp_path / "certificate.pem")
-        freightcast(*SEND_ALERT, cwd=tmp_path, env=os.environ | variables)
+        freightcast(*SEND_ALERT, cwd=tmp_path, **variables)
     assert mailbox.take("freightcast: a test alert").to == "operations@example.com"
     assert set(logins) == {(b"user", b"password", kind in encryption)}

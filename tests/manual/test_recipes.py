@@ -1,6 +1,7 @@
 """The manual's recipes for accounting services, against stand-ins with simulated books."""
 
 import random
+import tomllib
 import uuid
 from urllib.parse import urlsplit
 
@@ -8,7 +9,7 @@ import pandas as pd
 import pytest
 
 from forecasting import review
-from tests.manual.pages import snippets_on
+from tests.manual.pages import is_recipe, snippets, snippets_on
 from tests.servers import Server, paged
 from tests.sources.services import CLIENT_ID, CLIENT_SECRET, TokenServer
 from tests.warehouse.snapshots import snapshot
@@ -115,6 +116,11 @@ RECIPES = {
         },
     ),
 }
+
+
+def test_each_recipe_has_a_stand_in():
+    recipes = [tomllib.loads(text) for _, text in snippets("toml") if is_recipe(text)]
+    assert [name for recipe in recipes for name in recipe["series"]] == list(RECIPES)
 
 
 @pytest.mark.parametrize("name", RECIPES)

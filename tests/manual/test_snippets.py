@@ -1,4 +1,7 @@
-"""Each snippet of settings, as a whole review on simulated files of the kinds that it names."""
+"""Each snippet of settings, as a whole review on simulated files of the kinds that it names.
+
+test_recipes.py runs those for real accounting services.
+"""
 
 import sqlite3
 import tomllib
@@ -11,8 +14,9 @@ import tomlkit
 
 from forecasting import review
 from forecasting.config import parse_settings
-from tests.manual.pages import IN_STEPS, snippets
+from tests.manual.pages import IN_STEPS, is_recipe, snippets
 from tests.servers import Server, reply
+from tests.sources.services import CLIENT_ID, CLIENT_SECRET, TokenServer
 from tests.workspaces import drop, index_file, make_workspace, table_of
 
 AS_OF, FIRST, LAST = date(2026, 7, 15), "2023-01-01", "2026-06-30"
@@ -52,7 +56,11 @@ def simulated(name, source):
 
 @pytest.mark.parametrize(
     "text",
-    [pytest.param(text, id=page) for page, text in snippets("toml") if page not in IN_STEPS],
+    [
+        pytest.param(text, id=page)
+        for page, text in snippets("toml")
+        if page not in IN_STEPS and not is_recipe(text)
+    ],
 )
 def test_a_snippet_gives_a_review_that_leaves_nothing_out(text, tmp_path, monkeypatch, request):
     if parse_settings(text).review.store:
@@ -67,7 +75,9 @@ def test_a_snippet_gives_a_review_that_leaves_nothing_out(text, tmp_path, monkey
     workspace = make_workspace(tmp_path / "workspace", "")
     monkeypatch.setenv("BDI_KEY", "a simulated key")
     monkeypatch.setenv("ERP_URL", f"sqlite:///{tmp_path / 'erp.db'}")
-    with Server(reply()) as server:
+    monkeypatch.setenv("ID", CLIENT_ID)
+    monkeypatch.setenv("SECRET", CLIENT_SECRET)
+    with Server(reply()) as server, TokenServer() as tokens:
         for name, source in parse_settings(tomlkit.dumps(settings)).sources.items():
             rows = simulated(name, source)
             if source.url:
@@ -75,6 +85,8 @@ def test_a_snippet_gives_a_review_that_leaves_nothing_out(text, tmp_path, monkey
                 server.replies[:] = map(reply, pages if source.page_parameter else pages[:1])
                 address = server.url.removesuffix("/prices.csv")
                 settings["series"][name]["url"] = source.url.replace("https://example.com", address)
+                if source.oauth:
+                    settings["series"][name]["oauth"]["token_url"] = tokens.url
             elif source.database:
                 with closing(sqlite3.connect(tmp_path / "erp.db")) as database:
                     names = {"date": "booked", "value": "amount"}

@@ -15,7 +15,7 @@ from hypothesis import strategies as st
 from forecasting.catalogue import published_runs
 from forecasting.errors import InputError
 from forecasting.progress import log, one_line
-from tests.workspaces import drop, freightcast, index_file, make_workspace
+from tests.workspaces import drop, freightcast, freightcast_process, index_file, make_workspace
 
 ODD = "Ann\nforged\r\x1b[2J\x9b\u202e"
 SHOWN = r"Ann forged \u001b[2J\u009b\u202e"
@@ -55,9 +55,9 @@ reason = {QUOTED}
 needs_odd_file_names = pytest.mark.skipif(sys.platform == "win32", reason="Windows has none")
 
 
-def printed(*arguments, **options):
+def printed(*arguments, run=freightcast, **options):
     """Returns all of a command's output, which must hold the odd name, and only as text."""
-    done = freightcast(*arguments, **options)
+    done = run(*arguments, **options)
     output = done.stdout + done.stderr
     assert SHOWN in output
     assert not set(output) & set("\x1b\x9b\u202e")
@@ -93,7 +93,7 @@ def test_names_titles_reasons_and_options_stay_text_in_a_workspace(tmp_path):
     workspace = make_workspace(folder := tmp_path / ODD, SETTINGS)
     drop(workspace, f"{ODD}.csv", index_file())
     drop(workspace, f"bad {ODD}.csv", f'date,value\n2020-01-01,1\n2020-02-01,"{ODD}"\n')
-    printed("run", folder, "--as-of", "2020-07-15", expect=3)
+    printed("run", folder, "--as-of", "2020-07-15", run=freightcast_process, expect=3)
     (run,) = published_runs(workspace)
     printed("approve", folder, run["run_id"], "--year", 2020, "--by", ODD)
     assert f"approved by {SHOWN} on 20" in printed("status", folder)

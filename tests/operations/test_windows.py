@@ -10,7 +10,7 @@ import pytest
 
 from forecasting.catalogue import published_runs
 from tests.support import PROJECT
-from tests.workspaces import freightcast, index_file, ledger_file, query
+from tests.workspaces import freightcast_process, index_file, ledger_file, query
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the imitation reads /proc")
 
@@ -22,7 +22,7 @@ def on_windows(*arguments, encoding="cp1252", **options):
         "PYTHONWARNDEFAULTENCODING": "1",
         "OTHER_PROGRAM": str(os.getpid()),
     }
-    return freightcast(*arguments, env=environment, encoding=encoding, **options)
+    return freightcast_process(*arguments, env=environment, encoding=encoding, **options)
 
 
 def test_one_file_with_negative_amounts_and_a_greek_name_is_forecast(tmp_path):

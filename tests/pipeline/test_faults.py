@@ -21,7 +21,7 @@ from tests.workspaces import (
     COMMAND,
     block,
     drop,
-    freightcast,
+    freightcast_process,
     index_file,
     ledger_file,
     make_workspace,
@@ -154,7 +154,7 @@ def test_a_kill_leaves_no_worker_and_the_next_two_runs_at_once_both_publish(work
 def test_a_second_writer_waits_and_says_who_holds_the_lock(tmp_path):
     workspace = make_workspace(tmp_path, "[review]\nlock_timeout_seconds = 0.2\n" + QUICK)
     with writer_lock(workspace, "the first ingest", 1):
-        message = freightcast("ingest", workspace.root, expect=1).stderr
+        message = freightcast_process("ingest", workspace.root, expect=1).stderr
     assert "Waiting" in message and f"the first ingest (process {psutil.Process().pid}" in message
 
 
@@ -163,14 +163,15 @@ def test_writes_that_fail_as_on_a_full_disk_leave_everything_as_it_was(workspace
         signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
         resource.setrlimit(resource.RLIMIT_FSIZE, (200_000, 200_000))
 
+    def refusal(command):
+        return freightcast_process(command, workspace.root, expect=1, preexec_fn=no_room).stderr
+
     review.run_review(workspace, AS_OF)
     before = workspace.database.read_bytes()
-    assert "disk space" in freightcast("run", workspace.root, expect=1, preexec_fn=no_room).stderr
+    assert "disk space" in refusal("run")
     workspace.settings_file.write_text(QUICK + block("big", "flow"))
     drop(workspace, "big.csv", ledger_file(start="1960-01-01"))
-    assert (
-        "disk space" in freightcast("ingest", workspace.root, expect=1, preexec_fn=no_room).stderr
-    )
+    assert "disk space" in refusal("ingest")
     assert workspace.database.read_bytes() == before
     assert {path.name for path in workspace.published.iterdir()} == {"forecasts.duckdb", "runs"}
     assert len(list(workspace.runs.iterdir())) == 1

@@ -17,6 +17,7 @@ from tests.workspaces import (
     block,
     drop,
     freightcast,
+    freightcast_process,
     index_file,
     ledger_file,
     make_workspace,
@@ -97,7 +98,7 @@ def test_a_backtest_row_is_what_a_run_on_files_cut_that_day_publishes(reviewed, 
     cut = make_workspace(tmp_path, SETTINGS.replace("[review]", "[review]\nworkers = 1"), **files)
     published = table_of(review.run_review(cut, date(2019, 7, 1)).folder, "forecasts")
     published = published[CASE + FIGURES].sort_values(CASE, ignore_index=True)
-    freightcast(
+    freightcast_process(
         "backtest", reviewed[0].root, "--from", "2019-07-01", "--output", tmp_path / "b.parquet"
     )
     loaded = published.query("series_id != 'net'").reset_index(drop=True)

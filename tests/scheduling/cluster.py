@@ -67,9 +67,8 @@ def cluster(**variables):
                 *stack.folder.glob("*.log"),
                 *stack.workspace.airflow.rglob("attempt=*.log"),
             ):
-                print(
-                    f"--- {log.relative_to(stack.folder)}\n{log.read_text(errors='replace')[-3000:]}"
-                )
+                print(f"--- {log.relative_to(stack.folder)}")
+                print(log.read_text(errors="replace")[-3000:])
             raise
         finally:
             for process in stack.processes[::-1]:

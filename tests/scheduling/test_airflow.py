@@ -17,7 +17,13 @@ from tests.browser import chromium_page
 from tests.reports.reading import printed_pages
 from tests.scheduling.client import DAILY, DISTANT, REVIEW, local_airflow, log_in, open_reviews
 from tests.scheduling.mail import DOCUMENTED_NOTIFY, mail_server
-from tests.workspaces import block, freightcast, index_file, make_workspace, table_of
+from tests.workspaces import (
+    block,
+    freightcast_process,
+    index_file,
+    make_workspace,
+    table_of,
+)
 
 SETTINGS = f'[review]\nbacktest_years = 1\ningest_schedule = "{DISTANT}"\n'
 SETTINGS += block("freight", more='models = ["naive"]') + block("bad")
@@ -65,7 +71,7 @@ def test_a_published_review_is_announced_with_its_figures_and_link(live):
 
 
 def test_check_sends_an_alert_through_the_stored_connection(live):
-    printed = freightcast("check", live.folder, "--send-alert", expect=2).stdout
+    printed = freightcast_process("check", live.folder, "--send-alert", expect=2).stdout
     assert [line.split()[1] for line in printed.splitlines() if "FAULT" in line] == ["series.bad:"]
     assert live.mailbox.take("a test alert").to == "operations@example.com"
 

@@ -1,5 +1,3 @@
-import os
-
 import pytest
 
 from tests.scheduling.mail import DOCUMENTED_NOTIFY, mail_server
@@ -14,12 +12,12 @@ WITH_SUBJECT = DOCUMENTED_NOTIFY.replace(
 def test_a_sound_workspace_passes_and_nothing_is_loaded(tmp_path):
     workspace = make_workspace(tmp_path, block("x") + WITH_SUBJECT, x=index_file())
     with mail_server() as mailbox:
-        environment = os.environ | {"AIRFLOW_CONN_SMTP_DEFAULT": mailbox.uri}
-        printed = freightcast("check", tmp_path, "--send-alert", env=environment).stdout
+        connection = {"AIRFLOW_CONN_SMTP_DEFAULT": mailbox.uri}
+        printed = freightcast("check", tmp_path, "--send-alert", **connection).stdout
     assert "Nothing is wrong" in mailbox.take("freightcast: test failed").body
     assert "-15 06:00" in printed and "FAULT" not in printed
     assert not (workspace.warehouse / "warehouse.duckdb").exists()
-    assert "mail server" in freightcast("check", tmp_path, env=environment, expect=2).stdout
+    assert "mail server" in freightcast("check", tmp_path, expect=2, **connection).stdout
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ from forecasting.warehouse.probing import probe_sources
 from tests.servers import Server, reply
 from tests.sources.payments import AMOUNTS, ROWS, address, fetch, fetching, in_pages
 from tests.sources.services import CLIENT_ID, CLIENT_SECRET, TokenServer
-from tests.workspaces import freightcast, ledger_file, make_workspace, query
+from tests.workspaces import freightcast_process, ledger_file, make_workspace, query
 
 PAGES = in_pages(lambda rows, at: {"data": rows, "next": address(at)})
 
@@ -125,7 +125,7 @@ def test_no_token_or_secret_is_logged_saved_published_or_backed_up(tmp_path, cap
         workspace = make_workspace(tmp_path / "workspace", settings)
         assert review.ingest(workspace).loaded
         tokens.uses = 0
-        done = freightcast("run", workspace.root, "--as-of", "2021-01-15")
+        done = freightcast_process("run", workspace.root, "--as-of", "2021-01-15")
     assert "also to a new token" in done.stdout + done.stderr
     published = query(workspace, "select settings from runs")["settings"][0]
     assert "env:SECRET" in published

@@ -207,6 +207,7 @@ def test_a_migration_is_backed_up_and_whole_or_nothing(format_1, tmp_path):
     assert path.read_bytes() == newer
 
 
+@pytest.mark.cluster  # It installs from the package index.
 def test_published_files_open_in_duckdb_1_0(format_1, tmp_path):
     folder, old_client = review.run_review(format_1, date(2021, 1, 1)).folder, tmp_path / "client"
     install = [sys.executable, "-m", "uv", "pip", "install", "--python", sys.executable]
