@@ -64,6 +64,7 @@ def flush_to_disk(path: Path) -> None:
 
 
 def _flush(path: Path, mode: int) -> None:
+    """Makes the system write a file or folder to the disk. `mode` is that of `os.open`."""
     descriptor = os.open(path, mode)
     try:
         os.fsync(descriptor)

@@ -196,6 +196,7 @@ def _edits_of(adjustments: dict[str, list[Adjustment]]) -> dict[str, list[Change
 def _changes_or_warning(
     name: str, change: Change, label: str, definitions: Definitions, sizes: Variant
 ) -> tuple[dict[str, Change], list[CheckRow]]:
+    """Returns (a change by each line that it reaches, no warnings), or else ({}, one warning)."""
     try:
         if changes := _changes_by_line(name, change, definitions, sizes):
             return changes, []

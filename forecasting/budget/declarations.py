@@ -141,6 +141,7 @@ class Declarations:
         return name in self.kinds or name in self.families.by_name
 
     def _known(self, name: str) -> str:
+        """Returns the name if a line has it, or else raises `ModelError` with the likely reason."""
         if name in self.kinds:
             return name
         # A block that gave no data stands for itself, and its lines are not known.
@@ -156,6 +157,7 @@ class Declarations:
         raise ModelError(f"no series matches '{name}'. {offer}".rstrip("."))
 
     def _refuse_too_many(self) -> None:
+        """Raises `SettingsError` if the blocks with `each` would make too many lines."""
         keys = [block.each for block in self.settings.derived.values() if block.each]
         counts = {key: len(self.items_of(self.keys.key(key))) for key in set(keys)}
         if (count := sum(counts[key] for key in keys)) > MOST_ITEM_LINES:
@@ -167,6 +169,7 @@ class Declarations:
             )
 
     def _declare(self, name: str, block: DerivedSettings) -> None:
+        """Records a derived block's line and kind, and a line for each item if it has `each`."""
         kind = block.kind or self._kind_of_sum(block.add + block.subtract)
         self._add_line(name, name, kind)
         if not block.each:
@@ -237,6 +240,7 @@ class Declarations:
         return name
 
     def _add_line(self, name: str, block: str, kind: str) -> None:
+        """Records a line's kind and aggregation. Raises `SettingsError` if its name is taken."""
         if name in self.kinds:
             owner = (
                 f"the series {self.loaded[name].block}" if name in self.loaded else "another block"

@@ -50,6 +50,10 @@ class _Definer:
         """The ratios that are one term over another."""
 
     def define_all(self) -> None:
+        """Makes the recipes of all derived blocks, covenants and totals that the settings name.
+
+        A block or covenant that cannot be defined is recorded as a fault, and the rest go on.
+        """
         made, settings = self._made, self._made.settings
         for name in (name for name in made.order if name not in made.faults):
             try:
@@ -183,6 +187,7 @@ class _Definer:
         return found
 
     def _define_block(self, name: str, block: DerivedSettings) -> None:
+        """Records a block's recipe, or with `each` those of its items and of any total."""
         made = self._made
         if not (family := made.families.by_name.get(name)) or not block.each:
             made.recipes[name] = self._recipe(name, block, Binding(self))
@@ -214,6 +219,7 @@ class _Definer:
         return recipes
 
     def _recipe(self, name: str, block: DerivedSettings, binding: Binding) -> Recipe:
+        """Returns a line's formula, sum or balance, and records its unit and the cells it reads."""
         made = self._made
         made.cells[name], made.units[name] = binding.cells, block.unit
         if block.formula:
@@ -252,6 +258,7 @@ class _Definer:
         return tuple((month, amount_of(amount)) for month, amount in counted or stated[:1])
 
     def _formula(self, name: str, block: DerivedSettings, binding: Binding) -> Formula:
+        """Returns the recipe of a line that has a formula, and records whether it is a ratio."""
         made = self._made
         written = self._written(made.block_of(name), block.formula or "")
         tree, split = binding.bound(written), None

@@ -49,6 +49,7 @@ class Definitions(Declarations):
         self.warnings: list[CheckRow] = [*self.ledger_lines.warnings]
 
     def structure(self) -> Structure:
+        """Returns what building the lines needs: the calendar, recipes, rules and conversions."""
         balances = (recipe for recipe in self.recipes.values() if isinstance(recipe, Balance))
         opened = min((balance.openings[0][0] for balance in balances), default=self.calendar.now)
         calendar = self.calendar._replace(opened=opened)

@@ -105,6 +105,7 @@ class Loop:
         return built
 
     def _part(self, user: str, built: Mapping[str, Outlook], name: str) -> Outlook:
+        """Returns the line `name` as the line `user` reads it, while the loop is under way."""
         if name in self._outside:
             return self._outside[name]
         if name in built and not self._recipes[user].parts[name][1]:
@@ -150,6 +151,7 @@ class Loop:
         return np.nan_to_num(ledger.centre(span))
 
     def _step_of(self, name: str) -> Step:
+        """Returns the function that works out one month of a line, in every future."""
         recipe, ahead = self._recipes[name], self._ahead[name]
         span = Period(self._first, ahead.end - self._first)
         if isinstance(recipe, Formula):
@@ -188,6 +190,7 @@ class Loop:
         return self._months[name][month - self._first]
 
     def _with_actuals(self, name: str, recipe: Formula, step: Step) -> Step:
+        """Returns a step that takes booked months from the ledger, and corrects those ahead."""
         ledger, origin, correction = recipe.ledger, self._ahead[name].first, None
         assert ledger
 
@@ -205,6 +208,7 @@ class Loop:
         return with_actuals
 
     def _with_edits(self, name: str, step: Step) -> Step:
+        """Returns a step that also applies the line's edits to each month ahead."""
         origin, unedited = self._ahead[name].first, None
 
         def with_edits(month: int) -> Floats:

@@ -37,6 +37,7 @@ class Worker:
             self.process.start()
 
     def send(self, job: tuple[str, ...]) -> None:
+        """Gives the worker a job: (workspace's folder, run id, stage, series id)."""
         with suppress(OSError):  # If it has ended, `receive` says how.
             self._pipe.send(job)
 

@@ -94,6 +94,7 @@ def explained(error: BaseException, address: str, action: Action) -> StoreError:
 
 
 def _remedy_for_refusal(error: BaseException, action: Action) -> str:
+    """Returns the advice that fits the error with which a store refused a request."""
     answer = s3_answer(error)
     # A denial repeats the bucket's and the user's names, which could match any pattern.
     if answer and answer[1] in ("AccessDenied", "403"):

@@ -34,6 +34,7 @@ def one_history(names: list[str], read: Callable[[str], Reading], options: ReadO
             readings[name] = read(name)
 
     def records() -> Iterator[pa.RecordBatch]:
+        """Yields every sheet's records. Raises `InputError` if two sheets overlap."""
         sheet_of_key: dict[tuple[object, ...], str] = {}
         # A ledger's payments are known by their day and row, whatever their series.
         identity = ["date"] if options.kind == "flow" else ["date", "part"]

@@ -44,6 +44,7 @@ def total_forecaster(runner: Runner) -> TotalForecaster:
     """Returns a function that gives the headline's point and paths for a total's history."""
 
     def forecast_total(monthly: Floats, origin: int) -> tuple[Floats, Floats]:
+        """Returns the point forecast and the paths of a total that is forecast directly."""
         history = total_history(monthly, origin)
 
         def compute() -> Floats:

@@ -119,6 +119,7 @@ class Fan:
         last_actual = [(row["date"], row["mean"]) for row in past[-1:] if row["mean"] is not None]
 
         def edge(figure: str) -> list[tuple[date, float | None]]:
+            """Returns the points of one figure in the months ahead, from the last actual on."""
             return [*last_actual, *((row["date"], row[figure]) for row in ahead)]
 
         self.actual = self._path((row["date"], row["mean"]) for row in past)

@@ -31,6 +31,7 @@ class Covenant(NamedTuple):
         """Returns the test that is likeliest to fail, or else the one whose range comes nearest."""
 
         def nearness(test: Row) -> tuple[float, float]:
+            """Returns a key to sort by: the chance of a breach, then how little room is left."""
             is_floor = test["at_least"] is not None
             edge = test["lower_80" if is_floor else "upper_80"]
             room = (

@@ -46,6 +46,7 @@ def _approvals_of(run: PublishedRun, approvals: list[Approval]) -> list[Approval
 
 @lru_cache(maxsize=1024)  # A published run never changes.
 def _outline(folder: Path) -> RunOutline:
+    """Returns a published run's main figure, causes of failure and files, for the list of runs."""
     pack = Pack.read(folder, names=(*OUTLINE, "checks", "covenant_tests"))
     title, figure = "", ""
     if (lacking := unworked(pack)) and lacking.has_lead:

@@ -123,6 +123,7 @@ def statement(pack: Pack, in_detail: bool) -> list[Section]:
     adjustments = grouped(pack.rows("adjustments"), "series_id")
 
     def entry_of(line: Line, sign: int = 1) -> Entry:
+        """Returns a line's entry, with its parts beneath it if it is a total first shown here."""
         entry = Entry.of(line, sign)
         if line in totals and line not in opened:
             opened.add(line)
@@ -261,6 +262,7 @@ def _summed_entry(terms: list[tuple[int, Entry]], label: str) -> Entry:
     """Returns a row that adds up these rows, each multiplied by its sign."""
 
     def added(rows: list[tuple[int, Row | None]], columns: tuple[str, ...]) -> Row:
+        """Returns the sum of (sign, row) pairs by column, or None where a row lacks a figure."""
         present = [(sign, row) for sign, row in rows if row is not None]
         return {
             column: None

@@ -1,4 +1,4 @@
-"""Sends through the notifier, and tests it. Each alert but an announcement is a failed task.
+"""Sends alerts of failed tasks and announcements of published runs, and tests the notifier.
 
 `python -m forecasting.scheduling.alerts check|send FILE` serves `freightcast check`.
 """

@@ -145,7 +145,7 @@ def _wrong_expectations(settings: Settings) -> Iterator[Finding]:
 
 
 def _notifier_finding(workspace: Workspace, settings: Settings, send_alert: bool) -> Finding:
-    """Returns whether the notifier is ready, or with `send_alert` whether it sent a test alert."""
+    """Returns the finding on whether the notifier is ready. `send_alert` also sends a test."""
     untried: Literal["note", "FAULT"] = "FAULT" if send_alert else "note"
     if not settings.notify:
         return Finding(untried, "notify", "nobody is told of a failure. Add a [notify] block.")

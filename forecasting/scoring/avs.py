@@ -1,7 +1,9 @@
 """The AVS method of Yu and Bulut, which finds the best combination of models.
 
-A combination is judged by the accuracy (the mean), variance and skewness of its DEA
-cross-efficiencies. Equation numbers are the paper's.
+A combination is judged by the accuracy (the mean), variance and skewness of its cross-efficiencies.
+These come from data envelopment analysis (see `dea`): each model is scored once under every model's
+favourite weighting of the measures of error, and higher is better. Equation numbers are the
+paper's.
 """
 
 from collections.abc import Callable
@@ -45,7 +47,10 @@ class Inefficiency:
 
 
 class Frontier:
-    """All combinations of the models, whose cross-efficiencies are the rows of `scores`."""
+    """All combinations of the models.
+
+    `scores` is square: its entry (j, n) is model j's efficiency under model n's weighting.
+    """
 
     def __init__(self, scores: Floats) -> None:
         self._means = scores.mean(axis=1)
@@ -53,8 +58,7 @@ class Frontier:
         self._trial_weights = _simplex_cloud(len(scores))
 
     def merits(self, weights: Floats) -> Floats:
-        """Returns the accuracy, negated variance and skewness of each combination, on the last
-        axis.
+        """Returns each combination's accuracy, negated variance and skewness, on the last axis.
 
         Skewness here is the third central moment.
         """

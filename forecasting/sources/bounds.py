@@ -62,6 +62,7 @@ class Bounds:
         outcome: Future[None] = Future()
 
         def work() -> None:
+            """Makes the attempts, and puts their result or error in `outcome`."""
             try:
                 outcome.set_result(self.retrying()(attempt))
             except (FetchError, OSError) as error:

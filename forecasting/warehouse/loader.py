@@ -291,6 +291,7 @@ class Loader:
             raise InputError(f"row {first_rows[currency]}: {self.source.no_rate(currency)}")
 
     def _insert_load_row(self, load_id: int, file: str, sha256: str, **outcome: object) -> None:
+        """Adds a file's row to `loads`. `outcome` gives the columns that say how it went."""
         row = {
             "load_id": load_id,
             "source": self.name,

@@ -18,6 +18,7 @@ def adjustment_tables(case: Case) -> TableRows:
 
 
 def _rows(case: Case, name: str) -> Iterator[Record]:
+    """Yields a row for each adjustment of a line and each budget month that it reaches."""
     try:
         line = case.lines.unedited(name)
     except ModelError:

@@ -104,6 +104,10 @@ class Tested(NamedTuple):
 
 
 def tested(case: Case, name: str, months: list[int]) -> Tested:
+    """Returns a covenant's limit, and its value in every future, at these months' ends.
+
+    A value that is no number counts as a breach.
+    """
     settings = case.definitions.settings.covenants[name]
     line = case.lines.get(case.definitions.covenant_line(name))
     span = Period(months[0], months[-1] + 1 - months[0])
@@ -216,6 +220,7 @@ def _files_read(case: Case, lines: dict[str, int]) -> dict[str, tuple[int, int]]
 
 
 def _left_out_in_words(left_out: dict[int, str]) -> list[str]:
+    """Returns a sentence for each reason why months are not tested, given each month's reason."""
     by_reason = defaultdict(list)
     for month, reason in left_out.items():
         by_reason[reason].append(name_of(month))

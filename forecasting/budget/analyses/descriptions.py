@@ -37,6 +37,7 @@ def source_tables(company: Company, budgeted: Iterable[str], made: Iterable[str]
 
 
 def derived_row(name: str, definitions: Definitions) -> SeriesRow:
+    """Returns the row of the `series` table for a derived line or a subtotal."""
     block, items, definition = definitions.block_of(name), [], None
     if family := definitions.families.of_line.get(name):
         items = [family.lines[name][family.split_keys[0]]]
@@ -86,6 +87,7 @@ def actuals_only(company: Company, published: Container[str]) -> list[str]:
 
 
 def part_rows(definitions: Definitions, name: str) -> list[Record]:
+    """Returns a row of `series_parts` for each part of a line, with its sign if it is added up."""
     recipe = definitions.recipes[name]
     if isinstance(total := recipe.flows if isinstance(recipe, Balance) else recipe, Sum):
         signs = definitions.accounts_of(name) or total.signs
@@ -120,6 +122,7 @@ def history_rows(
 
 
 def forecast_rows(line: Outlook, horizon: int) -> Columns:
+    """Returns a line's months ahead, up to `horizon`, as columns of the `forecasts` table."""
     months = Period(line.origin, min(horizon, len(line.point))).split(1)
     same = {
         "frequency": "monthly",
@@ -183,6 +186,7 @@ def _parts_and_steps(definitions: Definitions, name: str) -> dict[str, None]:
 
 
 def _key_rows(definitions: Definitions, names: Iterable[str]) -> Iterator[Record]:
+    """Yields a row of `series_keys` for each item, such as a vessel, that a line belongs to."""
     keys, families = definitions.keys, definitions.families
     for name in names:
         split_by = definitions.loaded[name].keys if name in definitions.loaded else {}
@@ -197,6 +201,7 @@ def _key_rows(definitions: Definitions, names: Iterable[str]) -> Iterator[Record
 
 
 def _cell_rows(definitions: Definitions, names: Iterable[str]) -> Iterator[Record]:
+    """Yields a row of `series_cells` for each cell of a list that one of these lines reads."""
     for name in names:
         steps = filter(definitions.unnamed.__contains__, _parts_and_steps(definitions, name))
         read = (definitions.cells.get(step, {}) for step in (name, *steps))
@@ -215,6 +220,7 @@ def _cell_rows(definitions: Definitions, names: Iterable[str]) -> Iterator[Recor
 
 
 def _item_rows(lists: Iterable[ItemList]) -> Iterator[Record]:
+    """Yields a row of `list_items` for each item and column of every list."""
     for sheet in lists:
         for item in sheet.items.values():
             for column in sheet.columns or [""]:
@@ -230,6 +236,7 @@ def _item_rows(lists: Iterable[ItemList]) -> Iterator[Record]:
 
 
 def _response_rows(structure: Structure) -> Iterator[Record]:
+    """Yields a row of `responses` for each line and each market that it moves with."""
     for name, responses in structure.responses.items():
         for response in responses:
             reach = float(ndtri(0.9)) * response.standard_error

@@ -63,6 +63,7 @@ class Gaps:
         return self._found[name, month]
 
     def _trace(self, name: str, month: int) -> Gap:
+        """Returns why a line has no figure in a month, by following its parts to the cause."""
         recipe, line = self._recipes.get(name), self._variant.get(name)
         is_loop_start = name in self._variant.structure.loops and month < line.start
         if not recipe or (isinstance(recipe, Balance) and month < line.start):
@@ -88,6 +89,7 @@ class Gaps:
         return Gap("fault", name, f"it has no finite value in {name_of(month)}. Check its numbers")
 
     def _of_formula(self, name: str, node: Node, month: int) -> Gap:
+        """Returns why this piece of a line's formula has no value in a month."""
         if node.action == "series":
             return self.of_value(node.text, month)
         arguments, read = node.arguments, months_read(node, Period(month, 1))
@@ -119,6 +121,7 @@ class Gaps:
         return Gap("fault", name, reason)
 
     def _not_begun(self, name: str) -> Gap:
+        """Returns the gap of a line that is asked for a month before its first."""
         start = self._variant.get(name).start
         if isinstance(self._recipes.get(name), Balance):
             day = first_day(start + 1) - timedelta(days=1)

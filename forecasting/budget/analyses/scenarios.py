@@ -51,7 +51,10 @@ def scenario_tables(company: Company, label: str, budget: Statement) -> TableRow
 
 
 def _line_in(case: Case, company: Company, name: str, withholding: Withholding) -> Outlook:
-    """Returns a line in the case, or raises `ModelError` if its arithmetic fails there."""
+    """Returns a line's outlook in a scenario's case, or zeros if the scenario removes its item.
+
+    Raises `ModelError` if its arithmetic fails there, or if it is an average whose item is removed.
+    """
     if name in case.definitions.recipes:
         withholding.judge(name)
     elif name not in case.definitions.loaded:  # The case's lists do not make it.

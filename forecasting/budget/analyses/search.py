@@ -103,6 +103,7 @@ def _finer(levels: list[float]) -> list[float]:
 
 
 def _with_neighbours(levels: list[float]) -> list[tuple[float, float, float]]:
+    """Returns (previous, level, next) for each level. An end is its own neighbour."""
     padded = [levels[0], *levels, levels[-1]]
     return list(zip(padded, padded[1:], padded[2:], strict=False))
 

@@ -28,6 +28,7 @@ class Statement:
 
 
 def statement(company: Company) -> Statement:
+    """Returns the budget's years for every line, with the rows that describe and publish them."""
     found, definitions, inputs = Statement(), company.definitions, company.inputs
     for name in definitions.ledger_lines.borrowed:
         found.series[name] = descriptions.borrowed_row(name, definitions)

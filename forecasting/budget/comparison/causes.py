@@ -93,10 +93,12 @@ class Causes:
         return was_subtotal or self.comparison.block_of(name) not in self._kinds
 
     def _of_loaded(self, name: str, periods: list[Period]) -> Iterator[tuple[str, Floats]]:
+        """Yields each cause of a loaded line's change, with its amount in each period."""
         for cause, months in (self._loaded.by_lists(name) | self._loaded.others(name)).items():
             yield cause, np.array([self.comparison.over(name, months, each) for each in periods])
 
     def _of_derived(self, name: str, periods: list[Period]) -> Iterator[tuple[str, Floats]]:
+        """Yields each cause of a derived line's change, with its amount in each period."""
         before, *flexed = (self._figures(variant, name, periods)[0] for variant in self._flexed)
         mixed = self._figures(self._mixed, name, periods)
         yield from self._mixes.effects(mixed).items()

@@ -190,6 +190,7 @@ class Comparison:
         return np.where(self._months < self._first_month_then, self.latest(name), months)
 
     def _latest(self, name: str) -> Floats:
+        """Returns today's expected figure of a line for each month of the comparison's span."""
         if name not in self.today.years:
             return np.full(self.span.months, self._if_lacking(name, self.today))
         months = self._in_span(self.today.months, name, np.nan)

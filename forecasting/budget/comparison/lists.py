@@ -108,6 +108,8 @@ def _as_it_was(today: ItemList, items: Mapping[str, Item]) -> ItemList:
 
 
 def _differ(one: ItemList, other: ItemList) -> bool:
+    """Returns whether two lists differ in an item or a cell, other than by its spelling."""
+
     def content(sheet: ItemList) -> dict[tuple[str, str], object]:
         return {
             (plain, column): plain_item(cell.text) if cell.is_text else (cell.day, cell.number)

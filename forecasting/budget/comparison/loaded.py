@@ -67,6 +67,10 @@ class LoadedChanges:
         return {cause: change} if not are_alike(earlier + change, earlier) else {}
 
     def _others(self, name: str) -> Amounts:
+        """Returns what each cause other than the lists changes in a line's months, by cause.
+
+        What adjustments and currencies do not explain is put down to the line's block.
+        """
         comparison = self._comparison
         flexed = self.flexed(name, set(self._lists.earlier))
         adjusted = comparison.adjustments_since(name)

@@ -43,6 +43,7 @@ def replay(
     read_earlier = definitions.structure().upstream(lagged)
 
     def reopened(recipe: Recipe) -> Recipe:
+        """Returns a recipe without actuals or random draws, or a balance that opens at zero."""
         if isinstance(recipe, Balance):  # Its corrections give it its level.
             return Balance(recipe.flows, ((span.first - 1, 0.0),))
         if not isinstance(recipe, Formula):
@@ -68,6 +69,7 @@ def replay(
         return line.moved(rows[0], rows)
 
     def loaded(name: str) -> Outlook:
+        """Returns a loaded line made of its `loaded_rows`, with any past that a lag reads."""
         if np.isnan(rows := loaded_rows(name)).all():
             raise ModelError(f"{name} has no figures")
         rows, past = _filled(rows), np.zeros(0)
@@ -78,6 +80,7 @@ def replay(
         return outlook.reaching_back(span.first - _PAST_MONTHS)
 
     def corrected(name: str, line: Outlook) -> Outlook:
+        """Returns a derived line after the earlier adjustments, and after `correct`."""
         if line.origin >= span.end:
             return line
         line = as_adjusted_then(name, line)

@@ -73,6 +73,7 @@ class ReviewFigures:
             return zip(*(columns.get(column, nulls) for column in wanted), strict=True)
 
         def means(table: str) -> tuple[Means, Means]:
+            """Returns a table's means by line and month: with adjustments, and without."""
             adjusted, unadjusted = defaultdict[str, dict](dict), defaultdict[str, dict](dict)
             for name, day, mean, unadjusted_mean, *_ in rows(table):
                 adjusted[name][month(day)] = mean = np.nan if mean is None else mean

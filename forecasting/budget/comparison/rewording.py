@@ -22,6 +22,7 @@ class FormulaChanges(NamedTuple):
 
 
 def formula_changes(then: BudgetSettings, today: BudgetSettings) -> FormulaChanges:
+    """Returns which derived blocks are redefined, reopened or merely named since `then`."""
     new = {name: block for name, block in today.derived.items() if name not in then.derived}
     gone = {name: block for name, block in then.derived.items() if name not in today.derived}
     kept = today.derived.keys() - new.keys()

@@ -103,6 +103,10 @@ def _shared_years(today: ReviewFigures, then: ReviewFigures) -> dict[str, list[i
 
 
 def _year_change(causes: Causes, name: str, year: Period) -> YearChange:
+    """Returns a line's earlier and latest figures for a year, and the causes of the change.
+
+    Each has the whole year first, and then the booked months, if any count.
+    """
     comparison = causes.comparison
     booked_until = comparison.booked_until[name]
     months_booked = min(max(booked_until - year.first, 0), 12)
@@ -128,6 +132,7 @@ def _year_change(causes: Causes, name: str, year: Period) -> YearChange:
 
 
 def _steps(causes: Causes, name: str, year: Period, change: YearChange) -> Iterator[BridgeStep]:
+    """Yields the bridge's steps for a line's year, by sorting its causes into those steps."""
     if not np.isfinite(change.now[0] - change.then[0]):
         return
     is_averaged = causes.comparison.aggregation(name) == "mean"
@@ -147,6 +152,10 @@ def _steps(causes: Causes, name: str, year: Period, change: YearChange) -> Itera
 def _add_variance(
     tables: TableRows, causes: Causes, name: str, year: Period, change: YearChange, direction: int
 ) -> None:
+    """Adds the rows of `budget_variance` and `variance_causes` for one line and year.
+
+    `direction` is positive if more of the line is good, negative if bad, and 0 if neither.
+    """
     comparison, has_booked = causes.comparison, bool(change.months_booked)
     longer = [year, Period(year.first, change.months_booked)][: 1 + has_booked]
     periods, booked_until = [*longer, *year.split(1)], comparison.booked_until[name]

@@ -111,6 +111,7 @@ class Binding:
         return lines
 
     def _reference(self, node: Node) -> Node:
+        """Returns what a name in a formula stands for: a cell, one line, or several together."""
         if cell_name := self._declarations.cell_name(node.text):
             return self._cell_value(*cell_name, node.text)
         named = self.lines_for(node.text, node.filters)

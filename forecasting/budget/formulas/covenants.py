@@ -44,6 +44,7 @@ class LendersReading:
         return self._read_as[name]
 
     def _twin(self, name: str) -> Recipe | None:
+        """Returns a line's recipe as the lender reads it, or None if that changes nothing."""
         recipe = self._definitions.recipes.get(name)
         if isinstance(recipe, Formula) and not self._is_money(name, recipe):
             twin = self.formula(recipe)

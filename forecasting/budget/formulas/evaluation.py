@@ -85,6 +85,7 @@ def evaluate(node: Node, span: Period, values: Values) -> Floats:
 
 
 def _evaluate(node: Node, span: Period, values: Values) -> Floats:
+    """Returns a formula's values by (future, month), with one row if all futures agree."""
     match node.action:
         case "number" | "nothing":
             return np.full((1, span.months), node.number)

@@ -12,9 +12,10 @@ from forecasting.rows import CheckRow, failed_check
 
 
 def list_faults(keys: Keys) -> Iterator[str]:
-    """Yields a message for each `like` column or linked item that a list names but is missing.
+    """Yields a message for each fault in the lists that stops the budget.
 
-    No figure can be trusted while one of these stands.
+    There are two: the setting `like` names a column that its list lacks, or a cell names an item
+    that another list lacks, as when a charter's vessel is not among the vessels.
     """
     for item_list in keys.lists.values():
         if item_list.like and item_list.like not in item_list.columns:

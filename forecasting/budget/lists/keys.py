@@ -102,6 +102,7 @@ class Keys:
         """Returns the columns that group a list's items, by the key that each one holds."""
 
         def is_key(column: str) -> bool:
+            """Returns whether a column holds names by which the list's items can be grouped."""
             cells = [item_list.cell(item, column) for item in item_list.items.values()]
             column_key = self.key(column)
             # A list's name makes an empty column a key, so that an empty list has its keys too.

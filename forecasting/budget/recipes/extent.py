@@ -86,6 +86,7 @@ class Extent:
         return Frame(start, origin, end, recorded_from)
 
     def _add(self, name: str, part: Outlook, nearest: int, furthest: int, is_plan: bool) -> None:
+        """Records the months and notes of a part, which is read at lags `nearest` to `furthest`."""
         self._ends[name] = part.end + nearest
         if part.first_record != ALWAYS:
             records = self._plan_records if is_plan else self._other_records

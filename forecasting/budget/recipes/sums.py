@@ -169,6 +169,7 @@ class PooledRatio:
 
 
 def _pooled(lines: Mapping[str, Outlook], calendar: Calendar) -> Outlook:
+    """Returns the items' ratio worked out from their pooled terms, or the mean of plain lines."""
     ratios = {name: line.ratio for name, line in lines.items() if line.ratio}
     if not ratios:
         mean = Sum(dict.fromkeys(lines, 1 / len(lines)), "mean", has_points=False)

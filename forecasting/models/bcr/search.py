@@ -1,4 +1,7 @@
-"""BCR's settings, and its random search for compressions that forecast a hold-out well."""
+"""The settings of Bayesian compressed regression (BCR), and its search for good compressions.
+
+It draws them at random, and keeps those that best forecast a hold-out of the latest months.
+"""
 
 import os
 from concurrent.futures import ThreadPoolExecutor
