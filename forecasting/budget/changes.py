@@ -31,6 +31,7 @@ class Portion(NamedTuple):
     shares: tuple[float, ...]
 
     def during(self, span: Period) -> Floats:
+        """Returns the share for each month of the span. The first and last hold beyond the ends."""
         places = np.arange(span.first, span.end) - self.first
         return np.array(self.shares)[places.clip(0, len(self.shares) - 1)]
 

@@ -151,6 +151,7 @@ class Company:
         return self._pasts.get(name) or self.budget.lines.get(name)
 
     def _forecast(self, name: str) -> Outlook:
+        """Returns a loaded line's outlook, and keeps a copy of its past for `past_of`."""
         line = self.forecasts.outlook(name)
         if name not in self._pasts:
             nothing, past = np.zeros(0), line.monthly.copy()
@@ -160,6 +161,10 @@ class Company:
         return line
 
     def _with_cells(self, changes: list[Assumption]) -> Definitions:
+        """Returns the definitions on lists with these cells changed.
+
+        Raises `ModelError` if that breaks a block that was sound.
+        """
         lists = changed_lists(self.definitions.keys, changes)
         definitions = define(self.settings, self.inputs, lists, self.calendar)
         for name, fault in definitions.faults.items():

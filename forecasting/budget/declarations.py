@@ -234,6 +234,7 @@ class Declarations:
         return None
 
     def _add_item(self, family: Family, item: str) -> str:
+        """Records the line of one item in a family, and returns its id."""
         name = line_id(family.name, item or UNLISTED)
         self._add_line(name, family.name, self.kinds[family.name])
         self.families.add(family, name, {family.split_keys[0]: item})

@@ -145,6 +145,7 @@ class _Definer:
             self._quotients.add(name)
 
     def _add_step(self, work: object, text: str, recipe: Recipe) -> str:
+        """Adds an unpublished line for a piece of work, and returns its id, made from `text`."""
         name = self._steps[work] = f"{text} ({len(self._steps)})"
         self._add(name, recipe)
         self._made.unnamed.add(name)
@@ -152,6 +153,7 @@ class _Definer:
         return name
 
     def _add_named(self, name: str, check: str, consequence: str) -> None:
+        """Records the line that a setting's name stands for, or warns of the `consequence`."""
         try:
             self._made.line_ids[name] = self.line_for(name)
         except ModelError as error:
@@ -173,6 +175,7 @@ class _Definer:
                 made.must_equal[name] = made.line_ids.get(other, other)
 
     def _written(self, block: str, formula: str) -> Node:
+        """Returns a formula's tree, with its random draws set up and its names not yet bound."""
         return with_draws(simplified(parse(formula)), block, self._made.calendar.now)
 
     def _dates_read(self, name: str, rule: ItemLine) -> CellsUsed:
@@ -342,6 +345,7 @@ class _Definer:
         return {part: sign for part, sign in signs.items() if made.has_begun(part)} or signs
 
     def _unit(self, parts: Iterable[str]) -> str | None:
+        """Returns the unit of the first part that has one."""
         return next(filter(None, map(self._made.units.get, parts)), None)
 
     def _is_flow(self, name: str) -> bool:

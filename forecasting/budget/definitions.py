@@ -122,6 +122,7 @@ class Definitions(Declarations):
 
 
 def no_total(name: str, block: str) -> ModelError:
+    """Returns the error for asking the total of an index that has several lines."""
     return ModelError(
         f"{name} is not one line, and an index has no total. Name one, as in "
         f"{line_id(block, '<item>')}, or divide one flow by another"

@@ -49,6 +49,7 @@ class Loop:
 
     @np.errstate(all="ignore")
     def worked_out(self) -> dict[str, Outlook]:
+        """Returns the outlook of each line in the loop, by stepping through the months once."""
         steps = {name: self._step_of(name) for name in self._recipes}
         for month in range(self._first, max(ahead.end for ahead in self._ahead.values())):
             for name, step in steps.items():
@@ -85,6 +86,7 @@ class Loop:
         return begin, min(begin, origin) - sum(lags)
 
     def _settle_months_ahead(self) -> None:
+        """Works out each line's months ahead, again and again until none of them changes."""
         before = None
         while self._ahead != before:
             before = dict(self._ahead)

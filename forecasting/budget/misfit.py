@@ -72,7 +72,11 @@ def misfit_of(formula: Floats, actual: Floats) -> Misfit | None:
 def future_misses(
     formula: Floats, actual: Floats, compared_until: int, ahead: Period
 ) -> Floats | None:
-    """Returns the share by which each future misses the formula in each month, if it has missed."""
+    """Returns the shares by which a formula will miss, by (future, month of `ahead`).
+
+    `formula` and `actual` cover the same past months, which end just before the month
+    `compared_until`. Returns None where `misfit_of` does.
+    """
     if not (misfit := misfit_of(formula, actual)):
         return None
     # Seeded by the record, so that a line's name changes no figure.

@@ -81,10 +81,12 @@ class Outlook:
 
     @property
     def start(self) -> int:
+        """Returns the number of its first past month."""
         return self.origin - len(self.monthly)
 
     @property
     def end(self) -> int:
+        """Returns the number of the month after its last forecast one."""
         return self.origin + len(self.point)
 
     @property

@@ -42,6 +42,7 @@ class Variant:
     _mixtures: dict[Peers, Outlook] = field(default_factory=dict, init=False)
 
     def with_forecasts(self, forecast_of: Lookup, differing: Iterable[str]) -> "Variant":
+        """Returns a variant with other forecasts, which differ only for these lines."""
         return self._child(differing, forecast_of=forecast_of)
 
     def with_structure(self, structure: Structure, edits: Edits | None = None) -> "Variant":
@@ -97,11 +98,13 @@ class Variant:
             raise ModelError(f"its part {name} has no forecast. Mend that series first") from None
 
     def _child(self, differing: Iterable[str], **fields: Any) -> "Variant":
+        """Returns a variant with these fields, marking as changed all that uses `differing`."""
         child = replace(self, parent=self, **fields)
         child.changed = child.structure.downstream(differing)
         return child
 
     def _loaded_line(self, name: str) -> Outlook:
+        """Returns a loaded line with its edits. Only the most recently used ones are kept."""
         line = self._loaded.get(name) or edited(self.unedited(name), self.edits.get(name, ()))
         with self._loaded_lock:
             self._loaded.pop(name, None)

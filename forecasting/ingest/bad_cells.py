@@ -67,9 +67,7 @@ class BadCells:
         self.extend([BadCell(int(row), column, fault, remedy)])
 
     def extend(self, cells: Iterable[BadCell]) -> None:
-        """Adds bad cells, keeping each one's first fault, and refuses the file once there are too
-        many.
-        """
+        """Adds bad cells, keeping each one's first fault. It refuses a file with too many."""
         for cell in cells:
             self._cells.setdefault((cell.sheet, cell.row, cell.column or cell.fault), cell)
             if len(self) > MOST_COUNTED:

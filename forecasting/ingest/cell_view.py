@@ -50,9 +50,7 @@ class CellView:
 
 
 def inspect_cells(path: Path, options: ReadOptions) -> CellView:
-    """Returns the cells of the chosen or first visible sheet, or the result of `select` if it is
-    set.
-    """
+    """Returns the cells of the chosen or first visible sheet, or of `select` if that is set."""
     try:
         with open_sheets(path, options, None) as sheets:
             visible = [name for name in sheets.names if name not in sheets.hidden]

@@ -86,8 +86,7 @@ class Findings:
             self._money[key] += amount
 
     def changes_from(self, earlier: dict[str, str]) -> dict[str, str]:
-        """Returns the aspects of `reading` that differ from an earlier file's, with their new
-        values.
+        """Returns the new value of each aspect of `reading` that differs from an earlier file's.
 
         An aspect that either file leaves open is no change.
         """

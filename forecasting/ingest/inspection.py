@@ -205,11 +205,10 @@ def block_name(words: str) -> str:
 
 
 def settings_block(name: str, options: ReadOptions, pins: dict[str, str], file: str) -> str:
-    """Returns the block of freightcast.toml that reads the file, with the given and pinned
-    settings.
+    """Returns the block of freightcast.toml that reads the file.
 
-    Anything else that was detected is left out, so that a later export may rename or move its
-    columns.
+    It has the given and pinned settings. Anything else that was detected is left out, so that a
+    later export may rename or move its columns.
     """
     pattern = re.sub(r"([*?\[])", r"[\1]", file)
     given = options.model_dump(exclude_defaults=True)

@@ -54,9 +54,7 @@ class Runner:
         self._last_fits: dict[str, tuple[str, Parameters]] = {}
 
     def earlier(self, history: History, day: np.datetime64) -> History:
-        """Returns `history.before(day)`, cached, since a backtest's headlines all need the same
-        cuts.
-        """
+        """Returns `history.before(day)`, cached, as a backtest needs the same cuts many times."""
         source_fingerprint = self._cut_from.get(history.fingerprint, history.fingerprint)
         day = min(day, history.end)
         if (source_fingerprint, day) not in self._cuts:
@@ -71,9 +69,7 @@ class Runner:
         return self._models[name]
 
     def fit(self, name: str, history: History) -> Parameters:
-        """Returns the model's fitted parameters, or raises `ModelError` if it is disabled or
-        unsuited.
-        """
+        """Returns the fitted parameters. Raises `ModelError` for a disabled or unsuited model."""
         fingerprint, parameters = self._last_fits.get(name, ("", {}))
         if fingerprint != history.fingerprint:
             if reason := self._disabled.get(name) or self.model(name).unsuitable(history):

@@ -39,8 +39,7 @@ class Quotes:
         return replace(self, **{name: rows[:count].copy() for name, rows in vars(self).items()})
 
     def strip(self, settled: Mapping[int, float] | None = None) -> Strip | None:
-        """Returns the smoothest monthly prices that average to each of the latest contracts'
-        prices.
+        """Returns the smoothest monthly prices that average to each latest contract's price.
 
         Where overlapping contracts disagree, the shorter ones stand. `settled` has the prices of
         past months, for a quarter or year that is under way. It returns None if no contract is

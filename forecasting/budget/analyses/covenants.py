@@ -147,6 +147,7 @@ def expected_figures(case: Case, name: str, months: list[int]) -> Floats:
 
 
 def _numbers_only(figures: Floats) -> Floats:
+    """Returns the figures, with NaN for those that stand for a boundless value."""
     return np.where(np.abs(figures) < _HUGE / 1e100, figures, np.nan)
 
 

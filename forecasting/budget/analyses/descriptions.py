@@ -138,6 +138,7 @@ def forecast_rows(line: Outlook, horizon: int) -> Columns:
 
 
 def cautions(line: Outlook) -> list[str]:
+    """Returns a line's first few cautions, and a sentence that counts any others."""
     more = len(line.notes) - _NAMED_CAUTIONS
     named = list(line.notes[:_NAMED_CAUTIONS])
     return [*named, f"{more} more of its lines have a caution."] if more > 0 else named

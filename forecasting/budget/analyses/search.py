@@ -98,6 +98,7 @@ class _Search:
 
 
 def _finer(levels: list[float]) -> list[float]:
+    """Returns the levels in order, with more spread evenly between each pair."""
     steps = (np.linspace(low, high, _FINER + 1)[1:-1].tolist() for low, high in pairwise(levels))
     return sorted([*levels, *(level for step in steps for level in step)])
 

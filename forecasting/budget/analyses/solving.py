@@ -117,6 +117,7 @@ class _Question:
         """The flow, such as the year's result, that shows what a level costs."""
 
     def trial(self, case: Case) -> _Trial:
+        """Returns how the covenant or series in question fares in the case of one level."""
         measure = self._of_covenant if self._asked.covenant else self._of_series
         odds, expected, shortfalls = measure(case)
         shown = expected if np.isfinite(expected) else np.nan

@@ -48,6 +48,7 @@ class Withholding:
         return [f"No figure for {' and '.join(of)}: {reason}." for reason, of in by_reason.items()]
 
     def warnings(self) -> Iterator[CheckRow]:
+        """Yields a warning for each reason why `judge` has withheld some lines' periods."""
         for (source, reason), blocks in self._withheld.items():
             more = len(blocks) - _NAMED_LINES
             named = ", ".join([*blocks][:_NAMED_LINES]) + f" and {more} more" * (more > 0)

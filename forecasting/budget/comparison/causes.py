@@ -78,6 +78,7 @@ class Causes:
         return float(self._figures(self._flexed[0], name, [period])[0, 0])
 
     def kind_of(self, cause: str) -> str:
+        """Returns a cause's published kind, such as "list", "market", "plan" or "ledger"."""
         if cause in (ADJUSTMENTS, FORMULAS, OPENING, CHANCE):
             return cause
         if cause in self._lists.earlier:
@@ -140,6 +141,7 @@ class Causes:
         return variant
 
     def _mixed_rows(self, name: str) -> Floats:
+        """Returns a loaded line's months, with a row for each mix of earlier and latest causes."""
         rows = self._loaded.flexed(name, set(self._lists.earlier))[None]
         for cause, months in self._loaded.others(name).items():
             rows = rows + self._mixes.share_today([cause]) * months
@@ -180,6 +182,7 @@ class Causes:
         } | self._lists.changing(name)
 
     def _has_other_actuals(self, name: str) -> bool:
+        """Returns whether the actuals of a formula may have changed since the earlier review."""
         comparison, ledger = self.comparison, self._actuals[name]
         origin = comparison.today.origins.get(name, 0)
         if (
@@ -237,6 +240,7 @@ class Causes:
 
     @cached_property
     def _earlier_totals(self) -> set[str]:
+        """Returns the lines that had parts in the earlier review."""
         return {name for name, _ in self.comparison.then.parts}
 
     @cached_property
@@ -269,6 +273,7 @@ class Causes:
 
     @cached_property
     def _used_blocks(self) -> set[str]:
+        """Returns the loaded blocks that some derived line is built on."""
         loaded, used = self._definitions.loaded, self._structure.upstream(self._structure.recipes)
         return {loaded[name].block for name in used if name in loaded}
 

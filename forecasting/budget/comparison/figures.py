@@ -71,16 +71,19 @@ class Comparison:
         return self.company.definitions.aggregations.get(name, "sum")
 
     def earlier_year(self, name: str, year: Period) -> float:
+        """Returns a line's figure for a fiscal year, as the earlier review had it."""
         if signs := self._parts_of_new_total(name):
             return sum(sign * self.earlier_year(part, year) for part, sign in signs.items())
         return self._year(name, self.then, year)
 
     def latest_year(self, name: str, year: Period) -> float:
+        """Returns a line's figure for a fiscal year, as today's review has it."""
         if name in self.today.years and year.first not in self.today.years[name]:
             return self.latest_over(name, year)
         return self._year(name, self.today, year)
 
     def latest_over(self, name: str, period: Period) -> float:
+        """Returns today's figure of a line for any period. A ratio is that of its totals."""
         if name in self.today.years and name in self.company.definitions.ratios:
             line = self.company.budget.lines.get(name)
             if line.ratio and period.end <= line.end:
@@ -139,10 +142,11 @@ class Comparison:
         return {name for name in lines if stated(cases[0], name) != stated(cases[1], name)}
 
     def _adjustments_since(self, name: str) -> Floats:
-        """Returns what changed adjustments add to each month, at today's forecasts.
+        """Returns what the changes in a line's adjustments add to each month, at today's forecasts.
 
-        A loaded line's booked month is set against its budget as that was adjusted. A derived
-        line's is worked out from its parts, and so has lost what an adjustment added to it.
+        For a loaded line, that is the line under today's adjustments less the line under the
+        earlier ones. A derived line also loses what the earlier adjustments added to months that
+        have since been booked, because a booked month is worked out from its parts alone.
         """
         company, nothing = self.company, np.zeros(self.span.months)
         if name not in self.today.months:
@@ -219,10 +223,12 @@ class Comparison:
 
     @cached_property
     def _totals_then(self) -> set[str]:
+        """Returns the lines that had parts in the earlier review."""
         return {name for name, _ in self.then.parts}
 
     @cached_property
     def _unnamed_since(self) -> set[str]:
+        """Returns the blocks, removed since, that only named a subtotal or a part of a formula."""
         return formula_changes(self.today.settings, self.then.settings).merely_named
 
     def _if_lacking(self, name: str, review: ReviewFigures) -> float:
@@ -236,11 +242,13 @@ class Comparison:
         return np.nan if is_left_out or is_new_balance or how == "mean" else 0.0
 
     def _year(self, name: str, review: ReviewFigures, year: Period) -> float:
+        """Returns a line's figure for a fiscal year in a review, or NaN if it lacks that year."""
         if name not in review.years:
             return self._if_lacking(name, review)
         return review.years[name].get(year.first, np.nan)
 
     def _in_span(self, means: Means, name: str, lacking: float) -> Floats:
+        """Returns a line's `means` for each month of the span, with `lacking` where it has none."""
         if not (by_month := means.get(name)):
             return np.full(self.span.months, lacking)
         months = range(self.span.first, self.span.end)

@@ -60,6 +60,7 @@ class ChangedLists:
 
     @cached_property
     def _lines_changed(self) -> dict[str, set[str]]:
+        """Returns, for each changed list, the lines to which its change gives another recipe."""
         names, changed = list(self.earlier), {}
         for place, name in enumerate(names):
             with suppress(SettingsError):
@@ -122,5 +123,6 @@ def _differ(one: ItemList, other: ItemList) -> bool:
 
 
 def _days(sheet: ItemList, name: str, span: Period) -> Floats:
+    """Returns an item's days in each month of the span, or zeros if the list lacks it."""
     item = sheet.items.get(plain_item(name))
     return days_between(*(sheet.lifetime(item) if item else (date.max, date.min)), span)

@@ -57,6 +57,7 @@ def _meaning(block: DerivedSettings, written_out: Blocks) -> tuple:
 
 
 def _tree(block: DerivedSettings) -> Node:
+    """Returns a block's formula, or its signed sum, as a tree."""
     if block.formula:
         return parse(block.formula)
     signs = Counter(block.add)

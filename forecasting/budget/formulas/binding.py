@@ -95,6 +95,7 @@ class Binding:
         return bool(family and self._each in family.keys)
 
     def number(self, name: str) -> float:
+        """Returns the number that an opening's name stands for, or raises `ModelError`."""
         if (node := self.bound(Node("series", name))).action != "number":
             raise ModelError(f"its opening, {name}, must be a number or a list's column of numbers")
         return node.number
@@ -123,6 +124,7 @@ class Binding:
         return Node("series", self._definer.line_for(node.text))
 
     def _total(self, tree: Node) -> Node:
+        """Returns a formula added up over all items, bound to their lines."""
         cell_names = (self._declarations.cell_name(name) for name, _ in references(tree))
         key = self._each or next((cell_name[0] for cell_name in cell_names if cell_name), None)
         family = self._families.by_name.get(tree.text) if tree.action == "series" else None
@@ -173,6 +175,7 @@ class Binding:
         )
 
     def _days(self, sheet: ItemList, item: Item) -> Node:
+        """Returns the node for an item's days in each month. A needed date must be filled in."""
         for column in (sheet.start, sheet.end):
             if sheet.cell(item, column) or (column == sheet.start and column in sheet.columns):
                 self._filled(sheet, item, column)

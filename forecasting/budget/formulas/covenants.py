@@ -27,6 +27,7 @@ class LendersReading:
         return replace(recipe, tree=tree, split=self._split(tree))
 
     def _rewritten(self, node: Node) -> Node:
+        """Returns a tree with the lender's division, "over", and with twins for its ratios."""
         if node.action == "series":
             return node._replace(text=self._line(node.text))
         action = "over" if _divides_by_a_line(node) else node.action
@@ -91,6 +92,7 @@ class LendersReading:
 
 
 def _divides_by_a_line(node: Node) -> bool:
+    """Returns whether a node divides by anything but a fixed number other than zero."""
     if node.action != "/":
         return False
     divisor = node.arguments[1]

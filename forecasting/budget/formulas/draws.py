@@ -66,10 +66,12 @@ def drawn(node: Node, span: Period) -> Floats:
 
 
 def _shuffled_levels(seed: str, month: int) -> Floats:
+    """Returns a probability for each future, evenly spread, in an order set by seed and month."""
     digest = blake2b(f"{seed} {month}".encode(), digest_size=16).digest()
     return np.random.default_rng(int.from_bytes(digest)).permutation(even_levels(N_PATHS))
 
 
 @lru_cache(maxsize=64)
 def _scores(seed: str) -> Floats:
+    """Returns a normal draw for each future, scaled so that the 80% range is -1 to 1."""
     return ndtri(_shuffled_levels(seed, 0)) / ndtri(0.9)

@@ -51,10 +51,12 @@ class Extent:
 
     @property
     def origin(self) -> int:
+        """Returns the first month not known for some part other than a plan, or else this month."""
         return min([*self._origins, self._calendar.now])
 
     @property
     def seen(self) -> float:
+        """Returns the largest share of the origin's month that is over for a summed part."""
         return self._seen_by_origin.get(self.origin, 0.0)
 
     @property

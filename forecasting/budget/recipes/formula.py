@@ -27,6 +27,10 @@ class Correction:
     """What the origin's month holds already. It comes to no less."""
 
     def applied(self, paths: Floats, span: Period) -> Floats:
+        """Returns the paths with the misses added, and the first month no less than is booked.
+
+        If what is booked is negative, the first month is no more than that.
+        """
         if self.misses is not None:
             misses = self.misses[:, span.first - self.origin : span.end - self.origin]
             paths = paths + np.abs(paths) * misses
@@ -163,6 +167,7 @@ class Formula:
         return np.nan_to_num(paid, posinf=0, neginf=0)
 
     def _cautions(self, parts: dict[str, Outlook], origin: int) -> list[str]:
+        """Returns a caution for each part that a lag reads before its first month, as zero."""
         return [
             f"{name} is only known from {name_of(part.start)}, and counts as zero before."
             for name, part in parts.items()

@@ -121,6 +121,7 @@ class Balance:
         return min(firsts, default=ALWAYS)
 
     def _origin(self, flows_origin: int, end: int, calendar: Calendar) -> int:
+        """Returns a balance's first forecast month. Raises `ModelError` if it opens too late."""
         first_running = self.openings[-1][0] + 1
         if first_running > calendar.end(flows_origin) or first_running >= end:
             raise ModelError("it opens after the budget's years. Add an earlier opening")

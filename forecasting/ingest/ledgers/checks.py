@@ -148,10 +148,10 @@ class LedgerChecks:
             )
 
     def _question_the_whole(self, other_result: tuple[int, float] | None) -> None:
-        """Refuses to add up all accounts if the file's result differs, and warns if it has
-        sections.
+        """Raises `InputError` if the file's result differs from the sum of all its accounts.
 
-        A report by account may show income and costs both as positive amounts.
+        Otherwise it warns if several sections are added up. A report by account may show income and
+        costs both as positive amounts.
         """
         remedy = "Choose accounts with where, or make each a series with split_by."
         if other_result:
@@ -169,8 +169,9 @@ class LedgerChecks:
     def _check_balance(self, question: str | None) -> bool:
         """Returns whether a running balance confirms the signs.
 
-        Raises `InputError` if it contradicts them, with `question` as the remedy if there is one,
-        or if it jumps and nothing explains that.
+        Raises `InputError` if it contradicts them, or if it jumps and nothing explains that.
+        `question` asks the user whether some column tells credits from debits. If given, it is the
+        remedy for a contradiction.
         """
         if not self.entries:
             return False
@@ -208,10 +209,9 @@ class LedgerChecks:
         return True
 
     def _refuse_whole_journal(self, may_have_slips: bool) -> None:
-        """Raises `InputError` if credits and debits cancel on every day, as in a double-entry
-        journal.
+        """Raises `InputError` if credits and debits cancel on every day, as in a whole journal.
 
-        The first and last days need not cancel, since the export may cut an entry there. If
+        The first and last days need not cancel, since the export may cut a double entry there. If
         `may_have_slips`, neither need a few others.
         """
         days = sorted(self._by_day)

@@ -62,6 +62,7 @@ def side_named(column: Column) -> str | None:
 
 def entry_accounts(free: list[Column]) -> list[Column]:
     """Returns the columns called Debit and Credit if they hold accounts and not amounts, or [].
+
     Beside one column of amounts, they may give the two accounts of each entry.
     """
     named = [column for column in free if side_named(column) and _names_an_account(column)]

@@ -171,9 +171,7 @@ class RunningTotals:
     def _is_dated_total(
         self, batch: Amounts, position: int, sizes: list[float], after_namesake: bool
     ) -> bool:
-        """Returns whether a dated row that sounds like a total has a total's amount, and records
-        it.
-        """
+        """Returns whether a dated row worded like a total has a total's amount, and records it."""
         has_opening = self._opening and self._opening[0]
         if has_opening and self._follows_from_opening(
             batch.credits[position] - batch.debits[position]

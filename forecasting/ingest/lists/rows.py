@@ -27,7 +27,9 @@ class _Row:
     """A row under the header that has at least one filled cell."""
 
     position: int
+    """Its index in the table's body."""
     number: int
+    """Its number in the file, for messages."""
     cells: dict[int, str]
     """The filled cells, by their columns' indexes."""
     follows_gap: bool

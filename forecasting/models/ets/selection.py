@@ -52,9 +52,7 @@ class Form(NamedTuple):
 
     @property
     def parameter_count(self) -> int:
-        """Returns the number of smoothing weights and free initial states, plus one for the
-        variance.
-        """
+        """Returns the number of smoothing weights and free initial states, plus the variance."""
         return 3 + 2 * bool(self.trend) + (self.trend == DAMPED) + PERIOD * bool(self.season)
 
 

@@ -29,8 +29,9 @@ class Coverage:
 def coverage_of(files: list[pd.Series], reports: list[pd.Series], gross: pd.Series) -> Coverage:
     """Returns the months that a ledger's files cover, with the gaps and thin months among them.
 
-    `files` and `reports` have each one's count of rows by month, and `gross` the money that moved
-    in each month.
+    `files` are exports of payments. `reports` are statements with a line for each account and
+    months across the top, and cover every month in which they have rows. Each is given as its count
+    of rows by month. `gross` is the money that moved in each month.
     """
     rows = pd.concat([*files, *reports]).groupby(level=0).max()
     covered = {month for report in reports for month in report.index}
@@ -81,9 +82,10 @@ def _span_without_strays(counts: pd.Series) -> range:
 
 
 def _steady_start(gross: pd.Series) -> int:
-    """Returns the month from which a ledger has payments in nearly every month.
+    """Returns a ledger's first month, leaving out early payments that seem to be misdated.
 
-    If more than a few small payments lie before that, it returns the ledger's very first month.
+    Those lie well before the month from which nearly every month has payments. They are either few
+    and small, or all in one month that is over two years earlier.
     """
     months = gross.index.to_numpy()
     in_next_year = np.searchsorted(months, months + 12) - np.arange(len(months))
