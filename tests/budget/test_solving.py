@@ -111,3 +111,17 @@ def test_a_dip_between_two_steps_is_found(seed):
 
 def test_a_figure_that_jumps_over_its_goal_has_no_root():
     assert first_root(lambda level: 1.0 if level > 0.3 else -1.0, [0, 0.5, 1]) is None
+
+
+def test_an_answer_is_found_next_to_levels_that_make_a_loss():
+    settings = (
+        formula("ebitda", "150 * rate - 1_150_000")
+        + """
+    [covenants]
+    leverage = { formula = "debt / trailing(ebitda, 12)", at_most = 4, every = "year" }
+    [solve]
+    limit = { vary = "rate", between = [0, 20_000], covenant = "leverage", expected = 4 }
+    """
+    )
+    book = Book(settings, {"rate": market(10_000), "debt": plan(4e6, "mean")})
+    assert book.table("solutions")["value"].item() == pytest.approx(8222.22, abs=0.5)
