@@ -308,6 +308,14 @@ class BudgetSettings(Options):
     this follows from how it enters the result."""
     report: ReportSettings = ReportSettings()
     """The layout of the report and the workbook."""
+    renamed: dict[str, dict[str, str]] = {}
+    """For each key, the new name of each item that was renamed, as in `vessel = { Birch = "Beech"
+    }`. The item keeps its history and its budget."""
+
+    @field_validator("renamed", mode="before")
+    @classmethod
+    def _names_as_text(cls, given: object) -> object:
+        return _with_names_as_text(given)
 
     @field_validator("favourable", mode="before")
     @classmethod
@@ -384,6 +392,19 @@ def stored_settings(text: str) -> tuple[BudgetSettings, list[str]]:
         return BudgetSettings(**blocks), list(stored.get("lists", ()))
     except ValueError:
         return BudgetSettings(), []
+
+
+def _with_names_as_text(renamed: object) -> object:
+    """Returns `[renamed]` with an account's number as text, and a name such as 6100.1 whole."""
+    if not isinstance(renamed, dict):
+        return renamed
+    flat = {key: _flattened(pairs, lambda old, new: False) for key, pairs in renamed.items()}
+    return {
+        key: {old: str(new) if type(new) is int else new for old, new in pairs.items()}
+        if isinstance(pairs, dict)
+        else pairs
+        for key, pairs in flat.items()
+    }
 
 
 def _in_words(value: Levels | date | str) -> list[str]:

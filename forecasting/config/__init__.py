@@ -1,10 +1,12 @@
 """Reads freightcast.toml, and checks it."""
 
 import tomllib
+from collections.abc import Iterable
 from typing import Any, Self
 
 from pydantic import ValidationError, field_validator, model_validator
 
+from forecasting.budget.renames import Renames
 from forecasting.budget.settings import BudgetSettings
 from forecasting.config.places import with_line, with_spelling
 from forecasting.config.references import Names
@@ -40,6 +42,11 @@ class Settings(BudgetSettings):
         """Returns every series and list by name, as the warehouse takes them."""
         return linked_sources(self.series, self.lists)
 
+    def renames(self, list_columns: Iterable[tuple[str, str]] = ()) -> Renames:
+        """Returns what `[renamed]` says. `list_columns` has pairs of a list and its column."""
+        blocks = {"series", "lists", "derived", "renamed"} if self.renamed else set()
+        return Renames(self.model_dump(include=blocks), list_columns)
+
     @field_validator("models")
     @classmethod
     def _check_model_blocks(cls, blocks: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
@@ -59,6 +66,7 @@ class Settings(BudgetSettings):
         names.check_changes()
         names.check_questions()
         names.check_report()
+        self.renames()
         for number, one_off in enumerate(self.one_offs, start=1):
             kinds = ("flow", "index") if one_off.amount is None else ("flow",)
             names.loaded(one_off.series, f"one_offs.{number}", *kinds)

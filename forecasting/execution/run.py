@@ -19,6 +19,7 @@ import pyarrow.parquet as pq
 from filelock import FileLock, Timeout
 
 from forecasting.budget.periods import Calendar
+from forecasting.budget.renames import Renames
 from forecasting.config import Settings, parse_settings
 from forecasting.errors import FreightcastError
 from forecasting.execution.store import Store
@@ -83,6 +84,13 @@ class Run:
     @cached_property
     def settings(self) -> Settings:
         return parse_settings(self.spec.settings)
+
+    @cached_property
+    def renames(self) -> Renames:
+        """Returns today's names for those that earlier files, runs and settings use."""
+        if not self.settings.renamed:
+            return Renames()
+        return self.settings.renames(self.frame("list_columns")[["source", "name"]].to_numpy())
 
     @cached_property
     def calendar(self) -> Calendar:

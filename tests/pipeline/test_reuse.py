@@ -64,7 +64,7 @@ NO_RESULTS = {
     *("unit", "forecast", "aggregate", "checks", "expectations", *SourceOptions.model_fields),
     *("review", "series", "derived", "targets", "adjustments", "scenarios", "notify"),
     *("lists", "covenants", "lead_year", "today"),
-    *("solve", "report", "favourable"),
+    *("solve", "report", "favourable", "renamed"),
     *("store", "store_timeout_seconds", "copy_to_store", "daily_timeout_seconds", "log_days"),
 }
 
