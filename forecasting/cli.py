@@ -172,8 +172,9 @@ def ingest(folder: Folder) -> None:
     from forecasting import review
 
     report = review.ingest(Workspace.at(folder))
-    if report.refused:
-        raise typer.Exit(SOME_LEFT_OUT if report.loaded or report.unchanged else 1)
+    if report.refused or report.unfetched:
+        has_data = report.loaded or report.unchanged or report.unfetched
+        raise typer.Exit(SOME_LEFT_OUT if has_data else 1)
 
 
 @app.command()

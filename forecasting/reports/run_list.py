@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from forecasting.catalogue import PublishedRun, published_runs
 from forecasting.catalogue.approvals import Approval, read_approvals, standing
+from forecasting.reports.attention import Point, faults
 from forecasting.reports.formats import with_unit, year_name
 from forecasting.reports.html import templates
 from forecasting.reports.left_out import RootCause, root_causes, unworked
@@ -19,6 +20,8 @@ class RunOutline(NamedTuple):
     leading_title: str
     leading_figure: str
     root_causes: list[RootCause]
+    warnings: list[Point]
+    """The faults that change what its figures mean, such as a failed fetch, each told once."""
     table_files: list[str]
 
 
@@ -56,4 +59,6 @@ def _outline(folder: Path) -> RunOutline:
         title = f"{lead.title}, {year_name(lead.leading)}"
         figure = with_unit(lead.leading["mean"], lead.unit)
     table_files = sorted(path.name for path in folder.glob("*.parquet"))
-    return RunOutline(title, figure, root_causes(pack.rows("series")), table_files)
+    by_text = {point.text: point for point in reversed(faults(pack)) if point.label != "Left out"}
+    warnings = list(reversed(by_text.values()))
+    return RunOutline(title, figure, root_causes(pack.rows("series")), warnings, table_files)
