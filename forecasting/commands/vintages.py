@@ -4,8 +4,10 @@ from contextlib import AbstractContextManager
 
 from forecasting.commands.results import frame_as_text
 from forecasting.config import load_settings
+from forecasting.progress import log
 from forecasting.warehouse.database import Connection, open_warehouse
-from forecasting.warehouse.snapshot import list_revisions
+from forecasting.warehouse.old_settings import old_settings_notices
+from forecasting.warehouse.snapshot import list_revisions, loads_in_use
 from forecasting.warehouse.versions import current_vintage, list_loads, restore, withdraw
 from forecasting.workspace import Workspace
 
@@ -39,6 +41,7 @@ def withdraw_load(workspace: Workspace, load_id: int) -> str:
     """Takes a load out of later runs, and returns what to print."""
     with _opened(workspace, "a withdrawal") as connection:
         file = withdraw(connection, load_id)
+        _warn_of_old_settings(connection, workspace)
     return f"Withdrew load {load_id}. {file} is loaded again only if its contents change."
 
 
@@ -46,7 +49,16 @@ def restore_load(workspace: Workspace, load_id: int) -> str:
     """Undoes a load's withdrawal, and returns what to print."""
     with _opened(workspace, "the undoing of a withdrawal") as connection:
         file = restore(connection, load_id)
+        _warn_of_old_settings(connection, workspace)
     return f"Restored load {load_id}. {file} counts again in later runs."
+
+
+def _warn_of_old_settings(connection: Connection, workspace: Workspace) -> None:
+    """Logs a warning for each source that now rests on a load read with earlier settings."""
+    sources = load_settings(workspace).sources
+    in_use = loads_in_use(connection, sources, current_vintage(connection))
+    for notice in old_settings_notices(connection, sources, in_use):
+        log.warning("%s: %s", notice.source, notice.detail)
 
 
 def _opened(workspace: Workspace, purpose: str) -> AbstractContextManager[Connection]:

@@ -36,6 +36,7 @@ _PLAIN_CHECKS = {
     "part_year": "Part of a year",
     "ended_item": "Counted after its end",
     "fetch": "Not fetched",
+    "signs": "Signs in doubt",
 }
 _CHANGE_THE_FIGURES = (
     "stale",
@@ -50,6 +51,7 @@ _CHANGE_THE_FIGURES = (
     "part_year",
     "ended_item",
     "fetch",
+    "signs",
 )
 # A fixed amount has next to no range, and a small change in it is no news.
 _SLACK = 0.02

@@ -28,7 +28,7 @@ _PLAN_VALUES = f"""SELECT source, part, date, value, load_id, file_row
     WHERE replaced_from IS NULL OR date < replaced_from
     QUALIFY load_id = max(load_id) OVER (PARTITION BY source, part, date)
     ORDER BY source, part, date, file_row"""
-_QUOTES = f"""SELECT source, part, date, delivery, months, value, file, file_row
+_QUOTES = f"""SELECT source, part, date, delivery, months, value, load_id, file, file_row
     FROM quotes JOIN loads_at($vintage) USING (load_id)
     WHERE date < $as_of AND {_CHOSEN}
     QUALIFY load_id = max(load_id) OVER (PARTITION BY source, part, date, delivery, months)

@@ -79,6 +79,11 @@ class Loader:
         text = (path.relative_to(root) if path.is_relative_to(root) else path).as_posix()
         return text.encode(errors="replace").decode()
 
+    def was_read_otherwise(self, file: str) -> bool:
+        """Returns whether a file's latest load was read with other settings than today's."""
+        loads = [past for past in self._past if past.file == file and not past.refusal]
+        return bool(loads) and loads[-1].read_options != self._reading_key(file)
+
     def load(self, path: Path, file: str, sha256: str, confirm: Callable[[], None]) -> bool:
         """Loads the file at `path` under the name `file`, and returns whether that made a new load.
 

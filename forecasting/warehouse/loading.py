@@ -110,17 +110,16 @@ def _fetch(loader: Loader, workspace: Workspace, saved: Path, report: IngestRepo
                 with replacing(saved) as temporary:
                     shutil.copyfile(path, temporary)
 
-            is_new = loader.load(path, file, inbox.checksum(path), save)
+            # The new fetch must be compared with the last as today's settings read that.
+            is_new = loader.was_read_otherwise(file) and _load_saved(loader, saved)
+            is_new |= loader.load(path, file, inbox.checksum(path), save)
             if not saved.exists():
                 save()
         loader.clear_refusals(file.__eq__)
         (report.loaded if is_new else report.unchanged).append(file)
     except InputError as error:
         reason = f"the fetch failed: {error}"
-        if saved.exists():
-            # The settings may have changed since it was loaded.
-            with suppress(InputError):
-                loader.load(saved, file, inbox.checksum(saved), lambda: None)
+        _load_saved(loader, saved)  # The settings may have changed since it was loaded.
         loader.refuse(file, "", reason)
         message = as_message(f"{loader.name}: {reason}")
         if loader.has_data:
@@ -129,6 +128,14 @@ def _fetch(loader: Loader, workspace: Workspace, saved: Path, report: IngestRepo
         else:
             log.error("%s: %s", loader.name, reason)
             report.refused.append(message)
+
+
+def _load_saved(loader: Loader, saved: Path) -> bool:
+    """Offers the last fetch to the loader, and returns whether that made a new load."""
+    with suppress(InputError):
+        if saved.exists():
+            return loader.load(saved, loader.label(saved), inbox.checksum(saved), lambda: None)
+    return False
 
 
 def _load_file(

@@ -18,8 +18,9 @@ class SourceOptions(ReadOptions, FetchOptions):
     values: float | dict[date, float] | None = None
     """A plan that is written here: one number, or one from each date on, as in `{ 2027-01-01 = 0.6
     }`."""
-    direction: Literal["net", "credit", "debit", "both"] = "net"
-    """Which side of a ledger counts. With both, there is a credit series and a debit series."""
+    direction: Literal["net", "credit", "debit", "both", "net_debit"] = "net"
+    """Which side of a ledger counts. `"net"` is credits less debits, and `"net_debit"` is debits
+    less credits, so costs are positive. With both, there is a credit series and a debit series."""
     currency: str | None = None
     """The currency to budget a ledger in."""
     rates: dict[str, str] = {}
@@ -72,7 +73,7 @@ class SourceOptions(ReadOptions, FetchOptions):
     @property
     def nets_sides(self) -> bool:
         """Returns whether credits and debits are set against each other in one series."""
-        return self.direction == "net"
+        return self.direction in ("net", "net_debit")
 
     @property
     def trusts_offsets(self) -> bool:

@@ -18,6 +18,7 @@ from forecasting.warehouse.ledgers.revisions import revised_days
 from forecasting.warehouse.ledgers.series import Ledger, ledger_series
 from forecasting.warehouse.lists import lists_at
 from forecasting.warehouse.notices import Notice, reading_notices, refusals
+from forecasting.warehouse.old_settings import old_settings_notices
 from forecasting.warehouse.options import SourceOptions
 from forecasting.warehouse.parts import Keying, keyed_parts
 from forecasting.warehouse.versions import list_loads
@@ -105,6 +106,8 @@ def take_snapshot(
     notices += [notice for ledger in ledgers.values() for notice in ledger.notices]
     counted = [load_id for history in histories.values() for load_id in history.live]
     notices += reading_notices(connection, as_of, vintage, counted + lists.loads)
+    in_use = [*counted, *lists.loads, *_loads_in([indices, quotes, *plans])]
+    notices += old_settings_notices(connection, sources, in_use)
     notices += [*lists.notices, *_list_errors(sources, faults)]
 
     flows = [ledger.days.assign(source=name) for name, ledger in ledgers.items()]
@@ -149,6 +152,26 @@ def list_revisions(
     )
     histories = _histories(connection, sources, keyings, vintage)
     return _as_published(_revisions(connection, histories, keyings, date.max, vintage))
+
+
+def loads_in_use(
+    connection: Connection, sources: Mapping[str, SourceOptions], vintage: int
+) -> list[int]:
+    """Returns the loads of which some rows count at a vintage, whatever their dates."""
+    lists = lists_at(connection, sources, vintage)
+    keyings = keyed_parts(connection, sources, lists.names, vintage)
+    histories = _histories(connection, sources, keyings, vintage).values()
+    frames = [
+        levels.index_series(connection, sources, date.max, vintage)[0],
+        levels.curve_quotes(connection, sources, date.max, vintage),
+        *levels.plan_series(connection, sources, vintage)[0],
+    ]
+    of_ledgers = [load_id for history in histories for load_id in history.live]
+    return [*of_ledgers, *lists.loads, *_loads_in(frames)]
+
+
+def _loads_in(frames: list[pd.DataFrame]) -> set[int]:
+    return {int(load_id) for rows in frames for load_id in rows["load_id"].dropna().unique()}
 
 
 def _histories(

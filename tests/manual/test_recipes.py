@@ -123,8 +123,9 @@ def test_each_recipe_has_a_stand_in():
     assert [name for recipe in recipes for name in recipe["series"]] == list(RECIPES)
 
 
+@pytest.mark.parametrize(("direction", "sign"), [("", -1), ('direction = "net_debit"', 1)])
 @pytest.mark.parametrize("name", RECIPES)
-def test_a_recipe_loads_each_accounts_months(name, books, tmp_path, monkeypatch):
+def test_a_recipe_loads_each_accounts_months(name, direction, sign, books, tmp_path, monkeypatch):
     service, login, *addresses = RECIPES[name]
     variables = {"BC_TENANT": TENANT, "BC_COMPANY": COMPANY}
     for prefix in ("XERO", "BC"):
@@ -132,6 +133,7 @@ def test_a_recipe_loads_each_accounts_months(name, books, tmp_path, monkeypatch)
     for variable, value in variables.items():
         monkeypatch.setenv(variable, value)
     (recipe,) = (text for text in snippets_on("sources.md", "toml") if f"[series.{name}]" in text)
+    recipe = recipe.replace('kind = "flow"', f'kind = "flow"\n{direction}')
     with (
         TokenServer(uses=2, **login) as tokens,
         Server(tokens.guarding(paged(service(books)))) as server,
@@ -149,6 +151,6 @@ def test_a_recipe_loads_each_accounts_months(name, books, tmp_path, monkeypatch)
 
     rows, lines = found.observations, books[books["account"] != "Bank"]
     keys = lines["account"].map(lambda account: account if name == "xero" else ACCOUNTS[account][0])
-    expected = -lines.groupby([f"{name}." + keys, lines["day"].dt.month])["debit"].sum()
+    expected = sign * lines.groupby([f"{name}." + keys, lines["day"].dt.month])["debit"].sum()
     loaded = rows.groupby(["series_id", pd.to_datetime(rows["date"]).dt.month])["value"].sum()
     assert loaded.to_dict() == pytest.approx(expected.to_dict())

@@ -167,9 +167,11 @@ def _on_chosen_side(rows: pd.DataFrame, source: SourceOptions) -> pd.DataFrame:
 def _as_series(
     rows: pd.DataFrame, name: str, source: SourceOptions, groups: dict[str, str]
 ) -> pd.DataFrame:
-    """Returns the rows with their groups and series' ids. Debits turn positive unless netted."""
+    """Returns the rows with their groups and series' ids. Debits are positive unless in `net`."""
     values = rows["value"]
-    if source.direction != "net":
+    if source.direction == "net_debit":
+        values = -values
+    elif source.direction != "net":
         values = values.where(rows["side"] == "credit", -values)
     parts = rows["part"].map(groups).fillna(rows["part"])
     direction = rows["side"] if source.direction == "both" else ""
