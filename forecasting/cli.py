@@ -238,6 +238,22 @@ def approve(
 
 
 @app.command()
+def close(
+    folder: Folder,
+    run_id: str,
+    through: Annotated[
+        str | None, typer.Option(metavar="YYYY-MM", help="The last month to close.")
+    ] = None,
+    by: Annotated[str | None, typer.Option(help="Who closes; by default this login.")] = None,
+    undo: Annotated[bool, typer.Option("--undo", help="Open that close's months again.")] = False,
+) -> None:
+    """Keep a run's lists and plans for the months through one, whatever is edited later."""
+    from forecasting.commands import closing
+
+    show(closing.close(Workspace.at(folder), run_id, through, by, undo))
+
+
+@app.command()
 def explain(
     folder: Folder,
     series: Annotated[str, typer.Argument(metavar="SERIES", help="A series' id, or a covenant.")],

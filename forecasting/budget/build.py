@@ -12,7 +12,10 @@ from forecasting.budget.analyses.drivers import drivers
 from forecasting.budget.analyses.scenarios import scenario_tables
 from forecasting.budget.analyses.solving import solution_tables
 from forecasting.budget.analyses.statement import Statement, statement
+from forecasting.budget.closes import plan_rows
 from forecasting.budget.company import Company
+from forecasting.budget.comparison.booked_figures import BookedFigures
+from forecasting.budget.comparison.restatements import restatement_tables
 from forecasting.budget.comparison.review_figures import ReviewFigures
 from forecasting.budget.comparison.tables import comparison_tables
 from forecasting.budget.inputs import Inputs
@@ -40,10 +43,11 @@ def build_budget(
     calendar: Calendar,
     earlier: ReviewFigures | None = None,
     approved: Mapping[int, ReviewFigures] = {},
+    booked: BookedFigures | None = None,
 ) -> Budget:
     """Returns all of a review's budget tables.
 
-    `earlier` is the last review, and `approved` has the approved budget of each fiscal year.
+    `earlier` is the last review and `booked` its past. `approved` has each fiscal year's budget.
     """
     tracked = min((calendar.year(year).first for year in approved), default=calendar.tracked)
     company = Company(settings, inputs, calendar._replace(tracked=tracked))
@@ -58,12 +62,15 @@ def build_budget(
     tables.include(adjustment_tables(company.budget))
     tables.extend("budget_drivers", drivers(company, _driven_lines(company, lines)))
     tables.include(descriptions.source_tables(company, lines.budgeted, lines.series))
+    tables.extend("plan_levels", plan_rows(inputs))
     favourable = directions(company, lines.budgeted)
     for name in settings.solve:
         tables.include(solution_tables(company, name, favourable))
     if earlier or approved:
         today = ReviewFigures.of_budget(company, tables, lines.series)
         tables.include(comparison_tables(company, today, earlier, approved, favourable))
+        if earlier and booked:
+            tables.include(restatement_tables(company, today, earlier, booked))
     if calendar.lead not in (None, calendar.lead_year):
         detail = (
             f"lead_year is {calendar.lead}, which is not budgeted, so the report leads with "

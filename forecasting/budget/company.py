@@ -11,7 +11,7 @@ from forecasting.budget.changes import Change, Edit, Portion
 from forecasting.budget.defining import define
 from forecasting.budget.definitions import Definitions
 from forecasting.budget.inputs import Inputs
-from forecasting.budget.lists.changes import changed_lists
+from forecasting.budget.lists.changes import booked_dates, changed_lists
 from forecasting.budget.outlook import Outlook
 from forecasting.budget.paths.followers import with_followers
 from forecasting.budget.paths.forecasts import JointForecasts
@@ -65,9 +65,9 @@ class Case:
             return self.lines.get(name)
         if fault := self.definitions.faults.get(name):
             raise ModelError(fault)
-        if not (named := self.definitions.resolve(name)).family:
+        if not self.definitions.resolve(name).family:
             raise ModelError(f"{name} is not one line or total. Name a block, or one of its items")
-        total = self.definitions.total_of(name, named.lines, named.family, has_points=True)
+        total = self.definitions.subtotal(name)
         return total.build(self.lines.part, self.lines.structure.calendar)
 
 
@@ -126,7 +126,7 @@ class Company:
             case = self.on_lists(self._with_cells(cells), case)
         definitions, variant = case.definitions, case.lines
         edits: dict[str, list[Edit]] = {}
-        warnings: list[CheckRow] = []
+        warnings = list(booked_dates(cells, first_day(self.calendar.now), label))
         for action, name, levels in (change for change in assumptions if change not in cells):
             assert not isinstance(levels, date | str)
             changes, unused = _changes_or_warning(
@@ -165,7 +165,7 @@ class Company:
 
         Raises `ModelError` if that breaks a block that was sound.
         """
-        lists = changed_lists(self.definitions.keys, changes)
+        lists = changed_lists(self.definitions.keys, changes, first_day(self.calendar.now))
         definitions = define(self.settings, self.inputs, lists, self.calendar)
         for name, fault in definitions.faults.items():
             if name not in self.definitions.faults:

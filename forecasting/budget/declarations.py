@@ -6,6 +6,7 @@ from typing import NamedTuple
 from forecasting.budget.currencies import currency_in
 from forecasting.budget.families import UNLISTED, Families, Family
 from forecasting.budget.inputs import Inputs
+from forecasting.budget.lists.dates import Cursor
 from forecasting.budget.lists.items import ItemList
 from forecasting.budget.lists.keys import Belongings, Keys
 from forecasting.budget.lists.ledger_lines import ledger_lines
@@ -72,10 +73,11 @@ class Declarations:
         while any([self._add_unlisted(name) for name in self.order]):  # noqa: C419 (each must run)
             pass
 
-    def resolve(self, name: str) -> NamedLines:
+    def resolve(self, name: str, cursor: Cursor | None = None) -> NamedLines:
         """Returns the lines that a name stands for, or raises `ModelError` with the nearest name.
 
-        Every setting that names lines is read here.
+        Every setting that names lines is read here. Where items change hands, they are the lines
+        on the cursor's day, or else the latest.
         """
         if "*" in name:
             matches = [self._known(line) for line in matching(name, self._in_totals)]
@@ -84,7 +86,7 @@ class Declarations:
         is_line = is_plain_block or name in self.loaded or name in self.families.of_line
         if not is_line and (family := self.families.named_by(name)):
             items = self.families.items_named(family, name)
-            return NamedLines(family.lines_of(items), family, items)
+            return NamedLines(family.lines_of(items, cursor), family, items)
         return NamedLines([self._known(name)])
 
     def lines_named(self, names: Iterable[str]) -> Iterator[str]:

@@ -9,14 +9,17 @@ from forecasting.budget.declarations import KINDS
 from forecasting.budget.definitions import Definitions, no_total
 from forecasting.budget.families import Family
 from forecasting.budget.formulas.binding import Binding
+from forecasting.budget.formulas.blending import in_months
 from forecasting.budget.formulas.covenants import LendersReading
 from forecasting.budget.formulas.draws import with_draws
 from forecasting.budget.formulas.parsing import Node, constant, parse, signed_sum
 from forecasting.budget.formulas.ratios import has_flow, split_ratio
 from forecasting.budget.formulas.wording import simplified
 from forecasting.budget.inputs import Inputs
+from forecasting.budget.lists.dates import opening_and_corrections
 from forecasting.budget.lists.items import CellsUsed, ItemList
 from forecasting.budget.lists.ledger_lines import ItemLine
+from forecasting.budget.members import ever_members, signed_parts
 from forecasting.budget.outlook import Outlook
 from forecasting.budget.periods import Calendar, Period
 from forecasting.budget.recipes import Balance, Formula, PooledRatio, RatioTerm, Recipe, Sum
@@ -24,6 +27,7 @@ from forecasting.budget.settings import BudgetSettings, DerivedSettings
 from forecasting.errors import ModelError
 from forecasting.names import plain_item
 from forecasting.rows import failed_check
+from forecasting.series.calendar import month_of
 
 _MIXED_PLANS = {("plan", "sum"), ("plan", "mean")}
 _MOST_FAULTS = 10
@@ -72,7 +76,9 @@ class _Definer:
         reading = LendersReading(made, self._add_step)
         for name, covenant in settings.covenants.items():
             try:
-                tree = Binding(self).bound(self._written(f"covenant {name}", covenant.formula))
+                tree = Binding(self).for_all_months(
+                    self._written(f"covenant {name}", covenant.formula), True
+                )
             except ModelError as error:
                 made.covenant_faults[name] = str(error)
             else:
@@ -94,7 +100,7 @@ class _Definer:
             raise no_total(name, name)
         if len(named.lines) == 1 and plain_item(named.lines[0]) == plain_item(name):
             return named.lines[0]
-        self._add(name, made.total_of(name, named.lines, family, has_points=True))
+        self._add(name, made.subtotal(name))
         made.subtotals[name], made.units[name] = named, made.units.get(next(iter(family.lines)))
         return name
 
@@ -124,7 +130,7 @@ class _Definer:
         if (work := (key, tree)) not in self._steps:
             made, text = self._made, f"total({tree.text})"
             bindings = [Binding(self, key, item) for item in made.items_of(key)]
-            terms = (constant(0), *(binding.bound(tree) for binding in bindings))
+            terms = (constant(0), *(binding.amount(tree) for binding in bindings))
             total = Formula(Node("+", text, arguments=terms), "sum", made.plans)
             name = self._add_step(work, text, total)
             made.cells[name] = {at: cell for each in bindings for at, cell in each.cells.items()}
@@ -227,7 +233,9 @@ class _Definer:
         made.cells[name], made.units[name] = binding.cells, block.unit
         if block.formula:
             return self._formula(name, block, binding)
-        signs = self._signed_parts(block, binding, name in made.unlisted)
+        is_unlisted, aggregation = name in made.unlisted, made.aggregations[name]
+        by_date = binding.cursor.by_date(lambda: signed_parts(self, block, binding, is_unlisted))
+        signs, shares = ever_members(by_date, aggregation == "end" and not block.opening)
         made.require_one_currency(list(signs), block.unit)
         made.units[name] = block.unit or self._unit(signs)
         sorts = {(made.kinds[part], made.aggregations[part]) for part in signs}
@@ -238,42 +246,48 @@ class _Definer:
             )
             made.warnings.append(failed_check(name, "parts", "warning", detail))
         if block.opening:
-            flows = Sum(signs, "sum", made.plans, has_points=False)
-            return Balance(flows, self._openings(name, block, binding))
+            flows = Sum(signs, "sum", made.plans, has_points=False, shares=shares)
+            return self._balance(name, block, binding, flows)
         if not made.ratios.isdisjoint(signs):
             made.ratios.add(name)
         if made.aggregations[name] != "sum" and not self._holding_flows.isdisjoint(signs):
             self._holding_flows.add(name)
-        return Sum(signs, made.aggregations[name], made.plans)
+        return Sum(signs, aggregation, made.plans, shares=shares)
 
-    def _openings(
-        self, name: str, block: DerivedSettings, binding: Binding
-    ) -> tuple[tuple[int, float], ...]:
-        """Returns the openings before the review, or else the first one after it."""
+    def _balance(self, name: str, block: DerivedSettings, binding: Binding, flows: Sum) -> Balance:
+        """Returns a balance with its openings before the review, or else the first one after it."""
         stated = sorted(block.openings_by_month.items())
         counted = [opening for opening in stated if opening[0] < self._made.calendar.now]
-
-        def amount_of(amount: float | str) -> float:
-            if name in self._made.unlisted:
-                return 0.0
-            return binding.number(amount) if isinstance(amount, str) else amount
-
-        return tuple((month, amount_of(amount)) for month, amount in counted or stated[:1])
+        openings, corrections = [], dict[int, float]()
+        for month, amount in counted or stated[:1]:
+            amounts = binding.opening(0.0 if name in self._made.unlisted else amount)
+            at_opening, corrections = opening_and_corrections(amounts, month)
+            openings.append((month, at_opening))
+        if corrections:
+            recipe = Formula(in_months(corrections), "sum")
+            step = self._add_step(("corrections", name), name, recipe)
+            flows = replace(flows, signs={**flows.signs, step: 1})
+        since, is_listed = binding.listed[-1]
+        balance = Balance(flows, tuple(openings))
+        return balance if is_listed else replace(balance, removed=month_of(since))
 
     def _formula(self, name: str, block: DerivedSettings, binding: Binding) -> Formula:
         """Returns the recipe of a line that has a formula, and records whether it is a ratio."""
         made = self._made
         written = self._written(made.block_of(name), block.formula or "")
-        tree, split = binding.bound(written), None
+        if block.kind == "index":
+            tree, split = binding.for_all_months(written), None
+        else:
+            tree, split = (
+                binding.amount(written, block.kind == "balance", name in made.unlisted),
+                None,
+            )
         if block.kind != "flow" and has_flow(tree, self._is_flow):
             self._holding_flows.add(name)
         if block.kind == "index":
             with_terms = self._with_quotients_written_out(tree)
             if split := split_ratio(with_terms, self._is_flow, made.ratios.__contains__):
                 self._note_ratio(name, split.is_quotient)
-        elif name in made.unlisted:  # Only what its lines add, and no fee that each item pays.
-            without = Binding(self, *next(iter(binding.items.items())), has_lines=False)
-            tree = Node("-", tree.text, arguments=(tree, without.bound(written)))
         actuals = self._actuals(block.actuals, binding) if block.actuals else None
         return Formula(tree, made.aggregations[name], made.plans, split, actuals, block.misfit)
 
@@ -313,36 +327,6 @@ class _Definer:
         monthly = np.sum([sign * ledger.centre(past) for sign, ledger in ledgers], axis=0)
         so_far = sum(sign * ledger.so_far for sign, ledger in ledgers if ledger.origin == origin)
         return replace(ledgers[0][1], monthly=monthly, origin=origin, so_far=np.asarray(so_far))
-
-    def _signed_parts(
-        self, block: DerivedSettings, binding: Binding, is_unlisted: bool
-    ) -> dict[str, float]:
-        """Returns a sum's lines with their signs.
-
-        A line counts once however many patterns match it, unless it is itself named twice.
-        """
-        made, signs = self._made, dict[str, float]()
-        for sign, names in ((1, block.add), (-1, block.subtract)):
-            named_alone: dict[str, float] = {}
-            matched: dict[str, float] = {}
-            for name in names:
-                made.require_sound(name)
-                several = binding.lines_for(name) if block.each or "*" in name else None
-                if several:
-                    lines = several.lines
-                    lines = list(filter(binding.has_key_of, lines)) if is_unlisted else lines
-                    matched |= made.signs(lines) if several.family else dict.fromkeys(lines, 1)
-                elif not is_unlisted:
-                    line = self.line_for(name)
-                    named_alone[line] = named_alone.get(line, 0) + 1
-            for line, times in (matched | named_alone).items():
-                signs[line] = signs.get(line, 0) + sign * times
-        kinds = {made.kinds[part] for part in signs} - {"plan"}
-        if block.kind == "balance" and not block.opening and signs and kinds != {"balance"}:
-            raise ModelError("a balance of flows needs opening, such as { 2026-12-31 = 4_000_000 }")
-        if len(kinds) > 1 or (block.opening and kinds - {"flow"}):
-            raise ModelError("its parts mix kinds. Use parts of one kind, or a formula")
-        return {part: sign for part, sign in signs.items() if made.has_begun(part)} or signs
 
     def _unit(self, parts: Iterable[str]) -> str | None:
         """Returns the unit of the first part that has one."""

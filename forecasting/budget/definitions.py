@@ -2,12 +2,15 @@
 
 from collections import Counter
 from collections.abc import Iterable
+from dataclasses import replace
 
 from forecasting.budget.currencies import require_one_currency
 from forecasting.budget.declarations import Declarations, NamedLines
 from forecasting.budget.families import Family
 from forecasting.budget.inputs import Inputs
+from forecasting.budget.lists.dates import Cursor
 from forecasting.budget.lists.items import CellsUsed, ItemList
+from forecasting.budget.members import ever_members
 from forecasting.budget.periods import Calendar
 from forecasting.budget.recipes import Balance, PooledRatio, Recipe, Sum
 from forecasting.budget.settings import BudgetSettings
@@ -101,6 +104,15 @@ class Definitions(Declarations):
         if len(lines) == 1:
             return Sum({lines[0]: 1}, "mean", self.plans)
         raise no_total(name, family.name)
+
+    def subtotal(self, name: str) -> Recipe:
+        """Returns the recipe for a name such as opex.North. A line counts while it belongs."""
+        cursor, family = Cursor(), self.resolve(name).family
+        assert family
+        by_date = cursor.by_date(lambda: self.signs(self.resolve(name, cursor).lines))
+        signs, shares = ever_members(by_date, family.aggregation == "end")
+        total = self.total_of(name, list(signs), family, has_points=True)
+        return replace(total, shares=shares) if isinstance(total, Sum) else total
 
     def accounts_of(self, name: str) -> dict[str, float] | None:
         """Returns a total over items as a statement shows it: by the totals of its parts.

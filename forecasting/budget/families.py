@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 
 from forecasting.budget.inputs import LoadedSeries
+from forecasting.budget.lists.dates import ByDate, Cursor, changes_only
 from forecasting.budget.lists.keys import Belongings, Keys
 from forecasting.budget.outlook import Aggregation
 from forecasting.budget.settings import matching
@@ -25,24 +26,47 @@ class Family:
     """Those keys and all that are coarser, such as a vessel's segment."""
     aggregation: Aggregation
     lines: dict[str, Belongings] = field(default_factory=dict)
+    """What each line belongs to at last."""
     _by_item: dict[tuple[str, str | None], list[str]] = field(default_factory=dict)
+    _moves: dict[tuple[str, str], ByDate[str | None]] = field(default_factory=dict)
+    """For each line and key whose item changes, its plain name by date."""
 
-    def add(self, name: str, belongings: Belongings) -> None:
-        self.lines[name] = belongings
+    def add(self, name: str, belongings: ByDate[Belongings]) -> None:
+        self.lines[name] = belongings[-1][1]
         for key in self.keys:
-            item = plain_item(belongings[key]) if key in belongings else None
-            self._by_item.setdefault((key, item), []).append(name)
+            items = changes_only((day, _plain(owners.get(key))) for day, owners in belongings)
+            if items[1:]:
+                self._moves[name, key] = items
+            for item in {item for _, item in items}:
+                self._by_item.setdefault((key, item), []).append(name)
 
-    def having(self, key: str, item: str | None) -> list[str]:
+    def item_of(self, name: str, key: str, cursor: Cursor | None = None) -> str | None:
+        """Returns the plain name of a line's item of a key, on the cursor's day or at last."""
+        if cursor and (moves := self._moves.get((name, key))):
+            return cursor.read(moves)
+        return _plain(self.lines[name].get(key))
+
+    def ever_having(self, key: str, item: str | None) -> list[str]:
+        """Returns the lines that belong to this item on any day."""
+        return self._by_item.get((key, _plain(item)), [])
+
+    def having(self, key: str, item: str | None, cursor: Cursor | None = None) -> list[str]:
         """Returns the lines of this item, or with None those that have no item of that key."""
-        return self._by_item.get((key, item if item is None else plain_item(item)), [])
+        lines = self.ever_having(key, item)
+        if not self._moves:
+            return lines
+        return [name for name in lines if self.item_of(name, key, cursor) == _plain(item)]
 
-    def lines_of(self, items: Belongings) -> list[str]:
+    def lines_of(self, items: Belongings, cursor: Cursor | None = None) -> list[str]:
         """Returns the lines that belong to all of these items."""
         lines = list(self.lines)
         for key, item in items.items():
-            lines = among(lines, self.having(key, item))
+            lines = among(lines, self.having(key, item, cursor))
         return lines
+
+
+def _plain(item: str | None) -> str | None:
+    return item if item is None else plain_item(item)
 
 
 class Families:
@@ -65,7 +89,7 @@ class Families:
         return family
 
     def add(self, family: Family, name: str, items: Mapping[str, str]) -> None:
-        family.add(name, self._keys.belongings(items))
+        family.add(name, self._keys.belongings_by_date(items))
         self.of_line[name] = family
 
     def label(self, key: str) -> str:
@@ -92,7 +116,9 @@ class Families:
         offer = near_name(name, {*family.lines, *(f"{family.name}.{item}" for item in values)})
         raise ModelError(f"no series matches '{name}'. {offer}".rstrip("."))
 
-    def filtered(self, lines: list[str], label: str, values: Iterable[str]) -> list[str]:
+    def filtered(
+        self, lines: list[str], label: str, values: Iterable[str], cursor: Cursor
+    ) -> list[str]:
         """Returns the lines whose item of that key is one of these values or patterns."""
         family, key = self.of_line.get(lines[0]) if lines else None, self._keys.key(label)
         if not family or key not in family.keys:
@@ -109,7 +135,11 @@ class Families:
                 offer = near_name(value, known.values())
                 raise ModelError(f"no line has the {label} '{value}'. {offer}".rstrip("."))
             wanted |= found
-        return [name for name, item in items.items() if item and plain_item(item) in wanted]
+        return [
+            name
+            for name, item in items.items()
+            if item and self.of_line[name].item_of(name, key, cursor) in wanted
+        ]
 
 
 def among(lines: list[str], others: list[str]) -> list[str]:
@@ -121,9 +151,13 @@ def among(lines: list[str], others: list[str]) -> list[str]:
 
 def _items_in(family: Family, words: str, keys: Keys) -> Belongings | None:
     """Reads the end of a name as items. A value may hold full stops, so each break is tried."""
-    by_key = {key: lines for key in sorted(family.keys) if (lines := family.having(key, words))}
+    by_key = {
+        key: lines for key in sorted(family.keys) if (lines := family.ever_having(key, words))
+    }
     if len(set(map(tuple, by_key.values()))) > 1:
-        same_case = (key for key, lines in by_key.items() if family.lines[lines[0]][key] == words)
+        same_case = (
+            key for key, lines in by_key.items() if family.lines[lines[0]].get(key) == words
+        )
         by_key = {key: by_key[key] for key in same_case} or by_key
     if len(set(map(tuple, by_key.values()))) > 1:
         raise ModelError(
@@ -134,7 +168,7 @@ def _items_in(family: Family, words: str, keys: Keys) -> Belongings | None:
         return {next(iter(by_key)): words}
     for place in (place for place, letter in enumerate(words) if letter == "."):
         head, rest = words[:place], words[place + 1 :]
-        if family.having(keys.key(head), rest):
+        if family.ever_having(keys.key(head), rest):
             return {keys.key(head): rest}
         if (first := _items_in(family, head, keys)) and (more := _items_in(family, rest, keys)):
             return first | more if first.keys().isdisjoint(more) else None

@@ -16,7 +16,7 @@ import numpy as np
 
 from forecasting.budget.changes import Edits, edited
 from forecasting.budget.formulas.evaluation import combined, evaluate, months_read
-from forecasting.budget.formulas.parsing import Node, references, signed_sum
+from forecasting.budget.formulas.parsing import Node, references
 from forecasting.budget.outlook import ALWAYS, Lookup, Outlook
 from forecasting.budget.periods import Calendar, Period
 from forecasting.budget.recipes import Balance, Formula, Recipe, Sum
@@ -160,9 +160,9 @@ class Loop:
             step = self._compiled(recipe.tree, span)
             step = self._with_actuals(name, recipe, step) if recipe.ledger else step
         elif isinstance(recipe, Sum):
-            step = self._compiled(signed_sum(recipe.signs), span)
+            step = self._compiled(recipe.tree, span)
         elif isinstance(recipe, Balance):
-            flows = self._compiled(signed_sum(recipe.flows.signs), span)
+            flows = self._compiled(recipe.flows.tree, span)
             step = _running(recipe, self._begin, ahead.first, flows)
         else:  # It needs the terms of ratios, which only their outlooks hold.
             step = partial(self._month_of_whole_line, name)
@@ -182,6 +182,8 @@ class Loop:
         back = int(node.number)
         if node.action == "lag":
             return lambda month: steps[0](month - back)
+        if node.action == "since":
+            return lambda month: steps[month >= node.number](month)
         if node.action == "trailing":
             return lambda month: reduce(np.add, map(steps[0], range(month - back + 1, month + 1)))
         return lambda month: combined(node.action, [step(month) for step in steps])
@@ -263,6 +265,6 @@ def _running(balance: Balance, begin: int, origin: int, flows: Step) -> Step:
             level, since = level + since, flows(month)
         elif month > first_month:
             since = since + flows(month)
-        return level + since
+        return level + since if month < balance.removed else np.zeros(1)
 
     return running

@@ -18,7 +18,7 @@ def approve(
     workspace: Workspace, run_id: str, year: int, by: str | None = None, undo: bool = False
 ) -> str:
     """Records a run as a year's approved budget, or undoes that, and returns what to print."""
-    lock_timeout, who = load_settings(workspace).review.lock_timeout_seconds, _approver(by)
+    lock_timeout, who = load_settings(workspace).review.lock_timeout_seconds, signed_by(by)
     with writer_lock(workspace, f"the approval of run {run_id}", lock_timeout):
         approvals, now = read_approvals(workspace), datetime.now(UTC).replace(tzinfo=None)
         if undo:
@@ -69,12 +69,12 @@ def refuse_if_approved(workspace: Workspace, run_id: str) -> None:
             )
 
 
-def _approver(by: str | None) -> str:
-    """Returns the approver's name. A byte that is no letter cannot be stored, and becomes `?`."""
+def signed_by(by: str | None) -> str:
+    """Returns who approves or closes. A byte that is no letter becomes `?`, to be stored."""
     try:
         return (by or "").strip().encode(errors="replace").decode() or getpass.getuser()
     except (KeyError, OSError):  # A container's user may have no name.
-        raise SettingsError("This login has no name. Say who approves with --by NAME.") from None
+        raise SettingsError("This login has no name. Say who you are with --by NAME.") from None
 
 
 def _checked_approval_message(

@@ -14,6 +14,7 @@ import duckdb
 
 from forecasting import __version__
 from forecasting.catalogue.approvals import approvals_file
+from forecasting.catalogue.closes import closes_file
 from forecasting.config import Settings, load_settings, read_settings_text
 from forecasting.errors import FreightcastError, SettingsError
 from forecasting.files import UNFINISHED, flush_to_disk, move, replacing, unfinished_in
@@ -120,7 +121,7 @@ def _changing_files(workspace: Workspace) -> dict[str, Path]:
                 "that has it open, and run again."
             ) from None
     paths = [workspace.settings_file, database, database.with_suffix(".duckdb.wal")]
-    paths.append(approvals_file(workspace))
+    paths += [approvals_file(workspace), closes_file(workspace)]
     files = {
         _archive_name(workspace, path): path for path in (*paths, *_files_in(workspace.retractions))
     }

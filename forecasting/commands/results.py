@@ -9,6 +9,7 @@ import pandas as pd
 
 from forecasting.catalogue import published_runs
 from forecasting.commands.approval import approval_lines
+from forecasting.commands.closing import close_lines
 from forecasting.commands.retraction import retracted_lines
 from forecasting.config import load_settings
 from forecasting.errors import FreightcastError, SettingsError
@@ -142,7 +143,9 @@ def _odds(total: Row) -> str:
 def workspace_status(workspace: Workspace) -> str:
     """Returns the list of published runs, the latest one's summary, and the approvals, as text."""
     settings, runs = load_settings(workspace), published_runs(workspace)
-    remarks = map(one_line, [*approval_lines(workspace), *retracted_lines(workspace)])
+    remarks = map(
+        one_line, [*approval_lines(workspace), *close_lines(workspace), *retracted_lines(workspace)]
+    )
     if not runs:
         count = len(settings.series)
         return "\n".join(

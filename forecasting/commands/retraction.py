@@ -4,6 +4,7 @@ from datetime import UTC, datetime
 
 from forecasting.catalogue import find_run, published_runs
 from forecasting.commands.approval import refuse_if_approved
+from forecasting.commands.closing import refuse_if_closed
 from forecasting.config import load_settings
 from forecasting.errors import SettingsError
 from forecasting.files import write_whole
@@ -20,6 +21,7 @@ def retract_run(workspace: Workspace, run_id: str, undo: bool) -> str:
         run, note = find_run(runs, run_id), workspace.retractions / run_id
         if not undo:
             refuse_if_approved(workspace, run_id)
+            refuse_if_closed(workspace, run_id)
         was_retracted = run["retracted_at"]
         moment = was_retracted or datetime.now(UTC).replace(tzinfo=None)
         run["retracted_at"] = None if undo else moment

@@ -16,7 +16,7 @@ DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal[".", ","]
 MissingMonths = Literal["zero", "hold"]
 Side = Literal["credit", "debit"]
-_ONLY_FOR_LISTS = ("key", "start", "end")
+_ONLY_FOR_LISTS = ("key", "start", "end", "changes_on")
 _FOR_LISTS = {"kind", "sheet", "member", "where", "exclude", "check_totals", *_ONLY_FOR_LISTS}
 _FOR_LISTS |= {"date_order", "decimal_mark", "encoding", "separator", "select"}
 
@@ -107,6 +107,9 @@ class ReadOptions(Options):
     spread: Literal["days", "hold"] | None = None
     """How a plan's value for a quarter or a year reaches its months. `"days"` shares an amount
     among them by their days, and `"hold"` gives each the same value, as suits a rate."""
+    changes_on: str | None = Field(None, min_length=1)
+    """A list's column of dates. With it an item may have further rows, each of which holds from its
+    day there. An empty cell in a further row stays as it was."""
     _lists: Mapping[str, str] = PrivateAttr({})
 
     @property

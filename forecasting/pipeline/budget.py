@@ -22,8 +22,9 @@ from forecasting.models.catalogue import HEADLINE
 from forecasting.models.runner import MODEL_FAILURES, Runner
 from forecasting.names import title_of
 from forecasting.pipeline.budget_backtest import add_backtest
+from forecasting.pipeline.closes import close_rows
 from forecasting.pipeline.data import RunData
-from forecasting.pipeline.earlier_reviews import approvals_of, compared_reviews
+from forecasting.pipeline.earlier_reviews import approvals_of, compared_reviews, last_booked
 from forecasting.pipeline.inputs import budget_inputs
 from forecasting.progress import log
 from forecasting.rows import Record, SeriesRow
@@ -51,7 +52,9 @@ def _build(data: RunData) -> dict[str, SeriesRow]:
     totals = Runner(run.path_months, settings.models, cached)
     inputs = budget_inputs(data, ChainMap(_scenario_markets(data), stored), totals)  # type: ignore[arg-type]
     approvals = approvals_of(run)
-    budget = build_budget(settings, inputs, calendar_of(run), *compared_reviews(run, approvals))
+    earlier, approved = compared_reviews(run, approvals)
+    budget = build_budget(settings, inputs, calendar_of(run), earlier, approved, last_booked(run))
+    budget.tables.extend("closes", close_rows(run))
     budget.tables.extend("approvals", map(_approval_row, approvals))
     save_cache(path, totals.memory, cached, most_spare=0)  # Each holds every path, so it is large.
     add_backtest(budget, data, models)
@@ -125,8 +128,13 @@ def _series_row(
     data: RunData, name: str, series: LoadedSeries, outcome: Outcome, remark: str | None
 ) -> SeriesRow:
     """Returns a loaded series' row of the `series` table."""
-    settings = data.settings(name)
-    notes = [*outcome.get("remarks", []), *outcome.get("cautions", []), *_one_off_notes(data, name)]
+    settings, is_gone = data.run.settings.series[series.block], name not in data.sources
+    notes = [*outcome.get("remarks", []), *outcome.get("cautions", [])]
+    notes += (
+        ["Its file no longer has it. A close keeps its past."]
+        if is_gone
+        else _one_off_notes(data, name)
+    )
     row = SeriesRow(
         series_id=name,
         kind=settings.kind,
@@ -141,7 +149,7 @@ def _series_row(
     )
     if settings.kind == "plan" or settings.kind == "curve":
         row["role"] = settings.kind
-        row["model"] = "plan" if settings.kind == "plan" and name in data.valid else None
+        row["model"] = "plan" if settings.kind == "plan" and not series.is_left_out else None
     return row
 
 

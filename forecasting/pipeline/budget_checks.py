@@ -19,6 +19,7 @@ from forecasting.execution.topics import Verdict
 from forecasting.models.runner import Runner
 from forecasting.pipeline.data import RunData
 from forecasting.pipeline.inputs import budget_inputs
+from forecasting.pipeline.lists import late_edit_checks
 from forecasting.rows import CheckRow, failed_check
 
 _MOST_FAULTS = 30
@@ -45,6 +46,7 @@ class BudgetChecks:
         self.rows = [
             *self._unbudgeted_targets(),
             *list_warnings(self.declarations.keys, self._inputs.series, year_start),
+            *late_edit_checks(data.run),
             *self._negative_costs(),
         ]
         """The rows that it adds to the `checks` table."""

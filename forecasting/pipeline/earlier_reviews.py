@@ -1,19 +1,22 @@
 """The earlier reviews that a run is compared with."""
 
+from collections.abc import Mapping, Sequence
 from datetime import date, datetime
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from forecasting.budget.comparison.booked_figures import BOOKED_COLUMNS, BookedFigures
 from forecasting.budget.comparison.review_figures import COLUMNS_READ, ReviewFigures
 from forecasting.budget.settings import stored_settings
 from forecasting.catalogue import PublishedRun, find_run, published_runs, read_run
 from forecasting.catalogue.approvals import Approval, read_approvals, standing
 from forecasting.errors import FreightcastError
 from forecasting.execution.run import Run
+from forecasting.rows import Columns
 from forecasting.series.calendar import month_of
 from forecasting.tables import TABLES, to_frame
 
@@ -41,13 +44,43 @@ def compared_reviews(
     run: Run, approvals: list[Approval]
 ) -> tuple[ReviewFigures | None, dict[int, ReviewFigures]]:
     """Returns the last review, and each year's approved one. A run that is both is read once."""
-    figures_in = cache(_figures_in)
+    figures_in = cache(partial(_figures_in, run))
     approved = {
         approval.fiscal_year: figures_in(_folder_of(run, approval)) for approval in approvals
     }
     runs = earlier_runs(run)
     last_review = figures_in(runs[0]["folder"]) if runs else None
     return last_review, approved
+
+
+def last_booked(run: Run) -> BookedFigures | None:
+    """Returns the months that the last review had booked, if there was one."""
+    if not (runs := earlier_runs(run)):
+        return None
+    tables = earlier_columns(run, runs[0]["folder"], BOOKED_COLUMNS)
+    return BookedFigures.of_tables(tables, month_of(runs[0]["as_of"]))
+
+
+def earlier_columns(
+    run: Run, folder: Path, wanted: Mapping[str, Sequence[str]]
+) -> dict[str, Columns]:
+    """Returns some columns of a published run's tables, but not those that its release lacked."""
+    tables = {}
+    for name, columns in wanted.items():
+        table = _stored(folder, name)
+        tables[name] = table.select(
+            [column for column in columns if column in table.column_names]
+        ).to_pydict()
+    return tables
+
+
+def moment_of(run: Run) -> datetime:
+    """Returns when the run began, or for a repeat, when the original run did."""
+    moment, repeats = datetime.fromisoformat(run.spec.created_at), run.spec.repeats
+    while repeats:
+        repeated = find_run(published_runs(run.workspace, with_retracted=True), repeats)
+        moment, repeats = repeated["created_at"], repeated["repeats"]
+    return moment
 
 
 def approvals_of(run: Run) -> list[Approval]:
@@ -57,12 +90,8 @@ def approvals_of(run: Run) -> list[Approval]:
     """
     if not (approvals := read_approvals(run.workspace)):
         return []
-    moment, repeats = datetime.fromisoformat(run.spec.created_at), run.spec.repeats
-    while repeats:
-        repeated = find_run(published_runs(run.workspace, with_retracted=True), repeats)
-        moment, repeats = repeated["created_at"], repeated["repeats"]
     years = run.calendar.years(run.calendar.now)
-    by_year = standing(approvals, moment, date.fromisoformat(run.spec.as_of))
+    by_year = standing(approvals, moment_of(run), date.fromisoformat(run.spec.as_of))
     return [by_year[year] for year in (min(years) - 1, *years) if year in by_year]
 
 
@@ -83,13 +112,8 @@ def _stored(folder: Path, table: str) -> pa.Table:
     return pq.read_table(pa.BufferReader(path.read_bytes()))
 
 
-def _figures_in(folder: Path) -> ReviewFigures:
+def _figures_in(run: Run, folder: Path) -> ReviewFigures:
     """Returns what a comparison needs of the published run in this folder."""
-    tables, run = {}, read_run(folder)
-    for name, columns in COLUMNS_READ.items():
-        table = _stored(folder, name)
-        tables[name] = table.select(
-            [column for column in columns if column in table.column_names]
-        ).to_pydict()
-    settings, lists = stored_settings(run["settings"] or "")
-    return ReviewFigures.of_tables(tables, settings, lists, month_of(run["as_of"]))
+    tables, earlier = earlier_columns(run, folder, COLUMNS_READ), read_run(folder)
+    settings, lists = stored_settings(earlier["settings"] or "")
+    return ReviewFigures.of_tables(tables, settings, lists, month_of(earlier["as_of"]))

@@ -11,6 +11,7 @@ from forecasting.budget.paths.forecasts import known_months, total_history
 from forecasting.budget.plans import loaded_plan, written_plan
 from forecasting.models.catalogue import HEADLINE
 from forecasting.models.runner import Runner
+from forecasting.pipeline.closes import closed_months
 from forecasting.pipeline.data import RunData
 from forecasting.pipeline.foreign_payments import conversions
 from forecasting.pipeline.lists import lists_of
@@ -31,9 +32,12 @@ def budget_inputs(data: RunData, forecasts: Mapping[str, Outlook], totals: Runne
         if name.startswith(line.block)
     }
     ledgers = (name for name, line in series.items() if line.block in blocks and name in data.valid)
+    plans = {name: (series[name], line) for name, line in _plans(data).items()}
+    for closed in closed_months(data.run):
+        plans = closed.over_plans(plans, data.calendar.now)
     return Inputs(
-        series,
-        ChainMap(_plans(data), forecasts),  # type: ignore[arg-type]
+        series | {name: plan for name, (plan, _) in plans.items()},
+        ChainMap({name: line for name, (_, line) in plans.items()}, forecasts),  # type: ignore[arg-type]
         total_forecaster(totals),
         {name: known_months(data.actuals(name)) for name in ledgers},
         lists_of(data.run),

@@ -4,14 +4,16 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from difflib import get_close_matches
 from functools import lru_cache
+from typing import cast
 
 import pandas as pd
 
-from forecasting.budget.lists.items import Cell, Item, ItemList
+from forecasting.budget.lists.items import Cell, Item, ItemList, amended
 from forecasting.config import Settings
 from forecasting.errors import NothingToPublishError
 from forecasting.execution.run import Run
 from forecasting.names import plain_column, plain_item, without_unit
+from forecasting.pipeline.closes import closed_months
 from forecasting.rows import CheckRow, failed_check
 
 
@@ -29,6 +31,22 @@ def require_lists(run: Run) -> None:
 
 @lru_cache(maxsize=1)
 def lists_of(run: Run) -> tuple[ItemList, ...]:
+    """Returns the run's lists, with the closed months as they were."""
+    lists = _sheets(run)
+    for closed in closed_months(run):
+        lists = tuple(map(closed.over_list, lists))
+    return lists
+
+
+def late_edit_checks(run: Run) -> Iterator[CheckRow]:
+    """Yields a warning for each row that has been edited for months that are closed."""
+    for closed in closed_months(run)[:1]:
+        for sheet in _sheets(run):
+            yield from closed.edits_too_late(sheet)
+
+
+@lru_cache(maxsize=1)
+def _sheets(run: Run) -> tuple[ItemList, ...]:
     return tuple(_item_list(run, name) for name in run.settings.lists)
 
 
@@ -65,7 +83,7 @@ def _item_list(run: Run, name: str) -> ItemList:
 
     return ItemList(
         name,
-        _items(cells[cells["source"] == name], names),
+        _items(cells[cells["source"] == name], names, column_name(settings.changes_on or "")),
         {names[column]: header for column, header in headers.items()},
         plain_column(settings.key or name),
         *settings.date_columns,
@@ -101,14 +119,14 @@ def _in_formulas(settings: Settings) -> set[str]:
     return {plain_column(name.rpartition(".")[2]) for name in names if "." in name}
 
 
-def _items(rows: pd.DataFrame, names: Mapping[str, str]) -> dict[str, Item]:
+def _items(cells: pd.DataFrame, names: Mapping[str, str], changes_on: str) -> dict[str, Item]:
     """Returns a list's items by their plain names, from a row for each of their cells."""
-    items, cells = {}, dict[str, dict[str, Cell]]()
-    rows = rows.astype(object).where(rows.notna(), None)
-    for row in rows.itertuples():
-        if (plain := plain_item(row.item)) not in items:
-            cells[plain] = {}
-            items[plain] = Item(row.item, cells[plain], row.file, row.file_row, row.load_id)
-        if row.name:
-            cells[plain][names[row.name]] = Cell(row.text, row.number, row.day and row.day.date())
-    return items
+    by_item: dict[str, dict[tuple, Item]] = {}
+    for cell in cells.astype(object).where(cells.notna(), None).itertuples():
+        rows, place = by_item.setdefault(plain_item(cell.item), {}), (cell.load_id, cell.file_row)
+        if place not in rows:
+            rows[place] = Item(cell.item, {}, cell.file, cell.file_row, cell.load_id)
+        if cell.name:
+            filled = Cell(cell.text, cell.number, cell.day and cell.day.date())
+            cast(dict, rows[place].cells)[names[cell.name]] = filled
+    return {name: amended([*rows.values()], changes_on) for name, rows in by_item.items()}

@@ -36,6 +36,8 @@ _PLAIN_CHECKS = {
     "part_year": "Part of a year",
     "ended_item": "Counted after its end",
     "fetch": "Not fetched",
+    "restated": "Past months changed",
+    "closed_months": "Edited after the close",
     "signs": "Signs in doubt",
 }
 _CHANGE_THE_FIGURES = (
@@ -52,6 +54,8 @@ _CHANGE_THE_FIGURES = (
     "ended_item",
     "fetch",
     "signs",
+    "restated",
+    "closed_months",
 )
 # A fixed amount has next to no range, and a small change in it is no news.
 _SLACK = 0.02

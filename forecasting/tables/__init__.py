@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 
-from forecasting.tables import budget, data, forecasts, runs, year
+from forecasting.tables import budget, close, data, forecasts, runs, year
 from forecasting.tables.schema import Content, Table, to_frame
 
 __all__ = ["TABLES", "Content", "to_frame"]
 
 TABLES: Mapping[str, Table] = (
-    runs.TABLES | budget.TABLES | year.TABLES | forecasts.TABLES | data.TABLES
+    runs.TABLES | budget.TABLES | year.TABLES | close.TABLES | forecasts.TABLES | data.TABLES
 )

@@ -111,7 +111,8 @@ TABLES = {
         ],
     ),
     "list_items": Table(
-        "The lists as the run had them, cell by cell.",
+        "The lists as the run had them, cell by cell. An item that has been amended, or has "
+        "changed since a close, has its cells once for each `holds_from`.",
         [
             Column("list", TEXT, "The list."),
             Column("item", TEXT, "The item whose row it is."),
@@ -119,6 +120,11 @@ TABLES = {
             Column("value", TEXT, "The cell, or the default that stood in for it; null if empty."),
             Column("number", NUMBER, "The same, if it is a number."),
             Column("day", DAY, "The same, if it is a date."),
+            Column("holds_from", DAY, "The day from which its row holds; null for the first."),
+            Column("is_listed", FLAG, "False while the list lacks an item that a close keeps."),
+            FILE,
+            FILE_ROW,
+            LOAD_ID,
         ],
     ),
     "budget_totals": Table(

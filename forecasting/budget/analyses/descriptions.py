@@ -9,7 +9,8 @@ from forecasting.budget.analyses.totals import period_figures
 from forecasting.budget.company import Company
 from forecasting.budget.definitions import Definitions
 from forecasting.budget.formulas.parsing import on_one_line
-from forecasting.budget.lists.items import ItemList
+from forecasting.budget.lists.items import CellsUsed
+from forecasting.budget.lists.stored import item_rows
 from forecasting.budget.misfit import misfit_of
 from forecasting.budget.outlook import Outlook
 from forecasting.budget.periods import Calendar, Period, first_day
@@ -32,7 +33,7 @@ def source_tables(company: Company, budgeted: Iterable[str], made: Iterable[str]
     tables.extend("responses", _response_rows(company.structure))
     tables.extend("series_keys", _key_rows(definitions, [*company.inputs.series, *made]))
     tables.extend("series_cells", _cell_rows(definitions, budgeted))
-    tables.extend("list_items", _item_rows(company.inputs.lists))
+    tables.extend("list_items", item_rows(company.inputs.lists))
     return tables
 
 
@@ -92,7 +93,9 @@ def part_rows(definitions: Definitions, name: str) -> list[Record]:
     if isinstance(total := recipe.flows if isinstance(recipe, Balance) else recipe, Sum):
         signs = definitions.accounts_of(name) or total.signs
         return [
-            {"series_id": name, "part": part, "sign": int(sign)} for part, sign in signs.items()
+            {"series_id": name, "part": part, "sign": int(sign)}
+            for part, sign in signs.items()
+            if part not in definitions.unnamed
         ]
     parts = _parts_and_steps(definitions, name)
     return [{"series_id": name, "part": part} for part in parts if part not in definitions.unnamed]
@@ -201,13 +204,17 @@ def _key_rows(definitions: Definitions, names: Iterable[str]) -> Iterator[Record
             yield {"series_id": name, "key": label, "item": item, "is_own": key in split_keys}
 
 
+def cells_read(definitions: Definitions, name: str) -> CellsUsed:
+    """Returns the cells that a line reads, itself or through its unpublished steps."""
+    steps = filter(definitions.unnamed.__contains__, _parts_and_steps(definitions, name))
+    read = (definitions.cells.get(step, {}) for step in (name, *steps))
+    return {place: found for cells in read for place, found in cells.items()}
+
+
 def _cell_rows(definitions: Definitions, names: Iterable[str]) -> Iterator[Record]:
     """Yields a row of `series_cells` for each cell of a list that one of these lines reads."""
     for name in names:
-        steps = filter(definitions.unnamed.__contains__, _parts_and_steps(definitions, name))
-        read = (definitions.cells.get(step, {}) for step in (name, *steps))
-        used = {place: found for cells in read for place, found in cells.items()}
-        for (list_name, _, column), (item, cell) in used.items():
+        for (list_name, _, column), (item, cell) in cells_read(definitions, name).items():
             yield {
                 "series_id": name,
                 "list": list_name,
@@ -218,22 +225,6 @@ def _cell_rows(definitions: Definitions, names: Iterable[str]) -> Iterator[Recor
                 "file_row": item.row,
                 "load_id": item.load_id,
             }
-
-
-def _item_rows(lists: Iterable[ItemList]) -> Iterator[Record]:
-    """Yields a row of `list_items` for each item and column of every list."""
-    for sheet in lists:
-        for item in sheet.items.values():
-            for column in sheet.columns or [""]:
-                cell = sheet.cell(item, column)
-                yield {
-                    "list": sheet.name,
-                    "item": item.name,
-                    "column": column,
-                    "value": cell.text if cell else None,
-                    "number": cell.number if cell else None,
-                    "day": cell.day if cell else None,
-                }
 
 
 def _response_rows(structure: Structure) -> Iterator[Record]:

@@ -97,6 +97,8 @@ class Gaps:
             test = self._values(arguments[0], month)
             branches = zip(arguments[1:], (test.any(), not test.all()), strict=True)
             arguments = tuple(branch for branch, is_taken in branches if is_taken)
+        elif node.action == "since":
+            arguments = (arguments[month >= node.number],)
         gaps = [
             self._of_formula(name, argument, earlier)
             for argument in arguments

@@ -1,6 +1,5 @@
 """Some fiscal years' figures as an earlier review had them, beside today's."""
 
-from collections.abc import Mapping
 from datetime import date
 from functools import cache, cached_property
 
@@ -12,6 +11,7 @@ from forecasting.budget.changes import Change, edited
 from forecasting.budget.company import Case, Company
 from forecasting.budget.comparison.review_figures import Described, Means, ReviewFigures
 from forecasting.budget.comparison.rewording import formula_changes, same_lines
+from forecasting.budget.formulas.evaluation import evaluate
 from forecasting.budget.outlook import Aggregation, Outlook
 from forecasting.budget.periods import Period
 from forecasting.budget.recipes import Sum
@@ -72,8 +72,10 @@ class Comparison:
 
     def earlier_year(self, name: str, year: Period) -> float:
         """Returns a line's figure for a fiscal year, as the earlier review had it."""
-        if signs := self._parts_of_new_total(name):
-            return sum(sign * self.earlier_year(part, year) for part, sign in signs.items())
+        if total := self._new_total(name):
+            if total.shares:
+                return self.over(name, self.earlier(name), year)
+            return sum(sign * self.earlier_year(part, year) for part, sign in total.signs.items())
         return self._year(name, self.then, year)
 
     def latest_year(self, name: str, year: Period) -> float:
@@ -104,7 +106,7 @@ class Comparison:
     def is_merely_named(self, name: str) -> bool:
         """Returns whether a formula's line is new only in that it has been given a name."""
         is_new = name not in self.then.series and self.block_of(name) in self.formulas.merely_named
-        return is_new and not self._parts_of_new_total(name)
+        return is_new and not self._new_total(name)
 
     def expected(self, case: Case, name: str) -> Floats:
         """Returns a loaded line's expected months in a case. One that it lacks is zero."""
@@ -188,8 +190,9 @@ class Comparison:
 
     def _earlier(self, name: str) -> Floats:
         """Returns the earlier review's months. Those before its years are taken as known today."""
-        if signs := self._parts_of_new_total(name):
-            return np.sum([sign * self.earlier(part) for part, sign in signs.items()], axis=0)
+        if total := self._new_total(name):
+            months = evaluate(total.tree, self.span, lambda part, _: self.earlier(part)[None])
+            return months[0]
         months = self._in_span(self.then.months, name, self._if_lacking(name, self.then))
         return np.where(self._months < self._first_month_then, self.latest(name), months)
 
@@ -205,15 +208,15 @@ class Comparison:
             months[:count] = line.values(Period(self.span.first, count)).mean(axis=0)
         return months
 
-    def _parts_of_new_total(self, name: str) -> Mapping[str, float] | None:
-        """Returns the parts of a sum that was written since, which give it its earlier figures."""
+    def _new_total(self, name: str) -> Sum | None:
+        """Returns a sum that was written since, whose parts give it its earlier figures."""
         recipe = self.company.structure.recipes.get(name)
         is_subtotal = name in self.company.definitions.subtotals and name not in self.then.series
         is_new = is_subtotal or self.block_of(name) not in self._blocks_then
         if not is_new or not isinstance(recipe, Sum) or name in self.company.definitions.ratios:
             return None
         # A part that is itself only named has its earlier figures from a replay, and so has this.
-        return None if any(map(self.is_merely_named, recipe.signs)) else recipe.signs
+        return recipe if recipe.signs and not any(map(self.is_merely_named, recipe.signs)) else None
 
     def _has_lost_its_name(self, name: str) -> bool:
         """Returns whether a line is gone only in that nothing names it any more."""

@@ -1,9 +1,7 @@
 """What has changed in the lists since an earlier review."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 from contextlib import suppress
-from dataclasses import replace
-from datetime import date
 from functools import cache, cached_property
 
 import numpy as np
@@ -11,7 +9,9 @@ import numpy as np
 from forecasting.budget.comparison.figures import Comparison
 from forecasting.budget.defining import define
 from forecasting.budget.definitions import Definitions
-from forecasting.budget.lists.items import Item, ItemList
+from forecasting.budget.lists.dates import changes_only
+from forecasting.budget.lists.items import ItemList
+from forecasting.budget.lists.stored import as_it_was
 from forecasting.budget.periods import Period, days_between
 from forecasting.errors import SettingsError
 from forecasting.names import plain_item
@@ -24,7 +24,7 @@ class ChangedLists:
         self._today = {sheet.name: sheet for sheet in self._company.inputs.lists}
         keys, items_then = self._company.definitions.keys, comparison.then.items
         then = {
-            name: _as_it_was(sheet, items_then[name])
+            name: as_it_was(sheet, items_then[name])
             for name, sheet in self._today.items()
             if name in items_then
         }
@@ -95,34 +95,20 @@ class ChangedLists:
         return {}
 
 
-def _as_it_was(today: ItemList, items: Mapping[str, Item]) -> ItemList:
-    """Returns the list with its earlier items. A column that is new is filled in from today's."""
-
-    def completed(plain: str, item: Item) -> Item:
-        now = today.items.get(plain) or today.stand_in(item.name)
-        cells = {column: item.cells.get(column) or today.cell(now, column) for column in columns}
-        return replace(item, cells={at: cell for at, cell in cells.items() if cell and cell.text})
-
-    columns = today.columns
-    earlier = {plain: completed(plain, item) for plain, item in items.items()}
-    return replace(today, items=earlier, headers=columns, defaults={})
-
-
 def _differ(one: ItemList, other: ItemList) -> bool:
     """Returns whether two lists differ in an item or a cell, other than by its spelling."""
 
-    def content(sheet: ItemList) -> dict[tuple[str, str], object]:
+    def content(sheet: ItemList) -> dict[str, object]:
         return {
-            (plain, column): plain_item(cell.text) if cell.is_text else (cell.day, cell.number)
-            for plain, item in sheet.items.items()
-            for column in sheet.columns
-            if (cell := sheet.cell(item, column))
+            plain_name: changes_only((since, sheet.content(row)) for since, row in item.rows)
+            for plain_name, item in sheet.items.items()
         }
 
-    return one.items.keys() != other.items.keys() or content(one) != content(other)
+    return content(one) != content(other)
 
 
 def _days(sheet: ItemList, name: str, span: Period) -> Floats:
     """Returns an item's days in each month of the span, or zeros if the list lacks it."""
     item = sheet.items.get(plain_item(name))
-    return days_between(*(sheet.lifetime(item) if item else (date.max, date.min)), span)
+    spells = sheet.days(item) if item else []
+    return sum((days_between(*spell, span) for spell in spells), np.zeros(span.months))

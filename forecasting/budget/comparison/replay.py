@@ -45,7 +45,7 @@ def replay(
     def reopened(recipe: Recipe) -> Recipe:
         """Returns a recipe without actuals or random draws, or a balance that opens at zero."""
         if isinstance(recipe, Balance):  # Its corrections give it its level.
-            return Balance(recipe.flows, ((span.first - 1, 0.0),))
+            return Balance(recipe.flows, ((span.first - 1, 0.0),), removed=recipe.removed)
         if not isinstance(recipe, Formula):
             return recipe
         if not has_draws(recipe.tree):

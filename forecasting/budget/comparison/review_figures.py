@@ -9,10 +9,9 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from forecasting.budget.company import Company
-from forecasting.budget.lists.items import Cell, Item
+from forecasting.budget.lists import stored
 from forecasting.budget.outlook import Aggregation
 from forecasting.budget.settings import BudgetSettings
-from forecasting.names import plain_item
 from forecasting.rows import Columns, SeriesRow, TableRows
 from forecasting.series.calendar import month_of
 
@@ -26,7 +25,7 @@ COLUMNS_READ = {
     "adjustments": ("series_id", "target_date", "effect"),
     "series_parts": ("series_id", "part"),
     "series": ("series_id", "block", "kind", "aggregation", "left_out"),
-    "list_items": ("list", "item", "column", "value", "number", "day"),
+    "list_items": stored.COLUMNS,
 }
 
 
@@ -50,7 +49,7 @@ class ReviewFigures:
     left_out: Collection[str]
     parts: Collection[tuple[str, ...]]
     """Each derived series with each of its parts."""
-    items: Mapping[str, Mapping[str, Item]]
+    items: Mapping[str, stored.StoredItems]
     """The items of each list that it had, with the defaults in their empty cells."""
     settings: BudgetSettings
     now: int
@@ -102,7 +101,7 @@ class ReviewFigures:
             described,
             {name for name, *_, reason in rows("series") if reason},
             set(rows("series_parts")),
-            {**{name: {} for name in lists}, **_items(rows("list_items"))},
+            {**{name: {} for name in lists}, **stored.stored_items(rows("list_items"))},
             settings,
             now,
         )
@@ -136,14 +135,3 @@ class ReviewFigures:
             left_out={ids.get(name, name) for name in self.left_out},
             parts={tuple(ids.get(name, name) for name in pair) for pair in self.parts},
         )
-
-
-def _items(rows: Iterator[tuple]) -> dict[str, dict[str, Item]]:
-    """Reads rows of `list_items`. An empty cell is kept, to tell it from a column added since."""
-    cells: dict[tuple[str, str], dict[str, Cell]] = defaultdict(dict)
-    for list_name, item, column, text, number, day in rows:
-        cells[list_name, item][column] = Cell(text or "", number, day)
-    lists: dict[str, dict[str, Item]] = defaultdict(dict)
-    for (list_name, item), row in cells.items():
-        lists[list_name][plain_item(item)] = Item(item, row)
-    return dict(lists)

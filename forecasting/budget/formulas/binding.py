@@ -7,9 +7,11 @@ import numpy as np
 
 from forecasting.budget.declarations import Declarations, NamedLines
 from forecasting.budget.families import UNLISTED, Family, among
+from forecasting.budget.formulas.blending import blended, by_month, days_of, is_nothing
 from forecasting.budget.formulas.draws import DRAWS
 from forecasting.budget.formulas.evaluation import OPERATIONS, combined
 from forecasting.budget.formulas.parsing import Filters, Node, constant, references
+from forecasting.budget.lists.dates import ByDate, Cursor, Spell, joined, spells
 from forecasting.budget.lists.items import Cell, CellsUsed, Item, ItemList
 from forecasting.budget.lists.keys import Belongings
 from forecasting.errors import ModelError
@@ -33,19 +35,56 @@ class Binding:
     """Reads formulas for one item of a key, or with no key for the whole company."""
 
     def __init__(
-        self, definer: Definer, each: str | None = None, item: str = "", has_lines: bool = True
+        self, definer: Definer, each: str | None = None, item: str = "", is_present: bool = True
     ) -> None:
-        """Without `has_lines`, the item is taken to have no line in any series."""
+        """Unless `is_present`, the item is taken to have no days, and no line in any series."""
         self._definer, self._declarations = definer, definer.declarations
         self._families, self._keys = self._declarations.families, self._declarations.keys
-        self._each, self._has_lines = each, has_lines
-        self.items: Belongings = self._keys.belongings({each: item}) if each else {}
-        """The item, and all that it belongs to."""
+        self._each, self._name, self._is_present = each, item, is_present
+        self._listed_item = self._keys.item(each, item) if each else None
+        self._belongings = self._keys.belongings_by_date({each: item} if each else {})
+        self.cursor = Cursor()
         self.cells: CellsUsed = {}
         """The cells that its formulas have read so far."""
 
-    def bound(self, node: Node) -> Node:
-        """Returns the formula with ids for its names, and with numbers or dates for its cells."""
+    @property
+    def items(self) -> Belongings:
+        """Returns the item, and all that it belongs to on the cursor's day."""
+        return self.cursor.read(self._belongings)
+
+    @property
+    def listed(self) -> ByDate[bool]:
+        """Returns whether the item is in its list, by date. Only a close makes that change."""
+        return self._listed_item.listed if self._listed_item else [(date.min, True)]
+
+    def for_all_months(self, node: Node, is_at_end: bool = False) -> Node:
+        """Returns the formula with ids for its names, and with each cell's values by date."""
+        if not (forms := self.cursor.by_date(lambda: self._bound(node)))[1:]:
+            return forms[0][1]
+        item, clocks = self._listed_item, []
+        if self._each and item:
+            clocks.append(days_of(self._keys.lists[self._each].days(item), ""))
+        return blended(forms, clocks, is_at_end)
+
+    def amount(self, node: Node, is_at_end: bool = False, is_unlisted: bool = False) -> Node:
+        """Returns a formula of money, with no fee for the time in which the list lacks the item.
+
+        What its ledger lines add still counts then, and so does what a lag carries over.
+        """
+        tree, listed = self.for_all_months(node, is_at_end), [(date.min, False)] * is_unlisted
+        if all(is_listed for _, is_listed in listed or self.listed):
+            return tree
+        fees = Binding(self._definer, self._each, self._name, False).for_all_months(node, is_at_end)
+        if is_nothing(fees):
+            return tree
+        absent = constant(0) if fees == tree else Node("-", tree.text, arguments=(tree, fees))
+        forms = [(day, tree if is_listed else absent) for day, is_listed in listed or self.listed]
+        return by_month(forms)
+
+    def _bound(self, node: Node) -> Node:
+        """Returns the formula with ids for its names, and its cells as on the cursor's day."""
+        if node.action in ("lag", "trailing"):  # An earlier month had the cells of its own days.
+            return node._replace(arguments=(self.for_all_months(node.arguments[0]),))
         if node.action in ("series", "word", "sum"):
             return self._reference(node)
         if node.action in DRAWS:  # Each item has draws of its own.
@@ -57,10 +96,10 @@ class Binding:
         if node.action in ("==", "!=") and (same := self._same_words(*node.arguments)) is not None:
             return constant(same == (node.action == "=="))
         if node.action == "if":  # A cell that only the other branch reads is not in use.
-            test = self.bound(node.arguments[0])
+            test = self._bound(node.arguments[0])
             if test.action == "number":
-                return self.bound(node.arguments[1 if test.number else 2])
-        arguments = tuple(map(self.bound, node.arguments))
+                return self._bound(node.arguments[1 if test.number else 2])
+        arguments = tuple(map(self._bound, node.arguments))
         if node.action == "chance" and arguments[0].action == "number":
             _require_share(node.text, arguments[0].number)
         if node.action in OPERATIONS and all(argument.action == "number" for argument in arguments):
@@ -75,12 +114,12 @@ class Binding:
 
         It is None for a name that means the same whatever the item, such as one line's id.
         """
-        named = self._declarations.resolve(name)
+        named = self._declarations.resolve(name, self.cursor)
         if named.is_one_line or named.items.keys() & self.items.keys():
             return None
         lines, of_line = named.lines, self._families.of_line
         for key, values in filters:
-            lines = self._families.filtered(lines, key, values) if lines else lines
+            lines = self._families.filtered(lines, key, values, self.cursor) if lines else lines
         if named.family:
             return named._replace(lines=self._of_item(lines, named.family))
         families = {of_line[line].name: of_line[line] for line in lines if line in of_line}
@@ -94,21 +133,32 @@ class Binding:
         family = self._families.of_line.get(line)
         return bool(family and self._each in family.keys)
 
-    def number(self, name: str) -> float:
-        """Returns the number that an opening's name stands for, or raises `ModelError`."""
-        if (node := self.bound(Node("series", name))).action != "number":
-            raise ModelError(f"its opening, {name}, must be a number or a list's column of numbers")
-        return node.number
+    def opening(self, amount: float | str) -> ByDate[float]:
+        """Returns a balance's opening by date, as its cell may change. It is zero until listed."""
+
+        def number() -> float:
+            if not self.cursor.read(self.listed):
+                return 0.0
+            node = (
+                self._bound(Node("series", amount)) if isinstance(amount, str) else constant(amount)
+            )
+            if node.action != "number":
+                raise ModelError(
+                    f"its opening, {amount}, must be a number or a list's column of numbers"
+                )
+            return node.number
+
+        return self.cursor.by_date(number)
 
     def _of_item(self, lines: list[str], family: Family) -> list[str]:
         """Returns those of a block's lines that belong to the item, or to what it belongs to."""
         if self._each in family.keys:
             item = self.items[self._each]
-            of_item = family.having(self._each, None if item == UNLISTED else item)
-            return among(lines, of_item) if self._has_lines else []
+            of_item = family.having(self._each, None if item == UNLISTED else item, self.cursor)
+            return among(lines, of_item) if self._is_present else []
         for key in self._keys.with_coarser(self.items) & set(family.split_keys):
             self._require_owner(key)
-            lines = among(lines, family.having(key, self.items.get(key, UNLISTED)))
+            lines = among(lines, family.having(key, self.items.get(key, UNLISTED), self.cursor))
         return lines
 
     def _reference(self, node: Node) -> Node:
@@ -129,7 +179,7 @@ class Binding:
         key = self._each or next((cell_name[0] for cell_name in cell_names if cell_name), None)
         family = self._families.by_name.get(tree.text) if tree.action == "series" else None
         if not key or (family and key in family.keys):
-            return Binding(self._definer).bound(tree)
+            return Binding(self._definer).for_all_months(tree)
         return self._definer.over_items(key, tree)
 
     def _cell_value(self, key: str, header: str, text: str) -> Node:
@@ -141,45 +191,51 @@ class Binding:
                 raise ModelError(
                     f'{text} is one item\'s cell. Add each = "{sheet.name}", or write total({text})'
                 )
-            held = (item for item in sheet.items.values() if self._holds(key, item))
-            days = tuple(self._days(sheet, item) for item in held)
+            held = (self._days(sheet, item, self._held(key, item)) for item in sheet.items.values())
+            days = tuple(filter(None, held))
             return Node("+", text, arguments=days) if days else Node("nothing", text)
         item = self._item(key)
         if is_days:
-            return self._days(sheet, item)
-        first, last = sheet.lifetime(item)
-        filled = sheet.cell(item, column)
+            return self._days(sheet, item, [Spell(date.min, date.max)]) or days_of([], text)
+        filled = next(filter(None, (sheet.cell(row, column) for _, row in item.rows[::-1])), None)
         if filled.day if filled else sheet.holds_dates(column):
             # One in its month. An open end never comes, nor does a cancelled item's day.
-            day = self._filled(sheet, item, column).day if filled and first <= last else None
-            return Node("days", text, dates=(day, day) if day else (date.max, date.min))
+            self._note(sheet, item, column)
+            events = sheet.events(item, column) if self._is_present else []
+            return days_of((Spell(day, day) for day in events), text)
         if (cell := self._cell(key, header)).number is not None:
             return Node("number", text, cell.number)
         try:
             return self._reference(Node("series", self._declarations.spelled(cell.text)))
         except ModelError as error:
-            fault = f"{item.place}: its {sheet.columns[column]} is no number, and {error}"
+            place = self._row(sheet, item, column).place
+            fault = f"{place}: its {sheet.columns[column]} is no number, and {error}"
             raise ModelError(fault) from None
 
-    def _holds(self, key: str, item: Item) -> bool:
-        """Returns whether another list's item counts for this one, as a ship's charter does."""
+    def _held(self, key: str, item: Item) -> list[Spell]:
+        """Returns when another list's item counts for this one, as a ship's charter does."""
         if not self._each or self._each not in self._keys.with_coarser([key]):
-            return True
-        belongings = self._keys.belongings({key: item.name})
+            return [Spell(date.min, date.max)]
+        belongings = self._keys.belongings_by_date({key: item.name})
         # With a blank key, no item's line would have its days, and nor would the total.
-        is_blank = self._each not in belongings
-        if is_blank and (fault := self._declarations.why_lacking_key(belongings, self._each)):
+        is_blank = self._each not in (latest := belongings[-1][1])
+        if is_blank and (fault := self._declarations.why_lacking_key(latest, self._each)):
             raise ModelError(fault)
-        return plain_item(belongings.get(self._each, UNLISTED)) == plain_item(
-            self.items[self._each]
+        return joined(
+            held
+            for held, owners in spells(belongings)
+            if plain_item(owners.get(self._each, UNLISTED)) == plain_item(self._name)
         )
 
-    def _days(self, sheet: ItemList, item: Item) -> Node:
-        """Returns the node for an item's days in each month. A needed date must be filled in."""
-        for column in (sheet.start, sheet.end):
-            if sheet.cell(item, column) or (column == sheet.start and column in sheet.columns):
-                self._filled(sheet, item, column)
-        return Node("days", f"{sheet.name}.days", dates=sheet.lifetime(item))
+    def _days(self, sheet: ItemList, item: Item, held: list[Spell]) -> Node | None:
+        """Returns the node for an item's days in these spells, if there are any spells."""
+        if not held or not self._is_present:
+            return None
+        if sheet.start in sheet.columns:
+            self._filled(sheet, item, sheet.start, item)
+        self._note(sheet, item, sheet.end)
+        days = joined(alive.within(spell) for alive in sheet.days(item) for spell in held)
+        return days_of(days, f"{sheet.name}.days")
 
     def _same_words(self, *sides: Node) -> bool | None:
         """Returns whether a text cell equals a quoted word, or None for any other comparison."""
@@ -190,7 +246,10 @@ class Binding:
         sheet, item, column = self._keys.lists[key], self._item(key), plain_column(header)
         if column in (sheet.key, key):
             text = item.name
-        elif column in sheet.columns and not sheet.cell(item, column):
+        elif column in sheet.columns and not sheet.cell(
+            self.cursor.read(sheet.rows_of_cell(item, column)), column
+        ):
+            self._note(sheet, item, column)
             text = ""
         else:
             text = self._cell(key, header).text
@@ -212,19 +271,26 @@ class Binding:
         if plain_column(header) not in sheet.columns:
             offer = near_name(header, [*sheet.columns.values(), "days"])
             raise ModelError(f"the list {sheet.name} has no column '{header}'. {offer}".rstrip("."))
-        return self._filled(sheet, self._item(key), plain_column(header))
+        item, column = self._item(key), plain_column(header)
+        return self._filled(sheet, item, column, self._row(sheet, item, column))
 
-    def _filled(self, sheet: ItemList, item: Item, column: str) -> Cell:
-        """Returns a cell and notes that it was read, or raises `ModelError` if it is empty."""
-        header = sheet.columns.get(column, column)
-        if not (cell := sheet.cell(item, column)):
+    def _row(self, sheet: ItemList, item: Item, column: str) -> Item:
+        """Returns the row that gives an item's cell on the cursor's day."""
+        return self.cursor.read(sheet.rows_of_cell(item, column, True)) if item.earlier else item
+
+    def _filled(self, sheet: ItemList, item: Item, column: str, row: Item) -> Cell:
+        """Returns a row's cell and notes that it was read. Raises `ModelError` if it is empty."""
+        if not (cell := sheet.cell(row, column)):
             raise ModelError(
-                f"{item.place}: its {header} is empty. Fill it, or give it a value under defaults "
-                f"in [lists.{sheet.name}]"
+                f"{row.place}: its {sheet.columns.get(column, column)} is empty. Fill it, or give "
+                f"it a value under defaults in [lists.{sheet.name}]"
             )
-        if item.file:
-            self.cells[sheet.name, item.name, header] = item, cell
+        self._note(sheet, item, column)
         return cell
+
+    def _note(self, sheet: ItemList, item: Item, column: str) -> None:
+        if item.file and (cell := sheet.cell(item, column)):
+            self.cells[sheet.name, item.name, sheet.columns.get(column, column)] = item, cell
 
 
 def _require_share(text: str, odds: float) -> None:

@@ -71,7 +71,7 @@ class LendersReading:
         def is_ratio(node: Node) -> bool:
             if node.action == "series":
                 return node.text in self._definitions.ratios
-            is_same_month = node.action not in ("lag", "trailing")
+            is_same_month = node.action not in ("lag", "trailing", "since")
             return node.action == "over" or (is_same_month and any(map(is_ratio, node.arguments)))
 
         def as_term(node: Node) -> Node:

@@ -99,6 +99,8 @@ def _evaluate(node: Node, span: Period, values: Values) -> Floats:
             return (np.arange(span.first, span.end)[None] // 12 + 1970).astype(float)
         case "uniform" | "normal":
             return drawn(node, span)
+        case "since":
+            return _either_side(node, span, values)
         case "lag":
             return _evaluate(node.arguments[0], months_read(node, span), values)
         case "trailing":
@@ -106,6 +108,18 @@ def _evaluate(node: Node, span: Period, values: Values) -> Floats:
             windows = (months[:, back : back + span.months] for back in range(int(node.number)))
             return reduce(np.add, windows)
     return combined(node.action, [_evaluate(argument, span, values) for argument in node.arguments])
+
+
+def _either_side(node: Node, span: Period, values: Values) -> Floats:
+    """Returns a node's first argument before the month that is its number, and then its second."""
+    before = Period(span.first, min(max(int(node.number) - span.first, 0), span.months))
+    if before.months in (0, span.months):
+        return _evaluate(node.arguments[not before.months], span, values)
+    early = _evaluate(node.arguments[0], before, values)
+    late = _evaluate(node.arguments[1], Period(before.end, span.end - before.end), values)
+    joined = np.empty((max(len(early), len(late)), span.months), order="F")
+    joined[:, : before.months], joined[:, before.months :] = early, late
+    return joined
 
 
 def combined(action: str, arguments: list[Floats]) -> Floats:

@@ -81,7 +81,7 @@ def split_ratio(tree: Node, is_flow: IsSeries, is_ratio: IsSeries) -> Split | No
 
     def outer(node: Node) -> Node:
         """Returns the arithmetic above the terms, and adds each term that it meets to `terms`."""
-        if has_ratio(node) and node.action not in ("series", "lag"):
+        if has_ratio(node) and node.action not in ("series", "lag", "since"):
             return Node(node.action, "", arguments=tuple(map(outer, node.arguments)))
         terms.append(node)
         return term(len(terms) - 1)

@@ -2,22 +2,28 @@
 
 import re
 from calendar import monthrange
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from datetime import date, timedelta
 
 from forecasting.budget.lists.items import Cell, Item, ItemList
 from forecasting.budget.lists.keys import Keys
 from forecasting.budget.periods import first_day
+from forecasting.budget.plans import dated
 from forecasting.errors import ModelError
 from forecasting.names import near_name, plain_column, plain_item
+from forecasting.rows import CheckRow, failed_check
 from forecasting.series.calendar import month_of
 
 _DELAY = re.compile(r"([+-]?\d+) *(day|week|month|year)s?")
 
 
-def changed_lists(keys: Keys, changes: Iterable[tuple[str, str, object]]) -> list[ItemList]:
-    """Returns the lists with the changes made. Each change is an action, a cell and a value.
+CellChange = tuple[str, str, object]
+"""An action, a cell's name, and a value or numbers by date."""
+
+
+def changed_lists(keys: Keys, changes: Iterable[CellChange], first_open: date) -> list[ItemList]:
+    """Returns the lists with the changes made, from the day `first_open` on.
 
     Where an item's dates change, what belongs to it, such as a ship's charters, is cut to them.
     """
@@ -33,20 +39,47 @@ def changed_lists(keys: Keys, changes: Iterable[tuple[str, str, object]]) -> lis
             raise ModelError(f"{name}: the list has no column '{header}'. {offer}")
         for plain_name in _chosen_items(keys, key, item_name):
             item = items[key][plain_name]
-            cell = _changed_cell(item_list.cell(item, column), action, value, name)
-            if is_lifetime and not cell.day:
-                raise ModelError(f"{name} takes a date, such as 2027-03-31, with no quotes.")
-            items[key][plain_name] = replace(item, cells={**item.cells, column: cell})
+            values = dated(value) if isinstance(value, dict) else {first_open: value}
+            days = [max(day, first_open) for day in values]
+            rows = item.rows_before(days[0])
+            for day, until, new in zip(days, [*days[1:], date.max], values.values(), strict=True):
+                for row in (row for row in item.rows_from(day) if row.since < until):
+                    if row.is_listed:
+                        cell = _changed_cell(item_list.cell(row, column), action, new, name)
+                        if is_lifetime and not cell.day:
+                            raise ModelError(
+                                f"{name} takes a date, such as 2027-03-31, with no quotes."
+                            )
+                        row = replace(row, cells={**row.cells, column: cell})
+                    rows.append(row)
+            items[key][plain_name] = Item.of_rows(rows)
     for key, item_list in keys.lists.items():
         for plain_name, item in items[key].items():
             for owner_key, owner_name in keys.belongings({key: item.name}).items():
                 if owner_key != key and (old_owner := keys.item(owner_key, owner_name)):
                     owners = keys.lists[owner_key]
-                    lifetime = owners.lifetime(items[owner_key][plain_item(owner_name)])
-                    if lifetime != owners.lifetime(old_owner):
-                        cut = _cut_to_dates(item_list, items[key][plain_name], *lifetime)
-                        items[key][plain_name] = cut
+                    dates = owners.dates(items[owner_key][plain_item(owner_name)])
+                    if dates != owners.dates(old_owner):
+                        whole = items[key][plain_name]
+                        cut = (
+                            _cut_to_dates(item_list, row, *dates)
+                            for row in whole.rows_from(first_open)
+                        )
+                        items[key][plain_name] = Item.of_rows(
+                            [*whole.rows_before(first_open), *cut]
+                        )
     return [replace(item_list, items=items[key]) for key, item_list in keys.lists.items()]
+
+
+def booked_dates(changes: Iterable[CellChange], first_open: date, label: str) -> Iterator[CheckRow]:
+    """Yields a warning for each change that puts a date in a month that it cannot change."""
+    for _, name, value in changes:
+        if isinstance(value, date) and value < first_open:
+            detail = (
+                f"{label} sets {name} to {value}, and cannot change the months before "
+                f"{first_open:%B %Y}. What is paid on that day is not counted. Give a later date."
+            )
+            yield failed_check(name, label.split()[0], "warning", detail)
 
 
 def _chosen_items(keys: Keys, key: str, name: str) -> list[str]:
@@ -81,8 +114,8 @@ def _changed_cell(cell: Cell | None, action: str, value: object, name: str) -> C
         return Cell.of(_later(cell.day, int(delay[1]), delay[2]))
     raise ModelError(
         f"{name} holds {cell.text if cell else 'nothing'}, which cannot take that change. Set a "
-        "cell "
-        'to one value, add to or multiply a number, or add a time such as "3 months" to a date.'
+        'cell to one value, add to or multiply a number, or add a time such as "3 months" to a '
+        "date."
     )
 
 
@@ -102,7 +135,7 @@ def _later(day: date, count: int, unit: str) -> date:
 
 def _cut_to_dates(item_list: ItemList, item: Item, begins: date, ends: date) -> Item:
     """Returns the item with its lifetime shortened to lie from `begins` to `ends`."""
-    first, last = item_list.lifetime(item)
+    first, last = item_list.dates(item)
     cells = {item_list.start: Cell.of(begins)} if first < begins else {}
     cells |= {item_list.end: Cell.of(ends)} if last > ends else {}
     return replace(item, cells={**item.cells, **cells})

@@ -1,7 +1,9 @@
 """What belongs to what: a charter to its vessel, and so to that vessel's segment."""
 
 from collections.abc import Iterable, Mapping
+from datetime import date
 
+from forecasting.budget.lists.dates import ByDate, Cursor
 from forecasting.budget.lists.items import Item, ItemList
 from forecasting.names import plain_column, plain_item
 
@@ -33,6 +35,7 @@ class Keys:
         }
         """For each list, the column that holds each of its keys."""
         self._known_owners: dict[tuple[str, str], Belongings] = {}
+        self._known_moves: dict[tuple, ByDate[Belongings]] = {}
 
     def key(self, name: str) -> str:
         """Returns the key that a name stands for. A list also goes by the header over its names."""
@@ -56,26 +59,42 @@ class Keys:
         if key in self.lists:
             return [item.name for item in self.lists[key].items.values()]
         names = (
-            self.belongings({owner: item.name}).get(key)
+            belongings.get(key)
             for owner, columns in self.columns.items()
             if key in columns
             for item in self.lists[owner].items.values()
+            for _, belongings in self.belongings_by_date({owner: item.name})
         )
         # Each name keeps its first spelling, and takes the place of its last mention.
         spellings = {plain_item(name): name for name in reversed([*filter(None, names)])}
         return list(reversed(spellings.values()))
 
-    def belongings(self, items: Mapping[str, str], visiting: frozenset = frozenset()) -> Belongings:
-        """Returns the items given, and all that they belong to."""
+    def belongings(
+        self,
+        items: Mapping[str, str],
+        cursor: Cursor | None = None,
+        visiting: frozenset = frozenset(),
+    ) -> Belongings:
+        """Returns the items given, and all that they belong to on the cursor's day, or at last."""
         belongings = {self.key(key): name for key, name in items.items()}
         for key, name in list(belongings.items()):
             if item := self.item(key, name):
                 belongings[key] = item.name
-                owners = self._owners(key, item, visiting)
+                owners = self._owners(key, item, cursor, visiting)
                 belongings |= {
                     coarser: owner for coarser, owner in owners.items() if coarser not in belongings
                 }
         return belongings
+
+    def belongings_by_date(self, items: Mapping[str, str]) -> ByDate[Belongings]:
+        """Returns what the items belong to through time, as a ship may change its manager."""
+        latest = self.belongings(items)
+        if not any(item and item.earlier for item in map(self.item, latest, latest.values())):
+            return [(date.min, latest)]
+        if (asked := tuple(items.items())) not in self._known_moves:
+            cursor = Cursor()
+            self._known_moves[asked] = cursor.by_date(lambda: self.belongings(items, cursor))
+        return self._known_moves[asked]
 
     def with_coarser(self, keys: Iterable[str]) -> set[str]:
         """Returns these keys and all that they belong to, as a vessel does to its segment."""
@@ -86,17 +105,22 @@ class Keys:
                 waiting += self.columns.get(key, {})
         return reached
 
-    def _owners(self, key: str, item: Item, visiting: frozenset) -> Belongings:
+    def _owners(
+        self, key: str, item: Item, cursor: Cursor | None, visiting: frozenset
+    ) -> Belongings:
         """Returns all that an item belongs to. `visiting` stops two lists that name each other."""
         if (place := (key, item.name)) in visiting:
             return {}
-        if visiting or place not in self._known_owners:
-            columns = self.columns[key].items()
-            cells = {coarser: self.lists[key].cell(item, column) for coarser, column in columns}
-            named = {coarser: cell.text for coarser, cell in cells.items() if cell}
-            owners = self.belongings(named, visiting | {place})
-            return owners if visiting else self._known_owners.setdefault(place, owners)
-        return self._known_owners[place]
+        is_kept = not cursor and not visiting
+        if is_kept and place in self._known_owners:
+            return self._known_owners[place]
+        sheet, named = self.lists[key], {}
+        for coarser, column in self.columns[key].items():
+            row = cursor.read(sheet.rows_of_cell(item, column, is_needed=True)) if cursor else item
+            if cell := sheet.cell(row, column):
+                named[coarser] = cell.text
+        owners = self.belongings(named, cursor, visiting | {place})
+        return self._known_owners.setdefault(place, owners) if is_kept else owners
 
     def _key_columns(self, key: str, item_list: ItemList) -> dict[str, str]:
         """Returns the columns that group a list's items, by the key that each one holds."""

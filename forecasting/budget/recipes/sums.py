@@ -1,12 +1,13 @@
 """The recipes that add their parts up: a sum, a running balance, and a ratio over several items."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
 import numpy as np
 
-from forecasting.budget.formulas.parsing import signed_sum
+from forecasting.budget.formulas.evaluation import OPERATIONS, evaluate
+from forecasting.budget.formulas.parsing import Node, constant, signed_sum
 from forecasting.budget.outlook import ALWAYS, Aggregation, Lookup, Outlook, Ratio
 from forecasting.budget.periods import Calendar, Period, name_of
 from forecasting.budget.recipes.extent import Extent, Frame, Lags, central_months
@@ -23,6 +24,22 @@ class Sum:
     """The ids of the book's plans, which neither limit its months nor count as paid."""
     has_points: bool = True
     """Whether its quarters' and years' points are its parts', so that a statement adds up."""
+    shares: Mapping[str, Node] = field(default_factory=dict)
+    """For each part that belongs to it only for a time, how much of each month counts."""
+
+    @property
+    def tree(self) -> Node:
+        """Returns the formula that gives the same months."""
+        whole = {name: sign for name, sign in self.signs.items() if name not in self.shares}
+        partial = (
+            Node("*", name, 0, (constant(self.signs[name]), share, Node("series", name)))
+            for name, share in self.shares.items()
+        )
+        return Node("+", "", 0, (signed_sum(whole), *partial)) if self.shares else signed_sum(whole)
+
+    def share_of(self, name: str, span: Period) -> Floats:
+        """Returns how much of a part counts in each month."""
+        return evaluate(self.shares.get(name, constant(1)), span, lambda *_: NotImplemented)[0]
 
     @property
     def parts(self) -> Lags:
@@ -42,6 +59,8 @@ class Sum:
         for name, sign in self.signs.items():
             if (part := get(name)).aggregation != self.aggregation:
                 part = replace(part, aggregation=self.aggregation, points={})
+            if name in self.shares:
+                part = self._counted_part(name, part)
             monthly += sign * part.centre(past)
             point += sign * part.centre(ahead)
             paths = _plus(paths, part.values(ahead), sign)
@@ -64,6 +83,19 @@ class Sum:
             ratio=self._ratio(get) if extent.has_ratio and self.aggregation == "mean" else None,
         ).from_first_known()
 
+    def _counted_part(self, name: str, part: Outlook) -> Outlook:
+        """Returns a part with nothing in the months in which it does not belong to the sum."""
+        times, ahead = OPERATIONS["*"], self.share_of(name, part.ahead)
+        past = self.share_of(name, Period(part.start, len(part.monthly)))
+        return replace(
+            part,
+            monthly=times(past, part.monthly),
+            point=times(ahead, part.point),
+            paths=times(ahead, part.paths),
+            so_far=ahead[: len(part.so_far)] * part.so_far,
+            points={},
+        )
+
     def _ratio(self, get: Lookup) -> Ratio:
         """Returns a sum of ratios as a ratio, whose periods add up those of its parts."""
         by_place = {str(place): sign for place, sign in enumerate(self.signs.values())}
@@ -77,6 +109,8 @@ class Balance:
     openings: tuple[tuple[int, float], ...]
     """Months, the earliest first, and what it stood at when each ended. It runs on from each."""
     aggregation: Aggregation = "end"
+    removed: int = -ALWAYS
+    """The month from which its item's list lacks it, and it is zero."""
 
     @property
     def parts(self) -> Lags:
@@ -106,6 +140,8 @@ class Balance:
             ]
         )
         paths = monthly[-1] + flows.values(Period(origin, flows.end - origin)).cumsum(axis=1)
+        monthly[max(self.removed - origin + len(monthly), 0) :] = 0
+        paths[:, max(self.removed - origin, 0) :] = 0
         point = central_months(paths, calendar)
         return Outlook("end", monthly, origin, point, paths, notes=flows.notes)
 

@@ -37,11 +37,12 @@ def list_records(table: ListTable, options: ReadOptions, may_choose_none: bool) 
     """
     findings, others = table.findings, table.others
     start, end = (table.dates_column(setting, options) for setting in ("start", "end"))
-    of_dates = {"start": start, "end": end}
+    changes_on = table.dates_column("changes_on", options) if options.changes_on else None
+    of_dates = {"start": start, "end": end} | ({"changes_on": changes_on} if changes_on else {})
     # Rows that `where` leaves out still show how dates and numbers are written.
     rows = table.body.take(item_positions(table, options.check_totals))
-    items = _named_items(table, rows, _chosen(table, rows, options, may_choose_none))
-    date_columns = [column for column in (start, end) if column]
+    chosen = _chosen(table, rows, options, may_choose_none)
+    date_columns = [column for column in of_dates.values() if column]
     days = read_days(rows, others, date_columns, options.date_order, findings)
     cells = {column: filled_cells(rows, column) for column in others}
     if end and end is not start:
@@ -49,10 +50,17 @@ def list_records(table: ListTable, options: ReadOptions, may_choose_none: bool) 
             first = days[end.index, position]
             days[end.index, position] = first.replace(day=monthrange(first.year, first.month)[1])
 
+    since = {
+        at: day for (index, at), day in days.items() if changes_on and index == changes_on.index
+    }
+    items = _named_items(table, rows, chosen, since if changes_on else None)
     for position, item in items.items():
+        row = int(rows.rows[position])
         findings.bad_cells.extend(
-            _bad_dates(int(rows.rows[position]), item, position, date_columns, cells, days)
+            _bad_dates(row, item, position, [*filter(None, (start, end))], cells, days)
         )
+        if changes_on and changes_on not in (start, end):
+            findings.bad_cells.extend(_bad_dates(row, item, position, [changes_on], cells, days))
     rest = [column for column in others if column not in date_columns]
     numbers = read_numbers(rows, rest, days, options.decimal_mark, findings)
 
@@ -98,24 +106,32 @@ def _chosen(table: ListTable, rows: Cells, options: ReadOptions, may_be_none: bo
     return chosen
 
 
-def _named_items(table: ListTable, rows: Cells, chosen: list[int]) -> dict[int, str]:
-    """Returns each chosen row's name by its position. A missing or repeated one is a bad cell."""
+def _named_items(
+    table: ListTable, rows: Cells, chosen: list[int], since: dict[int, date] | None
+) -> dict[int, str]:
+    """Returns each chosen row's name by its position. A missing or repeated one is a bad cell.
+
+    `since` has the days under `changes_on`. Rows of one item may then differ in that day.
+    """
     cells, bad_cells = rows.column(table.key.index).to_pylist(), table.findings.bad_cells
     items = {position: as_text(cells[position]) for position in chosen}
-    first_rows: dict[str, int] = {}
+    first_rows: dict[tuple[str, date | None], int] = {}
+    remedy = "Give each further row of an item a day of its own, from which it holds."
+    if since is None:
+        remedy = (
+            "Give each item one row and a name of its own, or set key to another column. If the "
+            "row amends the item, set changes_on to the column of its date."
+        )
     for position, name in items.items():
         row = rows.rows[position]
         if is_empty(name):
             held = next(cell for cell in rows.row(position) if not is_empty(cell))
             fault = f"row {row} has {quoted(held)}, but no name under '{table.key.name}'"
             bad_cells.add(row, "", fault, "Name the item, or delete the row.")
-        elif (first := first_rows.setdefault(plain_item(name), row)) != row:
-            bad_cells.add(
-                row,
-                "",
-                f"row {row} ({name}) repeats the item of row {first}",
-                "Give each item one row and a name of its own, or set key to another column.",
-            )
+            continue
+        day = since.get(position) if since else None
+        if (first := first_rows.setdefault((plain_item(name), day), row)) != row:
+            bad_cells.add(row, "", f"row {row} ({name}) repeats the item of row {first}", remedy)
     return items
 
 

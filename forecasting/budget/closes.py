@@ -1,0 +1,158 @@
+"""What a close keeps: one run's lists and plans, for the months through the one that it closes."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from datetime import date, timedelta
+
+import numpy as np
+
+from forecasting.budget.inputs import Inputs, LoadedSeries
+from forecasting.budget.lists.dates import Spell, joined
+from forecasting.budget.lists.items import Item, ItemList
+from forecasting.budget.lists.stored import StoredItems, as_it_was
+from forecasting.budget.outlook import ALWAYS, Outlook
+from forecasting.budget.periods import Period, first_day, name_of
+from forecasting.budget.plans import written_plan
+from forecasting.names import plain_item
+from forecasting.rows import CheckRow, Record, failed_check
+from forecasting.series.calendar import month_of
+
+Plans = dict[str, tuple[LoadedSeries, Outlook]]
+Levels = dict[int, float]
+"""A plan's past: each level by the month from which it holds. `ALWAYS` is from the beginning."""
+
+
+def plan_rows(inputs: Inputs) -> Iterator[Record]:
+    """Yields the rows of `plan_levels`: each plan's past, with a row wherever its level changes."""
+    for name in inputs.forecast_of_kind("plan"):
+        line = inputs.outlook(name)
+        for place in np.flatnonzero(np.diff(line.monthly, prepend=np.nan) != 0).tolist():
+            is_always = not place and line.first_record == ALWAYS
+            holds_from = None if is_always else first_day(line.start + place)
+            yield {"series_id": name, "holds_from": holds_from, "value": float(line.monthly[place])}
+
+
+def stored_levels(rows: Iterable[tuple[str, date | None, float | None]]) -> dict[str, Levels]:
+    """Returns each plan's past, from the rows of `plan_levels`."""
+    plans: dict[str, Levels] = defaultdict(dict)
+    for name, day, level in rows:
+        plans[name][month_of(day) if day else ALWAYS] = np.nan if level is None else level
+    return {name: dict(sorted(levels.items())) for name, levels in plans.items()}
+
+
+def level_by_month(levels: Levels, span: Period, before: float) -> np.ndarray:
+    """Returns a plan's level in each month of the span, and `before` where it had not begun."""
+    places = np.searchsorted(list(levels), np.arange(span.first, span.end), side="right")
+    return np.array([before, *levels.values()])[places]
+
+
+@dataclass(frozen=True)
+class ClosedMonths:
+    """The lists and plans of a run that has been closed."""
+
+    first_open: int
+    """The month after the last one that is closed."""
+    items: Mapping[str, StoredItems]
+    """The items of each list that the run had."""
+    plans: Mapping[str, tuple[LoadedSeries, Levels]]
+
+    def over_list(self, today: ItemList) -> ItemList:
+        """Returns a list as it was in the closed months, and after them as it is today."""
+        if today.name not in self.items:
+            return today
+        closed, day = as_it_was(today, self.items[today.name]).items, first_day(self.first_open)
+        items = {
+            plain_name: _joined_item(
+                today, closed.get(plain_name), today.items.get(plain_name), day
+            )
+            for plain_name in {**today.items, **closed}
+        }
+        return replace(today, items=items)
+
+    def over_plans(self, today: Plans, now: int) -> Plans:
+        """Returns the plans with their closed months as they were, also lines that are gone."""
+        of_block = {series.block: series for series, _ in today.values()}
+        closed_blocks = {series.block for series, _ in self.plans.values()}
+        by_spelling = {plain_item(name): levels for name, (_, levels) in self.plans.items()}
+        plans, spellings = dict(today), set(map(plain_item, today))
+        for name, (series, levels) in self.plans.items():
+            like = of_block.get(series.block)
+            is_gone = like and plain_item(name) not in spellings and any(levels.values())
+            if like and is_gone and len(like.keys) == len(series.keys):
+                keys = dict(zip(like.keys, series.keys.values(), strict=True))
+                # No days are zero, but a share or a rate is needed for as long as its item is.
+                level = 0.0 if like.aggregation == "sum" else [*levels.values()][-1]
+                plans[name] = replace(like, keys=keys), written_plan(level, now, like.aggregation)
+        return {
+            name: (series, self._over_plan(line, by_spelling.get(plain_item(name), {})))
+            if series.block in closed_blocks
+            else (series, line)
+            for name, (series, line) in plans.items()
+        }
+
+    def _over_plan(self, line: Outlook, levels: Levels) -> Outlook:
+        is_summed, first = line.aggregation == "sum", min(levels, default=self.first_open)
+        start = min(line.start, line.origin - 1200 if first == ALWAYS else first)
+        monthly = line.centre(Period(start, line.origin - start)).copy()
+        closed = level_by_month(levels, Period(start, self.first_open - start), np.nan)
+        # A summed plan was zero before it began. An averaged one was unknown, and may be filled in.
+        before = 0.0 if is_summed else monthly[: len(closed)]
+        monthly[: len(closed)] = np.where(np.isnan(closed), before, closed)
+        if not is_summed or not levels:
+            first = min(first, line.first_record)
+        skipped = max(first - start, 0)
+        return replace(
+            line, monthly=monthly[skipped:], recorded_from=ALWAYS if first == ALWAYS else None
+        )
+
+    def edits_too_late(self, today: ItemList) -> Iterator[CheckRow]:
+        """Yields a warning for each item whose dates in closed months have been edited since."""
+        if today.name not in self.items:
+            return
+        closed, day = as_it_was(today, self.items[today.name]).items, first_day(self.first_open)
+        past = Spell(date.min, day - timedelta(days=1))
+
+        def in_closed_months(item: Item | None) -> tuple[list[Spell], list[date]]:
+            """Returns the days and dates that an item's open rows would give the closed months."""
+            if not item or not (row := item.row_on(day)).is_listed:
+                return [], []
+            has_dates = today.dates(row) != (date.min, date.max)
+            others = sorted(today.columns.keys() - {today.start, today.end})
+            dates = (cell.day for column in others if (cell := today.cell(row, column)))
+            days = joined([today.dates(row).within(past)]) if has_dates else []
+            return days, [each for each in dates if each and each < day]
+
+        for plain_name, item in today.items.items():
+            (days, dates), (days_then, dates_then) = map(
+                in_closed_months, (item, closed.get(plain_name))
+            )
+            if days != days_then or set(dates) - set(dates_then):
+                detail = (
+                    f"{item.row_on(day).place} is new or has changed, with a date in months that "
+                    f"are closed. It counts so from {name_of(self.first_open)} on, and nothing is "
+                    "made up for the days before. To change those, undo the close."
+                )
+                yield failed_check(today.name, "closed_months", "warning", detail)
+        for plain_name, item in closed.items():
+            row = item.row_on(day)
+            first, last = today.dates(row)
+            if plain_name not in today.items and row.is_listed and date.min < first < day <= last:
+                detail = (
+                    f"{row.place} is gone from the list, and had not ended. It counts through "
+                    f"{name_of(self.first_open - 1)}, which is closed. If it goes on, put it back."
+                )
+                yield failed_check(today.name, "closed_months", "warning", detail)
+
+
+def _joined_item(sheet: ItemList, closed: Item | None, today: Item | None, day: date) -> Item:
+    """Returns an item with its closed rows before a day, and today's from then on."""
+    earlier, later = (
+        closed.rows_before(day) if closed else [],
+        today.rows_from(day) if today else [],
+    )
+    earlier = earlier or [replace(later[0], is_listed=False, since=date.min)]
+    later = later or [replace(earlier[-1], is_listed=False, since=day)]
+    if sheet.content(earlier[-1]) == sheet.content(later[0]):
+        later[0] = replace(later[0], since=earlier.pop().since)
+    return Item.of_rows([*earlier, *later])

@@ -1,0 +1,62 @@
+"""Lists as rows of the published table `list_items`, and as they are read back from it."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from datetime import date
+
+from forecasting.budget.lists.items import Cell, Item, ItemList
+from forecasting.names import plain_item
+from forecasting.rows import Record
+
+_OF_ROW = ("holds_from", "is_listed", "file", "file_row", "load_id")
+COLUMNS = ("list", "item", "column", "value", "number", "day", *_OF_ROW)
+
+StoredItems = dict[str, Item]
+"""An earlier run's items by plain name. Each row has a cell for each column, with no text if it was
+empty. So an empty cell can be told from a column that was added since."""
+
+
+def item_rows(lists: Iterable[ItemList]) -> Iterator[Record]:
+    for sheet in lists:
+        for item in sheet.items.values():
+            for since, row in item.rows:
+                for column in dict.fromkeys([*sheet.columns, *row.cells]) or [""]:
+                    cell = sheet.cell(row, column) or (None, None, None)
+                    values = (sheet.name, item.name, column, *cell)
+                    place = (row.is_listed, row.file, row.row, row.load_id)
+                    holds_from = since if since > date.min else None
+                    yield dict(zip(COLUMNS, (*values, holds_from, *place), strict=True))
+
+
+def stored_items(rows: Iterable[tuple]) -> dict[str, StoredItems]:
+    """Returns each list's items, from rows with the `COLUMNS`."""
+    cells: dict[tuple, dict[str, Cell]] = defaultdict(dict)
+    for list_name, name, column, text, number, day, since, *place in rows:
+        cells[list_name, name, since or date.min, *place][column] = Cell(text or "", number, day)
+    by_item: dict[tuple[str, str], list[Item]] = defaultdict(list)
+    for (list_name, name, since, is_listed, *place), row in cells.items():
+        item = Item(name, row, *place, is_listed=is_listed is not False, since=since)  # type: ignore[misc]
+        by_item[list_name, plain_item(name)].append(item)
+    lists: dict[str, StoredItems] = defaultdict(dict)
+    for (list_name, plain_name), item_rows in by_item.items():
+        lists[list_name][plain_name] = Item.of_rows(sorted(item_rows, key=lambda row: row.since))
+    return dict(lists)
+
+
+def as_it_was(today: ItemList, items: StoredItems) -> ItemList:
+    """Returns the list with its earlier items. A column that is new is filled in from today's."""
+
+    def completed(plain_name: str, row: Item) -> Item:
+        if not (new_columns := today.columns.keys() - row.cells.keys()):
+            return row
+        item = today.items.get(plain_name)
+        now = item.row_on(row.since) if item else today.stand_in(row.name)
+        added = {column: today.cell(now, column) or Cell("") for column in new_columns}
+        return replace(row, cells={**row.cells, **added})
+
+    earlier = {
+        plain_name: Item.of_rows(completed(plain_name, row) for _, row in item.rows)
+        for plain_name, item in items.items()
+    }
+    return replace(today, items=earlier)
