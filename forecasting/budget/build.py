@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
 from forecasting.budget.analyses import descriptions
 from forecasting.budget.analyses.adjustments import adjustment_tables
 from forecasting.budget.analyses.checks import budget_checks
@@ -37,6 +39,7 @@ class Budget:
     tables: TableRows
 
 
+@np.errstate(invalid="ignore")  # Boundless less boundless is unknown, and no cause for a warning.
 def build_budget(
     settings: BudgetSettings,
     inputs: Inputs,

@@ -58,6 +58,8 @@ class Case:
     """A warning for each of this case's own changes that changes nothing."""
     stated: Sequence[AdjustmentSettings]
     """Its adjustments as they were written."""
+    unadjusted: Variant
+    """Its lines before any change, by whose sizes several lines share an amount."""
 
     def line(self, name: str) -> Outlook:
         """Returns a line, or the total that a name such as opex.Crew stands for."""
@@ -96,7 +98,7 @@ class Company:
         """Returns the case with these adjustments, in place of the settings'."""
         by_line, warnings = _adjustments_by_line(adjustments, self.definitions, self.unadjusted)
         lines = self.unadjusted.with_edits(_edits_of(by_line))
-        return Case(self.definitions, lines, by_line, warnings, adjustments)
+        return Case(self.definitions, lines, by_line, warnings, adjustments, self.unadjusted)
 
     def on_lists(self, definitions: Definitions, case: Case) -> Case:
         """Returns a case on other lists, as a review with those lists would have it."""
@@ -104,7 +106,7 @@ class Company:
         unadjusted = self.unadjusted.with_points_for().with_structure(structure)
         by_line, warnings = _adjustments_by_line(case.stated, definitions, unadjusted)
         lines = case.lines.with_structure(structure, _edits_of(by_line))
-        return Case(definitions, lines, by_line, warnings, case.stated)
+        return Case(definitions, lines, by_line, warnings, case.stated, unadjusted)
 
     def scenario(self, label: str) -> Case:
         actions = self.settings.scenarios[label].actions.items()
@@ -130,7 +132,7 @@ class Company:
         for action, name, levels in (change for change in assumptions if change not in cells):
             assert not isinstance(levels, date | str)
             changes, unused = _changes_or_warning(
-                name, Change(action, levels), label, definitions, variant
+                name, Change(action, levels), label, definitions, case.unadjusted
             )
             warnings += unused
             for line, change in changes.items():

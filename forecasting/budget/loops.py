@@ -115,7 +115,8 @@ class Loop:
         so_far = self._so_far(name)
         if name not in built:
             return so_far
-        return replace(built[name], monthly=so_far.monthly, recorded_from=so_far.recorded_from)
+        line = replace(built[name], monthly=so_far.monthly, recorded_from=so_far.recorded_from)
+        return replace(line, paths=so_far.paths) if self._begin > line.origin else line
 
     def _so_far(self, name: str) -> Outlook:
         """Returns the months that are worked out, with what the loop looks back on before them."""

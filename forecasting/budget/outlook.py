@@ -227,7 +227,14 @@ class Outlook:
         if ratio and not ledger:
             ratio = ratio._replace(terms=tuple(term.unknown_before(month) for term in ratio.terms))
         monthly = np.where(is_known, self.monthly, np.nan)
-        return replace(self, monthly=monthly, ratio=ratio, recorded_from=None).from_first_known()
+        line = replace(self, monthly=monthly, ratio=ratio, recorded_from=None)
+        if month > self.origin:
+            blanks = np.where(np.arange(self.origin, self.end) < month, np.nan, 0.0)
+            points = {at: point for at, point in self.points.items() if at.first >= month}
+            line = replace(
+                line, point=self.point + blanks, paths=self.paths + blanks, points=points
+            )
+        return line.from_first_known()
 
     def reaching_back(self, start: int) -> "Outlook":
         """Returns it with earlier months: zeros for a flow, and else copies of its first."""

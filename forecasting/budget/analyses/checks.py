@@ -7,7 +7,7 @@ import numpy as np
 
 from forecasting.budget.company import Company
 from forecasting.budget.periods import Period, name_of
-from forecasting.budget.recipes import Formula
+from forecasting.budget.recipes import Balance, Formula
 from forecasting.errors import ModelError
 from forecasting.rows import CheckRow, failed_check
 from forecasting.series.calendar import month_of
@@ -20,6 +20,8 @@ def budget_checks(company: Company) -> Iterator[CheckRow]:
     for name, other in company.definitions.must_equal.items():
         yield from _unequal(company, name, other)
     yield from _ledgers_that_begin_late(company)
+    yield from _ledgers_without_their_rates(company)
+    yield from _loops_that_look_back_before_they_open(company)
     yield from _lines_that_outlast_their_items(company)
 
 
@@ -64,6 +66,57 @@ def _ledgers_that_begin_late(company: Company) -> Iterator[CheckRow]:
                 f"{name_of(year_start)} until then. If it had those months, load them."
             )
             yield failed_check(block, "part_year", "warning", detail)
+
+
+def _ledgers_without_their_rates(company: Company) -> Iterator[CheckRow]:
+    """Yields a warning for each ledger in another currency whose rate has lost its forecast."""
+    inputs = company.inputs
+    pairs = {
+        (series.block, part.market)
+        for series in inputs.series.values()
+        for part in series.conversions
+        if part.market not in inputs.outlooks and part.market in inputs.series
+        if inputs.series[part.market].is_budgeted
+    }
+    for block, market in sorted(pairs):
+        detail = (
+            f"{market} has no forecast, so this is budgeted at the latest rate, with no range for "
+            "the currency. Mend that series first."
+        )
+        yield failed_check(block, "rate", "warning", detail)
+
+
+def _loops_that_look_back_before_they_open(company: Company) -> Iterator[CheckRow]:
+    """Yields a warning for each balance whose budget rests on months before its first opening.
+
+    Its loop must take something for those months, or it could never begin.
+    """
+    structure, warned = company.structure, set()
+    year_start = company.calendar.start(company.calendar.now)
+    for name, loop in structure.loops.items():
+        balance, block = structure.recipes[name], company.definitions.block_of(name)
+        if not isinstance(balance, Balance) or block in warned:
+            continue
+        months_needed = max(
+            (
+                furthest - isinstance(structure.recipes[part], Balance)
+                for member in loop
+                for part, (_, furthest) in structure.recipes[member].parts.items()
+                if part in loop and not getattr(structure.recipes[part], "ledger", None)
+            ),
+            default=0,
+        )
+        with suppress(ModelError):
+            opened = company.budget.lines.get(name).start
+            in_force = max([opened, *(at for at, _ in balance.openings if at < year_start)])
+            if in_force - months_needed < opened:
+                warned.add(block)
+                detail = (
+                    f"the lines that depend on it look back to {name_of(in_force - months_needed)}"
+                    ", before it opens. It is taken to have stood at its opening then. Give it an "
+                    "opening for the end of that month too."
+                )
+                yield failed_check(block, "looks_back", "warning", detail)
 
 
 def _lines_that_outlast_their_items(company: Company) -> Iterator[CheckRow]:

@@ -3,6 +3,7 @@
 No model is refitted.
 """
 
+from math import isclose
 from typing import NamedTuple
 
 import numpy as np
@@ -68,6 +69,11 @@ def _solve(company: Company, name: str, directions: dict[str, int]) -> tuple[Rec
         is_met = isinstance(odds, float) and odds <= (asked.breach_at_most or 0)
         return -1.0 if is_met else max(trial(level).shortfall, 1e-300)
 
+    def miss(level: float) -> float:
+        """Returns the distance to the wanted figure. A capped one may differ by rounding alone."""
+        figure, wanted = trial(level).expected, asked.expected or 0.0
+        return 0.0 if isclose(figure, wanted, rel_tol=1e-12) else figure - wanted
+
     as_it_stands, faults = question.trial(company.budget).figures, dict[float, ModelError]()
     levels, until = np.linspace(*asked.between, _STEPS + 1).tolist(), None
     if not any([trial(level).figures["expected"] is not None for level in levels]):  # noqa: C419
@@ -75,7 +81,7 @@ def _solve(company: Company, name: str, directions: dict[str, int]) -> tuple[Rec
     if asked.breach_at_most is not None:
         value, until = least_level(excess, levels)
     else:
-        value = first_root(lambda level: trial(level).expected - (asked.expected or 0.0), levels)
+        value = first_root(miss, levels)
     row: Record = {
         "name": name,
         "title": title_of(name, asked.title),

@@ -91,7 +91,8 @@ class ChangedLists:
                     is_listed = plain_item(item) in today.items
                     lost = earlier * (now / np.maximum(was, 1) - 1) * (is_listed | (latest == 0))
                     gained = latest * ((now > 0) & (earlier == 0))
-                    return {today.name: np.nan_to_num(np.where(was > 0, lost, gained))}
+                    has_moved = ~np.isclose(latest, earlier, rtol=1e-10, atol=0)
+                    return {today.name: np.nan_to_num(np.where(was > 0, lost, gained)) * has_moved}
         return {}
 
 

@@ -1,7 +1,7 @@
 """What a list says of a ledger's lines: they end with their item, and a new item borrows some."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Set
 from dataclasses import dataclass, field, replace
 from datetime import date
 
@@ -114,8 +114,13 @@ def ledger_lines(keys: Keys, inputs: Inputs, calendar: Calendar) -> LedgerLines:
     """Returns the rules by which new items borrow ledger lines, and lines end with their items."""
     result = LedgerLines()
     flows = {name: inputs.series[name] for name in inputs.forecast_of_kind("flow")}
+    failed = {
+        name: series
+        for name, series in inputs.series.items()
+        if series.kind == "flow" and series.has_begun and name not in flows
+    }
     for key, item_list in keys.lists.items():
-        _Borrowing(keys, key, item_list, flows, calendar).add_to(result)
+        _Borrowing(keys, key, item_list, flows | failed, failed.keys(), calendar).add_to(result)
     for name, series in (flows | result.borrowed).items():
         ends = [
             (keys.lists[key].lifetime(item)[1], item.name)
@@ -143,9 +148,12 @@ class _Borrowing:
         key: str,
         item_list: ItemList,
         flows: Mapping[str, LoadedSeries],
+        failed: Set[str],
         calendar: Calendar,
     ) -> None:
+        """`failed` are the flows with no forecast. They are unknown, so neither lend nor borrow."""
         self._list, self._flows, self._calendar = item_list, flows, calendar
+        self._failed = failed
         self._ledgers: dict[tuple[str, str], dict[str, dict[tuple, str]]] = defaultdict(dict)
         """Line ids by (block, its column for this list), by item, and by the other keys' items."""
         self._ledger_months: dict[str, int] = defaultdict(int)
@@ -211,6 +219,7 @@ class _Borrowing:
             if group and (cell := item_list.cell(item_list.items[plain_name], like))
             if plain_item(cell.text) == plain_item(group.text)
         ]
+        peers = [peer for peer in peers if self._failed.isdisjoint(peer.values())]
         if not item_lines and not any(peers):
             if like:
                 remedy = f"No other {item_list.name} of its {like} has a year of it to borrow from."
@@ -223,6 +232,8 @@ class _Borrowing:
             series = replace(self._flows[template], covariates=(), months=0)
             series = replace(series, keys={**series.keys, split: item.name})
             name = item_lines.get(other_items) or line_id(block, *series.keys.values())
+            if name in self._failed:
+                continue
             weight = _PEERS_MONTHS / (months + _PEERS_MONTHS) if other_items in item_lines else 1.0
             peer_lines = tuple(peer.get(other_items) for peer in peers)
             result.rules[name] = ItemLine(
