@@ -86,7 +86,8 @@ def test_a_timed_benchmark_runs_to_its_end(name):
 
 
 def test_no_benchmark_is_left_out():
-    named = {words[1].removeprefix("benchmarks.") for _, words in commands("python")} - {""}
+    named = {words[1].removeprefix("benchmarks.") for _, words in commands("python")}
+    named -= {"", "tests.laws.many"}  # tests/laws runs that one.
     named |= set(re.findall(r"^\| `(\w+)` \|", PAGES["performance.md"], re.MULTILINE))
     scored = re.findall(r"benchmarks\.(\w+)", str([lines for lines, _ in paragraphs_by_commands()]))
     files = (PROJECT / "benchmarks").glob("*.py")

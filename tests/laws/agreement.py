@@ -1,0 +1,155 @@
+"""Compares a review's figures and odds with those of the plain evaluator."""
+
+from functools import cache
+from math import isfinite, isnan
+
+from forecasting.budget.formulas.draws import drawn
+from forecasting.budget.formulas.parsing import Node
+from forecasting.budget.periods import Period
+from tests.laws.book import FUTURES, day_in, is_a, plain
+from tests.laws.changes import bare
+from tests.laws.checks import are_close, is_number, require, reviewed
+from tests.laws.evaluator import Evaluator, Given, mean
+from tests.laws.figures import Figures
+
+_LAW = "evaluator"
+
+
+def the_plain_evaluator_agrees(book, _):
+    review = reviewed(book := _comparable(book))
+    figures = Figures(Evaluator(book, _given(review)))
+    excused = _excused_blocks(review)
+    for line, block in figures.lines.blocks.items():
+        has_total = figures.lines.kind(line) != "index" or not is_a(figures.form(line), "term")
+        is_made = has_total or line != block or "each" not in book.derived[block]
+        if is_made and line not in review.ids and block not in excused:
+            lacks_month = any(not figures.by_future(line, [month]) for month in book.months)
+            why = review.left_out.get(line) or review.left_out.get(block)
+            require(why and lacks_month, _LAW, "a line is left out", line, why)
+    for line, name in review.ids.items():
+        _compare_line(review, figures, line, name)
+    for name, covenant in book.covenants.items():
+        _compare_covenant(review, figures, name, bool(excused & book.blocks_under(covenant)))
+    for name, block in book.derived.items():
+        _compare_equality(review, figures, name, block.get("must_equal"))
+
+
+def _comparable(book):
+    """Returns the book without the statistical features that cannot be handed to the evaluator."""
+    book = bare(book)
+    for series in book.series:
+        series.covariates = ()  # A flow's response to a market is a regression.
+    for sheet in book.lists.values():
+        sheet.like = None  # A new item's ledger is a mixture of its peers' futures.
+    for block in book.derived.values():
+        block |= {"misfit": False} if "actuals" in block else {}
+    # What a derived line has "paid" in the month under way is an estimate, from its parts' means.
+    for adjustment in book.adjustments:
+        if book.days_gone and adjustment["series"].split(".")[0] in book.derived:
+            book.days_gone = 0
+    return book
+
+
+def _given(review):
+    """Hands over the futures after related markets and reconciliation, and the random draws."""
+    company = review.company
+    names = {plain(name): name for name in company.inputs.outlooks}
+
+    def futures(line):
+        return company.unadjusted.forecast_of(names[line]).paths.tolist()
+
+    def draw(action, block, place, item, month):
+        sort = "uniform" if action == "chance" else "normal"
+        node = Node(sort, f"{block} {place} {item}", review.book.now)
+        return drawn(node, Period(month, 1))[:, 0].tolist()
+
+    looping = company.structure.loops.keys() & review.ids.values()
+    first_months = {plain(name): company.budget.lines.get(name).start for name in looping}
+    return Given(cache(futures), cache(draw), first_months)
+
+
+def _excused_blocks(review):
+    """Returns the blocks that the manual lets a review refuse, and all that are built on them."""
+    book = review.book
+    refused = {series.block for series in book.series if not series.has_forecast}
+    has_blanks = any(
+        sheet.cell(row, column) is None
+        for sheet in book.lists.values()
+        for row in sheet.rows
+        for column in set(sheet.columns) - {"end"}
+    )
+    has_short_file = any(series.first > book.start - 36 for series in book.series)
+    for line, reason in review.left_out.items():
+        if (has_blanks and "is empty" in reason) or (has_short_file and "opens before" in reason):
+            refused.add(line.split(".")[0])
+    return refused | {n for n, block in book.derived.items() if refused & book.blocks_under(block)}
+
+
+def _compare_line(review, figures, line, name):
+    book = review.book
+    periods = [("budget_totals", number, year) for number, year in book.fiscal_years.items()]
+    periods += [("budget_months", day_in(month), [month]) for month in book.months]
+    for table, label, months in periods:
+        row = (
+            review.rows(table).get((line, label), {}) if months[1:] else review.month(line, *months)
+        )
+        for column, figure in figures.summary(name, months).items():
+            published = row.get(column)
+            require(
+                are_close(published, figure), _LAW, table, line, label, column, published, figure
+            )
+        if table == "budget_totals" and row:
+            odds = {}
+            if row["target"] is not None:
+                odds["probability_above_target"] = figures.above_target(name, months, row["target"])
+            block = book.derived.get(figures.lines.blocks.get(line), {})
+            if "floor" in block and ("each" in block) == (line not in book.derived):
+                odds["probability_below_floor"] = figures.below_floor(line, months, block["floor"])
+            for column, chance in odds.items():
+                require(are_close(row[column], chance), _LAW, column, line, row[column], chance)
+    for target, by_year in book.targets.items():
+        for number in by_year if plain(target) == line else ():
+            row = review.rows("budget_totals").get((line, number))
+            require(not row or row["target"] == by_year[number], _LAW, "a target is lost", line)
+
+
+def _compare_covenant(review, figures, name, is_excused):
+    breached_before, tests = [False] * FUTURES, figures.tests(name)
+    rows = {day: row for (of, day), row in review.rows("covenant_tests").items() if of == name}
+    require(rows.keys() <= {day_in(month, 31) for month in tests}, _LAW, "a test is not due", name)
+    for month, (values, breaches) in tests.items():
+        if not (row := rows.get(day_in(month, 31))):
+            said = " ".join(review.warnings(name))
+            # A test may also be left out because a file begins within the months that it reads.
+            is_unknown = any(map(isnan, values)) or "Load its earlier months" in said
+            has_fault = "is empty" in said or "divides by zero" in said
+            require(
+                said and (is_unknown or is_excused or has_fault), _LAW, "a test is lost", name, said
+            )
+            continue
+        breached_before = list(map(max, breached_before, breaches))
+        found = row["probability_of_breach"], row["probability_of_any_breach"]
+        wanted = mean(breaches), mean(breached_before)
+        require(
+            all(map(are_close, found, wanted)), _LAW, "covenant odds", name, month, found, wanted
+        )
+        if all(map(isfinite, values)):
+            middle = mean(sorted(values)[FUTURES // 2 - 1 : FUTURES // 2 + 1])
+            require(
+                are_close(row["point"], middle), _LAW, "covenant figure", name, month, row, middle
+            )
+
+
+def _compare_equality(review, figures, name, other):
+    if not other or not {name, other} <= review.ids.keys():
+        return
+    book, is_unequal = review.book, False
+    for month in range(book.start - 1, book.months.stop):
+        for future in range(FUTURES):
+            sides = [figures.in_futures(side, [month], [future]) for side in (name, other)]
+            if not all(map(is_number, sides)):
+                return
+            is_unequal |= abs(sides[0] - sides[1]) > 0.005
+    require(
+        bool(review.warnings(name, "must_equal")) == is_unequal, _LAW, "must_equal", name, other
+    )
