@@ -7,6 +7,11 @@ DIR ?= demo
 PORT ?= 8080
 BIN := .venv/bin
 INSTALLED := .venv/.installed
+export UV_COMPILE_BYTECODE ?= 1
+# The tests start hundreds of Pythons, and each would compile the package again.
+unexport PYTHONDONTWRITEBYTECODE
+# Three processes keep two cores busy while tests wait. tests/conftest.py orders the files.
+IN_PARALLEL := --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
 .PHONY: install demo test test-cluster test-figures lint docs airflow lock .env
 
@@ -18,7 +23,7 @@ $(INSTALLED): requirements.txt pyproject.toml
 	@test -x $(BIN)/python || $(REQUIRE_PYTHON)
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.txt uv
-	$(BIN)/uv pip install --quiet --python $(BIN)/python --compile-bytecode -r requirements.txt -e . \
+	$(BIN)/uv pip install --quiet --python $(BIN)/python -r requirements.txt -e . \
 		|| $(BIN)/python -m pip install --quiet -r requirements.txt -e .
 	touch $@
 
@@ -26,10 +31,10 @@ demo: $(INSTALLED)
 	$(BIN)/freightcast demo "$(DIR)"
 
 test: $(INSTALLED)
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/pytest $(IN_PARALLEL)
 
 test-cluster: $(INSTALLED)
-	$(BIN)/pytest -m cluster
+	$(BIN)/pytest -m cluster $(IN_PARALLEL)
 
 test-figures: $(INSTALLED)
 	$(BIN)/pytest -m figures
@@ -37,9 +42,8 @@ test-figures: $(INSTALLED)
 lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
-	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
-	$(BIN)/mypy --platform darwin --cache-dir .mypy_cache/darwin
+	printf '%s\n' linux win32 darwin \
+		| xargs -P 3 -I {} $(BIN)/mypy --platform {} --cache-dir .mypy_cache/{}
 	$(BIN)/lint-imports
 
 docs: $(INSTALLED)

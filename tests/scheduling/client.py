@@ -24,11 +24,11 @@ def free_port():
         return server.getsockname()[1]
 
 
-def wait_for(condition, what, seconds=400):
+def wait_for(condition, what, seconds=900, pause=0.5):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, f"gave up waiting for {what}"
-        time.sleep(0.5)
+        time.sleep(pause)
     return result
 
 
@@ -91,7 +91,8 @@ class Airflow:
         return [f"{dag}/dagRuns/{run_id}" for run_id in ids if run_id.startswith(prefix)]
 
     def finish(self, run):
-        wait_for(lambda: self.get(run)["state"] in ("success", "failed"), "the DAG run")
+        # Asked more often, the API server would take time from the tasks.
+        wait_for(lambda: self.get(run)["state"] in ("success", "failed"), "the DAG run", pause=1.5)
         return self.get(run)["state"]
 
     def clear(self, run, task_ids, downstream):
