@@ -7,6 +7,7 @@ from datetime import date
 from typing import NamedTuple
 
 from forecasting.ingest.bad_cells import BadCells
+from forecasting.ingest.cells import listed
 
 # Why a row is left out.
 TOTALS = "with a total"
@@ -55,6 +56,8 @@ class Findings:
     """The months between which payments would move if their times are in another time zone."""
     skipped: Counter[str] = field(default_factory=Counter)
     """How many rows were left out, by reason."""
+    unchosen: dict[str, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
+    """How many rows `where` and `exclude` left out, by the column and the value that decided."""
     reading: dict[str, str] = field(default_factory=dict)
     """What was detected, by aspect, for comparing with the block's other files."""
     bad_cells: BadCells = field(default_factory=BadCells)
@@ -82,6 +85,8 @@ class Findings:
         self.zone_months |= of_sheet.zone_months
         self.days.update(of_sheet.days)
         self.skipped.update(of_sheet.skipped)
+        for column, counts in of_sheet.unchosen.items():
+            self.unchosen[column].update(counts)
         for key, amount in of_sheet._money.items():
             self._money[key] += amount
 
@@ -107,6 +112,15 @@ class Findings:
             texts.append(text if count > 1 else f"1 row {reason} (row {row})")
             texts[-1] += money and f" worth {money}"
         return ", ".join(texts)
+
+    def all_left_out(self) -> str:
+        """Returns the phrase of `left_out`, and what the settings left out on purpose."""
+        texts = [
+            f"{counts.total():,} {'row' if counts.total() == 1 else 'rows'} whose '{column}' is "
+            + listed(value for value, _ in counts.most_common())
+            for column, counts in self.unchosen.items()
+        ]
+        return "; ".join(filter(None, [self.left_out(), *texts]))
 
     def notes(self) -> list[Note]:
         """Returns the cautions, any doubt about time zones, and the rows left out, as notes."""

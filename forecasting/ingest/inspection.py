@@ -189,7 +189,7 @@ def described_file(
 
     `parts` maps each further title to its lines.
     """
-    if left_out := findings.left_out():
+    if left_out := findings.all_left_out():
         facts = facts | {"rows left out": left_out}
     parts = {
         path.name: [f"{name:<18}{fact}" for name, fact in facts.items()],

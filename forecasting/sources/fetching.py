@@ -34,12 +34,17 @@ def saved_file(workspace: Workspace, name: str, source: FetchOptions) -> Path:
 
 @contextmanager
 def fetched(
-    source: FetchOptions, root: Path, saved: Path, scratch: Path | None = None
+    source: FetchOptions,
+    root: Path,
+    saved: Path,
+    scratch: Path | None = None,
+    doubts: list[str] | None = None,
 ) -> Iterator[Path]:
     """Fetches the source, and yields the temporary file that holds it.
 
     `root` is the workspace's folder, `saved` the last fetch, and `scratch` where to make the file.
-    An `InputError`, from the fetch or from within the block, comes out free of secrets.
+    An `InputError`, from the fetch or from within the block, comes out free of secrets. Any
+    sign that the reply may not be whole is added to `doubts`.
     """
     from forecasting.sources.bounds import Bounds
 
@@ -52,7 +57,10 @@ def fetched(
             if source.url:
                 from forecasting.sources.web import download
 
-                bounds.run(lambda: download(target, bounds, secrets))
+                noted = [] if doubts is None else doubts
+                bounds.run(
+                    lambda: noted.extend(map(secrets.scrub, download(target, bounds, secrets)))
+                )
                 for path in (target, saved):
                     secrets.scrub_file(path)
                 _compare_with_saved(target, saved, source.may_lose)

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import httpx
 
 from forecasting.files import move
+from forecasting.sources.cursors import doubts_about_cursor
 from forecasting.sources.errors import FetchError, NotFoundError, PassingError
 from forecasting.sources.joining import join_pages
 from forecasting.sources.options import FetchOptions
@@ -36,8 +37,8 @@ Get = Callable[[PageRequest, Path], tuple[Reply, httpx.URL]]
 """A function that saves one page, and returns it with its address after any redirect."""
 
 
-def save_all_pages(get: Get, url: httpx.URL, target: Path, options: FetchOptions) -> None:
-    """Gets every page from `url` on, and saves them as the one file `target`."""
+def save_all_pages(get: Get, url: httpx.URL, target: Path, options: FetchOptions) -> list[str]:
+    """Saves every page from `url` on as the one file `target`, and returns any doubts."""
     if options.page_parameter and not url.params.get(options.page_parameter, "").isdecimal():
         raise FetchError(
             f"url does not number its first page. Add {options.page_parameter}=1 to it, or "
@@ -47,8 +48,11 @@ def save_all_pages(get: Get, url: httpx.URL, target: Path, options: FetchOptions
     whole = join_pages(pages, target, options.checks_counts) if len(pages) > 1 else pages[0]
     if options.checks_counts:
         _check_counts(pages, whole)
-    if len(pages) == 1:
-        move(whole.path, target)
+    if len(pages) > 1:
+        return []
+    doubts = [] if _holds_its_total(whole) else doubts_about_cursor(whole, options)
+    move(whole.path, target)
+    return doubts
 
 
 def _follow(get: Get, first_url: httpx.URL, target: Path, options: FetchOptions) -> list[Reply]:

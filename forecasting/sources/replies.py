@@ -174,6 +174,11 @@ class Reply:
                 return node
         return None
 
+    @property
+    def has_usual_cursor(self) -> bool:
+        """Returns whether it has a field with a cursor's usual name, even an empty one."""
+        return any(_NEXT.fullmatch(letters(name)) for name, _ in self._side_fields)
+
     def says_more(self, pages_so_far: int) -> tuple[bool | None, str]:
         """Returns whether a page follows, or None if it does not say, and the deciding field."""
         if self.next_address and self.rows:

@@ -30,8 +30,8 @@ for _logger in ("httpx", "httpcore.http11"):
     logging.getLogger(_logger).addFilter(lambda record: record.threadName != THREAD_NAME)
 
 
-def download(target: Path, bounds: Bounds, secrets: Secrets) -> None:
-    """Saves all the pages of a source as `target`.
+def download(target: Path, bounds: Bounds, secrets: Secrets) -> list[str]:
+    """Saves all the pages of a source as `target`, and returns any doubt that they are all.
 
     Messages name the host alone, because any other part of an address may be a secret.
     """
@@ -43,7 +43,7 @@ def download(target: Path, bounds: Bounds, secrets: Secrets) -> None:
             token = AccessToken(source.oauth, client, secrets) if source.oauth else None
             session = _Session(client, httpx.URL(url), headers, token, bounds)
             get = partial(bounds.retrying(), session.get)
-            save_all_pages(get, session.first, target, source)
+            return save_all_pages(get, session.first, target, source)
     except (httpx.InvalidURL, httpx.LocalProtocolError, UnicodeError):
         settings = "url, headers and oauth" if source.oauth else "url and headers"
         raise FetchError(f"its address or a header is not valid. Check {settings}.") from None

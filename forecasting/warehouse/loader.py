@@ -1,6 +1,6 @@
 """Loads one block's files, each whole or not at all, and keeps every version."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -84,18 +84,25 @@ class Loader:
         loads = [past for past in self._past if past.file == file and not past.refusal]
         return bool(loads) and loads[-1].read_options != self._reading_key(file)
 
-    def load(self, path: Path, file: str, sha256: str, confirm: Callable[[], None]) -> bool:
+    def load(
+        self,
+        path: Path,
+        file: str,
+        sha256: str,
+        confirm: Callable[[], None],
+        doubts: Sequence[str] = (),
+    ) -> bool:
         """Loads the file at `path` under the name `file`, and returns whether that made a new load.
 
         A known file is skipped, unless an earlier edition of the reading rules loaded it. `confirm`
-        runs last, and undoes the load by raising.
+        runs last, and undoes the load by raising. `doubts` about its fetch are kept as warnings.
         """
         key = self._reading_key(file)
         known = self._known_load(file, sha256, key)
         if known and (known.edition == EDITION or known.end_reason or known.file != file):
             return False
         try:
-            self._store(path, file, sha256, known, confirm)
+            self._store(path, file, sha256, known, confirm, doubts)
         except _SameRowsError as same:
             self._mark_compared(known, same.notes)
             return False
@@ -171,6 +178,7 @@ class Loader:
         sha256: str,
         outdated: _PastLoad | None,
         confirm: Callable[[], None],
+        doubts: Sequence[str],
     ) -> None:
         """Reads a file into the warehouse as a new load, in one transaction.
 
@@ -204,6 +212,7 @@ class Loader:
                 "header": [*headers.values()],
             }
             self._insert("list_columns", load_id, pa.table(columns))
+            reading.findings.cautions += doubts
             rival = self._load_to_compare(file, key, outdated, reading)
             if rival and self._fingerprint(load_id) == self._fingerprint(rival.load_id):
                 raise _SameRowsError(reading.findings)
@@ -215,7 +224,7 @@ class Loader:
                 self._refuse_unpriced_currencies(load_id)
             confirm()
         self._past = self._read_past()
-        left_out = reading.findings.left_out()
+        left_out = reading.findings.all_left_out()
         outcome = f"{count:,} rows from {file}" + (left_out and f"; left out {left_out}")
         log.info("%s: loaded %s", self.name, outcome)
         for change in changes:

@@ -1,8 +1,8 @@
 """An ingest: fetches what is to be fetched, and offers every block's files to its loader."""
 
 import shutil
-from collections.abc import Mapping
-from contextlib import suppress
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -102,17 +102,22 @@ def _fetch(loader: Loader, workspace: Workspace, saved: Path, report: IngestRepo
 
     A failed fetch only warns if an earlier load still counts.
     """
-    file = loader.label(saved)
+    file, doubts = loader.label(saved), list[str]()
+    refused = workspace.warehouse / "refused" / saved.name
+    refused.unlink(missing_ok=True)
     try:
-        with fetched(loader.source, workspace.root, saved, workspace.warehouse) as path:
+        with fetched(loader.source, workspace.root, saved, workspace.warehouse, doubts) as path:
+            for doubt in doubts:
+                log.warning("%s: %s", loader.name, doubt)
 
             def save() -> None:
                 with replacing(saved) as temporary:
                     shutil.copyfile(path, temporary)
 
             # The new fetch must be compared with the last as today's settings read that.
-            is_new = loader.was_read_otherwise(file) and _load_saved(loader, saved)
-            is_new |= loader.load(path, file, inbox.checksum(path), save)
+            is_new = loader.was_read_otherwise(file) and _load_saved(loader, saved, doubts)
+            with _keeping_if_refused(path, refused, loader.label(refused)):
+                is_new |= loader.load(path, file, inbox.checksum(path), save, doubts)
             if not saved.exists():
                 save()
         loader.clear_refusals(file.__eq__)
@@ -130,11 +135,23 @@ def _fetch(loader: Loader, workspace: Workspace, saved: Path, report: IngestRepo
             report.refused.append(message)
 
 
-def _load_saved(loader: Loader, saved: Path) -> bool:
+@contextmanager
+def _keeping_if_refused(path: Path, copy: Path, label: str) -> Iterator[None]:
+    """Copies a fetched file that the block refuses, so that its rows can be looked at."""
+    try:
+        yield
+    except InputError as error:
+        copy.parent.mkdir(exist_ok=True)
+        shutil.copyfile(path, copy)
+        raise InputError(f"{error} What was fetched is in the workspace's {label}.") from None
+
+
+def _load_saved(loader: Loader, saved: Path, doubts: Sequence[str] = ()) -> bool:
     """Offers the last fetch to the loader, and returns whether that made a new load."""
     with suppress(InputError):
         if saved.exists():
-            return loader.load(saved, loader.label(saved), inbox.checksum(saved), lambda: None)
+            file, sha256 = loader.label(saved), inbox.checksum(saved)
+            return loader.load(saved, file, sha256, lambda: None, doubts)
     return False
 
 

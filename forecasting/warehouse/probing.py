@@ -56,8 +56,12 @@ def _probe(workspace: Workspace, name: str, source: SourceOptions, doubts: list[
     if source.values is not None:
         return "its values are in the settings"
     if source.is_fetched:
-        with fetched(source, workspace.root, saved_file(workspace, name, source)) as path:
-            return f"fetched {_count_rows(path, source, doubts):,} rows"
+        saved = saved_file(workspace, name, source)
+        with fetched(source, workspace.root, saved, doubts=doubts) as path:
+            try:
+                return f"fetched {_count_rows(path, source, doubts):,} rows"
+            except InputError as error:
+                raise InputError(f"{error} `freightcast ingest` keeps what was fetched.") from None
     if files := inbox.matching_files(workspace, source.files):
         # A list has all of its files read, since any that is refused stops a review.
         for path in files if source.kind == "list" else files[-1:]:

@@ -32,3 +32,13 @@ def test_the_reviews_page_does_not_call_a_run_on_an_old_fetch_complete(tmp_path)
     assert "Complete: 1 series" in whole and "Not fetched" not in whole
     assert "Complete" not in failed and "Needs attention: 1 series" in failed
     assert "Not fetched, x: the fetch failed" in failed and "500" in failed
+
+
+def test_a_refused_fetch_is_kept_for_inspect_until_the_next(tmp_path):
+    with Server(reply("ship,cost\nAlder,5\n")) as server:
+        workspace = fetching(tmp_path, server.url)
+        (reason,) = review.ingest(workspace).refused
+        kept = tmp_path / re.search(r"the workspace's (\S+)\.$", reason)[1]
+        assert "Alder" in freightcast("inspect", kept, "--cells").stdout
+        server.replies[:] = [reply(LEDGER)]
+        assert review.ingest(workspace).loaded and not kept.exists()

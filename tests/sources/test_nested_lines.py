@@ -10,6 +10,8 @@ from forecasting.ingest.formats.json_records import json_tables
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.reader import read_file
 from tests.ingest.reading import amounts, pairs, sums
+from tests.warehouse.snapshots import totals
+from tests.workspaces import block, list_block, make_workspace
 
 
 @pytest.mark.parametrize(
@@ -118,3 +120,14 @@ def test_one_of_several_series_is_still_chosen_by_its_place(tmp_path):
     prices = [[{"date": f"2024-01-1{d}", "value": n + d} for d in range(5)] for n in (10, 20)]
     text = json.dumps([{"updated": "2024-02-01", "data": rows} for rows in prices])
     assert [value for _, value in pairs(tmp_path, text, sheet="2.data")] == [20, 21, 22, 23, 24]
+
+
+def test_a_nested_column_is_tied_to_the_list_of_its_last_name(tmp_path):
+    lines = [{"amount": -5, "dimensions": {"vessel": "ALDER"}}, {"amount": -2, "dimensions": {}}]
+    journals = [{"date": f"2024-01-{day}", "lines": lines} for day in (13, 14, 15)]
+    ships = 'split_by = "vessel"\nexclude = { "dimensions.vessel" = "(blank)" }'
+    office = '[series.office]\nkind = "flow"\nfiles = ["inbox/x*"]\n'
+    office += 'where = { "dimensions.vessel" = "(blank)" }\n'
+    settings = block("x", "flow", ships) + office + list_block("vessel")
+    workspace = make_workspace(tmp_path, settings, x=json.dumps(journals), vessel="vessel\nAlder\n")
+    assert totals(workspace) == {"x.Alder": -15, "office": -6}

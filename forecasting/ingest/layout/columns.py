@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from forecasting.errors import InputError
-from forecasting.ingest.cells import SECTION, Cells, listed, plain, same_name, shown
+from forecasting.ingest.cells import SECTION, Cells, listed, mask, plain, same_name, shown
 from forecasting.ingest.values.dates import DateSpelling, parse_date
 from forecasting.ingest.values.numbers import is_missing, looks_numeric, rough_values
 
@@ -116,6 +116,13 @@ def amount_sizes(amounts: Iterable[Column]) -> np.ndarray:
     return np.sum([np.abs(column.figures) for column in amounts], axis=0)
 
 
+def usual_fill(columns: list[Column]) -> int:
+    """Returns how many cells are filled in at least three quarters of the rows of data."""
+    filled = [mask(pc.not_equal(column.cells, "")) for column in columns if column.index != SECTION]
+    counts = np.sum([cells for cells in filled if len(cells) == len(filled[0])], axis=0)
+    return int(np.quantile(counts, 0.25, method="lower")) if np.size(counts) else 0
+
+
 def headed_columns(above: list[list[str]], data: Cells) -> list[Column]:
     """Returns the columns of `data`, with their headers from the rows `above` it.
 
@@ -154,6 +161,9 @@ def names_of(chosen: list[Column], columns: list[Column]) -> str:
 def find_column(name: str, columns: list[Column], setting: str) -> Column:
     """Returns the one column with that name, or raises `InputError` about the `setting`."""
     matches = _columns_named(name, columns)
+    if not matches and setting == "split_by":
+        # A key is tied to the list of its name, so `vessel` may stand for `dimensions.vessel`.
+        matches = [column for column in columns if same_name(name, column.name.split(".")[-1])]
     if len(matches) > 1:
         raise InputError(
             f"'{name}' could be several columns: {names_of(matches, columns)}. "

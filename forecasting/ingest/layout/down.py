@@ -22,7 +22,7 @@ from forecasting.ingest.layout.sections import (
     section_column,
 )
 from forecasting.ingest.layout.table import HEADER_ROWS, NoTableError, Shape, Table, rows_of
-from forecasting.ingest.values.bad_dates import is_spoilt_date
+from forecasting.ingest.values.bad_dates import is_spoilt_date, is_spoilt_number
 from forecasting.ingest.values.dates import MISTYPED_DATE, is_coarse, parse_date
 from forecasting.ingest.values.numbers import looks_numeric
 
@@ -185,6 +185,10 @@ def _with_mistyped_rows(rows: list[list[str]], start: int, date_places: list[int
         mistyped = any(re.match(MISTYPED_DATE, shown(row[column])) for column in date_places)
         coarse = any(is_coarse(row[column]) for column in date_places)
         spoilt = header < place and any(is_spoilt_date(row[column]) for column in date_places)
+        spoilt |= place not in (0, header) and any(
+            is_spoilt_number(cell) and looks_numeric(below)
+            for cell, below in zip(row, rows[start], strict=True)
+        )
         if (_has_number(row, date_places) and (mistyped or undated or coarse)) or (
             sum(map(bool, row)) > 1 and (spoilt or _is_data(row, date_places, blank=True))
         ):

@@ -10,7 +10,8 @@ import pyarrow.compute as pc
 
 from forecasting.ingest import vocabulary
 from forecasting.ingest.cells import SECTION, Cells, distinct, mask, plain, same_name, shown
-from forecasting.ingest.layout.columns import Column
+from forecasting.ingest.layout.columns import Column, usual_fill
+from forecasting.ingest.values.bad_dates import is_spoilt_number
 from forecasting.ingest.values.dates import is_coarse, parse_date, without_times
 from forecasting.ingest.values.numbers import looks_numeric
 
@@ -93,10 +94,12 @@ class Sections:
     current: Heading | None
     """The last heading that was met."""
     _last_place: int = field(init=False)
+    _usual_fill: int = field(init=False)
 
     def __post_init__(self) -> None:
         first_filled = next(column.index for column in self.columns if column.sample)
         self._last_place = first_filled if self.dated[0] > 2 else self.dated[0]
+        self._usual_fill = usual_fill(self.columns)
 
     def headings(self, cells: Cells) -> dict[int, Heading]:
         """Returns the headings in a batch, by their rows' positions."""
@@ -112,16 +115,27 @@ class Sections:
         return headings
 
     def _heads_no_section(self, heading: Heading, row: list[str]) -> bool:
-        """Returns whether it is only a title, a page number, the header again, or a note."""
+        """Returns whether it is only a title, a page number, the header again, a note or data."""
         current = self.current
         is_header = any(
             row[place] in self.columns[place].headers for place in self.dated if place < len(row)
         )
         return (
             is_header
+            or (not heading.names_account and self._is_like_data(row))
             or heading in self.titles
             or bool(vocabulary.PAGE.match(plain(f"{heading.label} {heading.name}")))
             or bool(current and current.names_account and heading.label != current.label)
+        )
+
+    def _is_like_data(self, row: list[str]) -> bool:
+        """Returns whether a row is as full as the data, with a word for a date beside a figure."""
+        pairs = list(zip(self.columns, row, strict=False))
+        figures = [cell for column, cell in pairs if cell and column.is_numeric]
+        return (
+            sum(map(bool, row)) >= self._usual_fill
+            and any(cell for column, cell in pairs if column.index in self.dated)
+            and any(looks_numeric(cell) or is_spoilt_number(cell) for cell in figures)
         )
 
     def labelled(self, batches: Iterator[Cells]) -> Iterator[Cells]:

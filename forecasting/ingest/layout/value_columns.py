@@ -7,7 +7,7 @@ import numpy as np
 
 from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
-from forecasting.ingest.cells import shown
+from forecasting.ingest.cells import SECTION, shown
 from forecasting.ingest.layout.columns import Column, names_of
 from forecasting.ingest.layout.table import NoTableError
 from forecasting.ingest.ledgers.sides import (
@@ -31,6 +31,7 @@ def value_columns(
 
     `free` are the columns that have no other role. Any doubt is added to `cautions`.
     """
+    free = [column for column in free if not _is_spill(column, columns)]
     if kind == "flow":
         return _amount_columns(free, columns, cautions)
     possible = _possible_columns(free, vocabulary.LEVEL, vocabulary.BESIDE_LEVEL)
@@ -42,6 +43,19 @@ def value_columns(
     spoilt = [] if named else [column for column in possible if column.is_called(vocabulary.LEVEL)]
     numeric = [column for column in free if column.is_numeric]
     return _only_choice(spoilt + main, spoilt + numeric, free, columns)
+
+
+def _is_spill(column: Column, columns: list[Column]) -> bool:
+    """Returns whether a column lies just past the header, and holds only the ends of a few values.
+
+    A decimal comma in a file of commas makes one, and its rows are refused later as too wide.
+    """
+    named = [other for other in columns if other.headers and other.index != SECTION]
+    if len(named) < 2 or column.index != named[-1].index + 1 or not named[-1].is_numeric:
+        return False
+    pairs = zip(named[-1].cells.to_pylist(), column.cells.to_pylist(), strict=True)
+    ends = [bool(start) and end[0].isdecimal() for start, end in pairs if end]
+    return all(ends) and 0 < len(ends) <= len(column.cells) / 2
 
 
 def _possible_columns(

@@ -7,10 +7,13 @@ from datetime import date
 
 from forecasting.ingest.bad_cells import BadCell, BadCells, quoted
 from forecasting.ingest.options import DateOrder
-from forecasting.ingest.values.dates import ORDER_NAMES, ORDERS, month_of, parse_date
-from forecasting.ingest.values.numbers import is_missing
+from forecasting.ingest.values.dates import ORDER_NAMES, ORDERS, is_coarse, month_of, parse_date
+from forecasting.ingest.values.numbers import is_missing, looks_numeric
 
 _THREE_PARTS = re.compile(r"(?=.*[1-9])\d{1,4}(?P<mark>[-./ ])(?P<month>\w{1,9})[-./ ]\d{2,4}")
+_DIGITS_WITH_A_SLIP = re.compile(
+    r"[-+($€£]*\d(?:[\d.,]*[^\s\d/:-]{1,2}[\d.,]*\d|[\d.,]{2,}[^\s\d/:-])\)?"
+)
 _REMEDY = "Give each row a date, such as 2027-03-31, or delete the row."
 # The sum above is not known there, so a total cannot be told from a row that has lost its date.
 _REMEDY_BELOW_A_BAD_VALUE = (
@@ -23,6 +26,13 @@ def is_spoilt_date(cell: str) -> bool:
     parts = _THREE_PARTS.fullmatch(cell)
     return bool(
         parts and (parts["mark"] != " " or month_of(parts["month"])) and not parse_date(cell)
+    )
+
+
+def is_spoilt_number(cell: str) -> bool:
+    """Returns whether the cell is a number but for a slip, as 12x5 is, and so is no name."""
+    return bool(_DIGITS_WITH_A_SLIP.fullmatch(cell)) and not (
+        looks_numeric(cell) or parse_date(cell) or is_coarse(cell)
     )
 
 

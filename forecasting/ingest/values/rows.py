@@ -16,11 +16,11 @@ from forecasting.ingest import vocabulary
 from forecasting.ingest.bad_cells import quoted, too_wide
 from forecasting.ingest.cells import Cells, distinct, mask, plain, shown
 from forecasting.ingest.findings import Findings
-from forecasting.ingest.layout.columns import Column
+from forecasting.ingest.layout.columns import Column, usual_fill
 from forecasting.ingest.layout.down import is_header
 from forecasting.ingest.layout.roles import Roles
-from forecasting.ingest.layout.table import Row
-from forecasting.ingest.values.bad_dates import is_spoilt_date, no_date
+from forecasting.ingest.layout.table import Table
+from forecasting.ingest.values.bad_dates import is_spoilt_date, is_spoilt_number, no_date
 from forecasting.ingest.values.dates import MISTYPED_DATE, is_coarse, parse_date, without_times
 from forecasting.ingest.values.numbers import Numbers, looks_numeric, rough_values
 
@@ -95,7 +95,9 @@ class RowClassifier:
         )[index]
         self._refuse_another_table(cells, headers & ~present, dated & present & wanted)
         mistyped = np.array(list(map(is_spoilt_date, texts)), bool)
-        spoilt &= (dated | mistyped[index]) & wanted & ~wide
+        spoilt &= wanted & ~wide
+        seems_dated = dated | mistyped[index]
+        spoilt &= seems_dated | self._spoilt_twice(cells, spoilt & ~seems_dated)
         self._add_spoilt_values(cells, numbers, spoilt)
         # A row with a bad value goes on, so that its other cells are looked at too.
         present = (present | spoilt) & ~wide
@@ -123,10 +125,37 @@ class RowClassifier:
             )
         return date_cells, numbers, row_types
 
-    def count_rows_above(self, rows: list[Row]) -> None:
+    def _spoilt_twice(self, cells: Cells, undated: np.ndarray) -> np.ndarray:
+        """Returns which undated rows have a value with a slip, and adds their dates as bad."""
+        twice = np.zeros(len(cells), dtype=bool)
+        for position in np.flatnonzero(undated).tolist():
+            row = cells.row(position)
+            values = (row[column.index] for column in self.roles.values.values())
+            if any(map(is_spoilt_number, values)) and not self._says_what_it_is(row):
+                date, twice[position] = self.roles.date, True
+                fault = no_date(cells.rows[position], date.name, row[date.index])
+                self.findings.bad_cells.extend([fault])
+        return twice
+
+    def _says_what_it_is(self, row: list[str]) -> bool:
+        """Returns whether an undated row is named as a total, a balance or a note."""
+        date_cell = row[self.roles.date.index]
+        is_named = any(map(_type_by_name, row)) or is_coarse(date_cell)
+        return is_named or ":" in date_cell or bool(vocabulary.STATISTIC.search(plain(date_cell)))
+
+    def count_rows_above(self, table: Table) -> None:
         """Records as left out the rows above the data that have a number in a value column."""
         follows_header = False
-        for number, row in rows:
+        places = [column.index for column in self.roles.values.values()]
+        last_with_names = max(
+            (
+                number
+                for number, row in table.above
+                if any(row[place] and not looks_numeric(row[place]) for place in places)
+            ),
+            default=0,
+        )
+        for number, row in table.above:
             date_cell = row[self.roles.date.index]
             follows_header |= is_header(row, [self.roles.date.index])
             if any(looks_numeric(row[column.index]) for column in self.roles.values.values()):
@@ -135,7 +164,14 @@ class RowClassifier:
                 )
                 is_dated = any(map(str.isdecimal, date_cell)) and not _type_by_name(date_cell)
                 (worth,) = self._worth(Cells.from_rows(np.array([number]), [row]))
-                may_be_data = is_dated or (is_full and follows_header)
+                has_word_for_date = (
+                    number > last_with_names
+                    and not vocabulary.DATE.search(plain(date_cell))
+                    and not self._says_what_it_is(row)
+                    and bool(date_cell)
+                    and sum(map(bool, row)) >= usual_fill(table.columns)
+                )
+                may_be_data = is_dated or (is_full and follows_header) or has_word_for_date
                 self._skip(reasons.ABOVE if may_be_data else reasons.NOTES, number, worth)
 
     def _worth(self, cells: Cells) -> np.ndarray:

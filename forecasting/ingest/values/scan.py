@@ -27,7 +27,7 @@ from forecasting.ingest.values.bad_dates import OutOfOrder
 from forecasting.ingest.values.dates import read_dates
 from forecasting.ingest.values.numbers import MarkEvidence, Numbers
 from forecasting.ingest.values.rows import RowClassifier, RowType, header_as_written
-from forecasting.ingest.values.selection import selected, why_none_selected
+from forecasting.ingest.values.selection import count_unchosen, selected, why_none_selected
 from forecasting.series.calendar import Dates
 
 _FEW_TIMES = 3
@@ -96,7 +96,7 @@ def scan_table(
     width = _header_width(table, roles) if is_plain_text else None
     is_ledger = is_flow and not table.report
     classifier = RowClassifier(roles, width, options.kind, is_ledger, findings, table.value_headers)
-    classifier.count_rows_above(table.above)
+    classifier.count_rows_above(table)
     subtotals = lines_left_out(table, table.report, roles) if table.report and is_flow else []
     if table.report:
         findings.subtotals = subtotal_parts(table.report, roles, subtotals)
@@ -119,6 +119,7 @@ def scan_table(
             dates, numbers, row_types = classifier.classify(cells, wanted)
             keep = row_types != RowType.NOTE
             is_data = np.isin(row_types, (RowType.DATA, RowType.SUSPECT))
+            count_unchosen(cells, roles.where, is_data & ~wanted, findings)
             for setting, column in zip(roles.values, numbers, strict=True):
                 column_at = partial(classifier.column_at, cells, roles.values[setting])
                 evidence.add(

@@ -4,10 +4,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from forecasting.ingest.cells import Cells, distinct, listed
+from forecasting.ingest.cells import Cells, distinct, listed, shown
+from forecasting.ingest.findings import Findings
 from forecasting.ingest.layout.columns import Column, find_column
 from forecasting.ingest.options import ReadOptions
-from forecasting.ingest.values.patterns import fits, folded
+from forecasting.ingest.values.patterns import BLANK, fits, folded
 
 _KEPT_CHOICES = 200
 
@@ -57,6 +58,23 @@ def selected(cells: Cells, conditions: list[Condition]) -> np.ndarray:
     for condition in conditions:
         wanted &= condition.holds(cells)
     return wanted
+
+
+def count_unchosen(
+    cells: Cells, conditions: list[Condition], rows: np.ndarray, findings: Findings
+) -> None:
+    """Counts each of the marked rows under the first of `where` and `exclude` that it fails."""
+    # A row with periods across the top has become a row for each of them.
+    rows = rows.copy()
+    places = np.flatnonzero(rows)
+    rows[places[1:][np.diff(cells.rows[places]) == 0]] = False
+    for condition in conditions:
+        if rows.any() and condition.setting != "value_column":
+            failing = rows & ~condition.holds(cells)
+            rows &= ~failing
+            texts, index = distinct(cells.column(condition.column.index).filter(failing))
+            for text, count in zip(texts, np.bincount(index).tolist(), strict=True):
+                findings.unchosen[condition.column.name][shown(text) or BLANK] += count
 
 
 def why_none_selected(conditions: list[Condition]) -> str:
