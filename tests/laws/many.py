@@ -18,6 +18,7 @@ from tests.laws.agreement import the_plain_evaluator_agrees
 from tests.laws.book import described
 from tests.laws.checks import Broken
 from tests.laws.generator import Dice, random_book
+from tests.laws.past import what_happened_stays
 from tests.laws.review import Review, few_futures
 
 LAWS = {
@@ -27,6 +28,7 @@ LAWS = {
     "causes": laws.one_change_gives_one_cause,
     "what_if": laws.a_what_if_equals_its_review,
     "solve": laws.a_solved_level_holds,
+    "past": what_happened_stays,
     "evaluator": the_plain_evaluator_agrees,
 }
 

@@ -116,7 +116,8 @@ def test_each_other_pages_commands_run_in_order(page, first_hour, fleet, tmp_pat
     for words in page_commands:
         # The fleet is written for today.
         year = str(date.today().year + 1)
-        typed([year if word == "2027" and "myfleet" in words else word for word in words])
+        of_today = {"2027": year, "2027-06": str(pd.Period(date.today(), "M") - 1)}
+        typed([of_today.get(word, word) if "myfleet" in words else word for word in words])
 
 
 def test_the_table_of_commands_has_each_command_and_only_options_that_it_takes():

@@ -25,7 +25,9 @@ LISTS = {
     "vessel": pd.DataFrame(
         {"vessel": [*SHIPS, "Willow"], "segment": "Panamax", "premium": 1.1, "sold": None}
     ).assign(delivered=["2020-01-01", "2020-01-01", "2027-02-01"]),
-    "charter": pd.DataFrame({"charter": ["TC 1", "TC 2"], "vessel": SHIPS, "floor": [9000, None]}),
+    "charter": pd.DataFrame(
+        {"charter": ["TC 1", "TC 2"], "vessel": SHIPS, "floor": [9000, None]}
+    ).assign(rate=12_000, amended=None),
 }
 
 
