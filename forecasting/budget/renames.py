@@ -54,6 +54,11 @@ class Renames:
         """Returns today's name for an item of a key, such as Beech for the vessel Birch."""
         return self.new_names.get(self.key(key), {}).get(plain_item(item), item)
 
+    def old_names(self, key: str, item: str) -> list[str]:
+        """Returns the earlier names of the item that has this name today."""
+        pairs = self.stated.get(self.key(key), ())
+        return [old for old, _ in pairs if self.new_name(key, old) == self.new_name(key, item)]
+
     def new_cell(self, column: str, cell: Cell) -> Cell:
         """Returns a list's cell with today's name for the item or the line that it names."""
         if (text := self.in_setting(self.new_name(column, cell.text))) == cell.text:

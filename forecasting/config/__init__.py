@@ -40,7 +40,10 @@ class Settings(BudgetSettings):
     @property
     def sources(self) -> dict[str, SourceOptions]:
         """Returns every series and list by name, as the warehouse takes them."""
-        return linked_sources(self.series, self.lists)
+        sources = linked_sources(self.series, self.lists)
+        if renames := self.renames():
+            return {name: source.with_renames(renames) for name, source in sources.items()}
+        return sources
 
     def renames(self, list_columns: Iterable[tuple[str, str]] = ()) -> Renames:
         """Returns what `[renamed]` says. `list_columns` has pairs of a list and its column."""

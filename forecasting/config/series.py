@@ -74,6 +74,10 @@ class SeriesSettings(SourceOptions):
         return self
 
     @property
+    def is_averaged(self) -> bool:
+        return self.aggregate == "mean"
+
+    @property
     def is_split(self) -> bool:
         """Returns whether the block gives several series."""
         return bool(self.split_by) or self.direction == "both"

@@ -19,6 +19,7 @@ import pyarrow.parquet as pq
 from filelock import FileLock, Timeout
 
 from forecasting.budget.periods import Calendar
+from forecasting.budget.renamed_settings import RenamedSettings
 from forecasting.budget.renames import Renames
 from forecasting.config import Settings, parse_settings
 from forecasting.errors import FreightcastError
@@ -82,15 +83,20 @@ class Run:
         return RunSpec(**saved)
 
     @cached_property
-    def settings(self) -> Settings:
+    def written_settings(self) -> Settings:
         return parse_settings(self.spec.settings)
+
+    @cached_property
+    def settings(self) -> Settings:
+        """Returns the run's settings, with today's name wherever they use an old one."""
+        return RenamedSettings(self.renames).of(self.written_settings)
 
     @cached_property
     def renames(self) -> Renames:
         """Returns today's names for those that earlier files, runs and settings use."""
-        if not self.settings.renamed:
+        if not (settings := self.written_settings).renamed:
             return Renames()
-        return self.settings.renames(self.frame("list_columns")[["source", "name"]].to_numpy())
+        return settings.renames(self.frame("list_columns")[["source", "name"]].to_numpy())
 
     @cached_property
     def calendar(self) -> Calendar:

@@ -1,7 +1,7 @@
 """Joins a row's `split_by` values into one text, called its part, and takes that apart again."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from unicodedata import normalize
 
 import pyarrow as pa
@@ -62,8 +62,14 @@ def shown_part(part: str) -> str:
 class Spellings:
     """Settles one spelling for each item of a list: as the list has it, or else the first met."""
 
-    def __init__(self, lists: Sequence[Iterable[str] | None]) -> None:
-        """Takes the items of each `split_by` column's list, or None for a column without a list."""
+    def __init__(
+        self, lists: Sequence[Iterable[str] | None], new_names: Sequence[Mapping[str, str]] = ()
+    ) -> None:
+        """Takes the items of each `split_by` column's list, or None for a column without a list.
+
+        `new_names` has for each column today's name of each renamed item, by its plain names.
+        """
+        self._new_names = new_names
         self._known = [
             None if names is None else {plain_item(name): name for name in names} for names in lists
         ]
@@ -71,6 +77,8 @@ class Spellings:
     def of(self, part: str) -> str:
         """Returns the part with each item in its settled spelling, and remembers new items."""
         items = items_of(part)
+        for place, (item, new_names) in enumerate(zip(items, self._new_names, strict=False)):
+            items[place] = new_names.get(plain_item(item), item)
         for place, (item, known) in enumerate(zip(items, self._known, strict=False)):
             items[place] = item if known is None else known.setdefault(plain_item(item), item)
         return part_of(items)

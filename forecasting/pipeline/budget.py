@@ -26,6 +26,7 @@ from forecasting.pipeline.closes import close_rows
 from forecasting.pipeline.data import RunData
 from forecasting.pipeline.earlier_reviews import approvals_of, compared_reviews, last_booked
 from forecasting.pipeline.inputs import budget_inputs
+from forecasting.pipeline.new_names import new_name_warnings
 from forecasting.progress import log
 from forecasting.rows import Record, SeriesRow
 
@@ -58,6 +59,7 @@ def _build(data: RunData) -> dict[str, SeriesRow]:
     budget.tables.extend("approvals", map(_approval_row, approvals))
     save_cache(path, totals.memory, cached, most_spare=0)  # Each holds every path, so it is large.
     add_backtest(budget, data, models)
+    budget.tables.extend("checks", new_name_warnings(data, budget.tables["list_items"], approvals))
     budget.tables.extend("curve_strips", _strip_rows(data))
     for table, columns in budget.tables.items():
         run.budget_store.write_part(table, columns)

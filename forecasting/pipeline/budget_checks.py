@@ -20,6 +20,7 @@ from forecasting.models.runner import Runner
 from forecasting.pipeline.data import RunData
 from forecasting.pipeline.inputs import budget_inputs
 from forecasting.pipeline.lists import late_edit_checks
+from forecasting.pipeline.rename_checks import check_renames
 from forecasting.rows import CheckRow, failed_check
 
 _MOST_FAULTS = 30
@@ -33,6 +34,7 @@ class BudgetChecks:
     """
 
     def __init__(self, data: RunData, verdict: Verdict) -> None:
+        rename_warnings = check_renames(data.run)
         self._data = data = copy(data)
         data.verdict = verdict
         flat = LazyOutlooks(dict.fromkeys(verdict["to_forecast"]), self._flat_outlook)
@@ -48,6 +50,7 @@ class BudgetChecks:
             *list_warnings(self.declarations.keys, self._inputs.series, year_start),
             *late_edit_checks(data.run),
             *self._negative_costs(),
+            *rename_warnings,
         ]
         """The rows that it adds to the `checks` table."""
 

@@ -217,6 +217,7 @@ class RunData:
         for name in _BY_SERIES:
             rows = self.frame(name)
             part.save_frame(name, rows[rows["series_id"].isin(needed)])
+        part.save_frame("list_columns", self.frame("list_columns"))  # For `Run.renames`.
         part.save_spec(self.run.spec)
         part.store.note(_NEW_MONTHLY_LINES, sorted(self._new_monthly_lines & needed))
         stopped, one_offs = self.verdict["stopped_flows"], self.verdict["one_offs"]

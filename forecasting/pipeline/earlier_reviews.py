@@ -11,11 +11,12 @@ import pyarrow.parquet as pq
 
 from forecasting.budget.comparison.booked_figures import BOOKED_COLUMNS, BookedFigures
 from forecasting.budget.comparison.review_figures import COLUMNS_READ, ReviewFigures
-from forecasting.budget.settings import stored_settings
+from forecasting.budget.renamed_settings import RenamedSettings, published_settings
 from forecasting.catalogue import PublishedRun, find_run, published_runs, read_run
 from forecasting.catalogue.approvals import Approval, read_approvals, standing
 from forecasting.errors import FreightcastError
 from forecasting.execution.run import Run
+from forecasting.pipeline.earlier_names import EarlierNames
 from forecasting.rows import Columns
 from forecasting.series.calendar import month_of
 from forecasting.tables import TABLES, to_frame
@@ -29,14 +30,16 @@ def earlier_runs(run: Run) -> list[PublishedRun]:
     ]
 
 
-def earlier_table(row: PublishedRun, table: str) -> pd.DataFrame:
+def earlier_table(run: Run, row: PublishedRun, table: str) -> pd.DataFrame:
     """Returns a table of a published run, with that run's id and as-of day as further columns.
 
-    A table or column that its release lacked is empty or null.
+    Its lines and items have today's names. A table or column that its release lacked is empty or
+    null.
     """
-    frame = to_frame(_stored(row["folder"], table))
-    return frame.reindex(columns=TABLES[table].schema.names).assign(
-        forecast_run_id=row["run_id"], forecast_as_of=row["as_of"]
+    return (
+        _names_in(run, row["folder"])
+        .table(table)
+        .assign(forecast_run_id=row["run_id"], forecast_as_of=row["as_of"])
     )
 
 
@@ -64,10 +67,16 @@ def last_booked(run: Run) -> BookedFigures | None:
 def earlier_columns(
     run: Run, folder: Path, wanted: Mapping[str, Sequence[str]]
 ) -> dict[str, Columns]:
-    """Returns some columns of a published run's tables, but not those that its release lacked."""
-    tables = {}
+    """Returns some columns of a published run's tables, but not those that its release lacked.
+
+    Its lines and items have today's names.
+    """
+    tables, names = {}, _names_in(run, folder)
     for name, columns in wanted.items():
         table = _stored(folder, name)
+        if run.renames:
+            renamed = TABLES[name].build(folder.name, names.table(name))
+            table = renamed.select([at for at in table.column_names if at in renamed.column_names])
         tables[name] = table.select(
             [column for column in columns if column in table.column_names]
         ).to_pydict()
@@ -112,8 +121,17 @@ def _stored(folder: Path, table: str) -> pa.Table:
     return pq.read_table(pa.BufferReader(path.read_bytes()))
 
 
+def _names_in(run: Run, folder: Path) -> EarlierNames:
+    def frame(table: str) -> pd.DataFrame:
+        return to_frame(_stored(folder, table)).reindex(columns=TABLES[table].schema.names)
+
+    return EarlierNames(frame, run.renames, run.settings)
+
+
 def _figures_in(run: Run, folder: Path) -> ReviewFigures:
     """Returns what a comparison needs of the published run in this folder."""
     tables, earlier = earlier_columns(run, folder, COLUMNS_READ), read_run(folder)
-    settings, lists = stored_settings(earlier["settings"] or "")
+    columns_then = zip(tables["list_items"]["list"], tables["list_items"]["column"], strict=True)
+    settings, lists = published_settings(earlier["settings"] or "", columns_then)
+    settings = RenamedSettings(run.renames).of(settings)
     return ReviewFigures.of_tables(tables, settings, lists, month_of(earlier["as_of"]))

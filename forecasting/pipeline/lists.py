@@ -9,11 +9,13 @@ from typing import cast
 import pandas as pd
 
 from forecasting.budget.lists.items import Cell, Item, ItemList, amended
+from forecasting.budget.renames import Renames
 from forecasting.config import Settings
 from forecasting.errors import NothingToPublishError
 from forecasting.execution.run import Run
 from forecasting.names import plain_column, plain_item, without_unit
 from forecasting.pipeline.closes import closed_months
+from forecasting.pipeline.earlier_names import with_new_cells
 from forecasting.rows import CheckRow, failed_check
 
 
@@ -77,20 +79,22 @@ def _item_list(run: Run, name: str) -> ItemList:
     columns, cells = (run.frame(part) for part in ("list_columns", "list_cells"))
     headers = dict(columns.loc[columns["source"] == name, ["name", "header"]].to_numpy())
     names = _column_names(headers, settings.date_columns, _in_formulas(run.settings))
+    cells = _renamed(cells[cells["source"] == name], name, names, run.renames)
 
     def column_name(column: str) -> str:
         return names.get(plain_column(column), plain_column(column))
 
     return ItemList(
         name,
-        _items(cells[cells["source"] == name], names, column_name(settings.changes_on or "")),
+        _items(cells, names, column_name(settings.changes_on or "")),
         {names[column]: header for column, header in headers.items()},
         plain_column(settings.key or name),
         *settings.date_columns,
         like=column_name(settings.like) if settings.like else None,
         may_overlap=settings.may_overlap,
         defaults={
-            column_name(column): Cell.of(value) for column, value in settings.defaults.items()
+            column_name(column): run.renames.new_cell(column_name(column), Cell.of(value))
+            for column, value in settings.defaults.items()
         },
     )
 
@@ -117,6 +121,16 @@ def _in_formulas(settings: Settings) -> set[str]:
     names = [name for block in formulas for name in block.named]  # type: ignore[attr-defined]
     names += [str(cell) for block in settings.derived.values() for cell in block.opening.values()]
     return {plain_column(name.rpartition(".")[2]) for name in names if "." in name}
+
+
+def _renamed(
+    cells: pd.DataFrame, list_name: str, names: Mapping[str, str], renames: Renames
+) -> pd.DataFrame:
+    """Returns a list's cells with today's names for their items, and for those that they name."""
+    if not renames:
+        return cells
+    items = [renames.new_name(list_name, item) for item in cells["item"]]
+    return with_new_cells(cells.assign(item=items), cells["name"].map(names), "text", renames)
 
 
 def _items(cells: pd.DataFrame, names: Mapping[str, str], changes_on: str) -> dict[str, Item]:

@@ -83,7 +83,7 @@ def _against_earlier_runs(run: Run, tables: dict[str, pa.Table]) -> dict[str, pa
 
     def earlier_rows(row: PublishedRun, table: str) -> pd.DataFrame:
         """Returns an earlier run's table, with each line under the id that it has today."""
-        rows = earlier_table(row, table)
+        rows = earlier_table(run, row, table)
         ids = same_lines(set(rows["series_id"]), series_ids)
         return rows.assign(series_id=rows["series_id"].replace(ids)) if ids else rows
 

@@ -38,6 +38,8 @@ _PLAIN_CHECKS = {
     "fetch": "Not fetched",
     "restated": "Past months changed",
     "closed_months": "Edited after the close",
+    "renamed": "Names that changed",
+    "new_name": "Renamed?",
     "signs": "Signs in doubt",
 }
 _CHANGE_THE_FIGURES = (
@@ -53,6 +55,8 @@ _CHANGE_THE_FIGURES = (
     "part_year",
     "ended_item",
     "fetch",
+    "renamed",
+    "new_name",
     "signs",
     "restated",
     "closed_months",

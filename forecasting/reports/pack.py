@@ -12,7 +12,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from forecasting.budget.settings import BudgetSettings, ReportSettings, stored_settings
+from forecasting.budget.renamed_settings import published_settings
+from forecasting.budget.settings import BudgetSettings, ReportSettings
 from forecasting.reports.lines import Line, Row, add_variances, lines_by_importance
 from forecasting.tables import TABLES, to_frame
 
@@ -77,7 +78,9 @@ class Pack:
     @cached_property
     def budget_settings(self) -> BudgetSettings:
         """Returns the run's settings of the budget, or none if this release cannot read them."""
-        return stored_settings(self.run["settings"] or "")[0]
+        cells = self.where("list_items").group_by(["list", "column"]).aggregate([]).to_pylist()
+        columns = [(cell["list"], cell["column"]) for cell in cells]
+        return published_settings(self.run["settings"] or "", columns)[0]
 
     @property
     def settings(self) -> ReportSettings:

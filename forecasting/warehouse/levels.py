@@ -8,6 +8,7 @@ import pandas as pd
 
 from forecasting.ingest.indices.records import too_sparse
 from forecasting.ingest.plans.records import SPARSE_REMEDY, every_month
+from forecasting.names import plain_item
 from forecasting.series.calendar import first_days, infer_frequency
 from forecasting.warehouse.database import Connection
 from forecasting.warehouse.keys import with_series_ids
@@ -20,7 +21,7 @@ _INDEX_VALUES = f"""SELECT source, part, date, value, load_id, file_row
     FROM keyed_index_values JOIN loads_at($vintage) USING (load_id)
     WHERE kind = 'index' AND date < $as_of AND {_CHOSEN} ORDER BY load_id, file_row"""
 # A new version of a file is the whole plan from its first month on, so a line can be dropped.
-_PLAN_VALUES = f"""SELECT source, part, date, value, load_id, file_row
+_PLAN_VALUES = f"""SELECT source, part, date, value, load_id, file_row, written
     FROM keyed_index_values JOIN (
         SELECT load_id, source, min(first_date) OVER (PARTITION BY source, file ORDER BY load_id
             ROWS BETWEEN 1 FOLLOWING AND UNBOUNDED FOLLOWING) AS replaced_from
@@ -73,6 +74,8 @@ def plan_series(
     plans, notices = [], []
     rows = _query_rows(connection, _PLAN_VALUES, sources, "plan", vintage=vintage)
     for (source, series_id, _), plan_rows in rows.groupby(["source", "series_id", "part"]):
+        if any(sources[str(source)].new_names):
+            plan_rows = _under_one_name(plan_rows, sources[str(source)])
         if len(repeated := plan_rows[plan_rows.duplicated("date", keep=False)]):
             first = repeated.iloc[0]
             detail = (
@@ -87,6 +90,26 @@ def plan_series(
             notices.append(Notice(str(source), str(series_id), "coverage", "error", detail))
         plans.append(whole[~lacking])
     return plans, notices
+
+
+def _under_one_name(rows: pd.DataFrame, source: SourceOptions) -> pd.DataFrame:
+    """Returns a plan's line with one row for a month that a load has under several of its names.
+
+    Amounts are added up. Rates that differ stay apart, and so are an error.
+    """
+    rows = rows.assign(written=rows["written"].map(plain_item))
+    starts = rows.groupby("written")["date"].min()
+    if source.missing_months == "hold" and (name := plain_item(rows["part"].iloc[0])) in starts:
+        # An old name's last value was held to the file's end, but the new name takes over.
+        is_held_on = (rows["written"].map(starts) < starts[name]) & (rows["date"] >= starts[name])
+        rows = rows[~is_held_on]
+    if source.is_averaged:
+        is_filled = rows["value"] != 0
+        has_value = is_filled.groupby(rows["date"]).transform("any")
+        return rows[is_filled | ~has_value].drop_duplicates(["date", "value"])
+    if rows.duplicated(["date", "written"]).any():
+        return rows
+    return rows.assign(value=rows.groupby("date")["value"].transform("sum")).drop_duplicates("date")
 
 
 def curve_quotes(

@@ -85,7 +85,8 @@ def lists_at(
             counted[name] = loads = _current_loads(
                 _list_loads(connection, name, source, vintage), source
             )
-            faults += [(name, fault) for fault in _faults(loads, source) if name not in refused]
+            found = [*_faults(loads, source), *_under_both_names(name, loads, source)]
+            faults += [(name, fault) for fault in found if name not in refused]
             notices += [
                 Notice(name, None, "list_files", "warning", detail, passed)
                 for detail, passed in _remarks(loads, source)
@@ -95,7 +96,7 @@ def lists_at(
         connection.execute(query.format(listed_ids(ids))).df() for query in (_COLUMNS, _CELLS)
     )
     names = {
-        name: [item for load in loads for item, _ in load.items.values()]
+        name: [sources[name].renames.new_name(name, item) for item in _names_in(loads)]
         for name, loads in counted.items()
     }
     return Lists(columns, cells, names, ids, faults, notices)
@@ -209,6 +210,24 @@ def _faults(loads: list[_Load], source: SourceOptions) -> Iterator[str]:
                 f"{earlier_row}. Keep it in one of them. If {earlier.file} is outdated, withdraw "
                 f"load {earlier.load_id}."
             )
+
+
+def _names_in(loads: list[_Load]) -> list[str]:
+    return [item for load in loads for item, _ in load.items.values()]
+
+
+def _under_both_names(name: str, loads: list[_Load], source: SourceOptions) -> Iterator[str]:
+    """Yields a fault for each item that has a row under its old name, and one under another."""
+    renames, first_met = source.renames, dict[str, tuple[str, str]]()
+    for load in loads:
+        for plain_name, (item, row) in load.items.items():
+            new_name, place = renames.new_name(name, item), f"{load.file} row {row} ({item})"
+            first_name, first = first_met.setdefault(plain_item(new_name), (plain_name, place))
+            if first_name != plain_name:
+                yield (
+                    f"{first} and {place} are both {new_name}, as [renamed] has it. Keep one row "
+                    "for all of its life, or if they are two items, take it out of [renamed]."
+                )
 
 
 def _remarks(loads: list[_Load], source: SourceOptions) -> Iterator[tuple[str, bool]]:

@@ -4,8 +4,9 @@ from collections.abc import Iterable
 from datetime import date
 from typing import Literal, Self
 
-from pydantic import field_validator, model_validator
+from pydantic import PrivateAttr, field_validator, model_validator
 
+from forecasting.budget.renames import Renames
 from forecasting.ingest.options import ReadOptions
 from forecasting.sources.options import FetchOptions
 
@@ -28,6 +29,8 @@ class SourceOptions(ReadOptions, FetchOptions):
     groups: dict[str, list[str]] = {}
     """Lines that each add up several values of the last `split_by` column, as in `{ crew = ["41*"]
     }`."""
+
+    _renames: Renames | None = PrivateAttr(None)
 
     @field_validator("files", mode="before")
     @classmethod
@@ -69,6 +72,32 @@ class SourceOptions(ReadOptions, FetchOptions):
         if self.groups and not (self.kind == "flow" and self.split_by):
             raise ValueError('groups needs kind = "flow" and split_by, the column to group')
         return self
+
+    @property
+    def renames(self) -> Renames:
+        return self._renames or Renames()
+
+    @property
+    def new_names(self) -> list[dict[str, str]]:
+        """Returns for each `split_by` column today's name of each renamed item, by plain name."""
+        renames = self.renames
+        return [renames.new_names.get(renames.key(key), {}) for key in self.split_keys]
+
+    def with_renames(self, renames: Renames) -> Self:
+        """Returns a copy that gives renamed items, its groups and its rates their new names."""
+        last_key = "".join(self.split_keys[-1:])
+        groups: dict[str, list[str]] = {}
+        for group, patterns in self.groups.items():
+            groups.setdefault(renames.new_name(last_key, group), []).extend(patterns)
+        rates = {code: renames.in_setting(name) for code, name in self.rates.items()}
+        renamed = self.model_copy(update={"groups": groups, "rates": rates})
+        renamed._renames = renames
+        return renamed
+
+    @property
+    def is_averaged(self) -> bool:
+        """Returns whether a plan holds rates or shares, which cannot be added up."""
+        return False
 
     @property
     def nets_sides(self) -> bool:

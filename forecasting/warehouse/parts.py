@@ -1,7 +1,8 @@
-"""Shows stored parts by today's keys, and spelled as their lists spell them.
+"""Shows stored parts by today's keys and names, and spelled as their lists spell them.
 
 A part is a row's `split_by` values, such as its vessel and account. A load keeps them as its file
-had them, so whatever tells series apart reads the views `keyed_<table>`.
+had them, so whatever tells series apart reads the views `keyed_<table>`. These keep the file's own
+form as `written`.
 """
 
 import json
@@ -29,7 +30,7 @@ _PARTS = """SELECT part, list(load_id) FROM (
     GROUP BY part ORDER BY max((counts IS NOT NULL, load_id, -file_row)) DESC, part"""
 _RESPELLED = """CREATE OR REPLACE TEMP TABLE respelled AS
     SELECT unnest(loads) AS load_id, part, keyed FROM changed_parts"""
-_KEYED = """SELECT stored.* REPLACE (coalesce(keyed, part) AS part)
+_KEYED = """SELECT stored.* REPLACE (coalesce(keyed, part) AS part), stored.part AS written
     FROM {} AS stored LEFT JOIN respelled USING (load_id, part)"""
 _CHANGES = pa.schema([("loads", pa.list_(pa.int64())), ("part", "string"), ("keyed", "string")])
 
@@ -64,7 +65,7 @@ def keyed_parts(
     connection.execute(_RESPELLED)
     connection.unregister("changed_parts")
     for table in ("payments", "index_values", "subtotals"):
-        query = _KEYED.format(table) if changes else f"FROM {table}"
+        query = _KEYED.format(table) if changes else f"SELECT *, part AS written FROM {table}"
         connection.execute(f"CREATE OR REPLACE TEMP VIEW keyed_{table} AS {query}")
     return keyings
 
@@ -79,7 +80,8 @@ def _keying(
     """Returns a source's keying, and each stored part that changes, with its loads and new form."""
     keys = list(map(plain_column, source.split_keys))
     spellings = Spellings(
-        [items.get(list_name, ()) if list_name else None for list_name in source.split_lists]
+        [items.get(list_name, ()) if list_name else None for list_name in source.split_lists],
+        source.new_names,
     )
     read_by = {
         load_id: _keys_in(options)
@@ -91,7 +93,7 @@ def _keying(
         for load_id, old_keys in read_by.items()
         if old_keys != keys and max(len(old_keys), len(keys)) > 1
     }
-    if not read_otherwise and not any(source.split_lists):
+    if not read_otherwise and not any(source.split_lists) and not any(source.new_names):
         return Keying(spellings, f", by {keys}" if len(keys) > 1 else ""), []
     changes: list[dict[str, object]] = []
     query = _PARTS.format(table=_TABLES[source.kind], loads=listed_ids(read_by))
@@ -109,6 +111,8 @@ def _keying(
         load_id for load_id, old_keys in read_otherwise.items() if set(keys) - set(old_keys)
     )
     description = f", by {keys} of the lists {source.split_lists}"
+    if any(source.new_names):
+        description += f", renamed {json.dumps(source.new_names, sort_keys=True)}"
     return Keying(spellings, description, lacking), changes
 
 

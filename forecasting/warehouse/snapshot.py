@@ -22,6 +22,7 @@ from forecasting.warehouse.old_settings import old_settings_notices
 from forecasting.warehouse.options import SourceOptions
 from forecasting.warehouse.parts import Keying, keyed_parts
 from forecasting.warehouse.versions import list_loads
+from forecasting.warehouse.written_names import written_names
 
 _OBSERVATIONS = ["series_id", "source", "date", "value", "file", "file_row", "load_id"]
 _PAYMENTS = ["series_id", "date", "value", "label", "file", "file_row"]
@@ -77,6 +78,8 @@ class Snapshot:
     """Each list's columns: source, name and header."""
     list_cells: pd.DataFrame
     """A row for each filled cell of each item, and one without a name for an item with none."""
+    written_names: pd.DataFrame
+    """The names that each load has for the keys under `[renamed]`."""
 
     def save(self, folder: Path) -> None:
         folder.mkdir(parents=True, exist_ok=True)
@@ -140,6 +143,7 @@ def take_snapshot(
         currencies=_currencies(ledgers),
         list_columns=lists.columns,
         list_cells=lists.cells,
+        written_names=written_names(connection, sources, vintage),
     )
 
 

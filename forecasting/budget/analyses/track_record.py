@@ -21,7 +21,7 @@ def track_record(
 
     def within(level: int) -> pd.Series:
         inside = rows["actual"].between(rows[f"lower_{level}"], rows[f"upper_{level}"])
-        return inside.astype("boolean").where(known)
+        return inside.astype("boolean").where(known & rows[f"lower_{level}"].notna())
 
     return rows.assign(
         error=rows["actual"] - rows["point"], within_80=within(80), within_95=within(95)
@@ -31,7 +31,9 @@ def track_record(
 def adjustment_record(earlier: pd.DataFrame, actuals: pd.DataFrame) -> pd.DataFrame:
     """Returns the mean error with and without each earlier adjustment, over its known months."""
     months = actuals[actuals["frequency"] == "monthly"].dropna(subset="actual")
-    rows = earlier.merge(months[["series_id", "target_date", "actual"]])
+    rows = earlier.dropna(subset="point_before").merge(
+        months[["series_id", "target_date", "actual"]]
+    )
     errors = rows.assign(
         error_without=(rows["actual"] - rows["point_before"]).abs(),
         error_with=(rows["actual"] - rows["point_after"]).abs(),

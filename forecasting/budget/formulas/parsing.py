@@ -97,10 +97,8 @@ def parse(formula: str) -> Node:
     """Returns a formula's tree. Raises ValueError, naming the place, if it cannot be read."""
     source = on_one_line(formula)
     _check_size(source)
-    # Capitals hide Python's keywords from its parser, and keep every position the same.
-    masked = _RESERVED.sub(lambda match: match[1] or match[0].upper(), source)
     try:
-        return _to_node(ast.parse(masked, mode="eval").body, source, 0)
+        return _to_node(syntax_tree(source), source, 0)
     except SyntaxError as error:
         place = source[max(0, (error.offset or 1) - 1) :][:30] or "its end"
         hint = "An id that is no plain name goes in quotes, and equality is =="
@@ -109,6 +107,13 @@ def parse(formula: str) -> Node:
         raise ValueError(_TOO_DEEP) from None
     except OverflowError:
         raise ValueError("holds too large a number. Correct it") from None
+
+
+def syntax_tree(source: str) -> ast.expr:
+    """Returns Python's own tree for a formula that is on one line."""
+    # Capitals hide Python's keywords from its parser, and keep every position the same.
+    masked = _RESERVED.sub(lambda match: match[1] or match[0].upper(), source)
+    return ast.parse(masked, mode="eval").body
 
 
 def _check_size(source: str) -> None:

@@ -148,12 +148,17 @@ def _changes_by_month(changes: pd.DataFrame) -> pd.DataFrame:
 
 
 def _group_of(part: str, source: SourceOptions) -> str:
-    """Returns the part with its last value replaced by the first group that fits it, if any."""
+    """Returns the part with its last value replaced by the first group that fits it, if any.
+
+    A renamed value that fits none stays in the group of its old name.
+    """
     *others, last = items_of(part) or [""]
+    old_names = source.renames.old_names(source.split_keys[-1], last) if source.groups else []
     fitting = (
         name
+        for value in (last, *old_names)
         for name, patterns in source.groups.items()
-        if any(fits(last, pattern) for pattern in patterns)
+        if any(fits(value, pattern) for pattern in patterns)
     )
     return part_of([*others, next(fitting, last)])
 

@@ -1,0 +1,116 @@
+"""Gives the settings today's names, so that nothing that reads them meets an old one."""
+
+import tomllib
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
+
+from forecasting.budget.formulas.renaming import with_new_names
+from forecasting.budget.renames import Renames
+from forecasting.budget.settings import BudgetSettings, stored_settings
+from forecasting.names import line_id
+from forecasting.options import Options
+
+Block = TypeVar("Block", bound=Options)
+
+# The settings that name lines or cells, by their block. Each is a name, names, or a table by name.
+_NAMING = {
+    "series": ("covariates", "spot"),
+    "one_offs": ("series",),
+    "derived": ("add", "subtract", "actuals", "must_equal"),
+    "covenants": (),
+    "adjustments": ("series",),
+    "scenarios": ("covariates", "set", "add", "multiply"),
+    "solve": ("vary", "series"),
+    "report": ("items", "steps"),
+}
+
+
+class Mention(NamedTuple):
+    """One place at which the settings name a line, a cell or an item."""
+
+    place: str
+    """The setting, such as derived.costs."""
+    written: tuple[str, ...]
+    """Its name there. One list may name it by several, and then counts it once."""
+    today: str
+
+
+class RenamedSettings:
+    """Rewrites settings with today's names, and notes each name that it meets."""
+
+    def __init__(self, renames: Renames) -> None:
+        self._renames = renames
+        self.mentions: list[Mention] = []
+
+    def of(self, settings: Block) -> Block:
+        """Returns the budget's settings, or all of a workspace's, with today's names."""
+        if not self._renames:
+            return settings
+        changes = {
+            section: self._named(section, getattr(settings, section))
+            for section in ("targets", "favourable")
+        }
+        for section in _NAMING:
+            rewritten = partial(self._block, section)
+            match getattr(settings, section, None):
+                case dict() as blocks:
+                    changes[section] = {
+                        name: rewritten(f"{section}.{name}", block)
+                        for name, block in blocks.items()
+                    }
+                case list() as blocks:
+                    changes[section] = [
+                        rewritten(f"{section}.{number}", block)
+                        for number, block in enumerate(blocks, start=1)
+                    ]
+                case Options() as block:
+                    changes[section] = rewritten(section, block)
+        return settings.model_copy(update=changes)
+
+    def _block(self, section: str, place: str, block: Block) -> Block:
+        """Returns one block of a section with today's names."""
+        named: Callable[[Any], Any] = partial(self._named, place)
+        changes = {key: named(getattr(block, key)) for key in _NAMING[section]}
+        if formula := getattr(block, "formula", None):
+            changes["formula"] = with_new_names(formula, named, partial(self._items, place))
+        if statements := getattr(block, "statements", None):
+            changes["statements"] = {title: named(rows) for title, rows in statements.items()}
+        return block.model_copy(update=changes)
+
+    def _named(self, place: str, given: Any) -> Any:
+        """Returns a name, a list of names or a table by name, with today's names."""
+        if isinstance(given, Mapping):
+            return {self._named(place, name): value for name, value in given.items()}
+        if isinstance(given, list):
+            return self._listed(place, given, self._renames.in_setting, "")
+        return given and self._named(place, [given])[0]
+
+    def _items(self, place: str, owner: str, key: str, items: list[str]) -> list[str]:
+        """Returns today's names for the items that a formula sums, or compares a cell with."""
+        return self._listed(place, items, partial(self._renames.new_name, key), owner)
+
+    def _listed(
+        self, place: str, names: list[str], new_name: Callable[[str], str], owner: str
+    ) -> list[str]:
+        """Returns today's names. Several names for one thing become one, but a repeat stays."""
+        written: dict[str, list[str]] = {}
+        for name in names:
+            written.setdefault(new_name(name), []).append(name)
+        whole = partial(line_id, owner) if owner else str
+        self.mentions += [
+            Mention(place, tuple(map(whole, dict.fromkeys(olds))), whole(today))
+            for today, olds in written.items()
+        ]
+        return [new_name(name) for name in names if name == written[new_name(name)][0]]
+
+
+def published_settings(
+    text: str, list_columns: Iterable[tuple[str, str]]
+) -> tuple[BudgetSettings, list[str]]:
+    """Returns `stored_settings`, with the names that the run's own tables have."""
+    settings, lists = stored_settings(text)
+    if settings.renamed:
+        blocks = tomllib.loads(text) | {"renamed": settings.renamed}
+        settings = RenamedSettings(Renames(blocks, list_columns)).of(settings)
+    return settings, lists
