@@ -75,12 +75,14 @@ class EarlierNames:
 
     def _on_the_same_days(self, levels: pd.DataFrame) -> pd.DataFrame:
         """Returns plans' levels, with each one's level on every day that a line of its sum has."""
-        parts = []
-        for _, rows in levels.groupby(_mapped(levels["series_id"], self.ids), sort=False):
+        ids = _mapped(levels["series_id"], self.ids)
+        is_merged = ids.isin(self._merged_ids)
+        parts = [levels[~is_merged]]
+        for _, rows in levels[is_merged].groupby(ids):
             days = rows[["holds_from"]].drop_duplicates().sort_values("holds_from")
-            for name, line in rows.groupby("series_id"):
+            for _, line in rows.groupby("series_id"):
                 held = pd.merge_asof(days, line.sort_values("holds_from"), on="holds_from")
-                parts.append(held.assign(series_id=name).fillna({"value": 0.0}))
+                parts.append(held.dropna(subset="series_id"))
         return pd.concat(parts, ignore_index=True)
 
     def _as_one(self, table: str, rows: pd.DataFrame, old_ids: pd.Series) -> pd.DataFrame:

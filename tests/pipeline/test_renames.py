@@ -95,7 +95,9 @@ def with_new_names(text):
 
 
 def approved(workspace):
+    """Returns the folder of a review that is next year's budget, and closes the past months."""
     published = review.run_review(workspace, date(2023, 11, 15))
+    freightcast("close", workspace.root, published.folder.name, "--through", "2023-10")
     freightcast("approve", workspace.root, published.folder.name, "--year", 2024)
     return published.folder
 
@@ -165,6 +167,31 @@ def test_a_renamed_item_keeps_its_budget_and_its_track_record(renamed_fleet):
 
 def test_an_export_under_the_new_names_revises_nothing(renamed_fleet):
     assert table_of(renamed_fleet[2], "revisions").empty
+    assert table_of(renamed_fleet[2], "restatements").empty
+
+
+def test_months_that_were_closed_under_both_names_stay_as_they_were(tmp_path):
+    settings = FLEET.split("watched")[0]
+    files = fleet_files()
+    files["opex"] = recoded(ledger(), "2023-08-01", {"Birch": "Beech"})
+    plan = files["off_hire"]
+    files["off_hire"] = pd.concat([plan, plan[plan["date"] >= "2023-08"].assign(vessel="Beech")])
+    files["vessel"] = (
+        "vessel,segment,start,end\nAlder,Handy,2015-01-01,\n"
+        "Birch,Panamax,2015-01-01,2023-07-31\nBeech,Panamax,2023-08-01,\n"
+    )
+    files["charter"] = "charter,vessel,start,end,rate\nTC1,Birch,2021-01-01,2023-07-31,900\n"
+    settings = settings.replace("70, 30)", "70, 30) * vessel.days")
+    before = approved(workspace := make_workspace(tmp_path, settings, **files))
+    drop(workspace, "vessel.csv", files["vessel"].split("Birch")[0] + "Beech,Panamax,2015-01-01,")
+    workspace.settings_file.write_text(settings + '[renamed]\nvessel = { Birch = "Beech" }')
+    after = review.run_review(workspace, date(2023, 11, 16)).folder
+    then, now = (
+        table_of(folder, "budget_months").query("series_id == 'result' and months_actual == 1")
+        for folder in (before, after)
+    )
+    assert len(now) == 10 and list(now["mean"]) == pytest.approx(list(then["mean"]))
+    assert table_of(after, "restatements").empty
 
 
 def test_to_write_the_new_names_in_the_settings_is_no_change(renamed_fleet):
