@@ -60,6 +60,8 @@ class Sheet:
     rows: list
     defaults: dict = field(default_factory=dict)
     like: str | None = None
+    amendments: list = field(default_factory=list)
+    """Further rows, each of which has the cells that change on its day under "amended"."""
 
     def cell(self, row, column):
         return self.defaults.get(column) if row.get(column) is None else row[column]
@@ -193,7 +195,7 @@ def described(book):
         yield short(f"{series.name} {odd | {'first': day_in(series.first)}}")
     for name, sheet in book.lists.items():
         yield f"{name} {sheet.defaults} like {sheet.like}"
-        yield from (short(f"{name} {row}") for row in sheet.rows)
+        yield from (short(f"{name} {row}") for row in sheet.rows + sheet.amendments)
     for blocks in (book.derived, book.covenants, book.targets, book.scenarios, book.solve):
         for name, block in blocks.items():
             formula = {"formula": written(block["formula"])} if "formula" in block else {}

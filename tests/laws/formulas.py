@@ -1,7 +1,8 @@
 """Random formulas that mean something: amounts, prices, ratios and tests, from a book's lines."""
 
-from tests.laws.book import plain
+from tests.laws.book import is_a, plain
 from tests.laws.lines import Lines, with_coarser
+from tests.laws.ratios import Ratios
 
 _NUMBER_COLUMNS = {"vessel": ("premium", "value"), "charter": ("rate",)}
 
@@ -22,6 +23,7 @@ class Formulas:
     def __init__(self, random, book, each=None):
         self._random, self._book, self._each = random, book, each
         self._lines = Lines(book)
+        self._ratios = Ratios(self._lines, adjusted=())
         self._own_lists = sorted(with_coarser([each]) & book.lists.keys())
 
     def one_of(self, *ways):
@@ -43,7 +45,7 @@ class Formulas:
         return found
 
     def is_ratio(self, block):
-        return block.startswith("ratio") and self._lines.items.get(block) != {}
+        return block in self._book.derived and not is_a(self._ratios.of_line(block), "term")
 
     def name(self, kind):
         """Returns a block of a kind, most often a late one, or now and then some of its lines."""

@@ -1,7 +1,9 @@
 """The laws that every book obeys. Each takes a book and dice, and raises `Broken` if it fails."""
 
+import operator
 from copy import deepcopy
 from datetime import date
+from functools import reduce
 
 import numpy as np
 
@@ -166,6 +168,9 @@ def _sort(cause, book):
 def a_what_if_equals_its_review(book, random):
     book = unrelated(bare(book))
     book.scenarios["what_if"] = scenario = random_scenario(random, book)
+    # No adjustment gives a ratio a value where it has none, as a scenario's `set` does.
+    for name in [name for name in scenario.get("set", {}) if name.startswith("ratio")]:
+        scenario.setdefault("add", {})[name] = scenario["set"].pop(name)
     asked, made = reviewed(book), reviewed(_with_scenario_made(book, scenario))
     if asked.warnings("whatif"):  # It was not run, so the review must fail too.
         require(made.left_out.keys() - asked.left_out.keys(), "answers", "a what-if is refused")
@@ -206,13 +211,20 @@ def _with_scenario_made(book, scenario):
 
 
 def _change_cell(book, key, item, column, action, value):
-    row = Lines(book).row(key, plain(item))
-    row[column], before = row[column] * value if action == "multiply" else value, row[column]
-    if (key, column) == ("vessel", "end") and value != before:
-        for charter in getattr(book.lists.get("charter"), "rows", ()):
+    """Amends a row from the review's month on. A ship's new end also cuts its charters."""
+
+    def latest(sheet, name):
+        rows = (row for row in sheet.rows + sheet.amendments if row["name"] == name)
+        return reduce(operator.or_, rows) | {"amended": day_in(book.now)}
+
+    sheet, charters = book.lists[key], book.lists.get("charter")
+    row = latest(sheet, item)
+    sheet.amendments.append(row | {column: row[column] * value if action == "multiply" else value})
+    if charters and (key, column) == ("vessel", "end") and value != row["end"]:
+        for charter in (latest(charters, each["name"]) for each in charters.rows):
             if charter["vessel"] == item:
-                charter["start"] = max(charter["start"], row["start"])
-                charter["end"] = min(charter["end"] or date.max, value)
+                start, end = max(charter["start"], row["start"]), charter["end"] or date.max
+                charters.amendments.append(charter | {"start": start, "end": min(end, value)})
 
 
 def a_solved_level_holds(book, random):

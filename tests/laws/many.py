@@ -19,7 +19,7 @@ from tests.laws.book import described
 from tests.laws.checks import Broken
 from tests.laws.generator import Dice, random_book
 from tests.laws.past import what_happened_stays
-from tests.laws.review import Review, few_futures
+from tests.laws.review import Review, quick_budgets
 
 LAWS = {
     "wording": laws.wording_does_not_matter,
@@ -35,7 +35,7 @@ LAWS = {
 
 def try_book(seed, law):
     """Raises `Broken` if the book of this seed breaks the law."""
-    with few_futures():
+    with quick_budgets():
         LAWS[law](random_book(seed), Dice(f"{law} {seed}"))
 
 

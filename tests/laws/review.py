@@ -1,5 +1,6 @@
 """Gives a book to the budget, as settings and inputs, and reads the tables that come back."""
 
+from collections import defaultdict
 from contextlib import contextmanager
 from functools import cached_property
 from unittest.mock import patch
@@ -7,11 +8,12 @@ from unittest.mock import patch
 import numpy as np
 
 from forecasting.budget import misfit
+from forecasting.budget.analyses import descriptions
 from forecasting.budget.build import build_budget
 from forecasting.budget.comparison.review_figures import ReviewFigures
 from forecasting.budget.formulas import draws
 from forecasting.budget.inputs import Inputs, LoadedSeries
-from forecasting.budget.lists.items import Cell, Item, ItemList
+from forecasting.budget.lists.items import Cell, Item, ItemList, amended
 from forecasting.budget.outlook import Outlook
 from forecasting.budget.paths.conversions import Conversion
 from forecasting.budget.periods import Calendar
@@ -45,12 +47,25 @@ ROW_KEYS = {
 
 
 @contextmanager
-def few_futures():
-    """Makes the budget's own draws as few as a book's futures, for as long as it is open."""
+def quick_budgets():
+    """Makes the budget's own draws as few as a book's futures, for as long as it is open.
+
+    It also skips the smoothed line for the report's charts, which is slow and changes no figure.
+    """
+
+    def unsmoothed(name, months, values):
+        return {"series_id": np.full(len(months), name), "date": months, "value": values}
+
     draws._scores.cache_clear()
-    with patch.object(draws, "N_PATHS", FUTURES), patch.object(misfit, "N_PATHS", FUTURES):
-        yield
-    draws._scores.cache_clear()
+    try:
+        with (
+            patch.object(draws, "N_PATHS", FUTURES),
+            patch.object(misfit, "N_PATHS", FUTURES),
+            patch.object(descriptions, "trend_rows", unsmoothed),
+        ):
+            yield
+    finally:
+        draws._scores.cache_clear()
 
 
 class Review:
@@ -180,10 +195,12 @@ def _forecast_of_total(monthly, origin):
 
 
 def _item_list(name, sheet):
-    items = {}
-    for number, row in enumerate(sheet.rows, start=2):
-        cells = {plain_column(c): Cell.of(row[c]) for c in sheet.columns if row[c] is not None}
-        items[plain_item(row["name"])] = Item(row["name"], cells, f"{name}.csv", number, 1)
+    rows = defaultdict(list)
+    for number, row in enumerate(sheet.rows + sheet.amendments, start=2):
+        filled = (column for column, cell in row.items() if cell is not None and column != "name")
+        cells = {plain_column(column): Cell.of(row[column]) for column in filled}
+        rows[plain_item(row["name"])].append(Item(row["name"], cells, f"{name}.csv", number, 1))
+    items = {item: amended(its_rows, "amended") for item, its_rows in rows.items()}
     headers = {plain_column(column): column for column in sheet.columns}
     defaults = {plain_column(column): Cell.of(cell) for column, cell in sheet.defaults.items()}
     return ItemList(name, items, headers, name, like=sheet.like, defaults=defaults)
