@@ -42,11 +42,11 @@ class Structure:
 
     def upstream(self, names: Iterable[str]) -> set[str]:
         """Returns these series and all that they are built on, directly or not."""
-        return _reached(names, self.inputs)
+        return reached(names, self.inputs)
 
     def downstream(self, names: Iterable[str]) -> set[str]:
         """Returns these series and all that are built on them, directly or not."""
-        return _reached(names, lambda name: self._users.get(name, []))
+        return reached(names, lambda name: self._users.get(name, []))
 
     def differences(self, other: "Structure") -> set[str]:
         """Returns the series whose recipe, or rule from the lists, differs in `other`."""
@@ -89,11 +89,11 @@ class Structure:
         return users
 
 
-def _reached(names: Iterable[str], neighbours: Callable[[str], list[str]]) -> set[str]:
+def reached(names: Iterable[str], neighbours: Callable[[str], list[str]]) -> set[str]:
     """Returns these names and every name that following `neighbours` from them leads to."""
-    reached, waiting = set(), list(names)
+    found, waiting = set(), list(names)
     while waiting:
-        if (name := waiting.pop()) not in reached:
-            reached.add(name)
+        if (name := waiting.pop()) not in found:
+            found.add(name)
             waiting += neighbours(name)
-    return reached
+    return found

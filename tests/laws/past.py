@@ -83,7 +83,7 @@ def _next_budget(before, book, first_open):
 
 
 def _moved_months(before, after):
-    """Returns the lines and booked months that differ. An item that one lacks has no money there."""
+    """Returns the lines and booked months that differ. A lacking item has no money."""
     figures, is_money = [{}, {}], {}
     for budget, by_place in zip((before, after), figures, strict=True):
         definitions = budget.company.definitions

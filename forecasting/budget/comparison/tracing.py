@@ -1,0 +1,101 @@
+"""Follows a restated month down to the rows, data and settings that have changed."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+from forecasting.budget.company import Company
+from forecasting.budget.comparison.booked_figures import BookedFigures
+from forecasting.budget.comparison.changed_rows import ChangedRows
+from forecasting.budget.comparison.review_figures import ReviewFigures
+from forecasting.budget.comparison.rewording import formula_changes
+from forecasting.budget.recipes import Balance
+from forecasting.budget.structure import reached
+
+Restated = dict[str, dict[int, tuple[float, float]]]
+"""For each line and month, the published figure and the latest."""
+
+_CHANGES_OF_KIND = {
+    "flow": "payments were added, changed or removed",
+    "index": "its values were revised",
+    "plan": "the plan was edited",
+}
+
+
+class Tracer:
+    """Each cause that it gives is a list's or a block's name, a colon, and what happened to it."""
+
+    def __init__(
+        self,
+        company: Company,
+        today: ReviewFigures,
+        then: ReviewFigures,
+        booked: BookedFigures,
+        restated: Restated,
+    ) -> None:
+        self._definitions, self._restated = company.definitions, restated
+        self._described = {**then.series, **today.series}
+        self._formulas = formula_changes(then.settings, today.settings)
+        self._rows = ChangedRows(company, then, booked)
+        self._kinds = {line.block: line.kind for line in company.inputs.series.values()}
+        self._lists = set(today.items)
+        self._parts = defaultdict[str, list[str]](list)
+        for name, part in sorted({*then.parts, *today.parts}):
+            self._parts[name].append(part)
+        self._found: dict[tuple[str, int], list[str]] = {}
+
+    def causes(self, name: str, month: int) -> list[str]:
+        """Returns why a line's month was restated, or nothing if it was not."""
+        if month not in self._restated.get(name, ()):
+            return []
+        if (name, month) not in self._found:
+            self._found[name, month] = []  # A loop may come back to it.
+            found = [*self._direct_causes(name, month), *self._through_parts(name, month)]
+            self._found[name, month] = [*dict.fromkeys(found or self._last_resort(name, month))]
+        return self._found[name, month]
+
+    def is_an_edit(self, cause: str) -> bool:
+        """Returns whether a cause lies in a list or a plan, so that a close would have held it."""
+        source = cause.partition(":")[0]
+        return source in self._lists or self._kinds.get(source) == "plan"
+
+    def _direct_causes(self, name: str, month: int | None) -> Iterator[str]:
+        """Yields what has changed this very line in a month, or with None in any."""
+        block, recipe = self._described[name].block, self._definitions.recipes.get(name)
+        settings = self._definitions.settings.derived.get(block)
+        if not settings:
+            if block in self._kinds and name in self._restated and not self._parts[name]:
+                yield f"{block}: {_CHANGES_OF_KIND[self._kinds[block]]}"
+            return
+        ledger = getattr(recipe, "ledger", None)
+        if ledger and month is not None and ledger.start <= month < ledger.origin:
+            yield f"{settings.actuals}: {_CHANGES_OF_KIND['flow']}"
+            return
+        if block in self._formulas.redefined:
+            yield f"formulas: {block} was changed in the settings"
+        if block in self._formulas.reopened:
+            yield f"opening: that of {block} was changed in the settings"
+        yield from self._rows.read_by(name, month)
+
+    def _through_parts(self, name: str, month: int) -> Iterator[str]:
+        """Yields the causes of the months of its parts that this month of a line reads."""
+        recipe = self._definitions.recipes.get(name)
+        if (ledger := getattr(recipe, "ledger", None)) and ledger.start <= month < ledger.origin:
+            return
+        back = max((lags[1] for lags in recipe.parts.values()), default=0) if recipe else 0
+        for part in filter(self._restated.__contains__, self._parts[name]):
+            for earlier in range(month, month - back - 1, -1):
+                yield from self.causes(part, earlier)
+        if isinstance(recipe, Balance):
+            yield from self.causes(name, month - 1)
+
+    def _last_resort(self, name: str, month: int) -> list[str]:
+        """Returns the causes of a change that no published month of its parts shows."""
+        if rows := self._rows.read_by(name) or self._rows.regrouped(month):
+            return rows
+        under = sorted(reached([name], self._parts.__getitem__) & self._described.keys())
+        if found := [cause for line in under for cause in self._direct_causes(line, None)]:
+            return found
+        block = self._described[name].block
+        if (settings := self._definitions.settings.derived.get(block)) and settings.actuals:
+            return [f"{settings.actuals}: its figures have changed"]
+        return [f"formulas: {block} is worked out otherwise, as after an upgrade or a new setting"]
