@@ -205,7 +205,7 @@ class _Definer:
         if not made.ratios.isdisjoint(family.lines):
             self._note_ratio(name, self._quotients.issuperset(family.lines))
         if family.aggregation != "mean" or name in made.ratios:
-            made.recipes[name] = made.total_of(name, list(family.lines), family, has_points=True)
+            made.recipes[name] = made.subtotal(name)
         else:
             self._without_total.add(name)
         # So that a statement can show a ledger's total.

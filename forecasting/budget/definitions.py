@@ -109,10 +109,19 @@ class Definitions(Declarations):
         """Returns the recipe for a name such as opex.North. A line counts while it belongs."""
         cursor, family = Cursor(), self.resolve(name).family
         assert family
-        by_date = cursor.by_date(lambda: self.signs(self.resolve(name, cursor).lines))
-        signs, shares = ever_members(by_date, family.aggregation == "end")
+
+        def members() -> dict[str, float]:
+            lines = self.resolve(name, cursor).lines
+            if family.name in self.ratios:  # Money is zero while its item is not listed.
+                (key,) = family.split_keys
+                lines = [
+                    n for n in lines if cursor.read(self.keys.listed(key, family.lines[n][key]))
+                ]
+            return self.signs(lines)
+
+        signs, shares = ever_members(cursor.by_date(members), family.aggregation == "end")
         total = self.total_of(name, list(signs), family, has_points=True)
-        return replace(total, shares=shares) if isinstance(total, Sum) else total
+        return replace(total, shares=shares) if isinstance(total, Sum | PooledRatio) else total
 
     def accounts_of(self, name: str) -> dict[str, float] | None:
         """Returns a total over items as a statement shows it: by the totals of its parts.

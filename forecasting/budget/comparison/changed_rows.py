@@ -48,14 +48,14 @@ class ChangedRows:
         changes = (each for each in self._read(name) if month is None or each.reaches(month))
         return list(dict.fromkeys(change.words for change in changes))
 
-    def regrouped(self, month: int) -> list[str]:
-        """Returns the rows that gave an item another owner or group in this month."""
+    def regrouped(self, month: int | None = None) -> list[str]:
+        """Returns the rows that gave an item another owner or group. With a month, in that one."""
         keys = self._definitions.keys
         return [
             change.words
             for (list_name, _), changes in self._changes.items()
             for change in changes
-            if change.reaches(month)
+            if month is None or change.reaches(month)
             if not change.columns.isdisjoint(keys.columns[keys.key(list_name)].values())
         ]
 

@@ -96,6 +96,8 @@ class Tracer:
         if found := [cause for line in under for cause in self._direct_causes(line, None)]:
             return found
         block = self._described[name].block
+        if rows := self._rows.regrouped():  # A group has come or gone with its only item.
+            return rows
         if (settings := self._definitions.settings.derived.get(block)) and settings.actuals:
             return [f"{settings.actuals}: its figures have changed"]
         return [f"formulas: {block} is worked out otherwise, as after an upgrade or a new setting"]

@@ -43,6 +43,8 @@ class Binding:
         self._each, self._name, self._is_present = each, item, is_present
         self._listed_item = self._keys.item(each, item) if each else None
         self._belongings = self._keys.belongings_by_date({each: item} if each else {})
+        self.listed = self._keys.listed(each, item) if each else [(date.min, True)]
+        """Whether the lists have the item, by date."""
         self.cursor = Cursor()
         self.cells: CellsUsed = {}
         """The cells that its formulas have read so far."""
@@ -51,11 +53,6 @@ class Binding:
     def items(self) -> Belongings:
         """Returns the item, and all that it belongs to on the cursor's day."""
         return self.cursor.read(self._belongings)
-
-    @property
-    def listed(self) -> ByDate[bool]:
-        """Returns whether the item is in its list, by date. Only a close makes that change."""
-        return self._listed_item.listed if self._listed_item else [(date.min, True)]
 
     def for_all_months(self, node: Node, is_at_end: bool = False) -> Node:
         """Returns the formula with ids for its names, and with each cell's values by date."""

@@ -52,10 +52,12 @@ class LendersReading:
             return twin if twin.tree != recipe.tree else None
         if isinstance(recipe, Sum) and recipe.aggregation == "mean":
             signs = {self._line(part): sign for part, sign in recipe.signs.items()}
-            return replace(recipe, signs=signs) if signs != recipe.signs else None
+            shares = {self._line(name): share for name, share in recipe.shares.items()}
+            return replace(recipe, signs=signs, shares=shares) if signs != recipe.signs else None
         if isinstance(recipe, PooledRatio):
             lines = tuple(map(self._line, recipe.lines))
-            return PooledRatio(lines) if lines != recipe.lines else None
+            shares = {self._line(name): share for name, share in recipe.shares.items()}
+            return PooledRatio(lines, shares=shares) if lines != recipe.lines else None
         return None
 
     def _is_money(self, name: str, recipe: Formula) -> bool:

@@ -96,6 +96,25 @@ class Keys:
             self._known_moves[asked] = cursor.by_date(lambda: self.belongings(items, cursor))
         return self._known_moves[asked]
 
+    def listed(self, key: str, name: str) -> ByDate[bool]:
+        """Returns whether the lists have an item, by date. A group is there with its members."""
+        if key in self.lists:
+            return item.listed if (item := self.item(key, name)) else [(date.min, True)]
+        members = [
+            (item.listed, self.belongings_by_date({owner: item.name}))
+            for owner, columns in self.columns.items()
+            if key in columns
+            for item in self.lists[owner].items.values()
+        ]
+        cursor = Cursor()
+
+        def has_members() -> bool:
+            groups = (cursor.read(of).get(key, "") for listed, of in members if cursor.read(listed))
+            return plain_item(name) in map(plain_item, groups)
+
+        listed = cursor.by_date(has_members)
+        return listed if listed[1:] else [(date.min, True)]
+
     def with_coarser(self, keys: Iterable[str]) -> set[str]:
         """Returns these keys and all that they belong to, as a vessel does to its segment."""
         reached, waiting = set(), list(keys)

@@ -1,6 +1,6 @@
 """The recipes that add their parts up: a sum, a running balance, and a ratio over several items."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 
@@ -193,6 +193,8 @@ class PooledRatio:
 
     lines: tuple[str, ...]
     aggregation: Aggregation = "mean"
+    shares: Mapping[str, Node] = field(default_factory=dict)
+    """As in `Sum`."""
 
     @property
     def parts(self) -> Lags:
@@ -202,21 +204,41 @@ class PooledRatio:
         return Extent(self.parts, get, (), calendar).frame_of_sum()
 
     def build(self, get: Lookup, calendar: Calendar) -> Outlook:
-        return _pooled({name: get(name) for name in self.lines}, calendar)
+        return _pooled({name: get(name) for name in self.lines}, self.shares, calendar)
 
 
-def _pooled(lines: Mapping[str, Outlook], calendar: Calendar) -> Outlook:
+def _pooled(
+    lines: Mapping[str, Outlook],
+    shares: Mapping[str, Node],
+    calendar: Calendar,
+    is_divided: bool = False,
+) -> Outlook:
     """Returns the items' ratio worked out from their pooled terms, or the mean of plain lines."""
     ratios = {name: line.ratio for name, line in lines.items() if line.ratio}
     if not ratios:
-        mean = Sum(dict.fromkeys(lines, 1 / len(lines)), "mean", has_points=False)
+        # A quotient's sides must stay in proportion to their totals. Any other term is a true mean.
+        if shares and not is_divided:
+            whole = Node("+", "", 0, tuple(shares.get(name, constant(1)) for name in lines))
+            scale = Node(
+                "/", "", 0, (constant(len(lines)), Node("max", "", 0, (whole, constant(1e-9))))
+            )
+            shares = {
+                name: Node("*", "", 0, (shares.get(name, constant(1)), scale)) for name in lines
+            }
+        mean = Sum(dict.fromkeys(lines, 1 / len(lines)), "mean", has_points=False, shares=shares)
         return mean.build(lines.__getitem__, calendar)
     extent = Extent(dict.fromkeys(lines, (0, 0)), lines.__getitem__, (), calendar)
     frame, (outer, terms) = extent.frame_of_sum(), next(iter(ratios.values()))
     if len(ratios) < len(lines) or any(ratio.outer != outer for ratio in ratios.values()):
         raise ModelError("its items are not all the same ratio. Divide one total by another")
+    divided = set(_divided_terms(outer))
     pooled_terms = tuple(
-        _pooled({name: ratio.terms[place] for name, ratio in ratios.items()}, calendar)
+        _pooled(
+            {name: ratio.terms[place] for name, ratio in ratios.items()},
+            shares,
+            calendar,
+            str(place) in divided,
+        )
         for place in range(len(terms))
     )
     ratio = Ratio(outer, pooled_terms)
@@ -231,6 +253,14 @@ def _pooled(lines: Mapping[str, Outlook], calendar: Calendar) -> Outlook:
         recorded_from=frame.recorded_from,
         ratio=ratio,
     ).from_first_known()
+
+
+def _divided_terms(outer: Node, is_divided: bool = False) -> Iterator[str]:
+    """Yields the places of a ratio's terms that stand above or below a division."""
+    if outer.action == "series" and is_divided:
+        yield outer.text
+    for argument in outer.arguments:
+        yield from _divided_terms(argument, outer.action in ("/", "over"))
 
 
 def _plus(total: Floats, values: Floats, sign: float) -> Floats:
