@@ -69,3 +69,69 @@ def test_a_date_that_moves_no_money_is_no_cause():
     approved = {2026: Book("", opex, [then], now=NOW + 6)}
     book = Book("", opex, [now], now=NOW + 6, approved=approved)
     assert not book.budget.tables.records("variance_causes")
+
+
+EACH = "each = 'vessel'"
+SHIPS = "vessel, segment, value\nAlder, Capesize, 30\nBirch, Panamax, 10"
+
+
+def reviewed_against(settings, series, lists, approved_with, **calendar):
+    """Returns a book whose approved budget differs from it in the arguments `approved_with`."""
+    given = {"settings": settings, "series": series, "lists": lists} | calendar
+    return Book(**given, approved={2026: Book(**given | approved_with)})
+
+
+def test_a_total_by_segment_passes_on_what_no_listed_ship_has():
+    opex = split("opex", ["vessel"], {"Alder": flow(100), "Ghost": flow(10)})
+    settings = "[derived]\ncosts = { each = 'segment', add = ['opex'] }\n"
+    settings += "again = { each = 'segment', add = ['costs'] }"
+    assert Book(settings, opex, [sheet("vessel", SHIPS)]).means()["again"] == pytest.approx(1320)
+
+
+def test_one_lines_id_means_that_line_in_any_spelling():
+    settings = formula("fee", "vessel.value", more=EACH)
+    settings += formula("each_segment", "fee.ALDER", more="each = 'segment'")
+    assert Book(settings, lists=[sheet("vessel", SHIPS)]).means()["each_segment.Panamax"] == 360
+
+
+def test_a_loop_with_no_balance_says_when_it_starts_from_zero():
+    settings = formula("smooth", "0.5 * lag(smooth, 1) + rate", "index")
+    assert not Book(settings, {"rate": market(10)}).warnings("looks_back")
+    (warning,) = Book(settings, {"rate": market(10, past=2)}).warnings("looks_back")
+    assert "zero before November 2025" in warning
+
+
+def test_a_converted_ledger_with_no_forecast_does_not_stop_the_variance():
+    crew = flow(100, series={"conversions": (Conversion("euro", 1.1, 1.0),)})
+    series = {"crew": (crew[0], None), "euro": market(1.1)}
+    book = reviewed_against(formula("cost", "2 * crew"), series, [], {})
+    assert book.variance()["variance"]["euro"] == 0
+
+
+def test_a_shifted_share_of_an_adjustment_is_caused_by_the_line_that_shifted_it():
+    def opex(crew):
+        return split("opex", ["account"], {"Crew": flow(crew), "Stores": flow(100)})
+
+    settings = formula("costs", "opex", more="each = 'account'") + adjustment("costs", "add = 60")
+    book = reviewed_against(settings, opex(200), [], {"series": opex(100)})
+    assert book.causes("costs.Stores") == pytest.approx({"opex": -120})
+
+
+def test_a_price_that_is_only_named_since_has_its_causes():
+    named = formula("part", "2 * rate", "index") + formula("hire", "30 * part")
+    then = {"settings": formula("hire", "30 * (2 * rate)"), "series": {"rate": market(10)}}
+    book = reviewed_against(named, {"rate": market(11)}, [], then)
+    assert book.causes("part") == pytest.approx({"rate": 2})
+
+
+def test_a_ratio_of_chances_has_no_variance_in_months_that_were_booked():
+    settings = formula("claims_a_day", "100 * chance(0.5) / days_in_month()", "index")
+    book = reviewed_against(settings, {}, [], {}, now=NOW + 6)
+    assert book.variance("year_to_date")["variance"]["claims_a_day"] == 0
+
+
+def test_a_respelt_ship_keeps_its_ratios_budget_when_another_row_changes():
+    settings = formula("a_day", "vessel.value / days_in_month()", "index", EACH)
+    today = sheet("vessel", SHIPS.replace("Alder", "ALDER").replace("10", "11"))
+    book = reviewed_against(settings, {}, [today], {"lists": [sheet("vessel", SHIPS)]}, now=NOW + 6)
+    assert book.variance("year_to_date")["variance"]["a_day.ALDER"] == 0

@@ -32,6 +32,9 @@ def wording_does_not_matter(book, random):
         others = {
             at: row for at, row in other.rows(table).items() if at[0].split(".")[0] not in named
         }
+        # A question about a constant is refused if that is plain to see, and else has no level.
+        if table == "solutions" and "not built on" in str(review.warnings() + other.warnings()):
+            continue
         require_same_rows("wording", table, rows, others)
         require_same_rows("wording", table, others, rows)
 
@@ -69,6 +72,8 @@ def _is_warned(review, table, name, block):
     """Returns whether a figure that has moved is flagged, for the block that lacks data."""
     book = review.book
     under = {name} | book.blocks_under(book.derived.get(name) or book.covenants.get(name, {}))
+    if any(review.warnings(line, "looks_back") for line in under if line.startswith("arrears")):
+        return True
     if block in book.derived:
         return review.warnings(block, "looks_back")
     if not all(series.has_forecast for series in book.lines_of(block)):

@@ -24,6 +24,8 @@ def _quotient(above, below):
 
 
 def _pooled(forms):
+    if len({(form[0], len(form)) for form in forms}) > 1:  # They are not all the same ratio.
+        return ("term", float("nan"))
     if not is_a(forms[0], "term"):
         return (forms[0][0], *map(_pooled, zip(*(form[1:] for form in forms), strict=True)))
     return ("term", ("/", ("together", *(form[1] for form in forms)), len(forms)))

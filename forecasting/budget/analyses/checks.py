@@ -22,6 +22,7 @@ def budget_checks(company: Company) -> Iterator[CheckRow]:
     yield from _ledgers_that_begin_late(company)
     yield from _ledgers_without_their_rates(company)
     yield from _loops_that_look_back_before_they_open(company)
+    yield from _loops_that_begin_late(company)
     yield from _lines_that_outlast_their_items(company)
 
 
@@ -117,6 +118,24 @@ def _loops_that_look_back_before_they_open(company: Company) -> Iterator[CheckRo
                     "opening for the end of that month too."
                 )
                 yield failed_check(block, "looks_back", "warning", detail)
+
+
+def _loops_that_begin_late(company: Company) -> Iterator[CheckRow]:
+    """Yields a warning for each loop with no balance that starts from zero in the last year."""
+    structure, warned = company.structure, set()
+    year_before = company.calendar.start(company.calendar.now) - 12
+    for name, loop in structure.loops.items():
+        recipes, block = map(structure.recipes.get, loop), company.definitions.block_of(name)
+        is_published = name not in structure.unnamed and block not in warned
+        if is_published and not any(isinstance(recipe, Balance) for recipe in recipes):
+            with suppress(ModelError):
+                if (first := company.budget.lines.get(name).start) > year_before:
+                    warned.update(map(company.definitions.block_of, loop))
+                    detail = (
+                        "it depends on its own past, which is taken as zero before "
+                        f"{name_of(first)}. If it was not, load its parts' earlier months."
+                    )
+                    yield failed_check(block, "looks_back", "warning", detail)
 
 
 def _lines_that_outlast_their_items(company: Company) -> Iterator[CheckRow]:

@@ -211,7 +211,7 @@ class _Tracing:
         def values(part: str, months: Period) -> Floats:
             return parts[part].centre(months) + steps[part] * moves[part][:, None]
 
-        rows = evaluate(without_draws(recipe.tree), span, values)
+        rows = evaluate(without_draws(recipe.tree, calendar.now), span, values)
         changes = np.nan_to_num(rows[1:] - rows[0], posinf=0, neginf=0).mean(axis=1)
         change_by_part = zip(parts, changes, strict=False)
         return {part: float(change / steps[part]) for part, change in change_by_part if change}

@@ -202,7 +202,8 @@ class Causes:
         first_to_blame = (self._actuals.get(name), FORMULAS, OPENING, CHANCE)
         if nearest := [cause for cause in first_to_blame if cause and cause in direct]:
             return nearest[:1]
-        changed = set().union(*map(self._moved_by, self._structure.upstream([name])))
+        under = self._structure.upstream([name, *self._sharing_with(name)])
+        changed = set().union(*map(self._moved_by, under))
         if lost := self._ledgers_that_lost_lines.get(name):
             return sorted(lost)
         # A floor or a cap is worth less once its market's range has narrowed.
@@ -212,6 +213,13 @@ class Causes:
         if changed:
             return sorted(changed)
         return [self._actuals.get(name) or (OPENING if isinstance(recipe, Balance) else FORMULAS)]
+
+    def _sharing_with(self, name: str) -> set[str]:
+        """Returns the line's total, if its items may share an adjustment's amount by their size."""
+        adjustments = self.comparison.as_adjusted_then.adjustments.get(name, ())
+        is_shared = any(each.settings.multiply is None for each in adjustments)
+        family = self._definitions.families.of_line.get(name)
+        return {family.name} & self._structure.recipes.keys() if family and is_shared else set()
 
     def _last_resort(self, name: str) -> list[str]:
         """Returns the causes for what no replay explains of a line's change."""

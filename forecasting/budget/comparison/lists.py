@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache, cached_property
 
 import numpy as np
@@ -10,7 +11,7 @@ from forecasting.budget.comparison.figures import Comparison
 from forecasting.budget.defining import define
 from forecasting.budget.definitions import Definitions
 from forecasting.budget.lists.dates import changes_only
-from forecasting.budget.lists.items import ItemList
+from forecasting.budget.lists.items import Item, ItemList
 from forecasting.budget.lists.stored import as_it_was
 from forecasting.budget.periods import Period, days_between
 from forecasting.errors import SettingsError
@@ -24,7 +25,7 @@ class ChangedLists:
         self._today = {sheet.name: sheet for sheet in self._company.inputs.lists}
         keys, items_then = self._company.definitions.keys, comparison.then.items
         then = {
-            name: as_it_was(sheet, items_then[name])
+            name: _spelt_as_today(as_it_was(sheet, items_then[name]), self._company.definitions)
             for name, sheet in self._today.items()
             if name in items_then
         }
@@ -94,6 +95,27 @@ class ChangedLists:
                     has_moved = ~np.isclose(latest, earlier, rtol=1e-10, atol=0)
                     return {today.name: np.nan_to_num(np.where(was > 0, lost, gained)) * has_moved}
         return {}
+
+
+def _spelt_as_today(sheet: ItemList, today: Definitions) -> ItemList:
+    """Returns an earlier list with today's spelling of names, so its lines have today's ids."""
+    spellings = {
+        (key, plain_item(items[key])): items[key]
+        for family in today.families.by_name.values()
+        if family.name in today.settings.derived
+        for key in family.split_keys
+        for items in family.lines.values()
+    }
+
+    def spelt(key: str, text: str) -> str:
+        return spellings.get((today.keys.key(key), plain_item(text)), text)
+
+    def respelt(row: Item) -> Item:
+        cells = {key: cell._replace(text=spelt(key, cell.text)) for key, cell in row.cells.items()}
+        return replace(row, name=spelt(sheet.name, row.name), cells=cells)
+
+    rows = {name: (respelt(row) for _, row in item.rows) for name, item in sheet.items.items()}
+    return replace(sheet, items={name: Item.of_rows(of) for name, of in rows.items()})
 
 
 def _differ(one: ItemList, other: ItemList) -> bool:

@@ -90,7 +90,7 @@ class LoadedChanges:
             if series
             else []
         )
-        if not parts:
+        if not parts or name not in comparison.today.years:
             return {}
         rates_then = [self.flexed(part.market, set()) for part in parts]
         rates_now = [

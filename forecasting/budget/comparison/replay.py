@@ -50,10 +50,11 @@ def replay(
             return recipe
         if not has_draws(recipe.tree):
             return replace(recipe, actuals=None) if recipe.actuals else recipe
+        expected = partial(without_draws, now=comparison.then.now)
         split = recipe.split and recipe.split._replace(
-            terms=tuple(map(without_draws, recipe.split.terms))
+            terms=tuple(map(expected, recipe.split.terms))
         )
-        return replace(recipe, actuals=None, tree=without_draws(recipe.tree), split=split)
+        return replace(recipe, actuals=None, tree=expected(recipe.tree), split=split)
 
     def as_adjusted_then(name: str, line: Outlook) -> Outlook:
         """Lays the earlier adjustments over the months that are still open."""

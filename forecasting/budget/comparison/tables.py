@@ -127,7 +127,7 @@ def _year_change(causes: Causes, name: str, year: Period) -> YearChange:
     figures = np.array(then), np.array(now)
     if comparison.is_merely_named(name):
         figures = causes.earlier_figures(name, periods, figures[1]), figures[1]
-    found = causes.of(name, periods, *figures) if np.isfinite(now[0] - then[0]) else {}
+    found = causes.of(name, periods, *figures) if np.isfinite(figures[1][0] - figures[0][0]) else {}
     return YearChange(*figures, found, months_booked)
 
 

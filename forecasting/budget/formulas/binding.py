@@ -112,7 +112,8 @@ class Binding:
         It is None for a name that means the same whatever the item, such as one line's id.
         """
         named = self._declarations.resolve(name, self.cursor)
-        if named.is_one_line or named.items.keys() & self.items.keys():
+        is_id = len(named.lines) == 1 and plain_item(named.lines[0]) == plain_item(name)
+        if named.is_one_line or is_id or named.items.keys() & self.items.keys():
             return None
         lines, of_line = named.lines, self._families.of_line
         for key, values in filters:
@@ -151,7 +152,9 @@ class Binding:
         """Returns those of a block's lines that belong to the item, or to what it belongs to."""
         if self._each in family.keys:
             item = self.items[self._each]
-            of_item = family.having(self._each, None if item == UNLISTED else item, self.cursor)
+            of_item = family.having(self._each, item, self.cursor)
+            if item == UNLISTED:  # It holds the lines that have no item of this key.
+                of_item = of_item + family.having(self._each, None, self.cursor)
             return among(lines, of_item) if self._is_present else []
         for key in self._keys.with_coarser(self.items) & set(family.split_keys):
             self._require_owner(key)

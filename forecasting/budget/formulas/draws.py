@@ -34,13 +34,12 @@ def with_draws(tree: Node, block: str, now: int) -> Node:
     return completed(tree)
 
 
-def without_draws(node: Node) -> Node:
-    """Returns the formula with each `chance` and `between` at its expected value."""
+def without_draws(node: Node, now: int) -> Node:
+    """Returns the formula with each draw at its expected value, as of a review in this month."""
+    arguments = tuple(without_draws(argument, now) for argument in node.arguments)
     if node.action == "chance":
-        return without_draws(node.arguments[0])
-    if node.action == "normal":
-        return constant(0)
-    return node._replace(arguments=tuple(map(without_draws, node.arguments)))
+        return Node("since", node.text, now, (constant(0), arguments[0]))
+    return constant(0) if node.action == "normal" else node._replace(arguments=arguments)
 
 
 def has_draws(node: Node) -> bool:
