@@ -13,7 +13,7 @@ unexport PYTHONDONTWRITEBYTECODE
 # Three processes keep two cores busy while tests wait. tests/conftest.py orders the files.
 IN_PARALLEL := --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
-.PHONY: install demo test test-cluster test-figures lint docs airflow lock .env
+.PHONY: install demo test test-quick test-cluster test-figures lint docs airflow lock .env
 
 install: $(INSTALLED)
 
@@ -32,6 +32,10 @@ demo: $(INSTALLED)
 
 test: $(INSTALLED)
 	$(BIN)/pytest $(IN_PARALLEL)
+
+test-quick: $(INSTALLED)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not (workspace or cluster or figures)" \
+		tests/budget tests/ingest tests/evaluation tests/test_config.py tests/test_series.py
 
 test-cluster: $(INSTALLED)
 	$(BIN)/pytest -m cluster $(IN_PARALLEL)

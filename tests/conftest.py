@@ -16,6 +16,44 @@ gc.set_threshold(100_000)
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("quick")
 
+# The longest files start first, so that no core is left idle while one of them ends.
+LONGEST_FIRST = (
+    "tests/scheduling/test_cluster.py",
+    "tests/scheduling/test_incidents.py",
+    "tests/manual/test_installing.py",
+    "tests/manual/test_pip.py",
+    "tests/test_packaging.py",
+    "tests/scheduling/test_airflow.py",
+    "tests/compatibility/",
+    "tests/examples/",
+    "tests/manual/",
+    "tests/warehouse/",
+    "tests/pipeline/",
+    "tests/operations/",
+    "tests/closing/",
+    "tests/laws/",
+    "tests/reports/",
+    "tests/test_cli.py",
+)
+
+
+def _may_make_a_workspace(test):
+    """Returns whether the test has a folder to write in, and its file a way to make a workspace."""
+    makers = {"make_workspace", "Workspace", "freightcast", "freightcast_process", "review"}
+    return "tmp_path_factory" in test.fixturenames and bool(makers & vars(test.module).keys())
+
+
+def _place_in_queue(test):
+    places = (place for place, start in enumerate(LONGEST_FIRST) if test.nodeid.startswith(start))
+    return next(places, len(LONGEST_FIRST))
+
+
+@pytest.hookimpl(tryfirst=True)  # Before `-m` chooses by the marks.
+def pytest_collection_modifyitems(items):
+    for test in filter(_may_make_a_workspace, items):
+        test.add_marker("workspace")
+    items.sort(key=_place_in_queue)
+
 
 @pytest.fixture
 def s3(tmp_path, monkeypatch):

@@ -94,4 +94,7 @@ def test_make_lock_finds_the_lock_up_to_date(made):
 def test_each_other_make_target_is_one_that_ci_runs():
     in_ci = re.findall(r"^make (\S+)$", (PROJECT / ".ci" / "run").read_text(), re.MULTILINE)
     here = {"install", "demo", "airflow", ".env", "lock"}
-    assert {words[0] for _, words in commands("make")} - {*in_ci, *here} == {"test-figures"}
+    assert {words[0] for _, words in commands("make")} - {*in_ci, *here} == {
+        "test-figures",
+        "test-quick",
+    }
