@@ -97,11 +97,9 @@ class Evaluator:
         self._shared_until = min(book.now - series.months_late for series in book.series)
         self.adjustments = {}
         for adjustment in book.adjustments:
-            lines, loaded = self.lines.named(adjustment["series"]), self.lines.loaded
-            is_shared = "multiply" not in adjustment and "*" not in adjustment["series"]
-            if is_shared and any(
-                line in loaded and not loaded[line].has_forecast for line in lines
-            ):
+            lines = self.lines.named(name := adjustment["series"])
+            is_amount = "multiply" not in adjustment and self.lines.kind(name) != "index"
+            if is_amount and "*" not in name and any(map(self._lacks_forecast, lines)):
                 continue  # Their sizes are unknown.
             for line in lines:
                 self.adjustments.setdefault(line, []).append(adjustment)
@@ -307,6 +305,10 @@ class Evaluator:
             months = range(first, first + MONTHS_AHEAD if line in self.lines.loaded else end)
             sizes = {part: sum(size(part, at) for at in months) for part in lines}
         return sizes[line] / sum(sizes.values()) if any(sizes.values()) else 1 / len(lines)
+
+    def _lacks_forecast(self, line):
+        under = (self.lines.loaded.get(part) for part in (line, *self._under(line)))
+        return not all(series.has_forecast for series in under if series)
 
     def _openings(self, line):
         return self.lines.openings(line) if line in self.lines.blocks else {}

@@ -42,6 +42,8 @@ def wording_does_not_matter(book, random):
 def unknown_is_not_zero(book, random):
     """Takes some data away. Each figure then stays as it was, or is withheld, or has a warning."""
     book = unrelated(bare(book))
+    for block in book.derived.values():  # A misfit is learnt from whatever months there are.
+        block |= {"misfit": False} if "actuals" in block else {}
     whole, short = reviewed(book), deepcopy(book)
     block = random.choice(_LOSSES)(random, short, whole) or _lose_forecast(random, short)
     review = reviewed(short)
@@ -79,7 +81,7 @@ def _is_warned(review, table, name, block):
     if not all(series.has_forecast for series in book.lines_of(block)):
         if any(block in text for line in under for text in review.warnings(line, "rate")):
             return True
-        if any(block in text for text in review.warnings(check="adjustment")):
+        if any("no forecast" in text for text in review.warnings(check="adjustment")):
             return True  # An amount cannot be shared out among lines of unknown size.
         # A new item borrows from the peers that are left, and says from how many.
         remarks = [*review.budget.remarks.values(), *review.warnings(block, "no_ledger")]
