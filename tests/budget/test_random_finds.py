@@ -135,3 +135,10 @@ def test_a_respelt_ship_keeps_its_ratios_budget_when_another_row_changes():
     today = sheet("vessel", SHIPS.replace("Alder", "ALDER").replace("10", "11"))
     book = reviewed_against(settings, {}, [today], {"lists": [sheet("vessel", SHIPS)]}, now=NOW + 6)
     assert book.variance("year_to_date")["variance"]["a_day.ALDER"] == 0
+
+
+def test_a_total_with_no_items_is_not_zero_where_its_part_is_left_out():
+    settings = formula("costs", "opex", more="each = 'segment'")
+    settings += formula("again", "costs", more="each = 'segment'")
+    ships, opex = sheet("vessel", "vessel, segment\nAlder,"), {"Alder": flow(100)}
+    assert "costs" in Book(settings, split("opex", ["vessel"], opex), [ships]).left_out["again"]

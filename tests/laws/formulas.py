@@ -134,7 +134,8 @@ class Formulas:
         pick = self._random.choice
 
         def last_year():
-            return ("trailing", self.flow(0), pick([3, 12, 12]))
+            result = pick([self.flow(0), ("-", self.flow(0), self.flow(0))])  # It may be a loss.
+            return ("trailing", result, pick([3, 12, 12]))
 
         has_balance = bool(self.blocks("balance"))
         named = [name for name in self.blocks("index") if name.startswith("ratio")]

@@ -127,7 +127,7 @@ def ledgers(random, book):
     if random.happens(0.6):
         vessels = [row["name"] for row in book.lists["vessel"].rows] if book.lists else []
         vessels = [name for name in vessels if random.happens(0.85)]
-        vessels += ["Ghost"] * random.happens(0.12)  # The list lacks it.
+        vessels += ["Ghost"] * random.happens(0.25)  # The list lacks it.
         splits = [[{"account": account} for account in ACCOUNTS]]
         if vessels:
             by_both = [{"vessel": name, "account": each} for name in vessels for each in ACCOUNTS]

@@ -32,6 +32,10 @@ def wording_does_not_matter(book, random):
         others = {
             at: row for at, row in other.rows(table).items() if at[0].split(".")[0] not in named
         }
+        if table == "budget_drivers":  # Which ledgers count as volumes is a guess from the wording.
+            rows, others = (
+                {at: of[at] for at in rows.keys() & others.keys()} for of in (rows, others)
+            )
         # A question about a constant is refused if that is plain to see, and else has no level.
         if table == "solutions" and "not built on" in str(review.warnings() + other.warnings()):
             continue
@@ -58,7 +62,7 @@ def unknown_is_not_zero(book, random):
             for column in _STANDING.get(table, _STANDING["budget_totals"]):
                 figures = row.get(column), before.get(column)
                 if is_number(figures[0]) and is_number(figures[1]):
-                    is_sound = are_close(*figures) or _is_warned(review, table, name, block)
+                    is_sound = are_close(*figures) or _is_warned(review, whole, table, name, block)
                     require(is_sound, "unknown", f"{table} moved", block, key, column)
     for name, day in whole.rows("covenant_tests").keys() - review.rows("covenant_tests").keys():
         require(review.warnings(name), "unknown", "a test is lost in silence", name, day)
@@ -70,7 +74,7 @@ _STANDING = {
 }
 
 
-def _is_warned(review, table, name, block):
+def _is_warned(review, whole, table, name, block):
     """Returns whether a figure that has moved is flagged, for the block that lacks data."""
     book = review.book
     under = {name} | book.blocks_under(book.derived.get(name) or book.covenants.get(name, {}))
@@ -83,8 +87,8 @@ def _is_warned(review, table, name, block):
             return True
         if any("no forecast" in text for text in review.warnings(check="adjustment")):
             return True  # An amount cannot be shared out among lines of unknown size.
-        # A new item borrows from the peers that are left, and says from how many.
-        remarks = [*review.budget.remarks.values(), *review.warnings(block, "no_ledger")]
+        # A new item borrows only from the peers that are left.
+        remarks = whole.budget.remarks.values()
         return block in under and any("borrow" in remark for remark in remarks)
     if table == "covenant_tests":
         return any(block in text for text in review.warnings(name) + review.warnings(block))

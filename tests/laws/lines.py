@@ -151,13 +151,18 @@ class Lines:
         counts = Counter(row[column] or 0.0 for row in sheet.rows)
         return min(counts, key=lambda cell: (-counts[cell], plain(str(cell))), default=0.0)
 
+    def _is_for_any_item(self, name, mine):
+        """Returns whether a name means the same whatever the item, as one line's id does."""
+        block, *words = map(plain, name.split("."))
+        if not mine or block not in self.items or plain(name) in self.items[block]:
+            return True
+        return any(items.get(key) in words for items in self.items[block].values() for key in mine)
+
     def _lines_for(self, name, each, mine, has_lines=True):
-        lines, (block, *words) = self.named(name), name.split(".")
-        if not each or block not in self.items or plain(name) in self.items[block]:
+        lines, block = self.named(name), name.split(".")[0]
+        if self._is_for_any_item(name, mine):
             return lines
-        items, words = self.items[block], set(map(plain, words))
-        if any(items[line].get(key) in words for line in lines for key in mine):
-            return lines  # The name has chosen its item itself.
+        items = self.items[block]
         if each in self.keys_of(block):
             lines = [line for line in lines if items[line].get(each, UNLISTED) == mine[each]]
             return lines if has_lines else []
@@ -236,17 +241,12 @@ class Lines:
 
     def _side(self, line, names, each, item):
         """Returns what a sum adds, or subtracts. Of lines that several names match, each once."""
-        alone, matched = [], {}
+        alone, matched, mine = [], {}, self.belongings({each: item} if each else {})
         for name in names:
-            block = name.split(".")[0]
-            lines = self._lines_for(name, each, self.belongings({each: item} if each else {}))
-            has_key = each in self.keys_of(block)
-            is_whole = (
-                lines == self._lines_for(name, None, {}) and name != block and "*" not in name
-            )
-            if line in self.unlisted and (not has_key or is_whole):
+            lines, is_fixed = self._lines_for(name, each, mine), self._is_for_any_item(name, mine)
+            if line in self.unlisted and (is_fixed or each not in self.keys_of(name.split(".")[0])):
                 continue
-            if "*" in name or (each and block in self.items and plain(name) not in lines):
+            if "*" in name or not is_fixed:
                 matched |= dict.fromkeys(("read", part) for part in lines)
             else:
                 alone.append(self.total(name, lines))

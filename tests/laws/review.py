@@ -39,6 +39,7 @@ ROW_KEYS = {
     "covenant_tests": ("covenant", "test_date"),
     "budget_scenarios": ("series_id", "fiscal_year", "scenario"),
     "covenant_scenarios": ("covenant", "test_date", "scenario"),
+    "budget_drivers": ("series_id", "fiscal_year", "market"),
     "solutions": ("name",),
     "budget_variance": ("series_id", "fiscal_year", "period", "period_start"),
     "variance_causes": ("series_id", "fiscal_year", "cause"),

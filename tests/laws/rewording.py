@@ -9,7 +9,7 @@ from tests.laws.lines import Lines
 
 def reworded(random, book):
     """Returns a copy that says the same in other words."""
-    book, ways = deepcopy(book), random.sample(WAYS, random.randint(1, 3))
+    book, ways = deepcopy(book), random.sample(WAYS, random.randint(1, 4))
     for way in sorted(ways, key=WAYS.index):
         way(random, book)
     return book
@@ -25,18 +25,20 @@ def _has_draws(formula):
     return any(is_a(part, "chance", "between") for part in parts(formula))
 
 
-def _with_one_part(random, formula, rewrite):
-    """Returns the formula with a random part rewritten."""
+def _with_one_part(random, formula, rewrite, each=None):
+    """Returns the formula with a random part rewritten. `rewrite` also gets that part's key."""
     given = list(arguments(formula))
     if not given or random.happens(0.35):
-        return rewrite(formula)
+        return rewrite(formula, each)
+    if is_a(formula, "total") and not each:
+        each = next((part[1] for part in parts(formula) if is_a(part, "cell", "days")), None)
     place = random.randrange(len(given))
-    given[place] = _with_one_part(random, given[place], rewrite)
+    given[place] = _with_one_part(random, given[place], rewrite, each)
     return with_arguments(formula, given)
 
 
 def idle_operations(random, book):
-    def padded(part):
+    def padded(part, _):
         forms = [("+", part, 0), ("+", 0, part), ("-", part, 0), ("*", 1, part)]
         return random.choice([*forms, ("max", part, part), ("min", part, part)])
 
@@ -46,22 +48,22 @@ def idle_operations(random, book):
 
 def comments(random, book):
     for block in _blocks_with_formulas(book):
-        block["formula"] = _with_one_part(random, block["formula"], lambda p: ("comment", p))
+        block["formula"] = _with_one_part(random, block["formula"], lambda p, _: ("comment", p))
 
 
 def named_parts(random, book):
-    """Gives a part of a formula a block of its own. A part with draws would draw anew."""
-    block = random.choice(_blocks_with_formulas(book))
+    """Gives a part of each formula a block of its own. A part with draws would draw anew."""
 
-    def named(part):
+    def named(part, key):
         if _has_draws(part) or not isinstance(part, tuple):
             return part
         name = f"part{len(book.derived)}"
-        each = {"each": block["each"]} if "each" in block else {}
+        each = {"each": key} if key else {}
         book.derived[name] = each | {"kind": _kind(part, Lines(book)), "formula": part}
         return ("line", name)
 
-    block["formula"] = _with_one_part(random, block["formula"], named)
+    for block in _blocks_with_formulas(book):
+        block["formula"] = _with_one_part(random, block["formula"], named, block.get("each"))
 
 
 def _kind(formula, lines):
@@ -135,4 +137,4 @@ def _with_underscores(name):
 
 
 # Parts are named first: in max(x, x), a name for a part of one x would give it draws of its own.
-WAYS = (named_parts, named_parts, idle_operations, another_order, other_spellings, comments)
+WAYS = (named_parts, idle_operations, another_order, other_spellings, comments)

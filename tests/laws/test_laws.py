@@ -7,7 +7,7 @@ import pytest
 
 from tests.laws.many import LAWS, main, try_book
 
-BOOKS = 40
+BOOKS = 50
 
 
 @pytest.mark.filterwarnings("error")
