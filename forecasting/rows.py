@@ -48,6 +48,7 @@ class SeriesRow(TypedDict):
     backtest_note: NotRequired[str]
     favourable: NotRequired[str | None]
     is_actuals_only: NotRequired[bool]
+    reconciles: NotRequired[str | None]
 
 
 class CheckRow(TypedDict):

@@ -88,4 +88,5 @@ def _driven_lines(company: Company, lines: Statement) -> list[str]:
     """Returns the lines whose drivers are published: all derived ones but items', and targets."""
     definitions = company.definitions
     totals = definitions.recipes.keys() - definitions.families.of_line.keys()
+    totals -= definitions.balance_of.keys()
     return [name for name in lines.budgeted if name in company.targets or name in totals]

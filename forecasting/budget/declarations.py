@@ -12,7 +12,7 @@ from forecasting.budget.lists.keys import Belongings, Keys
 from forecasting.budget.lists.ledger_lines import ledger_lines
 from forecasting.budget.outlook import Aggregation
 from forecasting.budget.periods import Calendar
-from forecasting.budget.settings import BudgetSettings, DerivedSettings, matching
+from forecasting.budget.settings import BudgetSettings, DerivedSettings, matching, unreconciled_of
 from forecasting.errors import ModelError, SettingsError
 from forecasting.names import line_id, near_name, plain_item
 
@@ -66,6 +66,8 @@ class Declarations:
         """For each block of derived settings that cannot be built, the reason."""
         self.unlisted: set[str] = set()
         """The lines of items that only a ledger has."""
+        self.balance_of: dict[str, str] = {}
+        """The balance that each Unreconciled line belongs to."""
         self._in_totals = [name for name, series in self.loaded.items() if series.in_totals]
         self.order = settings.blocks_in_order()
         for name in self.order:
@@ -117,7 +119,8 @@ class Declarations:
     def require_sound(self, name: str) -> None:
         """Raises `ModelError` if the name is of a derived block that cannot be built."""
         family = self.families.named_by(name)
-        if (block := family.name if family and name not in self.loaded else name) in self.faults:
+        block = family.name if family and name not in self.loaded else name
+        if (block := self.balance_of.get(block, block)) in self.faults:
             raise ModelError(f"its part {block} has no forecast. Mend that series first")
 
     def currency(self, name: str) -> str | None:
@@ -134,7 +137,7 @@ class Declarations:
         """Returns a key's items: from its list or column, and else from the ledgers split by it."""
         found = {plain_item(name): name for name in self.keys.items(key)}
         for family in self.families.by_name.values() if key not in self.keys.lists else ():
-            if key in family.split_keys and family.name not in self.settings.derived:
+            if key in family.split_keys and not self.settings.block_of(family.name):
                 names = (items[key] for items in family.lines.values())
                 found = {plain_item(name): name for name in names} | found
         return list(found.values())
@@ -174,8 +177,13 @@ class Declarations:
         """Records a derived block's line and kind, and a line for each item if it has `each`."""
         kind = block.kind or self._kind_of_sum(block.add + block.subtract)
         self._add_line(name, name, kind)
+        if block.has_unreconciled:
+            self._add_line(unreconciled_of(name), name, "flow")
+            self.balance_of[unreconciled_of(name)] = name
         if not block.each:
             return
+        if block.has_unreconciled:
+            self.families.declare(unreconciled_of(name), [block.each], "sum")
         family = self.families.declare(name, [block.each], AGGREGATIONS[kind])
         known_keys = self.keys.with_coarser(self.keys.lists).union(
             *(other.keys for other in self.families.by_name.values() if other.lines)
@@ -213,6 +221,7 @@ class Declarations:
         parts = filter(None, map(self.families.of_line.get, lines))
         for part in {part.name: part for part in parts}.values():
             is_price = part.aggregation == "mean" and part.name not in self.settings.derived
+            is_price &= not block.runs_on  # Its only index is its bank's.
             for items in list(part.lines.values()) if key in part.keys and not is_price else ():
                 if key not in items and (fault := self.why_lacking_key(items, key)):
                     self.faults.setdefault(name, fault)
@@ -240,6 +249,8 @@ class Declarations:
         name = line_id(family.name, item or UNLISTED)
         self._add_line(name, family.name, self.kinds[family.name])
         self.families.add(family, name, {family.split_keys[0]: item})
+        if (unreconciled := unreconciled_of(family.name)) in self.balance_of:
+            self.balance_of[self._add_item(self.families.by_name[unreconciled], item)] = name
         return name
 
     def _add_line(self, name: str, block: str, kind: str) -> None:

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from forecasting.budget.bank import define_unreconciled, with_bank_figures
 from forecasting.budget.declarations import KINDS
 from forecasting.budget.definitions import Definitions, no_total
 from forecasting.budget.families import Family
@@ -62,6 +63,8 @@ class _Definer:
         for name in (name for name in made.order if name not in made.faults):
             try:
                 self._define_block(name, settings.derived[name])
+                if settings.derived[name].has_unreconciled:
+                    define_unreconciled(made, name)
             except ModelError as error:
                 made.faults[name] = str(error)
         for name in settings.targets:
@@ -238,7 +241,7 @@ class _Definer:
             return self._formula(name, block, binding)
         is_unlisted, aggregation = name in made.unlisted, made.aggregations[name]
         by_date = binding.cursor.by_date(lambda: signed_parts(self, block, binding, is_unlisted))
-        signs, shares = ever_members(by_date, aggregation == "end" and not block.opening)
+        signs, shares = ever_members(by_date, aggregation == "end" and not block.runs_on)
         made.require_one_currency(list(signs), block.unit)
         made.units[name] = block.unit or self._unit(signs)
         sorts = {(made.kinds[part], made.aggregations[part]) for part in signs}
@@ -248,7 +251,7 @@ class _Definer:
                 'Set kind = "index" to average it, or "flow" to confirm.'
             )
             made.warnings.append(failed_check(name, "parts", "warning", detail))
-        if block.opening:
+        if block.runs_on:
             flows = Sum(signs, "sum", made.plans, has_points=False, shares=shares)
             return self._balance(name, block, binding, flows)
         if not made.ratios.isdisjoint(signs):
@@ -271,8 +274,12 @@ class _Definer:
             step = self._add_step(("corrections", name), name, recipe)
             flows = replace(flows, signs={**flows.signs, step: 1})
         since, is_listed = binding.listed[-1]
-        balance = Balance(flows, tuple(openings))
-        return balance if is_listed else replace(balance, removed=month_of(since))
+        with_bank = with_bank_figures(tuple(openings), self._made, block, binding)
+        balance = Balance(flows, with_bank, tuple(openings))
+        if is_listed:
+            return balance
+        last_at_bank = max((month for month, _ in set(with_bank) - set(openings)), default=0)
+        return replace(balance, removed=max(month_of(since), last_at_bank + 1))
 
     def _formula(self, name: str, block: DerivedSettings, binding: Binding) -> Formula:
         """Returns the recipe of a line that has a formula, and records whether it is a ratio."""

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import cached_property
 
 from forecasting.budget.currencies import require_one_currency
 from forecasting.budget.declarations import Declarations, NamedLines
@@ -13,7 +14,7 @@ from forecasting.budget.lists.items import CellsUsed, ItemList
 from forecasting.budget.members import ever_members
 from forecasting.budget.periods import Calendar
 from forecasting.budget.recipes import Balance, PooledRatio, Recipe, Sum
-from forecasting.budget.settings import BudgetSettings
+from forecasting.budget.settings import BudgetSettings, unreconciled_of
 from forecasting.budget.structure import Structure
 from forecasting.errors import ModelError
 from forecasting.names import line_id
@@ -75,10 +76,20 @@ class Definitions(Declarations):
         """Returns the derived series that are published or left out, a total before its items."""
         names: list[str] = []
         for block in self.settings.derived:
-            family = self.families.by_name.get(block)
-            lines = [block, *family.lines] if family else [block]
+            lines = self._lines_of(block)
+            if unreconciled_of(block) in self.balance_of:
+                lines += self._lines_of(unreconciled_of(block))
             names += [block] if block in self.faults else filter(self.recipes.__contains__, lines)
         return [*names, *self.subtotals]
+
+    def _lines_of(self, block: str) -> list[str]:
+        family = self.families.by_name.get(block)
+        return [block, *family.lines] if family else [block]
+
+    @cached_property
+    def unreconciled(self) -> dict[str, str]:
+        """Returns the Unreconciled line of each balance that has one."""
+        return {balance: name for name, balance in self.balance_of.items()}
 
     def block_of(self, name: str) -> str:
         """Returns the name of the block of settings that a line comes from."""
@@ -129,13 +140,17 @@ class Definitions(Declarations):
         It is None where the total cannot be shown so.
         """
         block, family = self.settings.derived.get(name), self.families.by_name.get(name)
-        if not block or not family or block.formula or block.opening:
+        if not block or not family or block.formula:
+            return None
+        if block.runs_on and not block.has_unreconciled:
             return None
         for part in map(self.families.by_name.get, block.named):
             if not part or family.split_keys[0] not in part.keys or part.name not in self.recipes:
                 return None
         signs = Counter(block.add)
         signs.subtract(block.subtract)
+        if block.has_unreconciled:
+            signs[unreconciled_of(name)] = 1
         return dict(signs)
 
     def require_one_currency(self, parts: list[str], unit_of_total: str | None) -> None:

@@ -76,7 +76,7 @@ class Families:
         self.of_line: dict[str, Family] = {}
         self._labels: dict[str, str] = {}
         for name, line in series.items():
-            if line.keys and line.in_totals:
+            if line.keys and (line.in_totals or line.is_bank):
                 if line.block not in self.by_name:
                     self.declare(line.block, line.keys, line.aggregation)
                 self.add(self.by_name[line.block], name, line.keys)

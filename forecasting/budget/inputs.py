@@ -38,6 +38,8 @@ class LoadedSeries:
     has_begun: bool = True
     """False where its first payment comes after the as-of day."""
     is_left_out: bool = False
+    is_bank: bool = False
+    """Whether its block is the `actuals` of a balance."""
     conversions: tuple[Conversion, ...] = ()
     """The parts of a ledger's line that are paid in other currencies."""
 
@@ -74,6 +76,8 @@ class Inputs:
     actuals: Mapping[str, Outlook] = field(default_factory=dict)
     """The known months of the series that formulas name as their `actuals`."""
     lists: Sequence[ItemList] = ()
+    month_ends: Mapping[str, Mapping[int, float]] = field(default_factory=dict)
+    """The closing figure of each month, for the series that balances name as their `actuals`."""
 
     @cached_property
     def first_months(self) -> dict[str, int]:

@@ -55,7 +55,8 @@ class Loop:
             for name, step in steps.items():
                 if month < (ahead := self._ahead[name]).end:
                     values = step(month)
-                    self._months[name].append(values[:1] if month < ahead.first else values)
+                    is_past = month < ahead.first
+                    self._months[name].append(values.mean(keepdims=True) if is_past else values)
         return self._built()
 
     def _beginning(self) -> tuple[int, int]:
@@ -79,6 +80,7 @@ class Loop:
             begin = min(max(earliest, *records) if records else earliest, shown_from)
             begin = max(*known_from, begin if records else calendar.first_planned(origin))
             return min(begin, origin), min(begin, origin)
+        earliest = max(earliest, _first_shared_month([*balances.values()]))
         balances = {name: balance.from_month(earliest) for name, balance in balances.items()}
         self._recipes |= balances
         begin = 1 + min(balance.openings[0][0] for balance in balances.values())
@@ -249,6 +251,17 @@ def _same_month_order(recipes: Mapping[str, Recipe]) -> list[str]:
     except CycleError as error:
         circle = " -> ".join(error.args[1][::-1])
         raise ModelError(f"it is built on itself, in a circle: {circle}. Put a lag in it") from None
+
+
+def _first_shared_month(balances: list[Balance]) -> int:
+    """Returns the month before which one balance's bank figures must not begin a loop of several.
+
+    Another balance would be unknown there, and the first months could not look back on it.
+    """
+    stated = [balance.stated[0][0] for balance in balances if balance.stated]
+    if len(balances) < 2 or not stated:
+        return ALWAYS
+    return 1 + min(*stated, *(balance.openings[-1][0] for balance in balances))
 
 
 def _running(balance: Balance, begin: int, origin: int, flows: Step) -> Step:

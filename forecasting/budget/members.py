@@ -46,8 +46,8 @@ def signed_parts(
         for line, times in (matched | named_alone).items():
             signs[line] = signs.get(line, 0) + sign * times
     kinds = {made.kinds[part] for part in signs} - {"plan"}
-    if block.kind == "balance" and not block.opening and signs and kinds != {"balance"}:
+    if block.kind == "balance" and not block.runs_on and signs and kinds != {"balance"}:
         raise ModelError("a balance of flows needs opening, such as { 2026-12-31 = 4_000_000 }")
-    if len(kinds) > 1 or (block.opening and kinds - {"flow"}):
+    if len(kinds) > 1 or (block.runs_on and kinds - {"flow"}):
         raise ModelError("its parts mix kinds. Use parts of one kind, or a formula")
     return {part: sign for part, sign in signs.items() if made.has_begun(part)} or signs

@@ -32,6 +32,11 @@ def matching(pattern: str, series_ids: Iterable[str]) -> list[str]:
     return [name for name in series_ids if fnmatchcase(name, escaped)] or [pattern]
 
 
+def unreconciled_of(block: str) -> str:
+    """Returns the id of the line that holds what a balance's flows do not explain."""
+    return f"{block}.unreconciled"
+
+
 def _checked_formula(formula: str) -> str:
     """Returns the formula unchanged. Raises ValueError if it cannot be parsed."""
     parse(formula)
@@ -51,7 +56,8 @@ class DerivedSettings(Options):
     formula: Annotated[str, AfterValidator(_checked_formula)] | None = None
     """The arithmetic for one month, in place of `add` and `subtract`."""
     actuals: str | None = None
-    """A ledger from which a formula takes its booked months."""
+    """A ledger from which a formula takes its booked months, or for a balance an index of the
+    bank's figures at each month's end."""
     misfit: bool = True
     """Whether the formula's past misses of its `actuals` correct the budget and widen its range."""
     reconcile: bool | None = None
@@ -87,17 +93,30 @@ class DerivedSettings(Options):
                 'a formula needs kind = "flow" (summed over a year), "index" (averaged) or '
                 '"balance" (taken at the end)'
             )
-        if self.actuals and not self.formula:
-            raise ValueError("actuals needs a formula")
+        if self.actuals and bool(self.formula) == (self.kind == "balance"):
+            raise ValueError(
+                'actuals needs the formula of a flow or an index, or kind = "balance" with add or '
+                "subtract"
+            )
         if self.kind != "balance" and (self.opening or self.floor is not None):
             raise ValueError('opening and floor need kind = "balance"')
         if self.opening and self.formula:
             raise ValueError("opening needs add or subtract, from which the balance runs on")
         if self.reconcile is not None and (self.formula or self.kind == "balance"):
             raise ValueError("reconcile needs a sum, with add or subtract")
-        if not self.misfit and not self.actuals:
-            raise ValueError("misfit needs actuals")
+        if not self.misfit and not (self.actuals and self.formula):
+            raise ValueError("misfit needs actuals and a formula")
         return self
+
+    @property
+    def runs_on(self) -> bool:
+        """Returns whether it is a balance that runs on from an opening or a bank's figure."""
+        return bool(self.opening or (self.actuals and not self.formula))
+
+    @property
+    def has_unreconciled(self) -> bool:
+        """Returns whether it is a balance with later figures, which its flows may not explain."""
+        return self.runs_on and bool(self.actuals or len(self.opening) > 1)
 
     @property
     def openings_by_month(self) -> dict[int, float | str]:
@@ -334,9 +353,16 @@ class BudgetSettings(Options):
         split_blocks = (
             block_name
             for block_name, block in self.derived.items()
-            if block.each and name.startswith(f"{block_name}.")
+            if (block.each and name.startswith(f"{block_name}."))
+            or (name == unreconciled_of(block_name) and block.has_unreconciled)
         )
         return max(split_blocks, key=len, default=None)
+
+    def is_unreconciled(self, name: str) -> bool:
+        """Returns whether a name stands for a balance's Unreconciled line, or an item's."""
+        if not (block := self.block_of(name)) or not self.derived[block].has_unreconciled:
+            return False
+        return f"{name}.".startswith(f"{unreconciled_of(block)}.")
 
     def same_month_parts(self) -> dict[str, list[str]]:
         """Returns, for each derived block, the derived blocks that it reads with no lag."""

@@ -56,7 +56,7 @@ def _lines_named(pack: Pack, name: str) -> list[Line]:
     for row in pack.rows("series", series_id=name):
         why = "it is not forecast"
         if row["is_actuals_only"]:
-            why = "it only gives a formula its actuals"
+            why = "it only gives another line its actuals"
         raise FreightcastError(f"{name} has no budget: {row['left_out'] or f'{why}.'}")
     raise SettingsError(f"There is no series '{name}'. {near_name(name, pack.titles)}")
 

@@ -50,6 +50,13 @@ class Settings(BudgetSettings):
         blocks = {"series", "lists", "derived", "renamed"} if self.renamed else set()
         return Renames(self.model_dump(include=blocks), list_columns)
 
+    @property
+    def bank_blocks(self) -> set[str]:
+        """Returns the names of the series' blocks that balances have as their `actuals`."""
+        names = Names(self.series, self.lists, self)
+        balances = (block for block in self.derived.values() if block.runs_on)
+        return {names.block_name(block.actuals) for block in balances if block.actuals}
+
     @field_validator("models")
     @classmethod
     def _check_model_blocks(cls, blocks: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
@@ -73,6 +80,9 @@ class Settings(BudgetSettings):
         for number, one_off in enumerate(self.one_offs, start=1):
             kinds = ("flow", "index") if one_off.amount is None else ("flow",)
             names.loaded(one_off.series, f"one_offs.{number}", *kinds)
+        in_budget = set(map(names.block_name, [*names.budgeted, *self.targets]))
+        for name in self.bank_blocks - in_budget:
+            self.series[name] = self.series[name].as_bank()
         return self
 
 

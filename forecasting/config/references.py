@@ -22,15 +22,21 @@ class Names:
         budget: BudgetSettings,
     ) -> None:
         self.series, self.lists, self.budget, self.derived = series, lists, budget, budget.derived
+        self.budgeted: set[str] = set()
+        """The loaded series that have so far been found to need a budget."""
 
     def block(self, series_id: str) -> SeriesSettings | None:
         """Returns the block of settings that loads this series or line, or None."""
+        return self.series.get(self.block_name(series_id))
+
+    def block_name(self, series_id: str) -> str:
+        """Returns the name of the block that loads this series or line, or else nothing."""
         owners = [
             name
             for name, block in self.series.items()
             if series_id == name or (block.is_split and series_id.startswith(f"{name}."))
         ]
-        return self.series[max(owners, key=len)] if owners else None
+        return max(owners, key=len, default="")
 
     def loaded(self, series_id: str, where: str, *kinds: str) -> SeriesSettings:
         """Returns the block that loads this series, and raises if none does or its kind is wrong.
@@ -66,12 +72,15 @@ class Names:
             return
         if not self.loaded(series_id, where, "index", "flow", "plan").forecast:
             raise ValueError(f"{where}: {series_id} must be forecast. Remove forecast = false")
+        self.budgeted.add(series_id)
 
     def kind(self, series_id: str) -> str | None:
         """Returns the kind of a series or a derived line.
 
         Returns None for a plan, which fits any sum, and where only the data can tell.
         """
+        if self.budget.is_unreconciled(series_id):
+            return "flow"
         if derived := self.derived.get(self.budget.block_of(series_id) or ""):
             return derived.kind or next(filter(None, map(self.kind, derived.named)), None)
         block = self.block(series_id)
@@ -110,7 +119,8 @@ class Names:
             if derived.must_equal:
                 self.require_budgeted(derived.must_equal, f"derived.{name}.must_equal")
             if derived.actuals:
-                self.loaded(derived.actuals, f"derived.{name}.actuals", derived.kind or "")
+                kind = "index" if derived.runs_on else derived.kind or ""
+                self.loaded(derived.actuals, f"derived.{name}.actuals", kind)
             for cell in (
                 opening for opening in derived.opening.values() if isinstance(opening, str)
             ):
@@ -128,11 +138,11 @@ class Names:
             ) from None
         for name, derived in self.derived.items():
             kinds: set[str | None] = {self.kind(part) for part in derived.add + derived.subtract}
-            if derived.kind == "balance" and not derived.opening and "flow" in kinds:
+            if derived.kind == "balance" and not derived.runs_on and "flow" in kinds:
                 raise ValueError(
                     f"derived.{name}: a balance needs opening, such as {{ 2026-12-31 = 4_000_000 }}"
                 )
-            kinds.add("flow" if derived.opening else derived.kind)
+            kinds.add("flow" if derived.runs_on else derived.kind)
             if len(kinds - {None}) > 1:
                 raise ValueError(
                     f"derived.{name}: its parts must be of one kind, and a balance's must be "
@@ -182,7 +192,8 @@ class Names:
         for number, adjustment in enumerate(self.budget.adjustments, start=1):
             self.require_budgeted(adjustment.series, f"adjustments.{number}")
             block = self.derived.get(self.budget.block_of(adjustment.series) or "")
-            if self.kind(adjustment.series) == "balance" and not (block and block.formula):
+            is_balance = self.kind(adjustment.series) == "balance" or (block and block.runs_on)
+            if is_balance and not (block and block.formula):
                 raise ValueError(f"adjustments.{number}: adjust one of the balance's flows instead")
         for name, scenario in self.budget.scenarios.items():
             listed = (
@@ -198,6 +209,8 @@ class Names:
             for changed, value in (change for change in changes if not self.is_cell(change[0])):
                 if "*" not in changed and not self.budget.block_of(changed):
                     self.loaded(changed, f"scenarios.{name}", "index", "flow", "plan")
+                if self.budget.is_unreconciled(changed):
+                    raise ValueError(f"scenarios.{name}: change one of the balance's flows instead")
                 if isinstance(value, date | str):
                     raise ValueError(
                         f"scenarios.{name}: {changed} takes a number, or numbers by date"

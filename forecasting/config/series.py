@@ -73,6 +73,18 @@ class SeriesSettings(SourceOptions):
             )
         return self
 
+    def as_bank(self) -> Self:
+        """Returns the block with the defaults of a bank's balances, which need no forecast.
+
+        A short record will do, and a balance may well stand still, or jump from next to nothing.
+        """
+        unsuited = dict.fromkeys(("short_history", "flat_runs", "wild_values", "gaps"), "off")
+        checks = CheckOptions.model_validate(unsuited | {"unit_change": "warning"})
+        forecast = self.forecast and "forecast" in self.model_fields_set
+        return self.model_copy(
+            update={"forecast": forecast, "checks": checks.overridden_by(self.checks)}
+        )
+
     @property
     def is_averaged(self) -> bool:
         return self.aggregate == "mean"

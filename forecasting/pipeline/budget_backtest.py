@@ -12,6 +12,7 @@ from forecasting.budget.inputs import Inputs, LazyOutlooks
 from forecasting.budget.outlook import Outlook
 from forecasting.budget.paths.forecasts import outlook_of
 from forecasting.budget.periods import first_day, name_of
+from forecasting.budget.recipes import Balance
 from forecasting.evaluation.backtest import FOR_SCORING, MIN_MONTHS
 from forecasting.evaluation.scores import YARDSTICKS, cases_by_model, score_model, score_years
 from forecasting.execution.cache import backtests_path, budget_path, digest, load_cache, save_cache
@@ -39,7 +40,7 @@ def add_backtest(budget: Budget, data: RunData, models: Mapping[str, str]) -> No
     goals = {
         name: company.goals(name)
         for name in company.definitions.derived_lines()
-        if budget.series[name].get("model")
+        if budget.series.get(name, {}).get("model")
     }
     lines = [name for name, goal in goals.items() if goal.targets or goal.floor is not None]
     if not lines or not years:
@@ -96,10 +97,9 @@ def _limits(
                 first + MIN_MONTHS,
                 f"{block} begins in {name_of(first)}, and a test needs two years of it",
             )
-    blocks = map(company.definitions.block_of, company.structure.upstream([name]))
-    for block in filter(company.settings.derived.__contains__, blocks):
-        if openings := company.settings.derived[block].openings_by_month:
-            first = min(openings) + 1
+    for part in company.structure.upstream([name]):
+        if isinstance(recipe := company.structure.recipes.get(part), Balance):
+            block, first = company.definitions.block_of(part), recipe.openings[0][0] + 1
             yield first, f"{block} has no opening before {name_of(first)}. Add an earlier one"
 
 
@@ -170,7 +170,7 @@ def _inputs_of(
     ]
     of_known = [(line.origin, line.monthly.tobytes(), line.point.tobytes()) for line in known]
     of_company = (inputs.series, inputs.lists, data.calendar, settings.derived, settings.models)
-    return inputs, digest((of_forecasts, of_known, of_company))
+    return inputs, digest((of_forecasts, of_known, inputs.month_ends, of_company))
 
 
 def _add_rows(budget: Budget, name: str, figures: Mapping[int, Floats]) -> None:

@@ -15,6 +15,7 @@ from forecasting.pipeline.closes import closed_months
 from forecasting.pipeline.data import RunData
 from forecasting.pipeline.foreign_payments import conversions
 from forecasting.pipeline.lists import lists_of
+from forecasting.series.balances import month_ends
 from forecasting.series.calendar import Floats, as_day, month_of
 
 
@@ -24,7 +25,7 @@ def budget_inputs(data: RunData, forecasts: Mapping[str, Outlook], totals: Runne
     `totals` is the runner that forecasts the sums that are reconciled.
     """
     series, derived = loaded_series(data), data.run.settings.derived.values()
-    actuals_names = {block.actuals for block in derived if block.actuals}
+    actuals_names = {block.actuals for block in derived if block.actuals and block.formula}
     blocks = {
         line.block
         for line in series.values()
@@ -35,12 +36,16 @@ def budget_inputs(data: RunData, forecasts: Mapping[str, Outlook], totals: Runne
     plans = {name: (series[name], line) for name, line in _plans(data).items()}
     for closed in closed_months(data.run):
         plans = closed.over_plans(plans, data.calendar.now)
+    banks = (name for name, line in series.items() if line.is_bank)
+    # A bank with no figures yet, as in a backtest, leaves its balance to its openings.
+    banks = (name for name in banks if name in data.valid or not len(data.seen(name).monthly))
     return Inputs(
         series | {name: plan for name, (plan, _) in plans.items()},
         ChainMap({name: line for name, (_, line) in plans.items()}, forecasts),  # type: ignore[arg-type]
         total_forecaster(totals),
         {name: known_months(data.actuals(name)) for name in ledgers},
         lists_of(data.run),
+        {name: month_ends(data.actuals(name)) for name in banks},
     )
 
 
@@ -65,6 +70,7 @@ def loaded_series(data: RunData) -> dict[str, LoadedSeries]:
     """Returns what the budget needs to know of each loaded series, apart from its figures."""
     subtotals, not_begun = set(data.frame("subtotals")["series_id"]), _not_begun(data)
     currencies, series = dict(data.frame("currencies").to_numpy()), {}
+    banks = data.run.settings.bank_blocks
     for name in data.series_ids:
         settings, first_month = data.settings(name), data.first_month(name)
         series[name] = LoadedSeries(
@@ -82,6 +88,7 @@ def loaded_series(data: RunData) -> dict[str, LoadedSeries]:
             in_totals=settings.forecast and settings.kind != "curve" and name not in subtotals,
             has_begun=name not in not_begun,
             is_left_out=name not in data.valid,
+            is_bank=data.sources[name] in banks,
             conversions=conversions(data.series(name), data.foreign_payments[name])
             if name in data.foreign_payments
             else (),

@@ -41,6 +41,7 @@ _PLAIN_CHECKS = {
     "renamed": "Names that changed",
     "new_name": "Renamed?",
     "signs": "Signs in doubt",
+    "bank": "Bank figures",
 }
 _CHANGE_THE_FIGURES = (
     "stale",
@@ -60,6 +61,7 @@ _CHANGE_THE_FIGURES = (
     "signs",
     "restated",
     "closed_months",
+    "bank",
 )
 # A fixed amount has next to no range, and a small change in it is no news.
 _SLACK = 0.02
@@ -85,6 +87,7 @@ def decisions(pack: Pack) -> list[Point]:
     points = [point for line in lines if line.has_floor for point in _floor_risk(pack, line)]
     points += [point for covenant in covenants(pack) for point in _covenant_risk(covenant)]
     points += _off_budget(pack.lead)
+    points += [point for line in lines if line.is_shown for point in _unreconciled(pack, line)]
     remedies = (solution for solution in solutions(pack) if solution.is_remedy)
     points += [Point("One way out", remedy.name, remedy.answer) for remedy in remedies]
     points.sort(key=lambda point: (point.label == "Under stress", not point.serious))
@@ -189,6 +192,22 @@ def _floor_risk(pack: Pack, line: Line) -> Iterator[Point]:
     if breaches:
         text = f"The chance of falling below the floor is {', and '.join(breaches.values())}."
         yield Point("Under stress", line.series_id, text)
+
+
+def _unreconciled(pack: Pack, line: Line) -> Iterator[Point]:
+    """Yields a point if an Unreconciled line's known months are large beside its balance."""
+    if not (balance := pack.lines.get(line.reconciles or "")):
+        return
+    total, size = line.first, abs(balance.first["actual_to_date"] or 0)
+    if abs(total["actual_to_date"] or 0) > _SLACK * size:
+        months = pack.rows("budget_months", series_id=line.series_id, months_actual=1)
+        largest = max(months, key=lambda row: abs(row["mean"] or 0))
+        text = (
+            f"Its lines do not explain {with_unit(total['actual_to_date'], line.unit, True)} in "
+            f"{year_name(total)} so far, most of all in {largest['period_start']:%B %Y}. The "
+            "forecast assumes that this does not recur."
+        )
+        yield Point("Unreconciled", balance.series_id, text)
 
 
 def _covenant_risk(covenant: Covenant) -> Iterator[Point]:

@@ -33,6 +33,8 @@ class Line:
     direction: int
     """1 if more of it is good news, -1 if less is, and otherwise 0."""
     lead_year: int | None
+    reconciles: str | None
+    """For an Unreconciled line, the id of its balance."""
     keys: dict[str, str] = field(default_factory=dict)
     """Its item of each key that its block is split by."""
     is_detail: bool = False
@@ -118,6 +120,11 @@ class Line:
         return bool(self.parts) and not is_running
 
     @property
+    def unreconciled(self) -> list["Line"]:
+        """Returns a balance's Unreconciled line in a list, which is empty if it has none."""
+        return [part for _, part in self.parts if part.reconciles == self.series_id]
+
+    @property
     def is_market(self) -> bool:
         return self.kind == "index" and self.role != "derived"
 
@@ -125,7 +132,7 @@ class Line:
     def is_planned(self) -> bool:
         """Returns whether it is known ahead, and has no target or floor to watch."""
         is_certain = self.role != "forecast" and not any(map(has_range, self.years.values()))
-        return is_certain and not self.has_target and not self.has_floor
+        return (is_certain or bool(self.reconciles)) and not self.has_target and not self.has_floor
 
     @property
     def is_share(self) -> bool:
@@ -253,4 +260,5 @@ def _line(row: Row, lead_year: int | None) -> Line:
         row["backtest_note"],
         {"higher": 1, "lower": -1}.get(row["favourable"], 0),
         lead_year,
+        row["reconciles"],
     )

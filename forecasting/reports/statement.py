@@ -214,7 +214,9 @@ def _named_statement(pack: Pack, title: str, names: list[str]) -> Section:
         entry, leaves = Entry.of(line), _leaves(line, through=bool(line.parts))
         while entries and line.parts and (sign := _sign_within(entries[-1].line, leaves)):
             entry.children.insert(0, replace(entries.pop(), sign=sign))
-        entry.children += _remainder(entry, [], "Other") if entry.children else []
+        if entry.children:
+            entry.children += [Entry.of(part) for part in line.unreconciled if part not in lines]
+            entry.children += _remainder(entry, [], "Other")
         entries.append(entry)
     units = Counter(line.unit for line in lines if line.aggregation != "mean")
     unit = max(units, key=units.__getitem__, default=None)
@@ -248,14 +250,34 @@ def _remainder(total: Entry, effects: list[Row], label: str = "Lines since remov
     terms = [(1, total), *((-child.sign, child) for child in total.children)]
     rest = _summed_entry(terms, label)
     if total.line and not total.line.is_sum:
-        opening, year_before = rest.years[min(rest.years)]["mean"], total.line.first["year_before"]
-        is_restated = abs(opening - (year_before or 0)) > _ROUNDING * total.size
-        return [replace(rest, label=f"At the start{', as restated' if is_restated else ''}")]
+        return _opening_rows(total, rest)
     if effects:
         authors = ", ".join(grouped(effects, "author"))
         return [replace(rest, label=f"Adjustment by {authors}", effects=effects)]
     size = max(entry.size for _, entry in terms)
     return [rest] if rest.size > _ROUNDING * size else []
+
+
+def _opening_rows(balance: Entry, rest: Entry) -> list[Entry]:
+    """Returns the row that a balance's year starts from, given what it holds beyond its flows.
+
+    Where some lines are known for more months than others, a second row keeps the start in place.
+    """
+    year, least = min(rest.years), _ROUNDING * balance.size
+    first, year_before = rest.years[year], balance.years[year]["year_before"]
+    label = "At the start"
+    if first["mean"] is not None and year_before is None:
+        label += ", worked back"
+    elif first["mean"] is not None and abs(first["mean"] - year_before) > least:
+        label += ", with other lines"
+    if None in (first["mean"], first["actual_to_date"]):
+        return [replace(rest, label=label)]
+    years = rest.years | {year: first | {"actual_to_date": first["mean"]}}
+    rows = [replace(rest, label=label, years=years)]
+    if abs(uneven := first["actual_to_date"] - first["mean"]) > least:
+        figures = dict.fromkeys(_ADDITIVE, 0.0) | {"actual_to_date": uneven}
+        rows.append(Entry("Months that a ledger lacks", {year: figures}, {}))
+    return rows
 
 
 def _summed_entry(terms: list[tuple[int, Entry]], label: str) -> Entry:

@@ -73,7 +73,8 @@ TABLES = {
                 "backtest_note", TEXT, "Why a derived line's backtest starts late, or is absent."
             ),
             Column("favourable", TEXT, "Which is good news, higher or lower; null if neither."),
-            Column("is_actuals_only", FLAG, "True if it only gives a formula its booked months."),
+            Column("is_actuals_only", FLAG, "True if it only gives a line its booked months."),
+            Column("reconciles", TEXT, "For an Unreconciled line, the balance that it is part of."),
         ],
     ),
     "series_parts": Table(

@@ -48,6 +48,13 @@ def market(level, spread=0.05, seed=0, past=36, origin=NOW, series=None, **more)
     return LoadedSeries("", "index", aggregation="mean", **series or {}), line
 
 
+def bank(figures, last=NOW - 1):
+    """The balances at consecutive months' ends, up to `last`. None is a month with no figure."""
+    by_month = enumerate(figures, last + 1 - len(figures))
+    series = LoadedSeries("", "index", aggregation="mean", is_budgeted=False, is_bank=True)
+    return series, {month: figure for month, figure in by_month if figure is not None}
+
+
 def plan(values, aggregation="sum", start=NOW, now=NOW):
     """A list is a file's months from `start`; anything else is written in the settings."""
     if isinstance(values, list):
@@ -113,8 +120,9 @@ class Book:
     ):
         series = series or {}
         loaded = {name: replace(own, block=own.block or name) for name, (own, _) in series.items()}
-        outlooks = {name: line for name, (_, line) in series.items() if line}
-        inputs = Inputs(loaded, outlooks, total, outlooks, lists)
+        month_ends = {name: line for name, (_, line) in series.items() if loaded[name].is_bank}
+        outlooks = {name: line for name, (_, line) in series.items() if isinstance(line, Outlook)}
+        inputs = Inputs(loaded, outlooks, total, outlooks, lists, month_ends)
         parsed = BudgetSettings.model_validate(tomllib.loads(settings))
         budgets = {year: book.as_earlier() for year, book in (approved or {}).items()}
         calendar = Calendar(now, first_month, 10, years)

@@ -186,6 +186,7 @@ def test_a_balance_runs_on_from_the_latest_opening_before_the_review(openings, y
 def test_earlier_openings_give_a_balances_past_as_far_as_its_flows_reach():
     openings = "2010-12-31 = 5, 2025-08-31 = 100, 2025-10-31 = 0"
     rows = Book(balance(openings), {"a": flow(10), "b": flow(3)}).table("observations")
+    rows = rows.query("series_id == 'cash'")
     assert (rows["value"].tolist(), rows["date"][0]) == ([100, 107, 0, 7, 14], date(2025, 8, 1))
 
 

@@ -5,6 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 
+from forecasting.budget.analyses.reconciling import bank_checks
 from forecasting.budget.company import Company
 from forecasting.budget.periods import Period, name_of
 from forecasting.budget.recipes import Balance, Formula
@@ -19,6 +20,7 @@ _ROUNDING = 1e-9
 def budget_checks(company: Company) -> Iterator[CheckRow]:
     for name, other in company.definitions.must_equal.items():
         yield from _unequal(company, name, other)
+    yield from bank_checks(company)
     yield from _ledgers_that_begin_late(company)
     yield from _ledgers_without_their_rates(company)
     yield from _loops_that_look_back_before_they_open(company)

@@ -14,7 +14,7 @@ from forecasting.budget.lists.stored import item_rows
 from forecasting.budget.misfit import misfit_of
 from forecasting.budget.outlook import Outlook
 from forecasting.budget.periods import Calendar, Period, first_day
-from forecasting.budget.recipes import Balance, Formula, Sum
+from forecasting.budget.recipes import Balance, Formula, Sum, Unreconciled
 from forecasting.budget.structure import Structure
 from forecasting.budget.variant import Variant
 from forecasting.models.catalogue import HEADLINE
@@ -45,7 +45,12 @@ def derived_row(name: str, definitions: Definitions) -> SeriesRow:
     elif subtotal := definitions.subtotals.get(name):
         items = list(subtotal.items.values())
         definition = f"the lines of {block}" + (f" for {', '.join(items)}" if items else "")
-    if settings := definitions.settings.derived.get(block):
+    title: str | None
+    if block in definitions.balance_of:
+        balance = definitions.balance_of.get(name, definitions.balance_of[block])
+        title = "Unreconciled"
+        definition = definition or f"the change in {balance} that its flows do not explain"
+    elif settings := definitions.settings.derived.get(block):
         title = settings.title
         terms = " - ".join([" + ".join(settings.add), *settings.subtract]).strip()
         definition = definition or on_one_line(settings.formula or "") or terms
@@ -60,6 +65,7 @@ def derived_row(name: str, definitions: Definitions) -> SeriesRow:
         definition=definition,
         block=block,
         is_ratio=name in definitions.ratios,
+        reconciles=definitions.balance_of.get(name),
     )
 
 
@@ -90,8 +96,12 @@ def actuals_only(company: Company, published: Container[str]) -> list[str]:
 def part_rows(definitions: Definitions, name: str) -> list[Record]:
     """Returns a row of `series_parts` for each part of a line, with its sign if it is added up."""
     recipe = definitions.recipes[name]
+    if isinstance(recipe, Unreconciled):  # It is itself a part of its balance.
+        return []
     if isinstance(total := recipe.flows if isinstance(recipe, Balance) else recipe, Sum):
-        signs = definitions.accounts_of(name) or total.signs
+        signs = definitions.accounts_of(name) or dict(total.signs)
+        if isinstance(recipe, Balance) and name in definitions.unreconciled:
+            signs[definitions.unreconciled[name]] = 1
         return [
             {"series_id": name, "part": part, "sign": int(sign)}
             for part, sign in signs.items()

@@ -12,7 +12,7 @@ from forecasting.budget.company import Company
 from forecasting.budget.formulas.draws import without_draws
 from forecasting.budget.formulas.evaluation import evaluate
 from forecasting.budget.periods import Period
-from forecasting.budget.recipes import Balance, Formula, Sum
+from forecasting.budget.recipes import Balance, Formula, Sum, Unreconciled
 from forecasting.errors import ModelError
 from forecasting.series.calendar import Floats
 
@@ -49,7 +49,7 @@ def directions(company: Company, names: Collection[str]) -> dict[str, int]:
         name
         for name in names
         if name in structure.recipes and name not in definitions.families.of_line
-        if name not in unjudged
+        if name not in unjudged and name not in definitions.balance_of
     ]
     breadth = {name: len(structure.upstream([name])) for name in totals}
 
@@ -124,7 +124,7 @@ class _Tracing:
         if name in self._subtracted or self._kinds[name] == "index":
             return 0
         block = self._company.settings.derived.get(name)
-        if (sign := self.sign_from_name(name)) < 0 and block and (block.formula or block.opening):
+        if (sign := self.sign_from_name(name)) < 0 and block and (block.formula or block.runs_on):
             return 0  # A bonus grows with the result, and does not make the result a cost.
         return sign or int(self._is_net(name))
 
@@ -185,8 +185,11 @@ class _Tracing:
         """Returns what one more of each of a line's parts, in every month, adds to the line."""
         recipe = self._recipes.get(name)
         sums = recipe.flows if isinstance(recipe, Balance) else recipe
+        if isinstance(recipe, Unreconciled):
+            return {}
         if isinstance(sums, Sum):
-            return dict(sums.signs)
+            unreconciled = self._company.definitions.unreconciled.get(name)
+            return dict(sums.signs) | ({unreconciled: 1.0} if unreconciled else {})
         if not isinstance(recipe, Formula):
             return dict.fromkeys(recipe.parts, 1.0) if recipe else {}
         with suppress(ModelError):

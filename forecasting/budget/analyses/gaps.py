@@ -9,7 +9,7 @@ from forecasting.budget.formulas.evaluation import evaluate, months_read
 from forecasting.budget.formulas.parsing import Node
 from forecasting.budget.outlook import Outlook
 from forecasting.budget.periods import Period, first_day, name_of
-from forecasting.budget.recipes import Balance, Formula
+from forecasting.budget.recipes import Balance, Formula, Unreconciled
 from forecasting.budget.variant import Variant
 
 
@@ -77,7 +77,10 @@ class Gaps:
             return (
                 self._of_formula(name, recipe.tree, month) if has_cause else self._not_begun(name)
             )
-        if isinstance(recipe, Balance):  # It has had no figure since one of its flows had none.
+        if isinstance(recipe, Unreconciled):
+            if not _is_number(self._variant.get(recipe.balance), month - 1):
+                return self.of_value(recipe.balance, month - 1)
+        elif isinstance(recipe, Balance):  # It has had no figure since one of its flows had none.
             while month > line.start and not _is_number(line, month - 1):
                 month -= 1
         for part in recipe.parts:

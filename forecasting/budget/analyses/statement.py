@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from forecasting.budget.analyses import descriptions
+from forecasting.budget.analyses.reconciling import unreconciled_notes
 from forecasting.budget.analyses.totals import budget_rows
 from forecasting.budget.analyses.withholding import Withholding
 from forecasting.budget.company import Company
@@ -34,7 +35,9 @@ def statement(company: Company) -> Statement:
         found.series[name] = descriptions.borrowed_row(name, definitions)
     withholding = Withholding(company.budget)
     for name in definitions.derived_lines():
-        found.series[name] = _describe_derived(company, name, withholding, found.tables)
+        balance = definitions.balance_of.get(name)
+        if not balance or found.series[balance].get("model"):
+            found.series[name] = _describe_derived(company, name, withholding, found.tables)
     loaded = (name for name, line in inputs.series.items() if line.is_budgeted)
     made = (name for name, row in found.series.items() if row.get("model"))
     for name in (*filter(inputs.outlooks.__contains__, loaded), *made):
@@ -69,7 +72,8 @@ def _describe_derived(
     tables.extend("series_parts", descriptions.part_rows(definitions, name))
     fits, fit_in_words = descriptions.formula_fit(company.unreconciled, name)
     tables.add("formula_fits", fits, series_id=name)
-    note = " ".join([*withheld, *fit_in_words, *descriptions.cautions(line)]) or None
+    sentences = [*withheld, *fit_in_words, *unreconciled_notes(company, name)]
+    note = " ".join([*sentences, *descriptions.cautions(line)]) or None
     return row | {"model": HEADLINE, "aggregation": line.aggregation, "note": note}
 
 

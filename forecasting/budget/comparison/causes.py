@@ -19,7 +19,7 @@ from forecasting.budget.comparison.replay import replay
 from forecasting.budget.comparison.sharing import Mixes
 from forecasting.budget.formulas.draws import has_draws
 from forecasting.budget.periods import Period
-from forecasting.budget.recipes import Balance, Formula
+from forecasting.budget.recipes import Balance, Formula, Unreconciled
 from forecasting.budget.variant import Variant
 from forecasting.errors import ModelError, SettingsError
 from forecasting.series.calendar import Floats
@@ -169,6 +169,7 @@ class Causes:
             comparison.block_of(name),
             comparison.today.now != comparison.then.now,
         )
+        block = self._definitions.balance_of.get(block, block)
         is_moved_by = {
             FORMULAS: block in comparison.formulas.redefined,
             OPENING: block in comparison.formulas.reopened,
@@ -176,7 +177,8 @@ class Causes:
             CHANCE: has_time_passed and isinstance(recipe, Formula) and has_draws(recipe.tree),
         }
         if name in self._actuals:
-            is_moved_by[self._actuals[name]] = self._has_other_actuals(name)
+            is_reopened = is_moved_by[OPENING] and not has_time_passed
+            is_moved_by[self._actuals[name]] = not is_reopened and self._has_other_actuals(name)
         return {
             cause for cause, is_moved in is_moved_by.items() if is_moved
         } | self._lists.changing(name)
@@ -193,7 +195,8 @@ class Causes:
         booked = slice(max(origin - comparison.span.first, 0))
         if not are_alike(comparison.earlier(name)[booked], comparison.latest(name)[booked]):
             return True
-        lines = (line for line, of in self._definitions.loaded.items() if of.block == ledger)
+        loaded = self._definitions.loaded.items()
+        lines = (line for line, of in loaded if of.block == ledger and not of.is_bank)
         return any(ledger in self._loaded.others(line) for line in lines)
 
     def _find_owners(self, name: str) -> list[str]:
@@ -212,7 +215,8 @@ class Causes:
                 return with_range
         if changed:
             return sorted(changed)
-        return [self._actuals.get(name) or (OPENING if isinstance(recipe, Balance) else FORMULAS)]
+        is_of_balance = isinstance(recipe, Balance | Unreconciled)
+        return [self._actuals.get(name) or (OPENING if is_of_balance else FORMULAS)]
 
     def _sharing_with(self, name: str) -> set[str]:
         """Returns the line's total, if its items may share an adjustment's amount by their size."""
@@ -287,10 +291,11 @@ class Causes:
 
     @cached_property
     def _actuals(self) -> dict[str, str]:
-        """Returns the ledger that each formula takes its booked months from."""
+        """Returns the ledger or the bank that each line takes its booked months from."""
         derived, block_of = self._definitions.settings.derived, self.comparison.block_of
-        return {
-            name: block_of(derived[block_of(name)].actuals or "")
+        blocks = {
+            name: derived.get(block_of(self._definitions.balance_of.get(name, name)))
             for name, recipe in self._structure.recipes.items()
-            if isinstance(recipe, Formula) and recipe.actuals and block_of(name) in derived
+            if isinstance(recipe, Balance | Unreconciled) or getattr(recipe, "actuals", None)
         }
+        return {name: block_of(of.actuals) for name, of in blocks.items() if of and of.actuals}

@@ -15,7 +15,7 @@ from forecasting.budget.definitions import Definitions
 from forecasting.budget.formulas.draws import has_draws, without_draws
 from forecasting.budget.outlook import Outlook
 from forecasting.budget.periods import Calendar, Period
-from forecasting.budget.recipes import Balance, Formula, Recipe
+from forecasting.budget.recipes import Balance, Formula, Recipe, Sum, Unreconciled
 from forecasting.budget.structure import Structure
 from forecasting.budget.variant import Variant
 from forecasting.errors import ModelError
@@ -46,6 +46,8 @@ def replay(
         """Returns a recipe without actuals or random draws, or a balance that opens at zero."""
         if isinstance(recipe, Balance):  # Its corrections give it its level.
             return Balance(recipe.flows, ((span.first - 1, 0.0),), removed=recipe.removed)
+        if isinstance(recipe, Unreconciled):  # Its corrections are all that it has.
+            return Sum({}, "sum")
         if not isinstance(recipe, Formula):
             return recipe
         if not has_draws(recipe.tree):

@@ -52,7 +52,7 @@ def _meaning(block: DerivedSettings, written_out: Blocks) -> tuple:
         if not part.opening and not part.actuals
     }
     tree = simplified(with_parts_written_out(_tree(block), parts))
-    kind = block.kind if block.formula else bool(block.opening)
+    kind = block.kind if block.formula else block.runs_on
     return _signed_terms(tree), kind, plain_column(block.each or ""), block.actuals, block.misfit
 
 

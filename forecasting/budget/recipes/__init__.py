@@ -2,7 +2,8 @@
 
 from forecasting.budget.recipes.formula import Formula
 from forecasting.budget.recipes.sums import Balance, PooledRatio, RatioTerm, Sum
+from forecasting.budget.recipes.unreconciled import Unreconciled
 
-__all__ = ["Balance", "Formula", "PooledRatio", "RatioTerm", "Recipe", "Sum"]
+__all__ = ["Balance", "Formula", "PooledRatio", "RatioTerm", "Recipe", "Sum", "Unreconciled"]
 
-Recipe = Sum | Formula | Balance | PooledRatio | RatioTerm
+Recipe = Sum | Formula | Balance | PooledRatio | RatioTerm | Unreconciled

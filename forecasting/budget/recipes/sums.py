@@ -108,6 +108,8 @@ class Balance:
     flows: Sum
     openings: tuple[tuple[int, float], ...]
     """Months, the earliest first, and what it stood at when each ended. It runs on from each."""
+    stated: tuple[tuple[int, float], ...] = ()
+    """The openings as the settings give them, without the bank's figures."""
     aggregation: Aggregation = "end"
     removed: int = -ALWAYS
     """The month from which its item's list lacks it, and it is zero."""
@@ -133,9 +135,14 @@ class Balance:
         flows = self.flows.build(get, calendar)
         openings = self.from_month(max(flows.start, self._first_record(get, calendar))).openings
         origin = self._origin(flows.origin, flows.end, calendar)
+
+        def moves(month: int, until: int) -> Floats:
+            # Expected values, which add up, where a later opening is ahead of a late ledger.
+            return flows.values(Period(month + 1, until - month - 1)).mean(axis=0)
+
         monthly = np.concatenate(
             [
-                amount + np.append(0, flows.centre(Period(month + 1, until - month - 1))).cumsum()
+                amount + np.append(0, moves(month, until)).cumsum()
                 for (month, amount), (until, _) in pairwise([*openings, (origin, np.nan)])
             ]
         )

@@ -1,0 +1,78 @@
+"""The month-end figures that a bank gives a balance, and the line of what they leave open."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from forecasting.budget.definitions import Definitions
+from forecasting.budget.formulas.binding import Binding
+from forecasting.budget.recipes import Balance, Unreconciled
+from forecasting.budget.settings import DerivedSettings, unreconciled_of
+from forecasting.errors import ModelError
+
+Openings = tuple[tuple[int, float], ...]
+
+
+def with_bank_figures(
+    stated: Openings, made: Definitions, block: DerivedSettings, binding: Binding
+) -> Openings:
+    """Returns a balance's stated openings together with its bank's figures, which prevail."""
+    if figures := _bank_figures(made, block, binding):
+        earlier = {month: amount for month, amount in stated if month < made.calendar.now}
+        return tuple(sorted((earlier | figures).items()))
+    if not stated:
+        whose = f" for {next(iter(binding.items.values()))}" if block.each else ""
+        raise ModelError(
+            f"its actuals, {block.actuals}, have no month's closing figure{whose}. Load one, or "
+            "give an opening"
+        )
+    return stated
+
+
+def _bank_figures(made: Definitions, block: DerivedSettings, binding: Binding) -> dict[int, float]:
+    """Returns what the `actuals` of a balance, or of one item's, stood at when each month ended."""
+    if not block.actuals:
+        return {}
+    of_item = binding.lines_for(block.actuals)
+    lines = (of_item or made.resolve(block.actuals)).lines
+    if lacking := [line for line in lines if line not in made.inputs.month_ends]:
+        raise ModelError(f"its actuals, {lacking[0]}, have no usable data. Mend that series first")
+    accounts = [figures for line in lines if (figures := made.inputs.month_ends[line])]
+    if block.each and accounts and not (of_item and all(map(binding.has_key_of, lines))):
+        raise ModelError(
+            f"its actuals, {block.actuals}, do not tell its items apart. Give that series "
+            f'split_by = "{block.each}"'
+        )
+    made.require_one_currency(lines, block.unit)
+    return _together(accounts)
+
+
+def _together(accounts: list[Mapping[int, float]]) -> dict[int, float]:
+    """Returns the accounts' total, for each month in which none of them is unknown.
+
+    An account holds nothing before its first figure, and after a last figure of zero.
+    """
+
+    def held(account: Mapping[int, float], month: int) -> float:
+        last = max(account)
+        is_empty = month < min(account) or (month > last and account[last] == 0)
+        return 0.0 if is_empty else account.get(month, np.nan)
+
+    months = sorted({month for account in accounts for month in account})
+    totals = {month: sum(held(each, month) for each in accounts) for month in months}
+    return {month: total for month, total in totals.items() if np.isfinite(total)}
+
+
+def define_unreconciled(made: Definitions, block: str) -> None:
+    """Records the Unreconciled line of a block's balance, or those of its items and their total."""
+    name = unreconciled_of(block)
+    family = made.families.by_name.get(name)
+    for line in family.lines if family else [name]:
+        balance = made.recipes[of := made.balance_of[line]]
+        assert isinstance(balance, Balance)
+        months = tuple(month for month, _ in balance.openings)
+        made.recipes[line] = Unreconciled(of, balance.flows, months)
+        made.units[line] = made.units[of]
+    if family:
+        made.recipes[name] = made.total_of(name, list(family.lines), family, has_points=True)
+        made.units[name] = made.units[block]

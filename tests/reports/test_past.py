@@ -1,0 +1,131 @@
+"""What happened, as the report and the workbook show it: one simulated company in July."""
+
+from datetime import date
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+from pytest import approx
+
+from forecasting import review
+from tests.browser import chromium_page
+from tests.reports.reading import number, recalculated
+from tests.workspaces import block, drop, make_workspace, table_of
+
+FLOW = 'models = ["headline"]\nunit = "USD"\n'
+SETTINGS = (
+    "[review]\nbacktest_years = 1\nworkers = 1\n"
+    + block("billed", "flow", FLOW + 'split_by = "vessel"')
+    + block("costs", "flow", FLOW)
+    + block("bank", more='unit = "USD"')
+    + """
+[series.rent]
+kind = "plan"
+unit = "USD"
+values = 5000
+[lists.vessel]
+files = ["inbox/ships.csv"]
+[derived]
+
+result = { add = ["hire"], subtract = ["costs", "rent"] }
+cash = { kind = "balance", add = ["result"], actuals = "bank", floor = 0 }
+[derived.hire]
+each = "vessel"
+kind = "flow"
+unit = "USD"
+formula = "vessel.days * vessel.rate"
+actuals = "billed"
+[targets]
+result = { 2025 = 100_000 }
+[covenants.cover]
+formula = "trailing(hire, 3) / trailing(costs, 3)"
+at_least = 1.2
+[[one_offs]]
+series = "costs"
+date = 2025-02-28
+reason = "Engine failure"
+"""
+)
+MONTHS = pd.date_range("2022-01-31", "2025-06-30", freq="ME")
+HIRE = {"Alder": 1000 * 0.9, "Birch": 800}
+COSTS = pd.Series(30_000 + np.random.default_rng(0).integers(-900, 900, len(MONTHS)), MONTHS)
+COSTS["2025-02-28"] = 90_000
+LEAK = 40_000
+
+
+def bank_file():
+    """Daily balances, which move on each month's last day alone, and lose LEAK in March."""
+    net = sum(HIRE.values()) * MONTHS.day - COSTS - 5000 - LEAK * (MONTHS == "2025-03-31")
+    days = pd.date_range("2024-10-31", "2025-07-14")
+    return pd.DataFrame({"date": days, "value": net.cumsum().reindex(days, method="ffill").values})
+
+
+def costs_file(months):
+    return pd.DataFrame({"date": MONTHS, "amount": COSTS.values})[:months]
+
+
+@pytest.fixture(scope="module")
+def folders(tmp_path_factory):
+    """The review with June's costs lacking, and then with them."""
+    billed = pd.concat(
+        pd.DataFrame({"date": MONTHS, "vessel": ship, "amount": rate * MONTHS.day})
+        for ship, rate in HIRE.items()
+    )
+    ships = "vessel,start,rate\nAlder,2020-01-01,1000\nBirch,2020-01-01,800\n"
+    files = {"billed": billed, "costs": costs_file(-1), "bank": bank_file(), "ships": ships}
+    workspace = make_workspace(tmp_path_factory.mktemp("past"), SETTINGS, **files)
+    late = review.run_review(workspace, date(2025, 7, 15)).folder
+    drop(workspace, "costs.csv", costs_file(None))
+    return {"late": late, "whole": review.run_review(workspace, date(2025, 7, 16)).folder}
+
+
+@pytest.fixture(scope="module")
+def page():
+    with chromium_page() as page:
+        yield page
+
+
+def statement_rows(page, folder):
+    """Returns the cells of the year's statement by label, and its headers."""
+    page.goto((folder / "report.html").as_uri())
+    rows = page.locator("table.statement[data-year='2025'] tr").evaluate_all(
+        "rows => rows.map(row => [...row.cells].map(cell => cell.innerText.trim()))"
+    )
+    return {row[0]: row[1:] for row in rows}, rows[0][1:]
+
+
+def budget_sheet(book):
+    """Returns the Budget sheet's rows by label."""
+    return {row[0]: row for row in book["Budget"].iter_rows(values_only=True) if row[0]}
+
+
+def test_the_banks_last_day_counts_and_it_is_neither_forecast_nor_warned_of(folders):
+    months = table_of(folders["whole"], "budget_months").set_index("series_id")
+    bank = bank_file().set_index("date")["value"]
+    assert months.loc["cash", "mean"][:6].tolist() == approx(bank[MONTHS[-6:]].tolist())
+    assert months.loc["cash.unreconciled", "mean"].tolist() == [0, 0, -LEAK] + [0] * 21
+    assert "bank" not in months.index
+    assert table_of(folders["whole"], "checks").query("series_id == 'bank'")["passed"].all()
+
+
+@pytest.mark.parametrize("costs", ["whole", "late"])
+def test_the_statement_runs_from_last_years_close_to_this_years(folders, page, costs):
+    rows, _ = statement_rows(page, folders[costs])
+    closing = rows["Cash at the end"]
+    assert rows["At the start"][1] == rows["At the start"][3] == closing[0]
+    assert ("Months that a ledger lacks" in rows) == (costs == "late")
+    labels = ("At the start", "Result", "Unreconciled", "Months that a ledger lacks")
+    for column in (1, 3):
+        added = sum(number(rows[label][column]) for label in labels if label in rows)
+        assert added == approx(number(closing[column]), abs=2)
+    assert "March 2025" in page.locator("li", has_text="Unreconciled: Cash").inner_text()
+
+
+@pytest.mark.parametrize("costs", ["whole", "late"])
+def test_the_workbooks_cash_is_a_formula_in_every_month(folders, costs, tmp_path):
+    book = openpyxl.load_workbook(folders[costs] / "budget.xlsx")
+    assert all(str(cell).startswith("=") for cell in budget_sheet(book)["Cash"][7:19])
+    months = table_of(folders[costs], "budget_months").query("series_id == 'cash'")
+    worked_out = budget_sheet(recalculated(book, tmp_path))["Cash"][7:19]
+    assert worked_out == approx(months["mean"][:12].tolist())
