@@ -298,7 +298,7 @@ class _Definer:
             with_terms = self._with_quotients_written_out(tree)
             if split := split_ratio(with_terms, self._is_flow, made.ratios.__contains__):
                 self._note_ratio(name, split.is_quotient)
-        actuals = self._actuals(block.actuals, binding) if block.actuals else None
+        actuals = self._actuals(name, block.actuals, binding) if block.actuals else None
         return Formula(tree, made.aggregations[name], made.plans, split, actuals, block.misfit)
 
     def _with_quotients_written_out(self, node: Node) -> Node:
@@ -316,7 +316,7 @@ class _Definer:
             return node
         return node._replace(arguments=tuple(map(self._with_quotients_written_out, node.arguments)))
 
-    def _actuals(self, name: str, binding: Binding) -> Outlook | None:
+    def _actuals(self, formula: str, name: str, binding: Binding) -> Outlook | None:
         """Returns the booked months of the ledger lines that belong to the binding's item."""
         made = self._made
         lines = (binding.lines_for(name) or made.resolve(name)).lines
@@ -328,6 +328,7 @@ class _Definer:
             raise ModelError(
                 f"its actuals, {lacking[0]}, have no usable data. Mend that series first"
             )
+        made.ledgers[formula] = list(signs)
         ledgers = [(sign, made.inputs.actuals[line]) for line, sign in signs.items()]
         if len(ledgers) < 2:
             return ledgers[0][1] if ledgers else None

@@ -39,6 +39,8 @@ class Definitions(Declarations):
         self.ratios: set[str] = set()
         self.cells: dict[str, CellsUsed] = {}
         """What each line reads from the lists."""
+        self.ledgers: dict[str, list[str]] = {}
+        """The lines that each formula takes its booked months from."""
         self.subtotals: dict[str, NamedLines] = {}
         """The lines that add up some of a block's, because a setting names them."""
         self.line_ids: dict[str, str] = {}

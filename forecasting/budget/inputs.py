@@ -38,6 +38,8 @@ class LoadedSeries:
     has_begun: bool = True
     """False where its first payment comes after the as-of day."""
     is_left_out: bool = False
+    missing: tuple[int, ...] = ()
+    """The past months that its data lacks, and that are filled in."""
     is_bank: bool = False
     """Whether its block is the `actuals` of a balance."""
     conversions: tuple[Conversion, ...] = ()

@@ -126,6 +126,11 @@ def first_day(month: int) -> date:
     return date(1970 + month // 12, month % 12 + 1, 1)
 
 
+def month_number(day: date) -> int:
+    """Returns the month of a day. It is many times quicker than `month_of`, which takes any day."""
+    return 12 * (day.year - 1970) + day.month - 1
+
+
 def day_numbers(span: Period) -> np.ndarray:
     """Returns the day number of the first day of each month, and of the month after the span."""
     return (

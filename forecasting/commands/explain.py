@@ -113,6 +113,8 @@ class _Explanation:
         """Returns a line's id, figure and likely range, as one line of text."""
         if not (total := self._total(line)):
             return f"{line.series_id}: no figure for that year"
+        if total["mean"] is None and not line.is_ratio:
+            return f"{line.series_id}: withheld ({year_name(total)} {line.basis})"
         text = f"{line.series_id}: {_figure(total['mean'])} {line.unit or ''}".rstrip()
         likely = (
             f", likely {_figure(total['lower_80'])} to {_figure(total['upper_80'])}"
@@ -133,10 +135,13 @@ class _Explanation:
         if line.is_ratio:
             yield "a ratio of the year's totals"
         if total.get("months_actual") and line.role != "plan":
-            yield f"{total['months_actual']} months are known: {_figure(total['actual_to_date'])}"
+            basis = "worked out, not all booked" if line.is_worked_out(self._year) else "booked"
+            if (so_far := total["actual_to_date"]) is not None:
+                yield f"{total['months_actual']} months are known: {_figure(so_far)} ({basis})"
         if line.aggregation == "end" and total.get("year_before") is not None:
             yield f"it stood at {_figure(total['year_before'])} when the year began"
-        if line.note and (line.role != "derived" or "formula" in line.note):
+        needs_note = line.reconciles or total.get("mean") is None
+        if line.note and (line.role != "derived" or "formula" in line.note or needs_note):
             yield line.note
         adjusted = pack.rows("adjustments", series_id=line.series_id, fiscal_year=self._year)
         for rows in grouped(adjusted, "adjustment").values():

@@ -63,12 +63,14 @@ def run_summary(folder: Path) -> str:
             f"{year_name(total)} {line.basis}",
             *(amount(total[figure]) for figure in ("mean", "lower_80", "upper_80")),
             line.unit or "",
+            _past_months(total),
             _odds(total),
         ]
         for line, total in years[:_SHOWN_ROWS]
     ]
     odds = "chance" if any(row[-1] for row in rows) else ""
-    header = ["line", "fiscal year", "expected", "low 80%", "high 80%", "unit", odds]
+    past = "past months" if any(row[-2] for row in rows) else ""
+    header = ["line", "fiscal year", "expected", "low 80%", "high 80%", "unit", past, odds]
     lacking = unworked(pack)
     lines = [
         *("", f"Forecasts as of {pack.run['as_of']}", ""),
@@ -129,6 +131,12 @@ def _against_budget(pack: Pack, year: int) -> list[str]:
         causes = (f"{title} {step(size, abs(sizes[0][1]))}" for title, size in sizes)
         text_lines += ["", f"Causes in {lines[0].title}: {'; '.join(causes)}"]
     return text_lines
+
+
+def _past_months(total: Row) -> str:
+    """Returns how many of a year's months are known and on what basis, or "" if none is."""
+    basis = {"booked": "booked", "worked_out": "worked out"}.get(total["basis_to_date"])
+    return f"{total['months_actual']}, {basis}" if basis else ""
 
 
 def _odds(total: Row) -> str:

@@ -92,6 +92,14 @@ class RunData:
         row_numbers = self._row_numbers.get(series_id, ())
         return month_of(self._dates[row_numbers[0]]) if len(row_numbers) else None
 
+    def missing_months(self, series_id: str) -> tuple[int, ...]:
+        """Returns the months inside an index or a ledger that no file covers."""
+        if self.settings(series_id).kind != "index":
+            return tuple(map(month_of, self._gaps.get(series_id, ())))
+        months = month_numbers(self._dates[self._row_numbers.get(series_id, [])])
+        every_month = np.arange(months[0], months[-1]) if len(months) else months
+        return tuple(np.setdiff1d(every_month, months).tolist())
+
     def settings(self, series_id: str) -> SeriesSettings:
         return self.run.settings.series[self.sources[series_id]]
 

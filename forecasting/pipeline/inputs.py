@@ -88,6 +88,7 @@ def loaded_series(data: RunData) -> dict[str, LoadedSeries]:
             in_totals=settings.forecast and settings.kind != "curve" and name not in subtotals,
             has_begun=name not in not_begun,
             is_left_out=name not in data.valid,
+            missing=data.missing_months(name),
             is_bank=data.sources[name] in banks,
             conversions=conversions(data.series(name), data.foreign_payments[name])
             if name in data.foreign_payments

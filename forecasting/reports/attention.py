@@ -157,15 +157,16 @@ def _check_point(row: Row) -> Point:
 def _floor_risk(pack: Pack, line: Line) -> Iterator[Point]:
     """Yields a point if a line has broken its floor, may break it, or would in a scenario."""
     floor = with_unit(line.first["floor"], line.unit)
-    booked = pack.rows("budget_months", series_id=line.series_id, months_actual=1)
+    past = pack.rows("budget_months", series_id=line.series_id, months_actual=1)
     if months_below := [
-        row for row in booked if row["mean"] is not None and row["mean"] < line.first["floor"]
+        row for row in past if row["mean"] is not None and row["mean"] < line.first["floor"]
     ]:
         lowest = min(months_below, key=lambda row: row["mean"])
         text = (
-            f"It has ended {len(months_below)} of the booked months below {floor}. The lowest was "
-            f"{amount(lowest['mean'])}, in {lowest['period_start']:%B %Y}."
+            f"It has ended {len(months_below)} of the past months below {floor}. The lowest was "
+            f"{amount(lowest['mean'])}, in {lowest['period_start']:%B %Y}"
         )
+        text += "." if line.basis_of(lowest) == "booked" else ", which is worked out, not booked."
         yield Point("Floor broken", line.series_id, text, True)
     risky = [
         total

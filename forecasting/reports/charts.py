@@ -5,11 +5,12 @@ from collections.abc import Iterable, Sequence
 from datetime import date
 from typing import NamedTuple
 
-from forecasting.reports.formats import amount, has_range, span
+from forecasting.reports.formats import BASES, amount, has_range, span
 from forecasting.reports.lines import Row
 
 # The workbook's charts use these too; style.css has them for the page.
 INK, BLUE, AMBER, GREEN, RULE = "#16283c", "#1f63a8", "#b45309", "#1a7346", "#e2e7ec"
+GREY = "#8795a4"
 _MOST_MONTH_LABELS = 6
 
 
@@ -87,10 +88,10 @@ class Spot(NamedTuple):
 
 
 class Fan:
-    """A fan chart: actual months as a line, then the expected value inside its ranges.
+    """A fan chart: past months as a line, then the expected value inside its ranges.
 
-    `levels` are the ranges to draw, the widest first. Each month has `date`, `mean` and
-    `is_actual`, and one still to come has its bounds too.
+    `levels` are the ranges to draw, the widest first. Each month has `date`, `mean`, `basis`
+    and `is_past`, and one still to come has its bounds too.
     """
 
     def __init__(
@@ -114,15 +115,23 @@ class Fan:
         figures = (row.get(key) for row in months for key in drawn)
         self.axis = Axis.around([*figures, *overlaid.values(), floor])
 
-        past = [row for row in months if row["is_actual"]]
-        ahead = [row for row in months if not row["is_actual"]]
-        last_actual = [(row["date"], row["mean"]) for row in past[-1:] if row["mean"] is not None]
+        past = [row for row in months if row["is_past"]]
+        ahead = [row for row in months if not row["is_past"]]
+        last_known = [(row["date"], row["mean"]) for row in past[-1:] if row["mean"] is not None]
 
         def edge(figure: str) -> list[tuple[date, float | None]]:
-            """Returns the points of one figure in the months ahead, from the last actual on."""
-            return [*last_actual, *((row["date"], row[figure]) for row in ahead)]
+            """Returns the points of one figure in the months ahead, from the last known on."""
+            return [*last_known, *((row["date"], row[figure]) for row in ahead)]
 
-        self.actual = self._path((row["date"], row["mean"]) for row in past)
+        self.actual = self._path(
+            (row["date"], row["mean"] if row["basis"] == "booked" else None) for row in past
+        )
+        # It reaches to the booked month on each side, so that the two make one line.
+        is_worked_out = [row["basis"] == "worked_out" and row["mean"] is not None for row in past]
+        self.worked_out = self._path(
+            (row["date"], row["mean"] if any(is_worked_out[max(at - 1, 0) : at + 2]) else None)
+            for at, row in enumerate(past)
+        )
         self.expected = self._path(edge("mean"))
         self.overlay = self._path(overlaid.items())
         self.bands = {
@@ -156,8 +165,8 @@ class Fan:
 
     def _hover_text(self, row: Row, overlaid: float | None) -> str:
         text = f"{row['date']:%b %Y}: {amount(row['mean'])}"
-        if row["is_actual"]:
-            text += " actual"
+        if row["is_past"]:
+            text += f" {BASES[row['basis']]}"
         else:
             text += (
                 f" ({span(row['lower_80'], row['upper_80'])})" if has_range(row) else " expected"

@@ -12,6 +12,8 @@ _UNITS = ((1e12, "tn"), (1e9, "bn"), (1e6, "m"), (1e3, "k"))
 _WRITTEN_OUT_BELOW = 100_000
 _LONGEST_NAME = 44
 _LONGEST_RULE = 100
+BASES = {"booked": "actual", "worked_out": "worked out", "forecast": "forecast"}
+"""The reader's word for each `basis`."""
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 

@@ -24,7 +24,7 @@ from forecasting.reports import (
 from forecasting.reports.breakdowns import breakdowns, years_by_group
 from forecasting.reports.detail import Detail, detailed_lines
 from forecasting.reports.pack import Pack
-from forecasting.reports.statement import board_statements, still_to_come
+from forecasting.reports.statement import board_statements, past_heading, still_to_come
 
 # A message gets a capital only if it starts with one of these words. Any other first word may be
 # a file's or a series' name, which keeps its case.
@@ -67,7 +67,7 @@ def templates() -> Environment:
             text[:1].upper() + text[1:] if text.split(" ")[0] in _OPENERS else text
         ),
     }
-    environment.globals["Scale"] = formats.Scale
+    environment.globals |= {"Scale": formats.Scale, "bases": formats.BASES}
     environment.tests["ranged"] = formats.has_range
     return environment
 
@@ -101,6 +101,7 @@ def write_report(pack: Pack, path: Path) -> None:
             booked_months=variance.booked_months,
             solutions=solutions.solutions(pack),
             groups=years_by_group(pack),
+            past_heading=past_heading,
             still_to_come=partial(still_to_come, pack),
             sections=sections if len(pack.lines) > 1 or pack.approvals else [],
             scenarios=what_ifs.scenarios(pack, key_lines),

@@ -79,6 +79,14 @@ class Line:
             else None
         )
 
+    def basis_of(self, month: Row) -> str:
+        """Returns "booked" or "worked_out" for a past month, also in an earlier release's run."""
+        return month.get("basis") or ("booked" if self.role == "forecast" else "worked_out")
+
+    def is_worked_out(self, year: int) -> bool:
+        """Returns whether the known part of a year, open or just closed, is not all booked."""
+        return is_worked_out(self.years, year)
+
     def mood(self, change: float | None) -> str:
         """Returns "good", "bad" or "" for a change in this line, for use as a CSS class."""
         if not change or not self.direction:
@@ -153,6 +161,13 @@ class Line:
         return {"sum": "total", "mean": "average", "end": "year end"}[self.aggregation]
 
 
+def is_worked_out(years: dict[int, Row], year: int) -> bool:
+    """Returns whether rows of `budget_totals` say that a year's known part is not all booked."""
+    if year in years:
+        return years[year].get("basis_to_date") == "worked_out"
+    return years.get(year + 1, {}).get("basis_year_before") != "booked"
+
+
 def lines_by_importance(
     series: list[Row],
     totals: list[Row],
@@ -172,8 +187,10 @@ def lines_by_importance(
         if row["model"] and not row["is_actuals_only"]
     }
     for row in totals:
-        if row["series_id"] in lines:
-            lines[row["series_id"]].years[row["fiscal_year"]] = row
+        if line := lines.get(row["series_id"]):
+            line.years[row["fiscal_year"]] = row
+            if row["months_actual"] and not row["basis_to_date"]:
+                row["basis_to_date"] = line.basis_of({})
     lines = {name: line for name, line in lines.items() if line.years}
     for row in keys:
         if line := lines.get(row["series_id"]):

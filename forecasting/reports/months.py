@@ -11,17 +11,18 @@ def months_of(pack: Pack, line: Line) -> list[Row]:
     """Returns a line's months: its history, its budget, and any forecast beyond the budget."""
     name = line.series_id
     months = {
-        row["date"]: row | {"mean": row["value"], "is_actual": True}
+        row["date"]: row | {"mean": row["value"], "basis": line.basis_of(row)}
         for row in pack.rows("trends", series_id=name)
     }
     for model in (line.model, "adjusted"):
         for row in pack.rows("forecasts", series_id=name, model=model, frequency="monthly"):
-            months[row["target_date"]] = row | {"date": row["target_date"], "is_actual": False}
+            months[row["target_date"]] = row | {"date": row["target_date"], "basis": "forecast"}
     for row in pack.rows("budget_months", series_id=name):
-        day, is_actual = row["period_start"], bool(row["months_actual"])
-        history = months.get(day, {}) if is_actual else {}
-        months[day] = history | row | {"date": day, "is_actual": is_actual}
-    return [months[day] for day in sorted(months)]
+        day, is_past = row["period_start"], bool(row["months_actual"])
+        history = months.get(day, {}) if is_past else {}
+        basis = line.basis_of(row) if is_past else "forecast"
+        months[day] = history | row | {"date": day, "basis": basis}
+    return [months[day] | {"is_past": months[day]["basis"] != "forecast"} for day in sorted(months)]
 
 
 def history_years(line: Line) -> int:

@@ -7,7 +7,7 @@ from statistics import fmean
 from typing import NamedTuple
 
 from forecasting.reports.formats import Scale
-from forecasting.reports.lines import COMPARED, Line, Row
+from forecasting.reports.lines import COMPARED, Line, Row, is_worked_out
 from forecasting.reports.pack import Pack, grouped
 
 _ROWS_ON_A_PAGE = 44
@@ -58,6 +58,9 @@ class Entry:
         """Returns the total that it runs on from, as net cash flow does from EBITDA, if any."""
         first = self.children[0] if self.children else None
         return first if first and first.children and first.sign == 1 else None
+
+    def is_worked_out(self, year: int) -> bool:
+        return is_worked_out(self.years, year)
 
     def walk(self, depth: int = 0) -> Iterator[tuple[int, "Entry"]]:
         """Yields the rows in this total and then the total itself, each with its indentation."""
@@ -166,6 +169,14 @@ def statement(pack: Pack, in_detail: bool) -> list[Section]:
     return sorted(sections, key=rank)
 
 
+def past_heading(sections: list[Section], year: int) -> str:
+    """Returns the heading over a year's known figures, which is "Actual" only if all are booked."""
+    lines = (entry.line for section in sections for _, entry in section.rows if entry.line)
+    known = (line for line in lines if line.years.get(year, {}).get("months_actual") != 0)
+    kinds = {line.is_worked_out(year) for line in known}
+    return "So far" if len(kinds) > 1 else "Worked out" if True in kinds else "Actual"
+
+
 def still_to_come(pack: Pack, entry: Entry, year: int) -> float | None:
     """Returns the sum, or for an index the average, of a year's months that are forecast.
 
@@ -272,10 +283,14 @@ def _opening_rows(balance: Entry, rest: Entry) -> list[Entry]:
         label += ", with other lines"
     if None in (first["mean"], first["actual_to_date"]):
         return [replace(rest, label=label)]
-    years = rest.years | {year: first | {"actual_to_date": first["mean"]}}
+    basis = balance.years[year]["basis_year_before"] or "worked_out"
+    years = rest.years | {year: first | {"actual_to_date": first["mean"], "basis_to_date": basis}}
     rows = [replace(rest, label=label, years=years)]
     if abs(uneven := first["actual_to_date"] - first["mean"]) > least:
-        figures = dict.fromkeys(_ADDITIVE, 0.0) | {"actual_to_date": uneven}
+        figures = dict.fromkeys(_ADDITIVE, 0.0) | {
+            "actual_to_date": uneven,
+            "basis_to_date": "worked_out",
+        }
         rows.append(Entry("Months that a ledger lacks", {year: figures}, {}))
     return rows
 
@@ -293,9 +308,13 @@ def _summed_entry(terms: list[tuple[int, Entry]], label: str) -> Entry:
             for column in columns
         }
 
+    def basis(year: int) -> str:
+        return "worked_out" if any(entry.is_worked_out(year) for _, entry in terms) else "booked"
+
     _, first = terms[0]
     years = {
         year: added([(sign, entry.years.get(year)) for sign, entry in terms], _ADDITIVE)
+        | {"basis_to_date": basis(year), "basis_year_before": basis(year - 1)}
         for year in first.years
     }
     against = {

@@ -17,6 +17,7 @@ STEPS = {
     "plan": "Plans and formulas",
     "adjustments": "Adjustments",
 }
+_PAST_MONTHS = "Past months against forecast"
 
 
 class Card(NamedTuple):
@@ -114,6 +115,12 @@ def cards(lines: list[Line]) -> list[Card]:
     return [Card(line, line.leading, line.other_years) for line in lines]
 
 
+def step_title(line: Line, row: Row) -> str:
+    """Returns the title of a row of `budget_bridge`. Only booked months are called actuals."""
+    is_booked = line.first["basis_to_date"] == "booked" or line.role == "forecast"
+    return STEPS[row["step"]] if is_booked or row["step"] != "actuals" else _PAST_MONTHS
+
+
 def bridge(pack: Pack, line: Line) -> Bridge | None:
     """Returns the bridge from the last review's figure to today's, or None if it is unchanged.
 
@@ -124,7 +131,7 @@ def bridge(pack: Pack, line: Line) -> Bridge | None:
     if not any(row["amount"] for row in rows) or not change(year):
         return None
     least = 1e-4 * max(abs(row["amount"]) for row in rows)
-    moves = [(STEPS[row["step"]], row["amount"]) for row in rows if abs(row["amount"]) > least]
+    moves = [(step_title(line, row), row["amount"]) for row in rows if abs(row["amount"]) > least]
     start = f"Expected in {year['previous_as_of']:%b %Y}", year["previous_mean"]
     return Bridge.of(line, year, start, moves, "Expected now")
 

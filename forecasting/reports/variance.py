@@ -71,7 +71,8 @@ def causes(pack: Pack, line: Line) -> Bridge | None:
                 others = f"{len(rest)} other causes", sum(size for _, size in rest)
                 moves = [*moves[: _IN_A_CHART - 1], others]
             variance = line.against[year]
-            end = "Expected now" if year in line.years else "Actual"
+            outcome = "Worked out" if line.is_worked_out(year) else "Actual"
+            end = "Expected now" if year in line.years else outcome
             return Bridge.of(line, variance, ("Approved budget", variance["approved"]), moves, end)
     return None
 

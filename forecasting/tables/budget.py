@@ -2,6 +2,7 @@
 
 from forecasting.tables.columns import (
     ACTUAL,
+    BASIS,
     BOUNDS,
     CASE,
     DATE,
@@ -28,6 +29,11 @@ BELOW_FLOOR = Column(
     "probability_below_floor",
     NUMBER,
     "The share of a balance's paths under its floor at any of the period's month ends to come.",
+)
+BASIS_TO_DATE = Column(
+    "basis_to_date",
+    TEXT,
+    "booked if actual_to_date rests on booked months alone, or else worked_out; null with none.",
 )
 COVENANT = Column("covenant", TEXT, "Its name in the settings.")
 COVENANT_TEST = [
@@ -135,7 +141,7 @@ TABLES = {
             SERIES_ID,
             FISCAL_YEAR,
             *PERIOD,
-            Column("year_before", NUMBER, "The actual for the twelve months before, if known."),
+            Column("year_before", NUMBER, "The figure of the twelve months before, if known."),
             Column("target", NUMBER, "The budget target from the settings."),
             ABOVE_TARGET,
             Column("previous_as_of", DAY, "The as-of date of the last review."),
@@ -149,6 +155,8 @@ TABLES = {
             BELOW_FLOOR,
             Column("month_most_at_risk", DAY, "The month whose end is likeliest to be under it."),
             Column("mean_change", NUMBER, "mean less previous_mean: the change that reports show."),
+            BASIS_TO_DATE,
+            Column("basis_year_before", TEXT, "The same for the year before."),
         ],
     ),
     "budget_quarters": Table(
@@ -159,11 +167,12 @@ TABLES = {
             Column("quarter", COUNT, "The fiscal quarter, 1 to 4."),
             *PERIOD,
             *UNADJUSTED,
+            BASIS_TO_DATE,
         ],
     ),
     "budget_months": Table(
         "The months of those fiscal years. Their means add up to the year's mean.",
-        [SERIES_ID, FISCAL_YEAR, *PERIOD, *UNADJUSTED, BELOW_FLOOR],
+        [SERIES_ID, FISCAL_YEAR, *PERIOD, *UNADJUSTED, BELOW_FLOOR, BASIS],
     ),
     "budget_scenarios": Table(
         "Every series' fiscal years under each scenario. They are what-ifs, with no probability.",

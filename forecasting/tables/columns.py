@@ -45,6 +45,12 @@ CASE = [
 ]
 FORECAST = [*CASE, *FIGURES, Column("note", TEXT, "Cautions about this forecast, if any.")]
 ACTUAL = Column("actual", NUMBER, "What happened; null until the period is whole and loaded.")
+BASIS = Column(
+    "basis",
+    TEXT,
+    "booked if it rests on ledgers or quotes alone, worked_out for any other past month, or "
+    "forecast.",
+)
 PERIOD = [
     Column("period_start", DAY, "The period's first day."),
     Column("period_end", DAY, "The period's last day."),

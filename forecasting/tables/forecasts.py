@@ -24,6 +24,7 @@ TABLES = {
             Column("trend", NUMBER, "The Haar-Fisz trend. It uses later months of the run too."),
             Column("spline", NUMBER, "A plain smoothing spline, for comparison."),
             Column("is_spike", FLAG, "Whether the month stands far from trend and neighbours."),
+            Column("basis", TEXT, "For a derived series, booked or worked_out."),
         ],
     ),
     "spike_payments": Table(

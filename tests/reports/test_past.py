@@ -1,5 +1,6 @@
 """What happened, as the report and the workbook show it: one simulated company in July."""
 
+import re
 from datetime import date
 
 import numpy as np
@@ -11,7 +12,7 @@ from pytest import approx
 from forecasting import review
 from tests.browser import chromium_page
 from tests.reports.reading import number, recalculated
-from tests.workspaces import block, drop, make_workspace, table_of
+from tests.workspaces import block, drop, freightcast, make_workspace, table_of
 
 FLOW = 'models = ["headline"]\nunit = "USD"\n'
 SETTINGS = (
@@ -129,3 +130,40 @@ def test_the_workbooks_cash_is_a_formula_in_every_month(folders, costs, tmp_path
     months = table_of(folders[costs], "budget_months").query("series_id == 'cash'")
     worked_out = budget_sheet(recalculated(book, tmp_path))["Cash"][7:19]
     assert worked_out == approx(months["mean"][:12].tolist())
+
+
+def test_only_booked_figures_are_called_actual_in_the_report(folders, page):
+    _, headers = statement_rows(page, folders["whole"])
+    assert headers[1] == "So far, 6 months"
+    table = page.locator("table.statement[data-year='2025']")
+    in_italics = {
+        name: table.locator(f"tr[data-series='{name}'] td:nth-child(3) em").count() > 0
+        for name in ("hire", "costs", "cash", "rent", "result")
+    }
+    assert [name for name, is_so in in_italics.items() if is_so] == ["rent", "result"]
+    for name, word, other in (("result", "worked out", "actual"), ("cash", "actual", "worked out")):
+        detail = page.locator(f"details[data-series='{name}']")
+        for part in ("figure", "table.months", "table.periods"):
+            text = detail.locator(part).text_content().lower()
+            assert word in text and other not in text, (name, part)
+
+
+def test_the_workbook_explain_and_the_terminal_tell_them_apart_too(folders):
+    folder = folders["whole"]
+    book = openpyxl.load_workbook(folder / "budget.xlsx")
+    january = {row[0].value: row[7] for row in book["Budget"].iter_rows(min_row=4)}
+    assert book["Budget"]["H4"].value == "Past"
+    assert january["Result"].font.italic and not january["Cash"].font.italic
+    months = pd.read_excel(folder / "budget.xlsx", "Budget months", engine="calamine")
+    assert months.groupby("Series")["Status"].first()[["cash", "result"]].tolist() == [
+        "actual",
+        "worked out",
+    ]
+    drawn = pd.read_excel(folder / "budget.xlsx", "Chart data", engine="calamine")
+    counts = drawn.groupby("Series")[["Actual", "Worked out"]].count()
+    assert counts.loc["Result (USD)"].tolist() == [0, 18]
+    root = folder.parents[2]
+    text = freightcast("explain", root, "result", "--depth", 1).stdout
+    assert text.count("(worked out, not all booked)") == 1 and text.count("(booked)") == 2
+    status = freightcast("status", root).stdout
+    assert re.search(r"Result .* 6, worked out", status) and re.search(r"Cash .* 6, booked", status)

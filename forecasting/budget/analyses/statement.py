@@ -3,10 +3,12 @@
 from dataclasses import dataclass, field
 
 from forecasting.budget.analyses import descriptions
+from forecasting.budget.analyses.basis import Basis
 from forecasting.budget.analyses.reconciling import unreconciled_notes
-from forecasting.budget.analyses.totals import budget_rows
+from forecasting.budget.analyses.totals import PERIOD_TABLES, budget_rows
 from forecasting.budget.analyses.withholding import Withholding
 from forecasting.budget.company import Company
+from forecasting.budget.periods import Period, month_number
 from forecasting.errors import ModelError
 from forecasting.models.catalogue import HEADLINE
 from forecasting.rows import Columns, SeriesRow, TableRows, failed_check
@@ -33,15 +35,15 @@ def statement(company: Company) -> Statement:
     found, definitions, inputs = Statement(), company.definitions, company.inputs
     for name in definitions.ledger_lines.borrowed:
         found.series[name] = descriptions.borrowed_row(name, definitions)
-    withholding = Withholding(company.budget)
+    withholding, basis = Withholding(company.budget), Basis(company.budget)
     for name in definitions.derived_lines():
         balance = definitions.balance_of.get(name)
         if not balance or found.series[balance].get("model"):
-            found.series[name] = _describe_derived(company, name, withholding, found.tables)
+            found.series[name] = _describe_derived(company, name, withholding, basis, found.tables)
     loaded = (name for name, line in inputs.series.items() if line.is_budgeted)
     made = (name for name, row in found.series.items() if row.get("model"))
     for name in (*filter(inputs.outlooks.__contains__, loaded), *made):
-        found.years[name] = _add_periods(company, name, found.tables)
+        found.years[name] = _add_periods(company, name, basis, found.tables)
         if name in company.markets or name in definitions.plans:
             withholding.judge(name)
     found.tables.extend("checks", withholding.warnings())
@@ -49,7 +51,7 @@ def statement(company: Company) -> Statement:
 
 
 def _describe_derived(
-    company: Company, name: str, withholding: Withholding, tables: TableRows
+    company: Company, name: str, withholding: Withholding, basis: Basis, tables: TableRows
 ) -> SeriesRow:
     """Adds a derived line's history, forecast and parts, and returns its row of `series`."""
     definitions = company.definitions
@@ -66,6 +68,10 @@ def _describe_derived(
         return row | {"left_out": error.sentence}
     has_trend = name not in definitions.families.of_line
     for table, rows in descriptions.history_rows(name, line, company.calendar, has_trend).items():
+        if table == "trends":
+            rows = rows | {
+                "basis": basis.of_months(name, line, list(map(month_number, rows["date"])))
+            }
         tables.add(table, rows)
     months = descriptions.forecast_rows(line, company.calendar.horizon)
     tables.add("forecasts", months, series_id=name, model=HEADLINE)
@@ -77,13 +83,14 @@ def _describe_derived(
     return row | {"model": HEADLINE, "aggregation": line.aggregation, "note": note}
 
 
-def _add_periods(company: Company, name: str, tables: TableRows) -> Columns:
+def _add_periods(company: Company, name: str, basis: Basis, tables: TableRows) -> Columns:
     """Adds a line's years, quarters and months, and returns its years."""
     calendar, adjusted = company.calendar, company.budget.lines
     line, unadjusted = adjusted.get(name), company.unadjusted.get(name)
     rows = budget_rows(line, unadjusted, calendar.years(line.origin), company.goals(name))
-    for table, columns in rows.items():
-        tables.add(table, columns, series_id=name)
+    for size, table in PERIOD_TABLES.items():
+        periods = [Period(month_number(day), size) for day in rows[table]["period_start"]]
+        tables.add(table, rows[table] | basis.columns(name, line, periods), series_id=name)
     if name in adjusted.changed and company.definitions.kinds[name] != "plan":
         months = descriptions.forecast_rows(line, calendar.horizon)
         tables.add("forecasts", months, series_id=name, model=ADJUSTED)

@@ -8,7 +8,7 @@ from forecasting.reports.charts import AMBER, BLUE, GREEN
 from forecasting.reports.formats import year_name
 from forecasting.reports.lines import COMPARED, Line
 from forecasting.reports.pack import Pack
-from forecasting.reports.statement import Entry, Section, board_statements
+from forecasting.reports.statement import Entry, Section, board_statements, past_heading
 from forecasting.reports.variance import booked_months
 from forecasting.reports.workbook.grid import adds_up, sum_of
 from forecasting.reports.workbook.styles import MAX_TEXT, Styles, number_pattern
@@ -58,7 +58,10 @@ class _Sheet:
             f"approved by {approval['approved_by']}",
             [
                 *("Line", "Unit"),
-                *(f"{word}\n{booked}" for word in ("Budget", "Actual", "Variance")),
+                *(
+                    f"{word}\n{booked}"
+                    for word in ("Budget", past_heading(sections, year), "Variance")
+                ),
                 *(f"{word}\n{year_name(variance)}" for word in ("Budget", "Latest", "Variance")),
                 "Series",
             ],
@@ -127,9 +130,9 @@ class _Sheet:
                     child.sign * (child.against.get(year, {}).get(name) or 0)
                     for child in entry.children
                 ]
-                self._figure(
-                    row, column, figure, sum_formula if adds_up(parts, figure) else None, **look
-                )
+                formula = sum_formula if adds_up(parts, figure) else None
+                is_worked_out = name == "latest_to_date" and entry.is_worked_out(year)
+                self._figure(row, column, figure, formula, italic=is_worked_out, **look)
 
     def _colour(self, row: int, column: int, line: Line | None) -> None:
         """Colours a variance green if good and amber if bad, by a rule so that it follows edits."""

@@ -6,7 +6,7 @@ from datetime import datetime, time
 import xlsxwriter
 
 from forecasting.reports.charts import BLUE, RULE
-from forecasting.reports.formats import has_range
+from forecasting.reports.formats import BASES, has_range
 from forecasting.reports.pack import Pack
 from forecasting.reports.statement import Entry, Section, statement
 from forecasting.reports.workbook.grid import (
@@ -18,7 +18,12 @@ from forecasting.reports.workbook.grid import (
 )
 from forecasting.reports.workbook.styles import MAX_TEXT, MONTH, Styles, number_pattern
 
-_ACTUAL_FILL, _YEAR_FILL, _SOFT_INK = "#eceff2", "#e2edf7", "#5a6877"
+_YEAR_FILL, _SOFT_INK = "#e2edf7", "#5a6877"
+_LOOKS: dict[str, dict[str, object]] = {
+    "booked": {"bg_color": "#e3e7ec"},
+    "worked_out": {"bg_color": "#f5f6f8", "italic": True},
+    "forecast": {},
+}
 _DEEPEST_OUTLINE = 7
 
 
@@ -37,10 +42,13 @@ class _BudgetSheet:
         self._id_column = grid.years[-1].column + YEAR_COLUMNS
 
     def heading(self, pack: Pack) -> None:
-        """Writes the title and the columns' headers, marking each month as actual or forecast."""
+        """Writes the title and the columns' headers, with the basis of each month's figures."""
         sheet, styles, as_of = self._sheet, self._styles, pack.run["as_of"]
         sheet.write_string(0, 0, pack.title[:MAX_TEXT], styles(bold=True, font_size=14))
-        about = f"Expected values as of {as_of.day} {as_of:%B %Y}. Actuals are shaded grey."
+        about = (
+            f"Expected values as of {as_of.day} {as_of:%B %Y}. Actuals are shaded grey. Past "
+            "figures that are only worked out from plans, lists or formulas are paler, in italics."
+        )
         sheet.write_string(1, 0, about, styles(font_color=_SOFT_INK))
         top, row = FIRST_ROW - 2, FIRST_ROW - 1
         left, right = styles.header(), styles.header(align="right")
@@ -55,10 +63,15 @@ class _BudgetSheet:
             dated = styles.header(align="right", num_format=MONTH)
             for column, day in year.months.items():
                 sheet.write_datetime(row, column, datetime.combine(day, time()), dated)
-                if cell := known.get(column):
-                    look = {"bg_color": _ACTUAL_FILL} if cell.is_actual else {"font_color": BLUE}
-                    status = "Actual" if cell.is_actual else "Forecast"
-                    sheet.write_string(top, column, status, styles(align="right", **look))
+                if (cell := known.get(column)) and cell.basis == "forecast":
+                    sheet.write_string(
+                        top, column, "Forecast", styles(align="right", font_color=BLUE)
+                    )
+                elif bases := self._grid.past_bases(column):
+                    status = BASES[min(bases)].capitalize() if len(bases) == 1 else "Past"
+                    sheet.write_string(
+                        top, column, status, styles(align="right", **_LOOKS[max(bases)])
+                    )
             for quarter, column in enumerate(year.quarters, 1):
                 sheet.write_string(row, column, f"Q{quarter} {year.name}", right)
 
@@ -116,20 +129,23 @@ class _BudgetSheet:
         grid, line, row = self._grid, entry.line, self._grid.rows[entry]
         aggregation = line.aggregation if line else aggregation
         look = {"num_format": pattern, "bold": bool(entry.children)}
-        plain, actual = self._styles(**look), self._styles(bg_color=_ACTUAL_FILL, **look)
+        by_basis = {basis: self._styles(**look, **more) for basis, more in _LOOKS.items()}
         yearly = self._styles(bg_color=_YEAR_FILL, left=1, left_color=RULE, **look)
         aside = self._styles(num_format=pattern, font_color=_SOFT_INK)
 
         def write(column: int, cell: Cell | None, style: object = None) -> None:
             if cell and math.isfinite(cell.value):
-                style = style or (actual if cell.is_actual else plain)
+                style = style or by_basis[cell.basis]
                 if cell.formula:
                     self._sheet.write_formula(row, column, cell.formula, style, cell.value)
                 else:
                     self._sheet.write_number(row, column, cell.value, style)
 
         if line and line.first["year_before"] is not None:
-            write(YEAR_BEFORE_COLUMN, Cell(line.first["year_before"], is_actual=True))
+            write(
+                YEAR_BEFORE_COLUMN,
+                Cell(line.first["year_before"], line.first["basis_year_before"] or "worked_out"),
+            )
         for column, cell in grid.months(entry).items():
             write(column, cell)
         for year in (year for year in grid.years if year.number in entry.years):
@@ -137,6 +153,9 @@ class _BudgetSheet:
             for column, months in year.quarters.items():
                 write(column, grid.period(entry, months, aggregation))
             write(year.column, grid.period(entry, list(year.months), aggregation), yearly)
+            if line and total["mean"] is None and not line.is_ratio:
+                look_of_gap = self._styles(bg_color=_YEAR_FILL, font_color=_SOFT_INK, align="right")
+                self._sheet.write_string(row, year.column, "withheld", look_of_gap)
             if has_range(total):
                 write(year.column + 1, Cell(total["lower_80"]), aside)
                 write(year.column + 2, Cell(total["upper_80"]), aside)

@@ -5,7 +5,7 @@ from typing import Any
 
 import xlsxwriter
 
-from forecasting.reports.charts import AMBER, BLUE, INK, RULE
+from forecasting.reports.charts import AMBER, BLUE, GREY, INK, RULE
 from forecasting.reports.lines import Row
 from forecasting.reports.months import history_years, months_of, since
 from forecasting.reports.pack import Pack
@@ -14,14 +14,15 @@ from forecasting.reports.workbook.styles import MAX_TEXT, MONTH, Styles, number_
 _DATA = "Chart data"
 _CHARTS, _ROWS_EACH, _TO_A_PAGE = 12, 18, 3
 _BOUND = {"color": BLUE, "width": 0.75, "dash_type": "dash"}
-# A header, its figure, whether that is of actual months, and its line if it is drawn.
+# A header, its figure, the bases of the months that have it, and its line if it is drawn.
 _COLUMNS = (
-    ("Actual", "mean", True, {"color": INK, "width": 1.5}),
-    ("Trend", "trend", True, {"color": AMBER, "width": 1}),
-    ("Central", "point", False, None),
-    ("Low 80%", "lower_80", False, _BOUND),
-    ("High 80%", "upper_80", False, _BOUND),
-    ("Expected", "mean", False, {"color": BLUE, "width": 2.25}),
+    ("Actual", "mean", ("booked",), {"color": INK, "width": 1.5}),
+    ("Trend", "trend", ("booked", "worked_out"), {"color": AMBER, "width": 1}),
+    ("Central", "point", ("forecast",), None),
+    ("Low 80%", "lower_80", ("forecast",), _BOUND),
+    ("High 80%", "upper_80", ("forecast",), _BOUND),
+    ("Expected", "mean", ("forecast",), {"color": BLUE, "width": 2.25}),
+    ("Worked out", "mean", ("worked_out",), {"color": GREY, "width": 1.5}),
 )
 
 
@@ -59,9 +60,9 @@ def add_chart_sheets(book: xlsxwriter.Workbook, styles: Styles, pack: Pack) -> N
 
 
 def _write_figures(data: Any, row: int, month: Row, style: object) -> None:
-    """Writes one month's figures, in the columns for an actual month or for a forecast one."""
-    for column, (_, figure, is_actual, _) in enumerate(_COLUMNS, 2):
-        if month["is_actual"] == is_actual and month.get(figure) is not None:
+    """Writes one month's figures, in the columns for its basis."""
+    for column, (_, figure, bases, _) in enumerate(_COLUMNS, 2):
+        if month["basis"] in bases and month.get(figure) is not None:
             data.write_number(row, column, month[figure], style)
 
 

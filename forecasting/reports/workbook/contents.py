@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from forecasting.reports.pack import Pack
-from forecasting.reports.summary import STEPS
+from forecasting.reports.formats import BASES
+from forecasting.reports.pack import Pack, records
+from forecasting.reports.summary import step_title
 from forecasting.reports.workbook.lists import Listing
 
 _WHO = {"series_id": "Series", "unit": "Unit"}
@@ -19,7 +20,7 @@ _FIGURES = {
 }
 _WIDE = {"lower_95": "Low 95%", "upper_95": "High 95%"}
 _PERIOD = {"period": "Period", "period_start": "From", "period_end": "To"}
-_SO_FAR = {"months_actual": "Months known", "actual_to_date": "Actual so far"}
+_SO_FAR = {"months_actual": "Months known", "actual_to_date": "So far"}
 _ABOVE = {"probability_above_target": "Chance above target"}
 _BELOW = {"probability_below_floor": "Chance below floor"}
 _EARLIER = {"previous_mean": "Last review", "mean_change": "Change", "year_before": "Year before"}
@@ -45,6 +46,9 @@ _VARIANCE |= {"latest": "Latest", "variance": "Variance"}
 _CAUSES = {"cause": "Cause", "kind": "Kind", "amount_to_date": "To date", "amount": "Full year"}
 _MEANINGS = {
     "Budget": "Expected values. Totals, quarters and years are formulas; other months are values.",
+    "Actual": "A past figure that rests on ledgers, quotes or the bank alone.",
+    "Worked out": "Any other past figure: it rests on a plan, a list or a formula's own numbers.",
+    "Withheld": "Some of the period's months cannot be worked out. The Checks sheet says why.",
     "Variance": "The latest figure less the approved budget. Totals and variances are formulas.",
     "Ratios": "A ratio's quarters and years are ratios of totals, so they are values too.",
     "Expected (mean)": "Adds up: Budget months sum to the year, or for an index average to it.",
@@ -73,9 +77,10 @@ def listings(pack: Pack) -> Iterator[Listing]:
     yield Listing(
         "Monthly", pack.monthly, _WHO | {"target_date": "Month"} | _FIGURES | _WIDE | about_model
     )
-    yield Listing("Totals", _periods(pack), _WHO | _YEAR | _PERIOD | _SO_FAR | _FIGURES | _WIDE)
+    of_periods = _WHO | _YEAR | _PERIOD | _SO_FAR | _FIGURES | _WIDE | {"status": "Status so far"}
+    yield Listing("Totals", _periods(pack), of_periods)
     months = pack.in_order("budget_months").rename(columns={"period_start": "month"})
-    months["status"] = months["months_actual"].map({0: "forecast", 1: "actual"})
+    months["status"] = months["basis"].map(BASES)
     yield Listing(
         "Budget months", months, _WHO | _YEAR | {"month": "Month", "status": "Status"} | _FIGURES
     )
@@ -106,6 +111,7 @@ def _periods(pack: Pack) -> pd.DataFrame:
     periods["place"] = periods["series_id"].map(
         {name: place for place, name in enumerate(pack.lines)}
     )
+    periods["status"] = periods["basis_to_date"].map(BASES)
     return periods.sort_values(["place", "fiscal_year", "period"])
 
 
@@ -131,7 +137,12 @@ def _explanations(pack: Pack) -> Iterator[Listing]:
     steps = steps[steps["amount"].abs() > 1e-9 * sizes.astype(float)]  # Less is rounding.
     yield Listing(
         "Bridge",
-        steps.assign(step=steps["step"].map(STEPS)),
+        steps.assign(
+            step=[
+                step_title(pack.lines[row["series_id"]], row)
+                for row in records(steps[["series_id", "step"]])
+            ]
+        ),
         who | {"step": "Since the last review", "amount": "Change in expected"},
     )
     moves = {"change_if_up": "If 10% higher", "change_if_down": "If 10% lower"}

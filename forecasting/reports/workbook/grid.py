@@ -45,7 +45,7 @@ class Year(NamedTuple):
 
 class Cell(NamedTuple):
     value: float
-    is_actual: bool = False
+    basis: str = "forecast"
     formula: str | None = None
 
 
@@ -72,17 +72,22 @@ class Grid:
         self._columns = {day: column for year in self.years for column, day in year.months.items()}
         self._published: dict[str, dict[int, Cell]] = defaultdict(dict)
         table = pack.where("budget_months")
-        fields = ("series_id", "period_start", "mean", "months_actual")
-        for name, day, mean, months_actual in zip(
+        fields = ("series_id", "period_start", "mean", "basis")
+        for name, day, mean, basis in zip(
             *(table[field].to_pylist() for field in fields), strict=True
         ):
             if mean is not None and day in self._columns:
-                self._published[name][self._columns[day]] = Cell(mean, bool(months_actual))
+                self._published[name][self._columns[day]] = Cell(mean, basis or "forecast")
         self._ratios = {
             (name, self._columns.get(row["period_start"]), months): row["mean"]
             for name in (name for name, line in pack.lines.items() if line.is_ratio)
             for table, months in (("budget_quarters", 3), ("budget_totals", 12))
             for row in pack.rows(table, series_id=name)
+        }
+        self._withheld = {
+            (row["series_id"], self._columns.get(row["period_start"]), months)
+            for table, months in (("budget_quarters", 3), ("budget_totals", 12))
+            for row in pack.rows(table, mean=None)
         }
         self._months: dict[Entry, dict[int, Cell]] = {}
 
@@ -92,21 +97,29 @@ class Grid:
             self._months[entry] = self._month_cells(entry)
         return self._months[entry]
 
+    def past_bases(self, column: int) -> set[str]:
+        """Returns the bases of the past figures in a month's column."""
+        cells = (self._published[line.series_id].get(column) for line in self._home)
+        return {cell.basis for cell in cells if cell} - {"forecast"}
+
     def period(self, entry: Entry, columns: Sequence[int], aggregation: str) -> Cell | None:
         """Returns the cell of the quarter or year whose months are in these columns, if any."""
         months, row = self.months(entry), self.rows[entry] + 1
         if not (cells := [months[column] for column in columns if column in months]):
             return None
         first, last = (f"{xl_col_to_name(columns[end])}{row}" for end in (0, -1))
-        total, is_actual = sum(cell.value for cell in cells), all(cell.is_actual for cell in cells)
+        total, bases = sum(cell.value for cell in cells), {cell.basis for cell in cells}
+        basis = next(each for each in ("forecast", "worked_out", "booked") if each in bases)
         if entry.line and entry.line.is_ratio:  # No average of its months would give it.
             figure = self._ratios.get((entry.line.series_id, columns[0], len(columns)))
-            return None if figure is None else Cell(figure, is_actual)
+            return None if figure is None else Cell(figure, basis)
         if aggregation == "end":
-            return Cell(cells[-1].value, is_actual, last)
+            return months[columns[-1]]._replace(formula=last) if columns[-1] in months else None
+        if entry.line and (entry.line.series_id, columns[0], len(columns)) in self._withheld:
+            return None
         if aggregation == "mean":
-            return Cell(total / len(cells), is_actual, f"AVERAGE({first}:{last})")
-        return Cell(total, is_actual, f"SUM({first}:{last})")
+            return Cell(total / len(cells), basis, f"AVERAGE({first}:{last})")
+        return Cell(total, basis, f"SUM({first}:{last})")
 
     def _month_cells(self, entry: Entry) -> dict[int, Cell]:
         """Returns an entry's months by column, with a formula wherever its parts add up to it."""
@@ -134,7 +147,7 @@ class Grid:
                 values.append(previous_value or 0.0)
                 formula = f"{xl_col_to_name(previous_column)}{self.rows[entry] + 1}{formula}"
             if adds_up(values, cell.value):
-                cells[column] = Cell(sum(values), cell.is_actual, formula.removeprefix("+"))
+                cells[column] = Cell(sum(values), cell.basis, formula.removeprefix("+"))
             previous_column, previous_value = column, cells[column].value
         return cells
 
