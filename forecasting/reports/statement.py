@@ -261,7 +261,7 @@ def _remainder(total: Entry, effects: list[Row], label: str = "Lines since remov
     terms = [(1, total), *((-child.sign, child) for child in total.children)]
     rest = _summed_entry(terms, label)
     if total.line and not total.line.is_sum:
-        return _opening_rows(total, rest)
+        return _opening_rows(total, rest, "with other lines" if label == "Other" else "as restated")
     if effects:
         authors = ", ".join(grouped(effects, "author"))
         return [replace(rest, label=f"Adjustment by {authors}", effects=effects)]
@@ -269,10 +269,11 @@ def _remainder(total: Entry, effects: list[Row], label: str = "Lines since remov
     return [rest] if rest.size > _ROUNDING * size else []
 
 
-def _opening_rows(balance: Entry, rest: Entry) -> list[Entry]:
+def _opening_rows(balance: Entry, rest: Entry, if_moved: str) -> list[Entry]:
     """Returns the row that a balance's year starts from, given what it holds beyond its flows.
 
-    Where some lines are known for more months than others, a second row keeps the start in place.
+    `if_moved` says why that may differ from the end of the year before. Where some lines are known
+    for more months than others, a second row keeps the start in place.
     """
     year, least = min(rest.years), _ROUNDING * balance.size
     first, year_before = rest.years[year], balance.years[year]["year_before"]
@@ -280,7 +281,7 @@ def _opening_rows(balance: Entry, rest: Entry) -> list[Entry]:
     if first["mean"] is not None and year_before is None:
         label += ", worked back"
     elif first["mean"] is not None and abs(first["mean"] - year_before) > least:
-        label += ", with other lines"
+        label += f", {if_moved}"
     if None in (first["mean"], first["actual_to_date"]):
         return [replace(rest, label=label)]
     basis = balance.years[year]["basis_year_before"] or "worked_out"

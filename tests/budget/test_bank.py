@@ -4,6 +4,8 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from forecasting.budget.comparison.booked_figures import BookedFigures
+from forecasting.budget.comparison.restatements import restatement_tables
 from forecasting.config import parse_settings
 from forecasting.errors import SettingsError
 from forecasting.series.balances import month_ends
@@ -139,6 +141,30 @@ def test_a_new_opening_is_the_cause_of_what_it_leaves_unreconciled():
     settings = CASH + "opening = { 2025-12-31 = 100, 2026-06-30 = 130 }"
     book = july_book([], settings, approved={2026: approved})
     assert book.causes("cash") == book.causes("cash.unreconciled") == approx({"opening": -30})
+
+
+def restated(book, earlier):
+    """Returns the cause of each restated line in each month of the year."""
+    booked = BookedFigures.of_tables(earlier.budget.tables, JULY)
+    tables = restatement_tables(
+        book.budget.company, book.as_earlier(), earlier.as_earlier(), booked
+    )
+    rows = tables.records("restatements")
+    return {
+        (row["series_id"], row["period_start"].month): row["cause"].split(":")[0] for row in rows
+    }
+
+
+def test_a_late_invoice_moves_unreconciled_and_only_the_bank_moves_the_balance():
+    earlier = july_book([110, 120, 130, 140, 150, 160])
+    late = flow(10, past=[10] * 35 + [14], origin=JULY)
+    assert restated(july_book([110, 120, 130, 140, 150, 160], receipts=late), earlier) == {
+        ("receipts", 6): "receipts",
+        ("cash.unreconciled", 6): "receipts",
+    }
+    assert restated(july_book([110, 120, 130, 140, 155, 160]), earlier) == dict.fromkeys(
+        [("cash", 5), ("cash.unreconciled", 5), ("cash.unreconciled", 6)], "bank"
+    )
 
 
 def test_bank_figures_from_before_its_flows_begin_are_not_compared():

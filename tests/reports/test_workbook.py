@@ -39,7 +39,7 @@ def test_it_opens_on_the_budget_whose_stored_figures_equal_the_tables(folder):
     june, july = (cells["result", datetime(2020, month, 1)] for month in (6, 7))
     assert june.fill.fill_type == "solid" and july.fill.fill_type is None
     assert [sheet.cell(HEADER_ROW - 1, c.column).value for c in (june, july)] == [
-        "Actual",
+        "Past",
         "Forecast",
     ]
 

@@ -119,7 +119,7 @@ def test_the_first_screen_leads_with_the_right_year_and_gives_every_year_its_ran
     closed = variance(january).loc["result"]
     assert closed.approved == variance(july)["approved"]["result"] and closed.months_actual == 12
     assert number(page.inner_text(".closed b")) == pytest.approx(closed.latest, 0.006)
-    assert page.locator("#year-2020 thead .main").inner_text() == "Actual"
+    assert page.locator("#year-2020 thead .main").inner_text() == "Outcome"
 
 
 def test_the_variance_is_the_same_in_the_report_the_workbook_the_terminal_and_the_tables(

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from forecasting.budget.company import Case
+from forecasting.budget.formulas.blending import is_nothing
 from forecasting.budget.formulas.evaluation import months_read
 from forecasting.budget.formulas.parsing import Node
 from forecasting.budget.outlook import Outlook
@@ -129,6 +130,9 @@ class Basis:
             return self._of_line(node.text).copy()
         if not (arguments := node.arguments):
             return np.full(self._span.months, node.action == "nothing")
+        if node.action == "since":  # After its item has left the list, it may be plain zero.
+            early, late = (self._of_node(side) | is_nothing(side) for side in arguments)
+            return np.where(self._months < node.number, early, late)
         # A minus sign is read as a factor of -1, and a total over items starts from 0.
         sign = {"*": -1, "+": 0, "-": 0}.get(node.action)
         arguments = (

@@ -39,14 +39,23 @@ class Tracer:
         self._kinds = {line.block: line.kind for line in company.inputs.series.values()}
         self._lists = set(today.items)
         self._parts = defaultdict[str, list[str]](list)
+        # An Unreconciled line follows from its balance, though the statement shows it as a part.
+        balance_of, recipes = company.definitions.balance_of, company.definitions.recipes
         for name, part in sorted({*then.parts, *today.parts}):
-            self._parts[name].append(part)
+            if balance_of.get(part) != name and name not in balance_of:
+                self._parts[name].append(part)
+        for name in balance_of.keys() & recipes.keys():
+            self._parts[name] = sorted(recipes[name].parts)
         self._found: dict[tuple[str, int], list[str]] = {}
 
     def causes(self, name: str, month: int) -> list[str]:
         """Returns why a line's month was restated, or nothing if it was not."""
         if month not in self._restated.get(name, ()):
             return []
+        recipe = self._definitions.recipes.get(name)
+        if isinstance(recipe, Balance) and month in dict(set(recipe.openings) - set(recipe.stated)):
+            bank = self._definitions.settings.derived[self._described[name].block].actuals
+            return [f"{bank}: its balance was added or revised"]
         if (name, month) not in self._found:
             self._found[name, month] = []  # A loop may come back to it.
             found = [*self._direct_causes(name, month), *self._through_parts(name, month)]
@@ -96,6 +105,7 @@ class Tracer:
         if found := [cause for line in under for cause in self._direct_causes(line, None)]:
             return found
         block = self._described[name].block
+        block = self._definitions.balance_of.get(block, block)
         if rows := self._rows.regrouped():  # A group has come or gone with its only item.
             return rows
         if (settings := self._definitions.settings.derived.get(block)) and settings.actuals:
