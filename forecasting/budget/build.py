@@ -8,6 +8,7 @@ import numpy as np
 from forecasting.budget.analyses import descriptions
 from forecasting.budget.analyses.adjustments import adjustment_tables
 from forecasting.budget.analyses.checks import budget_checks
+from forecasting.budget.analyses.covenant_record import covenant_record
 from forecasting.budget.analyses.covenants import covenant_tables
 from forecasting.budget.analyses.directions import directions
 from forecasting.budget.analyses.drivers import drivers
@@ -58,6 +59,7 @@ def build_budget(
     tables.include(lines.tables)
     covenants, untested = covenant_tables(company)
     tables.include(covenants)
+    tables.include(covenant_record(company.budget))
     tables.extend("checks", company.warnings)
     tables.extend("checks", budget_checks(company))
     for label in settings.scenarios:

@@ -8,7 +8,7 @@ from forecasting.catalogue import find_run, published_runs
 from forecasting.errors import FreightcastError, SettingsError
 from forecasting.names import near_name, plain_item
 from forecasting.progress import as_lines
-from forecasting.reports.covenants import limit_in_words
+from forecasting.reports.covenants import limit_in_words, outcome
 from forecasting.reports.formats import chance, has_range, month_span, year_name
 from forecasting.reports.lines import Line, Row
 from forecasting.reports.pack import Pack, grouped
@@ -17,7 +17,7 @@ from forecasting.workspace import Workspace
 _MOST_PARTS, _MOST_ROWS, _MOST_ZERO_LINES = 40, 12, 2
 _TABLES = (
     *("runs", "series", "series_parts", "series_keys", "series_cells", "budget_totals"),
-    *("observations", "adjustments", "curve_strips", "covenant_tests"),
+    *("observations", "adjustments", "curve_strips", "covenant_tests", "covenant_record"),
 )
 
 
@@ -35,8 +35,9 @@ def explain(
         )
     pack = Pack.read((find_run(runs, run_id) if run_id else runs[0])["folder"], names=_TABLES)
     heading = f"Expected values as of {pack.run['as_of']}, from run {pack.run['run_id']}"
-    if name not in pack.lines and (tests := pack.rows("covenant_tests", covenant=name)):
-        return as_lines([heading, "", *_covenant_tests(tests)])
+    past, tests = (pack.rows(f"covenant_{table}", covenant=name) for table in ("record", "tests"))
+    if name not in pack.lines and (past or tests):
+        return as_lines([heading, "", *_covenant_tests(past, tests)])
     lines = _lines_named(pack, name)
     if (year := year or lines[0].year) not in lines[0].years:
         known = ", ".join(map(str, lines[0].years))
@@ -61,13 +62,22 @@ def _lines_named(pack: Pack, name: str) -> list[Line]:
     raise SettingsError(f"There is no series '{name}'. {near_name(name, pack.titles)}")
 
 
-def _covenant_tests(tests: list[Row]) -> Iterator[str]:
+def _covenant_tests(past: list[Row], tests: list[Row]) -> Iterator[str]:
     """Yields a covenant's formula, and a line of text for each of its tests."""
-    yield f"{tests[0]['covenant']} = {tests[0]['formula']}"
+    first = (past or tests)[0]
+    yield f"{first['covenant']} = {first['formula']}"
+    for test in past:
+        figure, odds = _figure(test["value"]), ""
+        if test["is_breached"] is None:
+            figure = f"{_figure(test['mean'])} is expected"
+            odds = f", with {chance(test['probability_of_breach'])} chance that it failed"
+        verdict = f"{outcome(test)}{odds}"
+        yield f"  {test['test_date']}: {figure}, against {limit_in_words(test)}; {verdict}"
+    kind = "a further" if any(test["is_breached"] for test in past) else "a"
     for test in tests:
         yield (
             f"  {test['test_date']}: {_figure(test['mean'])}, against {limit_in_words(test)}; "
-            f"{chance(test['probability_of_breach'])} chance of a breach"
+            f"{chance(test['probability_of_breach'])} chance of {kind} breach"
         )
 
 

@@ -16,7 +16,7 @@ from forecasting.errors import FreightcastError, SettingsError
 from forecasting.models.catalogue import MODELS
 from forecasting.progress import as_lines, one_line
 from forecasting.publishing.renewal import upgrade_database
-from forecasting.reports.covenants import covenants, limit_in_words
+from forecasting.reports.covenants import covenants, limit_in_words, records
 from forecasting.reports.formats import (
     amount,
     chance,
@@ -39,7 +39,7 @@ _SHOWN_ROWS = 20
 _SUMMARY_TABLES = (
     *OUTLINE,
     *("checks", "covenant_tests", "approvals", "budget_variance", "variance_causes"),
-    *("solutions", "solution_levels"),
+    *("solutions", "solution_levels", "covenant_record"),
 )
 _RUNS_BY_DEFAULT_ON = dict.fromkeys(["headline", "naive", "ets", "ddhft_ets"], "every series") | {
     "bcr": "indices",
@@ -97,10 +97,11 @@ def _remarks(pack: Pack) -> Iterator[str]:
     for solution in solutions(pack):
         yield f"{solution.title}: {solution.answer}"
     for covenant in covenants(pack):
-        yield (
-            f"{covenant.title}, {limit_in_words(covenant.tightest)}: {chance(covenant.any_breach)} "
-            f"chance of a breach by {covenant.tests[-1]['test_date']}"
-        )
+        odds = covenant.odds_in_words(str(covenant.tests[-1]["test_date"]))
+        yield f"{covenant.title}, {limit_in_words(covenant.tightest)}: {odds}"
+    for name, record in records(pack).items():
+        if record.caveat and not pack.rows("covenant_tests", covenant=name):
+            yield f"{record.tests[0]['title']}: {record.caveat}"
     for row in [row for row in pack.rows("series") if row["left_out"]][:_SHOWN_ROWS]:
         yield f"Left out: {row['series_id']}: {row['left_out']}"
     if warnings := len(pack.where("checks", passed=False, severity="warning")):

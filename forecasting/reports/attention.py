@@ -3,7 +3,16 @@
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from forecasting.reports.covenants import Covenant, covenants, limit_in_words
+from forecasting.budget.periods import month_number
+from forecasting.reports.covenants import (
+    Covenant,
+    Record,
+    covenants,
+    days_in_words,
+    limit_in_words,
+    open_in_words,
+    records,
+)
 from forecasting.reports.formats import amount, chance, has_range, span, with_unit, year_name
 from forecasting.reports.lines import Line, Row
 from forecasting.reports.pack import Pack, grouped
@@ -11,6 +20,7 @@ from forecasting.reports.solutions import solutions
 from forecasting.reports.summary import key_lines
 
 _RECENT_MONTHS = 6
+_BREACHED = "Covenant breached"
 _FLOOR_RISK, _SERIOUS_FLOOR_RISK = 0.05, 0.25
 _PLAIN_CHECKS = {
     "stale": "Out-of-date data",
@@ -90,7 +100,14 @@ def decisions(pack: Pack) -> list[Point]:
     points += [point for line in lines if line.is_shown for point in _unreconciled(pack, line)]
     remedies = (solution for solution in solutions(pack) if solution.is_remedy)
     points += [Point("One way out", remedy.name, remedy.answer) for remedy in remedies]
-    points.sort(key=lambda point: (point.label == "Under stress", not point.serious))
+    points += [point for record in records(pack).values() for point in _past_tests(pack, record)]
+    points.sort(
+        key=lambda point: (
+            point.label != _BREACHED,
+            point.label == "Under stress",
+            not point.serious,
+        )
+    )
     points += [point for line in lines for point in _distant_targets(line)]
     forecast_lines = (line for line in lines if line.is_shown and line.role == "forecast")
     watched = dict.fromkeys([*key_lines(pack), *forecast_lines])
@@ -211,6 +228,27 @@ def _unreconciled(pack: Pack, line: Line) -> Iterator[Point]:
         yield Point("Unreconciled", balance.series_id, text)
 
 
+def _past_tests(pack: Pack, record: Record) -> Iterator[Point]:
+    """Yields a point for breaches in the last twelve months, and one for a test that is open."""
+    first = month_number(pack.run["as_of"]) - 12
+    if breaches := [test for test in record.breaches if month_number(test["test_date"]) >= first]:
+        *earlier, last = breaches
+        text = (
+            f"On {days_in_words([last])} it was {record.value_in_words(last)}, against "
+            f"{limit_in_words(last)}."
+        )
+        if last["basis"] != "booked":
+            text += " That is worked out, so confirm it against the books."
+        if earlier:
+            text += f" It was also breached on {days_in_words(earlier)}."
+        yield Point(_BREACHED, record.name, text, True)
+    if record.open_tests:
+        worst = max(reversed(record.open_tests), key=lambda test: test["probability_of_breach"])
+        text = f"{open_in_words(worst)} Load the ledgers' latest months."
+        is_serious = worst["probability_of_breach"] >= _FLOOR_RISK
+        yield Point("Covenant test open", record.name, text, is_serious)
+
+
 def _covenant_risk(covenant: Covenant) -> Iterator[Point]:
     """Yields a point if a covenant is at risk in the budget, and one if it is in a scenario."""
     until = covenant.tests[-1]["test_date"]
@@ -218,8 +256,9 @@ def _covenant_risk(covenant: Covenant) -> Iterator[Point]:
         failing = covenant.first_expected_breach
         named = failing or covenant.tightest
         role = "the first test that even the expected figure fails" if failing else "most at risk"
+        kind = "a further" if covenant.record.breaches else "a"
         text = (
-            f"The chance of a breach by {until:%B %Y} is {chance(covenant.any_breach)}. "
+            f"The chance of {kind} breach by {until:%B %Y} is {chance(covenant.any_breach)}. "
             f"{named['test_date']:%B %Y} is {role}: "
             f"{covenant.figure(named['mean'])} is expected, against {limit_in_words(named)}."
         )

@@ -57,6 +57,7 @@ def templates() -> Environment:
         "month_span": formats.month_span,
         "against_yardstick": trust.against_yardstick,
         "limit": covenants.limit_in_words,
+        "outcome": covenants.outcome,
         "scenario_title": attention.scenario_title,
         "first_or_none": lambda items: next(iter(items), None),
         "lookup": lambda key, mapping: mapping.get(key),
@@ -106,6 +107,7 @@ def write_report(pack: Pack, path: Path) -> None:
             sections=sections if len(pack.lines) > 1 or pack.approvals else [],
             scenarios=what_ifs.scenarios(pack, key_lines),
             covenants=covenants.covenants(pack),
+            covenant_records=covenants.records(pack),
             breakdowns=breakdowns(pack, sections),
             markets=[
                 detail

@@ -113,7 +113,8 @@ class Pack:
         """Returns the title of every series, block, covenant and solution, by its name."""
         series = self._tables["series"]
         pairs = zip(series["series_id"].to_pylist(), series["title"].to_pylist(), strict=True)
-        covenants = {row["covenant"]: row["title"] for row in self.rows("covenant_tests")}
+        tests = (*self.rows("covenant_record"), *self.rows("covenant_tests"))
+        covenants = {row["covenant"]: row["title"] for row in tests}
         titles = {name: title or name for name, title in pairs}
         blocks = {line.block: line.block_title for line in self.lines.values()}
         questions = {row["name"]: row["title"] for row in self.rows("solutions")}

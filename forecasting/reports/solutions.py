@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from forecasting.reports.charts import Axis
+from forecasting.reports.covenants import records
 from forecasting.reports.formats import amount, chance, percent, span, with_unit, year_name
 from forecasting.reports.lines import Row
 from forecasting.reports.pack import Pack, grouped
@@ -34,6 +35,8 @@ class Solution:
         self._since = " from now on" if row["vary"] in pack.titles else ""  # A cell has no months.
         name = row["covenant"] or row["series_id"]
         self._subject, self._line = pack.titles.get(name, name), pack.lines.get(row["series_id"])
+        record = records(pack).get(row["covenant"])
+        self._caveat = record.caveat if record and self.is_of_odds else ""
         self._year = year_name(pack.lead.years.get(row["fiscal_year"]) or pack.lead.leading)
 
     @property
@@ -63,16 +66,17 @@ class Solution:
             return (
                 f"No level of {self.varied} from {self._level(self._levels[0]['level'])} to "
                 f"{self._level(self._levels[-1]['level'])} brings {self.measure} to {goal}. The "
-                f"nearest is {shown(best[self._figure])}, at {self._level(best['level'])}."
-            )
+                f"nearest is {shown(best[self._figure])}, at {self._level(best['level'])}. "
+                f"{self._caveat}"
+            ).rstrip()
         # A market's level lowers the odds also because it is then certain.
         held = "locked in at" if self._is_market and self.is_of_odds else "at"
         now = shown(self._row[f"budget_{self._figure}"])
         then = shown(self._row[self._figure]) if self.is_of_odds else goal
         return (
             f"With {self.varied} {held} {self._level(self.value)}{self._since}, {self.measure} is "
-            f"{then}, against {now} as things stand."
-        )
+            f"{then}, against {now} as things stand. {self._caveat}"
+        ).rstrip()
 
     @property
     def price(self) -> str:

@@ -36,13 +36,21 @@ BASIS_TO_DATE = Column(
     "booked if actual_to_date rests on booked months alone, or else worked_out; null with none.",
 )
 COVENANT = Column("covenant", TEXT, "Its name in the settings.")
+COVENANT_LABELS = [
+    Column("title", TEXT, "Its title from the settings, or else one made from its name."),
+    Column("formula", TEXT, "Its formula."),
+]
+TEST_DATE = Column("test_date", DAY, "The last day of the fiscal period.")
+LIMITS = [
+    Column("at_least", NUMBER, "The limit on that date, if it is a lower one."),
+    Column("at_most", NUMBER, "The limit on that date, if it is an upper one."),
+]
 COVENANT_TEST = [
-    Column("test_date", DAY, "The last day of the fiscal period."),
+    TEST_DATE,
     Column("point", NUMBER, "The median. A figure is null where its divisor is zero or less."),
     *BOUNDS[:2],
     Column("mean", NUMBER, "The expected value; for a ratio, that of the expected totals."),
-    Column("at_least", NUMBER, "The limit on that date, if it is a lower one."),
-    Column("at_most", NUMBER, "The limit on that date, if it is an upper one."),
+    *LIMITS,
     Column("probability_of_breach", NUMBER, "The share of paths beyond the limit on that date."),
     Column("probability_of_any_breach", NUMBER, "The same on that date or any test before it."),
     Column("headroom", NUMBER, "How far the mean is inside the limit; negative if beyond it."),
@@ -190,12 +198,26 @@ TABLES = {
         [
             COVENANT,
             *COVENANT_TEST,
-            Column("title", TEXT, "Its title from the settings, or else one made from its name."),
-            Column("formula", TEXT, "Its formula."),
+            *COVENANT_LABELS,
         ],
     ),
     "covenant_scenarios": Table(
         "The same under each scenario.", [*SCENARIO, COVENANT, *COVENANT_TEST]
+    ),
+    "covenant_record": Table(
+        "Each covenant at the test dates that have passed, since the previous fiscal year began.",
+        [
+            COVENANT,
+            TEST_DATE,
+            Column("value", NUMBER, "Its figure; null if that has no bound, or is not known yet."),
+            Column("is_breached", FLAG, "Null until the ledgers have all of the test's months."),
+            *LIMITS,
+            Column("headroom", NUMBER, "How far it is inside the limit; negative if beyond it."),
+            Column("basis", TEXT, "booked or worked_out, as for a month; forecast if not known."),
+            Column("mean", NUMBER, "The expected figure, while it is not known."),
+            Column("probability_of_breach", NUMBER, "The odds of a breach, while it is not known."),
+            *COVENANT_LABELS,
+        ],
     ),
     "budget_drivers": Table(
         "What each market and forecast volume does to each derived series but an item's, and to "

@@ -167,3 +167,28 @@ def test_the_workbook_explain_and_the_terminal_tell_them_apart_too(folders):
     assert text.count("(worked out, not all booked)") == 1 and text.count("(booked)") == 2
     status = freightcast("status", root).stdout
     assert re.search(r"Result .* 6, worked out", status) and re.search(r"Cash .* 6, booked", status)
+
+
+def test_a_past_breach_leads_the_decisions_and_is_named_beside_the_odds(folders, page):
+    folder = folders["whole"]
+    page.goto((folder / "report.html").as_uri())
+    first = page.locator("#decisions li").first.inner_text()
+    assert "Covenant breached: Cover" in first and "31 March 2025" in first
+    assert "breached on 31 March 2025; under 1% chance of a further" in page.inner_text(
+        "#covenants h3"
+    )
+    outcomes = page.locator("table.record td:last-child").all_inner_texts()
+    assert outcomes == ["met"] * 4 + ["breached", "met"]
+    sheet = pd.read_excel(folder / "budget.xlsx", "Covenant record", engine="calamine")
+    assert sheet["Outcome"].tolist() == outcomes
+    assert sheet["Figure"][4] == approx(1700 * 90 / COSTS["2025-01-31":"2025-03-31"].sum())
+    root = folder.parents[2]
+    for text in (freightcast("status", root).stdout, freightcast("explain", root, "cover").stdout):
+        assert "breached" in text and "chance of a breach" not in text
+
+
+def test_a_test_that_waits_for_a_ledger_is_shown_as_not_known(folders, page):
+    page.goto((folders["late"] / "report.html").as_uri())
+    assert "30 June 2025 is not known yet" in page.inner_text("#decisions")
+    assert "not known yet for 30 June 2025" in page.inner_text("#covenants h3")
+    assert page.locator("table.record td:last-child").last.inner_text() == "not known yet"

@@ -59,7 +59,9 @@ def covenant_tables(company: Company) -> tuple[TableRows, dict[str, SeriesRow]]:
 def dates_to_test(case: Case, name: str) -> DueDates:
     """Returns which of a covenant's tests can be made, or raises `ModelError` if it has a fault."""
     definitions, line_id = case.definitions, case.definitions.covenant_line(name)
-    due = _due_months(definitions.settings.covenants[name], definitions.calendar)
+    calendar = definitions.calendar
+    ahead = Period(calendar.now, calendar.end(calendar.now) - calendar.now)
+    due = _due_months(definitions.settings.covenants[name], calendar, ahead)
     line, gaps = case.lines.get(line_id), Gaps(case.lines)
     if due and line.end <= due[-1]:
         raise ModelError(f"its series stop in {name_of(line.end - 1)}. Load their newer data")
@@ -85,6 +87,28 @@ def dates_to_test(case: Case, name: str) -> DueDates:
         if months and months[0] < first_test
     ]
     return DueDates(months, left_out, doubts)
+
+
+def past_dates(case: Case, name: str) -> list[int]:
+    """Returns the months of this fiscal year and the last whose tests have passed, and can be made.
+
+    A figure without bound is a test like any other, as that of debt over a loss. Nothing over
+    nothing is none.
+    """
+    definitions, line_id = case.definitions, case.definitions.covenant_line(name)
+    calendar, line, gaps = definitions.calendar, case.lines.get(line_id), Gaps(case.lines)
+    first = calendar.start(calendar.now) - 12
+    needed, _ = _first_recorded_tests(case, line_id)
+    first = max([first, *(first_test for first_test, _ in needed.values())])
+    past = Period(first, min(calendar.now, line.end) - first)
+
+    def can_be_made(month: int) -> bool:
+        if np.isfinite(line.values(span := Period(month, 1))).all():
+            return True
+        has_begun = not line.ratio or any(term.values(span).any() for term in line.ratio.terms)
+        return has_begun and gaps.of_value(line_id, month).kind == "boundless"
+
+    return [*filter(can_be_made, _due_months(definitions.settings.covenants[name], calendar, past))]
 
 
 class Tested(NamedTuple):
@@ -151,11 +175,14 @@ def _numbers_only(figures: Floats) -> Floats:
     return np.where(np.abs(figures) < _HUGE / 1e100, figures, np.nan)
 
 
-def _due_months(settings: CovenantSettings, calendar: Calendar) -> list[int]:
-    """Returns the fiscal periods' last months, from the review's on, at whose end a limit holds."""
-    years, first = calendar.years(calendar.now).values(), min(dated(settings.limit))
-    ends = (period.end for year in years for period in year.split(_MONTHS[settings.every]))
-    return [end - 1 for end in ends if end > calendar.now and first_day(end) > first]
+def _due_months(settings: CovenantSettings, calendar: Calendar, span: Period) -> list[int]:
+    """Returns the span's months that end a fiscal period, and at whose end a limit holds."""
+    year_start, first = calendar.start(calendar.now), min(dated(settings.limit))
+    return [
+        month
+        for month in range(span.first, span.end)
+        if (month + 1 - year_start) % _MONTHS[settings.every] == 0 and first_day(month + 1) > first
+    ]
 
 
 Records = dict[str, tuple[int, int]]

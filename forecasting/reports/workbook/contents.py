@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from forecasting.reports.covenants import outcome
 from forecasting.reports.formats import BASES
 from forecasting.reports.pack import Pack, records
 from forecasting.reports.summary import step_title
@@ -31,6 +32,9 @@ _COVENANTS |= {
     "probability_of_breach": "Chance of a breach",
 }
 _COVENANTS |= {"probability_of_any_breach": "Chance of any by then", "headroom": "Headroom"}
+_RECORD = {"title": "Covenant", "test_date": "Test date", "value": "Figure", "outcome": "Outcome"}
+_RECORD |= {"at_least": "At least", "at_most": "At most", "headroom": "Headroom"}
+_RECORD |= {"mean": "Expected, if not known", "probability_of_breach": "Chance, if not known"}
 _SOLUTIONS = {"title": "Question", "vary": "Varied", "value": "Level"} | _YEAR
 _SOLUTIONS |= {
     "breach_at_most": "Chance asked for",
@@ -130,6 +134,10 @@ def _explanations(pack: Pack) -> Iterator[Listing]:
         ]
     )
     yield Listing("Covenants", tests.assign(title=tests["covenant"].map(pack.titles)), _COVENANTS)
+    outcomes = [outcome(test) for test in pack.rows("covenant_record")]
+    yield Listing(
+        "Covenant record", pack.table("covenant_record").assign(outcome=outcomes), _RECORD
+    )
     keys = pack.in_order("series_keys")
     yield Listing("Keys", keys, {"series_id": "Series"} | _TITLE | {"key": "Key", "item": "Item"})
     steps = pack.in_order("budget_bridge")
