@@ -337,7 +337,9 @@ class _Definer:
         past = Period(start, origin - start)
         monthly = np.sum([sign * ledger.centre(past) for sign, ledger in ledgers], axis=0)
         so_far = sum(sign * ledger.so_far for sign, ledger in ledgers if ledger.origin == origin)
-        return replace(ledgers[0][1], monthly=monthly, origin=origin, so_far=np.asarray(so_far))
+        learnt = np.sum([sign * each.without_one_offs().centre(past) for sign, each in ledgers], 0)
+        total = replace(ledgers[0][1], monthly=monthly, learnt=learnt)
+        return replace(total, origin=origin, so_far=np.asarray(so_far))
 
     def _unit(self, parts: Iterable[str]) -> str | None:
         """Returns the unit of the first part that has one."""

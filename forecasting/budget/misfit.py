@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
+from forecasting.budget.odd_months import odd_months
 from forecasting.budget.paths.joint import joined_whole
 from forecasting.budget.periods import Period
 from forecasting.models.paths import even_levels
@@ -34,21 +35,28 @@ class Misfit(NamedTuple):
     year_error: float
     """The standard deviation of a coming year's miss about that level."""
     months: Floats
-    """What each past month missed by, beside the level."""
+    """What each past month missed by, beside the level. A declared one-off's is NaN."""
+    odd_count: int
+    """How many odd months the level leaves out."""
 
 
 def misfit_of(formula: Floats, actual: Floats) -> Misfit | None:
     """Returns the level and the scatter of a formula's past misses of its actuals.
 
-    Returns None where there are too few months to tell, or the formula has been exact.
+    A month whose actual is NaN, as a one-off's is, takes no part. An odd month widens the range,
+    and moves the level only if such months recur. Returns None where there are too few months to
+    tell, or the formula has been exact.
     """
     known = np.isfinite(formula) & np.logical_or.accumulate(np.nan_to_num(formula) != 0)
     formula, actual = formula[known][-_MOST_MONTHS:], actual[known][-_MOST_MONTHS:]
-    misses, sizes = actual - formula, np.abs(formula)
+    is_usual = ~np.isnan(actual)
+    misses, sizes = (actual - formula)[is_usual], np.abs(formula)[is_usual]
     if np.count_nonzero(sizes) < _LEAST_MONTHS or np.abs(misses).sum() <= 1e-6 * sizes.sum():
         return None
     weights = fading_sum(sizes, _HALF_LIFE_MONTHS)
-    levels = fading_sum(misses, _HALF_LIFE_MONTHS) / np.where(weights > 0, weights, np.inf)
+    odd = odd_months(misses, sizes)
+    lasting = misses - odd.amounts + odd.recurring * sizes
+    levels = fading_sum(lasting, _HALF_LIFE_MONTHS) / np.where(weights > 0, weights, np.inf)
     usual_size = sizes[sizes > 0].mean()
     month_errors = ((misses - levels[-1] * sizes) / np.maximum(sizes, usual_size / 2))[sizes > 0]
     year_errors = [
@@ -64,9 +72,11 @@ def misfit_of(formula: Floats, actual: Floats) -> Misfit | None:
     variance = (np.square(year_errors).sum() / _YEAR + _PRIOR_YEARS * prior_variance) / (
         len(year_errors) / _YEAR + _PRIOR_YEARS
     )
-    return Misfit(
-        float(levels[-1]), _CAUTION * float(np.sqrt(variance)), month_errors - month_errors.mean()
-    )
+    variance += (odd.amounts.sum() / sizes.sum() - odd.recurring) ** 2  # It may yet be a habit.
+    months = np.full(np.count_nonzero(formula), np.nan)
+    months[is_usual[formula != 0]] = month_errors - month_errors.mean()
+    odd_count = 0 if odd.recurring else int(np.count_nonzero(odd.amounts))
+    return Misfit(float(levels[-1]), _CAUTION * float(np.sqrt(variance)), months, odd_count)
 
 
 def future_misses(
@@ -86,7 +96,7 @@ def future_misses(
     years: list[Floats] = []
     for _ in range(0, ahead.months, _YEAR):
         # Months miss by their own noise, which cancels within a year, as when a hire is late.
-        noise = rng.choice(misfit.months, (N_PATHS, _YEAR))
+        noise = rng.choice(misfit.months[~np.isnan(misfit.months)], (N_PATHS, _YEAR))
         noise -= noise.mean(axis=0)
         level = rng.permutation(t_quantiles / t_quantiles.std()) * misfit.year_error
         carried_over = years[-1].mean(axis=1) / 2 if years else 0.0

@@ -67,7 +67,8 @@ class Outlook:
     ratio: Ratio | None = None
     """What its periods are worked out from, if it is a ratio. A month may then have no value."""
     learnt: Floats = field(default_factory=_no_months)
-    """The months that its model learnt from, which lack the one-offs."""
+    """The months that its model learnt from, which lack the one-offs. In a formula's actuals, a
+    month that is a one-off as a whole, or that no file covers, is NaN."""
     errors: Floats = field(default_factory=_no_months)
     """Its model's errors from each of the last months, which place it in the joint draw."""
     poolable: bool = False
@@ -235,6 +236,10 @@ class Outlook:
                 line, point=self.point + blanks, paths=self.paths + blanks, points=points
             )
         return line.from_first_known()
+
+    def without_one_offs(self) -> "Outlook":
+        """Returns a formula's actuals with the months that its misfit is learnt from."""
+        return replace(self, monthly=self.learnt) if len(self.learnt) else self
 
     def reaching_back(self, start: int) -> "Outlook":
         """Returns it with earlier months: zeros for a flow, and else copies of its first."""

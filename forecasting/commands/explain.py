@@ -150,6 +150,8 @@ class _Explanation:
                 yield f"{total['months_actual']} months are known: {_figure(so_far)} ({basis})"
         if line.aggregation == "end" and total.get("year_before") is not None:
             yield f"it stood at {_figure(total['year_before'])} when the year began"
+        if total.get("misfit"):
+            yield f"it includes a misfit of {_figure(total['misfit'])}, learnt from the actuals"
         needs_note = line.reconciles or total.get("mean") is None
         if line.note and (line.role != "derived" or "formula" in line.note or needs_note):
             yield line.note

@@ -168,7 +168,10 @@ def _inputs_of(
         (models[name], learnt.fingerprint, actual.fingerprint)
         for name, (learnt, actual) in histories.items()
     ]
-    of_known = [(line.origin, line.monthly.tobytes(), line.point.tobytes()) for line in known]
+    of_known = [
+        (line.origin, *(months.tobytes() for months in (line.monthly, line.point, line.learnt)))
+        for line in known
+    ]
     of_company = (inputs.series, inputs.lists, data.calendar, settings.derived, settings.models)
     return inputs, digest((of_forecasts, of_known, inputs.month_ends, of_company))
 

@@ -2,6 +2,7 @@
 
 from collections import ChainMap
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -43,7 +44,7 @@ def budget_inputs(data: RunData, forecasts: Mapping[str, Outlook], totals: Runne
         series | {name: plan for name, (plan, _) in plans.items()},
         ChainMap({name: line for name, (_, line) in plans.items()}, forecasts),  # type: ignore[arg-type]
         total_forecaster(totals),
-        {name: known_months(data.actuals(name)) for name in ledgers},
+        {name: _actuals(data, name) for name in ledgers},
         lists_of(data.run),
         {name: month_ends(data.actuals(name)) for name in banks},
     )
@@ -95,6 +96,17 @@ def loaded_series(data: RunData) -> dict[str, LoadedSeries]:
             else (),
         )
     return series
+
+
+def _actuals(data: RunData, name: str) -> Outlook:
+    """Returns the known months of a formula's actuals, with and without the one-offs."""
+    actual = data.actuals(name)
+    usual = data.history(name) if data.one_offs(name) else actual
+    learnt = np.full(len(actual.monthly), np.nan)
+    learnt[np.isin(actual.months, usual.months[usual.observed])] = usual.monthly[
+        usual.observed & np.isin(usual.months, actual.months)
+    ]
+    return replace(known_months(actual), learnt=learnt)
 
 
 def _plans(data: RunData) -> dict[str, Outlook]:

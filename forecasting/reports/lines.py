@@ -242,6 +242,7 @@ def add_variances(lines: dict[str, Line], years: list[Row], to_date: list[Row]) 
     for row in (row for row in years if row["series_id"] in lines):
         so_far = to_date_by_year.get((row["series_id"], row["fiscal_year"]), {})
         row |= {f"{figure}_to_date": so_far.get(figure) for figure in COMPARED}
+        row["approved_misfit_to_date"] = so_far.get("approved_misfit")
         start = row["period_start"]
         row["period_end"] = start.replace(year=start.year + 1) - timedelta(days=1)
         lines[row["series_id"]].against[row["fiscal_year"]] = row

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from forecasting.reports.formats import Scale
 from forecasting.reports.lines import COMPARED, Line, Row, is_worked_out
+from forecasting.reports.misfits import has_misfit_row, misfit_figures
 from forecasting.reports.pack import Pack, grouped
 
 _ROWS_ON_A_PAGE = 44
@@ -34,6 +35,9 @@ class Entry:
     children: list["Entry"] = field(default_factory=list)
     effects: list[Row] = field(default_factory=list)
     """An adjustment's rows of `adjustments`."""
+    split_from: Line | None = None
+    """The formula of which this row is the misfit, or all but the misfit."""
+    is_misfit: bool = False
 
     @classmethod
     def of(cls, line: Line, sign: int = 1) -> "Entry":
@@ -49,6 +53,8 @@ class Entry:
     @property
     def scale(self) -> Scale:
         """Returns the scale for this row where it shares none with the rows around it."""
+        if self.split_from:
+            return Entry.of(self.split_from).scale
         return (
             Scale(0.01, "%", 1) if self.line and self.line.is_share else Scale.for_size(self.size)
         )
@@ -57,7 +63,8 @@ class Entry:
     def subtotal(self) -> "Entry | None":
         """Returns the total that it runs on from, as net cash flow does from EBITDA, if any."""
         first = self.children[0] if self.children else None
-        return first if first and first.children and first.sign == 1 else None
+        is_total = first and first.children and not first.children[-1].is_misfit
+        return first if first and is_total and first.sign == 1 else None
 
     def is_worked_out(self, year: int) -> bool:
         return is_worked_out(self.years, year)
@@ -95,6 +102,8 @@ class Section(NamedTuple):
 
         A statement that the settings name may have days and rates among its money, which are not.
         """
+        if entry.split_from:
+            return self.shares_scale(Entry.of(entry.split_from))
         if not self.title or not (line := entry.line):
             return self.is_summed
         is_count = not line.unit and entry.size * _MONEY_OVER_COUNT < max(
@@ -108,9 +117,21 @@ def board_statements(pack: Pack) -> list[Section]:
     named = (
         _named_statement(pack, title, rows) for title, rows in pack.settings.statements.items()
     )
-    return [section for section in named if section.entries] or _on_one_page(
-        statement(pack, in_detail=False)
-    )
+    sections = [section for section in named if section.entries]
+    return with_misfit_rows(pack, sections or _on_one_page(statement(pack, in_detail=False)))
+
+
+def with_misfit_rows(pack: Pack, sections: list[Section]) -> list[Section]:
+    """Returns the sections, with each formula that has a misfit as the total of two rows."""
+    is_split: set[Line] = set()
+    for _, entry in [row for section in sections for row in section.rows]:
+        line = entry.line
+        if line and not entry.children and line not in is_split and has_misfit_row(pack, line):
+            is_split.add(line)
+            misfit = Entry("Misfit", *misfit_figures(line), split_from=line, is_misfit=True)
+            rest = _summed_entry([(1, entry), (-1, misfit)], f"{entry.label}, before misfit")
+            entry.children = [replace(rest, split_from=line), misfit]
+    return sections
 
 
 def statement(pack: Pack, in_detail: bool) -> list[Section]:
@@ -188,6 +209,8 @@ def still_to_come(pack: Pack, entry: Entry, year: int) -> float | None:
         or total["mean"] is None
         or (line and (line.aggregation == "end" or line.is_ratio))
     ):
+        return None
+    if entry.split_from and entry.split_from.aggregation == "mean":
         return None
     if line and line.aggregation == "mean":
         rows = pack.rows(

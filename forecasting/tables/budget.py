@@ -35,6 +35,12 @@ BASIS_TO_DATE = Column(
     TEXT,
     "booked if actual_to_date rests on booked months alone, or else worked_out; null with none.",
 )
+MISFIT = Column(
+    "misfit",
+    NUMBER,
+    "How much of the mean comes from formulas' past misses of their actuals. It is given for such "
+    "formulas, and for sums of them.",
+)
 COVENANT = Column("covenant", TEXT, "Its name in the settings.")
 COVENANT_LABELS = [
     Column("title", TEXT, "Its title from the settings, or else one made from its name."),
@@ -165,6 +171,7 @@ TABLES = {
             Column("mean_change", NUMBER, "mean less previous_mean: the change that reports show."),
             BASIS_TO_DATE,
             Column("basis_year_before", TEXT, "The same for the year before."),
+            MISFIT,
         ],
     ),
     "budget_quarters": Table(
@@ -176,11 +183,12 @@ TABLES = {
             *PERIOD,
             *UNADJUSTED,
             BASIS_TO_DATE,
+            MISFIT,
         ],
     ),
     "budget_months": Table(
         "The months of those fiscal years. Their means add up to the year's mean.",
-        [SERIES_ID, FISCAL_YEAR, *PERIOD, *UNADJUSTED, BELOW_FLOOR, BASIS],
+        [SERIES_ID, FISCAL_YEAR, *PERIOD, *UNADJUSTED, BELOW_FLOOR, BASIS, MISFIT],
     ),
     "budget_scenarios": Table(
         "Every series' fiscal years under each scenario. They are what-ifs, with no probability.",

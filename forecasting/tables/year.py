@@ -37,7 +37,7 @@ TABLES = {
             Column("period", TEXT, "month, year_to_date or year."),
             Column("period_start", DAY, "The period's first day."),
             Column("approved", NUMBER, "The approved figure; null if that run left it out."),
-            Column("latest", NUMBER, "Actuals, and then today's forecast; null if left out."),
+            Column("latest", NUMBER, "Past months, and then today's forecast; null if left out."),
             Column("variance", NUMBER, "latest less approved."),
             Column("is_favourable", FLAG, "Whether that is good news; null if nil or neither."),
             Column(
@@ -46,6 +46,7 @@ TABLES = {
                 "How many of its months are booked, for it and for every line that it meets in a "
                 "figure. These make the year to date.",
             ),
+            Column("approved_misfit", NUMBER, "How much of the approved figure was misfit."),
         ],
     ),
     "variance_causes": Table(

@@ -85,3 +85,43 @@ def test_the_years_range_holds_about_eight_times_in_ten(drift):
         misfit = misfit_of(np.ones(48), actual[:48])
         held.append(abs(actual[48:].mean() - 1 - misfit.level) < 1.15 * misfit.year_error)
     assert 0.7 < np.mean(held) < 0.9
+
+
+def next_year(actuals, **more):
+    return book_of(np.array(actuals, float), **more).means()["hire"]
+
+
+@pytest.mark.parametrize("months", [4, 12, 30, 72])
+@pytest.mark.parametrize("spell", [[1000], [1000, 3000], [3000, 2000, 1000, 3000], [9000]])
+def test_one_odd_spell_moves_no_later_year(months, spell):
+    assert next_year([3000] * months + spell) == approx(36_000)
+
+
+def test_nor_does_it_hide_a_lasting_miss_or_a_late_payment_tip_it():
+    assert next_year([2700] * 29 + [900]) == approx(32_400)
+    assert next_year([3000] * 9 + [0, 3000, 6000] + [3000] * 17 + [1000]) == approx(36_000, 0.003)
+    assert next_year([3000] * 24 + [0, 0, 0, 12_000, 3000, 3000]) == approx(36_000, 0.03)
+    assert next_year([*booked(29), 900]) == approx(next_year(booked(29)), rel=0.005)
+
+
+def test_a_miss_that_lasts_and_odd_months_that_recur_are_learnt():
+    three, twelve = (next_year([3000] * 24 + [2400] * months) for months in (3, 12))
+    assert 28_800 < twelve < 32_400 < three < 35_000
+    assert next_year(([3000] * 11 + [1000]) * 3) == approx(34_000)
+    assert next_year([0, 6000] * 12) == approx(36_000, rel=0.04)
+
+
+def test_a_declared_one_off_moves_neither_the_level_nor_the_range():
+    book = book_of([3000] * 24 + [100] * 4, learnt=np.array([3000] * 24 + [np.nan] * 4))
+    row = book.year().loc["hire"]
+    assert row[["lower_95", "upper_95", "year_before"]].tolist() == [36_000, 36_000, 24_400]
+
+
+def test_its_amount_is_published_for_the_line_and_for_sums_and_follows_adjustments():
+    settings = HIRE + "[derived.result]\nadd = ['days']\nsubtract = ['hire']\n"
+    book = book_of([2700] * 24, settings + adjustment("hire", "set = 1", "2026-07-01"))
+    assert book.months("hire", "misfit") == approx([-300] * 6 + [0] * 6)
+    assert book.year().loc[["hire", "result"], "misfit"].tolist() == approx([-1800, 1800])
+    series = {"days": plan(30.0), "ledger": flow(1, past=[3000] * 24)}
+    later = Book(settings, series, approved={2026: book})
+    assert later.variance().loc["hire", "approved_misfit"] == approx(-1800)

@@ -46,18 +46,23 @@ at_least = 1.2
 series = "costs"
 date = 2025-02-28
 reason = "Engine failure"
+[[one_offs]]
+series = "billed.Birch"
+date = 2025-05-31
+reason = "Off hire"
 """
 )
 MONTHS = pd.date_range("2022-01-31", "2025-06-30", freq="ME")
 HIRE = {"Alder": 1000 * 0.9, "Birch": 800}
 COSTS = pd.Series(30_000 + np.random.default_rng(0).integers(-900, 900, len(MONTHS)), MONTHS)
 COSTS["2025-02-28"] = 90_000
-LEAK = 40_000
+LEAK, OFF_HIRE = 40_000, 8000
 
 
 def bank_file():
     """Daily balances, which move on each month's last day alone, and lose LEAK in March."""
     net = sum(HIRE.values()) * MONTHS.day - COSTS - 5000 - LEAK * (MONTHS == "2025-03-31")
+    net["2025-05-31"] -= OFF_HIRE
     days = pd.date_range("2024-10-31", "2025-07-14")
     return pd.DataFrame({"date": days, "value": net.cumsum().reindex(days, method="ffill").values})
 
@@ -72,6 +77,9 @@ def folders(tmp_path_factory):
     billed = pd.concat(
         pd.DataFrame({"date": MONTHS, "vessel": ship, "amount": rate * MONTHS.day})
         for ship, rate in HIRE.items()
+    )
+    billed.loc[(billed["date"] == "2025-05-31") & (billed["vessel"] == "Birch"), "amount"] -= (
+        OFF_HIRE
     )
     ships = "vessel,start,rate\nAlder,2020-01-01,1000\nBirch,2020-01-01,800\n"
     files = {"billed": billed, "costs": costs_file(-1), "bank": bank_file(), "ships": ships}
@@ -192,3 +200,18 @@ def test_a_test_that_waits_for_a_ledger_is_shown_as_not_known(folders, page):
     assert "30 June 2025 is not known yet" in page.inner_text("#decisions")
     assert "not known yet for 30 June 2025" in page.inner_text("#covenants h3")
     assert page.locator("table.record td:last-child").last.inner_text() == "not known yet"
+
+
+def test_the_misfit_has_a_row_and_a_month_off_hire_is_no_part_of_it(folders, page, tmp_path):
+    folder, misfit = folders["whole"], -100 * 184
+    years = table_of(folder, "budget_totals").set_index(["series_id", "fiscal_year"])
+    assert years.loc[("hire.Birch", 2026), ["lower_95", "mean"]].tolist() == approx([800 * 365] * 2)
+    assert years.loc[("hire", 2025), "misfit"] == approx(misfit)
+    rows, _ = statement_rows(page, folder)
+    figures = [number(rows[label][3]) for label in ("Hire, before misfit", "Misfit", "Hire")]
+    hire = years.loc[("hire", 2025), "mean"]
+    assert figures == approx([hire - misfit, misfit, hire], abs=1)
+    book = openpyxl.load_workbook(folder / "budget.xlsx")
+    assert budget_sheet(book)["Alder"][13].startswith("=SUM(")
+    sheet = budget_sheet(recalculated(book, tmp_path))
+    assert [sheet["Misfit"][3], sheet["Hire"][3]] == approx([misfit, hire])

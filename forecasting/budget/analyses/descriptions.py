@@ -178,7 +178,7 @@ def formula_fit(variant: Variant, name: str) -> tuple[Columns, list[str]]:
             f"{side} the actuals in all, and {np.abs(misses).sum() / size:.1%} off in an average "
             "month."
         )
-    if misfit := misfit_of(formula, actual):
+    if misfit := misfit_of(formula, recipe.actuals.without_one_offs().centre(span)):
         side = "over" if misfit.level > 0 else "under"
         words.append(
             f"So the budget is {abs(misfit.level):.1%} {side} the formula, and its range holds "
@@ -186,6 +186,9 @@ def formula_fit(variant: Variant, name: str) -> tuple[Columns, list[str]]:
             if recipe.corrects_misfit
             else "The budget leaves that misfit out, as the settings ask."
         )
+        if misfit.odd_count and recipe.corrects_misfit:
+            months = "One odd month is" if misfit.odd_count == 1 else "A few odd months are"
+            words.append(f"{months} not expected to recur.")
     return rows, words
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from forecasting.budget.analyses import descriptions
 from forecasting.budget.analyses.basis import Basis
+from forecasting.budget.analyses.misfits import Misfits
 from forecasting.budget.analyses.reconciling import unreconciled_notes
 from forecasting.budget.analyses.totals import PERIOD_TABLES, budget_rows
 from forecasting.budget.analyses.withholding import Withholding
@@ -36,6 +37,7 @@ def statement(company: Company) -> Statement:
     for name in definitions.ledger_lines.borrowed:
         found.series[name] = descriptions.borrowed_row(name, definitions)
     withholding, basis = Withholding(company.budget), Basis(company.budget)
+    misfits = Misfits(company.budget)
     for name in definitions.derived_lines():
         balance = definitions.balance_of.get(name)
         if not balance or found.series[balance].get("model"):
@@ -43,7 +45,7 @@ def statement(company: Company) -> Statement:
     loaded = (name for name, line in inputs.series.items() if line.is_budgeted)
     made = (name for name, row in found.series.items() if row.get("model"))
     for name in (*filter(inputs.outlooks.__contains__, loaded), *made):
-        found.years[name] = _add_periods(company, name, basis, found.tables)
+        found.years[name] = _add_periods(company, name, basis, misfits, found.tables)
         if name in company.markets or name in definitions.plans:
             withholding.judge(name)
     found.tables.extend("checks", withholding.warnings())
@@ -83,14 +85,17 @@ def _describe_derived(
     return row | {"model": HEADLINE, "aggregation": line.aggregation, "note": note}
 
 
-def _add_periods(company: Company, name: str, basis: Basis, tables: TableRows) -> Columns:
+def _add_periods(
+    company: Company, name: str, basis: Basis, misfits: Misfits, tables: TableRows
+) -> Columns:
     """Adds a line's years, quarters and months, and returns its years."""
     calendar, adjusted = company.calendar, company.budget.lines
     line, unadjusted = adjusted.get(name), company.unadjusted.get(name)
     rows = budget_rows(line, unadjusted, calendar.years(line.origin), company.goals(name))
     for size, table in PERIOD_TABLES.items():
         periods = [Period(month_number(day), size) for day in rows[table]["period_start"]]
-        tables.add(table, rows[table] | basis.columns(name, line, periods), series_id=name)
+        described = basis.columns(name, line, periods) | misfits.columns(name, periods)
+        tables.add(table, rows[table] | described, series_id=name)
     if name in adjusted.changed and company.definitions.kinds[name] != "plan":
         months = descriptions.forecast_rows(line, calendar.horizon)
         tables.add("forecasts", months, series_id=name, model=ADJUSTED)

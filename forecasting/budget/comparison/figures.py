@@ -103,6 +103,16 @@ class Comparison:
             values[-1] if how == "end" else values.sum() if how == "sum" else values.mean()
         )
 
+    def earlier_misfits(self, name: str, periods: list[Period]) -> list[float] | None:
+        """Returns what misfit added to these periods of a line then, if that review says."""
+        if name not in self.then.misfits:
+            block = self.then.settings.derived.get(self.block_of(name))
+            is_from_earlier_release = block and block.actuals and not self.then.misfits
+            if name not in self.today.misfits or is_from_earlier_release:
+                return None
+        months = self._in_span(self.then.misfits, name, 0.0)
+        return [self.over(name, months, period) for period in periods]
+
     def is_merely_named(self, name: str) -> bool:
         """Returns whether a formula's line is new only in that it has been given a name."""
         is_new = name not in self.then.series and self.block_of(name) in self.formulas.merely_named

@@ -20,7 +20,7 @@ Means = Mapping[str, Mapping[int, float]]
 Value = TypeVar("Value")
 
 COLUMNS_READ = {
-    "budget_months": ("series_id", "period_start", "mean", "model_mean", "months_actual"),
+    "budget_months": ("series_id", "period_start", "mean", "model_mean", "months_actual", "misfit"),
     "budget_totals": ("series_id", "period_start", "mean", "model_mean", "lower_80", "upper_80"),
     "adjustments": ("series_id", "target_date", "effect"),
     "series_parts": ("series_id", "part"),
@@ -43,6 +43,8 @@ class ReviewFigures:
     """The width of each year's 80% range."""
     effects: Means
     """What the adjustments that name each line added to its months."""
+    misfits: Means
+    """What the misfit of formulas added to them."""
     origins: Mapping[str, int]
     """The first of each line's budget months that was not known."""
     series: Mapping[str, Described]
@@ -82,7 +84,10 @@ class ReviewFigures:
         ranges, origins = defaultdict[str, dict](dict), dict[str, int]()
         for name, day, _, _, lower, upper in rows("budget_totals"):
             ranges[name][month(day)] = np.nan if None in (lower, upper) else upper - lower
-        for name, day, _, _, is_known in rows("budget_months"):
+        misfits = defaultdict[str, dict](dict)
+        for name, day, _, _, is_known, misfit in rows("budget_months"):
+            if misfit is not None:
+                misfits[name][month(day)] = misfit
             if is_known or name not in origins:
                 origins[name] = month(day) + bool(is_known)
         effects = defaultdict[str, dict](lambda: defaultdict(float))
@@ -97,6 +102,7 @@ class ReviewFigures:
             means("budget_totals")[0],
             dict(ranges),
             dict(effects),
+            dict(misfits),
             origins,
             described,
             {name for name, *_, reason in rows("series") if reason},
@@ -128,7 +134,8 @@ class ReviewFigures:
         def moved(by_line: Mapping[str, Value]) -> dict[str, Value]:
             return {ids.get(name, name): value for name, value in by_line.items()}
 
-        by_line = ("months", "unadjusted_months", "years", "ranges", "effects", "origins", "series")
+        of_figures = ("months", "unadjusted_months", "years", "ranges", "effects", "misfits")
+        by_line = (*of_figures, "origins", "series")
         return replace(
             self,
             **{field: moved(getattr(self, field)) for field in by_line},  # type: ignore[arg-type]

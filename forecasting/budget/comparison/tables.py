@@ -179,6 +179,8 @@ def _add_variance(
             for variance in variances
         ],
     }
+    if misfits := comparison.earlier_misfits(name, periods):
+        variance_rows["approved_misfit"] = misfits
     tables.add("budget_variance", variance_rows, **labels)
     amounts = change.causes.values()
     cause_rows: Columns = {

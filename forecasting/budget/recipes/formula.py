@@ -133,7 +133,7 @@ class Formula:
         origin = max(unaided.origin, ledger.origin)
         if self.corrects_misfit:
             compared = self.compared_months(unaided, calendar)
-            formula, actual = unaided.centre(compared), ledger.centre(compared)
+            formula, actual = unaided.centre(compared), ledger.without_one_offs().centre(compared)
             misses = future_misses(formula, actual, compared.end, unaided.ahead)
         is_under_way = ledger.origin == origin and self.aggregation == "sum" and ledger.so_far.any()
         return Correction(

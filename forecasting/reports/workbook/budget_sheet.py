@@ -8,7 +8,7 @@ import xlsxwriter
 from forecasting.reports.charts import BLUE, RULE
 from forecasting.reports.formats import BASES, has_range
 from forecasting.reports.pack import Pack
-from forecasting.reports.statement import Entry, Section, statement
+from forecasting.reports.statement import Entry, Section, statement, with_misfit_rows
 from forecasting.reports.workbook.grid import (
     FIRST_ROW,
     YEAR_BEFORE_COLUMN,
@@ -28,7 +28,7 @@ _DEEPEST_OUTLINE = 7
 
 
 def add_budget_sheet(book: xlsxwriter.Workbook, styles: Styles, pack: Pack) -> None:
-    sections = statement(pack, in_detail=True)
+    sections = with_misfit_rows(pack, statement(pack, in_detail=True))
     sheet = _BudgetSheet(book, styles, Grid(pack, sections))
     sheet.heading(pack)
     sheet.lay_out(pack)

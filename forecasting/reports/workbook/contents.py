@@ -52,6 +52,7 @@ _MEANINGS = {
     "Budget": "Expected values. Totals, quarters and years are formulas; other months are values.",
     "Actual": "A past figure that rests on ledgers, quotes or the bank alone.",
     "Worked out": "Any other past figure: it rests on a plan, a list or a formula's own numbers.",
+    "Misfit": "What a formula's past misses of its actuals add to its months to come.",
     "Withheld": "Some of the period's months cannot be worked out. The Checks sheet says why.",
     "Variance": "The latest figure less the approved budget. Totals and variances are formulas.",
     "Ratios": "A ratio's quarters and years are ratios of totals, so they are values too.",

@@ -72,12 +72,15 @@ class Grid:
         self._columns = {day: column for year in self.years for column, day in year.months.items()}
         self._published: dict[str, dict[int, Cell]] = defaultdict(dict)
         table = pack.where("budget_months")
-        fields = ("series_id", "period_start", "mean", "basis")
-        for name, day, mean, basis in zip(
+        fields = ("series_id", "period_start", "mean", "basis", "misfit")
+        self._misfits: dict[str, dict[int, float]] = defaultdict(dict)
+        for name, day, mean, basis, misfit in zip(
             *(table[field].to_pylist() for field in fields), strict=True
         ):
             if mean is not None and day in self._columns:
                 self._published[name][self._columns[day]] = Cell(mean, basis or "forecast")
+                if misfit:
+                    self._misfits[name][self._columns[day]] = misfit
         self._ratios = {
             (name, self._columns.get(row["period_start"]), months): row["mean"]
             for name in (name for name, line in pack.lines.items() if line.is_ratio)
@@ -115,7 +118,8 @@ class Grid:
             return None if figure is None else Cell(figure, basis)
         if aggregation == "end":
             return months[columns[-1]]._replace(formula=last) if columns[-1] in months else None
-        if entry.line and (entry.line.series_id, columns[0], len(columns)) in self._withheld:
+        line = entry.line or entry.split_from
+        if line and (line.series_id, columns[0], len(columns)) in self._withheld:
             return None
         if aggregation == "mean":
             return Cell(total / len(cells), basis, f"AVERAGE({first}:{last})")
@@ -123,6 +127,8 @@ class Grid:
 
     def _month_cells(self, entry: Entry) -> dict[int, Cell]:
         """Returns an entry's months by column, with a formula wherever its parts add up to it."""
+        if whole := entry.split_from:
+            return self._split_cells(whole.series_id, entry.is_misfit)
         if not (line := entry.line):
             return {
                 self._columns[day]: Cell(sum(row["effect"] or 0.0 for row in rows))
@@ -131,13 +137,13 @@ class Grid:
         cells = dict(self._published[line.series_id])
         if self._home[line] is not entry:
             terms = [(1, self._home[line])]
-        elif line.is_sum:
+        elif line.is_sum or (entry.children and entry.children[-1].is_misfit):
             terms = [(child.sign, child) for child in entry.children]
         else:
             terms = [(sign, self._home[part]) for sign, part in line.parts]
         if not terms or not (pattern := sum_of((sign, self.rows[term]) for sign, term in terms)):
             return cells
-        is_running = self._home[line] is entry and not line.is_sum
+        is_running = self._home[line] is entry and line.kind == "balance" and not line.is_sum
         previous_column, previous_value = YEAR_BEFORE_COLUMN, line.first["year_before"]
         for column, cell in cells.items():
             part_cells = ((sign, self.months(term).get(column)) for sign, term in terms)
@@ -149,6 +155,14 @@ class Grid:
             if adds_up(values, cell.value):
                 cells[column] = Cell(sum(values), cell.basis, formula.removeprefix("+"))
             previous_column, previous_value = column, cells[column].value
+        return cells
+
+    def _split_cells(self, name: str, is_misfit: bool) -> dict[int, Cell]:
+        """Returns the months of a line's misfit, or else of the rest of the line."""
+        misfits, cells = self._misfits[name], {}
+        for column, cell in self._published[name].items():
+            misfit = misfits.get(column, 0.0)
+            cells[column] = cell._replace(value=misfit if is_misfit else cell.value - misfit)
         return cells
 
 
