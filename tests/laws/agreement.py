@@ -27,7 +27,10 @@ def the_plain_evaluator_agrees(book, _):
             why = review.left_out.get(line) or review.left_out.get(block)
             require(why and lacks_month, _LAW, "a line is left out", line, why)
     for line, name in review.ids.items():
-        _compare_line(review, figures, line, name)
+        if balance := review.company.definitions.balance_of.get(name):
+            _compare_unreconciled(review, figures, line, plain(balance))
+        else:
+            _compare_line(review, figures, line, name)
     for name, covenant in book.covenants.items():
         _compare_covenant(review, figures, name, bool(excused & book.blocks_under(covenant)))
     for name, block in book.derived.items():
@@ -42,7 +45,7 @@ def _comparable(book):
     for sheet in book.lists.values():
         sheet.like = None  # A new item's ledger is a mixture of its peers' futures.
     for block in book.derived.values():
-        block |= {"misfit": False} if "actuals" in block else {}
+        block |= {"misfit": False} if {"actuals", "formula"} <= block.keys() else {}
     # What a derived line has "paid" in the month under way is an estimate, from its parts' means.
     for adjustment in book.adjustments:
         if book.days_gone and adjustment["series"].split(".")[0] in book.derived:
@@ -111,6 +114,14 @@ def _compare_line(review, figures, line, name):
         for number in by_year if plain(target) == line else ():
             row = review.rows("budget_totals").get((line, number))
             require(not row or row["target"] == by_year[number], _LAW, "a target is lost", line)
+
+
+def _compare_unreconciled(review, figures, line, balance):
+    """Compares the months from the balance's first on. An opening before its flows is not used."""
+    opened = review.company.budget.lines.get(review.ids[balance]).start
+    for month in (month for month in review.book.months if month > opened):
+        pair = review.month(line, month)["mean"], figures.evaluator.unreconciled(balance, month)
+        require(are_close(*pair), _LAW, "unreconciled", line, month, *pair)
 
 
 def _compare_covenant(review, figures, name, is_excused):

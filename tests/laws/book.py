@@ -76,6 +76,8 @@ class Book:
     """The days of the review's month that its markets and ledgers hold already."""
     series: list = field(default_factory=list)
     lists: dict = field(default_factory=dict)
+    bank: dict = field(default_factory=dict)
+    """The figures by month of the balance that has actuals: for each item, or else under None."""
     # These are the settings' blocks, but for formulas, which are tuples.
     derived: dict = field(default_factory=dict)
     covenants: dict = field(default_factory=dict)
@@ -99,6 +101,11 @@ class Book:
     def fiscal_years(self):
         """Returns the months of each budgeted year, by the calendar year in which it ends."""
         return {day_in(first + 11).year: range(first, first + 12) for first in self.months[::12]}
+
+    def bank_figures(self, item):
+        return {
+            month: figure for month, figure in self.bank.get(item, {}).items() if month < self.now
+        }
 
     def lines_of(self, block):
         return [series for series in self.series if series.block == block]
@@ -193,6 +200,7 @@ def described(book):
         usual = vars(Series("", "", 0.0, seed=series.seed, keys=series.keys))
         odd = {key: value for key, value in vars(series).items() if value != usual[key]}
         yield short(f"{series.name} {odd | {'first': day_in(series.first)}}")
+    yield from (f"bank {item} {figures}" for item, figures in book.bank.items())
     for name, sheet in book.lists.items():
         yield f"{name} {sheet.defaults} like {sheet.like}"
         yield from (short(f"{name} {row}") for row in sheet.rows + sheet.amendments)

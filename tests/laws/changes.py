@@ -116,6 +116,14 @@ def another_adjustment(random, book):
     return "adjustments"
 
 
+def another_bank_figure(random, book):
+    if not (known := [(item, month) for item in book.bank for month in book.bank_figures(item)]):
+        return None
+    item, month = random.choice(known)
+    book.bank[item][month] += 77
+    return "bank"
+
+
 def another_formula(random, book):
     block = book.derived[random.choice(sorted(book.derived))]
     if "formula" in block:
@@ -136,5 +144,6 @@ CHANGES = (
     another_row,
     fewer_rows,
     another_adjustment,
+    another_bank_figure,
     another_formula,
 )

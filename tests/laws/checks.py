@@ -40,6 +40,7 @@ def reviewed(book, earlier=None):
     review = Review(book, earlier)
     for check in (periods_are_whole_or_explained, totals_agree, means_lie_within, causes_add_up):
         check(review)
+    balances_reconcile(review)
     return review
 
 
@@ -85,9 +86,8 @@ def totals_agree(review):
         if lines.kind(name) == "index" or name not in means:
             continue
         if "each" in block:
-            items = [line for line in means if line.startswith(f"{name}.")]
-            made = review.company.definitions.families.of_line
-            require_total(name, [line for line in items if review.ids[line] in made], "items")
+            made = review.company.definitions.families.by_name[name].lines
+            require_total(name, [line for line in means if review.ids[line] in made], "items")
         added = [block["formula"][1]] if is_a(block.get("formula"), "line") else block.get("add")
         is_plain = not {"opening", "actuals"} & block.keys() and not block.get("subtract")
         if added and len(added) == 1 and is_plain and name not in adjusted and "each" in block:
@@ -96,6 +96,24 @@ def totals_agree(review):
                 loaded = review.company.definitions.loaded
                 parts = [plain(line) for line, series in loaded.items() if series.block == part]
                 require_total(name, parts or [part], "another key")
+
+
+def balances_reconcile(review):
+    """Checks that a balance's published parts lead from each month's end to the next."""
+    parts = defaultdict(dict)
+    for row in review.budget.tables.records("series_parts"):
+        parts[plain(row["series_id"])][plain(row["part"])] = row.get("sign")
+    for balance in map(plain, review.company.definitions.balance_of.values()):
+        signs = parts[balance]
+        is_running = (
+            any(".unreconciled" in part for part in signs) and signs.keys() <= review.ids.keys()
+        )
+        for month in review.book.months[1:] if is_running else ():
+            ends = [review.month(balance, at).get("mean") for at in (month - 1, month)]
+            moves = [review.month(part, month).get("mean") for part in signs]
+            if all(map(is_number, (*ends, *moves))):
+                closing = ends[0] + np.dot(moves, [*signs.values()])
+                require(are_close(closing, ends[1], 1e-6), "totals", "a balance", balance, month)
 
 
 def means_lie_within(review):

@@ -201,7 +201,19 @@ class Evaluator:
         if (line, 0, month - 1, future) not in self._values:
             for earlier in range(min(openings), month, 6):  # Or the recursion would be too deep.
                 self._after(line, 0, earlier, future)
-        return self._after(line, 0, month - 1, future) + self.of(formula, month, future, line)
+        # Before a bank's figure that is ahead of a late ledger, it moves by the expected flows.
+        futures = range(FUTURES) if self._shared_until <= month < max(openings) else [future]
+        move = mean([self.of(formula, month, each, line) for each in futures])
+        return self._after(line, 0, month - 1, future) + move
+
+    def unreconciled(self, line, month):
+        """Returns the expected part of a balance's month that its flows do not explain."""
+        if line in self.lines.items:
+            return sum(self.unreconciled(item, month) for item in self.lines.items[line])
+        if month not in (openings := self._openings(line)) or month == min(openings):
+            return 0.0
+        flows = mean([self.of(self.formula(line), month, each, line) for each in range(FUTURES)])
+        return openings[month] - self.value(line, month - 1, 0) - flows
 
     def _loaded(self, line, month, future):
         series = self.lines.loaded[line]

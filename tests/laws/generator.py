@@ -5,7 +5,7 @@ and then. So a book stays small, and many books meet every pair of cases. To add
 step, and teach `review.py` to render it and the plain evaluator to work it out.
 """
 
-from datetime import date
+from datetime import date, timedelta
 from functools import cache
 from math import isfinite
 from random import Random
@@ -252,6 +252,21 @@ def loops(random, book):
         _add(book, "arrears", None, kind="flow", formula=formula)
 
 
+def bank(_, book):
+    random = Dice(book.series[0].seed)  # Its own, so that a seed's book is otherwise the same.
+    files = [each for each in book.series if each.kind != "plan" or isinstance(each.values, list)]
+    for block in book.derived.values():
+        if "opening" in block and random.happens(0.5):
+            items = Lines(book).items_of(block["each"]) if "each" in block else [None]
+            first = month_of(min(block["opening"]) - timedelta(days=1))
+            # A balance is not worked out from before its flows, and the evaluator's would be.
+            if items and first < book.now and all(each.first < first - 12 for each in files):
+                block["actuals"] = "bank"
+                for item in items:
+                    months = (m for m in range(first, book.now) if random.happens(0.7))
+                    book.bank[item] = {month: random.number(0, 3000) for month in months}
+
+
 def ratios(random, book):
     while random.happens(0.35):
         formulas = Formulas(random, book, each := _random_key(random, book))
@@ -411,6 +426,7 @@ STEPS = (
     sums,
     balances,
     loops,
+    bank,
     ratios,
     totals_by_other_keys,
     equalities,

@@ -134,7 +134,7 @@ def _lose_early_amounts(random, book, _):
 def _lose_early_opening(random, book, whole):
     """Opens a balance at a later month's end, with what it stood at then."""
     for name, block in book.derived.items():
-        if "opening" in block and "each" not in block and book.now > book.start:
+        if "opening" in block and not {"each", "actuals"} & block.keys() and book.now > book.start:
             month = random.randrange(book.start, book.now)
             row = whole.rows("budget_months").get((name, day_in(month)), {})
             is_latest = day_in(month, 31) >= max(block["opening"])

@@ -205,7 +205,7 @@ class Lines:
     def actuals(self, line):
         """Returns the ledger lines from which a derived line takes its booked months."""
         block, (each, item) = self.book.derived[self.blocks[line]], self.item_of(line)
-        if "actuals" not in block or ("each" in block and not each):
+        if "actuals" not in block or "opening" in block or ("each" in block and not each):
             return []
         return self._lines_for(
             block["actuals"], each, self.belongings({each: item} if each else {})
@@ -223,6 +223,8 @@ class Lines:
                 if isinstance(amount, str):
                     amount = self._bound(("cell", *amount.split(".")), each, item, True)
                 found[month] = 0.0 if line in self.unlisted else amount
+        if "opening" in block and "actuals" in block:
+            found |= self.book.bank_figures(item)
         return found
 
     def _formula(self, line):

@@ -144,7 +144,15 @@ def inputs_of(book):
     loaded = {series.name: _loaded(series, book) for series in book.series}
     outlooks = {each.name: _outlook(each, book) for each in book.series if each.has_forecast}
     lists = [_item_list(name, sheet) for name, sheet in book.lists.items()]
-    return Inputs(loaded, outlooks, _forecast_of_total, outlooks, lists)
+    month_ends = {}
+    for block in (block for block in book.derived.values() if block.get("actuals") == "bank"):
+        for item in book.bank:
+            name, keys = f"bank.{item}" if item else "bank", {block["each"]: item} if item else {}
+            month_ends[name] = book.bank_figures(item)
+            loaded[name] = LoadedSeries(
+                "bank", "index", keys, "mean", is_budgeted=False, is_bank=True
+            )
+    return Inputs(loaded, outlooks, _forecast_of_total, outlooks, lists, month_ends)
 
 
 def _aggregation(series):

@@ -192,11 +192,17 @@ class Causes:
             or comparison.today.now != comparison.then.now
         ):
             return True
+        balance = self._definitions.balance_of.get(name, name)
+        if isinstance(recipe := self._structure.recipes[balance], Balance):
+            first = comparison.span.first  # Between the bank's figures, its flows move it.
+            months = [at - first for at, _ in recipe.openings if first <= at < comparison.span.end]
+            return not are_alike(
+                comparison.earlier(balance)[months], comparison.latest(balance)[months]
+            )
         booked = slice(max(origin - comparison.span.first, 0))
         if not are_alike(comparison.earlier(name)[booked], comparison.latest(name)[booked]):
             return True
-        loaded = self._definitions.loaded.items()
-        lines = (line for line, of in loaded if of.block == ledger and not of.is_bank)
+        lines = (line for line, of in self._definitions.loaded.items() if of.block == ledger)
         return any(ledger in self._loaded.others(line) for line in lines)
 
     def _find_owners(self, name: str) -> list[str]:
