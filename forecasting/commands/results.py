@@ -61,7 +61,8 @@ def run_summary(folder: Path) -> str:
         [
             shortened(line.title),
             f"{year_name(total)} {line.basis}",
-            *(amount(total[figure]) for figure in ("mean", "lower_80", "upper_80")),
+            "withheld" if total["mean"] is None and not line.is_ratio else amount(total["mean"]),
+            *(amount(total[figure]) for figure in ("lower_80", "upper_80")),
             line.unit or "",
             _past_months(total),
             _odds(total),
@@ -137,11 +138,14 @@ def _against_budget(pack: Pack, year: int) -> list[str]:
 def _past_months(total: Row) -> str:
     """Returns how many of a year's months are known and on what basis, or "" if none is."""
     basis = {"booked": "booked", "worked_out": "worked out"}.get(total["basis_to_date"])
-    return f"{total['months_actual']}, {basis}" if basis else ""
+    has_figure = basis and total["actual_to_date"] is not None
+    return f"{total['months_actual']}, {basis}" if has_figure else ""
 
 
 def _odds(total: Row) -> str:
     """Returns a year's chance of exceeding its target or breaking its floor in words, or ""."""
+    if total["mean"] is None:
+        return ""
     if total["target"] is not None:
         return f"{chance(total['probability_above_target'])} to exceed {amount(total['target'])}"
     if total["floor"] is not None:

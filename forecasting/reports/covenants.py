@@ -36,8 +36,8 @@ class Record(NamedTuple):
         latest = self.tests[-_SHOWN_PAST_TESTS:]
         return [test for test in self.tests if test in latest or test["is_breached"] is not False]
 
-    def figure(self, value: float | None, signed: bool = False) -> str:
-        return _figure(self.tests[0], value, signed)
+    def figure(self, value: float | None) -> str:
+        return _figure(self.tests[0], value, signed=False)
 
     def value_in_words(self, test: Row) -> str:
         """Returns the figure of a test that has been made."""

@@ -269,6 +269,7 @@ def test_the_user_names_a_statements_rows_and_the_items_columns(runs, page, tmp_
     rows = page.locator(".variance tbody tr:not(.gap)")
     assert [" ".join(row.locator("th").inner_text().split()) for row in rows.all()] == [
         *("Profit and loss in USD, thousands", "Spot", "Hire", "less Opex: Crew", "Other", "Ship"),
+        *("Commission, before misfit", "Misfit"),
         *("less Commission", "Result", "Rate USD a day", "Liquidity in USD, thousands", "Result"),
         *("At the start", "Cash at the end"),
     ]
