@@ -71,7 +71,8 @@ def define_unreconciled(made: Definitions, block: str) -> None:
         balance = made.recipes[of := made.balance_of[line]]
         assert isinstance(balance, Balance)
         months = tuple(month for month, _ in balance.openings)
-        made.recipes[line] = Unreconciled(of, balance.flows, months)
+        corrections = tuple(part for part in balance.parts if part in made.unnamed)
+        made.recipes[line] = Unreconciled(of, balance.flows, months, corrections)
         made.units[line] = made.units[of]
     if family:
         made.recipes[name] = made.total_of(name, list(family.lines), family, has_points=True)

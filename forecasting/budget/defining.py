@@ -269,17 +269,20 @@ class _Definer:
             amounts = binding.opening(0.0 if name in self._made.unlisted else amount)
             at_opening, corrections = opening_and_corrections(amounts, month)
             openings.append((month, at_opening))
+        with_bank = with_bank_figures(tuple(openings), self._made, block, binding)
+        at_bank = sorted(month for month, _ in set(with_bank) - set(openings))
+        if later := [month for month in at_bank if openings and month >= openings[-1][0]]:
+            # From then on it rests on the bank, whatever its opening's cell says.
+            corrections = {month: by for month, by in corrections.items() if month < later[0]}
         if corrections:
             recipe = Formula(in_months(corrections), "sum")
             step = self._add_step(("corrections", name), name, recipe)
             flows = replace(flows, signs={**flows.signs, step: 1})
         since, is_listed = binding.listed[-1]
-        with_bank = with_bank_figures(tuple(openings), self._made, block, binding)
         balance = Balance(flows, with_bank, tuple(openings))
         if is_listed:
             return balance
-        last_at_bank = max((month for month, _ in set(with_bank) - set(openings)), default=0)
-        return replace(balance, removed=max(month_of(since), last_at_bank + 1))
+        return replace(balance, removed=max([month_of(since), *(month + 1 for month in at_bank)]))
 
     def _formula(self, name: str, block: DerivedSettings, binding: Binding) -> Formula:
         """Returns the recipe of a line that has a formula, and records whether it is a ratio."""

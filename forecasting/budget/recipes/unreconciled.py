@@ -20,7 +20,9 @@ class Unreconciled:
     balance: str
     flows: Sum
     months: tuple[int, ...]
-    """The months at whose end the balance is stated. In all others it is zero."""
+    """The months at whose end the balance is stated."""
+    corrections: tuple[str, ...] = ()
+    """The unpublished parts of `flows`, which correct an opening. They are shown here."""
     aggregation: Aggregation = "sum"
 
     @property
@@ -48,6 +50,9 @@ class Unreconciled:
                 monthly[month - frame.start] = rest[0]
             else:
                 paths[:, month - frame.origin] = rest
+        for name in self.corrections:
+            monthly += get(name).centre(frame.past)
+            paths += get(name).centre(frame.ahead)
         point = central_months(paths, calendar)
         return Outlook(
             "sum", monthly, frame.origin, point, paths, recorded_from=frame.recorded_from
