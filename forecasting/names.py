@@ -6,6 +6,9 @@ from difflib import get_close_matches
 from functools import lru_cache
 from unicodedata import normalize
 
+BLANK = "(blank)"
+"""The item of a row whose key is empty."""
+
 
 @lru_cache(maxsize=65536)
 def plain_item(name: str) -> str:

@@ -8,8 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from forecasting.ingest.cells import distinct
-from forecasting.ingest.values.patterns import BLANK
-from forecasting.names import plain_item
+from forecasting.names import BLANK, plain_item
 
 # A control character, since a value may hold any printed one, even a full stop.
 _BETWEEN = "\x1f"

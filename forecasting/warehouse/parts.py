@@ -13,8 +13,7 @@ import pyarrow as pa
 
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.parts import Spellings, items_of, part_of
-from forecasting.ingest.values.patterns import BLANK
-from forecasting.names import plain_column
+from forecasting.names import BLANK, plain_column
 from forecasting.warehouse.database import Connection
 from forecasting.warehouse.ledgers.loads import listed_ids
 from forecasting.warehouse.options import SourceOptions

@@ -359,3 +359,13 @@ def test_a_book_with_each_equals_the_same_book_written_out(ships):
     for total in ("net", "by_vessel", "by_segment"):
         np.testing.assert_allclose(book.paths(total), sum(nets), atol=1e-7)
     np.testing.assert_allclose(book.paths("by_account"), book.paths("all_opex"), atol=1e-8)
+
+
+def test_costs_with_no_ship_are_noted_and_are_no_warning():
+    lines = split("opex", ["vessel"], {"Alder": flow(10), "(blank)": flow(3), "Elm": flow(1)})
+    keys, series = Keys([sheet("vessel", "vessel\nAlder")]), {n: s for n, (s, _) in lines.items()}
+    rows = list_warnings(keys, series, date(2026, 1, 1))
+    assert [("Elm" in row["detail"], row["passed"]) for row in rows] == [
+        (False, True),
+        (True, False),
+    ]

@@ -75,6 +75,7 @@ def check_causes(folder, life, budgets):
     assert of_fleet == pytest.approx(wanted["vessel"] - costs, abs=1)
 
 
+@pytest.mark.cluster  # It is among the slow tests.
 @pytest.mark.parametrize("seed", range(int(os.environ.get("FREIGHTCAST_LIVES", 1))))
 def test_the_booked_months_equal_the_true_books_after_every_close(seed, tmp_path):
     life, workspace, budgets = Life(seed), Workspace.at(tmp_path), {}

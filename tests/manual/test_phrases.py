@@ -63,6 +63,10 @@ FORMULAS = {
     'sum(opex, account = "Crew")': 10 + 40,
     "total(x)": 2 * 5,
     "max(days, 1)": 1,
+    "month()": 2,
+    "year()": 2026,
+    "chance(0.02)": 0.02,
+    "between(12e6, 15e6)": 13.5e6,
 }
 
 

@@ -7,7 +7,7 @@ from datetime import date
 from forecasting.budget.inputs import LoadedSeries
 from forecasting.budget.lists.items import Item, ItemList
 from forecasting.budget.lists.keys import Keys
-from forecasting.names import near_name, plain_column, plain_item
+from forecasting.names import BLANK, near_name, plain_column, plain_item
 from forecasting.rows import CheckRow, failed_check
 
 
@@ -89,6 +89,10 @@ def _unlisted(keys: Keys, series: Mapping[str, LoadedSeries]) -> Iterator[CheckR
         if keys.key(key) in keys.lists and not keys.item(keys.key(key), name)
     }
     for block, key, name in missing:
+        if name == BLANK:  # As an office's costs have no ship. No row of the list could mend it.
+            detail = f"its lines with no {keys.label(key)} count in the totals, under {BLANK}."
+            yield failed_check(block, "unlisted", "warning", detail) | {"passed": True}
+            continue
         detail = (
             f"it has the {keys.label(key)} '{name}', which the list lacks. That money counts in "
             "the totals, as of an item with no days and the list's commonest cells. Add it to the "

@@ -262,12 +262,12 @@ def _pooled(
     ).from_first_known()
 
 
-def _divided_terms(outer: Node, is_divided: bool = False) -> Iterator[str]:
-    """Yields the places of a ratio's terms that stand above or below a division."""
-    if outer.action == "series" and is_divided:
-        yield outer.text
-    for argument in outer.arguments:
-        yield from _divided_terms(argument, outer.action in ("/", "over"))
+def _divided_terms(outer: Node) -> Iterator[str]:
+    """Yields the places of those of a ratio's terms that are divided one by the other."""
+    if outer.action in ("/", "over") and all(side.action == "series" for side in outer.arguments):
+        yield from (side.text for side in outer.arguments)
+    else:
+        yield from (place for argument in outer.arguments for place in _divided_terms(argument))
 
 
 def _plus(total: Floats, values: Floats, sign: float) -> Floats:

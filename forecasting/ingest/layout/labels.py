@@ -17,9 +17,9 @@ from forecasting.ingest.ledgers.roles import marks_in
 from forecasting.ingest.reports.counted import has_grand_total
 from forecasting.ingest.reports.subtotals import sounds_like_total
 from forecasting.ingest.values.numbers import currency_code
-from forecasting.ingest.values.patterns import BLANK
 from forecasting.ingest.values.running import CENT
 from forecasting.ingest.values.selection import selected
+from forecasting.names import BLANK
 
 # Things whose amounts can be added: ships, accounts, suppliers.
 _ADDABLE = (

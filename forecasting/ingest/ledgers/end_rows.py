@@ -14,7 +14,7 @@ from forecasting.ingest.cells import listed, mask
 from forecasting.ingest.layout.columns import Column, unique_name
 from forecasting.ingest.layout.roles import Roles
 from forecasting.ingest.layout.table import Table
-from forecasting.ingest.values.patterns import BLANK
+from forecasting.names import BLANK
 
 # The name of the column of ids in the scanned batches.
 IDS = "inner ids"

@@ -5,8 +5,7 @@ from functools import lru_cache
 from unicodedata import normalize
 
 from forecasting.ingest.cells import shown
-
-BLANK = "(blank)"
+from forecasting.names import BLANK
 
 
 def folded(text: str) -> str:

@@ -8,7 +8,8 @@ from forecasting.ingest.cells import Cells, distinct, listed, shown
 from forecasting.ingest.findings import Findings
 from forecasting.ingest.layout.columns import Column, find_column
 from forecasting.ingest.options import ReadOptions
-from forecasting.ingest.values.patterns import BLANK, fits, folded
+from forecasting.ingest.values.patterns import fits, folded
+from forecasting.names import BLANK
 
 _KEPT_CHOICES = 200
 
