@@ -20,6 +20,7 @@ TEXTS = [text for page, text in snippets("toml") if page not in IN_STEPS]
 TEXTS += [path.read_text(encoding="utf-8") for path in PROJECT.glob("examples/*/freightcast.toml")]
 # The first is an expectation's argument, the second a line's target, and the third no value.
 NOT_KEYS = {'column = "date"', "result = { 2027 = 5_000_000 }", "curves = [...]"}
+NOT_KEYS |= {'vessel = { Birch = "Beech" }', 'Birch = "Birch"'}  # A reader's names, in [renamed].
 VALIDATOR = jsonschema.Draft7Validator(json_schema())
 
 
