@@ -13,7 +13,7 @@ from forecasting.budget.lists.items import Item, ItemList
 from forecasting.budget.lists.stored import StoredItems, as_it_was
 from forecasting.budget.outlook import ALWAYS, Outlook
 from forecasting.budget.periods import Period, first_day, name_of
-from forecasting.budget.plans import written_plan
+from forecasting.budget.plans import MONTHS_BACK, certain_outlook, written_plan
 from forecasting.names import plain_item
 from forecasting.rows import CheckRow, Record, failed_check
 from forecasting.series.calendar import month_of
@@ -92,19 +92,20 @@ class ClosedMonths:
         }
 
     def _over_plan(self, line: Outlook, levels: Levels) -> Outlook:
+        """Returns a plan with these closed months. In a backtest, some are still to come."""
         is_summed, first = line.aggregation == "sum", min(levels, default=self.first_open)
-        start = min(line.start, line.origin - 1200 if first == ALWAYS else first)
-        monthly = line.centre(Period(start, line.origin - start)).copy()
-        closed = level_by_month(levels, Period(start, self.first_open - start), np.nan)
-        # A summed plan was zero before it began. An averaged one was unknown, and may be filled in.
-        before = 0.0 if is_summed else monthly[: len(closed)]
-        monthly[: len(closed)] = np.where(np.isnan(closed), before, closed)
         if not is_summed or not levels:
             first = min(first, line.first_record)
-        skipped = max(first - start, 0)
-        return replace(
-            line, monthly=monthly[skipped:], recorded_from=ALWAYS if first == ALWAYS else None
-        )
+        start = min(line.origin, line.origin - MONTHS_BACK if first == ALWAYS else first)
+        values = line.centre(Period(start, line.end - start)).copy()
+        closed = level_by_month(levels, Period(start, self.first_open - start), np.nan)[
+            : len(values)
+        ]
+        # A summed plan was zero before it began. An averaged one was unknown, and may be filled in.
+        before = 0.0 if is_summed else values[: len(closed)]
+        values[: len(closed)] = np.where(np.isnan(closed), before, closed)
+        plan = certain_outlook(values, start, line.origin, line.aggregation)
+        return replace(plan, recorded_from=ALWAYS) if first == ALWAYS else plan
 
     def edits_too_late(self, today: ItemList) -> Iterator[CheckRow]:
         """Yields a warning for each item whose dates in closed months have been edited since."""

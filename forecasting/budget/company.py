@@ -19,8 +19,9 @@ from forecasting.budget.paths.reconcile import reconciled
 from forecasting.budget.paths.responses import estimate_responses
 from forecasting.budget.periods import Calendar, Period, first_day
 from forecasting.budget.plans import dated
-from forecasting.budget.settings import AdjustmentSettings, BudgetSettings, NewValue
+from forecasting.budget.settings import BudgetSettings
 from forecasting.budget.variant import Variant
+from forecasting.budget.what_if_settings import AdjustmentSettings, NewValue
 from forecasting.errors import ModelError
 from forecasting.rows import CheckRow, failed_check
 

@@ -10,7 +10,7 @@ from forecasting.budget.periods import Period, day_number, day_numbers, name_of
 from forecasting.series.calendar import Floats
 
 # A plan in the settings holds for any month that a formula could ask about.
-_MONTHS_BACK = 1200
+MONTHS_BACK = 1200
 _MONTHS_AHEAD = 240
 
 Levels = float | dict[date, float]
@@ -42,9 +42,9 @@ def by_month(
 
 def written_plan(levels: Levels, now: int, aggregation: Aggregation) -> Outlook:
     """Returns the outlook of a plan written in the settings. It is zero before its first date."""
-    share, level = by_month(levels, Period(now - _MONTHS_BACK, _MONTHS_BACK + _MONTHS_AHEAD))
+    share, level = by_month(levels, Period(now - MONTHS_BACK, MONTHS_BACK + _MONTHS_AHEAD))
     return replace(
-        _certain_outlook(share * level, now - _MONTHS_BACK, now, aggregation), recorded_from=ALWAYS
+        certain_outlook(share * level, now - MONTHS_BACK, now, aggregation), recorded_from=ALWAYS
     )
 
 
@@ -57,7 +57,7 @@ def loaded_plan(values: Floats, start: int, now: int, aggregation: Aggregation) 
     months_lacking = max(now + _MONTHS_AHEAD - start - len(values), 0)
     leading_zeros = np.zeros(max(start - now, 0))
     extended = np.concatenate([leading_zeros, values, np.resize(cycle, months_lacking)])
-    return _certain_outlook(extended, start - len(leading_zeros), now, aggregation)
+    return certain_outlook(extended, start - len(leading_zeros), now, aggregation)
 
 
 def shortfall(count: int, start: int, end: int) -> str | None:
@@ -71,7 +71,7 @@ def shortfall(count: int, start: int, end: int) -> str | None:
     )
 
 
-def _certain_outlook(values: Floats, start: int, now: int, aggregation: Aggregation) -> Outlook:
+def certain_outlook(values: Floats, start: int, now: int, aggregation: Aggregation) -> Outlook:
     """Returns monthly values as an outlook with one path: past before `now`, and to come after."""
     ahead = values[now - start :]
     return Outlook(aggregation, values[: now - start], now, ahead, ahead[None])

@@ -2,7 +2,7 @@
 
 import tomllib
 from calendar import monthrange
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable
 from datetime import date, timedelta
 from fnmatch import fnmatchcase
 from graphlib import TopologicalSorter
@@ -11,14 +11,17 @@ from typing import Annotated, Literal, Self, cast
 from pydantic import AfterValidator, Field, PositiveFloat, field_validator, model_validator
 
 from forecasting.budget.formulas.parsing import Reference, on_one_line, parse, references
-from forecasting.budget.plans import Levels, dated
+from forecasting.budget.plans import Levels
+from forecasting.budget.what_if_settings import (
+    AdjustmentSettings,
+    ScenarioSettings,
+    SolveSettings,
+    flattened,
+)
 from forecasting.options import Options
 from forecasting.series.calendar import month_of
 
 _FURTHEST_REACH = 600
-
-NewValue = Annotated[Levels | date | str, Field(union_mode="left_to_right")]
-"""A scenario's value: levels, or for a list's cell also a date, a word, or a time to add."""
 
 
 def matching(pattern: str, series_ids: Iterable[str]) -> list[str]:
@@ -141,100 +144,6 @@ class DerivedSettings(Options):
         return [reference.name for reference in self.references]
 
 
-class AdjustmentSettings(Options):
-    series: str
-    """The series to change, or a name for several lines."""
-    start: date = Field(alias="from")
-    """The first day that it changes."""
-    to: date | None = None
-    """The last day. A first of the month covers that whole month. Without it, the change has no
-    end."""
-    set: float | None = None
-    """Each month's new amount, or an index's new expected value."""
-    add: float | None = None
-    """An amount to add in each month."""
-    multiply: float | None = None
-    """A factor, such as 1.05 for 5% more."""
-    by: str = Field(pattern=r"\S")
-    """Whose view it is."""
-    reason: str = Field(pattern=r"\S")
-    """Why, for the report."""
-
-    @model_validator(mode="after")
-    def _require_one_action(self) -> Self:
-        if [self.set, self.add, self.multiply].count(None) != 2:
-            raise ValueError("give one of set, add and multiply")
-        if self.to and self.to < self.start:
-            raise ValueError(f"to, {self.to}, is before from, {self.start}")
-        return self
-
-    @property
-    def action(self) -> Literal["set", "add", "multiply"]:
-        return "set" if self.set is not None else "add" if self.add is not None else "multiply"
-
-    @property
-    def amount(self) -> float:
-        return getattr(self, self.action)
-
-    @property
-    def last_day(self) -> date | None:
-        """Returns the last day that the adjustment changes, or None if it has no end.
-
-        A first of the month stands for that whole month, as it does in the tables.
-        """
-        if self.to and self.to.day == 1:
-            return self.to.replace(day=monthrange(self.to.year, self.to.month)[1])
-        return self.to
-
-
-class ScenarioSettings(Options):
-    description: str | None = None
-    """What it assumes, in words for the report."""
-    covariates: dict[str, Levels] = {}
-    """Like `set`, and it also runs the `wnn` model's own what-if on each series that has these
-    covariates."""
-    set: dict[str, NewValue] = {}
-    """New levels by series or list cell: a number, or numbers by date. A cell also takes a date or
-    a word."""
-    add: dict[str, NewValue] = {}
-    """Amounts to add, in the same form. A date in a list takes a time, such as "3 months"."""
-    multiply: dict[str, Levels] = {}
-    """Factors, in the same form."""
-
-    @field_validator("covariates", "set", "add", "multiply", mode="before")
-    @classmethod
-    def _join_dotted_ids(cls, given: object) -> object:
-        """Returns the changes by whole series id. Raises ValueError if one has no value."""
-        changes = _flattened(given, _has_date_key)
-        if isinstance(changes, dict):
-            for name, value in changes.items():
-                if value == {}:
-                    raise ValueError(f"{name} is empty. Give a number, or numbers by date")
-        return changes
-
-    @model_validator(mode="after")
-    def _require_a_change(self) -> Self:
-        if not any(self.actions.values()):
-            raise ValueError("give set, multiply, add or covariates, such as set = { brent = 100 }")
-        return self
-
-    @property
-    def actions(self) -> Mapping[Literal["fix", "multiply", "add"], Mapping[str, NewValue]]:
-        """Returns the scenario's changes by action, and then by the series or cell to change."""
-        return {"fix": {**self.covariates, **self.set}, "multiply": self.multiply, "add": self.add}
-
-    @property
-    def assumption(self) -> str:
-        """Returns the scenario's description, or else its changes spelt out in words."""
-        words = {"fix": "at", "multiply": "times", "add": "plus"}
-        return self.description or "; ".join(
-            f"{name} {words[action]} {level}"
-            for action, changes in self.actions.items()
-            for name, value in changes.items()
-            for level in _in_words(value)
-        )
-
-
 class CovenantSettings(Options):
     formula: Annotated[str, AfterValidator(_checked_formula)]
     """The figure that the lender tests."""
@@ -266,35 +175,6 @@ class CovenantSettings(Options):
     def limit(self) -> Levels:
         """Returns whichever of `at_least` and `at_most` is given."""
         return cast(Levels, self.at_most if self.at_least is None else self.at_least)
-
-
-class SolveSettings(Options):
-    vary: str
-    """The plan or market to hold at one level from the review's month on, or a list's cell."""
-    between: tuple[float, float]
-    """The lowest and the highest level to try."""
-    series: str | None = None
-    """The series that the question is about."""
-    covenant: str | None = None
-    """The covenant that it is about, in place of `series`."""
-    fiscal_year: int | None = None
-    """The year to judge. By default it is the leading year, or for a covenant the last."""
-    breach_at_most: float | None = Field(None, ge=0, lt=1)
-    """Find the least level at which the chance of a breach is no higher than this, such as 0.05."""
-    expected: float | None = None
-    """Find the level that gives this expected value, in place of `breach_at_most`."""
-    title: str | None = None
-    """Its name in the report and the workbook. By default it is made from the block's name."""
-
-    @model_validator(mode="after")
-    def _require_one_question(self) -> Self:
-        if (self.series is None) == (self.covenant is None):
-            raise ValueError("give series, or else covenant")
-        if (self.breach_at_most is None) == (self.expected is None):
-            raise ValueError("give breach_at_most, such as 0.05, or else expected")
-        if self.between[0] >= self.between[1]:
-            raise ValueError("between takes the lower level first, as in [0, 300]")
-        return self
 
 
 class ReportSettings(Options):
@@ -339,12 +219,12 @@ class BudgetSettings(Options):
     @field_validator("favourable", mode="before")
     @classmethod
     def _join_dotted_names(cls, given: object) -> object:
-        return _flattened(given, lambda key, value: False)
+        return flattened(given, lambda key, value: False)
 
     @field_validator("targets", mode="before")
     @classmethod
     def _join_dotted_ids(cls, given: object) -> object:
-        return _flattened(given, lambda key, value: not isinstance(value, dict))
+        return flattened(given, lambda key, value: not isinstance(value, dict))
 
     def block_of(self, name: str) -> str | None:
         """Returns the name of the derived block that makes this series or item's line, if any."""
@@ -424,42 +304,10 @@ def _with_names_as_text(renamed: object) -> object:
     """Returns `[renamed]` with an account's number as text, and a name such as 6100.1 whole."""
     if not isinstance(renamed, dict):
         return renamed
-    flat = {key: _flattened(pairs, lambda old, new: False) for key, pairs in renamed.items()}
+    flat = {key: flattened(pairs, lambda old, new: False) for key, pairs in renamed.items()}
     return {
         key: {old: str(new) if type(new) is int else new for old, new in pairs.items()}
         if isinstance(pairs, dict)
         else pairs
         for key, pairs in flat.items()
     }
-
-
-def _in_words(value: Levels | date | str) -> list[str]:
-    """Returns a phrase for each level of a scenario's value, such as "100 from 2027-01-01"."""
-    if isinstance(value, date | str):
-        return [str(value)]
-    return [
-        f"{level:.12g} from {day}" if day > date.min else f"{level:.12g}"
-        for day, level in dated(value).items()
-    ]
-
-
-def _flattened(given: object, is_innermost: Callable[[object, object], bool]) -> object:
-    """Returns nested tables as one table, with their keys joined by dots.
-
-    TOML reads { ledger.opex = 1 } as a table within a table. A table is kept whole, as a value, if
-    `is_innermost` holds for any of its keys and values.
-    """
-    if not isinstance(given, dict):
-        return given
-    flat: dict[str, object] = {}
-    for name, entry in given.items():
-        if isinstance(entry, dict) and entry and not any(map(is_innermost, entry, entry.values())):
-            inner = cast(dict, _flattened(entry, is_innermost))
-            flat |= {f"{name}.{part}": value for part, value in inner.items()}
-        else:
-            flat[name] = entry
-    return flat
-
-
-def _has_date_key(key: object, _: object) -> bool:
-    return isinstance(key, date) or (str(key)[:4].isdigit() and str(key)[4:5] == "-")

@@ -48,15 +48,14 @@ def close_lines(workspace: Workspace) -> list[str]:
     ]
 
 
-def refuse_if_closed(workspace: Workspace, run_id: str) -> None:
-    """Raises `SettingsError` if closed months rest on a run, which must then not be retracted."""
-    for each in standing_closes(read_closes(workspace)):
-        if each.run_id == run_id:
-            raise SettingsError(
-                f"Run {run_id} closed {each.through:%B %Y}, and was not retracted. First undo that "
-                f"close and any later one: freightcast close {workspace.root} {run_id} --through "
-                f"{each.through:%Y-%m} --undo"
-            )
+def closes_on(workspace: Workspace, run_id: str) -> list[str]:
+    """Returns a sentence for each close that rests on a run, for whoever retracts that run."""
+    return [
+        f"The close of {each.through:%B %Y} still keeps its lists and plans. If they were wrong: "
+        f"freightcast close {workspace.root} {run_id} --through {each.through:%Y-%m} --undo"
+        for each in standing_closes(read_closes(workspace))
+        if each.run_id == run_id
+    ]
 
 
 def _last_day(month: str | None) -> date:

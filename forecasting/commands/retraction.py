@@ -4,10 +4,11 @@ from datetime import UTC, datetime
 
 from forecasting.catalogue import find_run, published_runs
 from forecasting.commands.approval import refuse_if_approved
-from forecasting.commands.closing import refuse_if_closed
+from forecasting.commands.closing import closes_on
 from forecasting.config import load_settings
 from forecasting.errors import SettingsError
 from forecasting.files import write_whole
+from forecasting.progress import as_lines
 from forecasting.publishing.renewal import renewed_database
 from forecasting.warehouse.lock import writer_lock
 from forecasting.workspace import Workspace
@@ -21,7 +22,6 @@ def retract_run(workspace: Workspace, run_id: str, undo: bool) -> str:
         run, note = find_run(runs, run_id), workspace.retractions / run_id
         if not undo:
             refuse_if_approved(workspace, run_id)
-            refuse_if_closed(workspace, run_id)
         was_retracted = run["retracted_at"]
         moment = was_retracted or datetime.now(UTC).replace(tzinfo=None)
         run["retracted_at"] = None if undo else moment
@@ -36,6 +36,7 @@ def retract_run(workspace: Workspace, run_id: str, undo: bool) -> str:
     if was_retracted and not undo:
         raise SettingsError(f"Run {run_id} is already retracted. --undo brings it back.")
     done = f"Run {run_id} counts again." if undo else f"Retracted run {run_id}; its files stay."
+    done = as_lines([done, *([] if undo else closes_on(workspace, run_id))])
     latest = next((run["run_id"] for run in runs if not run["retracted_at"]), None)
     return f"{done}\nThe latest run is {latest}." if latest else f"{done}\nNo other run stands."
 

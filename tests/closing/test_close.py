@@ -12,7 +12,7 @@ from tests.workspaces import drop, freightcast, make_workspace, table_of
 
 SETTINGS = """
 [review]
-backtest_years = 0
+backtest_years = 1
 workers = 1
 [series]
 fees = { kind = "plan", files = ["inbox/fees.csv"], split_by = "agent" }
@@ -105,8 +105,8 @@ def test_an_amendment_in_a_closed_month_counts_from_the_first_open_one_and_says_
 def test_what_cannot_be_closed_is_refused_with_the_remedy(july):
     workspace, run = july
 
-    def refusal(*arguments, command="close"):
-        return freightcast(command, workspace.root, run.run_id, *arguments, expect=2).stderr
+    def refusal(*arguments):
+        return freightcast("close", workspace.root, run.run_id, *arguments, expect=2).stderr
 
     assert "was not over" in refusal("--through", "2024-07")
     assert "such as --through 2027-06" in refusal("--through", "June")
@@ -115,7 +115,8 @@ def test_what_cannot_be_closed_is_refused_with_the_remedy(july):
         freightcast("close", workspace.root, run.run_id, "--through", month)
     assert "closed already" in refusal("--through", "2024-05")
     assert "A later close stands" in refusal("--through", "2024-04", "--undo")
-    assert "--undo" in refusal(command="retract")
+    assert "--through 2024-05 --undo" in freightcast("retract", workspace.root, run.run_id).stdout
+    assert "retracted" in refusal("--through", "2024-06")
 
 
 def test_two_rows_of_an_item_from_one_day_are_refused(july):

@@ -10,6 +10,7 @@ import pytest
 
 from forecasting import review
 from forecasting.budget.periods import Period
+from forecasting.catalogue.closes import read_closes
 from forecasting.commands.demo import demo_settings, run_demo
 from forecasting.commands.initialise import create_workspace
 from forecasting.commands.results import run_summary
@@ -114,13 +115,19 @@ def test_the_fleets_first_screen_is_that_of_a_real_owner(reviewed):
 
 def test_the_demo_is_a_budget_year_of_that_fleet_with_its_simulated_markets_labelled(tmp_path):
     demo, fleet = (tomllib.loads(text)["derived"] for text in (demo_settings(), SETTINGS))
-    assert list(demo["cash"]["opening"]) == ["2016-12-31", "2017-12-31"]
+    assert demo["cash"]["actuals"] == "bank"
     assert demo | {name: fleet[name] for name in ("cash", "debt")} == fleet
     workspace = Workspace.at(tmp_path)
     create_workspace(workspace, quick(demo_settings()))
     run = run_demo(workspace)
     assert not run.left_out and table_of(run.folder, "checks")["passed"].all()
     assert len(table_of(run.folder, "adjustment_record")) == 1
+    assert [close.through for close in read_closes(workspace)] == [
+        date(2017, 10, 31),
+        date(2018, 6, 30),
+    ]
+    unexplained = table_of(run.folder, "budget_months").query("series_id == 'cash.unreconciled'")
+    assert unexplained["mean"].head(6).tolist() == pytest.approx([0, 0, 0, 0, -42_000, 0], abs=20)
     report = (run.folder / "report.html").read_text(encoding="utf-8")
     assert "the approved budget</span></h1>" in report and "By account" in report
     causes = table_of(run.folder, "variance_causes").query("series_id == 'ebitda'")

@@ -14,7 +14,7 @@ from forecasting.budget.analyses.search import first_root, least_level
 from forecasting.budget.analyses.totals import floor_odds, period_figures
 from forecasting.budget.company import Assumption, Case, Company
 from forecasting.budget.periods import Period
-from forecasting.budget.settings import SolveSettings
+from forecasting.budget.what_if_settings import SolveSettings
 from forecasting.errors import ModelError
 from forecasting.names import title_of
 from forecasting.rows import Record, TableRows
