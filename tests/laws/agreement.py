@@ -46,10 +46,11 @@ def _comparable(book):
         sheet.like = None  # A new item's ledger is a mixture of its peers' futures.
     for block in book.derived.values():
         block |= {"misfit": False} if {"actuals", "formula"} <= block.keys() else {}
-    # What a derived line has "paid" in the month under way is an estimate, from its parts' means.
+    # What a derived line has "paid" of a month that is partly booked is an estimate, from its
+    # parts' means. So its adjustments begin in a month of which nothing is booked.
     for adjustment in book.adjustments:
-        if book.days_gone and adjustment["series"].split(".")[0] in book.derived:
-            book.days_gone = 0
+        if adjustment["series"].split(".")[0] in book.derived:
+            book.days_gone, adjustment["from"] = 0, max(adjustment["from"], day_in(book.now))
     return book
 
 

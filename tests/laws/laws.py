@@ -15,8 +15,8 @@ from forecasting.errors import ModelError
 from tests.laws.book import day_in, plain
 from tests.laws.changes import bare, changed, unrelated
 from tests.laws.checks import are_close, is_number, require, require_same_rows, reviewed
-from tests.laws.generator import random_question, random_scenario
 from tests.laws.lines import Lines, with_coarser
+from tests.laws.questions import random_question, random_scenario
 from tests.laws.review import ROW_KEYS
 from tests.laws.rewording import reworded
 
@@ -89,7 +89,8 @@ def _is_warned(review, whole, table, name, block):
             return True  # An amount cannot be shared out among lines of unknown size.
         # A new item borrows only from the peers that are left.
         remarks = whole.budget.remarks.values()
-        return block in under and any("borrow" in remark for remark in remarks)
+        if block in under and any("borrow" in remark for remark in remarks):
+            return True
     if table == "covenant_tests":
         return any(block in text for text in review.warnings(name) + review.warnings(block))
     # The manual says that a plan is zero before its first date.

@@ -14,7 +14,7 @@ from forecasting.errors import ModelError
 from tests.laws import changes
 from tests.laws.book import month_of, plain
 from tests.laws.checks import are_close, is_number, require, reviewed
-from tests.laws.generator import random_scenario
+from tests.laws.questions import random_scenario
 from tests.laws.review import inputs_of, settings_of
 
 _EDITS = (changes.another_plan, changes.another_cell, changes.another_row, changes.fewer_rows)
