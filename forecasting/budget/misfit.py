@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import stdtrit
 
-from forecasting.budget.odd_months import odd_months
+from forecasting.budget.odd_months import OddMonths, odd_months
 from forecasting.budget.paths.joint import joined_whole
 from forecasting.budget.periods import Period
 from forecasting.models.paths import even_levels
@@ -40,12 +40,13 @@ class Misfit(NamedTuple):
     """How many odd months the level leaves out."""
 
 
-def misfit_of(formula: Floats, actual: Floats) -> Misfit | None:
+def misfit_of(formula: Floats, actual: Floats, periods: np.ndarray | None = None) -> Misfit | None:
     """Returns the level and the scatter of a formula's past misses of its actuals.
 
     A month whose actual is NaN, as a one-off's is, takes no part. An odd month widens the range,
     and moves the level only if such months recur. Returns None where there are too few months to
-    tell, or the formula has been exact.
+    tell, or the formula has been exact. Months that were spread from one figure have the same
+    number in `periods`, and count as one miss.
     """
     known = np.isfinite(formula) & np.logical_or.accumulate(np.nan_to_num(formula) != 0)
     formula, actual = formula[known][-_MOST_MONTHS:], actual[known][-_MOST_MONTHS:]
@@ -53,8 +54,12 @@ def misfit_of(formula: Floats, actual: Floats) -> Misfit | None:
     misses, sizes = (actual - formula)[is_usual], np.abs(formula)[is_usual]
     if np.count_nonzero(sizes) < _LEAST_MONTHS or np.abs(misses).sum() <= 1e-6 * sizes.sum():
         return None
+    periods = np.arange(len(known)) if periods is None else periods
+    _, places, counts = np.unique(
+        periods[known][-_MOST_MONTHS:][is_usual], return_inverse=True, return_counts=True
+    )
     weights = fading_sum(sizes, _HALF_LIFE_MONTHS)
-    odd = odd_months(misses, sizes)
+    odd = _odd_periods(misses, sizes, places)
     lasting = misses - odd.amounts + odd.recurring * sizes
     levels = fading_sum(lasting, _HALF_LIFE_MONTHS) / np.where(weights > 0, weights, np.inf)
     usual_size = sizes[sizes > 0].mean()
@@ -66,8 +71,11 @@ def misfit_of(formula: Floats, actual: Floats) -> Misfit | None:
     ]
     # The prior is the noise of the twelve months to come, and of those that gave the level. Noise
     # is measured over a window of several months, within which a late payment cancels.
-    window = min(_SETTLING_MONTHS, len(month_errors) // _LEAST_MONTHS)
-    noise = np.convolve(month_errors, np.ones(window), "valid").var(ddof=1) / window
+    if (lengths := counts[places][sizes > 0]).max() > 1:
+        month_errors, noise = _before_spreading(month_errors, lengths, levels[-1])
+    else:
+        window = min(_SETTLING_MONTHS, len(month_errors) // _LEAST_MONTHS)
+        noise = np.convolve(month_errors, np.ones(window), "valid").var(ddof=1) / window
     prior_variance = noise * (1 / _YEAR + 1 / min(len(month_errors), 2 * _YEAR))
     variance = (np.square(year_errors).sum() / _YEAR + _PRIOR_YEARS * prior_variance) / (
         len(year_errors) / _YEAR + _PRIOR_YEARS
@@ -79,15 +87,37 @@ def misfit_of(formula: Floats, actual: Floats) -> Misfit | None:
     return Misfit(float(levels[-1]), _CAUTION * float(np.sqrt(variance)), months, odd_count)
 
 
+def _odd_periods(misses: Floats, sizes: Floats, places: np.ndarray) -> OddMonths:
+    """Returns the odd part of each month's miss, judged by period. `places` numbers the periods."""
+    period_sizes = np.bincount(places, sizes)
+    if np.count_nonzero(period_sizes) < _LEAST_MONTHS:
+        return OddMonths(np.zeros(len(misses)), 0.0)
+    odd = odd_months(np.bincount(places, misses), period_sizes)
+    shares = sizes / np.where(period_sizes > 0, period_sizes, np.inf)[places]
+    return odd._replace(amounts=odd.amounts[places] * shares)
+
+
+def _before_spreading(errors: Floats, lengths: np.ndarray, level: float) -> tuple[Floats, float]:
+    """Returns the errors of spread months at the size of true months' errors, and their variance.
+
+    A quarter's miss is the mean of three months', and so is smaller than theirs. A single period
+    shows no scatter, so all of its miss may be noise.
+    """
+    errors, count = (errors - errors.mean()) * np.sqrt(lengths), round((1 / lengths).sum())
+    if count < 2:
+        return errors, level**2 * lengths.mean()
+    return errors, float(np.square(errors).mean()) * count / (count - 1)
+
+
 def future_misses(
-    formula: Floats, actual: Floats, compared_until: int, ahead: Period
+    formula: Floats, actual: Floats, compared_until: int, ahead: Period, periods: np.ndarray
 ) -> Floats | None:
     """Returns the shares by which a formula will miss, by (future, month of `ahead`).
 
     `formula` and `actual` cover the same past months, which end just before the month
     `compared_until`. Returns None where `misfit_of` does.
     """
-    if not (misfit := misfit_of(formula, actual)):
+    if not (misfit := misfit_of(formula, actual, periods)):
         return None
     # Seeded by the record, so that a line's name changes no figure.
     seed = blake2b(actual.tobytes(), digest_size=8).hexdigest()

@@ -12,6 +12,7 @@ from forecasting.budget.formulas.ratios import QUOTIENT
 from forecasting.budget.periods import Calendar, Period
 from forecasting.models.quantiles import medians
 from forecasting.series.calendar import Floats
+from forecasting.series.spread import Spread
 
 Aggregation = Literal["sum", "mean", "end"]
 ALWAYS = -(10**6)
@@ -79,6 +80,8 @@ class Outlook:
     """Whether it was forecast from daily values."""
     seed: str = ""
     """What its random draws are made from."""
+    spreads: tuple[Spread, ...] = ()
+    """The quarters or longer periods of which its data has only one figure each."""
 
     @property
     def start(self) -> int:

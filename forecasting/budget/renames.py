@@ -132,8 +132,11 @@ def _split_keys(block: Mapping[str, Any]) -> list[str]:
     """Returns the keys that a block of settings makes its lines by. A curve's are not renamed."""
     given = block.get("split_by") or block.get("each") or []
     keys = [given] if isinstance(given, str) else list(given)
-    is_by_side = block.get("direction") == "both"
-    return [] if block.get("kind") == "curve" else keys + ["direction"] * is_by_side
+    if block.get("direction") == "both":
+        keys.append("direction")
+    if keys and block.get("kind") == "balance":
+        keys.append("balance's part")  # As in cash.unreconciled.Birch.
+    return [] if block.get("kind") == "curve" else keys
 
 
 def _followed(key: str, pairs: list[tuple[str, str]]) -> dict[str, str]:

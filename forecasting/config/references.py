@@ -120,7 +120,12 @@ class Names:
                 self.require_budgeted(derived.must_equal, f"derived.{name}.must_equal")
             if derived.actuals:
                 kind = "index" if derived.runs_on else derived.kind or ""
-                self.loaded(derived.actuals, f"derived.{name}.actuals", kind)
+                actuals = self.loaded(derived.actuals, f"derived.{name}.actuals", kind)
+                if actuals.spread and derived.runs_on:
+                    raise ValueError(
+                        f"derived.{name}.actuals: a balance holds for one day, and cannot be "
+                        "spread. Give each quarter's closing figure under opening"
+                    )
             for cell in (
                 opening for opening in derived.opening.values() if isinstance(opening, str)
             ):

@@ -67,6 +67,11 @@ class SeriesSettings(SourceOptions):
             raise ValueError(
                 f"a {self.kind} is not forecast, so it takes no models, covariates or expectations"
             )
+        if self.kind == "index" and self.spread and self.forecast:
+            raise ValueError(
+                "an index by quarter cannot be forecast. Set forecast = false, and name it as a "
+                "formula's actuals"
+            )
         if self.spot and self.split_by:
             raise ValueError(
                 "spot needs one curve. Choose its rows with where, in place of split_by"

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from forecasting.ingest.bad_cells import BadCells
 from forecasting.ingest.cells import listed
+from forecasting.series.spread import Spread
 
 # Why a row is left out.
 TOTALS = "with a total"
@@ -52,6 +53,8 @@ class Findings:
     """A list's columns as its sheet spells them, by their plain names."""
     days: Counter[date] = field(default_factory=Counter)
     """How many rows a ledger has on each day, whether or not `where` chose them."""
+    spreads: set[Spread] = field(default_factory=set)
+    """The quarters, halves and years of a ledger or an index that were spread over months."""
     zone_months: set[str] = field(default_factory=set)
     """The months between which payments would move if their times are in another time zone."""
     skipped: Counter[str] = field(default_factory=Counter)
@@ -82,6 +85,7 @@ class Findings:
         self.reading = of_sheet.reading | self.reading
         self._first_rows = of_sheet._first_rows | self._first_rows
         self.subtotals |= of_sheet.subtotals
+        self.spreads |= of_sheet.spreads
         self.zone_months |= of_sheet.zone_months
         self.days.update(of_sheet.days)
         self.skipped.update(of_sheet.skipped)

@@ -105,8 +105,9 @@ class ReadOptions(Options):
     """A DuckDB query that makes a plain table out of the sheet's cells, for a layout that no other
     key describes. Its result is read in place of the sheet."""
     spread: Literal["days", "hold"] | None = None
-    """How a plan's value for a quarter or a year reaches its months. `"days"` shares an amount
-    among them by their days, and `"hold"` gives each the same value, as suits a rate."""
+    """How a value for a quarter or a year reaches its months. `"days"` shares a plan's or a
+    ledger's amount among them by their days. `"hold"` gives each the same value, as suits a rate in
+    a plan or an index."""
     changes_on: str | None = Field(None, min_length=1)
     """A list's column of dates. With it an item may have further rows, each of which holds from its
     day there. An empty cell in a further row stays as it was."""
@@ -232,8 +233,11 @@ class ReadOptions(Options):
         for key in ("unmarked", "time_zone", "covers"):
             if self.kind != "flow" and getattr(self, key):
                 raise ValueError(f'{key} needs kind = "flow"')
-        if self.spread and self.kind != "plan":
-            raise ValueError('spread needs kind = "plan"')
+        spreads = {"plan": ("days", "hold"), "flow": ("days",), "index": ("hold",)}
+        if self.spread and self.spread not in spreads.get(self.kind, ()):
+            raise ValueError(
+                'spread is for a plan, as "days" for a flow, or as "hold" for an index'
+            )
         allowed = {"plan": ("zero", "hold"), "flow": ("zero",)}.get(self.kind, ())
         if self.missing_months and self.missing_months not in allowed:
             raise ValueError('missing_months is for a plan, or as "zero" for a flow')

@@ -31,6 +31,7 @@ from forecasting.ingest.plans.periods import with_long_periods
 from forecasting.ingest.plans.records import plan_records
 from forecasting.ingest.records import Reading
 from forecasting.ingest.several_sheets import one_history, pattern_for
+from forecasting.ingest.spreading import spread_payments
 from forecasting.ingest.values.scan import scan_table, series_keys
 from forecasting.progress import one_line
 
@@ -111,7 +112,9 @@ def _read_series(
         with _naming_bad_cells(table.findings):
             yield from records
 
-    return Reading(checked(), table.findings, table.report is not None)
+    # Totals by quarter stand for their months as a report's do.
+    is_by_period = options.kind == "flow" and bool(table.findings.spreads)
+    return Reading(checked(), table.findings, table.report is not None or is_by_period)
 
 
 @contextmanager
@@ -138,7 +141,8 @@ def _records(
         question_labels(table, roles)
     scan = scan_table(table, roles, extras, options, spool, may_choose_none)
     if is_flow:
-        return ledger_records(table, scan, roles, options)
+        payments = ledger_records(table, scan, roles, options)
+        return spread_payments(payments, scan, options.check_totals) if options.spread else payments
     if options.kind == "curve":
         records = curve_records(scan, extras, table.columns)
     elif options.kind == "plan":

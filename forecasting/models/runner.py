@@ -11,6 +11,7 @@ import numpy as np
 from forecasting.errors import ModelError
 from forecasting.models.contract import Forecast, Model, Parameters, Task
 from forecasting.models.registry import build_model
+from forecasting.models.spread_ranges import with_spread_doubt
 from forecasting.series.calendar import Dates, Floats
 from forecasting.series.history import History
 
@@ -81,7 +82,11 @@ class Runner:
     def predict(self, name: str, parameters: Parameters, history: History) -> Forecast:
         """Returns the model's forecast from its parameters, checked to be finite and sensible."""
         task = self._task(name, history, "predict")
-        return _guarded(self.model(name).predict(parameters, history, task), history)
+        forecast = self.model(name).predict(parameters, history, task)
+        if history.spreads:
+            paths = with_spread_doubt(forecast.paths, history, task.rng)
+            forecast = replace(forecast, paths=paths, poolable=False)
+        return _guarded(forecast, history)
 
     def forecast(self, name: str, history: History) -> Forecast:
         """Fits the model to the history, and returns its forecast."""

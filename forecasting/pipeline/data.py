@@ -27,6 +27,7 @@ from forecasting.series.calendar import (
 from forecasting.series.curve import Quotes
 from forecasting.series.history import Curve, History, Series
 from forecasting.series.new_lines import Payments, new_monthly_lines
+from forecasting.series.spread import Spread, spread_at
 
 # Each series keeps half a megabyte, so a larger workspace relies on the backtest's cache alone.
 _MOST_KEPT_SERIES = 5000
@@ -142,6 +143,7 @@ class RunData:
             since_last_row=since_last_row,
             is_like_monthly_lines=series_id in self._new_monthly_lines,
             split_block=self.sources[series_id] if series_id in self.keys else None,
+            spreads=self._spreads.get(self.sources[series_id], ()),
         )
 
     def seen(self, series_id: str, since_last_row: SinceLastRow = "late") -> History:
@@ -225,7 +227,8 @@ class RunData:
         for name in _BY_SERIES:
             rows = self.frame(name)
             part.save_frame(name, rows[rows["series_id"].isin(needed)])
-        part.save_frame("list_columns", self.frame("list_columns"))  # For `Run.renames`.
+        for name in ("list_columns", "spreads"):
+            part.save_frame(name, self.frame(name))
         part.save_spec(self.run.spec)
         part.store.note(_NEW_MONTHLY_LINES, sorted(self._new_monthly_lines & needed))
         stopped, one_offs = self.verdict["stopped_flows"], self.verdict["one_offs"]
@@ -274,7 +277,9 @@ class RunData:
             day = as_day(entry.date)
             month = add_months(day, 0)
             rows = np.flatnonzero((first_days(series.dates) == month) & (series.values != 0))
-            if entry.amount is None:
+            if (spread := spread_at(series.spreads, month_of(day))).months > 1:
+                series = _without_one_off_in(series, spread, entry.amount)
+            elif entry.amount is None:
                 series = replace(series, gaps=(*series.gaps, month))
             elif len(rows):
                 values = series.values.copy()
@@ -336,6 +341,14 @@ class RunData:
         return self.of_kind("curve")
 
     @cached_property
+    def _spreads(self) -> dict[str, tuple[Spread, ...]]:
+        """Returns the periods that were spread over months, by block of settings."""
+        return {
+            source: tuple(Spread(*pair) for pair in rows[["first", "months"]].to_numpy().tolist())
+            for source, rows in grouped(self.frame("spreads"), "source").items()
+        }
+
+    @cached_property
     def _gaps(self) -> dict[str, tuple[np.datetime64, ...]]:
         """Returns the months of each flow that no file covers."""
         by_series = grouped(self.frame("gaps"), "series_id")
@@ -345,6 +358,16 @@ class RunData:
     def valid(self) -> set[str]:
         """Returns the ids of the series that passed their checks."""
         return set(self.verdict["valid"])
+
+
+def _without_one_off_in(series: Series, spread: Spread, amount: float | None) -> Series:
+    """Returns a series with an amount taken off a spread period, or with that period as a gap."""
+    months = np.arange(spread.first, spread.end).astype("datetime64[M]").astype("datetime64[D]")
+    if amount is None:
+        return replace(series, gaps=(*series.gaps, *months))
+    values, is_within = series.values.copy(), np.isin(series.dates, months)
+    values[is_within] -= amount * spread.shares[np.isin(months, series.dates)]
+    return replace(series, values=values.round(8))
 
 
 def grouped(frame: pd.DataFrame, key: str | pd.Series) -> dict[str, pd.DataFrame]:

@@ -22,7 +22,9 @@ _ROW_OF_LINE = {
     "series_keys": ["key"],
     "series_parts": ["part"],
 }
-_ADDING_UP = frozenset(("value", "point", "mean", "model_point", "model_mean", "actual_to_date"))
+_ADDING_UP = frozenset(
+    ("value", "point", "mean", "model_point", "model_mean", "actual_to_date", "misfit")
+)
 
 
 class EarlierNames:

@@ -75,7 +75,9 @@ def _in_ledgers(data: RunData) -> Iterator[_Suspect]:
         first = int(min(numbers[0] for numbers in months.values()))
         count = min(max(numbers[-1] for numbers in months.values()) + 1, data.calendar.now) - first
         totals = {
-            items: np.bincount(months[items] - first, line.values, count)[:count].round(6)
+            items: np.bincount(months[items] - first, line.values, count)[:count]
+            .astype(float)
+            .round(6)
             for items, line in lines.items()
             if len(items) == len(labels)
         }

@@ -7,7 +7,8 @@ from forecasting.config.series import OneOffSettings
 from forecasting.errors import ModelError
 from forecasting.pipeline.data import RunData
 from forecasting.rows import CheckRow, failed_check
-from forecasting.series.calendar import add_months, as_day, first_days
+from forecasting.series.calendar import as_day, month_numbers, month_of
+from forecasting.series.spread import spread_at
 
 
 def place_one_offs(
@@ -41,12 +42,13 @@ def _series_with(one_off: OneOffSettings, data: RunData, declarations: Declarati
     amount, day = one_off.amount, as_day(one_off.date)
 
     def holds_amount(series_id: str, on_the_day: bool) -> bool:
-        """Returns whether that day, or else its month, has as much money of the same sign."""
+        """Returns whether that day, or its month or quarter, has as much money of the same sign."""
         series = data.series(series_id)
         if on_the_day:
             is_within = series.dates == day
         else:
-            is_within = first_days(series.dates) == add_months(day, 0)
+            period = spread_at(series.spreads, month_of(day))
+            is_within = np.isin(month_numbers(series.dates), range(period.first, period.end))
         same_sign = (np.sign(amount) * series.values[is_within]).clip(min=0)
         return bool(same_sign.sum() >= 0.999 * abs(amount))
 

@@ -36,6 +36,8 @@ def judge_stopped_flows(
     }
     for name, origin in origins.items():
         months_behind, ended = newest - origin, data.settings(name).ended
+        if (months := flows[name].months_at_a_time) > 1:
+            months_behind -= months  # A quarter's figures come after its end, and weeks after.
         if ended:
             verdicts[name] = "ended"
         elif data.sources[name] in up_to_date and _is_in_first_month(flows[name], data):

@@ -50,6 +50,7 @@ _PLAIN_CHECKS = {
     "closed_months": "Edited after the close",
     "renamed": "Names that changed",
     "new_name": "Renamed?",
+    "quarterly": "By quarter?",
     "signs": "Signs in doubt",
     "bank": "Bank figures",
 }
@@ -68,6 +69,7 @@ _CHANGE_THE_FIGURES = (
     "fetch",
     "renamed",
     "new_name",
+    "quarterly",
     "signs",
     "restated",
     "closed_months",

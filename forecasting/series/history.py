@@ -20,6 +20,7 @@ from forecasting.series.calendar import (
     as_day,
     last_days,
     month_numbers,
+    month_of,
     months_between,
     months_from,
 )
@@ -32,6 +33,7 @@ from forecasting.series.monthly import (
     last_month_is_whole,
     next_payment_month,
 )
+from forecasting.series.spread import Spread, spread_at
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,11 +78,18 @@ class Series:
     """Whether a flow that has only just begun looks like its ledger's lines that pay each month."""
     split_block: str | None = None
     """The block of settings of which it is one line, if that is split by keys."""
+    spreads: tuple[Spread, ...] = ()
+    """The periods, in order, that were spread over months. None is seen until it has ended."""
 
     def before(self, as_of: Day) -> "History":
         """Returns the `History` that a run on the day `as_of` would see."""
         cutoff = as_day(as_of)
         seen = self._cut(cutoff)
+        if self.spreads:
+            under_way = spread_at(self.spreads, month_of(cutoff))
+            if under_way.months > 1:
+                seen = seen._cut(add_months(cutoff, under_way.first - month_of(cutoff)))
+            seen = replace(seen, spreads=tuple(s for s in self.spreads if s.end <= under_way.first))
         frequency = self.frequency or frequency_of(seen.dates, self.kind)
         has_begun = bool(len(seen.dates))
         if frequency == "monthly":
@@ -204,6 +213,19 @@ class History:
     def is_like_monthly_lines(self) -> bool:
         return self._source.is_like_monthly_lines
 
+    @property
+    def spreads(self) -> tuple[Spread, ...]:
+        return self._source.spreads
+
+    @property
+    def months_at_a_time(self) -> int:
+        """Returns for how many months each of its latest figures is: 3 if it comes by quarter."""
+        return (
+            spread_at(self.spreads, month_of(self.dates[-1])).months
+            if self.spreads and len(self.dates)
+            else 1
+        )
+
     @cached_property
     def seed(self) -> str:
         """Returns what its random draws are made from: its id, or for a split line its data.
@@ -251,6 +273,7 @@ class History:
             source.since_last_row,
             source.is_like_monthly_lines,
             source.split_block,
+            *source.spreads,
         )
         facts = (self.series_id, self.kind, self.frequency, self.origin, self.end, *declared)
         digest = blake2b("|".join(map(str, facts)).encode(), digest_size=16)

@@ -57,6 +57,8 @@ def stale(subject: Subject) -> Limits:
     is_flow = history.kind == "flow"
     # A ledger may be closed and exported once a month, and a premium is not late until it is due.
     usual = _STALE_DAYS["monthly" if is_flow else history.frequency]
+    if history.months_at_a_time > 1:
+        usual += 31 * history.months_at_a_time
     last = history.dates[-1]
     if is_flow and history.origin > np.datetime64(last, "M") + 1:
         last = history.origin

@@ -7,6 +7,8 @@ from forecasting.warehouse.database import Connection
 
 # The name of the note that holds a load's choices. It is kept for comparing, and is no check.
 READ_AS = "read_as"
+# Nor is the note that holds the periods which were spread over months.
+SPREADS = "spreads"
 # A file's own last version counts first: a block may hold a file from each of several systems.
 _EARLIER = """SELECT file, load_id, detail FROM load_notes JOIN loads USING (load_id)
     WHERE name = ? AND source = ? AND starts_with(read_options, ?) AND ended_at IS NULL
@@ -14,8 +16,9 @@ _EARLIER = """SELECT file, load_id, detail FROM load_notes JOIN loads USING (loa
 
 
 def record_of(findings: Findings) -> list[Note]:
-    """Returns the note that stores a reading's choices, in a list that is empty if it made none."""
-    return [Note(READ_AS, True, json.dumps(findings.reading))] if findings.reading else []
+    """Returns the notes that store a reading's choices and its spread periods, if it had any."""
+    stored = {READ_AS: findings.reading, SPREADS: sorted(findings.spreads)}
+    return [Note(name, True, json.dumps(content)) for name, content in stored.items() if content]
 
 
 def changes_of_mind(

@@ -21,6 +21,7 @@ from forecasting.warehouse.notices import Notice, reading_notices, refusals
 from forecasting.warehouse.old_settings import old_settings_notices
 from forecasting.warehouse.options import SourceOptions
 from forecasting.warehouse.parts import Keying, keyed_parts
+from forecasting.warehouse.spreads import counted_spreads, quarterly_notices
 from forecasting.warehouse.versions import list_loads
 from forecasting.warehouse.written_names import written_names
 
@@ -78,6 +79,8 @@ class Snapshot:
     """Each list's columns: source, name and header."""
     list_cells: pd.DataFrame
     """A row for each filled cell of each item, and one without a name for an item with none."""
+    spreads: pd.DataFrame
+    """The quarters and longer periods that each source has only one figure for."""
     written_names: pd.DataFrame
     """The names that each load has for the keys under `[renamed]`."""
 
@@ -121,6 +124,7 @@ def take_snapshot(
     revisions = _revisions(connection, histories, keyings, as_of, vintage)
     observations = _joined([indices, *plans, *flows], _OBSERVATIONS, files)
     notices += _keyless_load_notices(observations, keyings)
+    notices += quarterly_notices(observations, sources)
     return Snapshot(
         observations=observations,
         keys=keys_of(series, sources),
@@ -143,6 +147,7 @@ def take_snapshot(
         currencies=_currencies(ledgers),
         list_columns=lists.columns,
         list_cells=lists.cells,
+        spreads=counted_spreads(connection, observations),
         written_names=written_names(connection, sources, vintage),
     )
 

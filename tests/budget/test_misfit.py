@@ -125,3 +125,17 @@ def test_its_amount_is_published_for_the_line_and_for_sums_and_follows_adjustmen
     series = {"days": plan(30.0), "ledger": flow(1, past=[3000] * 24)}
     later = Book(settings, series, approved={2026: book})
     assert later.variance().loc["hire", "approved_misfit"] == approx(-1800)
+
+
+@pytest.mark.parametrize("months", [6, 12, 48])
+def test_actuals_by_quarter_leave_a_formula_as_unsure_as_their_months_would(months):
+    formula, periods = np.full(months, 3000.0), np.arange(months) // 3
+    spreads = []
+    for seed in range(200):
+        true = booked(months, noise=0.08, seed=seed)
+        spread = np.repeat(true.reshape(-1, 3).mean(axis=1), 3)
+        by_month, by_quarter = misfit_of(formula, true), misfit_of(formula, spread, periods)
+        spreads.append([[each.year_error**2, each.months.var()] for each in (by_month, by_quarter)])
+    by_month, by_quarter = np.sqrt(np.mean(spreads, axis=0))
+    assert by_month[0] * 0.95 < by_quarter[0] < by_month[0] * 1.3
+    assert by_quarter[1] == approx(by_month[1], rel=0.3 if months == 6 else 0.12)

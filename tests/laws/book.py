@@ -85,6 +85,7 @@ class Book:
     adjustments: list = field(default_factory=list)
     scenarios: dict = field(default_factory=dict)
     solve: dict = field(default_factory=dict)
+    renamed: dict = field(default_factory=dict)
     earlier: "Book | None" = None
     """The book of the last review, which is also the approved budget of the years that it has."""
 

@@ -18,6 +18,8 @@ from forecasting.budget.outlook import Outlook
 from forecasting.budget.paths.conversions import Conversion
 from forecasting.budget.periods import Calendar
 from forecasting.budget.plans import loaded_plan, written_plan
+from forecasting.budget.renamed_settings import RenamedSettings
+from forecasting.budget.renames import Renames
 from forecasting.budget.settings import BudgetSettings
 from forecasting.names import plain_column, plain_item
 from tests.laws.book import (
@@ -130,7 +132,7 @@ def settings_of(book):
             for name, block in blocks.items()
         }
 
-    return BudgetSettings(
+    settings = BudgetSettings(
         derived=with_text(book.derived),
         covenants=with_text(book.covenants),
         targets=book.targets,
@@ -138,6 +140,14 @@ def settings_of(book):
         scenarios=book.scenarios,
         solve=book.solve,
     )
+    blocks = {
+        "renamed": book.renamed,
+        "derived": book.derived,
+        "lists": {name: {} for name in book.lists},
+        "series": {series.block: {"split_by": list(series.keys)} for series in book.series},
+    }
+    columns = [(name, column) for name, sheet in book.lists.items() for column in sheet.columns]
+    return RenamedSettings(Renames(blocks, columns)).of(settings)
 
 
 def inputs_of(book):

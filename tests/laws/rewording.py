@@ -117,8 +117,21 @@ def other_spellings(random, book):
         respelt = spelling()
         for series in book.lines_of(block):
             series.keys = {key: respelt(item) for key, item in series.keys.items()}
-    respelt = spelling()
+    _respell_settings(book, spelling())
 
+
+def old_names(random, book):
+    """Gives the settings an old name for each of some items, and says so under `renamed`."""
+    old = {}
+    names = {"vessel": VESSELS, "segment": SEGMENTS, "charter": CHARTERS, "account": ACCOUNTS}
+    for key, items in names.items():
+        for item in (item for item in items if random.happens(0.6)):
+            old[item] = random.choice(["Old{}", "No. {}", "Old {}"]).format(len(old))
+            book.renamed.setdefault(key, {})[old[item]] = item
+    _respell_settings(book, lambda item: old.get(item, item))
+
+
+def _respell_settings(book, respelt):
     def in_settings(value):
         if isinstance(value, dict):
             return {in_settings(key): in_settings(each) for key, each in value.items()}
@@ -137,4 +150,4 @@ def _with_underscores(name):
 
 
 # Parts are named first: in max(x, x), a name for a part of one x would give it draws of its own.
-WAYS = (named_parts, idle_operations, another_order, other_spellings, comments)
+WAYS = (named_parts, idle_operations, another_order, old_names, other_spellings, comments)

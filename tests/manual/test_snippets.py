@@ -37,6 +37,9 @@ def simulated(name, source):
         return LISTS[name].rename(columns=names)
     if source.kind == "curve":
         return pd.DataFrame({"date": "2026-07-14", "delivery": ["Aug 2026", "Cal27"], "value": 1e4})
+    if source.spread and source.kind == "flow":
+        quarters = pd.date_range(FIRST, LAST, freq="QE")
+        return pd.DataFrame({"date": quarters, "amount": 900 + 7 * quarters.month})
     if source.spread:
         return pd.DataFrame({"period": ["2026", "2027"], "value": [365, 730]})
     last = "2027-12-31" if source.kind == "plan" else LAST

@@ -16,6 +16,7 @@ from forecasting.execution.run import Run
 from forecasting.execution.topics import done
 from forecasting.series.calendar import as_day
 from forecasting.series.history import Curve, Series
+from forecasting.series.spread import Spread
 from forecasting.tables import TABLES
 from forecasting.warehouse.options import SourceOptions
 from tests.support import monthly_series, quotes_on, random_walk
@@ -113,6 +114,7 @@ def test_every_field_of_a_series_is_in_its_fingerprint():
         "since_last_row": "ended",
         "is_like_monthly_lines": True,
         "split_block": "ledger",
+        "spreads": (Spread(372, 3),),
     }
     assert changed.keys() == {field.name for field in fields(Series)}
     variants = [series, *(replace(series, **{name: value}) for name, value in changed.items())]

@@ -164,7 +164,7 @@ def formula_fit(variant: Variant, name: str) -> tuple[Columns, list[str]]:
         return {}, []
     unaided = recipe.unaided(variant.part, variant.structure.calendar)
     span = recipe.compared_months(unaided, variant.structure.calendar)
-    formula, actual = unaided.centre(span), recipe.actuals.centre(span)
+    (formula, periods), actual = recipe.as_booked(unaided, span), recipe.actuals.centre(span)
     rows: Columns = {
         "date": [first_day(month.first) for month in span.split(1)],
         "formula": formula.tolist(),
@@ -173,12 +173,14 @@ def formula_fit(variant: Variant, name: str) -> tuple[Columns, list[str]]:
     misses, words = np.nan_to_num(formula - actual)[-_FIT_MONTHS:], []
     if size := np.abs(actual[-_FIT_MONTHS:]).sum():
         side = "above" if misses.sum() > 0 else "below"
+        length = int((periods == periods[-1]).sum())
+        period = {1: "month", 3: "quarter", 6: "half", 12: "year"}.get(length, "period")
         words.append(
             f"Over the last {len(misses)} months the formula was {abs(misses.sum()) / size:.1%} "
             f"{side} the actuals in all, and {np.abs(misses).sum() / size:.1%} off in an average "
-            "month."
+            f"{period}."
         )
-    if misfit := misfit_of(formula, recipe.actuals.without_one_offs().centre(span)):
+    if misfit := misfit_of(formula, recipe.actuals.without_one_offs().centre(span), periods):
         side = "over" if misfit.level > 0 else "under"
         words.append(
             f"So the budget is {abs(misfit.level):.1%} {side} the formula, and its range holds "

@@ -65,9 +65,10 @@ def known_months(history: History) -> Outlook:
     so_far = days.sum() if is_flow or not len(days) else seen * days.mean()
     aggregation: Aggregation = "sum" if is_flow else "mean"
     nothing, origin = np.zeros(0), month_of(history.origin)
-    return Outlook(
+    past = Outlook(
         aggregation, history.monthly, origin, nothing, nothing[None], np.array([so_far]), seen
     )
+    return replace(past, spreads=history.spreads)
 
 
 def total_history(monthly: Floats, origin: int) -> History:

@@ -13,6 +13,7 @@ from forecasting.budget.outlook import Aggregation, Lookup, Outlook, Ratio
 from forecasting.budget.periods import Calendar, Period, name_of
 from forecasting.budget.recipes.extent import Extent, Frame, Lags, central_months
 from forecasting.series.calendar import Floats
+from forecasting.series.spread import places_of, spread_at
 
 
 @dataclass(frozen=True)
@@ -133,8 +134,9 @@ class Formula:
         origin = max(unaided.origin, ledger.origin)
         if self.corrects_misfit:
             compared = self.compared_months(unaided, calendar)
-            formula, actual = unaided.centre(compared), ledger.without_one_offs().centre(compared)
-            misses = future_misses(formula, actual, compared.end, unaided.ahead)
+            formula, periods = self.as_booked(unaided, compared)
+            actual = ledger.without_one_offs().centre(compared)
+            misses = future_misses(formula, actual, compared.end, unaided.ahead, periods)
         is_under_way = ledger.origin == origin and self.aggregation == "sum" and ledger.so_far.any()
         return Correction(
             origin,
@@ -146,7 +148,23 @@ class Formula:
         """Returns the past that the formula, all of its parts and its actuals cover."""
         assert self.actuals
         first = max(unaided.history_start(calendar), self.actuals.start)
-        return Period(first, max(min(unaided.origin, self.actuals.origin) - first, 0))
+        end, spreads = min(unaided.origin, self.actuals.origin), self.actuals.spreads
+        # A part of a quarter cannot be compared.
+        first, end = spread_at(spreads, first - 1).end, spread_at(spreads, end).first
+        return Period(first, max(end - first, 0))
+
+    def as_booked(self, unaided: Outlook, compared: Period) -> tuple[Floats, np.ndarray]:
+        """Returns the formula's months, spread over each quarter as its actuals are.
+
+        The second array has for each month the first one of its period.
+        """
+        assert self.actuals
+        months, periods = unaided.centre(compared).copy(), np.arange(compared.first, compared.end)
+        for spread, place in places_of(self.actuals.spreads, *compared):
+            figure = unaided.totals([Period(*spread)])[0, 0]
+            months[place] = figure * spread.shares if self.aggregation == "sum" else figure
+            periods[place] = spread.first
+        return months, periods
 
     def _paid(self, parts: dict[str, Outlook], span: Period) -> Floats:
         """Returns what the money that its ledgers hold so far adds to these months."""

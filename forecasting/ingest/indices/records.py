@@ -7,6 +7,7 @@ from forecasting.errors import InputError
 from forecasting.ingest.layout.columns import Column
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.records import INDEX_RECORDS
+from forecasting.ingest.spreading import held_by_month
 from forecasting.ingest.values.dates import parse_date
 from forecasting.ingest.values.levels import dated_values, refuse_several_series, without_repeats
 from forecasting.ingest.values.scan import Scan
@@ -27,6 +28,8 @@ def index_records(
     columns that might tell several series apart.
     """
     frame = dated_values(scan)
+    if options.spread:
+        frame = held_by_month(frame, scan)
     refuse_several_series(frame, ["part", "date"], keys, columns)
 
     days = np.unique(frame["date"].to_numpy().astype("datetime64[D]"))

@@ -25,14 +25,21 @@ SPREAD_REMEDY = (
     'For values by quarter or year, set spread to "days" to share each among its months, or to '
     '"hold" to give it to every one (--set spread=days).'
 )
+LEDGER_REMEDY = (
+    'For quarterly or yearly totals, set spread to "days" to share each among its months (--set '
+    "spread=days)."
+)
 
 
 def too_coarse(options: ReadOptions) -> str:
     """Returns the message for a file whose dates are years or quarters."""
-    if options.kind != "plan":
+    if options.kind == "flow" and not options.spread:
+        return f"its dates are years or quarters. {LEDGER_REMEDY}"
+    if options.kind != "plan" and not options.spread:
         return (
-            "its dates are years or quarters, and quarterly and yearly data cannot be used. "
-            "Export a value for every month, week or day."
+            "its dates are years or quarters, and quarterly and yearly data cannot be forecast. "
+            "Export a value for every month, week or day. For a formula's actuals, set spread to "
+            '"hold".'
         )
     remedy = "Write them as Q1 2027, H1 2027 or 2027, by the calendar year."
     return f"its dates are years or quarters. {remedy if options.spread else SPREAD_REMEDY}"
@@ -226,8 +233,8 @@ def _why_none_fits(sheet: _Sheet) -> str:
     lines += [sample_of(column) for column in sheet.head.columns[:_FEW_DATES]]
     if any(sum(map(is_coarse, line)) > max(1, sum(map(bool, line)) / 2) for line in lines):
         return too_coarse(sheet.options)
-    is_plan = sheet.options.kind == "plan"
-    coarse = SPREAD_REMEDY if is_plan else "Quarterly and yearly data cannot be used."
+    remedies = {"plan": SPREAD_REMEDY, "flow": LEDGER_REMEDY}
+    coarse = remedies.get(sheet.options.kind, "Quarterly and yearly data cannot be forecast.")
     remedy = " If the dates are plain numbers, set date_column (--date-column)."
     return (
         "no column or header row of dates was found. Dates need a day or a month, and a year, "

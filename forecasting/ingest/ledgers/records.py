@@ -15,6 +15,7 @@ from forecasting.ingest import findings as reasons
 from forecasting.ingest.bad_cells import quoted, too_large
 from forecasting.ingest.cells import distinct, mask
 from forecasting.ingest.indices.records import too_sparse
+from forecasting.ingest.layout.find import LEDGER_REMEDY
 from forecasting.ingest.layout.roles import Roles
 from forecasting.ingest.layout.table import Table
 from forecasting.ingest.ledgers.balances import Chain, Entries
@@ -52,7 +53,8 @@ def ledger_records(
 ) -> Iterator[pa.RecordBatch]:
     """Yields a flow's payments in batches of `FLOW_RECORDS`, leaving out totals and balances.
 
-    The checks of the whole file run after the last batch, and may then raise `InputError`.
+    The checks of the whole file run after the last batch, and may then raise `InputError`. With
+    `spread`, a further column has each date's cell.
     """
     findings = scan.findings
     checks = LedgerChecks(table, roles, options)
@@ -101,6 +103,8 @@ def ledger_records(
                 column.numbers.present if "value_column" in roles.values else column.written != 0
             )
             records = _records(batch, days, column, signs)
+            if options.spread:
+                records = records.append_column("written", batch["date"])
             yield records if (keep := counted & filled).all() else records.filter(keep)
     findings.bad_cells.refuse()
     if not table.report:
@@ -220,8 +224,9 @@ def _booked_rows(scan: Scan, amounts: Amounts, days: Dates, options: ReadOptions
     A report for the whole year shows zeros for the months that have not been booked yet. Raises
     `InputError` if its months are too far apart.
     """
-    if (reason := too_sparse(days)) and not options.missing_months:
-        raise InputError(f'{reason} If nothing is paid in between, set missing_months = "zero".')
+    if (reason := too_sparse(days)) and not options.missing_months and not options.spread:
+        remedy = 'If nothing is paid in between, set missing_months = "zero".'
+        raise InputError(f"{reason} {LEDGER_REMEDY} {remedy}")
     filled = amounts.written != 0
     # A line or two that fall to zero may have ended.
     if len(np.unique(amounts.rows[filled])) < 3 or options.missing_months:

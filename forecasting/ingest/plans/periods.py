@@ -1,4 +1,4 @@
-"""Reads a plan by quarter, half or year, and turns its values into months."""
+"""Reads a sheet by quarter, half or year, and turns a plan's values into months."""
 
 import re
 from collections.abc import Iterator
@@ -26,6 +26,9 @@ _PARTS = [
     )
     for pattern in ("{part}(?: ?{year})?", "{year} ?{part}")
 ]
+# As listed companies head the first nine months of a year.
+_YEAR_SO_FAR = re.compile(r"(?P<months>\d\d?) ?m ?(?P<year>(?:19|20)?\d\d)")
+_QUARTER_HEADERS = frozenset(("q", "quarter", "qtr", "quartal", "trimestre"))
 
 
 def with_long_periods(batches: Iterator[Cells]) -> Iterator[Cells]:
@@ -45,11 +48,24 @@ def with_long_periods(batches: Iterator[Cells]) -> Iterator[Cells]:
         (view, position) for view in (grid.T, grid) for position in range(len(view))[:HEADER_ROWS]
     ]
     if lines and not has_months:
+        for view, position in lines:
+            _name_numbered_quarters(view[position])
         view, position = max(lines, key=lambda line: _period_score(list(line[0][line[1]])))
         if _period_score(list(view[position])):
             _write_as_spans(view, position)
             cells = Cells(cells.rows, [pa.array(column, pa.string()) for column in grid.T])
     yield cells
+
+
+def _name_numbered_quarters(line: np.ndarray) -> None:
+    """Rewrites 1 to 4 as Q1 to Q4, in place, where they alone follow the header Quarter."""
+    headed = (
+        place for place, cell in enumerate(line[:HEADER_ROWS]) if plain(cell) in _QUARTER_HEADERS
+    )
+    if (place := next(headed, None)) is not None:
+        numbers = [cell.strip().removesuffix(".0") for cell in line[place + 1 :]]
+        if set(numbers) <= {"", "1", "2", "3", "4"}:
+            line[place + 1 :] = [number and f"Q{number}" for number in numbers]
 
 
 def _part_of_year(cell: str) -> re.Match[str] | None:
@@ -72,7 +88,8 @@ def _period_score(line: list[str]) -> int:
         for cell in line
     )
     years_count = in_order and (is_headed or len(set(years)) > 1)
-    return 3 * written * (written > 1) + 2 * len(years) * years_count
+    is_dated_part = any((part := _part_of_year(cell)) and part["year"] for cell in line)
+    return 3 * written * (written > 1) + 2 * len(years) * years_count or int(is_dated_part)
 
 
 def _write_as_spans(view: np.ndarray, position: int) -> None:
@@ -86,10 +103,15 @@ def _write_as_spans(view: np.ndarray, position: int) -> None:
         if 0 <= neighbour < len(view) and _are_years(list(view[neighbour]))
     ]
     years = view[beside[0]].copy() if beside else [""] * len(view[position])
+    so_far = [_YEAR_SO_FAR.fullmatch(plain(cell)) for cell in view[position]]
+    are_cumulative = all(match["months"] in ("3", "6", "9", "12") for match in so_far if match)
     year = None
     for place, cell in enumerate(view[position]):
         year = year_of(years[place]) or year
-        if part := _part_of_year(cell):
+        if are_cumulative and (match := so_far[place]):
+            first_day = date(int(match["year"]) % 100 + 2000, 1, 1)
+            view[position, place] = span_cell(first_day, int(match["months"]))
+        elif part := _part_of_year(cell):
             cell_year = int(part["year"]) % 100 + 2000 if part["year"] else year
             months = 6 if part["unit"] in "hs" else 3
             if not cell_year or (first := (int(part["number"]) - 1) * months) > 11:
