@@ -123,7 +123,7 @@ class _Explanation:
         """Returns a line's id, figure and likely range, as one line of text."""
         if not (total := self._total(line)):
             return f"{line.series_id}: no figure for that year"
-        if total["mean"] is None and not line.is_ratio:
+        if line.is_withheld(total):
             return f"{line.series_id}: withheld ({year_name(total)} {line.basis})"
         text = f"{line.series_id}: {_figure(total['mean'])} {line.unit or ''}".rstrip()
         likely = (

@@ -61,7 +61,7 @@ def run_summary(folder: Path) -> str:
         [
             shortened(line.title),
             f"{year_name(total)} {line.basis}",
-            "withheld" if total["mean"] is None and not line.is_ratio else amount(total["mean"]),
+            "withheld" if line.is_withheld(total) else amount(total["mean"]),
             *(amount(total[figure]) for figure in ("lower_80", "upper_80")),
             line.unit or "",
             _past_months(total),

@@ -40,7 +40,7 @@ _PLAIN_CHECKS = {
     "solve": "No answer",
     "lead_year": "Setting not used",
     "report": "Setting not used",
-    "withheld": "Figures withheld",
+    "withheld": "Figures withheld because of",
     "covenant": "Not fully tested",
     "must_equal": "Does not balance",
     "part_year": "Part of a year",

@@ -213,6 +213,10 @@ def _column(
         for item, mean in means:
             sums[names[plain_item(item)]] += mean or 0.0
         figures = {item: size for item, size in sums.items() if size}
+        of_year = ((item, line.years.get(year)) for item, line in lines if source == "years")
+        if withheld := {names[plain_item(item)] for item, row in of_year if first.is_withheld(row)}:
+            with_gaps = figures | dict.fromkeys(sorted(withheld))
+            return Column(first.block_title, first.unit, with_gaps, total, first)
         total = sum(sums.values()) if total is None else total
     else:
         return None

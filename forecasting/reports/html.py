@@ -23,6 +23,7 @@ from forecasting.reports import (
 )
 from forecasting.reports.breakdowns import breakdowns, years_by_group
 from forecasting.reports.detail import Detail, detailed_lines
+from forecasting.reports.misfits import has_misfit_row
 from forecasting.reports.pack import Pack
 from forecasting.reports.statement import board_statements, past_heading, still_to_come
 
@@ -104,7 +105,9 @@ def write_report(pack: Pack, path: Path) -> None:
             groups=years_by_group(pack),
             past_heading=past_heading,
             still_to_come=partial(still_to_come, pack),
-            sections=sections if len(pack.lines) > 1 or pack.approvals else [],
+            sections=sections
+            if len(pack.lines) > 1 or pack.approvals or has_misfit_row(pack, pack.lead)
+            else [],
             scenarios=what_ifs.scenarios(pack, key_lines),
             covenants=covenants.covenants(pack),
             covenant_records=covenants.records(pack),

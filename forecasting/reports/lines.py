@@ -83,6 +83,10 @@ class Line:
         """Returns "booked" or "worked_out" for a past month, also in an earlier release's run."""
         return month.get("basis") or ("booked" if self.role == "forecast" else "worked_out")
 
+    def is_withheld(self, period: Row | None) -> bool:
+        """Returns whether one of its periods lacks months. A ratio may just have no value."""
+        return bool(period and period["mean"] is None and not self.is_ratio)
+
     def is_worked_out(self, year: int) -> bool:
         """Returns whether the known part of a year, open or just closed, is not all booked."""
         return is_worked_out(self.years, year)

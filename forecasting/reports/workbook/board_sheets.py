@@ -87,7 +87,7 @@ class _Sheet:
             figures = {
                 item: figure for item, figure in column.figures.items() if figure is not None
             }
-            pattern = number_pattern(max(map(abs, figures.values())))
+            pattern = number_pattern(max(map(abs, figures.values()), default=0))
             for item, figure in figures.items():
                 self._figure(rows[item], place, figure, None, num_format=pattern)
             total = sum_of((1, row) for row in rows.values())

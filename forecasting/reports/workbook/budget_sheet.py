@@ -153,7 +153,7 @@ class _BudgetSheet:
             for column, months in year.quarters.items():
                 write(column, grid.period(entry, months, aggregation))
             write(year.column, grid.period(entry, list(year.months), aggregation), yearly)
-            if line and total["mean"] is None and not line.is_ratio:
+            if line and line.is_withheld(total):
                 look_of_gap = self._styles(bg_color=_YEAR_FILL, font_color=_SOFT_INK, align="right")
                 self._sheet.write_string(row, year.column, "withheld", look_of_gap)
             if has_range(total):
