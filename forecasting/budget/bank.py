@@ -14,10 +14,10 @@ Openings = tuple[tuple[int, float], ...]
 
 
 def with_bank_figures(
-    stated: Openings, made: Definitions, block: DerivedSettings, binding: Binding
+    name: str, stated: Openings, made: Definitions, block: DerivedSettings, binding: Binding
 ) -> Openings:
     """Returns a balance's stated openings together with its bank's figures, which prevail."""
-    if figures := _bank_figures(made, block, binding):
+    if figures := _bank_figures(name, made, block, binding):
         earlier = {month: amount for month, amount in stated if month < made.calendar.now}
         return tuple(sorted((earlier | figures).items()))
     if not stated:
@@ -29,7 +29,9 @@ def with_bank_figures(
     return stated
 
 
-def _bank_figures(made: Definitions, block: DerivedSettings, binding: Binding) -> dict[int, float]:
+def _bank_figures(
+    name: str, made: Definitions, block: DerivedSettings, binding: Binding
+) -> dict[int, float]:
     """Returns what the `actuals` of a balance, or of one item's, stood at when each month ended."""
     if not block.actuals:
         return {}
@@ -43,7 +45,7 @@ def _bank_figures(made: Definitions, block: DerivedSettings, binding: Binding) -
             f"its actuals, {block.actuals}, do not tell its items apart. Give that series "
             f'split_by = "{block.each}"'
         )
-    made.require_one_currency(lines, block.unit)
+    made.require_one_currency(lines, made.units[name])
     return _together(accounts)
 
 

@@ -269,7 +269,7 @@ class _Definer:
             amounts = binding.opening(0.0 if name in self._made.unlisted else amount)
             at_opening, corrections = opening_and_corrections(amounts, month)
             openings.append((month, at_opening))
-        with_bank = with_bank_figures(tuple(openings), self._made, block, binding)
+        with_bank = with_bank_figures(name, tuple(openings), self._made, block, binding)
         at_bank = sorted(month for month, _ in set(with_bank) - set(openings))
         if later := [month for month in at_bank if openings and month >= openings[-1][0]]:
             # From then on it rests on the bank, whatever its opening's cell says.

@@ -40,7 +40,13 @@ class Settings(BudgetSettings):
     @property
     def sources(self) -> dict[str, SourceOptions]:
         """Returns every series and list by name, as the warehouse takes them."""
-        sources = linked_sources(self.series, self.lists)
+        # A monthly index is dated by first days, which would hide a balance from mid-month.
+        with_days = {
+            name: block.model_copy(update={"frequency": "daily"})
+            for name in self.bank_blocks
+            if not (block := self.series[name]).forecast and not block.frequency
+        }
+        sources = linked_sources(self.series | with_days, self.lists)
         if renames := self.renames():
             return {name: source.with_renames(renames) for name, source in sources.items()}
         return sources

@@ -187,7 +187,11 @@ class _LoadFacts:
 
 def _notices(data: RunData) -> Iterator[CheckRow]:
     """Yields the warehouse's notices as rows of `checks`, for the series that each concerns."""
+    settings = data.run.settings
+    may_be_sparse = {name for name in settings.bank_blocks if not settings.series[name].forecast}
     for notice in data.frame("notices").itertuples():
+        if notice.name == "frequency" and notice.source in may_be_sparse:
+            continue
         names = [notice.series_id]
         if pd.isna(notice.series_id):
             names = [name for name in data.series_ids if data.sources[name] == notice.source]

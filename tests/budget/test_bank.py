@@ -1,5 +1,7 @@
 """A balance that has a bank's figures, or several openings."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -114,6 +116,13 @@ def test_accounts_add_up_only_in_months_that_all_open_ones_have():
     series = {"receipts": flow(10, origin=JULY), **split("bank", ["account"], accounts)}
     book = Book(CASH + OPENING + ACTUALS, series, now=JULY)
     assert book.months("cash")[:6] == approx([110, 130, 140, 150, 160, 170])
+
+
+def test_a_bank_in_another_currency_is_refused():
+    in_euros, figures = bank([1], JULY - 1)
+    series = {"bank": (replace(in_euros, unit="EUR"), figures)}
+    series["receipts"] = flow(10, origin=JULY, series={"unit": "USD"})
+    assert "EUR" in Book(CASH + ACTUALS, series, now=JULY).left_out["cash"]
 
 
 def test_equity_can_take_it_so_that_a_balance_sheet_still_balances():
