@@ -1,5 +1,6 @@
 """How far a formula has missed its actuals, carried into the months to come."""
 
+from functools import lru_cache
 from hashlib import blake2b
 from typing import NamedTuple
 
@@ -48,13 +49,19 @@ def misfit_of(formula: Floats, actual: Floats, periods: np.ndarray | None = None
     tell, or the formula has been exact. Months that were spread from one figure have the same
     number in `periods`, and count as one miss.
     """
+    periods = np.arange(len(formula)) if periods is None else periods
+    return _misfit_of(np.array([formula, actual, periods], float).tobytes())
+
+
+@lru_cache(maxsize=1024)  # Every scenario and driver asks again, about the same past.
+def _misfit_of(packed: bytes) -> Misfit | None:
+    formula, actual, periods = np.split(np.frombuffer(packed), 3)
     known = np.isfinite(formula) & np.logical_or.accumulate(np.nan_to_num(formula) != 0)
     formula, actual = formula[known][-_MOST_MONTHS:], actual[known][-_MOST_MONTHS:]
     is_usual = ~np.isnan(actual)
     misses, sizes = (actual - formula)[is_usual], np.abs(formula)[is_usual]
     if np.count_nonzero(sizes) < _LEAST_MONTHS or np.abs(misses).sum() <= 1e-6 * sizes.sum():
         return None
-    periods = np.arange(len(known)) if periods is None else periods
     _, places, counts = np.unique(
         periods[known][-_MOST_MONTHS:][is_usual], return_inverse=True, return_counts=True
     )

@@ -40,7 +40,7 @@ def add_backtest(budget: Budget, data: RunData, models: Mapping[str, str]) -> No
     goals = {
         name: company.goals(name)
         for name in company.definitions.derived_lines()
-        if budget.series.get(name, {}).get("model")
+        if name in budget.series and budget.series[name].get("model")
     }
     lines = [name for name, goal in goals.items() if goal.targets or goal.floor is not None]
     if not lines or not years:

@@ -18,7 +18,7 @@ def has_misfit_row(pack: Pack, line: Line) -> bool:
 
 def misfit_figures(line: Line) -> tuple[dict[int, Row], dict[int, Row]]:
     """Returns the misfit's figures by year, and its variances. No past month has any."""
-    years = {
+    years: dict[int, Row] = {
         year: {
             "mean": None if total["mean"] is None else total["misfit"],
             "actual_to_date": 0.0,

@@ -29,7 +29,7 @@ def _record_rows(case: Case, name: str, months: list[int], basis: Basis) -> Colu
     line_id, odds = case.definitions.covenant_line(name), covenant_rows(case, name, months)
     bases = basis.of_months(line_id, case.lines.get(line_id), months)
     is_open = np.array(bases) == FORECAST
-    breached = (tested(case, name, months).shortfalls > 0).any(axis=0)
+    breached = [bool(test.any()) for test in tested(case, name, months).shortfalls.T > 0]
 
     def only(wanted: np.ndarray, cells: list) -> list:
         return [cell if is_wanted else None for cell, is_wanted in zip(cells, wanted, strict=True)]
@@ -37,7 +37,7 @@ def _record_rows(case: Case, name: str, months: list[int], basis: Basis) -> Colu
     return {
         **{column: odds[column] for column in odds.keys() & {"test_date", "at_least", "at_most"}},
         "value": only(~is_open, odds["mean"]),
-        "is_breached": only(~is_open, breached.tolist()),
+        "is_breached": only(~is_open, breached),
         "headroom": only(~is_open, odds["headroom"]),
         "basis": bases,
         "mean": only(is_open, odds["mean"]),
