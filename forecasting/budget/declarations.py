@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from forecasting.budget.currencies import currency_in
 from forecasting.budget.families import UNLISTED, Families, Family
+from forecasting.budget.formulas.parsing import on_one_line
 from forecasting.budget.inputs import Inputs
 from forecasting.budget.lists.dates import Cursor
 from forecasting.budget.lists.items import ItemList
@@ -213,21 +214,46 @@ class Declarations:
         block, family = self.settings.derived[name], self.families.by_name.get(name)
         if not family or not block.each:
             return False
-        if family.aggregation == "mean" and "/" not in (block.formula or "/"):
-            return False
-        (key,), count = family.split_keys, len(family.lines)
-        names = [*block.named, *filter(None, [block.actuals])]
-        lines = self.lines_named(name for name in names if not self.cell_name(name))
-        parts = filter(None, map(self.families.of_line.get, lines))
-        for part in {part.name: part for part in parts}.values():
-            is_price = part.aggregation == "mean" and part.name not in self.settings.derived
-            is_price &= not block.runs_on  # Its only index is its bank's.
-            for items in list(part.lines.values()) if key in part.keys and not is_price else ():
-                if key not in items and (fault := self.why_lacking_key(items, key)):
-                    self.faults.setdefault(name, fault)
-                elif not family.having(key, item := items.get(key, UNLISTED)):
-                    self.unlisted.add(self._add_item(family, item))
-        return len(family.lines) > count
+        (key,), count = family.split_keys, len(self.unlisted)
+        is_price = family.aggregation == "mean" and not self._divides(name)
+        for line in () if is_price else self._lines_shared_out(block, key):
+            items = self.families.items_of(line)
+            if key not in items and (fault := self.why_lacking_key(items, key)):
+                self.faults.setdefault(name, fault)
+            elif not family.having(key, item := items.get(key, UNLISTED)):
+                self.unlisted.add(self._add_item(family, item))
+        # Such an item also needs its own line of each price that the block reads.
+        for part in filter(None, map(self.families.by_name.get, block.named)):
+            is_derived_price = part.name in self.settings.derived and part.aggregation == "mean"
+            if (
+                is_derived_price
+                and part.split_keys[0] in family.keys
+                and not self._divides(part.name)
+            ):
+                for line in [line for line in family.lines if line in self.unlisted]:
+                    item = family.lines[line].get(part.split_keys[0], UNLISTED)
+                    if not part.having(part.split_keys[0], item):
+                        self.unlisted.add(self._add_item(part, item))
+        return len(self.unlisted) > count
+
+    def _lines_shared_out(self, block: DerivedSettings, key: str) -> Iterator[str]:
+        """Yields the lines of money or ratios that a block's items each take their own of."""
+        for name in (*block.named, *filter(None, [block.actuals])):
+            lines = [] if self.cell_name(name) else list(self.lines_named([name]))
+            is_one_id = len(lines) == 1 and plain_item(lines[0]) == plain_item(name)
+            for line in () if is_one_id else lines:
+                if (part := self.families.of_line.get(line)) and key in part.keys:
+                    is_price = part.aggregation == "mean" and not self._divides(part.name)
+                    if not is_price or block.runs_on:  # A balance's only index is its bank's.
+                        yield line
+
+    def _divides(self, name: str) -> bool:
+        """Returns whether a derived index may be a ratio: it divides, or an index under it does."""
+        blocks = self.settings.blocks_under([name]) if name in self.settings.derived else ()
+        formulas = (
+            self.settings.derived[b].formula for b in blocks if self.kinds.get(b) == "index"
+        )
+        return any("/" in on_one_line(formula or "") for formula in formulas)
 
     def why_lacking_key(self, items: Belongings, key: str) -> str | None:
         """Returns the empty cell through which a listed item's line has no item of that key."""

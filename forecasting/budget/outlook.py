@@ -189,7 +189,8 @@ class Outlook:
         before, after = self.totals(periods), moved.totals(periods)
         offsets = self.centrals(periods) - medians(before)
         spread = before.std(axis=0)
-        kept = np.divide(after.std(axis=0), spread, out=np.zeros(len(periods)), where=spread > 0)
+        has_range = spread > 1e-9 * np.abs(offsets)  # Parts that cancel leave a trace of rounding.
+        kept = np.divide(after.std(axis=0), spread, out=np.zeros(len(periods)), where=has_range)
         points = medians(after) + offsets * kept
         by_period = zip(periods, points.tolist(), strict=True)
         return replace(moved, points={at: point for at, point in by_period if np.isfinite(point)})

@@ -142,3 +142,34 @@ def test_a_total_with_no_items_is_not_zero_where_its_part_is_left_out():
     settings += formula("again", "costs", more="each = 'segment'")
     ships, opex = sheet("vessel", "vessel, segment\nAlder,"), {"Alder": flow(100)}
     assert "costs" in Book(settings, split("opex", ["vessel"], opex), [ships]).left_out["again"]
+
+
+def ghost_book(settings):
+    opex = split("opex", ["vessel"], {"Alder": flow(100), "Ghost": flow(10)})
+    return Book(settings, opex | {"rate": market(2, 0)}, [sheet("vessel", SHIPS)])
+
+
+def test_a_ratio_of_one_named_line_gets_no_item_from_that_lines_ledger():
+    means = ghost_book(formula("a_day", "opex.Alder / vessel.days", "index", EACH)).means()
+    assert means["a_day"] == pytest.approx(1200 / 365)
+
+
+def test_a_ship_that_the_list_lacks_has_the_prices_that_its_money_is_worked_out_with():
+    settings = formula("factor", "rate", "index", EACH) + formula(
+        "cost", "opex * factor", more=EACH
+    )
+    assert ghost_book(settings).means()["cost"] == pytest.approx(2 * 1320)
+
+
+def test_a_named_ratio_keeps_the_ship_that_the_list_lacks_when_it_is_scaled():
+    settings = formula("a_day", "opex / vessel.days", "index", EACH)
+    means = ghost_book(settings + formula("twice", "2 * a_day", "index", EACH)).means()
+    assert means["twice"] == pytest.approx(2 * 1320 / 730)
+
+
+def test_a_late_rates_forecast_is_no_cause_in_months_that_the_ledger_has_booked():
+    now = NOW + 6
+    crew = flow(100, origin=now, series={"conversions": (Conversion("euro", 1.0, 1.0),)})
+    then, today = ({"crew": crew, "euro": market(x, 0, past=[1] * 9, origin=now - 2)} for x in (1.0, 1.2))
+    book = reviewed_against("", today, [], {"series": then}, now=now)
+    assert book.causes("crew") == pytest.approx({"euro": 120})

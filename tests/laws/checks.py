@@ -147,7 +147,10 @@ def causes_add_up(review):
 def require_same_rows(law, table, one, other, columns=None):
     """Raises `Broken` unless the second rows have each of the first, with the same figures."""
     for key, row in one.items():
-        require(key in other, law, f"{table} lacks a row", key)
+        if key not in other:  # A row that withholds its figure says the same as none.
+            is_withheld = "median" in row and not is_number(row["median"])
+            require(is_withheld, law, f"{table} lacks a row", key)
+            continue
         for column in columns or row:
             figures = row.get(column), other[key].get(column)
             if any(isinstance(figure, float) for figure in figures):

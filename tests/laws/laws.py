@@ -26,12 +26,18 @@ _FINE_GRID = 200
 def wording_does_not_matter(book, random):
     review = reviewed(book)
     other = reviewed(reworded(random, book), review.earlier)
-    named = other.book.derived.keys() - book.derived.keys()
+    # A subtotal is only made if a branch that is taken reads it.
+    subtotals = [set(map(plain, of.company.definitions.subtotals)) for of in (review, other)]
+    extra = (other.book.derived.keys() - book.derived.keys()) | (subtotals[0] ^ subtotals[1])
     for table in ROW_KEYS:
-        rows = review.rows(table)
-        others = {
-            at: row for at, row in other.rows(table).items() if at[0].split(".")[0] not in named
-        }
+        rows, others = (
+            {
+                at: row
+                for at, row in of.rows(table).items()
+                if not extra & {at[0], at[0].split(".")[0]}
+            }
+            for of in (review, other)
+        )
         if table == "budget_drivers":  # Which ledgers count as volumes is a guess from the wording.
             rows, others = (
                 {at: of[at] for at in rows.keys() & others.keys()} for of in (rows, others)
@@ -47,7 +53,7 @@ def unknown_is_not_zero(book, random):
     """Takes some data away. Each figure then stays as it was, or is withheld, or has a warning."""
     book = unrelated(bare(book))
     for block in book.derived.values():  # A misfit is learnt from whatever months there are.
-        block |= {"misfit": False} if "actuals" in block else {}
+        block |= {"misfit": False} if {"actuals", "formula"} <= block.keys() else {}
     whole, short = reviewed(book), deepcopy(book)
     block = random.choice(_LOSSES)(random, short, whole) or _lose_forecast(random, short)
     review = reviewed(short)

@@ -165,7 +165,7 @@ class Lines:
         items = self.items[block]
         if each in self.keys_of(block):
             lines = [line for line in lines if items[line].get(each, UNLISTED) == mine[each]]
-            return lines if has_lines else []
+            return lines if has_lines or self.kind(name) == "index" else []
         shared = with_coarser([each]) & set(self.split_by[block])
         return [line for line in lines if all(items[line][key] == mine.get(key) for key in shared)]
 
@@ -175,24 +175,38 @@ class Lines:
         self.blocks[line] = block
         return line
 
+    def _is_price(self, name):
+        """Returns whether a block is an index that is no ratio, as nothing in it divides."""
+        under = {name, *self.book.blocks_under(self.book.derived.get(name, {}))}
+        indices = (b for b in under if b in self.book.derived and self.kind(b) == "index")
+        formulas = (self.book.derived[block].get("formula", 0) for block in indices)
+        divides = any(is_a(part, "/") for formula in formulas for part in parts(formula))
+        return self.kind(name) == "index" and not divides
+
     def _add_unlisted(self, name, block):
-        """Gives a block a line for each item that only its parts have, so that its money counts."""
-        key = block["each"]
-        is_price = "formula" in block and not any(is_a(p, "/") for p in parts(block["formula"]))
-        if self.kind(name) == "index" and is_price:
-            return
+        """Gives a block a line for each item that only its parts have, so that its money counts.
+
+        The prices that it reads get one too.
+        """
+
+        def add(to, lines):
+            for item in [items.get(self.split_by[to][0], UNLISTED) for items in lines]:
+                if plain(f"{to}.{item}") not in self.items[to]:
+                    self.unlisted.add(self._add_line(to, item))
+
+        key, is_running = block["each"], "opening" in block
         names = [p[1] for p in parts(block.get("formula", 0)) if is_a(p, "line", "sum")]
-        for part in [
-            *names,
-            *block.get("add", ()),
-            *block.get("subtract", ()),
-            block.get("actuals"),
-        ]:
-            if part and key in self.keys_of(source := part.split(".")[0]):
-                for items in list(self.items[source].values()):
-                    item = items.get(key, UNLISTED)
-                    if plain(f"{name}.{item}") not in self.items[name]:
-                        self.unlisted.add(self._add_line(name, item))
+        names += [*block.get("add", ()), *block.get("subtract", ()), block.get("actuals")]
+        for part in filter(None, names):
+            if (source := part.split(".")[0]) not in self.items or plain(part) in self.items[
+                source
+            ]:
+                continue
+            if not self._is_price(source) or is_running:
+                if key in self.keys_of(source) and not self._is_price(name):
+                    add(name, map(self.items[source].get, self.named(part)))
+            elif source in self.book.derived and self.split_by[source][0] in self.keys_of(name):
+                add(source, [of for line, of in self.items[name].items() if line in self.unlisted])
 
     def item_of(self, line):
         """Returns the key and the item that a derived line is for, or two Nones."""
@@ -251,5 +265,6 @@ class Lines:
             if "*" in name or not is_fixed:
                 matched |= dict.fromkeys(("read", part) for part in lines)
             else:
-                alone.append(self.total(name, lines))
+                total = self.total(name, lines)  # A subtotal is a line apart from its own lines.
+                alone.append(total if lines == [plain(name)] else ("together", total))
         return ("together", *alone, *(read for read in matched if read not in alone))

@@ -97,6 +97,15 @@ class LoadedChanges:
             comparison.latest(part.market) - comparison.adjustments_since(part.market)
             for part in parts
         ]
+        # A month that is booked does not follow a rate that is late, and so is still a forecast.
+        months, origins = (
+            np.arange(comparison.span.first, comparison.span.end),
+            comparison.today.origins,
+        )
+        rates_now = [
+            np.where((origins[part.market] <= months) & (months < origins[name]), then, now)
+            for part, then, now in zip(parts, rates_then, rates_now, strict=True)
+        ]
         # A booked month's payments follow their rates, but those of the month under way are fixed.
         paid = comparison.paid_so_far(name)
 

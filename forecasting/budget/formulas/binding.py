@@ -155,7 +155,8 @@ class Binding:
             of_item = family.having(self._each, item, self.cursor)
             if item == UNLISTED:  # It holds the lines that have no item of this key.
                 of_item = of_item + family.having(self._each, None, self.cursor)
-            return among(lines, of_item) if self._is_present else []
+            has_lines = self._is_present or family.aggregation == "mean"  # A price is no money.
+            return among(lines, of_item) if has_lines else []
         for key in self._keys.with_coarser(self.items) & set(family.split_keys):
             self._require_owner(key)
             lines = among(lines, family.having(key, self.items.get(key, UNLISTED), self.cursor))
