@@ -170,6 +170,17 @@ def test_a_named_ratio_keeps_the_ship_that_the_list_lacks_when_it_is_scaled():
 def test_a_late_rates_forecast_is_no_cause_in_months_that_the_ledger_has_booked():
     now = NOW + 6
     crew = flow(100, origin=now, series={"conversions": (Conversion("euro", 1.0, 1.0),)})
-    then, today = ({"crew": crew, "euro": market(x, 0, past=[1] * 9, origin=now - 2)} for x in (1.0, 1.2))
+    then, today = (
+        {"crew": crew, "euro": market(x, 0, past=[1] * 9, origin=now - 2)} for x in (1.0, 1.2)
+    )
     book = reviewed_against("", today, [], {"series": then}, now=now)
     assert book.causes("crew") == pytest.approx({"euro": 120})
+
+
+def test_a_ratio_whose_booked_months_have_no_value_still_has_its_years_causes():
+    def ships(start):
+        return [sheet("vessel", f"vessel, start\nAlder, {start}")]
+
+    settings, then = formula("a_day", "100 / vessel.days", "index"), {"lists": ships("2020-01-01")}
+    book = reviewed_against(settings, {}, ships("2026-07-01"), then, now=NOW + 3)
+    assert book.causes("a_day") == pytest.approx({"vessel": 1200 / 184 - 1200 / 365})

@@ -84,10 +84,9 @@ def _is_warned(review, whole, table, name, block):
     """Returns whether a figure that has moved is flagged, for the block that lacks data."""
     book = review.book
     under = {name} | book.blocks_under(book.derived.get(name) or book.covenants.get(name, {}))
-    if any(review.warnings(line, "looks_back") for line in under if line.startswith("arrears")):
-        return True
-    if block in book.derived:
-        return review.warnings(block, "looks_back")
+    looking_back = {text for line in under for text in review.warnings(line, "looks_back")}
+    if looking_back - set(whole.warnings()) or block in book.derived:
+        return looking_back
     if not all(series.has_forecast for series in book.lines_of(block)):
         if any(block in text for line in under for text in review.warnings(line, "rate")):
             return True

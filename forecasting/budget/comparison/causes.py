@@ -47,7 +47,7 @@ class Causes:
 
     def of(self, name: str, periods: list[Period], then: Floats, now: Floats) -> Amounts:
         """Returns the causes of a line's change in these periods, of which the first is a year."""
-        changes = now - then
+        then, changes = (np.where(np.isfinite(of), of, np.nan) for of in (then, now - then))
         found: Amounts = defaultdict(lambda: np.zeros(len(periods)))
         effects = self._of_derived if self._is_derived(name) else self._of_loaded
         for cause, amounts in effects(name, periods):

@@ -12,7 +12,7 @@ from forecasting.budget.comparison.review_figures import ReviewFigures
 from forecasting.budget.lists.dates import Spell, spells
 from forecasting.budget.lists.items import Item, ItemList
 from forecasting.budget.lists.stored import as_it_was
-from forecasting.names import plain_item
+from forecasting.names import line_id, plain_item
 from forecasting.series.calendar import month_of
 
 
@@ -72,6 +72,10 @@ class ChangedRows:
             if sheet := definitions.keys.lists.get(key):
                 columns = read.setdefault((sheet.name, plain_item(item)), {sheet.start, sheet.end})
                 columns.update(definitions.keys.columns[key].values())
+        if (block := definitions.settings.block_of(name)) and name not in definitions.recipes:
+            for list_name, item in self._changes:  # The line has gone with its item.
+                if plain_item(line_id(block, item)) == plain_item(name):
+                    read.setdefault((list_name, item), {self._lists[list_name].start})
         return [
             change
             for place, columns in sorted(read.items())
