@@ -16,6 +16,7 @@ vessel = { files = ["d"], key = "Ship" }
 loan = { files = ["e"] }
 [derived]
 hire = { each = "vessel", kind = "flow", formula = "vessel.days" }
+owed = { each = "account", kind = "balance", opening = { 2020-12-31 = 0 }, add = ["fees"] }
 """
 RENAMED = """[renamed]
 vessel = { Birch = "Beech", beech = "St. Oak" }
@@ -57,6 +58,7 @@ def test_an_item_gets_the_last_name_of_its_chain(key, old, new):
         ("hire.Alder", "hire.Alder"),
         ("fees.6100", "fees.6200"),
         ("fees.6100.5", "fees.6100.5"),
+        ("owed.unreconciled.Travel", "owed.unreconciled.Crewing"),
         ("fees.Birch", "fees.Birch"),
         ("vessel.Birch.sold", "vessel.St. Oak.sold"),
         ("vessel.Panamax", "vessel.Panamax"),
