@@ -96,10 +96,10 @@ def _misfit_of(packed: bytes) -> Misfit | None:
 
 def _odd_periods(misses: Floats, sizes: Floats, places: np.ndarray) -> OddMonths:
     """Returns the odd part of each month's miss, judged by period. `places` numbers the periods."""
-    period_sizes = np.bincount(places, sizes)
+    period_misses, period_sizes = (np.bincount(places, by).astype(float) for by in (misses, sizes))
     if np.count_nonzero(period_sizes) < _LEAST_MONTHS:
         return OddMonths(np.zeros(len(misses)), 0.0)
-    odd = odd_months(np.bincount(places, misses), period_sizes)
+    odd = odd_months(period_misses, period_sizes)
     shares = sizes / np.where(period_sizes > 0, period_sizes, np.inf)[places]
     return odd._replace(amounts=odd.amounts[places] * shares)
 
