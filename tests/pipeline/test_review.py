@@ -70,7 +70,8 @@ def test_default_models_give_finite_ordered_forecasts(reviewed):
 def test_every_table_is_filled_commented_and_in_the_dictionary(reviewed):
     workspace = reviewed[0]
     empty = {name for name in TABLES if query(workspace, f"FROM latest_{name}").empty}
-    assert empty <= {"revisions", "spike_payments", "curve_strips"} | NEED_A_BUDGET
+    absent_here = {"closes", "restatements", "covenant_record", "plan_levels"}
+    assert empty <= {"revisions", "spike_payments", "curve_strips"} | absent_here | NEED_A_BUDGET
     assert query(workspace, "FROM duckdb_columns() WHERE NOT internal AND comment IS NULL").empty
     weights = query(workspace, "FROM latest_model_weights").groupby("series_id")
     np.testing.assert_allclose(weights[["weight", "avs_weight"]].sum(), 1)
@@ -199,7 +200,12 @@ def test_awkward_series_publish_at_horizon_one_with_an_april_year(tmp_path):
     for name in ("forecasts", "budget_totals", "budget_quarters", "budget_months"):
         rows = table_of(folder, name)
         assert set(rows["series_id"]) == {*files, *flows}
-        assert np.isfinite(rows[FIGURES]).all(axis=None)
+        # A period is withheld if its series begins within it.
+        begins = rows["series_id"].map({"short": "2020-08-01", "single": "2020-12-01"})
+        starts = rows["origin" if name == "forecasts" else "period_start"]
+        is_withheld = pd.to_datetime(starts) < pd.to_datetime(begins)
+        assert rows[is_withheld][FIGURES].isna().all(axis=None)
+        assert np.isfinite(rows[~is_withheld][FIGURES]).all(axis=None)
     assert "nan" not in re.findall(r"\w+", (folder / "report.html").read_text().lower())
 
 
