@@ -1,11 +1,12 @@
 """Scores budgets of the money panel's real revenue and cost lines, as docs/accuracy.md says.
 
-`python -m benchmarks.money [SOURCE ...]`. It builds each budget in this process, from the parts
-that a review uses, and leaves out only the files.
+`python -m benchmarks.money [trade] [SOURCE ...]`. With `trade` it scores the trade panel. It builds
+each budget in this process, from the parts that a review uses, and leaves out only the files.
 """
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -24,7 +25,7 @@ from forecasting.series.history import Series
 
 YEARS, LEAST_MONTHS = 8, 36
 FIGURES = ["point", "mean", "lower_80", "upper_80"]
-TOTAL = "total"
+TOTAL, HALVED = "total", "taiwan_transport"
 
 
 def budgets(group: pd.DataFrame, years: list[int]) -> dict[tuple[int, str], np.ndarray]:
@@ -56,12 +57,12 @@ def budgets(group: pd.DataFrame, years: list[int]) -> dict[tuple[int, str], np.n
     return figures
 
 
-def cases(source: str) -> pd.DataFrame:
+def cases(path: Path) -> pd.DataFrame:
     """Returns a source's budgeted years and months, beside the outcome and the year before's.
 
     Each line's amounts are divided by its mean size.
     """
-    frame = pd.read_csv(reference_folder() / "money" / f"{source}.csv", parse_dates=["date"])
+    frame = pd.read_csv(path, parse_dates=["date"])
     wide = frame.pivot(index="date", columns="series_id", values="value")
     months = wide.dropna().index[LEAST_MONTHS:-11]
     years, parts = [day.year for day in months if day.month == 1][-YEARS:], []
@@ -80,9 +81,11 @@ def cases(source: str) -> pd.DataFrame:
                     ["total", *["total_month"] * 12] if name == TOTAL else ["year", *["month"] * 12]
                 )
                 parts.append(
-                    pd.DataFrame(rows, columns=[*FIGURES, "actual", "before"]).assign(level=level)
+                    pd.DataFrame(rows, columns=[*FIGURES, "actual", "before"]).assign(
+                        level=level, line=name
+                    )
                 )
-    return pd.concat(parts).assign(source=source)
+    return pd.concat(parts).assign(source=path.stem)
 
 
 def scores(rows: pd.DataFrame) -> pd.DataFrame:
@@ -94,7 +97,7 @@ def scores(rows: pd.DataFrame) -> pd.DataFrame:
         interval=rows.upper_80 - rows.lower_80 + 10 * miss,
         coverage=miss == 0,
     )
-    means = losses.groupby(["level", "source"]).mean()
+    means = losses.drop(columns="line").groupby(["level", "source"]).mean()
     table = pd.DataFrame(
         {
             f"{level} {name}": means.loc[level, name]
@@ -110,11 +113,17 @@ def scores(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def main() -> None:
-    sources = sys.argv[1:] or sorted(
-        path.stem for path in (reference_folder() / "money").glob("*.csv")
-    )
+    is_trade = sys.argv[1:2] == ["trade"]
+    folder = reference_folder() / ("trade" if is_trade else "money")
+    paths = [folder / f"{name}.csv" for name in sys.argv[1 + is_trade :]]
     with ProcessPoolExecutor() as pool:
-        print(scores(pd.concat(pool.map(cases, sources))).round(3).to_string())
+        rows = pd.concat(pool.map(cases, paths or sorted(folder.glob("*.csv"))))
+    print(scores(rows).round(3).to_string())
+    if len(transport := rows[rows["source"] == HALVED]):
+        held_out = sorted(set(transport["line"]) - {TOTAL})[1::2]
+        kept = transport[transport["line"].isin([*held_out, TOTAL])]
+        print("Every second company, which took no part in the tuning:")
+        print(scores(kept)[:1].round(3).to_string())
 
 
 if __name__ == "__main__":

@@ -29,14 +29,16 @@ _MONTH_HALF_LIFE, _YEAR_HALF_LIFE = 10, 24
 _PRIOR_ORIGINS = 4
 # A line that has shown nothing yet errs by a fifth in a month.
 _PRIOR_MONTH_ERROR = 0.2
-# Even a steady line's year errs by this share, as contracts and prices change.
-_PRIOR_YEAR_ERROR = 0.015
+# Even a steady line's year errs by this share, as contracts and prices change. A line that
+# wanders errs by the second share even after a calm spell.
+_PRIOR_YEAR_ERROR = 0.015, 0.05
 # A new line has hardly settled, so its year errs by this share over its number of months.
 _NEW_LINE_ERROR = 0.6
 # Where its ledger's other lines vouch for it, its level is still this far off.
 _UNPROVEN_ERROR = 0.1
-# A year's relative error is about half of its months', as their noise cancels.
-_YEAR_TO_MONTH = 0.5
+# A year's relative error is about half of its months', as their noise cancels. In a line that
+# wanders it does not.
+_YEAR_TO_MONTH = 0.5, 0.8
 # That belief is worth this many years of the line's own errors.
 _PRIOR_YEARS = 3.0
 # The widening of a year's range that brought coverage to 80% on the lines used for tuning.
@@ -48,9 +50,9 @@ _MONTH_ERRORS, _MONTH_CAUTIONS = (0.0, 0.25), (0.935, 1.185)
 _WORST_MONTH, _WORST_YEAR = 2.0, 0.6
 # Three times the error that one month in ten exceeds is no longer noise.
 _SPIKE = 3.0
-# The second year adds this many times the first's variance. A random walk would add three. Later
-# ones add more, as an error in growth builds up.
-_LATER_VARIANCE, _DRIFT_POWER = 1.5, 1.6
+# The second year adds this many times the first's variance. A random walk would add three, and a
+# line that wanders comes nearer to that. Later ones add more, as an error in growth builds up.
+_LATER_VARIANCE, _DRIFT_POWER = (1.5, 2.0), 1.6
 # The share of a month's error that stays, before the year's total sets the rest.
 _LASTING = 0.04
 # A month takes a share of its year's miss that grows as its horizon to this power.
@@ -58,12 +60,17 @@ _BUILD_UP = 0.25
 
 
 def calibrate(
-    outcomes: Floats, month_forecasts: Floats, year_forecasts: Floats, origins: int
+    outcomes: Floats,
+    month_forecasts: Floats,
+    year_forecasts: Floats,
+    origins: int,
+    wander: float = 0.0,
 ) -> tuple[Parameters, Floats]:
     """Returns the sizes and shape of the line's errors, and the errors that they were learnt from.
 
     `month_forecasts` and `year_forecasts` have a row for each origin, of which the last is now. The
     errors are those of the last `origins` origins, by horizon, and are NaN where not yet known.
+    `wander` is how far the line wanders, from 0 to 1.
     """
     level = running_mean(np.abs(outcomes), PERIOD)[-len(month_forecasts) :]
     level = np.maximum(level, 1e-3 * np.abs(outcomes).mean())
@@ -78,12 +85,13 @@ def calibrate(
     sizes, shape = _month_errors(errors, ages, month_forecasts.shape[1])
     month_error = (sizes * units[-1])[:PERIOD].sum() / totals[-1]
     year_errors = np.abs(actual.sum(axis=1) - year_forecasts[judged]) / totals[judged]
-    year_error = _year_error(year_errors, ages, month_error)
+    year_error = _year_error(year_errors, ages, month_error, wander)
     ranges = {
         "month_sizes": np.interp(month_error, _MONTH_ERRORS, _MONTH_CAUTIONS) * sizes * units[-1],
         "shape": shape,
         "year": float(year_forecasts[-1]),
         "year_size": _YEAR_CAUTION * year_error * float(totals[-1]),
+        "wander": wander,
     }
     return ranges, errors
 
@@ -115,12 +123,13 @@ def draw(point: Floats, ranges: Parameters, count: int, one_sided: bool) -> Floa
     # What the year has beyond its months' medians: the spikes that come in some month or other.
     spikes = (ranges["year"] - point[:PERIOD].sum()) / PERIOD
     spike_limits = point + _SPIKE * np.interp(0.9, _LEVELS, ranges["shape"]) * ranges["month_sizes"]
+    later_variance = np.interp(ranges.get("wander", 0.0), (0, 1), _LATER_VARIANCE)
     for years_before, first in enumerate(range(0, len(point), PERIOD)):
         year = slice(first, first + PERIOD)
         months = paths[year]
         centre = point[year].sum() + spikes * len(months)
         first_year_misses = year_misses * len(months) / PERIOD
-        widening = np.sqrt(1 + _LATER_VARIANCE * years_before**_DRIFT_POWER)
+        widening = np.sqrt(1 + later_variance * years_before**_DRIFT_POWER)
         totals = np.maximum(centre + widening * first_year_misses, lowest)
         if one_sided and years_before and totals.any():
             # Cut off at zero, a wider range would lift the mean year after year.
@@ -199,13 +208,13 @@ def _month_errors(errors: Floats, ages: np.ndarray, horizon: int) -> tuple[Float
     return sizes * (1 + 1 / origins) + newness_margin * (origins < PERIOD), shape
 
 
-def _year_error(errors: Floats, ages: np.ndarray, month_error: float) -> float:
+def _year_error(errors: Floats, ages: np.ndarray, month_error: float, wander: float) -> float:
     """Returns the expected relative error of a year: the mean of past ones, shrunk to a prior."""
     known = np.isfinite(errors)
     weights = 0.5 ** ((ages[known] - PERIOD + 1) / _YEAR_HALF_LIFE) / PERIOD
     prior = np.hypot(
-        max(_PRIOR_YEAR_ERROR, _NEW_LINE_ERROR / (len(ages) + 1)),
-        _YEAR_TO_MONTH * min(month_error, _WORST_YEAR),
+        max(float(np.interp(wander, (0, 1), _PRIOR_YEAR_ERROR)), _NEW_LINE_ERROR / (len(ages) + 1)),
+        np.interp(wander, (0, 1), _YEAR_TO_MONTH) * min(month_error, _WORST_YEAR),
     )
     weighted_errors = weights @ errors[known].clip(max=_WORST_YEAR)
     return float((weighted_errors + _PRIOR_YEARS * prior) / (weights.sum() + _PRIOR_YEARS))

@@ -42,7 +42,7 @@ def fit_regular(
         notes.append(f"Nothing since {since}: taken as a pause, though it may have ended.")
         values = np.append(values[:-2], [np.median(values[-2 - PERIOD // 2 : -2])] * 2)
     line = restate(values, months)
-    points, year_totals, weights, odd = replay(
+    points, year_totals, weights, odd, wander = replay(
         line.values, task.horizon, settings.weighting != "equal"
     )
     shares = {name: float(weights[-1, name == members.SEASON_OF].sum()) for name in members.SEASONS}
@@ -50,7 +50,9 @@ def fit_regular(
     if settings.members or settings.weighting == "avs":
         points, shares = combine(history, task, settings)
         outcomes, year_totals = history.monthly, points[:, :PERIOD].sum(axis=1)
-    line_ranges, errors = ranges.calibrate(outcomes, points, year_totals, settings.error_months)
+    line_ranges, errors = ranges.calibrate(
+        outcomes, points, year_totals, settings.error_months, float(wander[-1])
+    )
     line_ranges["year_size"] = float(np.hypot(line_ranges["year_size"], line.doubt))
     sign = -1.0 if year_totals[-1] < 0 else 1.0
     last_oddity = odd[-1, -1]
@@ -63,12 +65,11 @@ def fit_regular(
         month = month_name(months[-1])
         late_note = f"{month} fell short: taken as paid late, not as a lower level."
         notes.append(late_note if owed else f"{month} looks like a one-off.")
+    remarks = [f"A fixed amount, now {format_amount(points[-1, 0])} a month."] * is_steady
     return {
         "description": f"{settings.weighting} weights on {', '.join(shares)}",
         "notes": [*notes, *line.notes],
-        "remarks": [f"A fixed amount, now {format_amount(points[-1, 0])} a month."]
-        if is_steady
-        else [],
+        "remarks": remarks,
         "weights": shares,
         # A forecast of the total would not know what was recognised in this line alone.
         "poolable": len(values) >= 2 * PERIOD and not (notes or line.notes or line.is_fixed),

@@ -7,6 +7,7 @@ import numpy as np
 
 from forecasting.compiled import compiled
 from forecasting.models.headline.money import members
+from forecasting.models.headline.money.wandering import wandering
 from forecasting.series.calendar import Floats
 from forecasting.series.running import fading_sum
 from forecasting.series.seasonality import PERIOD
@@ -37,6 +38,8 @@ class Replay(NamedTuple):
     """Each member's weight in the year's total, by (origin, member)."""
     odd: Floats
     """By (origin, month before it), how far each odd month stood from the fit; else zero."""
+    wander: Floats
+    """By origin, how far the line wanders, from 0 to 1."""
 
 
 _replayed: deque[tuple[Floats, bool, Replay]] = deque(maxlen=4)
@@ -62,11 +65,17 @@ def replay(values: Floats, horizon: int, by_skill: bool = True) -> Replay:
         np.log(month_skill)[:, None] * (1 - nearness) + np.log(near_skill)[:, None] * nearness
     )
     year_weights = members.PRIOR * np.sqrt(month_skill * year_skill) ** _YEAR_POWER
+    months = trimmed_mean(points, members.PRIOR * np.exp(_MONTH_POWER * log_skills))
+    years = trimmed_mean(points[:, :PERIOD].sum(axis=1) + PERIOD * spikes, year_weights)
+    wander, wandered, is_odd = wandering(values, horizon)
+    # What is odd in a line that returns to its level is news in one that wanders.
+    odd[(wander > 0.5) & ~is_odd, -1] = 0
     result = Replay(
-        trimmed_mean(points, members.PRIOR * np.exp(_MONTH_POWER * log_skills)),
-        trimmed_mean(points[:, :PERIOD].sum(axis=1) + PERIOD * spikes, year_weights),
+        months + wander[:, None] * (wandered - months),
+        years + wander * (wandered[:, :PERIOD].sum(axis=1) - years),
         year_weights / year_weights.sum(axis=1, keepdims=True),
         odd,
+        wander,
     )
     _replayed.appendleft((values.copy(), by_skill, result))
     return result

@@ -18,7 +18,7 @@ _STABLE_DECAY, _RECENT_DECAY = 0.65, 0.3
 # Growth is less lasting than a season.
 _GROWTH_DECAY = 0.55
 # Money grows with prices, and lines differ from that by some seven points a year.
-_PRIOR_GROWTH, _PRIOR_GROWTH_SD = 0.03, 0.07
+PRIOR_GROWTH, _PRIOR_GROWTH_SD = 0.03, 0.07
 # A line's own growth rates are not independent, so their mean is less sure than it seems.
 _GROWTH_DEPENDENCE = 1.5
 TINY = 1e-12
@@ -91,7 +91,7 @@ def yearly_growth(rows: Floats, years: np.ndarray) -> Floats:
     year_noise = month_noise / PERIOD / (np.abs(last_two).mean(axis=1) ** 2 + TINY)
     scatter = (weights * (changes - observed_growth[:, None]) ** 2).sum(axis=1) + year_noise
     trust = _PRIOR_GROWTH_SD**2 / (_PRIOR_GROWTH_SD**2 + _GROWTH_DEPENDENCE * scatter / evidence**2)
-    return (_PRIOR_GROWTH + trust * (observed_growth - _PRIOR_GROWTH)) * (years > 1)
+    return (PRIOR_GROWTH + trust * (observed_growth - PRIOR_GROWTH)) * (years > 1)
 
 
 def _year_weights(decay: float, years: np.ndarray) -> Floats:
