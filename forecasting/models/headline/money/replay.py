@@ -7,6 +7,7 @@ import numpy as np
 
 from forecasting.compiled import compiled
 from forecasting.models.headline.money import members
+from forecasting.models.headline.money.seasons import TINY
 from forecasting.models.headline.money.wandering import wandering
 from forecasting.series.calendar import Floats
 from forecasting.series.running import fading_sum
@@ -25,6 +26,8 @@ _NEAR_MONTHS, _NEAR_FADE = 2, 0.7
 _KEPT = 0.2
 # Forecasts from fewer months are guesses that say nothing of a member.
 _FIRST_JUDGED = 6
+# A regular cycle looks like wandering. It shows in errors that are this much larger, over years.
+_CLEARLY_WORSE, _CYCLE_MONTHS = (1.1, 1.4), 5 * PERIOD
 
 
 class Replay(NamedTuple):
@@ -68,6 +71,7 @@ def replay(values: Floats, horizon: int, by_skill: bool = True) -> Replay:
     months = trimmed_mean(points, members.PRIOR * np.exp(_MONTH_POWER * log_skills))
     years = trimmed_mean(points[:, :PERIOD].sum(axis=1) + PERIOD * spikes, year_weights)
     wander, wandered, is_odd = wandering(values, horizon)
+    wander = wander * _trust(values, wandered, months)
     # What is odd in a line that returns to its level is news in one that wanders.
     odd[(wander > 0.5) & ~is_odd, -1] = 0
     result = Replay(
@@ -79,6 +83,17 @@ def replay(values: Floats, horizon: int, by_skill: bool = True) -> Replay:
     )
     _replayed.appendleft((values.copy(), by_skill, result))
     return result
+
+
+def _trust(values: Floats, wandered: Floats, combined: Floats) -> Floats:
+    """Returns 1 at each origin, or less where the members have done clearly better."""
+    losses = np.zeros((len(values), 2))
+    weights = wandered.any(axis=1) / (np.abs(combined[:, :PERIOD]).mean(axis=1) + TINY)
+    for ahead in range(1, min(PERIOD, len(values) - 1) + 1):
+        forecasts = np.column_stack([wandered[:-ahead, ahead - 1], combined[:-ahead, ahead - 1]])
+        losses[ahead:] += np.abs(values[ahead:, None] - forecasts) * weights[:-ahead, None]
+    of_wandering, of_members = fading_sum(losses, _CYCLE_MONTHS).T
+    return np.interp(of_wandering / (of_members + 1e-9), _CLEARLY_WORSE, (1, 0))
 
 
 def trimmed_mean(points: Floats, weights: Floats) -> Floats:

@@ -27,7 +27,10 @@ _MOST_EMPTY = 0.05
 _SEASON_DECAY = 0.7
 # A season of this size in logs blurs the last month's level, so the other members keep half.
 _STRONG_SEASON = 0.05, 0.2
+# No change counts for more than this many times the one that three in four stay under.
+_TAME_SHARE, _TAME_MULTIPLE = 0.75, 4.0
 # A month this many mean changes from the level is odd, and counts only once the next confirms it.
+# A large bill can come in three parts, so a line that has doubled must hold for four.
 _ODD = 5.0
 _FILTERED_MONTHS = PERIOD
 # Markets return in the end. A line whose years differ by the second of these goes back towards its
@@ -67,10 +70,11 @@ def wandering(values: Floats, horizon: int) -> Wandering:
     levels = logs - np.tile(season, YEARS)
 
     years, has_year = _changes(levels, is_real, PERIOD)
+    years = _tamed(years, np.median(years[:, -3 * PERIOD :], axis=1, keepdims=True), has_year)
     drift = _mean(years, has_year)[:, None] / PERIOD
     (near, has_near), (far, has_far) = (_changes(levels, is_real, lag) for lag in (1, _LAG))
-    month_change = _mean(np.abs(near - drift), has_near) + TINY
-    ratio = _mean(np.abs(far - _LAG * drift), has_far) / month_change
+    month_change = _mean(np.abs(_tamed(near, drift, has_near) - drift), has_near) + TINY
+    ratio = _mean(np.abs(_tamed(far, _LAG * drift, has_far) - _LAG * drift), has_far) / month_change
     usual_change = np.median(np.abs(np.diff(logs[:, -_LEAST_MONTHS:])), axis=1)
     found.shares[ends - 1] = (
         np.interp(ratio, (_RETURNING, _WANDERING), (0, 1))
@@ -100,6 +104,14 @@ def _mean(rows: np.ndarray, counts: np.ndarray) -> Floats:
     return (rows * counts).sum(axis=1) / counts.sum(axis=1)
 
 
+def _tamed(changes: Floats, usual: Floats, counts: np.ndarray) -> Floats:
+    """Returns the changes, with any that is far from the usual one cut back, as a one-off's is."""
+    misses = np.sort(np.where(counts, np.abs(changes - usual), np.inf), axis=1)
+    rank = (_TAME_SHARE * counts.sum(axis=1, keepdims=True)).astype(int)
+    limit = _TAME_MULTIPLE * np.take_along_axis(misses, rank, axis=1)
+    return np.clip(changes, usual - limit, usual + limit)
+
+
 def _changes(rows: Floats, is_real: np.ndarray, lag: int) -> tuple[Floats, np.ndarray]:
     """Returns each change over `lag` months, and whether both of its months are real."""
     return rows[:, lag:] - rows[:, :-lag], is_real[:, :-lag]
@@ -111,9 +123,10 @@ def _season(logs: Floats, is_real: np.ndarray) -> Floats:
     Ratios to a moving average would take a wandering line's moves for a season. Changes do not, as
     they are independent, and they are shrunk by the share of them that noise explains.
     """
-    changes = np.diff(logs, prepend=0).reshape(-1, YEARS, PERIOD)
-    weights = np.pad(is_real[:, :-1], ((0, 0), (1, 0))) * _SEASON_DECAY ** (_AGES // PERIOD)
-    weights = weights.reshape(changes.shape)
+    changes, counts = np.diff(logs, prepend=0), np.pad(is_real[:, :-1], ((0, 0), (1, 0)))
+    usual = np.tile(np.median(changes.reshape(-1, YEARS, PERIOD)[:, -3:], axis=1), YEARS)
+    changes = _tamed(changes, usual, counts).reshape(-1, YEARS, PERIOD)
+    weights = (counts * _SEASON_DECAY ** (_AGES // PERIOD)).reshape(changes.shape)
     weights /= weights.sum(axis=1, keepdims=True)
     means = (weights * changes).sum(axis=1)
     overlap = (weights**2).sum(axis=1).mean(axis=1)
@@ -126,11 +139,12 @@ def _season(logs: Floats, is_real: np.ndarray) -> Floats:
 def _last_level(levels: Floats, smoothing: Floats, odd_limit: Floats) -> tuple[Floats, np.ndarray]:
     """Returns each row's smoothed level after its last month, and whether that month was odd."""
     level = np.median(levels[:, -_FILTERED_MONTHS - 3 : -_FILTERED_MONTHS], axis=1)
-    odd_side = np.zeros(len(levels))
+    odd_run = np.zeros(len(levels))  # The odd months in a row, negative if they lie below.
     for month in levels[:, -_FILTERED_MONTHS:].T:
         surprise = month - level
         side = np.sign(surprise) * (np.abs(surprise) > odd_limit)
-        is_confirmed = side * odd_side > 0
+        odd_run = side + odd_run * (side * odd_run > 0)
+        is_confirmed = np.abs(odd_run) >= np.where(surprise > np.log(2), 4, 2)
         level = level + np.where(side == 0, smoothing, is_confirmed) * surprise
-        odd_side = side * ~is_confirmed
-    return level, odd_side != 0
+        odd_run *= ~is_confirmed
+    return level, odd_run != 0
