@@ -1,8 +1,8 @@
 """What a close keeps: one run's lists and plans, for the months through the one that it closes."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -14,7 +14,7 @@ from forecasting.budget.lists.stored import StoredItems, as_it_was
 from forecasting.budget.outlook import ALWAYS, Outlook
 from forecasting.budget.periods import Period, first_day, name_of
 from forecasting.budget.plans import MONTHS_BACK, certain_outlook, written_plan
-from forecasting.names import plain_item
+from forecasting.names import plain_column, plain_item
 from forecasting.rows import CheckRow, Record, failed_check
 from forecasting.series.calendar import month_of
 
@@ -56,12 +56,15 @@ class ClosedMonths:
     items: Mapping[str, StoredItems]
     """The items of each list that the run had."""
     plans: Mapping[str, tuple[LoadedSeries, Levels]]
+    new_openings: Mapping[str, int] = field(default_factory=dict)
+    """Each cell, such as loan.owed, that now opens a balance at another month's end than in that
+    run. The cell has been brought forward with the date, so it holds from that month."""
 
     def over_list(self, today: ItemList) -> ItemList:
         """Returns a list as it was in the closed months, and after them as it is today."""
         if today.name not in self.items:
             return today
-        closed, day = as_it_was(today, self.items[today.name]).items, first_day(self.first_open)
+        closed, day = self._closed_items(today), first_day(self.first_open)
         items = {
             plain_name: _joined_item(
                 today, closed.get(plain_name), today.items.get(plain_name), day
@@ -69,6 +72,21 @@ class ClosedMonths:
             for plain_name in {**today.items, **closed}
         }
         return replace(today, items=items)
+
+    def _closed_items(self, today: ItemList) -> Mapping[str, Item]:
+        closed = dict(as_it_was(today, self.items[today.name], may_guess=False).items)
+        for name, month in self.new_openings.items():
+            list_name, column = map(plain_column, name.partition(".")[::2])
+            is_of_list = list_name in (plain_column(today.name), today.key)
+            for plain_name in closed.keys() & today.items.keys() if is_of_list else ():
+                item, day = closed[plain_name], first_day(month)
+                if cell := today.cell(today.items[plain_name].row_on(day), column):
+                    later = (
+                        replace(row, cells={**row.cells, column: cell})
+                        for row in item.rows_from(day)
+                    )
+                    closed[plain_name] = Item.of_rows([*item.rows_before(day), *later])
+        return closed
 
     def over_plans(self, today: Plans, now: int) -> Plans:
         """Returns the plans with their closed months as they were, also lines that are gone."""
@@ -107,34 +125,53 @@ class ClosedMonths:
         plan = certain_outlook(values, start, line.origin, line.aggregation)
         return replace(plan, recorded_from=ALWAYS) if first == ALWAYS else plan
 
-    def edits_too_late(self, today: ItemList) -> Iterator[CheckRow]:
-        """Yields a warning for each item whose dates in closed months have been edited since."""
+    def edits_too_late(self, today: ItemList, read: Collection[str]) -> Iterator[CheckRow]:
+        """Yields a warning for each item whose dates in closed months have been edited since.
+
+        `read` has the columns that formulas name, whose dates are those of payments.
+        """
         if today.name not in self.items:
             return
-        closed, day = as_it_was(today, self.items[today.name]).items, first_day(self.first_open)
+        closed, day = self._closed_items(today), first_day(self.first_open)
         past = Spell(date.min, day - timedelta(days=1))
 
-        def in_closed_months(item: Item | None) -> tuple[list[Spell], list[date]]:
-            """Returns the days and dates that an item's open rows would give the closed months."""
-            if not item or not (row := item.row_on(day)).is_listed:
-                return [], []
+        def in_closed_months(row: Item | None) -> tuple[list[Spell], dict[str, date]]:
+            """Returns the days and dates that an open row would give the closed months."""
+            if not row or not row.is_listed:
+                return [], {}
             has_dates = today.dates(row) != (date.min, date.max)
-            others = sorted(today.columns.keys() - {today.start, today.end})
-            dates = (cell.day for column in others if (cell := today.cell(row, column)))
-            days = joined([today.dates(row).within(past)]) if has_dates else []
-            return days, [each for each in dates if each and each < day]
+            cells = {column: today.cell(row, column) for column in today.columns if column in read}
+            dates = {
+                at: cell.day for at, cell in cells.items() if cell and cell.day and cell.day < day
+            }
+            return joined([today.dates(row).within(past)]) if has_dates else [], dates
 
         for plain_name, item in today.items.items():
+            row, then = item.row_on(day), closed.get(plain_name)
             (days, dates), (days_then, dates_then) = map(
-                in_closed_months, (item, closed.get(plain_name))
+                in_closed_months, (row, then and then.row_on(day))
             )
-            if days != days_then or set(dates) - set(dates_then):
-                detail = (
-                    f"{item.row_on(day).place} is new or has changed, with a date in months that "
-                    f"are closed. It counts so from {name_of(self.first_open)} on, and nothing is "
-                    "made up for the days before. To change those, undo the close."
+            if moved := [at for at in dates_then.keys() - dates.keys() if today.cell(row, at)]:
+                column = min(moved)
+                effect = (
+                    "not counted again"
+                    if column in (today.start, today.end)
+                    else "counted again on the new date"
                 )
-                yield failed_check(today.name, "closed_months", "warning", detail)
+                change = (
+                    f"had {dates_then[column]} under {today.columns[column]}, and that month is "
+                    f"closed. What was paid on that day stays there, and is {effect}. To move it"
+                )
+            elif days != days_then or dates.items() - dates_then.items():
+                change = (
+                    "is new or has changed, with a date in months that are closed. It counts so "
+                    f"from {name_of(self.first_open)} on, and nothing is made up for the days "
+                    "before. To change those"
+                )
+            else:
+                continue
+            detail = f"{row.place} {change}, undo the close."
+            yield failed_check(today.name, "closed_months", "warning", detail)
         for plain_name, item in closed.items():
             row = item.row_on(day)
             first, last = today.dates(row)

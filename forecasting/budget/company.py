@@ -129,7 +129,9 @@ class Company:
             case = self.on_lists(self._with_cells(cells), case)
         definitions, variant = case.definitions, case.lines
         edits: dict[str, list[Edit]] = {}
-        warnings = list(booked_dates(cells, first_day(self.calendar.now), label))
+        warnings = list(
+            booked_dates(self.definitions.keys, cells, first_day(self.calendar.now), label)
+        )
         for action, name, levels in (change for change in assumptions if change not in cells):
             assert not isinstance(levels, date | str)
             changes, unused = _changes_or_warning(

@@ -6,7 +6,7 @@ from functools import lru_cache
 from forecasting.budget.closes import ClosedMonths, stored_levels
 from forecasting.budget.inputs import LoadedSeries
 from forecasting.budget.lists import stored
-from forecasting.budget.settings import stored_settings
+from forecasting.budget.settings import BudgetSettings, stored_settings
 from forecasting.catalogue import read_run
 from forecasting.catalogue.closes import Close, read_closes, standing_closes
 from forecasting.errors import FreightcastError
@@ -59,7 +59,7 @@ def closed_months(run: Run) -> list[ClosedMonths]:
             )
         tables = earlier_columns(run, folder, _COLUMNS)
         rows = {name: list(zip(*table.values(), strict=True)) for name, table in tables.items()}
-        _, lists = stored_settings(read_run(folder)["settings"])
+        settings_then, lists = stored_settings(read_run(folder)["settings"])
         items = {name: {} for name in lists} | stored.stored_items(rows["list_items"])  # type: ignore[var-annotated]
         keys: dict[str, dict[str, str]] = {}
         for name, key, item, is_split_by in rows["series_keys"]:
@@ -71,7 +71,14 @@ def closed_months(run: Run) -> list[ClosedMonths]:
             for name, block, kind, left_out in rows["series"]
             if kind == "plan" and not left_out
         }
-        kept.append(ClosedMonths(month_of(close.through) + 1, items, plans))
+        new_openings = dict(sorted(_opening_cells(run.settings) - _opening_cells(settings_then)))
+        kept.append(ClosedMonths(month_of(close.through) + 1, items, plans, new_openings))
         if closes and (closes[-1].closed_at,) in rows["closes"]:
             break
     return kept
+
+
+def _opening_cells(settings: BudgetSettings) -> set[tuple[str, int]]:
+    """Returns each cell that opens a balance, with the month at whose end it does."""
+    openings = (block.openings_by_month.items() for block in settings.derived.values())
+    return {(cell, month) for pairs in openings for month, cell in pairs if isinstance(cell, str)}

@@ -44,7 +44,8 @@ def late_edit_checks(run: Run) -> Iterator[CheckRow]:
     """Yields a warning for each row that has been edited for months that are closed."""
     for closed in closed_months(run)[:1]:
         for sheet in _sheets(run):
-            yield from closed.edits_too_late(sheet)
+            changes_on = plain_column(run.settings.lists[sheet.name].changes_on or "")
+            yield from closed.edits_too_late(sheet, {changes_on, *_in_formulas(run.settings)})
 
 
 @lru_cache(maxsize=1)

@@ -27,9 +27,13 @@ def with_amendments(name, text, **settings):
     return replace(sheet(name, header, **settings), items=items)
 
 
-def closed(then, today, first_open=JULY):
+def closing(then, first_open=JULY, **more):
     items = stored_items(tuple(row.values()) for row in item_rows([then]))
-    return ClosedMonths(first_open, {then.name: items.get(then.name, {})}, {}).over_list(today)
+    return ClosedMonths(first_open, {then.name: items.get(then.name, {})}, {}, **more)
+
+
+def closed(then, today, **more):
+    return closing(then, **more).over_list(today)
 
 
 def each(name, text, key="vessel", kind="flow"):
@@ -131,11 +135,57 @@ def test_a_loan_that_replaces_another_opens_in_the_first_open_month(repayment):
         "[derived.debt]\neach = 'loan'\nkind = 'balance'\nsubtract = ['repaid']\n"
         "opening = { 2025-12-31 = 'loan.owed' }"
     )
-    debt = Book(settings, lists=[loans], now=JULY).months("debt")
-    assert debt == [99, 98, 97, 96, 95, 94, *[80] * 6]
+    book = Book(settings, lists=[loans], now=JULY)
+    assert book.months("debt") == [99, 98, 97, 96, 95, 94, *[80] * 6]
+    assert book.months("repaid") == [1] * 6 + [0] * 6
 
 
 def test_a_word_that_is_filled_in_after_the_close_holds_from_then():
     then, today = (sheet("vessel", f"vessel, pool\nAlder, {word}") for word in ("", "yes"))
     book = Book(each("pooled", "vessel.pool == 'yes'"), lists=[closed(then, today)], now=JULY)
     assert book.months("pooled") == [0] * 6 + [1] * 6
+
+
+@pytest.mark.parametrize(
+    ("column", "times", "effect"), [("end", 1, "not counted again"), ("due", 2, "on the new date")]
+)
+def test_a_date_that_slips_out_of_a_closed_month_is_warned_of(column, times, effect):
+    then, today = (sheet("boat", f"boat, {column}\nAuk, 2026-{day}") for day in ("06-30", "08-31"))
+    book = Book(each("paid", f"boat.{column}", "boat"), lists=[closed(then, today)], now=JULY)
+    assert book.months("paid")[5] == 1 and book.means()["paid"] == times
+    (warning,) = closing(then).edits_too_late(today, {column})
+    assert "2026-06-30" in warning["detail"] and effect in warning["detail"]
+
+
+def test_a_scenario_delays_only_the_dates_that_are_still_to_come():
+    docks = sheet("dock", "dock, due\nD1, 2026-06-20\nD2, 2026-11-20")
+    settings = (
+        each("paid", "dock.due", "dock")
+        + """
+    [scenarios]
+    all = { add = { dock."*".due = "2 months" } }
+    first = { add = { dock.D1.due = "2 months" } }
+    """
+    )
+    book = Book(settings, lists=[docks], now=JULY)
+    assert [book.scenario(label)["mean"]["paid"] for label in ("all", "first")] == [1, 2]
+    assert ["scenario first" in warning for warning in book.warnings("scenario")] == [True]
+
+
+def test_a_deleted_row_follows_a_new_header_and_borrows_no_other_rows_cell():
+    then = sheet("lease", "lease, rent\nBerth, 20\nCrane, 6\nYard, 7")
+    today = sheet("lease", "lease, monthly, service\nBerth, 21, 1\nYard, 7, 9")
+    settings = each("rent", "lease.monthly", "lease") + each("service", "lease.service", "lease")
+    book = Book(settings, lists=[closed(then, today)], now=JULY)
+    assert book.months("rent")[5:7] == [33, 28]
+    assert "Crane" in book.left_out["service"] and "defaults" in book.left_out["service"]
+
+
+def test_an_opening_that_is_brought_forward_takes_todays_cell():
+    then, today = (sheet("loan", f"loan, owed\nA, {owed}") for owed in (100, 94))
+    settings = each("repaid", "1", "loan") + (
+        "[derived.debt]\neach = 'loan'\nkind = 'balance'\nsubtract = ['repaid']\n"
+        "opening = { 2026-06-30 = 'loan.owed' }"
+    )
+    loans = closed(then, today, new_openings={"loan.owed": JULY - 1})
+    assert Book(settings, lists=[loans], now=JULY).months("debt")[:2] == [94, 93]

@@ -17,6 +17,7 @@ _NOT_OURS = re.compile(r"^(paper|statsforecast|R `|the mean of those)|Euribor|te
 TIMED = {
     "reviews": "first_runs one_file demo fleet panel",
     "fleet": "--ships 10",
+    "closes": "--ships 10",
     "ledger": "100000",
     "ets_speed": "Tourism",
     "bcr_search": "",

@@ -35,8 +35,12 @@ def restatement_tables(
         for cause in (cause for of_month in causes for cause in of_month):
             counts[cause] += 1
     name = _leading_line(company, today, restated)
-    causes_of_all = _in_words(sorted(counts, key=counts.__getitem__, reverse=True))
-    detail = f"{_change_in_words(restated[name], today, then, name)} Cause: {causes_of_all}."
+    in_order = sorted(counts, key=counts.__getitem__, reverse=True)
+    of_line = {cause for month in restated[name] for cause in tracer.causes(name, month)}
+    detail = _change_in_words(restated[name], today, then, name)
+    detail += f" Cause: {_in_words([cause for cause in in_order if cause in of_line])}."
+    if others := [cause for cause in in_order if cause not in of_line]:
+        detail += f" In other lines: {_in_words(others)}."
     if any(tracer.is_an_edit(cause) for cause in counts):
         detail += " A monthly close keeps past lists and plans as they were."
     tables.warn(name, "restated", detail)

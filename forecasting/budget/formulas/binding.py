@@ -1,5 +1,6 @@
 """A formula for one item: its names become that item's lines and cells."""
 
+from collections.abc import Collection
 from datetime import date
 from typing import Protocol
 
@@ -14,6 +15,7 @@ from forecasting.budget.formulas.parsing import Filters, Node, constant, referen
 from forecasting.budget.lists.dates import ByDate, Cursor, Spell, joined, spells
 from forecasting.budget.lists.items import Cell, CellsUsed, Item, ItemList
 from forecasting.budget.lists.keys import Belongings
+from forecasting.budget.outlook import Aggregation
 from forecasting.errors import ModelError
 from forecasting.names import near_name, plain_column, plain_item
 
@@ -35,12 +37,16 @@ class Binding:
     """Reads formulas for one item of a key, or with no key for the whole company."""
 
     def __init__(
-        self, definer: Definer, each: str | None = None, item: str = "", is_present: bool = True
+        self,
+        definer: Definer,
+        each: str | None = None,
+        item: str = "",
+        without: Collection[Aggregation] = (),
     ) -> None:
-        """Unless `is_present`, the item is taken to have no days, and no line in any series."""
+        """With `without`, the item is taken to have no days, and no lines of those kinds."""
         self._definer, self._declarations = definer, definer.declarations
         self._families, self._keys = self._declarations.families, self._declarations.keys
-        self._each, self._name, self._is_present = each, item, is_present
+        self._each, self._name, self._without = each, item, without
         self._listed_item = self._keys.item(each, item) if each else None
         self._belongings = self._keys.belongings_by_date({each: item} if each else {})
         self.listed = self._keys.listed(each, item) if each else [(date.min, True)]
@@ -71,7 +77,10 @@ class Binding:
         tree, listed = self.for_all_months(node, is_at_end), [(date.min, False)] * is_unlisted
         if all(is_listed for _, is_listed in listed or self.listed):
             return tree
-        fees = Binding(self._definer, self._each, self._name, False).for_all_months(node, is_at_end)
+        # A removed loan's last balance bears no more interest. A price is no money, and stays too.
+        without: tuple[Aggregation, ...] = ("sum", "end") if is_unlisted else ("sum",)
+        absent_item = Binding(self._definer, self._each, self._name, without)
+        fees = absent_item.for_all_months(node, is_at_end)
         if is_nothing(fees):
             return tree
         absent = constant(0) if fees == tree else Node("-", tree.text, arguments=(tree, fees))
@@ -155,8 +164,7 @@ class Binding:
             of_item = family.having(self._each, item, self.cursor)
             if item == UNLISTED:  # It holds the lines that have no item of this key.
                 of_item = of_item + family.having(self._each, None, self.cursor)
-            has_lines = self._is_present or family.aggregation == "mean"  # A price is no money.
-            return among(lines, of_item) if has_lines else []
+            return [] if family.aggregation in self._without else among(lines, of_item)
         for key in self._keys.with_coarser(self.items) & set(family.split_keys):
             self._require_owner(key)
             lines = among(lines, family.having(key, self.items.get(key, UNLISTED), self.cursor))
@@ -202,7 +210,7 @@ class Binding:
         if filled.day if filled else sheet.holds_dates(column):
             # One in its month. An open end never comes, nor does a cancelled item's day.
             self._note(sheet, item, column)
-            events = sheet.events(item, column) if self._is_present else []
+            events = [] if self._without else sheet.events(item, column)
             return days_of((Spell(day, day) for day in events), text)
         if (cell := self._cell(key, header)).number is not None:
             return Node("number", text, cell.number)
@@ -230,7 +238,7 @@ class Binding:
 
     def _days(self, sheet: ItemList, item: Item, held: list[Spell]) -> Node | None:
         """Returns the node for an item's days in these spells, if there are any spells."""
-        if not held or not self._is_present:
+        if not held or self._without:
             return None
         if sheet.start in sheet.columns:
             self._filled(sheet, item, sheet.start, item)

@@ -29,22 +29,20 @@ def changed_lists(keys: Keys, changes: Iterable[CellChange], first_open: date) -
     """
     items = {key: dict(item_list.items) for key, item_list in keys.lists.items()}
     for action, name, value in changes:
-        list_name, _, rest = name.partition(".")
-        item_name, _, header = rest.rpartition(".")
-        key = keys.key(list_name)
-        item_list, column = keys.lists[key], plain_column(header)
+        key, column, chosen = _cells_named(keys, name)
+        item_list = keys.lists[key]
         is_lifetime = column in (item_list.start, item_list.end)
-        if column not in item_list.columns and not is_lifetime:
-            offer = near_name(header, item_list.columns.values())
-            raise ModelError(f"{name}: the list has no column '{header}'. {offer}")
-        for plain_name in _chosen_items(keys, key, item_name):
+        for plain_name in chosen:
             item = items[key][plain_name]
             values = dated(value) if isinstance(value, dict) else {first_open: value}
             days = [max(day, first_open) for day in values]
             rows = item.rows_before(days[0])
             for day, until, new in zip(days, [*days[1:], date.max], values.values(), strict=True):
                 for row in (row for row in item.rows_from(day) if row.since < until):
-                    if row.is_listed:
+                    has_passed = action == "add" and _is_before(
+                        item_list.cell(row, column), first_open
+                    )
+                    if row.is_listed and not has_passed:
                         cell = _changed_cell(item_list.cell(row, column), action, new, name)
                         if is_lifetime and not cell.day:
                             raise ModelError(
@@ -71,15 +69,44 @@ def changed_lists(keys: Keys, changes: Iterable[CellChange], first_open: date) -
     return [replace(item_list, items=items[key]) for key, item_list in keys.lists.items()]
 
 
-def booked_dates(changes: Iterable[CellChange], first_open: date, label: str) -> Iterator[CheckRow]:
-    """Yields a warning for each change that puts a date in a month that it cannot change."""
-    for _, name, value in changes:
+def booked_dates(
+    keys: Keys, changes: Iterable[CellChange], first_open: date, label: str
+) -> Iterator[CheckRow]:
+    """Yields a warning for each change that moves a date into the booked months, or out of them."""
+    for action, name, value in changes:
+        key, column, chosen = _cells_named(keys, name)
+        sheet = keys.lists[key]
+        cells = (sheet.cell(sheet.items[each].row_on(first_open), column) for each in chosen)
+        passed = [_is_before(cell, first_open) for cell in cells]
         if isinstance(value, date) and value < first_open:
-            detail = (
-                f"{label} sets {name} to {value}, and cannot change the months before "
-                f"{first_open:%B %Y}. What is paid on that day is not counted. Give a later date."
-            )
-            yield failed_check(name, label.split()[0], "warning", detail)
+            effect = f"What is paid on {value} is not counted. Give a later date"
+        elif action == "add" and passed and all(passed):
+            effect = "Its date has passed, and stays"
+        elif action == "fix" and any(passed):
+            is_once = column in (sheet.start, sheet.end)
+            effect = f"What was paid on its date stays, and is {'not ' * is_once}counted again"
+        else:
+            continue
+        detail = f"{label} changes {name}, but no month before {first_open:%B %Y}. {effect}."
+        yield failed_check(name, label.split()[0], "warning", detail)
+
+
+def _is_before(cell: Cell | None, day: date) -> bool:
+    return bool(cell and cell.day and cell.day < day)
+
+
+def _cells_named(keys: Keys, name: str) -> tuple[str, str, list[str]]:
+    """Returns the list's key, the column and the items that a name such as vessel.*.sold means."""
+    list_name, _, rest = name.partition(".")
+    item_name, _, header = rest.rpartition(".")
+    item_list, column = keys.lists[key := keys.key(list_name)], plain_column(header)
+    if column not in (*item_list.columns, item_list.start, item_list.end):
+        offer = near_name(header, item_list.columns.values())
+        raise ModelError(f"{name}: the list has no column '{header}'. {offer}")
+    chosen = _chosen_items(keys, key, item_name)
+    if len(chosen) == 1 and not item_list.items[chosen[0]].is_listed:
+        raise ModelError(f"{name}: that row has been removed, and only closed months have it.")
+    return key, column, chosen
 
 
 def _chosen_items(keys: Keys, key: str, name: str) -> list[str]:

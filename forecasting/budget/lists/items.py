@@ -85,7 +85,8 @@ class Item:
     @property
     def place(self) -> str:
         """Returns the item's name for a message, with its file and row if it has them."""
-        return f"{self.file} row {self.row} ({self.name})" if self.file else self.name
+        name = self.name if self.is_listed else f"{self.name}, which only closed months still have"
+        return f"{self.file} row {self.row} ({name})" if self.file else name
 
 
 def amended(rows: list[Item], changes_on: str) -> Item:
@@ -182,14 +183,15 @@ class ItemList:
     def events(self, item: Item, column: str) -> list[date]:
         """Returns each day in a column of dates that comes while its row holds.
 
-        A cancelled item, which ends before it starts, has none.
+        An item starts and ends only once, and a cancelled one, which ends before it starts, never.
         """
-        return [
+        days = [
             cell.day
             for held, row in spells(item.rows)
             if row.is_listed and not self.dates(row).is_empty
             if (cell := self.cell(row, column)) and cell.day and held.first <= cell.day <= held.last
         ]
+        return days[:1] if column in (self.start, self.end) else days
 
     def holds_dates(self, column: str) -> bool:
         cells = (item.cells[column] for item in self.items.values() if column in item.cells)

@@ -44,15 +44,24 @@ def stored_items(rows: Iterable[tuple]) -> dict[str, StoredItems]:
     return dict(lists)
 
 
-def as_it_was(today: ItemList, items: StoredItems) -> ItemList:
-    """Returns the list with its earlier items. A column that is new is filled in from today's."""
+def as_it_was(today: ItemList, items: StoredItems, may_guess: bool = True) -> ItemList:
+    """Returns the list with its earlier items. A column that is new is filled in from today's.
+
+    An item that is gone gets the default there, or else if `may_guess` the commonest cell.
+    """
+    earlier_headers = _earlier_headers(today, items)
 
     def completed(plain_name: str, row: Item) -> Item:
         if not (new_columns := today.columns.keys() - row.cells.keys()):
             return row
-        item = today.items.get(plain_name)
-        now = item.row_on(row.since) if item else today.stand_in(row.name)
-        added = {column: today.cell(now, column) or Cell("") for column in new_columns}
+        now = today.stand_in(row.name) if may_guess else Item(row.name, {})
+        now = item.row_on(row.since) if (item := today.items.get(plain_name)) else now
+        added = {
+            column: row.cells.get(earlier_headers.get(column, column))
+            or today.cell(now, column)
+            or Cell("")
+            for column in new_columns
+        }
         return replace(row, cells={**row.cells, **added})
 
     earlier = {
@@ -60,3 +69,19 @@ def as_it_was(today: ItemList, items: StoredItems) -> ItemList:
         for plain_name, item in items.items()
     }
     return replace(today, items=earlier)
+
+
+def _earlier_headers(today: ItemList, items: StoredItems) -> dict[str, str]:
+    """Returns the old name of each column that has a new header and half its cells as before."""
+    pairs = [(item, today.items[name]) for name, item in items.items() if name in today.items]
+    columns_then = {column for item in items.values() for column in item.cells}
+    found = {}
+    for new in today.columns.keys() - columns_then:
+        filled = [(then, cell) for then, now in pairs if (cell := today.cell(now, new))]
+        for old in sorted(columns_then - today.columns.keys()):
+            alike = sum(
+                then.cells.get(old, Cell("")).meaning == cell.meaning for then, cell in filled
+            )
+            if alike and 2 * alike >= len(filled):
+                found[new] = old
+    return found
