@@ -349,4 +349,7 @@ class _Definer:
         return next(filter(None, map(self._made.units.get, parts)), None)
 
     def _is_flow(self, name: str) -> bool:
-        return self._made.aggregations[name] == "sum" or name in self._holding_flows
+        """Returns whether a line is a flow or is made of some. A total is if its items are."""
+        parts = recipe.signs if isinstance(recipe := self._made.recipes.get(name), Sum) else ()
+        is_made_of_flows = not self._holding_flows.isdisjoint([name, *parts])
+        return self._made.aggregations[name] == "sum" or is_made_of_flows

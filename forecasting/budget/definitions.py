@@ -149,8 +149,8 @@ class Definitions(Declarations):
         for part in map(self.families.by_name.get, block.named):
             if not part or family.split_keys[0] not in part.keys or part.name not in self.recipes:
                 return None
-        signs = Counter(block.add)
-        signs.subtract(block.subtract)
+        signs = Counter(dict.fromkeys(block.add, 1))  # An item's lines count once on each side.
+        signs.subtract(dict.fromkeys(block.subtract, 1))
         if block.has_unreconciled:
             signs[unreconciled_of(name)] = 1
         return dict(signs)

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+from forecasting.budget.comparison.booked_figures import BookedFigures
+from forecasting.budget.comparison.restatements import restatement_tables
 from forecasting.budget.paths.conversions import Conversion
 from tests.budget.books import NOW, Book, adjustment, flow, formula, market, plan, sheet, split
 
@@ -184,3 +186,46 @@ def test_a_ratio_whose_booked_months_have_no_value_still_has_its_years_causes():
     settings, then = formula("a_day", "100 / vessel.days", "index"), {"lists": ships("2020-01-01")}
     book = reviewed_against(settings, {}, ships("2026-07-01"), then, now=NOW + 3)
     assert book.causes("a_day") == pytest.approx({"vessel": 1200 / 184 - 1200 / 365})
+
+
+def test_a_total_shows_a_part_that_is_named_twice_as_often_as_it_counts():
+    book = ghost_book("[derived.costs]\neach = 'vessel'\nadd = ['opex', 'opex']")
+    (sign,) = book.table("series_parts").query("series_id == 'costs'")["sign"]
+    assert book.means()["costs"] == pytest.approx(sign * book.means()["opex"])
+
+
+def test_a_divisor_makes_a_ratio_alike_as_one_item_and_as_their_total():
+    settings = formula("worth", "vessel.value * vessel.days", "balance", EACH)
+    settings += formula("one", "1 / worth.Alder", "index") + formula("all", "1 / worth", "index")
+    means = Book(settings, lists=[sheet("vessel", "vessel, value\nAlder, 30")]).means()
+    assert means["all"] == pytest.approx(means["one"], rel=1e-9)
+
+
+def test_a_changed_formula_is_not_blamed_on_its_late_actuals():
+    def settings(factor):
+        return formula("hire", f"{factor} * days", more="actuals = 'billed'\nmisfit = false")
+
+    now = NOW + 6
+    series = {"days": flow(30, origin=now), "billed": flow(30, origin=now - 2)}
+    book = reviewed_against(settings(2), series, [], {"settings": settings(1)}, now=now)
+    assert book.causes("hire") == pytest.approx({"formulas": 8 * 30})
+
+
+def test_a_question_is_answered_although_another_line_with_a_target_is_left_out():
+    settings = (
+        formula("lost", "2 * hire") + formula("fee", "days") + "[targets]\nlost = { 2026 = 1 }"
+    )
+    settings += "\n[solve.cap]\nvary = 'days'\nbetween = [0, 16]\nseries = 'fee'\nexpected = 24"
+    book = Book(settings, {"days": plan(0.0), "hire": (flow(1)[0], None)})
+    assert book.table("solutions")["value"][0] == pytest.approx(2)
+
+
+def test_the_months_of_a_removed_item_are_restated_by_its_row():
+    settings, rent = formula("fee", "rent", more=EACH), {"rent": plan(5.0, now=NOW + 2)}
+    then, today = (
+        Book(settings, rent, [sheet("vessel", text)], now=NOW + 2)
+        for text in (SHIPS, SHIPS.splitlines()[0])
+    )
+    booked = BookedFigures.of_tables(then.budget.tables, NOW + 2)
+    tables = restatement_tables(today.budget.company, today.as_earlier(), then.as_earlier(), booked)
+    assert {cause.split(":")[0] for cause in tables["restatements"]["cause"]} == {"vessel"}

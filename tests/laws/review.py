@@ -96,7 +96,8 @@ class Review:
     @cached_property
     def ids(self):
         """Returns the id of each line that has figures, by its plain name."""
-        return {plain(name): name for name in self.budget.tables["budget_totals"]["series_id"]}
+        names = self.budget.tables["budget_totals"].get("series_id", ())
+        return {plain(name): name for name in names}
 
     def rows(self, table):
         """Returns a table's rows by their `ROW_KEYS`."""

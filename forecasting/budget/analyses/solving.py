@@ -3,6 +3,7 @@
 No model is refitted.
 """
 
+from contextlib import suppress
 from math import isclose
 from typing import NamedTuple
 
@@ -119,7 +120,8 @@ class _Question:
         self._is_cost = directions.get(self._series, 1) < 0
         self._require_link()
         candidates = filter(definitions.recipes.__contains__, (*company.targets, self._series))
-        self.result = next((name for name in candidates if definitions.kinds[name] == "flow"), None)
+        flows = (name for name in candidates if definitions.kinds[name] == "flow")
+        self.result = next(filter(self._has_figures, flows), None)
         """The flow, such as the year's result, that shows what a level costs."""
 
     def trial(self, case: Case) -> _Trial:
@@ -133,6 +135,11 @@ class _Question:
             figures |= {f"result_{figure}": result[figure][0] for figure in _OF_RESULT}
         deciding = np.quantile(shortfalls, 1 - (self._asked.breach_at_most or 0), method="nearest")
         return _Trial(figures, expected, float(deciding))
+
+    def _has_figures(self, name: str) -> bool:
+        with suppress(ModelError):
+            return bool(self._company.budget.line(name))
+        return False
 
     def _require_link(self) -> None:
         """Raises `ModelError` if what is varied cannot reach what is asked about."""

@@ -199,7 +199,9 @@ class Causes:
             return not are_alike(
                 comparison.earlier(balance)[months], comparison.latest(balance)[months]
             )
-        booked = slice(max(origin - comparison.span.first, 0))
+        known = getattr(recipe, "ledger", None)  # Its other past months are the formula's.
+        ends = (known.start, known.origin) if known else (0, 0)
+        booked = slice(*(max(month - comparison.span.first, 0) for month in ends))
         if not are_alike(comparison.earlier(name)[booked], comparison.latest(name)[booked]):
             return True
         lines = (line for line, of in self._definitions.loaded.items() if of.block == ledger)
