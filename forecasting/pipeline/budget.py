@@ -6,6 +6,7 @@ from contextlib import suppress
 
 from threadpoolctl import threadpool_limits
 
+from forecasting.budget.analyses.as_quoted import quoted_remarks
 from forecasting.budget.analyses.descriptions import actuals_only
 from forecasting.budget.build import build_budget
 from forecasting.budget.inputs import LoadedSeries
@@ -61,6 +62,8 @@ def _build(data: RunData) -> dict[str, SeriesRow]:
     add_backtest(budget, data, models)
     budget.tables.extend("checks", new_name_warnings(data, budget.tables["list_items"], approvals))
     budget.tables.extend("curve_strips", _strip_rows(data))
+    for name, remark in quoted_remarks(budget.company, budget.tables.records("curve_strips")):
+        budget.remarks[name] = f"{remark} {budget.remarks.get(name, '')}".strip()
     for table, columns in budget.tables.items():
         run.budget_store.write_part(table, columns)
     for check in budget.tables.records("checks")[:_MOST_LOGGED]:

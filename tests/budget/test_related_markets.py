@@ -1,9 +1,12 @@
 """Markets whose records differ in length, on simulated prices."""
 
+from datetime import date
+
 import numpy as np
 import pytest
 from pytest import approx
 
+from forecasting.budget.analyses.as_quoted import quoted_remarks
 from tests.budget.books import NOW, Book, flow, formula, market
 from tests.support import random_walk
 
@@ -127,3 +130,15 @@ def test_a_late_copy_takes_the_months_that_its_leader_knows():
 def test_a_scenario_moves_the_markets_that_have_moved_with_it(correlation, least, most):
     book = book_of(related(correlation, 36), "[scenarios.half]\nmultiply = { panamax = 0.5 }")
     assert least <= book.scenario("half")["mean"]["route"] / book.means()["route"] <= most
+
+
+def test_a_year_that_differs_from_its_curve_is_given_as_quoted_too():
+    company = Book("", {"rate": market(120, past=[90] * 36, origin=NOW + 3)}, now=NOW + 3)
+    curve = {"series_id": "ffa", "spot": "rate", "quoted_on": date(2026, 3, 20)}
+
+    def remarks(price, months):
+        rows = (curve | {"target_date": date(2026, month, 1), "value": price} for month in months)
+        return dict(quoted_remarks(company.budget.company, rows))
+
+    assert "gives 97.5 for 2026, against our 112" in remarks(100, range(4, 13))["rate"]
+    assert not remarks(120, range(4, 13)) and not remarks(100, range(4, 9))

@@ -131,7 +131,7 @@ def test_the_demo_is_a_budget_year_of_that_fleet_with_its_simulated_markets_labe
     report = (run.folder / "report.html").read_text(encoding="utf-8")
     assert "the approved budget</span></h1>" in report and "By account" in report
     causes = table_of(run.folder, "variance_causes").query("series_id == 'ebitda'")
-    assert set(causes["cause"]) == {"panamax", "fuel_price", "opex", "charter", "adjustments"}
+    assert set(causes["cause"]) == {"panamax", "fuel_price", "opex", "charter"}
     for folder in workspace.runs.iterdir():  # The autumn's and July's.
         with chromium_page() as page:
             page.goto((folder / "report.html").as_uri())

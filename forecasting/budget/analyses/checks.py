@@ -124,7 +124,7 @@ def _loops_that_look_back_before_they_open(company: Company) -> Iterator[CheckRo
 
 def _loops_that_begin_late(company: Company) -> Iterator[CheckRow]:
     """Yields a warning for each loop with no balance that starts from zero in the last year."""
-    structure, warned = company.structure, set()
+    structure, warned = company.structure, set[str]()
     year_before = company.calendar.start(company.calendar.now) - 12
     for name, loop in structure.loops.items():
         recipes, block = map(structure.recipes.get, loop), company.definitions.block_of(name)
