@@ -229,3 +229,25 @@ def test_the_months_of_a_removed_item_are_restated_by_its_row():
     booked = BookedFigures.of_tables(then.budget.tables, NOW + 2)
     tables = restatement_tables(today.budget.company, today.as_earlier(), then.as_earlier(), booked)
     assert {cause.split(":")[0] for cause in tables["restatements"]["cause"]} == {"vessel"}
+
+
+def test_a_ship_that_the_list_lacks_pays_nothing_for_another_lists_days():
+    opex = split("opex", ["vessel"], {"Alder": flow(100), "Ghost": flow(10)})
+    lists = [sheet("vessel", SHIPS), sheet("lease", "lease, start\nOffice, 2020-01-01")]
+    means = Book(formula("cost", "opex + lease.days", more=EACH), opex, lists).means()
+    assert means["cost.Ghost"] == pytest.approx(120)
+
+
+def test_a_rate_is_no_cause_in_months_that_an_adjustment_sets():
+    crew = flow(100, series={"conversions": (Conversion("euro", 1.0, 1.0),)})
+    then, today = ({"crew": crew, "euro": market(rate, 0, past=[1] * 9)} for rate in (1.0, 1.2))
+    settings = adjustment("crew", "set = 500", "2026-07-01")
+    book = reviewed_against(settings, today, [], {"series": then})
+    assert book.causes("crew") == pytest.approx({"euro": 120})
+
+
+def test_a_covenant_may_name_a_quotient_that_has_actuals():
+    settings = formula("hire", "sales / rate", more="actuals = 'billed'")
+    settings += "[covenants.least]\nformula = 'hire'\nat_least = 1"
+    series = {"sales": flow(100), "rate": market(2, 0), "billed": flow(50)}
+    assert not Book(settings, series).table("covenant_tests")["probability_of_breach"].any()

@@ -72,6 +72,12 @@ def _given(review):
     return Given(cache(futures), cache(draw), first_months)
 
 
+def _has_short_file(book):
+    """Returns whether a file may begin after a balance's opening, with what a lag reads of it."""
+    files = (s for s in book.series if s.kind != "plan" or isinstance(s.values, list))
+    return any(series.first > book.start - 36 for series in files)
+
+
 def _excused_blocks(review):
     """Returns the blocks that the manual lets a review refuse, and all that are built on them."""
     book = review.book
@@ -82,7 +88,7 @@ def _excused_blocks(review):
         for row in sheet.rows
         for column in set(sheet.columns) - {"end"}
     )
-    has_short_file = any(series.first > book.start - 36 for series in book.series)
+    has_short_file = _has_short_file(book)
     for line, reason in review.left_out.items():
         if (has_blanks and "is empty" in reason) or (has_short_file and "opens before" in reason):
             refused.add(line.split(".")[0])
@@ -134,6 +140,8 @@ def _compare_covenant(review, figures, name, is_excused):
             said = " ".join(review.warnings(name))
             # A test may also be left out because a file begins within the months that it reads.
             is_unknown = any(map(isnan, values)) or "Load its earlier months" in said
+            # So may one that needs an opening from before its flows begin, which does not count.
+            is_unknown |= "opens on" in said and _has_short_file(review.book)
             has_fault = "is empty" in said or "divides by zero" in said
             require(
                 said and (is_unknown or is_excused or has_fault), _LAW, "a test is lost", name, said

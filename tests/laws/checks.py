@@ -92,7 +92,7 @@ def totals_agree(review):
         is_plain = not {"opening", "actuals"} & block.keys() and not block.get("subtract")
         if added and len(added) == 1 and is_plain and name not in adjusted and "each" in block:
             (part,) = added
-            if block["each"] in lines.keys_of(part):
+            if block["each"] in lines.keys_of(part) and lines.kind(part) != "index":
                 loaded = review.company.definitions.loaded
                 parts = [plain(line) for line, series in loaded.items() if series.block == part]
                 require_total(name, parts or [part], "another key")

@@ -51,7 +51,7 @@ def _require_scenario_spares_the_past(review):
         return
     for name in review.ids.values():
         line = company.unadjusted.get(name)
-        past = Period(book.start - 12, max(line.origin - book.start + 12, 0))
+        past = Period(book.start - 12, max(min(line.origin, book.now) - book.start + 12, 0))
         try:
             figures = line.centre(past), case.lines.get(name).centre(past)
         except ModelError:
@@ -88,7 +88,7 @@ def _moved_months(before, after):
     for budget, by_place in zip((before, after), figures, strict=True):
         definitions = budget.company.definitions
         for row in budget.tables.records("budget_months"):
-            if row["months_actual"]:
+            if row["months_actual"] and month_of(row["period_start"]) < budget.company.calendar.now:
                 name = row["series_id"]
                 by_place[plain(name), month_of(row["period_start"])] = row["mean"]
                 is_item = name in definitions.families.of_line

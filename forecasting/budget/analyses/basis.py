@@ -121,7 +121,8 @@ class Basis:
         booked = self._of_node(recipe.tree) & (not self._definitions.cells.get(name))
         if ledger := recipe.ledger:
             is_in_ledger = (self._months >= ledger.start) & (self._months < ledger.origin)
-            return np.where(is_in_ledger, self._of_all(self._definitions.ledgers[name]), booked)
+            lines = self._definitions.ledgers[self._definitions.twins.get(name, name)]
+            return np.where(is_in_ledger, self._of_all(lines), booked)
         return booked
 
     def _of_node(self, node: Node) -> Flags:

@@ -132,6 +132,16 @@ class Comparison:
         line = self.company.past_of(name)
         return (self._months == line.origin) * line.so_far[:1].sum()
 
+    def fixed_by_adjustments(self, name: str) -> Floats:
+        """Returns the amounts that the earlier adjustments add to a loaded line, or set it to."""
+        lines = self.as_adjusted_then.lines
+        if not (edits := lines.edits.get(name)):
+            return np.zeros(self.span.months)
+        line = lines.unedited(name)
+        paid = line.happened(line.ahead)
+        nothing = line.moved(paid, paid[None])
+        return known(self._through_span(edited(nothing, edits)) - self._through_span(nothing))
+
     def _through_span(self, line: Outlook) -> Floats:
         covered = Period(self.span.first, max(min(line.end, self.span.end) - self.span.first, 0))
         months = line.values(covered).mean(axis=0)

@@ -107,7 +107,7 @@ class LoadedChanges:
             for part, then, now in zip(parts, rates_then, rates_now, strict=True)
         ]
         # A booked month's payments follow their rates, but those of the month under way are fixed.
-        paid = comparison.paid_so_far(name)
+        paid = comparison.paid_so_far(name) + comparison.fixed_by_adjustments(name)
 
         def at_base_rates(amounts: Floats, rates: list[Floats]) -> Floats:
             pairs = list(zip(parts, rates, strict=True))

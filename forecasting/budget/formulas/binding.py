@@ -210,7 +210,7 @@ class Binding:
         if filled.day if filled else sheet.holds_dates(column):
             # One in its month. An open end never comes, nor does a cancelled item's day.
             self._note(sheet, item, column)
-            events = [] if self._without else sheet.events(item, column)
+            events = [] if self._lacks_days_of(sheet) else sheet.events(item, column)
             return days_of((Spell(day, day) for day in events), text)
         if (cell := self._cell(key, header)).number is not None:
             return Node("number", text, cell.number)
@@ -238,13 +238,18 @@ class Binding:
 
     def _days(self, sheet: ItemList, item: Item, held: list[Spell]) -> Node | None:
         """Returns the node for an item's days in these spells, if there are any spells."""
-        if not held or self._without:
+        if not held or self._lacks_days_of(sheet):
             return None
         if sheet.start in sheet.columns:
             self._filled(sheet, item, sheet.start, item)
         self._note(sheet, item, sheet.end)
         days = joined(alive.within(spell) for alive in sheet.days(item) for spell in held)
         return days_of(days, f"{sheet.name}.days")
+
+    def _lacks_days_of(self, sheet: ItemList) -> bool:
+        """Returns whether the item is absent, and this list's days go with it. Its owner's stay."""
+        key = self._keys.key(sheet.name)
+        return bool(self._without) and self._each in self._keys.with_coarser([key])
 
     def _same_words(self, *sides: Node) -> bool | None:
         """Returns whether a text cell equals a quoted word, or None for any other comparison."""
