@@ -1,21 +1,20 @@
 """What a close keeps: one run's lists and plans, for the months through the one that it closes."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from datetime import date, timedelta
+from datetime import date
 
 import numpy as np
 
 from forecasting.budget.inputs import Inputs, LoadedSeries
-from forecasting.budget.lists.dates import Spell, joined
 from forecasting.budget.lists.items import Item, ItemList
 from forecasting.budget.lists.stored import StoredItems, as_it_was
 from forecasting.budget.outlook import ALWAYS, Outlook
-from forecasting.budget.periods import Period, first_day, name_of
+from forecasting.budget.periods import Period, first_day
 from forecasting.budget.plans import MONTHS_BACK, certain_outlook, written_plan
 from forecasting.names import plain_column, plain_item
-from forecasting.rows import CheckRow, Record, failed_check
+from forecasting.rows import Record
 from forecasting.series.calendar import month_of
 
 Plans = dict[str, tuple[LoadedSeries, Outlook]]
@@ -64,7 +63,7 @@ class ClosedMonths:
         """Returns a list as it was in the closed months, and after them as it is today."""
         if today.name not in self.items:
             return today
-        closed, day = self._closed_items(today), first_day(self.first_open)
+        closed, day = self.closed_items(today), first_day(self.first_open)
         items = {
             plain_name: _joined_item(
                 today, closed.get(plain_name), today.items.get(plain_name), day
@@ -73,7 +72,8 @@ class ClosedMonths:
         }
         return replace(today, items=items)
 
-    def _closed_items(self, today: ItemList) -> Mapping[str, Item]:
+    def closed_items(self, today: ItemList) -> Mapping[str, Item]:
+        """Returns the run's items of a list, with the columns that the list has today."""
         closed = dict(as_it_was(today, self.items[today.name], may_guess=False).items)
         for name, month in self.new_openings.items():
             list_name, column = map(plain_column, name.partition(".")[::2])
@@ -116,79 +116,19 @@ class ClosedMonths:
             first = min(first, line.first_record)
         start = min(line.origin, line.origin - MONTHS_BACK if first == ALWAYS else first)
         values = line.centre(Period(start, line.end - start)).copy()
-        closed = level_by_month(levels, Period(start, self.first_open - start), np.nan)[
-            : len(values)
-        ]
+        span = Period(start, min(self.first_open, line.end) - start)
+        closed = level_by_month(levels, span, np.nan)
         # A summed plan was zero before it began. An averaged one was unknown, and may be filled in.
         before = 0.0 if is_summed else values[: len(closed)]
         values[: len(closed)] = np.where(np.isnan(closed), before, closed)
         plan = certain_outlook(values, start, line.origin, line.aggregation)
         return replace(plan, recorded_from=ALWAYS) if first == ALWAYS else plan
 
-    def edits_too_late(self, today: ItemList, read: Collection[str]) -> Iterator[CheckRow]:
-        """Yields a warning for each item whose dates in closed months have been edited since.
-
-        `read` has the columns that formulas name, whose dates are those of payments.
-        """
-        if today.name not in self.items:
-            return
-        closed, day = self._closed_items(today), first_day(self.first_open)
-        past = Spell(date.min, day - timedelta(days=1))
-
-        def in_closed_months(row: Item | None) -> tuple[list[Spell], dict[str, date]]:
-            """Returns the days and dates that an open row would give the closed months."""
-            if not row or not row.is_listed:
-                return [], {}
-            has_dates = today.dates(row) != (date.min, date.max)
-            cells = {column: today.cell(row, column) for column in today.columns if column in read}
-            dates = {
-                at: cell.day for at, cell in cells.items() if cell and cell.day and cell.day < day
-            }
-            return joined([today.dates(row).within(past)]) if has_dates else [], dates
-
-        for plain_name, item in today.items.items():
-            row, then = item.row_on(day), closed.get(plain_name)
-            (days, dates), (days_then, dates_then) = map(
-                in_closed_months, (row, then and then.row_on(day))
-            )
-            if moved := [at for at in dates_then.keys() - dates.keys() if today.cell(row, at)]:
-                column = min(moved)
-                effect = (
-                    "not counted again"
-                    if column in (today.start, today.end)
-                    else "counted again on the new date"
-                )
-                change = (
-                    f"had {dates_then[column]} under {today.columns[column]}, and that month is "
-                    f"closed. What was paid on that day stays there, and is {effect}. To move it"
-                )
-            elif days != days_then or dates.items() - dates_then.items():
-                change = (
-                    "is new or has changed, with a date in months that are closed. It counts so "
-                    f"from {name_of(self.first_open)} on, and nothing is made up for the days "
-                    "before. To change those"
-                )
-            else:
-                continue
-            detail = f"{row.place} {change}, undo the close."
-            yield failed_check(today.name, "closed_months", "warning", detail)
-        for plain_name, item in closed.items():
-            row = item.row_on(day)
-            first, last = today.dates(row)
-            if plain_name not in today.items and row.is_listed and date.min < first < day <= last:
-                detail = (
-                    f"{row.place} is gone from the list, and had not ended. It counts through "
-                    f"{name_of(self.first_open - 1)}, which is closed. If it goes on, put it back."
-                )
-                yield failed_check(today.name, "closed_months", "warning", detail)
-
 
 def _joined_item(sheet: ItemList, closed: Item | None, today: Item | None, day: date) -> Item:
     """Returns an item with its closed rows before a day, and today's from then on."""
-    earlier, later = (
-        closed.rows_before(day) if closed else [],
-        today.rows_from(day) if today else [],
-    )
+    earlier = closed.rows_before(day) if closed else []
+    later = today.rows_from(day) if today else []
     earlier = earlier or [replace(later[0], is_listed=False, since=date.min)]
     later = later or [replace(earlier[-1], is_listed=False, since=day)]
     if sheet.content(earlier[-1]) == sheet.content(later[0]):

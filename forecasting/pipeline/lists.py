@@ -8,6 +8,7 @@ from typing import cast
 
 import pandas as pd
 
+from forecasting.budget.late_edits import late_edits
 from forecasting.budget.lists.items import Cell, Item, ItemList, amended
 from forecasting.budget.renames import Renames
 from forecasting.config import Settings
@@ -45,7 +46,7 @@ def late_edit_checks(run: Run) -> Iterator[CheckRow]:
     for closed in closed_months(run)[:1]:
         for sheet in _sheets(run):
             changes_on = plain_column(run.settings.lists[sheet.name].changes_on or "")
-            yield from closed.edits_too_late(sheet, {changes_on, *_in_formulas(run.settings)})
+            yield from late_edits(closed, sheet, {changes_on, *_in_formulas(run.settings)})
 
 
 @lru_cache(maxsize=1)

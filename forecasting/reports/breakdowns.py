@@ -4,10 +4,10 @@ from collections import defaultdict
 from typing import NamedTuple
 
 from forecasting.names import plain_column, plain_item
+from forecasting.reports.entries import Section
 from forecasting.reports.formats import Scale, percent, year_name
 from forecasting.reports.lines import Line, Row
 from forecasting.reports.pack import Pack
-from forecasting.reports.statement import Section
 
 _MOST_KEYS, _MOST_COLUMNS, _MOST_GROUPS = 4, 9, 12
 

@@ -9,6 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from forecasting.budget.closes import ClosedMonths
+from forecasting.budget.late_edits import late_edits
 from forecasting.budget.lists.items import amended
 from forecasting.budget.lists.stored import item_rows, stored_items
 from tests.budget.books import DAYS, NOW, Book, flow, formula, market, sheet, split
@@ -153,7 +154,7 @@ def test_a_date_that_slips_out_of_a_closed_month_is_warned_of(column, times, eff
     then, today = (sheet("boat", f"boat, {column}\nAuk, 2026-{day}") for day in ("06-30", "08-31"))
     book = Book(each("paid", f"boat.{column}", "boat"), lists=[closed(then, today)], now=JULY)
     assert book.months("paid")[5] == 1 and book.means()["paid"] == times
-    (warning,) = closing(then).edits_too_late(today, {column})
+    (warning,) = late_edits(closing(then), today, {column})
     assert "2026-06-30" in warning["detail"] and effect in warning["detail"]
 
 

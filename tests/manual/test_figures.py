@@ -12,7 +12,9 @@ from tests.support import PROJECT, reference_path
 
 _MEASURING = r"`(python -m benchmarks\.\w[\w ]*|score_budget\.py)[^`]*`"
 # Figures that are quoted from others, or rest on files that the reference data lacks.
-_NOT_OURS = re.compile(r"^(paper|statsforecast|R `|the mean of those|Chronos|the last month, rep)|Euribor|ten-year")
+_NOT_OURS = re.compile(
+    r"^(paper|statsforecast|R `|the mean of those|Chronos|the last month, rep)|Euribor|ten-year"
+)
 # Times are not judged in tests, so a small case will do.
 TIMED = {
     "reviews": "first_runs one_file demo fleet panel",

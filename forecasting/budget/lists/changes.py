@@ -28,29 +28,13 @@ def changed_lists(keys: Keys, changes: Iterable[CellChange], first_open: date) -
     Where an item's dates change, what belongs to it, such as a ship's charters, is cut to them.
     """
     items = {key: dict(item_list.items) for key, item_list in keys.lists.items()}
-    for action, name, value in changes:
-        key, column, chosen = _cells_named(keys, name)
-        item_list = keys.lists[key]
-        is_lifetime = column in (item_list.start, item_list.end)
+    for change in changes:
+        key, column, chosen = _cells_named(keys, change[1])
         for plain_name in chosen:
             item = items[key][plain_name]
-            values = dated(value) if isinstance(value, dict) else {first_open: value}
-            days = [max(day, first_open) for day in values]
-            rows = item.rows_before(days[0])
-            for day, until, new in zip(days, [*days[1:], date.max], values.values(), strict=True):
-                for row in (row for row in item.rows_from(day) if row.since < until):
-                    has_passed = action == "add" and _is_before(
-                        item_list.cell(row, column), first_open
-                    )
-                    if row.is_listed and not has_passed:
-                        cell = _changed_cell(item_list.cell(row, column), action, new, name)
-                        if is_lifetime and not cell.day:
-                            raise ModelError(
-                                f"{name} takes a date, such as 2027-03-31, with no quotes."
-                            )
-                        row = replace(row, cells={**row.cells, column: cell})
-                    rows.append(row)
-            items[key][plain_name] = Item.of_rows(rows)
+            items[key][plain_name] = _changed_item(
+                keys.lists[key], item, column, change, first_open
+            )
     for key, item_list in keys.lists.items():
         for plain_name, item in items[key].items():
             for owner_key, owner_name in keys.belongings({key: item.name}).items():
@@ -59,14 +43,35 @@ def changed_lists(keys: Keys, changes: Iterable[CellChange], first_open: date) -
                     dates = owners.dates(items[owner_key][plain_item(owner_name)])
                     if dates != owners.dates(old_owner):
                         whole = items[key][plain_name]
-                        cut = (
-                            _cut_to_dates(item_list, row, *dates)
-                            for row in whole.rows_from(first_open)
-                        )
+                        open_rows = whole.rows_from(first_open)
+                        cut = (_cut_to_dates(item_list, row, *dates) for row in open_rows)
                         items[key][plain_name] = Item.of_rows(
                             [*whole.rows_before(first_open), *cut]
                         )
     return [replace(item_list, items=items[key]) for key, item_list in keys.lists.items()]
+
+
+def _changed_item(
+    sheet: ItemList, item: Item, column: str, change: CellChange, first_open: date
+) -> Item:
+    """Returns an item with one cell changed in each row that holds from the change's day on."""
+    action, name, value = change
+    values = dated(value) if isinstance(value, dict) else {first_open: value}
+    days = [max(day, first_open) for day in values]
+
+    def changed(row: Item, new: object) -> Item:
+        has_passed = action == "add" and _is_before(sheet.cell(row, column), first_open)
+        if has_passed or not row.is_listed:
+            return row
+        cell = _changed_cell(sheet.cell(row, column), action, new, name)
+        if column in (sheet.start, sheet.end) and not cell.day:
+            raise ModelError(f"{name} takes a date, such as 2027-03-31, with no quotes.")
+        return replace(row, cells={**row.cells, column: cell})
+
+    rows = item.rows_before(days[0])
+    for day, until, new in zip(days, [*days[1:], date.max], values.values(), strict=True):
+        rows += [changed(row, new) for row in item.rows_from(day) if row.since < until]
+    return Item.of_rows(rows)
 
 
 def booked_dates(

@@ -5,10 +5,11 @@ from xlsxwriter.utility import xl_col_to_name
 
 from forecasting.reports.breakdowns import Breakdown, GroupYears, breakdowns, years_by_group
 from forecasting.reports.charts import AMBER, BLUE, GREEN
+from forecasting.reports.entries import Entry, Section
 from forecasting.reports.formats import year_name
 from forecasting.reports.lines import COMPARED, Line
 from forecasting.reports.pack import Pack
-from forecasting.reports.statement import Entry, Section, board_statements, past_heading
+from forecasting.reports.statement import board_statements, past_heading
 from forecasting.reports.variance import booked_months
 from forecasting.reports.workbook.grid import adds_up, sum_of
 from forecasting.reports.workbook.styles import MAX_TEXT, Styles, number_pattern

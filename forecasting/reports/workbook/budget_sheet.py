@@ -6,9 +6,10 @@ from datetime import datetime, time
 import xlsxwriter
 
 from forecasting.reports.charts import BLUE, RULE
+from forecasting.reports.entries import Entry, Section
 from forecasting.reports.formats import BASES, has_range
 from forecasting.reports.pack import Pack
-from forecasting.reports.statement import Entry, Section, statement, with_misfit_rows
+from forecasting.reports.statement import statement, with_misfit_rows
 from forecasting.reports.workbook.grid import (
     FIRST_ROW,
     YEAR_BEFORE_COLUMN,

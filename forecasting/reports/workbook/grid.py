@@ -8,10 +8,10 @@ from typing import NamedTuple
 from xlsxwriter.utility import xl_col_to_name
 
 from forecasting.budget.periods import first_day
+from forecasting.reports.entries import Entry, Section
 from forecasting.reports.formats import year_name
 from forecasting.reports.lines import Line
 from forecasting.reports.pack import Pack, grouped
-from forecasting.reports.statement import Entry, Section
 from forecasting.series.calendar import month_of
 
 YEAR_BEFORE_COLUMN, FIRST_ROW = 2, 5
