@@ -1,14 +1,15 @@
 """One series in the budget: its known months, and its paths through the rest."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from forecasting.budget.formulas.evaluation import OPERATIONS, evaluate
-from forecasting.budget.formulas.parsing import Node
+from forecasting.budget.formulas.parsing import Node, constant
 from forecasting.budget.formulas.ratios import QUOTIENT
+from forecasting.budget.formulas.ratios import term as term_at
 from forecasting.budget.periods import Calendar, Period
 from forecasting.models.quantiles import medians
 from forecasting.series.calendar import Floats
@@ -34,6 +35,15 @@ class Ratio(NamedTuple):
         figures = [figures_of(term) for term in self.terms]
         columns = Period(0, figures[0].shape[1])
         return evaluate(self.outer, columns, lambda place, _: figures[int(place)])
+
+    def divisors(self, node: Node) -> Iterator["Outlook"]:
+        """Yields the terms that this part of its arithmetic divides by, and those of their own."""
+        if node.action == "series" and (inner := self.terms[int(node.text)].ratio):
+            yield from inner.divisors(inner.outer)
+        if node.action in ("/", "over") and (below := node.arguments[1]).action == "series":
+            yield from (part for part in [self.terms[int(below.text)]] if not part.ratio)
+        for argument in node.arguments:
+            yield from self.divisors(argument)
 
 
 @dataclass(frozen=True, eq=False)
@@ -201,7 +211,7 @@ class Outlook:
             return self
         terms = self.ratio.terms
         if self.ratio.outer != QUOTIENT or any(term.ratio for term in terms):
-            return replace(self, ratio=None)
+            return replace(self, ratio=self._corrected(self.ratio))
 
         def numerators(span: Period) -> Floats:
             above, below = (term.values(span) for term in terms)
@@ -212,6 +222,26 @@ class Outlook:
         numerator = Outlook("mean", numerators(past).mean(axis=0), self.origin, paths[0], paths)
         numerator = replace(numerator, recorded_from=terms[0].recorded_from)
         return replace(self, ratio=Ratio(QUOTIENT, (numerator, terms[1])))
+
+    def _corrected(self, ratio: Ratio) -> Ratio:
+        """Returns the ratio plus what its months have changed by, weighed by its first divisor."""
+        past, ones = Period(self.start, len(self.monthly)), np.ones(len(self.point))
+        even = Outlook("mean", np.ones(past.months), self.origin, ones, ones[None])
+        divisor = next(ratio.divisors(ratio.outer), even)
+
+        def changes(span: Period) -> Floats:
+            change = self.values(span) - ratio.of(lambda part: part.values(span))
+            return np.nan_to_num(change * divisor.values(span), posinf=0, neginf=0)
+
+        with np.errstate(invalid="ignore"):
+            monthly, paths = changes(past).mean(axis=0), changes(self.ahead)
+        change = Outlook("mean", monthly, self.origin, paths[0], paths)
+        above, below = term_at(len(ratio.terms)), term_at(len(ratio.terms) + 1)
+        # As a product, no change is nothing even where the divisor is zero.
+        weighed = Node("*", "", arguments=(above, Node("/", "", arguments=(constant(1), below))))
+        return Ratio(
+            Node("+", "", arguments=(ratio.outer, weighed)), (*ratio.terms, change, divisor)
+        )
 
     def from_first_known(self) -> "Outlook":
         """Returns a derived line without the unknown months that its past begins with."""

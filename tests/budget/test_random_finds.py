@@ -251,3 +251,17 @@ def test_a_covenant_may_name_a_quotient_that_has_actuals():
     settings += "[covenants.least]\nformula = 'hire'\nat_least = 1"
     series = {"sales": flow(100), "rate": market(2, 0), "billed": flow(50)}
     assert not Book(settings, series).table("covenant_tests")["probability_of_breach"].any()
+
+
+@pytest.mark.parametrize(
+    ("change", "start", "year"),
+    [
+        ("add = 0", "2026-12-01", 1 - 96 / 660),
+        ("add = 0.01", "2026-12-01", 1 - 95 / 660),
+        ("set = 0.3", "2026-01-01", 0.3),
+    ],
+)
+def test_an_adjusted_margin_stays_a_ratio_of_totals(change, start, year):
+    settings = formula("margin", "1 - cost / sales", "index") + adjustment("margin", change, start)
+    series = {"sales": plan([10.0] * 6 + [100.0] * 6), "cost": plan(8.0)}
+    assert Book(settings, series).means()["margin"] == pytest.approx(year)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 
 from tests.laws.book import FUTURES, MONTHS_AHEAD, booked, day_in, is_a, paid_so_far, plain
 from tests.laws.lines import UNKNOWN, Lines
-from tests.laws.ratios import Ratios, is_quotient, without_terms
+from tests.laws.ratios import Ratios, divisors, is_quotient, without_terms
 
 _TESTS = {
     ">": operator.gt,
@@ -150,6 +150,8 @@ class Evaluator:
                 return (low + high) / 2 + draw * (high - low) / 2
             case ("reweighed", ratio, above, below):
                 return _reweighed(*(self.of(part, month, future) for part in (ratio, above, below)))
+            case ("change", *given):
+                return _weighed_change(*(self.of(part, month, future) for part in given))
             case ("pooled", *_):
                 return self.of(without_terms(self.ratios.form(formula)), month, future, reader)
         values = [self.of(part, month, future, reader) for part in formula[1:]]
@@ -297,7 +299,13 @@ class Evaluator:
         if count == 1:
             return self.averaged(form, [month], range(FUTURES))
         if not is_quotient(form):
-            return mean(values)
+            before, weights = (
+                [self.of(part, month, future) for future in range(FUTURES)]
+                for part in (without_terms(form), next(divisors(form), 1.0))
+            )
+            change = mean(list(map(_weighed_change, values, before, weights)))
+            change = worked_out("*", [change, worked_out("/", [1.0, mean(weights)])])
+            return self.averaged(form, [month], range(FUTURES)) + change
         above, below = ([self.of(side[1], month, f) for f in range(FUTURES)] for side in form[1:])
         return worked_out("/", [mean(list(map(_reweighed, values, above, below))), mean(below)])
 
@@ -352,6 +360,10 @@ class Evaluator:
             return None
         opened = [month + 1 for part in loop for month in self._openings(part)]
         return min(opened, default=self.given.first_months.get(plain(line), self.book.start))
+
+
+def _weighed_change(ratio, before, weight):
+    return change if isfinite(change := (ratio - before) * weight) else 0.0
 
 
 def _reweighed(ratio, above, below):

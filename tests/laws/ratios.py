@@ -19,6 +19,14 @@ def is_quotient(form):
     return is_a(form, "/") and all(is_a(side, "term") for side in form[1:])
 
 
+def divisors(form):
+    if not is_a(form, "term"):
+        if form[0] == "/" and is_a(form[2], "term"):
+            yield form[2][1]
+        for part in form[1:]:
+            yield from divisors(part)
+
+
 def _quotient(above, below):
     return ("/", ("term", above), ("term", below))
 
@@ -44,8 +52,10 @@ class Ratios:
             return plain_term
         if line not in self._adjusted:
             return form
-        if not is_quotient(form):
-            return plain_term
+        if not is_quotient(form):  # What its months have changed by is weighed by its divisor.
+            weight = next(divisors(form), 1.0)
+            change = ("term", ("change", ("read", line), without_terms(form), weight))
+            return ("+", form, ("*", change, _quotient(1.0, weight)))
         above, below = (side[1] for side in form[1:])
         return _quotient(("reweighed", ("read", line), above, below), below)
 
