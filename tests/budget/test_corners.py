@@ -77,10 +77,10 @@ def test_a_flow_anywhere_in_a_divisor_makes_a_ratio(text, year):
     assert book.means()["daily"] == approx(year)
 
 
-def test_an_adjusted_ratio_that_is_no_plain_quotient_is_averaged():
+def test_an_adjusted_ratio_that_is_no_plain_quotient_moves_by_what_is_added():
     settings = formula("daily", "cost / days + 1", "index") + adjustment("daily", "add = 1")
     book = Book(settings, {"cost": flow(6), "days": plan([1, 3] * 6)})
-    assert book.means()["daily"] == approx(6)
+    assert book.means()["daily"] == approx(72 / 24 + 1 + 1)
 
 
 def test_a_cell_is_spread_over_items_by_its_total_and_an_empty_pattern_is_nothing():

@@ -77,7 +77,7 @@ def _kind(formula, lines):
     if is_a(formula, ">", ">=", "<", "<=", "==", "!=", "and", "or"):
         return "index"
     kinds = [_kind(part, lines) for part in arguments(formula)][is_a(formula, "if") :]
-    if is_a(formula, "/") and kinds[1] != "index":
+    if is_a(formula, "/") and any(_kind(part, lines) != "index" for part in parts(formula[2])):
         return "index"
     return next((kind for kind in ("flow", "balance") if kind in kinds), "index")
 
