@@ -22,6 +22,10 @@ def the_plain_evaluator_agrees(book, _):
     for line, block in figures.lines.blocks.items():
         has_total = figures.lines.kind(line) != "index" or not is_a(figures.form(line), "term")
         is_made = has_total or line != block or "each" not in book.derived[block]
+        # A price has no line for an unlisted item if the block that needed it is refused.
+        is_made &= not (
+            excused and line in figures.lines.unlisted and figures.lines.kind(line) == "index"
+        )
         if is_made and line not in review.ids and block not in excused:
             lacks_month = any(not figures.by_future(line, [month]) for month in book.months)
             why = review.left_out.get(line) or review.left_out.get(block)
