@@ -265,3 +265,10 @@ def test_an_adjusted_margin_stays_a_ratio_of_totals(change, start, year):
     settings = formula("margin", "1 - cost / sales", "index") + adjustment("margin", change, start)
     series = {"sales": plan([10.0] * 6 + [100.0] * 6), "cost": plan(8.0)}
     assert Book(settings, series).means()["margin"] == pytest.approx(year)
+
+
+def test_a_charter_with_no_ship_is_named_where_its_segment_is_needed():
+    lists = [sheet("vessel", SHIPS), sheet("charter", "charter, vessel\nA, Alder\nB,")]
+    settings = formula("fee", "1", more="each = 'segment'")
+    settings += formula("share", "fee", more="each = 'charter'")
+    assert "(B): its vessel is empty" in Book(settings, lists=lists).left_out["share"]

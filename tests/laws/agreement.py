@@ -17,7 +17,7 @@ _LAW = "evaluator"
 
 def the_plain_evaluator_agrees(book, _):
     review = reviewed(book := _comparable(book))
-    figures = Figures(Evaluator(book, _given(review)))
+    figures = Figures(Evaluator(_from_counted_openings(review), _given(review)))
     excused = _excused_blocks(review)
     for line, block in figures.lines.blocks.items():
         has_total = figures.lines.kind(line) != "index" or not is_a(figures.form(line), "term")
@@ -55,6 +55,17 @@ def _comparable(book):
     for adjustment in book.adjustments:
         if adjustment["series"].split(".")[0] in book.derived:
             book.days_gone, adjustment["from"] = 0, max(adjustment["from"], day_in(book.now))
+    return book
+
+
+def _from_counted_openings(review):
+    """Returns the book without the openings from before a loop's files, where that is warned of."""
+    book = bare(review.book)
+    for name, block in book.derived.items():
+        if name in review.ids and review.warnings(name, "looks_back") and _has_short_file(book):
+            opened = day_in(review.company.budget.lines.get(name).start, 31)
+            if later := {day: x for day, x in block.get("opening", {}).items() if day >= opened}:
+                block["opening"] = later
     return book
 
 

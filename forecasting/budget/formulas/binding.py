@@ -273,6 +273,8 @@ class Binding:
         """Raises `ModelError` if the item is in a list, and its cell for that key is empty."""
         each = self._each
         if key not in self.items and each and self._keys.item(each, self.items[each]):
+            if fault := self._declarations.why_lacking_key(self.items, key):
+                raise ModelError(fault)  # The empty cell may be its owner's, or name its owner.
             self._cell(each, self._keys.columns[each].get(key, key))
 
     def _item(self, key: str) -> Item:
