@@ -7,6 +7,9 @@ from typing import NamedTuple
 from forecasting.reports.formats import Scale
 from forecasting.reports.lines import Line, Row, is_worked_out
 
+# A line with no unit is taken for a count, such as days, if another is this many times larger.
+MONEY_OVER_COUNT = 2000
+
 
 @dataclass(eq=False)
 class Entry:
@@ -93,7 +96,7 @@ class Section(NamedTuple):
             return self.shares_scale(Entry.of(entry.split_from))
         if not self.title or not (line := entry.line):
             return self.is_summed
-        is_count = not line.unit and entry.size * _MONEY_OVER_COUNT < max(
+        is_count = not line.unit and entry.size * MONEY_OVER_COUNT < max(
             top.size for top in self.entries
         )
         return line.aggregation != "mean" and line.unit in (self.unit, None) and not is_count

@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import replace
 from statistics import fmean
 
-from forecasting.reports.entries import Entry, Section
+from forecasting.reports.entries import MONEY_OVER_COUNT, Entry, Section
 from forecasting.reports.lines import COMPARED, Line, Row
 from forecasting.reports.misfits import has_misfit_row, misfit_figures
 from forecasting.reports.pack import Pack, grouped
@@ -12,8 +12,6 @@ from forecasting.reports.pack import Pack, grouped
 _ROWS_ON_A_PAGE = 44
 # The most lines over one total, and the most levels: the first pair that fits a page is taken.
 _CUTS = ((_ROWS_ON_A_PAGE, 9), (20, 9), (12, 9), (8, 9), (5, 9), (8, 2), (5, 2), (8, 1), (8, 0))
-# A line with no unit is taken for a count, such as days, if another is this many times larger.
-_MONEY_OVER_COUNT = 2000
 _ROUNDING = 1e-5
 _ADDITIVE = ("mean", "actual_to_date", "year_before", "previous_mean")
 _AGAINST = (*COMPARED, *(f"{figure}_to_date" for figure in COMPARED))
@@ -81,7 +79,7 @@ def statement(pack: Pack, in_detail: bool) -> list[Section]:
         is_summed, entry = line.aggregation != "mean", entry_of(line)
         # Days that have no unit must not be rounded like the money beside them.
         size = max(row.size for _, row in entry.walk())
-        is_count = is_summed and line.unit is None and 0 < size * _MONEY_OVER_COUNT < largest
+        is_count = is_summed and line.unit is None and 0 < size * MONEY_OVER_COUNT < largest
         kind = (line.year, line.unit if is_summed else None, is_summed, is_count)
         entries_by_kind.setdefault(kind, []).append(entry)
     sections = [Section(*kind[:3], entries) for kind, entries in entries_by_kind.items()]
