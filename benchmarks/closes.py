@@ -21,7 +21,9 @@ from forecasting.commands.closing import close
 from forecasting.workspace import Workspace
 
 CLOSES, AMENDMENTS, REPEATS = 24, 100, 3
-SETTINGS = f'{LEDGER}models = ["headline"]\n{FLEET}'
+SETTINGS = f'{LEDGER}models = ["headline"]\n{FLEET}'.replace(
+    "years = 3", "years = 3\nbacktest_years = 0"
+)
 AMENDED = SETTINGS.replace("defaults = { rate = 0 }", 'defaults = { rate = 0 }, changes_on = "on"')
 # A close keeps only lists and plans, so the closed reviews need no forecast.
 LISTS_ALONE = AMENDED[AMENDED.index("office =") : AMENDED.index("fixed_days =")].replace(
