@@ -67,7 +67,7 @@ def test_the_first_screen_has_the_slip_and_a_floor_that_is_broken_already(tmp_pa
     pack = Pack.read(folder)
     assert "Costs that raise the result" in [item.label for item in faults(pack)]
     (broken,) = (item.text for item in decisions(pack) if item.label == "Floor broken")
-    assert "ended 2 of the booked months below" in broken and "6,200, in January 2020" in broken
+    assert "ended 2 of the past months below" in broken and "6,200, in January 2020" in broken
     notes = table_of(folder, "series").set_index("series_id")["note"]
     assert notes["ledger.Birch"] == "Nothing after 20 October 2020, when Birch ends."
     assert "Birch" not in " ".join(notes[["result", "costs"]].dropna())
