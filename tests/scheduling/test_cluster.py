@@ -79,7 +79,7 @@ def frozen_within_a_task(worker):
     try:
         for member in family:
             member.suspend()
-        if any("forecasting.execution" in " ".join(member.cmdline()) for member in family):
+        if any("forecasting.pipeline.preload" in " ".join(member.cmdline()) for member in family):
             return True
     except psutil.NoSuchProcess:
         pass
