@@ -4,10 +4,9 @@ from collections.abc import Sequence
 from datetime import date, datetime
 from pathlib import Path
 
-from pydantic import BaseModel, TypeAdapter, ValidationError
+from pydantic import BaseModel, TypeAdapter
 
-from forecasting.errors import FreightcastError
-from forecasting.files import flush_to_disk, replacing
+from forecasting.catalogue.decisions import read_decisions, write_decisions
 from forecasting.workspace import Workspace
 
 
@@ -32,22 +31,12 @@ def approvals_file(workspace: Workspace) -> Path:
 
 def read_approvals(workspace: Workspace) -> list[Approval]:
     """Returns all approvals, undone ones included, the oldest first."""
-    try:
-        return _FILE.validate_json((path := approvals_file(workspace)).read_bytes())
-    except FileNotFoundError:
-        return []
-    except ValidationError:
-        raise FreightcastError(
-            f"{path} is damaged. Restore it from a backup, or delete it and approve each budget "
-            "again."
-        ) from None
+    return read_decisions(approvals_file(workspace), _FILE, "approve each budget again")
 
 
 def write_approvals(workspace: Workspace, approvals: list[Approval]) -> None:
     """Replaces the file of approvals. Call it with the writer lock held."""
-    with replacing(approvals_file(workspace)) as temporary:
-        temporary.write_bytes(_FILE.dump_json(approvals, indent=2))
-        flush_to_disk(temporary)
+    write_decisions(approvals_file(workspace), _FILE, approvals)
 
 
 def standing(

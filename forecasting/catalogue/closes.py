@@ -5,10 +5,9 @@ from datetime import date, datetime
 from itertools import takewhile
 from pathlib import Path
 
-from pydantic import BaseModel, TypeAdapter, ValidationError
+from pydantic import BaseModel, TypeAdapter
 
-from forecasting.errors import FreightcastError
-from forecasting.files import flush_to_disk, replacing
+from forecasting.catalogue.decisions import read_decisions, write_decisions
 from forecasting.workspace import Workspace
 
 
@@ -34,22 +33,12 @@ def closes_file(workspace: Workspace) -> Path:
 
 def read_closes(workspace: Workspace) -> list[Close]:
     """Returns all closes, undone ones included, the oldest first."""
-    try:
-        return _FILE.validate_json((path := closes_file(workspace)).read_bytes())
-    except FileNotFoundError:
-        return []
-    except ValidationError:
-        raise FreightcastError(
-            f"{path} is damaged. Restore it from a backup, or delete it and close the last run "
-            "again."
-        ) from None
+    return read_decisions(closes_file(workspace), _FILE, "close the last run again")
 
 
 def write_closes(workspace: Workspace, closes: list[Close]) -> None:
     """Replaces the file of closes. Call it with the writer lock held."""
-    with replacing(closes_file(workspace)) as temporary:
-        temporary.write_bytes(_FILE.dump_json(closes, indent=2))
-        flush_to_disk(temporary)
+    write_decisions(closes_file(workspace), _FILE, closes)
 
 
 def standing_closes(
