@@ -89,7 +89,10 @@ class ClosedMonths:
         return closed
 
     def over_plans(self, today: Plans, now: int) -> Plans:
-        """Returns the plans with their closed months as they were, also lines that are gone."""
+        """Returns today's plans, with the closed months' values put back as the close kept them.
+
+        A line that today's file no longer has is added again, so that its closed months count.
+        """
         of_block = {series.block: series for series, _ in today.values()}
         closed_blocks = {series.block for series, _ in self.plans.values()}
         by_spelling = {plain_item(name): levels for name, (_, levels) in self.plans.items()}

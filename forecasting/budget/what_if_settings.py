@@ -16,7 +16,7 @@ NewValue = Annotated[Levels | date | str, Field(union_mode="left_to_right")]
 
 class AdjustmentSettings(Options):
     series: str
-    """The series to change, or a name for several lines."""
+    """The series to change, or a name that stands for several lines, such as `opex.Crew`."""
     start: date = Field(alias="from")
     """The first day that it changes."""
     to: date | None = None

@@ -1,4 +1,4 @@
-"""Checks on the budget's figures, each of which gives a warning for the first screen."""
+"""Finds budget figures that may mislead, such as two sides that differ, and warns of each."""
 
 from collections.abc import Iterator
 from contextlib import suppress

@@ -56,7 +56,7 @@ class Gaps:
         return self.of_value(name, month)
 
     def of_value(self, name: str, month: int) -> Gap:
-        """Returns why a line's own value in this month is no number."""
+        """Returns why a line is unknown or infinite in a month, traced to where that arises."""
         if (name, month) not in self._found:
             self._found[name, month] = self._not_begun(name)  # If a loop comes back to it.
             self._found[name, month] = self._trace(name, month)

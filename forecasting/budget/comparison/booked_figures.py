@@ -55,7 +55,7 @@ class BookedFigures:
         return cls(in_order, cells, {name for name, is_split in rows("series_keys") if is_split})
 
     def with_ids(self, ids: Mapping[str, str]) -> "BookedFigures":
-        """Returns the same figures, with these lines under other ids. Lines that join are added."""
+        """Returns a copy with each old id in `ids` renamed. Lines given one id are added up."""
         months = {name: figures for name, figures in self.months.items() if name not in ids}
         for name in ids.keys() & self.months.keys():
             both = months.get(ids[name], {}), self.months[name]

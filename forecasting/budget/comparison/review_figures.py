@@ -129,7 +129,7 @@ class ReviewFigures:
         return cls.of_tables({**tables, **series}, company.settings, lists, company.calendar.now)
 
     def with_ids(self, ids: Mapping[str, str]) -> "ReviewFigures":
-        """Returns the same figures, with these lines under other ids."""
+        """Returns a copy in which lines are renamed. `ids` has the new id for each old one."""
 
         def moved(by_line: Mapping[str, Value]) -> dict[str, Value]:
             return {ids.get(name, name): value for name, value in by_line.items()}

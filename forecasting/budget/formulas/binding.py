@@ -237,7 +237,10 @@ class Binding:
         )
 
     def _days(self, sheet: ItemList, item: Item, held: list[Spell]) -> Node | None:
-        """Returns the node for an item's days in these spells, if there are any spells."""
+        """Returns a formula that counts an item's days in each month, within the dates of `held`.
+
+        It is None if `held` is empty, or if this binding takes the item as absent.
+        """
         if not held or self._lacks_days_of(sheet):
             return None
         if sheet.start in sheet.columns:

@@ -82,6 +82,7 @@ def _counted_days(node: Node) -> Iterator[Node]:
 
 
 def _counts_days(node: Node) -> bool:
+    """Returns whether a formula is made only of counts of days and zeros, with no factor."""
     if node.action in ("+", "-", "min", "max"):
         return all(map(_counts_days, node.arguments))
     return node.action == "days" or (not node.arguments and is_nothing(node))
@@ -120,6 +121,8 @@ def _mixed(forms: ByDate[Node], month: int, clocks: list[Node]) -> Node:
 
 
 def _days_in(clock: Node, spell: Spell, month: int) -> float:
+    """Returns how many of the days that `clock` counts in a month lie within the spell."""
+
     def within(node: Node) -> Node:
         dates = Spell(*node.dates).within(spell)
         return node._replace(arguments=tuple(map(within, node.arguments)), dates=dates)

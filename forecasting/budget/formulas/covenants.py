@@ -67,7 +67,10 @@ class LendersReading:
         return bool(self._definitions.currency(name)) or not _divides_by_a_line(recipe.tree)
 
     def _split(self, tree: Node) -> Split | None:
-        """Returns the terms whose expected values give the expected figure, if it is a ratio."""
+        """Returns a ratio's formula split into its numerators and divisors, or None for no ratio.
+
+        A ratio's expected figure is worked out from the expected value of each of those.
+        """
         terms: list[Node] = []
 
         def is_ratio(node: Node) -> bool:

@@ -49,7 +49,7 @@ class Item:
     """False where the list lacks it, before it was added or after it was removed. It then has no
     days, and the cells of its nearest row."""
     since: date = date.min
-    """The day from which this row holds."""
+    """The first day on which the item has these cells. Before it, a row of `earlier` applies."""
     earlier: tuple["Item", ...] = ()
     """The rows that held before, the oldest first."""
 
