@@ -226,15 +226,16 @@ def status(folder: Folder) -> None:
 @app.command()
 def approve(
     folder: Folder,
-    run_id: str,
     year: Annotated[int, typer.Option(help="The fiscal year, by its end.")],
+    run_id: Annotated[str | None, typer.Argument(metavar="[RUN_ID]")] = None,
+    plan: Annotated[str | None, typer.Option(help="A plan with budget_of, for no run.")] = None,
     by: Annotated[str | None, typer.Option(help="Who approves; by default this login.")] = None,
     undo: Annotated[bool, typer.Option("--undo", help="Take that approval back.")] = False,
 ) -> None:
-    """Make a run's year the budget that later reviews are compared with."""
+    """Make a year of a run or a plan the budget that later reviews are compared with."""
     from forecasting.commands import approval
 
-    show(approval.approve(Workspace.at(folder), run_id, year, by, undo))
+    show(approval.approve(Workspace.at(folder), run_id, year, by, undo, plan))
 
 
 @app.command()

@@ -93,12 +93,19 @@ def _require_figures(run: Run, verdict: Verdict) -> Verdict:
 
 def failed_checks(workspace: Workspace) -> list[dict[str, Any]]:
     """Returns the rows of `checks` that a review would fail today. It publishes nothing."""
-    run = Run.named_for(workspace, as_of := current_day(workspace))
-    with run.owned():
-        _freeze(run, as_of)
+    with todays_snapshot(workspace) as run:
         validating.work(run)
         rows = run.read_parts("checks", run.stores_by_table()["checks"]).to_pylist()
         return [row for row in rows if not row["passed"]]
+
+
+@contextmanager
+def todays_snapshot(workspace: Workspace) -> Iterator[Run]:
+    """Yields a run that has today's settings and data and nothing more, and then removes it."""
+    run = Run.named_for(workspace, as_of := current_day(workspace))
+    with run.owned():
+        _freeze(run, as_of)
+        yield run
 
 
 def rehearse_budget(workspace: Workspace) -> list[CheckRow] | None:

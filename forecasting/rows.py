@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from datetime import date, datetime
 from typing import Any, Literal, NotRequired, TypedDict
 
@@ -113,6 +114,37 @@ class BridgeStep(TypedDict):
     fiscal_year: int
     step: str
     amount: float
+
+
+@dataclass(frozen=True)
+class PlanLine:
+    """One line of a workbook that was approved as a budget."""
+
+    label: str
+    """Its name in the workbook, without those of its ships or other items."""
+    items: dict[str, str]
+    """Its item in each of the workbook's other `split_by` columns."""
+    budget_of: str | None
+    """The series that it is the budget of, or None if `budget_of` did not say."""
+    months: list[float | None]
+    """The year's twelve figures, in that series' sign and unit."""
+    file: str
+    file_row: int
+
+
+@dataclass(frozen=True)
+class ApprovedPlan:
+    """One year of a plan, as it was when it was approved."""
+
+    name: str
+    period_start: date
+    lines: list[PlanLine]
+    blocks: list[str] = field(default_factory=list)
+    """The derived blocks of that day. A formula that is written later adds no money to it."""
+    worked_out: dict[str, list[float | None]] = field(default_factory=dict)
+    """The months that followed for other lines, which no later list or formula may change."""
+    ratios_to_date: dict[str, list[float | None]] = field(default_factory=dict)
+    """Each ratio's figure from the year's start to the end of each month."""
 
 
 class TableRows(defaultdict[str, Columns]):

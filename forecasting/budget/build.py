@@ -21,10 +21,11 @@ from forecasting.budget.comparison.booked_figures import BookedFigures
 from forecasting.budget.comparison.restatements import restatement_tables
 from forecasting.budget.comparison.review_figures import ReviewFigures
 from forecasting.budget.comparison.tables import comparison_tables
+from forecasting.budget.imported.tables import plan_tables
 from forecasting.budget.inputs import Inputs
 from forecasting.budget.periods import Calendar
 from forecasting.budget.settings import BudgetSettings
-from forecasting.rows import SeriesRow, TableRows
+from forecasting.rows import ApprovedPlan, SeriesRow, TableRows
 
 
 @dataclass(frozen=True)
@@ -48,12 +49,15 @@ def build_budget(
     earlier: ReviewFigures | None = None,
     approved: Mapping[int, ReviewFigures] = {},
     booked: BookedFigures | None = None,
+    plans: Mapping[int, ApprovedPlan] = {},
 ) -> Budget:
     """Returns all of a review's budget tables.
 
-    `earlier` is the last review and `booked` its past. `approved` has each fiscal year's budget.
+    `earlier` is the last review and `booked` its past. `approved` has each fiscal year's budget
+    that is a run, and `plans` each one that is a workbook.
     """
-    tracked = min((calendar.year(year).first for year in approved), default=calendar.tracked)
+    tracked_years = (calendar.year(year) for year in (*approved, *plans))
+    tracked = min((year.first for year in tracked_years), default=calendar.tracked)
     company = Company(settings, inputs, calendar._replace(tracked=tracked))
     lines, tables = statement(company), TableRows()
     tables.include(lines.tables)
@@ -71,9 +75,11 @@ def build_budget(
     favourable = directions(company, lines.budgeted)
     for name in settings.solve:
         tables.include(solution_tables(company, name, favourable))
-    if earlier or approved:
+    if earlier or approved or plans:
         today = ReviewFigures.of_budget(company, tables, lines.series)
         tables.include(comparison_tables(company, today, earlier, approved, favourable))
+        for year, plan in plans.items():
+            tables.include(plan_tables(company, today, year, plan, favourable))
         if earlier and booked:
             tables.include(restatement_tables(company, today, earlier, booked))
     if calendar.lead not in (None, calendar.lead_year):

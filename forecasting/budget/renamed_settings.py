@@ -6,6 +6,7 @@ from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 from forecasting.budget.formulas.renaming import with_new_names
+from forecasting.budget.imported.mapping import factor_and_name
 from forecasting.budget.renames import Renames
 from forecasting.budget.settings import BudgetSettings, stored_settings
 from forecasting.names import line_id
@@ -74,6 +75,11 @@ class RenamedSettings:
         changes = {key: named(getattr(block, key)) for key in _NAMING[section]}
         if formula := getattr(block, "formula", None):
             changes["formula"] = with_new_names(formula, named, partial(self._items, place))
+        if budget_of := getattr(block, "budget_of", None):
+            changes["budget_of"] = {
+                label: to.removesuffix(name := factor_and_name(to)[1]) + named(name)
+                for label, to in budget_of.items()
+            }
         if statements := getattr(block, "statements", None):
             changes["statements"] = {title: named(rows) for title, rows in statements.items()}
         return block.model_copy(update=changes)

@@ -1,4 +1,4 @@
-"""Which run is each fiscal year's approved budget. No approval is erased: it is marked undone."""
+"""Which run or plan is each fiscal year's budget. No approval is erased: it is marked undone."""
 
 from collections.abc import Sequence
 from datetime import date, datetime
@@ -7,19 +7,26 @@ from pathlib import Path
 from pydantic import BaseModel, TypeAdapter
 
 from forecasting.catalogue.decisions import read_decisions, write_decisions
+from forecasting.rows import ApprovedPlan
 from forecasting.workspace import Workspace
 
 
 class Approval(BaseModel):
-    """The approval of a run as one fiscal year's budget. Times are in UTC."""
+    """The approval of a run, or else of a plan, as one fiscal year's budget. Times are in UTC."""
 
     fiscal_year: int
-    run_id: str
-    as_of: date
+    run_id: str | None = None
+    as_of: date | None = None
     approved_by: str
     approved_at: datetime
     undone_by: str | None = None
     undone_at: datetime | None = None
+    plan: ApprovedPlan | None = None
+
+    @property
+    def subject(self) -> str:
+        """Returns what was approved, such as "plan board"."""
+        return f"plan {self.plan.name}" if self.plan else f"run {self.run_id}"
 
 
 _FILE = TypeAdapter(list[Approval])
@@ -44,11 +51,11 @@ def standing(
 ) -> dict[int, Approval]:
     """Returns each fiscal year's last approval that stood at that moment.
 
-    It leaves out budgets with an as-of day after `as_of`, which a review of that day cannot see.
+    It leaves out runs with an as-of day after `as_of`, which a review of that day cannot see.
     """
     return {
         approval.fiscal_year: approval
         for approval in approvals
-        if approval.approved_at <= moment and approval.as_of <= as_of
+        if approval.approved_at <= moment and (approval.as_of or as_of) <= as_of
         if approval.undone_at is None or approval.undone_at > moment
     }

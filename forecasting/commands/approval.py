@@ -1,4 +1,4 @@
-"""`freightcast approve`: a run's fiscal year becomes the budget that later reviews answer to."""
+"""`freightcast approve`: a year of a run or a plan becomes the budget for later reviews."""
 
 import getpass
 from datetime import UTC, datetime
@@ -15,27 +15,38 @@ from forecasting.workspace import Workspace
 
 
 def approve(
-    workspace: Workspace, run_id: str, year: int, by: str | None = None, undo: bool = False
+    workspace: Workspace,
+    run_id: str | None,
+    year: int,
+    by: str | None = None,
+    undo: bool = False,
+    plan: str | None = None,
 ) -> str:
-    """Records a run as a year's approved budget, or undoes that, and returns what to print."""
+    """Records a run or a plan as a year's budget, or undoes that, and returns what to print."""
+    if (run_id is None) == (plan is None):
+        raise SettingsError("Say what to approve: a run's id, or else --plan NAME.")
     lock_timeout, who = load_settings(workspace).review.lock_timeout_seconds, signed_by(by)
-    with writer_lock(workspace, f"the approval of run {run_id}", lock_timeout):
+    subject, taken, remarks = f"plan {plan}" if plan else f"run {run_id}", None, list[str]()
+    if plan and not undo:
+        from forecasting.commands.plan_approval import plan_for_approval
+
+        taken, remarks = plan_for_approval(workspace, plan, year)
+    with writer_lock(workspace, f"the approval of {subject}", lock_timeout):
         approvals, now = read_approvals(workspace), datetime.now(UTC).replace(tzinfo=None)
+        earlier = standing(approvals).get(year)
+        approval = Approval(fiscal_year=year, approved_by=who, approved_at=now, plan=taken)
         if undo:
-            message = _undo(approvals, run_id, year, who, now)
+            message = _undo(approvals, subject, year, who, now)
+        elif taken:
+            if earlier and earlier.plan == taken:
+                raise SettingsError(f"Plan {plan} is already the approved budget for {year}.")
+            revision = [f"It revises the budget of {earlier.subject}."] if earlier else []
+            message = as_lines([*remarks, *revision])
         else:
-            run = find_run(published_runs(workspace, with_retracted=True), run_id)
-            message = _checked_approval_message(run, year, standing(approvals).get(year))
-            approvals.append(
-                Approval(
-                    fiscal_year=year,
-                    run_id=run_id,
-                    as_of=run["as_of"],
-                    approved_by=who,
-                    approved_at=now,
-                )
-            )
-        write_approvals(workspace, approvals)
+            run = find_run(published_runs(workspace, with_retracted=True), str(run_id))
+            message = _checked_approval_message(run, year, earlier)
+            approval.run_id, approval.as_of = run_id, run["as_of"]
+        write_approvals(workspace, approvals if undo else [*approvals, approval])
     return f"{message}\nPublished reviews stay as they are. The next one follows this change."
 
 
@@ -49,7 +60,7 @@ def approval_lines(workspace: Workspace) -> list[str]:
         return "" if approval is standing(approvals)[approval.fiscal_year] else "; since revised"
 
     return [
-        f"Budget for {approval.fiscal_year}: run {approval.run_id}, approved by "
+        f"Budget for {approval.fiscal_year}: {approval.subject}, approved by "
         f"{approval.approved_by} on {approval.approved_at:%Y-%m-%d at %H:%M} UTC{fate(approval)}"
         for approval in approvals
     ]
@@ -107,7 +118,7 @@ def _checked_approval_message(
             f"{year_name(lead.leading)}, which is --year {lead.year}."
         )
     if earlier_approval:
-        sentences.append(f"It revises the budget of run {earlier_approval.run_id}.")
+        sentences.append(f"It revises the budget of {earlier_approval.subject}.")
     if run["series_left_out"]:
         sentences.append(
             f"It left out {run['series_left_out']} series, which will have no variance."
@@ -115,18 +126,19 @@ def _checked_approval_message(
     return as_lines(sentences)
 
 
-def _undo(approvals: list[Approval], run_id: str, year: int, who: str, now: datetime) -> str:
-    """Marks a run's approval for a year as undone, and returns what to print."""
+def _undo(approvals: list[Approval], subject: str, year: int, who: str, now: datetime) -> str:
+    """Marks the approval of a run or a plan for a year as undone, and returns what to print."""
     matching = [
         approval
         for approval in approvals
-        if (approval.run_id, approval.fiscal_year, approval.undone_at) == (run_id, year, None)
+        if (approval.subject, approval.fiscal_year, approval.undone_at) == (subject, year, None)
     ]
     if not matching:
         raise SettingsError(
-            f"Run {run_id} is not approved for {year}. `freightcast status` lists the approvals."
+            f"{subject[0].upper()}{subject[1:]} is not approved for {year}. `freightcast status` "
+            "lists the approvals."
         )
     matching[-1].undone_by, matching[-1].undone_at = who, now
     if remaining := standing(approvals).get(year):
-        return f"Undid that approval. The budget for {year} is run {remaining.run_id}."
+        return f"Undid that approval. The budget for {year} is {remaining.subject}."
     return f"Undid that approval. {year} has no approved budget."

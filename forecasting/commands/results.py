@@ -39,7 +39,7 @@ _SHOWN_ROWS = 20
 _SUMMARY_TABLES = (
     *OUTLINE,
     *("checks", "covenant_tests", "approvals", "budget_variance", "variance_causes"),
-    *("solutions", "solution_levels", "covenant_record"),
+    *("solutions", "solution_levels", "covenant_record", "approved_lines"),
 )
 _RUNS_BY_DEFAULT_ON = dict.fromkeys(["headline", "naive", "ets", "ddhft_ets"], "every series") | {
     "bcr": "indices",
@@ -112,6 +112,7 @@ def _remarks(pack: Pack) -> Iterator[str]:
 def _against_budget(pack: Pack, year: int) -> list[str]:
     """Returns lines of text that set a year's key figures against its budget, with the causes."""
     approval = pack.approvals[year]
+    source = approval["approved_as_of"] or f"the plan {approval['approved_plan']}"
     lines = [line for line in key_lines(pack) if line.compared(year)]
     rows = [
         [
@@ -124,7 +125,7 @@ def _against_budget(pack: Pack, year: int) -> list[str]:
     ]
     text_lines = [
         f"{year_name(pack.lead.against[year])} against the budget of "
-        f"{approval['approved_as_of']}, approved by {approval['approved_by']}",
+        f"{source}, approved by {approval['approved_by']}",
         "",
         *text_table([["line", *COMPARED, ""], *rows], right={1, 2, 3}).splitlines(),
     ]

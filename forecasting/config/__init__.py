@@ -79,6 +79,7 @@ class Settings(BudgetSettings):
         names.check_series()
         names.check_derived()
         names.check_goals()
+        names.check_approved_plans()
         names.check_changes()
         names.check_questions()
         names.check_report()

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from datetime import date
 from graphlib import CycleError, TopologicalSorter
 
+from forecasting.budget.imported.mapping import factor_and_name
 from forecasting.budget.settings import BudgetSettings
 from forecasting.config.series import ListSettings, SeriesSettings
 from forecasting.names import near_name, plain_column
@@ -162,6 +163,14 @@ class Names:
         for name, covenant in self.budget.covenants.items():
             for part in (part for part in covenant.named if not self.is_cell(part)):
                 self.require_budgeted(part, f"covenants.{name}.formula")
+
+    def check_approved_plans(self) -> None:
+        """Checks the series that each `budget_of` names."""
+        for plan, block in self.series.items():
+            for name in filter(None, (factor_and_name(to)[1] for to in block.budget_of.values())):
+                if self.block_name(name) == plan:
+                    raise ValueError(f"series.{plan}.budget_of: a plan cannot be its own budget")
+                self.require_budgeted(name, f"series.{plan}.budget_of")
 
     def check_questions(self) -> None:
         """Checks the names in each question under `solve`."""

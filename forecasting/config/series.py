@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from forecasting.budget.what_if_settings import flattened
 from forecasting.models.catalogue import MODELS
 from forecasting.names import near_name, plain_column
 from forecasting.options import Options
@@ -39,6 +40,9 @@ class SeriesSettings(SourceOptions):
     which."""
     aggregate: Literal["sum", "mean"] | None = None
     """Whether a plan's months are added up to make a year, or averaged."""
+    budget_of: dict[str, str] = {}
+    """For a plan that is finance's budget, the series that each of its lines is the budget of, as
+    in `{ "Crew wages" = "opex.Crew" }`. `approve --plan` reads it."""
     checks: CheckOptions = CheckOptions()
     """Any key of `[checks]`, for this series alone."""
     expectations: list[UserExpectation] = []
@@ -53,6 +57,11 @@ class SeriesSettings(SourceOptions):
                 raise ValueError(f"there is no model '{name}'. {near_name(name, MODELS)}")
         return names and list(dict.fromkeys(names))
 
+    @field_validator("budget_of", mode="before")
+    @classmethod
+    def _join_dotted_labels(cls, given: object) -> object:
+        return flattened(given, lambda label, name: False)
+
     @model_validator(mode="after")
     def _settings_suit_the_kind(self) -> Self:
         for key, kind in (
@@ -60,9 +69,12 @@ class SeriesSettings(SourceOptions):
             ("curves", "index"),
             ("ended", "flow"),
             ("aggregate", "plan"),
+            ("budget_of", "plan"),
         ):
-            if getattr(self, key) not in (None, []) and self.kind != kind:
+            if getattr(self, key) not in (None, [], {}) and self.kind != kind:
                 raise ValueError(f'{key} needs kind = "{kind}"')
+        if self.budget_of and not self.split_by:
+            raise ValueError("budget_of needs split_by, the column that names the plan's lines")
         if self.kind in ("curve", "plan") and (self.models or self.covariates or self.expectations):
             raise ValueError(
                 f"a {self.kind} is not forecast, so it takes no models, covariates or expectations"

@@ -22,6 +22,7 @@ from forecasting.execution.topics import OUTCOME, SERIES, Outcome, done
 from forecasting.models.catalogue import HEADLINE
 from forecasting.models.runner import MODEL_FAILURES, Runner
 from forecasting.names import title_of
+from forecasting.pipeline.approved_plans import approved_plans, edits_since_approval
 from forecasting.pipeline.budget_backtest import add_backtest
 from forecasting.pipeline.closes import close_rows
 from forecasting.pipeline.data import RunData
@@ -55,7 +56,9 @@ def _build(data: RunData) -> dict[str, SeriesRow]:
     inputs = budget_inputs(data, ChainMap(_scenario_markets(data), stored), totals)  # type: ignore[arg-type]
     approvals = approvals_of(run)
     earlier, approved = compared_reviews(run, approvals)
-    budget = build_budget(settings, inputs, calendar_of(run), earlier, approved, last_booked(run))
+    plans, booked = approved_plans(run, approvals), last_booked(run)
+    budget = build_budget(settings, inputs, calendar_of(run), earlier, approved, booked, plans)
+    budget.tables.extend("checks", edits_since_approval(run, plans))
     budget.tables.extend("closes", close_rows(run))
     budget.tables.extend("approvals", map(_approval_row, approvals))
     save_cache(path, totals.memory, cached, most_spare=0)  # Each holds every path, so it is large.
@@ -99,6 +102,7 @@ def _approval_row(approval: Approval) -> dict[str, object]:
         "approved_as_of": approval.as_of,
         "approved_by": approval.approved_by,
         "approved_at": approval.approved_at,
+        "approved_plan": approval.plan and approval.plan.name,
     }
 
 

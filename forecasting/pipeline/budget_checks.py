@@ -54,13 +54,17 @@ class BudgetChecks:
         ]
         """The rows that it adds to the `checks` table."""
 
+    def rough_company(self) -> Company:
+        """Returns the company's model, in which each forecast is only its series' mean month."""
+        return Company(self._data.run.settings, self._inputs, self._data.calendar)
+
     def rehearsal(self) -> list[CheckRow]:
         """Returns the errors and warnings that the budget stage would give about its names.
 
         Its figures are not worked out.
         """
         settings = self._data.run.settings
-        company = Company(settings, self._inputs, self._data.calendar)
+        company = self.rough_company()
         faults = company.definitions.faults | company.definitions.covenant_faults
         warnings = list(company.warnings)
         for label in settings.scenarios:

@@ -49,7 +49,9 @@ def compared_reviews(
     """Returns the last review, and each year's approved one. A run that is both is read once."""
     figures_in = cache(partial(_figures_in, run))
     approved = {
-        approval.fiscal_year: figures_in(_folder_of(run, approval)) for approval in approvals
+        approval.fiscal_year: figures_in(_folder_of(run, approval))
+        for approval in approvals
+        if not approval.plan
     }
     runs = earlier_runs(run)
     last_review = figures_in(runs[0]["folder"]) if runs else None
@@ -105,7 +107,7 @@ def approvals_of(run: Run) -> list[Approval]:
 
 
 def _folder_of(run: Run, approval: Approval) -> Path:
-    if not (folder := run.workspace.runs / approval.run_id).exists():
+    if not (folder := run.workspace.runs / str(approval.run_id)).exists():
         raise FreightcastError(
             f"The approved budget for {approval.fiscal_year} is run {approval.run_id}, whose "
             "folder is gone. Restore it from a backup, or undo that approval with "

@@ -54,15 +54,15 @@ class Checks:
         self._stopped, self._stop_warnings = judge_stopped_flows(data, flows)
         self._histories = seen | {name: data.seen(name, how) for name, how in self._stopped.items()}
         empty = {name: "" for name, history in self._histories.items() if not len(history.monthly)}
-        self._budget = BudgetChecks(data, self._leaving_out(empty, one_offs={}))
-        one_offs, unplaced = place_one_offs(data, self._budget.declarations)
-        self._budget_rows = [*self._budget.rows, *unplaced]
+        self.budget = BudgetChecks(data, self._leaving_out(empty, one_offs={}))
+        one_offs, unplaced = place_one_offs(data, self.budget.declarations)
+        self._budget_rows = [*self.budget.rows, *unplaced]
         self.hoped_verdict = self._leaving_out(empty, one_offs)
         """The verdict if every series passes that has anything to forecast from."""
 
     def rehearse_budget(self) -> list[CheckRow]:
         """Returns what a review would say of the budget's names and lists, without any figures."""
-        return [*self._budget.rehearsal(), *self._budget_rows]
+        return [*self.budget.rehearsal(), *self._budget_rows]
 
     def verdict(self) -> Verdict:
         """Runs the data checks, and returns which series go on.

@@ -11,6 +11,7 @@ from markupsafe import Markup
 
 from forecasting.models.catalogue import MODELS
 from forecasting.reports import (
+    approved_plan,
     attention,
     covenants,
     formats,
@@ -100,6 +101,7 @@ def write_report(pack: Pack, path: Path) -> None:
             unworked=left_out.unworked(pack),
             faults=attention.faults(pack),
             cause_tables=partial(variance.cause_table, pack, key_lines),
+            plan_table=partial(approved_plan.plan_table, pack),
             booked_months=variance.booked_months,
             solutions=solutions.solutions(pack),
             groups=years_by_group(pack),

@@ -118,7 +118,8 @@ class Pack:
         titles = {name: title or name for name, title in pairs}
         blocks = {line.block: line.block_title for line in self.lines.values()}
         questions = {row["name"]: row["title"] for row in self.rows("solutions")}
-        return questions | covenants | blocks | titles
+        in_plans = {row["budget_of"]: row["line"] for row in self.rows("approved_lines")}
+        return in_plans | questions | covenants | blocks | titles
 
     def in_order(self, name: str) -> pd.DataFrame:
         """Returns a table with each series' title, kind and unit added, in the order of `lines`."""

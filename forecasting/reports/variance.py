@@ -42,7 +42,7 @@ def cause_title(pack: Pack, row: Row) -> str:
     title = pack.titles.get(row["cause"]) or title_of(row["cause"])
     if row["kind"] == "list":
         return f"{title_of(row['cause'])} list"
-    if row["kind"] == "actuals":
+    if row["kind"] in ("actuals", "unexplained"):
         return f"Unexplained: {title}"
     return _TITLES_BY_KIND.get(row["kind"], title)
 
@@ -117,7 +117,7 @@ def _largest_first(pack: Pack, line: Line, year: int) -> list[Row]:
 def _detail(pack: Pack, cause: Row, year: int) -> str:
     """Returns a cause's figure against its approved one, or its lines or items that moved most."""
     name, is_list = cause["cause"], cause["kind"] == "list"
-    if cause["kind"] not in ("market", "plan", "ledger", "list"):
+    if cause["kind"] not in ("market", "plan", "ledger", "list", "volume"):
         return ""
     whole = pack.lines.get(name)
     if whole and not whole.parts and (variance := whole.against.get(year)):

@@ -1,6 +1,6 @@
 """The tables of the budget year: what was approved, the variance, and the solved questions."""
 
-from forecasting.tables.columns import FISCAL_YEAR, SERIES_ID
+from forecasting.tables.columns import FILE, FILE_ROW, FISCAL_YEAR, SERIES_ID
 from forecasting.tables.schema import COUNT, DAY, FLAG, MOMENT, NUMBER, TEXT, Column, Table
 
 NAME = Column("name", TEXT, "The question's name under `solve` in the settings.")
@@ -22,10 +22,25 @@ TABLES = {
         "The approved budget that the run compares each fiscal year with.",
         [
             FISCAL_YEAR,
-            Column("approved_run_id", TEXT, "The run that was approved."),
+            Column("approved_run_id", TEXT, "The run that was approved; null for a plan."),
             Column("approved_as_of", DAY, "That run's as-of date."),
             Column("approved_by", TEXT, "Who approved it."),
             Column("approved_at", MOMENT, "When, in UTC."),
+            Column("approved_plan", TEXT, "The plan that was approved, if no run was."),
+        ],
+    ),
+    "approved_lines": Table(
+        "The lines of each plan that is an approved budget, as they were when it was approved.",
+        [
+            FISCAL_YEAR,
+            Column("line", TEXT, "Its name in the workbook."),
+            Column("items", TEXT, "Its ship, or its items in any other columns of split_by."),
+            Column("budget_of", TEXT, "What budget_of maps it to; null if nothing."),
+            Column("series_id", TEXT, "Its rows in budget_variance: that name, with its items."),
+            Column("block", TEXT, "The block of settings that this series belongs to."),
+            Column("amount", NUMBER, "The sum of its months, or for a rate their average."),
+            FILE,
+            FILE_ROW,
         ],
     ),
     "budget_variance": Table(
@@ -36,7 +51,7 @@ TABLES = {
             FISCAL_YEAR,
             Column("period", TEXT, "month, year_to_date or year."),
             Column("period_start", DAY, "The period's first day."),
-            Column("approved", NUMBER, "The approved figure; null if that run left it out."),
+            Column("approved", NUMBER, "The approved figure; null if that budget has none."),
             Column("latest", NUMBER, "Past months, and then today's forecast; null if left out."),
             Column("variance", NUMBER, "latest less approved."),
             Column("is_favourable", FLAG, "Whether that is good news; null if nil or neither."),
@@ -47,6 +62,12 @@ TABLES = {
                 "figure. These make the year to date.",
             ),
             Column("approved_misfit", NUMBER, "How much of the approved figure was misfit."),
+            Column(
+                "probability_of_meeting",
+                NUMBER,
+                "For a year, the chance of doing at least as well as the approved figure; null "
+                "where neither more nor less is better.",
+            ),
         ],
     ),
     "variance_causes": Table(
@@ -58,7 +79,7 @@ TABLES = {
                 "cause",
                 TEXT,
                 "The name of a market, plan, list or ledger; or adjustments, formulas, opening or "
-                "chance.",
+                "chance. Against a plan, it is a line of that plan or one that it lacks.",
             ),
             Column("amount", NUMBER, "What it adds to the year."),
             Column("amount_to_date", NUMBER, "What it adds to the year to date."),
@@ -66,7 +87,8 @@ TABLES = {
                 "kind",
                 TEXT,
                 "market, plan, list, ledger, actuals (what a formula does not explain of that "
-                "ledger), adjustments, formulas, opening (a balance that was restated) or chance.",
+                "ledger), adjustments, formulas, opening (a balance that was restated) or chance. "
+                "Against a plan: market, plan, volume or unexplained.",
             ),
         ],
     ),

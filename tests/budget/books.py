@@ -117,6 +117,7 @@ class Book:
         earlier=None,
         total=no_total,
         approved=None,
+        plans=None,
     ):
         series = series or {}
         loaded = {name: replace(own, block=own.block or name) for name, (own, _) in series.items()}
@@ -126,7 +127,7 @@ class Book:
         parsed = BudgetSettings.model_validate(tomllib.loads(settings))
         budgets = {year: book.as_earlier() for year, book in (approved or {}).items()}
         calendar = Calendar(now, first_month, 10, years)
-        self.budget = build_budget(parsed, inputs, calendar, earlier, budgets)
+        self.budget = build_budget(parsed, inputs, calendar, earlier, budgets, plans=plans or {})
         self.left_out = {
             name: row["left_out"] for name, row in self.budget.series.items() if "left_out" in row
         }

@@ -17,11 +17,11 @@ from forecasting.budget.comparison.figures import Comparison
 from forecasting.budget.comparison.loaded import ADJUSTMENTS, Amounts
 from forecasting.budget.comparison.review_figures import ReviewFigures
 from forecasting.budget.comparison.rewording import same_lines
+from forecasting.budget.comparison.variance import chance_of_meeting, variance_rows
 from forecasting.budget.periods import Period, first_day, name_of
 from forecasting.rows import BridgeStep, Columns, TableRows
 from forecasting.series.calendar import Floats
 
-_ROUNDING = 1e-9
 _STEPS = ("actuals", "markets", "forecasts", "plan", "adjustments")
 _STEP_OF_KIND = {
     "market": "markets",
@@ -165,23 +165,13 @@ def _add_variance(
         months_then = causes.earlier_figures(name, year.split(1), months_now)
     then = np.append(change.then[: len(longer)], months_then)
     now = np.append(change.now[: len(longer)], months_now)
-    variances = np.where(np.abs(now - then) <= _ROUNDING * np.abs(then), 0.0, now - then)
     labels = {"series_id": name, "fiscal_year": _number(year)}
-    variance_rows: Columns = {
-        "period": [*("year", "year_to_date")[: len(longer)], *["month"] * 12],
-        "period_start": [first_day(period.first) for period in periods],
-        "months_actual": [min(max(booked_until - first, 0), months) for first, months in periods],
-        "approved": then.tolist(),
-        "latest": now.tolist(),
-        "variance": variances.tolist(),
-        "is_favourable": [
-            bool(direction * variance > 0) if direction and abs(variance) > 0 else None
-            for variance in variances
-        ],
-    }
+    rows = variance_rows(periods, then, now, booked_until, direction)
+    chance = chance_of_meeting(comparison.company, name, year, then[0], now[0], direction)
+    rows["probability_of_meeting"] = [chance] + [None] * (len(periods) - 1)
     if misfits := comparison.earlier_misfits(name, periods):
-        variance_rows["approved_misfit"] = misfits
-    tables.add("budget_variance", variance_rows, **labels)
+        rows["approved_misfit"] = misfits
+    tables.add("budget_variance", rows, **labels)
     amounts = change.causes.values()
     cause_rows: Columns = {
         "cause": list(change.causes),

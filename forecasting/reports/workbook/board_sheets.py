@@ -54,9 +54,10 @@ class _Sheet:
         """Writes the statement of one year against its approved budget."""
         variance, approval = pack.lead.against[year], pack.approvals[year]
         booked = booked_months(variance) if variance["months_actual"] else "to date"
+        plan = approval["approved_plan"]
+        source = f"the plan {plan}" if plan else f"the review of {approval['approved_as_of']}"
         self._heading(
-            f"{year_name(variance)} against the review of {approval['approved_as_of']}, "
-            f"approved by {approval['approved_by']}",
+            f"{year_name(variance)} against {source}, approved by {approval['approved_by']}",
             [
                 *("Line", "Unit"),
                 *(

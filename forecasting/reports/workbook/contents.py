@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
+from forecasting.reports import approved_plan
 from forecasting.reports.covenants import outcome
 from forecasting.reports.formats import BASES
 from forecasting.reports.pack import Pack, records
@@ -47,6 +48,7 @@ _SOLUTIONS |= {
 }
 _VARIANCE = {"period": "Period", "period_start": "From", "approved": "Budget"}
 _VARIANCE |= {"latest": "Latest", "variance": "Variance"}
+_VARIANCE |= {"probability_of_meeting": "Chance of meeting it"}
 _CAUSES = {"cause": "Cause", "kind": "Kind", "amount_to_date": "To date", "amount": "Full year"}
 _MEANINGS = {
     "Budget": "Expected values. Totals, quarters and years are formulas; other months are values.",
@@ -169,6 +171,7 @@ def _explanations(pack: Pack) -> Iterator[Listing]:
         rows = pack.table(table)  # With the lines that have gone since.
         titled = rows.assign(title=rows["series_id"].map(pack.titles))
         yield Listing(name, titled, {"series_id": "Series"} | _TITLE | _YEAR | headers)
+    yield approved_plan.listing(pack)
     effects = {"point_before": "Central without", "point_after": "Central with", "effect": "Effect"}
     yield Listing(
         "Adjustments",

@@ -28,6 +28,7 @@ _FIXED_PATTERNS = (
     dict.fromkeys(["probability_above_target", "probability_below_floor", "share_of_range"], "0%")
     | dict.fromkeys(["probability_of_breach", "probability_of_any_breach"], "0%")
     | dict.fromkeys(["breach_at_most", "budget_probability_of_breach"], "0%")
+    | {"probability_of_meeting": "0%", "file_row": "0"}
     | dict.fromkeys(["value", "expected", "budget_expected"], NUMBER_PATTERNS[1])
     | dict.fromkeys(["target_date", "month"], MONTH)
     | dict.fromkeys(["period_start", "period_end", "test_date"], DAY)

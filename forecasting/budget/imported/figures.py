@@ -1,0 +1,306 @@
+"""Every line's approved months, from those that the workbook gives. Nothing is shared by guess."""
+
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache, cached_property
+
+import numpy as np
+
+from forecasting.budget.definitions import Definitions
+from forecasting.budget.formulas.draws import without_draws
+from forecasting.budget.formulas.evaluation import evaluate
+from forecasting.budget.formulas.parsing import Node
+from forecasting.budget.imported.placing import stated_figures
+from forecasting.budget.imported.sums import Sums, Terms, signs_in
+from forecasting.budget.outlook import Outlook, Ratio
+from forecasting.budget.periods import Calendar, Period, month_number
+from forecasting.budget.recipes import Balance, Formula, PooledRatio, Sum, Unreconciled
+from forecasting.errors import ModelError
+from forecasting.rows import ApprovedPlan
+from forecasting.series.calendar import Floats
+
+# A workbook's total may differ from its lines by this share, as they are rounded.
+_ROUNDING = 1e-4
+# As far back as a lag can read.
+_PAST = 120
+
+
+class PlanFigures:
+    """Gives each line's approved months, or None where the workbook does not settle them."""
+
+    def __init__(
+        self,
+        plan: ApprovedPlan,
+        definitions: Definitions,
+        past_of: Callable[[str], Outlook] | None = None,
+    ) -> None:
+        """`past_of` gives a line's known months, which balances and lags start from."""
+        self.plan, self.definitions, self._past_of = plan, definitions, past_of
+        self.year = Period(month_number(plan.period_start), 12)
+        self.stated = stated_figures(plan.lines, definitions)
+        self._stated_blocks = {stated.place.block for stated in self.stated.values()}
+        self.sums = Sums(definitions, self.year, (each.place for each in self.stated.values()))
+        self.loops = definitions.structure().loops
+        self.zeros: set[str] = set()
+        """The lines of money that the workbook lacks, and that some total counts as zero."""
+        self.by_formula: set[str] = set()
+        """The lines of money that are worked out from the workbook's figures."""
+        self.by_parts: dict[str, Floats] = {}
+        """What its lines come to, for each total that the workbook gives another figure for."""
+        self._unshared: set[str] = set()
+        """The lines for which the workbook has only a total."""
+        self._followed, self._outlook = cache(self._follow), cache(self._find_outlook)
+        for name in self.sums.order:
+            self._compare_with_parts(name)
+        for name in definitions.derived_lines():
+            self._followed(name)
+
+    def months(self, name: str) -> Floats | None:
+        if (months := self._given(name)) is not None:
+            return months
+        terms = self.sums.terms(name)
+        return np.zeros(12) if terms and self.zeros.issuperset(terms) else None
+
+    def over(self, name: str, period: Period) -> float:
+        """Returns a line's figure for a month, or for a period that starts with the year."""
+        if (months := self.months(name)) is None:
+            return np.nan
+        months = months[period.first - self.year.first : period.end - self.year.first]
+        if (aggregation := self.sums.place(name).aggregation) != "mean" or len(months) == 1:
+            return float(months.sum() if aggregation == "sum" else months[-1])
+        if not self.is_ratio(name):
+            return float(months.mean())
+        if (to_date := self._ratio_to_date(name)) is not None:
+            return float(to_date[period.months - 1])
+        filled = months[np.isfinite(months) & (months != 0)]
+        return float(filled.mean()) if len(filled) else np.nan
+
+    def is_ratio(self, name: str) -> bool:
+        return not self.definitions.ratios.isdisjoint([name, self.sums.place(name).block])
+
+    def is_left_out(self, name: str) -> bool:
+        """Returns whether a line, or its whole block, failed a check or cannot be built."""
+        definitions = self.definitions
+        series = definitions.loaded.get(name) or definitions.loaded.get(name.partition(".")[0])
+        return bool(series and series.is_left_out) or (
+            self.sums.place(name).block in definitions.faults
+        )
+
+    def kept(self) -> ApprovedPlan:
+        """Returns the plan with all that follows from it today, for its approval to keep."""
+
+        def stored(months: Iterable[float]) -> list[float | None]:
+            return [float(figure) if np.isfinite(figure) else None for figure in months]
+
+        names = dict.fromkeys([*self.definitions.derived_lines(), *self.stated])
+        followed = {name: self._given(name) for name in names if name not in self.stated}
+        to_date = {name: self._ratio_to_date(name) for name in filter(self.is_ratio, names)}
+        return replace(
+            self.plan,
+            worked_out={name: stored(of) for name, of in followed.items() if of is not None},
+            ratios_to_date={name: stored(of) for name, of in to_date.items() if of is not None},
+        )
+
+    def _given(self, name: str) -> Floats | None:
+        """Returns the months of a line that the workbook gives, or that follow from some."""
+        if name in self.stated:
+            return self.stated[name].months
+        if name in self.plan.worked_out:
+            return np.array(self.plan.worked_out[name], float)
+        return self._followed(name)
+
+    def _compare_with_parts(self, name: str) -> None:
+        """Notes whether a total of the workbook says more than the lines under it do."""
+        if name in (terms := self.sums.terms(name)):
+            return
+        noted, months = (set(self.zeros), set(self.by_formula)), self.stated[name].months
+        by_parts = self._total(name, terms)
+        if by_parts is None or np.abs(by_parts - months).max() > _ROUNDING * np.abs(months).max():
+            if by_parts is not None and not self.zeros.intersection(terms):
+                self.by_parts[name] = by_parts
+            self.zeros, self.by_formula = noted
+            self._unshared.update(terms)
+            self._followed.cache_clear()
+            self._outlook.cache_clear()
+
+    def _follow(self, name: str) -> Floats | None:
+        if name in self.stated or self.is_left_out(name):
+            return None
+        if name not in (terms := self.sums.terms(name)):
+            return self._total(name, terms)
+        if name in self._unshared or (name in self.loops and not self._is_balance(name)):
+            return None
+        with suppress(ModelError):
+            return self._worked_out(name)
+        return None
+
+    def _total(self, name: str, terms: Terms, may_lack: bool = True) -> Floats | None:
+        """Returns a sum's months, in which money that the workbook lacks counts as zero.
+
+        Without `may_lack`, it must have some line of each block, as a balance's flows need.
+        """
+        rest, parts, zeros = dict(terms), [], set()
+        for inner, times in self.sums.inside(name, rest):
+            parts.append(times * self.stated[inner].months)
+            for term, weight in self.sums.terms(inner).items():
+                rest[term] = rest[term] - times * weight
+                if np.abs(rest[term]).max() < 1e-9:
+                    del rest[term]
+        for term, times in rest.items():
+            if term in self._unshared or term in self.stated or self.is_left_out(term):
+                return None
+            if (months := self._given(term)) is not None:
+                parts.append(times * months)
+            elif (place := self.sums.place(term)).aggregation == "sum" and (
+                may_lack or place.block in self._stated_blocks
+            ):
+                zeros.add(term)
+            else:
+                return None
+        self.zeros |= zeros if parts else set()
+        return np.sum(parts, axis=0) if parts else None
+
+    def _worked_out(self, name: str) -> Floats | None:
+        """Returns the months of a balance, a formula or a ratio, from those of its parts."""
+        recipe, definitions = self.sums.recipe(name), self.definitions
+        if isinstance(recipe, Balance):
+            opening = self._past(name)[-1]
+            flows = self._total(name, self.sums.flows_of(name, recipe), may_lack=False)
+            return None if flows is None or np.isnan(opening) else opening + flows.cumsum()
+        if not recipe or isinstance(recipe, Unreconciled):
+            return None
+        if ledgers := definitions.ledgers.get(name):
+            actuals = self.sums.terms_of(Sum(definitions.signs(ledgers), "sum"))
+            if (months := self._total(name, actuals, may_lack=False)) is not None:
+                return months
+        given = [part for part in recipe.parts if self._given(part) is not None]
+        if isinstance(recipe, PooledRatio) and len(given) < len(recipe.lines):
+            return self._built(name).values(self.year)[0]
+        is_money = recipe.aggregation == "sum" and name not in definitions.unnamed
+        if not given or (is_money and not self._may_add_money(name, given)):
+            return None
+        months = self._built(name).values(self.year)[0]
+        if np.isnan(months).all() or (recipe.aggregation != "mean" and np.isnan(months).any()):
+            return None
+        self.by_formula |= {name} if is_money else set()
+        return months
+
+    def _may_add_money(self, name: str, given: list[str]) -> bool:
+        """Returns whether a formula that the workbook lacks is worked out from the parts it gives.
+
+        A total gets no money that the board never saw: none from prices alone, as a hedge's would
+        be, and no charge on a line that is counted itself, as a commission would be.
+        """
+        definitions = self.definitions
+        if definitions.block_of(name) not in self.plan.blocks:
+            return False
+        if name not in self._counted:
+            return True
+        volumes = [part for part in given if definitions.aggregations[part] == "sum"]
+        return any(part not in self._counted for part in volumes) or len(volumes) > 1
+
+    @cached_property
+    def _counted(self) -> set[str]:
+        """Returns the lines that are added up with those of other blocks, and their totals."""
+        counted: set[str] = set()
+        for name in self.definitions.derived_lines():
+            terms = self.sums.terms(name)
+            if len(set(map(self.definitions.block_of, terms))) > 1:
+                counted.update(terms)
+        recipes = self.definitions.recipes
+        return counted | {name for name in recipes if counted >= self.sums.terms(name).keys()}
+
+    def _is_balance(self, name: str) -> bool:
+        return isinstance(self.sums.recipe(name), Balance)
+
+    def _ratio_to_date(self, name: str) -> Floats | None:
+        """Returns a ratio of the approved totals to each month's end, if those are known."""
+        if name in self.plan.ratios_to_date:
+            return np.array(self.plan.ratios_to_date[name], float)
+        with suppress(ModelError):
+            if (line := self._outlook(name)).ratio:
+                return line.totals([Period(self.year.first, 1 + n) for n in range(12)])[0]
+        return None
+
+    def _find_outlook(self, name: str) -> Outlook:
+        """Returns a line as a formula reads it. Raises `ModelError` if its months are unknown."""
+        months = self._given(name)
+        if months is None and self._rests_on_lists(name):
+            return self._built(name)
+        if months is None and name in self.definitions.unnamed and name not in self.loops:
+            return self._built(name)
+        if months is None:
+            raise ModelError(f"{name} has no budget")
+        if self.is_ratio(name) and name not in self.loops:
+            with suppress(ModelError):
+                built = self._built(name)
+                is_shown = np.isfinite(by_terms := built.values(self.year)[0])
+                if np.allclose(by_terms[is_shown], months[is_shown], _ROUNDING):
+                    return built
+        aggregation = self.sums.place(name).aggregation
+        line = Outlook(aggregation, self._past(name), self.year.first, months, months[None])
+        return line.from_first_known()
+
+    def _rests_on_lists(self, name: str) -> bool:
+        """Returns whether a line is made from the lists alone, as a ship's days are."""
+        recipe = self.definitions.recipes.get(name)
+        if not recipe or name in self.loops or self._is_balance(name):
+            return False
+        return not getattr(recipe, "actuals", None) and all(map(self._rests_on_lists, recipe.parts))
+
+    def _built(self, name: str) -> Outlook:
+        """Returns what a line's recipe makes of its parts' approved months."""
+        if not (recipe := self.sums.recipe(name)):
+            raise ModelError(f"{name} has no formula")
+        if isinstance(recipe, PooledRatio) and any(
+            self._given(line) is None for line in recipe.lines
+        ):
+            return self._ratio_of_totals(name, recipe)
+        if isinstance(recipe, Formula):
+            split, first = recipe.split, self.year.first
+            terms = tuple(without_draws(term, first) for term in split.terms) if split else ()
+            recipe = replace(
+                recipe,
+                tree=without_draws(recipe.tree, first),
+                split=split and split._replace(terms=terms),
+                actuals=None,
+            )
+        today = self.definitions.calendar
+        calendar = Calendar(self.year.first, today.first_month, year_count=1, reach=today.reach)
+        return recipe.build(self._outlook, calendar)
+
+    def _ratio_of_totals(self, name: str, pooled: PooledRatio) -> Outlook:
+        """Returns the ratio of several items where the workbook has only their totals.
+
+        Each side must be a sum of lines that it gives, or come from the lists, as days do.
+        """
+        recipes = map(self.definitions.recipes.get, pooled.lines)
+        splits = [each.split for each in recipes if isinstance(each, Formula) and each.split]
+        if pooled.shares or len(splits) < len(pooled.lines) or not splits:
+            raise ModelError(f"{name} has no budget")
+        sides, is_given = [], False
+        for terms in zip(*(split.terms for split in splits), strict=False):
+            tree = Node("+", name, arguments=terms)
+            signs = signs_in(tree) or {}
+            months = self._total(name, self.sums.terms_of(Sum(signs, "sum")), may_lack=False)
+            is_given |= months is not None
+            if months is None:
+                months = evaluate(tree, self.year, lambda n, span: self._outlook(n).values(span))[0]
+            months = months / len(splits)
+            sides.append(Outlook("mean", np.zeros(0), self.year.first, months, months[None]))
+        if not is_given:
+            raise ModelError(f"{name} has no budget")
+        ratio = Ratio(splits[0].outer, tuple(sides))
+        rows = ratio.of(lambda side: side.paths)
+        return Outlook("mean", np.zeros(0), self.year.first, rows[0], rows, ratio=ratio)
+
+    def _past(self, name: str) -> Floats:
+        """Returns a line's months before the year. Those that are not yet known are NaN."""
+        with suppress(ModelError):
+            if self._past_of and (name in self.definitions.kinds):
+                line = self._past_of(name)
+                count = min(max(line.origin - self.year.first + _PAST, 0), _PAST)
+                known = line.values(Period(self.year.first - _PAST, count))[0]
+                return np.append(known, np.full(_PAST - count, np.nan))
+        return np.full(_PAST, np.nan)

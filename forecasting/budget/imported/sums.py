@@ -1,0 +1,190 @@
+"""Writes each total as the lines that it adds up in the end, so that totals can be compared.
+
+A workbook may give the crew's cost for all ships, where the model adds up ship by ship.
+"""
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from functools import cache
+
+import numpy as np
+
+from forecasting.budget.definitions import Definitions
+from forecasting.budget.formulas.parsing import Node, parse
+from forecasting.budget.formulas.wording import simplified
+from forecasting.budget.imported.placing import Place, place_of
+from forecasting.budget.periods import Period
+from forecasting.budget.recipes import Balance, Formula, Recipe, Sum
+from forecasting.budget.settings import matching
+from forecasting.errors import ModelError
+from forecasting.names import plain_item
+from forecasting.series.calendar import Floats
+
+Terms = dict[str, Floats]
+"""Lines that are no sums, with how often each counts in each month of the year."""
+
+_ONCE = np.ones(12)
+
+
+class Sums:
+    """Gives the terms of any line or total, and says which of the workbook's places it holds."""
+
+    def __init__(self, definitions: Definitions, year: Period, places: Iterable[Place]) -> None:
+        self._definitions, self._year = definitions, year
+        self._places = {place.name: place for place in places}
+        self.terms, self._model_terms = cache(self._terms), cache(self._find_model_terms)
+        self._sign_in_block = cache(self._find_sign)
+        self.unmodelled = {
+            name: place
+            for name, place in self._places.items()
+            if place.lacking or not self._model_terms(name)
+        }
+        """The places that the model has no line for, as the hire of a ship with no charter."""
+        self.order = sorted(self._places, key=lambda name: (len(self.terms(name)), name))
+        """The workbook's places, each before any that can hold it."""
+        self._rank = {name: rank for rank, name in enumerate(self.order)}
+        self._holders: dict[str, list[str]] = {}
+        for name in self.order:
+            for term in self.terms(name):
+                self._holders.setdefault(term, []).append(name)
+
+    def place(self, name: str) -> Place:
+        if name in self._definitions.unnamed:
+            return Place(name, name, self._definitions.aggregations[name])
+        return self._places.get(name) or place_of(name, self._definitions)
+
+    def recipe(self, name: str) -> Recipe | None:
+        """Returns the recipe of a derived line, or of a total that only the workbook names."""
+        definitions = self._definitions
+        if name in definitions.recipes or name in definitions.kinds:
+            return definitions.recipes.get(name)
+        with suppress(ModelError):
+            if definitions.resolve(name).family:
+                return definitions.subtotal(name)
+        return None
+
+    def terms_of(self, total: Sum) -> Terms:
+        """Returns the terms of a sum, without the places that the model has no line for."""
+        terms: Terms = {}
+        for part, sign in total.signs.items():
+            weight = sign * total.share_of(part, self._year) if part in total.shares else sign
+            for term, times in self._model_terms(part).items():
+                terms[term] = terms.get(term, 0) + weight * times
+        return {term: times for term, times in terms.items() if times.any()}
+
+    def flows_of(self, name: str, balance: Balance) -> Terms:
+        """Returns the terms of what a balance adds up."""
+        place = self.place(name)
+        signs = {
+            other: self._sign_in_parts(place.block, other)
+            for other in self.unmodelled
+            if self._belongs(other, place)
+        }
+        lacked = {other: sign * _ONCE for other, sign in signs.items() if sign}
+        return self.terms_of(balance.flows) | lacked
+
+    def inside(self, name: str, terms: Terms) -> Iterator[tuple[str, Floats]]:
+        """Yields each other place that a total holds whole, with how often, the largest first.
+
+        `terms` are the total's. They are read anew for each place, so the caller may take some out.
+        """
+        rank = self._rank.get(name, len(self._rank))
+        holders = {holder for term in terms for holder in self._holders.get(term, ())}
+        for inner in sorted(holders, key=self._rank.__getitem__, reverse=True):
+            if self._rank[inner] >= rank or self._cuts_through(name, inner):
+                continue
+            if (times := _times_within(self.terms(inner), terms)) is not None:
+                yield inner, times
+
+    def _cuts_through(self, name: str, inner: str) -> bool:
+        """Returns whether a line is of one item, where the workbook's figure is for all of them."""
+        place = self._places[inner]
+        family = self._definitions.families.by_name.get(place.block)
+        keys = family.keys - self._definitions.keys.with_coarser(place.items) if family else set()
+        return not keys.isdisjoint(self.place(name).items)
+
+    def _terms(self, name: str) -> Terms:
+        if name in self.unmodelled:
+            return {name: _ONCE}
+        signs = ((other, self._sign_of(self.place(name), other)) for other in self.unmodelled)
+        return self._model_terms(name) | {other: sign * _ONCE for other, sign in signs if sign}
+
+    def _find_model_terms(self, name: str) -> Terms:
+        recipe = self.recipe(name)
+        if isinstance(recipe, Formula) and recipe.aggregation != "mean" and not recipe.actuals:
+            signs = signs_in(recipe.tree)
+            recipe = recipe if signs is None else Sum(signs, recipe.aggregation)
+        is_ratio = name in self._definitions.ratios
+        return self.terms_of(recipe) if isinstance(recipe, Sum) and not is_ratio else {name: _ONCE}
+
+    def _belongs(self, unmodelled: str, total: Place) -> bool:
+        """Returns whether an amount that the model lacks is of all the items that a total is of."""
+        place = self.unmodelled[unmodelled]
+        owners = self._definitions.keys.belongings(place.items)
+        return place.aggregation != "mean" and all(
+            plain_item(owners.get(key, "")) == plain_item(item) for key, item in total.items.items()
+        )
+
+    def _sign_of(self, total: Place, unmodelled: str) -> float:
+        """Returns how often a total would count a line that the model lacks, if it had it."""
+        is_within = self._belongs(unmodelled, total)
+        return self._sign_in_block(total.block, unmodelled) if is_within else 0
+
+    def _find_sign(self, block_name: str, unmodelled: str) -> float:
+        """Returns how often a whole block would count a line that the model lacks."""
+        if block_name == self.unmodelled[unmodelled].block:
+            return 1
+        block = self._definitions.settings.derived.get(block_name)
+        is_total = block and not block.runs_on and not block.actuals
+        return self._sign_in_parts(block_name, unmodelled) if is_total else 0
+
+    def _sign_in_parts(self, block_name: str, unmodelled: str) -> float:
+        block = self._definitions.settings.derived[block_name]
+        signs = [(1.0, part) for part in block.add] + [(-1.0, part) for part in block.subtract]
+        if block.formula:
+            written = signs_in(simplified(parse(block.formula))) or {}
+            signs = [(sign, part) for part, sign in written.items()]
+        return sum(
+            sign * (matching(part, [unmodelled]) == [unmodelled])
+            if "*" in part
+            else sign * self._sign_of(place_of(part, self._definitions), unmodelled)
+            for sign, part in signs
+        )
+
+
+def _times_within(inner: Terms, outer: Terms) -> Floats | None:
+    """Returns how often the outer total holds the whole inner one in each month, or None."""
+    if not inner.keys() <= outer.keys():
+        return None
+    inside, outside = np.array([*inner.values()]), np.array([outer[term] for term in inner])
+    largest, months = np.abs(inside).argmax(axis=0), np.arange(12)
+    weights = inside[largest, months]
+    times = np.divide(outside[largest, months], weights, out=np.zeros(12), where=weights != 0)
+    return times if np.allclose(np.where(inside != 0, outside, 0), times * inside) else None
+
+
+def signs_in(node: Node) -> dict[str, float] | None:
+    """Returns each series' sign in a formula that only adds and subtracts, and else None."""
+    if node.action == "series":
+        return {node.text: 1.0}
+    if node.action == "nothing" or (node.action == "number" and not node.number):
+        return {}
+    if node.action == "*" and len(node.arguments) == 2:
+        factor, other = sorted(node.arguments, key=lambda side: side.action != "number")
+        if factor.action != "number" or abs(factor.number) != 1:
+            return None
+        parts = [(factor.number, other)]
+    elif node.action in ("+", "-"):
+        parts = [
+            (-1.0 if place and node.action == "-" else 1.0, part)
+            for place, part in enumerate(node.arguments)
+        ]
+    else:
+        return None
+    signs: dict[str, float] = {}
+    for sign, part in parts:
+        if (inner := signs_in(part)) is None:
+            return None
+        for name, times in inner.items():
+            signs[name] = signs.get(name, 0) + sign * times
+    return signs
