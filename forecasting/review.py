@@ -18,6 +18,7 @@ from typing import TYPE_CHECKING, Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from forecasting.budget.sheet_rows import with_rows
 from forecasting.catalogue import PublishedRun, find_run, published_runs
 from forecasting.config import Settings, load_settings, parse_settings, read_settings_text
 from forecasting.config.review import SCHEDULES
@@ -30,6 +31,7 @@ from forecasting.files import replacing
 from forecasting.pipeline import validate as validating
 from forecasting.pipeline.data import RunData
 from forecasting.pipeline.lists import require_lists
+from forecasting.pipeline.sheets import with_sheets
 from forecasting.pipeline.workers import load_stages, warm_up
 from forecasting.progress import log
 from forecasting.publishing.renewal import settle_database
@@ -151,7 +153,7 @@ def _freeze(
             as_of,
         )
     text = _settings_of(repeats) if repeats else read_settings_text(run.workspace)
-    settings = _require_series(parse_settings(text))
+    settings = _require_series(parse_settings(with_rows(text, ())))
     patience = settings.review.lock_timeout_seconds
     with open_warehouse(run.workspace, f"the snapshot of run {run.run_id}", patience) as connection:
         vintage = current_vintage(connection)
@@ -161,6 +163,7 @@ def _freeze(
             )
         vintage = repeats["vintage"] if repeats else vintage
         snapshot = take_snapshot(connection, settings.sources, as_of, vintage)
+    text, snapshot = with_sheets(text, settings, snapshot)
     snapshot.save(run.snapshot)
     now = datetime.now(UTC).replace(tzinfo=None).isoformat()
     repeated = repeats["run_id"] if repeats else None

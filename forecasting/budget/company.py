@@ -191,7 +191,7 @@ def _adjustments_by_line(
     warnings: list[CheckRow] = []
     for number, stated in enumerate(adjustments, start=1):
         change = Change(stated.action, {stated.start: stated.amount}, stated.last_day)
-        label = f"adjustment {number}"
+        label = f"adjustment in {stated.place}" if stated.source else f"adjustment {number}"
         changes, unused = _changes_or_warning(stated.series, change, label, definitions, unadjusted)
         warnings += unused
         for line, part in changes.items():

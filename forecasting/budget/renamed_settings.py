@@ -21,6 +21,7 @@ _NAMING = {
     "derived": ("add", "subtract", "actuals", "must_equal"),
     "covenants": (),
     "adjustments": ("series",),
+    "comments": ("series",),
     "scenarios": ("covariates", "set", "add", "multiply"),
     "solve": ("vary", "series"),
     "report": ("items", "steps"),

@@ -1,6 +1,5 @@
 """The blocks of the settings that build a budget on the forecasts."""
 
-import tomllib
 from calendar import monthrange
 from collections.abc import Iterable
 from datetime import date, timedelta
@@ -12,6 +11,7 @@ from pydantic import AfterValidator, Field, PositiveFloat, field_validator, mode
 
 from forecasting.budget.formulas.parsing import Reference, on_one_line, parse, references
 from forecasting.budget.plans import Levels
+from forecasting.budget.sheet_rows import SheetRow, blocks_of
 from forecasting.budget.what_if_settings import (
     AdjustmentSettings,
     ScenarioSettings,
@@ -177,6 +177,17 @@ class CovenantSettings(Options):
         return cast(Levels, self.at_most if self.at_least is None else self.at_least)
 
 
+class CommentSettings(SheetRow):
+    series: str
+    """The line that it is about: by its id, its title, or its name in an approved plan."""
+    month: date | Annotated[int, Field(strict=True)]
+    """Any day of the month that it is about, or a fiscal year."""
+    comment: str = Field(pattern=r"\S")
+    """What explains the variance."""
+    by: str = Field(pattern=r"\S")
+    """Who says so."""
+
+
 class ReportSettings(Options):
     statements: dict[str, list[str]] = {}
     """Each statement's title, with the series of its rows from the top down. By default the
@@ -186,6 +197,9 @@ class ReportSettings(Options):
     steps: dict[str, PositiveFloat] = {}
     """For each market, the move whose effect is shown, in its own unit. By default it is a round
     number near 7% of its level."""
+    large_variance: PositiveFloat | None = None
+    """The amount from which a variance is listed if it has no comment. By default that is 5% of the
+    line's budget, and at least 1% of the largest line's."""
 
 
 class BudgetSettings(Options):
@@ -198,6 +212,8 @@ class BudgetSettings(Options):
     """A lender's tests, each of which gets its odds of a breach."""
     adjustments: list[AdjustmentSettings] = []
     """People's views, laid over the forecasts. They act in the order written."""
+    comments: list[CommentSettings] = []
+    """What people say of the variances. They are usually kept in a sheet."""
     scenarios: dict[str, ScenarioSettings] = {}
     """What-ifs, which stand beside the budget and do not change it."""
     solve: dict[str, SolveSettings] = {}
@@ -293,7 +309,7 @@ def stored_settings(text: str) -> tuple[BudgetSettings, list[str]]:
     They are empty if this release cannot read them.
     """
     try:
-        stored = tomllib.loads(text)
+        stored = blocks_of(text)
         blocks = {key: stored[key] for key in BudgetSettings.model_fields if key in stored}
         return BudgetSettings(**blocks), list(stored.get("lists", ()))
     except ValueError:

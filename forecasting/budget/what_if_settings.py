@@ -8,13 +8,14 @@ from typing import Annotated, Literal, Self, cast
 from pydantic import Field, field_validator, model_validator
 
 from forecasting.budget.plans import Levels, dated
+from forecasting.budget.sheet_rows import SheetRow
 from forecasting.options import Options
 
 NewValue = Annotated[Levels | date | str, Field(union_mode="left_to_right")]
 """A scenario's value: levels, or for a list's cell also a date, a word, or a time to add."""
 
 
-class AdjustmentSettings(Options):
+class AdjustmentSettings(SheetRow):
     series: str
     """The series to change, or a name that stands for several lines, such as `opex.Crew`."""
     start: date = Field(alias="from")

@@ -8,10 +8,12 @@ from pydantic import ValidationError, field_validator, model_validator
 
 from forecasting.budget.renames import Renames
 from forecasting.budget.settings import BudgetSettings
+from forecasting.budget.sheet_rows import blocks_of
 from forecasting.config.places import with_line, with_spelling
 from forecasting.config.references import Names
 from forecasting.config.review import NotifySettings, ReviewSettings
 from forecasting.config.series import ListSettings, OneOffSettings, SeriesSettings
+from forecasting.config.sheets import SheetSettings
 from forecasting.config.sources import linked_sources
 from forecasting.errors import SettingsError
 from forecasting.models.registry import model_class
@@ -32,6 +34,9 @@ class Settings(BudgetSettings):
     """The company's own sheets, with a row for each ship, charter or loan."""
     one_offs: list[OneOffSettings] = []
     """Payments and months that the models should not learn from."""
+    sheets: SheetSettings = SheetSettings()
+    """The files in which people keep adjustments, one-offs, targets and comments. Their rows come
+    after those that are written here."""
     models: dict[str, dict[str, Any]] = {}
     """Each model's own settings."""
     notify: NotifySettings | None = None
@@ -39,7 +44,7 @@ class Settings(BudgetSettings):
 
     @property
     def sources(self) -> dict[str, SourceOptions]:
-        """Returns every series and list by name, as the warehouse takes them."""
+        """Returns every series, list and kind of sheet by name, as the warehouse takes them."""
         # A monthly index is dated by first days, which would hide a balance from mid-month.
         with_days = {
             name: block.model_copy(update={"frequency": "daily"})
@@ -48,8 +53,8 @@ class Settings(BudgetSettings):
         }
         sources = linked_sources(self.series | with_days, self.lists)
         if renames := self.renames():
-            return {name: source.with_renames(renames) for name, source in sources.items()}
-        return sources
+            sources = {name: source.with_renames(renames) for name, source in sources.items()}
+        return sources | self.sheets.sources
 
     def renames(self, list_columns: Iterable[tuple[str, str]] = ()) -> Renames:
         """Returns what `[renamed]` says. `list_columns` has pairs of a list and its column."""
@@ -84,9 +89,7 @@ class Settings(BudgetSettings):
         names.check_questions()
         names.check_report()
         self.renames()
-        for number, one_off in enumerate(self.one_offs, start=1):
-            kinds = ("flow", "index") if one_off.amount is None else ("flow",)
-            names.loaded(one_off.series, f"one_offs.{number}", *kinds)
+        names.check_one_offs(self.one_offs)
         in_budget = set(map(names.block_name, [*names.budgeted, *self.targets]))
         for name in self.bank_blocks - in_budget:
             self.series[name] = self.series[name].as_bank()
@@ -111,7 +114,7 @@ def read_settings_text(workspace: Workspace) -> str:
 def parse_settings(text: str) -> Settings:
     """Returns the settings in this text, or raises `SettingsError` with a line for each fault."""
     try:
-        return Settings.model_validate(tomllib.loads(text))
+        return Settings.model_validate(blocks_of(text))
     except tomllib.TOMLDecodeError as error:
         fault = f"freightcast.toml is not valid TOML: {error}."
         raise SettingsError(with_spelling(fault, text)) from None

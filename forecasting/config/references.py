@@ -6,7 +6,7 @@ from graphlib import CycleError, TopologicalSorter
 
 from forecasting.budget.imported.mapping import factor_and_name
 from forecasting.budget.settings import BudgetSettings
-from forecasting.config.series import ListSettings, SeriesSettings
+from forecasting.config.series import ListSettings, OneOffSettings, SeriesSettings
 from forecasting.names import near_name, plain_column
 
 
@@ -163,6 +163,11 @@ class Names:
         for name, covenant in self.budget.covenants.items():
             for part in (part for part in covenant.named if not self.is_cell(part)):
                 self.require_budgeted(part, f"covenants.{name}.formula")
+
+    def check_one_offs(self, one_offs: list[OneOffSettings]) -> None:
+        for number, one_off in enumerate(one_offs, start=1):
+            kinds = ("flow", "index") if one_off.amount is None else ("flow",)
+            self.loaded(one_off.series, f"one_offs.{number}", *kinds)
 
     def check_approved_plans(self) -> None:
         """Checks the series that each `budget_of` names."""

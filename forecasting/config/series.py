@@ -5,10 +5,10 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from forecasting.budget.sheet_rows import SheetRow
 from forecasting.budget.what_if_settings import flattened
 from forecasting.models.catalogue import MODELS
 from forecasting.names import near_name, plain_column
-from forecasting.options import Options
 from forecasting.validation.options import CheckOptions, UserExpectation
 from forecasting.warehouse.options import SourceOptions
 
@@ -147,7 +147,7 @@ class ListSettings(SourceOptions):
         return start, end
 
 
-class OneOffSettings(Options):
+class OneOffSettings(SheetRow):
     series: str
     """The flow that had the one-off."""
     date: date

@@ -7,6 +7,7 @@ from contextlib import suppress
 from threadpoolctl import threadpool_limits
 
 from forecasting.budget.analyses.as_quoted import quoted_remarks
+from forecasting.budget.analyses.comments import comment_tables
 from forecasting.budget.analyses.descriptions import actuals_only
 from forecasting.budget.build import build_budget
 from forecasting.budget.inputs import LoadedSeries
@@ -59,6 +60,8 @@ def _build(data: RunData) -> dict[str, SeriesRow]:
     plans, booked = approved_plans(run, approvals), last_booked(run)
     budget = build_budget(settings, inputs, calendar_of(run), earlier, approved, booked, plans)
     budget.tables.extend("checks", edits_since_approval(run, plans))
+    if settings.comments or settings.sheets.comments:
+        budget.tables.include(comment_tables(budget.company, budget.tables))
     budget.tables.extend("closes", close_rows(run))
     budget.tables.extend("approvals", map(_approval_row, approvals))
     save_cache(path, totals.memory, cached, most_spare=0)  # Each holds every path, so it is large.

@@ -25,7 +25,8 @@ def place_one_offs(
             for series_id in _series_with(one_off, data, declarations):
                 positions.setdefault(series_id, []).append(position)
         except ModelError as error:
-            warnings.append(failed_check(one_off.series, "one_offs", "warning", error.sentence))
+            detail = f"{one_off.place}: {error.sentence}" if one_off.source else error.sentence
+            warnings.append(failed_check(one_off.series, "one_offs", "warning", detail))
     return positions, warnings
 
 

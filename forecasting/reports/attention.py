@@ -38,6 +38,7 @@ _PLAIN_CHECKS = {
     "no_ledger": "No costs budgeted",
     "approval": "Not compared",
     "approved_plan": "The approved plan",
+    "sheets": "Rows of a sheet",
     "solve": "No answer",
     "lead_year": "Setting not used",
     "report": "Setting not used",

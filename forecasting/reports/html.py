@@ -13,6 +13,7 @@ from forecasting.models.catalogue import MODELS
 from forecasting.reports import (
     approved_plan,
     attention,
+    comments,
     covenants,
     formats,
     left_out,
@@ -102,6 +103,7 @@ def write_report(pack: Pack, path: Path) -> None:
             faults=attention.faults(pack),
             cause_tables=partial(variance.cause_table, pack, key_lines),
             plan_table=partial(approved_plan.plan_table, pack),
+            year_comments=partial(comments.year_comments, pack),
             booked_months=variance.booked_months,
             solutions=solutions.solutions(pack),
             groups=years_by_group(pack),

@@ -54,9 +54,10 @@ def check_workspace(workspace: Workspace, send_alert: bool) -> Iterator[Finding]
     from forecasting.warehouse.probing import probe_sources
 
     for probe in probe_sources(workspace, settings.sources):
-        block = "lists" if probe.source in settings.lists else "series"
-        yield Finding("ok" if probe.ok else "FAULT", f"{block}.{probe.source}", probe.detail)
-        yield from (Finding("note", f"{block}.{probe.source}", doubt) for doubt in probe.doubts)
+        block = f"{'lists' if probe.source in settings.lists else 'series'}.{probe.source}"
+        block = probe.source if probe.source in settings.sheets.sources else block
+        yield Finding("ok" if probe.ok else "FAULT", block, probe.detail)
+        yield from (Finding("note", block, doubt) for doubt in probe.doubts)
     yield from _wrong_expectations(settings)
     if any(
         getattr(settings, block) for block in (*BudgetSettings.model_fields, "lists", "one_offs")

@@ -92,6 +92,22 @@ TABLES = {
             ),
         ],
     ),
+    "variance_comments": Table(
+        "People's comments, each with its variance, and the large variances that have none.",
+        [
+            SERIES_ID,
+            Column("title", TEXT, "The line's title, or its name in the approved plan."),
+            FISCAL_YEAR,
+            Column("month", DAY, "The month that it is about; null for the whole year."),
+            Column("comment", TEXT, "What was said; null for a large variance with no comment."),
+            Column("author", TEXT, "Who said it."),
+            Column("month_variance", NUMBER, "The line's variance in that month."),
+            Column("variance_to_date", NUMBER, "Its variance in the year to date."),
+            Column("year_variance", NUMBER, "Its variance in the full year."),
+            FILE,
+            FILE_ROW,
+        ],
+    ),
     "solutions": Table(
         "The answer to each question under `solve`, with its figures at that level.",
         [

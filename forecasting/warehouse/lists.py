@@ -16,7 +16,7 @@ from forecasting.names import plain_item
 from forecasting.warehouse.database import Connection, transaction
 from forecasting.warehouse.ledgers.loads import listed_ids
 from forecasting.warehouse.notices import Notice
-from forecasting.warehouse.options import SourceOptions
+from forecasting.warehouse.options import SheetSource, SourceOptions
 from forecasting.warehouse.versions import current_vintage
 
 _LOADS = """SELECT load_id, file, fetched, read_options,
@@ -192,7 +192,7 @@ def _faults(loads: list[_Load], source: SourceOptions) -> Iterator[str]:
     """Yields each reason why a list cannot be used: no load, old settings, or a repeated item."""
     if not loads and source.is_fetched:
         yield "it has no load. Correct its url or database, and run `freightcast ingest`."
-    elif not loads:
+    elif not loads and not isinstance(source, SheetSource):  # Nobody may have a view yet.
         yield (
             f"it has no load from {', '.join(source.files)}. Add that file, correct files, or undo "
             "its withdrawal."
@@ -248,6 +248,8 @@ def _remarks(loads: list[_Load], source: SourceOptions) -> Iterator[tuple[str, b
             else:
                 yield replacement, True
     for earlier, later in combinations(loads, 2):
+        if isinstance(source, SheetSource) and source.block != "adjustments":
+            break  # Each month or year may well have a file.
         if _stem(earlier) == _stem(later) and not _are_named_apart(earlier, later, source):
             detail = (
                 f"{earlier} and {later} both count, though their names are alike. If the first is "
@@ -255,7 +257,7 @@ def _remarks(loads: list[_Load], source: SourceOptions) -> Iterator[tuple[str, b
             )
             yield detail, False
         only_earlier, only_later = _headers_not_in(earlier, later), _headers_not_in(later, earlier)
-        if only_earlier and only_later:
+        if only_earlier and only_later and not isinstance(source, SheetSource):
             detail = (
                 f"only {earlier.file} has {listed(only_earlier)}, and only {later.file} has "
                 f"{listed(only_later)}. The other file's items are empty there. Give both the same "

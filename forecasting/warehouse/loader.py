@@ -10,12 +10,13 @@ import pyarrow as pa
 from forecasting.errors import InputError
 from forecasting.ingest.curves.quote_day import days_in
 from forecasting.ingest.findings import Findings, Note
-from forecasting.ingest.reader import EDITION, read_file
+from forecasting.ingest.reader import EDITION
 from forecasting.ingest.records import Reading
 from forecasting.progress import log
 from forecasting.warehouse.database import Connection, one_row, transaction
 from forecasting.warehouse.options import SourceOptions
 from forecasting.warehouse.readings import changes_of_mind, record_of
+from forecasting.warehouse.sheets import read_source
 from forecasting.warehouse.versions import current_vintage, end_loads
 from forecasting.workspace import Workspace
 
@@ -190,7 +191,7 @@ class Loader:
         is_proven = any(past.read_options == key and not past.refusal for past in self._past)
         with (
             transaction(connection),
-            read_file(
+            read_source(
                 path, self.source, self._workspace.warehouse, Path(file).name, is_proven
             ) as reading,
         ):

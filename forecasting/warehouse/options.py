@@ -152,3 +152,15 @@ class SourceOptions(ReadOptions, FetchOptions):
             f'budget in, and rates = {{ {currency} = "<a series>" }} for each of the others. '
             'If its amounts are converted already, set currency_column = "".'
         )
+
+
+class SheetSource(SourceOptions):
+    """The files of one kind of sheet under `[sheets]`, kept in versions as a list's are."""
+
+    block: str
+    """The block of settings that its rows join, such as adjustments."""
+
+    @property
+    def changes_figures(self) -> bool:
+        """Returns whether a review would be wrong without it, which one without comments is not."""
+        return self.block != "comments"

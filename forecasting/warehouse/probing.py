@@ -8,12 +8,12 @@ from typing import NamedTuple
 import duckdb
 
 from forecasting.errors import InputError
-from forecasting.ingest.reader import read_file
 from forecasting.sources.fetching import fetched, saved_file
 from forecasting.sources.secrets import is_reference
 from forecasting.warehouse import inbox
 from forecasting.warehouse.database import connect, one_row
-from forecasting.warehouse.options import SourceOptions
+from forecasting.warehouse.options import SheetSource, SourceOptions
+from forecasting.warehouse.sheets import read_source
 from forecasting.workspace import Workspace
 
 
@@ -70,12 +70,15 @@ def _probe(workspace: Workspace, name: str, source: SourceOptions, doubts: list[
         return f"{count:,} rows in {files[-1].name}{among}"
     if _was_loaded(workspace, name):
         return "no file is in the inbox, and its earlier loads count"
+    if isinstance(source, SheetSource):
+        doubts.append(f"no file matches {', '.join(source.files)} yet.")
+        return "it has no rows"
     raise InputError(f"no file matches {', '.join(source.files)}. Add one, or correct files.")
 
 
 def _count_rows(path: Path, source: SourceOptions, doubts: list[str]) -> int:
     """Reads a file, adds its warnings to `doubts`, and returns its number of rows."""
-    with read_file(path, source) as reading:
+    with read_source(path, source) as reading:
         count = sum(map(len, reading.records))
     doubts += (
         f"{path.name}: {note.detail}" for note in reading.findings.notes() if not note.harmless

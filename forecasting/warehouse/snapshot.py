@@ -19,7 +19,7 @@ from forecasting.warehouse.ledgers.series import Ledger, ledger_series
 from forecasting.warehouse.lists import lists_at
 from forecasting.warehouse.notices import Notice, reading_notices, refusals
 from forecasting.warehouse.old_settings import old_settings_notices
-from forecasting.warehouse.options import SourceOptions
+from forecasting.warehouse.options import SheetSource, SourceOptions
 from forecasting.warehouse.parts import Keying, keyed_parts
 from forecasting.warehouse.spreads import counted_spreads, quarterly_notices
 from forecasting.warehouse.versions import list_loads
@@ -250,9 +250,11 @@ def _joined(frames: list[pd.DataFrame], columns: list[str], files: pd.Series) ->
 def _list_errors(
     sources: Mapping[str, SourceOptions], faults: list[tuple[str, str]]
 ) -> Iterator[Notice]:
-    """Yields an error for each of the faults that concerns a list."""
+    """Yields an error for each fault of a list, and a warning for each of a sheet."""
     for name, reason in faults:
-        if name in sources and sources[name].kind == "list":
+        if isinstance(sources.get(name), SheetSource):
+            yield Notice(name, None, "sheets", "warning", reason)
+        elif name in sources and sources[name].kind == "list":
             yield Notice(name, name, "unreadable_files", "error", reason)
 
 

@@ -17,7 +17,7 @@ from forecasting.ingest.cells import plain
 from forecasting.progress import log
 from forecasting.warehouse import inbox
 from forecasting.warehouse.database import Connection, connect
-from forecasting.warehouse.options import SourceOptions
+from forecasting.warehouse.options import SheetSource, SourceOptions
 from forecasting.workspace import Workspace
 
 _MOST_LOGGED = 20
@@ -118,6 +118,8 @@ def _notice(file: str, sources: Mapping[str, SourceOptions]) -> str:
         return f"{problem} Either {remedy}"
     name, pattern = max(choices, key=lambda choice: _likeness(file, *choice))
     block = f"[{'lists' if sources[name].kind == 'list' else 'series'}.{name}]"
+    if isinstance(source := sources[name], SheetSource):
+        block = f"{source.block} under [sheets]"
     return (
         f"{problem} The nearest is {block}, which reads {pattern}. If the file belongs there, "
         f"rename it or add it to that block's files. If not, {remedy}"

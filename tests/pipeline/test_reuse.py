@@ -65,7 +65,7 @@ NO_RESULTS = {
     *("unit", "forecast", "aggregate", "checks", "expectations", *SourceOptions.model_fields),
     *("review", "series", "derived", "targets", "adjustments", "scenarios", "notify"),
     *("lists", "covenants", "lead_year", "today"),
-    *("solve", "report", "favourable", "renamed", "budget_of"),
+    *("solve", "report", "favourable", "renamed", "budget_of", "comments", "sheets"),
     *("store", "store_timeout_seconds", "copy_to_store", "daily_timeout_seconds", "log_days"),
 }
 

@@ -1,6 +1,6 @@
 """Finds the line, or the total of lines, that each figure of an approved plan stands for."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
@@ -12,7 +12,7 @@ from forecasting.budget.lists.keys import Belongings
 from forecasting.budget.outlook import Aggregation
 from forecasting.errors import ModelError
 from forecasting.names import BLANK, line_id, plain_item
-from forecasting.rows import PlanLine
+from forecasting.rows import PlanLine, Record
 from forecasting.series.calendar import Floats
 
 
@@ -91,6 +91,13 @@ def place_of(name: str, definitions: Definitions) -> Place:
     family = families.of_line.get(name)
     items = {key: family.lines[name][key] for key in family.split_keys} if family else {}
     return Place(name, definitions.block_of(name), definitions.aggregations[name], items)
+
+
+def key_rows(place: Place, definitions: Definitions) -> Iterator[Record]:
+    """Yields the rows of `series_keys` for a total that is no line of the model."""
+    for key, item in definitions.keys.belongings(place.items).items():
+        label = definitions.families.label(key)
+        yield {"series_id": place.name, "key": label, "item": item, "is_own": False}
 
 
 def _in_family(name: str, family: Family, items: Belongings, definitions: Definitions) -> Place:

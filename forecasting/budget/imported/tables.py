@@ -13,6 +13,7 @@ from forecasting.budget.comparison.variance import chance_of_meeting, variance_r
 from forecasting.budget.imported.causes import PlanCauses
 from forecasting.budget.imported.doubts import amount_of, doubts, remarks
 from forecasting.budget.imported.figures import PlanFigures
+from forecasting.budget.imported.placing import key_rows
 from forecasting.budget.outlook import Outlook
 from forecasting.budget.periods import Period, name_of
 from forecasting.errors import ModelError
@@ -52,7 +53,8 @@ def plan_tables(
         for table, rows in _rows_of_line(name, figures, latest, causes, direction).items():
             tables.add(table, rows, series_id=name, fiscal_year=number)
     tables.extend("approved_lines", _line_rows(figures, number))
-    tables.extend("series_keys", _key_rows(figures, today))
+    for name in (name for name in figures.stated if name not in today.series):
+        tables.extend("series_keys", key_rows(figures.stated[name].place, company.definitions))
     for detail in doubts(figures, lambda name: latest.months(name, year)):
         tables.warn(plan.name, CHECK, detail)
     notes = (failed_check(plan.name, CHECK, "warning", remark) for remark in remarks(figures))
@@ -158,12 +160,3 @@ def _line_rows(figures: PlanFigures, number: int) -> Iterator[Record]:
             "file": line.file,
             "file_row": line.file_row,
         }
-
-
-def _key_rows(figures: PlanFigures, today: ReviewFigures) -> Iterator[Record]:
-    """Yields the rows of `series_keys` for the totals that only the workbook has."""
-    definitions = figures.definitions
-    for name in (name for name in figures.stated if name not in today.series):
-        for key, item in definitions.keys.belongings(figures.stated[name].place.items).items():
-            label = definitions.families.label(key)
-            yield {"series_id": name, "key": label, "item": item, "is_own": False}

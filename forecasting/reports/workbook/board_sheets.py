@@ -5,6 +5,7 @@ from xlsxwriter.utility import xl_col_to_name
 
 from forecasting.reports.breakdowns import Breakdown, GroupYears, breakdowns, years_by_group
 from forecasting.reports.charts import AMBER, BLUE, GREEN
+from forecasting.reports.comments import comment_texts
 from forecasting.reports.entries import Entry, Section
 from forecasting.reports.formats import year_name
 from forecasting.reports.lines import COMPARED, Line
@@ -54,7 +55,7 @@ class _Sheet:
         """Writes the statement of one year against its approved budget."""
         variance, approval = pack.lead.against[year], pack.approvals[year]
         booked = booked_months(variance) if variance["months_actual"] else "to date"
-        plan = approval["approved_plan"]
+        plan, comments = approval["approved_plan"], comment_texts(pack, year)
         source = f"the plan {plan}" if plan else f"the review of {approval['approved_as_of']}"
         self._heading(
             f"{year_name(variance)} against {source}, approved by {approval['approved_by']}",
@@ -66,6 +67,7 @@ class _Sheet:
                 ),
                 *(f"{word}\n{year_name(variance)}" for word in ("Budget", "Latest", "Variance")),
                 "Series",
+                *(["Comment"] if comments else []),
             ],
         )
         for section in sections:
@@ -78,6 +80,8 @@ class _Sheet:
                 self._variance_row(
                     entry, year, sum_of((child.sign, rows[child]) for child in entry.children)
                 )
+                if text := entry.line and comments.get(entry.line.series_id):
+                    self._comment(text)
 
     def items(self, table: Breakdown, year: str) -> None:
         """Writes the table of one year with a row for each item, and their total."""
@@ -136,6 +140,12 @@ class _Sheet:
                 is_worked_out = name == "latest_to_date" and entry.is_worked_out(year)
                 self._figure(row, column, figure, formula, italic=is_worked_out, **look)
 
+    def _comment(self, text: str) -> None:
+        """Writes a line's comments at the end of the current row."""
+        column = _FIRST_FIGURE + len(_FIGURES) + 1
+        self._sheet.set_column(column, column, 60)
+        self._sheet.write_string(self._row, column, text[:MAX_TEXT], self._styles(text_wrap=True))
+
     def _colour(self, row: int, column: int, line: Line | None) -> None:
         """Colours a variance green if good and amber if bad, by a rule so that it follows edits."""
         for side, criteria in ((1, ">"), (-1, "<")) if line and line.direction else ():
@@ -151,7 +161,7 @@ class _Sheet:
         self._row += 1
         self._sheet.set_row(self._row, 32)
         for column, text in enumerate(headers):
-            side = "left" if text in (headers[0], "Unit", "Series") else "right"
+            side = "left" if text in (headers[0], "Unit", "Series", "Comment") else "right"
             style = self._styles.header(text_wrap=True, align=side, indent=int(text == "Series"))
             self._sheet.write_string(self._row, column, text[:MAX_TEXT], style)
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from forecasting.reports import approved_plan
+from forecasting.reports import approved_plan, comments
 from forecasting.reports.covenants import outcome
 from forecasting.reports.formats import BASES
 from forecasting.reports.pack import Pack, records
@@ -172,6 +172,7 @@ def _explanations(pack: Pack) -> Iterator[Listing]:
         titled = rows.assign(title=rows["series_id"].map(pack.titles))
         yield Listing(name, titled, {"series_id": "Series"} | _TITLE | _YEAR | headers)
     yield approved_plan.listing(pack)
+    yield comments.listing(pack)
     effects = {"point_before": "Central without", "point_after": "Central with", "effect": "Effect"}
     yield Listing(
         "Adjustments",

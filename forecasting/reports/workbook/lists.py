@@ -84,7 +84,7 @@ class ListSheets:
             side = {"indent": 1} if is_text else {"align": "right", "indent": 2}
             sheet.write_string(0, place, header, self._styles.header(text_wrap=True, **side))
             longest = max((len(_rough_text(cell)) for cell in frame[column].head(200)), default=0)
-            widest = 110 if column in ("detail", "reason") else 40
+            widest = 110 if column in ("detail", "reason", "comment") else 40
             sheet.set_column(place, place, min(max(longest + 4, 15), widest))
         for place, pattern in enumerate(_PATTERNS):
             look = {"indent": 1} if pattern == _TEXT else {"num_format": pattern}
