@@ -20,7 +20,10 @@ from forecasting.commands.arguments import (
     File,
     Folder,
     Kind,
+    Only,
     Others,
+    OutputFolder,
+    RunOption,
     Select,
     Sheet,
     Undo,
@@ -265,12 +268,22 @@ def explain(
     depth: Annotated[
         int | None, typer.Option(min=0, help="Levels of parts; by default all.")
     ] = None,
-    run_id: Annotated[str | None, typer.Option("--run", help="By default the latest.")] = None,
+    run_id: RunOption = None,
 ) -> None:
     """Show a figure, its formula and its parts, down to files and rows."""
     from forecasting.commands import explain as explaining
 
     show(explaining.explain(Workspace.at(folder), series, year, depth, run_id))
+
+
+@app.command()
+def report(
+    folder: Folder, output: OutputFolder, only: Only = None, run_id: RunOption = None
+) -> None:
+    """Write a run's report and workbook, or those of one manager's ships."""
+    from forecasting.commands.report import write_pack
+
+    show(write_pack(Workspace.at(folder), only or [], output, run_id))
 
 
 @app.command()

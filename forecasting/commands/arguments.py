@@ -31,3 +31,8 @@ Undo = Annotated[bool, typer.Option("--undo", help="Bring it back.")]
 Others = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Another reading setting.")
 ]
+RunOption = Annotated[str | None, typer.Option("--run", help="By default the latest.")]
+Only = Annotated[
+    list[str] | None, typer.Option(metavar="KEY=ITEM", help="Those items, as in manager=North.")
+]
+OutputFolder = Annotated[Path, typer.Option(metavar="DIR", file_okay=False, help="A folder.")]

@@ -19,6 +19,7 @@ from forecasting.config import Settings, load_settings, read_settings_text
 from forecasting.errors import FreightcastError, SettingsError
 from forecasting.files import UNFINISHED, flush_to_disk, move, replacing, unfinished_in
 from forecasting.progress import log
+from forecasting.publishing.latest import renew_latest
 from forecasting.warehouse import inbox
 from forecasting.warehouse.database import connect
 from forecasting.warehouse.lock import writer_lock
@@ -77,6 +78,7 @@ def restore(file: Path, workspace: Workspace) -> str:
         if (database := staged.root / _WAREHOUSE).exists():
             with closing(connect(database)) as connection:
                 connection.execute("CHECKPOINT")
+        renew_latest(staged)
         # The settings go last: without them no command takes the folder for a workspace.
         for path in sorted(staged.root.iterdir(), key=staged.settings_file.__eq__):
             move(path, workspace.root / path.name)

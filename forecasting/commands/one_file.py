@@ -8,8 +8,8 @@ import pandas as pd
 
 from forecasting import review
 from forecasting.commands.initialise import create_workspace
+from forecasting.commands.outputs import refuse_to_replace_others_files
 from forecasting.config.review import ReviewSettings
-from forecasting.errors import SettingsError
 from forecasting.ingest.inspection import inspect_file, settings_block
 from forecasting.ingest.options import ReadOptions
 from forecasting.reports.formats import amount, csv_safe, text_table
@@ -20,9 +20,6 @@ from forecasting.series.calendar import add_months, as_date, as_day
 from forecasting.workspace import Workspace
 
 _SHOWN_ROWS = 60
-# Every release writes these bytes, so they mark a file as ours. The workbook has no such mark.
-_MARKS = {"forecast.csv": b"series_id,target_date,point,mean,", "report.html": b", freightcast "}
-_WRITING_SECONDS = 60
 
 
 def forecast_file(
@@ -35,7 +32,7 @@ def forecast_file(
     last_date = inspect_file(path, options).rows["date"][-1].as_py()
     as_of = min(review.today(), as_date(add_months(as_day(last_date), 1)))
     output = output or Path(f"{path.stem}-forecast")
-    _refuse_to_replace_others_files(output)
+    refuse_to_replace_others_files(output, "The forecast", ("forecast.csv", "report.html"))
     with tempfile.TemporaryDirectory(prefix="freightcast-") as folder:
         workspace = Workspace.at(folder)
         name = path.name.lstrip(".~$")
@@ -64,23 +61,6 @@ def forecast_file(
     written = [f"  {output / name}" for name in ("forecast.csv", "report.html", "budget.xlsx")]
     message = "\n".join([_table(monthly.head(_SHOWN_ROWS)), "", "Wrote", *written])
     return message, not pack.run["series_left_out"]
-
-
-def _refuse_to_replace_others_files(output: Path) -> None:
-    """Refuses a folder in which a file would be replaced that is not from an earlier forecast."""
-    present = [output / name for name in _MARKS if (output / name).exists()]
-    earlier = [path for path in present if _MARKS[path.name] in path.read_bytes()]
-    foreign = [path.name for path in present if path not in earlier]
-    if (workbook := output / "budget.xlsx").exists():
-        # One that was written at another time than the rest is somebody's work.
-        gaps = (abs(workbook.stat().st_mtime - path.stat().st_mtime) for path in earlier)
-        if not any(gap < _WRITING_SECONDS for gap in gaps):
-            foreign.append(workbook.name)
-    if foreign:
-        raise SettingsError(
-            f"The forecast would replace {' and '.join(foreign)} in {output}, which somebody else "
-            "wrote or edited. Choose another folder with --output, or move that away."
-        )
 
 
 def _table(monthly: pd.DataFrame) -> str:

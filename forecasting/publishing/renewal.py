@@ -12,6 +12,7 @@ from forecasting.errors import FreightcastError
 from forecasting.files import flush_to_disk, move, unfinished_in, write_whole
 from forecasting.progress import log
 from forecasting.publishing.database import fill_database, lacks_columns, layout_digest
+from forecasting.publishing.latest import renew_latest
 from forecasting.warehouse.lock import writer_lock
 from forecasting.workspace import Workspace
 
@@ -24,7 +25,7 @@ def renewed_database(workspace: Workspace, runs: list[PublishedRun]) -> Iterator
     """Builds a database of these runs before the block, and puts it in place after it.
 
     So a full disk leaves all as it was. If the usual file cannot be replaced, the new one gets a
-    stand-in's name.
+    stand-in's name. Last, it renews published/latest.
     """
     new, run_ids = unfinished_in(workspace.published), [run["run_id"] for run in runs]
     try:
@@ -45,13 +46,18 @@ def renewed_database(workspace: Workspace, runs: list[PublishedRun]) -> Iterator
         new.unlink(missing_ok=True)
     _remove_old_stand_ins(workspace)
     flush_to_disk(workspace.published)
+    renew_latest(workspace)
 
 
 def settle_database(workspace: Workspace) -> None:
-    """Gives a stand-in the usual name once it can, and an older release's file today's columns."""
+    """Gives a stand-in the usual name once it can, and an older release's file today's columns.
+
+    It also brings published/latest up to date, if an earlier try could not.
+    """
     if workspace.database != workspace.usual_database:
         _replace_usual(workspace, workspace.database)
     _remove_old_stand_ins(workspace)
+    renew_latest(workspace)
     if is_outdated(workspace):
         log.info("Rebuilding %s with this release's tables", workspace.usual_database.name)
         with renewed_database(workspace, published_runs(workspace, with_retracted=True)):

@@ -50,7 +50,8 @@ def test_a_review_is_published_while_an_analyst_has_the_database_open(reviewed, 
         assert query(reviewed, "SELECT count(*) FROM runs").iloc[0, 0] == 3
         on_windows("backup", reviewed.root, tmp_path / "backup.zip")
     on_windows("ingest", reviewed.root)
-    assert {path.name for path in reviewed.published.iterdir()} == {"forecasts.duckdb", "runs"}
+    published = {path.name for path in reviewed.published.iterdir()}
+    assert published == {"forecasts.duckdb", "latest", "runs"}
     assert not any(reviewed.scratch.iterdir())
     newest = published_runs(reviewed)[0]["run_id"]
     assert query(reviewed, "FROM latest_runs")["run_id"].tolist() == [newest]
