@@ -17,6 +17,7 @@ from forecasting.config.sheets import SheetSettings
 from forecasting.config.sources import linked_sources
 from forecasting.errors import SettingsError
 from forecasting.models.registry import model_class
+from forecasting.names import plain_item
 from forecasting.options import faults
 from forecasting.validation.options import CheckOptions
 from forecasting.warehouse.options import SourceOptions
@@ -60,6 +61,16 @@ class Settings(BudgetSettings):
         """Returns what `[renamed]` says. `list_columns` has pairs of a list and its column."""
         blocks = {"series", "lists", "derived", "renamed"} if self.renamed else set()
         return Renames(self.model_dump(include=blocks), list_columns)
+
+    def may_read(self, block: str, items: Iterable[str]) -> bool:
+        """Returns whether a formula, a sum or a covenant may read the line that has these items."""
+        users = (*self.derived.values(), *self.covenants.values())
+        read = (plain_item(name) for user in users for name in user.named)  # type: ignore[attr-defined]
+        block, words = plain_item(block), [*map(plain_item, items), "*"]
+        return any(
+            name == block or (name.startswith(f"{block}.") and any(word in name for word in words))
+            for name in read
+        )
 
     @property
     def bank_blocks(self) -> set[str]:

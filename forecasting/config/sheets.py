@@ -24,8 +24,4 @@ class SheetSettings(Options):
     @property
     def sources(self) -> dict[str, SheetSource]:
         """Returns each kind of sheet that has files, as the warehouse takes it."""
-        return {
-            f"sheets.{block}": SheetSource(kind="list", files=files, block=block)
-            for block, files in self
-            if files
-        }
+        return {f"sheets.{block}": SheetSource.of(block, files) for block, files in self if files}

@@ -15,7 +15,6 @@ from forecasting.execution.cache import code_fingerprint, digest
 from forecasting.execution.reuse import ResultKeys
 from forecasting.execution.run import Run
 from forecasting.execution.topics import VALIDATION, Topic, Verdict
-from forecasting.names import plain_item
 from forecasting.pipeline.foreign_payments import restated
 from forecasting.series.calendar import (
     Dates,
@@ -83,8 +82,11 @@ class RunData:
             self.sources |= dict(zip(owners["series_id"], owners["source"], strict=True))
         loaded = set(self.sources.values())
         self.sources |= {name: name for name in run.settings.series if name not in loaded}
-        for name in self._only_for_approval():
-            del self.sources[name]
+        for name, block in list(self.sources.items()):
+            # A budget to compare with is no part of the company's model, unless a formula reads it.
+            is_a_budget = run.settings.series[block].budget_of
+            if is_a_budget and not run.settings.may_read(block, self.keys.get(name, {}).values()):
+                del self.sources[name]
         order = {name: place for place, name in enumerate(run.settings.series)}
         self.series_ids = sorted(self.sources, key=lambda name: (order[self.sources[name]], name))
 
@@ -272,28 +274,6 @@ class RunData:
     @cached_property
     def verdict(self) -> Verdict:
         return self.run.store.require(VALIDATION)
-
-    def _only_for_approval(self) -> list[str]:
-        """Returns the lines of plans with `budget_of` that no formula reads.
-
-        They are a budget to compare with, and no part of the company's model.
-        """
-        settings = self.run.settings
-        blocks = (*settings.derived.values(), *settings.covenants.values())
-        read = [plain_item(name) for block in blocks for name in block.named]  # type: ignore[attr-defined]
-
-        def is_read(name: str, plan: str) -> bool:
-            items = [*map(plain_item, self.keys.get(name, {}).values()), "*"]
-            return any(
-                text == plan or (text.startswith(f"{plan}.") and any(i in text for i in items))
-                for text in read
-            )
-
-        return [
-            name
-            for name, plan in self.sources.items()
-            if settings.series[plan].budget_of and not is_read(name, plain_item(plan))
-        ]
 
     def _without_one_offs(self, series_id: str) -> Series:
         """Returns a series with each one-off payment taken off, and each one-off month as a gap."""

@@ -98,7 +98,7 @@ class _Checker:
 
     def entries(self, block: str, cells: dict[str, Any], file: str, row: int) -> list[Entry]:
         """Returns what a row adds to the settings. Raises ValueError with what is wrong with it."""
-        entry = {key: _value(block, key, cell) for key, cell in cells.items()}
+        entry = entry_of(block, cells)
         if "series" not in entry:
             raise ValueError("its series is empty. Name the line that the row is about")
         if block != "comments":  # A comment may also name a line as an approved plan does.
@@ -170,6 +170,11 @@ class _Checker:
             yield {"series": name, "fiscal_year": int(number), "target": amount}
 
 
+def entry_of(block: str, cells: dict[str, Any]) -> Entry:
+    """Returns a row's values by key. Raises ValueError if a cell is not of its key's kind."""
+    return {key: _value(block, key, cell) for key, cell in cells.items()}
+
+
 def _value(block: str, key: str, cell: Any) -> Any:
     """Returns a cell as the date, year, number or text that its key takes."""
     layout = LAYOUTS[block]
@@ -179,7 +184,7 @@ def _value(block: str, key: str, cell: Any) -> Any:
     if year:
         return int(year[1])
     if key in layout.dates and cell.day and not YEAR.fullmatch(cell.text):
-        return cell.day.date()
+        return pd.Timestamp(cell.day).date()
     if key not in (*layout.dates, "fiscal_year") and cell.number is not None:
         return cell.number
     wanted = "a date, such as 2027-03-01" if key in layout.dates else "a number"

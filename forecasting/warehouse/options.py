@@ -157,8 +157,18 @@ class SourceOptions(ReadOptions, FetchOptions):
 class SheetSource(SourceOptions):
     """The files of one kind of sheet under `[sheets]`, kept in versions as a list's are."""
 
-    block: str
-    """The block of settings that its rows join, such as adjustments."""
+    _block: str = PrivateAttr("")
+
+    @classmethod
+    def of(cls, block: str, files: list[str]) -> Self:
+        source = cls(kind="list", files=files)
+        source._block = block
+        return source
+
+    @property
+    def block(self) -> str:
+        """Returns the block of settings that its rows join, such as adjustments."""
+        return self._block
 
     @property
     def changes_figures(self) -> bool:

@@ -10,7 +10,7 @@ PAGES = {
     for path in (PROJECT / "README.md", *sorted((PROJECT / "docs").glob("*.md")))
 }
 # These pages build up one file. tests/examples holds the fleet's to its example, and runs that.
-IN_STEPS = {"budget.md", "first-hour.md"}
+IN_STEPS = {"budget.md", "first-hour.md", "team.md"}
 _STEP = re.compile(r"^```(\w+)\n(.*?)^```|^    (\S[^\n]*)|`([^`\n]+)`", re.DOTALL | re.MULTILINE)
 _COMMAND = re.compile(r"(freightcast|make|python -m|pip|source|docker|airflow celery) \S")
 _VARIABLE = re.compile(r"[A-Z_]+=")

@@ -61,11 +61,15 @@ def with_history(sample):
 @pytest.fixture(scope="module")
 def first_hour(tmp_path_factory):
     """The folder that the page leaves, and what its commands printed."""
-    folder, printed = tmp_path_factory.mktemp("manual"), []
-    workspace = Workspace.at(folder / "myco")
-    files = iter(re.findall(r"as\s`myco/inbox/(\S+)`", PAGES[FIRST_HOUR]))
+    return followed(FIRST_HOUR, tmp_path_factory.mktemp("manual"))
+
+
+def followed(page, folder):
+    """Saves a page's files and settings in myco, and types its commands, in the page's order."""
+    workspace, printed = Workspace.at(folder / "myco"), []
+    files = iter(re.findall(r"as\s`myco/inbox/([^`]+)`", PAGES[page]))
     with chdir(folder):
-        for kind, step in steps(FIRST_HOUR):
+        for kind, step in steps(page):
             if kind == "csv":
                 drop(workspace, next(files), with_history(step) if "Amount" in step else step)
             elif kind == "toml":
@@ -93,6 +97,22 @@ def test_the_first_hour_ends_with_an_approved_budget_and_its_variance(first_hour
     assert (cause, float(amount)) == ("ledger", pytest.approx(rows["variance"]["year"]))
 
 
+def test_the_teams_page_gets_from_a_workbook_to_a_pack_for_each_manager(first_hour, tmp_path):
+    shutil.copytree(first_hour[0] / "myco/inbox", tmp_path / "myco/inbox")
+    shutil.copy(first_hour[0] / "myco/freightcast.toml", tmp_path / "myco")
+    _, printed = followed("team.md", tmp_path)
+    assert "Contingency (-60)" in printed
+    latest = tmp_path / "myco/published/latest"
+    assert table_of(latest, "checks").query("~passed")["name"].tolist() == ["approved_plan"]
+    rows = table_of(latest, "budget_variance").query("period == 'year'").set_index("series_id")
+    assert rows["approved"]["result"] == 1000 * (5_768 + 6_241 - 12 * (86 + 30 + 70))
+    assert set(table_of(latest, "adjustments")["author"]) == {"Finance"}
+    north, south = (
+        (tmp_path / f"packs/{name}/report.html").read_text("utf-8") for name in ("north", "south")
+    )
+    assert "Birch" not in north and "A second engineer" in south and "Alder" not in south
+
+
 @pytest.fixture(scope="module")
 def fleet(tmp_path_factory):
     """As the fleet's guide leaves it."""
@@ -103,7 +123,7 @@ def fleet(tmp_path_factory):
 
 
 @pytest.mark.parametrize(
-    "page", sorted({p for p, _ in commands("freightcast")} - {FIRST_HOUR, "budget.md"})
+    "page", sorted({p for p, _ in commands("freightcast")} - {FIRST_HOUR, "budget.md", "team.md"})
 )
 def test_each_other_pages_commands_run_in_order(page, first_hour, fleet, tmp_path, monkeypatch):
     page_commands = [words for name, words in commands("freightcast") if name == page]

@@ -34,7 +34,10 @@ def test_it_follows_publishing_retraction_and_a_restore(reviewed, tmp_path):
     freightcast("restore", tmp_path / "backup.zip", tmp_path / "restored")
     assert copied_run(tmp_path / "restored") == older
     freightcast("retract", reviewed.root, older)
-    assert sorted(os.listdir(reviewed.published / "latest")) == ["mine.pbix", "run.json"]
+    assert sorted(path.name for path in reviewed.published.glob("latest/*")) == [
+        "mine.pbix",
+        "run.json",
+    ]
     freightcast("retract", reviewed.root, newest, "--undo")
     assert copied_run(reviewed.root) == newest
     assert (reviewed.published / "latest" / "mine.pbix").read_text() == "a week's work"
@@ -47,7 +50,7 @@ def test_a_reader_always_finds_the_folder_and_one_run_in_it(reviewed):
 
     def read():
         while not stop.is_set():
-            seen.add("there" if os.path.isdir(latest) else "missing")
+            seen.add("there" if latest.is_dir() else "missing")
             try:
                 folder = os.open(latest, os.O_RDONLY)
                 opener = lambda name, flags: os.open(name, flags, dir_fd=folder)  # noqa: B023, E731

@@ -173,6 +173,7 @@ def test_writes_that_fail_as_on_a_full_disk_leave_everything_as_it_was(workspace
     drop(workspace, "big.csv", ledger_file(start="1960-01-01"))
     assert "disk space" in refusal("ingest")
     assert workspace.database.read_bytes() == before
-    assert {path.name for path in workspace.published.iterdir()} == {"forecasts.duckdb", "runs"}
+    published = {path.name for path in workspace.published.iterdir()}
+    assert published == {"forecasts.duckdb", "latest", "runs"}
     assert len(list(workspace.runs.iterdir())) == 1
     assert review.ingest(workspace).loaded == ["inbox/big.csv"]

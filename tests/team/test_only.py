@@ -64,7 +64,7 @@ def test_nothing_of_other_items_nor_the_companys_cash_is_in_the_files(reviewed, 
     secrets = {value for value in secrets["value"] if value > 10_000}
     secrets -= set(figures[is_theirs]["value"])
     assert len(secrets) > 150 and not secrets & written
-    assert {value for value in figures[is_theirs].query("variable == 'latest'")["value"]} <= written
+    assert set(figures[is_theirs].query("variable == 'latest'")["value"]) <= written
 
 
 def test_the_managers_totals_are_those_of_their_tugs(reviewed, tmp_path):

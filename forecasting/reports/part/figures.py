@@ -71,7 +71,7 @@ class Part:
 
     @cached_property
     def statements(self) -> list[Statement]:
-        """Returns the statement of all the chosen items, and then each one's if they are several."""
+        """Returns the statement of all the chosen items, and each one's if they are several."""
         each = self.items if len(self.items) > 1 else []
         statements = [
             Statement(title_of(self.subject), list(self._rows({}))),
