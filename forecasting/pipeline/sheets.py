@@ -137,7 +137,7 @@ class _Checker:
 
     def _check_names(self, **entries: Any) -> None:
         """Raises ValueError if these entries would be refused in the settings."""
-        nothing = {
+        nothing: Entry = {
             "adjustments": [],
             "scenarios": {},
             "targets": {},

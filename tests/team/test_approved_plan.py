@@ -73,7 +73,9 @@ def test_the_causes_add_up_and_are_in_the_report_and_the_workbook(approved):
     } | dict.fromkeys(["opex.Crew", "opex.Repairs", "office"], "unexplained")
     page = (folder / "report.html").read_text(encoding="utf-8")
     assert "Unexplained: Crew wages" in page and "The plan board, approved by Board" in page
-    sheet = pd.read_excel(folder / "budget.xlsx", "Approved plan").set_index("Series")
+    sheet = pd.read_excel(folder / "budget.xlsx", "Approved plan", engine="calamine").set_index(
+        "Series"
+    )
     assert sheet["Chance of meeting it"]["towage.Alder"] == pytest.approx(
         years(folder)["probability_of_meeting"]["towage.Alder"]
     )

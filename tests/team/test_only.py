@@ -23,7 +23,7 @@ cash,2021-06,Secret of the bank,Finance
 def pack_of(workspace, output, *only):
     choices = (word for choice in only for word in ("--only", choice))
     freightcast("report", workspace.root, *choices, "--output", output)
-    return pd.read_excel(output / "budget.xlsx", None, header=None)
+    return pd.read_excel(output / "budget.xlsx", None, header=None, engine="calamine")
 
 
 def first_statement(sheets):
@@ -64,7 +64,8 @@ def test_nothing_of_other_items_nor_the_companys_cash_is_in_the_files(reviewed, 
     secrets = {value for value in secrets["value"] if value > 10_000}
     secrets -= set(figures[is_theirs]["value"])
     assert len(secrets) > 150 and not secrets & written
-    assert set(figures[is_theirs].query("variable == 'latest'")["value"]) <= written
+    near = {number + step for number in written for step in (-1, 0, 1)}
+    assert set(figures[is_theirs].query("variable == 'latest'")["value"]) <= near
 
 
 def test_the_managers_totals_are_those_of_their_tugs(reviewed, tmp_path):

@@ -57,7 +57,7 @@ VIEWS = [
 COMMENTS = [
     ["Line", "Month", "Comment", "Author"],
     ["Office", date(2021, 6, 1), "Rent <b>rose</b> in January", "Finance"],
-    ["Crew wages: Rowan", "Jun 2021", "=Overtime in the harbour", "South"],
+    ["Crew wages: Quince", "Jun 2021", "=Overtime in the harbour", "South"],
     ["result", 2021, "A thin year", "Finance"],
     ["opex.Crwe", "Jun 2021", "Lost", "Finance"],
     ["towage", "soon", "Lost too", "Finance"],
@@ -113,7 +113,7 @@ def test_a_new_version_counts_as_a_change_of_adjustments_and_a_repeat_keeps_the_
 def test_a_comment_stands_beside_its_variance(reviewed):
     folder = reviewed[1]
     rows = table_of(folder, "variance_comments").dropna(subset="comment").set_index("series_id")
-    assert list(rows.index) == ["office", "opex.Rowan.Crew", "result"]
+    assert list(rows.index) == ["office", "opex.Quince.Crew", "result"]
     assert rows.loc["office", ["month_variance", "year_variance"]].tolist() == [1_234, 12 * 1_234]
     page = (folder / "report.html").read_text(encoding="utf-8")
     assert re.search(
@@ -122,7 +122,9 @@ def test_a_comment_stands_beside_its_variance(reviewed):
         re.DOTALL,
     )
     assert "=Overtime in the harbour" in page
-    sheets = pd.read_excel(folder / "budget.xlsx", ["Variance", "Comments"], header=None)
+    sheets = pd.read_excel(
+        folder / "budget.xlsx", ["Variance", "Comments"], header=None, engine="calamine"
+    )
     office = sheets["Variance"].set_index(8).loc["office"]
     assert (office[7], office[9]) == (14_808, "Rent <b>rose</b> in January (Finance, Jun 2021)")
     assert "=Overtime in the harbour" in sheets["Comments"][6].tolist()
@@ -131,8 +133,8 @@ def test_a_comment_stands_beside_its_variance(reviewed):
 def test_large_variances_with_no_comment_are_listed(reviewed):
     rows = table_of(reviewed[1], "variance_comments")
     lacking = set(rows[rows["comment"].isna()]["series_id"])
-    # Rowan's crew has a comment, Quince's is as far over, and those of the North are on budget.
-    assert {name for name in lacking if "opex" in name} == {"opex.Repairs", "opex.Quince.Crew"}
+    # Quince's crew has a comment, Rowan's is further over, and those of the North are on budget.
+    assert {name for name in lacking if "opex" in name} == {"opex.Repairs", "opex.Rowan.Crew"}
     assert "Large variances with no comment" in (reviewed[1] / "report.html").read_text("utf-8")
 
 

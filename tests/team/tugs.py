@@ -92,7 +92,9 @@ def tug_workspace(folder, more=BOARD):
 
 def write_sheet(workspace, name, rows):
     """Writes a workbook into the inbox, dated a minute ago so that ingest need not wait for it."""
-    with xlsxwriter.Workbook(path := workspace.inbox / name) as book:
+    with xlsxwriter.Workbook(
+        path := workspace.inbox / name, {"strings_to_formulas": False}
+    ) as book:
         sheet, as_month = book.add_worksheet(), book.add_format({"num_format": "mmm yy"})
         for number, row in enumerate(rows):
             for column, cell in enumerate(row):

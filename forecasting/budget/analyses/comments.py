@@ -43,7 +43,12 @@ def comment_tables(company: Company, budget: TableRows) -> TableRows:
             continue
         month = comment.month.replace(day=1) if isinstance(comment.month, date) else None
         file, row = comment.source or (None, None)
-        said = {"comment": comment.comment, "author": comment.by, "file": file, "file_row": row}
+        said: Record = {
+            "comment": comment.comment,
+            "author": comment.by,
+            "file": file,
+            "file_row": row,
+        }
         tables.extend("variance_comments", [variances.row(subject, year, month) | said])
         commented.setdefault(year, set()).update(subject.lines)
         if subject.place.name not in with_keys:

@@ -82,7 +82,7 @@ class PlanCauses:
     @cached_property
     def _factors(self) -> set[str]:
         """Returns the lines that some formula takes as a rate or a volume, and their terms."""
-        definitions, found = self._company.definitions, set()
+        definitions, found = self._company.definitions, set[str]()
         for recipe in definitions.recipes.values():
             if isinstance(recipe, Formula):
                 found.update(_multiplied(recipe.tree))
@@ -157,9 +157,9 @@ class PlanCauses:
 
     def _weights(self, name: str, period: Period) -> Floats:
         """Returns how much each month of the year counts in a line's figure for a period."""
-        weights = 1.0 * (np.arange(12) < period.months)
+        weights = (np.arange(12) < period.months).astype(float)
         if (aggregation := self._sums.place(name).aggregation) == "end":
-            return 1.0 * (np.arange(12) == period.months - 1)
+            return np.eye(12)[period.months - 1]
         if aggregation == "mean":
             weights *= self._divisor(name) if self._figures.is_ratio(name) else 1
             return known(weights / weights.sum())

@@ -41,7 +41,7 @@ def match(
     An entry for the whole line, such as Alder.Crew, goes before one for a single column, and a
     later column before an earlier one. Patterns come last, in the order written.
     """
-    choices = [tuple(items), *((key,) for key in reversed(items))]
+    choices = [tuple(items), *((key,) for key in reversed([*items]))]
     for entry, keys in (
         *((entry, keys) for keys in choices for entry in budget_of if "*" not in entry),
         *((entry, keys) for entry in budget_of if "*" in entry for keys in choices[1:]),

@@ -130,7 +130,7 @@ class Part:
             if (
                 is_all
                 and None not in (figure, latest)
-                and isclose(figure, latest or 0, rel_tol=1e-9)
+                and isclose(figure or 0, latest or 0, rel_tol=1e-9)
             ):
                 bounds = {name: total.get(name) for name in ("lower_80", "upper_80")}
                 return bounds | {"chance": compared.get("probability_of_meeting")}

@@ -30,7 +30,7 @@ class Selection:
     """The members of a part of the company. Raises `SettingsError` if a key or item is unknown."""
 
     def __init__(self, pack: Pack, wanted: Iterable[tuple[str, str]], budgets: Iterable[Pack]):
-        """`budgets` are the approved runs, which tell whose a line was that has gone since."""
+        """`budgets` are the approved runs, which tell whose a ship was that has left its list."""
         self.labels = {plain_column(row["key"]): row["key"] for row in pack.rows("series_keys")}
         everyone = _members(pack)
         owners = {
@@ -42,11 +42,11 @@ class Selection:
         compared = set(pack.where("budget_variance")["series_id"].to_pylist())
         for budget in budgets:
             for name, member in _members(budget).items():
-                if name in compared and name not in everyone:
-                    items = dict(member.items)
-                    for key, item in member.items.items():  # Its ship may have changed hands.
+                if name in compared:
+                    items = {**member.items, **everyone.get(name, member).items}
+                    for key, item in list(items.items()):  # Its ship may have changed hands.
                         items |= owners.get((key, plain_item(item)), {})
-                    everyone[name] = member._replace(items=items)
+                    everyone[name] = everyone.get(name, member)._replace(items=items)
         self.wanted: dict[str, dict[str, str]] = {}
         """The chosen items of each key, as they are spelt, by their plain names."""
         for label, item in wanted:
