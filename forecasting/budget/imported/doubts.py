@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
+from forecasting.budget.comparison.figures import known
 from forecasting.budget.imported.figures import PlanFigures
 from forecasting.rows import PlanLine
 from forecasting.series.calendar import Floats
@@ -63,10 +64,10 @@ def _odd_sizes(figures: PlanFigures, latest: Callable[[str], Floats]) -> Iterato
     for name, stated in figures.stated.items():
         is_net = any((times < 0).any() for times in figures.sums.terms(name).values())
         if not stated.place.lacking and not is_net and not figures.is_left_out(name):
-            both = np.array([stated.months, latest(name)])
-            pairs[stated.budget_of] = pairs.get(stated.budget_of, 0) + np.nan_to_num(both)
+            both = known(np.array([stated.months, latest(name)]))
+            pairs[stated.budget_of] = pairs.get(stated.budget_of, 0) + both
     for name, (approved, today) in pairs.items():
-        if not approved.sum() or np.count_nonzero(today) < 12:
+        if not approved.sum() * today.sum() or np.count_nonzero(today) < 12:
             continue
         ratio = today.sum() / approved.sum()
         if not 1 / _OTHER_UNIT < abs(ratio) < _OTHER_UNIT and (approved * today[0] != 0).all():
