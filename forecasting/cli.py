@@ -16,6 +16,7 @@ from forecasting.commands.arguments import (
     DateColumn,
     DateOrder,
     DecimalMark,
+    Drawing,
     Encoding,
     File,
     Folder,
@@ -23,9 +24,11 @@ from forecasting.commands.arguments import (
     Only,
     Others,
     OutputFolder,
+    RowsOnly,
     RunOption,
     Select,
     Sheet,
+    ShowCells,
     Undo,
     ValueColumn,
     Where,
@@ -99,19 +102,16 @@ def inspect(
     decimal_mark: DecimalMark = None,
     encoding: Encoding = None,
     others: Others = None,
-    csv: Annotated[
-        bool, typer.Option("--csv", help="Print only date,value, or a list's items.")
-    ] = False,
+    csv: RowsOnly = False,
     select: Select = None,
-    cells: Annotated[
-        bool, typer.Option("--cells", help="Show the cells that --select sees; all with --csv.")
-    ] = False,
+    cells: ShowCells = False,
+    html: Drawing = None,
 ) -> None:
     """Show how a file is read, and the settings for it."""
     given = dict(locals())
     from forecasting.commands.reading import inspected, read_options
 
-    inspection = inspected(file, read_options(given), cells)
+    inspection = inspected(file, read_options(given), cells, html)
     if csv:
         write_data(inspection.csv_lines())
     else:

@@ -27,6 +27,13 @@ Encoding = Annotated[str | None, typer.Option(help="The text encoding, such as c
 Select = Annotated[
     str | None, typer.Option(metavar="SQL", help="A query that makes a table of the cells.")
 ]
+RowsOnly = Annotated[bool, typer.Option("--csv", help="Print only date,value, or a list's items.")]
+ShowCells = Annotated[
+    bool, typer.Option("--cells", help="Show the cells that --select sees; all with --csv.")
+]
+Drawing = Annotated[
+    Path | None, typer.Option(metavar="OUT", help="Draw the sheet, with what each cell is read as.")
+]
 Undo = Annotated[bool, typer.Option("--undo", help="Bring it back.")]
 Others = Annotated[
     list[str] | None, typer.Option("--set", metavar="KEY=VALUE", help="Another reading setting.")

@@ -1,25 +1,65 @@
 """From command-line options to the settings that read a file."""
 
+import json
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from pydantic import ValidationError
 
-from forecasting.errors import SettingsError
+from forecasting.errors import InputError, SettingsError
 from forecasting.ingest.cell_view import CellView, inspect_cells
+from forecasting.ingest.drawing import draw
+from forecasting.ingest.findings import Findings
 from forecasting.ingest.inspection import Inspection, inspect_file
 from forecasting.ingest.lists.inspection import ListInspection, inspect_list
-from forecasting.ingest.options import ReadOptions
+from forecasting.ingest.options import ROW_ROLES, ReadOptions
 from forecasting.options import faults
+from forecasting.progress import log
 
 
 def inspected(
-    path: Path, options: ReadOptions, cells: bool
+    path: Path, options: ReadOptions, cells: bool, page: Path | None = None
 ) -> Inspection | ListInspection | CellView:
-    """Returns what `freightcast inspect` shows of a file: its cells, its items or its series."""
+    """Returns what `freightcast inspect` shows of a file: its cells, its items or its series.
+
+    If `page` is given, it draws the file there, also when the file is refused.
+    """
+    if page:
+        inspection = _drawn(path, options, page)
+        return inspect_cells(path, options) if cells else inspection
     if cells:
         return inspect_cells(path, options)
     return inspect_list(path, options) if options.kind == "list" else inspect_file(path, options)
+
+
+def _drawn(path: Path, options: ReadOptions, page: Path) -> Inspection | ListInspection:
+    """Reads a file, writes the page that shows how, and returns what it holds."""
+    if (
+        page.is_dir()
+        or (page.exists() and page.suffix.lower() not in (".html", ".htm"))
+        or page.resolve() == path.resolve()
+    ):
+        raise SettingsError(f"--html would replace {page}. Give it a new name, such as sheet.html.")
+    by_sheet: dict[str, Findings] = {}
+
+    def write(verdict: str, is_refused: bool) -> None:
+        page.parent.mkdir(parents=True, exist_ok=True)
+        page.write_text(draw(path, options, by_sheet, verdict, is_refused), encoding="utf-8")
+        log.info("Drew the sheet in %s", page)
+
+    try:
+        inspection = (inspect_list if options.kind == "list" else inspect_file)(
+            path, options, by_sheet
+        )
+    except InputError as error:
+        write(f"Refused. {error}", True)
+        raise
+    if isinstance(inspection, Inspection) and options.kind in ("flow", "plan"):
+        write(f"Tied to {inspection.tied_to}.", False)
+    else:
+        write(f"Read with the kind {options.kind}.", False)
+    return inspection
 
 
 def read_options(arguments: dict[str, Any]) -> ReadOptions:
@@ -37,8 +77,12 @@ def read_options(arguments: dict[str, Any]) -> ReadOptions:
             if not column:
                 raise SettingsError(f"Name the column too, as in --set {key}.COLUMN=VALUE.")
             _add_choice(given[setting], column, value)
-        elif key == "split_by":
-            given[key] = [*given.get(key, []), value] if value else []
+        elif setting == "control":
+            if not column:
+                raise SettingsError("Name the period too, as in --set control.2026=1440000.")
+            given["control"] = given.get("control", {}) | {column: value}
+        elif key in ("split_by", "key", *ROW_ROLES):
+            given[key] = [*given.get(key, []), *_entries(value)] if value else []
         elif [name for name, _ in set_pairs].count(key) > 1:
             raise SettingsError(f"--set gives '{key}' twice. Give each name once.")
         else:
@@ -47,6 +91,14 @@ def read_options(arguments: dict[str, Any]) -> ReadOptions:
         return ReadOptions.model_validate(given)
     except ValidationError as error:
         raise SettingsError("; ".join(faults(error))) from None
+
+
+def _entries(value: str) -> list[str]:
+    """Returns one entry as a list, or the entries of a list that is written as in the settings."""
+    with suppress(json.JSONDecodeError):
+        if value.startswith("["):
+            return json.loads(value)
+    return [value]
 
 
 def _add_choice(choices: dict[str, Any], column: str, value: str) -> None:

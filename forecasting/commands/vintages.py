@@ -4,18 +4,28 @@ from contextlib import AbstractContextManager
 
 from forecasting.commands.results import frame_as_text
 from forecasting.config import load_settings
+from forecasting.errors import SettingsError
 from forecasting.progress import log
 from forecasting.warehouse.database import Connection, open_warehouse
 from forecasting.warehouse.old_settings import old_settings_notices
-from forecasting.warehouse.snapshot import list_revisions, loads_in_use
-from forecasting.warehouse.versions import current_vintage, list_loads, restore, withdraw
+from forecasting.warehouse.options import SourceOptions
+from forecasting.warehouse.snapshot import checked_loads, list_revisions, loads_in_use
+from forecasting.warehouse.versions import current_vintage, restore, withdraw
 from forecasting.workspace import Workspace
+
+
+def _readable_sources(workspace: Workspace) -> dict[str, SourceOptions]:
+    """Returns the sources, or none if the settings have a fault: the loads can still be listed."""
+    try:
+        return load_settings(workspace).sources
+    except SettingsError:
+        return {}
 
 
 def show_loads(workspace: Workspace) -> str:
     """Returns a table of every file that was loaded or refused."""
     with _opened(workspace, "a listing of loads") as connection:
-        loads = list_loads(connection, current_vintage(connection))
+        loads, _ = checked_loads(connection, _readable_sources(workspace))
     columns = [
         "load_id",
         "source",
@@ -25,6 +35,7 @@ def show_loads(workspace: Workspace) -> str:
         "row_count",
         "first_date",
         "last_date",
+        "proof",
         "refusal",
     ]
     return frame_as_text(loads[columns])

@@ -52,7 +52,12 @@ class Settings(BudgetSettings):
             for name in self.bank_blocks
             if not (block := self.series[name]).forecast and not block.frequency
         }
-        sources = linked_sources(self.series | with_days, self.lists)
+        by_fiscal_year = {
+            name: block.model_copy(update={"fiscal_year_start": self.review.fiscal_year_start})
+            for name, block in self.series.items()
+            if (block.cumulative or block.control) and not block.fiscal_year_start
+        }
+        sources = linked_sources(self.series | with_days | by_fiscal_year, self.lists)
         if renames := self.renames():
             sources = {name: source.with_renames(renames) for name, source in sources.items()}
         return sources | self.sheets.sources

@@ -63,7 +63,7 @@ class Names:
         known = {
             plain_column(word)
             for list_name, block in self.lists.items()
-            for word in (list_name, block.key or list_name)
+            for word in (list_name, block.key_column or list_name)
         }
         return bool(rest) and plain_column(head) in known and not self.block(name)
 

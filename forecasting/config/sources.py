@@ -17,10 +17,12 @@ def linked_sources(
     Each list is told its column of names, and each series which of its keys are lists.
     """
     keyed_lists = {
-        name: block.model_copy(update={"key": block.key or name}) for name, block in lists.items()
+        name: block.model_copy(update={"key": name if block.key is None else block.key})
+        for name, block in lists.items()
     }
     keys = Keys(
-        ItemList(name, {}, {}, plain_column(block.key or "")) for name, block in keyed_lists.items()
+        ItemList(name, {}, {}, plain_column(block.key_column or name))
+        for name, block in keyed_lists.items()
     )
 
     def linked(block: SeriesSettings) -> SeriesSettings:

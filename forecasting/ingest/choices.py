@@ -49,6 +49,8 @@ def _columns_read(facts: dict[str, str], roles: Roles) -> dict[str, str]:
     amounts = " less ".join(f"'{facts[setting]}'" for setting in roles.values)
     if "direction_column" in facts:
         amounts += f" signed by '{facts['direction_column']}'"
+    if "fee_column" in facts:
+        amounts += f" with the fees in '{facts['fee_column']}'"
     reading = {"Dates": f"'{facts['date_column']}'", "Values": amounts}
     if "delivery_column" in facts:
         reading["Contracts"] = f"'{facts['delivery_column']}'"

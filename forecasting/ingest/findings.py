@@ -26,8 +26,11 @@ COARSE_AMOUNT = "with an amount for a whole year or quarter"
 ABOVE = "above the table's header or first date"
 NAME_ALONE = "with a single cell, apart from the items"
 EXPIRED = "for a contract that had ended"
+DECLARED = "named in totals, headings or memos"
+CLOSING = "with a closing entry"
+FIRST_TO_DATE = "with the sum of unknown earlier months"
 # These may be data that is lacking. Totals, holidays and the like are not.
-_SUSPECT = (BLANK_AMOUNT, UNNAMED_TOTALS, COARSE_AMOUNT, ABOVE, EXPIRED, NAME_ALONE)
+_SUSPECT = (BLANK_AMOUNT, UNNAMED_TOTALS, COARSE_AMOUNT, ABOVE, EXPIRED, NAME_ALONE, FIRST_TO_DATE)
 
 
 class Note(NamedTuple):
@@ -36,6 +39,26 @@ class Note(NamedTuple):
     name: str
     harmless: bool
     detail: str
+
+
+@dataclass
+class SheetMarks:
+    """What became of a sheet's rows, by their numbers, for `inspect --html` to draw."""
+
+    columns: set[int] = field(default_factory=set)
+    """The columns of the values that were read."""
+    first_row: int = 0
+    counted: dict[int, float] = field(default_factory=lambda: defaultdict(float))
+    """The sum of each row's records."""
+    printed: dict[int, float] = field(default_factory=dict)
+    """The sum of each of a report's rows, whether or not it counts."""
+    left_out: dict[int, str] = field(default_factory=dict)
+    headings: set[int] = field(default_factory=set)
+    sections: dict[int, str] = field(default_factory=dict)
+    totals: dict[int, str] = field(default_factory=dict)
+    """What each total is the sum of."""
+    faults: dict[int, str] = field(default_factory=dict)
+    """How each total that does not add up differs from its lines."""
 
 
 @dataclass
@@ -51,6 +74,8 @@ class Findings:
     """The `split_by` values that are subtotals of others."""
     headers: dict[str, str] = field(default_factory=dict)
     """A list's columns as its sheet spells them, by their plain names."""
+    key: str | list[str] = ""
+    """The column or columns that name a list's items."""
     days: Counter[date] = field(default_factory=Counter)
     """How many rows a ledger has on each day, whether or not `where` chose them."""
     spreads: set[Spread] = field(default_factory=set)
@@ -65,13 +90,28 @@ class Findings:
     """What was detected, by aspect, for comparing with the block's other files."""
     bad_cells: BadCells = field(default_factory=BadCells)
     """The cells that could not be read. Any one of them refuses the file."""
+    proof: str | None = None
+    """The file's own totals or balances that account for every row which counts."""
+    gap_in_proof: str = ""
+    """Why they do not, if the file has some."""
+    after_year_end: list[int] = field(default_factory=list)
+    """The rows of a ledger's periods 13 to 16, which count in period 12."""
+    marks: SheetMarks | None = None
+    """What became of each row, if the sheet is to be drawn."""
     _first_rows: dict[str, int] = field(default_factory=dict)
     _money: dict[tuple[str, bool], float] = field(default_factory=lambda: defaultdict(float))
     """The money left out, by reason and by whether it is positive, since two sides would cancel."""
 
+    @property
+    def tied_to(self) -> str | None:
+        """Returns the proof, unless a doubt is open: totals can agree with a wrong reading."""
+        return self.proof if all(note.harmless for note in self.notes()) else None
+
     def skip(self, reason: str, rows: list[int], amounts: Iterable[float] = ()) -> None:
         """Records that these rows, worth these amounts, were left out for this reason."""
         if rows:
+            if self.marks:
+                self.marks.left_out |= dict.fromkeys(rows, reason)
             self.skipped[reason] += len(rows)
             self._first_rows[reason] = min(self._first_rows.get(reason, rows[0]), *rows)
         for amount in amounts:

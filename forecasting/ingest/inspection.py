@@ -2,6 +2,7 @@
 
 import json
 import re
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
@@ -13,6 +14,7 @@ import pyarrow.compute as pc
 
 from forecasting.errors import InputError
 from forecasting.ingest.cells import listed, plain
+from forecasting.ingest.control import controls, proof_by
 from forecasting.ingest.findings import Findings
 from forecasting.ingest.indices.records import too_sparse
 from forecasting.ingest.ledgers.period import described, period_without_strays
@@ -41,6 +43,9 @@ class Inspection:
     A curve's also have delivery and months.
     """
 
+    proof: str | None = None
+    """What the reading is tied to: figures from the books, or the file's own totals."""
+
     def csv_lines(self) -> Iterator[str]:
         """Yields the records as CSV text, header first, and logs any warnings."""
         log_warnings(self.path, self.findings)
@@ -61,6 +66,8 @@ class Inspection:
             facts["covers"] = self._coverage()
         if adds_up:
             facts["net total"] = _text(pc.sum(self.rows["value"]).as_py())
+        if self.options.kind in ("flow", "plan"):
+            facts["tied to"] = self.tied_to
         ends = sorted({*range(count)[:_SHOWN_ROWS], *range(count)[-_SHOWN_ROWS:]})
         rows = [
             f"row {row['row']:<8}" + "  ".join(_text(row[name]) for name in self._shown_columns)
@@ -71,9 +78,29 @@ class Inspection:
             "Series": self._series() if self.options.split_by else [],
             "Sums by month": self._months() if adds_up else [],
         }
+        parts["To tie it"] = [] if self.proof or self.options.kind != "flow" else self._request()
         file = f"inbox/{self.path.name}"
-        block = settings_block(self.path.stem, self.options, self.findings.pins, file)
+        pins = self.findings.pins | ({"covers": "period"} if self.options.kind == "flow" else {})
+        block = settings_block(self.path.stem, self.options, pins, file)
         return described_file(self.path, facts, self.findings, parts, block)
+
+    @property
+    def tied_to(self) -> str:
+        """Returns the proof, or else the words that there is none, with any reason."""
+        if self.findings.proof:
+            return self.proof or "nothing, until its cautions are settled"
+        gap = self.findings.gap_in_proof
+        return self.proof or (f"nothing, since {gap}" if gap else "nothing")
+
+    def _request(self) -> list[str]:
+        """Returns the lines that ask for one figure from the books, for a period of this file."""
+        months = sorted({f"{day:%Y-%m}" for day in self.rows["date"].unique().to_pylist()})
+        years = [year for year, count in Counter(m[:4] for m in months).items() if count == 12]
+        period = (years or months[:-1] or months)[-1]
+        return [
+            f"Look up in your books what {period} comes to, and add --set control.{period}=AMOUNT.",
+            "Take it from the books, and not from the sums above.",
+        ]
 
     @property
     def _shown_columns(self) -> list[str]:
@@ -121,12 +148,14 @@ class Inspection:
         return lines
 
 
-def inspect_file(path: Path, options: ReadOptions) -> Inspection:
+def inspect_file(
+    path: Path, options: ReadOptions, by_sheet: dict[str, Findings] | None = None
+) -> Inspection:
     """Reads a whole file without loading it, and returns what it holds.
 
     Raises `InputError` if it could not be used as a series.
     """
-    with read_file(path, options) as reading:
+    with read_file(path, options, by_sheet=by_sheet) as reading:
         batches = [
             batch.select([name for name in _KEPT if name in batch.schema.names])
             for batch in reading.records
@@ -142,7 +171,37 @@ def inspect_file(path: Path, options: ReadOptions) -> Inspection:
             _refuse_mixed_currencies(rows)
         elif options.kind == "index":
             _refuse_unusable_index(rows, reading.findings)
-    return Inspection(path, options, reading.findings, rows)
+        proofs = (_tie_to_books(rows, reading.findings, options), reading.findings.tied_to)
+    proof = "; and ".join(filter(None, proofs)) or None
+    return Inspection(path, options, reading.findings, rows, proof)
+
+
+def _tie_to_books(rows: pa.Table, findings: Findings, options: ReadOptions) -> str | None:
+    """Returns the figures of `control` that the rows agree with, and refuses any that they miss.
+
+    A period that the file does not span is passed over with a caution.
+    """
+    if not options.control:
+        return None
+    subtotals = pa.array(sorted(findings.subtotals), pa.string())
+    lines = rows.filter(pc.invert(pc.is_in(rows["part"], subtotals)))
+    dates, values = lines["date"].to_numpy(), lines["value"].cast(pa.float64()).to_numpy()
+    first, last = (np.datetime64(rows["date"][end].as_py(), "M") for end in (0, -1))
+    agreeing = []
+    for control in controls(options):
+        if (
+            control.agrees(total := values[control.holds(dates)].sum())
+            and control.holds(dates).any()
+        ):
+            agreeing.append(control)
+        elif first <= control.first and control.last <= last:
+            raise InputError(control.mismatch(total))
+        else:
+            findings.cautions.append(
+                f"control has {control.figure:,.2f} for {control.period}, of which this file holds "
+                f"only {total:,.2f}: it runs from {first} to {last}. A review adds up all files."
+            )
+    return proof_by(agreeing)
 
 
 def _refuse_mixed_currencies(rows: pa.Table) -> None:
@@ -225,6 +284,8 @@ def _toml(value: object) -> str:
         return (
             "{ " + ", ".join(f"{_toml(key)} = {_toml(item)}" for key, item in value.items()) + " }"
         )
+    if isinstance(value, float):
+        return _text(value)
     return str(value) if isinstance(value, date) else json.dumps(value, ensure_ascii=False)
 
 

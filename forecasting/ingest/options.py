@@ -1,6 +1,7 @@
 """The settings that say how to read a file."""
 
 import codecs
+import re
 from collections.abc import Mapping
 from datetime import date
 from typing import Literal, Self
@@ -16,9 +17,11 @@ DateOrder = Literal["dmy", "mdy", "ymd"]
 DecimalMark = Literal[".", ","]
 MissingMonths = Literal["zero", "hold"]
 Side = Literal["credit", "debit"]
+AREA = r"([A-Za-z]{0,3})(\d{0,7}):([A-Za-z]{0,3})(\d{0,7})"
+ROW_ROLES = ("lines", "totals", "headings", "memos")
 _ONLY_FOR_LISTS = ("key", "start", "end", "changes_on")
 _FOR_LISTS = {"kind", "sheet", "member", "where", "exclude", "check_totals", *_ONLY_FOR_LISTS}
-_FOR_LISTS |= {"date_order", "decimal_mark", "encoding", "separator", "select"}
+_FOR_LISTS |= {"date_order", "decimal_mark", "encoding", "separator", "select", "area", *ROW_ROLES}
 
 
 class ReadOptions(Options):
@@ -95,8 +98,9 @@ class ReadOptions(Options):
     covers: Covers | None = None
     """Whether each of a ledger's files holds all its payments, those of a period, or only new and
     corrected ones. By default it is detected for each file."""
-    key: str | None = Field(None, min_length=1)
-    """The column that names a list's items. By default it is the one called like the list."""
+    key: str | list[str] | None = None
+    """The column that names a list's items. By default it is the one called like the list. Several
+    columns name them together, as in `["Vessel", "start"]`, and `[]` numbers them."""
     start: str | None = None
     """The column of each item's first day, by default `start`. `""` says that there is none."""
     end: str | None = None
@@ -111,6 +115,36 @@ class ReadOptions(Options):
     changes_on: str | None = Field(None, min_length=1)
     """A list's column of dates. With it an item may have further rows, each of which holds from its
     day there. An empty cell in a further row stays as it was."""
+    area: str | None = None
+    """The cells to read, as in `"A3:N40"`, or `"A3:N"` to the last row. Set it where a sheet holds
+    several tables."""
+    year: int | None = Field(None, ge=1900, le=2199)
+    """The calendar year of the first month, where a header names months without their years."""
+    lines: list[str] = []
+    """The rows that count, though they may look like totals or headings. Give each by its name, by
+    a pattern, or as `"row 7"` or `"rows 7..12"`."""
+    totals: list[str] = []
+    """The rows that are sums of others, and so are not added to them. Give them as in `lines`."""
+    headings: list[str] = []
+    """The rows that start a report's sections. Give them as in `lines`."""
+    memos: list[str] = []
+    """The rows that are in no sum, such as days, rates or a part of another line. Give them as in
+    `lines`."""
+    cumulative: bool | None = None
+    """Whether a ledger's figures are for the year so far, as in a trial balance. Each month is then
+    the step from the month before."""
+    fiscal_year_start: int | None = Field(None, ge=1, le=12)
+    """The month in which the year of `cumulative` and `control` starts. By default it is the
+    review's."""
+    closing_entries: Literal["leave out", "count"] | None = None
+    """What becomes of an entry that reverses all that its account had in a year. By default you are
+    asked."""
+    fee_column: str | None = None
+    """The column of fees that a statement charges beside each amount, and that are subtracted from
+    it. `""` says that there is none."""
+    control: dict[str, float] = {}
+    """Sums from the books that a ledger or a plan must come to, by fiscal year or by month, as in
+    `{ 2026 = 1_440_000, 2027-03 = 120_500 }`."""
     _lists: Mapping[str, str] = PrivateAttr({})
 
     @property
@@ -118,6 +152,16 @@ class ReadOptions(Options):
         """Returns the columns that `split_by` names, always as a list."""
         given = self.split_by or []
         return [given] if isinstance(given, str) else given
+
+    @property
+    def key_column(self) -> str | None:
+        """Returns the one column that `key` names, or None if it names several or none."""
+        return self.key if isinstance(self.key, str) else None
+
+    @property
+    def first_key(self) -> str | None:
+        """Returns a column that `key` names, by which a list's header is found, or None."""
+        return self.key_column or next(iter(self.key or []), None)
 
     @property
     def split_lists(self) -> list[str | None]:
@@ -156,7 +200,9 @@ class ReadOptions(Options):
         names = [
             value
             for key, value in self
-            if value and (key.endswith("_column") or key in _ONLY_FOR_LISTS)
+            if value
+            and isinstance(value, str)
+            and (key.endswith("_column") or key in _ONLY_FOR_LISTS)
         ]
         names += self.split_keys
         return [
@@ -188,6 +234,37 @@ class ReadOptions(Options):
         if not all(given) or len(set(map(plain_column, given))) < len(given):
             raise ValueError("give the name of each column once")
         return given if len(given) > 1 else next(iter(given), None)
+
+    @field_validator(*ROW_ROLES, mode="before")
+    @classmethod
+    def _one_row_or_many(cls, given: object) -> object:
+        """Returns the entries as a list of texts, in which a bare number is an account's code."""
+        return [str(entry) for entry in (given if isinstance(given, list) else [given])]
+
+    @field_validator("key")
+    @classmethod
+    def _one_key_as_text(cls, given: str | list[str] | None) -> str | list[str] | None:
+        """Returns `key` with a list of one name as that name, and "" as no column."""
+        if isinstance(given, list) and len(given) == 1:
+            given = given[0]
+        return [] if given == "" else given
+
+    @field_validator("area")
+    @classmethod
+    def _known_area(cls, area: str | None) -> str | None:
+        if area is not None and (area == ":" or not re.fullmatch(AREA, area)):
+            raise ValueError('give its first and last cells, as in "A3:N40"')
+        return area
+
+    @field_validator("control", mode="before")
+    @classmethod
+    def _periods_of_control(cls, given: object) -> object:
+        for period in given if isinstance(given, dict) else ():
+            if not re.fullmatch(r"(19|20|21)\d\d(-(0[1-9]|1[0-2]))?", str(period)):
+                raise ValueError(f"'{period}' is no year or month. Write it as 2026 or 2027-03")
+        return (
+            {str(key): value for key, value in given.items()} if isinstance(given, dict) else given
+        )
 
     @field_validator("encoding")
     @classmethod
@@ -230,9 +307,23 @@ class ReadOptions(Options):
             raise ValueError('delivery_column and quote_date need kind = "curve"')
         if self.kind == "curve" and len(self.split_keys) > 1:
             raise ValueError("a curve is split by one column. Choose by the others with where")
-        for key in ("unmarked", "time_zone", "covers"):
+        for key in (
+            "unmarked",
+            "time_zone",
+            "covers",
+            "cumulative",
+            "closing_entries",
+            "fee_column",
+        ):
             if self.kind != "flow" and getattr(self, key):
                 raise ValueError(f'{key} needs kind = "flow"')
+        if self.control and self.kind not in ("flow", "plan"):
+            raise ValueError("control is for a flow or a plan, whose months can be added up")
+        if self.cumulative and self.spread:
+            raise ValueError(
+                "give cumulative or spread, not both. With spread, head the figures for the year "
+                "so far as 3M 2027, 6M 2027 and 9M 2027"
+            )
         spreads = {"plan": ("days", "hold"), "flow": ("days",), "index": ("hold",)}
         if self.spread and self.spread not in spreads.get(self.kind, ()):
             raise ValueError(

@@ -8,24 +8,32 @@ from pathlib import Path
 from typing import IO
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from forecasting.errors import InputError
+from forecasting.ingest.answers import CHOICES, QuestionError
 from forecasting.ingest.bad_cells import BadCellsError
-from forecasting.ingest.cells import listed
 from forecasting.ingest.choices import record_choices
 from forecasting.ingest.curves.layout import find_curve
 from forecasting.ingest.curves.records import curve_records
-from forecasting.ingest.findings import Findings
+from forecasting.ingest.findings import Findings, SheetMarks
 from forecasting.ingest.formats.sheets import Sheets, open_sheets
 from forecasting.ingest.indices.records import index_records
 from forecasting.ingest.layout.find import find_table
-from forecasting.ingest.layout.labels import question_labels
+from forecasting.ingest.layout.labels import is_by_month, question_labels
+from forecasting.ingest.layout.rewriting import with_closing_periods
 from forecasting.ingest.layout.roles import assign_roles
 from forecasting.ingest.layout.table import NoTableError, Table
 from forecasting.ingest.ledgers.checks import evidence_columns
+from forecasting.ingest.ledgers.cumulative import (
+    months_from_year_to_date,
+    question_year_to_date,
+    questioning_restarts,
+)
 from forecasting.ingest.ledgers.records import ledger_records
-from forecasting.ingest.lists.header import find_list
+from forecasting.ingest.lists.header import ListTable, find_list
 from forecasting.ingest.lists.records import list_records
+from forecasting.ingest.marks import mark_columns, mark_counted, with_marks
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.plans.periods import with_long_periods
 from forecasting.ingest.plans.records import plan_records
@@ -36,7 +44,9 @@ from forecasting.ingest.values.scan import scan_table, series_keys
 from forecasting.progress import one_line
 
 # Raised when the same file and settings may give other rows, so that earlier loads are compared.
-EDITION = 4
+EDITION = 5
+# The answers to a question are tried for as long as that reads no more than this.
+_TRIED_BYTES, _MOST_TRIALS = 20_000_000, 60
 _COVER_SHEET_ROWS = 4
 _WAY_OUT = "If nothing else helps, select can rearrange the cells that `inspect --cells` shows."
 
@@ -48,37 +58,94 @@ def read_file(
     scratch: Path | None = None,
     name: str | None = None,
     may_choose_none: bool = False,
+    by_sheet: dict[str, Findings] | None = None,
 ) -> Iterator[Reading]:
     """Opens a file and yields its records and findings.
 
     Raises `InputError` with the file's name, the row and the remedy. `may_choose_none` lets `where`
     match no payment, as in a month when a vessel lay idle. Temporary files go in `scratch`, and
-    `name` replaces the file's name in messages.
+    `name` replaces the file's name in messages. `by_sheet` gets each sheet's findings with their
+    marks, even if the file is then refused.
     """
     name = name or path.name
+
+    def trial(answered: ReadOptions) -> str:
+        with _opened(path, answered, scratch, name, False, None) as reading:
+            return _count_and_sum(reading)
+
     try:
-        with open_sheets(path, options, scratch) as sheets, ExitStack() as spools:
-
-            def read(sheet: str | None) -> Reading:
-                spool = spools.enter_context(tempfile.TemporaryFile(dir=scratch))
-                sheet_options = options.model_copy(update={"sheet": sheet})
-                return _read_series(sheets, sheet_options, name, spool, may_choose_none)
-
-            names = sheets.fitting(options.sheet) if options.sheet and sheets.names else []
-            with _with_a_way_out(options):
-                if options.kind == "list":
-                    table = find_list(sheets, options)
-                    with _naming_bad_cells(table.findings):
-                        items = list_records(table, options, may_choose_none)
-                        table.findings.bad_cells.refuse()
-                    reading = Reading(iter(items.to_batches()), table.findings, is_report=False)
-                elif len(names) > 1:
-                    reading = one_history(names, read, options)
-                else:
-                    reading = read(next(iter(names), None))
-            yield replace(reading, records=_records_with_a_way_out(reading.records, options))
+        with _opened(path, options, scratch, name, may_choose_none, by_sheet) as reading:
+            yield reading
+    except QuestionError as question:
+        most_trials = min(_TRIED_BYTES // (path.stat().st_size + 1), _MOST_TRIALS)
+        raise InputError(
+            f"{one_line(name)}: {question.tried(options, trial, most_trials)}"
+        ) from None
     except InputError as error:
         raise InputError(f"{one_line(name)}: {error}") from None
+
+
+@contextmanager
+def _opened(
+    path: Path,
+    options: ReadOptions,
+    scratch: Path | None,
+    name: str,
+    may_choose_none: bool,
+    by_sheet: dict[str, Findings] | None,
+) -> Iterator[Reading]:
+    """Yields a file's reading as `read_file` does, and leaves its refusals as they are."""
+    with open_sheets(path, options, scratch) as sheets, ExitStack() as spools:
+
+        def read(sheet: str | None) -> Reading:
+            spool = spools.enter_context(tempfile.TemporaryFile(dir=scratch))
+            of_sheet = options.model_copy(update={"sheet": sheet})
+            table = _choose_sheet(sheets, of_sheet, f"{name} {sheets.facts.get('unpacked', '')}")
+            if by_sheet is not None:
+                table = with_marks(table, by_sheet)
+            return _read_series(table, sheets, of_sheet, spool, may_choose_none)
+
+        names = sheets.fitting(options.sheet) if options.sheet and sheets.names else []
+        with _with_a_way_out(options):
+            if options.kind == "list":
+                reading = _read_list(find_list(sheets, options), options, may_choose_none, by_sheet)
+            elif len(names) > 1:
+                reading = one_history(names, read, options)
+            else:
+                reading = read(next(iter(names), None))
+        yield replace(reading, records=_records_with_a_way_out(reading.records, options))
+
+
+def _count_and_sum(reading: Reading) -> str:
+    """Takes all of a reading's records, and returns their number and their sum in words."""
+    count, total = 0, 0.0
+    for batch in reading.records:
+        is_line = pc.invert(
+            pc.is_in(batch["part"], pa.array(reading.findings.subtotals, pa.string()))
+        )
+        values = batch["amount" if "amount" in batch.schema.names else "value"].filter(is_line)
+        count, total = count + len(values), total + float(pc.sum(values).as_py() or 0)
+    return f"{count:,} values that add up to {total:,.2f}"
+
+
+def _read_list(
+    table: ListTable,
+    options: ReadOptions,
+    may_choose_none: bool,
+    by_sheet: dict[str, Findings] | None,
+) -> Reading:
+    """Returns the reading of one sheet as a list."""
+    findings = table.findings
+    if by_sheet is not None:
+        by_sheet[findings.facts.get("sheet", "")] = findings
+        columns = {column.index for column in (table.key, *table.others)}
+        findings.marks = SheetMarks(columns, table.header[0] + 1)
+    with _naming_bad_cells(findings):
+        items = list_records(table, options, may_choose_none)
+        findings.bad_cells.refuse()
+    if findings.marks:
+        findings.marks.counted = dict.fromkeys(items["row"].to_pylist(), 0.0)
+    return Reading(iter(items.to_batches()), findings, is_report=False)
 
 
 @contextmanager
@@ -86,7 +153,7 @@ def _with_a_way_out(options: ReadOptions) -> Iterator[None]:
     """Adds to a refusal the hint that `select` may help, unless it is set already."""
     try:
         yield
-    except BadCellsError:
+    except (BadCellsError, QuestionError):
         raise  # They have a plainer remedy.
     except InputError as error:
         raise error if options.select else InputError(f"{error} {_WAY_OUT}") from None
@@ -101,19 +168,20 @@ def _records_with_a_way_out(
 
 
 def _read_series(
-    sheets: Sheets, options: ReadOptions, name: str, spool: IO[bytes], may_choose_none: bool
+    table: Table, sheets: Sheets, options: ReadOptions, spool: IO[bytes], may_choose_none: bool
 ) -> Reading:
     """Returns the reading of one sheet as an index, a flow, a curve or a plan."""
-    table = _choose_sheet(sheets, options, f"{name} {sheets.facts.get('unpacked', '')}")
     with _naming_bad_cells(table.findings):
         records = _records(table, sheets, options, spool, may_choose_none)
 
     def checked() -> Iterator[pa.RecordBatch]:
         with _naming_bad_cells(table.findings):
-            yield from records
+            for batch in records:
+                mark_counted(batch, table.findings)
+                yield batch
 
-    # Totals by quarter stand for their months as a report's do.
-    is_by_period = options.kind == "flow" and bool(table.findings.spreads)
+    # Totals by quarter or for the year so far stand for their months as a report's do.
+    is_by_period = options.kind == "flow" and bool(table.findings.spreads or options.cumulative)
     return Reading(checked(), table.findings, table.report is not None or is_by_period)
 
 
@@ -134,15 +202,23 @@ def _records(
 ) -> Iterator[pa.RecordBatch]:
     """Returns the table's records. A ledger's are read, and may be refused, as they are taken."""
     roles = assign_roles(table, options)
+    mark_columns(table, roles)
     is_flow = options.kind == "flow"
     extras = evidence_columns(table, roles, options) if is_flow else series_keys(table, roles)
     record_choices(sheets.facts, table, roles, extras.get("balance"), options)
     if is_flow:
         question_labels(table, roles)
+        if options.cumulative is None and not options.spread:
+            question_year_to_date(table, roles)
     scan = scan_table(table, roles, extras, options, spool, may_choose_none)
     if is_flow:
         payments = ledger_records(table, scan, roles, options)
-        return spread_payments(payments, scan, options.check_totals) if options.spread else payments
+        if options.spread:
+            return spread_payments(payments, scan, options.check_totals)
+        if options.cumulative:
+            return months_from_year_to_date(payments, table.findings, options)
+        may_be_to_date = options.cumulative is None and is_by_month(table, roles)
+        return questioning_restarts(payments) if may_be_to_date else payments
     if options.kind == "curve":
         records = curve_records(scan, extras, table.columns)
     elif options.kind == "plan":
@@ -160,10 +236,12 @@ def _choose_sheet(sheets: Sheets, options: ReadOptions, file_name: str) -> Table
         if options.kind == "curve":
             table = find_curve(sheets.read(sheet), options, file_name, sheet)
         else:
-            cells = sheets.read(sheet)
-            table = find_table(
-                with_long_periods(cells) if options.spread else cells, options, sheet
-            )
+            cells, moved = sheets.read(sheet), list[int]()
+            if options.kind == "flow":
+                cells = with_closing_periods(cells, moved)
+            cells = with_long_periods(cells) if options.spread else cells
+            table = find_table(cells, options, sheet, sheets.source(sheet))
+            table.findings.after_year_end = moved
         table.findings.facts |= {"sheet": sheet} if sheet else {}
         return table
 
@@ -215,8 +293,10 @@ def _only_sheet(tables: dict[str, Table], refused: list[str], options: ReadOptio
         choices = [name for name in choices if name not in refused] or choices
     if len(choices) > 1:
         pattern = pattern_for(choices)
-        raise InputError(
-            f"several sheets hold data: {listed(choices)}. Set sheet (--sheet) to one"
-            + (f', or to "{pattern}" to read them as one history.' if pattern else ".")
+        raise QuestionError.about(
+            "sheet",
+            choices,
+            f"several sheets hold data: {CHOICES}. Set sheet (--sheet) to one"
+            + (f', or to "{pattern}" to read them as one history.' if pattern else "."),
         )
     return choices[0]

@@ -51,6 +51,8 @@ def one_history(names: list[str], read: Callable[[str], Reading], options: ReadO
             findings.include(reading.findings, name)
         findings.bad_cells.refuse()
         findings.facts["sheet"] = listed(names)
+        if all(reading.findings.proof for reading in readings.values()):
+            findings.proof = f"the totals or balances of each of its {len(names)} sheets"
 
     return Reading(records(), findings, all(reading.is_report for reading in readings.values()))
 

@@ -14,7 +14,7 @@ from forecasting.ingest.findings import COARSE, Findings
 from forecasting.ingest.parts import shown_part
 from forecasting.ingest.plans.periods import by_month
 from forecasting.ingest.records import FLOW_RECORDS
-from forecasting.ingest.reports.subtotals import rounding_unit
+from forecasting.ingest.totals.figures import rounding_unit
 from forecasting.ingest.values.dates import parse_date, span_cell
 from forecasting.ingest.values.scan import Scan
 from forecasting.series.calendar import month_of

@@ -74,6 +74,7 @@ DATE = _containing(f"{_DATE}, {_MONTH}, day, week, yyyymm, yyyymmdd, buchungstag
 YEAR = _words("year, yr, jahr, année, an, año, anno, ano, jaar, år, έτος, год, 年")
 MONTH = _words(f"{_MONTH}, period, mon")
 MONTH_COLUMN = _containing(_MONTH)
+PERIOD_COLUMN = re.compile(r"^(?:\w+ )?(?:period|periode|periodo|month|monat)(?: \w+)?$")
 QUARTER_COLUMN = _containing("quarter, qtr, quartal, trimestre, kwartaal, kvartal")
 DAY = _words("day, tag, jour, día, giorno, dag, 日")
 
@@ -177,7 +178,7 @@ DESCRIPTIVE = _containing(
     note, notes, comment, status, state, cleared, reconciled, method, source, project, voyage,
     port, country, region, fleet, bank, card, journal, unit, expense, expenditure, series, schiff,
     boat, site, office, branch, location, owner, manager, agent, broker, charterer, route, cargo,
-    product, segment, fund, centre, center"""
+    product, segment, fund, centre, center, berth, terminal"""
 )
 LEGAL_FORM = _containing("ltd, limited, llc, llp, inc, corp, co, plc, gmbh, ag, sa, as, ab, bv, oy")
 _SCENARIOS = """actual, actuals, budget, budgeted, forecast, plan, planned, estimate, outlook,
@@ -198,6 +199,9 @@ NO_AMOUNT = _containing(
     number, account, konto, gegenkonto, cost centre, cost center"""
 )
 FEE = _containing("fee, fees, charge, charges, commission, gebühr, frais, tax, vat, net, gross")
+JUST_FEE = re.compile(
+    r"^(?:(?:bank|transaction) )?(?:fees?|gebuhr(?:en)?|frais)(?: \w{3}| amount)?$"
+)
 LOCAL_CURRENCY = _containing(
     """local, loc, lc, lcy, lcurr, base, home, functional, company code, company currency, cocd,
     reporting, accounting, accounted, hauswährung, hw, basis"""
@@ -219,6 +223,7 @@ _CLOSING = """closing balance, ending balance, carried forward, c f, c fwd, c d,
     schlusssaldo, neuer saldo, saldo final, saldo finale, eindsaldo, solde final, nouveau solde,
     utgående saldo"""
 _CARRIED = """opening entry, opening entries, opening balances, closing entry, closing entries,
+    year end closing, year end close, period closing voucher, abschlussbuchung, clôture annuelle,
     balance forward, à nouveau, à nouveaux, à nouveaux détaillés, report à nouveau,
     reports à nouveau, reports à nouveaux, solde reporté, solde à nouveau, bilan d ouverture,
     saldovortrag, saldenvortrag, eb wert, eröffnungsbilanz, eröffnungsbuchung, asiento de apertura,
@@ -249,6 +254,8 @@ STARTS_TOTAL = _starting(
     f"{_TOTALS}, {_SUBTOTALS}, {_OPENING}, {_CLOSING}, balance, net movement, net change"
 )
 BARE_TOTAL = _words(f"{_TOTALS}, {_SUBTOTALS}")
+_ANY_TOTAL = _phrase(f"{_TOTALS}, {_SUBTOTALS}")
+NAMED_TOTAL = re.compile(rf"^{_ANY_TOTAL}{_WORD_END}|{_WORD_START}{_ANY_TOTAL}$")
 WRITTEN_TOTAL = re.compile(rf"(?i)^{_phrase(_TOTALS)}\b(?: for\b)?|\b{_phrase(_TOTALS)}$")
 _RESULTS = """gross profit, gross margin, operating profit, operating result, net profit, net loss,
     net income, net result, net earnings, net operating income, net ordinary income,
@@ -263,6 +270,10 @@ JOINED_TOTAL = re.compile(r"gesamt|summe\b|ergebnis\b|totaal|resultaat\b|resulta
 # "VAT 20%" is an account, and "Margin %" is not.
 RATIO = re.compile(rf"(?<!\d )%|\b{_phrase('margin, marge, ratio, percent, percentage')}\b")
 CUMULATIVE = _containing("ytd, year to date, cumulative, kumuliert, cumulé, acumulado")
+_STATE = _phrase("opening, beginning, starting, closing, ending, start of, beginning of, end of")
+_STOCK = _phrase("cash, bank, balance, cash balance, bank balance, month balance")
+STOCK = re.compile(rf"^{_STATE} {_STOCK}$|^{_STOCK} (?:on hand )?(?:at )?(?:the )?{_STATE}(?: |$)")
+TRIAL_BALANCE = _containing("trial balance, saldenliste, saldobalanse, balance générale")
 OF_WHICH = _starting("of which, thereof, davon, dont, di cui, waarvan, varav, herav, heraf")
 INCOME = _containing(
     """income, revenue, revenues, sales, turnover, receipts, erlöse, umsatzerlöse, erträge,
@@ -282,15 +293,16 @@ FOOT = re.compile(rf"^{_FOOT}(?: |$)| {_FOOT}$")
 BARE_FOOT = re.compile(rf"^{_FOOT}(?: \d|$)|average| {_FOOT}$")
 START = _containing(
     """start, starts, begin, begins, from, since, commencement, delivered, delivery, acquired,
-    bought, beginn, von, début, inicio"""
+    bought, commenced, beginn, von, début, inicio"""
 )
 END = _containing(
-    """end, ends, to, until, till, sold, redelivered, redelivery, expiry, expires, maturity, ende,
+    """end, ends, to, until, till, sold, redelivered, redelivery, expiry, expires, expiration,
+    maturity, matures, termination, ende,
     bis, fin"""
 )
 # A cheap first look for `TOTAL`, on cells as they are written.
 TOTAL_HINT = (
-    r"(?i)tota|sum|somme|gesamt|bal|bilan|forward|sald|solde|nouveau|opening|closing|turnover|"
+    r"(?i)tota|sum|somme|gesamt|bal|bilan|forward|sald|solde|nouveau|opening|clos|abschl|clôt|turnover|"
     r"movement|mouvement|net |ums|eb.wert|ffnungs|anfangs|asiento|toplam|razem|σύνολο|итого|"
     r"всего|оборот|合|합계"
 )

@@ -90,7 +90,7 @@ def _item_list(run: Run, name: str) -> ItemList:
         name,
         _items(cells, names, column_name(settings.changes_on or "")),
         {names[column]: header for column, header in headers.items()},
-        plain_column(settings.key or name),
+        plain_column(settings.key_column or name),
         *settings.date_columns,
         like=column_name(settings.like) if settings.like else None,
         may_overlap=settings.may_overlap,

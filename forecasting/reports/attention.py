@@ -53,10 +53,12 @@ _PLAIN_CHECKS = {
     "renamed": "Names that changed",
     "new_name": "Renamed?",
     "quarterly": "By quarter?",
+    "control": "Differs from the books",
     "signs": "Signs in doubt",
     "bank": "Bank figures",
 }
 _CHANGE_THE_FIGURES = (
+    "control",
     "stale",
     "plan_ends_early",
     "no_ledger",

@@ -20,6 +20,7 @@ from forecasting.reports import (
     solutions,
     summary,
     trust,
+    untied,
     variance,
     what_ifs,
 )
@@ -127,7 +128,7 @@ def write_report(pack: Pack, path: Path) -> None:
             untested=trust.untested(pack),
             floor_records=trust.floor_records(pack),
             overall_trust=trust.overall_trust(pack),
-            data_notes=attention.data_notes(pack),
+            data_notes=attention.data_notes(pack) + untied.untied_money(pack),
             details=list(details.values()),
             all_lines=list(pack.lines.values()) if is_cut else [],
             anchors={line.series_id: f"line-{number}" for number, line in enumerate(details, 1)},

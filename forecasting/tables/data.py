@@ -39,6 +39,18 @@ TABLES = {
             Column("first_date", DAY, "Its earliest date."),
             Column("last_date", DAY, "Its latest date."),
             Column("refusal", TEXT, "Why it was refused, or could not be fetched."),
+            Column(
+                "proof",
+                TEXT,
+                "What its reading was tied to: the file's own totals or balances, or control. "
+                "Null if nothing.",
+            ),
+            Column(
+                "untied",
+                NUMBER,
+                "The money that counts from it, without signs, if it is a ledger's load and "
+                "neither it nor a load that was read alike has a proof.",
+            ),
         ],
     ),
     "revisions": Table(

@@ -237,8 +237,10 @@ class Loader:
         """Returns any load that would make a new one needless if their rows are the same."""
         if outdated:
             # Once one file is loaded again, the later ones must be too, to keep the last word.
-            lacks_subtotals = outdated.edition == 1 and reading.findings.subtotals
-            return None if self._has_reread or lacks_subtotals else outdated
+            query = "SELECT part FROM subtotals WHERE load_id = ?"
+            stored = self._connection.execute(query, [outdated.load_id]).fetchall()
+            has_others = {part for (part,) in stored} != reading.findings.subtotals
+            return None if self._has_reread or has_others else outdated
         # A fetch may differ only in its order of rows or in a time stamp.
         latest = [past for past in self._past if past.file == file and not past.refusal][-1:]
         is_alike = latest and self.source.is_fetched and latest[0].read_options == key

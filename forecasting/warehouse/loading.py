@@ -18,6 +18,7 @@ from forecasting.warehouse.lists import note_absent_files
 from forecasting.warehouse.loader import Loader
 from forecasting.warehouse.options import SourceOptions
 from forecasting.warehouse.parts import keyed_parts
+from forecasting.warehouse.snapshot import checked_loads
 from forecasting.warehouse.versions import current_vintage, withdraw
 from forecasting.workspace import Workspace
 
@@ -83,6 +84,9 @@ def load_sources(
                 _log_coverage(connection, name, source, vintage)
             elif source.kind == "list":
                 note_absent_files(connection, name, source, list(map(loader.label, files[name])))
+    if report.loaded:
+        for notice in checked_loads(connection, sources)[1]:
+            log.warning("%s: %s", notice.source, notice.detail)
     return report
 
 

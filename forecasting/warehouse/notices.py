@@ -5,7 +5,7 @@ from datetime import date
 from typing import Literal, NamedTuple
 
 from forecasting.warehouse.database import Connection
-from forecasting.warehouse.readings import READ_AS, SPREADS
+from forecasting.warehouse.readings import PROOF, READ_AS, SPREADS
 
 _SHOWN_FILES = 5
 # The notes on each file's current version, if it has rows that the run can see. A time zone's note
@@ -17,7 +17,7 @@ _NOTES = f"""SELECT source, name, bool_and(harmless),
         FROM loads_at($vintage)
         WHERE refusal IS NULL AND (first_date < $as_of OR kind IN ('plan', 'list'))
     ) USING (load_id)
-    WHERE name NOT IN ('{READ_AS}', '{SPREADS}')
+    WHERE name NOT IN ('{READ_AS}', '{SPREADS}', '{PROOF}')
         AND if(name = 'time_zone' OR kind = 'list', list_contains($counted, load_id), is_current)
     GROUP BY source, name ORDER BY source, name"""
 _REFUSALS = """SELECT source, refusal, fetched,

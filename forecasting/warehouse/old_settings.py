@@ -10,7 +10,7 @@ from typing import Any
 
 from forecasting.ingest.cells import plain
 from forecasting.ingest.ledgers.signs import side_of
-from forecasting.ingest.options import ReadOptions
+from forecasting.ingest.options import ROW_ROLES, ReadOptions
 from forecasting.warehouse.database import Connection
 from forecasting.warehouse.ledgers.loads import listed_ids
 from forecasting.warehouse.notices import Notice
@@ -19,7 +19,8 @@ from forecasting.warehouse.readings import READ_AS
 
 _SIGNS = ("credit_column", "debit_column", "direction_column", "unmarked")
 _WORDS = ("credit_values", "debit_values")
-_FIGURES = ("value_column", "date_column", "where", "exclude", "select", "spread")
+_FIGURES: tuple[str, ...] = ("value_column", "date_column", "where", "exclude", "select", "spread")
+_FIGURES += (*ROW_ROLES, "area", "year", "cumulative", "closing_entries", "fee_column")
 # A file that loaded without these left no choice, so to add one changes nothing.
 _ANSWERS = ("date_order", "decimal_mark", "sheet", "member")
 _LOADS = f"""SELECT source, load_id, file, read_options, any_value(detail) FROM loads

@@ -134,7 +134,8 @@ class SourceOptions(ReadOptions, FetchOptions):
 
     def reading_key(self) -> str:
         """Returns, as JSON, the settings whose change means that a file must be read again."""
-        reading = set(ReadOptions.model_fields) - {"covers"}
+        reading = set(ReadOptions.model_fields) - {"covers", "control"}
+        reading -= set() if self.cumulative else {"fiscal_year_start"}
         return self.model_dump_json(include=reading, exclude_defaults=True)
 
     def unpriced(self, currencies: Iterable[str]) -> str | None:

@@ -9,6 +9,8 @@ from forecasting.warehouse.database import Connection
 READ_AS = "read_as"
 # Nor is the note that holds the periods which were spread over months.
 SPREADS = "spreads"
+# Nor the one that says what the reading was tied to.
+PROOF = "proof"
 # A file's own last version counts first: a block may hold a file from each of several systems.
 _EARLIER = """SELECT file, load_id, detail FROM load_notes JOIN loads USING (load_id)
     WHERE name = ? AND source = ? AND starts_with(read_options, ?) AND ended_at IS NULL
@@ -16,9 +18,10 @@ _EARLIER = """SELECT file, load_id, detail FROM load_notes JOIN loads USING (loa
 
 
 def record_of(findings: Findings) -> list[Note]:
-    """Returns the notes that store a reading's choices and its spread periods, if it had any."""
+    """Returns the notes that store a reading's choices, its spread periods and its proof."""
     stored = {READ_AS: findings.reading, SPREADS: sorted(findings.spreads)}
-    return [Note(name, True, json.dumps(content)) for name, content in stored.items() if content]
+    notes = [Note(name, True, json.dumps(content)) for name, content in stored.items() if content]
+    return notes + ([Note(PROOF, True, proof)] if (proof := findings.tied_to) else [])
 
 
 def changes_of_mind(

@@ -21,10 +21,12 @@ from forecasting.warehouse.notices import Notice, reading_notices, refusals
 from forecasting.warehouse.old_settings import old_settings_notices
 from forecasting.warehouse.options import SheetSource, SourceOptions
 from forecasting.warehouse.parts import Keying, keyed_parts
+from forecasting.warehouse.proofs import CONTROL, with_proofs
 from forecasting.warehouse.spreads import counted_spreads, quarterly_notices
-from forecasting.warehouse.versions import list_loads
+from forecasting.warehouse.versions import current_vintage, list_loads
 from forecasting.warehouse.written_names import written_names
 
+_AFTER_ALL_DATA = date(2200, 1, 1)
 _OBSERVATIONS = ["series_id", "source", "date", "value", "file", "file_row", "load_id"]
 _PAYMENTS = ["series_id", "date", "value", "label", "file", "file_row"]
 _FOREIGN = ["series_id", "date", "value", "market", "rate"]
@@ -125,6 +127,10 @@ def take_snapshot(
     observations = _joined([indices, *plans, *flows], _OBSERVATIONS, files)
     notices += _keyless_load_notices(observations, keyings)
     notices += quarterly_notices(observations, sources)
+    subtotal_ids = _subtotal_series(series, subtotals)
+    money = _money(observations, series, subtotal_ids, sources)
+    loads, of_controls = with_proofs(connection, loads, money, sources, as_of)
+    notices += of_controls
     return Snapshot(
         observations=observations,
         keys=keys_of(series, sources),
@@ -140,7 +146,7 @@ def take_snapshot(
         loads=loads,
         quotes=quotes[_QUOTES],
         gaps=pd.DataFrame(gaps, columns=["series_id", "month"]).astype({"month": "datetime64[s]"}),
-        subtotals=_subtotal_series(series, subtotals),
+        subtotals=subtotal_ids,
         notices=pd.DataFrame(
             [notice for notice in notices if notice.source in sources], columns=Notice._fields
         ),
@@ -150,6 +156,18 @@ def take_snapshot(
         spreads=counted_spreads(connection, observations),
         written_names=written_names(connection, sources, vintage),
     )
+
+
+def checked_loads(
+    connection: Connection, sources: Mapping[str, SourceOptions]
+) -> tuple[pd.DataFrame, list[Notice]]:
+    """Returns all the loads as they stand now with their proofs, and where `control` disagrees."""
+    vintage = current_vintage(connection)
+    if not any(source.control for source in sources.values()):
+        return list_loads(connection, vintage), []
+    snapshot = take_snapshot(connection, sources, _AFTER_ALL_DATA, vintage)
+    notices = snapshot.notices[snapshot.notices["name"] == CONTROL]
+    return snapshot.loads, [Notice(*row) for row in notices.to_numpy()]
 
 
 def list_revisions(
@@ -311,6 +329,20 @@ def _subtotal_series(series: pd.DataFrame, parts: dict[str, list[str]]) -> pd.Da
     """Returns the ids of the series whose parts are subtotals. `parts` has those by source."""
     pairs = [(source, part) for source, names in parts.items() for part in names]
     return series.loc[series.set_index(["source", "part"]).index.isin(pairs), ["series_id"]]
+
+
+def _money(
+    observations: pd.DataFrame,
+    series: pd.DataFrame,
+    subtotals: pd.DataFrame,
+    sources: Mapping[str, SourceOptions],
+) -> pd.DataFrame:
+    """Returns the ledgers' and plans' observations that add up, with a debit series' negative."""
+    names = [name for name, source in sources.items() if source.kind in ("flow", "plan")]
+    rows = observations[observations["source"].isin(names)]
+    rows = rows[~rows["series_id"].isin(subtotals["series_id"])]
+    is_debit = rows["series_id"].isin(series["series_id"][series["direction"] == "debit"])
+    return rows.assign(value=rows["value"].where(~is_debit, -rows["value"]))
 
 
 def _currencies(ledgers: dict[str, Ledger]) -> pd.DataFrame:

@@ -4,6 +4,7 @@ import pandas as pd
 
 from forecasting.errors import SettingsError
 from forecasting.warehouse.database import Connection, one_row, transaction
+from forecasting.warehouse.readings import PROOF
 
 
 def current_vintage(connection: Connection) -> int:
@@ -18,11 +19,13 @@ def current_vintage(connection: Connection) -> int:
 
 def list_loads(connection: Connection, vintage: int) -> pd.DataFrame:
     """Returns every load up to a vintage, with the status that it had then."""
-    query = """
+    query = f"""
         SELECT load_id, source, file, sha256, loaded_at, row_count, first_date, last_date, refusal,
             CASE WHEN ended_at <= $vintage THEN end_reason
                 WHEN load_id NOT IN (SELECT load_id FROM loads_at($vintage)) THEN 'withdrawn'
-                WHEN refusal IS NOT NULL THEN 'refused' ELSE 'loaded' END AS status
+                WHEN refusal IS NOT NULL THEN 'refused' ELSE 'loaded' END AS status,
+            (SELECT max(detail) FROM load_notes AS notes
+                WHERE notes.load_id = loads.load_id AND name = '{PROOF}') AS proof
         FROM loads WHERE load_id <= $vintage ORDER BY load_id"""
     return connection.execute(query, {"vintage": vintage}).df()
 

@@ -3,12 +3,14 @@
 from collections import Counter
 from random import Random
 
+import numpy as np
 import pytest
 
 from forecasting.errors import InputError
 from forecasting.ingest.inspection import inspect_file
 from forecasting.ingest.options import ReadOptions
 from tests.ingest import disguises
+from tests.ingest.workbooks import Budget
 
 
 def reading(path, kind, options):
@@ -41,3 +43,34 @@ def test_each_reading_is_right_or_a_refusal(write, tmp_path):
     assert [seed for seed, found in outcomes.items() if found == "wrong"] == []
     counts = Counter(outcomes.values())
     assert counts["right"] >= 15 and counts["refused"] <= 30, counts
+
+
+def budget_outcomes(budget, folder):
+    """Reads a budget by section, by line and for one section, and says how each reading went."""
+    path, last = budget.write(folder / "simulated.xlsx"), list(budget.truth)[-1]
+    whole = {"": sum(budget.truth.values())}
+    for options, truth in [
+        ({"split_by": "section"}, budget.truth),
+        ({"where": {"section": last}}, {"": budget.truth[last]}),
+        ({"split_by": "line"}, whole),
+    ]:
+        try:
+            found = inspect_file(path, ReadOptions(kind="flow", **options))
+        except InputError:
+            yield "refused"
+            continue
+        sums = {}
+        for row in found.rows.to_pylist():
+            if row["part"] not in found.findings.subtotals:
+                months = sums.setdefault("" if truth is whole else row["part"], np.zeros(12))
+                months[row["date"].month - 1] += float(row["value"])
+        is_right = sums.keys() == truth.keys() and all(np.allclose(sums[k], truth[k]) for k in sums)
+        yield "wrong" if not is_right else "tied" if found.proof else "untied"
+
+
+@pytest.mark.parametrize("has_formulas", [True, False])
+def test_each_reading_of_a_budget_workbook_is_right_or_a_refusal(has_formulas, tmp_path):
+    outcomes = {s: list(budget_outcomes(Budget(s, has_formulas), tmp_path)) for s in range(40)}
+    assert [seed for seed, found in outcomes.items() if "wrong" in found] == []
+    counts = Counter(outcome for found in outcomes.values() for outcome in found)
+    assert counts["tied"] >= 75 and counts["refused"] <= 15, counts

@@ -36,3 +36,12 @@ def test_the_worked_example_gives_the_cells_shown(tmp_path):
     for shown, options in ((cells, {"kind": "flow"}), (result, settings)):
         view = inspect_cells(tmp_path / "simulated.csv", ReadOptions(**options))
         assert shown in view.description()
+
+
+def test_the_page_on_proofs_shows_what_its_sheet_gives(tmp_path):
+    (text,), (tied, refusal) = (snippets_on("proof.md", language) for language in ("csv", "text"))
+    assert tied in inspected(tmp_path, text, where={"section": "Costs"}).description()
+    short = text.replace("Spares,8020,7010,8360\n", "")
+    with pytest.raises(InputError) as refused:
+        inspected(tmp_path, short, name="costs.csv", where={"section": "Costs"})
+    assert str(refused.value).startswith(refusal.strip())

@@ -266,5 +266,5 @@ def test_inspect_shows_months_and_skipped_rows_and_pins_only_what_it_must(tmp_pa
         f"2025-02 {sum(NET[:4]):,.2f} 4 rows" in printed and "2025-04 to 2025-05 no rows" in printed
     )
     assert "2 rows with a blank amount (from row 10)" in printed
-    assert printed.endswith('files = ["inbox/simulated.csv"] unmarked = "debit"')
+    assert printed.endswith('files = ["inbox/simulated.csv"] unmarked = "debit" covers = "period"')
     assert amounts(tmp_path, "Date,Amount\n2025-07-01,5.00\n", unmarked="debit") == [-5]

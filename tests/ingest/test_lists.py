@@ -127,7 +127,7 @@ def test_lists_of_other_shapes(read, text, expected):
         (FLEET + "Elm,,2021-01-01,TBC,1\n", r"row 4 \(Elm\): its end, 'TBC', is not a date"),
         (FLEET + "Elm,,?,,1\n", r"row 4 \(Elm\): its start, '\?', is not"),
         (FLEET + "Elm,,15-Mar,,1\n", "'15-Mar', is not a date"),
-        (FLEET + "Elm,,2021,,1\n", "'2021', is not a date"),
+        (FLEET + "Elm,,21,,1\n", "'21', is not a date"),
         (FLEET + "Elm,,01/02/2024,03/04/2025,1\n", "'01/02/2024' in row 4 .* Set date_order"),
         (FLEET + "Elm,,13/02/2024,02/13/2025,1\n", "Write all dates in one order"),
         (HEADER + "Elm,,15/03/24,31/02/27,1\n", "impossible date"),

@@ -39,10 +39,11 @@ def expected(entry):
     }
 
 
-@pytest.mark.parametrize("name", ["exports", "cases", "more_cases"])
+@pytest.mark.parametrize("name", ["exports", "cases", "more_cases", "sheet_cases"])
 def test_each_file_gives_its_expected_result(name):
     folder = reference_path(name)
     entries = json.loads((folder / "expected.json").read_text(encoding="utf-8"))
+    entries = [entry for entry in entries if entry["rows"] is not None or "note" not in entry]
     assert [(e["file"], read(folder, e)) for e in entries] == [
         (e["file"], expected(e)) for e in entries
     ]

@@ -100,8 +100,10 @@ def test_a_plain_list_still_adds_up_and_round_fees_are_no_subtotal(tmp_path):
     text = f"Vessel,{MONTHS},Year\n" + "".join(line(*row) for row in rows)
     assert sums(tmp_path, text) == sums(tmp_path, text + line("Total", [600] * 4)) == {"": 2400}
     assert not inspected(tmp_path, text, split_by="Vessel").findings.subtotals
-    short = inspected(tmp_path, text + line("Total", [700] * 4))
-    assert len(short.rows) == 12 and "do not add up" in short.findings.cautions[0]
+    with pytest.raises(InputError, match=r"is 2,800.00, but the rows above it .* come to 2,400.00"):
+        inspected(tmp_path, short := text + line("Total", [700] * 4))
+    unchecked = inspected(tmp_path, short, check_totals=False)
+    assert len(unchecked.rows) == 12 and not unchecked.proof
 
 
 def test_negative_costs_add_up_to_the_result_and_positive_ones_are_refused(tmp_path):

@@ -159,17 +159,21 @@ def with_fees(header, fee_sign=1, newest_first=False):
 @pytest.mark.parametrize("newest_first", [False, True])
 @pytest.mark.parametrize("fee_sign", [1, -1])
 @pytest.mark.parametrize(("fee", "balance"), [("Fee", "Balance"), ("Ada", "Salio")])
-def test_a_second_column_that_moves_the_balance_is_named(
+def test_a_second_column_that_moves_the_balance_is_subtracted(
     tmp_path, fee, balance, fee_sign, newest_first
 ):
     text = with_fees(f"Date,Amount,{fee},{balance}", fee_sign, newest_first)
-    warning = cautions(tmp_path, text)
-    assert f"the balance in '{balance}' also moves by '{fee}'" in warning
+    found = inspected(tmp_path, text)
+    assert sum(amounts(tmp_path, text)) == pytest.approx(503.55 - 14.35)
+    assert found.findings.facts["fee_column"] == fee and found.proof == "its running balance"
+    assert sum(amounts(tmp_path, text, fee_column="")) == pytest.approx(503.55)
 
-    advised = dict(re.findall(r'(\w+) = "(.*?)"', warning))
-    assert sum(amounts(tmp_path, text, **advised)) == pytest.approx(-14.35)
-    assert not cautions(tmp_path, text, **advised)
-    assert not cautions(tmp_path, text, check_totals=False)
+
+def test_without_a_balance_fees_are_asked_about(tmp_path):
+    text = re.sub(r",[^,]*\n", "\n", with_fees("Date,Amount,Fee,Balance"))
+    assert "worth 14.35 or more. If it is charged beside" in cautions(tmp_path, text)
+    assert sum(amounts(tmp_path, text, fee_column="Fee")) == pytest.approx(503.55 - 14.35)
+    assert not cautions(tmp_path, text, fee_column="") + cautions(tmp_path, text, fee_column="Fee")
 
 
 def test_a_fee_that_the_amount_includes_draws_no_warning(tmp_path):

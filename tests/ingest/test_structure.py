@@ -242,5 +242,8 @@ def test_a_part_of_a_line_is_not_added_to_it(tmp_path):
 
 
 def test_columns_for_the_year_so_far_are_doubted(tmp_path):
-    assert "sums for the year so far" in cautions(tmp_path, ",,YTD,YTD,YTD\n" + QUARTER)
+    with pytest.raises(
+        InputError, match="row 1 says that its figures are sums for the year so far"
+    ):
+        amounts(tmp_path, ",,YTD,YTD,YTD\n" + QUARTER)
     assert not cautions(tmp_path, "Year to date,,,,\n" + QUARTER)

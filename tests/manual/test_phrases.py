@@ -18,6 +18,8 @@ def two_days(header, *rows):
 
 FLAGGED = two_days("Date,Flag,Amount", "1,70", "2,30", "1,11", "2,5")
 SCENARIOS = two_days("Date,Scenario,Amount", "Actual,70", "Budget,30")
+FLAT = "Line,Jan 2026,Feb 2026\nTechnical,1250,1250\nPay,1100,1100\nSundry,150,150"
+CLOSED = "".join(f"2026-{month:02}-15,-7{month}\n" for month in range(1, 6)) + "2026-12-31,365"
 # For each answer of the table, a simulated file that brings its question, and January's sum.
 ANSWERS = {
     "--date-order dmy": ("Date,Amount\n02/01/2026,70\n03/01/2026,30\n01/02/2026,1", 100),
@@ -35,6 +37,11 @@ ANSWERS = {
         -200,
     ),
     "--where Currency=USD": (two_days("Date,Currency,Amount", "USD,70", "EUR,30"), 140),
+    "--set totals=Technical": (FLAT, 1250),
+    "--set lines=Technical": (FLAT, 2500),
+    "--set year=2026": ("Line,Jan,Feb,Mar\nHire,70,30,5", 70),
+    "--set cumulative=true": ("Month,YTD amount\n2026-01,70\n2026-02,100", 70),
+    '--set "closing_entries=leave out"': (f"Date,Amount\n{CLOSED}", -71),
     "--set check_totals=false": ("Date,Amount\n2026-01-15,70\n2026-01-16,30\nTotal,120", 100),
 }
 

@@ -42,6 +42,11 @@ def simulated(name, source):
         return pd.DataFrame({"date": quarters, "amount": 900 + 7 * quarters.month})
     if source.spread:
         return pd.DataFrame({"period": ["2026", "2027"], "value": [365, 730]})
+    if source.year:
+        months = {
+            f"{day:%b}": 90 + day.month for day in pd.date_range("2027", periods=12, freq="MS")
+        }
+        return pd.DataFrame({"line": ["Pilotage", "Total Marine Fuels"]}).assign(**months)
     last = "2027-12-31" if source.kind == "plan" else LAST
     rows = index_file(len(name), FIRST, last, "D" if source.kind == "index" else "MS", step=0.005)
     rows["value"] *= 100
@@ -53,6 +58,8 @@ def simulated(name, source):
         return pd.DataFrame({"day": days, "ship": rows["vessel"], "cents": cents})
     if source.kind == "flow":  # Sums that agree by chance would look like subtotals.
         rows["value"] += rows.index + 150_000 * (rows["date"] == "2026-03-01")  # For a one-off.
+    if source.cumulative:
+        rows["value"] = rows.groupby([*source.split_keys, rows["date"].dt.year])["value"].cumsum()
     rows = rows.rename(columns={"value": source.value_column or "value"})
     if source.kind == "index":
         rows = rows.assign(**source.where)

@@ -26,13 +26,14 @@ _PART_OF_YEAR = [
         rf"(?P<number>[1-4])(?P<unit>[QH]){_GAP}{_YEAR}",
         rf"{_YEAR}{_GAP}(?P<unit>[QH])(?P<number>[1-4])",
         rf"(?P<year>20\d\d){_GAP}(?:Y|YR|CAL)",
-        rf"(?:CAL(?:ENDAR)?|CY|YR|YEAR){_GAP}{_YEAR}",
+        rf"(?:CAL(?:ENDAR)?|CY|YR|YEAR|Y(?=-|\s?20\d\d)){_GAP}{_YEAR}",
     )
 ]
 _NAMED_MONTH = re.compile(rf"{_ROOT}(?P<name>[^\W\d_]{{3,}}){_GAP}{_YEAR}")
 _FUTURE = re.compile(rf"(?P<root>[A-Z0-9]{{0,4}}?)\s?(?P<code>[{_FUTURES_MONTHS}]){_YEAR}")
+_YEAR_AND_MONTH = re.compile(r"(?P<root>[A-Z]{1,3})(?P<year>[1-4]\d)(?P<month>0[1-9]|1[0-2])")
 # A terminal marks a delayed or an expired quote after its name.
-_TRAILING_MARK = re.compile(r"(?<=\d) ?(?:/[A-Z]|\^\d|\*+)$")
+_TRAILING_MARK = re.compile(r"(?<=\d) ?(?:/[A-Z]|\^\d|\*+| (?:COMDTY|INDEX|CURNCY))$")
 _CENTURY_PIVOT = 70
 
 
@@ -94,6 +95,8 @@ def _from_label(label: str) -> Contract | None:
         return _dated_contract(match, 1, month - 1)
     if match := _FUTURE.fullmatch(label):
         return _dated_contract(match, 1, _FUTURES_MONTHS.index(match["code"]))
+    if match := _YEAR_AND_MONTH.fullmatch(label):
+        return _dated_contract(match, 1, int(match["month"]) - 1)
     return None
 
 

@@ -11,10 +11,11 @@ import pyarrow as pa
 
 from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
+from forecasting.ingest.answers import CHOICES, QuestionError
 from forecasting.ingest.cells import plain, shown
 from forecasting.ingest.curves.contracts import contract_of
 from forecasting.ingest.findings import Findings
-from forecasting.ingest.layout.columns import Column, find_column, names_of
+from forecasting.ingest.layout.columns import Column, find_column, names_of, unique_names
 from forecasting.ingest.layout.table import NoTableError
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.values.dates import month_of, parse_date, span_cell, year_of
@@ -56,6 +57,22 @@ def delivery_columns(
     ]
     if pair and (given in pair[:2] if given else not labelled):
         return _joined_columns(pair, columns)
+    # Columns that are called the start and the end say more than any label or code can.
+    if spans and spans[0].is_called(vocabulary.START) and spans[1].is_called(vocabulary.END):
+        stated = _joined_columns(spans, columns)
+        if not any(
+            _name_the_same(column, stated["delivery_column"])
+            for column in ([given] if given else labelled)
+        ):
+            if given:
+                raise InputError(
+                    f"the contracts in '{given.name}' are not those from '{spans[0].name}' to "
+                    f"'{spans[1].name}'. Remove delivery_column, and those two are read."
+                )
+            return stated
+        labelled = [
+            column for column in labelled if _name_the_same(column, stated["delivery_column"])
+        ]
     if given:
         delivery = given
     elif labelled:
@@ -78,13 +95,21 @@ def holds_days(column: Column) -> bool:
 
 def _holds_contracts(column: Column) -> bool:
     labels = sum(contract_of(cell) is not None for cell in column.sample)
-    may_be = not column.is_numeric or column.is_called(vocabulary.DELIVERY)
+    are_months = all(re.fullmatch(r"20\d\d(0[1-9]|1[0-2])", shown(cell)) for cell in column.sample)
+    may_be = not column.is_numeric or column.is_called(vocabulary.DELIVERY) or are_months
     return may_be and labels > len(column.sample) / 2
 
 
 def _holds_years(column: Column) -> bool:
     years = [year for cell in column.sample if (year := year_of(cell))]
     return len(years) > 0.7 * len(column.sample) and not column.is_called(vocabulary.LEVEL)
+
+
+def _name_the_same(labels: Column, spans: Column) -> bool:
+    """Returns whether two columns agree on most contracts, where both name one."""
+    pairs = [tuple(map(contract_of, pair)) for pair in _pairs(labels, spans)]
+    same = [label[:2] == span[:2] for label, span in pairs if label and span and label.start]
+    return sum(same) >= _MOST * len(same)
 
 
 def _pairs(first: Column, second: Column) -> list[Pair]:
@@ -235,10 +260,11 @@ def _agreed_column(labelled: list[Column], columns: list[Column]) -> Column:
         ]
         if sum(same) < _MOST * len(same):
             in_file = [column for column in labelled if column in columns]
-            raise InputError(
-                "its columns of periods disagree, so the contracts could be in "
-                f"{names_of(in_file, columns)}. Set delivery_column "
-                "(--set delivery_column=NAME) to one."
+            raise QuestionError.about(
+                "delivery_column",
+                unique_names(in_file, columns),
+                f"its columns of periods disagree, so the contracts could be in {CHOICES}. "
+                "Set delivery_column (--set delivery_column=NAME) to one.",
             )
         # A quarter's first month may stand beside it.
         if (

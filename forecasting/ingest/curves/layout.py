@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import chain
 
 import numpy as np
@@ -9,6 +10,7 @@ import pyarrow as pa
 
 from forecasting.ingest import vocabulary
 from forecasting.ingest.cells import Cells, distinct, plain
+from forecasting.ingest.curves.blocks import stacked_blocks
 from forecasting.ingest.curves.contracts import contract_of
 from forecasting.ingest.curves.delivery import delivery_columns, holds_days
 from forecasting.ingest.curves.quote_day import quote_day
@@ -18,6 +20,7 @@ from forecasting.ingest.layout.table import HEADER_ROWS, NoTableError, Row, Shap
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.values.dates import parse_date
 from forecasting.ingest.values.numbers import is_missing, looks_numeric
+from forecasting.ingest.values.selection import conditions_of, count_unchosen, selected
 
 _YEAR = r"\x01?20\d\d"
 
@@ -28,6 +31,7 @@ def find_curve(batches: Iterator[Cells], options: ReadOptions, file_name: str, s
     If no column gives the day, it comes from a setting, the titles or `file_name`.
     """
     cells, findings = Cells.joined(batches), Findings()
+    cells = stacked_blocks(cells) or cells
     top = rows_of(cells, HEADER_ROWS)
     if across := _header_of_periods(top):
         start, periods = across
@@ -36,6 +40,7 @@ def find_curve(batches: Iterator[Cells], options: ReadOptions, file_name: str, s
         start = _first_quote(top)
         above = [row for _, row in top[:start] if any(row)]
         columns, rows = headed_columns(above, cells.after(start)), cells.rows[start:]
+        columns, rows = _chosen_rows(columns, rows, options, findings)
     fixed = {"value_column": columns[-1]} if across else {}
     fixed |= delivery_columns(columns, list(fixed.values()), options, findings)
     if (delivery := fixed["delivery_column"]) not in columns:
@@ -57,6 +62,25 @@ def find_curve(batches: Iterator[Cells], options: ReadOptions, file_name: str, s
     data = iter([Cells(rows, [column.cells for column in columns])])
     shape = Shape.CONTRACTS if across else Shape.QUOTES
     return Table(columns, dated, data, int(rows[0]), shape, findings, fixed)
+
+
+def _chosen_rows(
+    columns: list[Column], rows: np.ndarray, options: ReadOptions, findings: Findings
+) -> tuple[list[Column], np.ndarray]:
+    """Returns the columns and the rows' numbers without the rows that `where` leaves out.
+
+    An exchange's file holds many products, and the others say nothing of this one's columns.
+    """
+    names = [*options.where, *options.exclude]
+    if not names or not all(any(column.answers_to(name) for column in columns) for name in names):
+        return columns, rows
+    cells = Cells(rows, [column.cells for column in columns])
+    conditions = conditions_of(columns, options)
+    if not (is_chosen := selected(cells, conditions)).any():
+        return columns, rows
+    count_unchosen(cells, conditions, ~is_chosen, findings)
+    chosen = [replace(column, cells=column.cells.filter(is_chosen)) for column in columns]
+    return chosen, rows[is_chosen]
 
 
 def _market_column(columns: list[Column], delivery: Column) -> list[Column]:

@@ -113,7 +113,7 @@ def _xls_marks(path: Path, sheet_name: str) -> Iterator[Mark]:
 
 def _xlsx_marks(archive: zipfile.ZipFile, sheet: str) -> Iterator[Mark]:
     """Yields the errors, the formulas without a value, and the merged cells of an xlsx sheet."""
-    with archive.open(_sheet_file(archive, sheet)) as file:
+    with archive.open(sheet_file(archive, sheet)) as file:
         for _, element in ElementTree.iterparse(file):
             tag = element.tag.rpartition("}")[2]
             if tag == "c" and element.get("r") and (text := _unread_text(element)):
@@ -168,7 +168,7 @@ def _unread_text(cell: ElementTree.Element) -> str | None:
     return None
 
 
-def _sheet_file(archive: zipfile.ZipFile, name: str) -> str:
+def sheet_file(archive: zipfile.ZipFile, name: str) -> str:
     """Returns the path of a sheet's XML inside an xlsx file."""
     book, links = (ElementTree.fromstring(archive.read(file)) for file in (_BOOK, _LINKS))
     sheet = next(element for element in book.iterfind(".//{*}sheet") if element.get("name") == name)

@@ -5,7 +5,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +19,9 @@ from forecasting.ingest.formats.json_records import json_tables
 from forecasting.ingest.formats.markup import markup_tables
 from forecasting.ingest.formats.parquet import parquet_batches
 from forecasting.ingest.formats.query import selected
+from forecasting.ingest.formats.sheet_xml import SheetXml
 from forecasting.ingest.formats.unsupported import refuse_known_format
+from forecasting.ingest.layout.rewriting import within_area
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.values.patterns import fits
 
@@ -43,6 +45,8 @@ class Sheets:
     """The sheets' names. A format that holds just one table has none."""
     hidden: tuple[str, ...] = ()
     separator: str | None = None
+    source: Callable[[str], SheetXml] = lambda _: SheetXml()
+    """Gives what stands behind a sheet's values, by the sheet's name."""
 
     def fitting(self, wanted: str) -> list[str]:
         """Returns the sheet of that name, or else the visible ones that fit it as a pattern."""
@@ -81,8 +85,11 @@ def open_sheets(path: Path, options: ReadOptions, scratch: Path | None) -> Itera
             # A refusal leaves a sheet half read, and Windows cannot move a file that is open.
             batches: Any = sheets.read(sheet)
             cells = map(with_plain_digits, stack.enter_context(closing(batches)))
-            return iter([selected(cells, options, sheet, scratch)]) if options.select else cells
+            within = within_area(cells, options.area) if options.area else cells
+            return iter([selected(within, options, sheet, scratch)]) if options.select else within
 
+        if options.select:  # Its result has other rows and columns than the formulas mean.
+            sheets = replace(sheets, source=lambda _: SheetXml())
         yield replace(sheets, facts=packing | sheets.facts, read=read)
 
 
@@ -102,8 +109,13 @@ def _by_format(path: Path, start: bytes, options: ReadOptions) -> Sheets:
         names, hidden = workbook.sheet_names(path)
         if not names:
             raise InputError("it has no sheet of data. Export it again.")
-        cells = partial(workbook.sheet_batches, path, blanks_matter=options.kind == "list")
-        return Sheets({"format": XLSB if hides_blanks(path) else "workbook"}, cells, names, hidden)
+        source = cache(partial(SheetXml, path if start.startswith(b"PK") else None))
+
+        def cells(name: str) -> Iterator[Cells]:
+            return workbook.sheet_batches(path, name, options.kind == "list", source(name).spaces)
+
+        facts = {"format": XLSB if hides_blanks(path) else "workbook"}
+        return Sheets(facts, cells, names, hidden, source=source)
     if start.startswith(b"PAR1"):
         return Sheets({"format": "Parquet"}, lambda _: parquet_batches(path, options.time_zone))
     encoding = options.encoding or detect_encoding(path, options.names_sought)

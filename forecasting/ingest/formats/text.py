@@ -40,7 +40,7 @@ def detect_separator(sample: str, options: ReadOptions) -> str:
         )
     lines = sample.splitlines()[:_SAMPLE_LINES]
     return (
-        _separator_of_list(lines, options.key)
+        _separator_of_list(lines, options.first_key)
         if options.kind == "list"
         else _separator_of_series(lines)
     )

@@ -16,7 +16,9 @@ from forecasting.errors import InputError
 from forecasting.ingest.cells import BATCH_ROWS, TYPED, Cells
 from forecasting.ingest.formats.false_blanks import column_number, fill_false_blanks
 from forecasting.ingest.formats.limits import check_extent, check_unpacked
+from forecasting.ingest.formats.sheet_xml import Place
 
+_LABELLED_ROWS, _LABEL_COLUMNS = 5000, 8
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]+)(\d+)"[^>/]*>')
 
 
@@ -28,16 +30,22 @@ def sheet_names(path: Path) -> tuple[tuple[str, ...], tuple[str, ...]]:
     return tuple(sheet.name for sheet in sheets), hidden
 
 
-def sheet_batches(path: Path, name: str, blanks_matter: bool = False) -> Iterator[Cells]:
+def sheet_batches(
+    path: Path, name: str, blanks_matter: bool = False, spaces: dict[Place, int] | None = None
+) -> Iterator[Cells]:
     """Yields a sheet's cells in batches.
 
     Set `blanks_matter` where an empty cell takes a default, so that errors and merged cells are not
-    read as empty.
+    read as empty. The spaces that indent the first rows' labels are counted in `spaces`.
     """
     with _opened(path) as book:
         rows = book.get_sheet_by_name(name).to_python(skip_empty_area=False)
         if blanks_matter:
             fill_false_blanks(path, name, rows)
+    for number, row in enumerate(rows[:_LABELLED_ROWS], 1):
+        for column, cell in enumerate(row[:_LABEL_COLUMNS]):
+            if spaces is not None and isinstance(cell, str) and cell[:1].isspace():
+                spaces[number, column] = len(cell) - len(cell.lstrip())
     for first in range(0, len(rows), BATCH_ROWS):
         batch = [[_text(value) for value in row] for row in rows[first : first + BATCH_ROWS]]
         yield Cells.from_rows(first + 1 + np.arange(len(batch)), batch)

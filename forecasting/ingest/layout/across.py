@@ -3,27 +3,35 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
 
 from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
+from forecasting.ingest.answers import CHOICES, QuestionError
 from forecasting.ingest.cells import Cells, listed, plain, same_name, shown
 from forecasting.ingest.findings import NO_VALUE, Findings
+from forecasting.ingest.formats.sheet_xml import Look, SheetXml
 from forecasting.ingest.layout.columns import Column, headed_columns
 from forecasting.ingest.layout.periods import Periods
 from forecasting.ingest.layout.reshape import skip_without_year
 from forecasting.ingest.layout.sections import section_column
 from forecasting.ingest.layout.table import NoTableError, Report, Row, Shape, Table, rows_of
 from forecasting.ingest.options import ReadOptions
-from forecasting.ingest.reports.lines import SheetLine, describe_lines
-from forecasting.ingest.reports.subtotals import sounds_like_total
+from forecasting.ingest.reports.lines import describe_lines
+from forecasting.ingest.reports.sections import SheetLine
+from forecasting.ingest.totals.declared import Role
+from forecasting.ingest.totals.figures import sounds_like_total
 from forecasting.ingest.values.dates import is_coarse, month_of, parse_date, year_of
 from forecasting.ingest.values.numbers import is_missing, looks_numeric
 from forecasting.ingest.values.patterns import fits
 
 _MEASURE = "measure"
+# A step to the next column is deeper than any indent within a cell.
+_COLUMN_INDENT = 1000
 
 
 def table_across(
@@ -31,6 +39,7 @@ def table_across(
     header_place: int,
     periods: Periods,
     options: ReadOptions,
+    source: SheetXml,
     years_column: int | None = None,
 ) -> Table:
     """Returns the sheet as a table with a row for each line and period.
@@ -39,6 +48,7 @@ def table_across(
     has each line's year, and the periods are its months.
     """
     rows, findings = rows_of(Cells.joined(batches)), Findings()
+    above = rows[: header_place + 1]
     unread = _unread_periods(rows, header_place, periods, findings)
     label_places = [
         column for column in _label_places(rows, header_place, periods) if column not in unread
@@ -46,18 +56,23 @@ def table_across(
     periods, measure = _one_measure(rows, header_place, periods, options, findings)
     if options.kind == "plan" and not options.spread:
         findings.cautions += _years_left_out(rows[header_place][1], periods)
-    if options.kind != "index":
-        findings.cautions += _year_to_date_cautions(rows, header_place, periods)
+    to_date = _year_to_date_row(rows, header_place, periods)
+    if options.kind == "plan" and to_date:
+        findings.cautions.append(
+            f"row {to_date} says that its figures are sums for the year so far, and each is read "
+            "as its month's own. Export the figures by month."
+        )
     headers, lines = _headers_and_lines(rows, header_place, label_places, periods, findings)
+    _add_looks(lines, label_places, source)
     if years_column is not None:
         lines = list(_in_their_years(lines, label_places.index(years_column), findings))
     if not any(line.cells for line in lines):
         findings.bad_cells.refuse()
         raise NoTableError("it has a header of periods, but no numbers under it.")
     headers = _unpack_labels(headers, lines) or _without_indentation(headers, lines)
-    lines, name_place, subtotals = describe_lines(lines, options, findings)
+    lines, name_place, tree, outline = describe_lines(lines, options, source)
 
-    by_line = _labels_of(lines, measure)
+    by_line = _labels_of(lines, measure, options)
     long = _a_row_per_period(by_line, lines)
     if measure:
         headers = [[*header, _MEASURE] for header in headers]
@@ -68,10 +83,30 @@ def table_across(
     name_column: Column | None = None if name_place is None else columns[name_place]
     if any(line.path for line in lines):
         columns.append(section_column("section", columns, long.sections))
-    values, line_periods = [line.values for line in lines], [line.periods for line in lines]
-    report = Report(by_line, name_column, subtotals, values, line_periods)
+    sums = {} if measure else _sum_columns(rows[header_place][1], periods)
+    report = Report(lines, by_line, name_column, tree, outline, sums, above[-1][0], to_date)
     first = lines[0].number
-    return Table(columns, dated, iter([long]), first, Shape.ACROSS, findings, fixed, report=report)
+    return Table(columns, dated, iter([long]), first, Shape.ACROSS, findings, fixed, above, report)
+
+
+def _sum_columns(header: list[str], periods: Periods) -> dict[int, str]:
+    """Returns the headers beside the periods that are just a word for a total or a year."""
+    return {
+        column: cell
+        for column, cell in enumerate(header)
+        if column > max(periods) and plain(cell) in vocabulary.BARE_TOTAL | vocabulary.YEAR
+    }
+
+
+def _add_looks(lines: list[SheetLine], label_places: list[int], source: SheetXml) -> None:
+    """Sets how each line's label is indented, by its column or its style, and if it is bold."""
+    looks = source.looks()
+    are_staggered = all(sum(map(bool, line.labels)) <= 1 for line in lines)
+    for line in lines:
+        places = [place for place, label in zip(label_places, line.labels, strict=True) if label]
+        if places:
+            indent, is_bold = looks.get((line.number, places[-1]), Look())
+            line.look = Look(_COLUMN_INDENT * places[-1] * are_staggered + indent, is_bold)
 
 
 def _in_their_years(
@@ -95,12 +130,29 @@ def _in_their_years(
             yield line
 
 
-def _labels_of(lines: list[SheetLine], measure: str) -> Cells:
-    """Returns a row of labels for each line, with any measure last, and its outermost section."""
+def _labels_of(lines: list[SheetLine], measure: str, options: ReadOptions) -> Cells:
+    """Returns a row of labels for each line, with any measure last, and its section.
+
+    That is its outermost heading, unless `where` or `exclude` names one further in.
+    """
+    excluded, wanted = (
+        [
+            pattern
+            for column, given in choices.items()
+            if same_name(column, "section")
+            for pattern in ([given] if isinstance(given, str) else given)
+        ]
+        for choices in (options.exclude, options.where)
+    )
+
+    def section_of(path: tuple[str, ...]) -> str:
+        fitting = (name for pattern in (*excluded, *wanted) for name in path if fits(name, pattern))
+        return next(fitting, path[0] if path else "")
+
     labels = [pa.array(cells) for cells in zip(*(line.labels for line in lines), strict=True)]
     if measure:
         labels.append(pa.repeat(measure, len(lines)))
-    sections = pa.array([line.path[0] if line.path else "" for line in lines])
+    sections = pa.array([section_of(line.path) for line in lines])
     return Cells(np.array([line.number for line in lines]), labels, sections)
 
 
@@ -137,14 +189,12 @@ def _unread_periods(
     return unread
 
 
-def _year_to_date_cautions(rows: list[Row], header_place: int, periods: Periods) -> list[str]:
-    """Returns a caution for each row near the header that says the figures are year to date."""
-    return [
-        f"row {number} says that its figures are sums for the year so far, and each is read as "
-        "its month's own. Export the figures by month."
-        for number, row in rows[max(header_place - 1, 0) : header_place + 2]
-        if all(vocabulary.CUMULATIVE.search(plain(row[column])) for column in periods)
-    ]
+def _year_to_date_row(rows: list[Row], header_place: int, periods: Periods) -> int | None:
+    """Returns the number of a row near the header that says the figures are year to date."""
+    for number, row in rows[max(header_place - 1, 0) : header_place + 2]:
+        if all(vocabulary.CUMULATIVE.search(plain(row[column])) for column in periods):
+            return number
+    return None
 
 
 def _years_left_out(header: list[str], periods: Periods) -> list[str]:
@@ -171,6 +221,8 @@ def _label_places(rows: list[Row], header_place: int, periods: Periods) -> list[
     ) == len(lines)
     after = []
     for column in range(max(periods) + 1, len(header)):
+        if before and not any(row[column] for _, row in rows[header_place:]):
+            break  # What lies beyond an empty column is a side table.
         words = [
             row[column]
             for row in lines
@@ -209,7 +261,8 @@ def _one_measure(
                 column: period for column, period in spread.items() if row[column] == chosen[0]
             }, chosen[0]
         if given or len(set(spread.values())) < len(spread):
-            raise InputError(f"its periods have the columns {listed(measures)}. {remedy}")
+            text = f"its periods have the columns {CHOICES}. {remedy}"
+            raise QuestionError.about_rows(_MEASURE, measures, text)
         if options.kind == "flow":
             findings.cautions.append(f"its columns of {listed(measures)} all count. {remedy}")
     period, count = Counter(periods.values()).most_common(1)[0]
@@ -249,13 +302,27 @@ def _headers_and_lines(
     """
     headers = [[rows[header_place][1][column] for column in label_places]]
     lines: list[SheetLine] = []
-    for number, row in rows[header_place + 1 :]:
+    sums = [column for column, cell in enumerate(rows[header_place][1]) if cell]
+    sums = [column for column in sums if column > max(periods)]
+    header_number, header = rows[header_place]
+    months = [month_of(header[column]) or header[column] for column in periods]
+    repeats, first_periods = [], periods
+    for (_, above), (number, row) in pairwise(rows[header_place:]):
         labels, cells = (
             [shown(row[column]) for column in label_places],
             [row[column] for column in periods],
         )
-        if any(map(looks_numeric, cells)):
-            lines.append(SheetLine(number, labels, list(zip(periods.values(), cells, strict=True))))
+        line = SheetLine(number=number, labels=labels, columns=tuple(periods))
+        line.follows_gap = not lines or not any(above[: max(periods) + 1])
+        line.beside = {column: row[column] for column in sums if looks_numeric(row[column])}
+        pairs = list(zip(periods.values(), cells, strict=True))
+        if lines and [month_of(cell) or cell for cell in cells] == months:
+            # Each section may repeat the header, with its heading in the corner.
+            repeats.append(number)
+            periods, is_heading = first_periods, any(labels) and labels != headers[0]
+            lines += [replace(line, role=Role.HEADING, beside={})] if is_heading else []
+        elif any(map(looks_numeric, cells)):
+            lines.append(replace(line, cells=pairs))
         elif sum(parse_date(cell) is not None for cell in cells) > 1:
             # Another year's block, with a header of its own.
             periods = {
@@ -268,13 +335,30 @@ def _headers_and_lines(
         elif not lines and len(headers) == 1 and sum(map(bool, labels)) > (not any(cells)):
             headers.append(labels)
         elif any(labels) and not any(cells):
-            lines.append(SheetLine(number, labels, []))
+            lines.append(line)
         elif lines and any(labels) and labels not in headers:
             # A line with words for figures is kept, so that its bad cells are named later.
             is_note = sum(map(bool, cells)) < len(cells) / 2
-            pairs = list(zip(periods.values(), cells, strict=True))
-            lines += [] if is_note else [SheetLine(number, labels, pairs)]
+            lines += [] if is_note else [replace(line, cells=pairs)]
+    if repeats and not any(parse_date(header[column]) for column in first_periods):
+        _refuse_another_year(lines, repeats[0])
+    if any(line.role for line in lines) and any(headers[0]) and lines[0].cells:
+        corner = [shown(cell) for cell in headers[0]]
+        lines.insert(0, SheetLine(number=header_number, labels=corner, role=Role.HEADING))
     return headers, lines
+
+
+def _refuse_another_year(lines: list[SheetLine], repeat: int) -> None:
+    """Raises `InputError` if the same lines come again under months that have no year."""
+    before, after = (
+        {line.text for line in lines if line.cells and (line.number > repeat) == is_after}
+        for is_after in (False, True)
+    )
+    if 2 * len(before & after) > len(before):
+        raise InputError(
+            f"row {repeat} repeats the months over the same lines, which may be another year's or "
+            f'another view of them. Set area to one table, such as "1:{repeat - 1}".'
+        )
 
 
 def _unpack_labels(headers: list[list[str]], lines: list[SheetLine]) -> list[list[str]] | None:

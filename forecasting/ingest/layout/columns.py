@@ -154,8 +154,14 @@ def unique_name(column: Column, columns: list[Column]) -> str:
 
 def names_of(chosen: list[Column], columns: list[Column]) -> str:
     """Returns the `chosen` columns' names for a message, each unique among `columns`."""
-    shown_names = [unique_name(column, columns) for column in chosen[:13]]
-    return listed(shown_names + [column.name for column in chosen[13:]])
+    return listed(unique_names(chosen, columns))
+
+
+def unique_names(chosen: list[Column], columns: list[Column]) -> list[str]:
+    """Returns a name for each of the first `chosen` columns that finds it among `columns`."""
+    return [unique_name(column, columns) for column in chosen[:13]] + [
+        column.name for column in chosen[13:]
+    ]
 
 
 def find_column(name: str, columns: list[Column], setting: str) -> Column:

@@ -120,14 +120,18 @@ def _sections(
 
     `under` has the rows between the header and the first row of data.
     """
+    # A side table, which an empty column sets apart, has rows of its own beside the headings.
+    between = columns[date_places[0] : date_places[-1]]
+    width = next((column.index for column in between if not any(column.cells.to_pylist())), None)
+    date_places = [place for place in date_places if place < (width or len(columns))]
     titles, leading = (
-        [heading for row in rows if (heading := heading_of(row, date_places[0]))]
+        [heading for row in rows if (heading := heading_of(row[:width], date_places[0]))]
         for rows in (header[:-1], under)
     )
     accounts = [title for title in titles if title.names_account]
     current = next(reversed(leading or accounts or titles), None)
     sections = Sections(
-        columns, date_places, [title for title in titles if title != current], current
+        columns, date_places, [title for title in titles if title != current], current, width
     )
     if leading or accounts:
         return sections

@@ -2,21 +2,23 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, islice
 
 from forecasting.ingest import vocabulary
 from forecasting.ingest.cells import Cells, plain, same_name, shown
 from forecasting.ingest.findings import Findings
+from forecasting.ingest.formats.sheet_xml import SheetXml
 from forecasting.ingest.layout import across, reshape
 from forecasting.ingest.layout.columns import sample_of
 from forecasting.ingest.layout.down import table_down
-from forecasting.ingest.layout.periods import period_row, under_a_titled_year
+from forecasting.ingest.layout.periods import period_row, under_a_titled_year, with_measures_apart
+from forecasting.ingest.layout.reshape import YEAR_REMEDY
 from forecasting.ingest.layout.table import HEADER_ROWS, NoTableError, Row, Shape, Table, rows_of
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.values import stamps
-from forecasting.ingest.values.dates import is_coarse, parse_date
+from forecasting.ingest.values.dates import is_coarse, month_of, parse_date
 from forecasting.ingest.values.numbers import is_missing, looks_numeric
 
 _SEARCHED_COLUMNS = 300
@@ -53,6 +55,7 @@ class _Sheet:
     rest: Iterator[Cells]
     options: ReadOptions
     name: str
+    source: SheetXml
 
     @property
     def batches(self) -> Iterator[Cells]:
@@ -117,7 +120,14 @@ def _periods_across_the_top(sheet: _Sheet) -> Table | None:
     periods = period_row(sheet.top, numeric=False)
     if not periods or not _is_across(sheet.top, *periods, sheet.written_dates):
         return None
-    return across.table_across(sheet.batches, *periods, sheet.options)
+    return across.table_across(sheet.batches, *periods, sheet.options, sheet.source)
+
+
+def _measures_with_their_months(sheet: _Sheet) -> Table | None:
+    """Returns the table if each header names a measure and its month, as `Dues 01/2027` does."""
+    if _has_date_column(sheet.dates) or not (head := with_measures_apart(sheet.head)):
+        return None
+    return _periods_across_the_top(replace(sheet, head=head))
 
 
 def _year_and_month_columns(sheet: _Sheet) -> Table | None:
@@ -147,9 +157,10 @@ def _unix_times(sheet: _Sheet) -> Table | None:
 
 def _months_under_a_titled_year(sheet: _Sheet) -> Table | None:
     """Returns the table if its header lists months, and a title or sheet name has the year."""
-    if _has_date_column(sheet.dates) or not (periods := under_a_titled_year(sheet.top, sheet.name)):
+    is_dated = _has_date_column(sheet.dates) and not sheet.options.year
+    if is_dated or not (periods := under_a_titled_year(sheet.top, sheet.name, sheet.options.year)):
         return None
-    return across.table_across(sheet.batches, *periods, sheet.options)
+    return across.table_across(sheet.batches, *periods, sheet.options, sheet.source)
 
 
 def _a_row_per_year(sheet: _Sheet) -> Table | None:
@@ -158,7 +169,9 @@ def _a_row_per_year(sheet: _Sheet) -> Table | None:
         return None
     if (years := calendar.labelled_years) is not None:
         months = {place: f"{month:02}" for place, month in calendar.months.items()}
-        return across.table_across(sheet.batches, calendar.place, months, sheet.options, years)
+        return across.table_across(
+            sheet.batches, calendar.place, months, sheet.options, sheet.source, years
+        )
     findings = Findings()
     return table_down(calendar.melted(findings), iter(()), [0], Shape.CALENDAR, findings)
 
@@ -176,7 +189,11 @@ def _a_row_per_date(sheet: _Sheet) -> Table | None:
 def _numbers_across_the_top(sheet: _Sheet) -> Table | None:
     """Returns the table if its header lists months that pass for numbers, such as 202405."""
     periods = period_row(sheet.top, numeric=True)
-    return across.table_across(sheet.batches, *periods, sheet.options) if periods else None
+    return (
+        across.table_across(sheet.batches, *periods, sheet.options, sheet.source)
+        if periods
+        else None
+    )
 
 
 def _numbers_down_the_first_column(sheet: _Sheet) -> Table | None:
@@ -207,6 +224,7 @@ _LAYOUTS = (
     _year_and_month_columns,
     _unix_times,
     _months_under_a_titled_year,
+    _measures_with_their_months,
     _a_row_per_year,
     _a_row_per_date,
     _numbers_across_the_top,
@@ -215,15 +233,17 @@ _LAYOUTS = (
 )
 
 
-def find_table(batches: Iterator[Cells], options: ReadOptions, name: str = "") -> Table:
+def find_table(
+    batches: Iterator[Cells], options: ReadOptions, name: str, source: SheetXml
+) -> Table:
     """Returns the table in the sheet called `name`, or raises `NoTableError` if no layout fits."""
     head = next(batches, None)
     if head is None or not head.columns:
         raise NoTableError("it is empty. Export the data again.")
-    sheet = _Sheet(head, batches, options, name)
+    sheet = _Sheet(head, batches, options, name, source)
     for layout in _LAYOUTS:
         if table := layout(sheet):
-            return table
+            return replace(table, source=source)
     raise NoTableError(_why_none_fits(sheet))
 
 
@@ -236,6 +256,11 @@ def _why_none_fits(sheet: _Sheet) -> str:
     remedies = {"plan": SPREAD_REMEDY, "flow": LEDGER_REMEDY}
     coarse = remedies.get(sheet.options.kind, "Quarterly and yearly data cannot be forecast.")
     remedy = " If the dates are plain numbers, set date_column (--date-column)."
+    has_months = any(
+        sum(bool(month_of(cell)) for cell in row) >= _FEW_DATES for _, row in sheet.top
+    )
+    if has_months and not sheet.options.year:
+        return f"its months have no year. {YEAR_REMEDY}"
     return (
         "no column or header row of dates was found. Dates need a day or a month, and a year, "
         f"such as 2024-05-31 or May 2024. {coarse}" + ("" if sheet.options.date_column else remedy)
@@ -273,7 +298,7 @@ def _is_across(
         for column in periods
         if not is_missing(row[column])
     ]
-    down = max((count for column, count in date_counts.items() if column not in periods), default=0)
+    down = max((count for column, count in date_counts.items() if column < min(periods)), default=0)
     return sum(map(looks_numeric, below)) >= len(below) / 2 > 0 and (
         down < 3 or down < len(periods)
     )

@@ -9,13 +9,14 @@ import pyarrow.compute as pc
 
 from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
-from forecasting.ingest.cells import SECTION, Cells, distinct, listed, mask, plain
+from forecasting.ingest.answers import QuestionError
+from forecasting.ingest.cells import SECTION, Cells, distinct, listed, mask, plain, shown
 from forecasting.ingest.layout.columns import Column, unique_name
 from forecasting.ingest.layout.roles import Roles
 from forecasting.ingest.layout.table import Table
 from forecasting.ingest.ledgers.roles import marks_in
 from forecasting.ingest.reports.counted import has_grand_total
-from forecasting.ingest.reports.subtotals import sounds_like_total
+from forecasting.ingest.totals.figures import sounds_like_total
 from forecasting.ingest.values.numbers import currency_code
 from forecasting.ingest.values.running import CENT
 from forecasting.ingest.values.selection import selected
@@ -45,7 +46,9 @@ def question_labels(table: Table, roles: Roles) -> None:
     labels = [
         column
         for column in labels
-        if table.report or not (column.is_numeric or column.holds_written_dates)
+        if table.report
+        or column.is_called(vocabulary.SCENARIO_COLUMN)
+        or not (column.is_numeric or column.holds_written_dates)
     ]
     declared = [*roles.splits, *(condition.column for condition in roles.where)]
     declared += filter(None, map(roles.details.get, ("direction_column", "currency_column")))
@@ -57,7 +60,7 @@ def question_labels(table: Table, roles: Roles) -> None:
     doubtful = [column for column in open_labels if _holds_scenarios(column, chosen)]
     if table.report and not roles.splits:
         doubtful = doubtful or [column for column in open_labels if _holds_units(column, chosen)]
-    if not doubtful and _is_by_month(table, roles):
+    if not doubtful and is_by_month(table, roles):
         if not table.report and "direction_column" not in roles.details:
             _refuse_a_line_of_totals(table, roles, open_labels, chosen)
         if _may_hide_scenarios(table, roles):
@@ -74,10 +77,13 @@ def question_labels(table: Table, roles: Roles) -> None:
             f"'{name}' ({listed(values.to_pylist())})" for name, values in names.items()
         )
         stars = ", ".join(f'"{name}" = "*"' for name in names)
-        raise InputError(
+        name, values = next(iter(names.items()))
+        raise QuestionError.about_rows(
+            name,
+            [shown(value) or BLANK for value in values.to_pylist()],
             f"its rows are told apart by {described}, and may not be meant to be added up. Choose "
             "with where (--where COLUMN=VALUE), or make each a series with split_by. If their sum "
-            f"is meant, set where = {{ {stars} }}."
+            f"is meant, set where = {{ {stars} }}.",
         )
 
 
@@ -124,7 +130,7 @@ def _holds_units(column: Column, chosen: np.ndarray) -> bool:
     return len(units) / 2 <= sum(bool(currency_code(unit)) for unit in units) < len(units)
 
 
-def _is_by_month(table: Table, roles: Roles) -> bool:
+def is_by_month(table: Table, roles: Roles) -> bool:
     """Returns whether the table is a report, or its dates are all months' first or last days."""
     if table.report:
         return True

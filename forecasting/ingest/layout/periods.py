@@ -3,10 +3,14 @@
 import re
 from collections.abc import Iterator
 from datetime import date
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
+import numpy as np
+import pyarrow as pa
+
+from forecasting.ingest.cells import Cells
 from forecasting.ingest.curves.quote_day import days_in
-from forecasting.ingest.layout.table import Row
+from forecasting.ingest.layout.table import HEADER_ROWS, Row, rows_of
 from forecasting.ingest.values.dates import is_coarse, month_of, parse_date, year_of
 from forecasting.ingest.values.numbers import looks_numeric
 
@@ -14,6 +18,8 @@ Periods = dict[int, str]
 """The period that heads each column, by the column's index."""
 # A pivot table has a row of years, and one of quarters, over its months.
 _STACKED_ROWS = 3
+_MONTHS_IN_PLACE = 6
+_MOST_WORDS = 6
 _YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d(?:[-/]\d+)?(?!\d)")
 
 
@@ -70,10 +76,17 @@ def _is_mostly(periods: Periods, row: list[str]) -> bool:
     return len(periods) >= 1.5 * stray or (stray <= 4 and not any(map(looks_numeric, others)))
 
 
+def _is_line_of_figures(row: list[str]) -> bool:
+    """Returns whether a row has several numbers that are no years, so that its 2000 is none."""
+    return sum(looks_numeric(cell) and not year_of(cell) for cell in row) > 1
+
+
 def _months_under_years(years: list[str], months: list[str]) -> Periods:
     """Returns the periods that a row of months makes with the row of years over it."""
     periods = {}
     year, last_month = None, 0
+    if _is_line_of_figures(years):
+        return {}
     for column, (above, cell) in enumerate(zip(years, months, strict=True)):
         if written_year := year_of(above):
             year, last_month = written_year, 0
@@ -84,22 +97,79 @@ def _months_under_years(years: list[str], months: list[str]) -> Periods:
     return periods
 
 
-def under_a_titled_year(top: list[Row], sheet: str) -> tuple[int, Periods] | None:
+def under_a_titled_year(top: list[Row], sheet: str, year: int | None) -> tuple[int, Periods] | None:
     """Returns the position and the periods of a header of months that has its year elsewhere.
 
-    The months must run from January, and a title or the sheet's name must give just one year.
-    Otherwise it returns None.
+    Unless the first month's `year` is given, the months must run from January, and a title or the
+    sheet's name must give just one year. Otherwise it returns None.
     """
     for place, (_, row) in enumerate(top):
-        months = {column: month for column, cell in enumerate(row) if (month := month_of(cell))}
-        if len(months) < 3 or list(months.values()) != list(range(1, len(months) + 1)):
+        months = _months_in(row)
+        numbers = list(months.values())
+        if len(months) < (2 if year else 3):
+            continue
+        if year and all((later - earlier) % 12 <= 1 for earlier, later in pairwise(numbers)):
+            turns = accumulate((later < earlier for earlier, later in pairwise(numbers)), initial=0)
+            pairs = zip(months.items(), turns, strict=True)
+            return place, {column: f"{year + turn}-{month:02}" for (column, month), turn in pairs}
+        if numbers != list(range(1, len(months) + 1)):
             continue
         # The day of printing is not the year of the figures.
-        titles = [cell for _, above in top[: place + 1] for cell in above if not days_in(cell)]
+        titles = [above for _, above in top[: place + 1] if not _is_line_of_figures(above)]
+        words = [cell for title in titles for cell in title if not days_in(cell)]
         years = set(
-            _YEAR.findall(" ".join(titles)) or _YEAR.findall("" if days_in(sheet) else sheet)
+            _YEAR.findall(" ".join(words)) or _YEAR.findall("" if days_in(sheet) else sheet)
         )
         labels = [cell for _, below in top[place + 1 :] for cell in below[: min(months)]]
-        if len(years) == 1 and (year := years.pop()).isdecimal() and not any(map(year_of, labels)):
-            return place, {column: f"{year}-{month:02}" for column, month in months.items()}
+        if (
+            len(years) == 1
+            and (titled := years.pop()).isdecimal()
+            and not any(map(year_of, labels))
+        ):
+            return place, {column: f"{titled}-{month:02}" for column, month in months.items()}
+    return None
+
+
+def _months_in(row: list[str]) -> dict[int, int]:
+    """Returns the month that each cell names, by its column.
+
+    An unknown word between known months is the month of its place, if all of them are in place.
+    """
+    months = {column: month for column, cell in enumerate(row) if (month := month_of(cell))}
+    januaries = {column - month + 1 for column, month in months.items()}
+    if len(months) >= _MONTHS_IN_PLACE and len(januaries) == 1:
+        between, january = range(min(months), max(months) + 1), januaries.pop()
+        if all(row[column].isalpha() for column in between):
+            return {column: column - january + 1 for column in between}
+    return months
+
+
+def with_measures_apart(head: Cells) -> Cells | None:
+    """Returns the cells with headers such as `Dues 01/2027` as two rows, or None if it has none.
+
+    The months stay in the header's row, and the measures stand in a new one over it.
+    """
+    for place, (_, row) in enumerate(rows_of(head, HEADER_ROWS)):
+        pairs = {
+            column: pair for column, cell in enumerate(row) if (pair := _measure_and_month(cell))
+        }
+        if len({month for _, month in pairs.values()}) > 1:
+            halves = [pairs.get(column, ("", cell)) for column, cell in enumerate(row)]
+            columns = [
+                pa.concat_arrays([column[:place], pa.array(half), column[place + 1 :]])
+                for column, half in zip(head.columns, halves, strict=True)
+            ]
+            return Cells(np.insert(head.rows, place, head.rows[place]), columns)
+    return None
+
+
+def _measure_and_month(cell: str) -> tuple[str, str] | None:
+    """Returns the words of a header and the month before or after them, or None."""
+    words = cell.split()
+    for cut in range(1, len(words)) if len(words) <= _MOST_WORDS else ():
+        start, end = " ".join(words[:cut]), " ".join(words[cut:])
+        for measure, month in ((start, end), (end, start)):
+            spelling = parse_date(month)
+            if spelling and spelling.monthly and not any(map(str.isdecimal, measure)):
+                return measure.strip("()-: "), month
     return None

@@ -13,9 +13,11 @@ from forecasting.ingest import vocabulary
 from forecasting.ingest.bad_cells import quoted
 from forecasting.ingest.cells import TYPED, Cells, distinct, plain, shown
 from forecasting.ingest.findings import TOTALS, Findings
-from forecasting.ingest.layout.table import HEADER_ROWS, Row, rows_of
+from forecasting.ingest.layout.table import HEADER_ROWS, NoTableError, Row, rows_of
 from forecasting.ingest.values.dates import month_of, year_of
 from forecasting.ingest.values.numbers import is_missing, looks_numeric
+
+YEAR_REMEDY = "Set year to that of the first month (--set year=2027), or write them as Apr 2024."
 
 
 @dataclass(frozen=True)
@@ -55,8 +57,12 @@ class Calendar:
             elif any(looks_numeric(row[column]) for column in self.months):
                 skip_without_year(number, " ".join(map(shown, filter(None, labels))), findings)
         if len(rows) == 1:
-            findings.bad_cells.refuse()
-            raise InputError("it has a header of months, but no years with numbers under it.")
+            if not findings.bad_cells and not findings.skipped:
+                raise NoTableError("it has a header of months, but no numbers under it.")
+            raise InputError(
+                f"the months in row {self.rows[self.place][0]} have no year, and what stands "
+                f"beside their figures is not a year. {YEAR_REMEDY}"
+            )
         return Cells.from_rows(np.array([number for number, _ in rows]), [row for _, row in rows])
 
 
@@ -68,7 +74,7 @@ def find_calendar(cells: Cells) -> Calendar | None:
             if sorted(order) not in (order, order[::-1]):
                 raise InputError(
                     f"the months in row {number} run into a second year, so the year of each is "
-                    "not known. Write them as Apr 2024."
+                    f"not known. {YEAR_REMEDY}"
                 )
             return Calendar(rows_of(cells), place, months)
     return None

@@ -4,8 +4,9 @@ from dataclasses import dataclass, field
 
 from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
+from forecasting.ingest.answers import CHOICES, QuestionError
 from forecasting.ingest.cells import SECTION, listed, plain
-from forecasting.ingest.layout.columns import Column, find_column, names_of
+from forecasting.ingest.layout.columns import Column, find_column, unique_names
 from forecasting.ingest.layout.table import Table
 from forecasting.ingest.layout.value_columns import value_columns
 from forecasting.ingest.ledgers.roles import cautions_about_settings, ledger_details
@@ -14,7 +15,7 @@ from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.values.patterns import folded
 from forecasting.ingest.values.selection import Condition, conditions_of
 
-_DETAILS = ("direction_column", "currency_column", "reference_column", "label_column")
+_DETAILS = ("direction_column", "currency_column", "reference_column", "label_column", "fee_column")
 # They only help to tell payments apart, so a file that has renamed one is still read.
 _MAY_BE_RENAMED = ("reference_column", "label_column")
 
@@ -165,7 +166,8 @@ def _date_column(candidates: list[Column], value: Column, columns: list[Column])
         return plainly[0]
     if all(column.cells.equals(candidates[0].cells) for column in candidates):
         return candidates[0]
-    raise InputError(
-        f"several columns hold dates: {names_of(candidates, columns)}. "
-        "Set date_column (--date-column) to one."
+    raise QuestionError.about(
+        "date_column",
+        unique_names(candidates, columns),
+        f"several columns hold dates: {CHOICES}. Set date_column (--date-column) to one.",
     )

@@ -93,6 +93,8 @@ class Sections:
     """The rows above the data, which a printed report repeats on every page."""
     current: Heading | None
     """The last heading that was met."""
+    width: int | None = None
+    """How many columns are the table's own, if a side table follows them."""
     _last_place: int = field(init=False)
     _usual_fill: int = field(init=False)
 
@@ -108,7 +110,7 @@ class Sections:
         for column in cells.columns[: self._last_place + 1]:
             at_left |= mask(pc.not_equal(column, ""))
         for position in np.flatnonzero(at_left & ~are_dated(cells, self.dated)).tolist():
-            row = cells.row(position)
+            row = cells.row(position)[: self.width]
             heading = heading_of(row, self._last_place)
             if heading and not self._heads_no_section(heading, row):
                 headings[position] = heading

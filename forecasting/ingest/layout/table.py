@@ -4,12 +4,13 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from enum import StrEnum
 
-import numpy as np
-
 from forecasting.errors import InputError
 from forecasting.ingest.cells import Cells
 from forecasting.ingest.findings import Findings
+from forecasting.ingest.formats.sheet_xml import SheetXml
 from forecasting.ingest.layout.columns import Column
+from forecasting.ingest.reports.sections import Outline, SheetLine
+from forecasting.ingest.totals.tree import Tree
 
 HEADER_ROWS = 60
 
@@ -36,16 +37,18 @@ class Shape(StrEnum):
 class Report:
     """The lines of a table with periods across the top."""
 
-    lines: Cells
-    """A row of labels for each line, in the same columns as the table."""
+    rows: list[SheetLine]
+    labels: Cells
+    """A row of labels for each of them, in the same columns as the table."""
     names: Column | None
     """The column of labels that names the lines."""
-    subtotals: set[int]
-    """The row numbers of the lines that are worked out from others."""
-    values: list[np.ndarray]
-    """Each line's values by period, read with a guessed decimal mark."""
-    periods: list[tuple[str, ...]]
-    """Each line's periods. Lines with different periods are never added together."""
+    tree: Tree
+    outline: Outline
+    sum_columns: dict[int, str]
+    """The headers of the sheet's columns that are called a total, by their indexes."""
+    header_row: int
+    year_to_date_row: int | None
+    """The header row that calls every period a sum for the year so far, if there is one."""
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,7 @@ class Table:
     above: list[Row] = field(default_factory=list)
     """The title and header rows."""
     report: Report | None = None
+    source: SheetXml = field(default_factory=SheetXml)
 
     @property
     def is_melted(self) -> bool:

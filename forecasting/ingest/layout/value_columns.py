@@ -7,8 +7,9 @@ import numpy as np
 
 from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
+from forecasting.ingest.answers import CHOICES, QuestionError
 from forecasting.ingest.cells import SECTION, shown
-from forecasting.ingest.layout.columns import Column, names_of
+from forecasting.ingest.layout.columns import Column, names_of, unique_names
 from forecasting.ingest.layout.table import NoTableError
 from forecasting.ingest.ledgers.sides import (
     BOTH_SIDES,
@@ -119,6 +120,16 @@ def _amount_columns(
         if column.is_called(vocabulary.AMOUNT) and not (named or column.is_numeric)
     ]
     offered = spoilt + main or [column for column in free if column.is_numeric]
+    # A header such as `Period total` may hide the right column, which its cents then give away.
+    offered += [
+        column
+        for column in free[:_COMPARED_COLUMNS]
+        if column not in offered
+        and column.is_numeric
+        and (column.figures % 1).any()
+        and not column.is_called(vocabulary.BALANCE)
+        and not any(cumulates(column.figures, rival.figures) for rival in offered)
+    ]
     return _only_choice(spoilt + main, offered, free, columns)
 
 
@@ -164,7 +175,9 @@ def _only_choice(
             "no column holds numbers beside the dates. Check the export, or set value_column "
             "(--value-column)."
         )
-    raise InputError(
-        f"the values could be in several columns: {names_of(offered, columns)}. "
-        "Set value_column (--value-column) to one."
+    raise QuestionError.about(
+        "value_column",
+        unique_names(offered, columns),
+        f"the values could be in several columns: {CHOICES}. "
+        "Set value_column (--value-column) to one.",
     )

@@ -67,6 +67,12 @@ class Chain:
         moving = (np.abs(self.entries.amounts) > 2 * CENT) & ~self.restarts
         return np.count_nonzero(self.directions) >= max(2, FOLLOWING * moving.sum())
 
+    @property
+    def follows_throughout(self) -> bool:
+        """Returns whether nearly every amount is borne out, apart from each account's first."""
+        moving = (np.abs(self.entries.amounts) > 2 * CENT) & ~self.restarts
+        return bool((self.directions[moving] != 0).sum() >= 0.95 * moving.sum() > 0)
+
     @cached_property
     def turns(self) -> np.ndarray:
         """Returns the numbers of the rows whose sign the balance contradicts.

@@ -12,10 +12,14 @@ from forecasting.ingest.cells import SECTION, distinct, listed
 from forecasting.ingest.layout.columns import Column, amount_sizes, unique_name
 from forecasting.ingest.layout.roles import Roles
 from forecasting.ingest.layout.table import Table
-from forecasting.ingest.ledgers import end_rows
+from forecasting.ingest.ledgers import closing, end_rows
 from forecasting.ingest.ledgers.balances import Chain, Entries
 from forecasting.ingest.ledgers.roles import cautions_about_types, possible_direction
-from forecasting.ingest.ledgers.sides import cautions_about_fees, cautions_about_parties
+from forecasting.ingest.ledgers.sides import (
+    cautions_about_fees,
+    cautions_about_parties,
+    moves_by_fees_too,
+)
 from forecasting.ingest.ledgers.signs import SignEvidence
 from forecasting.ingest.ledgers.structure import mostly_cancel
 from forecasting.ingest.ledgers.totals import UNCHECKED, is_beyond_chance
@@ -29,10 +33,13 @@ def evidence_columns(table: Table, roles: Roles, options: ReadOptions) -> dict[s
 
     They are the running balance, the accounts that it belongs to, and the payments' ids.
     """
-    if not options.check_totals or table.report:
+    if table.report:
         return {}
-    ids = end_rows.id_column(roles)
-    return _balance_columns(table, roles) | ({end_rows.IDS: ids} if ids else {})
+    columns = dict(zip([closing.ACCOUNTS], _account_columns(table), strict=False))
+    if options.check_totals:
+        ids = end_rows.id_column(roles)
+        columns |= _balance_columns(table, roles) | ({end_rows.IDS: ids} if ids else {})
+    return columns
 
 
 def _balance_columns(table: Table, roles: Roles) -> dict[str, Column]:
@@ -43,6 +50,10 @@ def _balance_columns(table: Table, roles: Roles) -> dict[str, Column]:
     numeric = [column for column in roles.spare if column.is_numeric]
     sizes = amount_sizes(roles.values.values())
     balances = [column for column in numeric if column.is_called(vocabulary.BALANCE)]
+    if fee := roles.details.get("fee_column"):
+        balances = balances or [
+            column for column in numeric if moves_by_fees_too(column, sizes, fee)
+        ]
     if not (
         balances := balances or [column for column in numeric if cumulates(column.figures, sizes)]
     ):
@@ -125,9 +136,10 @@ class LedgerChecks:
             )
         if self.options.check_totals and not is_confirmed:
             self._refuse_a_total_on_top()
-            self.table.findings.cautions += cautions_about_fees(
-                list(self.roles.values.values()), self.roles.spare, self.table.columns
-            )
+            if self.options.fee_column is None and "fee_column" not in self.roles.details:
+                self.table.findings.cautions += cautions_about_fees(
+                    list(self.roles.values.values()), self.roles.spare, self.table.columns
+                )
         if self._without_ids and not is_confirmed:
             self.table.findings.cautions += end_rows.cautions(
                 self.table, self.roles, self._without_ids
@@ -190,6 +202,10 @@ class LedgerChecks:
                 f"and the one before it cannot both be as they are read. {remedy}"
             )
         facts["balance"] = "agrees with the amounts"
+        rows = np.concatenate([entries.rows for entries in self.entries])
+        ends = {rows[0], rows[-1]} & {chain.entries.rows[0], chain.entries.rows[-1]}
+        if not len(chain.jumps) and ends and chain.follows_throughout:
+            self.table.findings.proof = "its running balance"
         if not self.table.findings.skipped:
             self.table.findings.cautions += _unnamed_opening(chain)
         if len(chain.jumps):

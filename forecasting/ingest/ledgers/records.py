@@ -1,5 +1,6 @@
 """Turns a flow's scanned rows into records: exact amounts, each a credit or a debit."""
 
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from decimal import Decimal
@@ -14,18 +15,21 @@ from forecasting.errors import InputError
 from forecasting.ingest import findings as reasons
 from forecasting.ingest.bad_cells import quoted, too_large
 from forecasting.ingest.cells import distinct, mask
+from forecasting.ingest.findings import Findings
 from forecasting.ingest.indices.records import too_sparse
 from forecasting.ingest.layout.find import LEDGER_REMEDY
 from forecasting.ingest.layout.roles import Roles
 from forecasting.ingest.layout.table import Table
 from forecasting.ingest.ledgers.balances import Chain, Entries
 from forecasting.ingest.ledgers.checks import LedgerChecks
+from forecasting.ingest.ledgers.closing import ClosingEntries
 from forecasting.ingest.ledgers.signs import CREDIT, DEBIT, UNKNOWN, UNMARKED, Signs, marks_of
 from forecasting.ingest.ledgers.structure import Structure
 from forecasting.ingest.ledgers.totals import Amounts, RunningTotals
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.parts import part_names, split_columns
 from forecasting.ingest.records import AMOUNT, FLOW_RECORDS
+from forecasting.ingest.totals.tree import span_of
 from forecasting.ingest.values.numbers import Numbers, currency_code
 from forecasting.ingest.values.rows import RowType
 from forecasting.ingest.values.scan import Scan
@@ -33,6 +37,8 @@ from forecasting.ingest.values.time_zones import months_in_doubt
 from forecasting.series.calendar import Dates
 
 _LARGEST = 1e24
+# A sum of decimals has one digit more than its terms.
+_NARROWER = pa.decimal128(AMOUNT.precision - 1, AMOUNT.scale)
 
 
 @dataclass(frozen=True)
@@ -56,6 +62,29 @@ def ledger_records(
     The checks of the whole file run after the last batch, and may then raise `InputError`. With
     `spread`, a further column has each date's cell.
     """
+    findings, closings, closing_rows = scan.findings, ClosingEntries(), list[int]()
+    if options.closing_entries == "leave out":  # They are known only once the whole file is.
+        trial = Findings(bad_cells=findings.bad_cells)
+        first = replace(table, findings=trial), replace(scan, findings=trial)
+        deque(_payments(*first, roles, options, closings, []), maxlen=0)
+        closing_rows = closings.found()["row"].tolist()
+    yield from _payments(table, scan, roles, options, closings, closing_rows)
+    if not options.closing_entries and options.check_totals and not options.cumulative:
+        closings.question(findings)
+    if findings.after_year_end and not table.report:
+        rows = span_of(findings.after_year_end)
+        findings.facts["period 13"] = f"counts in period 12 ({rows})"
+
+
+def _payments(
+    table: Table,
+    scan: Scan,
+    roles: Roles,
+    options: ReadOptions,
+    closings: ClosingEntries,
+    closing_rows: list[int],
+) -> Iterator[pa.RecordBatch]:
+    """Yields the payments but for `closing_rows`, and adds them all to `closings`."""
     findings = scan.findings
     checks = LedgerChecks(table, roles, options)
     currency = roles.details.get("currency_column")
@@ -68,6 +97,8 @@ def ledger_records(
         days, wanted = scan.days(batch), mask(batch["wanted"])
         columns = [_read_amounts(batch, setting, scan, options) for setting in roles.values]
         signs = signs or _choose_signs(batch, days, columns, scan, options)
+        if "fee_column" in batch.schema.names:
+            columns = _less_fees(batch, columns, signs, scan, options)
         amounts = _amounts(batch, columns, signs)
         if table.report:
             findings.bad_cells.refuse()
@@ -79,6 +110,7 @@ def ledger_records(
             is_payment = totals.payments(amounts)
             if findings.bad_cells:  # The rest is read only to find more bad cells.
                 continue
+            closings.add(batch, days, amounts.net * (is_payment & wanted))
             # An opening entry that is left out must not hide that the journal is whole.
             opens = (
                 (amounts.row_types >= RowType.OPENING)
@@ -88,6 +120,9 @@ def ledger_records(
             checks.add(batch, days, amounts.net * ((is_payment | opens) & wanted))
             if "balance" in batch.schema.names:
                 checks.entries.append(_entries(batch, days, amounts, is_payment, scan))
+        if len(closes := np.flatnonzero(np.isin(amounts.rows, closing_rows) & is_payment)):
+            is_payment[closes] = False
+            findings.skip(reasons.CLOSING, amounts.rows[closes].tolist(), amounts.net[closes])
         paid_days, counts = np.unique(days[is_payment], return_counts=True)
         findings.days.update(dict(zip(paid_days.tolist(), counts.tolist(), strict=True)))
         counted = is_payment & wanted
@@ -112,6 +147,9 @@ def ledger_records(
         totals.finish()
     if totals.checked:
         findings.facts["totals"] = f"{totals.checked:,} agree with the payments"
+        if totals.vouch_for_all and totals.checks:
+            findings.proof = f"its own totals and balances, of which {totals.checked:,} agree"
+        findings.gap_in_proof = "some payments are in none of its totals"
 
 
 def _read_amounts(batch: pa.RecordBatch, setting: str, scan: Scan, options: ReadOptions) -> _Column:
@@ -133,6 +171,36 @@ def _read_amounts(batch: pa.RecordBatch, setting: str, scan: Scan, options: Read
     return _Column(numbers, exact, written, marks_of(setting, numbers, direction, options))
 
 
+def _less_fees(
+    batch: pa.RecordBatch, columns: list[_Column], signs: Signs, scan: Scan, options: ReadOptions
+) -> list[_Column]:
+    """Returns the columns of amounts with each row's fee taken from its amount.
+
+    Fees are written with either sign, so the usual one is a charge and the other a refund.
+    """
+    fees = _read_amounts(batch, "fee_column", scan, options)
+    is_data = batch["row_type"].to_numpy() == RowType.DATA
+    for position in np.flatnonzero(
+        is_data & ~fees.numbers.present & ~fees.numbers.missing
+    ).tolist():
+        row, cell = batch["row"][position].as_py(), fees.numbers.cells[position].as_py()
+        name, fault = scan.roles.details["fee_column"].name, f"{quoted(cell)} in row {row}"
+        scan.findings.bad_cells.add(row, name, f"{fault} is not a number", "Correct the fee.")
+    are_negative = scan.roles.details["fee_column"].figures.sum() < 0
+    is_open, netted = fees.written != 0, []
+    for column in columns:
+        takes = is_open & ((column.written != 0) | (column is columns[-1]))
+        is_open = is_open & ~takes
+        is_added = signs.apply(column.marks, column.written)[1] != are_negative
+        change = pc.if_else(is_added, fees.exact, pc.negate(fees.exact)).cast(_NARROWER)
+        exact = pc.add(column.exact.fill_null(Decimal(0)).cast(_NARROWER), change).cast(AMOUNT)
+        written = column.written + takes * np.where(is_added, fees.written, -fees.written)
+        netted.append(
+            replace(column, exact=pc.if_else(takes, exact, column.exact), written=written)
+        )
+    return netted
+
+
 def _any_filled(columns: list[_Column]) -> np.ndarray:
     return np.any([column.written != 0 for column in columns], axis=0)
 
@@ -149,6 +217,7 @@ def _amounts(batch: pa.RecordBatch, columns: list[_Column], signs: Signs) -> Amo
     # With split_by, a line that is the sum of others is a series that was asked for.
     blanks = [mask(pc.equal(column, "")) for column in split_columns(batch)]
     unnamed = np.any(blanks, axis=0) if blanks else np.ones(len(batch), bool)
+    unnamed &= ~mask(batch["is_declared"])
     rows = batch["row"].to_numpy()
     row_types = batch["row_type"].to_numpy()
     wanted = mask(batch["wanted"])

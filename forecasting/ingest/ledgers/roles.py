@@ -11,6 +11,7 @@ from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
 from forecasting.ingest.cells import distinct, listed, plain, shown
 from forecasting.ingest.layout.columns import Column, amount_sizes, names_of
+from forecasting.ingest.ledgers.sides import charged_fees
 from forecasting.ingest.ledgers.signs import side_of
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.values.numbers import currency_code
@@ -46,6 +47,8 @@ def ledger_details(
             column for words in vocabulary.LABELS for column in _filled_and_called(words, text)
         ],
     }
+    if options.fee_column is None and options.check_totals:
+        candidates["fee_column"] = [*filter(None, [charged_fees(list(values.values()), spare)])]
     if not candidates["currency_column"] and options.currency_column is None:
         _question_currencies(
             amount, [column for column in text if not _shares_a_balance(column, values, spare)]

@@ -210,36 +210,42 @@ def cautions_about_one_column(
             )
 
 
+def charged_fees(amounts: list[Column], spare: list[Column]) -> Column | None:
+    """Returns the column of fees by which some balance moves beside the amounts, or None.
+
+    It tries every column as the balance. One that moves by fees too does not follow the amounts
+    alone, so it may not be known as the running balance.
+    """
+    numeric = [column for column in spare if column.is_numeric and column.figures.any()]
+    if len(numeric) < 2:
+        return None
+    sizes = amount_sizes(amounts)
+    numeric.sort(key=lambda column: not column.is_called(vocabulary.BALANCE))
+    pairs = permutations(numeric[:_COMPARED_COLUMNS], 2)
+    return next((fee for balance, fee in pairs if moves_by_fees_too(balance, sizes, fee)), None)
+
+
 def cautions_about_fees(
     amounts: list[Column], spare: list[Column], columns: list[Column]
 ) -> Iterator[str]:
-    """Yields a caution if a balance moves by the amount and by a smaller column that is not read.
-
-    It tries every column as the balance. One that moves by fees too does not follow the amounts
-    alone, so it may not have been found as the running balance.
-    """
-    sizes = amount_sizes(amounts)
-    numeric = [column for column in spare if column.is_numeric and column.figures.any()]
-    numeric.sort(key=lambda column: not column.is_called(vocabulary.BALANCE))
-    for balance, fee in permutations(numeric[:_COMPARED_COLUMNS], 2):
-        if not _moves_by_fees_too(balance.figures, sizes, np.abs(fee.figures)):
-            continue
-        name = unique_name(fee, columns)
-        side = ', unmarked = "debit"' if fee.figures.sum() > 0 else ""
-        yield (
-            f"the balance in '{unique_name(balance, columns)}' also moves by '{name}', which is "
-            "not counted. If a column holds the net amounts, set value_column to it. If not, set "
-            f"check_totals = false. If '{name}' is money out, also read it in a second block, with "
-            f'value_column = "{name}"{side} and direction_column = "".'
-        )
-        return
+    """Yields a caution for a column of fees, where no balance shows if the amounts include them."""
+    for fee in (column for column in spare if column.is_called(vocabulary.JUST_FEE)):
+        is_net = any(column.is_called(frozenset({"net", "net amount"})) for column in amounts)
+        if fee.is_numeric and fee.figures.any() and not is_net:
+            name = unique_name(fee, columns)
+            yield (
+                f"'{name}' is not counted, and is worth {abs(fee.figures.sum()):,.2f} or more. If "
+                f'it is charged beside the amounts, set fee_column = "{name}". If they include '
+                'it, set fee_column = "".'
+            )
 
 
-def _moves_by_fees_too(balances: np.ndarray, sizes: np.ndarray, fees: np.ndarray) -> bool:
-    """Returns whether the balances move by the amounts with their fees, and not without.
+def moves_by_fees_too(balance: Column, sizes: np.ndarray, fee: Column) -> bool:
+    """Returns whether a balance moves by the amounts with their fees, and not without.
 
     A fee adds to a payment and takes from a receipt.
     """
+    balances, fees = balance.figures, np.abs(fee.figures)
     charged = (fees > 2 * CENT) & (sizes > 0)
     if charged.sum() < 2 or fees.sum() >= sizes.sum():
         return False

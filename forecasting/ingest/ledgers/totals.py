@@ -1,5 +1,6 @@
 """Recognises a ledger's totals by their amounts, and checks them against the payments."""
 
+from collections import defaultdict
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -8,6 +9,7 @@ import pyarrow as pa
 from forecasting.errors import InputError
 from forecasting.ingest import findings as reasons
 from forecasting.ingest.findings import Findings
+from forecasting.ingest.totals.figures import digits
 from forecasting.ingest.values.bad_dates import add_undated
 from forecasting.ingest.values.rows import RowType
 
@@ -19,6 +21,7 @@ _SUMS, _OF_PAYMENTS = 8, 5
 _NET, _CREDITS, _DEBITS = 1, 2, 3
 # What makes each of them credit less debit. The first is as written, and has no side.
 _SIGNS = np.array([0, 1, 1, -1, 1, 1, 1, -1])
+_SUMS_WITH = {_CREDITS: [0, 1, 2, 4, 5, 6], _DEBITS: [0, 1, 3, 4, 5, 7]}
 _KEPT_STARTS = 500
 _CHUNK = 4096
 # A spreadsheet saves ten digits of a number.
@@ -27,7 +30,7 @@ _PRECISION = 5.1e-10
 
 def is_beyond_chance(amount: float) -> bool:
     """Returns whether an amount has too many digits to equal a sum by accident."""
-    return len(f"{abs(amount):.2f}".replace(".", "").strip("0")) > 4
+    return digits(amount) > 4
 
 
 @dataclass(frozen=True)
@@ -75,6 +78,24 @@ class RunningTotals:
     """How many totals and balances have agreed."""
     other_result: tuple[int, float] | None = None
     """The row and the amount of a last result line that is not the sum of all payments."""
+    _vouched: dict[int, list[tuple[float, float]]] = field(
+        default_factory=lambda: defaultdict(list)
+    )
+    """For credits and for debits, the runs of payments that agreed with a total, by their count."""
+    _last_agreed: list[tuple[int, float]] = field(default_factory=list)
+    """The side and the start of each run in the last sum that agreed."""
+    _at_opening: np.ndarray = field(default_factory=lambda: np.zeros(2 * _SUMS))
+
+    @property
+    def vouch_for_all(self) -> bool:
+        """Returns whether every payment is in a total that agreed, or between two such balances."""
+        for side in (_CREDITS, _DEBITS):
+            reached = 0.0
+            for start, end in sorted(self._vouched[side]):
+                reached = max(reached, end) if start <= reached else reached
+            if reached < self._sums[_SUMS + side]:
+                return False
+        return bool(self.checked)
 
     def payments(self, batch: Amounts) -> np.ndarray:
         """Returns which rows of the next batch are payments, and records the others as left out."""
@@ -101,6 +122,7 @@ class RunningTotals:
                 done += 1
             elif (position := self._unnamed_total(batch, steps, done, end)) is not None:
                 self._add_payments(steps[done:position], breaks[done:position])
+                self._last_agreed = []
                 self._leave_out_total(reasons.UNNAMED_TOTALS, batch, position, True)
                 is_payment[position], done = False, position + 1
             else:
@@ -141,7 +163,7 @@ class RunningTotals:
 
         `after_namesake` says that the row above also sounded like a total, and proved a payment.
         """
-        row_type = batch.row_types[position]
+        row_type, self._last_agreed = batch.row_types[position], []
         net = batch.credits[position] - batch.debits[position]
         sizes = [abs(size) for size in (batch.credits[position], batch.debits[position]) if size]
         row = int(batch.rows[position])
@@ -212,7 +234,9 @@ class RunningTotals:
             return False
         opening, moved = self._opening[0], self._sums[_NET] - self._opening[1]
         gap = min(abs(abs(balance) - abs(moved + sign * opening)) for sign in (1, -1))
-        return bool(gap <= 0.011 + _PRECISION * abs(balance))
+        if follows := bool(gap <= 0.011 + _PRECISION * abs(balance)):
+            self._last_agreed = [(side, self._at_opening[_SUMS + side]) for side in _SUMS_WITH]
+        return follows
 
     def _agrees(
         self, sizes: list[float], starts: list[np.ndarray], fewest_rows: int, is_named: bool = False
@@ -228,10 +252,15 @@ class RunningTotals:
         if is_named:  # The rows may have been rounded after they were added.
             slack = slack + (1 if self._whole_units else 0.01) * np.sqrt(counts) * (counts > 1)
         enough = counts >= fewest_rows
-        return all(
-            ((np.abs(sums - size) <= slack) & enough).any() or (is_named and size in counts[0])
-            for size in sizes
-        )
+        fitting = [(np.abs(sums - size) <= slack) & enough for size in sizes or [0.0]]
+        self._last_agreed = [
+            (side, self._sums[_SUMS + side] - counts[agreed, side].max())
+            for fits in fitting
+            for side, kinds in _SUMS_WITH.items()
+            if (agreed := fits[:, kinds].any(axis=1)).any()
+        ]
+        pairs = zip(fitting, sizes, strict=False)
+        return all(fits.any() or (is_named and size in counts[0]) for fits, size in pairs)
 
     def _check_balance(self, row_type: int, net: float, sizes: list[float], row: int) -> None:
         """Remembers an opening balance, or checks a closing one against it and the payments.
@@ -239,7 +268,7 @@ class RunningTotals:
         Several opening balances in a row are those of several accounts, and prove nothing.
         """
         if row_type == RowType.OPENING:
-            self._openings += 1
+            self._openings, self._at_opening = self._openings + 1, self._sums
             self._opening = (net, self._sums[_NET]) if self._openings == 1 else None
         elif row_type == RowType.CLOSING and self._opening:
             opening, moved = self._opening[0], self._sums[_NET] - self._opening[1]
@@ -264,6 +293,8 @@ class RunningTotals:
         """Records a row as left out, and keeps the sums there as a start for later totals."""
         self._confirmed = self._confirmed or confirms
         self.checked += confirms
+        for side, start in self._last_agreed:
+            self._vouched[side].append((start, self._sums[_SUMS + side]))
         if batch.wanted[position]:
             self.findings.skip(
                 reason,

@@ -2,13 +2,14 @@
 
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from forecasting.errors import InputError
 from forecasting.ingest.cells import Cells, is_header_of, listed, same_name, shown
 from forecasting.ingest.findings import ABOVE, Findings
+from forecasting.ingest.formats.sheet_xml import SheetXml
 from forecasting.ingest.formats.sheets import XLSB, Sheets
 from forecasting.ingest.layout.columns import Column, find_column
 from forecasting.ingest.layout.table import HEADER_ROWS, NoTableError, Row, rows_of
@@ -33,11 +34,15 @@ class ListTable:
     separator: str | None
     """The separator if the file is delimited text, or else None."""
     findings: Findings
+    source: SheetXml = field(default_factory=SheetXml)
+    naming: tuple[Column, ...] | None = None
+    """The columns that name the items together, if `key` does not. With none, they are numbered."""
 
     @property
     def others(self) -> list[Column]:
         """Returns the columns other than the key that have a name, which a formula can use."""
-        return [column for column in self.columns if column is not self.key and _is_named(column)]
+        key = self.key if self.naming is None else None
+        return [column for column in self.columns if column is not key and _is_named(column)]
 
     def dates_column(self, setting: str, options: ReadOptions) -> Column | None:
         """Returns the column for the setting `start` or `end`, or None if there is none.
@@ -59,11 +64,12 @@ def find_list(sheets: Sheets, options: ReadOptions) -> ListTable:
         names = [sheets.named(options.sheet)]
     else:
         names = [name for name in sheets.names if name not in sheets.hidden] or [""]
+    key = options.first_key
     headed, failures = {}, []
     for name in names:
         try:
             cells = _all_cells(sheets.read(name))
-            headed[name] = cells, _header_place(cells, options.key)
+            headed[name] = cells, _header_place(cells, key)
         except NoTableError as error:
             failures.append(f"in the sheet '{name}', {error}" if len(names) > 1 else str(error))
     if not headed:
@@ -72,9 +78,7 @@ def find_list(sheets: Sheets, options: ReadOptions) -> ListTable:
     choices = [
         name for name, (cells, position) in headed.items() if _filled_count(cells.row(position)) > 1
     ] or list(headed)
-    called = [
-        name for name in choices if same_name(name.rstrip("sS"), (options.key or "").rstrip("sS"))
-    ]
+    called = [name for name in choices if same_name(name.rstrip("sS"), (key or "").rstrip("sS"))]
     if len(choices := called or choices) > 1:
         raise InputError(
             f"several sheets could hold the list: {listed(choices)}. Set sheet (--sheet) to one."
@@ -89,7 +93,12 @@ def find_list(sheets: Sheets, options: ReadOptions) -> ListTable:
         )
     if facts["format"] == XLSB:
         findings.cautions.append("in xlsb, errors and merged cells read as empty. Save it as xlsx.")
-    return _list_table(*headed[choices[0]], options.key, sheets.separator, findings)
+    table = _list_table(*headed[choices[0]], key, sheets.separator, findings)
+    table = replace(table, source=sheets.source(choices[0]))
+    if isinstance(options.key, list):
+        naming = (find_column(name, table.columns, "key") for name in options.key)
+        return replace(table, naming=tuple(naming))
+    return table
 
 
 def _all_cells(batches: Iterator[Cells]) -> Cells:
@@ -131,7 +140,8 @@ def _header_place(cells: Cells, key: str | None) -> int:
         fullest = top[max(worded, key=lambda position: _filled_count(top[position]), default=0)]
         raise NoTableError(
             f"there is no column '{key or 'of names'}'. Give the list a header row, or set key "
-            f"to the column of its items' names: {listed(filter(None, fullest))}."
+            f"to the column of its items' names: {listed(filter(None, fullest))}. If no one column "
+            "names them, give key several, or set key = []."
         )
     return max(named, key=lambda position: _filled_count(top[position]))
 

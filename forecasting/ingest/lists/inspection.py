@@ -51,7 +51,7 @@ class ListInspection:
     def _table(self, items: list[dict[str, Any]]) -> list[list[str]]:
         """Returns a header row, and a row of cells for each item."""
         headers = self.findings.headers
-        rows = [[self.findings.facts["key"], *headers.values()]]
+        rows = [[key if isinstance(key := self.findings.key, str) else "item", *headers.values()]]
         for item in items:
             cells = {cell["name"]: _as_read(cell) for cell in item["cells"]}
             rows.append([item["item"], *(cells.get(name, "") for name in headers)])
@@ -76,7 +76,9 @@ class ListInspection:
 
     def _block(self) -> str:
         """Returns the block of settings that reads the list, named after its key."""
-        key = self.findings.facts["key"]
+        if not isinstance(key := self.findings.key, str):
+            options = self.options.model_copy(update={"key": key})
+            return settings_block(self.path.stem, options, {}, f"inbox/{self.path.name}")
         name = block_name(re.sub(r"(?i)(?<=\w)[ _]name$", "", key))  # A ledger says "Ship".
         options = self.options.model_copy(
             update={"key": None if plain_column(name) == plain_column(key) else key}
@@ -84,9 +86,11 @@ class ListInspection:
         return settings_block(name, options, {}, f"inbox/{self.path.name}")
 
 
-def inspect_list(path: Path, options: ReadOptions) -> ListInspection:
+def inspect_list(
+    path: Path, options: ReadOptions, by_sheet: dict[str, Findings] | None = None
+) -> ListInspection:
     """Reads a list without loading it, and returns what it holds."""
-    with read_file(path, options) as reading:
+    with read_file(path, options, by_sheet=by_sheet) as reading:
         items = [item for batch in reading.records for item in batch.to_pylist()]
     return ListInspection(path, options, reading.findings, items)
 

@@ -1,7 +1,10 @@
 """Turns a list's rows into records: each item with its name and its cells."""
 
+import re
 from calendar import monthrange
+from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -10,7 +13,8 @@ import pyarrow as pa
 from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
 from forecasting.ingest.bad_cells import BadCell, quoted
-from forecasting.ingest.cells import Cells
+from forecasting.ingest.cells import Cells, shown
+from forecasting.ingest.findings import Findings
 from forecasting.ingest.layout.columns import Column
 from forecasting.ingest.lists.header import ListTable
 from forecasting.ingest.lists.rows import item_positions
@@ -20,11 +24,13 @@ from forecasting.ingest.lists.values import (
     filled_cells,
     is_empty,
     names_a_month,
+    period_of,
     read_days,
     read_numbers,
 )
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.records import LIST_RECORDS
+from forecasting.ingest.totals.declared import declared_roles
 from forecasting.ingest.values.selection import conditions_of, selected, why_none_selected
 from forecasting.names import plain_column, plain_item
 
@@ -35,25 +41,36 @@ def list_records(table: ListTable, options: ReadOptions, may_choose_none: bool) 
     An end that names only a month is that month's last day. `may_choose_none` lets `where` match no
     item.
     """
-    findings, others = table.findings, table.others
+    findings = table.findings
     start, end = (table.dates_column(setting, options) for setting in ("start", "end"))
     changes_on = table.dates_column("changes_on", options) if options.changes_on else None
     of_dates = {"start": start, "end": end} | ({"changes_on": changes_on} if changes_on else {})
     # Rows that `where` leaves out still show how dates and numbers are written.
-    rows = table.body.take(item_positions(table, options.check_totals))
+    rows = table.body.take(
+        item_positions(table, options.check_totals, declared_roles(table.body, options))
+    )
     chosen = _chosen(table, rows, options, may_choose_none)
+    if options.key is None and start and not changes_on and _follow_each_other(table, rows, start):
+        table = replace(table, naming=(table.key, start))
+    others = table.others
     date_columns = [column for column in of_dates.values() if column]
-    days = read_days(rows, others, date_columns, options.date_order, findings)
+    spans = _with_periods_as_days(rows, start, end, findings)
+    days = read_days(spans, others, date_columns, options.date_order, findings)
     cells = {column: filled_cells(rows, column) for column in others}
     if end and end is not start:
-        for position in (position for position, cell in cells[end].items() if names_a_month(cell)):
+        for position in (
+            position for position, cell in filled_cells(spans, end).items() if names_a_month(cell)
+        ):
             first = days[end.index, position]
             days[end.index, position] = first.replace(day=monthrange(first.year, first.month)[1])
 
     since = {
         at: day for (index, at), day in days.items() if changes_on and index == changes_on.index
     }
-    items = _named_items(table, rows, chosen, since if changes_on else None)
+    names_of_rows = _names(table, rows, days)
+    items = _named_items(
+        table, rows, {at: names_of_rows[at] for at in chosen}, since if changes_on else None
+    )
     for position, item in items.items():
         row = int(rows.rows[position])
         findings.bad_cells.extend(
@@ -65,7 +82,10 @@ def list_records(table: ListTable, options: ReadOptions, may_choose_none: bool) 
     numbers = read_numbers(rows, rest, days, options.decimal_mark, findings)
 
     names = {column: plain_column(column.name) for column in others}
-    findings.facts["key"] = table.key.headers[0]
+    findings.key = [column.headers[0] for column in table.naming or ()]
+    findings.facts["key"] = " with ".join(findings.key) or "none, so the items are numbered"
+    if table.naming is None:
+        findings.key = findings.facts["key"] = table.key.headers[0]
     for setting, column in of_dates.items():
         if column:
             names[column] = plain_column(getattr(options, setting) or setting)
@@ -106,21 +126,66 @@ def _chosen(table: ListTable, rows: Cells, options: ReadOptions, may_be_none: bo
     return chosen
 
 
+def _follow_each_other(table: ListTable, rows: Cells, start: Column) -> bool:
+    """Returns whether names repeat only with other starts, as a ship's do among fixtures."""
+    names, starts = (rows.column(column.index).to_pylist() for column in (table.key, start))
+    pairs = {(plain_item(name), first) for name, first in zip(names, starts, strict=True) if first}
+    return len(pairs) == len(rows) > len({name for name, _ in pairs})
+
+
+def _with_periods_as_days(
+    rows: Cells, start: Column | None, end: Column | None, findings: Findings
+) -> Cells:
+    """Returns the rows with a year or a quarter as its first day in `start`, its last in `end`."""
+    columns = list(rows.columns)
+    for column in dict.fromkeys(filter(None, (start, end))):
+        cells = rows.column(column.index).to_pylist()
+        periods = list(map(period_of, cells))
+        side = 0 if column is start else 1
+        days = [period[side].isoformat() if period else "" for period in periods]
+        columns[column.index] = pa.array(
+            [day or cell for day, cell in zip(days, cells, strict=True)], pa.string()
+        )
+        if long := [at for at, period in enumerate(periods) if period]:
+            findings.facts[f"{('start', 'end')[side]} by period"] = (
+                f"{quoted(cells[long[-1]])} is read as {days[long[-1]]}"
+            )
+    return Cells(rows.rows, columns)
+
+
+def _names(table: ListTable, rows: Cells, days: dict[Place, date]) -> list[str]:
+    """Returns each row's name: its key's cell, those of several, or its first cell and a count."""
+    cells = [
+        [
+            str(days.get((column.index, position), "") if table.naming else "") or as_text(cell)
+            for position, cell in enumerate(rows.column(column.index).to_pylist())
+        ]
+        for column in table.naming or [table.key]
+    ]
+    names = [" ".join(filter(None, parts)) for parts in zip(*cells, strict=True)]
+    if table.naming == ():
+        counts: Counter[str] = Counter()
+        for position, name in enumerate(names):
+            counts[plain_item(name)] += 1
+            names[position] = f"{name} {counts[plain_item(name)]}".strip()
+    return names
+
+
 def _named_items(
-    table: ListTable, rows: Cells, chosen: list[int], since: dict[int, date] | None
+    table: ListTable, rows: Cells, items: dict[int, str], since: dict[int, date] | None
 ) -> dict[int, str]:
-    """Returns each chosen row's name by its position. A missing or repeated one is a bad cell.
+    """Returns `items`, the chosen rows' names by position. A missing or repeated one is bad.
 
     `since` has the days under `changes_on`. Rows of one item may then differ in that day.
     """
-    cells, bad_cells = rows.column(table.key.index).to_pylist(), table.findings.bad_cells
-    items = {position: as_text(cells[position]) for position in chosen}
+    bad_cells = table.findings.bad_cells
     first_rows: dict[tuple[str, date | None], int] = {}
     remedy = "Give each further row of an item a day of its own, from which it holds."
     if since is None:
         remedy = (
-            "Give each item one row and a name of its own, or set key to another column. If the "
-            "row amends the item, set changes_on to the column of its date."
+            "Give each item one row and a name of its own. If no one column names them, set key "
+            "to several, or to [] to number them. If the row amends the item, set changes_on to "
+            "the column of its date."
         )
     for position, name in items.items():
         row = rows.rows[position]
@@ -167,9 +232,11 @@ def _unused_dates_caution(
     """
     words = vocabulary.START if setting == "start" else vocabulary.END
     for column in filter(lambda column: column.is_called(words), columns):
-        if column.date_spellings or any(
-            (column.index, position) in days for position in cells[column]
-        ):
+        # A spreadsheet's serials pass for numbers, so all of those must be whole and recent.
+        are_serials = bool(cells[column]) and all(
+            re.fullmatch(r"[345]\d{4}", shown(cell)) for cell in cells[column].values()
+        )
+        if are_serials or any((column.index, position) in days for position in cells[column]):
             yield (
                 f"it has no column '{setting}', so its items have no {setting}. Set {setting} = "
                 f'"{column.name}" if that column is meant, or else {setting} = "".'

@@ -15,6 +15,8 @@ from forecasting.ingest.cells import plain, shown
 from forecasting.ingest.layout.table import rows_of
 from forecasting.ingest.lists.header import ListTable
 from forecasting.ingest.lists.values import is_date, is_empty, is_figure
+from forecasting.ingest.totals.declared import Role
+from forecasting.ingest.totals.formulas import rows_of_sums
 from forecasting.ingest.values.numbers import Numbers, looks_numeric
 
 _OPENS_A_NOTE = re.compile(r"(?i)(?:notes?|sources?|remarks?|n\.?b\.?) ?\d*(?::|$)")
@@ -41,19 +43,23 @@ class _Row:
         return shown(next(iter(self.cells.values())))
 
 
-def item_positions(table: ListTable, finds_totals: bool) -> np.ndarray:
+def item_positions(
+    table: ListTable, finds_totals: bool, declared: dict[int, Role] | None = None
+) -> np.ndarray:
     """Returns the positions in the body of the rows that are items, with or without a name."""
-    return np.array(_ItemFinder(table, finds_totals).items(), dtype=int)
+    return np.array(_ItemFinder(table, finds_totals, declared or {}).items(), dtype=int)
 
 
 class _ItemFinder:
     """Goes through a list's rows, and tells its items from the rest."""
 
-    def __init__(self, table: ListTable, finds_totals: bool) -> None:
+    def __init__(self, table: ListTable, finds_totals: bool, declared: dict[int, Role]) -> None:
         self._table = table
         self._key = table.key.index
         self._findings = table.findings
         self._finds_totals = finds_totals
+        self._declared = declared
+        self._sums = set(rows_of_sums(table.source.formulas(range(len(table.columns)))))
         self._rows = _filled_rows(table)
         # The rows with several cells, which show what an item looks like.
         self._full_rows = [
@@ -66,7 +72,11 @@ class _ItemFinder:
         items: list[_Row] = []
         since_total, are_notes = 0, False
         for row in self._rows:
-            if self._is_note(row, are_notes):
+            if (role := self._declared.get(row.number)) == Role.LINE:
+                items.append(row)
+            elif role:
+                self._findings.skip(reasons.DECLARED, [row.number])
+            elif self._is_note(row, are_notes):
                 self._findings.skip(reasons.NOTES, [row.number])
                 are_notes = self._is_underneath(row)
             elif self._finds_totals and self._is_total(row, [items, items[since_total:]]):
@@ -78,7 +88,9 @@ class _ItemFinder:
                 self._findings.bad_cells.extend([fault])
             else:
                 items.append(row)
-        for row in [row for row in items if self._is_odd(row)][:3]:
+        for row in [row for row in items if self._is_odd(row) and row.number not in self._declared][
+            :3
+        ]:
             self._findings.cautions.append(
                 f"row {row.number} ({shown(row.cells[self._key])}) is taken as an item, but is "
                 "unlike the others. Fill in its cells, or if it is a heading or a note, delete it."
@@ -107,6 +119,8 @@ class _ItemFinder:
         Total is also an oil company, so the numbers must bear it out, or there is a caution.
         """
         name = row.cells.get(self._key, "")
+        if row.number in self._sums and not any(map(is_date, row.cells.values())):
+            return True
         words = [cell for cell in row.cells.values() if not looks_numeric(cell)]
         labels = [cell for cell in words if vocabulary.FOOT.search(plain(cell))]
         is_labelled = name in labels if name else bool(labels)
@@ -119,7 +133,8 @@ class _ItemFinder:
         agrees = [
             self._agrees(place, row, groups, is_loose=is_bare and not is_like_an_item)
             for place, cell in row.cells.items()
-            if cell not in words and place != self._key
+            # Under an empty column, a total is 0.
+            if cell not in words and place != self._key and re.search("[1-9]", cell)
         ]
         is_just_a_label = is_bare and bool(self._full_rows) and not (agrees or is_like_an_item)
         if is_just_a_label or (is_labelled and any(agrees) and not is_dated):

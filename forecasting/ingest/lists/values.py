@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Iterator
-from datetime import date
+from datetime import date, timedelta
 from decimal import Decimal
 
 import numpy as np
@@ -11,17 +11,25 @@ import numpy as np
 from forecasting.errors import InputError
 from forecasting.ingest.bad_cells import too_large
 from forecasting.ingest.cells import TYPED, Cells, listed, shown
+from forecasting.ingest.curves.contracts import contract_of
 from forecasting.ingest.findings import Findings
 from forecasting.ingest.layout.columns import Column
 from forecasting.ingest.options import DateOrder, DecimalMark
 from forecasting.ingest.values.bad_dates import OutOfOrder
-from forecasting.ingest.values.dates import DateSpelling, in_one_order, parse_date, swapped_date
+from forecasting.ingest.values.dates import (
+    DateSpelling,
+    in_one_order,
+    is_coarse,
+    parse_date,
+    swapped_date,
+)
 from forecasting.ingest.values.numbers import MarkEvidence, Numbers, looks_numeric
 
 # Fewer marks than in a series: x may be a tick, and ? or #REF! must not pass for a default.
 _EMPTY = re.compile(r"(?i)[$€£\s]*(?:[-–—−.…]*|#?n/a|n\.a\.?|null|nan|nat|<na>)[$€£\s]*")
 # Among words these may be words, such as North America.
 _EMPTY_AMONG_FIGURES = ("na", "none")
+_ROMAN_MONTHS = ("I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X", "XI", "XII")
 
 Place = tuple[int, int]
 """A column's index, and a position among the rows."""
@@ -114,6 +122,18 @@ def read_days(
         )
     findings.facts |= {"dates": order_name} if days else {}
     return {place: days[cell] for place, cell in dated.items()}
+
+
+def period_of(cell: str) -> tuple[date, date] | None:
+    """Returns the first and last days of a year, a half, a quarter or `IX/2021`, or else None."""
+    if (roman := re.fullmatch(r"([IVX]+)[ ./-]+(\d{4})", cell)) and roman[1] in _ROMAN_MONTHS:
+        contract = contract_of(f"{roman[2]}-{_ROMAN_MONTHS.index(roman[1]) + 1:02}")
+    else:
+        contract = contract_of(cell) if is_coarse(cell) else None
+    if not contract or not contract.start:
+        return None
+    year, month = divmod(12 * contract.start.year + contract.start.month - 1 + contract.months, 12)
+    return contract.start, date(year, month + 1, 1) - timedelta(1)
 
 
 def names_a_month(cell: str) -> bool:

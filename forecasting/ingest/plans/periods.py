@@ -50,7 +50,7 @@ def with_long_periods(batches: Iterator[Cells]) -> Iterator[Cells]:
     if lines and not has_months:
         for view, position in lines:
             _name_numbered_quarters(view[position])
-        view, position = max(lines, key=lambda line: _period_score(list(line[0][line[1]])))
+        view, position = max(lines, key=lambda line: _rank(list(line[0][line[1]]), line[1]))
         if _period_score(list(view[position])):
             _write_as_spans(view, position)
             cells = Cells(cells.rows, [pa.array(column, pa.string()) for column in grid.T])
@@ -73,6 +73,12 @@ def _part_of_year(cell: str) -> re.Match[str] | None:
     if not is_coarse(cell):
         return None
     return next(filter(None, (pattern.fullmatch(plain(cell)) for pattern in _PARTS)), None)
+
+
+def _rank(line: list[str], position: int) -> tuple[int, int]:
+    """Returns how well a line lists periods. Of two alike, a side table's lies further out."""
+    start = next((place for place, cell in enumerate(line) if is_coarse(cell)), 0)
+    return _period_score(line), -position - start
 
 
 def _period_score(line: list[str]) -> int:

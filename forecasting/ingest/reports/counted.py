@@ -1,144 +1,354 @@
-"""Decides which lines of a report count, so that no series adds a subtotal to the lines it sums."""
+"""Decides which lines of a report count, and ties them to the report's own totals."""
 
 from collections import defaultdict
-from itertools import compress
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+import pyarrow as pa
 
 from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
-from forecasting.ingest.cells import SECTION, Cells, listed, plain
+from forecasting.ingest.cells import SECTION, listed, plain
 from forecasting.ingest.findings import SUBTOTALS
 from forecasting.ingest.layout.columns import unique_name
 from forecasting.ingest.layout.roles import Roles
 from forecasting.ingest.layout.table import Report, Table
+from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.parts import parts_from
-from forecasting.ingest.reports.subtotals import rounding_unit
+from forecasting.ingest.totals.declared import Role, declaration
+from forecasting.ingest.totals.doubts import REMEDY
+from forecasting.ingest.totals.figures import agree
+from forecasting.ingest.totals.formulas import Terms
+from forecasting.ingest.totals.tree import Doubt, Tree, span_of
+from forecasting.ingest.values.numbers import rough_values
 from forecasting.ingest.values.running import cumulates
 from forecasting.ingest.values.selection import selected
 
+_SHOWN_TOTALS = 20
 
-def lines_left_out(table: Table, report: Report, roles: Roles) -> list[int]:
-    """Returns the row numbers of the subtotals that share a series with other lines.
 
-    It records them as left out, and raises `InputError` if a series' lines cannot be added up.
+def settle_lines(table: Table, report: Report, roles: Roles, options: ReadOptions) -> list[int]:
+    """Returns the rows to leave out, which are the totals that share a series with their lines.
+
+    It records the subtotals that are series, and what the rest is tied to. Raises `InputError` if a
+    series' lines cannot be added up, or do not add up to their total.
     """
-    lines, split = report.lines, roles.splits
-    parts = _parts(lines, roles)
-    series: dict[tuple[str, ...], list[int]] = defaultdict(list)
-    for place in np.flatnonzero(_chosen(lines, roles)).tolist():
-        series[parts[place], *report.periods[place]].append(place)
-    settings = {
-        condition.setting
-        for condition in roles.where
-        if condition.column.index < len(lines.columns) and condition.column.name != "measure"
-    }
-    is_chosen = settings & {"where", "exclude"} or any(column.index == SECTION for column in split)
-    left_out: list[int] = []
-    for places in series.values():
-        totals = [place for place in places if lines.rows[place] in report.subtotals]
-        others = [place for place in places if place not in totals]
-        if len(places) == 1:
-            continue
-        if "value_column" in settings:
-            raise InputError(
-                f"value_column names several rows: {listed(lines.rows[places])}. Choose one with "
-                "where (--where COLUMN=VALUE), or name them in where alone to add them up."
-            )
-        if (not others and not split) or (
-            others and not is_chosen and not _add_up(report, others, totals)
-        ):
-            raise InputError(_which_line(table, report, places))
-        left_out += totals
-    rows = lines.rows[left_out].tolist()
-    table.findings.skip(SUBTOTALS, rows, (report.values[place].sum() for place in left_out))
-    return rows
+    if options.kind == "index":
+        return []
+    choice, findings, tree = _Choice(table, report, roles, options), table.findings, report.tree
+    left_out = choice.left_out()
+    choice.question()
+    findings.skip(SUBTOTALS, left_out, (tree.rows[row].values.sum() for row in left_out))
+    findings.subtotals = {
+        part for (part, *_), rows in choice.counted.items() if not any(map(tree.is_line, rows))
+    } - {""}
+    choice.tie()
+    return left_out
 
 
 def has_grand_total(report: Report) -> bool:
     """Returns whether the file itself adds up all its lines."""
-    blocks: dict[tuple[str, ...], tuple[list[int], list[int]]] = defaultdict(lambda: ([], []))
-    for place, row in enumerate(report.lines.rows):
-        blocks[report.periods[place]][row in report.subtotals].append(place)
-    return all(
-        lines and totals and _add_up(report, lines, totals) for lines, totals in blocks.values()
+    blocks: dict[tuple[str, ...], list[int]] = defaultdict(list)
+    for line in report.rows:
+        blocks[line.periods].append(line.number)
+    return all(_is_summed(report.tree, rows) for rows in blocks.values())
+
+
+def _is_summed(tree: Tree, rows: list[int]) -> bool:
+    """Returns whether one of these rows is the sum, or the sum so far, of the lines among them."""
+    lines = dict.fromkeys(filter(tree.is_line, rows), 1)
+    return bool(lines) and any(
+        tree.adds_up(lines, row) or cumulates(tree.rows[row].values, tree.sum_of(lines))
+        for row in rows
+        if row not in lines
     )
 
 
-def subtotal_parts(report: Report, roles: Roles, left_out: list[int]) -> set[str]:
-    """Returns the `split_by` values of the subtotals that are kept as series."""
-    lines = report.lines
-    chosen = _chosen(lines, roles) & np.isin(lines.rows, list(report.subtotals - {*left_out}))
-    return set(compress(_parts(lines, roles), chosen)) - {""}
+@dataclass
+class _Choice:
+    """The rows of a report that the settings choose, and the series that they make."""
 
+    table: Table
+    report: Report
+    roles: Roles
+    options: ReadOptions
 
-def _parts(lines: Cells, roles: Roles) -> list[str]:
-    """Returns each line's `split_by` values as one text, which is '' if nothing splits them."""
-    columns = [lines.column(column.index) for column in roles.splits]
-    return parts_from(columns).to_pylist() if columns else [""] * len(lines)
+    @cached_property
+    def tree(self) -> Tree:
+        return self.report.tree
 
+    @cached_property
+    def series(self) -> dict[tuple[str, ...], list[int]]:
+        """Returns the chosen rows by their `split_by` values and their periods."""
+        labels = self.report.labels
+        columns = [labels.column(column.index) for column in self.roles.splits]
+        parts = parts_from(columns).to_pylist() if columns else [""] * len(labels)
+        # A condition on the period drops no whole line.
+        on_labels = [each for each in self.roles.where if each.column.index < len(labels.columns)]
+        series = defaultdict(list)
+        for place in np.flatnonzero(selected(labels, on_labels)).tolist():
+            line = self.report.rows[place]
+            series[parts[place], *line.periods].append(line.number)
+        return series
 
-def _chosen(lines: Cells, roles: Roles) -> np.ndarray:
-    """Returns which lines pass the conditions on labels. One on the period drops no whole line."""
-    return selected(
-        lines,
-        [condition for condition in roles.where if condition.column.index < len(lines.columns)],
-    )
+    @cached_property
+    def settings(self) -> set[str]:
+        """Returns the settings that choose among the lines."""
+        return {
+            each.setting
+            for each in self.roles.where
+            if each.column.index < len(self.report.labels.columns) and each.column.name != "measure"
+        }
 
+    @cached_property
+    def is_by_section(self) -> bool:
+        columns = [*self.roles.splits, *(each.column for each in self.roles.where)]
+        return any(column.index == SECTION for column in columns)
 
-def _add_up(report: Report, lines: list[int], totals: list[int]) -> bool:
-    """Returns whether the lines may be added up: the file sums them, or nothing sets them apart."""
-    values = np.array([report.values[place] for place in lines])
-    if totals:
-        slack = rounding_unit(values) * len(lines)
-        sums = values.sum(axis=0)
-        return (len(totals) == 1 and _is_foot(report, totals[0], lines)) or any(
-            np.allclose(report.values[place], sums, rtol=0, atol=slack)
-            or cumulates(report.values[place], sums)
-            for place in totals
+    @cached_property
+    def counted(self) -> dict[tuple[str, ...], list[int]]:
+        """Returns the rows that count in each series."""
+        kept = {key: self._counted_among(rows) for key, rows in self.series.items()}
+        return {key: rows for key, rows in kept.items() if rows}
+
+    @cached_property
+    def sound(self) -> dict[int, Terms]:
+        """Returns the lines of each total that is their sum, with each line counted once."""
+        tree = self.tree
+        rests_on = {total: tree.lines_of(total) for total, terms in tree.terms.items() if terms}
+        return {
+            total: lines
+            for total, lines in rests_on.items()
+            if set(lines.values()) <= {1, -1} and lines and tree.adds_up(lines, total)
+        }
+
+    def _counted_among(self, rows: list[int]) -> list[int]:
+        """Returns a series' lines, and any total that brings in lines from elsewhere."""
+        tree = self.tree
+        if len(rows) == 1 or self.options.kind == "plan":
+            return rows
+        terms = {term for row in rows for term in tree.terms.get(row, ())}
+        brought_in = {
+            row
+            for row in terms
+            if tree.terms.get(row) and tree.lines_of(row).keys().isdisjoint(rows)
+        }.intersection(rows)
+        # A section that holds totals alone, as a summary does, has no lines to add them to.
+        if not any(map(tree.is_line, rows)):
+            return []
+        return [
+            row
+            for row in rows
+            if tree.is_line(row)
+            or (row in brought_in and len(tree.terms[row]) == 1 and self._is_in_a_plain_sum(row))
+        ]
+
+    def _is_in_a_plain_sum(self, row: int) -> bool:
+        return any(row in terms and min(terms.values()) > 0 for terms in self.tree.terms.values())
+
+    def left_out(self) -> list[int]:
+        """Returns the chosen rows that do not count, and refuses lines that cannot be added up."""
+        is_chosen = self.is_by_section or self.settings & {"where", "exclude"}
+        left_out = []
+        for key, rows in self.series.items():
+            counted = self.counted.get(key, [])
+            if len(rows) == 1 or self.options.kind == "plan":
+                continue
+            if "value_column" in self.settings:
+                raise InputError(
+                    f"value_column names several rows: {listed(rows)}. Choose one with where "
+                    "(--where COLUMN=VALUE), or name them in where alone to add them up."
+                )
+            if not (counted or self.roles.splits) or (
+                counted and not is_chosen and not self._may_be_added(rows)
+            ):
+                self._refuse_contradictions()
+                raise InputError(self._which_line(rows))
+            left_out += sorted(set(rows) - set(counted))
+        return left_out
+
+    def _may_be_added(self, rows: list[int]) -> bool:
+        """Returns whether the file adds these rows' lines up, or nothing sets them apart."""
+        tree = self.tree
+        lines = list(filter(tree.is_line, rows))
+        others = [row for row in rows if not tree.is_line(row) and not tree.rows[row].role]
+        if others:
+            is_foot = len(others) == 1 and others[0] > lines[-1] and not tree.terms.get(others[0])
+            is_foot = is_foot and plain(tree.rows[others[0]].name) in vocabulary.BARE_TOTAL
+            return is_foot or _is_summed(tree, rows)
+        if any(tree.rows[line].values.sum() < 0 for line in lines) or _is_summed(tree, rows):
+            return True  # Costs are negative, so the sum is the result.
+        names = [plain(tree.rows[line].name) for line in lines]
+        chosen = set(lines)
+        chosen -= {line for row in rows if row in tree.terms for line in tree.lines_of(row)}
+        sections = {line.path[:1] for line in self.report.rows if line.number in chosen}
+        costs = list(map(vocabulary.COST.search, names))
+        earns = any(
+            vocabulary.INCOME.search(name) and not cost
+            for name, cost in zip(names, costs, strict=True)
         )
-    if (values.sum(axis=1) < 0).any():
-        return True  # Costs are negative, so the sum is the result.
-    names = [plain(name) for name in _names(report, lines)]
-    sections = set(report.lines.column(SECTION).take(lines).to_pylist())
-    earns = [
-        bool(vocabulary.INCOME.search(name) and not vocabulary.COST.search(name)) for name in names
+        return len(sections) <= 1 and not (earns and any(costs))
+
+    def _doubts(self) -> list[Doubt]:
+        """Returns the doubts about rows that count."""
+        counted = {row for rows in self.counted.values() for row in rows}
+        doubts = [*self.tree.doubts, *(self.report.outline.doubts if self.is_by_section else [])]
+        return [doubt for doubt in [*doubts, *self._sections_at_odds()] if doubt.lines & counted]
+
+    def _sections_at_odds(self) -> list[Doubt]:
+        """Returns a contradiction for each section that is added up to other than its total."""
+        tree, outline, doubts = self.tree, self.report.outline, []
+        for heading, total in outline.totals.items():
+            for rows in self.counted.values() if tree.terms.get(total) else ():
+                inside = [row for row in rows if heading < row <= outline.ends[heading]]
+                is_whole = len(inside) > 1 and set(inside) >= {
+                    row
+                    for row in range(heading + 1, outline.ends[heading] + 1)
+                    if row in tree.rows and tree.is_line(row)
+                }
+                if is_whole and not tree.adds_up(lines := dict.fromkeys(inside, 1), total):
+                    fault = tree.mismatch(total, lines, "the lines of its section")
+                    summed = tree.lines_of(total)
+                    outside = [
+                        row for row in inside if summed.keys().isdisjoint(tree.lines_of(row))
+                    ]
+                    outside = [row for row in outside if tree.rows[row].values.any()]
+                    if outside:
+                        fault += (
+                            f" It leaves out {span_of(outside)}. If that is right, set "
+                            f"{declaration(Role.MEMO, outside)}."
+                        )
+                    doubts.append(Doubt(frozenset(inside), f"{fault} {REMEDY}", True))
+        return doubts
+
+    def _refuse_contradictions(self) -> None:
+        """Raises `InputError` for the first doubt that bears on lines which are added up."""
+        chosen = {row for rows in self.series.values() for row in rows}
+        for doubt in self._doubts() if self.options.check_totals else []:
+            are_added = any(len(doubt.lines & set(rows)) > 1 for rows in self.counted.values())
+            if doubt in self.report.outline.doubts:
+                is_refused = doubt.is_contradiction
+            else:
+                is_refused = are_added or (
+                    doubt.is_contradiction and len({*doubt.lines, doubt.total} & chosen) > 1
+                )
+            if is_refused and not self._may_be_a_mean(doubt):
+                raise InputError(doubt.message)
+
+    def _may_be_a_mean(self, doubt: Doubt) -> bool:
+        """Returns whether a plan's total lies among its lines, as that of rates or shares does."""
+        if self.options.kind != "plan" or doubt.total is None:
+            return False
+        lines = np.array([self.tree.rows[line].values for line in doubt.lines])
+        total = self.tree.rows[doubt.total].values
+        return bool(((lines.min(axis=0) <= total) & (total <= lines.max(axis=0))).all())
+
+    def question(self) -> None:
+        """Refuses lines that their total contradicts, and warns of the lesser doubts."""
+        self._refuse_contradictions()
+        if self.options.check_totals:
+            self.table.findings.cautions += [doubt.message for doubt in self._doubts()][:3]
+            if "value_column" not in self.settings:
+                self.table.findings.cautions += self.tree.cautions[:3]
+
+    def tie(self) -> None:
+        """Records the totals that vouch for all the rows that count, or else why none do."""
+        tree, findings = self.tree, self.table.findings
+        if self._doubts() or not self.options.check_totals:
+            return
+        if column := self._year_column_at_odds():
+            findings.gap_in_proof = f"the periods do not add up to the column '{column}'"
+            return
+        largest_first = sorted(self.sound, key=lambda total: (-len(self.sound[total]), total))
+        totals: set[int] = set()
+        for rows in self.counted.values():
+            if not any(map(tree.is_line, rows)) and len(self.counted) > 1:
+                continue  # A subtotal that is kept as a series is never added to the others.
+            lines = {line for row in rows for line in tree.lines_of(row)}
+            is_added = sum(tree.rows[row].values.any() for row in rows) > 1
+            fitting = [
+                total
+                for total in largest_first
+                if lines <= self.sound[total].keys()
+                and not (is_added and len({self.sound[total][line] for line in lines}) > 1)
+                and not (is_added and self._is_cut_short(lines, total))
+            ]
+            if lines and not fitting:
+                findings.gap_in_proof = f"no total of the file adds up {span_of(lines)}"
+                if len(lines) > 1 and not is_added:
+                    findings.gap_in_proof = f"{tree.described(rows[0])} counts a line twice"
+                return
+            exact = [total for total in fitting if len(self.sound[total]) == len(lines)]
+            totals |= (
+                {*(exact if len(self.counted) == 1 and exact else fitting)[:1]} if lines else set()
+            )
+        if not self._are_repeats(totals):
+            findings.proof = _proof(tree, sorted(totals))
+
+    def _is_cut_short(self, lines: set[int], total: int) -> bool:
+        """Returns whether only headings chose these lines out of a total's, and not all count."""
+        counted = {row for rows in self.counted.values() for row in rows}
+        is_whole = lines == self.sound[total].keys() or self.sound[total].keys() <= counted
+        return self.is_by_section and not is_whole
+
+    def _are_repeats(self, totals: set[int]) -> bool:
+        """Returns whether two totals are the same money, as a summary's and its details' are."""
+        sizes = [(round(self.tree.rows[total].values.sum(), 2), total) for total in totals]
+        same = [total for size, total in sizes if sum(other == size for other, _ in sizes) > 1]
+        if same:
+            self.table.findings.gap_in_proof = (
+                f"the totals in {span_of(same)} may be the same money"
+            )
+        return bool(same)
+
+    def _year_column_at_odds(self) -> str | None:
+        """Returns the header of a lone column of totals that most lines do not add up to."""
+        if len(self.report.sum_columns) != 1:
+            return None
+        ((column, header),) = self.report.sum_columns.items()
+        lines = [line for line in self.report.rows if column in line.beside and line.values.any()]
+        printed = rough_values(pa.array([line.beside[column] for line in lines], pa.string()))
+        agreeing = [
+            agree(line.values.sum(keepdims=True), figure[None], len(line.values), self.tree.unit)
+            for line, figure in zip(lines, printed, strict=True)
+        ]
+        return header if 2 * sum(agreeing) < len(lines) else None
+
+    def _which_line(self, rows: list[int]) -> str:
+        """Returns the message that asks which line of the report is meant."""
+        report, chosen = self.report, set(rows)
+        names = {
+            line.number: line.labels[report.names.index] if report.names else ""
+            for line in report.rows
+            if line.number in chosen
+        }
+        totals = {row: name for row, name in names.items() if not self.tree.is_line(row)}
+        column = unique_name(report.names, self.table.columns) if report.names else "column 1"
+        return (
+            "it is a report whose lines cannot all be added up: "
+            + listed(dict.fromkeys(filter(None, names.values())))
+            + (
+                f", with the subtotals {_with_sums(totals, self.tree)}"
+                if any(totals.values())
+                else ""
+            )
+            + f'. Name one with value_column (--value-column), or set split_by = "{column}" to '
+            "make each line a series."
+        )
+
+
+def _proof(tree: Tree, totals: list[int]) -> str | None:
+    """Returns the words for the totals that a reading is tied to, or None if there are none."""
+    named = [f"{tree.described(row)}, {tree.rows[row].values.sum():,.2f}" for row in totals[:3]]
+    more = f"; and {len(totals) - 3} more" if len(totals) > 3 else ""
+    return f"its own total{'s' * (len(totals) > 1)}: {'; '.join(named)}{more}" if totals else None
+
+
+def _with_sums(names: dict[int, str], tree: Tree) -> str:
+    """Returns the names of some rows for a message, each with its sum."""
+    named = [
+        f"'{name}' ({tree.rows[row].values.sum():,.2f})" for row, name in names.items() if name
     ]
-    return len(sections) == 1 and not (any(earns) and any(map(vocabulary.COST.search, names)))
-
-
-def _is_foot(report: Report, total: int, lines: list[int]) -> bool:
-    """Returns whether a line is a bare "Total" under all the others.
-
-    If it differs from their sum, it has had its caution already.
-    """
-    return total > max(lines) and plain(_names(report, [total])[0]) in vocabulary.BARE_TOTAL
-
-
-def _names(report: Report, places: list[int]) -> list[str]:
-    """Returns the names of the lines at those positions."""
-    if not report.names:
-        return [""] * len(places)
-    return report.lines.column(report.names.index).take(places).to_pylist()
-
-
-def _which_line(table: Table, report: Report, places: list[int]) -> str:
-    """Returns the message that asks which line of the report is meant."""
-    names = _names(report, places)
-    totals = [
-        name
-        for name, place in zip(names, places, strict=True)
-        if report.lines.rows[place] in report.subtotals
-    ]
-    column = unique_name(report.names, table.columns) if report.names else "column 1"
-    return (
-        f"it is a report whose lines cannot all be added up: {_each_once(names)}"
-        + (f", with the subtotals {_each_once(totals)}" if any(totals) else "")
-        + f'. Name one with value_column (--value-column), or set split_by = "{column}" to make '
-        "each line a series."
-    )
-
-
-def _each_once(names: list[str]) -> str:
-    """Returns the names for a message, without blanks or repeats."""
-    return listed(dict.fromkeys(filter(None, names)))
+    more = len(named) - _SHOWN_TOTALS
+    return ", ".join(named[:_SHOWN_TOTALS]) + (f" and {more} more" if more > 0 else "")

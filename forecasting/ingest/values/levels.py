@@ -11,7 +11,7 @@ from forecasting.ingest.cells import listed
 from forecasting.ingest.findings import TOTALS
 from forecasting.ingest.layout.columns import Column, unique_name
 from forecasting.ingest.parts import part_names, shown_part
-from forecasting.ingest.reports.subtotals import rounding_unit
+from forecasting.ingest.totals.figures import rounding_unit
 from forecasting.ingest.values.bad_dates import add_undated
 from forecasting.ingest.values.numbers import Numbers
 from forecasting.ingest.values.rows import RowType

@@ -20,6 +20,7 @@ from forecasting.ingest.layout.columns import Column, usual_fill
 from forecasting.ingest.layout.down import is_header
 from forecasting.ingest.layout.roles import Roles
 from forecasting.ingest.layout.table import Table
+from forecasting.ingest.totals.declared import Role
 from forecasting.ingest.values.bad_dates import is_spoilt_date, is_spoilt_number, no_date
 from forecasting.ingest.values.dates import MISTYPED_DATE, is_coarse, parse_date, without_times
 from forecasting.ingest.values.numbers import Numbers, looks_numeric, rough_values
@@ -71,13 +72,26 @@ class RowClassifier:
     """Words for a total that stand beside nearly every payment, and so mark none."""
 
     def classify(
-        self, cells: Cells, wanted: np.ndarray
+        self, cells: Cells, wanted: np.ndarray, sums: list[int], declared: dict[int, Role]
     ) -> tuple[pa.Array, list[Numbers], np.ndarray]:
         """Returns a batch's date cells, the numbers of each value column, and each row's type.
 
         Rows outside `wanted` are not checked. A doubtful row is settled later, once amounts are
-        known.
+        known. `sums` are the rows that formulas state to be totals.
         """
+        is_line = np.isin(cells.rows, [row for row in declared if declared[row] == Role.LINE])
+        is_set_aside = np.isin(cells.rows, list(declared)) & ~is_line
+        is_sum = np.isin(cells.rows, sums) & ~is_line & ~is_set_aside
+        # Only a ledger's totals are checked against its rows.
+        is_left_out = is_set_aside | (is_sum & (not self.is_ledger))
+        for reason, rows in (
+            (reasons.DECLARED, is_set_aside),
+            (reasons.TOTALS, is_left_out & is_sum),
+        ):
+            left_out = cells.take(np.flatnonzero(rows & wanted))
+            for number, worth in zip(left_out.rows.tolist(), self._worth(left_out), strict=True):
+                self._skip(reason, number, worth)
+        wanted = wanted & ~is_left_out
         is_first = not self.date_rows
         date_cells = without_times(cells.column(self.roles.date.index))
         texts, index = distinct(date_cells)
@@ -118,11 +132,18 @@ class RowClassifier:
         why = reasons.BLANK_AMOUNT if self.is_ledger else reasons.NO_VALUE
         self.findings.skip(why, cells.rows[blank & ~is_balance].tolist())
         self.findings.skip(reasons.BALANCES, cells.rows[blank & is_balance].tolist())
-        undated = np.flatnonzero(~dated & present)
+        undated = np.flatnonzero(~dated & present & ~is_left_out & ~is_sum)
         for position, worth in zip(undated.tolist(), self._worth(cells.take(undated)), strict=True):
             row_types[position] = self._type_of_undated(
                 cells, position, texts[index[position]], wanted[position], worth
             )
+        row_types[is_sum & present] = np.where(dated, RowType.SUBTOTAL, RowType.TOTAL)[
+            is_sum & present
+        ]
+        row_types[is_line & present] = np.where(dated, RowType.DATA, RowType.UNDATED)[
+            is_line & present
+        ]
+        row_types[is_left_out] = RowType.NOTE
         return date_cells, numbers, row_types
 
     def _spoilt_twice(self, cells: Cells, undated: np.ndarray) -> np.ndarray:

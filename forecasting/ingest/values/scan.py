@@ -21,7 +21,9 @@ from forecasting.ingest.layout.roles import Roles
 from forecasting.ingest.layout.table import Table
 from forecasting.ingest.ledgers.signs import SignEvidence, marks_of
 from forecasting.ingest.options import DecimalMark, ReadOptions
-from forecasting.ingest.reports.counted import lines_left_out, subtotal_parts
+from forecasting.ingest.reports.counted import settle_lines
+from forecasting.ingest.totals.declared import declared_roles
+from forecasting.ingest.totals.formulas import rows_of_sums
 from forecasting.ingest.values import stamps, time_zones
 from forecasting.ingest.values.bad_dates import OutOfOrder
 from forecasting.ingest.values.dates import read_dates
@@ -62,7 +64,7 @@ class Scan:
         """Returns the name of the file's column in which the value at that position stood."""
         if _VALUE_HEADER in batch.schema.names:
             return header_as_written(batch[_VALUE_HEADER][position].as_py())
-        return self.roles.values[setting].name
+        return (self.roles.values | self.roles.details)[setting].name
 
     def days(self, batch: pa.RecordBatch) -> Dates:
         """Returns each row's day, after any move for its time or zone, or NaT if it has no date."""
@@ -97,16 +99,21 @@ def scan_table(
     is_ledger = is_flow and not table.report
     classifier = RowClassifier(roles, width, options.kind, is_ledger, findings, table.value_headers)
     classifier.count_rows_above(table)
-    subtotals = lines_left_out(table, table.report, roles) if table.report and is_flow else []
-    if table.report:
-        findings.subtotals = subtotal_parts(table.report, roles, subtotals)
+    subtotals = settle_lines(table, table.report, roles, options) if table.report else []
+    columns = {column.index for column in roles.values.values()}
+    sums = (
+        []
+        if table.is_melted or options.kind == "index"
+        else rows_of_sums(table.source.formulas(columns))
+    )
     extras = roles.details | extras
     if table.value_headers:
         extras[_VALUE_HEADER] = table.value_headers
     if is_flow and time_zones.has_zones(roles.date.sample):
         extras["stamp"] = roles.date
     schema = pa.schema(
-        [("row", pa.int64()), ("row_type", pa.int8()), ("wanted", pa.bool_()), ("time", pa.int32())]
+        [("row", pa.int64()), ("row_type", pa.int8()), ("wanted", pa.bool_())]
+        + [("is_declared", pa.bool_()), ("time", pa.int32())]
         + [(name, pa.string()) for name in ("date", *roles.values, *extras)]
     )
     clock = _time_column(roles, options)
@@ -116,7 +123,8 @@ def scan_table(
     with pa.ipc.new_stream(spool, schema) as writer:
         for cells in filter(len, table.batches):
             wanted = selected(cells, roles.where) & ~np.isin(cells.rows, subtotals)
-            dates, numbers, row_types = classifier.classify(cells, wanted)
+            declared = {} if table.report else declared_roles(cells, options)
+            dates, numbers, row_types = classifier.classify(cells, wanted, sums, declared)
             keep = row_types != RowType.NOTE
             is_data = np.isin(row_types, (RowType.DATA, RowType.SUSPECT))
             count_unchosen(cells, roles.where, is_data & ~wanted, findings)
@@ -131,7 +139,10 @@ def scan_table(
             texts = [dates, *(column.cells for column in numbers)]
             texts += [_spooled_cells(cells, name, column) for name, column in extras.items()]
             times = stamps.times_of(cells.column(clock.index)) if clock else _no_times(cells)
-            batch = pa.record_batch([cells.rows, row_types, wanted, times, *texts], schema=schema)
+            is_line = np.isin(cells.rows, list(declared))
+            batch = pa.record_batch(
+                [cells.rows, row_types, wanted, is_line, times, *texts], schema=schema
+            )
             # A ledger's other rows are needed to check its totals, and show what it covers.
             keep = keep if is_flow else keep & wanted
             writer.write_batch(batch if keep.all() else batch.filter(keep))
@@ -197,10 +208,10 @@ def series_keys(table: Table, roles: Roles) -> dict[str, Column]:
 def _spooled_cells(cells: Cells, name: str, column: Column) -> pa.Array:
     """Returns a column's cells without the `TYPED` mark.
 
-    A balance keeps it, since it is read as a number.
+    A balance and a fee keep it, since they are read as numbers.
     """
     texts = cells.column(column.index)
-    return texts if name == "balance" else pc.utf8_ltrim(texts, TYPED)
+    return texts if name in ("balance", "fee_column") else pc.utf8_ltrim(texts, TYPED)
 
 
 def _why_empty(roles: Roles, findings: Findings, options: ReadOptions) -> str:

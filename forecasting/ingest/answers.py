@@ -1,0 +1,99 @@
+"""A refusal that one setting would answer, and the trial of each answer before it is offered."""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, Self
+
+from pydantic import ValidationError
+
+from forecasting.errors import InputError
+from forecasting.ingest.bad_cells import BadCellsError
+from forecasting.ingest.cells import listed
+from forecasting.ingest.options import ReadOptions
+from forecasting.progress import one_line
+
+CHOICES = "\0"
+"""Stands in a question's text where its answers are listed."""
+_MOST_ANSWERS = 12
+_SHOWN_FAULT = 160
+
+Trial = Callable[[ReadOptions], str]
+"""Reads the file with some settings, and returns what they give or raises `InputError`."""
+
+
+class QuestionError(InputError):
+    """The refusal of a file that can be read in several ways, with the settings for each."""
+
+    def __init__(self, text: str, answers: dict[str, dict[str, Any]]) -> None:
+        super().__init__(text, answers)
+        self.text, self.answers = text, answers
+
+    @classmethod
+    def about(cls, setting: str, names: Iterable[str], text: str) -> Self:
+        """Returns the question of which of these names a setting should have."""
+        return cls(text, {name: {setting: name} for name in names})
+
+    @classmethod
+    def about_rows(cls, column: str, values: Iterable[str], text: str) -> Self:
+        """Returns the question of which value of a column `where` should choose."""
+        return cls(text, {value: {"where": {column: value}} for value in values})
+
+    def __str__(self) -> str:
+        return self.text.replace(CHOICES, listed(self.answers))
+
+    def tried(self, options: ReadOptions, trial: Trial, most_trials: int) -> str:
+        """Returns the question with only the answers that read the file, and what each gives.
+
+        If it would take more than `most_trials` readings, it says that none was tried.
+        """
+        names = list(self.answers)[:_MOST_ANSWERS]
+        if len(names) > most_trials:
+            return f"{self} The file is too large to try each answer here."
+        results, faults = {}, {}
+        for name in names:
+            try:
+                further = most_trials // len(names) - 1
+                results[name] = "; or ".join(_results(options, self.answers[name], trial, further))
+            except (QuestionError, BadCellsError) as error:
+                faults[name] = one_line(error)[:_SHOWN_FAULT]
+            except InputError as error:
+                faults[name] = "" if len(names) > 1 else one_line(error)[:_SHOWN_FAULT]
+        if not results:
+            reasons = [f"With {name}: {fault}" for name, fault in faults.items() if fault][:3]
+            return "\n  ".join([f"{self} None of them is enough by itself.", *reasons])
+        lines = [one_line(f"With {name}: {result}.") for name, result in results.items()]
+        lines += [f"{name} is not offered: {fault}" for name, fault in faults.items() if fault]
+        offered = listed([*results, *list(self.answers)[_MOST_ANSWERS:]])
+        return "\n  ".join([self.text.replace(CHOICES, offered), *lines])
+
+
+def _results(
+    options: ReadOptions, answer: dict[str, Any], trial: Trial, most_further: int
+) -> Iterator[str]:
+    """Yields what an answer gives, or if it leads to a second question, what those answers give."""
+    answered = _with_answer(options, answer)
+    try:
+        yield trial(answered)
+    except QuestionError as question:
+        found = []
+        for name, second in list(question.answers.items())[: min(most_further, 4)]:
+            try:
+                found.append(
+                    f"{trial(_with_answer(answered, second))} with {next(iter(second))} {name}"
+                )
+            except InputError:
+                continue
+        if not found:
+            raise
+        yield from found
+
+
+def _with_answer(options: ReadOptions, answer: dict[str, Any]) -> ReadOptions:
+    """Returns the settings with an answer added, or raises `InputError` if they then clash."""
+    answered = options.model_copy(
+        update=answer | {"where": options.where | answer.get("where", {})}
+    )
+    try:
+        ReadOptions.model_validate(answered.model_dump(include=set(ReadOptions.model_fields)))
+    except ValidationError as error:
+        raise InputError(str(error)) from None
+    return answered

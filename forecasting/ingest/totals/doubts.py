@@ -1,0 +1,154 @@
+"""Finds where a sheet's totals contradict its lines, or its figures leave a question open."""
+
+from collections.abc import Iterator
+from itertools import takewhile
+
+import numpy as np
+
+from forecasting.ingest import vocabulary
+from forecasting.ingest.cells import plain
+from forecasting.ingest.totals.declared import Role, declaration
+from forecasting.ingest.totals.figures import digits
+from forecasting.ingest.totals.formulas import Terms
+from forecasting.ingest.totals.search import chance_sums
+from forecasting.ingest.totals.tree import Doubt, FigureRow, Tree, span_of
+
+REMEDY = (
+    "See the sheet with `inspect --html`. Correct it, or say what its rows are with lines, totals, "
+    "headings or memos. If it is right as it is read, set check_totals = false."
+)
+# A sum that misses a row's figure by more than this share of it is of something else.
+_NEAR = 0.25
+
+
+def add_doubts(tree: Tree) -> None:
+    """Records the totals that do not add up, and the lines that may be totals."""
+    for total, terms in tree.terms.items():
+        if terms and not tree.rows[total].role:
+            tree.doubts += _faults_of_formula(tree, total)
+    for row in tree.rows.values():
+        if tree.is_line(row.number) and not row.role and row.values.any():
+            _judge_by_name(tree, row)
+    added = {term for terms in tree.terms.values() for term in terms}
+    loose = [
+        number
+        for number, row in tree.rows.items()
+        if tree.is_line(number) and number not in added and row.values.any()
+    ]
+    doubts = [*_flat_sums(tree, loose), *_parents(tree, loose)]
+    questioned = {line for doubt in tree.doubts for line in doubt.lines}
+    tree.doubts += [doubt for doubt in doubts if questioned.isdisjoint(doubt.lines)]
+
+
+def _faults_of_formula(tree: Tree, total: int) -> Iterator[Doubt]:
+    """Yields a contradiction if a total was typed over, or its formula counts a line twice."""
+    if not tree.rows[total].stated:
+        return
+    lines = tree.lines_of(total)
+    once = {line: int(np.sign(times)) for line, times in lines.items()}
+    if not tree.adds_up(once, total):
+        message = f"{tree.mismatch(total, once, 'the lines that its formula adds')} {REMEDY}"
+        yield Doubt(frozenset(lines), message, True)
+
+
+def _judge_by_name(tree: Tree, row: FigureRow) -> None:
+    """Settles a row that is named as a total or a result, and is the sum of no others."""
+    name, number = plain(row.name), row.number
+    is_result = bool(tree.terms and vocabulary.JUST_RESULT.match(name))
+    if not (is_result or vocabulary.NAMED_TOTAL.search(name) or row.names_its_section):
+        return
+    taken_by = {term: total for total, terms in tree.terms.items() for term in terms}
+    # With nothing beside it to add up, it is brought in from another sheet.
+    if not (neighbours := _neighbours(tree, number, taken_by)):
+        return
+    if is_result:
+        tree.terms[number] = {}
+        tree.cautions.append(
+            f"{tree.described(number)} is taken as a subtotal, but the lines above do not add up "
+            "to it. Check that the export has every line, and then name it in totals."
+        )
+    else:
+        sums = np.cumsum([tree.rows[other].values.sum() for other in neighbours])
+        misses = np.abs(sums - row.values.sum())
+        nearest = neighbours[: int(misses.argmin()) + 1]
+        is_near = len(nearest) > 1 and misses.min() <= _NEAR * abs(row.values.sum())
+        if is_near or row.names_its_section or name in vocabulary.BARE_TOTAL:
+            tree.terms[number] = {}
+            side = "above" if nearest[0] < number else "below"
+            fault = tree.mismatch(number, dict.fromkeys(nearest, 1), f"the rows {side} it")
+            lines = frozenset(line for other in nearest for line in tree.lines_of(other))
+            tree.doubts.append(Doubt(lines, f"{fault} {REMEDY}", True, number))
+        elif number not in taken_by:
+            is_total = all(other in tree.terms for other in neighbours)
+            tree.terms |= {number: {}} if is_total else {}
+            tree.cautions.append(
+                f"{tree.described(number)} is named as a total, and is not the sum of the rows "
+                f"beside it. It is taken as {'a total' if is_total else 'a line'}. Name it in "
+                "lines or in totals to settle that."
+            )
+
+
+def _neighbours(tree: Tree, number: int, taken_by: dict[int, int]) -> list[int]:
+    """Returns the rows in no other total that a row could be the total of, nearest first."""
+    rows = [other for other, row in tree.rows.items() if row.values.any()]
+    rows = [other for other in rows if other not in tree.memos]
+    place = rows.index(number)
+    # A row that a later total takes is this one's peer, and so is all that lies beyond it.
+    above = list(takewhile(lambda other: taken_by.get(other, 0) < number, rows[:place][::-1]))
+    below = rows[1:] if not place and number not in taken_by else []
+    return [other for other in above or below if other not in taken_by]
+
+
+def _flat_sums(tree: Tree, loose: list[int]) -> Iterator[Doubt]:
+    """Yields a doubt for each line that equals its neighbours' sum, where no total decides.
+
+    One round sum of two is let pass: fees of 100, 200 and 300 are common.
+    """
+    if not loose:
+        return
+    lines = [
+        number for number, row in tree.rows.items() if tree.is_line(number) and row.values.any()
+    ]
+    sums: dict[int, Terms] = {}
+    for stand_over in (True, False):
+        sums = sums or {
+            number: terms
+            for number, terms in chance_sums(tree, lines, stand_over, only=set(loose))[0].items()
+            # The lines of another total count only if they stand directly beside it.
+            if terms.keys() <= set(loose) or number + (1 if stand_over else -1) in terms
+        }
+    for number, terms in sums.items():
+        if len(sums) > 1 or len(terms) > 2 or max(map(digits, tree.rows[number].values)) > 2:
+            total = tree.rows[number].values.sum()
+            message = (
+                f"{tree.described(number)} equals the sum of {span_of(terms)}, {total:,.2f}, which "
+                f"may be chance. If it is their total, set {declaration(Role.TOTAL, sums)}. If "
+                f"not, set {declaration(Role.LINE, sums)}."
+            )
+            yield Doubt(frozenset([number, *terms]), message)
+
+
+def _parents(tree: Tree, loose: list[int]) -> Iterator[Doubt]:
+    """Yields a doubt for each account whose figures may include those of the accounts under it."""
+    for place, number in enumerate(loose):
+        parent = tree.rows[number]
+        end = place + 1
+        while end < len(loose) and _is_child(tree.rows[loose[end]], parent, loose[end - 1]):
+            end += 1
+        if parent.role or not (children := loose[place + 1 : end]):
+            continue
+        parts = tree.sum_of(dict.fromkeys(children, 1))
+        if (parent.values * np.sign(parts) >= np.abs(parts) - tree.unit).all():
+            whole = parent.values.sum()
+            message = (
+                f"{tree.described(number)} may include the accounts under it. If it does, they "
+                f"come to {whole:,.2f}: set {declaration(Role.MEMO, children)}. If not, they come "
+                f"to {whole + parts.sum():,.2f}: set {declaration(Role.LINE, [number])}."
+            )
+            yield Doubt(frozenset([number, *children]), message)
+
+
+def _is_child(row: FigureRow, parent: FigureRow, row_before: int) -> bool:
+    """Returns whether a row is indented under another, or is named as `parent:child`."""
+    is_indented = row.look.indent > parent.look.indent and row.number == row_before + 1
+    return is_indented or row.name.startswith(f"{parent.name}:")

@@ -1,0 +1,100 @@
+"""The arithmetic of totals: whether a row of figures is the sum of others, beyond chance."""
+
+from itertools import combinations, product
+
+import numpy as np
+
+from forecasting.ingest import vocabulary
+from forecasting.ingest.cells import plain
+
+_MOST_SIGNED_TERMS = 8
+# Among round, flat amounts, some mix of more signs than this would fit by chance.
+_MOST_SIGNED_FLAT_TERMS = 4
+_SIGNS = [np.array(list(product((1, -1), repeat=n))) for n in range(_MOST_SIGNED_TERMS + 1)]
+
+
+def sounds_like_total(name: str) -> bool:
+    """Returns whether a name has a word for a total or a result."""
+    kinds = (vocabulary.TOTAL, vocabulary.RESULT, vocabulary.JOINED_TOTAL)
+    return any(words.search(plain(name)) for words in kinds)
+
+
+def rounding_unit(values: np.ndarray) -> float:
+    """Returns the last digit that the figures show: 1, 0.1 or 0.01.
+
+    A report in thousands adds up only to within it.
+    """
+    for unit in (1, 0.1):
+        if np.allclose(values / unit, np.round(values / unit), rtol=0, atol=1e-6):
+            return unit
+    return 0.01
+
+
+def digits(amount: float) -> int:
+    """Returns how many digits an amount has, without the zeros at its ends."""
+    return len(f"{abs(amount):.2f}".replace(".", "").strip("0"))
+
+
+def cannot_be_chance(row: np.ndarray) -> bool:
+    """Returns whether a line's figures have too many digits to equal a sum by accident.
+
+    Fixed fees of 100, 200 and 300 a month are three lines, and so are vessels' days.
+    """
+    counts = list(map(digits, set(row[:24].tolist())))
+    return sum(count - 1 for count in counts if count) >= 8 and len(counts) > 1
+
+
+def agree(
+    sums: np.ndarray, row: np.ndarray, counts: np.ndarray | int, unit: float, share: float = 0.02
+) -> np.ndarray:
+    """Returns which of `sums`, of `counts` terms each, equal the row in every column.
+
+    Each term may have been rounded to `unit`, but all that by no more than `share` of the row.
+    """
+    size = np.abs(row).max()
+    slack = np.minimum(unit * (counts + 1) / 2, size * share) + 1e-9 * size + 1e-9
+    return np.abs(sums - row).max(axis=-1) <= slack
+
+
+def run_of_terms(
+    row: np.ndarray, nearest: np.ndarray, unit: float, share: float, fewest: int, is_signed: bool
+) -> list[int]:
+    """Returns the signs with which the first few of `nearest` add up to the row, or [] if none do.
+
+    A plain sum comes before any difference, and differences count only if `is_signed`.
+    """
+    counts, sums = np.arange(1, len(nearest) + 1), nearest.cumsum(axis=0)
+    # The farthest term less all the others, as a result is income less each cost.
+    forms = [(sums, 1, 1), (2 * nearest - sums, -1, 1), (sums - 2 * nearest, 1, -1)]
+    for totals, near_sign, far_sign in forms if is_signed else forms[:1]:
+        if (fitting := agree(totals, row, counts, unit, share) & (counts >= fewest)).any():
+            return [near_sign] * int(fitting.argmax()) + [far_sign]
+    if is_signed:
+        most = _MOST_SIGNED_TERMS if cannot_be_chance(row) else _MOST_SIGNED_FLAT_TERMS
+        for count in counts[1:most]:
+            if (fitting := agree(_SIGNS[count] @ nearest[:count], row, count, unit, share)).any():
+                return _SIGNS[count][fitting.argmax()].tolist()
+    return []
+
+
+def scattered_terms(row: np.ndarray, candidates: np.ndarray, unit: float) -> dict[int, int]:
+    """Returns up to four of `candidates`, each with a sign, that add up to the row, or {}.
+
+    Each sum of two is looked up among the others, which is quicker than trying every four.
+    """
+    singles = [{place: sign} for place in range(len(candidates)) for sign in (1, -1)]
+    halves = [{}, *singles, *(a | b for a, b in combinations(singles, 2) if a.keys() != b.keys())]
+    weights = np.zeros((len(halves), len(candidates)))
+    for place, half in enumerate(halves):
+        weights[place, list(half)] = list(half.values())
+    sums = weights @ candidates
+    column = int(np.abs(row).argmax())
+    order = sums[:, column].argsort()
+    wanted = row[column] - sums[:, column]
+    lows, highs = (np.searchsorted(sums[order, column], wanted + gap * unit) for gap in (-3, 3))
+    for first in np.flatnonzero(highs > lows).tolist():
+        seconds = order[lows[first] : highs[first]]
+        for second in sorted(seconds[agree(sums[seconds] + sums[first], row, 4, unit, 0.001)]):
+            if halves[first].keys().isdisjoint(halves[second]):
+                return halves[first] | halves[second]
+    return {}

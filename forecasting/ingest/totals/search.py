@@ -1,0 +1,298 @@
+"""Finds a sheet's totals. The settings come first, then its formulas, and then its figures."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from forecasting.ingest import vocabulary
+from forecasting.ingest.cells import plain
+from forecasting.ingest.totals.declared import Role
+from forecasting.ingest.totals.figures import (
+    agree,
+    cannot_be_chance,
+    rounding_unit,
+    run_of_terms,
+    scattered_terms,
+    sounds_like_total,
+)
+from forecasting.ingest.totals.formulas import Terms
+from forecasting.ingest.totals.running_lines import find_running_totals
+from forecasting.ingest.totals.tree import FigureRow, Tree
+
+_MOST_TERMS = 2000
+_MOST_BY_CHANCE = 200
+_MOST_SCATTERED = 40
+_MOST_FLAT_SCATTERED = 8
+# How much of its size a total may lose to rounding, if it is named as one and if it is not.
+_NAMED_SHARE, _UNNAMED_SHARE = 0.02, 0.001
+
+
+def find_tree(rows: list[FigureRow]) -> Tree:
+    """Returns the totals and memos among rows that have the same columns of figures."""
+    values = np.array([row.values for row in rows])
+    tree = Tree({row.number: row for row in rows}, unit=rounding_unit(values))
+    _take_formulas(tree)
+    _set_memos_aside(tree)
+    _Search(tree).run()
+    for row in rows:
+        is_empty = not row.values.any() and not row.role and sounds_like_total(row.name)
+        if row.role == Role.TOTAL or is_empty:
+            tree.terms.setdefault(row.number, {})
+    return tree
+
+
+def _take_formulas(tree: Tree) -> None:
+    """Records the totals that formulas state."""
+    stated = {
+        row.number: {term: times for term, times in row.stated.items() if term in tree.rows}
+        for row in tree.rows.values()
+        if row.role in (None, Role.TOTAL)
+    }
+    added = {term for terms in stated.values() if len(terms) > 1 for term in terms}
+    for number, terms in stated.items():
+        # A line may just copy another, as when two ships pay the same fee.
+        is_copy = len(tree.rows[number].stated) == 1 and number in added
+        is_copy = is_copy and not any(stated.get(term) for term in terms)
+        if terms and not (is_copy and not sounds_like_total(tree.rows[number].name)):
+            tree.terms[number] = terms
+
+
+def _set_memos_aside(tree: Tree) -> None:
+    """Records the ratios, balances, sums so far, and parts of other lines."""
+    added = {term for terms in tree.terms.values() for term in terms}
+    for number, row in tree.rows.items():
+        is_named = _is_named_as_memo(row) and number not in added and number not in tree.terms
+        is_named |= bool(vocabulary.STOCK.match(plain(row.name)))
+        if row.role == Role.MEMO or (not row.role and (row.is_percentage or is_named)):
+            tree.memos.add(number)
+    rest = [row for number, row in tree.rows.items() if number not in tree.memos]
+    running = find_running_totals(np.array([row.values for row in rest]))
+    tree.memos |= {rest[place].number for place in running if not rest[place].role}
+    for number in tree.memos:
+        tree.terms.pop(number, None)
+
+
+def _is_named_as_memo(row: FigureRow) -> bool:
+    """Returns whether a row is called a margin, a balance, a sum so far or a part of another."""
+    name = plain(row.name)
+    return bool(
+        (vocabulary.RATIO.search(name) and np.abs(row.values).max() <= 100)
+        or vocabulary.CUMULATIVE.search(name)
+        or vocabulary.OF_WHICH.search(name)
+        or vocabulary.OPENING.match(name)
+        or vocabulary.CLOSING.match(name)
+    )
+
+
+def sweep(
+    order: Iterable[int], terms: dict[int, Terms], terms_of: Callable[[int, list[int]], Terms]
+) -> list[int]:
+    """Goes through rows, adds the totals among them to `terms`, and returns the rows in no total.
+
+    `terms_of` is given a row and the rows before it that no total has taken yet. Each total takes
+    the place of its terms, so that the next can be built on it.
+    """
+    waiting: list[int] = []
+    taken: set[int] = set()
+    for row in order:
+        if row not in terms and waiting and (found := terms_of(row, waiting)):
+            terms[row] = found
+        if row in terms:
+            taken.update(terms[row])
+            waiting = [other for other in waiting if other not in terms[row]]
+        if row not in taken:
+            waiting.append(row)
+    return waiting
+
+
+def chance_sums(
+    tree: Tree, rows: list[int], stand_over: bool, fewest: int = 2, only: set[int] | None = None
+) -> tuple[dict[int, Terms], list[int]]:
+    """Returns every row that equals the sum of its neighbours, and the rows that are then left.
+
+    Nothing else speaks for these sums, so they may be chance. They `stand_over` their terms, or
+    else under them. If `only` is given, no other row is tried.
+    """
+
+    def terms_of(row: int, waiting: list[int]) -> Terms:
+        if tree.rows[row].role or row in tree.terms or (only and row not in only):
+            return {}
+        nearest = waiting[::-1][:_MOST_BY_CHANCE]
+        values = np.array([tree.rows[other].values for other in nearest])
+        signs = run_of_terms(tree.rows[row].values, values, tree.unit, 1e-4, fewest, False)
+        return dict(zip(nearest, signs, strict=False))
+
+    found: dict[int, Terms] = {}
+    return found, sorted(sweep(rows[::-1] if stand_over else rows, found, terms_of))
+
+
+class _Search:
+    """Finds by their figures the totals that no formula states."""
+
+    def __init__(self, tree: Tree) -> None:
+        self._tree, self._rows, self._terms = tree, tree.rows, tree.terms
+        self._filled = [
+            number
+            for number, row in tree.rows.items()
+            if row.values.any() and number not in tree.memos
+        ]
+        self._places = {number: place for place, number in enumerate(tree.rows)}
+        self._values = np.array([row.values for row in tree.rows.values()])
+        open_rows = [tree.rows[number] for number in self._filled]
+        open_rows = [row for row in open_rows if row.role != Role.LINE]
+        self._named = {
+            row.number for row in open_rows if row.role or sounds_like_total(row.name or "total")
+        }
+        self._distinctive = {row.number for row in open_rows if cannot_be_chance(row.values)}
+        # Only a row that is set otherwise than the rest can stand out from its terms.
+        is_styled = len({row.look for row in open_rows}) > 1
+        self._styled = {row.number for row in open_rows if is_styled}
+
+    def run(self) -> None:
+        """Adds the totals under their terms, then those over them, and then those of totals."""
+        filled, terms = self._filled, self._terms
+        if len(filled) > 2 and self._is_sum_of_all(filled[-1], filled[:-1]):
+            self._named.add(filled[-1])
+        sweep(filled, terms, self._total_under)
+        under = {row for row in terms if max(terms[row], default=0) < row}
+        sweep((row for row in filled[::-1] if row not in under), terms, self._total_over)
+        sweep(filled, terms, self._total_at_last)
+
+    def _stack(self, rows: Iterable[int]) -> np.ndarray:
+        return self._values[[self._places[row] for row in rows]]
+
+    def _is_sum_of_all(self, last: int, others: list[int]) -> bool:
+        """Returns whether the last row is the sum of all the others, whatever its name.
+
+        A fixed fee that two other lines happen to make does not count.
+        """
+        row = self._rows[last]
+        is_sum = np.allclose(self._stack(others).sum(axis=0), row.values, rtol=0)
+        return is_sum and not row.role and (len(others) > 2 or len(set(row.values)) > 1)
+
+    def _run(self, row: int, waiting: list[int], fewest: int, is_signed: bool) -> Terms:
+        """Returns the nearest of the waiting rows that add up to a row, or {}."""
+        nearest = waiting[: -_MOST_TERMS - 1 : -1]
+        share = _NAMED_SHARE if row in self._named else _UNNAMED_SHARE
+        values = self._rows[row].values
+        signs = run_of_terms(
+            values, self._stack(nearest), self._tree.unit, share, fewest, is_signed
+        )
+        return dict(zip(nearest, signs, strict=False))
+
+    def _set_apart(self, row: int, waiting: list[int]) -> Terms:
+        """Returns the terms of a row that is bolder, or less indented, than all of them."""
+        if row not in self._styled:
+            return {}
+        look, inner = self._rows[row].look, list[int]()
+        for other in waiting[: -_MOST_TERMS - 1 : -1]:
+            indent, is_bold = self._rows[other].look
+            if indent <= look.indent and (is_bold or not look.is_bold):
+                break
+            inner.append(other)
+        # Two ships may well cost the same, so one term alone must be indented under its total.
+        is_nested = inner and inner[0] > row and self._rows[inner[0]].look.indent > look.indent
+        return self._run(row, inner[::-1], 1 if is_nested else 2, False) if inner else {}
+
+    def _total_under(self, row: int, waiting: list[int]) -> Terms:
+        """Returns the terms of a total that stands under them, or {}."""
+        if row in self._distinctive:
+            is_likely = row in self._named or waiting[-1] in self._terms
+            return self._run(row, waiting, 1 if is_likely else 2, is_likely)
+        if row in self._named:
+            is_result = not vocabulary.NAMED_TOTAL.search(plain(self._rows[row].name))
+            return self._run(row, waiting, 1, is_result)
+        return self._set_apart(row, waiting)
+
+    def _total_over(self, row: int, waiting: list[int]) -> Terms:
+        """Returns the terms of a total that stands over them, or {}."""
+        is_likely = row in self._named or row in self._distinctive
+        return (self._run(row, waiting, 2, False) if is_likely else {}) or self._set_apart(
+            row, waiting
+        )
+
+    def _total_at_last(self, row: int, waiting: list[int]) -> Terms:
+        """Returns the terms of a total of other totals, or of rows from all over the sheet."""
+        if row in self._named:
+            return (
+                self._total_under(row, waiting)
+                or self._through_chance_sums(row, waiting)
+                or self._run(row, waiting, 1, True)
+                or self._distant(row)
+                or self._scattered(row)
+            )
+        if row == self._filled[-1] and self._rows[row].role != Role.LINE:
+            # The last row is where a total in an unknown language would stand.
+            found = self._run(row, waiting, len(waiting), False) if self._terms else {}
+            if found := found or self._through_chance_sums(row, waiting):
+                return found
+        if row not in self._distinctive:
+            return self._set_apart(row, waiting)
+        follows_total = waiting[-1] in self._terms
+        found = self._total_under(row, waiting) if follows_total else {}
+        return found or self._distant(row) or (self._scattered(row) if follows_total else {})
+
+    def _through_chance_sums(self, row: int, waiting: list[int]) -> Terms:
+        """Returns a total's terms if it adds up once flat sums among them are taken as totals.
+
+        The total then bears those sums out, and they are recorded too.
+        """
+        for fewest, stand_over in ((2, True), (2, False), (1, True), (1, False)):
+            sums, left = chance_sums(self._tree, waiting[-_MOST_BY_CHANCE:], stand_over, fewest)
+            terms = self._run(row, left, 2, False) if sums else {}
+            inside, borne_out = list(terms), {}
+            while inside:
+                if (inner := inside.pop()) in sums:
+                    borne_out[inner] = sums[inner]
+                    inside += sums[inner]
+            if any(len(inner_terms) > 1 for inner_terms in borne_out.values()):
+                self._terms |= borne_out
+                gone = {term for inner_terms in borne_out.values() for term in inner_terms}
+                waiting[:] = [other for other in waiting if other not in gone]
+                return terms
+        return {}
+
+    def _others(self, row: int) -> list[int]:
+        """Returns the totals that a row may be built on, which are those not built on it."""
+        users = {row}
+        for _ in range(len(self._terms)):
+            more = {total for total, terms in self._terms.items() if not users.isdisjoint(terms)}
+            if more <= users:
+                break
+            users |= more
+        return [total for total in self._terms if total not in users]
+
+    def _distant(self, row: int) -> Terms:
+        """Returns the total that a row repeats, as a summary does, or the lines that it sums."""
+        values, unit = self._rows[row].values, self._tree.unit
+        totals = list(self._terms)
+        if totals and (is_same := agree(self._stack(totals), values, 0, unit)).any():
+            others = self._others(row)
+            if same := [total for total in np.array(totals)[is_same].tolist() if total in others]:
+                return {same[0]: 1}
+        if not totals or not (row in self._named or row - 1 not in self._rows or row - 1 in totals):
+            return {}
+        lines = [other for other in self._filled if other < row and other not in self._terms]
+        return self._run(row, lines, 2, False) if lines else {}
+
+    def _scattered(self, row: int) -> Terms:
+        """Returns a few earlier rows, wherever they stand, that add up to a row, or {}."""
+        totals = [total for total in self._others(row) if total < row]
+        if row in self._distinctive:
+            added = {
+                term
+                for total in totals
+                if min(self._terms[total].values(), default=0) > 0
+                for term in self._terms[total]
+            }
+            rest = [other for other in self._rows if other < row and other not in self._terms]
+            rest = [
+                other for other in rest if other not in added and self._rows[other].values.any()
+            ]
+            candidates = sorted([*totals, *rest])[-_MOST_SCATTERED:]
+        else:
+            candidates = sorted(totals)[-_MOST_FLAT_SCATTERED:]
+        if not candidates:
+            return {}
+        found = scattered_terms(self._rows[row].values, self._stack(candidates), self._tree.unit)
+        return {candidates[place]: sign for place, sign in found.items()}
