@@ -1,12 +1,13 @@
-"""Forecasts for budget reviews. `forecast` is the public Python interface; the rest is internal."""
+"""Forecasts for budget reviews. `forecast` and `open_review` are public; the rest is internal."""
 
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from forecasting.api import forecast
+    from forecasting.questions.answer import open_review
 
 __version__ = "0.4.0"
-__all__ = ["__version__", "forecast"]
+__all__ = ["__version__", "forecast", "open_review"]
 
 
 def __getattr__(name: str) -> Any:
@@ -15,4 +16,8 @@ def __getattr__(name: str) -> Any:
         from forecasting.api import forecast
 
         return forecast
+    if name == "open_review":
+        from forecasting.questions.answer import open_review
+
+        return open_review
     raise AttributeError(f"module 'forecasting' has no attribute '{name}'")

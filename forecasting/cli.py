@@ -34,6 +34,7 @@ from forecasting.commands.arguments import (
     Where,
     date_option,
 )
+from forecasting.commands.questions import serve, whatif
 from forecasting.errors import FreightcastError, SettingsError
 from forecasting.progress import as_message, log, one_line, show, use_terminal, write_data
 from forecasting.workspace import Workspace
@@ -71,7 +72,8 @@ def demo(folder: Folder = Path("demo")) -> None:
     _warm_up()
     from forecasting.commands.demo import run_demo
 
-    _finish_review(run_demo(Workspace.at(folder)))
+    ask = f"\nTo ask it a what-if: freightcast serve {one_line(folder)}"
+    _finish_review(run_demo(Workspace.at(folder)), ask)
 
 
 @app.command()
@@ -276,6 +278,10 @@ def explain(
     show(explaining.explain(Workspace.at(folder), series, year, depth, run_id))
 
 
+app.command()(whatif)
+app.command()(serve)
+
+
 @app.command()
 def report(
     folder: Folder, output: OutputFolder, only: Only = None, run_id: RunOption = None
@@ -388,11 +394,11 @@ def _with_path_on_one_line(text: str, path: Path | str) -> str:
     return text.replace(str(path), one_line(path))
 
 
-def _finish_review(published: Any) -> None:
+def _finish_review(published: Any, last_words: str = "") -> None:
     """Prints a published run's summary, and exits with the code for whether it is whole."""
     from forecasting.commands.results import run_summary
 
-    show(run_summary(published.folder))
+    show(run_summary(published.folder) + last_words)
     raise typer.Exit(SOME_LEFT_OUT if published.left_out else 0)
 
 

@@ -17,6 +17,14 @@ class SettingsError(FreightcastError):
     exit_code = 2
 
 
+class QuestionError(SettingsError, ValueError):
+    """A what-if cannot be put to a run. `field` is the entry or the column at fault, if known."""
+
+    def __init__(self, message: str, field: str = "") -> None:
+        super().__init__(message)
+        self.field = field
+
+
 class InputError(FreightcastError, ValueError):
     """A file or frame cannot be read, or can be read in more than one way."""
 

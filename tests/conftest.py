@@ -31,6 +31,7 @@ LONGEST_FIRST = (
     "tests/pipeline/",
     "tests/operations/",
     "tests/closing/",
+    "tests/questions/",
     "tests/laws/",
     "tests/reports/",
     "tests/test_cli.py",

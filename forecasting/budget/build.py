@@ -61,7 +61,7 @@ def build_budget(
     company = Company(settings, inputs, calendar._replace(tracked=tracked))
     lines, tables = statement(company), TableRows()
     tables.include(lines.tables)
-    covenants, untested = covenant_tables(company)
+    covenants, untested = covenant_tables(company.budget)
     tables.include(covenants)
     tables.include(covenant_record(company.budget))
     tables.extend("checks", company.warnings)

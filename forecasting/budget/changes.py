@@ -12,6 +12,8 @@ from forecasting.budget.periods import Period, days_in, first_day
 from forecasting.budget.plans import Levels, by_month
 from forecasting.series.calendar import Floats
 
+Action = Literal["set", "fix", "add", "multiply"]
+"""`set` makes the level a price's mean and keeps its range; `fix` leaves no range."""
 Edit = Callable[[Outlook], Outlook]
 """Changes a line. An edit of a derived line treats each month on its own, as a loop needs."""
 Edits = Mapping[str, Sequence[Edit]]
@@ -40,8 +42,7 @@ class Portion(NamedTuple):
 class Change:
     """An edit that sets, adds or multiplies. A payment or a day's price that is known stays."""
 
-    action: Literal["set", "fix", "add", "multiply"]
-    """`set` makes the level a price's mean and keeps its range; `fix` leaves no range."""
+    action: Action
     levels: Levels
     until: date | None = None
     portion: Portion | None = None

@@ -1,27 +1,29 @@
 """The model of a company: built once from its settings and inputs, and then asked many times."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from forecasting.budget.changes import Change, Edit, Portion
+from forecasting.budget.changes import Action, Change, Edit, Portion
 from forecasting.budget.defining import define
 from forecasting.budget.definitions import Definitions
 from forecasting.budget.inputs import Inputs
-from forecasting.budget.lists.changes import booked_dates, changed_lists
+from forecasting.budget.lists.changes import booked_dates, booked_starts, changed_lists
+from forecasting.budget.lists.checks import date_warnings, list_faults
+from forecasting.budget.lists.new_rows import NewRows, with_new_rows
 from forecasting.budget.outlook import Outlook
 from forecasting.budget.paths.followers import with_followers
 from forecasting.budget.paths.forecasts import JointForecasts
 from forecasting.budget.paths.reconcile import reconciled
-from forecasting.budget.paths.responses import estimate_responses
+from forecasting.budget.paths.responses import Response, estimate_responses
 from forecasting.budget.periods import Calendar, Period, first_day
 from forecasting.budget.plans import dated
 from forecasting.budget.settings import BudgetSettings
 from forecasting.budget.variant import Variant
-from forecasting.budget.what_if_settings import AdjustmentSettings, NewValue
+from forecasting.budget.what_if_settings import AdjustmentSettings, NewValue, ScenarioSettings
 from forecasting.errors import ModelError
 from forecasting.rows import CheckRow, failed_check
 
@@ -29,7 +31,7 @@ from forecasting.rows import CheckRow, failed_check
 class Assumption(NamedTuple):
     """One change in a scenario or a question, to some lines or to a list's cells."""
 
-    action: Literal["fix", "multiply", "add"]
+    action: Action
     name: str
     value: NewValue
 
@@ -75,22 +77,37 @@ class Case:
 
 
 class Company:
-    """Asking changes nothing in it, so several threads may ask at once."""
+    """Asking changes no figure in it, so several threads may ask at once."""
 
-    def __init__(self, settings: BudgetSettings, inputs: Inputs, calendar: Calendar) -> None:
+    def __init__(
+        self,
+        settings: BudgetSettings,
+        inputs: Inputs,
+        calendar: Calendar,
+        kept_responses: Mapping[str, Sequence[Response]] | None = None,
+    ) -> None:
+        """With `kept_responses`, the inputs are those that a published review kept.
+
+        Their outlooks are then `settled` already, and nothing is estimated again.
+        """
         self.settings, self.inputs = settings, inputs
         self.markets = inputs.forecast_of_kind("index")
         self.forecasts = JointForecasts(inputs, calendar.now)
         self.definitions = define(settings, inputs, inputs.lists, calendar)
         self.targets = self.definitions.targets
-        responses, unanswered = estimate_responses(inputs)
+        is_kept = kept_responses is not None
+        responses, unanswered = (
+            (kept_responses or {}, []) if is_kept else estimate_responses(inputs)
+        )
         self.structure = replace(self.definitions.structure(), responses=responses)
         self.calendar = self.structure.calendar
         self._pasts: dict[str, Outlook] = {}
-        self.unreconciled = Variant(self.structure, self._forecast)
+        self._last_lists: tuple[object, Case] | None = None
+        """The lists that were changed last, as a search tries many levels on the same ones."""
+        self.unreconciled = Variant(self.structure, inputs.outlook if is_kept else self._forecast)
         """The lines as the models gave them."""
         sums = {name: b.reconcile for name, b in settings.derived.items() if not b.formula}
-        self.unadjusted = reconciled(self.unreconciled, inputs, sums)
+        self.unadjusted = reconciled(self.unreconciled, inputs, {} if is_kept else sums)
         self.budget = self.adjusted(settings.adjustments)
         """The case with the settings' adjustments, which a review publishes."""
         self.warnings = (*self.definitions.warnings, *unanswered, *self.budget.warnings)
@@ -104,34 +121,50 @@ class Company:
     def on_lists(self, definitions: Definitions, case: Case) -> Case:
         """Returns a case on other lists, as a review with those lists would have it."""
         structure = replace(definitions.structure(), responses=self.structure.responses)
-        unadjusted = self.unadjusted.with_points_for().with_structure(structure)
+        unadjusted = self.unadjusted.with_points_for(*case.lines.pointed).with_structure(structure)
         by_line, warnings = _adjustments_by_line(case.stated, definitions, unadjusted)
         lines = case.lines.with_structure(structure, _edits_of(by_line))
         return Case(definitions, lines, by_line, warnings, case.stated, unadjusted)
 
+    def settled(self, name: str) -> Outlook:
+        """Returns a loaded series' forecast, once it is tied to its market and reconciled."""
+        return self.unadjusted.forecast_of(name)
+
     def scenario(self, label: str) -> Case:
-        actions = self.settings.scenarios[label].actions.items()
+        return self.under(self.settings.scenarios[label], f"scenario {label}")
+
+    def under(self, scenario: ScenarioSettings, label: str, with_points: bool = True) -> Case:
+        """Returns the budget under a scenario, whether the settings have it or somebody asks it."""
         changes = [
-            Assumption(action, *change) for action, named in actions for change in named.items()
+            Assumption(action, *change)
+            for action, named in scenario.actions.items()
+            for change in named.items()
         ]
-        return self.assuming(changes, f"scenario {label}")
+        return self.assuming(changes, label, with_points, scenario.rows)
 
     def assuming(
-        self, assumptions: Iterable[Assumption], label: str, with_points: bool = True
+        self,
+        assumptions: Iterable[Assumption],
+        label: str,
+        with_points: bool = True,
+        rows: NewRows | None = None,
     ) -> Case:
-        """Returns the budget with these changes on top. Warnings call them by `label`.
+        """Returns the budget with these changes and rows on top. Warnings call them by `label`.
 
         A level with no date holds from the review's month. Without points, only the paths count.
         """
-        assumptions, case = list(assumptions), self.budget
+        assumptions, case, warnings = list(assumptions), self.budget, list[CheckRow]()
         case = replace(case, lines=case.lines.with_points_for(*((12,) if with_points else ())))
-        if cells := [change for change in assumptions if case.definitions.cell_name(change.name)]:
-            case = self.on_lists(self._with_cells(cells), case)
+        cells = [change for change in assumptions if case.definitions.cell_name(change.name)]
+        if cells or rows:
+            asked, last = (cells, rows, label, with_points), self._last_lists
+            if not last or last[0] != asked:
+                on_other_lists, doubts = self._with_lists_changed(cells, rows or {}, label)
+                case = replace(self.on_lists(on_other_lists, case), warnings=tuple(doubts))
+                last = self._last_lists = asked, case
+            case, warnings = last[1], list(last[1].warnings)
         definitions, variant = case.definitions, case.lines
         edits: dict[str, list[Edit]] = {}
-        warnings = list(
-            booked_dates(self.definitions.keys, cells, first_day(self.calendar.now), label)
-        )
         for action, name, levels in (change for change in assumptions if change not in cells):
             assert not isinstance(levels, date | str)
             changes, unused = _changes_or_warning(
@@ -144,9 +177,12 @@ class Company:
         variant = with_followers(self.unadjusted, variant, edits, self.markets)
         return replace(case, lines=variant, warnings=tuple(warnings))
 
-    def goals(self, name: str) -> Goals:
-        """Returns a line's targets and floor. With `each`, the floor is every item's."""
-        family = self.definitions.families.of_line.get(name)
+    def goals(self, name: str, case: Case | None = None) -> Goals:
+        """Returns a line's targets and floor. With `each`, the floor is every item's.
+
+        A line that only one case has, as that of a new row, needs that case.
+        """
+        family = (case or self.budget).definitions.families.of_line.get(name)
         block = self.settings.derived.get(family.name if family else name)
         floor = block.floor if block and bool(block.each) == bool(family) else None
         return Goals(self.targets.get(name, {}), floor)
@@ -165,17 +201,35 @@ class Company:
             )
         return line
 
-    def _with_cells(self, changes: list[Assumption]) -> Definitions:
-        """Returns the definitions on lists with these cells changed.
+    def _with_lists_changed(
+        self, cells: list[Assumption], rows: NewRows, label: str
+    ) -> tuple[Definitions, list[CheckRow]]:
+        """Returns the definitions on lists with these rows and cells, and what is doubtful in them.
 
-        Raises `ModelError` if that breaks a block that was sound.
+        Raises `ModelError` if that breaks a list, or a block that was sound.
         """
-        lists = changed_lists(self.definitions.keys, changes, first_day(self.calendar.now))
+        first_open, keys = first_day(self.calendar.now), self.definitions.keys
+        with_rows = keys.for_lists(with_new_rows(keys, rows, first_open))
+        lists = changed_lists(with_rows, cells, first_open)
+        known_faults = set(list_faults(keys))
+        for fault in list_faults(keys.for_lists(lists)):
+            if fault not in known_faults:
+                raise ModelError(fault)
         definitions = define(self.settings, self.inputs, lists, self.calendar)
         for name, fault in definitions.faults.items():
             if name not in self.definitions.faults:
                 raise ModelError(fault)
-        return definitions
+        known = [*date_warnings(keys, first_open), *self.definitions.warnings]
+        found = (*date_warnings(definitions.keys, first_open), *definitions.warnings)
+        return definitions, [
+            *booked_dates(with_rows, cells, first_open, label),
+            *booked_starts(keys, with_rows, first_open, label),
+            *(
+                row | {"detail": f"in {label}, {row['detail']}"}
+                for row in found
+                if row not in known
+            ),
+        ]
 
     def _first_open_day(self, name: str) -> date:
         """Returns the review's month, or for a series that stopped long ago the month it did."""

@@ -1,5 +1,6 @@
 """Turns the settings' derived blocks into a recipe for each line."""
 
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
 
@@ -48,6 +49,8 @@ class _Definer:
         self.declarations = self._made = definitions
         self._steps: dict[object, str] = {}
         """The unpublished line for each piece of work that formulas may share."""
+        self._steps_by_text = Counter[str]()
+        """Each text's steps are numbered apart, so that one more row leaves other ids alone."""
         self._without_total: set[str] = set()
         self._holding_flows: set[str] = set()
         """The indices made of flows, as a trailing total is. To divide by one makes a ratio."""
@@ -155,7 +158,8 @@ class _Definer:
 
     def _add_step(self, work: object, text: str, recipe: Recipe) -> str:
         """Adds an unpublished line for a piece of work, and returns its id, made from `text`."""
-        name = self._steps[work] = f"{text} ({len(self._steps)})"
+        self._steps_by_text[text] += 1
+        name = self._steps[work] = f"{text} ({self._steps_by_text[text]})"
         self._add(name, recipe)
         self._made.unnamed.add(name)
         self._made.units[name] = None if isinstance(recipe, Formula) else self._unit(recipe.parts)

@@ -22,7 +22,7 @@ _NAMING = {
     "covenants": (),
     "adjustments": ("series",),
     "comments": ("series",),
-    "scenarios": ("covariates", "set", "add", "multiply"),
+    "scenarios": ("covariates", "expect", "set", "add", "multiply"),
     "solve": ("vary", "series"),
     "report": ("items", "steps"),
 }
@@ -83,7 +83,16 @@ class RenamedSettings:
             }
         if statements := getattr(block, "statements", None):
             changes["statements"] = {title: named(rows) for title, rows in statements.items()}
+        if added := getattr(block, "rows", None) if section == "scenarios" else None:
+            changes["rows"] = {name: [*map(self._new_row, rows)] for name, rows in added.items()}
         return block.model_copy(update=changes)
+
+    def _new_row(self, row: Mapping[str, Any]) -> dict[str, Any]:
+        """Returns a scenario's row with today's name for each item that its cells name."""
+        return {
+            header: self._renames.new_name(header, cell) if isinstance(cell, str) else cell
+            for header, cell in row.items()
+        }
 
     def _named(self, place: str, given: Any) -> Any:
         """Returns a name, a list of names or a table by name, with today's names."""

@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Self, cast
 
 from pydantic import Field, field_validator, model_validator
 
+from forecasting.budget.changes import Action
 from forecasting.budget.plans import Levels, dated
 from forecasting.budget.sheet_rows import SheetRow
 from forecasting.options import Options
@@ -67,15 +68,19 @@ class ScenarioSettings(Options):
     covariates: dict[str, Levels] = {}
     """Like `set`, and it also runs the `wnn` model's own what-if on each series that has these
     covariates."""
+    expect: dict[str, Levels] = {}
+    """New expected values for markets, which keep their ranges: a number, or numbers by date."""
     set: dict[str, NewValue] = {}
-    """New levels by series or list cell: a number, or numbers by date. A cell also takes a date or
-    a word."""
+    """New levels by series or list cell: a number, or numbers by date. A market is held there, with
+    no range. A cell also takes a date or a word."""
     add: dict[str, NewValue] = {}
     """Amounts to add, in the same form. A date in a list takes a time, such as "3 months"."""
     multiply: dict[str, Levels] = {}
     """Factors, in the same form."""
+    rows: dict[str, list[dict[str, float | date | str]]] = {}
+    """For each list, further rows, each with its cells by their headers."""
 
-    @field_validator("covariates", "set", "add", "multiply", mode="before")
+    @field_validator("covariates", "expect", "set", "add", "multiply", mode="before")
     @classmethod
     def _join_dotted_ids(cls, given: object) -> object:
         """Returns the changes by whole series id. Raises ValueError if one has no value."""
@@ -88,25 +93,35 @@ class ScenarioSettings(Options):
 
     @model_validator(mode="after")
     def _require_a_change(self) -> Self:
-        if not any(self.actions.values()):
-            raise ValueError("give set, multiply, add or covariates, such as set = { brent = 100 }")
+        if not any([*self.actions.values(), *self.rows.values()]):
+            raise ValueError(
+                "give set, multiply, add or covariates, such as set = { brent = 100 }, or else "
+                "expect or rows"
+            )
         return self
 
     @property
-    def actions(self) -> Mapping[Literal["fix", "multiply", "add"], Mapping[str, NewValue]]:
-        """Returns the scenario's changes by action, and then by the series or cell to change."""
-        return {"fix": {**self.covariates, **self.set}, "multiply": self.multiply, "add": self.add}
+    def actions(self) -> Mapping[Action, Mapping[str, NewValue]]:
+        """Returns the scenario's changes by action, in the order in which they act."""
+        held = {**self.covariates, **self.set}
+        return {"set": self.expect, "fix": held, "multiply": self.multiply, "add": self.add}
 
     @property
     def assumption(self) -> str:
         """Returns the scenario's description, or else its changes spelt out in words."""
-        words = {"fix": "at", "multiply": "times", "add": "plus"}
-        return self.description or "; ".join(
+        words = {"set": "expected at", "fix": "at", "multiply": "times", "add": "plus"}
+        changes = (
             f"{name} {words[action]} {level}"
             for action, changes in self.actions.items()
             for name, value in changes.items()
             for level in _in_words(value)
         )
+        added = (
+            f"a new {name} ({', '.join(_in_words(cell)[0] for cell in row.values())})"
+            for name, rows in self.rows.items()
+            for row in rows
+        )
+        return self.description or "; ".join([*changes, *added])
 
 
 class SolveSettings(Options):

@@ -10,6 +10,9 @@ from forecasting.names import near_name
 from forecasting.rows import RunRow
 from forecasting.workspace import Workspace
 
+KEPT_INPUTS = "budget_inputs.bin"
+"""The file in a run's folder from which questions are answered."""
+
 
 class PublishedRun(RunRow):
     """A run's row of `runs`, with its folder and the time of any retraction."""
@@ -31,6 +34,11 @@ def find_run(runs: list[PublishedRun], run_id: str) -> PublishedRun:
     if run_id not in by_id:
         raise SettingsError(f"There is no run '{run_id}'. {near_name(run_id, by_id)}")
     return by_id[run_id]
+
+
+def can_be_asked(run: PublishedRun) -> bool:
+    """Returns whether a run still keeps what its budget was built from."""
+    return (run["folder"] / KEPT_INPUTS).exists()
 
 
 def read_run(folder: Path) -> PublishedRun:

@@ -27,7 +27,7 @@ from forecasting.workspace import Workspace
 
 _MANIFEST, _FORMAT = "freightcast-backup.json", 1
 _WAREHOUSE = "warehouse/warehouse.duckdb"
-_COMPRESSED_ALREADY = (".parquet", ".xlsx")
+_COMPRESSED_ALREADY = (".parquet", ".xlsx", ".bin")
 
 
 def back_up(workspace: Workspace, file: Path) -> str:
@@ -47,7 +47,8 @@ def back_up(workspace: Workspace, file: Path) -> str:
             # A published run never changes, so writers need not wait for the rest.
             for path in (path for run in runs for path in _files_in(run)):
                 name = _archive_name(workspace, path)
-                times[name] = _add_file(archive, path, name)
+                with suppress(FileNotFoundError):  # A review may drop an old run's kept inputs.
+                    times[name] = _add_file(archive, path, name)
             inputs = _input_files(workspace, settings) - {file, temporary}
             times |= _add_inputs(
                 archive, workspace, inputs - {workspace.root / name for name in times}

@@ -224,7 +224,11 @@ class Names:
                     f"scenarios.{name}: no series lists {', '.join(scenario.covariates)} under "
                     "covariates. Add them to the series that the scenario is for, or use set"
                 )
-            changes = [*scenario.set.items(), *scenario.multiply.items(), *scenario.add.items()]
+            for list_name in (key for key in scenario.rows if not self.is_cell(f"{key}.*")):
+                offer = near_name(list_name, self.lists)
+                raise ValueError(f"scenarios.{name}.rows: there is no list '{list_name}'. {offer}")
+            tables = (scenario.expect, scenario.set, scenario.multiply, scenario.add)
+            changes = [change for table in tables for change in table.items()]
             for changed, value in (change for change in changes if not self.is_cell(change[0])):
                 if "*" not in changed and not self.budget.block_of(changed):
                     self.loaded(changed, f"scenarios.{name}", "index", "flow", "plan")

@@ -70,6 +70,9 @@ class ReviewSettings(Options):
     the next."""
     backtest_years: int = Field(10, ge=0)
     """How many past years the models are tried on. With 0, none is backtested."""
+    askable_runs: PositiveInt = 6
+    """How many of the newest runs keep what their budget was built from, so that they can be asked
+    questions. The latest run and the approved ones always do."""
     workers: PositiveInt | None = None
     """The processes of one command. By default one for each core."""
     batch_size: PositiveInt = 50

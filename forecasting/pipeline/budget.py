@@ -9,14 +9,17 @@ from threadpoolctl import threadpool_limits
 from forecasting.budget.analyses.as_quoted import quoted_remarks
 from forecasting.budget.analyses.comments import comment_tables
 from forecasting.budget.analyses.descriptions import actuals_only
+from forecasting.budget.analyses.futures import path_rows
 from forecasting.budget.build import build_budget
 from forecasting.budget.inputs import LoadedSeries
 from forecasting.budget.outlook import Outlook
 from forecasting.budget.paths.forecasts import outlook_of
 from forecasting.budget.periods import Calendar, first_day
+from forecasting.catalogue import KEPT_INPUTS
 from forecasting.catalogue.approvals import Approval
 from forecasting.errors import FreightcastError
 from forecasting.execution.cache import budget_path, load_cache, save_cache
+from forecasting.execution.kept_budget import keep_company
 from forecasting.execution.outlooks import stored_outlooks
 from forecasting.execution.run import Run
 from forecasting.execution.topics import OUTCOME, SERIES, Outcome, done
@@ -72,6 +75,9 @@ def _build(data: RunData) -> dict[str, SeriesRow]:
         budget.remarks[name] = f"{remark} {budget.remarks.get(name, '')}".strip()
     for table, columns in budget.tables.items():
         run.budget_store.write_part(table, columns)
+    budgeted = list(dict.fromkeys(budget.tables["budget_totals"].get("series_id", ())))
+    run.budget_store.write_part("budget_paths", path_rows(budget.company, budgeted))
+    keep_company(budget.company, run.budget_store.folder / KEPT_INPUTS)
     for check in budget.tables.records("checks")[:_MOST_LOGGED]:
         if check["severity"] == "error":
             log.error("%s is left out: %s", check["series_id"], check["detail"])

@@ -11,6 +11,7 @@ import pyarrow.parquet as pq
 from forecasting.catalogue import published_runs, read_run
 from forecasting.execution.run import Run
 from forecasting.files import flush_to_disk, move, unfinished_in
+from forecasting.publishing.askable import drop_old_inputs, stage_inputs
 from forecasting.publishing.gather import STREAMED, gather_tables
 from forecasting.publishing.renewal import renewed_database
 from forecasting.reports.html import write_report
@@ -51,6 +52,7 @@ def publish(run: Run, patience: float) -> Published:
                         flush_to_disk(path)
                     _move(staged, final)
                     flush_to_disk(workspace.runs)
+            drop_old_inputs(workspace, run.settings.review.askable_runs)
     run.discard()
     series = pq.read_table(final / "series.parquet").to_pylist()
     return Published(
@@ -63,6 +65,7 @@ def _stage(run: Run, folder: Path, background: Executor) -> Future[None]:
     tables, streamed = gather_tables(run)
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir()
+    stage_inputs(run, folder)
     schema = TABLES[STREAMED].schema
     with pq.ParquetWriter(folder / f"{STREAMED}.parquet", schema, compression="zstd") as file:
         for rows in streamed:

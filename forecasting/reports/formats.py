@@ -101,17 +101,17 @@ def level(value: float) -> str:
 
 def with_unit(value: float, unit: str | None, signed: bool = False) -> str:
     """Returns an amount with its unit. A currency's code goes first, as in "USD 14,200 a day"."""
-    return _beside_unit(amount(value, signed), unit)
+    return beside_unit(amount(value, signed), unit)
 
 
 def step_in_words(size: float, unit: str | None) -> str:
     """Returns a round move in a market as text, such as "USD 1,000 a day" or "1 point"."""
     if (unit or "").startswith("%"):
         return f"{size:g} point{'' if size == 1 else 's'}"
-    return _beside_unit(f"{size:,.12g}", unit)
+    return beside_unit(f"{size:,.12g}", unit)
 
 
-def _beside_unit(text: str, unit: str | None) -> str:
+def beside_unit(text: str, unit: str | None) -> str:
     """Returns a number's text with its unit after it, and any currency's code before it."""
     if not unit:
         return text

@@ -4,7 +4,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
-from forecasting.catalogue import PublishedRun, published_runs
+from forecasting.catalogue import PublishedRun, can_be_asked, published_runs
 from forecasting.catalogue.approvals import Approval, read_approvals, standing
 from forecasting.reports.attention import Point, faults
 from forecasting.reports.formats import with_unit, year_name
@@ -32,7 +32,7 @@ def run_list_page(workspace: Workspace, review_dag: str) -> str:
     approvals = list(standing(read_approvals(workspace)).values())
     rows = [(run, _outline(run["folder"]), _approvals_of(run, approvals)) for run in runs]
     page = templates().get_template("reviews.html")
-    return page.render(rows=rows, dag=review_dag)
+    return page.render(rows=rows, dag=review_dag, can_be_asked=can_be_asked)
 
 
 def report_with_bar(workspace: Workspace, run: PublishedRun) -> str:

@@ -1,5 +1,6 @@
 """The Reviews page. Every route needs Airflow's login and the right to see the review DAG."""
 
+from functools import cache
 from urllib.parse import quote, urlencode
 
 from airflow.api_fastapi.app import get_auth_manager, get_cookie_path
@@ -9,6 +10,8 @@ from fastapi.exception_handlers import http_exception_handler
 from fastapi.responses import FileResponse, HTMLResponse, PlainTextResponse, RedirectResponse
 
 from forecasting.catalogue import published_runs
+from forecasting.questions.page.process import AnsweringProcess
+from forecasting.questions.page.routes import question_routes
 from forecasting.scheduling.environment import REVIEW_DAG, scheduled_workspace
 
 _HEADERS = {"X-Content-Type-Options": "nosniff", "Cache-Control": "private, no-store"}
@@ -21,13 +24,22 @@ app = FastAPI(
 )
 
 
+@cache
+def _answering_process() -> AnsweringProcess:
+    return AnsweringProcess(scheduled_workspace().root)
+
+
+app.include_router(question_routes(_answering_process, is_in_airflow=True))
+
+
 @app.exception_handler(HTTPException)
 async def guide_people(request: Request, error: HTTPException) -> Response:
     """Answers an error: a browser is led to the login and back, and a program gets the status."""
     if not _is_from_a_browser(request):
         return await http_exception_handler(request, error)
     if error.status_code == 401 or error.detail == "Invalid JWT token":
-        back = urlencode({"next": quote(request.url.path)})
+        query = f"?{request.url.query}" if request.url.query else ""
+        back = urlencode({"next": quote(request.url.path) + query})
         login = RedirectResponse(f"{get_auth_manager().get_url_login()}?{back}", headers=_HEADERS)
         # FAB's session outlasts Airflow's token, and with one it leads to the home page instead.
         login.delete_cookie("session", path=get_cookie_path())

@@ -190,6 +190,16 @@ TABLES = {
         "The months of those fiscal years. Their means add up to the year's mean.",
         [SERIES_ID, FISCAL_YEAR, *PERIOD, *UNADJUSTED, BELOW_FLOOR, BASIS, MISFIT],
     ),
+    "budget_paths": Table(
+        "The fiscal years of the markets and the statement's lines in each simulated future. It "
+        "has at most 100 lines: first those that targets and statements name, and then the totals.",
+        [
+            SERIES_ID,
+            FISCAL_YEAR,
+            Column("path", COUNT, "The future's number, from 0. It is the same in every line."),
+            Column("value", NUMBER, "The year's figure in that future; null if it has none."),
+        ],
+    ),
     "budget_scenarios": Table(
         "Every series' fiscal years under each scenario. They are what-ifs, with no probability.",
         [

@@ -14,12 +14,12 @@ from typer.testing import CliRunner
 from forecasting.catalogue import published_runs
 from forecasting.cli import app
 from forecasting.workspace import Workspace
-from tests.manual.pages import PAGES, commands, snippets, steps
+from tests.manual.pages import PAGES, commands, snippets, snippets_on, steps
 from tests.support import PROJECT
 from tests.workspaces import drop, index_file, ledger_file, table_of
 
 FIRST_HOUR = "first-hour.md"
-RUN_ELSEWHERE = {"airflow", "demo", "--send-alert"}  # By test_installing.py and test_mail.py.
+RUN_ELSEWHERE = {"airflow", "demo", "--send-alert", "serve"}  # Other tests run them.
 FILES = {
     "index": index_file(start="2018-01-01"),
     "flow": ledger_file(start="2020-01-01"),
@@ -162,6 +162,15 @@ def test_the_manual_shows_nothing_of_a_kind_that_no_test_runs():
 
 
 def test_the_python_example_runs():
-    ((_, code),) = snippets("python")
+    (code,) = snippets_on("reviews.md", "python")
     exec(code, names := {})
     assert names["forecasts"]["point"].between(150, 175).tolist() == [True] * 10
+
+
+@pytest.mark.filterwarnings("ignore:.*count twice")
+def test_the_python_question_runs(fleet):
+    assert sorted(page for page, _ in snippets("python")) == ["questions.md", "reviews.md"]
+    (code,) = snippets_on("questions.md", "python")
+    with chdir(fleet.parent):
+        exec(code, names := {})
+    assert len(names["lowest_cash"]) == 2000 and names["lowest_cash"].std() > 0

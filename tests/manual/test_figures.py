@@ -20,6 +20,7 @@ TIMED = {
     "reviews": "first_runs one_file demo fleet panel",
     "fleet": "--ships 10",
     "closes": "--ships 10",
+    "questions": "--ships 10 --questions 40",
     "ledger": "100000",
     "ets_speed": "Tourism",
     "bcr_search": "",

@@ -61,6 +61,7 @@ CHANGES = {
 }
 # These act before or after the models. Those of SourceOptions act through the data itself.
 NO_RESULTS = {
+    "askable_runs",
     *("title", "workers", "batch_size", "lock_timeout_seconds", "schedule", "ingest_schedule"),
     *("unit", "forecast", "aggregate", "checks", "expectations", *SourceOptions.model_fields),
     *("review", "series", "derived", "targets", "adjustments", "scenarios", "notify"),

@@ -1,6 +1,7 @@
 """The real scheduler, API server, browser and mail. The tests share them, and run in order."""
 
 import json
+import shutil
 from contextlib import suppress
 from datetime import date
 from types import SimpleNamespace
@@ -9,11 +10,14 @@ import pandas as pd
 import psutil
 import pytest
 
+import forecasting
 from forecasting import review
 from forecasting.commands.approval import approve
 from forecasting.commands.retraction import retract_run
 from forecasting.reports.formats import amount
 from tests.browser import chromium_page
+from tests.questions.browsing import do_everything
+from tests.questions.company import reviewed_company
 from tests.reports.reading import printed_pages
 from tests.scheduling.client import DAILY, DISTANT, REVIEW, local_airflow, log_in, open_reviews
 from tests.scheduling.mail import DOCUMENTED_NOTIFY, mail_server
@@ -158,8 +162,28 @@ def test_reviews_open_under_either_name_of_this_machine_and_after_a_login(live, 
         assert "15 July 2020" in page.inner_text("header")
 
 
+def test_the_page_of_questions_works_behind_the_login(live, tmp_path):
+    workspace, run = reviewed_company(tmp_path)
+    shutil.copytree(run, live.workspace.runs / run.name)
+    with chromium_page() as page:
+        page.goto(live.airflow.address)
+        log_in(page, live.airflow.password)
+        row = open_reviews(page).locator("tbody tr", has_text="15 January 2020")
+        row.get_by_role("link", name="Ask").click()
+        link = do_everything(page, forecasting.open_review(workspace.root))
+        page.context.clear_cookies()
+        page.get_by_role("button", name="Remove all").click()
+        page.get_by_text("You are signed out").wait_for()
+        page.goto(link)
+        log_in(page, live.airflow.password)
+        page.wait_for_selector("#comparison")
+
+
 def test_every_route_needs_a_login_and_none_leads_outside_published(live):
-    for route in ("", "forecasts.duckdb", f"runs/{live.published.name}/report.html"):
+    for route in ("how-much", "scenario.toml"):
+        assert live.airflow.anonymous.get(f"/freightcast/ask/{route}").status_code == 401
+    asking = ("ask", "ask/answer", "ask/line", "ask/answer.xlsx")
+    for route in ("", "forecasts.duckdb", f"runs/{live.published.name}/report.html", *asking):
         assert live.airflow.anonymous.get(f"/freightcast/{route}").status_code == 401
         assert live.airflow.http.get(f"/freightcast/{route}").status_code == 200
     report = live.airflow.http.get(f"/freightcast/runs/{live.published.name}/report.html")

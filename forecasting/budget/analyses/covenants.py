@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from forecasting.budget.analyses.gaps import Gaps
-from forecasting.budget.company import Case, Company
+from forecasting.budget.company import Case
 from forecasting.budget.formulas.parsing import references
 from forecasting.budget.periods import Calendar, Period, first_day, name_of
 from forecasting.budget.plans import by_month, dated
@@ -34,17 +34,17 @@ class DueDates(NamedTuple):
     """A warning for each ledger that some of the tests take as zero before it begins."""
 
 
-def covenant_tables(company: Company) -> tuple[TableRows, dict[str, SeriesRow]]:
+def covenant_tables(case: Case) -> tuple[TableRows, dict[str, SeriesRow]]:
     """Returns the tests, and a row of `series` for each covenant that cannot be tested at all."""
     tables, untested = TableRows(), {}
-    for name, settings in company.settings.covenants.items():
+    for name, settings in case.definitions.settings.covenants.items():
         title = title_of(name, settings.title)
         try:
-            dates = dates_to_test(company.budget, name)
+            dates = dates_to_test(case, name)
             for detail in (*_left_out_in_words(dates.left_out), *dates.doubts):
                 tables.warn(name, "covenant", detail)
             if dates.months:
-                rows = covenant_rows(company.budget, name, dates.months)
+                rows = covenant_rows(case, name, dates.months)
                 labels = {"covenant": name, "title": title, "formula": settings.formula_on_one_line}
                 tables.add("covenant_tests", rows, **labels)
         except ModelError as error:

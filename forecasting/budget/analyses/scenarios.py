@@ -27,7 +27,7 @@ def scenario_tables(company: Company, label: str, budget: Statement) -> TableRow
     for name, years in budget.years.items():
         try:
             if case.lines.differs(name, company.budget.lines):
-                line = _line_in(case, company, name, withholding)
+                line = line_in(case, company, name, withholding)
                 years = scenario_rows(
                     line, company.calendar.years(line.origin), company.goals(name)
                 )
@@ -50,7 +50,7 @@ def scenario_tables(company: Company, label: str, budget: Statement) -> TableRow
     return tables
 
 
-def _line_in(case: Case, company: Company, name: str, withholding: Withholding) -> Outlook:
+def line_in(case: Case, company: Company, name: str, withholding: Withholding) -> Outlook:
     """Returns a line's outlook in a scenario's case, or zeros if the scenario removes its item.
 
     Raises `ModelError` if its arithmetic fails there, or if it is an average whose item is removed.

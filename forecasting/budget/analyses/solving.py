@@ -3,6 +3,7 @@
 No model is refitted.
 """
 
+from collections.abc import Callable
 from contextlib import suppress
 from math import isclose
 from typing import NamedTuple
@@ -13,7 +14,7 @@ from forecasting.budget.analyses.covenants import dates_to_test, expected_figure
 from forecasting.budget.analyses.gaps import Gaps, lacking_months
 from forecasting.budget.analyses.search import first_root, least_level
 from forecasting.budget.analyses.totals import floor_odds, period_figures
-from forecasting.budget.company import Assumption, Case, Company
+from forecasting.budget.company import Assumption, Case, Company, Goals
 from forecasting.budget.periods import Period
 from forecasting.budget.what_if_settings import SolveSettings
 from forecasting.errors import ModelError
@@ -39,28 +40,39 @@ class _Trial(NamedTuple):
 
 def solution_tables(company: Company, name: str, directions: dict[str, int]) -> TableRows:
     """Returns a question's row of `solutions` and the levels tried, or a warning of why not."""
-    tables = TableRows()
+    tables, asked = TableRows(), company.settings.solve[name]
+
+    def case_at(level: float) -> Case:
+        return company.assuming([Assumption("fix", asked.vary, level)], f"solve {name}", False)
+
     try:
-        row, levels = _solve(company, name, directions)
+        row, levels = solution(company, asked, directions, case_at)
     except ModelError as error:
         tables.warn(name, "solve", f"solve.{name} has no answer: {error.sentence}")
         return tables
-    tables.extend("solutions", [row])
-    tables.extend("solution_levels", levels)
+    tables.extend("solutions", [{"name": name, "title": title_of(name, asked.title), **row}])
+    tables.extend("solution_levels", ({"name": name, **level} for level in levels))
     return tables
 
 
-def _solve(company: Company, name: str, directions: dict[str, int]) -> tuple[Record, list[Record]]:
-    """Returns a question's row of `solutions`, and a row for each level that was tried."""
-    asked = company.settings.solve[name]
-    question = _Question(company, asked, directions)
+def solution(
+    company: Company,
+    asked: SolveSettings,
+    directions: dict[str, int],
+    case_at: Callable[[float], Case],
+    goals: Goals | None = None,
+) -> tuple[Record, list[Record]]:
+    """Returns a question's row of `solutions`, and a row for each level that was tried.
+
+    `case_at` gives the company at one level. `goals` replace the series' own targets and floor.
+    """
+    question = _Question(company, asked, directions, goals)
     tried: dict[float, _Trial] = {}
 
     def trial(level: float) -> _Trial:
         if level not in tried:
             try:
-                held = [Assumption("fix", asked.vary, level)]
-                tried[level] = question.trial(company.assuming(held, f"solve {name}", False))
+                tried[level] = question.trial(case_at(level))
             except ModelError as error:  # As when the level makes a formula divide by zero.
                 tried[level], faults[level] = _Trial({"expected": None}), error
         return tried[level]
@@ -84,8 +96,6 @@ def _solve(company: Company, name: str, directions: dict[str, int]) -> tuple[Rec
     else:
         value = first_root(miss, levels)
     row: Record = {
-        "name": name,
-        "title": title_of(name, asked.title),
         "vary": asked.vary,
         "series_id": asked.series,
         "covenant": asked.covenant,
@@ -98,13 +108,19 @@ def _solve(company: Company, name: str, directions: dict[str, int]) -> tuple[Rec
         **(trial(value).figures if value is not None else {}),
         **{f"budget_{column}": figure for column, figure in as_it_stands.items()},
     }
-    return row, [{"name": name, "level": level, **tried[level].figures} for level in sorted(tried)]
+    return row, [{"level": level, **tried[level].figures} for level in sorted(tried)]
 
 
 class _Question:
     """Reads from any case the figures that one question is about."""
 
-    def __init__(self, company: Company, asked: SolveSettings, directions: dict[str, int]) -> None:
+    def __init__(
+        self,
+        company: Company,
+        asked: SolveSettings,
+        directions: dict[str, int],
+        goals: Goals | None,
+    ) -> None:
         calendar, definitions = company.calendar, company.definitions
         self._company, self._asked = company, asked
         years = calendar.years(calendar.now)
@@ -117,6 +133,7 @@ class _Question:
             )
         self._year = years[self.fiscal_year]
         self._series = definitions.line_ids.get(asked.series or "", asked.series or "")
+        self._goals = goals or company.goals(self._series)
         self._is_cost = directions.get(self._series, 1) < 0
         self._require_link()
         candidates = filter(definitions.recipes.__contains__, (*company.targets, self._series))
@@ -168,7 +185,7 @@ class _Question:
 
     def _of_series(self, case: Case) -> tuple[float | None, float, Floats]:
         """Returns the odds of a breach, the expected figure, and each future's shortfall."""
-        line, goals = case.line(self._series), self._company.goals(self._series)
+        line, goals = case.line(self._series), self._goals
         year = self._year
         if lacking := lacking_months(
             line, Period(year.end - 1, 1) if line.aggregation == "end" else year

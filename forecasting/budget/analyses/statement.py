@@ -8,7 +8,7 @@ from forecasting.budget.analyses.misfits import Misfits
 from forecasting.budget.analyses.reconciling import unreconciled_notes
 from forecasting.budget.analyses.totals import PERIOD_TABLES, budget_rows
 from forecasting.budget.analyses.withholding import Withholding
-from forecasting.budget.company import Company
+from forecasting.budget.company import Case, Company
 from forecasting.budget.periods import Period, month_number
 from forecasting.errors import ModelError
 from forecasting.models.catalogue import HEADLINE
@@ -36,8 +36,8 @@ def statement(company: Company) -> Statement:
     found, definitions, inputs = Statement(), company.definitions, company.inputs
     for name in definitions.ledger_lines.borrowed:
         found.series[name] = descriptions.borrowed_row(name, definitions)
-    withholding, basis = Withholding(company.budget), Basis(company.budget)
-    misfits = Misfits(company.budget)
+    withholding, periods = Withholding(company.budget), PeriodRows(company, company.budget)
+    basis, adjusted = periods.basis, company.budget.lines
     for name in definitions.derived_lines():
         balance = definitions.balance_of.get(name)
         if not balance or found.series[balance].get("model"):
@@ -45,7 +45,10 @@ def statement(company: Company) -> Statement:
     loaded = (name for name, line in inputs.series.items() if line.is_budgeted)
     made = (name for name, row in found.series.items() if row.get("model"))
     for name in (*filter(inputs.outlooks.__contains__, loaded), *made):
-        found.years[name] = _add_periods(company, name, basis, misfits, found.tables)
+        found.years[name] = periods.add(name, found.tables)
+        if name in adjusted.changed and definitions.kinds[name] != "plan":
+            months = descriptions.forecast_rows(adjusted.get(name), company.calendar.horizon)
+            found.tables.add("forecasts", months, series_id=name, model=ADJUSTED)
         if name in company.markets or name in definitions.plans:
             withholding.judge(name)
     found.tables.extend("checks", withholding.warnings())
@@ -85,18 +88,21 @@ def _describe_derived(
     return row | {"model": HEADLINE, "aggregation": line.aggregation, "note": note}
 
 
-def _add_periods(
-    company: Company, name: str, basis: Basis, misfits: Misfits, tables: TableRows
-) -> Columns:
-    """Adds a line's years, quarters and months, and returns its years."""
-    calendar, adjusted = company.calendar, company.budget.lines
-    line, unadjusted = adjusted.get(name), company.unadjusted.get(name)
-    rows = budget_rows(line, unadjusted, calendar.years(line.origin), company.goals(name))
-    for size, table in PERIOD_TABLES.items():
-        periods = [Period(month_number(day), size) for day in rows[table]["period_start"]]
-        described = basis.columns(name, line, periods) | misfits.columns(name, periods)
-        tables.add(table, rows[table] | described, series_id=name)
-    if name in adjusted.changed and company.definitions.kinds[name] != "plan":
-        months = descriptions.forecast_rows(line, calendar.horizon)
-        tables.add("forecasts", months, series_id=name, model=ADJUSTED)
-    return rows["budget_totals"]
+class PeriodRows:
+    """Makes any line's years, quarters and months in one case, as they are published."""
+
+    def __init__(self, company: Company, case: Case) -> None:
+        self._company, self._case = company, case
+        self.basis, self._misfits = Basis(case), Misfits(case)
+
+    def add(self, name: str, tables: TableRows) -> Columns:
+        """Adds a line's rows to the tables, and returns its years."""
+        line, unadjusted = self._case.lines.get(name), self._case.unadjusted.get(name)
+        years = self._company.calendar.years(line.origin)
+        rows = budget_rows(line, unadjusted, years, self._company.goals(name, self._case))
+        for size, table in PERIOD_TABLES.items():
+            periods = [Period(month_number(day), size) for day in rows[table]["period_start"]]
+            described = self.basis.columns(name, line, periods)
+            described |= self._misfits.columns(name, periods)
+            tables.add(table, rows[table] | described, series_id=name)
+        return rows["budget_totals"]

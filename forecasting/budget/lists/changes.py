@@ -87,13 +87,26 @@ def booked_dates(
             effect = f"What is paid on {value} is not counted. Give a later date"
         elif action == "add" and passed and all(passed):
             effect = "Its date has passed, and stays"
-        elif action == "fix" and any(passed):
+        elif action in ("set", "fix") and any(passed):
             is_once = column in (sheet.start, sheet.end)
             effect = f"What was paid on its date stays, and is {'not ' * is_once}counted again"
         else:
             continue
         detail = f"{label} changes {name}, but no month before {first_open:%B %Y}. {effect}."
         yield failed_check(name, label.split()[0], "warning", detail)
+
+
+def booked_starts(keys: Keys, with_rows: Keys, first_open: date, label: str) -> Iterator[CheckRow]:
+    """Yields a warning for each row added to the lists that has a date in the booked months."""
+    for key, sheet in with_rows.lists.items():
+        for plain_name in sheet.items.keys() - keys.lists[key].items.keys():
+            item = sheet.items[plain_name]
+            if any(_is_before(cell, first_open) for cell in item.cells.values()):
+                detail = (
+                    f"{label} adds {item.name}, but changes no month before {first_open:%B %Y}. "
+                    "Its earlier days and payments are not counted."
+                )
+                yield failed_check(sheet.name, label.split()[0], "warning", detail)
 
 
 def _is_before(cell: Cell | None, day: date) -> bool:
@@ -138,7 +151,7 @@ def _chosen_items(keys: Keys, key: str, name: str) -> list[str]:
 
 def _changed_cell(cell: Cell | None, action: str, value: object, name: str) -> Cell:
     """Returns the cell after one change. Raises `ModelError` if the change does not suit it."""
-    if action == "fix" and isinstance(value, float | date | str):
+    if action in ("set", "fix") and isinstance(value, float | date | str):
         return Cell.of(value)
     if cell and cell.number is not None and isinstance(value, float):
         return Cell.of(cell.number + value if action == "add" else cell.number * value)

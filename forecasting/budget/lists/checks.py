@@ -30,7 +30,14 @@ def list_faults(keys: Keys) -> Iterator[str]:
 def list_warnings(
     keys: Keys, series: Mapping[str, LoadedSeries], since: date
 ) -> Iterator[CheckRow]:
-    """Yields warnings of items whose dates clash, and of names that are not tied to a list.
+    """Yields warnings of items whose dates clash, and of names that are not tied to a list."""
+    yield from date_warnings(keys, since)
+    yield from _unlisted(keys, series)
+    yield from _unlinked(keys, series)
+
+
+def date_warnings(keys: Keys, since: date) -> Iterator[CheckRow]:
+    """Yields a warning for each item whose dates clash.
 
     Dates clash where an item, such as a charter, lies outside its owner's lifetime or overlaps
     another of that owner's. Days before `since` are in no budget year, and are not judged.
@@ -59,8 +66,6 @@ def list_warnings(
                 yield _dates_warning(list_name, f"{detail} Those days count twice.")
             if last > until:
                 until, latest = last, item
-    yield from _unlisted(keys, series)
-    yield from _unlinked(keys, series)
 
 
 def _links(keys: Keys) -> Iterator[tuple[ItemList, Item, ItemList, str]]:

@@ -86,7 +86,7 @@ class Item:
     def place(self) -> str:
         """Returns the item's name for a message, with its file and row if it has them."""
         name = self.name if self.is_listed else f"{self.name}, which only closed months still have"
-        return f"{self.file} row {self.row} ({name})" if self.file else name
+        return f"{self.file} row {self.row} ({name})" if self.row else name
 
 
 def amended(rows: list[Item], changes_on: str) -> Item:

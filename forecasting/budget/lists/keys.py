@@ -37,6 +37,10 @@ class Keys:
         self._known_owners: dict[tuple[str, str], Belongings] = {}
         self._known_moves: dict[tuple, ByDate[Belongings]] = {}
 
+    def for_lists(self, lists: Iterable[ItemList]) -> "Keys":
+        """Returns the keys of the same lists after their rows have changed."""
+        return Keys(lists, filter(None, self._wanted))
+
     def key(self, name: str) -> str:
         """Returns the key that a name stands for. A list also goes by the header over its names."""
         return self._aliases.get(plain_column(name), plain_column(name))

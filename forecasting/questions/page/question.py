@@ -1,0 +1,264 @@
+"""The changes that a person has made on the page, as one scenario and in words."""
+
+from datetime import date, timedelta
+from operator import add, mul
+from typing import Any, Literal
+
+from forecasting.budget.lists.items import Item, ItemList
+from forecasting.budget.lists.new_rows import with_new_rows
+from forecasting.budget.periods import first_day
+from forecasting.budget.what_if_settings import ScenarioSettings
+from forecasting.errors import ModelError, QuestionError
+from forecasting.names import plain_item
+from forecasting.options import Options
+from forecasting.questions.open_run import as_scenario
+from forecasting.questions.page.choices import Choices
+from forecasting.questions.page.fields import (
+    cell_in,
+    columns_in_order,
+    day_in,
+    filled_cells,
+    is_in_percent,
+    number_in,
+)
+from forecasting.reports.formats import beside_unit
+
+# The setting for each way to move a line, in the order in which a scenario's changes act.
+_SETTINGS = {"expect": "expect", "hold": "set", "percent": "multiply", "add": "add"}
+# A figure this many times larger or smaller than its like is probably in another unit.
+_ODD_FACTOR = 8
+
+
+class Entry(Options):
+    """One filled form, with its fields as they were typed."""
+
+    kind: Literal["move", "cell", "row", "end"]
+    name: str
+    """The line to move, or the list."""
+    how: Literal["expect", "hold", "percent", "add"] = "hold"
+    item: str = ""
+    column: str = ""
+    value: str = ""
+    start: str = ""
+    until: str = ""
+    cells: dict[str, str] = {}
+
+    @property
+    def subject(self) -> tuple[str, str, str] | None:
+        """Returns what two entries share if they change the same line or cell."""
+        return (self.name, self.item, self.column) if self.kind in ("move", "cell") else None
+
+
+class Question:
+    """Joins entries into one scenario. Raises `QuestionError` at the first that is wrong."""
+
+    def __init__(self, choices: Choices, entries: list[Entry]) -> None:
+        self._choices, self._opened = choices, choices.opened
+        self.keys = self._opened.company.definitions.keys
+        """The lists, with the question's new rows."""
+        self._changes: dict[str, dict[str, Any]] = {
+            key: {} for key in (*_SETTINGS.values(), "rows")
+        }
+        self.doubts: list[str] = []
+        self.new_items: list[tuple[ItemList, Item]] = []
+        makers = {"move": self._move, "cell": self._cell, "row": self._row, "end": self._end}
+        self.labels = [makers[entry.kind](entry) for entry in entries]
+
+    @property
+    def settings(self) -> dict[str, dict[str, Any]]:
+        """Returns the scenario's settings. A level that holds from the start has no date."""
+        first_open = self._opened.first_open
+        return {
+            key: {
+                name: to[first_open] if isinstance(to, dict) and [*to] == [first_open] else to
+                for name, to in changes.items()
+            }
+            for key, changes in self._changes.items()
+            if changes
+        }
+
+    @property
+    def scenario(self) -> ScenarioSettings | None:
+        return as_scenario(self.settings)
+
+    def _move(self, entry: Entry) -> str:
+        """Records a move of a market, a plan or a ledger's lines, and returns it in words."""
+        if not (moved := self._choices.movable.get(entry.name)) or entry.how not in moved.ways:
+            raise QuestionError(f"{entry.name} cannot be moved so in this review.", "name")
+        number, start = number_in(entry.value, "value"), self._start(entry)
+        if "%" in entry.value and entry.how != "percent" and "%" not in (moved.unit or ""):
+            raise QuestionError('For a percentage, choose "By a percentage" above.', "value")
+        if entry.how == "percent" and number < -100:
+            raise QuestionError("Nothing falls by more than 100%.", "value")
+        later_ways = list(_SETTINGS.values())[list(_SETTINGS).index(entry.how) + 1 :]
+        if any(entry.name in self._changes[key] for key in later_ways):
+            raise QuestionError(
+                f"{moved.title} has a change that would act on top of this one. Remove that one "
+                "first, and add it again afterwards.",
+                "how",
+            )
+        until = day_in(entry.until, "until") if entry.until else None
+        if until and (until < start or entry.how in ("expect", "hold")):
+            raise QuestionError("Give a day after the first, or leave this empty.", "until")
+        until = until if until and until < self._end_of_budget else None
+        changes, when = self._changes[_SETTINGS[entry.how]], self._in_words(start, until)
+        figure = beside_unit(f"{abs(number):,.12g}", moved.unit) + " a month" * moved.is_summed
+        if entry.how in ("percent", "add"):
+            is_factor, side = entry.how == "percent", "up" if number >= 0 else "down"
+            step = 1 + number / 100 if is_factor else number
+            levels = changes.get(entry.name, {})
+            changes[entry.name] = _on_top(levels, step, start, until, is_factor)
+            figure = f"{abs(number):.12g} points" if moved.unit == "%" else figure
+            share = f"{abs(number):.12g}%" + " of its level" * (moved.unit == "%")
+            return f"{moved.title} {side} {share if is_factor else figure}{when}"
+        changes[entry.name] = _from_then_on(changes.get(entry.name), number, start)
+        self._doubt_size(moved.title, number, [moved.level or 0])
+        verb = "expected at" if entry.how == "expect" else "held at"
+        return f"{moved.title} {verb} {'−' * (number < 0)}{figure}{when}"
+
+    def _cell(self, entry: Entry) -> str:
+        """Records a new value for one cell, and returns it in words."""
+        sheet, item = self._item(entry)
+        start = self._start(entry)
+        value = self._set_cell(sheet, item, entry.column, entry.value, "value", start)
+        before = sheet.cell(item.row_on(start), entry.column)
+        was = f", in place of {self._choices.shown(sheet, entry.column, before)}" if before else ""
+        return f"{item.name}: {value}{self._in_words(start)}{was}"
+
+    def _end(self, entry: Entry) -> str:
+        """Records an item's last day and what is paid on it, and returns that in words."""
+        sheet, item = self._item(entry)
+        day = day_in(entry.value, "value")
+        if day < self._opened.first_open:
+            raise self._too_early("value")
+        words = [self._set_cell(sheet, item, sheet.end, entry.value, "value")]
+        for column in self._choices.paid_at_end(sheet):
+            if text := entry.cells.get(column, "").strip():
+                words.append(self._set_cell(sheet, item, column, text, f"cells.{column}"))
+            elif not (cell := sheet.cell(item, column)) or not cell.number:
+                self.doubts.append(f"{item.name} has no {sheet.columns[column]}, so none is paid.")
+        return f"{item.name}: {', '.join(words)}"
+
+    def _row(self, entry: Entry) -> str:
+        """Records a new row, and returns it in words."""
+        sheet, row, words = self._sheet(entry), {}, []
+        for column, header in columns_in_order(sheet).items():
+            text = entry.cells.get(column, "").strip()
+            if text or column == sheet.start:
+                row[header] = value = cell_in(text, sheet, column, f"cells.{column}")
+                words.append(self._cell_in_words(sheet, column, value))
+        if name := entry.item.strip():
+            row = {sheet.name: name, **row}
+        try:
+            lists = with_new_rows(self.keys, {sheet.name: [row]}, self._opened.first_open)
+        except ModelError as error:
+            column = getattr(error, "column", sheet.key)
+            field = "item" if column == sheet.key else f"cells.{column}"
+            raise QuestionError(error.sentence[0].upper() + error.sentence[1:], field) from None
+        self.keys = self.keys.for_lists(lists)
+        item = list(self._sheet(entry).items.values())[-1]
+        self.new_items.append((self._sheet(entry), item))
+        self._changes["rows"].setdefault(sheet.name, []).append({sheet.name: item.name, **row})
+        return f"{item.name}{' is added' * bool(name)}: {', '.join(words)}"
+
+    def _set_cell(
+        self,
+        sheet: ItemList,
+        item: Item,
+        column: str,
+        text: str,
+        field: str,
+        start: date | None = None,
+    ) -> str:
+        """Records a cell's new value, and returns its header and that value in words."""
+        if column not in sheet.columns:
+            raise QuestionError(f"The list {sheet.name} has no such column.", "column")
+        value, start = cell_in(text, sheet, column, field), start or self._opened.first_open
+        changes, name = self._changes["set"], f"{sheet.name}.{item.name}.{column}"
+        if isinstance(value, float):
+            changes[name] = _from_then_on(changes.get(name), value, start)
+        elif start == self._opened.first_open:
+            changes[name] = value
+        else:
+            raise QuestionError("Only a number can change from a later day. Empty this.", "start")
+        return self._cell_in_words(sheet, column, value)
+
+    def _cell_in_words(self, sheet: ItemList, column: str, value: float | date | str) -> str:
+        """Returns a header and a value, and notes a number that is unlike its column's others."""
+        if isinstance(value, float):
+            others = [cell.number or 0 for cell in filled_cells(sheet, column)]
+            self._doubt_size(f"The {sheet.columns[column]}", value, others)
+            value = f"{100 * value:.10g}%" if is_in_percent(sheet, column) else f"{value:,.12g}"
+        return f"{sheet.columns[column]} {_day(value) if isinstance(value, date) else value}"
+
+    def _doubt_size(self, title: str, number: float, others: list[float]) -> None:
+        """Notes a figure that is far from all of the others."""
+        sizes = [abs(other) for other in others if other]
+        if (
+            number
+            and sizes
+            and not min(sizes) / _ODD_FACTOR < abs(number) < max(sizes) * _ODD_FACTOR
+        ):
+            nearest = min(sizes, key=lambda size: abs(size - abs(number)))
+            self.doubts.append(
+                f"{title} of {number:,.12g} is far from the review's {nearest:,.6g}. "
+                "Check its unit."
+            )
+
+    def _sheet(self, entry: Entry) -> ItemList:
+        if not (sheet := self.keys.lists.get(self.keys.key(entry.name))):
+            raise QuestionError(f"This review has no list {entry.name}.", "name")
+        return sheet
+
+    def _item(self, entry: Entry) -> tuple[ItemList, Item]:
+        sheet = self._sheet(entry)
+        if not (item := sheet.items.get(plain_item(entry.item))):
+            raise QuestionError(f"The list {sheet.name} has no {entry.item or 'rows'}.", "item")
+        return sheet, item
+
+    @property
+    def _end_of_budget(self) -> date:
+        calendar = self._opened.company.calendar
+        return first_day(calendar.end(calendar.now))
+
+    def _start(self, entry: Entry) -> date:
+        """Returns the day from which an entry holds, which must lie in the months to come."""
+        start = day_in(entry.start, "start") if entry.start else self._opened.first_open
+        if start < self._opened.first_open:
+            raise self._too_early("start")
+        if start >= self._end_of_budget:
+            last = _day(self._end_of_budget - timedelta(days=1))
+            raise QuestionError(f"The review ends on {last}. Give an earlier day.", "start")
+        return start
+
+    def _too_early(self, field: str) -> QuestionError:
+        first = _day(self._opened.first_open)
+        return QuestionError(f"What has happened stays. Give a day from {first} on.", field)
+
+    def _in_words(self, start: date, until: date | None = None) -> str:
+        since = f" from {_day(start)}" if start > self._opened.first_open else ""
+        return since + (f" to {_day(until)}" if until else "")
+
+
+def _day(day: date) -> str:
+    return f"{day.day} {day:%b %Y}"
+
+
+def _from_then_on(levels: object, level: float, start: date) -> dict[date, float]:
+    """Returns levels by date, with a new one in place of all from its first day on."""
+    earlier = levels if isinstance(levels, dict) else {}
+    return {day: held for day, held in earlier.items() if day < start} | {start: level}
+
+
+def _on_top(
+    levels: dict[date, float], step: float, start: date, until: date | None, is_factor: bool
+) -> dict[date, float]:
+    """Returns factors or amounts by date, with one more on top from `start` to `until`."""
+    joined, nothing = (mul, 1.0) if is_factor else (add, 0.0)
+    ends = [until + timedelta(days=1)] if until else []
+    result, level = {}, nothing
+    for day in sorted({*levels, start, *ends}):
+        level = levels.get(day, level)
+        is_within = start <= day <= (until or date.max)
+        result[day] = round(joined(level, step), 12) if is_within else level
+    return result
