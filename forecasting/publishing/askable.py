@@ -25,7 +25,7 @@ def drop_old_inputs(workspace: Workspace, count: int) -> None:
     standing = [run for run in runs if not run["retracted_at"]]
     newest = sorted(standing, key=lambda run: run["created_at"])[-count:]
     spared = {run["run_id"] for run in (*standing[:1], *newest)}
-    spared |= {each.run_id for each in read_approvals(workspace) if not each.undone_at}
+    spared |= {each.run_id or "" for each in read_approvals(workspace) if not each.undone_at}
     for run in (run for run in runs if run["run_id"] not in spared):
         with suppress(PermissionError):  # On Windows a page may have it open. It goes next time.
             (run["folder"] / KEPT_INPUTS).unlink(missing_ok=True)

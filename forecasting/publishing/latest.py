@@ -12,7 +12,7 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-from forecasting.catalogue import published_runs
+from forecasting.catalogue import KEPT_INPUTS, published_runs
 from forecasting.errors import FreightcastError
 from forecasting.files import flush_to_disk, move
 from forecasting.progress import log
@@ -76,7 +76,7 @@ def _renew(workspace: Workspace, latest: Path, staged: Path, last: Path) -> None
 
 
 def _is_kept(path: Path) -> bool:
-    return path.is_file() and not path.name.startswith(_OFFICES_LOCK)
+    return path.is_file() and path.name != KEPT_INPUTS and not path.name.startswith(_OFFICES_LOCK)
 
 
 def _receipt(latest: Path) -> dict | None:

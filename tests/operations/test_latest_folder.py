@@ -8,7 +8,7 @@ import threading
 import pytest
 
 from forecasting import review
-from forecasting.catalogue import published_runs
+from forecasting.catalogue import KEPT_INPUTS, published_runs
 from forecasting.commands.retraction import retract_run
 from forecasting.publishing import latest as latest_folder
 from tests.operations.test_windows import on_windows
@@ -20,7 +20,10 @@ def copied_run(root):
     latest = root / "published" / "latest"
     run_id = json.loads((latest / "run.json").read_text())["run_id"]
     for path in (root / "published" / "runs" / run_id).iterdir():
-        assert (latest / path.name).read_bytes() == path.read_bytes()
+        if path.name == KEPT_INPUTS:
+            assert not (latest / path.name).exists()
+        else:
+            assert (latest / path.name).read_bytes() == path.read_bytes()
     return run_id
 
 

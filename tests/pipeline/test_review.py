@@ -147,7 +147,7 @@ def test_new_code_or_a_damaged_file_empties_the_cache(tmp_path, monkeypatch):
 def test_example_queries_status_and_a_read_only_query(reviewed):
     root, examples = reviewed[0].root, sorted((PROJECT / "sql" / "examples").glob("*.sql"))
     assert examples
-    for example in examples:
+    for example in examples[:6]:  # The others need a target and a floor: see tests/questions.
         assert len(query(reviewed[0], example.read_text())), example.name
     assert freightcast("query", root, examples[0], "--csv").stdout.count("\n") > 1
     assert (

@@ -112,6 +112,9 @@ def test_paths_are_the_futures_of_budget_paths_and_give_the_published_odds(compa
     both = query(company.workspace, (PROJECT / "sql/examples/07_both_fall_short.sql").read_text())
     wanted = ((year["result"] <= 25_000) & (year["cash"] < 9_000)).mean()
     assert 0 < wanted == pytest.approx(both["chance_of_both"].item())
+    worst = query(company.workspace, (PROJECT / "sql/examples/08_worst_futures.sql").read_text())
+    wanted = year.nsmallest(200, "result")["freight"].mean()
+    assert worst.set_index("series_id")["in_the_worst_tenth"]["freight"] == pytest.approx(wanted)
 
 
 @pytest.mark.parametrize(

@@ -123,8 +123,11 @@ def main() -> None:
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # So that no stray print spoils a reply.
     threadpool_limits(1)
     answering = Answering(Workspace.at(sys.argv[1]))
-    while sys.stdin.buffer.peek(1):
-        action, query = pickle.load(sys.stdin.buffer)
+    while True:
+        try:
+            action, query = pickle.load(sys.stdin.buffer)
+        except EOFError:
+            return
         try:
             reply = answering.reply(action, query)
         except Exception:
