@@ -96,6 +96,7 @@ class Company:
         self.definitions = define(settings, inputs, inputs.lists, calendar)
         self.targets = self.definitions.targets
         is_kept = kept_responses is not None
+        self._read = inputs.outlook if is_kept else self.forecasts.outlook
         responses, unanswered = (
             (kept_responses or {}, []) if is_kept else estimate_responses(inputs)
         )
@@ -104,7 +105,7 @@ class Company:
         self._pasts: dict[str, Outlook] = {}
         self._last_lists: tuple[object, Case] | None = None
         """The lists that were changed last, as a search tries many levels on the same ones."""
-        self.unreconciled = Variant(self.structure, inputs.outlook if is_kept else self._forecast)
+        self.unreconciled = Variant(self.structure, self._forecast)
         """The lines as the models gave them."""
         sums = {name: b.reconcile for name, b in settings.derived.items() if not b.formula}
         self.unadjusted = reconciled(self.unreconciled, inputs, {} if is_kept else sums)
@@ -193,7 +194,7 @@ class Company:
 
     def _forecast(self, name: str) -> Outlook:
         """Returns a loaded line's outlook, and keeps a copy of its past for `past_of`."""
-        line = self.forecasts.outlook(name)
+        line = self._read(name)
         if name not in self._pasts:
             nothing, past = np.zeros(0), line.monthly.copy()
             self._pasts[name] = Outlook(
@@ -233,7 +234,7 @@ class Company:
 
     def _first_open_day(self, name: str) -> date:
         """Returns the review's month, or for a series that stopped long ago the month it did."""
-        line, now = self.inputs.outlooks.get(name), self.calendar.now
+        line, now = self._pasts.get(name) or self.inputs.outlooks.get(name), self.calendar.now
         return first_day(line.origin if line and self.calendar.end(line.origin) <= now else now)
 
 
