@@ -80,7 +80,10 @@ def test_trust_uses_each_kinds_yardstick_and_models_are_ranked_by_error(page, fo
     cells = page.locator(".trust tr", has_text="Ledger: debit").locator("td").all_inner_texts()
     assert cells[0] == f"{debit.coverage_80:.0%} of {debit.cases:.0f}"
     assert cells[1] == f"{debit.year_coverage_80:.0%} of {debit.year_cases:.0f}"
-    assert cells[-1] == "the same month last year"
+    assert cells[-2] == "the same month last year"
+    assert debit.relative_mae != debit.benchmark_relative_mae
+    side = "smaller" if debit.relative_mae < 1 else "larger"
+    assert cells[-1] == f"{abs(debit.relative_mae - 1):.0%} {side}"
     ranked = page.locator(".line[data-series=rate] .ranking .short").all_text_contents()
     assert ranked[:3] == scores.query("series_id == 'rate'").sort_values("mae")["model"].tolist()
     (helped,) = table_of(folder, "adjustment_record")["helped"]
