@@ -19,6 +19,9 @@ _PERSISTENCES = (0.5, 0.9, 0.99)
 _STEP_VARIANCES = (1e-6, 1e-4, 1e-3, 1e-2)
 # Slopes are held inside this bound, so that no path explodes.
 _BOUND = 0.999
+# A month that misses by more than this many standard deviations moves the coefficients no further
+# (Huber's rule). Otherwise one crash is taken for a slope of one, and so repeats every month.
+_LARGEST_SURPRISE = 2.0
 
 
 class Arar(Model):
@@ -38,6 +41,11 @@ class Arar(Model):
         (_, state, noise, innovation), (persistence, step_variance) = min(
             fits, key=lambda fit: fit[0][0]
         )
+        last = y[-1]
+        if self.differenced:  # A crash has moved the level, but only a usual change goes on.
+            limit = _LARGEST_SURPRISE * np.sqrt(noise)
+            usual = float(np.clip(innovation, -limit, limit))
+            last, innovation = last - innovation + usual, usual
         return {
             "centre": centre,
             "unit": unit,
@@ -46,7 +54,7 @@ class Arar(Model):
             "persistence": persistence,
             "step_sd": np.sqrt(step_variance * noise),
             "noise_sd": np.sqrt(noise),
-            "last": [y[-1], innovation],
+            "last": [last, innovation],
         }
 
     def predict(self, parameters: Parameters, history: History, task: Task) -> Forecast:
@@ -110,8 +118,10 @@ def _filter(
         pull = covariance @ loading
         variance = 1 + loading @ pull
         innovation = y[t] - loading @ state
-        state += pull * innovation / variance
-        covariance -= np.outer(pull, pull) / variance
+        usual_miss = np.sqrt(variance * (1 + squares) / t)
+        weight = min(1.0, _LARGEST_SURPRISE * usual_miss / (abs(innovation) + 1e-300))
+        state += weight * pull * innovation / variance
+        covariance -= weight * np.outer(pull, pull) / variance
         squares += innovation**2 / variance
         log_variances += np.log(variance)
     noise = squares / (len(y) - 1)

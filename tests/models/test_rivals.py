@@ -62,6 +62,13 @@ def test_models_of_changes_continue_a_line(name):
     np.testing.assert_allclose(forecast(name, line).point[:3], [340, 342, 344], atol=1.5)
 
 
+def test_darar_does_not_expect_a_crash_to_repeat_every_month():
+    steps = np.append(0.1 * np.random.default_rng(0).normal(size=200), [-0.1, -0.2, -0.4, -1.0])
+    prices = 1000 * np.exp(steps.cumsum())
+    a_year_on = forecast("darar", prices).paths[:, 11]
+    assert np.median(a_year_on) > 0.1 * prices[-1] and a_year_on.std() > 0.1 * prices[-1]
+
+
 def test_theta_continues_a_line_and_a_season():
     values = (100 + np.arange(132)) * (1 + 0.2 * np.sin(np.arange(132) * np.pi / 6))
     for name in ("theta", "log_theta"):
