@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from forecasting import review
+from forecasting.models.headline.prices import _centred_on
 from forecasting.models.runner import Runner
 from forecasting.series.calendar import as_day, month_of
 from forecasting.series.curve import Quotes
@@ -138,6 +139,15 @@ def test_a_sale_at_a_fresh_curves_price_neither_gains_nor_loses(step, premium):
     np.testing.assert_allclose(paths.mean(axis=0), price, rtol=1e-9)
     lower, median, upper = np.quantile(paths[:, 11], [0.1, 0.5, 0.9])
     assert lower < price < upper and (step < 0.03 or upper - median > median - lower)
+
+
+def test_a_curve_just_under_the_paths_mean_leaves_their_median_and_ranges_as_calibrated():
+    paths = np.random.default_rng(0).lognormal(0, 0.6, (2000, 3))
+    prices, levels = 0.98 * paths.mean(axis=0), [0.025, 0.1, 0.5, 0.9, 0.975]
+    centred = _centred_on(prices, np.ones(3), paths, positive=True)
+    np.testing.assert_allclose(centred.mean(axis=0), prices)
+    np.testing.assert_allclose(*(np.quantile(p, levels, axis=0) for p in (centred, paths)), 1e-3)
+    np.testing.assert_array_equal(centred.argsort(axis=0), paths.argsort(axis=0))
 
 
 def test_a_stale_or_borrowed_curve_does_not_set_the_mean():

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from forecasting.models.headline.calibration import calibrate
 from forecasting.models.runner import Runner
 from forecasting.series.scale import Scale
 from tests.support import monthly_series, random_walk, reference_series, whole_history
@@ -25,6 +26,29 @@ def test_a_rate_that_has_rested_near_zero_gets_a_range_in_points(floor, size):
     lower, upper = np.quantile(forecast.paths[:, :12].mean(axis=1), [0.1, 0.9]) / size
     assert Scale.of(history).shape == "linear" and list(forecast.weights) == ["momentum"]
     assert rate[-1] - 2 < lower < rate[-1] < upper < rate[-1] + 2
+
+
+def test_a_rate_that_begins_to_rise_after_calm_years_goes_on_rising_with_room_to_spare():
+    calm = -0.3 + np.random.default_rng(0).normal(0, 0.03, 96).cumsum()
+    rate = np.append(calm, calm[-1] + np.cumsum([0.07, 0.1, 0.25, 0.3, 0.25]))
+    forecast = Runner().forecast("headline", whole_history(monthly_series(rate)))
+    assert list(forecast.weights) == ["momentum"] and forecast.point[5] > rate[-1] + 0.3
+    assert np.quantile(forecast.paths[:, 5], 0.9) > rate[-1] + 1
+
+
+def test_a_seasonal_spread_is_not_taken_for_a_rate_on_the_move():
+    spread = np.sin(np.arange(120) * np.pi / 6) + np.random.default_rng(0).normal(0, 0.05, 120)
+    forecast = Runner().forecast("headline", whole_history(monthly_series(spread)))
+    assert "momentum" not in forecast.weights
+
+
+def test_turmoil_that_follows_calm_years_gets_ranges_of_its_own_size():
+    steps = np.random.default_rng(0).normal(size=108) * np.r_[np.ones(96), np.full(12, 8)]
+    errors = np.full((108, 10), np.nan)
+    for origin in range(108):
+        errors[origin, : 108 - origin] = steps[origin : origin + 10].cumsum()
+    size = calibrate(errors, np.abs(steps[:96]).mean(), 108, is_like_a_rate=True).sizes[0]
+    assert size > 0.8 * np.abs(steps[96:]).mean()
 
 
 def test_fed_funds_at_its_peak_has_a_range_that_a_treasurer_would_accept():

@@ -23,8 +23,9 @@ _NEAR_MONTHS = MIN_PATH_MONTHS
 _FAR_GROWTH, _FAR_ORIGINS = 0.3, 60
 # The share of a one-month error's variance that does not carry over: nearly all of a move stays.
 _PRIOR_NOISE = 0.1
-# How far volatility follows the last few months. It clusters in markets.
-_RESPONSIVENESS = 0.35
+# How far volatility follows the last few months. It clusters in markets, and far more in an
+# interest rate, which rests for years and then moves for months on end.
+_RESPONSIVENESS, _RATE_RESPONSIVENESS = 0.35, 0.7
 # The Student shape is worth this many origins, since one record holds too few crises.
 _SHAPE_ORIGINS = 200
 # New errors run larger than the old ones that the weights were fitted to.
@@ -78,7 +79,9 @@ class ErrorModel:
         return errors.T * self.sizes
 
 
-def calibrate(errors: Floats, usual_step: float, months: int) -> ErrorModel:
+def calibrate(
+    errors: Floats, usual_step: float, months: int, is_like_a_rate: bool = False
+) -> ErrorModel:
     """Returns the distribution of today's forecast errors, learnt from earlier origins' errors.
 
     `errors` is by (origin, horizon), for consecutive origins up to last month, and NaN if unknown.
@@ -87,7 +90,8 @@ def calibrate(errors: Floats, usual_step: float, months: int) -> ErrorModel:
     known = np.isfinite(errors)
     near = known & (np.arange(errors.shape[1]) < _NEAR_MONTHS)
     limit = outlier_limit(errors[near])
-    volatility = _volatility(errors[:, 0].clip(-limit, limit), usual_step)
+    responsiveness = _RATE_RESPONSIVENESS if is_like_a_rate else _RESPONSIVENESS
+    volatility = _volatility(errors[:, 0].clip(-limit, limit), usual_step, responsiveness)
     standardised = np.where(known, errors, 0.0) / volatility[:-1, None]
     weights = known * 0.5 ** (np.arange(len(errors))[::-1, None] / _ERROR_HALF_LIFE_ORIGINS)
     misses = np.minimum(np.abs(standardised), limit / volatility[:-1, None])
@@ -110,7 +114,7 @@ def outlier_limit(errors: Floats) -> float:
     return _OUTLIER_MULTIPLE * large or np.inf
 
 
-def _volatility(first_errors: Floats, usual_step: float) -> Floats:
+def _volatility(first_errors: Floats, usual_step: float, responsiveness: float) -> Floats:
     """Returns the expected size of a one-month error as known at each origin, and lastly now."""
     known = np.append(True, np.isfinite(first_errors))
     counts = np.append(_VOLATILITY_PRIOR_ORIGINS, known[1:])
@@ -119,10 +123,12 @@ def _volatility(first_errors: Floats, usual_step: float) -> Floats:
     def fading_mean(half_life: float) -> Floats:
         return fading_sum(sizes, half_life) / fading_sum(counts, half_life)
 
-    blend = _RESPONSIVENESS * fading_mean(_FAST_MONTHS)
-    blend += (1 - _RESPONSIVENESS) * fading_mean(_SLOW_MONTHS)
-    long_run = sizes.sum() / counts.sum()
-    return np.maximum(blend, _CALMEST * long_run or 1.0)
+    blend = responsiveness * fading_mean(_FAST_MONTHS)
+    blend += (1 - responsiveness) * fading_mean(_SLOW_MONTHS)
+    # Each origin has the floor that it knew. A floor raised by later turmoil would make the calm
+    # years' errors look small beside it, and so narrow every range.
+    volatility = np.maximum(blend, _CALMEST * sizes.cumsum() / counts.cumsum())
+    return np.where(volatility > 0, volatility, volatility[-1] or 1.0)
 
 
 def _near_sizes(misses: Floats, weights: Floats) -> Floats:

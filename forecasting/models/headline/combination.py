@@ -22,6 +22,8 @@ _MEMBERS: dict[Kind, tuple[str, ...]] = {
 # A series moves one way if more than this share of a year's steps is left as its net move. The
 # share is 0.3 in a random walk, and under 0.5 in freight and oil.
 _ONE_WAY, _JUDGED_MONTHS = 0.6, 240
+# A step is like the last if they correlate by more than this. Monthly means of a walk give 0.25.
+_FOLLOWING = 0.5
 # `reversion` needs a year, so no earlier origin has every member.
 _FIRST_ORIGIN = 12
 # The latest day's departure from its month's mean fades a little with each month ahead.
@@ -64,7 +66,7 @@ def _usual_members(history: History) -> tuple[str, ...]:
     """Returns the names of the models to combine where the settings name none.
 
     An index that moves one way for years, like a rate that a committee sets, has no norm to return
-    to. It gets `momentum` alone.
+    to. It gets `momentum` alone, and so does a rate that has only begun to move in that way.
     """
     months = history.monthly[-_JUDGED_MONTHS:]
     if history.kind == "index" and len(months) > 2 * PERIOD:
@@ -72,9 +74,24 @@ def _usual_members(history: History) -> tuple[str, ...]:
         yearly_moves = np.convolve(steps, np.ones(PERIOD), "valid")
         one_way_move = _ONE_WAY * PERIOD * np.abs(steps).mean()
         is_above_rounding = one_way_move > 1e-9 * np.abs(months).mean()
-        if is_above_rounding and np.abs(yearly_moves).mean() > one_way_move:
+        is_one_way = np.abs(yearly_moves).mean() > one_way_move
+        if is_above_rounding and (
+            is_one_way or (_steps_follow_on(steps) and is_like_a_rate(history))
+        ):
             return ("momentum",)
     return _MEMBERS[history.kind]
+
+
+def is_like_a_rate(history: History) -> bool:
+    """Returns whether the series is an index that has been near zero, as interest rates have."""
+    return history.kind == "index" and Scale.of(history).shape == "linear"
+
+
+def _steps_follow_on(steps: Floats) -> bool:
+    """Returns whether each step is much like the last, and not merely because of a season."""
+    steps = steps - steps.mean()
+    after_a_month, after_a_year = (steps[lag:] @ steps[:-lag] for lag in (1, PERIOD))
+    return bool(after_a_month > max(_FOLLOWING * steps @ steps, 2 * after_a_year))
 
 
 def outcomes(history: History, origins: int, horizon: int) -> Floats:

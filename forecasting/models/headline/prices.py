@@ -4,7 +4,13 @@ import numpy as np
 
 from forecasting.models.contract import Forecast, Parameters, Task
 from forecasting.models.headline.calibration import ErrorModel, calibrate
-from forecasting.models.headline.combination import combine, lasting_errors, outcomes, usual_size
+from forecasting.models.headline.combination import (
+    combine,
+    is_like_a_rate,
+    lasting_errors,
+    outcomes,
+    usual_size,
+)
 from forecasting.models.headline.curves import quoted_mean, with_curve
 from forecasting.models.headline.residuals import residuals_of
 from forecasting.models.headline.settings import HeadlineSettings
@@ -17,6 +23,8 @@ from forecasting.series.seasonality import PERIOD
 _CEILING = 5.0
 # A mean may always lie this share above the point.
 _HARMLESS_PREMIUM = 0.1
+# How far the rises within a range may give way to a curve. Under 1, paths keep their order.
+_MOST_GIVEN = 0.9
 
 
 def fit(history: History, task: Task, settings: HeadlineSettings) -> Parameters:
@@ -50,7 +58,7 @@ def fit(history: History, task: Task, settings: HeadlineSettings) -> Parameters:
         "notes": notes,
         "point": combined[-1],
         "quoted": quoted and list(quoted),
-        "error_model": vars(calibrate(errors, usual_step, month_count)),
+        "error_model": vars(calibrate(errors, usual_step, month_count, is_like_a_rate(history))),
         "past_errors": lasting_errors(errors),
     }
 
@@ -93,12 +101,29 @@ def _centred_on(prices: Floats, pull: Floats, paths: Floats, positive: bool) -> 
     """Returns the paths with each month's mean moved towards `prices`, by the share `pull`.
 
     With the curve as their mean, a sale at the market's price neither gains nor loses. The point
-    forecast is not moved: on real curves it errs a twentieth less than these paths' median.
+    forecast is not moved.
     """
     mean = (paths.clip(min=0) if positive else paths).mean(axis=0)
     wanted = mean + pull * (prices - mean)
+    if positive:
+        paths = _with_lower_mean(paths, mean - wanted)
+        mean = paths.clip(min=0).mean(axis=0)
     scalable = positive & (mean > 0) & (wanted > 0)
     return np.where(scalable, paths * wanted / np.where(scalable, mean, 1), paths + wanted - mean)
+
+
+def _with_lower_mean(paths: Floats, excess: Floats) -> Floats:
+    """Returns the paths with each month's mean lowered by up to `excess`, and the same ranges.
+
+    Freight's rises lift its mean well above its median. Scaling every path down to the curve would
+    narrow and lower a range that past errors had sized. So the rises within the range give way
+    first, towards the median.
+    """
+    median, upper = np.quantile(paths, [0.5, 0.9], axis=0)
+    within = (paths - median).clip(min=0) * (upper - paths).clip(min=0)
+    room = _MOST_GIVEN * within / np.maximum(upper - median, 1e-300)
+    total_room = room.mean(axis=0)
+    return paths - room * (excess.clip(0, total_room) / np.maximum(total_room, 1e-300))
 
 
 def _share_of_error_left(history: History, horizon: int) -> Floats:
