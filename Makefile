@@ -58,8 +58,10 @@ airflow: $(INSTALLED)
 	test -f "$(DIR)/freightcast.toml" || $(BIN)/freightcast demo "$(DIR)"
 	exec $(BIN)/freightcast airflow "$(DIR)" --port $(PORT)
 
+# The extra `pretrained` is left out, since its torch would add gigabytes to every install.
 lock: $(INSTALLED)
-	$(BIN)/uv pip compile --quiet pyproject.toml --all-extras --universal --python-version 3.11 \
+	$(BIN)/uv pip compile --quiet pyproject.toml --universal --python-version 3.11 \
+		--extra cluster --extra postgres --extra dev \
 		--no-header --no-annotate --output-file requirements.txt
 
 # Readies the workspace for docker-compose.yml. Secrets that .env has already are kept.

@@ -1,11 +1,13 @@
 """Scores budgets of the money panel's real revenue and cost lines, as docs/accuracy.md says.
 
-`python -m benchmarks.money [trade] [SOURCE ...]`. With `trade` it scores the trade panel. It builds
-each budget in this process, from the parts that a review uses, and leaves out only the files.
+`python -m benchmarks.money [trade] [pretrained] [SOURCE ...]`. With `trade` it scores the trade
+panel, and with `pretrained` Chronos-2 is blended in. It builds each budget in this process, from
+the parts that a review uses, and leaves out only the files.
 """
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -28,7 +30,9 @@ FIGURES = ["point", "mean", "lower_80", "upper_80"]
 TOTAL, HALVED = "total", "taiwan_transport"
 
 
-def budgets(group: pd.DataFrame, years: list[int]) -> dict[tuple[int, str], np.ndarray]:
+def budgets(
+    group: pd.DataFrame, years: list[int], models: dict
+) -> dict[tuple[int, str], np.ndarray]:
     """Returns the budget of each line of a group and of their total, keyed by (year, line).
 
     Each has the `FIGURES` of the year in its first row, and then those of its months.
@@ -39,13 +43,13 @@ def budgets(group: pd.DataFrame, years: list[int]) -> dict[tuple[int, str], np.n
         series = Series(name, "flow", dates, line.dropna().to_numpy())
         for year in years[::-1]:
             history = series.before(f"{year}-01-01")
-            forecast = Runner().forecast("headline", history)
+            forecast = Runner(settings=models).forecast("headline", history)
             forecasts[year, name] = outlook_of(forecast, history, history)
     settings = BudgetSettings.model_validate({"derived": {TOTAL: {"add": ["*"]}}})
     series = {name: LoadedSeries("ledger", "flow", {"line": name}) for name in group}
     for year in years:
         outlooks = {name: forecasts[year, name] for name in group}
-        inputs = Inputs(series, outlooks, total_forecaster(Runner()))
+        inputs = Inputs(series, outlooks, total_forecaster(Runner(settings=models)))
         tables = build_budget(settings, inputs, Calendar(month_of(f"{year}-01-01"), 1)).tables
         rows = pd.concat(
             pd.DataFrame(tables[table]) for table in ("budget_totals", "budget_months")
@@ -57,7 +61,7 @@ def budgets(group: pd.DataFrame, years: list[int]) -> dict[tuple[int, str], np.n
     return figures
 
 
-def cases(path: Path) -> pd.DataFrame:
+def cases(path: Path, models: dict) -> pd.DataFrame:
     """Returns a source's budgeted years and months, beside the outcome and the year before's.
 
     Each line's amounts are divided by its mean size.
@@ -68,7 +72,7 @@ def cases(path: Path) -> pd.DataFrame:
     years, parts = [day.year for day in months if day.month == 1][-YEARS:], []
     for _, group in wide.T.groupby(lambda name: name.split(".")[0]):
         with threadpool_limits(1):
-            figures = budgets(group.T, years)
+            figures = budgets(group.T, years, models)
         for name, line in group.T.assign(**{TOTAL: group.sum(min_count=1)}).items():
             scale = line[str(years[0] - 3) : str(years[-1])].abs().mean()
             for year in (year for year in years if line[str(year - 3) : str(year - 1)].any()):
@@ -113,11 +117,14 @@ def scores(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def main() -> None:
-    is_trade = sys.argv[1:2] == ["trade"]
-    folder = reference_folder() / ("trade" if is_trade else "money")
-    paths = [folder / f"{name}.csv" for name in sys.argv[1 + is_trade :]]
+    words = sys.argv[1:]
+    folder = reference_folder() / ("trade" if "trade" in words else "money")
+    paths = [folder / f"{name}.csv" for name in words if name not in ("trade", "pretrained")]
+    models = {"headline": {"pretrained": "pretrained" in words}}
     with ProcessPoolExecutor() as pool:
-        rows = pd.concat(pool.map(cases, paths or sorted(folder.glob("*.csv"))))
+        rows = pd.concat(
+            pool.map(partial(cases, models=models), paths or sorted(folder.glob("*.csv")))
+        )
     print(scores(rows).round(3).to_string())
     if len(transport := rows[rows["source"] == HALVED]):
         held_out = sorted(set(transport["line"]) - {TOTAL})[1::2]

@@ -1,7 +1,7 @@
 """The public function `forecasting.forecast`, which takes a frame and needs no workspace."""
 
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -10,7 +10,9 @@ import pandas as pd
 import pyarrow as pa
 from threadpoolctl import threadpool_limits
 
-from forecasting.errors import InputError, SettingsError
+from forecasting.errors import InputError, SettingsError, WeightsError
+from forecasting.models.catalogue import CHRONOS
+from forecasting.models.chronos import Chronos, judged_histories
 from forecasting.models.registry import model_class
 from forecasting.models.runner import MODEL_FAILURES, Runner
 from forecasting.models.summary import rows_of
@@ -21,6 +23,7 @@ from forecasting.tables import TABLES, to_frame
 
 _LAYOUTS = (["series_id", "date", "value"], ["unique_id", "ds", "y"])
 _MAX_HORIZON = 120
+_BATCH_SERIES = 16
 # Dates that are all further apart than this are quarterly or yearly.
 _QUARTER_DAYS = 80
 
@@ -40,24 +43,21 @@ def forecast(
     """
     model_names = [models] if isinstance(models, str) else list(dict.fromkeys(models))
     _check_arguments(horizon, model_names, kind)
-    parts, failures, original_ids = [], [], {}
+    parts, failures, original_ids, histories = [], [], {}, []
+    for series_id, rows in _tidy(_as_pandas(frame)).groupby("series_id", sort=False, observed=True):
+        original_ids[str(series_id)] = series_id
+        try:
+            histories.append(_history(str(series_id), rows, kind))
+        except InputError as error:
+            failures.append(str(error).rstrip("."))
     with threadpool_limits(1):
-        for series_id, rows in _tidy(_as_pandas(frame)).groupby(
-            "series_id", sort=False, observed=True
-        ):
-            original_ids[str(series_id)] = series_id
-            try:
-                history = _history(str(series_id), rows, kind)
-            except InputError as error:
-                failures.append(str(error).rstrip("."))
-                continue
-            runner = Runner(int(horizon))
+        for runner, history in _with_runners(histories, int(horizon), CHRONOS in model_names):
             for name in model_names:
                 try:
                     with warnings.catch_warnings(action="ignore"):
                         result = runner.forecast(name, history)
                 except MODEL_FAILURES as error:
-                    failures.append(f"{name} cannot forecast series {series_id}: {error}")
+                    failures.append(f"{name} cannot forecast series {history.series_id}: {error}")
                     continue
                 parts.append(rows_of(history, name, result, horizon))
     if not parts:
@@ -66,6 +66,26 @@ def forecast(
         warnings.warn(failure, stacklevel=2)
     table = to_frame(TABLES["forecasts"].build("", stacked(parts))).drop(columns="run_id")
     return table.assign(series_id=table["series_id"].map(original_ids))
+
+
+def _with_runners(
+    histories: list[History], horizon: int, uses_chronos: bool
+) -> Iterator[tuple[Runner, History]]:
+    """Yields each history with a runner. Any forecasts of Chronos-2 are made first, in batches."""
+    for first in range(0, len(histories), _BATCH_SERIES):
+        batch = [(Runner(horizon), history) for history in histories[first : first + _BATCH_SERIES]]
+        if uses_chronos:
+            suited = [case for case in batch if not Chronos().unsuitable(case[1])]
+            earlier = [
+                (runner, cut)
+                for runner, history in suited
+                for cut in judged_histories(history, runner)
+            ]
+            try:
+                Chronos().quantiles([*suited, *earlier])
+            except WeightsError as error:
+                raise InputError(str(error)) from None
+        yield from batch
 
 
 def _check_arguments(horizon: Any, model_names: list[str], kind: str) -> None:

@@ -25,6 +25,10 @@ class QuestionError(SettingsError, ValueError):
         self.field = field
 
 
+class WeightsError(SettingsError):
+    """A pretrained model's libraries or weights cannot be had."""
+
+
 class InputError(FreightcastError, ValueError):
     """A file or frame cannot be read, or can be read in more than one way."""
 

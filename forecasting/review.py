@@ -32,6 +32,7 @@ from forecasting.pipeline import validate as validating
 from forecasting.pipeline.data import RunData
 from forecasting.pipeline.lists import require_lists
 from forecasting.pipeline.sheets import with_sheets
+from forecasting.pipeline.weights import pinned_weights
 from forecasting.pipeline.workers import load_stages, warm_up
 from forecasting.progress import log
 from forecasting.publishing.renewal import settle_database
@@ -106,7 +107,7 @@ def todays_snapshot(workspace: Workspace) -> Iterator[Run]:
     """Yields a run that has today's settings and data and nothing more, and then removes it."""
     run = Run.named_for(workspace, as_of := current_day(workspace))
     with run.owned():
-        _freeze(run, as_of)
+        _freeze(run, as_of, runs_models=False)
         yield run
 
 
@@ -134,17 +135,21 @@ def rehearse_budget(workspace: Workspace) -> list[CheckRow] | None:
             return None
         as_of = current_day(workspace)
         run = Run.named_for(trial, as_of)
-        _freeze(run, as_of)
+        _freeze(run, as_of, runs_models=False)
         require_lists(run)
         return validating.Checks(RunData(run)).rehearse_budget()
 
 
 def _freeze(
-    run: Run, as_of: date, repeats: PublishedRun | None = None, backtest_from: date | None = None
+    run: Run,
+    as_of: date,
+    repeats: PublishedRun | None = None,
+    backtest_from: date | None = None,
+    runs_models: bool = True,
 ) -> None:
     """Saves the settings and a snapshot of the data in the run's folder, for its stages to read.
 
-    With `repeats`, they are the settings and the data that this earlier run had.
+    With `repeats`, they are the settings, the data and any weights that this earlier run had.
     """
     if as_of > max(today(), date.today()):
         log.warning(
@@ -154,6 +159,8 @@ def _freeze(
         )
     text = _settings_of(repeats) if repeats else read_settings_text(run.workspace)
     settings = _require_series(parse_settings(with_rows(text, ())))
+    revision = repeats.get("weights_revision") if repeats else None
+    weights = pinned_weights(run.workspace, settings, revision) if runs_models else (None, {})
     patience = settings.review.lock_timeout_seconds
     with open_warehouse(run.workspace, f"the snapshot of run {run.run_id}", patience) as connection:
         vintage = current_vintage(connection)
@@ -168,7 +175,7 @@ def _freeze(
     now = datetime.now(UTC).replace(tzinfo=None).isoformat()
     repeated = repeats["run_id"] if repeats else None
     start = str(backtest_from) if backtest_from else None
-    run.save_spec(RunSpec(str(as_of), vintage, text, now, repeated, start))
+    run.save_spec(RunSpec(str(as_of), vintage, text, now, repeated, start, *weights))
 
 
 def _settings_of(run: PublishedRun) -> str:

@@ -29,6 +29,7 @@ class RunRow(TypedDict):
     series_published: int
     series_left_out: int
     lead_year: int
+    weights_revision: str | None
 
 
 class SeriesRow(TypedDict):

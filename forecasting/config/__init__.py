@@ -62,6 +62,10 @@ class Settings(BudgetSettings):
             sources = {name: source.with_renames(renames) for name, source in sources.items()}
         return sources | self.sheets.sources
 
+    def model_settings(self, name: str) -> Any:
+        """Returns a model's settings, with the defaults for what its block leaves out."""
+        return model_class(name).Settings.model_validate(self.models.get(name, {}))
+
     def renames(self, list_columns: Iterable[tuple[str, str]] = ()) -> Renames:
         """Returns what `[renamed]` says. `list_columns` has pairs of a list and its column."""
         blocks = {"series", "lists", "derived", "renamed"} if self.renamed else set()

@@ -14,10 +14,12 @@ from typing import Self
 from forecasting.errors import FreightcastError
 from forecasting.execution.launcher import Worker
 from forecasting.execution.run import Run
-from forecasting.execution.topics import STOPPED, Fit, done
+from forecasting.execution.topics import BATCH, STOPPED, Fit, done
 from forecasting.execution.worker import LoadStages
 from forecasting.progress import log, progress
 
+# Enough series to fill the batches of a pretrained network, in well under a minute.
+_BATCH_SERIES = 16
 _CRASH_SIGNALS = ("SIGILL", "SIGABRT", "SIGBUS", "SIGFPE", "SIGSEGV")
 _CRASHES = {
     -getattr(signal, name): f"signal {getattr(signal, name):d}"
@@ -111,7 +113,18 @@ class WorkerPool:
 
     def _run_stages(self, stages: tuple[str, ...], series_ids: list[str]) -> None:
         for stage in stages:
+            if stage == "retrain" and self._run.spec.weights:
+                self._run_stage("chronos", self._batches(self._run.unfinished(stage, series_ids)))
             self._run_stage(stage, series_ids)
+
+    def _batches(self, series_ids: list[str]) -> list[str]:
+        """Notes the series in batches, and returns ids under which those are run like series."""
+        count = max(-(-len(series_ids) // _BATCH_SERIES), min(self._size, len(series_ids)))
+        batches = (series_ids[first::count] for first in range(count))
+        by_id = {f"the batch of {', '.join(names)}": names for names in batches}
+        for batch_id, names in by_id.items():
+            self._run.store_of(batch_id).note(BATCH, names)
+        return list(by_id)
 
     def _stop(self) -> None:
         with self._lock:

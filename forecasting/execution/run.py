@@ -26,6 +26,7 @@ from forecasting.errors import FreightcastError
 from forecasting.execution.store import Store
 from forecasting.execution.topics import Topic, done
 from forecasting.files import UNFINISHED_NAME
+from forecasting.models.catalogue import CHRONOS
 from forecasting.models.runner import LATE_MONTHS, MIN_PATH_MONTHS
 from forecasting.series.calendar import month_of
 from forecasting.tables import TABLES
@@ -49,6 +50,10 @@ class RunSpec:
     repeats: str | None = None
     backtest_from: str | None = None
     """The first day to backtest from. It is set only where nothing but a backtest is wanted."""
+    weights: dict[str, str | None] | None = None
+    """The folder and the revision of Chronos-2's weights, if the run uses them."""
+    unavailable: dict[str, str] = field(default_factory=dict)
+    """Why a model that the settings name cannot run, by its name."""
 
 
 @dataclass(frozen=True)
@@ -88,8 +93,14 @@ class Run:
 
     @cached_property
     def settings(self) -> Settings:
-        """Returns the run's settings, with today's name wherever they use an old one."""
-        return RenamedSettings(self.renames).of(self.written_settings)
+        """Returns the run's settings, with today's name wherever they use an old one.
+
+        They also name the weights that the run began with, which puts those in each cache's key.
+        """
+        settings = RenamedSettings(self.renames).of(self.written_settings)
+        if weights := self.spec.weights:
+            return settings.model_copy(update={"models": settings.models | {CHRONOS: weights}})
+        return settings
 
     @cached_property
     def renames(self) -> Renames:

@@ -52,6 +52,7 @@ FITS = Topic[dict[str, Fit]]("fits")
 STOPPED = Topic[dict[str, Fit]]("stopped")
 RANKING = Topic[dict[str, Ranking]]("ranking")
 OUTCOME = Topic[Outcome]("outcome")
+BATCH = Topic[list[str]]("batch")
 SERIES = Topic[dict[str, SeriesRow]]("budget")
 
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-HEADLINE = "headline"
+HEADLINE, CHRONOS = "headline", "chronos"
 
 
 class Entry(NamedTuple):
@@ -25,6 +25,7 @@ MODELS: dict[str, Entry] = {
     "momentum": Entry("momentum:Momentum", "The last months' direction, fading"),
     "curve": Entry("curve:ForwardCurve", "The forward curve, moved by spot since its quote"),
     "robust": Entry("robust:Robust", "A recent median that ignores spikes"),
+    "chronos": Entry("chronos:Chronos", "Chronos-2, a pretrained network; needs an extra"),
     "wnn": Entry("wnn.model:Wnn", "Wavelet neural network on daily values"),
     "wann": Entry("wann.model:Wann", "Neural network on wavelet components"),
     "ann": Entry("wann.model:Ann", "Neural network on plain returns"),

@@ -54,6 +54,8 @@ class Forecast:
 class Peers(Protocol):
     """How a combination reaches other models, configured and seeded as when they run alone."""
 
+    horizon: int
+
     def model(self, name: str) -> "Model":
         """Returns the named model, with its settings."""
 
@@ -62,6 +64,9 @@ class Peers(Protocol):
 
     def remember(self, label: str, history: History, compute: Callable[[], Floats]) -> Floats:
         """Returns `compute()`, or its earlier result for the same label, history and settings."""
+
+    def knows(self, label: str, history: History) -> bool:
+        """Returns whether `remember` has a result for this label and history."""
 
     def point(self, name: str, history: History) -> Floats:
         """Returns the named model's point forecast, which is cached, or NaN if the model fails."""

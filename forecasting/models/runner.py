@@ -118,11 +118,18 @@ class Runner:
 
     def remember(self, label: str, history: History, compute: Callable[[], Floats]) -> Floats:
         """Returns `compute()`, or its earlier result for the same label, history and settings."""
-        key = _digest(label, self._context, history.fingerprint).hex()
+        key = self._key(label, history)
         if key not in self.memory:
             known = self._remembered.get(key)
             self.memory[key] = compute() if known is None else known
         return self.memory[key]
+
+    def knows(self, label: str, history: History) -> bool:
+        """Returns whether `remember` has a result for this label and history."""
+        return (key := self._key(label, history)) in self.memory or key in self._remembered
+
+    def _key(self, label: str, history: History) -> str:
+        return _digest(label, self._context, history.fingerprint).hex()
 
     def _task(self, name: str, history: History, step: str) -> Task:
         """Returns the task for a fit or prediction, seeded by series, model, origin and step."""

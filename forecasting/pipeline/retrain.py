@@ -16,6 +16,7 @@ from forecasting.evaluation.scores import (
 )
 from forecasting.execution.cache import backtests_path, load_cache, save_cache
 from forecasting.execution.pool import stopped_models
+from forecasting.execution.run import Run
 from forecasting.execution.topics import FITS, RANKING, Fit
 from forecasting.execution.worker import Announce
 from forecasting.models.catalogue import HEADLINE
@@ -42,10 +43,9 @@ def work(data: RunData, series_id: str, announce: Announce) -> None:
     cache_path = backtests_path(run.workspace, series_id)
     cached = load_cache(cache_path)
     stopped = stopped_models(run, series_id)
-    stop_reasons = {name: record["reason"] for name, record in stopped.items()}
+    stop_reasons = run.spec.unavailable | {name: fit["reason"] for name, fit in stopped.items()}
     runner = Runner(run.path_months, run.settings.models, cached, stop_reasons)
-    backtest_from = run.spec.backtest_from
-    is_review = not backtest_from
+    is_review = not run.spec.backtest_from
     wanted = named_models or default_models(history)
 
     def models_at(cut: History) -> list[str]:
@@ -53,10 +53,6 @@ def work(data: RunData, series_id: str, announce: Announce) -> None:
         extra = (BENCHMARK,) if is_review else ()
         return list(dict.fromkeys([*(named_models or default_models(cut)), *extra]))
 
-    if backtest_from:
-        start = as_day(backtest_from)
-    else:
-        start = add_months(history.origin, -12 * review.backtest_years)
     if is_review:  # Today's fits come first, because the backtest can share their work.
         months = data.path_months(history)
         todays_runner = runner
@@ -67,9 +63,8 @@ def work(data: RunData, series_id: str, announce: Announce) -> None:
             announce(name)
             fits[name] = stopped.get(name) or _fit(todays_runner, name, history, bool(named_models))
         store.note(FITS, fits)
-    tested = backtest(
-        runner, history, half_years(history, start), models_at, review.horizon, announce
-    )
+    origins = half_years(history, backtest_start(run, history))
+    tested = backtest(runner, history, origins, models_at, review.horizon, announce)
     announce(None)
     for table, rows, hidden in (
         ("backtest_forecasts", tested.forecasts, FOR_SCORING),
@@ -81,6 +76,13 @@ def work(data: RunData, series_id: str, announce: Announce) -> None:
     if is_review:
         _score(data, history, tested, wanted, runner)
     save_cache(cache_path, runner.memory, cached)
+
+
+def backtest_start(run: Run, history: History) -> np.datetime64:
+    """Returns the first day from which this run backtests the history."""
+    if run.spec.backtest_from:
+        return as_day(run.spec.backtest_from)
+    return add_months(history.origin, -12 * run.settings.review.backtest_years)
 
 
 def failure(error: Exception) -> Fit:

@@ -6,11 +6,16 @@ from forecasting.compiled import load_compiler
 from forecasting.execution.run import Run
 from forecasting.execution.worker import Announce
 from forecasting.models.registry import model_class
-from forecasting.pipeline import forecast, retrain, trend
+from forecasting.pipeline import chronos_batches, forecast, retrain, trend
 from forecasting.pipeline.data import RunData
 from forecasting.workspace import Workspace
 
-_STAGES = {"trend": trend.work, "retrain": retrain.work, "forecast": forecast.work}
+_STAGES = {
+    "trend": trend.work,
+    "retrain": retrain.work,
+    "forecast": forecast.work,
+    "chronos": chronos_batches.work,
+}
 _USUAL_MODELS = ("headline", "ets", "ddhft_ets", "bcr")
 
 

@@ -69,6 +69,7 @@ def _run_row(run: Run, series: list[SeriesRow]) -> RunRow:
         series_published=sum(bool(row.get("model")) for row in series),
         series_left_out=left_out,
         lead_year=budget.calendar_of(run).lead_year,
+        weights_revision=(run.spec.weights or {}).get("revision"),
     )
 
 

@@ -14,7 +14,7 @@ from typing import Literal, NamedTuple
 from forecasting.budget.settings import BudgetSettings
 from forecasting.config import Settings, load_settings
 from forecasting.config.review import SCHEDULES, ReviewSettings, due_time
-from forecasting.errors import FreightcastError, SettingsError
+from forecasting.errors import FreightcastError, SettingsError, WeightsError
 from forecasting.execution.shared_store import SharedStore
 from forecasting.progress import muted
 from forecasting.scheduling.environment import LOGS_IN_STORE, WORKSPACE_VARIABLE, store_for_logs
@@ -38,7 +38,7 @@ class Finding(NamedTuple):
 
 
 def check_workspace(workspace: Workspace, send_alert: bool) -> Iterator[Finding]:
-    """Yields findings on the settings, schedules, sources, budget, stores and notifier."""
+    """Yields findings on the settings, schedules, sources, budget, weights, stores and notifier."""
     settings = load_settings(workspace)
     if settings.series or settings.derived:
         yield Finding("ok", "settings", f"{len(settings.series)} series")
@@ -63,8 +63,22 @@ def check_workspace(workspace: Workspace, send_alert: bool) -> Iterator[Finding]
         getattr(settings, block) for block in (*BudgetSettings.model_fields, "lists", "one_offs")
     ):
         yield from _budget_findings(workspace)
+    yield from _weights_findings(workspace, settings)
     yield from _store_findings(settings.review)
     yield _notifier_finding(workspace, settings, send_alert)
+
+
+def _weights_findings(workspace: Workspace, settings: Settings) -> Iterator[Finding]:
+    """Yields whether Chronos-2 can be loaded, if the settings use it."""
+    from forecasting.pipeline.weights import weights_for
+    from forecasting.pretrained import load_network
+
+    try:
+        if weights := weights_for(workspace, settings):
+            load_network(weights)
+            yield Finding("ok", "chronos", f"revision {weights.revision}, in {weights.folder}")
+    except WeightsError as error:
+        yield Finding("FAULT", "chronos", str(error))
 
 
 def _store_findings(review: ReviewSettings) -> Iterator[Finding]:

@@ -18,6 +18,7 @@ TABLES = {
             Column("series_left_out", COUNT, "How many were left out."),
             Column("retracted_at", MOMENT, "When it was retracted; only in forecasts.duckdb."),
             Column("lead_year", COUNT, "The fiscal year that its report leads with."),
+            Column("weights_revision", TEXT, "The revision of Chronos-2's weights, if it ran."),
         ],
     ),
 }

@@ -7,6 +7,7 @@ from decimal import Decimal
 
 import pytest
 
+from forecasting.pretrained import is_installed
 from tests.manual.pages import PAGES, commands
 from tests.support import PROJECT, reference_path
 
@@ -62,6 +63,8 @@ def is_printed(cell, printed):
 
 
 def run(command):
+    if "pretrained" in command and not is_installed():
+        pytest.skip("needs the extra `pretrained`")
     reference = reference_path("series").parent
     words = command.removeprefix("python ").split()
     if not command.startswith("python "):

@@ -30,6 +30,7 @@ def test_the_readmes_lines_without_make_run_the_demo(tmp_path):
 def test_pip_installs_the_command_from_the_newest_libraries_and_then_airflow(tmp_path):
     plain, with_airflow = "pip install .", 'pip install ".[airflow]"'
     shown = {shlex.join(words) for _, words in commands("pip")}
+    shown.remove("install '.[pretrained]'")  # tests/pretrained/test_installed.py installs that.
     assert shown == {"install .", "install '.[airflow]'", "install -c requirements.txt ."}
     folder = fresh_checkout(tmp_path)
     shell(folder, "python3 -m venv .venv", ACTIVATE, plain)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from forecasting.errors import ModelError
-from forecasting.models.catalogue import MODELS
+from forecasting.models.catalogue import CHRONOS, MODELS
 from forecasting.models.parameters import from_json, to_json
 from forecasting.models.runner import Runner
 from forecasting.models.summary import summarise
@@ -14,6 +14,8 @@ from forecasting.series.calendar import as_day
 from forecasting.series.history import Curve
 from tests.support import daily_series, monthly_series, quotes_on, random_walk, whole_history
 
+# tests/pretrained/with_network.py runs these tests on the one model that needs an extra.
+BUILT_IN = [name for name in MODELS if name != CHRONOS]
 QUICK = {"ann": {"max_lags": 2}, "wann": {"max_lags": 2}, "bcr": {"candidates": 30}}
 NOISE = np.random.default_rng(0).lognormal(0, 0.2, 72)
 AWKWARD = {
@@ -49,7 +51,7 @@ def changed_curve(curve, day, factor):
     return replace(curve, quotes=replace(quotes, values=values), spot=spot)
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", BUILT_IN)
 def test_no_model_sees_the_future_and_saved_parameters_give_the_same(name):
     oil = daily_series(random_walk(1700, seed=2, step=0.02), series_id="oil")
     fleet = monthly_series(random_walk(80, seed=3), series_id="fleet")
@@ -74,7 +76,7 @@ def test_no_model_sees_the_future_and_saved_parameters_give_the_same(name):
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", BUILT_IN)
 def test_awkward_series_get_a_finite_forecast_or_a_reason(name):
     for case, values in AWKWARD.items():
         for kind in ("index", "flow")[: 1 + (name in ("headline", "log_theta", "reversion"))]:

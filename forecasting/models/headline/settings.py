@@ -14,6 +14,8 @@ class HeadlineSettings(Preferences):
     members: list[str] | None = Field(None, min_length=1)
     """Models to combine in place of the usual ones. A curve then counts only if `curve` is named. A
     slow model is refitted at every earlier origin."""
+    pretrained: bool = False
+    """Whether `chronos` is blended into each flow that wanders. It needs the extra `pretrained`."""
     error_months: int = Field(180, ge=1)
     """How many earlier months' errors set the weights and the ranges."""
 

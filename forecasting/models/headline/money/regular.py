@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from forecasting.models.catalogue import CHRONOS
 from forecasting.models.contract import Parameters, Task
 from forecasting.models.headline.combination import combine, lasting_errors
 from forecasting.models.headline.money import members, ranges
+from forecasting.models.headline.money.blending import with_chronos
 from forecasting.models.headline.money.line import restate
 from forecasting.models.headline.money.progress import still_to_come
 from forecasting.models.headline.money.replay import replay
@@ -66,12 +68,12 @@ def fit_regular(
         late_note = f"{month} fell short: taken as paid late, not as a lower level."
         notes.append(late_note if owed else f"{month} looks like a one-off.")
     remarks = [f"A fixed amount, now {format_amount(points[-1, 0])} a month."] * is_steady
-    return {
+    parameters = {
         "description": f"{settings.weighting} weights on {', '.join(shares)}",
         "notes": [*notes, *line.notes],
         "remarks": remarks,
         "weights": shares,
-        # A forecast of the total would not know what was recognised in this line alone.
+        # Neither a total's forecast nor Chronos-2 would know what was recognised in this line.
         "poolable": len(values) >= 2 * PERIOD and not (notes or line.notes or line.is_fixed),
         "point": points[-1],
         "ranges": line_ranges,
@@ -80,6 +82,9 @@ def fit_regular(
         "made_up": _share_made_up(sign * (line.outcomes - line.values), sign * odd[-1]),
         "past_errors": lasting_errors(errors),
     }
+    if settings.pretrained and parameters["poolable"] and CHRONOS not in shares:
+        return with_chronos(parameters, history, task)
+    return parameters
 
 
 def _share_made_up(slips: Floats, odd: Floats) -> float:
