@@ -13,7 +13,7 @@ from collections import Counter
 from pathlib import Path
 from unittest.mock import patch
 
-from tests.laws import checks, laws
+from tests.laws import checks, laws, team
 from tests.laws.agreement import the_plain_evaluator_agrees
 from tests.laws.book import described
 from tests.laws.checks import Broken
@@ -30,6 +30,8 @@ LAWS = {
     "solve": laws.a_solved_level_holds,
     "past": what_happened_stays,
     "evaluator": the_plain_evaluator_agrees,
+    "plan": team.a_workbook_is_a_budget,
+    "sheets": team.sheets_are_settings,
 }
 
 

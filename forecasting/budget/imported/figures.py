@@ -1,6 +1,6 @@
 """Every line's approved months, from those that the workbook gives. Nothing is shared by guess."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, cached_property
@@ -90,17 +90,23 @@ class PlanFigures:
     def kept(self) -> ApprovedPlan:
         """Returns the plan with all that follows from it today, for its approval to keep."""
 
-        def stored(months: Iterable[float]) -> list[float | None]:
-            return [float(figure) if np.isfinite(figure) else None for figure in months]
+        recipes = self.definitions.recipes
+        lagging = (n for n, each in recipes.items() if any(back for _, back in each.parts.values()))
+        from_the_past = self.definitions.structure().downstream(lagging)
+
+        def stored(by_line: dict[str, Floats | None]) -> dict[str, list[float | None]]:
+            """Leaves out what waits for months before the year to be booked."""
+            return {
+                name: [float(figure) if np.isfinite(figure) else None for figure in months]
+                for name, months in by_line.items()
+                if months is not None
+                if np.isfinite(months).all() or from_the_past.isdisjoint(self.sums.terms(name))
+            }
 
         names = dict.fromkeys([*self.definitions.derived_lines(), *self.stated])
         followed = {name: self._given(name) for name in names if name not in self.stated}
         to_date = {name: self._ratio_to_date(name) for name in filter(self.is_ratio, names)}
-        return replace(
-            self.plan,
-            worked_out={name: stored(of) for name, of in followed.items() if of is not None},
-            ratios_to_date={name: stored(of) for name, of in to_date.items() if of is not None},
-        )
+        return replace(self.plan, worked_out=stored(followed), ratios_to_date=stored(to_date))
 
     def _given(self, name: str) -> Floats | None:
         """Returns the months of a line that the workbook gives, or that follow from some."""
@@ -128,7 +134,15 @@ class PlanFigures:
         if name in self.stated or self.is_left_out(name):
             return None
         if name not in (terms := self.sums.terms(name)):
-            return self._total(name, terms)
+            months = self._total(name, terms)
+            # Parts that share a line, as two sides of an internal charge do, have no place in it.
+            signs = self.sums.whole_parts(name)
+            is_shared = sum(len(self.sums.terms(part)) for part in signs) > len(terms)
+            if is_shared and all(self._given(part) is not None for part in signs):
+                return np.sum(
+                    [np.multiply(sign, self._given(part)) for part, sign in signs.items()], 0
+                )  # type: ignore[arg-type]
+            return months
         if name in self._unshared or (name in self.loops and not self._is_balance(name)):
             return None
         with suppress(ModelError):

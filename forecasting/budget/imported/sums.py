@@ -33,14 +33,14 @@ class Sums:
         self._definitions, self._year = definitions, year
         self._places = {place.name: place for place in places}
         self.terms, self._model_terms = cache(self._terms), cache(self._find_model_terms)
-        self._sign_in_block = cache(self._find_sign)
+        self._sign_in_block, self._blocks_in = cache(self._find_sign), cache(self._find_blocks)
         self.unmodelled = {
             name: place
             for name, place in self._places.items()
             if place.lacking or not self._model_terms(name)
         }
         """The places that the model has no line for, as the hire of a ship with no charter."""
-        self.order = sorted(self._places, key=lambda name: (len(self.terms(name)), name))
+        self.order = sorted(self._places, key=self._size)
         """The workbook's places, each before any that can hold it."""
         self._rank = {name: rank for rank, name in enumerate(self.order)}
         self._holders: dict[str, list[str]] = {}
@@ -88,13 +88,34 @@ class Sums:
 
         `terms` are the total's. They are read anew for each place, so the caller may take some out.
         """
-        rank = self._rank.get(name, len(self._rank))
+        rank, block = self._rank.get(name, len(self._rank)), self.place(name).block
         holders = {holder for term in terms for holder in self._holders.get(term, ())}
-        for inner in sorted(holders, key=self._rank.__getitem__, reverse=True):
-            if self._rank[inner] >= rank or self._cuts_through(name, inner):
-                continue
-            if (times := _times_within(self.terms(inner), terms)) is not None:
+        candidates = [
+            inner
+            for inner in sorted(holders, key=self._rank.__getitem__, reverse=True)
+            if self._rank[inner] < rank and not self._cuts_through(name, inner)
+            if block not in self._blocks_in(self._places[inner].block)
+        ]
+        added = {block, *self._blocks_in(block)}
+        parts = {each for each in candidates if each in terms or self._places[each].block in added}
+        in_parts = {term for part in parts for term in self.terms(part)}
+        for inner in candidates:
+            # Some other total of the same lines counts only where the total's parts are not given.
+            is_needed = inner in parts or not in_parts.issuperset(self.terms(inner))
+            if is_needed and (times := _times_within(self.terms(inner), terms)) is not None:
                 yield inner, times
+
+    def whole_parts(self, name: str) -> dict[str, float]:
+        """Returns the parts of a total with their signs, if it and they are all whole blocks."""
+        block = self._definitions.settings.derived.get(name)
+        signs: dict[str, float] = {}
+        for sign, part in self._signed_parts(name) if block and not block.each else ():
+            signs[part] = signs.get(part, 0) + sign
+        return signs if all(part in self._definitions.kinds for part in signs) else {}
+
+    def _size(self, name: str) -> tuple[int, int, int, str]:
+        place = self._places[name]
+        return len(self.terms(name)), len(self._blocks_in(place.block)), -len(place.items), name
 
     def _cuts_through(self, name: str, inner: str) -> bool:
         """Returns whether a line is of one item, where the workbook's figure is for all of them."""
@@ -114,8 +135,16 @@ class Sums:
         if isinstance(recipe, Formula) and recipe.aggregation != "mean" and not recipe.actuals:
             signs = signs_in(recipe.tree)
             recipe = recipe if signs is None else Sum(signs, recipe.aggregation)
-        is_ratio = name in self._definitions.ratios
-        return self.terms_of(recipe) if isinstance(recipe, Sum) and not is_ratio else {name: _ONCE}
+        if not isinstance(recipe, Sum) or name in self._definitions.ratios:
+            return {name: _ONCE}
+        # Items that each add a line of the whole company would seem to hold one another's figures.
+        family = self._definitions.families.of_line.get(name)
+        if family and name in self._places:
+            (key,), items_of = family.split_keys, self._definitions.families.items_of
+            parts = (term for part in recipe.signs for term in self._model_terms(part))
+            if any(items_of(part).get(key) != items_of(name)[key] for part in parts):
+                return {name: _ONCE}
+        return self.terms_of(recipe)
 
     def _belongs(self, unmodelled: str, total: Place) -> bool:
         """Returns whether an amount that the model lacks is of all the items that a total is of."""
@@ -138,17 +167,31 @@ class Sums:
         is_total = block and not block.runs_on and not block.actuals
         return self._sign_in_parts(block_name, unmodelled) if is_total else 0
 
-    def _sign_in_parts(self, block_name: str, unmodelled: str) -> float:
+    def _find_blocks(self, block_name: str) -> set[str]:
+        """Returns the blocks that a total adds up, directly or not."""
+        block = self._definitions.settings.derived.get(block_name)
+        names = (
+            (part for _, part in self._signed_parts(block_name))
+            if block and not block.runs_on
+            else ()
+        )
+        blocks = {place_of(part, self._definitions).block for part in names if "*" not in part}
+        return blocks.union(*map(self._blocks_in, blocks))
+
+    def _signed_parts(self, block_name: str) -> list[tuple[float, str]]:
+        """Returns the names that a block adds and subtracts. Most formulas have none."""
         block = self._definitions.settings.derived[block_name]
-        signs = [(1.0, part) for part in block.add] + [(-1.0, part) for part in block.subtract]
         if block.formula:
-            written = signs_in(simplified(parse(block.formula))) or {}
-            signs = [(sign, part) for part, sign in written.items()]
+            signs = signs_in(simplified(parse(block.formula))) or {}
+            return [(sign, part) for part, sign in signs.items()]
+        return [(1.0, part) for part in block.add] + [(-1.0, part) for part in block.subtract]
+
+    def _sign_in_parts(self, block_name: str, unmodelled: str) -> float:
         return sum(
             sign * (matching(part, [unmodelled]) == [unmodelled])
             if "*" in part
             else sign * self._sign_of(place_of(part, self._definitions), unmodelled)
-            for sign, part in signs
+            for sign, part in self._signed_parts(block_name)
         )
 
 
