@@ -113,11 +113,10 @@ def _one_change_has_one_cause(book, random):
         if given >= _leaves(line, totals) and (row := same.years.get(line)) and totals[line]:
             is_same = are_close(row["approved"], row["latest"])
             require(is_same or not is_number(row["latest"]), LAW, "a variance from nothing", row)
-    read = {plain(part) for recipe in definitions.recipes.values() for part in _read_by(recipe)}
-    read |= {plain(part) for name, *_ in rows for part in review.company.structure.inputs(name)}
-    read = set().union(*(_leaves(line, totals) for line in read))
-    added = sorted(given & {part for parts in totals.values() for part in parts} - read)
-    added = [line for line in added if not _read_by(definitions.recipes.get(review.ids[line]))]
+    structure = review.company.structure
+    read = structure.upstream(part for name, *_ in rows for part in structure.inputs(name))
+    added = {part for parts in totals.values() for part in parts} - set(map(plain, read))
+    added = sorted(line for line in added & given if review.ids[line] in definitions.loaded)
     if not added:
         return
     changed = random.choice(added)
@@ -126,11 +125,6 @@ def _one_change_has_one_cause(book, random):
         large = {cause for cause, amount in causes.items() if abs(amount) > 1e-6}
         if line in totals and given >= _leaves(line, totals):
             require(large <= {changed}, LAW, "another cause", changed, line, causes)
-
-
-def _read_by(recipe):
-    """Returns the parts of a recipe that is no plain sum."""
-    return () if recipe is None or hasattr(recipe, "signs") else recipe.parts
 
 
 def _leaves(line, totals):
@@ -159,6 +153,9 @@ def _totals_follow(book, random):
         written = sum(sum(months) for name, _, months in rows if name == block)
         is_summed = definitions.aggregations.get(block, "sum") == "sum"
         family = definitions.families.by_name.get(block)
+        # A formula that only adds up other blocks also has their money for a new ship.
+        under = book.blocks_under(book.derived.get(block, {}))
+        is_summed &= not any(n in under - {block} and "Willow" in of.values() for n, of, _ in rows)
         if (
             is_summed
             and not (family and family.aggregation != "sum")

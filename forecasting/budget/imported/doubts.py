@@ -88,7 +88,7 @@ def remarks(figures: PlanFigures) -> Iterator[str]:
     """Yields a sentence on the money that the workbook lacks, and on any that is worked out."""
     block_of = figures.definitions.block_of
     zeros = sorted(figures.zeros - figures.definitions.unnamed)
-    in_part = {stated.place.block for stated in figures.stated.values()}
+    in_part = figures.sums.blocks
     lacking = dict.fromkeys(name if block_of(name) in in_part else block_of(name) for name in zeros)
     if lacking:
         yield f"The plan has no line for these, so its totals take them as zero: {_some(lacking)}."

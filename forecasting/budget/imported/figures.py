@@ -39,7 +39,6 @@ class PlanFigures:
         self.plan, self.definitions, self._past_of = plan, definitions, past_of
         self.year = Period(month_number(plan.period_start), 12)
         self.stated = stated_figures(plan.lines, definitions)
-        self._stated_blocks = {stated.place.block for stated in self.stated.values()}
         self.sums = Sums(definitions, self.year, (each.place for each in self.stated.values()))
         self.loops = definitions.structure().loops
         self.zeros: set[str] = set()
@@ -59,8 +58,8 @@ class PlanFigures:
     def months(self, name: str) -> Floats | None:
         if (months := self._given(name)) is not None:
             return months
-        terms = self.sums.terms(name)
-        return np.zeros(12) if terms and self.zeros.issuperset(terms) else None
+        is_money = self.sums.place(name).aggregation == "sum"
+        return np.zeros(12) if is_money and self.zeros.issuperset(self.sums.terms(name)) else None
 
     def over(self, name: str, period: Period) -> float:
         """Returns a line's figure for a month, or for a period that starts with the year."""
@@ -135,19 +134,23 @@ class PlanFigures:
             return None
         if name not in (terms := self.sums.terms(name)):
             months = self._total(name, terms)
-            # Parts that share a line, as two sides of an internal charge do, have no place in it.
-            signs = self.sums.whole_parts(name)
-            is_shared = sum(len(self.sums.terms(part)) for part in signs) > len(terms)
-            if is_shared and all(self._given(part) is not None for part in signs):
-                return np.sum(
-                    [np.multiply(sign, self._given(part)) for part, sign in signs.items()], 0
-                )  # type: ignore[arg-type]
-            return months
+            return months if (by_parts := self._of_sharing_parts(name)) is None else by_parts
         if name in self._unshared or (name in self.loops and not self._is_balance(name)):
             return None
         with suppress(ModelError):
             return self._worked_out(name)
         return None
+
+    def _of_sharing_parts(self, name: str) -> Floats | None:
+        """Returns a total of parts that share lines, as the two sides of an internal charge do.
+
+        Such lines cancel, so the total's terms would not show that it holds those parts.
+        """
+        signs = self.sums.whole_parts(name)
+        if sum(len(self.sums.terms(part)) for part in signs) <= len(self.sums.terms(name)):
+            return None
+        given = [months for part in signs if (months := self._given(part)) is not None]
+        return np.array([*signs.values()]) @ np.array(given) if len(given) == len(signs) else None
 
     def _total(self, name: str, terms: Terms, may_lack: bool = True) -> Floats | None:
         """Returns a sum's months, in which money that the workbook lacks counts as zero.
@@ -167,7 +170,7 @@ class PlanFigures:
             if (months := self._given(term)) is not None:
                 parts.append(times * months)
             elif (place := self.sums.place(term)).aggregation == "sum" and (
-                may_lack or place.block in self._stated_blocks
+                may_lack or place.block in self.sums.blocks
             ):
                 zeros.add(term)
             else:
@@ -207,12 +210,23 @@ class PlanFigures:
         be, and no charge on a line that is counted itself, as a commission would be.
         """
         definitions = self.definitions
-        if definitions.block_of(name) not in self.plan.blocks:
+        block = definitions.block_of(name)
+        if block not in self.plan.blocks or block in self.sums.blocks or self._looks_back(name):
             return False
         if name not in self._counted:
             return True
         volumes = [part for part in given if definitions.aggregations[part] == "sum"]
         return any(part not in self._counted for part in volumes) or len(volumes) > 1
+
+    def _looks_back(self, name: str) -> bool:
+        """Returns whether a line needs months before the year, which the workbook has not."""
+        recipe = self.definitions.recipes.get(name)
+        if not recipe or name in self.stated:
+            return False
+        if isinstance(recipe, Balance) or any(back for _, back in recipe.parts.values()):
+            return True
+        is_total = isinstance(recipe, Sum) and recipe.aggregation == "sum"
+        return not is_total and any(map(self._looks_back, recipe.parts))
 
     @cached_property
     def _counted(self) -> set[str]:

@@ -32,6 +32,8 @@ class Sums:
     def __init__(self, definitions: Definitions, year: Period, places: Iterable[Place]) -> None:
         self._definitions, self._year = definitions, year
         self._places = {place.name: place for place in places}
+        self.blocks = {place.block for place in self._places.values()}
+        """The blocks that the workbook has any line for."""
         self.terms, self._model_terms = cache(self._terms), cache(self._find_model_terms)
         self._sign_in_block, self._blocks_in = cache(self._find_sign), cache(self._find_blocks)
         self.unmodelled = {
@@ -99,7 +101,7 @@ class Sums:
         added = {block, *self._blocks_in(block)}
         parts = {each for each in candidates if each in terms or self._places[each].block in added}
         in_parts = {term for part in parts for term in self.terms(part)}
-        for inner in candidates:
+        for inner in sorted(candidates, key=lambda each: self._places[each].block != block):
             # Some other total of the same lines counts only where the total's parts are not given.
             is_needed = inner in parts or not in_parts.issuperset(self.terms(inner))
             if is_needed and (times := _times_within(self.terms(inner), terms)) is not None:
@@ -139,7 +141,7 @@ class Sums:
             return {name: _ONCE}
         # Items that each add a line of the whole company would seem to hold one another's figures.
         family = self._definitions.families.of_line.get(name)
-        if family and name in self._places:
+        if family and family.name in self.blocks:
             (key,), items_of = family.split_keys, self._definitions.families.items_of
             parts = (term for part in recipe.signs for term in self._model_terms(part))
             if any(items_of(part).get(key) != items_of(name)[key] for part in parts):

@@ -127,6 +127,7 @@ def _rows_of_line(
         [figures.over(name, period) for period in longer],
         np.full(12, np.nan) if approved is None else approved,
     )
+    then[np.isinf(then)] = np.nan  # A ratio over nothing.
     now = np.append([latest.over(name, period) for period in longer], latest.months(name, year))
     rows = variance_rows([*longer, *year.split(1)], then, now, booked_until, direction)
     chance = chance_of_meeting(latest.company, name, year, then[0], now[0], direction)
