@@ -131,6 +131,8 @@ class PlanLine:
     """The year's twelve figures, in that series' sign and unit."""
     file: str
     file_row: int
+    factor: float = 1.0
+    """What `budget_of` multiplied the workbook's figures by."""
 
 
 @dataclass(frozen=True)

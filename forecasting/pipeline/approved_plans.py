@@ -46,7 +46,7 @@ def loaded_year(run: Run, name: str, number: int) -> ApprovedPlan:
     used = {found.entry for line, found in matches.items() if found and line not in subtotals}
     _require_used(name, budget_of, filter(None, matches.values()), items.values())
     lines = []
-    for line, own_rows in rows.groupby("series_id", sort=False):
+    for line, of_line in rows.groupby("series_id", sort=False):
         found = matches[str(line)]
         # The workbook's own total counts only where an entry names it, and it alone.
         if line in subtotals and (not found or found.entry in used or "*" in found.entry):
@@ -54,7 +54,7 @@ def loaded_year(run: Run, name: str, number: int) -> ApprovedPlan:
         if found and not found.name:
             continue
         figures = np.full(12, np.nan)
-        figures[own_rows["month"]] = own_rows["value"] * (found.factor if found else 1) + 0.0
+        figures[of_line["month"]] = of_line["value"] * (found.factor if found else 1) + 0.0
         *others, (_, label) = _named(items[str(line)])
         lines.append(
             PlanLine(
@@ -62,8 +62,9 @@ def loaded_year(run: Run, name: str, number: int) -> ApprovedPlan:
                 found.items if found else dict(others),
                 found.name if found else None,
                 [None if np.isnan(figure) else float(figure) for figure in figures],
-                own_rows["file"].iloc[0],
-                int(own_rows["file_row"].iloc[0]),
+                of_line["file"].iloc[0],
+                int(of_line["file_row"].iloc[0]),
+                found.factor if found else 1.0,
             )
         )
     lines.sort(key=lambda line: (line.file, line.file_row))

@@ -127,6 +127,16 @@ def test_a_formula_that_only_adds_up_is_a_total_and_a_charge_adds_no_money():
     assert (figures["tax"], figures["result"], figures["net"]) == (0, 24_000, 12_000)
 
 
+def test_a_workbook_that_ends_with_the_result_is_no_budget_for_the_cash_flow():
+    settings = (
+        SHIP + formula("loan", "50") + "[derived.net]\nadd = ['result']\nsubtract = ['loan']\n"
+    )
+    settings += "[targets]\nresult = { 2026 = 1 }\n"
+    lines = ("hire", 3_000), ("costs", 1_000)
+    assert not {"net", "loan"} & approved(ship(*lines, settings=settings)).keys()
+    assert approved(ship(*lines, ("loan", 40), settings=settings))["net"] == 12 * 1_960
+
+
 def test_a_total_that_differs_from_its_lines_stands_and_is_named():
     book = ship(("hire", 2_750), ("costs", 1_000), ("result", 1_700))
     assert approved(book)["result"] == 20_400

@@ -6,6 +6,7 @@ import numpy as np
 
 from forecasting.budget.comparison.figures import known
 from forecasting.budget.imported.figures import PlanFigures
+from forecasting.names import line_id
 from forecasting.rows import PlanLine
 from forecasting.series.calendar import Floats
 
@@ -71,12 +72,16 @@ def _odd_sizes(figures: PlanFigures, latest: Callable[[str], Floats]) -> Iterato
             continue
         ratio = today.sum() / approved.sum()
         if not 1 / _OTHER_UNIT < abs(ratio) < _OTHER_UNIT and (approved * today[0] != 0).all():
-            factor = np.sign(ratio) * 1000.0 ** round(np.log10(abs(ratio)) / 3)
-            fault, remedy = "in another unit", f"{factor:.12g} * {name}"
+            fault, factor = (
+                "in another unit",
+                np.sign(ratio) * 1e3 ** round(np.log10(abs(ratio)) / 3),
+            )
         elif (approved * today <= 0).all() and 0.5 < -ratio < 2:
-            fault, remedy = "of the other sign", f"-{name}"
+            fault, factor = "of the other sign", -1
         else:
             continue
+        factor *= next(line.factor for line in figures.plan.lines if line.budget_of == name)
+        remedy = {1: "", -1: "-"}.get(factor, f"{factor:.12g} * ") + name
         yield (
             f"the budget of {name} seems to be {fault}: {approved.mean():,.0f} a month, against "
             f'about {today.mean():,.0f}. If so, write "{remedy}" in budget_of, and approve the '
@@ -88,9 +93,7 @@ def remarks(figures: PlanFigures) -> Iterator[str]:
     """Yields a sentence on the money that the workbook lacks, and on any that is worked out."""
     block_of = figures.definitions.block_of
     zeros = sorted(figures.zeros - figures.definitions.unnamed)
-    in_part = figures.sums.blocks
-    lacking = dict.fromkeys(name if block_of(name) in in_part else block_of(name) for name in zeros)
-    if lacking:
+    if lacking := dict.fromkeys(_widest_lacking(name, figures) for name in zeros):
         yield f"The plan has no line for these, so its totals take them as zero: {_some(lacking)}."
     worked_out: dict[str, float] = {}
     for name in sorted(figures.by_formula):
@@ -99,6 +102,15 @@ def remarks(figures: PlanFigures) -> Iterator[str]:
     if worked_out:
         named = with_amounts(worked_out.items())
         yield f"These are worked out from the plan's figures, by their formulas: {named}."
+
+
+def _widest_lacking(name: str, figures: PlanFigures) -> str:
+    """Returns the name of a line that the workbook lacks, or of its whole block or account."""
+    place, lists = figures.sums.place(name), figures.definitions.keys.lists
+    if place.block not in figures.sums.blocks:
+        return place.block
+    account = line_id(place.block, *(item for key, item in place.items.items() if key not in lists))
+    return account if figures.zeros.issuperset(figures.sums.terms(account)) else name
 
 
 def amount_of(line: PlanLine) -> float:

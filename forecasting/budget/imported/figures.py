@@ -133,6 +133,8 @@ class PlanFigures:
         if name in self.stated or self.is_left_out(name):
             return None
         if name not in (terms := self.sums.terms(name)):
+            if self._is_beyond_the_workbook(terms):
+                return None
             months = self._total(name, terms)
             return months if (by_parts := self._of_sharing_parts(name)) is None else by_parts
         if name in self._unshared or (name in self.loops and not self._is_balance(name)):
@@ -140,6 +142,18 @@ class PlanFigures:
         with suppress(ModelError):
             return self._worked_out(name)
         return None
+
+    def _is_beyond_the_workbook(self, terms: Terms) -> bool:
+        """Returns whether a total runs on from the result, and the workbook stops at that.
+
+        A budget that ends with EBITDA says nothing of the cash flow, and not that loans are free.
+        """
+        totals = (name for name in self.definitions.targets if name in self.definitions.recipes)
+        in_result = next((self.sums.terms(name).keys() for name in totals), None)
+        if not in_result or not in_result < terms.keys():
+            return False
+        further = terms.keys() - in_result
+        return all(term not in self._unshared and self._given(term) is None for term in further)
 
     def _of_sharing_parts(self, name: str) -> Floats | None:
         """Returns a total of parts that share lines, as the two sides of an internal charge do.
