@@ -5,7 +5,6 @@ from typing import NamedTuple
 from forecasting.reports.formats import Scale
 from forecasting.reports.lines import Row
 from forecasting.reports.pack import Pack, grouped
-from forecasting.reports.workbook.lists import Listing
 
 _MOST_ROWS = 40
 
@@ -56,13 +55,3 @@ def plan_table(pack: Pack, year: int) -> PlanTable | None:
         len(rows) - len(largest),
         list(dict.fromkeys(row["detail"] for row in notes)),
     )
-
-
-def listing(pack: Pack) -> Listing:
-    """Returns the workbook's sheet of the approved plans' lines, with the variance of each."""
-    years = pack.table("budget_variance").query("period == 'year'").drop(columns="run_id")
-    rows = pack.table("approved_lines").merge(years, "left", on=["series_id", "fiscal_year"])
-    headers = {"line": "Line", "items": "Of", "fiscal_year": "Fiscal year", "amount": "In the plan"}
-    headers |= {"series_id": "Series", "approved": "Its budget", "latest": "Latest"}
-    headers |= {"variance": "Variance", "probability_of_meeting": "Chance of meeting it"}
-    return Listing("Approved plan", rows, headers | {"file": "File", "file_row": "Row"})

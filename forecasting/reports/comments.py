@@ -5,7 +5,6 @@ from typing import NamedTuple
 from forecasting.reports.entries import Section
 from forecasting.reports.lines import Row
 from forecasting.reports.pack import Pack, grouped
-from forecasting.reports.workbook.lists import Listing
 
 _MOST_ROWS = 30
 _MOST_BESIDE = 3
@@ -53,13 +52,3 @@ def signed(row: Row) -> str:
     """Returns a comment with its author, and the month or year that it is about."""
     period = f"{row['month']:%b %Y}" if row["month"] else row["fiscal_year"]
     return f"{row['comment']} ({row['author']}, {period})"
-
-
-def listing(pack: Pack) -> Listing:
-    """Returns the workbook's sheet of comments, and of the large variances that have none."""
-    rows = pack.table("variance_comments")
-    headers = {"title": "Line", "fiscal_year": "Fiscal year", "month": "Month"}
-    headers |= {"month_variance": "Variance, that month", "variance_to_date": "Variance to date"}
-    headers |= {"year_variance": "Variance, full year", "comment": "Comment", "author": "By"}
-    rows["comment"] = rows["comment"].astype(object).fillna("No comment yet")
-    return Listing("Comments", rows, headers | {"series_id": "Series"})

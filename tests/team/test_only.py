@@ -9,7 +9,7 @@ import pytest
 
 from forecasting import review
 from tests.team.tugs import BOARD, TUGS, costs, tug_list, tug_workspace, write_budget
-from tests.workspaces import drop, freightcast, table_of
+from tests.workspaces import drop, freightcast, freightcast_process, table_of
 
 COMMENTS = """series,month,comment,by
 opex.Alder.Crew,2021-06,A fuller crew,Nina
@@ -48,7 +48,7 @@ def reviewed(tmp_path_factory):
 
 def test_nothing_of_other_items_nor_the_companys_cash_is_in_the_files(reviewed, tmp_path):
     workspace, folder = reviewed
-    pack_of(workspace, tmp_path, "manager=north")
+    freightcast_process("report", workspace.root, "--only", "manager=north", "--output", tmp_path)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["budget.xlsx", "report.html"]
     text = every_byte(tmp_path)
     assert "A fuller crew" in text and "Birch" in text

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import pandas as pd
 
-from forecasting.reports import approved_plan, comments
 from forecasting.reports.covenants import outcome
 from forecasting.reports.formats import BASES
 from forecasting.reports.pack import Pack, records
 from forecasting.reports.summary import step_title
 from forecasting.reports.workbook.lists import Listing
+from forecasting.reports.workbook.team_lists import comment_listing, plan_listing
 
 _WHO = {"series_id": "Series", "unit": "Unit"}
 _TITLE = {"title": "Title"}
@@ -171,8 +171,8 @@ def _explanations(pack: Pack) -> Iterator[Listing]:
         rows = pack.table(table)  # With the lines that have gone since.
         titled = rows.assign(title=rows["series_id"].map(pack.titles))
         yield Listing(name, titled, {"series_id": "Series"} | _TITLE | _YEAR | headers)
-    yield approved_plan.listing(pack)
-    yield comments.listing(pack)
+    yield plan_listing(pack)
+    yield comment_listing(pack)
     effects = {"point_before": "Central without", "point_after": "Central with", "effect": "Effect"}
     yield Listing(
         "Adjustments",
