@@ -119,7 +119,7 @@ def _lines(sheets: Sheets, name: str, marks: SheetMarks, is_refused: bool) -> It
     for place, (number, row) in enumerate(rows):
         cells = [
             _Cell(
-                _text(cell),
+                _text(cell, at in marks.columns and number >= marks.first_row),
                 looks.get((number, at), Look()),
                 looks_numeric(cell),
                 at in marks.columns,
@@ -148,16 +148,17 @@ def _role(number: int, cells: list[_Cell], marks: SheetMarks, is_refused: bool) 
         return (
             ("line", marks.sections.get(number, "")) if is_refused else ("left out", "not chosen")
         )
-    return "", ""
+    is_label = any(cell.text for cell in cells[: min(marks.columns, default=0)])
+    return ("left out", "no figures") if is_label else ("", "")
 
 
-def _text(cell: str) -> str:
-    """Returns a cell as a spreadsheet would show it, with a large number's digits in groups."""
+def _text(cell: str, is_value: bool) -> str:
+    """Returns a cell as a spreadsheet would show it, with a value's digits in groups."""
     if not cell.startswith(TYPED) or not looks_numeric(cell):
         return shown(cell)
     number = float(shown(cell))
     if number == round(number):
-        return f"{number:.0f}" if abs(number) < 10_000 else f"{number:,.0f}"
+        return f"{number:,.0f}" if is_value else f"{number:.0f}"
     return f"{number:,.2f}" if abs(number) >= 1 else f"{number:.4g}"
 
 

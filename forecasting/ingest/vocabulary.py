@@ -256,6 +256,8 @@ STARTS_TOTAL = _starting(
 BARE_TOTAL = _words(f"{_TOTALS}, {_SUBTOTALS}")
 _ANY_TOTAL = _phrase(f"{_TOTALS}, {_SUBTOTALS}")
 NAMED_TOTAL = re.compile(rf"^{_ANY_TOTAL}{_WORD_END}|{_WORD_START}{_ANY_TOTAL}$")
+_YEARLY = _phrase("year, annual, yearly, full year, jahr")
+WHOLE_YEAR = re.compile(rf"^(?:{_YEARLY}(?: {_ANY_TOTAL})?|{_ANY_TOTAL}(?: {_YEARLY})?)$")
 WRITTEN_TOTAL = re.compile(rf"(?i)^{_phrase(_TOTALS)}\b(?: for\b)?|\b{_phrase(_TOTALS)}$")
 _RESULTS = """gross profit, gross margin, operating profit, operating result, net profit, net loss,
     net income, net result, net earnings, net operating income, net ordinary income,

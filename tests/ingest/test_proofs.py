@@ -2,6 +2,7 @@
 
 import re
 
+import openpyxl
 import pytest
 import xlsxwriter
 
@@ -85,6 +86,24 @@ def test_a_total_that_is_typed_over_or_misses_a_line_is_refused(tmp_path):
     with pytest.raises(InputError, match=r'900.00, but .* come to 990.00.*memos = \["row 5"\]'):
         inspect_file(path, ReadOptions(**chosen))
     assert inspect_file(path, ReadOptions(**chosen, memos=["row 5"])).proof.endswith("900.00")
+
+
+def test_formulas_without_their_results_are_totals_that_prove_nothing(tmp_path):
+    def saved(last_row):
+        book = openpyxl.Workbook()
+        for row in (*FEES, last_row):
+            book.active.append(row)
+        book.save(path := tmp_path / "unsaved.xlsx")
+        return path
+
+    zeros = workbook(tmp_path, [*FEES, ["Zote", *summing("=SUM(@2:@3)", 0)]])
+    for path in (zeros, saved(["Zote", *(f"=SUM({at}2:{at}3)" for at in "BCD")])):
+        found = inspect_file(path, ReadOptions(kind="flow", split_by="Line"))
+        assert len(found.rows) == 6 and "without their results" in found.tied_to
+        with pytest.raises(InputError, match="row 4 were saved without their results"):
+            inspect_file(path, ReadOptions(kind="flow", value_column="Zote"))
+    with pytest.raises(InputError, match="row 4 were saved without their results"):
+        inspect_file(saved(["Cedar", 50, "=B4*1.1", "=C4*1.1"]), ReadOptions(kind="flow"))
 
 
 @pytest.mark.parametrize("kind", ["flow", "plan"])

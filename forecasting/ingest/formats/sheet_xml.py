@@ -18,7 +18,11 @@ Place = tuple[int, int]
 _TAG = rb"<(?:\w+:)?"
 _HAS_FORMULA = re.compile(rb"[<:]f[ >]")
 _FORMULA = re.compile(
-    rb'\br="([A-Z]+)(\d+)"[^<>]*>\s*' + _TAG + rb"f\b([^<>]*?)(?:/>|>([^<]*)<)",
+    rb'\br="([A-Z]+)(\d+)"([^<>]*)>\s*'
+    + _TAG
+    + rb"f\b([^<>]*?)(?:/>|>([^<]*)<[^>]*>)\s*("
+    + _TAG
+    + rb"v>[^<])?",
 )
 _CELL = re.compile(_TAG + rb"c\s([^<>]*)>")
 _REFERENCE, _STYLE = re.compile(rb'\br="([A-Z]+)(\d+)"'), re.compile(rb'\bs="(\d+)"')
@@ -33,6 +37,8 @@ class Formula(NamedTuple):
 
     text: str
     written_at: Place
+    has_value: bool = True
+    """Whether its result was saved with it, which a program other than a spreadsheet omits."""
 
 
 class Look(NamedTuple):
@@ -58,7 +64,7 @@ class SheetXml:
         """
         formulas, shared = {}, dict[bytes, Formula]()
         for chunk in filter(_HAS_FORMULA.search, self._chunks()):
-            for letters, row, attributes, text in _FORMULA.findall(chunk):
+            for letters, row, of_cell, attributes, text, value in _FORMULA.findall(chunk):
                 place = (int(row), column_number(letters.decode()) - 1)
                 if not attributes and place[1] not in columns:
                     continue
@@ -66,7 +72,8 @@ class SheetXml:
                 if group := _SHARED.search(attributes):
                     formula = shared.setdefault(group[1], formula)
                 if place[1] in columns and formula.text:
-                    formulas[place] = formula
+                    has_value = bool(value) or b't="str"' in of_cell
+                    formulas[place] = formula._replace(has_value=has_value)
         return formulas
 
     def looks(self) -> dict[Place, Look]:

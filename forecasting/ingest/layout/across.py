@@ -62,7 +62,14 @@ def table_across(
             f"row {to_date} says that its figures are sums for the year so far, and each is read "
             "as its month's own. Export the figures by month."
         )
-    headers, lines = _headers_and_lines(rows, header_place, label_places, periods, findings)
+    formulas = source.formulas(range(min(periods), len(rows[0][1])))
+    unsaved = {
+        row for (row, at), formula in formulas.items() if at in periods and not formula.has_value
+    }
+    unsaved = unsaved if options.kind != "index" else set()
+    headers, lines = _headers_and_lines(
+        rows, header_place, label_places, periods, unsaved, findings
+    )
     _add_looks(lines, label_places, source)
     if years_column is not None:
         lines = list(_in_their_years(lines, label_places.index(years_column), findings))
@@ -70,7 +77,7 @@ def table_across(
         findings.bad_cells.refuse()
         raise NoTableError("it has a header of periods, but no numbers under it.")
     headers = _unpack_labels(headers, lines) or _without_indentation(headers, lines)
-    lines, name_place, tree, outline = describe_lines(lines, options, source)
+    lines, name_place, tree, outline = describe_lines(lines, options, formulas)
 
     by_line = _labels_of(lines, measure, options)
     long = _a_row_per_period(by_line, lines)
@@ -90,11 +97,11 @@ def table_across(
 
 
 def _sum_columns(header: list[str], periods: Periods) -> dict[int, str]:
-    """Returns the headers beside the periods that are just a word for a total or a year."""
+    """Returns the headers beside the periods that are the words for the total of a year."""
     return {
         column: cell
         for column, cell in enumerate(header)
-        if column > max(periods) and plain(cell) in vocabulary.BARE_TOTAL | vocabulary.YEAR
+        if column > max(periods) and vocabulary.WHOLE_YEAR.match(plain(cell))
     }
 
 
@@ -294,11 +301,12 @@ def _headers_and_lines(
     header_place: int,
     label_places: list[int],
     periods: Periods,
+    unsaved: set[int],
     findings: Findings,
 ) -> tuple[list[list[str]], list[SheetLine]]:
     """Returns the header rows of the label columns, and the lines under them.
 
-    A line without cells may be a heading.
+    A line without cells may be a heading, unless it is among those with `unsaved` formulas.
     """
     headers = [[rows[header_place][1][column] for column in label_places]]
     lines: list[SheetLine] = []
@@ -321,7 +329,7 @@ def _headers_and_lines(
             repeats.append(number)
             periods, is_heading = first_periods, any(labels) and labels != headers[0]
             lines += [replace(line, role=Role.HEADING, beside={})] if is_heading else []
-        elif any(map(looks_numeric, cells)):
+        elif any(map(looks_numeric, cells)) or number in unsaved:
             lines.append(replace(line, cells=pairs))
         elif sum(parse_date(cell) is not None for cell in cells) > 1:
             # Another year's block, with a header of its own.

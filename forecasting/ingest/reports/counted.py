@@ -116,7 +116,10 @@ class _Choice:
     def sound(self) -> dict[int, Terms]:
         """Returns the lines of each total that is their sum, with each line counted once."""
         tree = self.tree
-        rests_on = {total: tree.lines_of(total) for total, terms in tree.terms.items() if terms}
+        printed = [
+            total for total, terms in tree.terms.items() if terms and total not in tree.unsaved
+        ]
+        rests_on = {total: tree.lines_of(total) for total in printed}
         return {
             total: lines
             for total, lines in rests_on.items()
@@ -126,6 +129,7 @@ class _Choice:
     def _counted_among(self, rows: list[int]) -> list[int]:
         """Returns a series' lines, and any total that brings in lines from elsewhere."""
         tree = self.tree
+        rows = [row for row in rows if row not in tree.unsaved]
         if len(rows) == 1 or self.options.kind == "plan":
             return rows
         terms = {term for row in rows for term in tree.terms.get(row, ())}
@@ -153,7 +157,13 @@ class _Choice:
         left_out = []
         for key, rows in self.series.items():
             counted = self.counted.get(key, [])
+            if len(self.series) == 1 and self.tree.unsaved.issuperset(rows):
+                raise InputError(
+                    f"the formulas in {span_of(rows)} were saved without their results. Open the "
+                    "file in a spreadsheet, and save it."
+                )
             if len(rows) == 1 or self.options.kind == "plan":
+                left_out += sorted(set(rows) - set(counted))
                 continue
             if "value_column" in self.settings:
                 raise InputError(
@@ -190,6 +200,7 @@ class _Choice:
         )
         return len(sections) <= 1 and not (earns and any(costs))
 
+    @cached_property
     def _doubts(self) -> list[Doubt]:
         """Returns the doubts about rows that count."""
         counted = {row for rows in self.counted.values() for row in rows}
@@ -225,7 +236,7 @@ class _Choice:
     def _refuse_contradictions(self) -> None:
         """Raises `InputError` for the first doubt that bears on lines which are added up."""
         chosen = {row for rows in self.series.values() for row in rows}
-        for doubt in self._doubts() if self.options.check_totals else []:
+        for doubt in self._doubts if self.options.check_totals else []:
             are_added = any(len(doubt.lines & set(rows)) > 1 for rows in self.counted.values())
             if doubt in self.report.outline.doubts:
                 is_refused = doubt.is_contradiction
@@ -248,14 +259,17 @@ class _Choice:
         """Refuses lines that their total contradicts, and warns of the lesser doubts."""
         self._refuse_contradictions()
         if self.options.check_totals:
-            self.table.findings.cautions += [doubt.message for doubt in self._doubts()][:3]
+            self.table.findings.cautions += [doubt.message for doubt in self._doubts][:3]
             if "value_column" not in self.settings:
                 self.table.findings.cautions += self.tree.cautions[:3]
 
     def tie(self) -> None:
         """Records the totals that vouch for all the rows that count, or else why none do."""
         tree, findings = self.tree, self.table.findings
-        if self._doubts() or not self.options.check_totals:
+        if self._doubts or not self.options.check_totals:
+            return
+        if tree.unsaved:
+            findings.gap_in_proof = "its totals' formulas were saved without their results"
             return
         if column := self._year_column_at_odds():
             findings.gap_in_proof = f"the periods do not add up to the column '{column}'"

@@ -5,21 +5,22 @@ from collections import defaultdict
 import numpy as np
 import pyarrow as pa
 
+from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
 from forecasting.ingest.cells import Cells, plain, same_name
-from forecasting.ingest.formats.sheet_xml import SheetXml
+from forecasting.ingest.formats.sheet_xml import Formula, Place
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.reports.sections import Outline, SheetLine, find_outline, named_totals
 from forecasting.ingest.totals.declared import Role, declared_roles
 from forecasting.ingest.totals.doubts import add_doubts
-from forecasting.ingest.totals.formulas import stated_terms
+from forecasting.ingest.totals.formulas import Terms, stated_terms
 from forecasting.ingest.totals.search import find_tree
 from forecasting.ingest.totals.tree import Tree
 from forecasting.ingest.values.numbers import looks_numeric, rough_values
 
 
 def describe_lines(
-    rows: list[SheetLine], options: ReadOptions, source: SheetXml
+    rows: list[SheetLine], options: ReadOptions, formulas: dict[Place, Formula]
 ) -> tuple[list[SheetLine], int | None, Tree, Outline]:
     """Returns the lines with figures, the index of the label that names them, and their structure.
 
@@ -32,11 +33,13 @@ def describe_lines(
     for row in rows:
         row.role = roles.get(row.number, row.role)
         row.name = ("" if naming is None else row.labels[naming]) or row.text
+        if any(plain(label) in vocabulary.BARE_TOTAL for label in row.labels if label != row.name):
+            row.name = row.text
         row.is_percentage = any(cell.endswith("%") for _, cell in row.cells)
         if row.role == Role.HEADING and row.cells:  # Its figures are those of its section.
             row.role = Role.TOTAL
     _read_values(lines)
-    tree = Tree() if options.kind == "index" else _tree_of(rows, source)
+    tree = Tree() if options.kind == "index" else _tree_of(rows, formulas)
     outline = find_outline(rows, tree)
     if naming is not None:
         _carry_down_labels(lines, naming)
@@ -46,17 +49,14 @@ def describe_lines(
     return lines, naming, tree, outline
 
 
-def _tree_of(rows: list[SheetLine], source: SheetXml) -> Tree:
+def _tree_of(rows: list[SheetLine], formulas: dict[Place, Formula]) -> Tree:
     """Returns the tree of all the lines. Those with different periods are never added together."""
-    formulas = source.formulas({column for row in rows for column in row.columns})
     with_formulas = {number for number, _ in formulas}
     closing = set(named_totals(rows).values())
     blocks = defaultdict(list)
     for line in (row for row in rows if row.cells):
         if line.number in with_formulas:
-            pairs = zip(line.columns, line.cells, strict=True)
-            places = [(line.number, column) for column, (_, cell) in pairs if cell]
-            line.stated = stated_terms(places, formulas)
+            line.stated = _stated_terms(line, formulas)
         line.names_its_section = line.number in closing
         blocks[line.periods].append(line)
     tree = Tree()
@@ -65,6 +65,21 @@ def _tree_of(rows: list[SheetLine], source: SheetXml) -> Tree:
         add_doubts(of_block)
         tree.include(of_block)
     return tree
+
+
+def _stated_terms(line: SheetLine, formulas: dict[Place, Formula]) -> Terms:
+    """Returns the rows that a line's formulas add up, and refuses others without results."""
+    cells = {
+        (line.number, at): cell for at, (_, cell) in zip(line.columns, line.cells, strict=True)
+    }
+    unsaved = {place for place in cells if place in formulas and not formulas[place].has_value}
+    terms = stated_terms([place for place in cells if cells[place] or place in unsaved], formulas)
+    if unsaved and not (terms or line.role == Role.MEMO):
+        raise InputError(
+            f"the formulas in row {line.number} were saved without their results. Open the file in "
+            "a spreadsheet, and save it."
+        )
+    return terms
 
 
 def _naming_label(lines: list[SheetLine]) -> int | None:

@@ -8,7 +8,7 @@ import numpy as np
 from forecasting.ingest import vocabulary
 from forecasting.ingest.cells import plain
 from forecasting.ingest.totals.declared import Role, declaration
-from forecasting.ingest.totals.figures import digits
+from forecasting.ingest.totals.figures import cannot_be_chance, digits
 from forecasting.ingest.totals.formulas import Terms
 from forecasting.ingest.totals.search import chance_sums
 from forecasting.ingest.totals.tree import Doubt, FigureRow, Tree, span_of
@@ -104,7 +104,8 @@ def _flat_sums(tree: Tree, loose: list[int]) -> Iterator[Doubt]:
 
     One round sum of two is let pass: fees of 100, 200 and 300 are common.
     """
-    if not loose:
+    # The search has judged the others already.
+    if not (flat := {number for number in loose if not cannot_be_chance(tree.rows[number].values)}):
         return
     lines = [
         number for number, row in tree.rows.items() if tree.is_line(number) and row.values.any()
@@ -113,7 +114,7 @@ def _flat_sums(tree: Tree, loose: list[int]) -> Iterator[Doubt]:
     for stand_over in (True, False):
         sums = sums or {
             number: terms
-            for number, terms in chance_sums(tree, lines, stand_over, only=set(loose))[0].items()
+            for number, terms in chance_sums(tree, lines, stand_over, only=flat)[0].items()
             # The lines of another total count only if they stand directly beside it.
             if terms.keys() <= set(loose) or number + (1 if stand_over else -1) in terms
         }

@@ -55,6 +55,14 @@ def _take_formulas(tree: Tree) -> None:
         is_copy = is_copy and not any(stated.get(term) for term in terms)
         if terms and not (is_copy and not sounds_like_total(tree.rows[number].name)):
             tree.terms[number] = terms
+    # A program that writes formulas leaves their results empty, or zero.
+    if not any(tree.rows[total].values.any() for total in tree.terms):
+        sums = {
+            total: tree.sum_of(lines) for total in tree.terms if (lines := tree.lines_of(total))
+        }
+        for total in (total for total in sums if sums[total].any()):
+            tree.rows[total].values = sums[total]
+            tree.unsaved.add(total)
 
 
 def _set_memos_aside(tree: Tree) -> None:

@@ -50,6 +50,8 @@ class Tree:
     """What each total adds up. It is empty for a total whose terms are not known."""
     memos: set[int] = field(default_factory=set)
     """The rows that are no money of their own, such as ratios, balances and parts of a line."""
+    unsaved: set[int] = field(default_factory=set)
+    """The totals whose formulas were saved without results, so that they prove nothing."""
     doubts: list[Doubt] = field(default_factory=list)
     cautions: list[str] = field(default_factory=list)
     unit: float = 0.01
@@ -59,6 +61,7 @@ class Tree:
         self.rows |= other.rows
         self.terms |= other.terms
         self.memos |= other.memos
+        self.unsaved |= other.unsaved
         self.doubts += other.doubts
         self.cautions += other.cautions
         self.unit = max(self.unit, other.unit)
