@@ -6,6 +6,7 @@ import re
 import struct
 import zipfile
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
@@ -153,6 +154,7 @@ def _attribute(element: ElementTree.Element, attribute: str) -> str | None:
     return next((value for name, value in element.items() if name.endswith(f"}}{attribute}")), None)
 
 
+@cache
 def column_number(letters: str) -> int:
     """Returns the number of a spreadsheet's column: 1 for A, and 27 for AA."""
     return sum((ord(letter) - 64) * 26**power for power, letter in enumerate(letters[::-1]))

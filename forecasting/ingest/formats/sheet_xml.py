@@ -17,6 +17,7 @@ Place = tuple[int, int]
 
 _TAG = rb"<(?:\w+:)?"
 _HAS_FORMULA = re.compile(rb"[<:]f[ >]")
+_HAS_SUM = re.compile(rb"SU(?:M|BTOTAL)\(")
 _FORMULA = re.compile(
     rb'\br="([A-Z]+)(\d+)"([^<>]*)>\s*'
     + _TAG
@@ -57,13 +58,14 @@ class SheetXml:
     spaces: dict[Place, int] = field(default_factory=dict)
     """How many spaces each label starts with, which is known once the sheet has been read."""
 
-    def formulas(self, columns: Collection[int]) -> dict[Place, Formula]:
+    def formulas(self, columns: Collection[int], sums_only: bool = False) -> dict[Place, Formula]:
         """Returns the formulas in these columns.
 
         A pattern finds them in the XML, which takes a small part of the time that a parser would.
+        With `sums_only` it passes over the parts of a long sheet that have no SUM or SUBTOTAL.
         """
         formulas, shared = {}, dict[bytes, Formula]()
-        for chunk in filter(_HAS_FORMULA.search, self._chunks()):
+        for chunk in filter((_HAS_SUM if sums_only else _HAS_FORMULA).search, self._chunks()):
             for letters, row, of_cell, attributes, text, value in _FORMULA.findall(chunk):
                 place = (int(row), column_number(letters.decode()) - 1)
                 if not attributes and place[1] not in columns:

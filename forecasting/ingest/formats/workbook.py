@@ -101,10 +101,10 @@ def _text(value: object) -> str:
     """Returns a workbook's value as a cell: a date in ISO 8601, and a number marked `TYPED`."""
     if isinstance(value, str):
         return value
+    if type(value) in (float, int):
+        return TYPED + repr(value).removesuffix(".0")
     if isinstance(value, datetime):
         return value.isoformat(" ", "seconds").removesuffix(" 00:00:00")
     if isinstance(value, date):
         return value.isoformat()
-    if isinstance(value, int | float) and not isinstance(value, bool):
-        return TYPED + repr(value).removesuffix(".0")
     return str(value)

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
-from itertools import pairwise
+from itertools import pairwise, zip_longest
 
 import numpy as np
 import pyarrow as pa
@@ -324,7 +324,9 @@ def _headers_and_lines(
         line.follows_gap = not lines or not any(above[: max(periods) + 1])
         line.beside = {column: row[column] for column in sums if looks_numeric(row[column])}
         pairs = list(zip(periods.values(), cells, strict=True))
-        if lines and [month_of(cell) or cell for cell in cells] == months:
+        if lines and all(
+            (month_of(cell) or cell) == month for cell, month in zip_longest(cells, months)
+        ):
             # Each section may repeat the header, with its heading in the corner.
             repeats.append(number)
             periods, is_heading = first_periods, any(labels) and labels != headers[0]

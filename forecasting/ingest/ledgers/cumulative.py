@@ -19,6 +19,7 @@ from forecasting.ingest.records import FLOW_RECORDS
 from forecasting.series.calendar import month_numbers
 
 _FEWEST_MONTHS = 6
+_SAMPLED_SERIES = 100
 _MOST = 0.8
 _REMEDY = (
     "If so, set cumulative = true (--set cumulative=true), and each month is the step from the "
@@ -69,6 +70,7 @@ def _first_month(sums: pd.Series) -> int | None:
 
 def _usual_first_month(records: pd.DataFrame) -> int | None:
     """Returns the month in which at least half of the series start again each year, or None."""
+    records = records[records["part"].isin(records["part"].unique()[:_SAMPLED_SERIES])]
     sums = records["amount"].astype(float).groupby([records["part"], records["month"]]).sum()
     firsts = pd.Series([_first_month(of_part.droplevel(0)) for _, of_part in sums.groupby(level=0)])
     counts = firsts.value_counts()

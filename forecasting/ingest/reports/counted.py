@@ -57,12 +57,11 @@ def has_grand_total(report: Report) -> bool:
 
 def _is_summed(tree: Tree, rows: list[int]) -> bool:
     """Returns whether one of these rows is the sum, or the sum so far, of the lines among them."""
-    lines = dict.fromkeys(filter(tree.is_line, rows), 1)
-    return bool(lines) and any(
-        tree.adds_up(lines, row) or cumulates(tree.rows[row].values, tree.sum_of(lines))
-        for row in rows
-        if row not in lines
-    )
+    if not (lines := dict.fromkeys(filter(tree.is_line, rows), 1)):
+        return False
+    sums = tree.sum_of(lines)
+    others = (tree.rows[row].values for row in rows if row not in lines)
+    return any(agree(sums, row, len(lines), tree.unit) or cumulates(row, sums) for row in others)
 
 
 @dataclass

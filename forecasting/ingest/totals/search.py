@@ -238,7 +238,9 @@ class _Search:
             return self._set_apart(row, waiting)
         follows_total = waiting[-1] in self._terms
         found = self._total_under(row, waiting) if follows_total else {}
-        return found or self._distant(row) or (self._scattered(row) if follows_total else {})
+        # A section's first line follows a total too, but has more lines under it.
+        stands_alone = follows_total and (row + 1 not in self._rows or row + 1 in self._named)
+        return found or self._distant(row) or (self._scattered(row) if stands_alone else {})
 
     def _through_chance_sums(self, row: int, waiting: list[int]) -> Terms:
         """Returns a total's terms if it adds up once flat sums among them are taken as totals.

@@ -132,12 +132,14 @@ def month_of(word: str) -> int | None:
     Returns None unless exactly one month fits.
     """
     name = plain(word)
+    if len(name) < 3 or not name[0].isalpha():
+        return None
     months = [
         month
         for month, names in enumerate(MONTH_NAMES, 1)
         if any(full_name.startswith(name) for full_name in names)
     ]
-    return months[0] if len(name) >= 3 and len(months) == 1 else None
+    return months[0] if len(months) == 1 else None
 
 
 def read_dates(

@@ -104,7 +104,7 @@ def scan_table(
     sums = (
         []
         if table.is_melted or options.kind == "index"
-        else rows_of_sums(table.source.formulas(columns))
+        else rows_of_sums(table.source.formulas(columns, True))
     )
     extras = roles.details | extras
     if table.value_headers:
