@@ -238,18 +238,21 @@ class _Choice:
         for doubt in self._doubts if self.options.check_totals else []:
             are_added = any(len(doubt.lines & set(rows)) > 1 for rows in self.counted.values())
             if doubt in self.report.outline.doubts:
-                is_refused = doubt.is_contradiction
+                is_refused = doubt.is_grave
             else:
                 is_refused = are_added or (
-                    doubt.is_contradiction and len({*doubt.lines, doubt.total} & chosen) > 1
+                    doubt.is_grave and len({*doubt.lines, doubt.total} & chosen) > 1
                 )
-            if is_refused and not self._may_be_a_mean(doubt):
+            if is_refused and not self._may_be_rates(doubt):
                 raise InputError(doubt.message)
 
-    def _may_be_a_mean(self, doubt: Doubt) -> bool:
-        """Returns whether a plan's total lies among its lines, as that of rates or shares does."""
+    def _may_be_rates(self, doubt: Doubt) -> bool:
+        """Returns whether a plan may hold rates or shares, whose total lies among its lines."""
         if self.options.kind != "plan" or doubt.total is None:
-            return False
+            # A plan's lines may be rates, which nobody adds up unless a formula does.
+            return self.options.kind == "plan" and not any(
+                row.stated for row in self.tree.rows.values()
+            )
         lines = np.array([self.tree.rows[line].values for line in doubt.lines])
         total = self.tree.rows[doubt.total].values
         return bool(((lines.min(axis=0) <= total) & (total <= lines.max(axis=0))).all())

@@ -126,7 +126,9 @@ def _flat_sums(tree: Tree, loose: list[int]) -> Iterator[Doubt]:
                 f"may be chance. If it is their total, set {declaration(Role.TOTAL, sums)}. If "
                 f"not, set {declaration(Role.LINE, sums)}."
             )
-            yield Doubt(frozenset([number, *terms]), message)
+            # A total would stand at the head or the foot of its block.
+            is_at_edge = (number - 1 if number < min(terms) else number + 1) not in lines
+            yield Doubt(frozenset([number, *terms]), message, is_at_edge)
 
 
 def _parents(tree: Tree, loose: list[int]) -> Iterator[Doubt]:

@@ -154,6 +154,7 @@ class _Search:
         self._distinctive = {row.number for row in open_rows if cannot_be_chance(row.values)}
         # Only a row that is set otherwise than the rest can stand out from its terms.
         is_styled = len({row.look for row in open_rows}) > 1
+        self._total_names: set[str] = set()
         self._styled = {row.number for row in open_rows if is_styled}
 
     def run(self) -> None:
@@ -164,6 +165,7 @@ class _Search:
         sweep(filled, terms, self._total_under)
         under = {row for row in terms if max(terms[row], default=0) < row}
         sweep((row for row in filled[::-1] if row not in under), terms, self._total_over)
+        self._total_names = {self._rows[row].name for row in under}
         sweep(filled, terms, self._total_at_last)
 
     def _stack(self, rows: Iterable[int]) -> np.ndarray:
@@ -190,7 +192,8 @@ class _Search:
 
     def _set_apart(self, row: int, waiting: list[int]) -> Terms:
         """Returns the terms of a row that is bolder, or less indented, than all of them."""
-        if row not in self._styled:
+        is_beside = waiting[-1] == row + 1 or self._places[waiting[-1]] < self._places[row]
+        if row not in self._styled or not is_beside:
             return {}
         look, inner = self._rows[row].look, list[int]()
         for other in waiting[: -_MOST_TERMS - 1 : -1]:
@@ -235,12 +238,21 @@ class _Search:
             if found := found or self._through_chance_sums(row, waiting):
                 return found
         if row not in self._distinctive:
-            return self._set_apart(row, waiting)
+            return self._set_apart(row, waiting) or self._flat_total(row, waiting)
         follows_total = waiting[-1] in self._terms
         found = self._total_under(row, waiting) if follows_total else {}
         # A section's first line follows a total too, but has more lines under it.
         stands_alone = follows_total and (row + 1 not in self._rows or row + 1 in self._named)
         return found or self._distant(row) or (self._scattered(row) if stands_alone else {})
+
+    def _flat_total(self, row: int, waiting: list[int]) -> Terms:
+        """Returns the terms of a flat row that is named like another total, or ends their run."""
+        if self._rows[row].role:
+            return {}
+        is_namesake = self._rows[row].name in self._total_names
+        is_last = row + 1 not in self._rows and waiting[-1] in self._terms
+        terms = self._run(row, waiting, 2, False) if is_namesake or is_last else {}
+        return terms if is_namesake or terms.keys() <= self._terms.keys() else {}
 
     def _through_chance_sums(self, row: int, waiting: list[int]) -> Terms:
         """Returns a total's terms if it adds up once flat sums among them are taken as totals.

@@ -35,8 +35,8 @@ class Doubt(NamedTuple):
 
     lines: frozenset[int]
     message: str
-    is_contradiction: bool = False
-    """Whether a total of the file contradicts them, and does not just leave a question open."""
+    is_grave: bool = False
+    """Whether it refuses the file also where each of the lines is a series by itself."""
     total: int | None = None
     """The row that is named as their total, if it is not their sum."""
 
