@@ -110,7 +110,9 @@ def reviewed(command: Command, folder: Path, ships: int) -> dict[Path, tuple[str
     if not demo.exists():
         command("demo", demo)
     if not large.exists():
-        fleet.workspace(large, ships, fleet.LEDGER + 'models = ["headline"]\n' + fleet.FLEET)
+        # A backtest would only make the earlier commit's review slower.
+        ledger = fleet.LEDGER.replace("[review]", "[review]\nbacktest_years = 0")
+        fleet.workspace(large, ships, ledger + 'models = ["headline"]\n' + fleet.FLEET)
         command("run", large, "--as-of", fleet.AS_OF)
     return {demo: ("2018-07-15", "Hazel", 2019), large: (fleet.AS_OF, "Ship 005", 2026)}
 
