@@ -11,7 +11,7 @@ from forecasting.budget.changes import Action, Change, Edit, Portion
 from forecasting.budget.defining import define
 from forecasting.budget.definitions import Definitions
 from forecasting.budget.inputs import Inputs
-from forecasting.budget.lists.changes import booked_dates, booked_starts, changed_lists
+from forecasting.budget.lists.changes import booked_dates, changed_lists, new_row_warnings
 from forecasting.budget.lists.checks import date_warnings, list_faults
 from forecasting.budget.lists.new_rows import NewRows, with_new_rows
 from forecasting.budget.outlook import Outlook
@@ -224,7 +224,7 @@ class Company:
         found = (*date_warnings(definitions.keys, first_open), *definitions.warnings)
         return definitions, [
             *booked_dates(with_rows, cells, first_open, label),
-            *booked_starts(keys, with_rows, first_open, label),
+            *new_row_warnings(keys, with_rows, definitions.keys, first_open, label),
             *(
                 row | {"detail": f"in {label}, {row['detail']}"}
                 for row in found

@@ -101,7 +101,12 @@ class OpenRun:
             for name, value in changes.items()
             if isinstance(value, dict) and min(value) < self.first_open
         ]
-        of_case = (_capitalised(row["detail"]) for row in case.warnings)
+        of_case = (
+            f"{self.pack.titles[name]}: {detail}" if name in self.pack.titles else detail
+            for row in case.warnings
+            for name in [row["series_id"]]
+            for detail in [_capitalised(row["detail"].removeprefix(f"in {LABEL}, "))]
+        )
         return [*self._doubts_about_run, *of_case, *early]
 
     @cached_property

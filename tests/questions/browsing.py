@@ -62,13 +62,15 @@ def move_markets_and_plans(asking):
     asking.shows()
     asking.submit("move", name="freight", how="expect", value=90)
     asking.shows(expect={"freight": 90})
-    asking.submit("move", how="hold")  # It takes the place of the first.
+    asking.submit("move", value=95)
+    assert asking.page.is_visible("#replaced") and asking.page.locator("#changes li").count() == 1
+    asking.submit("move", how="hold", value=90)
     asking.shows(set={"freight": 90})
     asking.submit(
         "move", name="office", how="add", value="1.5k", start="2020-03-01", until="2020-04-30"
     )
     asking.shows(set={"freight": 90}, add={"office": {"2020-03-01": 1500, "2020-05-01": 0}})
-    assert "−3,000" in asking.page.inner_text("#steps tbody tr:nth-child(2)")
+    assert "−3,000" in asking.page.inner_text("#steps tbody tr:nth-child(3)")
     asking.press("Undo")
     asking.shows(set={"freight": 90})
     asking.press("Remove all")

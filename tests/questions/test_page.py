@@ -4,16 +4,23 @@ import json
 import os
 import subprocess
 from concurrent.futures import ThreadPoolExecutor
+from datetime import date, timedelta
+from random import Random
 from types import SimpleNamespace
 
 import httpx
+import numpy as np
 import psutil
 import pytest
 
 import forecasting
 from forecasting.errors import QuestionError
+from forecasting.questions.answer import Answer
+from forecasting.questions.open_run import OpenRun, run_to_ask
+from forecasting.questions.page.choices import Choices
 from forecasting.questions.page.fields import number_in
 from forecasting.questions.page.process import AnsweringProcess
+from forecasting.questions.page.question import Entry, Question
 from tests.browser import chromium_page
 from tests.questions.browsing import do_everything
 from tests.questions.company import make_company, reviewed_company
@@ -22,6 +29,7 @@ from tests.support import PROJECT
 from tests.workspaces import COMMAND, freightcast
 
 MOVE = {"kind": "move", "name": "freight", "how": "percent", "value": "-20"}
+HOLD = MOVE | {"how": "hold", "value": "90"}
 
 
 @pytest.fixture(scope="module")
@@ -67,7 +75,7 @@ def test_a_finance_lead_asks_each_kind_of_question_with_no_network(served):
         ([MOVE | {"start": "2022-01-01"}], "start", "ends on 31 Dec 2021"),
         ([MOVE | {"value": "-120"}], "value", "more than 100%"),
         ([MOVE | {"how": "hold", "value": "20%"}], "value", "By a percentage"),
-        ([MOVE, MOVE | {"how": "hold", "value": "90"}], "how", "on top of this one"),
+        ([HOLD, HOLD | {"how": "expect", "start": "2021-01-01"}], "how", "regain its range"),
         ([MOVE | {"name": "cash"}], "name", "cannot be moved"),
         ([{"kind": "end", "name": "vessel", "item": "Oak"}], "item", "no Oak"),
         ([{"kind": "run", "name": "x"}], "", "link is damaged"),
@@ -80,10 +88,33 @@ def test_a_wrong_entry_is_refused_with_its_field(served, changes, field, words):
     assert words in reply.json()["error"]
 
 
-def test_a_figure_in_another_unit_and_a_sale_for_nothing_are_warned_of(served):
+def test_a_figure_in_another_unit_a_sale_for_nothing_and_a_sold_ships_charter_are_warned_of(served):
     sale = {"kind": "end", "name": "vessel", "item": "Elm", "value": "2020-05-31"}
-    html = asked(served, MOVE | {"how": "hold", "value": "9k"}, sale).json()["html"]
-    assert "Check its unit" in html and "Elm has no price" in html
+    cells = {"vessel": "Elm", "start": "2020-07-01", "rate": "99"}
+    row = {"kind": "row", "name": "charter", "cells": cells}
+    html = asked(served, HOLD | {"value": "9k"}, sale, row).json()["html"]
+    assert all(
+        part in html for part in ("Check its unit", "Elm has no price", "cut that row short")
+    )
+
+
+def test_moves_of_one_line_act_in_the_order_in_which_they_were_made(served):
+    choices = Choices(opened := OpenRun(run_to_ask(served.workspace, None)))
+    random = Random(0)
+    for _ in range(20):
+        wanted, entries = np.full(24, 1000.0), []
+        for how in random.choices(["percent", "add", "hold"], k=4):
+            first, number = random.randrange(24), random.randint(1, 90)
+            end = 24 if how == "hold" else random.randint(first + 1, 24)
+            months = wanted[first:end]
+            months[:] = {"percent": months * (1 + number / 100), "add": months + number}.get(
+                how, number
+            )
+            start, after = (date(2020 + month // 12, month % 12 + 1, 1) for month in (first, end))
+            days = {"start": str(start), "until": str(after - timedelta(1)) * (how != "hold")}
+            entries.append(Entry(kind="move", name="office", how=how, value=str(number), **days))
+        found = Answer(opened, Question(choices, entries).scenario).paths("office").iloc[0]
+        np.testing.assert_allclose(found, wanted)
 
 
 def test_numbers_are_read_as_people_type_them_or_refused():

@@ -96,16 +96,27 @@ def booked_dates(
         yield failed_check(name, label.split()[0], "warning", detail)
 
 
-def booked_starts(keys: Keys, with_rows: Keys, first_open: date, label: str) -> Iterator[CheckRow]:
-    """Yields a warning for each row added to the lists that has a date in the booked months."""
+def new_row_warnings(
+    before: Keys, with_rows: Keys, after: Keys, first_open: date, label: str
+) -> Iterator[CheckRow]:
+    """Yields a warning for each new row of which some days do not count.
+
+    The keys are those of the review's lists, of those with the new rows, and of those with the
+    changed cells too.
+    """
     for key, sheet in with_rows.lists.items():
-        for plain_name in sheet.items.keys() - keys.lists[key].items.keys():
-            item = sheet.items[plain_name]
+        for plain_name in (name for name in sheet.items if name not in before.lists[key].items):
+            item, effects = sheet.items[plain_name], []
             if any(_is_before(cell, first_open) for cell in item.cells.values()):
-                detail = (
-                    f"{label} adds {item.name}, but changes no month before {first_open:%B %Y}. "
-                    "Its earlier days and payments are not counted."
+                effects.append(
+                    f"changes no month before {first_open:%B %Y}. Its earlier days and payments "
+                    "are not counted"
                 )
+            stated, counted = map(sheet.dates, (item, after.lists[key].items[plain_name]))
+            if stated.within(counted) != stated:
+                effects.append("its other changes cut that row short, as a sale does a charter")
+            for effect in effects:
+                detail = f"{label} adds {item.name}, but {effect}."
                 yield failed_check(sheet.name, label.split()[0], "warning", detail)
 
 

@@ -41,6 +41,7 @@ class HowMuch:
     def __init__(self, choices: Choices, entries: list[Entry], wanted: Wanted) -> None:
         self._choices, self._opened, self._wanted = choices, choices.opened, wanted
         self._others = [entry for entry in entries if entry.subject != wanted.vary.subject]
+        self._sets_aside = len(self._others) < len(entries)
         vary, keys = wanted.vary, Question(choices, self._others).keys
         self._is_percent = False
         if vary.kind == "move" and (moved := choices.movable.get(vary.name)):
@@ -86,6 +87,7 @@ class HowMuch:
             "varied": self._title,
             "levels": [(self._shown(each["level"]), each) for each in _some(tried, asked, found)],
             "found": found,
+            "sets_aside": self._sets_aside,
             "has_odds": asked.breach_at_most is not None,
             "subject": self._opened.pack.titles.get(self._wanted.series or self._wanted.covenant),
             "result": self._opened.pack.lines.get(str(row["result_id"])),

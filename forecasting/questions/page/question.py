@@ -1,7 +1,7 @@
 """The changes that a person has made on the page, as one scenario and in words."""
 
+from collections.abc import Callable
 from datetime import date, timedelta
-from operator import add, mul
 from typing import Any, Literal
 
 from forecasting.budget.lists.items import Item, ItemList
@@ -23,8 +23,7 @@ from forecasting.questions.page.fields import (
 )
 from forecasting.reports.formats import beside_unit
 
-# The setting for each way to move a line, in the order in which a scenario's changes act.
-_SETTINGS = {"expect": "expect", "hold": "set", "percent": "multiply", "add": "add"}
+_SETTINGS = ("expect", "set", "multiply", "add", "rows")
 # A figure this many times larger or smaller than its like is probably in another unit.
 _ODD_FACTOR = 8
 
@@ -56,9 +55,7 @@ class Question:
         self._choices, self._opened = choices, choices.opened
         self.keys = self._opened.company.definitions.keys
         """The lists, with the question's new rows."""
-        self._changes: dict[str, dict[str, Any]] = {
-            key: {} for key in (*_SETTINGS.values(), "rows")
-        }
+        self._changes: dict[str, dict[str, Any]] = {key: {} for key in _SETTINGS}
         self.doubts: list[str] = []
         self.new_items: list[tuple[ItemList, Item]] = []
         makers = {"move": self._move, "cell": self._cell, "row": self._row, "end": self._end}
@@ -90,31 +87,48 @@ class Question:
             raise QuestionError('For a percentage, choose "By a percentage" above.', "value")
         if entry.how == "percent" and number < -100:
             raise QuestionError("Nothing falls by more than 100%.", "value")
-        later_ways = list(_SETTINGS.values())[list(_SETTINGS).index(entry.how) + 1 :]
-        if any(entry.name in self._changes[key] for key in later_ways):
-            raise QuestionError(
-                f"{moved.title} has a change that would act on top of this one. Remove that one "
-                "first, and add it again afterwards.",
-                "how",
-            )
         until = day_in(entry.until, "until") if entry.until else None
         if until and (until < start or entry.how in ("expect", "hold")):
             raise QuestionError("Give a day after the first, or leave this empty.", "until")
         until = until if until and until < self._end_of_budget else None
-        changes, when = self._changes[_SETTINGS[entry.how]], self._in_words(start, until)
+        self._record_move(entry, number, start, until)
+        when = self._in_words(start, until)
         figure = beside_unit(f"{abs(number):,.12g}", moved.unit) + " a month" * moved.is_summed
         if entry.how in ("percent", "add"):
-            is_factor, side = entry.how == "percent", "up" if number >= 0 else "down"
-            step = 1 + number / 100 if is_factor else number
-            levels = changes.get(entry.name, {})
-            changes[entry.name] = _on_top(levels, step, start, until, is_factor)
             figure = f"{abs(number):.12g} points" if moved.unit == "%" else figure
             share = f"{abs(number):.12g}%" + " of its level" * (moved.unit == "%")
-            return f"{moved.title} {side} {share if is_factor else figure}{when}"
-        changes[entry.name] = _from_then_on(changes.get(entry.name), number, start)
+            side = "up" if number >= 0 else "down"
+            return f"{moved.title} {side} {share if entry.how == 'percent' else figure}{when}"
         self._doubt_size(moved.title, number, [moved.level or 0])
         verb = "expected at" if entry.how == "expect" else "held at"
         return f"{moved.title} {verb} {'−' * (number < 0)}{figure}{when}"
+
+    def _record_move(self, entry: Entry, number: float, start: date, until: date | None) -> None:
+        """Lays a move on top of the line's earlier ones.
+
+        A scenario sets levels, then multiplies and then adds, whatever was entered first. So a new
+        factor scales the earlier amounts too, and a new level ends the earlier factors and amounts.
+        """
+        name = entry.name
+
+        def change(key: str, new: Callable[[float], float], if_absent: bool = False) -> None:
+            if if_absent or name in self._changes[key]:
+                levels, nothing = self._changes[key].get(name, {}), float(key == "multiply")
+                self._changes[key][name] = _changed_between(levels, nothing, new, start, until)
+
+        if entry.how == "add":
+            change("add", lambda amount: amount + number, if_absent=True)
+        elif entry.how == "percent":
+            change("multiply", lambda factor: factor * (1 + number / 100), if_absent=True)
+            change("add", lambda amount: amount * (1 + number / 100))
+        else:
+            held = self._changes["set"].pop(name, None) if entry.how == "expect" else None
+            if held and min(held) < start:
+                raise QuestionError("A level that is held cannot regain its range later.", "how")
+            levels = self._changes["expect" if entry.how == "expect" else "set"]
+            levels[name] = _from_then_on(levels.get(name), number, start)
+            change("multiply", lambda _: 1.0)
+            change("add", lambda _: 0.0)
 
     def _cell(self, entry: Entry) -> str:
         """Records a new value for one cell, and returns it in words."""
@@ -250,15 +264,17 @@ def _from_then_on(levels: object, level: float, start: date) -> dict[date, float
     return {day: held for day, held in earlier.items() if day < start} | {start: level}
 
 
-def _on_top(
-    levels: dict[date, float], step: float, start: date, until: date | None, is_factor: bool
+def _changed_between(
+    levels: dict[date, float],
+    before_first: float,
+    new: Callable[[float], float],
+    start: date,
+    until: date | None,
 ) -> dict[date, float]:
-    """Returns factors or amounts by date, with one more on top from `start` to `until`."""
-    joined, nothing = (mul, 1.0) if is_factor else (add, 0.0)
+    """Returns levels by date, with `new` applied to each that holds from `start` to `until`."""
     ends = [until + timedelta(days=1)] if until else []
-    result, level = {}, nothing
+    result, level = {}, before_first
     for day in sorted({*levels, start, *ends}):
         level = levels.get(day, level)
-        is_within = start <= day <= (until or date.max)
-        result[day] = round(joined(level, step), 12) if is_within else level
+        result[day] = round(new(level), 12) if start <= day <= (until or date.max) else level
     return result

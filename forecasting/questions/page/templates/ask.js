@@ -80,7 +80,7 @@ async function answer(asked, isUndo = false) {
   if (!isUndo) earlier.push(question);
   [question, newItems] = [asked, items];
   $("answer").innerHTML = html;
-  $("found").hidden = $("link").hidden = true;
+  $("found").hidden = $("link").hidden = $("replaced").hidden = true;
   drawQuestion(labels);
   history.replaceState(null, "", address(location.pathname, question));
   if (trail.length) await openLine(trail).catch(() => openLine(trail.slice(0, 1)));
@@ -106,11 +106,11 @@ function drawQuestion(labels) {
   fillCellsToVary();
 }
 
-// A second change to the same thing from the same day takes the place of the first.
+// The same change with another number takes the place of the first, and the page says so.
 function withEntry(entry) {
   const isSame = (other) =>
     entry.kind !== "row" &&
-    ["kind", "name", "item", "column", "start"].every((key) => (other[key] || "") === (entry[key] || ""));
+    ["kind", "name", "item", "column", "how", "start", "until"].every((key) => (other[key] || "") === (entry[key] || ""));
   const changes = question.changes.map((other) => (isSame(other) ? entry : other));
   return { ...question, changes: changes.includes(entry) ? changes : [...changes, entry] };
 }
@@ -260,7 +260,9 @@ function typedIn(form) {
 }
 
 async function submitChange(form) {
+  const count = question.changes.length;
   await answer(withEntry({ kind: form.id, ...typedIn(form) }));
+  $("replaced").hidden = question.changes.length > count;
   bringIntoView($("answer"));
 }
 
