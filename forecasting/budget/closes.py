@@ -125,6 +125,9 @@ class ClosedMonths:
         before = 0.0 if is_summed else values[: len(closed)]
         values[: len(closed)] = np.where(np.isnan(closed), before, closed)
         plan = certain_outlook(values, start, line.origin, line.aggregation)
+        if line.dated_from is not None:  # Its earlier dates may have been tidied away since.
+            with_levels = (month for month, level in levels.items() if level)
+            plan = replace(plan, dated_from=min([line.dated_from, *with_levels]))
         return replace(plan, recorded_from=ALWAYS) if first == ALWAYS else plan
 
 

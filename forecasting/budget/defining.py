@@ -16,6 +16,7 @@ from forecasting.budget.formulas.covenants import LendersReading
 from forecasting.budget.formulas.draws import with_draws
 from forecasting.budget.formulas.parsing import Node, constant, parse, signed_sum
 from forecasting.budget.formulas.ratios import has_flow, split_ratio
+from forecasting.budget.formulas.switches import number_of, switches_in
 from forecasting.budget.formulas.wording import simplified
 from forecasting.budget.inputs import Inputs
 from forecasting.budget.lists.dates import opening_and_corrections
@@ -26,6 +27,7 @@ from forecasting.budget.outlook import Outlook
 from forecasting.budget.periods import Calendar, Period
 from forecasting.budget.recipes import Balance, Formula, PooledRatio, RatioTerm, Recipe, Sum
 from forecasting.budget.settings import BudgetSettings, DerivedSettings
+from forecasting.budget.structure import reached
 from forecasting.errors import ModelError
 from forecasting.names import plain_item
 from forecasting.rows import failed_check
@@ -56,6 +58,8 @@ class _Definer:
         """The indices made of flows, as a trailing total is. To divide by one makes a ratio."""
         self._quotients: set[str] = set()
         """The ratios that are one term over another."""
+        self._numbers: dict[str, float] = {}
+        """The lines that are one number in every month."""
 
     def define_all(self) -> None:
         """Makes the recipes of all derived blocks, covenants and totals that the settings name.
@@ -260,8 +264,6 @@ class _Definer:
             return self._balance(name, block, binding, flows)
         if not made.ratios.isdisjoint(signs):
             made.ratios.add(name)
-        if made.aggregations[name] != "sum" and not self._holding_flows.isdisjoint(signs):
-            self._holding_flows.add(name)
         return Sum(signs, aggregation, made.plans, shares=shares)
 
     def _balance(self, name: str, block: DerivedSettings, binding: Binding, flows: Sum) -> Balance:
@@ -274,7 +276,7 @@ class _Definer:
             at_opening, corrections = opening_and_corrections(amounts, month)
             openings.append((month, at_opening))
         with_bank = with_bank_figures(name, tuple(openings), self._made, block, binding)
-        at_bank = sorted(month for month, _ in set(with_bank) - set(openings))
+        at_bank = Balance(flows, with_bank, tuple(openings)).months_at_bank
         if later := [month for month in at_bank if openings and month >= openings[-1][0]]:
             # From then on it rests on the bank, whatever its opening's cell says.
             corrections = {month: by for month, by in corrections.items() if month < later[0]}
@@ -293,12 +295,12 @@ class _Definer:
         made = self._made
         written = self._written(made.block_of(name), block.formula or "")
         if block.kind == "index":
-            tree, split = binding.for_all_months(written), None
-        else:
-            tree, split = (
-                binding.amount(written, block.kind == "balance", name in made.unlisted),
-                None,
+            tree = binding.index(
+                written, self._is_flow, made.ratios.__contains__, name in made.unlisted
             )
+        else:
+            tree = binding.amount(written, block.kind == "balance", name in made.unlisted)
+        split = None
         if block.kind != "flow" and has_flow(tree, self._is_flow):
             self._holding_flows.add(name)
         if block.kind == "index":
@@ -306,7 +308,10 @@ class _Definer:
             if split := split_ratio(with_terms, self._is_flow, made.ratios.__contains__):
                 self._note_ratio(name, split.is_quotient)
         actuals = self._actuals(name, block.actuals, binding) if block.actuals else None
-        return Formula(tree, made.aggregations[name], made.plans, split, actuals, block.misfit)
+        if not actuals and (number := number_of(tree, self._numbers)) is not None:
+            self._numbers[name] = number
+        how, switches = made.aggregations[name], switches_in(tree, self._numbers)
+        return Formula(tree, how, made.plans, split, actuals, block.misfit, switches)
 
     def _with_quotients_written_out(self, node: Node) -> Node:
         """Returns the formula with each named quotient as one term over the other.
@@ -354,6 +359,11 @@ class _Definer:
 
     def _is_flow(self, name: str) -> bool:
         """Returns whether a line is a flow or is made of some. A total is if its items are."""
-        parts = recipe.signs if isinstance(recipe := self._made.recipes.get(name), Sum) else ()
-        is_made_of_flows = not self._holding_flows.isdisjoint([name, *parts])
-        return self._made.aggregations[name] == "sum" or is_made_of_flows
+
+        def added_up(line: str) -> list[str]:
+            return (
+                [*recipe.signs] if isinstance(recipe := self._made.recipes.get(line), Sum) else []
+            )
+
+        is_summed = self._made.aggregations[name] == "sum"
+        return is_summed or not self._holding_flows.isdisjoint(reached([name], added_up))

@@ -65,17 +65,19 @@ class Loop:
         Each balance keeps only those openings after which the parts outside the loop are known.
         """
         known_from, records, calendar = [ALWAYS], [], self._calendar
+        balances = {n: recipe for n, recipe in self._recipes.items() if isinstance(recipe, Balance)}
         for recipe in self._recipes.values():
+            # A balance may open before a plan's file. With none, the loop waits for that file too.
+            plans = getattr(recipe, "plans", ()) if balances else ()
             for name in recipe.parts.keys() & self._outside.keys():
                 part, furthest = self._outside[name], recipe.parts[name][1]
                 if not part.is_zero_before_start and not getattr(recipe, "ledger", None):
                     known_from.append(part.start + furthest)
-                if part.first_record != ALWAYS and name not in getattr(recipe, "plans", ()):
+                if part.first_record != ALWAYS and name not in plans:
                     records.append(part.first_record + furthest)
         origin = min([calendar.now, *(part.origin for part in self._outside.values())])
         shown_from = calendar.first_shown(origin)
         earliest = max(*known_from, min([*records, shown_from]) if records else ALWAYS)
-        balances = {n: recipe for n, recipe in self._recipes.items() if isinstance(recipe, Balance)}
         if not balances:
             begin = min(max(earliest, *records) if records else earliest, shown_from)
             begin = max(*known_from, begin if records else calendar.first_planned(origin))

@@ -30,6 +30,11 @@ class Ratio(NamedTuple):
     outer: Node
     terms: tuple["Outlook", ...]
 
+    @property
+    def is_quotient(self) -> bool:
+        """Returns whether it is its first term over its second, be that as a lender divides."""
+        return self.outer in (QUOTIENT, QUOTIENT._replace(action="over"))
+
     def of(self, figures_of: Callable[["Outlook"], Floats]) -> Floats:
         """Returns the ratio of some figures, such as yearly totals, taken from each term."""
         figures = [figures_of(term) for term in self.terms]
@@ -92,6 +97,11 @@ class Outlook:
     """What its random draws are made from."""
     spreads: tuple[Spread, ...] = ()
     """The quarters or longer periods of which its data has only one figure each."""
+    paid_before: Floats = field(default_factory=_no_months)
+    """For a derived flow, the part of each of its last months that ledgers hold. The rest comes
+    from plans, days and numbers."""
+    dated_from: int | None = None
+    """For a plan in the settings, the month of its first date."""
 
     @property
     def start(self) -> int:
@@ -136,6 +146,12 @@ class Outlook:
         ahead = np.zeros((1, len(self.point)))
         ahead[0, : len(self.so_far)] = self.so_far
         return self._after_past(ahead, span)[0]
+
+    def paid(self, span: Period) -> Floats:
+        """Returns what has `happened`, without the part of a past month that no ledger holds."""
+        if span.first >= self.origin or not len(self.paid_before):
+            return self.happened(span)
+        return replace(self, monthly=self.paid_before, has_earlier_past=False).happened(span)
 
     @np.errstate(invalid="ignore")
     def totals(self, periods: Sequence[Period]) -> Floats:
@@ -210,8 +226,8 @@ class Outlook:
         if not self.ratio:
             return self
         terms = self.ratio.terms
-        if self.ratio.outer != QUOTIENT or any(term.ratio for term in terms):
-            return replace(self, ratio=self._corrected(self.ratio))
+        if not self.ratio.is_quotient or any(term.ratio for term in terms):
+            return replace(self, ratio=self.corrected(self.ratio))
 
         def numerators(span: Period) -> Floats:
             above, below = (term.values(span) for term in terms)
@@ -221,9 +237,9 @@ class Outlook:
         past, paths = Period(terms[0].start, self.origin - terms[0].start), numerators(self.ahead)
         numerator = Outlook("mean", numerators(past).mean(axis=0), self.origin, paths[0], paths)
         numerator = replace(numerator, recorded_from=terms[0].recorded_from)
-        return replace(self, ratio=Ratio(QUOTIENT, (numerator, terms[1])))
+        return replace(self, ratio=Ratio(self.ratio.outer, (numerator, terms[1])))
 
-    def _corrected(self, ratio: Ratio) -> Ratio:
+    def corrected(self, ratio: Ratio) -> Ratio:
         """Returns the ratio plus what its months have changed by, weighed by its first divisor."""
         past, ones = Period(self.start, len(self.monthly)), np.ones(len(self.point))
         even = Outlook("mean", np.ones(past.months), self.origin, ones, ones[None])

@@ -6,7 +6,7 @@ from datetime import date
 import numpy as np
 
 from forecasting.budget.outlook import ALWAYS, Aggregation, Outlook
-from forecasting.budget.periods import Period, day_number, day_numbers, name_of
+from forecasting.budget.periods import Period, day_number, day_numbers, month_number, name_of
 from forecasting.series.calendar import Floats
 
 # A plan in the settings holds for any month that a formula could ask about.
@@ -43,9 +43,9 @@ def by_month(
 def written_plan(levels: Levels, now: int, aggregation: Aggregation) -> Outlook:
     """Returns the outlook of a plan written in the settings. It is zero before its first date."""
     share, level = by_month(levels, Period(now - MONTHS_BACK, MONTHS_BACK + _MONTHS_AHEAD))
-    return replace(
-        certain_outlook(share * level, now - MONTHS_BACK, now, aggregation), recorded_from=ALWAYS
-    )
+    plan = certain_outlook(share * level, now - MONTHS_BACK, now, aggregation)
+    dated_from = month_number(min(levels)) if isinstance(levels, dict) else None
+    return replace(plan, recorded_from=ALWAYS, dated_from=dated_from)
 
 
 def loaded_plan(values: Floats, start: int, now: int, aggregation: Aggregation) -> Outlook:

@@ -1,6 +1,8 @@
 """The earlier reviews that a run is compared with."""
 
+import tomllib
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import date, datetime
 from functools import cache, partial
 from pathlib import Path
@@ -16,6 +18,7 @@ from forecasting.catalogue import PublishedRun, find_run, published_runs, read_r
 from forecasting.catalogue.approvals import Approval, read_approvals, standing
 from forecasting.errors import FreightcastError
 from forecasting.execution.run import Run
+from forecasting.ingest.options import ReadOptions
 from forecasting.pipeline.earlier_names import EarlierNames
 from forecasting.rows import Columns
 from forecasting.series.calendar import month_of
@@ -63,7 +66,22 @@ def last_booked(run: Run) -> BookedFigures | None:
     if not (runs := earlier_runs(run)):
         return None
     tables = earlier_columns(run, runs[0]["folder"], BOOKED_COLUMNS)
-    return BookedFigures.of_tables(tables, month_of(runs[0]["as_of"]))
+    booked = BookedFigures.of_tables(tables, month_of(runs[0]["as_of"]))
+    settings_then = read_run(runs[0]["folder"])["settings"] or ""
+    return replace(booked, reread=_reread(settings_then, run.spec.settings))
+
+
+def _reread(then: str, today: str) -> dict[str, list[str]]:
+    """Returns for each block of series the keys for reading it in which two settings differ."""
+    try:
+        before, after = (tomllib.loads(text).get("series", {}) for text in (then, today))
+    except tomllib.TOMLDecodeError:
+        return {}
+    keys = (*ReadOptions.model_fields, "direction", "currency", "rates", "groups")
+    return {
+        name: [key for key in keys if before[name].get(key) != after[name].get(key)]
+        for name in before.keys() & after.keys()
+    }
 
 
 def earlier_columns(

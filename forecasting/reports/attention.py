@@ -224,11 +224,13 @@ def _unreconciled(pack: Pack, line: Line) -> Iterator[Point]:
     if not (balance := pack.lines.get(line.reconciles or "")):
         return
     total, size = line.first, abs(balance.first["actual_to_date"] or 0)
-    if abs(total["actual_to_date"] or 0) > _SLACK * size:
-        months = pack.rows("budget_months", series_id=line.series_id, months_actual=1)
+    # The year has no figure if the balance opened within it, and its later months still count.
+    months = pack.rows("budget_months", series_id=line.series_id, months_actual=1)
+    so_far = sum(row["mean"] or 0 for row in months if row["fiscal_year"] == total["fiscal_year"])
+    if abs(so_far) > _SLACK * size:
         largest = max(months, key=lambda row: abs(row["mean"] or 0))
         text = (
-            f"Its lines do not explain {with_unit(total['actual_to_date'], line.unit, True)} in "
+            f"Its lines do not explain {with_unit(so_far, line.unit, True)} in "
             f"{year_name(total)} so far, most of all in {largest['period_start']:%B %Y}. The "
             "forecast assumes that this does not recur."
         )

@@ -178,8 +178,16 @@ def test_a_late_invoice_moves_unreconciled_and_only_the_bank_moves_the_balance()
 
 def test_bank_figures_from_before_its_flows_begin_are_not_compared():
     book = july_book([5, 50, 500, 510, 520, 531], CASH + ACTUALS, flow(10, past=3, origin=JULY))
-    assert book.months("cash.unreconciled")[:6] == [0, 0, 0, 0, 0, 1]
+    months = book.year(table="budget_months").loc["cash.unreconciled"]
+    assert months["period_start"].iloc[0].month == 4 and months["mean"].tolist()[:3] == [0, 0, 1]
+    assert np.isnan(book.means()["cash.unreconciled"]) and book.means()["cash"] == approx(591)
     assert "covers April 2026 to June 2026" in book.budget.series["cash.unreconciled"]["note"]
+    assert "its flows do not reach back" in book.warnings("withheld")[0]
+
+
+def test_it_is_unknown_until_its_balance_opens_also_in_months_to_come():
+    book = july_book([], CASH + "opening = { 2026-08-31 = 100 }\n" + ACTUALS)
+    assert book.months("cash.unreconciled") == approx([np.nan] * 2 + [0] * 4, nan_ok=True)
 
 
 def test_only_a_whole_months_closing_figure_counts():

@@ -139,3 +139,18 @@ def test_an_earlier_releases_workspace_closes_and_keeps_its_figures(name, tmp_pa
     after = review.run_review(workspace, pd.Timestamp(as_of).date())
     assert len(table_of(after.folder, "closes")) == 1
     assert table_of(after.folder, "budget_months").equals(table_of(before.folder, "budget_months"))
+
+
+def test_other_groups_are_named_as_the_cause_and_so_is_a_late_payment_beside_them(tmp_path):
+    settings = "[review]\nbacktest_years = 1\nworkers = 1\n[series.costs]\nkind = 'flow'\n"
+    settings += "files = ['inbox/costs.csv']\nsplit_by = 'agent'\nmodels = ['naive']\n"
+    ledger = fees("2023-01", Ash=100, Elm=20, Oak=3).query("date < '2024-07'")
+    workspace = make_workspace(tmp_path, settings + "groups = { big = 'Ash' }", costs=ledger)
+    review.run_review(workspace, date(2024, 7, 15))
+    workspace.settings_file.write_text(settings + "groups = { big = ['Ash', 'Elm'] }", "utf-8")
+    late = pd.DataFrame({"date": [pd.Timestamp("2024-06-20")], "agent": "Ash", "value": 9})
+    drop(workspace, "costs.csv", pd.concat([ledger, late]))
+    rows = table_of(review.run_review(workspace, date(2024, 7, 16)).folder, "restatements")
+    *earlier, june = rows.query("series_id == 'costs.big'").sort_values("period_start")["cause"]
+    assert set(earlier) == {"costs: groups was changed in the settings"}
+    assert june == f"{earlier[0]}; costs: payments were added, changed or removed"

@@ -215,3 +215,14 @@ def test_the_misfit_has_a_row_and_a_month_off_hire_is_no_part_of_it(folders, pag
     assert budget_sheet(book)["Alder"][13].startswith("=SUM(")
     sheet = budget_sheet(recalculated(book, tmp_path))
     assert [sheet["Misfit"][3], sheet["Hire"][3]] == approx([misfit, hire])
+
+
+def test_a_leak_is_told_although_the_bank_begins_within_the_year(tmp_path):
+    settings = (
+        f"[review]\nworkers = 1\n{block('bank')}[series.rent]\nkind = 'plan'\nvalues = 1000\n"
+        "[derived]\ncash = { kind = 'balance', add = ['rent'], actuals = 'bank', floor = 0 }"
+    )
+    bank = "date,value\n2025-03-31,50000\n2025-04-30,51000\n2025-05-31,32000\n2025-06-30,33000\n"
+    run = review.run_review(make_workspace(tmp_path, settings, bank=bank), date(2025, 7, 15))
+    text = (run.folder / "report.html").read_text(encoding="utf-8")
+    assert re.search("do not explain .20[,k].* so far, most of all in May 2025", text)

@@ -6,12 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from forecasting.budget.analyses.covenant_sources import dated_plans, first_recorded_tests
 from forecasting.budget.analyses.gaps import Gaps
 from forecasting.budget.company import Case
-from forecasting.budget.formulas.parsing import references
 from forecasting.budget.periods import Calendar, Period, first_day, name_of
 from forecasting.budget.plans import by_month, dated
-from forecasting.budget.recipes import Balance, Formula
 from forecasting.budget.settings import CovenantSettings
 from forecasting.errors import ModelError
 from forecasting.names import title_of
@@ -41,7 +40,8 @@ def covenant_tables(case: Case) -> tuple[TableRows, dict[str, SeriesRow]]:
         title = title_of(name, settings.title)
         try:
             dates = dates_to_test(case, name)
-            for detail in (*_left_out_in_words(dates.left_out), *dates.doubts):
+            doubts = _plans_in_doubt(case, name, dates.months)
+            for detail in (*_left_out_in_words(dates.left_out), *dates.doubts, *doubts):
                 tables.warn(name, "covenant", detail)
             if dates.months:
                 rows = covenant_rows(case, name, dates.months)
@@ -65,7 +65,7 @@ def dates_to_test(case: Case, name: str) -> DueDates:
     line, gaps = case.lines.get(line_id), Gaps(case.lines)
     if due and line.end <= due[-1]:
         raise ModelError(f"its series stop in {name_of(line.end - 1)}. Load their newer data")
-    needed, doubtful = _first_recorded_tests(case, line_id)
+    needed, doubtful = first_recorded_tests(case, line_id)
     left_out = {}
     for month in due:
         if not np.isfinite(line.values(Period(month, 1))).all():
@@ -98,7 +98,7 @@ def past_dates(case: Case, name: str) -> list[int]:
     definitions, line_id = case.definitions, case.definitions.covenant_line(name)
     calendar, line, gaps = definitions.calendar, case.lines.get(line_id), Gaps(case.lines)
     first = calendar.start(calendar.now) - 12
-    needed, _ = _first_recorded_tests(case, line_id)
+    needed = first_recorded_tests(case, line_id)[0] | dated_plans(case, line_id)[0]
     first = max([first, *(first_test for first_test, _ in needed.values())])
     past = Period(first, min(calendar.now, line.end) - first)
 
@@ -109,6 +109,18 @@ def past_dates(case: Case, name: str) -> list[int]:
         return has_begun and gaps.of_value(line_id, month).kind == "boundless"
 
     return [*filter(can_be_made, _due_months(definitions.settings.covenants[name], calendar, past))]
+
+
+def _plans_in_doubt(case: Case, name: str, to_come: list[int]) -> list[str]:
+    """Returns a warning for each plan that a test takes as zero before the plan's first date."""
+    _, plans = dated_plans(case, case.definitions.covenant_line(name))
+    months = [*past_dates(case, name), *to_come] if plans else []
+    return [
+        f"{plan} has its first date in {name_of(start)}, and counts as zero before that in the "
+        f"tests up to {name_of(first_test - 1)}. Give it an earlier date, with 0 if it had none."
+        for plan, (first_test, start) in plans.items()
+        if months and months[0] < first_test
+    ]
 
 
 class Tested(NamedTuple):
@@ -183,68 +195,6 @@ def _due_months(settings: CovenantSettings, calendar: Calendar, span: Period) ->
         for month in range(span.first, span.end)
         if (month + 1 - year_start) % _MONTHS[settings.every] == 0 and first_day(month + 1) > first
     ]
-
-
-Records = dict[str, tuple[int, int]]
-"""For each block of data, the first month whose test it covers, and its own first month."""
-
-
-def _first_recorded_tests(case: Case, line_id: str) -> tuple[Records, Records]:
-    """Returns the files that a test cannot do without, and the other ledgers that it reads.
-
-    A plan's file is always needed. Of the ledgers on one side of a ratio only the oldest is, as a
-    newer one is most likely new business.
-    """
-    definitions, needed, others = case.definitions, Records(), Records()
-    for side in _sides(case, line_id):
-        ledgers = Records()
-        for block, (start, back) in _files_read(case, side).items():
-            is_plan = block in {definitions.loaded[name].block for name in definitions.plans}
-            (needed if is_plan else ledgers)[block] = start + back, start
-        others |= ledgers
-        if ledgers:
-            oldest = min(sorted(ledgers), key=ledgers.__getitem__)
-            needed[oldest] = max(ledgers[oldest], needed.get(oldest, ledgers[oldest]))
-    return needed, others
-
-
-def _sides(case: Case, name: str) -> list[dict[str, int]]:
-    """Returns for each term of a ratio the lines that it reads, with how far back."""
-    recipe = case.definitions.recipes[name]
-    if not isinstance(recipe, Formula):
-        return [side for part in recipe.parts for side in _sides(case, part)]
-    sides = []
-    for term in recipe.split.terms if recipe.split else (recipe.tree,):
-        if term.action == "series" and term.text in case.definitions.ratios:
-            sides += _sides(case, term.text)
-        else:
-            by_lag = sorted(references(term), key=lambda reference: reference.lags[1])
-            sides.append({part: furthest for part, (_, furthest) in by_lag})
-    return sides
-
-
-def _files_read(case: Case, lines: dict[str, int]) -> dict[str, tuple[int, int]]:
-    """Returns each ledger and plan under these lines: its first month, and how far back it is read.
-
-    A balance needs no months before its opening, and a formula none that its actuals give.
-    """
-    definitions, back_by_line = case.definitions, dict[str, int]()
-    waiting = list(lines.items())
-    while waiting:
-        name, back = waiting.pop()
-        if back > back_by_line.get(name, -1) and back <= definitions.calendar.reach:
-            is_again = name in back_by_line and name in case.lines.structure.loops
-            back_by_line[name], recipe = back, definitions.recipes.get(name)
-            has_past = isinstance(recipe, Balance) or getattr(recipe, "ledger", None)
-            if recipe and not has_past and not is_again:
-                waiting += [(part, back + lags[1]) for part, lags in recipe.parts.items()]
-    backs: dict[str, int] = defaultdict(int)
-    for name, back in back_by_line.items():
-        if name in definitions.loaded and definitions.aggregations[name] == "sum":
-            block = definitions.loaded[name].block
-            backs[block] = max(backs[block], back)
-    starts = definitions.inputs.first_months
-    return {block: (starts[block], back) for block, back in backs.items() if block in starts}
 
 
 def _left_out_in_words(left_out: dict[int, str]) -> list[str]:

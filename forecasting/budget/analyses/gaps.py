@@ -128,9 +128,12 @@ class Gaps:
     def _not_begun(self, name: str) -> Gap:
         """Returns the gap of a line that is asked for a month before its first."""
         start = self._variant.get(name).start
-        if isinstance(self._recipes.get(name), Balance):
+        if isinstance(recipe := self._recipes.get(name), Balance):
             day = first_day(start + 1) - timedelta(days=1)
-            reason = f"{name} opens on {day}, and is unknown before. Give it an earlier opening"
+            remedy = "Give it an earlier opening"
+            if recipe.openings[0][0] < start:
+                remedy = "It has an earlier figure, but its flows do not reach back. Load them"
+            reason = f"{name} opens on {day}, and is unknown before. {remedy}"
         else:
             reason = (
                 f"{name} begins in {name_of(start)}, and is unknown before. Load earlier months"

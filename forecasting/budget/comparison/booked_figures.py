@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cache
 
 from forecasting.budget.closes import level_by_month, stored_levels
@@ -29,6 +29,8 @@ class BookedFigures:
     """The list, item and header of each cell that a line read."""
     item_lines: set[str]
     """The lines that were split by a key."""
+    reread: Mapping[str, list[str]] = field(default_factory=dict)
+    """For each loaded block, the settings for reading it that have changed since."""
 
     @classmethod
     def of_tables(cls, tables: Mapping[str, Columns], now: int) -> "BookedFigures":
@@ -62,4 +64,5 @@ class BookedFigures:
             in_order = sorted({*both[0], *both[1]})
             months[ids[name]] = {at: sum(each.get(at, 0.0) for each in both) for at in in_order}
         cells = {ids.get(name, name): read for name, read in self.cells.items()}
-        return BookedFigures(months, cells, {ids.get(name, name) for name in self.item_lines})
+        item_lines = {ids.get(name, name) for name in self.item_lines}
+        return replace(self, months=months, cells=cells, item_lines=item_lines)

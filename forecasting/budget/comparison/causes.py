@@ -28,6 +28,8 @@ FORMULAS, OPENING, CHANCE = "formulas", "opening", "chance"
 # A cause below this share of its line is of no interest, and goes with the largest.
 _NEGLIGIBLE = 1e-6
 _ROUNDING = 1e-10
+# Where large amounts cancel, this share of the largest may be left.
+_TRACE = 1e-14
 
 
 class Causes:
@@ -60,9 +62,11 @@ class Causes:
                 found[cause] = found[cause] + left / len(owners)
         largest = max(found, key=lambda cause: abs(found[cause][0]))
         del found[largest]
-        kept = {c: amounts for c, amounts in found.items() if abs(amounts[0]) > _NEGLIGIBLE * size}
+        trace = 0.0 if self.comparison.aggregation(name) == "mean" else _TRACE * self._largest
+        least = max(_NEGLIGIBLE * size, trace)
+        kept = {cause: amounts for cause, amounts in found.items() if abs(amounts[0]) > least}
         rest = changes - sum(kept.values())
-        return kept | ({largest: rest} if abs(rest[0]) > _ROUNDING * size else {})
+        return kept | ({largest: rest} if abs(rest[0]) > max(_ROUNDING * size, trace) else {})
 
     def earlier_figures(self, name: str, periods: list[Period], latest: Floats) -> Floats:
         """Returns what a line that has only been given a name would have been in these periods.
@@ -156,9 +160,19 @@ class Causes:
         left = known(comparison.latest(name)[months] - rows[-1]) - adjusted
         if adjusted.any():
             rows = rows + self._mixes.share_today([ADJUSTMENTS]) * adjusted
+        if (lists := self._lists.reopening(name)) and OPENING not in self._moved_by(name):
+            by_bank = self._added_by_bank(name)[months]
+            rows, left = rows + self._mixes.share_today(lists) * (left - by_bank), by_bank
         if np.abs(left).max() > _ROUNDING * np.abs(known(rows)).max():
             rows = rows + self._mixes.share_today(self._owners(name)) * left
         return rows
+
+    def _added_by_bank(self, name: str) -> Floats:
+        """Returns what the changes in a balance's bank figures have added to it by each month."""
+        comparison, unreconciled = self.comparison, self._definitions.unreconciled.get(name)
+        if not unreconciled or self._actuals.get(name) not in self._moved_by(name):
+            return np.zeros(comparison.span.months)
+        return known(comparison.latest(unreconciled) - comparison.earlier(unreconciled)).cumsum()
 
     def _find_movers(self, name: str) -> set[str]:
         """Returns the causes that have changed this very line, and not only its parts."""
@@ -187,15 +201,20 @@ class Causes:
         """Returns whether the actuals of a formula may have changed since the earlier review."""
         comparison, ledger = self.comparison, self._actuals[name]
         origin = comparison.today.origins.get(name, 0)
+        balance = self._definitions.balance_of.get(name, name)
+        recipe = self._structure.recipes[balance]
+        if isinstance(recipe, Balance) and not recipe.months_at_bank:
+            return False
         if (
             origin != comparison.then.origins.get(name)
             or comparison.today.now != comparison.then.now
         ):
             return True
-        balance = self._definitions.balance_of.get(name, name)
-        if isinstance(recipe := self._structure.recipes[balance], Balance):
+        if isinstance(recipe, Balance):
             first = comparison.span.first  # Between the bank's figures, its flows move it.
-            months = [at - first for at, _ in recipe.openings if first <= at < comparison.span.end]
+            months = [
+                at - first for at in recipe.months_at_bank if first <= at < comparison.span.end
+            ]
             return not are_alike(
                 comparison.earlier(balance)[months], comparison.latest(balance)[months]
             )
@@ -223,8 +242,15 @@ class Causes:
                 return with_range
         if changed:
             return sorted(changed)
-        is_of_balance = isinstance(recipe, Balance | Unreconciled)
-        return [self._actuals.get(name) or (OPENING if is_of_balance else FORMULAS)]
+        # The earlier review has no months from before its years, where a lag may read a bank's.
+        recipes = (
+            self._structure.recipes[line] for line in under if line in self._structure.recipes
+        )
+        lagged = (part for of in recipes for part, (_, furthest) in of.parts.items() if furthest)
+        for line in (name, *sorted(self._structure.upstream(lagged))):
+            if line in self._actuals:
+                return [self._actuals[line]]
+        return [OPENING if isinstance(recipe, Balance | Unreconciled) else FORMULAS]
 
     def _sharing_with(self, name: str) -> set[str]:
         """Returns the line's total, if its items may share an adjustment's amount by their size."""
@@ -257,6 +283,12 @@ class Causes:
         yield from (ledger for lost in self._ledgers_that_lost_lines.values() for ledger in lost)
         if any(isinstance(recipe, Balance) for recipe in recipes.values()):
             yield OPENING
+
+    @cached_property
+    def _largest(self) -> float:
+        """Returns the size of the largest yearly figure that any line has today."""
+        years = self.comparison.today.years.values()
+        return np.abs(known(np.array([x for of in years for x in of.values()]))).max(initial=0)
 
     @cached_property
     def _earlier_totals(self) -> set[str]:

@@ -46,6 +46,19 @@ class ChangedLists:
         """Returns the lists whose changes give a derived line another recipe."""
         return {list_name for list_name, lines in self._lines_changed.items() if name in lines}
 
+    def reopening(self, name: str) -> set[str]:
+        """Returns the lists whose changes bring in a balance, or give it another opening."""
+
+        def openings(as_today: list[str]) -> object:
+            return getattr(self.definitions(as_today).recipes.get(name), "stated", None)
+
+        names, changing = list(self.earlier), self.changing(name)
+        return {
+            list_name
+            for place, list_name in enumerate(names)
+            if list_name in changing and openings(names[:place]) != openings(names[: place + 1])
+        }
+
     def likeliest_for(self, name: str) -> str:
         """Returns the changed list that a ledger's line belongs to, or else the first of all."""
         keys = self._company.definitions.keys

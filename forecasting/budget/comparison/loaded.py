@@ -1,5 +1,6 @@
 """Why each market, plan and ledger line differs from an earlier review's, month by month."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import cache, cached_property
 
@@ -32,13 +33,15 @@ class LoadedChanges:
         return earlier + sum(months for cause, months in effects if cause in as_today)
 
     def moved_by(self, name: str) -> set[str]:
-        """Returns every cause that has changed a line, be it only the line's range."""
+        """Returns every cause that has changed a line, be it only its range or an earlier year."""
         comparison, causes = self._comparison, {*self.by_lists(name), *self.others(name)}
         then, today = (
             review.ranges.get(name, {}) for review in (comparison.then, comparison.today)
         )
-        years = sorted(then.keys() & today.keys())
-        has_range_moved = not are_alike(*(np.array([of[y] for y in years]) for of in (then, today)))
+        has_range_moved = _differ(then, today)
+        before = (of.years_before.get(name, {}) for of in (comparison.then, comparison.today))
+        if _differ(*before):
+            causes.add(comparison.block_of(name))
         if comparison.today.now != comparison.then.now and any(then.values()):
             return causes | {comparison.block_of(name)}  # Its range has narrowed with time.
         if has_range_moved and not causes:
@@ -130,3 +133,9 @@ class LoadedChanges:
             then = self._comparison.as_adjusted_then
             return self._company.on_lists(self._lists.definitions(()), then)
         return None
+
+
+def _differ(then: Mapping[int, float], today: Mapping[int, float]) -> bool:
+    """Returns whether two reviews' figures differ for any year that both have."""
+    years = sorted(then.keys() & today.keys())
+    return not are_alike(*(np.array([of[year] for year in years]) for of in (then, today)))

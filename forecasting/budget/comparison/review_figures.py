@@ -21,7 +21,15 @@ Value = TypeVar("Value")
 
 COLUMNS_READ = {
     "budget_months": ("series_id", "period_start", "mean", "model_mean", "months_actual", "misfit"),
-    "budget_totals": ("series_id", "period_start", "mean", "model_mean", "lower_80", "upper_80"),
+    "budget_totals": (
+        "series_id",
+        "period_start",
+        "mean",
+        "model_mean",
+        "lower_80",
+        "upper_80",
+        "year_before",
+    ),
     "adjustments": ("series_id", "target_date", "effect"),
     "series_parts": ("series_id", "part"),
     "series": ("series_id", "block", "kind", "aggregation", "left_out"),
@@ -41,6 +49,8 @@ class ReviewFigures:
     years: Means
     ranges: Means
     """The width of each year's 80% range."""
+    years_before: Means
+    """The figure of the year before each, of which a review may have no months."""
     effects: Means
     """What the adjustments that name each line added to its months."""
     misfits: Means
@@ -82,7 +92,9 @@ class ReviewFigures:
             return dict(adjusted), dict(unadjusted)
 
         ranges, origins = defaultdict[str, dict](dict), dict[str, int]()
-        for name, day, _, _, lower, upper in rows("budget_totals"):
+        years_before = defaultdict[str, dict](dict)
+        for name, day, _, _, lower, upper, before in rows("budget_totals"):
+            years_before[name][month(day)] = np.nan if before is None else before
             ranges[name][month(day)] = np.nan if None in (lower, upper) else upper - lower
         misfits = defaultdict[str, dict](dict)
         for name, day, _, _, is_known, misfit in rows("budget_months"):
@@ -101,6 +113,7 @@ class ReviewFigures:
             *means("budget_months"),
             means("budget_totals")[0],
             dict(ranges),
+            dict(years_before),
             dict(effects),
             dict(misfits),
             origins,
@@ -135,7 +148,7 @@ class ReviewFigures:
             return {ids.get(name, name): value for name, value in by_line.items()}
 
         of_figures = ("months", "unadjusted_months", "years", "ranges", "effects", "misfits")
-        by_line = (*of_figures, "origins", "series")
+        by_line = (*of_figures, "years_before", "origins", "series")
         return replace(
             self,
             **{field: moved(getattr(self, field)) for field in by_line},  # type: ignore[arg-type]

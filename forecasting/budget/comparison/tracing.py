@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import cache
 
 from forecasting.budget.company import Company
 from forecasting.budget.comparison.booked_figures import BookedFigures
@@ -37,7 +38,8 @@ class Tracer:
         self._formulas = formula_changes(then.settings, today.settings)
         self._rows = ChangedRows(company, then, booked)
         self._kinds = {line.block: line.kind for line in company.inputs.series.values()}
-        self._lists = set(today.items)
+        self._lists, self._reread = set(today.items), booked.reread
+        self._months_with_other_total = cache(self._find_months_with_other_total)
         self._parts = defaultdict[str, list[str]](list)
         # An Unreconciled line follows from its balance, though the statement shows it as a part.
         balance_of, recipes = company.definitions.balance_of, company.definitions.recipes
@@ -53,7 +55,7 @@ class Tracer:
         if month not in self._restated.get(name, ()):
             return []
         recipe = self._definitions.recipes.get(name)
-        if isinstance(recipe, Balance) and month in dict(set(recipe.openings) - set(recipe.stated)):
+        if isinstance(recipe, Balance) and month in recipe.months_at_bank:
             bank = self._definitions.settings.derived[self._described[name].block].actuals
             return [f"{bank}: its balance was added or revised"]
         if (name, month) not in self._found:
@@ -73,17 +75,43 @@ class Tracer:
         settings = self._definitions.settings.derived.get(block)
         if not settings:
             if block in self._kinds and name in self._restated and not self._parts[name]:
-                yield f"{block}: {_CHANGES_OF_KIND[self._kinds[block]]}"
+                yield from self._of_data(block, month)
             return
         ledger = getattr(recipe, "ledger", None)
         if ledger and month is not None and ledger.start <= month < ledger.origin:
-            yield f"{settings.actuals}: {_CHANGES_OF_KIND['flow']}"
+            data = self._reread_causes(settings.actuals or "")
+            yield from data or [f"{settings.actuals}: {_CHANGES_OF_KIND['flow']}"]
             return
         if block in self._formulas.redefined:
             yield f"formulas: {block} was changed in the settings"
         if block in self._formulas.reopened:
             yield f"opening: that of {block} was changed in the settings"
         yield from self._rows.read_by(name, month)
+
+    def _of_data(self, block: str, month: int | None) -> list[str]:
+        """Returns why a loaded block's line has changed: for its settings, its data, or both."""
+        data, reread = (
+            f"{block}: {_CHANGES_OF_KIND[self._kinds[block]]}",
+            self._reread_causes(block),
+        )
+        # Groups only move money between lines, so they do not explain another total.
+        is_only_regrouped = self._reread.get(block) == ["groups"]
+        if not reread or (is_only_regrouped and month in self._months_with_other_total(block)):
+            return [*reread, data]
+        return reread
+
+    def _reread_causes(self, block: str) -> list[str]:
+        keys = self._reread.get(block, ())
+        return [f"{block}: {key} was changed in the settings" for key in keys]
+
+    def _find_months_with_other_total(self, block: str) -> set[int]:
+        """Returns the months in which the changes in a block's lines do not cancel."""
+        changes = defaultdict[int, list[float]](list)
+        for name, months in self._restated.items():
+            if self._described[name].block == block and not self._parts[name]:
+                for month, (published, latest) in months.items():
+                    changes[month].append(latest - published)
+        return {at for at, of in changes.items() if abs(sum(of)) > 1e-9 * max(map(abs, of))}
 
     def _through_parts(self, name: str, month: int) -> Iterator[str]:
         """Yields the causes of the months of its parts that this month of a line reads."""

@@ -1,7 +1,9 @@
 """A formula for one item: its names become that item's lines and cells."""
 
 from collections.abc import Collection
+from contextlib import suppress
 from datetime import date
+from operator import eq
 from typing import Protocol
 
 import numpy as np
@@ -12,6 +14,7 @@ from forecasting.budget.formulas.blending import blended, by_month, days_of, is_
 from forecasting.budget.formulas.draws import DRAWS
 from forecasting.budget.formulas.evaluation import OPERATIONS, combined
 from forecasting.budget.formulas.parsing import Filters, Node, constant, references
+from forecasting.budget.formulas.ratios import IsSeries, has_flow, split_ratio
 from forecasting.budget.lists.dates import ByDate, Cursor, Spell, joined, spells
 from forecasting.budget.lists.items import Cell, CellsUsed, Item, ItemList
 from forecasting.budget.lists.keys import Belongings
@@ -77,18 +80,52 @@ class Binding:
         tree, listed = self.for_all_months(node, is_at_end), [(date.min, False)] * is_unlisted
         if all(is_listed for _, is_listed in listed or self.listed):
             return tree
-        # A removed loan's last balance bears no more interest. A price is no money, and stays too.
-        without: tuple[Aggregation, ...] = ("sum", "end") if is_unlisted else ("sum",)
-        absent_item = Binding(self._definer, self._each, self._name, without)
-        fees = absent_item.for_all_months(node, is_at_end)
+        fees = self._absent(is_unlisted).for_all_months(node, is_at_end)
         if is_nothing(fees):
             return tree
         absent = constant(0) if fees == tree else Node("-", tree.text, arguments=(tree, fees))
         forms = [(day, tree if is_listed else absent) for day, is_listed in listed or self.listed]
         return by_month(forms)
 
+    def index(self, node: Node, is_flow: IsSeries, is_ratio: IsSeries, is_unlisted: bool) -> Node:
+        """Returns the formula of a price or a ratio. Each side of a quotient is an `amount`.
+
+        A divisor that is all the company's stays whole, so that a share of a total has its value.
+        """
+        if not is_unlisted and all(is_listed for _, is_listed in self.listed):
+            return self.for_all_months(node)
+        absent_item = self._absent(is_unlisted)
+
+        def side_of(side: Node, is_divisor: bool) -> Node:
+            tree = self.for_all_months(side)
+            if not has_flow(tree, is_flow) or split_ratio(tree, is_flow, is_ratio):
+                return marked(side)
+            lines = ({*references(of)} for of in (tree, absent_item.for_all_months(side)))
+            if is_divisor and eq(*lines):
+                return side
+            return Node("bound", side.text, arguments=(self.amount(side, False, is_unlisted),))
+
+        def marked(part: Node) -> Node:
+            if part.action == "total":
+                return part
+            with suppress(ModelError):  # It is raised again below, if this branch is taken.
+                if part.action == "/" and has_flow(self.for_all_months(part.arguments[1]), is_flow):
+                    sides = map(side_of, part.arguments, (False, True))
+                    return part._replace(arguments=tuple(sides))
+            return part._replace(arguments=tuple(map(marked, part.arguments)))
+
+        return self.for_all_months(marked(node))
+
+    def _absent(self, is_unlisted: bool) -> "Binding":
+        """Returns the binding in which the item has no days and no money, and so only its fees."""
+        # A removed loan's last balance bears no more interest. A price is no money, and stays too.
+        without: tuple[Aggregation, ...] = ("sum", "end") if is_unlisted else ("sum",)
+        return Binding(self._definer, self._each, self._name, without)
+
     def _bound(self, node: Node) -> Node:
         """Returns the formula with ids for its names, and its cells as on the cursor's day."""
+        if node.action == "bound":  # It has been bound for all months already.
+            return node.arguments[0]
         if node.action in ("lag", "trailing"):  # An earlier month had the cells of its own days.
             return node._replace(arguments=(self.for_all_months(node.arguments[0]),))
         if node.action in ("series", "word", "sum"):

@@ -104,17 +104,19 @@ class Keys:
         """Returns whether the lists have an item, by date. A group is there with its members."""
         if key in self.lists:
             return item.listed if (item := self.item(key, name)) else [(date.min, True)]
+        # An empty cell is read as it was: the row that filled it did not begin the group earlier.
         members = [
-            (item.listed, self.belongings_by_date({owner: item.name}))
+            (item.listed, [(day, sheet.cell(row, columns[key])) for day, row in item.rows])
             for owner, columns in self.columns.items()
             if key in columns
-            for item in self.lists[owner].items.values()
+            for sheet in [self.lists[owner]]
+            for item in sheet.items.values()
         ]
         cursor = Cursor()
 
         def has_members() -> bool:
-            groups = (cursor.read(of).get(key, "") for listed, of in members if cursor.read(listed))
-            return plain_item(name) in map(plain_item, groups)
+            cells = (cursor.read(of) for listed, of in members if cursor.read(listed))
+            return any(cell and plain_item(cell.text) == plain_item(name) for cell in cells)
 
         listed = cursor.by_date(has_members)
         return listed if listed[1:] else [(date.min, True)]

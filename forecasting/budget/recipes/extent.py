@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from forecasting.budget.outlook import ALWAYS, Lookup, Outlook
-from forecasting.budget.periods import Calendar, Period
+from forecasting.budget.periods import LATEST_MONTHS, Calendar, Period
 from forecasting.errors import ModelError
 from forecasting.models.quantiles import medians
 from forecasting.series.calendar import Floats
@@ -26,6 +26,11 @@ class Frame(NamedTuple):
     @property
     def past(self) -> Period:
         return Period(self.start, self.origin - self.start)
+
+    @property
+    def last_months(self) -> Period:
+        """Returns the past months that are still open in a line which also has a late part."""
+        return Period(self.origin - LATEST_MONTHS, LATEST_MONTHS)
 
     @property
     def ahead(self) -> Period:

@@ -8,12 +8,16 @@ import numpy as np
 from forecasting.budget.formulas.evaluation import evaluate
 from forecasting.budget.formulas.parsing import Node, references
 from forecasting.budget.formulas.ratios import Split
+from forecasting.budget.formulas.switches import Numbers, as_switched
 from forecasting.budget.misfit import future_misses
 from forecasting.budget.outlook import Aggregation, Lookup, Outlook, Ratio
 from forecasting.budget.periods import Calendar, Period, name_of
 from forecasting.budget.recipes.extent import Extent, Frame, Lags, central_months
 from forecasting.series.calendar import Floats
 from forecasting.series.spread import places_of, spread_at
+
+# No id begins with it.
+_SAME_MONTH = "\n"
 
 
 @dataclass(frozen=True)
@@ -52,6 +56,8 @@ class Formula:
     actuals: Outlook | None = field(default=None, compare=False)
     """The ledger that its booked months come from."""
     corrects_misfit: bool = True
+    switches: Numbers = field(default_factory=dict)
+    """The parts that decide an `if` once and for all, unless an edit changes them."""
 
     @cached_property
     def parts(self) -> Lags:
@@ -68,7 +74,7 @@ class Formula:
         return self.actuals if self.actuals and len(self.actuals.monthly) else None
 
     def frame(self, get: Lookup, calendar: Calendar) -> Frame:
-        frame = Extent(self.parts, get, self.plans, calendar).frame_of_formula()
+        frame = Extent(self._switched(get).parts, get, self.plans, calendar).frame_of_formula()
         return (
             frame._replace(origin=max(frame.origin, self.ledger.origin)) if self.ledger else frame
         )
@@ -92,12 +98,15 @@ class Formula:
             point=central_months(paths, calendar),
             paths=paths,
             so_far=so_far,
+            paid_before=np.zeros(0),  # Its past is all the ledger's.
             seen=ledger.seen if correction.booked else unaided.seen,
             recorded_from=min(ledger.start, unaided.history_start(calendar)),
         ).with_ratio_renewed()
 
     def unaided(self, get: Lookup, calendar: Calendar) -> Outlook:
         """Returns what the formula gives without its actuals, in the past too."""
+        if self.switches:
+            return self._switched(get).unaided(get, calendar)
         parts = {name: get(name) for name in self.parts}
         extent = Extent(self.parts, parts.__getitem__, self.plans, calendar)
         frame = extent.frame_of_formula()
@@ -113,15 +122,17 @@ class Formula:
             return replace(line, recorded_from=frame.recorded_from).from_first_known()
 
         paths = evaluate(self.tree, frame.ahead, values)
-        under_way = Period(frame.origin, min(calendar.now + 1, frame.end) - frame.origin)
+        first, before = frame.last_months
+        paid = self._paid(parts, Period(first, min(calendar.now + 1, frame.end) - first))
         return Outlook(
             self.aggregation,
             evaluate(self.tree, frame.past, values)[0],
             frame.origin,
             central_months(paths, calendar),
             paths,
-            self._paid(parts, under_way),
+            paid[before:],
             extent.seen if self.aggregation == "sum" else 0.0,
+            paid_before=paid[:before],
             notes=(*self._cautions(parts, frame.origin), *extent.notes),
             recorded_from=frame.recorded_from,
             ratio=self.split and Ratio(self.split.outer, tuple(map(outlook_of, self.split.terms))),
@@ -166,19 +177,39 @@ class Formula:
             periods[place] = spread.first
         return months, periods
 
+    def _switched(self, get: Lookup) -> "Formula":
+        """Returns it without the branches that its unchanged switches never take."""
+        if not self.switches:
+            return self
+        same = {name: at for name, at in self.switches.items() if (get(name).paths == at).all()}
+        split = self.split and self.split._replace(
+            terms=tuple(as_switched(term, same) for term in self.split.terms)
+        )
+        return replace(self, tree=as_switched(self.tree, same), split=split, switches={})
+
     def _paid(self, parts: dict[str, Outlook], span: Period) -> Floats:
         """Returns what the money that its ledgers hold so far adds to these months."""
-        flows = {name for name, part in parts.items() if part.aggregation == "sum"} - self.plans
-        if self.aggregation != "sum" or not any(parts[name].happened(span).any() for name in flows):
+        if self.aggregation != "sum":
             return np.zeros(0)
+        flows = {name for name, part in parts.items() if part.aggregation == "sum"} - self.plans
+        payments = {name: parts[name].paid(span) for name in flows if not self.parts[name][0]}
+        if not (payments := {name: paid for name, paid in payments.items() if paid.any()}):
+            return np.zeros(span.months)
+        tree = _with_same_months_marked(self.tree)
+        means = {
+            name: replace(part, paths=part.paths[:, : max(span.end - part.origin, 0)].mean(0)[None])
+            for name, part in parts.items()
+        }
 
         def with_share_of_payments(share: float) -> Floats:
             def values(name: str, months: Period) -> Floats:
-                if name in flows and months == span:
-                    return share * parts[name].happened(months)[None]
-                return parts[name].values(months).mean(axis=0, keepdims=True)
+                line = name.removeprefix(_SAME_MONTH)
+                if line != name and line in flows:
+                    paid = payments.get(line, np.zeros(span.months))
+                    return share * paid[None, months.first - span.first : months.end - span.first]
+                return means[line].values(months)
 
-            return evaluate(self.tree, span, values)[0]
+            return evaluate(tree, span, values)[0]
 
         with np.errstate(invalid="ignore"):
             paid = with_share_of_payments(1) - with_share_of_payments(0)
@@ -192,3 +223,12 @@ class Formula:
             if name not in self.plans and part.is_zero_before_start
             if part.start + self.parts[name][1] > origin >= part.start
         ]
+
+
+def _with_same_months_marked(node: Node) -> Node:
+    """Returns a formula with a mark before each name that is under no `lag` or `trailing`."""
+    if node.action == "series":
+        return node._replace(text=_SAME_MONTH + node.text)
+    if node.action in ("lag", "trailing"):
+        return node
+    return node._replace(arguments=tuple(map(_with_same_months_marked, node.arguments)))

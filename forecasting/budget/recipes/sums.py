@@ -55,7 +55,10 @@ class Sum:
         past, ahead = frame.past, frame.ahead
         periods = calendar.longer_periods(frame.origin) if self.has_points else []
         monthly, points = np.zeros(past.months), np.zeros(len(periods))
-        point, so_far, paths = np.zeros(ahead.months), np.zeros(ahead.months), np.zeros((1, 1))
+        before = frame.last_months.months if self.aggregation == "sum" else 0
+        with_last_months = Period(ahead.first - before, before + ahead.months)
+        point, paid = np.zeros(ahead.months), np.zeros(with_last_months.months)
+        paths = np.zeros((1, 1))
         for name, sign in self.signs.items():
             if (part := get(name)).aggregation != self.aggregation:
                 part = replace(part, aggregation=self.aggregation, points={})
@@ -67,7 +70,7 @@ class Sum:
             if periods:
                 points += sign * part.centrals(periods)
             if name not in self.plans:
-                so_far += sign * part.happened(ahead)
+                paid += sign * part.paid(with_last_months)
         by_period = zip(periods, points.tolist(), strict=True)
         return Outlook(
             self.aggregation,
@@ -75,8 +78,9 @@ class Sum:
             frame.origin,
             point,
             paths if self.signs else point[None],
-            so_far,
+            paid[before:],
             extent.seen,
+            paid_before=np.nan_to_num(paid[:before], posinf=0, neginf=0),
             notes=extent.notes,
             points={period: figure for period, figure in by_period if np.isfinite(figure)},
             recorded_from=frame.recorded_from,
@@ -87,12 +91,14 @@ class Sum:
         """Returns a part with nothing in the months in which it does not belong to the sum."""
         times, ahead = OPERATIONS["*"], self.share_of(name, part.ahead)
         past = self.share_of(name, Period(part.start, len(part.monthly)))
+        last = Period(part.origin - len(part.paid_before), len(part.paid_before))
         return replace(
             part,
             monthly=times(past, part.monthly),
             point=times(ahead, part.point),
             paths=times(ahead, part.paths),
             so_far=ahead[: len(part.so_far)] * part.so_far,
+            paid_before=self.share_of(name, last) * part.paid_before,
             points={},
         )
 
@@ -117,6 +123,11 @@ class Balance:
     @property
     def parts(self) -> Lags:
         return self.flows.parts
+
+    @property
+    def months_at_bank(self) -> list[int]:
+        """Returns the months at whose end it takes a bank's figure that the settings lack."""
+        return sorted(month for month, _ in set(self.openings) - set(self.stated))
 
     def from_month(self, first: int) -> "Balance":
         """Returns it with only the openings from which it runs on in this month or later."""
@@ -235,7 +246,8 @@ def _pooled(
         mean = Sum(dict.fromkeys(lines, 1 / len(lines)), "mean", has_points=False, shares=shares)
         return mean.build(lines.__getitem__, calendar)
     extent = Extent(dict.fromkeys(lines, (0, 0)), lines.__getitem__, (), calendar)
-    frame, (outer, terms) = extent.frame_of_sum(), next(iter(ratios.values()))
+    outer, terms = max(ratios.values(), key=lambda ratio: len(ratio.terms))
+    frame, ratios = extent.frame_of_sum(), {n: _padded(lines[n], len(terms)) for n in ratios}
     if len(ratios) < len(lines) or any(ratio.outer != outer for ratio in ratios.values()):
         raise ModelError("its items are not all the same ratio. Divide one total by another")
     divided = set(_divided_terms(outer))
@@ -260,6 +272,14 @@ def _pooled(
         recorded_from=frame.recorded_from,
         ratio=ratio,
     ).from_first_known()
+
+
+def _padded(line: Outlook, count: int) -> Ratio:
+    """Returns a ratio with corrections of zero, until it has as many terms as an adjusted one."""
+    assert line.ratio
+    if len(line.ratio.terms) >= count:
+        return line.ratio
+    return _padded(replace(line, ratio=line.corrected(line.ratio)), count)
 
 
 def _divided_terms(outer: Node) -> Iterator[str]:

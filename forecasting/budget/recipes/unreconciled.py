@@ -14,7 +14,8 @@ from forecasting.budget.recipes.sums import Sum
 class Unreconciled:
     """A flow that makes a balance's last month, plus its flows, come to each stated figure.
 
-    Where the bank is ahead of a late ledger it has a range, which mirrors that ledger's.
+    It is unknown until its balance has opened, as nothing was compared. Where the bank is ahead of
+    a late ledger it has a range, which mirrors that ledger's.
     """
 
     balance: str
@@ -54,6 +55,5 @@ class Unreconciled:
             monthly += get(name).centre(frame.past)
             paths += get(name).centre(frame.ahead)
         point = central_months(paths, calendar)
-        return Outlook(
-            "sum", monthly, frame.origin, point, paths, recorded_from=frame.recorded_from
-        )
+        line = Outlook("sum", monthly, frame.origin, point, paths)
+        return line.unknown_before(balance.start + 1)
