@@ -6,17 +6,21 @@ from math import isfinite, isnan
 from forecasting.budget.formulas.draws import drawn
 from forecasting.budget.formulas.parsing import Node
 from forecasting.budget.periods import Period
-from tests.laws.book import FUTURES, day_in, is_a, plain
-from tests.laws.changes import bare
+from tests.laws.book import FUTURES, day_in, is_a, month_of, plain
+from tests.laws.changes import bare, unrelated
 from tests.laws.checks import are_close, is_number, require, reviewed
-from tests.laws.evaluator import Evaluator, Given, mean
+from tests.laws.evaluator import Evaluator, Given
 from tests.laws.figures import Figures
+from tests.laws.lines import Lines
+from tests.laws.operations import mean
+from tests.laws.questions import random_scenario
+from tests.laws.scenarios import with_scenario_made
 
 _LAW = "evaluator"
 
 
-def the_plain_evaluator_agrees(book, _):
-    review = reviewed(book := _comparable(book))
+def the_plain_evaluator_agrees(book, random):
+    review = reviewed(book := _comparable(book, random))
     figures = Figures(Evaluator(_from_counted_openings(review), _given(review)))
     excused = _excused_blocks(review)
     for line, block in figures.lines.blocks.items():
@@ -39,11 +43,20 @@ def the_plain_evaluator_agrees(book, _):
         _compare_covenant(review, figures, name, bool(excused & book.blocks_under(covenant)))
     for name, block in book.derived.items():
         _compare_equality(review, figures, name, block.get("must_equal"))
+    for scenario in book.scenarios.values():
+        made = with_scenario_made(figures.book, scenario)
+        _compare_scenario(review, Figures(Evaluator(made, figures.evaluator.given)))
 
 
-def _comparable(book):
+def _comparable(book, random):
     """Returns the book without the statistical features that cannot be handed to the evaluator."""
     book = bare(book)
+    _with_plain_amendments(book)
+    if random.happens(0.4):
+        book = unrelated(book)  # Or other markets would follow the scenario's.
+        book.scenarios["what_if"] = scenario = random_scenario(random, book)
+        if any(name.split(".")[0] in book.derived for of in scenario.values() for name in of):
+            book.days_gone = 0
     for series in book.series:
         series.covariates = ()  # A flow's response to a market is a regression.
     for sheet in book.lists.values():
@@ -56,6 +69,28 @@ def _comparable(book):
         if adjustment["series"].split(".")[0] in book.derived:
             book.days_gone, adjustment["from"] = 0, max(adjustment["from"], day_in(book.now))
     return book
+
+
+def _with_plain_amendments(book):
+    """Keeps a book's amendments to those that `amendments.py` has a rule for."""
+    rows = [row for sheet in book.lists.values() for row in sheet.rows + sheet.amendments]
+    days = (row.get(column) for row in rows for column in ("start", "end"))
+    eventful = set(map(month_of, filter(None, days)))
+    eventful |= {month_of(row["amended"]) for row in rows if {"amended", "end"} <= row.keys()}
+    for row in (row for row in rows if "amended" in row):
+        if "segment" in row or month_of(row["amended"]) in eventful:
+            row["amended"] = row["amended"].replace(day=1)
+    if vessels := book.lists.get("vessel"):
+        # A segment must have a ship at all times, and no ratio may be pooled over changing ships.
+        moves = [row for row in vessels.amendments if "segment" in row]
+        staying = [row for row in vessels.rows if all(row["name"] != x["name"] for x in moves)]
+        segments = {row["segment"] for row in vessels.rows + moves}
+        lines = Lines(book)
+        has_pools = any(name.startswith("ratio") for name in lines.split_by)
+        if has_pools or None in segments or segments - {row["segment"] for row in staying}:
+            for row in vessels.rows:
+                row["segment"] = lines.row("vessel", plain(row["name"]))["segment"]
+            vessels.amendments = [row for row in vessels.amendments if row not in moves]
 
 
 def _from_counted_openings(review):
@@ -138,11 +173,40 @@ def _compare_line(review, figures, line, name):
             require(not row or row["target"] == by_year[number], _LAW, "a target is lost", line)
 
 
+def _compare_scenario(review, figures):
+    """Compares a scenario's years and covenants."""
+    if said := review.warnings("whatif"):
+        lacking = (name for name in review.ids if name in figures.lines.blocks)
+        has_gap = any(not figures.by_future(x, [m]) for x in lacking for m in review.book.months)
+        require(has_gap, _LAW, "a scenario is refused", said)
+        return
+    rows, definitions = review.rows("budget_scenarios"), review.company.definitions
+    for line, name in review.ids.items():
+        for number, year in review.book.fiscal_years.items():
+            row = rows.get((line, number, "what_if"), {})
+            if name in definitions.balance_of or (not row and review.warnings(line, "scenario")):
+                continue  # The law of what-ifs has these.
+            wanted = figures.summary(name, year)
+            if row.get("probability_above_target") is not None:
+                target = review.company.targets[name][number]
+                wanted["probability_above_target"] = figures.above_target(name, year, target)
+            for column, figure in wanted.items():
+                pair = row.get(column), figure
+                require(are_close(*pair), _LAW, "scenario", line, number, column, *pair)
+    for name in review.book.covenants:
+        for month, (_, breaches) in figures.tests(name).items():
+            row = review.rows("covenant_scenarios").get((name, day_in(month, 31), "what_if"))
+            if row:
+                pair = row["probability_of_breach"], mean(breaches)
+                require(are_close(*pair), _LAW, "covenant in a scenario", name, month, *pair)
+
+
 def _compare_unreconciled(review, figures, line, balance):
-    """Compares the months from the balance's first on. An opening before its flows is not used."""
+    """Compares each month. It is unknown up to the first opening that the flows reach back to."""
     opened = review.company.budget.lines.get(review.ids[balance]).start
-    for month in (month for month in review.book.months if month > opened):
-        pair = review.month(line, month)["mean"], figures.evaluator.unreconciled(balance, month)
+    for month in review.book.months:
+        wanted = figures.evaluator.unreconciled(balance, month) if month > opened else None
+        pair = review.month(line, month).get("mean"), wanted
         require(are_close(*pair), _LAW, "unreconciled", line, month, *pair)
 
 

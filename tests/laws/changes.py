@@ -25,6 +25,15 @@ def unrelated(book):
     return book
 
 
+def amended_on_first_days(book):
+    """Returns a copy in which each amendment holds from the first of its month."""
+    book = deepcopy(book)
+    for each in filter(None, (book, book.earlier)):
+        for row in (row for sheet in each.lists.values() for row in sheet.amendments):
+            row["amended"] = row["amended"].replace(day=1)
+    return book
+
+
 def as_of_months_before(book, months):
     """Returns the book as an earlier review had it. That lacks the series which begin later."""
     book = bare(book)
@@ -102,7 +111,21 @@ def fewer_rows(random, book):
     free = [row for row in sheet.rows if row["name"] not in chartered]
     gone = free[: random.choice([1, 3])]
     sheet.rows = [row for row in sheet.rows if row not in gone]
+    names = {row["name"] for row in gone}
+    sheet.amendments = [row for row in sheet.amendments if row["name"] not in names]
     return key if gone else None
+
+
+def another_amendment(random, book):
+    if not (keys := [key for key, sheet in book.lists.items() if sheet.rows]):
+        return None
+    sheet = book.lists[key := random.choice(keys)]
+    row, day = random.choice(sheet.rows), random.day(book)
+    column = random.choice([name for name in sheet.columns if name not in ("start", "vessel")])
+    cell = random.choice(SEGMENTS) if column == "segment" else random.number(1, 4)
+    cell = max(random.day(book, after=6), day, row["start"]) if column == "end" else cell
+    sheet.amendments.append({"name": row["name"], "amended": day, column: cell})
+    return key
 
 
 def another_adjustment(random, book):
@@ -141,6 +164,7 @@ CHANGES = (
     another_forecast,
     another_plan,
     another_cell,
+    another_amendment,
     another_row,
     fewer_rows,
     another_adjustment,

@@ -9,21 +9,22 @@ from collections.abc import Callable
 from dataclasses import replace
 from datetime import date
 from functools import cache
-from math import copysign, inf, isfinite, isnan
+from math import isfinite, isnan
 from typing import NamedTuple
 
 from tests.laws.book import FUTURES, MONTHS_AHEAD, booked, day_in, is_a, paid_so_far, plain
-from tests.laws.lines import UNKNOWN, Lines
+from tests.laws.lines import Lines
+from tests.laws.operations import (
+    UNKNOWN,
+    days_within,
+    level_on,
+    mean,
+    reads,
+    reweighed,
+    weighed_change,
+    worked_out,
+)
 from tests.laws.ratios import Ratios, divisors, is_quotient, without_terms
-
-_TESTS = {
-    ">": operator.gt,
-    ">=": operator.ge,
-    "<": operator.lt,
-    "<=": operator.le,
-    "==": operator.eq,
-    "!=": operator.ne,
-}
 
 
 class Given(NamedTuple):
@@ -35,58 +36,6 @@ class Given(NamedTuple):
     """The month in which a loop with no balance begins, which the manual leaves open."""
 
 
-def worked_out(action, values):
-    """Returns the result of one operation."""
-    match action, *values:
-        case "together", *_:
-            return sum(values)
-        case "+", left, right:
-            return left + right
-        case "-", left, right:
-            return left - right
-        case "*", left, right:
-            return 0.0 if left == 0 or right == 0 else left * right
-        case "if", test, then, otherwise:
-            return UNKNOWN if isnan(test) else then if test else otherwise
-        case "and", *_ if 0 in values:
-            return 0.0
-        case "or", *_ if any(value and not isnan(value) for value in values):
-            return 1.0
-        case _ if any(map(isnan, values)):
-            return UNKNOWN
-        case "over", above, below if below <= 0:
-            return 0.0 if above == 0 and below < 0 else -inf if above < 0 else inf
-        case "/" | "over", above, below:
-            return above / below if below else copysign(inf, above) if above else UNKNOWN
-        case "min" | "max", *_:
-            return min(values) if action == "min" else max(values)
-        case "and" | "or", *_:
-            return float(action == "and")
-        case _, left, right:
-            return float(_TESTS[action](left, right))
-
-
-@cache
-def days_within(month, first=date.min, last=date.max):
-    return max((min(last, day_in(month, 31)) - max(first, day_in(month))).days + 1, 0)
-
-
-def level_on(levels, day):
-    """Returns the level that holds on a day, or None before the first."""
-    if not isinstance(levels, dict):
-        return levels
-    return levels[max(begun)] if (begun := [start for start in levels if start <= day]) else None
-
-
-def reads(formula, back=0):
-    """Yields each line that a bound formula reads, with the fewest months back."""
-    if is_a(formula, "read"):
-        yield formula[1], back
-    elif isinstance(formula, tuple):
-        for argument in formula[1:]:
-            yield from reads(argument, back + (formula[2] if formula[0] == "lag" else 0))
-
-
 class Evaluator:
     def __init__(self, book, given):
         self.book, self.given, self.lines = book, given, Lines(book)
@@ -94,6 +43,7 @@ class Evaluator:
         for name in ("_under", "_mean_before", "_loop_begins", "_openings", "_actuals", "_plan"):
             setattr(self, name, cache(getattr(self, name)))
         self.origin, self._booked = cache(self._origin), cache(self._booked)
+        self._corrections = cache(self.lines.corrections)
         self._shared_until = min(book.now - series.months_late for series in book.series)
         self.adjustments = {}
         for adjustment in book.adjustments:
@@ -129,6 +79,8 @@ class Evaluator:
                 return self.value(line, month, future, reader)
             case ("during", first, last):
                 return days_within(month, first, last)
+            case ("share", first, last):
+                return days_within(month, first, last) / days_within(month)
             case ("days_in_month",):
                 return days_within(month)
             case ("month",):
@@ -149,9 +101,9 @@ class Evaluator:
                 draw = self.given.draw(*seed, month)[future] if month >= self.book.now else 0
                 return (low + high) / 2 + draw * (high - low) / 2
             case ("reweighed", ratio, above, below):
-                return _reweighed(*(self.of(part, month, future) for part in (ratio, above, below)))
+                return reweighed(*(self.of(part, month, future) for part in (ratio, above, below)))
             case ("change", *given):
-                return _weighed_change(*(self.of(part, month, future) for part in given))
+                return weighed_change(*(self.of(part, month, future) for part in given))
             case ("pooled", *_):
                 return self.of(without_terms(self.ratios.form(formula)), month, future, reader)
         values = [self.of(part, month, future, reader) for part in formula[1:]]
@@ -206,14 +158,18 @@ class Evaluator:
         # Before a bank's figure that is ahead of a late ledger, it moves by the expected flows.
         futures = range(FUTURES) if self._shared_until <= month < max(openings) else [future]
         move = mean([self.of(formula, month, each, line) for each in futures])
-        return self._after(line, 0, month - 1, future) + move
+        return (
+            self._after(line, 0, month - 1, future) + move + self._corrections(line).get(month, 0)
+        )
 
     def unreconciled(self, line, month):
         """Returns the expected part of a balance's month that its flows do not explain."""
         if line in self.lines.items:
             return sum(self.unreconciled(item, month) for item in self.lines.items[line])
-        if month not in (openings := self._openings(line)) or month == min(openings):
-            return 0.0
+        if month <= min(openings := self._openings(line)):
+            return UNKNOWN
+        if month not in openings:
+            return self._corrections(line).get(month, 0.0)
         flows = mean([self.of(self.formula(line), month, each, line) for each in range(FUTURES)])
         return openings[month] - self.value(line, month - 1, 0) - flows
 
@@ -237,7 +193,7 @@ class Evaluator:
             effects = list(map(operator.mul, unpaid, moves))
             rest += share * (effects[future] + mean(unpaid) * mean(moves) - mean(effects))
         items = self.lines.items[series.block][line].items() if series.keys else ()
-        ends = [self.lines.lifetime(*item)[1] for item in items if self.lines.row(*item)]
+        ends = [self.lines.last_day(*item) for item in items if self.lines.row(*item)]
         alive = days_within(month, date.min, min(ends, default=date.max)) / days_within(month)
         return paid + rest * max(alive - seen, 0) / (1 - seen)
 
@@ -275,14 +231,19 @@ class Evaluator:
         if "multiply" in adjustment:
             result = value + reach * rest * (adjustment["multiply"] - 1)
             return value if isnan(result) else result
-        amount = adjustment.get("add", adjustment.get("set"))
+        amount = next(
+            adjustment[action] for action in ("add", "set", "fix") if action in adjustment
+        )
         amount *= self._portion(line, adjustment["series"], month) if kind != "index" else 1
         if "add" in adjustment:
             return value + amount * (share if kind == "flow" else open_share)
         wanted = (1 - seen) * amount
         if kind == "flow" and share == 1:
             return paid if abs(amount) < abs(paid) else amount
-        if kind != "flow":  # It keeps its range: a price's in proportion, and any other's as it is.
+        if "fix" in adjustment and open_share >= 1 - seen - 1e-12:
+            return paid + wanted
+        if kind != "flow" and "set" in adjustment:
+            # It keeps its range: a price's in proportion, and any other's as it is.
             middle = self._mean_before(line, count, month) - paid
             is_price = line in self.lines.loaded and self.lines.loaded[line].kind == "index"
             is_scaled = is_price and middle > 0 and wanted > 0
@@ -303,11 +264,11 @@ class Evaluator:
                 [self.of(part, month, future) for future in range(FUTURES)]
                 for part in (without_terms(form), next(divisors(form), 1.0))
             )
-            change = mean(list(map(_weighed_change, values, before, weights)))
+            change = mean(list(map(weighed_change, values, before, weights)))
             change = worked_out("*", [change, worked_out("/", [1.0, mean(weights)])])
             return self.averaged(form, [month], range(FUTURES)) + change
         above, below = ([self.of(side[1], month, f) for f in range(FUTURES)] for side in form[1:])
-        return worked_out("/", [mean(list(map(_reweighed, values, above, below))), mean(below)])
+        return worked_out("/", [mean(list(map(reweighed, values, above, below))), mean(below)])
 
     def _portion(self, line, name, month):
         """Returns a line's part of an amount that several lines share by their size."""
@@ -360,19 +321,6 @@ class Evaluator:
             return None
         opened = [month + 1 for part in loop for month in self._openings(part)]
         return min(opened, default=self.given.first_months.get(plain(line), self.book.start))
-
-
-def _weighed_change(ratio, before, weight):
-    return change if isfinite(change := (ratio - before) * weight) else 0.0
-
-
-def _reweighed(ratio, above, below):
-    """Returns the numerator that gives an adjusted ratio, over the divisor that it had."""
-    return ratio * below if below and isfinite(ratio * below) else above
-
-
-def mean(values):
-    return sum(values) / len(values)
 
 
 class Lender(Evaluator):

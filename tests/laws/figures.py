@@ -4,8 +4,8 @@ from math import isfinite, isnan
 from statistics import median
 
 from tests.laws.book import FUTURES, day_in, is_a, plain
-from tests.laws.evaluator import Lender, level_on, mean
-from tests.laws.lines import UNKNOWN
+from tests.laws.evaluator import Lender
+from tests.laws.operations import UNKNOWN, level_on, mean
 
 EVERY = {"month": 1, "quarter": 3, "half": 6, "year": 12}
 
@@ -19,7 +19,7 @@ class Figures:
         """Returns the form of a line, or of the total that a name such as opex.Crew stands for."""
         if plain(name) in self.lines.blocks:
             return self.evaluator.ratios.of_line(plain(name))
-        return self.evaluator.ratios.form(self.lines.total(name, self.lines.named(name)))
+        return self.evaluator.ratios.form(self.lines.bound(("line", name), name))
 
     def in_futures(self, name, months, futures):
         """Returns a period's figure, as the mean of these futures."""
@@ -56,14 +56,17 @@ class Figures:
         return mean([any(value < floor for value in path) for path in paths])
 
     def covenant(self, name, month, future):
-        formula = self.lines.bound(self.book.covenants[name]["formula"], f"covenant {name}")
-        return self._lender.of(self._lender.reading(formula), month, future)
+        return self._lender.of(self._as_lender_reads(name), month, future)
+
+    def _as_lender_reads(self, name):
+        written = self.book.covenants[name]["formula"]
+        return self._lender.reading(self.lines.bound(written, f"covenant {name}", is_at_end=True))
 
     def tests(self, name):
         """Returns for each test to come the covenant's figure, and its breach, in each future."""
         covenant, found = self.book.covenants[name], {}
         every, side = EVERY[covenant["every"]], 1 if "at_least" in covenant else -1
-        formula = self._lender.reading(self.lines.bound(covenant["formula"], f"covenant {name}"))
+        formula = self._as_lender_reads(name)
         for month in self.book.months[every - 1 :: every]:
             limit = level_on(covenant.get("at_least", covenant.get("at_most")), day_in(month, 31))
             if month >= self.book.now and limit is not None:

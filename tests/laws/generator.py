@@ -9,7 +9,7 @@ from datetime import date, timedelta
 from random import Random
 
 from tests.laws.book import Book, Series, Sheet, day_in, month_of
-from tests.laws.changes import as_of_months_before, changed
+from tests.laws.changes import another_amendment, as_of_months_before, changed
 from tests.laws.formulas import ACCOUNTS, CHARTERS, SEGMENTS, VESSELS, Formulas
 from tests.laws.lines import Lines, with_coarser
 from tests.laws.questions import adjustments, covenants, goals, questions, scenarios
@@ -110,6 +110,12 @@ def lists(random, book):
             for name in CHARTERS[: count() if vessels else 0]
         ]
         book.lists["charter"] = Sheet(["vessel", "rate", "start", "end"], charters)
+
+
+def amendments(_, book):
+    random = Dice(book.series[0].seed + 1)  # As for the bank.
+    while random.happens(0.35):
+        another_amendment(random, book)
 
 
 def ledgers(random, book):
@@ -305,6 +311,7 @@ def earlier_review(random, book):
 STEPS = (
     markets,
     lists,
+    amendments,
     ledgers,
     currencies,
     plans,

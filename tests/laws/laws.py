@@ -1,9 +1,6 @@
 """The laws that every book obeys. Each takes a book and dice, and raises `Broken` if it fails."""
 
-import operator
 from copy import deepcopy
-from datetime import date
-from functools import reduce
 
 import numpy as np
 
@@ -13,18 +10,20 @@ from forecasting.budget.company import Assumption
 from forecasting.budget.periods import Period
 from forecasting.errors import ModelError
 from tests.laws.book import day_in, plain
-from tests.laws.changes import bare, changed, unrelated
+from tests.laws.changes import amended_on_first_days, bare, changed, unrelated
 from tests.laws.checks import are_close, is_number, require, require_same_rows, reviewed
 from tests.laws.lines import Lines, with_coarser
 from tests.laws.questions import random_question, random_scenario
 from tests.laws.review import ROW_KEYS
 from tests.laws.rewording import reworded
+from tests.laws.scenarios import with_scenario_made
 
 _FINE_GRID = 200
 
 
 def wording_does_not_matter(book, random):
-    review = reviewed(book)
+    # A named part is shared by days before the rest of the formula reads it, as the manual says.
+    review = reviewed(book := amended_on_first_days(book))
     other = reviewed(reworded(random, book), review.earlier)
     # A subtotal is only made if a branch that is taken reads it.
     subtotals = [set(map(plain, of.company.definitions.subtotals)) for of in (review, other)]
@@ -188,7 +187,10 @@ def a_what_if_equals_its_review(book, random):
     # No adjustment gives a ratio a value where it has none, as a scenario's `set` does.
     for name in [name for name in scenario.get("set", {}) if name.startswith("ratio")]:
         scenario.setdefault("add", {})[name] = scenario["set"].pop(name)
-    asked, made = reviewed(book), reviewed(_with_scenario_made(book, scenario))
+    asked, made = (
+        reviewed(book),
+        reviewed(_with_plain_adjustments(with_scenario_made(book, scenario))),
+    )
     if asked.warnings("whatif"):  # It was not run, so the review must fail too.
         require(made.left_out.keys() - asked.left_out.keys(), "answers", "a what-if is refused")
         return
@@ -209,39 +211,14 @@ def a_what_if_equals_its_review(book, random):
             require(key in rows, "answers", f"{table} lacks a row", key)
 
 
-def _with_scenario_made(book, scenario):
-    """Returns the book whose adjustments and lists say what the scenario does."""
-    book = bare(book)
-    for action in ("set", "multiply", "add"):
-        for name, value in scenario.get(action, {}).items():
-            if (key := name.split(".")[0]) in book.lists:
-                _change_cell(book, key, *name.split(".")[1:], action, value)
-                continue
-            ((start, amount),) = (
-                value.items() if isinstance(value, dict) else [(day_in(book.now), value)]
-            )
-            changes = [{action: amount}]
-            if action == "set" and Lines(book).kind(name) == "index":  # It leaves no range.
-                changes = [{"multiply": 0.0}, {"add": amount}]
-            book.adjustments += [{"series": name, "from": start, **change} for change in changes]
+def _with_plain_adjustments(book):
+    """Returns the book with each `fix` as two adjustments, which also leave no range."""
+    stated, book.adjustments = book.adjustments, []
+    for adjustment in stated:
+        level = adjustment.pop("fix", None)
+        changes = [{}] if level is None else [{"multiply": 0.0}, {"add": level}]
+        book.adjustments += [adjustment | change for change in changes]
     return book
-
-
-def _change_cell(book, key, item, column, action, value):
-    """Amends a row from the review's month on. A ship's new end also cuts its charters."""
-
-    def latest(sheet, name):
-        rows = (row for row in sheet.rows + sheet.amendments if row["name"] == name)
-        return reduce(operator.or_, rows) | {"amended": day_in(book.now)}
-
-    sheet, charters = book.lists[key], book.lists.get("charter")
-    row = latest(sheet, item)
-    sheet.amendments.append(row | {column: row[column] * value if action == "multiply" else value})
-    if charters and (key, column) == ("vessel", "end") and value != row["end"]:
-        for charter in (latest(charters, each["name"]) for each in charters.rows):
-            if charter["vessel"] == item:
-                start, end = max(charter["start"], row["start"]), charter["end"] or date.max
-                charters.amendments.append(charter | {"start": start, "end": min(end, value)})
 
 
 def a_solved_level_holds(book, random):

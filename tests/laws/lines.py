@@ -5,14 +5,18 @@ its plain name. A bound formula has ("read", line) for a name, and ("during", fi
 """
 
 from collections import Counter
+from copy import copy
 from datetime import date
 from functools import cache
-from itertools import count
+from itertools import count, pairwise
 
-from tests.laws.book import arguments, is_a, parts, plain, with_arguments
+from tests.laws.amendments import days_alive, event, on_day, rows_of, spells, through_time
+from tests.laws.book import arguments, day_in, is_a, month_of, parts, plain, with_arguments
+from tests.laws.operations import UNKNOWN, reads
+from tests.laws.ratios import Ratios
 
-UNKNOWN = float("nan")
 UNLISTED = "unlisted"
+_NEVER = ("during", date.max, date.min)
 COARSER = {"charter": ["vessel", "segment"], "vessel": ["segment"]}
 
 
@@ -22,7 +26,12 @@ def with_coarser(keys):
 
 class Lines:
     def __init__(self, book):
-        self.book = book
+        self.book, self.day, self._latest = book, date.max, self
+        self._rows = {
+            (key, plain(row["name"])): rows_of(sheet, plain(row["name"]))
+            for key, sheet in book.lists.items()
+            for row in sheet.rows
+        }
         self.loaded = {plain(series.name): series for series in book.series}
         self.split_by = {each.block: list(each.keys) for each in book.series if each.keys}
         self.items = {}
@@ -42,10 +51,30 @@ class Lines:
             for name, block in split.items():
                 self._add_unlisted(name, block)
         self.formula = cache(self._formula)
+        days = sorted({date.min}.union(*self._rows.values()))
+        self._by_day = {day: self._on(day) for day in days[:-1]} | {days[-1]: self}
+        """The lines as they belong from each day on which some row changes."""
+
+    def _on(self, day):
+        lines = copy(self)
+        lines.day, lines.items = day, {}
+        for block, by_line in self.items.items():
+            keys = self.split_by[block]
+            lines.items[block] = {
+                line: lines.belongings({key: items[key] for key in keys})
+                for line, items in by_line.items()
+            }
+        return lines
+
+    def _dated(self, bind, is_at_end=False):
+        """Returns what `bind` makes of each day's lines, or else of those at each month's end."""
+        by_day = self._latest._by_day.items()
+        return through_time(
+            {day.replace(day=1) if is_at_end else day: bind(of) for day, of in by_day}
+        )
 
     def row(self, key, item):
-        rows = self.book.lists[key].rows if key in self.book.lists else ()
-        return next((row for row in rows if plain(row["name"]) == item), None)
+        return on_day(rows, self.day) if (rows := self._rows.get((key, item))) else None
 
     def belongings(self, items):
         found = {key: plain(item) for key, item in items.items()}
@@ -57,7 +86,7 @@ class Lines:
     def items_of(self, key):
         if key in self.book.lists:
             return [plain(row["name"]) for row in self.book.lists[key].rows]
-        names = [row.get(key) for sheet in self.book.lists.values() for row in sheet.rows]
+        names = [row.get(key) for rows in self._rows.values() for row in rows.values()]
         names += [series.keys.get(key) for series in self.book.series]
         return sorted({plain(name) for name in names if name})
 
@@ -81,10 +110,12 @@ class Lines:
         wanted = {plain(word) for word in words} - {"*"}
         return [line for line, items in self.items[block].items() if wanted <= {*items.values()}]
 
-    def lifetime(self, key, item):
-        if not (row := self.row(key, item)):
-            return date.max, date.min
-        return row["start"] or date.min, row["end"] or date.max
+    def last_day(self, key, item):
+        return max((last for _, last in days_alive(self._rows[key, item])), default=date.min)
+
+    def _days(self, key, item, since=date.min, until=date.max):
+        runs = days_alive(self._rows.get((key, item), {}))
+        return [("during", max(first, since), min(last, until)) for first, last in runs]
 
     def total(self, name, lines):
         """Returns the formula of some lines together. Those of a ratio are pooled."""
@@ -93,7 +124,7 @@ class Lines:
             return reads[0]
         return ("pooled" if self.kind(name) == "index" else "together", *reads)
 
-    def bound(self, formula, block, each=None, item=None, has_lines=True):
+    def bound(self, formula, block, each=None, item=None, has_lines=True, is_at_end=False):
         """Returns a formula for one item. Each draw gets its block, its place and its item."""
         places = count()
 
@@ -102,7 +133,10 @@ class Lines:
             is_drawn = is_a(part, "chance", "between")
             return (*part, ("draw", ("line", part[0], block, next(places)))) if is_drawn else part
 
-        return self._bound(numbered(formula), each, item, has_lines)
+        return self._for_all_months(numbered(formula), each, item, has_lines, is_at_end)
+
+    def _for_all_months(self, formula, each, item, has_lines, is_at_end=False):
+        return self._dated(lambda lines: lines._bound(formula, each, item, has_lines), is_at_end)
 
     def _bound(self, formula, each, item, has_lines):
         mine = self.belongings({each: item}) if each else {}
@@ -116,18 +150,19 @@ class Lines:
             case ("draw", (_, *seed)):
                 return ("draw", *seed, item or "")
             case ("days", key) if key in with_coarser(mine):
-                return ("during", *self.lifetime(key, mine.get(key)))
+                return ("together", _NEVER, *self._days(key, mine.get(key)))
             case ("days", key):
-                held = [
-                    name
+                runs = (
+                    self._days(key, name, since, until)
+                    for since, until, lines in spells(self._latest._by_day)
                     for name in self.items_of(key)
                     if each not in with_coarser([key])
-                    or self.belongings({key: name}).get(each, UNLISTED) == item
-                ]
-                return ("together", *(("during", *self.lifetime(key, name)) for name in held))
+                    or lines.belongings({key: name}).get(each, UNLISTED) == item
+                )
+                return ("together", *(days for run in runs for days in run))
             case ("cell", key, "start" | "end" as column):
-                day = (self.row(key, mine.get(key)) or {}).get(column)
-                return ("during", day, day) if day else ("during", date.max, date.min)
+                day = event(self._rows.get((key, mine.get(key)), {}), column)
+                return ("during", day, day) if day else _NEVER
             case ("cell", key, column):
                 cell = self._cell(key, mine.get(key), column)
                 if isinstance(cell, str):
@@ -138,8 +173,16 @@ class Lines:
             case ("total", part):
                 key = each or next(p[1] for p in parts(part) if is_a(p, "cell", "days"))
                 if is_a(part, "line") and key in self.keys_of(part[1]):
-                    return self._bound(part, None, None, True)
-                return ("together", *(self._bound(part, key, i, True) for i in self.items_of(key)))
+                    return self._for_all_months(part, None, None, True)
+                items = self.items_of(key)
+                return ("together", *(self._for_all_months(part, key, i, True) for i in items))
+            case ("lag" | "trailing" as action, part, months):  # Each month has its cells.
+                return (action, self._for_all_months(part, each, item, has_lines), months)
+            case ("without fees", part):
+                return (
+                    "-",
+                    *(self._for_all_months(part, each, item, has) for has in (True, False)),
+                )
         bound = (self._bound(part, each, item, has_lines) for part in arguments(formula))
         return with_arguments(formula, bound)
 
@@ -147,8 +190,9 @@ class Lines:
         """Returns an item's cell. An item that the list lacks has the list's commonest."""
         sheet = self.book.lists[key]
         if (row := self.row(key, item)) or column in sheet.defaults:
-            return sheet.cell(row or {}, column)
-        counts = Counter(row[column] or 0.0 for row in sheet.rows)
+            later = (of[column] for of in self._rows.get((key, item), {}).values() if of[column])
+            return sheet.cell(row or {}, column) or next(later, None)
+        counts = Counter(self._latest.row(key, name)[column] or 0.0 for name in self.items_of(key))
         return min(counts, key=lambda cell: (-counts[cell], plain(str(cell))), default=0.0)
 
     def _is_for_any_item(self, name, mine):
@@ -235,10 +279,27 @@ class Lines:
             month = 12 * (day.year - 1970) + day.month - 1 - (day.day == 1)
             if month < self.book.now or not found:
                 if isinstance(amount, str):
-                    amount = self._bound(("cell", *amount.split(".")), each, item, True)
+                    amount = on_day(self._cell_by_day(amount, item), day_in(month, 31))
                 found[month] = 0.0 if line in self.unlisted else amount
         if "opening" in block and "actuals" in block:
             found |= self.book.bank_figures(item)
+        return found
+
+    def _cell_by_day(self, name, item):
+        key, column = name.split(".")
+        return {day: lines._cell(key, item, column) for day, lines in self._by_day.items()}
+
+    def corrections(self, line):
+        """Returns by month what amendments of its last opening's cell add to a balance."""
+        block, (_, item) = self.book.derived[self.blocks[line]], self.item_of(line)
+        stated = {month_of(day) - (day.day == 1): cell for day, cell in block["opening"].items()}
+        last = max((month for month in stated if month < self.book.now), default=min(stated))
+        if not isinstance(stated[last], str) or line in self.unlisted:
+            return {}
+        at_bank = self.book.bank_figures(item) if "actuals" in block else ()
+        end, found = min((month for month in at_bank if month >= last), default=10**6), Counter()
+        for (_, before), (day, cell) in pairwise(self._cell_by_day(stated[last], item).items()):
+            found[month_of(day)] += (cell - before) * (last < month_of(day) < end)
         return found
 
     def _formula(self, line):
@@ -248,12 +309,34 @@ class Lines:
         if "each" in block and not each:
             return self.total(name, list(self.items[name]))
         if "formula" in block:
-            formula = self.bound(block["formula"], name, each, item)
-            if line in self.unlisted and block["kind"] != "index":  # It pays no item's fee.
-                return ("-", formula, self.bound(block["formula"], name, each, item, False))
-            return formula
-        sides = (self._side(line, block[side], each, item) for side in ("add", "subtract"))
-        return ("-", *sides)
+            formula, is_at_end = block["formula"], block["kind"] == "balance"
+            if line in self.unlisted and block["kind"] == "index":
+                formula = self._with_sides_as_amounts(formula, each, item)
+            elif line in self.unlisted:  # It pays no item's fee.
+                pair = (self.bound(formula, name, each, item, x, is_at_end) for x in (True, False))
+                return ("-", *pair)
+            return self.bound(formula, name, each, item, True, is_at_end)
+
+        def signed(lines):
+            return ("-", *(lines._side(line, block[at], each, item) for at in ("add", "subtract")))
+
+        return self._dated(signed, self.kind(name) == "balance" and "opening" not in block)
+
+    def _with_sides_as_amounts(self, formula, each, item):
+        """Returns a ratio without fees in its quotients. A company-wide divisor stays whole."""
+        ratios = Ratios(self, ())
+
+        def side(part, is_divisor):
+            whole, fees = (self.bound(part, "", each, item, has) for has in (True, False))
+            if not ratios.has_flow(whole) or not is_a(ratios.form(whole), "term"):
+                return self._with_sides_as_amounts(part, each, item)
+            is_kept = is_divisor and {*reads(whole)} == {*reads(fees)}
+            return part if is_kept else ("without fees", part)
+
+        if is_a(formula, "/") and ratios.has_flow(self.bound(formula[2], "", each, item)):
+            return ("/", side(formula[1], False), side(formula[2], True))
+        given = () if is_a(formula, "total") else arguments(formula)
+        return with_arguments(formula, (self._with_sides_as_amounts(x, each, item) for x in given))
 
     def _side(self, line, names, each, item):
         """Returns what a sum adds, or subtracts. Of lines that several names match, each once."""

@@ -17,7 +17,13 @@ from tests.laws.checks import are_close, is_number, require, reviewed
 from tests.laws.questions import random_scenario
 from tests.laws.review import inputs_of, settings_of
 
-_EDITS = (changes.another_plan, changes.another_cell, changes.another_row, changes.fewer_rows)
+_EDITS = (
+    changes.another_plan,
+    changes.another_cell,
+    changes.another_amendment,
+    changes.another_row,
+    changes.fewer_rows,
+)
 
 
 def what_happened_stays(book, random):

@@ -31,7 +31,18 @@ def _quotient(above, below):
     return ("/", ("term", above), ("term", below))
 
 
+def _corrected(form, change):
+    """Returns a form plus what its months have changed by, which is weighed by its divisor."""
+    return ("+", form, ("*", ("term", change), _quotient(1.0, next(divisors(form), 1.0))))
+
+
+def _is_corrected(form):
+    return is_a(form, "+") and is_a(form[2], "*") and is_a(form[2][1][1], "change")
+
+
 def _pooled(forms):
+    if any(map(_is_corrected, forms)):
+        forms = [form if _is_corrected(form) else _corrected(form, 0.0) for form in forms]
     if len({(form[0], len(form)) for form in forms}) > 1:  # They are not all the same ratio.
         return ("term", float("nan"))
     if not is_a(forms[0], "term"):
@@ -52,10 +63,9 @@ class Ratios:
             return plain_term
         if line not in self._adjusted:
             return form
-        if not is_quotient(form):  # What its months have changed by is weighed by its divisor.
+        if not is_quotient(form):
             weight = next(divisors(form), 1.0)
-            change = ("term", ("change", ("read", line), without_terms(form), weight))
-            return ("+", form, ("*", change, _quotient(1.0, weight)))
+            return _corrected(form, ("change", ("read", line), without_terms(form), weight))
         above, below = (side[1] for side in form[1:])
         return _quotient(("reweighed", ("read", line), above, below), below)
 
@@ -74,21 +84,21 @@ class Ratios:
             above, below = (side[1] for side in forms[0][1:])
             if action == "lag":
                 return _quotient(("lag", above, given[1]), ("lag", below, given[1]))
-            if action == "/" and self._has_flow(given[1]):
+            if action == "/" and self.has_flow(given[1]):
                 return _quotient(above, ("*", below, given[1]))
             return _quotient((action, above, given[1]), below)
         has_ratio = action != "lag" and not all(is_a(form, "term") for form in forms)
-        if has_ratio or (action == "/" and self._has_flow(given[1])):
+        if has_ratio or (action == "/" and self.has_flow(given[1])):
             return (action, *forms)
         return ("term", formula)
 
-    def _has_flow(self, formula):
+    def has_flow(self, formula):
         if is_a(formula, "read"):
             line, lines = formula[1], self._lines
             if lines.kind(line) == "flow" or line in lines.loaded:
                 return lines.kind(line) == "flow"
             is_running = "opening" in lines.book.derived[lines.blocks[line]]
-            return not is_running and self._has_flow(lines.formula(line))
+            return not is_running and self.has_flow(lines.formula(line))
         if is_a(formula, "during", "days_in_month") or formula == ("together",):
             return True
-        return isinstance(formula, tuple) and any(map(self._has_flow, formula[1:]))
+        return isinstance(formula, tuple) and any(map(self.has_flow, formula[1:]))

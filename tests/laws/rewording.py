@@ -109,7 +109,7 @@ def other_spellings(random, book):
         )
 
     for sheet in book.lists.values():
-        for row in sheet.rows:
+        for row in sheet.rows + sheet.amendments:
             for column in ("name", "vessel", "segment"):
                 if row.get(column):
                     row[column] = spelling()(row[column])
