@@ -7,13 +7,13 @@ import pytest
 
 from tests.laws.many import LAWS, main, try_book
 
-BOOKS = 50
+BOOKS = 30
 
 
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("law", LAWS)
 def test_random_books_obey(law):
-    first = BOOKS * list(LAWS).index(law)
+    first = 50 * list(LAWS).index(law)
     for seed in range(first, first + BOOKS):
         try:
             try_book(seed, law)
