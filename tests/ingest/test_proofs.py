@@ -176,6 +176,17 @@ def test_a_header_may_come_again_with_each_sections_heading_but_not_for_another_
         sums(tmp_path, text.replace("Pay", "Hire"), year=2027, split_by="section")
 
 
+def test_income_and_positive_costs_are_not_added_up_beside_their_result(tmp_path):
+    text = flat(Voyages="", Freight=990, Bunkers=70, **{"Gross profit": 920})
+    with pytest.raises(InputError, match=r"is 2,760.00, but its lines .* come to 3,180.00"):
+        sums(tmp_path, text, split_by="section")
+
+
+def test_a_row_of_words_that_formulas_give_is_no_line(tmp_path):
+    path = workbook(tmp_path, [*FEES, ["Over budget", *summing('=IF(@2>150,"Yes","No")', "No")]])
+    assert len(inspect_file(path, ReadOptions(kind="flow")).rows) == 6
+
+
 PAYMENTS = "Date,Text,Amount\n2027-01-05,Dues,-110.5\n2027-01-20,Oil,-20\n2027-02-07,Tugs,-7\n"
 
 

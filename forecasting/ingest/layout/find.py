@@ -108,6 +108,11 @@ class _Sheet:
             return self.written_dates
         return self.written_dates | dict(islice(named.items(), 1))
 
+    @property
+    def has_dates_beside_months(self) -> bool:
+        """Returns whether a column of dates outweighs a header of months. Mere numbers do not."""
+        return _has_date_column(self.dates if self.options.date_column else self.written_dates)
+
     def _is_named_as_date(self, place: int) -> bool:
         names = [row[place] for _, row in self.top if not looks_numeric(row[place])]
         if wanted := self.options.date_column:
@@ -157,7 +162,7 @@ def _unix_times(sheet: _Sheet) -> Table | None:
 
 def _months_under_a_titled_year(sheet: _Sheet) -> Table | None:
     """Returns the table if its header lists months, and a title or sheet name has the year."""
-    is_dated = _has_date_column(sheet.dates) and not sheet.options.year
+    is_dated = sheet.has_dates_beside_months and not sheet.options.year
     if is_dated or not (periods := under_a_titled_year(sheet.top, sheet.name, sheet.options.year)):
         return None
     return across.table_across(sheet.batches, *periods, sheet.options, sheet.source)
@@ -165,7 +170,7 @@ def _months_under_a_titled_year(sheet: _Sheet) -> Table | None:
 
 def _a_row_per_year(sheet: _Sheet) -> Table | None:
     """Returns the table if it has a row for each year and a column for each month."""
-    if _has_date_column(sheet.dates) or not (calendar := reshape.find_calendar(sheet.head)):
+    if sheet.has_dates_beside_months or not (calendar := reshape.find_calendar(sheet.head)):
         return None
     if (years := calendar.labelled_years) is not None:
         months = {place: f"{month:02}" for place, month in calendar.months.items()}

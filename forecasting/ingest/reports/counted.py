@@ -1,6 +1,7 @@
 """Decides which lines of a report count, and ties them to the report's own totals."""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -172,7 +173,7 @@ class _Choice:
             if not (counted or self.roles.splits) or (
                 counted and not is_chosen and not self._may_be_added(rows)
             ):
-                self._refuse_contradictions()
+                self._refuse_contradictions(only_grave=True)
                 raise InputError(self._which_line(rows))
             left_out += sorted(set(rows) - set(counted))
         return left_out
@@ -204,7 +205,11 @@ class _Choice:
         """Returns the doubts about rows that count."""
         counted = {row for rows in self.counted.values() for row in rows}
         doubts = [*self.tree.doubts, *(self.report.outline.doubts if self.is_by_section else [])]
-        return [doubt for doubt in [*doubts, *self._sections_at_odds()] if doubt.lines & counted]
+        return [
+            doubt
+            for doubt in [*doubts, *self._sections_at_odds(), *self._results_at_odds()]
+            if doubt.lines & counted
+        ]
 
     def _sections_at_odds(self) -> list[Doubt]:
         """Returns a contradiction for each section that is added up to other than its total."""
@@ -232,11 +237,27 @@ class _Choice:
                     doubts.append(Doubt(frozenset(inside), f"{fault} {REMEDY}", True))
         return doubts
 
-    def _refuse_contradictions(self) -> None:
+    def _results_at_odds(self) -> Iterator[Doubt]:
+        """Yields a contradiction where a series adds lines that its own result sets off."""
+        for key, counted in self.counted.items() if self.options.kind == "flow" else ():
+            for total in (row for row in self.series[key][::-1] if row in self.sound):
+                lines = {row: sign for row, sign in self.sound[total].items() if row in counted}
+                if len(set(lines.values())) > 1:
+                    fault = self.tree.mismatch(total, dict.fromkeys(lines, 1), "its lines")
+                    remedy = (
+                        "It subtracts some that are written positive. Read that row with "
+                        "value_column, or make each line a series with split_by."
+                    )
+                    yield Doubt(frozenset(lines), f"{fault} {remedy}")
+                    break
+
+    def _refuse_contradictions(self, only_grave: bool = False) -> None:
         """Raises `InputError` for the first doubt that bears on lines which are added up."""
         chosen = {row for rows in self.series.values() for row in rows}
         for doubt in self._doubts if self.options.check_totals else []:
-            are_added = any(len(doubt.lines & set(rows)) > 1 for rows in self.counted.values())
+            are_added = not only_grave and any(
+                len(doubt.lines & set(rows)) > 1 for rows in self.counted.values()
+            )
             if doubt in self.report.outline.doubts:
                 is_refused = doubt.is_grave
             else:

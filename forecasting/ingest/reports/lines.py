@@ -28,6 +28,7 @@ def describe_lines(
     """
     labels = Cells.from_rows(np.array([row.number for row in rows]), [row.labels for row in rows])
     roles = declared_roles(labels, options)
+    rows = [row for row in rows if not _is_remark(row, roles.get(row.number), formulas)]
     lines = [line for line in rows if line.cells]
     naming = _naming_label(lines)
     for row in rows:
@@ -47,6 +48,16 @@ def describe_lines(
         is_by_section = len(keys) > 1 and any(same_name(key, "section") for key in keys)
         _qualify_repeated_names(lines, naming, {*tree.terms, *tree.memos}, is_by_section)
     return lines, naming, tree, outline
+
+
+def _is_remark(row: SheetLine, role: Role | None, formulas: dict[Place, Formula]) -> bool:
+    """Returns whether a row has only words, such as Yes and No, by formula or as a memo."""
+    if not row.cells or any(looks_numeric(cell) for _, cell in row.cells):
+        return False
+    places = [
+        (row.number, at) for at, (_, cell) in zip(row.columns, row.cells, strict=True) if cell
+    ]
+    return role == Role.MEMO or (bool(places) and all(place in formulas for place in places))
 
 
 def _tree_of(rows: list[SheetLine], formulas: dict[Place, Formula]) -> Tree:

@@ -102,7 +102,7 @@ def _neighbours(tree: Tree, number: int, taken_by: dict[int, int]) -> list[int]:
 def _flat_sums(tree: Tree, loose: list[int]) -> Iterator[Doubt]:
     """Yields a doubt for each line that equals its neighbours' sum, where no total decides.
 
-    One round sum of two is let pass: fees of 100, 200 and 300 are common.
+    One sum of two round or equal lines is let pass: fees of 100, 200 and 300 are common.
     """
     # The search has judged the others already.
     if not (flat := {number for number in loose if not cannot_be_chance(tree.rows[number].values)}):
@@ -119,7 +119,9 @@ def _flat_sums(tree: Tree, loose: list[int]) -> Iterator[Doubt]:
             if terms.keys() <= set(loose) or number + (1 if stand_over else -1) in terms
         }
     for number, terms in sums.items():
-        if len(sums) > 1 or len(terms) > 2 or max(map(digits, tree.rows[number].values)) > 2:
+        is_double = len(terms) == 2 and np.array_equal(*(tree.rows[row].values for row in terms))
+        is_round = len(terms) == 2 and max(map(digits, tree.rows[number].values)) <= 2
+        if len(sums) > 1 or not (is_round or is_double):
             total = tree.rows[number].values.sum()
             message = (
                 f"{tree.described(number)} equals the sum of {span_of(terms)}, {total:,.2f}, which "
