@@ -29,12 +29,12 @@ from forecasting.commands.arguments import (
     Select,
     Sheet,
     ShowCells,
-    Undo,
     ValueColumn,
     Where,
     date_option,
 )
 from forecasting.commands.questions import serve, whatif
+from forecasting.commands.upkeep import backup, loads, restore, retract, revisions, withdraw
 from forecasting.errors import FreightcastError, SettingsError
 from forecasting.progress import as_message, log, one_line, show, use_terminal, write_data
 from forecasting.workspace import Workspace
@@ -308,54 +308,8 @@ def query(
         show(result)
 
 
-@app.command()
-def loads(folder: Folder) -> None:
-    """List the files that were loaded or refused."""
-    from forecasting.commands.vintages import show_loads
-
-    show(show_loads(Workspace.at(folder)))
-
-
-@app.command()
-def revisions(folder: Folder) -> None:
-    """List the values that later files changed."""
-    from forecasting.commands.vintages import show_revisions
-
-    show(show_revisions(Workspace.at(folder)))
-
-
-@app.command()
-def withdraw(folder: Folder, load_id: int, undo: Undo = False) -> None:
-    """Take a bad load out of later runs."""
-    from forecasting.commands.vintages import restore_load, withdraw_load
-
-    show(one_line((restore_load if undo else withdraw_load)(Workspace.at(folder), load_id)))
-
-
-@app.command()
-def retract(folder: Folder, run_id: str, undo: Undo = False) -> None:
-    """Take a run out of the latest_ views, and keep its files."""
-    from forecasting.commands.retraction import retract_run
-
-    show(retract_run(Workspace.at(folder), run_id, undo))
-
-
-@app.command()
-def backup(
-    folder: Folder, file: Annotated[Path, typer.Argument(metavar="FILE", dir_okay=False)]
-) -> None:
-    """Write the workspace to one archive, even while it is in use."""
-    from forecasting.commands.backups import back_up
-
-    show(one_line(back_up(Workspace.at(folder), file.resolve())))
-
-
-@app.command()
-def restore(file: File, folder: Folder) -> None:
-    """Unpack a backup into a new folder."""
-    from forecasting.commands import backups
-
-    show(one_line(backups.restore(file, Workspace.at(folder))))
+for command in (loads, revisions, withdraw, retract, backup, restore):
+    app.command()(command)
 
 
 @app.command()

@@ -10,6 +10,7 @@ from forecasting.budget.periods import Period
 from forecasting.budget.what_if_settings import ScenarioSettings
 from forecasting.errors import ModelError
 from forecasting.execution.kept_budget import _in_steps, keep_company, kept_company
+from tests.laws.changes import unrelated
 from tests.laws.generator import Dice, random_book
 from tests.laws.questions import random_scenario
 from tests.laws.review import Review, quick_budgets
@@ -53,10 +54,12 @@ def assert_same_futures(answer, review, case, seed):
     return compared
 
 
-def has_same_past(review, other):
-    lines = (each.company.budget.lines for each in (review, other))
-    found, wanted = ([each.get(name).monthly for name in other.ids.values()] for each in lines)
-    return all(np.array_equal(*pair, equal_nan=True) for pair in zip(found, wanted, strict=True))
+def has_same_past(case, review):
+    pasts = (
+        [lines.get(name).monthly for name in review.ids.values()]
+        for lines in (case.lines, review.company.budget.lines)
+    )
+    return all(np.array_equal(*pair, equal_nan=True) for pair in zip(*pasts, strict=True))
 
 
 def test_a_what_if_equals_the_scenario_of_a_review(tmp_path):
@@ -90,15 +93,31 @@ def test_a_new_row_equals_the_review_whose_list_has_it(tmp_path):
         changed = deepcopy(book)
         changed.lists["charter"].rows.append({"name": "Added", **cells})
         review = Review(changed)
-        if not has_same_past(review, Review(book)):  # A question changes no booked month.
-            continue
         try:
             answer = kept(book, tmp_path).under(question, "the question")
         except ModelError:
             assert review.left_out or review.company.definitions.faults, seed
             continue
-        compared += assert_same_futures(answer, review, review.company.budget, seed)
+        before = Review(book)
+        assert has_same_past(answer, before), seed
+        if has_same_past(review.company.budget, before):  # Else the list's row pays past fees.
+            compared += assert_same_futures(answer, review, review.company.budget, seed)
     assert compared > 200
+
+
+def test_an_expectation_equals_the_review_with_that_adjustment(tmp_path):
+    compared = 0
+    for seed in range(15):
+        book, random = unrelated(first_book(seed)), Dice(seed)  # Or other markets would follow.
+        market = random.choice([each for each in book.series if each.kind == "index"])
+        if market.has_forecast:
+            day, level = random.day_to_come(book), market.level * random.number(0.5, 2)
+            question = ScenarioSettings(expect={market.name: {day: level}})
+            answer = kept(book, tmp_path).under(question, "the question")
+            book.adjustments.append({"series": market.name, "from": day, "set": level})
+            review = Review(book)
+            compared += assert_same_futures(answer, review, review.company.budget, seed)
+    assert compared > 150
 
 
 def test_questions_asked_side_by_side_do_not_disturb_each_other(tmp_path):
