@@ -135,6 +135,7 @@ def test_a_workbook_that_ends_with_the_result_is_no_budget_for_the_cash_flow():
     lines = ("hire", 3_000), ("costs", 1_000)
     assert not {"net", "loan"} & approved(ship(*lines, settings=settings)).keys()
     assert approved(ship(*lines, ("loan", 40), settings=settings))["net"] == 12 * 1_960
+    assert "result gets no budget" in ship(("rate", 100), settings=settings).doubts()[0]
 
 
 def test_a_total_that_differs_from_its_lines_stands_and_is_named():
@@ -196,6 +197,12 @@ def test_a_workbook_by_account_gives_the_fleets_result_and_no_ships():
         {"rate": 3_650, "hire": 600, "spot": 500, "opex.Crew": -1_200, "hedge": -1_200}
     )
     assert book.variance()["probability_of_meeting"]["opex.Crew"] == 0
+
+
+def test_the_fleets_days_are_valued_at_the_fleets_rate():
+    book = fleet(workbook(("spot", 2_000), ("open_days", 20), ("rate", 100)))
+    assert book.causes("spot") == pytest.approx({"open_days": 125 * 105, "rate": 302.5 * 10})
+    assert not book.causes("spot.Birch")
 
 
 def by_ship():

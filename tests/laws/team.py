@@ -3,6 +3,7 @@
 import csv
 import tempfile
 from collections import defaultdict
+from copy import copy
 from dataclasses import replace
 from pathlib import Path
 
@@ -10,7 +11,6 @@ import numpy as np
 import pandas as pd
 
 from forecasting.budget.analyses.comments import comment_tables
-from forecasting.budget.build import build_budget
 from forecasting.budget.imported.figures import PlanFigures
 from forecasting.budget.imported.tables import plan_tables
 from forecasting.budget.settings import BudgetSettings
@@ -22,7 +22,7 @@ from forecasting.warehouse.sheets import read_source
 from tests.laws.book import day_in, plain
 from tests.laws.changes import bare
 from tests.laws.checks import are_close, is_number, require, require_same_rows, reviewed
-from tests.laws.review import ROW_KEYS
+from tests.laws.review import Review
 
 LAW = "plan"
 
@@ -179,8 +179,8 @@ def _is_total(block, definitions):
 
 
 def sheets_are_settings(book, random):
-    """Rows in files give what the same settings give, and a comment has its line's variance."""
-    review = reviewed(book if book.earlier else replace(book, earlier=book))
+    """Rows in files are the same as their settings, and a comment has its line's variance."""
+    review = Review(book)
     settings, year = review.company.settings, min(book.fiscal_years)
     month = day_in(random.choice(book.months[:12]))
     about = random.sample(sorted(review.ids.values()), min(len(review.ids), 3))
@@ -197,14 +197,12 @@ def sheets_are_settings(book, random):
         row for block, written in sheets.items() for row in _through_a_file(block, written, random)
     ]
     added = BudgetSettings(**blocks_of(with_rows("", rows)))
-    from_sheets = settings.model_copy(update={block: getattr(added, block) for block in sheets})
-    figures, company = review.earlier.figures, review.company
-    approved = dict.fromkeys(review.earlier.book.fiscal_years, figures)
-    budget = build_budget(from_sheets, company.inputs, company.calendar, figures, approved)
-    for table in ROW_KEYS:
-        one, other = (pd.DataFrame(of.tables[table]) for of in (review.budget, budget))
-        require(one.equals(other), "sheets", f"{table} differs")
-    said = comment_tables(budget.company, budget.tables).records("variance_comments")
+    for block in ("adjustments", "targets"):
+        is_same = added.model_dump(include={block}) == settings.model_dump(include={block})
+        require(is_same, "sheets", f"{block} differ", rows)
+    company = copy(review.company)
+    company.settings = settings.model_copy(update={"comments": added.comments})
+    said = comment_tables(company, review.budget.tables).records("variance_comments")
     said = {row["series_id"]: row for row in said if row.get("comment")}
     require(said.keys() == set(about), "sheets", "a comment is lost", about, said)
     for name, row in said.items():

@@ -102,7 +102,7 @@ class _Variances:
         self._spelt = {plain_item(text): name for text, name in spelt.items() if name}
 
     def has(self, name: str) -> bool:
-        return name in self._names
+        return name in self._names or name in self._definitions.recipes
 
     def subject(self, written: str) -> _Subject:
         """Returns what a comment names: by its id, its title, or its line in an approved plan."""

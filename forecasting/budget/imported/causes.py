@@ -37,6 +37,7 @@ class PlanCauses:
         self._sums, self._year = figures.sums, figures.year
         self._by_month, self._explained = cache(self._find_by_month), cache(self._find_explained)
         self._kinds: dict[str, str] = {}
+        self._by_item = {each.place.block for each in figures.stated.values() if each.place.items}
 
     def of(self, name: str, periods: list[Period], variances: Floats) -> Amounts:
         """Returns the causes of a line's variance in these periods. The first is the year."""
@@ -132,6 +133,9 @@ class PlanCauses:
         """Returns the effects of a formula's parts. Those that act together share, as elsewhere."""
         year, loop = self._year, self._figures.loops.get(name, ())
         by_part = {part: self._by_month(part) for part in recipe.parts if part not in loop}
+        if self._has_only_a_total(name):
+            for part, effects in by_part.items():
+                by_part[part] = self._with_share_of_totals(part, effects)
         if not (causes := {cause for effects in by_part.values() for cause in effects}):
             return {}
         mixes = Mixes(causes)
@@ -146,6 +150,27 @@ class PlanCauses:
 
         rows = evaluate(without_draws(recipe.tree, year.first), year, values)
         return mixes.effects(np.where(np.isfinite(rows).all(axis=0), rows, 0.0))
+
+    def _has_only_a_total(self, name: str) -> bool:
+        """Returns whether the workbook has no figure for this line, or any item of its block."""
+        return (
+            self._figures.months(name) is None and self._sums.place(name).block not in self._by_item
+        )
+
+    def _with_share_of_totals(self, name: str, effects: Amounts) -> Amounts:
+        """Adds to a ship's days their part of the difference in the fleet's, by today's days.
+
+        So the fleet's days are valued at its average rate. No ship is shown with that part.
+        """
+        found = dict(effects)
+        for term, times in self._sums.terms(name).items():
+            total = self._sums.smallest_holding(term)
+            if not total or self._figures.months(term) is not None:
+                continue
+            if self.kind_of(cause := self._cause(total)) in ("volume", "plan"):
+                share = self._latest(term, self._year) / self._latest(total, self._year)
+                _add(found, {cause: self._rest(total)}, times * known(share))
+        return found
 
     def _of_pooled_ratio(self, recipe: PooledRatio) -> Amounts:
         """Returns the effects on several items' ratio: each one's, weighed by its divisor."""

@@ -47,6 +47,13 @@ def doubts(figures: PlanFigures, latest: Callable[[str], Floats]) -> Iterator[st
                 "total stands, and the difference is shown as unexplained."
             )
     yield from _odd_sizes(figures, latest)
+    for name in [*figures.definitions.targets][:1]:
+        is_money = figures.sums.place(name).aggregation == "sum"
+        if is_money and figures.months(name) is None and not figures.is_left_out(name):
+            yield (
+                f"{name} gets no budget from it, and so has no variance. Map the lines that it is "
+                "made of, or the workbook's own total, and approve the plan again."
+            )
 
 
 def _is_of_listed_items(figures: PlanFigures, name: str) -> bool:

@@ -34,6 +34,7 @@ class Sums:
         self._places = {place.name: place for place in places}
         self.blocks = {place.block for place in self._places.values()}
         """The blocks that the workbook has any line for."""
+        self.place = cache(self._place)
         self.terms, self._model_terms = cache(self._terms), cache(self._find_model_terms)
         self._sign_in_block, self._blocks_in = cache(self._find_sign), cache(self._find_blocks)
         self.unmodelled = {
@@ -50,7 +51,7 @@ class Sums:
             for term in self.terms(name):
                 self._holders.setdefault(term, []).append(name)
 
-    def place(self, name: str) -> Place:
+    def _place(self, name: str) -> Place:
         if name in self._definitions.unnamed:
             return Place(name, name, self._definitions.aggregations[name])
         return self._places.get(name) or place_of(name, self._definitions)
@@ -106,6 +107,12 @@ class Sums:
             is_needed = inner in parts or not in_parts.issuperset(self.terms(inner))
             if is_needed and (times := _times_within(self.terms(inner), terms)) is not None:
                 yield inner, times
+
+    def smallest_holding(self, term: str) -> str | None:
+        """Returns the workbook's smallest total of a line's own block that holds the line."""
+        block = self.place(term).block
+        holders = (name for name in self._holders.get(term, ()) if name != term)
+        return next((name for name in holders if self._places[name].block == block), None)
 
     def whole_parts(self, name: str) -> dict[str, float]:
         """Returns the parts of a total with their signs, if it and they are all whole blocks."""
@@ -177,7 +184,7 @@ class Sums:
             if block and not block.runs_on
             else ()
         )
-        blocks = {place_of(part, self._definitions).block for part in names if "*" not in part}
+        blocks = {self.place(part).block for part in names if "*" not in part}
         return blocks.union(*map(self._blocks_in, blocks))
 
     def _signed_parts(self, block_name: str) -> list[tuple[float, str]]:
@@ -192,7 +199,7 @@ class Sums:
         return sum(
             sign * (matching(part, [unmodelled]) == [unmodelled])
             if "*" in part
-            else sign * self._sign_of(place_of(part, self._definitions), unmodelled)
+            else sign * self._sign_of(self.place(part), unmodelled)
             for sign, part in self._signed_parts(block_name)
         )
 
@@ -201,6 +208,8 @@ def _times_within(inner: Terms, outer: Terms) -> Floats | None:
     """Returns how often the outer total holds the whole inner one in each month, or None."""
     if not inner.keys() <= outer.keys():
         return None
+    if len(inner) == 1 and (only := next(iter(inner.items())))[1] is _ONCE:
+        return outer[only[0]]
     inside, outside = np.array([*inner.values()]), np.array([outer[term] for term in inner])
     largest, months = np.abs(inside).argmax(axis=0), np.arange(12)
     weights = inside[largest, months]

@@ -210,9 +210,18 @@ class Part:
             yield from self._rows_of_block(block, by_block[block], depth, sign, bool(parts))
 
         tops = [list(under(block, 0, 1)) for block in by_block if block not in placed]
-        tops.sort(key=lambda rows: (not rows or rows[-1].sample.aggregation == "mean", -len(rows)))
-        for rows in tops:
-            yield from rows
+
+        def rank(rows: list[PartRow]) -> tuple[bool, int, bool, str]:
+            """The longest statement leads. Lone rows follow by unit, and ratios come last."""
+            line = rows[-1].sample
+            unit = line.unit or ""
+            return line.aggregation == "mean", -len(rows), line.unit != self._pack.lead.unit, unit
+
+        shown = sorted(filter(None, tops), key=rank)
+        for rows in shown:
+            periods = ((year, period) for year in self._starts for period in PERIODS)
+            if rows is shown[0] or any(any(self.figures(rows[-1], *each)) for each in periods):
+                yield from rows
 
     def _rows_of_block(
         self, block: str, members: list[Member], depth: int, sign: int, has_parts: bool
