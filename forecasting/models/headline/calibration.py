@@ -90,8 +90,7 @@ def calibrate(
     known = np.isfinite(errors)
     near = known & (np.arange(errors.shape[1]) < _NEAR_MONTHS)
     limit = outlier_limit(errors[near])
-    responsiveness = _RATE_RESPONSIVENESS if is_like_a_rate else _RESPONSIVENESS
-    volatility = _volatility(errors[:, 0].clip(-limit, limit), usual_step, responsiveness)
+    volatility = _volatility(errors[:, 0].clip(-limit, limit), usual_step, is_like_a_rate)
     standardised = np.where(known, errors, 0.0) / volatility[:-1, None]
     weights = known * 0.5 ** (np.arange(len(errors))[::-1, None] / _ERROR_HALF_LIFE_ORIGINS)
     misses = np.minimum(np.abs(standardised), limit / volatility[:-1, None])
@@ -114,7 +113,7 @@ def outlier_limit(errors: Floats) -> float:
     return _OUTLIER_MULTIPLE * large or np.inf
 
 
-def _volatility(first_errors: Floats, usual_step: float, responsiveness: float) -> Floats:
+def _volatility(first_errors: Floats, usual_step: float, is_like_a_rate: bool) -> Floats:
     """Returns the expected size of a one-month error as known at each origin, and lastly now."""
     known = np.append(True, np.isfinite(first_errors))
     counts = np.append(_VOLATILITY_PRIOR_ORIGINS, known[1:])
@@ -123,11 +122,13 @@ def _volatility(first_errors: Floats, usual_step: float, responsiveness: float) 
     def fading_mean(half_life: float) -> Floats:
         return fading_sum(sizes, half_life) / fading_sum(counts, half_life)
 
+    responsiveness = _RATE_RESPONSIVENESS if is_like_a_rate else _RESPONSIVENESS
     blend = responsiveness * fading_mean(_FAST_MONTHS)
     blend += (1 - responsiveness) * fading_mean(_SLOW_MONTHS)
-    # Each origin has the floor that it knew. A floor raised by later turmoil would make the calm
-    # years' errors look small beside it, and so narrow every range.
-    volatility = np.maximum(blend, _CALMEST * sizes.cumsum() / counts.cumsum())
+    # A rate's calm is so deep that a floor raised by later turmoil would make those years' errors
+    # look tiny, and so narrow every range. So each of its origins keeps the floor that it knew.
+    long_runs = sizes.cumsum() / counts.cumsum()
+    volatility = np.maximum(blend, _CALMEST * (long_runs if is_like_a_rate else long_runs[-1]))
     return np.where(volatility > 0, volatility, volatility[-1] or 1.0)
 
 
