@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
-from scipy.special import ndtri
+from scipy.special import ndtri, stdtrit
 
 from forecasting.models.contract import Forecast, Model, Parameters, Peers, Task
 from forecasting.models.paths import standard_shocks, wandering_errors
@@ -34,6 +34,8 @@ _PRIOR_WIDENING, _PRIOR_ORIGINS = 1.15, 6
 _WIDENING_LIMITS = 0.5, 3.0
 # Of the doubt that does not grow with the horizon, this share is about the level, and so lasts.
 _LEVEL_DOUBT = 0.2
+# The heaviest tails that are believed, as the degrees of freedom of Student's t.
+_TAIL_FREEDOM = 3
 
 
 class ChronosSettings(Options):
@@ -72,7 +74,7 @@ class Chronos(Model):
     def predict(self, parameters: Parameters, history: History, task: Task) -> Forecast:
         scale, quantiles = _scale_of(history), parameters["quantiles"]
         scaled = scale.forward(quantiles)
-        scaled = scaled[_MEDIAN] + parameters["widening"] * (scaled - scaled[_MEDIAN])
+        scaled = calibrated(scaled, parameters["widening"], scale.forward(history.monthly))
         paths = paths_from(scaled, history.kind == "flow", task.n_paths, task.rng)
         return Forecast(scale.back(scaled[_MEDIAN]), scale.back(paths))
 
@@ -141,6 +143,23 @@ def widening(misses: Sequence[Floats]) -> float:
     needed = np.clip(np.quantile(np.concatenate(misses), 0.8), *_WIDENING_LIMITS)
     trust = len(misses) / (len(misses) + _PRIOR_ORIGINS)
     return float(needed**trust * _PRIOR_WIDENING ** (1 - trust))
+
+
+def calibrated(quantiles: Floats, factor: float, months: Floats) -> Floats:
+    """Returns the quantiles with their 80% range widened by the factor, and their tails bounded.
+
+    After one odd month the network's outer quantiles can lie a hundred times too far out, which
+    would multiply the mean. So they reach no further than heavy tails on the 80% range would, or
+    than the same quantile of the series' own `months` does from their median.
+    """
+    reach = factor * (quantiles - quantiles[_MEDIAN])
+    of_months = np.quantile(months, LEVELS) - np.median(months)
+    heavy = np.abs(stdtrit(_TAIL_FREEDOM, LEVELS) / stdtrit(_TAIL_FREEDOM, LEVELS[_UPPER]))
+    for place in (*range(_LOWER), *range(_UPPER + 1, len(LEVELS))):
+        inner = reach[_LOWER if place < _LOWER else _UPPER]
+        most = np.maximum(heavy[place] * np.abs(inner), abs(of_months[place]))
+        reach[place] = reach[place].clip(-most, most)
+    return quantiles[_MEDIAN] + reach
 
 
 def paths_from(quantiles: Floats, is_flow: bool, count: int, rng: np.random.Generator) -> Floats:

@@ -4,12 +4,13 @@ from datetime import date
 
 import numpy as np
 import pytest
+from scipy.special import ndtri
 from scipy.stats import norm
 
 import forecasting
 from forecasting import pretrained, review
 from forecasting.errors import WeightsError
-from forecasting.models.chronos import LEVELS, paths_from, widening
+from forecasting.models.chronos import LEVELS, calibrated, paths_from, widening
 from tests.support import PROJECT
 from tests.workspaces import block, freightcast, index_file, make_workspace, table_of
 
@@ -94,3 +95,14 @@ def test_a_folders_revision_follows_its_files(tmp_path, with_extra):
     (tmp_path / "model.safetensors").write_text("second")
     with pytest.raises(WeightsError, match=f"{first} is wanted"):
         pretrained.find_weights(str(tmp_path), first)
+
+
+def test_a_wild_tail_does_not_multiply_the_mean_and_a_usual_one_stays():
+    usual = 100 + 10 * ndtri(LEVELS)[:, None] * np.ones(12)
+    months = np.full(60, 100.0)
+    np.testing.assert_allclose(calibrated(usual, 2, months), 100 + 2 * (usual - 100))
+    wild = np.vstack([usual[:-1], np.full(12, 10_000)])
+    paths = paths_from(calibrated(wild, 1, months), True, 2000, np.random.default_rng(0))
+    assert paths.mean() == pytest.approx(100, rel=0.01)
+    months[::12] = 10_000  # Such a month comes each year, so it is believed.
+    assert calibrated(wild, 1, months)[-1, 0] == 10_000
