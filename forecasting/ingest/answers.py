@@ -78,7 +78,7 @@ def _results(
         for name, second in list(question.answers.items())[: min(most_further, 4)]:
             try:
                 found.append(
-                    f"{trial(_with_answer(answered, second))} with {next(iter(second))} {name}"
+                    f"{trial(_with_answer(answered, second))} if {_setting_in(second)} is {name}"
                 )
             except InputError:
                 continue
@@ -97,3 +97,8 @@ def _with_answer(options: ReadOptions, answer: dict[str, Any]) -> ReadOptions:
     except ValidationError as error:
         raise InputError(str(error)) from None
     return answered
+
+
+def _setting_in(answer: dict[str, Any]) -> str:
+    """Returns the setting that an answer gives, or the column if it chooses rows."""
+    return next(iter(answer.get("where", answer)))
