@@ -119,7 +119,7 @@ def _flat_sums(tree: Tree, loose: list[int]) -> Iterator[Doubt]:
             if terms.keys() <= set(loose) or number + (1 if stand_over else -1) in terms
         }
     for number, terms in sums.items():
-        is_double = len(terms) == 2 and np.array_equal(*(tree.rows[row].values for row in terms))
+        is_double = len(terms) == 2 and len({tuple(tree.rows[row].values) for row in terms}) == 1
         is_round = len(terms) == 2 and max(map(digits, tree.rows[number].values)) <= 2
         if len(sums) > 1 or not (is_round or is_double):
             total = tree.rows[number].values.sum()
