@@ -147,6 +147,7 @@ class _LoadFacts:
             future_rows=self._future.get(data.sources[name]),
             faults=self._faults_of(name),
             expectations=data.settings(name).expectations,
+            unit=data.settings(name).unit,
         )
 
     def curve_and_plan_checks(self, histories: dict[str, History]) -> Iterator[CheckRow]:

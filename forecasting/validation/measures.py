@@ -138,12 +138,27 @@ def flat_runs(subject: Subject) -> Limits | None:
         return None
     starts, repeats = np.flatnonzero(np.diff(values, prepend=np.nan)), np.zeros(len(values))
     repeats[starts] = np.diff(starts, append=len(values))
+    if not subject.options.max_flat_run and _moves_in_steps(repeats[starts], subject.unit):
+        return None
     most = float(subject.options.max_flat_run or _FLAT_RUN[history.frequency])
     return Limits(
         {"repeats": repeats, "most_repeats": np.full(len(values), most)},
         lambda at: f"{values[at]:g} repeats {repeats[at]:.0f} times from {subject.place(at)}",
         "Check that the feed was not stuck.",
     )
+
+
+def _moves_in_steps(runs: np.ndarray, unit: str | None) -> bool:
+    """Returns whether an index, such as a policy rate or a tariff, usually holds its value.
+
+    `runs` are the lengths of its runs of equal values. The longest may be a stuck feed, so it is no
+    evidence. A rate in percent needs less evidence, since it can stand still for years.
+    """
+    others = np.sort(runs)[:-1]
+    repeated = others.sum() - len(others)
+    if (unit or "").startswith("%"):
+        return bool(repeated >= others.sum() / 5)
+    return bool(repeated > others.sum() / 2)
 
 
 def short_history(subject: Subject) -> Limits:

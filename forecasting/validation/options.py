@@ -26,7 +26,8 @@ class CheckOptions(Options):
     future_dates: Severity = "warning"
     """Fails when a row is dated after the day on which it was loaded."""
     flat_runs: Severity = "warning"
-    """Fails when an index repeats one value more than `max_flat_run` times."""
+    """Fails when an index repeats one value more than `max_flat_run` times. One that
+    usually holds its value, as a policy rate does, is only checked if that limit is given."""
     large_revisions: Severity = "warning"
     """Fails when a load of the last 200 days has changed a value, or a flow's booked month, by over
     `max_revision`."""

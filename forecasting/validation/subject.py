@@ -28,6 +28,7 @@ class Subject:
     future_rows: pd.DataFrame | None
     faults: list[str]
     expectations: list[UserExpectation]
+    unit: str | None
 
     @cached_property
     def observations(self) -> Columns:

@@ -63,11 +63,15 @@ def outcome(tmp_path_factory):
     settings += block("lenient", more='checks = { unit_change = "warning" }')
     settings += block("strict", more='checks = { gaps = "error", max_gap_days = 2 }')
     settings += block("ledger", "flow") + block("cents", "flow")
+    settings += block("policy") + block("zero", more='unit = "%"')
+    settings += block("watched", more="checks = { max_flat_run = 50 }")
+    steps = CLEAN.assign(value=2 + 0.25 * (np.arange(len(CLEAN)) // 90))
     files = {"clean": CLEAN, "strict": CLEAN, "large_revisions": CLEAN, "ledger": ledger}
     workspace = make_workspace(
         tmp_path_factory.mktemp("checks"),
         settings,
         **files,
+        **{"policy": steps, "watched": steps, "zero": CLEAN.assign(value=0.5)},
         cents=in_cents,
         lenient=CASES["unit_change"][0],
     )
@@ -88,6 +92,10 @@ def test_errors_leave_out_and_warnings_do_not(outcome):
     errors = {"conflicting_duplicates", "unit_change", "unreadable_files", "no_data"}
     assert set(validation["left_out"]) == errors | {"strict", "cents"}
     assert failed.query("series_id in ('clean', 'ledger')")["name"].tolist() == ["covariates"]
+
+
+def test_a_policy_rate_is_no_stuck_feed_unless_it_is_given_a_limit(outcome):
+    assert set(outcome[1].query("name == 'flat_runs'")["series_id"]) == {"flat_runs", "watched"}
 
 
 def test_real_negative_prices_pass(tmp_path):
