@@ -10,7 +10,7 @@ markdown_extensions:
 nav:
   - Overview: index.md
   - first-hour.md
-  - How to: [year.md, questions.md, team.md, close.md, budget.md, proof.md, unreadable.md, operations.md, cluster.md]
+  - How to: [year.md, questions.md, team.md, close.md, budget.md, recipes.md, proof.md, unreadable.md, operations.md, cluster.md]
   - Reference:
       - settings.md
       - reviews.md

@@ -11,6 +11,8 @@ PAGES = {
 }
 # These pages build up one file. tests/examples holds the fleet's to its example, and runs that.
 IN_STEPS = {"budget.md", "first-hour.md", "team.md"}
+# tests/budget holds this page's snippets to figures worked on paper, so they need no review.
+ON_PAPER = {"recipes.md"}
 _STEP = re.compile(r"^```(\w+)\n(.*?)^```|^    (\S[^\n]*)|`([^`\n]+)`", re.DOTALL | re.MULTILINE)
 _COMMAND = re.compile(r"(freightcast|make|python -m|pip|source|docker|airflow celery) \S")
 _VARIABLE = re.compile(r"[A-Z_]+=")

@@ -14,7 +14,7 @@ import tomlkit
 
 from forecasting import review
 from forecasting.config import parse_settings
-from tests.manual.pages import IN_STEPS, is_recipe, snippets
+from tests.manual.pages import IN_STEPS, ON_PAPER, is_recipe, snippets
 from tests.servers import Server, reply
 from tests.sources.services import CLIENT_ID, CLIENT_SECRET, TokenServer
 from tests.workspaces import drop, index_file, make_workspace, table_of
@@ -71,7 +71,7 @@ def simulated(name, source):
     [
         pytest.param(text, id=page)
         for page, text in snippets("toml")
-        if page not in IN_STEPS and not is_recipe(text)
+        if page not in IN_STEPS | ON_PAPER and not is_recipe(text)
     ],
 )
 def test_a_snippet_gives_a_review_that_leaves_nothing_out(text, tmp_path, monkeypatch, request):
