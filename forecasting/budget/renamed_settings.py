@@ -24,7 +24,7 @@ _NAMING = {
     "comments": ("series",),
     "scenarios": ("covariates", "expect", "set", "add", "multiply"),
     "solve": ("vary", "series"),
-    "report": ("items", "steps"),
+    "report": ("items", "hide", "steps"),
 }
 
 

@@ -194,6 +194,11 @@ class ReportSettings(Options):
     statement follows the sums."""
     items: list[str] = []
     """The series that are the columns of the table of items."""
+    hide: list[str] = []
+    """Workings that the report leaves out, such as a line that only flags quarter ends. A part of
+    a total that is shown stays, so that the total adds up."""
+    for_analysts: bool = False
+    """Whether the annex shows each line's models, with their ranks and weights."""
     steps: dict[str, PositiveFloat] = {}
     """For each market, the move whose effect is shown, in its own unit. By default it is a round
     number near 7% of its level."""

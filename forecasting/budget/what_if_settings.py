@@ -141,6 +141,9 @@ class SolveSettings(Options):
     """Find the level that gives this expected value, in place of `breach_at_most`."""
     title: str | None = None
     """Its name in the report and the workbook. By default it is made from the block's name."""
+    proposal: str | None = None
+    """The answer in the board's words, with `{level}` where the level goes, as in "Fix {level} a
+    month at USD 12,500 a day"."""
 
     @model_validator(mode="after")
     def _require_one_question(self) -> Self:
@@ -148,6 +151,8 @@ class SolveSettings(Options):
             raise ValueError("give series, or else covenant")
         if (self.breach_at_most is None) == (self.expected is None):
             raise ValueError("give breach_at_most, such as 0.05, or else expected")
+        if self.proposal is not None and "{level}" not in self.proposal:
+            raise ValueError("proposal needs {level} where the answer goes, as in 'Fix {level}'")
         if self.between[0] >= self.between[1]:
             raise ValueError("between takes the lower level first, as in [0, 300]")
         return self

@@ -22,24 +22,22 @@ from forecasting.reports.formats import (
     chance,
     csv_safe,
     shortened,
-    step,
     text_table,
     year_name,
 )
+from forecasting.reports.in_text import VARIANCE_TABLES, against_budget
 from forecasting.reports.left_out import unworked
-from forecasting.reports.lines import COMPARED, Row
-from forecasting.reports.pack import OUTLINE, Pack
+from forecasting.reports.lines import Row
+from forecasting.reports.pack import Pack
 from forecasting.reports.solutions import solutions
-from forecasting.reports.summary import key_lines
-from forecasting.reports.variance import cause_table
 from forecasting.warehouse.database import connect
 from forecasting.workspace import Workspace
 
 _SHOWN_ROWS = 20
 _SUMMARY_TABLES = (
-    *OUTLINE,
-    *("checks", "covenant_tests", "approvals", "budget_variance", "variance_causes"),
-    *("solutions", "solution_levels", "covenant_record", "approved_lines"),
+    *VARIANCE_TABLES,
+    *("checks", "covenant_tests", "covenant_record"),
+    *("solutions", "solution_levels", "solution_years"),
 )
 _RUNS_BY_DEFAULT_ON = dict.fromkeys(["headline", "naive", "ets", "ddhft_ets"], "every series") | {
     "bcr": "indices",
@@ -81,7 +79,7 @@ def run_summary(folder: Path) -> str:
     if len(years) > _SHOWN_ROWS:
         lines.append(f"and {len(years) - _SHOWN_ROWS} more rows")
     for year in pack.approvals:
-        lines += ["", *_against_budget(pack, year)]
+        lines += ["", *against_budget(pack, year)]
     for remark in _remarks(pack):
         lines += ["", remark]
     paths = {
@@ -107,33 +105,6 @@ def _remarks(pack: Pack) -> Iterator[str]:
         yield f"Left out: {row['series_id']}: {row['left_out']}"
     if warnings := len(pack.where("checks", passed=False, severity="warning")):
         yield f"Data warnings: {warnings}, listed in the report."
-
-
-def _against_budget(pack: Pack, year: int) -> list[str]:
-    """Returns lines of text that set a year's key figures against its budget, with the causes."""
-    approval = pack.approvals[year]
-    source = approval["approved_as_of"] or f"the plan {approval['approved_plan']}"
-    lines = [line for line in key_lines(pack) if line.compared(year)]
-    rows = [
-        [
-            shortened(line.title),
-            *(amount(variance[figure], figure == "variance") for figure in COMPARED),
-            {True: "favourable", False: "adverse", None: ""}[variance["is_favourable"]],
-        ]
-        for line in lines
-        if (variance := line.compared(year))
-    ]
-    text_lines = [
-        f"{year_name(pack.lead.against[year])} against the budget of "
-        f"{source}, approved by {approval['approved_by']}",
-        "",
-        *text_table([["line", *COMPARED, ""], *rows], right={1, 2, 3}).splitlines(),
-    ]
-    if table := cause_table(pack, lines[:1], year):
-        sizes = [(cause.title, cause.rows[0]["amount"]) for cause in table.causes]
-        causes = (f"{title} {step(size, abs(sizes[0][1]))}" for title, size in sizes)
-        text_lines += ["", f"Causes in {lines[0].title}: {'; '.join(causes)}"]
-    return text_lines
 
 
 def _past_months(total: Row) -> str:

@@ -203,6 +203,8 @@ class Names:
                 self.require_budgeted(name, f"report.statements.{title}")
         for name in report.items:
             self.require_budgeted(name, "report.items")
+        for name in report.hide:
+            self.require_budgeted(name, "report.hide")
         for name in report.steps:
             self.loaded(name, "report.steps", "index")
 

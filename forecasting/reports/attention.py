@@ -16,11 +16,12 @@ from forecasting.reports.covenants import (
 from forecasting.reports.formats import amount, chance, has_range, span, with_unit, year_name
 from forecasting.reports.lines import Line, Row
 from forecasting.reports.pack import Pack, grouped
-from forecasting.reports.solutions import solutions
+from forecasting.reports.solutions import Solution, solutions
 from forecasting.reports.summary import key_lines
 
 _RECENT_MONTHS = 6
 _BREACHED = "Covenant breached"
+_REMEDY, _PART_REMEDY = "One way out", "Only part of a way out"
 _FLOOR_RISK, _SERIOUS_FLOOR_RISK = 0.05, 0.25
 _PLAIN_CHECKS = {
     "stale": "Out-of-date data",
@@ -93,6 +94,11 @@ class Point(NamedTuple):
     serious: bool = False
 
     @property
+    def is_proposal(self) -> bool:
+        """Returns whether it proposes a remedy, whose cost must never be cut off."""
+        return self.label in (_REMEDY, _PART_REMEDY)
+
+    @property
     def is_unknown(self) -> bool:
         """Returns whether it is about a figure or test that is lacking, and so may hide a risk."""
         return self.label in ("Left out", _PLAIN_CHECKS["withheld"], _PLAIN_CHECKS["covenant"])
@@ -105,8 +111,6 @@ def decisions(pack: Pack) -> list[Point]:
     points += [point for covenant in covenants(pack) for point in _covenant_risk(covenant)]
     points += _off_budget(pack.lead)
     points += [point for line in lines if line.is_shown for point in _unreconciled(pack, line)]
-    remedies = (solution for solution in solutions(pack) if solution.is_remedy)
-    points += [Point("One way out", remedy.name, remedy.answer) for remedy in remedies]
     points += [point for record in records(pack).values() for point in _past_tests(pack, record)]
     points.sort(
         key=lambda point: (
@@ -116,9 +120,23 @@ def decisions(pack: Pack) -> list[Point]:
         )
     )
     points += [point for line in lines for point in _distant_targets(line)]
+    for remedy in reversed([solution for solution in solutions(pack) if solution.is_remedy]):
+        _add_remedy(points, remedy)
     forecast_lines = (line for line in lines if line.is_shown and line.role == "forecast")
     watched = dict.fromkeys([*key_lines(pack), *forecast_lines])
     return points + [point for line in watched for point in _large_change(line)]
+
+
+def _add_remedy(points: list[Point], remedy: Solution) -> None:
+    """Puts a proposal just under the risk that it answers, or else after the serious points."""
+    risks = [
+        place + 1
+        for place, point in enumerate(points)
+        if point.series_id == remedy.about and point.label.endswith((" at risk", " target"))
+    ]
+    label = _REMEDY if remedy.is_whole_remedy else _PART_REMEDY
+    place = risks[0] if risks else sum(point.serious for point in points)
+    points.insert(place, Point(label, remedy.name, remedy.proposal))
 
 
 def faults(pack: Pack) -> list[Point]:

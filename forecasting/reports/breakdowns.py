@@ -9,7 +9,7 @@ from forecasting.reports.formats import Scale, percent, year_name
 from forecasting.reports.lines import Line, Row
 from forecasting.reports.pack import Pack
 
-_MOST_KEYS, _MOST_COLUMNS, _MOST_GROUPS = 4, 9, 12
+_MOST_KEYS, _MOST_COLUMNS, _MOST_RATIOS, _MOST_GROUPS = 4, 9, 2, 12
 
 Blocks = dict[str, list[tuple[str, Line]]]
 """Each block's lines, with their items."""
@@ -35,19 +35,20 @@ class Breakdown(NamedTuple):
     columns: list[Column]
     items: list[str]
     """The items' names, from the highest figure in the main column to the lowest."""
+    main: Line
+    """One of the lines in the main column, which is the items' result."""
 
     @property
     def scales(self) -> list[Scale]:
-        """Returns each column's scale. Sums in one unit share one, so a row can be read across."""
+        """Returns each column's scale, which suits its items and not their far larger total.
+
+        Sums in one unit share one, so that a row can be read across.
+        """
 
         def size(column: Column) -> float:
             is_sum = column.line.aggregation != "mean" and column.unit
             alike = [peer for peer in self.columns if is_sum and peer.unit == column.unit]
-            figures = (
-                figure
-                for peer in alike or [column]
-                for figure in (peer.total, *peer.figures.values())
-            )
+            figures = (figure for peer in alike or [column] for figure in peer.figures.values())
             return max(abs(figure or 0) for figure in figures)
 
         return [Scale.for_size(size(column)) for column in self.columns]
@@ -91,11 +92,11 @@ def breakdowns(pack: Pack, sections: list[Section]) -> list[Breakdown]:
     """
     rows = [entry.line for section in sections for _, entry in section.rows if entry.line]
     order = pack.settings.items or [line.series_id for line in rows]
-    tables = [_breakdown(pack, key, blocks, order) for key, blocks in _blocks_by_key(pack).items()]
+    grouping_keys = _blocks_by_grouping_key(pack)
     tables = [
         table
-        for table in tables
-        if table.columns and table.key not in _blocks_by_grouping_key(pack)
+        for key, blocks in _blocks_by_key(pack).items()
+        if key not in grouping_keys and (table := _breakdown(pack, key, blocks, order))
     ]
     tables.sort(key=lambda table: (-len(table.columns), -abs(table.columns[0].total or 0)))
     return tables[:_MOST_KEYS]
@@ -123,13 +124,18 @@ def years_by_group(pack: Pack) -> list[GroupYears]:
 def _blocks_by_key(pack: Pack) -> dict[str, Blocks]:
     """Returns, for each key, the blocks that it splits and their items' lines."""
     by_key: dict[str, Blocks] = defaultdict(lambda: defaultdict(list))
-    for line in (line for line in pack.lines.values() if line.is_detail):
+    lines = [line for line in pack.lines.values() if not line.is_hidden]
+    for line in (line for line in lines if line.is_detail):
         for key, item in line.keys.items():
             by_key[key][line.block].append((item, line))
             # A part with a finer key counts for this item too: a ship's hire is its charters'.
             for part in (part for _, part in line.parts if part.keys and key not in part.keys):
                 if (item, part) not in by_key[key][part.block]:
                     by_key[key][part.block].append((item, part))
+    # A ledger by ship belongs in the table by ship even if only the fleet's total is built on it.
+    for line in (line for line in lines if not line.is_detail and line.kind == "flow"):
+        for key in line.keys.keys() & by_key.keys():
+            by_key[key][line.block].append((line.keys[key], line))
     return by_key
 
 
@@ -151,16 +157,18 @@ def _blocks_by_grouping_key(pack: Pack) -> dict[str, Blocks]:
     return {key: blocks for key, blocks in by_key.items() if blocks}
 
 
-def _breakdown(pack: Pack, key: str, blocks: Blocks, order: list[str]) -> Breakdown:
+def _breakdown(pack: Pack, key: str, blocks: Blocks, order: list[str]) -> Breakdown | None:
     """Returns one key's table: the columns that matter most, and the main one's variance.
 
-    The columns follow `order`, which is the settings' or the statement's.
+    The columns follow `order`, which is the settings' or the statement's. Returns None if the key
+    has no figures.
     """
+    in_result = _depths(pack.lead)
     year, places = pack.lead.year, {name: place for place, name in enumerate(pack.lines)}
     chosen = {
         block: item_lines
         for block, item_lines in blocks.items()
-        if item_lines[0][1].role == "derived" or block in order
+        if item_lines[0][1].role == "derived" or block in order or block in in_result
     }
     if pack.settings.items:
         chosen = {block: blocks[block] for block in order if block in blocks} or chosen
@@ -170,7 +178,7 @@ def _breakdown(pack: Pack, key: str, blocks: Blocks, order: list[str]) -> Breakd
         if (column := _column(pack, block, blocks[block], "years", year))
     }
     if not by_block:
-        return Breakdown(key, [], [])
+        return None
     # The result is the sum that no other column is built on; ratios say more than plain lines.
     chosen_lines = (line for item_lines in chosen.values() for _, line in item_lines)
     used = {part.block for line in chosen_lines for _, part in line.parts}
@@ -180,16 +188,34 @@ def _breakdown(pack: Pack, key: str, blocks: Blocks, order: list[str]) -> Breakd
         return not line.is_sum, not line.is_ratio, block not in used
 
     ranked = sorted(by_block, key=rank)
-    kept = ranked if pack.settings.items else ranked[:_MOST_COLUMNS]
-    kept.sort(key=lambda block: order.index(block) if block in order else len(order))
     main = next((block for block in ranked if block not in used), ranked[0])
+    kept = ranked
+    if not pack.settings.items:  # What the result is made of comes before any other line.
+        depths = {block: 1 + depth for block, depth in in_result.items()}
+        depths |= _depths(pack.lines.get(main) or by_block[main].line)
+        parts = sorted((block for block in ranked if block in depths), key=depths.__getitem__)
+        ratios = [block for block in ranked if by_block[block].line.is_ratio][:_MOST_RATIOS]
+        first = [*parts[: _MOST_COLUMNS - len(ratios)], *ratios]
+        kept = list(dict.fromkeys([*first, *parts, *ranked]))[:_MOST_COLUMNS]
+    kept.sort(key=lambda block: order.index(block) if block in order else len(order))
     columns = [by_block[block] for block in kept]
     if year in pack.approvals and (variance := _column(pack, main, blocks[main], "against", year)):
         variance = variance._replace(title="Against budget", is_variance=True)
         columns.insert(kept.index(main) + 1, variance)
     sizes = {item: 0.0 for column in columns for item in column.figures}
     sizes |= {item: figure or 0 for item, figure in by_block[main].figures.items()}
-    return Breakdown(key, columns, sorted(sizes, key=lambda item: -sizes[item]))
+    items = sorted(sizes, key=lambda item: -sizes[item])
+    return Breakdown(key, columns, items, by_block[main].line)
+
+
+def _depths(total: Line) -> dict[str, int]:
+    """Returns the blocks that a total is made of, each with how many sums lie between them."""
+    depths, level, depth = dict[str, int](), {total}, 0
+    while level:
+        depths = dict.fromkeys((line.block for line in level), depth) | depths
+        level = {part for line in level if line.is_sum for _, part in line.parts}
+        depth += 1
+    return depths
 
 
 def _column(

@@ -99,6 +99,39 @@ def level(value: float) -> str:
     return Scale.in_full(abs(value) / unit / 10).amount(value / unit) + suffix
 
 
+class Comparison(NamedTuple):
+    """A budget, the latest figure and their difference, as text."""
+
+    approved: str
+    latest: str
+    variance: str
+
+
+def checkable(row: dict[str, Any]) -> Comparison:
+    """Returns a variance's three figures in one unit, with digits enough to check it by eye.
+
+    They get the fewest decimals at which the variance is the difference of the other two as they
+    are written, and has two digits if it can: 10.68m, 11.04m and +0.36m.
+    """
+    figures = row["approved"], row["latest"], row["variance"]
+    size = max(map(abs, figures))
+    unit, suffix = 1.0, ""
+    if size >= _WRITTEN_OUT_BELOW:
+        unit, suffix = next(pair for pair in _UNITS if size >= pair[0])
+    fewest = Scale.in_full(size / unit).decimals
+
+    def merit(decimals: int) -> tuple[bool, bool]:
+        approved, latest, variance = (round(figure / unit * 10**decimals) for figure in figures)
+        return latest - approved == variance, abs(variance) >= 10
+
+    choices = range(fewest, fewest + 3) if suffix or fewest else [0]  # Whole numbers stay whole.
+    scale = Scale(unit, "", max(choices, key=merit))
+    # Where rounding is unlucky at each precision, the variance gives way in its last digit.
+    approved, latest = (round(figure / unit, scale.decimals) * unit for figure in figures[:2])
+    texts = scale.amount(approved), scale.amount(latest), scale.amount(latest - approved, True)
+    return Comparison(*(text + suffix for text in texts))
+
+
 def with_unit(value: float, unit: str | None, signed: bool = False) -> str:
     """Returns an amount with its unit. A currency's code goes first, as in "USD 14,200 a day"."""
     return beside_unit(amount(value, signed), unit)

@@ -26,6 +26,7 @@ from forecasting.reports import (
 )
 from forecasting.reports.breakdowns import breakdowns, years_by_group
 from forecasting.reports.detail import Detail, detailed_lines
+from forecasting.reports.item_pages import ItemPages
 from forecasting.reports.misfits import has_misfit_row
 from forecasting.reports.pack import Pack
 from forecasting.reports.statement import board_statements, past_heading, still_to_come
@@ -51,6 +52,8 @@ def templates() -> Environment:
         "step": formats.step,
         "level": formats.level,
         "with_unit": formats.with_unit,
+        "checkable": formats.checkable,
+        "beside_unit": formats.beside_unit,
         "percent": formats.percent,
         "chance": formats.chance,
         "change": formats.change,
@@ -89,7 +92,9 @@ def write_report(pack: Pack, path: Path) -> None:
     key_lines = summary.key_lines(pack)
     sections = board_statements(pack)
     in_statement = {entry.line for section in sections for _, entry in section.rows}
-    is_cut = not in_statement.issuperset(pack.lines.values())
+    all_lines = [line for line in pack.lines.values() if not line.is_hidden]
+    tables = breakdowns(pack, sections)
+    item_pages = ItemPages(pack, tables[0]) if tables else None
     search = (files("forecasting.reports") / "templates" / "search.js").read_text(encoding="utf-8")
     page = (
         templates()
@@ -116,7 +121,9 @@ def write_report(pack: Pack, path: Path) -> None:
             scenarios=what_ifs.scenarios(pack, key_lines),
             covenants=covenants.covenants(pack),
             covenant_records=covenants.records(pack),
-            breakdowns=breakdowns(pack, sections),
+            breakdowns=tables,
+            item_pages=item_pages if item_pages and item_pages.anchors else None,
+            item_anchors=item_pages.anchors if item_pages else {},
             markets=[
                 detail
                 for line, detail in details.items()
@@ -130,7 +137,7 @@ def write_report(pack: Pack, path: Path) -> None:
             overall_trust=trust.overall_trust(pack),
             data_notes=attention.data_notes(pack) + untied.untied_money(pack),
             details=list(details.values()),
-            all_lines=list(pack.lines.values()) if is_cut else [],
+            all_lines=[] if in_statement.issuperset(all_lines) else all_lines,
             anchors={line.series_id: f"line-{number}" for number, line in enumerate(details, 1)},
             model_summaries={name: entry.summary for name, entry in MODELS.items()},
             search=Markup(search),

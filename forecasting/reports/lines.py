@@ -39,6 +39,8 @@ class Line:
     """Its item of each key that its block is split by."""
     is_detail: bool = False
     """Whether it is one item's line, or a ledger line that only counts through one."""
+    is_hidden: bool = False
+    """Whether it is a working that the settings keep out of the report."""
     years: dict[int, Row] = field(default_factory=dict)
     """Its rows of `budget_totals`, by fiscal year."""
     against: dict[int, Row] = field(default_factory=dict)
@@ -155,7 +157,7 @@ class Line:
     @property
     def is_shown(self) -> bool:
         """Returns whether it gets a row in the statement, and not only in a table by key."""
-        return not self.is_detail or self.has_target or self.has_floor
+        return not (self.is_detail or self.is_hidden) or self.has_target or self.has_floor
 
     @property
     def basis(self) -> str:
@@ -179,6 +181,7 @@ def lines_by_importance(
     keys: list[Row],
     lead_year: int | None,
     with_targets: list[str],
+    hidden: list[str],
 ) -> dict[str, Line]:
     """Returns the lines that have a budget, by id, with those that matter most first.
 
@@ -208,6 +211,7 @@ def lines_by_importance(
             part.is_detail |= whole.is_detail and bool(part.keys) and part.kind != "index"
             if row["sign"]:
                 whole.parts.append((row["sign"], part))
+    _hide(lines, hidden)
 
     targets = {name: place for place, name in enumerate(with_targets)}
     flows = [
@@ -225,7 +229,7 @@ def lines_by_importance(
             return 0, targets.get(line.series_id, len(targets))
         if line.has_floor:
             return 1, 0
-        if line.is_detail:
+        if line.is_detail or line.is_hidden:
             return 9, -line.size
         if line.is_planned:
             return 8, -line.size
@@ -250,6 +254,16 @@ def add_variances(lines: dict[str, Line], years: list[Row], to_date: list[Row]) 
         start = row["period_start"]
         row["period_end"] = start.replace(year=start.year + 1) - timedelta(days=1)
         lines[row["series_id"]].against[row["fiscal_year"]] = row
+
+
+def _hide(lines: dict[str, Line], names: list[str]) -> None:
+    """Marks the named lines and blocks as hidden, but for those that a shown total needs."""
+    hidden = {line for line in lines.values() if line.series_id in names or line.block in names}
+    needed = {line for line in lines.values() if line not in hidden} if hidden else set()
+    while needed := hidden & {part for line in needed for _, part in line.parts}:
+        hidden -= needed
+    for line in hidden:
+        line.is_hidden = True
 
 
 def _breadth(block: str, uses: dict[str, set[str]], flows: set[str]) -> int:

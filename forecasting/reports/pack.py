@@ -70,6 +70,7 @@ class Pack:
             self.rows("series_keys", is_own=True),
             self.run["lead_year"],
             list(self.budget_settings.targets),
+            self.settings.hide,
         )
         periods = ("year", "year_to_date")
         add_variances(lines, *(self.rows("budget_variance", period=period) for period in periods))
@@ -120,6 +121,12 @@ class Pack:
         questions = {row["name"]: row["title"] for row in self.rows("solutions")}
         in_plans = {row["budget_of"]: row["line"] for row in self.rows("approved_lines")}
         return in_plans | questions | covenants | blocks | titles
+
+    @cached_property
+    def owners(self) -> dict[str, list[str]]:
+        """Returns what each line belongs to beyond its own items, as a charter does to a ship."""
+        by_line = grouped(self.rows("series_keys", is_own=False), "series_id")
+        return {name: [row["item"] for row in rows] for name, rows in by_line.items()}
 
     def in_order(self, name: str) -> pd.DataFrame:
         """Returns a table with each series' title, kind and unit added, in the order of `lines`."""

@@ -8,6 +8,8 @@ from forecasting.reports.formats import amount, chance, percent, span, with_unit
 from forecasting.reports.lines import Row
 from forecasting.reports.pack import Pack, grouped
 
+_ROUNDING = 1e-6
+
 
 class Chart(NamedTuple):
     """A figure drawn against the levels tried. Places are in percent of the chart's box."""
@@ -38,12 +40,98 @@ class Solution:
         record = records(pack).get(row["covenant"])
         self._caveat = record.caveat if record and self.is_of_odds else ""
         self._year = year_name(pack.lead.years.get(row["fiscal_year"]) or pack.lead.leading)
+        self.about = name
+        """The covenant or series whose figure or odds it asks about."""
+        self._years = pack.rows("solution_years", name=self.name) or [row]
 
     @property
     def is_remedy(self) -> bool:
-        """Returns whether the answer brings down odds that are too high in the budget."""
+        """Returns whether the answer brings down odds that are too high as things stand."""
         is_too_high = self.is_of_odds and self._row["budget_probability_of_breach"] > self._goal
         return is_too_high and self.value is not None
+
+    @property
+    def is_whole_remedy(self) -> bool:
+        """Returns whether it brings the odds down as asked in all years, and not only in one."""
+        return all(year["probability_of_breach"] <= self._goal for year in self._years_at_risk)
+
+    @property
+    def proposal(self) -> str:
+        """Returns what to do, what that does to the risk, and what it costs in each year."""
+        asked = self._pack.budget_settings.solve.get(self.name)
+        level = self._level(self.value)
+        if asked and asked.proposal:
+            action = asked.proposal.replace("{level}", level).rstrip(".")
+        elif self._is_market:
+            action = f"Lock in {self.varied} at {level}{self._since}"
+        else:
+            action = f"Set {self.varied} to {level}{self._since}"
+        return " ".join(filter(None, (f"{action}.", self._effect, self._cost)))
+
+    @property
+    def _years_at_risk(self) -> list[Row]:
+        """Returns the years whose odds matter: those too high with the level or without it.
+
+        A covenant's odds run on from year to year, so its last year holds all of them.
+        """
+        columns = ("probability_of_breach", "budget_probability_of_breach")
+        years = [year for year in self._years if all(year[each] is not None for each in columns)]
+        if self._row["covenant"]:
+            return years[-1:]
+        return [year for year in years if max(year[each] for each in columns) > self._goal]
+
+    @property
+    def _effect(self) -> str:
+        """Returns a sentence on the odds with the level and without it."""
+
+        def move(year: Row) -> str:
+            before, after = year["budget_probability_of_breach"], year["probability_of_breach"]
+            return f"from {chance(before)} to {chance(after)}"
+
+        years = self._years_at_risk
+        if self._line:
+            fall = "breaks its floor" if self._line.has_floor else "misses its target"
+            moves = _listed([f"{move(year)} in {self._name_of(year)}" for year in years])
+            return f"The chance that {self._subject} {fall} goes {moves}."
+        text = (
+            f"The chance of a breach by the end of {self._name_of(years[0])} goes {move(years[0])}"
+        )
+        if years[0]["fiscal_year"] != self._row["fiscal_year"]:
+            text += f", and by the end of {self._year} {move(self._row)}"
+        return f"{text}."
+
+    @property
+    def _cost(self) -> str:
+        """Returns sentences on the result's change in each year, and on a budget thereby missed."""
+        line = self._pack.lines.get(self._row["result_id"])
+        changes = [
+            (year, year["result_mean"] - year["budget_result_mean"])
+            for year in self._years
+            if None not in (year["result_mean"], year["budget_result_mean"])
+        ]
+        if not line or not changes:
+            return ""
+        changes = [(year, size) for year, size in changes if abs(size) > _ROUNDING * line.size]
+        if not changes:
+            return f"Expected {line.title} does not change."
+        is_fall = changes[0][1] < 0
+        is_mixed = any((size < 0) != is_fall for _, size in changes)
+        verb = "changes" if is_mixed else "falls" if is_fall else "rises"
+        sizes = [
+            f"{amount(size if is_mixed else abs(size), is_mixed)} in {self._name_of(year)}"
+            for year, size in changes
+        ]
+        text = f"Expected {line.title} {verb} by {_listed(sizes)}."
+        for year, size in changes:
+            if variance := line.compared(year["fiscal_year"]):
+                after = variance["variance"] + size
+                side = "over" if after > 0 else "under"
+                text += f" That leaves {self._name_of(year)} {side} budget by {amount(abs(after))}."
+        return text
+
+    def _name_of(self, year: Row) -> str:
+        total = self._pack.lead.years.get(year["fiscal_year"])
+        return year_name(total) if total else str(year["fiscal_year"])
 
     @property
     def measure(self) -> str:
@@ -69,6 +157,8 @@ class Solution:
                 f"nearest is {shown(best[self._figure])}, at {self._level(best['level'])}. "
                 f"{self._caveat}"
             ).rstrip()
+        if self.is_remedy:
+            return f"{self.proposal} {self._caveat}".rstrip()
         # A market's level lowers the odds also because it is then certain.
         held = "locked in at" if self._is_market and self.is_of_odds else "at"
         now = shown(self._row[f"budget_{self._figure}"])
@@ -120,7 +210,14 @@ class Solution:
         )
 
     def _level(self, level: float) -> str:
+        if self.unit == "%":
+            return f"{amount(level)}%"
         return with_unit(level, self.unit) if level else "0"
+
+
+def _listed(phrases: list[str]) -> str:
+    """Returns phrases joined as in a sentence: "a, b and c"."""
+    return " and ".join(filter(None, (", ".join(phrases[:-1]), phrases[-1])))
 
 
 def solutions(pack: Pack) -> list[Solution]:

@@ -34,7 +34,7 @@ def with_misfit_rows(pack: Pack, sections: list[Section]) -> list[Section]:
         if line and not entry.children and line not in is_split and has_misfit_row(pack, line):
             is_split.add(line)
             misfit = Entry("Misfit", *misfit_figures(line), split_from=line, is_misfit=True)
-            rest = _summed_entry([(1, entry), (-1, misfit)], f"{entry.label}, before misfit")
+            rest = summed_entry([(1, entry), (-1, misfit)], f"{entry.label}, before misfit")
             entry.children = [replace(rest, split_from=line), misfit]
     return sections
 
@@ -57,6 +57,7 @@ def statement(pack: Pack, in_detail: bool) -> list[Section]:
         if line in totals and line not in opened:
             opened.add(line)
             entry.children = _subtotal_first([entry_of(part, sign) for sign, part in line.parts])
+            entry.children.sort(key=lambda child: not (child.sign > 0 and holds_lead(child.line)))
             _shorten_labels(entry.children)
             effects = _adjustments_beyond_parts(pack, line, adjustments)
             if effects or not in_detail:
@@ -187,7 +188,7 @@ def _sign_within(line: Line | None, total_leaves: Counter[Line]) -> int:
 def _remainder(total: Entry, effects: list[Row], label: str = "Lines since removed") -> list[Entry]:
     """Returns a row for what a total holds beyond its lines, if any, so that columns add up."""
     terms = [(1, total), *((-child.sign, child) for child in total.children)]
-    rest = _summed_entry(terms, label)
+    rest = summed_entry(terms, label)
     if total.line and not total.line.is_sum:
         return _opening_rows(total, rest, "with other lines" if label == "Other" else "as restated")
     if effects:
@@ -224,7 +225,7 @@ def _opening_rows(balance: Entry, rest: Entry, if_moved: str) -> list[Entry]:
     return rows
 
 
-def _summed_entry(terms: list[tuple[int, Entry]], label: str) -> Entry:
+def summed_entry(terms: list[tuple[int, Entry]], label: str) -> Entry:
     """Returns a row that adds up these rows, each multiplied by its sign."""
 
     def added(rows: list[tuple[int, Row | None]], columns: tuple[str, ...]) -> Row:
@@ -295,7 +296,7 @@ def _cut(entry: Entry, most: int, levels: int) -> Entry:
                 terms = [(abs(part.sign), part) for part in rest]
                 side = [
                     *kept,
-                    replace(_summed_entry(terms, f"{len(rest):,} other lines"), sign=sign),
+                    replace(summed_entry(terms, f"{len(rest):,} other lines"), sign=sign),
                 ]
             children += side
         children += [child for child in entry.children if not child.line]

@@ -35,6 +35,13 @@ class Card(NamedTuple):
         return step(size, max(abs(size), min(abs(self.total["mean"] or 0), 100)))
 
     @property
+    def ticks(self) -> list[str]:
+        """Returns the names of the upright marks on its range."""
+        is_compared = self.line.compared(self.total["fiscal_year"])
+        goals = [goal for goal in ("target", "floor") if self.total[goal] is not None]
+        return [*(["budget"] if is_compared else []), *goals[:1]]
+
+    @property
     def axis(self) -> Axis:
         """Returns an axis that holds the figure's range, target, floor and approved budget."""
         marks = [self.total[mark] for mark in ("lower_95", "upper_95", "mean", "target", "floor")]
@@ -87,6 +94,12 @@ class Drivers(NamedTuple):
     line: Line
     markets: list[Row]
     axis: Axis
+
+    @property
+    def other_share(self) -> float:
+        """Returns the risk share of all else, so that the shares as written come to 100%."""
+        shares = [row["share_of_range"] or 0.0 for row in self.markets]
+        return (100 - sum(round(100 * share) for share in shares)) / 100 if any(shares) else 0.0
 
 
 def key_lines(pack: Pack) -> list[Line]:

@@ -23,7 +23,6 @@ from forecasting.scheduling.standing_settings import standing_settings
 from forecasting.scheduling.unstarted import note_if_unstarted, why_unstarted
 from forecasting.workspace import Workspace
 
-_ANNOUNCED_ROWS = 12
 _FAILURE = "failure"
 _LOST = (
     "Its process was killed, as when memory runs out, or its worker was lost. See the end of its "
@@ -119,32 +118,12 @@ def _send_failure(
 
 
 def announcement(folder: Path, title: str, link: str) -> Alert:
-    """Returns the message that a run is published, with a table of its main totals."""
-    import pyarrow.parquet as pq
+    """Returns the message that a run is published, with its variance and its main totals."""
+    from forecasting.reports.in_text import VARIANCE_TABLES, announced
+    from forecasting.reports.pack import Pack
 
-    from forecasting.reports.formats import amount, span, text_table
-    from forecasting.reports.pack import Pack, records
-
-    names = ("runs", "series", "budget_totals")
-    tables = {name: pq.ParquetFile(folder / f"{name}.parquet").read() for name in names}
-    pack = Pack(title, tables)
-    titles = {row["series_id"]: row.get("title") for row in tables["series"].to_pylist()}
-    rows = [
-        [
-            titles[row["series_id"]] or row["series_id"],
-            str(row["fiscal_year"]),
-            amount(row["point" if row["kind"] == "index" else "mean"]),  # Money has to add up.
-            "" if row["lower_80"] is None else span(row["lower_80"], row["upper_80"]),
-            row["unit"] or "",
-        ]
-        for row in records(pack.totals.head(_ANNOUNCED_ROWS))
-    ]
-    lines = [text_table([["series", "fiscal year", "central", "80% range", "unit"], *rows], {2})]
-    if len(pack.totals) > _ANNOUNCED_ROWS:
-        lines.append(f"The report has {len(pack.totals) - _ANNOUNCED_ROWS} more.")
-    if left_out := pack.run["series_left_out"]:
-        lines.append(f"Series left out: {left_out}. The report says why.")
-    return Alert(f"{title} as of {pack.run['as_of']} is published", "\n\n".join(lines), link)
+    pack = Pack.read(folder, title, VARIANCE_TABLES)
+    return Alert(f"{title} as of {pack.run['as_of']} is published", announced(pack), link)
 
 
 def verify(notify: NotifySettings) -> None:

@@ -16,6 +16,10 @@ AT_A_LEVEL = [
     Column("result_lower_80", NUMBER, "The low end of the result's 80% range."),
     Column("result_upper_80", NUMBER, "The high end of it."),
 ]
+AS_THINGS_STAND = [
+    Column(f"budget_{name}", NUMBER, f"{name} in the latest forecast, without that level.")
+    for name, _, _ in AT_A_LEVEL
+]
 
 TABLES = {
     "approvals": Table(
@@ -127,11 +131,12 @@ TABLES = {
                 "The result: the first derived flow that has a target, or else the series.",
             ),
             *AT_A_LEVEL,
-            *(
-                Column(f"budget_{name}", NUMBER, f"{name} in the budget as it stands.")
-                for name, _, _ in AT_A_LEVEL
-            ),
+            *AS_THINGS_STAND,
         ],
+    ),
+    "solution_years": Table(
+        "What each solution's level does in every fiscal year, beside the latest forecast.",
+        [NAME, FISCAL_YEAR, *AT_A_LEVEL, *AS_THINGS_STAND],
     ),
     "solution_levels": Table(
         "Each level that was tried on the way to a solution.",

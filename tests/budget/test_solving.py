@@ -53,6 +53,24 @@ def test_a_solved_level_put_into_the_settings_gives_the_asked_odds(subject, odds
     assert levels["level"].is_monotonic_increasing and {0, 90, row["value"]} <= {*levels["level"]}
 
 
+def test_a_level_found_for_one_year_has_its_cost_and_its_odds_in_every_year():
+    question = "[solve.it]\nvary = 'hedged'\nbetween = [0, 90]\nbreach_at_most = 0.05\n"
+    question += "covenant = 'cover'\nfiscal_year = 2026"
+
+    def two_years(more, hedged):
+        days = plan({date(2020, 1, 1): 0, date(2026, 1, 1): hedged})
+        series = {"rate": market(100), "cost": flow(2900), "hedged": days}
+        return Book(OWNER + more, series, years=2)
+
+    book = two_years(question, 0)
+    (level,), years = book.table("solutions")["value"], book.table("solution_years")
+    assert years["fiscal_year"].tolist() == [2026, 2027]
+    given_up = years["budget_result_mean"] - years["result_mean"]
+    assert given_up.tolist() == pytest.approx([12 * level * (100 - 98)] * 2)
+    assert years["budget_probability_of_breach"][1] == covenant_odds(book)
+    assert years["probability_of_breach"][1] == covenant_odds(two_years("", level)) > 0.05
+
+
 def test_the_break_even_rate_and_a_question_with_no_answer():
     row, _ = solved("series = 'result'\nexpected = 0", "rate", (10, 500))
     assert row["value"] == pytest.approx(2900 / 30) and abs(row["expected"]) < 1e-3

@@ -130,6 +130,7 @@ def test_the_demo_is_a_budget_year_of_that_fleet_with_its_simulated_markets_labe
     assert unexplained["mean"].head(6).tolist() == pytest.approx([0, 0, 0, 0, -42_000, 0], abs=20)
     report = (run.folder / "report.html").read_text(encoding="utf-8")
     assert "the approved budget</span></h1>" in report and "By account" in report
+    assert "One way out" in report and re.search(r"by the end of 2020 goes from \d\d% to", report)
     causes = table_of(run.folder, "variance_causes").query("series_id == 'ebitda'")
     assert set(causes["cause"]) == {"panamax", "fuel_price", "opex", "charter"}
     for folder in workspace.runs.iterdir():  # The autumn's and July's.

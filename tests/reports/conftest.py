@@ -34,6 +34,8 @@ to = 2020-09-30
 add = 2500
 by = "Finance desk"
 reason = '{REASON}'
+[report]
+for_analysts = true
 [scenarios.slump]
 set = {{ rate = 20 }}
 """

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from forecasting.reports.charts import Axis
-from forecasting.reports.formats import Scale, amount, span, step, with_unit, year_name
+from forecasting.reports.formats import Scale, amount, checkable, span, step, with_unit, year_name
 from tests.reports.reading import number
 
 
@@ -19,6 +19,19 @@ def test_figures_that_stand_together_share_a_unit():
     assert [step(size, 414_000) for size in (414_000, -18_828)] == ["+414k", "−19k"]
     scale = Scale.for_size(25e6)
     assert (scale.word, scale.amount(-1_234_567), scale.amount(-3)) == ("thousands", "−1,235", "0")
+
+
+@given(st.floats(1, 1e11), st.floats(-2, 2))
+def test_a_variance_is_the_difference_of_the_figures_beside_it(approved, times):
+    row = {"approved": approved, "latest": approved * times, "variance": approved * (times - 1)}
+    shown = [*map(number, checkable(row))]
+    assert shown == pytest.approx([*row.values()], abs=0.016 * approved)
+    assert shown[1] - shown[0] == pytest.approx(shown[2], abs=1e-9 * approved)
+
+
+def test_a_small_variance_brings_more_digits():
+    row = {"approved": 10_684_000, "latest": 11_040_000, "variance": 356_000}
+    assert checkable(row) == ("10.68m", "11.04m", "+0.36m")
 
 
 def test_a_currency_goes_first_and_a_split_year_names_both():

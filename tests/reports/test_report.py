@@ -99,6 +99,8 @@ def test_text_stays_text_and_nothing_is_fetched(folder):
         text = page.text_content("body")
         assert all(words in text for words in (*TITLES.values(), REASON, SUPPLIER))
         assert page.locator("script, img, link[href^=http]").count() == 0
+        tops = [page.locator(part).bounding_box()["y"] for part in ("h1", "#decisions", ".cards")]
+        assert tops == sorted(tops)
         page.evaluate("document.querySelectorAll('details').forEach(fold => fold.open = true)")
         assert page.evaluate("document.documentElement.scrollWidth") == 375
     assert requests == [(folder / "report.html").as_uri()]

@@ -10,8 +10,13 @@ import pytest
 from forecasting import review
 from forecasting.commands.approval import approve
 from forecasting.commands.results import run_summary
+from forecasting.reports.attention import decisions
+from forecasting.reports.breakdowns import breakdowns
 from forecasting.reports.html import write_report
+from forecasting.reports.in_text import VARIANCE_TABLES, announced
+from forecasting.reports.item_pages import ItemPages
 from forecasting.reports.pack import Pack
+from forecasting.reports.statement import board_statements
 from forecasting.reports.workbook import lists, write_workbook
 from tests.browser import chromium_page
 from tests.reports.awkward import frames_of, pack_of
@@ -134,7 +139,7 @@ def test_the_variance_is_the_same_in_the_report_the_workbook_the_terminal_and_th
     assert so_far["latest"][booked.index].tolist() == pytest.approx(booked.actual_to_date.tolist())
 
     headline, names = show(page, july), []
-    assert number(headline.split()[-5]) == pytest.approx(abs(year.variance["result"]), 0.006)
+    assert number(headline.split()[-5]) == pytest.approx(abs(year.variance["result"]), abs=5001)
     book = openpyxl.load_workbook(july / "budget.xlsx", data_only=True)
     stored = {row[-1]: row[2:-1] for row in book["Variance"].values}
     for row in page.locator(".variance tbody").first.locator("tr[data-series]").all():
@@ -149,7 +154,9 @@ def test_the_variance_is_the_same_in_the_report_the_workbook_the_terminal_and_th
         row = year.loc[name := card.get_attribute("data-series")]
         shown = [card.locator(f".{part}").inner_text() for part in ("approved span", "figure b")]
         shown.append(card.locator(".approved b").inner_text())
-        assert [*map(number, shown)] == pytest.approx(row[FIGURES].tolist(), 0.006), name
+        approved, latest, difference = map(number, shown)
+        assert [approved, latest] == pytest.approx([row.approved, row.latest], 0.006), name
+        assert difference == pytest.approx(latest - approved) == pytest.approx(row.variance, 0.06)
         assert re.search(" +".join(map(re.escape, shown)), terminal)
     listed = pd.read_excel(july / "budget.xlsx", "Variance list", engine="calamine")
     assert listed["Variance"].tolist() == pytest.approx(
@@ -289,3 +296,89 @@ def test_a_list_that_is_cut_at_excels_last_row_says_so(runs, tmp_path, monkeypat
     assert len(sheets["Budget months"]) == 100 and f"{lacking:,} more rows" in notice
     assert sheets["About"].set_index("Item")["Meaning"]["Sheet Budget months"] == notice
     assert "Sheet Summary" not in set(sheets["About"]["Item"])
+
+
+def test_a_ship_opens_to_its_statement_months_and_charters(runs, page):
+    show(page, july := runs[1])
+    page.set_viewport_size({"width": 375, "height": 700})
+    page.locator("#items .total td").last.scroll_into_view_if_needed()
+    name = page.locator("#items a", has_text="Alder")
+    assert 0 <= name.bounding_box()["x"] < 30
+    assert page.locator("#covenants .limit").first.is_visible()
+    name.click()
+    rows = page.locator("[data-item=Alder] .by-month tbody tr").all()
+    shown = {row.locator("th").inner_text(): row.locator("td").all_inner_texts() for row in rows}
+    assert sorted(shown) == [
+        *("Hire: A", "Hire: B", "Ship", "Spot", "less Opex: Crew", "less Opex: Stores")
+    ]
+    months = table_of(july, "budget_months").query("fiscal_year == 2020").set_index("series_id")
+    wanted = [*variance(july).loc["ship.Alder", FIGURES], *months["mean"]["ship.Alder"]]
+    assert [1000 * number(text) for text in shown["Ship"]] == pytest.approx(wanted, abs=501)
+    charter = page.locator("[data-item=Alder] .listed tr", has_text="12,000").inner_text()
+    assert charter.split("\t") == ["B", "10 May 2020", "31 Oct 2020", "12,000"]
+    assert "Alder" in page.locator("#every-line th", has_text="hire.B").text_content()
+    assert (july / page.locator("nav a").last.get_attribute("href")).name == "budget.xlsx"
+    assert not page.locator(".ranking").count()
+    shares = page.locator("#summary .drivers td.soft").all_inner_texts()
+    assert sum(number(share.rstrip("%")) for share in shares) == 100
+
+
+def test_what_a_ship_holds_beyond_its_lines_has_a_row(runs):
+    frames = frames_of(runs[1])
+    for table, more in (("budget_totals", 120_000), ("budget_months", 10_000)):
+        frames[table].loc[frames[table]["series_id"] == "ship.Alder", "mean"] += more
+    pack = pack_of(frames)
+    alder, _ = ItemPages(pack, breakdowns(pack, board_statements(pack))[0])
+    assert alder.rows[-2].entry.label == "Other"
+    assert alder.rows[-2].months == pytest.approx([10_000] * 12, abs=1)
+
+
+def test_workings_are_hidden_but_not_a_part_of_a_total(runs, page, tmp_path):
+    frames = frames_of(runs[1])
+    frames["runs"]["settings"] += 'hide = ["fixed", "cover", "hedge"]'
+    write_report(pack_of(frames), tmp_path / "report.html")
+    for folder, wanted in ((runs[1], [True] * 3), (tmp_path, [False, False, True])):
+        show(page, folder)
+        parts = ("[data-series=fixed]", ".groups", "[data-series=hedge]")
+        assert [page.locator(part).count() > 0 for part in parts] == wanted
+
+
+def test_a_proposal_gives_its_effect_on_the_risk_just_named_and_each_years_cost(runs):
+    frames, over = frames_of(runs[1]), variance(runs[1])["variance"]["result"]
+    frames["covenant_tests"]["probability_of_any_breach"] = 0.38
+    frames["runs"]["settings"] = frames["runs"]["settings"].str.replace(
+        "[solve.break_even]", "[solve.break_even]\nproposal = 'Fix {level} at USD 9,000 a day'"
+    )
+    odds = {"probability_of_breach": [0.05, 0.35], "budget_probability_of_breach": [0.09, 0.38]}
+    years = pd.DataFrame({"name": "break_even", "fiscal_year": [2020, 2021], **odds})
+    costs = [abs(over) + 300_000, 1_250_000]
+    years = years.assign(budget_result_mean=9e6, result_mean=[9e6 - cost for cost in costs])
+    asked = {"vary": "fixed", "value": 120.0, "covenant": "earning_power", "series_id": None}
+    frames["solutions"] = frames["solutions"].assign(**asked, **years.iloc[0], breach_at_most=0.05)
+    frames["solution_years"] = years
+    points = decisions(pack_of(frames))
+    proposal = points[[point.label for point in points].index("Covenant at risk") + 1]
+    assert proposal.label == "Only part of a way out"
+    cost, under = re.fullmatch(
+        r"Fix 120 days at USD 9,000 a day. The chance of a breach by the end of 2021 goes from 38% "
+        r"to 35%, and by the end of 2020 from 9% to 5%. Expected Result falls by (\S+) in 2020 and "
+        r"1.25m in 2021. That leaves 2020 under budget by (\S+)\.",
+        proposal.text,
+    ).groups()
+    assert [number(cost), number(under)] == pytest.approx([costs[0], costs[0] - over], 0.006)
+
+
+def test_the_workbook_opens_as_a_statement_and_keeps_its_page_breaks(runs):
+    sheet = openpyxl.load_workbook(runs[1] / "budget.xlsx").active
+    rows = (row[0] for row in sheet.iter_rows(min_row=7, max_col=1))
+    in_sight = [cell.value for cell in rows if not sheet.row_dimensions[cell.row].hidden]
+    assert in_sight[:4] == ["Hire", "Spot", "less Opex", "Ship"]
+    assert len(sheet.col_breaks) == 1 and not sheet.sheet_properties.pageSetUpPr.fitToPage
+
+
+def test_the_announcement_has_the_variance(runs):
+    autumn, july = (announced(Pack.read(folder, names=VARIANCE_TABLES)) for folder in runs[:2])
+    figures = re.search(r"\nResult +(\S+) +(\S+) +(\S+) +(favourable|adverse)", july).groups()[:3]
+    wanted = variance(runs[1]).loc["result", FIGURES].tolist()
+    assert [*map(number, figures)] == pytest.approx(wanted, abs=5001)
+    assert "Causes in Result" in july and "against the budget" not in autumn

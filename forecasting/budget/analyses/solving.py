@@ -3,7 +3,7 @@
 No model is refitted.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from math import isclose
 from typing import NamedTuple
@@ -52,7 +52,28 @@ def solution_tables(company: Company, name: str, directions: dict[str, int]) -> 
         return tables
     tables.extend("solutions", [{"name": name, "title": title_of(name, asked.title), **row}])
     tables.extend("solution_levels", ({"name": name, **level} for level in levels))
+    if isinstance(level := row["value"], float):
+        years = _years(company, asked, directions, case_at(level))
+        tables.extend("solution_years", ({"name": name, **year} for year in years))
     return tables
+
+
+def _years(
+    company: Company, asked: SolveSettings, directions: dict[str, int], case: Case
+) -> Iterator[Record]:
+    """Yields what a level does in each fiscal year, as it acts beyond the one asked about."""
+    for year in company.calendar.years(company.calendar.now):
+        question = _Question(
+            company, asked.model_copy(update={"fiscal_year": year}), directions, None
+        )
+        row: Record = {"fiscal_year": year}
+        for prefix, each in (("", case), ("budget_", company.budget)):
+            try:
+                figures = question.trial(each).figures
+            except ModelError:  # The year has no test or no target, and still bears a cost.
+                figures = question.result_figures(each)
+            row |= {prefix + column: figure for column, figure in figures.items()}
+        yield row
 
 
 def solution(
@@ -147,11 +168,16 @@ class _Question:
         odds, expected, shortfalls = measure(case)
         shown = expected if np.isfinite(expected) else np.nan
         figures: Record = {"probability_of_breach": odds, "expected": shown}
-        if self.result:
-            result = period_figures(case.lines.get(self.result), [self._year])
-            figures |= {f"result_{figure}": result[figure][0] for figure in _OF_RESULT}
+        figures |= self.result_figures(case)
         deciding = np.quantile(shortfalls, 1 - (self._asked.breach_at_most or 0), method="nearest")
         return _Trial(figures, expected, float(deciding))
+
+    def result_figures(self, case: Case) -> Record:
+        """Returns the result's expected year and range, or nothing if there is no result."""
+        if not self.result:
+            return {}
+        result = period_figures(case.lines.get(self.result), [self._year])
+        return {f"result_{figure}": result[figure][0] for figure in _OF_RESULT}
 
     def _has_figures(self, name: str) -> bool:
         with suppress(ModelError):

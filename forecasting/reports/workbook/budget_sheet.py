@@ -25,16 +25,35 @@ _LOOKS: dict[str, dict[str, object]] = {
     "worked_out": {"bg_color": "#f5f6f8", "italic": True},
     "forecast": {},
 }
-_DEEPEST_OUTLINE = 7
+_UNIT_WIDTH = 12
+# The columns' widths that fit across A4 at full size, less room for fonts that run wider.
+_CHARACTERS_ON_A_PAGE = 122
 
 
 def add_budget_sheet(book: xlsxwriter.Workbook, styles: Styles, pack: Pack) -> None:
-    sections = with_misfit_rows(pack, statement(pack, in_detail=True))
+    sections = _items_last(with_misfit_rows(pack, statement(pack, in_detail=True)))
     sheet = _BudgetSheet(book, styles, Grid(pack, sections))
     sheet.heading(pack)
     sheet.lay_out(pack)
     for section in sections:
         sheet.section(section)
+
+
+def _items_last(sections: list[Section]) -> list[Section]:
+    """Returns the sections with the items' own results and the workings after the company's."""
+    first, last = [], []
+    for section in sections:
+        shown = [entry for entry in section.entries if not _is_detail(entry)]
+        others = [entry for entry in section.entries if _is_detail(entry)]
+        first.append(section._replace(entries=shown))
+        last.append(section._replace(entries=others, title="Items and workings"))
+    return [section for section in (*first, *last) if section.entries]
+
+
+def _is_detail(entry: Entry) -> bool:
+    """Returns whether a row is one item's or a working, which the report's statement leaves out."""
+    line = entry.line or entry.split_from
+    return line is not None and (line.is_detail or line.is_hidden)
 
 
 class _BudgetSheet:
@@ -47,8 +66,9 @@ class _BudgetSheet:
         sheet, styles, as_of = self._sheet, self._styles, pack.run["as_of"]
         sheet.write_string(0, 0, pack.title[:MAX_TEXT], styles(bold=True, font_size=14))
         about = (
-            f"Expected values as of {as_of.day} {as_of:%B %Y}. Actuals are shaded grey. Past "
-            "figures that are only worked out from plans, lists or formulas are paler, in italics."
+            f"The latest forecast, as of {as_of.day} {as_of:%B %Y}. Actuals are shaded grey. Past "
+            "figures that are only worked out from plans, lists or formulas are paler, in italics. "
+            "A + in the margin opens a total's items."
         )
         sheet.write_string(1, 0, about, styles(font_color=_SOFT_INK))
         top, row = FIRST_ROW - 2, FIRST_ROW - 1
@@ -82,7 +102,7 @@ class _BudgetSheet:
         label_width = min(max(max(len(line.title) for line in lines) + 8, 24), 48)
         figure_width = max(len(f"{max(line.size for line in lines):,.0f}") + 2, 11)
         sheet.set_column(0, 0, label_width)
-        sheet.set_column(1, 1, 12)
+        sheet.set_column(1, 1, _UNIT_WIDTH)
         sheet.set_column(YEAR_BEFORE_COLUMN, self._id_column - 1, figure_width)
         sheet.set_column(self._id_column, self._id_column, 30)
         sheet.freeze_panes(FIRST_ROW, 1)
@@ -95,7 +115,9 @@ class _BudgetSheet:
         sheet.repeat_rows(FIRST_ROW - 2, FIRST_ROW - 1)
         sheet.repeat_columns(0, 1)
         sheet.set_v_pagebreaks([year.column for year in self._grid.years[1:]])
-        sheet.fit_to_pages(len(self._grid.years), 0)
+        # Fitting to pages would override those breaks, so the scale is worked out instead.
+        characters = label_width + _UNIT_WIDTH + (YEAR_COLUMNS + 1) * figure_width
+        sheet.set_print_scale(max(100 * _CHARACTERS_ON_A_PAGE // characters, 10))
 
     def section(self, section: Section) -> None:
         """Writes a section's heading and all of its rows."""
@@ -103,18 +125,30 @@ class _BudgetSheet:
         look = self._styles(bold=True, font_color=BLUE, bottom=1)
         heading = self._grid.rows[section.rows[0][1]] - 1
         self._sheet.set_row(heading, 24, look)
+        name = f"{section.title}: {name}" if section.title else name
         self._sheet.write_string(heading, 0, name[:MAX_TEXT], look)
         for top in section.entries:
             pattern = number_pattern(max(entry.size for _, entry in top.walk()))
+            self._fold(top)
             for depth, entry in top.walk():
                 self._labels(entry, depth)
                 self._figures(entry, "sum" if section.is_summed else "mean", pattern)
 
+    def _fold(self, total: Entry) -> None:
+        """Folds the items' rows into their totals, so that the sheet opens as a statement."""
+        parts = [child for child in total.children if child.line]
+        if parts and all(map(_is_detail, parts)):
+            *folded, last = (self._grid.rows[entry] for _, entry in total.walk())
+            for row in folded:
+                self._sheet.set_row(row, options={"level": 1, "hidden": True})
+            self._sheet.set_row(last, options={"collapsed": True})
+        else:
+            for child in parts:
+                self._fold(child)
+
     def _labels(self, entry: Entry, depth: int) -> None:
-        """Writes an entry's label, unit and series id, and sets its level in the outline."""
+        """Writes an entry's label, unit and series id."""
         sheet, styles, row = self._sheet, self._styles, self._grid.rows[entry]
-        if depth:
-            sheet.set_row(row, None, None, {"level": min(depth, _DEEPEST_OUTLINE)})
         label = f"less {entry.label}" if entry.sign < 0 else entry.label
         look = styles(indent=min(depth, 15), bold=bool(entry.children))
         # Never `write`, which would take a title such as =SUM(A1) for a formula.

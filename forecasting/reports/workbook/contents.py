@@ -40,18 +40,21 @@ _SOLUTIONS = {"title": "Question", "vary": "Varied", "value": "Level"} | _YEAR
 _SOLUTIONS |= {
     "breach_at_most": "Chance asked for",
     "probability_of_breach": "Chance at that level",
-    "budget_probability_of_breach": "Chance in the budget",
+    "budget_probability_of_breach": "Chance as things stand",
     "expected": "Expected at that level",
-    "budget_expected": "Expected in the budget",
+    "budget_expected": "Expected as things stand",
     "result_mean": "Result at that level",
-    "budget_result_mean": "Result in the budget",
+    "budget_result_mean": "Result as things stand",
 }
 _VARIANCE = {"period": "Period", "period_start": "From", "approved": "Budget"}
 _VARIANCE |= {"latest": "Latest", "variance": "Variance"}
 _VARIANCE |= {"probability_of_meeting": "Chance of meeting it"}
 _CAUSES = {"cause": "Cause", "kind": "Kind", "amount_to_date": "To date", "amount": "Full year"}
 _MEANINGS = {
-    "Budget": "Expected values. Totals, quarters and years are formulas; other months are values.",
+    "Budget": "In a column's heading, the budget that was approved.",
+    "Sheets Budget, Budget months": (
+        "The latest forecast. On the first, totals, quarters and years are formulas."
+    ),
     "Actual": "A past figure that rests on ledgers, quotes or the bank alone.",
     "Worked out": "Any other past figure: it rests on a plan, a list or a formula's own numbers.",
     "Misfit": "What a formula's past misses of its actuals add to its months to come.",
@@ -132,7 +135,7 @@ def _explanations(pack: Pack) -> Iterator[Listing]:
     )
     tests = pd.concat(
         [
-            pack.table("covenant_tests").assign(scenario="The budget"),
+            pack.table("covenant_tests").assign(scenario="Latest forecast"),
             pack.table("covenant_scenarios"),
         ]
     )
@@ -164,6 +167,10 @@ def _explanations(pack: Pack) -> Iterator[Listing]:
         who | {"market": "Market"} | moves | {"share_of_range": "Risk share"} | per_step,
     )
     yield Listing("Solutions", pack.table("solutions"), _SOLUTIONS)
+    years = pack.table("solution_years")
+    of_years = {column: header for column, header in _SOLUTIONS.items() if column in years}
+    titled = years.assign(title=years["name"].map(pack.titles))
+    yield Listing("Solution years", titled, {"title": "Question"} | of_years)
     for name, table, headers in (
         ("Variance list", "budget_variance", _VARIANCE),
         ("Causes", "variance_causes", _CAUSES),
