@@ -27,7 +27,7 @@ _LOOKS: dict[str, dict[str, object]] = {
 }
 _UNIT_WIDTH = 12
 # The columns' widths that fit across A4 at full size, less room for fonts that run wider.
-_CHARACTERS_ON_A_PAGE = 122
+_CHARACTERS_ON_A_PAGE = 104
 
 
 def add_budget_sheet(book: xlsxwriter.Workbook, styles: Styles, pack: Pack) -> None:
@@ -54,6 +54,17 @@ def _is_detail(entry: Entry) -> bool:
     """Returns whether a row is one item's or a working, which the report's statement leaves out."""
     line = entry.line or entry.split_from
     return line is not None and (line.is_detail or line.is_hidden)
+
+
+def _is_folded(entry: Entry) -> bool:
+    """Returns whether a row is a total of items' rows alone, which start out of sight."""
+    parts = [child for child in entry.children if child.line]
+    return bool(parts) and all(map(_is_detail, parts))
+
+
+def _is_total(entry: Entry) -> bool:
+    """Returns whether a row adds up rows that are in sight, and so is set in bold."""
+    return bool(entry.children) and not _is_folded(entry)
 
 
 class _BudgetSheet:
@@ -136,21 +147,20 @@ class _BudgetSheet:
 
     def _fold(self, total: Entry) -> None:
         """Folds the items' rows into their totals, so that the sheet opens as a statement."""
-        parts = [child for child in total.children if child.line]
-        if parts and all(map(_is_detail, parts)):
+        if _is_folded(total):
             *folded, last = (self._grid.rows[entry] for _, entry in total.walk())
             for row in folded:
                 self._sheet.set_row(row, options={"level": 1, "hidden": True})
             self._sheet.set_row(last, options={"collapsed": True})
         else:
-            for child in parts:
+            for child in total.children:
                 self._fold(child)
 
     def _labels(self, entry: Entry, depth: int) -> None:
         """Writes an entry's label, unit and series id."""
         sheet, styles, row = self._sheet, self._styles, self._grid.rows[entry]
         label = f"less {entry.label}" if entry.sign < 0 else entry.label
-        look = styles(indent=min(depth, 15), bold=bool(entry.children))
+        look = styles(indent=min(depth, 15), bold=_is_total(entry))
         # Never `write`, which would take a title such as =SUM(A1) for a formula.
         sheet.write_string(row, 0, label[:MAX_TEXT], look)
         if line := entry.line:
@@ -163,7 +173,7 @@ class _BudgetSheet:
         """Writes an entry's months, quarters and years. `aggregation` is for one with no line."""
         grid, line, row = self._grid, entry.line, self._grid.rows[entry]
         aggregation = line.aggregation if line else aggregation
-        look = {"num_format": pattern, "bold": bool(entry.children)}
+        look = {"num_format": pattern, "bold": _is_total(entry)}
         by_basis = {basis: self._styles(**look, **more) for basis, more in _LOOKS.items()}
         yearly = self._styles(bg_color=_YEAR_FILL, left=1, left_color=RULE, **look)
         aside = self._styles(num_format=pattern, font_color=_SOFT_INK)
