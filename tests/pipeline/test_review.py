@@ -42,7 +42,7 @@ FIGURES = ["point", "median", "mean", "lower_80", "upper_80", "lower_95", "upper
 NEED_A_BUDGET = {"adjustments", "adjustment_record", "formula_fits", "responses", "budget_drivers"}
 NEED_A_BUDGET |= {"covenant_tests", "covenant_scenarios", "series_cells", "list_items"}
 NEED_A_BUDGET |= {"approvals", "budget_variance", "variance_causes", "solutions", "solution_levels"}
-NEED_A_BUDGET |= {"solution_years"}
+NEED_A_BUDGET |= {"solution_years", "approved_lines", "variance_comments"}
 CASE = ["series_id", "model", "frequency", "origin", "horizon", "target_date"]
 
 
