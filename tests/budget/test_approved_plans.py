@@ -1,5 +1,6 @@
 """A workbook as the approved budget. Each expected figure is worked out by hand."""
 
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 
 from forecasting.budget.imported.figures import PlanFigures
 from forecasting.budget.imported.mapping import match
+from forecasting.budget.lists.items import amended
 from forecasting.rows import ApprovedPlan, PlanLine
 from tests.budget.books import DAYS, NOW, Book, flow, formula, market, plan, sheet, split
 
@@ -257,3 +259,14 @@ def test_what_followed_on_the_day_of_the_approval_stays():
 def test_budget_of_matches_labels_as_people_type_them(budget_of, expected):
     found = match({"ship": "Alder", "line": "Crew wages"}, budget_of)
     assert (found and found[2:]) == expected
+
+
+def test_a_budget_by_manager_keeps_its_money_when_a_ship_changes_hands():
+    ships = sheet("vessel", "vessel,manager\nAlder,North")
+    sold = sheet("vessel", "vessel,manager,amended\nAlder,South,2026-07-11")
+    rows = [ships.items["alder"], sold.items["alder"]]
+    ships = replace(ships, items={"alder": amended(rows, "amended")})
+    settings = formula("hire", "vessel.days * rate", more="each = 'vessel'")
+    plans = workbook(("hire", 10, "North"), ("hire", 7, "South"))
+    figures = approved(Book(settings, {"rate": market(100)}, [ships], plans=plans))
+    assert (figures["hire.North"], figures["hire"]) == (120, 204)

@@ -156,6 +156,9 @@ def _totals_follow(book, random):
         # A formula that only adds up other blocks also has their money for a new ship.
         under = book.blocks_under(book.derived.get(block, {}))
         is_summed &= not any(n in under - {block} and "Willow" in of.values() for n, of, _ in rows)
+        # The workbook has no row for a group that a ship has left, so the total may be withheld.
+        if any(sheet.amendments for sheet in book.lists.values()):
+            is_summed &= is_number(approved.get(plain(block)))
         if (
             is_summed
             and not (family and family.aggregation != "sum")

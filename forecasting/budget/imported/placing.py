@@ -103,7 +103,8 @@ def key_rows(place: Place, definitions: Definitions) -> Iterator[Record]:
 def _in_family(name: str, family: Family, items: Belongings, definitions: Definitions) -> Place:
     """Returns the place of those lines of a block that have these items."""
     place = Place(name, family.name, family.aggregation, items)
-    if not (lines := family.lines_of(items)):
+    lines, ever = family.lines_of(items), (family.ever_having(*pair) for pair in items.items())
+    if not lines and not set(family.lines).intersection(*ever):  # A ship may have moved on since.
         return replace(place, lacking=f"no line of {family.name} belongs to it.")
     if len(lines) == 1 and items.keys() >= set(family.split_keys):
         return place_of(lines[0], definitions)

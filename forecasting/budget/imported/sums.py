@@ -10,6 +10,7 @@ from functools import cache
 import numpy as np
 
 from forecasting.budget.definitions import Definitions
+from forecasting.budget.families import Family
 from forecasting.budget.formulas.parsing import Node, parse
 from forecasting.budget.formulas.wording import simplified
 from forecasting.budget.imported.placing import Place, place_of
@@ -148,12 +149,20 @@ class Sums:
             return {name: _ONCE}
         # Items that each add a line of the whole company would seem to hold one another's figures.
         family = self._definitions.families.of_line.get(name)
-        if family and family.name in self.blocks:
+        if family and family.name in self.blocks and self._is_given_by_item(name, family):
             (key,), items_of = family.split_keys, self._definitions.families.items_of
             parts = (term for part in recipe.signs for term in self._model_terms(part))
             if any(items_of(part).get(key) != items_of(name)[key] for part in parts):
                 return {name: _ONCE}
         return self.terms_of(recipe)
+
+    def _is_given_by_item(self, name: str, family: Family) -> bool:
+        """Returns whether the workbook has a figure for an item's line, or for its group's."""
+        return any(
+            all(name in family.ever_having(*pair) for pair in place.items.items())
+            for place in self._places.values()
+            if place.block == family.name and place.items
+        )
 
     def _belongs(self, unmodelled: str, total: Place) -> bool:
         """Returns whether an amount that the model lacks is of all the items that a total is of."""
@@ -211,10 +220,16 @@ def _times_within(inner: Terms, outer: Terms) -> Floats | None:
     if len(inner) == 1 and (only := next(iter(inner.items())))[1] is _ONCE:
         return outer[only[0]]
     inside, outside = np.array([*inner.values()]), np.array([outer[term] for term in inner])
+    if (inside != inside[:, :1]).any():
+        # Its ships come or go. All of its figure counts, if the outer total always has them.
+        place = np.unravel_index(np.abs(inside).argmax(), inside.shape)
+        count = np.ceil(abs(outside[place]) - 1e-9) / np.ceil(abs(inside[place]) - 1e-9)
+        held = (times := count * np.sign(outside[place] * inside[place])) * inside
+        return times * _ONCE if times and (held * (outside - held) >= -1e-9).all() else None
     largest, months = np.abs(inside).argmax(axis=0), np.arange(12)
     weights = inside[largest, months]
-    times = np.divide(outside[largest, months], weights, out=np.zeros(12), where=weights != 0)
-    return times if np.allclose(np.where(inside != 0, outside, 0), times * inside) else None
+    by_month = outside[largest, months] / weights
+    return by_month if np.allclose(outside, by_month * inside) else None
 
 
 def signs_in(node: Node) -> dict[str, float] | None:
