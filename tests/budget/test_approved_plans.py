@@ -6,6 +6,7 @@ from datetime import date
 import numpy as np
 import pytest
 
+from forecasting.budget.analyses.comments import comment_tables
 from forecasting.budget.imported.figures import PlanFigures
 from forecasting.budget.imported.mapping import match
 from forecasting.budget.lists.items import amended
@@ -270,3 +271,11 @@ def test_a_budget_by_manager_keeps_its_money_when_a_ship_changes_hands():
     plans = workbook(("hire", 10, "North"), ("hire", 7, "South"))
     figures = approved(Book(settings, {"rate": market(100)}, [ships], plans=plans))
     assert (figures["hire.North"], figures["hire"]) == (120, 204)
+
+
+@pytest.mark.parametrize(("first_month", "warnings"), [(1, 0), (4, 1)])
+def test_a_comment_on_a_year_that_may_mean_the_one_under_way_is_warned_of(first_month, warnings):
+    comment = "[[comments]]\nseries = 'crew'\nmonth = 2025\ncomment = 'Simulated'\nby = 'Finance'"
+    budget = Book(comment, {"crew": flow(10)}, first_month=first_month).budget
+    checks = comment_tables(budget.company, budget.tables).records("checks")
+    assert ["write 2026" in check["detail"] for check in checks] == [True] * warnings

@@ -33,9 +33,16 @@ def comment_tables(company: Company, budget: TableRows) -> TableRows:
     tables, variances = TableRows(), _Variances(company, budget)
     commented: dict[int, set[str]] = {}
     with_keys = set(budget["series_keys"].get("series_id", ()))
+    budgeted = company.calendar.years(company.calendar.now)
     for comment in company.settings.comments:
         year, subject = _year_of(comment, company), variances.subject(comment.series)
-        if year not in (*variances.years, *company.calendar.years(company.calendar.now)):
+        if year not in (*variances.years, *budgeted):
+            if comment.month == min(budgeted) - 1 and company.calendar.first_month > 1:
+                detail = (
+                    f"{comment.place or 'a comment'} is left out: {year} is the fiscal year that "
+                    f"ended in {year}. For the year under way, write {year + 1}."
+                )
+                tables.warn("sheets.comments", "sheets", detail)
             continue
         if subject.place.lacking and not variances.has(subject.place.name):
             detail = f"{comment.place or 'a comment'} is left out: {subject.place.lacking}"

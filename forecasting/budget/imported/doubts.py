@@ -23,7 +23,8 @@ def doubts(figures: PlanFigures, latest: Callable[[str], Floats]) -> Iterator[st
     if unmapped := {label: amount for label, amount in unmapped.items() if amount}:
         by_size = sorted(unmapped.items(), key=lambda pair: -abs(pair[1]))
         yield (
-            f"these lines map to nothing, and are in no total: {with_amounts(by_size)}. Add each "
+            f"these lines map to nothing, and are in no total: {with_amounts(by_size)}. Those "
+            "amounts are as the workbook writes them. Add each "
             'to budget_of, with "" if it is to be left out, and approve the plan again.'
         )
     for name, stated in figures.stated.items():

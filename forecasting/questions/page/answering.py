@@ -23,7 +23,6 @@ from forecasting.errors import FreightcastError, QuestionError
 from forecasting.names import plain_column
 from forecasting.questions.open_run import OpenRun, run_to_ask
 from forecasting.questions.page.fields import without_settings
-from forecasting.questions.page.how_much import Wanted
 from forecasting.questions.page.process import HTML, Reply, refusal
 from forecasting.questions.page.question import Entry
 from forecasting.questions.page.views import Changes, Views
@@ -76,7 +75,7 @@ class Answering:
         elif action == "line":
             content = views.line(changes, query.get("name", ""))
         else:
-            content = views.how_much(changes, Wanted.model_validate_json(query.get("wanted", "")))
+            content = views.how_much(changes, query.get("wanted", ""))
         return Reply(json.dumps(content).encode())
 
     def _views(self, run_id: str | None) -> Views:

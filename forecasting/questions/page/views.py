@@ -1,4 +1,7 @@
-"""What each of the page's requests gives for one run: the page, an answer, a line or a file."""
+"""What each of the page's requests gives for one run: the page, an answer, a line or a file.
+
+The solver and the workbook's writer are imported when first used, so that the page opens sooner.
+"""
 
 from base64 import b64encode
 from functools import cache, lru_cache
@@ -12,11 +15,9 @@ from markupsafe import Markup
 from forecasting.catalogue import PublishedRun
 from forecasting.errors import QuestionError
 from forecasting.questions.open_run import OpenRun
-from forecasting.questions.page import takeaway
 from forecasting.questions.page.choices import Choices
 from forecasting.questions.page.fields import without_settings
 from forecasting.questions.page.figures import Figures, Outcome, difference, fan
-from forecasting.questions.page.how_much import HowMuch, Wanted
 from forecasting.questions.page.question import Entry, Question
 from forecasting.questions.page.tracing import Tracing
 from forecasting.reports.charts import Axis
@@ -105,19 +106,26 @@ class Views:
         html = self._rendered("opened.html", **opened, is_asked=bool(changes))
         return {"html": html, "title": opened["compared"].line.title}
 
-    def how_much(self, changes: Changes, wanted: Wanted) -> dict[str, Any]:
+    def how_much(self, changes: Changes, wanted: str) -> dict[str, Any]:
         """Returns a search's result as HTML, and the entry that applies the level found."""
+        from forecasting.questions.page.how_much import HowMuch, Wanted
+
         self._latest = None
-        found = HowMuch(self._choices, _entries(changes), wanted).answer()
+        form = Wanted.model_validate_json(wanted)
+        found = HowMuch(self._choices, _entries(changes), form).answer()
         return {"html": self._rendered("how_much.html", **found), "entry": found["entry"]}
 
     def scenario(self, changes: Changes) -> str:
+        from forecasting.questions.page import takeaway
+
         if not changes:
             raise QuestionError("Make a change first.")
         self._outcome(changes)  # So that only a question that works is taken away.
         return takeaway.scenario_text(self.opened, self._question(changes))
 
     def workbook(self, changes: Changes) -> bytes:
+        from forecasting.questions.page import takeaway
+
         outcomes = self._outcome(changes), self._outcome(())
         figures = self._figures(changes), self._review
         lines = Tracing(self._choices, *figures).main_lines().lines
