@@ -15,7 +15,6 @@ from forecasting.ingest.layout.columns import Column, unique_name
 from forecasting.ingest.layout.roles import Roles
 from forecasting.ingest.layout.table import Table
 from forecasting.ingest.ledgers.roles import marks_in
-from forecasting.ingest.reports.counted import has_grand_total
 from forecasting.ingest.totals.figures import sounds_like_total
 from forecasting.ingest.values.numbers import currency_code
 from forecasting.ingest.values.running import CENT
@@ -32,6 +31,7 @@ _ADDABLE = (
 )
 _COMPARED_LABELS = 12
 _FEW_VIEWS = 3
+_VIEW_CODES = {"", *"0123456789"}
 
 
 def question_labels(table: Table, roles: Roles) -> None:
@@ -48,6 +48,7 @@ def question_labels(table: Table, roles: Roles) -> None:
         for column in labels
         if table.report
         or column.is_called(vocabulary.SCENARIO_COLUMN)
+        or (_holds_view_codes(column) and is_by_month(table, roles))
         or not (column.is_numeric or column.holds_written_dates)
     ]
     declared = [*roles.splits, *(condition.column for condition in roles.where)]
@@ -63,14 +64,17 @@ def question_labels(table: Table, roles: Roles) -> None:
     if not doubtful and is_by_month(table, roles):
         if not table.report and "direction_column" not in roles.details:
             _refuse_a_line_of_totals(table, roles, open_labels, chosen)
-        if _may_hide_scenarios(table, roles):
-            unknown = [column for column in open_labels if not any(map(column.is_called, _ADDABLE))]
+        unknown = [column for column in open_labels if not any(map(column.is_called, _ADDABLE))]
+        if not _may_hide_scenarios(table, roles):
+            unknown = list(filter(_holds_view_codes, unknown))
+        if unknown:
             doubtful = [
                 column for column in _dimensions(table, roles, labels, chosen) if column in unknown
             ]
     if doubtful:
+        is_line = ~_named_as_totals([roles.date, *labels])
         names = {
-            unique_name(column, table.columns): column.cells.filter(chosen).unique()
+            unique_name(column, table.columns): column.cells.filter(chosen & is_line).unique()
             for column in doubtful
         }
         described = " and ".join(
@@ -124,6 +128,22 @@ def _holds_scenarios(column: Column, chosen: np.ndarray) -> bool:
     return len(set(words) - {""}) > 1 and (np.array(words)[index] != "").mean() >= 0.5
 
 
+def _holds_view_codes(column: Column) -> bool:
+    """Returns whether a column holds single digits alone, as a budget's versions 1, 2 and 3 do."""
+    if not all(shown(cell) in _VIEW_CODES or sounds_like_total(cell) for cell in column.sample):
+        return False
+    return len({shown(cell) for cell in distinct(column.cells)[0]} & _VIEW_CODES - {""}) > 1
+
+
+def _named_as_totals(labels: list[Column]) -> np.ndarray:
+    """Returns which rows have a label such as Total, or none if all of them have."""
+    is_total = np.zeros(len(labels[0].cells), dtype=bool)
+    for column in labels[: _COMPARED_LABELS + 1]:
+        texts, index = distinct(column.cells)
+        is_total |= np.array([sounds_like_total(text) for text in texts], dtype=bool)[index]
+    return is_total & ~is_total.all()
+
+
 def _holds_units(column: Column, chosen: np.ndarray) -> bool:
     """Returns whether most lines' labels are a currency, while others may be days or tonnes."""
     units = [cell for cell in column.cells.filter(chosen).to_pylist() if cell]
@@ -148,10 +168,11 @@ def is_by_month(table: Table, roles: Roles) -> bool:
 def _may_hide_scenarios(table: Table, roles: Roles) -> bool:
     """Returns whether a label in unknown words could be a scenario.
 
-    It could not where a total vouches for the sum, nor where the headers are in a known language.
+    It could not in a list whose headers are in a known language. A total settles nothing, since it
+    may add up the scenarios too.
     """
     if table.report:
-        return not has_grand_total(table.report)
+        return True
     amount = roles.values.get("value_column")
     has_known_amount = not amount or amount.is_called(vocabulary.AMOUNT)
     return not (has_known_amount and roles.date.is_called(vocabulary.DATE))
@@ -195,6 +216,8 @@ def _dimensions(
     """
     labels = labels[:_COMPARED_LABELS]
     codes = pd.DataFrame({label.index: distinct(label.cells)[1] for label in [roles.date, *labels]})
+    is_line = ~_named_as_totals([roles.date, *labels])
+    codes, chosen = codes[is_line], chosen[is_line]
     needed = list(labels)
     # An account's code and its name are one label, and a fleet follows from its ships.
     for column in sorted(
