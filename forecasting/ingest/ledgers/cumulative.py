@@ -19,6 +19,9 @@ from forecasting.ingest.records import FLOW_RECORDS
 from forecasting.series.calendar import month_numbers
 
 _FEWEST_MONTHS = 6
+# Fewer months will do where most lines of a report rise together.
+_FEWEST_TOGETHER = 3
+_MONTHS_PER_DIP = 6
 _SAMPLED_SERIES = 100
 _MOST = 0.8
 _REMEDY = (
@@ -39,19 +42,21 @@ def question_year_to_date(table: Table, roles: Roles) -> None:
     lines = [line.values for line in table.report.rows if table.report.tree.is_line(line.number)]
     lines = [np.trim_zeros(values, "b") for values in lines if values.any()]
     titles = (plain(cell) for _, row in table.above for cell in row)
+    rising = sum(_rises_evenly(values[:12], _FEWEST_TOGETHER) for values in lines)
     if any(map(vocabulary.TRIAL_BALANCE.search, titles)):
-        is_asked = 3 * sum(_rises_evenly(values[:12], 3) for values in lines) >= len(lines) > 0
+        is_asked = 3 * rising >= len(lines) > 0
     else:
-        is_asked = sum(map(_rises_evenly, lines)) >= max(2, _MOST * len(lines))
+        is_asked = rising >= 2 and 2 * rising > len(lines)
     if is_asked:
         raise InputError(f"its lines rise each month as sums for the year so far do. {_REMEDY}")
 
 
 def _rises_evenly(values: np.ndarray, fewest: int = _FEWEST_MONTHS) -> bool:
-    """Returns whether figures grow each month by about the first of them."""
+    """Returns whether figures grow each month by about the first of them, but for a rare dip."""
     steps = np.diff(values, prepend=0) * np.sign(values[-1])
     usual = np.median(steps)
-    is_even = usual > 0 and usual / 3 <= steps[0] <= 3 * usual and steps.min() >= 0
+    is_even = usual > 0 and usual / 3 <= steps[0] <= 3 * usual
+    is_even &= np.count_nonzero(steps < 0) <= len(values) // _MONTHS_PER_DIP
     return bool(len(values) >= fewest and is_even)
 
 

@@ -48,14 +48,6 @@ def settle_lines(table: Table, report: Report, roles: Roles, options: ReadOption
     return left_out
 
 
-def has_grand_total(report: Report) -> bool:
-    """Returns whether the file itself adds up all its lines."""
-    blocks: dict[tuple[str, ...], list[int]] = defaultdict(list)
-    for line in report.rows:
-        blocks[line.periods].append(line.number)
-    return all(_is_summed(report.tree, rows) for rows in blocks.values())
-
-
 def _is_summed(tree: Tree, rows: list[int]) -> bool:
     """Returns whether one of these rows is the sum, or the sum so far, of the lines among them."""
     if not (lines := dict.fromkeys(filter(tree.is_line, rows), 1)):
@@ -321,7 +313,7 @@ class _Choice:
                 {*(exact if len(self.counted) == 1 and exact else fitting)[:1]} if lines else set()
             )
         if not self._are_repeats(totals):
-            findings.proof = _proof(tree, sorted(totals))
+            findings.proof = _proof(tree, sorted(totals), bool(self.options.cumulative))
 
     def _is_cut_short(self, lines: set[int], total: int) -> bool:
         """Returns whether only headings chose these lines out of a total's, and not all count."""
@@ -371,15 +363,23 @@ class _Choice:
                 else ""
             )
             + f'. Name one with value_column (--value-column), or set split_by = "{column}" to '
-            "make each line a series."
+            "make each line a series. If some rows are parts of another line, name them in memos."
         )
 
 
-def _proof(tree: Tree, totals: list[int]) -> str | None:
+def _proof(tree: Tree, totals: list[int], is_to_date: bool) -> str | None:
     """Returns the words for the totals that a reading is tied to, or None if there are none."""
-    named = [f"{tree.described(row)}, {tree.rows[row].values.sum():,.2f}" for row in totals[:3]]
+    named = [f"{tree.described(row)}, {_worth(tree, row, is_to_date)}" for row in totals[:3]]
     more = f"; and {len(totals) - 3} more" if len(totals) > 3 else ""
     return f"its own total{'s' * (len(totals) > 1)}: {'; '.join(named)}{more}" if totals else None
+
+
+def _worth(tree: Tree, row: int, is_to_date: bool) -> str:
+    """Returns a row's sum in words, or its last figure if each is for the year so far."""
+    values = tree.rows[row].values
+    if is_to_date and values.any():
+        return f"which ends at {values[values != 0][-1]:,.2f} for the year so far"
+    return f"{values.sum():,.2f}"
 
 
 def _with_sums(names: dict[int, str], tree: Tree) -> str:
