@@ -19,12 +19,19 @@ ACCOUNTS = "closed accounts"
 _FEWEST_MONTHS = 4
 # Refunds may come to this share of an account's year. More on both sides is a bank or a debtor.
 _OTHER_SIDE = 0.25
+# Periods 13 to 16 hold more than adjustments if they reverse this share of all the other periods.
+_REVERSED = 0.5
+_REMEDY = 'If they are, set closing_entries = "leave out". If they are payments, set it to "count".'
 
 
 @dataclass
 class ClosingEntries:
     """Gathers each account's months, to find the entries that bring its year back to zero."""
 
+    after_year_end: list[int]
+    """The rows of periods 13 to 16."""
+    _late: list[pd.DataFrame] = field(default_factory=list)
+    """The payments in those rows."""
     _accounts: dict[tuple[str, str], int] = field(default_factory=dict)
     _months: list[pd.DataFrame] = field(default_factory=list)
     _at_turns: list[pd.DataFrame] = field(default_factory=list)
@@ -47,9 +54,68 @@ class ClosingEntries:
         self._months.append(rows.groupby(["account", "month"]).sum())
         rows = rows.assign(row=batch["row"].to_numpy()[paid], opens=(before < months)[day_index])
         self._at_turns.append(rows[(before < after)[day_index]])
+        if self.after_year_end and len(late := rows[rows["row"].isin(self.after_year_end)]):
+            self._late.append(late)
 
     def found(self) -> pd.DataFrame:
-        """Returns the account, row and net amount of each entry that reverses a year."""
+        """Returns the account, row and net amount of each closing entry."""
+        exact = self._reversing_a_year()
+        late = self._reversing_other_periods(exact)
+        return (
+            pd.concat([exact, late]) if len(exact) and len(late) else late if len(late) else exact
+        )
+
+    def _other_periods(self) -> pd.Series:
+        """Returns the net amounts outside periods 13 to 16, by account and month."""
+        months = pd.concat(self._months)["net"].groupby(level=[0, 1]).sum()
+        late = pd.concat(self._late).groupby(["account", "month"])["net"].sum()
+        return months.sub(late, fill_value=0)
+
+    def _reversing_other_periods(self, known: pd.DataFrame) -> pd.DataFrame:
+        """Returns the entries of periods 13 to 16, beside those known, that undo an account's year.
+
+        They need not match it, since a file may hold only the year's last months.
+        """
+        if not self._late:
+            return known.head(0)
+        late, others = pd.concat(self._late), self._other_periods()
+        closing, whole = list[int](), 0.0
+        for month, of_month in late.groupby("month"):
+            at = others.index.get_level_values("month")
+            years = others[(at > month - 12) & (at <= month)].groupby(level=0).sum().round(2)
+            whole = max(whole, years.abs().sum())
+            for account, entries in of_month.groupby("account"):
+                against = entries[entries["net"] * years[account] < 0]
+                if against["row"].isin(known["row"]).any():
+                    continue
+                for rows in (against.nlargest(1, "size"), against):
+                    if rows["size"].sum() >= (1 - _OTHER_SIDE) * abs(years[account]):
+                        closing += rows["row"].tolist()
+                        break
+        entries = late[late["row"].isin(closing)]
+        size = entries["size"].sum() + known["net"].abs().sum()
+        return entries if size >= _REVERSED * whole else known.head(0)
+
+    def _question_late_periods(self, findings: Findings, known: pd.DataFrame) -> None:
+        """Raises `InputError` if periods 13 to 16 reverse the rest. Warns if they outweigh it."""
+        if len(entries := self._reversing_other_periods(known)):
+            raise InputError(
+                f"the entries of {span_of({*entries['row'], *known['row']})}, "
+                f"{entries['size'].sum() + known['net'].abs().sum():,.2f}, reverse the other "
+                f"periods after the year's end, as closing entries do. {_REMEDY}"
+            )
+        if self._late and known.empty:
+            late = pd.concat(self._late)
+            size = late.groupby("account")["net"].sum().abs().sum()
+            if size > self._other_periods().abs().sum():
+                findings.cautions.append(
+                    f"periods 13 to 16 ({span_of(set(late['row']))}) hold {size:,.2f}, more than "
+                    "all the others. If they are closing entries, leave them out with exclude. If "
+                    'they are payments, set closing_entries = "count".'
+                )
+
+    def _reversing_a_year(self) -> pd.DataFrame:
+        """Returns the entries that bring an account's year back to zero exactly."""
         if not self._at_turns or (turns := pd.concat(self._at_turns)).empty:
             return pd.DataFrame(columns=["account", "row", "net"])
         months = pd.concat(self._months).groupby(level=[0, 1]).sum()
@@ -70,12 +136,12 @@ class ClosingEntries:
 
     def question(self, findings: Findings) -> None:
         """Raises `InputError` if most accounts are closed, and warns if only some are."""
-        if (entries := self.found()).empty:
+        self._question_late_periods(findings, entries := self._reversing_a_year())
+        if entries.empty:
             return
         message = (
             f"the entries of {span_of(set(entries['row']))} cancel all that an account had in "
-            f"a year, {entries['net'].abs().sum():,.2f}, as closing entries do. If they are, "
-            'set closing_entries = "leave out". If they are payments, set it to "count".'
+            f"a year, {entries['net'].abs().sum():,.2f}, as closing entries do. {_REMEDY}"
         )
         paying = pd.concat(self._months).index.unique(0)
         if 2 * entries["account"].nunique() >= len(paying):

@@ -62,7 +62,8 @@ def ledger_records(
     The checks of the whole file run after the last batch, and may then raise `InputError`. With
     `spread`, a further column has each date's cell.
     """
-    findings, closings, closing_rows = scan.findings, ClosingEntries(), list[int]()
+    findings, closing_rows = scan.findings, list[int]()
+    closings = ClosingEntries(findings.after_year_end)
     if options.closing_entries == "leave out":  # They are known only once the whole file is.
         trial = Findings(bad_cells=findings.bad_cells)
         first = replace(table, findings=trial), replace(scan, findings=trial)
