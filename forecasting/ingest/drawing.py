@@ -14,6 +14,7 @@ from forecasting.ingest.findings import Findings, SheetMarks
 from forecasting.ingest.formats.sheet_xml import Look
 from forecasting.ingest.formats.sheets import Sheets, open_sheets
 from forecasting.ingest.layout.table import Row, rows_of
+from forecasting.ingest.marks import WITHIN
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.values.numbers import looks_numeric
 
@@ -90,13 +91,17 @@ def _cautions(findings: Findings) -> list[str]:
 
 
 def _sums(marks: SheetMarks) -> dict[str, float]:
-    """Returns the sum of the lines that count, by section where there are several, and in all."""
+    """Returns the sum of the lines that count, by section with those inside it, and in all."""
     sums: dict[str, float] = defaultdict(float)
-    for row, total in marks.counted.items():
-        if row not in marks.totals:
-            sums[marks.sections.get(row, "")] += total
+    lines = {row: total for row, total in marks.counted.items() if row not in marks.totals}
+    for row, total in lines.items():
+        path = marks.sections.get(row, "").split(WITHIN)
+        for depth in range(len(path)):
+            sums[WITHIN.join(path[: depth + 1])] += total
     by_section = {name or "in no section": total for name, total in sums.items()}
-    return (by_section if any(sums) else {}) | ({"all counted": sum(sums.values())} if sums else {})
+    return (by_section if any(sums) else {}) | (
+        {"all counted": sum(lines.values())} if sums else {}
+    )
 
 
 def _shown_rows(batches: Iterator[Cells], marks: SheetMarks) -> list[Row]:

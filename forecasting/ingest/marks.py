@@ -13,6 +13,8 @@ from forecasting.ingest.layout.table import Report, Shape, Table
 from forecasting.ingest.totals.formulas import Terms
 from forecasting.ingest.totals.tree import span_of
 
+# It stands between the names of a section and of one inside it.
+WITHIN = " › "
 _ANY_COLUMN = range(200)
 
 
@@ -44,7 +46,7 @@ def _mark_report(report: Report, marks: SheetMarks) -> None:
     for line in report.rows:
         marks.columns.update(line.columns)
         marks.printed[line.number] = line.values.sum()
-        marks.sections[line.number] = " › ".join(line.path)
+        marks.sections[line.number] = WITHIN.join(line.path)
     marks.left_out |= dict.fromkeys(tree.memos, "that is in no sum, such as a ratio or a balance")
     for total, terms in tree.terms.items():
         basis = "its formula" if tree.rows[total].stated else "the figures"
