@@ -5,7 +5,7 @@ from contextlib import AbstractContextManager
 from forecasting.commands.results import frame_as_text
 from forecasting.config import load_settings
 from forecasting.errors import SettingsError
-from forecasting.progress import log
+from forecasting.progress import log, one_line
 from forecasting.warehouse.database import Connection, open_warehouse
 from forecasting.warehouse.old_settings import old_settings_notices
 from forecasting.warehouse.options import SourceOptions
@@ -23,9 +23,9 @@ def _readable_sources(workspace: Workspace) -> dict[str, SourceOptions]:
 
 
 def show_loads(workspace: Workspace) -> str:
-    """Returns a table of every file that was loaded or refused."""
+    """Returns a table of every file that was loaded or refused, and any `control` that fails."""
     with _opened(workspace, "a listing of loads") as connection:
-        loads, _ = checked_loads(connection, _readable_sources(workspace))
+        loads, mismatches = checked_loads(connection, _readable_sources(workspace))
     columns = [
         "load_id",
         "source",
@@ -38,7 +38,8 @@ def show_loads(workspace: Workspace) -> str:
         "proof",
         "refusal",
     ]
-    return frame_as_text(loads[columns])
+    warnings = [one_line(f"warning: {notice.source}: {notice.detail}") for notice in mismatches]
+    return "\n".join([frame_as_text(loads[columns]), *warnings])
 
 
 def show_revisions(workspace: Workspace) -> str:

@@ -51,6 +51,7 @@ def test_control_ties_the_files_together_and_warns_of_a_load_that_changes_its_su
     message = "2024 comes to -1,233.00, but control has 1,203.00"
     assert message in caplog.text and message in warnings(found := snapshot(workspace))[0]
     assert found.loads["proof"].isna().all()
+    assert f"warning: costs: {message}" in show_loads(workspace)
     assert not warnings(snapshot(workspace, as_of=date(2024, 3, 1)))
 
 
