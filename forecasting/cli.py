@@ -72,7 +72,9 @@ def demo(folder: Folder = Path("demo")) -> None:
     _warm_up()
     from forecasting.commands.demo import run_demo
 
-    ask = f"\nTo ask it a what-if: freightcast serve {one_line(folder)}"
+    # As it was typed, since after `make demo` the command is not on the path.
+    program = sys.argv[0] if Path(sys.argv[0]).name == "freightcast" else "freightcast"
+    ask = f"\nTo ask it a what-if: {one_line(program)} serve {one_line(folder)}"
     _finish_review(run_demo(Workspace.at(folder)), ask)
 
 
