@@ -1,6 +1,6 @@
 """Each snippet of settings, as a whole review on simulated files of the kinds that it names.
 
-test_recipes.py runs those for real accounting services.
+test_recipes.py runs those for real accounting services, and tests/pretrained that for Chronos-2.
 """
 
 import sqlite3
@@ -71,7 +71,7 @@ def simulated(name, source):
     [
         pytest.param(text, id=page)
         for page, text in snippets("toml")
-        if page not in IN_STEPS | ON_PAPER and not is_recipe(text)
+        if page not in IN_STEPS | ON_PAPER and not is_recipe(text) and "pretrained" not in text
     ],
 )
 def test_a_snippet_gives_a_review_that_leaves_nothing_out(text, tmp_path, monkeypatch, request):

@@ -52,7 +52,8 @@ def test_each_split_series_has_its_keys_in_the_order_of_its_id(tmp_path):
 def test_a_line_that_is_named_like_a_side_of_a_subtotal_is_no_subtotal(tmp_path):
     text = "Line,Jan-24,Feb-24,Mar-24\nHire,1,20,300\nPool,2,5,7\nTotal,3,25,307\n"
     text += "Total.credit,41,13,17\n"
-    workspace = make_workspace(tmp_path, block("x", "flow", 'split_by = "Line"'), x=text)
+    settings = block("x", "flow", 'split_by = "Line"\nlines = ["Total.credit"]')
+    workspace = make_workspace(tmp_path, settings, x=text)
     found = snapshot(workspace, as_of=date(2024, 6, 1))
     assert found.subtotals["series_id"].tolist() == ["x.Total"]
     assert "x.Total.credit" in set(found.keys["series_id"])

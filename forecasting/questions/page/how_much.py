@@ -3,11 +3,12 @@
 import time
 from typing import Any
 
+from pydantic import BaseModel
+
 from forecasting.budget.analyses.solving import solution
 from forecasting.budget.company import Case, Goals
 from forecasting.budget.what_if_settings import SolveSettings
 from forecasting.errors import ModelError, QuestionError
-from forecasting.options import Options
 from forecasting.questions.open_run import LABEL
 from forecasting.questions.page.choices import Choices
 from forecasting.questions.page.fields import cell_in, is_in_percent, number_in
@@ -21,7 +22,7 @@ _REACH = 3
 _SHOWN_LEVELS = 9
 
 
-class Wanted(Options):
+class Wanted(BaseModel, extra="forbid", frozen=True):
     """The form "How much?", with its fields as they were typed."""
 
     vary: Entry

@@ -4,13 +4,14 @@ from collections.abc import Callable
 from datetime import date, timedelta
 from typing import Any, Literal
 
+from pydantic import BaseModel
+
 from forecasting.budget.lists.items import Item, ItemList
 from forecasting.budget.lists.new_rows import with_new_rows
 from forecasting.budget.periods import first_day
 from forecasting.budget.what_if_settings import ScenarioSettings
 from forecasting.errors import ModelError, QuestionError
 from forecasting.names import plain_item
-from forecasting.options import Options
 from forecasting.questions.open_run import as_scenario
 from forecasting.questions.page.choices import Choices
 from forecasting.questions.page.fields import (
@@ -28,7 +29,7 @@ _SETTINGS = ("expect", "set", "multiply", "add", "rows")
 _ODD_FACTOR = 8
 
 
-class Entry(Options):
+class Entry(BaseModel, extra="forbid", frozen=True):
     """One filled form, with its fields as they were typed."""
 
     kind: Literal["move", "cell", "row", "end"]
