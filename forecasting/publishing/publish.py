@@ -52,7 +52,8 @@ def publish(run: Run, patience: float) -> Published:
                         flush_to_disk(path)
                     _move(staged, final)
                     flush_to_disk(workspace.runs)
-            drop_old_inputs(workspace, run.settings.review.askable_runs)
+            if is_new:  # A retry may find the run's working files, and so its settings, gone.
+                drop_old_inputs(workspace, run.settings.review.askable_runs)
     run.discard()
     series = pq.read_table(final / "series.parquet").to_pylist()
     return Published(
