@@ -49,7 +49,7 @@ def test_loads_revisions_and_withdraw(tmp_path):
     listing = freightcast("loads", tmp_path).stdout
     statuses = [line.split()[3] for line in listing.splitlines()[2:]]
     assert statuses == ["loaded", "withdrawn", "refused"]
-    assert "last_date   refusal\n" in listing
+    assert "last_date   proof  refusal\n" in listing
     freightcast("withdraw", tmp_path, 2, "--undo")
     assert "withdrawn" not in freightcast("loads", tmp_path).stdout
 
