@@ -127,6 +127,8 @@ class ClosingEntries:
         closing: list[int] = []
         for account, of_account in turns.groupby("account"):
             sums = months.loc[account].copy()
+            if not _may_be_closed(of_account, sums["net"]):
+                continue
             for (month, *_), entries in of_account.groupby(["month", "opens", "whole"]):
                 if len(rows := _closing_among(entries, sums)):
                     # One on a year's first day must not count in the year that it stands in.
@@ -147,6 +149,22 @@ class ClosingEntries:
         if 2 * entries["account"].nunique() >= len(paying):
             raise InputError(message)
         findings.cautions.append(message)
+
+
+def _may_be_closed(entries: pd.DataFrame, nets: pd.Series) -> bool:
+    """Returns whether any of an account's entries could bring one of its years to zero.
+
+    It is a quick test that spares most accounts the slow one. `nets` has its sums by month.
+    """
+    running, months = np.append(0, nets.to_numpy().cumsum()), entries["month"].to_numpy()
+
+    def year_through(last: np.ndarray) -> np.ndarray:
+        end, start = (np.searchsorted(nets.index, month, "right") for month in (last, last - 12))
+        return running[end] - running[start]
+
+    before = year_through(months - 1)
+    left = (year_through(months), *(before + entries[by].to_numpy() for by in ("whole", "net")))
+    return bool((np.abs(left) < 2 * CENT).any())
 
 
 def _closing_among(entries: pd.DataFrame, months: pd.DataFrame) -> pd.DataFrame:
