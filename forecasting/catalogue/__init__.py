@@ -36,6 +36,15 @@ def find_run(runs: list[PublishedRun], run_id: str) -> PublishedRun:
     return by_id[run_id]
 
 
+def named_or_latest(workspace: Workspace, run_id: str | None) -> PublishedRun:
+    """Returns the run with this id, even if it is retracted, or with no id the latest run."""
+    if not (runs := published_runs(workspace, with_retracted=bool(run_id))):
+        raise FreightcastError(
+            f"Nothing is published in {workspace.root}. Use `freightcast run` first."
+        )
+    return find_run(runs, run_id) if run_id else runs[0]
+
+
 def can_be_asked(run: PublishedRun) -> bool:
     """Returns whether a run still keeps what its budget was built from."""
     return (run["folder"] / KEPT_INPUTS).exists()

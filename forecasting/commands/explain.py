@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import pyarrow.compute as pc
 
-from forecasting.catalogue import find_run, published_runs
+from forecasting.catalogue import named_or_latest
 from forecasting.errors import FreightcastError, SettingsError
 from forecasting.names import near_name, plain_item
 from forecasting.progress import as_lines
@@ -29,11 +29,7 @@ def explain(
     `depth` limits the levels of parts. By default it reads the latest run, and the fiscal year
     that its report puts first.
     """
-    if not (runs := published_runs(workspace, with_retracted=bool(run_id))):
-        raise FreightcastError(
-            f"Nothing is published in {workspace.root}. Use `freightcast run` first."
-        )
-    pack = Pack.read((find_run(runs, run_id) if run_id else runs[0])["folder"], names=_TABLES)
+    pack = Pack.read(named_or_latest(workspace, run_id)["folder"], names=_TABLES)
     heading = f"Expected values as of {pack.run['as_of']}, from run {pack.run['run_id']}"
     past, tests = (pack.rows(f"covenant_{table}", covenant=name) for table in ("record", "tests"))
     if name not in pack.lines and (past or tests):

@@ -19,6 +19,7 @@ from forecasting.budget.analyses.withholding import Withholding
 from forecasting.budget.periods import Period, first_day
 from forecasting.budget.what_if_settings import ScenarioSettings
 from forecasting.errors import ModelError, QuestionError
+from forecasting.models.runner import N_PATHS
 from forecasting.questions.open_run import OpenRun, as_scenario, run_to_ask
 from forecasting.rows import TableRows
 from forecasting.tables import TABLES, to_frame
@@ -74,7 +75,10 @@ class Answer:
 
     @cached_property
     def totals(self) -> pd.DataFrame:
-        """Returns every line's years, as in `budget_totals`. `previous_` is the asked review."""
+        """Returns every line's years, as in `budget_totals`.
+
+        The columns that begin with `previous_` hold the figures of the review that was asked.
+        """
         published = self._opened.pack.table("budget_totals")
         asked = published.assign(forecast_as_of=self._opened.run["as_of"])
         totals = with_changes(self._with_changed_rows("budget_totals"), asked)
@@ -105,7 +109,7 @@ class Answer:
         first = max(company.calendar.start(line.origin), line.start)
         span = Period(first, company.calendar.end(line.origin) - first)
         values = line.values(span)
-        values = np.broadcast_to(values, (max(len(values), self._opened.futures), span.months))
+        values = np.broadcast_to(values, (max(len(values), N_PATHS), span.months))
         months = pd.DatetimeIndex([first_day(month) for month in range(span.first, span.end)])
         return pd.DataFrame(values.copy(), columns=months.rename("month")).rename_axis("path")
 

@@ -11,10 +11,14 @@ from pydantic import ValidationError
 from forecasting.budget.company import Case
 from forecasting.budget.periods import first_day
 from forecasting.budget.what_if_settings import NewValue, ScenarioSettings
-from forecasting.catalogue import KEPT_INPUTS, PublishedRun, can_be_asked, find_run, published_runs
+from forecasting.catalogue import (
+    KEPT_INPUTS,
+    PublishedRun,
+    can_be_asked,
+    named_or_latest,
+)
 from forecasting.errors import FreightcastError, ModelError, QuestionError
 from forecasting.execution.kept_budget import kept_company
-from forecasting.models.runner import N_PATHS
 from forecasting.options import faults
 from forecasting.reports.pack import OUTLINE, Pack
 from forecasting.workspace import Workspace
@@ -28,11 +32,7 @@ _SAME_FIGURE = 1e-3
 
 def run_to_ask(workspace: Workspace, run_id: str | None) -> PublishedRun:
     """Returns the named run, or else the latest. Raises if there is none, or it cannot be asked."""
-    if not (runs := published_runs(workspace, with_retracted=bool(run_id))):
-        raise FreightcastError(
-            f"Nothing is published in {workspace.root}. Use `freightcast run` first."
-        )
-    run = find_run(runs, run_id) if run_id else runs[0]
+    run = named_or_latest(workspace, run_id)
     if not can_be_asked(run):
         raise FreightcastError(
             f"Run {run['run_id']} cannot be asked, as it does not keep what its budget was built "
@@ -68,13 +68,6 @@ class OpenRun:
     def first_open(self) -> date:
         """Returns the first day that a question can change."""
         return first_day(self.company.calendar.now)
-
-    @cached_property
-    def futures(self) -> int:
-        """Returns how many futures the run has simulated."""
-        inputs = self.company.inputs
-        forecast = (*self.company.markets, *inputs.forecast_of_kind("flow"))
-        return next((len(inputs.outlook(name).paths) for name in forecast), N_PATHS)
 
     @np.errstate(invalid="ignore")
     def case(self, scenario: ScenarioSettings | None, with_points: bool = True) -> Case:
