@@ -128,7 +128,10 @@ class Company:
         return Case(definitions, lines, by_line, warnings, case.stated, unadjusted)
 
     def settled(self, name: str) -> Outlook:
-        """Returns a loaded series' forecast, once it is tied to its market and reconciled."""
+        """Returns a loaded series' forecast as the budget reads it, before any adjustment.
+
+        Its futures are then in step with its related market's, and agree with its ledger's total.
+        """
         return self.unadjusted.forecast_of(name)
 
     def scenario(self, label: str) -> Case:

@@ -1,4 +1,4 @@
-"""`freightcast approve`: a year of a run or a plan becomes the budget for later reviews."""
+"""`freightcast approve`: makes a run, or a plan from a workbook, the budget of one fiscal year."""
 
 import getpass
 from datetime import UTC, datetime

@@ -66,7 +66,7 @@ class Peers(Protocol):
         """Returns `compute()`, or its earlier result for the same label, history and settings."""
 
     def knows(self, label: str, history: History) -> bool:
-        """Returns whether `remember` has a result for this label and history."""
+        """Returns whether the work called `label` has been done on this history, and is cached."""
 
     def point(self, name: str, history: History) -> Floats:
         """Returns the named model's point forecast, which is cached, or NaN if the model fails."""

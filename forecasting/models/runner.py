@@ -125,7 +125,7 @@ class Runner:
         return self.memory[key]
 
     def knows(self, label: str, history: History) -> bool:
-        """Returns whether `remember` has a result for this label and history."""
+        """Returns whether the work called `label` has been done on this history, and is cached."""
         return (key := self._key(label, history)) in self.memory or key in self._remembered
 
     def _key(self, label: str, history: History) -> str:

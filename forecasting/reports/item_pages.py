@@ -77,7 +77,7 @@ class ItemPages:
         self._headers = {plain_column(word): word for word in words}
 
     def __iter__(self) -> Iterator[ItemPage]:
-        """Yields the items' pages in the order of their names."""
+        """Yields the report's page for each ship or other item, in alphabetical order."""
         for name in sorted(self.anchors):
             section = self._statement(name)
             shared = section.scale or Scale.in_full(0)

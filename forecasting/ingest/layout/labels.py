@@ -136,7 +136,10 @@ def _holds_view_codes(column: Column) -> bool:
 
 
 def _named_as_totals(labels: list[Column]) -> np.ndarray:
-    """Returns which rows have a label such as Total, or none if all of them have."""
+    """Returns a mask of the rows with a label such as Total.
+
+    If every row has one, the labels tell no rows apart, and the mask is all False.
+    """
     is_total = np.zeros(len(labels[0].cells), dtype=bool)
     for column in labels[: _COMPARED_LABELS + 1]:
         texts, index = distinct(column.cells)

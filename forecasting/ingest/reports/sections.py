@@ -195,7 +195,7 @@ def _is_below(inner: SheetLine, outer: SheetLine) -> bool:
 
 
 def _heading_or_line(labels: list[SheetLine], total: int, tree: Tree) -> Doubt:
-    """Returns the doubt about labels that a total adds up across."""
+    """Returns the question whether rows without figures, in a total, are headings or lines."""
     numbers = [label.number for label in labels]
     message = (
         f"'{labels[0].text}' in row {numbers[0]} has no figures, and {tree.described(total)} adds "

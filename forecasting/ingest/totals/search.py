@@ -275,7 +275,7 @@ class _Search:
         return {}
 
     def _others(self, row: int) -> list[int]:
-        """Returns the totals that a row may be built on, which are those not built on it."""
+        """Returns the totals that could be terms of a row: all that do not themselves hold it."""
         users = {row}
         for _ in range(len(self._terms)):
             more = {total for total, terms in self._terms.items() if not users.isdisjoint(terms)}
