@@ -71,8 +71,9 @@ class Cells:
 
     def take(self, positions: np.ndarray) -> "Cells":
         """Returns the rows at those positions."""
-        sections = None if self.sections is None else self.sections.take(positions)
-        columns = [column.take(positions) for column in self.columns]
+        indexes = pa.array(positions, pa.int64())
+        sections = None if self.sections is None else self.sections.take(indexes)
+        columns = [column.take(indexes) for column in self.columns]
         return Cells(self.rows[positions], columns, sections)
 
     def after(self, count: int) -> "Cells":
@@ -142,4 +143,4 @@ def distinct(column: pa.Array) -> tuple[list[str], np.ndarray]:
 
 def mask(flags: pa.Array) -> np.ndarray:
     """Returns Arrow's booleans as a NumPy array, with null as false."""
-    return flags.fill_null(False).to_numpy(zero_copy_only=False)
+    return (flags.fill_null(False) if flags.null_count else flags).to_numpy(zero_copy_only=False)

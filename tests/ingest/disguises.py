@@ -37,7 +37,9 @@ class Disguise:
 
     def write(self, folder):
         if self.flip(0.2):
-            with xlsxwriter.Workbook(path := folder / "simulated.xlsx") as book:
+            with xlsxwriter.Workbook(
+                path := folder / "simulated.xlsx", {"in_memory": True}
+            ) as book:
                 sheet, day = book.add_worksheet(), book.add_format({"num_format": "yyyy-mm-dd"})
                 for place, row in enumerate(self.rows):
                     for column, cell in enumerate(row):

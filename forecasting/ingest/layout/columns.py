@@ -24,10 +24,9 @@ _CUT_NAME = 79
 
 def sample_of(cells: pa.Array) -> list[str]:
     """Returns a sample of cells from all over a column, leaving out those with no value."""
-    filled = cells.filter(pc.not_equal(cells, ""))
-    if len(filled) > _SAMPLE:
-        filled = filled.take(np.linspace(0, len(filled) - 1, _SAMPLE).astype(int))
-    return [cell for cell in filled.to_pylist() if not is_missing(cell)]
+    if len(cells) > _SAMPLE and len(cells := cells.filter(pc.not_equal(cells, ""))) > _SAMPLE:
+        cells = cells.take(np.linspace(0, len(cells) - 1, _SAMPLE).astype(int))
+    return [cell for cell in cells.to_pylist() if cell and not is_missing(cell)]
 
 
 @dataclass(frozen=True, eq=False)

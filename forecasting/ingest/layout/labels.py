@@ -1,6 +1,7 @@
 """Questions a column of labels that tells rows apart, before they are added up as if alike."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from datetime import timedelta
 
 import numpy as np
 import pandas as pd
@@ -162,7 +163,7 @@ def is_by_month(table: Table, roles: Roles) -> bool:
         for spelling in roles.date.date_spellings
     ]
     end_months = [
-        any(pd.Timestamp(day).is_month_end for day in spelling.readings.values())
+        any((day + timedelta(1)).day == 1 for day in spelling.readings.values())
         for spelling in roles.date.date_spellings
     ]
     return all(start_months) or all(end_months)
@@ -218,21 +219,23 @@ def _dimensions(
     there are views of a budget.
     """
     labels = labels[:_COMPARED_LABELS]
-    codes = pd.DataFrame({label.index: distinct(label.cells)[1] for label in [roles.date, *labels]})
     is_line = ~_named_as_totals([roles.date, *labels])
-    codes, chosen = codes[is_line], chosen[is_line]
+    codes = {label: distinct(label.cells)[1][is_line] for label in (roles.date, *labels)}
+
+    def kinds(columns: Iterable[Column], rows: np.ndarray | slice = slice(None)) -> int:
+        """Returns how many different rows these columns make together with the date."""
+        cells = (codes[column][rows].tolist() for column in (roles.date, *columns))
+        return len(set(zip(*cells, strict=True)))
+
     needed = list(labels)
     # An account's code and its name are one label, and a fleet follows from its ships.
     for column in sorted(
         labels, key=lambda label: any(map(label.is_called, _ADDABLE)) or label in roles.splits
     ):
-        rest = [label.index for label in (roles.date, *needed) if label is not column]
-        if codes.duplicated(rest).sum() == codes.duplicated([*rest, column.index]).sum():
+        if kinds(label for label in needed if label is not column) == kinds(needed):
             needed.remove(column)
-    is_a_list = len(needed) == 1 and codes[needed[0].index].nunique() > _FEW_VIEWS
-    if is_a_list or (not table.report and codes.duplicated().any()):
+    is_a_list = len(needed) == 1 and len(np.unique(codes[needed[0]])) > _FEW_VIEWS
+    if is_a_list or (not table.report and kinds(labels) < is_line.sum()):
         return []
-    series = codes[chosen].groupby(
-        [label.index for label in (roles.date, *roles.splits) if label.index in codes]
-    )
-    return [column for column in needed if (series[column.index].nunique() > 1).any()]
+    splits, rows = [label for label in roles.splits if label in codes], chosen[is_line]
+    return [column for column in needed if kinds([*splits, column], rows) > kinds(splits, rows)]

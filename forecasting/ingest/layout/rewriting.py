@@ -13,6 +13,7 @@ from forecasting.ingest.cells import Cells, distinct, mask, plain, shown
 from forecasting.ingest.formats.false_blanks import column_number
 from forecasting.ingest.layout.table import HEADER_ROWS, rows_of
 from forecasting.ingest.options import AREA
+from forecasting.ingest.values.numbers import looks_numeric
 
 _CLOSING_PERIOD = re.compile(r"((?:20\d\d[-/. ]?)?[Pp]?0?)1[3-6]([-/. ]20\d\d)?")
 
@@ -46,7 +47,9 @@ def with_closing_periods(batches: Iterator[Cells], moved: list[int]) -> Iterator
                 place
                 for _, row in rows_of(cells, HEADER_ROWS)
                 for place, cell in enumerate(row)
-                if len(cell) < 25 and vocabulary.PERIOD_COLUMN.search(plain(cell))
+                if len(cell) < 25
+                and not looks_numeric(cell)
+                and vocabulary.PERIOD_COLUMN.search(plain(cell))
             }
         columns = list(cells.columns)
         for place in (place for place in places if place < len(columns)):

@@ -21,6 +21,7 @@ _FEWEST_MONTHS = 4
 _OTHER_SIDE = 0.25
 # Periods 13 to 16 hold more than adjustments if they reverse this share of all the other periods.
 _REVERSED = 0.5
+_NO_ENTRIES = pd.DataFrame(columns=["account", "row", "net"])
 _REMEDY = 'If they are, set closing_entries = "leave out". If they are payments, set it to "count".'
 
 
@@ -36,9 +37,11 @@ class ClosingEntries:
     _months: list[pd.DataFrame] = field(default_factory=list)
     _at_turns: list[pd.DataFrame] = field(default_factory=list)
     """The payments of each month's first and last day."""
+    _signs: set[float] = field(default_factory=set)
 
     def add(self, batch: pa.RecordBatch, days: Dates, net: np.ndarray) -> None:
         """Adds a batch. `net` is each row's amount, or zero if it does not count."""
+        self._signs.update(np.unique(np.sign(net[net != 0])).tolist())
         parts, by_part = distinct(part_names(batch))
         names, by_name = distinct(batch[ACCOUNTS]) if ACCOUNTS in batch.schema.names else ([""], 0)
         index, pairs = pd.factorize(by_part.astype(np.int64) * len(names) + by_name)
@@ -49,11 +52,14 @@ class ClosingEntries:
         before, months, after = (
             (each_day + step).astype("M8[D]").astype("M8[M]").astype(int) for step in (-1, 0, 1)
         )
-        rows = pd.DataFrame({"account": accounts[index[paid]], "month": months[day_index]})
-        rows = rows.assign(net=net[paid], size=np.abs(net[paid]))
-        self._months.append(rows.groupby(["account", "month"]).sum())
-        rows = rows.assign(row=batch["row"].to_numpy()[paid], opens=(before < months)[day_index])
-        self._at_turns.append(rows[(before < after)[day_index]])
+        rows = pd.DataFrame(
+            {"account": accounts[index[paid]], "month": months[day_index]}
+            | {"net": net[paid], "size": np.abs(net[paid])}
+            | {"row": batch["row"].to_numpy()[paid], "opens": (before < months)[day_index]}
+        )
+        self._months.append(rows.groupby(["account", "month"])[["net", "size"]].sum())
+        if (is_at_turn := (before < after)[day_index]).any():
+            self._at_turns.append(rows[is_at_turn])
         if self.after_year_end and len(late := rows[rows["row"].isin(self.after_year_end)]):
             self._late.append(late)
 
@@ -116,8 +122,9 @@ class ClosingEntries:
 
     def _reversing_a_year(self) -> pd.DataFrame:
         """Returns the entries that bring an account's year back to zero exactly."""
-        if not self._at_turns or (turns := pd.concat(self._at_turns)).empty:
-            return pd.DataFrame(columns=["account", "row", "net"])
+        if not self._at_turns or len(self._signs) < 2:
+            return _NO_ENTRIES
+        turns = pd.concat(self._at_turns)
         months = pd.concat(self._months).groupby(level=[0, 1]).sum()
         groups = turns.groupby(["account", "month", "opens", turns["net"] > 0])["net"]
         turns = turns.assign(whole=groups.transform("sum"))

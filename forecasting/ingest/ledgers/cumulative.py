@@ -1,5 +1,6 @@
 """Turns figures for the year so far into each month's, and asks where figures look like them."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from decimal import Decimal
 
@@ -9,7 +10,7 @@ import pyarrow as pa
 
 from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
-from forecasting.ingest.cells import listed, plain
+from forecasting.ingest.cells import distinct, listed, plain
 from forecasting.ingest.findings import FIRST_TO_DATE, Findings
 from forecasting.ingest.layout.roles import Roles
 from forecasting.ingest.layout.table import Table
@@ -60,9 +61,8 @@ def _rises_evenly(values: np.ndarray, fewest: int = _FEWEST_MONTHS) -> bool:
     return bool(len(values) >= fewest and is_even)
 
 
-def _first_month(sums: pd.Series) -> int | None:
+def _first_month(values: np.ndarray, months: np.ndarray) -> int | None:
     """Returns the calendar month, from 1, in which monthly sums start again each year, or None."""
-    values, months = sums.to_numpy(float), sums.index.to_numpy()
     restarts = np.flatnonzero(np.abs(values[1:]) < np.abs(values[:-1]) / 2) + 1
     if not len(restarts) or len(set(months[restarts] % 12)) > 1:
         return None
@@ -73,31 +73,31 @@ def _first_month(sums: pd.Series) -> int | None:
     )
 
 
-def _usual_first_month(records: pd.DataFrame) -> int | None:
+def _monthly_sums(records: pa.RecordBatch) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yields the sums by month of each of the first series, with the months' numbers."""
+    parts, index = distinct(records["part"])
+    amounts = records["amount"].cast(pa.float64()).to_numpy(zero_copy_only=False)
+    months = month_numbers(np.asarray(records["date"]))
+    for part in range(min(len(parts), _SAMPLED_SERIES)):
+        booked, by_month = np.unique(months[index == part], return_inverse=True)
+        yield np.bincount(by_month, amounts[index == part]), booked
+
+
+def _usual_first_month(records: pa.RecordBatch) -> int | None:
     """Returns the month in which at least half of the series start again each year, or None."""
-    records = records[records["part"].isin(records["part"].unique()[:_SAMPLED_SERIES])]
-    sums = records["amount"].astype(float).groupby([records["part"], records["month"]]).sum()
-    firsts = pd.Series([_first_month(of_part.droplevel(0)) for _, of_part in sums.groupby(level=0)])
-    counts = firsts.value_counts()
-    return int(counts.index[0]) if len(counts) and 2 * counts.iloc[0] >= len(firsts) else None
-
-
-def _frame(batches: Iterable[pa.RecordBatch], columns: list[str]) -> pd.DataFrame:
-    table = pa.Table.from_batches(batches, FLOW_RECORDS)
-    return table.select(columns).to_pandas().assign(month=month_numbers(table["date"].to_numpy()))
+    firsts = [_first_month(*series) for series in _monthly_sums(records)]
+    counts = Counter(filter(None, firsts)).most_common(1)
+    return counts[0][0] if counts and 2 * counts[0][1] >= len(firsts) else None
 
 
 def questioning_restarts(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
     """Yields the records, and raises `InputError` if the first batch rises and restarts by year."""
     for place, batch in enumerate(batches):
-        if not place and len(batch) > _FEWEST_MONTHS:
-            floats = batch.set_column(2, "amount", batch["amount"].cast(pa.float64()))
-            frame = floats.select(["part", "amount"]).to_pandas()
-            if _usual_first_month(frame.assign(month=month_numbers(np.asarray(batch["date"])))):
-                raise InputError(
-                    "its figures rise each month and start again each year, as sums for the year "
-                    f"so far do. {_REMEDY}"
-                )
+        if not place and len(batch) > _FEWEST_MONTHS and _usual_first_month(batch):
+            raise InputError(
+                "its figures rise each month and start again each year, as sums for the year so "
+                f"far do. {_REMEDY}"
+            )
         yield batch
 
 
@@ -105,11 +105,11 @@ def months_from_year_to_date(
     batches: Iterable[pa.RecordBatch], findings: Findings, options: ReadOptions
 ) -> Iterator[pa.RecordBatch]:
     """Yields each month's own amounts, given a ledger's records for the year so far."""
-    records = _frame(batches, FLOW_RECORDS.names)
-    if records.empty:
+    if not len(table := pa.Table.from_batches(batches, FLOW_RECORDS).combine_chunks()):
         return
+    records = table.to_pandas().assign(month=month_numbers(table["date"].to_numpy()))
     first = options.fiscal_year_start or 1
-    if (seen := _usual_first_month(records)) not in (None, first):
+    if (seen := _usual_first_month(table.to_batches()[0])) not in (None, first):
         raise InputError(
             f"its figures start again in month {seen} of each year, and the year is set to start "
             f"in month {first}. Set fiscal_year_start = {seen}."

@@ -70,7 +70,8 @@ def ledger_records(
         deque(_payments(*first, roles, options, closings, []), maxlen=0)
         closing_rows = closings.found()["row"].tolist()
     yield from _payments(table, scan, roles, options, closings, closing_rows)
-    if not options.closing_entries and options.check_totals and not options.cumulative:
+    is_asked = not (options.closing_entries or options.cumulative or table.report)
+    if is_asked and options.check_totals:
         closings.question(findings)
     if findings.after_year_end and not table.report:
         rows = span_of(findings.after_year_end)

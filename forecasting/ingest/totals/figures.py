@@ -1,5 +1,6 @@
 """The arithmetic of totals: whether a row of figures is the sum of others, beyond chance."""
 
+from functools import lru_cache
 from itertools import combinations, product
 
 import numpy as np
@@ -13,6 +14,7 @@ _MOST_SIGNED_FLAT_TERMS = 4
 _SIGNS = [np.array(list(product((1, -1), repeat=n))) for n in range(_MOST_SIGNED_TERMS + 1)]
 
 
+@lru_cache(maxsize=4096)
 def sounds_like_total(name: str) -> bool:
     """Returns whether a name has a word for a total or a result."""
     kinds = (vocabulary.TOTAL, vocabulary.RESULT, vocabulary.JOINED_TOTAL)
@@ -30,6 +32,7 @@ def rounding_unit(values: np.ndarray) -> float:
     return 0.01
 
 
+@lru_cache(maxsize=4096)
 def digits(amount: float) -> int:
     """Returns how many digits an amount has, without the zeros at its ends."""
     return len(f"{abs(amount):.2f}".replace(".", "").strip("0"))
@@ -64,9 +67,10 @@ def run_of_terms(
     A plain sum comes before any difference, and differences count only if `is_signed`.
     """
     counts, sums = np.arange(1, len(nearest) + 1), nearest.cumsum(axis=0)
+    forms = [(sums, 1, 1)]
     # The farthest term less all the others, as a result is income less each cost.
-    forms = [(sums, 1, 1), (2 * nearest - sums, -1, 1), (sums - 2 * nearest, 1, -1)]
-    for totals, near_sign, far_sign in forms if is_signed else forms[:1]:
+    forms += [(2 * nearest - sums, -1, 1), (sums - 2 * nearest, 1, -1)] if is_signed else []
+    for totals, near_sign, far_sign in forms:
         if (fitting := agree(totals, row, counts, unit, share) & (counts >= fewest)).any():
             return [near_sign] * int(fitting.argmax()) + [far_sign]
     if is_signed:

@@ -47,6 +47,9 @@ def _is_running_total(row: np.ndarray, others: np.ndarray, above: int, unit: flo
     slack = (
         min(unit * np.sqrt(len(others) + 2), 0.001 * np.abs(row).max()) + 1e-9 * np.abs(row).max()
     )
+    # Most lines fail at once: no sum is as large as their last move, or as their last figure.
+    if not (np.abs(np.abs(sums[:, -2:, None]) - np.abs([moves[-1], row[-1]])) <= slack).any():
+        return False
     follows = np.abs(sums[:, 1:] - moves) <= slack
     restarts = np.abs(sums - row) <= slack
     # A sum so far starts from nothing, and perhaps anew each year.

@@ -110,6 +110,7 @@ def span_cell(first: date, months: int) -> str:
     return f"{first:%Y-%m}/P{months}M"
 
 
+@lru_cache(maxsize=65_536)
 def year_of(cell: str) -> int | None:
     """Returns the year of a cell that holds just a year, perhaps with a footnote's mark or dots."""
     text = _FOOTNOTE.sub("", shown(cell).rstrip(" .…"))

@@ -89,10 +89,10 @@ def refuse_several_series(
     repeats = frame.duplicated(identity).sum()
     choices = []
     for name, column in keys.items():
-        separates = frame.duplicated([*identity, name]).sum() < repeats
-        several = frame.groupby("part", dropna=False)[name].nunique().max() > 1
+        separates = repeats and frame.duplicated([*identity, name]).sum() < repeats
         # A curve's tickers name its contracts.
-        keyed = several and column.is_called(vocabulary.SERIES_KEY) and "months" not in identity
+        keyed = column.is_called(vocabulary.SERIES_KEY) and "months" not in identity
+        keyed = keyed and frame.groupby("part", dropna=False)[name].nunique().max() > 1
         # One corrected row with a note beside it is a duplicate, and not a second series.
         # Each of a day's timed quotes may have a number or a remark of its own.
         differs_by_quote = frame["time"].max() > 0 and frame[name].nunique() > len(frame) / 2
@@ -107,16 +107,18 @@ def refuse_several_series(
 
 def without_repeats(frame: pd.DataFrame, identity: list[str], scan: Scan) -> pd.DataFrame:
     """Returns the frame by date, without exact repeats or a day's earlier timed values."""
-    latest = frame.groupby(identity)["time"].transform("max")
-    early = frame["time"].between(0, latest - 1)
-    scan.findings.skip("from earlier in the same day", frame["row"][early].tolist())
-    frame = frame[~early]
-    repeated = frame.duplicated([*identity, "value"])
-    scan.findings.skip("repeating an earlier one", frame["row"][repeated].tolist())
-    return frame[~repeated].sort_values(["date", "row"])
+    if frame.duplicated(identity).any():
+        latest = frame.groupby(identity)["time"].transform("max")
+        early = frame["time"].between(0, latest - 1)
+        scan.findings.skip("from earlier in the same day", frame["row"][early].tolist())
+        frame = frame[~early]
+        repeated = frame.duplicated([*identity, "value"])
+        scan.findings.skip("repeating an earlier one", frame["row"][repeated].tolist())
+        frame = frame[~repeated]
+    return frame.take(np.lexsort((frame["row"], frame["date"])))
 
 
 def first_clash(frame: pd.DataFrame, identity: list[str]) -> pd.DataFrame:
     """Returns the first group of rows that agree in the `identity` columns, which may be empty."""
     clashing = frame[frame.duplicated(identity, keep=False)]
-    return clashing.merge(clashing[identity].head(1))
+    return clashing.merge(clashing[identity].head(1)) if len(clashing) else clashing

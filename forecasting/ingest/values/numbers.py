@@ -29,6 +29,11 @@ _WORD = re.compile(rf"[^\s+%='\"{re.escape(_MINUS)}]+")
 _MULTIPLES = {"K": 3, "k": 3, "M": 6, "B": 9, "bn": 9, "mn": 6}
 _STATUS_FLAGS = re.compile(r"[bcdefnprsuz]{1,3}|[EPRF]|\*+|\(\w\)|\[\w\]")
 _LARGEST_ROUGH = 1e30
+# Each call to Arrow has a fixed cost, so Python is quicker on this many cells.
+_FEW_CELLS = 500
+_PLAIN = re.compile(
+    rf"(?:{TYPED}?-?[0-9]{{1,20}}(?:\.[0-9]{{1,2}})?|{TYPED}-?[0-9]{{1,20}}\.[0-9]+)?"
+)
 _MARKS: tuple[DecimalMark, ...] = (".", ",")
 _MARK_NAMES = {".": "point", ",": "comma"}
 
@@ -107,6 +112,7 @@ _CURRENCY_CODES = frozenset(
 )
 
 
+@lru_cache(maxsize=65_536)
 def is_missing(cell: str) -> bool:
     """Returns whether a cell is empty, or has a mark for no value such as n/a or #REF!."""
     text = shown(cell).lower().strip("$€£ \u00a0")
@@ -115,6 +121,7 @@ def is_missing(cell: str) -> bool:
     )
 
 
+@lru_cache(maxsize=65_536)
 def looks_numeric(cell: str) -> bool:
     """Returns whether a cell is a number with either decimal mark."""
     parts = re.match(_PARTS, cell)
@@ -124,10 +131,11 @@ def looks_numeric(cell: str) -> bool:
 
 
 def _all_match(cells: pa.Array, pattern: str) -> bool:
-    """Returns whether every cell matches, trying the first hundred first so as to fail quickly."""
-    return all(
-        pc.all(pc.match_substring_regex(tried, pattern)).as_py() for tried in (cells[:100], cells)
-    )
+    """Returns whether every cell matches, trying the first few first so as to fail quickly."""
+    first = cells[:_FEW_CELLS].to_pylist()
+    if not first or not all(map(re.compile(pattern).fullmatch, first)):
+        return False
+    return len(cells) <= _FEW_CELLS or pc.all(pc.match_substring_regex(cells, pattern)).as_py()
 
 
 @dataclass(frozen=True)
@@ -221,6 +229,8 @@ def rough_values(cells: pa.Array) -> np.ndarray:
     """
     if not len(cells):
         return np.zeros(0)
+    if len(cells) <= _FEW_CELLS and all(map(_PLAIN.fullmatch, texts := cells.to_pylist())):
+        return np.array([float(shown(text) or 0) for text in texts])
     numbers = Numbers.of(cells)
     text = numbers.canonical("," if numbers.fits[","].sum() > numbers.fits["."].sum() else ".")
     values = text.cast(pa.float64()).to_numpy(zero_copy_only=False)

@@ -1,6 +1,7 @@
 """Tells data rows from notes, repeated headers and totals. Any other row has a bad cell."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from enum import IntEnum
 from functools import lru_cache
@@ -88,9 +89,8 @@ class RowClassifier:
             (reasons.DECLARED, is_set_aside),
             (reasons.TOTALS, is_left_out & is_sum),
         ):
-            left_out = cells.take(np.flatnonzero(rows & wanted))
-            for number, worth in zip(left_out.rows.tolist(), self._worth(left_out), strict=True):
-                self._skip(reason, number, worth)
+            for position, worth in self._with_worth(cells, rows & wanted):
+                self._skip(reason, int(cells.rows[position]), worth)
         wanted = wanted & ~is_left_out
         is_first = not self.date_rows
         date_cells = without_times(cells.column(self.roles.date.index))
@@ -132,8 +132,7 @@ class RowClassifier:
         why = reasons.BLANK_AMOUNT if self.is_ledger else reasons.NO_VALUE
         self.findings.skip(why, cells.rows[blank & ~is_balance].tolist())
         self.findings.skip(reasons.BALANCES, cells.rows[blank & is_balance].tolist())
-        undated = np.flatnonzero(~dated & present & ~is_left_out & ~is_sum)
-        for position, worth in zip(undated.tolist(), self._worth(cells.take(undated)), strict=True):
+        for position, worth in self._with_worth(cells, ~dated & present & ~is_left_out & ~is_sum):
             row_types[position] = self._type_of_undated(
                 cells, position, texts[index[position]], wanted[position], worth
             )
@@ -203,6 +202,11 @@ class RowClassifier:
                 for key, column in self.roles.values.items()
             ]
         )
+
+    def _with_worth(self, cells: Cells, chosen: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+        """Yields the position and the values of each chosen row."""
+        if len(positions := np.flatnonzero(chosen)):
+            yield from zip(positions.tolist(), self._worth(cells.take(positions)), strict=True)
 
     def _skip(self, reason: str, row: int, worth: np.ndarray) -> None:
         """Records a row as left out, with its money if the table is a flow."""

@@ -1,5 +1,7 @@
 """Finds the day of a payment whose time stamp says which time zone it is written in."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -20,7 +22,7 @@ _AHEAD, _BEHIND, _NEARBY = 14 * HOUR, 12 * HOUR, 3 * HOUR
 
 def has_zones(cells: list[str]) -> bool:
     """Returns whether any of the cells ends in a time with a zone or an offset."""
-    return bool(mask(pc.match_substring_regex(pa.array(cells, pa.string()), _ZONED)).any())
+    return any(map(re.compile(_ZONED).search, cells))
 
 
 def local_days(days: Dates, stamps: pa.Array, zone: str) -> Dates:
