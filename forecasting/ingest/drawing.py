@@ -11,6 +11,7 @@ from forecasting.errors import InputError
 from forecasting.ingest import findings as reasons
 from forecasting.ingest.cells import TYPED, Cells, shown
 from forecasting.ingest.findings import Findings, SheetMarks
+from forecasting.ingest.formats.false_blanks import column_letters
 from forecasting.ingest.formats.sheet_xml import Look
 from forecasting.ingest.formats.sheets import Sheets, open_sheets
 from forecasting.ingest.layout.table import Row, rows_of
@@ -62,7 +63,12 @@ def draw(
                 lines = list(_lines(sheets, name, marks, is_refused))
                 drawn.append(
                     {"name": name, "lines": lines, "cautions": _cautions(findings)}
-                    | {"letters": list(map(_letters, range(len(lines[0].cells) if lines else 0)))}
+                    | {
+                        "letters": [
+                            column_letters(at + 1)
+                            for at in range(len(lines[0].cells) if lines else 0)
+                        ]
+                    }
                     | {"sums": _sums(marks) if options.kind in ("flow", "plan") else {}}
                 )
     except InputError:
@@ -165,8 +171,3 @@ def _text(cell: str, is_value: bool) -> str:
     if number == round(number):
         return f"{number:,.0f}" if is_value else f"{number:.0f}"
     return f"{number:,.2f}" if abs(number) >= 1 else f"{number:.4g}"
-
-
-def _letters(index: int) -> str:
-    """Returns a column's letters: A for 0, and AA for 26."""
-    return ("" if index < 26 else _letters(index // 26 - 1)) + chr(65 + index % 26)

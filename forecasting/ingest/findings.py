@@ -94,6 +94,8 @@ class Findings:
     """The file's own totals or balances that account for every row which counts."""
     gap_in_proof: str = ""
     """Why they do not, if the file has some."""
+    beyond_totals: str = ""
+    """Why the reading may be wrong though they agree, as where its figures are in thousands."""
     after_year_end: list[int] = field(default_factory=list)
     """The rows of a ledger's periods 13 to 16, which count in period 12."""
     marks: SheetMarks | None = None
@@ -105,7 +107,8 @@ class Findings:
     @property
     def tied_to(self) -> str | None:
         """Returns the proof, unless a doubt is open: totals can agree with a wrong reading."""
-        return self.proof if all(note.harmless for note in self.notes()) else None
+        is_settled = not self.beyond_totals and all(note.harmless for note in self.notes())
+        return self.proof if is_settled else None
 
     def skip(self, reason: str, rows: list[int], amounts: Iterable[float] = ()) -> None:
         """Records that these rows, worth these amounts, were left out for this reason."""
@@ -120,6 +123,7 @@ class Findings:
     def include(self, of_sheet: "Findings", sheet: str) -> None:
         """Adds the findings of another sheet of the same file."""
         self.cautions += [f"in the sheet '{sheet}', {caution}" for caution in of_sheet.cautions]
+        self.beyond_totals = self.beyond_totals or of_sheet.beyond_totals
         self.facts = of_sheet.facts | self.facts
         self.pins = of_sheet.pins | self.pins
         self.reading = of_sheet.reading | self.reading

@@ -87,9 +87,9 @@ class Inspection:
     @property
     def tied_to(self) -> str:
         """Returns the proof, or else the words that there is none, with any reason."""
-        if self.findings.proof:
+        if self.findings.proof and not self.findings.beyond_totals:
             return self.proof or "nothing, until its cautions are settled"
-        gap = self.findings.gap_in_proof
+        gap = self.findings.beyond_totals or self.findings.gap_in_proof
         return self.proof or (f"nothing, since {gap}" if gap else "nothing")
 
     def _request(self) -> list[str]:

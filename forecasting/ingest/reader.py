@@ -24,11 +24,12 @@ from forecasting.ingest.layout.labels import is_by_month, question_labels
 from forecasting.ingest.layout.rewriting import with_closing_periods
 from forecasting.ingest.layout.roles import assign_roles
 from forecasting.ingest.layout.table import NoTableError, Table
+from forecasting.ingest.layout.titles import question_titles
 from forecasting.ingest.ledgers.checks import evidence_columns
 from forecasting.ingest.ledgers.cumulative import (
     months_from_year_to_date,
     question_year_to_date,
-    questioning_restarts,
+    questioning_rises,
 )
 from forecasting.ingest.ledgers.records import ledger_records
 from forecasting.ingest.lists.header import ListTable, find_list
@@ -44,7 +45,7 @@ from forecasting.ingest.values.scan import scan_table, series_keys
 from forecasting.progress import one_line
 
 # Raised when the same file and settings may give other rows, so that earlier loads are compared.
-EDITION = 5
+EDITION = 6
 # The answers to a question are tried for as long as that reads no more than this.
 _TRIED_BYTES, _MOST_TRIALS = 20_000_000, 60
 _COVER_SHEET_ROWS = 4
@@ -206,6 +207,8 @@ def _records(
     is_flow = options.kind == "flow"
     extras = evidence_columns(table, roles, options) if is_flow else series_keys(table, roles)
     record_choices(sheets.facts, table, roles, extras.get("balance"), options)
+    if options.kind in ("flow", "plan"):
+        question_titles(table, options)
     if is_flow:
         question_labels(table, roles)
         if options.cumulative is None and not options.spread:
@@ -218,7 +221,7 @@ def _records(
         if options.cumulative:
             return months_from_year_to_date(payments, table.findings, options)
         may_be_to_date = options.cumulative is None and is_by_month(table, roles)
-        return questioning_restarts(payments) if may_be_to_date else payments
+        return questioning_rises(payments, table, options) if may_be_to_date else payments
     if options.kind == "curve":
         records = curve_records(scan, extras, table.columns)
     elif options.kind == "plan":

@@ -37,12 +37,14 @@ def outcome(made, folder):
             return "wrong" if not is_right else "right" if options == made.options else "asked"
 
 
+@pytest.mark.parametrize("first_seed", [0, 50, 100])
 @pytest.mark.parametrize("write", [disguises.ledger, disguises.report, disguises.curve])
-def test_each_reading_is_right_or_a_refusal(write, tmp_path):
-    outcomes = {seed: outcome(write(Random(seed)), tmp_path) for seed in range(150)}
+def test_each_reading_is_right_or_a_refusal(write, first_seed, tmp_path):
+    seeds = range(first_seed, first_seed + 50)
+    outcomes = {seed: outcome(write(Random(seed)), tmp_path) for seed in seeds}
     assert [seed for seed, found in outcomes.items() if found == "wrong"] == []
     counts = Counter(outcomes.values())
-    assert counts["right"] >= 15 and counts["refused"] <= 30, counts
+    assert counts["right"] >= 5 and counts["refused"] <= 10, counts
 
 
 def budget_outcomes(budget, folder):

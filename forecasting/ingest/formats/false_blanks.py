@@ -160,6 +160,11 @@ def column_number(letters: str) -> int:
     return sum((ord(letter) - 64) * 26**power for power, letter in enumerate(letters[::-1]))
 
 
+def column_letters(number: int) -> str:
+    """Returns the letters of a spreadsheet's column: A for 1, and AA for 27."""
+    return column_letters((number - 1) // 26) + chr(65 + (number - 1) % 26) if number else ""
+
+
 def _unread_text(cell: ElementTree.Element) -> str | None:
     """Returns the text for an xlsx cell that holds an error or a formula without its value."""
     if cell.get("t") == "e":

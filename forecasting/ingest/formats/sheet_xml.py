@@ -11,6 +11,7 @@ from typing import NamedTuple
 from xml.etree import ElementTree
 
 from forecasting.ingest.formats.false_blanks import column_number, sheet_file
+from forecasting.ingest.formats.sheet_tables import TableColumns, table_columns, with_ranges
 
 Place = tuple[int, int]
 """A cell's row number, from 1, and its column's index, from 0."""
@@ -76,7 +77,20 @@ class SheetXml:
                 if place[1] in columns and formula.text:
                     has_value = bool(value) or b't="str"' in of_cell
                     formulas[place] = formula._replace(has_value=has_value)
+        of_tables = [place for place, formula in formulas.items() if "[" in formula.text]
+        tables = self._table_columns() if of_tables else {}
+        for place in of_tables:
+            formulas[place] = formulas[place]._replace(
+                text=with_ranges(formulas[place].text, place[0], tables)
+            )
         return formulas
+
+    def _table_columns(self) -> TableColumns:
+        try:
+            with zipfile.ZipFile(self.path or "") as archive:
+                return table_columns(archive, self.name)
+        except (*_ODD_FILE, StopIteration):
+            return {}
 
     def looks(self) -> dict[Place, Look]:
         """Returns the look of each bold or indented cell, in about the first 100,000 cells."""

@@ -3,8 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
-from dataclasses import replace
-from itertools import pairwise, zip_longest
+from itertools import accumulate
 
 import numpy as np
 import pyarrow as pa
@@ -13,8 +12,9 @@ from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
 from forecasting.ingest.answers import CHOICES, QuestionError
 from forecasting.ingest.cells import Cells, listed, plain, same_name, shown
-from forecasting.ingest.findings import NO_VALUE, Findings
+from forecasting.ingest.findings import Findings
 from forecasting.ingest.formats.sheet_xml import Look, SheetXml
+from forecasting.ingest.layout.body import read_body
 from forecasting.ingest.layout.columns import Column, headed_columns
 from forecasting.ingest.layout.periods import Periods
 from forecasting.ingest.layout.reshape import skip_without_year
@@ -23,7 +23,6 @@ from forecasting.ingest.layout.table import NoTableError, Report, Row, Shape, Ta
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.reports.lines import describe_lines
 from forecasting.ingest.reports.sections import SheetLine
-from forecasting.ingest.totals.declared import Role
 from forecasting.ingest.totals.figures import sounds_like_total
 from forecasting.ingest.values.dates import is_coarse, month_of, parse_date, year_of
 from forecasting.ingest.values.numbers import is_missing, looks_numeric
@@ -67,9 +66,8 @@ def table_across(
         row for (row, at), formula in formulas.items() if at in periods and not formula.has_value
     }
     unsaved = unsaved if options.kind != "index" else set()
-    headers, lines = _headers_and_lines(
-        rows, header_place, label_places, periods, unsaved, findings
-    )
+    body = read_body(rows, header_place, label_places, periods, unsaved, findings)
+    headers, lines = body.headers, body.lines
     _add_looks(lines, label_places, source)
     if years_column is not None:
         lines = list(_in_their_years(lines, label_places.index(years_column), findings))
@@ -92,6 +90,7 @@ def table_across(
         columns.append(section_column("section", columns, long.sections))
     sums = {} if measure else _sum_columns(rows[header_place][1], periods)
     report = Report(lines, by_line, name_column, tree, outline, sums, above[-1][0], to_date)
+    report.doubts.extend(body.doubts(options))
     first = lines[0].number
     return Table(columns, dated, iter([long]), first, Shape.ACROSS, findings, fixed, above, report)
 
@@ -252,6 +251,7 @@ def _one_measure(
     for _, row in (
         rows[header_place + 1 : header_place + 2] + rows[max(header_place - 1, 0) : header_place]
     ):
+        row = _with_scenarios_filled(row, periods)
         spread = _periods_of_measures(rows[header_place][1], row, periods)
         measures = list(dict.fromkeys(row[column] for column in spread))
         if len(measures) < 2 or len(measures) == len(spread):
@@ -274,8 +274,21 @@ def _one_measure(
             findings.cautions.append(f"its columns of {listed(measures)} all count. {remedy}")
     period, count = Counter(periods.values()).most_common(1)[0]
     if count > 1 and options.kind == "flow":
-        raise InputError(f"{count} columns are headed '{shown(period)}'. Delete all but one.")
+        raise InputError(
+            f"{count} columns are headed '{shown(period)}'. Set area to the columns of one "
+            "table, or delete all but one."
+        )
     return periods, ""
+
+
+def _with_scenarios_filled(row: list[str], periods: Periods) -> list[str]:
+    """Returns the row with each of Budget, Actual and the like over all the months that follow."""
+    words = [row[column] for column in periods if row[column]]
+    if not row[min(periods)] or not all(vocabulary.SCENARIO.match(plain(word)) for word in words):
+        return row
+    filled = accumulate((row[column] for column in periods), lambda last, cell: cell or last)
+    by_column = dict(zip(periods, filled, strict=True))
+    return [by_column.get(column, cell) for column, cell in enumerate(row)]
 
 
 def _periods_of_measures(header: list[str], row: list[str], periods: Periods) -> Periods:
@@ -294,81 +307,6 @@ def _periods_of_measures(header: list[str], row: list[str], periods: Periods) ->
         if period and not is_missing(row[column]) and not is_coarse(row[column]):
             spread[column] = period
     return spread
-
-
-def _headers_and_lines(
-    rows: list[Row],
-    header_place: int,
-    label_places: list[int],
-    periods: Periods,
-    unsaved: set[int],
-    findings: Findings,
-) -> tuple[list[list[str]], list[SheetLine]]:
-    """Returns the header rows of the label columns, and the lines under them.
-
-    A line without cells may be a heading, unless it is among those with `unsaved` formulas.
-    """
-    headers = [[rows[header_place][1][column] for column in label_places]]
-    lines: list[SheetLine] = []
-    sums = [column for column, cell in enumerate(rows[header_place][1]) if cell]
-    sums = [column for column in sums if column > max(periods)]
-    header_number, header = rows[header_place]
-    months = [month_of(header[column]) or header[column] for column in periods]
-    repeats, first_periods = [], periods
-    for (_, above), (number, row) in pairwise(rows[header_place:]):
-        labels, cells = (
-            [shown(row[column]) for column in label_places],
-            [row[column] for column in periods],
-        )
-        line = SheetLine(number=number, labels=labels, columns=tuple(periods))
-        line.follows_gap = not lines or not any(above[: max(periods) + 1])
-        line.beside = {column: row[column] for column in sums if looks_numeric(row[column])}
-        pairs = list(zip(periods.values(), cells, strict=True))
-        if lines and all(
-            (month_of(cell) or cell) == month for cell, month in zip_longest(cells, months)
-        ):
-            # Each section may repeat the header, with its heading in the corner.
-            repeats.append(number)
-            periods, is_heading = first_periods, any(labels) and labels != headers[0]
-            lines += [replace(line, role=Role.HEADING, beside={})] if is_heading else []
-        elif any(map(looks_numeric, cells)) or number in unsaved:
-            lines.append(replace(line, cells=pairs))
-        elif sum(parse_date(cell) is not None for cell in cells) > 1:
-            # Another year's block, with a header of its own.
-            periods = {
-                column: cell
-                for column, cell in enumerate(row)
-                if column >= min(periods) and parse_date(cell)
-            }
-        elif any(cells) and all(map(is_missing, cells)):
-            findings.skip(NO_VALUE, [number])
-        elif not lines and len(headers) == 1 and sum(map(bool, labels)) > (not any(cells)):
-            headers.append(labels)
-        elif any(labels) and not any(cells):
-            lines.append(line)
-        elif lines and any(labels) and labels not in headers:
-            # A line with words for figures is kept, so that its bad cells are named later.
-            is_note = sum(map(bool, cells)) < len(cells) / 2
-            lines += [] if is_note else [replace(line, cells=pairs)]
-    if repeats and not any(parse_date(header[column]) for column in first_periods):
-        _refuse_another_year(lines, repeats[0])
-    if any(line.role for line in lines) and any(headers[0]) and lines[0].cells:
-        corner = [shown(cell) for cell in headers[0]]
-        lines.insert(0, SheetLine(number=header_number, labels=corner, role=Role.HEADING))
-    return headers, lines
-
-
-def _refuse_another_year(lines: list[SheetLine], repeat: int) -> None:
-    """Raises `InputError` if the same lines come again under months that have no year."""
-    before, after = (
-        {line.text for line in lines if line.cells and (line.number > repeat) == is_after}
-        for is_after in (False, True)
-    )
-    if 2 * len(before & after) > len(before):
-        raise InputError(
-            f"row {repeat} repeats the months over the same lines, which may be another year's or "
-            f'another view of them. Set area to one table, such as "1:{repeat - 1}".'
-        )
 
 
 def _unpack_labels(headers: list[list[str]], lines: list[SheetLine]) -> list[list[str]] | None:

@@ -61,7 +61,10 @@ def question_labels(table: Table, roles: Roles) -> None:
         table.findings.cautions += _unpaid_rows(table, roles, open_labels, chosen)
     doubtful = [column for column in open_labels if _holds_scenarios(column, chosen)]
     if table.report and not roles.splits:
-        doubtful = doubtful or [column for column in open_labels if _holds_units(column, chosen)]
+        lines = table.report.rows
+        are_lines = [table.report.tree.is_line(line.number) for line in lines]
+        of_lines = chosen & np.repeat(are_lines, [len(line.cells) for line in lines])
+        doubtful = doubtful or [column for column in open_labels if _holds_units(column, of_lines)]
     if not doubtful and is_by_month(table, roles):
         if not table.report and "direction_column" not in roles.details:
             _refuse_a_line_of_totals(table, roles, open_labels, chosen)

@@ -8,7 +8,8 @@ from itertools import accumulate, pairwise
 import numpy as np
 import pyarrow as pa
 
-from forecasting.ingest.cells import Cells
+from forecasting.ingest import vocabulary
+from forecasting.ingest.cells import Cells, plain
 from forecasting.ingest.curves.quote_day import days_in
 from forecasting.ingest.layout.table import HEADER_ROWS, Row, rows_of
 from forecasting.ingest.values.dates import is_coarse, month_of, parse_date, year_of
@@ -20,6 +21,8 @@ Periods = dict[int, str]
 _STACKED_ROWS = 3
 _MONTHS_IN_PLACE = 6
 _MOST_WORDS = 6
+_ROUND = 50
+_COPYRIGHT = re.compile(r"(?i)©|\(c\)|copyright")
 _YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d(?:[-/]\d+)?(?!\d)")
 
 
@@ -72,13 +75,28 @@ def _is_mostly(periods: Periods, row: list[str]) -> bool:
         if column > min(periods) and column not in periods and cell
     ]
     # Year, Total, Average and Change are four columns, however few the months.
-    stray = sum(not is_coarse(cell) for cell in others)
+    stray = sum(not (is_coarse(cell) or _heads_a_statistic(cell)) for cell in others)
     return len(periods) >= 1.5 * stray or (stray <= 4 and not any(map(looks_numeric, others)))
 
 
+def _heads_a_statistic(cell: str) -> bool:
+    return plain(cell) in vocabulary.BARE_TOTAL or bool(vocabulary.STATISTIC.fullmatch(plain(cell)))
+
+
 def _is_line_of_figures(row: list[str]) -> bool:
-    """Returns whether a row has several numbers that are no years, so that its 2000 is none."""
-    return sum(looks_numeric(cell) and not year_of(cell) for cell in row) > 1
+    """Returns whether a row's 2000 is no year: it stands among amounts, or alone after a label."""
+    numbers = [cell for cell in row if looks_numeric(cell)]
+    if len(years := list(filter(None, map(year_of, numbers)))) == 1 and years[0] % _ROUND == 0:
+        place = next(place for place, cell in enumerate(row) if year_of(cell))
+        words = plain(" ".join(row[:place])).split()
+        if words and vocabulary.YEAR.isdisjoint(words):
+            return True
+    return len(numbers) - len(years) > 1
+
+
+def years_in(text: str) -> set[str]:
+    """Returns the years, or spans such as 2026/27, in a title. A day's or a copyright's is none."""
+    return set() if days_in(text) or _COPYRIGHT.search(text) else set(_YEAR.findall(text))
 
 
 def _months_under_years(years: list[str], months: list[str]) -> Periods:
@@ -114,12 +132,9 @@ def under_a_titled_year(top: list[Row], sheet: str, year: int | None) -> tuple[i
             return place, {column: f"{year + turn}-{month:02}" for (column, month), turn in pairs}
         if numbers != list(range(1, len(months) + 1)):
             continue
-        # The day of printing is not the year of the figures.
         titles = [above for _, above in top[: place + 1] if not _is_line_of_figures(above)]
-        words = [cell for title in titles for cell in title if not days_in(cell)]
-        years = set(
-            _YEAR.findall(" ".join(words)) or _YEAR.findall("" if days_in(sheet) else sheet)
-        )
+        years = {year for title in titles for cell in title for year in years_in(cell)}
+        years = years or years_in(sheet)
         labels = [cell for _, below in top[place + 1 :] for cell in below[: min(months)]]
         if (
             len(years) == 1

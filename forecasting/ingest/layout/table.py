@@ -10,7 +10,7 @@ from forecasting.ingest.findings import Findings
 from forecasting.ingest.formats.sheet_xml import SheetXml
 from forecasting.ingest.layout.columns import Column
 from forecasting.ingest.reports.sections import Outline, SheetLine
-from forecasting.ingest.totals.tree import Tree
+from forecasting.ingest.totals.tree import Doubt, Tree
 
 HEADER_ROWS = 60
 
@@ -49,6 +49,8 @@ class Report:
     header_row: int
     year_to_date_row: int | None
     """The header row that calls every period a sum for the year so far, if there is one."""
+    doubts: list[Doubt] = field(default_factory=list)
+    """Why some lines may belong to another table. These warn, and never refuse."""
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from decimal import Decimal
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,13 +11,16 @@ import pyarrow as pa
 
 from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
-from forecasting.ingest.cells import distinct, listed, plain
+from forecasting.ingest.answers import QuestionError
+from forecasting.ingest.cells import listed
 from forecasting.ingest.findings import FIRST_TO_DATE, Findings
 from forecasting.ingest.layout.roles import Roles
 from forecasting.ingest.layout.table import Table
+from forecasting.ingest.layout.titles import is_titled
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.parts import shown_part
 from forecasting.ingest.records import FLOW_RECORDS
+from forecasting.ingest.values.running import CENT
 from forecasting.series.calendar import month_numbers
 
 _FEWEST_MONTHS = 6
@@ -25,10 +29,34 @@ _FEWEST_TOGETHER = 3
 _MONTHS_PER_DIP = 6
 _SAMPLED_SERIES = 100
 _MOST = 0.8
+_FEWEST_SERIES = 3
+_RISING = "its lines rise each month as sums for the year so far do."
 _REMEDY = (
     "If so, set cumulative = true (--set cumulative=true), and each month is the step from the "
     "month before. If they are the months' own, set cumulative = false."
 )
+
+
+class _Sums(NamedTuple):
+    """One series' sums by month."""
+
+    values: np.ndarray
+    months: np.ndarray
+
+
+def _question(sign: str) -> QuestionError:
+    answers = {word: {"cumulative": word == "true"} for word in ("true", "false")}
+    return QuestionError(f"{sign} {_REMEDY}", answers)
+
+
+def _is_trial_balance(table: Table) -> bool:
+    """Returns whether a sheet is called a trial balance, or its lines cancel as in one."""
+    if (is_called_one := is_titled(table, vocabulary.TRIAL_BALANCE)) or not table.report:
+        return is_called_one
+    rows, tree = table.report.rows, table.report.tree
+    lines = [row.values for row in rows if tree.is_line(row.number) and row.values.any()]
+    is_one_block = len(lines) >= _FEWEST_SERIES and len(set(map(len, lines))) == 1
+    return is_one_block and bool((np.abs(np.sum(lines, axis=0)) < CENT).all())
 
 
 def question_year_to_date(table: Table, roles: Roles) -> None:
@@ -36,20 +64,19 @@ def question_year_to_date(table: Table, roles: Roles) -> None:
     if not table.report:
         for column in roles.values.values():
             if column.is_called(vocabulary.CUMULATIVE):
-                raise InputError(f"'{column.name}' seems to be sums for the year so far. {_REMEDY}")
+                raise _question(f"'{column.name}' seems to be sums for the year so far.")
         return
     if row := table.report.year_to_date_row:
-        raise InputError(f"row {row} says that its figures are sums for the year so far. {_REMEDY}")
+        raise _question(f"row {row} says that its figures are sums for the year so far.")
     lines = [line.values for line in table.report.rows if table.report.tree.is_line(line.number)]
     lines = [np.trim_zeros(values, "b") for values in lines if values.any()]
-    titles = (plain(cell) for _, row in table.above for cell in row)
     rising = sum(_rises_evenly(values[:12], _FEWEST_TOGETHER) for values in lines)
-    if any(map(vocabulary.TRIAL_BALANCE.search, titles)):
+    if _is_trial_balance(table):
         is_asked = 3 * rising >= len(lines) > 0
     else:
         is_asked = rising >= 2 and 2 * rising > len(lines)
     if is_asked:
-        raise InputError(f"its lines rise each month as sums for the year so far do. {_REMEDY}")
+        raise _question(_RISING)
 
 
 def _rises_evenly(values: np.ndarray, fewest: int = _FEWEST_MONTHS) -> bool:
@@ -73,31 +100,79 @@ def _first_month(values: np.ndarray, months: np.ndarray) -> int | None:
     )
 
 
-def _monthly_sums(records: pa.RecordBatch) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yields the sums by month of each of the first series, with the months' numbers."""
-    parts, index = distinct(records["part"])
+def _monthly_sums(records: pa.RecordBatch, key: str) -> list[_Sums]:
+    """Returns the sums by month of each of the first series, which the column `key` tells apart."""
+    index = records[key].dictionary_encode().indices.to_numpy()
     amounts = records["amount"].cast(pa.float64()).to_numpy(zero_copy_only=False)
-    months = month_numbers(np.asarray(records["date"]))
-    for part in range(min(len(parts), _SAMPLED_SERIES)):
-        booked, by_month = np.unique(months[index == part], return_inverse=True)
-        yield np.bincount(by_month, amounts[index == part]), booked
+    months, series = month_numbers(np.asarray(records["date"])), []
+    for place in range(min(index.max() + 1, _SAMPLED_SERIES)):
+        booked, by_month = np.unique(months[index == place], return_inverse=True)
+        series.append(_Sums(np.bincount(by_month, amounts[index == place]), booked))
+    return series
 
 
-def _usual_first_month(records: pa.RecordBatch) -> int | None:
+def _usual_first_month(series: list[_Sums]) -> int | None:
     """Returns the month in which at least half of the series start again each year, or None."""
-    firsts = [_first_month(*series) for series in _monthly_sums(records)]
-    counts = Counter(filter(None, firsts)).most_common(1)
-    return counts[0][0] if counts and 2 * counts[0][1] >= len(firsts) else None
+    counts = Counter(filter(None, (_first_month(*sums) for sums in series))).most_common(1)
+    return counts[0][0] if counts and 2 * counts[0][1] >= len(series) else None
 
 
-def questioning_restarts(batches: Iterator[pa.RecordBatch]) -> Iterator[pa.RecordBatch]:
-    """Yields the records, and raises `InputError` if the first batch rises and restarts by year."""
+def _would_be_even(sums: _Sums, first_month: int) -> bool:
+    """Returns whether the months would be of one size if the figures were for the year so far.
+
+    That year starts in the calendar month `first_month`, or else with the figures.
+    """
+    values, months = sums.values * np.sign(sums.values[-1]), sums.months
+    for start in {first_month - 1, int(months[0]) % 12}:
+        elapsed = (months - start) % 12 + 1
+        steps = np.where(elapsed == 1, values, np.diff(values, prepend=0))
+        steps[0] /= elapsed[0]
+        usual = np.median(steps)
+        is_usual = (usual / 2 <= steps) & (steps <= 2 * usual)
+        if (
+            usual > 0
+            and is_usual[0]
+            and is_usual.mean() > 2 / 3
+            and (values[1:] != values[0]).any()
+        ):
+            return True
+    return False
+
+
+def _question_rises(records: pa.RecordBatch, table: Table, options: ReadOptions) -> None:
+    """Asks, warns or withholds the proof, by how plainly the figures are for the year so far."""
+    series = _monthly_sums(records, "part")
+    if len(records) > _FEWEST_MONTHS and _usual_first_month(series):
+        raise _question(
+            "its figures rise each month and start again each year, as sums for the year so far do."
+        )
+    if table.report:
+        tree = table.report.tree
+        lines = records.filter(pa.array(list(map(tree.is_line, records["row"].to_pylist()))))
+        series = _monthly_sums(lines if len(lines) else records, "row")
+    series = [_Sums(values[values != 0], months[values != 0]) for values, months in series]
+    series = [sums for sums in series if len(sums.values) > 1]
+    rising = sum(_would_be_even(sums, options.fiscal_year_start or 1) for sums in series)
+    is_trial_balance = _is_trial_balance(table)
+    if (is_trial_balance and 3 * rising >= len(series) > 0) or (
+        2 * rising > len(series) and is_titled(table, vocabulary.CUMULATIVE)
+    ):
+        raise _question(_RISING)
+    if len(series) >= _FEWEST_SERIES and rising >= _MOST * len(series):
+        table.findings.cautions.append(f"{_RISING} {_REMEDY}")
+    elif is_trial_balance or 2 * rising >= len(series) > 0:
+        table.findings.beyond_totals = (
+            "its figures may be sums for the year so far. Set cumulative to true or false"
+        )
+
+
+def questioning_rises(
+    batches: Iterator[pa.RecordBatch], table: Table, options: ReadOptions
+) -> Iterator[pa.RecordBatch]:
+    """Yields the records, and questions the first batch if it seems to be for the year so far."""
     for place, batch in enumerate(batches):
-        if not place and len(batch) > _FEWEST_MONTHS and _usual_first_month(batch):
-            raise InputError(
-                "its figures rise each month and start again each year, as sums for the year so "
-                f"far do. {_REMEDY}"
-            )
+        if not place and len(batch):
+            _question_rises(batch, table, options)
         yield batch
 
 
@@ -109,7 +184,10 @@ def months_from_year_to_date(
         return
     records = table.to_pandas().assign(month=month_numbers(table["date"].to_numpy()))
     first = options.fiscal_year_start or 1
-    if (seen := _usual_first_month(table.to_batches()[0])) not in (None, first):
+    if (seen := _usual_first_month(_monthly_sums(table.to_batches()[0], "part"))) not in (
+        None,
+        first,
+    ):
         raise InputError(
             f"its figures start again in month {seen} of each year, and the year is set to start "
             f"in month {first}. Set fiscal_year_start = {seen}."

@@ -104,7 +104,7 @@ def _payments(
         amounts = _amounts(batch, columns, signs)
         if table.report:
             findings.bad_cells.refuse()
-            is_payment = _booked_rows(scan, amounts, days, options)
+            is_payment = _booked_rows(scan, amounts, days, table.report.tree.memos, options)
         else:
             _add_unknown_marks(batch, columns[0], signs, scan)
             amounts = replace(amounts, ends_file=following is None)
@@ -289,16 +289,18 @@ def _add_unknown_marks(batch: pa.RecordBatch, column: _Column, signs: Signs, sca
         )
 
 
-def _booked_rows(scan: Scan, amounts: Amounts, days: Dates, options: ReadOptions) -> np.ndarray:
+def _booked_rows(
+    scan: Scan, amounts: Amounts, days: Dates, memos: set[int], options: ReadOptions
+) -> np.ndarray:
     """Returns which rows of a report are no later than its last month with any amount.
 
-    A report for the whole year shows zeros for the months that have not been booked yet. Raises
-    `InputError` if its months are too far apart.
+    A report for the whole year shows zeros for the months that have not been booked yet, though its
+    `memos`, such as a balance, go on. Raises `InputError` if its months are too far apart.
     """
     if (reason := too_sparse(days)) and not options.missing_months and not options.spread:
         remedy = 'If nothing is paid in between, set missing_months = "zero".'
         raise InputError(f"{reason} {LEDGER_REMEDY} {remedy}")
-    filled = amounts.written != 0
+    filled = (amounts.written != 0) & ~np.isin(amounts.rows, list(memos))
     # A line or two that fall to zero may have ended.
     if len(np.unique(amounts.rows[filled])) < 3 or options.missing_months:
         return np.ones(len(days), dtype=bool)

@@ -196,7 +196,11 @@ class _Choice:
     def _doubts(self) -> list[Doubt]:
         """Returns the doubts about rows that count."""
         counted = {row for rows in self.counted.values() for row in rows}
-        doubts = [*self.tree.doubts, *(self.report.outline.doubts if self.is_by_section else [])]
+        doubts = [
+            *self.tree.doubts,
+            *self.report.doubts,
+            *(self.report.outline.doubts if self.is_by_section else []),
+        ]
         return [
             doubt
             for doubt in [*doubts, *self._sections_at_odds(), *self._results_at_odds()]
@@ -250,7 +254,7 @@ class _Choice:
             are_added = not only_grave and any(
                 len(doubt.lines & set(rows)) > 1 for rows in self.counted.values()
             )
-            if doubt in self.report.outline.doubts:
+            if doubt in (*self.report.outline.doubts, *self.report.doubts):
                 is_refused = doubt.is_grave
             else:
                 is_refused = are_added or (
@@ -338,8 +342,12 @@ class _Choice:
         ((column, header),) = self.report.sum_columns.items()
         lines = [line for line in self.report.rows if column in line.beside and line.values.any()]
         printed = rough_values(pa.array([line.beside[column] for line in lines], pa.string()))
+        # After several years' months, it may be the last year's total alone.
         agreeing = [
-            agree(line.values.sum(keepdims=True), figure[None], len(line.values), self.tree.unit)
+            any(
+                agree(months.sum(keepdims=True), figure[None], len(months), self.tree.unit)
+                for months in (line.values, line.values[-12:])
+            )
             for line, figure in zip(lines, printed, strict=True)
         ]
         return header if 2 * sum(agreeing) < len(lines) else None

@@ -54,8 +54,11 @@ def _is_running_total(row: np.ndarray, others: np.ndarray, above: int, unit: flo
     restarts = np.abs(sums - row) <= slack
     # A sum so far starts from nothing, and perhaps anew each year.
     counts = (follows & (moves != 0)).sum(axis=1)
+    # 50, 100, 150 in each quarter may well be a line by itself, beside one of 50.
+    most_restarts = len(row) if cannot_be_chance(row) else len(row) // 12
     if (
         (follows | restarts[:, 1:]).all(axis=1)
+        & ((~follows).sum(axis=1) <= most_restarts)
         & restarts.any(axis=1)
         & (counts >= max(2, len(row) / 2))
     ).any():

@@ -74,8 +74,18 @@ def _set_memos_aside(tree: Tree) -> None:
         if row.role == Role.MEMO or (not row.role and (row.is_percentage or is_named)):
             tree.memos.add(number)
     rest = [row for number, row in tree.rows.items() if number not in tree.memos]
-    running = find_running_totals(np.array([row.values for row in rest]))
-    tree.memos |= {rest[place].number for place in running if not rest[place].role}
+    places = find_running_totals(np.array([row.values for row in rest]))
+    running = {rest[place].number for place in places if not rest[place].role}
+    # A fee that rises by the same step each month is a line if a formula adds it to others.
+    summed = {
+        term
+        for total, terms in tree.terms.items()
+        if total not in running | tree.memos and len(terms) > 1
+        for term in terms
+    }
+    tree.memos |= {
+        row for row in running if row not in summed or cannot_be_chance(tree.rows[row].values)
+    }
     for number in tree.memos:
         tree.terms.pop(number, None)
 

@@ -72,6 +72,7 @@ def read_affix(before: str, after: str) -> Affix | None:
     if before == TYPED or before == TYPED + "-":
         return None if after else Affix(negative=before.endswith("-"), typed=True)
     before = before.removeprefix("|")  # A statistical office's mark for a break in the series.
+    before = before.replace("(-)", "-")
     if after in _MULTIPLES:
         inner = read_affix(before, "")
         return inner and inner._replace(exponent=_MULTIPLES[after])
