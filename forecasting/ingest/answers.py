@@ -48,7 +48,7 @@ class QuestionError(InputError):
         names = list(self.answers)[:_MOST_ANSWERS]
         if len(names) > most_trials:
             return f"{self} The file is too large to try each answer here."
-        results, faults = {}, {}
+        results, faults, others = {}, {}, {}
         for name in names:
             try:
                 further = most_trials // len(names) - 1
@@ -56,12 +56,13 @@ class QuestionError(InputError):
             except (QuestionError, BadCellsError) as error:
                 faults[name] = one_line(error)[:_SHOWN_FAULT]
             except InputError as error:
-                faults[name] = "" if len(names) > 1 else one_line(error)[:_SHOWN_FAULT]
+                others[name] = one_line(error)[:_SHOWN_FAULT]
         if not results:
-            reasons = [f"With {name}: {fault}" for name, fault in faults.items() if fault][:3]
+            shown = list(faults.items())[:3] or list(others.items())[:1]
+            reasons = [f"With {name}: {fault}" for name, fault in shown]
             return "\n  ".join([f"{self} None of them is enough by itself.", *reasons])
         lines = [one_line(f"With {name}: {result}.") for name, result in results.items()]
-        lines += [f"{name} is not offered: {fault}" for name, fault in faults.items() if fault]
+        lines += [f"{name} is not offered: {fault}" for name, fault in faults.items()]
         offered = listed([*results, *list(self.answers)[_MOST_ANSWERS:]])
         return "\n  ".join([self.text.replace(CHOICES, offered), *lines])
 

@@ -31,6 +31,7 @@ CLOSING = "with a closing entry"
 FIRST_TO_DATE = "with the sum of unknown earlier months"
 # These may be data that is lacking. Totals, holidays and the like are not.
 _SUSPECT = (BLANK_AMOUNT, UNNAMED_TOTALS, COARSE_AMOUNT, ABOVE, EXPIRED, NAME_ALONE, FIRST_TO_DATE)
+BOTH_POSITIVE = "it adds costs to income, both positive. Set where or split_by"
 
 
 class Note(NamedTuple):
@@ -110,6 +111,10 @@ class Findings:
         is_settled = not self.beyond_totals and all(note.harmless for note in self.notes())
         return self.proof if is_settled else None
 
+    def withhold_proof(self, reason: str) -> None:
+        """Records why the file's totals cannot tie it, unless there is a reason already."""
+        self.beyond_totals = self.beyond_totals or reason
+
     def skip(self, reason: str, rows: list[int], amounts: Iterable[float] = ()) -> None:
         """Records that these rows, worth these amounts, were left out for this reason."""
         if rows:
@@ -123,7 +128,7 @@ class Findings:
     def include(self, of_sheet: "Findings", sheet: str) -> None:
         """Adds the findings of another sheet of the same file."""
         self.cautions += [f"in the sheet '{sheet}', {caution}" for caution in of_sheet.cautions]
-        self.beyond_totals = self.beyond_totals or of_sheet.beyond_totals
+        self.withhold_proof(of_sheet.beyond_totals)
         self.facts = of_sheet.facts | self.facts
         self.pins = of_sheet.pins | self.pins
         self.reading = of_sheet.reading | self.reading

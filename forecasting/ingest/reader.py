@@ -208,7 +208,7 @@ def _records(
     extras = evidence_columns(table, roles, options) if is_flow else series_keys(table, roles)
     record_choices(sheets.facts, table, roles, extras.get("balance"), options)
     if options.kind in ("flow", "plan"):
-        question_titles(table, options)
+        question_titles(table, roles, options)
     if is_flow:
         question_labels(table, roles)
         if options.cumulative is None and not options.spread:

@@ -1,6 +1,7 @@
 """The words that files use for months, columns and totals, as `cells.plain` spells them."""
 
 import re
+from collections.abc import Iterable
 
 from forecasting.ingest.cells import plain
 
@@ -285,6 +286,15 @@ COST = _containing(
     """cost, costs, expense, expenses, expenditure, opex, overheads, kosten, aufwand, aufwendungen,
     ausgaben, charges, gastos, costi"""
 )
+
+
+def name_income_and_costs(names: Iterable[str]) -> bool:
+    """Returns whether one of the names is that of a cost, and another that of income."""
+    words = set(map(plain, names))
+    costs = set(filter(COST.search, words))
+    return bool(costs) and any(map(INCOME.search, words - costs))
+
+
 STATISTIC = _containing(
     """average, avg, mean, median, highest, lowest, max, min, maximum, minimum, count, change,
     difference, annual, durchschnitt, mittelwert, moyenne, promedio, m13"""

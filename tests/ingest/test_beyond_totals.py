@@ -174,3 +174,57 @@ def test_the_totals_row_of_an_excel_table_is_known_by_its_formula(tmp_path):
             fees.write_formula(5, at, f"=-Fees[[#Totals],[{month}]]", None, -300)
     found = inspect_file(path, ReadOptions(kind="flow", split_by="Line"))
     assert found.findings.subtotals == {"Zote", "Hasara"} and found.proof
+
+
+@pytest.mark.parametrize(
+    ("header", "reason"),
+    [
+        (["31 Mar 2026", "30 Jun 2026", "30 Sep 2026"], "have gaps"),
+        (["Dec 2024", "Dec 2025", "Dec 2026"], "have gaps"),
+        (["2026-01-27", "2026-02-27", "2026-03-27"], "may be those of 2027"),
+    ],
+)
+def test_columns_that_may_be_other_periods_are_not_tied(header, reason, tmp_path):
+    assert reason in inspected(tmp_path, sheet(header)).tied_to
+    assert inspected(tmp_path, sheet(["01/01/26", "01/02/26", "01/03/26"]), date_order="dmy").proof
+
+
+def test_a_dated_column_of_totals_is_not_tied(tmp_path):
+    lines = {name: [*values, sum(values)] for name, values in LINES.items()}
+    text = sheet([*(f"{month}-01" for month in MONTHS), "2026-12-31"], lines)
+    assert "last period is the sum" in inspected(tmp_path, text).tied_to
+    assert inspected(tmp_path, text, area="A:M").proof
+
+
+def test_a_unit_may_stand_under_the_header_or_in_a_note(tmp_path):
+    for text in (DATED.replace("\n", "\n,£000,£000,£000\n", 1), f"{DATED}\nAll in thousands\n"):
+        assert "not in whole units" in inspected(tmp_path, text).tied_to
+
+
+def test_a_total_of_income_and_positive_costs_ties_nothing(tmp_path):
+    text = sheet(MONTHS[:3], {"Revenue": LINES["Wages"], "Expenses": LINES["Gasoil"]})
+    assert "adds costs to income" in inspected(tmp_path, text).tied_to
+    assert inspected(tmp_path, text, split_by="Line").proof
+    rows = zip((5, 9, 14, 20), ("Port costs", "Fuel", "Dues", "Sales"), strict=True)
+    text = "".join(f"2026-01-{day:02},{name},{day}.5\n" for day, name in rows)
+    text = f"Date,Account,Amount\n{text}Total,,50\n"
+    assert "adds costs to income" in inspected(tmp_path, text).tied_to
+    assert inspected(tmp_path, text, split_by="Account").proof
+
+
+@pytest.mark.parametrize(
+    ("header", "settled"),
+    [("Amount,Actual", {"value_column": "Amount"}), ("Balance,Ref", {"cumulative": False})],
+)
+def test_a_column_that_may_be_the_wrong_one_is_not_tied(header, settled, tmp_path):
+    text = f"Month,{header}\n2026-01,110.5,9\n2026-02,120.5,4\n2026-03,90,7\nTotal,321,\n"
+    chosen = {"value_column": "Balance"} if "Balance" in header else {}
+    assert not inspected(tmp_path, text, **chosen).proof
+    assert inspected(tmp_path, text, **chosen, **settled).proof
+
+
+def test_points_between_thousands_are_asked_about_and_then_add_up(tmp_path):
+    text = "Line;Jan 2026;Feb 2026\nCrew;1.011;1.007\nOil;505;422\nTotal;1.516;1.429\n"
+    with pytest.raises(InputError, match="Set decimal_mark"):
+        amounts(tmp_path, text)
+    assert inspected(tmp_path, text, decimal_mark=",").proof.endswith("2,945.00")

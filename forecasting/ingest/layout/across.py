@@ -29,6 +29,7 @@ from forecasting.ingest.values.numbers import is_missing, looks_numeric
 from forecasting.ingest.values.patterns import fits
 
 _MEASURE = "measure"
+_END_ROWS = 60
 # A step to the next column is deeper than any indent within a cell.
 _COLUMN_INDENT = 1000
 
@@ -89,8 +90,19 @@ def table_across(
     if any(line.path for line in lines):
         columns.append(section_column("section", columns, long.sections))
     sums = {} if measure else _sum_columns(rows[header_place][1], periods)
-    report = Report(lines, by_line, name_column, tree, outline, sums, above[-1][0], to_date)
-    report.doubts.extend(body.doubts(options))
+    ends = rows[:_END_ROWS] + rows[_END_ROWS:][-_END_ROWS:]
+    report = Report(
+        lines,
+        by_line,
+        name_column,
+        tree,
+        outline,
+        sums,
+        above[-1][0],
+        to_date,
+        ends,
+        body.doubts(options),
+    )
     first = lines[0].number
     return Table(columns, dated, iter([long]), first, Shape.ACROSS, findings, fixed, above, report)
 

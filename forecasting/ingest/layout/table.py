@@ -49,7 +49,9 @@ class Report:
     header_row: int
     year_to_date_row: int | None
     """The header row that calls every period a sum for the year so far, if there is one."""
-    doubts: list[Doubt] = field(default_factory=list)
+    ends: list[Row]
+    """The sheet's first and last rows, among which its titles and notes stand."""
+    doubts: list[Doubt]
     """Why some lines may belong to another table. These warn, and never refuse."""
 
 

@@ -1,45 +1,77 @@
 """Finds what a sheet's titles and header say against a reading, which no total could show."""
 
 import re
+from datetime import date
 
+import numpy as np
+
+from forecasting.ingest import vocabulary
 from forecasting.ingest.cells import plain, shown
 from forecasting.ingest.layout.periods import years_in
-from forecasting.ingest.layout.table import Table
+from forecasting.ingest.layout.roles import Roles
+from forecasting.ingest.layout.table import Report, Table
 from forecasting.ingest.options import ReadOptions
-from forecasting.ingest.values.dates import parse_date
+from forecasting.ingest.totals.figures import is_sum_of_rest
+from forecasting.ingest.values.dates import ORDERS, parse_date
 
+_MID_MONTH, _NEAR_YEARS = 15, 3
 _SIGNS = "[$€£¥₹]|usd|eur|gbp|rs"
 _SCALED = re.compile(
-    rf"(?i)\b(?:thousands|millions|billions|lakhs|crores|tausend|milliers|t(?:eur|usd)|[km](?:eur|usd))\b"
+    r"(?i)\b(?:thousands|millions|billions|lakhs|crores|tausend|milliers|[tkm](?:eur|usd))\b"
     rf"|\bin (?:(?:{_SIGNS}) ?)?(?:thousand|million|billion|mio|mn|mm)\b"
     rf"|(?:(?<!\d)['’]|\(|\bin |(?:{_SIGNS}) ?)000\b|(?<![\d,.])(?<!\d )000['’]?s\b"
     rf"|(?:{_SIGNS}) ?(?:k|m|mm|mn|bn)\b|(?<![\w.] )(?<![\w.])[km][$€£]"
 )
 
 
-def question_titles(table: Table, options: ReadOptions) -> None:
-    """Records any doubt about the unit of a flow's or a plan's figures, or about their months."""
+def question_titles(table: Table, roles: Roles, options: ReadOptions) -> None:
+    """Records any doubt about the unit, the version or the months of a table's figures."""
     findings = table.findings
-    for number, row in table.above:
-        for cell in filter(_SCALED.search, row):
-            findings.facts["unit"] = f"row {number} says '{cell[:60]}'; figures are read as written"
-            findings.beyond_totals = f"row {number} says that its figures are not in whole units"
-    if not table.report or options.spread:
-        return
-    periods = table.report.rows[0].periods
-    if not _are_in_order(periods):
+    for number, row in table.report.ends if table.report else table.above:
+        if said := next((cell for cell in row if shown(cell) == cell and _SCALED.search(cell)), ""):
+            findings.facts["unit"] = f"row {number} says '{said[:60]}'; figures are read as written"
+            findings.withhold_proof(f"row {number} says that its figures are not in whole units")
+            break
+    if table.report and not options.spread:
+        _question_months(table, table.report, options)
+    elif not options.value_column and "value_column" in roles.values:
+        for column in roles.spare:
+            if column.is_numeric and column.is_called(vocabulary.SCENARIO):
+                findings.withhold_proof(f"'{column.name}' may be meant instead. Set value_column")
+
+
+def _question_months(table: Table, report: Report, options: ReadOptions) -> None:
+    """Records any sign that a report's columns are not the months that they are read as."""
+    findings, where = table.findings, f"the months in row {report.header_row}"
+    if not (days := _days_in_order(report.rows[0].periods)):
         findings.cautions.append(
-            f"the months in row {table.report.header_row} are not in order, so a year may be "
-            "mistyped. Correct the header, or put its columns in order."
+            f"{where} are not in order, so a year may be mistyped. Correct the header, or put its "
+            "columns in order."
         )
-    named = years_in(sheet := findings.facts.get("sheet", ""))
-    has_years = any(parse_date(cell) for cell in table.above[-1][1])
-    read = {year for period in periods for year in years_in(shown(period)[:4])}
-    if not (options.year or has_years) and len(named) == len(read) == 1 and named != read:
+        return
+    named, read = (
+        years_in(sheet := findings.facts.get("sheet", "")),
+        {str(day.year) for day in days},
+    )
+    has_years = options.year or any(map(parse_date, table.above[-1][1]))
+    if not has_years and len(named) == len(read) == 1 and named != read:
         findings.cautions.append(
             f"its months are read as those of {read.pop()}, but the sheet is called '{sheet}'. "
             "Set year to the right one."
         )
+    values = [line.values for line in report.rows if line.periods == report.rows[0].periods]
+    if len(days) > 2 and is_sum_of_rest(np.transpose(values), -1):
+        findings.withhold_proof(
+            "its last period is the sum of the others. Set area to leave it out"
+        )
+    if np.abs(np.diff([12 * day.year + day.month for day in days])).max(initial=0) > 1 and not (
+        options.missing_months
+    ):
+        findings.withhold_proof(f"{where} have gaps. Set spread or missing_months")
+    # Excel takes Jan-27 for the 27th of January in the year in which it is typed.
+    gap = abs(days[0].day - days[0].year % 100)
+    if len({day.day for day in days}) == 1 and days[0].day > _MID_MONTH and 0 < gap <= _NEAR_YEARS:
+        findings.withhold_proof(f"{where} may be those of 20{days[0].day}, taken for days")
 
 
 def is_titled(table: Table, words: re.Pattern[str]) -> bool:
@@ -52,9 +84,11 @@ def is_titled(table: Table, words: re.Pattern[str]) -> bool:
     return any(words.search(plain(title)) for title in titles)
 
 
-def _are_in_order(periods: tuple[str, ...]) -> bool:
-    """Returns whether the periods only rise or only fall, in some order of day and month."""
+def _days_in_order(periods: tuple[str, ...]) -> list[date]:
+    """Returns the periods' days in a reading by which they only rise or only fall, or else []."""
     spellings = [spelling.readings for spelling in map(parse_date, periods) if spelling]
-    orders = set.intersection(*map(set, spellings)) if spellings else set()
-    readings = ([spelling[order] for spelling in spellings] for order in orders)
-    return not orders or any(sorted(days) in (days, days[::-1]) for days in readings)
+    readings = [[days[order] for days in spellings if order in days] for order in ORDERS]
+    whole = [days for days in readings if len(days) == max(map(len, readings))]
+    # Of 01/02 and 01/03, the first days of two months are likelier than two days of January.
+    ordered = [days for days in whole if sorted(days) in (days, days[::-1])]
+    return min(ordered, key=lambda days: len({day.day for day in days}), default=[])

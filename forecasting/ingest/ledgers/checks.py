@@ -9,6 +9,7 @@ import pyarrow as pa
 from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
 from forecasting.ingest.cells import SECTION, distinct, listed
+from forecasting.ingest.findings import BOTH_POSITIVE
 from forecasting.ingest.layout.columns import Column, amount_sizes, unique_name
 from forecasting.ingest.layout.roles import Roles
 from forecasting.ingest.layout.table import Table
@@ -134,6 +135,10 @@ class LedgerChecks:
             self.table.findings.cautions += cautions_about_parties(
                 self.roles.spare, self.table.columns
             )
+            if not (self.roles.where or self.roles.splits) and any(
+                vocabulary.name_income_and_costs(column.sample) for column in self.roles.spare
+            ):
+                self.table.findings.withhold_proof(BOTH_POSITIVE)
         if self.options.check_totals and not is_confirmed:
             self._refuse_a_total_on_top()
             if self.options.fee_column is None and "fee_column" not in self.roles.details:

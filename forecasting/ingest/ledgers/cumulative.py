@@ -14,6 +14,7 @@ from forecasting.ingest import vocabulary
 from forecasting.ingest.answers import QuestionError
 from forecasting.ingest.cells import listed
 from forecasting.ingest.findings import FIRST_TO_DATE, Findings
+from forecasting.ingest.layout.labels import is_by_month
 from forecasting.ingest.layout.roles import Roles
 from forecasting.ingest.layout.table import Table
 from forecasting.ingest.layout.titles import is_titled
@@ -30,6 +31,7 @@ _MONTHS_PER_DIP = 6
 _SAMPLED_SERIES = 100
 _MOST = 0.8
 _FEWEST_SERIES = 3
+_UNSETTLED = "its figures may be sums for the year so far. Set cumulative to true or false"
 _RISING = "its lines rise each month as sums for the year so far do."
 _REMEDY = (
     "If so, set cumulative = true (--set cumulative=true), and each month is the step from the "
@@ -65,6 +67,8 @@ def question_year_to_date(table: Table, roles: Roles) -> None:
         for column in roles.values.values():
             if column.is_called(vocabulary.CUMULATIVE):
                 raise _question(f"'{column.name}' seems to be sums for the year so far.")
+            if column.is_called(vocabulary.BALANCE) and is_by_month(table, roles):
+                table.findings.withhold_proof(_UNSETTLED)
         return
     if row := table.report.year_to_date_row:
         raise _question(f"row {row} says that its figures are sums for the year so far.")
@@ -161,9 +165,7 @@ def _question_rises(records: pa.RecordBatch, table: Table, options: ReadOptions)
     if len(series) >= _FEWEST_SERIES and rising >= _MOST * len(series):
         table.findings.cautions.append(f"{_RISING} {_REMEDY}")
     elif is_trial_balance or 2 * rising >= len(series) > 0:
-        table.findings.beyond_totals = (
-            "its figures may be sums for the year so far. Set cumulative to true or false"
-        )
+        table.findings.withhold_proof(_UNSETTLED)
 
 
 def questioning_rises(

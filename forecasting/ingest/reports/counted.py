@@ -11,7 +11,7 @@ import pyarrow as pa
 from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
 from forecasting.ingest.cells import SECTION, listed, plain
-from forecasting.ingest.findings import SUBTOTALS
+from forecasting.ingest.findings import BOTH_POSITIVE, SUBTOTALS
 from forecasting.ingest.layout.columns import unique_name
 from forecasting.ingest.layout.roles import Roles
 from forecasting.ingest.layout.table import Report, Table
@@ -181,16 +181,11 @@ class _Choice:
             return is_foot or _is_summed(tree, rows)
         if any(tree.rows[line].values.sum() < 0 for line in lines) or _is_summed(tree, rows):
             return True  # Costs are negative, so the sum is the result.
-        names = [plain(tree.rows[line].name) for line in lines]
         chosen = set(lines)
         chosen -= {line for row in rows if row in tree.terms for line in tree.lines_of(row)}
         sections = {line.path[:1] for line in self.report.rows if line.number in chosen}
-        costs = list(map(vocabulary.COST.search, names))
-        earns = any(
-            vocabulary.INCOME.search(name) and not cost
-            for name, cost in zip(names, costs, strict=True)
-        )
-        return len(sections) <= 1 and not (earns and any(costs))
+        names = (tree.rows[line].name for line in lines)
+        return len(sections) <= 1 and not vocabulary.name_income_and_costs(names)
 
     @cached_property
     def _doubts(self) -> list[Doubt]:
@@ -300,6 +295,8 @@ class _Choice:
                 continue  # A subtotal that is kept as a series is never added to the others.
             lines = {line for row in rows for line in tree.lines_of(row)}
             is_added = sum(tree.rows[row].values.any() for row in rows) > 1
+            if is_added and self._adds_costs_to_income(lines):
+                findings.withhold_proof(BOTH_POSITIVE)
             fitting = [
                 total
                 for total in largest_first
@@ -318,6 +315,14 @@ class _Choice:
             )
         if not self._are_repeats(totals):
             findings.proof = _proof(tree, sorted(totals), bool(self.options.cumulative))
+
+    def _adds_costs_to_income(self, lines: set[int]) -> bool:
+        """Returns whether lines of one sign are called income and costs, as in a pivot table."""
+        chosen = [line for line in self.report.rows if line.number in lines]
+        # A line's section says more than its name: costs may well include sales staff.
+        names = (line.path[0] if line.path else line.text for line in chosen)
+        is_signed = min(line.values.sum() for line in chosen) < 0
+        return not is_signed and vocabulary.name_income_and_costs(names)
 
     def _is_cut_short(self, lines: set[int], total: int) -> bool:
         """Returns whether only headings chose these lines out of a total's, and not all count."""

@@ -1,15 +1,17 @@
 """Works out the totals and sections of a report's lines, and gives each line a distinct name."""
 
+import re
 from collections import defaultdict
+from itertools import chain
 
 import numpy as np
 import pyarrow as pa
 
 from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
-from forecasting.ingest.cells import Cells, plain, same_name
+from forecasting.ingest.cells import TYPED, Cells, plain, same_name
 from forecasting.ingest.formats.sheet_xml import Formula, Place
-from forecasting.ingest.options import ReadOptions
+from forecasting.ingest.options import DecimalMark, ReadOptions
 from forecasting.ingest.reports.sections import Outline, SheetLine, find_outline, named_totals
 from forecasting.ingest.totals.declared import Role, declared_roles
 from forecasting.ingest.totals.doubts import add_doubts
@@ -17,6 +19,8 @@ from forecasting.ingest.totals.formulas import Terms, stated_terms
 from forecasting.ingest.totals.search import find_tree
 from forecasting.ingest.totals.tree import Tree
 from forecasting.ingest.values.numbers import looks_numeric, rough_values
+
+_GROUPED = re.compile(r"\D*[1-9]\d{0,2}(?:\.\d{3})+\D*")
 
 
 def describe_lines(
@@ -39,7 +43,7 @@ def describe_lines(
         row.is_percentage = any(cell.endswith("%") for _, cell in row.cells)
         if row.role == Role.HEADING and row.cells:  # Its figures are those of its section.
             row.role = Role.TOTAL
-    _read_values(lines)
+    _read_values(lines, options.decimal_mark)
     tree = Tree() if options.kind == "index" else _tree_of(rows, formulas)
     outline = find_outline(rows, tree)
     if naming is not None:
@@ -107,9 +111,18 @@ def _naming_label(lines: list[SheetLine]) -> int | None:
     return max(ranks)[2] if ranks else None
 
 
-def _read_values(lines: list[SheetLine]) -> None:
+def _read_values(lines: list[SheetLine], mark: DecimalMark | None) -> None:
     """Sets each line's `values` from its cells."""
-    values = rough_values(pa.array([cell for line in lines for _, cell in line.cells], pa.string()))
+    cells = [cell for line in lines for _, cell in line.cells]
+    dotted = (cell for cell in cells if "." in cell and not cell.startswith(TYPED))
+    # The mark of 1.250 is asked for later. Until then it must not upset the totals.
+    if (
+        not mark
+        and (first := next(dotted, ""))
+        and all(map(_GROUPED.fullmatch, chain([first], dotted)))
+    ):
+        mark = ","
+    values = rough_values(pa.array(cells, pa.string()), mark)
     ends = np.cumsum([len(line.cells) for line in lines])
     for line, line_values in zip(lines, np.split(values, ends[:-1]), strict=True):
         line.values = line_values

@@ -7,6 +7,7 @@ import numpy as np
 
 from forecasting.ingest import vocabulary
 from forecasting.ingest.cells import plain
+from forecasting.ingest.values.running import CENT
 
 _MOST_SIGNED_TERMS = 8
 # Among round, flat amounts, some mix of more signs than this would fit by chance.
@@ -57,6 +58,11 @@ def agree(
     size = np.abs(row).max()
     slack = np.minimum(unit * (counts + 1) / 2, size * share) + 1e-9 * size + 1e-9
     return np.abs(sums - row).max(axis=-1) <= slack
+
+
+def is_sum_of_rest(rows: np.ndarray, place: int) -> bool:
+    """Returns whether one row of figures is the sum of all the others in every column."""
+    return bool(rows[place].any() and (np.abs(rows.sum(axis=0) - 2 * rows[place]) < CENT).all())
 
 
 def run_of_terms(

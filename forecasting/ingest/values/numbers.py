@@ -223,8 +223,8 @@ class Numbers:
         return pc.if_else(self.fits[mark], text, None)
 
 
-def rough_values(cells: pa.Array) -> np.ndarray:
-    """Returns the cells as floats by their commoner decimal mark, with 0 for no number.
+def rough_values(cells: pa.Array, mark: DecimalMark | None = None) -> np.ndarray:
+    """Returns the cells as floats by `mark`, or their commoner one, with 0 for no number.
 
     This is near enough to compare cells before the mark is settled.
     """
@@ -233,7 +233,7 @@ def rough_values(cells: pa.Array) -> np.ndarray:
     if len(cells) <= _FEW_CELLS and all(map(_PLAIN.fullmatch, texts := cells.to_pylist())):
         return np.array([float(shown(text) or 0) for text in texts])
     numbers = Numbers.of(cells)
-    text = numbers.canonical("," if numbers.fits[","].sum() > numbers.fits["."].sum() else ".")
+    text = numbers.canonical(mark or max(_MARKS, key=lambda each: numbers.fits[each].sum()))
     values = text.cast(pa.float64()).to_numpy(zero_copy_only=False)
     return np.where(np.abs(values) < _LARGEST_ROUGH, values, 0)
 
