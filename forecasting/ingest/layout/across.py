@@ -23,7 +23,7 @@ from forecasting.ingest.layout.table import NoTableError, Report, Row, Shape, Ta
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.reports.lines import describe_lines
 from forecasting.ingest.reports.sections import SheetLine
-from forecasting.ingest.totals.figures import sounds_like_total
+from forecasting.ingest.totals.names import sounds_like_total
 from forecasting.ingest.values.dates import is_coarse, month_of, parse_date, year_of
 from forecasting.ingest.values.numbers import is_missing, looks_numeric
 from forecasting.ingest.values.patterns import fits

@@ -12,6 +12,7 @@ import pyarrow.compute as pc
 from forecasting.ingest import vocabulary
 from forecasting.ingest.cells import Cells, distinct, mask, plain
 from forecasting.ingest.layout.sections import are_dated
+from forecasting.ingest.totals.names import is_plainly_total
 from forecasting.ingest.values.numbers import is_missing, rough_values
 from forecasting.ingest.values.running import CENT, cumulates
 
@@ -82,7 +83,9 @@ class _Entries:
         A total takes none, so that it is checked as a total.
         """
         lines = self.under_a_date & self.figures.any(axis=1) & (self.filled.sum(axis=1) > 1)
-        lines &= ~np.any([_where(column, _names_a_total) for column in self.cells.columns], axis=0)
+        lines &= ~np.any(
+            [_where(column, is_plainly_total) for column in self.cells.columns], axis=0
+        )
         return lines & ~self._sums_among(lines)
 
     def _sums_among(self, lines: np.ndarray) -> np.ndarray:
@@ -201,16 +204,6 @@ def _are_no_amounts(figures: np.ndarray) -> bool:
 
 def _has_letters(cell: str) -> bool:
     return any(map(str.isalpha, cell))
-
-
-def _names_a_total(cell: str) -> bool:
-    name = plain(cell)
-    kinds = (vocabulary.OPENING, vocabulary.CLOSING, vocabulary.BARE_BALANCE)
-    return (
-        name in vocabulary.BARE_TOTAL
-        or name.startswith("total for ")
-        or any(words.match(name) for words in kinds)
-    )
 
 
 def _where(column: pa.Array, test: Callable[[str], bool]) -> np.ndarray:

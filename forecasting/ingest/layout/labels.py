@@ -4,7 +4,6 @@ from collections.abc import Iterable, Iterator
 from datetime import timedelta
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -16,9 +15,9 @@ from forecasting.ingest.layout.columns import Column, unique_name
 from forecasting.ingest.layout.roles import Roles
 from forecasting.ingest.layout.table import Table
 from forecasting.ingest.ledgers.roles import marks_in
-from forecasting.ingest.totals.figures import sounds_like_total
+from forecasting.ingest.totals.figures import sums_of_the_rest
+from forecasting.ingest.totals.names import sounds_like_total
 from forecasting.ingest.values.numbers import currency_code
-from forecasting.ingest.values.running import CENT
 from forecasting.ingest.values.selection import selected
 from forecasting.names import BLANK
 
@@ -191,15 +190,14 @@ def _refuse_a_line_of_totals(
     """Raises `InputError` if, under some label, one line is the sum of the rest in every month."""
     if not (amount := roles.values.get("value_column")):
         return
-    values = pd.Series(amount.figures[chosen])
     months = distinct(roles.date.cells)[1][chosen]
     for column in labels[:_COMPARED_LABELS]:
         names, index = distinct(column.cells.filter(chosen))
-        sums = values.groupby([index, months]).sum().unstack(fill_value=0)
-        if len(names) < 3 or sums.shape[1] < 2:
+        if len(names) < 3 or len(booked := np.unique(months)) < 2:
             continue
-        is_sum_of_rest = ((2 * sums - sums.sum()).abs() < CENT).all(axis=1) & sums.all(axis=1)
-        for line in sums.index[is_sum_of_rest]:
+        sums = np.zeros((len(names), len(booked)))
+        np.add.at(sums, (index, np.searchsorted(booked, months)), amount.figures[chosen])
+        for line in np.flatnonzero(sums_of_the_rest(sums) & sums.all(axis=1)):
             # Under each month's lines, a total that is named as one is left out later.
             if (
                 not sounds_like_total(names[line])

@@ -11,7 +11,7 @@ from forecasting.ingest.layout.periods import years_in
 from forecasting.ingest.layout.roles import Roles
 from forecasting.ingest.layout.table import Report, Table
 from forecasting.ingest.options import ReadOptions
-from forecasting.ingest.totals.figures import is_sum_of_rest
+from forecasting.ingest.totals.figures import sums_of_the_rest
 from forecasting.ingest.values.dates import ORDERS, parse_date
 
 _MID_MONTH, _NEAR_YEARS = 15, 3
@@ -60,7 +60,7 @@ def _question_months(table: Table, report: Report, options: ReadOptions) -> None
             "Set year to the right one."
         )
     values = [line.values for line in report.rows if line.periods == report.rows[0].periods]
-    if len(days) > 2 and is_sum_of_rest(np.transpose(values), -1):
+    if len(days) > 2 and sums_of_the_rest(np.transpose(values))[-1]:
         findings.withhold_proof(
             "its last period is the sum of the others. Set area to leave it out"
         )

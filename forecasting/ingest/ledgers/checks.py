@@ -23,9 +23,10 @@ from forecasting.ingest.ledgers.sides import (
 )
 from forecasting.ingest.ledgers.signs import SignEvidence
 from forecasting.ingest.ledgers.structure import mostly_cancel
-from forecasting.ingest.ledgers.totals import UNCHECKED, is_beyond_chance
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.parts import part_names
+from forecasting.ingest.totals.figures import equals_sum
+from forecasting.ingest.totals.ledger import UNCHECKED, is_beyond_chance
 from forecasting.ingest.values.running import CENT, cumulates
 
 
@@ -156,7 +157,7 @@ class LedgerChecks:
     def _refuse_a_total_on_top(self) -> None:
         """Raises `InputError` if the first payment is the sum of all the others."""
         row, amount = self._first
-        is_sum = abs(sum(self._by_day.values()) - 2 * amount) < CENT
+        is_sum = equals_sum(amount, np.array(sum(self._by_day.values()) - amount))
         if is_sum and self._count > 3 and is_beyond_chance(amount) and not self.roles.splits:
             raise InputError(
                 f"the {amount:,.2f} in row {row} is the sum of all the payments under it. If it "

@@ -25,13 +25,13 @@ from forecasting.ingest.ledgers.checks import LedgerChecks
 from forecasting.ingest.ledgers.closing import ClosingEntries
 from forecasting.ingest.ledgers.signs import CREDIT, DEBIT, UNKNOWN, UNMARKED, Signs, marks_of
 from forecasting.ingest.ledgers.structure import Structure
-from forecasting.ingest.ledgers.totals import Amounts, RunningTotals
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.parts import part_names, split_columns
 from forecasting.ingest.records import AMOUNT, FLOW_RECORDS
+from forecasting.ingest.totals.ledger import Amounts, RunningTotals
+from forecasting.ingest.totals.names import RowType
 from forecasting.ingest.totals.tree import span_of
 from forecasting.ingest.values.numbers import Numbers, currency_code
-from forecasting.ingest.values.rows import RowType
 from forecasting.ingest.values.scan import Scan
 from forecasting.ingest.values.time_zones import months_in_doubt
 from forecasting.series.calendar import Dates

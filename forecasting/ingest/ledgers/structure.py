@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from forecasting.ingest.findings import Findings
-from forecasting.ingest.ledgers.totals import Amounts
-from forecasting.ingest.values.rows import RowType
+from forecasting.ingest.totals.ledger import Amounts
+from forecasting.ingest.totals.names import RowType
 from forecasting.ingest.values.running import CENT, moves_by
 from forecasting.series.calendar import Dates
 

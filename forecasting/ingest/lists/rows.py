@@ -16,12 +16,12 @@ from forecasting.ingest.layout.table import rows_of
 from forecasting.ingest.lists.header import ListTable
 from forecasting.ingest.lists.values import is_date, is_empty, is_figure
 from forecasting.ingest.totals.declared import Role
+from forecasting.ingest.totals.figures import equals_sum, rounding_unit, runs_above
 from forecasting.ingest.totals.formulas import rows_of_sums
 from forecasting.ingest.values.numbers import Numbers, looks_numeric
 
 _OPENS_A_NOTE = re.compile(r"(?i)(?:notes?|sources?|remarks?|n\.?b\.?) ?\d*(?::|$)")
 _IS_A_NOTE = re.compile(r"\W+$|[*†¹²³]|# |\(?\d\) |.*:(?: |$)|(?:\S+ +){3}.*\.$")
-_ROUNDING = 0.005
 
 
 @dataclass(frozen=True)
@@ -61,6 +61,7 @@ class _ItemFinder:
         self._declared = declared
         self._sums = set(rows_of_sums(table.source.formulas(range(len(table.columns)))))
         self._rows = _filled_rows(table)
+        self._is_item, self._totals = np.zeros(len(table.body), dtype=bool), list[int]()
         # The rows with several cells, which show what an item looks like.
         self._full_rows = [
             row for row in self._rows if len(row.cells) > 1 and not _OPENS_A_NOTE.match(row.first)
@@ -69,25 +70,26 @@ class _ItemFinder:
 
     def items(self) -> list[int]:
         """Returns the items' positions, and records the other rows as left out or as bad."""
-        items: list[_Row] = []
-        since_total, are_notes = 0, False
+        are_notes = False
         for row in self._rows:
             if (role := self._declared.get(row.number)) == Role.LINE:
-                items.append(row)
+                self._is_item[row.position] = True
             elif role:
                 self._findings.skip(reasons.DECLARED, [row.number])
             elif self._is_note(row, are_notes):
                 self._findings.skip(reasons.NOTES, [row.number])
                 are_notes = self._is_underneath(row)
-            elif self._finds_totals and self._is_total(row, [items, items[since_total:]]):
+            elif self._finds_totals and self._is_total(row):
                 self._findings.skip(reasons.TOTALS, [row.number])
-                since_total, are_notes = len(items), self._is_underneath(row)
+                self._totals.append(row.position)
+                are_notes = self._is_underneath(row)
             elif self._full_rows and self._stands_apart(row):
                 self._findings.skip(reasons.NAME_ALONE, [row.number])
             elif fault := _broken_row(self._table, row):
                 self._findings.bad_cells.extend([fault])
             else:
-                items.append(row)
+                self._is_item[row.position] = True
+        items = [row for row in self._rows if self._is_item[row.position]]
         for row in [row for row in items if self._is_odd(row) and row.number not in self._declared][
             :3
         ]:
@@ -113,8 +115,8 @@ class _ItemFinder:
         )
         return is_after_the_items and self._is_wordy(row.first)
 
-    def _is_total(self, row: _Row, groups: list[list[_Row]]) -> bool:
-        """Returns whether a row is a total of one of `groups`, which are runs of the items above.
+    def _is_total(self, row: _Row) -> bool:
+        """Returns whether a row is a total of the items above.
 
         Total is also an oil company, so the numbers must bear it out, or there is a caution.
         """
@@ -131,7 +133,7 @@ class _ItemFinder:
         is_like_an_item = is_dated or not all(re.search(r"\d", cell) for cell in other_words)
         is_bare = is_labelled and bool(vocabulary.BARE_FOOT.search(plain(name or labels[0])))
         agrees = [
-            self._agrees(place, row, groups, is_loose=is_bare and not is_like_an_item)
+            self._agrees(place, row, is_loose=is_bare and not is_like_an_item)
             for place, cell in row.cells.items()
             # Under an empty column, a total is 0.
             if cell not in words and place != self._key and re.search("[1-9]", cell)
@@ -154,26 +156,22 @@ class _ItemFinder:
             "false. If not, correct or delete it."
         )
 
-    def _agrees(self, place: int, row: _Row, groups: list[list[_Row]], is_loose: bool) -> bool:
-        """Returns whether the row's cell in a column is the sum of several rows of a group.
+    def _agrees(self, place: int, row: _Row, is_loose: bool) -> bool:
+        """Returns whether a cell is the sum of several items: all, or those since the last total.
 
         If `is_loose`, it may be rounded, and may also be the value of one row, a mean or a count.
         """
-        for values in self._values(place):
-            for group in filter(None, groups):
-                group_values = values[[item.position for item in group]]
-                total, count = np.nansum(group_values), int((np.abs(group_values) > 0).sum())
-                fits = [total] if count > 1 or is_loose else []
-                fits += [total / max(count, 1), len(group)] if is_loose else []
-                if np.isclose(fits, values[row.position], _ROUNDING if is_loose else 1e-6, 0).any():
-                    return True
+        is_item, numbers = self._is_item[: row.position], Numbers.of(self._table.body.column(place))
+        items, _ = runs_above(np.ones(row.position), is_item, self._totals[-1:])
+        for mark in (".", ","):  # The decimal mark is settled later.
+            values = numbers.canonical(mark).cast(pa.float64()).to_numpy(zero_copy_only=False)
+            sums, counts = runs_above(values, is_item, self._totals[-1:])
+            fits = np.array([sums, sums / counts.clip(1), items] if is_loose else [sums])
+            unit = rounding_unit(values[[row.position]]) * is_loose
+            is_enough = items > 0 if is_loose else counts > 1
+            if (equals_sum(values[row.position], fits, counts, unit) & is_enough).any():
+                return True
         return False
-
-    def _values(self, place: int) -> list[np.ndarray]:
-        """Returns a column's numbers as read with each decimal mark, which is settled later."""
-        numbers = Numbers.of(self._table.body.column(place))
-        texts = (numbers.canonical("."), numbers.canonical(","))
-        return [text.cast(pa.float64()).to_numpy(zero_copy_only=False) for text in texts]
 
     def _is_odd(self, row: _Row) -> bool:
         """Returns whether an item looks like a section's heading, or a row of another table."""

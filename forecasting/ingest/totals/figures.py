@@ -4,22 +4,19 @@ from functools import lru_cache
 from itertools import combinations, product
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from forecasting.ingest import vocabulary
-from forecasting.ingest.cells import plain
 from forecasting.ingest.values.running import CENT
 
+# How much of its size a total may lose to rounding, if it is named as one and if it is not.
+NAMED_SHARE, UNNAMED_SHARE = 0.02, 0.001
+_HALF_CENT = 0.0051
+# A spreadsheet saves ten digits of a number.
+PRECISION = 5.1e-10
 _MOST_SIGNED_TERMS = 8
 # Among round, flat amounts, some mix of more signs than this would fit by chance.
 _MOST_SIGNED_FLAT_TERMS = 4
 _SIGNS = [np.array(list(product((1, -1), repeat=n))) for n in range(_MOST_SIGNED_TERMS + 1)]
-
-
-@lru_cache(maxsize=4096)
-def sounds_like_total(name: str) -> bool:
-    """Returns whether a name has a word for a total or a result."""
-    kinds = (vocabulary.TOTAL, vocabulary.RESULT, vocabulary.JOINED_TOTAL)
-    return any(words.search(plain(name)) for words in kinds)
 
 
 def rounding_unit(values: np.ndarray) -> float:
@@ -49,7 +46,11 @@ def cannot_be_chance(row: np.ndarray) -> bool:
 
 
 def agree(
-    sums: np.ndarray, row: np.ndarray, counts: np.ndarray | int, unit: float, share: float = 0.02
+    sums: np.ndarray,
+    row: np.ndarray,
+    counts: np.ndarray | int,
+    unit: float,
+    share: float = NAMED_SHARE,
 ) -> np.ndarray:
     """Returns which of `sums`, of `counts` terms each, equal the row in every column.
 
@@ -60,9 +61,32 @@ def agree(
     return np.abs(sums - row).max(axis=-1) <= slack
 
 
-def is_sum_of_rest(rows: np.ndarray, place: int) -> bool:
-    """Returns whether one row of figures is the sum of all the others in every column."""
-    return bool(rows[place].any() and (np.abs(rows.sum(axis=0) - 2 * rows[place]) < CENT).all())
+def equals_sum(
+    figure: ArrayLike, sums: np.ndarray, counts: np.ndarray | int = 1, unit: float = 0
+) -> np.ndarray:
+    """Returns which of `sums`, of `counts` rows each, a total in a single column equals.
+
+    Ledgers, lists and prices all ask this. With a `unit`, the rows may have been rounded to it
+    after they were added. One column shows less than many do, so this is stricter than `agree`.
+    """
+    size = np.abs(figure)
+    rounding = _HALF_CENT + unit * np.sqrt(counts) * (np.asarray(counts) > 1)
+    slack = np.minimum(rounding, size * (NAMED_SHARE if unit else UNNAMED_SHARE))
+    return np.abs(sums - figure) <= slack + PRECISION * size
+
+
+def runs_above(
+    values: np.ndarray, is_line: np.ndarray, totals: list[int]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Returns the sums and counts of a column's lines, from the top and from each total on."""
+    terms = np.nan_to_num(values[: len(is_line)]) * is_line
+    sums, counts = (np.append(0, steps.cumsum()) for steps in (terms, terms != 0))
+    return sums[-1] - sums[[0, *totals]], counts[-1] - counts[[0, *totals]]
+
+
+def sums_of_the_rest(rows: np.ndarray) -> np.ndarray:
+    """Returns which rows of figures are the sum of all the others in every column."""
+    return (np.abs(rows.sum(axis=0) - 2 * rows) < CENT).all(axis=1) & rows.any(axis=1)
 
 
 def run_of_terms(
@@ -104,7 +128,9 @@ def scattered_terms(row: np.ndarray, candidates: np.ndarray, unit: float) -> dic
     lows, highs = (np.searchsorted(sums[order, column], wanted + gap * unit) for gap in (-3, 3))
     for first in np.flatnonzero(highs > lows).tolist():
         seconds = order[lows[first] : highs[first]]
-        for second in sorted(seconds[agree(sums[seconds] + sums[first], row, 4, unit, 0.001)]):
+        for second in sorted(
+            seconds[agree(sums[seconds] + sums[first], row, 4, unit, UNNAMED_SHARE)]
+        ):
             if halves[first].keys().isdisjoint(halves[second]):
                 return halves[first] | halves[second]
     return {}

@@ -8,14 +8,17 @@ from forecasting.ingest import vocabulary
 from forecasting.ingest.cells import plain
 from forecasting.ingest.totals.declared import Role
 from forecasting.ingest.totals.figures import (
+    NAMED_SHARE,
+    UNNAMED_SHARE,
     agree,
     cannot_be_chance,
     rounding_unit,
     run_of_terms,
     scattered_terms,
-    sounds_like_total,
+    sums_of_the_rest,
 )
 from forecasting.ingest.totals.formulas import Terms
+from forecasting.ingest.totals.names import sounds_like_total
 from forecasting.ingest.totals.running_lines import find_running_totals
 from forecasting.ingest.totals.tree import FigureRow, Tree
 
@@ -23,8 +26,6 @@ _MOST_TERMS = 2000
 _MOST_BY_CHANCE = 200
 _MOST_SCATTERED = 40
 _MOST_FLAT_SCATTERED = 8
-# How much of its size a total may lose to rounding, if it is named as one and if it is not.
-_NAMED_SHARE, _UNNAMED_SHARE = 0.02, 0.001
 
 
 def find_tree(rows: list[FigureRow]) -> Tree:
@@ -187,13 +188,13 @@ class _Search:
         A fixed fee that two other lines happen to make does not count.
         """
         row = self._rows[last]
-        is_sum = np.allclose(self._stack(others).sum(axis=0), row.values, rtol=0)
+        is_sum = sums_of_the_rest(self._stack([*others, last]))[-1]
         return is_sum and not row.role and (len(others) > 2 or len(set(row.values)) > 1)
 
     def _run(self, row: int, waiting: list[int], fewest: int, is_signed: bool) -> Terms:
         """Returns the nearest of the waiting rows that add up to a row, or {}."""
         nearest = waiting[: -_MOST_TERMS - 1 : -1]
-        share = _NAMED_SHARE if row in self._named else _UNNAMED_SHARE
+        share = NAMED_SHARE if row in self._named else UNNAMED_SHARE
         values = self._rows[row].values
         signs = run_of_terms(
             values, self._stack(nearest), self._tree.unit, share, fewest, is_signed

@@ -11,10 +11,10 @@ from forecasting.ingest.cells import listed
 from forecasting.ingest.findings import TOTALS
 from forecasting.ingest.layout.columns import Column, unique_name
 from forecasting.ingest.parts import part_names, shown_part
-from forecasting.ingest.totals.figures import rounding_unit
+from forecasting.ingest.totals.figures import equals_sum, rounding_unit, runs_above
+from forecasting.ingest.totals.names import RowType
 from forecasting.ingest.values.bad_dates import add_undated
 from forecasting.ingest.values.numbers import Numbers
-from forecasting.ingest.values.rows import RowType
 from forecasting.ingest.values.scan import Scan
 
 
@@ -61,20 +61,15 @@ def _without_totals(frame: pd.DataFrame, scan: Scan) -> pd.DataFrame:
     if not undated.any():
         return frame
     values = frame["value"].to_numpy()
-    sums, counts = np.where(undated, 0, values).cumsum(), (~undated).cumsum()
     totals: list[int] = []
-    slack = rounding_unit(values)
+    is_line, unit = ~undated, rounding_unit(values)
     for position in np.flatnonzero(undated).tolist():
-        since = sums[position] - np.append(0, sums[totals])
-        terms = counts[position] - np.append(0, counts[totals])
-        allowed = np.minimum(slack * np.sqrt(terms), 0.001 * np.abs(since))
-        if ((np.abs(since - values[position]) <= allowed) & (terms > 1)).any():
+        sums, counts = runs_above(values, is_line[:position], totals)
+        if (equals_sum(values[position], sums, counts, unit) & (counts > 1)).any():
             totals.append(position)
         else:
-            row = frame.iloc[position]
+            row, is_line[position] = frame.iloc[position], True
             add_undated(scan.findings.bad_cells, row["row"], scan.roles.date.name, row["written"])
-            sums[position:] += values[position]
-            counts[position:] += 1
     scan.findings.skip(TOTALS, frame["row"][undated].tolist())
     return frame[~undated].reset_index(drop=True)
 

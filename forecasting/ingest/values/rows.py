@@ -3,8 +3,6 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from enum import IntEnum
-from functools import lru_cache
 from itertools import compress
 
 import numpy as np
@@ -22,6 +20,7 @@ from forecasting.ingest.layout.down import is_header
 from forecasting.ingest.layout.roles import Roles
 from forecasting.ingest.layout.table import Table
 from forecasting.ingest.totals.declared import Role
+from forecasting.ingest.totals.names import RowType, type_by_name
 from forecasting.ingest.values.bad_dates import is_spoilt_date, is_spoilt_number, no_date
 from forecasting.ingest.values.dates import MISTYPED_DATE, is_coarse, parse_date, without_times
 from forecasting.ingest.values.numbers import Numbers, looks_numeric, rough_values
@@ -29,27 +28,6 @@ from forecasting.ingest.values.numbers import Numbers, looks_numeric, rough_valu
 # A value that holds the separator pushes the row's cells this far at most.
 _SHIFTED_CELLS = 2
 _NEARLY_ALL = 0.8
-
-
-class RowType(IntEnum):
-    """What a row of a table is. Where its cells suggest several types, the highest wins."""
-
-    DATA = 0
-    NOTE = 1
-    SUSPECT = 2
-    """A dated row named like a total. It is one only if its amount agrees: Total is also a firm."""
-    UNDATED = 3
-    """A row without a date: a total in any language if its amount agrees, and otherwise a fault."""
-    TOTAL = 4
-    """An undated row that is named as a total. It must agree with the payments above."""
-    SUBTOTAL = 5
-    """A dated row that is named as a subtotal. It may be the sum of rows from all over the file."""
-    RESULT = 6
-    """An undated row that is named as a result, such as net profit."""
-    OPENING = 7
-    CLOSING = 8
-    CARRIED = 9
-    """An entry that opens or closes the year, or a balance that there is no way to check."""
 
 
 @dataclass
@@ -160,7 +138,7 @@ class RowClassifier:
     def _says_what_it_is(self, row: list[str]) -> bool:
         """Returns whether an undated row is named as a total, a balance or a note."""
         date_cell = row[self.roles.date.index]
-        is_named = any(map(_type_by_name, row)) or is_coarse(date_cell)
+        is_named = any(map(type_by_name, row)) or is_coarse(date_cell)
         return is_named or ":" in date_cell or bool(vocabulary.STATISTIC.search(plain(date_cell)))
 
     def count_rows_above(self, table: Table) -> None:
@@ -180,9 +158,9 @@ class RowClassifier:
             follows_header |= is_header(row, [self.roles.date.index])
             if any(looks_numeric(row[column.index]) for column in self.roles.values.values()):
                 is_full = (
-                    self.is_ledger and sum(map(bool, row)) > 2 and not any(map(_type_by_name, row))
+                    self.is_ledger and sum(map(bool, row)) > 2 and not any(map(type_by_name, row))
                 )
-                is_dated = any(map(str.isdecimal, date_cell)) and not _type_by_name(date_cell)
+                is_dated = any(map(str.isdecimal, date_cell)) and not type_by_name(date_cell)
                 (worth,) = self._worth(Cells.from_rows(np.array([number]), [row]))
                 has_word_for_date = (
                     number > last_with_names
@@ -280,7 +258,7 @@ class RowClassifier:
         reason = reasons.NOTES
         if is_coarse(date_cell):
             reason = reasons.COARSE if self.kind == "index" else reasons.COARSE_AMOUNT
-        elif row_type := max(map(_type_by_name, names)):
+        elif row_type := max(map(type_by_name, names)):
             # A payment to a supplier called Total may have lost its date: look at the amount too.
             words = sum(bool(cell) and not looks_numeric(cell) for cell in row)
             if self.is_ledger and row_type != RowType.SUSPECT:
@@ -320,7 +298,7 @@ class RowClassifier:
                 hints = mask(pc.match_substring_regex(column, vocabulary.TOTAL_HINT))
                 hinted = np.flatnonzero(hints & dated)
                 texts, index = distinct(column.take(hinted))
-                text_types = np.array([_type_by_name(text, True) for text in texts], np.int8)
+                text_types = np.array([type_by_name(text, True) for text in texts], np.int8)
                 if is_first:
                     is_common = np.bincount(index) > max(1, _NEARLY_ALL * dated.sum())
                     self._common |= set(
@@ -343,23 +321,3 @@ def _has_anywhere(column: pa.Array, pattern: str) -> bool:
     """
     text = pc.binary_join(pa.ListArray.from_arrays([0, len(column)], column), "\n")
     return pc.match_substring_regex(text, pattern)[0].as_py()
-
-
-@lru_cache(maxsize=4096)
-def _type_by_name(cell: str, is_dated: bool = False) -> RowType:
-    """Returns the type of row that a cell's words suggest, or `DATA` if they suggest none."""
-    name = plain(cell)
-    for words, row_type in (
-        (vocabulary.CARRIED, RowType.CARRIED),
-        (vocabulary.OPENING, RowType.OPENING),
-        (vocabulary.CLOSING, RowType.CLOSING),
-        (vocabulary.JOINED_BALANCE, RowType.CARRIED),
-        (vocabulary.SUBTOTAL, RowType.SUBTOTAL if is_dated else RowType.TOTAL),
-    ):
-        if words.match(name):
-            return row_type
-    if not is_dated and vocabulary.BALANCE.search(name):
-        return RowType.CARRIED
-    if not is_dated and vocabulary.JUST_RESULT.match(name):
-        return RowType.RESULT
-    return RowType.SUSPECT if vocabulary.TOTAL.search(name) else RowType.DATA

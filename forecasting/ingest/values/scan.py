@@ -24,11 +24,12 @@ from forecasting.ingest.options import DecimalMark, ReadOptions
 from forecasting.ingest.reports.counted import settle_lines
 from forecasting.ingest.totals.declared import declared_roles
 from forecasting.ingest.totals.formulas import rows_of_sums
+from forecasting.ingest.totals.names import RowType
 from forecasting.ingest.values import stamps, time_zones
 from forecasting.ingest.values.bad_dates import OutOfOrder
 from forecasting.ingest.values.dates import read_dates
 from forecasting.ingest.values.numbers import MarkEvidence, Numbers
-from forecasting.ingest.values.rows import RowClassifier, RowType, header_as_written
+from forecasting.ingest.values.rows import RowClassifier, header_as_written
 from forecasting.ingest.values.selection import count_unchosen, selected, why_none_selected
 from forecasting.series.calendar import Dates
 

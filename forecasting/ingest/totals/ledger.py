@@ -9,9 +9,9 @@ import pyarrow as pa
 from forecasting.errors import InputError
 from forecasting.ingest import findings as reasons
 from forecasting.ingest.findings import Findings
-from forecasting.ingest.totals.figures import digits
+from forecasting.ingest.totals.figures import PRECISION, digits, equals_sum
+from forecasting.ingest.totals.names import RowType
 from forecasting.ingest.values.bad_dates import add_undated
-from forecasting.ingest.values.rows import RowType
 
 UNCHECKED = "If the file is right as it is read, set check_totals = false."
 # A total may be any of eight sums. Five are of payments: as written, net, credits, debits, and net
@@ -24,8 +24,6 @@ _SIGNS = np.array([0, 1, 1, -1, 1, 1, 1, -1])
 _SUMS_WITH = {_CREDITS: [0, 1, 2, 4, 5, 6], _DEBITS: [0, 1, 3, 4, 5, 7]}
 _KEPT_STARTS = 500
 _CHUNK = 4096
-# A spreadsheet saves ten digits of a number.
-_PRECISION = 5.1e-10
 
 
 def is_beyond_chance(amount: float) -> bool:
@@ -226,7 +224,7 @@ class RunningTotals:
     def _equals_a_signed_sum(self, net: float, starts: list[np.ndarray]) -> bool:
         """Returns whether `net` equals a sum since one of `starts`, in its sign as well as size."""
         sums = (self._sums - np.array(starts))[:, :_SUMS] * _SIGNS
-        return bool((np.abs(sums - net) <= 0.0051 + _PRECISION * abs(net)).any())
+        return bool(equals_sum(net, sums).any())
 
     def _follows_from_opening(self, balance: float) -> bool:
         """Returns whether a balance is the opening one plus the payments since, in either sign."""
@@ -234,7 +232,7 @@ class RunningTotals:
             return False
         opening, moved = self._opening[0], self._sums[_NET] - self._opening[1]
         gap = min(abs(abs(balance) - abs(moved + sign * opening)) for sign in (1, -1))
-        if follows := bool(gap <= 0.011 + _PRECISION * abs(balance)):
+        if follows := bool(gap <= 0.011 + PRECISION * abs(balance)):
             self._last_agreed = [(side, self._at_opening[_SUMS + side]) for side in _SUMS_WITH]
         return follows
 
@@ -248,11 +246,8 @@ class RunningTotals:
         """
         since = self._sums - np.array(starts)
         sums, counts = np.abs(since[:, :_SUMS]), since[:, _SUMS:]
-        slack = 0.0051 + _PRECISION * sums
-        if is_named:  # The rows may have been rounded after they were added.
-            slack = slack + (1 if self._whole_units else 0.01) * np.sqrt(counts) * (counts > 1)
-        enough = counts >= fewest_rows
-        fitting = [(np.abs(sums - size) <= slack) & enough for size in sizes or [0.0]]
+        unit, enough = is_named * (1 if self._whole_units else 0.01), counts >= fewest_rows
+        fitting = [equals_sum(size, sums, counts, unit) & enough for size in sizes or [0.0]]
         self._last_agreed = [
             (side, self._sums[_SUMS + side] - counts[agreed, side].max())
             for fits in fitting
@@ -318,7 +313,7 @@ class RunningTotals:
             amounts = steps[start:end, side]
             before = self._sums[side] + amounts.cumsum() - amounts
             for base in (self._after_totals[0], *self._after_totals[1:][-2:]):
-                equal = (np.abs(before - base[side] - amounts) < 0.005) & (amounts != 0)
+                equal = equals_sum(amounts, before - base[side]) & (amounts != 0)
                 for position in np.flatnonzero(equal & batch.may_be_unnamed_total[start:end]):
                     count = (self._sums - base)[_SUMS + side] + np.count_nonzero(amounts[:position])
                     is_last = batch.ends_file and start + position == len(steps) - 1
