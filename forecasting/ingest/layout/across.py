@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
-from itertools import accumulate
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -298,9 +298,10 @@ def _with_scenarios_filled(row: list[str], periods: Periods) -> list[str]:
     words = [row[column] for column in periods if row[column]]
     if not row[min(periods)] or not all(vocabulary.SCENARIO.match(plain(word)) for word in words):
         return row
-    filled = accumulate((row[column] for column in periods), lambda last, cell: cell or last)
-    by_column = dict(zip(periods, filled, strict=True))
-    return [by_column.get(column, cell) for column, cell in enumerate(row)]
+    filled = list(row)
+    for before, column in pairwise(periods):
+        filled[column] = row[column] or filled[before]
+    return filled
 
 
 def _periods_of_measures(header: list[str], row: list[str], periods: Periods) -> Periods:

@@ -233,7 +233,8 @@ def rough_values(cells: pa.Array, mark: DecimalMark | None = None) -> np.ndarray
     if len(cells) <= _FEW_CELLS and all(map(_PLAIN.fullmatch, texts := cells.to_pylist())):
         return np.array([float(shown(text) or 0) for text in texts])
     numbers = Numbers.of(cells)
-    text = numbers.canonical(mark or max(_MARKS, key=lambda each: numbers.fits[each].sum()))
+    is_comma = numbers.fits[","].sum() > numbers.fits["."].sum()
+    text = numbers.canonical(mark or ("," if is_comma else "."))
     values = text.cast(pa.float64()).to_numpy(zero_copy_only=False)
     return np.where(np.abs(values) < _LARGEST_ROUGH, values, 0)
 
