@@ -3,16 +3,16 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date, timedelta
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from forecasting.budget.levels import Action, Levels
 from forecasting.budget.outlook import Outlook
 from forecasting.budget.periods import Period, days_in, first_day
-from forecasting.budget.plans import Levels, by_month
+from forecasting.budget.plans import by_month
 from forecasting.series.calendar import Floats
 
-Action = Literal["set", "fix", "add", "multiply"]
 """`set` makes the level a price's mean and keeps its range; `fix` leaves no range."""
 Edit = Callable[[Outlook], Outlook]
 """Changes a line. An edit of a derived line treats each month on its own, as a loop needs."""

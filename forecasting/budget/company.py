@@ -7,10 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forecasting.budget.changes import Action, Change, Edit, Portion
+from forecasting.budget.changes import Change, Edit, Portion
 from forecasting.budget.defining import define
 from forecasting.budget.definitions import Definitions
 from forecasting.budget.inputs import Inputs
+from forecasting.budget.levels import Action, dated
 from forecasting.budget.lists.changes import booked_dates, changed_lists, new_row_warnings
 from forecasting.budget.lists.checks import date_warnings, list_faults
 from forecasting.budget.lists.new_rows import NewRows, with_new_rows
@@ -20,7 +21,6 @@ from forecasting.budget.paths.forecasts import JointForecasts
 from forecasting.budget.paths.reconcile import reconciled
 from forecasting.budget.paths.responses import Response, estimate_responses
 from forecasting.budget.periods import Calendar, Period, first_day
-from forecasting.budget.plans import dated
 from forecasting.budget.settings import BudgetSettings
 from forecasting.budget.variant import Variant
 from forecasting.budget.what_if_settings import AdjustmentSettings, NewValue, ScenarioSettings

@@ -5,6 +5,7 @@ from datetime import date
 
 import numpy as np
 
+from forecasting.budget.levels import Levels, dated
 from forecasting.budget.outlook import ALWAYS, Aggregation, Outlook
 from forecasting.budget.periods import Period, day_number, day_numbers, month_number, name_of
 from forecasting.series.calendar import Floats
@@ -12,14 +13,6 @@ from forecasting.series.calendar import Floats
 # A plan in the settings holds for any month that a formula could ask about.
 MONTHS_BACK = 1200
 _MONTHS_AHEAD = 240
-
-Levels = float | dict[date, float]
-"""One number, or numbers that each hold from their date until the next."""
-
-
-def dated(levels: Levels, start: date = date.min) -> dict[date, float]:
-    """Returns the levels by date, in order. A single number holds from `start`."""
-    return dict(sorted(levels.items())) if isinstance(levels, dict) else {start: levels}
 
 
 def by_month(

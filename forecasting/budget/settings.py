@@ -10,7 +10,7 @@ from typing import Annotated, Literal, Self, cast
 from pydantic import AfterValidator, Field, PositiveFloat, field_validator, model_validator
 
 from forecasting.budget.formulas.parsing import Reference, on_one_line, parse, references
-from forecasting.budget.plans import Levels
+from forecasting.budget.levels import Levels
 from forecasting.budget.sheet_rows import SheetRow, blocks_of
 from forecasting.budget.what_if_settings import (
     AdjustmentSettings,

@@ -7,8 +7,7 @@ from typing import Annotated, Literal, Self, cast
 
 from pydantic import Field, field_validator, model_validator
 
-from forecasting.budget.changes import Action
-from forecasting.budget.plans import Levels, dated
+from forecasting.budget.levels import Action, Levels, dated
 from forecasting.budget.sheet_rows import SheetRow
 from forecasting.options import Options
 

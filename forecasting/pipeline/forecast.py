@@ -4,8 +4,8 @@ from contextlib import suppress
 
 import numpy as np
 
+from forecasting.budget.levels import dated
 from forecasting.budget.paths.forecasts import outlook_of
-from forecasting.budget.plans import dated
 from forecasting.execution.outlooks import save_outlook
 from forecasting.execution.pool import stopped_models
 from forecasting.execution.reuse import keep_results

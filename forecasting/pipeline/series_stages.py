@@ -3,6 +3,7 @@
 from functools import lru_cache
 
 from forecasting.compiled import load_compiler
+from forecasting.execution.cache import code_fingerprint
 from forecasting.execution.run import Run
 from forecasting.execution.worker import Announce
 from forecasting.models.registry import model_class
@@ -25,10 +26,11 @@ def run_stage(root: str, run_id: str, stage: str, series_id: str, announce: Anno
 
 
 def load_usual_models() -> None:
-    """Imports the models that most runs use, and starts numba's compiler."""
+    """Imports the models that most runs use, starts numba, and notes which code this is."""
     for name in _USUAL_MODELS:
         model_class(name)
     load_compiler()
+    code_fingerprint()
 
 
 @lru_cache(maxsize=1)

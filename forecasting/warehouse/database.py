@@ -4,7 +4,7 @@ import re
 import shutil
 import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -66,8 +66,8 @@ def open_warehouse(workspace: Workspace, purpose: str, patience: float) -> Itera
     path = workspace.warehouse / "warehouse.duckdb"
     with writer_lock(workspace, purpose, patience):
         try:
-            migrate(path, sorted((bundled("sql") / "migrations").glob("*.sql")), patience)
-            with closing(_connect_patiently(path, patience)) as connection:
+            migrations = sorted((bundled("sql") / "migrations").glob("*.sql"))
+            with closing(migrated(path, migrations, patience)) as connection:
                 yield connection
                 _checkpoint(connection)
         except (duckdb.OperationalError, duckdb.FatalException) as error:
@@ -93,33 +93,43 @@ def _checkpoint(connection: Connection) -> None:
         ) from error
 
 
-def migrate(path: Path, migrations: list[Path], patience: float = 0) -> None:
-    """Creates the warehouse, or brings it to the last format. Migration n leads to format n.
+def migrated(path: Path, migrations: list[Path], patience: float = 0) -> Connection:
+    """Returns a connection to the warehouse, which it first creates or brings to the last format.
 
-    An existing file is backed up first, and changes either wholly or not at all.
+    Migration n leads to format n. An existing file is backed up first, and changes either wholly
+    or not at all.
     """
     if not path.exists():
-        with replacing(path) as temporary, closing(connect(temporary)) as connection:
-            connection.execute("CREATE TABLE format AS SELECT 0 AS version")
-            _apply(connection, migrations, 0)
-        return
-    with closing(_connect_patiently(path, patience, read_only=True)) as connection:
+        create_warehouse(path, migrations)
+    with ExitStack() as unless_current:
+        connection = unless_current.enter_context(_connect_patiently(path, patience))
         (version,) = one_row(connection, "SELECT version FROM format")
-    if version > len(migrations):
-        raise FreightcastError(
-            f"The warehouse has format {version}, from a newer freightcast; version {__version__} "
-            f"reads up to format {len(migrations)}. Upgrade freightcast. Nothing was changed."
-        )
-    if version < len(migrations):
-        with closing(_connect_patiently(path, patience)) as connection:
-            connection.execute("CHECKPOINT")
-        backup = path.with_name(f"{path.stem}.format-{version}.backup")
-        with replacing(backup) as temporary:
-            shutil.copyfile(path, temporary)
-            flush_to_disk(temporary)
-        log.info("Upgrading the warehouse from format %d; its backup is %s", version, backup)
-        with closing(_connect_patiently(path, patience)) as connection:
-            _apply(connection, migrations, version)
+        if version == len(migrations):
+            unless_current.pop_all()
+            return connection
+        if version > len(migrations):
+            connection.execute("PRAGMA disable_checkpoint_on_shutdown")
+            raise FreightcastError(
+                f"The warehouse has format {version}, from a newer freightcast; version "
+                f"{__version__} reads up to format {len(migrations)}. Upgrade freightcast. "
+                "Nothing was changed."
+            )
+        connection.execute("CHECKPOINT")
+    backup = path.with_name(f"{path.stem}.format-{version}.backup")
+    with replacing(backup) as temporary:
+        shutil.copyfile(path, temporary)
+        flush_to_disk(temporary)
+    log.info("Upgrading the warehouse from format %d; its backup is %s", version, backup)
+    with closing(_connect_patiently(path, patience)) as connection:
+        _apply(connection, migrations, version)
+    return _connect_patiently(path, patience)
+
+
+def create_warehouse(path: Path, migrations: list[Path]) -> None:
+    """Writes an empty warehouse of the last format."""
+    with replacing(path) as temporary, closing(connect(temporary)) as connection:
+        connection.execute("CREATE TABLE format AS SELECT 0 AS version")
+        _apply(connection, migrations, 0)
 
 
 def _apply(connection: Connection, migrations: list[Path], version: int) -> None:
@@ -130,7 +140,7 @@ def _apply(connection: Connection, migrations: list[Path], version: int) -> None
         connection.execute("UPDATE format SET version = ?", [len(migrations)])
 
 
-def _connect_patiently(path: Path, patience: float, read_only: bool = False) -> Connection:
+def _connect_patiently(path: Path, patience: float) -> Connection:
     """Returns a connection, waiting up to `patience` seconds while another program has the file.
 
     Such a program, like the DuckDB shell, may hold it without taking our lock.
@@ -139,7 +149,7 @@ def _connect_patiently(path: Path, patience: float, read_only: bool = False) -> 
     announced = False
     while True:
         try:
-            return connect(path, read_only)
+            return connect(path)
         except duckdb.IOException as error:
             # Windows words it otherwise.
             if not re.search("lock|another process|already open", str(error)):

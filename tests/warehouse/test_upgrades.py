@@ -14,7 +14,7 @@ from forecasting.models.parameters import from_json
 from forecasting.models.runner import Runner
 from forecasting.resources import bundled
 from forecasting.series.history import Series
-from forecasting.warehouse.database import migrate, open_warehouse
+from forecasting.warehouse.database import migrated, open_warehouse
 from forecasting.warehouse.inbox import checksum
 from forecasting.warehouse.snapshot import take_snapshot
 from forecasting.workspace import Workspace
@@ -153,7 +153,7 @@ def test_an_earlier_releases_loads_are_read_again_only_where_they_were_wrong(tmp
     files["journal"] = header + "10\n2024-01-15,,10\n2024-01-16,10,\n"
     workspace = make_workspace(tmp_path, "".join(block(name, "flow") for name in files), **files)
     workspace.warehouse.mkdir()
-    migrate(path := workspace.warehouse / "warehouse.duckdb", MIGRATIONS[:1])
+    migrated(path := workspace.warehouse / "warehouse.duckdb", MIGRATIONS[:1]).close()
     as_read = {"right": [-10, 4], "signs": [-10, -4], "journal": [-10, 10]}
     with duckdb.connect(path) as connection:
         for load_id, (name, amounts) in enumerate(as_read.items(), 1):
@@ -191,20 +191,23 @@ def test_a_change_that_stays_in_the_log_alone_is_an_error_and_is_not_lost(format
 
 def test_a_migration_is_backed_up_and_whole_or_nothing(format_1, tmp_path):
     path, step = format_1.warehouse / "warehouse.duckdb", tmp_path / "next.sql"
-    migrate(path, MIGRATIONS)
+    migrated(path, MIGRATIONS).close()
     step.write_text("CREATE TABLE added (x INTEGER); SELECT error('half-way')")
     with pytest.raises(duckdb.Error, match="half-way"):
-        migrate(path, [*MIGRATIONS, step])
+        migrated(path, [*MIGRATIONS, step]).close()
     assert version_of(path) == len(MIGRATIONS)
     step.write_text("CREATE TABLE added (x INTEGER)")
-    migrate(path, [*MIGRATIONS, step])
+    migrated(path, [*MIGRATIONS, step]).close()
     backup = format_1.warehouse / f"warehouse.format-{len(MIGRATIONS)}.backup"
     assert (version_of(path), version_of(backup)) == (len(MIGRATIONS) + 1, len(MIGRATIONS))
 
-    newer = path.read_bytes()
+    with duckdb.connect(path) as connection:  # As if the newer release had been killed.
+        connection.execute("PRAGMA disable_checkpoint_on_shutdown; INSERT INTO added VALUES (1)")
+    files = path, path.with_suffix(".duckdb.wal")
+    newer = [file.read_bytes() for file in files]
     with pytest.raises(FreightcastError, match="from a newer freightcast"):
         review.ingest(format_1)
-    assert path.read_bytes() == newer
+    assert [file.read_bytes() for file in files] == newer
 
 
 @pytest.mark.cluster  # It installs from the package index.

@@ -9,8 +9,9 @@ import numpy as np
 from forecasting.budget.analyses.covenant_sources import dated_plans, first_recorded_tests
 from forecasting.budget.analyses.gaps import Gaps
 from forecasting.budget.company import Case
+from forecasting.budget.levels import dated
 from forecasting.budget.periods import Calendar, Period, first_day, name_of
-from forecasting.budget.plans import by_month, dated
+from forecasting.budget.plans import by_month
 from forecasting.budget.settings import CovenantSettings
 from forecasting.errors import ModelError
 from forecasting.names import title_of

@@ -6,10 +6,10 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from datetime import date, timedelta
 
+from forecasting.budget.levels import dated
 from forecasting.budget.lists.items import Cell, Item, ItemList
 from forecasting.budget.lists.keys import Keys
 from forecasting.budget.periods import first_day
-from forecasting.budget.plans import dated
 from forecasting.errors import ModelError
 from forecasting.names import near_name, plain_column, plain_item
 from forecasting.rows import CheckRow, failed_check
