@@ -13,6 +13,8 @@ for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
 # As in the command itself: looking for garbage at Python's usual pace takes a tenth of the time.
 gc.set_threshold(100_000)
 
+pytest_plugins = ["tests.shared_starts"]
+
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("quick")
 

@@ -60,7 +60,12 @@ def ledger_file(seed=0, start="2016-01-01", end="2020-12-31"):
     return pd.DataFrame({"date": dates, "supplier": "Simulated", "amount": amounts.round(2)})
 
 
-def freightcast(*arguments, expect=0, cwd=".", **variables):
+def freightcast(*arguments, expect=0, **options):
+    """Runs the command in this process, and checks its exit code."""
+    return _checked(in_this_process(*arguments, **options), expect)
+
+
+def in_this_process(*arguments, cwd=".", **variables):
     """Runs the command in this process, which has its libraries and its fork server already.
 
     Returns its `stdout` and `stderr`. `variables` are added to the environment meanwhile.
@@ -77,9 +82,7 @@ def freightcast(*arguments, expect=0, cwd=".", **variables):
     ):
         cli.main()
     stdout, stderr = map(_written_to, streams)
-    return _checked(
-        subprocess.CompletedProcess(arguments, ending.value.code, stdout, stderr), expect
-    )
+    return subprocess.CompletedProcess(arguments, ending.value.code, stdout, stderr)
 
 
 def freightcast_process(*arguments, expect=0, **options):
