@@ -11,6 +11,7 @@ import signal
 import socket
 import sqlite3
 import subprocess
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
@@ -22,6 +23,7 @@ from filelock import FileLock, Timeout
 
 from forecasting.config import load_settings
 from forecasting.errors import FreightcastError
+from forecasting.execution.launcher import CAN_FORK
 from forecasting.progress import log
 from forecasting.resources import bundled
 from forecasting.scheduling.environment import (
@@ -38,6 +40,7 @@ HOST = "127.0.0.1"
 _STOP_SIGNALS = [
     number for number in signal.Signals if number.name in ("SIGINT", "SIGTERM", "SIGHUP")
 ]
+_PRELOADED = [sys.executable, "-m", "forecasting.scheduling.preloaded"]
 _START_SECONDS, _STOP_SECONDS = 300, 10
 
 
@@ -124,9 +127,10 @@ def _environment(workspace: Workspace, home: Path, port: int, slots: int) -> dic
 
 def _start(name: str, environment: dict[str, str], home: Path) -> subprocess.Popen[bytes]:
     """Starts one of Airflow's components, with its output in a log in `home`."""
+    program = _PRELOADED if name == "scheduler" and CAN_FORK else AIRFLOW
     with (home / f"{name}.log").open("ab") as output:
         return subprocess.Popen(
-            [*AIRFLOW, name, *COMPONENTS[name]],
+            [*program, name, *COMPONENTS[name]],
             env=environment,
             cwd=home,
             stdin=subprocess.DEVNULL,
