@@ -97,6 +97,9 @@ class Frontier:
             0.0, float(prices @ (self.merits(best) - model_merits) / (prices @ direction))
         )
 
+        if not overall:
+            return Inefficiency(0.0, 0.0, 0.0, 0.0)
+
         def gains(weights: Floats) -> Floats:
             """Returns the proportion by which a combination betters each of the model's moments."""
             return (self.merits(weights) - model_merits) / direction

@@ -104,6 +104,22 @@ def _chosen_sums(
             yield {line: whole[line] for line in ledger - spared}
 
 
+class _Weights(NamedTuple):
+    """A line's weights in sharing out a gap, and the central forecasts that its share moves.
+
+    Weights go by variance, as in weighted least squares.
+    """
+
+    per_amount: float
+    """The weight of each unit of money in a path's month. So an empty month stays empty."""
+    months: Floats
+    periods: Floats
+    points: Floats
+    """The central forecast of each period."""
+    floors: Floats
+    """The least that each of those may become, in a line that cannot be negative."""
+
+
 @dataclass(frozen=True)
 class Correction:
     """The gap between a sum's blended forecast and its lines', for each unit of a line's weight.
@@ -113,6 +129,7 @@ class Correction:
     """
 
     signs: Mapping[str, float]
+    weights: Mapping[str, _Weights]
     span: Period
     periods: list[Period]
     paths: Floats
@@ -121,15 +138,15 @@ class Correction:
 
     def applied(self, name: str, line: Outlook) -> Outlook:
         """Returns one of the sum's lines with its share of the gap added."""
-        sign, terms = self.signs[name], _terms(line, self.span, self.periods)
+        sign, weights = self.signs[name], self.weights[name]
         months = slice(self.span.first - line.origin, self.span.end - line.origin)
         point, paths = line.point.copy(), line.paths.copy(order="F")
-        point[months] += sign * terms.month_weights * self.months
-        paths[:, months] += sign * terms.path_weights * self.paths
-        points = terms.points + sign * terms.point_weights * self.points
+        point[months] += sign * weights.months * self.months
+        paths[:, months] += np.abs(paths[:, months]) * (sign * weights.per_amount) * self.paths
+        points = weights.points + sign * weights.periods * self.points
         if line.positive:
-            floors = terms.totals.min(axis=0).clip(max=terms.points)
-            point, paths, points = point.clip(min=0), paths.clip(min=0), np.maximum(points, floors)
+            point, paths = point.clip(min=0), paths.clip(min=0)
+            points = np.maximum(points, weights.floors)
         by_period = dict(zip(self.periods, points.tolist(), strict=True))
         return replace(line, point=point, paths=paths, points=by_period)
 
@@ -156,8 +173,13 @@ def correction_for(
     span = Period(first, min(max(period.end for period in periods), origin + len(point)) - first)
     if span.months < 1:
         return None
-    terms = (_terms(line_of(name), span, periods, sign) for name, sign in signs.items())
-    summed = reduce(lambda total, line_terms: _Terms(*map(add, total, line_terms)), terms)
+    weights: dict[str, _Weights] = {}
+
+    def terms_of(name: str) -> _Terms:
+        terms, weights[name] = _terms_and_weights(line_of(name), span, periods, signs[name])
+        return terms
+
+    summed = reduce(lambda total, terms: _Terms(*map(add, total, terms)), map(terms_of, signs))
 
     ahead = slice(first - origin, span.end - origin)
     open_months = slice(int(summed.under_way > 0), None)
@@ -171,6 +193,7 @@ def correction_for(
     point_gaps = medians(summed.totals + moved.totals(periods)) - summed.points
     return Correction(
         signs,
+        weights,
         span,
         periods,
         _per_weight(gaps, summed.path_weights),
@@ -193,25 +216,31 @@ class _Terms(NamedTuple):
     """How many lines have had money in the span's first month already."""
 
 
-def _terms(line: Outlook, span: Period, periods: list[Period], sign: float = 1.0) -> _Terms:
-    """Returns a line's signed figures, and its weights in sharing out a gap.
-
-    Weights go by variance, as in weighted least squares. A path's empty month has no weight, and so
-    stays empty.
-    """
+def _terms_and_weights(
+    line: Outlook, span: Period, periods: list[Period], sign: float
+) -> tuple[_Terms, _Weights]:
+    """Returns what a line adds to its sum's figures, and what it needs to take its share later."""
     values, totals = line.values(span), line.totals(periods)
-    sizes = np.abs(values)
+    sizes, points = np.abs(values), line.centrals(periods, medians(totals))
     variance, size = values.sum(axis=1).var(), sizes.sum(axis=1).mean()
-    return _Terms(
+    weights = _Weights(
+        per_amount=variance / size if size else 0.0,
+        months=values.var(axis=0),
+        periods=totals.var(axis=0),
+        points=points,
+        floors=totals.min(axis=0).clip(max=points),
+    )
+    terms = _Terms(
         paths=values if sign == 1 else sign * values,
         months=sign * line.centre(span),
         totals=totals if sign == 1 else sign * totals,
-        points=sign * line.centrals(periods, medians(totals)),
-        path_weights=sizes * (sign**2 * variance / size if size else 0.0),
-        month_weights=sign**2 * values.var(axis=0),
-        point_weights=sign**2 * totals.var(axis=0),
+        points=sign * points,
+        path_weights=sizes * (sign**2 * weights.per_amount),
+        month_weights=sign**2 * weights.months,
+        point_weights=sign**2 * weights.periods,
         under_way=int(line.so_far.any() and line.origin == span.first),
     )
+    return terms, weights
 
 
 def _per_weight(gaps: Floats, weights: Floats) -> Floats:
