@@ -1,5 +1,15 @@
 """Errors meant for users. Each message names the cause and the remedy."""
 
+_PLAIN_OPENERS = {"a", "the", "there", "in", "its", "it", "no", "forecast", "scenario", "series"}
+
+
+def capitalised(message: str) -> str:
+    """Returns a message with a capital first letter, if it starts with a plain word.
+
+    Any other first word may be a file's or a series' name, which keeps its case.
+    """
+    return message[:1].upper() + message[1:] if message.split(" ")[0] in _PLAIN_OPENERS else message
+
 
 class FreightcastError(Exception):
     """The command failed and published nothing."""

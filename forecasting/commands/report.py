@@ -4,10 +4,10 @@ import shutil
 from pathlib import Path
 
 from forecasting.budget.sheet_rows import blocks_of
-from forecasting.catalogue import find_run, published_runs
+from forecasting.catalogue import named_or_latest
 from forecasting.commands.outputs import refuse_to_replace_others_files
 from forecasting.config.review import ReviewSettings
-from forecasting.errors import FreightcastError, SettingsError
+from forecasting.errors import SettingsError
 from forecasting.files import replacing
 from forecasting.progress import as_lines
 from forecasting.reports.pack import OUTLINE, Pack
@@ -26,9 +26,7 @@ _TABLES = (
 def write_pack(workspace: Workspace, only: list[str], output: Path, run_id: str | None) -> str:
     """Writes the two files into `output`, and returns what to print."""
     wanted = list(map(_key_and_item, only))
-    if not (runs := published_runs(workspace, with_retracted=bool(run_id))):
-        raise FreightcastError(f"{workspace.root} has no review yet. Start with `freightcast run`.")
-    run = find_run(runs, run_id) if run_id else runs[0]
+    run = named_or_latest(workspace, run_id)
     if any(
         output.resolve().is_relative_to(workspace.published / name) for name in ("runs", "latest")
     ):

@@ -17,7 +17,7 @@ from forecasting.catalogue import (
     can_be_asked,
     named_or_latest,
 )
-from forecasting.errors import FreightcastError, ModelError, QuestionError
+from forecasting.errors import FreightcastError, ModelError, QuestionError, capitalised
 from forecasting.execution.kept_budget import kept_company
 from forecasting.options import faults
 from forecasting.reports.pack import OUTLINE, Pack
@@ -80,9 +80,7 @@ class OpenRun:
                     self._require_changeable(name, value)
             return self.company.under(scenario, LABEL, with_points)
         except ModelError as error:
-            raise QuestionError(
-                _capitalised(error.sentence), getattr(error, "column", "")
-            ) from None
+            raise QuestionError(capitalised(error.sentence), getattr(error, "column", "")) from None
 
     def warnings(self, scenario: ScenarioSettings | None, case: Case) -> list[str]:
         """Returns a sentence for each thing about a question or this run that could mislead."""
@@ -98,7 +96,7 @@ class OpenRun:
             f"{self.pack.titles[name]}: {detail}" if name in self.pack.titles else detail
             for row in case.warnings
             for name in [row["series_id"]]
-            for detail in [_capitalised(row["detail"].removeprefix(f"in {LABEL}, "))]
+            for detail in [capitalised(row["detail"].removeprefix(f"in {LABEL}, "))]
         )
         return [*self._doubts_about_run, *of_case, *early]
 
@@ -144,9 +142,3 @@ class OpenRun:
                 f"{name} has no budget in this review, so it cannot be changed. It was left out, "
                 "or has forecast = false"
             )
-
-
-def _capitalised(sentence: str) -> str:
-    """Returns a message with a capital, unless it begins with a name, which keeps its case."""
-    is_plain_word = sentence.split(" ")[0] in ("the", "there", "no", "in", "its", "it")
-    return sentence[0].upper() + sentence[1:] if is_plain_word else sentence

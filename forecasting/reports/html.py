@@ -9,6 +9,7 @@ from pathlib import Path
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
+from forecasting.errors import capitalised
 from forecasting.models.catalogue import MODELS
 from forecasting.reports import (
     approved_plan,
@@ -30,10 +31,6 @@ from forecasting.reports.item_pages import ItemPages
 from forecasting.reports.misfits import has_misfit_row
 from forecasting.reports.pack import Pack
 from forecasting.reports.statement import board_statements, past_heading, still_to_come
-
-# A message gets a capital only if it starts with one of these words. Any other first word may be
-# a file's or a series' name, which keeps its case.
-_OPENERS = frozenset({"a", "the", "there", "its", "it", "no", "forecast", "scenario", "series"})
 
 
 @cache
@@ -71,9 +68,7 @@ def templates() -> Environment:
         "count": lambda number, noun: f"{number:,} {noun}{'' if number == 1 else 's'}",
         "month": lambda day: f"{day:%b %Y}",
         "day": lambda day: f"{day.day} {day:%B %Y}",
-        "sentence": lambda text: (
-            text[:1].upper() + text[1:] if text.split(" ")[0] in _OPENERS else text
-        ),
+        "sentence": capitalised,
     }
     environment.globals |= {"Scale": formats.Scale, "bases": formats.BASES}
     environment.tests["ranged"] = formats.has_range
