@@ -4,6 +4,7 @@ import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import IO
 
@@ -20,6 +21,7 @@ from forecasting.ingest.findings import Findings, SheetMarks
 from forecasting.ingest.formats.sheets import Sheets, open_sheets
 from forecasting.ingest.indices.records import index_records
 from forecasting.ingest.layout.find import find_table
+from forecasting.ingest.layout.known import KnownTables
 from forecasting.ingest.layout.labels import is_by_month, question_labels
 from forecasting.ingest.layout.rewriting import with_closing_periods
 from forecasting.ingest.layout.roles import assign_roles
@@ -68,10 +70,10 @@ def read_file(
     `name` replaces the file's name in messages. `by_sheet` gets each sheet's findings with their
     marks, even if the file is then refused.
     """
-    name = name or path.name
+    name, known = name or path.name, KnownTables()
 
     def trial(answered: ReadOptions) -> str:
-        with _opened(path, answered, scratch, name, False, None) as reading:
+        with _opened(path, answered, scratch, name, False, None, known) as reading:
             return _count_and_sum(reading)
 
     try:
@@ -94,6 +96,7 @@ def _opened(
     name: str,
     may_choose_none: bool,
     by_sheet: dict[str, Findings] | None,
+    known: KnownTables | None = None,
 ) -> Iterator[Reading]:
     """Yields a file's reading as `read_file` does, and leaves its refusals as they are."""
     with open_sheets(path, options, scratch) as sheets, ExitStack() as spools:
@@ -101,7 +104,9 @@ def _opened(
         def read(sheet: str | None) -> Reading:
             spool = spools.enter_context(tempfile.TemporaryFile(dir=scratch))
             of_sheet = options.model_copy(update={"sheet": sheet})
-            table = _choose_sheet(sheets, of_sheet, f"{name} {sheets.facts.get('unpacked', '')}")
+            table = _choose_sheet(
+                sheets, of_sheet, f"{name} {sheets.facts.get('unpacked', '')}", known
+            )
             if by_sheet is not None:
                 table = with_marks(table, by_sheet)
             return _read_series(table, sheets, of_sheet, spool, may_choose_none)
@@ -232,19 +237,27 @@ def _records(
     return iter(records.to_batches())
 
 
-def _choose_sheet(sheets: Sheets, options: ReadOptions, file_name: str) -> Table:
+def _choose_sheet(
+    sheets: Sheets, options: ReadOptions, file_name: str, known: KnownTables | None
+) -> Table:
     """Returns the table in the sheet that the settings name, or else in the one sheet of data."""
+
+    def find_series(sheet: str) -> Table:
+        cells, moved = sheets.read(sheet), list[int]()
+        if options.kind == "flow":
+            cells = with_closing_periods(cells, moved)
+        cells = with_long_periods(cells) if options.spread else cells
+        table = find_table(cells, options, sheet, sheets.source(sheet))
+        table.findings.after_year_end = moved
+        return table
 
     def table_of(sheet: str) -> Table:
         if options.kind == "curve":
             table = find_curve(sheets.read(sheet), options, file_name, sheet)
+        elif known:
+            table = known.table(sheet, options, partial(find_series, sheet))
         else:
-            cells, moved = sheets.read(sheet), list[int]()
-            if options.kind == "flow":
-                cells = with_closing_periods(cells, moved)
-            cells = with_long_periods(cells) if options.spread else cells
-            table = find_table(cells, options, sheet, sheets.source(sheet))
-            table.findings.after_year_end = moved
+            table = find_series(sheet)
         table.findings.facts |= {"sheet": sheet} if sheet else {}
         return table
 

@@ -2,11 +2,12 @@
 
 import re
 from datetime import date
+from functools import lru_cache
 
 import numpy as np
 
 from forecasting.ingest import vocabulary
-from forecasting.ingest.cells import plain, shown
+from forecasting.ingest.cells import TYPED, plain
 from forecasting.ingest.layout.periods import years_in
 from forecasting.ingest.layout.roles import Roles
 from forecasting.ingest.layout.table import Report, Table
@@ -28,7 +29,7 @@ def question_titles(table: Table, roles: Roles, options: ReadOptions) -> None:
     """Records any doubt about the unit, the version or the months of a table's figures."""
     findings = table.findings
     for number, row in table.report.ends if table.report else table.above:
-        if said := next((cell for cell in row if shown(cell) == cell and _SCALED.search(cell)), ""):
+        if said := next(filter(_names_a_scale, row), ""):
             findings.facts["unit"] = f"row {number} says '{said[:60]}'; figures are read as written"
             findings.withhold_proof(f"row {number} says that its figures are not in whole units")
             break
@@ -38,6 +39,11 @@ def question_titles(table: Table, roles: Roles, options: ReadOptions) -> None:
         for column in roles.spare:
             if column.is_numeric and column.is_called(vocabulary.SCENARIO):
                 findings.withhold_proof(f"'{column.name}' may be meant instead. Set value_column")
+
+
+@lru_cache(maxsize=4096)
+def _names_a_scale(cell: str) -> bool:
+    return not cell.startswith(TYPED) and bool(_SCALED.search(cell))
 
 
 def _question_months(table: Table, report: Report, options: ReadOptions) -> None:
