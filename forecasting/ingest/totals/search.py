@@ -195,10 +195,15 @@ class _Search:
         """Returns the nearest of the waiting rows that add up to a row, or {}."""
         nearest = waiting[: -_MOST_TERMS - 1 : -1]
         share = NAMED_SHARE if row in self._named else UNNAMED_SHARE
-        values = self._rows[row].values
-        signs = run_of_terms(
-            values, self._stack(nearest), self._tree.unit, share, fewest, is_signed
-        )
+        values, unit = self._rows[row].values, self._tree.unit
+        places = np.fromiter(map(self._places.get, nearest), int)
+        if not is_signed and len(places) > _MOST_BY_CHANCE:
+            # A long run is first tried in the largest column alone, which rules out nearly all.
+            column = np.abs(values).argmax(keepdims=True)
+            sums = self._values[places, column].cumsum()[:, None]
+            if not agree(sums, values[column], np.arange(1, len(sums) + 1), unit, share).any():
+                return {}
+        signs = run_of_terms(values, self._values[places], unit, share, fewest, is_signed)
         return dict(zip(nearest, signs, strict=False))
 
     def _set_apart(self, row: int, waiting: list[int]) -> Terms:
