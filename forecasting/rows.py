@@ -143,9 +143,9 @@ class ApprovedPlan:
     period_start: date
     lines: list[PlanLine]
     blocks: list[str] = field(default_factory=list)
-    """The derived blocks of that day. A formula that is written later adds no money to it."""
+    """The derived blocks at the time of approval. A later formula adds no money to the plan."""
     worked_out: dict[str, list[float | None]] = field(default_factory=dict)
-    """The months that followed for other lines, which no later list or formula may change."""
+    """The months derived on approval for other lines. No later list or formula changes them."""
     ratios_to_date: dict[str, list[float | None]] = field(default_factory=dict)
     """Each ratio's figure from the year's start to the end of each month."""
 

@@ -1,4 +1,4 @@
-"""The month-end figures that a bank gives a balance, and the line of what they leave open."""
+"""The month-end figures that a bank gives a balance, and the line for what flows do not explain."""
 
 from collections.abc import Mapping
 
@@ -32,7 +32,7 @@ def with_bank_figures(
 def _bank_figures(
     name: str, made: Definitions, block: DerivedSettings, binding: Binding
 ) -> dict[int, float]:
-    """Returns what the `actuals` of a balance, or of one item's, stood at when each month ended."""
+    """Returns a balance's month-end figures from its `actuals`, added up over their accounts."""
     if not block.actuals:
         return {}
     of_item = binding.lines_for(block.actuals)
@@ -46,22 +46,22 @@ def _bank_figures(
             f'split_by = "{block.each}"'
         )
     made.require_one_currency(lines, made.units[name])
-    return _together(accounts)
+    return _sum_accounts(accounts)
 
 
-def _together(accounts: list[Mapping[int, float]]) -> dict[int, float]:
+def _sum_accounts(accounts: list[Mapping[int, float]]) -> dict[int, float]:
     """Returns the accounts' total, for each month in which none of them is unknown.
 
     An account holds nothing before its first figure, and after a last figure of zero.
     """
 
-    def held(account: Mapping[int, float], month: int) -> float:
+    def balance_at(account: Mapping[int, float], month: int) -> float:
         last = max(account)
         is_empty = month < min(account) or (month > last and account[last] == 0)
         return 0.0 if is_empty else account.get(month, np.nan)
 
     months = sorted({month for account in accounts for month in account})
-    totals = {month: sum(held(each, month) for each in accounts) for month in months}
+    totals = {month: sum(balance_at(each, month) for each in accounts) for month in months}
     return {month: total for month, total in totals.items() if np.isfinite(total)}
 
 

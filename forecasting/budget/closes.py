@@ -60,7 +60,7 @@ class ClosedMonths:
     run. The cell has been brought forward with the date, so it holds from that month."""
 
     def over_list(self, today: ItemList) -> ItemList:
-        """Returns a list as it was in the closed months, and after them as it is today."""
+        """Returns today's list, with the rows of the closed run put back for the closed months."""
         if today.name not in self.items:
             return today
         closed, day = self.closed_items(today), first_day(self.first_open)
@@ -73,7 +73,10 @@ class ClosedMonths:
         return replace(today, items=items)
 
     def closed_items(self, today: ItemList) -> Mapping[str, Item]:
-        """Returns the run's items of a list, with the columns that the list has today."""
+        """Returns the closed run's items of a list, with the columns that the list has today.
+
+        A cell in `new_openings` takes today's value from its month on.
+        """
         closed = dict(as_it_was(today, self.items[today.name], may_guess=False).items)
         for name, month in self.new_openings.items():
             list_name, column = map(plain_column, name.partition(".")[::2])
@@ -113,7 +116,7 @@ class ClosedMonths:
         }
 
     def _over_plan(self, line: Outlook, levels: Levels) -> Outlook:
-        """Returns a plan with these closed months. In a backtest, some are still to come."""
+        """Returns a plan with `levels` in its closed months. In a backtest, some lie ahead."""
         is_summed, first = line.aggregation == "sum", min(levels, default=self.first_open)
         if not is_summed or not levels:
             first = min(first, line.first_record)

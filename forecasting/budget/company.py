@@ -77,7 +77,10 @@ class Case:
 
 
 class Company:
-    """Asking changes no figure in it, so several threads may ask at once."""
+    """Works out the budget, and any variation of it, from the settings and the inputs.
+
+    A question changes no figure in it, so several threads may ask at once.
+    """
 
     def __init__(
         self,
@@ -86,9 +89,10 @@ class Company:
         calendar: Calendar,
         kept_responses: Mapping[str, Sequence[Response]] | None = None,
     ) -> None:
-        """With `kept_responses`, the inputs are those that a published review kept.
+        """Builds the lines' definitions and the budget's case.
 
-        Their outlooks are then `settled` already, and nothing is estimated again.
+        Give `kept_responses` with the inputs that a published review saved. Their outlooks are then
+        used as they are, and nothing is estimated or reconciled again.
         """
         self.settings, self.inputs = settings, inputs
         self.markets = inputs.forecast_of_kind("index")
@@ -138,7 +142,7 @@ class Company:
         return self.under(self.settings.scenarios[label], f"scenario {label}")
 
     def under(self, scenario: ScenarioSettings, label: str, with_points: bool = True) -> Case:
-        """Returns the budget under a scenario, whether the settings have it or somebody asks it."""
+        """Returns the budget under a scenario from the settings, or from a what-if question."""
         changes = [
             Assumption(action, *change)
             for action, named in scenario.actions.items()
@@ -192,7 +196,7 @@ class Company:
         return Goals(self.targets.get(name, {}), floor)
 
     def past_of(self, name: str) -> Outlook:
-        """Returns a line for the sake of its known months, without reading its paths again."""
+        """Returns an outlook to read a line's known months from. It may have no future months."""
         return self._pasts.get(name) or self.budget.lines.get(name)
 
     def _forecast(self, name: str) -> Outlook:
@@ -208,7 +212,7 @@ class Company:
     def _with_lists_changed(
         self, cells: list[Assumption], rows: NewRows, label: str
     ) -> tuple[Definitions, list[CheckRow]]:
-        """Returns the definitions on lists with these rows and cells, and what is doubtful in them.
+        """Returns the definitions on lists with these rows and cells, and the warnings they cause.
 
         Raises `ModelError` if that breaks a list, or a block that was sound.
         """
@@ -236,7 +240,7 @@ class Company:
         ]
 
     def _first_open_day(self, name: str) -> date:
-        """Returns the review's month, or for a series that stopped long ago the month it did."""
+        """Returns the first day of the review's month, or of a long-stopped series' forecast."""
         line, now = self._pasts.get(name) or self.inputs.outlooks.get(name), self.calendar.now
         return first_day(line.origin if line and self.calendar.end(line.origin) <= now else now)
 
@@ -264,7 +268,7 @@ def _edits_of(adjustments: dict[str, list[Adjustment]]) -> dict[str, list[Change
 def _changes_or_warning(
     name: str, change: Change, label: str, definitions: Definitions, sizes: Variant
 ) -> tuple[dict[str, Change], list[CheckRow]]:
-    """Returns (a change by each line that it reaches, no warnings), or else ({}, one warning)."""
+    """Returns (the change for each line that a name matches, []), or else ({}, [a warning])."""
     try:
         if changes := _changes_by_line(name, change, definitions, sizes):
             return changes, []

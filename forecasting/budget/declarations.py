@@ -215,8 +215,8 @@ class Declarations:
         if not family or not block.each:
             return False
         (key,), count = family.split_keys, len(self.unlisted)
-        is_price = family.aggregation == "mean" and not self._divides(name)
-        for line in () if is_price else self._lines_shared_out(block, key):
+        is_price = family.aggregation == "mean" and not self._may_be_ratio(name)
+        for line in () if is_price else self._lines_read_by_item(block, key):
             items = self.families.items_of(line)
             if key not in items and (fault := self.why_lacking_key(items, key)):
                 self.faults.setdefault(name, fault)
@@ -228,7 +228,7 @@ class Declarations:
             if (
                 is_derived_price
                 and part.split_keys[0] in family.keys
-                and not self._divides(part.name)
+                and not self._may_be_ratio(part.name)
             ):
                 for line in [line for line in family.lines if line in self.unlisted]:
                     item = family.lines[line].get(part.split_keys[0], UNLISTED)
@@ -236,18 +236,18 @@ class Declarations:
                         self.unlisted.add(self._add_item(part, item))
         return len(self.unlisted) > count
 
-    def _lines_shared_out(self, block: DerivedSettings, key: str) -> Iterator[str]:
-        """Yields the lines of money or ratios that a block's items each take their own of."""
+    def _lines_read_by_item(self, block: DerivedSettings, key: str) -> Iterator[str]:
+        """Yields the lines split by `key` that a block reads item by item, other than prices."""
         for name in (*block.named, *filter(None, [block.actuals])):
             lines = [] if self.cell_name(name) else list(self.lines_named([name]))
             is_one_id = len(lines) == 1 and plain_item(lines[0]) == plain_item(name)
             for line in () if is_one_id else lines:
                 if (part := self.families.of_line.get(line)) and key in part.keys:
-                    is_price = part.aggregation == "mean" and not self._divides(part.name)
+                    is_price = part.aggregation == "mean" and not self._may_be_ratio(part.name)
                     if not is_price or block.runs_on:  # A balance's only index is its bank's.
                         yield line
 
-    def _divides(self, name: str) -> bool:
+    def _may_be_ratio(self, name: str) -> bool:
         """Returns whether a derived index may be a ratio: it divides, or an index under it does."""
         blocks = self.settings.blocks_under([name]) if name in self.settings.derived else ()
         formulas = (

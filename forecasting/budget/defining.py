@@ -87,7 +87,7 @@ class _Definer:
         for name, covenant in settings.covenants.items():
             try:
                 tree = Binding(self).for_all_months(
-                    self._written(f"covenant {name}", covenant.formula), True
+                    self._parsed_formula(f"covenant {name}", covenant.formula), True
                 )
             except ModelError as error:
                 made.covenant_faults[name] = str(error)
@@ -161,7 +161,7 @@ class _Definer:
             self._quotients.add(name)
 
     def _add_step(self, work: object, text: str, recipe: Recipe) -> str:
-        """Adds an unpublished line for a piece of work, and returns its id, made from `text`."""
+        """Adds an unpublished line, records it under the key `work`, and returns its new id."""
         self._steps_by_text[text] += 1
         name = self._steps[work] = f"{text} ({self._steps_by_text[text]})"
         self._add(name, recipe)
@@ -191,7 +191,7 @@ class _Definer:
             if other in made.line_ids or other in made.faults:
                 made.must_equal[name] = made.line_ids.get(other, other)
 
-    def _written(self, block: str, formula: str) -> Node:
+    def _parsed_formula(self, block: str, formula: str) -> Node:
         """Returns a formula's tree, with its random draws set up and its names not yet bound."""
         return with_draws(simplified(parse(formula)), block, self._made.calendar.now)
 
@@ -293,7 +293,7 @@ class _Definer:
     def _formula(self, name: str, block: DerivedSettings, binding: Binding) -> Formula:
         """Returns the recipe of a line that has a formula, and records whether it is a ratio."""
         made = self._made
-        written = self._written(made.block_of(name), block.formula or "")
+        written = self._parsed_formula(made.block_of(name), block.formula or "")
         if block.kind == "index":
             tree = binding.index(
                 written, self._is_flow, made.ratios.__contains__, name in made.unlisted
@@ -358,7 +358,7 @@ class _Definer:
         return next(filter(None, map(self._made.units.get, parts)), None)
 
     def _is_flow(self, name: str) -> bool:
-        """Returns whether a line is a flow or is made of some. A total is if its items are."""
+        """Returns whether a line is a flow, is made from flows, or adds up lines that are."""
 
         def added_up(line: str) -> list[str]:
             return (

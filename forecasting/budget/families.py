@@ -41,7 +41,7 @@ class Family:
                 self._by_item.setdefault((key, item), []).append(name)
 
     def item_of(self, name: str, key: str, cursor: Cursor | None = None) -> str | None:
-        """Returns the plain name of a line's item of a key, on the cursor's day or at last."""
+        """Returns the plain name of a line's item for a key: the latest, or the cursor's day's."""
         if cursor and (moves := self._moves.get((name, key))):
             return cursor.read(moves)
         return _plain(self.lines[name].get(key))

@@ -22,16 +22,17 @@ def late_edits(closed: ClosedMonths, today: ItemList, read: Collection[str]) -> 
     for name in {**today.items, **rows_then}:
         then = rows_then.get(name)
         if item := today.items.get(name):
-            detail = _edit(today, then, item.row_on(day), day, read)
+            detail = _edit_warning(today, then, item.row_on(day), day, read)
         else:
-            detail = _removal(today, rows_then[name], day)
+            detail = _removal_warning(today, rows_then[name], day)
         if detail:
             yield failed_check(today.name, "closed_months", "warning", detail)
 
 
-def _edit(
+def _edit_warning(
     sheet: ItemList, then: Item | None, row: Item, first_open: date, read: Collection[str]
 ) -> str | None:
+    """Returns a warning if a row's days or dates in closed months have changed, or else None."""
     days, dates = _in_closed_months(sheet, row, first_open, read)
     days_then, dates_then = _in_closed_months(sheet, then, first_open, read)
     for column in sorted(dates_then.keys() - dates.keys()):
@@ -52,7 +53,8 @@ def _edit(
     )
 
 
-def _removal(sheet: ItemList, row: Item, first_open: date) -> str | None:
+def _removal_warning(sheet: ItemList, row: Item, first_open: date) -> str | None:
+    """Returns a warning if a removed row was still running at the close, or else None."""
     first, last = sheet.dates(row)
     if not row.is_listed or not date.min < first < first_open <= last:
         return None

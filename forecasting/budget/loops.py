@@ -90,7 +90,7 @@ class Loop:
         return begin, min(begin, origin) - sum(lags)
 
     def _settle_months_ahead(self) -> None:
-        """Works out each line's months ahead, again and again until none of them changes."""
+        """Sets the span of each line's months ahead, repeating until none of them changes."""
         before = None
         while self._ahead != before:
             before = dict(self._ahead)
@@ -256,9 +256,10 @@ def _same_month_order(recipes: Mapping[str, Recipe]) -> list[str]:
 
 
 def _first_shared_month(balances: list[Balance]) -> int:
-    """Returns the month before which one balance's bank figures must not begin a loop of several.
+    """Returns the earliest month in which a loop with several balances may begin.
 
-    Another balance would be unknown there, and the first months could not look back on it.
+    One balance's bank figures must not begin it sooner: another balance would be unknown there, and
+    the first months could not look back on it.
     """
     stated = [balance.stated[0][0] for balance in balances if balance.stated]
     if len(balances) < 2 or not stated:

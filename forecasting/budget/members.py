@@ -11,7 +11,10 @@ from forecasting.errors import ModelError
 def ever_members(
     signs: ByDate[dict[str, float]], is_at_end: bool
 ) -> tuple[dict[str, float], dict[str, Node]]:
-    """Returns each line that a sum ever holds with its sign, and the `shares` of `Sum`."""
+    """Returns (the sign of each line that is ever in a sum, the shares of those not always in it).
+
+    A share is a formula for how much of the line counts in each month, as `Sum.shares` takes it.
+    """
     ever = {name: sign for _, members in signs for name, sign in members.items()}
     shares = {
         name: share_of([(day, members.get(name, 0) / sign) for day, members in signs], is_at_end)
@@ -26,7 +29,8 @@ def signed_parts(
 ) -> dict[str, float]:
     """Returns a sum's lines with their signs, on the day of the binding's cursor.
 
-    A line counts once however many patterns match it, unless it is itself named twice.
+    A line counts once however many patterns match it, unless it is itself named twice. Raises
+    `ModelError` if the parts' kinds do not suit the block.
     """
     made, signs = definer.declarations, dict[str, float]()
     is_unlisted = is_unlisted or not binding.cursor.read(binding.listed)

@@ -55,6 +55,7 @@ def misfit_of(formula: Floats, actual: Floats, periods: np.ndarray | None = None
 
 @lru_cache(maxsize=1024)  # Every scenario and driver asks again, about the same past.
 def _misfit_of(packed: bytes) -> Misfit | None:
+    """Does the work of `misfit_of`, whose arrays are packed as bytes so that they can be cached."""
     formula, actual, periods = np.split(np.frombuffer(packed), 3)
     known = np.isfinite(formula) & np.logical_or.accumulate(np.nan_to_num(formula) != 0)
     formula, actual = formula[known][-_MOST_MONTHS:], actual[known][-_MOST_MONTHS:]
@@ -105,7 +106,7 @@ def _odd_periods(misses: Floats, sizes: Floats, places: np.ndarray) -> OddMonths
 
 
 def _before_spreading(errors: Floats, lengths: np.ndarray, level: float) -> tuple[Floats, float]:
-    """Returns the errors of spread months at the size of true months' errors, and their variance.
+    """Returns spread months' errors, scaled up to those of single months, and their variance.
 
     A quarter's miss is the mean of three months', and so is smaller than theirs. A single period
     shows no scatter, so all of its miss may be noise.

@@ -28,7 +28,11 @@ class OddMonths(NamedTuple):
 
 
 def odd_months(misses: Floats, sizes: Floats) -> OddMonths:
-    """Returns the odd part of a formula's misses, given the size of the formula in each month."""
+    """Returns how far a formula's outlying misses depart from their neighbours.
+
+    `sizes` has the size of the formula in each month. A miss that nearby months make up for, as a
+    late payment is, does not count as odd.
+    """
     amounts, is_active = np.zeros(len(misses)), sizes > 0
     # A ship's first or last few days are no measure of a miss.
     scales = np.maximum(sizes, sizes[is_active].mean() / 2)[is_active]

@@ -32,7 +32,7 @@ class Ratio(NamedTuple):
 
     @property
     def is_quotient(self) -> bool:
-        """Returns whether it is its first term over its second, be that as a lender divides."""
+        """Returns whether it is just its first term over its second, by either kind of division."""
         return self.outer in (QUOTIENT, QUOTIENT._replace(action="over"))
 
     def of(self, figures_of: Callable[["Outlook"], Floats]) -> Floats:
@@ -42,7 +42,7 @@ class Ratio(NamedTuple):
         return evaluate(self.outer, columns, lambda place, _: figures[int(place)])
 
     def divisors(self, node: Node) -> Iterator["Outlook"]:
-        """Yields the terms that this part of its arithmetic divides by, and those of their own."""
+        """Yields each term that this node divides by, also within terms that are ratios."""
         if node.action == "series" and (inner := self.terms[int(node.text)].ratio):
             yield from inner.divisors(inner.outer)
         if node.action in ("/", "over") and (below := node.arguments[1]).action == "series":
@@ -240,17 +240,20 @@ class Outlook:
         return replace(self, ratio=Ratio(self.ratio.outer, (numerator, terms[1])))
 
     def corrected(self, ratio: Ratio) -> Ratio:
-        """Returns the ratio plus what its months have changed by, weighed by its first divisor."""
+        """Returns `ratio` with a further term that makes its months equal this outlook's.
+
+        The term is each month's difference, weighted by the ratio's first divisor.
+        """
         past, ones = Period(self.start, len(self.monthly)), np.ones(len(self.point))
         even = Outlook("mean", np.ones(past.months), self.origin, ones, ones[None])
         divisor = next(ratio.divisors(ratio.outer), even)
 
-        def changes(span: Period) -> Floats:
+        def weighted_difference(span: Period) -> Floats:
             change = self.values(span) - ratio.of(lambda part: part.values(span))
             return np.nan_to_num(change * divisor.values(span), posinf=0, neginf=0)
 
         with np.errstate(invalid="ignore"):
-            monthly, paths = changes(past).mean(axis=0), changes(self.ahead)
+            monthly, paths = weighted_difference(past).mean(axis=0), weighted_difference(self.ahead)
         change = Outlook("mean", monthly, self.origin, paths[0], paths)
         above, below = term_at(len(ratio.terms)), term_at(len(ratio.terms) + 1)
         # As a product, no change is nothing even where the divisor is zero.
@@ -288,7 +291,7 @@ class Outlook:
         return line.from_first_known()
 
     def without_one_offs(self) -> "Outlook":
-        """Returns a formula's actuals with the months that its misfit is learnt from."""
+        """Returns a formula's actuals less their one-offs, from which its misfit is learnt."""
         return replace(self, monthly=self.learnt) if len(self.learnt) else self
 
     def reaching_back(self, start: int) -> "Outlook":

@@ -39,7 +39,7 @@ class Mention(NamedTuple):
 
 
 class RenamedSettings:
-    """Rewrites settings with today's names, and notes each name that it meets."""
+    """Rewrites settings with today's names, and records each name in `mentions`."""
 
     def __init__(self, renames: Renames) -> None:
         self._renames = renames
@@ -50,7 +50,7 @@ class RenamedSettings:
         if not self._renames:
             return settings
         changes = {
-            section: self._named(section, getattr(settings, section))
+            section: self._renamed_value(section, getattr(settings, section))
             for section in ("targets", "favourable")
         }
         for section in _NAMING:
@@ -72,7 +72,7 @@ class RenamedSettings:
 
     def _block(self, section: str, place: str, block: Block) -> Block:
         """Returns one block of a section with today's names."""
-        named: Callable[[Any], Any] = partial(self._named, place)
+        named: Callable[[Any], Any] = partial(self._renamed_value, place)
         changes = {key: named(getattr(block, key)) for key in _NAMING[section]}
         if formula := getattr(block, "formula", None):
             changes["formula"] = with_new_names(formula, named, partial(self._items, place))
@@ -94,22 +94,25 @@ class RenamedSettings:
             for header, cell in row.items()
         }
 
-    def _named(self, place: str, given: Any) -> Any:
+    def _renamed_value(self, place: str, given: Any) -> Any:
         """Returns a name, a list of names or a table by name, with today's names."""
         if isinstance(given, Mapping):
-            return {self._named(place, name): value for name, value in given.items()}
+            return {self._renamed_value(place, name): value for name, value in given.items()}
         if isinstance(given, list):
-            return self._listed(place, given, self._renames.in_setting, "")
-        return given and self._named(place, [given])[0]
+            return self._renamed_list(place, given, self._renames.in_setting, "")
+        return given and self._renamed_value(place, [given])[0]
 
     def _items(self, place: str, owner: str, key: str, items: list[str]) -> list[str]:
         """Returns today's names for the items that a formula sums, or compares a cell with."""
-        return self._listed(place, items, partial(self._renames.new_name, key), owner)
+        return self._renamed_list(place, items, partial(self._renames.new_name, key), owner)
 
-    def _listed(
+    def _renamed_list(
         self, place: str, names: list[str], new_name: Callable[[str], str], owner: str
     ) -> list[str]:
-        """Returns today's names. Several names for one thing become one, but a repeat stays."""
+        """Returns today's names for a list of names, and adds them to `mentions`.
+
+        Different names for one thing become one entry. A name that is written twice stays twice.
+        """
         written: dict[str, list[str]] = {}
         for name in names:
             written.setdefault(new_name(name), []).append(name)
@@ -124,7 +127,7 @@ class RenamedSettings:
 def published_settings(
     text: str, list_columns: Iterable[tuple[str, str]]
 ) -> tuple[BudgetSettings, list[str]]:
-    """Returns `stored_settings`, with the names that the run's own tables have."""
+    """Returns a run's `stored_settings` with its `[renamed]` applied, as its tables have it."""
     settings, lists = stored_settings(text)
     if settings.renamed:
         blocks = tomllib.loads(text) | {"renamed": settings.renamed}

@@ -13,12 +13,12 @@ KeyRow = tuple[str, str, str, bool]
 
 
 class Renames:
-    """Gives today's name for any name. With nothing renamed it is false, and changes none."""
+    """Gives today's name for any name. It is falsy if nothing is renamed."""
 
     def __init__(
         self, blocks: Mapping[str, Any] = {}, list_columns: Iterable[tuple[str, str]] = ()
     ) -> None:
-        """Takes the settings as TOML has them. Raises ValueError if the names lead nowhere.
+        """Takes the settings as TOML has them. Raises ValueError if `[renamed]` is inconsistent.
 
         `list_columns` has pairs of a list and a column. They show what else a line belongs to, as a
         ship's does to a segment.
@@ -32,7 +32,7 @@ class Renames:
         """Each key's pairs of an old and a new name, as they are written."""
         for key, pairs in blocks.get("renamed", {}).items():
             self.stated.setdefault(self.key(key), []).extend(pairs.items())
-        self.new_names = {key: _followed(key, pairs) for key, pairs in self.stated.items()}
+        self.new_names = {key: _final_names(key, pairs) for key, pairs in self.stated.items()}
         """For each key, today's name by each plain name that the item has had, today's too."""
         self._columns: dict[str, list[str]] = {}
         for name, column in list_columns:
@@ -139,8 +139,11 @@ def _split_keys(block: Mapping[str, Any]) -> list[str]:
     return [] if block.get("kind") == "curve" else keys
 
 
-def _followed(key: str, pairs: list[tuple[str, str]]) -> dict[str, str]:
-    """Returns the last name of each chain by each of its plain names, or raises ValueError."""
+def _final_names(key: str, pairs: list[tuple[str, str]]) -> dict[str, str]:
+    """Returns the last name in each chain of renames, keyed by each plain name in the chain.
+
+    Raises ValueError if a name is empty, has two new names, or leads round in a circle.
+    """
     steps: dict[str, str] = {}
     for old, new in pairs:
         if not plain_item(old) or not plain_item(new):

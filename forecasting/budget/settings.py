@@ -113,7 +113,7 @@ class DerivedSettings(Options):
 
     @property
     def runs_on(self) -> bool:
-        """Returns whether it is a balance that runs on from an opening or a bank's figure."""
+        """Returns whether it is a running balance: flows added to an opening or a bank's figure."""
         return bool(self.opening or (self.actuals and not self.formula))
 
     @property

@@ -26,6 +26,7 @@ class SheetRow(Options):
     @model_validator(mode="wrap")
     @classmethod
     def _note_source(cls, given: Any, validated: Callable[[Any], Self]) -> Self:
+        """Validates an entry, and moves its file and row, if it has them, into `_source`."""
         if not isinstance(given, dict) or SOURCE not in given:
             return validated(given)
         entry = validated({key: value for key, value in given.items() if key != SOURCE})
@@ -45,7 +46,7 @@ class SheetRow(Options):
 
 
 def with_rows(text: str, rows: Iterable[tuple[str, Mapping[str, Any]]]) -> str:
-    """Returns the settings' text with these rows, each given with its block, in place of any."""
+    """Returns the settings' text with these (block, row) pairs in place of any sheet rows."""
 
     def as_toml(value: object) -> str:
         if isinstance(value, date):
@@ -60,7 +61,7 @@ def with_rows(text: str, rows: Iterable[tuple[str, Mapping[str, Any]]]) -> str:
 
 
 def blocks_of(text: str) -> dict[str, Any]:
-    """Returns the blocks of the settings, with any rows from sheets after their own entries."""
+    """Returns the parsed settings, with the rows from sheets added to their blocks."""
     blocks = tomllib.loads(text)
     for block, rows in blocks.pop(_TABLE, {}).items():
         if block == "targets":

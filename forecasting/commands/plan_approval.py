@@ -23,7 +23,7 @@ from forecasting.workspace import Workspace
 
 
 def plan_for_approval(workspace: Workspace, name: str, year: int) -> tuple[ApprovedPlan, list[str]]:
-    """Ingests, and returns a plan's year as it is to be kept, with the lines of text to print."""
+    """Ingests the inbox, and returns (a plan's year as it is to be saved, the lines to print)."""
     blocks = load_settings(workspace).series
     if name not in (plans := [plan for plan, block in blocks.items() if block.kind == "plan"]):
         raise SettingsError(f"There is no plan '{name}'. {near_name(name, plans)}")
@@ -39,7 +39,7 @@ def plan_for_approval(workspace: Workspace, name: str, year: int) -> tuple[Appro
         company = Checks(RunData(run)).budget.rough_company()
         figures = PlanFigures(plan, company.definitions)
         warnings = list(doubts(figures, lambda line: _rough_months(company, line)))
-    return figures.kept(), [
+    return figures.with_derived_figures(), [
         f"Approved plan {name} as the budget for {year}.",
         *("", *_totals(figures), ""),
         *remarks(figures),

@@ -240,7 +240,7 @@ def test_money_for_an_unknown_ship_or_account_counts_and_is_named():
 def test_what_followed_on_the_day_of_the_approval_stays():
     plans = by_ship()
     then = fleet(plans)
-    kept = {2026: PlanFigures(plans[2026], then.budget.company.definitions).kept()}
+    kept = {2026: PlanFigures(plans[2026], then.budget.company.definitions).with_derived_figures()}
     later = fleet(kept, "Alder,North\nBirch,South\nCedar,South")
     assert {name: approved(later)[name] for name in approved(then)} == pytest.approx(approved(then))
     assert approved(later)["ship_result.Cedar"] == 0

@@ -39,7 +39,9 @@ class Compared:
         ]
         plan = ApprovedPlan("board", day_in(book.start), lines, list(book.derived))
         with np.errstate(all="ignore"):
-            plan = PlanFigures(plan, company.definitions).kept() if is_kept else plan
+            plan = (
+                PlanFigures(plan, company.definitions).with_derived_figures() if is_kept else plan
+            )
         tables = plan_tables(company, review.figures, self.year, plan, review.budget.directions)
         self.variances = {
             (plain(row["series_id"]), self.year, row["period"], row["period_start"]): row

@@ -13,7 +13,10 @@ _NOTABLE = 0.01
 
 
 def quoted_remarks(company: Company, strips: Iterable[dict[str, Any]]) -> Iterator[tuple[str, str]]:
-    """Yields each such market with a sentence. `strips` are the rows of `curve_strips`."""
+    """Yields (market, sentence) for each market whose year differs notably from its quoted curve.
+
+    `strips` are the rows of `curve_strips`.
+    """
     curves: dict[tuple[str, str, date], dict[int, float]] = {}
     for row in (row for row in strips if row["spot"] in company.markets):
         prices = curves.setdefault((row["spot"], row["series_id"], row["quoted_on"]), {})

@@ -1,4 +1,4 @@
-"""Which of a line's past months rest on ledgers or quotes alone, and which are only worked out."""
+"""Which of a line's past months are from ledgers or quotes alone, and which are only worked out."""
 
 from collections.abc import Sequence
 
@@ -22,7 +22,10 @@ _JUDGED_MONTHS = 120
 
 
 class Basis:
-    """Judges each line's months up to the review's, by following its recipe down to the data."""
+    """Gives the basis of a line's months: booked, worked out or forecast.
+
+    A past month is booked if all that its recipe reads, down to the data, is booked.
+    """
 
     def __init__(self, case: Case) -> None:
         self._lines, self._definitions = case.lines, case.definitions
@@ -34,7 +37,7 @@ class Basis:
         self._booked: dict[str, Flags] = {}
 
     def columns(self, name: str, line: Outlook, periods: list[Period]) -> Columns:
-        """Returns the published columns for a line's months, its quarters or its years."""
+        """Returns the published basis columns for a line's months, its quarters or its years."""
         if not periods or periods[0].months == 1:
             months = [period.first for period in periods]
             return {"basis": self.of_months(name, line, months)} if months else {}
@@ -64,6 +67,7 @@ class Basis:
         return None if not bases else WORKED_OUT if WORKED_OUT in bases else BOOKED
 
     def _of_line(self, name: str) -> Flags:
+        """Returns which past months of a line are booked. A loop is judged until it is stable."""
         if name not in self._booked:
             # A loop's months are booked until something in it shows that they are not.
             members = self._structure.loops.get(name, [name])
@@ -72,13 +76,16 @@ class Basis:
             while not is_settled:
                 is_settled = True
                 for member in members:
-                    before, self._booked[member] = self._booked[member], self._judged(member)
+                    before, self._booked[member] = (
+                        self._booked[member],
+                        self._find_booked_months(member),
+                    )
                     is_settled &= name not in self._structure.loops or bool(
                         (before == self._booked[member]).all()
                     )
         return self._booked[name]
 
-    def _judged(self, name: str) -> Flags:
+    def _find_booked_months(self, name: str) -> Flags:
         """Returns which months of a line are booked, given those of its parts."""
         if not (recipe := self._structure.recipes.get(name)):
             series = self._definitions.loaded[name]
@@ -105,10 +112,11 @@ class Basis:
         return booked
 
     def _of_all(self, names: list[str]) -> Flags:
+        """Returns whether each past month is booked in all of these lines."""
         return np.all([np.ones(self._span.months, bool), *map(self._of_line, names)], axis=0)
 
     def _of_balance(self, recipe: Balance) -> Flags:
-        """Returns the months at a stated figure, and those run on from one by booked flows."""
+        """Flags each month with a stated balance, or with only booked flows since the last one."""
         is_stated = np.isin(self._months, [month for month, _ in recipe.openings])
         is_unsure = ~self._of_all([*recipe.parts]) & ~is_stated
         places = np.arange(self._span.months)
@@ -118,6 +126,7 @@ class Basis:
         return last_stated > last_unsure
 
     def _of_formula(self, name: str, recipe: Formula) -> Flags:
+        """Flags a formula's booked months. Where its actuals have a month, they decide."""
         booked = self._of_node(recipe.tree) & (not self._definitions.cells.get(name))
         if ledger := recipe.ledger:
             is_in_ledger = (self._months >= ledger.start) & (self._months < ledger.origin)

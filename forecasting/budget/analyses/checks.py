@@ -90,9 +90,9 @@ def _ledgers_without_their_rates(company: Company) -> Iterator[CheckRow]:
 
 
 def _loops_that_look_back_before_they_open(company: Company) -> Iterator[CheckRow]:
-    """Yields a warning for each balance whose budget rests on months before its first opening.
+    """Yields a warning for each balance whose loop reads months before its first opening.
 
-    Its loop must take something for those months, or it could never begin.
+    The balance is taken to have stood at its opening in those months, or the loop could not begin.
     """
     structure, warned = company.structure, set()
     year_start = company.calendar.start(company.calendar.now)

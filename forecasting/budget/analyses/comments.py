@@ -29,7 +29,11 @@ class _Subject(NamedTuple):
 
 
 def comment_tables(company: Company, budget: TableRows) -> TableRows:
-    """Returns `variance_comments`, given a budget's other tables. It warns of stray comments."""
+    """Returns `variance_comments`: a row for each comment, and for each large variance with none.
+
+    It also adds the rows of `series_keys` that those need, and warns of each comment that it cannot
+    place. `budget` has the budget's other tables.
+    """
     tables, variances = TableRows(), _Variances(company, budget)
     commented: dict[int, set[str]] = {}
     with_keys = set(budget["series_keys"].get("series_id", ()))
@@ -82,7 +86,7 @@ def _year_of(comment: CommentSettings, company: Company) -> int:
 
 
 class _Variances:
-    """Gives the variance of any line, and that of a total of some from their rows."""
+    """Looks up a line's variance in `budget_variance`, or adds up that of several lines."""
 
     def __init__(self, company: Company, budget: TableRows) -> None:
         self._company, self._definitions = company, company.definitions
@@ -121,6 +125,7 @@ class _Variances:
         return self._with_lines(next(known, places[-1]))
 
     def _with_lines(self, place: Place) -> _Subject:
+        """Returns a place together with the lines of the model that it covers."""
         family = self._definitions.families.by_name.get(place.block)
         lines = family.lines_of(place.items) if family and not place.lacking else []
         return _Subject(place, tuple(lines) or (place.name,))
@@ -129,31 +134,39 @@ class _Variances:
         """Returns a row of `variance_comments` that has no comment yet."""
         place = subject.place
         title = title_of(place.block, self._titles.get(place.block), place.items.values())
-        to_date, whole = (self._of(subject, year, period) for period in ("year_to_date", "year"))
+        to_date, whole = (
+            self._approved_and_variance(subject, year, period)
+            for period in ("year_to_date", "year")
+        )
         return {
             "series_id": place.name,
             "title": self._labels.get(place.name, title),
             "fiscal_year": year,
             "month": month,
-            "month_variance": float(self._of(subject, year, "month", month)[1]) if month else None,
+            "month_variance": float(self._approved_and_variance(subject, year, "month", month)[1])
+            if month
+            else None,
             "variance_to_date": float(to_date[1]),
             "year_variance": float(whole[1]),
         }
 
     def large(self, year: int, commented: set[str]) -> Iterator[_Subject]:
-        """Yields each account or formula with a large variance and no comment, or else its ships'.
+        """Yields each account or formula that has a large variance and no comment.
 
-        Totals are left out, since their variances are those of their lines.
+        If the account as a whole does not qualify, its lines, such as each ship's, are judged one
+        by one. Totals are left out, since their variances are those of their lines.
         """
         subjects, periods = list(self._accounts(year)), ("year_to_date", "year")
         largest = {
-            period: np.nanmax([0, *(abs(self._of(each, year, period)[0]) for each in subjects)])
+            period: np.nanmax(
+                [0, *(abs(self._approved_and_variance(each, year, period)[0]) for each in subjects)]
+            )
             for period in periods
         }
 
         def needs_comment(subject: _Subject) -> bool:
             for period in periods:
-                approved, variance = self._of(subject, year, period)
+                approved, variance = self._approved_and_variance(subject, year, period)
                 if is_large(variance, approved, largest[period], self._company.settings.report):
                     return True
             return False
@@ -169,7 +182,7 @@ class _Variances:
                 )
 
     def _accounts(self, year: int) -> Iterator[_Subject]:
-        """Yields the lines of money that are no totals, each over all ships or other items."""
+        """Yields each account or formula of money, summed over its ships or other listed items."""
         definitions, blocks = self._definitions, dict[str, dict[str, None]]()
         compared = self._names.difference(actuals_only(self._company, self._names))
         for name in filter(compared.__contains__, definitions.kinds):
@@ -184,11 +197,15 @@ class _Variances:
         for block, names in blocks.items():
             subjects = [self._with_lines(place_of(name, definitions)) for name in names]
             # An approved plan may have only the block's total.
-            if all(np.isnan(self._of(each, year, "year")[1]) for each in subjects):
+            if all(
+                np.isnan(self._approved_and_variance(each, year, "year")[1]) for each in subjects
+            ):
                 subjects = [self._with_lines(place_of(block, definitions))]
             yield from subjects
 
-    def _of(self, subject: _Subject, year: int, period: str, month: date | None = None) -> Floats:
+    def _approved_and_variance(
+        self, subject: _Subject, year: int, period: str, month: date | None = None
+    ) -> Floats:
         """Returns the approved figure and the variance of a period, which are NaN if unknown."""
         key = year, period, month or first_day(self._company.calendar.year(year).first)
         if (figures := self._figures.get((subject.place.name, *key))) is not None:

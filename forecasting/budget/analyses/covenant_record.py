@@ -13,7 +13,7 @@ from forecasting.rows import Columns, TableRows
 
 
 def covenant_record(case: Case) -> TableRows:
-    """Returns the rows of `covenant_record`. A covenant with a fault has none, and is left out."""
+    """Returns the rows of `covenant_record`. A covenant that cannot be worked out has none."""
     tables, basis = TableRows(), Basis(case)
     for name, settings in case.definitions.settings.covenants.items():
         with suppress(ModelError):
@@ -31,15 +31,15 @@ def _record_rows(case: Case, name: str, months: list[int], basis: Basis) -> Colu
     is_open = np.array(bases) == FORECAST
     breached = [bool(test.any()) for test in tested(case, name, months).shortfalls.T > 0]
 
-    def only(wanted: np.ndarray, cells: list) -> list:
+    def blank_unless(wanted: np.ndarray, cells: list) -> list:
         return [cell if is_wanted else None for cell, is_wanted in zip(cells, wanted, strict=True)]
 
     return {
         **{column: odds[column] for column in odds.keys() & {"test_date", "at_least", "at_most"}},
-        "value": only(~is_open, odds["mean"]),
-        "is_breached": only(~is_open, breached),
-        "headroom": only(~is_open, odds["headroom"]),
+        "value": blank_unless(~is_open, odds["mean"]),
+        "is_breached": blank_unless(~is_open, breached),
+        "headroom": blank_unless(~is_open, odds["headroom"]),
         "basis": bases,
-        "mean": only(is_open, odds["mean"]),
-        "probability_of_breach": only(is_open, odds["probability_of_breach"]),
+        "mean": blank_unless(is_open, odds["mean"]),
+        "probability_of_breach": blank_unless(is_open, odds["probability_of_breach"]),
     }

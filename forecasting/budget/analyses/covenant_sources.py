@@ -11,10 +11,11 @@ Records = dict[str, tuple[int, int]]
 
 
 def first_recorded_tests(case: Case, line_id: str) -> tuple[Records, Records]:
-    """Returns the files that a test cannot do without, and the other ledgers that it reads.
+    """Returns (the files that a covenant's test needs, all the ledgers that it reads).
 
-    A plan's file is always needed. Of the ledgers on one side of a ratio only the oldest is, as a
-    newer one is most likely new business.
+    Each comes with the first test that it covers, and its first month. A plan's file is always
+    needed. Of the ledgers on one side of a ratio only the oldest is, as a newer one is most likely
+    new business.
     """
     definitions, needed, others = case.definitions, Records(), Records()
     for side in _sides(case, line_id):
@@ -30,11 +31,11 @@ def first_recorded_tests(case: Case, line_id: str) -> tuple[Records, Records]:
 
 
 def dated_plans(case: Case, line_id: str) -> tuple[Records, Records]:
-    """Returns the settings' dated plans that a past test cannot do without, and those in doubt.
+    """Returns (the settings' dated plans that a past test needs, all that might be incomplete).
 
     A plan is zero before its first date, but it is often written only from the budget's start. So
-    the oldest on a side of a ratio is needed, unless that side has a file. One that is still to
-    begin, beside other lines, is new business.
+    the oldest on a side of a ratio is needed, unless that side has a file. A plan that starts in
+    the future, beside other lines, is taken as new business and is in neither result.
     """
     definitions, needed, doubtful = case.definitions, Records(), Records()
     for side in _sides(case, line_id):
@@ -51,7 +52,7 @@ def dated_plans(case: Case, line_id: str) -> tuple[Records, Records]:
 
 
 def _sides(case: Case, name: str) -> list[dict[str, int]]:
-    """Returns for each term of a ratio the lines that it reads, with how far back."""
+    """Returns the lines that each numerator or divisor reads, with their longest lags."""
     recipe = case.definitions.recipes[name]
     if not isinstance(recipe, Formula):
         return [side for part in recipe.parts for side in _sides(case, part)]
@@ -84,7 +85,7 @@ def _loaded_lines(case: Case, lines: dict[str, int]) -> dict[str, int]:
 
 
 def _files_read(case: Case, loaded: dict[str, int]) -> dict[str, tuple[int, int]]:
-    """Returns the files of amounts with these lines: their first months, and how far back read."""
+    """Returns (first month, longest lag) for each block of summed lines that has a file."""
     definitions, backs = case.definitions, defaultdict[str, int](int)
     for name, back in loaded.items():
         if definitions.aggregations[name] == "sum":

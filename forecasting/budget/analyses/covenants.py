@@ -91,10 +91,9 @@ def dates_to_test(case: Case, name: str) -> DueDates:
 
 
 def past_dates(case: Case, name: str) -> list[int]:
-    """Returns the months of this fiscal year and the last whose tests have passed, and can be made.
+    """Returns the months of this fiscal year and the last in which a past test can be worked out.
 
-    A figure without bound is a test like any other, as that of debt over a loss. Nothing over
-    nothing is none.
+    An infinite figure, such as debt over a loss, counts as a test. Zero over zero does not.
     """
     definitions, line_id = case.definitions, case.definitions.covenant_line(name)
     calendar, line, gaps = definitions.calendar, case.lines.get(line_id), Gaps(case.lines)
@@ -103,13 +102,15 @@ def past_dates(case: Case, name: str) -> list[int]:
     first = max([first, *(first_test for first_test, _ in needed.values())])
     past = Period(first, min(calendar.now, line.end) - first)
 
-    def can_be_made(month: int) -> bool:
+    def can_be_tested(month: int) -> bool:
         if np.isfinite(line.values(span := Period(month, 1))).all():
             return True
         has_begun = not line.ratio or any(term.values(span).any() for term in line.ratio.terms)
         return has_begun and gaps.of_value(line_id, month).kind == "boundless"
 
-    return [*filter(can_be_made, _due_months(definitions.settings.covenants[name], calendar, past))]
+    return [
+        *filter(can_be_tested, _due_months(definitions.settings.covenants[name], calendar, past))
+    ]
 
 
 def _plans_in_doubt(case: Case, name: str, to_come: list[int]) -> list[str]:

@@ -98,7 +98,7 @@ class _Tracing:
         order: dict[str, None] = {}
 
         def visit(name: str, users: tuple[str, ...]) -> None:
-            """Adds a line to `order` after its parts. `users` led to it, and so end a loop."""
+            """Adds a line to `order` after its parts. `users`, the path to it, ends a loop."""
             if name not in order and name not in users:
                 for part in self.slopes(name):
                     visit(part, (*users, name))

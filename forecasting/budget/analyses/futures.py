@@ -36,7 +36,8 @@ def path_rows(company: Company, budgeted: list[str]) -> Rows:
 def _statement_lines(company: Company, budgeted: list[str]) -> list[str]:
     """Returns the lines that the settings name, the totals, the markets, and other loaded lines.
 
-    Items' lines, and the ledger lines that count through them, are left to their totals.
+    It leaves out the derived lines of single items, and the items' ledger lines that those read,
+    since their totals cover them.
     """
     definitions = company.definitions
     of_items = definitions.families.of_line

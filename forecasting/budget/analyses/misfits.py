@@ -13,7 +13,10 @@ from forecasting.rows import Columns
 
 
 class Misfits:
-    """Finds it for each formula that has actuals, and for the sums that hold such formulas."""
+    """Finds the misfit of each formula that has actuals, and of the sums that include one.
+
+    The misfit is the correction added to a formula for how it has differed from its actuals.
+    """
 
     def __init__(self, case: Case) -> None:
         self._lines, self._structure = case.lines, case.lines.structure
@@ -29,12 +32,13 @@ class Misfits:
         return {"misfit": misfit.totals(periods)[0].tolist()} if misfit else {}
 
     def _of_line(self, name: str) -> Outlook | None:
-        """Returns a line's expected misfit as a line of its own, which is zero in past months."""
+        """Returns a line's expected misfit as an outlook that is zero in past months, or None."""
         if name in self._reached and name not in self._found:
-            self._found[name] = self._worked_out(name)
+            self._found[name] = self._find_misfit(name)
         return self._found.get(name)
 
-    def _worked_out(self, name: str) -> Outlook | None:
+    def _find_misfit(self, name: str) -> Outlook | None:
+        """Returns a formula's mean less its uncorrected mean, or a sum of such misfits."""
         recipe, line = self._structure.recipes.get(name), self._lines.get(name)
         if line.ratio:
             return None

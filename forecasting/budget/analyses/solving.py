@@ -61,7 +61,7 @@ def solution_tables(company: Company, name: str, directions: dict[str, int]) -> 
 def _years(
     company: Company, asked: SolveSettings, directions: dict[str, int], case: Case
 ) -> Iterator[Record]:
-    """Yields what a level does in each fiscal year, as it acts beyond the one asked about."""
+    """Yields a row for each fiscal year, with the figures of this case beside the budget's."""
     for year in company.calendar.years(company.calendar.now):
         question = _Question(
             company, asked.model_copy(update={"fiscal_year": year}), directions, None
@@ -91,6 +91,7 @@ def solution(
     tried: dict[float, _Trial] = {}
 
     def trial(level: float) -> _Trial:
+        """Returns the outcome at one level, and remembers it. A failure is recorded in `faults`."""
         if level not in tried:
             try:
                 tried[level] = question.trial(case_at(level))
@@ -99,12 +100,13 @@ def solution(
         return tried[level]
 
     def excess(level: float) -> float:
+        """Returns -1 if the odds of a breach are low enough at a level, and else its shortfall."""
         odds = trial(level).figures.get("probability_of_breach")
         is_met = isinstance(odds, float) and odds <= (asked.breach_at_most or 0)
         return -1.0 if is_met else max(trial(level).shortfall, 1e-300)
 
     def miss(level: float) -> float:
-        """Returns the distance to the wanted figure. A capped one may differ by rounding alone."""
+        """Returns the expected figure less the wanted one, or zero if they differ by rounding."""
         figure, wanted = trial(level).expected, asked.expected or 0.0
         return 0.0 if isclose(figure, wanted, rel_tol=1e-12) else figure - wanted
 
@@ -163,7 +165,7 @@ class _Question:
         """The flow, such as the year's result, that shows what a level costs."""
 
     def trial(self, case: Case) -> _Trial:
-        """Returns how the covenant or series in question fares in the case of one level."""
+        """Returns the odds of a breach, the expected figure and the shortfall in one case."""
         measure = self._of_covenant if self._asked.covenant else self._of_series
         odds, expected, shortfalls = measure(case)
         shown = expected if np.isfinite(expected) else np.nan

@@ -23,6 +23,8 @@ _PLANNED_MONTHS = 36
 
 @dataclass(frozen=True)
 class BookedFigures:
+    """The booked months that an earlier review published, and what they were worked out from."""
+
     months: Mapping[str, Mapping[int, float]]
     """Each line's figures by month, in order."""
     cells: Mapping[str, set[tuple[str, str, str]]]
@@ -34,7 +36,7 @@ class BookedFigures:
 
     @classmethod
     def of_tables(cls, tables: Mapping[str, Columns], now: int) -> "BookedFigures":
-        """Reads `BOOKED_COLUMNS`. Any may be absent, as in an earlier release's run."""
+        """Returns the figures in a run's `BOOKED_COLUMNS`. An older release's may lack some."""
         month = cache(month_of)
 
         def rows(table: str) -> Iterator[tuple]:

@@ -253,7 +253,7 @@ class Causes:
         return [OPENING if isinstance(recipe, Balance | Unreconciled) else FORMULAS]
 
     def _sharing_with(self, name: str) -> set[str]:
-        """Returns the line's total, if its items may share an adjustment's amount by their size."""
+        """Returns the name of an item's total, if an adjustment may be divided among its items."""
         adjustments = self.comparison.as_adjusted_then.adjustments.get(name, ())
         is_shared = any(each.settings.multiply is None for each in adjustments)
         family = self._definitions.families.of_line.get(name)

@@ -17,6 +17,8 @@ from forecasting.series.calendar import month_of
 
 
 class RowChange(NamedTuple):
+    """One change to an item of a list, with the days and columns that it affects."""
+
     held: Spell
     """The days on which the item's cells differ."""
     alive: list[Spell]
@@ -25,11 +27,14 @@ class RowChange(NamedTuple):
     words: str
 
     def reaches(self, month: int) -> bool:
+        """Returns whether the change applies on some day of a month while the item is active."""
         shared = (self.held.within(spell) for spell in self.alive)
         return any(month_of(first) <= month <= month_of(last) for first, last in shared)
 
 
 class ChangedRows:
+    """Finds the rows of lists that have changed since an earlier review, and describes them."""
+
     def __init__(self, company: Company, then: ReviewFigures, booked: BookedFigures) -> None:
         self._definitions, self._booked = company.definitions, booked
         self._lists = {sheet.name: sheet for sheet in company.inputs.lists}
@@ -44,12 +49,12 @@ class ChangedRows:
         self._read = cache(self._changes_read_by)
 
     def read_by(self, name: str, month: int | None = None) -> list[str]:
-        """Returns the changed rows that a line reads, then or now. With a month, in that one."""
+        """Describes each changed row that a line reads, then or now, in `month` if given."""
         changes = (each for each in self._read(name) if month is None or each.reaches(month))
         return list(dict.fromkeys(change.words for change in changes))
 
     def regrouped(self, month: int | None = None) -> list[str]:
-        """Returns the rows that gave an item another owner or group. With a month, in that one."""
+        """Describes each row that changed an item's owner or group, in `month` if one is given."""
         keys = self._definitions.keys
         return [
             change.words
@@ -60,6 +65,7 @@ class ChangedRows:
         ]
 
     def _changes_read_by(self, name: str) -> list[RowChange]:
+        """Returns the changes to the cells, dates and keys that a line reads, then or now."""
         definitions, read = self._definitions, dict[tuple[str, str], set[str]]()
         for list_name, item, header in (
             *cells_read(definitions, name),

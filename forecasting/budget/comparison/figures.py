@@ -104,7 +104,7 @@ class Comparison:
         )
 
     def earlier_misfits(self, name: str, periods: list[Period]) -> list[float] | None:
-        """Returns what misfit added to these periods of a line then, if that review says."""
+        """Returns a line's misfit in these periods in the earlier review, or None if unknown."""
         if name not in self.then.misfits:
             block = self.then.settings.derived.get(self.block_of(name))
             is_from_earlier_release = block and block.actuals and not self.then.misfits
@@ -229,7 +229,10 @@ class Comparison:
         return months
 
     def _new_total(self, name: str) -> Sum | None:
-        """Returns a sum that was written since, whose parts give it its earlier figures."""
+        """Returns the recipe of a sum that is new since the earlier review, or else None.
+
+        Its earlier figures are then added up from those of its parts.
+        """
         recipe = self.company.structure.recipes.get(name)
         is_subtotal = name in self.company.definitions.subtotals and name not in self.then.series
         is_new = is_subtotal or self.block_of(name) not in self._blocks_then

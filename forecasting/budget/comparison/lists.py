@@ -120,14 +120,17 @@ def _spelt_as_today(sheet: ItemList, today: Definitions) -> ItemList:
         for items in family.lines.values()
     }
 
-    def spelt(key: str, text: str) -> str:
+    def todays_spelling(key: str, text: str) -> str:
         return spellings.get((today.keys.key(key), plain_item(text)), text)
 
-    def respelt(row: Item) -> Item:
-        cells = {key: cell._replace(text=spelt(key, cell.text)) for key, cell in row.cells.items()}
-        return replace(row, name=spelt(sheet.name, row.name), cells=cells)
+    def respell_row(row: Item) -> Item:
+        cells = {
+            key: cell._replace(text=todays_spelling(key, cell.text))
+            for key, cell in row.cells.items()
+        }
+        return replace(row, name=todays_spelling(sheet.name, row.name), cells=cells)
 
-    rows = {name: (respelt(row) for _, row in item.rows) for name, item in sheet.items.items()}
+    rows = {name: (respell_row(row) for _, row in item.rows) for name, item in sheet.items.items()}
     return replace(sheet, items={name: Item.of_rows(of) for name, of in rows.items()})
 
 

@@ -33,7 +33,7 @@ class LoadedChanges:
         return earlier + sum(months for cause, months in effects if cause in as_today)
 
     def moved_by(self, name: str) -> set[str]:
-        """Returns every cause that has changed a line, be it only its range or an earlier year."""
+        """Returns every cause that has changed a line, even only its range or an earlier year."""
         comparison, causes = self._comparison, {*self.by_lists(name), *self.others(name)}
         then, today = (
             review.ranges.get(name, {}) for review in (comparison.then, comparison.today)

@@ -23,7 +23,7 @@ def restatement_tables(
     """Returns the rows of `restatements`, and a warning that sums them up."""
     ids = same_lines(set(then.series), set(today.series))
     then, booked, tables = then.with_ids(ids), booked.with_ids(ids), TableRows()
-    if not (restated := _restated(company, today, then, booked)):
+    if not (restated := _find_restated(company, today, then, booked)):
         return tables
     tracer, counts = Tracer(company, today, then, booked, restated), defaultdict[str, int](int)
     for name, months in restated.items():
@@ -47,12 +47,12 @@ def restatement_tables(
     return tables
 
 
-def _restated(
+def _find_restated(
     company: Company, today: ReviewFigures, then: ReviewFigures, booked: BookedFigures
 ) -> Restated:
-    """Returns the months that both reviews have booked, and that differ.
+    """Returns (published, latest) for each month that both reviews have booked, and that differs.
 
-    An item's money that only one of them has is zero in the other.
+    An item's amount or balance that only one review has counts as zero in the other.
     """
     definitions, restated = company.definitions, Restated()
     blocks = {line.block for name, line in today.series.items() if name not in today.left_out}
@@ -94,7 +94,7 @@ def _in_words(causes: Collection[str]) -> str:
 
 
 def _leading_line(company: Company, today: ReviewFigures, restated: Restated) -> str:
-    """Returns the restated line to tell of: one with a target, or else a total that moved most."""
+    """Returns the line for the warning to name: one with a target, or the total that moved most."""
 
     def rank(name: str) -> tuple:
         is_money = name in today.series and today.series[name].aggregation == "sum"
@@ -108,6 +108,7 @@ def _leading_line(company: Company, today: ReviewFigures, restated: Restated) ->
 def _change_in_words(
     months: Mapping[int, tuple[float, float]], today: ReviewFigures, then: ReviewFigures, name: str
 ) -> str:
+    """Returns a sentence on which booked months of a line changed, and by how much."""
     first, last = min(months), max(months)
     span = name_of(first) if first == last else f"{name_of(first)} to {name_of(last)}"
     changes = [latest - published for published, latest in months.values()]

@@ -144,14 +144,14 @@ class ReviewFigures:
     def with_ids(self, ids: Mapping[str, str]) -> "ReviewFigures":
         """Returns a copy in which lines are renamed. `ids` has the new id for each old one."""
 
-        def moved(by_line: Mapping[str, Value]) -> dict[str, Value]:
+        def rekeyed(by_line: Mapping[str, Value]) -> dict[str, Value]:
             return {ids.get(name, name): value for name, value in by_line.items()}
 
         of_figures = ("months", "unadjusted_months", "years", "ranges", "effects", "misfits")
         by_line = (*of_figures, "years_before", "origins", "series")
         return replace(
             self,
-            **{field: moved(getattr(self, field)) for field in by_line},  # type: ignore[arg-type]
+            **{field: rekeyed(getattr(self, field)) for field in by_line},  # type: ignore[arg-type]
             left_out={ids.get(name, name) for name in self.left_out},
             parts={tuple(ids.get(name, name) for name in pair) for pair in self.parts},
         )

@@ -23,7 +23,10 @@ _CHANGES_OF_KIND = {
 
 
 class Tracer:
-    """Each cause that it gives is a list's or a block's name, a colon, and what happened to it."""
+    """Finds why each booked month was restated.
+
+    A cause is a text: the name of a list or a block, a colon, and what happened to it.
+    """
 
     def __init__(
         self,
@@ -65,12 +68,12 @@ class Tracer:
         return self._found[name, month]
 
     def is_an_edit(self, cause: str) -> bool:
-        """Returns whether a cause lies in a list or a plan, so that a close would have held it."""
+        """Returns whether a cause is an edit to a list or a plan, which a close guards against."""
         source = cause.partition(":")[0]
         return source in self._lists or self._kinds.get(source) == "plan"
 
     def _direct_causes(self, name: str, month: int | None) -> Iterator[str]:
-        """Yields what has changed this very line in a month, or with None in any."""
+        """Yields the changes to a line's data, formula or cells in a month, or in any if None."""
         block, recipe = self._described[name].block, self._definitions.recipes.get(name)
         settings = self._definitions.settings.derived.get(block)
         if not settings:
@@ -89,7 +92,7 @@ class Tracer:
         yield from self._rows.read_by(name, month)
 
     def _of_data(self, block: str, month: int | None) -> list[str]:
-        """Returns why a loaded block's line has changed: for its settings, its data, or both."""
+        """Returns why a loaded block's line has changed: its settings, its data, or both."""
         data, reread = (
             f"{block}: {_CHANGES_OF_KIND[self._kinds[block]]}",
             self._reread_causes(block),
@@ -101,6 +104,7 @@ class Tracer:
         return reread
 
     def _reread_causes(self, block: str) -> list[str]:
+        """Returns a cause for each changed setting that governs how a block's files are read."""
         keys = self._reread.get(block, ())
         return [f"{block}: {key} was changed in the settings" for key in keys]
 
@@ -114,7 +118,7 @@ class Tracer:
         return {at for at, of in changes.items() if abs(sum(of)) > 1e-9 * max(map(abs, of))}
 
     def _through_parts(self, name: str, month: int) -> Iterator[str]:
-        """Yields the causes of the months of its parts that this month of a line reads."""
+        """Yields the causes of the restated months of a line's parts that this month reads."""
         recipe = self._definitions.recipes.get(name)
         if (ledger := getattr(recipe, "ledger", None)) and ledger.start <= month < ledger.origin:
             return
@@ -126,7 +130,7 @@ class Tracer:
             yield from self.causes(name, month - 1)
 
     def _last_resort(self, name: str, month: int) -> list[str]:
-        """Returns the causes of a change that no published month of its parts shows."""
+        """Returns the likeliest causes where neither the line nor its parts show a direct one."""
         if rows := self._rows.read_by(name) or self._rows.regrouped(month):
             return rows
         under = sorted(reached([name], self._parts.__getitem__) & self._described.keys())

@@ -46,7 +46,10 @@ class Binding:
         item: str = "",
         without: Collection[Aggregation] = (),
     ) -> None:
-        """With `without`, the item is taken to have no days, and no lines of those kinds."""
+        """Binds formulas to one `item` of the key `each`, or with no key to the whole company.
+
+        With `without`, the item is taken to have no days, and no lines with those aggregations.
+        """
         self._definer, self._declarations = definer, definer.declarations
         self._families, self._keys = self._declarations.families, self._declarations.keys
         self._each, self._name, self._without = each, item, without
@@ -73,9 +76,10 @@ class Binding:
         return blended(forms, clocks, is_at_end)
 
     def amount(self, node: Node, is_at_end: bool = False, is_unlisted: bool = False) -> Node:
-        """Returns a formula of money, with no fee for the time in which the list lacks the item.
+        """Returns a bound formula of money, less its fixed fees while the item is not listed.
 
-        What its ledger lines add still counts then, and so does what a lag carries over.
+        The fees are what the formula gives with no days and no flows of the item. What its ledger
+        lines add still counts then, and so does what a lag carries over.
         """
         tree, listed = self.for_all_months(node, is_at_end), [(date.min, False)] * is_unlisted
         if all(is_listed for _, is_listed in listed or self.listed):
@@ -88,36 +92,39 @@ class Binding:
         return by_month(forms)
 
     def index(self, node: Node, is_flow: IsSeries, is_ratio: IsSeries, is_unlisted: bool) -> Node:
-        """Returns the formula of a price or a ratio. Each side of a quotient is an `amount`.
+        """Returns a bound formula of a price or a ratio. A quotient's sides are bound by `amount`.
 
-        A divisor that is all the company's stays whole, so that a share of a total has its value.
+        A divisor that reads none of the item's flows is left as it is, so that a share of a company
+        total keeps its value.
         """
         if not is_unlisted and all(is_listed for _, is_listed in self.listed):
             return self.for_all_months(node)
         absent_item = self._absent(is_unlisted)
 
         def side_of(side: Node, is_divisor: bool) -> Node:
+            """Returns one side of a quotient, bound by `amount` if it is a flow of this item."""
             tree = self.for_all_months(side)
             if not has_flow(tree, is_flow) or split_ratio(tree, is_flow, is_ratio):
-                return marked(side)
+                return with_sides_bound(side)
             lines = ({*references(of)} for of in (tree, absent_item.for_all_months(side)))
             if is_divisor and eq(*lines):
                 return side
             return Node("bound", side.text, arguments=(self.amount(side, False, is_unlisted),))
 
-        def marked(part: Node) -> Node:
+        def with_sides_bound(part: Node) -> Node:
+            """Returns a part of the formula with `side_of` applied to each quotient by a flow."""
             if part.action == "total":
                 return part
             with suppress(ModelError):  # It is raised again below, if this branch is taken.
                 if part.action == "/" and has_flow(self.for_all_months(part.arguments[1]), is_flow):
                     sides = map(side_of, part.arguments, (False, True))
                     return part._replace(arguments=tuple(sides))
-            return part._replace(arguments=tuple(map(marked, part.arguments)))
+            return part._replace(arguments=tuple(map(with_sides_bound, part.arguments)))
 
-        return self.for_all_months(marked(node))
+        return self.for_all_months(with_sides_bound(node))
 
     def _absent(self, is_unlisted: bool) -> "Binding":
-        """Returns the binding in which the item has no days and no money, and so only its fees."""
+        """Returns a binding in which the item has no days and no flows, which leaves its fees."""
         # A removed loan's last balance bears no more interest. A price is no money, and stays too.
         without: tuple[Aggregation, ...] = ("sum", "end") if is_unlisted else ("sum",)
         return Binding(self._definer, self._each, self._name, without)
@@ -237,7 +244,10 @@ class Binding:
                 raise ModelError(
                     f'{text} is one item\'s cell. Add each = "{sheet.name}", or write total({text})'
                 )
-            held = (self._days(sheet, item, self._held(key, item)) for item in sheet.items.values())
+            held = (
+                self._days(sheet, item, self._spells_owned(key, item))
+                for item in sheet.items.values()
+            )
             days = tuple(filter(None, held))
             return Node("+", text, arguments=days) if days else Node("nothing", text)
         item = self._item(key)
@@ -246,7 +256,7 @@ class Binding:
         filled = next(filter(None, (sheet.cell(row, column) for _, row in item.rows[::-1])), None)
         if filled.day if filled else sheet.holds_dates(column):
             # One in its month. An open end never comes, nor does a cancelled item's day.
-            self._note(sheet, item, column)
+            self._record_cell(sheet, item, column)
             events = [] if self._lacks_days_of(sheet) else sheet.events(item, column)
             return days_of((Spell(day, day) for day in events), text)
         if (cell := self._cell(key, header)).number is not None:
@@ -258,8 +268,8 @@ class Binding:
             fault = f"{place}: its {sheet.columns[column]} is no number, and {error}"
             raise ModelError(fault) from None
 
-    def _held(self, key: str, item: Item) -> list[Spell]:
-        """Returns when another list's item counts for this one, as a ship's charter does."""
+    def _spells_owned(self, key: str, item: Item) -> list[Spell]:
+        """Returns when another list's item belongs to this one, as a charter does to a ship."""
         if not self._each or self._each not in self._keys.with_coarser([key]):
             return [Spell(date.min, date.max)]
         belongings = self._keys.belongings_by_date({key: item.name})
@@ -281,13 +291,16 @@ class Binding:
         if not held or self._lacks_days_of(sheet):
             return None
         if sheet.start in sheet.columns:
-            self._filled(sheet, item, sheet.start, item)
-        self._note(sheet, item, sheet.end)
+            self._required_cell(sheet, item, sheet.start, item)
+        self._record_cell(sheet, item, sheet.end)
         days = joined(alive.within(spell) for alive in sheet.days(item) for spell in held)
         return days_of(days, f"{sheet.name}.days")
 
     def _lacks_days_of(self, sheet: ItemList) -> bool:
-        """Returns whether the item is absent, and this list's days go with it. Its owner's stay."""
+        """Returns whether a list's days count as zero because this binding's item is absent.
+
+        That is so for the item's list and the lists under it, and not for its owner's.
+        """
         key = self._keys.key(sheet.name)
         return bool(self._without) and self._each in self._keys.with_coarser([key])
 
@@ -303,7 +316,7 @@ class Binding:
         elif column in sheet.columns and not sheet.cell(
             self.cursor.read(sheet.rows_of_cell(item, column)), column
         ):
-            self._note(sheet, item, column)
+            self._record_cell(sheet, item, column)
             text = ""
         else:
             text = self._cell(key, header).text
@@ -328,23 +341,24 @@ class Binding:
             offer = near_name(header, [*sheet.columns.values(), "days"])
             raise ModelError(f"the list {sheet.name} has no column '{header}'. {offer}".rstrip("."))
         item, column = self._item(key), plain_column(header)
-        return self._filled(sheet, item, column, self._row(sheet, item, column))
+        return self._required_cell(sheet, item, column, self._row(sheet, item, column))
 
     def _row(self, sheet: ItemList, item: Item, column: str) -> Item:
         """Returns the row that gives an item's cell on the cursor's day."""
         return self.cursor.read(sheet.rows_of_cell(item, column, True)) if item.earlier else item
 
-    def _filled(self, sheet: ItemList, item: Item, column: str, row: Item) -> Cell:
+    def _required_cell(self, sheet: ItemList, item: Item, column: str, row: Item) -> Cell:
         """Returns a row's cell and notes that it was read. Raises `ModelError` if it is empty."""
         if not (cell := sheet.cell(row, column)):
             raise ModelError(
                 f"{row.place}: its {sheet.columns.get(column, column)} is empty. Fill it, or give "
                 f"it a value under defaults in [lists.{sheet.name}]"
             )
-        self._note(sheet, item, column)
+        self._record_cell(sheet, item, column)
         return cell
 
-    def _note(self, sheet: ItemList, item: Item, column: str) -> None:
+    def _record_cell(self, sheet: ItemList, item: Item, column: str) -> None:
+        """Records in `cells` that an item's cell was read, if the item comes from a file."""
         if item.file and (cell := sheet.cell(item, column)):
             self.cells[sheet.name, item.name, sheet.columns.get(column, column)] = item, cell
 

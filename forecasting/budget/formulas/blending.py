@@ -24,10 +24,11 @@ def days_of(runs: Iterable[Spell], text: str) -> Node:
 
 
 def blended(forms: ByDate[Node], clocks: Sequence[Node] = (), is_at_end: bool = False) -> Node:
-    """Returns the formula that is each of `forms` on its days.
+    """Returns one formula that equals each of `forms` from its date until the next one's.
 
-    `clocks` count the days by which a month is shared, where the formula counts none itself. With
-    `is_at_end`, as for a balance, a month takes the form of its last day.
+    A month with several forms weighs them by days. `clocks` are formulas that count those days, for
+    use where the formula counts none itself. With `is_at_end`, as for a balance, a month takes the
+    form of its last day.
     """
     if len(forms) > 1 and is_at_end:
         starts = {first_day(month_of(day)): form for day, form in forms[1:]}
@@ -35,10 +36,10 @@ def blended(forms: ByDate[Node], clocks: Sequence[Node] = (), is_at_end: bool = 
     (_, first), *later = forms = changes_only(forms)
     if not later:
         return first
-    clocks = [*_counted_days(first), *clocks]
+    clocks = [*_day_count_factors(first), *clocks]
     if not _can_blend_inside(forms):
         events = (event for _, form in forms for event in _events(form))
-        return by_month(forms, [*_counted_days(first), *events, *clocks])
+        return by_month(forms, [*_day_count_factors(first), *events, *clocks])
     arguments = (
         blended([(day, form.arguments[place]) for day, form in forms], clocks)
         for place in range(len(first.arguments))
@@ -72,11 +73,11 @@ def _can_blend_inside(forms: ByDate[Node]) -> bool:
     return first.action == "*" and sum(is_changing) == 1
 
 
-def _counted_days(node: Node) -> Iterator[Node]:
+def _day_count_factors(node: Node) -> Iterator[Node]:
     """Yields the factors of a product that only count days, as a ship's open days do."""
     if node.action in ("*", "/"):
         for factor in node.arguments[: 1 if node.action == "/" else None]:
-            yield from _counted_days(factor)
+            yield from _day_count_factors(factor)
     elif _counts_days(node):
         yield node
 
@@ -89,7 +90,7 @@ def _counts_days(node: Node) -> bool:
 
 
 def _events(node: Node) -> Iterator[Node]:
-    """Yields the dates that a formula reads, such as that of a sale, whose day's cells count."""
+    """Yields the nodes of a formula that stand for a single date, such as that of a sale."""
     if node.action == "days" and node.dates[0] == node.dates[1]:
         yield node
     for argument in node.arguments:
@@ -102,7 +103,7 @@ def by_month(forms: ByDate[Node], clocks: Sequence[Node] = ()) -> Node:
     for day, form in forms[1:]:
         month = month_of(day)
         if day.day > 1:
-            from_month[month] = _mixed(forms, month, [*clocks, _EVERY_DAY])
+            from_month[month] = _weighted_month(forms, month, [*clocks, _EVERY_DAY])
         from_month[month + (day.day > 1)] = form
     tree = forms[0][1]
     for month, form in sorted(from_month.items()):
@@ -110,7 +111,7 @@ def by_month(forms: ByDate[Node], clocks: Sequence[Node] = ()) -> Node:
     return tree
 
 
-def _mixed(forms: ByDate[Node], month: int, clocks: list[Node]) -> Node:
+def _weighted_month(forms: ByDate[Node], month: int, clocks: list[Node]) -> Node:
     """Returns the mean of a month's forms, weighed by the first clock that has days in it."""
     for clock in clocks:
         days = [(_days_in(clock, held, month), form) for held, form in spells(forms)]

@@ -21,6 +21,7 @@ def with_new_names(formula: str, new_name: NewName, new_items: NewItems) -> str:
         return str(tree.value) if is_literal else ast.get_source_segment(source, tree) or ""  # type: ignore[attr-defined]
 
     def items(owner: str, key: str, tree: ast.expr) -> Iterator[tuple[ast.expr, str]]:
+        """Yields a filter's or a comparison's items with their new text, if any is renamed."""
         old = list(map(text_of, tree.elts if isinstance(tree, ast.List) else [tree]))
         if (new := new_items(owner, key, old)) != old:
             yield tree, _quoted(new if isinstance(tree, ast.List) else new[0])

@@ -14,7 +14,7 @@ Numbers = Mapping[str, float]
 
 
 def number_of(node: Node, numbers: Numbers) -> float | None:
-    """Returns a formula's value if it rests only on numbers and on these lines, and else None."""
+    """Returns a formula's value if it reads only constants and lines in `numbers`, or else None."""
     if node.action in ("number", "series"):
         return node.number if node.action == "number" else numbers.get(node.text)
     if node.action not in OPERATIONS:
@@ -27,7 +27,7 @@ def number_of(node: Node, numbers: Numbers) -> float | None:
 
 
 def switches_in(node: Node, numbers: Numbers) -> dict[str, float]:
-    """Returns those of the lines that decide some `if` of a formula, with their numbers."""
+    """Returns the lines in `numbers` that decide some `if` of a formula, with their values."""
     found = {}
     if node.action == "if" and number_of(node.arguments[0], numbers) is not None:
         found = {name: numbers[name] for name, _ in references(node.arguments[0])}
@@ -37,7 +37,7 @@ def switches_in(node: Node, numbers: Numbers) -> dict[str, float]:
 
 
 def as_switched(node: Node, switches: Numbers) -> Node:
-    """Returns a formula with only the branch that is taken, of each `if` that they decide."""
+    """Returns a formula in which each `if` that `switches` decide is replaced by its branch."""
     if node.action == "if" and (test := number_of(node.arguments[0], switches)) is not None:
         return as_switched(node.arguments[1 if test else 2], switches)
     return node._replace(arguments=tuple(as_switched(part, switches) for part in node.arguments))

@@ -1,7 +1,7 @@
 """Why each line differs from an approved plan: by its rates and days, and else unexplained.
 
-Each figure of the workbook answers for the part of its own variance that those under it do not.
-Today's formulas, on today's lists, carry that part up to the lines that are built on it.
+A figure's residual is the part of its variance that the workbook's figures under it do not explain.
+Today's formulas, on today's lists, carry it up to the lines that are built on it.
 """
 
 from collections.abc import Callable, Iterator
@@ -29,6 +29,8 @@ _ROUNDING = 1e-9
 
 
 class PlanCauses:
+    """Splits each line's variance from an approved plan into causes."""
+
     def __init__(
         self, company: Company, figures: PlanFigures, latest: Callable[[str, Period], Floats]
     ) -> None:
@@ -40,11 +42,14 @@ class PlanCauses:
         self._by_item = {each.place.block for each in figures.stated.values() if each.place.items}
 
     def of(self, name: str, periods: list[Period], variances: Floats) -> Amounts:
-        """Returns the causes of a line's variance in these periods. The first is the year."""
+        """Returns each cause's amount in each period. The first period is the year.
+
+        The amounts add up to `variances`, but for causes too small to show.
+        """
         size = max(abs(self._figures.over(name, periods[0])), abs(variances[0]))
         weights = np.array([self._weights(name, period) for period in periods])
         found = {cause: weights @ months for cause, months in self._explained(name).items()}
-        cause = self._cause(name)
+        cause = self._residual_cause(name)
         found[cause] = found.get(cause, 0) + variances - sum(found.values())
         return {
             cause: amounts
@@ -56,8 +61,8 @@ class PlanCauses:
         """Returns a cause's published kind: "market", "plan", "volume" or "unexplained"."""
         return self._kinds[cause]
 
-    def _cause(self, name: str) -> str:
-        """Returns the cause that takes what is left of a line's variance, and notes its kind."""
+    def _residual_cause(self, name: str) -> str:
+        """Returns the cause for the unexplained rest of a line's variance, and records its kind."""
         definitions, place = self._company.definitions, self._sums.place(name)
         series = definitions.loaded.get(name)
         if stated := self._figures.stated.get(name):
@@ -70,7 +75,7 @@ class PlanCauses:
         return cause
 
     def _kind(self, term: str, name: str) -> str:
-        """Returns the kind of a line's own cause. `term` is the line, or one that it adds up."""
+        """Returns the kind of a line's residual cause. `term` is the line, or its first term."""
         definitions = self._company.definitions
         kind, aggregation = definitions.kinds.get(term), definitions.aggregations.get(term)
         is_factor = not self._factors.isdisjoint([term, name])
@@ -93,13 +98,13 @@ class PlanCauses:
         return found.union(*map(self._sums.terms, found))
 
     def _find_by_month(self, name: str) -> Amounts:
-        """Returns each cause's effect on a line's months, with the line's own among them."""
+        """Returns each cause's effect on a line's months, including the line's residual."""
         found = dict(self._explained(name))
-        if (rest := self._rest(name)).any():
-            _add(found, {self._cause(name): rest})
+        if (rest := self._residual(name)).any():
+            _add(found, {self._residual_cause(name): rest})
         return found
 
-    def _rest(self, name: str) -> Floats:
+    def _residual(self, name: str) -> Floats:
         """Returns the variance of a line's months that no other figure of the workbook explains."""
         if (approved := self._figures.months(name)) is None:
             return np.zeros(12)
@@ -107,7 +112,7 @@ class PlanCauses:
         return known(variance - sum(self._explained(name).values()))
 
     def _find_explained(self, name: str) -> Amounts:
-        """Returns what the workbook's other figures explain of a line's months."""
+        """Returns, by cause, the monthly variance that comes to a line from its parts."""
         if name not in (terms := self._sums.terms(name)):
             return self._of_total(name, terms)
         recipe = self._sums.recipe(name)
@@ -121,16 +126,17 @@ class PlanCauses:
         return self._of_formula(name, recipe) if isinstance(recipe, Formula | Sum) else {}
 
     def _of_total(self, name: str, terms: Terms) -> Amounts:
+        """Returns each cause's monthly effect on a sum, from its terms and stated subtotals."""
         found: Amounts = {}
         for term, times in terms.items():
             _add(found, self._by_month(term), times)
-        for inner, times in self._sums.inside(name, terms):
+        for inner, times in self._sums.places_within(name, terms):
             if inner not in terms:
-                _add(found, {self._cause(inner): self._rest(inner)}, times)
+                _add(found, {self._residual_cause(inner): self._residual(inner)}, times)
         return found
 
     def _of_formula(self, name: str, recipe: Formula | Sum) -> Amounts:
-        """Returns the effects of a formula's parts. Those that act together share, as elsewhere."""
+        """Returns each cause's monthly effect on a formula. Causes divide their joint effect."""
         year, loop = self._year, self._figures.loops.get(name, ())
         by_part = {part: self._by_month(part) for part in recipe.parts if part not in loop}
         if self._has_only_a_total(name):
@@ -141,6 +147,7 @@ class PlanCauses:
         mixes = Mixes(causes)
 
         def values(part: str, span: Period) -> Floats:
+            """Returns a part's months, with a row for each mix of approved and latest causes."""
             rows = self._latest(part, span)[None]
             places = np.arange(span.first, span.end) - year.first
             for cause, months in by_part.get(part, {}).items():
@@ -152,24 +159,26 @@ class PlanCauses:
         return mixes.effects(np.where(np.isfinite(rows).all(axis=0), rows, 0.0))
 
     def _has_only_a_total(self, name: str) -> bool:
-        """Returns whether the workbook has no figure for this line, or any item of its block."""
+        """Returns whether a line has no approved months, and its block has no figures by item."""
         return (
             self._figures.months(name) is None and self._sums.place(name).block not in self._by_item
         )
 
     def _with_share_of_totals(self, name: str, effects: Amounts) -> Amounts:
-        """Adds to a ship's days their part of the difference in the fleet's, by today's days.
+        """Returns a line's effects plus its share of the residual of a total that includes it.
 
-        So the fleet's days are valued at its average rate. No ship is shown with that part.
+        The workbook may give only the fleet's days. Each ship then takes a share of their variance
+        by today's days, so they are valued at the fleet's average rate. No ship is shown with that
+        share.
         """
         found = dict(effects)
         for term, times in self._sums.terms(name).items():
             total = self._sums.smallest_holding(term)
             if not total or self._figures.months(term) is not None:
                 continue
-            if self.kind_of(cause := self._cause(total)) in ("volume", "plan"):
+            if self.kind_of(cause := self._residual_cause(total)) in ("volume", "plan"):
                 share = self._latest(term, self._year) / self._latest(total, self._year)
-                _add(found, {cause: self._rest(total)}, times * known(share))
+                _add(found, {cause: self._residual(total)}, times * known(share))
         return found
 
     def _of_pooled_ratio(self, recipe: PooledRatio) -> Amounts:
@@ -201,6 +210,7 @@ class PlanCauses:
 
 
 def _add(total: Amounts, effects: Amounts, times: Floats | float = 1.0) -> None:
+    """Adds `times` each cause's effect to `total`, in place."""
     for cause, months in effects.items():
         total[cause] = total.get(cause, 0) + times * months
 

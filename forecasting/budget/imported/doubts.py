@@ -1,4 +1,4 @@
-"""Says which of an approved plan's money counts nowhere, or looks wrong."""
+"""Warns of an approved plan's amounts that are in no total, or that look wrong."""
 
 from collections.abc import Callable, Iterable, Iterator
 
@@ -16,7 +16,7 @@ _OTHER_UNIT = 200
 
 
 def doubts(figures: PlanFigures, latest: Callable[[str], Floats]) -> Iterator[str]:
-    """Yields a warning for each kind of fault. `latest` gives twelve of a line's months today."""
+    """Yields a warning for each likely fault in a plan. `latest` gives a line's year by month."""
     unmapped: dict[str, float] = {}
     for line in (line for line in figures.plan.lines if line.budget_of is None):
         unmapped[line.label] = unmapped.get(line.label, 0.0) + amount_of(line)
@@ -47,7 +47,7 @@ def doubts(figures: PlanFigures, latest: Callable[[str], Floats]) -> Iterator[st
                 f"{where} gives {year:,.0f} for {name}, and its lines come to {by_parts:,.0f}. The "
                 "total stands, and the difference is shown as unexplained."
             )
-    yield from _odd_sizes(figures, latest)
+    yield from _sign_and_unit_warnings(figures, latest)
     for name in [*figures.definitions.targets][:1]:
         is_money = figures.sums.place(name).aggregation == "sum"
         if is_money and figures.months(name) is None and not figures.is_left_out(name):
@@ -58,7 +58,7 @@ def doubts(figures: PlanFigures, latest: Callable[[str], Floats]) -> Iterator[st
 
 
 def _is_of_listed_items(figures: PlanFigures, name: str) -> bool:
-    """Returns whether a place is of known items, as the hire of a ship with no charter yet is."""
+    """Returns whether a place's items are all known, as a ship with no charter yet is."""
     keys, items = figures.definitions.keys, figures.stated[name].place.items
     family = figures.definitions.families.by_name.get(figures.stated[name].place.block)
     return bool(family) and all(
@@ -67,7 +67,7 @@ def _is_of_listed_items(figures: PlanFigures, name: str) -> bool:
     )
 
 
-def _odd_sizes(figures: PlanFigures, latest: Callable[[str], Floats]) -> Iterator[str]:
+def _sign_and_unit_warnings(figures: PlanFigures, latest: Callable[[str], Floats]) -> Iterator[str]:
     """Yields a warning for each entry of `budget_of` that seems to be in another sign or unit."""
     pairs: dict[str, Floats] = {}
     for name, stated in figures.stated.items():
@@ -98,7 +98,7 @@ def _odd_sizes(figures: PlanFigures, latest: Callable[[str], Floats]) -> Iterato
 
 
 def remarks(figures: PlanFigures) -> Iterator[str]:
-    """Yields a sentence on the money that the workbook lacks, and on any that is worked out."""
+    """Yields sentences that name the lines taken as zero, and those worked out by formulas."""
     block_of = figures.definitions.block_of
     zeros = sorted(figures.zeros - figures.definitions.unnamed)
     if lacking := dict.fromkeys(_widest_lacking(name, figures) for name in zeros):
@@ -113,7 +113,7 @@ def remarks(figures: PlanFigures) -> Iterator[str]:
 
 
 def _widest_lacking(name: str, figures: PlanFigures) -> str:
-    """Returns the name of a line that the workbook lacks, or of its whole block or account."""
+    """Returns the widest name for a missing line: its block or account, if all that is missing."""
     place, lists = figures.sums.place(name), figures.definitions.keys.lists
     if place.block not in figures.sums.blocks:
         return place.block

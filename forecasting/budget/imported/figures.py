@@ -1,4 +1,4 @@
-"""Every line's approved months, from those that the workbook gives. Nothing is shared by guess."""
+"""Every line's approved months, from the workbook's. No total is split among its lines by guess."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -27,7 +27,11 @@ _PAST = 120
 
 
 class PlanFigures:
-    """Gives each line's approved months, or None where the workbook does not settle them."""
+    """Gives each line's approved months, or None where the workbook does not determine them.
+
+    A line's months are stated in the workbook, or else derived from those that are. Its parts are
+    the lines that its recipe names. A sum's terms are the lines at the bottom of all its subtotals.
+    """
 
     def __init__(
         self,
@@ -35,7 +39,10 @@ class PlanFigures:
         definitions: Definitions,
         past_of: Callable[[str], Outlook] | None = None,
     ) -> None:
-        """`past_of` gives a line's known months, which balances and lags start from."""
+        """Checks the workbook's totals against their lines, and derives all other lines.
+
+        `past_of` gives a line's known months, which balances and lags start from.
+        """
         self.plan, self.definitions, self._past_of = plan, definitions, past_of
         self.year = Period(month_number(plan.period_start), 12)
         self.stated = stated_figures(plan.lines, definitions)
@@ -46,17 +53,18 @@ class PlanFigures:
         self.by_formula: set[str] = set()
         """The lines of money that are worked out from the workbook's figures."""
         self.by_parts: dict[str, Floats] = {}
-        """What its lines come to, for each total that the workbook gives another figure for."""
-        self._unshared: set[str] = set()
-        """The lines for which the workbook has only a total."""
-        self._followed, self._outlook = cache(self._follow), cache(self._find_outlook)
+        """The sum of its lines, for each stated total that differs from that sum."""
+        self._only_in_total: set[str] = set()
+        """The terms of stated totals that their lines do not add up to. None may be derived."""
+        self._derived_months, self._outlook = cache(self._derive_months), cache(self._find_outlook)
         for name in self.sums.order:
-            self._compare_with_parts(name)
+            self._check_stated_total(name)
         for name in definitions.derived_lines():
-            self._followed(name)
+            self._derived_months(name)
 
     def months(self, name: str) -> Floats | None:
-        if (months := self._given(name)) is not None:
+        """Returns a line's twelve approved months. They are zeros if totals count it as zero."""
+        if (months := self._known_months(name)) is not None:
             return months
         is_money = self.sums.place(name).aggregation == "sum"
         return np.zeros(12) if is_money and self.zeros.issuperset(self.sums.terms(name)) else None
@@ -86,15 +94,22 @@ class PlanFigures:
             self.sums.place(name).block in definitions.faults
         )
 
-    def kept(self) -> ApprovedPlan:
-        """Returns the plan with all that follows from it today, for its approval to keep."""
+    def with_derived_figures(self) -> ApprovedPlan:
+        """Returns a copy of the plan with its derived months and year-to-date ratios filled in.
+
+        That copy is saved on approval.
+        """
 
         recipes = self.definitions.recipes
         lagging = (n for n, each in recipes.items() if any(back for _, back in each.parts.values()))
         from_the_past = self.definitions.structure().downstream(lagging)
 
-        def stored(by_line: dict[str, Floats | None]) -> dict[str, list[float | None]]:
-            """Leaves out what waits for months before the year to be booked."""
+        def serialised(by_line: dict[str, Floats | None]) -> dict[str, list[float | None]]:
+            """Returns each line's months as a list, with None for those that are not finite.
+
+            It skips a line that has no months. It also skips one that lacks some and depends on a
+            lag, so that it is derived again once the months before the year are booked.
+            """
             return {
                 name: [float(figure) if np.isfinite(figure) else None for figure in months]
                 for name, months in by_line.items()
@@ -103,85 +118,106 @@ class PlanFigures:
             }
 
         names = dict.fromkeys([*self.definitions.derived_lines(), *self.stated])
-        followed = {name: self._given(name) for name in names if name not in self.stated}
+        followed = {name: self._known_months(name) for name in names if name not in self.stated}
         to_date = {name: self._ratio_to_date(name) for name in filter(self.is_ratio, names)}
-        return replace(self.plan, worked_out=stored(followed), ratios_to_date=stored(to_date))
+        return replace(
+            self.plan, worked_out=serialised(followed), ratios_to_date=serialised(to_date)
+        )
 
-    def _given(self, name: str) -> Floats | None:
-        """Returns the months of a line that the workbook gives, or that follow from some."""
+    def _known_months(self, name: str) -> Floats | None:
+        """Returns a line's months as stated, or as saved on approval, or else as derived today."""
         if name in self.stated:
             return self.stated[name].months
         if name in self.plan.worked_out:
             return np.array(self.plan.worked_out[name], float)
-        return self._followed(name)
+        return self._derived_months(name)
 
-    def _compare_with_parts(self, name: str) -> None:
-        """Notes whether a total of the workbook says more than the lines under it do."""
+    def _check_stated_total(self, name: str) -> None:
+        """Compares a total that the workbook states with the sum of its terms.
+
+        If they differ, or the terms give no sum, the total stands and its terms go into
+        `_only_in_total`, so that none is derived. The zeros and formulas that this sum recorded are
+        undone, and the caches cleared. A sum that differs with no term taken as zero is recorded in
+        `by_parts`.
+        """
         if name in (terms := self.sums.terms(name)):
             return
         noted, months = (set(self.zeros), set(self.by_formula)), self.stated[name].months
-        by_parts = self._total(name, terms)
+        by_parts = self._sum_terms(name, terms)
         if by_parts is None or np.abs(by_parts - months).max() > _ROUNDING * np.abs(months).max():
             if by_parts is not None and not self.zeros.intersection(terms):
                 self.by_parts[name] = by_parts
             self.zeros, self.by_formula = noted
-            self._unshared.update(terms)
-            self._followed.cache_clear()
+            self._only_in_total.update(terms)
+            self._derived_months.cache_clear()
             self._outlook.cache_clear()
 
-    def _follow(self, name: str) -> Floats | None:
+    def _derive_months(self, name: str) -> Floats | None:
+        """Returns the months of a line that the workbook does not state, or None if it has none.
+
+        A sum is added up from its terms, and any other line is worked out by its recipe. This may
+        add to `zeros` and `by_formula`.
+        """
         if name in self.stated or self.is_left_out(name):
             return None
         if name not in (terms := self.sums.terms(name)):
-            if self._is_beyond_the_workbook(terms):
+            if self._extends_result_by_unknown_lines(terms):
                 return None
-            months = self._total(name, terms)
-            return months if (by_parts := self._of_sharing_parts(name)) is None else by_parts
-        if name in self._unshared or (name in self.loops and not self._is_balance(name)):
+            months = self._sum_terms(name, terms)
+            return (
+                months if (by_parts := self._sum_overlapping_subtotals(name)) is None else by_parts
+            )
+        if name in self._only_in_total or (name in self.loops and not self._is_balance(name)):
             return None
         with suppress(ModelError):
-            return self._worked_out(name)
+            return self._months_by_recipe(name)
         return None
 
-    def _is_beyond_the_workbook(self, terms: Terms) -> bool:
-        """Returns whether a total runs on from the result, and the workbook stops at that.
+    def _extends_result_by_unknown_lines(self, terms: Terms) -> bool:
+        """Returns whether a total is the result plus further terms, none of which has a budget.
 
-        A budget that ends with EBITDA says nothing of the cash flow, and not that loans are free.
+        The result is the first derived line with a target. If a workbook ends with EBITDA, the cash
+        flow gets no budget: loan payments are then unknown, and must not count as zero.
         """
         totals = (name for name in self.definitions.targets if name in self.definitions.recipes)
         in_result = next((self.sums.terms(name).keys() for name in totals), None)
         if not in_result or not in_result < terms.keys():
             return False
         further = terms.keys() - in_result
-        return all(term not in self._unshared and self._given(term) is None for term in further)
+        return all(
+            term not in self._only_in_total and self._known_months(term) is None for term in further
+        )
 
-    def _of_sharing_parts(self, name: str) -> Floats | None:
-        """Returns a total of parts that share lines, as the two sides of an internal charge do.
+    def _sum_overlapping_subtotals(self, name: str) -> Floats | None:
+        """Returns the signed sum of a total's parts, if they overlap and all have months, or None.
 
-        Such lines cancel, so the total's terms would not show that it holds those parts.
+        Parts overlap where they have terms in common, as the two sides of an internal charge do.
+        Such terms cancel, so the total's terms would not show that it includes those parts.
         """
         signs = self.sums.whole_parts(name)
         if sum(len(self.sums.terms(part)) for part in signs) <= len(self.sums.terms(name)):
             return None
-        given = [months for part in signs if (months := self._given(part)) is not None]
+        given = [months for part in signs if (months := self._known_months(part)) is not None]
         return np.array([*signs.values()]) @ np.array(given) if len(given) == len(signs) else None
 
-    def _total(self, name: str, terms: Terms, may_lack: bool = True) -> Floats | None:
-        """Returns a sum's months, in which money that the workbook lacks counts as zero.
+    def _sum_terms(self, name: str, terms: Terms, may_lack: bool = True) -> Floats | None:
+        """Returns the months of a sum of these terms, or None if they cannot be known.
 
-        Without `may_lack`, it must have some line of each block, as a balance's flows need.
+        Subtotals that the workbook states are used first. A summed term that has no months counts
+        as zero, and is added to `zeros`. Without `may_lack`, that is allowed only if the workbook
+        has some other line of the term's block.
         """
         rest, parts, zeros = dict(terms), [], set()
-        for inner, times in self.sums.inside(name, rest):
+        for inner, times in self.sums.places_within(name, rest):
             parts.append(times * self.stated[inner].months)
             for term, weight in self.sums.terms(inner).items():
                 rest[term] = rest[term] - times * weight
                 if np.abs(rest[term]).max() < 1e-9:
                     del rest[term]
         for term, times in rest.items():
-            if term in self._unshared or term in self.stated or self.is_left_out(term):
+            if term in self._only_in_total or term in self.stated or self.is_left_out(term):
                 return None
-            if (months := self._given(term)) is not None:
+            if (months := self._known_months(term)) is not None:
                 parts.append(times * months)
             elif (place := self.sums.place(term)).aggregation == "sum" and (
                 may_lack or place.block in self.sums.blocks
@@ -192,48 +228,54 @@ class PlanFigures:
         self.zeros |= zeros if parts else set()
         return np.sum(parts, axis=0) if parts else None
 
-    def _worked_out(self, name: str) -> Floats | None:
-        """Returns the months of a balance, a formula or a ratio, from those of its parts."""
+    def _months_by_recipe(self, name: str) -> Floats | None:
+        """Returns the months of a balance, a formula or a ratio, from those of its parts, or None.
+
+        An amount that comes from its formula is added to `by_formula`.
+        """
         recipe, definitions = self.sums.recipe(name), self.definitions
         if isinstance(recipe, Balance):
             opening = self._past(name)[-1]
-            flows = self._total(name, self.sums.flows_of(name, recipe), may_lack=False)
+            flows = self._sum_terms(name, self.sums.flows_of(name, recipe), may_lack=False)
             return None if flows is None or np.isnan(opening) else opening + flows.cumsum()
         if not recipe or isinstance(recipe, Unreconciled):
             return None
         if ledgers := definitions.ledgers.get(name):
             actuals = self.sums.terms_of(Sum(definitions.signs(ledgers), "sum"))
-            if (months := self._total(name, actuals, may_lack=False)) is not None:
+            if (months := self._sum_terms(name, actuals, may_lack=False)) is not None:
                 return months
-        given = [part for part in recipe.parts if self._given(part) is not None]
+        given = [part for part in recipe.parts if self._known_months(part) is not None]
         if isinstance(recipe, PooledRatio) and len(given) < len(recipe.lines):
-            return self._built(name).values(self.year)[0]
+            return self._build_from_parts(name).values(self.year)[0]
         is_money = recipe.aggregation == "sum" and name not in definitions.unnamed
-        if not given or (is_money and not self._may_add_money(name, given)):
+        if not given or (is_money and not self._may_derive_amount(name, given)):
             return None
-        months = self._built(name).values(self.year)[0]
+        months = self._build_from_parts(name).values(self.year)[0]
         if np.isnan(months).all() or (recipe.aggregation != "mean" and np.isnan(months).any()):
             return None
         self.by_formula |= {name} if is_money else set()
         return months
 
-    def _may_add_money(self, name: str, given: list[str]) -> bool:
-        """Returns whether a formula that the workbook lacks is worked out from the parts it gives.
+    def _may_derive_amount(self, name: str, given: list[str]) -> bool:
+        """Returns whether an amount that the workbook lacks may be worked out by its formula.
 
-        A total gets no money that the board never saw: none from prices alone, as a hedge's would
-        be, and no charge on a line that is counted itself, as a commission would be.
+        `given` are its parts that have months. Its block must have existed on approval, have no
+        line in the workbook, and need no earlier months. If the amount enters a total, it must not
+        add money that the board never saw. So it needs a summed part that enters no total, such as
+        days, or else two summed parts. That rules out a hedge, made from prices alone, and a
+        commission on one line.
         """
         definitions = self.definitions
         block = definitions.block_of(name)
         if block not in self.plan.blocks or block in self.sums.blocks or self._looks_back(name):
             return False
-        if name not in self._counted:
+        if name not in self._lines_in_totals:
             return True
         volumes = [part for part in given if definitions.aggregations[part] == "sum"]
-        return any(part not in self._counted for part in volumes) or len(volumes) > 1
+        return any(part not in self._lines_in_totals for part in volumes) or len(volumes) > 1
 
     def _looks_back(self, name: str) -> bool:
-        """Returns whether a line needs months before the year, which the workbook has not."""
+        """Returns whether a line needs months before the year, which the workbook lacks."""
         recipe = self.definitions.recipes.get(name)
         if not recipe or name in self.stated:
             return False
@@ -243,8 +285,8 @@ class PlanFigures:
         return not is_total and any(map(self._looks_back, recipe.parts))
 
     @cached_property
-    def _counted(self) -> set[str]:
-        """Returns the lines that are added up with those of other blocks, and their totals."""
+    def _lines_in_totals(self) -> set[str]:
+        """Returns the terms of totals that span several blocks, and all sums of such terms."""
         counted: set[str] = set()
         for name in self.definitions.derived_lines():
             terms = self.sums.terms(name)
@@ -257,7 +299,7 @@ class PlanFigures:
         return isinstance(self.sums.recipe(name), Balance)
 
     def _ratio_to_date(self, name: str) -> Floats | None:
-        """Returns a ratio of the approved totals to each month's end, if those are known."""
+        """Returns a ratio's approved year-to-date value at each month's end, or None if unknown."""
         if name in self.plan.ratios_to_date:
             return np.array(self.plan.ratios_to_date[name], float)
         with suppress(ModelError):
@@ -267,16 +309,16 @@ class PlanFigures:
 
     def _find_outlook(self, name: str) -> Outlook:
         """Returns a line as a formula reads it. Raises `ModelError` if its months are unknown."""
-        months = self._given(name)
-        if months is None and self._rests_on_lists(name):
-            return self._built(name)
+        months = self._known_months(name)
+        if months is None and self._uses_only_lists(name):
+            return self._build_from_parts(name)
         if months is None and name in self.definitions.unnamed and name not in self.loops:
-            return self._built(name)
+            return self._build_from_parts(name)
         if months is None:
             raise ModelError(f"{name} has no budget")
         if self.is_ratio(name) and name not in self.loops:
             with suppress(ModelError):
-                built = self._built(name)
+                built = self._build_from_parts(name)
                 is_shown = np.isfinite(by_terms := built.values(self.year)[0])
                 if np.allclose(by_terms[is_shown], months[is_shown], _ROUNDING):
                     return built
@@ -284,19 +326,24 @@ class PlanFigures:
         line = Outlook(aggregation, self._past(name), self.year.first, months, months[None])
         return line.from_first_known()
 
-    def _rests_on_lists(self, name: str) -> bool:
+    def _uses_only_lists(self, name: str) -> bool:
         """Returns whether a line is made from the lists alone, as a ship's days are."""
         recipe = self.definitions.recipes.get(name)
         if not recipe or name in self.loops or self._is_balance(name):
             return False
-        return not getattr(recipe, "actuals", None) and all(map(self._rests_on_lists, recipe.parts))
+        return not getattr(recipe, "actuals", None) and all(
+            map(self._uses_only_lists, recipe.parts)
+        )
 
-    def _built(self, name: str) -> Outlook:
-        """Returns what a line's recipe makes of its parts' approved months."""
+    def _build_from_parts(self, name: str) -> Outlook:
+        """Returns a line built by its recipe from its parts' approved months.
+
+        Random draws take their expected values. Raises `ModelError` if the line cannot be built.
+        """
         if not (recipe := self.sums.recipe(name)):
             raise ModelError(f"{name} has no formula")
         if isinstance(recipe, PooledRatio) and any(
-            self._given(line) is None for line in recipe.lines
+            self._known_months(line) is None for line in recipe.lines
         ):
             return self._ratio_of_totals(name, recipe)
         if isinstance(recipe, Formula):
@@ -315,7 +362,8 @@ class PlanFigures:
     def _ratio_of_totals(self, name: str, pooled: PooledRatio) -> Outlook:
         """Returns the ratio of several items where the workbook has only their totals.
 
-        Each side must be a sum of lines that it gives, or come from the lists, as days do.
+        Numerator and divisor must each be a sum of lines in the workbook, or come from the lists,
+        as days do. Otherwise it raises `ModelError`.
         """
         recipes = map(self.definitions.recipes.get, pooled.lines)
         splits = [each.split for each in recipes if isinstance(each, Formula) and each.split]
@@ -325,7 +373,7 @@ class PlanFigures:
         for terms in zip(*(split.terms for split in splits), strict=False):
             tree = Node("+", name, arguments=terms)
             signs = signs_in(tree) or {}
-            months = self._total(name, self.sums.terms_of(Sum(signs, "sum")), may_lack=False)
+            months = self._sum_terms(name, self.sums.terms_of(Sum(signs, "sum")), may_lack=False)
             is_given |= months is not None
             if months is None:
                 months = evaluate(tree, self.year, lambda n, span: self._outlook(n).values(span))[0]

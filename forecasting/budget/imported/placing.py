@@ -130,9 +130,10 @@ def _narrowed(whole: Place, items: Belongings, definitions: Definitions) -> Plac
 def _keys_of_columns(
     whole: Place, lines: list[PlanLine], definitions: Definitions
 ) -> dict[str, str]:
-    """Returns the block's key for each column of the workbook that is one, such as its ships'.
+    """Returns which of the block's keys, such as vessel, each column of the workbook stands for.
 
-    A column goes by its header, or else by its items. Lines are added up over any other column.
+    A column is matched by its header, or else by its items. Lines are added up over any column that
+    matches no key.
     """
     if not (family := definitions.families.by_name.get(whole.block)):
         return {}

@@ -28,7 +28,10 @@ _ONCE = np.ones(12)
 
 
 class Sums:
-    """Gives the terms of any line or total, and says which of the workbook's places it holds."""
+    """Expands any line into its terms, and finds the workbook's figures that a total includes.
+
+    A place is the line, or the total of lines, that a figure of the workbook stands for.
+    """
 
     def __init__(self, definitions: Definitions, year: Period, places: Iterable[Place]) -> None:
         self._definitions, self._year = definitions, year
@@ -45,7 +48,7 @@ class Sums:
         }
         """The places that the model has no line for, as the hire of a ship with no charter."""
         self.order = sorted(self._places, key=self._size)
-        """The workbook's places, each before any that can hold it."""
+        """The workbook's places, each before any that can include it."""
         self._rank = {name: rank for rank, name in enumerate(self.order)}
         self._holders: dict[str, list[str]] = {}
         for name in self.order:
@@ -77,7 +80,7 @@ class Sums:
         return {term: times for term, times in terms.items() if times.any()}
 
     def flows_of(self, name: str, balance: Balance) -> Terms:
-        """Returns the terms of what a balance adds up."""
+        """Returns the terms of a balance's flows, with any places that the model lacks."""
         place = self.place(name)
         signs = {
             other: self._sign_in_parts(place.block, other)
@@ -87,17 +90,18 @@ class Sums:
         lacked = {other: sign * _ONCE for other, sign in signs.items() if sign}
         return self.terms_of(balance.flows) | lacked
 
-    def inside(self, name: str, terms: Terms) -> Iterator[tuple[str, Floats]]:
-        """Yields each other place that a total holds whole, with how often, the largest first.
+    def places_within(self, name: str, terms: Terms) -> Iterator[tuple[str, Floats]]:
+        """Yields each other place that a total includes in full, with its multiple in each month.
 
-        `terms` are the total's. They are read anew for each place, so the caller may take some out.
+        Places of the total's block come first, and then the largest. `terms` are the total's. They
+        are read anew for each place, so the caller may take some out.
         """
         rank, block = self._rank.get(name, len(self._rank)), self.place(name).block
         holders = {holder for term in terms for holder in self._holders.get(term, ())}
         candidates = [
             inner
             for inner in sorted(holders, key=self._rank.__getitem__, reverse=True)
-            if self._rank[inner] < rank and not self._cuts_through(name, inner)
+            if self._rank[inner] < rank and not self._is_split_finer(name, inner)
             if block not in self._blocks_in(self._places[inner].block)
         ]
         added = {block, *self._blocks_in(block)}
@@ -110,7 +114,7 @@ class Sums:
                 yield inner, times
 
     def smallest_holding(self, term: str) -> str | None:
-        """Returns the workbook's smallest total of a line's own block that holds the line."""
+        """Returns the workbook's smallest total that includes a line, within the line's block."""
         block = self.place(term).block
         holders = (name for name in self._holders.get(term, ()) if name != term)
         return next((name for name in holders if self._places[name].block == block), None)
@@ -124,23 +128,26 @@ class Sums:
         return signs if all(part in self._definitions.kinds for part in signs) else {}
 
     def _size(self, name: str) -> tuple[int, int, int, str]:
+        """Returns a key that sorts each place before any place that can include it."""
         place = self._places[name]
         return len(self.terms(name)), len(self._blocks_in(place.block)), -len(place.items), name
 
-    def _cuts_through(self, name: str, inner: str) -> bool:
-        """Returns whether a line is of one item, where the workbook's figure is for all of them."""
+    def _is_split_finer(self, name: str, inner: str) -> bool:
+        """Returns whether `name` is for one item of a key that the place `inner` sums over."""
         place = self._places[inner]
         family = self._definitions.families.by_name.get(place.block)
         keys = family.keys - self._definitions.keys.with_coarser(place.items) if family else set()
         return not keys.isdisjoint(self.place(name).items)
 
     def _terms(self, name: str) -> Terms:
+        """Returns a line's terms, with the places that it would include if the model had them."""
         if name in self.unmodelled:
             return {name: _ONCE}
         signs = ((other, self._sign_of(self.place(name), other)) for other in self.unmodelled)
         return self._model_terms(name) | {other: sign * _ONCE for other, sign in signs if sign}
 
     def _find_model_terms(self, name: str) -> Terms:
+        """Returns a line's terms in today's model. A line that is no sum is its only term."""
         recipe = self.recipe(name)
         if isinstance(recipe, Formula) and recipe.aggregation != "mean" and not recipe.actuals:
             signs = signs_in(recipe.tree)
@@ -165,7 +172,7 @@ class Sums:
         )
 
     def _belongs(self, unmodelled: str, total: Place) -> bool:
-        """Returns whether an amount that the model lacks is of all the items that a total is of."""
+        """Returns whether an amount that the model lacks belongs to every item of a total."""
         place = self.unmodelled[unmodelled]
         owners = self._definitions.keys.belongings(place.items)
         return place.aggregation != "mean" and all(
@@ -205,6 +212,7 @@ class Sums:
         return [(1.0, part) for part in block.add] + [(-1.0, part) for part in block.subtract]
 
     def _sign_in_parts(self, block_name: str, unmodelled: str) -> float:
+        """Returns how often a block's parts together would count a line that the model lacks."""
         return sum(
             sign * (matching(part, [unmodelled]) == [unmodelled])
             if "*" in part
@@ -214,22 +222,25 @@ class Sums:
 
 
 def _times_within(inner: Terms, outer: Terms) -> Floats | None:
-    """Returns how often the outer total holds the whole inner one in each month, or None."""
+    """Returns the multiple of the inner total that the outer one includes, by month.
+
+    It is None if the outer total does not include all of the inner one.
+    """
     if not inner.keys() <= outer.keys():
         return None
     if len(inner) == 1 and (only := next(iter(inner.items())))[1] is _ONCE:
         return outer[only[0]]
-    inside, outside = np.array([*inner.values()]), np.array([outer[term] for term in inner])
-    if (inside != inside[:, :1]).any():
+    places_within, outside = np.array([*inner.values()]), np.array([outer[term] for term in inner])
+    if (places_within != places_within[:, :1]).any():
         # Its ships come or go. All of its figure counts, if the outer total always has them.
-        place = np.unravel_index(np.abs(inside).argmax(), inside.shape)
-        count = np.ceil(abs(outside[place]) - 1e-9) / np.ceil(abs(inside[place]) - 1e-9)
-        held = (times := count * np.sign(outside[place] * inside[place])) * inside
+        place = np.unravel_index(np.abs(places_within).argmax(), places_within.shape)
+        count = np.ceil(abs(outside[place]) - 1e-9) / np.ceil(abs(places_within[place]) - 1e-9)
+        held = (times := count * np.sign(outside[place] * places_within[place])) * places_within
         return times * _ONCE if times and (held * (outside - held) >= -1e-9).all() else None
-    largest, months = np.abs(inside).argmax(axis=0), np.arange(12)
-    weights = inside[largest, months]
+    largest, months = np.abs(places_within).argmax(axis=0), np.arange(12)
+    weights = places_within[largest, months]
     by_month = outside[largest, months] / weights
-    return by_month if np.allclose(outside, by_month * inside) else None
+    return by_month if np.allclose(outside, by_month * places_within) else None
 
 
 def signs_in(node: Node) -> dict[str, float] | None:

@@ -71,11 +71,12 @@ class _Latest:
         self.months = cache(self._months)
 
     def has_total(self, name: str) -> bool:
-        """Returns whether a name has one figure, which a price of several items has not."""
+        """Returns whether a name has a single figure. A price with several items has none."""
         sums = self._figures.sums
         return sums.place(name).aggregation != "mean" or bool(sums.recipe(name))
 
     def over(self, name: str, period: Period) -> float:
+        """Returns a line's latest figure for a period within the plan's year."""
         year, aggregation = self._figures.year, self._figures.sums.place(name).aggregation
         if name in self._today.years:
             is_year = period == year
@@ -88,7 +89,7 @@ class _Latest:
         return float({"sum": months.sum(), "mean": months.mean(), "end": months[-1]}[aggregation])
 
     def booked_until(self, name: str) -> int:
-        """Returns a line's first open month, which it shares with all that it meets in a total."""
+        """Returns a line's first open month, or else that of its terms or its block."""
         by_line, sums = self.comparison.booked_until, self._figures.sums
         block = sums.place(name).block
         family = self.company.definitions.families.by_name.get(block)
@@ -96,6 +97,7 @@ class _Latest:
         return next((by_line[line] for line in related if line in by_line), self._today.now)
 
     def _months(self, name: str, span: Period) -> Floats:
+        """Returns a line's expected months today. An amount that the model lacks is zero."""
         year = self._figures.year
         if name in self._today.years and year.first - 12 <= span.first:
             return self.comparison.within(self.comparison.latest(name), span)

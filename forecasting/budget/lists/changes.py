@@ -60,6 +60,7 @@ def _changed_item(
     days = [max(day, first_open) for day in values]
 
     def changed(row: Item, new: object) -> Item:
+        """Returns a row with its cell changed, unless it is unlisted or adds to a past date."""
         has_passed = action == "add" and _is_before(sheet.cell(row, column), first_open)
         if has_passed or not row.is_listed:
             return row
@@ -101,8 +102,8 @@ def new_row_warnings(
 ) -> Iterator[CheckRow]:
     """Yields a warning for each new row of which some days do not count.
 
-    The keys are those of the review's lists, of those with the new rows, and of those with the
-    changed cells too.
+    `before` has the review's lists, `with_rows` has the new rows too, and `after` also has the
+    changed cells.
     """
     for key, sheet in with_rows.lists.items():
         for plain_name in (name for name in sheet.items if name not in before.lists[key].items):

@@ -47,7 +47,7 @@ def changes_only(values: Iterable[tuple[date, Value]]) -> ByDate[Value]:
 
 
 def joined(runs: Iterable[Spell]) -> list[Spell]:
-    """Returns spells that are in order without the empty ones, and those that touch as one."""
+    """Returns the spells, given in order, with empty ones dropped and adjacent ones merged."""
     kept: list[Spell] = []
     for spell in (spell for spell in runs if not spell.is_empty):
         if kept and (spell.first - kept[-1].last).days <= 1:
@@ -68,7 +68,7 @@ def opening_and_corrections(amounts: ByDate[float], month: int) -> tuple[float, 
 
 
 class Cursor:
-    """Stands on one day, and learns from what is read there when the next change comes."""
+    """Reads values by date as of one day, and tracks the next day on which any of them changes."""
 
     def __init__(self) -> None:
         self._day = self._next_change = date.max
@@ -82,7 +82,7 @@ class Cursor:
         return values[-1][1]
 
     def by_date(self, work_out: Callable[[], Value]) -> ByDate[Value]:
-        """Returns what a function gives, calling it again for each change in what it has read."""
+        """Returns a function's result by date, calling it again whenever what it read changes."""
         outer, results = (self._day, self._next_change), []
         try:
             self._next_change = date.min

@@ -31,7 +31,7 @@ class Cell(NamedTuple):
 
     @property
     def meaning(self) -> object:
-        """Returns what two cells share if they differ only in how they are written."""
+        """Returns a value to compare cells by, which ignores how they are written."""
         return plain_item(self.text) if self.is_text else (self.day, self.number)
 
 
@@ -90,7 +90,7 @@ class Item:
 
 
 def amended(rows: list[Item], changes_on: str) -> Item:
-    """Returns the item of a sheet's rows, each of which holds from its day in that column.
+    """Returns one item from its rows. Each row applies from its date in the column `changes_on`.
 
     A cell that a further row leaves empty stays as it was.
     """
@@ -139,7 +139,7 @@ class ItemList:
         return cell if cell and cell.text else None
 
     def content(self, row: Item) -> tuple[bool, dict[str, object]]:
-        """Returns what two rows share if they differ only in how they are written."""
+        """Returns a value to compare rows by, which ignores how their cells are written."""
         cells = (
             (column, self.cell(row, column)) for column in (*self.columns, self.start, self.end)
         )
@@ -167,7 +167,7 @@ class ItemList:
         return Spell(first or date.min, last or date.max)
 
     def days(self, item: Item) -> list[Spell]:
-        """Returns an item's days. Each row gives those of the time in which it holds."""
+        """Returns the spells in which an item is active. Each row counts only while it applies."""
         if not item.earlier:
             return joined([self.dates(item)])
         return joined(
@@ -181,7 +181,7 @@ class ItemList:
         return Spell(days[0].first, days[-1].last) if (days := self.days(item)) else NEVER
 
     def events(self, item: Item, column: str) -> list[date]:
-        """Returns each day in a column of dates that comes while its row holds.
+        """Returns an item's dates in one column, each only if its row applies on that date.
 
         An item starts and ends only once, and a cancelled one, which ends before it starts, never.
         """

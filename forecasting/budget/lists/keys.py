@@ -79,7 +79,7 @@ class Keys:
         cursor: Cursor | None = None,
         visiting: frozenset = frozenset(),
     ) -> Belongings:
-        """Returns the items given, and all that they belong to on the cursor's day, or at last."""
+        """Returns the items given and all their owners, on the cursor's day or else as of today."""
         belongings = {self.key(key): name for key, name in items.items()}
         for key, name in list(belongings.items()):
             if item := self.item(key, name):
@@ -101,7 +101,7 @@ class Keys:
         return self._known_moves[asked]
 
     def listed(self, key: str, name: str) -> ByDate[bool]:
-        """Returns whether the lists have an item, by date. A group is there with its members."""
+        """Returns by date whether an item is listed. A group is listed while any member is."""
         if key in self.lists:
             return item.listed if (item := self.item(key, name)) else [(date.min, True)]
         # An empty cell is read as it was: the row that filled it did not begin the group earlier.

@@ -18,6 +18,7 @@ empty. So an empty cell can be told from a column that was added since."""
 
 
 def item_rows(lists: Iterable[ItemList]) -> Iterator[Record]:
+    """Yields a row of `list_items` for each cell in each dated row of each item."""
     for sheet in lists:
         for item in sheet.items.values():
             for since, row in item.rows:
@@ -52,6 +53,7 @@ def as_it_was(today: ItemList, items: StoredItems, may_guess: bool = True) -> It
     earlier_headers = _earlier_headers(today, items)
 
     def completed(plain_name: str, row: Item) -> Item:
+        """Returns an earlier row with a cell for each column that has been added since."""
         if not (new_columns := today.columns.keys() - row.cells.keys()):
             return row
         now = today.stand_in(row.name) if may_guess else Item(row.name, {})
@@ -72,7 +74,7 @@ def as_it_was(today: ItemList, items: StoredItems, may_guess: bool = True) -> It
 
 
 def _earlier_headers(today: ItemList, items: StoredItems) -> dict[str, str]:
-    """Returns the old name of each column that has a new header and half its cells as before."""
+    """Returns the old name of each renamed column, which is one with half its cells unchanged."""
     pairs = [(item, today.items[name]) for name, item in items.items() if name in today.items]
     columns_then = {column for item in items.values() for column in item.cells}
     found = {}

@@ -29,7 +29,7 @@ class Frame(NamedTuple):
 
     @property
     def last_months(self) -> Period:
-        """Returns the past months that are still open in a line which also has a late part."""
+        """Returns the last `LATEST_MONTHS` before the origin, which a late part may leave open."""
         return Period(self.origin - LATEST_MONTHS, LATEST_MONTHS)
 
     @property

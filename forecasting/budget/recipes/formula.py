@@ -178,7 +178,7 @@ class Formula:
         return months, periods
 
     def _switched(self, get: Lookup) -> "Formula":
-        """Returns it without the branches that its unchanged switches never take."""
+        """Returns the formula without the `if` branches that its unchanged switches rule out."""
         if not self.switches:
             return self
         same = {name: at for name, at in self.switches.items() if (get(name).paths == at).all()}
@@ -216,7 +216,7 @@ class Formula:
         return np.nan_to_num(paid, posinf=0, neginf=0)
 
     def _cautions(self, parts: dict[str, Outlook], origin: int) -> list[str]:
-        """Returns a caution for each part that a lag reads before its first month, as zero."""
+        """Returns a caution for each part that a lag reads before it starts, and so as zero."""
         return [
             f"{name} is only known from {name_of(part.start)}, and counts as zero before."
             for name, part in parts.items()

@@ -63,7 +63,7 @@ class Sum:
             if (part := get(name)).aggregation != self.aggregation:
                 part = replace(part, aggregation=self.aggregation, points={})
             if name in self.shares:
-                part = self._counted_part(name, part)
+                part = self._part_times_share(name, part)
             monthly += sign * part.centre(past)
             point += sign * part.centre(ahead)
             paths = _plus(paths, part.values(ahead), sign)
@@ -87,8 +87,8 @@ class Sum:
             ratio=self._ratio(get) if extent.has_ratio and self.aggregation == "mean" else None,
         ).from_first_known()
 
-    def _counted_part(self, name: str, part: Outlook) -> Outlook:
-        """Returns a part with nothing in the months in which it does not belong to the sum."""
+    def _part_times_share(self, name: str, part: Outlook) -> Outlook:
+        """Returns a part times its share, so zero while it does not belong to the sum."""
         times, ahead = OPERATIONS["*"], self.share_of(name, part.ahead)
         past = self.share_of(name, Period(part.start, len(part.monthly)))
         last = Period(part.origin - len(part.paid_before), len(part.paid_before))
@@ -126,7 +126,7 @@ class Balance:
 
     @property
     def months_at_bank(self) -> list[int]:
-        """Returns the months at whose end it takes a bank's figure that the settings lack."""
+        """Returns the months at whose end the balance is set by the bank, not by the settings."""
         return sorted(month for month, _ in set(self.openings) - set(self.stated))
 
     def from_month(self, first: int) -> "Balance":
@@ -275,7 +275,7 @@ def _pooled(
 
 
 def _padded(line: Outlook, count: int) -> Ratio:
-    """Returns a ratio with corrections of zero, until it has as many terms as an adjusted one."""
+    """Returns a line's ratio with corrections of zero added, until it has `count` terms."""
     assert line.ratio
     if len(line.ratio.terms) >= count:
         return line.ratio
@@ -283,7 +283,7 @@ def _padded(line: Outlook, count: int) -> Ratio:
 
 
 def _divided_terms(outer: Node) -> Iterator[str]:
-    """Yields the places of those of a ratio's terms that are divided one by the other."""
+    """Yields the index, as text, of each term of a ratio that is a numerator or a divisor."""
     if outer.action in ("/", "over") and all(side.action == "series" for side in outer.arguments):
         yield from (side.text for side in outer.arguments)
     else:

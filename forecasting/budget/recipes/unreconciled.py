@@ -12,7 +12,7 @@ from forecasting.budget.recipes.sums import Sum
 
 @dataclass(frozen=True)
 class Unreconciled:
-    """A flow that makes a balance's last month, plus its flows, come to each stated figure.
+    """The flow that makes up the gap between a balance's flows and each figure stated for it.
 
     It is unknown until its balance has opened, as nothing was compared. Where the bank is ahead of
     a late ledger it has a range, which mirrors that ledger's.
