@@ -93,7 +93,7 @@ class Answer:
     @cached_property
     def covenants(self) -> pd.DataFrame:
         """Returns each covenant's tests to come, as in `covenant_tests`."""
-        return to_frame(self._built("covenant_tests", self._covenant_tests))
+        return to_frame(self._arrow_table("covenant_tests", self._covenant_tests))
 
     @np.errstate(invalid="ignore")
     def paths(self, name: str) -> pd.DataFrame:
@@ -114,7 +114,10 @@ class Answer:
         return pd.DataFrame(values.copy(), columns=months.rename("month")).rename_axis("path")
 
     def _changed_lines(self) -> dict[str, bool]:
-        """Returns each line that the question reaches, and whether it still has figures."""
+        """Returns each line that the question changes, and whether it still has figures.
+
+        It adds to `warnings` for each line that can no longer be worked out.
+        """
         case, company = self._case, self._opened.company
         definitions, before = case.definitions, company.definitions
         published = self._opened.pack.where("budget_totals")["series_id"].unique().to_pylist()
@@ -146,12 +149,15 @@ class Answer:
         """Returns a published table with new rows for the lines that the question reaches."""
         published = self._opened.pack.where(table).select(TABLES[table].schema.names)
         is_changed = pc.is_in(published["series_id"], pa.array(self._changed, pa.string()))
-        parts = [published.filter(pc.invert(is_changed)), self._built(table, self._changed_rows)]
+        parts = [
+            published.filter(pc.invert(is_changed)),
+            self._arrow_table(table, self._changed_rows),
+        ]
         rows = pa.concat_tables(parts, promote_options="default")
         places = pc.index_in(rows["series_id"], published["series_id"].unique())
         return to_frame(rows.take(pc.sort_indices(places)))
 
-    def _built(self, table: str, rows: TableRows) -> pa.Table:
+    def _arrow_table(self, table: str, rows: TableRows) -> pa.Table:
         return TABLES[table].build(self._opened.run["run_id"], rows[table])
 
 

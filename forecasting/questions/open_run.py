@@ -103,7 +103,7 @@ class OpenRun:
     @cached_property
     @np.errstate(invalid="ignore")
     def _doubts_about_run(self) -> list[str]:
-        """Returns a sentence if the run is retracted, or this release would budget it otherwise."""
+        """Returns warnings if the run is retracted, or this release gives it another result."""
         doubts = ["This review is retracted. Do not rely on it."] * bool(self.run["retracted_at"])
         lead, calendar = self.pack.lead, self.company.calendar
         if (published := lead.leading["mean"]) is None:

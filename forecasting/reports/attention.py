@@ -128,7 +128,7 @@ def decisions(pack: Pack) -> list[Point]:
 
 
 def _add_remedy(points: list[Point], remedy: Solution) -> None:
-    """Puts a proposal just under the risk that it answers, or else after the serious points."""
+    """Inserts a proposal just under the risk that it answers, or else after the serious points."""
     risks = [
         place + 1
         for place, point in enumerate(points)
@@ -256,7 +256,7 @@ def _unreconciled(pack: Pack, line: Line) -> Iterator[Point]:
 
 
 def _past_tests(pack: Pack, record: Record) -> Iterator[Point]:
-    """Yields a point for breaches in the last twelve months, and one for a test that is open."""
+    """Yields a point for breaches in the last twelve months, and one for an undecided past test."""
     first = month_number(pack.run["as_of"]) - 12
     if breaches := [test for test in record.breaches if month_number(test["test_date"]) >= first]:
         *earlier, last = breaches

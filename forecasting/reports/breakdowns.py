@@ -209,7 +209,7 @@ def _breakdown(pack: Pack, key: str, blocks: Blocks, order: list[str]) -> Breakd
 
 
 def _depths(total: Line) -> dict[str, int]:
-    """Returns the blocks that a total is made of, each with how many sums lie between them."""
+    """Returns the blocks under a total, each with its depth in sums. The total's block has 0."""
     depths, level, depth = dict[str, int](), {total}, 0
     while level:
         depths = dict.fromkeys((line.block for line in level), depth) | depths

@@ -23,6 +23,7 @@ class Comments(NamedTuple):
 
 
 def year_comments(pack: Pack, year: int, sections: list[Section]) -> Comments:
+    """Returns a year's comments, sorted into those beside the statement's rows and the others."""
     rows = pack.rows("variance_comments", fiscal_year=year)
     shown = {entry.line.series_id for each in sections for _, entry in each.rows if entry.line}
     said = latest_first([row for row in rows if row["comment"]])

@@ -21,12 +21,12 @@ class Record(NamedTuple):
 
     @property
     def open_tests(self) -> list[Row]:
-        """Returns the tests that wait for a ledger's months."""
+        """Returns the past tests whose outcome is unknown, as a ledger lacks their months."""
         return [test for test in self.tests if test["is_breached"] is None]
 
     @property
     def caveat(self) -> str:
-        """Returns sentences on what odds for the tests to come leave out, or else nothing."""
+        """Returns sentences on past breaches and undecided tests, which the odds leave out."""
         sentences = [f"It was breached on {days_in_words(self.breaches)}."] if self.breaches else []
         return " ".join([*sentences, *map(open_in_words, self.open_tests[-_NAMED_TESTS:])])
 
@@ -63,7 +63,7 @@ class Covenant(NamedTuple):
         return self.tests[-1]["probability_of_any_breach"]
 
     def odds_in_words(self, until: str) -> str:
-        """Returns the chance of a breach by its last test, with what that chance leaves out."""
+        """Returns the chance of a breach by its last test, after any breached or undecided ones."""
         record, odds = self.record, chance(self.any_breach)
         known = [f"breached on {days_in_words(record.breaches)}"] if record.breaches else []
         if record.open_tests:

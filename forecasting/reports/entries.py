@@ -51,7 +51,7 @@ class Entry:
 
     @property
     def subtotal(self) -> "Entry | None":
-        """Returns the total that it runs on from, as net cash flow does from EBITDA, if any."""
+        """Returns its first row if that is a total which it extends, as cash flow does EBITDA."""
         first = self.children[0] if self.children else None
         is_total = first and first.children and not first.children[-1].is_misfit
         return first if first and is_total and first.sign == 1 else None

@@ -19,7 +19,7 @@ VARIANCE_TABLES = (*OUTLINE, "approvals", "approved_lines", "budget_variance", "
 _ANNOUNCED_ROWS = 12
 
 
-def announced(pack: Pack) -> str:
+def announcement_text(pack: Pack) -> str:
     """Returns the body of a run's announcement: each approved year's variance, then its totals."""
     rows = [
         [

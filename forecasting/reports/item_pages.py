@@ -116,7 +116,10 @@ class ItemPages:
         return Section(self._year, self._main.unit, True, tops, name)
 
     def _remainder(self, total: Entry) -> list[Entry]:
-        """Returns a row for what a total holds beyond its lines, such as an adjustment, if any."""
+        """Returns a row "Other" for a total less its lines, such as an adjustment, if not zero.
+
+        That row's months are saved in `_rest_months`.
+        """
         terms = [(1, total), *((-child.sign, child) for child in total.children)]
         rest = summed_entry(terms, "Other")
         figures = rest.years.get(self._year, {}), rest.against.get(self._year, {})
@@ -134,7 +137,7 @@ class ItemPages:
         return self._months[entry.line.series_id] if entry.line else self._rest_months[entry]
 
     def _has_figures(self, entry: Entry) -> bool:
-        """Returns whether a row has anything to show for the year, as an old charter has not."""
+        """Returns whether a row has anything to show for the year. An ended charter has not."""
         line, total = entry.line, entry.years.get(self._year)
         months = self._months_of(entry)
         approved = entry.against.get(self._year, {}).get("approved")
@@ -182,7 +185,7 @@ class ItemPages:
         return listed
 
     def _lists(self, name: str) -> list[ListTable]:
-        """Returns an item's own row, and its rows in the other lists."""
+        """Returns tables of an item's row in its list, and of its rows in the other lists."""
         tables = []
         for title, items in self._listed[plain_item(name)].items():
             cells = {item: grouped(self._cells[title, item], "column") for item in items}

@@ -86,7 +86,7 @@ class Line:
         return month.get("basis") or ("booked" if self.role == "forecast" else "worked_out")
 
     def is_withheld(self, period: Row | None) -> bool:
-        """Returns whether one of its periods lacks months. A ratio may just have no value."""
+        """Returns whether a period has no figure because months are missing. A ratio never is."""
         return bool(period and period["mean"] is None and not self.is_ratio)
 
     def is_worked_out(self, year: int) -> bool:
@@ -168,7 +168,7 @@ class Line:
 
 
 def is_worked_out(years: dict[int, Row], year: int) -> bool:
-    """Returns whether rows of `budget_totals` say that a year's known part is not all booked."""
+    """Returns whether `budget_totals` rows show that a year's known part is not all booked."""
     if year in years:
         return years[year].get("basis_to_date") == "worked_out"
     return years.get(year + 1, {}).get("basis_year_before") != "booked"
@@ -257,7 +257,7 @@ def add_variances(lines: dict[str, Line], years: list[Row], to_date: list[Row]) 
 
 
 def _hide(lines: dict[str, Line], names: list[str]) -> None:
-    """Marks the named lines and blocks as hidden, but for those that a shown total needs."""
+    """Marks the named lines and blocks as hidden, except those that a shown line is built on."""
     hidden = {line for line in lines.values() if line.series_id in names or line.block in names}
     needed = {line for line in lines.values() if line not in hidden} if hidden else set()
     while needed := hidden & {part for line in needed for _, part in line.parts}:

@@ -17,7 +17,7 @@ def has_misfit_row(pack: Pack, line: Line) -> bool:
 
 
 def misfit_figures(line: Line) -> tuple[dict[int, Row], dict[int, Row]]:
-    """Returns the misfit's figures by year, and its variances. No past month has any."""
+    """Returns the misfit's figures by year, and its variances. Past months have no misfit."""
     years: dict[int, Row] = {
         year: {
             "mean": None if total["mean"] is None else total["misfit"],
@@ -30,13 +30,15 @@ def misfit_figures(line: Line) -> tuple[dict[int, Row], dict[int, Row]]:
         for year, total in line.years.items()
     }
     against = {
-        year: _compared(variance["approved_misfit"], years.get(year, {"mean": 0.0})["mean"], "")
-        | _compared(variance["approved_misfit_to_date"], 0.0, "_to_date")
+        year: _variance_columns(
+            variance["approved_misfit"], years.get(year, {"mean": 0.0})["mean"], ""
+        )
+        | _variance_columns(variance["approved_misfit_to_date"], 0.0, "_to_date")
         for year, variance in line.against.items()
     }
     return years, against
 
 
-def _compared(approved: float | None, latest: float | None, period: str) -> Row:
+def _variance_columns(approved: float | None, latest: float | None, period: str) -> Row:
     variance = None if approved is None or latest is None else latest - approved
     return {f"approved{period}": approved, f"latest{period}": latest, f"variance{period}": variance}

@@ -70,9 +70,9 @@ class Solution:
 
     @property
     def _years_at_risk(self) -> list[Row]:
-        """Returns the years whose odds matter: those too high with the level or without it.
+        """Returns the years whose odds are too high, with the level or without it.
 
-        A covenant's odds run on from year to year, so its last year holds all of them.
+        A covenant's odds are cumulative, so only its last year is returned.
         """
         columns = ("probability_of_breach", "budget_probability_of_breach")
         years = [year for year in self._years if all(year[each] is not None for each in columns)]
@@ -102,7 +102,7 @@ class Solution:
 
     @property
     def _cost(self) -> str:
-        """Returns sentences on the result's change in each year, and on a budget thereby missed."""
+        """Returns sentences on the result's change in each year, and how that leaves the budget."""
         line = self._pack.lines.get(self._row["result_id"])
         changes = [
             (year, year["result_mean"] - year["budget_result_mean"])

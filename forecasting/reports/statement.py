@@ -27,7 +27,7 @@ def board_statements(pack: Pack) -> list[Section]:
 
 
 def with_misfit_rows(pack: Pack, sections: list[Section]) -> list[Section]:
-    """Returns the sections, with each formula that has a misfit as the total of two rows."""
+    """Splits each formula that has a misfit into two rows, in place, and returns the sections."""
     is_split: set[Line] = set()
     for _, entry in [row for section in sections for row in section.rows]:
         line = entry.line
@@ -199,10 +199,10 @@ def _remainder(total: Entry, effects: list[Row], label: str = "Lines since remov
 
 
 def _opening_rows(balance: Entry, rest: Entry, if_moved: str) -> list[Entry]:
-    """Returns the row that a balance's year starts from, given what it holds beyond its flows.
+    """Returns the row for a balance's start of the year. `rest` is the balance less its flows.
 
-    `if_moved` says why that may differ from the end of the year before. Where some lines are known
-    for more months than others, a second row keeps the start in place.
+    `if_moved` is added to the label if that start differs from the end of the year before. Where
+    some flows are known for more months than others, a second row holds the difference.
     """
     year, least = min(rest.years), _ROUNDING * balance.size
     first, year_before = rest.years[year], balance.years[year]["year_before"]

@@ -97,7 +97,7 @@ class Drivers(NamedTuple):
 
     @property
     def other_share(self) -> float:
-        """Returns the risk share of all else, so that the shares as written come to 100%."""
+        """Returns the share of risk not due to these markets, so the rounded shares make 100%."""
         shares = [row["share_of_range"] or 0.0 for row in self.markets]
         return (100 - sum(round(100 * share) for share in shares)) / 100 if any(shares) else 0.0
 

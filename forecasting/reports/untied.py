@@ -8,7 +8,7 @@ _NAMED_FILES = 3
 
 
 def untied_money(pack: Pack) -> list[Point]:
-    """Returns a note for each ledger that has untied loads, with the most money first."""
+    """Returns a note for each ledger with loads that no total confirms, the largest first."""
     by_source = grouped((load for load in pack.rows("loads") if load["untied"]), "source")
     sums = {source: sum(load["untied"] for load in loads) for source, loads in by_source.items()}
     points = []

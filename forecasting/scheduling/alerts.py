@@ -119,11 +119,11 @@ def _send_failure(
 
 def announcement(folder: Path, title: str, link: str) -> Alert:
     """Returns the message that a run is published, with its variance and its main totals."""
-    from forecasting.reports.in_text import VARIANCE_TABLES, announced
+    from forecasting.reports.in_text import VARIANCE_TABLES, announcement_text
     from forecasting.reports.pack import Pack
 
     pack = Pack.read(folder, title, VARIANCE_TABLES)
-    return Alert(f"{title} as of {pack.run['as_of']} is published", announced(pack), link)
+    return Alert(f"{title} as of {pack.run['as_of']} is published", announcement_text(pack), link)
 
 
 def verify(notify: NotifySettings) -> None:

@@ -13,7 +13,7 @@ from forecasting.commands.results import run_summary
 from forecasting.reports.attention import decisions
 from forecasting.reports.breakdowns import breakdowns
 from forecasting.reports.html import write_report
-from forecasting.reports.in_text import VARIANCE_TABLES, announced
+from forecasting.reports.in_text import VARIANCE_TABLES, announcement_text
 from forecasting.reports.item_pages import ItemPages
 from forecasting.reports.pack import Pack
 from forecasting.reports.statement import board_statements
@@ -377,7 +377,9 @@ def test_the_workbook_opens_as_a_statement_and_keeps_its_page_breaks(runs):
 
 
 def test_the_announcement_has_the_variance(runs):
-    autumn, july = (announced(Pack.read(folder, names=VARIANCE_TABLES)) for folder in runs[:2])
+    autumn, july = (
+        announcement_text(Pack.read(folder, names=VARIANCE_TABLES)) for folder in runs[:2]
+    )
     figures = re.search(r"\nResult +(\S+) +(\S+) +(\S+) +(favourable|adverse)", july).groups()[:3]
     wanted = variance(runs[1]).loc["result", FIGURES].tolist()
     assert [*map(number, figures)] == pytest.approx(wanted, abs=5001)

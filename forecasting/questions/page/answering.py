@@ -79,16 +79,17 @@ class Answering:
         return Reply(json.dumps(content).encode())
 
     def _views(self, run_id: str | None) -> Views:
-        """Returns an open run. To make room for a new one, those asked longest ago are closed."""
+        """Returns a run's views, opening it if need be, and marks it as the most recently used."""
         run = run_to_ask(self._workspace, run_id)
         held = self._open.pop(run["run_id"], None)
         if not held or held[0].opened.run["retracted_at"] != run["retracted_at"]:
             del held
-            held = self._opened(run)
+            held = self._open_run(run)
         self._open[run["run_id"]] = held
         return held[0]
 
-    def _opened(self, run: PublishedRun) -> tuple[Views, int]:
+    def _open_run(self, run: PublishedRun) -> tuple[Views, int]:
+        """Opens a run, after closing old ones for room. Returns its views and its file's size."""
         size = (run["folder"] / KEPT_INPUTS).stat().st_size
         while self._open and (
             len(self._open) >= _MOST_RUNS
@@ -103,7 +104,7 @@ class Answering:
 
 
 def _changes(text: str | None) -> Changes:
-    """Returns the entries in an address, each in one spelling."""
+    """Returns the entries in a URL's JSON text, each as JSON in one standard form."""
     entries = _ENTRIES.validate_json(text or "[]")
     if len(entries) > MOST_CHANGES:
         raise QuestionError(f"A question has at most {MOST_CHANGES} changes. Remove one first.")
@@ -111,12 +112,13 @@ def _changes(text: str | None) -> Changes:
 
 
 def _empty_cell_in(message: str) -> str:
-    """Returns the field of the cell that the budget says a new row lacks, if it says so."""
+    """Returns the form field of the cell that an error calls empty or no number, or else ""."""
     found = re.search(r"its (.+?) is (empty|no number)", message)
     return f"cells.{plain_column(found[1])}" if found else ""
 
 
 def main() -> None:
+    """Answers the parent process's requests until it closes stdin."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Its parent ends it.
     replies = os.fdopen(os.dup(sys.stdout.fileno()), "wb")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # So that no stray print spoils a reply.

@@ -32,6 +32,7 @@ class Movable(NamedTuple):
 
     @property
     def ways(self) -> list[str]:
+        """Returns the kinds of change that the page offers for this line."""
         return ["percent", "add", *["expect"] * (self.kind == "index"), "hold"]
 
     @property
@@ -43,6 +44,8 @@ class Movable(NamedTuple):
 
 
 class Choices:
+    """Finds what the page's forms can offer for one run."""
+
     def __init__(self, opened: OpenRun) -> None:
         self.opened, self._definitions = opened, opened.company.definitions
         self.key_lines = key_lines(opened.pack)
@@ -93,12 +96,12 @@ class Choices:
     def item(self, sheet: ItemList, item: Item) -> dict[str, Any]:
         """Returns an item's name, its label with its owner's name, and its cells as shown."""
         keys, row = self._definitions.keys, item.row_on(self.opened.first_open)
-        cells = {at: self.shown(sheet, at, sheet.cell(row, at)) for at in sheet.columns}
+        cells = {at: self.cell_text(sheet, at, sheet.cell(row, at)) for at in sheet.columns}
         owners = [cells[at] for at in sheet.columns if keys.key(at) in keys.lists and cells[at]]
         label = item.name + "".join(f" ({owner})" for owner in owners[:1])
         return {"list": sheet.name, "name": item.name, "label": label, "cells": cells}
 
-    def shown(self, sheet: ItemList, column: str, cell: Cell | None) -> str:
+    def cell_text(self, sheet: ItemList, column: str, cell: Cell | None) -> str:
         """Returns a cell as text, with a number or a date written in the page's way."""
         if not cell or cell.is_text:
             return cell.text if cell else ""
@@ -132,14 +135,14 @@ class Choices:
         owners = keys.lists.get(keys.key(column))
         cells = filled_cells(sheet, column)
         words = sorted({cell.text for cell in cells if cell.is_text})[:_MOST_IN_A_GROUP]
-        example = self.shown(sheet, column, cells[-1]) if cells and kind == "number" else ""
+        example = self.cell_text(sheet, column, cells[-1]) if cells and kind == "number" else ""
         described = {"name": column, "header": sheet.columns[column], "kind": kind}
         if owners and owners is not sheet:
             return described | {"kind": "choice", "owners": owners.name}
         return described | {"words": words, "example": example}
 
     def _parts_of_block(self, family: Family, line: Line) -> dict[str, Movable]:
-        """Returns a split block as a whole, and the lines of each of its accounts or items."""
+        """Returns what can be moved in a split block: all of it, and each account or item."""
         whole = Movable(line.block_title, line.kind, line.unit, line.aggregation == "sum", None)
         found = {family.name: whole}
         for key in reversed(family.split_keys) if len(family.split_keys) > 1 else ():

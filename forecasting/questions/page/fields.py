@@ -17,7 +17,7 @@ def without_settings(message: str) -> str:
 
 
 def number_in(text: str, field: str) -> float:
-    """Returns the number in a text such as 14,500 or 1.2m. A sign of percent is passed over."""
+    """Returns the number in a text such as 14,500 or 1.2m. A % sign is ignored."""
     found = _NUMBER.fullmatch(re.sub(r"\s", "", text).replace("−", "-").lower())
     if found and re.search(r"\d", found[1]) and not re.match(r"[+-]?0,", found[1]):
         number = float(found[1].replace(",", "")) * _SUFFIXES.get(found[2], 1)
@@ -43,7 +43,7 @@ def filled_cells(sheet: ItemList, column: str) -> list[Cell]:
 
 
 def kind_of(sheet: ItemList, column: str) -> str:
-    """Returns "date", "number" or "text": what a list's column holds, or "" if that is open."""
+    """Returns what a list's column holds: "date", "number", "text", or "" if empty or mixed."""
     if sheet.holds_dates(column):
         return "date"
     cells = [*filled_cells(sheet, column), *filter(None, [sheet.defaults.get(column)])]

@@ -34,7 +34,7 @@ class Outcome:
 
 
 class Figures:
-    """Works out a case's figures, a line at a time. What cannot be worked out joins `faults`."""
+    """Works out a case's figures, a line at a time, and records each failure in `faults`."""
 
     def __init__(self, opened: OpenRun, case: Case) -> None:
         self._opened, self.case, self._withholding = opened, case, Withholding(case)
@@ -115,6 +115,7 @@ class Figures:
         }
 
     def _outlook(self, name: str) -> Outlook | None:
+        """Returns a line's outlook, or None. A failure's reason is recorded in `faults`."""
         if not self.has(name):
             return None
         try:

@@ -37,7 +37,10 @@ class Wanted(BaseModel, extra="forbid", frozen=True):
 
 
 class HowMuch:
-    """Searches on top of a question's other changes. Raises `QuestionError` at a wrong field."""
+    """Finds the level that meets a goal, with the question's other changes applied.
+
+    Raises `QuestionError` for a field that is wrong.
+    """
 
     def __init__(self, choices: Choices, entries: list[Entry], wanted: Wanted) -> None:
         self._choices, self._opened, self._wanted = choices, choices.opened, wanted
@@ -86,7 +89,10 @@ class HowMuch:
             if found is None
             else self._entry(found).model_dump(exclude_defaults=True),
             "varied": self._title,
-            "levels": [(self._shown(each["level"]), each) for each in _some(tried, asked, found)],
+            "levels": [
+                (self._level_text(each["level"]), each)
+                for each in _levels_to_show(tried, asked, found)
+            ],
             "found": found,
             "sets_aside": self._sets_aside,
             "has_odds": asked.breach_at_most is not None,
@@ -96,7 +102,7 @@ class HowMuch:
         }
 
     def _settings(self) -> tuple[SolveSettings, Goals | None, str]:
-        """Returns the question as the solver takes it, any goal of its own, and that in words."""
+        """Returns (the solver's settings, any goal in place of the line's, the goal in words)."""
         wanted, pack, company = self._wanted, self._opened.pack, self._opened.company
         line, test = pack.lines.get(wanted.series), company.settings.covenants.get(wanted.covenant)
         if bool(line) == bool(test) or wanted.year not in pack.lead.years:
@@ -140,7 +146,11 @@ class HowMuch:
         return asked, goals, words
 
     def _bounds(self) -> tuple[float, float]:
-        """Returns the typed bounds, or those of a like question in the settings, or round ones."""
+        """Returns the lowest and highest level to try: as typed, or else the defaults.
+
+        Those are zero and a round multiple of today's level. If there is no such level, they are
+        the bounds of any question in the settings that varies the same thing.
+        """
         asked_before = self._opened.company.settings.solve.values()
         reach = float(f"{_REACH * (self._level or 0):.1g}")
         usual = next((each.between for each in asked_before if each.vary == self._name), None)
@@ -159,31 +169,32 @@ class HowMuch:
         return row["holds_until"] if is_ceiling else row["value"]
 
     def _in_words(self, row: Row, asked: SolveSettings, goal: str) -> str:
-        low, high = map(self._shown, asked.between)
+        low, high = map(self._level_text, asked.between)
         if (value := row["value"]) is None:
             return f"No level of {self._title} from {low} to {high} {goal}."
-        level, until = self._shown(value), row["holds_until"]
+        level, until = self._level_text(value), row["holds_until"]
         if asked.breach_at_most is None:
             return f"{self._title} at {level} {goal}."
         if until is not None:
             reach = "up to" if value == asked.between[0] else f"from {level} to"
-            return f"{self._title} {reach} {self._shown(until)} {goal}."
+            return f"{self._title} {reach} {self._level_text(until)} {goal}."
         if value == asked.between[0]:
             return f"Every level of {self._title} from {low} to {high} {goal}."
         return f"{self._title} at {level} or more {goal}."
 
-    def _shown(self, level: float) -> str:
+    def _level_text(self, level: float) -> str:
         if self._is_percent:
             return f"{100 * level:.5g}%"
         return beside_unit(f"{float(f'{level:.6g}'):,.12g}", self._unit)
 
     def _entry(self, level: float) -> Entry:
+        """Returns the entry that holds the varied line or cell at this level."""
         value = f"{100 * level:.10f}" if self._is_percent else f"{level:.12f}"
         value = value.rstrip("0").rstrip(".") + "%" * self._is_percent
         return self._wanted.vary.model_copy(update={"value": value, "how": "hold"})
 
 
-def _some(tried: list[Row], asked: SolveSettings, found: float | None) -> list[Row]:
+def _levels_to_show(tried: list[Row], asked: SolveSettings, found: float | None) -> list[Row]:
     """Returns the tried levels that are evenly spread between the bounds, and the one found."""
     low, high = asked.between
     even = (low + (high - low) * step / (_SHOWN_LEVELS - 1) for step in range(_SHOWN_LEVELS))

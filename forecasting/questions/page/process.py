@@ -59,16 +59,20 @@ class AnsweringProcess:
             self._process = None
 
     def ask(self, action: str, query: Mapping[str, str]) -> Reply:
-        """Returns the reply to one request, after those that came before it."""
+        """Returns the reply to one request, once earlier ones are done. If too many wait, a 503."""
         if not self._places.acquire(blocking=False):
             return refusal("Other questions are being worked out. Try again in a moment.", 503)
         try:
             with self._lock:
-                return self._exchanged(action, dict(query))
+                return self._send_and_receive(action, dict(query))
         finally:
             self._places.release()
 
-    def _exchanged(self, action: str, query: dict[str, str]) -> Reply:
+    def _send_and_receive(self, action: str, query: dict[str, str]) -> Reply:
+        """Sends a request to the process and returns its reply, killing the process if too slow.
+
+        It then restarts the timer that ends an idle process.
+        """
         if self._idle:
             self._idle.cancel()
         process = self.start()

@@ -45,7 +45,7 @@ class Entry(BaseModel, extra="forbid", frozen=True):
 
     @property
     def subject(self) -> tuple[str, str, str] | None:
-        """Returns what two entries share if they change the same line or cell."""
+        """Returns a key that is equal for entries that change the same line or cell, or None."""
         return (self.name, self.item, self.column) if self.kind in ("move", "cell") else None
 
 
@@ -100,12 +100,12 @@ class Question:
             share = f"{abs(number):.12g}%" + " of its level" * (moved.unit == "%")
             side = "up" if number >= 0 else "down"
             return f"{moved.title} {side} {share if entry.how == 'percent' else figure}{when}"
-        self._doubt_size(moved.title, number, [moved.level or 0])
+        self._warn_if_odd_size(moved.title, number, [moved.level or 0])
         verb = "expected at" if entry.how == "expect" else "held at"
         return f"{moved.title} {verb} {'−' * (number < 0)}{figure}{when}"
 
     def _record_move(self, entry: Entry, number: float, start: date, until: date | None) -> None:
-        """Lays a move on top of the line's earlier ones.
+        """Adds a move to the scenario, combined with the line's earlier moves.
 
         A scenario sets levels, then multiplies and then adds, whatever was entered first. So a new
         factor scales the earlier amounts too, and a new level ends the earlier factors and amounts.
@@ -113,6 +113,7 @@ class Question:
         name = entry.name
 
         def change(key: str, new: Callable[[float], float], if_absent: bool = False) -> None:
+            """Applies `new` to the line's levels under `key`, if it has any or `if_absent`."""
             if if_absent or name in self._changes[key]:
                 levels, nothing = self._changes[key].get(name, {}), float(key == "multiply")
                 self._changes[key][name] = _changed_between(levels, nothing, new, start, until)
@@ -137,7 +138,11 @@ class Question:
         start = self._start(entry)
         value = self._set_cell(sheet, item, entry.column, entry.value, "value", start)
         before = sheet.cell(item.row_on(start), entry.column)
-        was = f", in place of {self._choices.shown(sheet, entry.column, before)}" if before else ""
+        was = (
+            f", in place of {self._choices.cell_text(sheet, entry.column, before)}"
+            if before
+            else ""
+        )
         return f"{item.name}: {value}{self._in_words(start)}{was}"
 
     def _end(self, entry: Entry) -> str:
@@ -199,15 +204,15 @@ class Question:
         return self._cell_in_words(sheet, column, value)
 
     def _cell_in_words(self, sheet: ItemList, column: str, value: float | date | str) -> str:
-        """Returns a header and a value, and notes a number that is unlike its column's others."""
+        """Returns a header and a value as text. An odd-sized number also adds to `doubts`."""
         if isinstance(value, float):
             others = [cell.number or 0 for cell in filled_cells(sheet, column)]
-            self._doubt_size(f"The {sheet.columns[column]}", value, others)
+            self._warn_if_odd_size(f"The {sheet.columns[column]}", value, others)
             value = f"{100 * value:.10g}%" if is_in_percent(sheet, column) else f"{value:,.12g}"
         return f"{sheet.columns[column]} {_day(value) if isinstance(value, date) else value}"
 
-    def _doubt_size(self, title: str, number: float, others: list[float]) -> None:
-        """Notes a figure that is far from all of the others."""
+    def _warn_if_odd_size(self, title: str, number: float, others: list[float]) -> None:
+        """Adds a warning to `doubts` if a figure is far larger or smaller than all the others."""
         sizes = [abs(other) for other in others if other]
         if (
             number
@@ -260,7 +265,7 @@ def _day(day: date) -> str:
 
 
 def _from_then_on(levels: object, level: float, start: date) -> dict[date, float]:
-    """Returns levels by date, with a new one in place of all from its first day on."""
+    """Returns levels by date, with `level` replacing all those from `start` on."""
     earlier = levels if isinstance(levels, dict) else {}
     return {day: held for day, held in earlier.items() if day < start} | {start: level}
 

@@ -20,10 +20,10 @@ _HEADERS = {
 
 
 def question_routes(process: Callable[[], AnsweringProcess], is_in_airflow: bool) -> APIRouter:
-    """Returns the routes of the page and of its requests. Alone, the page is also the root."""
+    """Returns the routes of the page and its requests. Outside Airflow, the page is also at /."""
     router = APIRouter()
 
-    def replied(action: str, request: Request) -> Response:
+    def respond(action: str, request: Request) -> Response:
         query = {**request.query_params, "is_in_airflow": "yes" * is_in_airflow}
         if len(request.url.query) > LONGEST_QUERY:
             reply = refusal("This question is too long. Remove some of its changes.", 413)
@@ -37,7 +37,7 @@ def question_routes(process: Callable[[], AnsweringProcess], is_in_airflow: bool
         return Response(reply.body, reply.status, _HEADERS | saved, reply.media_type)
 
     def page(request: Request) -> Response:
-        return replied("page", request)
+        return respond("page", request)
 
     @router.get("/ask/{action}")
     def part_of_page(action: str, request: Request) -> Response:
@@ -45,7 +45,7 @@ def question_routes(process: Callable[[], AnsweringProcess], is_in_airflow: bool
             raise HTTPException(404, "There is no such page.")
         if request.headers.get("sec-fetch-site") == "cross-site":
             raise HTTPException(403, "Only the page itself may ask this.")
-        return replied(action, request)
+        return respond(action, request)
 
     for path in ("/ask",) if is_in_airflow else ("/ask", "/"):
         router.get(path)(page)

@@ -49,12 +49,18 @@ def workbook(
         ("Figures", "Expected values. The outcome should fall in the likely range 8 times in 10."),
     ]
     years = (
-        (line.title, line.unit, year_name(row), *_beside(row, before.get(year)), *_odds(row))
+        (
+            line.title,
+            line.unit,
+            year_name(row),
+            *_comparison_cells(row, before.get(year)),
+            *_odds(row),
+        )
         for line, after, before, _ in lines
         for year, row in after.items()
     )
     months = (
-        (line.title, line.unit, row["date"], *_beside(row, before))
+        (line.title, line.unit, row["date"], *_comparison_cells(row, before))
         for line, *_ in lines
         for row, before in zip(*(each.months(line.series_id) for each in figures), strict=False)
     )
@@ -80,10 +86,12 @@ def _test_rows(after: Outcome, review: Outcome) -> Iterator[tuple[Any, ...]]:
             before = by_date.get(test["test_date"])
             labels = (test[key] for key in ("title", "test_date", "at_least", "at_most"))
             odds = (row and row["probability_of_breach"] for row in (before, test))
-            yield *labels, *_beside(test, before), *odds
+            yield *labels, *_comparison_cells(test, before), *odds
 
 
-def _beside(after: dict[str, Any], before: dict[str, Any] | None) -> tuple[float | None, ...]:
+def _comparison_cells(
+    after: dict[str, Any], before: dict[str, Any] | None
+) -> tuple[float | None, ...]:
     review = before["mean"] if before else None
     return review, after["mean"], difference(after, before), after["lower_80"], after["upper_80"]
 

@@ -42,7 +42,7 @@ class ListRow(NamedTuple):
 
 
 class Tracing:
-    """Sets lines under a question beside the review's."""
+    """Compares lines under a question with the review's, and finds what each is built on."""
 
     def __init__(self, choices: Choices, after: Figures, before: Figures) -> None:
         self._choices, self._opened = choices, choices.opened
@@ -107,7 +107,10 @@ class Tracing:
         return [table for table in tables if table.lines]
 
     def _table(self, heading: str, signs: dict[str, Any]) -> LineTable:
-        """Returns these lines but the empty ones. Of many, it keeps the changed and the largest."""
+        """Returns a table of these lines, less the empty ones.
+
+        If they are many, it keeps the changed ones first, and then the largest.
+        """
         published = self._opened.pack.lines
 
         def size(name: str) -> float:
@@ -138,7 +141,7 @@ class Tracing:
             cells = [
                 (
                     sheet.columns[column],
-                    self._choices.shown(sheet, column, cell),
+                    self._choices.cell_text(sheet, column, cell),
                     not before or sheet.cell(before, column) != cell,
                 )
                 for column, cell in filled

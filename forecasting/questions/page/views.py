@@ -45,13 +45,13 @@ class Views:
     def __init__(self, opened: OpenRun) -> None:
         self.opened, self._choices = opened, Choices(opened)
         self._charted = [opened.pack.lead, *filter(None, [self._choices.cash])]
-        self._outcome = lru_cache(_REMEMBERED_OUTCOMES)(self._worked_out)
+        self._outcome = lru_cache(_REMEMBERED_OUTCOMES)(self._find_outcome)
         self._latest: tuple[Changes, Figures] | None = None
         """The futures of one question are kept, since its lines are often opened next."""
         self._review = Figures(opened, opened.company.budget)
 
     def page(self, runs: list[PublishedRun], is_in_airflow: bool, has_question: bool) -> str:
-        """Returns the whole page. Unless its address has a question, it holds the review."""
+        """Returns the whole page. With no question in its URL, it includes the review's figures."""
         script = files(__package__).joinpath("templates", "ask.js").read_text(encoding="utf-8")
         choices = self._choices
         shown = [line for line in self.opened.pack.lines.values() if line.is_shown]
@@ -70,7 +70,10 @@ class Views:
         )
 
     def answer(self, changes: Changes, kept: Changes | None) -> dict[str, Any]:
-        """Returns the answer as HTML, and the rows that the question adds to the lists."""
+        """Returns the answer as HTML, with its labels and the rows that it adds to the lists.
+
+        `kept` is another question, which the reader has kept to compare with.
+        """
         question, review = self._question(changes), self._outcome(())
         other = self._outcome(kept) if kept is not None else None
         steps = [self._outcome(changes[:count]) for count in range(len(changes) + 1)]
@@ -97,7 +100,7 @@ class Views:
         return {"html": html, "items": items, "labels": question.labels}
 
     def line(self, changes: Changes, name: str) -> dict[str, Any]:
-        """Returns one line opened, or with no name all the main lines, as HTML."""
+        """Returns the HTML and title of one line's details, or with no name of the main lines."""
         tracing = Tracing(self._choices, self._figures(changes), self._review)
         if not name:
             html = self._rendered("lines.html", table=tracing.main_lines(), is_asked=bool(changes))
@@ -135,6 +138,7 @@ class Views:
         return Question(self._choices, _entries(changes))
 
     def _figures(self, changes: Changes) -> Figures:
+        """Returns the figures under a question. Only the last question's are remembered."""
         if not changes:
             return self._review
         if not self._latest or self._latest[0] != changes:
@@ -143,7 +147,7 @@ class Views:
             self._latest = changes, Figures(self.opened, case)
         return self._latest[1]
 
-    def _worked_out(self, changes: Changes) -> Outcome:
+    def _find_outcome(self, changes: Changes) -> Outcome:
         question, figures = self._question(changes), self._figures(changes)
         warnings = [*self.opened.warnings(question.scenario, figures.case), *question.doubts]
         return figures.outcome(self._choices.key_lines, self._charted, warnings)

@@ -29,12 +29,12 @@ def write_part_workbook(part: Part, path: Path) -> None:
     """Writes the statements, their months, and any causes and comments, a sheet each."""
     with xlsxwriter.Workbook(path, {"in_memory": True}) as book:
         styles = Styles(book)
-        _statements(_Sheet(book, styles, "Statement", part), part)
-        _months(_Sheet(book, styles, "Budget months", part), part)
+        _write_statements(_Sheet(book, styles, "Statement", part), part)
+        _write_months(_Sheet(book, styles, "Budget months", part), part)
         if part.approvals:
-            _causes(_Sheet(book, styles, "Causes", part), part)
+            _write_causes(_Sheet(book, styles, "Causes", part), part)
         if any(part.comments(year) or [*part.uncommented(year)] for year in shown_years(part)):
-            _comments(_Sheet(book, styles, "Comments", part), part)
+            _write_comments(_Sheet(book, styles, "Comments", part), part)
 
 
 class _Sheet:
@@ -62,6 +62,7 @@ class _Sheet:
             self._sheet.set_column(wide, wide, 60)
 
     def start(self, label: str, **look: object) -> None:
+        """Moves to the next row, and writes its label."""
         self.row += 1
         self.text(0, label, **look)
 
@@ -82,7 +83,7 @@ class _Sheet:
             if figure is not None:
                 self._sheet.write_number(self.row, column, figure, style)
 
-    def compared(self, first: int, figures: Figures, **look: object) -> None:
+    def write_comparison(self, first: int, figures: Figures, **look: object) -> None:
         """Writes a budget, its latest figure, and their difference as a formula."""
         self.numbers(first, figures, **look)
         if figures.variance is not None:
@@ -94,7 +95,7 @@ class _Sheet:
             )
 
 
-def _statements(sheet: _Sheet, part: Part) -> None:
+def _write_statements(sheet: _Sheet, part: Part) -> None:
     for year in shown_years(part):
         period = part.period(year)
         to_date = booked_months(period) if period["months_actual"] else "to date"
@@ -109,7 +110,9 @@ def _statements(sheet: _Sheet, part: Part) -> None:
             for row in statement.rows:
                 sheet.start_row(row)
                 for place, name in enumerate(PERIODS):
-                    sheet.compared(2 + 3 * place, part.figures(row, year, name), bold=row.is_total)
+                    sheet.write_comparison(
+                        2 + 3 * place, part.figures(row, year, name), bold=row.is_total
+                    )
                 odds = part.odds(row, year)
                 sheet.numbers(8, [odds["lower_80"], odds["upper_80"]])
                 sheet.numbers(10, [odds["chance"]], num_format="0%")
@@ -117,7 +120,7 @@ def _statements(sheet: _Sheet, part: Part) -> None:
                     sheet.text(11, said, text_wrap=True, indent=1)
 
 
-def _months(sheet: _Sheet, part: Part) -> None:
+def _write_months(sheet: _Sheet, part: Part) -> None:
     for year in sorted({*part.years, *part.approvals}):
         months, name = part.months(year), year_name(part.period(year))
         for statement in part.statements:
@@ -131,7 +134,7 @@ def _months(sheet: _Sheet, part: Part) -> None:
                     sheet.numbers(2, [getattr(each, figure) for each in periods], bold=row.is_total)
 
 
-def _causes(sheet: _Sheet, part: Part) -> None:
+def _write_causes(sheet: _Sheet, part: Part) -> None:
     sheet.heading("Of", "Line", "Fiscal year", "Full year", "Cause", wide=4)
     for year in part.approvals:
         for statement in part.statements:
@@ -144,7 +147,7 @@ def _causes(sheet: _Sheet, part: Part) -> None:
                     sheet.text(4, title, indent=1)
 
 
-def _comments(sheet: _Sheet, part: Part) -> None:
+def _write_comments(sheet: _Sheet, part: Part) -> None:
     sheet.heading("Line", "Variance to date", "Variance, full year", "Comment", wide=3)
     for year in shown_years(part):
         for comment in part.comments(year):

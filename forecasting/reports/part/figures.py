@@ -64,8 +64,8 @@ class Part:
         self.approvals = pack.approvals
         self._months = self._by_line("budget_months", "period_start")
         self._compared = self._by_line("budget_variance", "fiscal_year", "period", "period_start")
-        self._causes = grouped(self._chosen("variance_causes"), "series_id", "fiscal_year")
-        self._remarks = grouped(self._chosen("variance_comments"), "fiscal_year")
+        self._causes = grouped(self._chosen_rows("variance_causes"), "series_id", "fiscal_year")
+        self._remarks = grouped(self._chosen_rows("variance_comments"), "fiscal_year")
         self._samples = {line.block: line for line in pack.lines.values() if line.keys}
         self.key, self.items = selection.units()
 
@@ -100,13 +100,15 @@ class Part:
         """Returns a row's approved and latest figure for a year, its booked part, or a month."""
         key = year, period, month or self._starts[year]
         if year not in self.approvals:
-            return Figures(None, _sum(self._latest(each, *key) for each in self._added(row)))
+            return Figures(
+                None, _sum(self._latest(each, *key) for each in self._summable_lines(row))
+            )
         approved, latest, of_lines = (
             _sum(self._compared.get((each.series_id, *key), {}).get(name) for each in members)
             for members, name in (
-                (self._budgeted(row), "approved"),
-                (self._budgeted(row), "latest"),
-                (self._added(row), "latest"),
+                (self._budget_members(row), "approved"),
+                (self._budget_members(row), "latest"),
+                (self._summable_lines(row), "latest"),
             )
         )
         if not row.lines:
@@ -116,9 +118,10 @@ class Part:
         return Figures(approved if is_whole else None, of_lines)
 
     def odds(self, row: PartRow, year: int) -> Row:
-        """Returns a row's likely range and its chance of meeting its budget, if the run has them.
+        """Returns a row's 80% range and its chance of meeting its budget, each None if unknown.
 
-        Ranges do not add up, so it has them only for one line, or for a total that it published.
+        Ranges do not add up, so they are known only for one line, or for a total that the run
+        published.
         """
         latest = self.figures(row, year, "year").latest
         for member in (*row.totals, *row.lines[:1]) if len(row.lines) == 1 else row.totals:
@@ -145,14 +148,15 @@ class Part:
         return Scale.in_full(size if row.sample.aggregation == "mean" or size < 10 else 0)
 
     def causes(self, row: PartRow, year: int) -> list[tuple[str, float]]:
-        """Returns the causes of a row's variance, the largest first. Other items go unnamed."""
+        """Returns the causes of a row's variance, the largest first.
+
+        A cause that names an item outside this part of the company is shown as "Other".
+        """
         found: dict[str, float] = {}
-        for member in self._budgeted(row):
+        for member in self._budget_members(row):
             for cause in self._causes.get((member.series_id, year), ()):
                 title = (
-                    "Other"
-                    if self._is_elsewhere(cause["cause"])
-                    else cause_title(self._pack, cause)
+                    "Other" if self._is_outsider(cause["cause"]) else cause_title(self._pack, cause)
                 )
                 found[title] = found.get(title, 0.0) + cause["amount"]
         if self.figures(row, year, "year").variance is None:
@@ -166,7 +170,7 @@ class Part:
         return latest_first([row for row in self._remarks.get(year, ()) if row["comment"]])
 
     def comments_on(self, row: PartRow, year: int) -> list[Row]:
-        """Returns the comments on a row's lines. Those on an account go with it, not its total."""
+        """Returns the comments on a row's lines. One on an account is not repeated on the total."""
         names = {member.series_id for member in (*row.lines, *row.totals)}
         if self._has_accounts(row.lines):
             names = {each.series_id for each in row.totals if not self._account_of(each, row.lines)}
@@ -192,7 +196,7 @@ class Part:
                         break
 
     def _rows(self, within: Items) -> Iterator[PartRow]:
-        """Yields the rows of the items within these: each total under what it adds up."""
+        """Yields the statement's rows for the items in `within`, each total after its parts."""
         members = [each for each in self._selection.members.values() if each.belongs_to(within)]
         by_block: dict[str, list[Member]] = {block: [] for block in self._samples}
         for member in members:
@@ -201,18 +205,18 @@ class Part:
         by_block = {block: found for block, found in by_block.items() if found}
         placed = {part for block in by_block for part in self._parts.get(block, ())}
 
-        def under(block: str, depth: int, sign: int) -> Iterator[PartRow]:
+        def rows_with_parts(block: str, depth: int, sign: int) -> Iterator[PartRow]:
             parts = {
                 name: of for name, of in self._parts.get(block, {}).items() if name in by_block
             }
             for part, part_sign in parts.items():
-                yield from under(part, depth + 1, part_sign)
+                yield from rows_with_parts(part, depth + 1, part_sign)
             yield from self._rows_of_block(block, by_block[block], depth, sign, bool(parts))
 
-        tops = [list(under(block, 0, 1)) for block in by_block if block not in placed]
+        tops = [list(rows_with_parts(block, 0, 1)) for block in by_block if block not in placed]
 
         def rank(rows: list[PartRow]) -> tuple[bool, int, bool, str]:
-            """The longest statement leads. Lone rows follow by unit, and ratios come last."""
+            """Returns a sort key: the longest statement first, then by unit, and ratios last."""
             line = rows[-1].sample
             unit = line.unit or ""
             return line.aggregation == "mean", -len(rows), line.unit != self._pack.lead.unit, unit
@@ -240,23 +244,23 @@ class Part:
         row = PartRow(
             sample.block_title, sample, lines, totals, depth, sign, has_parts or has_accounts
         )
-        if self._added(row) or (not lines and self._budgeted(row)):
+        if self._summable_lines(row) or (not lines and self._budget_members(row)):
             yield row
 
     def _account_of(self, member: Member, lines: list[Member]) -> str:
-        """Returns a member's items of those keys of its block that are not added up over."""
+        """Returns a member's account: its items for the keys that the rows are not summed over."""
         keys = (key for key in lines[0].split_by if key not in self._selection.item_keys)
         return ", ".join(member.items[key] for key in keys if key in member.items)
 
     def _has_accounts(self, lines: list[Member]) -> bool:
         return len({plain_item(self._account_of(line, lines)) for line in lines}) > 1
 
-    def _added(self, row: PartRow) -> list[Member]:
-        """Returns the lines that add up to a row. Prices and ratios of several items do not."""
+    def _summable_lines(self, row: PartRow) -> list[Member]:
+        """Returns a row's lines, or none if they are prices or ratios of several items."""
         return [] if row.sample.aggregation == "mean" and len(row.lines) > 1 else row.lines
 
-    def _budgeted(self, row: PartRow) -> list[Member]:
-        """Returns the totals that an approved plan gives for a row, and its lines outside them."""
+    def _budget_members(self, row: PartRow) -> list[Member]:
+        """Returns what a row's budget adds up: a plan's totals, and the lines that none covers."""
         chosen: list[Member] = []
         for member in (
             *(each for each in row.totals if each.series_id in self._in_plans),
@@ -282,19 +286,19 @@ class Part:
         months = known if line.aggregation == "sum" else known[-1:]
         return _sum(self._months.get((line.series_id, day), lacking)["mean"] for day in months)
 
-    def _is_elsewhere(self, name: str) -> bool:
+    def _is_outsider(self, name: str) -> bool:
         """Returns whether a cause is the line of an item that was not chosen."""
         keys = {row["key"] for row in self._pack.rows("series_keys", series_id=name)}
         labels = {self._selection.labels.get(key) for key in self._selection.item_keys}
         return name in self._selection.outsiders and not labels.isdisjoint(keys)
 
-    def _chosen(self, table: str) -> list[Row]:
+    def _chosen_rows(self, table: str) -> list[Row]:
         """Returns a table's rows for the chosen items. Every figure comes in through here."""
         rows = self._pack.where(table)
         return rows.filter(pc.field("series_id").isin([*self._selection.members])).to_pylist()
 
     def _by_line(self, table: str, *columns: str) -> dict[tuple, Row]:
-        return {(row["series_id"], *map(row.get, columns)): row for row in self._chosen(table)}
+        return {(row["series_id"], *map(row.get, columns)): row for row in self._chosen_rows(table)}
 
     @cached_property
     def _ids(self) -> set[str]:
@@ -309,7 +313,7 @@ class Part:
 
     @cached_property
     def _in_plans(self) -> set[str]:
-        return {row["series_id"] for row in self._chosen("approved_lines")}
+        return {row["series_id"] for row in self._chosen_rows("approved_lines")}
 
     @cached_property
     def _starts(self) -> dict[int, date]:
@@ -321,7 +325,7 @@ class Part:
 
     @cached_property
     def _parts(self) -> dict[str, dict[str, int]]:
-        """Returns the blocks that each block adds and subtracts, if it is made of chosen lines."""
+        """Returns each block's parts with their signs, if all of its parts are chosen lines."""
         parts: dict[str, dict[str, int]] = {}
         mixed: set[str] = set()
         for line in filter(None, map(self._pack.lines.get, sorted(self._ids))):

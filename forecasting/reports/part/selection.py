@@ -30,7 +30,11 @@ class Selection:
     """The members of a part of the company. Raises `SettingsError` if a key or item is unknown."""
 
     def __init__(self, pack: Pack, wanted: Iterable[tuple[str, str]], budgets: Iterable[Pack]):
-        """`budgets` are the approved runs, which tell whose a ship was that has left its list."""
+        """Selects the lines and totals that belong to the `wanted` pairs of a key and an item.
+
+        `budgets` are the approved runs. They give the owners of a ship that has since left its
+        list.
+        """
         self.labels = {plain_column(row["key"]): row["key"] for row in pack.rows("series_keys")}
         everyone = _members(pack)
         owners = {
@@ -81,6 +85,7 @@ class Selection:
         return key, sorted({plain_item(item): item for item in named}.values())
 
     def _want(self, label: str, item: str, everyone: Iterable[Member]) -> None:
+        """Adds an item to `wanted`. Raises `SettingsError` if its key or the item is unknown."""
         if (key := plain_column(label)) not in self.labels:
             raise SettingsError(
                 f"No line has the key '{label}'. {near_name(label, self.labels.values())} A key is "

@@ -40,7 +40,7 @@ def add_budget_sheet(book: xlsxwriter.Workbook, styles: Styles, pack: Pack) -> N
 
 
 def _items_last(sections: list[Section]) -> list[Section]:
-    """Returns the sections with the items' own results and the workings after the company's."""
+    """Returns the sections, with single items' rows and workings moved to sections at the end."""
     first, last = [], []
     for section in sections:
         shown = [entry for entry in section.entries if not _is_detail(entry)]
@@ -57,13 +57,13 @@ def _is_detail(entry: Entry) -> bool:
 
 
 def _is_folded(entry: Entry) -> bool:
-    """Returns whether a row is a total of items' rows alone, which start out of sight."""
+    """Returns whether all of a total's lines are detail rows, which start out collapsed."""
     parts = [child for child in entry.children if child.line]
     return bool(parts) and all(map(_is_detail, parts))
 
 
 def _is_total(entry: Entry) -> bool:
-    """Returns whether a row adds up rows that are in sight, and so is set in bold."""
+    """Returns whether a row adds up rows that are not collapsed, and so is set in bold."""
     return bool(entry.children) and not _is_folded(entry)
 
 
