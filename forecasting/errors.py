@@ -36,7 +36,7 @@ class QuestionError(SettingsError, ValueError):
 
 
 class WeightsError(SettingsError):
-    """A pretrained model's libraries or weights cannot be had."""
+    """A pretrained model's libraries or weights are not available."""
 
 
 class InputError(FreightcastError, ValueError):

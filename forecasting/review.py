@@ -104,7 +104,7 @@ def failed_checks(workspace: Workspace) -> list[dict[str, Any]]:
 
 @contextmanager
 def todays_snapshot(workspace: Workspace) -> Iterator[Run]:
-    """Yields a run that has today's settings and data and nothing more, and then removes it."""
+    """Yields a temporary run with a snapshot of today's settings and data, and no forecasts."""
     run = Run.named_for(workspace, as_of := current_day(workspace))
     with run.owned():
         _freeze(run, as_of, runs_models=False)

@@ -46,7 +46,7 @@ def named_or_latest(workspace: Workspace, run_id: str | None) -> PublishedRun:
 
 
 def can_be_asked(run: PublishedRun) -> bool:
-    """Returns whether a run still keeps what its budget was built from."""
+    """Returns whether a run still has its budget's inputs, which what-if questions need."""
     return (run["folder"] / KEPT_INPUTS).exists()
 
 

@@ -49,7 +49,7 @@ def write_approvals(workspace: Workspace, approvals: list[Approval]) -> None:
 def standing(
     approvals: Sequence[Approval], moment: datetime = datetime.max, as_of: date = date.max
 ) -> dict[int, Approval]:
-    """Returns each fiscal year's last approval that stood at that moment.
+    """Returns each fiscal year's last approval that was made and not undone at `moment`.
 
     It leaves out runs with an as-of day after `as_of`, which a review of that day cannot see.
     """

@@ -12,7 +12,7 @@ from forecasting.workspace import Workspace
 
 
 class Close(BaseModel):
-    """The close of the months through one, on a run's lists and plans. Times are in UTC."""
+    """A record that fixes a run's lists and plans for all months up to a day. Times are in UTC."""
 
     through: date
     """The last day that is closed."""
@@ -44,7 +44,7 @@ def write_closes(workspace: Workspace, closes: list[Close]) -> None:
 def standing_closes(
     closes: Sequence[Close], moment: datetime = datetime.max, as_of: date = date.max
 ) -> list[Close]:
-    """Returns the closes that stood at a moment, the oldest first.
+    """Returns the closes that were made and not undone at `moment`, the oldest first.
 
     They stop at the first whose run is later than `as_of`, which a review of that day cannot see.
     """

@@ -81,7 +81,10 @@ def refuse_if_approved(workspace: Workspace, run_id: str) -> None:
 
 
 def signed_by(by: str | None) -> str:
-    """Returns who approves or closes. A byte that is no letter becomes `?`, to be stored."""
+    """Returns the name of who approves or closes: `by`, or else the login's.
+
+    A character that cannot be stored as UTF-8 becomes `?`.
+    """
     try:
         return (by or "").strip().encode(errors="replace").decode() or getpass.getuser()
     except (KeyError, OSError):  # A container's user may have no name.

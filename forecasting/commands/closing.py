@@ -37,7 +37,7 @@ def close(
 
 
 def close_lines(workspace: Workspace) -> list[str]:
-    """Returns a line of text for the close that stands last, and for each undone since."""
+    """Returns a line of text for the latest close in force, and for each later, undone one."""
     closes = read_closes(workspace)
     standing = standing_closes(closes)
     return [
@@ -49,7 +49,7 @@ def close_lines(workspace: Workspace) -> list[str]:
 
 
 def closes_on(workspace: Workspace, run_id: str) -> list[str]:
-    """Returns a sentence for each close that rests on a run, for whoever retracts that run."""
+    """Returns a sentence on each close in force that uses this run, to print on retracting it."""
     return [
         f"The close of {each.through:%B %Y} still keeps its lists and plans. If they were wrong: "
         f"freightcast close {workspace.root} {run_id} --through {each.through:%Y-%m} --undo"
@@ -66,7 +66,7 @@ def _last_day(month: str | None) -> date:
 
 
 def _checked_close(run: PublishedRun, through: date, standing: list[Close]) -> list[str]:
-    """Returns what to say of a close. Raises `SettingsError` if it cannot be made."""
+    """Returns the sentences that confirm a close. Raises `SettingsError` if it cannot be made."""
     run_id, month = run["run_id"], f"{through:%B %Y}"
     if run["retracted_at"]:
         raise SettingsError(f"Run {run_id} is retracted. Close on another run.")
@@ -95,7 +95,7 @@ def _checked_close(run: PublishedRun, through: date, standing: list[Close]) -> l
 def _undo(
     standing: list[Close], run_id: str, through: date | None, who: str, now: datetime
 ) -> list[str]:
-    """Marks the last close as undone, and returns what to say of it."""
+    """Marks the last close as undone, and returns what to print. Raises if another is named."""
     named = [each for each in standing if each.run_id == run_id and through in (None, each.through)]
     if not named:
         raise SettingsError(

@@ -76,7 +76,7 @@ def run_demo(workspace: Workspace) -> Published:
 
 
 def _close_before(workspace: Workspace, run: Published, day: date) -> None:
-    """Closes the months before that of a day."""
+    """Closes every month before the one that `day` is in."""
     message = close(workspace, run.run_id, str(pd.Period(day, "M") - 1), _CONTROLLER)
     log.info("%s", message.partition("\n")[0])
 

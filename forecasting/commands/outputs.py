@@ -11,7 +11,11 @@ _WRITING_SECONDS = 60
 
 
 def refuse_to_replace_others_files(output: Path, what: str, names: Collection[str]) -> None:
-    """Refuses a folder in which one of these files, or the workbook, is not as it was written."""
+    """Raises `SettingsError` if writing these files would replace somebody's work.
+
+    That is a file among `names` that lacks freightcast's mark, or a budget.xlsx that was not saved
+    at about the same time as a marked file.
+    """
     present = [output / name for name in _MARKS if name in names and (output / name).exists()]
     earlier = [path for path in present if _MARKS[path.name] in path.read_bytes()]
     foreign = [path.name for path in present if path not in earlier]

@@ -26,15 +26,18 @@ def inspected(
     If `page` is given, it draws the file there, also when the file is refused.
     """
     if page:
-        inspection = _drawn(path, options, page)
+        inspection = _inspect_and_draw(path, options, page)
         return inspect_cells(path, options) if cells else inspection
     if cells:
         return inspect_cells(path, options)
     return inspect_list(path, options) if options.kind == "list" else inspect_file(path, options)
 
 
-def _drawn(path: Path, options: ReadOptions, page: Path) -> Inspection | ListInspection:
-    """Reads a file, writes the page that shows how, and returns what it holds."""
+def _inspect_and_draw(path: Path, options: ReadOptions, page: Path) -> Inspection | ListInspection:
+    """Returns a file's inspection, and writes an HTML page that shows how it was read.
+
+    The page is also written if the file is refused.
+    """
     if (
         page.is_dir()
         or (page.exists() and page.suffix.lower() not in (".html", ".htm"))

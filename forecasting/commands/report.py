@@ -24,7 +24,10 @@ _TABLES = (
 
 
 def write_pack(workspace: Workspace, only: list[str], output: Path, run_id: str | None) -> str:
-    """Writes the two files into `output`, and returns what to print."""
+    """Writes a run's report and workbook into `output`, and returns what to print.
+
+    `only` has texts such as manager=North, which confine both files to those items.
+    """
     wanted = list(map(_key_and_item, only))
     run = named_or_latest(workspace, run_id)
     if any(

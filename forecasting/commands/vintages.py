@@ -66,7 +66,7 @@ def restore_load(workspace: Workspace, load_id: int) -> str:
 
 
 def _warn_of_old_settings(connection: Connection, workspace: Workspace) -> None:
-    """Logs a warning for each source that now rests on a load read with earlier settings."""
+    """Logs a warning for each source that now uses a load read with earlier settings."""
     sources = load_settings(workspace).sources
     in_use = loads_in_use(connection, sources, current_vintage(connection))
     for notice in old_settings_notices(connection, sources, in_use):

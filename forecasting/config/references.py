@@ -31,7 +31,7 @@ class Names:
         return self.series.get(self.block_name(series_id))
 
     def block_name(self, series_id: str) -> str:
-        """Returns the name of the block that loads this series or line, or else nothing."""
+        """Returns the name of the block that loads this series or line, or else ""."""
         owners = [
             name
             for name, block in self.series.items()

@@ -43,7 +43,7 @@ _SCHEMA = pa.schema(
 
 @dataclass(frozen=True)
 class _Contents:
-    """All that the file holds but the outlooks. Their batches are in the order of the names."""
+    """All that the file holds but the outlooks, whose batches are in the order of these names."""
 
     __pydantic_config__ = ConfigDict(ser_json_inf_nan="constants")
     calendar: Calendar
@@ -61,7 +61,7 @@ def _contents_as_json() -> TypeAdapter[_Contents]:
 
 
 def keep_company(company: Company, path: Path) -> None:
-    """Writes what the company was built from, with its forecasts as the review settled them."""
+    """Writes the company's settings, lists and reconciled forecasts to a file."""
     inputs, calendar = company.inputs, company.definitions.calendar
     contents = _Contents(
         calendar,
@@ -96,7 +96,7 @@ def keep_company(company: Company, path: Path) -> None:
 
 
 def kept_company(path: Path) -> Company:
-    """Returns the company that a file keeps. Each outlook is read when it is needed."""
+    """Returns the company that `keep_company` saved. Each outlook is read when it is needed."""
     try:
         reader, lock = pa.ipc.open_file(pa.OSFile(str(path))), Lock()
         metadata = reader.schema.metadata
@@ -163,9 +163,9 @@ def _batch(line: Outlook) -> pa.RecordBatch:
 
 
 def _in_steps(by_month: Floats) -> dict[str, np.ndarray]:
-    """Returns each month's futures as whole steps up from a lowest figure.
+    """Returns each month's futures rounded to 16-bit counts of a step above a lowest figure.
 
-    The steps pass through zero, so a month with no payment stays exactly empty.
+    Zero always falls on a step, so a month with no payment stays exactly zero.
     """
     least = by_month.min(axis=1)
     step = (by_month.max(axis=1) - least) / _STEPS

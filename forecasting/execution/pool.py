@@ -118,7 +118,10 @@ class WorkerPool:
             self._run_stage(stage, series_ids)
 
     def _batches(self, series_ids: list[str]) -> list[str]:
-        """Notes the series in batches, and returns ids under which those are run like series."""
+        """Splits the series into batches, saves each one's members, and returns the batches' ids.
+
+        The pool runs a batch under its id as it would a series.
+        """
         count = max(-(-len(series_ids) // _BATCH_SERIES), min(self._size, len(series_ids)))
         batches = (series_ids[first::count] for first in range(count))
         by_id = {f"the batch of {', '.join(names)}": names for names in batches}

@@ -55,7 +55,7 @@ def loaded_year(run: Run, name: str, number: int) -> ApprovedPlan:
             continue
         figures = np.full(12, np.nan)
         figures[of_line["month"]] = of_line["value"] * (found.factor if found else 1) + 0.0
-        *others, (_, label) = _named(items[str(line)])
+        *others, (_, label) = _filled_items(items[str(line)])
         lines.append(
             PlanLine(
                 found.label if found else label,
@@ -71,7 +71,7 @@ def loaded_year(run: Run, name: str, number: int) -> ApprovedPlan:
     return ApprovedPlan(name, first_day(year.first), lines, list(run.settings.derived))
 
 
-def _named(items: dict[str, str]) -> list[tuple[str, str]]:
+def _filled_items(items: dict[str, str]) -> list[tuple[str, str]]:
     """Returns a line's columns and items, less any empty ones at the end."""
     pairs = list(items.items()) or [("", BLANK)]
     while len(pairs) > 1 and pairs[-1][1] == BLANK:
@@ -111,16 +111,17 @@ def approved_plans(run: Run, approvals: Iterable[Approval]) -> dict[int, Approve
 
 
 def with_new_names(plan: ApprovedPlan, renames: Renames) -> ApprovedPlan:
-    """Returns a plan under today's names. What was kept of lines that are now one is dropped."""
+    """Returns a plan under today's names. Saved figures of lines since merged are dropped."""
     if not renames:
         return plan
 
     def item(column: str, name: str) -> str:
-        """A column need not be called as its key is, so any key's new name will do."""
+        """Returns an item's new name, under its column's key or else under any key."""
         keys = [column] if renames.key(column) in renames.new_names else renames.new_names
         return next((new for key in keys if (new := renames.new_name(key, name)) != name), name)
 
-    def moved(by_line: dict[str, list[float | None]]) -> dict[str, list[float | None]]:
+    def rekeyed(by_line: dict[str, list[float | None]]) -> dict[str, list[float | None]]:
+        """Returns the figures under today's ids, without lines that now share an id."""
         counts = Counter(ids := list(map(renames.in_setting, by_line)))
         pairs = zip(ids, by_line.values(), strict=True)
         return {name: months for name, months in pairs if counts[name] == 1}
@@ -136,15 +137,16 @@ def with_new_names(plan: ApprovedPlan, renames: Renames) -> ApprovedPlan:
     return replace(
         plan,
         lines=lines,
-        worked_out=moved(plan.worked_out),
-        ratios_to_date=moved(plan.ratios_to_date),
+        worked_out=rekeyed(plan.worked_out),
+        ratios_to_date=rekeyed(plan.ratios_to_date),
     )
 
 
 def edits_since_approval(run: Run, plans: Mapping[int, ApprovedPlan]) -> Iterator[CheckRow]:
-    """Yields a warning for each approved plan whose workbook or `budget_of` now says otherwise."""
+    """Yields a warning for each plan whose workbook or `budget_of` has changed since approval."""
 
     def contents(plan: ApprovedPlan) -> dict[tuple, float]:
+        """Returns a plan's rounded non-zero figures by series, items and month, for comparing."""
         found: dict[tuple, float] = {}
         for line in plan.lines:
             place = (line.budget_of or "", *line.items.values()) if line.budget_of else ("",)

@@ -25,7 +25,7 @@ _COLUMNS = {
 
 
 def closes_of(run: Run) -> list[Close]:
-    """Returns the closes that stood when the run began, or for a repeat when the original did."""
+    """Returns the closes in force when the run began, or for a repeat when the original did."""
     if not (closes := read_closes(run.workspace)):
         return []
     return standing_closes(closes, moment_of(run), date.fromisoformat(run.spec.as_of))
@@ -45,9 +45,9 @@ def close_rows(run: Run) -> list[Record]:
 
 @lru_cache(maxsize=1)
 def closed_months(run: Run) -> list[ClosedMonths]:
-    """Returns what to lay over today's lists and plans in turn, the latest close first.
+    """Returns the lists and plans of each close, the latest first, to apply in that order.
 
-    A run that was made under the earlier closes holds their months too, so one is mostly enough.
+    It stops at a run that was itself made under the close before, as that has those months too.
     """
     closes, kept = closes_of(run), []
     while closes:

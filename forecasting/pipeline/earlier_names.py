@@ -37,7 +37,7 @@ class EarlierNames:
         self._read, self._renames, self._settings = read, renames, settings
 
     def table(self, table: str) -> pd.DataFrame:
-        """Returns a table's rows under today's names, with lines that are now one as one."""
+        """Returns a table's rows under today's names. Lines that now share an id are merged."""
         rows = self._read(table)
         if not self._renames or rows.empty:
             return rows
@@ -56,7 +56,7 @@ class EarlierNames:
             return rows.assign(**{at: rows[at].mask(is_merged) for at in rows if "point" in at})
         if table not in _ROW_OF_LINE or not is_merged.any():
             return rows
-        merged = self._as_one(table, rows[is_merged], old_ids[is_merged])
+        merged = self._merge_rows(table, rows[is_merged], old_ids[is_merged])
         return pd.concat([rows[~is_merged], merged]).sort_index()
 
     @cached_property
@@ -76,7 +76,7 @@ class EarlierNames:
         return set(ids[ids.duplicated()])
 
     def _on_the_same_days(self, levels: pd.DataFrame) -> pd.DataFrame:
-        """Returns plans' levels, with each one's level on every day that a line of its sum has."""
+        """Returns `plan_levels` in which lines to be merged have rows on the same days."""
         ids = _mapped(levels["series_id"], self.ids)
         is_merged = ids.isin(self._merged_ids)
         parts = [levels[~is_merged]]
@@ -87,10 +87,10 @@ class EarlierNames:
                 parts.append(held.dropna(subset="series_id"))
         return pd.concat(parts, ignore_index=True)
 
-    def _as_one(self, table: str, rows: pd.DataFrame, old_ids: pd.Series) -> pd.DataFrame:
-        """Returns one row for the rows of several lines: the sum of amounts, without a range.
+    def _merge_rows(self, table: str, rows: pd.DataFrame, old_ids: pd.Series) -> pd.DataFrame:
+        """Returns one row for the rows of merged lines: the sum of their amounts, with no range.
 
-        Prices and ratios have no sum, so the line that had today's name already stands for them.
+        Prices and ratios have no sum, so the row of the line that already had today's name is used.
         """
         series, identity = self._series, ["series_id", *_ROW_OF_LINE[table]]
         is_averaged = (series["aggregation"] == "mean") | (series["kind"] == "index")

@@ -68,11 +68,11 @@ def last_booked(run: Run) -> BookedFigures | None:
     tables = earlier_columns(run, runs[0]["folder"], BOOKED_COLUMNS)
     booked = BookedFigures.of_tables(tables, month_of(runs[0]["as_of"]))
     settings_then = read_run(runs[0]["folder"])["settings"] or ""
-    return replace(booked, reread=_reread(settings_then, run.spec.settings))
+    return replace(booked, reread=_changed_read_settings(settings_then, run.spec.settings))
 
 
-def _reread(then: str, today: str) -> dict[str, list[str]]:
-    """Returns for each block of series the keys for reading it in which two settings differ."""
+def _changed_read_settings(then: str, today: str) -> dict[str, list[str]]:
+    """Returns, for each series' block, the reading settings that differ between two TOML texts."""
     try:
         before, after = (tomllib.loads(text).get("series", {}) for text in (then, today))
     except tomllib.TOMLDecodeError:
@@ -142,6 +142,8 @@ def _stored(folder: Path, table: str) -> pa.Table:
 
 
 def _names_in(run: Run, folder: Path) -> EarlierNames:
+    """Returns a reader of the tables in an earlier run's folder, under today's names."""
+
     def frame(table: str) -> pd.DataFrame:
         return to_frame(_stored(folder, table)).reindex(columns=TABLES[table].schema.names)
 

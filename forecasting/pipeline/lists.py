@@ -35,7 +35,7 @@ def require_lists(run: Run) -> None:
 @lru_cache(maxsize=1)
 def lists_of(run: Run) -> tuple[ItemList, ...]:
     """Returns the run's lists, with the closed months as they were."""
-    lists = _sheets(run)
+    lists = _lists_as_loaded(run)
     for closed in closed_months(run):
         lists = tuple(map(closed.over_list, lists))
     return lists
@@ -44,13 +44,13 @@ def lists_of(run: Run) -> tuple[ItemList, ...]:
 def late_edit_checks(run: Run) -> Iterator[CheckRow]:
     """Yields a warning for each row that has been edited for months that are closed."""
     for closed in closed_months(run)[:1]:
-        for sheet in _sheets(run):
+        for sheet in _lists_as_loaded(run):
             changes_on = plain_column(run.settings.lists[sheet.name].changes_on or "")
             yield from late_edits(closed, sheet, {changes_on, *_in_formulas(run.settings)})
 
 
 @lru_cache(maxsize=1)
-def _sheets(run: Run) -> tuple[ItemList, ...]:
+def _lists_as_loaded(run: Run) -> tuple[ItemList, ...]:
     return tuple(_item_list(run, name) for name in run.settings.lists)
 
 

@@ -39,12 +39,12 @@ class _Suspect(NamedTuple):
 def new_name_warnings(
     data: RunData, list_items: Columns, approvals: Iterable[Approval]
 ) -> Iterator[CheckRow]:
-    """Yields a warning for each item that seems renamed, with the setting that would say so.
+    """Yields a warning for each item that seems renamed, with the `[renamed]` entry to write.
 
     `list_items` is today's table, and is set against the last review's and the approved ones'.
     """
     run, suspects = data.run, dict[tuple[str, str], _Suspect]()
-    for suspect in (*_in_ledgers(data), *_in_lists(run, list_items, approvals)):
+    for suspect in (*_suspects_in_ledgers(data), *_suspects_in_lists(run, list_items, approvals)):
         stated = run.renames.stated.get(key := run.renames.key(suspect.key), ())
         if not any(plain_item(old) == plain_item(suspect.old) for old, _ in stated):
             suspects.setdefault((key, plain_item(suspect.old)), suspect)
@@ -61,8 +61,11 @@ def new_name_warnings(
         yield failed_check(suspect.block, "new_name", "warning", detail)
 
 
-def _in_ledgers(data: RunData) -> Iterator[_Suspect]:
-    """Yields each item of a ledger that begins as its like stops, unless a list has them as two."""
+def _suspects_in_ledgers(data: RunData) -> Iterator[_Suspect]:
+    """Yields each ledger item that begins just as another of a similar size stops.
+
+    It skips a pair if a list has both items, or shows that the new one joined at that time.
+    """
     keys, subtotals = Keys(lists_of(data.run)), set(data.frame("subtotals")["series_id"])
     ledgers: dict[str, list[str]] = {}
     for name in data.of_kind("flow"):
@@ -91,7 +94,9 @@ def _in_ledgers(data: RunData) -> Iterator[_Suspect]:
                 yield _Suspect(block, label, old, new, reason)
 
 
-def _in_lists(run: Run, list_items: Columns, approvals: Iterable[Approval]) -> Iterator[_Suspect]:
+def _suspects_in_lists(
+    run: Run, list_items: Columns, approvals: Iterable[Approval]
+) -> Iterator[_Suspect]:
     """Yields each item that is new since an earlier review, with the cells of one that has gone."""
     if not list_items:
         return
@@ -103,7 +108,10 @@ def _in_lists(run: Run, list_items: Columns, approvals: Iterable[Approval]) -> I
         new_names: dict[str, str] = {}
         # A charter's cells are the same only once its ship is known to be, so each list gets turns.
         for name in [*run.settings.lists] * 2:
-            gone, added = (_rows(one, other, name) for one, other in ((then, today), (today, then)))
+            gone, added = (
+                _items_lacking_from(one, other, name)
+                for one, other in ((then, today), (today, then))
+            )
             for old, cells in gone.items():
                 cells = {column: new_names.get(cell, cell) for column, cell in cells.items()}  # type: ignore[call-overload]
                 same = (new for new, row in added.items() if cells and row == cells)
@@ -117,9 +125,11 @@ def _in_lists(run: Run, list_items: Columns, approvals: Iterable[Approval]) -> I
                     yield _Suspect(name, name, old, new, reason)
 
 
-def _rows(cells: pd.DataFrame, compared: pd.DataFrame, name: str) -> dict[str, Row]:
-    """Returns the items of a list that `compared` lacks, with the cells of the columns of both."""
-    cells, compared = (_listed(rows[rows["list"] == name]) for rows in (cells, compared))
+def _items_lacking_from(cells: pd.DataFrame, compared: pd.DataFrame, name: str) -> dict[str, Row]:
+    """Returns a list's items that `compared` lacks, with their cells in the columns both have."""
+    cells, compared = (
+        _latest_listed_cells(rows[rows["list"] == name]) for rows in (cells, compared)
+    )
     is_lacking = ~cells["item"].map(plain_item).isin(compared["item"].map(plain_item))
     cells = cells[is_lacking & cells["column"].isin(compared["column"])].dropna(subset="value")
     rows: dict[str, Row] = {}
@@ -131,7 +141,7 @@ def _rows(cells: pd.DataFrame, compared: pd.DataFrame, name: str) -> dict[str, R
     return rows
 
 
-def _listed(cells: pd.DataFrame) -> pd.DataFrame:
+def _latest_listed_cells(cells: pd.DataFrame) -> pd.DataFrame:
     """Returns the cells of each item's latest row, less the items that only a close keeps."""
     latest = cells.drop_duplicates(["item", "column"], keep="last")
     return latest[latest["is_listed"].ne(False)]

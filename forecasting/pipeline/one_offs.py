@@ -43,7 +43,10 @@ def _series_with(one_off: OneOffSettings, data: RunData, declarations: Declarati
     amount, day = one_off.amount, as_day(one_off.date)
 
     def holds_amount(series_id: str, on_the_day: bool) -> bool:
-        """Returns whether that day, or its month or quarter, has as much money of the same sign."""
+        """Returns whether that day, or its month or quarter, has at least the one-off's amount.
+
+        Only figures with the same sign as the one-off count.
+        """
         series = data.series(series_id)
         if on_the_day:
             is_within = series.dates == day

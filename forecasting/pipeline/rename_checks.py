@@ -32,7 +32,7 @@ def check_renames(run: Run) -> list[CheckRow]:
 
 
 def _unmatched(run: Run, mentions: list[Mention]) -> Iterator[str]:
-    """Yields a warning for each key that nothing has, and each old name that nothing has had."""
+    """Yields a warning for each key and each old name in `[renamed]` that matches nothing."""
     renames, settings, written = run.renames, run.written_settings, run.frame("written_names")
     split_by = (key for block in settings.series.values() for key in block.split_keys)
     keys = {renames.key(key): key for key in (*run.frame("list_columns")["name"], *split_by)}
@@ -50,7 +50,9 @@ def _unmatched(run: Run, mentions: list[Mention]) -> Iterator[str]:
         between = (new for old, new in pairs if plain_item(old) != plain_item(new))
         known = set(map(plain_item, [*names, *elsewhere, *between]))
         for old, _ in pairs:
-            if plain_item(old) not in known and not any(_names(each, old) for each in mentions):
+            if plain_item(old) not in known and not any(
+                _mentions_item(each, old) for each in mentions
+            ):
                 yield (
                     f"no file has had the {keys[key]} '{old}', so it is not renamed. The old name "
                     f"goes on the left. {near_name(old, names)}"
@@ -87,10 +89,10 @@ def _named_twice(settings: BudgetSettings, mentions: list[Mention]) -> Iterator[
 
 
 def _widened(run: Run, mentions: list[Mention]) -> Iterator[str]:
-    """Yields a warning for each setting that names one of two items which were merged."""
-    for key, old, other in _merged(run):
+    """Yields a warning for each setting that names one of two merged items, and now gets both."""
+    for key, old, other in _merged_items(run):
         for mention in mentions:
-            is_part = _names(mention, old) and not _names(mention, other)
+            is_part = _mentions_item(mention, old) and not _mentions_item(mention, other)
             is_changed = any(name != mention.today for name in mention.written)
             if is_part and is_changed and not mention.place.startswith("one_offs"):
                 new = run.renames.new_name(key, old)
@@ -100,8 +102,8 @@ def _widened(run: Run, mentions: list[Mention]) -> Iterator[str]:
                 )
 
 
-def _merged(run: Run) -> Iterator[tuple[str, str, str]]:
-    """Yields (key, name, other name) where a load has two names of one item side by side."""
+def _merged_items(run: Run) -> Iterator[tuple[str, str, str]]:
+    """Yields (key, name, other name) where a load has two names of one item at the same time."""
     rows = run.frame("written_names")
     rows = rows.assign(new=list(map(run.renames.new_name, rows["key"], rows["item"])))
     line = ["source", "load_id", "key", "others", "new"]
@@ -115,7 +117,7 @@ def _merged(run: Run) -> Iterator[tuple[str, str, str]]:
 
 
 def _outdated_patterns(run: Run, mentions: list[Mention]) -> Iterator[str]:
-    """Yields a warning for each pattern, such as opex.61*, that took in only an item's old name."""
+    """Yields a warning for each pattern, such as opex.61*, that matches only an old name."""
     renames, keys = run.renames, run.frame("keys")
     pairs = {(renames.key(key), item) for key, item in keys[["key", "item"]].to_numpy()}
     old_and_new = [(old, item) for key, item in pairs for old in renames.old_names(key, item)]
@@ -130,6 +132,6 @@ def _outdated_patterns(run: Run, mentions: list[Mention]) -> Iterator[str]:
                     )
 
 
-def _names(mention: Mention, item: str) -> bool:
+def _mentions_item(mention: Mention, item: str) -> bool:
     """Returns whether a setting, as it is written, has an item among the words of a name."""
     return any(f".{plain_item(item)}." in f"{plain_item(name)}." for name in mention.written)

@@ -82,7 +82,7 @@ def _rows(cells: pd.DataFrame, source: str) -> Iterator[tuple[str, int, dict[str
 
 
 class _Checker:
-    """Checks rows as the settings' own entries are checked."""
+    """Validates the rows of sheets by the rules for entries written in the settings."""
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
@@ -117,7 +117,7 @@ class _Checker:
         return [entry | {SOURCE: [file, row]}]
 
     def _series(self, written: str) -> str:
-        """Returns a series' name, where its block is written in another case or by its title."""
+        """Returns a series' id, also if its block is written in another case or by its title."""
         names = Names(self._settings.series, self._settings.lists, self._settings)
         if names.block_name(written) or self._settings.block_of(written):
             return written
@@ -171,7 +171,7 @@ class _Checker:
 
 
 def entry_of(block: str, cells: dict[str, Any]) -> Entry:
-    """Returns a row's values by key. Raises ValueError if a cell is not of its key's kind."""
+    """Returns a row's values by key. Raises ValueError if a cell has the wrong type for its key."""
     return {key: _value(block, key, cell) for key, cell in cells.items()}
 
 

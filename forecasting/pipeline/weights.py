@@ -11,7 +11,7 @@ from forecasting.workspace import Workspace
 
 
 def budget_needs_chronos(settings: Settings) -> bool:
-    """Returns whether the settings make Chronos-2 a member of the headline."""
+    """Returns whether the settings make the headline forecast use Chronos-2."""
     headline = settings.model_settings(HEADLINE)
     return headline.pretrained or CHRONOS in (headline.members or ())
 
@@ -21,7 +21,7 @@ def weights_for(
 ) -> Weights | None:
     """Returns the weights that the settings ask for, or None if nothing uses Chronos-2.
 
-    `revision` replaces that of the settings. It raises `WeightsError` if they cannot be had.
+    `revision` replaces that of the settings. Raises `WeightsError` if they are not available.
     """
     is_named = any(CHRONOS in (series.models or ()) for series in settings.series.values())
     if not (is_named or (HEADLINE in settings.models and budget_needs_chronos(settings))):
@@ -34,10 +34,11 @@ def weights_for(
 def pinned_weights(
     workspace: Workspace, settings: Settings, revision: str | None
 ) -> tuple[dict[str, str | None] | None, dict[str, str]]:
-    """Returns a block for `[models.chronos]` that names exact weights, and any unavailable model.
+    """Returns (a `[models.chronos]` block that names exact weights, reasons by unavailable model).
 
-    Without the weights, a model that is only compared fails with the reason. One that the budget
-    rests on raises `WeightsError`, since the budget would change in silence.
+    If the weights are missing and Chronos-2 is only compared, it logs a warning and returns the
+    reason. If the budget uses it, this raises `WeightsError`, or the budget would change in
+    silence.
     """
     try:
         weights = weights_for(workspace, settings, revision)

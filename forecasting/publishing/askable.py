@@ -11,7 +11,7 @@ from forecasting.workspace import Workspace
 
 
 def stage_inputs(run: Run, folder: Path) -> None:
-    """Puts the run's kept inputs among its staged files. They also stay, for a retry."""
+    """Links or copies the budget's saved inputs into `folder`. The original stays, for a retry."""
     kept = run.budget_store.folder / KEPT_INPUTS
     try:
         (folder / KEPT_INPUTS).hardlink_to(kept)

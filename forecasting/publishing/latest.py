@@ -47,8 +47,13 @@ def renew_latest(workspace: Workspace) -> None:
 
 
 def _renew(workspace: Workspace, latest: Path, staged: Path, last: Path) -> None:
+    """Copies the latest run into `staged` and swaps it in, unless `latest` is up to date.
+
+    Files that users saved in `latest` are carried over. A folder that has no receipt is not
+    freightcast's, and is left alone with a warning.
+    """
     run = next(iter(published_runs(workspace)), None)
-    files = sorted(filter(_is_kept, run["folder"].iterdir())) if run else []
+    files = sorted(filter(_belongs_in_latest, run["folder"].iterdir())) if run else []
     names = [path.name for path in files]
     wanted = {"run_id": run and run["run_id"], "files": names}
     present = {path.name for path in latest.iterdir()} if latest.exists() else set()
@@ -75,12 +80,12 @@ def _renew(workspace: Workspace, latest: Path, staged: Path, last: Path) -> None
     flush_to_disk(workspace.published)
 
 
-def _is_kept(path: Path) -> bool:
+def _belongs_in_latest(path: Path) -> bool:
     return path.is_file() and path.name != KEPT_INPUTS and not path.name.startswith(_OFFICES_LOCK)
 
 
 def _receipt(latest: Path) -> dict | None:
-    """Returns which run and files the folder was given, or None if it does not say."""
+    """Returns the run id and file names recorded in the folder, or None if it has no record."""
     with suppress(FileNotFoundError, ValueError, KeyError, TypeError):
         receipt = json.loads((latest / _RECEIPT).read_text(encoding="utf-8"))
         return {"run_id": receipt["run_id"], "files": list(receipt["files"])}
@@ -91,7 +96,7 @@ def _swap(staged: Path, latest: Path, last: Path) -> None:
     """Puts the staged folder in place: in one step if the system can, and else in two."""
     if not latest.exists():
         move(staged, latest)
-    elif not _exchanged(staged, latest):
+    elif not _try_atomic_exchange(staged, latest):
         move(latest, last)
         try:
             move(staged, latest)
@@ -100,7 +105,7 @@ def _swap(staged: Path, latest: Path, last: Path) -> None:
             raise
 
 
-def _exchanged(one: Path, other: Path) -> bool:
+def _try_atomic_exchange(one: Path, other: Path) -> bool:
     """Makes two folders change places at once, and returns False where that cannot be done."""
     if sys.platform != "linux" or not hasattr(os, "fork"):
         return False

@@ -219,7 +219,7 @@ class History:
 
     @property
     def months_at_a_time(self) -> int:
-        """Returns for how many months each of its latest figures is: 3 if it comes by quarter."""
+        """Returns how many months its latest figure covers: 3 if it was spread from a quarter."""
         return (
             spread_at(self.spreads, month_of(self.dates[-1])).months
             if self.spreads and len(self.dates)

@@ -21,7 +21,7 @@ class Spread(NamedTuple):
 
     @property
     def shares(self) -> Floats:
-        """Returns each month's share of its days."""
+        """Returns each month's share of the days in the whole run of months."""
         starts = np.arange(self.first, self.end + 1).astype("datetime64[M]").astype("datetime64[D]")
         days = np.diff(starts).astype(float)
         return days / days.sum()
@@ -33,7 +33,7 @@ def spread_at(spreads: Iterable[Spread], month: int) -> Spread:
 
 
 def places_of(spreads: Iterable[Spread], first: int, count: int) -> Iterator[tuple[Spread, slice]]:
-    """Yields each run that has months among the `count` from `first`, with their places there."""
+    """Yields each spread that overlaps the `count` months from `first`, with its slice of them."""
     for spread in spreads:
         if spread.first < first + count and spread.end > first:
             yield spread, slice(max(spread.first - first, 0), min(spread.end - first, count))

@@ -44,9 +44,9 @@ class _Span(NamedTuple):
 
 
 def successors(ledger: Mapping[Items, Floats]) -> list[Successor]:
-    """Returns each item that seems to be another's new name, given all lines over the same months.
+    """Returns each item that seems to be another's new name. All lines cover the same months.
 
-    One of its lines, or all of them together, must begin as the other's stops, at a like size.
+    One of its lines, or all of them together, must begin as the other's stops, at a similar size.
     """
     found = []
     for place in range(len(next(iter(ledger), ()))):
@@ -85,20 +85,21 @@ def _candidates(
                 if gap > _LIKE_SIZE or not _takes_over(by_item[old], by_item[new]):
                     continue
                 shorter, longer = sorted(map(plain_item, (old, new)), key=len)
-                if shorter in longer or _is_no_mere_pause(line, later):
+                if shorter in longer or _has_really_stopped(line, later):
                     likeness = SequenceMatcher(None, shorter, longer).ratio()
                     yield gap - _LIKE_SIZE * likeness**2, old, new, month
 
 
 def _is_monthly(months: Floats) -> bool:
-    """Returns whether nearly all of the first of these months hold money."""
+    """Returns whether nearly all of the first `_JUDGED_MONTHS` of these months are non-zero."""
     return bool((months[:_JUDGED_MONTHS] != 0).mean() >= _MOSTLY)
 
 
-def _is_no_mere_pause(old: _Span, new: _Span) -> bool:
-    """Returns whether the old line's silence means something, and is no gap as uneven lines have.
+def _has_really_stopped(old: _Span, new: _Span) -> bool:
+    """Returns whether the old line has ended, and is not just in a gap as uneven lines have.
 
-    The two must make one steady line, or a year without a gap must end in a quarter of silence.
+    Either the two lines together make one steady line, or the old one had a year with no gap and
+    then a quarter with nothing.
     """
     joined = (old.months + new.months)[max(old.first, new.first - _JUDGED_MONTHS) : old.last + 3]
     with np.errstate(all="ignore"):
@@ -123,5 +124,5 @@ def _size_gap(old: _Span, new: _Span) -> float:
 
 
 def _takes_over(old: Mapping[Items, _Span], new: Mapping[Items, _Span]) -> bool:
-    """Returns whether the two items have shared one month at most, in each line that both have."""
+    """Returns whether the items overlap by one month at most, in each line that both have."""
     return all(old[others].last <= new[others].first for others in old.keys() & new.keys())

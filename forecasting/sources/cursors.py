@@ -15,7 +15,7 @@ _IF_WHOLE = "If one page is all that there is, set check_totals = false."
 
 
 def doubts_about_cursor(page: Reply, options: FetchOptions) -> list[str]:
-    """Returns a warning if the only page lacks the cursor, and does not say that it is the last.
+    """Returns a warning if the only page has no cursor, and no sign that it is the last.
 
     Raises `FetchError` if it has a field that `cursor_field` was plainly meant to name.
     """

@@ -31,7 +31,7 @@ for _logger in ("httpx", "httpcore.http11"):
 
 
 def download(target: Path, bounds: Bounds, secrets: Secrets) -> list[str]:
-    """Saves all the pages of a source as `target`, and returns any doubt that they are all.
+    """Saves all the pages of a source as `target`, and returns warnings that some may be missing.
 
     Messages name the host alone, because any other part of an address may be a secret.
     """

@@ -75,7 +75,7 @@ def plan_series(
     rows = _query_rows(connection, _PLAN_VALUES, sources, "plan", vintage=vintage)
     for (source, series_id, _), plan_rows in rows.groupby(["source", "series_id", "part"]):
         if any(sources[str(source)].new_names):
-            plan_rows = _under_one_name(plan_rows, sources[str(source)])
+            plan_rows = _merge_renamed_rows(plan_rows, sources[str(source)])
         if len(repeated := plan_rows[plan_rows.duplicated("date", keep=False)]):
             first = repeated.iloc[0]
             detail = (
@@ -92,10 +92,10 @@ def plan_series(
     return plans, notices
 
 
-def _under_one_name(rows: pd.DataFrame, source: SourceOptions) -> pd.DataFrame:
-    """Returns a plan's line with one row for a month that a load has under several of its names.
+def _merge_renamed_rows(rows: pd.DataFrame, source: SourceOptions) -> pd.DataFrame:
+    """Returns a plan's line with one row a month, where a load has it under several names.
 
-    Amounts are added up. Rates that differ stay apart, and so are an error.
+    Amounts are added up. Rates that differ keep their separate rows, and so are an error.
     """
     rows = rows.assign(written=rows["written"].map(plain_item))
     starts = rows.groupby("written")["date"].min()

@@ -141,7 +141,7 @@ def _fetch(loader: Loader, workspace: Workspace, saved: Path, report: IngestRepo
 
 @contextmanager
 def _keeping_if_refused(path: Path, copy: Path, label: str) -> Iterator[None]:
-    """Copies a fetched file that the block refuses, so that its rows can be looked at."""
+    """Copies a fetched file to `copy` if the `with` block refuses it, and says so in the error."""
     try:
         yield
     except InputError as error:

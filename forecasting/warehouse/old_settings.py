@@ -41,7 +41,9 @@ def old_settings_notices(
     for name, load_id, file, read_options, choices in rows:
         # A curve's settings are followed by the day in its file's name.
         then = json.JSONDecoder().raw_decode(read_options)[0]
-        if name in sources and (keys := _changed(then, json.loads(choices or "{}"), sources[name])):
+        if name in sources and (
+            keys := _changed_settings(then, json.loads(choices or "{}"), sources[name])
+        ):
             loads.setdefault(name, []).append(f"load {load_id} ({file})")
             settings.setdefault(name, {}).update(dict.fromkeys(keys))
     for name, (newest, *others) in loads.items():
@@ -56,7 +58,9 @@ def old_settings_notices(
         yield Notice(name, None, "signs" if is_of_signs else "reading", "warning", detail)
 
 
-def _changed(then: dict[str, Any], choices: dict[str, str], source: SourceOptions) -> list[str]:
+def _changed_settings(
+    then: dict[str, Any], choices: dict[str, str], source: SourceOptions
+) -> list[str]:
     """Returns the settings by which a load's figures may differ from those of a reading today.
 
     `then` has the settings that it was read with, and `choices` what was detected in its file.
@@ -76,7 +80,7 @@ def _changed(then: dict[str, Any], choices: dict[str, str], source: SourceOption
 
 
 def _was_detected(key: str, now: dict[str, Any], choices: dict[str, str]) -> bool:
-    """Returns whether a new setting only states what was detected in a load's file."""
+    """Returns whether a new setting merely has the value that was detected in a load's file."""
     amounts, _, direction = choices.get("Values", "").partition(" signed by ")
     credit, _, debit = amounts.partition(" less ")
     detected = {

@@ -173,5 +173,5 @@ class SheetSource(SourceOptions):
 
     @property
     def changes_figures(self) -> bool:
-        """Returns whether a review would be wrong without it, which one without comments is not."""
+        """Returns whether its rows change the budget's figures, as all but comments do."""
         return self.block != "comments"

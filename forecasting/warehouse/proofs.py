@@ -1,4 +1,4 @@
-"""What each load is tied to, and how much money rests on the loads that are tied to nothing."""
+"""Which total confirms each load's reading, and how much money is in loads that none confirms."""
 
 import json
 from collections.abc import Mapping
@@ -26,9 +26,11 @@ def with_proofs(
     sources: Mapping[str, SourceOptions],
     as_of: date,
 ) -> tuple[pd.DataFrame, list[Notice]]:
-    """Returns the loads with `control` among their proofs and with `untied`, and its checks.
+    """Returns (the loads with `proof` and `untied` filled in, a warning for each failed control).
 
-    `money` has the source, date, value and load_id of the observations that may be added up.
+    A `control` figure that agrees with the data joins the proof of the loads that it covers.
+    `untied` is the gross money of a ledger's load that nothing confirms. `money` has the source,
+    date, value and load_id of the observations that may be added up.
     """
     agreeing: dict[int, list[Control]] = {}
     notices = []
@@ -57,7 +59,7 @@ def with_proofs(
 
 
 def _untied(connection: Connection, loads: pd.DataFrame) -> list[int]:
-    """Returns the ledgers' loads without a proof, but for those read like one that has one."""
+    """Returns the ids of ledgers' loads with no proof, unless read like a load that has one."""
     layouts = {
         load_id: {"settings": settings, "is report": is_report} | json.loads(choices or "{}")
         for load_id, settings, is_report, choices in connection.execute(_LAYOUTS).fetchall()

@@ -82,7 +82,7 @@ def read_source(
 
 
 def _table_in(sheets: Sheets, source: SheetSource) -> ListTable:
-    """Returns the table headed `series` or `line`, on the tab named for its kind, if any."""
+    """Returns the table headed `series` or `line`. A tab named for its kind is preferred."""
     called = (tab for tab in sheets.names if plain_column(tab) == plain_column(source.block))
     tab, failures = next(called, None), []
     for key in ("series", "line"):

@@ -337,7 +337,7 @@ def _money(
     subtotals: pd.DataFrame,
     sources: Mapping[str, SourceOptions],
 ) -> pd.DataFrame:
-    """Returns the ledgers' and plans' observations that add up, with a debit series' negative."""
+    """Returns the ledgers' and plans' observations, without subtotals and with debits negated."""
     names = [name for name, source in sources.items() if source.kind in ("flow", "plan")]
     rows = observations[observations["source"].isin(names)]
     rows = rows[~rows["series_id"].isin(subtotals["series_id"])]

@@ -1,4 +1,4 @@
-"""Which months of each source were spread from a longer period, and which seem to want it."""
+"""Which months of each source were spread from a longer period, and which seem to need that."""
 
 import json
 from collections.abc import Iterator, Mapping
@@ -18,7 +18,7 @@ _CLOSING_FROM_DAY = 24
 
 
 def counted_spreads(connection: Connection, observations: pd.DataFrame) -> pd.DataFrame:
-    """Returns source, first and months of each spread period that still counts. None overlap."""
+    """Returns source, first and months of each spread period still in use. None overlap."""
     query = "SELECT load_id, detail FROM load_notes WHERE name = ?"
     notes = dict(connection.execute(query, [SPREADS]).fetchall())
     found: dict[str, set[Spread]] = {}
@@ -41,7 +41,7 @@ def counted_spreads(connection: Connection, observations: pd.DataFrame) -> pd.Da
 def quarterly_notices(
     observations: pd.DataFrame, sources: Mapping[str, SourceOptions]
 ) -> Iterator[Notice]:
-    """Yields a warning for each ledger that has no `spread`, and seems to be by quarter or year.
+    """Yields a warning for each ledger that has no `spread`, and seems to be by quarter.
 
     Equal amounts on first days are taken for instalments.
     """

@@ -26,9 +26,10 @@ _CELLS = f"""WITH items AS (FROM list_items JOIN {_LOADS} USING (load_id))
 def written_names(
     connection: Connection, sources: Mapping[str, SourceOptions], vintage: int
 ) -> pd.DataFrame:
-    """Returns a row for each name of such a key in each load, also in one that was replaced.
+    """Returns a row for each item's name as each load writes it, for the keys in `[renamed]`.
 
-    `others` tells apart the item's lines. A series' row has that line's first and last date.
+    Replaced loads count too. `others` tells apart the item's lines. A series' row has that line's
+    first and last date.
     """
     rows = [
         row
