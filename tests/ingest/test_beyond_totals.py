@@ -128,6 +128,12 @@ def test_a_table_of_other_columns_underneath_is_not_tied_as_months(tmp_path):
     assert inspected(tmp_path, text, value_column="Wages").proof
 
 
+def test_a_list_underneath_with_a_total_is_not_tied_as_the_first_month(tmp_path):
+    text = DATED + "\nCash,5210\nShares,1304\nTotal assets,6514\n"
+    assert "lacks most months" in inspected(tmp_path, text, split_by="Line").tied_to
+    assert inspected(tmp_path, text, split_by="Line", area="1:5").proof
+
+
 def test_a_balance_that_goes_on_does_not_make_empty_months_count(tmp_path):
     text = sheet(MONTHS[:4], {name: [*values[:2], 0, 0] for name, values in LINES.items()})
     found = inspected(tmp_path, text + "Closing balance,9,7,7,7\n", split_by="Line")

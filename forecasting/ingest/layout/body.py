@@ -102,11 +102,8 @@ def read_body(
         ):
             # A line with words for figures is kept, so that its bad cells are named later.
             lines.append(replace(line, cells=pairs))
-        elif (
-            lines
-            and len(words := {row[at]: 0 for at in periods if _is_new_word(row, at, near)}) > 1
-        ):
-            body.other_headers[number] = list(words)
+        elif lines and len(words := _new_words(row, periods, near)) > 1:
+            body.other_headers[number] = words
     if body.repeats:
         _refuse_another_view(body, any(parse_date(header[column]) for column in first_periods))
         _add_first_heading(body, rows[max(header_place - 1, 0) : header_place + 1], label_places)
@@ -121,9 +118,11 @@ def _is_same_month(cell: str, header: str, period: str) -> bool:
     return bool(written and meant and not written.numeric and written.readings == meant.readings)
 
 
-def _is_new_word(row: list[str], column: int, near: list[list[str]]) -> bool:
-    """Returns whether a cell holds a word that the rows `near` the header lack in its column."""
-    return not is_missing(row[column]) and all(row[column] != other[column] for other in near)
+def _new_words(row: list[str], periods: Periods, near: list[list[str]]) -> list[str]:
+    """Returns a row's months, and its words under the periods, unless rows `near` have them too."""
+    places = (at for at, cell in enumerate(row) if at in periods or month_of(cell))
+    words = (row[at] for at in places if all(row[at] != other[at] for other in near))
+    return list(dict.fromkeys(word for word in words if not is_missing(word)))
 
 
 def _add_first_heading(body: Body, top: list[Row], label_places: list[int]) -> None:

@@ -1,4 +1,4 @@
-"""Decides which lines of a report count, and ties them to the report's own totals."""
+"""Decides which lines of a report count, and refuses those that its totals contradict."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -6,23 +6,22 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-import pyarrow as pa
 
 from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
 from forecasting.ingest.cells import SECTION, listed, plain
-from forecasting.ingest.findings import BOTH_POSITIVE, SUBTOTALS
+from forecasting.ingest.findings import SUBTOTALS
 from forecasting.ingest.layout.columns import unique_name
 from forecasting.ingest.layout.roles import Roles
 from forecasting.ingest.layout.table import Report, Table
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.parts import parts_from
+from forecasting.ingest.reports.proof import Proof
 from forecasting.ingest.totals.declared import Role, declaration
 from forecasting.ingest.totals.doubts import REMEDY
 from forecasting.ingest.totals.figures import agree
 from forecasting.ingest.totals.formulas import Terms
 from forecasting.ingest.totals.tree import Doubt, Tree, span_of
-from forecasting.ingest.values.numbers import rough_values
 from forecasting.ingest.values.running import cumulates
 from forecasting.ingest.values.selection import selected
 
@@ -44,7 +43,11 @@ def settle_lines(table: Table, report: Report, roles: Roles, options: ReadOption
     findings.subtotals = {
         part for (part, *_), rows in choice.counted.items() if not any(map(tree.is_line, rows))
     } - {""}
-    choice.tie()
+    if options.check_totals and not choice.doubts:
+        counted = list(choice.counted.values())
+        Proof(report, findings, counted, choice.sound, choice.is_by_section).tie(
+            bool(options.cumulative)
+        )
     return left_out
 
 
@@ -188,7 +191,7 @@ class _Choice:
         return len(sections) <= 1 and not vocabulary.name_income_and_costs(names)
 
     @cached_property
-    def _doubts(self) -> list[Doubt]:
+    def doubts(self) -> list[Doubt]:
         """Returns the doubts about rows that count."""
         counted = {row for rows in self.counted.values() for row in rows}
         doubts = [
@@ -245,7 +248,7 @@ class _Choice:
     def _refuse_contradictions(self, only_grave: bool = False) -> None:
         """Raises `InputError` for the first doubt that bears on lines which are added up."""
         chosen = {row for rows in self.series.values() for row in rows}
-        for doubt in self._doubts if self.options.check_totals else []:
+        for doubt in self.doubts if self.options.check_totals else []:
             are_added = not only_grave and any(
                 len(doubt.lines & set(rows)) > 1 for rows in self.counted.values()
             )
@@ -273,89 +276,9 @@ class _Choice:
         """Refuses lines that their total contradicts, and warns of the lesser doubts."""
         self._refuse_contradictions()
         if self.options.check_totals:
-            self.table.findings.cautions += [doubt.message for doubt in self._doubts][:3]
+            self.table.findings.cautions += [doubt.message for doubt in self.doubts][:3]
             if "value_column" not in self.settings:
                 self.table.findings.cautions += self.tree.cautions[:3]
-
-    def tie(self) -> None:
-        """Records the totals that vouch for all the rows that count, or else why none do."""
-        tree, findings = self.tree, self.table.findings
-        if self._doubts or not self.options.check_totals:
-            return
-        if tree.unsaved:
-            findings.gap_in_proof = "its totals' formulas were saved without their results"
-            return
-        if column := self._year_column_at_odds():
-            findings.gap_in_proof = f"the periods do not add up to the column '{column}'"
-            return
-        largest_first = sorted(self.sound, key=lambda total: (-len(self.sound[total]), total))
-        totals: set[int] = set()
-        for rows in self.counted.values():
-            if not any(map(tree.is_line, rows)) and len(self.counted) > 1:
-                continue  # A subtotal that is kept as a series is never added to the others.
-            lines = {line for row in rows for line in tree.lines_of(row)}
-            is_added = sum(tree.rows[row].values.any() for row in rows) > 1
-            if is_added and self._adds_costs_to_income(lines):
-                findings.withhold_proof(BOTH_POSITIVE)
-            fitting = [
-                total
-                for total in largest_first
-                if lines <= self.sound[total].keys()
-                and not (is_added and len({self.sound[total][line] for line in lines}) > 1)
-                and not (is_added and self._is_cut_short(lines, total))
-            ]
-            if lines and not fitting:
-                findings.gap_in_proof = f"no total of the file adds up {span_of(lines)}"
-                if len(lines) > 1 and not is_added:
-                    findings.gap_in_proof = f"{tree.described(rows[0])} counts a line twice"
-                return
-            exact = [total for total in fitting if len(self.sound[total]) == len(lines)]
-            totals |= (
-                {*(exact if len(self.counted) == 1 and exact else fitting)[:1]} if lines else set()
-            )
-        if not self._are_repeats(totals):
-            findings.proof = _proof(tree, sorted(totals), bool(self.options.cumulative))
-
-    def _adds_costs_to_income(self, lines: set[int]) -> bool:
-        """Returns whether lines of one sign are called income and costs, as in a pivot table."""
-        chosen = [line for line in self.report.rows if line.number in lines]
-        # A line's section says more than its name: costs may well include sales staff.
-        names = (line.path[0] if line.path else line.text for line in chosen)
-        is_signed = min(line.values.sum() for line in chosen) < 0
-        return not is_signed and vocabulary.name_income_and_costs(names)
-
-    def _is_cut_short(self, lines: set[int], total: int) -> bool:
-        """Returns whether only headings chose these lines out of a total's, and not all count."""
-        counted = {row for rows in self.counted.values() for row in rows}
-        is_whole = lines == self.sound[total].keys() or self.sound[total].keys() <= counted
-        return self.is_by_section and not is_whole
-
-    def _are_repeats(self, totals: set[int]) -> bool:
-        """Returns whether two totals are the same money, as a summary's and its details' are."""
-        sizes = [(round(self.tree.rows[total].values.sum(), 2), total) for total in totals]
-        same = [total for size, total in sizes if sum(other == size for other, _ in sizes) > 1]
-        if same:
-            self.table.findings.gap_in_proof = (
-                f"the totals in {span_of(same)} may be the same money"
-            )
-        return bool(same)
-
-    def _year_column_at_odds(self) -> str | None:
-        """Returns the header of a lone column of totals that most lines do not add up to."""
-        if len(self.report.sum_columns) != 1:
-            return None
-        ((column, header),) = self.report.sum_columns.items()
-        lines = [line for line in self.report.rows if column in line.beside and line.values.any()]
-        printed = rough_values(pa.array([line.beside[column] for line in lines], pa.string()))
-        # After several years' months, it may be the last year's total alone.
-        agreeing = [
-            any(
-                agree(months.sum(keepdims=True), figure[None], len(months), self.tree.unit)
-                for months in (line.values, line.values[-12:])
-            )
-            for line, figure in zip(lines, printed, strict=True)
-        ]
-        return header if 2 * sum(agreeing) < len(lines) else None
 
     def _which_line(self, rows: list[int]) -> str:
         """Returns the message that asks which line of the report is meant."""
@@ -378,21 +301,6 @@ class _Choice:
             + f'. Name one with value_column (--value-column), or set split_by = "{column}" to '
             "make each line a series. If some rows are parts of another line, name them in memos."
         )
-
-
-def _proof(tree: Tree, totals: list[int], is_to_date: bool) -> str | None:
-    """Returns the words for the totals that a reading is tied to, or None if there are none."""
-    named = [f"{tree.described(row)}, {_worth(tree, row, is_to_date)}" for row in totals[:3]]
-    more = f"; and {len(totals) - 3} more" if len(totals) > 3 else ""
-    return f"its own total{'s' * (len(totals) > 1)}: {'; '.join(named)}{more}" if totals else None
-
-
-def _worth(tree: Tree, row: int, is_to_date: bool) -> str:
-    """Returns a row's sum in words, or its last figure if each is for the year so far."""
-    values = tree.rows[row].values
-    if is_to_date and values.any():
-        return f"which ends at {values[values != 0][-1]:,.2f} for the year so far"
-    return f"{values.sum():,.2f}"
 
 
 def _with_sums(names: dict[int, str], tree: Tree) -> str:
