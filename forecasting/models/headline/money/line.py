@@ -54,7 +54,8 @@ class Restated:
 
 def empty_runs(values: Floats) -> tuple[np.ndarray, np.ndarray]:
     """Returns the start and the length of each run of months without money."""
-    edges = np.diff(np.r_[0, values == 0, 0])
+    is_empty = np.concatenate([[0], values == 0, [0]])
+    edges = is_empty[1:] - is_empty[:-1]
     starts = np.flatnonzero(edges == 1)
     return starts, np.flatnonzero(edges == -1) - starts
 
@@ -171,7 +172,7 @@ def _clearest_jump(levels: Floats, positions: np.ndarray) -> list[tuple[int, flo
     """
     moves = np.abs(np.diff(levels))
     best_clarity, clearest = _STEP_CLARITY, []
-    large = moves > np.maximum(_SMALLEST_STEP / 2 * levels[1:], 3 * np.median(np.append(moves, 0)))
+    large = moves > np.maximum(_SMALLEST_STEP / 2 * levels[1:], 3 * _median(np.append(moves, 0)))
     for at in np.flatnonzero(large) + 1:
         if at < max(3, len(levels) - _STEP_MONTHS) or at > len(levels) - 2:
             continue

@@ -35,7 +35,7 @@ _FORMS = list(
 )
 PRIOR = np.array([1.0 if grows else _FLAT_PRIOR for _, grows, _, _ in _FORMS])
 _IS_USUAL = np.array([cleaning == "usual" for cleaning, _, _, _ in _FORMS])
-SEASON_OF = np.array([season for _, _, season, _ in _FORMS])
+SEASON_OF = np.array([SEASONS.index(season) for _, _, season, _ in _FORMS])
 
 
 class Bank(NamedTuple):
@@ -64,10 +64,12 @@ def forecasts(values: Floats, ends: np.ndarray, horizon: int) -> Bank:
         for _ in range(roots):  # Far quicker than a power.
             parts[-1] *= parts[-1]
     points = np.concatenate(parts, axis=2)
+    points -= lift[:, :, None]
+    points *= unit[:, :, None]
     # The median of three years, so that spikes count only where most years have them.
     left_out = (habitual - usual)[:, -_LEVEL_MONTHS:].reshape(len(rows), -1, PERIOD).mean(axis=2)
     spikes = np.median(left_out, axis=1, keepdims=True) * (ends[:, None] >= 2 * PERIOD) * _IS_USUAL
-    return Bank((points - lift[:, :, None]) * unit[:, :, None], spikes * unit, odd * unit)
+    return Bank(points, spikes * unit, odd * unit)
 
 
 def _extrapolate(rows: Floats, years: np.ndarray, growth: Floats, horizon: int) -> Floats:
@@ -93,10 +95,10 @@ def _extrapolate(rows: Floats, years: np.ndarray, growth: Floats, horizon: int) 
     last_year_level = (recent[:, None, -PERIOD:].sum(axis=2) / past[:, :, -PERIOD:].sum(axis=2))[
         :, :, None
     ]
-    paid = (recent[:, None] * _SMOOTHERS).sum(axis=2)[:, None]
-    expected = (past[:, :, None] * _SMOOTHERS).sum(axis=3)
+    paid = np.einsum("om,sm->os", recent, _SMOOTHERS)[:, None]
+    expected = np.einsum("ofm,sm->ofs", past, _SMOOTHERS)
     levels = np.concatenate(
         [(paid + TINY * last_year_level) / (expected + TINY), last_year_level], axis=2
     )
-    points = levels[:, :, :, None] * shapes[:, :, None, WINDOW:]
-    return points.reshape(len(rows), -1, horizon).transpose(0, 2, 1)
+    points = np.einsum("ofs,ofh->ohfs", levels, shapes[:, :, WINDOW:], order="C")
+    return points.reshape(len(rows), horizon, -1)

@@ -7,7 +7,6 @@ the errors of earlier years, since timing noise cancels within a year and a chan
 from functools import lru_cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import stdtrit
 
 from forecasting.compiled import compiled
@@ -76,9 +75,9 @@ def calibrate(
     level = np.maximum(level, 1e-3 * np.abs(outcomes).mean())
     units = np.abs(month_forecasts) + _QUIET_MONTH * level[:, None]
     totals = (np.abs(month_forecasts[:, :PERIOD]).sum(axis=1) + PERIOD * level) / 2
-    ahead = sliding_window_view(np.r_[outcomes[1:], np.full(PERIOD, np.nan)], PERIOD)
     judged = slice(max(0, len(month_forecasts) - 1 - origins), -1)
-    actual = ahead[-len(month_forecasts) :][judged]
+    first_months = np.arange(len(outcomes) - len(month_forecasts), len(outcomes))[judged] + 1
+    actual = np.append(outcomes, np.full(PERIOD, np.nan))[first_months[:, None] + np.arange(PERIOD)]
     errors = (actual - month_forecasts[judged, :PERIOD]) / units[judged, :PERIOD]
     ages = np.arange(len(errors))[::-1]
 

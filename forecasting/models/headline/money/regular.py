@@ -47,7 +47,8 @@ def fit_regular(
     points, year_totals, weights, odd, wander = replay(
         line.values, task.horizon, settings.weighting != "equal"
     )
-    shares = {name: float(weights[-1, name == members.SEASON_OF].sum()) for name in members.SEASONS}
+    by_season = np.bincount(members.SEASON_OF, weights[-1])
+    shares = dict(zip(members.SEASONS, by_season.tolist(), strict=True))
     outcomes = line.outcomes
     if settings.members or settings.weighting == "avs":
         points, shares = combine(history, task, settings)
@@ -109,7 +110,7 @@ def regular_paths(parameters: Parameters, history: History, task: Task) -> tuple
         owed -= settled
         rest = still_to_come(np.append(point[0], paths[:, 0]), paid_this_month - settled, history)
         point[0], paths[:, 0] = rest[0], rest[1:]
-    paths[task.rng.random(task.n_paths) < parameters["made_up"], 0] += owed
+    paths[:, 0] += owed * (task.rng.random(task.n_paths) < parameters["made_up"])
     point[0] += owed * (parameters["made_up"] > 0.5)
     if parameters["may_have_ended"]:
         paths[task.rng.random(task.n_paths) < _ENDED_CHANCE] = 0

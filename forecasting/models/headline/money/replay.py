@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from forecasting.compiled import compiled
+from forecasting.compiled import vectorised
 from forecasting.models.headline.money import members
 from forecasting.models.headline.money.seasons import TINY
 from forecasting.models.headline.money.wandering import wandering
@@ -21,9 +21,9 @@ _MONTH_POWER = 10
 _YEAR_POWER = 5
 # The next months are judged by errors this few months ahead, and that fades with the horizon.
 _NEAR_MONTHS, _NEAR_FADE = 2, 0.7
-# The share of the weight kept on each side of the middle. The mean of these two fifths is as robust
-# as a median, without its jumps.
-_KEPT = 0.2
+# The share of the weight that is left out at each end. The mean of the rest is as robust as a
+# median, without its jumps.
+_TRIMMED = 0.3
 # Forecasts from fewer months are guesses that say nothing of a member.
 _FIRST_JUDGED = 6
 # A regular cycle looks like wandering. It shows in errors that are this much larger, over years.
@@ -64,11 +64,11 @@ def replay(values: Floats, horizon: int, by_skill: bool = True) -> Replay:
         skill**by_skill for skill in _skills(values, points, spikes)
     )
     nearness = _NEAR_FADE ** np.arange(horizon)[:, None]
-    log_skills = (
-        np.log(month_skill)[:, None] * (1 - nearness) + np.log(near_skill)[:, None] * nearness
-    )
+    # A blend of the two skills' logarithms, worked in place since the array is large.
+    month_weights = _MONTH_POWER * np.log(near_skill / month_skill)[:, None] * nearness
+    month_weights += (np.log(members.PRIOR) + _MONTH_POWER * np.log(month_skill))[:, None]
     year_weights = members.PRIOR * np.sqrt(month_skill * year_skill) ** _YEAR_POWER
-    months = trimmed_mean(points, members.PRIOR * np.exp(_MONTH_POWER * log_skills))
+    months = trimmed_mean(points, np.exp(month_weights, out=month_weights))
     years = trimmed_mean(points[:, :PERIOD].sum(axis=1) + PERIOD * spikes, year_weights)
     wander, wandered, is_odd = wandering(values, horizon)
     wander = wander * _trust(values, wandered, months)
@@ -98,36 +98,36 @@ def _trust(values: Floats, wandered: Floats, combined: Floats) -> Floats:
 
 def trimmed_mean(points: Floats, weights: Floats) -> Floats:
     """Returns the weighted mean over the last axis of the points in the middle 40% by weight."""
-    rows = (np.ascontiguousarray(part).reshape(-1, points.shape[-1]) for part in (points, weights))
-    return _trimmed_means(*rows).reshape(points.shape[:-1])
+    rows, row_weights = (
+        np.ascontiguousarray(part).reshape(-1, points.shape[-1]) for part in (points, weights)
+    )
+    return _trimmed_means(rows, row_weights, np.sort(rows)).reshape(points.shape[:-1])
 
 
-@compiled
-def _trimmed_means(points: Floats, weights: Floats) -> Floats:
-    """Returns `trimmed_mean` of each row.
+@vectorised
+def _trimmed_means(points: Floats, weights: Floats, ordered: Floats) -> Floats:
+    """Returns `trimmed_mean` of each row. `ordered` holds each row's points, sorted.
 
-    Members keep nearly the order of the row before, so an insertion sort starts from that order.
+    It finds the two points at which the middle ends by bisection, and clips the others to them.
+    That takes half the time of sorting the weights too.
     """
-    means, order = np.zeros(len(points)), np.arange(points.shape[1])
+    means, ends, count = np.empty(len(points)), np.empty(2), points.shape[1]
     for row in range(len(points)):
-        row_points, total = points[row], 0.0
-        for i in range(len(order)):
-            member, place = order[i], i
-            # Ties go by member, so that no row's rounding depends on the rows before it.
-            while place and (row_points[order[place - 1]], order[place - 1]) > (
-                row_points[member],
-                member,
-            ):
-                order[place] = order[place - 1]
-                place -= 1
-            order[place] = member
-            total += weights[row, i]
-        reached, counted = 0.0, 0.5 - _KEPT
-        for member in order:
-            reached += weights[row, member] / total
-            share = min(max(reached, counted), 0.5 + _KEPT) - counted
-            means[row] += row_points[member] * share / (2 * _KEPT)
-            counted += share
+        row_points, row_weights, total, excess = points[row], weights[row], 0.0, 0.0
+        for i in range(count):
+            total += row_weights[i]
+        for side, share in enumerate((_TRIMMED, 1 - _TRIMMED)):
+            first, last = 0, count - 1
+            while first < last:
+                middle, reached = (first + last) // 2, 0.0
+                for i in range(count):
+                    reached += row_weights[i] * (row_points[i] <= ordered[row, middle])
+                first, last = (middle + 1, last) if reached < share * total else (first, middle)
+            ends[side] = ordered[row, first]
+        low, high = ends[0], ends[1]
+        for i in range(count):
+            excess += row_weights[i] * (min(max(row_points[i], low), high) - low)
+        means[row] = low + (excess / total - _TRIMMED * (high - low)) / (1 - 2 * _TRIMMED)
     return means
 
 

@@ -73,8 +73,10 @@ def recent_factors(ratios: Floats, years: np.ndarray) -> Floats:
 
 def robust_factors(ratios: Floats, years: np.ndarray) -> Floats:
     """Returns twelve factors a row: the years' median, or `stable_factors` under three years."""
-    median = _with_mean_one(_latest_median(ratios, years.clip(1, YEARS - 1)))
-    return np.where(years[:, None] >= 3, median, stable_factors(ratios, years))
+    factors = _with_mean_one(_latest_median(ratios, years.clip(1, YEARS - 1)))
+    if (is_young := years < 3).any():
+        factors[is_young] = stable_factors(ratios[is_young], years[is_young])
+    return factors
 
 
 def yearly_growth(rows: Floats, years: np.ndarray) -> Floats:
