@@ -113,6 +113,18 @@ def test_a_clear_step_in_a_noisy_line_is_a_new_level_and_no_growth():
     assert year(forecast) == pytest.approx(3000, rel=0.04) and "Stepped" in forecast.flags[0]
 
 
+@pytest.mark.parametrize("level", [75, 125])
+def test_a_step_of_a_quarter_is_followed_by_its_fourth_month_and_a_spell_is_not(level):
+    def share_followed(months, sd):
+        lines = (np.where(np.isin(TIME, months), level, 100) * noise(sd, seed) for seed in range(8))
+        return (np.mean([year(headline(line)) for line in lines]) / 12 - 100) / (level - 100)
+
+    assert share_followed([69, 70, 71], sd=0.01) > 0.9
+    assert share_followed([68, 69, 70, 71], sd=0.03) > 0.8
+    assert share_followed([68, 69, 70], sd=0.01) < 0.4
+    assert share_followed([71], sd=0.03) < 0.2
+
+
 def test_a_yearly_indexation_goes_on():
     monthly = 100 * 1.05 ** (TIME // 12)
     assert year(headline(monthly)) == pytest.approx(1200 * 1.05**6, rel=0.015)

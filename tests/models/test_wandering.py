@@ -43,6 +43,24 @@ def test_a_rally_is_followed_and_a_one_off_is_not(sign):
     assert "one-off" in repaired.flags[0]
 
 
+def test_its_ranges_reach_down_as_a_random_walks_do_and_mirror():
+    walks = np.exp(np.random.default_rng(0).normal(0, 0.14, (5000, 12)).cumsum(axis=1))
+    lows = []
+    for seed in range(20):
+        paths = headline(values := revenue(seed) ** 2).paths[:, :12] / values[-1]
+        lows.append(np.quantile([paths.mean(axis=1), paths[:, -1]], 0.025, axis=1))
+    right = np.quantile([walks.mean(axis=1), walks[:, -1]], 0.025, axis=1)
+    # Real tails are heavier than a normal walk's, so ours reach somewhat further.
+    assert (right > np.mean(lows, axis=0)).all() and (np.mean(lows, axis=0) > 0.6 * right).all()
+    up, down = (np.sort(years(headline(sign * values))) for sign in (1, -1))
+    assert -down[::-1] == pytest.approx(up, rel=0.01)
+
+
+def test_a_path_that_is_low_in_one_month_is_low_in_the_next():
+    paths = headline(revenue(1)).paths
+    assert np.corrcoef(paths[:, 10], paths[:, 11])[0, 1] > 0.8
+
+
 def test_no_origin_sees_a_later_month():
     whole, cut = wandering(revenue(2), 12), wandering(revenue(2)[:50], 12)
     for of_whole, of_cut in zip(whole, cut, strict=True):

@@ -26,8 +26,9 @@ _FIXED_SHARE = 0.55
 _SLIP_MONTHS = 6
 # A step is judged by this many months on each side, of which the nearest give the levels.
 _SIDE_MONTHS, _LEVEL_MONTHS = 9, 5
-# On real ledgers, a jump of under eight times the scatter is better left to the smoothing.
-_STEP_CLARITY = 8.0
+# How many times the scatter a jump must be, by the months that it has held. A young one may be a
+# spell. The smoothing has caught up with an old one, and the ranges should remember it.
+_MONTHS_HELD, _STEP_CLARITY = (2, 3, 4, _SIDE_MONTHS - 1, _SIDE_MONTHS), (12, 6, 4, 4, 8)
 # Below this a change is growth, unless the amounts are fixed.
 _SMALLEST_STEP = 0.15
 # Steps older than this no longer affect the levels, and hardly affect the growth.
@@ -171,7 +172,7 @@ def _clearest_jump(levels: Floats, positions: np.ndarray) -> list[tuple[int, flo
     position in the history of each of the levels.
     """
     moves = np.abs(np.diff(levels))
-    best_clarity, clearest = _STEP_CLARITY, []
+    best_clarity, clearest = 1.0, []
     large = moves > np.maximum(_SMALLEST_STEP / 2 * levels[1:], 3 * _median(np.append(moves, 0)))
     for at in np.flatnonzero(large) + 1:
         if at < max(3, len(levels) - _STEP_MONTHS) or at > len(levels) - 2:
@@ -181,13 +182,13 @@ def _clearest_jump(levels: Floats, positions: np.ndarray) -> list[tuple[int, flo
         if min(before, after) <= 0 or len(later) < _months_to_confirm(before, after):
             continue
         jump = abs(np.log(after / before))
-        abrupt = (
-            max(abs(levels[at] - after), abs(levels[at - 1] - before)) < abs(after - before) / 2
-        )
-        if abrupt and jump > _SMALLEST_STEP:
+        half = abs(after - before) / 2
+        is_abrupt = max(abs(levels[at] - after), abs(levels[at - 1] - before)) < half
+        has_come_back = len(later) <= _LEVEL_MONTHS and abs(later[-1] - before) < half
+        if is_abrupt and not has_come_back and jump > _SMALLEST_STEP:
             scatter = max(_upper_quartile(earlier / before - 1), _upper_quartile(later / after - 1))
-            confirmed = min(1.0, (len(later) - 1) / (_LEVEL_MONTHS - 1))
-            if (clarity := confirmed * jump / (scatter + 1e-3 * jump)) > best_clarity:
+            needed = float(np.interp(len(later), _MONTHS_HELD, _STEP_CLARITY))
+            if (clarity := jump / (scatter + 1e-3 * jump) / needed) > best_clarity:
                 best_clarity, clearest = clarity, [(int(positions[at]), before, after)]
     return clearest
 

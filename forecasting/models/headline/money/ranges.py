@@ -11,6 +11,7 @@ from scipy.special import stdtrit
 
 from forecasting.compiled import compiled
 from forecasting.models.contract import Parameters
+from forecasting.models.headline.money.seasons import TINY
 from forecasting.models.paths import even_levels
 from forecasting.series.calendar import Floats
 from forecasting.series.running import running_mean
@@ -40,8 +41,9 @@ _UNPROVEN_ERROR = 0.1
 _YEAR_TO_MONTH = 0.5, 0.8
 # That belief is worth this many years of the line's own errors.
 _PRIOR_YEARS = 3.0
-# The widening of a year's range that brought coverage to 80% on the lines used for tuning.
-_YEAR_CAUTION = 1.24
+# The widening of a year's range that brought coverage to 80% on the lines used for tuning. The
+# second gives a line that wanders back the width that its range loses as falls compound.
+_YEAR_CAUTION = 1.24, 1.33
 # The same for months. A smooth line's ranges held too often, and those of one that errs by a
 # quarter too seldom.
 _MONTH_ERRORS, _MONTH_CAUTIONS = (0.0, 0.25), (0.935, 1.185)
@@ -52,8 +54,10 @@ _SPIKE = 3.0
 # The second year adds this many times the first's variance. A random walk would add three, and a
 # line that wanders comes nearer to that. Later ones add more, as an error in growth builds up.
 _LATER_VARIANCE, _DRIFT_POWER = (1.5, 2.0), 1.6
-# The share of a month's error that stays, before the year's total sets the rest.
-_LASTING = 0.04
+# The variance of a month's error that stays, over that of its noise, before the year's total sets
+# the rest. It rises from a line that returns to its level to one that wanders, in a few steps, so
+# that lines can share their ranks.
+_LASTING = 0.04, 0.1, 0.3, 1.0
 # A month takes a share of its year's miss that grows as its horizon to this power.
 _BUILD_UP = 0.25
 
@@ -85,11 +89,12 @@ def calibrate(
     month_error = (sizes * units[-1])[:PERIOD].sum() / totals[-1]
     year_errors = np.abs(actual.sum(axis=1) - year_forecasts[judged]) / totals[judged]
     year_error = _year_error(year_errors, ages, month_error, wander)
+    caution = float(np.interp(wander, (0, 1), _YEAR_CAUTION))
     ranges = {
         "month_sizes": np.interp(month_error, _MONTH_ERRORS, _MONTH_CAUTIONS) * sizes * units[-1],
         "shape": shape,
         "year": float(year_forecasts[-1]),
-        "year_size": _YEAR_CAUTION * year_error * float(totals[-1]),
+        "year_size": caution * year_error * float(totals[-1]),
         "wander": wander,
     }
     return ranges, errors
@@ -112,9 +117,12 @@ def draw(point: Floats, ranges: Parameters, count: int, one_sided: bool) -> Floa
     the lines together.
     """
     probabilities = even_levels(count)
+    wander = ranges.get("wander", 0.0)
     # By month and then path, so that each step runs over long rows.
-    paths = np.interp(probabilities, _LEVELS, ranges["shape"]).take(_ranks(count, len(point)))
+    ranks = _ranks(count, len(point), _LASTING[round(wander * (len(_LASTING) - 1))])
+    paths = np.interp(probabilities, _LEVELS, ranges["shape"]).take(ranks)
     paths *= ranges["month_sizes"][:, None]
+    paths = _compounded(paths, point[:, None], wander)
     paths += point[:, None]
     lowest = 0.0 if one_sided else -np.inf
     np.maximum(paths, lowest, out=paths)
@@ -122,23 +130,37 @@ def draw(point: Floats, ranges: Parameters, count: int, one_sided: bool) -> Floa
     # What the year has beyond its months' medians: the spikes that come in some month or other.
     spikes = (ranges["year"] - point[:PERIOD].sum()) / PERIOD
     spike_limits = point + _SPIKE * np.interp(0.9, _LEVELS, ranges["shape"]) * ranges["month_sizes"]
-    later_variance = np.interp(ranges.get("wander", 0.0), (0, 1), _LATER_VARIANCE)
+    later_variance = np.interp(wander, (0, 1), _LATER_VARIANCE)
     for years_before, first in enumerate(range(0, len(point), PERIOD)):
         year = slice(first, first + PERIOD)
         months = paths[year]
         centre = point[year].sum() + spikes * len(months)
         first_year_misses = year_misses * len(months) / PERIOD
         widening = np.sqrt(1 + later_variance * years_before**_DRIFT_POWER)
-        totals = np.maximum(centre + widening * first_year_misses, lowest)
+        misses = _compounded(widening * first_year_misses, centre, wander)
+        totals = np.maximum(centre + misses, lowest)
         if one_sided and years_before and totals.any():
-            # Cut off at zero, a wider range would lift the mean year after year.
-            totals *= np.maximum(centre + first_year_misses, 0).mean() / totals.mean()
+            # Held above zero, a wider range would lift the mean year after year.
+            unwidened = centre + _compounded(first_year_misses, centre, wander)
+            totals *= np.maximum(unwidened, 0).mean() / totals.mean()
         gaps = -months.sum(axis=0)
         gaps[np.argsort(-gaps)] += totals
         # A change of level builds up through the first year.
         ramp = np.arange(1.0, len(months) + 1) ** (0.0 if years_before else _BUILD_UP)
         _share_out(gaps, months, spike_limits[year], ramp, 1e-9 * ranges["year_size"] + 1e-300)
     return np.maximum(paths, lowest, out=paths).T
+
+
+def _compounded(misses: Floats, centres: Floats, wander: float) -> Floats:
+    """Returns the misses, with those towards zero shortened as far as the line wanders.
+
+    A market falls by shares of what is left, so two falls of a half leave a quarter.
+    """
+    if not wander:
+        return misses
+    reach = (centres + TINY) / wander
+    falls = np.minimum(misses / reach, 0)
+    return misses + reach * (np.expm1(falls) - falls)
 
 
 @compiled
@@ -219,10 +241,13 @@ def _year_error(errors: Floats, ages: np.ndarray, month_error: float, wander: fl
     return float((weighted_errors + _PRIOR_YEARS * prior) / (weights.sum() + _PRIOR_YEARS))
 
 
-@lru_cache(maxsize=8)
-def _ranks(count: int, horizon: int) -> np.ndarray:
-    """Returns each path's rank in each month, by (month, path), mildly related across months."""
+@lru_cache(maxsize=16)
+def _ranks(count: int, horizon: int, lasting: float) -> np.ndarray:
+    """Returns each path's rank in each month, by (month, path).
+
+    The more `lasting` errors are, the more alike a path's ranks are from month to month.
+    """
     rng = np.random.default_rng(0)
     steps, noise = rng.standard_normal((2, count, horizon))
-    normals = np.sqrt(_LASTING) * steps.cumsum(axis=1) + noise
+    normals = np.sqrt(lasting) * steps.cumsum(axis=1) + noise
     return np.ascontiguousarray(normals.argsort(axis=0).argsort(axis=0).T)
