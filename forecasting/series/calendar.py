@@ -1,6 +1,7 @@
 """Days, months and the spacing of observations."""
 
 from datetime import date
+from statistics import median
 from typing import Literal
 
 import numpy as np
@@ -78,7 +79,7 @@ def infer_frequency(dates: Dates) -> Frequency:
         return "monthly"
     steps = np.diff(dates).astype(np.int64)
     # Counting spares a daily series the median, which is slow among thousands of ties.
-    if 2 * np.count_nonzero(steps < 5) > len(steps) or (usual_step := np.median(steps)) < 5:
+    if 2 * np.count_nonzero(steps < 5) > len(steps) or (usual_step := median(steps.tolist())) < 5:
         return "daily"
     shares_a_month = np.diff(month_numbers(dates)) == 0
     return "weekly" if usual_step < 25 and shares_a_month.any() else "monthly"

@@ -153,9 +153,8 @@ class Series:
                 origin = end = min(due, this_month)
             # Nothing came before a line's first payment, so a new line has a month to go on.
             first = min(months[0], add_months(origin, -1))
-            monthly = np.pad(
-                monthly, (months_between(first, months[0]), months_between(months[-1], origin))
-            )
+            before, after = months_between(first, months[0]), months_between(months[-1], origin)
+            monthly = np.concatenate([np.zeros(before), monthly, np.zeros(after)])
             months = months_from(first, len(monthly))
         kept = slice(
             0 if first_month_is_whole(self.dates, self.kind, frequency) else 1,

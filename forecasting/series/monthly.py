@@ -1,5 +1,7 @@
 """Turns observations into monthly values, and decides which months are whole."""
 
+from statistics import median
+
 import numpy as np
 
 from forecasting.series.calendar import (
@@ -116,7 +118,7 @@ def next_payment_month(months: Dates, monthly: Floats) -> np.datetime64:
     Until then, a month without rows is zero, and not data that is late.
     """
     paid = np.flatnonzero(monthly)[-7:]
-    gap = int(np.median(np.diff(paid))) if len(paid) > 1 else 1
+    gap = int(median(np.diff(paid).tolist())) if len(paid) > 1 else 1
     return add_months(months[paid[-1]], gap) if gap > 1 else months[-1]
 
 

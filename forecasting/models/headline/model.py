@@ -1,6 +1,7 @@
 """The headline model: the forecast to budget by. Prices and money each have a design for it."""
 
 from dataclasses import replace
+from statistics import median
 
 import numpy as np
 
@@ -36,9 +37,9 @@ def _cautions(history: History) -> list[str]:
     if count < 2 * PERIOD:
         months = "1 month" if count == 1 else f"{count} months"
         cautions.append(f"Only {months} of history: the range is a rough guide.")
-    smaller = np.sort(recent[recent > 0])[:-1]
+    smaller = sorted(recent[recent > 0].tolist())[:-1]
     # A large month that comes each year is no surprise.
-    if len(smaller) and recent.max() > max(_SUSPECT_RATIO * np.median(smaller), 2 * smaller[-1]):
+    if smaller and recent.max() > max(_SUSPECT_RATIO * median(smaller), 2 * smaller[-1]):
         cautions.append(f"One month is over {_SUSPECT_RATIO} times the usual size: check it.")
     if missing := int((~history.observed[-3 * PERIOD :]).sum()):
         cautions.append(f"{missing} of the last {len(recent)} months are missing and were bridged.")

@@ -195,7 +195,7 @@ def _clearest_jump(levels: Floats, positions: np.ndarray) -> list[tuple[int, flo
 
 def _repeats(values: Floats) -> np.ndarray:
     """Returns, for each month but the last, whether the next has the same amount, and not zero."""
-    return (np.abs(np.diff(values)) <= _SAME * np.abs(values[1:])) & (values[1:] != 0)
+    return (np.abs(values[1:] - values[:-1]) <= _SAME * np.abs(values[1:])) & (values[1:] != 0)
 
 
 def _mostly_repeats(repeats: np.ndarray) -> bool:

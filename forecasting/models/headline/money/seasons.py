@@ -41,7 +41,7 @@ def centred_mean(rows: Floats) -> Floats:
     sums = np.zeros((len(rows), WINDOW + 1))
     np.cumsum(rows, axis=1, out=sums[:, 1:])
     years = sums[:, PERIOD:] - sums[:, :-PERIOD]
-    return (years[:, _STARTS[0]] + years[:, _STARTS[1]]) / (2 * PERIOD)
+    return (years.take(_STARTS[0], axis=1) + years.take(_STARTS[1], axis=1)) / (2 * PERIOD)
 
 
 def seasonal_ratios(rows: Floats) -> Floats:
