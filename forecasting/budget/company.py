@@ -109,7 +109,7 @@ class Company:
         self._pasts: dict[str, Outlook] = {}
         self._last_lists: tuple[object, Case] | None = None
         """The lists that were changed last, as a search tries many levels on the same ones."""
-        self.unreconciled = Variant(self.structure, self._forecast)
+        self.unreconciled = Variant(self.structure, self._forecast, pointed=calendar.pointed)
         """The lines as the models gave them."""
         sums = {name: b.reconcile for name, b in settings.derived.items() if not b.formula}
         self.unadjusted = reconciled(self.unreconciled, inputs, {} if is_kept else sums)

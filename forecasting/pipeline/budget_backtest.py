@@ -120,7 +120,8 @@ def _figures(
     for month in sorted({month for months in tested.values() for month in months}, reverse=True):
         data_then = _data_on(data, month)
         inputs, fingerprint = _inputs_of(data_then, models, runner_of)
-        company = cache(partial(Company, settings, inputs, data_then.calendar))
+        calendar = data_then.calendar._replace(pointed=(12,))  # No quarter is scored.
+        company = cache(partial(Company, settings, inputs, calendar))
         for name in (name for name, months in tested.items() if month in months):
             key = digest((name, fingerprint))
             if (line_figures := cached.get(key)) is None:
