@@ -7,9 +7,11 @@ import shutil
 from functools import cache
 
 import pytest
+from pandas.util import hash_pandas_object
 
 from forecasting.execution.launcher import start_fork_server
 from forecasting.publishing.database import fill_database
+from forecasting.validation.expectations import expect
 from forecasting.warehouse.database import create_warehouse
 
 
@@ -33,8 +35,18 @@ def shared_starts(tmp_path_factory):
             shutil.copyfile(empty_database(), path)
         fill_database(path, runs, present)
 
+    outcomes = {}
+
+    def expect_once(batches):
+        """Many workspaces have the same simulated files."""
+        key = repr([(list(rows), hash_pandas_object(rows).sum(), specs) for rows, specs in batches])
+        if key not in outcomes:
+            outcomes[key] = expect(batches)
+        return outcomes[key]
+
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr("forecasting.warehouse.database.create_warehouse", copy_warehouse)
+        patch.setattr("forecasting.execution.cache.expect", expect_once)
         patch.setattr("forecasting.publishing.renewal.fill_database", fill_copy)
         patch.setattr(
             "forecasting.pipeline.workers.start_fork_server",

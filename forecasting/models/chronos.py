@@ -7,7 +7,7 @@ into paths.
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.interpolate import make_interp_spline
+import scipy  # It loads `interpolate` on first use, so other models' workers are spared that.
 from scipy.special import ndtri, stdtrit
 
 from forecasting.models.contract import Forecast, Model, Parameters, Peers, Task
@@ -182,7 +182,7 @@ def paths_from(quantiles: Floats, is_flow: bool, count: int, rng: np.random.Gene
     normals /= np.sqrt(lasting + noise)
     return np.column_stack(
         [
-            make_interp_spline(ndtri(LEVELS), month, k=1)(draws)
+            scipy.interpolate.make_interp_spline(ndtri(LEVELS), month, k=1)(draws)
             for month, draws in zip(quantiles.T, normals.T, strict=True)
         ]
     )

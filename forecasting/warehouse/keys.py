@@ -19,7 +19,10 @@ SERIES_COLUMNS = ["series_id", *_NAMING]
 
 def with_series_ids(rows: pd.DataFrame) -> pd.DataFrame:
     """Returns the rows with a column `series_id`, made from their source, part and direction."""
-    rows = rows.assign(**{column: "" for column in _NAMING if column not in rows})
+    if lacking := [column for column in _NAMING if column not in rows]:
+        rows = rows.assign(**dict.fromkeys(lacking, ""))
+    if rows.empty:  # As most of a snapshot's frames are, and grouping nothing takes milliseconds.
+        return rows.assign(series_id=pd.array([], dtype=str))
     series_numbers = rows.groupby(_NAMING, sort=False).ngroup().to_numpy()
     series = rows[_NAMING].drop_duplicates().to_numpy()
     ids = [line_id(source, *items_of(part), direction) for source, part, direction in series]
