@@ -40,10 +40,11 @@ class QuestionError(InputError):
     def __str__(self) -> str:
         return self.text.replace(CHOICES, listed(self.answers))
 
-    def tried(self, options: ReadOptions, trial: Trial, most_trials: int) -> str:
-        """Returns the question with only the answers that read the file, and what each gives.
+    def with_trial_results(self, options: ReadOptions, trial: Trial, most_trials: int) -> str:
+        """Reads the file with each answer, and returns the question's text with the outcomes.
 
-        If it would take more than `most_trials` readings, it says that none was tried.
+        Only the answers that work are offered. If trying them would take more than `most_trials`
+        readings, the text says instead that the file is too large.
         """
         names = list(self.answers)[:_MOST_ANSWERS]
         if len(names) > most_trials:
@@ -52,7 +53,9 @@ class QuestionError(InputError):
         for name in names:
             try:
                 further = most_trials // len(names) - 1
-                results[name] = "; or ".join(_results(options, self.answers[name], trial, further))
+                results[name] = "; or ".join(
+                    _trial_results(options, self.answers[name], trial, further)
+                )
             except (QuestionError, BadCellsError) as error:
                 faults[name] = one_line(error)[:_SHOWN_FAULT]
             except InputError as error:
@@ -67,10 +70,14 @@ class QuestionError(InputError):
         return "\n  ".join([self.text.replace(CHOICES, offered), *lines])
 
 
-def _results(
+def _trial_results(
     options: ReadOptions, answer: dict[str, Any], trial: Trial, most_further: int
 ) -> Iterator[str]:
-    """Yields what an answer gives, or if it leads to a second question, what those answers give."""
+    """Yields the outcome of reading the file with an answer.
+
+    If that raises a second question, it tries up to `most_further` of that question's answers, and
+    yields the outcomes of those that work. If none works, it raises the second question.
+    """
     answered = _with_answer(options, answer)
     try:
         yield trial(answered)

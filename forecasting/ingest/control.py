@@ -25,12 +25,12 @@ class Control(NamedTuple):
         return (months >= self.first) & (months <= self.last)
 
     def agrees(self, total: float) -> bool:
-        """Returns whether a sum is its figure. Books give costs with either sign, so both fit."""
+        """Returns whether a sum equals the figure, ignoring signs: books show costs with either."""
         slack = _ROUNDING if self.figure == round(self.figure) else 0.0101
         return abs(abs(total) - abs(self.figure)) <= slack + 1e-12 * abs(total)
 
     def mismatch(self, total: float) -> str:
-        """Returns the sentences that set a sum beside its figure."""
+        """Returns the message for a sum that differs from the control figure."""
         return (
             f"{self.period} comes to {total:,.2f}, but control has {self.figure:,.2f}. Look for "
             "what is missing or counted twice with `inspect --html`. If the books have changed, "
@@ -50,6 +50,6 @@ def controls(options: ReadOptions) -> Iterator[Control]:
 
 
 def proof_by(agreeing: list[Control]) -> str | None:
-    """Returns the words for the figures that a reading is tied to, or None if there are none."""
+    """Returns a phrase that lists the control figures that agree, or None if there are none."""
     figures = "; ".join(f"{control.period}, {control.figure:,.2f}" for control in agreeing)
     return f"control: {figures}" if agreeing else None

@@ -97,7 +97,7 @@ def _cautions(findings: Findings) -> list[str]:
 
 
 def _sums(marks: SheetMarks) -> dict[str, float]:
-    """Returns the sum of the lines that count, by section with those inside it, and in all."""
+    """Returns the sum of the counted lines in each section, with its subsections, and overall."""
     sums: dict[str, float] = defaultdict(float)
     lines = {row: total for row, total in marks.counted.items() if row not in marks.totals}
     for row, total in lines.items():
@@ -164,7 +164,7 @@ def _role(number: int, cells: list[_Cell], marks: SheetMarks, is_refused: bool) 
 
 
 def _text(cell: str, is_value: bool) -> str:
-    """Returns a cell as a spreadsheet would show it, with a value's digits in groups."""
+    """Returns a cell as a spreadsheet would show it, with thousands separators in values."""
     if not cell.startswith(TYPED) or not looks_numeric(cell):
         return shown(cell)
     number = float(shown(cell))

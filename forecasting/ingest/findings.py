@@ -107,12 +107,15 @@ class Findings:
 
     @property
     def tied_to(self) -> str | None:
-        """Returns the proof, unless a doubt is open: totals can agree with a wrong reading."""
+        """Returns `proof`, or None if it is withheld or any note is a warning.
+
+        Totals can agree with a wrong reading, so agreement alone is not enough.
+        """
         is_settled = not self.beyond_totals and all(note.harmless for note in self.notes())
         return self.proof if is_settled else None
 
     def withhold_proof(self, reason: str) -> None:
-        """Records why the file's totals cannot tie it, unless there is a reason already."""
+        """Records why agreeing totals would not confirm the reading. The first reason is kept."""
         self.beyond_totals = self.beyond_totals or reason
 
     def skip(self, reason: str, rows: list[int], amounts: Iterable[float] = ()) -> None:

@@ -78,7 +78,9 @@ class Inspection:
             "Series": self._series() if self.options.split_by else [],
             "Sums by month": self._months() if adds_up else [],
         }
-        parts["To tie it"] = [] if self.proof or self.options.kind != "flow" else self._request()
+        parts["To tie it"] = (
+            [] if self.proof or self.options.kind != "flow" else self._control_request()
+        )
         file = f"inbox/{self.path.name}"
         pins = self.findings.pins | ({"covers": "period"} if self.options.kind == "flow" else {})
         block = settings_block(self.path.stem, self.options, pins, file)
@@ -92,7 +94,7 @@ class Inspection:
         gap = self.findings.beyond_totals or self.findings.gap_in_proof
         return self.proof or (f"nothing, since {gap}" if gap else "nothing")
 
-    def _request(self) -> list[str]:
+    def _control_request(self) -> list[str]:
         """Returns the lines that ask for one figure from the books, for a period of this file."""
         months = sorted({f"{day:%Y-%m}" for day in self.rows["date"].unique().to_pylist()})
         years = [year for year, count in Counter(m[:4] for m in months).items() if count == 12]
@@ -171,15 +173,16 @@ def inspect_file(
             _refuse_mixed_currencies(rows)
         elif options.kind == "index":
             _refuse_unusable_index(rows, reading.findings)
-        proofs = (_tie_to_books(rows, reading.findings, options), reading.findings.tied_to)
+        proofs = (_check_control_figures(rows, reading.findings, options), reading.findings.tied_to)
     proof = "; and ".join(filter(None, proofs)) or None
     return Inspection(path, options, reading.findings, rows, proof)
 
 
-def _tie_to_books(rows: pa.Table, findings: Findings, options: ReadOptions) -> str | None:
-    """Returns the figures of `control` that the rows agree with, and refuses any that they miss.
+def _check_control_figures(rows: pa.Table, findings: Findings, options: ReadOptions) -> str | None:
+    """Returns a phrase that lists the figures of `control` that the rows agree with, or None.
 
-    A period that the file does not span is passed over with a caution.
+    Raises `InputError` if a figure disagrees. If the file does not span that figure's period, it
+    adds a caution instead.
     """
     if not options.control:
         return None

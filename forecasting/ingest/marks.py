@@ -19,7 +19,10 @@ _ANY_COLUMN = range(200)
 
 
 def with_marks(table: Table, by_sheet: dict[str, Findings]) -> Table:
-    """Returns the table with findings that keep marks, and adds those findings to `by_sheet`."""
+    """Starts recording what becomes of the table's rows, and returns the table to read from.
+
+    It sets `table.findings.marks`, and adds the findings to `by_sheet` under the sheet's name.
+    """
     by_sheet[table.findings.facts.get("sheet", "")] = table.findings
     marks = table.findings.marks = SheetMarks(first_row=table.first_row)
     if table.report:

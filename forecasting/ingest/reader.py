@@ -31,7 +31,7 @@ from forecasting.ingest.ledgers.checks import evidence_columns
 from forecasting.ingest.ledgers.cumulative import (
     months_from_year_to_date,
     question_year_to_date,
-    questioning_rises,
+    with_year_to_date_check,
 )
 from forecasting.ingest.ledgers.records import ledger_records
 from forecasting.ingest.lists.header import ListTable, find_list
@@ -73,23 +73,23 @@ def read_file(
     name, known = name or path.name, KnownTables()
 
     def trial(answered: ReadOptions) -> str:
-        with _opened(path, answered, scratch, name, False, None, known) as reading:
+        with _open_reading(path, answered, scratch, name, False, None, known) as reading:
             return _count_and_sum(reading)
 
     try:
-        with _opened(path, options, scratch, name, may_choose_none, by_sheet) as reading:
+        with _open_reading(path, options, scratch, name, may_choose_none, by_sheet) as reading:
             yield reading
     except QuestionError as question:
         most_trials = min(_TRIED_BYTES // (path.stat().st_size + 1), _MOST_TRIALS)
         raise InputError(
-            f"{one_line(name)}: {question.tried(options, trial, most_trials)}"
+            f"{one_line(name)}: {question.with_trial_results(options, trial, most_trials)}"
         ) from None
     except InputError as error:
         raise InputError(f"{one_line(name)}: {error}") from None
 
 
 @contextmanager
-def _opened(
+def _open_reading(
     path: Path,
     options: ReadOptions,
     scratch: Path | None,
@@ -98,7 +98,7 @@ def _opened(
     by_sheet: dict[str, Findings] | None,
     known: KnownTables | None = None,
 ) -> Iterator[Reading]:
-    """Yields a file's reading as `read_file` does, and leaves its refusals as they are."""
+    """Yields a file's reading for `read_file`, without adding the file's name to errors."""
     with open_sheets(path, options, scratch) as sheets, ExitStack() as spools:
 
         def read(sheet: str | None) -> Reading:
@@ -123,7 +123,10 @@ def _opened(
 
 
 def _count_and_sum(reading: Reading) -> str:
-    """Takes all of a reading's records, and returns their number and their sum in words."""
+    """Consumes a reading's records, and returns a phrase with their count and sum.
+
+    Series that are subtotals are left out of both.
+    """
     count, total = 0, 0.0
     for batch in reading.records:
         is_line = pc.invert(
@@ -140,7 +143,10 @@ def _read_list(
     may_choose_none: bool,
     by_sheet: dict[str, Findings] | None,
 ) -> Reading:
-    """Returns the reading of one sheet as a list."""
+    """Returns the reading of one sheet as a list.
+
+    If `by_sheet` is given, the sheet's findings are added to it, with marks for drawing.
+    """
     findings = table.findings
     if by_sheet is not None:
         by_sheet[findings.facts.get("sheet", "")] = findings
@@ -226,7 +232,7 @@ def _records(
         if options.cumulative:
             return months_from_year_to_date(payments, table.findings, options)
         may_be_to_date = options.cumulative is None and is_by_month(table, roles)
-        return questioning_rises(payments, table, options) if may_be_to_date else payments
+        return with_year_to_date_check(payments, table, options) if may_be_to_date else payments
     if options.kind == "curve":
         records = curve_records(scan, extras, table.columns)
     elif options.kind == "plan":

@@ -31,9 +31,10 @@ _WRITE_THEM = "Write them as Q1 2027, H1 2027 or 2027, or date each by its last 
 
 
 def periods_of(dates: Mapping[str, date]) -> dict[str, Spread]:
-    """Returns the months that each date cell stands for, or nothing if none is for several.
+    """Returns the months that each date cell stands for, or {} if none stands for several.
 
-    Plain dates stand for quarters, halves or years only if all lie whole quarters apart.
+    Plain dates stand for quarters, halves or years only if all lie whole quarters apart. Raises
+    `InputError` if their spacing leaves the periods unclear.
     """
     spellings = {cell: spelling for cell in dates if (spelling := parse_date(cell))}
     periods = {cell: Spread(month_of(dates[cell]), spellings[cell].months) for cell in spellings}
@@ -46,9 +47,10 @@ def periods_of(dates: Mapping[str, date]) -> dict[str, Spread]:
 def _periods_by_spacing(
     dates: Mapping[str, date], is_named: bool, is_alone: bool
 ) -> dict[str, Spread]:
-    """Returns the periods that plain dates stand for, if their spacing shows any.
+    """Returns the periods that plain dates stand for, or {} if their spacing shows none.
 
-    `is_named` says that they name months and no days. `is_alone` says that the file has no others.
+    `is_named` says that the cells name months and not days. `is_alone` says that the file has no
+    other date cells. Raises `InputError` if the spacing is unclear.
     """
     days = sorted(set(dates.values()))
     steps = np.diff(list(map(month_of, days)))
@@ -74,7 +76,10 @@ def _periods_by_spacing(
 
 
 def held_by_month(frame: pd.DataFrame, scan: Scan) -> pd.DataFrame:
-    """Returns an index's dated values with a row for each month of each longer period."""
+    """Returns an index's values with each quarter's, half's or year's repeated in its months.
+
+    Those periods are added to `scan.findings.spreads`.
+    """
     if not (periods := periods_of(scan.dates)):
         return frame
     spans = [periods[cell] for cell in frame["written"]]
@@ -92,16 +97,18 @@ def held_by_month(frame: pd.DataFrame, scan: Scan) -> pd.DataFrame:
 def spread_payments(
     batches: Iterable[pa.RecordBatch], scan: Scan, checks_totals: bool
 ) -> Iterator[pa.RecordBatch]:
-    """Returns a ledger's records by month, given them with each date's cell as a further column.
+    """Returns a ledger's records with each quarter's, half's or year's amount split into months.
 
-    An amount is shared by days, and its shares add up to it exactly.
+    The batches must have each date's cell in the column `written`. An amount is shared by days, and
+    its shares add up to it exactly. It replaces `findings.days` with the months covered, and
+    records the spread periods and the totals left out.
     """
     if not (periods := periods_of(scan.dates)):
         return (batch.select(FLOW_RECORDS.names) for batch in batches)
     findings, payments = scan.findings, [row for batch in batches for row in batch.to_pylist()]
     by_month: list[Payment] = []
     unit = rounding_unit(np.array([float(payment["amount"]) for payment in payments] or [0.0]))
-    lines = _lines(payments, periods)
+    lines = _payments_by_line(payments, periods)
     kept = [pair for line in lines for pair in _without_totals(line, unit, findings, checks_totals)]
     # A total of the year so far leaves the later months nothing, in any line, but its rounding.
     booked = {period for period, payment in kept if not payment.get("is_rounding")}
@@ -119,14 +126,17 @@ def spread_payments(
     findings.days.clear()
     findings.days.update({*map(_first_day, months), *(payment["date"] for payment in by_month)})
     first = min(findings.spreads, default=min(periods.values()))
-    findings.facts["quarters, years"] = f"spread by days; the first is {_named(first)}"
+    findings.facts["quarters, years"] = f"spread by days; the first is {_describe_period(first)}"
     return iter(pa.Table.from_pylist(by_month, FLOW_RECORDS).to_batches())
 
 
-def _lines(
+def _payments_by_line(
     payments: list[Payment], periods: Mapping[str, Spread]
 ) -> Iterable[dict[Spread, list[Payment]]]:
-    """Returns the payments of each line by period. Credits and debits side by side are two."""
+    """Returns the payments by period for each line, which is one series in one currency.
+
+    A series with both credits and debits under one date cell makes a line for each side.
+    """
     sides: dict[tuple, set[str]] = {}
     for payment in payments:
         sides.setdefault((payment["part"], payment["written"]), set()).add(payment["side"])
@@ -144,8 +154,10 @@ def _without_totals(
 ) -> list[tuple[Spread, Payment]]:
     """Returns a line's payments with their periods, of which none overlap.
 
-    A period that holds shorter ones is their total. What it has beyond them is for its other
-    months, as a year's figure gives the fourth quarter. `unit` is what the file rounds to.
+    A period that contains shorter ones is their total. If they fill it, it is recorded as left out.
+    Otherwise the remainder goes to its other months, as a year less three quarters gives the
+    fourth. `unit` is what the file rounds to. Raises `InputError` if a total disagrees or periods
+    partly overlap.
     """
     kept: list[tuple[Spread, Payment]] = []
     for period in sorted(line, key=lambda period: period.months):
@@ -160,7 +172,7 @@ def _without_totals(
         left = sorted(months - taken)
         rest = sum(each["amount"] for each in payments) - sum(each["amount"] for _, each in inside)
         whose = f" for '{shown_part(part)}'" if (part := payments[0]["part"]) else ""
-        place = f"row {payments[0]['row']}: the figure{whose} of {_named(period)}"
+        place = f"row {payments[0]['row']}: the figure{whose} of {_describe_period(period)}"
         is_rounding = abs(rest) <= unit * (len(inside) + 1) / 2
         if taken == months and (is_rounding or not checks_totals):
             findings.skip(COARSE, [each["row"] for each in payments])
@@ -191,5 +203,5 @@ def _first_day(month: int) -> date:
     return np.datetime64(month, "M").item()
 
 
-def _named(period: Spread) -> str:
+def _describe_period(period: Spread) -> str:
     return f"{_first_day(period.first):%Y-%m} to {_first_day(period.end - 1):%Y-%m}"

@@ -61,7 +61,7 @@ def delivery_columns(
     if spans and spans[0].is_called(vocabulary.START) and spans[1].is_called(vocabulary.END):
         stated = _joined_columns(spans, columns)
         if not any(
-            _name_the_same(column, stated["delivery_column"])
+            _name_same_contracts(column, stated["delivery_column"])
             for column in ([given] if given else labelled)
         ):
             if given:
@@ -71,7 +71,7 @@ def delivery_columns(
                 )
             return stated
         labelled = [
-            column for column in labelled if _name_the_same(column, stated["delivery_column"])
+            column for column in labelled if _name_same_contracts(column, stated["delivery_column"])
         ]
     if given:
         delivery = given
@@ -105,7 +105,7 @@ def _holds_years(column: Column) -> bool:
     return len(years) > 0.7 * len(column.sample) and not column.is_called(vocabulary.LEVEL)
 
 
-def _name_the_same(labels: Column, spans: Column) -> bool:
+def _name_same_contracts(labels: Column, spans: Column) -> bool:
     """Returns whether two columns agree on most contracts, where both name one."""
     pairs = [tuple(map(contract_of, pair)) for pair in _pairs(labels, spans)]
     same = [label[:2] == span[:2] for label, span in pairs if label and span and label.start]

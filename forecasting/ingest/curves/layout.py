@@ -67,9 +67,10 @@ def find_curve(batches: Iterator[Cells], options: ReadOptions, file_name: str, s
 def _chosen_rows(
     columns: list[Column], rows: np.ndarray, options: ReadOptions, findings: Findings
 ) -> tuple[list[Column], np.ndarray]:
-    """Returns the columns and the rows' numbers without the rows that `where` leaves out.
+    """Returns the columns and row numbers without the rows that `where` and `exclude` leave out.
 
-    An exchange's file holds many products, and the others say nothing of this one's columns.
+    Those rows are counted in `findings`. An exchange's file holds many products, and the rows of
+    other products would mislead the search for this one's columns.
     """
     names = [*options.where, *options.exclude]
     if not names or not all(any(column.answers_to(name) for column in columns) for name in names):

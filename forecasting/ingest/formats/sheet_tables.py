@@ -19,7 +19,7 @@ A table is also known by the number of its last row, where a formula need not na
 
 
 def table_columns(archive: zipfile.ZipFile, sheet: str) -> TableColumns:
-    """Returns where the columns of a sheet's tables stand."""
+    """Returns the cell ranges of the columns of all the Excel tables on a sheet."""
     folder, file = posixpath.split(sheet_file(archive, sheet))
     if (links := f"{folder}/_rels/{file}.rels") not in archive.namelist():
         return {}
@@ -32,6 +32,11 @@ def table_columns(archive: zipfile.ZipFile, sheet: str) -> TableColumns:
 
 
 def _columns_of(table: ElementTree.Element) -> TableColumns:
+    """Returns each column's data range and last cell, given the XML of one Excel table.
+
+    Each is keyed twice: by the table's name and the column's, and by the table's last row and the
+    column's name, for a formula in the totals row that omits the table's name.
+    """
     if not (corners := _CORNERS.fullmatch(table.get("ref", ""))):
         return {}
     first = int(corners[2]) + int(table.get("headerRowCount", 1))
@@ -48,7 +53,7 @@ def _columns_of(table: ElementTree.Element) -> TableColumns:
 
 
 def with_ranges(formula: str, row: int, columns: TableColumns) -> str:
-    """Returns a row's formula with ranges in place of those references that `columns` has."""
+    """Returns a formula with each table reference found in `columns` replaced by its cell range."""
 
     def as_range(reference: re.Match[str]) -> str:
         name = re.sub("'(.)", r"\1", reference[2] or reference[3])

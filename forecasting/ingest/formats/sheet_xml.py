@@ -44,7 +44,7 @@ class Formula(NamedTuple):
 
 
 class Look(NamedTuple):
-    """How a label is set on its sheet."""
+    """A label's formatting: its indent, and whether it is bold."""
 
     indent: int = 0
     is_bold: bool = False
@@ -52,7 +52,7 @@ class Look(NamedTuple):
 
 @dataclass(frozen=True)
 class SheetXml:
-    """One sheet of a file. Only that of an xlsx file has a path, formulas and styles."""
+    """Reads one sheet's formulas and styles. For any format but xlsx, `path` is None."""
 
     path: Path | None = None
     name: str = ""

@@ -108,7 +108,7 @@ def table_across(
 
 
 def _sum_columns(header: list[str], periods: Periods) -> dict[int, str]:
-    """Returns the headers beside the periods that are the words for the total of a year."""
+    """Returns the headers after the periods that mean a year's total, by their columns."""
     return {
         column: cell
         for column, cell in enumerate(header)
@@ -149,9 +149,9 @@ def _in_their_years(
 
 
 def _labels_of(lines: list[SheetLine], measure: str, options: ReadOptions) -> Cells:
-    """Returns a row of labels for each line, with any measure last, and its section.
+    """Returns a row of labels for each line, with any measure last, and the line's section.
 
-    That is its outermost heading, unless `where` or `exclude` names one further in.
+    The section is the outermost heading, unless `where` or `exclude` names an inner one.
     """
     excluded, wanted = (
         [
@@ -294,7 +294,7 @@ def _one_measure(
 
 
 def _with_scenarios_filled(row: list[str], periods: Periods) -> list[str]:
-    """Returns the row with each of Budget, Actual and the like over all the months that follow."""
+    """Returns the row with each scenario, such as Budget, copied into the blank months after it."""
     words = [row[column] for column in periods if row[column]]
     if not row[min(periods)] or not all(vocabulary.SCENARIO.match(plain(word)) for word in words):
         return row

@@ -56,9 +56,11 @@ def read_body(
     unsaved: set[int],
     findings: Findings,
 ) -> Body:
-    """Returns the rows under the header at `header_place`, each as what it is.
+    """Returns the rows under the header at `header_place`, sorted into lines and further headers.
 
-    A line without cells may be a heading, unless it is among those with `unsaved` formulas.
+    `unsaved` has the rows whose formulas have no saved results: they look empty, but are lines.
+    Rows with only marks for missing values are recorded as left out. Raises `QuestionError` if the
+    header and the same lines come again.
     """
     header = rows[header_place][1]
     body = Body([[header[column] for column in label_places]])
@@ -105,7 +107,7 @@ def read_body(
         elif lines and len(words := _new_words(row, periods, near)) > 1:
             body.other_headers[number] = words
     if body.repeats:
-        _refuse_another_view(body, any(parse_date(header[column]) for column in first_periods))
+        _refuse_repeated_lines(body, any(parse_date(header[column]) for column in first_periods))
         _add_first_heading(body, rows[max(header_place - 1, 0) : header_place + 1], label_places)
     return body
 
@@ -126,9 +128,11 @@ def _new_words(row: list[str], periods: Periods, near: list[list[str]]) -> list[
 
 
 def _add_first_heading(body: Body, top: list[Row], label_places: list[int]) -> None:
-    """Adds the heading in or over the header, if the header's repeats have theirs in that place.
+    """Inserts the first section's heading into `body.lines`, where each section repeats the header.
 
-    `top` has the header, after any row above it.
+    It looks in the header's label cells or in the row above, wherever the later sections have their
+    headings. In the second case it also sets the lines' roles. `top` has the header, after any row
+    above it.
     """
     lines, (number, _) = body.lines, top[-1]
     labels_alone = {line.number for line in lines if not line.cells}
@@ -147,10 +151,10 @@ def _add_first_heading(body: Body, top: list[Row], label_places: list[int]) -> N
             line.role = Role.HEADING if line.number + 1 in (number, *body.repeats) else None
 
 
-def _refuse_another_view(body: Body, has_years: bool) -> None:
-    """Raises `InputError` if the same lines come again, and nothing tells them apart.
+def _refuse_repeated_lines(body: Body, has_years: bool) -> None:
+    """Raises `QuestionError` if most lines come again under the first repeat of the header.
 
-    Under months with their years, a heading does.
+    That is allowed if the months have years and a heading stands between the two blocks.
     """
     repeat = body.repeats[0]
     before, after = (

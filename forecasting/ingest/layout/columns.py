@@ -116,7 +116,7 @@ def amount_sizes(amounts: Iterable[Column]) -> np.ndarray:
 
 
 def usual_fill(columns: list[Column]) -> int:
-    """Returns how many cells are filled in at least three quarters of the rows of data."""
+    """Returns the number of filled cells that at least three quarters of the data rows reach."""
     filled = [mask(pc.not_equal(column.cells, "")) for column in columns if column.index != SECTION]
     counts = np.sum([cells for cells in filled if len(cells) == len(filled[0])], axis=0)
     return int(np.quantile(counts, 0.25, method="lower")) if np.size(counts) else 0
@@ -157,7 +157,7 @@ def names_of(chosen: list[Column], columns: list[Column]) -> str:
 
 
 def unique_names(chosen: list[Column], columns: list[Column]) -> list[str]:
-    """Returns a name for each of the first `chosen` columns that finds it among `columns`."""
+    """Returns the names of the `chosen` columns, with the first 13 made unique among `columns`."""
     return [unique_name(column, columns) for column in chosen[:13]] + [
         column.name for column in chosen[13:]
     ]

@@ -216,15 +216,17 @@ def _dimensions(
 ) -> list[Column]:
     """Returns the labels that are needed to tell rows apart, and whose values would be added up.
 
-    One such label alone makes a plain list and is not returned, unless it has as few values as
-    there are views of a budget.
+    If only one label is needed, the table is a plain list and nothing is returned, unless the label
+    has so few values that they could be versions of a budget.
     """
     labels = labels[:_COMPARED_LABELS]
     is_line = ~_named_as_totals([roles.date, *labels])
     codes = {label: distinct(label.cells)[1][is_line] for label in (roles.date, *labels)}
 
-    def kinds(columns: Iterable[Column], rows: np.ndarray | slice = slice(None)) -> int:
-        """Returns how many different rows these columns make together with the date."""
+    def count_distinct_rows(
+        columns: Iterable[Column], rows: np.ndarray | slice = slice(None)
+    ) -> int:
+        """Returns how many distinct combinations these columns and the date have."""
         cells = (codes[column][rows].tolist() for column in (roles.date, *columns))
         return len(set(zip(*cells, strict=True)))
 
@@ -233,10 +235,16 @@ def _dimensions(
     for column in sorted(
         labels, key=lambda label: any(map(label.is_called, _ADDABLE)) or label in roles.splits
     ):
-        if kinds(label for label in needed if label is not column) == kinds(needed):
+        if count_distinct_rows(
+            label for label in needed if label is not column
+        ) == count_distinct_rows(needed):
             needed.remove(column)
     is_a_list = len(needed) == 1 and len(np.unique(codes[needed[0]])) > _FEW_VIEWS
-    if is_a_list or (not table.report and kinds(labels) < is_line.sum()):
+    if is_a_list or (not table.report and count_distinct_rows(labels) < is_line.sum()):
         return []
     splits, rows = [label for label in roles.splits if label in codes], chosen[is_line]
-    return [column for column in needed if kinds([*splits, column], rows) > kinds(splits, rows)]
+    return [
+        column
+        for column in needed
+        if count_distinct_rows([*splits, column], rows) > count_distinct_rows(splits, rows)
+    ]

@@ -84,7 +84,7 @@ def _heads_a_statistic(cell: str) -> bool:
 
 
 def _is_line_of_figures(row: list[str]) -> bool:
-    """Returns whether a row's 2000 is no year: it stands among amounts, or alone after a label."""
+    """Returns whether a row holds amounts, so that a number such as 2000 in it is not a year."""
     numbers = [cell for cell in row if looks_numeric(cell)]
     if len(years := list(filter(None, map(year_of, numbers)))) == 1 and years[0] % _ROUND == 0:
         place = next(place for place, cell in enumerate(row) if year_of(cell))
@@ -95,7 +95,7 @@ def _is_line_of_figures(row: list[str]) -> bool:
 
 
 def years_in(text: str) -> set[str]:
-    """Returns the years, or spans such as 2026/27, in a title. A day's or a copyright's is none."""
+    """Returns the years, or spans such as 2026/27, in a title with no full date or copyright."""
     return set() if days_in(text) or _COPYRIGHT.search(text) else set(_YEAR.findall(text))
 
 

@@ -26,7 +26,10 @@ _SCALED = re.compile(
 
 
 def question_titles(table: Table, roles: Roles, options: ReadOptions) -> None:
-    """Records any doubt about the unit, the version or the months of a table's figures."""
+    """Checks a table's titles and header for doubts about its unit, its scenario or its months.
+
+    For each doubt it withholds the proof or adds a caution, in `table.findings`.
+    """
     findings = table.findings
     for number, row in table.report.ends if table.report else table.above:
         if said := next(filter(_names_a_scale, row), ""):
@@ -34,7 +37,7 @@ def question_titles(table: Table, roles: Roles, options: ReadOptions) -> None:
             findings.withhold_proof(f"row {number} says that its figures are not in whole units")
             break
     if table.report and not options.spread:
-        _question_months(table, table.report, options)
+        _check_month_headers(table, table.report, options)
     elif not options.value_column and "value_column" in roles.values:
         for column in roles.spare:
             if column.is_numeric and column.is_called(vocabulary.SCENARIO):
@@ -46,8 +49,8 @@ def _names_a_scale(cell: str) -> bool:
     return not cell.startswith(TYPED) and bool(_SCALED.search(cell))
 
 
-def _question_months(table: Table, report: Report, options: ReadOptions) -> None:
-    """Records any sign that a report's columns are not the months that they are read as."""
+def _check_month_headers(table: Table, report: Report, options: ReadOptions) -> None:
+    """Adds a caution or withholds the proof if a report's columns may not be the months read."""
     findings, where = table.findings, f"the months in row {report.header_row}"
     if not (days := _days_in_order(report.rows[0].periods)):
         findings.cautions.append(
@@ -81,7 +84,7 @@ def _question_months(table: Table, report: Report, options: ReadOptions) -> None
 
 
 def is_titled(table: Table, words: re.Pattern[str]) -> bool:
-    """Returns whether the sheet's name, or a title over its header, has some words."""
+    """Returns whether `words` matches the sheet's name, a title, or a report's corner cell."""
     titles = [cell for _, row in table.above[:-1] for cell in row]
     titles += [
         table.findings.facts.get("sheet", ""),
@@ -91,7 +94,10 @@ def is_titled(table: Table, words: re.Pattern[str]) -> bool:
 
 
 def _days_in_order(periods: tuple[str, ...]) -> list[date]:
-    """Returns the periods' days in a reading by which they only rise or only fall, or else []."""
+    """Returns the periods as dates, by a day-month order that leaves them sorted, or else [].
+
+    They may be sorted either oldest or newest first.
+    """
     spellings = [spelling.readings for spelling in map(parse_date, periods) if spelling]
     readings = [[days[order] for days in spellings if order in days] for order in ORDERS]
     whole = [days for days in readings if len(days) == max(map(len, readings))]

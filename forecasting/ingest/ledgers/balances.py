@@ -69,7 +69,7 @@ class Chain:
 
     @property
     def follows_throughout(self) -> bool:
-        """Returns whether nearly every amount is borne out, apart from each account's first."""
+        """Returns whether the balance moves by 95% or more of the amounts, apart from restarts."""
         moving = (np.abs(self.entries.amounts) > 2 * CENT) & ~self.restarts
         return bool((self.directions[moving] != 0).sum() >= 0.95 * moving.sum() > 0)
 
@@ -85,9 +85,10 @@ class Chain:
 
     @cached_property
     def jumps(self) -> np.ndarray:
-        """Returns the numbers of the rows whose amount leads to their balance from no other row's.
+        """Returns the numbers of the rows whose balance is not any row's balance plus their amount.
 
-        Any other row will do, since a day's payments may stand in any order.
+        Signs are ignored, and any row will do, since a day's payments may stand in any order.
+        Rows on the first day of a run of balances are not checked.
         """
         rows, days, amounts, balances, _ = self.entries
         first_days = days[np.flatnonzero(self.restarts)[np.cumsum(self.restarts) - 1]]

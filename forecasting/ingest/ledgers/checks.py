@@ -152,7 +152,7 @@ class LedgerChecks:
             )
         self._refuse_whole_journal(may_have_slips=self.options.check_totals and not is_confirmed)
         if not self.roles.where and not self.roles.splits:
-            self._question_the_whole(other_result)
+            self._check_sum_of_all_accounts(other_result)
 
     def _refuse_a_total_on_top(self) -> None:
         """Raises `InputError` if the first payment is the sum of all the others."""
@@ -165,7 +165,7 @@ class LedgerChecks:
                 f"the opening one too. {UNCHECKED}"
             )
 
-    def _question_the_whole(self, other_result: tuple[int, float] | None) -> None:
+    def _check_sum_of_all_accounts(self, other_result: tuple[int, float] | None) -> None:
         """Raises `InputError` if the file's result differs from the sum of all its accounts.
 
         Otherwise it warns if several sections are added up. A report by account may show income and
@@ -175,7 +175,7 @@ class LedgerChecks:
         if other_result:
             raise InputError(
                 f"its rows add up to {sum(self._by_day.values()):,.2f}, but its result in row "
-                f"{other_result[0]} is {other_result[1]:,.2f}. {remedy} {self._accounts_held()}"
+                f"{other_result[0]} is {other_result[1]:,.2f}. {remedy} {self._describe_accounts()}"
             )
         for column in self.table.columns:
             if column.index == SECTION and len(names := set(column.sample)) > 1:
@@ -189,7 +189,8 @@ class LedgerChecks:
 
         Raises `InputError` if it contradicts them, or if it jumps and nothing explains that.
         `question` asks the user whether some column tells credits from debits. If given, it is the
-        remedy for a contradiction.
+        remedy for a contradiction. It records the outcome in the findings: a fact, any cautions,
+        and perhaps the proof.
         """
         if not self.entries:
             return False
@@ -234,7 +235,7 @@ class LedgerChecks:
         """Raises `InputError` if credits and debits cancel on every day, as in a whole journal.
 
         The first and last days need not cancel, since the export may cut a double entry there. If
-        `may_have_slips`, neither need a few others.
+        `may_have_slips`, it is enough that most days cancel.
         """
         days = sorted(self._by_day)
         open_days = [day for day in days if abs(self._by_day[day]) > CENT]
@@ -258,10 +259,10 @@ class LedgerChecks:
         raise InputError(
             "its credits and debits cancel on every day, as in a whole double-entry journal. "
             "Choose accounts with where (--where COLUMN=VALUE, or a pattern such as 6*), or make "
-            f"each a series with split_by. {self._accounts_held()}"
+            f"each a series with split_by. {self._describe_accounts()}"
         )
 
-    def _accounts_held(self) -> str:
+    def _describe_accounts(self) -> str:
         """Returns a sentence that lists the file's accounts, for the user to choose from."""
         columns = _account_columns(self.table) or [
             column for column in self.roles.spare if column.sample

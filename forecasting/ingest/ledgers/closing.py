@@ -63,28 +63,29 @@ class ClosingEntries:
         if self.after_year_end and len(late := rows[rows["row"].isin(self.after_year_end)]):
             self._late.append(late)
 
-    def found(self) -> pd.DataFrame:
+    def find_entries(self) -> pd.DataFrame:
         """Returns the account, row and net amount of each closing entry."""
-        exact = self._reversing_a_year()
-        late = self._reversing_other_periods(exact)
+        exact = self._exact_closing_entries()
+        late = self._late_closing_entries(exact)
         return (
             pd.concat([exact, late]) if len(exact) and len(late) else late if len(late) else exact
         )
 
-    def _other_periods(self) -> pd.Series:
+    def _net_of_regular_periods(self) -> pd.Series:
         """Returns the net amounts outside periods 13 to 16, by account and month."""
         months = pd.concat(self._months)["net"].groupby(level=[0, 1]).sum()
         late = pd.concat(self._late).groupby(["account", "month"])["net"].sum()
         return months.sub(late, fill_value=0)
 
-    def _reversing_other_periods(self, known: pd.DataFrame) -> pd.DataFrame:
-        """Returns the entries of periods 13 to 16, beside those known, that undo an account's year.
+    def _late_closing_entries(self, known: pd.DataFrame) -> pd.DataFrame:
+        """Returns the entries of periods 13 to 16 that reverse most of an account's year.
 
-        They need not match it, since a file may hold only the year's last months.
+        The match need not be exact, since a file may hold only the year's last months. `known` has
+        the closing entries that were found already, which are not returned again.
         """
         if not self._late:
             return known.head(0)
-        late, others = pd.concat(self._late), self._other_periods()
+        late, others = pd.concat(self._late), self._net_of_regular_periods()
         closing, whole = list[int](), 0.0
         for month, of_month in late.groupby("month"):
             at = others.index.get_level_values("month")
@@ -102,9 +103,12 @@ class ClosingEntries:
         size = entries["size"].sum() + known["net"].abs().sum()
         return entries if size >= _REVERSED * whole else known.head(0)
 
-    def _question_late_periods(self, findings: Findings, known: pd.DataFrame) -> None:
-        """Raises `InputError` if periods 13 to 16 reverse the rest. Warns if they outweigh it."""
-        if len(entries := self._reversing_other_periods(known)):
+    def _check_late_periods(self, findings: Findings, known: pd.DataFrame) -> None:
+        """Raises `InputError` if periods 13 to 16 reverse the other periods.
+
+        If they are only larger than the others, and no closing entry is `known`, it adds a caution.
+        """
+        if len(entries := self._late_closing_entries(known)):
             raise InputError(
                 f"the entries of {span_of({*entries['row'], *known['row']})}, "
                 f"{entries['size'].sum() + known['net'].abs().sum():,.2f}, reverse the other "
@@ -113,14 +117,14 @@ class ClosingEntries:
         if self._late and known.empty:
             late = pd.concat(self._late)
             size = late.groupby("account")["net"].sum().abs().sum()
-            if size > self._other_periods().abs().sum():
+            if size > self._net_of_regular_periods().abs().sum():
                 findings.cautions.append(
                     f"periods 13 to 16 ({span_of(set(late['row']))}) hold {size:,.2f}, more than "
                     "all the others. If they are closing entries, leave them out with exclude. If "
                     'they are payments, set closing_entries = "count".'
                 )
 
-    def _reversing_a_year(self) -> pd.DataFrame:
+    def _exact_closing_entries(self) -> pd.DataFrame:
         """Returns the entries that bring an account's year back to zero exactly."""
         if not self._at_turns or len(self._signs) < 2:
             return _NO_ENTRIES
@@ -137,15 +141,18 @@ class ClosingEntries:
             if not _may_be_closed(of_account, sums["net"]):
                 continue
             for (month, *_), entries in of_account.groupby(["month", "opens", "whole"]):
-                if len(rows := _closing_among(entries, sums)):
+                if len(rows := _entries_closing_a_year(entries, sums)):
                     # One on a year's first day must not count in the year that it stands in.
                     sums.loc[month] -= rows[["net", "size"]].sum()
                     closing += rows["row"].tolist()
         return turns[turns["row"].isin(closing)]
 
-    def question(self, findings: Findings) -> None:
-        """Raises `InputError` if most accounts are closed, and warns if only some are."""
-        self._question_late_periods(findings, entries := self._reversing_a_year())
+    def refuse_or_warn(self, findings: Findings) -> None:
+        """Raises `InputError` if half or more of the accounts have closing entries.
+
+        It also raises if periods 13 to 16 reverse the others. Fewer closed accounts add a caution.
+        """
+        self._check_late_periods(findings, entries := self._exact_closing_entries())
         if entries.empty:
             return
         message = (
@@ -161,11 +168,13 @@ class ClosingEntries:
 def _may_be_closed(entries: pd.DataFrame, nets: pd.Series) -> bool:
     """Returns whether any of an account's entries could bring one of its years to zero.
 
-    It is a quick test that spares most accounts the slow one. `nets` has its sums by month.
+    This quick test rules out most accounts before the slower `_entries_closing_a_year`. `nets` has
+    the account's net sums by month.
     """
     running, months = np.append(0, nets.to_numpy().cumsum()), entries["month"].to_numpy()
 
     def year_through(last: np.ndarray) -> np.ndarray:
+        """Returns the net sum of the twelve months that end with each month in `last`."""
         end, start = (np.searchsorted(nets.index, month, "right") for month in (last, last - 12))
         return running[end] - running[start]
 
@@ -174,7 +183,7 @@ def _may_be_closed(entries: pd.DataFrame, nets: pd.Series) -> bool:
     return bool((np.abs(left) < 2 * CENT).any())
 
 
-def _closing_among(entries: pd.DataFrame, months: pd.DataFrame) -> pd.DataFrame:
+def _entries_closing_a_year(entries: pd.DataFrame, months: pd.DataFrame) -> pd.DataFrame:
     """Returns the rows among an account's entries of one day and side that reverse its year.
 
     `months` has the account's sums by month. An entry on a month's first day may close the year

@@ -46,9 +46,10 @@ class _Sums(NamedTuple):
     months: np.ndarray
 
 
-def _question(sign: str) -> QuestionError:
+def _cumulative_question(evidence: str) -> QuestionError:
+    """Returns the error that asks the user to set `cumulative`, giving `evidence` as the reason."""
     answers = {word: {"cumulative": word == "true"} for word in ("true", "false")}
-    return QuestionError(f"{sign} {_REMEDY}", answers)
+    return QuestionError(f"{evidence} {_REMEDY}", answers)
 
 
 def _is_trial_balance(table: Table) -> bool:
@@ -62,16 +63,19 @@ def _is_trial_balance(table: Table) -> bool:
 
 
 def question_year_to_date(table: Table, roles: Roles) -> None:
-    """Raises `InputError` if a header says that figures are year to date, or most lines rise so."""
+    """Raises `QuestionError` if a header, or a steady rise in a report, suggests year to date.
+
+    For a monthly column that is called a balance, it only withholds the proof.
+    """
     if not table.report:
         for column in roles.values.values():
             if column.is_called(vocabulary.CUMULATIVE):
-                raise _question(f"'{column.name}' seems to be sums for the year so far.")
+                raise _cumulative_question(f"'{column.name}' seems to be sums for the year so far.")
             if column.is_called(vocabulary.BALANCE) and is_by_month(table, roles):
                 table.findings.withhold_proof(_UNSETTLED)
         return
     if row := table.report.year_to_date_row:
-        raise _question(f"row {row} says that its figures are sums for the year so far.")
+        raise _cumulative_question(f"row {row} says that its figures are sums for the year so far.")
     lines = [line.values for line in table.report.rows if table.report.tree.is_line(line.number)]
     lines = [np.trim_zeros(values, "b") for values in lines if values.any()]
     rising = sum(_rises_evenly(values[:12], _FEWEST_TOGETHER) for values in lines)
@@ -80,7 +84,7 @@ def question_year_to_date(table: Table, roles: Roles) -> None:
     else:
         is_asked = rising >= 2 and 2 * rising > len(lines)
     if is_asked:
-        raise _question(_RISING)
+        raise _cumulative_question(_RISING)
 
 
 def _rises_evenly(values: np.ndarray, fewest: int = _FEWEST_MONTHS) -> bool:
@@ -121,10 +125,11 @@ def _usual_first_month(series: list[_Sums]) -> int | None:
     return counts[0][0] if counts and 2 * counts[0][1] >= len(series) else None
 
 
-def _would_be_even(sums: _Sums, first_month: int) -> bool:
-    """Returns whether the months would be of one size if the figures were for the year so far.
+def _has_even_monthly_steps(sums: _Sums, first_month: int) -> bool:
+    """Returns whether the figures, if read as year to date, give months of about equal size.
 
-    That year starts in the calendar month `first_month`, or else with the figures.
+    It tries a year that starts in the calendar month `first_month`, and one that starts with the
+    first figure.
     """
     values, months = sums.values * np.sign(sums.values[-1]), sums.months
     for start in {first_month - 1, int(months[0]) % 12}:
@@ -143,11 +148,15 @@ def _would_be_even(sums: _Sums, first_month: int) -> bool:
     return False
 
 
-def _question_rises(records: pa.RecordBatch, table: Table, options: ReadOptions) -> None:
-    """Asks, warns or withholds the proof, by how plainly the figures are for the year so far."""
+def _check_for_year_to_date(records: pa.RecordBatch, table: Table, options: ReadOptions) -> None:
+    """Checks whether the figures rise as year-to-date sums do.
+
+    Strong evidence raises `QuestionError`, weaker evidence adds a caution, and the weakest only
+    withholds the proof.
+    """
     series = _monthly_sums(records, "part")
     if len(records) > _FEWEST_MONTHS and _usual_first_month(series):
-        raise _question(
+        raise _cumulative_question(
             "its figures rise each month and start again each year, as sums for the year so far do."
         )
     if table.report:
@@ -156,32 +165,40 @@ def _question_rises(records: pa.RecordBatch, table: Table, options: ReadOptions)
         series = _monthly_sums(lines if len(lines) else records, "row")
     series = [_Sums(values[values != 0], months[values != 0]) for values, months in series]
     series = [sums for sums in series if len(sums.values) > 1]
-    rising = sum(_would_be_even(sums, options.fiscal_year_start or 1) for sums in series)
+    rising = sum(_has_even_monthly_steps(sums, options.fiscal_year_start or 1) for sums in series)
     is_trial_balance = _is_trial_balance(table)
     if (is_trial_balance and 3 * rising >= len(series) > 0) or (
         2 * rising > len(series) and is_titled(table, vocabulary.CUMULATIVE)
     ):
-        raise _question(_RISING)
+        raise _cumulative_question(_RISING)
     if len(series) >= _FEWEST_SERIES and rising >= _MOST * len(series):
         table.findings.cautions.append(f"{_RISING} {_REMEDY}")
     elif is_trial_balance or 2 * rising >= len(series) > 0:
         table.findings.withhold_proof(_UNSETTLED)
 
 
-def questioning_rises(
+def with_year_to_date_check(
     batches: Iterator[pa.RecordBatch], table: Table, options: ReadOptions
 ) -> Iterator[pa.RecordBatch]:
-    """Yields the records, and questions the first batch if it seems to be for the year so far."""
+    """Yields the batches unchanged, after checking the first for year-to-date figures.
+
+    The check may raise `QuestionError`, add a caution or withhold the proof.
+    """
     for place, batch in enumerate(batches):
         if not place and len(batch):
-            _question_rises(batch, table, options)
+            _check_for_year_to_date(batch, table, options)
         yield batch
 
 
 def months_from_year_to_date(
     batches: Iterable[pa.RecordBatch], findings: Findings, options: ReadOptions
 ) -> Iterator[pa.RecordBatch]:
-    """Yields each month's own amounts, given a ledger's records for the year so far."""
+    """Yields records of monthly amounts, given a ledger's year-to-date records.
+
+    A first month that does not start the year is recorded as left out, and removed from
+    `findings.days`. Raises `InputError` if a month is missing or has several dates, or if the
+    figures restart in another month than `fiscal_year_start`.
+    """
     if not len(table := pa.Table.from_batches(batches, FLOW_RECORDS).combine_chunks()):
         return
     records = table.to_pandas().assign(month=month_numbers(table["date"].to_numpy()))

@@ -68,11 +68,11 @@ def ledger_records(
         trial = Findings(bad_cells=findings.bad_cells)
         first = replace(table, findings=trial), replace(scan, findings=trial)
         deque(_payments(*first, roles, options, closings, []), maxlen=0)
-        closing_rows = closings.found()["row"].tolist()
+        closing_rows = closings.find_entries()["row"].tolist()
     yield from _payments(table, scan, roles, options, closings, closing_rows)
     is_asked = not (options.closing_entries or options.cumulative or table.report)
     if is_asked and options.check_totals:
-        closings.question(findings)
+        closings.refuse_or_warn(findings)
     if findings.after_year_end and not table.report:
         rows = span_of(findings.after_year_end)
         findings.facts["period 13"] = f"counts in period 12 ({rows})"
@@ -86,7 +86,11 @@ def _payments(
     closings: ClosingEntries,
     closing_rows: list[int],
 ) -> Iterator[pa.RecordBatch]:
-    """Yields the payments but for `closing_rows`, and adds them all to `closings`."""
+    """Yields the records of the payments, apart from `closing_rows`, and runs the ledger's checks.
+
+    It fills in `scan.findings` as it goes. Unless the table is a report, it also adds every wanted
+    payment to `closings`.
+    """
     findings = scan.findings
     checks = LedgerChecks(table, roles, options)
     currency = roles.details.get("currency_column")
@@ -100,7 +104,7 @@ def _payments(
         columns = [_read_amounts(batch, setting, scan, options) for setting in roles.values]
         signs = signs or _choose_signs(batch, days, columns, scan, options)
         if "fee_column" in batch.schema.names:
-            columns = _less_fees(batch, columns, signs, scan, options)
+            columns = _subtract_fees(batch, columns, signs, scan, options)
         amounts = _amounts(batch, columns, signs)
         if table.report:
             findings.bad_cells.refuse()
@@ -108,8 +112,8 @@ def _payments(
         else:
             _add_unknown_marks(batch, columns[0], signs, scan)
             amounts = replace(amounts, ends_file=following is None)
-            amounts = structure.settled(amounts, days, _balances(batch, scan))
-            is_payment = totals.payments(amounts)
+            amounts = structure.reclassify_rows(amounts, days, _balances(batch, scan))
+            is_payment = totals.find_payments(amounts)
             if findings.bad_cells:  # The rest is read only to find more bad cells.
                 continue
             closings.add(batch, days, amounts.net * (is_payment & wanted))
@@ -149,7 +153,7 @@ def _payments(
         totals.finish()
     if totals.checked:
         findings.facts["totals"] = f"{totals.checked:,} agree with the payments"
-        if totals.vouch_for_all and totals.checks:
+        if totals.covers_all_payments and totals.checks:
             findings.proof = f"its own totals and balances, of which {totals.checked:,} agree"
         findings.gap_in_proof = "some payments are in none of its totals"
 
@@ -173,12 +177,13 @@ def _read_amounts(batch: pa.RecordBatch, setting: str, scan: Scan, options: Read
     return _Column(numbers, exact, written, marks_of(setting, numbers, direction, options))
 
 
-def _less_fees(
+def _subtract_fees(
     batch: pa.RecordBatch, columns: list[_Column], signs: Signs, scan: Scan, options: ReadOptions
 ) -> list[_Column]:
-    """Returns the columns of amounts with each row's fee taken from its amount.
+    """Returns the columns of amounts with each row's fee subtracted from its amount.
 
-    Fees are written with either sign, so the usual one is a charge and the other a refund.
+    Files write fees with either sign, so the sign of their sum means a charge and the other sign a
+    refund. A fee that is not a number is recorded as a bad cell.
     """
     fees = _read_amounts(batch, "fee_column", scan, options)
     is_data = batch["row_type"].to_numpy() == RowType.DATA
@@ -292,10 +297,11 @@ def _add_unknown_marks(batch: pa.RecordBatch, column: _Column, signs: Signs, sca
 def _booked_rows(
     scan: Scan, amounts: Amounts, days: Dates, memos: set[int], options: ReadOptions
 ) -> np.ndarray:
-    """Returns which rows of a report are no later than its last month with any amount.
+    """Returns a mask of a report's rows up to its last month with any amount.
 
     A report for the whole year shows zeros for the months that have not been booked yet, though its
-    `memos`, such as a balance, go on. Raises `InputError` if its months are too far apart.
+    `memos`, such as a balance, go on. Those months are recorded as left out. Raises `InputError` if
+    the report's months are too far apart.
     """
     if (reason := too_sparse(days)) and not options.missing_months and not options.spread:
         remedy = 'If nothing is paid in between, set missing_months = "zero".'

@@ -211,10 +211,10 @@ def cautions_about_one_column(
 
 
 def charged_fees(amounts: list[Column], spare: list[Column]) -> Column | None:
-    """Returns the column of fees by which some balance moves beside the amounts, or None.
+    """Returns a column of fees that change the balance in addition to the amounts, or None.
 
-    It tries every column as the balance. One that moves by fees too does not follow the amounts
-    alone, so it may not be known as the running balance.
+    It tries the spare numeric columns as the balance, because a balance that includes fees does not
+    follow the amounts alone, and so may not have been recognised as the running balance.
     """
     numeric = [column for column in spare if column.is_numeric and column.figures.any()]
     if len(numeric) < 2:

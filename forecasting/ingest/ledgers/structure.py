@@ -30,10 +30,12 @@ class Structure:
     """Whether it is double entry, where any line is the sum of the others in its entry."""
     _has_warned: bool = False
 
-    def settled(self, batch: Amounts, days: Dates, balances: np.ndarray) -> Amounts:
-        """Returns the batch with the rows that are surely payments marked as data.
+    def reclassify_rows(self, batch: Amounts, days: Dates, balances: np.ndarray) -> Amounts:
+        """Returns a copy of the batch in which payments labelled as totals or balances are data.
 
-        `balances` has each row's running balance, or NaN where there is none.
+        The copy also narrows `may_be_unnamed_total` and `ends_file` to what could be a total. The
+        first call sets `is_journal`, and the first wanted balance row that becomes a payment adds a
+        caution. `balances` has each row's running balance, or NaN where there is none.
         """
         dated = ~np.isnat(days)
         net = batch.net
@@ -46,10 +48,12 @@ class Structure:
         moves_balance = moves_by(balances, net)
         in_entry = ((batch.credits == 0) | (batch.debits == 0)) & self.is_journal
         row_types[(row_types == RowType.SUSPECT) & (moves_balance | in_entry)] = RowType.DATA
-        stray = _among_payments(batch, days) & (moves_balance | np.isnan(balances))
-        row_types[stray] = RowType.DATA
-        if (stray & batch.wanted).any() and not self._has_warned:
-            position = int((stray & batch.wanted).argmax())
+        mislabelled = _payments_labelled_as_balances(batch, days) & (
+            moves_balance | np.isnan(balances)
+        )
+        row_types[mislabelled] = RowType.DATA
+        if (mislabelled & batch.wanted).any() and not self._has_warned:
+            position = int((mislabelled & batch.wanted).argmax())
             self._has_warned = True
             self.findings.cautions.append(
                 f"row {batch.rows[position]} is named as a balance, but stands among the payments, "
@@ -89,13 +93,17 @@ def _entries_balance(days: Dates, net: np.ndarray) -> bool:
     return mostly_cancel(np.bincount(index, net)) or int(back_at_zero) >= max(2, len(net) / 20)
 
 
-def _among_payments(batch: Amounts, days: Dates) -> np.ndarray:
-    """Returns which dated rows are named as a balance, though nothing starts or ends there."""
-    stray = np.zeros(len(days), dtype=bool)
+def _payments_labelled_as_balances(batch: Amounts, days: Dates) -> np.ndarray:
+    """Returns a mask of the rows that are labelled as balances, but are probably payments.
+
+    Such a row sits mid-month between ordinary payments, and its amount does not follow from the
+    previous balance row or lead to the next.
+    """
+    mislabelled = np.zeros(len(days), dtype=bool)
     row_types = batch.row_types
     named = np.flatnonzero((row_types >= RowType.OPENING) & ~np.isnat(days))
     if not len(named):
-        return stray
+        return mislabelled
     # A statement may give its balance after each day, and then one leads to the next.
     moved = np.diff((batch.net * (row_types <= RowType.SUSPECT)).cumsum()[named])
     follows = np.abs(np.abs(np.diff(batch.net[named])) - np.abs(moved)) < CENT
@@ -108,5 +116,5 @@ def _among_payments(batch: Amounts, days: Dates) -> np.ndarray:
                 batch.rows[position + 1] - batch.rows[position - 1] == 2
                 and not row_types[[position - 1, position + 1]].any()
             )
-            stray[position] = in_order and in_a_run and not _is_turn_of_month(days[position])
-    return stray
+            mislabelled[position] = in_order and in_a_run and not _is_turn_of_month(days[position])
+    return mislabelled

@@ -50,7 +50,12 @@ def list_records(table: ListTable, options: ReadOptions, may_choose_none: bool) 
         item_positions(table, options.check_totals, declared_roles(table.body, options))
     )
     chosen = _chosen(table, rows, options, may_choose_none)
-    if options.key is None and start and not changes_on and _follow_each_other(table, rows, start):
+    if (
+        options.key is None
+        and start
+        and not changes_on
+        and _repeats_differ_in_start(table, rows, start)
+    ):
         table = replace(table, naming=(table.key, start))
     others = table.others
     date_columns = [column for column in of_dates.values() if column]
@@ -68,7 +73,7 @@ def list_records(table: ListTable, options: ReadOptions, may_choose_none: bool) 
         at: day for (index, at), day in days.items() if changes_on and index == changes_on.index
     }
     names_of_rows = _names(table, rows, days)
-    items = _named_items(
+    items = _check_item_names(
         table, rows, {at: names_of_rows[at] for at in chosen}, since if changes_on else None
     )
     for position, item in items.items():
@@ -126,8 +131,11 @@ def _chosen(table: ListTable, rows: Cells, options: ReadOptions, may_be_none: bo
     return chosen
 
 
-def _follow_each_other(table: ListTable, rows: Cells, start: Column) -> bool:
-    """Returns whether names repeat only with other starts, as a ship's do among fixtures."""
+def _repeats_differ_in_start(table: ListTable, rows: Cells, start: Column) -> bool:
+    """Returns whether some names repeat, and every row has a distinct pair of name and start.
+
+    A list of fixtures is like that, with a row for each of a ship's charters.
+    """
     names, starts = (rows.column(column.index).to_pylist() for column in (table.key, start))
     pairs = {(plain_item(name), first) for name, first in zip(names, starts, strict=True) if first}
     return len(pairs) == len(rows) > len({name for name, _ in pairs})
@@ -136,7 +144,11 @@ def _follow_each_other(table: ListTable, rows: Cells, start: Column) -> bool:
 def _with_periods_as_days(
     rows: Cells, start: Column | None, end: Column | None, findings: Findings
 ) -> Cells:
-    """Returns the rows with a year or a quarter as its first day in `start`, its last in `end`."""
+    """Returns the rows with each period, such as a year or a quarter, replaced by a day.
+
+    That is the period's first day in the column `start`, and its last in `end`. An example from
+    each column is recorded in `findings.facts`.
+    """
     columns = list(rows.columns)
     for column in dict.fromkeys(filter(None, (start, end))):
         cells = rows.column(column.index).to_pylist()
@@ -154,7 +166,10 @@ def _with_periods_as_days(
 
 
 def _names(table: ListTable, rows: Cells, days: dict[Place, date]) -> list[str]:
-    """Returns each row's name: its key's cell, those of several, or its first cell and a count."""
+    """Returns each row's name, which is its key cell, or several key cells joined.
+
+    With `key = []`, a running number is added to tell equal names apart.
+    """
     cells = [
         [
             str(days.get((column.index, position), "") if table.naming else "") or as_text(cell)
@@ -171,12 +186,13 @@ def _names(table: ListTable, rows: Cells, days: dict[Place, date]) -> list[str]:
     return names
 
 
-def _named_items(
+def _check_item_names(
     table: ListTable, rows: Cells, items: dict[int, str], since: dict[int, date] | None
 ) -> dict[int, str]:
-    """Returns `items`, the chosen rows' names by position. A missing or repeated one is bad.
+    """Records each missing or repeated name as a bad cell, and returns `items` unchanged.
 
-    `since` has the days under `changes_on`. Rows of one item may then differ in that day.
+    `items` has the chosen rows' names by position. `since` has their days under `changes_on`, if
+    that is set. A name may then repeat with another day.
     """
     bad_cells = table.findings.bad_cells
     first_rows: dict[tuple[str, date | None], int] = {}

@@ -90,9 +90,11 @@ class _ItemFinder:
             else:
                 self._is_item[row.position] = True
         items = [row for row in self._rows if self._is_item[row.position]]
-        for row in [row for row in items if self._is_odd(row) and row.number not in self._declared][
-            :3
-        ]:
+        for row in [
+            row
+            for row in items
+            if self._is_unlike_other_items(row) and row.number not in self._declared
+        ][:3]:
             self._findings.cautions.append(
                 f"row {row.number} ({shown(row.cells[self._key])}) is taken as an item, but is "
                 "unlike the others. Fill in its cells, or if it is a heading or a note, delete it."
@@ -116,9 +118,9 @@ class _ItemFinder:
         return is_after_the_items and self._is_wordy(row.first)
 
     def _is_total(self, row: _Row) -> bool:
-        """Returns whether a row is a total of the items above.
+        """Returns whether a row is a total of the items above, and warns if that is unclear.
 
-        Total is also an oil company, so the numbers must bear it out, or there is a caution.
+        The name alone does not decide, since Total is also an oil company.
         """
         name = row.cells.get(self._key, "")
         if row.number in self._sums and not any(map(is_date, row.cells.values())):
@@ -133,7 +135,7 @@ class _ItemFinder:
         is_like_an_item = is_dated or not all(re.search(r"\d", cell) for cell in other_words)
         is_bare = is_labelled and bool(vocabulary.BARE_FOOT.search(plain(name or labels[0])))
         agrees = [
-            self._agrees(place, row, is_loose=is_bare and not is_like_an_item)
+            self._equals_sum_of_items(place, row, is_loose=is_bare and not is_like_an_item)
             for place, cell in row.cells.items()
             # Under an empty column, a total is 0.
             if cell not in words and place != self._key and re.search("[1-9]", cell)
@@ -156,7 +158,7 @@ class _ItemFinder:
             "false. If not, correct or delete it."
         )
 
-    def _agrees(self, place: int, row: _Row, is_loose: bool) -> bool:
+    def _equals_sum_of_items(self, place: int, row: _Row, is_loose: bool) -> bool:
         """Returns whether a cell is the sum of several items: all, or those since the last total.
 
         If `is_loose`, it may be rounded, and may also be the value of one row, a mean or a count.
@@ -173,7 +175,7 @@ class _ItemFinder:
                 return True
         return False
 
-    def _is_odd(self, row: _Row) -> bool:
+    def _is_unlike_other_items(self, row: _Row) -> bool:
         """Returns whether an item looks like a section's heading, or a row of another table."""
         if self._key not in row.cells or not (len(row.cells) == 1 or row.follows_gap):
             return False

@@ -76,7 +76,10 @@ def _part_of_year(cell: str) -> re.Match[str] | None:
 
 
 def _rank(line: list[str], position: int) -> tuple[int, int]:
-    """Returns how well a line lists periods. Of two alike, a side table's lies further out."""
+    """Returns a sort key for how well a row or a column lists periods.
+
+    Of two that score alike, the one nearer the top left wins, since the other may be a side table.
+    """
     start = next((place for place, cell in enumerate(line) if is_coarse(cell)), 0)
     return _period_score(line), -position - start
 

@@ -29,29 +29,30 @@ _SHOWN_TOTALS = 20
 
 
 def settle_lines(table: Table, report: Report, roles: Roles, options: ReadOptions) -> list[int]:
-    """Returns the rows to leave out, which are the totals that share a series with their lines.
+    """Returns the chosen rows of a report to leave out, such as totals of lines that count.
 
-    It records the subtotals that are series, and what the rest is tied to. Raises `InputError` if a
-    series' lines cannot be added up, or do not add up to their total.
+    It records in the findings those rows, the series that are subtotals, any cautions, and the
+    totals that confirm the reading. Raises `InputError` if a series' lines cannot be added up, or
+    do not add up to their total.
     """
     if options.kind == "index":
         return []
     choice, findings, tree = _Choice(table, report, roles, options), table.findings, report.tree
     left_out = choice.left_out()
-    choice.question()
+    choice.refuse_or_warn()
     findings.skip(SUBTOTALS, left_out, (tree.rows[row].values.sum() for row in left_out))
     findings.subtotals = {
         part for (part, *_), rows in choice.counted.items() if not any(map(tree.is_line, rows))
     } - {""}
     if options.check_totals and not choice.doubts:
         counted = list(choice.counted.values())
-        Proof(report, findings, counted, choice.sound, choice.is_by_section).tie(
+        Proof(report, findings, counted, choice.verified_totals, choice.is_by_section).record(
             bool(options.cumulative)
         )
     return left_out
 
 
-def _is_summed(tree: Tree, rows: list[int]) -> bool:
+def _includes_its_sum(tree: Tree, rows: list[int]) -> bool:
     """Returns whether one of these rows is the sum, or the sum so far, of the lines among them."""
     if not (lines := dict.fromkeys(filter(tree.is_line, rows), 1)):
         return False
@@ -104,11 +105,11 @@ class _Choice:
     @cached_property
     def counted(self) -> dict[tuple[str, ...], list[int]]:
         """Returns the rows that count in each series."""
-        kept = {key: self._counted_among(rows) for key, rows in self.series.items()}
+        kept = {key: self._rows_that_count(rows) for key, rows in self.series.items()}
         return {key: rows for key, rows in kept.items() if rows}
 
     @cached_property
-    def sound(self) -> dict[int, Terms]:
+    def verified_totals(self) -> dict[int, Terms]:
         """Returns the lines of each total that is their sum, with each line counted once."""
         tree = self.tree
         printed = [
@@ -121,8 +122,8 @@ class _Choice:
             if set(lines.values()) <= {1, -1} and lines and tree.adds_up(lines, total)
         }
 
-    def _counted_among(self, rows: list[int]) -> list[int]:
-        """Returns a series' lines, and any total that brings in lines from elsewhere."""
+    def _rows_that_count(self, rows: list[int]) -> list[int]:
+        """Returns the rows that count in a series: its lines, and totals copied from elsewhere."""
         tree = self.tree
         rows = [row for row in rows if row not in tree.unsaved]
         if len(rows) == 1 or self.options.kind == "plan":
@@ -144,6 +145,7 @@ class _Choice:
         ]
 
     def _is_in_a_plain_sum(self, row: int) -> bool:
+        """Returns whether a row is a term of a total that subtracts nothing."""
         return any(row in terms and min(terms.values()) > 0 for terms in self.tree.terms.values())
 
     def left_out(self) -> list[int]:
@@ -169,20 +171,24 @@ class _Choice:
                 counted and not is_chosen and not self._may_be_added(rows)
             ):
                 self._refuse_contradictions(only_grave=True)
-                raise InputError(self._which_line(rows))
+                raise InputError(self._which_line_message(rows))
             left_out += sorted(set(rows) - set(counted))
         return left_out
 
     def _may_be_added(self, rows: list[int]) -> bool:
-        """Returns whether the file adds these rows' lines up, or nothing sets them apart."""
+        """Returns whether the lines among these rows may be added up without asking the user.
+
+        They may if a row totals them. If there is no total or memo, they may if some are negative,
+        or if they are in one section and their names do not mix income with costs.
+        """
         tree = self.tree
         lines = list(filter(tree.is_line, rows))
         others = [row for row in rows if not tree.is_line(row) and not tree.rows[row].role]
         if others:
             is_foot = len(others) == 1 and others[0] > lines[-1] and not tree.terms.get(others[0])
             is_foot = is_foot and plain(tree.rows[others[0]].name) in vocabulary.BARE_TOTAL
-            return is_foot or _is_summed(tree, rows)
-        if any(tree.rows[line].values.sum() < 0 for line in lines) or _is_summed(tree, rows):
+            return is_foot or _includes_its_sum(tree, rows)
+        if any(tree.rows[line].values.sum() < 0 for line in lines) or _includes_its_sum(tree, rows):
             return True  # Costs are negative, so the sum is the result.
         chosen = set(lines)
         chosen -= {line for row in rows if row in tree.terms for line in tree.lines_of(row)}
@@ -201,12 +207,12 @@ class _Choice:
         ]
         return [
             doubt
-            for doubt in [*doubts, *self._sections_at_odds(), *self._results_at_odds()]
+            for doubt in [*doubts, *self._section_mismatches(), *self._result_mismatches()]
             if doubt.lines & counted
         ]
 
-    def _sections_at_odds(self) -> list[Doubt]:
-        """Returns a contradiction for each section that is added up to other than its total."""
+    def _section_mismatches(self) -> list[Doubt]:
+        """Returns a doubt for each section whose counted lines do not add up to its total."""
         tree, outline, doubts = self.tree, self.report.outline, []
         for heading, total in outline.totals.items():
             for rows in self.counted.values() if tree.terms.get(total) else ():
@@ -231,11 +237,13 @@ class _Choice:
                     doubts.append(Doubt(frozenset(inside), f"{fault} {REMEDY}", True))
         return doubts
 
-    def _results_at_odds(self) -> Iterator[Doubt]:
-        """Yields a contradiction where a series adds lines that its own result sets off."""
+    def _result_mismatches(self) -> Iterator[Doubt]:
+        """Yields a doubt for each series that adds lines which a total in it subtracts."""
         for key, counted in self.counted.items() if self.options.kind == "flow" else ():
-            for total in (row for row in self.series[key][::-1] if row in self.sound):
-                lines = {row: sign for row, sign in self.sound[total].items() if row in counted}
+            for total in (row for row in self.series[key][::-1] if row in self.verified_totals):
+                lines = {
+                    row: sign for row, sign in self.verified_totals[total].items() if row in counted
+                }
                 if len(set(lines.values())) > 1:
                     fault = self.tree.mismatch(total, dict.fromkeys(lines, 1), "its lines")
                     remedy = (
@@ -246,7 +254,11 @@ class _Choice:
                     break
 
     def _refuse_contradictions(self, only_grave: bool = False) -> None:
-        """Raises `InputError` for the first doubt that bears on lines which are added up."""
+        """Raises `InputError` for the first doubt that is grave, or is about lines that are added.
+
+        With `only_grave`, only a grave doubt raises. Nothing does if `check_totals` is off, or if
+        the lines may be a plan's rates.
+        """
         chosen = {row for rows in self.series.values() for row in rows}
         for doubt in self.doubts if self.options.check_totals else []:
             are_added = not only_grave and any(
@@ -262,7 +274,11 @@ class _Choice:
                 raise InputError(doubt.message)
 
     def _may_be_rates(self, doubt: Doubt) -> bool:
-        """Returns whether a plan may hold rates or shares, whose total lies among its lines."""
+        """Returns whether a doubt can be ignored because a plan's lines may be rates or shares.
+
+        That is so if the doubted total lies between its lines' smallest and largest values, as an
+        average does. For a doubt without a total, it is so if no formula in the sheet is a sum.
+        """
         if self.options.kind != "plan" or doubt.total is None:
             # A plan's lines may be rates, which nobody adds up unless a formula does.
             return self.options.kind == "plan" and not any(
@@ -272,15 +288,15 @@ class _Choice:
         total = self.tree.rows[doubt.total].values
         return bool(((lines.min(axis=0) <= total) & (total <= lines.max(axis=0))).all())
 
-    def question(self) -> None:
-        """Refuses lines that their total contradicts, and warns of the lesser doubts."""
+    def refuse_or_warn(self) -> None:
+        """Raises `InputError` if a total contradicts its lines, and warns of other doubts."""
         self._refuse_contradictions()
         if self.options.check_totals:
             self.table.findings.cautions += [doubt.message for doubt in self.doubts][:3]
             if "value_column" not in self.settings:
                 self.table.findings.cautions += self.tree.cautions[:3]
 
-    def _which_line(self, rows: list[int]) -> str:
+    def _which_line_message(self, rows: list[int]) -> str:
         """Returns the message that asks which line of the report is meant."""
         report, chosen = self.report, set(rows)
         names = {

@@ -26,9 +26,9 @@ _GROUPED = re.compile(r"\D*[1-9]\d{0,2}(?:\.\d{3})+\D*")
 def describe_lines(
     rows: list[SheetLine], options: ReadOptions, formulas: dict[Place, Formula]
 ) -> tuple[list[SheetLine], int | None, Tree, Outline]:
-    """Returns the lines with figures, the index of the label that names them, and their structure.
+    """Returns the lines with figures, the index of their naming label, their tree and outline.
 
-    It also fills in each line's headings, values and labels.
+    It also changes the rows in place, filling in their names, roles, headings, values and labels.
     """
     labels = Cells.from_rows(np.array([row.number for row in rows]), [row.labels for row in rows])
     roles = declared_roles(labels, options)
@@ -55,7 +55,10 @@ def describe_lines(
 
 
 def _is_remark(row: SheetLine, role: Role | None, formulas: dict[Place, Formula]) -> bool:
-    """Returns whether a row has only words, such as Yes and No, by formula or as a memo."""
+    """Returns whether a row has no numbers, and is a declared memo or is filled by formulas.
+
+    A row of checks that each show Yes or No is an example.
+    """
     if not row.cells or any(looks_numeric(cell) for _, cell in row.cells):
         return False
     places = [
@@ -65,7 +68,10 @@ def _is_remark(row: SheetLine, role: Role | None, formulas: dict[Place, Formula]
 
 
 def _tree_of(rows: list[SheetLine], formulas: dict[Place, Formula]) -> Tree:
-    """Returns the tree of all the lines. Those with different periods are never added together."""
+    """Returns the tree of all the lines. Those with different periods are never added together.
+
+    It also sets `stated` and `names_its_section` on the lines.
+    """
     with_formulas = {number for number, _ in formulas}
     closing = set(named_totals(rows).values())
     blocks = defaultdict(list)
@@ -83,7 +89,10 @@ def _tree_of(rows: list[SheetLine], formulas: dict[Place, Formula]) -> Tree:
 
 
 def _stated_terms(line: SheetLine, formulas: dict[Place, Formula]) -> Terms:
-    """Returns the rows that a line's formulas add up, and refuses others without results."""
+    """Returns the rows that a line's formulas add up.
+
+    Raises `InputError` if its formulas are no sum and have no saved results, unless it is a memo.
+    """
     cells = {
         (line.number, at): cell for at, (_, cell) in zip(line.columns, line.cells, strict=True)
     }

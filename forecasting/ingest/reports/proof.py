@@ -19,13 +19,13 @@ from forecasting.ingest.values.numbers import rough_values
 
 @dataclass
 class Proof:
-    """Seeks the totals that vouch for a choice of a report's rows."""
+    """Finds the report's totals that include, and so confirm, the rows that count."""
 
     report: Report
     findings: Findings
     counted: list[list[int]]
     """The rows that count in each series."""
-    sound: dict[int, Terms]
+    verified_totals: dict[int, Terms]
     """The lines of each total that is their sum."""
     is_by_section: bool
 
@@ -37,16 +37,21 @@ class Proof:
     def _lines(self) -> dict[int, SheetLine]:
         return {line.number: line for line in self.report.rows}
 
-    def tie(self, is_to_date: bool) -> None:
-        """Records the totals that vouch for all the rows that count, or else why none do."""
+    def record(self, is_to_date: bool) -> None:
+        """Sets `findings.proof` to the totals that confirm the counted rows, or records why not.
+
+        `is_to_date` says that the figures are year to date.
+        """
         tree, findings = self.tree, self.findings
         if tree.unsaved:
             findings.gap_in_proof = "its totals' formulas were saved without their results"
             return
-        if column := self._year_column_at_odds():
+        if column := self._mismatched_year_column():
             findings.gap_in_proof = f"the periods do not add up to the column '{column}'"
             return
-        largest_first = sorted(self.sound, key=lambda total: (-len(self.sound[total]), total))
+        largest_first = sorted(
+            self.verified_totals, key=lambda total: (-len(self.verified_totals[total]), total)
+        )
         totals: set[int] = set()
         for rows in self.counted:
             if not any(map(tree.is_line, rows)) and len(self.counted) > 1:
@@ -58,58 +63,66 @@ class Proof:
             fitting = [
                 total
                 for total in largest_first
-                if lines <= self.sound[total].keys()
-                and not (is_added and len({self.sound[total][line] for line in lines}) > 1)
-                and not (is_added and self._is_cut_short(lines, total))
+                if lines <= self.verified_totals[total].keys()
+                and not (
+                    is_added and len({self.verified_totals[total][line] for line in lines}) > 1
+                )
+                and not (is_added and self._is_partial_section(lines, total))
             ]
             if lines and not fitting:
                 findings.gap_in_proof = f"no total of the file adds up {span_of(lines)}"
                 if len(lines) > 1 and not is_added:
-                    findings.gap_in_proof = f"{tree.described(rows[0])} counts a line twice"
+                    findings.gap_in_proof = f"{tree.row_label(rows[0])} counts a line twice"
                 return
-            exact = [total for total in fitting if len(self.sound[total]) == len(lines)]
+            exact = [total for total in fitting if len(self.verified_totals[total]) == len(lines)]
             totals |= (
                 {*(exact if len(self.counted) == 1 and exact else fitting)[:1]} if lines else set()
             )
-        self._question_short_totals(totals)
-        if not self._are_repeats(totals):
-            findings.proof = _proof(tree, sorted(totals), is_to_date)
+        self._withhold_for_sparse_totals(totals)
+        if not self._record_equal_totals(totals):
+            findings.proof = _describe_proof(tree, sorted(totals), is_to_date)
 
     def _adds_costs_to_income(self, lines: set[int]) -> bool:
-        """Returns whether lines of one sign are called income and costs, as in a pivot table."""
+        """Returns whether no line is negative, though some are called income and others costs."""
         chosen = [self._lines[number] for number in lines]
         # A line's section says more than its name: costs may well include sales staff.
-        names = (next(filter(_names_a_side, line.path), line.text) for line in chosen)
+        names = (next(filter(_names_income_or_cost, line.path), line.text) for line in chosen)
         is_signed = min(line.values.sum() for line in chosen) < 0
         return not is_signed and vocabulary.name_income_and_costs(names)
 
-    def _question_short_totals(self, totals: set[int]) -> None:
+    def _withhold_for_sparse_totals(self, totals: set[int]) -> None:
         """Withholds the proof if a total lacks most of the months, as another table's would."""
         counted = (self._lines[row] for rows in self.counted for row in rows)
         months = max((np.count_nonzero(line.values) for line in counted), default=0)
         for total in sorted(totals):
             if 2 * sum(bool(cell) for _, cell in self._lines[total].cells) <= months:
                 self.findings.withhold_proof(
-                    f"{self.tree.described(total)} lacks most months, so it may end another "
+                    f"{self.tree.row_label(total)} lacks most months, so it may end another "
                     "table. Set area"
                 )
 
-    def _is_cut_short(self, lines: set[int], total: int) -> bool:
-        """Returns whether only headings chose these lines out of a total's, and not all count."""
+    def _is_partial_section(self, lines: set[int], total: int) -> bool:
+        """Returns whether rows are chosen by section, and some lines of `total` do not count."""
         counted = {row for rows in self.counted for row in rows}
-        is_whole = lines == self.sound[total].keys() or self.sound[total].keys() <= counted
+        is_whole = (
+            lines == self.verified_totals[total].keys()
+            or self.verified_totals[total].keys() <= counted
+        )
         return self.is_by_section and not is_whole
 
-    def _are_repeats(self, totals: set[int]) -> bool:
-        """Returns whether two totals are the same money, as a summary's and its details' are."""
+    def _record_equal_totals(self, totals: set[int]) -> bool:
+        """Returns whether two totals have the same sum, and if so records a gap in the proof.
+
+        They may be the same money, shown once in a summary and once in detail.
+        """
         sizes = [(round(self.tree.rows[total].values.sum(), 2), total) for total in totals]
         same = [total for size, total in sizes if sum(other == size for other, _ in sizes) > 1]
         if same:
             self.findings.gap_in_proof = f"the totals in {span_of(same)} may be the same money"
         return bool(same)
 
-    def _year_column_at_odds(self) -> str | None:
-        """Returns the header of a lone column of totals that most lines do not add up to."""
+    def _mismatched_year_column(self) -> str | None:
+        """Returns the header of a lone year-total column that most lines disagree with, or None."""
         if len(self.report.sum_columns) != 1:
             return None
         ((column, header),) = self.report.sum_columns.items()
@@ -126,19 +139,21 @@ class Proof:
         return header if 2 * sum(agreeing) < len(lines) else None
 
 
-def _names_a_side(heading: str) -> bool:
+def _names_income_or_cost(heading: str) -> bool:
     return any(side.search(plain(heading)) for side in (vocabulary.INCOME, vocabulary.COST))
 
 
-def _proof(tree: Tree, totals: list[int], is_to_date: bool) -> str | None:
-    """Returns the words for the totals that a reading is tied to, or None if there are none."""
-    named = [f"{tree.described(row)}, {_worth(tree, row, is_to_date)}" for row in totals[:3]]
+def _describe_proof(tree: Tree, totals: list[int], is_to_date: bool) -> str | None:
+    """Returns a phrase that names the confirming totals and their amounts, or None without any."""
+    named = [
+        f"{tree.row_label(row)}, {_describe_amount(tree, row, is_to_date)}" for row in totals[:3]
+    ]
     more = f"; and {len(totals) - 3} more" if len(totals) > 3 else ""
     return f"its own total{'s' * (len(totals) > 1)}: {'; '.join(named)}{more}" if totals else None
 
 
-def _worth(tree: Tree, row: int, is_to_date: bool) -> str:
-    """Returns a row's sum in words, or its last figure if each is for the year so far."""
+def _describe_amount(tree: Tree, row: int, is_to_date: bool) -> str:
+    """Returns a row's sum as text, or its last figure if the figures are year to date."""
     values = tree.rows[row].values
     if is_to_date and values.any():
         return f"which ends at {values[values != 0][-1]:,.2f} for the year so far"

@@ -55,12 +55,12 @@ class Outline:
     """The labels that could as well be lines without figures as headings."""
 
 
-def _stem(name: str) -> list[str]:
+def _singular_words(name: str) -> list[str]:
     return [word.removesuffix("s") for word in name.split()]
 
 
 def named_totals(rows: list[SheetLine]) -> dict[int, int]:
-    """Returns the row of the total that names each heading, as `Total for Income` names Income."""
+    """Maps each heading's row to the total that names it, as `Total for Income` names Income."""
     totals, waiting = {}, list[SheetLine]()
     for row in rows:
         if not row.cells:
@@ -70,7 +70,7 @@ def named_totals(rows: list[SheetLine]) -> dict[int, int]:
         rest = re.sub(r"^(for|of|de|des|du) ", "", vocabulary.TOTAL.sub(" ", name).strip())
         if rest and rest != name and row.role != Role.LINE:
             for place in range(len(waiting) - 1, -1, -1):
-                if _stem(plain(waiting[place].text)) == _stem(rest):
+                if _singular_words(plain(waiting[place].text)) == _singular_words(rest):
                     totals[waiting[place].number] = row.number
                     del waiting[place:]
                     break
@@ -80,13 +80,14 @@ def named_totals(rows: list[SheetLine]) -> dict[int, int]:
 def find_outline(rows: list[SheetLine], tree: Tree) -> Outline:
     """Returns the report's outline, and sets each line's `path`.
 
-    A label without figures is a heading or an empty line. The totals show which, and else its look.
+    A label without figures is either a heading or an empty line. The totals decide which where they
+    can, and otherwise the label's style does.
     """
     outline = Outline(totals=named_totals(rows))
     by_number = {row.number: row for row in rows}
     styles = {row.style for row in rows if row.cells and tree.is_line(row.number)}
     headings = _headings(rows, tree, styles, outline.totals)
-    _close_by_figures(headings, tree, styles, outline)
+    _match_totals_to_headings(headings, tree, styles, outline)
     outline.ends = dict(outline.totals)
     tops = _totals_over_their_lines(rows, tree)
     for place, heading in enumerate(headings):
@@ -117,9 +118,9 @@ def find_outline(rows: list[SheetLine], tree: Tree) -> Outline:
 def _headings(
     rows: list[SheetLine], tree: Tree, styles: set[Style], named: dict[int, int]
 ) -> list[SheetLine]:
-    """Returns the labels without figures, but for those that are empty lines.
+    """Returns the rows without figures that are headings, and not just empty lines.
 
-    `styles` are those of the lines, and `named` has the headings that a total names.
+    `styles` has the styles of the report's lines, and `named` the headings that a total names.
     """
     labels = [row for row in rows if not row.cells and row.role not in (Role.LINE, Role.MEMO)]
     are_set_apart = any(label.style not in styles for label in labels)
@@ -148,10 +149,14 @@ def _headings(
     return headings
 
 
-def _close_by_figures(
+def _match_totals_to_headings(
     headings: list[SheetLine], tree: Tree, styles: set[Style], outline: Outline
 ) -> None:
-    """Closes each heading that no total names, by a total that starts with its first line."""
+    """Adds to `outline.totals` the total of each heading that no total names, where one is found.
+
+    That total's first line is the first line under the heading. If a label within the total could
+    be a heading or an empty line, it may add a doubt to the outline instead.
+    """
     filled = [
         number for number, row in tree.rows.items() if tree.is_line(number) and row.values.any()
     ]
@@ -171,7 +176,7 @@ def _close_by_figures(
             unclosed = [other for other in inner if other.number not in outline.totals]
             if total in outline.totals.values():
                 break
-            if not inner or all(_is_below(other, heading) for other in inner):
+            if not inner or all(_is_subheading(other, heading) for other in inner):
                 outline.totals[heading.number] = total
                 continue
             unsure = [
@@ -187,18 +192,18 @@ def _close_by_figures(
             break
 
 
-def _is_below(inner: SheetLine, outer: SheetLine) -> bool:
-    """Returns whether a heading is set as one of a lower level than another."""
+def _is_subheading(inner: SheetLine, outer: SheetLine) -> bool:
+    """Returns whether `inner` is indented more than `outer`, or equally but in a plainer style."""
     return inner.look.indent > outer.look.indent or (
         inner.look.indent == outer.look.indent and inner.style[1:3] < outer.style[1:3]
     )
 
 
 def _heading_or_line(labels: list[SheetLine], total: int, tree: Tree) -> Doubt:
-    """Returns the question whether rows without figures, in a total, are headings or lines."""
+    """Returns a doubt that asks whether labels within a total's rows are headings or lines."""
     numbers = [label.number for label in labels]
     message = (
-        f"'{labels[0].text}' in row {numbers[0]} has no figures, and {tree.described(total)} adds "
+        f"'{labels[0].text}' in row {numbers[0]} has no figures, and {tree.row_label(total)} adds "
         f"up across it. If it is a heading, set {declaration(Role.HEADING, numbers)}. If it is an "
         f"empty line, set {declaration(Role.LINE, numbers)}."
     )
@@ -213,7 +218,7 @@ def _heading_or_line(labels: list[SheetLine], total: int, tree: Tree) -> Doubt:
 
 
 def _totals_over_their_lines(rows: list[SheetLine], tree: Tree) -> dict[int, int]:
-    """Returns the last row of each total that heads its own terms, apart from a grand total."""
+    """Maps each total that stands above its terms to the last of them, except a grand total."""
     tops = {}
     lines = {row.number for row in rows if row.cells and tree.is_line(row.number)}
     lines = {number for number in lines if number in tree.rows and tree.rows[number].values.any()}

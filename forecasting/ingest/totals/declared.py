@@ -30,12 +30,12 @@ def declared_roles(cells: Cells, options: ReadOptions) -> dict[int, Role]:
     roles: dict[int, Role] = {}
     for role in Role:
         if entries := getattr(options, role):
-            roles |= dict.fromkeys(cells.rows[_named(cells, entries)].tolist(), role)
+            roles |= dict.fromkeys(cells.rows[_rows_named_by(cells, entries)].tolist(), role)
     return roles
 
 
-def _named(cells: Cells, entries: Iterable[str]) -> np.ndarray:
-    """Returns which rows any of a setting's entries names."""
+def _rows_named_by(cells: Cells, entries: Iterable[str]) -> np.ndarray:
+    """Returns a mask of the rows that any of a setting's entries names."""
     is_named, patterns = np.zeros(len(cells), dtype=bool), []
     for entry in entries:
         if span := _ROWS.fullmatch(entry.strip()):

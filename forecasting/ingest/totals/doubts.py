@@ -22,20 +22,26 @@ _NEAR = 0.25
 
 
 def add_doubts(tree: Tree) -> None:
-    """Records the totals that do not add up, and the lines that may be totals."""
+    """Adds to `tree.doubts` the totals that do not add up, and the lines that may be totals.
+
+    It may also add cautions to the tree, and reclassify a line as a total because of its name.
+    """
     for total, terms in tree.terms.items():
         if terms and not tree.rows[total].role:
             tree.doubts += _faults_of_formula(tree, total)
     for row in tree.rows.values():
         if tree.is_line(row.number) and not row.role and row.values.any():
-            _judge_by_name(tree, row)
+            _classify_named_total(tree, row)
     added = {term for terms in tree.terms.values() for term in terms}
-    loose = [
+    in_no_total = [
         number
         for number, row in tree.rows.items()
         if tree.is_line(number) and number not in added and row.values.any()
     ]
-    doubts = [*_flat_sums(tree, loose), *_parents(tree, loose)]
+    doubts = [
+        *_doubts_about_chance_sums(tree, in_no_total),
+        *_doubts_about_parent_accounts(tree, in_no_total),
+    ]
     questioned = {line for doubt in tree.doubts for line in doubt.lines}
     tree.doubts += [doubt for doubt in doubts if questioned.isdisjoint(doubt.lines)]
 
@@ -51,20 +57,24 @@ def _faults_of_formula(tree: Tree, total: int) -> Iterator[Doubt]:
         yield Doubt(frozenset(lines), message, True)
 
 
-def _judge_by_name(tree: Tree, row: FigureRow) -> None:
-    """Settles a row that is named as a total or a result, and is the sum of no others."""
+def _classify_named_total(tree: Tree, row: FigureRow) -> None:
+    """Classifies a row that is named as a total or a result, but for which no sum was found.
+
+    It may record the row in `tree.terms` as a total of unknown rows, and may add a doubt or a
+    caution to the tree. A row with any other name is left as it is.
+    """
     name, number = plain(row.name), row.number
     is_result = bool(tree.terms and vocabulary.JUST_RESULT.match(name))
     if not (is_result or vocabulary.NAMED_TOTAL.search(name) or row.names_its_section):
         return
-    taken_by = {term: total for total, terms in tree.terms.items() for term in terms}
+    total_of = {term: total for total, terms in tree.terms.items() for term in terms}
     # With nothing beside it to add up, it is brought in from another sheet.
-    if not (neighbours := _neighbours(tree, number, taken_by)):
+    if not (neighbours := _neighbours(tree, number, total_of)):
         return
     if is_result:
         tree.terms[number] = {}
         tree.cautions.append(
-            f"{tree.described(number)} is taken as a subtotal, but the lines above do not add up "
+            f"{tree.row_label(number)} is taken as a subtotal, but the lines above do not add up "
             "to it. Check that the export has every line, and then name it in totals."
         )
     else:
@@ -78,34 +88,40 @@ def _judge_by_name(tree: Tree, row: FigureRow) -> None:
             fault = tree.mismatch(number, dict.fromkeys(nearest, 1), f"the rows {side} it")
             lines = frozenset(line for other in nearest for line in tree.lines_of(other))
             tree.doubts.append(Doubt(lines, f"{fault} {REMEDY}", True, number))
-        elif number not in taken_by:
+        elif number not in total_of:
             is_total = all(other in tree.terms for other in neighbours)
             tree.terms |= {number: {}} if is_total else {}
             tree.cautions.append(
-                f"{tree.described(number)} is named as a total, and is not the sum of the rows "
+                f"{tree.row_label(number)} is named as a total, and is not the sum of the rows "
                 f"beside it. It is taken as {'a total' if is_total else 'a line'}. Name it in "
                 "lines or in totals to settle that."
             )
 
 
-def _neighbours(tree: Tree, number: int, taken_by: dict[int, int]) -> list[int]:
-    """Returns the rows in no other total that a row could be the total of, nearest first."""
+def _neighbours(tree: Tree, number: int, total_of: dict[int, int]) -> list[int]:
+    """Returns the rows in no other total that a row could be the total of, nearest first.
+
+    `total_of` maps each row that is part of a total to that total.
+    """
     rows = [other for other, row in tree.rows.items() if row.values.any()]
     rows = [other for other in rows if other not in tree.memos]
     place = rows.index(number)
     # A row that a later total takes is this one's peer, and so is all that lies beyond it.
-    above = list(takewhile(lambda other: taken_by.get(other, 0) < number, rows[:place][::-1]))
-    below = rows[1:] if not place and number not in taken_by else []
-    return [other for other in above or below if other not in taken_by]
+    above = list(takewhile(lambda other: total_of.get(other, 0) < number, rows[:place][::-1]))
+    below = rows[1:] if not place and number not in total_of else []
+    return [other for other in above or below if other not in total_of]
 
 
-def _flat_sums(tree: Tree, loose: list[int]) -> Iterator[Doubt]:
-    """Yields a doubt for each line that equals its neighbours' sum, where no total decides.
+def _doubts_about_chance_sums(tree: Tree, in_no_total: list[int]) -> Iterator[Doubt]:
+    """Yields a doubt for each line that equals its neighbours' sum, perhaps by chance.
 
-    One sum of two round or equal lines is let pass: fees of 100, 200 and 300 are common.
+    It tries only the lines of `in_no_total` whose figures have too few digits to rule chance out. A
+    lone sum of two round or equal lines is ignored: fees of 100, 200 and 300 are common.
     """
     # The search has judged the others already.
-    if not (flat := {number for number in loose if not cannot_be_chance(tree.rows[number].values)}):
+    if not (
+        flat := {number for number in in_no_total if not cannot_be_chance(tree.rows[number].values)}
+    ):
         return
     lines = [
         number for number, row in tree.rows.items() if tree.is_line(number) and row.values.any()
@@ -116,7 +132,7 @@ def _flat_sums(tree: Tree, loose: list[int]) -> Iterator[Doubt]:
             number: terms
             for number, terms in chance_sums(tree, lines, stand_over, only=flat)[0].items()
             # The lines of another total count only if they stand directly beside it.
-            if terms.keys() <= set(loose) or number + (1 if stand_over else -1) in terms
+            if terms.keys() <= set(in_no_total) or number + (1 if stand_over else -1) in terms
         }
     for number, terms in sums.items():
         is_double = len(terms) == 2 and len({tuple(tree.rows[row].values) for row in terms}) == 1
@@ -124,7 +140,7 @@ def _flat_sums(tree: Tree, loose: list[int]) -> Iterator[Doubt]:
         if len(sums) > 1 or not (is_round or is_double):
             total = tree.rows[number].values.sum()
             message = (
-                f"{tree.described(number)} equals the sum of {span_of(terms)}, {total:,.2f}, which "
+                f"{tree.row_label(number)} equals the sum of {span_of(terms)}, {total:,.2f}, which "
                 f"may be chance. If it is their total, set {declaration(Role.TOTAL, sums)}. If "
                 f"not, set {declaration(Role.LINE, sums)}."
             )
@@ -133,20 +149,22 @@ def _flat_sums(tree: Tree, loose: list[int]) -> Iterator[Doubt]:
             yield Doubt(frozenset([number, *terms]), message, is_at_edge)
 
 
-def _parents(tree: Tree, loose: list[int]) -> Iterator[Doubt]:
+def _doubts_about_parent_accounts(tree: Tree, in_no_total: list[int]) -> Iterator[Doubt]:
     """Yields a doubt for each account whose figures may include those of the accounts under it."""
-    for place, number in enumerate(loose):
+    for place, number in enumerate(in_no_total):
         parent = tree.rows[number]
         end = place + 1
-        while end < len(loose) and _is_child(tree.rows[loose[end]], parent, loose[end - 1]):
+        while end < len(in_no_total) and _is_child(
+            tree.rows[in_no_total[end]], parent, in_no_total[end - 1]
+        ):
             end += 1
-        if parent.role or not (children := loose[place + 1 : end]):
+        if parent.role or not (children := in_no_total[place + 1 : end]):
             continue
         parts = tree.sum_of(dict.fromkeys(children, 1))
         if (parent.values * np.sign(parts) >= np.abs(parts) - tree.unit).all():
             whole = parent.values.sum()
             message = (
-                f"{tree.described(number)} may include the accounts under it. If it does, they "
+                f"{tree.row_label(number)} may include the accounts under it. If it does, they "
                 f"come to {whole:,.2f}: set {declaration(Role.MEMO, children)}. If not, they come "
                 f"to {whole + parts.sum():,.2f}: set {declaration(Role.LINE, [number])}."
             )

@@ -64,10 +64,10 @@ def agree(
 def equals_sum(
     figure: ArrayLike, sums: np.ndarray, counts: np.ndarray | int = 1, unit: float = 0
 ) -> np.ndarray:
-    """Returns which of `sums`, of `counts` rows each, a total in a single column equals.
+    """Returns a mask of the `sums`, of `counts` rows each, that equal a total's `figure`.
 
-    Ledgers, lists and prices all ask this. With a `unit`, the rows may have been rounded to it
-    after they were added. One column shows less than many do, so this is stricter than `agree`.
+    With a `unit`, the rows may have been rounded to it after they were added. A match in one column
+    is weaker evidence than a match in many, so this allows less rounding than `agree`.
     """
     size = np.abs(figure)
     rounding = _HALF_CENT + unit * np.sqrt(counts) * (np.asarray(counts) > 1)
@@ -78,7 +78,11 @@ def equals_sum(
 def runs_above(
     values: np.ndarray, is_line: np.ndarray, totals: list[int]
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Returns the sums and counts of a column's lines, from the top and from each total on."""
+    """Returns the sums of a column's lines, and the counts of their non-zero values.
+
+    Both arrays have one entry for all the lines, and then one for the lines from each position in
+    `totals` on. Only the rows that `is_line` marks are added.
+    """
     terms = np.nan_to_num(values[: len(is_line)]) * is_line
     sums, counts = (np.append(0, steps.cumsum()) for steps in (terms, terms != 0))
     return sums[-1] - sums[[0, *totals]], counts[-1] - counts[[0, *totals]]
@@ -94,7 +98,8 @@ def run_of_terms(
 ) -> list[int]:
     """Returns the signs with which the first few of `nearest` add up to the row, or [] if none do.
 
-    A plain sum comes before any difference, and differences count only if `is_signed`.
+    A plain sum is tried first, and differences are tried only if `is_signed`. `unit` and `share`
+    limit the rounding, as in `agree`.
     """
     counts, sums = np.arange(1, len(nearest) + 1), nearest.cumsum(axis=0)
     forms = [(sums, 1, 1)]

@@ -25,13 +25,17 @@ class _NoSumError(Exception):
 
 
 def summed_rows(place: Place, formulas: Mapping[Place, Formula]) -> Terms:
-    """Returns the rows of its own column that a cell adds or subtracts, or {} if it does more."""
+    """Returns the rows that a cell's formula adds or subtracts in the cell's column.
+
+    It returns {} if the cell has no formula, or one that does anything else.
+    """
     if not (formula := formulas.get(place)) or len(formula.text) > _LONGEST:
         return {}
     text, (row, column) = formula.text.upper(), place
     down, right = row - formula.written_at[0], column - formula.written_at[1]
 
     def as_call(reference: re.Match[str]) -> str:
+        """Rewrites a reference as `rows(first,last)`, or as `elsewhere` for another column."""
         rows = []
         for fixed_column, letters, fixed_row, number in (
             reference.groups()[:4],
@@ -50,7 +54,10 @@ def summed_rows(place: Place, formulas: Mapping[Place, Formula]) -> Terms:
 
 
 def stated_terms(places: Iterable[Place], formulas: Mapping[Place, Formula]) -> Terms:
-    """Returns the rows that most of one row's cells add up, or {} if under half of them do."""
+    """Returns the sum that occurs most often in the formulas of one row's cells.
+
+    It returns {} if fewer than half of the cells have a formula that is a sum.
+    """
     sums = [tuple(summed_rows(place, formulas).items()) for place in places]
     commonest = Counter(filter(None, sums)).most_common(1)
     return dict(commonest[0][0]) if commonest and 2 * sums.count(()) <= len(sums) else {}
@@ -70,13 +77,13 @@ def _terms_of(text: str) -> Terms:
     """Returns the terms of a formula whose references have been rewritten as `rows(first,last)`."""
     text = re.sub(r"(?<![<>])=", "==", text.lstrip("= ")).replace("<>", "!=")
     try:
-        terms = _added(ast.parse(text.replace("\\", ""), mode="eval").body)
+        terms = _count_terms(ast.parse(text.replace("\\", ""), mode="eval").body)
     except (_NoSumError, SyntaxError, ValueError, RecursionError, MemoryError):
         return {}
     return {row: times for row, times in terms.items() if times}
 
 
-def _added(node: ast.expr, sign: int = 1) -> Counter[int]:
+def _count_terms(node: ast.expr, sign: int = 1) -> Counter[int]:
     """Returns how often a part of a formula adds each row, or raises `_NoSumError`."""
     match node:
         case ast.Call(ast.Name("rows"), [ast.Constant(int(first)), ast.Constant(int(last))]) if (
@@ -84,16 +91,16 @@ def _added(node: ast.expr, sign: int = 1) -> Counter[int]:
         ):
             return Counter(dict.fromkeys(range(first, last + 1), sign))
         case ast.UnaryOp(ast.UAdd() | ast.USub() as operator, operand):
-            return _added(operand, -sign if isinstance(operator, ast.USub) else sign)
+            return _count_terms(operand, -sign if isinstance(operator, ast.USub) else sign)
         case ast.BinOp(left, ast.Add() | ast.Sub() as operator, right):
-            terms = _added(left, sign)
-            terms.update(_added(right, -sign if isinstance(operator, ast.Sub) else sign))
+            terms = _count_terms(left, sign)
+            terms.update(_count_terms(right, -sign if isinstance(operator, ast.Sub) else sign))
             return terms
         case ast.Call(ast.Name("ROUND" | "IFERROR"), [inner, _]):
-            return _added(inner, sign)
+            return _count_terms(inner, sign)
         # Templates leave a total blank until there is something to add.
         case ast.Call(ast.Name("IF"), [_, ast.Constant(), inner] | [_, inner, ast.Constant()]):
-            return _added(inner, sign)
+            return _count_terms(inner, sign)
         case ast.Call(ast.Name("SUBTOTAL"), [ast.Constant(code), *parts]) if code in _SUM_CODES:
             return _sum_of(parts, sign)
         case ast.Call(ast.Name("SUM"), parts):
@@ -104,5 +111,5 @@ def _added(node: ast.expr, sign: int = 1) -> Counter[int]:
 def _sum_of(parts: list[ast.expr], sign: int) -> Counter[int]:
     terms: Counter[int] = Counter()
     for part in parts:
-        terms.update(_added(part, sign))
+        terms.update(_count_terms(part, sign))
     return terms

@@ -76,7 +76,7 @@ class RunningTotals:
     """How many totals and balances have agreed."""
     other_result: tuple[int, float] | None = None
     """The row and the amount of a last result line that is not the sum of all payments."""
-    _vouched: dict[int, list[tuple[float, float]]] = field(
+    _checked_runs: dict[int, list[tuple[float, float]]] = field(
         default_factory=lambda: defaultdict(list)
     )
     """For credits and for debits, the runs of payments that agreed with a total, by their count."""
@@ -85,18 +85,22 @@ class RunningTotals:
     _at_opening: np.ndarray = field(default_factory=lambda: np.zeros(2 * _SUMS))
 
     @property
-    def vouch_for_all(self) -> bool:
+    def covers_all_payments(self) -> bool:
         """Returns whether every payment is in a total that agreed, or between two such balances."""
         for side in (_CREDITS, _DEBITS):
             reached = 0.0
-            for start, end in sorted(self._vouched[side]):
+            for start, end in sorted(self._checked_runs[side]):
                 reached = max(reached, end) if start <= reached else reached
             if reached < self._sums[_SUMS + side]:
                 return False
         return bool(self.checked)
 
-    def payments(self, batch: Amounts) -> np.ndarray:
-        """Returns which rows of the next batch are payments, and records the others as left out."""
+    def find_payments(self, batch: Amounts) -> np.ndarray:
+        """Returns a mask of the next batch's payments, and adds them to the running sums.
+
+        It checks the other rows, which are totals and balances, and records the wanted ones as left
+        out. Raises `InputError`, through `finish`, if totals contradict the payments.
+        """
         net = batch.net
         sums = [batch.written, net, batch.credits, batch.debits, net * batch.wanted]
         sums += [net, batch.credits, batch.debits]
@@ -110,8 +114,8 @@ class RunningTotals:
         while done < len(net):
             end = min(doubtful[np.searchsorted(doubtful, done)], done + _CHUNK)
             if end == done:
-                after_namesake = done > 0 and is_payment[done - 1] and batch.row_types[done - 1]
-                is_payment[done] = not self._is_total(batch, done, bool(after_namesake))
+                after_false_total = done > 0 and is_payment[done - 1] and batch.row_types[done - 1]
+                is_payment[done] = not self._is_total(batch, done, bool(after_false_total))
                 if is_payment[done]:
                     self._add_payments(steps[done : done + 1], breaks[done : done + 1])
                 elif batch.row_types[done] in (RowType.OPENING, RowType.CARRIED):
@@ -129,9 +133,10 @@ class RunningTotals:
         return is_payment
 
     def finish(self) -> None:
-        """Ends a run of totals, and raises `InputError` if one disagreed and none agreed.
+        """Ends a group of consecutive totals, and raises `InputError` if they contradict the rows.
 
-        One that agrees is enough, since the others may count something else.
+        That is so if one disagreed and none agreed. One that agrees is enough, since the others may
+        count something else. Nothing is raised if `checks` is off or the file has bad cells.
         """
         if (
             self._contradiction
@@ -145,9 +150,10 @@ class RunningTotals:
         self._openings = 0
 
     def _add_payments(self, steps: np.ndarray, breaks: np.ndarray) -> None:
-        """Adds payments to the sums.
+        """Adds payments to the running sums, after ending any group of totals above them.
 
-        `steps` has what each row adds, and `breaks` the gaps before.
+        `steps` has what each row adds to each sum. `breaks` marks the payments that follow a gap in
+        the rows' numbers, where the sums are kept as a possible start for a later total.
         """
         if len(steps):
             self.finish()
@@ -156,10 +162,12 @@ class RunningTotals:
                 self._at_breaks = [*self._at_breaks, *before][-_KEPT_STARTS:]
             self._sums = self._sums + steps.sum(axis=0)
 
-    def _is_total(self, batch: Amounts, position: int, after_namesake: bool) -> bool:
-        """Returns whether a doubtful row is a total or a balance, and if so checks and records it.
+    def _is_total(self, batch: Amounts, position: int, after_false_total: bool) -> bool:
+        """Returns whether a row that may be a total or a balance is one, and if so records it.
 
-        `after_namesake` says that the row above also sounded like a total, and proved a payment.
+        It also checks the row against the sums, and records an undated row that is no total as a
+        bad cell. `after_false_total` says that the row above looked like a total, but was a
+        payment.
         """
         row_type, self._last_agreed = batch.row_types[position], []
         net = batch.credits[position] - batch.debits[position]
@@ -171,25 +179,25 @@ class RunningTotals:
             self._leave_out_total(reasons.BALANCES, batch, position, False)
             return True
         if row_type == RowType.SUSPECT:
-            return bool(sizes) and self._is_dated_total(batch, position, sizes, after_namesake)
-        agrees = self._agrees(sizes, starts, 1, is_named=row_type != RowType.UNDATED)
+            return bool(sizes) and self._is_dated_total(batch, position, sizes, after_false_total)
+        agrees = self._match_sums(sizes, starts, 1, is_named=row_type != RowType.UNDATED)
         if row_type == RowType.UNDATED and not agrees:
             add_undated(
                 self.findings.bad_cells, row, self.date_column, batch.date_cells[position].as_py()
             )
             return False
         if row_type == RowType.RESULT:
-            is_sum = self._agrees(sizes, starts[:1], 1, is_named=True)
+            is_sum = self._match_sums(sizes, starts[:1], 1, is_named=True)
             self.other_result = None if is_sum else (row, net)
         elif row_type == RowType.TOTAL and not agrees and self._sums[:_OF_PAYMENTS].any():
-            self._contradict(f"the total in row {row} is {sizes[0]:,.2f}")
+            self._record_contradiction(f"the total in row {row} is {sizes[0]:,.2f}")
         elif row_type == RowType.TOTAL and not agrees:
             self.checks = False  # Totals stand over their rows, so none closes a run.
         self._leave_out_total(reasons.TOTALS, batch, position, agrees and bool(sizes))
         return True
 
     def _is_dated_total(
-        self, batch: Amounts, position: int, sizes: list[float], after_namesake: bool
+        self, batch: Amounts, position: int, sizes: list[float], after_false_total: bool
     ) -> bool:
         """Returns whether a dated row worded like a total has a total's amount, and records it."""
         has_opening = self._opening and self._opening[0]
@@ -206,7 +214,7 @@ class RunningTotals:
             if 0 <= near < len(batch.rows)
         )
         starts = [self._after_totals[0], *self._after_totals[-2:], *self._at_breaks[-1:]]
-        is_total = self._agrees(sizes, starts, 1 if in_summary and not after_namesake else 2)
+        is_total = self._match_sums(sizes, starts, 1 if in_summary and not after_false_total else 2)
         # A payment that settles the invoices above it is their sum too, but on the other side.
         stands_alone = (
             np.count_nonzero(batch.row_types[max(position - 1, 0) : position + 2])
@@ -227,7 +235,10 @@ class RunningTotals:
         return bool(equals_sum(net, sums).any())
 
     def _follows_from_opening(self, balance: float) -> bool:
-        """Returns whether a balance is the opening one plus the payments since, in either sign."""
+        """Returns whether a balance is the opening one plus the payments since, in either sign.
+
+        If so, it records those payments in `_last_agreed`.
+        """
         if not self._opening:
             return False
         opening, moved = self._opening[0], self._sums[_NET] - self._opening[1]
@@ -236,13 +247,14 @@ class RunningTotals:
             self._last_agreed = [(side, self._at_opening[_SUMS + side]) for side in _SUMS_WITH]
         return follows
 
-    def _agrees(
+    def _match_sums(
         self, sizes: list[float], starts: list[np.ndarray], fewest_rows: int, is_named: bool = False
     ) -> bool:
-        """Returns whether each size equals a sum, of enough rows, since one of `starts`.
+        """Returns whether each of a row's amounts equals a sum of at least `fewest_rows` rows.
 
+        `sizes` are the amounts without their signs, and each sum runs from one of `starts` to here.
         A row that `is_named` as a total is allowed more rounding, and may be a count of rows
-        instead.
+        instead. The runs of payments that matched are recorded in `_last_agreed`.
         """
         since = self._sums - np.array(starts)
         sums, counts = np.abs(since[:, :_SUMS]), since[:, _SUMS:]
@@ -267,15 +279,15 @@ class RunningTotals:
             self._opening = (net, self._sums[_NET]) if self._openings == 1 else None
         elif row_type == RowType.CLOSING and self._opening:
             opening, moved = self._opening[0], self._sums[_NET] - self._opening[1]
-            if self._follows_from_opening(net) or self._agrees(sizes, self._after_totals, 1):
+            if self._follows_from_opening(net) or self._match_sums(sizes, self._after_totals, 1):
                 self._confirmed, self.checked = True, self.checked + 1
             else:
-                self._contradict(
+                self._record_contradiction(
                     f"the balance goes from {opening:,.2f} to {net:,.2f} in row {row}", moved
                 )
             self._opening = None
 
-    def _contradict(self, claim: str, moved: float | None = None) -> None:
+    def _record_contradiction(self, claim: str, moved: float | None = None) -> None:
         """Keeps the first message about a total that disagrees, for `finish` to raise."""
         if moved is None:
             moved = (self._sums - self._after_totals[-1])[_NET]
@@ -285,11 +297,14 @@ class RunningTotals:
         )
 
     def _leave_out_total(self, reason: str, batch: Amounts, position: int, confirms: bool) -> None:
-        """Records a row as left out, and keeps the sums there as a start for later totals."""
+        """Records a row as left out, and keeps the sums there as a start for later totals.
+
+        `confirms` says that the row agreed with the payments, so that it counts as checked.
+        """
         self._confirmed = self._confirmed or confirms
         self.checked += confirms
         for side, start in self._last_agreed:
-            self._vouched[side].append((start, self._sums[_SUMS + side]))
+            self._checked_runs[side].append((start, self._sums[_SUMS + side]))
         if batch.wanted[position]:
             self.findings.skip(
                 reason,
@@ -301,10 +316,11 @@ class RunningTotals:
             self._after_totals.append(self._sums)
 
     def _unnamed_total(self, batch: Amounts, steps: np.ndarray, start: int, end: int) -> int | None:
-        """Returns the first position from `start` to `end` that is an unnamed total, or None.
+        """Returns the first position from `start` to `end` that is an unlabelled total, or None.
 
-        Its amount is, beyond chance, the sum since an earlier total: of all payments, or of its
-        side.
+        Such a row's amount equals the net sum, the credits or the debits since the file's start or
+        a recent total. It also has too many digits for that to be chance, or is the file's last
+        row.
         """
         if not self.checks:
             return None

@@ -9,7 +9,11 @@ _NEAR = 100
 
 
 def find_running_totals(values: np.ndarray) -> list[int]:
-    """Returns the positions of the lines that move each month by another line, or by several."""
+    """Returns the positions of the lines that are balances or cumulative sums of other lines.
+
+    `values` has a row for each line and a column for each month. Such a line's change from month to
+    month equals another line, or the sum of several.
+    """
     if len(values) < 2:
         return []
     last_booked = np.flatnonzero(values.any(axis=0)).max(initial=0)
@@ -36,9 +40,9 @@ def find_running_totals(values: np.ndarray) -> list[int]:
 
 
 def _is_running_total(row: np.ndarray, others: np.ndarray, above: int, unit: float) -> bool:
-    """Returns whether a line is a running total of one of `others`, or of a run of them.
+    """Returns whether a line is a running total of one of `others`, or of consecutive ones.
 
-    The first `above` of the others stand above it. `unit` is the figures' last digit.
+    `above` is how many of `others` stand above the line. `unit` is what the figures are rounded to.
     """
     earlier = others[:above][::-1]
     moves = np.diff(row)

@@ -32,7 +32,7 @@ def find_tree(rows: list[FigureRow]) -> Tree:
     """Returns the totals and memos among rows that have the same columns of figures."""
     values = np.array([row.values for row in rows])
     tree = Tree({row.number: row for row in rows}, unit=rounding_unit(values))
-    _take_formulas(tree)
+    _record_formula_totals(tree)
     _set_memos_aside(tree)
     _Search(tree).run()
     for row in rows:
@@ -42,8 +42,11 @@ def find_tree(rows: list[FigureRow]) -> Tree:
     return tree
 
 
-def _take_formulas(tree: Tree) -> None:
-    """Records the totals that formulas state."""
+def _record_formula_totals(tree: Tree) -> None:
+    """Records in `tree.terms` the totals that formulas state.
+
+    If none of them has a saved result, it computes their values and adds them to `tree.unsaved`.
+    """
     stated = {
         row.number: {term: times for term, times in row.stated.items() if term in tree.rows}
         for row in tree.rows.values()
@@ -67,7 +70,10 @@ def _take_formulas(tree: Tree) -> None:
 
 
 def _set_memos_aside(tree: Tree) -> None:
-    """Records the ratios, balances, sums so far, and parts of other lines."""
+    """Adds to `tree.memos` the ratios, balances, cumulative sums and parts of other lines.
+
+    A memo is a row that belongs in no sum, so each is also removed from the tree's totals.
+    """
     added = {term for terms in tree.terms.values() for term in terms}
     for number, row in tree.rows.items():
         is_named = _is_named_as_memo(row) and number not in added and number not in tree.terms
@@ -108,8 +114,8 @@ def sweep(
 ) -> list[int]:
     """Goes through rows, adds the totals among them to `terms`, and returns the rows in no total.
 
-    `terms_of` is given a row and the rows before it that no total has taken yet. Each total takes
-    the place of its terms, so that the next can be built on it.
+    `terms_of` is given a row and the earlier rows that are in no total yet, and returns those that
+    the row adds up. A total replaces its terms in that list, so a later total can include it.
     """
     waiting: list[int] = []
     taken: set[int] = set()
@@ -127,10 +133,10 @@ def sweep(
 def chance_sums(
     tree: Tree, rows: list[int], stand_over: bool, fewest: int = 2, only: set[int] | None = None
 ) -> tuple[dict[int, Terms], list[int]]:
-    """Returns every row that equals the sum of its neighbours, and the rows that are then left.
+    """Returns the rows that equal a sum of their neighbours, and the rows in none of those sums.
 
-    Nothing else speaks for these sums, so they may be chance. They `stand_over` their terms, or
-    else under them. If `only` is given, no other row is tried.
+    Only the figures suggest these sums, so they may be chance. With `stand_over` a sum is sought
+    above its terms, and otherwise below them. If `only` is given, no other row is tried as a sum.
     """
 
     def terms_of(row: int, waiting: list[int]) -> Terms:
@@ -146,7 +152,10 @@ def chance_sums(
 
 
 class _Search:
-    """Finds by their figures the totals that no formula states."""
+    """Finds by their figures the totals that no formula states, and adds them to the tree.
+
+    In its methods, `waiting` holds the rows passed so far that are in no total yet, nearest last.
+    """
 
     def __init__(self, tree: Tree) -> None:
         self._tree, self._rows, self._terms = tree, tree.rows, tree.terms
@@ -159,27 +168,27 @@ class _Search:
         self._values = np.array([row.values for row in tree.rows.values()])
         open_rows = [tree.rows[number] for number in self._filled]
         open_rows = [row for row in open_rows if row.role != Role.LINE]
-        self._named = {
+        self._named_as_totals = {
             row.number for row in open_rows if row.role or sounds_like_total(row.name or "total")
         }
-        self._distinctive = {row.number for row in open_rows if cannot_be_chance(row.values)}
+        self._with_many_digits = {row.number for row in open_rows if cannot_be_chance(row.values)}
         # Only a row that is set otherwise than the rest can stand out from its terms.
         is_styled = len({row.look for row in open_rows}) > 1
         self._total_names: set[str] = set()
         self._styled = {row.number for row in open_rows if is_styled}
 
     def run(self) -> None:
-        """Adds the totals under their terms, then those over them, and then those of totals."""
+        """Adds to the tree the totals below their terms, then those above, and then all others."""
         filled, terms = self._filled, self._terms
         if len(filled) > 2 and self._is_sum_of_all(filled[-1], filled[:-1]):
-            self._named.add(filled[-1])
-        sweep(filled, terms, self._total_under)
+            self._named_as_totals.add(filled[-1])
+        sweep(filled, terms, self._terms_above)
         under = {row for row in terms if max(terms[row], default=0) < row}
-        sweep((row for row in filled[::-1] if row not in under), terms, self._total_over)
+        sweep((row for row in filled[::-1] if row not in under), terms, self._terms_below)
         self._total_names = {self._rows[row].name for row in under}
-        sweep(filled, terms, self._total_at_last)
+        sweep(filled, terms, self._terms_in_last_pass)
 
-    def _stack(self, rows: Iterable[int]) -> np.ndarray:
+    def _values_of(self, rows: Iterable[int]) -> np.ndarray:
         return self._values[[self._places[row] for row in rows]]
 
     def _is_sum_of_all(self, last: int, others: list[int]) -> bool:
@@ -188,13 +197,13 @@ class _Search:
         A fixed fee that two other lines happen to make does not count.
         """
         row = self._rows[last]
-        is_sum = sums_of_the_rest(self._stack([*others, last]))[-1]
+        is_sum = sums_of_the_rest(self._values_of([*others, last]))[-1]
         return is_sum and not row.role and (len(others) > 2 or len(set(row.values)) > 1)
 
-    def _run(self, row: int, waiting: list[int], fewest: int, is_signed: bool) -> Terms:
-        """Returns the nearest of the waiting rows that add up to a row, or {}."""
+    def _adjacent_terms(self, row: int, waiting: list[int], fewest: int, is_signed: bool) -> Terms:
+        """Returns the nearest `waiting` rows that add up to a row, with their signs, or {}."""
         nearest = waiting[: -_MOST_TERMS - 1 : -1]
-        share = NAMED_SHARE if row in self._named else UNNAMED_SHARE
+        share = NAMED_SHARE if row in self._named_as_totals else UNNAMED_SHARE
         values, unit = self._rows[row].values, self._tree.unit
         places = np.fromiter(map(self._places.get, nearest), int)
         if not is_signed and len(places) > _MOST_BY_CHANCE:
@@ -206,8 +215,8 @@ class _Search:
         signs = run_of_terms(values, self._values[places], unit, share, fewest, is_signed)
         return dict(zip(nearest, signs, strict=False))
 
-    def _set_apart(self, row: int, waiting: list[int]) -> Terms:
-        """Returns the terms of a row that is bolder, or less indented, than all of them."""
+    def _terms_by_style(self, row: int, waiting: list[int]) -> Terms:
+        """Returns the terms of a row that is bolder, or less indented, than all of them, or {}."""
         is_beside = waiting[-1] == row + 1 or self._places[waiting[-1]] < self._places[row]
         if row not in self._styled or not is_beside:
             return {}
@@ -219,65 +228,79 @@ class _Search:
             inner.append(other)
         # Two ships may well cost the same, so one term alone must be indented under its total.
         is_nested = inner and inner[0] > row and self._rows[inner[0]].look.indent > look.indent
-        return self._run(row, inner[::-1], 1 if is_nested else 2, False) if inner else {}
+        return self._adjacent_terms(row, inner[::-1], 1 if is_nested else 2, False) if inner else {}
 
-    def _total_under(self, row: int, waiting: list[int]) -> Terms:
-        """Returns the terms of a total that stands under them, or {}."""
-        if row in self._distinctive:
-            is_likely = row in self._named or waiting[-1] in self._terms
-            return self._run(row, waiting, 1 if is_likely else 2, is_likely)
-        if row in self._named:
+    def _terms_above(self, row: int, waiting: list[int]) -> Terms:
+        """Returns the rows above a row that it is the total of, or {}."""
+        if row in self._with_many_digits:
+            is_likely = row in self._named_as_totals or waiting[-1] in self._terms
+            return self._adjacent_terms(row, waiting, 1 if is_likely else 2, is_likely)
+        if row in self._named_as_totals:
             is_result = not vocabulary.NAMED_TOTAL.search(plain(self._rows[row].name))
-            return self._run(row, waiting, 1, is_result)
-        return self._set_apart(row, waiting)
+            return self._adjacent_terms(row, waiting, 1, is_result)
+        return self._terms_by_style(row, waiting)
 
-    def _total_over(self, row: int, waiting: list[int]) -> Terms:
-        """Returns the terms of a total that stands over them, or {}."""
-        is_likely = row in self._named or row in self._distinctive
-        return (self._run(row, waiting, 2, False) if is_likely else {}) or self._set_apart(
-            row, waiting
-        )
+    def _terms_below(self, row: int, waiting: list[int]) -> Terms:
+        """Returns the rows below a row that it is the total of, or {}."""
+        is_likely = row in self._named_as_totals or row in self._with_many_digits
+        return (
+            self._adjacent_terms(row, waiting, 2, False) if is_likely else {}
+        ) or self._terms_by_style(row, waiting)
 
-    def _total_at_last(self, row: int, waiting: list[int]) -> Terms:
-        """Returns the terms of a total of other totals, or of rows from all over the sheet."""
-        if row in self._named:
+    def _terms_in_last_pass(self, row: int, waiting: list[int]) -> Terms:
+        """Returns the terms of a total of other totals, or of rows from all over the sheet, or {}.
+
+        It may also record subtotals and shorten `waiting`, through `_terms_through_subtotals`.
+        """
+        if row in self._named_as_totals:
             return (
-                self._total_under(row, waiting)
-                or self._through_chance_sums(row, waiting)
-                or self._run(row, waiting, 1, True)
-                or self._distant(row)
-                or self._scattered(row)
+                self._terms_above(row, waiting)
+                or self._terms_through_subtotals(row, waiting)
+                or self._adjacent_terms(row, waiting, 1, True)
+                or self._distant_terms(row)
+                or self._scattered_terms(row)
             )
         if row == self._filled[-1] and self._rows[row].role != Role.LINE:
             # The last row is where a total in an unknown language would stand.
-            found = self._run(row, waiting, len(waiting), False) if self._terms else {}
-            if found := found or self._through_chance_sums(row, waiting):
+            found = self._adjacent_terms(row, waiting, len(waiting), False) if self._terms else {}
+            if found := found or self._terms_through_subtotals(row, waiting):
                 return found
-        if row not in self._distinctive:
-            return self._set_apart(row, waiting) or self._flat_total(row, waiting)
+        if row not in self._with_many_digits:
+            return self._terms_by_style(row, waiting) or self._terms_of_round_total(row, waiting)
         follows_total = waiting[-1] in self._terms
-        found = self._total_under(row, waiting) if follows_total else {}
+        found = self._terms_above(row, waiting) if follows_total else {}
         # A section's first line follows a total too, but has more lines under it.
-        stands_alone = follows_total and (row + 1 not in self._rows or row + 1 in self._named)
-        return found or self._distant(row) or (self._scattered(row) if stands_alone else {})
+        stands_alone = follows_total and (
+            row + 1 not in self._rows or row + 1 in self._named_as_totals
+        )
+        return (
+            found
+            or self._distant_terms(row)
+            or (self._scattered_terms(row) if stands_alone else {})
+        )
 
-    def _flat_total(self, row: int, waiting: list[int]) -> Terms:
-        """Returns the terms of a flat row that is named like another total, or ends their run."""
+    def _terms_of_round_total(self, row: int, waiting: list[int]) -> Terms:
+        """Returns the terms of a row whose figures are too round to show that it is a total, or {}.
+
+        The row must have the same name as a known total, or else end its block and add up only
+        totals.
+        """
         if self._rows[row].role:
             return {}
         is_namesake = self._rows[row].name in self._total_names
         is_last = row + 1 not in self._rows and waiting[-1] in self._terms
-        terms = self._run(row, waiting, 2, False) if is_namesake or is_last else {}
+        terms = self._adjacent_terms(row, waiting, 2, False) if is_namesake or is_last else {}
         return terms if is_namesake or terms.keys() <= self._terms.keys() else {}
 
-    def _through_chance_sums(self, row: int, waiting: list[int]) -> Terms:
-        """Returns a total's terms if it adds up once flat sums among them are taken as totals.
+    def _terms_through_subtotals(self, row: int, waiting: list[int]) -> Terms:
+        """Returns a row's terms if it adds up once possible subtotals replace their lines, or {}.
 
-        The total then bears those sums out, and they are recorded too.
+        The possible subtotals come from `chance_sums`. A match confirms those that it uses, so they
+        are recorded as totals and their terms are removed from `waiting`.
         """
         for fewest, stand_over in ((2, True), (2, False), (1, True), (1, False)):
             sums, left = chance_sums(self._tree, waiting[-_MOST_BY_CHANCE:], stand_over, fewest)
-            terms = self._run(row, left, 2, False) if sums else {}
+            terms = self._adjacent_terms(row, left, 2, False) if sums else {}
             inside, borne_out = list(terms), {}
             while inside:
                 if (inner := inside.pop()) in sums:
@@ -290,8 +313,8 @@ class _Search:
                 return terms
         return {}
 
-    def _others(self, row: int) -> list[int]:
-        """Returns the totals that could be terms of a row: all that do not themselves hold it."""
+    def _totals_not_containing(self, row: int) -> list[int]:
+        """Returns the totals that do not include a row, directly or through other totals."""
         users = {row}
         for _ in range(len(self._terms)):
             more = {total for total, terms in self._terms.items() if not users.isdisjoint(terms)}
@@ -300,23 +323,28 @@ class _Search:
             users |= more
         return [total for total in self._terms if total not in users]
 
-    def _distant(self, row: int) -> Terms:
-        """Returns the total that a row repeats, as a summary does, or the lines that it sums."""
+    def _distant_terms(self, row: int) -> Terms:
+        """Returns the total that a row repeats, as a summary does, or the lines it sums, or {}.
+
+        Those lines stand above the row, and other totals may stand between them.
+        """
         values, unit = self._rows[row].values, self._tree.unit
         totals = list(self._terms)
-        if totals and (is_same := agree(self._stack(totals), values, 0, unit)).any():
-            others = self._others(row)
+        if totals and (is_same := agree(self._values_of(totals), values, 0, unit)).any():
+            others = self._totals_not_containing(row)
             if same := [total for total in np.array(totals)[is_same].tolist() if total in others]:
                 return {same[0]: 1}
-        if not totals or not (row in self._named or row - 1 not in self._rows or row - 1 in totals):
+        if not totals or not (
+            row in self._named_as_totals or row - 1 not in self._rows or row - 1 in totals
+        ):
             return {}
         lines = [other for other in self._filled if other < row and other not in self._terms]
-        return self._run(row, lines, 2, False) if lines else {}
+        return self._adjacent_terms(row, lines, 2, False) if lines else {}
 
-    def _scattered(self, row: int) -> Terms:
+    def _scattered_terms(self, row: int) -> Terms:
         """Returns a few earlier rows, wherever they stand, that add up to a row, or {}."""
-        totals = [total for total in self._others(row) if total < row]
-        if row in self._distinctive:
+        totals = [total for total in self._totals_not_containing(row) if total < row]
+        if row in self._with_many_digits:
             added = {
                 term
                 for total in totals
@@ -332,5 +360,7 @@ class _Search:
             candidates = sorted(totals)[-_MOST_FLAT_SCATTERED:]
         if not candidates:
             return {}
-        found = scattered_terms(self._rows[row].values, self._stack(candidates), self._tree.unit)
+        found = scattered_terms(
+            self._rows[row].values, self._values_of(candidates), self._tree.unit
+        )
         return {candidates[place]: sign for place, sign in found.items()}

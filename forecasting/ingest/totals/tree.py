@@ -31,7 +31,7 @@ class FigureRow:
 
 
 class Doubt(NamedTuple):
-    """A reason why some lines may not be added up as they are read."""
+    """A reason to suspect that adding up some lines, as they are read, gives a wrong sum."""
 
     lines: frozenset[int]
     message: str
@@ -70,7 +70,10 @@ class Tree:
         return row not in self.terms and row not in self.memos
 
     def lines_of(self, total: int) -> Terms:
-        """Returns the lines with figures that a row rests on, through any totals between."""
+        """Returns the non-zero lines that a total adds up, directly or through its subtotals.
+
+        Each comes with how often it is added. A row without terms is returned as its only line.
+        """
         lines: Counter[int] = Counter()
         level = Counter({total: 1})
         for _ in range(len(self.terms) + 1):  # Formulas may go round in a circle.
@@ -92,13 +95,16 @@ class Tree:
         """Returns whether some rows add up to a total in every column, apart from rounding."""
         return bool(agree(self.sum_of(terms), self.rows[total].values, len(terms), self.unit))
 
-    def described(self, row: int) -> str:
+    def row_label(self, row: int) -> str:
         """Returns a row's name and number, for a message."""
         name = self.rows[row].name
         return f"'{name}' in row {row}" if name else f"row {row}"
 
-    def mismatch(self, total: int, terms: Terms, whose: str) -> str:
-        """Returns the sentence that sets a total beside what some rows come to."""
+    def mismatch(self, total: int, terms: Terms, terms_name: str) -> str:
+        """Returns a sentence that compares a total with the sum of `terms`.
+
+        `terms_name` is what the sentence calls those rows, such as "its lines".
+        """
         printed = self.rows[total].values
         added = self.sum_of(terms) + np.zeros_like(printed)
         where = ""
@@ -106,7 +112,7 @@ class Tree:
             place = int(np.abs(printed - added).argmax())
             printed, added, where = printed[place], added[place], f" in its period {place + 1}"
         return (
-            f"{self.described(total)} is {printed.sum():,.2f}{where}, but {whose} "
+            f"{self.row_label(total)} is {printed.sum():,.2f}{where}, but {terms_name} "
             f"({span_of(terms)}) come to {added.sum():,.2f}."
         )
 

@@ -30,7 +30,7 @@ def is_spoilt_date(cell: str) -> bool:
 
 
 def is_spoilt_number(cell: str) -> bool:
-    """Returns whether the cell is a number but for a slip, as 12x5 is, and so is no name."""
+    """Returns whether a cell looks like a mistyped number, such as 12x5, and not like a name."""
     return bool(_DIGITS_WITH_A_SLIP.fullmatch(cell)) and not (
         looks_numeric(cell) or parse_date(cell) or is_coarse(cell)
     )

@@ -224,9 +224,10 @@ class Numbers:
 
 
 def rough_values(cells: pa.Array, mark: DecimalMark | None = None) -> np.ndarray:
-    """Returns the cells as floats by `mark`, or their commoner one, with 0 for no number.
+    """Returns the cells as floats, with 0 for a cell that is no number.
 
-    This is near enough to compare cells before the mark is settled.
+    Without `mark`, it uses the decimal mark that fits more cells. That is near enough to compare
+    cells before the column's mark is decided.
     """
     if not len(cells):
         return np.zeros(0)

@@ -55,8 +55,9 @@ class RowClassifier:
     ) -> tuple[pa.Array, list[Numbers], np.ndarray]:
         """Returns a batch's date cells, the numbers of each value column, and each row's type.
 
-        Rows outside `wanted` are not checked. A doubtful row is settled later, once amounts are
-        known. `sums` are the rows that formulas state to be totals.
+        It also records bad cells and left-out rows in the findings, and adds to `date_rows`. Rows
+        outside `wanted` are not checked. A possible total is decided later, once amounts are known.
+        `sums` are the rows that formulas state to be totals.
         """
         is_line = np.isin(cells.rows, [row for row in declared if declared[row] == Role.LINE])
         is_set_aside = np.isin(cells.rows, list(declared)) & ~is_line
@@ -67,7 +68,7 @@ class RowClassifier:
             (reasons.DECLARED, is_set_aside),
             (reasons.TOTALS, is_left_out & is_sum),
         ):
-            for position, worth in self._with_worth(cells, rows & wanted):
+            for position, worth in self._positions_and_amounts(cells, rows & wanted):
                 self._skip(reason, int(cells.rows[position]), worth)
         wanted = wanted & ~is_left_out
         is_first = not self.date_rows
@@ -89,7 +90,7 @@ class RowClassifier:
         mistyped = np.array(list(map(is_spoilt_date, texts)), bool)
         spoilt &= wanted & ~wide
         seems_dated = dated | mistyped[index]
-        spoilt &= seems_dated | self._spoilt_twice(cells, spoilt & ~seems_dated)
+        spoilt &= seems_dated | self._flag_bad_date_and_value(cells, spoilt & ~seems_dated)
         self._add_spoilt_values(cells, numbers, spoilt)
         # A row with a bad value goes on, so that its other cells are looked at too.
         present = (present | spoilt) & ~wide
@@ -110,7 +111,9 @@ class RowClassifier:
         why = reasons.BLANK_AMOUNT if self.is_ledger else reasons.NO_VALUE
         self.findings.skip(why, cells.rows[blank & ~is_balance].tolist())
         self.findings.skip(reasons.BALANCES, cells.rows[blank & is_balance].tolist())
-        for position, worth in self._with_worth(cells, ~dated & present & ~is_left_out & ~is_sum):
+        for position, worth in self._positions_and_amounts(
+            cells, ~dated & present & ~is_left_out & ~is_sum
+        ):
             row_types[position] = self._type_of_undated(
                 cells, position, texts[index[position]], wanted[position], worth
             )
@@ -123,19 +126,19 @@ class RowClassifier:
         row_types[is_left_out] = RowType.NOTE
         return date_cells, numbers, row_types
 
-    def _spoilt_twice(self, cells: Cells, undated: np.ndarray) -> np.ndarray:
-        """Returns which undated rows have a value with a slip, and adds their dates as bad."""
+    def _flag_bad_date_and_value(self, cells: Cells, undated: np.ndarray) -> np.ndarray:
+        """Returns a mask of undated rows with a mistyped number, and records their dates as bad."""
         twice = np.zeros(len(cells), dtype=bool)
         for position in np.flatnonzero(undated).tolist():
             row = cells.row(position)
             values = (row[column.index] for column in self.roles.values.values())
-            if any(map(is_spoilt_number, values)) and not self._says_what_it_is(row):
+            if any(map(is_spoilt_number, values)) and not self._is_labelled_as_non_data(row):
                 date, twice[position] = self.roles.date, True
                 fault = no_date(cells.rows[position], date.name, row[date.index])
                 self.findings.bad_cells.extend([fault])
         return twice
 
-    def _says_what_it_is(self, row: list[str]) -> bool:
+    def _is_labelled_as_non_data(self, row: list[str]) -> bool:
         """Returns whether an undated row is named as a total, a balance or a note."""
         date_cell = row[self.roles.date.index]
         is_named = any(map(type_by_name, row)) or is_coarse(date_cell)
@@ -161,18 +164,18 @@ class RowClassifier:
                     self.is_ledger and sum(map(bool, row)) > 2 and not any(map(type_by_name, row))
                 )
                 is_dated = any(map(str.isdecimal, date_cell)) and not type_by_name(date_cell)
-                (worth,) = self._worth(Cells.from_rows(np.array([number]), [row]))
+                (worth,) = self._rough_amounts(Cells.from_rows(np.array([number]), [row]))
                 has_word_for_date = (
                     number > last_with_names
                     and not vocabulary.DATE.search(plain(date_cell))
-                    and not self._says_what_it_is(row)
+                    and not self._is_labelled_as_non_data(row)
                     and bool(date_cell)
                     and sum(map(bool, row)) >= usual_fill(table.columns)
                 )
                 may_be_data = is_dated or (is_full and follows_header) or has_word_for_date
                 self._skip(reasons.ABOVE if may_be_data else reasons.NOTES, number, worth)
 
-    def _worth(self, cells: Cells) -> np.ndarray:
+    def _rough_amounts(self, cells: Cells) -> np.ndarray:
         """Returns each row's values, by a guessed decimal mark, with a debit column's negated."""
         return np.transpose(
             [
@@ -181,10 +184,14 @@ class RowClassifier:
             ]
         )
 
-    def _with_worth(self, cells: Cells, chosen: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
+    def _positions_and_amounts(
+        self, cells: Cells, chosen: np.ndarray
+    ) -> Iterator[tuple[int, np.ndarray]]:
         """Yields the position and the values of each chosen row."""
         if len(positions := np.flatnonzero(chosen)):
-            yield from zip(positions.tolist(), self._worth(cells.take(positions)), strict=True)
+            yield from zip(
+                positions.tolist(), self._rough_amounts(cells.take(positions)), strict=True
+            )
 
     def _skip(self, reason: str, row: int, worth: np.ndarray) -> None:
         """Records a row as left out, with its money if the table is a flow."""

@@ -64,7 +64,7 @@ def selected(cells: Cells, conditions: list[Condition]) -> np.ndarray:
 def count_unchosen(
     cells: Cells, conditions: list[Condition], rows: np.ndarray, findings: Findings
 ) -> None:
-    """Counts each of the marked rows under the first of `where` and `exclude` that it fails."""
+    """Counts each row marked in `rows` in `findings.unchosen`, by the first condition it fails."""
     # A row with periods across the top has become a row for each of them.
     rows = rows.copy()
     places = np.flatnonzero(rows)
