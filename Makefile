@@ -34,7 +34,7 @@ test: $(INSTALLED)
 	$(BIN)/pytest $(IN_PARALLEL)
 
 test-quick: $(INSTALLED)
-	$(BIN)/pytest --numprocesses 2 --dist loadfile -m "not (workspace or cluster or figures)" \
+	$(BIN)/pytest --numprocesses 2 -m "not (workspace or lengthy or cluster or figures)" \
 		tests/budget tests/ingest tests/evaluation tests/test_config.py tests/test_series.py
 
 test-cluster: $(INSTALLED)

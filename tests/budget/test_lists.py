@@ -304,6 +304,7 @@ SHIPS = st.lists(
 )
 
 
+@pytest.mark.lengthy
 @settings(max_examples=25)
 @given(SHIPS)
 def test_a_book_with_each_equals_the_same_book_written_out(ships):

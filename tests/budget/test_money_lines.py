@@ -24,7 +24,7 @@ def year_of(run, year=2026, table="budget_totals"):
     return table_of(run.folder, table).query("fiscal_year == @year").set_index("series_id")
 
 
-def own_file(payments):
+def separate_file(payments):
     return as_ledger({"": payments}).drop(columns="line")
 
 
@@ -99,14 +99,14 @@ def fleet(tmp_path_factory):
                 "once": [(pd.Timestamp("2025-12-09"), 5000)],
             }
         ),
-        "sold": own_file(steady[:-8]),
-        "late": own_file(steady[:-8]),
-        "behind": own_file(steady[:-2]),
-        "scrapped": own_file(steady[:-1]),
-        "premium": own_file([(pd.Timestamp(year, 3, 9), 1200) for year in (2023, 2024, 2025)]),
-        "payroll": own_file(payroll),
-        "ordered": own_file([(pd.Timestamp("2026-02-03"), 700)]),
-        "euros": own_file(steady),
+        "sold": separate_file(steady[:-8]),
+        "late": separate_file(steady[:-8]),
+        "behind": separate_file(steady[:-2]),
+        "scrapped": separate_file(steady[:-1]),
+        "premium": separate_file([(pd.Timestamp(year, 3, 9), 1200) for year in (2023, 2024, 2025)]),
+        "payroll": separate_file(payroll),
+        "ordered": separate_file([(pd.Timestamp("2026-02-03"), 700)]),
+        "euros": separate_file(steady),
     }
     extra = {
         "late": "ended = false",

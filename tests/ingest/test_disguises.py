@@ -37,7 +37,9 @@ def outcome(made, folder):
             return "wrong" if not is_right else "right" if options == made.options else "asked"
 
 
-@pytest.mark.parametrize("first_seed", [0, 50, 100])
+@pytest.mark.parametrize(
+    "first_seed", [0, *(pytest.param(seed, marks=pytest.mark.lengthy) for seed in (50, 100))]
+)
 @pytest.mark.parametrize("write", [disguises.ledger, disguises.report, disguises.curve])
 def test_each_reading_is_right_or_a_refusal(write, first_seed, tmp_path):
     seeds = range(first_seed, first_seed + 50)
