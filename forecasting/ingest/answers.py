@@ -20,7 +20,7 @@ Trial = Callable[[ReadOptions], str]
 """Reads the file with some settings, and returns what they give or raises `InputError`."""
 
 
-class QuestionError(InputError):
+class AmbiguousFileError(InputError):
     """The refusal of a file that can be read in several ways, with the settings for each."""
 
     def __init__(self, text: str, answers: dict[str, dict[str, Any]]) -> None:
@@ -56,7 +56,7 @@ class QuestionError(InputError):
                 results[name] = "; or ".join(
                     _trial_results(options, self.answers[name], trial, further)
                 )
-            except (QuestionError, BadCellsError) as error:
+            except (AmbiguousFileError, BadCellsError) as error:
                 faults[name] = one_line(error)[:_SHOWN_FAULT]
             except InputError as error:
                 others[name] = one_line(error)[:_SHOWN_FAULT]
@@ -81,7 +81,7 @@ def _trial_results(
     answered = _with_answer(options, answer)
     try:
         yield trial(answered)
-    except QuestionError as question:
+    except AmbiguousFileError as question:
         found = []
         for name, second in list(question.answers.items())[: min(most_further, 4)]:
             try:

@@ -132,6 +132,8 @@ class Findings:
         """Adds the findings of another sheet of the same file."""
         self.cautions += [f"in the sheet '{sheet}', {caution}" for caution in of_sheet.cautions]
         self.withhold_proof(of_sheet.beyond_totals)
+        if of_sheet.gap_in_proof and not self.gap_in_proof:
+            self.gap_in_proof = f"in the sheet '{sheet}', {of_sheet.gap_in_proof}"
         self.facts = of_sheet.facts | self.facts
         self.pins = of_sheet.pins | self.pins
         self.reading = of_sheet.reading | self.reading

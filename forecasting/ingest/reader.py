@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from forecasting.errors import InputError
-from forecasting.ingest.answers import CHOICES, QuestionError
+from forecasting.ingest.answers import CHOICES, AmbiguousFileError
 from forecasting.ingest.bad_cells import BadCellsError
 from forecasting.ingest.choices import record_choices
 from forecasting.ingest.curves.layout import find_curve
@@ -79,7 +79,7 @@ def read_file(
     try:
         with _open_reading(path, options, scratch, name, may_choose_none, by_sheet) as reading:
             yield reading
-    except QuestionError as question:
+    except AmbiguousFileError as question:
         most_trials = min(_TRIED_BYTES // (path.stat().st_size + 1), _MOST_TRIALS)
         raise InputError(
             f"{one_line(name)}: {question.with_trial_results(options, trial, most_trials)}"
@@ -165,7 +165,7 @@ def _with_a_way_out(options: ReadOptions) -> Iterator[None]:
     """Adds to a refusal the hint that `select` may help, unless it is set already."""
     try:
         yield
-    except (BadCellsError, QuestionError):
+    except (BadCellsError, AmbiguousFileError):
         raise  # They have a plainer remedy.
     except InputError as error:
         raise error if options.select else InputError(f"{error} {_WAY_OUT}") from None
@@ -315,7 +315,7 @@ def _only_sheet(tables: dict[str, Table], refused: list[str], options: ReadOptio
         choices = [name for name in choices if name not in refused] or choices
     if len(choices) > 1:
         pattern = pattern_for(choices)
-        raise QuestionError.about(
+        raise AmbiguousFileError.about(
             "sheet",
             choices,
             f"several sheets hold data: {CHOICES}. Set sheet (--sheet) to one"

@@ -101,7 +101,7 @@ def _read_curve(curve: Curve, history: History, horizon: int) -> Reading | None:
     Its prices are moved by what spot has done since the quote. A related market's curve gives only
     the shape, which is applied to the series' latest value.
     """
-    spot = history if curve.is_own else curve.spot and curve.spot.before(history.end)
+    spot = history if curve.settles_on_series else curve.spot and curve.spot.before(history.end)
     spot = spot if spot and len(spot.monthly) else None
     strip = curve.quotes.strip(spot.by_month_number() if spot else None)
     if not strip:
@@ -122,7 +122,7 @@ def _read_curve(curve: Curve, history: History, horizon: int) -> Reading | None:
         )
     trust = 0.5 ** (age_days / _TRUST_HALF_LIFE_DAYS)
     trust *= _BEYOND ** (months - strip.first - len(strip.values) + 1).clip(min=0)
-    if not curve.is_own:
+    if not curve.settles_on_series:
         base = spot_now if np.isfinite(spot_then) else prices[0]
         latest = history.values[-1]
         if min(base, latest, prices.min()) <= 0:

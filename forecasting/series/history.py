@@ -42,8 +42,8 @@ class Curve:
 
     curve_id: str
     quotes: Quotes
-    is_own: bool = True
-    """Whether it settles on that series. If not, it is a related curve: only its shape counts."""
+    settles_on_series: bool = True
+    """If False, it is a related curve, of which only the shape counts."""
     spot: "Series | None" = None
     """What a related curve settles on, if that is known."""
 
@@ -279,7 +279,7 @@ class History:
         digest.update(self.dates.tobytes())
         digest.update(self.values.tobytes())
         for curve in self.curves:
-            digest.update(f"{curve.curve_id}|{curve.is_own}".encode())
+            digest.update(f"{curve.curve_id}|{curve.settles_on_series}".encode())
             spot = (curve.spot.dates, curve.spot.values) if curve.spot else ()
             for column in (*vars(curve.quotes).values(), *spot):
                 digest.update(column.tobytes())

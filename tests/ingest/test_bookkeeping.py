@@ -5,6 +5,7 @@ from itertools import accumulate
 import pytest
 
 from forecasting.errors import InputError
+from forecasting.ingest.cells import BATCH_ROWS
 from tests.ingest.reading import amounts, inspected, pairs, sums
 
 COSTS = [1000 + 37 * (month * month % 11) for month in range(24)]
@@ -83,3 +84,12 @@ def test_a_year_so_far_needs_its_first_month_and_every_month_after(tmp_path):
     assert (
         "does not start again" in inspected(tmp_path, balance, cumulative=True).findings.cautions[0]
     )
+
+
+def test_sums_for_the_year_are_asked_about_however_far_down_the_chosen_rows_are(tmp_path):
+    others = [f"{MONTHS[row % 24]},Other {row // 24},{row % 89}" for row in range(BATCH_ROWS + 24)]
+    so_far = [*accumulate(COSTS[:12]), *accumulate(COSTS[12:])]
+    crew = [f"{month},Crew,{amount}" for month, amount in zip(MONTHS, so_far, strict=True)]
+    text = "\n".join(["Month,Account,Amount", *others, *crew])
+    with pytest.raises(InputError, match="start again each year"):
+        amounts(tmp_path, text, where={"Account": "Crew"})

@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
-from forecasting.ingest.answers import CHOICES, QuestionError
+from forecasting.ingest.answers import CHOICES, AmbiguousFileError
 from forecasting.ingest.cells import plain, shown
 from forecasting.ingest.curves.contracts import contract_of
 from forecasting.ingest.findings import Findings
@@ -260,7 +260,7 @@ def _agreed_column(labelled: list[Column], columns: list[Column]) -> Column:
         ]
         if sum(same) < _MOST * len(same):
             in_file = [column for column in labelled if column in columns]
-            raise QuestionError.about(
+            raise AmbiguousFileError.about(
                 "delivery_column",
                 unique_names(in_file, columns),
                 f"its columns of periods disagree, so the contracts could be in {CHOICES}. "

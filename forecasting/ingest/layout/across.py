@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
-from forecasting.ingest.answers import CHOICES, QuestionError
+from forecasting.ingest.answers import CHOICES, AmbiguousFileError
 from forecasting.ingest.cells import Cells, listed, plain, same_name, shown
 from forecasting.ingest.findings import Findings
 from forecasting.ingest.formats.sheet_xml import Look, SheetXml
@@ -281,7 +281,7 @@ def _one_measure(
             }, chosen[0]
         if given or len(set(spread.values())) < len(spread):
             text = f"its periods have the columns {CHOICES}. {remedy}"
-            raise QuestionError.about_rows(_MEASURE, measures, text)
+            raise AmbiguousFileError.about_rows(_MEASURE, measures, text)
         if options.kind == "flow":
             findings.cautions.append(f"its columns of {listed(measures)} all count. {remedy}")
     period, count = Counter(periods.values()).most_common(1)[0]

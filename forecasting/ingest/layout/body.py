@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from forecasting.ingest.answers import QuestionError
+from forecasting.ingest.answers import AmbiguousFileError
 from forecasting.ingest.cells import Cells, listed, shown
 from forecasting.ingest.findings import NO_VALUE, Findings
 from forecasting.ingest.layout.periods import Periods
@@ -59,8 +59,8 @@ def read_body(
     """Returns the rows under the header at `header_place`, sorted into lines and further headers.
 
     `unsaved` has the rows whose formulas have no saved results: they look empty, but are lines.
-    Rows with only marks for missing values are recorded as left out. Raises `QuestionError` if the
-    header and the same lines come again.
+    Rows with only marks for missing values are recorded as left out. Raises `AmbiguousFileError`
+    if the header and the same lines come again.
     """
     header = rows[header_place][1]
     body = Body([[header[column] for column in label_places]])
@@ -152,7 +152,7 @@ def _add_first_heading(body: Body, top: list[Row], label_places: list[int]) -> N
 
 
 def _refuse_repeated_lines(body: Body, has_years: bool) -> None:
-    """Raises `QuestionError` if most lines come again under the first repeat of the header.
+    """Raises `AmbiguousFileError` if most lines come again under the first repeat of the header.
 
     That is allowed if the months have years and a heading stands between the two blocks.
     """
@@ -170,7 +170,7 @@ def _refuse_repeated_lines(body: Body, has_years: bool) -> None:
     is_headed = any(last < line.number < first for line in body.lines)
     if 2 * len(before & after) > len(before) and not (has_years and is_headed):
         area = f"1:{repeat - 1}"
-        raise QuestionError.about(
+        raise AmbiguousFileError.about(
             "area",
             [area],
             f"row {repeat} repeats the months over the same lines, which may be another year's or "

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
-from forecasting.ingest.answers import QuestionError
+from forecasting.ingest.answers import AmbiguousFileError
 from forecasting.ingest.cells import SECTION, Cells, distinct, listed, mask, plain, shown
 from forecasting.ingest.layout.columns import Column, unique_name
 from forecasting.ingest.layout.roles import Roles
@@ -85,7 +85,7 @@ def question_labels(table: Table, roles: Roles) -> None:
         )
         stars = ", ".join(f'"{name}" = "*"' for name in names)
         name, values = next(iter(names.items()))
-        raise QuestionError.about_rows(
+        raise AmbiguousFileError.about_rows(
             name,
             [shown(value) or BLANK for value in values.to_pylist()],
             f"its rows are told apart by {described}, and may not be meant to be added up. Choose "

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
-from forecasting.ingest.answers import CHOICES, QuestionError
+from forecasting.ingest.answers import CHOICES, AmbiguousFileError
 from forecasting.ingest.cells import SECTION, listed, plain
 from forecasting.ingest.layout.columns import Column, find_column, unique_names
 from forecasting.ingest.layout.table import Table
@@ -166,7 +166,7 @@ def _date_column(candidates: list[Column], value: Column, columns: list[Column])
         return plainly[0]
     if all(column.cells.equals(candidates[0].cells) for column in candidates):
         return candidates[0]
-    raise QuestionError.about(
+    raise AmbiguousFileError.about(
         "date_column",
         unique_names(candidates, columns),
         f"several columns hold dates: {CHOICES}. Set date_column (--date-column) to one.",

@@ -7,7 +7,7 @@ import numpy as np
 
 from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
-from forecasting.ingest.answers import CHOICES, QuestionError
+from forecasting.ingest.answers import CHOICES, AmbiguousFileError
 from forecasting.ingest.cells import SECTION, shown
 from forecasting.ingest.layout.columns import Column, names_of, unique_names
 from forecasting.ingest.layout.table import NoTableError
@@ -175,7 +175,7 @@ def _only_choice(
             "no column holds numbers beside the dates. Check the export, or set value_column "
             "(--value-column)."
         )
-    raise QuestionError.about(
+    raise AmbiguousFileError.about(
         "value_column",
         unique_names(offered, columns),
         f"the values could be in several columns: {CHOICES}. "

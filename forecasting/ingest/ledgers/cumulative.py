@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
-from forecasting.ingest.answers import QuestionError
+from forecasting.ingest.answers import AmbiguousFileError
 from forecasting.ingest.cells import listed
 from forecasting.ingest.findings import FIRST_TO_DATE, Findings
 from forecasting.ingest.layout.labels import is_by_month
@@ -46,10 +46,10 @@ class _Sums(NamedTuple):
     months: np.ndarray
 
 
-def _cumulative_question(evidence: str) -> QuestionError:
+def _cumulative_question(evidence: str) -> AmbiguousFileError:
     """Returns the error that asks the user to set `cumulative`, giving `evidence` as the reason."""
     answers = {word: {"cumulative": word == "true"} for word in ("true", "false")}
-    return QuestionError(f"{evidence} {_REMEDY}", answers)
+    return AmbiguousFileError(f"{evidence} {_REMEDY}", answers)
 
 
 def _is_trial_balance(table: Table) -> bool:
@@ -63,7 +63,7 @@ def _is_trial_balance(table: Table) -> bool:
 
 
 def question_year_to_date(table: Table, roles: Roles) -> None:
-    """Raises `QuestionError` if a header, or a steady rise in a report, suggests year to date.
+    """Raises `AmbiguousFileError` if a header, or a steady rise in a report, suggests year to date.
 
     For a monthly column that is called a balance, it only withholds the proof.
     """
@@ -151,8 +151,8 @@ def _has_even_monthly_steps(sums: _Sums, first_month: int) -> bool:
 def _check_for_year_to_date(records: pa.RecordBatch, table: Table, options: ReadOptions) -> None:
     """Checks whether the figures rise as year-to-date sums do.
 
-    Strong evidence raises `QuestionError`, weaker evidence adds a caution, and the weakest only
-    withholds the proof.
+    Strong evidence raises `AmbiguousFileError`, weaker evidence adds a caution, and the weakest
+    only withholds the proof.
     """
     series = _monthly_sums(records, "part")
     if len(records) > _FEWEST_MONTHS and _usual_first_month(series):
@@ -180,13 +180,15 @@ def _check_for_year_to_date(records: pa.RecordBatch, table: Table, options: Read
 def with_year_to_date_check(
     batches: Iterator[pa.RecordBatch], table: Table, options: ReadOptions
 ) -> Iterator[pa.RecordBatch]:
-    """Yields the batches unchanged, after checking the first for year-to-date figures.
+    """Yields the batches unchanged, after checking the first with rows for year-to-date figures.
 
-    The check may raise `QuestionError`, add a caution or withhold the proof.
+    The check may raise `AmbiguousFileError`, add a caution or withhold the proof.
     """
-    for place, batch in enumerate(batches):
-        if not place and len(batch):
+    is_checked = False
+    for batch in batches:
+        if len(batch) and not is_checked:
             _check_for_year_to_date(batch, table, options)
+            is_checked = True
         yield batch
 
 

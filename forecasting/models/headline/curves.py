@@ -70,7 +70,7 @@ def quoted_mean(history: History, horizon: int) -> tuple[Floats, Floats] | None:
     Only curves that settle on this series count. Without one it returns None.
     """
     without_related = replace(
-        history, curves=tuple(curve for curve in history.curves if curve.is_own)
+        history, curves=tuple(curve for curve in history.curves if curve.settles_on_series)
     )
     reading = read_curves(without_related, horizon)
     return reading and (reading.point, np.minimum(reading.trust / _FRESH, 1))
