@@ -112,7 +112,7 @@ def todays_snapshot(workspace: Workspace) -> Iterator[Run]:
 
 
 def rehearse_budget(workspace: Workspace) -> list[CheckRow] | None:
-    """Returns what a review today would say of the budget's names and lists.
+    """Checks the settings' references and the lists without forecasting, and returns the checks.
 
     It works on a copy of the warehouse and fetches nothing, so it returns None if a URL or a
     database has no load yet.
@@ -323,6 +323,7 @@ def _check_and_forecast(run: Run) -> None:
     validating.adopt(data, hoped_verdict)
 
     def check_as_hoped() -> bool:
+        """Runs the checks, and returns whether their verdict is the one that the models assumed."""
         nonlocal verdict
         verdict = checks.verdict()
         _prepare_last_stages()

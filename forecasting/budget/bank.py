@@ -14,11 +14,14 @@ Openings = tuple[tuple[int, float], ...]
 
 
 def with_bank_figures(
-    name: str, stated: Openings, made: Definitions, block: DerivedSettings, binding: Binding
+    name: str, stated: Openings, definitions: Definitions, block: DerivedSettings, binding: Binding
 ) -> Openings:
-    """Returns a balance's stated openings together with its bank's figures, which prevail."""
-    if figures := _bank_figures(name, made, block, binding):
-        earlier = {month: amount for month, amount in stated if month < made.calendar.now}
+    """Returns a balance's openings: the bank's month ends, and the stated ones of other months.
+
+    With any figure from the bank, stated openings from the review's month on are dropped.
+    """
+    if figures := _bank_figures(name, definitions, block, binding):
+        earlier = {month: amount for month, amount in stated if month < definitions.calendar.now}
         return tuple(sorted((earlier | figures).items()))
     if not stated:
         whose = f" for {next(iter(binding.items.values()))}" if block.each else ""
@@ -30,22 +33,22 @@ def with_bank_figures(
 
 
 def _bank_figures(
-    name: str, made: Definitions, block: DerivedSettings, binding: Binding
+    name: str, definitions: Definitions, block: DerivedSettings, binding: Binding
 ) -> dict[int, float]:
     """Returns a balance's month-end figures from its `actuals`, added up over their accounts."""
     if not block.actuals:
         return {}
     of_item = binding.lines_for(block.actuals)
-    lines = (of_item or made.resolve(block.actuals)).lines
-    if lacking := [line for line in lines if line not in made.inputs.month_ends]:
+    lines = (of_item or definitions.resolve(block.actuals)).lines
+    if lacking := [line for line in lines if line not in definitions.inputs.month_ends]:
         raise ModelError(f"its actuals, {lacking[0]}, have no usable data. Mend that series first")
-    accounts = [figures for line in lines if (figures := made.inputs.month_ends[line])]
+    accounts = [figures for line in lines if (figures := definitions.inputs.month_ends[line])]
     if block.each and accounts and not (of_item and all(map(binding.has_key_of, lines))):
         raise ModelError(
             f"its actuals, {block.actuals}, do not tell its items apart. Give that series "
             f'split_by = "{block.each}"'
         )
-    made.require_one_currency(lines, made.units[name])
+    definitions.require_one_currency(lines, definitions.units[name])
     return _sum_accounts(accounts)
 
 
@@ -65,17 +68,19 @@ def _sum_accounts(accounts: list[Mapping[int, float]]) -> dict[int, float]:
     return {month: total for month, total in totals.items() if np.isfinite(total)}
 
 
-def define_unreconciled(made: Definitions, block: str) -> None:
+def define_unreconciled(definitions: Definitions, block: str) -> None:
     """Records the Unreconciled line of a block's balance, or those of its items and their total."""
     name = unreconciled_of(block)
-    family = made.families.by_name.get(name)
+    family = definitions.families.by_name.get(name)
     for line in family.lines if family else [name]:
-        balance = made.recipes[of := made.balance_of[line]]
+        balance = definitions.recipes[of := definitions.balance_of[line]]
         assert isinstance(balance, Balance)
         months = tuple(month for month, _ in balance.openings)
-        corrections = tuple(part for part in balance.parts if part in made.unnamed)
-        made.recipes[line] = Unreconciled(of, balance.flows, months, corrections)
-        made.units[line] = made.units[of]
+        corrections = tuple(part for part in balance.parts if part in definitions.unnamed)
+        definitions.recipes[line] = Unreconciled(of, balance.flows, months, corrections)
+        definitions.units[line] = definitions.units[of]
     if family:
-        made.recipes[name] = made.total_of(name, list(family.lines), family, has_points=True)
-        made.units[name] = made.units[block]
+        definitions.recipes[name] = definitions.total_of(
+            name, list(family.lines), family, has_points=True
+        )
+        definitions.units[name] = definitions.units[block]

@@ -87,7 +87,7 @@ class Declarations:
             return NamedLines([line for line in matches if self.has_begun(line)], is_pattern=True)
         is_plain_block = name in self.settings.derived and name not in self.families.by_name
         is_line = is_plain_block or name in self.loaded or name in self.families.of_line
-        if not is_line and (family := self.families.named_by(name)):
+        if not is_line and (family := self.families.family_for(name)):
             items = self.families.items_named(family, name)
             return NamedLines(family.lines_of(items, cursor), family, items)
         return NamedLines([self._known(name)])
@@ -119,7 +119,7 @@ class Declarations:
 
     def require_sound(self, name: str) -> None:
         """Raises `ModelError` if the name is of a derived block that cannot be built."""
-        family = self.families.named_by(name)
+        family = self.families.family_for(name)
         block = family.name if family and name not in self.loaded else name
         if (block := self.balance_of.get(block, block)) in self.faults:
             raise ModelError(f"its part {block} has no forecast. Mend that series first")

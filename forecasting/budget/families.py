@@ -101,8 +101,8 @@ class Families:
     def items_of(self, name: str) -> Belongings:
         return self.of_line[name].lines[name] if name in self.of_line else {}
 
-    def named_by(self, name: str) -> Family | None:
-        """Returns the family with whose name a name in the settings begins."""
+    def family_for(self, name: str) -> Family | None:
+        """Returns the family that a dotted name starts with, as opex for opex.Panamax.Crew."""
         blocks = (block for block in self.by_name if name == block or name.startswith(f"{block}."))
         return self.by_name.get(max(blocks, key=len, default=""))
 

@@ -40,7 +40,7 @@ class Stated:
 
     @property
     def budget_of(self) -> str:
-        """Returns its name in `budget_of`, which has no ship or other item added."""
+        """Returns the budget line that the setting `budget_of` maps it to, such as opex."""
         return self.lines[0].budget_of or ""
 
 
@@ -81,7 +81,7 @@ def place_of(name: str, definitions: Definitions) -> Place:
     try:
         named = definitions.resolve(name)
     except ModelError as error:
-        if not (family := families.named_by(name)):
+        if not (family := families.family_for(name)):
             return Place(name, name, "sum", lacking=error.sentence)
         key = family.split_keys[0] if len(family.split_keys) == 1 else ""
         items = {key: name[len(family.name) + 1 :]}

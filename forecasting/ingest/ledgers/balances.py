@@ -69,7 +69,7 @@ class Chain:
 
     @property
     def follows_throughout(self) -> bool:
-        """Returns whether the balance moves by 95% or more of the amounts, apart from restarts."""
+        """Returns whether the balance moves by the row's amount in 95% of rows, restarts aside."""
         moving = (np.abs(self.entries.amounts) > 2 * CENT) & ~self.restarts
         return bool((self.directions[moving] != 0).sum() >= 0.95 * moving.sum() > 0)
 

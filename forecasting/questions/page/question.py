@@ -59,7 +59,12 @@ class Question:
         self._changes: dict[str, dict[str, Any]] = {key: {} for key in _SETTINGS}
         self.doubts: list[str] = []
         self.new_items: list[tuple[ItemList, Item]] = []
-        makers = {"move": self._move, "cell": self._cell, "row": self._row, "end": self._end}
+        makers = {
+            "move": self._enter_move,
+            "cell": self._enter_cell,
+            "row": self._enter_row,
+            "end": self._enter_end,
+        }
         self.labels = [makers[entry.kind](entry) for entry in entries]
 
     @property
@@ -79,7 +84,7 @@ class Question:
     def scenario(self) -> ScenarioSettings | None:
         return as_scenario(self.settings)
 
-    def _move(self, entry: Entry) -> str:
+    def _enter_move(self, entry: Entry) -> str:
         """Records a move of a market, a plan or a ledger's lines, and returns it in words."""
         if not (moved := self._choices.movable.get(entry.name)) or entry.how not in moved.ways:
             raise QuestionError(f"{entry.name} cannot be moved so in this review.", "name")
@@ -93,7 +98,7 @@ class Question:
             raise QuestionError("Give a day after the first, or leave this empty.", "until")
         until = until if until and until < self._end_of_budget else None
         self._record_move(entry, number, start, until)
-        when = self._in_words(start, until)
+        when = self._dates_suffix(start, until)
         figure = beside_unit(f"{abs(number):,.12g}", moved.unit) + " a month" * moved.is_summed
         if entry.how in ("percent", "add"):
             figure = f"{abs(number):.12g} points" if moved.unit == "%" else figure
@@ -132,7 +137,7 @@ class Question:
             change("multiply", lambda _: 1.0)
             change("add", lambda _: 0.0)
 
-    def _cell(self, entry: Entry) -> str:
+    def _enter_cell(self, entry: Entry) -> str:
         """Records a new value for one cell, and returns it in words."""
         sheet, item = self._item(entry)
         start = self._start(entry)
@@ -143,9 +148,9 @@ class Question:
             if before
             else ""
         )
-        return f"{item.name}: {value}{self._in_words(start)}{was}"
+        return f"{item.name}: {value}{self._dates_suffix(start)}{was}"
 
-    def _end(self, entry: Entry) -> str:
+    def _enter_end(self, entry: Entry) -> str:
         """Records an item's last day and what is paid on it, and returns that in words."""
         sheet, item = self._item(entry)
         day = day_in(entry.value, "value")
@@ -159,7 +164,7 @@ class Question:
                 self.doubts.append(f"{item.name} has no {sheet.columns[column]}, so none is paid.")
         return f"{item.name}: {', '.join(words)}"
 
-    def _row(self, entry: Entry) -> str:
+    def _enter_row(self, entry: Entry) -> str:
         """Records a new row, and returns it in words."""
         sheet, row, words = self._sheet(entry), {}, []
         for column, header in columns_in_order(sheet).items():
@@ -255,7 +260,8 @@ class Question:
         first = _day(self._opened.first_open)
         return QuestionError(f"What has happened stays. Give a day from {first} on.", field)
 
-    def _in_words(self, start: date, until: date | None = None) -> str:
+    def _dates_suffix(self, start: date, until: date | None = None) -> str:
+        """Returns " from ... to ..." to end a label with, less any date that goes unsaid."""
         since = f" from {_day(start)}" if start > self._opened.first_open else ""
         return since + (f" to {_day(until)}" if until else "")
 
