@@ -61,7 +61,7 @@ class Checks:
         """The verdict if every series passes that has anything to forecast from."""
 
     def rehearse_budget(self) -> list[CheckRow]:
-        """Returns the checks of the settings' references and of the lists, which need no figures."""
+        """Returns the checks of the settings' references and the lists, which need no figures."""
         return [*self.budget.rehearsal(), *self._budget_rows]
 
     def verdict(self) -> Verdict:
