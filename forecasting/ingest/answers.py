@@ -8,6 +8,7 @@ from pydantic import ValidationError
 from forecasting.errors import InputError
 from forecasting.ingest.bad_cells import BadCellsError
 from forecasting.ingest.cells import listed
+from forecasting.ingest.layout.table import NoYearError
 from forecasting.ingest.options import ReadOptions
 from forecasting.progress import one_line
 
@@ -56,7 +57,7 @@ class AmbiguousFileError(InputError):
                 results[name] = "; or ".join(
                     _trial_results(options, self.answers[name], trial, further)
                 )
-            except (AmbiguousFileError, BadCellsError) as error:
+            except (AmbiguousFileError, BadCellsError, NoYearError) as error:
                 faults[name] = one_line(error)[:_SHOWN_FAULT]
             except InputError as error:
                 others[name] = one_line(error)[:_SHOWN_FAULT]

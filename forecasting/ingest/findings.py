@@ -97,6 +97,8 @@ class Findings:
     """Why they do not, if the file has some."""
     beyond_totals: str = ""
     """Why the reading may be wrong though they agree, as where its figures are in thousands."""
+    conversion_advice: str = ""
+    """Which column may hold in one currency the amounts that are read in several."""
     after_year_end: list[int] = field(default_factory=list)
     """The rows of a ledger's periods 13 to 16, which count in period 12."""
     marks: SheetMarks | None = None

@@ -170,7 +170,7 @@ def inspect_file(
         )
         rows = rows.sort_by([("date", "ascending"), ("row", "ascending")])
         if options.kind == "flow":
-            _refuse_mixed_currencies(rows)
+            _refuse_mixed_currencies(rows, reading.findings)
         elif options.kind == "index":
             _refuse_unusable_index(rows, reading.findings)
         proofs = (_check_control_figures(rows, reading.findings, options), reading.findings.tied_to)
@@ -207,13 +207,13 @@ def _check_control_figures(rows: pa.Table, findings: Findings, options: ReadOpti
     return proof_by(agreeing)
 
 
-def _refuse_mixed_currencies(rows: pa.Table) -> None:
+def _refuse_mixed_currencies(rows: pa.Table, findings: Findings) -> None:
     if len(currencies := rows["currency"].drop_null().unique()) > 1:
         raise InputError(
             f"it mixes currencies: {listed(currencies.to_pylist())}. Choose one with "
             "--where, or convert them in a workspace with the settings currency and rates. "
             'If its amounts are converted already, set currency_column = "" '
-            "(--set currency_column=)."
+            f"(--set currency_column=). {findings.conversion_advice}".rstrip()
         )
 
 

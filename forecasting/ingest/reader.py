@@ -25,8 +25,8 @@ from forecasting.ingest.layout.known import KnownTables
 from forecasting.ingest.layout.labels import is_by_month, question_labels
 from forecasting.ingest.layout.rewriting import with_closing_periods
 from forecasting.ingest.layout.roles import assign_roles
-from forecasting.ingest.layout.table import NoTableError, Table
-from forecasting.ingest.layout.titles import question_titles
+from forecasting.ingest.layout.table import NoTableError, NoYearError, Table
+from forecasting.ingest.layout.titles import check_year_setting, question_titles
 from forecasting.ingest.ledgers.checks import evidence_columns
 from forecasting.ingest.ledgers.cumulative import (
     months_from_year_to_date,
@@ -165,7 +165,7 @@ def _with_a_way_out(options: ReadOptions) -> Iterator[None]:
     """Adds to a refusal the hint that `select` may help, unless it is set already."""
     try:
         yield
-    except (BadCellsError, AmbiguousFileError):
+    except (BadCellsError, AmbiguousFileError, NoYearError):
         raise  # They have a plainer remedy.
     except InputError as error:
         raise error if options.select else InputError(f"{error} {_WAY_OUT}") from None
@@ -218,6 +218,8 @@ def _records(
     is_flow = options.kind == "flow"
     extras = evidence_columns(table, roles, options) if is_flow else series_keys(table, roles)
     record_choices(sheets.facts, table, roles, extras.get("balance"), options)
+    if options.year:
+        check_year_setting(table, options.year)
     if options.kind in ("flow", "plan"):
         question_titles(table, roles, options)
     if is_flow:
@@ -276,7 +278,7 @@ def _choose_sheet(
 
 def _sheet_of_data(sheets: Sheets, table_of: Callable[[str], Table], options: ReadOptions) -> Table:
     """Returns the table of the one visible sheet that holds data and fits the settings."""
-    tables, refused = {}, {}
+    tables, refused, yearless = {}, {}, []
     failure = NoTableError("it has no sheet of data. Export it again.")
     for name in (name for name in sheets.names if name not in sheets.hidden):
         try:
@@ -287,19 +289,23 @@ def _sheet_of_data(sheets: Sheets, table_of: Callable[[str], Table], options: Re
         except NoTableError as error:
             tables.pop(name, None)
             failure = error
+            yearless += [name] if isinstance(error, NoYearError) else []
         except InputError as error:
             refused[name] = error  # Raised below, or by the caller, if this sheet is the one.
     if not tables:
         if not refused and sheets.facts["format"].startswith("HTML"):
             raise InputError(f"it is a web page without a table of data: {failure}")
         raise next(iter(refused.values()), failure)
-    return tables[_only_sheet(tables, list(refused), options)]
+    return tables[_only_sheet(tables, list(refused), yearless, options)]
 
 
-def _only_sheet(tables: dict[str, Table], refused: list[str], options: ReadOptions) -> str:
+def _only_sheet(
+    tables: dict[str, Table], refused: list[str], yearless: list[str], options: ReadOptions
+) -> str:
     """Returns the name of the one sheet of data, and raises `InputError` if there are several.
 
     A sheet with very few dates is taken for a cover sheet. `refused` names those that had a fault.
+    The `yearless`, whose months lack a year, are offered too if there is a choice to make.
     """
     sizes = {
         name: max(len(column.date_spellings) for column in table.dated)
@@ -317,7 +323,7 @@ def _only_sheet(tables: dict[str, Table], refused: list[str], options: ReadOptio
         pattern = pattern_for(choices)
         raise AmbiguousFileError.about(
             "sheet",
-            choices,
+            [*yearless, *choices],
             f"several sheets hold data: {CHOICES}. Set sheet (--sheet) to one"
             + (f', or to "{pattern}" to read them as one history.' if pattern else "."),
         )

@@ -54,6 +54,8 @@ def table_across(
         column for column in _label_places(rows, header_place, periods) if column not in unread
     ]
     periods, measure = _one_measure(rows, header_place, periods, options, findings)
+    if options.kind != "index" and not measure:
+        _question_columns_between(rows, header_place, periods, findings)
     if options.kind == "plan" and not options.spread:
         findings.cautions += _years_left_out(rows[header_place][1], periods)
     to_date = _year_to_date_row(rows, header_place, periods)
@@ -207,6 +209,35 @@ def _unread_periods(
     return unread
 
 
+def _question_columns_between(
+    rows: list[Row], header_place: int, periods: Periods, findings: Findings
+) -> None:
+    """Refuses a header whose months stand in two rows, and warns if each spans several columns."""
+    number, header = rows[header_place]
+    unread = [
+        column
+        for column in range(min(max(periods) + 2, len(header)))
+        if not header[column]
+        and any(
+            looks_numeric(row[column]) and "%" not in row[column]
+            for _, row in rows[header_place + 1 :]
+        )
+    ]
+    for above, row in rows[max(header_place - 2, 0) : header_place]:
+        months = [at for at in unread if parse_date(row[at]) and not looks_numeric(row[at])]
+        if len(months) > 1 and any(min(periods) < at < max(periods) for at in months):
+            raise InputError(
+                f"some columns have their month in row {above} and others in row {number}, as "
+                "where changes in per cent stand between the amounts. Delete the columns that "
+                "are no month's amounts."
+            )
+    if all(column + 1 in unread for column in periods):
+        findings.cautions.append(
+            f"each month in row {number} spans several columns of figures, and only the first is "
+            "read. Name the columns in the row under the months, and choose one with where."
+        )
+
+
 def _year_to_date_row(rows: list[Row], header_place: int, periods: Periods) -> int | None:
     """Returns the number of a row near the header that says the figures are year to date."""
     for number, row in rows[max(header_place - 1, 0) : header_place + 2]:
@@ -260,9 +291,10 @@ def _one_measure(
     Measures such as Actual and Budget may stand side by side under each month. Raises `InputError`
     if `where` must choose one and does not.
     """
-    for _, row in (
-        rows[header_place + 1 : header_place + 2] + rows[max(header_place - 1, 0) : header_place]
-    ):
+    below = rows[header_place + 1 : header_place + 3]
+    if below and any(looks_numeric(below[0][1][column]) for column in periods):
+        below = below[:1]
+    for _, row in below[:1] + rows[max(header_place - 1, 0) : header_place] + below[1:]:
         row = _with_scenarios_filled(row, periods)
         spread = _periods_of_measures(rows[header_place][1], row, periods)
         measures = list(dict.fromkeys(row[column] for column in spread))

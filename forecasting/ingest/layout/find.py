@@ -13,9 +13,22 @@ from forecasting.ingest.formats.sheet_xml import SheetXml
 from forecasting.ingest.layout import across, reshape
 from forecasting.ingest.layout.columns import sample_of
 from forecasting.ingest.layout.down import table_down
-from forecasting.ingest.layout.periods import period_row, under_a_titled_year, with_measures_apart
+from forecasting.ingest.layout.periods import (
+    period_row,
+    short_months,
+    under_a_titled_year,
+    with_measures_apart,
+)
 from forecasting.ingest.layout.reshape import YEAR_REMEDY
-from forecasting.ingest.layout.table import HEADER_ROWS, NoTableError, Row, Shape, Table, rows_of
+from forecasting.ingest.layout.table import (
+    HEADER_ROWS,
+    NoTableError,
+    NoYearError,
+    Row,
+    Shape,
+    Table,
+    rows_of,
+)
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.values import stamps
 from forecasting.ingest.values.dates import is_coarse, month_of, parse_date
@@ -191,6 +204,22 @@ def _a_row_per_date(sheet: _Sheet) -> Table | None:
     return table_down(sheet.head, sheet.rest, places)
 
 
+def _months_with_short_years(sheet: _Sheet) -> Table | None:
+    """Returns the table if its header lists months as 01/27, 02/27 and so on.
+
+    They could be the 27th of each month, unless they run into another year or `year` is set.
+    """
+    if not (header := short_months(sheet.top)):
+        return None
+    if len(years := {period[:4] for period in header[1].values()}) == 1 and not sheet.options.year:
+        year = years.pop()
+        raise NoYearError(
+            f"row {sheet.top[header[0]][0]} may list the months of {year}, or days without a "
+            f"year. If they are months, set year = {year} (--set year={year})."
+        )
+    return across.table_across(sheet.batches, *header, sheet.options, sheet.source)
+
+
 def _numbers_across_the_top(sheet: _Sheet) -> Table | None:
     """Returns the table if its header lists months that pass for numbers, such as 202405."""
     periods = period_row(sheet.top, numeric=True)
@@ -232,6 +261,7 @@ _LAYOUTS = (
     _measures_with_their_months,
     _a_row_per_year,
     _a_row_per_date,
+    _months_with_short_years,
     _numbers_across_the_top,
     _numbers_down_the_first_column,
     _eight_digits,
@@ -249,15 +279,15 @@ def find_table(
     for layout in _LAYOUTS:
         if table := layout(sheet):
             return replace(table, source=source)
-    raise NoTableError(_why_none_fits(sheet))
+    raise _why_none_fits(sheet)
 
 
-def _why_none_fits(sheet: _Sheet) -> str:
-    """Returns the message for a sheet in which no dates were found."""
+def _why_none_fits(sheet: _Sheet) -> NoTableError:
+    """Returns the error for a sheet in which no dates were found."""
     lines = [*(row for _, row in sheet.top), sample_of(sheet.head.columns[sheet.first_filled])]
     lines += [sample_of(column) for column in sheet.head.columns[:_FEW_DATES]]
     if any(sum(map(is_coarse, line)) > max(1, sum(map(bool, line)) / 2) for line in lines):
-        return too_coarse(sheet.options)
+        return NoTableError(too_coarse(sheet.options))
     remedies = {"plan": SPREAD_REMEDY, "flow": LEDGER_REMEDY}
     coarse = remedies.get(sheet.options.kind, "Quarterly and yearly data cannot be forecast.")
     remedy = " If the dates are plain numbers, set date_column (--date-column)."
@@ -265,8 +295,8 @@ def _why_none_fits(sheet: _Sheet) -> str:
         sum(bool(month_of(cell)) for cell in row) >= _FEW_DATES for _, row in sheet.top
     )
     if has_months and not sheet.options.year:
-        return f"its months have no year. {YEAR_REMEDY}"
-    return (
+        return NoYearError(f"its months have no year. {YEAR_REMEDY}")
+    return NoTableError(
         "no column or header row of dates was found. Dates need a day or a month, and a year, "
         f"such as 2024-05-31 or May 2024. {coarse}" + ("" if sheet.options.date_column else remedy)
     )

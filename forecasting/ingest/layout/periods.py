@@ -24,6 +24,7 @@ _MOST_WORDS = 6
 _ROUND = 50
 _COPYRIGHT = re.compile(r"(?i)©|\(c\)|copyright")
 _YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d(?:[-/]\d+)?(?!\d)")
+_SHORT_MONTH = re.compile(r"(0?[1-9]|1[0-2])[-/](1[3-9]|[2-4]\d)")
 
 
 def period_row(top: list[Row], numeric: bool) -> tuple[int, Periods] | None:
@@ -142,6 +143,19 @@ def under_a_titled_year(top: list[Row], sheet: str, year: int | None) -> tuple[i
             and not any(map(year_of, labels))
         ):
             return place, {column: f"{titled}-{month:02}" for column, month in months.items()}
+    return None
+
+
+def short_months(top: list[Row]) -> tuple[int, Periods] | None:
+    """Returns the position and the periods of a header that runs 01/27, 02/27 and on, or None."""
+    for place, (_, row) in enumerate(top):
+        months = {
+            column: date(2000 + int(match[2]), int(match[1]), 1)
+            for column, cell in enumerate(row)
+            if (match := _SHORT_MONTH.fullmatch(cell.strip()))
+        }
+        if len(months) > 2 and _are_months(list(months.values())):
+            return place, {column: f"{month:%Y-%m}" for column, month in months.items()}
     return None
 
 

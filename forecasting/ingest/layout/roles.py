@@ -9,8 +9,12 @@ from forecasting.ingest.cells import SECTION, listed, plain
 from forecasting.ingest.layout.columns import Column, find_column, unique_names
 from forecasting.ingest.layout.table import Table
 from forecasting.ingest.layout.value_columns import value_columns
-from forecasting.ingest.ledgers.roles import cautions_about_settings, ledger_details
-from forecasting.ingest.ledgers.sides import cautions_about_one_column
+from forecasting.ingest.ledgers.roles import (
+    advice_on_conversion,
+    cautions_about_settings,
+    ledger_details,
+)
+from forecasting.ingest.ledgers.sides import cautions_about_entries, cautions_about_one_column
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.values.patterns import folded
 from forecasting.ingest.values.selection import Condition, conditions_of
@@ -70,6 +74,13 @@ def assign_roles(table: Table, options: ReadOptions) -> Roles:
         table.findings.cautions += cautions_about_settings(details, amount)
         if "value_column" in values and not table.is_melted:
             table.findings.cautions += cautions_about_one_column(amount, spare, columns)
+            table.findings.cautions += cautions_about_entries(amount, date, spare, table)
+            advice = table.findings.conversion_advice = advice_on_conversion(amount, spare)
+            if advice and options.currency_column == "" and not options.value_column:
+                table.findings.cautions.append(
+                    f"'{amount.name}' is added up whatever each row's currency. {advice} If not, "
+                    f'set value_column = "{amount.name}".'
+                )
         detected = ledger_details(spare, known, values, options)
         details = {
             key: column for key, column in detected.items() if getattr(options, key) != ""

@@ -22,6 +22,10 @@ class NoTableError(InputError):
     """Raised for a sheet without dated numbers, such as a cover sheet."""
 
 
+class NoYearError(NoTableError):
+    """Raised for a sheet whose header has months, but no certain year."""
+
+
 class Shape(StrEnum):
     """How a sheet is laid out, in the words that `inspect` prints."""
 

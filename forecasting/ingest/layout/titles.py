@@ -6,6 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
 from forecasting.ingest.cells import TYPED, plain
 from forecasting.ingest.layout.periods import years_in
@@ -14,15 +15,35 @@ from forecasting.ingest.layout.table import Report, Table
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.totals.figures import sums_of_the_rest
 from forecasting.ingest.values.dates import ORDERS, parse_date
+from forecasting.ingest.values.numbers import looks_numeric
 
 _MID_MONTH, _NEAR_YEARS = 15, 3
 _SIGNS = "[$€£¥₹]|usd|eur|gbp|rs"
 _SCALED = re.compile(
     r"(?i)\b(?:thousands|millions|billions|lakhs|crores|tausend|milliers|[tkm](?:eur|usd))\b"
+    r"|\b(?:milhares|milh[oõ]es|(?:en|de) miles|miles de|millones|migliaia|milioni|millionen|tsd"
+    r"|mio|duizenden|miljoen|tusen|tusind|tkr|[tkm](?:sek|nok|dkk|chf|gbp)|tys|mln|тыс\w*|млн"
+    r"|χιλιάδες|εκατ)\b|\$ ?mil\b|[千万萬億亿][円元]|[천만]원"
     rf"|\bin (?:(?:{_SIGNS}) ?)?(?:thousand|million|billion|mio|mn|mm)\b"
     rf"|(?:(?<!\d)['’]|\(|\bin |(?:{_SIGNS}) ?)000\b|(?<![\d,.])(?<!\d )000['’]?s\b"
     rf"|(?:{_SIGNS}) ?(?:k|m|mm|mn|bn)\b|(?<![\w.] )(?<![\w.])[km][$€£]"
 )
+_FISCAL_YEAR = re.compile(r"(?i)(?<![a-z])FY ?['’]?(\d\d)(?!\d)")
+
+
+def check_year_setting(table: Table, year: int) -> None:
+    """Raises `InputError` if a header contradicts `year`, and warns if the dates do not use it."""
+    if not table.report:
+        table.findings.cautions.append(
+            f"year = {year} is not used, since the dates have their own years. Remove the setting."
+        )
+        return
+    days = _days_in_order(table.report.rows[0].periods)
+    if days and min(days).year != year:
+        raise InputError(
+            f"year is {year}, but the months in row {table.report.header_row} start in "
+            f"{min(days).year}. Correct the header, or remove year."
+        )
 
 
 def question_titles(table: Table, roles: Roles, options: ReadOptions) -> None:
@@ -68,6 +89,11 @@ def _check_month_headers(table: Table, report: Report, options: ReadOptions) -> 
             f"its months are read as those of {read.pop()}, but the sheet is called '{sheet}'. "
             "Set year to the right one."
         )
+    elif not options.year and (title := _title_of_another_year(table, days)):
+        findings.cautions.append(
+            f"{where} start in {min(days).year}, but the sheet is headed '{title[:60]}'. Correct "
+            f"the header if it is an old one. If it is right, set year = {min(days).year}."
+        )
     values = [line.values for line in report.rows if line.periods == report.rows[0].periods]
     if len(days) > 2 and sums_of_the_rest(np.transpose(values))[-1]:
         findings.withhold_proof(
@@ -81,6 +107,26 @@ def _check_month_headers(table: Table, report: Report, options: ReadOptions) -> 
     gap = abs(days[0].day - days[0].year % 100)
     if len({day.day for day in days}) == 1 and days[0].day > _MID_MONTH and 0 < gap <= _NEAR_YEARS:
         findings.withhold_proof(f"{where} may be those of 20{days[0].day}, taken for days")
+
+
+def _title_of_another_year(table: Table, days: list[date]) -> str:
+    """Returns the sheet's name or a title if it names only years that the months are not in, or ''.
+
+    A fiscal year may be named after the year in which it starts or ends.
+    """
+    first, last = min(days), max(days)
+    fitting = set(range(first.year, last.year + 1))
+    if first.year == last.year:
+        fitting |= {first.year + (first.month > 1), last.year - (last.month < 12)}
+    cells = (cell for _, row in table.above[:-1] for cell in row)
+    titles = [cell for cell in cells if not (looks_numeric(cell) or parse_date(cell))]
+    for title in (table.findings.facts.get("sheet", ""), *titles):
+        spans = years_in(title)
+        named = {2000 + int(year) for year in _FISCAL_YEAR.findall(title)}
+        named |= {int(span[:4]) + step for span in spans for step in (0, len(span) > 4)}
+        if any(abs(year - first.year) <= _NEAR_YEARS for year in named) and not named & fitting:
+            return title.strip()
+    return ""
 
 
 def is_titled(table: Table, words: re.Pattern[str]) -> bool:

@@ -99,6 +99,8 @@ class LedgerChecks:
     options: ReadOptions
     entries: list[Entries] = field(default_factory=list)
     _by_day: Counter[int] = field(default_factory=Counter)
+    _paid_by_day: Counter[int] = field(default_factory=Counter)
+    """The same sums without a journal's opening entries, whose lines may have different dates."""
     _by_part: Counter[str] = field(default_factory=Counter)
     _count: int = 0
     _first: tuple[int, float] = (0, 0)
@@ -106,16 +108,22 @@ class LedgerChecks:
     _without_ids: dict[int, float] = field(default_factory=dict)
     """The amount of each payment that lacks an id, by its row."""
 
-    def add(self, batch: pa.RecordBatch, days: np.ndarray, net: np.ndarray) -> None:
-        """Adds a batch to the sums. `net` is each row's amount, or zero if it does not count."""
+    def add(
+        self, batch: pa.RecordBatch, days: np.ndarray, net: np.ndarray, opens: np.ndarray
+    ) -> None:
+        """Adds a batch to the sums.
+
+        `net` is each row's amount, or zero if it does not count. `opens` marks opening entries.
+        """
         if end_rows.IDS in batch.schema.names:
             self._without_ids |= end_rows.rows_without_ids(batch, net)
         if not self._count and net.any():
             position = int(np.flatnonzero(net)[0])
             self._first = (batch["row"][position].as_py(), float(net[position]))
         self._count += int(np.count_nonzero(net))
-        paid_days, index = np.unique(days[net != 0].astype(np.int64), return_inverse=True)
-        self._by_day.update(dict(zip(paid_days, np.bincount(index, net[net != 0]), strict=True)))
+        for sums, rows in ((self._by_day, net != 0), (self._paid_by_day, (net != 0) & ~opens)):
+            paid_days, index = np.unique(days[rows].astype(np.int64), return_inverse=True)
+            sums.update(dict(zip(paid_days, np.bincount(index, net[rows]), strict=True)))
         parts, index = distinct(part_names(batch))
         self._by_part.update(dict(zip(parts, np.bincount(index, net), strict=True)))
 
@@ -237,11 +245,16 @@ class LedgerChecks:
         The first and last days need not cancel, since the export may cut a double entry there. If
         `may_have_slips`, it is enough that most days cancel.
         """
-        days = sorted(self._by_day)
-        open_days = [day for day in days if abs(self._by_day[day]) > CENT]
+        by_day = min(
+            self._by_day,
+            self._paid_by_day or self._by_day,
+            key=lambda sums: sum(abs(total) > CENT for total in sums.values()),
+        )
+        days = sorted(by_day)
+        open_days = [day for day in days if abs(by_day[day]) > CENT]
         nearly_cancels = len(days) > 5 and set(open_days) <= {days[0], days[-1]}
         nearly_cancels |= (
-            may_have_slips and bool(open_days) and mostly_cancel(list(self._by_day.values()))
+            may_have_slips and bool(open_days) and mostly_cancel(list(by_day.values()))
         )
         accounts = _account_columns(self.table)
         chosen = [

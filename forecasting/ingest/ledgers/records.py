@@ -96,7 +96,7 @@ def _payments(
     currency = roles.details.get("currency_column")
     in_one_currency = not currency or len(set(currency.sample)) < 2
     totals = RunningTotals(findings, options.check_totals and in_one_currency, roles.date.name)
-    structure = Structure(findings)
+    structure = Structure()
     signs = None
     for batch, following in pairwise(chain(scan.batches(), [None])):
         assert batch is not None
@@ -123,7 +123,7 @@ def _payments(
                 & ~np.isnat(days)
                 & bool(structure.is_journal)
             )
-            checks.add(batch, days, amounts.net * ((is_payment | opens) & wanted))
+            checks.add(batch, days, amounts.net * ((is_payment | opens) & wanted), opens)
             if "balance" in batch.schema.names:
                 checks.entries.append(_entries(batch, days, amounts, is_payment, scan))
         if len(closes := np.flatnonzero(np.isin(amounts.rows, closing_rows) & is_payment)):
@@ -149,6 +149,7 @@ def _payments(
             yield records if (keep := counted & filled).all() else records.filter(keep)
     findings.bad_cells.refuse()
     if not table.report:
+        findings.cautions += structure.cautions()
         checks.finish(scan.signs, totals.other_result if totals.checks else None)
         totals.finish()
     if totals.checked:

@@ -74,6 +74,24 @@ def cautions_about_settings(details: dict[str, Column], amount: Column) -> Itera
         )
 
 
+def advice_on_conversion(amount: Column, spare: list[Column]) -> str:
+    """Returns a sentence that offers a column in one currency for amounts in several, or ''."""
+    numeric = [column for column in spare if column.is_numeric]
+    converted = [
+        column
+        for column in numeric
+        if _currency_basis(column) == "local" and not column.is_called(vocabulary.NO_AMOUNT)
+    ]
+    currencies = _filled_and_called(vocabulary.CURRENCY, [c for c in spare if c not in numeric])
+    is_mixed = any(len(set(column.sample)) > 1 for column in currencies)
+    if not (converted and is_mixed) or _currency_basis(amount) == "local":
+        return ""
+    return (
+        f"If {names_of(converted, spare)} has them in one currency, set value_column "
+        "(--value-column) to that."
+    )
+
+
 def marks_in(column: Column) -> Counter[str]:
     """Returns how often each cell occurs, blank ones too, or nothing if there are many kinds."""
     counts = column.cells.value_counts()

@@ -15,6 +15,7 @@ from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
 from forecasting.ingest.cells import mask, plain, shown
 from forecasting.ingest.layout.columns import Column, amount_sizes, names_of, unique_name
+from forecasting.ingest.layout.table import Table
 from forecasting.ingest.values.dates import parse_date
 from forecasting.ingest.values.numbers import looks_numeric
 from forecasting.ingest.values.running import CENT, FOLLOWING, moves_by
@@ -194,11 +195,6 @@ def cautions_about_one_column(
             f"'{name}' repeats the sum of '{lines}' on each line of an entry, so it counts several "
             f'times. Set value_column = "{lines}".'
         )
-    if accounts := entry_accounts([amount, *spare]):
-        yield (
-            f"each row is an entry between the accounts in {names_of(accounts, columns)}, and all "
-            "are added up. Choose an account on one side with where."
-        )
     is_known = amount.is_called(vocabulary.AMOUNT) or (amount.figures < 0).any()
     for rival in spare:
         is_beside = abs(rival.index - amount.index) == 1 and not rival.sample
@@ -208,6 +204,25 @@ def cautions_about_one_column(
                 f"'{name}' counts as money in, and '{rival.name}' beside it is empty. If they are "
                 f"two sides, set {BOTH_SIDES}."
             )
+
+
+def cautions_about_entries(
+    amount: Column, date: Column, spare: list[Column], table: Table
+) -> Iterator[str]:
+    """Yields a caution if each row has two accounts, with a query that gives each side a row."""
+    if not (accounts := entry_accounts([amount, *spare])):
+        return
+    place = {side_named(column): column.index + 1 for column in accounts}
+    day, value = f"c{date.index + 1}", f"c{amount.index + 1}"
+    source = f"from cells where row >= {table.first_row}"
+    yield (
+        f"each row is an entry between the accounts in {names_of(accounts, table.columns)}, and "
+        "all are added up. where on one of them gives only that side. For both sides of an "
+        f'account, set select = "select row, {day} as date, c{place["debit_column"]} as account, '
+        f"{value} as debit, null as credit {source} union all select row, {day}, "
+        f'c{place["credit_column"]}, null, {value} {source} order by row", and choose the '
+        "account with where."
+    )
 
 
 def charged_fees(amounts: list[Column], spare: list[Column]) -> Column | None:

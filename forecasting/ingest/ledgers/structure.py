@@ -1,11 +1,11 @@
 """Uses a ledger's figures to tell which dated rows are payments, though named like totals."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from forecasting.ingest.findings import Findings
+from forecasting.ingest.bad_cells import MOST_NAMED
 from forecasting.ingest.totals.ledger import Amounts
 from forecasting.ingest.totals.names import RowType
 from forecasting.ingest.values.running import CENT, moves_by
@@ -25,17 +25,17 @@ def mostly_cancel(sums_by_day: ArrayLike) -> bool:
 class Structure:
     """Corrects the rows' types, batch by batch, by the ledger's balances and double entries."""
 
-    findings: Findings
     is_journal: bool | None = None
     """Whether it is double entry, where any line is the sum of the others in its entry."""
-    _has_warned: bool = False
+    _counted_balances: dict[int, float] = field(default_factory=dict)
+    """The amount of each wanted row that is named as a balance but counts, by its number."""
 
     def reclassify_rows(self, batch: Amounts, days: Dates, balances: np.ndarray) -> Amounts:
         """Returns a copy of the batch in which payments labelled as totals or balances are data.
 
         The copy also narrows `may_be_unnamed_total` and `ends_file` to what could be a total. The
-        first call sets `is_journal`, and the first wanted balance row that becomes a payment adds a
-        caution. `balances` has each row's running balance, or NaN where there is none.
+        first call sets `is_journal`. `balances` has each row's running balance, or NaN where there
+        is none.
         """
         dated = ~np.isnat(days)
         net = batch.net
@@ -52,14 +52,10 @@ class Structure:
             moves_balance | np.isnan(balances)
         )
         row_types[mislabelled] = RowType.DATA
-        if (mislabelled & batch.wanted).any() and not self._has_warned:
-            position = int((mislabelled & batch.wanted).argmax())
-            self._has_warned = True
-            self.findings.cautions.append(
-                f"row {batch.rows[position]} is named as a balance, but stands among the payments, "
-                f"so its {net[position]:,.2f} counts as one. If it is a balance, leave it out "
-                "with exclude."
-            )
+        counts = mislabelled & batch.wanted
+        self._counted_balances |= zip(
+            batch.rows[counts].tolist(), net[counts].tolist(), strict=True
+        )
         at_foot = batch.ends_file & (np.arange(len(net)) >= len(net) - _FOOT_ROWS)
         # A closing balance is also the sum of all above it, if they start with the opening one.
         may_be_total = ~moves_balance & (at_foot | ~in_entry) & (np.abs(balances) != np.abs(net))
@@ -69,6 +65,25 @@ class Structure:
             may_be_unnamed_total=batch.may_be_unnamed_total & may_be_total,
             ends_file=batch.ends_file and _is_dated_like_a_total(days[dated]),
         )
+
+    def cautions(self) -> list[str]:
+        """Returns a caution that names the rows which are labelled as balances, but count."""
+        if not (rows := list(self._counted_balances)):
+            return []
+        worth = f"{sum(self._counted_balances.values()):,.2f}"
+        if len(rows) == 1:
+            return [
+                f"row {rows[0]} is named as a balance, but stands among the payments, so its "
+                f"{worth} counts as one. If it is a balance, leave it out with exclude."
+            ]
+        span = (
+            f"rows {', '.join(map(str, rows[:MOST_NAMED]))}{' and more' * (len(rows) > MOST_NAMED)}"
+        )
+        return [
+            f"{len(rows):,} rows are named as balances, but stand among the payments, so their "
+            f"{worth} counts: {span}. If they are balances, leave them out with "
+            "exclude."
+        ]
 
 
 def _is_dated_like_a_total(days: Dates) -> bool:

@@ -126,8 +126,11 @@ class _Choice:
         """Returns the rows that count in a series: its lines, and totals copied from elsewhere."""
         tree = self.tree
         rows = [row for row in rows if row not in tree.unsaved]
-        if len(rows) == 1 or self.options.kind == "plan":
+        if len(rows) == 1:
             return rows
+        if self.options.kind == "plan":
+            # Several rows that are each just called Total make no series.
+            return [] if self.roles.splits and all(row in tree.terms for row in rows) else rows
         terms = {term for row in rows for term in tree.terms.get(row, ())}
         brought_in = {
             row
@@ -217,6 +220,8 @@ class _Choice:
         for heading, total in outline.totals.items():
             for rows in self.counted.values() if tree.terms.get(total) else ():
                 inside = [row for row in rows if heading < row <= outline.ends[heading]]
+                if self.options.kind == "plan":  # Its totals are kept, but are never added.
+                    inside = list(filter(tree.is_line, inside))
                 is_whole = len(inside) > 1 and set(inside) >= {
                     row
                     for row in range(heading + 1, outline.ends[heading] + 1)
@@ -291,10 +296,28 @@ class _Choice:
     def refuse_or_warn(self) -> None:
         """Raises `InputError` if a total contradicts its lines, and warns of other doubts."""
         self._refuse_contradictions()
+        self.table.findings.cautions += list(self._merged_namesakes())[:3]
         if self.options.check_totals:
             self.table.findings.cautions += [doubt.message for doubt in self.doubts][:3]
             if "value_column" not in self.settings:
                 self.table.findings.cautions += self.tree.cautions[:3]
+
+    def _merged_namesakes(self) -> Iterator[str]:
+        """Yields a caution where `split_by` names the lines, but two of them share one series."""
+        if self.options.kind != "flow" or self.report.names not in self.roles.splits:
+            return
+        labels = {line.number: line.text for line in self.report.rows}
+        for rows in self.counted.values():
+            namesakes = defaultdict(list)
+            for row in (self.tree.rows[number] for number in rows):
+                if row.values.any() and not row.role:
+                    namesakes[plain(labels[row.number])].append(row.number)
+            for same in (same for same in namesakes.values() if len(same) > 1):
+                yield (
+                    f"{span_of(same)} are each called '{labels[same[0]]}', and are added up "
+                    "as one series. To keep them apart, rename one, or correct their sections "
+                    f"with headings. If their sum is meant, set {declaration(Role.LINE, same)}."
+                )
 
     def _which_line_message(self, rows: list[int]) -> str:
         """Returns the message that asks which line of the report is meant."""

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 from forecasting.ingest import vocabulary
 from forecasting.ingest.cells import plain
@@ -123,12 +124,17 @@ def _headings(
     `styles` has the styles of the report's lines, and `named` the headings that a total names.
     """
     labels = [row for row in rows if not row.cells and row.role not in (Role.LINE, Role.MEMO)]
+    unfilled = _unfilled_ends_of_sums(rows, tree) - named.keys()
+    labels = [label for label in labels if label.role or label.number not in unfilled]
     are_set_apart = any(label.style not in styles for label in labels)
     # Where most totals name their headings, a heading without one is the exception.
     totals = sum(bool(vocabulary.NAMED_TOTAL.search(plain(row.text))) for row in rows if row.cells)
     are_named = 2 * len(named) >= totals and bool(named)
     have_gaps = any(label.follows_gap for label in labels if label is not rows[0])
     of_lines = [terms for terms in tree.terms.values() if terms and all(map(tree.is_line, terms))]
+    # Each block may list the same names in the same order, with figures for only some of them.
+    filled = {(above.text, row.text) for above, row in pairwise(rows) if above.cells and row.cells}
+    echoes = {row.number for above, row in pairwise(rows) if (above.text, row.text) in filled}
     headings, is_after_line = [], False
     for row, following in zip(rows, [*rows[1:], None], strict=True):
         if row.cells:
@@ -142,11 +148,20 @@ def _headings(
                 or (len(of_lines) > 1 and any(min(of) < row.number < max(of) for of in of_lines))
             )
             is_empty = bool(row.beside) or is_among_lines or (are_named and is_after_line)
-            is_empty |= are_set_apart
+            is_empty |= are_set_apart or row.number in echoes
             if row.number in named or row.role or not (is_like_a_line and is_empty):
                 headings.append(row)
                 is_after_line = False
     return headings
+
+
+def _unfilled_ends_of_sums(rows: list[SheetLine], tree: Tree) -> set[int]:
+    """Returns the rows that a formula adds after its last row of figures, which head nothing."""
+    unfilled = set[int]()
+    for total in (row for row in rows if row.stated):
+        last = max(total.stated.keys() & tree.rows.keys(), default=0)
+        unfilled |= {term for term in total.stated if last < term < total.number}
+    return unfilled
 
 
 def _match_totals_to_headings(

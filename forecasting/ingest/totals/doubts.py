@@ -8,7 +8,7 @@ import numpy as np
 from forecasting.ingest import vocabulary
 from forecasting.ingest.cells import plain
 from forecasting.ingest.totals.declared import Role, declaration
-from forecasting.ingest.totals.figures import cannot_be_chance, digits
+from forecasting.ingest.totals.figures import agree, cannot_be_chance, digits
 from forecasting.ingest.totals.formulas import Terms
 from forecasting.ingest.totals.search import chance_sums
 from forecasting.ingest.totals.tree import Doubt, FigureRow, Tree, span_of
@@ -19,6 +19,8 @@ REMEDY = (
 )
 # A sum that misses a row's figure by more than this share of it is of something else.
 _NEAR = 0.25
+# A row without the name of a total must come this near to the sum of this many lines.
+_VERY_NEAR, _MANY_LINES = 0.05, 4
 
 
 def add_doubts(tree: Tree) -> None:
@@ -41,6 +43,7 @@ def add_doubts(tree: Tree) -> None:
     doubts = [
         *_doubts_about_chance_sums(tree, in_no_total),
         *_doubts_about_parent_accounts(tree, in_no_total),
+        *_doubts_about_inexact_total(tree, in_no_total),
     ]
     questioned = {line for doubt in tree.doubts for line in doubt.lines}
     tree.doubts += [doubt for doubt in doubts if questioned.isdisjoint(doubt.lines)]
@@ -86,6 +89,8 @@ def _classify_named_total(tree: Tree, row: FigureRow) -> None:
             tree.terms[number] = {}
             side = "above" if nearest[0] < number else "below"
             fault = tree.mismatch(number, dict.fromkeys(nearest, 1), f"the rows {side} it")
+            if side == "above" and number - 1 not in tree.rows and number + 1 in tree.rows:
+                fault += f" If it heads the rows below it, set {declaration(Role.TOTAL, [number])}."
             lines = frozenset(line for other in nearest for line in tree.lines_of(other))
             tree.doubts.append(Doubt(lines, f"{fault} {REMEDY}", True, number))
         elif number not in total_of:
@@ -147,6 +152,23 @@ def _doubts_about_chance_sums(tree: Tree, in_no_total: list[int]) -> Iterator[Do
             # A total would stand at the head or the foot of its block.
             is_at_edge = (number - 1 if number < min(terms) else number + 1) not in lines
             yield Doubt(frozenset([number, *terms]), message, is_at_edge)
+
+
+def _doubts_about_inexact_total(tree: Tree, in_no_total: list[int]) -> Iterator[Doubt]:
+    """Yields a doubt if the last line is the sum of the others in some months, or nearly in all."""
+    if len(in_no_total) <= _MANY_LINES or tree.rows[last := in_no_total[-1]].role:
+        return
+    others, figures = dict.fromkeys(in_no_total[:-1], 1), tree.rows[last].values
+    sums = tree.sum_of(others)
+    is_exact = agree(sums[:, None], figures[:, None], len(others), tree.unit)
+    is_near = (np.abs(sums - figures) <= _VERY_NEAR * np.abs(figures)).all()
+    if cannot_be_chance(figures if is_near else figures[is_exact]):
+        message = (
+            f"{tree.mismatch(last, others, 'the lines above it')} That is so near that it may be "
+            f"their total. If it is, set {declaration(Role.TOTAL, [last])}. If not, set "
+            f"{declaration(Role.LINE, [last])}."
+        )
+        yield Doubt(frozenset(in_no_total), message)
 
 
 def _doubts_about_parent_accounts(tree: Tree, in_no_total: list[int]) -> Iterator[Doubt]:

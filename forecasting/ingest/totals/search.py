@@ -35,8 +35,11 @@ def find_tree(rows: list[FigureRow]) -> Tree:
     _record_formula_totals(tree)
     _set_memos_aside(tree)
     _Search(tree).run()
+    added = {term for terms in tree.terms.values() for term in terms}
     for row in rows:
         is_empty = not row.values.any() and not row.role and sounds_like_total(row.name)
+        # A line such as Exchange gain/loss only sounds like a result.
+        is_empty &= row.number not in added or bool(vocabulary.NAMED_TOTAL.search(plain(row.name)))
         if row.role == Role.TOTAL or is_empty:
             tree.terms.setdefault(row.number, {})
     return tree

@@ -117,6 +117,11 @@ _CURRENCY_CODES = frozenset(
 def is_missing(cell: str) -> bool:
     """Returns whether a cell is empty, or has a mark for no value such as n/a or #REF!."""
     text = shown(cell).lower().strip("$€£ \u00a0")
+    # The accounting format writes a zero as a dash beside the currency.
+    if (sign := shown(cell).strip(f"{_MINUS} \u00a0")) != shown(cell).strip() and currency_code(
+        sign
+    ):
+        return True
     return text in MISSING or bool(
         re.fullmatch(r": ?@?[a-z]{1,3}|#n/a .*|[*#._-]+|#[\w/]+[!?]", text)
     )
