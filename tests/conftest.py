@@ -25,6 +25,7 @@ LONGEST_FIRST = (
     "tests/manual/test_installing.py",
     "tests/manual/test_pip.py",
     "tests/test_packaging.py",
+    "tests/closing/test_life.py",
     "tests/pretrained/test_installed.py",
     "tests/scheduling/test_airflow.py",
     "tests/compatibility/",
