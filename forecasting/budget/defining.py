@@ -212,7 +212,7 @@ class _Definer:
         if not (family := made.families.by_name.get(name)) or not block.each:
             made.recipes[name] = self._recipe(name, block, Binding(self))
             return
-        for read in filter(None, map(made.families.named_by, block.named)):
+        for read in filter(None, map(made.families.family_for, block.named)):
             if not family.lines and family.split_keys[0] in read.keys:
                 made.require_sound(read.name)  # It may have no items only because its part failed.
         made.recipes |= self._recipes_of_items(family, block)
