@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from functools import partial
+from itertools import chain
 from pathlib import Path
 from typing import IO
 
@@ -23,7 +24,7 @@ from forecasting.ingest.indices.records import index_records
 from forecasting.ingest.layout.find import find_table
 from forecasting.ingest.layout.known import KnownTables
 from forecasting.ingest.layout.labels import is_by_month, question_labels
-from forecasting.ingest.layout.rewriting import with_closing_periods
+from forecasting.ingest.layout.rewriting import period_columns, with_closing_periods
 from forecasting.ingest.layout.roles import assign_roles
 from forecasting.ingest.layout.table import NoTableError, NoYearError, Table
 from forecasting.ingest.layout.titles import check_year_setting, question_titles
@@ -250,22 +251,13 @@ def _choose_sheet(
 ) -> Table:
     """Returns the table in the sheet that the settings name, or else in the one sheet of data."""
 
-    def find_series(sheet: str) -> Table:
-        cells, moved = sheets.read(sheet), list[int]()
-        if options.kind == "flow":
-            cells = with_closing_periods(cells, moved)
-        cells = with_long_periods(cells) if options.spread else cells
-        table = find_table(cells, options, sheet, sheets.source(sheet))
-        table.findings.after_year_end = moved
-        return table
-
     def table_of(sheet: str) -> Table:
         if options.kind == "curve":
             table = find_curve(sheets.read(sheet), options, file_name, sheet)
         elif known:
-            table = known.table(sheet, options, partial(find_series, sheet))
+            table = known.table(sheet, options, partial(_find_series, sheets, sheet, options))
         else:
-            table = find_series(sheet)
+            table = _find_series(sheets, sheet, options)
         table.findings.facts |= {"sheet": sheet} if sheet else {}
         return table
 
@@ -274,6 +266,38 @@ def _choose_sheet(
     if options.sheet:
         return table_of(sheets.named(options.sheet))
     return _sheet_of_data(sheets, table_of, options)
+
+
+def _find_series(
+    sheets: Sheets, sheet: str, options: ReadOptions, periods: set[int] | None = None
+) -> Table:
+    """Returns a sheet's table. In a flow, 13 to 16 count as 12 in the columns of `periods`.
+
+    Those are first guessed from the headers. If one proves to hold amounts, as under "Month
+    Ending", the sheet is read again without it.
+    """
+    cells, moved = sheets.read(sheet), list[int]()
+    if periods is None and options.kind == "flow" and (head := next(cells, None)) is not None:
+        cells, periods = chain([head], cells), period_columns(head)
+    cells = with_closing_periods(cells, periods, moved) if periods else cells
+    cells = with_long_periods(cells) if options.spread else cells
+    table = find_table(cells, options, sheet, sheets.source(sheet))
+    if periods and (spared := _holding_amounts(periods, table, options)):
+        return _find_series(sheets, sheet, options, periods - spared)
+    table.findings.after_year_end = moved
+    return table
+
+
+def _holding_amounts(places: set[int], table: Table, options: ReadOptions) -> set[int]:
+    """Returns those of a sheet's columns that may be read as money."""
+    if table.value_headers:  # Its periods are in the header, and not in a column.
+        return places
+    try:
+        roles = assign_roles(replace(table, findings=Findings()), options)
+    except InputError:  # The reading raises it again.
+        return set()
+    money = [*roles.values.values(), roles.details.get("fee_column")]
+    return places & {column.index for column in money if column}
 
 
 def _sheet_of_data(sheets: Sheets, table_of: Callable[[str], Table], options: ReadOptions) -> Table:

@@ -164,3 +164,26 @@ def test_a_sheet_whose_months_lack_a_year_is_named_among_the_choices(tmp_path):
                 page.write_row(number, 0, row.split(","))
     with pytest.raises(InputError, match="Budget is not offered: its months have no year"):
         inspect_file(path, ReadOptions(kind="plan", split_by="line"))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",Month Ending,Month Ending\n,01/31/2024,02/29/2024,03/31/2024\nFee,15,14,13\n",
+        "Date,Period Amount\n2024-01-31,15\n2024-02-29,14\n2024-03-31,13\n",
+        "Year,Period,Month Amount\n2024,11,15\n2024,12,14\n2024,13,13\n",
+        ",Current Month\n,\nDate,Amount\n2024-01-31,15\n2024-02-29,14\n2024-03-31,13\n",
+    ],
+)
+def test_amounts_of_13_to_16_are_not_taken_for_periods(text, tmp_path):
+    assert amounts(tmp_path, text) == [15, 14, 13]
+
+
+@pytest.mark.parametrize(("excess", "is_tied"), [([1, 0, 1] + [0] * 9, True), ([2] * 12, False)])
+def test_a_gap_that_rounding_hardly_explains_is_no_tie(excess, is_tied, tmp_path):
+    lines = [[f"Cost {name}", *costs(1000 * ord(name) + 7)] for name in "ABCDEF"]
+    total = list(map(sum, zip(excess, *(line[1:] for line in lines), strict=True)))
+    reading = inspected(tmp_path, text_of([["Line", *MONTHS], *lines, ["Total", *total]]))
+    assert bool(reading.proof) == is_tied
+    shown = "its lines differ by -2.00" if is_tied else f"come to {sum(total) - 24:,.2f}"
+    assert shown in " ".join(reading.description().split())

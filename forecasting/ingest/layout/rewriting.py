@@ -35,22 +35,27 @@ def within_area(batches: Iterator[Cells], area: str) -> Iterator[Cells]:
         raise InputError(f"it has no cells in {area}. Correct area.")
 
 
-def with_closing_periods(batches: Iterator[Cells], moved: list[int]) -> Iterator[Cells]:
+def period_columns(head: Cells) -> set[int]:
+    """Returns the places of the columns that have a word such as Period or Month near the top."""
+    return {
+        place
+        for _, row in rows_of(head, HEADER_ROWS)
+        for place, cell in enumerate(row)
+        if len(cell) < 25
+        and not looks_numeric(cell)
+        and vocabulary.PERIOD_COLUMN.search(plain(cell))
+    }
+
+
+def with_closing_periods(
+    batches: Iterator[Cells], places: set[int], moved: list[int]
+) -> Iterator[Cells]:
     """Yields a ledger's cells with periods 13 to 16 as period 12, and adds their rows to `moved`.
 
-    Such periods hold the adjustments that are booked after the year's last month.
+    Such periods hold the adjustments that are booked after the year's last month. Only the columns
+    at `places` are changed.
     """
-    places = None
     for cells in batches:
-        if places is None:
-            places = {
-                place
-                for _, row in rows_of(cells, HEADER_ROWS)
-                for place, cell in enumerate(row)
-                if len(cell) < 25
-                and not looks_numeric(cell)
-                and vocabulary.PERIOD_COLUMN.search(plain(cell))
-            }
         columns = list(cells.columns)
         for place in (place for place in places if place < len(columns)):
             texts, index = distinct(columns[place])

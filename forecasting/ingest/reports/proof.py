@@ -79,8 +79,27 @@ class Proof:
                 {*(exact if len(self.counted) == 1 and exact else fitting)[:1]} if lines else set()
             )
         self._withhold_for_sparse_totals(totals)
-        if not self._record_equal_totals(totals):
-            findings.proof = _describe_proof(tree, sorted(totals), is_to_date)
+        if not self._record_equal_totals(totals) and not self._record_wide_gap(totals):
+            lines_of_totals = {total: self.verified_totals[total] for total in sorted(totals)}
+            findings.proof = _describe_proof(tree, lines_of_totals, is_to_date)
+
+    def _record_wide_gap(self, totals: set[int]) -> bool:
+        """Returns whether a total is further from its lines than rounding is likely to leave it.
+
+        If so, it records a gap in the proof. Errors of rounding mostly cancel, and so grow as the
+        square root of their number: the limit is about 3.5 standard deviations.
+        """
+        tree = self.tree
+        for total in sorted(totals):
+            lines, printed = self.verified_totals[total], tree.rows[total].values
+            gaps = tree.sum_of(lines) - printed
+            counts = np.count_nonzero([tree.rows[row].values for row in (total, *lines)], axis=0)
+            limits = tree.unit * np.sqrt([*counts, counts.sum()]) + 1e-9 * np.abs(printed).sum()
+            if (np.abs([*gaps, gaps.sum()]) > limits).any():
+                mismatch = tree.mismatch(total, lines, "its lines").removesuffix(".")
+                self.findings.gap_in_proof = f"{mismatch}, which rounding hardly explains"
+                return True
+        return False
 
     def _adds_costs_to_income(self, lines: set[int]) -> bool:
         """Returns whether no line is negative, though some are called income and others costs."""
@@ -143,18 +162,25 @@ def _names_income_or_cost(heading: str) -> bool:
     return any(side.search(plain(heading)) for side in (vocabulary.INCOME, vocabulary.COST))
 
 
-def _describe_proof(tree: Tree, totals: list[int], is_to_date: bool) -> str | None:
+def _describe_proof(tree: Tree, totals: dict[int, Terms], is_to_date: bool) -> str | None:
     """Returns a phrase that names the confirming totals and their amounts, or None without any."""
     named = [
-        f"{tree.row_label(row)}, {_describe_amount(tree, row, is_to_date)}" for row in totals[:3]
+        f"{tree.row_label(row)}, {_describe_amount(tree, row, totals[row], is_to_date)}"
+        for row in list(totals)[:3]
     ]
     more = f"; and {len(totals) - 3} more" if len(totals) > 3 else ""
     return f"its own total{'s' * (len(totals) > 1)}: {'; '.join(named)}{more}" if totals else None
 
 
-def _describe_amount(tree: Tree, row: int, is_to_date: bool) -> str:
-    """Returns a row's sum as text, or its last figure if the figures are year to date."""
+def _describe_amount(tree: Tree, row: int, lines: Terms, is_to_date: bool) -> str:
+    """Returns a total's sum as text, or its last figure if the figures are year to date.
+
+    It adds by how much its lines differ, if they do.
+    """
     values = tree.rows[row].values
+    gaps = tree.sum_of(lines) - values
+    amount, gap = f"{values.sum():,.2f}", gaps.sum()
     if is_to_date and values.any():
-        return f"which ends at {values[values != 0][-1]:,.2f} for the year so far"
-    return f"{values.sum():,.2f}"
+        amount = f"which ends at {values[values != 0][-1]:,.2f} for the year so far"
+        gap = gaps[values != 0][-1]
+    return f"{amount} (its lines differ by {gap:+,.2f})" if round(gap, 2) else amount
