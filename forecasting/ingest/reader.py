@@ -304,7 +304,8 @@ def _sheet_of_data(sheets: Sheets, table_of: Callable[[str], Table], options: Re
     """Returns the table of the one visible sheet that holds data and fits the settings."""
     tables, refused, yearless = {}, {}, []
     failure = NoTableError("it has no sheet of data. Export it again.")
-    for name in (name for name in sheets.names if name not in sheets.hidden):
+    visible = [name for name in sheets.names if name not in sheets.hidden]
+    for name in visible:
         try:
             tables[name] = table_of(name)
             with _naming_bad_cells(tables[name].findings):
@@ -320,11 +321,15 @@ def _sheet_of_data(sheets: Sheets, table_of: Callable[[str], Table], options: Re
         if not refused and sheets.facts["format"].startswith("HTML"):
             raise InputError(f"it is a web page without a table of data: {failure}")
         raise next(iter(refused.values()), failure)
-    return tables[_only_sheet(tables, list(refused), yearless, options)]
+    return tables[_only_sheet(tables, list(refused), yearless, visible, options)]
 
 
 def _only_sheet(
-    tables: dict[str, Table], refused: list[str], yearless: list[str], options: ReadOptions
+    tables: dict[str, Table],
+    refused: list[str],
+    yearless: list[str],
+    visible: list[str],
+    options: ReadOptions,
 ) -> str:
     """Returns the name of the one sheet of data, and raises `InputError` if there are several.
 
@@ -345,10 +350,12 @@ def _only_sheet(
         choices = [name for name in choices if name not in refused] or choices
     if len(choices) > 1:
         pattern = pattern_for(choices)
+        names = ", ".join(f"'{name}'" for name in visible)
         raise AmbiguousFileError.about(
             "sheet",
             [*yearless, *choices],
             f"several sheets hold data: {CHOICES}. Set sheet (--sheet) to one"
-            + (f', or to "{pattern}" to read them as one history.' if pattern else "."),
+            + (f', or to "{pattern}" to read them as one history.' if pattern else ".")
+            + (f" It takes any of the {len(visible)} sheets: {names}." if len(visible) > 2 else ""),
         )
     return choices[0]

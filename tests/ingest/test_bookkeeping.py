@@ -93,3 +93,36 @@ def test_sums_for_the_year_are_asked_about_however_far_down_the_chosen_rows_are(
     text = "\n".join(["Month,Account,Amount", *others, *crew])
     with pytest.raises(InputError, match="start again each year"):
         amounts(tmp_path, text, where={"Account": "Crew"})
+
+
+@pytest.mark.parametrize(("every", "order"), [(1, 1), (1, -1), (3, 1)])
+def test_entries_that_close_each_month_or_quarter_are_asked_about(every, order, tmp_path):
+    rows = []
+    for place, (month, cost) in enumerate(zip(MONTHS, COSTS, strict=True), 1):
+        rows += [(f"{month}-05", "Crew", -cost), (f"{month}-05", "Bank", cost)]
+        rows += [(f"{month}-28", "Crew", -90), (f"{month}-28", "Bank", 90)]
+        rows += [(f"{month}-28", "Crew", 20), (f"{month}-28", "Bank", -20)]
+        if place % every == 0:
+            closed = sum(COSTS[place - every : place]) + 70 * every
+            rows += [(f"{month}-28", "Crew", closed), (f"{month}-28", "Reserves", -closed)]
+    text = "Date,Account,Amount\n" + "".join(f"{d},{a},{n}\n" for d, a, n in rows[::order])
+    with pytest.raises(InputError, match=r"a month or a quarter.*closing_entries"):
+        amounts(tmp_path, text, where={"Account": "Crew"})
+    reading = inspected(tmp_path, text, split_by="Account")
+    assert "a month or a quarter" in reading.findings.cautions[0]
+    by_account = sums(tmp_path, text, split_by="Account", closing_entries="leave out")
+    paid = sum(COSTS) + 70 * 24
+    assert (by_account["Crew"], by_account["Bank"]) == (-paid, paid)
+    assert sums(tmp_path, text, split_by="Account", closing_entries="count")["Crew"] == 0
+    doubted = inspected(tmp_path, text, split_by="Account", closing_entries="leave out")
+    assert "do not show which entries close them" in doubted.findings.cautions[0]
+
+
+@pytest.mark.parametrize("answer", [None, "leave out"])
+def test_accounts_that_another_one_closes_are_warned_of(answer, tmp_path):
+    text = "Date,Account,Amount\n" + "".join(
+        f"{month}-05,5010,{-cost}\n{month}-06,1000,{cost}\n{month}-28,5099,{cost}\n"
+        for month, cost in zip(MONTHS, COSTS, strict=True)
+    )
+    reading = inspected(tmp_path, text, where={"Account": "50*"}, closing_entries=answer)
+    assert "come to zero in nearly every month" in reading.findings.cautions[0]

@@ -7,8 +7,14 @@ import pandas as pd
 import pyarrow as pa
 
 from forecasting.errors import InputError
-from forecasting.ingest.cells import distinct
+from forecasting.ingest.cells import distinct, listed
 from forecasting.ingest.findings import Findings
+from forecasting.ingest.ledgers.monthly_closing import (
+    FROM_DAY,
+    entries_closing_periods,
+    nearly_always_zero,
+    on_last_days,
+)
 from forecasting.ingest.parts import part_names
 from forecasting.ingest.totals.tree import span_of
 from forecasting.ingest.values.running import CENT
@@ -37,6 +43,10 @@ class ClosingEntries:
     _months: list[pd.DataFrame] = field(default_factory=list)
     _at_turns: list[pd.DataFrame] = field(default_factory=list)
     """The payments of each month's first and last day."""
+    _at_ends: list[pd.DataFrame] = field(default_factory=list)
+    """Each account's last payments near the end of a month."""
+    _trend: int = 0
+    """How many more rows follow an earlier day than a later one."""
     _signs: set[float] = field(default_factory=set)
 
     def add(self, batch: pa.RecordBatch, days: Dates, net: np.ndarray) -> None:
@@ -60,6 +70,10 @@ class ClosingEntries:
         self._months.append(rows.groupby(["account", "month"])[["net", "size"]].sum())
         if (is_at_turn := (before < after)[day_index]).any():
             self._at_turns.append(rows[is_at_turn])
+        self._trend += int(np.sign(np.diff(each_day[day_index])).sum())
+        in_month = each_day - months.astype("M8[M]").astype("M8[D]").astype(int) + 1
+        if (is_at_end := (in_month >= FROM_DAY)[day_index]).any():
+            self._at_ends.append(on_last_days(rows.assign(day=each_day[day_index])[is_at_end]))
         if self.after_year_end and len(late := rows[rows["row"].isin(self.after_year_end)]):
             self._late.append(late)
 
@@ -67,9 +81,17 @@ class ClosingEntries:
         """Returns the account, row and net amount of each closing entry."""
         exact = self._exact_closing_entries()
         late = self._late_closing_entries(exact)
-        return (
-            pd.concat([exact, late]) if len(exact) and len(late) else late if len(late) else exact
-        )
+        monthly = self._monthly_closing_entries()
+        exact = exact[~exact["account"].isin(monthly["account"])]
+        found = [entries for entries in (monthly, exact, late) if len(entries)]
+        return pd.concat(found) if found else exact
+
+    def _monthly_closing_entries(self) -> pd.DataFrame:
+        """Returns the entries that bring an account to zero in nearly every month or quarter."""
+        if not self._at_ends or len(self._signs) < 2:
+            return _NO_ENTRIES
+        months = pd.concat(self._months).groupby(level=[0, 1]).sum()
+        return entries_closing_periods(pd.concat(self._at_ends), months, self._trend < 0)
 
     def _net_of_regular_periods(self) -> pd.Series:
         """Returns the net amounts outside periods 13 to 16, by account and month."""
@@ -153,16 +175,47 @@ class ClosingEntries:
         It also raises if periods 13 to 16 reverse the others. Fewer closed accounts add a caution.
         """
         self._check_late_periods(findings, entries := self._exact_closing_entries())
-        if entries.empty:
+        monthly = self._monthly_closing_entries()
+        yearly = entries[~entries["account"].isin(monthly["account"])]
+        for found, period in ((monthly, "a month or a quarter"), (yearly, "a year")):
+            if found.empty:
+                continue
+            message = (
+                f"the entries of {span_of(set(found['row']))} cancel all that an account had in "
+                f"{period}, {found['net'].abs().sum():,.2f}, as closing entries do. {_REMEDY}"
+            )
+            if 2 * found["account"].nunique() >= len(pd.concat(self._months).index.unique(0)):
+                raise InputError(message)
+            findings.cautions.append(message)
+
+    def warn_of_the_rest(self, findings: Findings, is_left_out: bool) -> None:
+        """Adds a caution if chosen series come to zero, though no closing entries were found.
+
+        If those that were found are left out, it also adds one where they may be the wrong rows.
+        """
+        if not self._months or len(self._signs) < 2:
             return
-        message = (
-            f"the entries of {span_of(set(entries['row']))} cancel all that an account had in "
-            f"a year, {entries['net'].abs().sum():,.2f}, as closing entries do. {_REMEDY}"
-        )
-        paying = pd.concat(self._months).index.unique(0)
-        if 2 * entries["account"].nunique() >= len(paying):
-            raise InputError(message)
-        findings.cautions.append(message)
+        nets = pd.concat(self._months)["net"].groupby(level=[0, 1]).sum()
+        parts = pd.Series([part for part, _ in self._accounts])
+        accounts, months = (nets.index.get_level_values(level) for level in (0, 1))
+        monthly = self._monthly_closing_entries()
+        remedy = "Name the closing entries in exclude, by their text or voucher"
+        zero = nearly_always_zero(nets.groupby([parts[accounts].to_numpy(), months]).sum())
+        if zero := zero - set(parts[monthly["account"]]):
+            names = f"the series {listed(sorted(map(str, zero)))}" if any(zero) else "its rows"
+            findings.cautions.append(
+                f"{names} come to zero in nearly every month or quarter, as if closing entries "
+                f'were counted. {remedy}. If there are none, set closing_entries = "count".'
+            )
+        if is_left_out and len(monthly):
+            closed = pd.MultiIndex.from_frame(monthly[["account", "month"]])
+            is_missed = accounts.isin(monthly["account"]) & ~nets.index.isin(closed)
+            missed = nets.index[is_missed & (nets.abs() < CENT)]
+            if count := len({*missed, *closed[~monthly["is_alone"].astype(bool)]}):
+                findings.cautions.append(
+                    f"in {count} of the accounts' months, the figures do not show which entries "
+                    f"close them, so their sums may be wrong. {remedy}."
+                )
 
 
 def _may_be_closed(entries: pd.DataFrame, nets: pd.Series) -> bool:

@@ -69,10 +69,14 @@ def ledger_records(
         first = replace(table, findings=trial), replace(scan, findings=trial)
         deque(_payments(*first, roles, options, closings, []), maxlen=0)
         closing_rows = closings.find_entries()["row"].tolist()
+        closings.warn_of_the_rest(findings, is_left_out=True)
     yield from _payments(table, scan, roles, options, closings, closing_rows)
     is_asked = not (options.closing_entries or options.cumulative or table.report)
     if is_asked and options.check_totals:
         closings.refuse_or_warn(findings)
+    # A whole journal comes to zero anyway.
+    if is_asked and (roles.where or roles.splits):
+        closings.warn_of_the_rest(findings, is_left_out=False)
     if findings.after_year_end and not table.report:
         rows = span_of(findings.after_year_end)
         findings.facts["period 13"] = f"counts in period 12 ({rows})"

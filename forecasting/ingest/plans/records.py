@@ -50,7 +50,8 @@ def plan_records(
     if len(clash := first_clash(frame, _IDENTITY)):
         raise InputError(
             f"rows {listed(clash['row'])} are all in {clash['date'][0]:%Y-%m}, and a plan has one "
-            "value a month. Add them up, or tell them apart with split_by."
+            "value a month. Add them up in the file, choose one with where, or tell them apart "
+            "with split_by."
         )
     # Blank months at the end are part of the plan only where a setting says what they mean.
     end = max(scan.dates.values()) if options.missing_months else None
