@@ -187,3 +187,13 @@ def test_a_gap_that_rounding_hardly_explains_is_no_tie(excess, is_tied, tmp_path
     assert bool(reading.proof) == is_tied
     shown = "its lines differ by -2.00" if is_tied else f"come to {sum(total) - 24:,.2f}"
     assert shown in " ".join(reading.description().split())
+
+
+def test_the_question_of_which_sheet_names_them_all(tmp_path):
+    with xlsxwriter.Workbook(path := tmp_path / "simulated.xlsx") as book:
+        for name in "ABCDEFGHIJKLMN":
+            page = book.add_worksheet(f"Vessel {name}")
+            page.write_row(0, 0, ["Line", *MONTHS])
+            page.write_row(1, 0, ["Crew", *costs(ord(name) * 101)])
+    with pytest.raises(InputError, match=r"any of the 14 sheets: 'Vessel A'.*'Vessel N'"):
+        inspect_file(path, ReadOptions(kind="flow"))
