@@ -7,6 +7,7 @@ that a machine whose speed drifts treats them alike, and a repeated run is given
 """
 
 import argparse
+import os
 import shutil
 import subprocess
 import sys
@@ -169,6 +170,7 @@ def main() -> None:
     parser.add_argument("cases", nargs="*", help=", ".join(CASES))
     parser.add_argument("--beside", metavar="COMMIT")
     arguments = parser.parse_args()
+    os.environ.pop("PYTHONPATH", None)  # Or both sides could import the same checkout.
     with tempfile.TemporaryDirectory() as scratch:
         commits = ["HEAD", *filter(None, [arguments.beside])]
         sides = {commit: installed(commit, Path(scratch) / commit) for commit in commits}
