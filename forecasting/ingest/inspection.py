@@ -90,7 +90,9 @@ class Inspection:
     def tied_to(self) -> str:
         """Returns the proof, or else the words that there is none, with any reason."""
         if self.findings.proof and not self.findings.beyond_totals:
-            return self.proof or "nothing, until its cautions are settled"
+            if self.findings.cautions or self.findings.zone_months:
+                return self.proof or "nothing, until its cautions are settled"
+            return self.proof or "nothing, since some of the rows left out may have to count"
         gap = self.findings.beyond_totals or self.findings.gap_in_proof
         return self.proof or (f"nothing, since {gap}" if gap else "nothing")
 

@@ -284,7 +284,7 @@ INCOME = _containing(
 )
 COST = _containing(
     """cost, costs, expense, expenses, expenditure, opex, overheads, kosten, aufwand, aufwendungen,
-    ausgaben, charges, gastos, costi"""
+    ausgaben, charges, entretien, gastos, costi"""
 )
 
 

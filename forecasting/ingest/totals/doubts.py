@@ -47,6 +47,7 @@ def add_doubts(tree: Tree) -> None:
     ]
     questioned = {line for doubt in tree.doubts for line in doubt.lines}
     tree.doubts += [doubt for doubt in doubts if questioned.isdisjoint(doubt.lines)]
+    tree.doubts += _doubts_about_opening_balances(tree)
 
 
 def _faults_of_formula(tree: Tree, total: int) -> Iterator[Doubt]:
@@ -169,6 +170,30 @@ def _doubts_about_inexact_total(tree: Tree, in_no_total: list[int]) -> Iterator[
             f"{declaration(Role.LINE, [last])}."
         )
         yield Doubt(frozenset(in_no_total), message)
+
+
+def _doubts_about_opening_balances(tree: Tree) -> Iterator[Doubt]:
+    """Yields a doubt for each line that repeats a total's or a memo's figure of the month before.
+
+    A flat line is not doubted, since it equals last month's figure of any row of its size.
+    """
+    if not (closing := [number for number in tree.rows if not tree.is_line(number)]):
+        return
+    earlier = np.array([tree.rows[number].values[:-1] for number in closing])
+    for number, row in tree.rows.items():
+        # The months that are not yet booked bring nothing forward.
+        later = np.trim_zeros(row.values[1:], "b")
+        if row.role or not tree.is_line(number) or len(set(later.tolist()) - {0}) < 2:
+            continue
+        is_repeated = (np.abs(earlier[:, : len(later)] - later) < tree.unit / 2).all(axis=1)
+        if is_repeated.any():
+            message = (
+                f"{tree.row_label(number)} repeats the month before's figure of "
+                f"{tree.row_label(closing[is_repeated.argmax()])}, as a balance brought forward "
+                f"does. If it is one, set {declaration(Role.MEMO, [number])}. If it is money of "
+                f"its month, set {declaration(Role.LINE, [number])}."
+            )
+            yield Doubt(frozenset([number]), message)
 
 
 def _doubts_about_parent_accounts(tree: Tree, in_no_total: list[int]) -> Iterator[Doubt]:
