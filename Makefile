@@ -10,8 +10,8 @@ INSTALLED := .venv/.installed
 export UV_COMPILE_BYTECODE ?= 1
 # The tests start hundreds of Pythons, and each would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
-# More processes than cores keep both busy while tests wait. tests/conftest.py orders the files.
-BY_FILE := --dist loadfile --no-loadscope-reorder
+# Three processes keep two cores busy while tests wait. tests/conftest.py orders the files.
+IN_PARALLEL := --numprocesses 3 --dist loadfile --no-loadscope-reorder
 
 .PHONY: install demo test test-quick test-cluster test-figures lint docs airflow lock .env
 
@@ -31,14 +31,14 @@ demo: $(INSTALLED)
 	$(BIN)/freightcast demo "$(DIR)"
 
 test: $(INSTALLED)
-	$(BIN)/pytest --numprocesses 3 $(BY_FILE)
+	$(BIN)/pytest $(IN_PARALLEL)
 
 test-quick: $(INSTALLED)
 	$(BIN)/pytest --numprocesses 2 -m "not (workspace or lengthy or cluster or figures)" \
 		tests/budget tests/ingest tests/evaluation tests/test_config.py tests/test_series.py
 
 test-cluster: $(INSTALLED)
-	$(BIN)/pytest -m cluster --numprocesses 4 $(BY_FILE)
+	$(BIN)/pytest -m cluster $(IN_PARALLEL)
 
 test-figures: $(INSTALLED)
 	$(BIN)/pytest -m figures
