@@ -196,7 +196,7 @@ class Company:
         return Goals(self.targets.get(name, {}), floor)
 
     def past_of(self, name: str) -> Outlook:
-        """Returns an outlook to read a line's known months from. It may have no future months."""
+        """Returns a line for reading its past months only. Its forecast may be left out."""
         return self._pasts.get(name) or self.budget.lines.get(name)
 
     def _forecast(self, name: str) -> Outlook:

@@ -25,7 +25,10 @@ _COLUMNS = {
 
 
 def closes_of(run: Run) -> list[Close]:
-    """Returns the closes in force when the run began, or for a repeat when the original did."""
+    """Returns the monthly closes that were in force when the run began.
+
+    A repeat gets those of the run that it repeats.
+    """
     if not (closes := read_closes(run.workspace)):
         return []
     return standing_closes(closes, moment_of(run), date.fromisoformat(run.spec.as_of))

@@ -117,7 +117,7 @@ def _merged_items(run: Run) -> Iterator[tuple[str, str, str]]:
 
 
 def _outdated_patterns(run: Run, mentions: list[Mention]) -> Iterator[str]:
-    """Yields a warning for each pattern, such as opex.61*, that matches only an old name."""
+    """Yields a warning for each pattern, such as opex.61*, that a renamed item no longer fits."""
     renames, keys = run.renames, run.frame("keys")
     pairs = {(renames.key(key), item) for key, item in keys[["key", "item"]].to_numpy()}
     old_and_new = [(old, item) for key, item in pairs for old in renames.old_names(key, item)]

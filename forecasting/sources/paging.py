@@ -38,7 +38,10 @@ Get = Callable[[PageRequest, Path], tuple[Reply, httpx.URL]]
 
 
 def save_all_pages(get: Get, url: httpx.URL, target: Path, options: FetchOptions) -> list[str]:
-    """Saves every page from `url` on as the file `target`, and returns any warnings of gaps."""
+    """Fetches the page at `url` and all that follow it, and joins them in the file `target`.
+
+    Returns warnings that the answer may be incomplete.
+    """
     if options.page_parameter and not url.params.get(options.page_parameter, "").isdecimal():
         raise FetchError(
             f"url does not number its first page. Add {options.page_parameter}=1 to it, or "

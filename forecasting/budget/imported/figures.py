@@ -286,7 +286,10 @@ class PlanFigures:
 
     @cached_property
     def _lines_in_totals(self) -> set[str]:
-        """Returns the terms of totals that span several blocks, and all sums of such terms."""
+        """Returns the lines that count in a total of several blocks, as hire does in EBITDA.
+
+        A sum of only such lines is included too.
+        """
         counted: set[str] = set()
         for name in self.definitions.derived_lines():
             terms = self.sums.terms(name)

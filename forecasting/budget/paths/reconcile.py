@@ -219,7 +219,10 @@ class _Terms(NamedTuple):
 def _terms_and_weights(
     line: Outlook, span: Period, periods: list[Period], sign: float
 ) -> tuple[_Terms, _Weights]:
-    """Returns what a line adds to its sum's figures, and what it needs to take its share later."""
+    """Returns a line's signed figures for adding into a sum, and its weights.
+
+    The weights set the line's share of the gap between that sum and the direct forecast.
+    """
     values, totals = line.values(span), line.totals(periods)
     sizes, points = np.abs(values), line.centrals(periods, medians(totals))
     variance, size = values.sum(axis=1).var(), sizes.sum(axis=1).mean()

@@ -29,7 +29,7 @@ class Frame(NamedTuple):
 
     @property
     def last_months(self) -> Period:
-        """Returns the last `LATEST_MONTHS` before the origin, which a late part may leave open."""
+        """Returns the last few past months, for which a late ledger may have no figures yet."""
         return Period(self.origin - LATEST_MONTHS, LATEST_MONTHS)
 
     @property

@@ -57,7 +57,7 @@ def _is_detail(entry: Entry) -> bool:
 
 
 def _is_folded(entry: Entry) -> bool:
-    """Returns whether all of a total's lines are detail rows, which start out collapsed."""
+    """Returns whether a total's row opens with all the rows under it hidden, as details are."""
     parts = [child for child in entry.children if child.line]
     return bool(parts) and all(map(_is_detail, parts))
 
