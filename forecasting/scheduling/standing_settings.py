@@ -6,14 +6,16 @@ from the latest published run. The tasks report the error itself.
 
 import json
 import re
+import time
 import tomllib
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from typing import Any
 
-from forecasting.config import load_settings, read_settings_text
+from forecasting.config import parse_settings, read_settings_text
 from forecasting.config.review import SCHEDULES, NotifySettings, ReviewSettings, due_time
 from forecasting.errors import FreightcastError
 from forecasting.files import write_whole
@@ -22,6 +24,8 @@ from forecasting.workspace import Workspace
 
 # Airflow may take this long to start, or to read an edit.
 _GRACE = timedelta(minutes=10)
+# In seconds. Half of a file can be valid, so one that has changed this lately is read again.
+_PAUSE_IN_A_SAVE = 0.1
 # The name of the file that remembers these settings. Existing workspaces have it by this name.
 REMEMBERED = "orders"
 _OTHER_KEYS = ("daily_timeout_seconds", "log_days", "store")
@@ -60,13 +64,11 @@ class StandingSettings:
 
 def standing_settings(workspace: Workspace) -> StandingSettings:
     """Returns the newest valid value of each setting, and remembers them in airflow/."""
-    remembered = recall(workspace, REMEMBERED) or {}
-    review = {
-        key: next(_valid_values(key, _versions(workspace, remembered)))
-        for key in (*SCHEDULES, *_OTHER_KEYS)
-    }
+    in_file, remembered = _blocks_in_file(workspace), recall(workspace, REMEMBERED) or {}
+    versions = partial(_versions, workspace, in_file, remembered)
+    review = {key: next(_valid_values(key, versions())) for key in (*SCHEDULES, *_OTHER_KEYS)}
     schedules = {key: _schedule(workspace, key, review[key], remembered) for key in SCHEDULES}
-    notify = next(_valid_notifiers(_versions(workspace, remembered)), None)
+    notify = next(_valid_notifiers(versions()), None)
     current = {
         "review": review,
         "since": {key: schedule.since.isoformat() for key, schedule in schedules.items()},
@@ -105,16 +107,35 @@ def remember(workspace: Workspace, topic: str, content: object) -> None:
         write_whole(workspace.airflow / f"{topic}.json", json.dumps(content))
 
 
-def _versions(workspace: Workspace, remembered: Blocks) -> Iterator[Blocks]:
-    """Yields each known version of the settings, newest first, and the defaults last.
+def _blocks_in_file(workspace: Workspace) -> Blocks:
+    """Returns what can be read of freightcast.toml. A block that a valid file omits is None.
 
-    A block that a valid file omits is there, as None.
+    An empty file says nothing: an editor empties a file for a moment when it saves it.
     """
     try:
-        yield load_settings(workspace).model_dump(include={"review", "notify"})
+        text = _saved_text(workspace)
     except (FreightcastError, OSError):
-        with suppress(FreightcastError, OSError):
-            yield _readable_blocks(read_settings_text(workspace))
+        return {}
+    if not text.strip():
+        return {}
+    try:
+        return parse_settings(text).model_dump(include={"review", "notify"})
+    except FreightcastError:
+        return _readable_blocks(text)
+
+
+def _saved_text(workspace: Workspace) -> str:
+    """Returns the text of freightcast.toml, after waiting for any save that is under way."""
+    while True:
+        text = read_settings_text(workspace)
+        if abs(time.time() - workspace.settings_file.stat().st_mtime) > _PAUSE_IN_A_SAVE:
+            return text
+        time.sleep(_PAUSE_IN_A_SAVE)
+
+
+def _versions(workspace: Workspace, in_file: Blocks, remembered: Blocks) -> Iterator[Blocks]:
+    """Yields each known version of the settings, newest first, and the defaults last."""
+    yield in_file
     yield remembered
     from forecasting.catalogue import published_runs  # Too slow for every parse.
 

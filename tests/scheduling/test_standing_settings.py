@@ -1,6 +1,7 @@
 """What survives a typing error, and what the daily watch counts as news."""
 
 from datetime import UTC, datetime, timedelta
+from threading import Timer
 
 import pytest
 
@@ -49,7 +50,8 @@ def test_airflows_forms_of_schedule_are_taken(cron):
         (settings("new", "@weekly", PAGER[:-1]), "old", "@weekly"),
         (settings("new", "@weekly", PAGER).replace("to =", "too ="), "old", "@weekly"),
         (settings("new", "@weekly", PAGER).replace("[notify]", "[notfy]"), "old", "@weekly"),
-        ("", None, "0 6 15 1,7 *"),
+        ("[review]\n", None, "0 6 15 1,7 *"),
+        ("", "old", "@daily"),
     ],
 )
 def test_each_order_is_the_newest_that_is_sound(tmp_path, text, to, cron):
@@ -62,6 +64,16 @@ def test_each_order_is_the_newest_that_is_sound(tmp_path, text, to, cron):
         cron,
     )
     assert (standing.schedule.since == before.schedule.since) == (cron == "@daily")
+
+
+def test_a_file_that_is_half_saved_loses_neither_notifier_nor_schedule(tmp_path, monkeypatch):
+    text = settings("old", "@daily", PAGER)
+    workspace = make_workspace(tmp_path, text)
+    before = standing_settings(workspace)
+    workspace.settings_file.write_text(text.partition("schedule")[0])
+    monkeypatch.setattr(f"{standing_settings.__module__}._PAUSE_IN_A_SAVE", 1)
+    Timer(0.05, workspace.settings_file.write_text, [text]).start()
+    assert standing_settings(workspace) == before
 
 
 def test_an_announcement_does_not_borrow_the_wording_for_failures():
