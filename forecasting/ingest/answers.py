@@ -1,24 +1,37 @@
 """A refusal that one setting would answer, and the trial of each answer before it is offered."""
 
+import json
+import re
 from collections.abc import Callable, Iterable, Iterator
 from typing import Any, Self
 
 from pydantic import ValidationError
 
 from forecasting.errors import InputError
-from forecasting.ingest.bad_cells import BadCellsError
+from forecasting.ingest.bad_cells import BadCellsError, StoppingRowsError
 from forecasting.ingest.cells import listed
 from forecasting.ingest.layout.table import NoYearError
 from forecasting.ingest.options import ReadOptions
+from forecasting.ingest.totals.declared import entries_for
 from forecasting.progress import one_line
 
 CHOICES = "\0"
 """Stands in a question's text where its answers are listed."""
 _MOST_ANSWERS = 12
 _SHOWN_FAULT = 160
+_MOST_ENTRIES = 100
+_MEANINGS = {
+    "memos": "If those rows are notes or sums, and no data",
+    "area": "If the table ends above them",
+    "lines": "If rows of one series are to be added up",
+}
 
 Trial = Callable[[ReadOptions], str]
 """Reads the file with some settings, and returns what they give or raises `InputError`."""
+
+
+class SeveralSeriesError(InputError):
+    """The refusal of a table that was read whole, but holds more series than were asked for."""
 
 
 class AmbiguousFileError(InputError):
@@ -71,6 +84,40 @@ class AmbiguousFileError(InputError):
         return "\n  ".join([self.text.replace(CHOICES, offered), *lines])
 
 
+def tried_declarations(
+    refusal: StoppingRowsError, options: ReadOptions, trial: Trial, most_trials: int
+) -> Iterator[str]:
+    """Yields a sentence for each declaration of a refusal's rows that gets the reading past them.
+
+    It has the sum that the file then gives, or else the next question.
+    """
+    entries = entries_for(refusal.rows)
+    for setting in refusal.settings[:most_trials]:
+        value: str | list[str]
+        if setting == "area":
+            value = re.sub(r"\d*$", str(refusal.rows[0] - 1), options.area or "1:", count=1)
+        elif len(value := [*getattr(options, setting), *entries]) > _MOST_ENTRIES:
+            continue
+        try:
+            outcome = f"It gives {trial(_with_answer(options, {setting: value}))}."
+        except SeveralSeriesError:
+            outcome = "You then choose among its series."
+        except AmbiguousFileError as question:
+            outcome = f"Then {_first_sentence(question)}"
+        except StoppingRowsError as later:
+            if later.settings and not set(later.rows).isdisjoint(refusal.rows):
+                continue
+            outcome = f"Then {_first_sentence(later)}"
+        except InputError:
+            continue
+        written = json.dumps(value, ensure_ascii=False)
+        yield f"{_MEANINGS[setting]}, set {setting} = {written}. {outcome}"
+
+
+def _first_sentence(error: InputError) -> str:
+    return f"{one_line(error).partition('. ')[0][:_SHOWN_FAULT].rstrip('.')}."
+
+
 def _trial_results(
     options: ReadOptions, answer: dict[str, Any], trial: Trial, most_further: int
 ) -> Iterator[str]:
@@ -82,6 +129,8 @@ def _trial_results(
     answered = _with_answer(options, answer)
     try:
         yield trial(answered)
+    except SeveralSeriesError:
+        yield "several series, of which you then choose"
     except AmbiguousFileError as question:
         found = []
         for name, second in list(question.answers.items())[: min(most_further, 4)]:

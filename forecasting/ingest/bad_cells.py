@@ -22,15 +22,29 @@ class BadCell(NamedTuple):
     fault: str
     """What the cell holds and why that will not do, with the row's number."""
     remedy: str
+    settings: tuple[str, ...] = ()
+    """The settings that would leave its row out, if the row may well be no data."""
     sheet: str = ""
 
 
-class BadCellsError(InputError):
+class StoppingRowsError(InputError):
+    """A refusal that is due to some rows, with the settings that might say what they are."""
+
+    def __init__(self, text: str, rows: Iterable[int], settings: Iterable[str]) -> None:
+        self.text, self.rows, self.settings = text, sorted(set(rows)), list(settings)
+        super().__init__(text, self.rows, self.settings)
+
+    def __str__(self) -> str:
+        return self.text
+
+
+class BadCellsError(StoppingRowsError):
     """The refusal of a file, which lists its bad cells and their remedies."""
 
     def __init__(self, cells: list[BadCell]) -> None:
-        super().__init__(cells)
-        self.cells = cells
+        shared = [name for name in cells[0].settings if all(name in c.settings for c in cells)]
+        super().__init__("", (cell.row for cell in cells), shared)
+        self.args, self.cells = (cells,), cells
 
     def __str__(self) -> str:
         sheets = list(dict.fromkeys(cell.sheet for cell in self.cells))
@@ -63,8 +77,10 @@ class BadCells:
     def __len__(self) -> int:
         return len(self._cells)
 
-    def add(self, row: int, column: str, fault: str, remedy: str) -> None:
-        self.extend([BadCell(int(row), column, fault, remedy)])
+    def add(
+        self, row: int, column: str, fault: str, remedy: str, settings: tuple[str, ...] = ()
+    ) -> None:
+        self.extend([BadCell(int(row), column, fault, remedy, settings)])
 
     def extend(self, cells: Iterable[BadCell]) -> None:
         """Adds bad cells, keeping each one's first fault. It refuses a file with too many."""

@@ -99,7 +99,11 @@ def _cautions(findings: Findings) -> list[str]:
 def _sums(marks: SheetMarks) -> dict[str, float]:
     """Returns the sum of the counted lines in each section, with its subsections, and overall."""
     sums: dict[str, float] = defaultdict(float)
-    lines = {row: total for row, total in marks.counted.items() if row not in marks.totals}
+    lines = {
+        row: total
+        for row, total in marks.counted.items()
+        if row not in marks.totals and row not in marks.memos
+    }
     for row, total in lines.items():
         path = marks.sections.get(row, "").split(WITHIN)
         for depth in range(len(path)):
@@ -146,9 +150,11 @@ def _lines(sheets: Sheets, name: str, marks: SheetMarks, is_refused: bool) -> It
 def _role(number: int, cells: list[_Cell], marks: SheetMarks, is_refused: bool) -> tuple[str, str]:
     """Returns what a row is, and a few words on why."""
     reason = marks.left_out.get(number, "")
+    kept = "; read as a series" if number in marks.counted else ""
     if number in marks.totals:
-        is_kept = number in marks.counted
-        return "total", marks.totals[number] + ("; read as a series" if is_kept else "")
+        return "total", marks.totals[number] + kept
+    if number in marks.memos:
+        return "left out", f"a row that is in no sum, such as a ratio or a balance{kept}"
     if number in marks.counted:
         return "counted", marks.sections.get(number, "")
     if number in marks.headings or (number < marks.first_row and not reason):

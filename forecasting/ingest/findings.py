@@ -31,7 +31,9 @@ CLOSING = "with a closing entry"
 FIRST_TO_DATE = "with the sum of unknown earlier months"
 # These may be data that is lacking. Totals, holidays and the like are not.
 _SUSPECT = (BLANK_AMOUNT, UNNAMED_TOTALS, COARSE_AMOUNT, ABOVE, EXPIRED, NAME_ALONE, FIRST_TO_DATE)
-BOTH_POSITIVE = "it adds costs to income, both positive. Set where or split_by"
+BOTH_POSITIVE = "by their names it adds costs to income, both positive. Set where or split_by"
+# Less income than this share of a sum of costs may be a cost with an odd name, such as Sales staff.
+MUCH_INCOME = 0.25
 
 
 class Note(NamedTuple):
@@ -58,6 +60,7 @@ class SheetMarks:
     sections: dict[int, str] = field(default_factory=dict)
     totals: dict[int, str] = field(default_factory=dict)
     """What each total is the sum of."""
+    memos: set[int] = field(default_factory=set)
     faults: dict[int, str] = field(default_factory=dict)
     """How each total that does not add up differs from its lines."""
 
@@ -101,6 +104,8 @@ class Findings:
     """Which column may hold in one currency the amounts that are read in several."""
     after_year_end: list[int] = field(default_factory=list)
     """The rows of a ledger's periods 13 to 16, which count in period 12."""
+    mention_balances: set[int] = field(default_factory=set)
+    """A ledger's dated rows that have a word for a balance in some cell."""
     marks: SheetMarks | None = None
     """What became of each row, if the sheet is to be drawn."""
     _first_rows: dict[str, int] = field(default_factory=dict)

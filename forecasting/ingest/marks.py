@@ -50,7 +50,7 @@ def _mark_report(report: Report, marks: SheetMarks) -> None:
         marks.columns.update(line.columns)
         marks.printed[line.number] = line.values.sum()
         marks.sections[line.number] = WITHIN.join(line.path)
-    marks.left_out |= dict.fromkeys(tree.memos, "that is in no sum, such as a ratio or a balance")
+    marks.memos = tree.memos
     for total, terms in tree.terms.items():
         basis = "its formula" if tree.rows[total].stated else "the figures"
         marks.totals[total] = f"{_as_sum(terms)}, by {basis}" if terms else "of unknown rows"

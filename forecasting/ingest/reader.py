@@ -13,8 +13,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from forecasting.errors import InputError
-from forecasting.ingest.answers import CHOICES, AmbiguousFileError
-from forecasting.ingest.bad_cells import BadCellsError
+from forecasting.ingest.answers import (
+    CHOICES,
+    AmbiguousFileError,
+    SeveralSeriesError,
+    tried_declarations,
+)
+from forecasting.ingest.bad_cells import BadCellsError, StoppingRowsError
 from forecasting.ingest.choices import record_choices
 from forecasting.ingest.curves.layout import find_curve
 from forecasting.ingest.curves.records import curve_records
@@ -77,14 +82,19 @@ def read_file(
         with _open_reading(path, answered, scratch, name, False, None, known) as reading:
             return _count_and_sum(reading)
 
+    def most_trials() -> int:
+        return min(_TRIED_BYTES // (path.stat().st_size + 1), _MOST_TRIALS)
+
     try:
         with _open_reading(path, options, scratch, name, may_choose_none, by_sheet) as reading:
             yield reading
     except AmbiguousFileError as question:
-        most_trials = min(_TRIED_BYTES // (path.stat().st_size + 1), _MOST_TRIALS)
         raise InputError(
-            f"{one_line(name)}: {question.with_trial_results(options, trial, most_trials)}"
+            f"{one_line(name)}: {question.with_trial_results(options, trial, most_trials())}"
         ) from None
+    except StoppingRowsError as refusal:
+        offers = tried_declarations(refusal, options, trial, most_trials())
+        raise InputError("\n  ".join([f"{one_line(name)}: {refusal}", *offers])) from None
     except InputError as error:
         raise InputError(f"{one_line(name)}: {error}") from None
 
@@ -166,10 +176,11 @@ def _with_a_way_out(options: ReadOptions) -> Iterator[None]:
     """Adds to a refusal the hint that `select` may help, unless it is set already."""
     try:
         yield
-    except (BadCellsError, AmbiguousFileError, NoYearError):
+    except (StoppingRowsError, AmbiguousFileError, NoYearError):
         raise  # They have a plainer remedy.
     except InputError as error:
-        raise error if options.select else InputError(f"{error} {_WAY_OUT}") from None
+        kind = SeveralSeriesError if isinstance(error, SeveralSeriesError) else InputError
+        raise error if options.select else kind(f"{error} {_WAY_OUT}") from None
 
 
 def _records_with_a_way_out(

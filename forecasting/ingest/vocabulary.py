@@ -219,10 +219,13 @@ _SUBTOTALS = "subtotal, sub total, sous total, zwischensumme, grand total"
 _OPENING = """opening balance, beginning balance, starting balance, previous balance, open balance,
     initial balance, brought forward, b f, b fwd, b d, anfangssaldo, anfangsbestand, alter saldo,
     saldo inicial, saldo anterior, saldo iniziale, beginsaldo, solde initial, ancien solde,
-    ingående saldo, inngående saldo"""
+    ingående saldo, inngående saldo, opening bal, saldo de apertura, saldo de abertura, saldo awal,
+    saldo początkowe, сальдо на начало, начальное сальдо, входящее сальдо, остаток на начало,
+    期初余额, 期初餘額, 上年结转, 前期繰越, 前月繰越, 전기이월, 전월이월"""
 _CLOSING = """closing balance, ending balance, carried forward, c f, c fwd, c d, endsaldo,
     schlusssaldo, neuer saldo, saldo final, saldo finale, eindsaldo, solde final, nouveau solde,
-    utgående saldo"""
+    utgående saldo, saldo akhir, saldo końcowe, сальдо на конец, конечное сальдо, остаток на конец,
+    期末余额, 期末餘額, 次期繰越, 次月繰越, 차기이월"""
 _CARRIED = """opening entry, opening entries, opening balances, closing entry, closing entries,
     year end closing, year end close, period closing voucher, abschlussbuchung, clôture annuelle,
     balance forward, à nouveau, à nouveaux, à nouveaux détaillés, report à nouveau,
@@ -263,11 +266,14 @@ WRITTEN_TOTAL = re.compile(rf"(?i)^{_phrase(_TOTALS)}\b(?: for\b)?|\b{_phrase(_T
 _RESULTS = """gross profit, gross margin, operating profit, operating result, net profit, net loss,
     net income, net result, net earnings, net operating income, net ordinary income,
     net other income, profit before tax, profit after tax, ebit, ebitda, ebt, betriebsergebnis,
-    jahresüberschuss, résultat net"""
+    jahresüberschuss, résultat net, marge brute, rohertrag, lucro bruto, lucro líquido,
+    lucro operacional, margem bruta, margem de contribuição, resultado líquido, utilidad bruta,
+    utilidad neta, utilidad operativa, margen bruto, resultado neto, beneficio neto, laba kotor,
+    laba bersih, валовая прибыль, чистая прибыль"""
 JUST_RESULT = re.compile(rf"^{_phrase(_RESULTS)}(?: loss)?$")
 RESULT = _containing(
     f"""{_RESULTS}, net, gross, profit, loss, result, margin, surplus, earnings, contribution,
-    ergebnis, rohertrag, résultat, resultado, risultato, resultaat, resultat"""
+    receita líquida, ergebnis, résultat, resultado, risultato, resultaat, resultat"""
 )
 JOINED_TOTAL = re.compile(r"gesamt|summe\b|ergebnis\b|totaal|resultaat\b|resultat\b")
 # "VAT 20%" is an account, and "Margin %" is not.
@@ -280,19 +286,52 @@ TRIAL_BALANCE = _containing("trial balance, saldenliste, saldobalanse, balance g
 OF_WHICH = _starting("of which, thereof, davon, dont, di cui, waarvan, varav, herav, heraf")
 INCOME = _containing(
     """income, revenue, revenues, sales, turnover, receipts, erlöse, umsatzerlöse, erträge,
-    einnahmen, produits, ingresos, ricavi"""
+    einnahmen, produits, recettes, ingresos, ventas, ricavi, entrate, receita, receitas,
+    faturamento, omzet, opbrengsten, inkomsten, intäkter, inntekter, indtægter, przychody, gelir,
+    gelirler, pendapatan, έσοδα, доходы, выручка, 收入, 収入, 売上高, 수입, 매출액"""
 )
 COST = _containing(
     """cost, costs, expense, expenses, expenditure, opex, overheads, kosten, aufwand, aufwendungen,
-    ausgaben, charges, entretien, gastos, costi"""
+    ausgaben, charges, dépenses, entretien, gastos, gasto, costos, costo, costes, egresos, costi,
+    spese, uscite, despesa, despesas, custo, custos, uitgaven, kostnader, omkostninger, udgifter,
+    koszty, gider, giderler, biaya, beban, pengeluaran, έξοδα, расходы, затраты, 支出, 费用, 成本,
+    費用, 경비, 비용, 지출, cogs, wages, salaries, payroll"""
 )
+MENTIONS_BALANCE = _containing(
+    f"""{_OPENING}, {_CLOSING}, balance, saldo, solde, carryover, carry over, carry forward,
+    rollover, opening, apertura, abertura, kontostand, vormonat, vormonats, übertrag, vortrag,
+    previous month, prior month, last month, mes anterior, сальдо, остаток, devir,
+    余额, 残高, 繰越, 잔액, 이월"""
+)
+BALANCE_SHEET = re.compile(
+    rf"^(?:{_ANY_TOTAL} )?(?:(?:current|net|de|do|del) )?"
+    + _phrase(
+        """assets, liabilities, liabilities and equity, liabilities equity, activo, activos, pasivo,
+        pasivos, ativo, passivo, actif, passif, aktiva, passiva, balance sheet, balance general,
+        balanço patrimonial, bilanz"""
+    )
+    + rf"(?: {_ANY_TOTAL})?$"
+)
+_QUANTITY = _phrase(
+    """headcount, head count, fte, ftes, units, units sold, hours, days, nights, quantity, qty,
+    volume, tonnes, tons, teu, kwh, customers, users, subscribers, unidades, horas, quantidade,
+    stunden, menge"""
+)
+QUANTITY = re.compile(
+    rf"^(?:{_ANY_TOTAL} )?(?:{_phrase('number of, no of, #, anzahl, nombre de')} |{_QUANTITY}$)"
+    rf"|^{_ANY_TOTAL} \w+ {_QUANTITY}$"
+)
+
+
+def income_or_cost(name: str) -> str | None:
+    """Returns "income" or "cost" if a name says which it is. Cost of sales is a cost."""
+    words = plain(name)
+    return "cost" if COST.search(words) else "income" if INCOME.search(words) else None
 
 
 def name_income_and_costs(names: Iterable[str]) -> bool:
     """Returns whether one of the names is that of a cost, and another that of income."""
-    words = set(map(plain, names))
-    costs = set(filter(COST.search, words))
-    return bool(costs) and any(map(INCOME.search, words - costs))
+    return {"income", "cost"} <= set(map(income_or_cost, set(names)))
 
 
 STATISTIC = _containing(
@@ -314,13 +353,15 @@ END = _containing(
 )
 # A cheap first look for `TOTAL`, on cells as they are written.
 TOTAL_HINT = (
-    r"(?i)tota|sum|somme|gesamt|bal|bilan|forward|sald|solde|nouveau|opening|clos|abschl|clôt|turnover|"
+    r"(?i)tota|sum|a[pb]ertura|"
+    r"somme|gesamt|bal|bilan|forward|sald|solde|nouveau|opening|clos|abschl|clôt|turnover|"
     r"movement|mouvement|net |ums|eb.wert|ffnungs|anfangs|asiento|toplam|razem|σύνολο|итого|"
-    r"всего|оборот|合|합계"
+    r"всего|оборот|сальдо|остаток|合|합계|期初|期末|结转|繰越|이월"
 )
 
 MISSING = frozenset(
     {"", ".", "..", "...", "…", ":", "-", "--", "---", "–", "—", "−", "?", "*", "x", "w", "(na)"}
+    | {"[x]"}
     | {"n/a", "na", "n.a.", "n.a", "nan", "nd", "n.d.", "n/d", "k.a.", "null", "none", "missing"}
     | {"#n/a", "#na", "#n/a n/a", "#nv", "#error", "#n/d", "#n/v", "<na>", "nat"}
 )

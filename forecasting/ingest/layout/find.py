@@ -252,6 +252,17 @@ def _eight_digits(sheet: _Sheet) -> Table | None:
     return table_down(sheet.head, sheet.rest, places) if places else None
 
 
+def _months_down_a_column(sheet: _Sheet) -> Table | None:
+    """Returns the table if a column names months in their order, and `year` gives the first's."""
+    if not sheet.options.year or reshape.column_of_months(sheet.head) is None:
+        return None
+    cells = Cells.joined(sheet.batches)
+    if (place := reshape.column_of_months(cells)) is None:
+        raise NoTableError("its months have no year, and are not in order. Write them as Apr 2024.")
+    dated = reshape.with_years(cells, place, sheet.options.year)
+    return table_down(dated, iter(()), [place], Shape.MONTH_NAMES)
+
+
 # Each returns None if the sheet is not laid out its way. The first that fits is taken.
 _LAYOUTS = (
     _periods_across_the_top,
@@ -263,6 +274,7 @@ _LAYOUTS = (
     _a_row_per_date,
     _months_with_short_years,
     _numbers_across_the_top,
+    _months_down_a_column,
     _numbers_down_the_first_column,
     _eight_digits,
 )
@@ -294,6 +306,7 @@ def _why_none_fits(sheet: _Sheet) -> NoTableError:
     has_months = any(
         sum(bool(month_of(cell)) for cell in row) >= _FEW_DATES for _, row in sheet.top
     )
+    has_months = has_months or reshape.column_of_months(sheet.head) is not None
     if has_months and not sheet.options.year:
         return NoYearError(f"its months have no year. {YEAR_REMEDY}")
     return NoTableError(

@@ -55,7 +55,7 @@ def question_labels(table: Table, roles: Roles) -> None:
     declared += filter(None, map(roles.details.get, ("direction_column", "currency_column")))
     if not (open_labels := [column for column in labels if column not in declared]):
         return
-    chosen = selected(_first_rows(table), roles.where)
+    chosen = selected(first_rows(table), roles.where)
     if not table.report:
         table.findings.cautions += _unpaid_rows(table, roles, open_labels, chosen)
     doubtful = [column for column in open_labels if _holds_scenarios(column, chosen)]
@@ -94,7 +94,7 @@ def question_labels(table: Table, roles: Roles) -> None:
         )
 
 
-def _first_rows(table: Table) -> Cells:
+def first_rows(table: Table) -> Cells:
     """Returns the rows that the table's columns hold, without using up its batches."""
     columns = [column.cells for column in table.columns if column.index != SECTION]
     sections = next((column.cells for column in table.columns if column.index == SECTION), None)

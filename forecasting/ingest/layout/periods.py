@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from forecasting.ingest import vocabulary
-from forecasting.ingest.cells import Cells, plain
+from forecasting.ingest.cells import TYPED, Cells, plain
 from forecasting.ingest.curves.quote_day import days_in
 from forecasting.ingest.layout.table import HEADER_ROWS, Row, rows_of
 from forecasting.ingest.values.dates import is_coarse, month_of, parse_date, year_of
@@ -24,6 +24,7 @@ _MOST_WORDS = 6
 _ROUND = 50
 _COPYRIGHT = re.compile(r"(?i)©|\(c\)|copyright")
 _YEAR = re.compile(r"(?<!\d)(?:19|20)\d\d(?:[-/]\d+)?(?!\d)")
+_OCTOBER = re.compile(rf"{TYPED}?20\d\d\.1")
 _SHORT_MONTH = re.compile(r"(0?[1-9]|1[0-2])[-/](1[3-9]|[2-4]\d)")
 
 
@@ -33,6 +34,12 @@ def period_row(top: list[Row], numeric: bool) -> tuple[int, Periods] | None:
     Periods that would pass for numbers, such as 200405, count only if `numeric`.
     """
     candidates = list(_rows_of_periods(top, numeric))
+    # A row of years may be written as their first days, over the row of their months.
+    candidates = [
+        (place, periods)
+        for place, periods in candidates
+        if not any(_heads_years_of(periods, months) for _, months in candidates)
+    ]
     for (place, periods), (end, _) in zip(
         candidates, [*candidates[1:], (len(top), {})], strict=False
     ):
@@ -42,9 +49,16 @@ def period_row(top: list[Row], numeric: bool) -> tuple[int, Periods] | None:
     return None
 
 
+def _heads_years_of(periods: Periods, months: Periods) -> bool:
+    """Returns whether `periods` are some of `months`, each in its column and with many between."""
+    return periods.items() <= months.items() and _MONTHS_IN_PLACE * len(periods) <= len(months)
+
+
 def _rows_of_periods(top: list[Row], numeric: bool) -> Iterator[tuple[int, Periods]]:
     """Yields the position and the periods of each row that is mostly periods."""
-    for place, (_, row) in enumerate(top):
+    for place, (_, written) in enumerate(top):
+        # As a number, October's 2026.10 loses its last digit.
+        row = [f"{cell}0" if numeric and _OCTOBER.fullmatch(cell) else cell for cell in written]
         spelt = {
             column: spelling
             for column, cell in enumerate(row)
@@ -194,7 +208,7 @@ def with_measures_apart(head: Cells) -> Cells | None:
 
 def _measure_and_month(cell: str) -> tuple[str, str] | None:
     """Returns the words of a header and the month before or after them, or None."""
-    words = cell.split()
+    words = cell.replace("(", " (").split()
     for cut in range(1, len(words)) if len(words) <= _MOST_WORDS else ():
         start, end = " ".join(words[:cut]), " ".join(words[cut:])
         for measure, month in ((start, end), (end, start)):

@@ -17,6 +17,7 @@ from forecasting.ingest.layout.table import HEADER_ROWS, NoTableError, Row, rows
 from forecasting.ingest.values.dates import month_of, year_of
 from forecasting.ingest.values.numbers import is_missing, looks_numeric
 
+_LABEL_COLUMNS = 4
 YEAR_REMEDY = "Set year to that of the first month (--set year=2027), or write them as Apr 2024."
 
 
@@ -90,6 +91,28 @@ def skip_without_year(number: int, label: str, findings: Findings) -> None:
             "Write the year there or in the header, as Jan 2024, or delete the row.",
         )
     findings.skip(TOTALS, [number])
+
+
+def column_of_months(cells: Cells) -> int | None:
+    """Returns the first column in which the names of several months follow in order, or None."""
+    for place, column in enumerate(cells.columns[:_LABEL_COLUMNS]):
+        texts, index = distinct(column)
+        months = np.array([month_of(text) or 0 for text in texts])[index]
+        steps = np.diff(months[months > 0]) % 12
+        if steps.sum() >= 2 and steps.max() == 1:
+            return place
+    return None
+
+
+def with_years(cells: Cells, place: int, first_year: int) -> Cells:
+    """Returns the cells with a year before each month in the column at `place`."""
+    dated, year, last = [], first_year, 0
+    for cell in cells.columns[place].to_pylist():
+        if month := month_of(cell):
+            year, last = year + (month < last), month
+        dated.append(f"{year}-{month:02}" if month else cell)
+    columns = [*cells.columns[:place], pa.array(dated), *cells.columns[place + 1 :]]
+    return Cells(cells.rows, columns)
 
 
 def split_date_columns(top: list[Row]) -> list[int]:

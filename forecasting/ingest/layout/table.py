@@ -33,6 +33,7 @@ class Shape(StrEnum):
     ACROSS = "periods across the top"
     CALENDAR = "a row per year, a column per month"
     SPLIT_DATES = "year and month in separate columns"
+    MONTH_NAMES = "a column of months, without their year"
     QUOTES = "a row per quote"
     CONTRACTS = "a grid of quotes"
 

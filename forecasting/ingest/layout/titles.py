@@ -1,7 +1,7 @@
 """Finds what a sheet's titles and header say against a reading, which no total could show."""
 
 import re
-from datetime import date
+from datetime import date, timedelta
 from functools import lru_cache
 
 import numpy as np
@@ -11,13 +11,13 @@ from forecasting.ingest import vocabulary
 from forecasting.ingest.cells import TYPED, plain
 from forecasting.ingest.layout.periods import years_in
 from forecasting.ingest.layout.roles import Roles
-from forecasting.ingest.layout.table import Report, Table
+from forecasting.ingest.layout.table import Report, Shape, Table
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.totals.figures import sums_of_the_rest
 from forecasting.ingest.values.dates import ORDERS, parse_date
 from forecasting.ingest.values.numbers import looks_numeric
 
-_MID_MONTH, _NEAR_YEARS = 15, 3
+_MID_MONTH, _NEAR_YEARS, _MONTHS = 15, 3, 12
 _SIGNS = "[$€£¥₹]|usd|eur|gbp|rs"
 _SCALED = re.compile(
     r"(?i)\b(?:thousands|millions|billions|lakhs|crores|tausend|milliers|[tkm](?:eur|usd))\b"
@@ -33,6 +33,8 @@ _FISCAL_YEAR = re.compile(r"(?i)(?<![a-z])FY ?['’]?(\d\d)(?!\d)")
 
 def check_year_setting(table: Table, year: int) -> None:
     """Raises `InputError` if a header contradicts `year`, and warns if the dates do not use it."""
+    if table.shape == Shape.MONTH_NAMES:
+        return
     if not table.report:
         table.findings.cautions.append(
             f"year = {year} is not used, since the dates have their own years. Remove the setting."
@@ -57,6 +59,8 @@ def question_titles(table: Table, roles: Roles, options: ReadOptions) -> None:
             findings.facts["unit"] = f"row {number} says '{said[:60]}'; figures are read as written"
             findings.withhold_proof(f"row {number} says that its figures are not in whole units")
             break
+    if table.report and is_titled(table, vocabulary.BALANCE_SHEET):
+        findings.withhold_proof("it is called a balance sheet, whose figures are no month's money")
     if table.report and not options.spread:
         _check_month_headers(table, table.report, options)
     elif not options.value_column and "value_column" in roles.values:
@@ -103,6 +107,8 @@ def _check_month_headers(table: Table, report: Report, options: ReadOptions) -> 
         options.missing_months
     ):
         findings.withhold_proof(f"{where} have gaps. Set spread or missing_months")
+    if len(days) > 1 and max(days) - min(days) < timedelta(_MONTHS) and max(days).day <= _MONTHS:
+        findings.withhold_proof(f"{where} are days of one month, so day and month may be swapped")
     # Excel takes Jan-27 for the 27th of January in the year in which it is typed.
     gap = abs(days[0].day - days[0].year % 100)
     if len({day.day for day in days}) == 1 and days[0].day > _MID_MONTH and 0 < gap <= _NEAR_YEARS:

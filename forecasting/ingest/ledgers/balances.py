@@ -73,6 +73,13 @@ class Chain:
         moving = (np.abs(self.entries.amounts) > 2 * CENT) & ~self.restarts
         return bool((self.directions[moving] != 0).sum() >= 0.95 * moving.sum() > 0)
 
+    def spans(self, entries: Entries) -> bool:
+        """Returns whether no payment comes after the last balance, or a day before the first."""
+        is_forward = self.entries.rows[0] <= self.entries.rows[-1]
+        first, last = (0, -1) if is_forward else (-1, 0)
+        ends_alike = entries.rows[last] == self.entries.rows[-1]
+        return bool(ends_alike and entries.days[first] == self.entries.days[0])
+
     @cached_property
     def turns(self) -> np.ndarray:
         """Returns the numbers of the rows whose sign the balance contradicts.

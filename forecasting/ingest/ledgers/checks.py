@@ -2,32 +2,40 @@
 
 from collections import Counter
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
 
 from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
-from forecasting.ingest.cells import SECTION, distinct, listed
-from forecasting.ingest.findings import BOTH_POSITIVE
+from forecasting.ingest.cells import SECTION, distinct, listed, mask
 from forecasting.ingest.layout.columns import Column, amount_sizes, unique_name
+from forecasting.ingest.layout.labels import first_rows
 from forecasting.ingest.layout.roles import Roles
 from forecasting.ingest.layout.table import Table
 from forecasting.ingest.ledgers import closing, end_rows
 from forecasting.ingest.ledgers.balances import Chain, Entries
+from forecasting.ingest.ledgers.meaning import (
+    cautions_about_subtotals,
+    question_income_beside_costs,
+)
+from forecasting.ingest.ledgers.openings import Openings
 from forecasting.ingest.ledgers.roles import cautions_about_types, possible_direction
 from forecasting.ingest.ledgers.sides import (
     cautions_about_fees,
     cautions_about_parties,
     moves_by_fees_too,
 )
-from forecasting.ingest.ledgers.signs import SignEvidence
+from forecasting.ingest.ledgers.signs import CREDIT, DEBIT, SignEvidence
+from forecasting.ingest.ledgers.stray_dates import StrayDates
 from forecasting.ingest.ledgers.structure import mostly_cancel
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.parts import part_names
 from forecasting.ingest.totals.figures import equals_sum
 from forecasting.ingest.totals.ledger import UNCHECKED, is_beyond_chance
 from forecasting.ingest.values.running import CENT, cumulates
+from forecasting.ingest.values.selection import selected
 
 
 def evidence_columns(table: Table, roles: Roles, options: ReadOptions) -> dict[str, Column]:
@@ -107,6 +115,10 @@ class LedgerChecks:
     """The row and the amount of the first payment."""
     _without_ids: dict[int, float] = field(default_factory=dict)
     """The amount of each payment that lacks an id, by its row."""
+    _dates: StrayDates = field(default_factory=StrayDates)
+    _openings: Openings = field(default_factory=Openings)
+    _about_subtotals: list[str] = field(default_factory=list)
+    """The cautions about first payments that seem to be sums of others."""
 
     def add(
         self, batch: pa.RecordBatch, days: np.ndarray, net: np.ndarray, opens: np.ndarray
@@ -117,7 +129,12 @@ class LedgerChecks:
         """
         if end_rows.IDS in batch.schema.names:
             self._without_ids |= end_rows.rows_without_ids(batch, net)
+        numbers, is_paid = batch["row"].to_numpy(), (net != 0) & ~opens & ~np.isnat(days)
+        is_undeclared = is_paid & ~mask(batch["is_declared"])
+        self._dates.add(numbers[is_undeclared], days[is_undeclared])
+        self._openings.add(numbers[is_undeclared], days[is_undeclared])
         if not self._count and net.any():
+            self._about_subtotals = cautions_about_subtotals(numbers, days, net)
             position = int(np.flatnonzero(net)[0])
             self._first = (batch["row"][position].as_py(), float(net[position]))
         self._count += int(np.count_nonzero(net))
@@ -137,6 +154,7 @@ class LedgerChecks:
         are_sides_unknown &= signs.all_look_alike and "direction_column" not in self.roles.details
         unsigned = self.roles.values.get("value_column") if are_sides_unknown else None
         question = possible_direction(self.roles.spare, unsigned) if unsigned else None
+        self._openings.question(self.table.findings, self._chain)
         if not (is_confirmed := self._check_balance(question)) and question:
             raise InputError(f"all or nearly all its amounts are positive, and {question}")
         if unsigned and not is_confirmed:
@@ -144,11 +162,12 @@ class LedgerChecks:
             self.table.findings.cautions += cautions_about_parties(
                 self.roles.spare, self.table.columns
             )
-            if not (self.roles.where or self.roles.splits) and any(
-                vocabulary.name_income_and_costs(column.sample) for column in self.roles.spare
-            ):
-                self.table.findings.withhold_proof(BOTH_POSITIVE)
+        if not is_confirmed and self._are_signs_as_written(signs):
+            chosen = selected(first_rows(self.table), self.roles.where)
+            question_income_beside_costs(self.table, self.roles, chosen)
+        self.table.findings.cautions += self._dates.cautions()
         if self.options.check_totals and not is_confirmed:
+            self.table.findings.cautions += self._about_subtotals
             self._refuse_a_total_on_top()
             if self.options.fee_column is None and "fee_column" not in self.roles.details:
                 self.table.findings.cautions += cautions_about_fees(
@@ -161,6 +180,22 @@ class LedgerChecks:
         self._refuse_whole_journal(may_have_slips=self.options.check_totals and not is_confirmed)
         if not self.roles.where and not self.roles.splits:
             self._check_sum_of_all_accounts(other_result)
+
+    @cached_property
+    def _all_entries(self) -> Entries:
+        return Entries(*map(np.concatenate, zip(*self.entries, strict=True)))
+
+    @cached_property
+    def _chain(self) -> Chain | None:
+        """Returns the running balance once all batches are added, or None if there is none."""
+        return Chain.of(self._all_entries) if self.entries else None
+
+    def _are_signs_as_written(self, signs: SignEvidence) -> bool:
+        """Returns whether there is one column of amounts, and nothing else marks their sides."""
+        is_marked = (
+            "direction_column" in self.roles.details or signs.has(CREDIT) or signs.has(DEBIT)
+        )
+        return "value_column" in self.roles.values and not is_marked
 
     def _refuse_a_total_on_top(self) -> None:
         """Raises `InputError` if the first payment is the sum of all the others."""
@@ -200,10 +235,9 @@ class LedgerChecks:
         remedy for a contradiction. It records the outcome in the findings: a fact, any cautions,
         and perhaps the proof.
         """
-        if not self.entries:
+        if not (chain := self._chain):
             return False
         facts = self.table.findings.facts
-        chain = Chain.of(Entries(*map(np.concatenate, zip(*self.entries, strict=True))))
         if not chain.is_running:
             facts["balance"] = "does not follow the amounts, so it checks nothing"
             return False
@@ -217,9 +251,7 @@ class LedgerChecks:
                 f"and the one before it cannot both be as they are read. {remedy}"
             )
         facts["balance"] = "agrees with the amounts"
-        rows = np.concatenate([entries.rows for entries in self.entries])
-        ends = {rows[0], rows[-1]} & {chain.entries.rows[0], chain.entries.rows[-1]}
-        if not len(chain.jumps) and ends and chain.follows_throughout:
+        if not len(chain.jumps) and chain.spans(self._all_entries) and chain.follows_throughout:
             self.table.findings.proof = "its running balance"
         if not self.table.findings.skipped:
             self.table.findings.cautions += _unnamed_opening(chain)

@@ -88,10 +88,10 @@ class Structure:
 
 def _is_dated_like_a_total(days: Dates) -> bool:
     """Returns whether the last row's day is an earlier row's too, or begins or ends a month."""
-    return len(days) > 1 and (days[-1] in days[:-1] or _is_turn_of_month(days[-1]))
+    return len(days) > 1 and (days[-1] in days[:-1] or is_turn_of_month(days[-1]))
 
 
-def _is_turn_of_month(day: np.datetime64) -> bool:
+def is_turn_of_month(day: np.datetime64) -> bool:
     """Returns whether a day is the first or the last of its month."""
     return len(set((day + np.array([-1, 1], "m8[D]")).astype("M8[M]"))) > 1
 
@@ -131,5 +131,5 @@ def _payments_labelled_as_balances(batch: Amounts, days: Dates) -> np.ndarray:
                 batch.rows[position + 1] - batch.rows[position - 1] == 2
                 and not row_types[[position - 1, position + 1]].any()
             )
-            mislabelled[position] = in_order and in_a_run and not _is_turn_of_month(days[position])
+            mislabelled[position] = in_order and in_a_run and not is_turn_of_month(days[position])
     return mislabelled

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from forecasting.errors import InputError
-from forecasting.ingest.bad_cells import MOST_NAMED
+from forecasting.ingest.bad_cells import MOST_NAMED, StoppingRowsError
 from forecasting.ingest.cells import listed
 from forecasting.ingest.indices.records import too_sparse
 from forecasting.ingest.layout.columns import Column
@@ -46,12 +45,15 @@ def plan_records(
     if (shares := frame["value_column"].str.contains("%")).any():
         frame.loc[shares, "value"] /= 100
         scan.findings.facts["percentages"] = "60% is read as 0.6"
+    frame = _with_declared_lines_added(frame)
     refuse_several_series(frame, _IDENTITY, keys, columns)
     if len(clash := first_clash(frame, _IDENTITY)):
-        raise InputError(
+        raise StoppingRowsError(
             f"rows {listed(clash['row'])} are all in {clash['date'][0]:%Y-%m}, and a plan has one "
             "value a month. Add them up in the file, choose one with where, or tell them apart "
-            "with split_by."
+            "with split_by.",
+            frame["row"][frame.duplicated(_IDENTITY, keep=False)].tolist(),
+            ("lines", "memos"),
         )
     # Blank months at the end are part of the plan only where a setting says what they mean.
     end = max(scan.dates.values()) if options.missing_months else None
@@ -71,6 +73,14 @@ def plan_records(
         parts.append(whole)
     joined = pd.concat(parts).sort_values(["date", "row"])
     return pa.Table.from_pandas(joined, INDEX_RECORDS, preserve_index=False)
+
+
+def _with_declared_lines_added(frame: pd.DataFrame) -> pd.DataFrame:
+    """Returns the frame with one row for the rows of a series and month that `lines` names."""
+    declared = frame[frame["is_declared"]]
+    sums = declared.groupby(_IDENTITY)["value"].transform("sum")
+    frame = frame.assign(value=sums.reindex(frame.index).fillna(frame["value"]))
+    return frame.drop(declared.index[declared.duplicated(_IDENTITY)])
 
 
 def _months_named(months: pd.Series) -> str:

@@ -9,13 +9,15 @@ import numpy as np
 
 from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
+from forecasting.ingest.answers import SeveralSeriesError
 from forecasting.ingest.cells import SECTION, listed, plain
-from forecasting.ingest.findings import SUBTOTALS
+from forecasting.ingest.findings import BOTH_POSITIVE, MUCH_INCOME, SUBTOTALS
 from forecasting.ingest.layout.columns import unique_name
 from forecasting.ingest.layout.roles import Roles
 from forecasting.ingest.layout.table import Report, Table
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.parts import parts_from
+from forecasting.ingest.reports.meaning import income_beside_costs, sum_of
 from forecasting.ingest.reports.proof import Proof
 from forecasting.ingest.totals.declared import Role, declaration
 from forecasting.ingest.totals.doubts import REMEDY
@@ -174,7 +176,7 @@ class _Choice:
                 counted and not is_chosen and not self._may_be_added(rows)
             ):
                 self._refuse_contradictions(only_grave=True)
-                raise InputError(self._which_line_message(rows))
+                raise SeveralSeriesError(self._which_line_message(rows))
             left_out += sorted(set(rows) - set(counted))
         return left_out
 
@@ -297,10 +299,27 @@ class _Choice:
         """Raises `InputError` if a total contradicts its lines, and warns of other doubts."""
         self._refuse_contradictions()
         self.table.findings.cautions += list(self._merged_namesakes())[:3]
+        self._question_income_beside_costs()
         if self.options.check_totals:
             self.table.findings.cautions += [doubt.message for doubt in self.doubts][:3]
             if "value_column" not in self.settings:
                 self.table.findings.cautions += self.tree.cautions[:3]
+
+    def _question_income_beside_costs(self) -> None:
+        """Withholds the proof if a series adds income to costs, and warns if it is much income."""
+        by_number = {line.number: line for line in self.report.rows}
+        for rows in self.counted.values() if self.options.kind == "flow" else ():
+            lines = [by_number[row] for row in rows]
+            income, costs = income_beside_costs(lines)
+            if income:
+                self.table.findings.withhold_proof(BOTH_POSITIVE)
+            if abs(sum_of(income)) > MUCH_INCOME * abs(sum_of(lines)) and not self.options.where:
+                self.table.findings.cautions.append(
+                    f"income of {sum_of(income):,.2f} ({span_of(row.number for row in income)}) "
+                    f"is added to costs of {sum_of(costs):,.2f}. Make each line a series with "
+                    "split_by, or choose the lines with where."
+                )
+                return
 
     def _merged_namesakes(self) -> Iterator[str]:
         """Yields a caution where `split_by` names the lines, but two of them share one series."""
@@ -329,6 +348,12 @@ class _Choice:
         }
         totals = {row: name for row, name in names.items() if not self.tree.is_line(row)}
         column = unique_name(report.names, self.table.columns) if report.names else "column 1"
+        if report.names in self.roles.splits:
+            return (
+                f"{span_of(rows)} are each called '{names[rows[0]]}', and cannot be added up as "
+                f"one series. Rename one, or leave a subtotal out with exclude or memos. If their "
+                f"sum is meant, set {declaration(Role.LINE, rows)}."
+            )
         return (
             "it is a report whose lines cannot all be added up: "
             + listed(dict.fromkeys(filter(None, names.values())))

@@ -1,16 +1,13 @@
 """Ties the lines of a report that count to the report's own totals."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
 
-from forecasting.ingest import vocabulary
-from forecasting.ingest.cells import plain
-from forecasting.ingest.findings import BOTH_POSITIVE, Findings
+from forecasting.ingest.findings import Findings
 from forecasting.ingest.layout.table import Report
-from forecasting.ingest.reports.sections import SheetLine
+from forecasting.ingest.reports.meaning import reasons_against_a_tie
 from forecasting.ingest.totals.figures import agree
 from forecasting.ingest.totals.formulas import Terms
 from forecasting.ingest.totals.tree import Tree, span_of
@@ -33,10 +30,6 @@ class Proof:
     def tree(self) -> Tree:
         return self.report.tree
 
-    @cached_property
-    def _lines(self) -> dict[int, SheetLine]:
-        return {line.number: line for line in self.report.rows}
-
     def record(self, is_to_date: bool) -> None:
         """Sets `findings.proof` to the totals that confirm the counted rows, or records why not.
 
@@ -49,17 +42,23 @@ class Proof:
         if column := self._mismatched_year_column():
             findings.gap_in_proof = f"the periods do not add up to the column '{column}'"
             return
+        # A total that takes in a memo, such as a balance brought forward, is no sum of money.
         largest_first = sorted(
-            self.verified_totals, key=lambda total: (-len(self.verified_totals[total]), total)
+            (
+                total
+                for total, lines in self.verified_totals.items()
+                if tree.memos.isdisjoint(lines)
+            ),
+            key=lambda total: (-len(self.verified_totals[total]), total),
         )
         totals: set[int] = set()
+        counted: set[int] = set()
         for rows in self.counted:
             if not any(map(tree.is_line, rows)) and len(self.counted) > 1:
                 continue  # A subtotal that is kept as a series is never added to the others.
             lines = {line for row in rows for line in tree.lines_of(row)}
             is_added = sum(tree.rows[row].values.any() for row in rows) > 1
-            if is_added and self._adds_costs_to_income(lines):
-                findings.withhold_proof(BOTH_POSITIVE)
+            counted |= lines
             fitting = [
                 total
                 for total in largest_first
@@ -71,6 +70,8 @@ class Proof:
             ]
             if lines and not fitting:
                 findings.gap_in_proof = f"no total of the file adds up {span_of(lines)}"
+                if any(lines <= others.keys() for others in self.verified_totals.values()):
+                    findings.gap_in_proof += " without other rows"
                 if len(lines) > 1 and not is_added:
                     findings.gap_in_proof = f"{tree.row_label(rows[0])} counts a line twice"
                 return
@@ -78,10 +79,11 @@ class Proof:
             totals |= (
                 {*(exact if len(self.counted) == 1 and exact else fitting)[:1]} if lines else set()
             )
-        self._withhold_for_sparse_totals(totals)
+        lines_of_totals = {total: self.verified_totals[total] for total in sorted(totals)}
         if not self._record_equal_totals(totals) and not self._record_wide_gap(totals):
-            lines_of_totals = {total: self.verified_totals[total] for total in sorted(totals)}
-            findings.proof = _describe_proof(tree, lines_of_totals, is_to_date)
+            reasons = reasons_against_a_tie(self.report, counted, lines_of_totals)
+            findings.withhold_proof(next(reasons, ""))
+            findings.proof = _describe_proof(tree, lines_of_totals, counted, is_to_date)
 
     def _record_wide_gap(self, totals: set[int]) -> bool:
         """Returns whether a total is further from its lines than rounding is likely to leave it.
@@ -100,25 +102,6 @@ class Proof:
                 self.findings.gap_in_proof = f"{mismatch}, which rounding hardly explains"
                 return True
         return False
-
-    def _adds_costs_to_income(self, lines: set[int]) -> bool:
-        """Returns whether no line is negative, though some are called income and others costs."""
-        chosen = [self._lines[number] for number in lines]
-        # A line's section says more than its name: costs may well include sales staff.
-        names = (next(filter(_names_income_or_cost, line.path), line.text) for line in chosen)
-        is_signed = min(line.values.sum() for line in chosen) < 0
-        return not is_signed and vocabulary.name_income_and_costs(names)
-
-    def _withhold_for_sparse_totals(self, totals: set[int]) -> None:
-        """Withholds the proof if a total lacks most of the months, as another table's would."""
-        counted = (self._lines[row] for rows in self.counted for row in rows)
-        months = max((np.count_nonzero(line.values) for line in counted), default=0)
-        for total in sorted(totals):
-            if 2 * sum(bool(cell) for _, cell in self._lines[total].cells) <= months:
-                self.findings.withhold_proof(
-                    f"{self.tree.row_label(total)} lacks most months, so it may end another "
-                    "table. Set area"
-                )
 
     def _is_partial_section(self, lines: set[int], total: int) -> bool:
         """Returns whether rows are chosen by section, and some lines of `total` do not count."""
@@ -158,18 +141,23 @@ class Proof:
         return header if 2 * sum(agreeing) < len(lines) else None
 
 
-def _names_income_or_cost(heading: str) -> bool:
-    return any(side.search(plain(heading)) for side in (vocabulary.INCOME, vocabulary.COST))
-
-
-def _describe_proof(tree: Tree, totals: dict[int, Terms], is_to_date: bool) -> str | None:
+def _describe_proof(
+    tree: Tree, totals: dict[int, Terms], counted: set[int], is_to_date: bool
+) -> str | None:
     """Returns a phrase that names the confirming totals and their amounts, or None without any."""
     named = [
         f"{tree.row_label(row)}, {_describe_amount(tree, row, totals[row], is_to_date)}"
+        + ("" if is_to_date else _describe_share(tree, totals[row], counted))
         for row in list(totals)[:3]
     ]
     more = f"; and {len(totals) - 3} more" if len(totals) > 3 else ""
     return f"its own total{'s' * (len(totals) > 1)}: {'; '.join(named)}{more}" if totals else None
+
+
+def _describe_share(tree: Tree, lines: Terms, counted: set[int]) -> str:
+    """Returns a phrase for the part of a total that is read, or '' if all its lines count."""
+    read = {line: sign for line, sign in lines.items() if line in counted}
+    return f", of which {tree.sum_of(read).sum():,.2f} is read" if read != lines else ""
 
 
 def _describe_amount(tree: Tree, row: int, lines: Terms, is_to_date: bool) -> str:

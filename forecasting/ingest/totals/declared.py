@@ -1,5 +1,6 @@
 """Finds the rows that the settings declare to be lines, totals, headings or memos."""
 
+import json
 import re
 from collections.abc import Iterable
 from enum import StrEnum
@@ -50,7 +51,11 @@ def _rows_named_by(cells: Cells, entries: Iterable[str]) -> np.ndarray:
 
 def declaration(role: Role, rows: Iterable[int]) -> str:
     """Returns the setting that gives these rows a role, such as `memos = ["rows 7..9"]`."""
+    return f"{role} = {json.dumps(entries_for(rows))}"
+
+
+def entries_for(rows: Iterable[int]) -> list[str]:
+    """Returns the entries with which a setting names these rows, such as `rows 7..9`."""
     numbers = np.array(sorted(rows))
     runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
-    entries = (f'"rows {run[0]}..{run[-1]}"' if len(run) > 1 else f'"row {run[0]}"' for run in runs)
-    return f"{role} = [{', '.join(entries)}]"
+    return [f"rows {run[0]}..{run[-1]}" if len(run) > 1 else f"row {run[0]}" for run in runs]

@@ -42,6 +42,7 @@ def add_doubts(tree: Tree) -> None:
     ]
     doubts = [
         *_doubts_about_chance_sums(tree, in_no_total),
+        *_doubts_about_parts(tree, in_no_total),
         *_doubts_about_parent_accounts(tree, in_no_total),
         *_doubts_about_inexact_total(tree, in_no_total),
     ]
@@ -153,6 +154,34 @@ def _doubts_about_chance_sums(tree: Tree, in_no_total: list[int]) -> Iterator[Do
             # A total would stand at the head or the foot of its block.
             is_at_edge = (number - 1 if number < min(terms) else number + 1) not in lines
             yield Doubt(frozenset([number, *terms]), message, is_at_edge)
+
+
+def _doubts_about_parts(tree: Tree, in_no_total: list[int]) -> Iterator[Doubt]:
+    """Yields one doubt about the lines of totals that equal the sum of loose lines under them.
+
+    The totals take such a line and leave out those under it, so those are likely its parts.
+    """
+    loose = set(in_no_total)
+    filled = [number for number, row in tree.rows.items() if row.values.any()]
+    parts_of: dict[int, list[int]] = {}
+    for place, number in enumerate(filled):
+        if number in loose or not tree.is_line(number) or tree.rows[number].role:
+            continue
+        under = list(takewhile(lambda row: row in loose or row in tree.memos, filled[place + 1 :]))
+        if not loose.isdisjoint(under):
+            sums = np.cumsum([tree.rows[row].values for row in under], axis=0)
+            if (fits := agree(sums, tree.rows[number].values, len(under), tree.unit, 1e-4)).any():
+                parts_of[number] = under[: fits.argmax() + 1]
+    if parts_of:
+        named = "; ".join(
+            f"{tree.row_label(row)} equals {span_of(parts)}" for row, parts in parts_of.items()
+        )
+        parts = [part for of_row in parts_of.values() for part in of_row]
+        message = (
+            f"{named}, which no total adds. If that is the same money, set "
+            f"{declaration(Role.MEMO, parts)}. If not, set {declaration(Role.LINE, parts_of)}."
+        )
+        yield Doubt(frozenset([*parts_of, *parts]), message)
 
 
 def _doubts_about_inexact_total(tree: Tree, in_no_total: list[int]) -> Iterator[Doubt]:

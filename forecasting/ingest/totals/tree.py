@@ -12,6 +12,8 @@ from forecasting.ingest.totals.declared import Role
 from forecasting.ingest.totals.figures import agree
 from forecasting.ingest.totals.formulas import Terms
 
+_MOST_LISTED = 6
+
 
 @dataclass(eq=False, kw_only=True)
 class FigureRow:
@@ -123,6 +125,13 @@ def span_of(rows: Iterable[int]) -> str:
     if len(numbers) < 2:
         return f"row {numbers[0]}" if numbers else "no rows"
     is_run = numbers[-1] - numbers[0] < len(numbers) and len(numbers) > 2
-    if is_run or len(numbers) > 6:
+    if is_run or len(numbers) > _MOST_LISTED:
         return f"rows {numbers[0]} to {numbers[-1]}"
     return f"rows {', '.join(map(str, numbers))}"
+
+
+def first_of(rows: Iterable[int]) -> str:
+    """Returns the first few of some scattered rows for a message, and how many more there are."""
+    numbers = sorted(rows)
+    more = len(numbers) - _MOST_LISTED
+    return span_of(numbers[:_MOST_LISTED]) + (f" and {more:,} more" if more > 0 else "")

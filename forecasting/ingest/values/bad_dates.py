@@ -39,7 +39,7 @@ def is_spoilt_number(cell: str) -> bool:
 def no_date(row: int, column: str, cell: str) -> BadCell:
     """Returns the fault of a row that has a value, and no date that can be read."""
     if is_missing(cell):
-        return BadCell(int(row), column, f"row {row} has a value and no date", _REMEDY)
+        return BadCell(int(row), column, f"row {row} has a value and no date", _REMEDY, ("memos",))
     return BadCell(int(row), column, f"{quoted(cell)} in row {row} is not a date", _REMEDY)
 
 

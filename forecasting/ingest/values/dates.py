@@ -1,10 +1,11 @@
 """Reads dates in any usual spelling. The order of day and month is decided once per column."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterable, Mapping
 from datetime import UTC, date, datetime, timedelta, timezone
 from functools import lru_cache
-from itertools import pairwise
+from itertools import compress, pairwise
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -21,7 +22,7 @@ ORDER_NAMES = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 # A time and zone are dropped: an observation belongs to the day that the file wrote.
 _TIME = r"(?i)(?:,?\s+|T)(?:at )?\d{1,2}:\d\d(?::\d\d(?:[.,]\d+)?)?\s*(?:[ap]\.?m\.?)?"
 _TIME += r"\s*(?:[a-z]{1,5}|[a-z]+/[a-z_]+)?\s*(?:[+-]\d\d?(?::?\d\d)?)?$"
-_FOOTNOTE = re.compile(r"(?:\s*(?:\(\w\)|\[[\w ]{1,8}\]|[¹²³⁴⁵⁶⁷⁸⁹⁾*†]+)|\s+(?:\w\)|[PREpre]))+$")
+_FOOTNOTE = re.compile(r"(?:\s*(?:\(\w\)|\[[\w ]{1,12}\]|[¹²³⁴⁵⁶⁷⁸⁹⁾*†]+)|\s+(?:\w\)|[PREpre]))+$")
 _YEAR = r"(?:18|19|20|21)\d\d"
 _PART = r"(?:[QKTHS] ?0?[1-4]|[1-4] ?[QKTHS]|(?:quarter|qtr|quartal|trimestre) ?[1-4])"
 _COARSE = re.compile(rf"(?i)(?:{_YEAR}|\d\d) ?{_PART}|{_PART} ?(?:{_YEAR}|\d\d)?|(?:fy|cy) ?\d+")
@@ -133,6 +134,8 @@ def month_of(word: str) -> int | None:
     Returns None unless exactly one month fits.
     """
     name = plain(word)
+    if numbered := re.fullmatch(r"(0?[1-9]|1[0-2]) ?[월月]", unicodedata.normalize("NFC", name)):
+        return int(numbered[1])
     if len(name) < 3 or not name[0].isalpha():
         return None
     months = [
@@ -250,18 +253,30 @@ def swapped_date(cells: Iterable[str]) -> str | None:
     A spreadsheet in another locale converts the dates that it can read its way, and leaves the rest
     as text.
     """
-    spelt = {cell: spelling for cell in cells if (spelling := parse_date(cell))}
-    converted = [cell for cell in spelt if re.fullmatch(r"\d{4}-\d\d-\d\d", cell)]
-    unconverted = [
-        spelling
-        for cell, spelling in spelt.items()
-        if re.fullmatch(r"\d\d?\D\d\d?\D(\d\d){1,2}", cell)
-    ]
+    converted, unconverted = _converted_and_not(cells)
     could_be_swapped = len(converted) > 1 and all(int(cell[-2:]) <= 12 for cell in converted)
     are_the_rest = unconverted and not any(
         {"dmy", "mdy"} <= set(spelling.readings) for spelling in unconverted
     )
     return converted[0] if could_be_swapped and are_the_rest else None
+
+
+def perhaps_swapped(cells: Iterable[str]) -> list[str]:
+    """Returns the cells that a spreadsheet may have swapped, among dates that it left as text."""
+    converted, unconverted = _converted_and_not(cells)
+    is_open = (cell[-2:] <= "12" and cell[-2:] != cell[5:7] for cell in converted)
+    return list(compress(converted, is_open)) if unconverted else []
+
+
+def _converted_and_not(cells: Iterable[str]) -> tuple[list[str], list[DateSpelling]]:
+    """Returns the dates that are written year first, and the spellings of those like 31/01/2027."""
+    spelt = {cell: spelling for cell in cells if (spelling := parse_date(cell))}
+    converted = [cell for cell in spelt if re.fullmatch(r"\d{4}-\d\d-\d\d", cell)]
+    return converted, [
+        spelling
+        for cell, spelling in spelt.items()
+        if re.fullmatch(r"\d\d?\D\d\d?\D(\d\d){1,2}", cell)
+    ]
 
 
 def _refuse_days_without_years(

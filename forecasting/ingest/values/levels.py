@@ -6,6 +6,7 @@ import pyarrow as pa
 
 from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
+from forecasting.ingest.answers import SeveralSeriesError
 from forecasting.ingest.bad_cells import too_large
 from forecasting.ingest.cells import listed
 from forecasting.ingest.findings import TOTALS
@@ -94,7 +95,7 @@ def refuse_several_series(
         if keyed or (separates and not differs_by_quote and repeats > len(frame) / 10):
             choices.append(f"'{unique_name(column, columns)}' ({listed(frame[name].unique())})")
     if choices:
-        raise InputError(
+        raise SeveralSeriesError(
             f"it holds several series, told apart by {' and '.join(choices[:5])}. Choose one with "
             "where (--where COLUMN=VALUE), or take them all with split_by."
         )

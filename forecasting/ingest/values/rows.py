@@ -221,11 +221,13 @@ class RowClassifier:
         for column, values in zip(self.roles.values.values(), numbers, strict=True):
             for position in np.flatnonzero(checked & ~values.present & ~values.missing).tolist():
                 row, cell = cells.rows[position], values.cells[position].as_py()
+                is_remark = self.value_headers is not None and shown(cell)[:2].isalpha()
                 self.findings.bad_cells.add(
                     row,
                     self.column_at(cells, column, position),
                     f"{quoted(cell)} in row {row} is not a number",
                     "Write a number, such as 1250, or empty the cell.",
+                    ("memos", "area") if is_remark else (),
                 )
 
     def _refuse_another_table(self, cells: Cells, headers: np.ndarray, data: np.ndarray) -> None:
@@ -306,6 +308,9 @@ class RowClassifier:
                 hinted = np.flatnonzero(hints & dated)
                 texts, index = distinct(column.take(hinted))
                 text_types = np.array([type_by_name(text, True) for text in texts], np.int8)
+                mentions = [bool(vocabulary.MENTIONS_BALANCE.search(plain(text))) for text in texts]
+                mentioning = hinted[np.array(mentions, bool)[index]]
+                self.findings.mention_balances.update(cells.rows[mentioning].tolist())
                 if is_first:
                     is_common = np.bincount(index) > max(1, _NEARLY_ALL * dated.sum())
                     self._common |= set(

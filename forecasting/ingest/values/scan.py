@@ -22,12 +22,13 @@ from forecasting.ingest.layout.table import Table
 from forecasting.ingest.ledgers.signs import SignEvidence, marks_of
 from forecasting.ingest.options import DecimalMark, ReadOptions
 from forecasting.ingest.reports.counted import settle_lines
-from forecasting.ingest.totals.declared import declared_roles
+from forecasting.ingest.totals.declared import Role, declared_roles
 from forecasting.ingest.totals.formulas import rows_of_sums
 from forecasting.ingest.totals.names import RowType
+from forecasting.ingest.totals.tree import first_of
 from forecasting.ingest.values import stamps, time_zones
 from forecasting.ingest.values.bad_dates import OutOfOrder
-from forecasting.ingest.values.dates import read_dates
+from forecasting.ingest.values.dates import perhaps_swapped, read_dates
 from forecasting.ingest.values.numbers import MarkEvidence, Numbers
 from forecasting.ingest.values.rows import RowClassifier, header_as_written
 from forecasting.ingest.values.selection import count_unchosen, selected, why_none_selected
@@ -120,6 +121,8 @@ def scan_table(
     clock = _time_column(roles, options)
     direction = roles.details.get("direction_column")
     evidence, signs = MarkEvidence(), SignEvidence()
+    report_rows = table.report.rows if table.report else []
+    declared_lines = [line.number for line in report_rows if line.role == Role.LINE]
     kept = 0
     with pa.ipc.new_stream(spool, schema) as writer:
         for cells in filter(len, table.batches):
@@ -140,7 +143,7 @@ def scan_table(
             texts = [dates, *(column.cells for column in numbers)]
             texts += [_spooled_cells(cells, name, column) for name, column in extras.items()]
             times = stamps.times_of(cells.column(clock.index)) if clock else _no_times(cells)
-            is_line = np.isin(cells.rows, list(declared))
+            is_line = np.isin(cells.rows, [*declared, *declared_lines])
             batch = pa.record_batch(
                 [cells.rows, row_types, wanted, is_line, times, *texts], schema=schema
             )
@@ -182,6 +185,11 @@ def _dates_of(classifier: RowClassifier, spool: IO[bytes], options: ReadOptions)
     dates, findings.facts["dates"] = read_dates(
         fitting, options.date_order, is_monthly=options.kind == "plan"
     )
+    if mixed := perhaps_swapped(fitting):
+        findings.withhold_proof(
+            f"only some of its dates are text, so day and month may be swapped in "
+            f"{first_of({fitting[cell] for cell in mixed})}. Write all dates in one way"
+        )
     return dates | misfits.dates
 
 

@@ -1,0 +1,54 @@
+"""Finds the opening balances that count as payments. Totals and balances agree with those too."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from forecasting.ingest.findings import BALANCES, Findings
+from forecasting.ingest.ledgers.balances import Chain
+from forecasting.ingest.ledgers.structure import is_turn_of_month
+from forecasting.ingest.totals.declared import Role, declaration
+from forecasting.ingest.totals.tree import first_of
+from forecasting.series.calendar import Dates
+
+_SHARE_OF_ACCOUNTS = 0.2
+
+
+@dataclass
+class Openings:
+    """Gathers the payments that stand where an opening balance would."""
+
+    _first_days: dict[np.datetime64, list[int]] = field(default_factory=dict)
+    """The payments of each batch's earliest day."""
+    _after_gaps: list[int] = field(default_factory=list)
+    """The payments that follow a heading, a total or a row that does not count."""
+
+    def add(self, rows: np.ndarray, days: Dates) -> None:
+        """Adds a batch of the payments that count, and that no setting names."""
+        if len(rows):
+            first = days.min()
+            self._first_days.setdefault(first, []).extend(rows[days == first].tolist())
+            self._after_gaps += rows[np.diff(rows, prepend=-1) > 1].tolist()
+
+    def question(self, findings: Findings, chain: Chain | None) -> None:
+        """Withholds the proof if one of them mentions a balance, or is an account's whole balance.
+
+        `chain` has the running balance, if there is one.
+        """
+        if not self._first_days:
+            return
+        first_day = min(self._first_days)
+        on_first_day = self._first_days[first_day]
+        rows = findings.mention_balances.intersection([*on_first_day, *self._after_gaps])
+        # A file that names some opening balances would name them all.
+        if chain and is_turn_of_month(first_day) and BALANCES not in findings.skipped:
+            numbers, _, amounts, balances, _ = chain.entries
+            is_whole = chain.restarts & np.isclose(np.abs(amounts), np.abs(balances), 0, 0.005)
+            whole = set(numbers[is_whole].tolist()).intersection(on_first_day)
+            # Among many accounts, one may well have a real payment on the first day.
+            rows |= whole if len(whole) >= _SHARE_OF_ACCOUNTS * chain.restarts.sum() else set()
+        if rows:
+            findings.withhold_proof(
+                f"an opening balance may count as a payment, in {first_of(rows)}. If so, name it "
+                f"in memos. If not, set {declaration(Role.LINE, rows)}"
+            )

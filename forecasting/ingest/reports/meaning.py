@@ -1,0 +1,125 @@
+"""Finds why a report's lines may not be money of their months, though its totals add up."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from forecasting.ingest import vocabulary
+from forecasting.ingest.cells import plain
+from forecasting.ingest.layout.table import Report
+from forecasting.ingest.reports.sections import SheetLine
+from forecasting.ingest.totals.declared import Role, declaration
+from forecasting.ingest.totals.figures import cannot_be_chance
+from forecasting.ingest.totals.formulas import Terms
+from forecasting.ingest.totals.tree import Tree, span_of
+
+# Beside another total, one that is this much smaller may count people or days.
+_TINY = 0.002
+_NO_MONEY_OF_A_MONTH = {
+    "a balance": (vocabulary.MENTIONS_BALANCE, vocabulary.STOCK, vocabulary.BALANCE_SHEET),
+    "a result": (vocabulary.JUST_RESULT,),
+    "a sum so far": (vocabulary.CUMULATIVE,),
+    "a part of another line": (vocabulary.OF_WHICH,),
+    "a quantity": (vocabulary.QUANTITY,),
+}
+
+
+def income_beside_costs(lines: Iterable[SheetLine]) -> tuple[list[SheetLine], list[SheetLine]]:
+    """Returns the lines that are called income, and those called costs, if both have one sign.
+
+    Otherwise both lists are empty.
+    """
+    sides: dict[str | None, list[SheetLine]] = defaultdict(list)
+    for line in lines:
+        # A line's section says more than its name: costs may well include sales staff.
+        named = filter(None, map(vocabulary.income_or_cost, (*line.path, line.text)))
+        sides[next(named, None)].append(line)
+    income, costs = sides["income"], sides["cost"]
+    return (income, costs) if sum_of(income) * sum_of(costs) > 0 else ([], [])
+
+
+def sum_of(lines: Iterable[SheetLine]) -> float:
+    """Returns the sum of some lines over all their months."""
+    return float(sum(line.values.sum() for line in lines))
+
+
+def reasons_against_a_tie(
+    report: Report, counted: set[int], totals: dict[int, Terms]
+) -> Iterator[str]:
+    """Yields each reason why `totals`, which add up the `counted` lines, do not confirm them."""
+    lines = [line for line in report.rows if line.number in counted]
+    yield from _sparse_totals(report, lines, totals)
+    yield from _named_as_no_money(report.tree, lines, totals)
+    if len(totals) > 1:
+        yield from _unjoined_totals(report.tree, counted, totals)
+    versions = {
+        match[1]
+        for line in lines
+        for heading in line.path
+        if (match := vocabulary.SCENARIO.match(plain(heading)))
+    }
+    if len(versions) > 1:
+        yield "its sections are versions of the same money. Choose one with where"
+
+
+def _named_as_no_money(
+    tree: Tree, lines: list[SheetLine], totals: dict[int, Terms]
+) -> Iterator[str]:
+    """Yields a reason for each line or total whose name says that it is no money of its month.
+
+    A line that is named in `lines` is not doubted, nor is a total of such lines alone.
+    """
+    undeclared = {line.number for line in lines if not line.role}
+    for row in (*sorted(undeclared), *totals):
+        if not (rows := undeclared & totals.get(row, {row: 1}).keys()):
+            continue
+        name = plain(tree.rows[row].name)
+        for kind, patterns in _NO_MONEY_OF_A_MONTH.items():
+            # A total may well be a result, and a report may call its result the balance.
+            if row in totals:
+                patterns = tuple({vocabulary.BALANCE_SHEET, vocabulary.QUANTITY} & {*patterns})
+            if any(words.search(name) for words in patterns):
+                yield (
+                    f"{tree.row_label(row)} is named as {kind}. If it is one, set "
+                    f"{declaration(Role.MEMO, rows)}. If not, set {declaration(Role.LINE, rows)}"
+                )
+
+
+def _sparse_totals(report: Report, lines: list[SheetLine], totals: Iterable[int]) -> Iterator[str]:
+    """Yields a reason for each total that lacks most of the months, as another table's would."""
+    months = max((np.count_nonzero(line.values) for line in lines), default=0)
+    for row in report.rows:
+        if row.number in totals and 2 * sum(bool(cell) for _, cell in row.cells) <= months:
+            name = report.tree.row_label(row.number)
+            yield f"{name} lacks most months, so it may end another table. Set area"
+
+
+def _unjoined_totals(tree: Tree, counted: set[int], totals: dict[int, Terms]) -> Iterator[str]:
+    """Yields the reasons to doubt that several totals, which no row joins, are different money.
+
+    A summary may repeat the details, and a table of days or people has a total too.
+    """
+    with_figures: dict[bytes, tuple[int, int]] = {}
+    for total, lines in totals.items():
+        inner = [
+            row for row in tree.terms if tree.terms[row] and tree.terms[row].keys() <= {*lines}
+        ]
+        for row in (total, *inner, *sorted(counted & lines.keys())):
+            if cannot_be_chance(values := tree.rows[row].values):
+                other, its_total = with_figures.setdefault(
+                    np.abs(values).round(2).tobytes(), (row, total)
+                )
+                if its_total != total and other != row:
+                    yield f"{span_of([other, row])} may be the same money. Set area or memos"
+    sizes = {
+        total: max(np.abs(tree.rows[row].values).sum() for row in (total, *lines))
+        for total, lines in totals.items()
+    }
+    for total, size in sizes.items():
+        rows = [row for row in totals[total] if row in counted and not tree.rows[row].role]
+        if rows and size < _TINY * max(sizes.values()):
+            yield (
+                f"{tree.row_label(total)} is so small that it may be no money. If so, set "
+                f"{declaration(Role.MEMO, rows)}. If not, set {declaration(Role.LINE, rows)}"
+            )
