@@ -301,6 +301,7 @@ MENTIONS_BALANCE = _containing(
     f"""{_OPENING}, {_CLOSING}, balance, saldo, solde, carryover, carry over, carry forward,
     rollover, opening, apertura, abertura, kontostand, vormonat, vormonats, übertrag, vortrag,
     previous month, prior month, last month, mes anterior, сальдо, остаток, devir,
+    beginning, starting, inicial, iniziale, cash on hand, cash in hand, cash at bank,
     余额, 残高, 繰越, 잔액, 이월"""
 )
 BALANCE_SHEET = re.compile(
@@ -353,7 +354,7 @@ END = _containing(
 )
 # A cheap first look for `TOTAL`, on cells as they are written.
 TOTAL_HINT = (
-    r"(?i)tota|sum|a[pb]ertura|"
+    r"(?i)a[pb]ertura|ini[cz]ial|carry|ortrag|bertrag|b/f|devir|余额|残高|잔액|tota|sum|"
     r"somme|gesamt|bal|bilan|forward|sald|solde|nouveau|opening|clos|abschl|clôt|turnover|"
     r"movement|mouvement|net |ums|eb.wert|ffnungs|anfangs|asiento|toplam|razem|σύνολο|итого|"
     r"всего|оборот|сальдо|остаток|合|합계|期初|期末|结转|繰越|이월"

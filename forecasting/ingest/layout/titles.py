@@ -9,6 +9,7 @@ import numpy as np
 from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
 from forecasting.ingest.cells import TYPED, plain
+from forecasting.ingest.layout.columns import Column
 from forecasting.ingest.layout.periods import years_in
 from forecasting.ingest.layout.roles import Roles
 from forecasting.ingest.layout.table import Report, Shape, Table
@@ -18,6 +19,7 @@ from forecasting.ingest.values.dates import ORDERS, parse_date
 from forecasting.ingest.values.numbers import looks_numeric
 
 _MID_MONTH, _NEAR_YEARS, _MONTHS = 15, 3, 12
+_FEW_MONTHS, _MANY_TIMES = 3, 6
 _SIGNS = "[$€£¥₹]|usd|eur|gbp|rs"
 _SCALED = re.compile(
     r"(?i)\b(?:thousands|millions|billions|lakhs|crores|tausend|milliers|[tkm](?:eur|usd))\b"
@@ -63,10 +65,27 @@ def question_titles(table: Table, roles: Roles, options: ReadOptions) -> None:
         findings.withhold_proof("it is called a balance sheet, whose figures are no month's money")
     if table.report and not options.spread:
         _check_month_headers(table, table.report, options)
-    elif not options.value_column and "value_column" in roles.values:
-        for column in roles.spare:
-            if column.is_numeric and column.is_called(vocabulary.SCENARIO):
-                findings.withhold_proof(f"'{column.name}' may be meant instead. Set value_column")
+    elif not (table.report or options.value_column or options.credit_column):
+        for column in _rivals(roles):
+            findings.withhold_proof(f"'{column.name}' may be meant instead. Set value_column")
+
+
+def _rivals(roles: Roles) -> list[Column]:
+    """Returns the unread columns of figures that may be meant as much as the one that is read.
+
+    Those are other versions, such as Budget, or the other lines of a table with a row a month.
+    """
+    figures = [column for column in roles.spare if column.is_numeric]
+    spellings = roles.date.date_spellings
+    months = {min(spelling.readings.values()).replace(day=1) for spelling in spellings}
+    if len(months) == len(spellings) > 2:
+        return [
+            column
+            for column in figures
+            if not (column.is_called(vocabulary.BESIDE_AMOUNT) or column.counts_rows)
+        ]
+    is_one_column = "value_column" in roles.values
+    return [column for column in figures if is_one_column and column.is_called(vocabulary.SCENARIO)]
 
 
 @lru_cache(maxsize=4096)
@@ -103,6 +122,8 @@ def _check_month_headers(table: Table, report: Report, options: ReadOptions) -> 
         findings.withhold_proof(
             "its last period is the sum of the others. Set area to leave it out"
         )
+    if len(days) > _FEW_MONTHS and (end := _end_as_large_as_a_year(np.abs(values))):
+        findings.withhold_proof(f"its {end} period is so large that it may be a year. Set area")
     if np.abs(np.diff([12 * day.year + day.month for day in days])).max(initial=0) > 1 and not (
         options.missing_months
     ):
@@ -113,6 +134,15 @@ def _check_month_headers(table: Table, report: Report, options: ReadOptions) -> 
     gap = abs(days[0].day - days[0].year % 100)
     if len({day.day for day in days}) == 1 and days[0].day > _MID_MONTH and 0 < gap <= _NEAR_YEARS:
         findings.withhold_proof(f"{where} may be those of 20{days[0].day}, taken for days")
+
+
+def _end_as_large_as_a_year(sizes: np.ndarray) -> str:
+    """Returns "first" or "last" if most regular lines are many times their usual size there."""
+    usual = np.median(sizes, axis=1)
+    for end, place in (("first", 0), ("last", -1)):
+        if 2 * ((sizes[:, place] > _MANY_TIMES * usual) & (usual > 0)).sum() > (usual > 0).sum():
+            return end
+    return ""
 
 
 def _title_of_another_year(table: Table, days: list[date]) -> str:

@@ -73,6 +73,12 @@ class Chain:
         moving = (np.abs(self.entries.amounts) > 2 * CENT) & ~self.restarts
         return bool((self.directions[moving] != 0).sum() >= 0.95 * moving.sum() > 0)
 
+    @property
+    def has_several_accounts(self) -> bool:
+        """Returns whether the balance starts anew where the account changes."""
+        changes = np.diff(self.entries.accounts) != 0
+        return bool(2 * (changes & (self.directions[1:] == 0)).sum() > changes.sum())
+
     def spans(self, entries: Entries) -> bool:
         """Returns whether no payment comes after the last balance, or a day before the first."""
         is_forward = self.entries.rows[0] <= self.entries.rows[-1]

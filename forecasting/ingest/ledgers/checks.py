@@ -253,6 +253,10 @@ class LedgerChecks:
         facts["balance"] = "agrees with the amounts"
         if not len(chain.jumps) and chain.spans(self._all_entries) and chain.follows_throughout:
             self.table.findings.proof = "its running balance"
+        if chain.has_several_accounts and not (self.roles.where or self.roles.splits):
+            self.table.findings.withhold_proof(
+                "it adds up accounts that each have a balance. Set where or split_by"
+            )
         if not self.table.findings.skipped:
             self.table.findings.cautions += _unnamed_opening(chain)
         if len(chain.jumps):

@@ -65,7 +65,7 @@ def question_income_beside_costs(table: Table, roles: Roles, chosen: np.ndarray)
     for column in roles.splits:
         names, index = distinct(column.cells)
         series = np.unique(series * len(names) + index, return_inverse=True)[1]
-    for column in roles.spare:
+    for column in (*roles.spare, *filter(None, [roles.details.get("label_column")])):
         if not vocabulary.name_income_and_costs(column.sample):
             continue
         sums = []

@@ -1,5 +1,6 @@
 """Finds why a report's lines may not be money of their months, though its totals add up."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 
@@ -16,12 +17,13 @@ from forecasting.ingest.totals.tree import Tree, span_of
 
 # Beside another total, one that is this much smaller may count people or days.
 _TINY = 0.002
-_NO_MONEY_OF_A_MONTH = {
-    "a balance": (vocabulary.MENTIONS_BALANCE, vocabulary.STOCK, vocabulary.BALANCE_SHEET),
+_BALANCES = (vocabulary.MENTIONS_BALANCE, vocabulary.STOCK)
+# What a line or a total may be called, though it is no money of its month.
+_NO_MONEY = {"a balance": (vocabulary.BALANCE_SHEET,), "a quantity": (vocabulary.QUANTITY,)}
+_NO_LINE = {
     "a result": (vocabulary.JUST_RESULT,),
     "a sum so far": (vocabulary.CUMULATIVE,),
     "a part of another line": (vocabulary.OF_WHICH,),
-    "a quantity": (vocabulary.QUANTITY,),
 }
 
 
@@ -74,12 +76,14 @@ def _named_as_no_money(
     for row in (*sorted(undeclared), *totals):
         if not (rows := undeclared & totals.get(row, {row: 1}).keys()):
             continue
-        name = plain(tree.rows[row].name)
-        for kind, patterns in _NO_MONEY_OF_A_MONTH.items():
-            # A total may well be a result, and a report may call its result the balance.
-            if row in totals:
-                patterns = tuple({vocabulary.BALANCE_SHEET, vocabulary.QUANTITY} & {*patterns})
-            if any(words.search(name) for words in patterns):
+        kinds: list[tuple[str, tuple[re.Pattern[str], ...]]]
+        kinds = [*_NO_MONEY.items(), *(() if row in totals else _NO_LINE.items())]
+        # Income less costs may be called the balance too.
+        terms = totals.get(row, {})
+        if all(sign * tree.rows[line].values.sum() >= 0 for line, sign in terms.items()):
+            kinds.append(("a balance", _BALANCES))
+        for kind, patterns in kinds:
+            if any(words.search(plain(tree.rows[row].name)) for words in patterns):
                 yield (
                     f"{tree.row_label(row)} is named as {kind}. If it is one, set "
                     f"{declaration(Role.MEMO, rows)}. If not, set {declaration(Role.LINE, rows)}"
