@@ -28,6 +28,8 @@ from forecasting.ingest.values.running import cumulates
 from forecasting.ingest.values.selection import selected
 
 _SHOWN_TOTALS = 20
+# A line as small as this share of all may be income with an odd name, such as Expenses refunded.
+_ODD_NAME = 0.005
 
 
 def settle_lines(table: Table, report: Report, roles: Roles, options: ReadOptions) -> list[int]:
@@ -198,8 +200,11 @@ class _Choice:
         chosen = set(lines)
         chosen -= {line for row in rows if row in tree.terms for line in tree.lines_of(row)}
         sections = {line.path[:1] for line in self.report.rows if line.number in chosen}
-        names = (tree.rows[line].name for line in lines)
-        return len(sections) <= 1 and not vocabulary.name_income_and_costs(names)
+        sizes: dict[str | None, float] = defaultdict(float)
+        for row in (tree.rows[line] for line in lines):
+            sizes[vocabulary.income_or_cost(row.name)] += np.abs(row.values).sum()
+        is_mixed = min(sizes["income"], sizes["cost"]) > _ODD_NAME * sum(sizes.values())
+        return len(sections) <= 1 and not is_mixed
 
     @cached_property
     def doubts(self) -> list[Doubt]:
