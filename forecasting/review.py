@@ -212,11 +212,11 @@ def work(
             pool.run(stages, series_ids)
 
 
-def budget(run: Run) -> None:
+def budget(run: Run, workers: int = 1) -> None:
     """Runs the budget stage, which needs every series to have been forecast."""
     from forecasting.pipeline import budget as budgeting
 
-    budgeting.work(run)
+    budgeting.work(run, workers)
 
 
 def publish(run: Run) -> "Published":
@@ -307,7 +307,7 @@ def _budgeted(
         _freeze(run, as_of, repeats)
         require_lists(run)
         _check_and_forecast(run)
-        budget(run)
+        budget(run, _workers(run))
         yield run
 
 

@@ -47,12 +47,22 @@ class Verdict(TypedDict):
     """The one-offs that fall on each series, as positions in the settings' list."""
 
 
+class PastReview(TypedDict):
+    """A worker's job: to work out these derived lines as the review of this month would have."""
+
+    month: int
+    lines: list[str]
+    models: dict[str, str]
+    """The model behind each series that they are built on."""
+
+
 VALIDATION = Topic[Verdict]("validation")
 FITS = Topic[dict[str, Fit]]("fits")
 STOPPED = Topic[dict[str, Fit]]("stopped")
 RANKING = Topic[dict[str, Ranking]]("ranking")
 OUTCOME = Topic[Outcome]("outcome")
 BATCH = Topic[list[str]]("batch")
+PAST_REVIEW = Topic[PastReview]("past_review")
 SERIES = Topic[dict[str, SeriesRow]]("budget")
 
 

@@ -39,16 +39,19 @@ from forecasting.rows import Record, SeriesRow
 _MOST_LOGGED = 30
 
 
-def work(run: Run) -> dict[str, SeriesRow]:
-    """Builds and stores the budget, unless an earlier try did, and returns the rows of `series`."""
+def work(run: Run, workers: int = 1) -> dict[str, SeriesRow]:
+    """Builds and stores the budget, unless an earlier try did, and returns the rows of `series`.
+
+    Its backtest may use up to `workers` processes.
+    """
     if (rows := run.budget_store.recall(SERIES)) is None:
         with threadpool_limits(1):  # So that sums come in one order on any machine.
-            rows = _build(RunData(run))
+            rows = _build(RunData(run), workers)
         run.budget_store.note(SERIES, rows)
     return rows
 
 
-def _build(data: RunData) -> dict[str, SeriesRow]:
+def _build(data: RunData, workers: int) -> dict[str, SeriesRow]:
     """Builds the budget, writes its tables, logs its checks, and returns the rows of `series`."""
     run, settings = data.run, data.run.settings
     outcomes = {name: _outcome(run, name) for name in data.verdict["to_forecast"]}
@@ -68,7 +71,7 @@ def _build(data: RunData) -> dict[str, SeriesRow]:
     budget.tables.extend("closes", close_rows(run))
     budget.tables.extend("approvals", map(_approval_row, approvals))
     save_cache(path, totals.memory, cached, most_spare=0)  # Each holds every path, so it is large.
-    add_backtest(budget, data, models)
+    add_backtest(budget, data, models, workers)
     budget.tables.extend("checks", new_name_warnings(data, budget.tables["list_items"], approvals))
     budget.tables.extend("curve_strips", _strip_rows(data))
     for name, remark in quoted_remarks(budget.company, budget.tables.records("curve_strips")):

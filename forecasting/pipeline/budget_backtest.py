@@ -1,34 +1,27 @@
 """Backtests the derived lines that have a target or a floor, on each earlier half-year."""
 
-from collections.abc import Callable, Iterator, Mapping
-from functools import cache, partial
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
 from forecasting.budget.analyses import past_reviews
 from forecasting.budget.build import Budget
 from forecasting.budget.company import Company
-from forecasting.budget.inputs import Inputs, LazyOutlooks
-from forecasting.budget.outlook import Outlook
-from forecasting.budget.paths.forecasts import outlook_of
-from forecasting.budget.periods import first_day, name_of
+from forecasting.budget.periods import name_of
 from forecasting.budget.recipes import Balance
 from forecasting.evaluation.backtest import FOR_SCORING, MIN_MONTHS
 from forecasting.evaluation.scores import YARDSTICKS, cases_by_model, score_model, score_years
-from forecasting.execution.cache import backtests_path, budget_path, digest, load_cache, save_cache
 from forecasting.models.catalogue import HEADLINE
-from forecasting.models.runner import MODEL_FAILURES, Runner
 from forecasting.pipeline.data import RunData
-from forecasting.pipeline.inputs import budget_inputs
-from forecasting.pipeline.stopped_flows import judge_stopped_flows
+from forecasting.pipeline.past_budgets import past_figures
 from forecasting.rows import selected
 from forecasting.series.calendar import Floats, month_of
 
-# Each past forecast is made again in this one process. This many take some twenty seconds.
+# Each past forecast is made again. This many take one process some twenty seconds.
 _MOST_FORECASTS = 2000
 
 
-def add_backtest(budget: Budget, data: RunData, models: Mapping[str, str]) -> None:
+def add_backtest(budget: Budget, data: RunData, models: Mapping[str, str], workers: int) -> None:
     """Adds the backtest's rows and scores to the budget, and a note on any line it cuts short.
 
     `models` has the model behind each series' budget. Adjustments were made since, and so take no
@@ -62,7 +55,7 @@ def add_backtest(budget: Budget, data: RunData, models: Mapping[str, str]) -> No
                 f"Tested only from {name_of(tested[name][0])}" if tested[name] else "Not tested"
             )
             budget.series[name]["backtest_note"] = f"{extent}: {reason}."
-    for name, figures in _figures(data, tested, models).items():
+    for name, figures in past_figures(data, tested, models, workers).items():
         _add_rows(budget, name, figures)
 
 
@@ -101,80 +94,6 @@ def _limits(
         if isinstance(recipe := company.structure.recipes.get(part), Balance):
             block, first = company.definitions.block_of(part), recipe.openings[0][0] + 1
             yield first, f"{block} has no opening before {name_of(first)}. Add an earlier one"
-
-
-def _figures(
-    data: RunData, tested: Mapping[str, list[int]], models: Mapping[str, str]
-) -> dict[str, dict[int, Floats]]:
-    """Returns the figures that each line had in each past review, by line and month of review.
-
-    They are cached until anything that they rest on changes.
-    """
-    workspace = data.run.workspace
-    settings = data.run.settings.model_copy(update={"adjustments": []})
-    path = budget_path(workspace, "backtest")
-    cached, used = load_cache(path), {}
-    remembered = cache(lambda name: load_cache(backtests_path(workspace, name)))
-    runner_of = cache(lambda name, months: Runner(months, settings.models, remembered(name)))
-    figures: dict[str, dict[int, Floats]] = {name: {} for name in tested}
-    for month in sorted({month for months in tested.values() for month in months}, reverse=True):
-        data_then = _data_on(data, month)
-        inputs, fingerprint = _inputs_of(data_then, models, runner_of)
-        calendar = data_then.calendar._replace(pointed=(12,))  # No quarter is scored.
-        company = cache(partial(Company, settings, inputs, calendar))
-        for name in (name for name, months in tested.items() if month in months):
-            key = digest((name, fingerprint))
-            if (line_figures := cached.get(key)) is None:
-                try:
-                    line_figures = past_reviews.figures_of(company(), name)
-                except MODEL_FAILURES:  # That review would have left the line out.
-                    line_figures = np.zeros(0)
-            used[key] = figures[name][month] = line_figures
-    save_cache(path, used, cached)
-    return figures
-
-
-def _data_on(today: RunData, month: int) -> RunData:
-    """Returns the run's data as a review on the first day of that month would have seen it."""
-    data = RunData(today.run, first_day(month))
-    seen = {name: data.seen(name) for name in data.of_kind("index", "flow")}
-    left_out = {name: "no data" for name, history in seen.items() if not len(history.monthly)}
-    left_out |= today.verdict["left_out"]
-    stopped, _ = judge_stopped_flows(data, {name: seen[name] for name in data.of_kind("flow")})
-    valid = [name for name in data.series_ids if name not in left_out]
-    data.verdict = today.verdict | {"valid": valid, "left_out": left_out, "stopped_flows": stopped}
-    return data
-
-
-def _inputs_of(
-    data: RunData, models: Mapping[str, str], runner_of: Callable[[str, int], Runner]
-) -> tuple[Inputs, str]:
-    """Returns a past review's inputs, and a fingerprint of all that its figures depend on.
-
-    Each forecast is made only when it is read.
-    """
-    settings, names = data.run.settings, [name for name in models if name in data.valid]
-    histories = {name: (data.budget_history(name), data.actuals(name)) for name in names}
-
-    @cache
-    def outlook(name: str) -> Outlook:
-        learnt, actual = histories[name]
-        forecast = runner_of(name, data.path_months(learnt)).forecast(models[name], learnt)
-        return outlook_of(forecast, learnt, actual)
-
-    totals = Runner(data.run.path_months, settings.models)
-    inputs = budget_inputs(data, LazyOutlooks(histories, outlook), totals)
-    known = [*map(inputs.outlook, inputs.forecast_of_kind("plan")), *inputs.actuals.values()]
-    of_forecasts = [
-        (models[name], learnt.fingerprint, actual.fingerprint)
-        for name, (learnt, actual) in histories.items()
-    ]
-    of_known = [
-        (line.origin, *(months.tobytes() for months in (line.monthly, line.point, line.learnt)))
-        for line in known
-    ]
-    of_company = (inputs.series, inputs.lists, data.calendar, settings.derived, settings.models)
-    return inputs, digest((of_forecasts, of_known, inputs.month_ends, of_company))
 
 
 def _add_rows(budget: Budget, name: str, figures: Mapping[int, Floats]) -> None:

@@ -1,4 +1,4 @@
-"""The stages that work on one series at a time, as a worker process calls them."""
+"""The stages that a worker process runs, each on one series, batch or past review at a time."""
 
 from functools import lru_cache
 
@@ -7,7 +7,7 @@ from forecasting.execution.cache import code_fingerprint
 from forecasting.execution.run import Run
 from forecasting.execution.worker import Announce
 from forecasting.models.registry import model_class
-from forecasting.pipeline import chronos_batches, forecast, retrain, trend
+from forecasting.pipeline import chronos_batches, forecast, past_budgets, retrain, trend
 from forecasting.pipeline.data import RunData
 from forecasting.workspace import Workspace
 
@@ -16,6 +16,7 @@ _STAGES = {
     "retrain": retrain.work,
     "forecast": forecast.work,
     "chronos": chronos_batches.work,
+    "backtest": past_budgets.work,
 }
 _USUAL_MODELS = ("headline", "ets", "ddhft_ets", "bcr")
 

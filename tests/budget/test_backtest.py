@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from forecasting import review
+from forecasting.pipeline import past_budgets
 from tests.budget.ledgers import as_ledger
 from tests.workspaces import block, index_file, make_workspace, table_of
 
@@ -51,6 +52,17 @@ def runs(tmp_path_factory):
     workspace = make_workspace(tmp_path_factory.mktemp("backtest"), SETTINGS, **FILES)
     today = review.run_review(workspace, date(2026, 1, 15))
     return today.folder, review.run_review(workspace, date(2025, 1, 1)).folder
+
+
+def test_workers_give_the_figures_of_one_process(runs, tmp_path, monkeypatch):
+    monkeypatch.setattr(past_budgets, "_FORECASTS_WORTH_WORKERS", 0)
+    monkeypatch.setattr(past_budgets._PastReviews, "figures", None)  # In this process alone.
+    settings = SETTINGS.replace("[review]", "[review]\nworkers = 2")
+    shared = review.run_review(make_workspace(tmp_path, settings, **FILES), date(2026, 1, 15))
+    for table in ("backtest_forecasts", "backtest_totals"):
+        pd.testing.assert_frame_equal(
+            table_of(shared.folder, table), table_of(runs[0], table), check_exact=True
+        )
 
 
 def then(folder, table, name):

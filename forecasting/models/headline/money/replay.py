@@ -45,14 +45,15 @@ class Replay(NamedTuple):
     """By origin, how far the line wanders, from 0 to 1."""
 
 
-_replayed: deque[tuple[Floats, bool, Replay]] = deque(maxlen=4)
+# The budget's backtest goes through all of its lines for one past review, and then for the next.
+_replayed: deque[tuple[Floats, bool, Replay]] = deque(maxlen=64)
 
 
 def replay(values: Floats, horizon: int, by_skill: bool = True) -> Replay:
     """Returns the combined forecast that would have been made after each month of `values`.
 
     If `by_skill`, members that have erred less weigh more. No row depends on later months, so the
-    last few results are kept, and a backtest's shorter histories share the rows of the longest.
+    latest results are kept, and a backtest's shorter histories share the rows of the longest.
     """
     count = len(values)
     for cached_values, was_by_skill, cached in _replayed:
