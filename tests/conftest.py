@@ -27,8 +27,11 @@ LONGEST_FIRST = (
     "tests/test_packaging.py",
     "tests/closing/test_life.py",
     "tests/pretrained/test_installed.py",
-    "tests/scheduling/test_airflow.py",
+    # In a new checkout the first of these compiles the models, and the next two need none.
     "tests/compatibility/",
+    "tests/warehouse/test_deliveries.py",
+    "tests/warehouse/test_covers.py",
+    "tests/scheduling/test_airflow.py",
     "tests/examples/",
     "tests/manual/",
     "tests/warehouse/",
