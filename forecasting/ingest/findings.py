@@ -31,7 +31,7 @@ CLOSING = "with a closing entry"
 FIRST_TO_DATE = "with the sum of unknown earlier months"
 # These may be data that is lacking. Totals, holidays and the like are not.
 _SUSPECT = (BLANK_AMOUNT, UNNAMED_TOTALS, COARSE_AMOUNT, ABOVE, EXPIRED, NAME_ALONE, FIRST_TO_DATE)
-BOTH_POSITIVE = "by their names it adds costs to income, both positive. Set where or split_by"
+BOTH_POSITIVE = "by their names it may add costs to income, both positive. Set where or split_by"
 # Less income than this share of a sum of costs may be a cost with an odd name, such as Sales staff.
 MUCH_INCOME = 0.25
 

@@ -298,7 +298,7 @@ COST = _containing(
     費用, 경비, 비용, 지출, cogs, wages, salaries, payroll"""
 )
 MENTIONS_BALANCE = _containing(
-    f"""{_OPENING}, {_CLOSING}, balance, saldo, solde, carryover, carry over, carry forward,
+    f"""{_OPENING}, {_CLOSING}, balance, bal, saldo, solde, carryover, carry over, carry forward,
     rollover, opening, apertura, abertura, kontostand, vormonat, vormonats, übertrag, vortrag,
     previous month, prior month, last month, mes anterior, сальдо, остаток, devir,
     beginning, starting, inicial, iniziale, cash on hand, cash in hand, cash at bank,

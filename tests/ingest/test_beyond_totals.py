@@ -209,12 +209,12 @@ def test_a_unit_may_stand_under_the_header_or_in_a_note(tmp_path):
 
 def test_a_total_of_income_and_positive_costs_ties_nothing(tmp_path):
     text = sheet(MONTHS[:3], {"Revenue": LINES["Wages"], "Expenses": LINES["Gasoil"]})
-    assert "adds costs to income" in inspected(tmp_path, text).tied_to
+    assert "may add costs to income" in inspected(tmp_path, text).tied_to
     assert inspected(tmp_path, text, split_by="Line").proof
     rows = zip((5, 9, 14, 20), ("Port costs", "Fuel", "Dues", "Sales"), strict=True)
     text = "".join(f"2026-01-{day:02},{name},{day}.5\n" for day, name in rows)
     text = f"Date,Account,Amount\n{text}Total,,50\n"
-    assert "adds costs to income" in inspected(tmp_path, text).tied_to
+    assert "may add costs to income" in inspected(tmp_path, text).tied_to
     assert inspected(tmp_path, text, split_by="Account").proof
 
 

@@ -113,11 +113,26 @@ def test_a_date_that_its_neighbours_contradict_is_named(day, fault, tmp_path):
     assert inspected(tmp_path, text.replace(day, "2026-07-20")).proof  # It was posted late.
 
 
-def test_a_first_payment_that_mentions_a_balance_is_not_tied(tmp_path):
+@pytest.mark.parametrize(
+    ("place", "day", "words"),
+    [(0, "2026-01-01", "Opening cash"), (0, "2025-12-31", "Kas"), (5, "2026-01-31", "Bal. at end")],
+)
+def test_a_payment_that_stands_as_a_balance_would_is_not_tied(place, day, words, tmp_path):
     rows = [(f"2026-01-{n + 13}", "Stores", amount) for n, amount in enumerate(CREW[:5])]
-    text = ledger([("2026-01-01", "Opening cash of the Alder", 5000), *rows])
-    assert "opening balance may count as a payment, in row 2" in inspected(tmp_path, text).tied_to
-    assert inspected(tmp_path, text, lines=["row 2"]).proof
+    text, row = ledger([*rows[:place], (day, words, 5000), *rows[place:]]), f"row {place + 2}"
+    assert f"balance may count as a payment, in {row}" in inspected(tmp_path, text).tied_to
+    assert inspected(tmp_path, text, lines=[row]).proof
+
+
+def test_months_saved_as_days_of_january_are_not_tied(tmp_path):
+    text = ledger([(f"2026-01-{n + 1:02}", "Rent", amount) for n, amount in enumerate(CREW)])
+    assert "days may be months" in inspected(tmp_path, text).tied_to
+
+
+def test_sales_are_tied_with_other_lines_only_under_a_total_of_income(tmp_path):
+    rows = [("Sales", HIRE), ("Rent", CREW), ("Fuel", FUEL)]
+    assert "costs to income" in inspected(tmp_path, report(*with_total(*rows))).tied_to
+    assert inspected(tmp_path, report(*with_total(*rows, name="Total income"))).proof
 
 
 def test_rows_that_stop_a_reading_are_tried_as_declarations(tmp_path):

@@ -61,6 +61,9 @@ def question_titles(table: Table, roles: Roles, options: ReadOptions) -> None:
             findings.facts["unit"] = f"row {number} says '{said[:60]}'; figures are read as written"
             findings.withhold_proof(f"row {number} says that its figures are not in whole units")
             break
+    days = {min(spelling.readings.values()) for spelling in roles.date.date_spellings}
+    if not table.report and _are_first_days_of_january(days):
+        findings.withhold_proof("its days may be months, if day and month are swapped")
     if table.report and is_titled(table, vocabulary.BALANCE_SHEET):
         findings.withhold_proof("it is called a balance sheet, whose figures are no month's money")
     if table.report and not options.spread:
@@ -68,6 +71,12 @@ def question_titles(table: Table, roles: Roles, options: ReadOptions) -> None:
     elif not (table.report or options.value_column or options.credit_column):
         for column in _rivals(roles):
             findings.withhold_proof(f"'{column.name}' may be meant instead. Set value_column")
+
+
+def _are_first_days_of_january(days: set[date]) -> bool:
+    """Returns whether the days are what 1/1, 1/2 and so on become when read month first."""
+    in_order = {(1, day + 1) for day in range(len(days))}
+    return _MONTHS / 2 <= len(days) <= _MONTHS and {(d.month, d.day) for d in days} == in_order
 
 
 def _rivals(roles: Roles) -> list[Column]:

@@ -17,7 +17,7 @@ from forecasting.ingest.layout.roles import Roles
 from forecasting.ingest.layout.table import Report, Table
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.parts import parts_from
-from forecasting.ingest.reports.meaning import income_beside_costs, sum_of
+from forecasting.ingest.reports.meaning import income_beside_costs, is_income_among_others, sum_of
 from forecasting.ingest.reports.proof import Proof
 from forecasting.ingest.totals.declared import Role, declaration
 from forecasting.ingest.totals.doubts import REMEDY
@@ -316,7 +316,7 @@ class _Choice:
         for rows in self.counted.values() if self.options.kind == "flow" else ():
             lines = [by_number[row] for row in rows]
             income, costs = income_beside_costs(lines)
-            if income:
+            if income or (len(lines) > 1 and is_income_among_others(lines, self.tree)):
                 self.table.findings.withhold_proof(BOTH_POSITIVE)
             if abs(sum_of(income)) > MUCH_INCOME * abs(sum_of(lines)) and not self.options.where:
                 self.table.findings.cautions.append(

@@ -41,6 +41,26 @@ def income_beside_costs(lines: Iterable[SheetLine]) -> tuple[list[SheetLine], li
     return (income, costs) if sum_of(income) * sum_of(costs) > 0 else ([], [])
 
 
+def is_income_among_others(lines: list[SheetLine], tree: Tree) -> bool:
+    """Returns whether a line called just Sales or the like is added to lines that may be costs.
+
+    They are not, if their names, their section or their total says that they are income.
+    """
+    totals = [total for total in tree.terms if _is_income(tree.rows[total].name)]
+    in_totals = {line for total in totals for line in tree.lines_of(total)}
+    income = [line for line in lines if vocabulary.INCOME.fullmatch(plain(line.name))]
+    others = [
+        line
+        for line in lines
+        if line.number not in in_totals and not any(map(_is_income, (*line.path, line.text)))
+    ]
+    return sum_of(income) * sum_of(others) > 0
+
+
+def _is_income(name: str) -> bool:
+    return vocabulary.income_or_cost(name) == "income"
+
+
 def sum_of(lines: Iterable[SheetLine]) -> float:
     """Returns the sum of some lines over all their months."""
     return float(sum(line.values.sum() for line in lines))
@@ -55,14 +75,11 @@ def reasons_against_a_tie(
     yield from _named_as_no_money(report.tree, lines, totals)
     if len(totals) > 1:
         yield from _unjoined_totals(report.tree, counted, totals)
-    versions = {
-        match[1]
-        for line in lines
-        for heading in line.path
-        if (match := vocabulary.SCENARIO.match(plain(heading)))
-    }
-    if len(versions) > 1:
-        yield "its sections are versions of the same money. Choose one with where"
+    names = {plain(heading) for line in lines for heading in line.path}
+    # In a line's name, only the word alone is a version: a pension plan is none.
+    names |= {plain(line.name) for line in lines if len(line.name.split()) == 1}
+    if len({match[1] for match in map(vocabulary.SCENARIO.match, names) if match}) > 1:
+        yield "it holds several versions of the same money. Choose one with where"
 
 
 def _named_as_no_money(
