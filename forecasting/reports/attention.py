@@ -53,7 +53,7 @@ _PLAIN_CHECKS = {
     "closed_months": "Edited after the close",
     "renamed": "Names that changed",
     "new_name": "Renamed?",
-    "quarterly": "By quarter?",
+    "quarterly": "By quarter or year?",
     "control": "Differs from the books",
     "signs": "Signs in doubt",
     "bank": "Bank figures",

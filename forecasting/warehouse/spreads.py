@@ -13,8 +13,9 @@ from forecasting.warehouse.notices import Notice
 from forecasting.warehouse.options import SourceOptions
 from forecasting.warehouse.readings import SPREADS
 
-_FEWEST_QUARTERS = 3
+_FEWEST_PERIODS = 3
 _CLOSING_FROM_DAY = 24
+_PERIODS = {3: "quarter", 6: "half-year", 12: "year"}
 
 
 def counted_spreads(connection: Connection, observations: pd.DataFrame) -> pd.DataFrame:
@@ -41,9 +42,9 @@ def counted_spreads(connection: Connection, observations: pd.DataFrame) -> pd.Da
 def quarterly_notices(
     observations: pd.DataFrame, sources: Mapping[str, SourceOptions]
 ) -> Iterator[Notice]:
-    """Yields a warning for each ledger that has no `spread`, and seems to be by quarter.
+    """Yields a warning for each ledger that has no `spread`, and seems to be by quarter or year.
 
-    Equal amounts on first days are taken for instalments.
+    Amounts on first days are taken for instalments, unless they vary and come each quarter.
     """
     names = [
         name
@@ -54,13 +55,15 @@ def quarterly_notices(
     for name, rows in paid.groupby("source"):
         days = pd.DatetimeIndex(rows["date"].unique()).sort_values()
         steps = np.diff(month_numbers(days.to_numpy()))
-        if len(days) < _FEWEST_QUARTERS or (steps % 3).any() or np.median(steps) != 3:
+        if len(days) < _FEWEST_PERIODS or (steps % 3).any() or np.median(steps) not in _PERIODS:
             continue
         is_varied = rows.groupby("series_id")["value"].nunique().max() > 1
-        if (days.day >= _CLOSING_FROM_DAY).all() or ((days.day == 1).all() and is_varied):
+        months = int(np.median(steps))
+        are_starts = months == 3 and (days.day == 1).all() and is_varied
+        if (days.day >= _CLOSING_FROM_DAY).all() or are_starts:
             detail = (
-                "it has one date a quarter, so each figure counts in that one month, and the other "
-                'two as zero. If they are the totals of quarters, set spread = "days". If they are '
-                'payments, set missing_months = "zero".'
+                f"it has one date a {_PERIODS[months]}, so each figure counts in that one month, "
+                f"and the others as zero. If they are the totals of {_PERIODS[months]}s, set "
+                'spread = "days". If they are payments, set missing_months = "zero".'
             )
             yield Notice(str(name), None, "quarterly", "warning", detail)

@@ -86,6 +86,7 @@ def test_a_one_off_comes_off_its_whole_quarter(tmp_path):
     ("more", "rows", "expected"),
     [
         ("", quarters(noisy()), ["quarterly"]),
+        ("", quarters(noisy())[1::4], ["quarterly"]),
         ('missing_months = "zero"', quarters(noisy()), []),
         ("", pd.DataFrame({"date": MONTHS[:55:3], "amount": 500}), []),
     ],
