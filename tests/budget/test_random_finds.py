@@ -272,3 +272,14 @@ def test_a_charter_with_no_ship_is_named_where_its_segment_is_needed():
     settings = formula("fee", "1", more="each = 'segment'")
     settings += formula("share", "fee", more="each = 'charter'")
     assert "(B): its vessel is empty" in Book(settings, lists=lists).left_out["share"]
+
+
+@pytest.mark.parametrize("spelling", ["Panamax", "PANAMAX"])
+def test_a_ledgers_spelling_of_a_segment_with_no_ship_before_changes_no_cause(spelling):
+    settings = formula("hire", "100 + vessel.days * rate", more="each = 'segment'")
+    billed = split("billed", ["segment"], {"Capesize": flow(5), spelling: flow(7)})
+    ships = "vessel,segment\nOak,Capesize\n"
+    then = Book(settings, billed | {"rate": market(1, 0)}, [sheet("vessel", ships)])
+    fleet = [sheet("vessel", ships + "Alder,Panamax\n")]
+    today = Book(settings, billed | {"rate": market(2, 0)}, fleet, approved={2026: then})
+    assert today.causes("hire.Panamax") == pytest.approx({"vessel": 365, "rate": 365})

@@ -1,6 +1,6 @@
 """What has changed in the lists since an earlier review."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, cached_property
@@ -10,6 +10,7 @@ import numpy as np
 from forecasting.budget.comparison.figures import Comparison
 from forecasting.budget.defining import define
 from forecasting.budget.definitions import Definitions
+from forecasting.budget.inputs import Inputs
 from forecasting.budget.lists.dates import changes_only
 from forecasting.budget.lists.items import Item, ItemList
 from forecasting.budget.lists.stored import as_it_was
@@ -18,14 +19,18 @@ from forecasting.errors import SettingsError
 from forecasting.names import plain_item
 from forecasting.series.calendar import Floats
 
+Spelling = Callable[[str, str], str]
+"""A function that takes a key and an item's name, and returns that name as it is spelt today."""
+
 
 class ChangedLists:
     def __init__(self, comparison: Comparison) -> None:
         self._comparison, self._company = comparison, comparison.company
         self._today = {sheet.name: sheet for sheet in self._company.inputs.lists}
         keys, items_then = self._company.definitions.keys, comparison.then.items
+        self._spelling = _spelling_of(self._company.definitions)
         then = {
-            name: _spelt_as_today(as_it_was(sheet, items_then[name]), self._company.definitions)
+            name: _spelt_as_today(as_it_was(sheet, items_then[name]), self._spelling)
             for name, sheet in self._today.items()
             if name in items_then
         }
@@ -88,7 +93,19 @@ class ChangedLists:
         if not earlier:
             return company.definitions
         lists = (self._today | earlier).values()
-        return define(company.settings, company.inputs, lists, company.definitions.calendar)
+        return define(company.settings, self._inputs, lists, company.definitions.calendar)
+
+    @cached_property
+    def _inputs(self) -> Inputs:
+        """Returns today's inputs, with the ledgers' items spelt as today's lists spell them.
+
+        A ledger gives its name to a segment, say, that the earlier lists lack.
+        """
+        inputs, series = self._company.inputs, {}
+        for name, line in inputs.series.items():
+            items = {key: self._spelling(key, item) for key, item in line.keys.items()}
+            series[name] = replace(line, keys=items)
+        return replace(inputs, series=series)
 
     def effect_on_ledger_line(self, name: str) -> dict[str, Floats]:
         """Returns by list the line's earlier cost a day, times the days its item gained or lost."""
@@ -110,8 +127,8 @@ class ChangedLists:
         return {}
 
 
-def _spelt_as_today(sheet: ItemList, today: Definitions) -> ItemList:
-    """Returns an earlier list with today's spelling of names, so its lines have today's ids."""
+def _spelling_of(today: Definitions) -> Spelling:
+    """Returns a function that spells an item of a key as the ids of today's derived lines do."""
     spellings = {
         (key, plain_item(items[key])): items[key]
         for family in today.families.by_name.values()
@@ -122,6 +139,12 @@ def _spelt_as_today(sheet: ItemList, today: Definitions) -> ItemList:
 
     def todays_spelling(key: str, text: str) -> str:
         return spellings.get((today.keys.key(key), plain_item(text)), text)
+
+    return todays_spelling
+
+
+def _spelt_as_today(sheet: ItemList, todays_spelling: Spelling) -> ItemList:
+    """Returns an earlier list with today's spelling of names, so its lines have today's ids."""
 
     def respell_row(row: Item) -> Item:
         cells = {
