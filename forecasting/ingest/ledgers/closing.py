@@ -12,6 +12,7 @@ from forecasting.ingest.findings import Findings
 from forecasting.ingest.ledgers.monthly_closing import (
     FROM_DAY,
     entries_closing_periods,
+    has_period_at_zero,
     nearly_always_zero,
     on_last_days,
 )
@@ -91,6 +92,8 @@ class ClosingEntries:
         if not self._at_ends or len(self._signs) < 2:
             return _NO_ENTRIES
         months = pd.concat(self._months).groupby(level=[0, 1]).sum()
+        if not has_period_at_zero(months["net"]):
+            return _NO_ENTRIES
         return entries_closing_periods(pd.concat(self._at_ends), months, self._trend < 0)
 
     def _net_of_regular_periods(self) -> pd.Series:

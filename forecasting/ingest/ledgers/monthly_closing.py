@@ -39,11 +39,26 @@ def entries_closing_periods(
     return found
 
 
+def has_period_at_zero(nets: pd.Series) -> bool:
+    """Returns whether any series comes to zero in a month or quarter that has entries.
+
+    `nets` has the net sums by series and month. Few ledgers do, which spares the rest a search.
+    """
+    months = nets.index.get_level_values(1).to_numpy()
+    for ends in (months, *((months + shift) // 3 for shift in range(3))):
+        _, periods = np.unique([nets.index.codes[0], ends], axis=1, return_inverse=True)
+        if (np.abs(np.bincount(periods.ravel(), nets.fillna(0))) < CENT).any():
+            return True
+    return False
+
+
 def nearly_always_zero(nets: pd.Series) -> set[object]:
     """Returns the series that come to zero in nearly every month or quarter that has entries.
 
     `nets` has the net sums by series and month.
     """
+    if not has_period_at_zero(nets):
+        return set()
     names, months = (nets.index.get_level_values(level) for level in (0, 1))
     found: set[object] = set()
     for ends in (months, *((months + shift) // 3 for shift in range(3))):
