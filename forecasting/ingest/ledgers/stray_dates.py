@@ -20,32 +20,45 @@ class StrayDates:
 
     _rows: list[np.ndarray] = field(default_factory=list)
     _days: list[Dates] = field(default_factory=list)
+    """The day of each run of payments with one date. A long ledger has far fewer runs than rows."""
+    _lengths: list[np.ndarray] = field(default_factory=list)
+    """The number of payments in each run."""
 
     def add(self, rows: np.ndarray, days: Dates) -> None:
         """Adds a batch of payments, in the file's order."""
         if len(rows):
-            self._rows.append(rows)
-            self._days.append(days)
+            starts = _starts_of_runs(days)
+            self._rows.append(rows.astype(np.uint32))
+            self._days.append(days[starts])
+            self._lengths.append(np.diff(starts, append=len(days)))
 
     def cautions(self) -> list[str]:
         """Returns a caution for each kind of stray date, which names the rows."""
         if not self._rows:
             return []
-        rows, days = np.concatenate(self._rows), np.concatenate(self._days)
-        starts = np.append(True, days[1:] != days[:-1])
-        runs = starts.cumsum() - 1
-        is_swapped, has_wrong_year = _misplaced(days[starts])
-        has_wrong_year |= _far_from_the_rest(days[starts])
+        days = np.concatenate(self._days)
+        starts = _starts_of_runs(days)  # A run may go on in the next batch.
+        days, lengths = days[starts], np.add.reduceat(np.concatenate(self._lengths), starts)
+        is_swapped, has_wrong_year = _misplaced(days)
         faults = {
-            "would fit its neighbours with day and month swapped": is_swapped[runs],
-            "has another year than its neighbours": has_wrong_year[runs],
+            "would fit its neighbours with day and month swapped": is_swapped,
+            "has another year than its neighbours": has_wrong_year | _far_from_the_rest(days),
         }
         return [
-            f"the date in {first_of(rows[strays].tolist())}, such as {days[strays][0]}, {fault}. "
-            "Correct the dates. If they are right, name the rows in lines."
+            f"the date in {self._rows_named(strays.repeat(lengths))}, such as {days[strays][0]}, "
+            f"{fault}. Correct the dates. If they are right, name the rows in lines."
             for fault, strays in faults.items()
             if strays.any()
         ]
+
+    def _rows_named(self, is_chosen: np.ndarray) -> str:
+        """Returns words for the first rows of the chosen payments."""
+        return first_of(np.concatenate(self._rows)[is_chosen].tolist())
+
+
+def _starts_of_runs(days: Dates) -> np.ndarray:
+    """Returns the position of each day that differs from the one before it."""
+    return np.flatnonzero(np.append(True, days[1:] != days[:-1]))
 
 
 def _far_from_the_rest(days: Dates) -> np.ndarray:
