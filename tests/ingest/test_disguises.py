@@ -37,9 +37,8 @@ def outcome(made, folder):
             return "wrong" if not is_right else "right" if options == made.options else "asked"
 
 
-@pytest.mark.parametrize(
-    "first_seed", [0, *(pytest.param(seed, marks=pytest.mark.lengthy) for seed in (50, 100))]
-)
+@pytest.mark.lengthy
+@pytest.mark.parametrize("first_seed", [0, 50, 100])
 @pytest.mark.parametrize("write", [disguises.ledger, disguises.report, disguises.curve])
 def test_each_reading_is_right_or_a_refusal(write, first_seed, tmp_path):
     seeds = range(first_seed, first_seed + 50)
@@ -72,6 +71,7 @@ def budget_outcomes(budget, folder):
         yield "wrong" if not is_right else "tied" if found.proof else "untied"
 
 
+@pytest.mark.lengthy
 @pytest.mark.parametrize("has_formulas", [True, False])
 def test_each_reading_of_a_budget_workbook_is_right_or_a_refusal(has_formulas, tmp_path):
     seeds = [*range(30), 141, 144, 145, 159, 194]
