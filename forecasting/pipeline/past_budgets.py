@@ -13,7 +13,7 @@ from forecasting.budget.paths.forecasts import outlook_of
 from forecasting.budget.periods import first_day, name_of
 from forecasting.execution.cache import backtests_path, budget_path, digest, load_cache, save_cache
 from forecasting.execution.pool import WorkerPool
-from forecasting.execution.topics import PAST_REVIEW
+from forecasting.execution.topics import PAST_REVIEW, PastReview
 from forecasting.execution.worker import Announce
 from forecasting.models.runner import MODEL_FAILURES, Runner
 from forecasting.pipeline.data import RunData
@@ -69,7 +69,7 @@ def _in_workers(
     jobs = {month: f"the review of {name_of(month)}" for month in lines}
     stores = {month: data.run.store_of(job_id) for month, job_id in jobs.items()}
     for month, store in stores.items():
-        store.note(PAST_REVIEW, {"month": month, "lines": lines[month], "models": dict(models)})
+        store.note(PAST_REVIEW, PastReview(month=month, lines=lines[month], models=dict(models)))
     warm_up()
     with WorkerPool(data.run, workers, load_stages) as pool:
         pool.run(("backtest",), list(jobs.values()))
