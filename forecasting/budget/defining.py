@@ -272,7 +272,7 @@ class _Definer:
         counted = [opening for opening in stated if opening[0] < self._made.calendar.now]
         openings, corrections = [], dict[int, float]()
         for month, amount in counted or stated[:1]:
-            amounts = binding.opening(0.0 if name in self._made.unlisted else amount)
+            amounts = binding.opening(0.0 if name in self._made.unlisted else amount, month)
             at_opening, corrections = opening_and_corrections(amounts, month)
             openings.append((month, at_opening))
         with_bank = with_bank_figures(name, tuple(openings), self._made, block, binding)
@@ -286,7 +286,7 @@ class _Definer:
             flows = replace(flows, signs={**flows.signs, step: 1})
         since, is_listed = binding.listed[-1]
         balance = Balance(flows, with_bank, tuple(openings))
-        if is_listed:
+        if is_listed or since in binding.moving_days:  # A group keeps what it held before a move.
             return balance
         return replace(balance, removed=max([month_of(since), *(month + 1 for month in at_bank)]))
 

@@ -7,6 +7,7 @@ from forecasting.budget.comparison.booked_figures import BookedFigures
 from forecasting.budget.comparison.restatements import restatement_tables
 from forecasting.budget.paths.conversions import Conversion
 from tests.budget.books import NOW, Book, adjustment, flow, formula, market, plan, sheet, split
+from tests.budget.test_cells_by_date import with_amendments
 
 
 def cash(opening, interest):
@@ -283,3 +284,29 @@ def test_a_ledgers_spelling_of_a_segment_with_no_ship_before_changes_no_cause(sp
     fleet = [sheet("vessel", ships + "Alder,Panamax\n")]
     today = Book(settings, billed | {"rate": market(2, 0)}, fleet, approved={2026: then})
     assert today.causes("hire.Panamax") == pytest.approx({"vessel": 365, "rate": 365})
+
+
+@pytest.mark.parametrize("segment", ["Capesize", "Handy"])
+def test_no_cash_comes_or_goes_when_a_segments_last_ship_moves(segment):
+    rows = f"vessel,segment,amended\nOak,Capesize,\nAlder,Panamax,\nAlder,{segment},2026-07-01"
+    hire = split("hire", ["vessel"], {"Oak": flow(1), "Alder": flow(10)})
+    settings = "[derived.cash]\neach = 'segment'\nkind = 'balance'\nadd = ['hire']\n"
+    settings += "opening = { 2025-12-31 = 100 }"
+    book = Book(settings, hire, [with_amendments("vessel", rows)])
+    assert book.months("cash") == pytest.approx(200 + 11 * np.arange(1, 13))
+    assert book.means()["cash.Panamax"] == pytest.approx(160)
+
+
+@pytest.mark.parametrize("account", ["Spare parts", "SPARE_PARTS"])
+def test_a_cancelled_ships_borrowed_costs_are_the_lists_however_an_account_is_spelt(account):
+    settings, ships = formula("costs", "opex"), "vessel,segment\nOak,Capesize\n"
+    then, today = (
+        split("opex", ["vessel", "account"], {f"Oak.{name}": flow(10)})
+        for name in ("Spare parts", account)
+    )
+    before, after = (
+        [sheet("vessel", of, like="segment")] for of in (ships + "Fir,Capesize", ships)
+    )
+    book = reviewed_against(settings, today, after, {"series": then, "lists": before})
+    for line in ("costs", f"opex.Fir.{account}"):
+        assert book.causes(line) == pytest.approx({"vessel": -120})

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from contextlib import suppress
 from datetime import date
+from functools import cached_property
 from operator import eq
 from typing import Protocol
 
@@ -21,6 +22,7 @@ from forecasting.budget.lists.keys import Belongings
 from forecasting.budget.outlook import Aggregation
 from forecasting.errors import ModelError
 from forecasting.names import near_name, plain_column, plain_item
+from forecasting.series.calendar import month_of
 
 
 class Definer(Protocol):
@@ -184,11 +186,22 @@ class Binding:
         family = self._families.of_line.get(line)
         return bool(family and self._each in family.keys)
 
-    def opening(self, amount: float | str) -> ByDate[float]:
-        """Returns a balance's opening by date, as its cell may change. It is zero until listed."""
+    @cached_property
+    def moving_days(self) -> set[date]:
+        """Returns the days on which a group may begin or end only because a member moves."""
+        is_changing = self._each and self.listed[1:]
+        return self._keys.moving_days(self._each or "", self._name) if is_changing else set()
+
+    def opening(self, amount: float | str, month: int) -> ByDate[float]:
+        """Returns a balance's opening by date, as its cell may change. It is zero until listed.
+
+        A member that changes its group after `month`, when it opens, brings or takes no opening.
+        """
+        moves = {day for day in self.moving_days if month_of(day) > month}
+        listed = [(day, is_listed) for day, is_listed in self.listed if day not in moves]
 
         def number() -> float:
-            if not self.cursor.read(self.listed):
+            if not self.cursor.read(listed):
                 return 0.0
             node = (
                 self._bound(Node("series", amount)) if isinstance(amount, str) else constant(amount)

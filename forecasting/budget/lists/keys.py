@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from datetime import date
+from itertools import pairwise
 
 from forecasting.budget.lists.dates import ByDate, Cursor
 from forecasting.budget.lists.items import Item, ItemList
@@ -120,6 +121,19 @@ class Keys:
 
         listed = cursor.by_date(has_members)
         return listed if listed[1:] else [(date.min, True)]
+
+    def moving_days(self, key: str, name: str) -> set[date]:
+        """Returns the days on which an item leaves this group for another, or joins it from one."""
+        days = set()
+        for owner, sheet in self.lists.items():
+            column = self.columns[owner].get(key, "")
+            for item in sheet.items.values() if column and key not in self.lists else ():
+                for (_, before), (day, after) in pairwise(item.rows):
+                    cells = (sheet.cell(row, column) for row in (before, after) if row.is_listed)
+                    groups = {plain_item(cell.text) for cell in cells if cell}
+                    if len(groups) == 2 and plain_item(name) in groups:
+                        days.add(day)
+        return days
 
     def with_coarser(self, keys: Iterable[str]) -> set[str]:
         """Returns these keys and all that they belong to, as a vessel does to its segment."""
