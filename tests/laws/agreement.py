@@ -12,8 +12,9 @@ from tests.laws.checks import are_close, is_number, require, reviewed
 from tests.laws.evaluator import Evaluator, Given
 from tests.laws.figures import Figures
 from tests.laws.lines import Lines
-from tests.laws.operations import mean
+from tests.laws.operations import mean, reads
 from tests.laws.questions import random_scenario
+from tests.laws.rewording import respell_settings
 from tests.laws.scenarios import with_scenario_made
 
 _LAW = "evaluator"
@@ -52,6 +53,7 @@ def _comparable(book, random):
     """Returns the book without the statistical features that cannot be handed to the evaluator."""
     book = bare(book)
     _with_plain_amendments(book)
+    _without_residues(book)
     if random.happens(0.4):
         book = unrelated(book)  # Or other markets would follow the scenario's.
         book.scenarios["what_if"] = scenario = random_scenario(random, book)
@@ -91,13 +93,36 @@ def _with_plain_amendments(book):
             for row in vessels.rows:
                 row["segment"] = lines.row("vessel", plain(row["name"]))["segment"]
             vessels.amendments = [row for row in vessels.amendments if row not in moves]
+            # The settings must not name a segment that only those rows had.
+            left = {row["segment"] for row in vessels.rows} - {None}
+            gone = segments - left
+            respell_settings(book, lambda item: min(left) if item in gone else item)
+
+
+def _without_residues(book):
+    """Unbalances each sum under a ratio or a covenant that subtracts just the lines that it adds.
+
+    What rounding leaves of such a sum depends on the order of its lines, and so would a quotient.
+    """
+    ratios = (block for name, block in book.derived.items() if name.startswith("ratio"))
+    divided = set().union(*map(book.blocks_under, [*ratios, *book.covenants.values()]))
+    lines = Lines(book)
+    for line, name in lines.blocks.items():
+        if name in divided and book.derived[name].get("subtract"):
+            sides = formula[1:] if is_a(formula := lines.formula(line), "-") else (0, 0)
+            added, subtracted = (sorted(reads(side)) for side in sides)
+            if added == subtracted and added[1:]:
+                book.derived[name]["subtract"] = []
 
 
 def _from_counted_openings(review):
     """Returns the book without the openings from before a loop's files, where that is warned of."""
     book = bare(review.book)
     for name, block in book.derived.items():
-        if name in review.ids and review.warnings(name, "looks_back") and _has_short_file(book):
+        is_looping = name in review.company.structure.loops
+        said = " ".join(review.warnings(name, "withheld")) * is_looping
+        is_warned = review.warnings(name, "looks_back") or "its flows do not reach back" in said
+        if name in review.ids and is_warned and _has_short_file(book):
             opened = day_in(review.company.budget.lines.get(name).start, 31)
             if later := {day: x for day, x in block.get("opening", {}).items() if day >= opened}:
                 block["opening"] = later

@@ -179,10 +179,9 @@ class Lines:
             case ("lag" | "trailing" as action, part, months):  # Each month has its cells.
                 return (action, self._for_all_months(part, each, item, has_lines), months)
             case ("without fees", part):
-                return (
-                    "-",
-                    *(self._for_all_months(part, each, item, has) for has in (True, False)),
-                )
+                whole, fees = (self._for_all_months(part, each, item, has) for has in (True, False))
+                # It bears none of a fee, even of one that is unknown.
+                return ("together",) if whole == fees else ("-", whole, fees)
         bound = (self._bound(part, each, item, has_lines) for part in arguments(formula))
         return with_arguments(formula, bound)
 

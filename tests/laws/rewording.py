@@ -117,7 +117,7 @@ def other_spellings(random, book):
         respelt = spelling()
         for series in book.lines_of(block):
             series.keys = {key: respelt(item) for key, item in series.keys.items()}
-    _respell_settings(book, spelling())
+    respell_settings(book, spelling())
 
 
 def old_names(random, book):
@@ -128,10 +128,10 @@ def old_names(random, book):
         for item in (item for item in items if random.happens(0.6)):
             old[item] = random.choice(["Old{}", "No. {}", "Old {}"]).format(len(old))
             book.renamed.setdefault(key, {})[old[item]] = item
-    _respell_settings(book, lambda item: old.get(item, item))
+    respell_settings(book, lambda item: old.get(item, item))
 
 
-def _respell_settings(book, respelt):
+def respell_settings(book, respelt):
     def in_settings(value):
         if isinstance(value, dict):
             return {in_settings(key): in_settings(each) for key, each in value.items()}
