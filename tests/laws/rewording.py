@@ -62,8 +62,12 @@ def named_parts(random, book):
         book.derived[name] = each | {"kind": _kind(part, Lines(book)), "formula": part}
         return ("line", name)
 
+    # A named part of a covenant is a new figure, and by the manual the lines that meet in a figure
+    # share their year to date. So it would rightly cut that short where one of them is late.
+    has_late_line = book.earlier and any(series.months_late for series in book.series)
     for block in _blocks_with_formulas(book):
-        block["formula"] = _with_one_part(random, block["formula"], named, block.get("each"))
+        if not (has_late_line and "every" in block):
+            block["formula"] = _with_one_part(random, block["formula"], named, block.get("each"))
 
 
 def _kind(formula, lines):
