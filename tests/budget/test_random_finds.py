@@ -295,18 +295,3 @@ def test_no_cash_comes_or_goes_when_a_segments_last_ship_moves(segment):
     book = Book(settings, hire, [with_amendments("vessel", rows)])
     assert book.months("cash") == pytest.approx(200 + 11 * np.arange(1, 13))
     assert book.means()["cash.Panamax"] == pytest.approx(160)
-
-
-@pytest.mark.parametrize("account", ["Spare parts", "SPARE_PARTS"])
-def test_a_cancelled_ships_borrowed_costs_are_the_lists_however_an_account_is_spelt(account):
-    settings, ships = formula("costs", "opex"), "vessel,segment\nOak,Capesize\n"
-    then, today = (
-        split("opex", ["vessel", "account"], {f"Oak.{name}": flow(10)})
-        for name in ("Spare parts", account)
-    )
-    before, after = (
-        [sheet("vessel", of, like="segment")] for of in (ships + "Fir,Capesize", ships)
-    )
-    book = reviewed_against(settings, today, after, {"series": then, "lists": before})
-    for line in ("costs", f"opex.Fir.{account}"):
-        assert book.causes(line) == pytest.approx({"vessel": -120})

@@ -90,26 +90,7 @@ def _is_subtotal(block: DerivedSettings) -> bool:
 
 
 def same_lines(earlier_ids: set[str], ids: set[str]) -> dict[str, str]:
-    """Returns today's id for each earlier line that is now spelt in another case or spacing.
-
-    A line that has gone takes its block's new spellings, as it would if its item were still listed.
-    """
+    """Returns today's id for each earlier line that is now spelt in another case or spacing."""
     by_spelling = {plain_item(name): name for name in ids - earlier_ids}
-    words_today = _words_of(ids)
-    spellings = {(block, plain_item(word)): word for block, word in sorted(words_today)}
-    respelt = {
-        (block, word): spellings.get((block, plain_item(word)), word)
-        for block, word in _words_of(earlier_ids) - words_today
-    }
-
-    def todays_id(name: str) -> str:
-        block, *words = name.split(".")
-        words = [respelt.get((block, word), word) for word in words]
-        return by_spelling.get(plain_item(name)) or ".".join([block, *words])
-
-    return {name: new_id for name in earlier_ids - ids if (new_id := todays_id(name)) != name}
-
-
-def _words_of(ids: set[str]) -> set[tuple[str, str]]:
-    """Returns each word of these ids, with the block that its id begins with."""
-    return {(block, word) for name in ids for block, *words in [name.split(".")] for word in words}
+    pairs = ((name, by_spelling.get(plain_item(name))) for name in earlier_ids - ids)
+    return {name: new_id for name, new_id in pairs if new_id}
