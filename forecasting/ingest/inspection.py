@@ -17,6 +17,7 @@ from forecasting.ingest.cells import listed, plain
 from forecasting.ingest.control import controls, proof_by
 from forecasting.ingest.findings import Findings
 from forecasting.ingest.indices.records import too_sparse
+from forecasting.ingest.layout.table import Shape
 from forecasting.ingest.ledgers.period import described, period_without_strays
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.parts import shown_part
@@ -64,8 +65,12 @@ class Inspection:
         facts[_NOUNS[self.options.kind]] = f"{count:,}, from {dates[0]} to {dates[-1]}"
         if self.options.kind == "flow":
             facts["covers"] = self._coverage()
+        # A report's costs may be positive, so that the sum of its series is not its result.
+        is_gross = facts.get("layout", "").startswith(Shape.ACROSS) and bool(self.options.split_by)
         if adds_up:
-            facts["net total"] = _text(pc.sum(self.rows["value"]).as_py())
+            total = _text(pc.sum(self.rows["value"]).as_py())
+            as_written = f"{total}, each added as it is written, whether income or cost"
+            facts |= {"sum of all series": as_written} if is_gross else {"net total": total}
         if self.options.kind in ("flow", "plan"):
             facts["tied to"] = self.tied_to
         ends = sorted({*range(count)[:_SHOWN_ROWS], *range(count)[-_SHOWN_ROWS:]})
@@ -76,7 +81,9 @@ class Inspection:
         parts = {
             "First and last rows": rows,
             "Series": self._series() if self.options.split_by else [],
-            "Sums by month": self._months() if adds_up else [],
+            "Sums by month" + ", of all series as they are written" * is_gross: self._months()
+            if adds_up
+            else [],
         }
         parts["To tie it"] = (
             [] if self.proof or self.options.kind != "flow" else self._control_request()

@@ -20,6 +20,7 @@ from forecasting.ingest.answers import (
     tried_declarations,
 )
 from forecasting.ingest.bad_cells import BadCellsError, StoppingRowsError
+from forecasting.ingest.cells import Cells
 from forecasting.ingest.choices import record_choices
 from forecasting.ingest.curves.layout import find_curve
 from forecasting.ingest.curves.records import curve_records
@@ -31,7 +32,7 @@ from forecasting.ingest.layout.known import KnownTables
 from forecasting.ingest.layout.labels import is_by_month, question_labels
 from forecasting.ingest.layout.rewriting import period_columns, with_closing_periods
 from forecasting.ingest.layout.roles import assign_roles
-from forecasting.ingest.layout.table import NoTableError, NoYearError, Table
+from forecasting.ingest.layout.table import NoTableError, NoYearError, Table, rows_of
 from forecasting.ingest.layout.titles import check_year_setting, question_titles
 from forecasting.ingest.ledgers.checks import evidence_columns
 from forecasting.ingest.ledgers.cumulative import (
@@ -296,6 +297,9 @@ def _find_series(
     if periods and (spared := _holding_amounts(periods, table, options)):
         return _find_series(sheets, sheet, options, periods - spared)
     table.findings.after_year_end = moved
+    if table.report and options.area and not (options.select or options.kind == "index"):
+        whole = rows_of(Cells.joined(sheets.read_whole(sheet)))
+        return replace(table, report=replace(table.report, sheet=whole))
     return table
 
 

@@ -279,11 +279,19 @@ JOINED_TOTAL = re.compile(r"gesamt|summe\b|ergebnis\b|totaal|resultaat\b|resulta
 # "VAT 20%" is an account, and "Margin %" is not.
 RATIO = re.compile(rf"(?<!\d )%|\b{_phrase('margin, marge, ratio, percent, percentage')}\b")
 CUMULATIVE = _containing("ytd, year to date, cumulative, kumuliert, cumulé, acumulado")
+SUM_OF_MONTHS = re.compile(f"{WHOLE_YEAR.pattern}|{NAMED_TOTAL.pattern}|{CUMULATIVE.pattern}")
+# A column with one of these words is no month, and no sum of the months beside it.
+OTHER_FIGURES = _containing(
+    f"""{_SCENARIOS}, prior, previous, py, ly, var, %, average, avg, mean, per, change, difference,
+    remaining, target, promedio, média, moyenne, durchschnitt"""
+)
 _STATE = _phrase("opening, beginning, starting, closing, ending, start of, beginning of, end of")
 _STOCK = _phrase("cash, bank, balance, cash balance, bank balance, month balance")
 STOCK = re.compile(rf"^{_STATE} {_STOCK}$|^{_STOCK} (?:on hand )?(?:at )?(?:the )?{_STATE}(?: |$)")
 TRIAL_BALANCE = _containing("trial balance, saldenliste, saldobalanse, balance générale")
-OF_WHICH = _starting("of which, thereof, davon, dont, di cui, waarvan, varav, herav, heraf")
+OF_WHICH = _starting(
+    "of which, thereof, davon, dont, di cui, waarvan, varav, herav, heraf, del cual, de los cuales"
+)
 INCOME = _containing(
     """income, revenue, revenues, sales, turnover, receipts, erlöse, umsatzerlöse, erträge,
     einnahmen, produits, recettes, ingresos, ventas, ricavi, entrate, receita, receitas,
@@ -302,6 +310,7 @@ MENTIONS_BALANCE = _containing(
     rollover, opening, apertura, abertura, kontostand, vormonat, vormonats, übertrag, vortrag,
     previous month, prior month, last month, mes anterior, сальдо, остаток, devir,
     beginning, starting, inicial, iniziale, cash on hand, cash in hand, cash at bank,
+    ob, o b, bf, bfwd, cfwd, beg,
     余额, 残高, 繰越, 잔액, 이월"""
 )
 BALANCE_SHEET = re.compile(
@@ -322,6 +331,20 @@ QUANTITY = re.compile(
     rf"^(?:{_ANY_TOTAL} )?(?:{_phrase('number of, no of, #, anzahl, nombre de')} |{_QUANTITY}$)"
     rf"|^{_ANY_TOTAL} \w+ {_QUANTITY}$"
 )
+_COUNTED = _containing(
+    """headcount, head count, fte, ftes, units sold, in units, hours, hrs, quantity, quantities,
+    qty, tonnes, tons, teu, kwh, mwh, litres, liters, barrels, number of, no of, count of,
+    unidades, horas, quantidade, cantidad, stunden, menge, anzahl"""
+)
+_MONEY = _containing("amount, value, price, pay, fee, fees, usd, eur, gbp, $, €, £")
+
+
+def names_a_quantity(name: str) -> bool:
+    """Returns whether a title or a label speaks of things that are counted, and not of money."""
+    words = plain(name)
+    if _MONEY.search(words) or COST.search(words):
+        return False
+    return bool(_COUNTED.search(words) or re.fullmatch(r"(?:sum of )?(?:units|days|volume)", words))
 
 
 def income_or_cost(name: str) -> str | None:

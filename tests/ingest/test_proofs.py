@@ -152,7 +152,9 @@ def test_a_line_in_no_total_or_a_year_that_differs_leaves_it_untied(tmp_path):
     found = inspected(tmp_path, text + "Rent,9,9,8\n", split_by="Line")
     assert found.tied_to == "nothing, since no total of the file adds up row 5"
     text = text.replace("\n", ",999\n").replace("2027,999", "2027,Total")
-    assert "do not add up to the column 'Total'" in inspected(tmp_path, text).tied_to
+    found = inspected(tmp_path, text)
+    assert not found.proof
+    assert "('Total') has 999.00" in found.findings.cautions[0]
 
 
 def test_an_area_and_a_year_say_where_the_table_is_and_when(tmp_path):

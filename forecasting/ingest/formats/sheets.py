@@ -47,6 +47,8 @@ class Sheets:
     separator: str | None = None
     source: Callable[[str], SheetXml] = lambda _: SheetXml()
     """Gives what stands behind a sheet's values, by the sheet's name."""
+    read_whole: Callable[[str], Iterator[Cells]] = lambda _: iter(())
+    """Gives a sheet's cells as `read` does, but before `area` and `select` are applied."""
 
     def fitting(self, wanted: str) -> list[str]:
         """Returns the sheet of that name, or else the visible ones that fit it as a pattern."""
@@ -81,16 +83,19 @@ def open_sheets(path: Path, options: ReadOptions, scratch: Path | None) -> Itera
                 raise InputError("it is an archive inside an archive. Unpack the outer one.")
         sheets = _by_format(path, start, options)
 
-        def read(sheet: str) -> Iterator[Cells]:
+        def read_whole(sheet: str) -> Iterator[Cells]:
             # A refusal leaves a sheet half read, and Windows cannot move a file that is open.
             batches: Any = sheets.read(sheet)
-            cells = map(with_plain_digits, stack.enter_context(closing(batches)))
+            return map(with_plain_digits, stack.enter_context(closing(batches)))
+
+        def read(sheet: str) -> Iterator[Cells]:
+            cells = read_whole(sheet)
             within = within_area(cells, options.area) if options.area else cells
             return iter([selected(within, options, sheet, scratch)]) if options.select else within
 
         if options.select:  # Its result has other rows and columns than the formulas mean.
             sheets = replace(sheets, source=lambda _: SheetXml())
-        yield replace(sheets, facts=packing | sheets.facts, read=read)
+        yield replace(sheets, facts=packing | sheets.facts, read=read, read_whole=read_whole)
 
 
 def _start_of(path: Path) -> bytes:

@@ -29,7 +29,6 @@ from forecasting.ingest.values.numbers import is_missing, looks_numeric
 from forecasting.ingest.values.patterns import fits
 
 _MEASURE = "measure"
-_END_ROWS = 60
 # A step to the next column is deeper than any indent within a cell.
 _COLUMN_INDENT = 1000
 
@@ -91,31 +90,20 @@ def table_across(
     name_column: Column | None = None if name_place is None else columns[name_place]
     if any(line.path for line in lines):
         columns.append(section_column("section", columns, long.sections))
-    sums = {} if measure else _sum_columns(rows[header_place][1], periods)
-    ends = rows[:_END_ROWS] + rows[_END_ROWS:][-_END_ROWS:]
     report = Report(
         lines,
         by_line,
         name_column,
         tree,
         outline,
-        sums,
+        measure,
         above[-1][0],
         to_date,
-        ends,
+        rows,
         body.doubts(options),
     )
     first = lines[0].number
     return Table(columns, dated, iter([long]), first, Shape.ACROSS, findings, fixed, above, report)
-
-
-def _sum_columns(header: list[str], periods: Periods) -> dict[int, str]:
-    """Returns the headers after the periods that mean a year's total, by their columns."""
-    return {
-        column: cell
-        for column, cell in enumerate(header)
-        if column > max(periods) and vocabulary.WHOLE_YEAR.match(plain(cell))
-    }
 
 
 def _add_looks(lines: list[SheetLine], label_places: list[int], source: SheetXml) -> None:

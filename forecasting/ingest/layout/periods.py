@@ -194,7 +194,7 @@ def with_measures_apart(head: Cells) -> Cells | None:
     """
     for place, (_, row) in enumerate(rows_of(head, HEADER_ROWS)):
         pairs = {
-            column: pair for column, cell in enumerate(row) if (pair := _measure_and_month(cell))
+            column: pair for column, cell in enumerate(row) if (pair := measure_and_month(cell))
         }
         if len({month for _, month in pairs.values()}) > 1:
             halves = [pairs.get(column, ("", cell)) for column, cell in enumerate(row)]
@@ -206,7 +206,7 @@ def with_measures_apart(head: Cells) -> Cells | None:
     return None
 
 
-def _measure_and_month(cell: str) -> tuple[str, str] | None:
+def measure_and_month(cell: str) -> tuple[str, str] | None:
     """Returns the words of a header and the month before or after them, or None."""
     words = cell.replace("(", " (").split()
     for cut in range(1, len(words)) if len(words) <= _MOST_WORDS else ():

@@ -49,15 +49,20 @@ class Report:
     """The column of labels that names the lines."""
     tree: Tree
     outline: Outline
-    sum_columns: dict[int, str]
-    """The headers of the sheet's columns that are called a total, by their indexes."""
+    measure: str
+    """The one that is read of several columns under each month, such as Actual, or ''."""
     header_row: int
     year_to_date_row: int | None
     """The header row that calls every period a sum for the year so far, if there is one."""
-    ends: list[Row]
-    """The sheet's first and last rows, among which its titles and notes stand."""
+    sheet: list[Row]
+    """All the sheet's rows, with the cells outside `area` too."""
     doubts: list[Doubt]
     """Why some lines may belong to another table. These warn, and never refuse."""
+
+    @property
+    def ends(self) -> list[Row]:
+        """Returns the sheet's first and last rows, among which its titles and notes stand."""
+        return self.sheet[:HEADER_ROWS] + self.sheet[HEADER_ROWS:][-HEADER_ROWS:]
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from forecasting.errors import InputError
 from forecasting.ingest import vocabulary
-from forecasting.ingest.cells import TYPED, plain
+from forecasting.ingest.cells import TYPED, listed, plain
 from forecasting.ingest.layout.columns import Column
 from forecasting.ingest.layout.periods import years_in
 from forecasting.ingest.layout.roles import Roles
@@ -66,11 +66,24 @@ def question_titles(table: Table, roles: Roles, options: ReadOptions) -> None:
         findings.withhold_proof("its days may be months, if day and month are swapped")
     if table.report and is_titled(table, vocabulary.BALANCE_SHEET):
         findings.withhold_proof("it is called a balance sheet, whose figures are no month's money")
+    if name := next(filter(vocabulary.names_a_quantity, _names_of_figures(table, roles)), ""):
+        findings.withhold_proof(f"'{name[:60]}' may mean that its figures are no money")
     if table.report and not options.spread:
         _check_month_headers(table, table.report, options)
     elif not (table.report or options.value_column or options.credit_column):
         for column in _rivals(roles):
             findings.withhold_proof(f"'{column.name}' may be meant instead. Set value_column")
+
+
+def _names_of_figures(table: Table, roles: Roles) -> list[str]:
+    """Returns the headers of the columns that are read, the sheet's name and its titles."""
+    titles = [row for _, row in table.above[:-1] if not any(map(looks_numeric, row))]
+    names = [table.findings.facts.get("sheet", ""), *(cell for row in titles for cell in row[:3])]
+    names = [name for name in names if not name.endswith(":")]  # Those only label a fact.
+    if report := table.report:
+        over_months = [row[report.rows[0].columns[0]] for row in titles if not report.measure]
+        return [report.measure, table.above[-1][1][0], *over_months, *names]
+    return [*(header for column in roles.values.values() for header in column.headers), *names]
 
 
 def _are_first_days_of_january(days: set[date]) -> bool:
@@ -133,10 +146,13 @@ def _check_month_headers(table: Table, report: Report, options: ReadOptions) -> 
         )
     if len(days) > _FEW_MONTHS and (end := _end_as_large_as_a_year(np.abs(values))):
         findings.withhold_proof(f"its {end} period is so large that it may be a year. Set area")
-    if np.abs(np.diff([12 * day.year + day.month for day in days])).max(initial=0) > 1 and not (
-        options.missing_months
-    ):
-        findings.withhold_proof(f"{where} have gaps. Set spread or missing_months")
+    months = np.array(days, "datetime64[M]")
+    gaps = np.setdiff1d(np.arange(months.min(), months.max()), months)
+    if len(gaps) and not options.missing_months:
+        findings.withhold_proof(
+            f"{where} have gaps: nothing is read for {listed(gaps)}. If the sheet has those "
+            "months, correct their headers. If not, set spread or missing_months"
+        )
     if len(days) > 1 and max(days) - min(days) < timedelta(_MONTHS) and max(days).day <= _MONTHS:
         findings.withhold_proof(f"{where} are days of one month, so day and month may be swapped")
     # Excel takes Jan-27 for the 27th of January in the year in which it is typed.

@@ -17,8 +17,14 @@ from forecasting.ingest.layout.roles import Roles
 from forecasting.ingest.layout.table import Report, Table
 from forecasting.ingest.options import ReadOptions
 from forecasting.ingest.parts import parts_from
-from forecasting.ingest.reports.meaning import income_beside_costs, is_income_among_others, sum_of
+from forecasting.ingest.reports.meaning import (
+    income_beside_costs,
+    is_income_among_others,
+    restated_lines,
+    sum_of,
+)
 from forecasting.ingest.reports.proof import Proof
+from forecasting.ingest.reports.unread import unchosen_months, unread_columns
 from forecasting.ingest.totals.declared import Role, declaration
 from forecasting.ingest.totals.doubts import REMEDY
 from forecasting.ingest.totals.figures import agree
@@ -305,6 +311,13 @@ class _Choice:
         self._refuse_contradictions()
         self.table.findings.cautions += list(self._merged_namesakes())[:3]
         self._question_income_beside_costs()
+        counted = {row for rows in self.counted.values() for row in rows}
+        totals = self.verified_totals if self.options.check_totals else {}
+        self.table.findings.cautions += [
+            *unchosen_months(self.report, counted, self.roles.where),
+            *unread_columns(self.report, counted, totals),
+            *restated_lines(self.tree, counted, totals),
+        ]
         if self.options.check_totals:
             self.table.findings.cautions += [doubt.message for doubt in self.doubts][:3]
             if "value_column" not in self.settings:

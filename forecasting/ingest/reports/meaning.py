@@ -7,13 +7,14 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from forecasting.ingest import vocabulary
-from forecasting.ingest.cells import plain
+from forecasting.ingest.cells import listed, plain
 from forecasting.ingest.layout.table import Report
 from forecasting.ingest.reports.sections import SheetLine
 from forecasting.ingest.totals.declared import Role, declaration
 from forecasting.ingest.totals.figures import cannot_be_chance
 from forecasting.ingest.totals.formulas import Terms
 from forecasting.ingest.totals.tree import Tree, span_of
+from forecasting.ingest.values.numbers import currencies_in
 
 # Beside another total, one that is this much smaller may count people or days.
 _TINY = 0.002
@@ -66,6 +67,24 @@ def sum_of(lines: Iterable[SheetLine]) -> float:
     return float(sum(line.values.sum() for line in lines))
 
 
+def restated_lines(tree: Tree, counted: set[int], totals: dict[int, Terms]) -> list[str]:
+    """Returns a caution if two totals of different lines, which all count, agree in every month.
+
+    One may allocate the other. Income and costs that balance are not doubted.
+    """
+    first_with: dict[bytes, int] = {}
+    for total, lines in totals.items():
+        row = tree.rows[total]
+        if lines.keys() <= counted and cannot_be_chance(row.values) and not _is_income(row.name):
+            first = first_with.setdefault((row.values.round(2) + 0.0).tobytes(), total)
+            if totals[first].keys().isdisjoint(lines):
+                return [
+                    f"{tree.row_label(total)} repeats {tree.row_label(first)}, so {span_of(lines)} "
+                    "may count the same money again. If so, leave them out with area or memos."
+                ]
+    return []
+
+
 def reasons_against_a_tie(
     report: Report, counted: set[int], totals: dict[int, Terms]
 ) -> Iterator[str]:
@@ -73,6 +92,7 @@ def reasons_against_a_tie(
     lines = [line for line in report.rows if line.number in counted]
     yield from _sparse_totals(report, lines, totals)
     yield from _named_as_no_money(report.tree, lines, totals)
+    yield from _mixed_currencies(report, lines)
     if len(totals) > 1:
         yield from _unjoined_totals(report.tree, counted, totals)
     names = {plain(heading) for line in lines for heading in line.path}
@@ -90,6 +110,16 @@ def _named_as_no_money(
     A line that is named in `lines` is not doubted, nor is a total of such lines alone.
     """
     undeclared = {line.number for line in lines if not line.role}
+    if quantities := [
+        line.number
+        for line in lines
+        if not line.role and any(map(vocabulary.names_a_quantity, (*line.path, *line.labels)))
+    ]:
+        yield (
+            f"{tree.row_label(quantities[0])} is named as a quantity. If it is one, set "
+            f"{declaration(Role.MEMO, quantities)}. If not, set "
+            f"{declaration(Role.LINE, quantities)}"
+        )
     for row in (*sorted(undeclared), *totals):
         if not (rows := undeclared & totals.get(row, {row: 1}).keys()):
             continue
@@ -105,6 +135,26 @@ def _named_as_no_money(
                     f"{tree.row_label(row)} is named as {kind}. If it is one, set "
                     f"{declaration(Role.MEMO, rows)}. If not, set {declaration(Role.LINE, rows)}"
                 )
+
+
+def _mixed_currencies(report: Report, lines: list[SheetLine]) -> Iterator[str]:
+    """Yields a reason if the lines name several currencies, or another one than the titles do."""
+    named = {
+        line.number: currencies_in(" ".join([*line.path, line.text, *dict(line.cells).values()]))
+        for line in lines
+        if not line.role
+    }
+    titles = (cell for number, row in report.sheet if number <= report.header_row for cell in row)
+    of_lines, of_titles = set().union(*named.values()), currencies_in(" ".join(titles))
+    found = of_lines | (of_titles if len(of_titles) == 1 else set())
+    # A bare $ is the sign of many currencies.
+    found -= {"$"} if found.isdisjoint({"EUR", "GBP"}) else set()
+    if len(found) > 1:
+        rows = [row for row, currencies in named.items() if currencies]
+        yield (
+            f"its lines may be in different currencies: {listed(sorted(found))}. Choose one with "
+            f"where. If all are converted, set {declaration(Role.LINE, rows)}"
+        )
 
 
 def _sparse_totals(report: Report, lines: list[SheetLine], totals: Iterable[int]) -> Iterator[str]:

@@ -3,15 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-import pyarrow as pa
 
 from forecasting.ingest.findings import Findings
 from forecasting.ingest.layout.table import Report
 from forecasting.ingest.reports.meaning import reasons_against_a_tie
-from forecasting.ingest.totals.figures import agree
 from forecasting.ingest.totals.formulas import Terms
 from forecasting.ingest.totals.tree import Tree, span_of
-from forecasting.ingest.values.numbers import rough_values
 
 
 @dataclass
@@ -38,9 +35,6 @@ class Proof:
         tree, findings = self.tree, self.findings
         if tree.unsaved:
             findings.gap_in_proof = "its totals' formulas were saved without their results"
-            return
-        if column := self._mismatched_year_column():
-            findings.gap_in_proof = f"the periods do not add up to the column '{column}'"
             return
         # A total that takes in a memo, such as a balance brought forward, is no sum of money.
         largest_first = sorted(
@@ -122,23 +116,6 @@ class Proof:
         if same:
             self.findings.gap_in_proof = f"the totals in {span_of(same)} may be the same money"
         return bool(same)
-
-    def _mismatched_year_column(self) -> str | None:
-        """Returns the header of a lone year-total column that most lines disagree with, or None."""
-        if len(self.report.sum_columns) != 1:
-            return None
-        ((column, header),) = self.report.sum_columns.items()
-        lines = [line for line in self.report.rows if column in line.beside and line.values.any()]
-        printed = rough_values(pa.array([line.beside[column] for line in lines], pa.string()))
-        # After several years' months, it may be the last year's total alone.
-        agreeing = [
-            any(
-                agree(months.sum(keepdims=True), figure[None], len(months), self.tree.unit)
-                for months in (line.values, line.values[-12:])
-            )
-            for line, figure in zip(lines, printed, strict=True)
-        ]
-        return header if 2 * sum(agreeing) < len(lines) else None
 
 
 def _describe_proof(

@@ -60,6 +60,8 @@ def _record_formula_totals(tree: Tree) -> None:
         # A line may just copy another, as when two ships pay the same fee.
         is_copy = len(tree.rows[number].stated) == 1 and number in added
         is_copy = is_copy and not any(stated.get(term) for term in terms)
+        # A row over the only line of its group is that group's total.
+        is_copy = is_copy and not (number + 1 in terms and number + 1 not in added)
         if terms and not (is_copy and not sounds_like_total(tree.rows[number].name)):
             tree.terms[number] = terms
     # A program that writes formulas leaves their results empty, or zero.
@@ -123,7 +125,9 @@ def sweep(
     waiting: list[int] = []
     taken: set[int] = set()
     for row in order:
-        if row not in terms and waiting and (found := terms_of(row, waiting)):
+        found = terms_of(row, waiting) if row not in terms and waiting else {}
+        # A group's only line equals the total over it, and is not that total's sum in turn.
+        if found and not any(row in terms.get(term, ()) for term in found):
             terms[row] = found
         if row in terms:
             taken.update(terms[row])

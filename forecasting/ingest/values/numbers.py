@@ -103,6 +103,15 @@ def currency_code(word: str) -> str | None:
     return sign or (word if word in _CURRENCY_CODES else None)
 
 
+def currencies_in(text: str) -> set[str]:
+    """Returns the codes of the currencies that a text names. A bare $ is returned as it is."""
+    words = re.findall(r"(?<![^\W\d_])[A-Z]{3}(?![^\W\d_])|[$€£₹]|(?i:\beuro(?=s?\b))", text)
+    codes = (word if word in ("$", *_RARER_CODES) else currency_code(word) for word in words)
+    return set(filter(None, codes))
+
+
+# These are known in a name, but not beside a number.
+_RARER_CODES = ("BWP", "GHS", "KES", "MUR", "MZN", "TZS", "UGX", "XAF", "XOF", "ZMW", "OMR", "BHD")
 _CURRENCY_CODES = frozenset(
     re.findall(
         r"\w+",

@@ -27,6 +27,7 @@ from forecasting.ingest.values.numbers import Numbers, looks_numeric, rough_valu
 
 # A value that holds the separator pushes the row's cells this far at most.
 _SHIFTED_CELLS = 2
+_END_ROWS = 3
 _NEARLY_ALL = 0.8
 
 
@@ -302,6 +303,12 @@ class RowClassifier:
             self.roles.date.index,
             *(column.index for column in self.roles.values.values()),
         }
+        # A balance stands at an end, so there every word is looked at, however short.
+        ends = np.flatnonzero(dated)
+        for end in {*ends[:_END_ROWS].tolist(), *ends[-_END_ROWS:].tolist()}:
+            words = (plain(column[end].as_py()) for column in cells.columns)
+            if any(map(vocabulary.MENTIONS_BALANCE.search, words)):
+                self.findings.mention_balances.add(int(cells.rows[end]))
         for place, column in enumerate(cells.columns):
             if place not in date_and_value_places and _has_anywhere(column, vocabulary.TOTAL_HINT):
                 hints = mask(pc.match_substring_regex(column, vocabulary.TOTAL_HINT))
