@@ -1,7 +1,12 @@
 """Simulated files whose totals agree with only a part of the money, or with what is no money."""
 
+import numpy as np
 import pytest
 
+from forecasting.ingest.formats.sheet_xml import Formula
+from forecasting.ingest.totals.formulas import stated_terms
+from forecasting.ingest.totals.search import find_tree
+from forecasting.ingest.totals.tree import FigureRow
 from tests.ingest.reading import inspected
 from tests.ingest.test_meaning import CREW, FUEL, HIRE, added, ledger, report, with_total
 from tests.ingest.test_misleading_totals import MONTHS, costs
@@ -93,7 +98,7 @@ def test_quantities_in_a_title_or_a_header_are_not_tied(tmp_path):
     assert "no money" in untied(tmp_path, ledger(rows, "Date,Text,Hours"))
 
 
-@pytest.mark.parametrize("label", ["OB", "O/B", "b/f", "B/Fwd", "Beginning cash"])
+@pytest.mark.parametrize("label", ["OB", "O/B", "b/f", "BF", "Beginning cash"])
 def test_a_short_name_for_an_opening_balance_withholds_the_tie(label, tmp_path):
     rows = [(f"2026-01-{day + 13}", "Stores", paid) for day, paid in enumerate(CREW[:6])]
     text = ledger([("2026-01-05", label, 5000), *rows])
@@ -104,3 +109,17 @@ def test_months_are_questioned_if_their_total_has_another_year(tmp_path):
     rows = [(name, [9, *values[:3], sum(values[:3])]) for name, values in COSTS]
     text = ",2025,,,,2026\n" + report(*rows, header=["Plan", "Feb", "Mar", "Apr", "Total"])
     assert "their total in column F is headed 2026" in untied(tmp_path, text)
+
+
+def test_a_group_of_one_line_and_a_widened_formula_keep_their_lines():
+    sums = {(2, column): f"SUM({letter}3)" for column, letter in enumerate("ABC")}
+    sums[2, 2] = "SUM(C3:C4)"
+    formulas = {place: Formula(text, place) for place, text in sums.items()}
+    assert stated_terms(formulas, formulas) == {3: 1, 4: 1}
+    rows = [
+        FigureRow(number=2, name="Manning", values=np.array(CREW), stated={3: 1}),
+        FigureRow(number=3, name="Crew", values=np.array(CREW)),
+        FigureRow(number=4, name="Fuel", values=np.array(FUEL)),
+        FigureRow(number=5, values=np.array(added(CREW, FUEL)), stated={2: 1, 4: 1}),
+    ]
+    assert find_tree(rows).lines_of(5) == {3: 1, 4: 1}

@@ -56,11 +56,15 @@ def summed_rows(place: Place, formulas: Mapping[Place, Formula]) -> Terms:
 def stated_terms(places: Iterable[Place], formulas: Mapping[Place, Formula]) -> Terms:
     """Returns the sum that occurs most often in the formulas of one row's cells.
 
-    It returns {} if fewer than half of the cells have a formula that is a sum.
+    If some cells add further rows to it, as after a line was inserted, it returns their sum. It
+    returns {} if fewer than half of the cells have a formula that is a sum.
     """
     sums = [tuple(summed_rows(place, formulas).items()) for place in places]
     commonest = Counter(filter(None, sums)).most_common(1)
-    return dict(commonest[0][0]) if commonest and 2 * sums.count(()) <= len(sums) else {}
+    if not commonest or 2 * sums.count(()) > len(sums):
+        return {}
+    usual = set(commonest[0][0])
+    return dict(max((terms for terms in sums if usual.issubset(terms)), key=len))
 
 
 def rows_of_sums(formulas: Mapping[Place, Formula]) -> list[int]:
