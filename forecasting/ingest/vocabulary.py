@@ -331,20 +331,6 @@ QUANTITY = re.compile(
     rf"^(?:{_ANY_TOTAL} )?(?:{_phrase('number of, no of, #, anzahl, nombre de')} |{_QUANTITY}$)"
     rf"|^{_ANY_TOTAL} \w+ {_QUANTITY}$"
 )
-_COUNTED = _containing(
-    """headcount, head count, fte, ftes, units sold, in units, hours, hrs, quantity, quantities,
-    qty, tonnes, tons, teu, kwh, mwh, litres, liters, barrels, number of, no of, count of,
-    unidades, horas, quantidade, cantidad, stunden, menge, anzahl"""
-)
-_MONEY = _containing("amount, value, price, pay, fee, fees, usd, eur, gbp, $, €, £")
-
-
-def names_a_quantity(name: str) -> bool:
-    """Returns whether a title or a label speaks of things that are counted, and not of money."""
-    words = plain(name)
-    if _MONEY.search(words) or COST.search(words):
-        return False
-    return bool(_COUNTED.search(words) or re.fullmatch(r"(?:sum of )?(?:units|days|volume)", words))
 
 
 def income_or_cost(name: str) -> str | None:

@@ -14,6 +14,7 @@ from forecasting.ingest.layout.periods import years_in
 from forecasting.ingest.layout.roles import Roles
 from forecasting.ingest.layout.table import Report, Shape, Table
 from forecasting.ingest.options import ReadOptions
+from forecasting.ingest.quantities import names_a_quantity
 from forecasting.ingest.totals.figures import sums_of_the_rest
 from forecasting.ingest.values.dates import ORDERS, parse_date
 from forecasting.ingest.values.numbers import looks_numeric
@@ -66,7 +67,7 @@ def question_titles(table: Table, roles: Roles, options: ReadOptions) -> None:
         findings.withhold_proof("its days may be months, if day and month are swapped")
     if table.report and is_titled(table, vocabulary.BALANCE_SHEET):
         findings.withhold_proof("it is called a balance sheet, whose figures are no month's money")
-    if name := next(filter(vocabulary.names_a_quantity, _names_of_figures(table, roles)), ""):
+    if name := next(filter(names_a_quantity, _names_of_figures(table, roles)), ""):
         findings.withhold_proof(f"'{name[:60]}' may mean that its figures are no money")
     if table.report and not options.spread:
         _check_month_headers(table, table.report, options)

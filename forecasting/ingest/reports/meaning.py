@@ -9,6 +9,7 @@ import numpy as np
 from forecasting.ingest import vocabulary
 from forecasting.ingest.cells import listed, plain
 from forecasting.ingest.layout.table import Report
+from forecasting.ingest.quantities import names_a_quantity
 from forecasting.ingest.reports.sections import SheetLine
 from forecasting.ingest.totals.declared import Role, declaration
 from forecasting.ingest.totals.figures import cannot_be_chance
@@ -113,7 +114,7 @@ def _named_as_no_money(
     if quantities := [
         line.number
         for line in lines
-        if not line.role and any(map(vocabulary.names_a_quantity, (*line.path, *line.labels)))
+        if not line.role and any(map(names_a_quantity, (*line.path, *line.labels)))
     ]:
         yield (
             f"{tree.row_label(quantities[0])} is named as a quantity. If it is one, set "

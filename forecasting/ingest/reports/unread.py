@@ -101,7 +101,7 @@ class _Block:
     @cached_property
     def unread(self) -> dict[int, np.ndarray]:
         """Returns the figures of each column that is not read, with NaN where a line has none."""
-        figures = {}
+        figures: dict[int, np.ndarray] = {}
         for column in sorted(set(range(len(self.header))) - set(self.read)):
             cells = [self.cells[line.number][column] for line in self.lines]
             are_figures = [looks_numeric(cell) and "%" not in cell for cell in cells]

@@ -64,7 +64,8 @@ def stated_terms(places: Iterable[Place], formulas: Mapping[Place, Formula]) -> 
     if not commonest or 2 * sums.count(()) > len(sums):
         return {}
     usual = set(commonest[0][0])
-    return dict(max((terms for terms in sums if usual.issubset(terms)), key=len))
+    widest = max((terms for terms in sums if usual.issubset(terms)), key=len)
+    return dict(widest)
 
 
 def rows_of_sums(formulas: Mapping[Place, Formula]) -> list[int]:
