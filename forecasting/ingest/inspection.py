@@ -78,12 +78,11 @@ class Inspection:
             f"row {row['row']:<8}" + "  ".join(_text(row[name]) for name in self._shown_columns)
             for row in self.rows.take(ends).to_pylist()
         ]
+        scope = ", of all series as they are written" if is_gross else ""
         parts = {
             "First and last rows": rows,
             "Series": self._series() if self.options.split_by else [],
-            "Sums by month" + ", of all series as they are written" * is_gross: self._months()
-            if adds_up
-            else [],
+            f"Sums by month{scope}": self._months() if adds_up else [],
         }
         parts["To tie it"] = (
             [] if self.proof or self.options.kind != "flow" else self._control_request()
