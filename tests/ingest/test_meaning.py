@@ -1,5 +1,9 @@
 """Simulated files whose totals agree with a reading that an analyst would not accept."""
 
+from io import BytesIO
+
+import numpy as np
+import pandas as pd
 import pytest
 
 from forecasting.errors import InputError
@@ -164,3 +168,28 @@ def test_further_ways_to_write_months(text, tmp_path):
         ("2026-10", 2),
         ("2026-11", 3),
     ]
+
+
+@pytest.mark.parametrize(
+    ("sheet", "is_tied"),
+    [
+        ("Jan2026", True),
+        ("GL 2026", True),
+        ("Jan2025", False),
+        ("Feb 2026", False),
+        ("2024", False),
+    ],
+)
+def test_a_ledger_is_not_tied_on_a_sheet_named_for_another_period(sheet, is_tied, tmp_path):
+    rows = [("2026-01-13", "Stores", 10.4), ("2026-01-14", "Fuel", 25.3), ("", "Total", 35.7)]
+    frame = pd.DataFrame(rows, columns=["Date", "Text", "Amount"])
+    frame.to_excel(written := BytesIO(), sheet_name=sheet, index=False)
+    assert bool(inspected(tmp_path, written.getvalue(), name="simulated.xlsx").proof) == is_tied
+
+
+def test_a_line_that_reverses_another_is_no_total(tmp_path):
+    crew, stores, claim = np.array([[3058, 3037, 3221], [802, 701, 836], [0, 3875071.64, 0]])
+    lines = {"Claim": claim, "": [""] * 3, "Crew": crew, "Stores": stores, "Total": crew + stores}
+    text = report(*lines.items(), ("Alder", 0 - claim), header=MONTHS[:3])
+    found = inspected(tmp_path, text, split_by="Line")
+    assert "Alder" in found.rows["part"].to_pylist() and "Alder" not in found.findings.subtotals

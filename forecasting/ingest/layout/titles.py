@@ -65,6 +65,12 @@ def question_titles(table: Table, roles: Roles, options: ReadOptions) -> None:
     days = {min(spelling.readings.values()) for spelling in roles.date.date_spellings}
     if not table.report and _are_first_days_of_january(days):
         findings.withhold_proof("its days may be months, if day and month are swapped")
+    sheet = findings.facts.get("sheet", "")
+    if not table.report and _sheet_names_another_period(sheet, roles):
+        findings.withhold_proof(
+            f"its dates are not in the period that the sheet's name, '{sheet}', gives. Correct one "
+            "of them"
+        )
     if table.report and is_titled(table, vocabulary.BALANCE_SHEET):
         findings.withhold_proof("it is called a balance sheet, whose figures are no month's money")
     if name := next(filter(names_a_quantity, _names_of_figures(table, roles)), ""):
@@ -85,6 +91,17 @@ def _names_of_figures(table: Table, roles: Roles) -> list[str]:
         over_months = [row[report.rows[0].columns[0]] for row in titles if not report.measure]
         return [report.measure, table.above[-1][1][0], *over_months, *names]
     return [*(header for column in roles.values.values() for header in column.headers), *names]
+
+
+def _sheet_names_another_period(sheet: str, roles: Roles) -> bool:
+    """Returns whether the sheet is named for a month or a year in which it has no date."""
+    days = {day for spelling in roles.date.date_spellings for day in spelling.readings.values()}
+    if not days or not years_in(sheet):
+        return False
+    if named := parse_date(sheet):
+        months = {(day.year, day.month) for day in named.readings.values()}
+        return months.isdisjoint((day.year, day.month) for day in days)
+    return _names_another_year(sheet, min(days), max(days))
 
 
 def _are_first_days_of_january(days: set[date]) -> bool:
@@ -172,23 +189,26 @@ def _end_as_large_as_a_year(sizes: np.ndarray) -> str:
 
 
 def _title_of_another_year(table: Table, days: list[date]) -> str:
-    """Returns the sheet's name or a title if it names only years that the months are not in, or ''.
-
-    A fiscal year may be named after the year in which it starts or ends.
-    """
-    first, last = min(days), max(days)
-    fitting = set(range(first.year, last.year + 1))
-    if first.year == last.year:
-        fitting |= {first.year + (first.month > 1), last.year - (last.month < 12)}
+    """Returns the sheet's name or a title if it names only years that the months are not in."""
     cells = (cell for _, row in table.above[:-1] for cell in row)
     titles = [cell for cell in cells if not (looks_numeric(cell) or parse_date(cell))]
     for title in (table.findings.facts.get("sheet", ""), *titles):
-        spans = years_in(title)
-        named = {2000 + int(year) for year in _FISCAL_YEAR.findall(title)}
-        named |= {int(span[:4]) + step for span in spans for step in (0, len(span) > 4)}
-        if any(abs(year - first.year) <= _NEAR_YEARS for year in named) and not named & fitting:
+        if _names_another_year(title, min(days), max(days)):
             return title.strip()
     return ""
+
+
+def _names_another_year(title: str, first: date, last: date) -> bool:
+    """Returns whether a title names a year near these days, and none that they belong to.
+
+    A fiscal year may be named after the year in which it starts or ends.
+    """
+    fitting = set(range(first.year, last.year + 1))
+    if first.year == last.year:
+        fitting |= {first.year + (first.month > 1), last.year - (last.month < 12)}
+    named = {2000 + int(year) for year in _FISCAL_YEAR.findall(title)}
+    named |= {int(span[:4]) + step for span in years_in(title) for step in (0, len(span) > 4)}
+    return any(abs(year - first.year) <= _NEAR_YEARS for year in named) and not named & fitting
 
 
 def is_titled(table: Table, words: re.Pattern[str]) -> bool:

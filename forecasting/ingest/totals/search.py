@@ -370,4 +370,7 @@ class _Search:
         found = scattered_terms(
             self._rows[row].values, self._values_of(candidates), self._tree.unit
         )
+        is_of_lines = all(candidates[place] not in totals for place in found)
+        if list(found.values()) == [-1] and is_of_lines and row not in self._named_as_totals:
+            return {}  # It reverses one line.
         return {candidates[place]: sign for place, sign in found.items()}
