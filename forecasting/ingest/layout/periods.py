@@ -50,7 +50,7 @@ def period_row(top: list[Row], numeric: bool) -> tuple[int, Periods] | None:
 
 
 def _heads_years_of(periods: Periods, months: Periods) -> bool:
-    """Returns whether `periods` are some of `months`, each in its column and with many between."""
+    """Returns whether a row's few `periods` only mark where each year of `months` begins."""
     return periods.items() <= months.items() and _MONTHS_IN_PLACE * len(periods) <= len(months)
 
 

@@ -36,9 +36,9 @@ class Openings:
             self._after_gaps += rows[np.diff(rows, prepend=-1) > 1].tolist()
 
     def question(self, findings: Findings, chain: Chain | None) -> None:
-        """Withholds the proof if one of them mentions a balance, or is an account's whole balance.
+        """Withholds the proof if such a payment mentions a balance, or equals its account's.
 
-        So it does if the file starts with the last day of the year before. `chain` has the
+        It also does so if the file starts on the last day of the year before. `chain` has the
         running balance, if there is one.
         """
         if not self._first_days:
