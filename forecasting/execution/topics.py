@@ -48,7 +48,7 @@ class Verdict(TypedDict):
 
 
 class PastReview(TypedDict):
-    """A worker's job: to work out these derived lines as the review of this month would have."""
+    """Tells a worker which derived `lines` to work out as a review in an earlier `month` would."""
 
     month: int
     lines: list[str]

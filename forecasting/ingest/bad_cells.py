@@ -23,7 +23,7 @@ class BadCell(NamedTuple):
     """What the cell holds and why that will not do, with the row's number."""
     remedy: str
     settings: tuple[str, ...] = ()
-    """The settings that would leave its row out, if the row may well be no data."""
+    """The names of the settings to offer, such as `memos`, if the cell's row may be just a note."""
     sheet: str = ""
 
 

@@ -102,11 +102,11 @@ class _PastReviews:
         )
 
     def fingerprint(self, month: int) -> str:
-        """Returns a digest of all that the figures of this month's review depend on."""
+        """Returns a hash of the data and settings that a review in `month` would have used."""
         return _inputs_of(_data_on(self._today, month), self._models, self._runner_of)[1]
 
     def figures(self, month: int, lines: list[str]) -> dict[str, Floats]:
-        """Returns each line's figures in this month's review, which are empty if it is left out."""
+        """Returns each line's figures in a review in `month`, or none if that left it out."""
         data = _data_on(self._today, month)
         inputs, _ = _inputs_of(data, self._models, self._runner_of)
         calendar = data.calendar._replace(pointed=(12,))  # No quarter is scored.

@@ -105,7 +105,10 @@ def column_of_months(cells: Cells) -> int | None:
 
 
 def with_years(cells: Cells, place: int, first_year: int) -> Cells:
-    """Returns the cells with a year before each month in the column at `place`."""
+    """Returns the cells, with each month's name in column `place` rewritten as in 2026-09.
+
+    The first month is in `first_year`, and a new year begins wherever the months start again.
+    """
     dated, year, last = [], first_year, 0
     for cell in cells.columns[place].to_pylist():
         if month := month_of(cell):

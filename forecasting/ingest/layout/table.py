@@ -55,7 +55,7 @@ class Report:
     year_to_date_row: int | None
     """The header row that calls every period a sum for the year so far, if there is one."""
     sheet: list[Row]
-    """All the sheet's rows, with the cells outside `area` too."""
+    """Every row of the sheet as it is written, including the cells that `area` leaves out."""
     doubts: list[Doubt]
     """Why some lines may belong to another table. These warn, and never refuse."""
 

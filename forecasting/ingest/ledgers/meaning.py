@@ -58,8 +58,8 @@ def _sums_of_the_next(days: np.ndarray, net: np.ndarray) -> list[int]:
 def question_income_beside_costs(table: Table, roles: Roles, chosen: np.ndarray) -> None:
     """Withholds the proof if one series adds rows that are called income to others called costs.
 
-    It adds a caution too if both are large, and a column of a few kinds names them. `chosen` marks
-    the first rows that count.
+    It also adds a caution if the income is large and the naming column has few values. `chosen`
+    marks the first rows that count.
     """
     amounts, series = roles.values["value_column"].figures * chosen, np.zeros(len(chosen), int)
     for column in roles.splits:

@@ -45,7 +45,7 @@ def has_period_at_zero(nets: pd.Series) -> bool:
     `nets` has the net sums by series and month. Few ledgers do, which spares the rest a search.
     """
     months = nets.index.get_level_values(1).to_numpy()
-    for ends in (months, *((months + shift) // 3 for shift in range(3))):
+    for ends in _months_and_quarters(months):
         _, periods = np.unique([nets.index.codes[0], ends], axis=1, return_inverse=True)
         if (np.abs(np.bincount(periods.ravel(), nets.fillna(0))) < CENT).any():
             return True
@@ -61,11 +61,16 @@ def nearly_always_zero(nets: pd.Series) -> set[object]:
         return set()
     names, months = (nets.index.get_level_values(level) for level in (0, 1))
     found: set[object] = set()
-    for ends in (months, *((months + shift) // 3 for shift in range(3))):
+    for ends in _months_and_quarters(months):
         is_zero = (nets.groupby([names, ends]).sum().abs() < CENT).groupby(level=0)
         is_closed = (is_zero.sum() >= _FEWEST_PERIODS) & (is_zero.mean() >= _MOST)
         found.update(is_closed.index[is_closed])
     return found
+
+
+def _months_and_quarters(months: np.ndarray | pd.Index) -> list[np.ndarray | pd.Index]:
+    """Returns the months' numbers, and their quarters' for each month that quarters may end in."""
+    return [months, *((months + shift) // 3 for shift in range(3))]
 
 
 def _closing(last: pd.DataFrame, months: pd.DataFrame, length: int, first_end: int) -> pd.DataFrame:

@@ -324,7 +324,10 @@ class _Choice:
                 self.table.findings.cautions += self.tree.cautions[:3]
 
     def _question_income_beside_costs(self) -> None:
-        """Withholds the proof if a series adds income to costs, and warns if it is much income."""
+        """Withholds the proof if a series adds income to costs that have the same sign.
+
+        It also adds a caution if that income is over a quarter of the series' sum.
+        """
         by_number = {line.number: line for line in self.report.rows}
         for rows in self.counted.values() if self.options.kind == "flow" else ():
             lines = [by_number[row] for row in rows]

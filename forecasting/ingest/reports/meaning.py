@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 
 import numpy as np
 
@@ -116,11 +116,7 @@ def _named_as_no_money(
         for line in lines
         if not line.role and any(map(names_a_quantity, (*line.path, *line.labels)))
     ]:
-        yield (
-            f"{tree.row_label(quantities[0])} is named as a quantity. If it is one, set "
-            f"{declaration(Role.MEMO, quantities)}. If not, set "
-            f"{declaration(Role.LINE, quantities)}"
-        )
+        yield _named_as(tree, quantities[0], "a quantity", quantities)
     for row in (*sorted(undeclared), *totals):
         if not (rows := undeclared & totals.get(row, {row: 1}).keys()):
             continue
@@ -132,10 +128,15 @@ def _named_as_no_money(
             kinds.append(("a balance", _BALANCES))
         for kind, patterns in kinds:
             if any(words.search(plain(tree.rows[row].name)) for words in patterns):
-                yield (
-                    f"{tree.row_label(row)} is named as {kind}. If it is one, set "
-                    f"{declaration(Role.MEMO, rows)}. If not, set {declaration(Role.LINE, rows)}"
-                )
+                yield _named_as(tree, row, kind, rows)
+
+
+def _named_as(tree: Tree, row: int, kind: str, lines: Collection[int]) -> str:
+    """Returns the reason that a row is named as `kind`, with the settings to declare `lines`."""
+    return (
+        f"{tree.row_label(row)} is named as {kind}. If it is one, set "
+        f"{declaration(Role.MEMO, lines)}. If not, set {declaration(Role.LINE, lines)}"
+    )
 
 
 def _mixed_currencies(report: Report, lines: list[SheetLine]) -> Iterator[str]:

@@ -12,6 +12,7 @@ import pyarrow as pa
 
 from forecasting.ingest import vocabulary
 from forecasting.ingest.cells import Cells, listed, plain, shown
+from forecasting.ingest.formats.false_blanks import column_letters
 from forecasting.ingest.layout.periods import measure_and_month
 from forecasting.ingest.layout.table import Report
 from forecasting.ingest.reports.sections import SheetLine
@@ -69,11 +70,6 @@ def _month_in(cell: str) -> str:
     return (measure_and_month(cell) or ("", ""))[1]
 
 
-def _letters(column: int) -> str:
-    """Returns a column's name in a spreadsheet, such as AB."""
-    return (_letters(column // 26 - 1) if column >= 26 else "") + chr(ord("A") + column % 26)
-
-
 @dataclass
 class _Block:
     """The lines of a report that have the same periods, with all the cells of their sheet."""
@@ -113,7 +109,7 @@ class _Block:
     def _name(self, column: int) -> str:
         """Returns a column's letters for a message, with its header if it has one."""
         header = shown(self.header[column])
-        return _letters(column) + (f" ('{header}')" if header else "")
+        return column_letters(column + 1) + (f" ('{header}')" if header else "")
 
     def _titles(self, column: int) -> list[str]:
         """Returns a column's header, and the cells that stand next over and under it."""
@@ -122,7 +118,10 @@ class _Block:
         return list(filter(None, [self.header[column], *(self.cells[at][column] for at in near)]))
 
     def _is_of_another_version(self, column: int) -> bool:
-        """Returns whether a column is headed as another measure or year than the months are."""
+        """Returns whether a column's headings show that it belongs with other figures.
+
+        Examples are Budget beside months of Actual, and a year in which none of the months lies.
+        """
         titles = self._titles(column)
         if self.report.measure and not any(self.report.measure in title for title in titles):
             return True
@@ -172,7 +171,8 @@ class _Block:
             if years and month_of(self.header[after - 1]) and str(years[0])[2:] not in self._years:
                 yield (
                     f"the months in row {row} are read from {periods[0]} on, but their total in "
-                    f"column {_letters(after)} is headed {years[0]}. Write each with its year."
+                    f"column {column_letters(after + 1)} is headed {years[0]}. Write each with its "
+                    "year."
                 )
 
     def _is_sum_of_months(self, column: int) -> bool:
@@ -181,7 +181,10 @@ class _Block:
         return span.stop - span.start > 1 and bool(agrees.all())
 
     def _is_like_a_month(self, column: int) -> bool:
-        """Returns whether a column stands where a month could, and has a month's size and sums."""
+        """Returns whether a column that is not read may be a month that lacks its header.
+
+        Its place and the size of its figures must fit a month's, and a total row must add them up.
+        """
         header, figures = self.header[column], np.nan_to_num(self.unread[column])
         if is_coarse(header) or sounds_like_total(header) or self._is_of_another_version(column):
             return False
@@ -207,7 +210,7 @@ class _Block:
         )
 
     def _best_span(self, column: int) -> tuple[slice, np.ndarray]:
-        """Returns the run of months that a column adds up for most lines, and which lines agree.
+        """Returns the months whose sum equals a column in most lines, and a mask of those lines.
 
         A run starts with the first month, or touches the column. A line without a figure agrees.
         """
